@@ -1,0 +1,47 @@
+"""Bayesian multi-state mark-recapture. The names here are the public surface; all modules are private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from resight.data.faults import StudyError as StudyError
+    from resight.data.reading import read_study as read_study
+    from resight.data.study import Study as Study
+    from resight.errors import InputError as InputError
+    from resight.errors import ResightWarning as ResightWarning
+    from resight.examples import example as example
+    from resight.families.breeding import BreedingModel as BreedingModel
+    from resight.families.catalogue import load_model as load_model
+    from resight.families.multistate import MultistateModel as MultistateModel
+    from resight.inference.fit import Fit as Fit
+    from resight.inference.maximum import Maximum as Maximum
+    from resight.inference.storage import load_fit as load_fit
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `import resight` and `resight --help` are quick.
+_HOMES = {
+    "BreedingModel": "families.breeding",
+    "Fit": "inference.fit",
+    "InputError": "errors",
+    "Maximum": "inference.maximum",
+    "MultistateModel": "families.multistate",
+    "ResightWarning": "errors",
+    "Study": "data.study",
+    "StudyError": "data.faults",
+    "example": "examples",
+    "load_fit": "inference.storage",
+    "load_model": "families.catalogue",
+    "read_study": "data.reading",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'resight' has no attribute '{name}'")
+    return getattr(import_module(f"resight.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

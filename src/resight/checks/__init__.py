@@ -1,0 +1,1 @@
+"""Predictive checks, comparison, identifiability and calibration. Private."""

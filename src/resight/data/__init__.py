@@ -1,0 +1,1 @@
+"""Files to a checked `Study`. Private: use the names that `resight` exports."""

@@ -1,0 +1,41 @@
+"""An account of every row that was read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass
+class Audit:
+    """`rows_read` = `rows_used` + the rows of `set_aside`. Headers and comments do not count as rows."""
+
+    rows_read: int = 0
+    disagreements: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["animal", "season", "column", "recorded", "taken"])
+    )
+    _aside: list[pd.DataFrame] = field(default_factory=list, repr=False)
+
+    def put_aside(self, file: str, rows: Any, reason: str) -> None:
+        if len(rows):
+            self._aside.append(pd.DataFrame({"file": file, "row": list(rows), "reason": reason}))
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """The file, row and reason of each row that was not used."""
+        return (
+            pd.concat(self._aside, ignore_index=True)
+            if self._aside
+            else pd.DataFrame(columns=["file", "row", "reason"])
+        )
+
+    @property
+    def rows_used(self) -> int:
+        return self.rows_read - len(self.set_aside)
+
+    def __repr__(self) -> str:
+        lines = [f"{self.rows_read:,} rows read: {self.rows_used:,} used, {len(self.set_aside):,} set aside"]
+        lines += [f"  {count:,}: {reason}" for reason, count in self.set_aside["reason"].value_counts().items()]
+        if len(self.disagreements):
+            lines.append(f"Disagreements within a season, settled by the rules: {len(self.disagreements):,}")
+        return "\n".join(lines)

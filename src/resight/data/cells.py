@@ -1,0 +1,79 @@
+"""One cell's text, as people type it, to a value. Each function raises ValueError if it cannot tell."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SPAN = re.compile(r"(\d{4})\s*[/\-–_]\s*(\d{2}|\d{4})")
+
+
+def text(cell: object) -> str:
+    """A cell as trimmed text. A whole number has no decimals, however a spreadsheet stored it."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, bool | np.bool_) or (isinstance(cell, float | np.floating) and float(cell).is_integer()):
+        return str(int(cell))
+    return str(cell)
+
+
+def header(name: object) -> str:
+    """The form in which column names are compared: `Days Seen` is `days_seen`."""
+    return re.sub(r"[\s\-.]+", "_", text(name).lower())
+
+
+def number(cell: str) -> float:
+    cell = cell.replace("−", "-")
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell)):
+        raise ValueError(cell)
+    return float(cell)
+
+
+def integer(cell: str) -> int:
+    value = number(cell)
+    if not value.is_integer() or abs(value) > 1e12:
+        raise ValueError(cell)
+    return int(value)
+
+
+def season(cell: str) -> int:
+    """1998, or 1997/98, which is named by its January."""
+    if span := _SPAN.fullmatch(cell):
+        if not str(int(span[1]) + 1).endswith(span[2]):
+            raise ValueError(cell)
+        return int(span[1]) + 1
+    return integer(cell)
+
+
+def convert(column: pd.Series, parse: Callable[[str], Any], missing: Any, dtype: Any) -> tuple[pd.Series, np.ndarray]:
+    """Parse each distinct cell once. Returns the values, and where a cell could not be read."""
+    index, cells = pd.factorize(column, use_na_sentinel=False)
+    values: list[Any] = [None] * len(cells)
+    unread = np.zeros(len(cells), bool)
+    for k, cell in enumerate(map(text, cells.tolist())):
+        if cell not in missing:
+            try:
+                values[k] = parse(cell)
+            except (ValueError, KeyError):
+                unread[k] = True
+    return pd.Series(pd.array(values, dtype=dtype).take(index), column.index, dtype), unread[index]
+
+
+def infer(column: pd.Series, missing: Any, keep_categorical: bool) -> pd.Series:
+    """A covariate: numbers if every cell is one, else text. A code such as 007 is text."""
+
+    def plain_number(cell: str) -> float:
+        return number("code" if re.match(r"0\d", cell) else cell)
+
+    if pd.api.types.is_numeric_dtype(column) and not np.isinf(column.astype(float)).any():
+        return column.astype(float)
+    numbers, unread = convert(column, plain_number, missing, float)
+    if not unread.any() and not (keep_categorical and column.dtype == "category"):
+        return numbers
+    return convert(column, str, missing, "str")[0].astype("str" if unread.any() else "category")

@@ -1,0 +1,74 @@
+"""Counts of a study's records, as people check them by eye."""
+
+import pandas as pd
+
+from resight.data.consistency import column
+from resight.errors import listing
+
+type Tables = dict[str, pd.DataFrame]
+
+
+def encounters(tables: Tables) -> pd.DataFrame:
+    """Every marking and sighting, with the season of the next one, and whether any could follow."""
+    animals = tables["animals"].set_index("animal")
+    marked = animals["first_season"].rename("season").reset_index()
+    rows = pd.concat([tables["sightings"], marked]).drop_duplicates(["animal", "season"])
+    rows = rows.sort_values(["animal", "season"], ignore_index=True)
+    end = column(animals, "last_season").fillna(float("inf")).clip(upper=tables["seasons"]["season"].max())
+    return rows.assign(
+        next_seen=rows.groupby("animal")["season"].shift(-1).astype("Int64"),
+        new=~rows["animal"].duplicated(),
+        released=rows["season"] < end.reindex(rows["animal"]).to_numpy(),
+    )
+
+
+def m_array(tables: Tables) -> pd.DataFrame:
+    pairs = encounters(tables)[["season", "next_seen"]].dropna().astype(int).rename(columns={"season": "last_seen"})
+    return pairs.groupby(["last_seen", "next_seen"]).size().reset_index(name="count")
+
+
+def _wide(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.pivot_table("count", "last_seen", "next_seen", "sum", fill_value=0)
+
+
+def by_eye(tables: Tables) -> Tables:
+    found = {}
+    if "animals" in tables:
+        rows, animals = encounters(tables), tables["animals"].set_index("animal")
+        found["seasons"] = rows.groupby("season")["new"].agg(marked="sum", resighted=lambda new: (~new).sum())
+        if "field_days" in tables["seasons"]:
+            effort = tables["seasons"].set_index("season")["field_days"]
+            found["seasons"] = found["seasons"].join(effort, how="outer").fillna(0).astype(int)
+        released = rows[rows["released"]].groupby("season").size().rename_axis("last_seen")
+        wide = _wide(m_array(tables)).reindex(released.index, fill_value=0)
+        found["m_array"] = pd.concat(
+            [released.rename("released"), wide, (released - wide.sum(axis=1)).rename("never")], axis=1
+        )
+        name = "birth_season" if column(animals, "birth_season").notna().all() else "first_season"
+        found["cohorts"] = pd.crosstab(rows["animal"].map(animals[name]).rename(name), rows["season"])
+        for name in ("status", "tags", "left_tag", "right_tag"):
+            if name in tables["sightings"]:
+                seen = tables["sightings"]
+                found[name] = pd.crosstab(seen[name].astype("string").fillna("not recorded"), seen["season"])
+    if "m_array" in tables:
+        found["m_array"] = _wide(tables["m_array"])
+    if "counts" in tables:
+        found["counts"] = tables["counts"].set_index("season")
+    return found
+
+
+def describe(tables: Tables) -> str:
+    parts = []
+    if "animals" in tables:
+        seasons, sightings = tables["seasons"]["season"], tables["sightings"]
+        parts.append(
+            f"{len(tables['animals']):,} animals, {len(sightings):,} animal-seasons seen, "
+            f"{len(seasons)} seasons ({seasons.min()} to {seasons.max()})"
+        )
+        if "status" in sightings and sightings["status"].notna().any():
+            parts.append(f"statuses {listing(sorted(sightings['status'].dropna().unique()), 8)}")
+    if "counts" in tables:
+        parts.append(f"counts for {len(tables['counts'])} seasons")
+    if "m_array" in tables:
+        parts.append(f"an m-array of {tables['m_array']['count'].sum():,} resightings")
+    return "; ".join(parts)

@@ -1,0 +1,26 @@
+"""What resight raises and warns."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something is wrong with the data, the model or an argument. The message names the place and the cure."""
+
+
+class ResightWarning(UserWarning):
+    """A result was produced, but there is a reason to doubt it."""
+
+
+def listing(names: Iterable[object], most: int = 30) -> str:
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -> InputError:
+    """An error for a name that does not exist, with the nearest one and all that do."""
+    names = [str(option) for option in known]
+    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean '{near[0]}'?" if near else ""
+    opening = f"{place}: there" if place else "There"
+    return InputError(f"{opening} is no {kind} '{name}'.{hint} Choose from: {listing(names) or '(none)'}.")

@@ -1,0 +1,83 @@
+"""Simulated studies, at the size and estimates of the published reports. The real records are not public."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from resight.data.study import Study
+from resight.errors import unknown
+from resight.families.catalogue import load_model
+
+SEA_LION_COHORTS = {1990: 25, 1991: 55, 1992: 80, 1993: 60, 1998: 250, 1999: 205, 2000: 230, 2001: 262, 2002: 157}
+SEA_LION_COHORTS |= {2003: 200, 2004: 215, 2005: 205, 2006: 189}
+_FIELD_DAYS = [70, 68, 55, 62, 52, 80, 76, 66, 48, 74, 78, 54, 76, 64]
+
+
+def sea_lion_design(rng: np.random.Generator, scale: float = 1) -> Study:
+    """Entries and effort alone. Pups enter at birth, and the older cohorts when first seen, from 1998."""
+    born = np.repeat(list(SEA_LION_COHORTS), [round(size * scale) for size in SEA_LION_COHORTS.values()])
+    old, chance = born < 1998, rng.random((4, len(born)))
+    first = np.where(old, 1997 + np.minimum(rng.geometric(0.55, len(born)), 6), born)
+    brand = chance[0] < np.where(old, 0.14, 0.52 * (born == 2000))
+    chip = np.where(old, chance[1] < 0.33, (born >= 1999) & (born <= 2003))
+    names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
+    animals = {"animal": names, "birth_season": born, "first_season": first, "last_season": np.minimum(born + 20, 2011)}
+    entries = {"animal": names, "season": first, "days_seen": 1, "tags": 2 - (old & (chance[2] < 0.55))}
+    return Study(
+        pd.DataFrame(animals | {"brand": brand, "chip": chip}),
+        pd.DataFrame(entries | {"status": np.where(old & (chance[3] < 0.67), "breeder", "nonbreeder")}),
+        pd.DataFrame({"season": range(1998, 2012), "field_days": _FIELD_DAYS}),
+        simulated=True,
+    )
+
+
+def sea_lion_parameters(rng: np.random.Generator) -> dict[str, object]:
+    """The report's estimates for `sealion_classes_zib`, with daily detection varying by season."""
+    effort = dict(zip(range(1998, 2012), rng.lognormal(0, 0.25, 14), strict=True))
+
+    def detection(cells: pd.DataFrame) -> np.ndarray:
+        odds = np.select([cells["state"] == "breeder", cells["adult"] == 1], [0.135, 0.053], 0.016)
+        odds = odds * cells["mark"].astype(str).map({"tag": 1, "brand": 2.6, "chip": 0.09})
+        odds = odds * 1.3 ** cells["two_tags"] * cells["season"].astype(int).map(effort)
+        return odds / (1 + odds)
+
+    def by_class(*rates: float) -> dict[str, float]:
+        cells = ["0-3, nonbreeder", "4-14, nonbreeder", "4-14, breeder", "15+, nonbreeder", "15+, breeder"]
+        return dict(zip(cells, rates, strict=True))
+
+    return {
+        "survival": by_class(0.76, 0.90, 0.95, 0.78, 0.85),
+        "survival_season_sd": [0.35, 0.25],
+        "breeding": by_class(0.04, 0.30, 0.65, 0.33, 0.58),
+        "breeding_season_sd": [0.35, 0.35],
+        "tag_loss": {(1, 0): 0.11, (2, 0): 0.04, (2, 1): 0.14},
+        "availability": by_class(0.40, 0.65, 0.97, 0.55, 0.93),
+        "detection": detection,
+    }
+
+
+def _sea_lions(rng: np.random.Generator) -> Study:
+    study = load_model("sealion_classes_zib", sea_lion_design(rng)).simulate(sea_lion_parameters(rng), rng)
+    rows = study.sightings.merge(study.animals, on="animal")
+    later, chance = rows["season"] > rows["first_season"], rng.random((2, len(rows)))
+    # Some adults show only weak signs of breeding; and a brand is read from too far off to count the tags.
+    probable = (rows["status"] == "nonbreeder") & (rows["season"] - rows["birth_season"] > 4) & (chance[0] < 0.1)
+    uncounted = later & (rows["brand"] == 1) & (chance[1] < 0.6)
+    return study.replace(
+        sightings=study.sightings.assign(
+            status=rows["status"].mask(probable, "probable"), tags=rows["tags"].mask(uncounted)
+        )
+    )
+
+
+_EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {"sea_lions": _sea_lions}
+
+
+@cache
+def example(name: str) -> Study:
+    """A simulated study: "sea_lions", "pupping" or "penguins". It is no evidence about any real population."""
+    if name not in _EXAMPLES:
+        raise unknown("example", name, _EXAMPLES)
+    return _EXAMPLES[name](np.random.default_rng(1))

@@ -1,0 +1,1 @@
+"""Model families: their states, steps and observations. Private."""

@@ -1,0 +1,60 @@
+"""Finding the files that ship with resight, and writing files safely."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+from resight.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+type PathLike = str | os.PathLike[str]
+
+# A spreadsheet runs a cell that opens with one of these. An apostrophe in front keeps it as text.
+_FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
+ESCAPED_FORMULA = r"^'('*[=+\-@\t\r])"
+
+
+def shipped(folder: str) -> Path:
+    """`models` or `data_schema`: inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parents[1] / folder
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only once it is whole."""
+    target = Path(path).expanduser()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid4().hex[:8]}-{target.name}")
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(table: "pd.DataFrame", path: PathLike) -> None:
+    """Write a table whose text stays text in a spreadsheet."""
+
+    def escape(cell: object) -> object:
+        return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+
+    safe = table.rename(columns=escape)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].astype(object).map(escape)
+    with replacing(path) as draft:
+        safe.to_csv(draft, index=False, lineterminator="\n")

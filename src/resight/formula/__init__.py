@@ -1,0 +1,1 @@
+"""Formulas and priors to parameters and rates. Private."""

@@ -1,0 +1,159 @@
+"""A rate's linear predictor: its blocks of columns, with their parameters and priors."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resight.errors import InputError, unknown
+from resight.formula import design
+from resight.formula.priors import POSITIVE, Effects, Parameter, Prior, Shares, parse_prior
+from resight.formula.syntax import Formula, spell
+from resight.hmm.expression import Array
+
+type Theta = Mapping[str, Array]  # each parameter's values, of shape (..., elements)
+
+_SLOPE_SD = 1.5  # on the link scale, for each standard deviation of the covariate
+_LOGISTIC_SD = np.pi / np.sqrt(3)
+
+
+def _label(key: design.Key) -> str:
+    return ", ".join(key) or "all"
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """What default priors need to know of a block's columns, over the cells in which each is not zero."""
+
+    mean: np.ndarray
+    spread: np.ndarray
+    slope: bool
+
+    @classmethod
+    def of(cls, block: design.Block, cells: pd.DataFrame) -> "_Columns":
+        matrix = block.matrix(cells)
+        values = np.split(matrix.data, matrix.indptr[1:-1]) if block.keys else []
+        mean, sd = np.array([(v.mean(), v.std()) for v in values]).reshape(-1, 2).T
+        return cls(mean, np.where(sd > 1e-9 * abs(mean), sd, abs(mean)), bool((matrix.data != 1).any()))
+
+
+class Predictor:
+    """A formula, fitted to the cells of a study.
+
+    `choices` numbers the cells that compete in one multinomial. `link` is logit or log.
+    """
+
+    def __init__(
+        self,
+        rate: str,
+        formula: Formula,
+        priors: Mapping[str, str],
+        cells: pd.DataFrame,
+        link: str,
+        choices: np.ndarray | None = None,
+        start: float = 0.0,
+    ) -> None:
+        self.rate, self._link, self._given = rate, link, {k.replace(" ", ""): parse_prior(v) for k, v in priors.items()}
+        blocks = design.build(formula, cells, rate)
+        self.parameters: list[Parameter] = []
+        self.terms: list[tuple[design.Block, Parameter]] = []
+        self._keys = ["coefficients", "slopes", "sd"]
+        columns = [_Columns.of(block, cells) for block in blocks]
+        fixed = [(block, c) for block, c in zip(blocks, columns, strict=True) if not block.penalised and block.keys]
+        # A covariate far from zero moves the intercepts far from zero, so their default prior widens with it.
+        shift = sum(((c.mean / c.spread) ** 2).max() for _, c in fixed if c.slope) * _SLOPE_SD**2
+        groups = _groups(fixed[0][0], cells, choices) if len(fixed) == 1 and not fixed[0][1].slope else None
+        for block, found in zip(blocks, columns, strict=True):
+            self._keys.append(f"sd({spell(block.group or block.term)})" if block.penalised else spell(block.term))
+            if not block.keys:
+                continue
+            if block.penalised:
+                self._add_effects(block, found)
+            else:
+                prior = self._coefficient_prior(block, found, shift, groups, choices is not None)
+                role, begin = ("slope" if found.slope else "cell"), start * (block is fixed[0][0] and not found.slope)
+                labels, term = [*map(_label, block.keys)], spell(block.term)
+                self.parameters.append(
+                    Parameter(self._name(term), labels, prior, role, start=begin, scale=1 / found.spread, term=term)
+                )
+            self.terms.append((block, self.parameters[-1]))
+        self.individual = any(spell(group) == "animal" for _, group in formula.random)
+        if self.individual:
+            self._keys.append("sd(animal)")
+            self._add_sd(f"{rate}_animal_sd", ["all"], "animal", 1.0, "(1 | animal)")
+        for key in self._given.keys() - {key.replace(" ", "") for key in self._keys}:
+            raise unknown("prior for", key, dict.fromkeys(self._keys))
+
+    def _name(self, words: str, suffix: str = "") -> str:
+        words = re.sub(r"\W+", "_", re.sub(r"\b[CI]\(|, (knots|degree|origin)=[^)]*", "", words), flags=re.ASCII)
+        name, taken = f"{self.rate}_{words.strip('_') or 'term'}", {p.name for p in self.parameters}
+        return next(n + suffix for n in (name, *(f"{name}_{k}" for k in range(2, 999))) if n + suffix not in taken)
+
+    def _coefficient_prior(
+        self, block: design.Block, found: _Columns, shift: float, groups: np.ndarray | None, multinomial: bool
+    ) -> Prior | Shares:
+        keys = [spell(block.term).replace(" ", ""), *["slopes"] * found.slope, "coefficients"]
+        prior = next((self._given[key] for key in keys if key in self._given), None)
+        if prior is None and found.slope:
+            return Prior("Normal", (0.0, _SLOPE_SD / found.spread))
+        if prior is None and not (multinomial and groups is not None):
+            if self._link == "log":
+                return Prior("Normal", (0.0, np.sqrt(2.5**2 + shift)))
+            return Prior("Logistic", (0.0, np.sqrt(1 + shift / _LOGISTIC_SD**2)))
+        prior = prior or Prior("Dirichlet", (1.0,))
+        if prior.name in ("Beta", "Dirichlet"):
+            if groups is None or self._link == "log" or (prior.name == "Beta" and len(set(groups)) < len(groups)):
+                raise InputError(
+                    f"{prior} is a prior on probabilities, so it needs a formula in which each has its own "
+                    "coefficient, such as 0 + state. Use Normal or Logistic on the link scale."
+                )
+            return Shares(groups, prior.arguments[0], prior.arguments[-1], str(prior))
+        if self._link == "logit" and prior.name == "Uniform" and prior.arguments == (0, 1):
+            raise InputError("Coefficients are logits. For a uniform probability, write Logistic(0, 1) or Beta(1, 1).")
+        return prior
+
+    def _add_sd(self, name: str, labels: list[str], group: str, unit: Array, term: str) -> None:
+        prior = self._given.get(f"sd({group})".replace(" ", ""), self._given.get("sd", Prior("HalfNormal", (unit,))))
+        self.parameters.append(Parameter(name, labels, prior, "sd", POSITIVE, 0.4 * unit, unit, term))
+
+    def _add_effects(self, block: design.Block, found: _Columns) -> None:
+        words = spell(block.group) if block.group else "knot"
+        term = f"({spell(block.term) if block.term else 1} | {words})" if block.group else spell(block.term)
+        index, labels = pd.factorize(np.array([_label(key[: -len(block.group)]) for key in block.keys]))
+        size = np.maximum(found.spread, abs(found.mean))
+        sd = self._name(words, "_sd")
+        self._add_sd(sd, labels.tolist(), spell(block.group or block.term), 1 / size.mean(), term)
+        name, levels = sd.removesuffix("_sd") + "_effect", [*map(_label, block.keys)]
+        self.parameters.append(Parameter(name, levels, Effects(sd, index), "effect", scale=1 / size, term=term))
+
+    def __call__(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """The predictor in each cell.
+
+        A random effect whose values in `theta` are None is left out. If `theta` then has `<name>_new`, with
+        one value for each standard deviation, that serves as the effect of a level not yet seen.
+        """
+        eta: Array = np.zeros(len(cells))
+        for block, parameter in self.terms:
+            values = theta[parameter.name]
+            if values is None and f"{parameter.name}_new" in theta:
+                block, values = block.ungrouped(), theta[f"{parameter.name}_new"]
+            if values is not None:
+                column, weight = block.encode(cells)
+                eta = eta + (values[..., column] * weight).sum(-1)
+        if self.individual and f"_z_{self.rate}" in cells:
+            eta = eta + theta[f"{self.rate}_animal_sd"] * cells[f"_z_{self.rate}"].to_numpy()
+        return eta
+
+
+def _groups(block: design.Block, cells: pd.DataFrame, choices: np.ndarray | None) -> np.ndarray | None:
+    """Which coefficients share a simplex, or None if they are not simply the logits of separate simplexes."""
+    column, values = block.encode(cells)
+    if choices is None:
+        return np.arange(len(block.keys))
+    members = pd.Series(column[:, 0]).groupby(choices).agg(lambda found: tuple(sorted(found))).unique()
+    flat = np.concatenate(members)
+    if (values != 1).any() or len(flat) != len(block.keys):
+        return None
+    return np.repeat(np.arange(len(members)), [*map(len, members)])[np.argsort(flat)]

@@ -1,0 +1,239 @@
+"""Rates: a formula, a link and some fixed cells, as a function of parameters and a table of cells.
+
+A rate is called with `theta=None` to learn where it is exactly 0 or 1, and so which cells can occur. Its
+first call with parameters is on just those cells, and gives it its columns.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from resight.errors import InputError, listing
+from resight.formula.design import MissingValue
+from resight.formula.evaluate import matches
+from resight.formula.predictor import Predictor, Theta
+from resight.formula.priors import Parameter
+from resight.formula.settings import RateSettings
+from resight.formula.syntax import parse_formula, spell, variables_of
+from resight.formula.variables import Variables
+from resight.hmm.expression import Array, exp, expit, scatter
+from resight.hmm.pooling import distinct
+
+type Condition = Callable[[pd.DataFrame], Any]
+
+
+def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    columns = (cells[n].array.codes if cells[n].dtype == "category" else cells[n].to_numpy() for n in names)
+    return distinct(np.zeros(len(cells), np.int8), *columns, *more)
+
+
+def _array(column: pd.Series) -> Any:
+    return column.array if column.dtype == "category" else column.to_numpy(float)
+
+
+class Rate:
+    """A probability, with a logit link. It is 0 wherever `applies` is false.
+
+    `timing` is "interval" or "season". `start` is a value to start a search from.
+    """
+
+    link = "logit"
+    target: str | None = None
+
+    def __init__(
+        self,
+        name: str,
+        settings: RateSettings,
+        default: str,
+        variables: Variables,
+        timing: str,
+        applies: Condition | None = None,
+        start: float = 0.5,
+    ) -> None:
+        self.name, self.settings, self.timing, self._start = name, settings, timing, start
+        self.text = settings.formula or default
+        self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
+        self.applies = applies or (lambda cells: np.ones(len(cells), bool))
+        self.predictor: Predictor | None = None
+        self.cells = pd.DataFrame()  # the distinct cells in which it applies
+        with self._blame():
+            self.formula = parse_formula(self.text)
+            self.individual = [terms for terms, group in self.formula.random if spell(group) == "animal"]
+            if any(terms != [()] for terms in self.individual):
+                raise InputError("The only random effect of an animal is (1 | animal).")
+            if not self.formula.fixed and not self.formula.random:
+                raise InputError("It has no terms. For a constant, write 1.")
+            random = [
+                term for terms, group in self.formula.random if spell(group) != "animal" for term in (*terms, group)
+            ]
+            self.pinning = list(dict.fromkeys(key for cell in settings.fixed for key in cell if key != "value"))
+            self.fixed_needs = list(
+                dict.fromkeys(variables_of(*sorted(self.formula.fixed, key=len, reverse=True)) + self.pinning)
+            )
+            self.needs = list(dict.fromkeys(self.fixed_needs + variables_of(*random)))
+            self.roots = self.variables.roots(self.needs)
+
+    @contextmanager
+    def _blame(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name} = '{self.text}': {error}") from None
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return self.predictor.parameters if self.predictor else []
+
+    def to_link(self, values: np.ndarray) -> np.ndarray:
+        return np.log(values) if self.link == "log" else special.logit(values)
+
+    def from_link(self, eta: Array) -> Array:
+        return exp(eta) if self.link == "log" else expit(eta)
+
+    def _reduce(self, cells: pd.DataFrame, applies: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """The distinct cells with their derived variables, whether it applies in each, and each given cell's place."""
+        names = [name for name in {*self.needs, *self.roots, "age", f"_z_{self.name}"} if name in cells]
+        index, first = distinct_cells(cells, names, *applies.reshape(len(cells), -1).T if len(cells) else ())
+        return cells.iloc[first], applies[first], index
+
+    def _complete(self, cells: pd.DataFrame) -> pd.DataFrame:
+        return self.variables.add(cells, [name for name in self.needs if self.variables.derivable(name, cells.columns)])
+
+    def pinned(self, cells: pd.DataFrame, strict: bool = False) -> np.ndarray:
+        """The value at which each cell is fixed, or NaN."""
+        values = np.full(len(cells), np.nan)
+        for cell in self.settings.fixed:
+            hit = np.ones(len(cells), bool)
+            for name in cell.keys() - {"value"}:
+                hit &= matches(_array(cells[name]), cell[name], name) == 1
+            if strict and not hit.any():
+                raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
+            if not 0 <= cell["value"] <= (np.inf if self.link == "log" else 1):
+                raise InputError(f"The fixed cell {cell} has a value that this rate cannot take.")
+            values[hit] = cell["value"]
+        return values
+
+    def _eta(self, theta: Theta | None, free: pd.DataFrame, choices: np.ndarray | None = None) -> Array:
+        if theta is None or (self.predictor is None and free.empty):
+            return np.zeros(len(free))
+        if self.predictor is None:
+            _refuse_mistyped_numbers(free, [p.text for term in self.formula.fixed for p in term if p.text in free])
+            start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
+            try:
+                self.predictor = Predictor(
+                    self.name, self.formula, self.settings.priors, free, self.link, choices, start
+                )
+            except MissingValue as missing:
+                raise self._explain(missing, free) from None
+        return self.predictor(theta, free)
+
+    def _explain(self, missing: MissingValue, cells: pd.DataFrame) -> InputError:
+        cell, names = cells.iloc[missing.row], variables_of(missing.term)
+        empty = sorted(name for name in {*names, *self.variables.roots(names)} if pd.isna(cell[name]))
+        place = f"animal {cell['_animal']} in {cell['season']}" if "_animal" in cell else f"season {cell['season']}"
+        if "age" in empty:
+            cure = "Give its birth_season, set assumed_entry_age, or use age_class, which has a class for unknown ages."
+            return InputError(f"The age of {place} is unknown. {cure}")
+        if not empty:
+            return InputError(f"{spell(missing.term)} is not a finite number for {place}.")
+        cure = "Fill it in for every season that the animal is followed, or leave the animal out with study.select."
+        if self.variables.roots(empty) == {"season"}:
+            place, cure = f"season {cell['season']}", "Add it to seasons, with field_days 0 if there was no survey."
+        return InputError(f"{listing(empty)} is missing for {place}. {cure}")
+
+    def __call__(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Values of shape (..., cells)."""
+        with self._blame():
+            rows, applies, index = self._reduce(cells, np.asarray(self.applies(cells), bool))
+            live = self._complete(rows[applies])
+            defining = theta is not None and self.cells.empty
+            if defining:
+                self.cells = live
+            pinned = self.pinned(live, strict=defining)
+            free = np.isnan(pinned)
+            return scatter(applies, scatter(free, self.from_link(self._eta(theta, live[free])), pinned))[..., index]
+
+    def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """One value for each cell, for prediction."""
+        return self(theta, cells)
+
+    def linear_values(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of `self.cells` are free, and the predictor that would give them `values`."""
+        free = np.isnan(self.pinned(self.cells))
+        return free, self.to_link(values[free])
+
+
+class Positive(Rate):
+    """A positive quantity, with a log link."""
+
+    link = "log"
+
+
+class Choice(Rate):
+    """Probabilities of the `levels` of the variable `target`, with a multinomial logit link.
+
+    `applies` says which levels can be chosen. The reference is the level that equals the variable `origin`
+    if that is free, and otherwise the first free level.
+    """
+
+    target: str
+
+    def __init__(self, *rate: Any, target: str, levels: Sequence[Any], origin: str | None = None, **more: Any) -> None:
+        super().__init__(*rate, **more)
+        self.target, self.levels, self.origin = target, list(levels), origin
+        self.roots |= {origin} if origin else set()
+
+    def _expand(self, cells: pd.DataFrame) -> pd.DataFrame:
+        codes = np.tile(np.arange(len(self.levels)), len(cells))
+        rows = cells.iloc[np.repeat(np.arange(len(cells)), len(self.levels))]
+        return rows.assign(**{self.target: pd.Categorical.from_codes(codes, self.levels)})
+
+    def __call__(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Values of shape (..., cells, levels)."""
+        with self._blame():
+            cells, shape = cells.drop(columns=self.target, errors="ignore"), (-1, len(self.levels))
+            rows, _, index = self._reduce(cells, np.zeros(len(cells), bool))
+            options = self._complete(self._expand(rows))
+            applies = np.asarray(self.applies(options), bool)
+            defining = theta is not None and self.cells.empty
+            pinned = np.where(applies, self.pinned(options, strict=defining), 0).reshape(shape)
+            free, left = np.isnan(pinned), 1 - np.nansum(pinned, axis=1, keepdims=True)
+            if ((left[:, 0] < -1e-12) | (~free.any(1) & (left[:, 0] > 1e-12))).any():
+                raise InputError("The fixed cells leave probabilities that cannot add up to 1.")
+            free &= left > 1e-12
+            stays = options[self.origin].array.codes == options[self.target].array.codes if self.origin else False
+            reference = (
+                np.arange(shape[1]) == (free * (1 + np.reshape(stays | (applies & False), shape))).argmax(1)[:, None]
+            )
+            rivals = free & ~reference
+            if defining:
+                role = np.select([rivals, free], ["rival", "reference"], "fixed").ravel()
+                self.cells = options.assign(_role=role, _choice=np.arange(len(options)) // shape[1])[applies]
+            eta = self._eta(theta, options[rivals.ravel()], np.nonzero(rivals)[0])
+            odds = scatter(rivals, exp(eta), reference * 1.0)
+            return (odds * (np.maximum(left, 0) * free / odds.sum(-1)[..., None]) + np.nan_to_num(pinned))[
+                ..., index, :
+            ]
+
+    def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        return self(theta, cells)[..., np.arange(len(cells)), cells[self.target].array.codes]
+
+    def linear_values(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        role, choice = self.cells["_role"].to_numpy(), self.cells["_choice"].to_numpy()
+        others = np.select([role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0)
+        rest = 1 - np.bincount(choice, others)[choice]
+        return role == "rival", np.log(values / rest)[role == "rival"]
+
+
+def _refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
+    """One stray '12 kg' makes a column text, and so a factor with a level for every weight."""
+    for name in (name for name in names if cells[name].dtype == "category" and name != "cohort"):
+        levels = cells[name].array.categories
+        stray = levels[pd.to_numeric(levels, errors="coerce").isna()]
+        if 0 < len(stray) < len(levels) / 5:
+            raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({name}).")

@@ -1,0 +1,80 @@
+"""Parameter values as users give them, to the vectors that a model takes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import linalg, sparse
+
+from resight.data.cells import text
+from resight.errors import InputError, listing, unknown
+from resight.formula.priors import Effects, Parameter
+from resight.formula.rates import Rate
+from resight.formula.syntax import variables_of
+
+
+def _by_label(given: Any, labels: list[str], name: str) -> np.ndarray:
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.coords:
+        given = given.to_series()
+    if isinstance(given, Mapping | pd.Series):
+        table = {", ".join(map(text, key if isinstance(key, tuple) else [key])): value for key, value in given.items()}
+        if absent := [label for label in dict.fromkeys(labels) if label not in table]:
+            raise InputError(f"{name} has no value for: {'; '.join(absent[:10])}.")
+        given = [table[label] for label in labels]
+    try:
+        return np.broadcast_to(np.asarray(given, float), len(labels))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} takes one number, or one for each of: {'; '.join(labels[:10])}.") from None
+
+
+def _solve(rate: Rate, given: Any) -> dict[str, np.ndarray]:
+    """The coefficients that give a rate these values, with its random effects at zero."""
+    if rate.predictor is None:
+        if rate.parameters:
+            raise InputError(f"Give {rate.name} by its parameters: {listing(p.name for p in rate.parameters)}.")
+        return {}
+    if callable(given):
+        values = np.broadcast_to(np.asarray(given(rate.cells), float), len(rate.cells))
+    else:
+        names = [name for name in rate.fixed_needs if name in variables_of(*rate.formula.fixed)]
+        labels = np.array([", ".join(map(text, row)) for row in rate.cells[names].to_numpy(object)], object)
+        wanted = rate.linear_values(np.full(len(labels), 1e-9))[0]
+        values = np.zeros(len(labels))
+        values[wanted] = _by_label(given, labels[wanted].tolist(), rate.name)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        free, eta = rate.linear_values(values)
+    if not np.isfinite(eta).all():
+        raise InputError(f"{rate.name} must lie strictly inside its range. To hold a cell at 0 or 1, use `fixed`.")
+    terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
+    matrix = sparse.hstack([block.matrix(rate.cells[free]) for block, _ in terms])
+    coefficients = linalg.lstsq((matrix.T @ matrix).toarray(), matrix.T @ eta)[0]
+    if not np.allclose(matrix @ coefficients, eta, atol=1e-6):
+        raise InputError(f"{rate.name} = '{rate.text}' cannot take those values. Add the terms that they vary by.")
+    parts = np.split(coefficients, np.cumsum([len(p.labels) for _, p in terms]))
+    return {p.name: part for (_, p), part in zip(terms, parts, strict=False)}
+
+
+def resolve(rates: Mapping[str, Rate], given: Any, rng: np.random.Generator | None = None) -> dict[str, np.ndarray]:
+    """Values for every parameter. With `rng`, random effects that were left out are drawn."""
+    parameters: dict[str, Parameter] = {p.name: p for rate in rates.values() for p in rate.parameters}
+    given = getattr(given, "parameters", given)
+    if isinstance(given, xr.Dataset | xr.DataTree):
+        given = {name: given[name] for name in given.data_vars if name in parameters}
+    theta: dict[str, np.ndarray] = {}
+    for name in sorted(given, key=lambda name: name in parameters):
+        if name in parameters:
+            theta[name] = _by_label(given[name], parameters[name].labels, name)
+        elif name in rates:
+            theta |= _solve(rates[name], given[name])
+        else:
+            raise unknown("rate or parameter", name, [*rates, *parameters])
+    for name, p in parameters.items():
+        if name not in theta and rng and isinstance(p.prior, Effects):
+            theta[name] = p.prior.draw(rng, (len(p.labels),), theta)
+        elif name not in theta:
+            raise InputError(f"No value was given for {name}. `model.parameters` lists what is needed.")
+        elif not ((theta[name] >= p.bounds[0]) & (theta[name] <= p.bounds[1])).all():
+            raise InputError(f"{name} must be a number between {p.bounds[0]:g} and {p.bounds[1]:g}.")
+    return theta

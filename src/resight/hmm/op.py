@@ -1,0 +1,54 @@
+"""The kernel as a PyTensor `Op`. The program is an input, so the graph is the same for every model."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_type
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from resight.hmm import kernel
+
+
+def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return kernel.evaluate(each.copy(), x.copy().reshape(1, -1))[0]
+
+
+def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray) -> np.ndarray:
+    if (seed == seed[0]).all():  # a plain sum, for which the terms are already collected
+        return kernel.pullback(summed.copy(), x.copy(), seed[:1].copy())[1]
+    return kernel.pullback(each.copy(), x.copy(), seed.copy())[1]
+
+
+class _KernelOp(Op):
+    __props__ = ()
+    function: Callable[..., np.ndarray]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
+        outputs[0][0] = type(self).function(*inputs)
+
+
+class Gradient(_KernelOp):
+    function = staticmethod(_gradient)
+
+
+class Values(_KernelOp):
+    """`Values()(each, summed, x)`: the outputs of the packed program `each`, whose total is `summed`."""
+
+    function = staticmethod(_values)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [False], [True]]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        return [disconnected_type(), disconnected_type(), Gradient()(*inputs, cotangents[0])]
+
+
+@register_funcify_default_op_cache_key(_KernelOp)
+def _compile(op: _KernelOp, **_: Any) -> tuple[Any, int]:
+    return numba_njit(type(op).function), kernel.SOURCE_KEY

@@ -1,0 +1,1 @@
+"""Sampling, maximising, their results and the file format. Private."""

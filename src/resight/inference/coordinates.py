@@ -1,0 +1,153 @@
+"""The coordinates in which NUTS runs. They change its speed, and never the posterior.
+
+A normal approximation at the mode says how well the data pin down each combination of random effects.
+Each combination is then standardised *given* its standard deviation, which is the centred form where the
+data are strong, the non-centred form where they are weak, and right in between. The other parameters
+are decorrelated from the effects and from each other.
+"""
+
+from dataclasses import dataclass
+from itertools import cycle, islice
+
+import numpy as np
+from scipy import linalg, sparse
+
+from resight.families.model import Model
+from resight.formula.priors import Effects
+from resight.hmm.expression import Array, Expr, Tape, concatenate, exp, linear, log, total
+from resight.hmm.program import Program
+from resight.inference.search import MOST_FOR_HESSIAN, Space, polish, summits
+
+_NEGLIGIBLE = 0.1  # a correlation too weak to be worth its cost in every gradient
+_SEARCHES = 6
+_RIVAL = 5.0  # a mode within this much log density of the best gets a chain
+_MOST_ROTATED = 60  # effects in one group
+
+
+def log_prior(model: Model, x: Array) -> Array:
+    theta = model._split(x)
+    return concatenate([p.prior.log_density(theta[p.name], theta) for p in model._parameters])
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    log_density: Program
+    parameters: Program
+    starts: list[np.ndarray]
+
+
+def coordinates(model: Model, chains: int, rng: np.random.Generator) -> Coordinates:
+    space = Space(model, priors=True)
+
+    def log_posterior(x: Expr, jacobian: Expr) -> Expr:
+        return total(concatenate([log_prior(model, x), jacobian])) + space.log_likelihood(x)
+
+    sd_of = np.full(space.size, -1)
+    for p in model._parameters:
+        if isinstance(p.prior, Effects):
+            sd_of[space.places[p.name]] = space.places[p.prior.sd][p.prior.index]
+    free = ~np.isin(np.arange(space.size), sd_of)
+    centred = space.program(log_posterior)
+    found = summits(centred, space.start, free, _SEARCHES, rng)
+    rivals: list[np.ndarray] = []
+    for shift in (point - found[0][0] for point, value in found if value > found[0][1] - _RIVAL):
+        if all(abs(shift - other).max() > 0.5 for other in rivals):
+            rivals.append(shift)
+    mode, covariance = _approximate(space, centred, found[0][0], free, sd_of)
+    standard = _Standardised(space, mode, covariance, sd_of, free)
+
+    z = Tape().inputs(space.size)
+    unbounded, stretch = standard.expand(z)
+    x, jacobian = space.constrained(unbounded)
+    log_density = Program(z, log_posterior(x, concatenate([jacobian, stretch])))
+    starts = []
+    for shift in islice(cycle(rivals), chains):
+        centre, noise = standard.locate(mode + space.basis @ shift), rng.uniform(-1, 1, space.size) * (0.5 + free)
+        tries = (centre + noise * size for size in (1, 0.3, 0.1, 0.01))
+        starts.append(
+            next((z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all()), centre)
+        )
+    return Coordinates(log_density, Program(z, x), starts)
+
+
+def _approximate(
+    space: Space, centred: Program, point: np.ndarray, free: np.ndarray, sd_of: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The mode and covariance of the unbounded parameters, with standard deviations found by a few EM steps."""
+    if space.size > MOST_FOR_HESSIAN:
+        return space.basis @ point, None
+    basis, covariance = space.basis.toarray()[:, free], None
+    for _ in range(1 if free.all() else 4):
+        if covariance is not None:
+            x = space.parameters(point)
+            for sd in np.flatnonzero(~free):
+                x[sd] = np.sqrt(np.mean((x**2 + covariance.diagonal())[sd_of == sd]))
+            point = space.locate(x)
+        point, curvature, _ = polish(centred, point, free, 0.05)
+        sizes, axes = linalg.eigh(curvature)
+        covariance = (basis @ axes / np.maximum(abs(sizes), 0.02)) @ (basis @ axes).T
+    return space.basis @ point, covariance
+
+
+class _Standardised:
+    """The map from the sampler's coordinates: effects = axes · (mean(sd) + spread(sd) z), then the rest."""
+
+    def __init__(
+        self, space: Space, mode: np.ndarray, covariance: np.ndarray | None, sd_of: np.ndarray, free: np.ndarray
+    ) -> None:
+        self.space, self.mode = space, mode
+        self.sds, self.rest = np.flatnonzero(~free), np.flatnonzero(free & (sd_of < 0))
+        groups = [np.flatnonzero(sd_of == sd) for sd in self.sds]
+        self.effects = np.concatenate([np.zeros(0, int), *groups])
+        self.sd_of = sd_of[self.effects]
+        e, b = self.effects, self.rest
+        self.axes, self.information, self.pull = (
+            sparse.csr_array(sparse.eye_array(len(e))),
+            np.zeros(len(e)),
+            np.zeros(len(e)),
+        )
+        self.slope, self.root = sparse.csr_array((len(b), len(e))), sparse.csr_array(0.3 * space.basis[np.ix_(b, b)])
+        if covariance is None:
+            return
+        if groups:
+            parts = []
+            for group in groups:
+                block = covariance[np.ix_(group, group)]
+                parts.append(
+                    linalg.eigh(block) if len(group) <= _MOST_ROTATED else (block.diagonal(), np.eye(len(group)))
+                )
+            self.axes = sparse.block_diag([sparse.csr_array(axes) for _, axes in parts])
+            precision = 1 / np.concatenate([variances for variances, _ in parts])
+            self.information = np.maximum(precision - self._sd(mode) ** -2, 0)
+            self.pull = (self.information + self._sd(mode) ** -2) * (self.axes.T @ mode[e])
+        slope = (
+            linalg.lstsq(covariance[np.ix_(e, e)], covariance[np.ix_(e, b)])[0].T if groups else np.zeros((len(b), 0))
+        )
+        root = linalg.cholesky(covariance[np.ix_(b, b)] - slope @ covariance[np.ix_(e, b)], lower=True)
+        limit = _NEGLIGIBLE * root.diagonal()[:, None]
+        self.root = sparse.csr_array(root * (abs(root) > limit))
+        self.slope = sparse.csr_array(slope * (abs(slope) * np.sqrt(covariance.diagonal()[e]) > limit / 2))
+
+    def _sd(self, unbounded: Array) -> Array:
+        return self.space.constrained(unbounded)[0][self.sd_of]
+
+    def _log_variance(self, unbounded: Array) -> Array:
+        sd = self._sd(unbounded)
+        return -log(1 / (sd * sd) + self.information)
+
+    def expand(self, z: Expr) -> tuple[Expr, Expr]:
+        """The unbounded parameters, and the terms of the log Jacobian that vary."""
+        shifted = z + self.mode
+        log_spread = self._log_variance(shifted) * 0.5
+        spread = exp(log_spread)
+        effects = linear(self.axes, spread * (spread * self.pull + z[self.effects]))
+        rest = linear(sparse.hstack([self.root, self.slope]), concatenate([z[self.rest], effects]))
+        rest = rest + (self.mode[self.rest] - self.slope @ self.mode[self.effects])
+        order = np.argsort(np.concatenate([self.sds, self.effects, self.rest]))
+        return concatenate([shifted[self.sds], effects, rest])[order], log_spread
+
+    def locate(self, unbounded: np.ndarray) -> np.ndarray:
+        z, spread = unbounded - self.mode, np.exp(self._log_variance(unbounded) / 2)
+        z[self.rest] = sparse.linalg.spsolve(self.root, z[self.rest] - self.slope @ z[self.effects])
+        z[self.effects] = self.axes.T @ unbounded[self.effects] / spread - spread * self.pull
+        return z

@@ -1,0 +1,104 @@
+"""A model with its posterior."""
+
+from __future__ import annotations
+
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.inference import convergence
+from resight.inference.prediction import Query, quantities
+from resight.inference.redundancy import redundancy
+
+if TYPE_CHECKING:
+    from resight.families.model import Model
+    from resight.files import PathLike
+
+DRAWS = ("chain", "draw")
+
+
+class Fit:
+    """What `model.fit()` returns. `idata` holds the posterior and the sampler's statistics."""
+
+    def __init__(self, model: Model, idata: xr.DataTree) -> None:
+        self.model, self.study, self.idata = model, model.study, idata
+
+    @cached_property
+    def _x(self) -> np.ndarray:
+        """All parameters, as (chain, draw, element)."""
+        posterior = self.idata["posterior"]
+        return self.model._join(
+            {p.name: posterior[p.name].sel({p.dim: p.labels}).to_numpy() for p in self.model._parameters}
+        )
+
+    @property
+    def _run(self) -> dict[str, Any]:
+        return json.loads(self.idata.attrs["run"])
+
+    def _thinned(self, count: int) -> np.ndarray:
+        """At most `count` draws, evenly spread over all chains."""
+        draws = self._x.reshape(-1, self._x.shape[-1])
+        return draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]
+
+    @cached_property
+    def _diagnostics(self) -> tuple[np.ndarray, np.ndarray]:
+        return convergence.diagnostics(self._x)
+
+    @cached_property
+    def _convergence(self) -> list[str]:
+        names = [p.name + f"[{level}]" * (level != "all") for p in self.model._parameters for level in p.labels]
+        return convergence.problems(
+            names, self._x, *self._diagnostics, self.idata["sample_stats"]["diverging"].to_numpy()
+        )
+
+    @cached_property
+    def _confounding(self) -> list[str]:
+        found = redundancy(self.model, np.median(self._x[0], axis=0))
+        # Cells of detection that are confounded only with each other are integrated out, and harm no estimate.
+        return [] if all(name.startswith("detection[") for name in found.quantities) else found.messages
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        labels, values, _ = zip(*quantities(self.model, self.model._split(self._x)), strict=True)
+        draws = np.stack(values, axis=-1)
+        r_hat, ess = convergence.diagnostics(draws)
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
+        columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}
+        return pd.DataFrame(columns | {"ess_bulk": ess, "r_hat": r_hat}, pd.Index(labels, name="quantity"))
+
+    def summary(self) -> pd.DataFrame:
+        """Each rate in a typical season, on its natural scale; and slopes and standard deviations, on the link's."""
+        return self._summary.copy()
+
+    def predict(
+        self, rate: str, /, *, new_season: bool = False, seed: int | None = 0, **variables: Any
+    ) -> xr.DataArray:
+        """Draws of a rate, as in `predict("survival", age=9, state="breeder")`.
+
+        A variable that is left out, or given as a list, becomes a dimension. A random effect's is the exception:
+        left out, it is zero, as in a typical season. With `new_season` it is drawn afresh.
+        """
+        query = Query(self.model, rate, variables, new_season)
+        return query.array(self.model._split(self._x), DRAWS, np.random.default_rng(seed))
+
+    def log_likelihood(self) -> xr.DataArray:
+        """Each animal's log-likelihood under each draw."""
+        coords = {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS} | {self.model._unit: self.model._units}
+        return xr.DataArray(self.model._each(self._x), coords, name="log_likelihood")
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, with the study and the model in it. `load_fit` reads it."""
+        from resight.inference.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        chains, draws, _ = self._x.shape
+        title = f"Fit of {self.model._settings.name or type(self.model).__name__}: {chains} chains of {draws} draws"
+        return "\n".join(
+            [title, repr(self.study), *(self._convergence or ["The sampler converged."]), *self._confounding]
+        )

@@ -1,0 +1,1 @@
+"""Counts, growth and study design. Private."""

@@ -1,0 +1,137 @@
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import optimize, stats
+from scipy.special import expit, logit
+from studies import breeders, breeders_fit, cjs, entries, quick_fit
+
+import resight as rs
+
+
+def test_posterior_equals_a_grid_integral():
+    study = cjs().select(first_season=2005)
+    model, grid = rs.MultistateModel(study), np.linspace(0.005, 0.995, 100)
+    points = logit(np.stack(np.meshgrid(grid, grid, indexing="ij"), -1))
+    density = np.exp(model._total(points)).sum(1)  # the default priors are uniform on the probabilities
+    mean = density @ grid / density.sum()
+    sd = np.sqrt(density @ (grid - mean) ** 2 / density.sum())
+    draws = model.fit(1, draws=20_000, progress=False).predict("survival")
+    assert (draws.mean().item(), draws.std().item()) == pytest.approx((mean, sd), abs=0.05 * sd)
+
+
+def test_random_effects_keep_their_prior_when_the_data_say_nothing():
+    # Nobody can be seen again, so the posterior is the prior, whatever coordinates the sampler uses.
+    survival = {"formula": "(1 | season)", "priors": {"sd": "Gamma(4, 4)", "coefficients": "Normal(1, 2)"}}
+    model = rs.MultistateModel(entries(5), survival=survival, detection={"fixed": [{"value": 0}]})
+    with pytest.warns(rs.ResightWarning, match="confounded"):
+        posterior = model.fit(1, progress=False).idata["posterior"].isel(draw=slice(None, None, 5))
+    sd = posterior["survival_season_sd"].values
+    assert stats.kstest(sd.ravel(), stats.gamma(4, 0, 0.25).cdf).pvalue > 0.001
+    assert stats.kstest((posterior["survival_season_effect"].values / sd)[..., 2].ravel(), "norm").pvalue > 0.001
+
+
+def test_a_seed_repeats_on_any_number_of_cores():
+    one, two = (rs.MultistateModel(cjs()).fit(3, cores=cores, progress=False) for cores in (1, 2))
+    xr.testing.assert_equal(one.idata["posterior"], two.idata["posterior"])
+
+
+def test_predict():
+    fit = breeders_fit()
+    posterior = fit.idata["posterior"]
+    mean = posterior["survival_state"].sel(survival_state_level="breeder").values
+    effect = posterior["survival_season_effect"].sel(survival_season_effect_level="2003").values
+    np.testing.assert_allclose(fit.predict("survival", state="breeder", age=5), expit(mean))
+    np.testing.assert_allclose(fit.predict("survival", state="breeder", season=2003), expit(mean + effect))
+    assert fit.predict("survival").dims == ("chain", "draw", "state")
+    assert fit.predict("survival", season=[2002, 2003]).sizes["season"] == 2
+    fresh = (logit(fit.predict("survival", state="breeder", new_season=True).values) - mean) / posterior[
+        "survival_season_sd"
+    ].values[..., 0]
+    assert stats.kstest(fresh.ravel(), "norm").pvalue > 0.001
+    np.testing.assert_allclose(fit.predict("tag_loss").sum("to_tags"), 1)
+    assert fit.summary().loc["survival[breeder]", "median"] == pytest.approx(np.median(expit(mean)))
+
+
+@pytest.mark.parametrize(
+    ("rate", "variables", "message"),
+    [
+        ("survivl", {}, "Did you mean 'survival'"),
+        ("survival", {"stat": "breeder"}, "Did you mean 'state'"),
+        ("survival", {"state": "Breeder"}, "Did you mean 'breeder'"),
+        ("survival", {"season": 2007}, "interval's first season"),
+    ],
+)
+def test_predict_refuses(rate, variables, message):
+    with pytest.raises(rs.InputError, match=message):
+        breeders_fit().predict(rate, **variables)
+
+
+def test_timing_of_first_breeding():
+    fit = quick_fit(rs.load_model("sealion_classes_zib", rs.example("sea_lions")), draws=100)
+    first = fit.predict("breeding", state="nonbreeder", age=[2, 3, 4], season=2005).mean(["chain", "draw"])
+    assert first[0] == 0 < first[1] < 0.1 < first[2]
+    assert fit.predict("survival").sel(age_class="0-3", state="breeder").isnull().all()
+    with pytest.raises(rs.InputError, match="cannot occur"):
+        fit.predict("survival", age=2, state="breeder")
+    assert "Simulated" in repr(fit)
+
+
+def test_a_poor_run_says_what_to_try():
+    with pytest.warns(rs.ResightWarning) as caught:
+        rs.BreedingModel(breeders(), survival="(1 | season)").fit(
+            1, draws=30, tune=15, target_accept=0.2, progress=False
+        )
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(words in said for words in ("R-hat", "ESS", "more draws", "diverged", "target_accept"))
+
+
+def test_maximize_refuses_year_effects_and_splines():
+    with pytest.raises(rs.InputError, match="the fixed effect state:season"):
+        rs.BreedingModel(breeders(), survival="(0 + state | season)").maximize()
+    with pytest.raises(rs.InputError, match="polynomial"):
+        rs.BreedingModel(breeders(), survival="spline(age)").maximize()
+
+
+def test_profile_interval_equals_a_direct_search():
+    model = rs.MultistateModel(cjs().select(first_season=[2004, 2005]))
+    best = model.maximize()
+
+    def drop(survival):
+        inner = optimize.minimize_scalar(
+            lambda p: -2 * model.log_likelihood({"survival": survival, "detection": p}).sum().item(),
+            bounds=(0.01, 0.99),
+        )
+        return inner.fun - best.minus2_log_likelihood
+
+    row = best.summary("profile", only="survival").iloc[0]
+    assert [drop(row["lower"]), drop(row["upper"])] == pytest.approx([3.8415] * 2, abs=1e-3)
+
+
+def test_save_and_load(tmp_path):
+    fit = breeders_fit()
+    fit.save(tmp_path / "fit.nc")
+    loaded = rs.load_fit(tmp_path / "fit.nc")
+    assert loaded.study == fit.study and loaded.study.simulated
+    pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
+    xr.testing.assert_equal(loaded.log_likelihood(), fit.log_likelihood())
+    with h5py.File(tmp_path / "fit.nc", "a") as file:
+        file.attrs["resight_format_version"] = 99
+    with pytest.raises(rs.InputError, match="Upgrade"):
+        rs.load_fit(tmp_path / "fit.nc")
+    (tmp_path / "fit.nc").write_text("not a fit")
+    with pytest.raises(rs.InputError, match="not a fit saved by resight"):
+        rs.load_fit(tmp_path / "fit.nc")
+
+
+def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def interrupted(self, path, **_):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "fit.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        breeders_fit().save(tmp_path / "fit.nc")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.nc", "old")]

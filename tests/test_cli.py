@@ -1,0 +1,57 @@
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from studies import cjs
+
+import resight as rs
+
+COMMAND = str(Path(sys.executable).with_name("resight"))
+
+
+def run(*arguments):
+    return subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    cjs().write(tmp_path / "study")
+    return tmp_path / "study"
+
+
+def test_fit_from_a_printed_model(tmp_path, folder):
+    assert "sealion_classes_zib" in run("models").stdout
+    (tmp_path / "mine.toml").write_text(run("models", "cjs").stdout)
+    done = run("fit", tmp_path / "mine.toml", folder, "--out", tmp_path / "out", "--seed", 1, "--draws", 500)
+    assert done.returncode == 0 and "Simulated study" in done.stdout, done.stderr
+    summary = pd.read_csv(tmp_path / "out/summary.csv", index_col="quantity")
+    assert summary.loc["survival", "mean"] == pytest.approx(
+        rs.load_fit(tmp_path / "out").predict("survival").mean().item()
+    )
+
+
+def test_bad_input_has_no_traceback(tmp_path, folder):
+    (tmp_path / "bad.toml").write_text('family = "multistate"\nsurvival = "sx"\n')
+    done = run("fit", tmp_path / "bad.toml", folder, "--out", tmp_path / "out")
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert "bad.toml: survival = 'sx'" in done.stderr and "Did you mean 'sex'" in done.stderr
+
+
+def test_interruption_leaves_earlier_results(tmp_path, folder):
+    (tmp_path / "fit.nc").write_text("earlier")
+    command = [COMMAND, "fit", "cjs", folder, "--out", tmp_path, "--tune", "50000000", "--chains", "1"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdout.readline()
+        time.sleep(6)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) != 0
+    assert (tmp_path / "fit.nc").read_text() == "earlier"
