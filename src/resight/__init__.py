@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from resight.checks.comparison import compare as compare
     from resight.data.faults import StudyError as StudyError
     from resight.data.reading import read_study as read_study
     from resight.data.study import Study as Study
@@ -29,6 +30,7 @@ _HOMES = {
     "ResightWarning": "errors",
     "Study": "data.study",
     "StudyError": "data.faults",
+    "compare": "checks.comparison",
     "example": "examples",
     "load_fit": "inference.storage",
     "load_model": "families.catalogue",

@@ -73,6 +73,24 @@ def fit(
 
 
 @app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that `resight fit` wrote.")],
+    ic: Annotated[str, typer.Option(help="loo, waic or kfold.")] = "loo",
+    refit: Annotated[bool, typer.Option(help="Use K-fold for animals whose Pareto k is too high.")] = False,
+) -> None:
+    """Rank fits of the same data by how well they predict an animal left out."""
+    names = [folder.resolve().name for folder in folders]
+    names = names if len(set(names)) == len(names) else [str(folder) for folder in folders]
+    table = rs.compare(
+        {name: rs.load_fit(folder) for name, folder in zip(names, folders, strict=True)}, ic, refit=refit
+    )
+    print(
+        f"By {ic.upper()}{', on simulated data' * table.attrs['simulated']}. A difference under twice its dse means little."
+    )
+    _show(table)
+
+
+@app.command()
 def models(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -> None:
     """List the bundled models, or print one to start from."""
     if name:

@@ -208,3 +208,11 @@ def test_simulated_histories_occur_as_often_as_the_likelihood_says():
     counts = chance.groupby(history).agg(["size", "first"])
     assert counts["first"].sum() == pytest.approx(1, abs=1e-3)
     assert stats.chisquare(counts["size"], counts["first"] / counts["first"].sum() * 20_000).pvalue > 0.001
+
+
+def test_independent_tags():
+    model = rs.BreedingModel(
+        tiny([{"season": 1, "tags": 2}, {"season": 2, "tags": 1}], [1, 2, 3]), independent_tags=True
+    )
+    found = model.log_likelihood({"survival": 0.9, "detection": 0.6, "tag_loss": 0.2})
+    assert found.item() == pytest.approx(np.log(0.9 * 2 * 0.2 * 0.8 * 0.6 * (1 - 0.9 * 0.8 * 0.6)))

@@ -23,6 +23,7 @@ class BreedingSettings(ResightingSettings):
     first_breeding_age: int = Field(default=0, ge=0)
     breeding: RateSettings | None = None
     tag_loss: RateSettings | None = None
+    independent_tags: bool = False
     left_lost: RateSettings | None = None
     initial_tags: RateSettings | None = None
 
@@ -45,6 +46,9 @@ class BreedingModel(ResightingModel):
         Whether a probable breeder counts as a non-breeder or as a breeder.
     first_breeding_age : int
         No animal breeds younger.
+    independent_tags : bool
+        Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
+        this is what separates death from the loss of all tags.
     counts, age_classes, variables, assumed_entry_age, quadrature, sampler
         See the manual's page on models.
     """

@@ -59,6 +59,7 @@ class MarkovModel(Model):
     """A family sets `_factors`, `_record` and `_reveals` in `_describe`, and supplies the methods below it."""
 
     _unit = "animal"
+    _outcome_name = "seasons_resighted"
     _state_variables: tuple[str, ...] = ("state",)
     _always: tuple[str, ...] = ()  # base variables that the family itself reads
 
@@ -280,6 +281,12 @@ class MarkovModel(Model):
 
     def _replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         return self._simulator.replicate(self._matrices_at(x), rng)
+
+    def _outcome(self, record: Record) -> np.ndarray:
+        return record["seen"].sum(1, dtype=np.int16) - 1
+
+    def _outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self._simulator.resightings(draws, rng)
 
     def _as_study(self, record: Record) -> Study:
         return self._simulator.as_study(record)

@@ -57,6 +57,7 @@ class Model:
     _family: ClassVar[str]
     _Settings: ClassVar[type[ModelSettings]]
     _unit: ClassVar[str]  # what the log-likelihood is a sum over
+    _outcome_name: ClassVar[str]
 
     _units: list[str]
     _record: Any  # the observations, in the form that `_replicate` returns
@@ -89,6 +90,13 @@ class Model:
 
     def _replicate(self, x: np.ndarray, rng: np.random.Generator) -> Any:
         raise NotImplementedError
+
+    def _outcome(self, record: Any) -> np.ndarray:
+        """One number for each unit, for ArviZ's predictive plots."""
+        raise NotImplementedError
+
+    def _outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return np.array([self._outcome(self._replicate(x, rng)) for x in draws])
 
     def _as_study(self, record: Any) -> Study:
         raise NotImplementedError
@@ -211,6 +219,12 @@ class Model:
     def _on(self, study: Study, **changes: Any) -> Any:
         """The same model for another study."""
         return type(self)(study, **(self._given() | changes))
+
+    def __copy__(self) -> Model:
+        """The same parameters and terms, without what was built from their sum."""
+        twin = object.__new__(type(self))
+        vars(twin).update({name: value for name, value in vars(self).items() if name not in ("_sum", "_total", "pymc")})
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self._given()), (self.study,)

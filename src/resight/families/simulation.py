@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from resight.data.study import Study
+from resight.hmm.expression import concatenate, exp, scatter
 from resight.hmm.paths import choose
+from resight.hmm.program import Program
 
 if TYPE_CHECKING:
     from resight.families.markov import MarkovModel, Matrices, Record
@@ -58,6 +60,24 @@ class Simulator:
                     recorded = np.where(conditional, recorded, rng.random(len(i)) < chance)
                 record[name][i, t] = np.where(recorded, shown[model._codes[factor][state[i]]], -1)
         return record
+
+    def resightings(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How many seasons each animal is seen again, in one replicate for each draw."""
+        from resight.hmm.counting import count_emissions
+
+        model, contexts, (transitions, observation) = self.model, self.model._contexts, self.model._matrices
+        context, state = np.nonzero(model._observable)
+        given = {name: values[context, state] for name, values in observation.items()}
+        missed = model._log_observation(given, dict.fromkeys(model._record, 0 * state), contexts.time[context])
+        seen = scatter(model._observable, 1 - exp(missed))
+        program, counts = Program(model._x, concatenate([transitions.reshape(-1), seen.reshape(-1)])), []
+        for x in draws:
+            moves, emits = np.split(program(x), [transitions.nodes.size])
+            node = rng.choice(contexts.width, len(model._units), p=model._weights)
+            entry = len(contexts.table) + model._entries[0][np.arange(len(node)), node]
+            arrays = moves.reshape(transitions.shape), emits.reshape(seen.shape), contexts.variants
+            counts.append(count_emissions(*arrays, entry, node, contexts.width, int(rng.integers(2**32))))
+        return np.array(counts)
 
     def as_study(self, record: Record) -> Study:
         model, occasions = self.model, self.model._occasions

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import comb
 
 from resight.data.consistency import check_tags, column
 from resight.data.faults import Faults, unnumbered
 from resight.families.markov import Factor, Record
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
-from resight.hmm.expression import Array, stack, where
+from resight.hmm.expression import Array, exp, stack, where, xlog
 
 if TYPE_CHECKING:
     from resight.families.markov import MarkovModel
@@ -24,6 +25,10 @@ _SHOWN = {"left_tag": np.array([0, 1, 0, 1]), "right_tag": np.array([0, 0, 1, 1]
 
 def _fewer(cells: pd.DataFrame) -> Any:
     return cells["to_tags"].array.codes <= cells["tags"].array.codes
+
+
+def _tagged(cells: pd.DataFrame) -> Any:
+    return cells["tags"] != 0 if "tags" in cells else np.ones(len(cells), bool)
 
 
 class Tags:
@@ -64,7 +69,11 @@ class Tags:
 
         variables = replace(model._variables, base=model._variables.base | {"tags", self.factor})
         loss = {"target": "to_tags", "levels": numbers, "origin": "tags", "applies": _fewer, "variables": variables}
-        self.rates: list[Rate] = [model._new("tag_loss", "0 + tags:to_tags", "interval", Choice, **loss)]
+        self.rates: list[Rate] = [
+            model._new("tag_loss", "1", "interval", variables=variables, applies=_tagged, start=0.1)
+            if model._settings.independent_tags
+            else model._new("tag_loss", "0 + tags:to_tags", "interval", Choice, **loss)
+        ]
         if sides and model._settings.left_lost:
             self.rates.append(model._new("left_lost", "1", "interval"))
         if ((fits.sum(1) > 1) & ~known).any():
@@ -85,6 +94,9 @@ class Tags:
 
     def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         kept = self.rates[0](theta, cells)
+        if not isinstance(self.rates[0], Choice):
+            had, left = cells["tags"].array.codes[:, None], np.arange(self.count[-1] + 1)
+            kept = exp(xlog(np.maximum(had - left, 0), kept[:, None]) + xlog(left, 1 - kept[:, None])) * comb(had, left)
         if self.factor == "tags":
             return kept
         side = cells["side"].array.codes

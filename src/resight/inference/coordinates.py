@@ -3,7 +3,7 @@
 A normal approximation at the mode says how well the data pin down each combination of random effects.
 Each combination is then standardised *given* its standard deviation, which is the centred form where the
 data are strong, the non-centred form where they are weak, and right in between. The other parameters
-are decorrelated from the effects and from each other.
+are decorrelated from the effects and from each other, and last each axis is bent to take out its skew.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from resight.formula.priors import Effects
 from resight.hmm.expression import Array, Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
 from resight.inference.search import MOST_FOR_HESSIAN, Space, polish, summits
+from resight.inference.warp import Warp
 
 _NEGLIGIBLE = 0.1  # a correlation too weak to be worth its cost in every gradient
 _SEARCHES = 6
@@ -56,18 +57,24 @@ def coordinates(model: Model, chains: int, rng: np.random.Generator) -> Coordina
     mode, covariance = _approximate(space, centred, found[0][0], free, sd_of)
     standard = _Standardised(space, mode, covariance, sd_of, free)
 
-    z = Tape().inputs(space.size)
-    unbounded, stretch = standard.expand(z)
-    x, jacobian = space.constrained(unbounded)
-    log_density = Program(z, log_posterior(x, concatenate([jacobian, stretch])))
+    def compose(warp: Warp) -> tuple[Program, Program]:
+        z = Tape().inputs(space.size)
+        straight, bend = warp.expand(z)
+        unbounded, stretch = standard.expand(straight)
+        x, jacobian = space.constrained(unbounded)
+        return Program(z, log_posterior(x, concatenate([jacobian, stretch, bend]))), Program(z, x)
+
+    warp = Warp.none(space.size)
+    if covariance is not None:
+        warp = Warp.measure(compose(warp)[0])
+    log_density, parameters = compose(warp)
     starts = []
     for shift in islice(cycle(rivals), chains):
-        centre, noise = standard.locate(mode + space.basis @ shift), rng.uniform(-1, 1, space.size) * (0.5 + free)
+        centre, noise = warp.locate(standard.locate(mode + space.basis @ shift)), rng.uniform(-1.5, 1.5, space.size)
         tries = (centre + noise * size for size in (1, 0.3, 0.1, 0.01))
-        starts.append(
-            next((z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all()), centre)
-        )
-    return Coordinates(log_density, Program(z, x), starts)
+        finite = (z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all())
+        starts.append(next(finite, centre))
+    return Coordinates(log_density, parameters, starts)
 
 
 def _approximate(

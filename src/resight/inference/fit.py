@@ -13,6 +13,7 @@ import xarray as xr
 from resight.inference import convergence
 from resight.inference.prediction import Query, quantities
 from resight.inference.redundancy import redundancy
+from resight.inference.result import Result
 
 if TYPE_CHECKING:
     from resight.families.model import Model
@@ -21,11 +22,12 @@ if TYPE_CHECKING:
 DRAWS = ("chain", "draw")
 
 
-class Fit:
+class Fit(Result):
     """What `model.fit()` returns. `idata` holds the posterior and the sampler's statistics."""
 
     def __init__(self, model: Model, idata: xr.DataTree) -> None:
-        self.model, self.study, self.idata = model, model.study, idata
+        super().__init__(model)
+        self.idata = idata
 
     @cached_property
     def _x(self) -> np.ndarray:
@@ -39,6 +41,11 @@ class Fit:
     def _run(self) -> dict[str, Any]:
         return json.loads(self.idata.attrs["run"])
 
+    @property
+    def _extended(self) -> bool:
+        """Whether the user added to `model.pymc`. Those additions are in the posterior, but not in a saved model."""
+        return "extended" in self.idata["posterior"].attrs
+
     def _thinned(self, count: int) -> np.ndarray:
         """At most `count` draws, evenly spread over all chains."""
         draws = self._x.reshape(-1, self._x.shape[-1])
@@ -51,9 +58,8 @@ class Fit:
     @cached_property
     def _convergence(self) -> list[str]:
         names = [p.name + f"[{level}]" * (level != "all") for p in self.model._parameters for level in p.labels]
-        return convergence.problems(
-            names, self._x, *self._diagnostics, self.idata["sample_stats"]["diverging"].to_numpy()
-        )
+        diverging = self.idata["sample_stats"]["diverging"].to_numpy()
+        return convergence.problems(names, self._x, *self._diagnostics, diverging) + self._quadrature
 
     @cached_property
     def _confounding(self) -> list[str]:
@@ -89,6 +95,28 @@ class Fit:
         """Each animal's log-likelihood under each draw."""
         coords = {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS} | {self.model._unit: self.model._units}
         return xr.DataArray(self.model._each(self._x), coords, name="log_likelihood")
+
+    def diagnose(self) -> list[str]:
+        """What should not be trusted: poor sampling, rival modes, confounded rates, and rates that are only their prior."""
+        from resight.checks.learning import prior_only
+
+        return self._convergence + self._confounding + prior_only(self)
+
+    def to_arviz(self, seed: int | None = 0) -> xr.DataTree:
+        """`idata` with `log_likelihood`, `observed_data` and `posterior_predictive`, each over animals.
+
+        The predictive variable is the number of seasons in which an animal is seen again.
+        """
+        model, rng, terms = self.model, np.random.default_rng(seed), self.log_likelihood()
+        replicated = model._outcomes(self._x.reshape(-1, self._x.shape[-1]), rng)
+        groups = {
+            "log_likelihood": terms,
+            "posterior_predictive": terms.copy(data=np.reshape(replicated, terms.shape)),
+            "observed_data": terms.isel(chain=0, draw=0, drop=True).copy(data=model._outcome(model._record)),
+        }
+        return self.idata.assign(
+            {group: xr.DataTree(values.to_dataset(name=model._outcome_name)) for group, values in groups.items()}
+        )
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, with the study and the model in it. `load_fit` reads it."""

@@ -21,6 +21,7 @@ from resight.hmm.expression import Array, Tape, linear, log
 from resight.hmm.program import Program
 from resight.inference.prediction import Quantity, Query, quantities
 from resight.inference.redundancy import redundancy
+from resight.inference.result import Result
 from resight.inference.search import MOST_FOR_HESSIAN, Space, climb, polish, summits
 
 _STARTS = 5
@@ -67,7 +68,7 @@ def maximize(model: Model) -> Maximum:
     return best
 
 
-class Maximum:
+class Maximum(Result):
     """What `model.maximize()` returns.
 
     Attributes
@@ -82,17 +83,26 @@ class Maximum:
     """
 
     def __init__(self, model: Model, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool) -> None:
-        self.model, self.study, self._space, self._point, self._curvature = model, model.study, space, point, curvature
+        super().__init__(model)
+        self._space, self._point, self._curvature = space, point, curvature
         self._x = space.parameters(point)
         self._redundancy = redundancy(model, self._x)
         self._confounding = self._redundancy.messages
         self._convergence = (
             [] if settled else ["The search did not settle at a maximum. Simplify the model, or use fit()."]
         )
+        self._convergence += self._quadrature
         self.parameters = model._dataset(self._x)
         self.minus2_log_likelihood = -2 * float(model._total(self._x))
         self.parameter_count, self.sample_size = space.size - self._redundancy.count, model._sample_size()
         self.aicc = self._qaicc(1.0)
+
+    def _thinned(self, count: int) -> np.ndarray:
+        return self._x[None]
+
+    def diagnose(self) -> list[str]:
+        """What should not be trusted: a search that did not settle, and confounded rates."""
+        return self._convergence + self._confounding
 
     def _qaicc(self, c_hat: float) -> float:
         k = self.parameter_count + (c_hat != 1)

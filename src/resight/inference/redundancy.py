@@ -28,9 +28,11 @@ class Redundancy:
     def messages(self) -> list[str]:
         if not self.count:
             return []
+        tags = " With no brands or chips, set independent_tags = true." * any("to_tags" in q for q in self.quantities)
         return [
             f"These are confounded, so the data cannot tell them apart: {listing(self.quantities, 12)}. "
             "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
+            + tags
         ]
 
 
