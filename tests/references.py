@@ -51,3 +51,25 @@ def sea_lion_truth():
             for year, p in series.items()
         },
     }
+
+
+def pupping_truth():
+    true = truth("pupping")
+    dome, mortality = true["pupping"], true["mortality"]
+    pair = {name: dict(zip(("nonbreeder", "breeder"), true[name], strict=True)) for name in ("variance_to_mean", "breeder_observation_share")}
+    return {
+        **{f"pupping_{name}": dome[name] for name in ("peak", "peak_age", "plateau")},
+        "pupping_rise": dome["peak_age"] - dome["half_age_rising"],
+        "pupping_fall": dome["half_age_falling"] - dome["peak_age"] - dome["plateau"],
+        "pupping_nonbreeder_factor": true["nonbreeder_factor"],
+        "survival_least_mortality": mortality["least"],
+        "survival_curvature": mortality["curvature"],
+        **{f"survival_mortality_{name}": mortality[name] for name in ("at_0", "at_20")},
+        **{f"observations_{name}": value for name, value in true["mean_observations"].items()},
+        **{name: true[name] for name in ("first_year_survival", "brand_factor", "zero_factor")},
+        "effort": true["season_factor"],
+        "variance_to_mean": pair["variance_to_mean"],
+        "breeder_share": pair["breeder_observation_share"],
+        "share_shape": true["beta_binomial_shape"],
+        "birth": true["birth_observation"],
+    }

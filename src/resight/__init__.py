@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from resight.checks.comparison import compare as compare
+    from resight.data.comments import code_comments as code_comments
     from resight.data.faults import StudyError as StudyError
+    from resight.data.known_alive import known_alive as known_alive
     from resight.data.reading import read_study as read_study
     from resight.data.study import Study as Study
     from resight.errors import InputError as InputError
@@ -13,10 +15,13 @@ if TYPE_CHECKING:
     from resight.examples import example as example
     from resight.families.breeding import BreedingModel as BreedingModel
     from resight.families.catalogue import load_model as load_model
+    from resight.families.criterion import CriterionModel as CriterionModel
     from resight.families.multistate import MultistateModel as MultistateModel
+    from resight.families.pupping import PuppingModel as PuppingModel
     from resight.inference.fit import Fit as Fit
     from resight.inference.maximum import Maximum as Maximum
     from resight.inference.storage import load_fit as load_fit
+    from resight.report.figures import plot as plot
 
 __version__ = "0.1.0"
 
@@ -30,10 +35,15 @@ _HOMES = {
     "ResightWarning": "errors",
     "Study": "data.study",
     "StudyError": "data.faults",
+    "CriterionModel": "families.criterion",
+    "PuppingModel": "families.pupping",
+    "code_comments": "data.comments",
+    "known_alive": "data.known_alive",
     "compare": "checks.comparison",
     "example": "examples",
     "load_fit": "inference.storage",
     "load_model": "families.catalogue",
+    "plot": "report.figures",
     "read_study": "data.reading",
 }
 __all__ = list(_HOMES)

@@ -27,10 +27,10 @@ Data = Annotated[
 _MOST_ROWS = 40  # of one rate, on the terminal
 
 
-def _study(data: str, tags: bool = False) -> Any:
+def _study(data: str, thorough: bool = False) -> Any:
     from resight.data.reading import read
 
-    return rs.example(data.removeprefix("example:")) if data.startswith("example:") else read(data, {}, tags)
+    return rs.example(data.removeprefix("example:")) if data.startswith("example:") else read(data, {}, thorough)
 
 
 def _show(table: "pd.DataFrame") -> None:
@@ -49,7 +49,7 @@ def fit(
     cores: Annotated[int | None, typer.Option(help="Chains run at once.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
 ) -> None:
-    """Fit a model, and write fit.nc and summary.csv."""
+    """Fit a model, and write fit.nc, summary.csv and report.html."""
     catalogue.find(model)
     built = rs.load_model(model, _study(data))
     out.mkdir(parents=True, exist_ok=True)
@@ -69,7 +69,42 @@ def fit(
     )
     for name, count in crowded.items():
         print(f"{name} has {count} rows, which are in summary.csv.")
-    print(result, f"Results are in {out}", sep="\n")
+    print(result, flush=True)
+    try:
+        result.report(out / "report.html")
+    except BaseException as error:
+        if (out / "report.html").exists():  # it describes the fit that was just replaced
+            (out / "report.html").replace(out / "earlier_report.html")
+        sys.exit(f"Error: the fit is saved in {out}, but its report could not be made: {error!r}")
+    from resight.report.prose import verdict
+
+    for finding in verdict(result)[1:]:
+        print(finding.headline, *finding.details, sep="\n  ")
+    print(f"Results are in {out}. Start with report.html.")
+
+
+@app.command()
+def validate(
+    data: Data,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder for the tables as read, and the rows set aside.")
+    ] = None,
+) -> None:
+    """List every fault in the data, or summarise a good study."""
+    study = _study(data, thorough=True)
+    print(study, study.audit, "", sep="\n")
+    listed = {
+        "set_aside": study.audit.set_aside,
+        "disagreements": study.audit.disagreements,
+        "comments": study.audit.comments,
+    }
+    for name, table in (study.tallies() | {name: t.head(_MOST_ROWS) for name, t in listed.items() if len(t)}).items():
+        print(name, table.to_string(index=name not in listed, max_cols=40, max_rows=100), "", sep="\n")
+    if out:
+        study.write(out)
+        for name, table in listed.items():
+            write_csv(table, out / f"{name}.csv")
+    print("No faults found.")
 
 
 @app.command()
@@ -77,17 +112,25 @@ def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that `resight fit` wrote.")],
     ic: Annotated[str, typer.Option(help="loo, waic or kfold.")] = "loo",
     refit: Annotated[bool, typer.Option(help="Use K-fold for animals whose Pareto k is too high.")] = False,
+    out: Annotated[Path, typer.Option(help="The page to write, or a folder for it.")] = Path("comparison.html"),
 ) -> None:
     """Rank fits of the same data by how well they predict an animal left out."""
     names = [folder.resolve().name for folder in folders]
     names = names if len(set(names)) == len(names) else [str(folder) for folder in folders]
-    table = rs.compare(
-        {name: rs.load_fit(folder) for name, folder in zip(names, folders, strict=True)}, ic, refit=refit
-    )
+    fits = {name: rs.load_fit(folder) for name, folder in zip(names, folders, strict=True)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResightWarning)
+        table = rs.compare(fits, ic, refit=refit)
+    doubts = [str(warning.message) for warning in caught if warning.category is ResightWarning]
     print(
         f"By {ic.upper()}{', on simulated data' * table.attrs['simulated']}. A difference under twice its dse means little."
     )
     _show(table)
+    from resight.report.pages import write_comparison
+
+    page = out if out.suffix.lower() in (".html", ".htm") else out / "comparison.html"
+    write_comparison(table, fits, doubts, page)
+    print(*doubts, f"The page is {page}", sep="\n")
 
 
 @app.command()
@@ -98,6 +141,14 @@ def models(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -
         return
     for title, path in catalogue.bundled().items():
         print(f"{title:26}{read_toml(path)['description']}")
+
+
+@app.command("comment-rules")
+def comment_rules() -> None:
+    """Print the rules that code field comments, to start your own from."""
+    from resight.data.comments import DEFAULT_RULES
+
+    print(DEFAULT_RULES.read_text(encoding="utf-8"), end="")
 
 
 def main() -> None:

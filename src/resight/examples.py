@@ -12,6 +12,19 @@ from resight.families.catalogue import load_model
 
 SEA_LION_COHORTS = {1990: 25, 1991: 55, 1992: 80, 1993: 60, 1998: 250, 1999: 205, 2000: 230, 2001: 262, 2002: 157}
 SEA_LION_COHORTS |= {2003: 200, 2004: 215, 2005: 205, 2006: 189}
+_PUPPING_COHORTS = {
+    1987: 99,
+    1990: 154,
+    1991: 192,
+    1992: 233,
+    1993: 195,
+    1998: 261,
+    1999: 218,
+    2000: 248,
+    2001: 285,
+    2002: 174,
+    2003: 215,
+}
 _FIELD_DAYS = [70, 68, 55, 62, 52, 80, 76, 66, 48, 74, 78, 54, 76, 64]
 
 
@@ -30,6 +43,7 @@ def sea_lion_design(rng: np.random.Generator, scale: float = 1) -> Study:
         pd.DataFrame(entries | {"status": np.where(old & (chance[3] < 0.67), "breeder", "nonbreeder")}),
         pd.DataFrame({"season": range(1998, 2012), "field_days": _FIELD_DAYS}),
         simulated=True,
+        spans_new_year=True,
     )
 
 
@@ -72,7 +86,51 @@ def _sea_lions(rng: np.random.Generator) -> Study:
     )
 
 
-_EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {"sea_lions": _sea_lions}
+PUPPING_PARAMETERS: dict[str, object] = {
+    **{
+        "pupping_peak": 0.78,
+        "pupping_peak_age": 8.24,
+        "pupping_rise": 2.85,
+        "pupping_plateau": 2.12,
+        "pupping_fall": 6.93,
+    },
+    **{"pupping_nonbreeder_factor": 0.33, "survival_least_mortality": 0.03, "survival_curvature": 0.88},
+    **{"survival_mortality_at_0": 0.20, "survival_mortality_at_20": 0.34},
+    **{
+        "observations_breeder": 14.19,
+        "observations_age_1_2": 0.38,
+        "observations_age_3": 2.36,
+        "observations_age_20": 1.36,
+    },
+    "first_year_survival": dict(
+        zip(_PUPPING_COHORTS, [0.2, 0.4, 0.52, 0.65, 0.66, 0.24, 0.48, 0.37, 0.51, 0.47, 0.82], strict=True)
+    ),
+    "effort": dict(zip(range(2000, 2007), [0.5, 0.68, 0.9, 1.16, 1.13, 0.82, 0.78], strict=True)),
+    "birth": dict(zip(range(2000, 2008), [0.44, 0.1, 0.17, 0.09, 0.25, 0.28, 0.27, 0.45], strict=True)),
+    "variance_to_mean": {"nonbreeder": 14.65, "breeder": 5.09},
+    "breeder_share": {"nonbreeder": 0.003, "breeder": 0.37},
+    **{"brand_factor": 1.99, "zero_factor": 0.86, "share_shape": 10.24},
+}
+
+
+def pupping_design(scale: float = 1) -> Study:
+    """The report's cohorts, all tagged as pups. Over half of those born in 2000 are branded."""
+    born = np.repeat(list(_PUPPING_COHORTS), [round(size * scale) for size in _PUPPING_COHORTS.values()])
+    animals = {"animal": [f"SIM{k:05}" for k in range(1, len(born) + 1)], "birth_season": born, "first_season": born}
+    return Study(
+        pd.DataFrame(animals | {"brand": (born == 2000) & (np.arange(len(born)) % 9 < 5)}),
+        pd.DataFrame(columns=["animal", "season", "observations", "breeder_observations", "birth"]),
+        pd.DataFrame({"season": range(2000, 2008)}),
+        simulated=True,
+        spans_new_year=True,
+    )
+
+
+def _pupping(rng: np.random.Generator) -> Study:
+    return load_model("pupping_mixture", pupping_design()).simulate(PUPPING_PARAMETERS, rng)
+
+
+_EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {"sea_lions": _sea_lions, "pupping": _pupping}
 
 
 @cache

@@ -5,7 +5,7 @@ import numpy as np
 from resight.errors import listing
 from resight.inference.fit import Fit
 from resight.inference.maximum import to_link
-from resight.inference.prediction import quantities
+from resight.inference.summary import quantities
 
 
 def prior_and_posterior(fit: Fit, count: int = 2000) -> dict[str, tuple[np.ndarray, np.ndarray, tuple[float, float]]]:

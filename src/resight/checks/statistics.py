@@ -139,7 +139,7 @@ def _(model: MarkovModel) -> dict[str, Statistic]:
         if "observations" in record:
             zeros, spread = (
                 "Let zero_factor vary, or effort",
-                "Use counts = 'negative_binomial', or let dispersion vary",
+                "Use counts = 'negative_binomial', or let variance_to_mean vary",
             )
         else:
             zeros = "Try availability by season" if "availability" in rates else "Use counts = 'zero_inflated_binomial'"
@@ -187,7 +187,7 @@ def _(model: MarkovModel) -> dict[str, Statistic]:
         "Seen again straight after being seen (z)",
         "Being seen in one season goes with being seen in the next, unlike in the model. Add seen_before, or (1 | animal), to detection.",
     )
-    if "status" in record:
+    if "status" in record and rates.keys() & {"breeding", "transition"}:
         moves = "breeding" if "breeding" in rates else "transition"
         formula = "0 + previous_state:state" + ":to_state" * (moves == "transition")
         found["memory"] = Statistic(
@@ -195,4 +195,6 @@ def _(model: MarkovModel) -> dict[str, Statistic]:
             "Returns to the earlier state",
             f"An animal's next state depends on its earlier one too, unlike in the model. Use {moves} = '{formula}'.",
         )
+    if "observations" in record:  # this family calls detection by another name
+        return {name: one._replace(advice=one.advice.replace("detection", "effort")) for name, one in found.items()}
     return found

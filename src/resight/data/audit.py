@@ -14,6 +14,7 @@ class Audit:
     disagreements: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["animal", "season", "column", "recorded", "taken"])
     )
+    comments: pd.DataFrame = field(default_factory=pd.DataFrame)  # each distinct one, with its count and coding
     _aside: list[pd.DataFrame] = field(default_factory=list, repr=False)
 
     def put_aside(self, file: str, rows: Any, reason: str) -> None:
@@ -38,4 +39,7 @@ class Audit:
         lines += [f"  {count:,}: {reason}" for reason, count in self.set_aside["reason"].value_counts().items()]
         if len(self.disagreements):
             lines.append(f"Disagreements within a season, settled by the rules: {len(self.disagreements):,}")
+        if len(self.comments):
+            unmatched = (self.comments["rule"] == "no rule").sum()
+            lines.append(f"Distinct comments: {len(self.comments):,}, of which no rule matches {unmatched:,}")
         return "\n".join(lines)

@@ -28,6 +28,11 @@ def header(name: object) -> str:
     return re.sub(r"[\s\-.]+", "_", text(name).lower())
 
 
+def code(cell: str) -> str:
+    """The form in which codes are compared: `B` is `b`, and `3.0` and `03` are `3`."""
+    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", cell.lower())
+
+
 def number(cell: str) -> float:
     cell = cell.replace("−", "-")
     if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell)):
@@ -40,6 +45,10 @@ def integer(cell: str) -> int:
     if not value.is_integer() or abs(value) > 1e12:
         raise ValueError(cell)
     return int(value)
+
+
+def is_span(cell: object) -> bool:
+    return bool(_SPAN.fullmatch(text(cell)))
 
 
 def season(cell: str) -> int:

@@ -36,6 +36,7 @@ def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
 class Faults:
     rows: list[dict[str, Any]] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
+    thorough: bool = False  # list every row, and count a tag that grows back as a fault
 
     def add(self, kind: str, file: str, detail: str, cure: str, row: object = None) -> None:
         self.rows.append({"kind": kind, "file": file, "row": row, "detail": detail, "cure": cure})
@@ -44,6 +45,8 @@ class Faults:
     def flag(self, kind: str, table: pd.DataFrame, bad: Any, detail: Callable[[Any], str], cure: str) -> None:
         """Add a fault for each row of `table` where `bad` holds."""
         found = table[pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)]
+        if found.empty:
+            return
         for number, row in found.head(_KEPT).astype(object).iterrows():
             self.add(kind, source(table), detail(row), cure, number)
         if len(found) > _KEPT:
@@ -57,13 +60,13 @@ class Faults:
         if not self.rows:
             return
         table = pd.DataFrame(self.rows, dtype=object)
-        count = sum(self.counts.values())
+        count, shown = sum(self.counts.values()), _KEPT if self.thorough else _SHOWN
         lines = [f"The data have {count} fault{'s' * (count > 1)}."]
         for kind, group in table.groupby("kind", sort=False):
             lines.append(f"\n{kind} ({self.counts[kind]})")
-            for fault in group.head(_SHOWN).itertuples():
+            for fault in group.head(shown).itertuples():
                 lines.append(f"  {fault.file}{'' if fault.row is None else f', row {fault.row}'}: {fault.detail}")
-            if self.counts[kind] > _SHOWN:
-                lines.append(f"  and {self.counts[kind] - _SHOWN} more")
-            lines += [f"  Cure: {cure}" for cure in group["cure"].unique()[:_SHOWN]]
+            if self.counts[kind] > shown:
+                lines.append(f"  and {self.counts[kind] - shown} more")
+            lines += [f"  Cure: {cure}" for cure in group["cure"].unique()[:shown]]
         raise StudyError("\n".join(lines), table)

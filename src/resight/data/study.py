@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from resight.data import consistency, schema, tallies
+from resight.data import cells, consistency, schema, tallies
 from resight.data.audit import Audit
 from resight.data.faults import Faults
 from resight.errors import InputError, listing, unknown
@@ -31,6 +31,12 @@ def checked(given: dict[str, pd.DataFrame], faults: Faults) -> dict[str, pd.Data
     return tables
 
 
+def spelt_as_spans(given: dict[str, pd.DataFrame]) -> bool:
+    """Whether the seasons are written like 1997/98."""
+    table = given.get("seasons", given.get("counts", pd.DataFrame()))
+    return any(cells.is_span(cell) for name in table if cells.header(name) == "season" for cell in table[name].head(1))
+
+
 class Study:
     """Field records, checked and ready to model. It does not change: `select` and `replace` make new ones.
 
@@ -40,6 +46,8 @@ class Study:
         Data frames, with the columns that the manual's page on data gives.
     simulated
         Whether the records are simulated. Summaries, figures and reports then say so.
+    spans_new_year
+        Whether figures call season 1998 "1997/98". It is so if `seasons` spells them that way.
 
     Attributes
     ----------
@@ -57,24 +65,34 @@ class Study:
         m_array: pd.DataFrame | None = None,
         *,
         simulated: bool = False,
+        spans_new_year: bool = False,
     ) -> None:
-        given = zip(schema.TABLES, (animals, sightings, seasons, covariates, counts, m_array), strict=True)
+        every = zip(schema.TABLES, (animals, sightings, seasons, covariates, counts, m_array), strict=True)
+        given = {
+            name: pd.DataFrame(table) if isinstance(table, dict) else table
+            for name, table in every
+            if table is not None
+        }
+        for name in (name for name, table in given.items() if not isinstance(table, pd.DataFrame)):
+            raise InputError(f"{name} must be a data frame. To read files, use read_study.")
         faults = Faults()
-        tables = checked(
-            {name: pd.DataFrame(t) if isinstance(t, dict) else t for name, t in given if t is not None}, faults
-        )
+        tables = checked(given, faults)
         faults.raise_any()
-        self._hold(tables, simulated)
+        self._hold(tables, simulated, spans_new_year or spelt_as_spans(given))
 
     @classmethod
-    def _of(cls, tables: dict[str, pd.DataFrame], simulated: bool) -> Study:
+    def _of(cls, tables: dict[str, pd.DataFrame], simulated: bool, spans_new_year: bool) -> Study:
         """A study of tables that `checked` has passed."""
         study = cls.__new__(cls)
-        study._hold(tables, simulated)
+        study._hold(tables, simulated, spans_new_year)
         return study
 
-    def _hold(self, tables: dict[str, pd.DataFrame], simulated: bool) -> None:
-        self.simulated = simulated
+    @property
+    def _flags(self) -> dict[str, bool]:
+        return {"simulated": self.simulated, "spans_new_year": self.spans_new_year}
+
+    def _hold(self, tables: dict[str, pd.DataFrame], simulated: bool, spans_new_year: bool) -> None:
+        self.simulated, self.spans_new_year = bool(simulated), bool(spans_new_year)
         self._tables = {name: _tidy(name, table, tables.get("animals")) for name, table in tables.items()}
         self.audit = Audit(sum(len(table) for table in tables.values()))
 
@@ -118,13 +136,29 @@ class Study:
         """A study with some tables changed, as in `study.replace(seasons=study.seasons.assign(flood=...))`."""
         for name in tables.keys() - set(schema.TABLES):
             raise unknown("table", name, schema.TABLES)
-        return Study(**(self._tables | tables), simulated=self.simulated)
+        return Study(**{**self._tables, **tables, **self._flags})
+
+    def _simulated(self, **tables: pd.DataFrame) -> Study:
+        study = self.replace(**tables)
+        study.simulated = True
+        return study
 
     def write(self, path: PathLike) -> None:
         """Write a folder of CSV tables, or a MARK file if `path` ends in `.inp`."""
         from resight.data.writing import write
 
         write(self, path)
+
+    def plot(self, kind: str | None = None, ax: Any = None) -> Any:
+        """A matplotlib figure: "seasons", "cohorts", "effort", "days_seen", "m_array" or "counts"."""
+        from resight.report.records import plot_study
+
+        return plot_study(self, kind, ax)
+
+    def _repr_html_(self) -> str:
+        from resight.report.html import display
+
+        return display([repr(self), *repr(self.audit).splitlines()], self.tallies())
 
     def __eq__(self, other: object) -> bool:
         """Equal records, in whatever order of rows and columns."""

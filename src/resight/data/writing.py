@@ -34,9 +34,9 @@ def write(study: Study, path: PathLike) -> None:
         )
     try:
         # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for whole.
-        if study.simulated:
+        if any(study._flags.values()):
             with replacing(path / SETTINGS_FILE) as draft:
-                draft.write_text("simulated = true\n")
+                draft.write_text("".join(f"{flag} = true\n" for flag, on in study._flags.items() if on))
         for kind, table in reversed(study._tables.items()):
             write_csv(table, path / f"{kind}.csv")
     except BaseException:
@@ -64,7 +64,7 @@ def _inp(study: Study) -> str:
         raise InputError("MARK has one letter for a state, and this study has over 26. Write a folder.")
     code = dict(zip(states, states if own else string.ascii_uppercase, strict=False))
     grid = np.where(np.isin(seasons, surveyed), "0", ".")[None].repeat(len(animals), 0)
-    grid[animals.index.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = status.map(code).fillna(
+    grid[animals.index.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = status.map(code).astype(object).fillna(
         "?" if states else "1"
     )
 
@@ -90,7 +90,7 @@ def _inp(study: Study) -> str:
             ResightWarning,
             stacklevel=4,
         )
-    header = json.dumps(settings | {"simulated": study.simulated}).replace("*/", "*\\/")
+    header = json.dumps(settings | study._flags).replace("*/", "*\\/")
     lines = [f"/* {OWN_COMMENT} {header} */"]
     for animal, history, count, values in zip(
         animals.index, grid, counts, numbers.astype(object).fillna(".").to_numpy(), strict=True

@@ -114,3 +114,13 @@ class BreedingModel(ResightingModel):
     def _facts(self) -> dict[str, str]:
         settings = self._settings
         return super()._facts() | {"breeder": settings.breeder, "first breeding age": str(settings.first_breeding_age)}
+
+    def _methods(self) -> list[str]:
+        settings, sentences = self._settings, super()._methods()
+        if "breeding" in self._rates:
+            counted = "breeders" if settings.breeder == "liberal" else "non-breeders"
+            limit = f", and no animal bred before age {settings.first_breeding_age}" * (settings.first_breeding_age > 0)
+            sentences.append(f"Any probable breeders counted as {counted}{limit}.")
+        return sentences + ["The tags borne were part of the state, so that tag loss was not taken for death."] * bool(
+            self._tags
+        )

@@ -11,7 +11,12 @@ if TYPE_CHECKING:
     from resight.data.study import Study
     from resight.families.model import Model
 
-_FAMILIES = {"breeding": "BreedingModel", "multistate": "MultistateModel"}
+_FAMILIES = {
+    "breeding": "BreedingModel",
+    "multistate": "MultistateModel",
+    "pupping": "PuppingModel",
+    "criterion": "CriterionModel",
+}
 
 
 def bundled() -> dict[str, Path]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,15 @@ class ModelSettings(Settings):
     name: str = ""
     description: str = ""
     sampler: SamplerSettings = SamplerSettings()
+
+
+class Derived(NamedTuple):
+    """A function of the parameters, with a value for each of `levels`. Without `bounds`, no summary lists it."""
+
+    vector: Callable[[Any], Array]
+    bounds: tuple[float, float] | None
+    dim: str = ""
+    levels: Sequence[Any] = (None,)
 
 
 class _Inputs(dict[str, Expr]):
@@ -123,6 +132,16 @@ class Model:
         """Which combinations of variables can occur, as far as those present tell."""
         return np.ones(len(cells), bool)
 
+    def _derived(self) -> dict[str, Derived]:
+        return {}
+
+    def _derive(self, x: np.ndarray, *dims: str) -> xr.Dataset:
+        found = xr.Dataset(coords={dim: np.arange(size) for dim, size in zip(dims, x.shape, strict=False)})
+        for name, (vector, _, dim, levels) in self._derived().items():
+            values = np.broadcast_to(vector(self._split(x)), (*x.shape[:-1], len(levels)))
+            found[name] = xr.DataArray(values, {dim: list(levels)}, (*dims, dim)) if dim else (dims, values[..., 0])
+        return found
+
     def _rate(self, name: str) -> Rate:
         if name not in self._rates:
             raise unknown("rate", name, self._rates)
@@ -176,6 +195,10 @@ class Model:
         """Each animal's log-likelihood. `parameters` is as for `simulate`."""
         values = self._each(self._join(resolve(self._rates, parameters)))
         return xr.DataArray(values, {self._unit: self._units}, name="log_likelihood")
+
+    def derived(self, parameters: Any) -> xr.Dataset:
+        """The quantities that follow from the rates, such as the pupping rate over all cows."""
+        return self._derive(self._join(resolve(self._rates, parameters)))
 
     def simulate(self, parameters: Any, seed: Any = None) -> Study:
         """A simulated study, with the same entries and effort.
@@ -232,6 +255,21 @@ class Model:
     def _facts(self) -> dict[str, str]:
         """Structural settings, for the printed model."""
         return {}
+
+    def _methods(self) -> list[str]:
+        """Sentences on the model's structure, for a report."""
+        return []
+
+    def _repr_html_(self) -> str:
+        from resight.report.html import display
+
+        rows = [
+            (rate.name, rate.text, p.name, len(p.labels), str(p.prior))
+            for rate in self._rates.values()
+            for p in rate.parameters
+        ]
+        terms = pd.DataFrame(rows, columns=["rate", "formula", "parameter", "size", "prior"]).set_index("rate")
+        return display(repr(self).split("\n\n")[0].splitlines(), {"terms and priors": terms}, self._notes)
 
     def __repr__(self) -> str:
         title = " ".join(filter(None, [type(self).__name__, self._settings.name]))

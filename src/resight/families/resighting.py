@@ -146,3 +146,27 @@ class ResightingModel(MarkovModel):
         counts = self._settings.counts if "days_seen" in self._record else "seen_or_not"
         facts = {"states": ", ".join(self._factors["state"].levels), "counts": counts}
         return facts | {f"variable {name}": text for name, text in self._settings.variables.items()}
+
+    def _methods(self) -> list[str]:
+        states, counts = self._factors["state"].levels, self._facts()["counts"]
+        model = (
+            f"a multi-state mark-recapture model (states: {', '.join(states)})"
+            if len(states) > 1
+            else "a Cormack-Jolly-Seber model"
+        )
+        sentences = [
+            f"We fitted {model}, conditional on first capture, and summed unobserved states out by the forward algorithm."
+        ]
+        if counts != "seen_or_not":
+            sentences.append(
+                f"The days on which an animal was seen in a season were {counts.replace('zero_', 'zero-').replace('beta_', 'beta-').replace('_', ' ')}, out of the field days."
+            )
+        if (
+            len(states) > 1
+            and (self._record["status"][self._record["seen"] == 1] < 0).any()
+            and "assignment" not in self._rates
+        ):
+            sentences.append("Unrecorded states were taken to be missing at random.")
+        return sentences + [
+            f"The variable {name} stands for {text}." for name, text in self._settings.variables.items()
+        ]

@@ -89,4 +89,4 @@ class Simulator:
             columns["tags_released"] = occasions.grid(real["tags_released"].astype(float), np.nan)[i, t]
         for name in (name for name in occasions.sighting_covariates() if name in model._contexts.table):
             columns[name] = np.asarray(occasions.values(name, i, t))
-        return Study(**(model.study._tables | {"sightings": pd.DataFrame(columns)}), simulated=True)
+        return model.study._simulated(sightings=pd.DataFrame(columns))

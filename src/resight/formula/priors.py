@@ -71,6 +71,8 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
+        if self.name == "Dirichlet":
+            raise InputError("A Dirichlet prior is for the coefficients of a multinomial rate.")
         return self.arguments if self.name == "Uniform" else _FAMILIES[self.name].support
 
     @property

@@ -4,7 +4,7 @@ A rate is called with `theta=None` to learn where it is exactly 0 or 1, and so w
 first call with parameters is on just those cells, and gives it its columns.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from resight.errors import InputError, listing
 from resight.formula.design import MissingValue
 from resight.formula.evaluate import matches
 from resight.formula.predictor import Predictor, Theta
-from resight.formula.priors import Parameter
+from resight.formula.priors import POSITIVE, UNIT, Parameter
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import parse_formula, spell, variables_of
 from resight.formula.variables import Variables
@@ -32,6 +32,11 @@ def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray)
     return distinct(np.zeros(len(cells), np.int8), *columns, *more)
 
 
+def only(name: str, value: Any) -> Condition:
+    """A rate applies where a variable has this value, or in a prediction that leaves the variable out."""
+    return lambda cells: cells[name] == value if name in cells else np.ones(len(cells), bool)
+
+
 def _array(column: pd.Series) -> Any:
     return column.array if column.dtype == "category" else column.to_numpy(float)
 
@@ -42,8 +47,9 @@ class Rate:
     `timing` is "interval" or "season". `start` is a value to start a search from.
     """
 
-    link = "logit"
+    link, bounds = "logit", UNIT
     target: str | None = None
+    tabulated = True  # whether a summary lists its cells
 
     def __init__(
         self,
@@ -89,15 +95,19 @@ class Rate:
     def parameters(self) -> list[Parameter]:
         return self.predictor.parameters if self.predictor else []
 
+    def wanted(self, given: Mapping[str, Any]) -> list[str]:
+        """The variables that a prediction needs, beyond those of random effects."""
+        return self.fixed_needs
+
     def to_link(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values) if self.link == "log" else special.logit(values)
+        return np.log(values - self.bounds[0]) if self.link == "log" else special.logit(values)
 
     def from_link(self, eta: Array) -> Array:
-        return exp(eta) if self.link == "log" else expit(eta)
+        return exp(eta) + self.bounds[0] if self.link == "log" else expit(eta)
 
     def _reduce(self, cells: pd.DataFrame, applies: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """The distinct cells with their derived variables, whether it applies in each, and each given cell's place."""
-        names = [name for name in {*self.needs, *self.roots, "age", f"_z_{self.name}"} if name in cells]
+        names = [name for name in {*self.needs, *self.roots, "age", "season", f"_z_{self.name}"} if name in cells]
         index, first = distinct_cells(cells, names, *applies.reshape(len(cells), -1).T if len(cells) else ())
         return cells.iloc[first], applies[first], index
 
@@ -113,7 +123,7 @@ class Rate:
                 hit &= matches(_array(cells[name]), cell[name], name) == 1
             if strict and not hit.any():
                 raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
-            if not 0 <= cell["value"] <= (np.inf if self.link == "log" else 1):
+            if not self.bounds[0] <= cell["value"] <= self.bounds[1]:
                 raise InputError(f"The fixed cell {cell} has a value that this rate cannot take.")
             values[hit] = cell["value"]
         return values
@@ -131,6 +141,9 @@ class Rate:
             except MissingValue as missing:
                 raise self._explain(missing, free) from None
         return self.predictor(theta, free)
+
+    def _values(self, theta: Theta | None, free: pd.DataFrame) -> Array:
+        return self.from_link(self._eta(theta, free))
 
     def _explain(self, missing: MissingValue, cells: pd.DataFrame) -> InputError:
         cell, names = cells.iloc[missing.row], variables_of(missing.term)
@@ -156,22 +169,32 @@ class Rate:
                 self.cells = live
             pinned = self.pinned(live, strict=defining)
             free = np.isnan(pinned)
-            return scatter(applies, scatter(free, self.from_link(self._eta(theta, live[free])), pinned))[..., index]
+            return scatter(applies, scatter(free, self._values(theta, live[free]), pinned))[..., index]
 
     def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
         """One value for each cell, for prediction."""
         return self(theta, cells)
 
-    def linear_values(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `self.cells` are free, and the predictor that would give them `values`."""
-        free = np.isnan(self.pinned(self.cells))
-        return free, self.to_link(values[free])
+    @property
+    def free(self) -> np.ndarray:
+        """Which of `self.cells` the predictor governs."""
+        return np.isnan(self.pinned(self.cells))
+
+    def linear_values(self, values: np.ndarray) -> np.ndarray:
+        """The predictor in the free cells that would give all of `self.cells` these values."""
+        return self.to_link(values[self.free])
 
 
 class Positive(Rate):
     """A positive quantity, with a log link."""
 
-    link = "log"
+    link, bounds = "log", POSITIVE
+
+
+class AboveOne(Positive):
+    """A ratio of variance to mean. The link is the log of its excess over 1."""
+
+    bounds = (1.0, np.inf)
 
 
 class Choice(Rate):
@@ -223,11 +246,15 @@ class Choice(Rate):
     def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
         return self(theta, cells)[..., np.arange(len(cells)), cells[self.target].array.codes]
 
-    def linear_values(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def free(self) -> np.ndarray:
+        return (self.cells["_role"] == "rival").to_numpy()
+
+    def linear_values(self, values: np.ndarray) -> np.ndarray:
         role, choice = self.cells["_role"].to_numpy(), self.cells["_choice"].to_numpy()
         others = np.select([role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0)
         rest = 1 - np.bincount(choice, others)[choice]
-        return role == "rival", np.log(values / rest)[role == "rival"]
+        return np.log(values / rest)[self.free]
 
 
 def _refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:

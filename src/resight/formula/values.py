@@ -40,15 +40,14 @@ def _solve(rate: Rate, given: Any) -> dict[str, np.ndarray]:
     else:
         names = [name for name in rate.fixed_needs if name in variables_of(*rate.formula.fixed)]
         labels = np.array([", ".join(map(text, row)) for row in rate.cells[names].to_numpy(object)], object)
-        wanted = rate.linear_values(np.full(len(labels), 1e-9))[0]
         values = np.zeros(len(labels))
-        values[wanted] = _by_label(given, labels[wanted].tolist(), rate.name)
+        values[rate.free] = _by_label(given, labels[rate.free].tolist(), rate.name)
     with np.errstate(divide="ignore", invalid="ignore"):
-        free, eta = rate.linear_values(values)
+        eta = rate.linear_values(values)
     if not np.isfinite(eta).all():
         raise InputError(f"{rate.name} must lie strictly inside its range. To hold a cell at 0 or 1, use `fixed`.")
     terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
-    matrix = sparse.hstack([block.matrix(rate.cells[free]) for block, _ in terms])
+    matrix = sparse.hstack([block.matrix(rate.cells[rate.free]) for block, _ in terms])
     coefficients = linalg.lstsq((matrix.T @ matrix).toarray(), matrix.T @ eta)[0]
     if not np.allclose(matrix @ coefficients, eta, atol=1e-6):
         raise InputError(f"{rate.name} = '{rate.text}' cannot take those values. Add the terms that they vary by.")

@@ -195,7 +195,6 @@ def expit(x: Array) -> Array:
 
 
 def at_least(x: Array, floor: Array) -> Array:
-    """The greater of the two. No gradient flows to `floor`."""
     return _apply(MAX, x, floor)
 
 

@@ -146,7 +146,7 @@ def _forward(code: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
                 slope[k] = -v[k] * v[k]
         elif op == MAX:
             for k in nodes:
-                v[k], slope[k] = (v[b[k]], 0.0) if v[a[k]] <= v[b[k]] else (v[a[k]], 1.0)
+                v[k] = v[b[k]] if v[a[k]] <= v[b[k]] else v[a[k]]
         elif op == RISING:
             for k in nodes:
                 v[k], slope[k] = _rising(v[a[k]], v[b[k]])
@@ -187,6 +187,9 @@ def pullback(code: np.ndarray, x: np.ndarray, seed: np.ndarray) -> tuple[float, 
             for k in nodes:
                 g[a[k]] += g[k]
                 g[b[k]] -= g[k]
+        elif op == MAX:
+            for k in nodes:
+                g[b[k] if v[a[k]] <= v[b[k]] else a[k]] += g[k]
         elif op < DOT:
             for k in nodes:
                 g[a[k]] += g[k] * slope[k]

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from resight.families.query import Query
 from resight.inference import convergence
-from resight.inference.prediction import Query, quantities
 from resight.inference.redundancy import redundancy
-from resight.inference.result import Result
+from resight.inference.result import QUANTILES, Result
+from resight.inference.summary import quantities
 
 if TYPE_CHECKING:
     from resight.families.model import Model
@@ -24,6 +25,8 @@ DRAWS = ("chain", "draw")
 
 class Fit(Result):
     """What `model.fit()` returns. `idata` holds the posterior and the sampler's statistics."""
+
+    _point_name = "Median"
 
     def __init__(self, model: Model, idata: xr.DataTree) -> None:
         super().__init__(model)
@@ -90,6 +93,17 @@ class Fit(Result):
         """
         query = Query(self.model, rate, variables, new_season)
         return query.array(self.model._split(self._x), DRAWS, np.random.default_rng(seed))
+
+    def derived(self) -> xr.Dataset:
+        """Draws of the quantities that follow from the rates, such as the pupping rate over all cows."""
+        return self.model._derive(self._x, *DRAWS)
+
+    def _spread(self, vector: Any, bounds: tuple[float, float]) -> np.ndarray:
+        """Quantiles of a vector function of the parameters, along a new first axis."""
+        return np.quantile(vector(self.model._split(self._x)), QUANTILES, axis=(0, 1))
+
+    def _quantiles(self, rate: str, given: dict[str, Any], new_season: bool) -> xr.DataArray:
+        return self.predict(rate, new_season=new_season, **given).quantile(QUANTILES, DRAWS, skipna=False)
 
     def log_likelihood(self) -> xr.DataArray:
         """Each animal's log-likelihood under each draw."""

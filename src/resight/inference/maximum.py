@@ -15,14 +15,15 @@ from threadpoolctl import threadpool_limits
 
 from resight.errors import InputError, ResightWarning, listing, unknown
 from resight.families.model import Model
+from resight.families.query import Query
 from resight.formula.priors import REAL, constrain
 from resight.formula.syntax import spell
 from resight.hmm.expression import Array, Tape, linear, log
 from resight.hmm.program import Program
-from resight.inference.prediction import Quantity, Query, quantities
 from resight.inference.redundancy import redundancy
-from resight.inference.result import Result
+from resight.inference.result import QUANTILES, Result
 from resight.inference.search import MOST_FOR_HESSIAN, Space, climb, polish, summits
+from resight.inference.summary import Quantity, quantities
 
 _STARTS = 5
 _STEP = 1e-5
@@ -82,6 +83,8 @@ class Maximum(Result):
     parameters : xarray.Dataset
     """
 
+    _point_name = "Estimate"
+
     def __init__(self, model: Model, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool) -> None:
         super().__init__(model)
         self._space, self._point, self._curvature = space, point, curvature
@@ -138,6 +141,26 @@ class Maximum(Result):
     def predict(self, rate: str, /, **variables: Any) -> xr.DataArray:
         """The estimate of a rate. A variable that is left out, or given as a list, becomes a dimension."""
         return Query(self.model, rate, variables).array(self.model._split(self._x), ())
+
+    def derived(self) -> xr.Dataset:
+        """The quantities that follow from the rates. `summary` has their intervals."""
+        return self.model._derive(self._x)
+
+    def _spread(self, vector: Any, bounds: tuple[float, float]) -> np.ndarray:
+        return self._wald(vector(self._stencil), bounds, QUANTILES)
+
+    def _quantiles(self, rate: str, given: dict[str, Any], new_season: bool) -> xr.DataArray:
+        if new_season:
+            raise InputError("A maximum has no year effects, so it cannot show a new season. Use fit().")
+        query = Query(self.model, rate, given)
+        values = query.array(self._stencil, ("quantile",))
+        limits = self._wald(values.to_numpy(), query.rate.bounds, QUANTILES)
+        # A confounded rate has no estimate, and one on a boundary has no Wald interval.
+        limits[:, self._redundancy.moves(lambda theta: query.array(theta, ("step",)).to_numpy())] = np.nan
+        limits[[0, 1, 3, 4]] = np.where(
+            np.isclose(limits[2] * (1 - limits[2]), 0, atol=_EDGE), limits[2], limits[[0, 1, 3, 4]]
+        )
+        return values[[0] * 5].copy(data=limits).assign_coords(quantile=QUANTILES)
 
     def log_likelihood(self) -> xr.DataArray:
         """Each animal's log-likelihood at the maximum."""

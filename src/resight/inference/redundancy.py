@@ -4,7 +4,9 @@ The likelihood depends on the parameters only through the probability of each hi
 derivatives of those probabilities have less than full rank at an ordinary point, it has a flat ridge.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,8 +15,8 @@ from resight.errors import listing
 from resight.families.model import Model
 from resight.hmm.expression import Expr, concatenate
 from resight.hmm.program import Program
-from resight.inference.prediction import quantities
 from resight.inference.search import MOST_FOR_HESSIAN, Space
+from resight.inference.summary import quantities
 
 _STEP = 1e-5
 
@@ -23,6 +25,11 @@ _STEP = 1e-5
 class Redundancy:
     count: int  # independent directions along which the likelihood is flat
     quantities: list[str]  # the rows of the summary that move along them
+    walk: dict[str, np.ndarray] | None = None  # a point, then a small step along each
+
+    def moves(self, function: Callable[[Any], np.ndarray]) -> np.ndarray:
+        """Which values of a function of the parameters are confounded."""
+        return _moved(function(self.walk)) if self.walk else np.array(False)
 
     @property
     def messages(self) -> list[str]:
@@ -61,9 +68,8 @@ def redundancy(model: Model, near: np.ndarray) -> Redundancy:
         return Redundancy(0, [])
     moves = flat / np.linalg.norm(flat, axis=1, keepdims=True) @ steps
     theta = model._split(space.parameters(np.vstack([point, point + moves])))
-    moved = [
-        label
-        for label, values, _ in quantities(model, theta)
-        if abs(values[1:] - values[0]).max() > 1e-3 * _STEP * min(abs(values[0]), abs(1 - values[0]))
-    ]
-    return Redundancy(len(flat), moved)
+    return Redundancy(len(flat), [label for label, values, _ in quantities(model, theta) if _moved(values)], theta)
+
+
+def _moved(values: np.ndarray) -> np.ndarray:
+    return abs(values[1:] - values[0]).max(0, initial=0) > 1e-3 * _STEP * np.minimum(abs(values[0]), abs(1 - values[0]))

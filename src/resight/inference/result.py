@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,15 @@ from resight.inference.states import states
 if TYPE_CHECKING:
     from resight.checks.predictive import Check
     from resight.families.model import Model
+    from resight.files import PathLike
 
 _QUADRATURE_ERROR = 0.25  # in the log-likelihood
+QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
 
 
 class Result:
+    _point_name: str  # what the middle quantile is called
+
     def __init__(self, model: Model) -> None:
         self.model, self.study = model, model.study
         self._checked: dict[tuple[int, int | None], dict[str, Check]] = {}
@@ -62,3 +66,36 @@ class Result:
         The coordinate `likeliest` holds its most probable path. `of="tags"` gives the tags borne instead.
         """
         return states(self.model, self._thinned(draws), self._centre, of)
+
+    def plot(self, what: str = "survival", /, **options: Any) -> Any:
+        """A matplotlib figure of a rate, or of "checks", "deviance", one check by name, "trace" or "prior".
+
+        Parameters
+        ----------
+        x : str
+            The variable on the horizontal axis, such as "season" or "age".
+        by : str or list of str
+            The variables that share a panel. Others get panels of their own.
+        new_season : bool
+            Also show the interval with year-to-year variation.
+        ax : Axes, or one for each panel
+        **variables
+            Values to hold, as in `state="breeder"`.
+        """
+        from resight.report.figures import plot
+
+        return plot(self, what, **options)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: verdict, data, estimates, checks and methods."""
+        from resight.report.pages import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self: Any) -> str:
+        from resight.report.html import display
+
+        doubts = self._convergence + self._confounding
+        return display(
+            [line for line in repr(self).splitlines() if line not in doubts], {"estimates": self.summary()}, doubts
+        )

@@ -32,7 +32,7 @@ class Space:
             terms = [(b, p) for b, p in rate.predictor.terms if not b.penalised and self.supports[p.name] == REAL]  # type: ignore[union-attr]
             at = np.concatenate([self.places[p.name] for _, p in terms] or [np.zeros(0, int)])
             if 0 < len(at) <= MOST_FOR_HESSIAN:
-                cells = rate.cells[rate.linear_values(np.full(len(rate.cells), 1e-9))[0]]
+                cells = rate.cells[rate.free]
                 design = sparse.hstack([block.matrix(cells) for block, _ in terms], format="csc")
                 rows = np.sqrt(np.diff(design.indptr))
                 basis[np.ix_(at, at)] = linalg.inv(linalg.cholesky((design.T @ design).toarray())) * rows

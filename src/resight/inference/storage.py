@@ -38,7 +38,7 @@ def save(fit: Fit, path: PathLike) -> None:
     contents = {
         "model": {"family": model._family} | model._settings.model_dump(),
         "study": {
-            "simulated": study.simulated,
+            "flags": study._flags,
             "tables": {name: _columns(t) for name, t in study._tables.items()},
             "categorical": {name: list(t.select_dtypes("category")) for name, t in study._tables.items()},
         },
@@ -72,4 +72,4 @@ def load_fit(path: PathLike) -> Fit:
         name: pd.DataFrame(columns).astype(dict.fromkeys(study["categorical"][name], "category"))
         for name, columns in study["tables"].items()
     }
-    return Fit(construct(model, Study(**tables, simulated=study["simulated"])), tree.drop_nodes("resight"))
+    return Fit(construct(model, Study(**tables, **study["flags"])), tree.drop_nodes("resight"))

@@ -1,6 +1,6 @@
 """A rate over a grid of its variables: those that the user gives, and those that are left out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -13,13 +13,11 @@ from resight.errors import InputError, listing, unknown
 from resight.families.model import Model
 from resight.formula.predictor import Theta
 from resight.formula.priors import Effects
-from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
-from resight.hmm.expression import Array
+from resight.hmm.expression import Array, scatter
 
 _MOST_LEVELS = 50  # a number with more values than this gets an even grid
 _MOST_CELLS = 200_000
-_SELF_EXPLAINED = ("state", "age_class", "mark", "season")
 
 
 def _many(value: Any) -> bool:
@@ -66,7 +64,7 @@ class Query:
     def _effects(self, given: Mapping[str, Any], new_season: bool) -> tuple[list[str], list[Any], list[str]]:
         """The random effects to leave out, those to draw afresh, and the variables that the rest need."""
         rate = self.rate
-        needed = [*filter(None, [getattr(rate, "origin", None)]), *rate.fixed_needs, *filter(None, [rate.target])]
+        needed = [*filter(None, [getattr(rate, "origin", None)]), *rate.wanted(given), *filter(None, [rate.target])]
         set_by = {*given, *needed}
         left_out, afresh = [], []
         for block, parameter in rate.predictor.terms if rate.predictor else ():
@@ -124,13 +122,18 @@ class Query:
                 )
         return dict(reversed(looked_up.items()))
 
-    def values(self, theta: Theta, rng: np.random.Generator | None = None) -> Array:
-        """The rate in each of `cells`."""
+    def values(self, theta: Theta, rng: np.random.Generator | None = None, rows: Any = slice(None)) -> Array:
+        """The rate in each of `cells`, or in some of them."""
         theta = {**theta, **dict.fromkeys(self.left_out)}
         for parameter in self.afresh:
             assert isinstance(parameter.prior, Effects)
             theta[f"{parameter.name}_new"] = np.random.default_rng(rng).normal(0, theta[parameter.prior.sd])
-        return self.rate.at(theta, self.cells)
+        return self.rate.at(theta, self.cells.iloc[rows])
+
+    def mean(self, theta: Theta, *given: int) -> Array:
+        """The rate over the given variables, whose lengths these are, averaged over any others."""
+        counts = np.maximum(self.possible.reshape(*given, -1).sum(-1), 1)
+        return scatter(self.possible.reshape(*given, -1), self.values(theta)).sum(-1) / counts
 
     def array(self, theta: Theta, dims: tuple[str, ...], rng: np.random.Generator | None = None) -> xr.DataArray:
         """The rate over `dims` and the grid, NaN where a cell cannot occur."""
@@ -163,52 +166,3 @@ def _look_up(table: pd.DataFrame, keys: list[str], name: str, cells: pd.DataFram
         pd.MultiIndex.from_frame(cells[keys].astype(object))
     )
     return known[name].array.take(row, allow_fill=True)
-
-
-def _label(rate: str, names: Iterable[str], cell: Iterable[Any]) -> str:
-    parts = [
-        (f"{name}=" if name not in _SELF_EXPLAINED else "")
-        + (f"{value:.4g}" if isinstance(value, float) else str(value))
-        for name, value in zip(names, cell, strict=True)
-        if (name, value) != ("state", "alive")
-    ]
-    return f"{rate}[{', '.join(parts)}]" if parts else rate
-
-
-def _summary_query(model: Model, rate: Rate) -> Query:
-    """Every cell of a typical season, with a continuous covariate at its mean."""
-    numbers = [v for v in rate.fixed_needs if rate.cells[v].dtype != "category" and v not in ("age", "trend")]
-    return Query(model, rate.name, {v: [rate.cells[v].mean()] for v in numbers if rate.cells[v].nunique() > 12})
-
-
-def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Any]]:
-    """What a summary lists: a label, its values over the leading axes of `theta`, and the bounds that it lies in."""
-    for rate in (rate for rate in model._rates.values() if not rate.cells.empty):
-        query = _summary_query(model, rate)
-        values = np.broadcast_to(query.values(theta), (*next(iter(theta.values())).shape[:-1], len(query.cells)))
-        grid = [np.asarray(query.cells[name]).tolist() for name in query.coords]
-        pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
-        for k in range(len(query.cells)):
-            one = values[..., k]
-            if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-                label = _label(rate.name, query.coords, (column[k] for column in grid))
-                yield label, one, Quantity(query, k)
-        for p in rate.parameters:
-            if p.role in ("sd", "slope", "shape") or (p.role == "cell" and p.term == "two_tags"):
-                for k, level in enumerate(p.labels):
-                    yield p.name + f"[{level}]" * (level != "all"), theta[p.name][..., k], Quantity(p, k)
-
-
-class Quantity:
-    """One row of a summary, as a function of the parameters."""
-
-    def __init__(self, source: Any, place: int) -> None:
-        self.source, self.place = source, place
-        is_rate = isinstance(source, Query)
-        self.bounds = ((0.0, np.inf) if source.rate.link == "log" else (0.0, 1.0)) if is_rate else source.bounds
-
-    def __call__(self, theta: Theta) -> Array:
-        if not isinstance(self.source, Query):
-            return theta[self.source.name][..., self.place]
-        theta = {**theta, **dict.fromkeys(self.source.left_out)}
-        return self.source.rate.at(theta, self.source.cells.iloc[[self.place]])[..., 0]

@@ -1,0 +1,72 @@
+"""The quantities that a summary lists, each as a function of the parameters."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from resight.families.model import Model
+from resight.families.query import Query
+from resight.formula.predictor import Theta
+from resight.formula.rates import Rate
+from resight.hmm.expression import Array
+
+_SELF_EXPLAINED = ("state", "age_class", "mark", "season")
+
+
+class Quantity(NamedTuple):
+    vector: Callable[[Theta], Array]
+    place: int
+    bounds: tuple[float, float]
+
+    def __call__(self, theta: Theta) -> Array:
+        return self.vector(theta)[..., self.place]
+
+
+def _label(rate: str, names: Iterable[str], cell: Iterable[Any]) -> str:
+    parts = [
+        (f"{name}=" if name not in _SELF_EXPLAINED else "")
+        + (f"{value:.4g}" if isinstance(value, float) else str(value))
+        for name, value in zip(names, cell, strict=True)
+        if (name, value) != ("state", "alive")
+    ]
+    return f"{rate}[{', '.join(parts)}]" if parts else rate
+
+
+def _summary_query(model: Model, rate: Rate) -> Query:
+    """Every cell of a typical season, with a continuous covariate at its mean."""
+    numbers = [v for v in rate.fixed_needs if rate.cells[v].dtype != "category" and v not in ("age", "trend")]
+    return Query(model, rate.name, {v: [rate.cells[v].mean()] for v in numbers if rate.cells[v].nunique() > 12})
+
+
+def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Quantity]]:
+    """Each row's label, its values over the leading axes of `theta`, and how to compute it."""
+    lead = next(iter(theta.values())).shape[:-1]
+    for rate in model._rates.values():
+        if rate.tabulated and not rate.cells.empty:
+            query = _summary_query(model, rate)
+            values = np.broadcast_to(query.values(theta), (*lead, len(query.cells)))
+            grid = [np.asarray(query.cells[name]).tolist() for name in query.coords]
+            pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
+            for k, one in enumerate(np.moveaxis(values, -1, 0)):
+                if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
+                    label = _label(rate.name, query.coords, (column[k] for column in grid))
+                    yield label, one, Quantity(partial(query.values, rows=[k]), 0, rate.bounds)
+        for p in (p for p in rate.parameters if p.role in ("sd", "slope", "shape") or p.term == "two_tags"):
+            for k, level in enumerate(p.labels):
+                yield (
+                    p.name + f"[{level}]" * (level != "all"),
+                    theta[p.name][..., k],
+                    Quantity(itemgetter(p.name), k, p.bounds),
+                )
+    for name, derived in model._derived().items():
+        if derived.bounds:
+            values = np.broadcast_to(derived.vector(theta), (*lead, len(derived.levels)))
+            for k, level in enumerate(derived.levels):
+                yield (
+                    _label(name, [derived.dim], [level]) if derived.dim else name,
+                    values[..., k],
+                    Quantity(derived.vector, k, derived.bounds),
+                )
