@@ -1,18 +1,22 @@
 """Least bulk ESS for a CPU second in resight, NumPyro, Stan and JAGS, on the reference sea lion study.
 
-    uv run --group benchmarks python benchmarks/against_peers.py
+    uv run --group benchmarks python benchmarks/against_peers.py [TOOL...]
 
-Each fit has a process of its own, two at a time. It takes about an hour of CPU.
+Each fit has a process of its own, two at a time, and takes up to 20 minutes. Each result is added to
+against_peers.csv as it comes, and fits already there are skipped: delete the file for a fresh run.
 """
 
-from concurrent.futures import ProcessPoolExecutor
+import sys
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from importlib import import_module
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from common import SEA_LIONS
+from common import ROOT, SEA_LIONS
+
+RESULTS = ROOT / "benchmarks/against_peers.csv"
 
 
 def score(tool, seed):
@@ -25,7 +29,7 @@ def score(tool, seed):
     )
     # Within a quarter of a standard deviation; or, for a short chain, within four Monte Carlo errors of a median.
     agrees = (error < np.maximum(0.25, 4 * 1.25 / np.sqrt(ess))).all()
-    row = {
+    return {
         "tool": tool,
         "seed": seed,
         **seconds,
@@ -33,14 +37,17 @@ def score(tool, seed):
         "worst_error_sd": error.max(),
         "agrees": agrees,
     }
-    print(row, flush=True)
-    return row | {"ess_per_cpu_s": ess.min() / seconds["cpu"] if agrees else np.nan}
 
 
 if __name__ == "__main__":
-    jobs = [("jags", 1)] + [(tool, seed) for tool in ("stan", "numpyro", "resight") for seed in (1, 2, 3)]
+    rows = pd.read_csv(RESULTS).to_dict("records") if RESULTS.exists() else []
+    jobs = [("jags", 1)] + [(tool, seed) for tool in ("numpyro", "stan", "resight") for seed in (1, 2, 3)]
+    jobs = [job for job in jobs if job not in [(row["tool"], row["seed"]) for row in rows] and job[0] in (sys.argv[1:] or job)]
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
-        table = pd.DataFrame(pool.map(score, *zip(*jobs, strict=True)))
+        for future in as_completed(pool.submit(score, *job) for job in jobs):
+            rows.append(future.result())
+            pd.DataFrame(rows).round(3).to_csv(RESULTS, index=False)
+    table = pd.DataFrame(rows)
     print(table.round(3).to_string(index=False))
-    rate = table.groupby("tool")["ess_per_cpu_s"].mean()
-    print(pd.DataFrame({"ess_per_cpu_s": rate, "resight_is_times": rate["resight"] / rate}).round(3))
+    rate = (table["least_ess"] / table["cpu"]).where(table["agrees"]).groupby(table["tool"]).mean()
+    print(pd.DataFrame({"ess_per_cpu_s": rate, "resight_is_times": rate.get("resight", np.nan) / rate}).round(4))

@@ -56,7 +56,10 @@ def sea_lion_truth():
 def pupping_truth():
     true = truth("pupping")
     dome, mortality = true["pupping"], true["mortality"]
-    pair = {name: dict(zip(("nonbreeder", "breeder"), true[name], strict=True)) for name in ("variance_to_mean", "breeder_observation_share")}
+    pair = {
+        name: dict(zip(("nonbreeder", "breeder"), true[name], strict=True))
+        for name in ("variance_to_mean", "breeder_observation_share")
+    }
     return {
         **{f"pupping_{name}": dome[name] for name in ("peak", "peak_age", "plateau")},
         "pupping_rise": dome["peak_age"] - dome["half_age_rising"],
@@ -72,4 +75,14 @@ def pupping_truth():
         "breeder_share": pair["breeder_observation_share"],
         "share_shape": true["beta_binomial_shape"],
         "birth": true["birth_observation"],
+    }
+
+
+def penguin_truth():
+    true = truth("penguins")
+    return {
+        "survival": {season: np.exp(-m) for season, m in true["mortality"].items()},
+        "breeding_success_mean": true["breeding_success"],
+        "breeding_success_residual": true["breeding_residual"],
+        **{name: true[name] for name in ("initial_number", "initial_decay", "resighting", "tagged")},
     }

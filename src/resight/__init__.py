@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from resight.checks.calibration import calibrate as calibrate
     from resight.checks.comparison import compare as compare
     from resight.data.comments import code_comments as code_comments
     from resight.data.faults import StudyError as StudyError
@@ -21,6 +22,13 @@ if TYPE_CHECKING:
     from resight.inference.fit import Fit as Fit
     from resight.inference.maximum import Maximum as Maximum
     from resight.inference.storage import load_fit as load_fit
+    from resight.population.design import closure_study as closure_study
+    from resight.population.design import design_study as design_study
+    from resight.population.nursing import calf_survival as calf_survival
+    from resight.population.nursing import juvenile_survival as juvenile_survival
+    from resight.population.nursing import juvenile_survival_posterior as juvenile_survival_posterior
+    from resight.population.penguins import PenguinModel as PenguinModel
+    from resight.population.pup_counts import PupCountModel as PupCountModel
     from resight.report.figures import plot as plot
 
 __version__ = "0.1.0"
@@ -39,6 +47,14 @@ _HOMES = {
     "PuppingModel": "families.pupping",
     "code_comments": "data.comments",
     "known_alive": "data.known_alive",
+    "PenguinModel": "population.penguins",
+    "PupCountModel": "population.pup_counts",
+    "design_study": "population.design",
+    "closure_study": "population.design",
+    "juvenile_survival": "population.nursing",
+    "juvenile_survival_posterior": "population.nursing",
+    "calf_survival": "population.nursing",
+    "calibrate": "checks.calibration",
     "compare": "checks.comparison",
     "example": "examples",
     "load_fit": "inference.storage",

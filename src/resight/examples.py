@@ -130,7 +130,56 @@ def _pupping(rng: np.random.Generator) -> Study:
     return load_model("pupping_mixture", pupping_design()).simulate(PUPPING_PARAMETERS, rng)
 
 
-_EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {"sea_lions": _sea_lions, "pupping": _pupping}
+def penguin_parameters(rng: np.random.Generator) -> dict[str, object]:
+    """The paper's model A, with residuals of breeding success and resighting rates drawn near its values."""
+    mortality = [
+        0.165,
+        0.02,
+        0.067,
+        0.02,
+        0.02,
+        0.161,
+        0.346,
+        0.145,
+        0.02,
+        0.02,
+        0.02,
+        0.02,
+        0.403,
+        0.271,
+        0.277,
+        0.477,
+        0.372,
+        0.573,
+        0.131,
+    ]
+    return {
+        "survival": dict(zip(range(1989, 2008), np.exp(-np.array(mortality)), strict=True)),
+        "breeding_success_residual": rng.normal(0, 0.25, 19),
+        "resighting": dict(zip(range(2001, 2009), rng.uniform(0.13, 0.2, 8), strict=True)),
+        **{
+            "breeding_success_mean": 0.568,
+            "initial_number": 531.6,
+            "initial_decay": 0.191,
+            "tagged": 22016,
+            "dispersion": 4.9,
+        },
+    }
+
+
+def _penguins(rng: np.random.Generator) -> Study:
+    design = Study(
+        counts=pd.DataFrame({"season": range(1989, 2009), "adults": 1, "juveniles": 1}),
+        m_array=pd.DataFrame({"last_seen": [2000], "next_seen": [2008], "count": [1]}),
+    )
+    return load_model("penguin_a", design).simulate(penguin_parameters(rng), rng)
+
+
+_EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {
+    "sea_lions": _sea_lions,
+    "pupping": _pupping,
+    "penguins": _penguins,
+}
 
 
 @cache

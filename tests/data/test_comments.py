@@ -8,8 +8,35 @@ import resight as rs
 CODINGS = {
     "birth": ["Giving birth", "gave BIRTH 10:15", "with stillbirth", "w/ dead pup", "pup dead", "still-born pup"],
     "birth_only": ["Branded", "cow branded"],
-    "breeder": ["Nursing pup", "nurs. her pup", "W/PUP", "with a small pup", "calling", "no pup, calling", "not nursing but with pup", "with yearling; nursing pup"],
-    "observation": ["nursing yearling", "Nurs yrlg", "suckling from cow", "pregnant", "no pup", "not with pup", "w/o pup", "with pup?", "not nursing", "no birth", "branded as pup", "branded cow asleep", "asleep", "", "about to give birth", "not dead", "with no pup"],
+    "breeder": [
+        "Nursing pup",
+        "nurs. her pup",
+        "W/PUP",
+        "with a small pup",
+        "calling",
+        "no pup, calling",
+        "not nursing but with pup",
+        "with yearling; nursing pup",
+    ],
+    "observation": [
+        "nursing yearling",
+        "Nurs yrlg",
+        "suckling from cow",
+        "pregnant",
+        "no pup",
+        "not with pup",
+        "w/o pup",
+        "with pup?",
+        "not nursing",
+        "no birth",
+        "branded as pup",
+        "branded cow asleep",
+        "asleep",
+        "",
+        "about to give birth",
+        "not dead",
+        "with no pup",
+    ],
     "dead": ["DEAD", "found dead on beach"],
 }
 
@@ -26,7 +53,10 @@ def test_comments_become_counts_and_are_listed(tmp_path):
     with pytest.warns(rs.ResightWarning, match="dead: a"):
         study = rs.read_study(raw, columns={"comment": "Notes"})
     assert study.sightings[["observations", "breeder_observations", "birth"]].values.tolist() == [[4, 2, 1]]
-    assert study.audit.comments.set_index("comment").loc[["nursing", "asleep"], ["count", "rule"]].values.tolist() == [[2, "breeder behaviour"], [1, "no rule"]]
+    assert study.audit.comments.set_index("comment").loc[["nursing", "asleep"], ["count", "rule"]].values.tolist() == [
+        [2, "breeder behaviour"],
+        [1, "no rule"],
+    ]
     (tmp_path / "rules.toml").write_text('[[rule]]\nname = "mine"\ncounts_as = "breeder"\nphrases = ["asleep"]\n')
     mine = rs.read_study(raw, columns={"comment": "Notes"}, comment_rules=str(tmp_path / "rules.toml"))
     assert mine.sightings[["observations", "breeder_observations", "birth"]].values.tolist() == [[5, 1, 0]]

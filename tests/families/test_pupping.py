@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from references import pupping_truth, shared
 from scipy import stats
+from studies import quick_fit, quietly, tiny
 
 import resight as rs
-from references import pupping_truth, shared
 from resight.examples import PUPPING_PARAMETERS
 from resight.formula.values import resolve
-from studies import quick_fit, quietly, tiny
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,9 @@ def test_likelihood_of_each_reference_cow():
 
 
 def test_one_cow_by_hand():
-    study = tiny([{"season": 4, "observations": 5, "breeder_observations": 2, "birth": 0}], [4], first_season=0, birth_season=0)
+    study = tiny(
+        [{"season": 4, "observations": 5, "breeder_observations": 2, "birth": 0}], [4], first_season=0, birth_season=0
+    )
     truth = {key: value for key, value in PUPPING_PARAMETERS.items() if key not in ("effort", "brand_factor")}
     found = rs.PuppingModel(study).log_likelihood(truth | {"first_year_survival": 0.5, "birth": 0.3})
     alive = 0.5 * (1 - 0.03 * (0.2 / 0.03) ** 0.5**0.88) * 0.97 * (1 - 0.03 * (0.34 / 0.03) ** (1 / 18) ** 0.88)
@@ -45,13 +47,20 @@ def test_gradient_equals_finite_differences(settings):
     model = rs.PuppingModel(rs.example("pupping"), **settings)
     x = model._join(resolve(model._rates, PUPPING_PARAMETERS | ({"survival_least_age": 2.4} if settings else {})))
     steps = 1e-6 * np.eye(len(x))
-    np.testing.assert_allclose(model._total.value_and_gradient(x)[1], (model._total(x + steps) - model._total(x - steps)) / 2e-6, atol=1e-4, rtol=1e-6)
+    np.testing.assert_allclose(
+        model._total.value_and_gradient(x)[1],
+        (model._total(x + steps) - model._total(x - steps)) / 2e-6,
+        atol=1e-4,
+        rtol=1e-6,
+    )
 
 
 def test_values_that_follow_from_the_report(model):
     derived = model.derived(PUPPING_PARAMETERS)
     rate = derived["pupping_rate"]
-    assert (derived["age_of_peak"], rate.sel(age=11), derived["peak_pupping_rate"]) == pytest.approx((11, 0.5195, 0.5195), abs=5e-5)
+    assert (derived["age_of_peak"], rate.sel(age=11), derived["peak_pupping_rate"]) == pytest.approx(
+        (11, 0.5195, 0.5195), abs=5e-5
+    )
     assert rate["age"][rate > rate.max() / 2].values.tolist() == list(range(7, 17))
     assert (derived["breeder_unseen"], derived["breeder_unrecognised"]) == pytest.approx((0.007, 0.081), abs=5e-4)
 
@@ -68,17 +77,23 @@ def test_lifetime_pups_equal_a_simulated_cohort(model):
 
 def test_fit_predicts_checks_and_saves(fit, tmp_path):
     assert fit.predict("pupping", age=3, state="breeder").max() == 0
-    np.testing.assert_allclose(fit.predict("survival", age=0, cohort=1990), fit.predict("first_year_survival", cohort=1990))
+    np.testing.assert_allclose(
+        fit.predict("survival", age=0, cohort=1990), fit.predict("first_year_survival", cohort=1990)
+    )
     row = fit.summary().loc["pupping_rate[age=11]"]
     assert abs(row["mean"] - 0.5195) < 3 * row["sd"]
     assert fit.check(100)["passed"].all()
     births = fit.study.sightings.query("birth == 1").iloc[0]
-    assert fit.states(draws=5).sel(animal=births["animal"], season=births["season"], state="breeder") == pytest.approx(1)
+    assert fit.states(draws=5).sel(animal=births["animal"], season=births["season"], state="breeder") == pytest.approx(
+        1
+    )
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(rs.load_fit(tmp_path).summary(), fit.summary())
 
 
-@pytest.mark.parametrize(("settings", "row"), [({"counts": "poisson"}, "dispersion"), ({"breeder_counts": "binomial"}, "breeder_dispersion")])
+@pytest.mark.parametrize(
+    ("settings", "row"), [({"counts": "poisson"}, "dispersion"), ({"breeder_counts": "binomial"}, "breeder_dispersion")]
+)
 def test_a_model_without_overdispersion_is_rejected(fit, settings, row):
     plain = quick_fit(rs.PuppingModel(fit.study, **settings), draws=100)
     assert not plain.check(100).loc[row, "passed"]
@@ -88,12 +103,16 @@ def test_a_model_without_overdispersion_is_rejected(fit, settings, row):
 def test_maximum_with_a_profile_interval_and_the_criterions_bias(model):
     best = quietly(model.maximize)
     row = best.summary("profile", only="pupping_rate[age=11]").iloc[0]
-    assert row["lower"] < 0.5195 < row["upper"] and row["upper"] - row["lower"] == pytest.approx(3.92 * row["se"], rel=0.2)
+    assert row["lower"] < 0.5195 < row["upper"] and row["upper"] - row["lower"] == pytest.approx(
+        3.92 * row["se"], rel=0.2
+    )
     assert quietly(rs.CriterionModel(model.study, k=3).maximize).derived()["pupping_rate"].sel(age=11) < row["lower"]
 
 
 def test_either_curve_can_be_a_formula():
-    best = rs.PuppingModel(rs.example("pupping"), pupping="state + age + I(age**2)", survival="0 + age_class", age_classes=[0, 1, 12]).maximize()
+    best = rs.PuppingModel(
+        rs.example("pupping"), pupping="state + age + I(age**2)", survival="0 + age_class", age_classes=[0, 1, 12]
+    ).maximize()
     assert best.predict("pupping", age=10, state="breeder") == pytest.approx(0.78, abs=0.1)
     assert best.derived()["peak_pupping_rate"] == pytest.approx(0.52, abs=0.08)
 
@@ -109,5 +128,11 @@ def test_bad_counts_name_the_cow_and_season():
 def test_known_alive_ratios():
     rows = [{"season": s, "observations": 3, "breeder_observations": k, "birth": 0} for s, k in ((5, 2), (7, 1))]
     tables = rs.known_alive(tiny(rows, range(5, 9), first_season=0, birth_season=0), k=2)
-    assert tables["pupping"][["last_season", "age", "ratio"]].values.tolist() == [["all", 5, 1], ["all", 6, 0], ["all", 7, 0], ["bred", 6, 0], ["unseen", 7, 0]]
+    assert tables["pupping"][["last_season", "age", "ratio"]].values.tolist() == [
+        ["all", 5, 1],
+        ["all", 6, 0],
+        ["all", 7, 0],
+        ["bred", 6, 0],
+        ["unseen", 7, 0],
+    ]
     assert tables["survival"][["age", "ratio"]].values.tolist() == [[5, 1], [6, 1], [7, 0]]

@@ -1,6 +1,5 @@
 """Ranking models of the same data by how well they predict an animal that was left out."""
 
-import copy
 import os
 import warnings
 from collections.abc import Mapping
@@ -14,7 +13,6 @@ from scipy.special import logsumexp, softmax
 
 from resight.errors import InputError, ResightWarning, listing, unknown
 from resight.families.model import SamplerSettings
-from resight.hmm.expression import concatenate, total
 from resight.hmm.program import Program
 from resight.inference.fit import Fit
 from resight.inference.maximum import Maximum
@@ -67,8 +65,8 @@ def _held_out(fit: Fit, units: np.ndarray, folds: int, seed: int) -> np.ndarray:
     density = np.empty(len(units))
     for k in np.unique(fold):
         # The same parameters, so that a cell which only the held-out animals meet keeps its prior.
-        training, kept = copy.copy(model), np.delete(np.arange(len(model._units)), units[fold == k])
-        training._sum = total(concatenate([model._terms[kept], model._other_terms]))
+        kept = np.delete(np.arange(len(model._units)), units[fold == k])
+        training = model._with_terms(model._terms[kept], model._other_terms)
         refit = Fit(model, sample(training, settings, seed + int(k), os.cpu_count() or 1, progress=False))
         for message in refit._convergence:
             warnings.warn(f"In fold {k + 1}: {message}", ResightWarning, stacklevel=4)

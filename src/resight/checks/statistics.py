@@ -21,8 +21,16 @@ class Statistic(NamedTuple):
     advice: str
 
 
+class Discrepancy(NamedTuple):
+    """`measure(x, replicate, rng)` gives the misfit, under parameters x, of the data and of the replicate."""
+
+    measure: Callable[[np.ndarray, Any, np.random.Generator], tuple[float, float]]
+    label: str
+    advice: str
+
+
 @singledispatch
-def statistics(model: Model) -> dict[str, Statistic]:
+def statistics(model: Model) -> dict[str, Any]:
     return {}
 
 
@@ -61,6 +69,10 @@ class _Histories:
         self.size = len(self.occasions.seasons)
         self.followed = np.arange(self.size) < self.occasions.last[:, None]
         self.states = len(model._factors["state"].levels) + 1 if "status" in model._record else 1
+        # Contexts that the model observes alike, unless covariates leave too few sightings in each.
+        rates = [values.nodes.max(1) for values in model._matrices.observation.values()]
+        self.alike, first = distinct(*rates)
+        self.alike *= len(first) < model._record["seen"].sum() * model._contexts.width / 10
         self._weights: dict[str, np.ndarray] = {}
 
     def _stratum(self, record: Record, i: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -81,6 +93,7 @@ class _Histories:
         kinds = [record[name][i, t] for name in self.model._reveals] + [
             record[name][i, t] > 0 for name in by if name in record
         ]
+        kinds.append(self.alike[self.model._contexts.at(record["seen"], i, t)])
         return i, t, distinct(t, self.model._simulator.brand[i, t], *kinds)[0]
 
     def dispersion(self, record: Record) -> float:
@@ -132,7 +145,7 @@ class _Histories:
 
 
 @statistics.register
-def _(model: MarkovModel) -> dict[str, Statistic]:
+def of_histories(model: MarkovModel) -> dict[str, Any]:
     of, record, rates = _Histories(model), model._record, model._rates
     found = {}
     if "days_seen" in record or "observations" in record:

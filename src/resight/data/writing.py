@@ -64,8 +64,8 @@ def _inp(study: Study) -> str:
         raise InputError("MARK has one letter for a state, and this study has over 26. Write a folder.")
     code = dict(zip(states, states if own else string.ascii_uppercase, strict=False))
     grid = np.where(np.isin(seasons, surveyed), "0", ".")[None].repeat(len(animals), 0)
-    grid[animals.index.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = status.map(code).astype(object).fillna(
-        "?" if states else "1"
+    grid[animals.index.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = (
+        status.map(code).astype(object).fillna("?" if states else "1")
     )
 
     extra = animals.drop(columns=["first_season", "last_season"], errors="ignore")

@@ -33,6 +33,10 @@ def too_young(cells: pd.DataFrame, age: float) -> np.ndarray:
     return (cells["age"] < age).to_numpy() if "age" in cells else np.zeros(len(cells), bool)
 
 
+def young_breeders(cells: pd.DataFrame, age: float) -> np.ndarray:
+    return too_young(cells, age) & ("state" in cells and (cells["state"] == "breeder").to_numpy())
+
+
 class BreedingModel(ResightingModel):
     """Survival, breeding and tag loss.
 
@@ -95,8 +99,7 @@ class BreedingModel(ResightingModel):
         return status.fillna(-1).to_numpy(int)
 
     def _possible(self, cells: pd.DataFrame) -> np.ndarray:
-        breeder = (cells["state"] == "breeder").to_numpy() if "state" in cells else False
-        return super()._possible(cells) & ~(breeder & too_young(cells, self._settings.first_breeding_age))
+        return super()._possible(cells) & ~young_breeders(cells, self._settings.first_breeding_age)
 
     def _annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
         return super()._annotate(self._tags.annotate(cells, leaving) if self._tags else cells, leaving)

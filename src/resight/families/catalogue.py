@@ -16,6 +16,8 @@ _FAMILIES = {
     "multistate": "MultistateModel",
     "pupping": "PuppingModel",
     "criterion": "CriterionModel",
+    "penguins": "PenguinModel",
+    "pup_counts": "PupCountModel",
 }
 
 

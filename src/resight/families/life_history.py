@@ -11,7 +11,7 @@ from pydantic import Field
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.errors import InputError
-from resight.families.breeding import STATES, too_young
+from resight.families.breeding import STATES, too_young, young_breeders
 from resight.families.markov import Factor, MarkovModel, MarkovSettings
 from resight.families.model import Derived
 from resight.families.query import Query
@@ -157,6 +157,9 @@ class LifeHistoryModel(MarkovModel):
         )
         faults.raise_any()
         return {name: occasions.grid(column(rows, name), 0) * ~occasions.entry for name in names}
+
+    def _possible(self, cells: pd.DataFrame) -> np.ndarray:
+        return ~young_breeders(cells, self._settings.first_breeding_age)
 
     def _steps(self, theta: Theta | None, cells: pd.DataFrame) -> dict[str, Array]:
         """Unlike other rates over an interval, `pupping` goes by the age and season of the birth."""

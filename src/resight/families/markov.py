@@ -201,11 +201,16 @@ class MarkovModel(Model):
             theta.tape.lift(concatenate([moves, scatter(top, initial.reshape(-1))], 0)),
             {name: theta.tape.lift(values) for name, values in observation.items()},
         )
-        step, emissions, emission = self._sequences(self._matrices, self._record)
-        width, seen = self._contexts.width, self._record["seen"]
+        return self._terms_for(self._record)
+
+    def _terms_for(self, record: Record) -> Expr:
+        step, emissions, emission = self._sequences(self._matrices, record)
+        width, seen = self._contexts.width, record["seen"]
         last_seen = np.repeat(seen.shape[1] - 1 - seen[:, ::-1].argmax(1), width)
         try:
-            terms = log_likelihoods(self._matrices.transitions, step, theta.tape.lift(emissions), emission, last_seen)
+            terms = log_likelihoods(
+                self._matrices.transitions, step, self._theta.tape.lift(emissions), emission, last_seen
+            )
         except ImpossibleSequences as error:
             raise self._impossible(error.sequences[::width] // width, error.steps[::width]) from None
         return self._integrate(terms)

@@ -93,6 +93,14 @@ class Model:
         """One term for each of `_units`."""
         raise NotImplementedError
 
+    def _terms_for(self, record: Any) -> Expr:
+        """The terms for other observations, under the same parameters."""
+        raise NotImplementedError
+
+    def _doubts(self, result: Any) -> list[str]:
+        """Warnings that only this family knows to give."""
+        return []
+
     def _other_log_likelihood(self, theta: _Inputs) -> Array:
         """Terms for any data that belong to no unit."""
         return np.zeros(0)
@@ -158,6 +166,10 @@ class Model:
     @cached_property
     def _total(self) -> Program:
         return Program(self._x, self._sum)
+
+    @property
+    def _names(self) -> list[str]:
+        return [p.name + f"[{level}]" * (level != "all") for p in self._parameters for level in p.labels]
 
     def _split(self, x: Array) -> dict[str, Array]:
         """Named parameters from vectors of shape (..., all elements)."""
@@ -227,13 +239,16 @@ class Model:
 
         given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         chosen = self._settings.sampler.model_dump() | {key: value for key, value in given.items() if value is not None}
-        return fit(self, SamplerSettings.read(chosen), seed, cores, progress)
+        return fit(self, SamplerSettings.read(chosen), seed, cores, progress)._with_warnings()
 
     def maximize(self) -> Maximum:
         """Find the maximum of the likelihood. Priors are left out."""
-        from resight.inference.maximum import maximize
+        return self._maximum()._with_warnings()
 
-        return maximize(self)
+    def _maximum(self) -> Maximum:
+        from resight.inference.maximum import Maximum, find_maximum
+
+        return Maximum(self, *find_maximum(self))
 
     def _given(self) -> dict[str, Any]:
         """The settings as the user gave them."""
@@ -243,10 +258,11 @@ class Model:
         """The same model for another study."""
         return type(self)(study, **(self._given() | changes))
 
-    def __copy__(self) -> Model:
-        """The same parameters and terms, without what was built from their sum."""
+    def _with_terms(self, *terms: Array) -> Model:
+        """A twin to sample from: the same parameters and priors, with the sum of `terms` as its log-likelihood."""
         twin = object.__new__(type(self))
-        vars(twin).update({name: value for name, value in vars(self).items() if name not in ("_sum", "_total", "pymc")})
+        vars(twin).update({name: value for name, value in vars(self).items() if name not in ("_total", "pymc")})
+        twin._sum = total(concatenate(terms))
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -92,8 +92,8 @@ class PuppingModel(LifeHistoryModel):
         )
         rates += [
             self._new("observations", "a mean for breeders, and a broken line of age for others", "season", **kind),
-            Positive("effort", effort, "0 + season", self._variables, "season", start=1),
-            self._new("brand_factor", "1", "season", Positive, applies=only("brand", 1), start=1),
+            Positive("effort", effort, "0 + season", self._variables, "season", start=1, prior="Normal(0, 1)"),
+            self._new("brand_factor", "1", "season", Positive, applies=only("brand", 1), start=1, prior="Normal(0, 1)"),
             self._new("zero_factor", "1", "season", applies=only("state", "nonbreeder"), start=0.8),
             self._new("breeder_share", "0 + state", "season", start=0.1),
         ]
@@ -136,15 +136,20 @@ class PuppingModel(LifeHistoryModel):
     def _observe(self, given: Mapping[str, np.ndarray], time: int, rng: np.random.Generator) -> Record:
         mean, share = given["mean"], given["breeder_share"]
         ratio = given.get("variance_to_mean")
-        counts = stats.poisson(mean) if ratio is None else stats.nbinom(mean / (ratio - 1), 1 / ratio)
-        above_zero = counts.sf(0)
-        seen = rng.random(len(mean)) > given["zero_factor"] * (1 - above_zero)
-        n = np.where(seen, np.maximum(counts.isf(above_zero * (1 - rng.random(len(mean)))), 1), 0).astype(int)
+        counts, shape = (
+            (stats.poisson, np.array([mean]))
+            if ratio is None
+            else (stats.nbinom, np.array([mean / (ratio - 1), 1 / ratio]))
+        )
+        n = counts.rvs(*shape, size=len(mean), random_state=rng).astype(int)
+        again = (n == 0) & (rng.random(len(n)) > given["zero_factor"])  # drawn again, from above zero
+        tail = counts.sf(0, *shape[:, again]) * (1 - rng.random(again.sum()))
+        n[again] = np.maximum(counts.isf(tail, *shape[:, again]), 1)
         if "share_shape" in given:
             share = rng.beta(*np.maximum([share * given["share_shape"], (1 - share) * given["share_shape"]], 1e-300))
         birth = {"birth": rng.random(len(n)) < given["birth"]} if "birth" in given else {}
         return {
-            "seen": seen | birth.get("birth", False),
+            "seen": (n > 0) | birth.get("birth", False),
             "observations": n,
             "breeder_observations": rng.binomial(n, share),
             **birth,

@@ -58,7 +58,8 @@ class Query:
             # The oldest age in a class stands for it, in deciding what can occur.
             cells["age"] = _look_up(rate.cells.sort_values("age"), by_age, "age", cells)
             self.possible = cells["age"].notna().to_numpy() | (cells.get("age_class") == "unknown")
-        self.possible = np.asarray(self.possible & model._possible(cells))
+        # `pupping` alone pairs an age with the state of the season before.
+        self.possible = np.asarray(self.possible & (rate.name == "pupping" or model._possible(cells)))
         self.cells = cells[self.possible]
 
     def _effects(self, given: Mapping[str, Any], new_season: bool) -> tuple[list[str], list[Any], list[str]]:

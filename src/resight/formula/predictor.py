@@ -63,7 +63,7 @@ class Predictor:
         columns = [_Columns.of(block, cells) for block in blocks]
         fixed = [(block, c) for block, c in zip(blocks, columns, strict=True) if not block.penalised and block.keys]
         # A covariate far from zero moves the intercepts far from zero, so their default prior widens with it.
-        shift = sum(((c.mean / c.spread) ** 2).max() for _, c in fixed if c.slope) * _SLOPE_SD**2
+        shifts = {block.term: ((c.mean / c.spread) ** 2).max() * _SLOPE_SD**2 for block, c in fixed if c.slope}
         groups = _groups(fixed[0][0], cells, choices) if len(fixed) == 1 and not fixed[0][1].slope else None
         for block, found in zip(blocks, columns, strict=True):
             self._keys.append(f"sd({spell(block.group or block.term)})" if block.penalised else spell(block.term))
@@ -72,8 +72,11 @@ class Predictor:
             if block.penalised:
                 self._add_effects(block, found)
             else:
+                relative = block.term and (design.ALIASED in block.columns.values() or block.keys == [()])
+                role = "slope" if found.slope else "contrast" if relative else "cell"
+                shift = sum(size for term, size in shifts.items() if role == "cell" or set(block.term) < set(term))
                 prior = self._coefficient_prior(block, found, shift, groups, choices is not None)
-                role, begin = ("slope" if found.slope else "cell"), start * (block is fixed[0][0] and not found.slope)
+                begin = start * (role == "cell" and all(p.role != "cell" for p in self.parameters))
                 labels, term = [*map(_label, block.keys)], spell(block.term)
                 self.parameters.append(
                     Parameter(self._name(term), labels, prior, role, start=begin, scale=1 / found.spread, term=term)

@@ -139,7 +139,7 @@ class Effects:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named vector of unknowns. `role` is cell, slope, sd, effect or shape."""
+    """A named vector of unknowns. `role` is cell, contrast, slope, sd, effect or shape."""
 
     name: str
     labels: list[str]

@@ -60,7 +60,10 @@ class Rate:
         timing: str,
         applies: Condition | None = None,
         start: float = 0.5,
+        prior: str = "",
     ) -> None:
+        if prior and not settings.formula:  # a family's prior goes with its default formula
+            settings = settings.model_copy(update={"priors": {"coefficients": prior} | settings.priors})
         self.name, self.settings, self.timing, self._start = name, settings, timing, start
         self.text = settings.formula or default
         self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
@@ -100,10 +103,10 @@ class Rate:
         return self.fixed_needs
 
     def to_link(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values - self.bounds[0]) if self.link == "log" else special.logit(values)
+        return np.log(values - self.bounds[0]) if self.link == "log" else special.logit(values / self.bounds[1])
 
     def from_link(self, eta: Array) -> Array:
-        return exp(eta) + self.bounds[0] if self.link == "log" else expit(eta)
+        return exp(eta) + self.bounds[0] if self.link == "log" else expit(eta) * self.bounds[1]
 
     def _reduce(self, cells: pd.DataFrame, applies: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """The distinct cells with their derived variables, whether it applies in each, and each given cell's place."""

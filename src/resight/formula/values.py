@@ -44,8 +44,11 @@ def _solve(rate: Rate, given: Any) -> dict[str, np.ndarray]:
         values[rate.free] = _by_label(given, labels[rate.free].tolist(), rate.name)
     with np.errstate(divide="ignore", invalid="ignore"):
         eta = rate.linear_values(values)
-    if not np.isfinite(eta).all():
-        raise InputError(f"{rate.name} must lie strictly inside its range. To hold a cell at 0 or 1, use `fixed`.")
+    if np.isnan(eta).any():
+        raise InputError(
+            f"{rate.name} must lie between {rate.bounds[0]:g} and {rate.bounds[1]:g}, and shares may not pass 1."
+        )
+    eta = np.clip(eta, -40, 40)  # as near to a bound as floats can tell
     terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
     matrix = sparse.hstack([block.matrix(rate.cells[rate.free]) for block, _ in terms])
     coefficients = linalg.lstsq((matrix.T @ matrix).toarray(), matrix.T @ eta)[0]

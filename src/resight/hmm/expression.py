@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-MUL, ADD, SUB, EXP, LOG, EXPIT, RECIPROCAL, MAX, RISING, DOT, CHAIN = range(11)
+MUL, ADD, SUB, EXP, LOG, EXPIT, RECIPROCAL, MAX, RISING, LOG_GAMMA, DOT, CHAIN = range(12)
 ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0
 
 type Array = Any  # an Expr, or anything that NumPy takes for an array
@@ -32,6 +32,7 @@ _NUMPY: dict[int, Callable[[Array, Array], Array]] = {
     EXPIT: lambda a, _: special.expit(a),
     RECIPROCAL: lambda a, _: 1 / np.asarray(a, float),
     MAX: np.maximum,
+    LOG_GAMMA: lambda a, _: np.where(a > 0, special.gammaln(a), np.nan),
     RISING: lambda a, n: np.where(n == 0, 0.0, special.gammaln(a + n) - special.gammaln(a)),
 }
 
@@ -196,6 +197,10 @@ def expit(x: Array) -> Array:
 
 def at_least(x: Array, floor: Array) -> Array:
     return _apply(MAX, x, floor)
+
+
+def log_gamma(x: Array) -> Array:
+    return _apply(LOG_GAMMA, x)
 
 
 def log_rising(x: Array, n: np.ndarray | float) -> Array:

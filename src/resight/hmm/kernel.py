@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
-from resight.hmm.expression import ADD, DOT, EXP, EXPIT, LOG, MAX, MUL, RECIPROCAL, RISING, SUB
+from resight.hmm.expression import ADD, DOT, EXP, EXPIT, LOG, LOG_GAMMA, MAX, MUL, RECIPROCAL, RISING, SUB
 
 SOURCE_KEY = zlib.crc32(Path(__file__).read_bytes())  # for caches that embed this code
 
@@ -147,6 +147,9 @@ def _forward(code: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
         elif op == MAX:
             for k in nodes:
                 v[k] = v[b[k]] if v[a[k]] <= v[b[k]] else v[a[k]]
+        elif op == LOG_GAMMA:
+            for k in nodes:
+                v[k], slope[k] = (math.lgamma(v[a[k]]), _digamma(v[a[k]])) if v[a[k]] > 0 else (np.nan, np.nan)
         elif op == RISING:
             for k in nodes:
                 v[k], slope[k] = _rising(v[a[k]], v[b[k]])

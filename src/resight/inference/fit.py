@@ -60,15 +60,15 @@ class Fit(Result):
 
     @cached_property
     def _convergence(self) -> list[str]:
-        names = [p.name + f"[{level}]" * (level != "all") for p in self.model._parameters for level in p.labels]
         diverging = self.idata["sample_stats"]["diverging"].to_numpy()
-        return convergence.problems(names, self._x, *self._diagnostics, diverging) + self._quadrature
+        return convergence.problems(self.model._names, self._x, *self._diagnostics, diverging) + self._quadrature
 
     @cached_property
     def _confounding(self) -> list[str]:
         found = redundancy(self.model, np.median(self._x[0], axis=0))
         # Cells of detection that are confounded only with each other are integrated out, and harm no estimate.
-        return [] if all(name.startswith("detection[") for name in found.quantities) else found.messages
+        harmless = all(name.startswith("detection[") for name in found.quantities)
+        return self.model._doubts(self) + ([] if harmless else found.messages)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ import xarray as xr
 from scipy import linalg, optimize, stats
 from threadpoolctl import threadpool_limits
 
-from resight.errors import InputError, ResightWarning, listing, unknown
+from resight.errors import InputError, listing, unknown
 from resight.families.model import Model
 from resight.families.query import Query
 from resight.formula.priors import REAL, constrain
@@ -37,7 +36,7 @@ def to_link(values: Array, bounds: tuple[float, float]) -> Array:
     return log(values - bounds[0]) if bounds[1] == np.inf else log(values - bounds[0]) - log(bounds[1] - values)
 
 
-def _refuse_penalties(model: Model) -> None:
+def refuse_penalties(model: Model) -> None:
     for rate in model._rates.values():
         for block, parameter in rate.predictor.terms if rate.predictor else ():
             if block.penalised:
@@ -53,8 +52,9 @@ def _refuse_penalties(model: Model) -> None:
                 )
 
 
-def maximize(model: Model) -> Maximum:
-    _refuse_penalties(model)
+def find_maximum(model: Model, start: np.ndarray | None = None) -> tuple[Space, np.ndarray, np.ndarray, bool]:
+    """The arguments of `Maximum`, from several starts or from a given one."""
+    refuse_penalties(model)
     if len(model._x) > MOST_FOR_HESSIAN:
         raise InputError(
             f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {len(model._x)}. Use fit()."
@@ -62,11 +62,8 @@ def maximize(model: Model) -> Maximum:
     space = Space(model, priors=False)
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
     with threadpool_limits(1):
-        point = summits(program, space.start, free, _STARTS, np.random.default_rng(0))[0][0]
-        best = Maximum(model, space, *polish(program, climb(program, point, free, precise=True)[0], free, 1e-9))
-    for message in best._convergence + best._confounding:
-        warnings.warn(message, ResightWarning, stacklevel=3)
-    return best
+        point = summits(program, space.start, free, _STARTS, np.random.default_rng(0))[0][0] if start is None else start
+        return space, *polish(program, climb(program, point, free, precise=True)[0], free, 1e-9)
 
 
 class Maximum(Result):
@@ -90,7 +87,6 @@ class Maximum(Result):
         self._space, self._point, self._curvature = space, point, curvature
         self._x = space.parameters(point)
         self._redundancy = redundancy(model, self._x)
-        self._confounding = self._redundancy.messages
         self._convergence = (
             [] if settled else ["The search did not settle at a maximum. Simplify the model, or use fit()."]
         )
@@ -99,6 +95,10 @@ class Maximum(Result):
         self.minus2_log_likelihood = -2 * float(model._total(self._x))
         self.parameter_count, self.sample_size = space.size - self._redundancy.count, model._sample_size()
         self.aicc = self._qaicc(1.0)
+
+    @cached_property
+    def _confounding(self) -> list[str]:
+        return self.model._doubts(self) + self._redundancy.messages
 
     def _thinned(self, count: int) -> np.ndarray:
         return self._x[None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from resight.errors import ResightWarning
 from resight.inference.states import states
 
 if TYPE_CHECKING:
@@ -26,6 +28,11 @@ class Result:
     def __init__(self, model: Model) -> None:
         self.model, self.study = model, model.study
         self._checked: dict[tuple[int, int | None], dict[str, Check]] = {}
+
+    def _with_warnings(self: Any) -> Any:
+        for message in self._convergence + self._confounding:
+            warnings.warn(message, ResightWarning, stacklevel=3)
+        return self
 
     def _thinned(self, count: int) -> np.ndarray:
         """At most `count` vectors of parameters."""
@@ -66,6 +73,56 @@ class Result:
         The coordinate `likeliest` holds its most probable path. `of="tags"` gives the tags borne instead.
         """
         return states(self.model, self._thinned(draws), self._centre, of)
+
+    def growth(
+        self,
+        *,
+        female_share: float = 0.5,
+        survival_to_tagging: float = 1.0,
+        tag_loss: float | None = None,
+        **variables: Any,
+    ) -> xr.Dataset:
+        """The growth rate, stable structure, elasticities and females per pup, in a typical season.
+
+        Parameters
+        ----------
+        female_share, survival_to_tagging
+            The share of pups that are female, and that live from birth to the age at which pups are tagged.
+        tag_loss
+            For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
+        **variables
+            Values for any other variable that the rates depend on, as in `sex="F"`.
+        """
+        from resight.population.growth import growth
+
+        return growth(self, female_share * survival_to_tagging, tag_loss, variables)
+
+    def project(
+        self,
+        years: int,
+        females: float,
+        bycatch: Any = 0,
+        *,
+        from_age: int = 1,
+        decline: float = 0.0,
+        draws: int = 2000,
+        seed: int | None = 0,
+        female_share: float = 0.5,
+        survival_to_tagging: float = 1.0,
+        tag_loss: float | None = None,
+        **variables: Any,
+    ) -> xr.Dataset:
+        """Project `females` aged 1 and over, with year-to-year variation, to the chance of a decline.
+
+        `bycatch` is one or more numbers of further female deaths a year, shared among those aged `from_age` and over.
+        `decline` is the fall that counts as one, as a share. The other arguments are those of `growth`.
+        """
+        from resight.population.growth import Life, project
+
+        life = Life(self.model, female_share * survival_to_tagging, tag_loss, variables)
+        return project(
+            life, self._thinned(draws), draws, years, females, bycatch, from_age, decline, np.random.default_rng(seed)
+        )
 
     def plot(self, what: str = "survival", /, **options: Any) -> Any:
         """A matplotlib figure of a rate, or of "checks", "deviance", one check by name, "trace" or "prior".

@@ -8,7 +8,6 @@ import json
 import os
 import secrets
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ import xarray as xr
 from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
-from resight.errors import InputError, ResightWarning
+from resight.errors import InputError
 from resight.families.model import Model, SamplerSettings
 from resight.hmm import kernel
 from resight.inference.coordinates import Coordinates, coordinates
@@ -100,7 +99,4 @@ def fit(model: Model, settings: SamplerSettings, seed: int | None, cores: int | 
     idata = sample(model, settings, int(seed), cores or min(settings.chains, os.cpu_count() or 1), progress)
     run = settings.model_dump() | {"seed": int(seed), "seconds": time.perf_counter() - began, "versions": versions()}
     idata.attrs["run"] = json.dumps(run)
-    result = Fit(model, idata)
-    for message in result._convergence + result._confounding:
-        warnings.warn(message, ResightWarning, stacklevel=3)
-    return result
+    return Fit(model, idata)

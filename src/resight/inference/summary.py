@@ -54,7 +54,11 @@ def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Qu
                 if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
                     label = _label(rate.name, query.coords, (column[k] for column in grid))
                     yield label, one, Quantity(partial(query.values, rows=[k]), 0, rate.bounds)
-        for p in (p for p in rate.parameters if p.role in ("sd", "slope", "shape") or p.term == "two_tags"):
+        for p in (
+            p
+            for p in rate.parameters
+            if p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 6)
+        ):
             for k, level in enumerate(p.labels):
                 yield (
                     p.name + f"[{level}]" * (level != "all"),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from resight.checks.learning import prior_and_posterior
 from resight.checks.predictive import FAILS_BELOW
@@ -34,7 +35,7 @@ def _needs_draws(result: Any, kind: str) -> None:
 
 
 def _title(label: str) -> str:
-    return textwrap.fill(label.replace("[", " [", 1), 36, max_lines=3)
+    return textwrap.fill(label.replace("[", " [", 1), 30, max_lines=3)
 
 
 def plot_trace(fit: Fit, only: str | Sequence[str] = "", ax: Any = None) -> Any:
@@ -96,6 +97,8 @@ def plot_checks(result: Any, names: Sequence[str] = (), ax: Any = None) -> Any:
             )
             axes.set(xlabel=textwrap.fill(check.label, 34), yticks=[])
             axes.locator_params("x", nbins=4)
+            axes.use_sticky_edges = False
+            axes.set_ylim(0, None)
             axes.spines["left"].set_visible(False)
         canvas.legend(handles)
         return canvas.finish(result.study.simulated)
@@ -132,3 +135,15 @@ def plot_comparison(table: pd.DataFrame, ax: Any = None) -> Any:
         axes.set_yticks(rows, table.index.astype(str))
         axes.set_ylim(rows[-1] - 0.6, 0.6)
         return canvas.finish(table.attrs.get("simulated", False), note)
+
+
+def plot_ranks(ranks: pd.DataFrame, ax: Any = None) -> Any:
+    low, high = stats.binom.interval(0.99, len(ranks), 0.1)
+    with style.canvas(ax, ranks.shape[1], across=3, height=1.2, sharex=True, sharey=True) as canvas:
+        for axes, (name, values) in zip(canvas.axes, ranks.items(), strict=True):
+            axes.axhspan(low, high, color="#dddddd", linewidth=0)
+            axes.stairs(*np.histogram(values, 10, (0, 1)), color=style.COLOURS[0], linewidth=1.2)
+            axes.set(title=_title(str(name)), xlim=(0, 1))
+        return canvas.finish(
+            True, "Counts of the truth's rank among posterior draws. If all is well, 99% of bars end in the grey band."
+        )

@@ -80,7 +80,7 @@ def write_report(result: Any, path: PathLike) -> None:
         own_figures=[
             (style.words(name), result.plot(name))
             for name in FAMILY_FIGURES.get(model._family, {})
-            if name not in model._rates
+            if name != "m_array" or "m_array" in model._record
         ],
         checks=result.check().drop(columns="advice"),
         check_figures=[

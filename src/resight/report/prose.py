@@ -114,12 +114,14 @@ def _value(value: Any) -> str:
 
 def model_file(model: Any) -> str:
     """TOML that `load_model` turns into the same model."""
-    given = {"family": model._family} | {key: value for key, value in model._given().items() if value is not None}
+    given = {"family": model._family} | {
+        key: value for key, value in model._given().items() if value not in (None, "", {})
+    }
     lines = [f"{key} = {_value(value)}" for key, value in given.items() if not isinstance(value, dict)]
     for name, table in ((key, value) for key, value in given.items() if isinstance(value, dict)):
         lines += [
             "",
             f"[{name}]",
-            *(f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None),
+            *(f"{_key(key)} = {_value(value)}" for key, value in table.items() if value not in (None, {}, [])),
         ]
     return "\n".join(lines) + "\n"

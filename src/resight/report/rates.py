@@ -14,6 +14,7 @@ from resight.formula.rates import Rate
 from resight.report import style
 
 _TITLES = {
+    "resighting": "Resighting probability",
     "breeding": "Breeding probability",
     "pupping": "Pupping probability",
     "tag_loss": "Probability",
@@ -63,8 +64,12 @@ def _describe(result: Any, rate: Rate, name: str, value: Any, alone: bool = Fals
     definition = rate.variables.definitions.get(name)
     if alone or name in ("model", "mark"):
         return text
+    if name == "state" and rate.name == "pupping":
+        return "after a pup" if value == "breeder" else "after no pup"
     if name == "state":
         return f"from {text}" if rate.target == "to_state" else f"state {text}" if len(text) < 3 else text
+    if name == "tags":
+        return f"from {text} tag{'s' * (value != 1)}"
     if name == "two_tags":
         return "two tags" if value else ""
     if definition and value in (0, 1):
@@ -122,6 +127,8 @@ def plot_rate(
     by = [by] if isinstance(by, str) else by
     given |= {dim: _levels(rate, dim) for dim in by or () if dim not in given and dim != "model"}
     values, held = estimates(results, name, x, given, False)
+    if rate.target:  # leave out what cannot happen, and so what must
+        values = values.where(~((values == 0).all("quantile") | (values == 1).all("quantile")))
     spread = estimates(results, name, x, given, True)[0] if new_season else None
     dims = [str(d) for d in values.dims if d not in ("quantile", x) and values.sizes[d] > 1]
     lone = {d: 0 for d in values.dims if d not in ("quantile", x, *dims)}
@@ -148,8 +155,9 @@ def plot_rate(
         len(panels),
         wide=crowded,
         across=across,
-        height=2.1 if len(panels) == 1 else 1.9,
+        height=2.1 if len(panels) == 1 else 1.9 if len(panels) <= across else 1.6,
         sharey=name != "detection",
+        sharex=True,
     ) as canvas:
         handles = {}
         for axes, panel in zip(canvas.axes, panels, strict=True):
@@ -173,7 +181,9 @@ def plot_rate(
                 axes.set_xlim(places[0] - 0.6, places[-1] + 0.6)
             elif not band:
                 style.whole_numbers(axes)
-            axes.set_xlabel(_axis_title(rate, x))
+            lowest = not canvas.own or canvas.axes.index(axes) >= len(panels) - across
+            axes.set_xlabel(_axis_title(rate, x) * lowest)
+            axes.tick_params(labelbottom=lowest)
             axes.set_ylabel(_rate_title(first, name) if not canvas.own or axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
             axes.grid(axis="y")
         for axes in canvas.axes:

@@ -121,7 +121,7 @@ def _known_pupping(study: Study, canvas: style.Canvas) -> None:
             for (name, rows), look in zip(groups, style.looks(len(groups)), strict=True)
         }
     )
-    axes.set(xlabel="Age", ylabel="Breeders among cows known alive", ylim=(0, None))
+    axes.set(xlabel="Age", ylabel="Share that bred", ylim=(0, None))
     style.whole_numbers(axes)
 
 
@@ -133,7 +133,7 @@ def _known_survival(study: Study, canvas: style.Canvas) -> None:
     canvas.legend(
         {"One cohort": one, "All cohorts": axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")[0]}
     )
-    axes.set(xlabel="Age at the interval's start", ylabel="Share known alive a season later", ylim=(0, 1.02))
+    axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
     style.whole_numbers(axes)
 
 

@@ -148,8 +148,8 @@ def label_ticks(ax: Axes, places: Sequence[float], labels: Sequence[str], axis: 
     getattr(ax, f"{axis}axis").set_ticks(list(places)[::every], list(labels)[::every], **more)
 
 
-def whole_numbers(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+def whole_numbers(ax: Axes, most: Any = "auto") -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
 def intervals(ax: Any, x: np.ndarray, q: np.ndarray, look: dict[str, Any], band: bool = False) -> Any:

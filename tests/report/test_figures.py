@@ -1,0 +1,88 @@
+import io
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from studies import breeders, breeders_fit, cjs, quietly
+
+import resight as rs
+
+
+def drawn(axes, series):
+    """The 2.5, 25, 50, 75 and 97.5% points of one series of bars."""
+    outer, inner = (np.array(bars.get_segments())[:, :, 1].T for bars in axes.collections[2 * series : 2 * series + 2])
+    return np.array([outer[0], inner[0], axes.lines[series].get_ydata(), inner[1], outer[1]])
+
+
+def test_numbers_drawn_are_those_predicted():
+    fit = breeders_fit()
+    (axes,) = fit.plot("survival", x="season").axes
+    for series, state in enumerate(["nonbreeder", "breeder"]):
+        expected = fit.predict("survival", state=state, season=range(2001, 2007)).quantile(
+            [0.025, 0.25, 0.5, 0.75, 0.975], ["chain", "draw"]
+        )
+        np.testing.assert_allclose(drawn(axes, series), expected)
+    assert axes.get_xticklabels()[0].get_text() == "2001–02"
+    assert "Simulated data" in axes.figure.get_supxlabel().replace("\n", " ")
+
+
+def test_a_maximum_is_drawn_with_its_wald_intervals_and_without_confounded_rates():
+    best = quietly(rs.MultistateModel(cjs(), survival="season", detection="season").maximize)
+    (axes,) = best.plot("survival").axes
+    rows = best.summary(only="survival")
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), rows["estimate"].where(rows["note"] == ""))
+    np.testing.assert_allclose(
+        axes.collections[0].get_segments()[1][:, 1], rows.iloc[1][["lower", "upper"]].astype(float)
+    )
+
+
+def test_year_to_year_variation_widens():
+    (axes,) = breeders_fit().plot("survival", state="breeder", x="age", new_season=True).axes
+    typical, new = (np.ptp(axes.collections[k].get_segments()[0][:, 1]) for k in (0, 2))
+    assert new > typical
+
+
+def test_every_kind_draws_and_leaves_settings_alone():
+    before, fit = dict(mpl.rcParams), breeders_fit()
+    maxima = {formula: rs.MultistateModel(cjs(), survival=formula).maximize() for formula in ("weight", "sex * weight")}
+    figures = [
+        fit.plot(kind)
+        for kind in (
+            "breeding",
+            "tag_loss",
+            "detection",
+            "availability",
+            "checks",
+            "deviance",
+            "zeros",
+            "trace",
+            "prior",
+        )
+    ]
+    figures += [breeders().plot(kind) for kind in ("seasons", "cohorts", "effort", "days_seen", "m_array")]
+    figures += [
+        rs.plot(maxima, "survival", x="weight"),
+        rs.plot(rs.compare(maxima)),
+        rs.plot(quietly(rs.compare, {"one": fit})),
+    ]
+    for figure in figures:
+        figure.savefig(io.BytesIO(), format="png", dpi=30)
+        assert all(axes.has_data() for axes in figure.axes)
+    assert dict(mpl.rcParams) == before
+
+
+def test_given_axes():
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert breeders_fit().plot("survival", ax=right) is figure
+    assert right.has_data() and not left.has_data()
+
+
+@pytest.mark.parametrize(
+    ("what", "options", "message"),
+    [("survivl", {}, "survival, breeding"), ("survival", {"x": "sesaon"}, "Did you mean 'season'")],
+)
+def test_unknown_names_list_those_that_exist(what, options, message):
+    with pytest.raises(rs.InputError, match=message):
+        breeders_fit().plot(what, **options)
