@@ -42,7 +42,11 @@ def score(tool, seed):
 if __name__ == "__main__":
     rows = pd.read_csv(RESULTS).to_dict("records") if RESULTS.exists() else []
     jobs = [("jags", 1)] + [(tool, seed) for tool in ("numpyro", "stan", "resight") for seed in (1, 2, 3)]
-    jobs = [job for job in jobs if job not in [(row["tool"], row["seed"]) for row in rows] and job[0] in (sys.argv[1:] or job)]
+    jobs = [
+        job
+        for job in jobs
+        if job not in [(row["tool"], row["seed"]) for row in rows] and job[0] in (sys.argv[1:] or job)
+    ]
     with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
         for future in as_completed(pool.submit(score, *job) for job in jobs):
             rows.append(future.result())

@@ -34,7 +34,7 @@ def sampler_row(fit):
     diverged = fit.idata["sample_stats"]["diverging"].mean().item()
     met = r_hat.max() <= 1.01 and ess.min() >= 400 and diverged < 0.0025
     return {
-        "r_hat": round(r_hat.max(), 4),
+        "r_hat": round(float(r_hat.max()), 4),
         "ess": round(ess.min()),
         "divergent_%": round(100 * diverged, 2),
         "seconds": round(fit._run["seconds"]),

@@ -9,6 +9,7 @@ import jax
 from common import SEA_LIONS, seconds_each
 from references import sea_lion_truth
 from sealion_numpyro import at_truth, make_likelihood
+from sealion_scan import compile_gradient
 
 import resight as rs
 from resight.formula.values import resolve
@@ -19,6 +20,7 @@ likelihood, truth = make_likelihood(SEA_LIONS)[0], at_truth(json.loads((SEA_LION
 truth = jax.tree.map(jax.numpy.asarray, truth)
 jitted = jax.jit(jax.value_and_grad(lambda values: likelihood(**values)))
 tools = {"resight": lambda: model._total.value_and_gradient(x), "NumPyro": lambda: jax.block_until_ready(jitted(truth))}
+tools["scan"] = compile_gradient(SEA_LIONS, truth)
 times = {name: (float(function()[0]), seconds_each(function)) for name, function in tools.items()}
 for name, (value, seconds) in times.items():
     print(f"{name:8} log-likelihood {value:.5f}  {seconds * 1e6:7.0f} µs  {seconds / times['resight'][1]:5.1f} ×")

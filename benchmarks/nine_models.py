@@ -1,4 +1,9 @@
-"""The nine sea lion models on the simulated example, under both definitions of a breeder. Writes nine_models.csv."""
+"""The nine sea lion models on the simulated example, under both definitions of a breeder.
+
+Writes nine_models.csv. Give names to refresh only those rows.
+"""
+
+import sys
 
 import pandas as pd
 from common import ROOT, sampler_row
@@ -7,9 +12,11 @@ import resight as rs
 from resight.families.catalogue import bundled
 
 rows = []
-for name in (name for name in bundled() if name.startswith("sealion")):
+for name in (name for name in bundled() if name.startswith(tuple(sys.argv[1:]) or "sealion")):
     for breeder in ("strict", "liberal"):
         fit = rs.load_model(name, rs.example("sea_lions"), breeder=breeder).fit(1, progress=False)
         rows.append({"model": name, "breeder": breeder, "data": "simulated"} | sampler_row(fit))
         print(*rows[-1].values(), flush=True)
-pd.DataFrame(rows).to_csv(ROOT / "benchmarks/nine_models.csv", index=False)
+path = ROOT / "benchmarks/nine_models.csv"
+table = pd.concat([pd.read_csv(path), pd.DataFrame(rows)]) if sys.argv[1:] else pd.DataFrame(rows)
+table.drop_duplicates(["model", "breeder"], keep="last").sort_values("model", kind="stable").to_csv(path, index=False)

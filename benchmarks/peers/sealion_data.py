@@ -1,5 +1,7 @@
 """The reference study as arrays, and the quantities of its `posterior.csv`, for the hand-written models."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, gammaln
@@ -33,6 +35,48 @@ def count_statistics(head, y, bred, tags, days):
     np.add.at(trials, cell, days[t])
     present = np.bincount(CELL[(age > 3).astype(int) + (age > 14), state], minlength=5)
     return hits, trials, present, (gammaln(days[t] + 1) - gammaln(count + 1) - gammaln(days[t] - count + 1)).sum()
+
+
+def arrays(study):
+    """Pooled histories, laid out for a vectorised forward pass."""
+    head, y, bred, tags, days = load(study)
+    hits, trials, present, constant = count_statistics(head, y, bred, tags, days)
+    rows, weight = np.unique(np.c_[head, bred, tags], axis=0, return_counts=True)
+    (birth, first, last, mark), (bred, tags) = rows[:, :4].T, np.split(rows[:, 4:], 2, axis=1)
+    t, k = np.arange(1, len(days))[:, None], np.arange(len(first))
+    age = t - birth
+    stage = np.eye(4)[sum(age - 1 > cut for cut in (2, 3, 14))].swapaxes(1, 2)  # time, stage, history
+    seen_as, counted = bred.T[1:, None], tags.T[1:, None]
+    unseen = seen_as < 0
+    exposure = np.eye(9)[3 * mark + sum(age > cut for cut in (3, 14))].swapaxes(1, 2) * unseen
+    matches = (seen_as == BRED[:, None]) & ((counted < 0) | (counted == TAGS[:, None]))
+    active = (t > first) & (t <= last)
+    start = np.eye(6)[bred[k, first] * 3 + tags[k, first]].T
+    marks, classes = np.divmod(np.arange(9), 3)
+    kind = np.where(marks == 2, 2, TAGS[:, None] == 0)
+    group, two = (classes > 0) * (1 + BRED[:, None]), ((kind == 0) & (TAGS[:, None] == 2)).astype(int)
+    visible = ~((marks == 0) & (TAGS[:, None] == 0))
+
+    return SimpleNamespace(
+        days=days,
+        hits=hits,
+        trials=trials,
+        present=present,
+        constant=constant,
+        weight=weight,
+        t=t,
+        stage=stage,
+        unseen=unseen,
+        exposure=exposure,
+        matches=matches,
+        active=active,
+        start=start,
+        classes=classes,
+        kind=kind,
+        group=group,
+        two=two,
+        visible=visible,
+    )
 
 
 def quantities(s):

@@ -12,41 +12,26 @@ import numpyro
 import numpyro.distributions as dist
 from jax.scipy.special import expit, logit
 from numpyro.infer import MCMC, NUTS, init_to_value
-from sealion_data import BRED, CELL, TAGS, count_statistics, load, quantities
+from sealion_data import BRED, CELL, arrays, quantities
 
 numpyro.enable_x64()
 
 
 def make_likelihood(study):
-    head, y, bred, tags, days = load(study)
-    hits, trials, present, constant = count_statistics(head, y, bred, tags, days)
-    rows, weight = np.unique(np.c_[head, bred, tags], axis=0, return_counts=True)
-    (birth, first, last, mark), (bred, tags) = rows[:, :4].T, np.split(rows[:, 4:], 2, axis=1)
-    t, k = np.arange(1, len(days))[:, None], np.arange(len(first))
-    age = t - birth
-    stage = np.eye(4)[sum(age - 1 > cut for cut in (2, 3, 14))].swapaxes(1, 2)  # time, stage, history
-    seen_as, counted = bred.T[1:, None], tags.T[1:, None]
-    unseen = seen_as < 0
-    exposure = np.eye(9)[3 * mark + sum(age > cut for cut in (3, 14))].swapaxes(1, 2) * unseen
-    matches = (seen_as == BRED[:, None]) & ((counted < 0) | (counted == TAGS[:, None]))
-    active = (t > first) & (t <= last)
-    start = np.eye(6)[bred[k, first] * 3 + tags[k, first]].T
-    marks, classes = np.divmod(np.arange(9), 3)
-    kind = np.where(marks == 2, 2, TAGS[:, None] == 0)
-    group, two = (classes > 0) * (1 + BRED[:, None]), ((kind == 0) & (TAGS[:, None] == 2)).astype(int)
-    visible = ~((marks == 0) & (TAGS[:, None] == 0))
+    a = arrays(study)
 
     def likelihood(mu_s, mu_b, e_s, e_b, psi, keep_one, from_two, log_delta, p):
         cells = CELL[[0, 0, 1, 2]].T
-        S = expit(mu_s[cells] + e_s.T[..., None]) @ stage
-        B = (expit(mu_b[cells] + e_b.T[..., None] * np.array([0, 0, 1, 1])) * np.array([0, 1, 1, 1])) @ stage
+        S = expit(mu_s[cells] + e_s.T[..., None]) @ a.stage
+        B = (expit(mu_b[cells] + e_b.T[..., None] * np.array([0, 0, 1, 1])) * np.array([0, 1, 1, 1])) @ a.stage
         K = jnp.stack([jnp.array([1.0, 0, 0]), jnp.array([1 - keep_one, keep_one, 0]), from_two])
         eta = logit(p)[..., None] + log_delta * np.arange(2)
         miss = -jax.nn.softplus(eta)
-        here = psi[CELL[classes, BRED[:, None]]] * visible
+        here = psi[CELL[a.classes, BRED[:, None]]] * a.visible
         emit = (
-            matches
-            + (1 - here + here * jnp.exp(days[1:, None, None] * miss[kind, group, t[..., None] - 1, two])) @ exposure
+            a.matches
+            + (1 - here + here * jnp.exp(a.days[1:, None, None] * miss[a.kind, a.group, a.t[..., None] - 1, a.two]))
+            @ a.exposure
         )
 
         def step(carry, x):
@@ -58,11 +43,11 @@ def make_likelihood(study):
             died = (dead + (now.sum(1) * (1 - S)).sum(0)) * unseen
             return (jnp.where(active, after, alive), jnp.where(active, died, dead)), None
 
-        alive, dead = jax.lax.scan(step, (start, jnp.zeros(len(first))), (S, B, emit, unseen[:, 0], active))[0]
-        counts = (hits * eta + trials * miss).sum() + present @ jnp.log(psi) + constant
-        return jnp.log(alive.sum(0) + dead) @ weight + counts
+        alive, dead = jax.lax.scan(step, (a.start, jnp.zeros(len(a.weight))), (S, B, emit, a.unseen[:, 0], a.active))[0]
+        counts = (a.hits * eta + a.trials * miss).sum() + a.present @ jnp.log(psi) + a.constant
+        return jnp.log(alive.sum(0) + dead) @ a.weight + counts
 
-    return likelihood, len(days) - 1
+    return likelihood, len(a.days) - 1
 
 
 def at_truth(P):

@@ -136,3 +136,14 @@ def test_known_alive_ratios():
         ["unseen", 7, 0],
     ]
     assert tables["survival"][["age", "ratio"]].values.tolist() == [[5, 1], [6, 1], [7, 0]]
+
+
+def test_cows_tagged_as_adults():
+    rows = [{"season": s, "observations": 4, "breeder_observations": 1, "birth": int(s == 1)} for s in (1, 3)]
+    model = rs.PuppingModel(tiny(rows, birth_season=-6), effort="1", birth="1")
+    truth = {key: v for key, v in PUPPING_PARAMETERS.items() if key not in ("brand_factor", "first_year_survival")} | {
+        "effort": 1,
+        "birth": 0.3,
+    }
+    assert "lifetime_pups" not in model.derived(truth) and model.derived(truth)["age_of_peak"] == 11
+    assert model.simulate(truth, seed=0).sightings["birth"][0] == 1

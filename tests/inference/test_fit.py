@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -5,7 +7,7 @@ import pytest
 import xarray as xr
 from scipy import optimize, stats
 from scipy.special import expit, logit
-from studies import breeders, breeders_fit, cjs, entries, quick_fit
+from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 
 import resight as rs
 
@@ -135,3 +137,35 @@ def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         breeders_fit().save(tmp_path / "fit.nc")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.nc", "old")]
+
+
+def test_format_version_1_still_opens():
+    """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
+    fit = rs.load_fit(Path(__file__).with_name("format_1.nc"))
+    assert fit.study.simulated and len(fit.study.animals) == 360
+    found = fit.predict("survival", state="breeder", season=2003).mean(), fit.log_likelihood().sum("animal").mean()
+    assert found == pytest.approx((0.88957711, -1945.07322105), abs=1e-6)
+
+
+def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
+    design = entries(30, 16)
+    design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))
+    study = rs.MultistateModel(design).simulate({"survival": 0.9, "detection": 0.6}, seed=0)
+    best = rs.MultistateModel(study, survival="sst + trend", detection="I(since_marking == 1)").maximize()
+    assert np.ptp(np.diff(logit(best.predict("survival", sst=0.5)))) < 1e-9
+    assert len(best.summary(only="survival[")) == 15 and len(best.summary(only="detection[")) == 2
+    assert (
+        len(quietly(rs.MultistateModel(study, detection="0 + C(since_marking)").maximize).summary(only="detection["))
+        == 15
+    )
+
+
+def test_new_seasons_of_two_rates_are_independent_and_ages_agree_with_their_class():
+    settings = {"survival": "age + (1 | season)", "detection": "1 + (1 | season)", "age_classes": [0, 4]}
+    fit = quick_fit(rs.MultistateModel(cjs(), **settings))
+    shifts = [
+        (logit(fit.predict(rate, age=3, new_season=True)) - logit(fit.predict(rate, age=3))).values.ravel()
+        for rate in ("survival", "detection")
+    ]
+    assert abs(np.corrcoef(shifts)[0, 1]) < 0.2
+    assert fit.predict("survival", age_class="0-3").dropna("age")["age"].values.tolist() == [1, 2, 3]

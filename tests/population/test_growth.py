@@ -102,3 +102,19 @@ def test_pup_counts_narrow_growth_and_a_conflict_is_flagged(study):
     assert joint.std() < 0.7 * alone.growth()["growth_rate"].std() and abs(joint.mean() - rate) < 3 * joint.std()
     assert ["disagree" in " ".join(fit.diagnose()) for fit in fits] == [False, True]
     assert fits[0].check(100)["passed"].all() and fits[0].plot("pup_counts").axes[0].has_data()
+
+
+def test_a_season_covariate_counts_as_often_as_its_seasons(study):
+    rare = study.replace(seasons=study.seasons.assign(epidemic=study.seasons["season"] == 2002))
+    best = rs.BreedingModel(rare, **SETTINGS | {"survival": "0 + age_class:state + epidemic"}).maximize()
+    survival = Life(best.model, 0.5, None, {}).rates()(best.model._split(best._x))[0]
+    assert survival[5, 1] == pytest.approx(best.predict("survival", age=5, state="breeder").values @ [12 / 13, 1 / 13])
+
+
+def test_pup_counts_join_a_study_whose_first_seasons_have_no_adults(study):
+    young = study.select(birth_season=range(1998, 2007)).replace(
+        counts=pd.DataFrame({"season": range(1998, 2012), "pups": 900})
+    )
+    model = rs.PupCountModel(young, **SETTINGS | {"survival": "0 + age_class:state + (0 + state | season)"})
+    truth = TRUTH | {"survival_season_sd": 0.1, "initial_pups": 900, "count_error": 0.01}
+    assert model.simulate(truth, seed=0).counts["pups"][0] == pytest.approx(900, rel=0.05)

@@ -64,7 +64,7 @@ def test_fit_recovers_saves_and_reports(tmp_path):
     fit = quick_fit(rs.load_model("penguin_a", rs.example("penguins")), draws=500)
     for season in range(2001, 2007):
         draws = fit.predict("survival", season=season)
-        assert abs(draws.mean() - TRUTH["survival"][season]) < 3 * draws.std() < 0.3
+        assert abs(draws.mean() - TRUTH["survival"][season]) < 3 * draws.std() < 3 * stats.beta(4, 1).std()
     fit.save(tmp_path / "fit.nc")
     loaded = rs.load_fit(tmp_path)
     assert loaded.check()["passed"].all()

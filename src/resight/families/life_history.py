@@ -10,6 +10,7 @@ from pydantic import Field
 
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
+from resight.data.study import Study
 from resight.errors import InputError
 from resight.families.breeding import STATES, too_young, young_breeders
 from resight.families.markov import Factor, MarkovModel, MarkovSettings
@@ -158,6 +159,14 @@ class LifeHistoryModel(MarkovModel):
         faults.raise_any()
         return {name: occasions.grid(column(rows, name), 0) * ~occasions.entry for name in names}
 
+    def _as_study(self, record: Any) -> Study:
+        """Entry rows stay as they are, since a birth in one tells the state at entry."""
+        study, real = super()._as_study(record), self.study.sightings
+        later = study.sightings.merge(study.animals[["animal", "first_season"]]).query("season > first_season")
+        entries = real.merge(study.animals[["animal", "first_season"]]).query("season == first_season")
+        columns = [name for name in study.sightings if name in real]
+        return study.replace(sightings=pd.concat([entries[columns], later[columns]])) if len(entries) else study
+
     def _possible(self, cells: pd.DataFrame) -> np.ndarray:
         return ~young_breeders(cells, self._settings.first_breeding_age)
 
@@ -167,6 +176,7 @@ class LifeHistoryModel(MarkovModel):
         later = cells.assign(
             age=cells["age"] + 1, season=pd.Categorical.from_codes(season.codes + 1, season.categories)
         )
+        later = later.assign(since_marking=later["since_marking"] + 1) if "since_marking" in later else later
         pups = self._rates["pupping"](theta, later)
         return {"state": stack([1 - pups, pups])}
 
@@ -177,13 +187,13 @@ class LifeHistoryModel(MarkovModel):
     def _derived(self) -> dict[str, Derived]:
         """A cohort followed from tagging to the greatest age in the study."""
         ages = np.arange(1, int(self._rates["pupping"].cells["age"].max()) + 1)
+        first = "first_year_survival" if "first_year_survival" in self._rates else "survival"
         adult = ages >= self._settings.first_breeding_age
 
         def cohort(theta: Theta) -> tuple[Array, Array]:
-            """The share of tagged pups that are alive at each age, and the share of those that pup."""
+            """The share of yearlings that are alive at each age, and the share of those that pup."""
             pups, survive = self._by_age(theta, "pupping", ages), self._by_age(theta, "survival", ages[:-1])
-            first = "first_year_survival" if "first_year_survival" in self._rates else "survival"
-            alive, rate = [self._by_age(theta, first, np.zeros(1))[..., 0, 0]], [pups[..., 0, 0]]
+            alive, rate = [pups[..., 0, 0] * 0 + 1], [pups[..., 0, 0]]
             for a in range(len(ages) - 1):
                 without, with_pup = (1 - rate[-1]) * survive[..., a, 0], rate[-1] * survive[..., a, 1]
                 alive.append(alive[-1] * (without + with_pup))
@@ -199,12 +209,12 @@ class LifeHistoryModel(MarkovModel):
 
         def lifetime(theta: Theta) -> Array:
             alive, rate = cohort(theta)
-            return (alive * rate).sum(-1)[..., None]
+            return (alive * rate).sum(-1)[..., None] * self._by_age(theta, first, np.zeros(1))[..., 0]
 
         return {
             "pupping_rate": Derived(lambda theta: cohort(theta)[1][..., adult], UNIT, "age", ages[adult].tolist()),
             "peak_pupping_rate": Derived(peak, UNIT),
             "age_of_peak": Derived(lambda theta: ages[cohort(theta)[1].argmax(-1), None], None),
-            "lifetime_pups": Derived(lifetime, POSITIVE),
+            **({"lifetime_pups": Derived(lifetime, POSITIVE)} if self._occasions.newborn.any() else {}),
             "pups_if_surviving": Derived(lambda theta: cohort(theta)[1].sum(-1)[..., None], POSITIVE),
         }

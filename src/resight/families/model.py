@@ -31,6 +31,7 @@ class SamplerSettings(Settings):
     draws: int = Field(default=2000, ge=1)
     tune: int = Field(default=500, ge=1)
     chains: int = Field(default=4, ge=1)
+    min_depth: int = Field(default=0, ge=0, le=9)  # longer trajectories, for a posterior with a long tail
     target_accept: float = Field(default=0.9, gt=0, lt=1)
 
 

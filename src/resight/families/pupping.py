@@ -134,7 +134,8 @@ class PuppingModel(LifeHistoryModel):
         )
 
     def _observe(self, given: Mapping[str, np.ndarray], time: int, rng: np.random.Generator) -> Record:
-        mean, share = given["mean"], given["breeder_share"]
+        mean = given["mean"]
+        share: Any = given["breeder_share"]
         ratio = given.get("variance_to_mean")
         counts, shape = (
             (stats.poisson, np.array([mean]))

@@ -1,6 +1,6 @@
 """A rate over a grid of its variables: those that the user gives, and those that are left out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -27,7 +27,10 @@ def _many(value: Any) -> bool:
 class Query:
     """The cells for which a rate is wanted, and how to label the answer."""
 
-    def __init__(self, model: Model, name: str, given: Mapping[str, Any], new_season: bool = False) -> None:
+    def __init__(
+        self, model: Model, name: str, given: Mapping[str, Any], new_season: bool = False, over: Sequence[str] = ()
+    ) -> None:
+        """`over` names base variables that become dimensions in the place of any that derive from them."""
         self.rate = rate = model._rate(name)
         if rate.cells.empty:
             raise InputError(f"No animal in this study has a chance of {name}, so there is nothing to predict.")
@@ -41,6 +44,10 @@ class Query:
         self.left_out, self.afresh, needed = self._effects(given, new_season)
         self.coords = {variable: self._given(variable, value) for variable, value in given.items()}
         self.scalars = [variable for variable, value in given.items() if not _many(value)]
+        for root in (
+            root for root in over if root not in given and root in rate.variables.roots(set(needed) - given.keys())
+        ):
+            self.coords[root] = rate.cells[root].drop_duplicates().sort_values().array
         looked_up = self._add_dimensions(needed)
         if (size := np.prod([len(levels) for levels in self.coords.values()], dtype=float)) > _MOST_CELLS:
             raise InputError(
@@ -53,11 +60,18 @@ class Query:
         for variable, source in looked_up.items():
             cells[variable] = _look_up(rate.cells, [source], variable, cells)
         self.possible = np.ones(len(cells), bool)
-        by_age = [v for v in cells if v != "age" and v in rate.cells and rate.variables.roots([v]) == {"age"}]
+        by_age = [
+            v
+            for v in cells
+            if v != "age" and v in rate.variables.names and rate.variables.roots([v]) == {"age"} and "age" in rate.cells
+        ]
         if by_age and "age" not in cells:
             # The oldest age in a class stands for it, in deciding what can occur.
-            cells["age"] = _look_up(rate.cells.sort_values("age"), by_age, "age", cells)
+            cells["age"] = _look_up(rate.variables.add(rate.cells, by_age).sort_values("age"), by_age, "age", cells)
             self.possible = cells["age"].notna().to_numpy() | (cells.get("age_class") == "unknown")
+        elif by_age:  # both were given, or one was and the other is a dimension
+            implied = rate.variables.add(cells[["age"]], by_age)
+            self.possible = (implied[by_age].astype(object) == cells[by_age].astype(object)).all(axis=1).to_numpy()
         # `pupping` alone pairs an age with the state of the season before.
         self.possible = np.asarray(self.possible & (rate.name == "pupping" or model._possible(cells)))
         self.cells = cells[self.possible]
@@ -108,7 +122,7 @@ class Query:
         looked_up: dict[str, str] = {}
         for variable in sorted(open_, key=lambda v: table[v].nunique()):
             for other in (v for v in [*self.coords, *open_] if v != variable and v not in looked_up and v in table):
-                related = variables.roots([variable]) <= variables.roots([other])
+                related = variables.roots([variable]) == variables.roots([other]) == {"age"}
                 if related and table.groupby(other, observed=True)[variable].nunique().max() == 1:
                     looked_up[variable] = other
                     break
@@ -117,7 +131,7 @@ class Query:
             if levels.dtype == "category":
                 self.coords[variable] = levels.array
             else:
-                even = len(levels) > _MOST_LEVELS
+                even = len(levels) > _MOST_LEVELS and variable not in self.rate.as_factors
                 self.coords[variable] = (
                     np.linspace(levels.min(), levels.max(), _MOST_LEVELS) if even else levels.to_numpy()
                 )

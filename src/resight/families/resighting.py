@@ -89,7 +89,6 @@ class ResightingModel(MarkovModel):
                         "initial_state", "0 + state", "entry", Choice, target="state", levels=states, applies=possible
                     )
                 )
-                assumed &= ~occasions.has_row[occasions.entry]
             if assumed.any():
                 at_entry[assumed] = states.index("nonbreeder")
         self._factors["state"] = Factor(states, at_entry, "initial_state")

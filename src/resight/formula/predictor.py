@@ -135,7 +135,8 @@ class Predictor:
         """The predictor in each cell.
 
         A random effect whose values in `theta` are None is left out. If `theta` then has `<name>_new`, with
-        one value for each standard deviation, that serves as the effect of a level not yet seen.
+        one value for each standard deviation, that serves as the effect of a level not yet seen. A level
+        without an effect gives NaN, unless `cells` has the column `_typical_if_absent`.
         """
         eta: Array = np.zeros(len(cells))
         for block, parameter in self.terms:
@@ -144,6 +145,8 @@ class Predictor:
                 block, values = block.ungrouped(), theta[f"{parameter.name}_new"]
             if values is not None:
                 column, weight = block.encode(cells)
+                if block.group and "_typical_if_absent" in cells:
+                    weight = np.nan_to_num(weight)
                 eta = eta + (values[..., column] * weight).sum(-1)
         if self.individual and f"_z_{self.rate}" in cells:
             eta = eta + theta[f"{self.rate}_animal_sd"] * cells[f"_z_{self.rate}"].to_numpy()

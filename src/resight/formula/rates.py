@@ -4,6 +4,7 @@ A rate is called with `theta=None` to learn where it is exactly 0 or 1, and so w
 first call with parameters is on just those cells, and gives it its columns.
 """
 
+import ast
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,7 +20,7 @@ from resight.formula.evaluate import matches
 from resight.formula.predictor import Predictor, Theta
 from resight.formula.priors import POSITIVE, UNIT, Parameter
 from resight.formula.settings import RateSettings
-from resight.formula.syntax import parse_formula, spell, variables_of
+from resight.formula.syntax import Piece, parse_formula, spell, variables_of
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array, exp, expit, scatter
 from resight.hmm.pooling import distinct
@@ -85,6 +86,14 @@ class Rate:
                 dict.fromkeys(variables_of(*sorted(self.formula.fixed, key=len, reverse=True)) + self.pinning)
             )
             self.needs = list(dict.fromkeys(self.fixed_needs + variables_of(*random)))
+            nodes = [node for term in self.formula.fixed for piece in term for node in ast.walk(piece.node)]
+            factors = [node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) == "C"]
+            self.as_factors = {
+                argument.id for node in factors for argument in node.args if isinstance(argument, ast.Name)
+            }
+            self.compared = {
+                name for node in nodes if isinstance(node, ast.Compare) for name in Piece("", node).variables
+            }
             self.roots = self.variables.roots(self.needs)
 
     @contextmanager

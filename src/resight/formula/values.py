@@ -29,7 +29,7 @@ def _by_label(given: Any, labels: list[str], name: str) -> np.ndarray:
         raise InputError(f"{name} takes one number, or one for each of: {'; '.join(labels[:10])}.") from None
 
 
-def _solve(rate: Rate, given: Any) -> dict[str, np.ndarray]:
+def solve(rate: Rate, given: Any, exactly: bool = True) -> dict[str, np.ndarray]:
     """The coefficients that give a rate these values, with its random effects at zero."""
     if rate.predictor is None:
         if rate.parameters:
@@ -52,7 +52,7 @@ def _solve(rate: Rate, given: Any) -> dict[str, np.ndarray]:
     terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
     matrix = sparse.hstack([block.matrix(rate.cells[rate.free]) for block, _ in terms])
     coefficients = linalg.lstsq((matrix.T @ matrix).toarray(), matrix.T @ eta)[0]
-    if not np.allclose(matrix @ coefficients, eta, atol=1e-6):
+    if exactly and not np.allclose(matrix @ coefficients, eta, atol=1e-6):
         raise InputError(f"{rate.name} = '{rate.text}' cannot take those values. Add the terms that they vary by.")
     parts = np.split(coefficients, np.cumsum([len(p.labels) for _, p in terms]))
     return {p.name: part for (_, p), part in zip(terms, parts, strict=False)}
@@ -69,7 +69,7 @@ def resolve(rates: Mapping[str, Rate], given: Any, rng: np.random.Generator | No
         if name in parameters:
             theta[name] = _by_label(given[name], parameters[name].labels, name)
         elif name in rates:
-            theta |= _solve(rates[name], given[name])
+            theta |= solve(rates[name], given[name])
         else:
             raise unknown("rate or parameter", name, [*rates, *parameters])
     for name, p in parameters.items():

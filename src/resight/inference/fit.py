@@ -92,7 +92,8 @@ class Fit(Result):
         left out, it is zero, as in a typical season. With `new_season` it is drawn afresh.
         """
         query = Query(self.model, rate, variables, new_season)
-        return query.array(self.model._split(self._x), DRAWS, np.random.default_rng(seed))
+        own = None if seed is None else [seed, *rate.encode()]  # so that two rates do not share their new effects
+        return query.array(self.model._split(self._x), DRAWS, np.random.default_rng(own))
 
     def derived(self) -> xr.Dataset:
         """Draws of the quantities that follow from the rates, such as the pupping rate over all cows."""

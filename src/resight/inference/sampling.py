@@ -73,6 +73,7 @@ def _run(compiled: Any, **options: Any) -> xr.DataTree:
 
 def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progress: bool) -> xr.DataTree:
     options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
+    options["mindepth"] = options.pop("min_depth")
     if "pymc" in vars(model):
         from resight.families import graph
 

@@ -36,9 +36,16 @@ def _label(rate: str, names: Iterable[str], cell: Iterable[Any]) -> str:
 
 
 def _summary_query(model: Model, rate: Rate) -> Query:
-    """Every cell of a typical season, with a continuous covariate at its mean."""
-    numbers = [v for v in rate.fixed_needs if rate.cells[v].dtype != "category" and v not in ("age", "trend")]
-    return Query(model, rate.name, {v: [rate.cells[v].mean()] for v in numbers if rate.cells[v].nunique() > 12})
+    """Every cell of a typical season. A continuous covariate is at its mean, or at both ends if a condition splits it."""
+    numbers = [
+        v for v in rate.fixed_needs if rate.cells[v].dtype != "category" and v not in {"age", "trend", *rate.as_factors}
+    ]
+    held = {
+        v: rate.cells[v].agg(["min", "max"] if v in rate.compared else ["mean"]).tolist()
+        for v in numbers
+        if rate.cells[v].nunique() > 12
+    }
+    return Query(model, rate.name, held)
 
 
 def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Quantity]]:
@@ -57,7 +64,7 @@ def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Qu
         for p in (
             p
             for p in rate.parameters
-            if p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 6)
+            if p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 2)
         ):
             for k, level in enumerate(p.labels):
                 yield (
@@ -68,7 +75,7 @@ def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Qu
     for name, derived in model._derived().items():
         if derived.bounds:
             values = np.broadcast_to(derived.vector(theta), (*lead, len(derived.levels)))
-            for k, level in enumerate(derived.levels):
+            for k, level in enumerate(() if np.isnan(values).any() else derived.levels):
                 yield (
                     _label(name, [derived.dim], [level]) if derived.dim else name,
                     values[..., k],

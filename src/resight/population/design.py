@@ -141,7 +141,8 @@ def design_study(
         raise InputError(
             "Give whole numbers: tagged from 1, years from 3, replicates from 2. effort is above 0, and overdispersion from 1."
         )
-    prefixes, tasks = (only,) if isinstance(only, str) else tuple(only), {}
+    prefixes = (only,) if isinstance(only, str) else tuple(only)
+    tasks: dict[str, tuple[Any, ...]] = {}
     for n, y, e in designs:
         made, truth, sizes = scenarios.build(
             model, parameters, int(n), int(y), e, overdispersion, np.random.default_rng([seed, int(n), int(y)])

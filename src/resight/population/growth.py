@@ -13,7 +13,7 @@ from resight.families.query import Query
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array, concatenate, scatter, stack
 
-_AVERAGED = {"season", "cohort"}
+_AVERAGED = ("season", "cohort")
 
 
 class Life:
@@ -36,11 +36,11 @@ class Life:
                 "female_share and survival_to_tagging must be above 0 and at most 1, and tag_loss from 0 to under 1."
             )
         self.kept = 1 - (tag_loss or 0)
-        ages = rates["survival"].cells["age"].dropna() if "age" in rates["survival"].cells else []
+        ages: Any = rates["survival"].cells["age"].dropna() if "age" in rates["survival"].cells else []
         by_age = any("age" in rates[name].roots for name in ("survival", self.breeding))
         self.ages = np.arange(
             max(int(ages.max()) if by_age and len(ages) else 1, model._settings.first_breeding_age) + 1
-        )  # type: ignore[union-attr]
+        )
         self.cautions = ["Survival is apparent: leaving for good looks like death, so growth may be too low."]
         if self.breeding == "pupping":
             self.cautions.append(
@@ -56,13 +56,11 @@ class Life:
 
     def _rate(self, name: str, ages: np.ndarray, given: Mapping[str, Any], new_season: bool = False) -> Any:
         """A function from parameters to one rate, as (..., age, state), 0 in a cell that cannot occur."""
-        query = Query(self.model, name, {"age": ages, "state": STATES, **self.variables, **given}, new_season)
-        roots = query.rate.variables.roots
-        if open_ := [
-            v
-            for v in query.coords
-            if v not in {"age", "state", *self.variables, *given} and not roots([v]) <= _AVERAGED
-        ]:
+        query = Query(
+            self.model, name, {"age": ages, "state": STATES, **self.variables, **given}, new_season, _AVERAGED
+        )
+        query.cells = query.cells.assign(_typical_if_absent=True)
+        if open_ := [v for v in query.coords if v not in {"age", "state", *self.variables, *_AVERAGED}]:
             raise InputError(f"{name} varies with {listing(open_)}. Give a value for each, as in sex='F'.")
         if open_ := [v for v in self.variables if v not in query.scalars]:
             raise InputError(f"Give one value for {listing(open_)}.")
@@ -75,13 +73,13 @@ class Life:
             raise InputError(
                 f"The study has no estimate of {name} at age {lost['age'].iloc[0]:g}, and growth needs every age from 0."
             )
-        cells = query.possible.copy()
+        cells: Any = query.possible.copy()
         cells[cells] = known
         cells = cells.reshape(len(ages), 2, -1)
 
         def values(theta: Theta, rng: np.random.Generator | None = None, pick: np.ndarray | None = None) -> Array:
             spread = scatter(cells, query.values(theta, rng, np.flatnonzero(known)))
-            if pick is not None and any(roots([v]) == {"season"} for v in query.coords if v not in self.variables):
+            if pick is not None and "season" in query.coords:
                 return spread[np.arange(len(pick)), ..., (pick * cells.shape[-1]).astype(int)]
             return spread.sum(-1) / np.maximum(cells.sum(-1), 1)
 
@@ -90,15 +88,16 @@ class Life:
     def rates(self, season: int | None = None, new_season: bool = False) -> Any:
         """A function from parameters to survival and breeding, in a typical season, a given one, or a new one."""
         given, later = {} if season is None else {"season": season}, self.breeding == "pupping"
-        first = "first_year_survival" if "first_year_survival" in self.model._rates else "survival"
-        parts = [(first, self.ages[:1]), ("survival", self.ages[1:]), (self.breeding, self.ages + later)]
+        parts = [("survival", self.ages), (self.breeding, self.ages + later)]
+        if "first_year_survival" in self.model._rates:
+            parts[:1] = [("first_year_survival", self.ages[:1]), ("survival", self.ages[1:])]
         functions = [self._rate(name, ages, given, new_season) for name, ages in parts]
 
         def values(theta: Theta, rng: np.random.Generator | None = None) -> tuple[Array, Array]:
             # Where seasons are fixed effects, a new season is one of the study's, the same for both rates.
             pick = rng.random(len(next(iter(theta.values())))) if rng else None
-            young, old, breeding = (function(theta, rng, pick) for function in functions)
-            survival = concatenate([young, old], -2)
+            *by_age, breeding = (function(theta, rng, pick) for function in functions)
+            survival = concatenate(by_age, -2)
             return survival if self.kept == 1 else np.minimum(survival / self.kept, 1), breeding
 
         return values

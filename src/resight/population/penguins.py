@@ -268,7 +268,7 @@ class PenguinModel(Model):
         record, done = {name: values.astype(float) for name, values in self._record.items()}, 0
         for name, values in record.items():
             used = self._m_array.kept if self._m_array and name == "m_array" else ~np.isnan(values)
-            values[used], done = array[done : done + used.sum()], done + used.sum()
+            values[used], done = array[done : done + used.sum()], done + int(used.sum())
         return record
 
     def _data(self) -> dict[str, Any]:

@@ -90,7 +90,7 @@ class PupCountModel(BreedingModel):
     def simulate(self, parameters: Any, seed: Any = None) -> Study:
         rng = np.random.default_rng(seed)
         theta = resolve(self._rates, parameters, rng)
-        pups = np.maximum(rng.lognormal(self._log_pups(theta), self._constant(theta, "count_error")).round(), 1)
+        pups = np.maximum(np.round(rng.lognormal(self._log_pups(theta), self._constant(theta, "count_error"))), 1)
         return super().simulate(theta, rng).replace(counts=pd.DataFrame({"season": self._pups.index, "pups": pups}))
 
     def _doubts(self, result: Any) -> list[str]:
@@ -137,7 +137,7 @@ def _(model: PupCountModel) -> dict[str, Any]:
         real, replicate = (
             z[1:] @ z[:-1] / (z @ z) for z in (model._residuals(model._split(x)), rng.normal(size=len(model._at)))
         )
-        return real, replicate
+        return float(real), float(replicate)
 
     advice = "The pup counts run above or below the model for seasons on end. Check survival_to_tagging, or add (1 | season) to breeding."
     return of_histories(model) | {"pup_counts": Discrepancy(runs, "Autocorrelation of residuals", advice)}

@@ -8,7 +8,7 @@ import pandas as pd
 from resight.data.study import Study
 from resight.errors import InputError
 from resight.families.model import Model
-from resight.formula.values import resolve
+from resight.formula.values import resolve, solve
 
 
 def group_sizes(count: int, dispersion: float) -> np.ndarray:
@@ -48,6 +48,7 @@ def _entries(pattern: Study, seasons: pd.DataFrame, per_season: int, rng: np.ran
     )
     rows = at_entry.merge(pattern.sightings, on=["animal", "season"])
     sightings = rows.assign(animal=rows.pop("_name"), season=rows.pop("_first"))
+    sightings = sightings.assign(days_seen=1) if "days_seen" in sightings else sightings
     return Study(animals.drop(columns="last_season", errors="ignore"), sightings, seasons, simulated=True)
 
 
@@ -95,9 +96,4 @@ def _with_effort(model: Model, truth: dict[str, np.ndarray], effort: float) -> d
         return truth | {p.name: truth[p.name] * effort for p in rate.parameters}
     typical = rate(truth | {p.name: None for p in rate.parameters if p.role == "effect"}, rate.cells)
     scaled = typical * effort if rate.link == "log" else 1 - (1 - typical) ** effort
-    others = {
-        name: v
-        for name, v in truth.items()
-        if name not in {p.name for block, p in rate.predictor.terms if not block.penalised}
-    }
-    return resolve(model._rates, others | {rate.name: lambda _: scaled})
+    return truth | solve(rate, lambda _: scaled, exactly=False)  # as near as the formula allows

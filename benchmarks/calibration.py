@@ -1,0 +1,47 @@
+"""Simulation-based calibration of each family on 200 small simulated studies, and of one with a planted error."""
+
+import time
+
+import numpy as np
+from common import ROOT  # noqa: F401
+from studies import entries
+
+import resight as rs
+from resight.examples import pupping_design
+
+
+class Mistaken(rs.BreedingModel):
+    """Its likelihood takes availability for a fifth less than its simulator does."""
+
+    def _log_observation(self, given, record, time):
+        return super()._log_observation({**given, "availability": given["availability"] * 0.8}, record, time)
+
+
+tagged = entries(25, 5, field_days=8, status=["nonbreeder", "breeder"], tags=[1, 2])
+tagged = tagged.replace(animals=tagged.animals.assign(chip=np.arange(100) % 2))
+moderate = {"priors": {"coefficients": "Normal(1, 0.7)"}}
+cows = pupping_design(0.1).select(birth_season=[1991, 1993, 1998, 2000])
+MODELS = {
+    "CJS with year effects": rs.MultistateModel(entries(25, 6), survival="1 + (1 | season)"),
+    "multistate with uncertain states": rs.MultistateModel(
+        entries(30, 5, status=["A", "B", None]), assignment="0 + state"
+    ),
+    "breeding with tag loss": rs.BreedingModel(tagged, counts="zero_inflated_binomial"),
+    "the same, with a planted error": Mistaken(tagged, counts="zero_inflated_binomial"),
+    "pupping mixture": rs.PuppingModel(
+        cows.replace(seasons=cows.seasons[:4]),
+        observations={
+            "priors": {"breeder": "LogNormal(2.3, 0.3)"}
+            | dict.fromkeys(["age_1_2", "age_3", "age_20"], "LogNormal(0.3, 0.5)")
+        },
+        variance_to_mean=moderate,
+        share_shape=moderate,
+        effort={"priors": {"coefficients": "Normal(0, 0.3)"}},
+        brand_factor={"priors": {"coefficients": "Normal(0.3, 0.2)"}},
+    ),
+}
+for name, model in MODELS.items():
+    began = time.perf_counter()
+    print(
+        f"{name}: {rs.calibrate(model, 200, progress=False).verdict} ({time.perf_counter() - began:.0f} s)", flush=True
+    )
