@@ -4,7 +4,7 @@ import time
 
 import resight as rs
 
-for dispersion, replicates in ((1, 200), (1, 600), (4.9, 600)):
+for dispersion, replicates in ((1, 200), (1, 400), (4.9, 400)):
     began = time.perf_counter()
     found = rs.closure_study(
         500,

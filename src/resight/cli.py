@@ -20,6 +20,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 Data = Annotated[
     str, typer.Argument(metavar="DATA", help="A folder, workbook, history file or TOML file; or example:sea_lions.")
@@ -57,9 +58,11 @@ def fit(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
         result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
-    summary = result.summary()
     result.save(out / "fit.nc")
-    write_csv(summary.reset_index().assign(data="simulated" if built.study.simulated else "real"), out / "summary.csv")
+    summary = result.summary()
+    write_csv(
+        summary.reset_index().assign(**{"data": "simulated"} if built.study.simulated else {}), out / "summary.csv"
+    )
     rate = summary.index.str.split("[").str[0]
     crowded = rate.value_counts().loc[lambda count: count > _MOST_ROWS]
     _show(

@@ -100,6 +100,8 @@ def test_identity_through_colour_number_and_successive_tags():
         ([("a", "25/06/2001"), ("a", "26/06/2001"), ("a", "06/27/2001")], "row 3: date is '06/27/2001'"),
         ([("a", "2001-06-01"), ("a", "2901-06-01")], "row 2: date is 2901-06-01, in the future"),
         ([("a1", "2001-06-01"), ("A1", "2002-06-01")], "ignore_case"),
+        ([("a", "2001-06-01", "Breeder"), ("a", "2001-06-02", "breder")], "row 2: status is 'breder'"),
+        ([("a", "soon")], "row 1: date is 'soon'"),
     ],
 )
 def test_ambiguity_names_the_setting(rows, message):

@@ -44,6 +44,8 @@ def test_data_added_in_pymc_take_part_in_the_fit(tmp_path):
     with model.pymc as graph:
         pm.Binomial("radio_tracked", 100_000, pm.math.invlogit(graph["survival_state"][0]), observed=50_000)
     joint = quick_fit(model)
+    with pytest.raises(rs.InputError, match="added to model.pymc"):
+        model.maximize()
     assert alone > 0.65
     assert joint.predict("survival").mean() == pytest.approx(0.5, abs=0.005)
     joint.save(tmp_path / "fit.nc")

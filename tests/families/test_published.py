@@ -42,6 +42,7 @@ def test_dippers_as_in_mark(dippers, survival, detection, deviance, aicc):
 def test_dipper_estimates_and_errors_from_each_file(file):
     best = rs.load_model("cjs", rs.read_study(shared(f"data/dipper/{file}"))).maximize()
     assert best.minus2_log_likelihood == pytest.approx(666.8377, abs=1e-4)
+    assert rs.MultistateModel(best.study).maximize().predict("survival").dims == ()
     np.testing.assert_allclose(
         best.summary()[["estimate", "se"]], [[0.560243, 0.025133], [0.902584, 0.028586]], atol=1e-5
     )

@@ -41,11 +41,15 @@ class Converter:
         rows = rows[[name for name in rows if name in ("animal", "date", *_BY_SIGHTING, *options.columns)]]
         for name in options.codes.keys() - {*rows.columns, *(options.animals.columns if options.animals else ())}:
             raise unknown("column to decode called", name, rows.columns, "codes")
+        if (rows["date"] == "").all():
+            raise InputError(f"{source(given)} has no dated rows below its header.")
         rows["date"] = read_dates(rows, "date", options.date_order, self.faults)
         if options.season_start is None and straddles_new_year(rows["date"]):
             cure = 'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years.'
             self.faults.add("Seasons not defined", source(rows), "field work runs on across New Year", cure)
         rows = rows[rows["date"].notna()]
+        if rows.empty:
+            self.faults.raise_any()
         rows["season"] = seasons_of(rows["date"], options.season_start)
         seasons = self._seasons(rows)
         rows = self._keep(rows, rows["animal"] != "", "animal not identified")
@@ -78,6 +82,8 @@ class Converter:
     def _rename(self, table: pd.DataFrame, columns: Columns, needed: tuple[str, ...]) -> pd.DataFrame:
         """Our names for the user's columns. Several are joined with spaces, and are empty if any part is."""
         theirs = {cells.header(name): name for name in table}
+        if table.empty:
+            raise InputError(f"{source(table)} has no rows below its header.")
         if len(theirs) < table.shape[1]:
             raise InputError(f"{source(table)} has two columns of the same name. Rename one.")
         ours = [*needed, "date", "comment", *(name for kind in schema.TABLES[:3] for name in schema.fields(kind))]
@@ -165,6 +171,11 @@ class Converter:
             rows[name] = values
         for name in (name for name in _BY_SIGHTING if name in rows):
             rows[name] = schema.read_field(rows, name, schema.fields("sightings")[name], self.faults)
+        if "status" in rows and not self.options.status_order and (rows["status"].str.lower() == "breeder").any():
+            rows["status"] = rows["status"].str.lower().str.replace(r"^non[ _-]", "non", regex=True)
+            strange = rows["status"].notna() & ~rows["status"].isin(_BREEDING_FIRST)
+            cure = f"Map it to one of {listing(_BREEDING_FIRST)} in codes.status, or list every status in status_order."
+            self.faults.flag("Unknown status", rows, strange, lambda row: f"status is '{row['status']}'", cure)
         return rows
 
     def _by_season(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -227,8 +238,8 @@ class Converter:
         """One value a group. Tags are more easily missed than imagined, and so is breeding."""
         values = found["value"]
         order: Any = ["present", "lost"] if name.endswith("_tag") else self.options.status_order
-        if name == "status" and not order and values.str.lower().isin(_BREEDING_FIRST).all():
-            order, values = _BREEDING_FIRST, values.str.lower()
+        if name == "status" and not order and values.isin(_BREEDING_FIRST).all():
+            order = _BREEDING_FIRST
         if name in ("tags", "tags_released"):
             merit = values
         elif order:

@@ -51,7 +51,7 @@ def decode(path: Path, encoding: str | None) -> str:
         try:
             text = data.decode(marked or encoding or unmarked)
         except UnicodeDecodeError:
-            if marked or encoding:
+            if marked or encoding or not data.decode("utf-8", "ignore").isascii():  # damaged UTF-8 is no code page
                 raise
             text = data.decode("cp1252")
             words = ", ".join(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:5]))

@@ -97,14 +97,4 @@ def build(model: Model) -> pm.Model:
         if len(model._other_terms):
             other = Program(model._x, model._other_terms).code
             pm.Potential("other_data", Values()(other, Program(model._x, total(model._other_terms)).code, x))
-    model._graph_as_built = _contents(graph)  # type: ignore[attr-defined]
     return graph
-
-
-def _contents(graph: pm.Model) -> list[Any]:
-    return [*graph.basic_RVs, *graph.potentials, *graph.deterministics]
-
-
-def extended(model: Model) -> bool:
-    """Whether the user has added anything to `model.pymc`."""
-    return _contents(model.pymc) != model._graph_as_built  # type: ignore[attr-defined]

@@ -202,7 +202,14 @@ class Model:
         """The same model in PyMC. Whatever you add to it takes part in `fit`."""
         from resight.families.graph import build
 
-        return build(self)
+        graph = build(self)
+        self._built = len(graph.named_vars)
+        return graph
+
+    @property
+    def _extended(self) -> bool:
+        """Whether the user has added anything to `pymc`."""
+        return "pymc" in vars(self) and len(self.pymc.named_vars) != self._built
 
     def log_likelihood(self, parameters: Any) -> xr.DataArray:
         """Each animal's log-likelihood. `parameters` is as for `simulate`."""
@@ -244,6 +251,10 @@ class Model:
 
     def maximize(self) -> Maximum:
         """Find the maximum of the likelihood. Priors are left out."""
+        if self._extended:
+            raise InputError(
+                "maximize cannot include what was added to model.pymc. Use fit(), or make the model again."
+            )
         return self._maximum()._with_warnings()
 
     def _maximum(self) -> Maximum:

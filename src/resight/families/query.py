@@ -44,37 +44,41 @@ class Query:
         self.left_out, self.afresh, needed = self._effects(given, new_season)
         self.coords = {variable: self._given(variable, value) for variable, value in given.items()}
         self.scalars = [variable for variable, value in given.items() if not _many(value)]
-        for root in (
-            root for root in over if root not in given and root in rate.variables.roots(set(needed) - given.keys())
-        ):
+        open_roots = rate.variables.roots(set(needed) - given.keys()) - given.keys()
+        for root in filter(open_roots.__contains__, over):
             self.coords[root] = rate.cells[root].drop_duplicates().sort_values().array
         looked_up = self._add_dimensions(needed)
-        if (size := np.prod([len(levels) for levels in self.coords.values()], dtype=float)) > _MOST_CELLS:
-            raise InputError(
-                f"That asks for {size:,.0f} values of {name}. Give values for some of {listing(self.coords)}."
-            )
-        index = np.array(list(product(*(range(len(levels)) for levels in self.coords.values()))), int)
-        cells = pd.DataFrame(
-            {v: levels.take(index[:, k]) for k, (v, levels) in enumerate(self.coords.items())}, range(len(index))
-        )
-        for variable, source in looked_up.items():
-            cells[variable] = _look_up(rate.cells, [source], variable, cells)
-        self.possible = np.ones(len(cells), bool)
-        by_age = [
-            v
-            for v in cells
-            if v != "age" and v in rate.variables.names and rate.variables.roots([v]) == {"age"} and "age" in rate.cells
-        ]
-        if by_age and "age" not in cells:
-            # The oldest age in a class stands for it, in deciding what can occur.
-            cells["age"] = _look_up(rate.variables.add(rate.cells, by_age).sort_values("age"), by_age, "age", cells)
-            self.possible = cells["age"].notna().to_numpy() | (cells.get("age_class") == "unknown")
-        elif by_age:  # both were given, or one was and the other is a dimension
-            implied = rate.variables.add(cells[["age"]], by_age)
-            self.possible = (implied[by_age].astype(object) == cells[by_age].astype(object)).all(axis=1).to_numpy()
+        if "state" not in given and len(self.coords.get("state", ())) == 1:
+            self.scalars.append("state")
+        cells = self._grid(looked_up)
         # `pupping` alone pairs an age with the state of the season before.
-        self.possible = np.asarray(self.possible & (rate.name == "pupping" or model._possible(cells)))
+        self.possible = self._reconcile_ages(cells) & (rate.name == "pupping" or model._possible(cells))
         self.cells = cells[self.possible]
+
+    def _grid(self, looked_up: dict[str, str]) -> pd.DataFrame:
+        sizes = [len(levels) for levels in self.coords.values()]
+        if (size := np.prod(sizes, dtype=float)) > _MOST_CELLS:
+            raise InputError(
+                f"That asks for {size:,.0f} values of {self.rate.name}. Give values for some of {listing(self.coords)}."
+            )
+        index = np.array(list(product(*map(range, sizes))), int)
+        columns = {name: levels.take(index[:, k]) for k, (name, levels) in enumerate(self.coords.items())}
+        cells = pd.DataFrame(columns, range(len(index)))
+        for variable, source in looked_up.items():
+            cells[variable] = _look_up(self.rate.cells, [source], variable, cells)
+        return cells
+
+    def _reconcile_ages(self, cells: pd.DataFrame) -> np.ndarray:
+        """Which cells' variables of age agree. Where `age` is not among them, a class's oldest age is added for it."""
+        variables, table = self.rate.variables, self.rate.cells
+        by_age = [v for v in cells if v != "age" and v in variables.names and variables.roots([v]) == {"age"}]
+        if not by_age or "age" not in table:
+            return np.ones(len(cells), bool)
+        if "age" in cells:
+            implied = variables.add(cells[["age"]], by_age)
+            return (implied[by_age].astype(object) == cells[by_age].astype(object)).all(axis=1).to_numpy()
+        cells["age"] = _look_up(variables.add(table, by_age).sort_values("age"), by_age, "age", cells)
+        return np.asarray(cells["age"].notna() | (cells.get("age_class") == "unknown"))
 
     def _effects(self, given: Mapping[str, Any], new_season: bool) -> tuple[list[str], list[Any], list[str]]:
         """The random effects to leave out, those to draw afresh, and the variables that the rest need."""

@@ -74,13 +74,12 @@ def _run(compiled: Any, **options: Any) -> xr.DataTree:
 def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progress: bool) -> xr.DataTree:
     options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
     options["mindepth"] = options.pop("min_depth")
-    if "pymc" in vars(model):
-        from resight.families import graph
+    if model._extended:
+        from resight.families.graph import starting_values
 
-        if graph.extended(model):
-            trace = _run(nutpie.compile_pymc_model(model.pymc, initial_points=graph.starting_values(model)), **options)
-            posterior = trace["posterior"].to_dataset().assign_attrs(extended=1)
-            return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": _statistics(trace)})
+        trace = _run(nutpie.compile_pymc_model(model.pymc, initial_points=starting_values(model)), **options)
+        posterior = trace["posterior"].to_dataset().assign_attrs(extended=1)
+        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": _statistics(trace)})
     with threadpool_limits(1):  # the matrices are small, and idle threads would spin
         space = coordinates(model, settings.chains, np.random.default_rng(seed))
     trace = _run(_for_nutpie(space, seed), **options)

@@ -151,7 +151,7 @@ def growth(result: Any, daughters: float, tag_loss: float | None, variables: Map
 def _attributes(life: Life, *more: str) -> dict[str, str]:
     return {
         "cautions": " ".join([*life.cautions, *more]),
-        "data": "simulated" if life.model.study.simulated else "real",
+        "data": "simulated" if life.model.study.simulated else "as given",
     }
 
 
