@@ -91,7 +91,10 @@ def _approximate(
                 x[sd] = np.sqrt(np.mean((x**2 + covariance.diagonal())[sd_of == sd]))
             point = space.locate(x)
         point, curvature, _ = polish(centred, point, free, 0.05)
-        sizes, axes = linalg.eigh(curvature)
+        # A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else.
+        broad = -centred.hessian(point, 0.05)[np.ix_(free, free)]
+        on_kink = np.isfinite(broad).all() and (curvature.diagonal() > 10 * abs(broad.diagonal())).any()
+        sizes, axes = linalg.eigh(broad if on_kink else curvature)
         covariance = (basis @ axes / np.maximum(abs(sizes), 0.02)) @ (basis @ axes).T
     return space.basis @ point, covariance
 

@@ -157,9 +157,8 @@ class Maximum(Result):
         limits = self._wald(values.to_numpy(), query.rate.bounds, QUANTILES)
         # A confounded rate has no estimate, and one on a boundary has no Wald interval.
         limits[:, self._redundancy.moves(lambda theta: query.array(theta, ("step",)).to_numpy())] = np.nan
-        limits[[0, 1, 3, 4]] = np.where(
-            np.isclose(limits[2] * (1 - limits[2]), 0, atol=_EDGE), limits[2], limits[[0, 1, 3, 4]]
-        )
+        on_edge = np.minimum(*(abs(limits[2] - bound) for bound in query.rate.bounds)) < _EDGE
+        limits = np.where(on_edge, limits[2], limits)
         return values[[0] * 5].copy(data=limits).assign_coords(quantile=QUANTILES)
 
     def log_likelihood(self) -> xr.DataArray:
