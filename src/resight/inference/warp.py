@@ -36,7 +36,7 @@ class Warp(NamedTuple):
     def measure(cls, log_density: Program) -> "Warp":
         """From the density along each axis through the origin."""
         heights = np.array([log_density(_PROBES[:, None] * axis) for axis in np.eye(log_density.size)])
-        heights = np.nan_to_num(heights, nan=-1e300)
+        heights = np.where(np.isfinite(heights), heights, -1e300)
         heights = np.maximum(heights - heights.max(1, keepdims=True), -1e3)
         density = np.exp(PchipInterpolator(_PROBES, heights, axis=1)(_FINE))
         return cls(*np.transpose([_match(one) for one in density]))

@@ -202,7 +202,9 @@ def plot_rate(
                 and bool(Query(first.model, name, {}).left_out)
             )
         )
-        bare = "A point without bars is fixed, or on a boundary." * bool((values.isel(quantile=0) == values.isel(quantile=-1)).any())
+        bare = "A point without bars is fixed, or on a boundary." * bool(
+            (values.isel(quantile=0) == values.isel(quantile=-1)).any()
+        )
         return canvas.finish(first.study.simulated, f"{first._point_name}, 50% and 95% intervals.", *at, typical, bare)
 
 
