@@ -16,6 +16,7 @@ for name in (name for name in bundled() if name.startswith(tuple(sys.argv[1:]) o
     for breeder in ("strict", "liberal"):
         fit = rs.load_model(name, rs.example("sea_lions"), breeder=breeder).fit(1, progress=False)
         rows.append({"model": name, "breeder": breeder, "data": "simulated"} | sampler_row(fit))
+        del rows[-1]["seconds"]
         print(*rows[-1].values(), flush=True)
 path = ROOT / "benchmarks/nine_models.csv"
 table = pd.concat([pd.read_csv(path), pd.DataFrame(rows)]) if sys.argv[1:] else pd.DataFrame(rows)
