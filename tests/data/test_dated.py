@@ -115,3 +115,8 @@ def test_date_order_decides():
         read(rows, date_order=order, season_start="10-01").sightings["season"].tolist() for order in ("dmy", "mdy")
     ]
     np.testing.assert_equal(seasons, [[2002], [2001, 2002]])
+
+
+def test_a_column_that_was_never_filled_in():
+    study = read([("a", "2001-06-01", None, None), ("a", "2002-06-01", None, None)])
+    assert len(study.sightings) == 2 and study.sightings[["status", "tags"]].isna().all(axis=None)

@@ -245,7 +245,7 @@ class Converter:
         elif order:
             if others := sorted(set(values.unique()) - set(order)):
                 raise InputError(f"status_order leaves out {listing(others)}. List every status, the strongest first.")
-            merit = -values.map({value: k for k, value in enumerate(order)})
+            merit = -values.map({value: k for k, value in enumerate(order)}).astype(float)
         else:
             merit = found["times"]
         best = found[merit == merit.groupby(found["group"]).transform("max")]
