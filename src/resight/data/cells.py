@@ -10,6 +10,7 @@ import pandas as pd
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SPAN = re.compile(r"(\d{4})\s*[/\-–_]\s*(\d{2}|\d{4})")
+_EXACT_BELOW = 2**53  # a larger float has lost digits, and is spelt so that this shows
 
 
 def text(cell: object) -> str:
@@ -18,8 +19,10 @@ def text(cell: object) -> str:
         return cell.strip()
     if pd.isna(cell):
         return ""
-    if isinstance(cell, bool | np.bool_) or (isinstance(cell, float | np.floating) and float(cell).is_integer()):
+    if isinstance(cell, bool | np.bool_):
         return str(int(cell))
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell)) if abs(float(cell)) < _EXACT_BELOW else np.format_float_scientific(cell, trim="0").upper()
     return str(cell)
 
 
@@ -28,9 +31,27 @@ def header(name: object) -> str:
     return re.sub(r"[\s\-.]+", "_", text(name).lower())
 
 
+def without_decimals(cell: str) -> str:
+    """`3.0` and `3,00` are `3`."""
+    return re.sub(r"^(\d+)[.,]0*$", r"\1", cell)
+
+
 def code(cell: str) -> str:
     """The form in which codes are compared: `B` is `b`, and `3.0` and `03` are `3`."""
-    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", cell.lower())
+    return re.sub(r"^0*(\d+)$", r"\1", without_decimals(cell.lower()))
+
+
+def where(column: pd.Series, holds: Callable[[str], Any]) -> np.ndarray:
+    """Which cells pass a test, which is run once for each distinct one."""
+    index, cells = pd.factorize(column, use_na_sentinel=False)
+    return np.array([bool(holds(text(cell))) for cell in cells.tolist()], bool)[index]
+
+
+def recoded(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
+    """A column of text with each distinct cell changed."""
+    index, cells = pd.factorize(column, use_na_sentinel=False)
+    codes, levels = pd.factorize(np.array([change(text(cell)) for cell in cells.tolist()], object))
+    return pd.Series(pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object)), column.index)
 
 
 def number(cell: str) -> float:

@@ -26,7 +26,7 @@ def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
     _check_span(tables, faults)
     if animals is not None:
         _check_animals(animals, faults)
-        for table in (tables[name] for name in ("sightings", "covariates") if name in tables):
+        for table in (tables[name] for name in ("sightings", "covariates", "unsearched") if name in tables):
             faults.flag(
                 "Unknown animal",
                 table,
@@ -40,6 +40,16 @@ def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
         _check_observations(sightings, faults)
     if animals is not None and sightings is not None:
         _check_sightings(animals, sightings, seasons, faults)
+    if sightings is not None and "unsearched" in tables:
+        key = ["animal", "season"]
+        listed, seen = (pd.MultiIndex.from_frame(t[key].astype(object)) for t in (tables["unsearched"], sightings))
+        faults.flag(
+            "Seen though not looked for",
+            tables["unsearched"],
+            listed.isin(seen),
+            lambda row: f"animal {row['animal']} has a sighting in {row['season']}",
+            "Remove the row from unsearched, or the sighting.",
+        )
     if "m_array" in tables:
         cells = tables["m_array"]
         faults.flag(

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from resight.errors import InputError
+from resight.errors import InputError, listing
 
 _SHOWN = 8  # rows of each kind in a message
 _KEPT = 1000  # rows of each kind in `faults`
@@ -25,6 +26,26 @@ def source(table: pd.DataFrame) -> str:
     return table.attrs.get("source", "table")
 
 
+@dataclass(frozen=True, slots=True)
+class Place:
+    """The label of a row in a table that was joined from several files."""
+
+    file: str
+    row: int
+
+
+def locate(file: str, label: Any) -> tuple[str, Any]:
+    """The file and number of the row with this label, in a table from `file`."""
+    return (label.file, label.row) if isinstance(label, Place) else (file, label)
+
+
+def cite(table: pd.DataFrame, where: Any) -> str:
+    """Some rows of a table in words, such as "rows 3, 7"."""
+    labels = table.index[np.asarray(where, bool)].unique()
+    names = [f"{label.row} of {label.file}" if isinstance(label, Place) else label for label in labels]
+    return f"{'row' if len(names) == 1 else 'rows'} {listing(names, 5)}"
+
+
 def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A table whose rows no longer stand as they did in a file, so that faults do not cite their numbers."""
     table = table.set_axis(pd.Index([None] * len(table), dtype=object))
@@ -39,13 +60,14 @@ class Faults:
     thorough: bool = False  # list every row, and count a tag that grows back as a fault
 
     def add(self, kind: str, file: str, detail: str, cure: str, row: object = None) -> None:
+        file, row = locate(file, row)
         self.rows.append({"kind": kind, "file": file, "row": row, "detail": detail, "cure": cure})
         self.counts[kind] = self.counts.get(kind, 0) + 1
 
     def flag(self, kind: str, table: pd.DataFrame, bad: Any, detail: Callable[[Any], str], cure: str) -> None:
         """Add a fault for each row of `table` where `bad` holds."""
         found = table[pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)]
-        if found.empty:
+        if len(found) == 0:
             return
         for number, row in found.head(_KEPT).astype(object).iterrows():
             self.add(kind, source(table), detail(row), cure, number)

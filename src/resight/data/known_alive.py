@@ -31,6 +31,11 @@ def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.
     )
     lives = animals.loc[animals.index.repeat(last - animals["first_season"] + 1)]
     season = lives["first_season"] + lives.groupby(level=0).cumcount()
+    unsearched = [] if study.unsearched is None else study.unsearched.set_index(["animal", "season"]).index
+
+    def looked_for(seasons: pd.Series) -> np.ndarray:
+        return seasons.isin(surveyed).to_numpy() & ~pd.MultiIndex.from_arrays([lives.index, seasons]).isin(unsearched)
+
     bred = (column(rows, "breeder_observations") >= k) | (births & (column(rows, "birth") == 1))
     now, before = (
         bred.reindex(pd.MultiIndex.from_arrays([lives.index, season - lag])).to_numpy(float) for lag in (0, 1)
@@ -41,17 +46,17 @@ def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.
             "age": season - lives["birth_season"],
             "breeders": now == 1,
             "last_season": np.select(
-                [~(season - 1).isin(surveyed), before == 1, before == 0], ["", "bred", "seen, not bred"], "unseen"
+                [~looked_for(season - 1), before == 1, before == 0], ["", "bred", "seen, not bred"], "unseen"
             ),
             "alive_next": season < last.reindex(lives.index),
         }
     )
-    watched = cows[(season.isin(surveyed) & (season > lives["first_season"])).to_numpy()]
+    watched = cows[looked_for(season) & (season > lives["first_season"]).to_numpy()]
     groups = pd.concat([watched.assign(last_season="all"), watched[watched["last_season"] != ""]])
     pupping = groups.groupby(["last_season", "age"])["breeders"].agg(breeders="sum", alive="size").reset_index()
-    followed = (season + 1).isin(surveyed) & ~(season >= column(lives, "last_season"))
+    followed = looked_for(season + 1) & ~(season >= column(lives, "last_season"))
     # Before the surveys only the survivors are known, so just a marking season or a surveyed one can start a ratio.
-    starts = followed & (season.isin(surveyed) | (season == lives["first_season"]))
+    starts = followed & (looked_for(season) | (season == lives["first_season"]))
     survival = (
         cows[starts.to_numpy()]
         .groupby(["cohort", "age"])["alive_next"]

@@ -12,7 +12,7 @@ from resight.data.faults import Faults, source
 from resight.errors import listing
 from resight.files import shipped
 
-TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array")
+TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched")
 
 
 @cache
@@ -43,6 +43,20 @@ def _reader(field: dict[str, Any]) -> tuple[Callable[[str], Any], Any, str]:
         "string": (str, "str", "text"),
     }
     return kinds[field["type"]]
+
+
+def describe(field: dict[str, Any]) -> str:
+    limits = field.get("constraints", {})
+    return _reader(field)[2] + (f" up to {limits['maximum']}" if "maximum" in limits else "")
+
+
+def holds(column: pd.Series, field: dict[str, Any]) -> bool:
+    """Whether a column is of this field's kind: it is required, or at least half of its cells are valid."""
+    limits = field.get("constraints", {})
+    parse, dtype, _ = _reader(field)
+    values, unread = cells.convert(column, parse, missing_values(), dtype)
+    too_large = (values > limits["maximum"]).sum() if "maximum" in limits else 0
+    return bool(limits.get("required") or values.notna().sum() - too_large >= unread.sum() + too_large)
 
 
 def read_field(table: pd.DataFrame, name: str, field: dict[str, Any], faults: Faults) -> pd.Series:
@@ -83,6 +97,10 @@ def conform(kind: str, given: pd.DataFrame, faults: Faults) -> pd.DataFrame | No
         for name in table
         if name not in known
     }
+    for name in table.columns.difference(list(known)):
+        if cells.header(name) in map(cells.header, given.attrs.get("factors", ())):
+            levels = cells.convert(table[name], cells.without_decimals, missing_values(), "str")[0]
+            columns[name] = levels.astype("category")
     typed = pd.DataFrame({name: column.array for name, column in columns.items()}, index=table.index)
     typed.attrs = table.attrs
     key = schema(kind)["primaryKey"]

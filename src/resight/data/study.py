@@ -21,7 +21,7 @@ _INDIVIDUAL = ("animals", "sightings", "seasons")
 
 def checked(given: dict[str, pd.DataFrame], faults: Faults) -> dict[str, pd.DataFrame]:
     """The tables in their schemas' types, with their row numbers. What is wrong goes into `faults`."""
-    if not given or given.keys() & {"animals", "sightings", "covariates"}:
+    if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched"}:
         for name in (name for name in _INDIVIDUAL if name not in given):
             cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
             faults.add("Missing table", name, "there is no such table", cure)
@@ -42,7 +42,7 @@ class Study:
 
     Parameters
     ----------
-    animals, sightings, seasons, covariates, counts, m_array
+    animals, sightings, seasons, covariates, counts, m_array, unsearched
         Data frames, with the columns that the manual's page on data gives.
     simulated
         Whether the records are simulated. Summaries, figures and reports then say so.
@@ -53,6 +53,7 @@ class Study:
     ----------
     audit
         What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and `disagreements`.
+        Its `choices` say how each column and code was read.
     """
 
     def __init__(
@@ -64,10 +65,11 @@ class Study:
         counts: pd.DataFrame | None = None,
         m_array: pd.DataFrame | None = None,
         *,
+        unsearched: pd.DataFrame | None = None,
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
-        every = zip(schema.TABLES, (animals, sightings, seasons, covariates, counts, m_array), strict=True)
+        every = zip(schema.TABLES, (animals, sightings, seasons, covariates, counts, m_array, unsearched), strict=True)
         given = {
             name: pd.DataFrame(table) if isinstance(table, dict) else table
             for name, table in every
@@ -104,6 +106,9 @@ class Study:
     seasons = property(lambda self: self._table("seasons"), doc="One row for a surveyed season.")
     covariates = property(lambda self: self._table("covariates"), doc="One row for an animal in a season, or None.")
     counts = property(lambda self: self._table("counts"), doc="One row for a season's counts, or None.")
+    unsearched = property(
+        lambda self: self._table("unsearched"), doc="One row for an animal not looked for in a season, or None."
+    )
 
     @property
     def m_array(self) -> pd.DataFrame | None:

@@ -232,7 +232,8 @@ class MarkovModel(Model):
         step, emission = np.full((2, len(self._units) * width, len(occasions.seasons)), -1)
         step[sequence, t] = np.where(entry, len(contexts.table) + self._entries[0][i, node], np.roll(context, 1))
         assigned = (record["seen"][i, t] == 1) & (~entry | (self._factors["state"].at_entry[i] < 0))
-        emission[sequence, t], first = distinct(context, entry, assigned, *(column[i, t] for column in record.values()))
+        recorded = (column[i, t] for column in record.values())
+        emission[sequence, t], first = distinct(context, entry, occasions.watched[i, t], assigned, *recorded)
         i, t, context, assigned = i[first], t[first], context[first], assigned[first]
         rows, watched = {name: column[i, t] for name, column in record.items()}, occasions.watched[i, t]
 

@@ -37,6 +37,8 @@ class Occasions:
         self.entry = time == self.first[:, None]
         self.active = (time >= self.first[:, None]) & (time <= self.last[:, None])
         self.watched = self.active & ~self.entry & self.surveyed
+        if study.unsearched is not None:
+            self.watched &= self.grid(np.ones(len(study.unsearched)), 0, study.unsearched) == 0
         birth = column(self.animals, "birth_season").to_numpy()
         self.newborn = birth == entry
         self.birth = birth if assumed_entry_age is None else np.where(np.isnan(birth), entry - assumed_entry_age, birth)

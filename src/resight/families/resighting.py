@@ -1,5 +1,6 @@
 """What the breeding and multistate families share: marks, a recorded status, and days seen."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from resight.data import words
 from resight.data.consistency import column
-from resight.errors import InputError
+from resight.errors import InputError, ResightWarning, listing
 from resight.families.markov import Factor, MarkovModel, MarkovSettings, Record
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
@@ -74,6 +76,7 @@ class ResightingModel(MarkovModel):
             elif getattr(settings, name):
                 raise InputError(f"{name} has no part in counts = '{settings.counts}'. Use '{word}_binomial'.")
 
+        self._warn_of_deaths()
         at_entry = np.zeros(len(self._units), int)
         if len(states) > 1:
             self._record["status"], self._reveals["status"] = (
@@ -98,6 +101,16 @@ class ResightingModel(MarkovModel):
             variables = replace(self._variables, base=self._variables.base | {*occasions.sighting_covariates()})
             rates.append(self._new("assignment", "0 + state", "season", variables=variables))
         return rates
+
+    def _warn_of_deaths(self) -> None:
+        """The reader sets deaths aside, but a study made from data frames may hold them."""
+        status = self.study.sightings.reindex(columns=["status"])["status"]
+        if dead := [code for code in status.dropna().unique() if words.means_dead(code)]:
+            self._notes.append(
+                f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and are fitted as live "
+                "sightings. If they are deaths, remove those rows."
+            )
+            warnings.warn(self._notes[-1], ResightWarning, stacklevel=6)
 
     def _annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
         tags = cells["tags"].array.codes if "tags" in self._factors or "side" in self._factors else np.ones(len(cells))

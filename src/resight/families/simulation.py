@@ -75,7 +75,12 @@ class Simulator:
             moves, emits = np.split(program(x), [transitions.nodes.size])
             node = rng.choice(contexts.width, len(model._units), p=model._weights)
             entry = len(contexts.table) + model._entries[0][np.arange(len(node)), node]
-            arrays = moves.reshape(transitions.shape), emits.reshape(seen.shape), contexts.variants
+            arrays = (
+                moves.reshape(transitions.shape),
+                emits.reshape(seen.shape),
+                contexts.variants,
+                model._occasions.watched,
+            )
             counts.append(count_emissions(*arrays, entry, node, contexts.width, int(rng.integers(2**32))))
         return np.array(counts)
 

@@ -9,6 +9,7 @@ def count_emissions(
     transitions: np.ndarray,
     emits: np.ndarray,
     context: np.ndarray,
+    watched: np.ndarray,
     entry: np.ndarray,
     node: np.ndarray,
     width: int,
@@ -18,7 +19,7 @@ def count_emissions(
 
     `emits` is the chance of one, by (context, state). `context[before, now, sequence, step]`, times `width` plus
     `node`, depends on whether the last two steps emitted, and is negative outside the sequence. `entry` is the
-    matrix that holds its initial distribution.
+    matrix that holds its initial distribution. Nothing is emitted where `watched[sequence, step]` is false.
     """
     np.random.seed(seed)
     befores, nows, sequences, steps = context.shape
@@ -33,7 +34,8 @@ def count_emissions(
                 state += 1
             if state == silent:
                 break
-            now = int(not begun or np.random.random() < emits[context[before, 0, i, t] * width + node[i], state])
+            chance = emits[context[before, 0, i, t] * width + node[i], state] if watched[i, t] else 0.0
+            now = int(not begun or np.random.random() < chance)
             counts[i] += now * begun
             matrix, before, begun = (
                 context[before, min(now, nows - 1), i, t] * width + node[i],

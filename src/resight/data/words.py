@@ -1,0 +1,85 @@
+"""What people write in cells, and what they mean by it. Each set is in the form that `key` gives."""
+
+import re
+
+from resight.data import cells
+
+
+def key(cell: str) -> str:
+    """The form in which words are looked up: `Not_seen` is `not seen`, and `1.0` is `1`."""
+    return re.sub(r"(?<=[^\W\d])[\s_\-]+(?=\w)", " ", cells.code(cell.replace("\ufe0f", "")))
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(word.replace("_", " ") for word in text.split())
+
+
+TICKS = _words("✓ ✔ ☑ ✅ √")
+YES = TICKS | _words("1 y yes true seen present detected ja oui si sí sim wahr vrai verdadero vero")
+NO = _words(
+    "no false unseen not_seen absent not_present undetected not_detected not_caught not_captured not_recaptured "
+    "not_resighted not_sighted not_observed unobserved not_found missed none nein nee nej non não falsch faux falso "
+    "✗ ✘ ❌ ☐"
+)
+DASHES = _words("- -- --- – — − _")
+NOT_AVAILABLE = _words("na n/a nan #n/a null .")
+UNSEARCHED = _words("not_surveyed no_survey unsurveyed not_searched not_checked no_data")
+
+# A letter that means "not seen" only beside one of its opposites: surely, or perhaps.
+SURE_OPPOSITES = {
+    "n": YES - {"1"} | {"j", "x"},
+    "f": _words("t true"),
+    "o": TICKS | {"x"},
+    "x": TICKS,
+    "×": TICKS,
+}
+POSSIBLE_OPPOSITES = {
+    "n": _words("1 s o"),
+    "f": _words("v w"),
+    "a": _words("p"),
+    "u": _words("s"),
+    "ns": YES | {"s"},
+    "nd": YES | {"d"},
+}
+
+NOT_RECORDED = DASHES | NOT_AVAILABLE | _words("? ?? ??? unknown unk undetermined not_known not_recorded")
+UNIDENTIFIED = NOT_RECORDED | _words(
+    'none nil missing unid unident unidentified not_identified no_id noid unread unreadable not_read illegible " ditto '
+    "unmarked untagged unbanded unringed unbranded no_tag notag no_tags no_band no_ring no_mark no_chip"
+)
+
+_DEATH = r"dead|died|death|deceased|carcass|carcase|killed|roadkill|drowned|euthani[sz]ed|predated|depredated"
+_DEAD = re.compile(
+    rf"((found|recovered|reported|freshly|fresh|long|road|hunter) )?({_DEATH})"
+    r"( recovery| found| on .*| in .*| by .*| at .*| ?[(,:;\-].*)?"
+    r"|shot|harvested|mortality|mort|morte|muert[oa]|tot|†|✝"
+)
+_MENTIONS_DEATH = re.compile(rf"\b({_DEATH})\b", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand|sub|column|yearly|annual) ?)?(totals?|totale|totaal|sums?|summe|gesamt)\b[^\d]*")
+_SPREADSHEET_ERROR = re.compile(r"#(?!N/A$)([A-Z][A-Z/0_ ]*[!?]|ERROR)|#{3,}|Err:\d{3}")
+
+
+def is_blank(cell: str) -> bool:
+    return cell == "" or key(cell) in NOT_AVAILABLE | DASHES
+
+
+def means_dead(cell: str) -> bool:
+    return bool(_DEAD.fullmatch(key(cell)))
+
+
+def mentions_death(cell: str) -> bool:
+    return bool(_MENTIONS_DEATH.search(cell))
+
+
+def means_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(key(cell)))
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    """`#REF!` and its kin. `#N/A` is not among them: it says that there is no value."""
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def among(cell: str, listed: list[str] | None) -> bool:
+    """Whether a setting lists this cell."""
+    return any(key(cell) == key(one) for one in listed or ())
