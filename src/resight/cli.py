@@ -93,9 +93,24 @@ def validate(
         Path | None, typer.Option(help="A new folder for the tables as read, and the rows set aside.")
     ] = None,
 ) -> None:
-    """List every fault in the data, or summarise a good study."""
-    study = _study(data, thorough=True)
+    """List every fault in the data, or show how they were read."""
+    from resight.data.tallies import some_histories
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResightWarning)
+        try:
+            study = _study(data, thorough=True)
+        except InputError:
+            _warn(caught)
+            raise
     print(study, study.audit, "", sep="\n")
+    for file, choices in study.audit.choices.groupby("file", sort=False):
+        print(f"How {file} was read")
+        for choice in choices.itertuples():
+            print(f"  {choice.subject}: {choice.read_as}" + ("" if choice.basis == "forced" else f" ({choice.basis})"))
+        print()
+    if study.animals is not None:
+        print("histories, to set beside the file", some_histories(study._tables).to_string(), "", sep="\n")
     listed = {
         "set_aside": study.audit.set_aside,
         "disagreements": study.audit.disagreements,
@@ -107,7 +122,14 @@ def validate(
         study.write(out)
         for name, table in listed.items():
             write_csv(table, out / f"{name}.csv")
-    print("No faults found.")
+    _warn(caught)
+    print(f"No faults found, but {len(caught)} warning(s) above need your decision." if caught else "No faults found.")
+
+
+def _warn(caught: list[warnings.WarningMessage]) -> None:
+    sys.stdout.flush()
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
 
 
 @app.command()

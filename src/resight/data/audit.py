@@ -1,9 +1,18 @@
-"""An account of every row that was read."""
+"""An account of every row that was read, and of how."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
+
+from resight.data.faults import locate
+
+
+class Choice(NamedTuple):
+    file: str
+    subject: str
+    read_as: str
+    basis: str
 
 
 @dataclass
@@ -16,10 +25,20 @@ class Audit:
     )
     comments: pd.DataFrame = field(default_factory=pd.DataFrame)  # each distinct one, with its count and coding
     _aside: list[pd.DataFrame] = field(default_factory=list, repr=False)
+    _choices: list[Choice] = field(default_factory=list, repr=False)
 
     def put_aside(self, file: str, rows: Any, reason: str) -> None:
         if len(rows):
-            self._aside.append(pd.DataFrame({"file": file, "row": list(rows), "reason": reason}))
+            places = pd.DataFrame([locate(file, row) for row in rows], columns=["file", "row"])
+            self._aside.append(places.assign(reason=reason))
+
+    def record(self, choice: Choice) -> None:
+        self._choices.append(choice)
+
+    @property
+    def choices(self) -> pd.DataFrame:
+        """What each column and code was read as, and whether that was forced, set or guessed."""
+        return pd.DataFrame(self._choices, columns=Choice._fields).drop_duplicates(ignore_index=True)
 
     @property
     def set_aside(self) -> pd.DataFrame:

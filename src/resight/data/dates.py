@@ -1,4 +1,4 @@
-"""Dates in any ordinary spelling. Whether the day or the month comes first is decided once for a whole column."""
+"""Dates in any ordinary spelling. The order of day, month and year is decided once for a whole column."""
 
 import datetime as dt
 import re
@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from resight.data.faults import Faults, source
+from resight.data.choices import Reading
+from resight.data.faults import source
 
 _MONTHS = [
     "january",
@@ -22,6 +23,7 @@ _MONTHS = [
     "november",
     "december",
 ]
+_ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _TIME = r"[T\s,]+\d{1,2}:\d\d.*$"
 _NOISE = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
@@ -62,32 +64,73 @@ def _attempt(texts: pd.Index, order: str) -> np.ndarray:
     return dates
 
 
-def read_dates(table: pd.DataFrame, name: str, order: str | None, faults: Faults) -> pd.Series:
+def _improbable(dates: np.ndarray) -> np.ndarray:
+    """Dates in the future, or decades from the rest."""
+    years = dates.astype("datetime64[Y]").astype(int)
+    levels = np.unique(years[~np.isnat(dates)])
+    main = max(np.split(levels, np.flatnonzero(np.diff(levels) > 30) + 1), key=len)
+    return ~np.isnat(dates) & ((dates > np.datetime64(dt.date.today() + dt.timedelta(1))) | ~np.isin(years, main))
+
+
+def _years_spanned(dates: np.ndarray) -> int:
+    return int(np.ptp(dates[~np.isnat(dates)].astype("datetime64[Y]").astype(int))) + 1
+
+
+def _order(table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, reading: Reading) -> str:
+    """The order in which most of `texts` are dates. `index` gives each row's text."""
+    tries = {order: _attempt(texts, order) for order in _ORDERS}
+    failures = {order: (np.isnat(dates).sum(), _improbable(dates).sum()) for order, dates in tries.items()}
+    best = min(failures, key=failures.__getitem__)
+    differs = {order: tries[order].astype(int) != tries[best].astype(int) for order in tries}
+    rivals = [order for order in tries if failures[order] == failures[best] and differs[order].any()]
+    if not rivals:
+        if _half_converted(texts, tries[best]):
+            doubt = (
+                "But only the days up to 12 are stored as dates, so a spreadsheet may have swapped their day and month"
+            )
+            reading.guess(
+                source(table), f"the dates in {name}", "written", doubt, f'date_order = "{best}", or correct them'
+            )
+        return best
+    example = int(differs[rivals[0]].argmax())
+    detail = (
+        f"every date in {name}, such as {texts[example]}, could be {' or '.join(_ORDERS[o] for o in [best, *rivals])}"
+    )
+    cure = "date_order = " + " or ".join(f'"{order}"' for order in [best, *rivals])
+    # With days taken for years, a few seasons are scattered over many.
+    if rivals == ["ymd"] and 2 <= _years_spanned(tries[best]) < _years_spanned(tries["ymd"]) / 2:
+        reading.guess(source(table), f"the dates in {name}", _ORDERS[best], f"But {detail}", cure)
+    else:
+        reading.faults.add(
+            "Ambiguous dates", source(table), detail, f"Set {cure}.", table.index[(index == example).argmax()]
+        )
+    return best
+
+
+def _half_converted(texts: pd.Index, dates: np.ndarray) -> bool:
+    """A spreadsheet that expects the other order converts each date that it can, wrongly, and leaves the rest as text."""
+    stored, early = np.asarray(texts.str.match(r"\d{4}-")), np.asarray(pd.DatetimeIndex(dates).day <= 12)
+    return bool(min(stored.sum(), (~stored).sum()) >= 3 and (stored == early).all())
+
+
+def read_dates(table: pd.DataFrame, name: str, reading: Reading) -> pd.Series:
     """A column as dates. One that cannot be read is reported, and becomes NaT."""
     codes, spellings = pd.factorize(table[name])
     index, texts = pd.factorize(pd.Index(spellings.tolist(), dtype="str").str.replace(_TIME, "", regex=True))
-    tries = {one: _attempt(texts, one) for one in ([order] if order else ["dmy", "mdy", "ymd"])}
-    failures = {one: np.isnat(dates).sum() for one, dates in tries.items()}
-    best = min(failures, key=failures.__getitem__)
-    if best == "dmy" and failures.get("mdy") == failures[best]:
-        unsure = np.flatnonzero(tries["dmy"].astype(int) != tries["mdy"].astype(int))
-        if len(unsure):
-            detail = f"every date in {name}, such as {texts[unsure[0]]}, could be day-first or month-first"
-            row = table.index[(index[codes] == unsure[0]).argmax()]
-            faults.add("Ambiguous dates", source(table), detail, 'Set date_order = "dmy" or "mdy".', row)
-    dates = tries[best][index[codes]]
-    faults.flag(
+    index = index[codes]
+    order = reading.options.date_order or _order(table, name, texts, index, reading)
+    found = _attempt(texts, order)
+    dates, odd = found[index], _improbable(found)[index]
+    if len(good := np.flatnonzero(~np.isnat(found))):
+        reading.note(source(table), f"the date {texts[good[0]]}", f"{found[good[0]].item():%d %B %Y}", "date_order")
+    reading.faults.flag(
         "Unreadable date",
         table,
         np.isnat(dates),
         lambda row: f"{name} is '{row[name]}'",
-        f"Write it like 2003-01-25, or like the other dates, which were read in the order {best}.",
+        f"Write it like 2003-01-25, or like the other dates, which were read in the order {order}.",
     )
-    years = dates.astype("datetime64[Y]").astype(int)
-    levels = np.unique(years[~np.isnat(dates)])
-    main = max(np.split(levels, np.flatnonzero(np.diff(levels) > 30) + 1), key=len)
-    odd = ~np.isnat(dates) & ((dates > np.datetime64(dt.date.today() + dt.timedelta(1))) | ~np.isin(years, main))
-    faults.flag(
+    reading.faults.flag(
         "Improbable date",
         table,
         odd,
@@ -95,15 +138,3 @@ def read_dates(table: pd.DataFrame, name: str, order: str | None, faults: Faults
         "Correct the year.",
     )
     return pd.Series(np.where(odd, np.datetime64("NaT", "D"), dates), table.index)
-
-
-def seasons_of(dates: pd.Series, start: str | None) -> pd.Series:
-    """The season of each date, named by the year of its January. `start` is its first day, as MM-DD."""
-    month, day = map(int, (start or "01-01").split("-"))
-    late = (dates.dt.month * 100 + dates.dt.day >= month * 100 + day) & ((month, day) != (1, 1))
-    return (dates.dt.year + late).astype("Int64")
-
-
-def straddles_new_year(dates: pd.Series) -> bool:
-    days = pd.Series(dates.dropna().unique()).sort_values()
-    return bool(((days.dt.year.diff() == 1) & (days.diff().dt.days < 150)).any())

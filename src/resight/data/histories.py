@@ -1,58 +1,62 @@
 """Capture histories, in whatever form they came, to the tables of a study."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from resight.data import cells
-from resight.data.audit import Audit
+from resight.data import cells, codes, identifiers, schema, surveys, words
+from resight.data.choices import Reading
+from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
-from resight.data.faults import Faults, source
-from resight.data.options import Options
-from resight.data.schema import missing_values
-from resight.errors import InputError, listing
+from resight.data.faults import Faults, cite, source
+from resight.errors import InputError
 
-_SEASON_COLUMN = re.compile(r"(\D*?)(\d{4}\s*[/\-–_]\s*\d{2}(?:\d\d)?|\d+)")
-_FREQUENCIES, _IDENTIFIERS = ("freq", "frequency"), ("animal", "id")
-NAMES = ("ch", *_FREQUENCIES, *_IDENTIFIERS)
+_SURE_OF_PAIRS = 10  # animals, in several cohorts, that all keep the pattern of live-dead pairs
 
 
 @dataclass(frozen=True)
 class Histories:
     rows: pd.DataFrame  # covariates, and perhaps `animal`; indexed by row number
-    codes: np.ndarray  # (rows, occasions) of text: 0 for not seen, a dot for not surveyed
+    codes: np.ndarray  # (rows, occasions) of text
     frequency: np.ndarray  # negative if not released after the last capture
     seasons: list[int] | None = None
+    columns: list[str] | None = None  # the name of each occasion's column, in a wide table
 
 
-def split(rows: pd.DataFrame, text: pd.Series, options: Options, faults: Faults) -> np.ndarray:
-    """Histories of one character an occasion, to a table of codes."""
+def split(rows: pd.DataFrame, text: pd.Series, reading: Reading) -> np.ndarray:
+    """Histories to a table of codes: one character an occasion, or else separated by commas."""
+    options, faults = reading.options, reading.faults
     text = text.astype("str").str.replace(r"[\s'\"]", "", regex=True)
-    mangled = text.str.contains(r"^\d[.,]?\d*[eE]\+\d+$")
+    mangled = text.str.fullmatch(identifiers.ROUNDED)
     cure = "A spreadsheet has rounded it. Go back to the original, and format the column as text."
     faults.flag("History turned into a number", rows.assign(_ch=text), mangled, lambda row: row["_ch"], cure)
-    lengths = text.str.len()
-    width = options.occasions or (
-        len(options.seasons) if options.seasons else int(lengths[~mangled].max()) if (~mangled).any() else 0
-    )
+    if text.str.fullmatch(r"[1-9]\d*\.0+").all():  # a number with decimals
+        text = text.str.replace(r"\.0+$", "", regex=True)
+    elif text.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})*").all():  # or with its thousands marked
+        text = text.str.replace(",", "")
+    separated = text.str.contains("[,;]").mean() > 0.5
+    parts = text.str.split("[,;]", regex=True) if separated else text
+    lengths = parts.str.len()
     eaten = text.str.isdigit().all() and not text.str.startswith("0").any()
+    stated = options.occasions or len(options.seasons or ())
+    width = stated * (2 if options.live_dead else 1) or int(lengths.max() if eaten else lengths.mode().iloc[0])
     if eaten and options.occasions:
-        text = text.str.zfill(width).where(lengths > 0, "")
-    elif not eaten and not options.occasions and not options.seasons:
-        width = int(lengths.mode().iloc[0])
-    cure = "Give every history one character for each occasion."
+        parts = text = text.str.zfill(width).where(lengths > 0, "")
+    cure = "Give every history one code for each occasion."
     if eaten:
         cure = f"A spreadsheet seems to have dropped the leading zeros. Set occasions to the true length ({width} or more)."
     faults.flag(
         "Histories of unequal length",
-        rows.assign(_ch=text),
-        (text.str.len() != width) & ~mangled,
-        lambda row: f"'{row['_ch']}' has {len(row['_ch'])} occasions, not {width}",
+        rows.assign(_ch=text, _length=parts.str.len()),
+        (parts.str.len() != width) & ~mangled,
+        lambda row: f"'{row['_ch']}' has {row['_length']} occasions, not {width}",
         cure,
     )
     faults.raise_any()
+    if separated:
+        return np.array(parts.tolist(), str)
     return np.array(text.tolist(), f"U{width}").view("U1").reshape(len(text), width)
 
 
@@ -69,118 +73,148 @@ def frequencies(rows: pd.DataFrame, column: pd.Series, faults: Faults) -> np.nda
     return values.fillna(0).to_numpy(int)
 
 
-def season_columns(names: list[str]) -> dict[str, int]:
-    """The largest family of columns like 1981, 1982, … or y1, y2, …, with the season of each."""
-    families: dict[str, dict[str, int]] = {}
-    for name in names:
-        if found := _SEASON_COLUMN.fullmatch(name):
-            try:
-                families.setdefault(cells.header(found[1]), {})[name] = cells.season(found[2])
-            except ValueError:
-                continue
-    largest = max(families.values(), key=len, default={})
-    return (
-        dict(sorted(largest.items(), key=lambda pair: pair[1]))
-        if len(set(largest.values())) == len(largest) > 1
-        else {}
-    )
-
-
-def from_table(table: pd.DataFrame, headed: bool, options: Options, faults: Faults) -> Histories:
-    """RMark's `ch` column, or a column for each season."""
-    named = {cells.header(name): name for name in table}
-    wanted = [cells.header(options.frequency)] if isinstance(options.frequency, str) else _FREQUENCIES
-    counted = next((named[name] for name in wanted if name in named), None)
-    if isinstance(options.frequency, str) and counted is None:
-        raise InputError(
-            f"{source(table)} has no column {options.frequency} for frequency. It has: {listing(table.columns)}."
-        )
-    if options.frequency is True or (not headed and options.frequency is None and _ends_with_frequency(table)):
-        counted = counted or table.columns[-1]
-    frequency = frequencies(table, table[counted], faults) if counted else np.ones(len(table), int)
-    table = table.drop(columns=counted or [])
-    table = table.rename(columns={next((named[n] for n in _IDENTIFIERS if n in named), "animal"): "animal"})
-    if "ch" in named:
-        return Histories(table.drop(columns=named["ch"]), split(table, table[named["ch"]], options, faults), frequency)
-    seasons = season_columns(list(table.columns))
-    if not seasons:
-        raise InputError(
-            f"{source(table)} has no column ch, and no column for each season, among {listing(table.columns)}. For one of "
-            "resight's tables, give the folder that holds them all. For dated sightings, name their columns in `columns`."
-        )
-    codes = table[list(seasons)].to_numpy(str)
-    blank = np.isin(codes, list(missing_values()))
-    seen = ~blank & (codes != "0")
-    # Empty means not seen in a table without zeros, and before the first capture.
-    unseen = blank & ((seen.cumsum(1) == 0) | ~(codes == "0").any()) & ~blank.all(0)
-    codes = np.where(unseen, "0", np.where(blank, ".", codes))
-    return Histories(table.drop(columns=list(seasons)), codes, frequency, list(seasons.values()) if headed else None)
-
-
-def _ends_with_frequency(table: pd.DataFrame) -> bool:
-    last, rest = table.iloc[:, -1].astype(str), table.iloc[:, :-1].astype(str)
-    if (last == "0").any() and last.isin(np.unique(rest)).all():
-        return False
-    if last.str.len().max() > rest.map(len).max(axis=None):
-        return True
-    raise InputError(
-        f"The last column of {source(table)} may be an occasion or a frequency. Set frequency to true or false."
-    )
-
-
-def tables(found: Histories, options: Options, audit: Audit, faults: Faults) -> dict[str, pd.DataFrame]:
-    rows, codes, name = found.rows, found.codes, source(found.rows)
-    count, width = int(abs(found.frequency).sum()), codes.shape[1]
+def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
+    name, count, width = source(found.rows), int(abs(found.frequency).sum()), found.codes.shape[1]
     if width > MOST_SEASONS or count * width > MOST_ANIMAL_SEASONS:
         raise InputError(
             f"{name} holds {count:,} animals over {width} occasions, which is over the limit. Check its frequencies."
         )
-    renumbered = "first_season" in options.model_fields_set or not found.seasons
-    seasons = np.array(
-        options.seasons or (range(options.first_season, options.first_season + width) if renumbered else found.seasons)
-    )
+    found = _without_deaths(found, reading)
+    seasons = _seasons(found, reading)
+    occasions = found.columns or [*map(str, seasons)]
+    met = codes.interpret(found.rows, found.codes, found.frequency, occasions, found.columns is None, reading)
+    entry = _entries(found, met, seasons, reading)
+    reading.faults.raise_any()
+
+    last_seen = seasons[::-1][met.seen[:, ::-1].argmax(1)]
+    exit_ = np.where(found.frequency < 0, last_seen, np.nan)
+    recorded = ~np.isnan(entry)
+    if span := reading.options.span:
+        inside = surveys.within(seasons, span, name)
+        first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
+        met, seasons = met.during(inside), seasons[inside]
+        marked_apart = recorded & ~(entry >= first_seen)  # by the file's own first_season
+        entry = np.where(marked_apart, entry, np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan))
+        entry[entry > span[1]], exit_[exit_ > span[1]] = np.nan, np.nan
+    used = (found.frequency != 0) & ~np.isnan(entry)
+    lost = ~found.rows.index.isin(found.rows.index[used])
+    reasons = np.select([~recorded, np.isnan(entry)], ["never seen", "outside the span"], "frequency of 0")
+    for reason in dict.fromkeys(reasons[lost].tolist()):
+        reading.audit.put_aside(name, found.rows.index[lost & (reasons == reason)].unique(), reason)
+
+    row = np.repeat(np.arange(len(found.rows)), abs(found.frequency) * used)
+    animals = found.rows.iloc[row].assign(animal=_identifiers(found, row), first_season=entry[row].astype(int))
+    if not np.isnan(exit_[row]).all():
+        own = animals["last_season"].astype(object) if "last_season" in animals else np.nan
+        animals["last_season"] = np.where(np.isnan(exit_[row]), own, exit_[row])
+    made = {"animals": animals} | _records(animals, row, met, seasons)
+    made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
+    for table in made.values():
+        table.attrs = {"source": name, "infer": True, "factors": found.rows.attrs.get("factors", [])}
+    return made
+
+
+def _identifiers(found: Histories, row: np.ndarray) -> np.ndarray:
+    if "animal" not in found.rows:
+        return np.arange(1, len(row) + 1).astype(str)
+    names = found.rows["animal"].to_numpy(str)[row]
+    copy = pd.Series(row).groupby(row).cumcount().to_numpy() + 1
+    return np.where(abs(found.frequency[row]) > 1, np.char.add(np.char.add(names, "#"), copy.astype(str)), names)
+
+
+def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: np.ndarray) -> dict[str, pd.DataFrame]:
+    """The sightings, the seasons and any unsearched occasions, for animals with the histories `row`."""
+    names, first = animals["animal"].to_numpy(), animals["first_season"].to_numpy()
+
+    def listed(where: np.ndarray) -> pd.DataFrame:
+        i, t = np.nonzero(where)
+        return pd.DataFrame({"animal": names[i], "season": seasons[t]}, index=animals.index[i])
+
+    seen, surveyed = met.seen[row], ~met.unsearched.all(0)
+    sightings = listed(seen)
+    if met.days is not None:
+        sightings["days_seen"] = met.days[row][seen]
+    if met.status is not None:
+        sightings["status"] = met.status[row][seen]
+        unrecorded = ~(seen & (seasons == first[:, None])).any(1)  # marked before its history begins
+        entries = pd.DataFrame({"animal": names, "season": first, "status": ""}, index=animals.index)[unrecorded]
+        sightings = pd.concat([sightings, entries]) if len(entries) else sightings
+    made = {"sightings": sightings, "seasons": pd.DataFrame({"season": seasons[surveyed]})}
+    unsearched = listed(met.unsearched[row] & surveyed & (seasons > first[:, None]))
+    return made | ({"unsearched": unsearched} if len(unsearched) else {})
+
+
+def _seasons(found: Histories, reading: Reading) -> np.ndarray:
+    options, name, width = reading.options, source(found.rows), found.codes.shape[1]
+    seasons = np.array(options.seasons or found.seasons or range(1, width + 1))
     if len(seasons) != width or (np.diff(seasons) <= 0).any():
         raise InputError(f"{name} has {width} occasions, so seasons must list {width} seasons in rising order.")
-    dots = codes == "."
-    seen = ~dots & (codes != "0")
-    faults.flag(
-        "Not a history of live sightings",
-        rows,
-        (dots & ~dots.all(0) & (seen.cumsum(1) > 0)).any(1)
-        | (
-            np.char.isalnum(codes) < (seen & (codes.dtype.itemsize == 4) & ~np.isin(codes, ["?", *options.unknown]))
-        ).any(1),
-        lambda _: "an occasion is a dot, empty or a symbol, though other animals were surveyed in it",
-        "resight takes one code an occasion: 0 for not seen, else a state. Formats with two characters an occasion are not supported.",
-    )
-    faults.raise_any()
-    live = (found.frequency != 0) & seen.any(1)
-    lost = ~rows.index.isin(rows.index[live])
-    audit.put_aside(name, rows.index[lost & ~seen.any(1)].unique(), "never seen")
-    audit.put_aside(name, rows.index[lost & seen.any(1)].unique(), "frequency of 0")
+    setting = "seasons" if options.seasons else "first_season"
+    if reading.is_set("first_season") and not options.seasons:
+        seasons += options.first_season - seasons[0]
+    reading.note(name, f"the {width} occasions", f"the seasons {surveys.spell(seasons)}", setting)
+    return seasons
 
-    row = np.repeat(np.arange(len(rows)), abs(found.frequency) * live)
-    animals, seen = rows.iloc[row], seen[row]
-    if "animal" in rows:
-        copy = pd.Series(row).groupby(row).cumcount().to_numpy() + 1
-        ids = animals["animal"].to_numpy(str)
-        ids = np.where(abs(found.frequency[row]) > 1, np.char.add(np.char.add(ids, "#"), copy.astype(str)), ids)
-    else:
-        ids = np.arange(1, len(row) + 1).astype(str)
-    animals = animals.assign(animal=ids, first_season=seasons[seen.argmax(1)])
-    if (found.frequency < 0).any():
-        animals["last_season"] = np.where(
-            found.frequency[row] < 0, seasons[width - 1 - seen[:, ::-1].argmax(1)], np.nan
+
+def _entries(found: Histories, met: Encounters, seasons: np.ndarray, reading: Reading) -> np.ndarray:
+    """The season in which each row's animals enter: the file's own if it gives one, else when first seen."""
+    rows = found.rows
+    first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
+    if "first_season" in rows:
+        own = schema.read_field(rows, "first_season", {"season": True}, reading.faults).to_numpy(float, na_value=np.nan)
+        return np.where(np.isnan(own), first_seen, own)
+    filled = ~np.isin(found.codes, [code for code in np.unique(found.codes) if words.is_blank(code)]).all(1)
+    described = (rows.astype(str) != "").sum(axis=1).to_numpy() > 1
+    unseen = np.isnan(first_seen) & (found.frequency != 0) & (filled | described)
+    if unseen.any() and (found.columns or "animal" in rows) and "first_season" not in reading.options.columns:
+        doubt = "But if the histories leave out the marking, these are the animals that died first, and survival is too high"
+        cure = "columns.first_season to the column with the season of marking, or to [] if there is none"
+        reading.guess(source(rows), cite(rows, unseen), "never seen, and set them aside", doubt, cure)
+    return first_seen
+
+
+def _without_deaths(found: Histories, reading: Reading) -> Histories:
+    """Of live-dead pairs, which have two characters a season, only the live half."""
+    options, name, width = reading.options, source(found.rows), found.codes.shape[1]
+    if options.live_dead and width % 2:
+        raise InputError(f"{name} has histories of {width} codes, so they cannot be live-dead pairs. Remove live_dead.")
+    in_years = bool(found.seasons and found.seasons[0] > 1)
+    if not options.live_dead and (options.live_dead is False or width % 2 or width < 4 or in_years or options.seasons):
+        return found
+    marks = np.isin(found.codes, [code for code in np.unique(found.codes) if re.fullmatch(r"(?!0)\w+", code)])
+    if options.live_dead:
+        reading.note(name, "the histories", "live-dead pairs, with the deaths left out", "live_dead")
+    elif not _warn_of_pairs(name, marks, abs(found.frequency) * marks.any(1), reading):
+        return found
+    if marks[:, ::2].sum(1).max() < 2:
+        raise InputError(
+            f"{name} holds live-dead pairs with no live resighting, which is dead-recovery data. resight takes "
+            "histories of live sightings only. If each character is a season of its own, set live_dead = false."
         )
-    i, t = np.nonzero(seen)
-    sightings = pd.DataFrame({"animal": ids[i], "season": seasons[t]}, index=animals.index[i])
-    code = pd.Series(codes[row[i], t], sightings.index)
-    unsure = ["?", *options.unknown]
-    if options.states and (others := sorted(set(code.unique()) - {*options.states, *unsure})):
-        raise InputError(f"{name} has the codes {listing(others)}, which are in neither states nor unknown. Add them.")
-    if options.states or code.nunique() > 1:
-        sightings["status"] = (code.map(options.states) if options.states else code).mask(code.isin(unsure))
-    made = {"animals": animals, "sightings": sightings, "seasons": pd.DataFrame({"season": seasons[~dots.all(0)]})}
-    for table in made.values():
-        table.attrs = {"source": name, "infer": True}
-    return made
+    return replace(found, codes=found.codes[:, ::2], seasons=None, columns=found.columns and found.columns[::2])
+
+
+def _warn_of_pairs(name: str, marks: np.ndarray, animals: np.ndarray, reading: Reading) -> bool:
+    """In live-dead pairs no animal enters at an even position, or is seen after one. Returns whether to read them so."""
+    marks, animals = marks[animals > 0], animals[animals > 0]
+    entry, dead = marks.argmax(1), marks[:, 1::2]
+    if len(marks) < 3 or animals.sum() < _SURE_OF_PAIRS / 2 or (entry % 2).any():
+        return False
+    last = marks.shape[1] - 1 - marks[:, ::-1].argmax(1)
+    seen_after = dead.any(1) & (2 * dead.argmax(1) + 1 < last)
+    cohorts, early_deaths = len(np.unique(entry)), animals[dead[:, :-1].any(1)].sum()
+    cure = "live_dead = true, or false"
+    if seen_after.any():
+        if cohorts < 3 or animals.sum() < 5 * _SURE_OF_PAIRS:
+            return False
+        doubt = "But no animal enters at an even position, as in live-dead pairs, though some are seen after one"
+    else:
+        doubt = "They look like live-dead pairs: no animal enters at an even position, or is seen after one"
+        if early_deaths and animals.sum() >= _SURE_OF_PAIRS and (cohorts > 1 or early_deaths >= _SURE_OF_PAIRS):
+            doubt += ". resight fits live sightings only, which does not suit known fates"
+            reading.guess(name, "the histories", "pairs, with the deaths left out", doubt, cure)
+            return True
+        if not early_deaths and dead.any():
+            return False
+    reading.guess(name, "each character", "a season of live sightings", doubt, cure)
+    return False

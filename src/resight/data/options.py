@@ -1,10 +1,18 @@
 """What a user may tell `read_study`, as arguments or in a TOML file. docs/reading.md explains each."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from resight.settings import Names, Settings
+
+_MONTH_DAY = r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$"
+
+
+def _first_and_last(span: list[int]) -> list[int]:
+    if len(span) != 2 or span[0] > span[1]:
+        raise ValueError("give the first season and the last, as in [1998, 2011]")
+    return span
 
 
 class Source(Settings):
@@ -16,33 +24,63 @@ class Source(Settings):
     marked_at_birth: bool = False
 
 
-class Options(Settings):
-    file: str | None = None
+class FileOptions(Settings):
+    """For any source."""
+
+    file: Names | None = None
     simulated: bool = False
     spans_new_year: bool | None = None
-
     encoding: str | None = None
     separator: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
+    sheet: Names | None = None
+    ignore_columns: Names = []
+    factors: Names = []
+    exact_identifiers: bool = False
+    dead: Names | None = None
+    states: dict[str, str] = {}
+    unknown: Names = []
 
+
+class RecordOptions(Settings):
+    """For histories and for rows of sightings, but not for our own tables."""
+
+    columns: dict[str, Names] = {}
+    seen: Names = []
+    unseen: Names = []
+    span: Annotated[list[int], AfterValidator(_first_and_last)] | None = None
+    field_days: int | list[int] | None = None
+
+
+class HistoryOptions(Settings):
     first_season: int = 1
     seasons: list[int] | None = None
     occasions: int | None = Field(default=None, ge=1, le=2000)
     groups: int | dict[str, Names] | Names | None = Field(default=None, union_mode="left_to_right")
     covariates: Names | None = None
-    states: dict[str, str] = {}
-    unknown: Names = []
     frequency: bool | str | None = None
+    header: bool | None = None
+    season_columns: Names | None = None
+    cells: Literal["codes", "days_seen"] = "codes"
+    unsearched: Names = []
+    live_dead: bool | None = None
 
-    columns: dict[str, Names] = {}
+
+class SightingOptions(Settings):
     codes: dict[str, dict[str, str | int]] = {}
-    season_start: str | None = Field(default=None, pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$")
+    season_start: str | None = Field(default=None, pattern=_MONTH_DAY)
+    season_end: str | None = Field(default=None, pattern=_MONTH_DAY)
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     comment_rules: str | None = None
     status_order: Names = []
     ignore_case: bool = False
+    unidentified: Names | None = None
     unknown_animals: Literal["refuse", "set_aside"] = "refuse"
+    before_marking: Literal["keep", "set_aside"] | None = None
     animals: Source | None = None
     tag_history: Source | None = None
     effort: Source | None = None
+
+
+class Options(SightingOptions, HistoryOptions, RecordOptions, FileOptions):
+    """Every setting."""

@@ -4,8 +4,6 @@ import codecs
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -13,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resight.data import cells
-from resight.data.audit import Audit
-from resight.data.faults import Faults, source
+from resight.data import cells, columns, words, workbooks
+from resight.data.choices import Reading
+from resight.data.faults import source
 from resight.data.options import Options
 from resight.data.schema import missing_values
-from resight.errors import InputError, ResightWarning
+from resight.errors import InputError
 from resight.files import ESCAPED_FORMULA
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -42,7 +40,8 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def decode(path: Path, encoding: str | None) -> str:
+def decode(path: Path, reading: Reading) -> str:
+    encoding = reading.options.encoding
     _check_size(path, path.stat().st_size)
     data = path.read_bytes()
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -54,11 +53,8 @@ def decode(path: Path, encoding: str | None) -> str:
             if marked or encoding or not data.decode("utf-8", "ignore").isascii():  # damaged UTF-8 is no code page
                 raise
             text = data.decode("cp1252")
-            words = ", ".join(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:5]))
-            message = (
-                f"{path.name} is not UTF-8, so it was read as Windows-1252 ({words}). If that is wrong, set encoding."
-            )
-            warnings.warn(message, ResightWarning, stacklevel=2)
+            examples = ", ".join(dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:5]))
+            reading.guess(path.name, "the text", f"Windows-1252 ({examples})", "It is not UTF-8", "encoding")
     except (UnicodeDecodeError, LookupError) as error:
         raise InputError(
             f'{path.name} cannot be read as text ({error}). Set encoding, as in "mac_roman", or save it as UTF-8.'
@@ -105,8 +101,9 @@ def delimited(text: str, name: str, options: Options, expected: Collection[str])
             f"{name} has a row of {width:,} cells. The limit is {MOST_COLUMNS:,}, and fewer in a long file."
         )
     try:
-        # The added first line tells the parser how wide the widest row is.
-        data = io.BytesIO(f"{separator.join('x' * width)}\n{text}".encode())
+        # The added header says how wide the widest row is. The added row stops a column being retyped as numbers.
+        added = separator.join("x" * width)
+        data = io.BytesIO(f"{added}\n{added}\n{text}".encode())
         grid = pd.read_csv(
             data,
             sep=separator,
@@ -115,7 +112,7 @@ def delimited(text: str, name: str, options: Options, expected: Collection[str])
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-        )
+        ).iloc[1:]
     except pd.errors.ParserError as error:
         raise InputError(
             f"{name} cannot be split into cells: {error}. Look for a quotation mark that is not closed."
@@ -140,33 +137,18 @@ def _numbered(grid: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
     factors = (pd.factorize(frame.iloc[:, k]) for k in range(frame.shape[1]))
-    columns = (
+    texts = (
         _recode(pd.Series(pd.Categorical.from_codes(codes, range(len(values)))), values.tolist())
         for codes, values in factors
     )
-    return pd.DataFrame(dict(enumerate(columns)))
+    return pd.DataFrame(dict(enumerate(texts)))
 
 
 def workbook(path: Path) -> dict[str, pd.DataFrame]:
     """Each sheet that holds anything, as a grid of text."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    _check_size(path, path.stat().st_size)
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                _check_size(path, sum(entry.file_size for entry in archive.infolist()))
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path.name} cannot be opened as a workbook ({error}). Save it again, without a password."
-        ) from None
+    _check_size(path, max(path.stat().st_size, workbooks.unpacked_size(path)))
     return {
-        name: _numbered(_as_text(pd.DataFrame(rows, dtype=object)), f"{path.name}, sheet {name}")
-        for name, rows in sheets.items()
-        if rows
+        name: _numbered(_as_text(rows), f"{path.name}, sheet {name}") for name, rows in workbooks.sheets(path).items()
     }
 
 
@@ -198,49 +180,48 @@ def header_row(grid: pd.DataFrame, expected: Collection[str]) -> int:
     """The position of the row that names most of the expected columns, or else of the first full one."""
     head = grid.head(_HEAD).astype(object)
     named, filled = head.map(lambda cell: cells.header(cell) in expected).sum(axis=1), (head != "").sum(axis=1)
-    return int(named.argmax() if named.any() else (filled >= filled.max() * 0.7).argmax())
+    if named.any():
+        return int((filled * (named == named.max())).argmax())
+    return int((filled >= filled.max() * 0.7).argmax())
 
 
-def table(
-    grid: pd.DataFrame,
-    at: int | None,
-    options: Options,
-    audit: Audit,
-    faults: Faults,
-    identifiers: Collection[str] = (),
-) -> pd.DataFrame:
+def table(grid: pd.DataFrame, at: int | None, reading: Reading, identifiers: Collection[str] = ()) -> pd.DataFrame:
     """The rows below the header at position `at`, with its names, and with numbers written plainly."""
-    name, filled = source(grid), grid != ""
+    name, filled, audit = source(grid), grid != "", reading.audit
     names = [str(k + 1) for k in grid] if at is None else grid.iloc[at].tolist()
-    below = np.arange(len(grid)) > (-1 if at is None else at)
-    empty = ~filled.any(axis=1).to_numpy()
     audit.rows_read += len(grid) - (at is not None)
     audit.put_aside(name, grid.index[: at or 0], "above the header")
-    audit.put_aside(name, grid.index[below & empty], "empty")
-    body, used = grid[below & ~empty], filled[below].any()
+    below = np.arange(len(grid)) > (-1 if at is None else at)
+    body, used = reading.keep(grid[below], filled[below].any(axis=1), "empty"), filled[below].any()
+    if at is not None and any(len(title) > 1 for title in names):
+        again = np.all([body[k] == title for k, title in enumerate(names)], axis=0)
+        body = reading.keep(body, ~again, "the header again")
     keep = []
     for k, title in enumerate(names):
-        if title and (at is not None or used[k]):
+        if columns.is_ignored(name, title or str(k + 1), reading):
+            continue
+        if words.is_spreadsheet_error(title):
+            detail, cure = f"column {k + 1} is headed {title}", "Type the heading in its place."
+            reading.faults.add("Spreadsheet error", name, detail, cure, grid.index[at or 0])
+        elif title and (at is not None or used[k]):
             keep.append(k)
-        elif used[k] and k > 0:  # an unnamed first column is the row numbers that R and pandas write
+        elif used[k] and k == 0:
+            reading.note(name, "the first column, which has no name", "the rows' names, and not used")
+        elif used[k]:
             cure = "Name the column, or put quotes round a cell that holds the separator."
-            faults.flag(
+            reading.faults.flag(
                 "Cell under no heading", body, body[k] != "", lambda row: f"column {k + 1} holds '{row[k]}'", cure
             )
-    body = body[keep].apply(lambda column: column.cat.remove_unused_categories()) if len(body) else body[keep]
-    numeric = [k for k in keep if cells.header(names[k]) not in {"animal", "id", "ch", *identifiers}]
-    body = _plain_numbers(body, numeric, names, options.decimal, faults)
-    body = body.set_axis([names[k] for k in keep], axis=1)
+    body = pd.DataFrame({k: body[k].cat.remove_unused_categories() for k in keep}, body.index)
     body.attrs = {"source": name, "infer": True}
-    return body
+    numeric = [k for k in keep if cells.header(names[k]) not in {"animal", "id", "ch", *identifiers}]
+    return _plain_numbers(body, numeric, names, reading).set_axis([names[k] for k in keep], axis=1)
 
 
-def _plain_numbers(
-    body: pd.DataFrame, columns: list[int], names: list[str], decimal: str | None, faults: Faults
-) -> pd.DataFrame:
+def _plain_numbers(body: pd.DataFrame, numeric: list[int], names: list[str], reading: Reading) -> pd.DataFrame:
     """Rewrite decimal commas and thousands separators, in the columns that hold nothing but numbers."""
-    found = {}
-    for k in columns:
+    found, decimal, faults = {}, reading.options.decimal, reading.faults
+    for k in numeric:
         values = body[k].array.categories.astype("str")
         values = values[~values.isin(missing_values())]
         if values.str.fullmatch(_GROUPED).all() and values.str.contains(r"\d[^\deE]\d|^[.,]").any():

@@ -1,5 +1,6 @@
 """Counts of a study's records, as people check them by eye."""
 
+import numpy as np
 import pandas as pd
 
 from resight.data.consistency import column
@@ -55,6 +56,21 @@ def by_eye(tables: Tables) -> Tables:
     if "counts" in tables:
         found["counts"] = tables["counts"].set_index("season")
     return found
+
+
+def some_histories(tables: Tables, count: int = 3) -> pd.DataFrame:
+    """The first animal, the last and some between, by season, to set beside the file that they came from."""
+    names = tables["animals"]["animal"]
+    names = names.iloc[np.unique(np.linspace(0, len(names) - 1, count).astype(int))]
+    seen = encounters({name: t[t["animal"].isin(names)] if "animal" in t else t for name, t in tables.items()})
+    shown = pd.DataFrame("-", pd.Index(names), np.union1d(tables["seasons"]["season"], seen["season"]))
+    for row in seen.reindex(columns=["animal", "season", "status", "days_seen"]).itertuples():
+        days = "" if pd.isna(row.days_seen) else f" ×{row.days_seen:g}"
+        shown.loc[row.animal, row.season] = ("seen" if pd.isna(row.status) else row.status) + days
+    if "unsearched" in tables:
+        for row in tables["unsearched"][tables["unsearched"]["animal"].isin(names)].itertuples():
+            shown.loc[row.animal, row.season] = "not looked for"
+    return shown
 
 
 def describe(tables: Tables) -> str:

@@ -1,0 +1,298 @@
+"""What each cell of a capture history means: seen, not seen, not looked for, a state, or a count of days."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from resight.data import cells, statuses, words
+from resight.data.choices import Reading
+from resight.data.faults import cite, source
+from resight.errors import listing
+
+_FOR_DIGITS = {"o": "0", "l": "1", "i": "1"}
+_MOST_NUMBERED_STATES = 5  # more of them are likelier to be counts
+
+
+class Meaning(StrEnum):
+    UNSEEN = "not seen"
+    UNSEARCHED = "not looked for"
+    DEAD = "found dead"
+    SEEN = "seen"
+    UNKNOWN = "seen, state not recorded"
+    STATE = "a state"
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """Each array is (rows, occasions). `status` is empty where none was recorded."""
+
+    seen: np.ndarray
+    unsearched: np.ndarray
+    status: np.ndarray | None = None
+    days: np.ndarray | None = None
+
+    def during(self, occasions: np.ndarray) -> "Encounters":
+        status, days = (None if grid is None else grid[:, occasions] for grid in (self.status, self.days))
+        return Encounters(self.seen[:, occasions], self.unsearched[:, occasions], status, days)
+
+
+def interpret(
+    rows: pd.DataFrame, grid: np.ndarray, frequency: np.ndarray, occasions: list[str], dots: bool, reading: Reading
+) -> Encounters:
+    """Read a grid of cells, one line of it for each of `rows`. With `dots`, a dot is MARK's "not looked for"."""
+    key = _Key(rows, grid, reading)
+    key.take_settings()
+    key.take_plain_words(dots)
+    key.take_negatives()
+    unsurveyed = key.take_blanks(occasions)
+    key.take_deaths(abs(frequency))
+    if reading.options.cells == "days_seen":
+        days = key.days()
+        return Encounters(days > 0, key.meaning(Meaning.UNSEARCHED) | unsurveyed, days=days)
+    status = key.states(abs(frequency))
+    seen = key.meaning(Meaning.SEEN, Meaning.UNKNOWN, Meaning.STATE)
+    return Encounters(seen, key.meaning(Meaning.UNSEARCHED) | unsurveyed, status)
+
+
+class _Key:
+    """The meaning of each distinct code. Each step settles some of those that are still open."""
+
+    def __init__(self, rows: pd.DataFrame, grid: np.ndarray, reading: Reading) -> None:
+        self.rows, self.reading, self.file = rows, reading, source(rows)
+        flat = cells.recoded(pd.Series(grid.ravel(), dtype=object), cells.without_decimals).array
+        self.codes: list[str] = flat.categories.tolist()
+        self.index = flat.codes.reshape(grid.shape)
+        self.meanings: dict[str, Meaning] = {}
+
+    @property
+    def open(self) -> list[str]:
+        return [code for code in self.codes if code not in self.meanings]
+
+    @property
+    def written(self) -> list[str]:
+        """The open codes that are not blanks."""
+        return [code for code in self.open if not words.is_blank(code)]
+
+    def holding(self, codes: list[str]) -> np.ndarray:
+        return pd.Index(self.codes, dtype=object).isin(codes)[self.index]
+
+    def meaning(self, *meanings: Meaning) -> np.ndarray:
+        return self.holding([code for code, meaning in self.meanings.items() if meaning in meanings])
+
+    def settle(self, code: str, meaning: Meaning, setting: str = "") -> None:
+        self.meanings[code] = meaning
+        self.reading.note(self.file, _name(code), meaning, setting)
+
+    def guess(self, code: str, meaning: Meaning, doubt: str, setting: str, where: np.ndarray | None = None) -> None:
+        self.meanings[code] = meaning
+        place = cite(self.rows, (self.holding([code]) if where is None else where).any(1))
+        self.reading.guess(self.file, f"{_name(code)} ({place})", meaning, doubt, setting)
+
+    def refuse(self, kind: str, code: str, cure: str) -> None:
+        self.reading.faults.flag(kind, self.rows, self.holding([code]).any(1), lambda _: f"a cell is '{code}'", cure)
+
+    def take_settings(self) -> None:
+        options = self.reading.options
+        listed = {
+            "unseen": (options.unseen, Meaning.UNSEEN),
+            "unsearched": (options.unsearched, Meaning.UNSEARCHED),
+            "unknown": (options.unknown, Meaning.UNKNOWN),
+            "seen": (options.seen, Meaning.SEEN),
+            "dead": (options.dead, Meaning.DEAD),
+        }
+        for setting, (codes, meaning) in listed.items():
+            for code in self.open:
+                if words.among(code, codes) and code not in options.states:
+                    self.settle(code, meaning, setting)
+        for code in self.open:
+            if code in options.states and words.key(options.states[code]) in {"0", "unseen", "not seen"}:
+                self.settle(code, Meaning.UNSEEN, "states")
+
+    def take_plain_words(self, dots: bool) -> None:
+        for code in self.open:
+            if words.key(code) == "0":
+                self.settle(code, Meaning.UNSEEN)
+            elif code in self.reading.options.states:
+                continue
+            elif (code == "." and dots) or words.key(code) in words.UNSEARCHED:
+                self.settle(code, Meaning.UNSEARCHED)
+
+    def after_entry(self) -> np.ndarray:
+        """The cells that follow an animal's first written one, in occasions where anything is written."""
+        begun = self.holding(self.written) | self.meaning(Meaning.SEEN, Meaning.UNKNOWN)
+        filled = ~self.holding([code for code in self.open if words.is_blank(code)])
+        return (begun.cumsum(1) > 0) & filled.any(0)
+
+    def take_negatives(self) -> None:
+        """`no` and `N` mean "not seen", unless something else does: then they may answer another question."""
+        keys = {words.key(code) for code in self.written} - {"?"}
+        zeros = Meaning.UNSEEN in self.meanings.values()
+        gaps = (self.holding([code for code in self.open if words.is_blank(code)]) & self.after_entry()).any()
+        for code in self.written:
+            key = words.key(code)
+            sure, possible = (
+                keys & table.get(key, set()) for table in (words.SURE_OPPOSITES, words.POSSIBLE_OPPOSITES)
+            )
+            if statuses.named(code, self.reading) and self.reading.options.states:
+                continue
+            if not (key in words.NO or sure or possible):
+                continue
+            rivals = {other for other in keys - sure - possible - words.YES - words.NO - {key} if other.isalnum()}
+            if key in words.NO:
+                is_state = zeros and "1" not in keys and bool(keys & words.YES)
+                doubtful = is_state
+            elif sure:
+                is_state = (zeros and ("1" not in keys or bool(rivals))) or (gaps and bool(rivals))
+                doubtful = is_state or bool(rivals)
+            else:
+                is_state = zeros or gaps
+                doubtful = not is_state
+            cure = f'unseen = ["{code}"], or states to the meaning of each code'
+            if doubtful and is_state:
+                self.guess(code, Meaning.STATE, 'But it may mean "not seen"', cure)
+                del self.meanings[code]  # it is named with the other states
+            elif doubtful:
+                self.guess(code, Meaning.UNSEEN, "But it may be a state", cure)
+            elif not is_state:
+                self.settle(code, Meaning.UNSEEN)
+
+    def take_blanks(self, occasions: list[str]) -> np.ndarray:
+        """Blanks mean "not seen" where nothing else does. Returns the occasions that were not surveyed."""
+        blanks = [code for code in self.open if words.is_blank(code) and code not in self.reading.options.states]
+        later, blank = self.after_entry(), self.holding(blanks)
+        unsurveyed = (blank | self.meaning(Meaning.UNSEARCHED)).all(0)
+        spoken_for = Meaning.UNSEEN in self.meanings.values()  # some code already means "not seen"
+        for code in sorted(blanks, key=lambda code: -(self.holding([code]) & later).sum()):
+            here = self.holding([code]) & later & ~unsurveyed
+            either = f'unseen = ["{code}"], or unsearched = ["{code}"]'
+            if not here.any():
+                self.meanings[code] = Meaning.UNSEEN
+                self.reading.note(self.file, _name(code), "not yet marked, or not surveyed")
+            elif not spoken_for and code != "#N/A":
+                self.settle(code, Meaning.UNSEEN)
+                self._warn_of_empty_occasions(code, occasions)
+                spoken_for = True
+            elif code == ".":
+                self.settle(code, Meaning.UNSEARCHED)
+            elif spoken_for and words.key(code) in words.NOT_AVAILABLE:
+                self.guess(code, Meaning.UNSEARCHED, 'But it may mean "not seen"', either, here)
+            else:
+                self.guess(code, Meaning.UNSEEN, 'But it may mean "not looked for"', either, here)
+        return unsurveyed
+
+    def _warn_of_empty_occasions(self, blank: str, occasions: list[str]) -> None:
+        for t in np.flatnonzero(self.holding([blank]).all(0)):
+            cure = f'unseen = ["{blank}"] if it was surveyed, or ignore_columns = ["{occasions[t]}"] if not'
+            self.reading.guess(self.file, f"the column {occasions[t]}", "not surveyed", "Nobody is seen in it", cure)
+
+    def sighted(self, codes: list[str], frequency: np.ndarray) -> statuses.Sighted:
+        recorded = self.holding(codes) | self.meaning(Meaning.SEEN, Meaning.UNKNOWN)
+        row, t = np.nonzero(recorded)
+        last = recorded.shape[1] - 1 - recorded[:, ::-1].argmax(1)
+        names = np.where(pd.Index(self.codes, dtype=object).isin(codes), np.array(self.codes, object), "")
+        code = pd.Series(names[self.index[row, t]], dtype="category")
+        at_risk = frequency[row] * (t < recorded.shape[1] - 1)
+        return statuses.Sighted(self.rows.iloc[row, :0], code, t < last[row], at_risk)
+
+    def take_deaths(self, frequency: np.ndarray) -> None:
+        counts = self.reading.options.cells == "days_seen"
+        codes = [code for code in self.open if not (counts and code.isdigit())]
+        for code in statuses.deaths(self.sighted(codes, frequency), self.reading):
+            self.meanings[code] = Meaning.DEAD
+
+    def days(self) -> np.ndarray:
+        for code in self.codes:
+            if not code.isdecimal() and self.meanings.get(code) in (None, Meaning.SEEN, Meaning.UNKNOWN):
+                self.refuse("Not a count of days", code, "Write a whole number, or name the code in unseen.")
+        self.reading.note(self.file, "each number", "the days on which the animal was seen", "cells")
+        counted = [code for code in self.open if code.isdecimal() and len(code) < 10]
+        return np.array([int(code) if code in counted else 0 for code in self.codes])[self.index]
+
+    def states(self, frequency: np.ndarray) -> np.ndarray | None:
+        """Settle the codes that are left, which are all sightings. Returns each cell's state, if there are any."""
+        options = self.reading.options
+        if "*" in options.seen:
+            for code in self.open:
+                self.settle(code, Meaning.SEEN, "seen")
+        if "?" in self.open and "?" not in options.states:
+            if options.states or not self._are_plain([code for code in self.open if code != "?"]):
+                self.settle("?", Meaning.UNKNOWN)
+            else:
+                self.guess(
+                    "?", Meaning.UNKNOWN, "But the sighting itself may be in doubt", 'unknown = ["?"], or unseen'
+                )
+        codes = self.open
+        self._refuse_slips(codes)
+        self.reading.faults.raise_any()
+        if not options.states and self._are_plain(codes):
+            one_state = len(codes) == 1 and Meaning.UNKNOWN in self.meanings.values()
+            if not one_state:
+                self._take_plain(codes)
+                return None
+        elif not options.states and not self._warn_of_numbers(codes):
+            statuses.warn_of_odd(self.sighted(codes, frequency), self.reading)
+            self._warn_if_always_seen(codes)
+        names = {code: statuses.named(code, self.reading) or "" for code in codes}
+        for code in sorted(codes):
+            self.meanings[code] = Meaning.STATE
+            self.reading.note(self.file, _name(code), f"seen, in the state {names[code]}", "states")
+        return np.array([names.get(code, "") for code in self.codes], object)[self.index]
+
+    def _are_plain(self, codes: list[str]) -> bool:
+        """Whether they all say no more than "seen"."""
+        keys = {words.key(code) for code in codes}
+        opposites = (words.SURE_OPPOSITES.get(words.key(code), ()) for code in self.meanings)
+        return len(codes) <= 1 or keys <= words.YES.union({"x"}, *opposites)
+
+    def _take_plain(self, codes: list[str]) -> None:
+        beside_others = Meaning.SEEN in self.meanings.values() or len({words.key(code) for code in codes}) > 1
+        for code in codes:
+            if beside_others and words.key(code) not in words.YES | {"t", "j"}:
+                self.guess(code, Meaning.SEEN, "But another code already means that", f'seen = ["{code}"], or unseen')
+            else:
+                self.settle(code, Meaning.SEEN)
+
+    def _refuse_slips(self, codes: list[str]) -> None:
+        keys, known = {words.key(code) for code in codes}, {words.key(code) for code in self.codes if code} | {"0"}
+        cure = "Correct it, or name it in seen, unseen, unsearched, unknown, dead or states."
+        for code in codes:
+            key = words.key(code)
+            others, bare = keys - {key}, words.key(re.sub(r"^[(\[]|[)\]*?†‡¹²³⁴]+$", "", code))
+            footnoted = bare != key and bare in known
+            symbol = len(code) == 1 and not code.isalnum() and key not in words.YES
+            if self.reading.options.states:
+                if statuses.named(code, self.reading) is None:
+                    self.refuse("A code in neither states nor unknown", code, cure)
+            elif key in _FOR_DIGITS and others == {"1"}:
+                self.refuse(f"Letter typed for the digit {_FOR_DIGITS[key]}", code, cure)
+            elif others and (symbol or footnoted):
+                self.refuse("Symbol of unknown meaning", code, cure)
+
+    def _warn_of_numbers(self, codes: list[str]) -> bool:
+        """Numbered states run from 1 and are few, and do not fall away as counts do."""
+        if self.reading.is_set("cells") or not all(re.fullmatch(r"-?\d+([.,]\d+)?", code) for code in codes):
+            return False
+        ordered = sorted(codes, key=lambda code: float(code.replace(",", ".")))
+        times = np.array([self.holding([code]).sum() for code in ordered[:_MOST_NUMBERED_STATES]])
+        falling = len(codes) > 2 and (times[1:] < 0.75 * times[:-1]).all()
+        numbered = [words.key(code) for code in ordered] == [str(k + 1) for k in range(len(codes))]
+        if (numbered and len(codes) <= _MOST_NUMBERED_STATES and not falling) or (len(codes) == 2 and times.min() == 1):
+            return False
+        cure = 'cells = "days_seen" for counts of days, seen = ["*"] for plain sightings, or cells = "codes"'
+        subject = f"the numbers {listing(ordered, 8)}"
+        self.reading.guess(self.file, subject, "states", "But they look like counts or measurements", cure)
+        return True
+
+    def _warn_if_always_seen(self, codes: list[str]) -> None:
+        zeros = any(words.key(code) == "0" for code in self.codes)
+        missed = self.meaning(Meaning.UNSEEN) & (self.holding(codes).cumsum(1) > 0)
+        if not zeros and not missed.any() and not self.reading.is_set("unseen"):
+            doubt = 'But then no animal is ever missed, so one of them may mean "not seen"'
+            self.reading.guess(self.file, f"the codes {listing(codes, 8)}", "states", doubt, "unseen, or states")
+
+
+def _name(code: str) -> str:
+    return f"the code '{code}'" if code else "an empty cell"

@@ -1,0 +1,113 @@
+"""Identifiers that are none, that have lost digits, or that are one animal's written in two ways."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from resight.data import cells, words
+from resight.data.choices import Reading
+from resight.data.faults import cite, source
+from resight.errors import listing
+
+ROUNDED = r"\d([.,]\d*)?[eE]\+\d\d+"
+_PERHAPS_NONE = re.compile(r"0+|-?9{2,}|-1|x+|u|new")
+_DIGITS_FOR_LETTERS = str.maketrans("OoIl", "0011")
+
+
+def check_rounding(rows: pd.DataFrame, reading: Reading, column: str = "animal") -> None:
+    """A spreadsheet keeps 15 digits of a number, and may write only 6. Animals that share those become one."""
+    if reading.options.exact_identifiers:
+        return
+    reading.faults.flag(
+        "Identifier turned into a number",
+        rows,
+        cells.where(rows[column], re.compile(ROUNDED).fullmatch),
+        lambda row: row[column],
+        "A spreadsheet has rounded it. Go back to the original, and format the column as text.",
+    )
+    long = [name for name in rows[column].dropna().unique().tolist() if len(name) >= 12 and name.isdigit()]
+    if len(long) > 1 and any(all(set(name[kept:]) == {"0"} for name in long) for kept in (7, 15)):
+        doubt = "But they all end in zeros, so a spreadsheet may have rounded several animals into one"
+        cure = "exact_identifiers = true, or go back to the original"
+        reading.guess(source(rows), f"the identifiers {listing(long, 3)}", "written", doubt, cure)
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"[a-z]", "a", re.sub(r"[A-Z]", "A", re.sub(r"\d", "9", name)))
+
+
+def _has_neighbour(name: str, names: Collection[str]) -> bool:
+    """Whether it stands in a series, as 0 does with 1, and 999 with 998."""
+    return any(name[:-1] + chr(ord(name[-1]) + step) in names for step in (-1, 1))
+
+
+def unidentified(rows: pd.DataFrame, marked: Collection[str], reading: Reading) -> np.ndarray:
+    """Which rows name no animal. One that is among the `marked` is an animal, whatever it is called."""
+    listed, file = reading.options.unidentified, source(rows)
+    if listed is not None:
+        parts = re.compile(r"\S+").findall
+        return cells.where(
+            rows["animal"], lambda name: not name or any(words.among(p, listed) for p in [name, *parts(name)])
+        )
+    names = set(rows["animal"].unique().tolist()) - {""}
+    shapes, found = Counter(map(_shape, names)), [""]
+    for name in sorted(names.difference(marked)):
+        placeholder = "?" in name or any(words.key(part) in words.UNIDENTIFIED for part in [name, *_parts(name)])
+        doubtful = _PERHAPS_NONE.fullmatch(name.lower()) and not _has_neighbour(name, names)
+        if not (placeholder or doubtful):
+            continue
+        if placeholder and ("?" in name or shapes[_shape(name)] <= max(2, len(names) / 2)):
+            found.append(name)
+        else:
+            subject = f"the identifier '{name}' ({cite(rows, rows['animal'] == name)})"
+            cure = f'unidentified = ["{name}"], or unidentified = []'
+            reading.guess(file, subject, "an animal", 'But it may mean "not identified"', cure)
+    if placeholders := found[1:]:
+        subject = (
+            f"the identifiers {listing(map(repr, placeholders), 8)} ({cite(rows, rows['animal'].isin(placeholders))})"
+        )
+        cure = "unidentified to the list of those that name no animal"
+        reading.guess(file, subject, "not identified", "Those rows are in audit.set_aside", cure)
+    return rows["animal"].isin(found).to_numpy()
+
+
+def _parts(name: str) -> list[str]:
+    """The words of a name such as "red unknown". A dash among them is only punctuation."""
+    return [part for part in name.split() if part not in words.DASHES] if " " in name else []
+
+
+def refuse_twins(rows: pd.DataFrame, reading: Reading) -> None:
+    firsts = rows.drop_duplicates("animal")
+    reading.faults.flag(
+        "Identifiers differ only by case",
+        firsts,
+        firsts["animal"].astype("str").str.upper().duplicated() & (not reading.options.exact_identifiers),
+        lambda row: f"'{row['animal']}' is also written with other capitals",
+        "Set ignore_case = true if they are one animal, or rename one of them.",
+    )
+
+
+def warn_of_look_alikes(rows: pd.DataFrame, reading: Reading, loosely: bool) -> None:
+    """A101 and A1O1. `loosely` adds those that differ by spaces, punctuation or leading zeros."""
+    if reading.options.exact_identifiers:
+        return
+    firsts = rows.drop_duplicates("animal")
+    names = firsts["animal"].astype("str")
+    outline = names.str.translate(_DIGITS_FOR_LETTERS).where(names.str.contains(r"\d"), names).str.upper()
+    if loosely:
+        for pattern, plain in {
+            r"\.0+$": "",
+            r"(^|\D)0+(\d)": r"\1\2",
+            r"([A-Z])[\s\-_./]+(\d)": r"\1\2",
+            r"\s+": " ",
+        }.items():
+            outline = outline.str.replace(pattern, plain, regex=True)
+    later = (outline.duplicated() & (not loosely or ~names.str.upper().duplicated())).to_numpy()
+    if later.any():
+        pairs = names.groupby(outline.to_numpy()).agg(" and ".join)[outline[later].unique()]
+        subject = f"the identifiers {listing(pairs, 5)} ({cite(firsts, later)})"
+        cure = "exact_identifiers = true, or correct them"
+        reading.guess(source(rows), subject, "different animals", "But they look like one, written in two ways", cure)

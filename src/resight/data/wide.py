@@ -1,0 +1,255 @@
+"""A table with a row for each history: in RMark's column `ch`, or in a column for each season."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from resight.data import cells, columns, histories, identifiers, surveys, words
+from resight.data.choices import Reading
+from resight.data.faults import source
+from resight.data.histories import Histories
+from resight.errors import InputError, listing
+
+_FREQUENCIES, _IDENTIFIERS = ("freq", "frequency"), ("animal", "id")
+NAMES = ("ch", *_FREQUENCIES, *_IDENTIFIERS)
+_LIKE_FREQUENCY = re.compile(
+    r"(n|no|num|number|count|counts|freqs|frequencies)(_?(of_)?(animals|birds|individuals))?_?"
+)
+_FOOTNOTE = re.compile(r"\s*([*†‡§#¹²³⁴⁵ᵃᵇᶜ]+|\[\w\]|\(\w\))$")
+_SEASON_COLUMN = re.compile(r"(\D*?)((?:\d{2}){1,2}\s*[/\-–_]\s*(?:\d{2}){1,2}|\d+)(\D*)")
+_MOST_CODES = 12  # in columns that hold histories, and not measurements
+
+type Family = dict[str, int]  # columns that are named alike, with the season of each
+
+
+def _season_in(digits: str) -> int:
+    if short := re.fullmatch(r"(\d\d)\D+(\d\d)", digits):
+        if (int(short[1]) + 1) % 100 != int(short[2]):
+            raise ValueError(digits)
+        return int(short[2])
+    return cells.season(digits)
+
+
+def families(names: Iterable[str]) -> list[Family]:
+    """Each set of columns like 1981, 1982, … or y1, y2, …, in order of season. The largest comes first."""
+    found: dict[tuple[str, str], Family] = {}
+    for name in names:
+        if match := _SEASON_COLUMN.fullmatch(cells.without_decimals(_FOOTNOTE.sub("", name))):
+            try:
+                season = _season_in(match[2])
+            except ValueError:
+                continue
+            found.setdefault((cells.header(match[1]).strip("_"), cells.header(match[3])), {})[name] = season
+    whole = (pd.Series(one) for one in found.values() if len(set(one.values())) == len(one) > 1)
+    return sorted((surveys.across_a_century(one).sort_values().to_dict() for one in whole), key=len, reverse=True)
+
+
+def _codes_in(table: pd.DataFrame, names: Iterable[str]) -> set[str]:
+    return {words.key(cell) for name in names for cell in table[name].unique() if not words.is_blank(cell)}
+
+
+def holds_histories(table: pd.DataFrame, names: Iterable[str]) -> bool:
+    """Whether these columns hold a few short codes, and not measurements or identifiers."""
+    found = _codes_in(table, names)
+    measured = [code for code in found if re.fullmatch(r"-?\d+([.,]\d+)?", code) and len(code) > 1]
+    return 0 < len(found) <= _MOST_CODES and len(measured) < len(found) / 2
+
+
+def is_code(cell: str) -> bool:
+    """Whether a cell could stand in a history."""
+    key = words.key(cell)
+    return len(key) <= 1 or key.lstrip("-").isdigit() or key in words.YES | words.NO or words.is_blank(cell)
+
+
+def has_header(grid: pd.DataFrame, at: int, reading: Reading) -> bool:
+    """Whether the row at position `at` names the columns, or is itself a history."""
+    first = [cell for cell in grid.iloc[at] if cell]
+    if reading.options.header is not None:
+        return reading.options.header
+    if not all(map(is_code, first)):
+        return True
+    numbered = next(iter(families(first)), {})
+    if len(numbered) < len(first) or min(numbered.values(), default=0) == 0:
+        return False
+    below = _codes_in(grid.iloc[at + 1 :], grid.columns)
+    if {*map(words.key, first)} <= below:
+        doubt = "But it could be a history like the others"
+        reading.guess(source(grid), f"row {grid.index[at]}", "the header", doubt, "header = true, or false")
+    return True
+
+
+def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
+    name, found = source(table), families(table.columns)
+    if not found:
+        raise InputError(
+            f"{name} has no column ch, and no column for each season, among {listing(table.columns)}. Name them in "
+            "season_columns. For one of resight's tables, give the folder that holds them all. For a row for each "
+            "sighting, name the animal and the date or season in columns."
+        )
+    fitting = [one for one in found if holds_histories(table, one)] or found
+
+    def merit(family: Family) -> tuple[int, int]:
+        """An animal is seen at least as often as it breeds or is weighed."""
+        return len(family), sum(int(cells.where(table[column], _is_mark).sum()) for column in family)
+
+    chosen = max(fitting, key=merit)
+    rivals = [one for one in found if one is not chosen and len(one) >= len(chosen) - (one in fitting)]
+    if rivals:
+        doubt = f"But the columns {'; '.join(listing(one, 3) for one in rivals)} are named by season too"
+        cure = f'season_columns = "{re.sub(r"\d+", "*", next(iter(chosen)))}", or a list of names'
+        reading.guess(name, f"the columns {listing(chosen, 3)}", "the histories", doubt, cure)
+    return _with_strays(table, chosen, {column for one in rivals for column in one}, reading)
+
+
+def _is_mark(cell: str) -> bool:
+    return not words.is_blank(cell) and words.key(cell) not in words.NO | {"0", "n", "f"}
+
+
+def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading: Reading) -> Family:
+    """A season's column may be named unlike the rest, as "2002 (part)" is. Left out, it would pass for unsurveyed."""
+    known, places = _codes_in(table, family) | {"0"}, [table.columns.get_loc(name) for name in family]
+    low, high = min(family.values()), max(family.values())
+    cure = "season_columns to the list of them, or ignore_columns"
+    for place, name in enumerate(table.columns):
+        if name in family or name in rivals or name == "animal" or not _codes_in(table, [name]) <= known:
+            continue
+        numbers = [int(digits) for digits in re.findall(r"\d+", name)[:1]]
+        between, beside = min(places) < place < max(places), min(places) - 1 <= place <= max(places) + 1
+        season = next((n for n in numbers if low - 1 <= n <= high + 1 and n not in family.values()), None)
+        if season is not None and (between or (beside and season > 1000)):
+            family = family | {name: season}
+            reading.guess(
+                source(table), f"the column {name}", f"the season {season}", "It is named unlike the rest", cure
+            )
+        elif between or (beside and re.search(r"\d\w?\d", name)):
+            doubt = "But it stands with the seasons, and holds the same codes"
+            reading.guess(source(table), f"the column {name}", "a covariate", doubt, cure)
+    return dict(sorted(family.items(), key=lambda pair: pair[1]))
+
+
+def _season_columns(table: pd.DataFrame, headed: bool, reading: Reading) -> tuple[list[str], list[int] | None]:
+    """The columns that hold the histories, and their seasons if their names give them."""
+    if reading.options.season_columns:
+        names = columns.matching(table, reading.options.season_columns)
+        family = next((one for one in families(names) if len(one) == len(names) and headed), None)
+        return (list(family), list(family.values())) if family else (names, None)
+    if not headed:
+        return [name for name in table if name.isdigit()], None
+    family = _one_family(table, reading)
+    if not all(map(is_code, family)) or max(family.values()) > 9 or _in_order(table, family):
+        return list(family), list(family.values())
+    raise InputError(f"{source(table)} seems to have no header. Add one, or set header = false and columns.animal = 1.")
+
+
+def _in_order(table: pd.DataFrame, family: Family) -> bool:
+    steps = np.diff([table.columns.get_loc(name) for name in family])
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _without_totals(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Set aside totals, by their label or because they add up, and notes under the table."""
+    labelled = np.any([cells.where(table[name], words.means_total) for name in table], axis=0)
+    table = reading.keep(table, ~labelled, "total")
+    filled = (table != "").to_numpy()
+    remarks = np.any(
+        [cells.where(table[name], lambda cell: len(cell.split()) > 1) for name in table.columns[:1]], axis=0
+    )
+    note = remarks & (filled.sum(1) == 1) & (table.shape[1] > 1) & ("animal" not in table or "ch" in table)
+    table = reading.keep(table, ~np.logical_and.accumulate(note[::-1])[::-1], "note under the table")
+    names = next(iter(families(table.columns)), {})
+    for place in (-1, 0):
+        if names and len(table) > 2 and _adds_up(table[list(names)], place):
+            table = reading.keep(table, table.index != table.index[place], "total")
+    return table
+
+
+def _adds_up(table: pd.DataFrame, place: int) -> bool:
+    """Whether a row holds the sum of each column, or its count of sightings, in numbers that no other row has."""
+    row, rest = [words.key(cell) for cell in table.iloc[place]], table.drop(index=table.index[place])
+    if not all(cell.isdecimal() for cell in row) or set(row) <= _codes_in(rest, rest.columns) | {"0", "1"}:
+        return False
+    sums = [cells.convert(rest[name], cells.number, (), float)[0].sum() for name in rest]
+    counts = [cells.where(rest[name], _is_mark).sum() for name in rest]
+    return [*map(int, row)] in (sums, counts)
+
+
+def _identifier(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The table with its identifiers, if it has any, in the column `animal`."""
+    if "animal" in reading.options.columns:
+        return table
+    named = sorted((name for name in table if cells.header(name) in _IDENTIFIERS), key=cells.header)
+    chosen = next((name for name in named if table[name].is_unique), next(iter(named), None))
+    if chosen is None:
+        return table
+    reading.note(source(table), f"the column {chosen}", "animal")
+    others = {name: columns.as_covariate(name) for name in named if cells.header(name) == "animal"}
+    return table.rename(columns=others | {chosen: "animal"})
+
+
+def _frequency_column(table: pd.DataFrame, headed: bool, reading: Reading) -> str | None:
+    wanted, name = reading.options.frequency, source(table)
+    if isinstance(wanted, str):
+        return columns.find(table, wanted)
+    usual = next((column for column in table if cells.header(column) in _FREQUENCIES), None)
+    if wanted is not None:
+        return (usual or table.columns[-1]) if wanted else None
+    if not headed and "ch" not in table:
+        return table.columns[-1] if _ends_with_frequency(table) else None
+    for column in [usual] if usual else [one for one in table if _LIKE_FREQUENCY.fullmatch(cells.header(one))]:
+        numbers, unread = cells.convert(table[column], cells.integer, (), float)
+        subject, cure = f"the column {column}", f'frequency = "{column}", or false'
+        if usual and (unread.mean() > 0.5 or ("animal" in table and numbers.min() > 100)):
+            reading.guess(name, subject, "a covariate", "It does not hold numbers of animals", cure)
+            return None
+        if not usual and not unread.any() and "animal" not in table and numbers.max() > 1:
+            reading.guess(name, subject, "a covariate", "But it may be the number of animals with each history", cure)
+    return usual
+
+
+def _ends_with_frequency(table: pd.DataFrame) -> bool:
+    last, rest = table.iloc[:, -1].astype(str).map(words.key), table.iloc[:, :-1].astype(str).map(words.key)
+    if not last.str.fullmatch(r"-?\d+").all() or ((last == "0").any() and last.isin(np.unique(rest)).all()):
+        return False
+    row_totals = (last.astype(float) == rest.map(_is_mark).sum(axis=1)).all()
+    if last.str.len().max() > rest.map(len).max(axis=None) and not row_totals:
+        return True
+    raise InputError(
+        f"The last column of {source(table)} may be an occasion or a frequency. Set frequency to true or false. "
+        f'If it is neither, set ignore_columns = ["{table.columns[-1]}"] too.'
+    )
+
+
+def from_table(table: pd.DataFrame, headed: bool, reading: Reading) -> Histories:
+    name = source(table)
+    table = table.set_axis(["ch"], axis=1) if not headed and table.shape[1] == 1 else table
+    table = columns.renamed(table, reading.options.columns, reading)
+    table = table.rename(columns=lambda column: "ch" if cells.header(column) == "ch" else column)
+    table = _without_totals(_identifier(table, reading), reading)
+    if table.empty:
+        raise InputError(f"{name} has no histories below its header.")
+    if counted := _frequency_column(table, headed, reading):
+        reading.note(name, f"the column {counted}", "the number of animals with each history", "frequency")
+    frequency = histories.frequencies(table, table[counted], reading.faults) if counted else np.ones(len(table), int)
+    table = table.drop(columns=counted or [])
+    in_one = "ch" in table and not reading.options.season_columns
+    in_one = in_one and (not families(table.columns) or not cells.where(table["ch"], _is_text).all())
+    names, seasons = (["ch"], None) if in_one else _season_columns(table, headed, reading)
+    reading.note(
+        name, f"the column{'s' if len(names) > 1 else ''} {listing(names, 4)}", "the histories", "season_columns"
+    )
+    columns.refuse_errors(table, [*names, "animal"], reading)
+    reading.faults.raise_any()
+    rows = columns.ours(table.drop(columns=names), "animals", reading, named=reading.options.columns)
+    if "animal" in rows:
+        identifiers.check_rounding(rows, reading)
+        identifiers.warn_of_look_alikes(rows, reading, loosely=False)
+    if in_one:
+        return Histories(rows, histories.split(table, table["ch"], reading), frequency)
+    return Histories(rows, table[names].to_numpy(str), frequency, seasons, names)
+
+
+def _is_text(cell: str) -> bool:
+    """A history has zeros in it somewhere, or at least digits; a column of initials or cantons has not."""
+    return not re.search(r"\d", cell)
