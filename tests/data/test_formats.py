@@ -161,7 +161,7 @@ def test_random_studies_are_read_back(tmp_path_factory, names, levels, seed):
     sightings = {"animal": np.array(names)[i], "season": seasons[t], "status": rng.choice([*levels, None], len(i))}
     study = rs.Study(animals, sightings, {"season": seasons})
     for path in (folder / "tables", folder / "study.inp"):
-        study.write(path)
+        quietly(study.write, path)  # MARK has no code for an unrecorded state
         assert rs.read_study(path) == study
     cells = pd.read_csv(folder / "tables/animals.csv", dtype=str, na_filter=False)[["animal", "site"]]
     assert not cells.stack().str.match("[=+@-]").any()
