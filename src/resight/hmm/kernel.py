@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
+from resight.hmm.caching import can_cache
 from resight.hmm.expression import ADD, DOT, EXP, EXPIT, LOG, LOG_GAMMA, MAX, MUL, RECIPROCAL, RISING, SUB
 
 SOURCE_KEY = zlib.crc32(Path(__file__).read_bytes())  # for caches that embed this code
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+CACHE = can_cache()
+_compiled = njit(cache=CACHE, nogil=True, error_model="numpy", fastmath={"contract"})
 _inlined = njit(inline="always", error_model="numpy")
 # Unsigned indices spare Numba the test for a negative one.
 _u = np.uint64
@@ -245,6 +247,6 @@ def c_functions() -> tuple[Any, Any]:
     """The log density and the function that records a draw, as nutpie calls them, free of Python's lock."""
     array = types.CPointer(types.float64)
     return (
-        cfunc(types.int64(types.uint64, array, array, array, types.voidptr), cache=True)(_log_density),
-        cfunc(types.int64(types.uint64, types.uint64, array, array, types.voidptr), cache=True)(_copy),
+        cfunc(types.int64(types.uint64, array, array, array, types.voidptr), cache=CACHE)(_log_density),
+        cfunc(types.int64(types.uint64, types.uint64, array, array, types.voidptr), cache=CACHE)(_copy),
     )
