@@ -1,14 +1,12 @@
-"""The text of a formula to its terms. Python's parser reads it, but nothing in it is ever executed."""
+"""The text of a formula to its terms, which expand as they do in R."""
 
 import ast
-import re
 from dataclasses import dataclass, field
 from itertools import product
 
-from resight.errors import InputError, unknown
+from resight.errors import InputError
+from resight.formula import translate
 
-FUNCTIONS = ("C", "I", "abs", "exp", "log", "max", "min", "spline", "sqrt")
-_LONGEST = 2000  # characters
 _MOST_TERMS = 500
 
 
@@ -42,35 +40,14 @@ def variables_of(*terms: Term) -> list[str]:
     return list(dict.fromkeys(name for term in terms for piece in term for name in piece.variables))
 
 
-def _tree(text: str) -> ast.expr:
-    quoted: dict[str, str] = {}
-
-    def translate(match: re.Match[str]) -> str:
-        token = match[0]
-        if token[0] == "`":
-            quoted[f"_quoted{len(quoted)}"] = token[1:-1]
-            return f"_quoted{len(quoted) - 1}"
-        # `**` binds tighter than `*`, as `:` must.
-        return "**" if token in ":^" else token
-
-    if len(text) > _LONGEST:
-        raise InputError(f"It is longer than {_LONGEST} characters.")
-    try:
-        python = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|[:^]""", translate, " ".join(text.lstrip(" ~").splitlines()))
-        tree = ast.parse(python.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        hint = "Look for a missing + or bracket, and put `backticks` round a name with spaces."
-        raise InputError(f"It cannot be read. {hint}") from None
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS)
-        if isinstance(node, ast.Name):
-            node.id = quoted.get(node.id, node.id)
-    return tree
+def _piece(text: str, node: ast.expr) -> Piece:
+    if any(isinstance(inner, ast.Invert) for inner in ast.walk(node)):
+        raise InputError("A colon joins terms, and is no arithmetic. Multiply with *, or list values as [1, 2, 3].")
+    return Piece(text, node)
 
 
 def parse_expression(text: str) -> Piece:
-    return Piece(text, _tree(text))
+    return _piece(text, translate.tree(text, arithmetic=True))
 
 
 def _unique(terms: list[Term]) -> list[Term]:
@@ -82,30 +59,76 @@ def _unique(terms: list[Term]) -> list[Term]:
     return list(found.values())
 
 
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    return _unique([a + b for a, b in product(left, right)])
+
+
+def _without(terms: list[Term], node: ast.expr) -> list[Term]:
+    gone = {frozenset(term) for term in _expand(node)}
+    if gone.isdisjoint(map(frozenset, terms)):
+        raise InputError("A minus sign removes a term, and this one removes none. To subtract, write I(a - b).")
+    return [term for term in terms if frozenset(term) not in gone]
+
+
+def _up_to_order(node: ast.expr, order: ast.expr) -> list[Term]:
+    """(a + b + c)^2 is the terms, and their interactions of two."""
+    terms = found = _expand(node)
+    if not (isinstance(order, ast.Constant) and isinstance(order.value, int) and order.value > 0):
+        raise InputError(
+            "^ takes a whole number, as in (a + b)^2. For an interaction write a:b, and for a power I(a^b)."
+        )
+    if len(terms) == 1:
+        raise InputError(
+            f"^ crosses terms, and is no power. Put arithmetic inside I(), as in I({spell(terms[0])}^{order.value})."
+        )
+    for _ in range(min(order.value, len(terms)) - 1):
+        found = _unique(found + _crossed(found, terms))
+    return found
+
+
 def _expand(node: ast.expr) -> list[Term]:
     match node:
         case ast.BinOp(left, ast.Add(), right):
             return _unique(_expand(left) + _expand(right))
-        case ast.BinOp(left, ast.Pow() | ast.Mult() as op, right):
+        case ast.BinOp(left, ast.Sub(), right):
+            return _without(_expand(left), right)
+        case ast.BinOp(left, ast.Mult(), right):
             a, b = _expand(left), _expand(right)
-            return _unique((a + b if isinstance(op, ast.Mult) else []) + [x + y for x, y in product(a, b)])
+            return _unique(a + b + _crossed(a, b))
+        case ast.BinOp(left, ast.Div(), right):  # the right is nested within all of the left
+            outer = _expand(left)
+            return _unique(outer + _crossed([sum(outer, ())], _expand(right)))
+        case ast.BinOp(left, ast.Pow(), ast.UnaryOp(ast.Invert(), right)):  # a:b
+            return _crossed(_expand(left), _expand(right))
+        case ast.BinOp(left, ast.Pow(), ast.BinOp(order, ast.Pow(), ast.UnaryOp(ast.Invert(), right))):  # a^2:b
+            return _crossed(_up_to_order(left, order), _expand(right))
+        case ast.BinOp(left, ast.Pow(), order):
+            return _up_to_order(left, order)
         case ast.Name() | ast.Call() | ast.Compare() | ast.BoolOp():
-            return [(Piece(ast.unparse(node), node),)]
+            return [(_piece(ast.unparse(node), node),)]
     raise InputError(f"'{ast.unparse(node)}' is not a term. Put arithmetic inside I(), as in I(age**2).")
 
 
+def _summands(tree: ast.expr) -> list[ast.expr]:
+    """What is added and taken away, from left to right."""
+    if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add):
+        return _summands(tree.left) + [tree.right]
+    if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Sub):
+        return _summands(tree.left) + [ast.UnaryOp(ast.USub(), tree.right)]
+    return [tree]
+
+
 def _formula(tree: ast.expr) -> Formula:
-    parts = []
-    while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
-        parts.append(ast.UnaryOp(ast.USub(), tree.right) if isinstance(tree.op, ast.Sub) else tree.right)
-        tree = tree.left
-    intercept, fixed, random = True, [], []
-    for part in [tree, *reversed(parts)]:
+    intercept, random = True, []
+    fixed: list[Term] = []
+    for part in _summands(tree):
         match part:
             case ast.Constant(0) | ast.UnaryOp(ast.USub(), ast.Constant(1)):
                 intercept = False
-            case ast.Constant(1):
+            case ast.Constant(1) | ast.UnaryOp(ast.USub(), ast.Constant(0)):
                 intercept = True
+            case ast.UnaryOp(ast.USub(), removed):
+                fixed = _without(fixed, removed)
             case ast.BinOp(left, ast.BitOr(), right):
                 inner = _formula(left)
                 if inner.random:
@@ -117,4 +140,4 @@ def _formula(tree: ast.expr) -> Formula:
 
 
 def parse_formula(text: str) -> Formula:
-    return _formula(_tree(text))
+    return _formula(translate.tree(text, arithmetic=False))

@@ -10,6 +10,13 @@ from resight.errors import InputError, unknown
 from resight.formula.evaluate import evaluate, numeric
 from resight.formula.syntax import Piece, parse_expression
 
+_FROM_RMARK = {
+    "Age": "since_marking, or age from birth",
+    "Cohort": "first_season",
+    "stratum": "state",
+    "tostratum": "to_state",
+}
+
 
 def as_variable(column: pd.Series) -> pd.Series:
     """Text becomes a factor, and anything else floats."""
@@ -50,6 +57,12 @@ class Variables:
             raise InputError(f"'{name}' cannot be used here: {self.barred[name]}")
         if name in ("time", "Time"):
             raise InputError(f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a slope.")
+        if name.partition(".")[0] in self.names:
+            raise InputError(
+                f"There is no variable '{name}', and an attribute is not something that a formula can compute."
+            )
+        if name in _FROM_RMARK:
+            raise InputError(f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}.")
         raise unknown("variable", name, self.names)
 
     def roots(self, names: Iterable[str], _within: tuple[str, ...] = ()) -> set[str]:
@@ -59,6 +72,11 @@ class Variables:
                 raise InputError(f"The variable '{name}' is defined in terms of itself.")
             found |= self.roots(self.inputs(name), (*_within, name)) or {name}
         return found
+
+    def sources(self, names: Iterable[str]) -> list[str]:
+        """These variables, with each that the user defined replaced by those that it is made of."""
+        found = (self.sources(self.inputs(name)) if name in self.definitions else [name] for name in names)
+        return list(dict.fromkeys(name for some in found for name in some))
 
     def derivable(self, name: str, given: Iterable[str]) -> bool:
         inputs = self.inputs(name)
