@@ -132,7 +132,7 @@ def test_default_priors_do_not_depend_on_a_covariates_units():
 )
 def test_priors_equal_scipy(text, frozen):
     prior, x = parse_prior(text), np.array([0.2, 0.5, 0.9])
-    assert np.ptp(prior.log_density(x, {}) - frozen.logpdf(x)) < 1e-12
+    np.testing.assert_allclose(prior.log_density(x, {}) + prior.log_constant(), frozen.logpdf(x), atol=1e-12)
     assert stats.kstest(prior.draw(np.random.default_rng(0), (4000,), {}), frozen.cdf).pvalue > 0.001
 
 

@@ -147,6 +147,27 @@ def test_format_version_1_still_opens():
     assert found == pytest.approx((0.88957711, -1945.07322105), abs=1e-6)
 
 
+def test_a_fit_of_format_1_keeps_its_priors_and_formulas():
+    """Made and measured by the release of that format, on simulated data. Never rewrite it."""
+    fit = rs.load_fit(Path(__file__).with_name("format_1_covariates.nc"))
+    assert fit.model.parameters["prior"].tolist() == [
+        "Logistic(0, 8.88)",
+        "Normal(0, 0.143)",
+        "Normal(0, 0.135)",
+        "Logistic(0, 1.54)",
+        "Normal(0, 1.06)",
+    ]
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-63.01259392, abs=1e-6)
+    assert "reached_max_treedepth" in fit.idata["sample_stats"]
+
+
+def test_format_version_2_still_opens():
+    """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
+    fit = rs.load_fit(Path(__file__).with_name("format_2.nc"))
+    assert len(fit.study.unsearched) == 35 and "centred" in fit.model.parameters["prior"][0]
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-103.59848978, abs=1e-6)
+
+
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
     design = entries(30, 16)
     design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))

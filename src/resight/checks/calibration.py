@@ -93,6 +93,7 @@ def calibrate(
 
     `executor`, `cores` and `store` are as for `design_study`.
     """
+    model._refuse_if_extended("calibrate")
     if simulations < 20 or draws < _KEPT or len(model._other_terms):
         raise InputError(f"calibrate needs at least 20 simulations of {_KEPT} draws, and a model without pup counts.")
     settings = SamplerSettings.read(model._settings.sampler.model_dump() | {"draws": draws, "tune": tune, "chains": 1})

@@ -61,7 +61,7 @@ def _held_out(fit: Fit, units: np.ndarray, folds: int, seed: int) -> np.ndarray:
     if fit._extended:
         raise InputError("A model extended through model.pymc cannot be refitted here. Use ic='loo' without refit.")
     model, fold = fit.model, np.random.default_rng(seed).permutation(len(units)) % folds
-    settings = SamplerSettings.read({name: fit._run[name] for name in SamplerSettings.model_fields})
+    settings = SamplerSettings.read({name: fit._run[name] for name in SamplerSettings.model_fields if name in fit._run})
     density = np.empty(len(units))
     for k in np.unique(fold):
         # The same parameters, so that a cell which only the held-out animals meet keeps its prior.

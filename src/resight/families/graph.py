@@ -10,9 +10,8 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.compile.ops import wrap_py
 from pytensor.graph import Constant
-from scipy.special import gammaln
 
-from resight.formula.priors import Effects, Parameter, Shares, constrain, unconstrain
+from resight.formula.priors import Centred, Effects, Parameter, Shares, constrain, in_order_of_drawing, unconstrain
 from resight.hmm.expression import total
 from resight.hmm.op import Values
 from resight.hmm.program import Program
@@ -47,13 +46,15 @@ def _variable(p: Parameter, made: dict[str, Any]) -> Any:
     if isinstance(prior, Shares):
         together, size = 1.0 * (prior.group == prior.group[:, None]), np.bincount(prior.group)[prior.group]
         weight = size * prior.weight + prior.reference_weight
-        constant = (gammaln(weight) - gammaln(prior.reference_weight)) / size - gammaln(prior.weight)
+        constant = prior.log_constant()
         return pm.CustomDist(
             p.name,
             logp=lambda x: x * prior.weight - pt.log1p(pt.exp(x) @ together) * weight / size + constant,
             random=lambda rng, size: prior.draw(rng, tuple(size), {}),
             dims=p.dim,
         )
+    if isinstance(prior, Centred):
+        return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -prior.offset(made)}, dims=p.dim)
     return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
 
 
@@ -69,26 +70,26 @@ def build(model: Model) -> pm.Model:
     inner = [f"{OBSERVED}_{name}" for name in ("season", "column")][: data.ndim - 1]
     coords: dict[str, Any] = {p.dim: p.labels for p in model._parameters} | {model._unit: model._units}
     coords |= {dim: range(size) for dim, size in zip(inner, data.shape[1:], strict=True)}
-    summed = Program(model._x, total(model._terms))
+    each, summed = model._each.code, Program(model._x, total(model._terms)).code
 
-    @wrap_py(itypes=[pt.tensor(dtype="float64", shape=(None,) * data.ndim).type, pt.dvector], otypes=[pt.dvector])
     def unpooled(value: np.ndarray, x: np.ndarray) -> np.ndarray:
         return model._each(x) if np.array_equal(value, data) else model._log_likelihood_of(x, model._unpack(value))
 
     def logp(value: Any, x: Any) -> Any:
         x = x.reshape((-1,))
         if isinstance(value, Constant) and np.array_equal(value.data, data):
-            return Values()(model._each.code, summed.code, x)
-        return unpooled(value.astype("float64"), x)
+            return Values()(each, summed, x)
+        observed = pt.tensor(dtype="float64", shape=(None,) * data.ndim).type
+        return wrap_py(itypes=[observed, pt.dvector], otypes=[pt.dvector])(unpooled)(value.astype("float64"), x)
 
     def random(x: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         return model._pack(model._replicate(x.ravel(), rng))
 
-    with pm.Model(coords=coords) as graph:
+    with pm.Model(coords=coords, model=None) as graph:  # never a part of a model that the user has open
         made: dict[str, Any] = {}
-        for p in model._parameters:
+        for p in in_order_of_drawing(model._parameters):
             made[p.name] = _variable(p, made)
-        x = pt.concatenate(list(made.values()))
+        x = pt.concatenate([made[p.name] for p in model._parameters])
         signature = f"(p)->({','.join(map(str, data.shape[1:]))})"
         dims = (model._unit, *inner)
         pm.CustomDist(

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import Field
 
 from resight.data.study import Study
-from resight.errors import InputError, unknown
-from resight.formula.priors import Parameter
+from resight.errors import InputError, listing, unknown
+from resight.formula.priors import Parameter, in_order_of_drawing
 from resight.formula.rates import Rate
 from resight.formula.values import resolve
 from resight.hmm.expression import Array, Expr, Tape, concatenate, total
@@ -32,6 +33,7 @@ class SamplerSettings(Settings):
     tune: int = Field(default=500, ge=1)
     chains: int = Field(default=4, ge=1)
     min_depth: int = Field(default=0, ge=0, le=9)  # longer trajectories, for a posterior with a long tail
+    max_depth: int = Field(default=10, ge=1, le=20)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
 
 
@@ -39,6 +41,7 @@ class ModelSettings(Settings):
     name: str = ""
     description: str = ""
     sampler: SamplerSettings = SamplerSettings()
+    conventions: Literal[1, 2] = 2  # 1 gives a fit of that format the parameters and priors that it was made with
 
 
 class Derived(NamedTuple):
@@ -71,6 +74,8 @@ class Model:
 
     _units: list[str]
     _record: Any  # the observations, in the form that `_replicate` returns
+    _graph: pymc.Model | None = None
+    _as_built: int | None = None  # how many variables the graph had before the user saw it
 
     def __init__(self, study: Study, **settings: Any) -> None:
         if not isinstance(study, Study):
@@ -79,6 +84,8 @@ class Model:
         self._settings: Any = self._Settings.read(settings)
         self._notes: list[str] = []  # what a reader of the results should know
         self._rates = {rate.name: rate for rate in self._declare()}
+        for rate in self._rates.values():
+            rate.centred = self._settings.conventions > 1
         self._theta = _Inputs(self._rates)
         self._terms = self._log_likelihood(self._theta)
         self._other_terms = self._other_log_likelihood(self._theta)
@@ -109,12 +116,16 @@ class Model:
     def _replicate(self, x: np.ndarray, rng: np.random.Generator) -> Any:
         raise NotImplementedError
 
+    def _replicate_for_checks(self, x: np.ndarray, rng: np.random.Generator) -> Any:
+        """A replicate that keeps what the model conditions on, to be set beside the real data."""
+        return self._replicate(x, rng)
+
     def _outcome(self, record: Any) -> np.ndarray:
         """One number for each unit, for ArviZ's predictive plots."""
         raise NotImplementedError
 
     def _outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return np.array([self._outcome(self._replicate(x, rng)) for x in draws])
+        return np.array([self._outcome(self._replicate_for_checks(x, rng)) for x in draws])
 
     def _as_study(self, record: Any) -> Study:
         raise NotImplementedError
@@ -140,6 +151,10 @@ class Model:
     def _possible(self, cells: pd.DataFrame) -> np.ndarray:
         """Which combinations of variables can occur, as far as those present tell."""
         return np.ones(len(cells), bool)
+
+    def _mean_of(self, name: str, rate: Rate) -> float:
+        """A covariate's mean. That of the seasons is over those in which the rate applies, each counted once."""
+        return float(rate.variables.add(rate.cells, [name]).drop_duplicates("season")[name].mean())
 
     def _derived(self) -> dict[str, Derived]:
         return {}
@@ -187,7 +202,7 @@ class Model:
 
     def _prior_draws(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
         theta: dict[str, np.ndarray] = {}
-        for p in self._parameters:
+        for p in in_order_of_drawing(self._parameters):
             theta[p.name] = p.prior.draw(rng, (*shape, len(p.labels)), theta)
         return self._join(theta)
 
@@ -197,19 +212,43 @@ class Model:
         rows = [(p.name, label, p.term, str(p.prior)) for p in self._parameters for label in p.labels]
         return pd.DataFrame(rows, columns=["parameter", "level", "term", "prior"])
 
-    @cached_property
+    @property
     def pymc(self) -> pymc.Model:
-        """The same model in PyMC. Whatever you add to it takes part in `fit`."""
-        from resight.families.graph import build
+        """The same model in PyMC. Whatever you add to it takes part in `fit`.
 
-        graph = build(self)
-        self._built = len(graph.named_vars)
-        return graph
+        PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc = pm.observe(model.pymc, ...)`.
+        """
+        if self._graph is None:
+            from resight.families.graph import build
+
+            self._graph = build(self._without_graph())
+            self._as_built = len(self._graph.named_vars)
+        return self._graph
+
+    @pymc.setter
+    def pymc(self, graph: pymc.Model) -> None:
+        free = {variable.name for variable in getattr(graph, "free_RVs", ())}
+        if absent := [p.name for p in self._parameters if p.name not in free]:
+            raise InputError(
+                f"model.pymc must keep {listing(absent, 5)} as free variables. To hold a rate at a value, give it fixed cells."
+            )
+        if graph is not self._graph:
+            self._graph, self._as_built = graph, None
 
     @property
     def _extended(self) -> bool:
-        """Whether the user has added anything to `pymc`."""
-        return "pymc" in vars(self) and len(self.pymc.named_vars) != self._built
+        """Whether the user has added anything to `pymc`, or put another graph in its place."""
+        return self._graph is not None and len(self._graph.named_vars) != self._as_built
+
+    def _refuse_if_extended(self, what: str) -> None:
+        if self._extended:
+            raise InputError(f"{what} cannot include what was added to model.pymc. Use fit(), or make the model again.")
+
+    def _without_graph(self) -> Self:
+        """A twin that shares everything but `pymc`."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _graph=None)
+        return twin
 
     def log_likelihood(self, parameters: Any) -> xr.DataArray:
         """Each animal's log-likelihood. `parameters` is as for `simulate`."""
@@ -251,10 +290,7 @@ class Model:
 
     def maximize(self) -> Maximum:
         """Find the maximum of the likelihood. Priors are left out."""
-        if self._extended:
-            raise InputError(
-                "maximize cannot include what was added to model.pymc. Use fit(), or make the model again."
-            )
+        self._refuse_if_extended("maximize")
         return self._maximum()._with_warnings()
 
     def _maximum(self) -> Maximum:
@@ -272,13 +308,18 @@ class Model:
 
     def _with_terms(self, *terms: Array) -> Model:
         """A twin to sample from: the same parameters and priors, with the sum of `terms` as its log-likelihood."""
-        twin = object.__new__(type(self))
-        vars(twin).update({name: value for name, value in vars(self).items() if name not in ("_total", "pymc")})
+        twin = self._without_graph()
+        vars(twin).pop("_total", None)
         twin._sum = total(concatenate(terms))
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._given()), (self.study,)
+        """A copy is made anew from the study and settings. What the user added to `pymc` goes with it."""
+        graph = cloudpickle.dumps(self._graph) if self._extended else None
+        return partial(type(self), **self._given()), (self.study,), graph
+
+    def __setstate__(self, graph: bytes) -> None:
+        self.pymc = cloudpickle.loads(graph)
 
     def _facts(self) -> dict[str, str]:
         """Structural settings, for the printed model."""

@@ -1,7 +1,9 @@
 """A formula's terms to columns: one for each cell that occurs and that earlier columns do not already give."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from resight.hmm.pooling import distinct
 
 ALIASED, ABSENT = -1, -2  # a cell whose coefficient is held at zero, and one that never occurs
 MOST_COLUMNS = 20_000
+_MOST_QR_WORK = 1e10  # rows × columns²
 
 type Key = tuple[str, ...]
 
@@ -38,11 +41,15 @@ class Block:
     def variables(self) -> list[str]:
         return variables_of(self.term, self.group)
 
-    def ungrouped(self) -> "Block":
-        """The columns inside a random effect's brackets."""
-        kept = dict.fromkeys(key[: -len(self.group)] for key in self.keys)
-        columns = {key[: -len(self.group)]: ALIASED for key in self.columns} | {key: k for k, key in enumerate(kept)}
-        return Block(self.term, columns=columns)
+    def regrouped(self, kept: Sequence[bool]) -> "Block":
+        """A random effect's columns, by only the `kept` pieces of its group."""
+        columns = {self.shortened(key, kept): ALIASED for key in self.columns}
+        columns |= {key: k for k, key in enumerate(dict.fromkeys(self.shortened(key, kept) for key in self.keys))}
+        return Block(self.term, tuple(compress(self.group, kept)), columns=columns)
+
+    def shortened(self, key: Key, kept: Sequence[bool]) -> Key:
+        inner = len(key) - len(self.group)
+        return (*key[:inner], *compress(key[inner:], kept))
 
     def entries(self, cells: pd.DataFrame) -> tuple[list[Key], np.ndarray, np.ndarray]:
         """The keys that these cells touch, in the levels' order; and for each (cell, spline column) a key and value."""
@@ -108,7 +115,31 @@ def _occurring(block: Block, cells: pd.DataFrame) -> Block:
     return replace(block, columns={keys[k]: column for column, k in enumerate(used)})
 
 
-def _independent(block: Block, earlier: list[Block], cells: pd.DataFrame) -> Block:
+def triangle(matrix: Any) -> np.ndarray:
+    """R of the QR decomposition. Unlike the cross-product, it keeps a year and its square apart."""
+    rows, size = sparse.csr_array(matrix), matrix.shape[1]
+    if rows.shape[0] * size**2 > _MOST_QR_WORK:
+        return linalg.cholesky((rows.T @ rows).toarray())
+    found, step = np.zeros((size, size)), max(10_000, 4 * size)
+    for start in range(0, rows.shape[0], step):
+        found = np.linalg.qr(np.vstack([found, rows[start : start + step].toarray()]), mode="r")
+    return found * np.where(found.diagonal() < 0, -1, 1)[:, None]
+
+
+def _unexplained(matrix: Any, old: int, precise: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The cross-product of what the first `old` columns leave of the rest, and the least diagonal that is not noise."""
+    if precise and (matrix.data != 1).any() and matrix.shape[0] * matrix.shape[1] ** 2 <= _MOST_QR_WORK:
+        left = triangle(matrix / sparse.linalg.norm(matrix, axis=0))[old:, old:]
+        return left.T @ left, np.maximum(1e-10 * (left**2).sum(0), 1e-19)
+    gram = (matrix.T @ matrix).toarray()
+    gram /= np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
+    left = gram[old:, old:]
+    if old:
+        left -= gram[old:, :old] @ linalg.lstsq(gram[:old, :old], gram[:old, old:], cond=1e-13)[0]
+    return left, np.full(len(left), 1e-10)
+
+
+def _independent(block: Block, earlier: list[Block], cells: pd.DataFrame, precise: bool = False) -> Block:
     """Hold at zero the columns that others already give. First levels are tried last, so they are the reference."""
     keys = block.keys
     if not keys or not (earlier or block.basis):
@@ -117,22 +148,17 @@ def _independent(block: Block, earlier: list[Block], cells: pd.DataFrame) -> Blo
     if block.basis:
         order = list(range(len(keys)))
     matrix = sparse.hstack([*(other.matrix(cells) for other in earlier), block.matrix(cells)[:, order]])
-    gram = (matrix.T @ matrix).toarray()
-    gram /= np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
-    old = len(gram) - len(keys)
-    left = gram[old:, old:]
-    if old:
-        left -= gram[old:, :old] @ linalg.lstsq(gram[:old, :old], gram[:old, old:], cond=1e-13)[0]
+    left, noise = _unexplained(matrix, matrix.shape[1] - len(keys), precise)
     kept = set()
     for j, k in enumerate(order):
-        if left[j, j] > 1e-10:
+        if left[j, j] > noise[j]:
             kept.add(k)
             left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :] / left[j, j])
     column = {k: position for position, k in enumerate(sorted(kept))}
     return replace(block, columns={key: column.get(k, ALIASED) for k, key in enumerate(keys)})
 
 
-def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str) -> list[Block]:
+def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str, precise: bool) -> list[Block]:
     blocks: list[Block] = []
     for term in terms:
         calls = [piece.node for piece in term if is_spline(piece.node)]
@@ -145,7 +171,7 @@ def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str) -> list[Block]:
                 raise MissingValue(term, 0)
             basis = spline(calls[0], x[np.isfinite(x)])
         whole = _occurring(Block(term, basis=basis), cells)
-        blocks.append(_independent(whole, [block for block in blocks if not block.penalised], cells))
+        blocks.append(_independent(whole, [block for block in blocks if not block.penalised], cells, precise))
         one_level = len(whole.keys) == 1 and whole.keys[0]
         if whole.keys and not blocks[-1].keys and not one_level:
             message = f"In {rate}, the term {spell(term)} repeats what earlier terms give, so it has no coefficient."
@@ -155,15 +181,15 @@ def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str) -> list[Block]:
     return blocks
 
 
-def build(formula: Formula, cells: pd.DataFrame, rate: str) -> list[Block]:
+def build(formula: Formula, cells: pd.DataFrame, rate: str, precise: bool) -> list[Block]:
     """The blocks of a formula over the cells that can occur, without any effect of the individual animal."""
-    blocks = _fixed(formula.fixed, cells, rate)
+    blocks = _fixed(formula.fixed, cells, rate, precise)
     for terms, group in formula.random:
         if spell(group) == "animal":
             continue
         if any(is_spline(piece.node) for term in terms for piece in term):
             raise InputError("A spline cannot be inside a random effect.")
-        for inner in _fixed(terms, cells, rate):
+        for inner in _fixed(terms, cells, rate, precise):
             crossed = _occurring(Block(inner.term, group), cells)
             kept = [key for key in crossed.keys if inner.columns[key[: -len(group)]] >= 0]
             columns = dict.fromkeys(crossed.keys, ALIASED) | {key: k for k, key in enumerate(kept)}

@@ -2,21 +2,30 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.formula import design
-from resight.formula.priors import POSITIVE, Effects, Parameter, Prior, Shares, parse_prior
-from resight.formula.syntax import Formula, spell
+from resight.formula import centring, design
+from resight.formula.priors import POSITIVE, Centred, Effects, Parameter, Prior, Shares, parse_prior
+from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array
 
 type Theta = Mapping[str, Array]  # each parameter's values, of shape (..., elements)
 
 _SLOPE_SD = 1.5  # on the link scale, for each standard deviation of the covariate
+_LOG_SD = 2.5  # of a coefficient under a log link
 _LOGISTIC_SD = np.pi / np.sqrt(3)
+
+
+class Redrawn(NamedTuple):
+    """A random effect's values for levels not yet seen, with the columns that they multiply."""
+
+    block: design.Block
+    values: np.ndarray
 
 
 def _label(key: design.Key) -> str:
@@ -42,7 +51,8 @@ class _Columns:
 class Predictor:
     """A formula, fitted to the cells of a study.
 
-    `choices` numbers the cells that compete in one multinomial. `link` is logit or log.
+    `choices` numbers the cells that compete in one multinomial. `link` is logit or log. `centre` holds the user's
+    definitions of variables, by which default priors are centred; without it they are those of format 1.
     """
 
     def __init__(
@@ -54,15 +64,16 @@ class Predictor:
         link: str,
         choices: np.ndarray | None = None,
         start: float = 0.0,
+        centre: Mapping[str, Piece] | None = None,
     ) -> None:
         self.rate, self._link, self._given = rate, link, {k.replace(" ", ""): parse_prior(v) for k, v in priors.items()}
-        blocks = design.build(formula, cells, rate)
+        blocks = design.build(formula, cells, rate, precise=centre is not None)
         self.parameters: list[Parameter] = []
         self.terms: list[tuple[design.Block, Parameter]] = []
         self._keys = ["coefficients", "slopes", "sd"]
         columns = [_Columns.of(block, cells) for block in blocks]
         fixed = [(block, c) for block, c in zip(blocks, columns, strict=True) if not block.penalised and block.keys]
-        # A covariate far from zero moves the intercepts far from zero, so their default prior widens with it.
+        # Uncentred, a covariate far from zero moves the intercepts far from zero, so their default prior widens.
         shifts = {block.term: ((c.mean / c.spread) ** 2).max() * _SLOPE_SD**2 for block, c in fixed if c.slope}
         groups = _groups(fixed[0][0], cells, choices) if len(fixed) == 1 and not fixed[0][1].slope else None
         for block, found in zip(blocks, columns, strict=True):
@@ -82,6 +93,8 @@ class Predictor:
                     Parameter(self._name(term), labels, prior, role, start=begin, scale=1 / found.spread, term=term)
                 )
             self.terms.append((block, self.parameters[-1]))
+        if centre is not None:
+            self._centre_defaults(cells, centre)
         self.individual = any(spell(group) == "animal" for _, group in formula.random)
         if self.individual:
             self._keys.append("sd(animal)")
@@ -94,16 +107,39 @@ class Predictor:
         name, taken = f"{self.rate}_{words.strip('_') or 'term'}", {p.name for p in self.parameters}
         return next(n + suffix for n in (name, *(f"{name}_{k}" for k in range(2, 999))) if n + suffix not in taken)
 
+    def _users_prior(self, block: design.Block, slope: bool) -> Prior | None:
+        keys = [spell(block.term).replace(" ", ""), *["slopes"] * slope, "coefficients"]
+        return next((self._given[key] for key in keys if key in self._given), None)
+
+    def _centre_defaults(self, cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> None:
+        """Put each default prior on the coefficient that its term would have with centred covariates of unit size."""
+        fixed = [(block, p) for block, p in self.terms if not block.penalised]
+        family, width = ("Normal", _LOG_SD) if self._link == "log" else ("Logistic", 1.0)
+        changed = {}
+        for (block, p), found in zip(
+            fixed, centring.centre([block for block, _ in fixed], cells, definitions), strict=False
+        ):
+            if self._users_prior(block, p.role == "slope") or isinstance(p.prior, Shares):
+                continue
+            prior = (
+                Prior("Normal", (0.0, _SLOPE_SD / found.unit))
+                if found.graded
+                else Prior(family, (0.0, width / found.unit))
+            )
+            shifts = {fixed[k][1].name: matrix for k, matrix in found.shifts.items()}
+            changed[p.name] = replace(p, prior=Centred(prior, shifts) if shifts else prior)
+        self.parameters = [changed.get(p.name, p) for p in self.parameters]
+        self.terms = [(block, changed.get(p.name, p)) for block, p in self.terms]
+
     def _coefficient_prior(
         self, block: design.Block, found: _Columns, shift: float, groups: np.ndarray | None, multinomial: bool
     ) -> Prior | Shares:
-        keys = [spell(block.term).replace(" ", ""), *["slopes"] * found.slope, "coefficients"]
-        prior = next((self._given[key] for key in keys if key in self._given), None)
+        prior = self._users_prior(block, found.slope)
         if prior is None and found.slope:
             return Prior("Normal", (0.0, _SLOPE_SD / found.spread))
         if prior is None and not (multinomial and groups is not None):
             if self._link == "log":
-                return Prior("Normal", (0.0, np.sqrt(2.5**2 + shift)))
+                return Prior("Normal", (0.0, np.sqrt(_LOG_SD**2 + shift)))
             return Prior("Logistic", (0.0, np.sqrt(1 + shift / _LOGISTIC_SD**2)))
         prior = prior or Prior("Dirichlet", (1.0,))
         if prior.name in ("Beta", "Dirichlet"):
@@ -134,18 +170,17 @@ class Predictor:
     def __call__(self, theta: Theta, cells: pd.DataFrame) -> Array:
         """The predictor in each cell.
 
-        A random effect whose values in `theta` are None is left out. If `theta` then has `<name>_new`, with
-        one value for each standard deviation, that serves as the effect of a level not yet seen. A level
-        without an effect gives NaN, unless `cells` has the column `_typical_if_absent`.
+        A random effect whose values in `theta` are None is left out, and one that is `Redrawn` takes those new
+        values. A level without an effect gives NaN, unless `cells` has the column `_typical_if_absent`.
         """
         eta: Array = np.zeros(len(cells))
         for block, parameter in self.terms:
             values = theta[parameter.name]
-            if values is None and f"{parameter.name}_new" in theta:
-                block, values = block.ungrouped(), theta[f"{parameter.name}_new"]
+            if isinstance(values, Redrawn):
+                block, values = values
             if values is not None:
                 column, weight = block.encode(cells)
-                if block.group and "_typical_if_absent" in cells:
+                if parameter.role == "effect" and not block.basis and "_typical_if_absent" in cells:
                     weight = np.nan_to_num(weight)
                 eta = eta + (values[..., column] * weight).sum(-1)
         if self.individual and f"_z_{self.rate}" in cells:

@@ -1,7 +1,7 @@
 """Priors as plain data, and the parameters that bear them."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from resight.errors import InputError, unknown
-from resight.hmm.expression import Array, exp, expit, linear, log
+from resight.hmm.expression import Array, Expr, exp, expit, linear, log
 
 REAL, POSITIVE, UNIT = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 
@@ -59,6 +59,18 @@ _FAMILIES = {
         ("alpha", "beta"), UNIT, lambda x, a, b: log(x) * (a - 1) + log(1 - x) * (b - 1), np.random.Generator.beta
     ),
 }
+_LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
+_LOG_CONSTANTS: dict[str, Callable[..., Array]] = {  # what each log density leaves out
+    "Normal": lambda m, s: -np.log(s) - _LOG_ROOT_2_PI,
+    "Logistic": lambda m, s: m / s - np.log(s),
+    "StudentT": lambda n, m, s: -special.betaln(n / 2, 0.5) - np.log(s * np.sqrt(n)),
+    "Uniform": lambda a, b: -np.log(b - a),
+    "HalfNormal": lambda s: np.log(2 / s) - _LOG_ROOT_2_PI,
+    "Exponential": np.log,
+    "Gamma": lambda a, b: a * np.log(b) - special.gammaln(a),
+    "LogNormal": lambda m, s: -np.log(s) - _LOG_ROOT_2_PI,
+    "Beta": lambda a, b: -special.betaln(a, b),
+}
 _POSITIVE_ARGUMENTS = {"sigma", "s", "nu", "lam", "alpha", "beta"}
 
 
@@ -81,6 +93,9 @@ class Prior:
 
     def log_density(self, x: Array, _: Any) -> Array:
         return _FAMILIES[self.name].log_density(x, *self.arguments)
+
+    def log_constant(self) -> Array:
+        return _LOG_CONSTANTS[self.name](*self.arguments)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...], _: Any) -> np.ndarray:
         return _FAMILIES[self.name].draw(rng, *self.arguments, size)
@@ -106,9 +121,13 @@ class Shares:
     def log_density(self, x: Array, _: Any) -> Array:
         member = self.group == np.arange(self.group.max() + 1)[:, None]
         count = member.sum(1)[self.group]
-        return x * self.weight - log(1 + linear(member * 1.0, exp(x)))[self.group] * (
-            self.weight + self.reference_weight / count
-        )
+        totals = linear(member * 1.0, exp(x)) if isinstance(x, Expr) else exp(x) @ member.T
+        return x * self.weight - log(1 + totals)[..., self.group] * (self.weight + self.reference_weight / count)
+
+    def log_constant(self) -> Array:
+        count = np.bincount(self.group)[self.group]
+        whole = special.gammaln(count * self.weight + self.reference_weight) - special.gammaln(self.reference_weight)
+        return whole / count - special.gammaln(self.weight)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...], _: Any) -> np.ndarray:
         references = rng.gamma(self.reference_weight, size=(*size[:-1], self.group.max() + 1))
@@ -130,6 +149,9 @@ class Effects:
         sd = theta[self.sd][..., self.index]
         return _square(x / sd) * -0.5 - log(sd)
 
+    def log_constant(self) -> Array:
+        return -_LOG_ROOT_2_PI
+
     def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: Any) -> np.ndarray:
         return rng.normal(0, theta[self.sd][..., self.index], size)
 
@@ -138,12 +160,39 @@ class Effects:
 
 
 @dataclass(frozen=True)
+class Centred:
+    """A prior on what coefficients would be if the covariates of the higher terms were centred.
+
+    Those values are the coefficients, plus `shifts[name] @ theta[name]` for each higher term's parameter.
+    """
+
+    prior: Prior
+    shifts: dict[str, np.ndarray]
+    support = REAL
+
+    def offset(self, theta: Any) -> Array:
+        return sum((theta[name][..., None, :] * matrix).sum(-1) for name, matrix in self.shifts.items())
+
+    def log_density(self, x: Array, theta: Any) -> Array:
+        return self.prior.log_density(x + self.offset(theta), theta)
+
+    def log_constant(self) -> Array:
+        return self.prior.log_constant()
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: Any) -> np.ndarray:
+        return self.prior.draw(rng, size, theta) - self.offset(theta)
+
+    def __str__(self) -> str:
+        return f"{self.prior} with covariates centred"
+
+
+@dataclass(frozen=True)
 class Parameter:
     """A named vector of unknowns. `role` is cell, contrast, slope, sd, effect or shape."""
 
     name: str
     labels: list[str]
-    prior: Prior | Shares | Effects
+    prior: Prior | Shares | Effects | Centred
     role: str
     bounds: tuple[float, float] = REAL  # where the likelihood is defined
     start: Any = 0.0
@@ -159,6 +208,22 @@ class Parameter:
         if low < self.bounds[0] or high > self.bounds[1]:
             span = f"between {self.bounds[0]:g} and {self.bounds[1]:g}"
             raise InputError(f"{self.name} lies {span}, but its prior {self.prior} reaches beyond. Choose one inside.")
+
+
+def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:
+    """Each parameter after those that its prior reads."""
+    named = {p.name: p for p in parameters}
+    ordered: dict[str, Parameter] = {}
+
+    def add(parameter: Parameter) -> None:
+        for name in parameter.prior.shifts if isinstance(parameter.prior, Centred) else ():
+            if name not in ordered:
+                add(named[name])
+        ordered.setdefault(parameter.name, parameter)
+
+    for parameter in parameters:
+        add(parameter)
+    return list(ordered.values())
 
 
 def parse_prior(text: str) -> Prior:

@@ -51,6 +51,7 @@ class Rate:
     link, bounds = "logit", UNIT
     target: str | None = None
     tabulated = True  # whether a summary lists its cells
+    centred = True  # whether default priors are for centred covariates
 
     def __init__(
         self,
@@ -91,10 +92,14 @@ class Rate:
             self.as_factors = {
                 argument.id for node in factors for argument in node.args if isinstance(argument, ast.Name)
             }
+            self.roots = self.variables.roots(self.needs)
+            defined = [
+                self.variables.definitions[name].node for name in self.needs if name in self.variables.definitions
+            ]
+            nodes += [node for definition in defined for node in ast.walk(definition)]
             self.compared = {
                 name for node in nodes if isinstance(node, ast.Compare) for name in Piece("", node).variables
             }
-            self.roots = self.variables.roots(self.needs)
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
@@ -106,6 +111,11 @@ class Rate:
     @property
     def parameters(self) -> list[Parameter]:
         return self.predictor.parameters if self.predictor else []
+
+    def is_graded(self, name: str, beyond: int) -> bool:
+        """Whether a variable is a number that takes more than `beyond` values where the rate applies."""
+        column = self.variables.add(self.cells, [name])[name]
+        return bool(column.dtype != "category" and column.nunique() > beyond)
 
     def wanted(self, given: Mapping[str, Any]) -> list[str]:
         """The variables that a prediction needs, beyond those of random effects."""
@@ -146,9 +156,10 @@ class Rate:
         if self.predictor is None:
             _refuse_mistyped_numbers(free, [p.text for term in self.formula.fixed for p in term if p.text in free])
             start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
+            centre = self.variables.definitions if self.centred else None
             try:
                 self.predictor = Predictor(
-                    self.name, self.formula, self.settings.priors, free, self.link, choices, start
+                    self.name, self.formula, self.settings.priors, free, self.link, choices, start, centre
                 )
             except MissingValue as missing:
                 raise self._explain(missing, free) from None

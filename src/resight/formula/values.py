@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 
 from resight.data.cells import text
 from resight.errors import InputError, listing, unknown
+from resight.formula.design import triangle
 from resight.formula.priors import Effects, Parameter
 from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
@@ -51,7 +52,9 @@ def solve(rate: Rate, given: Any, exactly: bool = True) -> dict[str, np.ndarray]
     eta = np.clip(eta, -40, 40)  # as near to a bound as floats can tell
     terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
     matrix = sparse.hstack([block.matrix(rate.cells[rate.free]) for block, _ in terms])
-    coefficients = linalg.lstsq((matrix.T @ matrix).toarray(), matrix.T @ eta)[0]
+    root, coefficients = (triangle(matrix), False), np.zeros(matrix.shape[1])
+    for _ in range(3):  # the later rounds win back the digits that a covariate far from zero costs
+        coefficients += linalg.cho_solve(root, matrix.T @ (eta - matrix @ coefficients))
     if exactly and not np.allclose(matrix @ coefficients, eta, atol=1e-6):
         raise InputError(f"{rate.name} = '{rate.text}' cannot take those values. Add the terms that they vary by.")
     parts = np.split(coefficients, np.cumsum([len(p.labels) for _, p in terms]))

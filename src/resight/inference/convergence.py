@@ -1,11 +1,12 @@
 """Whether the sampler's draws can be trusted, in plain words."""
 
 import numpy as np
+import xarray as xr
 from arviz_stats.base import array_stats
 
 from resight.errors import listing
 
-MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.0025
+MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, MOST_CUT_SHORT = 1.01, 400, 0.0025, 0.0025
 
 
 def diagnostics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,16 +23,19 @@ def diagnostics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return r_hat, ess
 
 
-def problems(
-    names: list[str], draws: np.ndarray, r_hat: np.ndarray, ess: np.ndarray, diverging: np.ndarray
-) -> list[str]:
-    found = []
+def problems(names: list[str], draws: np.ndarray, r_hat: np.ndarray, ess: np.ndarray, sampler: xr.Dataset) -> list[str]:
+    found, diverging, cut_short = [], sampler["diverging"].to_numpy(), sampler["maxdepth_reached"].to_numpy()
     if np.isnan(ess).all():
         return ["There are too few draws to judge convergence, or the chains never moved. Raise draws."]
     if diverging.mean() >= MOST_DIVERGENT:
         found.append(
             f"{diverging.sum()} of {diverging.size} draws diverged ({diverging.mean():.1%}), so the estimates may be "
             "biased. Try target_accept=0.99, or tighter priors on standard deviations."
+        )
+    if cut_short.mean() >= MOST_CUT_SHORT:
+        found.append(
+            f"{cut_short.sum()} of {cut_short.size} draws ({cut_short.mean():.1%}) stopped at the maximum tree depth, so the "
+            "chains may not have reached the tails. Raise max_depth in the model's sampler settings, or simplify the model."
         )
     if np.nanmax(np.append(r_hat, 0)) > MOST_R_HAT:
         worst = int(np.nanargmax(r_hat))

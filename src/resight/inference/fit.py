@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from resight.files import PathLike
 
 DRAWS = ("chain", "draw")
+_NO_DATA = 1e-12  # a log-likelihood this near 0 under every draw
 
 
 class Fit(Result):
@@ -60,8 +61,8 @@ class Fit(Result):
 
     @cached_property
     def _convergence(self) -> list[str]:
-        diverging = self.idata["sample_stats"]["diverging"].to_numpy()
-        return convergence.problems(self.model._names, self._x, *self._diagnostics, diverging) + self._quadrature
+        sampler = self.idata["sample_stats"].to_dataset()
+        return convergence.problems(self.model._names, self._x, *self._diagnostics, sampler) + self._quadrature
 
     @cached_property
     def _confounding(self) -> list[str]:
@@ -118,20 +119,28 @@ class Fit(Result):
         return self._convergence + self._confounding + prior_only(self)
 
     def to_arviz(self, seed: int | None = 0) -> xr.DataTree:
-        """`idata` with `log_likelihood`, `observed_data` and `posterior_predictive`, each over animals.
+        """`idata` with `log_prior`; and `log_likelihood`, `observed_data` and `posterior_predictive`, over animals.
 
-        The predictive variable is the number of seasons in which an animal is seen again.
+        The predictive variable is the number of seasons in which an animal is seen again. Animals that hold no
+        data, such as those marked in the last season, are left out, since ArviZ's LOO fails on them.
         """
         model, rng, terms = self.model, np.random.default_rng(seed), self.log_likelihood()
         replicated = model._outcomes(self._x.reshape(-1, self._x.shape[-1]), rng)
-        groups = {
+        by_unit = {
             "log_likelihood": terms,
             "posterior_predictive": terms.copy(data=np.reshape(replicated, terms.shape)),
             "observed_data": terms.isel(chain=0, draw=0, drop=True).copy(data=model._outcome(model._record)),
         }
-        return self.idata.assign(
-            {group: xr.DataTree(values.to_dataset(name=model._outcome_name)) for group, values in groups.items()}
+        informative = {model._unit: np.flatnonzero(abs(terms).max(DRAWS) > _NO_DATA)}
+        groups = {
+            name: values.isel(informative).to_dataset(name=model._outcome_name) for name, values in by_unit.items()
+        }
+        theta = model._split(self._x)
+        prior = {p.name: p.prior.log_density(theta[p.name], theta) + p.prior.log_constant() for p in model._parameters}
+        groups["log_prior"] = model._dataset(model._join(prior), *DRAWS).assign_coords(
+            {dim: terms[dim] for dim in DRAWS}
         )
+        return self.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, with the study and the model in it. `load_fit` reads it."""

@@ -21,6 +21,7 @@ from resight.families.model import Model, SamplerSettings
 from resight.hmm import kernel
 from resight.inference.coordinates import Coordinates, coordinates
 from resight.inference.fit import Fit
+from resight.inference.migration import with_arviz_names
 from resight.inference.storage import versions
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
@@ -73,7 +74,7 @@ def _run(compiled: Any, **options: Any) -> xr.DataTree:
 
 def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progress: bool) -> xr.DataTree:
     options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
-    options["mindepth"] = options.pop("min_depth")
+    options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
     if model._extended:
         from resight.families.graph import starting_values
 
@@ -88,7 +89,7 @@ def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progr
 
 
 def _statistics(trace: xr.DataTree) -> xr.Dataset:
-    return trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
+    return with_arviz_names(trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs())
 
 
 def fit(model: Model, settings: SamplerSettings, seed: int | None, cores: int | None, progress: bool) -> Fit:

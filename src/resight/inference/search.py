@@ -7,6 +7,7 @@ from scipy import linalg, optimize, sparse
 
 from resight.errors import InputError
 from resight.families.model import Model
+from resight.formula.design import triangle
 from resight.formula.priors import REAL, constrain, unconstrain
 from resight.hmm.expression import Array, Expr, Tape, concatenate, linear
 from resight.hmm.program import Program, substitute
@@ -35,7 +36,7 @@ class Space:
                 cells = rate.cells[rate.free]
                 design = sparse.hstack([block.matrix(cells) for block, _ in terms], format="csc")
                 rows = np.sqrt(np.diff(design.indptr))
-                basis[np.ix_(at, at)] = linalg.inv(linalg.cholesky((design.T @ design).toarray())) * rows
+                basis[np.ix_(at, at)] = linalg.solve_triangular(triangle(design), np.diag(rows))
         self.basis = basis.tocsr()
         self.start = self.locate(
             model._join({p.name: np.broadcast_to(p.start, len(p.labels)) for p in model._parameters})

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. docs/files.md gives the format."""
+"""A fit as one netCDF file. docs/results.md gives the format."""
 
 import json
 import platform
@@ -14,9 +14,10 @@ from resight.data.study import Study
 from resight.errors import InputError
 from resight.families.catalogue import construct
 from resight.files import PathLike, replacing
+from resight.inference import migration
 from resight.inference.fit import Fit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def versions() -> dict[str, str]:
@@ -68,6 +69,9 @@ def load_fit(path: PathLike) -> Fit:
         raise InputError(
             f"{path} has format version {found}, and this resight reads up to {FORMAT_VERSION}. Upgrade resight."
         )
+    if found == 1:
+        model = migration.model_from_format_1(model)
+        tree["sample_stats"] = xr.DataTree(migration.with_arviz_names(tree["sample_stats"].to_dataset()))
     tables = {
         name: pd.DataFrame(columns).astype(dict.fromkeys(study["categorical"][name], "category"))
         for name, columns in study["tables"].items()

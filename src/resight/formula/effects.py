@@ -1,0 +1,49 @@
+"""Which of a rate's random effects a prediction leaves out, and how a new season draws them again."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from resight.formula.design import Block
+from resight.formula.predictor import Redrawn, Theta
+from resight.formula.priors import Effects, Parameter
+from resight.formula.rates import Rate
+from resight.formula.syntax import variables_of
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A random effect whose level is not known. `roots` holds the base variables of each piece of its group."""
+
+    block: Block
+    parameter: Parameter
+    roots: list[set[str]]
+
+    def goes_by(self, variable: str) -> bool:
+        return any(variable in roots for roots in self.roots)
+
+    def within(self, *variables: str) -> Block:
+        """Its columns within one level of these variables: for (1 | season:sex) and season, one for each sex."""
+        return self.block.regrouped(self._kept(variables))
+
+    def _kept(self, variables: Collection[str]) -> list[bool]:
+        return [roots.isdisjoint(variables) for roots in self.roots]
+
+    def redraw(self, theta: Theta, rng: np.random.Generator, *variables: str) -> Redrawn:
+        """Values for a new level of these variables. As in the fit, each column's is independent of the others."""
+        prior, kept, block = self.parameter.prior, self._kept(variables), self.within(*variables)
+        assert isinstance(prior, Effects)
+        which_sd = {self.block.shortened(key, kept): k for key, k in zip(self.block.keys, prior.index, strict=True)}
+        return Redrawn(block, rng.normal(0, theta[prior.sd][..., [which_sd[key] for key in block.keys]]))
+
+
+def split_effects(rate: Rate, known: Collection[str]) -> tuple[list[str], list[Effect]]:
+    """The variables of the terms that the `known` ones settle, and the random effects that they leave open."""
+    needed, left_open = [], []
+    for block, parameter in rate.predictor.terms if rate.predictor else ():
+        if all(rate.variables.derivable(variable, known) for variable in variables_of(block.group)):
+            needed += block.variables
+        else:
+            left_open.append(Effect(block, parameter, [rate.variables.roots(p.variables) for p in block.group]))
+    return needed, left_open

@@ -1,0 +1,91 @@
+"""Default priors do not depend on a covariate's origin or unit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import logit
+from studies import cjs, entries, quick_fit
+
+import resight as rs
+from resight.inference.coordinates import log_prior
+
+
+def with_covariates(origin, unit):
+    rng, count = np.random.default_rng(0), len(cjs().animals)
+    values = {"x": rng.normal(size=count).round(1), "z": rng.poisson(2, count), "wet": rng.integers(2, size=count)}
+    return cjs().replace(animals=cjs().animals.assign(**{name: origin + unit * v for name, v in values.items()}))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "x",
+        "wet",
+        "0 + sex + x",
+        "sex * x",
+        "I(x**2) + x",
+        "x + square",
+        "x * z * wet",
+        "season + z + I(z^2) + I(z^3)",
+        "spline(x, knots=2, degree=2)",
+        "x + I(age > 3) + I(age > 3):x",
+    ],
+)
+@pytest.mark.parametrize(("origin", "unit"), [(200, 8), (-0.05, 0.001)])
+def test_the_prior_on_the_rate_is_the_same(formula, origin, unit):
+    def prior_draws(origin, unit):
+        model = rs.MultistateModel(with_covariates(origin, unit), survival=formula, variables={"square": "x * x"})
+        theta = model._split(model._prior_draws(np.random.default_rng(0), 50))
+        cells = model._rates["survival"].cells
+        return model._rates["survival"].predictor(theta, cells)
+
+    np.testing.assert_allclose(prior_draws(origin, unit), prior_draws(0, 1), atol=1e-5)
+
+
+def test_the_prior_is_uniform_at_the_mean_with_a_slope_of_one_and_a_half_an_sd():
+    model = rs.MultistateModel(with_covariates(200, 8), survival="x")
+    x = model._rates["survival"].cells["x"]
+    points = np.random.default_rng(0).normal([0, 0, 0], [10, 0.05, 1], (4, 3))
+    for point in points:
+        intercept, slope, detection = point
+        expected = stats.logistic.logpdf([intercept + slope * x.mean(), detection]).sum()
+        expected += stats.norm(0, 1.5 / x.std(ddof=0)).logpdf(slope)
+        constant = sum(np.sum(p.prior.log_constant()) for p in model._parameters)
+        assert log_prior(model, point).sum() + constant == pytest.approx(expected)
+        graph = model.pymc
+        assert graph.compile_logp(graph.free_RVs)(model._split(point)) == pytest.approx(expected)
+
+
+def test_coefficients_keep_their_meaning_and_users_priors_stay_on_them():
+    study = with_covariates(200, 8)
+    fit = quick_fit(rs.MultistateModel(study, survival="x"))
+    posterior = fit.idata["posterior"]
+    line = posterior["survival_intercept"].squeeze() + 210 * posterior["survival_x"].squeeze()
+    np.testing.assert_allclose(logit(fit.predict("survival", x=210)), line)
+    given = rs.MultistateModel(study, survival={"formula": "x", "priors": {"coefficients": "Normal(0, 3)"}})
+    assert given.parameters["prior"][:2].tolist() == ["Normal(0, 3)"] * 2
+
+
+def test_a_small_study_with_a_length_in_millimetres():
+    """Uncentred, the intercept's prior was so wide that survival went to 1."""
+    design = entries(25, 5)
+    z = np.random.default_rng(0).normal(0, 8, 100).round()
+    design = design.replace(animals=design.animals.assign(length=200 + z, centred=z))
+    study = rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.35}, seed=0)
+    found = [
+        quick_fit(rs.MultistateModel(study, survival=name), draws=1500)
+        .predict("survival", **{name: mean})
+        .quantile([0.1, 0.5, 0.9])
+        for name, mean in {"length": 200, "centred": 0}.items()
+    ]
+    np.testing.assert_allclose(*found, atol=0.025)
+
+
+def test_a_calendar_year_and_its_square():
+    study = cjs().replace(seasons=cjs().seasons.assign(year=pd.Series(range(2001, 2008))))
+    models = [rs.MultistateModel(study, survival=f"{name} + I({name}**2)") for name in ("year", "trend")]
+    assert np.ptp([model.maximize().minus2_log_likelihood for model in models]) < 1e-5
+    np.testing.assert_allclose(
+        *(quick_fit(m, draws=1000).predict("survival", season=2003).mean() for m in models), atol=0.005
+    )
