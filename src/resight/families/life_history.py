@@ -11,11 +11,11 @@ from pydantic import Field
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.data.study import Study
-from resight.errors import InputError
+from resight.errors import InputError, listing
 from resight.families.breeding import STATES, too_young, young_breeders
 from resight.families.markov import Factor, MarkovModel, MarkovSettings
 from resight.families.model import Derived
-from resight.families.query import Query
+from resight.families.query import Query, held_at_means
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE, UNIT
@@ -123,6 +123,14 @@ class LifeHistoryModel(MarkovModel):
             rates += [survival, survival.first_year]
         if (at_entry < 0).any():
             rates.append(self._new("initial_state", "0 + state", "entry", Choice, target="state", levels=STATES))
+        self._beyond_a_cohort = [
+            v for v in ("previous_state", "since_marking") if any(v in rate.roots for rate in rates)
+        ]
+        self._beyond_a_cohort += ["(1 | animal)"] if any(rate.individual for rate in rates) else []
+        if self._beyond_a_cohort:
+            self._notes.append(
+                f"pupping_rate and lifetime_pups cannot carry {listing(self._beyond_a_cohort)}, and are left out. growth() can."
+            )
         self._notes.append("Mortality here includes the loss of all tags, so true survival is higher.")
         return rates
 
@@ -182,10 +190,15 @@ class LifeHistoryModel(MarkovModel):
 
     def _by_age(self, theta: Theta, name: str, ages: np.ndarray) -> Array:
         """A rate as (..., ages, states), averaged over any other variables."""
-        return Query(self, name, {"age": ages, "state": STATES}).mean(theta, len(ages), 2)
+        held = held_at_means(self, self._rates[name])
+        return Query(self, name, {"age": ages, "state": STATES} | {v: held[v] for v in held if v != "age"}).mean(
+            theta, len(ages), 2
+        )
 
     def _derived(self) -> dict[str, Derived]:
         """A cohort followed from tagging to the greatest age in the study."""
+        if self._beyond_a_cohort:
+            return {}
         ages = np.arange(1, int(self._rates["pupping"].cells["age"].max()) + 1)
         first = "first_year_survival" if "first_year_survival" in self._rates else "survival"
         adult = ages >= self._settings.first_breeding_age

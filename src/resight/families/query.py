@@ -1,6 +1,6 @@
 """A rate over a grid of its variables: those that the user gives, and those that are left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -11,12 +11,13 @@ import xarray as xr
 from resight.data.cells import text
 from resight.errors import InputError, listing, unknown
 from resight.families.model import Model
+from resight.formula.effects import Effect, split_effects
 from resight.formula.predictor import Theta
-from resight.formula.priors import Effects
-from resight.formula.syntax import variables_of
+from resight.formula.rates import Rate
 from resight.hmm.expression import Array, scatter
 
 _MOST_LEVELS = 50  # a number with more values than this gets an even grid
+_MOST_LISTED = 12  # and one with more than this is continuous, and held at its mean in a summary
 _MOST_CELLS = 200_000
 
 
@@ -24,13 +25,50 @@ def _many(value: Any) -> bool:
     return isinstance(value, set) or np.ndim(value) > 0
 
 
+def typed(rate: Rate, variable: str, value: Any) -> Any:
+    """The user's value, or values, of a variable, as the rate's cells hold them."""
+    values, table = list(value) if _many(value) else [value], rate.cells
+    values = [one.item() if isinstance(one, xr.DataArray) else one for one in values]
+    if variable not in table and rate.variables.derivable(variable, table.columns):
+        table = rate.variables.add(table, [variable])
+    if variable not in table:  # the model does not use it
+        return pd.array(values)
+    try:
+        if table[variable].dtype != "category":
+            return np.array(values, float)
+        levels = list(table[variable].array.categories)
+        if variable == "season":  # a trend can be carried beyond the study
+            levels = sorted({*levels, *map(int, values)})
+    except (TypeError, ValueError):
+        raise InputError(f"{variable} must be a number, not {value!r}.") from None
+    names = [text(level) for level in levels]
+    for one in (one for one in values if text(one) not in names):
+        raise unknown(f"level of {variable} called", one, names)
+    return pd.Categorical.from_codes([names.index(text(one)) for one in values], levels)
+
+
+def held_at_means(model: Model, rate: Rate) -> dict[str, list[Any]]:
+    """Values for the rate's continuous covariates: the mean, or both ends if a condition splits one.
+
+    A variable that is defined from others follows from them.
+    """
+    variables, held = rate.variables, {}
+    split = variables.sources(rate.compared)
+    continuous = [v for v in rate.fixed_needs if rate.is_graded(v, _MOST_LISTED) and v not in rate.as_factors]
+    for name in variables.sources(continuous):
+        column = variables.add(rate.cells, [name])[name]
+        if name in ("age", "trend") or not rate.is_graded(name, _MOST_LISTED):
+            if name not in rate.fixed_needs:
+                held[name] = column.dropna().drop_duplicates().sort_values().tolist()
+        else:
+            held[name] = [column.min(), column.max()] if name in split else [model._mean_of(name, rate)]
+    return held
+
+
 class Query:
     """The cells for which a rate is wanted, and how to label the answer."""
 
-    def __init__(
-        self, model: Model, name: str, given: Mapping[str, Any], new_season: bool = False, over: Sequence[str] = ()
-    ) -> None:
-        """`over` names base variables that become dimensions in the place of any that derive from them."""
+    def __init__(self, model: Model, name: str, given: Mapping[str, Any], new_season: bool = False) -> None:
         self.rate = rate = model._rate(name)
         if rate.cells.empty:
             raise InputError(f"No animal in this study has a chance of {name}, so there is nothing to predict.")
@@ -42,17 +80,15 @@ class Query:
                 "Give season for one of the study's seasons, or new_season=True for another, but not both."
             )
         self.left_out, self.afresh, needed = self._effects(given, new_season)
-        self.coords = {variable: self._given(variable, value) for variable, value in given.items()}
+        self.coords = {variable: typed(rate, variable, value) for variable, value in given.items()}
         self.scalars = [variable for variable, value in given.items() if not _many(value)]
-        open_roots = rate.variables.roots(set(needed) - given.keys()) - given.keys()
-        for root in filter(open_roots.__contains__, over):
-            self.coords[root] = rate.cells[root].drop_duplicates().sort_values().array
-        looked_up = self._add_dimensions(needed)
+        looked_up = self._add_dimensions(self._untangled(needed, given))
         if "state" not in given and len(self.coords.get("state", ())) == 1:
             self.scalars.append("state")
         cells = self._grid(looked_up)
         # `pupping` alone pairs an age with the state of the season before.
         self.possible = self._reconcile_ages(cells) & (rate.name == "pupping" or model._possible(cells))
+        self.possible &= self._occur_together(cells)
         self.cells = cells[self.possible]
 
     def _grid(self, looked_up: dict[str, str]) -> pd.DataFrame:
@@ -80,42 +116,47 @@ class Query:
         cells["age"] = _look_up(variables.add(table, by_age).sort_values("age"), by_age, "age", cells)
         return np.asarray(cells["age"].notna() | (cells.get("age_class") == "unknown"))
 
-    def _effects(self, given: Mapping[str, Any], new_season: bool) -> tuple[list[str], list[Any], list[str]]:
+    def _effects(self, given: Mapping[str, Any], new_season: bool) -> tuple[list[str], list[Effect], list[str]]:
         """The random effects to leave out, those to draw afresh, and the variables that the rest need."""
         rate = self.rate
         needed = [*filter(None, [getattr(rate, "origin", None)]), *rate.wanted(given), *filter(None, [rate.target])]
-        set_by = {*given, *needed}
-        left_out, afresh = [], []
-        for block, parameter in rate.predictor.terms if rate.predictor else ():
-            group = variables_of(block.group)
-            if all(rate.variables.derivable(variable, set_by) for variable in group):
-                needed += block.variables
-                continue
-            left_out.append(parameter.name)
-            if new_season and "season" in group:
-                afresh.append(parameter)
-                needed += variables_of(block.term) + [variable for variable in group if variable != "season"]
-        return left_out, afresh, list(dict.fromkeys(needed))
+        settled, left_out = split_effects(rate, {*given, *needed})
+        afresh = [effect for effect in left_out if new_season and effect.goes_by("season")]
+        needed += settled + [variable for effect in afresh for variable in effect.within("season").variables]
+        return [effect.parameter.name for effect in left_out], afresh, list(dict.fromkeys(needed))
 
-    def _given(self, variable: str, value: Any) -> Any:
-        values, table = list(value) if _many(value) else [value], self.rate.cells
-        values = [one.item() if isinstance(one, xr.DataArray) else one for one in values]
-        if variable not in table and self.rate.variables.derivable(variable, table.columns):
-            table = self.rate.variables.add(table, [variable])
-        if variable not in table:  # the model does not use it
-            return pd.array(values)
-        try:
-            if table[variable].dtype != "category":
-                return np.array(values, float)
-            levels = list(table[variable].array.categories)
-            if variable == "season":  # a trend can be carried beyond the study
-                levels = sorted({*levels, *map(int, values)})
-        except (TypeError, ValueError):
-            raise InputError(f"{variable} must be a number, not {value!r}.") from None
-        names = [text(level) for level in levels]
-        for one in (one for one in values if text(one) not in names):
-            raise unknown(f"level of {variable} called", one, names)
-        return pd.Categorical.from_codes([names.index(text(one)) for one in values], levels)
+    def _untangled(self, needed: list[str], given: Mapping[str, Any]) -> list[str]:
+        """Two functions of one covariate cannot vary apart, so the covariate takes their place."""
+        variables, found = self.rate.variables, []
+        for name in needed:
+            sources = variables.sources([name])
+            kin = [v for v in needed if v != name and {*sources} & {*variables.sources([v])} - {"age", "state"}]
+            tangled = kin and name in variables.definitions and self.rate.is_graded(name, 2)
+            if tangled and name in given and not all(variables.derivable(v, given) for v in kin):
+                raise InputError(f"{name} and {listing(kin)} cannot vary apart. Give {listing(sources)} instead.")
+            found += (
+                sources if tangled and not variables.derivable(name, {*given, *needed} - {name} | {*given}) else [name]
+            )
+        return list(dict.fromkeys(found))
+
+    def _occur_together(self, cells: pd.DataFrame) -> np.ndarray:
+        """Conditions on one variable, such as `new` and `old`, occur only in some combinations."""
+        variables, possible = self.rate.variables, np.ones(len(cells), bool)
+        names = [
+            v for v in cells if v in variables.definitions and v in self.rate.cells and not self.rate.is_graded(v, 2)
+        ]
+        for root in variables.roots(names) - {"age"}:
+            if len(kin := [name for name in names if root in variables.roots([name])]) > 1:
+                possible &= self.occurring(cells, kin)
+        return possible
+
+    def occurring(self, cells: pd.DataFrame, names: list[str]) -> np.ndarray:
+        """Which cells have a combination of these variables that some animal can be in."""
+        if not names:
+            return np.ones(len(cells), bool)
+        real = self.rate.variables.add(self.rate.cells, [name for name in names if name not in self.rate.cells])
+        asked, real = (pd.MultiIndex.from_frame(table[names].astype(object)) for table in (cells, real))
+        return asked.isin(real)
 
     def _add_dimensions(self, needed: list[str]) -> dict[str, str]:
         """Give each needed variable a dimension, unless it follows from another. Returns those to look up."""
@@ -143,10 +184,8 @@ class Query:
 
     def values(self, theta: Theta, rng: np.random.Generator | None = None, rows: Any = slice(None)) -> Array:
         """The rate in each of `cells`, or in some of them."""
-        theta = {**theta, **dict.fromkeys(self.left_out)}
-        for parameter in self.afresh:
-            assert isinstance(parameter.prior, Effects)
-            theta[f"{parameter.name}_new"] = np.random.default_rng(rng).normal(0, theta[parameter.prior.sd])
+        redrawn = {one.parameter.name: one.redraw(theta, np.random.default_rng(rng), "season") for one in self.afresh}
+        theta = {**theta, **dict.fromkeys(self.left_out), **redrawn}
         return self.rate.at(theta, self.cells.iloc[rows])
 
     def mean(self, theta: Theta, *given: int) -> Array:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from resight.families.model import Model
-from resight.families.query import Query
+from resight.families.query import Query, held_at_means
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array
 
 _SELF_EXPLAINED = ("state", "age_class", "mark", "season")
+_LIFE_COURSE = ("age", "since_marking", "seen_before", "state", "previous_state", "mark", "two_tags", "tags", "side")
 
 
 class Quantity(NamedTuple):
@@ -35,17 +36,33 @@ def _label(rate: str, names: Iterable[str], cell: Iterable[Any]) -> str:
     return f"{rate}[{', '.join(parts)}]" if parts else rate
 
 
+def _kind(root: str) -> str:
+    return "life" if root in _LIFE_COURSE else root if root in ("season", "cohort", "brand", "chip") else "covariate"
+
+
+def _tied(rate: Rate, names: list[str]) -> list[list[str]]:
+    """Sets of variables that limit each other, as age limits state. Any season may go with any age or sex."""
+    kinds = {name: {*map(_kind, rate.variables.roots([name]))} if name != rate.target else {"life"} for name in names}
+    if rate.name == "pupping":  # its state is that of the season before
+        kinds.pop("state", None)
+    every = set().union(*kinds.values())
+    if any(len(own) > 1 for own in kinds.values()) or every >= {"season", "cohort", "life"}:
+        return [list(kinds)]
+    return [[name for name in kinds if kind in kinds[name]] for kind in every]
+
+
 def _summary_query(model: Model, rate: Rate) -> Query:
-    """Every cell of a typical season. A continuous covariate is at its mean, or at both ends if a condition splits it."""
-    numbers = [
-        v for v in rate.fixed_needs if rate.cells[v].dtype != "category" and v not in {"age", "trend", *rate.as_factors}
-    ]
-    held = {
-        v: rate.cells[v].agg(["min", "max"] if v in rate.compared else ["mean"]).tolist()
-        for v in numbers
-        if rate.cells[v].nunique() > 12
-    }
-    return Query(model, rate.name, held)
+    """Every cell of a typical season that an animal can be in, with continuous covariates at their means."""
+    held = held_at_means(model, rate)
+    query = Query(model, rate.name, held)
+    listed = [name for name in query.coords if name not in held or len(held[name]) > 2 or not rate.is_graded(name, 2)]
+    for names in _tied(rate, listed):
+        query.cells = query.cells[query.occurring(query.cells, names)] if len(names) > 1 else query.cells
+    if rate.predictor and not rate.target and not (real := query.occurring(query.cells, listed)).all():
+        # Of the cells that no animal happens to be in, one that no coefficient reaches has no estimate.
+        ones = {p.name: np.ones(len(p.labels)) / np.pi for p in rate.parameters}
+        query.cells = query.cells[real | (query.values(ones) != rate.from_link(0.0))]
+    return query
 
 
 def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Quantity]]:

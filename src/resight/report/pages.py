@@ -25,12 +25,9 @@ def _rate_figures(result: Any, name: str, rows: int) -> Iterator[tuple[str, Any]
     """The rate against each variable that people ask about."""
     rate = result.model._rates[name]
     axes = [default_axis(result, name), *(v for v in ("age", "season") if v in rate.roots)]
-    axes += [
-        v
-        for v in rate.fixed_needs
-        if rate.cells[v].dtype != "category" and rate.cells[v].nunique() > 6 and v != "trend"
-    ]
-    if "age" not in rate.needs:
+    graded = rate.variables.sources(v for v in rate.fixed_needs if rate.is_graded(v, 6))
+    axes += [v for v in graded if rate.is_graded(v, 6) and v != "trend"]
+    if "age" not in [*rate.needs, *graded]:
         axes = [x for x in axes if x != "age"]
     for x in dict.fromkeys(x for x in axes if x and (x != "state" or rows > 1)):
         given = {"age": int(rate.cells["age"].median())} if x == "season" and "age" in rate.needs else {}

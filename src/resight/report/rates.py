@@ -40,6 +40,10 @@ def _is_continuous(rate: Rate, name: str) -> bool:
     return name in rate.cells and rate.cells[name].dtype != "category" and rate.cells[name].nunique() > 6
 
 
+def _middle(result: Any, rate: Rate, name: str) -> float:
+    return float(np.round(rate.cells[name].mean()) if name == "age" else result.model._mean_of(name, rate))
+
+
 def default_axis(result: Any, name: str) -> str | None:
     rate, dims = result.model._rate(name), list(Query(result.model, name, {}).coords)
     if rate.target:
@@ -95,14 +99,17 @@ def estimates(
     results: Mapping[str, Any], name: str, x: str | None, given: dict[str, Any], new_season: bool
 ) -> tuple[xr.DataArray, dict[str, float]]:
     """Quantiles over model and the rate's variables; and the covariates that were held at their means."""
-    given, held = dict(given), {}
+    given = dict(given)
+    held: dict[str, float] = {}
     rates = [result.model._rate(name) for result in results.values()]
     if x and x not in given:
         given[x] = _levels(next((rate for rate in rates if x in rate.cells), rates[0]), x)
     for result, rate in zip(results.values(), rates, strict=True):
         for dim in Query(result.model, name, given).coords.keys() - given.keys():
             if _is_continuous(rate, dim):
-                given[dim] = held[dim] = float(np.round(rate.cells[dim].mean(), 0 if dim == "age" else 8))
+                sources = [v for v in rate.variables.sources([dim]) if v not in given and _is_continuous(rate, v)]
+                held |= {v: _middle(result, rate, v) for v in sources}
+                given |= held
     arrays: Any = [result._quantiles(name, given, new_season) for result in results.values()]
     order = {
         d: list(dict.fromkeys(v for a in arrays if d in a.dims for v in a[d].values.tolist()))
