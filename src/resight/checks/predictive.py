@@ -49,7 +49,7 @@ def run(model: Model, draws: np.ndarray, seed: int | None) -> dict[str, Check]:
         name: [] if isinstance(one, Discrepancy) else [one.measure(model._record)] for name, one in wanted.items()
     }
     for x in draws:
-        replicate = model._replicate(x, rng)
+        replicate = model._replicate_for_checks(x, rng)
         for name, one in wanted.items():
             values[name].append(
                 one.measure(x, replicate, rng) if isinstance(one, Discrepancy) else one.measure(replicate)

@@ -93,7 +93,7 @@ class _Histories:
         kinds = [record[name][i, t] for name in self.model._reveals] + [
             record[name][i, t] > 0 for name in by if name in record
         ]
-        kinds.append(self.alike[self.model._contexts.at(record["seen"], i, t)])
+        kinds.append(self.alike[self.model._contexts.at(record, i, t)])
         return i, t, distinct(t, self.model._simulator.brand[i, t], *kinds)[0]
 
     def dispersion(self, record: Record) -> float:

@@ -112,7 +112,7 @@ class BreedingModel(ResightingModel):
         return steps | ({self._tags.factor: self._tags.step(theta, cells)} if self._tags else {})
 
     def _columns(self, record: Record) -> dict[str, Any]:
-        return super()._columns(record) | Tags.columns(record)
+        return super()._columns(record) | (self._tags.columns(record) if self._tags else {})
 
     def _facts(self) -> dict[str, str]:
         settings = self._settings

@@ -19,7 +19,7 @@ from resight.data.study import Study
 from resight.errors import InputError, listing
 from resight.families import simulation
 from resight.families.model import Model, ModelSettings
-from resight.families.occasions import Contexts, Occasions
+from resight.families.occasions import RETAGGED, Contexts, Occasions
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.formula.settings import AgeClasses, RateSettings
@@ -66,7 +66,7 @@ class MarkovModel(Model):
     _factors: dict[str, Factor]
     _record: Record  # holds `seen`, and counts that are 0 where the animal is not seen
     _reveals: dict[str, tuple[str, np.ndarray]]  # a recorded column: its factor, and its code at each level
-    _if_seen: Mapping[str, np.ndarray] = {}
+    _releases: Sequence[np.ndarray] = ()  # for each level of the tags, where a retagging may release an animal with it
 
     def _describe(self) -> list[Rate]:
         raise NotImplementedError
@@ -118,8 +118,10 @@ class MarkovModel(Model):
             raise InputError(f"The model has {np.prod(shape)} states, and the limit is {MOST_STATES}. Merge some.")
         self._codes = dict(zip(self._factors, np.indices(shape).reshape(len(shape), -1), strict=True))
         self._living = int(np.prod(shape))
-        nodes, self._weights = _quadrature([rate.name for rate in rates if rate.individual], settings.quadrature)
-        self._contexts = Contexts(self._occasions, needed - {*self._state_variables}, self._if_seen, nodes)
+        nodes, self._weights = quadrature([rate.name for rate in rates if rate.individual], settings.quadrature)
+        self._contexts = Contexts(
+            self._occasions, needed - {*self._state_variables}, self._record.get(RETAGGED), self._releases, nodes
+        )
         if len(self._contexts.table) * (self._living + 1) ** 2 > MOST_CELLS:
             raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
         return rates
@@ -154,7 +156,7 @@ class MarkovModel(Model):
     def _entries(self) -> tuple[np.ndarray, pd.DataFrame, dict[str, np.ndarray]]:
         """The kind of entry of each (animal, quadrature node); and each kind's context and known levels."""
         i, node = np.divmod(np.arange(len(self._units) * self._contexts.width), self._contexts.width)
-        context = self._contexts.at(self._record["seen"], i, self._occasions.first[i], node)
+        context = self._contexts.at(self._record, i, self._occasions.first[i], node)
         kind, first = distinct(context, *(factor.at_entry[i] for factor in self._factors.values()))
         known = {name: factor.at_entry[i[first]] for name, factor in self._factors.items()}
         return kind.reshape(len(self._units), -1), self._contexts.table.iloc[context[first]], known
@@ -173,7 +175,7 @@ class MarkovModel(Model):
         """The (context, living state) cells that can be left, observed, and entered."""
         occasions, contexts = self._occasions, self._contexts
         variants = contexts.variants.reshape(-1, *occasions.active.shape) * contexts.width
-        going_on = occasions.active & (np.arange(len(occasions.seasons)) < occasions.last[:, None])
+        going_on = occasions.going_on
         masks = np.zeros((4, len(contexts.table), self._living), bool)
         masks[3, variants[:, going_on]] = True
         moves = self._moves(None, masks[3])[:, :-1, :-1] > 0
@@ -228,7 +230,7 @@ class MarkovModel(Model):
         occasions, contexts, width = self._occasions, self._contexts, self._contexts.width
         sequence, t = np.nonzero(np.repeat(occasions.active, width, axis=0))
         i, node = np.divmod(sequence, width)
-        entry, context = occasions.entry[i, t], contexts.at(record["seen"], i, t, node)
+        entry, context = occasions.entry[i, t], contexts.at(record, i, t, node)
         step, emission = np.full((2, len(self._units) * width, len(occasions.seasons)), -1)
         step[sequence, t] = np.where(entry, len(contexts.table) + self._entries[0][i, node], np.roll(context, 1))
         assigned = (record["seen"][i, t] == 1) & (~entry | (self._factors["state"].at_entry[i] < 0))
@@ -288,10 +290,15 @@ class MarkovModel(Model):
     def _replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         return self._simulator.replicate(self._matrices_at(x), rng)
 
+    def _replicate_for_checks(self, x: np.ndarray, rng: np.random.Generator) -> Record:
+        return self._simulator.with_real_losses(self._matrices_at(x), rng)
+
     def _outcome(self, record: Record) -> np.ndarray:
         return record["seen"].sum(1, dtype=np.int16) - 1
 
     def _outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self._releases or self._simulator.losses:
+            return super()._outcomes(draws, rng)
         return self._simulator.resightings(draws, rng)
 
     def _as_study(self, record: Record) -> Study:
@@ -302,6 +309,18 @@ class MarkovModel(Model):
 
     def _unpack(self, array: np.ndarray) -> Record:
         return {name: array[..., k].astype(int) for k, name in enumerate(self._record)}
+
+    def _mean_of(self, name: str, rate: Rate) -> float:
+        """Over the animals; or for one that changes, over the seasons in which the rate applies to each."""
+        if rate.variables.roots([name]) == {"season"}:
+            return super()._mean_of(name, rate)
+        if name in self.study.animals:
+            return float(self.study.animals[name].mean())
+        if name in self._occasions.sighting_covariates():
+            return float(self.study.sightings[name].mean())
+        occasions = self._occasions
+        followed = {"interval": occasions.going_on, "entry": occasions.entry}.get(rate.timing, occasions.watched)
+        return float(np.nanmean(occasions.values(name, *np.nonzero(followed))))
 
     def _sample_size(self) -> int:
         """Releases, as program MARK counts them."""
@@ -320,7 +339,7 @@ class MarkovModel(Model):
         }
 
 
-def _quadrature(rates: list[str], points: int) -> tuple[pd.DataFrame, np.ndarray]:
+def quadrature(rates: list[str], points: int) -> tuple[pd.DataFrame, np.ndarray]:
     """Gauss-Hermite nodes and weights for an independent standard normal effect on each of `rates`."""
     if len(rates) > 2:
         raise InputError(f"At most two rates may have (1 | animal), but {listing(rates)} do.")

@@ -1,7 +1,7 @@
 """A study laid out as animals × seasons, and the distinct contexts in which rates must be computed."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -17,6 +17,7 @@ from resight.formula.syntax import parse_expression
 from resight.formula.variables import Variables, as_variable
 
 _DERIVED = ("age_class", "trend")
+RETAGGED = "retagged"  # a recorded column: 0, or 1 more than the level of the tags with which an animal is released
 
 
 class Occasions:
@@ -36,6 +37,7 @@ class Occasions:
         time = np.arange(len(self.seasons))
         self.entry = time == self.first[:, None]
         self.active = (time >= self.first[:, None]) & (time <= self.last[:, None])
+        self.going_on = self.active & (time < self.last[:, None])  # followed to the next season
         self.watched = self.active & ~self.entry & self.surveyed
         if study.unsearched is not None:
             self.watched &= self.grid(np.ones(len(study.unsearched)), 0, study.unsearched) == 0
@@ -70,7 +72,8 @@ class Occasions:
         barred = dict.fromkeys(self._extra("sightings"), "a column of sightings exists only when the animal is seen.")
         barred["animal"] = "write (1 | animal) for a random effect of the individual."
         if np.isnan(self.birth).all():
-            barred |= dict.fromkeys(["age", "age_class", "cohort"], "animals has no birth_season. Try since_marking.")
+            cure = "Try since_marking. RMark's age and cohort are factors: C(since_marking) and C(first_season)."
+            barred |= dict.fromkeys(["age", "age_class", "cohort"], f"animals has no birth_season. {cure}")
             base = [name for name in base if name not in ("age", "cohort") or counts[name] > 1]
         pieces = {}
         for name, text in definitions.items():
@@ -119,21 +122,30 @@ class Occasions:
 class Contexts:
     """The distinct values that `names` take over all occasions, whatever each animal's history turns out to be.
 
-    `if_seen` holds variables, as (animals, seasons), that are −1 unless the animal is seen in that season.
+    `retagged` is that column of the real record, and `releases` says for each level of the tags where, by (animal,
+    season), a resighted animal may be released with it. The variable `_released` is that level, or else −1.
     `nodes` repeats each context for every point of a quadrature over individual effects.
     """
 
     def __init__(
-        self, occasions: Occasions, names: Collection[str], if_seen: Mapping[str, np.ndarray], nodes: pd.DataFrame
+        self,
+        occasions: Occasions,
+        names: Collection[str],
+        retagged: np.ndarray | None,
+        releases: Sequence[np.ndarray],
+        nodes: pd.DataFrame,
     ) -> None:
         i, t = np.nonzero(occasions.active)
         found = {name: occasions.values(name, i, t) for name in {"season", *names}}
         table = pd.DataFrame({name: values for name, values in found.items() if values is not None})
         entry, just_marked = occasions.entry[i, t], occasions.entry[i, t - 1] & (t > 0)
-        shape = (1 + ("seen_before" in names), 1 + bool(if_seen))
+        shape = (1 + ("seen_before" in names), 1 + len(releases))
         variants = []
         for before, now in product(*map(range, shape)):
-            extra = {name: np.where(entry | bool(now), values[i, t], -1) for name, values in if_seen.items()}
+            extra = {}
+            if retagged is not None:
+                later = np.where(releases[now - 1][i, t], now - 1, -1) if now else -1
+                extra["_released"] = np.where(entry, retagged[i, t] - 1, later)
             if "seen_before" in names:
                 extra["seen_before"] = 1.0 * (~entry & (just_marked | (bool(before) & occasions.surveyed[t - 1])))
             variants.append(table.assign(**extra))
@@ -148,7 +160,14 @@ class Contexts:
         self.variants = np.full((*shape, *occasions.active.shape), -1, np.int32)
         self.variants[..., i, t] = index.reshape(*shape, -1)
 
-    def at(self, seen: np.ndarray, i: np.ndarray, t: Any, node: Any = 0) -> np.ndarray:
-        """The contexts of animals `i` in seasons `t`, given when each was seen."""
-        before, now = (np.minimum(seen[i, t - lag], self.variants.shape[1 - lag] - 1) for lag in (1, 0))
+    def at(self, record: Mapping[str, np.ndarray], i: np.ndarray, t: Any, node: Any = 0) -> np.ndarray:
+        """The contexts of animals `i` in seasons `t`, given when each was seen and retagged."""
+        return self.of_rows(record, i, i, t, node)
+
+    def of_rows(
+        self, record: Mapping[str, np.ndarray], rows: np.ndarray, i: np.ndarray, t: Any, node: Any
+    ) -> np.ndarray:
+        """The same, where the histories of animals `i` stand in those `rows` of the record."""
+        before = np.minimum(record["seen"][rows, t - 1], len(self.variants) - 1)
+        now = record[RETAGGED][rows, t] if RETAGGED in record else 0
         return self.variants[before, now, i, t] * self.width + node

@@ -1,4 +1,4 @@
-"""New histories from a hidden Markov model, with the real entries, and unrecorded as the real ones are."""
+"""New histories from a hidden Markov model, with the real entries, and kept as the real crew keeps them."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from resight.data.study import Study
+from resight.families.habits import Habits, Losses
+from resight.families.occasions import RETAGGED
 from resight.hmm.expression import concatenate, exp, scatter
 from resight.hmm.paths import choose
 from resight.hmm.program import Program
@@ -16,53 +18,97 @@ if TYPE_CHECKING:
     from resight.families.markov import MarkovModel, Matrices, Record
 
 
+_ROUNDS, _AT_ONCE = 12, 4000  # of trying for histories that end as the real ones do, and tries in each
+
+
 class Simulator:
-    def __init__(self, model: MarkovModel) -> None:
-        self.model = model
-        occasions, real = model._occasions, model._record
-        # Which cells are left empty is copied from a real resighting: of the same season and brand if there is one.
+    """`habits` are the crew's in the model's own study, unless others are given."""
+
+    def __init__(self, model: MarkovModel, habits: Habits | None = None) -> None:
+        self.model, occasions = model, model._occasions
+        self.habits = habits or Habits.of(occasions, model._record)
+        self.losses = Losses.of(occasions, model._record["seen"])
         i, t = np.nonzero(occasions.active)
         self.brand = np.zeros(occasions.active.shape, int)
         self.brand[i, t] = occasions.values("brand", i, t)
-        i, t = np.nonzero(occasions.watched & (real["seen"] == 1))
-        self.recorded = {name: np.append(real[name][i, t] >= 0, True) for name in model._reveals}
-        self.donors = {}
-        for brand, time in np.ndindex(2, len(occasions.seasons)):
-            alike = self.brand[i, t] == brand
-            choices = map(np.flatnonzero, (alike & (t == time), alike, t >= 0))
-            self.donors[brand, time] = next((rows for rows in choices if len(rows)), np.array([-1]))
 
     def replicate(self, matrices: Matrices, rng: np.random.Generator) -> Record:
-        model, real = self.model, self.model._record
-        occasions, contexts = model._occasions, model._contexts
-        record = {name: np.where(occasions.entry, real[name], -(name in model._reveals)) for name in real}
-        node = rng.choice(len(model._weights), len(model._units), p=model._weights)
-        kind = model._entries[0][np.arange(len(node)), node]
-        state = choose(matrices.transitions[len(contexts.table) + kind, 0], rng)
-        for t in range(len(occasions.seasons)):
-            i = np.flatnonzero(occasions.active[:, t] & ~occasions.entry[:, t] & (state < model._living))
-            state[i] = choose(matrices.transitions[contexts.at(record["seen"], i, t - 1, node[i]), state[i]], rng)
+        """A history for each animal, which ends where the real one does, seen then or not."""
+        return self._histories(np.arange(len(self.model._units)), matrices, rng)
 
-            i = np.flatnonzero(occasions.watched[:, t] & (state < model._living))
-            context = contexts.at(record["seen"], i, t, node[i])
-            given = {name: values[context, state[i]] for name, values in matrices.observation.items()}
-            for name, values in model._observe(given, t, rng).items():
-                record[name][i, t] = values
+    def with_real_losses(self, matrices: Matrices, rng: np.random.Generator) -> Record:
+        """Histories given the real losses on capture: a lost animal is seen then, and no other sighting ends in one.
 
-            i = np.flatnonzero(record["seen"][:, t])
-            donor = np.choose(self.brand[i, t], [rng.choice(self.donors[brand, t], len(i)) for brand in (0, 1)])
-            entry = occasions.entry[i, t]
-            for name, (factor, shown) in model._reveals.items():
-                recorded = np.where(entry, real[name][i, t] >= 0, self.recorded[name][donor])
-                if name == "status" and "assignment" in given:
-                    chance = matrices.observation["assignment"][contexts.at(record["seen"], i, t, node[i]), state[i]]
-                    conditional = entry & (model._factors["state"].at_entry[i] >= 0)
-                    recorded = np.where(conditional, recorded, rng.random(len(i)) < chance)
-                record[name][i, t] = np.where(recorded, shown[model._codes[factor][state[i]]], -1)
+        Each animal's is drawn until that holds. The few for which it never does keep their real history.
+        """
+        if not self.losses:
+            return self.replicate(matrices, rng)
+        occasions, lost = self.model._occasions, self.losses.animals
+        record = {name: values.copy() for name, values in self.model._record.items()}
+        waiting = np.arange(len(lost))
+        for _ in range(_ROUNDS):
+            tries = np.repeat(waiting, np.clip(_AT_ONCE // len(waiting), 1, 100))
+            drawn = self._histories(tries, matrices, rng)
+            released = (drawn["seen"] == 1) & occasions.watched[tries] & occasions.going_on[tries]
+            spared = rng.random(len(tries)) < np.where(released, 1 - self.losses.at_resighting, 1).prod(1)
+            fits = spared & (~lost[tries] | (drawn["seen"][np.arange(len(tries)), occasions.last[tries]] == 1))
+            done, first = np.unique(tries[fits], return_index=True)
+            for name, values in drawn.items():
+                record[name][done] = values[fits][first]
+            if not (waiting := np.setdiff1d(waiting, done)).size:
+                break
         return record
 
+    def _histories(self, animals: np.ndarray, matrices: Matrices, rng: np.random.Generator) -> Record:
+        """A record with a row for each of `animals`, which may repeat."""
+        model, occasions, contexts = self.model, self.model._occasions, self.model._contexts
+        entry, active, watched = (mask[animals] for mask in (occasions.entry, occasions.active, occasions.watched))
+        record = {n: np.where(entry, real[animals], -(n in model._reveals)) for n, real in model._record.items()}
+        node = rng.choice(len(model._weights), len(animals), p=model._weights)
+        state = choose(matrices.transitions[len(contexts.table) + model._entries[0][animals, node], 0], rng)
+
+        def context(rows: np.ndarray, t: int) -> np.ndarray:
+            return contexts.of_rows(record, rows, animals[rows], t, node[rows])
+
+        for t in range(len(occasions.seasons)):
+            rows = np.flatnonzero(active[:, t] & ~entry[:, t] & (state < model._living))
+            state[rows] = choose(matrices.transitions[context(rows, t - 1), state[rows]], rng)
+
+            rows = np.flatnonzero(watched[:, t] & (state < model._living))
+            here = context(rows, t)
+            given = {name: values[here, state[rows]] for name, values in matrices.observation.items()}
+            for name, values in model._observe(given, t, rng).items():
+                record[name][rows, t] = values
+
+            rows = np.flatnonzero(record["seen"][:, t])
+            told = matrices.observation["assignment"][context(rows, t), state[rows]] if "assignment" in given else None
+            for name, values in self._written_down(animals[rows], state[rows], t, told, rng).items():
+                record[name][rows, t] = values
+        return record
+
+    def _written_down(
+        self, i: np.ndarray, state: np.ndarray, t: int, told: np.ndarray | None, rng: np.random.Generator
+    ) -> Record:
+        """What the crew records of animals `i`, seen in these states. `told` is the chance that it tells the status."""
+        model, real = self.model, self.model._record
+        if not model._reveals:
+            return {}
+        entry, brand, found = model._occasions.entry[i, t], self.brand[i, t], {}
+        usual = self.habits.recorded(model._reveals, t, brand, rng)
+        for name, (factor, shown) in model._reveals.items():
+            recorded = np.where(entry, real[name][i, t] >= 0, usual[name])
+            if name == "status" and told is not None:
+                conditional = entry & (model._factors["state"].at_entry[i] >= 0)
+                recorded = np.where(conditional, recorded, rng.random(len(i)) < told)
+            found[name] = np.where(recorded, shown[model._codes[factor][state]], -1)
+        if RETAGGED in real:
+            retagged = self.habits.retagged(found, t, brand, rng)
+            offered = np.array([np.ones(len(i), bool), *(where[i, t] for where in model._releases)])
+            found[RETAGGED] = np.where(entry, real[RETAGGED][i, t], retagged * offered[retagged, np.arange(len(i))])
+        return found
+
     def resightings(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """How many seasons each animal is seen again, in one replicate for each draw."""
+        """How many seasons each animal is seen again, in one replicate for each draw, if none is retagged."""
         from resight.hmm.counting import count_emissions
 
         model, contexts, (transitions, observation) = self.model, self.model._contexts, self.model._matrices
@@ -78,7 +124,7 @@ class Simulator:
             arrays = (
                 moves.reshape(transitions.shape),
                 emits.reshape(seen.shape),
-                contexts.variants,
+                contexts.variants[:, 0],
                 model._occasions.watched,
             )
             counts.append(count_emissions(*arrays, entry, node, contexts.width, int(rng.integers(2**32))))
@@ -89,9 +135,6 @@ class Simulator:
         i, t = np.nonzero((record["seen"] == 1) & (occasions.has_row | ~occasions.entry))
         columns = {"animal": np.array(model._units)[i], "season": occasions.seasons[t]}
         columns |= model._columns({name: column[i, t] for name, column in record.items()})
-        real = model.study.sightings
-        if model._if_seen:
-            columns["tags_released"] = occasions.grid(real["tags_released"].astype(float), np.nan)[i, t]
         for name in (name for name in occasions.sighting_covariates() if name in model._contexts.table):
             columns[name] = np.asarray(occasions.values(name, i, t))
         return model.study._simulated(sightings=pd.DataFrame(columns))

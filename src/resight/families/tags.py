@@ -12,6 +12,7 @@ from scipy.special import comb
 from resight.data.consistency import check_tags, column
 from resight.data.faults import Faults, unnumbered
 from resight.families.markov import Factor, Record
+from resight.families.occasions import RETAGGED
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
 from resight.hmm.expression import Array, exp, stack, where, xlog
@@ -61,8 +62,9 @@ class Tags:
         at_entry = len(levels) - 1 - fits[:, ::-1].argmax(1)
         if released.notna().any():
             level = _released_side(sightings, sides, released) if sides else released
-            model._if_seen = {"_released": occasions.grid(level, -1)}
-            tagged = model._if_seen["_released"][occasions.entry] >= 0
+            model._record[RETAGGED] = retagged = occasions.grid(level, -1) + 1
+            model._releases = self._releases(model, retagged, at_entry)
+            tagged = retagged[occasions.entry] > 0
         else:
             tagged = np.zeros(len(fits), bool)
         known = occasions.newborn | tagged
@@ -82,6 +84,17 @@ class Tags:
                 model._new("initial_tags", f"0 + {self.factor}", "entry", Choice, target=self.factor, levels=levels)
             )
         model._factors[self.factor] = Factor(levels, at_entry, "initial_tags")
+
+    def _releases(self, model: MarkovModel, retagged: np.ndarray, at_entry: np.ndarray) -> list[np.ndarray]:
+        """For each level, where a replicate may release an animal with it: anywhere, if the crew gave that many tags."""
+        given, offered = self.count[retagged[retagged > 0] - 1], []
+        for level, number in enumerate(self.count):
+            where = np.full(retagged.shape, number in given)
+            if model._settings.conventions == 1:  # a fit of that format has parameters only for what did happen
+                borne = np.maximum.accumulate(np.where(retagged > 0, self.count[retagged - 1], 0), axis=1)
+                where &= (retagged == level + 1) | (np.maximum(borne, self.count[at_entry][:, None]) >= number)
+            offered.append(where)
+        return offered
 
     def annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
         level = cells[self.factor].array
@@ -104,11 +117,12 @@ class Tags:
         on_right = where(side == 3, lost, 1.0 * (side == 2))
         return stack([kept[:, 0], kept[:, 1] * (1 - on_right), kept[:, 1] * on_right, kept[:, 2]])
 
-    @staticmethod
-    def columns(record: Record) -> dict[str, Any]:
+    def columns(self, record: Record) -> dict[str, Any]:
         found = {name: np.array(["lost", "present", None])[record[name]] for name in _SHOWN if name in record}
         if "tags" in record:
             found["tags"] = pd.arrays.IntegerArray(record["tags"], record["tags"] < 0)
+        if RETAGGED in record:
+            found["tags_released"] = pd.arrays.IntegerArray(self.count[record[RETAGGED] - 1], record[RETAGGED] == 0)
         return found
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 from numba import njit
 
+from resight.hmm.caching import can_cache
 
-@njit(cache=True)
+
+@njit(cache=can_cache())
 def count_emissions(
     transitions: np.ndarray,
     emits: np.ndarray,
@@ -17,29 +19,25 @@ def count_emissions(
 ) -> np.ndarray:
     """Each sequence's number of emissions after its first step. The last state is silent and never left.
 
-    `emits` is the chance of one, by (context, state). `context[before, now, sequence, step]`, times `width` plus
-    `node`, depends on whether the last two steps emitted, and is negative outside the sequence. `entry` is the
-    matrix that holds its initial distribution. Nothing is emitted where `watched[sequence, step]` is false.
+    `emits` is the chance of one, by (context, state), wherever `watched[sequence, step]`. `context[before, sequence,
+    step]`, times `width` plus `node`, depends on whether the last step emitted, and is negative outside the sequence.
+    `entry` is the matrix that holds its initial distribution.
     """
     np.random.seed(seed)
-    befores, nows, sequences, steps = context.shape
+    befores, sequences, steps = context.shape
     counts, silent = np.zeros(sequences, np.int16), transitions.shape[1] - 1
     for i in range(sequences):
         matrix, state, before, begun = entry[i], 0, 0, False
         for t in range(steps):
-            if context[0, 0, i, t] < 0:
+            if context[0, i, t] < 0:
                 continue
             left, old, state = np.random.random(), state, 0
             while state < silent and (left := left - transitions[matrix, old, state]) >= 0:
                 state += 1
             if state == silent:
                 break
-            chance = emits[context[before, 0, i, t] * width + node[i], state] if watched[i, t] else 0.0
-            now = int(not begun or np.random.random() < chance)
+            matrix = context[before, i, t] * width + node[i]
+            now = int(not begun or (watched[i, t] and np.random.random() < emits[matrix, state]))
             counts[i] += now * begun
-            matrix, before, begun = (
-                context[before, min(now, nows - 1), i, t] * width + node[i],
-                min(now, befores - 1),
-                True,
-            )
+            before, begun = min(now, befores - 1), True
     return counts

@@ -1,0 +1,46 @@
+"""Replicates are kept as the real crew keeps its records."""
+
+import numpy as np
+import pytest
+from mixtures import Mixture
+from studies import quietly
+
+import resight as rs
+
+
+def maximum(*features, per_season=150):
+    mixture = Mixture(frozenset(features), 0)
+    return quietly(mixture.model(mixture.study(per_season)).maximize)
+
+
+def test_replicates_follow_the_rule_for_retagging():
+    """The crew retags 70% of the animals that it finds with one tag, and no others."""
+    best = maximum("tags", "retagging")
+    rows = best.model.simulate(best.parameters, seed=0).sightings
+    assert rows.groupby("tags")["tags_released"].apply(lambda c: c.notna().mean()).to_dict() == pytest.approx(
+        {1: 0.7, 2: 0}, abs=0.06
+    )
+    assert best.check(150)["passed"].all()
+
+
+def test_replicates_keep_the_real_losses_on_capture():
+    best = maximum("losses", per_season=400)
+    model, rng = best.model, np.random.default_rng(0)
+    lost = best.study.animals["last_season"].fillna(2008).to_numpy(int) - 2001
+    seen = [model._replicate_for_checks(best._x, rng)["seen"] for _ in range(20)]
+    assert all(one[np.flatnonzero(lost < 7), lost[lost < 7]].all() for one in seen)
+    totals = [one.sum() for one in seen]
+    assert np.mean(totals) == pytest.approx(len(best.study.sightings), abs=np.std(totals) * 2) and np.std(totals) > 10
+    assert best.check(100)["passed"].all()
+
+
+def test_a_design_keeps_the_states_and_counts_of_pups_without_entry_rows():
+    full = Mixture(frozenset({"states", "unrecorded", "counts", "tags"}), 0)
+    study = full.study()
+    later = study.sightings.merge(study.animals[["animal", "first_season"]]).query("season > first_season")
+    truth = {"survival": 0.8, "breeding": 0.5, "detection": 0.1, "tag_loss": 0.1}
+    widths = [
+        rs.design_study(full.model(one), truth, 60, 6, [1, 3], replicates=3, cores=1, progress=False).table["width"]
+        for one in (study, study.replace(sightings=later.drop(columns="first_season")))
+    ]
+    np.testing.assert_allclose(*widths, rtol=0.15)

@@ -1,0 +1,122 @@
+"""Simulated studies that mix features at random, each with its true model. They use none of resight's own simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import resight as rs
+
+FEATURES = (
+    "states",
+    "unrecorded",
+    "tags",
+    "retagging",
+    "counts",
+    "intervals",
+    "memory",
+    "covariate",
+    "square",
+    "year_effects",
+    "animal_effects",
+    "losses",
+    "unsearched",
+)
+_NEEDS = {"unrecorded": "states", "memory": "states", "retagging": "tags", "square": "covariate"}
+SEASONS, DAYS, FIRST_BREEDING = 8, 10, 2
+
+
+@dataclass(frozen=True)
+class Mixture:
+    features: frozenset[str]
+    seed: int
+
+    @classmethod
+    def draw(cls, seed):
+        rng = np.random.default_rng([seed, 11])
+        chosen = {name for name in FEATURES if rng.random() < (0.65 if name in _NEEDS.values() else 0.45)}
+        return cls(frozenset(name for name in chosen if _NEEDS.get(name, name) in chosen), seed)
+
+    def __contains__(self, feature):
+        return feature in self.features
+
+    def __str__(self):
+        return "+".join(name for name in FEATURES if name in self) or "plain"
+
+    @property
+    def settings(self):
+        survival = ["C(age > 0)", *self._if("covariate", "length"), *self._if("square", "length2")]
+        found = {
+            "survival": " + ".join(survival + self._if("year_effects", "(1 | season)")),
+            "detection": "0 + site",
+            "first_breeding_age": FIRST_BREEDING,
+            "independent_tags": True,
+            "variables": {"length2": "length**2"},
+            "quadrature": 15,
+        }
+        rate = "breeding" if "states" in self else "detection"
+        found["breeding"] = "state" + (" + I(previous_state == 'breeder')" if "memory" in self else "")
+        found[rate] += " + (1 | animal)" if "animal_effects" in self else ""
+        return {name: value for name, value in found.items() if name != "breeding" or "states" in self}
+
+    def _if(self, feature, term):
+        return [term] if feature in self else []
+
+    def survival(self, age, z, year):
+        slopes = ("covariate" in self) * 0.4 * z - ("square" in self) * 0.2 * z**2
+        return expit(0.7 + 1.2 * (age > 0) + slopes + year)
+
+    def breeding(self, age, state, before, own):
+        """Of a survivor, who is `age` and in `state` now."""
+        return (age + 1 >= FIRST_BREEDING) * expit(-0.3 + state + ("memory" in self) * 0.9 * before + own)
+
+    def study(self, per_season=60):
+        rng = np.random.default_rng([self.seed, 12])
+        first = np.repeat(np.arange(SEASONS - 1), per_season)
+        count = len(first)
+        z, site = rng.normal(size=count).round(1), rng.integers(2, size=count)
+        own = rng.normal(0, 0.8 * ("animal_effects" in self), count)
+        years = rng.normal(0, 0.4 * ("year_effects" in self), SEASONS)
+        midpoint = np.arange(SEASONS) + rng.uniform(-0.25, 0.25, SEASONS) * ("intervals" in self)
+        alive, last = np.ones(count, bool), np.full(count, np.nan)
+        state, before, tags = np.zeros(count, int), np.zeros(count, int), np.full(count, 2)
+        sightings, unsearched = [], []
+        for t in range(SEASONS):
+            moving, age = first < t, t - 1 - first
+            stays = self.survival(age, z, years[t]) ** (midpoint[t] - midpoint[t - 1] if t else 1)
+            alive &= ~moving | (rng.random(count) < stays)
+            bred = rng.random(count) < self.breeding(age, state, before, own)
+            state, before = np.where(moving, bred, 0), state
+            tags = np.where(moving & ("tags" in self), rng.binomial(tags, 0.85), tags)
+            skipped = moving & ("unsearched" in self) & (rng.random(count) < 0.15)
+            chance = expit((-2.2 if "counts" in self else 0.3) + 0.5 * site + own * ("states" not in self))
+            days = rng.binomial(DAYS if "counts" in self else 1, chance) * (moving & alive & (tags > 0) & ~skipped)
+            seen = (days > 0) | (first == t)
+            retagged = seen & (tags == 1) & ("retagging" in self) & (rng.random(count) < 0.7)
+            blank = moving & ("unrecorded" in self) & (rng.random(count) < 0.4)
+            rows = {"animal": np.arange(count).astype(str), "season": 2001 + t}
+            unsearched.append(pd.DataFrame(rows)[skipped])
+            rows |= {"days_seen": np.maximum(days, 1)} if "counts" in self else {}
+            rows |= (
+                {"status": np.where(blank, None, np.where(state, "breeder", "nonbreeder"))} if "states" in self else {}
+            )
+            rows |= {"tags": tags} if "tags" in self else {}
+            rows |= {"tags_released": np.where(retagged, 2, np.nan)} if "retagging" in self else {}
+            sightings.append(pd.DataFrame(rows)[seen])
+            tags = np.where(retagged, 2, tags)
+            lost = seen & ("losses" in self) & (rng.random(count) < 0.12)
+            alive, last = alive & ~lost, np.where(lost, 2001 + t, last)
+        animals = {"animal": np.arange(count).astype(str), "first_season": 2001 + first, "birth_season": 2001 + first}
+        animals |= {"length": 200 + 8 * z, "site": np.where(site, "south", "north")}
+        seasons = {"season": 2001 + np.arange(SEASONS)} | ({"field_days": DAYS} if "counts" in self else {})
+        return rs.Study(
+            pd.DataFrame(animals | ({"last_season": last} if "losses" in self else {})),
+            pd.concat(sightings),
+            pd.DataFrame(seasons | ({"midpoint": 2001 + midpoint} if "intervals" in self else {})),
+            unsearched=pd.concat(unsearched) if "unsearched" in self else None,
+            simulated=True,
+        )
+
+    def model(self, study, **changes):
+        return rs.BreedingModel(study, **self.settings | changes)
