@@ -6,7 +6,8 @@ from studies import cjs, quick_fit, quietly
 import resight as rs
 from resight.examples import sea_lion_design
 from resight.formula.values import resolve
-from resight.population.growth import Life
+from resight.population.life import Life
+from resight.population.renewal import equilibrium
 
 SETTINGS = {"survival": "0 + age_class:state", "age_classes": [0, 4], "first_breeding_age": 4}
 TRUTH = {
@@ -53,7 +54,7 @@ def test_elasticities_equal_finite_differences(best, age, state):
     for k, name in enumerate(["survival", "breeding"]):
         rates = [np.repeat(rate, 2, axis=0) for rate in life.rates()(best.model._split(best._x[None]))]
         rates[k][:, age, state] *= np.exp([1e-5, -1e-5])
-        up, down = np.log(life.equilibrium(*rates)[0])
+        up, down = np.log(equilibrium(life, *rates)[0])
         assert growth[f"{name}_elasticity"][age, state].item() == pytest.approx((up - down) / 2e-5, abs=1e-8)
 
 
@@ -87,7 +88,7 @@ def test_a_pupping_fit_needs_its_tag_loss():
 def test_pup_counts_narrow_growth_and_a_conflict_is_flagged(study):
     alone, life = quick_fit(rs.BreedingModel(study, **SETTINGS)), rs.BreedingModel(study, **SETTINGS)
     matrix = Life(life, 0.5, None, {})
-    rate = matrix.equilibrium(*matrix.rates()(life._split(life._join(resolve(life._rates, TRUTH))[None])))[0].item()
+    rate = equilibrium(matrix, *matrix.rates()(life._split(life._join(resolve(life._rates, TRUTH))[None])))[0].item()
     fits = []
     for trend in (rate, rate - 0.08):
         pups = 2000 * trend ** np.arange(14) * np.random.default_rng(0).lognormal(0, 0.04, 14)

@@ -75,7 +75,7 @@ class Result:
         return states(self.model, self._thinned(draws), self._centre, of)
 
     def growth(
-        self,
+        self: Any,
         *,
         female_share: float = 0.5,
         survival_to_tagging: float = 1.0,
@@ -91,11 +91,13 @@ class Result:
         tag_loss
             For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
         **variables
-            Values for any other variable that the rates depend on, as in `sex="F"`.
+            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory and
+            animal effects are followed through each female's life.
         """
         from resight.population.growth import growth
+        from resight.population.life import Life
 
-        return growth(self, female_share * survival_to_tagging, tag_loss, variables)
+        return growth(Life(self.model, female_share * survival_to_tagging, tag_loss, variables), self._x)
 
     def project(
         self,
@@ -117,7 +119,8 @@ class Result:
         `bycatch` is one or more numbers of further female deaths a year, shared among those aged `from_age` and over.
         `decline` is the fall that counts as one, as a share. The other arguments are those of `growth`.
         """
-        from resight.population.growth import Life, project
+        from resight.population.growth import project
+        from resight.population.life import Life
 
         life = Life(self.model, female_share * survival_to_tagging, tag_loss, variables)
         return project(

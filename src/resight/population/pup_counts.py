@@ -20,7 +20,7 @@ from resight.formula.rates import Positive, Rate
 from resight.formula.settings import RateSettings
 from resight.formula.values import resolve
 from resight.hmm.expression import Array, exp, log, stack
-from resight.population.growth import Life
+from resight.population.life import Life
 from resight.population.penguins import refuse_zeros
 
 _SETTLING = 50  # typical seasons run before the study, to bring the population near its stable structure
@@ -70,13 +70,15 @@ class PupCountModel(BreedingModel):
     def _log_pups(self, theta: Theta) -> Array:
         """In each season counted. `initial_pups` is the number expected in the first of them."""
         life, typical, by_season = self._seasons
-        numbers, rates = 0.8 ** life.ages[:, None] * np.array([1.0, 0]), typical(theta)
+        resting = life.older(0 * life.newborn, life.newborn)
+        numbers = 0.8 ** life.ages[:, None] * np.where(life.ages[:, None] == 0, life.newborn, resting)
+        rates = typical(theta)
         for _ in range(_SETTLING):
             numbers = life.advance(numbers, *rates)
-        pups = [numbers[..., 0, 0]]
+        pups = [numbers[..., 0, :].sum(-1)]
         for season in by_season:
             numbers = life.advance(numbers, *season(theta))
-            pups.append(numbers[..., 0, 0])
+            pups.append(numbers[..., 0, :].sum(-1))
         logs = log(stack(pups)[..., self._at])
         return logs - logs[..., :1] + log(self._constant(theta, "initial_pups"))
 
