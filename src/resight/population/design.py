@@ -42,18 +42,10 @@ class DesignStudy:
         return f"Design study on simulated data; {len(self.failures)} refits failed\n{self.table.round(3).to_string()}"
 
 
-def _refit(
-    model: Model,
-    truth: dict[str, Any],
-    sizes: np.ndarray,
-    inflation: float,
-    bayesian: bool,
-    only: tuple[str, ...],
-    seed: list[int],
-) -> dict[str, Any]:
-    rng = np.random.default_rng(seed)
-    theta = resolve(model._rates, truth, rng)
-    refitted = model._on(scenarios.with_companions(model.simulate(theta, rng), sizes))
+def _refit(scenario: scenarios.Scenario, bayesian: bool, only: tuple[str, ...], seed: list[int]) -> dict[str, Any]:
+    model, sizes, rng = scenario.model, scenario.sizes, np.random.default_rng(seed)
+    theta, inflation = resolve(model._rates, scenario.truth, rng), (sizes**2).sum() / sizes.sum()
+    refitted = model._on(scenario.simulate(theta, rng))
     if bayesian:
         from resight.inference.sampling import fit
 
@@ -114,7 +106,8 @@ def design_study(
     Parameters
     ----------
     model
-        Its study is the pattern: new animals are drawn from its entries, and its seasons repeat in turn.
+        Its study is the pattern: new animals are drawn from its entries, and its seasons repeat in turn,
+        with their intervals, daily counts, unrecorded cells, retagging and losses on capture.
     parameters
         The truth, as for `model.simulate`.
     effort
@@ -130,6 +123,7 @@ def design_study(
     store
         A file in which each refit is kept as it ends. Run again with the same file to resume.
     """
+    model._refuse_if_extended("design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
     designs = list(product(*(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))))
@@ -144,28 +138,17 @@ def design_study(
     prefixes = (only,) if isinstance(only, str) else tuple(only)
     tasks: dict[str, tuple[Any, ...]] = {}
     for n, y, e in designs:
-        made, truth, sizes = scenarios.build(
-            model, parameters, int(n), int(y), e, overdispersion, np.random.default_rng([seed, int(n), int(y)])
-        )
+        rng = np.random.default_rng([seed, int(n), int(y)])
+        scenario = scenarios.build(model, parameters, int(n), int(y), e, overdispersion, rng)
+        made, truth = scenario.model, scenario.truth
         if method == "maximize":
             refuse_penalties(made)
         labels = [label for label, *_ in quantities(made, resolve(made._rates, truth, np.random.default_rng(0)))]
         if not any(label.startswith(prefixes) for label in labels):
             raise unknown("row of the summary that starts with", only, labels)
-        inflation = float((sizes**2).sum() / sizes.sum())
         key = f"{n:g} {y:g} {e:g} {parallel.fingerprint(made, {name: values.tolist() for name, values in truth.items()})[:12]}"
-        tasks |= {
-            f"{key} {k}": (
-                made,
-                truth,
-                sizes,
-                inflation,
-                method == "fit",
-                prefixes,
-                [seed, int(n), int(y), round(1000 * e), k],
-            )
-            for k in range(replicates)
-        }
+        seeds = ([seed, int(n), int(y), round(1000 * e), k] for k in range(replicates))
+        tasks |= {f"{key} {own[-1]}": (scenario, method == "fit", prefixes, own) for own in seeds}
     identity = parallel.fingerprint(model, prefixes, overdispersion, method, seed)
     rows, failures = [], []
     for key, outcome in parallel.run(

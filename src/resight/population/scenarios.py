@@ -1,13 +1,19 @@
 """The entries and the truth of one design, patterned on a model's own study."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from resight.data.consistency import column
 from resight.data.study import Study
 from resight.errors import InputError
+from resight.families.habits import Habits, Losses
+from resight.families.markov import MarkovModel
 from resight.families.model import Model
+from resight.families.resighting import ResightingModel
+from resight.families.simulation import Simulator
 from resight.formula.values import resolve, solve
 
 
@@ -30,63 +36,181 @@ def with_companions(study: Study, sizes: np.ndarray) -> Study:
         rows = table.loc[table.index.repeat(size[table["animal"]])]
         return rows.assign(animal=rows["animal"] + "#" + rows.groupby(level=0).cumcount().astype(str))
 
-    return study.replace(animals=repeated(study.animals), sightings=repeated(study.sightings))
+    return study.replace(**{name: repeated(table) for name, table in study._tables.items() if "animal" in table})
 
 
-def _entries(pattern: Study, seasons: pd.DataFrame, per_season: int, rng: np.random.Generator) -> Study:
+class Scenario(NamedTuple):
+    """One design. `model` has its entries, and in the last season some `witnesses`, which no simulated study keeps."""
+
+    model: Model
+    truth: dict[str, np.ndarray]  # but for random effects that are left to chance
+    sizes: np.ndarray  # of each animal's group
+    habits: Habits | None = None
+    losses: Losses | None = None
+
+    def simulate(self, theta: dict[str, np.ndarray], rng: np.random.Generator) -> Study:
+        model = self.model
+        if not isinstance(model, MarkovModel):
+            return model.simulate(theta, rng)
+        record = Simulator(model, self.habits).replicate(model._matrices_at(model._join(theta)), rng)
+        study = model._as_study(record).select(animal=model._units[: len(self.sizes)])
+        return with_companions(_with_losses(study, self.losses, rng) if self.losses else study, self.sizes)
+
+
+def _with_losses(study: Study, losses: Losses, rng: np.random.Generator) -> Study:
+    """Each capture may be an animal's last. `losses` are by the seasons of this study."""
+    animals, rows = study.animals.set_index("animal"), study.sightings
+    later = rows[rows["season"] > rows["animal"].map(animals["first_season"])]
+    chance = losses.at_resighting[later["season"] - study.seasons["season"].min()]
+    last = later[rng.random(len(later)) < chance].groupby("animal")["season"].min().reindex(animals.index)
+    last = last.mask(rng.random(len(animals)) < losses.at_entry, animals["first_season"])
+    kept = rows[~(rows["season"] > rows["animal"].map(last))]
+    return study.replace(animals=animals.assign(last_season=last).reset_index(), sightings=kept)
+
+
+def _seasons(table: pd.DataFrame, years: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """The pattern's seasons in turn, with its gaps and intervals; and the real season that each year copies."""
+    first, span = table["season"].min(), np.ptp(table["season"]) + 1
+    like = first + np.arange(years) % span
+    seasons = pd.DataFrame({"season": like}).merge(table, how="left").assign(season=first + np.arange(years))
+    if column(table, "midpoint").notna().any():
+        steps = np.diff(np.interp(first + np.arange(span), table["season"], table["midpoint"]))
+        steps = np.resize([*steps, steps.mean() if len(steps) else 1], years - 1)  # the mean joins one turn to the next
+        seasons["midpoint"] = table["midpoint"].iloc[0] + np.append(0, steps.cumsum())
+    return seasons[np.isin(like, table["season"])], like
+
+
+def _moved(
+    pattern: Study, old: pd.DataFrame, then: pd.Series, now: np.ndarray, names: np.ndarray
+) -> dict[str, pd.DataFrame]:
+    """New animals that enter `now`, each as an `old` one was `then`: with its age, marks and record."""
+    old, shift = old.reset_index(drop=True), now - then.to_numpy()
+    dated = [name for name in ("birth_season", "last_season", "brand_season", "chip_season") if name in old]
+    tables = {"animals": old.assign(animal=names, first_season=now, **{name: old[name] + shift for name in dated})}
+    link = pd.DataFrame({"animal": old["animal"], "_then": then.to_numpy(), "_name": names, "_shift": shift})
+    rows = link.merge(pattern.sightings.rename(columns={"season": "_then"}))
+    tables["sightings"] = rows.assign(animal=rows["_name"], season=rows["_then"] + rows["_shift"]).drop(
+        columns=link.columns[1:]
+    )
+    return tables
+
+
+def _unsearched(model: MarkovModel, study: Study, like: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """In each season, as large a share of the animals goes unsearched as in the season that it copies."""
+    occasions, seasons = model._occasions, study.seasons["season"]
+    due = occasions.active & ~occasions.entry & occasions.surveyed
+    missed = due & ~occasions.watched
+    share = np.where(due.any(0), missed.sum(0) / np.maximum(due.sum(0), 1), missed.sum() / due.sum())[like]
+    rows = study.animals[["animal", "first_season"]].merge(seasons, how="cross").query("season > first_season")
+    return rows.loc[rng.random(len(rows)) < share[rows["season"] - seasons.min()], ["animal", "season"]]
+
+
+def _witnesses(model: MarkovModel, season: int) -> dict[str, pd.DataFrame]:
+    """Real sightings, made into entries in the last season, where they add nothing to a likelihood.
+
+    They show each status, count of tags and retagging that the pattern has, though its entries may not. So the
+    design's model has the pattern's states and columns.
+    """
+    pattern, rows = model.study, model.study.sightings
+    if not isinstance(model, ResightingModel):
+        return {}
+    shown = [name for name in ("status", "tags", "left_tag", "right_tag", "tags_released") if name in rows]
+    fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
+    parts = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
+    chosen = pd.concat([*parts, fullest.head(1)]).drop_duplicates(["animal", "season"])
+    old = (
+        pattern.animals.set_index("animal")
+        .loc[chosen["animal"]]
+        .reset_index()
+        .drop(columns="last_season", errors="ignore")
+    )
+    names = np.array([f"witness {k}" for k in range(len(chosen))])
+    tables = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
+    return {"animals": tables["animals"], "sightings": _completed(tables["sightings"], rows)}
+
+
+def _completed(witnesses: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """An entry with an empty cell would give the model a rate for the state at entry."""
+    filled = witnesses.copy()
+    sides = [name for name in ("left_tag", "right_tag") if name in rows and rows[name].notna().any()]
+    if "status" in rows and rows["status"].notna().any():
+        filled["status"] = filled["status"].fillna(
+            "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
+        )
+    filled[sides] = "present"
+    if "tags" in rows and rows["tags"].notna().any():
+        filled["tags"] = 2 if sides else rows["tags"].max()
+    return filled
+
+
+def _entries(
+    model: MarkovModel, seasons: pd.DataFrame, first: np.ndarray, lost: bool, rng: np.random.Generator
+) -> Study:
+    pattern = model.study
     if pattern.covariates is not None:
         raise InputError("A design study cannot invent a covariates table. Use a pattern without one.")
-    first = np.repeat(seasons["season"].to_numpy()[:-1], per_season)
-    old = pattern.animals.iloc[rng.integers(len(pattern.animals), size=len(first))].reset_index(drop=True)
-    names, shift = np.arange(1, len(first) + 1).astype(str), first - old["first_season"]
-    animals = old.assign(
-        animal=names,
-        **{c: old[c] + shift for c in ("first_season", "birth_season", "brand_season", "chip_season") if c in old},
-    )
-    at_entry = (
-        old[["animal", "first_season"]].rename(columns={"first_season": "season"}).assign(_name=names, _first=first)
-    )
-    rows = at_entry.merge(pattern.sightings, on=["animal", "season"])
-    sightings = rows.assign(animal=rows.pop("_name"), season=rows.pop("_first"))
-    sightings = sightings.assign(days_seen=1) if "days_seen" in sightings else sightings
-    return Study(animals.drop(columns="last_season", errors="ignore"), sightings, seasons, simulated=True)
+    old = pattern.animals.iloc[rng.integers(len(pattern.animals), size=len(first))]
+    old = old.drop(columns=["last_season"] if lost else [], errors="ignore")
+    tables = _moved(pattern, old, old["first_season"], first, np.arange(1, len(first) + 1).astype(str))
+    for kind, table in _witnesses(model, seasons["season"].max()).items():
+        tables[kind] = pd.concat([tables[kind], table], ignore_index=True)
+    if "days_seen" in tables["sightings"]:
+        tables["sightings"]["days_seen"] = 1
+    return Study(**tables, seasons=seasons, simulated=True)
+
+
+def _of_animals(model: MarkovModel, sizes: np.ndarray, years: int, effort: float, rng: np.random.Generator) -> Scenario:
+    """The design, as yet without its truth, for groups of these sizes tagged in each survey but the last."""
+    occasions, (seasons, like) = model._occasions, _seasons(model.study.seasons, years)
+    surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
+    if len(surveyed) < 3:
+        raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
+    if "days_seen" in model._record:
+        seasons["field_days"] = np.ceil(seasons["field_days"] * effort - 1e-9)
+    like = np.clip(like[surveyed[0] - seasons["season"].min() :] - occasions.seasons[0], 0, None)
+    habits, losses = model._simulator.habits.repeated(like), model._simulator.losses
+    if losses:
+        losses = replace(losses, at_resighting=_every_season(losses.at_resighting, occasions.surveyed)[like])
+    seasons = seasons[seasons["season"].between(surveyed[0], surveyed[-1])]
+    study = _entries(model, seasons, np.repeat(surveyed[:-1], len(sizes)), bool(losses), rng)
+    if model.study.unsearched is not None:
+        study = study.replace(unsearched=_unsearched(model, study, like, rng))
+    return Scenario(model._on(study), {}, np.tile(sizes, len(surveyed) - 1), habits, losses)
+
+
+def _of_counts(model: Model, years: int) -> Scenario:
+    """The design, as yet without its truth, in which all birds are tagged in the first season."""
+    table = model.study.counts
+    seasons = table.iloc[np.arange(years) % len(table)].assign(season=table["season"].iloc[0] + np.arange(years))
+    cells = pd.DataFrame({"last_seen": [seasons["season"].min()], "next_seen": [seasons["season"].max()], "count": [1]})
+    return Scenario(model._on(Study(counts=seasons, m_array=cells, simulated=True)), {}, np.ones(1, int))
 
 
 def build(
     model: Model, parameters: Any, tagged: int, years: int, effort: float, dispersion: float, rng: np.random.Generator
-) -> tuple[Model, dict[str, np.ndarray], np.ndarray]:
-    """The model of the design, its true parameters but for random effects left to chance, and each animal's group size."""
-    pattern = model.study
-    table = pattern.seasons if model._unit == "animal" else pattern.counts
-    seasons = (
-        table.iloc[np.arange(years) % len(table)]
-        .assign(season=table["season"].iloc[0] + np.arange(years))
-        .drop(columns="midpoint", errors="ignore")
-    )
-    by_days, sizes, given = (
-        "days_seen" in model._record,
-        group_sizes(tagged, dispersion),
-        dict(getattr(parameters, "parameters", parameters)),
-    )
-    if model._unit == "animal":
-        if by_days:
-            seasons["field_days"] = np.ceil(seasons["field_days"] * effort - 1e-9)
-        study, sizes = _entries(pattern, seasons, len(sizes), rng), np.tile(sizes, years - 1)
-    else:  # all birds are tagged in the first season, and the model has its own dispersion
-        cells = pd.DataFrame(
-            {"last_seen": [seasons["season"].min()], "next_seen": [seasons["season"].max()], "count": [1]}
-        )
-        study, sizes = Study(counts=seasons, m_array=cells, simulated=True), np.ones(1, int)
-        given = (
-            {name: v for name, v in given.items() if name != "tagged_intercept"}
-            | {"tagged": tagged}
-            | ({"dispersion": dispersion} if dispersion > 1 else {})
-        )
-    made = model._on(study)
+) -> Scenario:
+    given = dict(getattr(parameters, "parameters", parameters))
+    if not isinstance(model, MarkovModel):  # it has its own rates for the number tagged and for dispersion
+        scenario = _of_counts(model, years)
+        given = {name: value for name, value in given.items() if name != "tagged_intercept"} | {"tagged": tagged}
+        given |= {"dispersion": dispersion} if dispersion > 1 else {}
+    elif len(model._other_terms):
+        raise InputError("A design study cannot invent pup counts. Use a BreedingModel of the tagged animals.")
+    else:
+        scenario = _of_animals(model, group_sizes(tagged, dispersion), years, effort, rng)
+    made = scenario.model
     truth = resolve(made._rates, given, rng)
-    if effort != 1 and not by_days:
+    if effort != 1 and "days_seen" not in model._record:
         truth = _with_effort(made, truth, effort)
-    return made, {p.name: truth[p.name] for p in made._parameters if p.role != "effect" or p.name in given}, sizes
+    return scenario._replace(
+        truth={p.name: truth[p.name] for p in made._parameters if p.role != "effect" or p.name in given}
+    )
+
+
+def _every_season(chance: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
+    """The pattern shows no loss at a resighting in its first season or its last, so those take the mean of the rest."""
+    inner = chance[1:-1][surveyed[1:-1]]
+    return np.r_[inner.mean(), chance[1:-1], inner.mean()] if len(inner) else chance
 
 
 def _with_effort(model: Model, truth: dict[str, np.ndarray], effort: float) -> dict[str, np.ndarray]:
