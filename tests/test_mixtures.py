@@ -1,0 +1,136 @@
+"""Every public result on random mixtures of features, and the identities that must hold on each."""
+
+import pickle
+import warnings
+from functools import cache
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from mixtures import FEATURES, Mixture
+from studies import quietly
+
+import resight as rs
+from resight.population import scenarios
+
+MIXTURES = [Mixture.draw(seed) for seed in (0, 1, 2, 3, 5, 9)]  # quick ones, that cover every feature
+pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the runs are short
+each = pytest.mark.parametrize("mixture", MIXTURES, ids=str)
+
+
+def test_the_mixtures_cover_every_feature():
+    assert all(any(name in mixture for mixture in MIXTURES) for name in FEATURES)
+
+
+@cache
+def small(mixture):
+    return mixture.study(per_season=25)
+
+
+def at_length(mixture, length=200):
+    return {"length": length} if "covariate" in mixture else {}
+
+
+def answers(result, mixture, length=200):
+    found = [
+        result.summary().iloc[:, 0],
+        result.predict("survival", **at_length(mixture, length)),
+        result.states(draws=3),
+    ]
+    if "states" in mixture:
+        found += [result.growth(**at_length(mixture, length))["growth_rate"]]
+        found += [result.project(3, 100, draws=20, **at_length(mixture, length))["females"]]
+    return found
+
+
+@each
+def test_every_result_of_a_fit_and_of_its_saved_copy(mixture, tmp_path):
+    model = mixture.model(small(mixture))
+    fit = model.fit(1, draws=60, tune=80, chains=2, cores=1, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    loaded = rs.load_fit(tmp_path)
+    assert loaded.study == fit.study and loaded.model.parameters.equals(model.parameters)
+    for ours, theirs in zip(answers(fit, mixture), answers(loaded, mixture), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+    assert np.isfinite(fit.summary()["median"]).all() and np.isfinite(fit.predict("survival", new_season=True)).all()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of Pareto k, on so few draws
+        assert az.loo(fit.to_arviz()).elpd == pytest.approx(rs.compare({"a": fit, "b": loaded})["elpd"].iloc[0], abs=1)
+
+    draw = fit.idata["posterior"].to_dataset().isel(chain=0, draw=-1)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(model)).log_likelihood(draw), fit.log_likelihood()[0, -1])
+    simulated = model.simulate(draw, seed=0)
+    assert (
+        set(simulated.sightings) == set(fit.study.sightings)
+        and np.isfinite(mixture.model(simulated).log_likelihood(draw)).all()
+    )
+    fit.study.write(tmp_path / "tables")
+    assert rs.read_study(tmp_path / "tables") == fit.study
+    if mixture in MIXTURES[:2]:
+        fit.report(tmp_path / "report.html")
+    else:
+        assert fit.check(100)["p_value"].between(0, 1).all() and isinstance(fit.diagnose(), list)
+
+
+def disguised(study):
+    """The same records in other units, under other names and in another order."""
+    tables = {name: getattr(study, name) for name in ("animals", "sightings", "seasons", "unsearched")}
+    tables = {name: table.sample(frac=1, random_state=0) for name, table in tables.items() if table is not None}
+    tables = {name: t.assign(animal="x" + t["animal"]) if "animal" in t else t for name, t in tables.items()}
+    animals = tables["animals"]
+    tables["animals"] = animals.assign(length=(animals["length"] - 150) / 10, site="at " + animals["site"])
+    return study.replace(**tables)
+
+
+@each
+def test_units_names_and_order_change_nothing(mixture):
+    fixed = {"survival": mixture.settings["survival"].replace(" + (1 | season)", "")}
+    one, other = (mixture.model(study, **fixed).maximize() for study in (small(mixture), disguised(small(mixture))))
+    assert one.minus2_log_likelihood == pytest.approx(other.minus2_log_likelihood, abs=1e-5)
+    np.testing.assert_allclose(
+        *(best.summary(only=["survival[", "detection["]).iloc[:, :2] for best in (one, other)), atol=1e-3
+    )
+    for ours, theirs in zip(answers(one, mixture)[1:], answers(other, mixture, 5)[1:], strict=True):
+        theirs = theirs.sel(animal=["x" + name for name in ours["animal"].values]) if "animal" in ours.dims else theirs
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
+    priors = [best.model._prior_draws(np.random.default_rng(0), 5) for best in (one, other)]
+    rates = [best.model._rates["survival"] for best in (one, other)]
+    cells = [pd.DataFrame({"age": [0.0, 3.0], "length": length}) for length in (210.0, 6.0)]
+    np.testing.assert_allclose(
+        *(r(b.model._split(x), c) for r, b, x, c in zip(rates, (one, other), priors, cells, strict=True)), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("mixture", [one for one in MIXTURES if "states" in one], ids=str)
+def test_renamed_states_change_nothing(mixture):
+    study, names = small(mixture), {"breeder": "Z", "nonbreeder": "A"}
+    renamed = study.replace(sightings=study.sightings.assign(status=study.sightings["status"].map(names)))
+    moves = "0 + state:to_state" + (" + I(previous_state == to_state)" if "memory" in mixture else "")
+    one, other = (rs.MultistateModel(each, transition=moves, detection="1").maximize() for each in (study, renamed))
+    assert one.minus2_log_likelihood == pytest.approx(other.minus2_log_likelihood, abs=1e-5)
+    np.testing.assert_allclose(one.predict("survival"), other.predict("survival")[::-1], atol=1e-4)
+
+
+@each
+def test_a_design_study_simulates_studies_like_its_pattern(mixture):
+    fixed = {"survival": mixture.settings["survival"].replace(" + (1 | season)", "")}
+    best = quietly(mixture.model(mixture.study(), **fixed).maximize)
+    scenario = scenarios.build(best.model, best.parameters, 60, 8, 1, 1, np.random.default_rng(0))
+    rng = np.random.default_rng(1)
+    real, made = habits_of(best.study), [habits_of(scenario.simulate(scenario.truth, rng)) for _ in range(6)]
+    for name, value in real.items():
+        assert np.mean([one[name] for one in made]) == pytest.approx(value, rel=0.2), name
+    found = rs.design_study(best.model, best.parameters, 25, 8, replicates=2, only="survival[", cores=1, progress=False)
+    assert found.failures.empty
+
+
+def habits_of(study):
+    rows = study.sightings.merge(study.animals).query("season > first_season")
+    found = {f"{name} filled in": rows[name].notna().mean() for name in study.sightings}
+    found |= {"resightings": len(rows), "days": rows.get("days_seen", pd.Series(1)).mean()}
+    found |= {"lost": study.animals["last_season"].count()} if "last_season" in study.animals else {}
+    found |= {"unevenness": study.seasons["midpoint"].diff().std()} if "midpoint" in study.seasons else {}
+    if study.unsearched is not None:
+        followed = study.seasons["season"].max() - study.animals["first_season"]
+        found["unsearched"] = study.unsearched["season"].isin(study.seasons["season"]).sum() / followed.sum()
+    return found
