@@ -64,7 +64,7 @@ def test_ordinary_files_just_read(tmp_path, text, expected):
     [
         ("a,P,P,A / b,P,A,P", "'A' .* as not seen", {"unseen": "A"}, ["110", "101"]),
         ("a,Y,N,0 / b,0,Y,N", "'N' .* as a state", {"states": {"Y": "b", "N": "n"}}, ["bn0", "0bn"]),
-        ("a,V,W,V / b,V,V,W", "no animal is ever missed", {"unseen": "W"}, ["101", "110"]),
+        ("a,V,W,V / b,V,V,W", "hardly an animal is ever missed", {"unseen": "W"}, ["101", "110"]),
         ("a,1,,1 / b,1,1,0", r"empty cell \(row 2\) as not seen", {"unsearched": ""}, ["1.1", "110"]),
         ("a,1,NA,1 / b,1,1,0", "as not looked for", {"unseen": "NA"}, ["101", "110"]),
         ("a,1,?,1 / b,1,1,0", "may be in doubt", {"unseen": "?"}, ["101", "110"]),
@@ -196,3 +196,11 @@ def test_a_model_warns_of_deaths_in_a_study_made_from_frames():
     study = rs.Study({"animal": ["a"], "first_season": [1]}, sightings, {"season": [1, 2]})
     with pytest.warns(rs.ResightWarning, match="fitted as live sightings"):
         rs.load_model("cjs", study)
+
+
+@pytest.mark.parametrize(("seen", "unseen"), [("P", "A"), ("S", "NS"), ("Y", "N"), ("seen", "nil")])
+@pytest.mark.parametrize("stray", ["", "0", "NA"])
+def test_one_stray_cell_does_not_make_a_state_of_not_seen(tmp_path, seen, unseen, stray):
+    rows = f"{seen},{unseen},{seen} / {seen},{unseen},{unseen} / " * 6 + f"{seen},{stray},{seen}"
+    study = with_warnings(save(tmp_path, f"2001,2002,2003 / {rows}"))[0]
+    assert len(study.sightings) == 20 and "status" not in study.sightings

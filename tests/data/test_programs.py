@@ -79,3 +79,16 @@ def test_what_is_written_suits_mark(tmp_path):
     again = rs.read_study(tmp_path / "a.inp")
     pd.testing.assert_frame_equal(again.sightings, study.sightings)
     assert again == study.replace(animals=animals.drop(columns=["weight", "note"]))
+
+
+def test_words_about_groups_do_not_overrule_the_fields(tmp_path):
+    path = save(tmp_path, "/* Wolves from 3 groups */ / 1101 1 1 4; / 1000 1 0 2; / 0110 1 1 3;", "a.inp")
+    assert len(with_warnings(path)[0].animals) == 3
+
+
+def test_odd_states_survive_writing(tmp_path):
+    sightings = {"animal": list("aabb"), "season": [1, 3, 1, 2], "status": ["0", "dead", "not seen", "0"]}
+    study = rs.Study({"animal": ["a", "b"], "first_season": [1, 1]}, sightings, {"season": [1, 2, 3]})
+    for path in (tmp_path / "tables", tmp_path / "a.inp"):
+        study.write(path)
+        assert with_warnings(path)[0] == study

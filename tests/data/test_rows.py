@@ -182,3 +182,44 @@ def test_a_death_in_our_own_tables(tmp_path):
     save(tmp_path, "animal,season,status / a,1,A / a,2,dead", "sightings.csv")
     save(tmp_path, "season / 1 / 2", "seasons.csv")
     assert histories(with_warnings(tmp_path)[0]) == ["A0"] and len(rs.read_study(tmp_path, dead=[]).sightings) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ID,Ring,Year / 1,a,2001 / 2,b,2001 / 3,a,2002 / 4,b,2002 / 5,a,2003", "ever seen in two seasons"),
+        ("animal,year / a,2001 / ,2002 / ,2003 / b,2001 / ,2002", "write one in every row"),
+        ("animal,year,obs / a,2001,1 / a,2002,0 / b,2001,2 / b,2002,0 / c,2002,1 / c,2003,1", "obs may say whether"),
+        ("animal,year,season / a,2001,1 / a,2002,2", "column year as the season"),
+        ("animal,date,season / a,2001-11-13,2001 / a,2002-04-20,2001 / a,2002-11-13,2002", "its own column of seasons"),
+        ("animal,year / " + "a,2001 / a,2002 / " * 6 + "a,2012", r"2012 (row 14) as a surveyed season"),
+    ],
+)
+def test_rows_that_may_mean_something_else(tmp_path, text, words):
+    assert words in with_warnings(save(tmp_path, text))[1]
+
+
+def test_a_column_that_says_whether_seen_leaves_no_cell_open(tmp_path):
+    with pytest.raises(rs.StudyError, match="row 4: seen is 'NA'"):
+        rs.read_study(save(tmp_path, "animal,year,Seen? / a,2001,1 / a,2002,0 / a,2003,NA"))
+    path = save(tmp_path, "animal,year,obs / a,2001,P / a,2002,A / a,2003,P")
+    for setting in ({"seen": "P"}, {"unseen": "A", "seen": "P"}, {"codes": {"seen": {"P": 1, "A": 0}}}):
+        assert histories(rs.read_study(path, columns={"seen": "obs"}, **setting)) == ["101"]
+    assert histories(rs.read_study(save(tmp_path, "animal,date,present / a,2001-06-01,x / a,2002-06-01,"))) == ["11"]
+
+
+def test_year_month_and_day_are_a_date(tmp_path):
+    path = save(tmp_path, "animal,year,month,day / a,2001,12,20 / a,2002,1,5")
+    assert rs.read_study(path, season_start="10-01").sightings.values.tolist() == [["a", 2002, 2]]
+
+
+def test_a_status_at_marking_that_no_resighting_has(tmp_path):
+    save(tmp_path, "animal,date,status / a,2001-06-01,pup", "marking.csv")
+    study = rs.read_study(save(tmp_path, "animal,date,status / a,2002-06-01,B"), animals={"file": "marking.csv"})
+    assert study.sightings["status"].tolist() == ["pup", "B"]
+
+
+def test_listing_one_death_or_placeholder_does_not_revive_the_others(tmp_path):
+    rows = "a,2001,A / b,2001,A / 0,2001,A / ?,2001,A / a,2002,dead / b,2002,shot"
+    study, said = with_warnings(save(tmp_path, f"animal,year,status / {rows}"), dead="dead", unidentified=0)
+    assert histories(study) == ["A", "A"] and "'shot'" in said and "'?'" in said and "'dead'" not in said

@@ -153,3 +153,38 @@ def test_the_dippers_retyped_with_a_title_and_a_total(tmp_path):
     book.save(tmp_path / "dippers.xlsx")
     best = rs.load_model("cjs", rs.read_study(tmp_path / "dippers.xlsx")).maximize()
     assert best.minus2_log_likelihood == pytest.approx(666.8377, abs=2e-4)  # program MARK's
+
+
+def test_a_word_for_total_may_be_a_level_or_a_name(tmp_path):
+    path = save(tmp_path, "moult,id,2001,2002 / total,a,1,1 / partial,Sum,1,0 / total,c,0,1")
+    assert histories(rs.read_study(path)) == ["11", "10", "01"]
+    study, said = with_warnings(save(tmp_path, f"id,1998,1999,2000,2001 / {ROWS} / New,2,0,3,0"))
+    assert histories(study) == HISTORIES and "row 5 as a summary" in said
+
+
+def test_a_column_of_years_does_not_hide_a_repeated_animal(tmp_path):
+    with pytest.raises(rs.StudyError, match="Repeated row"):
+        rs.read_study(save(tmp_path, "id,year,2001,2002 / a,2001,1,1 / a,2002,0,1"))
+
+
+@pytest.mark.parametrize("own", [(1, 3), (98, "00"), (1997, 1999)])
+def test_a_first_season_that_is_counted_in_another_way(tmp_path, own):
+    path = save(tmp_path, f"id,first_season,1997/98,1998/99,1999/00 / a,{own[0]},1,1,0 / b,{own[1]},0,0,1")
+    assert with_warnings(path)[0].animals["first_season"].tolist() == [1998, 2000]
+
+
+def test_a_frequency_that_counts_sightings_or_has_another_name(tmp_path):
+    path = save(tmp_path, "id,2001,2002,Frequency / a,1,1,2 / b,1,0,1 / c,1,1,2")
+    assert len(with_warnings(path)[0].animals) == 3
+    assert "males" in with_warnings(save(tmp_path, "ch,males / 110,9 / 101,1 / 011,4 / 100,20"))[1]
+
+
+def test_data_frames_as_people_hold_them():
+    marks = pd.DataFrame([[1, 1, 0], [1, 0, 1], [0, 1, 0]])
+    assert histories(rs.read_study(marks)) == ["110", "101", "010"]
+    index = pd.MultiIndex.from_arrays([list("abc"), list("FMF")], names=["animal", "sex"])
+    crossed = rs.read_study(marks.set_axis(index).set_axis([2001, 2002, 2003], axis=1))
+    assert crossed.animals[["animal", "sex"]].values.tolist() == [["a", "F"], ["b", "M"], ["c", "F"]]
+    for bad in (pd.DataFrame(), pd.DataFrame({"ch": [[1, 0]]})):
+        with pytest.raises(rs.InputError):
+            rs.read_study(bad)

@@ -13,6 +13,7 @@ from resight.data.faults import cite, source
 from resight.errors import listing
 
 _FOR_DIGITS = {"o": "0", "l": "1", "i": "1"}
+_OFTEN = 0.2  # as a share of the cells that hold another code
 _MOST_NUMBERED_STATES = 5  # more of them are likelier to be counts
 
 
@@ -107,7 +108,7 @@ class _Key:
             for code in self.open:
                 if words.among(code, codes) and code not in options.states:
                     self.settle(code, meaning, setting)
-        for code in self.open:
+        for code in [] if "0" in self.codes else self.open:
             if code in options.states and words.key(options.states[code]) in {"0", "unseen", "not seen"}:
                 self.settle(code, Meaning.UNSEEN, "states")
 
@@ -127,36 +128,31 @@ class _Key:
         return (begun.cumsum(1) > 0) & filled.any(0)
 
     def take_negatives(self) -> None:
-        """`no` and `N` mean "not seen", unless something else does: then they may answer another question."""
-        keys = {words.key(code) for code in self.written} - {"?"}
-        zeros = Meaning.UNSEEN in self.meanings.values()
-        gaps = (self.holding([code for code in self.open if words.is_blank(code)]) & self.after_entry()).any()
+        """`no` and `N` mean "not seen", unless something else often does: then they may answer another question."""
+        keys, later = {words.key(code) for code in self.written} - {"?"}, self.after_entry()
+        zeros = (self.meaning(Meaning.UNSEEN) & later).sum()
+        gaps = (self.holding([code for code in self.open if words.is_blank(code)]) & later).sum()
         for code in self.written:
-            key = words.key(code)
+            key, often = words.key(code), _OFTEN * self.holding([code]).sum()
             sure, possible = (
                 keys & table.get(key, set()) for table in (words.SURE_OPPOSITES, words.POSSIBLE_OPPOSITES)
             )
-            if statuses.named(code, self.reading) and self.reading.options.states:
+            if not (key in words.NO or sure or possible) or (
+                self.reading.options.states and statuses.named(code, self.reading)
+            ):
                 continue
-            if not (key in words.NO or sure or possible):
-                continue
-            rivals = {other for other in keys - sure - possible - words.YES - words.NO - {key} if other.isalnum()}
-            if key in words.NO:
-                is_state = zeros and "1" not in keys and bool(keys & words.YES)
-                doubtful = is_state
-            elif sure:
-                is_state = (zeros and ("1" not in keys or bool(rivals))) or (gaps and bool(rivals))
-                doubtful = is_state or bool(rivals)
-            else:
-                is_state = zeros or gaps
-                doubtful = not is_state
+            rivals = any(other.isalnum() for other in keys - sure - possible - words.YES - words.NO - {key})
+            answers_yes = "1" not in keys and bool(sure or keys & words.YES)  # in a table of yes, no and something else
             cure = f'unseen = ["{code}"], or states to the meaning of each code'
-            if doubtful and is_state:
+            if key not in words.NO and not sure:
+                if zeros + gaps < often:
+                    self.guess(code, Meaning.UNSEEN, "But it may be a state", cure)
+            elif (zeros >= often and answers_yes) or (zeros + gaps >= often and rivals and key not in words.NO):
                 self.guess(code, Meaning.STATE, 'But it may mean "not seen"', cure)
                 del self.meanings[code]  # it is named with the other states
-            elif doubtful:
+            elif (rivals and (sure or zeros + gaps >= often)) or (gaps >= often and answers_yes):
                 self.guess(code, Meaning.UNSEEN, "But it may be a state", cure)
-            elif not is_state:
+            else:
                 self.settle(code, Meaning.UNSEEN)
 
     def take_blanks(self, occasions: list[str]) -> np.ndarray:
@@ -281,7 +277,7 @@ class _Key:
         numbered = [words.key(code) for code in ordered] == [str(k + 1) for k in range(len(codes))]
         if (numbered and len(codes) <= _MOST_NUMBERED_STATES and not falling) or (len(codes) == 2 and times.min() == 1):
             return False
-        cure = 'cells = "days_seen" for counts of days, seen = ["*"] for plain sightings, or cells = "codes"'
+        cure = 'cells = "days_seen" for counts of days; or seen = ["*"], with unseen, for plain sightings; or columns.animal if they are identifiers; or cells = "codes"'
         subject = f"the numbers {listing(ordered, 8)}"
         self.reading.guess(self.file, subject, "states", "But they look like counts or measurements", cure)
         return True
@@ -289,8 +285,9 @@ class _Key:
     def _warn_if_always_seen(self, codes: list[str]) -> None:
         zeros = any(words.key(code) == "0" for code in self.codes)
         missed = self.meaning(Meaning.UNSEEN) & (self.holding(codes).cumsum(1) > 0)
-        if not zeros and not missed.any() and not self.reading.is_set("unseen"):
-            doubt = 'But then no animal is ever missed, so one of them may mean "not seen"'
+        sightings = self.holding(codes).sum()
+        if missed.sum() <= 0.03 * sightings and (not zeros or sightings > 50) and not self.reading.is_set("unseen"):
+            doubt = 'But then hardly an animal is ever missed, so one of them may mean "not seen"'
             self.reading.guess(self.file, f"the codes {listing(codes, 8)}", "states", doubt, "unseen, or states")
 
 

@@ -1,12 +1,13 @@
 """A row for each sighting, or for each animal and season, in the team's own columns and codes, to a study's tables."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, columns, identifiers, living, merging, roles, schema, statuses, surveys
+from resight.data import cells, identifiers, living, merging, roles, schema, statuses, surveys, words
 from resight.data.choices import Reading
 from resight.data.dates import read_dates
 from resight.data.faults import cite, source
@@ -30,12 +31,16 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     file = source(rows)
     if (rows["date" if "date" in rows else "season"] == "").all():
         raise InputError(f"{file} has no dated rows below its header.")
-    rows = surveys.in_study(surveys.with_seasons(rows, reading), reading)
+    rows = surveys.with_seasons(roles.decoded(rows, ["date", "season"], reading), reading)
+    surveys.check_seasons(rows, reading)
+    rows = surveys.in_study(rows, reading)
     _refuse_if_empty(rows, reading)
     marked = None if records.animals is None else _marked(records.animals, rows, reading)
     for name in reading.options.codes.keys() - {*rows.columns, *(() if marked is None else marked.columns)}:
         raise unknown("column to decode called", name, rows.columns, "codes")
 
+    if marked is None and records.tag_history is None:
+        identifiers.warn_if_none_returns(rows, reading)
     surveyed = rows
     rows = _identified(rows, marked, records.tag_history, reading)
     dead = living.deaths(rows, records.home, reading)
@@ -45,7 +50,7 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
         rows, marked = _after_marking(rows, marked, reading)
     _refuse_if_empty(rows, reading)
     rows = rows.drop(columns=[name for name in rows if name.startswith(roles.OTHER)])
-    rows = _with_states(roles.decoded(rows, rows.columns.drop("animal"), reading), reading)
+    rows = _with_states(roles.decoded(rows, rows.columns.difference(["animal", "date", "season"]), reading), reading)
 
     sightings, animals = merging.by_season(rows, reading), merging.by_animal(rows, marked, reading)
     if marked is not None:
@@ -86,7 +91,9 @@ def _identified(
 def _owners(table: pd.DataFrame, reading: Reading) -> dict[str, str]:
     """The animal that bore each tag."""
     table = roles.named(table, (reading.options.tag_history or Source()).columns, ["animal", "tag"], reading)
-    table = reading.keep(table, (table["tag"] != "") & (table["animal"] != ""), "tag or animal not identified")
+    table = reading.keep(
+        table, ~cells.where(table["tag"], _is_no_tag) & (table["animal"] != ""), "tag or animal not identified"
+    )
     pairs = table.drop_duplicates(["tag", "animal"])
     reading.faults.flag(
         "Tag on two animals",
@@ -98,10 +105,13 @@ def _owners(table: pd.DataFrame, reading: Reading) -> dict[str, str]:
     return dict(zip(pairs["tag"], pairs["animal"], strict=True))
 
 
+def _is_no_tag(cell: str) -> bool:
+    return not re.search(r"\w", cell) or (len(cell) > 2 and words.means_unidentified(cell))
+
+
 def _marked(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     where = reading.options.animals or Source()
-    resighted = set(rows["status"].unique()) if "status" in rows else set()
-    table = roles.of_marking(table, where.columns, resighted, reading)
+    table = roles.of_marking(table, where.columns, "status" in rows, reading)
     table = roles.decoded(table, [name for name in table if name not in roles.BY_SEASON], reading)
     if "first_season" in table:
         table["first_season"] = schema.read_field(table, "first_season", {"season": True}, reading.faults)
@@ -155,7 +165,8 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> p
     if "date" not in table:
         if "season" not in table:
             raise InputError(f"{source(table)} needs a date or a season. Name it in effort.columns.")
-        return surveys.in_study(surveys.with_seasons(columns.ours(table, "seasons", reading, given), reading), reading)
+        table = roles.of_effort(table, given, reading)
+        return surveys.in_study(surveys.with_seasons(table, reading), reading)
     days = surveys.in_study(surveys.with_seasons(table[["date"]], reading), reading)
     if "date" in rows:
         reading.faults.flag(

@@ -99,7 +99,8 @@ def _order(table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, r
     cure = "date_order = " + " or ".join(f'"{order}"' for order in [best, *rivals])
     # With days taken for years, a few seasons are scattered over many.
     if rivals == ["ymd"] and 2 <= _years_spanned(tries[best]) < _years_spanned(tries["ymd"]) / 2:
-        reading.guess(source(table), f"the dates in {name}", _ORDERS[best], f"But {detail}", cure)
+        if not re.search("[a-z]", texts[example].lower()):  # nobody writes 01-May-13 for 13 May 2001
+            reading.guess(source(table), f"the dates in {name}", _ORDERS[best], f"But {detail}", cure)
     else:
         reading.faults.add(
             "Ambiguous dates", source(table), detail, f"Set {cure}.", table.index[(index == example).argmax()]

@@ -36,6 +36,8 @@ def split(rows: pd.DataFrame, text: pd.Series, reading: Reading) -> np.ndarray:
         text = text.str.replace(r"\.0+$", "", regex=True)
     elif text.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})*").all():  # or with its thousands marked
         text = text.str.replace(",", "")
+    elif text.str.fullmatch(r"\w(-\w)+").all():
+        text = text.str.replace("-", ",")
     separated = text.str.contains("[,;]").mean() > 0.5
     parts = text.str.split("[,;]", regex=True) if separated else text
     lengths = parts.str.len()
@@ -162,6 +164,8 @@ def _entries(found: Histories, met: Encounters, seasons: np.ndarray, reading: Re
     first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
     if "first_season" in rows:
         own = schema.read_field(rows, "first_season", {"season": True}, reading.faults).to_numpy(float, na_value=np.nan)
+        if _names_the_same(own, first_seen, source(rows), reading):
+            return first_seen
         return np.where(np.isnan(own), first_seen, own)
     filled = ~np.isin(found.codes, [code for code in np.unique(found.codes) if words.is_blank(code)]).all(1)
     described = (rows.astype(str) != "").sum(axis=1).to_numpy() > 1
@@ -171,6 +175,32 @@ def _entries(found: Histories, met: Encounters, seasons: np.ndarray, reading: Re
         cure = "columns.first_season to the column with the season of marking, or to [] if there is none"
         reading.guess(source(rows), cite(rows, unseen), "never seen, and set them aside", doubt, cure)
     return first_seen
+
+
+def _names_the_same(own: np.ndarray, first_seen: np.ndarray, name: str, reading: Reading) -> bool:
+    """Whether the file's first_season only counts the seasons in another way: from 1, or 1997 for 1997/98."""
+    given = ~np.isnan(own)
+    offsets = np.unique((first_seen - own)[given] % 100)
+    if (
+        len(offsets) != 1
+        or np.isnan(offsets[0])
+        or (first_seen == own)[given].all()
+        or "first_season" in reading.options.columns
+    ):
+        return False
+    if abs(first_seen - own)[given].min() > 50:
+        return True
+    if offsets[0] != 1 or len(np.unique(own[given])) < 2:
+        return False
+    doubt = "It is always one before the first sighting, so it may name seasons by their first year"
+    reading.guess(
+        name,
+        "first_season",
+        "the season first seen",
+        doubt,
+        'columns.first_season = "first_season" to take it as it is',
+    )
+    return True
 
 
 def _without_deaths(found: Histories, reading: Reading) -> Histories:

@@ -12,8 +12,9 @@ from resight.data.choices import Reading
 from resight.data.faults import cite, source
 from resight.errors import listing
 
-ROUNDED = r"\d([.,]\d*)?[eE]\+\d\d+"
-_PERHAPS_NONE = re.compile(r"0+|-?9{2,}|-1|x+|u|new")
+ROUNDED = r"\d(?:[.,]\d*[eE]\+?|[eE]\+)\d\d+"
+_PERHAPS_NONE = re.compile(r"0+|-?9{2,}|-1|x+|u|ub|new")
+_ENOUGH_ROWS = 5
 _DIGITS_FOR_LETTERS = str.maketrans("OoIl", "0011")
 
 
@@ -47,16 +48,13 @@ def _has_neighbour(name: str, names: Collection[str]) -> bool:
 def unidentified(rows: pd.DataFrame, marked: Collection[str], reading: Reading) -> np.ndarray:
     """Which rows name no animal. One that is among the `marked` is an animal, whatever it is called."""
     listed, file = reading.options.unidentified, source(rows)
-    if listed is not None:
-        parts = re.compile(r"\S+").findall
-        return cells.where(
-            rows["animal"], lambda name: not name or any(words.among(p, listed) for p in [name, *parts(name)])
-        )
     names = set(rows["animal"].unique().tolist()) - {""}
+    named = {name for name in names if any(words.among(part, listed) for part in [name, *_parts(name)])}
+    open_ = set() if listed == [] or reading.options.exact_identifiers else names.difference(marked, named)
     shapes, found = Counter(map(_shape, names)), [""]
-    for name in sorted(names.difference(marked)):
-        placeholder = "?" in name or any(words.key(part) in words.UNIDENTIFIED for part in [name, *_parts(name)])
-        doubtful = _PERHAPS_NONE.fullmatch(name.lower()) and not _has_neighbour(name, names)
+    for name in sorted(open_):
+        placeholder = "?" in name or any(map(words.means_unidentified, [name, *_parts(name)]))
+        doubtful = (_PERHAPS_NONE.fullmatch(name.lower()) or "*" in name) and not _has_neighbour(name, names)
         if not (placeholder or doubtful):
             continue
         if placeholder and ("?" in name or shapes[_shape(name)] <= max(2, len(names) / 2)):
@@ -71,12 +69,21 @@ def unidentified(rows: pd.DataFrame, marked: Collection[str], reading: Reading) 
         )
         cure = "unidentified to the list of those that name no animal"
         reading.guess(file, subject, "not identified", "Those rows are in audit.set_aside", cure)
-    return rows["animal"].isin(found).to_numpy()
+    return rows["animal"].isin([*found, *named]).to_numpy()
 
 
 def _parts(name: str) -> list[str]:
     """The words of a name such as "red unknown". A dash among them is only punctuation."""
     return [part for part in name.split() if part not in words.DASHES] if " " in name else []
+
+
+def warn_if_none_returns(rows: pd.DataFrame, reading: Reading) -> None:
+    """So it is if a row number was taken for the identifier, or if each identifier is written only once."""
+    named = rows[(rows["animal"] != "").to_numpy()].drop_duplicates(["animal", "season"])
+    if len(rows) >= _ENOUGH_ROWS and rows["season"].nunique() > 1 and named["animal"].is_unique:
+        doubt = "But then no animal is ever seen in two seasons"
+        cure = "columns.animal to the column of identifiers, and write one in every row"
+        reading.guess(source(rows), "each identifier", "another animal", doubt, cure)
 
 
 def refuse_twins(rows: pd.DataFrame, reading: Reading) -> None:

@@ -50,6 +50,8 @@ def text_of(study: Study) -> str:
         "seasons": seasons.tolist(),
         "groups": {name: [level[k] for level in levels] for k, name in enumerate(factors)},
         "covariates": list(numbers),
+        "dead": [],
+        "live_dead": False,
         "factors": [name for name in factors if extra[name].dtype == "category"],
     }
     lines = _comment(settings | study._flags)

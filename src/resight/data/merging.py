@@ -112,8 +112,7 @@ def _learnt(rows: pd.DataFrame, name: str, at_marking: pd.Series, reading: Readi
     reading.faults.flag(
         "Animal described in two ways",
         later.assign(_taken=taken),
-        ~cells.where(later[name], _is_unknown)
-        & (later[name].map(cells.without_decimals) != taken.map(cells.without_decimals)),
+        ~cells.where(later[name], _is_unknown) & (later[name].map(cells.code) != taken.map(cells.code)),
         lambda row: f"animal {row['animal']} has {name} {row[name]} here, and {row['_taken']} earlier",
         f"Correct one of them, or leave {name} out of columns.",
     )

@@ -53,7 +53,7 @@ class RecordOptions(Settings):
 
 
 class HistoryOptions(Settings):
-    first_season: int = 1
+    first_season: int = Field(default=1, gt=-(10**9), lt=10**9)
     seasons: list[int] | None = None
     occasions: int | None = Field(default=None, ge=1, le=2000)
     groups: int | dict[str, Names] | Names | None = Field(default=None, union_mode="left_to_right")

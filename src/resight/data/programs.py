@@ -17,7 +17,18 @@ _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
 _OTHER_DATA = re.compile(r"^\s*(recovery matrix|nest survival|known fate)", re.IGNORECASE | re.MULTILINE)
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
 _MOST_LEVELS = 12  # whole numbers in an E-SURGE group; more of them are likelier a measurement
-_OWN_SETTINGS = {"seasons", "states", "unknown", "groups", "covariates", "factors", "simulated", "spans_new_year"}
+_OWN_SETTINGS = {
+    "seasons",
+    "states",
+    "unknown",
+    "groups",
+    "covariates",
+    "factors",
+    "dead",
+    "live_dead",
+    "simulated",
+    "spans_new_year",
+}
 OWN_COMMENT = "resight:"  # opens the comment in which our writer keeps names that MARK has no place for
 
 
@@ -142,19 +153,33 @@ def _groups(
         size = fields.shape[1] - len(options.covariates)
     elif stated or len(labels) > 1:
         size = int(stated[1] or stated[2]) if stated else max(labels)
+        if (shown := _one_animal_a_row(fields)) and shown != size and not (stated and stated[1]):
+            doubt = f"Its words speak of {size} groups, but so each row is one animal"
+            reading.guess(source(fields), f"the first {shown} field(s)", "frequencies", doubt, "groups")
+            size = shown
     else:
         size = _frequency_fields(fields, history, reading)
     numbers = range(1, min(size, fields.shape[1] + 1) + 1)
     return {"group": [labels.get(k) or str(k) for k in numbers]} if size > 1 else {}
 
 
+def _whole_numbers(fields: pd.DataFrame) -> np.ndarray:
+    """The sizes of the leading fields that could be frequencies."""
+    whole = int(fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all()).cummin().sum())
+    return abs(fields.iloc[:, :whole].to_numpy(float))
+
+
+def _one_animal_a_row(fields: pd.DataFrame) -> int:
+    """The most leading fields that add up to 1 in every row, or 0."""
+    return int(max(np.flatnonzero((_whole_numbers(fields).cumsum(1) == 1).all(0)), default=-1)) + 1
+
+
 def _frequency_fields(fields: pd.DataFrame, history: pd.Series, reading: Reading) -> int:
     """How many of the fields are frequencies, as far as their values tell."""
-    whole = int(fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all()).cummin().sum())
-    counts = abs(fields.iloc[:, :whole].to_numpy(float))
-    one_animal = np.flatnonzero((counts.cumsum(1) == 1).all(0))
-    if len(one_animal):
-        return int(one_animal[-1]) + 1
+    if size := _one_animal_a_row(fields):
+        return size
+    counts = _whole_numbers(fields)
+    whole = counts.shape[1]
     if whole <= 1:
         return 1
     cure = 'groups = ["male", "female"] and covariates = ["weight"]'

@@ -206,13 +206,14 @@ class _Reader:
         return dated.tables(dated.Records(rows, animals, tag_history, effort, self.home), reading)
 
     def has_histories(self, grid: pd.DataFrame) -> bool:
-        """Whether a table has a column `ch` or a column for each season, and no animal on two rows."""
+        """Whether a table has a column `ch` or a column for each season, and is not dated rows that repeat an animal."""
         at = sheets.header_row(grid, self.expected)
         body = grid.iloc[at + 1 :].set_axis(grid.iloc[at].tolist(), axis=1)
         body = body.loc[:, ~body.columns.duplicated()]
         named = {*map(cells.header, self.options.columns.get("animal", ["animal", "id"]))}
         names = body[[name for name in body if cells.header(name) in named]]
-        if names.shape[1] and names[(names != "").all(axis=1).to_numpy()].duplicated().any():
+        has_dates = "date" in map(cells.header, body.columns)
+        if has_dates and names.shape[1] and names[(names != "").all(axis=1).to_numpy()].duplicated().any():
             return False
         by_season = [one for one in wide.families(body.columns) if len(one) > 2 or min(one.values()) > 1000]
         return "ch" in map(cells.header, body.columns) or any(wide.holds_histories(body, one) for one in by_season)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from resight.data import cells, columns, identifiers, schema, surveys, words
@@ -17,7 +18,8 @@ BREEDING = ["breeder", "probable", "nonbreeder"]  # the strongest first
 WHEN = ("date", "season", "year")
 OTHER = "other: "  # opens the name of a column that has no role
 _WHETHER_SEEN = ("seen", "detected", "sighted", "observed", "present", "encountered")
-_WHETHER_CAUGHT = ("captured", "caught", "capture", "detection")  # in a dated row these may only say how it was seen
+_WHETHER_CAUGHT = ("captured", "caught", "capture", "detection", "resighted")  # in a dated row, these may say only how
+_OF_TODAY = {"active", "inactive", "alive", "living", "live", "missing", "lost", "present", "absent", "retired", "gone"}
 
 
 def expected_names(named: Columns) -> set[str]:
@@ -41,10 +43,10 @@ def named(table: pd.DataFrame, given: Columns, needed: Sequence[str], reading: R
     table = columns.renamed(table, given, reading)
     for role in (role for role in (*needed, "date") if role not in given):
         table = _adopt(table, role, ["animal", "id"] if role == "animal" else [role], reading)
+    table = reading.keep(table, ~_is_total(table), "total")
     for role in needed:
         if role not in table:
             raise InputError(f"{unknown('column', role, table.columns, source(table))} Name it in columns.")
-        table = reading.keep(table, ~_is_total(table, role), "total")
         identifiers.check_rounding(table, reading, role)
         if reading.options.ignore_case:
             table = table.assign(**{role: cells.recoded(table[role], str.upper)})
@@ -52,9 +54,13 @@ def named(table: pd.DataFrame, given: Columns, needed: Sequence[str], reading: R
     return table
 
 
-def _is_total(table: pd.DataFrame, role: str) -> pd.Series:
-    labels = [name for name in (role, *WHEN) if name in table]
-    return pd.DataFrame({name: cells.where(table[name], words.means_total) for name in labels}).any(axis=1)
+def _is_total(table: pd.DataFrame) -> np.ndarray:
+    """A row that is labelled so where its time should be; or elsewhere, and has no time."""
+    timed = [name for name in table if cells.header(name) in WHEN]
+    if not timed:
+        return cells.where(table.iloc[:, 0], lambda cell: words.means_total(cell) and "tot" in cell.lower())
+    labelled = np.any([cells.where(table[name], words.means_total) for name in table], axis=0)
+    return labelled & ~np.any([cells.where(table[name], re.compile(r"\d.{2,}\d").search) for name in timed], axis=0)
 
 
 def with_time(table: pd.DataFrame, role: str, given: Columns, reading: Reading) -> pd.DataFrame:
@@ -64,6 +70,19 @@ def with_time(table: pd.DataFrame, role: str, given: Columns, reading: Reading) 
         return table.rename(columns={"date": role})
     if "date" in table or role in given:
         return table
+    theirs = {cells.header(name): name for name in table}
+    if role not in table or role == "season":
+        if theirs.keys() >= {"year", "month", "day"}:
+            return columns.renamed(table, {"date": ["year", "month", "day"]}, reading)
+        if theirs.keys() >= {"year", "season"} and not surveys.holds_seasons(table[theirs["season"]]):
+            doubt = f"But it also has a column {theirs['season']}"
+            reading.guess(source(table), f"the column {theirs['year']}", "the season", doubt, f"columns.{role}")
+            return table.rename(columns={theirs["season"]: columns.as_covariate("season"), theirs["year"]: role})
+    if role != "season" and role not in theirs and "year" in theirs and surveys.spans_new_year(reading.options):
+        doubt = "But a season is named by its January, so an animal marked before New Year would enter a season early"
+        reading.guess(
+            source(table), f"the column {theirs['year']}", role, doubt, f"animals.columns.{role}, or give dates"
+        )
     return _adopt(table, role, [role, "season", "year"], reading)
 
 
@@ -80,12 +99,16 @@ def _season_from_name(table: pd.DataFrame, one_of_many: bool, reading: Reading) 
 
 def of_sightings(tables: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
     """One table from all the files or sheets. A column without a role has `OTHER` before its name."""
-    each = [_of_sightings(table, len(tables) > 1, reading) for table in tables]
+    filled = [table for table in tables if len(table)] or tables
+    present = {cells.header(name) for table in filled for name in table}
+    each = [_of_sightings(table, _with_columns(table, present, reading), len(tables) > 1, reading) for table in filled]
     if len(each) == 1:
         return each[0]
     if len({"date" in table for table in each}) > 1:
         undated = listing(source(table) for table in each if "date" not in table)
         raise InputError(f"{undated} has seasons, but the other files or sheets have dates. Give them all the same.")
+    if any("seen" in table for table in each):
+        each = [table if "seen" in table else table.assign(seen="1") for table in each]
     for name in dict.fromkeys(name for table in each for name in table if not name.startswith(OTHER)):
         if lacking := [source(table) for table in each if name not in table]:
             cure = f'ignore_columns = ["{name}"], or add the column there'
@@ -96,14 +119,25 @@ def of_sightings(tables: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
     return joined
 
 
-def _of_sightings(table: pd.DataFrame, one_of_many: bool, reading: Reading) -> pd.DataFrame:
+def _with_columns(table: pd.DataFrame, anywhere: set[str], reading: Reading) -> Columns:
+    """The user's columns, less those that only the other files or sheets have."""
+    elsewhere = anywhere - {*map(cells.header, table.columns)}
+    return {
+        role: names
+        for role, names in reading.options.columns.items()
+        if role in ("animal", *WHEN) or elsewhere.isdisjoint(map(cells.header, names))
+    }
+
+
+def _of_sightings(table: pd.DataFrame, given: Columns, one_of_many: bool, reading: Reading) -> pd.DataFrame:
     options = reading.options
-    table = with_time(named(table, options.columns, ["animal"], reading), "season", options.columns, reading)
+    table = with_time(named(table, given, ["animal"], reading), "season", given, reading)
     if "date" not in table and "season" not in table:
         table = _season_from_name(table, one_of_many, reading)
-    table = _with_whether_seen(table, reading)
-    settled = {"animal", "date" if "date" in table else "season", *options.columns}
-    settled |= {"seen"} if "seen" in table and _says_whether_seen(table["seen"], reading) else set()
+    settled = {"animal", "date" if "date" in table else "season", *given}
+    if "seen" not in options.columns and (whether := _whether_seen(table, reading)):
+        table = table.rename(columns={"seen": columns.as_covariate("seen"), whether: "seen"})
+        settled.add("seen")
     open_roles = {*BY_SIGHTING, *(() if "date" in table else BY_SEASON)} - settled
     candidates = [name for name in table if cells.header(name) in open_roles]
     found = columns.ours(table[candidates], "sightings", reading, named=options.codes)
@@ -120,30 +154,29 @@ def _of_sightings(table: pd.DataFrame, one_of_many: bool, reading: Reading) -> p
     return rows.assign(**{name: found[name] for name in found if name in {*open_roles, "first_season"}})
 
 
-def _says_whether_seen(column: pd.Series, reading: Reading) -> bool:
-    known = words.YES | words.NO | {"0", "n", "t", "f", "x", ""} | {*map(words.key, reading.options.seen)}
-    fits = cells.where(column, lambda cell: words.key(cell) in known or means_unseen(cell, reading))
-    return bool(fits.all() and (column != "").any())
-
-
-def means_unseen(cell: str, reading: Reading) -> bool:
-    return words.key(cell) in words.NO | {"0", "n", "f"} or words.among(cell, reading.options.unseen)
-
-
-def _with_whether_seen(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """A table may have rows for the animals that were not seen, too."""
-    if "seen" in reading.options.columns:
-        return table
+def _whether_seen(table: pd.DataFrame, reading: Reading) -> str | None:
+    """A table may have rows for the animals that were not seen, too, and a column that says which."""
     usual = _WHETHER_SEEN if "date" in table else _WHETHER_SEEN + _WHETHER_CAUGHT
     for name in table.columns.difference(list(reading.options.columns), sort=False):
-        if cells.header(name) in usual and _says_whether_seen(table[name], reading):
+        if cells.header(name).strip("?_") not in usual:
+            continue
+        no = cells.where(table[name], lambda cell: words.means_no(cell) or words.among(cell, reading.options.unseen))
+        if no.any() or ("date" not in table and cells.where(table[name], words.means_yes).any()):
             reading.note(source(table), f"the column {name}", "whether the animal was seen")
-            return table.rename(columns={"seen": columns.as_covariate("seen"), name: "seen"})
-    return table
+            return str(name)
+    return None
 
 
-def of_marking(table: pd.DataFrame, given: Columns, statuses: set[str], reading: Reading) -> pd.DataFrame:
-    """The table of marked animals, with `date` or `first_season`. `statuses` are those of the resightings."""
+def of_effort(table: pd.DataFrame, given: Columns, reading: Reading) -> pd.DataFrame:
+    """A table with a row for each season, as our `seasons` table."""
+    table = _adopt(table, "field_days", [] if "field_days" in given else ["field_days", "days"], reading)
+    for name in (name for name in table if cells.header(name).strip("?_") == "surveyed"):
+        table = reading.keep(table, ~cells.where(table[name], words.means_no), "not surveyed")
+    return columns.ours(table, "seasons", reading, given)
+
+
+def of_marking(table: pd.DataFrame, given: Columns, has_statuses: bool, reading: Reading) -> pd.DataFrame:
+    """The table of marked animals, with `date` or `first_season`. `has_statuses` speaks of the resightings."""
     table = named(table, given, ["animal"], reading)
     table = _adopt(table, "first_season", [] if "first_season" in given else ["first_season"], reading)
     table = with_time(table, "first_season", given, reading)
@@ -151,9 +184,10 @@ def of_marking(table: pd.DataFrame, given: Columns, statuses: set[str], reading:
         raise InputError(f"{source(table)} needs the date of marking, or first_season. Name it in animals.columns.")
     at_entry = [name for name in table if cells.header(name) in BY_SIGHTING]
     for name in (name for name in at_entry if cells.header(name) == "status" and "status" not in given):
-        own = {words.key(cell) for cell in table[name].unique()}
-        if not own & ({*map(words.key, statuses), *BREEDING, "non breeder"} - {"", "dead", "alive"}):
-            doubt = "No resighting has these statuses, so they may be today's and not those at marking"
+        own = table[name].unique().tolist()
+        of_today = any(words.key(cell) in _OF_TODAY or words.means_dead(cell) for cell in own)
+        if of_today or not (has_statuses or "status" in reading.options.codes or {*map(words.key, own)} & {*BREEDING}):
+            doubt = "These may be today's statuses, and not those at marking"
             cure = f'animals.columns.status = "{name}", or ignore_columns = ["{name}"]'
             reading.guess(
                 source(table), f"the column {name}", f"the covariate {columns.as_covariate(name)}", doubt, cure

@@ -153,9 +153,17 @@ def workbook(path: Path) -> dict[str, pd.DataFrame]:
 
 
 def frame(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A data frame as a grid whose row 0 is its header."""
-    body = _as_text(table.reset_index(drop=table.index.name is None))
-    names = [*filter(None, [table.index.name]), *table.columns]
+    """A data frame as a grid whose row 0 is its header, if its columns have names."""
+    levels = [level for level in table.index.names if level is not None and level not in table.columns]
+    table = table.reset_index(levels) if levels else table
+    if table.empty:
+        raise InputError(f"{name} is empty.")
+    try:
+        body, names = _as_text(table), table.columns
+    except TypeError:
+        raise InputError(f"{name} has cells that hold lists or the like. Give each cell one value.") from None
+    if isinstance(names, pd.RangeIndex) and names[0] == 0:
+        return _numbered(body, name)
     grid = pd.DataFrame(
         {
             k: pd.api.types.union_categoricals([pd.Categorical(pd.Index([cells.text(n)], dtype=object)), body[k].array])

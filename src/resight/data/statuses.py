@@ -41,13 +41,14 @@ class Sighted(NamedTuple):
 def deaths(sighted: Sighted, reading: Reading) -> list[str]:
     """The codes that mean "found dead". None is ever kept as a live sighting without a word."""
     options, file, codes = reading.options, source(sighted.rows), [code for code in sighted.code.unique() if code]
-    if options.dead is not None:
-        found = [code for code in codes if words.among(code, options.dead)]
-        for code in found:
-            reading.note(file, f"the code '{code}'", "found dead, and no sighting", "dead")
-        return found
     found = []
-    for code in codes:
+    for code in [] if options.dead == [] else codes:
+        if words.among(code, options.dead) or (
+            code in options.states and words.among(options.states[code], options.dead)
+        ):
+            reading.note(file, f"the code '{code}'", "found dead, and no sighting", "dead")
+            found.append(code)
+            continue
         here = sighted.having(code)
         always_last = not sighted.followed[here].any()
         numbered = all(words.key(other) in words.YES or other.isdigit() for other in codes if other != code)
@@ -63,7 +64,9 @@ def deaths(sighted: Sighted, reading: Reading) -> list[str]:
             continue
         found.append(code)
         subject = f"the code '{code}' ({cite(sighted.rows, here)})"
-        reading.guess(file, subject, "found dead", doubt, f'dead = ["{code}"], or dead = [] if it is a live state')
+        reading.guess(
+            file, subject, "found dead", doubt, f'dead to a list with "{code}", or dead = [] if it is a live state'
+        )
     return found
 
 
@@ -102,7 +105,7 @@ def warn_of_odd(sighted: Sighted, reading: Reading) -> None:
     odd = dict(_oddities(counts)) if len(counts) > 1 and not reading.options.states else {}
     for code, doubt in list(odd.items())[:10]:
         subject = f"the code '{code}' ({cite(sighted.rows, sighted.having(code))})"
-        cure = f'states to the meaning of each code ({listing(counts, 8)}), or unknown = ["{code}"]; or correct it'
+        cure = f'states to the meaning of each code ({listing(counts, 8)}), or list "{code}" in unseen, unknown or dead'
         reading.guess(source(sighted.rows), subject, "a state of its own", doubt, cure)
 
 

@@ -13,6 +13,7 @@ from resight.data.faults import cite, source
 from resight.data.options import Options
 from resight.errors import InputError
 
+_LONE = 3  # seasons between a stray year and any other
 _APART = 60  # days between the usual field work and a stray date
 
 
@@ -91,15 +92,37 @@ def in_study(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return rows
 
 
+def check_seasons(rows: pd.DataFrame, reading: Reading) -> None:
+    """Whether the file agrees with the seasons that its rows were given."""
+    file, seasons, options = source(rows), rows["season"].to_numpy(int), reading.options
+    for setting in ("season_start", "season_end"):
+        if reading.is_set(setting) and "date" not in rows and not (options.animals or options.effort):
+            reading.guess(file, "each season", "written", f"It has no dates for {setting} to divide", "columns.date")
+    own = next((name for name in rows if cells.header(name).endswith(":_season")), None)
+    if own and "season" not in options.columns and holds_seasons(rows[own]) and not options.season_start:
+        pairs = rows.loc[rows[own] != "", [own, "season"]].drop_duplicates()
+        if pairs[own].duplicated().any():
+            cure = 'columns.season = "season" to use that column, or season_start'
+            reading.guess(
+                file, "the seasons", "calendar years", "But its own column of seasons divides them otherwise", cure
+            )
+    levels, counts = np.unique(seasons, return_counts=True)
+    gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    lone = levels[(np.minimum(gaps[:-1], gaps[1:]) > _LONE) & (counts <= 2) & (counts < 0.1 * len(rows))]
+    if len(lone) and not options.span and not options.effort:
+        doubt = "But it is years from any other, and has hardly a row, so the year may be mistyped"
+        reading.guess(file, f"{spell(lone)} ({cite(rows, np.isin(seasons, lone))})", "a surveyed season", doubt, "span")
+
+
 def check_dates(rows: pd.DataFrame, reading: Reading) -> None:
     """Whether calendar years, or the seasons that the user set, suit these dates."""
     options = reading.options
     if options.season_start is None and _straddles_new_year(rows["date"]):
-        cure = 'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years.'
+        cure = 'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years. Or name the file\'s own in columns.season.'
         reading.faults.add("Seasons not defined", source(rows), "field work runs on across New Year", cure)
     elif options.season_end is None and options.effort is None and (stray := _strays(rows)).any():
         doubt = "But that is far from the usual time of year, and a chance sighting makes its season count as surveyed"
-        cure = 'season_end to the last day of a season, such as "02-28", with season_start; or span; or effort'
+        cure = 'season_end to the last day of a season, such as "02-28", with season_start; or effort. span leaves out whole seasons'
         reading.guess(source(rows), f"the date in {cite(rows, stray)}", "a field day", doubt, cure)
 
 

@@ -15,7 +15,7 @@ from resight.errors import InputError, listing
 _FREQUENCIES, _IDENTIFIERS = ("freq", "frequency"), ("animal", "id")
 NAMES = ("ch", *_FREQUENCIES, *_IDENTIFIERS)
 _LIKE_FREQUENCY = re.compile(
-    r"(n|no|num|number|count|counts|freqs|frequencies)(_?(of_)?(animals|birds|individuals))?_?"
+    r"(n|no|num|number|count|counts|freqs|frequencies)(_?(of_)?(animals|birds|ind|individuals))?_?"
 )
 _FOOTNOTE = re.compile(r"\s*([*†‡§#¹²³⁴⁵ᵃᵇᶜ]+|\[\w\]|\(\w\))$")
 _SEASON_COLUMN = re.compile(r"(\D*?)((?:\d{2}){1,2}\s*[/\-–_]\s*(?:\d{2}){1,2}|\d+)(\D*)")
@@ -85,7 +85,7 @@ def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
     if not found:
         raise InputError(
             f"{name} has no column ch, and no column for each season, among {listing(table.columns)}. Name them in "
-            "season_columns. For one of resight's tables, give the folder that holds them all. For a row for each "
+            "season_columns or columns.ch. For one of resight's tables, give the folder that holds them all. For a row for each "
             "sighting, name the animal and the date or season in columns."
         )
     fitting = [one for one in found if holds_histories(table, one)] or found
@@ -98,13 +98,14 @@ def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
     rivals = [one for one in found if one is not chosen and len(one) >= len(chosen) - (one in fitting)]
     if rivals:
         doubt = f"But the columns {'; '.join(listing(one, 3) for one in rivals)} are named by season too"
-        cure = f'season_columns = "{re.sub(r"\d+", "*", next(iter(chosen)))}", or a list of names'
+        pattern = re.sub(r"\d+", "*", next(iter(chosen)))
+        cure = "season_columns to the list of them" + ("" if pattern == "*" else f', or to "{pattern}"')
         reading.guess(name, f"the columns {listing(chosen, 3)}", "the histories", doubt, cure)
     return _with_strays(table, chosen, {column for one in rivals for column in one}, reading)
 
 
 def _is_mark(cell: str) -> bool:
-    return not words.is_blank(cell) and words.key(cell) not in words.NO | {"0", "n", "f"}
+    return not words.is_blank(cell) and not words.means_no(cell)
 
 
 def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading: Reading) -> Family:
@@ -123,7 +124,7 @@ def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading:
             reading.guess(
                 source(table), f"the column {name}", f"the season {season}", "It is named unlike the rest", cure
             )
-        elif between or (beside and re.search(r"\d\w?\d", name)):
+        elif between or (beside and re.search(r"\d\w?\d|year|season", name.lower())):
             doubt = "But it stands with the seasons, and holds the same codes"
             reading.guess(source(table), f"the column {name}", "a covariate", doubt, cure)
     return dict(sorted(family.items(), key=lambda pair: pair[1]))
@@ -150,8 +151,7 @@ def _in_order(table: pd.DataFrame, family: Family) -> bool:
 
 def _without_totals(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Set aside totals, by their label or because they add up, and notes under the table."""
-    labelled = np.any([cells.where(table[name], words.means_total) for name in table], axis=0)
-    table = reading.keep(table, ~labelled, "total")
+    table = reading.keep(table, ~_labelled_totals(table), "total")
     filled = (table != "").to_numpy()
     remarks = np.any(
         [cells.where(table[name], lambda cell: len(cell.split()) > 1) for name in table.columns[:1]], axis=0
@@ -162,7 +162,27 @@ def _without_totals(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     for place in (-1, 0):
         if names and len(table) > 2 and _adds_up(table[list(names)], place):
             table = reading.keep(table, table.index != table.index[place], "total")
+    if names and len(table) > 2 and not (reading.is_set("cells") or reading.options.states):
+        last, rest = _codes_in(table.tail(1), names), _codes_in(table.iloc[:-1], names)
+        if len(rest - words.NO - {"0", "n", "f"}) == 1 and sum(code.isdecimal() for code in last - rest - {"0"}) > 1:
+            doubt = "It holds numbers that no other row has"
+            reading.guess(source(table), f"row {table.index[-1]}", "a summary", doubt, 'cells = "codes" to keep it')
+            table = reading.keep(table, table.index != table.index[-1], "total")
     return table
+
+
+def _labelled_totals(table: pd.DataFrame) -> np.ndarray:
+    """The word may also be a covariate's level or an animal's name, so the row must be no ordinary history."""
+    labelled = np.any([cells.where(table[name], words.means_total) for name in table], axis=0)
+    if "ch" in table:
+        return labelled & ~cells.where(table["ch"], lambda cell: len(cell) > 1 and not words.means_total(cell))
+    names, totals = next(iter(families(table.columns)), {}), labelled.copy()
+    usual = _codes_in(table[~labelled], names) | words.YES | words.NO | {"0", "n"}
+    for place in np.flatnonzero(labelled):
+        own = _codes_in(table.iloc[[place]], names)
+        only_footer = place == len(table) - 1 and labelled.sum() == 1 and "total" in table.iloc[place, 0].lower()
+        totals[place] = only_footer or not own or not own <= usual
+    return totals
 
 
 def _adds_up(table: pd.DataFrame, place: int) -> bool:
@@ -197,15 +217,31 @@ def _frequency_column(table: pd.DataFrame, headed: bool, reading: Reading) -> st
         return (usual or table.columns[-1]) if wanted else None
     if not headed and "ch" not in table:
         return table.columns[-1] if _ends_with_frequency(table) else None
-    for column in [usual] if usual else [one for one in table if _LIKE_FREQUENCY.fullmatch(cells.header(one))]:
-        numbers, unread = cells.convert(table[column], cells.integer, (), float)
-        subject, cure = f"the column {column}", f'frequency = "{column}", or false'
-        if usual and (unread.mean() > 0.5 or ("animal" in table and numbers.min() > 100)):
-            reading.guess(name, subject, "a covariate", "It does not hold numbers of animals", cure)
-            return None
-        if not usual and not unread.any() and "animal" not in table and numbers.max() > 1:
-            reading.guess(name, subject, "a covariate", "But it may be the number of animals with each history", cure)
+    if usual and not _counts_animals(table, usual):
+        doubt, cure = "It does not seem to hold numbers of animals", f'frequency = "{usual}", or false'
+        reading.guess(name, f"the column {usual}", "a covariate", doubt, cure)
+        return None
+    if not usual and "animal" not in table and (like := [one for one in table if _may_count(table, one)]):
+        doubt = "But it may be the number of animals with each history"
+        reading.guess(name, f"the column {listing(like)}", "a covariate", doubt, f'frequency = "{like[0]}", or false')
     return usual
+
+
+def _counts_animals(table: pd.DataFrame, column: str) -> bool:
+    """A frequency may instead be a transmitter's, or how often the animal was seen."""
+    numbers, unread = cells.convert(table[column], cells.integer, (), float)
+    radio = numbers.min() > 100 and ("animal" in table or (len(table) > 3 and numbers.max() < 1.2 * numbers.min()))
+    sightings = sum(cells.where(table[name], _is_mark) for name in next(iter(families(table.columns)), {}))
+    return not (unread.mean() > 0.5 or radio or (len(table) > 2 and numbers.max() > 1 and (numbers == sightings).all()))
+
+
+def _may_count(table: pd.DataFrame, column: str) -> bool:
+    """By its name, or because no history stands twice and the column's whole numbers start from 0 or 1."""
+    numbers, unread = cells.convert(table[column], cells.integer, (), float)
+    if column == "ch" or unread.any() or not numbers.max() > 1:
+        return False
+    summarised = "ch" in table and len(table) > 3 and table["ch"].is_unique and numbers.min() <= 2 < numbers.max() - 2
+    return bool(_LIKE_FREQUENCY.fullmatch(cells.header(column)) or summarised)
 
 
 def _ends_with_frequency(table: pd.DataFrame) -> bool:

@@ -18,7 +18,7 @@ TICKS = _words("✓ ✔ ☑ ✅ √")
 YES = TICKS | _words("1 y yes true seen present detected ja oui si sí sim wahr vrai verdadero vero")
 NO = _words(
     "no false unseen not_seen absent not_present undetected not_detected not_caught not_captured not_recaptured "
-    "not_resighted not_sighted not_observed unobserved not_found missed none nein nee nej non não falsch faux falso "
+    "not_resighted not_sighted not_observed unobserved not_found missed none nil nein nee nej non não falsch faux falso "
     "✗ ✘ ❌ ☐"
 )
 DASHES = _words("- -- --- – — − _")
@@ -45,22 +45,40 @@ POSSIBLE_OPPOSITES = {
 NOT_RECORDED = DASHES | NOT_AVAILABLE | _words("? ?? ??? unknown unk undetermined not_known not_recorded")
 UNIDENTIFIED = NOT_RECORDED | _words(
     'none nil missing unid unident unidentified not_identified no_id noid unread unreadable not_read illegible " ditto '
-    "unmarked untagged unbanded unringed unbranded no_tag notag no_tags no_band no_ring no_mark no_chip"
+    "nd tag_lost lost_tag"
 )
+_UNMARKED = re.compile(r"(un|no|not) ?(mark|tag|tagg|band|ring|brand|chip|chipp|collar)(ed|s)?")
 
 _DEATH = r"dead|died|death|deceased|carcass|carcase|killed|roadkill|drowned|euthani[sz]ed|predated|depredated"
 _DEAD = re.compile(
     rf"((found|recovered|reported|freshly|fresh|long|road|hunter) )?({_DEATH})"
-    r"( recovery| found| on .*| in .*| by .*| at .*| ?[(,:;\-].*)?"
+    r"( recovery| found| bird| animal| adult| individual| on .*| in .*| by .*| at .*| ?[(,:;?\-].*)?"
     r"|shot|harvested|mortality|mort|morte|muert[oa]|tot|†|✝"
 )
-_MENTIONS_DEATH = re.compile(rf"\b({_DEATH})\b", re.IGNORECASE)
-_TOTAL = re.compile(r"((grand|sub|column|yearly|annual) ?)?(totals?|totale|totaal|sums?|summe|gesamt)\b[^\d]*")
+_MENTIONS_DEATH = re.compile(rf"\b({_DEATH}|shot)\b(?! (tree|wood|branch|leaves|grass|coral))", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand|sub|column|yearly|annual) ?)?(totals?|totale|totaal|sums?|summe|gesamt)"
+    r"( (seen|caught|marked|resighted|captured|animals|birds|individuals|sightings|y|n|per \w+|by \w+))*\W*"
+)
 _SPREADSHEET_ERROR = re.compile(r"#(?!N/A$)([A-Z][A-Z/0_ ]*[!?]|ERROR)|#{3,}|Err:\d{3}")
 
 
 def is_blank(cell: str) -> bool:
     return cell == "" or key(cell) in NOT_AVAILABLE | DASHES
+
+
+def means_unidentified(cell: str) -> bool:
+    plain = key(cell.replace(".", "") or cell)
+    return plain in UNIDENTIFIED or bool(_UNMARKED.fullmatch(plain))
+
+
+def means_no(cell: str) -> bool:
+    """In a column that answers yes or no."""
+    return key(cell) in NO | {"0", "n", "f"}
+
+
+def means_yes(cell: str) -> bool:
+    return key(cell) in YES | {"x", "t"}
 
 
 def means_dead(cell: str) -> bool:

@@ -3,11 +3,19 @@
 import json
 from pathlib import Path
 
-from resight.data import mark_writer, schema, sheets
+from resight.data import cells, mark_writer, schema, sheets, words
 from resight.data.reading import SETTINGS_FILE
 from resight.data.study import Study
 from resight.errors import InputError, listing
 from resight.files import PathLike, replacing, write_csv
+
+
+def _settings(study: Study) -> dict[str, object]:
+    """What the tables cannot say, and the reader needs."""
+    factors = [name for table in study._tables.values() for name in table.select_dtypes("category")]
+    settings = {name: value for name, value in (study._flags | {"factors": factors}).items() if value}
+    statuses = [] if study.sightings is None else study.sightings.get("status", [])
+    return settings | ({"dead": []} if any(words.means_dead(cells.text(one)) for one in set(statuses)) else {})
 
 
 def write(study: Study, path: PathLike) -> None:
@@ -24,10 +32,9 @@ def write(study: Study, path: PathLike) -> None:
         raise InputError(
             f"{path} already holds {listing(there)}. Field records are never overwritten: choose a new folder."
         )
-    factors = [name for table in study._tables.values() for name in table.select_dtypes("category")]
     try:
         # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for whole.
-        if settings := {name: value for name, value in (study._flags | {"factors": factors}).items() if value}:
+        if settings := _settings(study):
             with replacing(path / SETTINGS_FILE) as draft:
                 draft.write_text("".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items()))
         for kind, table in reversed(study._tables.items()):
