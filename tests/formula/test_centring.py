@@ -89,3 +89,13 @@ def test_a_calendar_year_and_its_square():
     np.testing.assert_allclose(
         *(quick_fit(m, draws=1000).predict("survival", season=2003).mean() for m in models), atol=0.005
     )
+
+
+def test_the_sampler_mixes_as_well_far_from_zero():
+    def least_ess(origin):
+        study = with_covariates(origin, 1)
+        study = study.replace(seasons=study.seasons.assign(year=np.arange(7) + origin / 10))
+        fit = quick_fit(rs.MultistateModel(study, survival="x * year * sex"), draws=500)
+        return fit.summary()["ess_bulk"].min()
+
+    assert least_ess(20_000) > least_ess(0) / 2

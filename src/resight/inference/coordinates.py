@@ -80,22 +80,26 @@ def coordinates(model: Model, chains: int, rng: np.random.Generator) -> Coordina
 def _approximate(
     space: Space, centred: Program, point: np.ndarray, free: np.ndarray, sd_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The mode and covariance of the unbounded parameters, with standard deviations found by a few EM steps."""
+    """The mode of the unbounded parameters, with standard deviations found by a few EM steps, and the covariance.
+
+    The covariance is in the space's own coordinates. That of coefficients can be singular to rounding.
+    """
     if space.size > MOST_FOR_HESSIAN:
         return space.basis @ point, None
-    basis, covariance = space.basis.toarray()[:, free], None
+    covariance = None
     for _ in range(1 if free.all() else 4):
         if covariance is not None:
-            x = space.parameters(point)
+            x, variances = space.parameters(point), covariance.diagonal() * space.basis.diagonal() ** 2
             for sd in np.flatnonzero(~free):
-                x[sd] = np.sqrt(np.mean((x**2 + covariance.diagonal())[sd_of == sd]))
+                x[sd] = np.sqrt(np.mean((x**2 + variances)[sd_of == sd]))
             point = space.locate(x)
         point, curvature, _ = polish(centred, point, free, 0.05)
         # A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else.
         broad = -centred.hessian(point, 0.05)[np.ix_(free, free)]
         on_kink = np.isfinite(broad).all() and (curvature.diagonal() > 10 * abs(broad.diagonal())).any()
         sizes, axes = linalg.eigh(broad if on_kink else curvature)
-        covariance = (basis @ axes / np.maximum(abs(sizes), 0.02)) @ (basis @ axes).T
+        covariance = np.zeros((space.size, space.size))
+        covariance[np.ix_(free, free)] = (axes / np.maximum(abs(sizes), 0.02)) @ axes.T
     return space.basis @ point, covariance
 
 
@@ -116,9 +120,12 @@ class _Standardised:
             np.zeros(len(e)),
             np.zeros(len(e)),
         )
-        self.slope, self.root = sparse.csr_array((len(b), len(e))), sparse.csr_array(0.3 * space.basis[np.ix_(b, b)])
+        basis = sparse.csr_array(space.basis[np.ix_(b, b)])
+        self.slope, self.root = sparse.csr_array((len(b), len(e))), 0.3 * basis
         if covariance is None:
             return
+        scale = np.where(sd_of >= 0, space.basis.diagonal(), 1)  # effects are measured as their sd is
+        covariance = covariance * np.outer(scale, scale)
         if groups:
             parts = []
             for group in groups:
@@ -135,8 +142,8 @@ class _Standardised:
         )
         root = linalg.cholesky(covariance[np.ix_(b, b)] - slope @ covariance[np.ix_(e, b)], lower=True)
         limit = _NEGLIGIBLE * root.diagonal()[:, None]
-        self.root = sparse.csr_array(root * (abs(root) > limit))
-        self.slope = sparse.csr_array(slope * (abs(slope) * np.sqrt(covariance.diagonal()[e]) > limit / 2))
+        self.root = basis @ sparse.csr_array(root * (abs(root) > limit))
+        self.slope = basis @ sparse.csr_array(slope * (abs(slope) * np.sqrt(covariance.diagonal()[e]) > limit / 2))
 
     def _sd(self, unbounded: Array) -> Array:
         return self.space.constrained(unbounded)[0][self.sd_of]

@@ -13,6 +13,7 @@ from resight.hmm.expression import Array, Expr, Tape, concatenate, linear
 from resight.hmm.program import Program, substitute
 
 MOST_FOR_HESSIAN = 1500  # parameters
+_ROUNDING = 1e-14
 
 
 class Space:
@@ -36,7 +37,9 @@ class Space:
                 cells = rate.cells[rate.free]
                 design = sparse.hstack([block.matrix(cells) for block, _ in terms], format="csc")
                 rows = np.sqrt(np.diff(design.indptr))
-                basis[np.ix_(at, at)] = linalg.solve_triangular(triangle(design), np.diag(rows))
+                root = triangle(design)
+                root *= abs(root) > _ROUNDING * np.linalg.norm(root, axis=0)  # exact zeros keep the basis sparse
+                basis[np.ix_(at, at)] = linalg.solve_triangular(root, np.diag(rows))
         self.basis = basis.tocsr()
         self.start = self.locate(
             model._join({p.name: np.broadcast_to(p.start, len(p.labels)) for p in model._parameters})
