@@ -42,6 +42,12 @@ def test_random_effects():
         ("I(age > 2 & weight < 80)", "I(age > 2 and weight < 80)"),
         ("I(age > 4 | !sex == 'F')", "I(age > 4 or sex == 'M')"),
         ("I(age %in% c(2, 3))", "I(age == 2 or age == 3)"),
+        ("I(2 * age %% 3)", "I(2 * (age % 3))"),
+        ("I((2 * age) %% 3 %% 2)", "I(((2 * age) % 3) % 2)"),
+        ("I(age / 2 * age %% 3 %% 2)", "I(age / 2 * ((age % 3) % 2))"),
+        ("I(trend * age %in% c(2, 3))", "trend:I(age == 2 or age == 3)"),
+        ("trend + age %in% c(2, 3)", "trend + I(age == 2 or age == 3)"),
+        ("trend * age %in% c(2, 3)", "trend * I(age == 2 or age == 3)"),
         ("I(-age^2 %% 7)", "I((0 - age * age) % 7)"),
     ],
 )
@@ -63,9 +69,29 @@ def test_arithmetic(written, meant):
         ("weight / 10", r"inside I\(\)"),
         ("poly(age, 2)", r"x \+ I\(x\^2\)"),
         ("Phi ~ sex", "only what follows the ~"),
+        ("I(!age)", "Write age != 0"),
+        ("I(sex == 'F' | age)", "Write age != 0"),
         ("Age", "since_marking"),
     ],
 )
 def test_refusals(formula, cure):
     with pytest.raises(rs.InputError, match=cure):
         rs.MultistateModel(cjs(), survival=formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("trend + age > 3", "is one condition"),
+        ("0 + I(age > 3)", r"no term applies where I\(age > 3\) is 0"),
+        ("0 + sex:I(age > 3)", "no term applies"),
+    ],
+)
+def test_likely_slips_are_warned_of(formula, words):
+    with pytest.warns(rs.ResightWarning, match=words):
+        rs.MultistateModel(cjs(), survival=formula)
+
+
+def test_the_cure_for_a_condition_without_an_intercept_gives_both_levels():
+    model = rs.MultistateModel(cjs(), survival="0 + C(I(age > 3))")
+    assert model.parameters["level"][:2].tolist() == ["0", "1"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.formula import centring, design
+from resight.formula import centring, design, slips
 from resight.formula.priors import POSITIVE, Centred, Effects, Parameter, Prior, Shares, parse_prior
 from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array
@@ -73,6 +73,7 @@ class Predictor:
         self._keys = ["coefficients", "slopes", "sd"]
         columns = [_Columns.of(block, cells) for block in blocks]
         fixed = [(block, c) for block, c in zip(blocks, columns, strict=True) if not block.penalised and block.keys]
+        slips.warn_of_cells_without_a_term(rate, [block for block, _ in fixed], cells)
         # Uncentred, a covariate far from zero moves the intercepts far from zero, so their default prior widens.
         shifts = {block.term: ((c.mean / c.spread) ** 2).max() * _SLOPE_SD**2 for block, c in fixed if c.slope}
         groups = _groups(fixed[0][0], cells, choices) if len(fixed) == 1 and not fixed[0][1].slope else None

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import special
 
 from resight.errors import InputError, listing
+from resight.formula import slips
 from resight.formula.design import MissingValue
 from resight.formula.evaluate import matches
 from resight.formula.predictor import Predictor, Theta
@@ -24,6 +25,8 @@ from resight.formula.syntax import Piece, parse_formula, spell, variables_of
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array, exp, expit, scatter
 from resight.hmm.pooling import distinct
+
+COHORTS_BACK = "_cohorts_back"  # a column of a projection's cells: new cohorts, counted back from the present
 
 type Condition = Callable[[pd.DataFrame], Any]
 
@@ -129,7 +132,8 @@ class Rate:
 
     def _reduce(self, cells: pd.DataFrame, applies: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """The distinct cells with their derived variables, whether it applies in each, and each given cell's place."""
-        names = [name for name in {*self.needs, *self.roots, "age", "season", f"_z_{self.name}"} if name in cells]
+        telling = {*self.needs, *self.roots, "age", "season", f"_z_{self.name}", COHORTS_BACK}
+        names = [name for name in telling if name in cells]
         index, first = distinct_cells(cells, names, *applies.reshape(len(cells), -1).T if len(cells) else ())
         return cells.iloc[first], applies[first], index
 
@@ -154,7 +158,7 @@ class Rate:
         if theta is None or (self.predictor is None and free.empty):
             return np.zeros(len(free))
         if self.predictor is None:
-            _refuse_mistyped_numbers(free, [p.text for term in self.formula.fixed for p in term if p.text in free])
+            self._look_for_slips(free)
             start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
             centre = self.variables.definitions if self.centred else None
             try:
@@ -164,6 +168,14 @@ class Rate:
             except MissingValue as missing:
                 raise self._explain(missing, free) from None
         return self.predictor(theta, free)
+
+    def _look_for_slips(self, free: pd.DataFrame) -> None:
+        pieces = list(dict.fromkeys(piece for term in self.formula.fixed for piece in term))
+        slips.refuse_mistyped_numbers(free, [piece.text for piece in pieces if piece.text in free])
+        slips.warn_of_swallowed_terms(self.name, pieces)
+        if self.centred:  # a fit of format 1 must still open
+            defined = [piece for name, piece in self.variables.definitions.items() if name in free]
+            slips.refuse_numbers_as_conditions([*pieces, *defined], free)
 
     def _values(self, theta: Theta | None, free: pd.DataFrame) -> Array:
         return self.from_link(self._eta(theta, free))
@@ -278,12 +290,3 @@ class Choice(Rate):
         others = np.select([role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0)
         rest = 1 - np.bincount(choice, others)[choice]
         return np.log(values / rest)[self.free]
-
-
-def _refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
-    """One stray '12 kg' makes a column text, and so a factor with a level for every weight."""
-    for name in (name for name in names if cells[name].dtype == "category" and name != "cohort"):
-        levels = cells[name].array.categories
-        stray = levels[pd.to_numeric(levels, errors="coerce").isna()]
-        if 0 < len(stray) < len(levels) / 5:
-            raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({name}).")

@@ -23,7 +23,9 @@ _TOKEN = re.compile(
 )
 _OPERATORS = {"and", "or", "not", "in", "is", "True", "False"}
 # `**` binds tighter than `*`, as `:` must. The `~` after it tells an interaction from a power.
-_SPELT = {":": "** ~", "^": "**", "%%": "%", "&": " and ", "&&": " and ", "!": " not ", "||": "|"}
+_SPELT = {":": "** ~", "^": "**", "&": " and ", "&&": " and ", "!": " not ", "||": "|"}
+# R's %% and %in% are each Python's % with a mark, until `_Tightened` gives them their precedence.
+_REMAINDER, _AMONG = "% +", "% ~"
 
 
 def tokens(text: str, arithmetic: bool) -> list[tuple[str, bool]]:
@@ -48,7 +50,10 @@ def _as_python(text: str, arithmetic: bool, names: dict[str, str]) -> str:
         if token.startswith("#") or token.isspace():
             token = " "
         elif token.startswith("%in%"):
-            token = " in " if inside or (k + 1 < len(found) and found[k + 1][0].startswith("c(")) else _SPELT[":"]
+            before_list = k + 1 < len(found) and found[k + 1][0].startswith("c(")
+            token = _AMONG if inside or before_list else _SPELT[":"]
+        elif token == "%%":
+            token = _REMAINDER
         elif token.endswith("("):
             lists.append(name == "c")
             token = "[" if name == "c" else _spelt(name, names) + "("
@@ -70,6 +75,26 @@ def _spelt(token: str, names: dict[str, str]) -> str:
     return token
 
 
+class _Tightened(ast.NodeTransformer):
+    """R's %% and %in% bind tighter than * and /, so they take only the last factor of a product."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        match node:
+            case ast.BinOp(left, ast.Mod(), ast.UnaryOp(ast.UAdd() | ast.Invert() as mark, right)):
+                unbracketed = left.col_offset == node.col_offset
+                if unbracketed and isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
+                    left.right = self._apply(left.right, mark, right)
+                    return left
+                return self._apply(left, mark, right)
+        return node
+
+    def _apply(self, left: ast.expr, mark: ast.unaryop, right: ast.expr) -> ast.expr:
+        among = isinstance(mark, ast.Invert)
+        made = ast.Compare(left, [ast.In()], [right]) if among else ast.BinOp(left, ast.Mod(), right)
+        return ast.copy_location(made, left)
+
+
 def tree(text: str, arithmetic: bool) -> ast.expr:
     """With `arithmetic` the whole text is an expression, as it would be inside I()."""
     if len(text) > _LONGEST:
@@ -77,7 +102,7 @@ def tree(text: str, arithmetic: bool) -> ast.expr:
     names: dict[str, str] = {}
     python = _as_python(text.strip().removeprefix("~"), arithmetic, names)
     try:
-        body = ast.parse(python, mode="eval").body
+        body = _Tightened().visit(ast.parse(python, mode="eval").body)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         hint = "Look for a missing + or bracket, and put `backticks` round a name with spaces."
         raise InputError(f"It cannot be read. {hint}") from None
