@@ -14,6 +14,8 @@ from resight.inference.coordinates import log_prior
 def with_covariates(origin, unit):
     rng, count = np.random.default_rng(0), len(cjs().animals)
     values = {"x": rng.normal(size=count).round(1), "z": rng.poisson(2, count), "wet": rng.integers(2, size=count)}
+    values["phase"] = rng.choice([-1, 1, 2], count)  # its square has two values
+    values["shaded"] = rng.integers(2, size=count)
     return cjs().replace(animals=cjs().animals.assign(**{name: origin + unit * v for name, v in values.items()}))
 
 
@@ -26,6 +28,9 @@ def with_covariates(origin, unit):
         "sex * x",
         "I(x**2) + x",
         "x + square",
+        "phase + I(phase^2)",
+        "wet + shaded + I(wet * shaded)",
+        "I(age > 3) + I(wet * (age > 3))",
         "x * z * wet",
         "season + z + I(z^2) + I(z^3)",
         "spline(x, knots=2, degree=2)",
@@ -41,6 +46,26 @@ def test_the_prior_on_the_rate_is_the_same(formula, origin, unit):
         return model._rates["survival"].predictor(theta, cells)
 
     np.testing.assert_allclose(prior_draws(origin, unit), prior_draws(0, 1), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["season", "cohort"])
+def test_a_factor_used_as_a_number_is_a_covariate_too(name):
+    def prior_draws(origin):
+        model = rs.MultistateModel(cjs(), survival=f"I({name} - {origin}) + I(({name} - {origin})^2)")
+        theta = model._split(model._prior_draws(np.random.default_rng(0), 50))
+        return model._rates["survival"].predictor(theta, model._rates["survival"].cells)
+
+    np.testing.assert_allclose(prior_draws(1900), prior_draws(2003), atol=1e-5)
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(1500, 60), (0, 0.001)])
+def test_a_covariate_added_under_the_reports_priors_is_warned_of(origin, unit):
+    lions = rs.example("sea_lions").select(birth_season=[1990, 1998])
+    z = np.random.default_rng(0).normal(size=len(lions.animals)).round(1)
+    lions = lions.replace(animals=lions.animals.assign(length=origin + unit * z, standard=z))
+    rs.load_model("sealion_classes_zib", lions, survival={"formula": "0 + age_class:state + standard"})
+    with pytest.warns(rs.ResightWarning, match=r"Normal\(0, 3.78\).*length is about"):
+        rs.load_model("sealion_classes_zib", lions, survival={"formula": "0 + age_class:state + length"})
 
 
 def test_the_prior_is_uniform_at_the_mean_with_a_slope_of_one_and_a_half_an_sd():
@@ -63,7 +88,8 @@ def test_coefficients_keep_their_meaning_and_users_priors_stay_on_them():
     posterior = fit.idata["posterior"]
     line = posterior["survival_intercept"].squeeze() + 210 * posterior["survival_x"].squeeze()
     np.testing.assert_allclose(logit(fit.predict("survival", x=210)), line)
-    given = rs.MultistateModel(study, survival={"formula": "x", "priors": {"coefficients": "Normal(0, 3)"}})
+    with pytest.warns(rs.ResightWarning, match="x is about 199"):
+        given = rs.MultistateModel(study, survival={"formula": "x", "priors": {"coefficients": "Normal(0, 3)"}})
     assert given.parameters["prior"][:2].tolist() == ["Normal(0, 3)"] * 2
 
 

@@ -29,17 +29,17 @@ class Centring(NamedTuple):
     graded: bool  # whether it has a covariate of more than two values
 
 
-def _degree(node: ast.expr, cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> float:
+def _degree(node: ast.expr, definitions: Mapping[str, Piece]) -> float:
     """The power to which covariates stand in an expression. Factors and conditions have none."""
 
     def of(inner: ast.expr) -> float:
-        return _degree(inner, cells, definitions)
+        return _degree(inner, definitions)
 
     match node:
         case ast.Name(name) if name in definitions:
             return of(definitions[name].node)
         case ast.Name(name):
-            return float(name not in _INDICATORS and (name not in cells or cells[name].dtype != "category"))
+            return float(name not in _INDICATORS)
         case ast.Call(ast.Name("I"), [inner]) | ast.UnaryOp(ast.USub(), inner):
             return of(inner)
         case ast.BinOp(left, ast.Pow(), ast.Constant(int() | float() as power)):
@@ -51,6 +51,11 @@ def _degree(node: ast.expr, cells: pd.DataFrame, definitions: Mapping[str, Piece
         case ast.Call(ast.Name(name), _):
             return float(name != "C")
     return 0.0
+
+
+def _sources(piece: Piece, definitions: Mapping[str, Piece]) -> set[str]:
+    each = (_sources(definitions[name], definitions) if name in definitions else {name} for name in piece.variables)
+    return set().union(*each)
 
 
 class _Term(NamedTuple):
@@ -66,12 +71,14 @@ def _describe(block: Block, cells: pd.DataFrame, definitions: Mapping[str, Piece
         if isinstance(values, pd.Categorical):
             continue
         levels = np.zeros(3) if values is None else np.unique(values[np.isfinite(values)])
-        own = _degree(piece.node, cells, definitions)
+        own = _degree(piece.node, definitions)
         if values is not None and not own and np.isin(levels, (0, 1)).all():
             on &= values != 0
         else:
             degree += (own or 1) if len(levels) > 1 else 0
-            gap *= np.ptp(levels) if len(levels) == 2 else abs(levels[0]) if len(levels) == 1 else np.nan
+            # A square or a product has two values only at a lucky origin.
+            two_valued = len(levels) == 2 and own <= 1 and len(_sources(piece, definitions)) == 1
+            gap *= np.ptp(levels) if two_valued else abs(levels[0]) if len(levels) == 1 else np.nan
     keys, index, _ = block.entries(cells)
     counts = dict(zip(keys, np.bincount(index[on].ravel(), minlength=len(keys)), strict=True))
     return _Term(degree, np.array([counts[key] for key in block.keys]), None if np.isnan(gap) else float(gap))

@@ -1,6 +1,7 @@
 """A rate's linear predictor: its blocks of columns, with their parameters and priors."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.errors import InputError, unknown
+from resight.errors import InputError, ResightWarning, unknown
 from resight.formula import centring, design, slips
 from resight.formula.priors import POSITIVE, Centred, Effects, Parameter, Prior, Shares, parse_prior
 from resight.formula.syntax import Formula, Piece, spell
@@ -18,6 +19,8 @@ type Theta = Mapping[str, Array]  # each parameter's values, of shape (..., elem
 
 _SLOPE_SD = 1.5  # on the link scale, for each standard deviation of the covariate
 _LOG_SD = 2.5  # of a coefficient under a log link
+_FAR = 5.0  # standard deviations from zero: the intercept then carries more of a slope than its prior allows
+_FINE = 0.1  # a standard deviation at which an ordinary slope is in the tens
 _LOGISTIC_SD = np.pi / np.sqrt(3)
 
 
@@ -74,6 +77,8 @@ class Predictor:
         columns = [_Columns.of(block, cells) for block in blocks]
         fixed = [(block, c) for block, c in zip(blocks, columns, strict=True) if not block.penalised and block.keys]
         slips.warn_of_cells_without_a_term(rate, [block for block, _ in fixed], cells)
+        for block, found in fixed:
+            self._warn_of_a_prior_out_of_scale(block, found)
         # Uncentred, a covariate far from zero moves the intercepts far from zero, so their default prior widens.
         shifts = {block.term: ((c.mean / c.spread) ** 2).max() * _SLOPE_SD**2 for block, c in fixed if c.slope}
         groups = _groups(fixed[0][0], cells, choices) if len(fixed) == 1 and not fixed[0][1].slope else None
@@ -111,6 +116,22 @@ class Predictor:
     def _users_prior(self, block: design.Block, slope: bool) -> Prior | None:
         keys = [spell(block.term).replace(" ", ""), *["slopes"] * slope, "coefficients"]
         return next((self._given[key] for key in keys if key in self._given), None)
+
+    def _warn_of_a_prior_out_of_scale(self, block: design.Block, found: _Columns) -> None:
+        """A prior for all `coefficients` is on them as they stand, and was seldom chosen with this covariate in mind."""
+        prior = self._given.get("coefficients")
+        if prior is None or not found.slope or "age" in block.variables:  # age has an origin and unit of its own
+            return
+        far = abs(found.mean) > _FAR * found.spread
+        fine = (found.spread < _FINE) & (self._users_prior(block, slope=True) is prior)
+        if (far | fine).any():
+            k, term = (far | fine).argmax(), spell(block.term)
+            message = (
+                f"In {self.rate}, the prior {prior} is on coefficients as they stand, where {term} is about "
+                f"{found.mean[k]:.4g} ± {found.spread[k]:.2g}. It may hold the slope near zero. Centre and scale "
+                "the covariate, or leave out the prior for coefficients: the default needs neither."
+            )
+            warnings.warn(message, ResightWarning, stacklevel=2)
 
     def _centre_defaults(self, cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> None:
         """Put each default prior on the coefficient that its term would have with centred covariates of unit size."""
