@@ -176,7 +176,7 @@ class LifeHistoryModel(MarkovModel):
         return study.replace(sightings=pd.concat([entries[columns], later[columns]])) if len(entries) else study
 
     def _possible(self, cells: pd.DataFrame) -> np.ndarray:
-        return ~young_breeders(cells, self._settings.first_breeding_age)
+        return super()._possible(cells) & ~young_breeders(cells, self._settings.first_breeding_age)
 
     def _steps(self, theta: Theta | None, cells: pd.DataFrame) -> dict[str, Array]:
         """Unlike other rates over an interval, `pupping` goes by the age and season of the birth."""

@@ -150,6 +150,8 @@ class Model:
 
     def _possible(self, cells: pd.DataFrame) -> np.ndarray:
         """Which combinations of variables can occur, as far as those present tell."""
+        if "age" in cells and "since_marking" in cells:
+            return ~(cells["since_marking"] > cells["age"]).to_numpy()
         return np.ones(len(cells), bool)
 
     def _mean_of(self, name: str, rate: Rate) -> float:
