@@ -88,3 +88,33 @@ def test_a_new_season_draws_each_effect_as_it_was_fitted(effect):
     assert quietly(fit.predict, "survival", new_season=True, state="breeder").equals(
         fit.predict("survival", new_season=True).sel(state="breeder")
     )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"formula": "I(season - 2004) + (1 | season)"},
+        {"formula": "I(season == 2003) + (1 | season)"},
+        {"formula": "trend + (1 | C(trend))"},
+        {"formula": "1 + (1 | season)", "fixed": [{"season": 2001, "value": 0.7}]},
+    ],
+)
+def test_a_new_season_is_drawn_though_a_fixed_term_reads_the_season(settings):
+    fit = quick_fit(rs.MultistateModel(cjs(), survival=settings), draws=1000)
+    posterior = fit.idata["posterior"]
+    sd = next(values for name, values in posterior.items() if name.endswith("_sd")).values
+    new = logit(fit.predict("survival", new_season=True)).values[..., -1:]
+    last = logit(fit.predict("survival", season=2006)).values[..., None]
+    effect = next(values for name, values in posterior.items() if name.endswith("_effect")).values[..., -1:]
+    scores = ((new - (last - effect)) / sd).ravel()
+    assert scores.std() == pytest.approx(1, abs=0.06)
+    assert abs(np.corrcoef(scores, (effect / sd).ravel())[0, 1]) < 0.1
+
+
+def test_no_animal_is_marked_before_it_is_born():
+    design = entries(10, 16)
+    design = design.replace(animals=design.animals.assign(birth_season=lambda t: t["birth_season"] + 1))
+    study = rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.6}, seed=0)
+    best = survival(study, "age + since_marking")
+    assert not [label for label in best.summary().index if "age=0" in label]
+    assert np.isnan(best.predict("survival", age=2, since_marking=[2, 3])).values.tolist() == [False, True]

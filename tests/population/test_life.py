@@ -136,11 +136,14 @@ def test_a_projection_takes_every_rate_from_one_season():
     assert len(np.unique(fit.project(4, 100, draws=3000)["females"][0, :, 1].round(8))) == 4  # the values of food
 
 
+@pytest.mark.parametrize("fixed", ["", " + I(season == 2003)", " + trend", " + I(cohort == 2002 & age == 0)"])
 @pytest.mark.parametrize(("effect", "lasting"), [("(1 | season:age_class)", False), ("(1 | cohort)", True)])
-def test_a_projection_redraws_random_effects(effect, lasting):
+def test_a_projection_redraws_random_effects(effect, lasting, fixed):
     """Against females followed by age. A cohort keeps its effect, and a season's are independent by age class."""
     name = "survival_" + ("cohort" if lasting else "season_age_class") + "_sd"
-    fit = at({"survival_age_class": [0.7, 2], "breeding_state": 1, name: 0.3}, survival=f"0 + age_class + {effect}")
+    fit = at(
+        {"survival_age_class": [0.7, 2], "breeding_state": 1, name: 0.3}, survival=f"0 + age_class{fixed} + {effect}"
+    )
     found = np.diff(np.log(fit.project(3, 100, draws=4000)["females"][0]), axis=1)
 
     rng, typical = np.random.default_rng(0), np.r_[0.7, np.full(79, 2)]
@@ -164,3 +167,23 @@ def test_what_cannot_be_carried_is_named():
     twice_a_year = study().replace(seasons=study().seasons.assign(midpoint=2001 + np.arange(8) / 2))
     with pytest.raises(rs.InputError, match="0.5 years apart"):
         quietly(rs.BreedingModel(twice_a_year, **SETTINGS).maximize).growth()
+
+
+def test_a_projection_needs_the_variables_of_random_slopes():
+    fit = at(
+        {"survival_age_class": [0.7, 2], "survival_season_sd": 0.3}, survival="0 + age_class + (0 + site | season)"
+    )
+    assert rate_of(fit) == pytest.approx(eigenvalue([(1, expit(0.7), expit(2), 0.5)]))
+    with pytest.raises(rs.InputError, match=r"\(site \| season\). Give a value for site"):
+        fit.project(2, 100)
+    assert fit.project(2, 100, draws=50, site="north")["females"][0, :, 1].std() > 1
+
+
+def test_a_projection_takes_a_random_slopes_covariate_from_the_seasons():
+    """In a season with no food anomaly the slope does nothing."""
+    fit = at(
+        {"survival_age_class": [0.7, 2], "survival_cohort_sd": 0.3}, survival="0 + age_class + (0 + food | cohort)"
+    )
+    females = fit.project(1, 100, draws=4000)["females"][0, :, 1].values
+    share = np.mean(study().seasons["food"][:-1] == 0)
+    assert np.isclose(females, 100 * rate_of(fit), atol=1e-6).mean() == pytest.approx(share, abs=0.03)

@@ -11,7 +11,7 @@ import xarray as xr
 from resight.data.cells import text
 from resight.errors import InputError, listing, unknown
 from resight.families.model import Model
-from resight.formula.effects import Effect, split_effects
+from resight.formula.effects import Effect, apart_from_season, split_effects
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array, scatter
@@ -120,7 +120,8 @@ class Query:
         """The random effects to leave out, those to draw afresh, and the variables that the rest need."""
         rate = self.rate
         needed = [*filter(None, [getattr(rate, "origin", None)]), *rate.wanted(given), *filter(None, [rate.target])]
-        settled, left_out = split_effects(rate, {*given, *needed})
+        known = {*given, *needed}
+        settled, left_out = split_effects(rate, apart_from_season(rate, known) if new_season else known)
         afresh = [effect for effect in left_out if new_season and effect.goes_by("season")]
         needed += settled + [variable for effect in afresh for variable in effect.within("season").variables]
         return [effect.parameter.name for effect in left_out], afresh, list(dict.fromkeys(needed))

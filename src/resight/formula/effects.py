@@ -38,6 +38,16 @@ class Effect:
         return Redrawn(block, rng.normal(0, theta[prior.sd][..., [which_sd[key] for key in block.keys]]))
 
 
+def apart_from_season(rate: Rate, names: Collection[str]) -> set[str]:
+    """These variables, less those that tell each season from every other, as `season` and `trend` do.
+
+    A fixed term may read them, and a new season still has random effects of its own.
+    """
+    yearly = [name for name in names if rate.variables.roots([name]) == {"season"}]
+    cells = rate.variables.add(rate.cells, yearly)
+    return set(names) - {name for name in yearly if cells[name].nunique() == cells["season"].nunique()}
+
+
 def split_effects(rate: Rate, known: Collection[str]) -> tuple[list[str], list[Effect]]:
     """The variables of the terms that the `known` ones settle, and the random effects that they leave open."""
     needed, left_open = [], []

@@ -13,9 +13,9 @@ from resight.families.markov import MarkovModel, quadrature
 from resight.families.model import Model
 from resight.families.query import typed
 from resight.formula.design import Block
-from resight.formula.effects import Effect, split_effects
+from resight.formula.effects import Effect, apart_from_season, split_effects
 from resight.formula.predictor import Redrawn, Theta
-from resight.formula.rates import Rate
+from resight.formula.rates import COHORTS_BACK, Rate
 from resight.formula.syntax import parse_expression, variables_of
 from resight.hmm.expression import Array, concatenate, scatter, stack
 
@@ -138,9 +138,11 @@ class _Table:
     def __init__(self, life: Life, rate: Rate, ages: np.ndarray, seasons: list[int], by_name: bool) -> None:
         self.rate, self.ages, variables = rate, ages, rate.variables
         given = {name: value for name, value in life.variables.items() if name != "season"}
-        known = {*life.carried, *given, *rate.fixed_needs, *(["season"] if by_name else [])}
-        known |= variables.roots(rate.fixed_needs) & {"cohort"}
-        needed, self.effects = split_effects(rate, known)
+        known = {*life.carried, *given, *rate.fixed_needs}
+        known = known | {"season"} if by_name else apart_from_season(rate, known)
+        needed, self.effects = split_effects(rate, known - ({"cohort"} - given.keys()))
+        slopes = variables_of(*(effect.block.term for effect in self.effects))
+        needed += [name for name in slopes if variables.roots([name]) & {"season", "cohort"}]
         roots = (
             variables.roots([v for v in [*needed, *rate.fixed_needs] if not variables.derivable(v, given)])
             - given.keys()
@@ -157,7 +159,7 @@ class _Table:
             .reset_index(drop=True)
             .assign(age=np.minimum(ages[age], life.oldest) + float(later), _typical_if_absent=True)
         )
-        cells["cohort"] = ages[age]  # counted back from the present, unless the study's own cohorts take its place
+        cells[COHORTS_BACK] = ages[age]
         if "since_marking" in life.carried:
             cells["since_marking"] = cells["age"]
         for (name, levels), place in zip(axes.items(), places, strict=True):
@@ -168,6 +170,15 @@ class _Table:
         probe = {p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0) for p in rate.parameters}
         self.probe = rate(probe | self.left_out, self.cells).reshape(self.shape)
         self.known = ~np.isnan(self.probe)
+
+    def refuse_open_slopes(self) -> None:
+        """A typical season has no random slopes, but a new one has, and they need their variables."""
+        variables = self.rate.variables
+        for effect in self.effects:
+            open_ = [v for v in variables_of(effect.block.term) if not variables.derivable(v, self.cells.columns)]
+            if open_:
+                names = listing(sorted(variables.roots(open_) - {*self.cells}))
+                raise InputError(f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}.")
 
     def values(self, theta: Theta, redrawn: Mapping[str, Redrawn]) -> Array:
         """As (..., age, kind, season), averaged over cohorts, and 0 where there is no estimate."""
@@ -243,6 +254,8 @@ class Schedule:
     def future(self, theta: Theta, years: int, rng: np.random.Generator) -> Callable[[int], tuple[Array, Array]]:
         """The rates in each coming year, for draws of `theta`. Each year takes its fixed effects from one of the
         study's seasons, and has new random effects. A new cohort keeps its own as it ages."""
+        for table in self.tables:
+            table.refuse_open_slopes()
         effects = [effect for table in self.tables for effect in table.effects]
         ages, draws = self.life.ages, len(next(iter(theta.values())))
         by_cohort = {
@@ -277,6 +290,6 @@ def _by_age(each: list[Redrawn], ages: np.ndarray) -> Redrawn:
     block = each[0].block
     keys = [(*key, f"{age:g}") for age in ages for key in block.keys]
     crossed = Block(
-        block.term, (*block.group, parse_expression("cohort")), columns={key: k for k, key in enumerate(keys)}
+        block.term, (*block.group, parse_expression(COHORTS_BACK)), columns={key: k for k, key in enumerate(keys)}
     )
     return Redrawn(crossed, np.concatenate([one.values for one in each], -1))
