@@ -161,6 +161,13 @@ def test_a_fit_of_format_1_keeps_its_priors_and_formulas():
     assert "reached_max_treedepth" in fit.idata["sample_stats"]
 
 
+def test_a_fit_of_format_1_keeps_its_pups_and_says_what_they_leave_out():
+    """Made and measured by the release of that format, on simulated data. Never rewrite it."""
+    fit = rs.load_fit(Path(__file__).with_name("format_1_pups.nc"))
+    assert quietly(fit.summary).loc["pups[2011]", "mean"] == pytest.approx(298.926851, abs=1e-5)
+    assert "leave out the random effects of animal, previous_state" in " ".join(fit.diagnose())
+
+
 def test_format_version_2_still_opens():
     """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
     fit = rs.load_fit(Path(__file__).with_name("format_2.nc"))

@@ -30,10 +30,12 @@ class Life:
 
     A female's kind is her own effects, if a rate has (1 | animal); her state last season, if a rate remembers it;
     and her state. `shape` gives the number of each. `daughters` is the number of female pups that live to be
-    tagged, for each breeder.
+    tagged, for each breeder. A `plain` life follows only age and state, as the pup counts in a fit of format 1 did.
     """
 
-    def __init__(self, model: Model, daughters: float, tag_loss: float | None, variables: Mapping[str, Any]) -> None:
+    def __init__(
+        self, model: Model, daughters: float, tag_loss: float | None, variables: Mapping[str, Any], plain: bool = False
+    ) -> None:
         rates = model._rates
         self.breeding = next((name for name in ("breeding", "pupping") if name in rates), "")
         if not self.breeding or not isinstance(model, MarkovModel):
@@ -49,10 +51,11 @@ class Life:
         self.model, self.daughters, self.tag_loss, self.variables = model, daughters, tag_loss, dict(variables)
         self.vital = [rates[name] for name in ("first_year_survival", "survival", self.breeding) if name in rates]
         self.roots = {root for rate in self.vital for root in rate.roots}
-        # Where every animal was marked at birth, the time since marking is its age.
-        self.carried = {"age", "state", "previous_state"} | (
-            {"since_marking"} if model._occasions.newborn.all() else set()
-        )
+        self.plain, self.carried = plain, {"age", "state"}
+        if not plain:
+            self.carried.add("previous_state")
+            if model._occasions.newborn.all():  # the time since marking is then the age
+                self.carried.add("since_marking")
         self._check_variables()
 
         oldest = (
@@ -62,9 +65,10 @@ class Life:
         )
         self.ages = np.arange(max(int(np.nan_to_num(oldest, nan=1)), model._settings.first_breeding_age) + 1)
         self.oldest = int(self.ages[-1])  # older animals keep the rates of this age
-        nodes, weights = quadrature([rate.name for rate in self.vital if rate.individual], model._settings.quadrature)
+        individual = [rate.name for rate in self.vital if rate.individual and not plain]
+        nodes, weights = quadrature(individual, model._settings.quadrature)
         self.nodes, weights = nodes[weights > _LEAST_WEIGHT], weights[weights > _LEAST_WEIGHT]
-        self.earlier = [*STATES, "none"] if "previous_state" in self.roots else ["none"]
+        self.earlier = [*STATES, "none"] if "previous_state" in self.roots & self.carried else ["none"]
         self.shape = (len(weights), len(self.earlier), len(STATES))
         newborn = np.zeros(self.shape)
         newborn[:, -1, 0] = weights / weights.sum()
@@ -139,8 +143,9 @@ class _Table:
         self.rate, self.ages, variables = rate, ages, rate.variables
         given = {name: value for name, value in life.variables.items() if name != "season"}
         known = {*life.carried, *given, *rate.fixed_needs}
-        known = known | {"season"} if by_name else apart_from_season(rate, known)
-        needed, self.effects = split_effects(rate, known - ({"cohort"} - given.keys()))
+        if not life.plain:
+            known = apart_from_season(rate, known) - ({"cohort"} - given.keys())
+        needed, self.effects = split_effects(rate, known | {"season"} if by_name else known)
         slopes = variables_of(*(effect.block.term for effect in self.effects))
         needed += [name for name in slopes if variables.roots([name]) & {"season", "cohort"}]
         roots = (
@@ -190,7 +195,7 @@ def _refuse_unplaced(life: Life, effects: list[Effect]) -> None:
     """A population spread over sites with their own effects does not grow as one at a typical site does."""
     for effect in effects:
         open_ = set().union(*effect.roots) - {*life.carried, *life.variables, "season", "cohort"}
-        if open_ and not (life.model._family == "pup_counts" and life.model._settings.conventions == 1):
+        if open_ and not life.plain:
             raise InputError(f"The rates vary by {effect.parameter.term}. Give a value for {listing(sorted(open_))}.")
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from resight.checks.statistics import Discrepancy, of_histories, statistics
 from resight.data.consistency import column
 from resight.data.study import Study
-from resight.errors import InputError
+from resight.errors import InputError, listing
 from resight.families.breeding import BreedingModel, BreedingSettings
 from resight.families.model import Derived, SamplerSettings
 from resight.formula.predictor import Theta
@@ -61,7 +61,8 @@ class PupCountModel(BreedingModel):
 
     @cached_property
     def _seasons(self) -> tuple[Life, Any, list[Any]]:
-        life = Life(self, self._settings.female_share * self._settings.survival_to_tagging, None, {})
+        daughters = self._settings.female_share * self._settings.survival_to_tagging
+        life = Life(self, daughters, None, {}, plain=self._settings.conventions == 1)
         return life, life.rates(), [life.rates(int(season)) for season in self._occasions.seasons[: self._at[-1]]]
 
     def _constant(self, theta: Theta, name: str) -> Array:
@@ -96,6 +97,19 @@ class PupCountModel(BreedingModel):
         return super().simulate(theta, rng).replace(counts=pd.DataFrame({"season": self._pups.index, "pups": pups}))
 
     def _doubts(self, result: Any) -> list[str]:
+        return self._left_out_of_the_counts() + self._conflict()
+
+    def _left_out_of_the_counts(self) -> list[str]:
+        life = self._seasons[0]
+        effects = life.roots | {"animal" for rate in life.vital if rate.individual}
+        if life.plain and (left_out := effects - {*life.carried, "season", "cohort"}):
+            return [
+                f"As in every fit of format 1, the expected pups leave out the random effects of {listing(sorted(left_out))}, "
+                "which biases the joint estimates. Make the model again and refit."
+            ]
+        return []
+
+    def _conflict(self) -> list[str]:
         """Set the trend of the counts against the trend that the tagged animals predict, when fitted alone."""
         from resight.inference.fit import Fit
         from resight.inference.sampling import sample
