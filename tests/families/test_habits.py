@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from crews import field_study, resightings
 from mixtures import Mixture
 from studies import quietly
 
@@ -44,3 +45,38 @@ def test_a_design_keeps_the_states_and_counts_of_pups_without_entry_rows():
         for one in (study, study.replace(sightings=later.drop(columns="first_season")))
     ]
     np.testing.assert_allclose(*widths, rtol=0.15)
+
+
+def test_replicates_leave_states_unrecorded_at_the_real_ages():
+    best = rs.MultistateModel(field_study(0, blank=lambda a, t: t - a["birth_season"] < 3)).maximize()
+    rows = resightings(best.model.simulate(best.parameters, seed=0))
+    assert (rows["status"].isna() == (rows["age"] < 3)).all()
+    assert best.check(100, seed=0)["passed"].all()
+
+
+def dropped_after(study, season, share):
+    animals = study.animals.astype({"last_season": float})
+    chosen = (np.random.default_rng(0).random(len(animals)) < share) & (animals["first_season"] < season)
+    last = animals["last_season"].mask(chosen, np.fmin(animals["last_season"], season))
+    later = study.sightings["season"] > study.sightings["animal"].map(last.set_axis(animals["animal"]))
+    return study.replace(animals=animals.assign(last_season=last), sightings=study.sightings[~later])
+
+
+@pytest.mark.parametrize(
+    ("habits", "share"),
+    [
+        ({"branding": lambda a, t: 0.5}, 0),
+        ({"loss": lambda a, t: 0.3}, 0.3),
+        ({"loss": lambda a, t: 0.6 * (a["site"] == "south")}, 0),
+        ({}, 0.3),
+    ],
+)
+def test_replicates_are_seen_as_often_as_real_animals_whatever_befalls_them_when_caught(habits, share):
+    study = dropped_after(field_study(0, count=400, **habits), 2006, share)
+    best = rs.MultistateModel(study, detection="0 + mark").maximize()
+    model, rng = best.model, np.random.default_rng(0)
+    replicates = [model._replicate_for_checks(best._x, rng)["seen"] for _ in range(20)]
+    for group in (study.animals["site"] == "south", study.animals["brand_season"].isna()):
+        totals = [seen[group].sum() for seen in replicates]
+        assert np.mean(totals) == pytest.approx(model._record["seen"][group].sum(), abs=3 * np.std(totals))
+        assert np.std(totals) > 10

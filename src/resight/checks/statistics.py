@@ -94,7 +94,7 @@ class _Histories:
             record[name][i, t] > 0 for name in by if name in record
         ]
         kinds.append(self.alike[self.model._contexts.at(record, i, t)])
-        return i, t, distinct(t, self.model._simulator.brand[i, t], *kinds)[0]
+        return i, t, distinct(t, self.occasions.values("brand", i, t), *kinds)[0]
 
     def dispersion(self, record: Record) -> float:
         i, t, cell = self._resighted(record, "breeder_observations")

@@ -103,7 +103,7 @@ class MarkovModel(Model):
 
     def _declare(self) -> list[Rate]:
         settings = self._settings
-        self._occasions = Occasions(self.study, settings.assumed_entry_age)
+        self._occasions = Occasions(self.study, settings.assumed_entry_age, settings.conventions)
         self._units = self.study.animals["animal"].tolist()
         self._variables: Variables = self._occasions.variables(
             [*self._state_variables, "previous_state"], settings.variables, settings.age_classes
@@ -291,13 +291,13 @@ class MarkovModel(Model):
         return self._simulator.replicate(self._matrices_at(x), rng)
 
     def _replicate_for_checks(self, x: np.ndarray, rng: np.random.Generator) -> Record:
-        return self._simulator.with_real_losses(self._matrices_at(x), rng)
+        return self._simulator.with_real_events(self._matrices_at(x), rng)
 
     def _outcome(self, record: Record) -> np.ndarray:
         return record["seen"].sum(1, dtype=np.int16) - 1
 
     def _outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if self._releases or self._simulator.losses:
+        if self._releases or self._simulator.events:
             return super()._outcomes(draws, rng)
         return self._simulator.resightings(draws, rng)
 

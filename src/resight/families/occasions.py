@@ -23,10 +23,10 @@ RETAGGED = "retagged"  # a recorded column: 0, or 1 more than the level of the t
 class Occasions:
     """Every season from the first marking to the last survey, surveyed or not, for every animal."""
 
-    def __init__(self, study: Study, assumed_entry_age: int | None) -> None:
+    def __init__(self, study: Study, assumed_entry_age: int | None, conventions: int) -> None:
         if study.animals is None:
             raise InputError("This model needs animals, sightings and seasons, but the study has only counts.")
-        self.study, self.animals = study, study.animals
+        self.study, self.animals, self._conventions = study, study.animals, conventions
         entry, table = self.animals["first_season"].to_numpy(), study.seasons.set_index("season")
         self.seasons = np.arange(entry.min(), max(table.index.max(), entry.max()) + 1)
         self.field_days = column(table, "field_days").fillna(1).reindex(self.seasons, fill_value=0).to_numpy(int)
@@ -113,10 +113,22 @@ class Occasions:
             row = self.grid(np.arange(len(table)), -1, table)[i, t]
             if kind == "sightings":
                 # It matters only if the animal is seen, so in other seasons it is borrowed for simulations.
-                recorded = np.flatnonzero(table[name].notna() | table[name].isna().all())
-                row = np.where(row < 0, recorded[(i * len(self.seasons) + t) * 7919 % len(recorded)], row)
+                lenders = self._lenders(name)
+                row = np.where(row < 0, lenders[(i * len(self.seasons) + t) * 7919 % len(lenders)], row)
             return as_variable(table[name]).array.take(row, allow_fill=True)
         return None
+
+    def _lenders(self, name: str) -> np.ndarray:
+        """The rows of sightings whose values of this column a resighting may have. An animal in the hand is unlike one.
+
+        A design has no resightings, and holds the pattern's as entries in its last season.
+        """
+        rows = self.study.sightings
+        recorded = rows[name].notna().to_numpy()
+        later = rows["season"] > rows["animal"].map(self.animals.set_index("animal")["first_season"])
+        choices = [later, rows["season"] == self.seasons[-1]] if self._conventions > 1 else []
+        fitting = (recorded & choice.to_numpy() for choice in choices)
+        return np.flatnonzero(next((some for some in fitting if some.any()), recorded | ~recorded.any()))
 
 
 class Contexts:

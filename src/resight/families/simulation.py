@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from resight.data.study import Study
-from resight.families.habits import Habits, Losses
+from resight.families.captures import Events
+from resight.families.habits import Habits
 from resight.families.occasions import RETAGGED
 from resight.hmm.expression import concatenate, exp, scatter
 from resight.hmm.paths import choose
@@ -26,32 +28,30 @@ class Simulator:
 
     def __init__(self, model: MarkovModel, habits: Habits | None = None) -> None:
         self.model, occasions = model, model._occasions
-        self.habits = habits or Habits.of(occasions, model._record)
-        self.losses = Losses.of(occasions, model._record["seen"])
-        i, t = np.nonzero(occasions.active)
-        self.brand = np.zeros(occasions.active.shape, int)
-        self.brand[i, t] = occasions.values("brand", i, t)
+        same = np.arange(len(occasions.seasons))
+        self.habits = habits or Habits(occasions, model._record, model._reveals, occasions, same)
+
+    @cached_property
+    def events(self) -> Events | None:
+        return Events.of(self.model._occasions, self.model._record["seen"])
 
     def replicate(self, matrices: Matrices, rng: np.random.Generator) -> Record:
         """A history for each animal, which ends where the real one does, seen then or not."""
         return self._histories(np.arange(len(self.model._units)), matrices, rng)
 
-    def with_real_losses(self, matrices: Matrices, rng: np.random.Generator) -> Record:
-        """Histories given the real losses on capture: a lost animal is seen then, and no other sighting ends in one.
+    def with_real_events(self, matrices: Matrices, rng: np.random.Generator) -> Record:
+        """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
 
         Each animal's is drawn until that holds. The few for which it never does keep their real history.
         """
-        if not self.losses:
+        if not self.events:
             return self.replicate(matrices, rng)
-        occasions, lost = self.model._occasions, self.losses.animals
         record = {name: values.copy() for name, values in self.model._record.items()}
-        waiting = np.arange(len(lost))
+        waiting = np.arange(len(self.model._units))
         for _ in range(_ROUNDS):
             tries = np.repeat(waiting, np.clip(_AT_ONCE // len(waiting), 1, 100))
             drawn = self._histories(tries, matrices, rng)
-            released = (drawn["seen"] == 1) & occasions.watched[tries] & occasions.going_on[tries]
-            spared = rng.random(len(tries)) < np.where(released, 1 - self.losses.at_resighting, 1).prod(1)
-            fits = spared & (~lost[tries] | (drawn["seen"][np.arange(len(tries)), occasions.last[tries]] == 1))
+            fits = self.events.allow(tries, drawn["seen"], rng)
             done, first = np.unique(tries[fits], return_index=True)
             for name, values in drawn.items():
                 record[name][done] = values[fits][first]
@@ -93,8 +93,8 @@ class Simulator:
         model, real = self.model, self.model._record
         if not model._reveals:
             return {}
-        entry, brand, found = model._occasions.entry[i, t], self.brand[i, t], {}
-        usual = self.habits.recorded(model._reveals, t, brand, rng)
+        entry, found = model._occasions.entry[i, t], {}
+        usual = self.habits.recorded(model._reveals, i, t, rng)
         for name, (factor, shown) in model._reveals.items():
             recorded = np.where(entry, real[name][i, t] >= 0, usual[name])
             if name == "status" and told is not None:
@@ -102,7 +102,7 @@ class Simulator:
                 recorded = np.where(conditional, recorded, rng.random(len(i)) < told)
             found[name] = np.where(recorded, shown[model._codes[factor][state]], -1)
         if RETAGGED in real:
-            retagged = self.habits.retagged(found, t, brand, rng)
+            retagged = self.habits.retagged(found, i, t, rng)
             offered = np.array([np.ones(len(i), bool), *(where[i, t] for where in model._releases)])
             found[RETAGGED] = np.where(entry, real[RETAGGED][i, t], retagged * offered[retagged, np.arange(len(i))])
         return found
