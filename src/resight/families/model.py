@@ -74,6 +74,7 @@ class Model:
 
     _units: list[str]
     _record: Any  # the observations, in the form that `_replicate` returns
+    _held: Mapping[tuple[str, str], float] = {}  # by rate and covariate: where a summary holds it, if not at its mean
     _graph: pymc.Model | None = None
     _as_built: int | None = None  # how many variables the graph had before the user saw it
 

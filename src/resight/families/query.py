@@ -60,8 +60,10 @@ def held_at_means(model: Model, rate: Rate) -> dict[str, list[Any]]:
         if name in ("age", "trend") or not rate.is_graded(name, _MOST_LISTED):
             if name not in rate.fixed_needs:
                 held[name] = column.dropna().drop_duplicates().sort_values().tolist()
+        elif name in split:
+            held[name] = [column.min(), column.max()]
         else:
-            held[name] = [column.min(), column.max()] if name in split else [model._mean_of(name, rate)]
+            held[name] = [model._held.get((rate.name, name), model._mean_of(name, rate))]
     return held
 
 

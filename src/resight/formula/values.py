@@ -16,7 +16,8 @@ from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
 
 
-def _by_label(given: Any, labels: list[str], name: str) -> np.ndarray:
+def by_label(given: Any, labels: list[str], name: str) -> np.ndarray:
+    """A value for each label, from one number, a sequence, or a table by label."""
     if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.coords:
         given = given.to_series()
     if isinstance(given, Mapping | pd.Series):
@@ -42,22 +43,27 @@ def solve(rate: Rate, given: Any, exactly: bool = True) -> dict[str, np.ndarray]
         names = [name for name in rate.fixed_needs if name in variables_of(*rate.formula.fixed)]
         labels = np.array([", ".join(map(text, row)) for row in rate.cells[names].to_numpy(object)], object)
         values = np.zeros(len(labels))
-        values[rate.free] = _by_label(given, labels[rate.free].tolist(), rate.name)
+        values[rate.free] = by_label(given, labels[rate.free].tolist(), rate.name)
     with np.errstate(divide="ignore", invalid="ignore"):
         eta = rate.linear_values(values)
     if np.isnan(eta).any():
         raise InputError(
             f"{rate.name} must lie between {rate.bounds[0]:g} and {rate.bounds[1]:g}, and shares may not pass 1."
         )
-    eta = np.clip(eta, -40, 40)  # as near to a bound as floats can tell
+    return coefficients(rate, np.clip(eta, -40, 40), exactly)  # as near to a bound as floats can tell
+
+
+def coefficients(rate: Rate, eta: np.ndarray, exactly: bool = True) -> dict[str, np.ndarray]:
+    """Those of the fixed terms that give this predictor in the rate's free cells."""
+    assert rate.predictor is not None
     terms = [(block, p) for block, p in rate.predictor.terms if not block.penalised]
     matrix = sparse.hstack([block.matrix(rate.cells[rate.free]) for block, _ in terms])
-    root, coefficients = (triangle(matrix), False), np.zeros(matrix.shape[1])
+    root, solution = (triangle(matrix), False), np.zeros(matrix.shape[1])
     for _ in range(3):  # the later rounds win back the digits that a covariate far from zero costs
-        coefficients += linalg.cho_solve(root, matrix.T @ (eta - matrix @ coefficients))
-    if exactly and not np.allclose(matrix @ coefficients, eta, atol=1e-6):
+        solution += linalg.cho_solve(root, matrix.T @ (eta - matrix @ solution))
+    if exactly and not np.allclose(matrix @ solution, eta, atol=1e-6):
         raise InputError(f"{rate.name} = '{rate.text}' cannot take those values. Add the terms that they vary by.")
-    parts = np.split(coefficients, np.cumsum([len(p.labels) for _, p in terms]))
+    parts = np.split(solution, np.cumsum([len(p.labels) for _, p in terms]))
     return {p.name: part for (_, p), part in zip(terms, parts, strict=False)}
 
 
@@ -70,7 +76,7 @@ def resolve(rates: Mapping[str, Rate], given: Any, rng: np.random.Generator | No
     theta: dict[str, np.ndarray] = {}
     for name in sorted(given, key=lambda name: name in parameters):
         if name in parameters:
-            theta[name] = _by_label(given[name], parameters[name].labels, name)
+            theta[name] = by_label(given[name], parameters[name].labels, name)
         elif name in rates:
             theta |= solve(rates[name], given[name])
         else:

@@ -46,6 +46,7 @@ def _refit(scenario: scenarios.Scenario, bayesian: bool, only: tuple[str, ...], 
     model, sizes, rng = scenario.model, scenario.sizes, np.random.default_rng(seed)
     theta, inflation = resolve(model._rates, scenario.truth, rng), (sizes**2).sum() / sizes.sum()
     refitted = model._on(scenario.simulate(theta, rng))
+    model._held = refitted._held = scenario.held
     if bayesian:
         from resight.inference.sampling import fit
 
@@ -62,6 +63,7 @@ def _refit(scenario: scenarios.Scenario, bayesian: bool, only: tuple[str, ...], 
             with np.errstate(invalid="ignore"):
                 eta = to_link(values, quantity.bounds)
                 limits = constrain(eta[0] + (eta[1:] - eta[0]) * np.sqrt(inflation), quantity.bounds)[0]
+            limits = np.where(values[1:] == values[0], values[1:], limits)  # a fixed cell, perhaps at 0 or 1
             found[label] = [float(true), values[0], *limits.tolist(), quantity.bounds == REAL]
     return {"estimates": found}
 
@@ -135,12 +137,14 @@ def design_study(
         raise InputError(
             "Give whole numbers: tagged from 1, years from 3, replicates from 2. effort is above 0, and overdispersion from 1."
         )
+    scenarios.warn_of_what_is_not_repeated(model, max(y for _, y, _ in designs))
     prefixes = (only,) if isinstance(only, str) else tuple(only)
     tasks: dict[str, tuple[Any, ...]] = {}
     for n, y, e in designs:
         rng = np.random.default_rng([seed, int(n), int(y)])
         scenario = scenarios.build(model, parameters, int(n), int(y), e, overdispersion, rng)
         made, truth = scenario.model, scenario.truth
+        made._held = scenario.held
         if method == "maximize":
             refuse_penalties(made)
         labels = [label for label, *_ in quantities(made, resolve(made._rates, truth, np.random.default_rng(0)))]

@@ -1,6 +1,6 @@
-"""The entries and the truth of one design, patterned on a model's own study."""
+"""One design, patterned on a model's own study: its seasons, its animals and its truth."""
 
-from dataclasses import replace
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,17 @@ import pandas as pd
 
 from resight.data.consistency import column
 from resight.data.study import Study
-from resight.errors import InputError
-from resight.families.habits import Habits, Losses
+from resight.errors import InputError, ResightWarning
+from resight.families.captures import Losses, marked_later
+from resight.families.habits import Habits
 from resight.families.markov import MarkovModel
 from resight.families.model import Model
-from resight.families.resighting import ResightingModel
+from resight.families.precedents import Precedents
+from resight.families.query import held_at_means
 from resight.families.simulation import Simulator
-from resight.formula.values import resolve, solve
+from resight.formula.values import resolve
+from resight.population.entrants import entrants
+from resight.population.truth import recoded, with_effort
 
 
 def group_sizes(count: int, dispersion: float) -> np.ndarray:
@@ -40,32 +44,33 @@ def with_companions(study: Study, sizes: np.ndarray) -> Study:
 
 
 class Scenario(NamedTuple):
-    """One design. `model` has its entries, and in the last season some `witnesses`, which no simulated study keeps."""
+    """One design. `model` has its entries, and in the last season some witnesses, which no simulated study keeps."""
 
     model: Model
     truth: dict[str, np.ndarray]  # but for random effects that are left to chance
     sizes: np.ndarray  # of each animal's group
     habits: Habits | None = None
-    losses: Losses | None = None
+    losses: np.ndarray | None = None  # the chance that a capture is the last, as (animals, seasons)
+    held: dict[tuple[str, str], float] = {}  # the covariates' values in every refit's summary
 
     def simulate(self, theta: dict[str, np.ndarray], rng: np.random.Generator) -> Study:
         model = self.model
         if not isinstance(model, MarkovModel):
             return model.simulate(theta, rng)
         record = Simulator(model, self.habits).replicate(model._matrices_at(model._join(theta)), rng)
-        study = model._as_study(record).select(animal=model._units[: len(self.sizes)])
-        return with_companions(_with_losses(study, self.losses, rng) if self.losses else study, self.sizes)
+        study = model._as_study(record)
+        if self.losses is not None:
+            lost = rng.random(self.losses.shape) < self.losses * record["seen"]
+            study = _ended(study, np.where(lost.any(1), model._occasions.seasons[lost.argmax(1)], np.nan))
+        return with_companions(study.select(animal=model._units[: len(self.sizes)]), self.sizes)
 
 
-def _with_losses(study: Study, losses: Losses, rng: np.random.Generator) -> Study:
-    """Each capture may be an animal's last. `losses` are by the seasons of this study."""
-    animals, rows = study.animals.set_index("animal"), study.sightings
-    later = rows[rows["season"] > rows["animal"].map(animals["first_season"])]
-    chance = losses.at_resighting[later["season"] - study.seasons["season"].min()]
-    last = later[rng.random(len(later)) < chance].groupby("animal")["season"].min().reindex(animals.index)
-    last = last.mask(rng.random(len(animals)) < losses.at_entry, animals["first_season"])
-    kept = rows[~(rows["season"] > rows["animal"].map(last))]
-    return study.replace(animals=animals.assign(last_season=last).reset_index(), sightings=kept)
+def _ended(study: Study, last: np.ndarray) -> Study:
+    """Each animal is followed no further than its `last` season, if it has one."""
+    animals, rows = study.animals, study.sightings
+    animals = animals.assign(last_season=np.fmin(last, column(animals, "last_season")))
+    later = rows["season"] > rows["animal"].map(animals.set_index("animal")["last_season"])
+    return study.replace(animals=animals, sightings=rows[~later])
 
 
 def _seasons(table: pd.DataFrame, years: int) -> tuple[pd.DataFrame, np.ndarray]:
@@ -80,102 +85,67 @@ def _seasons(table: pd.DataFrame, years: int) -> tuple[pd.DataFrame, np.ndarray]
     return seasons[np.isin(like, table["season"])], like
 
 
-def _moved(
-    pattern: Study, old: pd.DataFrame, then: pd.Series, now: np.ndarray, names: np.ndarray
-) -> dict[str, pd.DataFrame]:
-    """New animals that enter `now`, each as an `old` one was `then`: with its age, marks and record."""
-    old, shift = old.reset_index(drop=True), now - then.to_numpy()
-    dated = [name for name in ("birth_season", "last_season", "brand_season", "chip_season") if name in old]
-    tables = {"animals": old.assign(animal=names, first_season=now, **{name: old[name] + shift for name in dated})}
-    link = pd.DataFrame({"animal": old["animal"], "_then": then.to_numpy(), "_name": names, "_shift": shift})
-    rows = link.merge(pattern.sightings.rename(columns={"season": "_then"}))
-    tables["sightings"] = rows.assign(animal=rows["_name"], season=rows["_then"] + rows["_shift"]).drop(
-        columns=link.columns[1:]
-    )
-    return tables
-
-
-def _unsearched(model: MarkovModel, study: Study, like: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
-    """In each season, as large a share of the animals goes unsearched as in the season that it copies."""
-    occasions, seasons = model._occasions, study.seasons["season"]
-    due = occasions.active & ~occasions.entry & occasions.surveyed
-    missed = due & ~occasions.watched
-    share = np.where(due.any(0), missed.sum(0) / np.maximum(due.sum(0), 1), missed.sum() / due.sum())[like]
-    rows = study.animals[["animal", "first_season"]].merge(seasons, how="cross").query("season > first_season")
-    return rows.loc[rng.random(len(rows)) < share[rows["season"] - seasons.min()], ["animal", "season"]]
-
-
-def _witnesses(model: MarkovModel, season: int) -> dict[str, pd.DataFrame]:
-    """Real sightings, made into entries in the last season, where they add nothing to a likelihood.
-
-    They show each status, count of tags and retagging that the pattern has, though its entries may not. So the
-    design's model has the pattern's states and columns.
-    """
-    pattern, rows = model.study, model.study.sightings
-    if not isinstance(model, ResightingModel):
-        return {}
-    shown = [name for name in ("status", "tags", "left_tag", "right_tag", "tags_released") if name in rows]
-    fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
-    parts = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
-    chosen = pd.concat([*parts, fullest.head(1)]).drop_duplicates(["animal", "season"])
-    old = (
-        pattern.animals.set_index("animal")
-        .loc[chosen["animal"]]
-        .reset_index()
-        .drop(columns="last_season", errors="ignore")
-    )
-    names = np.array([f"witness {k}" for k in range(len(chosen))])
-    tables = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
-    return {"animals": tables["animals"], "sightings": _completed(tables["sightings"], rows)}
-
-
-def _completed(witnesses: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """An entry with an empty cell would give the model a rate for the state at entry."""
-    filled = witnesses.copy()
-    sides = [name for name in ("left_tag", "right_tag") if name in rows and rows[name].notna().any()]
-    if "status" in rows and rows["status"].notna().any():
-        filled["status"] = filled["status"].fillna(
-            "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
-        )
-    filled[sides] = "present"
-    if "tags" in rows and rows["tags"].notna().any():
-        filled["tags"] = 2 if sides else rows["tags"].max()
-    return filled
-
-
-def _entries(
-    model: MarkovModel, seasons: pd.DataFrame, first: np.ndarray, lost: bool, rng: np.random.Generator
-) -> Study:
-    pattern = model.study
-    if pattern.covariates is not None:
-        raise InputError("A design study cannot invent a covariates table. Use a pattern without one.")
-    old = pattern.animals.iloc[rng.integers(len(pattern.animals), size=len(first))]
-    old = old.drop(columns=["last_season"] if lost else [], errors="ignore")
-    tables = _moved(pattern, old, old["first_season"], first, np.arange(1, len(first) + 1).astype(str))
-    for kind, table in _witnesses(model, seasons["season"].max()).items():
-        tables[kind] = pd.concat([tables[kind], table], ignore_index=True)
-    if "days_seen" in tables["sightings"]:
-        tables["sightings"]["days_seen"] = 1
-    return Study(**tables, seasons=seasons, simulated=True)
+def _with_unsearched(pattern: MarkovModel, design: MarkovModel, like: np.ndarray, rng: np.random.Generator) -> Study:
+    """Animals go unsearched as often as real ones of their kind did, in the season that each copies."""
+    real, occasions = pattern._occasions, design._occasions
+    missed = Precedents.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
+    i, t = np.nonzero(occasions.watched & (rng.random(occasions.watched.shape) < missed.chance(occasions, like)))
+    rows = pd.DataFrame({"animal": np.array(design._units)[i], "season": occasions.seasons[t]})
+    return design.study.replace(unsearched=rows)
 
 
 def _of_animals(model: MarkovModel, sizes: np.ndarray, years: int, effort: float, rng: np.random.Generator) -> Scenario:
     """The design, as yet without its truth, for groups of these sizes tagged in each survey but the last."""
-    occasions, (seasons, like) = model._occasions, _seasons(model.study.seasons, years)
+    real, seen, (seasons, like) = model._occasions, model._record["seen"], _seasons(model.study.seasons, years)
     surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
     if len(surveyed) < 3:
         raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
     if "days_seen" in model._record:
         seasons["field_days"] = np.ceil(seasons["field_days"] * effort - 1e-9)
-    like = np.clip(like[surveyed[0] - seasons["season"].min() :] - occasions.seasons[0], 0, None)
-    habits, losses = model._simulator.habits.repeated(like), model._simulator.losses
-    if losses:
-        losses = replace(losses, at_resighting=_every_season(losses.at_resighting, occasions.surveyed)[like])
+    followed = np.arange(surveyed[0], surveyed[-1] + 1) - seasons["season"].min()
+    like = np.clip(like[followed] - real.seasons[0], 0, len(real.seasons) - 1)
     seasons = seasons[seasons["season"].between(surveyed[0], surveyed[-1])]
-    study = _entries(model, seasons, np.repeat(surveyed[:-1], len(sizes)), bool(losses), rng)
+
+    losses = Losses.of(real, seen)
+    lost = (losses.leaves & (seen == 1)).any(1) if losses else np.zeros(len(seen), bool)
+    design = model._on(entrants(model, seasons, surveyed[:-1], len(sizes), lost, rng))
     if model.study.unsearched is not None:
-        study = study.replace(unsearched=_unsearched(model, study, like, rng))
-    return Scenario(model._on(study), {}, np.tile(sizes, len(surveyed) - 1), habits, losses)
+        design = model._on(_with_unsearched(model, design, like, rng))
+    occasions = design._occasions
+    habits = Habits(real, model._record, model._reveals, occasions, like)
+    chance = np.where(occasions.entry, losses.at_entry, losses.at_resighting(occasions, like)) if losses else None
+    return Scenario(design, {}, np.tile(sizes, len(surveyed) - 1), habits, chance, _held(model, design))
+
+
+def _held(pattern: Model, design: Model) -> dict[tuple[str, str], float]:
+    """Animals' covariates stay at the pattern's means, so that a row is the same quantity in every design and refit."""
+    return {
+        (rate.name, name): values[0]
+        for model in (design, pattern)
+        for rate in model._rates.values()
+        if rate.tabulated and not rate.cells.empty
+        for name, values in held_at_means(model, rate).items()
+        if len(values) == 1 and rate.variables.roots([name]) != {"season"}
+    }
+
+
+def warn_of_what_is_not_repeated(model: Model, years: int) -> None:
+    """Name the features of the pattern that a design of so many years keeps only as they stand."""
+    if not isinstance(model, MarkovModel):
+        return
+    for mark in (mark for mark in ("brand", "chip") if marked_later(model._occasions, mark).any()):
+        message = (
+            f"A new animal gets its {mark} as long after entry as the real one that it copies ({mark}_season), caught "
+            "then or not. So fewer live animals are marked anew than in the pattern, and intervals may be too wide."
+        )
+        warnings.warn(message, ResightWarning, stacklevel=3)
+    if years > np.ptp(model.study.seasons["season"]) + 1:
+        for rate in (rate for rate in model._rates.values() if "season" in rate.pinning and rate.name != "effort"):
+            message = (
+                f"The fixed cells of {rate.name} hold in the seasons that they name, and not when those seasons repeat. "
+                "To repeat them, fix them by a column of seasons."
+            )
+            warnings.warn(message, ResightWarning, stacklevel=3)
 
 
 def _of_counts(model: Model, years: int) -> Scenario:
@@ -192,32 +162,17 @@ def build(
     given = dict(getattr(parameters, "parameters", parameters))
     if not isinstance(model, MarkovModel):  # it has its own rates for the number tagged and for dispersion
         scenario = _of_counts(model, years)
-        given = {name: value for name, value in given.items() if name != "tagged_intercept"} | {"tagged": tagged}
-        given |= {"dispersion": dispersion} if dispersion > 1 else {}
+        chosen = {"tagged": tagged} | ({"dispersion": dispersion} if dispersion > 1 else {})
+        overruled = {p.name for name in chosen if name in model._rates for p in model._rates[name].parameters}
+        given = {name: value for name, value in given.items() if name not in overruled} | chosen
     elif len(model._other_terms):
         raise InputError("A design study cannot invent pup counts. Use a BreedingModel of the tagged animals.")
     else:
         scenario = _of_animals(model, group_sizes(tagged, dispersion), years, effort, rng)
     made = scenario.model
-    truth = resolve(made._rates, given, rng)
+    truth = resolve(made._rates, recoded(given, model, made), rng)
     if effort != 1 and "days_seen" not in model._record:
-        truth = _with_effort(made, truth, effort)
+        truth = with_effort(made, truth, effort)
     return scenario._replace(
         truth={p.name: truth[p.name] for p in made._parameters if p.role != "effect" or p.name in given}
     )
-
-
-def _every_season(chance: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
-    """The pattern shows no loss at a resighting in its first season or its last, so those take the mean of the rest."""
-    inner = chance[1:-1][surveyed[1:-1]]
-    return np.r_[inner.mean(), chance[1:-1], inner.mean()] if len(inner) else chance
-
-
-def _with_effort(model: Model, truth: dict[str, np.ndarray], effort: float) -> dict[str, np.ndarray]:
-    """Effort multiplies the rate of encounters: a mean count, or the hazard behind a probability."""
-    rate = next(model._rates[name] for name in ("observations", "detection", "resighting") if name in model._rates)
-    if rate.predictor is None:
-        return truth | {p.name: truth[p.name] * effort for p in rate.parameters}
-    typical = rate(truth | {p.name: None for p in rate.parameters if p.role == "effect"}, rate.cells)
-    scaled = typical * effort if rate.link == "log" else 1 - (1 - typical) ** effort
-    return truth | solve(rate, lambda _: scaled, exactly=False)  # as near as the formula allows
