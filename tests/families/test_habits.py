@@ -66,13 +66,13 @@ def dropped_after(study, season, share):
     ("habits", "share"),
     [
         ({"branding": lambda a, t: 0.5}, 0),
-        ({"loss": lambda a, t: 0.3}, 0.3),
+        ({"loss": lambda a, t: 0.3}, 0.12),
         ({"loss": lambda a, t: 0.6 * (a["site"] == "south")}, 0),
         ({}, 0.3),
     ],
 )
 def test_replicates_are_seen_as_often_as_real_animals_whatever_befalls_them_when_caught(habits, share):
-    study = dropped_after(field_study(0, count=400, **habits), 2006, share)
+    study = dropped_after(field_study(0, count=800, **habits), 2006, share)
     best = rs.MultistateModel(study, detection="0 + mark").maximize()
     model, rng = best.model, np.random.default_rng(0)
     replicates = [model._replicate_for_checks(best._x, rng)["seen"] for _ in range(20)]
@@ -80,3 +80,5 @@ def test_replicates_are_seen_as_often_as_real_animals_whatever_befalls_them_when
         totals = [seen[group].sum() for seen in replicates]
         assert np.mean(totals) == pytest.approx(model._record["seen"][group].sum(), abs=3 * np.std(totals))
         assert np.std(totals) > 10
+    likelihoods = [model._log_likelihood_of(best._x, {"seen": seen}).sum() for seen in replicates]
+    assert np.mean(likelihoods) == pytest.approx(-best.minus2_log_likelihood / 2, abs=3 * np.std(likelihoods))
