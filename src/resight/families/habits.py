@@ -32,7 +32,7 @@ class Habits:
         self.record = {name: values[resighted] for name, values in record.items()}
         filled = (record[name].ravel() >= 0 for name in columns)
         patterns = distinct(np.zeros(resighted.size, int), *filled)[0].reshape(resighted.shape)
-        self.filling = Precedents.of(real, resighted, patterns).keys(occasions, like)
+        self.filling = Precedents.of(real, resighted, patterns).pools(occasions, like)
         if RETAGGED in record:
             self.retagging = Precedents.of(real, resighted, record[RETAGGED] > 0).keys(occasions, like)
 
@@ -40,8 +40,7 @@ class Habits:
         self, names: Collection[str], i: np.ndarray, t: int, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Whether each of these columns is filled in for animals `i`, as it was in a like resighting."""
-        real, wanted = self.filling
-        donor = Pools.matching([*real], [*wanted[:, i, t]]).draw(rng)
+        donor = self.filling[i, t].draw(rng)
         return {name: np.append(self.record.get(name, self.record["seen"]) >= 0, True)[donor] for name in names}
 
     def retagged(self, found: Mapping[str, np.ndarray], i: np.ndarray, t: int, rng: np.random.Generator) -> np.ndarray:

@@ -43,6 +43,9 @@ class Pools:
             rows.append(order)
         return cls(np.concatenate(rows), low, high)
 
+    def __getitem__(self, index: tuple[np.ndarray, int]) -> Pools:
+        return Pools(self.rows, self.low[index], self.high[index])
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One real occasion from each pool, or −1 from an empty one."""
         drawn, filled = np.full(len(self.low), -1), self.high > self.low
@@ -94,11 +97,15 @@ class Precedents:
         theirs, ours = np.split(np.array(codes), [len(self.outcome)], axis=1)
         return theirs, ours.reshape(-1, *occasions.active.shape)
 
-    def chance(self, occasions: Occasions, like: np.ndarray) -> np.ndarray:
-        """The mean outcome of the real occasions like each of these, as (animals, seasons)."""
+    def pools(self, occasions: Occasions, like: np.ndarray) -> Pools:
+        """The real occasions like each of these, by (animal, season)."""
         real, wanted = self.keys(occasions, like)
-        pools = Pools.matching([*real], [key.ravel() for key in wanted])
-        return pools.mean(self.outcome).reshape(occasions.active.shape)
+        flat, shape = Pools.matching([*real], [key.ravel() for key in wanted]), occasions.active.shape
+        return Pools(flat.rows, flat.low.reshape(shape), flat.high.reshape(shape))
+
+    def chance(self, occasions: Occasions, like: np.ndarray) -> np.ndarray:
+        """Their mean outcome, as (animals, seasons)."""
+        return self.pools(occasions, like).mean(self.outcome)
 
 
 def _candidates(occasions: Occasions) -> list[str]:

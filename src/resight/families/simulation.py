@@ -130,11 +130,12 @@ class Simulator:
             counts.append(count_emissions(*arrays, entry, node, contexts.width, int(rng.integers(2**32))))
         return np.array(counts)
 
-    def as_study(self, record: Record) -> Study:
+    def as_study(self, record: Record, count: int | None = None) -> Study:
+        """Of every animal, or of the first `count`, if no other table names the rest."""
         model, occasions = self.model, self.model._occasions
-        i, t = np.nonzero((record["seen"] == 1) & (occasions.has_row | ~occasions.entry))
+        i, t = np.nonzero(((record["seen"] == 1) & (occasions.has_row | ~occasions.entry))[:count])
         columns = {"animal": np.array(model._units)[i], "season": occasions.seasons[t]}
         columns |= model._columns({name: column[i, t] for name, column in record.items()})
         for name in (name for name in occasions.sighting_covariates() if name in model._contexts.table):
             columns[name] = np.asarray(occasions.values(name, i, t))
-        return model.study._simulated(sightings=pd.DataFrame(columns))
+        return model.study._simulated(animals=occasions.animals[:count], sightings=pd.DataFrame(columns))

@@ -57,12 +57,13 @@ class Scenario(NamedTuple):
         model = self.model
         if not isinstance(model, MarkovModel):
             return model.simulate(theta, rng)
-        record = Simulator(model, self.habits).replicate(model._matrices_at(model._join(theta)), rng)
-        study = model._as_study(record)
+        simulator, count = Simulator(model, self.habits), len(self.sizes)
+        record = simulator.replicate(model._matrices_at(model._join(theta)), rng)
+        study = simulator.as_study(record, count)
         if self.losses is not None:
-            lost = rng.random(self.losses.shape) < self.losses * record["seen"]
+            lost = (rng.random(self.losses.shape) < self.losses * record["seen"])[:count]
             study = _ended(study, np.where(lost.any(1), model._occasions.seasons[lost.argmax(1)], np.nan))
-        return with_companions(study.select(animal=model._units[: len(self.sizes)]), self.sizes)
+        return with_companions(study, self.sizes)
 
 
 def _ended(study: Study, last: np.ndarray) -> Study:
