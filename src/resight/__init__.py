@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from resight.checks.calibration import calibrate as calibrate
     from resight.checks.comparison import compare as compare
-    from resight.data.comments import code_comments as code_comments
     from resight.data.faults import StudyError as StudyError
-    from resight.data.known_alive import known_alive as known_alive
-    from resight.data.reading import read_study as read_study
     from resight.data.study import Study as Study
+    from resight.data.study import code_comments as code_comments
+    from resight.data.study import known_alive as known_alive
+    from resight.data.study import read_study as read_study
     from resight.errors import InputError as InputError
     from resight.errors import ResightWarning as ResightWarning
     from resight.examples import example as example
@@ -45,8 +45,8 @@ _HOMES = {
     "StudyError": "data.faults",
     "CriterionModel": "families.criterion",
     "PuppingModel": "families.pupping",
-    "code_comments": "data.comments",
-    "known_alive": "data.known_alive",
+    "code_comments": "data.study",
+    "known_alive": "data.study",
     "PenguinModel": "population.penguins",
     "PupCountModel": "population.pup_counts",
     "design_study": "population.design",
@@ -60,7 +60,7 @@ _HOMES = {
     "load_fit": "inference.storage",
     "load_model": "families.catalogue",
     "plot": "report.figures",
-    "read_study": "data.reading",
+    "read_study": "data.study",
 }
 __all__ = list(_HOMES)
 

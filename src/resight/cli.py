@@ -30,8 +30,11 @@ _MOST_ROWS = 40  # of one rate, on the terminal
 
 def _study(data: str, thorough: bool = False) -> Any:
     from resight.data.reading import read
+    from resight.data.study import as_study
 
-    return rs.example(data.removeprefix("example:")) if data.startswith("example:") else read(data, {}, thorough)
+    return (
+        rs.example(data.removeprefix("example:")) if data.startswith("example:") else as_study(read(data, {}, thorough))
+    )
 
 
 def _show(table: "pd.DataFrame") -> None:
@@ -110,7 +113,7 @@ def validate(
             print(f"  {choice.subject}: {choice.read_as}" + ("" if choice.basis == "forced" else f" ({choice.basis})"))
         print()
     if study.animals is not None:
-        print("histories, to set beside the file", some_histories(study._tables).to_string(), "", sep="\n")
+        print("histories, to set beside the file", some_histories(study._tables.frames).to_string(), "", sep="\n")
     listed = {
         "set_aside": study.audit.set_aside,
         "disagreements": study.audit.disagreements,

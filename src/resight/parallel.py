@@ -20,7 +20,7 @@ type Outcome = dict[str, Any]  # plain data, or {"error": ...}
 
 
 def fingerprint(model: Any, *settings: Any) -> str:
-    tables = [table.to_csv(index=False) for table in model.study._tables.values()]
+    tables = [table.to_csv(index=False) for table in model.study._tables.frames.values()]
     return hashlib.sha256(
         json.dumps([model._family, model._given(), tables, settings], default=str).encode()
     ).hexdigest()

@@ -11,7 +11,7 @@ import pandas as pd
 
 from resight.data.consistency import column
 from resight.data.programs import OWN_COMMENT
-from resight.data.study import Study
+from resight.data.tables import Tables
 from resight.data.tallies import encounters
 from resight.errors import InputError, ResightWarning, listing
 
@@ -20,11 +20,11 @@ _MOST_GROUPS = 100
 _UNKNOWN_STATE = "uvwxyz" + string.ascii_letters  # the first that no state has
 
 
-def text_of(study: Study) -> str:
+def text_of(study: Tables) -> str:
     """The file's text. What it cannot hold is left out, with a warning."""
-    if study.animals is None:
+    if "animals" not in study:
         raise InputError("An .inp file holds capture histories, and this study has none.")
-    animals, rows = study.animals.set_index("animal"), encounters(study._tables)
+    animals, rows = study.animals.set_index("animal"), encounters(study.frames)
     seasons = np.union1d(study.seasons["season"], rows["season"])
     removed = _removed(study, rows, seasons)
     histories, codes = _histories(study, rows, seasons)
@@ -40,7 +40,7 @@ def text_of(study: Study) -> str:
     labels = [f"/* {animal} */ " for animal in animals.index]
     named = not animals.index.str.contains(r"\*/|[\n\r?]").any() and max(map(len, labels)) + len(seasons) < LONGEST_LINE
     lost = [name for name in [*study.sightings, *study.seasons] if name not in ("animal", "season", "status")]
-    lost += [kind for kind in study._tables if kind not in ("animals", "sightings", "seasons", "unsearched")]
+    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched")]
     lost += [f"{name} (it has missing values)" for name in every_number if name not in numbers]
     lost += [f"{name} (it makes too many groups)" for name in extra if name not in every_number and name not in factors]
     lost += [] if named else ["the animals' identifiers"]
@@ -54,14 +54,14 @@ def text_of(study: Study) -> str:
         "live_dead": False,
         "factors": [name for name in factors if extra[name].dtype == "category"],
     }
-    lines = _comment(settings | study._flags)
+    lines = _comment(settings | study.flags)
     for label, history, count, values in zip(labels, histories, counts, numbers.to_numpy(object), strict=True):
         opening, fields = (label if named else "") + history + " ", " ".join(map(str, [*count, *values])) + ";"
         lines += _wrapped(opening, fields)
     return "\n".join(lines) + "\n"
 
 
-def _removed(study: Study, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarray:
+def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarray:
     """Which animals are not released after their last sighting: the one way in which MARK ends a history."""
     animals = study.animals.set_index("animal")
     last, last_seen = column(animals, "last_season"), rows.groupby("animal")["season"].max().reindex(animals.index)
@@ -72,11 +72,11 @@ def _removed(study: Study, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarra
     return (last == last_seen).to_numpy()
 
 
-def _surveyed(study: Study) -> pd.Series:
+def _surveyed(study: Tables) -> pd.Series:
     return study.seasons["season"][column(study.seasons, "field_days") != 0]
 
 
-def _histories(study: Study, rows: pd.DataFrame, seasons: np.ndarray) -> tuple[list[str], dict[str, Any]]:
+def _histories(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> tuple[list[str], dict[str, Any]]:
     """Each animal's history, and the settings that read its codes back."""
     if len(seasons) >= LONGEST_LINE:
         raise InputError(
@@ -92,8 +92,8 @@ def _histories(study: Study, rows: pd.DataFrame, seasons: np.ndarray) -> tuple[l
     unknown = next((letter for letter in _UNKNOWN_STATE if letter not in taken), "9")
     grid = np.where(np.isin(seasons, _surveyed(study)), "0", ".")[None].repeat(len(study.animals), 0)
     animals = pd.Index(study.animals["animal"])
-    if study.unsearched is not None:
-        dots = study.unsearched[study.unsearched["season"].isin(seasons)]
+    if "unsearched" in study:
+        dots = study["unsearched"][study["unsearched"]["season"].isin(seasons)]
         grid[animals.get_indexer(dots["animal"]), np.searchsorted(seasons, dots["season"])] = "."
     letters = status.map(code).astype(object).fillna(unknown if states else "1")
     grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = letters

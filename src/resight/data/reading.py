@@ -25,29 +25,16 @@ from resight.data.choices import Reading
 from resight.data.consistency import check_tags
 from resight.data.faults import Faults, source
 from resight.data.options import HistoryOptions, Options, RecordOptions, SightingOptions, Source
-from resight.data.study import Study, checked, spelt_as_spans
+from resight.data.tables import Tables, checked, spelt_as_spans
+from resight.data.tallies import Frames
 from resight.errors import InputError, listing, unknown
 from resight.files import PathLike, read_toml
 
 SETTINGS_FILE = "study.toml"
 
-type Tables = dict[str, pd.DataFrame]
 
-
-def read_study(path: PathLike | list[PathLike] | pd.DataFrame, **settings: Any) -> Study:
-    """Read a study from a folder of tables, a workbook, a capture-history file, or rows of sightings.
-
-    `settings` say what the file cannot, such as `groups=["male", "female"]`, `first_season=1981` or `unknown="3"`.
-    They may stand in a TOML file instead, with `file` naming the data; or in a folder's `study.toml`.
-    The manual's page on reading lists them. A list of paths joins files of sightings, such as one for each year.
-
-    `study.audit` accounts for every row, and `study.audit.choices` for how each column and code was read. A choice
-    that the file leaves open gives a warning, which names the setting that decides it.
-    """
-    return read(path, settings, thorough=False)
-
-
-def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, Any], thorough: bool) -> Study:
+def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, Any], thorough: bool) -> Tables:
+    """The tables in any source. A `thorough` reading lists every faulty row, and checks that no tag grows back."""
     if isinstance(given, pd.DataFrame):
         reader = _Reader(Options.read(settings), Path(), thorough)
         found = reader.records([sheets.frame(given, "the data frame")])
@@ -70,7 +57,7 @@ def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, An
     return _study(found, reader.reading)
 
 
-def _study(found: Tables, reading: Reading) -> Study:
+def _study(found: Frames, reading: Reading) -> Tables:
     options, read_columns = reading.options, [name for table in found.values() for name in table]
     for name in set(options.ignore_columns) - reading.ignored:
         raise unknown("column to ignore called", name, dict.fromkeys(read_columns), "ignore_columns")
@@ -83,17 +70,15 @@ def _study(found: Tables, reading: Reading) -> Study:
         check_tags(tables["sightings"], reading.faults)
     reading.faults.raise_any()
     split = options.spans_new_year
-    study = Study._of(
-        tables, options.simulated, surveys.spans_new_year(options) or spelt_as_spans(found) if split is None else split
-    )
-    study.audit = reading.audit
-    return study
+    if split is None:
+        split = surveys.spans_new_year(options) or spelt_as_spans(found)
+    return Tables.of_checked(tables, options.simulated, split, reading.audit)
 
 
 class _Reader:
     def __init__(self, options: Options, home: Path, thorough: bool) -> None:
         self.reading, self.home = Reading(options, Faults(thorough=thorough)), home
-        self.book: tuple[Path, Tables] | None = None
+        self.book: tuple[Path, Frames] | None = None
 
     @property
     def options(self) -> Options:
@@ -104,7 +89,7 @@ class _Reader:
         """The names by which a header is known."""
         return roles.expected_names(self.options.columns) | {*wide.NAMES}
 
-    def any_source(self, paths: list[Path]) -> Tables:
+    def any_source(self, paths: list[Path]) -> Frames:
         if not paths or len(set(paths)) < len(paths):
             raise InputError("Give at least one file, and none twice.")
         if len(paths) > 1:
@@ -133,7 +118,7 @@ class _Reader:
             return self.from_histories(programs.read_inp(text, path.name, self.reading))
         return self.records([sheets.delimited(text, path.name, self.options, self.expected)])
 
-    def folder(self, path: Path) -> Tables:
+    def folder(self, path: Path) -> Frames:
         files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in sheets.SUFFIXES and file.is_file()]
         grids = {}
         for kind in schema.TABLES:
@@ -162,7 +147,7 @@ class _Reader:
     def table(self, grid: pd.DataFrame, expected: Collection[str], named: columns.Columns) -> pd.DataFrame:
         return sheets.table(grid, sheets.header_row(grid, expected), self.reading, _as_text(named))
 
-    def own_tables(self, grids: Tables, name: str) -> Tables:
+    def own_tables(self, grids: Frames, name: str) -> Frames:
         reading = self.reading
         reading.warn_of_unused(name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions)
         found = {}
@@ -193,7 +178,7 @@ class _Reader:
             raise InputError("animals, tag_history and effort each need a file, or a sheet of the same workbook.")
         return self.table(grid, expected, where.columns)
 
-    def records(self, grids: list[pd.DataFrame]) -> Tables:
+    def records(self, grids: list[pd.DataFrame]) -> Frames:
         """A study that is all in one table, or in several of one kind."""
         options, reading, grid = self.options, self.reading, grids[0]
         if len(grids) == 1 and not self.has_sightings(grid):
@@ -244,7 +229,7 @@ class _Reader:
             raise InputError(f"{source(grid)} needs rows of data, under a header that names no column twice.")
         return wide.from_table(table, headed, reading)
 
-    def from_histories(self, found: histories.Histories) -> Tables:
+    def from_histories(self, found: histories.Histories) -> Frames:
         self.reading.warn_of_unused(source(found.rows), "capture histories", SightingOptions)
         return histories.tables(found, self.reading)
 
@@ -254,7 +239,7 @@ def _as_text(named: columns.Columns) -> list[str]:
     return ["date", *(cells.header(name) for role in ("animal", "tag", "date", "ch") for name in named.get(role, ()))]
 
 
-def _chosen_sheets(book: Tables, path: Path, names: list[str] | None) -> list[pd.DataFrame]:
+def _chosen_sheets(book: Frames, path: Path, names: list[str] | None) -> list[pd.DataFrame]:
     if names is None and len(book) != 1:
         raise InputError(
             f"{path.name} has the sheets {listing(book) or '(none)'}. Set sheet to the one to read, or to a list of them."

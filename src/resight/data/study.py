@@ -1,40 +1,24 @@
-"""The checked tables of one study."""
+"""A study's records: reading, looking at and writing them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from resight.data import cells, consistency, schema, tallies
+from resight.data import ratios, reading, tallies, writing
 from resight.data.audit import Audit
-from resight.data.faults import Faults
-from resight.errors import InputError, listing, unknown
+from resight.data.comments import code_comments as coded
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.files import PathLike
 
 if TYPE_CHECKING:
-    from resight.files import PathLike
+    from matplotlib.figure import Figure
 
-_INDIVIDUAL = ("animals", "sightings", "seasons")
-
-
-def checked(given: dict[str, pd.DataFrame], faults: Faults) -> dict[str, pd.DataFrame]:
-    """The tables in their schemas' types, with their row numbers. What is wrong goes into `faults`."""
-    if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched"}:
-        for name in (name for name in _INDIVIDUAL if name not in given):
-            cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
-            faults.add("Missing table", name, "there is no such table", cure)
-    typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
-    tables = {name: table for name, table in typed.items() if table is not None}
-    consistency.check(tables, faults)
-    return tables
-
-
-def spelt_as_spans(given: dict[str, pd.DataFrame]) -> bool:
-    """Whether the seasons are written like 1997/98."""
-    table = given.get("seasons", given.get("counts", pd.DataFrame()))
-    return any(cells.is_span(cell) for name in table if cells.header(name) == "season" for cell in table[name].head(1))
+    from resight.report.style import Where
 
 
 class Study:
@@ -42,18 +26,30 @@ class Study:
 
     Parameters
     ----------
-    animals, sightings, seasons, covariates, counts, m_array, unsearched
-        Data frames, with the columns that the manual's page on data gives.
-    simulated
+    animals, sightings, seasons : DataFrame
+        The marked animals, each season in which one was seen, and the seasons surveyed. The manual's page on data
+        gives the columns of these and of the other tables.
+    covariates, counts, m_array, unsearched : DataFrame, optional
+        Covariates that change, counts of the population, an m-array, and where an animal was not looked for.
+    simulated : bool
         Whether the records are simulated. Summaries, figures and reports then say so.
-    spans_new_year
+    spans_new_year : bool
         Whether figures call season 1998 "1997/98". It is so if `seasons` spells them that way.
 
-    Attributes
-    ----------
-    audit
-        What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and `disagreements`.
-        Its `choices` say how each column and code was read.
+    Raises
+    ------
+    StudyError
+        With every fault in the tables.
+
+    Examples
+    --------
+    >>> study = rs.Study(
+    ...     animals=pd.DataFrame({"animal": ["a", "b"], "first_season": [2001, 2002]}),
+    ...     sightings=pd.DataFrame({"animal": ["a", "a", "b"], "season": [2001, 2003, 2002]}),
+    ...     seasons=pd.DataFrame({"season": [2001, 2002, 2003]}),
+    ... )
+    >>> study.select(first_season=2001).sightings["season"].tolist()
+    [2001, 2003]
     """
 
     def __init__(
@@ -69,128 +65,242 @@ class Study:
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
-        every = zip(schema.TABLES, (animals, sightings, seasons, covariates, counts, m_array, unsearched), strict=True)
-        given = {
-            name: pd.DataFrame(table) if isinstance(table, dict) else table
-            for name, table in every
-            if table is not None
-        }
-        for name in (name for name, table in given.items() if not isinstance(table, pd.DataFrame)):
-            raise InputError(f"{name} must be a data frame. To read files, use read_study.")
-        faults = Faults()
-        tables = checked(given, faults)
-        faults.raise_any()
-        self._hold(tables, simulated, spans_new_year or spelt_as_spans(given))
-
-    @classmethod
-    def _of(cls, tables: dict[str, pd.DataFrame], simulated: bool, spans_new_year: bool) -> Study:
-        """A study of tables that `checked` has passed."""
-        study = cls.__new__(cls)
-        study._hold(tables, simulated, spans_new_year)
-        return study
+        given = {"animals": animals, "sightings": sightings, "seasons": seasons, "covariates": covariates}
+        given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched}
+        self._tables = Tables.check(given, simulated, spans_new_year)
 
     @property
-    def _flags(self) -> dict[str, bool]:
-        return {"simulated": self.simulated, "spans_new_year": self.spans_new_year}
+    def animals(self) -> pd.DataFrame | None:
+        """One row for a marked animal."""
+        return self._tables.get("animals")
 
-    def _hold(self, tables: dict[str, pd.DataFrame], simulated: bool, spans_new_year: bool) -> None:
-        self.simulated, self.spans_new_year = bool(simulated), bool(spans_new_year)
-        self._tables = {name: _tidy(name, table, tables.get("animals")) for name, table in tables.items()}
-        self.audit = Audit(sum(len(table) for table in tables.values()))
+    @property
+    def sightings(self) -> pd.DataFrame | None:
+        """One row for an animal seen in a season."""
+        return self._tables.get("sightings")
 
-    def _table(self, name: str) -> Any:
-        return self._tables[name].copy(deep=False) if name in self._tables else None
+    @property
+    def seasons(self) -> pd.DataFrame | None:
+        """One row for a surveyed season."""
+        return self._tables.get("seasons")
 
-    animals = property(lambda self: self._table("animals"), doc="One row for a marked animal.")
-    sightings = property(lambda self: self._table("sightings"), doc="One row for an animal seen in a season.")
-    seasons = property(lambda self: self._table("seasons"), doc="One row for a surveyed season.")
-    covariates = property(lambda self: self._table("covariates"), doc="One row for an animal in a season, or None.")
-    counts = property(lambda self: self._table("counts"), doc="One row for a season's counts, or None.")
-    unsearched = property(
-        lambda self: self._table("unsearched"), doc="One row for an animal not looked for in a season, or None."
-    )
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """One row for an animal in a season, or None."""
+        return self._tables.get("covariates")
+
+    @property
+    def counts(self) -> pd.DataFrame | None:
+        """One row for a season's counts, or None."""
+        return self._tables.get("counts")
+
+    @property
+    def unsearched(self) -> pd.DataFrame | None:
+        """One row for an animal not looked for in a season, or None."""
+        return self._tables.get("unsearched")
 
     @property
     def m_array(self) -> pd.DataFrame | None:
         """How many were last seen in one season and next in another: as given, or else from the sightings."""
-        if "m_array" in self._tables or "animals" not in self._tables:
-            return self._table("m_array")
-        return tallies.m_array(self._tables)
+        return self._tables.m_array()
+
+    @property
+    def audit(self) -> Audit:
+        """What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and `disagreements`.
+
+        Its `choices` say how each column and code was read.
+        """
+        return self._tables.audit
+
+    @audit.setter
+    def audit(self, audit: Audit) -> None:
+        self._tables.audit = audit
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the records are simulated."""
+        return self._tables.simulated
+
+    @simulated.setter
+    def simulated(self, simulated: bool) -> None:
+        self._tables.simulated = simulated
+
+    @property
+    def spans_new_year(self) -> bool:
+        """Whether figures call season 1998 "1997/98"."""
+        return self._tables.spans_new_year
+
+    @spans_new_year.setter
+    def spans_new_year(self, spans_new_year: bool) -> None:
+        self._tables.spans_new_year = spans_new_year
 
     def tallies(self) -> dict[str, pd.DataFrame]:
-        """Tables to check by eye: the m-array, and sightings by season, cohort, status and tags."""
-        return tallies.by_eye(self._tables)
+        """Make tables to check by eye.
 
-    def select(self, **conditions: Any) -> Study:
-        """The study of those animals whose columns have the given value, or one of the given values."""
-        animals = self._tables.get("animals", pd.DataFrame())
-        keep = np.ones(len(animals), bool)
-        for name, wanted in conditions.items():
-            if name not in animals:
-                raise unknown("column of animals", name, animals.columns)
-            many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-            keep &= animals[name].isin(list(wanted) if many else [wanted]).to_numpy(bool)
-            if not keep.any():
-                raise InputError(
-                    f"No animal is left with {name} = {wanted!r}. It has: {listing(animals[name].unique())}."
-                )
-        chosen = animals.loc[keep, "animal"]
-        return self.replace(**{n: t[t["animal"].isin(chosen)] for n, t in self._tables.items() if "animal" in t})
+        Returns
+        -------
+        dict of DataFrame
+            The m-array, and the sightings by season, cohort, status and tags.
+        """
+        return tallies.by_eye(self._tables.frames)
+
+    def select(self, **conditions: object) -> Study:
+        """Keep some of the animals.
+
+        Parameters
+        ----------
+        **conditions
+            For a column of `animals`, the value to keep or a list of them, as in `sex="F"`.
+
+        Returns
+        -------
+        Study
+        """
+        return as_study(self._tables.select(conditions))
 
     def replace(self, **tables: pd.DataFrame | None) -> Study:
-        """A study with some tables changed, as in `study.replace(seasons=study.seasons.assign(flood=...))`."""
-        for name in tables.keys() - set(schema.TABLES):
-            raise unknown("table", name, schema.TABLES)
-        return Study(**{**self._tables, **tables, **self._flags})
+        """Make a study with some tables changed.
 
-    def _simulated(self, **tables: pd.DataFrame) -> Study:
-        study = self.replace(**tables)
-        study.simulated = True
-        return study
+        Parameters
+        ----------
+        **tables : DataFrame or None
+            New tables by name, as in `seasons=study.seasons.assign(flood=...)`. None removes one.
+
+        Returns
+        -------
+        Study
+        """
+        return as_study(self._tables.replace(**tables))
 
     def write(self, path: PathLike) -> None:
-        """Write a folder of CSV tables, or a MARK file if `path` ends in `.inp`."""
-        from resight.data.writing import write
+        """Write a folder of CSV tables, or a file for program MARK.
 
-        write(self, path)
+        Parameters
+        ----------
+        path : str or Path
+            A folder that holds no study yet, or a file that ends in `.inp`.
+        """
+        writing.write(self._tables, path)
 
-    def plot(self, kind: str | None = None, ax: Any = None) -> Any:
-        """A matplotlib figure: "seasons", "cohorts", "effort", "days_seen", "m_array" or "counts"."""
+    def plot(self, kind: str | None = None, ax: Where = None) -> Figure:
+        """Draw the records.
+
+        Parameters
+        ----------
+        kind : str, optional
+            "seasons", "cohorts", "effort", "days_seen", "m_array" or "counts". By default, the first that it has.
+        ax : Axes, optional
+            Where to draw, if not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from resight.report.records import plot_study
 
-        return plot_study(self, kind, ax)
+        return plot_study(self._tables, kind, ax)
 
     def _repr_html_(self) -> str:
         from resight.report.html import display
 
         return display([repr(self), *repr(self.audit).splitlines()], self.tallies())
 
+    def __copy__(self) -> Study:
+        return as_study(copy(self._tables))
+
     def __eq__(self, other: object) -> bool:
         """Equal records, in whatever order of rows and columns."""
         if not isinstance(other, Study):
             return NotImplemented
-
-        def canonical(study: Study, name: str) -> pd.DataFrame:
-            table = study._tables[name].dropna(axis=1, how="all") if len(study._tables[name]) else study._tables[name]
-            return table.sort_values(schema.schema(name)["primaryKey"], ignore_index=True).sort_index(axis=1)
-
-        names = self._tables.keys()
-        return names == other._tables.keys() and all(canonical(self, n).equals(canonical(other, n)) for n in names)
+        return self._tables.has_same_records(tables_of(other))
 
     def __repr__(self) -> str:
-        return f"{'Simulated study' if self.simulated else 'Study'}: {tallies.describe(self._tables)}"
+        return repr(self._tables)
 
 
-def _tidy(name: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.DataFrame:
-    """Rows in a fixed order, and plain integers where none is missing. Animals stay in the order given."""
+def as_study(tables: Tables) -> Study:
+    """The public face of tables that are already checked."""
+    study = Study.__new__(Study)
+    study._tables = tables
+    return study
 
-    def rank(column: pd.Series) -> Any:
-        return (
-            pd.Index(animals["animal"]).get_indexer(column)
-            if animals is not None and column.name == "animal"
-            else column
-        )
 
-    table = table.reset_index(drop=True).sort_values(schema.schema(name)["primaryKey"], key=rank, ignore_index=True)
-    table.attrs = {}
-    return table.astype({c: "int64" for c in table if table[c].dtype == "Int64" and table[c].notna().all()})
+def tables_of(study: Study) -> Tables:
+    """What a study holds, for the floors below."""
+    if not isinstance(study, Study):
+        raise InputError(f"This needs a Study, not {type(study).__name__}. Make one with read_study or Study.")
+    return study._tables
+
+
+def read_study(path: PathLike | list[PathLike] | pd.DataFrame, **settings: Any) -> Study:
+    """Read a study from a folder of tables, a workbook, a capture-history file, or rows of sightings.
+
+    `study.audit` accounts for every row, and `study.audit.choices` for how each column and code was read. A choice
+    that the file leaves open gives a warning, which names the setting that decides it.
+
+    Parameters
+    ----------
+    path : str, Path, list of them, or DataFrame
+        The data, or a TOML file of settings whose `file` names the data. A list joins files of sightings, such as
+        one for each year.
+    **settings
+        What the file cannot say, such as `groups=["male", "female"]`, `first_season=1981` or `unknown="3"`. They may
+        also stand in a folder's `study.toml`. The manual's page on reading lists them.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    StudyError
+        With every fault in the records, by file and row.
+
+    Examples
+    --------
+    >>> histories = pd.DataFrame({"ch": ["1010", "0111", "1100"]})
+    >>> study = rs.read_study(histories, first_season=2001)
+    >>> study.animals["first_season"].tolist()
+    [2001, 2002, 2001]
+    """
+    return as_study(reading.read(path, settings, thorough=False))
+
+
+def code_comments(comments: Iterable[object], rules: PathLike | None = None) -> pd.DataFrame:
+    """Code field comments as counts of behaviour.
+
+    Parameters
+    ----------
+    comments : iterable of str
+        The comments, as written in the field.
+    rules : str or Path, optional
+        A TOML file of your own rules. `resight comment-rules` prints the default ones.
+
+    Returns
+    -------
+    DataFrame
+        Each distinct comment, with its count, the rule that matched and what it is coded as.
+    """
+    return coded(comments, rules)
+
+
+def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
+    """Compute Gilbert and Chilvers' plain ratios of pupping and survival, among the cows known to be alive.
+
+    Both are biased: a cow is known alive only up to her last sighting, and a breeder may show no sign.
+
+    Parameters
+    ----------
+    study : Study
+        It needs `breeder_observations`, and every animal's `birth_season`.
+    k : int
+        The least number of breeder observations that makes a breeder.
+    births : bool
+        Whether a birth makes one too.
+
+    Returns
+    -------
+    dict of DataFrame
+        "pupping" by age, and "survival" by cohort and age.
+    """
+    return ratios.known_alive(tables_of(study), k, births)

@@ -6,10 +6,10 @@ import pandas as pd
 from resight.data.consistency import column
 from resight.errors import listing
 
-type Tables = dict[str, pd.DataFrame]
+type Frames = dict[str, pd.DataFrame]
 
 
-def encounters(tables: Tables) -> pd.DataFrame:
+def encounters(tables: Frames) -> pd.DataFrame:
     """Every marking and sighting, with the season of the next one, and whether any could follow."""
     animals = tables["animals"].set_index("animal")
     marked = animals["first_season"].rename("season").reset_index()
@@ -23,7 +23,7 @@ def encounters(tables: Tables) -> pd.DataFrame:
     )
 
 
-def m_array(tables: Tables) -> pd.DataFrame:
+def m_array(tables: Frames) -> pd.DataFrame:
     pairs = encounters(tables)[["season", "next_seen"]].dropna().astype(int).rename(columns={"season": "last_seen"})
     return pairs.groupby(["last_seen", "next_seen"]).size().reset_index(name="count")
 
@@ -32,7 +32,7 @@ def _wide(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.pivot_table("count", "last_seen", "next_seen", "sum", fill_value=0)
 
 
-def by_eye(tables: Tables) -> Tables:
+def by_eye(tables: Frames) -> Frames:
     found = {}
     if "animals" in tables:
         rows, animals = encounters(tables), tables["animals"].set_index("animal")
@@ -58,7 +58,7 @@ def by_eye(tables: Tables) -> Tables:
     return found
 
 
-def some_histories(tables: Tables, count: int = 3) -> pd.DataFrame:
+def some_histories(tables: Frames, count: int = 3) -> pd.DataFrame:
     """The first animal, the last and some between, by season, to set beside the file that they came from."""
     names = tables["animals"]["animal"]
     names = names.iloc[np.unique(np.linspace(0, len(names) - 1, count).astype(int))]
@@ -73,7 +73,7 @@ def some_histories(tables: Tables, count: int = 3) -> pd.DataFrame:
     return shown
 
 
-def describe(tables: Tables) -> str:
+def describe(tables: Frames) -> str:
     parts = []
     if "animals" in tables:
         seasons, sightings = tables["seasons"]["season"], tables["sightings"]

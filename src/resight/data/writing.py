@@ -5,20 +5,20 @@ from pathlib import Path
 
 from resight.data import cells, mark_writer, schema, sheets, words
 from resight.data.reading import SETTINGS_FILE
-from resight.data.study import Study
+from resight.data.tables import Tables
 from resight.errors import InputError, listing
 from resight.files import PathLike, replacing, write_csv
 
 
-def _settings(study: Study) -> dict[str, object]:
+def _settings(study: Tables) -> dict[str, object]:
     """What the tables cannot say, and the reader needs."""
-    factors = [name for table in study._tables.values() for name in table.select_dtypes("category")]
-    settings = {name: value for name, value in (study._flags | {"factors": factors}).items() if value}
-    statuses = [] if study.sightings is None else study.sightings.get("status", [])
+    factors = [name for table in study.frames.values() for name in table.select_dtypes("category")]
+    settings = {name: value for name, value in (study.flags | {"factors": factors}).items() if value}
+    statuses = [] if "sightings" not in study else study.sightings.get("status", [])
     return settings | ({"dead": []} if any(words.means_dead(cells.text(one)) for one in set(statuses)) else {})
 
 
-def write(study: Study, path: PathLike) -> None:
+def write(study: Tables, path: PathLike) -> None:
     path = Path(path).expanduser()
     if path.suffix.lower() == ".inp":
         text = mark_writer.text_of(study)
@@ -37,7 +37,7 @@ def write(study: Study, path: PathLike) -> None:
         if settings := _settings(study):
             with replacing(path / SETTINGS_FILE) as draft:
                 draft.write_text("".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items()))
-        for kind, table in reversed(study._tables.items()):
+        for kind, table in reversed(study.frames.items()):
             write_csv(table, path / f"{kind}.csv")
     except BaseException:
         for name in names:

@@ -21,7 +21,7 @@ from resight.families import simulation
 from resight.families.model import Model, ModelSettings
 from resight.families.occasions import RETAGGED, Contexts, Occasions
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate
+from resight.formula.rates import Rate, Timing
 from resight.formula.settings import AgeClasses, RateSettings
 from resight.formula.variables import Variables
 from resight.hmm import paths
@@ -94,7 +94,7 @@ class MarkovModel(Model):
         """The columns of `sightings` for some flat records."""
         raise NotImplementedError
 
-    def _new(self, name: str, default: str, timing: str, kind: type[Rate] = Rate, **more: Any) -> Any:
+    def _new(self, name: str, default: str, timing: Timing, kind: type[Rate] = Rate, **more: Any) -> Any:
         """A rate, with the settings of that name."""
         variables = more.pop("variables", self._variables)
         if "target" in more:

@@ -81,7 +81,7 @@ class Model:
     def __init__(self, study: Study, **settings: Any) -> None:
         if not isinstance(study, Study):
             raise InputError(f"A model needs a Study, not {type(study).__name__}. Make one with read_study or Study.")
-        self.study = study
+        self.study: Any = study
         self._settings: Any = self._Settings.read(settings)
         self._notes: list[str] = []  # what a reader of the results should know
         self._rates = {rate.name: rate for rate in self._declare()}

@@ -26,6 +26,7 @@ class Occasions:
     def __init__(self, study: Study, assumed_entry_age: int | None, conventions: int) -> None:
         if study.animals is None:
             raise InputError("This model needs animals, sightings and seasons, but the study has only counts.")
+        self.study: Any
         self.study, self.animals, self._conventions = study, study.animals, conventions
         entry, table = self.animals["first_season"].to_numpy(), study.seasons.set_index("season")
         self.seasons = np.arange(entry.min(), max(table.index.max(), entry.max()) + 1)

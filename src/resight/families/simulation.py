@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from resight.data.study import Study
+from resight.data.study import Study, as_study
 from resight.families.captures import Events
 from resight.families.habits import Habits
 from resight.families.occasions import RETAGGED
@@ -138,4 +138,6 @@ class Simulator:
         columns |= model._columns({name: column[i, t] for name, column in record.items()})
         for name in (name for name in occasions.sighting_covariates() if name in model._contexts.table):
             columns[name] = np.asarray(occasions.values(name, i, t))
-        return model.study._simulated(animals=occasions.animals[:count], sightings=pd.DataFrame(columns))
+        return as_study(
+            model.study._tables.with_simulated(animals=occasions.animals[:count], sightings=pd.DataFrame(columns))
+        )

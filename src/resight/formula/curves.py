@@ -9,7 +9,7 @@ import pandas as pd
 from resight.errors import unknown
 from resight.formula.predictor import Theta
 from resight.formula.priors import Parameter, parse_prior
-from resight.formula.rates import Rate
+from resight.formula.rates import Rate, Timing
 from resight.formula.settings import RateSettings
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array
@@ -32,7 +32,7 @@ class Curve(Rate):
         settings: RateSettings,
         text: str,
         variables: Variables,
-        timing: str,
+        timing: Timing,
         *,
         function: Callable[[Theta, pd.DataFrame], Array],
         shapes: Mapping[str, Shape],

@@ -7,8 +7,8 @@ first call with parameters is on just those cells, and gives it its columns.
 import ast
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,19 @@ from resight.hmm.pooling import distinct
 COHORTS_BACK = "_cohorts_back"  # a column of a projection's cells: new cohorts, counted back from the present
 
 type Condition = Callable[[pd.DataFrame], Any]
+type Timing = Literal["interval", "season", "entry"]  # when a rate acts
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What summaries, figures and advice should know of a rate, so that none of them goes by its name."""
+
+    title: str = ""  # for a figure's axis, if the name will not do
+    state_names: Mapping[str, str] = field(default_factory=dict)  # what a legend calls each state
+    nuisance: bool = False  # it is not of interest in itself, as detection is not
+    after_state: bool = False  # it goes by this season's age and by last season's state
+    anchored: bool = False  # its fixed cell only sets its scale
+    if_confounded: str = ""  # a cure that is its own
 
 
 def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,13 +61,14 @@ def _array(column: pd.Series) -> Any:
 class Rate:
     """A probability, with a logit link. It is 0 wherever `applies` is false.
 
-    `timing` is "interval" or "season". `start` is a value to start a search from.
+    `start` is a value to start a search from, and `prior` the family's own for the `default` formula. Default priors
+    are for centred covariates, unless `centred` is false.
     """
 
     link, bounds = "logit", UNIT
     target: str | None = None
+    origin: str | None = None
     tabulated = True  # whether a summary lists its cells
-    centred = True  # whether default priors are for centred covariates
 
     def __init__(
         self,
@@ -62,14 +76,17 @@ class Rate:
         settings: RateSettings,
         default: str,
         variables: Variables,
-        timing: str,
+        timing: Timing,
         applies: Condition | None = None,
         start: float = 0.5,
         prior: str = "",
+        centred: bool = True,
+        traits: Traits | None = None,
     ) -> None:
         if prior and not settings.formula:  # a family's prior goes with its default formula
             settings = settings.model_copy(update={"priors": {"coefficients": prior} | settings.priors})
         self.name, self.settings, self.timing, self._start = name, settings, timing, start
+        self.centred, self.traits = centred, traits or Traits()
         self.text = settings.formula or default
         self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
         self.applies = applies or (lambda cells: np.ones(len(cells), bool))

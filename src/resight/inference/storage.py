@@ -39,9 +39,9 @@ def save(fit: Fit, path: PathLike) -> None:
     contents = {
         "model": {"family": model._family} | model._settings.model_dump(),
         "study": {
-            "flags": study._flags,
-            "tables": {name: _columns(t) for name, t in study._tables.items()},
-            "categorical": {name: list(t.select_dtypes("category")) for name, t in study._tables.items()},
+            "flags": study._tables.flags,
+            "tables": {name: _columns(t) for name, t in study._tables.frames.items()},
+            "categorical": {name: list(t.select_dtypes("category")) for name, t in study._tables.frames.items()},
         },
     }
     tree = fit.idata.copy()

@@ -11,7 +11,7 @@ from pydantic import Field
 from resight.checks.statistics import Discrepancy, statistics
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
-from resight.data.study import Study
+from resight.data.study import Study, as_study
 from resight.errors import InputError, ResightWarning
 from resight.families.model import Derived, Model, ModelSettings
 from resight.formula.predictor import Theta
@@ -91,7 +91,7 @@ class PenguinModel(Model):
     _weight: float | None = None  # D², where the m-array has a quasi-likelihood
 
     def _declare(self) -> list[Rate]:
-        settings, counts, cells = self._settings, self.study.counts, self.study._tables.get("m_array")
+        settings, counts, cells = self._settings, self.study.counts, self.study._tables.frames.get("m_array")
         if counts is None or "adults" not in counts or (cells is None or cells.empty) and settings.m_array != "none":
             raise InputError(
                 "This model needs the tables counts (season, adults, juveniles) and, unless m_array = 'none', m_array."
@@ -256,7 +256,11 @@ class PenguinModel(Model):
         counts = self.study.counts.assign(
             **{name: values[self.study.counts["season"] - self._seasons[0]] for name, values in whole.items()}
         )
-        return self.study._simulated(counts=counts, m_array=self._m_array and self._m_array.table(record["m_array"]))
+        return as_study(
+            self.study._tables.with_simulated(
+                counts=counts, m_array=self._m_array and self._m_array.table(record["m_array"])
+            )
+        )
 
     def _pack(self, record: Record) -> np.ndarray:
         parts = [record[name][~np.isnan(self._record[name])] for name in self._sds]

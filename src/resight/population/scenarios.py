@@ -40,7 +40,7 @@ def with_companions(study: Study, sizes: np.ndarray) -> Study:
         rows = table.loc[table.index.repeat(size[table["animal"]])]
         return rows.assign(animal=rows["animal"] + "#" + rows.groupby(level=0).cumcount().astype(str))
 
-    return study.replace(**{name: repeated(table) for name, table in study._tables.items() if "animal" in table})
+    return study.replace(**{name: repeated(table) for name, table in study._tables.frames.items() if "animal" in table})
 
 
 class Scenario(NamedTuple):

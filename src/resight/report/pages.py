@@ -64,7 +64,7 @@ def write_report(result: Any, path: PathLike) -> None:
     rows = summary[[label.split("[")[0] in model._derived() for label in summary.index]]
     rates += [{"name": "derived_quantities", "formula": "", "table": rows, "figures": []}] * bool(len(rows))
     bayesian = isinstance(result, Fit)
-    digest = hashlib.sha256("".join(table.to_csv(index=False) for table in study._tables.values()).encode())
+    digest = hashlib.sha256("".join(table.to_csv(index=False) for table in study._tables.frames.values()).encode())
     _write(
         path,
         "report.html",
@@ -72,7 +72,7 @@ def write_report(result: Any, path: PathLike) -> None:
         description=model._settings.description,
         study=study,
         verdict=prose.verdict(result),
-        data_figures=[(style.words(kind), study.plot(kind)) for kind in records.figures(study)],
+        data_figures=[(style.words(kind), study.plot(kind)) for kind in records.figures(study._tables)],
         rates=rates,
         own_figures=[
             (style.words(name), result.plot(name))

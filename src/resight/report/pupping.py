@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from resight.data.known_alive import known_alive
+from resight.data.study import known_alive
 from resight.errors import unknown
 from resight.report import style
 

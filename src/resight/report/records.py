@@ -7,20 +7,21 @@ import pandas as pd
 from matplotlib.colors import PowerNorm
 
 from resight.data.consistency import column
-from resight.data.known_alive import known_alive
-from resight.data.study import Study
+from resight.data.ratios import known_alive
+from resight.data.tables import Tables
+from resight.data.tallies import by_eye
 from resight.errors import unknown
 from resight.report import style
 
 
-def _season_axis(axes: Any, study: Study, seasons: Any) -> None:
+def _season_axis(axes: Any, study: Tables, seasons: Any) -> None:
     style.label_ticks(axes, list(seasons), [style.season_name(study, season) for season in seasons])
     axes.set_xlabel("Season")
     axes.grid(axis="y")
 
 
-def _seasons(study: Study, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, study.tallies()["seasons"]
+def _seasons(study: Tables, canvas: style.Canvas) -> None:
+    (axes,), table = canvas.axes, by_eye(study.frames)["seasons"]
     marked = axes.bar(table.index, table["marked"], color=style.COLOURS[0])
     again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.COLOURS[1])
     _season_axis(axes, study, range(table.index.min(), table.index.max() + 1))
@@ -28,14 +29,14 @@ def _seasons(study: Study, canvas: style.Canvas) -> None:
     canvas.legend({"Newly marked": marked, "Resighted": again})
 
 
-def _effort(study: Study, canvas: style.Canvas) -> None:
+def _effort(study: Tables, canvas: style.Canvas) -> None:
     (axes,), table = canvas.axes, study.seasons
     axes.bar(table["season"], table["field_days"], color=style.COLOURS[0])
     _season_axis(axes, study, range(table["season"].min(), table["season"].max() + 1))
     axes.set_ylabel("Field days")
 
 
-def _days_seen(study: Study, canvas: style.Canvas) -> None:
+def _days_seen(study: Tables, canvas: style.Canvas) -> None:
     (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
     rows = rows[rows["season"] > rows["first_season"]]
     groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
@@ -50,7 +51,7 @@ def _days_seen(study: Study, canvas: style.Canvas) -> None:
     canvas.legend(handles if len(handles) > 1 else {})
 
 
-def _grid(axes: Any, study: Study, table: pd.DataFrame, x: str, y: str) -> None:
+def _grid(axes: Any, study: Tables, table: pd.DataFrame, x: str, y: str) -> None:
     """Counts as shaded cells, with their numbers where there is room."""
     counts = table.to_numpy(float)
     norm = PowerNorm(0.5, 0, max(counts.max(), 1))
@@ -81,8 +82,8 @@ def _grid(axes: Any, study: Study, table: pd.DataFrame, x: str, y: str) -> None:
     axes.set(xlabel=x, ylabel=y, ylim=(len(table) - 0.5, -0.5))
 
 
-def _cohorts(study: Study, canvas: style.Canvas) -> None:
-    table = study.tallies()["cohorts"]
+def _cohorts(study: Tables, canvas: style.Canvas) -> None:
+    table = by_eye(study.frames)["cohorts"]
     _grid(
         canvas.axes[0],
         study,
@@ -92,13 +93,13 @@ def _cohorts(study: Study, canvas: style.Canvas) -> None:
     )
 
 
-def _m_array(study: Study, canvas: style.Canvas) -> None:
-    table = study.tallies()["m_array"].drop(columns="released", errors="ignore")
+def _m_array(study: Tables, canvas: style.Canvas) -> None:
+    table = by_eye(study.frames)["m_array"].drop(columns="released", errors="ignore")
     _grid(canvas.axes[0], study, table, "Next seen in", "Last seen in")
 
 
-def _counts(study: Study, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, study.counts.set_index("season").select_dtypes("number")
+def _counts(study: Tables, canvas: style.Canvas) -> None:
+    (axes,), table = canvas.axes, study["counts"].set_index("season").select_dtypes("number")
     table = table.reindex(range(table.index.min(), table.index.max() + 1))
     canvas.legend(
         {
@@ -110,7 +111,7 @@ def _counts(study: Study, canvas: style.Canvas) -> None:
     axes.set(ylabel="Count", ylim=(0, None))
 
 
-def _known_pupping(study: Study, canvas: style.Canvas) -> None:
+def _known_pupping(study: Tables, canvas: style.Canvas) -> None:
     (axes,), table = canvas.axes, known_alive(study)["pupping"]
     groups = table.groupby("last_season", sort=False)
     canvas.legend(
@@ -125,7 +126,7 @@ def _known_pupping(study: Study, canvas: style.Canvas) -> None:
     style.whole_numbers(axes)
 
 
-def _known_survival(study: Study, canvas: style.Canvas) -> None:
+def _known_survival(study: Tables, canvas: style.Canvas) -> None:
     (axes,), table = canvas.axes, known_alive(study)["survival"]
     for _, rows in table.groupby("cohort"):
         one = axes.plot(rows["age"], rows["ratio"], color=style.COLOURS[3], linewidth=0.7, marker=".")[0]
@@ -137,9 +138,9 @@ def _known_survival(study: Study, canvas: style.Canvas) -> None:
     style.whole_numbers(axes)
 
 
-def figures(study: Study) -> dict[str, Any]:
+def figures(study: Tables) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    if study.animals is not None:
+    if "animals" in study:
         found |= {"seasons": _seasons, "cohorts": _cohorts}
         if column(study.seasons, "field_days").notna().any():
             found["effort"] = _effort
@@ -147,20 +148,20 @@ def figures(study: Study) -> dict[str, Any]:
             found["days_seen"] = _days_seen
         if "breeder_observations" in study.sightings and column(study.animals, "birth_season").notna().all():
             found |= {"known_alive_pupping": _known_pupping, "known_alive_survival": _known_survival}
-    if study.counts is not None:
+    if "counts" in study:
         found["counts"] = _counts
-    if (cells := study.m_array) is not None and len(cells):
+    if (cells := study.m_array()) is not None and len(cells):
         found["m_array"] = _m_array
     return found
 
 
-def plot_study(study: Study, kind: str | None = None, ax: Any = None) -> Any:
+def plot_study(study: Tables, kind: str | None = None, ax: Any = None) -> Any:
     kinds = figures(study)
     kind = kind or next(iter(kinds))
     if kind not in kinds:
         raise unknown("figure of this study called", kind, kinds)
     grid = kind in ("cohorts", "m_array")
-    rows, columns = study.tallies()[kind].shape if grid else (0, 0)
+    rows, columns = by_eye(study.frames)[kind].shape if grid else (0, 0)
     with style.canvas(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
         kinds[kind](study, canvas)
         return canvas.finish(study.simulated)

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from resight.data.study import Study
+from resight.data.tables import Tables
 from resight.errors import InputError
 
 # Okabe and Ito's colours, ordered so that neighbours differ in grey too. Markers and dashes repeat the message.
@@ -39,6 +39,8 @@ _SETTINGS: Any = {
     "lines.markersize": 4,
     "text.parse_math": False,  # users' names are text, whatever they hold
 }
+
+type Where = Axes | Sequence[Axes] | np.ndarray | None  # the user's axes, one for each panel; or a new figure
 
 
 class TooManyPanels(InputError):
@@ -129,7 +131,7 @@ def words(name: object) -> str:
     return text.replace("_", " ").capitalize() if text.replace("_", "").isalpha() and text.islower() else text
 
 
-def season_name(study: Study, season: int, interval: bool = False) -> str:
+def season_name(study: Tables, season: int, interval: bool = False) -> str:
     if not interval:
         return f"{season - 1}/{season % 100:02}" if study.spans_new_year else str(season)
     if study.spans_new_year:

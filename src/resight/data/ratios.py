@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from resight.data.consistency import column
-from resight.data.study import Study
+from resight.data.tables import Tables
 from resight.errors import InputError
 
 
-def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
+def known_alive(study: Tables, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
     """Gilbert and Chilvers' ratios, as the tables "pupping" (by age) and "survival" (by cohort and age).
 
     A breeder has at least `k` breeder observations or, with `births`, a birth. Both ratios are biased: a cow is
     known alive only up to her last sighting, and a breeder may show no sign.
     """
     if (
-        study.animals is None
+        "animals" not in study
         or "breeder_observations" not in study.sightings
         or column(study.animals, "birth_season").isna().any()
     ):
@@ -31,7 +31,7 @@ def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.
     )
     lives = animals.loc[animals.index.repeat(last - animals["first_season"] + 1)]
     season = lives["first_season"] + lives.groupby(level=0).cumcount()
-    unsearched = [] if study.unsearched is None else study.unsearched.set_index(["animal", "season"]).index
+    unsearched = [] if "unsearched" not in study else study["unsearched"].set_index(["animal", "season"]).index
 
     def looked_for(seasons: pd.Series) -> np.ndarray:
         return seasons.isin(surveyed).to_numpy() & ~pd.MultiIndex.from_arrays([lives.index, seasons]).isin(unsearched)
