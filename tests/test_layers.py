@@ -12,13 +12,17 @@ import resight as rs
 SOURCE = Path(rs.__file__).parent
 LAYERS = [
     "errors",
+    "cautions",
     "files",
     "settings",
     "parallel",
     "data",
     "hmm",
     "formula",
+    "likelihood",
+    "parts",
     "families",
+    "tower",
     "inference",
     "checks",
     "population",
@@ -29,7 +33,7 @@ LAYERS = [
 # The public objects' own methods, such as `fit.plot`, may import a later layer when called.
 FACADES = {
     "data/study",
-    "families/model",
+    "tower/model",
     "inference/result",
     "inference/fit",
     "checks/calibration",

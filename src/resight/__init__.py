@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from resight.errors import InputError as InputError
     from resight.errors import ResightWarning as ResightWarning
     from resight.examples import example as example
-    from resight.families.breeding import BreedingModel as BreedingModel
-    from resight.families.catalogue import load_model as load_model
-    from resight.families.criterion import CriterionModel as CriterionModel
-    from resight.families.multistate import MultistateModel as MultistateModel
-    from resight.families.pupping import PuppingModel as PuppingModel
     from resight.inference.fit import Fit as Fit
     from resight.inference.maximum import Maximum as Maximum
     from resight.inference.storage import load_fit as load_fit
@@ -30,21 +25,26 @@ if TYPE_CHECKING:
     from resight.population.penguins import PenguinModel as PenguinModel
     from resight.population.pup_counts import PupCountModel as PupCountModel
     from resight.report.figures import plot as plot
+    from resight.tower.breeding import BreedingModel as BreedingModel
+    from resight.tower.catalogue import load_model as load_model
+    from resight.tower.criterion import CriterionModel as CriterionModel
+    from resight.tower.multistate import MultistateModel as MultistateModel
+    from resight.tower.pupping import PuppingModel as PuppingModel
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `import resight` and `resight --help` are quick.
 _HOMES = {
-    "BreedingModel": "families.breeding",
+    "BreedingModel": "tower.breeding",
     "Fit": "inference.fit",
     "InputError": "errors",
     "Maximum": "inference.maximum",
-    "MultistateModel": "families.multistate",
+    "MultistateModel": "tower.multistate",
     "ResightWarning": "errors",
     "Study": "data.study",
     "StudyError": "data.faults",
-    "CriterionModel": "families.criterion",
-    "PuppingModel": "families.pupping",
+    "CriterionModel": "tower.criterion",
+    "PuppingModel": "tower.pupping",
     "code_comments": "data.study",
     "known_alive": "data.study",
     "PenguinModel": "population.penguins",
@@ -58,7 +58,7 @@ _HOMES = {
     "compare": "checks.comparison",
     "example": "examples",
     "load_fit": "inference.storage",
-    "load_model": "families.catalogue",
+    "load_model": "tower.catalogue",
     "plot": "report.figures",
     "read_study": "data.study",
 }

@@ -9,8 +9,8 @@ import typer
 
 import resight as rs
 from resight.errors import InputError, ResightWarning
-from resight.families import catalogue
 from resight.files import read_toml, write_csv
+from resight.tower import catalogue
 
 if TYPE_CHECKING:
     import pandas as pd

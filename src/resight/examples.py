@@ -8,7 +8,7 @@ import pandas as pd
 
 from resight.data.study import Study
 from resight.errors import unknown
-from resight.families.catalogue import load_model
+from resight.tower.catalogue import load_model
 
 SEA_LION_COHORTS = {1990: 25, 1991: 55, 1992: 80, 1993: 60, 1998: 250, 1999: 205, 2000: 230, 2001: 262, 2002: 157}
 SEA_LION_COHORTS |= {2003: 200, 2004: 215, 2005: 205, 2006: 189}

@@ -1,7 +1,7 @@
 import pytest
 
 import resight as rs
-from resight.families.catalogue import bundled
+from resight.tower.catalogue import bundled
 
 
 @pytest.mark.parametrize("name", [name for name in bundled() if name.startswith("sealion")])

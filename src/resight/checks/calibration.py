@@ -10,9 +10,9 @@ from scipy import special, stats
 
 from resight import parallel
 from resight.errors import InputError, ResightWarning, listing
-from resight.families.model import Model, SamplerSettings
 from resight.files import PathLike
 from resight.hmm.program import Program
+from resight.tower.model import Model, SamplerSettings
 
 _LEVEL = 0.01  # the chance that a correct model fails, over all quantities and tests
 _KEPT = 99  # draws ranked against

@@ -12,10 +12,10 @@ from scipy import optimize
 from scipy.special import logsumexp, softmax
 
 from resight.errors import InputError, ResightWarning, listing, unknown
-from resight.families.model import SamplerSettings
 from resight.hmm.program import Program
 from resight.inference.fit import Fit
 from resight.inference.maximum import Maximum
+from resight.tower.model import SamplerSettings
 
 _BAYESIAN, _CLASSICAL = ("loo", "waic", "kfold"), ("aicc", "qaicc")
 _AT_ONCE = 10_000_000  # numbers held in memory

@@ -7,7 +7,7 @@ import pandas as pd
 
 from resight.checks.statistics import Discrepancy, statistics
 from resight.errors import InputError
-from resight.families.model import Model
+from resight.tower.model import Model
 
 FAILS_BELOW = 0.01
 _DEVIANCE = "The data as a whole are less likely than the model's own replicates. The other rows may say why."

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from resight.families.markov import MarkovModel, Record
-from resight.families.model import Model
 from resight.hmm.pooling import distinct
+from resight.tower.markov import MarkovModel, Record
+from resight.tower.model import Model
 
 _LONGEST_WAIT = 5  # longer waits share a column of the m-array
 

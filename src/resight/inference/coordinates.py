@@ -12,12 +12,12 @@ from itertools import cycle, islice
 import numpy as np
 from scipy import linalg, sparse
 
-from resight.families.model import Model
 from resight.formula.priors import Effects
 from resight.hmm.expression import Array, Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
 from resight.inference.search import MOST_FOR_HESSIAN, Space, polish, summits
 from resight.inference.warp import Warp
+from resight.tower.model import Model
 
 _NEGLIGIBLE = 0.1  # a correlation too weak to be worth its cost in every gradient
 _SEARCHES = 6

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.families.query import Query
 from resight.inference import convergence
 from resight.inference.redundancy import redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import quantities
+from resight.tower.query import Query
 
 if TYPE_CHECKING:
-    from resight.families.model import Model
     from resight.files import PathLike
+    from resight.tower.model import Model
 
 DRAWS = ("chain", "draw")
 _NO_DATA = 1e-12  # a log-likelihood this near 0 under every draw

@@ -13,8 +13,6 @@ from scipy import linalg, optimize, stats
 from threadpoolctl import threadpool_limits
 
 from resight.errors import InputError, listing, unknown
-from resight.families.model import Model
-from resight.families.query import Query
 from resight.formula.priors import REAL, constrain
 from resight.formula.syntax import spell
 from resight.hmm.expression import Array, Tape, linear, log
@@ -23,6 +21,8 @@ from resight.inference.redundancy import redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.search import MOST_FOR_HESSIAN, Space, climb, polish, summits
 from resight.inference.summary import Quantity, quantities
+from resight.tower.model import Model
+from resight.tower.query import Query
 
 _STARTS = 5
 _STEP = 1e-5

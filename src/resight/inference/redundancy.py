@@ -12,11 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from resight.errors import listing
-from resight.families.model import Model
 from resight.hmm.expression import Expr, concatenate
 from resight.hmm.program import Program
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import quantities
+from resight.tower.model import Model
 
 _STEP = 1e-5
 

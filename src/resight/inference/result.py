@@ -15,8 +15,8 @@ from resight.inference.states import states
 
 if TYPE_CHECKING:
     from resight.checks.predictive import Check
-    from resight.families.model import Model
     from resight.files import PathLike
+    from resight.tower.model import Model
 
 _QUADRATURE_ERROR = 0.25  # in the log-likelihood
 QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]

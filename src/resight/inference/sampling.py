@@ -17,12 +17,12 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
 from resight.errors import InputError
-from resight.families.model import Model, SamplerSettings
 from resight.hmm import kernel
 from resight.inference.coordinates import Coordinates, coordinates
 from resight.inference.fit import Fit
 from resight.inference.migration import with_arviz_names
 from resight.inference.storage import versions
+from resight.tower.model import Model, SamplerSettings
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
 
@@ -76,7 +76,7 @@ def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progr
     options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
     options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
     if model._extended:
-        from resight.families.graph import starting_values
+        from resight.tower.graph import starting_values
 
         trace = _run(nutpie.compile_pymc_model(model.pymc, initial_points=starting_values(model)), **options)
         posterior = trace["posterior"].to_dataset().assign_attrs(extended=1)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from resight.errors import InputError
-from resight.families.model import Model
 from resight.formula.design import triangle
 from resight.formula.priors import REAL, constrain, unconstrain
 from resight.hmm.expression import Array, Expr, Tape, concatenate, linear
 from resight.hmm.program import Program, substitute
+from resight.tower.model import Model
 
 MOST_FOR_HESSIAN = 1500  # parameters
 _ROUNDING = 1e-14

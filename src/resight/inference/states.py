@@ -5,9 +5,9 @@ import xarray as xr
 from scipy.special import softmax
 
 from resight.errors import InputError, unknown
-from resight.families.markov import MarkovModel
-from resight.families.model import Model
 from resight.hmm import paths
+from resight.tower.markov import MarkovModel
+from resight.tower.model import Model
 
 
 def states(model: Model, draws: np.ndarray, centre: np.ndarray, of: str) -> xr.DataArray:

@@ -12,10 +12,10 @@ import xarray as xr
 
 from resight.data.study import Study
 from resight.errors import InputError
-from resight.families.catalogue import construct
 from resight.files import PathLike, replacing
 from resight.inference import migration
 from resight.inference.fit import Fit
+from resight.tower.catalogue import construct
 
 FORMAT_VERSION = 2
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from resight.families.model import Model
-from resight.families.query import Query, held_at_means
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array
+from resight.tower.model import Model
+from resight.tower.query import Query, held_at_means
 
 _SELF_EXPLAINED = ("state", "age_class", "mark", "season")
 _LIFE_COURSE = ("age", "since_marking", "seen_before", "state", "previous_state", "mark", "two_tags", "tags", "side")

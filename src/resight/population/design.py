@@ -12,14 +12,14 @@ import pandas as pd
 from resight import parallel
 from resight.data.study import Study
 from resight.errors import InputError, ResightWarning, unknown
-from resight.families.model import Model
-from resight.families.multistate import MultistateModel
 from resight.files import PathLike
 from resight.formula.priors import REAL, constrain
 from resight.formula.values import resolve
 from resight.inference.maximum import refuse_penalties, to_link
 from resight.inference.summary import quantities
 from resight.population import scenarios
+from resight.tower.model import Model
+from resight.tower.multistate import MultistateModel
 
 DESIGN = ["tagged", "years", "effort"]
 

@@ -6,8 +6,8 @@ import pandas as pd
 from resight.data.consistency import column
 from resight.data.study import Study
 from resight.errors import InputError
-from resight.families.markov import MarkovModel
-from resight.families.resighting import ResightingModel
+from resight.tower.markov import MarkovModel
+from resight.tower.resighting import ResightingModel
 
 _LENDERS = 500
 

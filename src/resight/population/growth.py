@@ -9,9 +9,9 @@ import xarray as xr
 
 from resight.data.surveys import spell
 from resight.errors import InputError, ResightWarning
-from resight.families.breeding import STATES
 from resight.population.life import Life, Schedule
 from resight.population.renewal import Cohort, equilibrium
+from resight.tower.breeding import STATES
 
 _AT_ONCE = 2_000_000  # numbers held for one batch of draws
 _EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival

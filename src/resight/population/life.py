@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.families.breeding import STATES
-from resight.families.markov import MarkovModel, quadrature
-from resight.families.model import Model
-from resight.families.query import typed
 from resight.formula.design import Block
 from resight.formula.effects import Effect, apart_from_season, split_effects
 from resight.formula.predictor import Redrawn, Theta
 from resight.formula.rates import COHORTS_BACK, Rate
 from resight.formula.syntax import parse_expression, variables_of
 from resight.hmm.expression import Array, concatenate, scatter, stack
+from resight.tower.breeding import STATES
+from resight.tower.markov import MarkovModel, quadrature
+from resight.tower.model import Model
+from resight.tower.query import typed
 
 _LONG_LIFE = 50  # seasons
 _LEAST_WEIGHT = 1e-6  # an animal effect rarer than this is in no real population

@@ -13,7 +13,6 @@ from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.data.study import Study, as_study
 from resight.errors import InputError, ResightWarning
-from resight.families.model import Derived, Model, ModelSettings
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE, UNIT, Parameter, Prior, parse_prior
 from resight.formula.rates import AboveOne, Positive, Rate
@@ -22,6 +21,7 @@ from resight.formula.values import resolve
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array, concatenate, exp, log, stack
 from resight.population.m_array import MArray
+from resight.tower.model import Derived, Model, ModelSettings
 
 type Record = dict[str, np.ndarray]  # log adults and log juvenile share by season, NaN in a gap; and the m-array
 

@@ -12,8 +12,6 @@ from resight.checks.statistics import Discrepancy, of_histories, statistics
 from resight.data.consistency import column
 from resight.data.study import Study
 from resight.errors import InputError, listing
-from resight.families.breeding import BreedingModel, BreedingSettings
-from resight.families.model import Derived, SamplerSettings
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE
 from resight.formula.rates import Positive, Rate
@@ -22,6 +20,8 @@ from resight.formula.values import resolve
 from resight.hmm.expression import Array, exp, log, stack
 from resight.population.life import Life
 from resight.population.penguins import refuse_zeros
+from resight.tower.breeding import BreedingModel, BreedingSettings
+from resight.tower.model import Derived, SamplerSettings
 
 _SETTLING = 50  # typical seasons run before the study, to bring the population near its stable structure
 _CONFLICT = 0.01

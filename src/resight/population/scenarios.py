@@ -9,16 +9,16 @@ import pandas as pd
 from resight.data.consistency import column
 from resight.data.study import Study
 from resight.errors import InputError, ResightWarning
-from resight.families.captures import Losses, marked_later
-from resight.families.habits import Habits
-from resight.families.markov import MarkovModel
-from resight.families.model import Model
-from resight.families.precedents import Precedents
-from resight.families.query import held_at_means
-from resight.families.simulation import Simulator
 from resight.formula.values import resolve
 from resight.population.entrants import entrants
 from resight.population.truth import recoded, with_effort
+from resight.tower.captures import Losses, marked_later
+from resight.tower.habits import Habits
+from resight.tower.markov import MarkovModel
+from resight.tower.model import Model
+from resight.tower.precedents import Precedents
+from resight.tower.query import held_at_means
+from resight.tower.simulation import Simulator
 
 
 def group_sizes(count: int, dispersion: float) -> np.ndarray:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from resight.errors import InputError, ResightWarning
-from resight.families.model import Model
 from resight.formula.rates import Rate
 from resight.formula.values import by_label, coefficients, solve
+from resight.tower.model import Model
 
 
 def recoded(given: dict[str, Any], pattern: Model, design: Model) -> dict[str, Any]:

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from resight.errors import InputError, listing
-from resight.families.query import Query
 from resight.formula.rates import Rate
 from resight.report import style
+from resight.tower.query import Query
 
 _TITLES = {
     "resighting": "Resighting probability",

@@ -10,11 +10,11 @@ import xarray as xr
 
 from resight.data.cells import text
 from resight.errors import InputError, listing, unknown
-from resight.families.model import Model
 from resight.formula.effects import Effect, apart_from_season, split_effects
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array, scatter
+from resight.tower.model import Model
 
 _MOST_LEVELS = 50  # a number with more values than this gets an even grid
 _MOST_LISTED = 12  # and one with more than this is continuous, and held at its mean in a summary

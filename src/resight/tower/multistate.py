@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.families.resighting import ResightingModel, ResightingSettings
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array
 from resight.settings import Names
+from resight.tower.resighting import ResightingModel, ResightingSettings
 
 
 class MultistateSettings(ResightingSettings):

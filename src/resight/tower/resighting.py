@@ -12,11 +12,11 @@ from scipy import special
 from resight.data import words
 from resight.data.consistency import column
 from resight.errors import InputError, ResightWarning, listing
-from resight.families.markov import Factor, MarkovModel, MarkovSettings, Record
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, exp, log, log_rising, where, xlog
+from resight.tower.markov import Factor, MarkovModel, MarkovSettings, Record
 
 MARKS = ["brand", "tag", "chip", "none"]
 

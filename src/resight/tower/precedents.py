@@ -9,8 +9,8 @@ from itertools import compress, product
 import numpy as np
 import pandas as pd
 
-from resight.families.occasions import Occasions
 from resight.hmm.pooling import distinct
+from resight.tower.occasions import Occasions
 
 _CLOCKS = ("age", "since_marking")
 _MOST_LEVELS = 30  # of a column of animals that sorts them into kinds

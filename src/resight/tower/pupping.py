@@ -8,17 +8,17 @@ import pandas as pd
 from scipy import stats
 from scipy.special import gammaln
 
-from resight.families.life_history import LifeHistoryModel, LifeHistorySettings
-from resight.families.markov import Record
-from resight.families.model import Derived
-from resight.families.query import Query
-from resight.families.resighting import log_beta_binomial, log_choose
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE, UNIT
 from resight.formula.rates import AboveOne, Positive, Rate, only
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, at_least, exp, log, log_rising, where, xlog
+from resight.tower.life_history import LifeHistoryModel, LifeHistorySettings
+from resight.tower.markov import Record
+from resight.tower.model import Derived
+from resight.tower.query import Query
+from resight.tower.resighting import log_beta_binomial, log_choose
 
 _MEANS = {"breeder": 10, "age_1_2": 0.5, "age_3": 2, "age_20": 2}
 

@@ -12,16 +12,16 @@ from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.data.study import Study
 from resight.errors import InputError, listing
-from resight.families.breeding import STATES, too_young, young_breeders
-from resight.families.markov import Factor, MarkovModel, MarkovSettings
-from resight.families.model import Derived
-from resight.families.query import Query, held_at_means
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE, UNIT
 from resight.formula.rates import Choice, Rate
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, at_least, exp, log, scatter, stack, where
+from resight.tower.breeding import STATES, too_young, young_breeders
+from resight.tower.markov import Factor, MarkovModel, MarkovSettings
+from resight.tower.model import Derived
+from resight.tower.query import Query, held_at_means
 
 COUNTS = ("observations", "breeder_observations", "birth")
 _PUPPING = {

@@ -222,7 +222,7 @@ class Model:
         PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc = pm.observe(model.pymc, ...)`.
         """
         if self._graph is None:
-            from resight.families.graph import build
+            from resight.tower.graph import build
 
             self._graph = build(self._without_graph())
             self._as_built = len(self._graph.named_vars)

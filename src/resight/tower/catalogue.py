@@ -9,7 +9,7 @@ from resight.files import PathLike, read_toml, shipped
 
 if TYPE_CHECKING:
     from resight.data.study import Study
-    from resight.families.model import Model
+    from resight.tower.model import Model
 
 _FAMILIES = {
     "breeding": "BreedingModel",

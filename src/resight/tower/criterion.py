@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from resight.families.life_history import LifeHistoryModel, LifeHistorySettings
-from resight.families.markov import Record
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate, only
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, log, where
+from resight.tower.life_history import LifeHistoryModel, LifeHistorySettings
+from resight.tower.markov import Record
 
 
 class CriterionSettings(LifeHistorySettings):

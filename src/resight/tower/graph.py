@@ -17,7 +17,7 @@ from resight.hmm.op import Values
 from resight.hmm.program import Program
 
 if TYPE_CHECKING:
-    from resight.families.model import Model
+    from resight.tower.model import Model
 
 OBSERVED = "histories"
 

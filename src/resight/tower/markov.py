@@ -17,9 +17,6 @@ from scipy import special
 
 from resight.data.study import Study
 from resight.errors import InputError, listing
-from resight.families import simulation
-from resight.families.model import Model, ModelSettings
-from resight.families.occasions import RETAGGED, Contexts, Occasions
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate, Timing
 from resight.formula.settings import AgeClasses, RateSettings
@@ -28,6 +25,9 @@ from resight.hmm import paths
 from resight.hmm.expression import Array, Expr, at_least, concatenate, exp, log, scatter, where
 from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
 from resight.hmm.program import Program
+from resight.tower import simulation
+from resight.tower.model import Model, ModelSettings
+from resight.tower.occasions import RETAGGED, Contexts, Occasions
 
 MOST_STATES = 400
 MOST_CELLS = 200_000_000  # contexts × states × states

@@ -7,13 +7,13 @@ import pandas as pd
 from pydantic import Field
 
 from resight.data.faults import Faults, unnumbered
-from resight.families.markov import Record
-from resight.families.resighting import ResightingModel, ResightingSettings
-from resight.families.tags import Tags
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, stack
+from resight.tower.markov import Record
+from resight.tower.resighting import ResightingModel, ResightingSettings
+from resight.tower.tags import Tags
 
 STATES = ["nonbreeder", "breeder"]
 

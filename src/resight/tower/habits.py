@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from resight.families.occasions import RETAGGED, Occasions
-from resight.families.precedents import Pools, Precedents
 from resight.hmm.pooling import distinct
+from resight.tower.occasions import RETAGGED, Occasions
+from resight.tower.precedents import Pools, Precedents
 
 _TAG_COLUMNS = ("tags", "left_tag", "right_tag")
 

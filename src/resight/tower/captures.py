@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from resight.data.consistency import column
-from resight.families.occasions import Occasions
-from resight.families.precedents import Precedents
+from resight.tower.occasions import Occasions
+from resight.tower.precedents import Precedents
 
 _BEYOND_CHANCE = 3  # standard errors by which the animals that leave when seen must outnumber those dropped anyway
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from resight.data.study import Study, as_study
-from resight.families.captures import Events
-from resight.families.habits import Habits
-from resight.families.occasions import RETAGGED
 from resight.hmm.expression import concatenate, exp, scatter
 from resight.hmm.paths import choose
 from resight.hmm.program import Program
+from resight.tower.captures import Events
+from resight.tower.habits import Habits
+from resight.tower.occasions import RETAGGED
 
 if TYPE_CHECKING:
-    from resight.families.markov import MarkovModel, Matrices, Record
+    from resight.tower.markov import MarkovModel, Matrices, Record
 
 
 _ROUNDS, _AT_ONCE = 12, 4000  # of trying for histories that end as the real ones do, and tries in each

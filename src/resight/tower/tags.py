@@ -11,14 +11,14 @@ from scipy.special import comb
 
 from resight.data.consistency import check_tags, column
 from resight.data.faults import Faults, unnumbered
-from resight.families.markov import Factor, Record
-from resight.families.occasions import RETAGGED
 from resight.formula.predictor import Theta
 from resight.formula.rates import Choice, Rate
 from resight.hmm.expression import Array, exp, stack, where, xlog
+from resight.tower.markov import Factor, Record
+from resight.tower.occasions import RETAGGED
 
 if TYPE_CHECKING:
-    from resight.families.markov import MarkovModel
+    from resight.tower.markov import MarkovModel
 
 SIDES = ["none", "left", "right", "both"]
 _SHOWN = {"left_tag": np.array([0, 1, 0, 1]), "right_tag": np.array([0, 0, 1, 1])}
