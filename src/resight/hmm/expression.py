@@ -22,6 +22,7 @@ MUL, ADD, SUB, EXP, LOG, EXPIT, RECIPROCAL, MAX, RISING, LOG_GAMMA, DOT, CHAIN =
 ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0
 
 type Array = Any  # an Expr, or anything that NumPy takes for an array
+type Operand = Array | float
 
 _NUMPY: dict[int, Callable[[Array, Array], Array]] = {
     MUL: np.multiply,

@@ -1,0 +1,1 @@
+"""What a part must say, and how parts are assembled into a `Likelihood`. Private."""

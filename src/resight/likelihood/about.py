@@ -1,0 +1,151 @@
+"""What a part says of itself, as plain values. Checks and reports read these, and never ask which part spoke."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from resight.formula.predictor import Theta
+from resight.hmm.expression import Array
+from resight.likelihood.histories import Histories
+from resight.likelihood.layout import Numbers
+
+
+class Statistic(NamedTuple):
+    """A check that sets a measure of the data against the same measure of replicates.
+
+    `measure` gives one number; or a table of counts, whose rows are compared by their shares.
+    """
+
+    label: str
+    advice: str  # what a failure usually means, and the cure
+    measure: Callable[[Histories], float | np.ndarray]
+
+
+class Misfits(NamedTuple):
+    """How badly the data fit some parameters, and how badly a replicate from those does."""
+
+    real: float
+    replicate: float
+
+
+class Discrepancy(NamedTuple):
+    """A check that depends on the parameters too. `measure` takes one draw of them and its replicated record."""
+
+    label: str
+    advice: str
+    measure: Callable[[Numbers, Any, np.random.Generator], Misfits]
+
+
+class Derived(NamedTuple):
+    """A function of the parameters, with a value for each of `levels`. Without `bounds`, no summary lists it."""
+
+    vector: Callable[[Theta], Array]
+    bounds: tuple[float, float] | None
+    dim: str = ""
+    levels: Sequence[int | None] = (None,)
+
+
+class Series(NamedTuple):
+    """A figure of a derived quantity by season, through the values observed."""
+
+    derived: str
+    label: str
+    observed: np.ndarray
+
+
+class AgeProfile(NamedTuple):
+    """A figure of a derived quantity by age. `ratios` gives plain estimates from the data: ages, and their values."""
+
+    derived: str
+    label: str
+    age_label: str
+    ratios: Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+class Frequencies(NamedTuple):
+    """A figure of how often a column of the record holds each count, in the data and in replicates."""
+
+    column: str
+    label: str
+
+
+class Returns(NamedTuple):
+    """A figure of an m-array's `counts`, (release, occasion), beside those `expected`. `kept` marks the rows fitted."""
+
+    seasons: np.ndarray
+    counts: np.ndarray
+    kept: np.ndarray
+    expected: Callable[[Theta], Array]
+
+
+type Figure = Series | AgeProfile | Frequencies | Returns
+
+
+class Meaning(NamedTuple):
+    """Why two models of one study may differ in a column of the record, so that they cannot be ranked."""
+
+    term: str = ""  # what the column's values depend on the definition of
+    definition: str = ""
+    if_one_lacks_it: str = ""
+
+
+@dataclass(frozen=True)
+class About:
+    """Everything that is said of a part, or of a whole model.
+
+    Attributes
+    ----------
+    facts
+        Structural settings, for the printed model.
+    methods
+        Sentences for a report's methods.
+    notes
+        What a reader of the results should know.
+    doubts
+        Reasons to distrust any estimate, which are given as warnings.
+    checks, figures
+        By name, as `check` lists them and `plot` takes them.
+    meanings
+        By column of the record.
+    data
+        What else the likelihood is a probability of. Fits can be ranked only if these are equal.
+    """
+
+    facts: Mapping[str, str] = field(default_factory=dict)
+    methods: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    checks: Mapping[str, Statistic | Discrepancy] = field(default_factory=dict)
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
+    data: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    @classmethod
+    def of_all(cls, abouts: Iterable[About]) -> About:
+        """What these say, in turn."""
+        each = list(abouts)
+        return cls(
+            facts=_merged(one.facts for one in each),
+            methods=[sentence for one in each for sentence in one.methods],
+            notes=[note for one in each for note in one.notes],
+            doubts=[doubt for one in each for doubt in one.doubts],
+            checks=_merged(one.checks for one in each),
+            figures=_merged(one.figures for one in each),
+            meanings=_merged(one.meanings for one in each),
+            data=_merged(one.data for one in each),
+        )
+
+
+def _merged[V](mappings: Iterable[Mapping[str, V]]) -> dict[str, V]:
+    """A name that is given twice would silently lose a check or a figure."""
+    merged: dict[str, V] = {}
+    for mapping in mappings:
+        if twice := merged.keys() & mapping.keys():
+            raise ValueError(f"Two parts both use the name '{min(twice)}'.")
+        merged |= mapping
+    return merged

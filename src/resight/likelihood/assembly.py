@@ -1,0 +1,58 @@
+"""From a list of parts to a `Likelihood`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from resight.hmm.expression import concatenate
+from resight.likelihood import matrices, sequences
+from resight.likelihood.about import About, Derived
+from resight.likelihood.chain import Chain
+from resight.likelihood.layout import Layout, Unknowns
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.protocols import Part
+from resight.likelihood.rates import Rates
+from resight.likelihood.roles import rates_of
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import MarkovSettings
+from resight.likelihood.structure import Structure
+from resight.likelihood.vitals import Vitals
+
+
+def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likelihood:
+    """The hidden Markov model that these parts make of a study."""
+    structure, rates = Structure.of(scope, parts), rates_of(parts)
+    evidence = structure.roles.evidence
+
+    # Each rate is used here for the first time, on the cells that can occur. That gives it its parameters.
+    theta = Unknowns(rates.values())
+    on_tape = matrices.build(structure, theta)
+    terms = sequences.terms(structure, on_tape, structure.record)
+    other_terms = concatenate([np.zeros(0), *(part.terms(theta) for part in evidence)])
+    layout = Layout.of(rates.values())
+    inputs = layout.join(theta)
+
+    def derive(rates: Rates) -> dict[str, Derived]:
+        return {name: derived for part in parts for name, derived in part.derived(rates).items()}
+
+    return Likelihood(
+        study=scope.study,
+        rates=Rates(rates, [part.possible for part in parts], scope.occasions),
+        layout=layout,
+        inputs=inputs,
+        terms=terms,
+        other_terms=theta.tape.lift(other_terms),
+        data=Chain(structure, on_tape, inputs),
+        about=About.of_all([*(part.about() for part in parts), _definitions(scope.settings)]),
+        derive=derive,
+        effort=structure.roles.detection.effort(),
+        evidence=evidence,
+        vitals=Vitals.of(scope, parts),
+    )
+
+
+def _definitions(settings: MarkovSettings) -> About:
+    return About(
+        facts={f"variable {name}": text for name, text in settings.variables.items()},
+        methods=[f"The variable {name} stands for {text}." for name, text in settings.variables.items()],
+    )

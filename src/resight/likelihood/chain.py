@@ -1,0 +1,137 @@
+"""Animals' histories as a hidden Markov model: their probability under any parameters, and new ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from resight.data.tables import Tables
+from resight.hmm import paths
+from resight.hmm.expression import Expr, concatenate
+from resight.hmm.pooling import distinct
+from resight.hmm.program import Program
+from resight.likelihood import sequences, simulation
+from resight.likelihood.data import Data, Identity
+from resight.likelihood.habits import Habits
+from resight.likelihood.histories import Histories
+from resight.likelihood.matrices import Matrices
+from resight.likelihood.record import Record
+from resight.likelihood.structure import Structure
+
+_LEAST_IN_A_GROUP = 10  # sightings, on average, for a check to compare animals within groups
+
+
+class Unpooled(NamedTuple):
+    """The arguments of the functions in `hmm.paths`."""
+
+    transitions: np.ndarray
+    step: np.ndarray
+    log_emissions: np.ndarray
+
+
+@dataclass(frozen=True)
+class Chain(Data[Record]):
+    """A `structure` with its `matrices`, which are functions of the parameters `inputs`."""
+
+    structure: Structure
+    matrices: Matrices[Expr]
+    inputs: Expr
+
+    unit: ClassVar[str] = "animal"
+    outcome_name: ClassVar[str] = "seasons_resighted"
+
+    @property
+    def units(self) -> list[str]:
+        """The animals' names."""
+        return self.structure.occasions.names
+
+    @property
+    def record(self) -> Record:
+        """The real histories."""
+        return self.structure.record
+
+    @property
+    def sample_size(self) -> int:
+        """Releases, as program MARK counts them."""
+        return int((self.record.seen & self.structure.occasions.going_on).sum())
+
+    @cached_property
+    def _program(self) -> Program:
+        arrays = [self.matrices.transitions, *self.matrices.observing]
+        return Program(self.inputs, concatenate([array.reshape(-1) for array in arrays]))
+
+    def matrices_at(self, x: np.ndarray) -> Matrices[np.ndarray]:
+        """The matrices as numbers, for one vector of parameters."""
+        transitions, rest = np.split(self._program(x), [self.matrices.transitions.nodes.size])
+        pieces = iter([transitions, *rest.reshape(len(self.matrices.observing), self.matrices.observable.size)])
+        return self.matrices.converted(lambda array: next(pieces).reshape(array.shape))
+
+    def unpooled(self, x: np.ndarray, record: Record) -> Unpooled:
+        """A record's sequences on numbers, each laid out in full."""
+        matrices = self.matrices_at(x)
+        step, log_emissions, emission = sequences.sequences(self.structure, matrices, record)
+        return Unpooled(matrices.transitions, step, np.asarray(log_emissions)[emission])
+
+    def terms(self, record: Record) -> Expr:
+        """Each animal's log-likelihood, on the tape."""
+        return sequences.terms(self.structure, self.matrices, record)
+
+    def log_likelihood(self, x: np.ndarray, record: Record) -> np.ndarray:
+        """Each animal's log-likelihood, by the plain forward algorithm."""
+        return np.asarray(self.structure.quadrature.integrate(paths.forward(*self.unpooled(x, record)).log_likelihood))
+
+    @cached_property
+    def _simulator(self) -> simulation.Simulator:
+        same_seasons = np.arange(len(self.structure.occasions.seasons))
+        return simulation.Simulator(self.structure, Habits.of(self.structure, self.structure, same_seasons))
+
+    def replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
+        """New histories for the same entries and effort."""
+        return self._simulator.replicate(self.matrices_at(x), rng)
+
+    def fair_replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
+        """New histories that also keep the real losses on capture and new marks."""
+        return self._simulator.with_real_events(self.matrices_at(x), rng)
+
+    def outcome(self, record: Record) -> np.ndarray:
+        """How many seasons each animal is seen again."""
+        return record["seen"].sum(1, dtype=np.int16) - 1
+
+    def outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """By a short cut, if the study allows one."""
+        if self.structure.roles.release or self._simulator.events:
+            return super().outcomes(draws, rng)
+        return simulation.count_resightings(self.structure, self.matrices, self.inputs, draws, rng)
+
+    def as_study(self, record: Record) -> Tables:
+        """The study, with these sightings."""
+        return simulation.as_study(self.structure, record)
+
+    def pack(self, record: Record) -> np.ndarray:
+        """As (animals, seasons, columns), in small integers if every column holds whole numbers."""
+        packed = np.stack([record[name] for name in self.record], axis=-1)
+        return packed if packed.dtype.kind == "f" else packed.astype(np.int16)
+
+    def unpack(self, array: np.ndarray) -> Record:
+        """The inverse of `pack`."""
+        return Record({name: array[..., k].astype(real.dtype) for k, (name, real) in enumerate(self.record.items())})
+
+    def identity(self) -> Identity:
+        """The histories, in the order of the animals' names."""
+        order, occasions = np.argsort(self.units), self.structure.occasions
+        followed = np.append(occasions.seasons[0], occasions.watched[order])
+        return Identity({"animals": np.array(self.units)[order], "seasons followed": followed}, self.record.at(order))
+
+    def histories(self, record: Record) -> Histories:
+        """A record as a check statistic sees it."""
+        structure = self.structure
+        states = len(structure.states.factors["state"].levels)
+        return Histories(record, structure.occasions, structure.contexts, [*structure.roles.shown], states, self._alike)
+
+    @cached_property
+    def _alike(self) -> np.ndarray:
+        """Groups of contexts that are observed alike; or one group, if covariates leave too few sightings in each."""
+        group, first = distinct(*(values.nodes.max(1) for values in self.matrices.observing))
+        sightings = self.record.seen.sum() * self.structure.contexts.width
+        return group if len(first) < sightings / _LEAST_IN_A_GROUP else np.zeros_like(group)

@@ -1,0 +1,60 @@
+"""What the field crew does when it sees an animal: which cells it fills in, and whether it retags.
+
+The model conditions on these, and so does not describe them. A simulation copies them from real resightings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from resight.hmm.pooling import distinct
+from resight.likelihood.occasions import Occasions
+from resight.likelihood.precedents import Keys, Pools, Precedents
+from resight.likelihood.protocols import Columns
+from resight.likelihood.record import BLANK, RETAGGED, Record
+from resight.likelihood.structure import Structure
+
+
+@dataclass(frozen=True)
+class Habits:
+    """The real `resightings`, and which of them are like each simulated occasion."""
+
+    resightings: Record
+    columns: Sequence[str]  # those that may be left blank
+    filling: Pools
+    retagging: Keys | None
+
+    @classmethod
+    def of(cls, real: Structure, simulated: Structure, like: np.ndarray) -> Habits:
+        """Those of the `real` study, for another's animals. `like` gives the real season that each season copies."""
+        resighted, occasions = real.occasions.watched & real.record.seen, simulated.occasions
+        filled = (real.record[name].ravel() != BLANK for name in real.roles.shown)
+        patterns = distinct(np.zeros(resighted.size, int), *filled)[0].reshape(resighted.shape)
+        filling = Precedents.of(real.occasions, resighted, patterns).pools(occasions, like)
+        retagging = _retagging(real, resighted, occasions, like) if RETAGGED in real.record else None
+        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, retagging)
+
+    def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
+        """Whether each column is filled in for animals `i`: as it was in a like resighting, or else always."""
+        precedent = self.filling.at(i, t).draw(rng)
+        always = np.ones(len(i), bool)
+        return {
+            name: np.append(self.resightings[name] != BLANK, True)[precedent] if name in self.resightings else always
+            for name in self.columns
+        }
+
+    def retagged(self, found: Columns, i: np.ndarray, t: int, rng: np.random.Generator) -> np.ndarray:
+        """What was done to a like animal that was `found` with the same tags; or nothing, if there was none."""
+        if self.retagging is None:
+            return np.zeros(len(i), int)
+        names = [name for name in found if name in self.resightings]
+        real = [*(self.resightings[name] for name in names), *self.retagging.real]
+        wanted = [*(found[name] for name in names), *self.retagging.wanted[:, i, t]]
+        return np.append(self.resightings[RETAGGED], 0)[Pools.matching(real, wanted, needed=len(names)).draw(rng)]
+
+
+def _retagging(real: Structure, resighted: np.ndarray, occasions: Occasions, like: np.ndarray) -> Keys:
+    return Precedents.of(real.occasions, resighted, real.record[RETAGGED] > 0).keys(occasions, like)

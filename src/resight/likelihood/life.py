@@ -1,0 +1,185 @@
+"""The kinds of female that a model tells apart, and how their numbers change from one season to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from resight.errors import InputError, listing
+from resight.formula.syntax import variables_of
+from resight.hmm.expression import Array, concatenate, stack
+from resight.likelihood.grid import is_many
+from resight.likelihood.quadrature import Quadrature
+from resight.likelihood.vitals import BREEDING_STATES, Vitals
+
+_LONG_LIFE = 50  # seasons
+_LEAST_WEIGHT = 1e-6  # an animal effect rarer than this is in no real population
+
+
+class Kinds(NamedTuple):
+    """How many values each side of a female's kind takes."""
+
+    own_effects: int
+    earlier_states: int
+    states: int
+
+
+@dataclass(frozen=True)
+class Life:
+    """Females by (age, kind), from birth. The last age stands for all older ones too.
+
+    A female's kind is her own effects, if a rate has (1 | animal); her state last season, if a rate remembers it;
+    and her state.
+
+    Attributes
+    ----------
+    daughters
+        The female pups that live to be tagged, for each breeder.
+    tag_loss
+        The yearly loss of the last tag, where survival includes it.
+    variables
+        The user's values for the other variables of the rates.
+    plain
+        Whether only age and state are followed, as the pup counts in a fit of format 1 did.
+    least_ages
+        How many ages to keep apart, at the least.
+    """
+
+    vitals: Vitals
+    daughters: float
+    tag_loss: float | None
+    variables: Mapping[str, object]
+    plain: bool = False
+    least_ages: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        vitals: Vitals | None,
+        daughters: float,
+        tag_loss: float | None,
+        variables: Mapping[str, object],
+        plain: bool = False,
+    ) -> Life:
+        """Check what the user gave, and that it leaves no variable of the rates open."""
+        if vitals is None:
+            raise InputError("Growth needs breeding: a BreedingModel of a study with status, or a PuppingModel.")
+        if vitals.lifespan.includes_tag_loss != (tag_loss is not None):
+            raise InputError(
+                "Give tag_loss for a pupping model, and for no other. "
+                "Its mortality includes the loss of the last tag, which would pass for decline."
+            )
+        if not (0 < daughters <= 1 and 0 <= (tag_loss or 0) < 1):
+            raise InputError(
+                "female_share and survival_to_tagging must be above 0 and at most 1, and tag_loss from 0 to under 1."
+            )
+        life = cls(vitals, daughters, tag_loss, dict(variables), plain)
+        _refuse_bad_variables(life)
+        return life
+
+    @cached_property
+    def roots(self) -> set[str]:
+        """The base variables of survival and breeding."""
+        return {root for rate in self.vitals.rates for root in rate.roots}
+
+    @cached_property
+    def carried(self) -> set[str]:
+        """The variables that are followed through each female's life."""
+        if self.plain:
+            return {"age", "state"}
+        if self.vitals.occasions.newborn.all():  # the time since marking is then the age
+            return {"age", "state", "previous_state", "since_marking"}
+        return {"age", "state", "previous_state"}
+
+    @property
+    def settled(self) -> set[str]:
+        """The base variables that need no value from the user, or have one."""
+        return {*self.carried, *self.variables, "season", "cohort"}
+
+    @cached_property
+    def oldest(self) -> int:
+        """Older animals keep the rates of this age."""
+        clocks = (self.carried & {"age", "since_marking"}) | {"cohort"}
+        followed_to = self.vitals.lifespan.rate.cells["age"].max() if self.roots & clocks else 1
+        return max(int(np.nan_to_num(followed_to, nan=1)), self.vitals.births.first_age)
+
+    @cached_property
+    def ages(self) -> np.ndarray:
+        """Those that are kept apart."""
+        return np.arange(max(self.oldest + 1, self.least_ages))
+
+    @cached_property
+    def _quadrature(self) -> Quadrature:
+        rates = [] if self.plain else self.vitals.rates
+        return Quadrature.over(rates, self.vitals.quadrature_points).above(_LEAST_WEIGHT)
+
+    @cached_property
+    def _earlier(self) -> list[str]:
+        return [*BREEDING_STATES, "none"] if "previous_state" in self.roots & self.carried else ["none"]
+
+    @cached_property
+    def shape(self) -> Kinds:
+        """The kinds, before they are flattened into one axis."""
+        return Kinds(len(self._quadrature), len(self._earlier), len(BREEDING_STATES))
+
+    @cached_property
+    def newborn(self) -> np.ndarray:
+        """The share of pups of each kind: non-breeders, with no earlier state."""
+        shares = np.zeros(self.shape)
+        shares[:, -1, 0] = self._quadrature.weights
+        return shares.ravel()
+
+    def cohort_by_cohort(self) -> Life:
+        """The same life, with older ages kept apart if each cohort is to have random effects of its own."""
+        groups = [block.group for rate in self.vitals.rates if rate.predictor for block, _ in rate.predictor.terms]
+        if "cohort" in self.vitals.variables.roots(variables_of(*groups)):
+            return replace(self, least_ages=_LONG_LIFE + 1)
+        return self
+
+    def kinds(self) -> pd.DataFrame:
+        """The variables of each kind."""
+        node, earlier, state = np.indices(self.shape).reshape(3, -1)
+        own_effects = self._quadrature.nodes.iloc[node].reset_index(drop=True)
+        return own_effects.assign(
+            previous_state=pd.Categorical(np.array(self._earlier)[earlier], [*BREEDING_STATES, "none"]),
+            state=pd.Categorical.from_codes(state, BREEDING_STATES),
+        )
+
+    def older(self, bred: Array, rested: Array) -> Array:
+        """Survivors by their kind next season, from those of each kind now that will breed, and that will not."""
+        lead = bred.shape[:-1]
+        moved = stack([rested, bred]).reshape(*lead, *self.shape, 2).sum(-3)  # own effects, state, next state
+        if self.shape.earlier_states == 1:
+            return moved.sum(-2).reshape(*lead, -1)
+        without_a_past = moved[..., :1, :] * 0.0
+        return concatenate([moved, without_a_past], -2).reshape(*lead, -1)
+
+    def advance(self, numbers: Array, survival: Array, breeding: Array) -> Array:
+        """Next season's females from this season's. Each array is (..., age, kind)."""
+        alive = numbers * survival
+        bred = alive * breeding
+        older = self.older(bred, alive - bred)
+        pups = bred.sum(-1).sum(-1)[..., None, None] * (self.daughters * self.newborn[None])
+        oldest = older[..., -2:, :].sum(-2)[..., None, :]
+        return concatenate([pups, older[..., :-2, :], oldest], -2)
+
+
+def _refuse_bad_variables(life: Life) -> None:
+    for name, value in life.variables.items():
+        if is_many(value):
+            raise InputError(f"Give one value for {name}.")
+        if followed := life.vitals.variables.roots([name]) & life.carried:
+            raise InputError(
+                f"Leave out {name}: each female's {listing(sorted(followed))} is followed through her life."
+            )
+    for rate in life.vitals.rates:
+        lacking = [name for name in rate.fixed_needs if not rate.variables.derivable(name, life.variables)]
+        if unsettled := rate.variables.roots(lacking) - life.settled:
+            raise InputError(
+                f"{rate.name} varies with {listing(sorted(unsettled))}. Give a value for each, as in sex='F'."
+            )

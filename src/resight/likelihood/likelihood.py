@@ -1,0 +1,133 @@
+"""The one value that every floor above takes: a model of a study, ready to be sampled, simulated or described."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from resight.data.tables import Tables
+from resight.formula.rates import Rate
+from resight.hmm.expression import Expr, concatenate, total
+from resight.hmm.program import Program
+from resight.likelihood.about import About, Derived
+from resight.likelihood.chain import Chain
+from resight.likelihood.data import Data
+from resight.likelihood.layout import Layout, Numbers, counting_coords
+from resight.likelihood.protocols import Evidence
+from resight.likelihood.rates import Held, Rates
+from resight.likelihood.vitals import Vitals
+
+
+@dataclass(frozen=True)
+class Density:
+    """All that a sampler needs: a `log_likelihood` of the `inputs`, whose `layout` holds their priors."""
+
+    layout: Layout
+    inputs: Expr
+    log_likelihood: Expr
+
+    @cached_property
+    def program(self) -> Program:
+        """The log-likelihood, ready to run."""
+        return Program(self.inputs, self.log_likelihood)
+
+
+class Objective(Protocol):
+    """A published objective that stands in for the likelihood in `maximize`, and weights some data by 1 / D²."""
+
+    @property
+    def corrected(self) -> bool:
+        """Whether D² allows for the parameters estimated."""
+
+    def terms(self, theta: Numbers) -> dict[str, float]:
+        """Its terms by name; and `dispersion_D2`, if any data are weighted."""
+
+    def spare_share(self, x: np.ndarray) -> float:
+        """The share of the weighted data that is left over, after the parameters that they can estimate."""
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A model of one study.
+
+    Attributes
+    ----------
+    inputs : (parameters,)
+        The parameters on the tape, in the order of `layout`.
+    terms : (units,)
+        Each unit's log-likelihood.
+    other_terms
+        Those of the `evidence`, which belongs to no unit.
+    data
+        The observations, with the means to simulate others and to find their probability.
+    derive
+        Gives the quantities that follow from the rates.
+    effort
+        The rate that more effort raises; or None, if more effort is more field days.
+    vitals
+        What a projection needs, if the model has breeding.
+    """
+
+    study: Tables
+    rates: Rates
+    layout: Layout
+    inputs: Expr
+    terms: Expr
+    other_terms: Expr
+    data: Data[Any]
+    about: About
+    derive: Callable[[Rates], Mapping[str, Derived]]
+    effort: Rate | None
+    evidence: Sequence[Evidence] = ()
+    vitals: Vitals | None = None
+    objective: Objective | None = None
+
+    @property
+    def chain(self) -> Chain | None:
+        """The hidden Markov model, if the data are animals' histories."""
+        return self.data if isinstance(self.data, Chain) else None
+
+    @cached_property
+    def each(self) -> Program:
+        """Each unit's log-likelihood, ready to run."""
+        return Program(self.inputs, self.terms)
+
+    @cached_property
+    def density(self) -> Density:
+        """The whole log-likelihood."""
+        return self.density_of(self.terms, self.other_terms)
+
+    def density_of(self, *terms: Expr) -> Density:
+        """The same parameters and priors, with the sum of these terms as their log-likelihood."""
+        return Density(self.layout, self.inputs, total(concatenate(terms)))
+
+    @cached_property
+    def derived(self) -> Mapping[str, Derived]:
+        """The quantities that follow from the rates, by name."""
+        return self.derive(self.rates)
+
+    def derived_at(self, x: np.ndarray, *dims: str) -> xr.Dataset:
+        """Their values, for vectors of parameters whose leading axes are `dims`."""
+        theta, found = self.layout.split(x), xr.Dataset(coords=counting_coords(dims, x.shape))
+        for name, derived in self.derived.items():
+            values = np.broadcast_to(np.asarray(derived.vector(theta)), (*x.shape[:-1], len(derived.levels)))
+            if derived.dim:
+                found[name] = xr.DataArray(values, {derived.dim: list(derived.levels)}, (*dims, derived.dim))
+            else:
+                found[name] = (dims, values[..., 0])
+        return found
+
+    def holding(self, held: Held) -> Likelihood:
+        """The same model, whose summaries hold these covariates at these values."""
+        return replace(self, rates=replace(self.rates, held=held))
+
+    def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
+        """A study like this one, simulated from these parameters."""
+        tables = {name: table for part in self.evidence for name, table in part.simulate(theta, rng).items()}
+        study = self.data.as_study(self.data.replicate(self.layout.join(theta), rng))
+        return study.replace(**tables) if tables else study

@@ -1,0 +1,124 @@
+"""The parts' steps and quantities, laid out by context and state for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.formula.predictor import Theta
+from resight.hmm.expression import Array, Expr, concatenate, scatter, where
+from resight.likelihood.layout import Unknowns
+from resight.likelihood.structure import Structure
+
+
+@dataclass(frozen=True)
+class Matrices[A: (Expr, np.ndarray)]:
+    """All that the likelihood, a simulation or a decoding takes from the parameters: on a tape, or as numbers.
+
+    Attributes
+    ----------
+    transitions : (contexts + kinds of entry, states, states)
+        A kind of entry has its chances in row 0.
+    quantities : each (contexts, living states)
+        Those of each observation in turn, by name.
+    told : each (contexts, living states)
+        By column, the chance that it is filled in.
+    observable : (contexts, living states)
+        Where an animal can be when it is looked for.
+    """
+
+    transitions: A
+    quantities: Sequence[Mapping[str, A]]
+    told: Mapping[str, A]
+    observable: np.ndarray
+
+    @property
+    def observing(self) -> list[A]:
+        """Every array but the transitions."""
+        return [*(values for own in self.quantities for values in own.values()), *self.told.values()]
+
+    def converted[B: (Expr, np.ndarray)](self, convert: Callable[[A], B]) -> Matrices[B]:
+        """With each array converted: first the transitions, then those of `observing` in turn."""
+        return Matrices(
+            convert(self.transitions),
+            [{name: convert(values) for name, values in own.items()} for own in self.quantities],
+            {name: convert(values) for name, values in self.told.items()},
+            self.observable,
+        )
+
+
+class _Reach(NamedTuple):
+    """Which (context, living state) cells an animal can leave, be looked for in, and enter in."""
+
+    left: np.ndarray
+    observed: np.ndarray
+    entered: np.ndarray
+
+
+def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
+    """Call each rate on just the cells that can occur, so that it has no parameter for any other."""
+    reach, lift, size = _reach(structure), theta.tape.lift, structure.states.living + 1
+    moves, initial = _moves(structure, theta, reach.left), _initial(structure, theta)
+    top_rows = np.zeros((len(initial), size, size), bool)
+    top_rows[:, 0, :-1] = True
+
+    cells = structure.cells(reach.observed)
+    quantities = [
+        {name: lift(scatter(reach.observed, values)) for name, values in part.quantities(theta, cells).items()}
+        for part in structure.roles.observations
+    ]
+    told = {}
+    for name, shown in structure.roles.shown.items():
+        if shown.told:
+            asked = reach.observed | (reach.entered & structure.unsure(shown.factor).any())
+            told[name] = lift(scatter(asked, shown.told(theta, structure.cells(asked)), 0.5))
+    transitions = lift(concatenate([moves, scatter(top_rows, initial.reshape(-1))], 0))
+    return Matrices(transitions, quantities, told, reach.observed)
+
+
+def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array:
+    """A transition matrix for each context, with rows of zeros outside `mask`."""
+    cells, size = structure.cells(mask, leaving=True), structure.states.living + 1
+    survival = structure.roles.mortality.survive(theta, cells)[:, None]
+    steps = {process.factor().name: process.step(theta, cells) for process in structure.roles.processes}
+    from_living = concatenate([structure.states.joint(steps, survival), 1 - survival])
+
+    rows = concatenate([from_living, np.eye(size)[-1:], np.zeros((1, size))], 0)
+    stays_dead, unreached = len(cells), len(cells) + 1
+    living_row = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, unreached)
+    return rows[np.column_stack([living_row, np.full(len(mask), stays_dead)])]
+
+
+def _initial(structure: Structure, theta: Theta | None) -> Array:
+    """The chance of each living state, for each kind of entry."""
+    arrivals, chances = structure.arrivals, {}
+    for name, factor in structure.states.factors.items():
+        known, rate = arrivals.known[name], structure.roles.entries[name].chances
+        levels: Array = np.eye(len(factor.levels))[known]
+        if rate and (unsure := known < 0).any():
+            estimated = rate(theta, arrivals.cells[unsure])
+            levels = where(unsure[:, None], estimated[np.maximum(np.cumsum(unsure) - 1, 0)], levels)
+        chances[name] = levels
+    return structure.states.joint(chances)
+
+
+def _reach(structure: Structure) -> _Reach:
+    """Follow every animal through every state that it could be in, whatever was seen of it."""
+    occasions, contexts = structure.occasions, structure.contexts
+    # The nodes of a quadrature all reach the same cells, so only the first is followed.
+    variants = contexts.variants.reshape(-1, *occasions.active.shape) * contexts.width
+    followed, left, observed, entered = np.zeros((4, len(contexts), structure.states.living), bool)
+    followed[variants[:, occasions.going_on]] = True
+    can_move = np.asarray(_moves(structure, None, followed))[:, :-1, :-1] > 0
+
+    now = (np.asarray(_initial(structure, None)) > 0)[structure.arrivals.kind[:, 0]]
+    for t in range(len(occasions.seasons)):
+        for mask, when in ((left, occasions.going_on), (observed, occasions.watched), (entered, occasions.entry)):
+            i, state = np.nonzero(now & when[:, t, None])
+            mask[variants[:, i, t], state] = True
+        moving = occasions.going_on[:, t]
+        now[moving] = (now[moving, :, None] & can_move[variants[:, moving, t]]).any((0, 2))
+    return _Reach(*(np.repeat(mask[:: contexts.width], contexts.width, axis=0) for mask in (left, observed, entered)))

@@ -1,0 +1,144 @@
+"""A study laid out as animals × seasons."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from resight.data import schema
+from resight.data.consistency import column
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.formula.variables import as_variable
+
+_STRIDE = 7919  # a prime, which spreads neighbouring occasions over the sightings that lend them a covariate
+
+type Values = np.ndarray | pd.Categorical
+
+
+class Occasions:
+    """Every season from the first marking to the last survey, surveyed or not, for every animal.
+
+    Attributes
+    ----------
+    names, first, last, birth, newborn : (animals,)
+        Each animal's name; the places in `seasons` at which it enters and is last followed; its season of birth,
+        known or assumed; and whether it enters at birth.
+    seasons, field_days, surveyed, intervals : (seasons,)
+        `intervals` holds the years from each season to the next.
+    entry, active, going_on, watched, has_row : (animals, seasons)
+        Where an animal enters; is followed; is followed to the next season; is looked for after its entry; and has a
+        row in `sightings`.
+    """
+
+    def __init__(self, study: Tables, assumed_entry_age: int | None, conventions: int) -> None:
+        if "animals" not in study:
+            raise InputError("This model needs animals, sightings and seasons, but the study has only counts.")
+        self.study, self.animals, self._conventions = study, study.animals, conventions
+        self.names: list[str] = self.animals["animal"].tolist()
+        marked, surveys = self.animals["first_season"].to_numpy(), study.seasons.set_index("season")
+
+        self.seasons = np.arange(marked.min(), max(surveys.index.max(), marked.max()) + 1)
+        self.field_days = column(surveys, "field_days").fillna(1).reindex(self.seasons, fill_value=0).to_numpy(int)
+        self.surveyed = self.field_days > 0
+        self.intervals = _intervals(self.seasons, surveys)
+
+        final = column(self.animals, "last_season").fillna(np.inf).clip(upper=surveys.index.max())
+        self.first = marked - self.seasons[0]
+        self.last = np.maximum(final.to_numpy(int) - self.seasons[0], self.first)
+        self.birth = column(self.animals, "birth_season").to_numpy()
+        self.newborn = self.birth == marked
+        if assumed_entry_age is not None:
+            self.birth = np.where(np.isnan(self.birth), marked - assumed_entry_age, self.birth)
+
+        time = np.arange(len(self.seasons))
+        self.entry = time == self.first[:, None]
+        self.active = (time >= self.first[:, None]) & (time <= self.last[:, None])
+        self.going_on = self.active & (time < self.last[:, None])
+        self.watched = self.active & ~self.entry & self.surveyed
+        if "unsearched" in study:
+            self.watched &= ~self._listed_in(study["unsearched"])
+        self.has_row = self._listed_in(study.sightings)
+
+    def places(self, table: pd.DataFrame) -> np.ndarray:
+        """The place in `names` of the animal in each row of a table."""
+        return pd.Index(self.animals["animal"]).get_indexer(table["animal"])
+
+    def grid(self, values: ArrayLike, empty: float, table: pd.DataFrame | None = None) -> np.ndarray:
+        """A column of `sightings`, or of another table by animal and season, as (animals, seasons).
+
+        Every other cell holds `empty`, whose type is the grid's.
+        """
+        table = self.study.sightings if table is None else table
+        i, t = self.places(table), table["season"].to_numpy() - self.seasons[0]
+        inside = (t >= 0) & (t < len(self.seasons))
+        laid_out = np.full(self.active.shape, empty)
+        laid_out[i[inside], t[inside]] = pd.Series(values).fillna(empty).to_numpy()[inside]
+        return laid_out
+
+    def _listed_in(self, table: pd.DataFrame) -> np.ndarray:
+        return self.grid(np.ones(len(table)), 0, table) == 1
+
+    def own_columns(self, kind: str) -> list[str]:
+        """The user's own columns of a table, which its schema does not name."""
+        return [name for name in self.study.frames.get(kind, ()) if name not in schema.fields(kind)]
+
+    def values(self, name: str, i: np.ndarray, t: np.ndarray) -> Values | None:
+        """A base variable of animals `i` in seasons `t`, or None if the study does not hold it."""
+        if name == "season":
+            return pd.Categorical.from_codes(t, self.seasons)
+        if name == "age":
+            return self.seasons[t] - self.birth[i]
+        if name == "since_marking":
+            return (t - self.first[i]).astype(float)
+        if name == "cohort":
+            codes, born = pd.factorize(column(self.animals, "birth_season"), sort=True)
+            return pd.Categorical.from_codes(np.where(codes < 0, len(born), codes)[i], [*map(int, born), "unknown"])
+        if name in ("brand", "chip"):
+            return self.bears(name, i, t).astype(float)
+        if name in self.animals:
+            return as_variable(self.animals[name]).array.take(i)
+        for kind in ("covariates", "sightings"):
+            if name in self.own_columns(kind):
+                return self._changing(kind, name, i, t)
+        return None
+
+    def bears(self, mark: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Whether animals `i` have a brand, or a chip, in seasons `t`. One given after entry counts from the next."""
+        applied = column(self.animals, f"{mark}_season").to_numpy()[i]
+        ever = (column(self.animals, mark).to_numpy()[i] == 1) | ~np.isnan(applied)
+        not_yet = (applied >= self.seasons[t]) & (applied > self.seasons[self.first[i]])
+        return ever & ~not_yet
+
+    def _changing(self, kind: str, name: str, i: np.ndarray, t: np.ndarray) -> Values:
+        table = self.study[kind]
+        row = self.grid(np.arange(len(table)), -1, table)[i, t]
+        if kind == "sightings":
+            # It matters only if the animal is seen, so in other seasons it is borrowed for simulations.
+            lenders = self._lenders(name)
+            borrowed = lenders[(i * len(self.seasons) + t) * _STRIDE % len(lenders)]
+            row = np.where(row < 0, borrowed, row)
+        return as_variable(table[name]).array.take(row, allow_fill=True)
+
+    def _lenders(self, name: str) -> np.ndarray:
+        """The rows of sightings whose values of this column a resighting may have.
+
+        Other resightings come first, since an animal in the hand is unlike one. A design has none, and holds the
+        pattern's as entries in its last season.
+        """
+        rows = self.study.sightings
+        recorded = rows[name].notna().to_numpy()
+        if self._conventions > 1:
+            resighted = rows["season"].to_numpy() > self.seasons[self.first[self.places(rows)]]
+            for preferred in (resighted, rows["season"].to_numpy() == self.seasons[-1]):
+                if (recorded & preferred).any():
+                    return np.flatnonzero(recorded & preferred)
+        return np.flatnonzero(recorded) if recorded.any() else np.arange(len(rows))
+
+
+def _intervals(seasons: np.ndarray, surveys: pd.DataFrame) -> np.ndarray:
+    """Seasons beyond those listed are a year apart, and unlisted ones between them are evenly spread."""
+    years = np.ones(len(seasons))
+    if column(surveys, "midpoint").notna().any():
+        offset = np.interp(seasons, surveys.index, surveys["midpoint"] - surveys.index)
+        years[:-1] = np.round(1 + np.diff(offset), 12)
+    return years

@@ -1,0 +1,211 @@
+"""The kinds of part, and what each must say.
+
+A part is a frozen dataclass that subclasses one of these protocols. Its methods take *cells*: a table with a row for
+each distinct case and a column for each variable. They take `theta`, the parameters, as numbers or as expressions on
+a tape, so they compute with `hmm.expression`. Where `theta` is None, only their exact zeros count.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from resight.formula.predictor import Theta
+from resight.formula.rates import Rate
+from resight.hmm.expression import Array
+from resight.likelihood.about import About, Derived
+from resight.likelihood.layout import Numbers
+from resight.likelihood.rates import Rates
+from resight.likelihood.record import Record
+
+type Given = Mapping[str, Array]  # an observation's quantities by name, with one value for each case
+type Columns = dict[str, np.ndarray]  # of a record
+
+
+class Part(Protocol):
+    """What any part may say. Each has a default, so a part writes only those that it needs."""
+
+    def rates(self) -> Sequence[Rate]:
+        """Its rates, in the order in which their parameters stand."""
+        return ()
+
+    def reads(self) -> Collection[str]:
+        """The variables that its own code reads from cells, beyond those in its rates' formulas."""
+        return ()
+
+    def annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
+        """The cells with the variables that it adds: within a season, or on `leaving` it."""
+        return cells
+
+    def possible(self, cells: pd.DataFrame) -> np.ndarray:
+        """Which cells of a prediction can occur, as far as the variables present tell."""
+        return np.ones(len(cells), bool)
+
+    def derived(self, rates: Rates) -> dict[str, Derived]:
+        """Quantities that follow from the model's rates."""
+        return {}
+
+    def about(self) -> About:
+        """Its sentences, checks and figures."""
+        return About()
+
+
+class Lifespan(NamedTuple):
+    """Yearly survival as a projection takes it. `first_year`, if there is one, stands in for `rate` at age 0."""
+
+    rate: Rate
+    first_year: Rate | None = None
+    includes_tag_loss: bool = False
+
+
+@runtime_checkable
+class Mortality(Part, Protocol):
+    """The process that every model has one of. Those that do not survive enter the last state, and stay there."""
+
+    def survive(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """The chance of living from each cell to the next season, as (cells,)."""
+
+    def lifespan(self) -> Lifespan:
+        """The rates behind that."""
+
+
+class Factor(NamedTuple):
+    """One part of a living animal's state. Cells hold it as a variable of this name."""
+
+    name: str
+    levels: Sequence[str] | Sequence[int]
+    of_marks: bool = False  # whether it is the marks that an animal bears, so that their loss is not taken for death
+
+
+@runtime_checkable
+class Process(Part, Protocol):
+    """How one factor of the state changes. An `Entry` says where it starts."""
+
+    def factor(self) -> Factor:
+        """The factor and its levels."""
+
+    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """For a survivor from each cell, the chance of each level next season, as (cells, levels)."""
+
+
+class Births(NamedTuple):
+    """Breeding as a projection takes it."""
+
+    rate: Rate
+    first_age: int
+
+
+@runtime_checkable
+class Reproduction(Process, Protocol):
+    """A process whose levels are nonbreeder and breeder, from which a population can be projected."""
+
+    def births(self) -> Births:
+        """The rate behind its step."""
+
+
+@dataclass(frozen=True)
+class Entry(Part):
+    """Where animals start in one factor.
+
+    Attributes
+    ----------
+    known : (animals,)
+        Each animal's level at entry, or −1 where `chances` must give it.
+    from_rows
+        Whether that was read from cells of the entry rows that the record does not hold. A simulated study then keeps
+        those rows as they are.
+    """
+
+    factor: str
+    known: np.ndarray
+    chances: Rate | None = None
+    from_rows: bool = False
+
+    def rates(self) -> Sequence[Rate]:
+        """The chances, if any animal needs them."""
+        return [self.chances] if self.chances else []
+
+
+class Recorded(Part, Protocol):
+    """A part with columns in the record."""
+
+    def record(self) -> Columns:
+        """Its real columns, each as (animals, seasons)."""
+
+    def as_sightings(self, rows: Record) -> Mapping[str, ArrayLike]:
+        """Its columns of the table `sightings`, for some rows of a record."""
+
+
+@runtime_checkable
+class Observation(Recorded, Protocol):
+    """Something recorded by chance, given the state, wherever a living animal is looked for after its entry.
+
+    Its columns hold 0 where the animal is not seen.
+    """
+
+    def quantities(self, theta: Theta, cells: pd.DataFrame) -> dict[str, Array]:
+        """What the other two methods are `given`, each as (cells,)."""
+
+    def log_probability(self, given: Given, rows: Record, time: np.ndarray) -> Array:
+        """Of its columns in each of these rows, given those of earlier parts. `time` is each one's place in seasons."""
+
+    def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
+        """Its columns for some animals in one season, given what earlier parts have `drawn`."""
+
+
+@runtime_checkable
+class Detection(Observation, Protocol):
+    """The observation that decides whether an animal is `seen`, and draws that column too. It is drawn first."""
+
+    def effort(self) -> Rate | None:
+        """The rate that more effort raises; or None, if more effort is more field days."""
+
+
+class Shown(NamedTuple):
+    """How a column shows a factor: by its code at each level.
+
+    `told` is the chance that the column is filled in. Without it, blanks are taken to be missing at random.
+    """
+
+    factor: str
+    codes: np.ndarray
+    told: Rate | None = None
+
+
+@runtime_checkable
+class Reading(Recorded, Protocol):
+    """Something read without error off an animal that is seen, at its entry too, unless it is left `BLANK`."""
+
+    def shows(self) -> Mapping[str, Shown]:
+        """What each of its columns shows."""
+
+
+@runtime_checkable
+class Release(Recorded, Protocol):
+    """The crew's own change to a factor, in the column `RETAGGED`. The model takes it as given."""
+
+    def offered(self) -> Sequence[np.ndarray]:
+        """For each level, where a replicate may release an animal with it, as (animals, seasons)."""
+
+    def decided_by(self) -> Sequence[str]:
+        """The columns of the record by which the crew decides."""
+
+
+@runtime_checkable
+class Evidence(Part, Protocol):
+    """Data that belong to no animal."""
+
+    def subject(self) -> str:
+        """What they are, for a message."""
+
+    def terms(self, theta: Theta) -> Array:
+        """Their log-likelihood, in one term or more."""
+
+    def simulate(self, theta: Numbers, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+        """Their tables for a simulated study."""
+
+    def conflicts(self, alone: Numbers) -> list[str]:
+        """How they disagree with draws of the parameters from the animals `alone`."""

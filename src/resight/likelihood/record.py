@@ -1,0 +1,43 @@
+"""What was observed of each animal in each season, real or simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+BLANK = -1  # in a column that shows a factor of the state: nothing was written down
+RETAGGED = "retagged"  # a column that holds 0, or 1 more than the level with which an animal is released
+
+
+@dataclass(frozen=True, eq=False)
+class Record(Mapping[str, np.ndarray]):
+    """Columns by name, all of one shape: (animals, seasons), or flat for some chosen occasions.
+
+    Every record has `seen`, which is 1 or 0. The parts of a model add the other columns.
+    """
+
+    columns: Mapping[str, np.ndarray]
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Where the animal was seen, its entry included."""
+        return self.columns["seen"] == 1
+
+    def at(self, *index: np.ndarray) -> Record:
+        """Every column, indexed alike."""
+        return Record({name: column[index] for name, column in self.columns.items()})
+
+    def copy(self) -> Record:
+        """A record whose cells may be changed."""
+        return Record({name: column.copy() for name, column in self.columns.items()})
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)

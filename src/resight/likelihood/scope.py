@@ -1,0 +1,161 @@
+"""What a part is made from: the study, the user's settings, and the variables that formulas may name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.formula.curves import Curve, Shape
+from resight.formula.predictor import Theta
+from resight.formula.rates import Choice, Condition, Rate, Timing, Traits
+from resight.formula.settings import RateSettings
+from resight.formula.syntax import Piece, parse_expression
+from resight.formula.variables import Variables
+from resight.hmm.expression import Array
+from resight.likelihood.occasions import Occasions
+from resight.likelihood.settings import MarkovSettings, ModelSettings
+
+
+class RateOptions(TypedDict, total=False):
+    """What a part may say of a rate, as `Rate` takes it."""
+
+    applies: Condition | None
+    start: float
+    prior: str
+    traits: Traits
+
+
+@dataclass(frozen=True)
+class Form:
+    """A curve that stands in for a formula: its description, its function and parameters, and what it reads."""
+
+    text: str
+    function: Callable[[Theta, pd.DataFrame], Array]
+    shapes: Mapping[str, Shape]
+    reads: Sequence[str]
+
+
+@dataclass(frozen=True)
+class RateMaker[S: ModelSettings]:
+    """Makes each rate with what the user's settings say under its name, or else with its defaults."""
+
+    settings: S
+    variables: Variables
+
+    @property
+    def _centred(self) -> bool:
+        return self.settings.conventions > 1
+
+    def given(self, name: str) -> RateSettings | None:
+        """What the user said of a rate, if anything."""
+        return getattr(self.settings, name, None)
+
+    def has_formula(self, name: str) -> bool:
+        """Whether the user gave a rate a formula."""
+        given = self.given(name)
+        return bool(given and given.formula)
+
+    def with_variables(self, names: Collection[str]) -> RateMaker[S]:
+        """For a rate whose formula may also name these."""
+        return RateMaker(self.settings, replace(self.variables, base=self.variables.base | set(names)))
+
+    def rate(
+        self,
+        name: str,
+        default: str,
+        timing: Timing,
+        kind: type[Rate] = Rate,
+        settings: RateSettings | None = None,
+        **options: Unpack[RateOptions],
+    ) -> Rate:
+        """A probability, or another `kind` of number, whose formula is `default` unless the user gave one."""
+        settings = settings or self.given(name) or RateSettings()
+        return kind(name, settings, default, self.variables, timing, centred=self._centred, **options)
+
+    def choice(
+        self,
+        name: str,
+        default: str,
+        timing: Timing,
+        target: str,
+        levels: Sequence[str] | Sequence[int],
+        origin: str | None = None,
+        **options: Unpack[RateOptions],
+    ) -> Choice:
+        """The probabilities of the `levels` of the variable `target`, from those of `origin` if there is one."""
+        settings, variables = self.given(name) or RateSettings(), self.with_variables([target]).variables
+        return Choice(
+            name,
+            settings,
+            default,
+            variables,
+            timing,
+            target=target,
+            levels=levels,
+            origin=origin,
+            centred=self._centred,
+            **options,
+        )
+
+    def curve[C: Curve](
+        self, name: str, form: Form, timing: Timing, kind: type[C], **options: Unpack[RateOptions]
+    ) -> C:
+        """A rate that follows a curve of a few parameters."""
+        return kind(
+            name,
+            self.given(name) or RateSettings(),
+            form.text,
+            self.variables,
+            timing,
+            function=form.function,
+            shapes=form.shapes,
+            reads=form.reads,
+            **options,
+        )
+
+
+@dataclass(frozen=True)
+class Scope[S: MarkovSettings](RateMaker[S]):
+    """A maker of rates for a study of animals."""
+
+    study: Tables
+    occasions: Occasions
+
+    @classmethod
+    def of(cls, study: Tables, settings: S) -> Scope[S]:
+        """Lay a study out for a model with these settings."""
+        occasions = Occasions(study, settings.assumed_entry_age, settings.conventions)
+        return cls(settings, _variables(occasions, settings), study, occasions)
+
+
+def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
+    seasons = occasions.study.seasons.set_index("season")
+    ours = ["season", "since_marking", "seen_before", "age", "cohort", "previous_state", *settings.state_variables]
+    base = [*ours, *occasions.animals.columns.drop("animal"), *occasions.own_columns("covariates")]
+    meanings = Counter([*base, *seasons.columns, "age_class", "trend", *settings.variables])
+
+    only_if_seen = "a column of sightings exists only when the animal is seen."
+    barred = dict.fromkeys(occasions.own_columns("sightings"), only_if_seen)
+    barred["animal"] = "write (1 | animal) for a random effect of the individual."
+    if np.isnan(occasions.birth).all():
+        cure = "Try since_marking. RMark's age and cohort are factors: C(since_marking) and C(first_season)."
+        barred |= dict.fromkeys(["age", "age_class", "cohort"], f"animals has no birth_season. {cure}")
+        base = [name for name in base if name not in ("age", "cohort") or meanings[name] > 1]
+
+    definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
+    ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
+    return Variables(frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred)
+
+
+def _definition(name: str, text: str) -> Piece:
+    try:
+        return parse_expression(text)
+    except InputError as error:
+        raise InputError(f"variables.{name} = '{text}': {error}") from None

@@ -1,0 +1,104 @@
+"""A record as the engine's sequences: which matrix leads into each season, and what is emitted there."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from resight.errors import InputError, listing
+from resight.hmm.expression import Array, Expr, concatenate, log, scatter, where
+from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
+from resight.likelihood.matrices import Matrices
+from resight.likelihood.record import BLANK, Record
+from resight.likelihood.structure import Structure
+
+_MOST_NAMED = 10  # impossible histories in one message
+
+
+class Sequences(NamedTuple):
+    """As `hmm.pooling` takes them, with a sequence for each animal and each node of the quadrature."""
+
+    step: np.ndarray  # (sequences, seasons)
+    log_emissions: Array  # (rows, states)
+    emission: np.ndarray  # (sequences, seasons)
+
+
+def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], record: Record) -> Sequences:
+    """Lay out any record of this study. Occasions that are recorded alike in one context share an emission."""
+    occasions, width = structure.occasions, structure.contexts.width
+    sequence, t = np.nonzero(np.repeat(occasions.active, width, axis=0))
+    i, node = np.divmod(sequence, width)
+    entry, context = occasions.entry[i, t], structure.contexts.at(record, i, t, node)
+    step, emission = np.full((2, len(occasions.names) * width, len(occasions.seasons)), -1)
+    step[sequence, t] = np.where(entry, structure.first_matrix(i, node), np.roll(context, 1))
+
+    asked = [_asked(structure, record, name, i, t) for name in matrices.told]
+    emission[sequence, t], first = distinct(context, entry, occasions.watched[i, t], *asked, *record.at(i, t).values())
+    return Sequences(step, _log_emissions(structure, matrices, record, i[first], t[first], context[first]), emission)
+
+
+def _asked(structure: Structure, record: Record, name: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Where the model explains whether a column is filled in: at each sighting, but for an entry that it is given."""
+    unsure = structure.unsure(structure.roles.shown[name].factor)
+    return (record["seen"][i, t] == 1) & (~structure.occasions.entry[i, t] | unsure[i])
+
+
+def _log_emissions[A: (Expr, np.ndarray)](
+    structure: Structure, matrices: Matrices[A], record: Record, i: np.ndarray, t: np.ndarray, context: np.ndarray
+) -> Array:
+    """The log probability of what is recorded on each of these occasions, as (occasions, states)."""
+    rows, watched = record.at(i, t), structure.occasions.watched[i, t][:, None]
+    allowed = np.where(watched, matrices.observable[context], True)
+    for name, shown in structure.roles.shown.items():
+        written = rows[name][:, None]
+        allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
+
+    row, state = np.nonzero(allowed & watched)
+    observed = log_observed(structure, matrices, rows.at(row), t[row], context[row], state)
+    living = scatter(allowed & watched, observed, np.where(allowed, 0, -np.inf))
+    for name, told in matrices.told.items():
+        chance = where(rows[name][:, None] != BLANK, told[context], 1 - told[context])
+        living = living + where(_asked(structure, record, name, i, t)[:, None], log(chance), 0.0)
+    dead = np.where(rows.seen, -np.inf, 0)
+    return concatenate([living, dead[:, None]])
+
+
+def log_observed[A: (Expr, np.ndarray)](
+    structure: Structure, matrices: Matrices[A], rows: Record, time: np.ndarray, context: np.ndarray, state: np.ndarray
+) -> Array:
+    """The log probability of every observation in each row, for an animal in that row's context and living state."""
+    logs = []
+    for part, quantities in zip(structure.roles.observations, matrices.quantities, strict=True):
+        given = {name: values[context, state] for name, values in quantities.items()}
+        logs.append(part.log_probability(given, rows, time))
+    return sum(logs[1:], logs[0])
+
+
+def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Expr:
+    """Each animal's log-likelihood on the tape, with all repeated work shared."""
+    step, log_emissions, emission = sequences(structure, matrices, record)
+    width, lift = structure.contexts.width, matrices.transitions.tape.lift
+    last_seen = record.seen.shape[1] - 1 - record.seen[:, ::-1].argmax(1)
+    try:
+        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, last_seen.repeat(width))
+    except ImpossibleSequences as error:
+        raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
+    return lift(structure.quadrature.integrate(by_node))
+
+
+def _impossible(structure: Structure, record: Record, animals: np.ndarray, times: np.ndarray) -> InputError:
+    names, seasons = structure.occasions.names, structure.occasions.seasons
+    lines = [f"The model makes the history of {len(animals)} animal(s) impossible:"]
+    for i, t in zip(animals[:_MOST_NAMED], times, strict=False):
+        row = record.at(np.array([i]), np.array([t]))
+        lines.append(f"  animal {names[i]} in {seasons[t]}: {_in_words(structure, row)}")
+    lines.append("Correct the record, or what forbids it: a fixed cell, or being seen with no tag, brand or chip left.")
+    return InputError("\n".join(lines))
+
+
+def _in_words(structure: Structure, row: Record) -> str:
+    if not row.seen[0]:
+        return "not seen"
+    cells = {name: pd.Series(values).iloc[0] for name, values in structure.as_sightings(row).items()}
+    filled = [f"{name} {cell}" for name, cell in cells.items() if not pd.isna(cell)]
+    return f"seen with {listing(filled)}" if filled else "seen"

@@ -1,0 +1,175 @@
+"""New histories from a hidden Markov model, with the real entries, and kept as the real crew keeps them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from resight.data.tables import Tables
+from resight.hmm.counting import count_emissions
+from resight.hmm.expression import Expr, concatenate, exp, scatter
+from resight.hmm.paths import choose
+from resight.hmm.program import Program
+from resight.likelihood.captures import Events
+from resight.likelihood.habits import Habits
+from resight.likelihood.matrices import Matrices
+from resight.likelihood.protocols import Columns
+from resight.likelihood.record import BLANK, RETAGGED, Record
+from resight.likelihood.sequences import log_observed
+from resight.likelihood.structure import Structure
+
+_ROUNDS = 12  # of trying for histories that end as the real ones do
+_AT_ONCE = 4000  # tries in each round
+_MOST_TRIES = 100  # for one animal in one round
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Draws histories for the animals of a `structure`, which a crew with these `habits` writes down."""
+
+    structure: Structure
+    habits: Habits
+
+    @cached_property
+    def events(self) -> Events | None:
+        """The real losses on capture and new marks, if there are any."""
+        return Events.of(self.structure.occasions, self.structure.record.seen)
+
+    def replicate(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
+        """A history for each animal, which ends where the real one does, seen then or not."""
+        return self._histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
+
+    def with_real_events(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
+        """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
+
+        Each animal's is drawn until that holds. The few for which it never does keep their real history.
+        """
+        if not self.events:
+            return self.replicate(matrices, rng)
+        record, waiting = self.structure.record.copy(), np.arange(len(self.structure.occasions.names))
+        for _ in range(_ROUNDS):
+            tries = np.repeat(waiting, np.clip(_AT_ONCE // len(waiting), 1, _MOST_TRIES))
+            drawn = self._histories(tries, matrices, rng)
+            agrees = self.events.allow(tries, drawn.seen, rng)
+            done, first = np.unique(tries[agrees], return_index=True)
+            for name, values in drawn.items():
+                record[name][done] = values[agrees][first]
+            waiting = np.setdiff1d(waiting, done)
+            if not waiting.size:
+                break
+        return record
+
+    def _histories(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
+        """A record with a row for each of `animals`, which may repeat."""
+        structure, occasions, dead = self.structure, self.structure.occasions, self.structure.states.living
+        entry, active, watched = occasions.entry[animals], occasions.active[animals], occasions.watched[animals]
+        empty = dict.fromkeys(structure.record, 0) | dict.fromkeys(structure.roles.shown, BLANK)
+        record = Record({name: np.where(entry, real[animals], empty[name]) for name, real in structure.record.items()})
+        node = rng.choice(len(structure.quadrature), len(animals), p=structure.quadrature.weights)
+        state = choose(matrices.transitions[structure.first_matrix(animals, node), 0], rng)
+
+        def context(rows: np.ndarray, t: int) -> np.ndarray:
+            return structure.contexts.at(record, animals[rows], t, node[rows], rows)
+
+        def write(rows: np.ndarray, t: int, columns: Columns) -> None:
+            for name, values in columns.items():
+                record[name][rows, t] = values
+
+        for t in range(len(occasions.seasons)):
+            moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state != dead))
+            state[moving] = choose(matrices.transitions[context(moving, t - 1), state[moving]], rng)
+
+            sought = np.flatnonzero(watched[:, t] & (state != dead))
+            write(sought, t, self._observed(matrices, context(sought, t), state[sought], t, rng))
+
+            seen = np.flatnonzero(record["seen"][:, t])
+            told = {name: chance[context(seen, t), state[seen]] for name, chance in matrices.told.items()}
+            write(seen, t, self._written_down(animals[seen], state[seen], t, told, rng))
+        return record
+
+    def _observed(
+        self, matrices: Matrices[np.ndarray], context: np.ndarray, state: np.ndarray, t: int, rng: np.random.Generator
+    ) -> Columns:
+        drawn: Columns = {}
+        for part, quantities in zip(self.structure.roles.observations, matrices.quantities, strict=True):
+            given = {name: values[context, state] for name, values in quantities.items()}
+            drawn |= part.draw(given, drawn, t, rng)
+        return drawn
+
+    def _written_down(
+        self, i: np.ndarray, state: np.ndarray, t: int, told: Columns, rng: np.random.Generator
+    ) -> Columns:
+        """What the crew reads off animals `i`, seen in these states, and what it does to them."""
+        structure, real, roles = self.structure, self.structure.record, self.structure.roles
+        if not roles.readings:
+            return {}
+        entry, usual = structure.occasions.entry[i, t], self.habits.filled_in(i, t, rng)
+        found = {}
+        for name, shown in roles.shown.items():
+            filled = np.where(entry, real[name][i, t] != BLANK, usual[name])
+            if name in told:
+                given = entry & ~structure.unsure(shown.factor)[i]
+                filled = np.where(given, filled, rng.random(len(i)) < told[name])
+            found[name] = np.where(filled, shown.codes[structure.states.codes[shown.factor][state]], BLANK)
+        if roles.release:
+            wanted = self.habits.retagged({name: found[name] for name in roles.release.decided_by()}, i, t, rng)
+            offered = np.array([np.ones(len(i), bool), *(where[i, t] for where in roles.release.offered())])
+            found[RETAGGED] = np.where(entry, real[RETAGGED][i, t], wanted * offered[wanted, np.arange(len(i))])
+        return found
+
+
+def count_resightings(
+    structure: Structure, matrices: Matrices[Expr], inputs: Expr, draws: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """How many seasons each animal is seen again, in one replicate for each draw, as (draws, animals).
+
+    It is far quicker than whole histories, but knows nothing of retagging or of losses on capture.
+    """
+    contexts, animals = structure.contexts, np.arange(len(structure.occasions.names))
+    context, state = np.nonzero(matrices.observable)
+    nothing = Record(dict.fromkeys(structure.record, np.zeros_like(state)))
+    missed = log_observed(structure, matrices, nothing, contexts.time[context], context, state)
+    seen = scatter(matrices.observable, 1 - exp(missed))
+    program = Program(inputs, concatenate([matrices.transitions.reshape(-1), seen.reshape(-1)]))
+    counts = []
+    for x in draws:
+        moves, emits = np.split(program(x), [matrices.transitions.nodes.size])
+        node = rng.choice(contexts.width, len(animals), p=structure.quadrature.weights)
+        counted = count_emissions(
+            moves.reshape(matrices.transitions.shape),
+            emits.reshape(seen.shape),
+            contexts.variants[:, 0],
+            structure.occasions.watched,
+            structure.first_matrix(animals, node),
+            node,
+            contexts.width,
+            int(rng.integers(2**32)),
+        )
+        counts.append(counted)
+    return np.array(counts)
+
+
+def as_study(structure: Structure, record: Record, count: int | None = None) -> Tables:
+    """A record as a study: of every animal, or of the first `count`, if no other table names the rest."""
+    occasions = structure.occasions
+    has_row = record.seen & (occasions.has_row | ~occasions.entry)
+    i, t = np.nonzero(has_row[:count])
+    rows = pd.DataFrame({"animal": np.array(occasions.names)[i], "season": occasions.seasons[t]})
+    rows = rows.assign(**structure.as_sightings(record.at(i, t)))
+    for name in occasions.own_columns("sightings"):
+        if name in structure.contexts.table:
+            rows[name] = np.asarray(occasions.values(name, i, t))
+    if structure.roles.keeps_entry_rows:
+        rows = _with_real_entries(rows[~occasions.entry[i, t]], occasions.study.sightings, occasions.animals[:count])
+    return occasions.study.with_simulated(animals=occasions.animals[:count], sightings=rows)
+
+
+def _with_real_entries(later: pd.DataFrame, real: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:
+    entries = real.merge(animals[["animal", "first_season"]].rename(columns={"first_season": "season"}))
+    if entries.empty:
+        return later
+    shared = [name for name in later if name in real]
+    return pd.concat([entries[shared], later[shared]])

@@ -1,0 +1,130 @@
+"""What a hidden Markov model is before it has parameters: its states, contexts, entries and record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from resight.errors import InputError
+from resight.hmm.expression import Array, Operand
+from resight.hmm.pooling import distinct
+from resight.likelihood.contexts import Contexts
+from resight.likelihood.occasions import Occasions
+from resight.likelihood.protocols import Factor, Part
+from resight.likelihood.quadrature import Quadrature
+from resight.likelihood.record import Record
+from resight.likelihood.roles import Roles, rates_of
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import MarkovSettings
+
+MOST_STATES = 400
+MOST_CELLS = 200_000_000  # contexts × states × states
+
+
+@dataclass(frozen=True)
+class States:
+    """Every combination of the factors' levels. Those are the `living` states, and death comes after them."""
+
+    factors: Mapping[str, Factor]
+    codes: Mapping[str, np.ndarray]  # each factor's level in each living state
+    living: int
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor]) -> States:
+        """The product of these factors."""
+        shape = [len(factor.levels) for factor in factors]
+        if np.prod(shape) > MOST_STATES:
+            raise InputError(f"The model has {np.prod(shape)} states, and the limit is {MOST_STATES}. Merge some.")
+        by_name = {factor.name: factor for factor in factors}
+        codes = np.indices(shape).reshape(len(shape), -1)
+        return cls(by_name, dict(zip(by_name, codes, strict=True)), int(np.prod(shape)))
+
+    def joint(self, chances: Mapping[str, Array], scale: Operand = 1.0) -> Array:
+        """The chance of each living state, times `scale`, from each factor's chances as (cases, levels)."""
+        first, *others = (chances[name][:, codes] for name, codes in self.codes.items())
+        joint = scale * first
+        for other in others:
+            joint = joint * other
+        return joint
+
+
+class Arrivals(NamedTuple):
+    """The distinct ways in which animals enter."""
+
+    kind: np.ndarray  # (animals, nodes)
+    cells: pd.DataFrame  # the context of each kind
+    known: dict[str, np.ndarray]  # by factor: each kind's level, or −1
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A study, as a list of parts sees it."""
+
+    roles: Roles
+    occasions: Occasions
+    states: States
+    contexts: Contexts
+    quadrature: Quadrature
+    record: Record
+
+    @classmethod
+    def of[S: MarkovSettings](cls, scope: Scope[S], parts: Sequence[Part]) -> Structure:
+        """Work out the states that these parts make, and the contexts that their rates need."""
+        roles, occasions, rates = Roles.of(parts), scope.occasions, rates_of(parts).values()
+        states = States.of([process.factor() for process in roles.processes])
+        quadrature = Quadrature.over(rates, scope.settings.quadrature)
+        record = _record(roles, occasions)
+
+        read = {name for part in parts for name in part.reads()} | {name for rate in rates for name in rate.roots}
+        releases = roles.release.offered() if roles.release else ()
+        contexts = Contexts.of(occasions, read - set(scope.settings.state_variables), record, releases, quadrature)
+        if len(contexts) * (states.living + 1) ** 2 > MOST_CELLS:
+            raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
+        return cls(roles, occasions, states, contexts, quadrature, record)
+
+    def cells(self, mask: np.ndarray, leaving: bool = False) -> pd.DataFrame:
+        """A row for each (context, living state) in `mask`, with every variable that the parts add."""
+        context, state = np.nonzero(mask)
+        cells = self.contexts.table.iloc[context].reset_index(drop=True)
+        for name, factor in self.states.factors.items():
+            cells[name] = pd.Categorical.from_codes(self.states.codes[name][state], factor.levels)
+        for part in self.roles.parts:
+            cells = part.annotate(cells, leaving)
+        return cells
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """Animals enter alike if they do so in one context, and the same is known of their state."""
+        animals, width = len(self.occasions.names), self.contexts.width
+        i, node = np.divmod(np.arange(animals * width), width)
+        context = self.contexts.at(self.record, i, self.occasions.first[i], node)
+        known = {name: entry.known[i] for name, entry in self.roles.entries.items()}
+        kind, first = distinct(context, *known.values())
+        cells = self.contexts.table.iloc[context[first]]
+        return Arrivals(kind.reshape(animals, width), cells, {name: level[first] for name, level in known.items()})
+
+    def first_matrix(self, i: np.ndarray, node: np.ndarray) -> np.ndarray:
+        """Which transition matrix holds the state at entry of animals `i`. Those follow the contexts' own."""
+        return len(self.contexts) + self.arrivals.kind[i, node]
+
+    def unsure(self, factor: str) -> np.ndarray:
+        """Which animals enter at a level of this factor that the model must explain, and does not take as given."""
+        return self.roles.entries[factor].known < 0
+
+    def as_sightings(self, rows: Record) -> dict[str, ArrayLike]:
+        """Some rows of a record, as the columns of `sightings`."""
+        return {name: values for part in self.roles.recorded for name, values in part.as_sightings(rows).items()}
+
+
+def _record(roles: Roles, occasions: Occasions) -> Record:
+    columns = {"seen": (occasions.has_row | occasions.entry).astype(int)}
+    for name, values in (column for part in roles.recorded for column in part.record().items()):
+        if columns.setdefault(name, values) is not values:
+            raise ValueError(f"Two parts both record a column called '{name}'.")
+    return Record(columns)
