@@ -1,0 +1,81 @@
+"""A family of models, and one model of it for one study."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+from resight.data.tables import Tables
+from resight.likelihood.assembly import assemble
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.protocols import Part
+from resight.likelihood.rates import Held
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import MarkovSettings, ModelSettings
+from resight.parts.memory import memory_for
+
+
+@dataclass(frozen=True)
+class Family[S: ModelSettings]:
+    """`name` is what model files and saved fits call it.
+
+    A family whose likelihood has an `objective` can be `weighted`: built with that objective, at a given D².
+    """
+
+    name: str
+    settings: type[S]
+    build: Callable[[Tables, S], Likelihood]
+    weighted: Callable[[float], Family[S]] | None = None
+
+
+def of_parts[S: MarkovSettings](name: str, settings: type[S], parts: Callable[[Scope[S]], Sequence[Part]]) -> Family[S]:
+    """The family whose models are these parts, with memory added if a formula asks for it."""
+    return Family(name, settings, partial(_assembled, parts))
+
+
+def _assembled[S: MarkovSettings](
+    parts: Callable[[Scope[S]], Sequence[Part]], study: Tables, settings: S
+) -> Likelihood:
+    scope = Scope.of(study, settings)
+    own = parts(scope)
+    return assemble(scope, [*own, *memory_for(own, len(scope.occasions.names))])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to make a `likelihood`. It is what is saved, and what is sent to another process."""
+
+    family: Family[Any]
+    settings: ModelSettings
+    study: Tables
+    held: Held = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, family: Family[Any], given: Mapping[str, object], study: Tables) -> Recipe:
+        """From settings as a user gives them."""
+        return cls(family, family.settings.read(given), study)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """Built on first use."""
+        built = self.family.build(self.study, self.settings)
+        return built.holding(self.held) if self.held else built
+
+    @property
+    def given(self) -> dict[str, object]:
+        """The settings as the user gave them."""
+        return self.settings.model_dump(exclude_unset=True)
+
+    def on(self, study: Tables) -> Recipe:
+        """The same model for another study."""
+        return replace(self, study=study)
+
+    def changed(self, **settings: object) -> Recipe:
+        """The same model, but for these settings."""
+        return replace(self, settings=self.family.settings.read(self.given | settings))
+
+    def __reduce__(self) -> tuple[type[Recipe], tuple[object, ...]]:
+        """A copy builds its own likelihood, which holds functions that cannot be pickled."""
+        return Recipe, (self.family, self.settings, self.study, self.held)

@@ -1,0 +1,56 @@
+"""The Arnason-Schwarz model, with uncertain states. With one state it is Cormack-Jolly-Seber."""
+
+import pandas as pd
+
+from resight.errors import InputError, listing
+from resight.families.family import of_parts
+from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
+from resight.formula.settings import RateSettings
+from resight.likelihood.about import About
+from resight.likelihood.protocols import Part
+from resight.likelihood.scope import Scope
+from resight.parts.days_seen import DaysSeen
+from resight.parts.marks import Marks
+from resight.parts.movement import Movement
+from resight.parts.remark import Remark
+from resight.parts.tags_seen import records_tags
+from resight.settings import Names
+
+_TAGS_IGNORED = "The study counts tags, but this model takes marks for permanent: survival may be too low."
+
+
+class MultistateSettings(ResightingSettings):
+    """As `MultistateModel` documents them."""
+
+    states: Names | None = None
+    pool_states: bool = False
+    transition: RateSettings | None = None
+
+
+def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
+    """Survive, move among the study's own states, and be seen."""
+    sightings = scope.study.sightings
+    status = sightings.reindex(columns=["status"])["status"]
+    states = _states(status, scope.settings)
+    return [
+        opening(scope, states),
+        survival(scope, start=0.7),
+        Movement.of(scope, states),
+        Marks(follows_tags=False),
+        DaysSeen.of(scope, scope.settings.counts),
+        *recorded_state(scope, states, pd.Index(states).get_indexer(status)),
+        Remark(About(notes=[_TAGS_IGNORED] if records_tags(sightings) else [])),
+    ]
+
+
+def _states(status: pd.Series, settings: MultistateSettings) -> list[str]:
+    def numbers_by_size(name: str) -> tuple[int, str]:
+        return len(name) if name.isdigit() else 0, name
+
+    recorded = [] if settings.pool_states else sorted(status.dropna().unique(), key=numbers_by_size)
+    if settings.states and (others := sorted(set(recorded) - set(settings.states))):
+        raise InputError(f"status holds {listing(others)}, which states does not list. Add them, or correct them.")
+    return list(dict.fromkeys(settings.states or recorded or ["alive"]))
+
+
+MULTISTATE = of_parts("multistate", MultistateSettings, multistate)

@@ -1,0 +1,83 @@
+"""What the breeding and multistate families share: days seen, and a recorded status."""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from resight.cautions import warn
+from resight.data import words
+from resight.errors import InputError, listing
+from resight.families.options import one_of
+from resight.formula.rates import Condition
+from resight.formula.settings import RateSettings
+from resight.likelihood.about import About, Meaning
+from resight.likelihood.protocols import Entry, Lifespan, Part
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import MarkovSettings
+from resight.parts.days_seen import kinds_of_counts
+from resight.parts.remark import Remark
+from resight.parts.status import Status
+from resight.parts.survival import Survival
+
+
+class ResightingSettings(MarkovSettings):
+    """The settings of both families."""
+
+    state_variables: ClassVar[tuple[str, ...]] = ("state", "mark", "two_tags")
+
+    counts: Annotated[str, one_of(kinds_of_counts)] = "binomial"
+    survival: RateSettings | None = None
+    detection: RateSettings | None = None
+    availability: RateSettings | None = None
+    overdispersion: RateSettings | None = None
+    assignment: RateSettings | None = None
+    initial_state: RateSettings | None = None
+
+
+def opening(scope: Scope, states: Sequence[str]) -> Remark:
+    """The model's name in the literature, and a warning of any deaths among the sightings."""
+    if len(states) > 1:
+        model = f"a multi-state mark-recapture model (states: {', '.join(states)})"
+    else:
+        model = "a Cormack-Jolly-Seber model"
+    sentence = (
+        f"We fitted {model}, conditional on first capture, and summed unobserved states out by the forward algorithm."
+    )
+    notes = _deaths_taken_for_sightings(scope)
+    for note in notes:
+        warn(note)
+    return Remark(About({"states": ", ".join(states)}, [sentence], notes))
+
+
+def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
+    """The reader sets deaths aside, but a study made from data frames may hold them."""
+    status = scope.study.sightings.reindex(columns=["status"])["status"]
+    dead = [code for code in status.dropna().unique() if words.means_dead(code)]
+    if not dead:
+        return []
+    return [
+        f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and are fitted as live "
+        "sightings. If they are deaths, remove those rows."
+    ]
+
+
+def survival(scope: Scope, start: float) -> Survival:
+    """With the user's formula, or else a rate for each state."""
+    return Survival(Lifespan(scope.rate("survival", "0 + state", "interval", start=start)), scope.occasions.intervals)
+
+
+def recorded_state(
+    scope: Scope,
+    states: Sequence[str],
+    codes: np.ndarray,
+    possible: Condition | None = None,
+    meaning: Meaning | None = None,
+) -> list[Part]:
+    """The state at entry, and the status that shows it. `codes` gives each sighting's place in `states`, or −1."""
+    if len(states) > 1:
+        status = Status.of(scope, states, codes, meaning or Meaning())
+        return [status.entry(scope, possible), status]
+    if scope.given("assignment"):
+        raise InputError("assignment needs two or more states, recorded in the status column of sightings.")
+    return [Entry("state", np.zeros(len(scope.occasions.names), int))]

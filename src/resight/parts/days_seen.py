@@ -1,0 +1,141 @@
+"""On how many of a season's field days an animal is seen; or just whether it is seen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resight.data.consistency import column
+from resight.errors import InputError
+from resight.formula.predictor import Theta
+from resight.formula.rates import Rate, Traits
+from resight.hmm.expression import Array, exp, log, where
+from resight.likelihood.about import About, Meaning, Statistic
+from resight.likelihood.layout import Numbers
+from resight.likelihood.protocols import Columns, Detection, Given
+from resight.likelihood.record import Record
+from resight.likelihood.scope import Scope
+from resight.parts import statistics
+from resight.parts.distributions import DAYS_SEEN, OutOf
+from resight.parts.marks import is_marked
+
+_INFLATED, _SEEN_OR_NOT = "zero_inflated_", "seen_or_not"
+_MEANING = Meaning(if_one_lacks_it="one counts days seen, and the other only whether an animal was seen or not")
+
+
+def kinds_of_counts() -> list[str]:
+    """What the setting `counts` may be."""
+    return [*(prefix + name for name in DAYS_SEEN for prefix in ("", _INFLATED)), _SEEN_OR_NOT]
+
+
+@dataclass(frozen=True)
+class DaysSeen(Detection):
+    """An animal is there for the season with the chance `availability`, and then seen on some of the `trials`.
+
+    Where `days` is None, only `seen` is recorded, and each season is one trial.
+    """
+
+    counts: str
+    distribution: OutOf
+    detection: Rate
+    availability: Rate | None
+    shape: Sequence[Rate]
+    days: np.ndarray | None  # (animals, seasons)
+    trials: np.ndarray  # (seasons,)
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, scope: Scope, counts: str) -> DaysSeen:
+        """With the kind of `counts` that the user chose, if the study has the columns for it."""
+        occasions, recorded = scope.occasions, column(scope.study.sightings, "days_seen")
+        countable = column(scope.study.seasons, "field_days").notna().any() and recorded.notna().any()
+        if not countable and counts not in ("binomial", _SEEN_OR_NOT):
+            raise InputError(
+                f"counts = '{counts}' needs days_seen in sightings and field_days in seasons. "
+                "Add them, or use counts = 'binomial'."
+            )
+        daily, notes = countable and counts != _SEEN_OR_NOT, []
+        if not countable and counts == "binomial" and (recorded > 1).any():
+            notes.append("days_seen is not used, because seasons has no field_days.")
+
+        traits = Traits(title="Daily detection" if daily else "Detection probability", nuisance=True)
+        start = 0.05 if daily else 0.5
+        distribution = DAYS_SEEN[counts.removeprefix(_INFLATED) if daily else "binomial"]
+        inflated = counts.startswith(_INFLATED)
+        part = cls(
+            counts=counts if daily else _SEEN_OR_NOT,
+            distribution=distribution,
+            detection=scope.rate("detection", "0 + state", "season", applies=is_marked, start=start, traits=traits),
+            availability=scope.rate("availability", "0 + state", "season", start=0.7) if inflated else None,
+            shape=distribution.rates(scope),
+            days=np.where(occasions.entry, 1, occasions.grid(recorded, 0)) if daily else None,
+            trials=occasions.field_days if daily else np.ones_like(occasions.field_days),
+            notes=notes,
+        )
+        _refuse_unused_formulas(scope, counts, used=[rate.name for rate in part.rates()])
+        return part
+
+    def rates(self) -> Sequence[Rate]:
+        """Detection, then any availability, then the distribution's own."""
+        return [self.detection, *([self.availability] if self.availability else []), *self.shape]
+
+    def record(self) -> Columns:
+        """The days seen, if they are counted."""
+        return {} if self.days is None else {"days_seen": self.days}
+
+    def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
+        """As they stand."""
+        return {name: rows[name] for name in self.record()}
+
+    def quantities(self, theta: Theta, cells: pd.DataFrame) -> dict[str, Array]:
+        """Each rate."""
+        return {rate.name: rate(theta, cells) for rate in self.rates()}
+
+    def log_probability(self, given: Given, rows: Record, time: np.ndarray) -> Array:
+        """An animal that is never seen may have been away, or there and missed."""
+        days = rows["seen" if self.days is None else "days_seen"]
+        if_there = self.distribution.log_probability(days, self.trials[time], given["detection"], given)
+        if not self.availability:
+            return if_there
+        there = given["availability"]
+        return where(days > 0, log(there) + if_there, log(1 - there + there * exp(if_there)))
+
+    def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
+        """The days that it would be seen if there, and then whether it is there."""
+        chance = self.distribution.own_chance(given["detection"], given, rng)
+        if_there = self.distribution.draw(self.trials[time], chance, given, rng)
+        days = if_there * (rng.random(len(chance)) < given.get("availability", 1))
+        return {"seen": days > 0} | dict.fromkeys(self.record(), days)
+
+    def effort(self) -> Rate | None:
+        """More field days, if those are counted."""
+        return self.detection if self.days is None else None
+
+    def about(self) -> About:
+        """The distribution, and the checks of when and how often animals are seen."""
+        checks, methods = statistics.of_resightings("detection"), []
+        if self.days is not None:
+            checks = self._count_checks() | checks
+            words = f"zero-inflated {self.distribution.words}" if self.availability else self.distribution.words
+            methods = [f"The days on which an animal was seen in a season were {words}, out of the field days."]
+        facts, meanings = {"counts": self.counts}, {"days_seen": _MEANING}
+        return About(facts, methods, self.notes, checks=checks, meanings=meanings)
+
+    def _count_checks(self) -> dict[str, Statistic]:
+        if self.availability:
+            for_zeros, wider = "Try availability by season", "zero_inflated_beta_binomial"
+        else:
+            for_zeros, wider = "Use counts = 'zero_inflated_binomial'", "beta_binomial"
+        for_spread = f"Use counts = '{wider}', or add (1 | animal) to detection"
+        return statistics.of_counts("days_seen", for_zeros, "Add covariates to detection" if self.shape else for_spread)
+
+
+def _refuse_unused_formulas(scope: Scope, counts: str, used: Sequence[str]) -> None:
+    needs = {"availability": "zero_inflated_binomial"}
+    needs |= {rate.name: name for name, distribution in reversed([*DAYS_SEEN.items()]) for rate in distribution.shape}
+    for name, kind in needs.items():
+        if scope.given(name) and name not in used:
+            raise InputError(f"{name} has no part in counts = '{counts}'. Use '{kind}'.")

@@ -1,0 +1,117 @@
+"""The tags that the crew finds on an animal: their number, or whether each side has one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from resight.data.consistency import check_tags, column
+from resight.data.faults import Faults, unnumbered
+from resight.likelihood.about import About, Statistic
+from resight.likelihood.histories import Histories, previous_season
+from resight.likelihood.protocols import Columns, Entry, Reading, Shown
+from resight.likelihood.record import BLANK, Record
+from resight.likelihood.scope import Scope
+from resight.parts.statistics import tally
+from resight.parts.tag_loss import TagLevels
+
+_PRESENT = {"left_tag": np.array([0, 1, 0, 1]), "right_tag": np.array([0, 0, 1, 1])}  # at each level of SIDES
+_WORDS = ["lost", "present"]
+_ERAS = [1, 3]  # seasons since marking, after which tags may be lost at another rate
+_MOST_TAGS = 4
+
+
+def records_tags(sightings: pd.DataFrame) -> bool:
+    """Whether any tag was counted or checked."""
+    return bool(sightings.reindex(columns=["tags", *_PRESENT]).notna().any(axis=None))
+
+
+@dataclass(frozen=True)
+class TagsSeen(Reading):
+    """`recorded` holds those of `left_tag`, `right_tag` and `tags` that the study has, as (animals, seasons)."""
+
+    levels: TagLevels
+    recorded: Columns
+
+    @classmethod
+    def of(cls, scope: Scope) -> TagsSeen:
+        """By side if any side was checked, and else by number."""
+        sightings, faults = scope.study.sightings, Faults()
+        check_tags(unnumbered(sightings, "sightings"), faults)
+        faults.raise_any()
+        sides = sightings.reindex(columns=[*_PRESENT]).dropna(axis=1, how="all")
+        found = {name: sides[name].map({word: k for k, word in enumerate(_WORDS)}) for name in sides}
+        counted, released = column(sightings, "tags"), column(sightings, "tags_released")
+        levels = (
+            TagLevels.by_side() if found else TagLevels.by_number(int(max(pd.concat([counted, released]).max(), 1)))
+        )
+        if counted.notna().any():
+            found["tags"] = counted
+        return cls(levels, {name: scope.occasions.grid(values, BLANK) for name, values in found.items()})
+
+    def _agreeing(self, scope: Scope) -> np.ndarray:
+        """The levels that agree with each animal's first record, as (animals, levels)."""
+        agrees = np.ones((len(scope.occasions.names), len(self.levels.count)), bool)
+        for name, shown in self.shows().items():
+            first = self.recorded[name][scope.occasions.entry][:, None]
+            agrees &= (first == BLANK) | (first == shown.codes)
+        return agrees
+
+    def fullest_at_entry(self, scope: Scope) -> np.ndarray:
+        """The level with the most tags that each animal's first record allows."""
+        return len(self.levels.count) - 1 - self._agreeing(scope)[:, ::-1].argmax(1)
+
+    def entry(self, scope: Scope, retagged: np.ndarray) -> Entry:
+        """An animal marked at birth, or `retagged` at entry, has all the tags that its record allows.
+
+        If any other's first record leaves its tags in doubt, the model explains the tags of all the others.
+        """
+        factor, fullest = self.levels.factor, self.fullest_at_entry(scope)
+        given = scope.occasions.newborn | retagged
+        if not ((self._agreeing(scope).sum(1) > 1) & ~given).any():
+            return Entry(factor.name, fullest)
+        chances = scope.choice("initial_tags", f"0 + {factor.name}", "entry", factor.name, factor.levels)
+        return Entry(factor.name, np.where(given, fullest, BLANK), chances)
+
+    def record(self) -> Columns:
+        """Its columns."""
+        return self.recorded
+
+    def shows(self) -> Mapping[str, Shown]:
+        """A side's tag, or the number of them."""
+        return {name: Shown(self.levels.factor.name, _PRESENT.get(name, self.levels.count)) for name in self.recorded}
+
+    def as_sightings(self, rows: Record) -> Mapping[str, ArrayLike]:
+        """Sides in words, and the number as a whole one."""
+        found = {name: np.array([*_WORDS, None])[rows[name]] for name in _PRESENT if name in self.recorded}
+        if "tags" in self.recorded:
+            found["tags"] = pd.arrays.IntegerArray(rows["tags"], rows["tags"] == BLANK)
+        return found
+
+    def about(self) -> About:
+        """The check of how tags are lost."""
+        advice = (
+            "Tags are lost in a pattern that the model misses. Let tag_loss vary with since_marking, as in "
+            "'0 + tags:to_tags:C(since_marking > 0)', or add two_tags to detection."
+        )
+        return About(checks={"tag_states": Statistic("Misfit of the tags borne", advice, _tags_found)})
+
+
+def _tags_found(histories: Histories) -> np.ndarray:
+    """The tags counted: by those at the last count, the time since marking, and whether a season was skipped."""
+    record, occasions = histories.record, histories.occasions
+    tags = record.get("tags", np.full_like(record["seen"], BLANK))
+    if "left_tag" in record and "right_tag" in record:
+        both_checked = (record["left_tag"] != BLANK) & (record["right_tag"] != BLANK)
+        tags = np.where(both_checked, record["left_tag"] + record["right_tag"], tags)
+    i, t = np.nonzero(occasions.watched & (tags != BLANK))
+    before = previous_season((tags != BLANK) | occasions.entry)[i, t]
+    kinds = (_MOST_TAGS + 2, len(_ERAS) + 1, 2)  # the last count may have been a blank
+    row = np.ravel_multi_index(
+        (tags[i, before] + 1, np.searchsorted(_ERAS, t - occasions.first[i]), t - before > 1), kinds
+    )
+    return tally(row, tags[i, t], (int(np.prod(kinds)), _MOST_TAGS + 1))
