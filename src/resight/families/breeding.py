@@ -1,0 +1,102 @@
+"""MacKenzie's model: survive, breed, lose tags, and be seen on some of the field days."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from resight.data.faults import Faults, unnumbered
+from resight.families.family import of_parts
+from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
+from resight.formula.settings import RateSettings
+from resight.likelihood.about import About, Meaning
+from resight.likelihood.protocols import Part
+from resight.likelihood.record import BLANK
+from resight.likelihood.scope import Scope
+from resight.likelihood.vitals import BREEDING_STATES
+from resight.parts.breeding import Breeding
+from resight.parts.days_seen import DaysSeen
+from resight.parts.marks import Marks
+from resight.parts.movement import Movement
+from resight.parts.remark import Remark
+from resight.parts.retagging import Retagging
+from resight.parts.tag_loss import TagLoss
+from resight.parts.tags_seen import TagsSeen, records_tags
+
+
+class BreedingSettings(ResightingSettings):
+    """As `BreedingModel` documents them."""
+
+    breeder: Literal["strict", "liberal"] = "strict"
+    first_breeding_age: int = Field(default=0, ge=0)
+    breeding: RateSettings | None = None
+    tag_loss: RateSettings | None = None
+    independent_tags: bool = False
+    left_lost: RateSettings | None = None
+    initial_tags: RateSettings | None = None
+
+
+def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
+    """A study that records no status has one state, and one that records no tags loses none."""
+    settings, status = scope.settings, _status(scope)
+    breeds = bool((status != BLANK).any())
+    states = BREEDING_STATES if breeds else ["alive"]
+    process = Breeding.of(scope, settings.first_breeding_age) if breeds else Movement(states)
+    tags = _tags(scope) if records_tags(scope.study.sightings) else []
+    return [
+        opening(scope, states),
+        survival(scope, start=0.8),
+        process,
+        Remark(_definitions(settings, breeds), variables=["age"]),
+        *tags,
+        Marks(follows_tags=bool(tags)),
+        DaysSeen.of(scope, settings.counts),
+        *recorded_state(scope, states, status, process.possible, Meaning("a breeder", settings.breeder)),
+    ]
+
+
+def _tags[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
+    seen, entry = TagsSeen.of(scope), scope.occasions.entry
+    loss, retagging = TagLoss.of(scope, seen.levels, scope.settings.independent_tags), Retagging.of(scope, seen)
+    if retagging is None:
+        return [loss, seen.entry(scope, retagged=np.zeros(len(entry), bool)), seen]
+    return [loss, seen.entry(scope, retagged=retagging.retagged[entry] > 0), seen, retagging]
+
+
+def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
+    """Each sighting's place in the states, or `BLANK`."""
+    rows = unnumbered(scope.study.sightings.reindex(columns=["animal", "season", "status"]), "sightings")
+    probable, first_age = int(scope.settings.breeder == "liberal"), scope.settings.first_breeding_age
+    meanings = {"nonbreeder": 0, "breeder": 1, "probable": probable, "probablebreeder": probable}
+    status = rows["status"].astype("str").str.lower().str.replace(r"[\s_-]", "", regex=True).map(meanings)
+    age = rows["season"] - scope.occasions.birth[scope.occasions.places(rows)]
+    faults = Faults()
+    faults.flag(
+        "Unknown status",
+        rows,
+        status.isna() & rows["status"].notna(),
+        lambda row: f"animal {row['animal']} in {row['season']} has status '{row['status']}'",
+        "Recode it as nonbreeder, breeder or probable, or leave it empty. Other states need MultistateModel.",
+    )
+    faults.flag(
+        "Breeder too young",
+        rows.assign(age=age),
+        (status == 1) & (age < first_age),
+        lambda row: f"animal {row['animal']} in {row['season']} is a breeder aged {row['age']:g}",
+        f"Correct its status or birth_season, or lower first_breeding_age from {first_age}.",
+    )
+    faults.raise_any()
+    return status.fillna(BLANK).to_numpy(int)
+
+
+def _definitions(settings: BreedingSettings, breeds: bool) -> About:
+    facts = {"breeder": settings.breeder, "first breeding age": str(settings.first_breeding_age)}
+    if not breeds:
+        return About(facts, notes=["The study records no status, so the model has one state and no breeding."])
+    sentence = f"Any probable breeders counted as {'breeders' if settings.breeder == 'liberal' else 'non-breeders'}"
+    if settings.first_breeding_age > 0:
+        sentence += f", and no animal bred before age {settings.first_breeding_age}"
+    return About(facts, methods=[f"{sentence}."])
+
+
+BREEDING = of_parts("breeding", BreedingSettings, breeding)

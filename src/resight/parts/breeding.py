@@ -1,0 +1,77 @@
+"""Whether a survivor breeds next season, where that is recorded as her status."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resight.formula.predictor import Theta
+from resight.formula.rates import Rate, Traits
+from resight.hmm.expression import Array, stack
+from resight.likelihood.about import About
+from resight.likelihood.protocols import Births, Factor, Reproduction
+from resight.likelihood.scope import RateMaker
+from resight.likelihood.vitals import BREEDING_STATES
+from resight.parts.memory import memory_check
+
+
+def old_enough(cells: pd.DataFrame, age: float) -> np.ndarray:
+    """Which cells are not under `age`. An animal of unknown age is taken to be old enough."""
+    return ~(cells["age"] < age).to_numpy() if "age" in cells else np.ones(len(cells), bool)
+
+
+def is_breeder(cells: pd.DataFrame) -> np.ndarray:
+    """Which cells are known to be breeders'."""
+    return (cells["state"] == "breeder").to_numpy() if "state" in cells else np.zeros(len(cells), bool)
+
+
+@dataclass(frozen=True)
+class Breeding(Reproduction):
+    """The `chance` of breeding next season goes by this season's age and state. None breeds before `first_age`."""
+
+    chance: Rate
+    first_age: int
+
+    @classmethod
+    def of(cls, maker: RateMaker, first_age: int) -> Breeding:
+        """With the user's formula, or else a chance for each state."""
+        chance = maker.rate(
+            "breeding",
+            "0 + state",
+            "interval",
+            applies=lambda cells: old_enough(cells, first_age - 1),
+            traits=Traits(title="Breeding probability"),
+        )
+        return cls(chance, first_age)
+
+    def rates(self) -> Sequence[Rate]:
+        """The chance of breeding."""
+        return [self.chance]
+
+    def reads(self) -> Collection[str]:
+        """Age, for `first_age`."""
+        return ["age"]
+
+    def factor(self) -> Factor:
+        """The state."""
+        return Factor("state", BREEDING_STATES)
+
+    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """To rest, or to breed."""
+        breeds = self.chance(theta, cells)
+        return stack([1 - breeds, breeds])
+
+    def births(self) -> Births:
+        """The chance of breeding, for a projection."""
+        return Births(self.chance, self.first_age)
+
+    def possible(self, cells: pd.DataFrame) -> np.ndarray:
+        """No breeder is too young."""
+        return old_enough(cells, self.first_age) | ~is_breeder(cells)
+
+    def about(self) -> About:
+        """The check for memory."""
+        return About(checks={"memory": memory_check(self.chance.name, "0 + previous_state:state")})
