@@ -1,0 +1,47 @@
+"""Gilbert and Chilvers' mixture: breeding is never recorded, and shows only in counts of behaviour."""
+
+from typing import Annotated
+
+from resight.families.cows import CowSettings, behaviour_counts, life_history
+from resight.families.family import of_parts
+from resight.families.options import one_of
+from resight.formula.settings import RateSettings
+from resight.likelihood.about import About
+from resight.likelihood.protocols import Part
+from resight.likelihood.scope import Scope
+from resight.parts.behaviour import Behaviour
+from resight.parts.distributions import BREEDER_OBSERVATIONS, OBSERVATIONS
+from resight.parts.remark import Remark
+
+_METHOD = (
+    "We fitted the mixture model of Gilbert and Chilvers (2008), with each cow's breeding history and death summed out "
+    "by the forward algorithm."
+)
+
+
+class PuppingSettings(CowSettings):
+    """As `PuppingModel` documents them."""
+
+    counts: Annotated[str, one_of(OBSERVATIONS.keys)] = "negative_binomial"
+    breeder_counts: Annotated[str, one_of(BREEDER_OBSERVATIONS.keys)] = "beta_binomial"
+    observations: RateSettings | None = None
+    effort: RateSettings | None = None
+    brand_factor: RateSettings | None = None
+    variance_to_mean: RateSettings | None = None
+    zero_factor: RateSettings | None = None
+    breeder_share: RateSettings | None = None
+    share_shape: RateSettings | None = None
+    birth: RateSettings | None = None
+
+
+def pupping(scope: Scope[PuppingSettings]) -> list[Part]:
+    """Survive, pup, and be seen doing things."""
+    settings, counts = scope.settings, behaviour_counts(scope)
+    return [
+        Remark(About({"counts": settings.counts, "breeder counts": settings.breeder_counts}, [_METHOD])),
+        *life_history(scope),
+        Behaviour.of(scope, counts, OBSERVATIONS[settings.counts], BREEDER_OBSERVATIONS[settings.breeder_counts]),
+    ]
+
+
+PUPPING = of_parts("pupping", PuppingSettings, pupping)
