@@ -5,16 +5,17 @@ import time
 import numpy as np
 from common import ROOT  # noqa: F401
 from studies import entries
+from inside import with_planted_error
 
 import resight as rs
-from resight.examples import pupping_design
+from resight.api.examples import pupping_design
+from resight.families.breeding import BREEDING, breeding
 
 
 class Mistaken(rs.BreedingModel):
     """Its likelihood takes availability for a fifth less than its simulator does."""
 
-    def _log_observation(self, given, record, time):
-        return super()._log_observation({**given, "availability": given["availability"] * 0.8}, record, time)
+    _family = with_planted_error(BREEDING, breeding, "availability", 0.8)
 
 
 tagged = entries(25, 5, field_days=8, status=["nonbreeder", "breeder"], tags=[1, 2])

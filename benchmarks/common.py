@@ -29,14 +29,17 @@ def measure(*command, **environment):
 
 
 def sampler_row(fit):
-    """The worst R-hat and bulk ESS over all parameters, the share of divergent draws, and whether they meet the target."""
-    r_hat, ess = fit._diagnostics
+    """The worst R-hat and bulk ESS of any parameter, the share of divergent draws, and whether the target is met."""
+    from resight.api.result import assessment_of
+
+    posterior = assessment_of(fit).result
+    r_hat, ess = posterior.mixing
     diverged = fit.idata["sample_stats"]["diverging"].mean().item()
     met = r_hat.max() <= 1.01 and ess.min() >= 400 and diverged < 0.0025
     return {
         "r_hat": round(float(r_hat.max()), 4),
         "ess": round(ess.min()),
         "divergent_%": round(100 * diverged, 2),
-        "seconds": round(fit._run["seconds"]),
+        "seconds": round(posterior.run["seconds"]),
         "target": "met" if met else "MISSED",
     }

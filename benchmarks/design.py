@@ -19,6 +19,7 @@ for dispersion, replicates in ((1, 200), (1, 400), (4.9, 400)):
     )
     row = found.table.iloc[0]
     print(
-        f"D² {dispersion}, {replicates} replicates, {time.perf_counter() - began:.0f} s: rejects {row['power']:.3f} ± {row['power_mcse']:.3f}; {row['failed']:.0f} failed",
+        f"D² {dispersion}, {replicates} replicates, {time.perf_counter() - began:.0f} s: "
+        f"rejects {row['power']:.3f} ± {row['power_mcse']:.3f}; {row['failed']:.0f} failed",
         flush=True,
     )

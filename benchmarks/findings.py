@@ -9,7 +9,7 @@ from common import ROOT  # noqa: F401
 from scipy.special import expit, logit
 
 import resight as rs
-from resight.examples import sea_lion_design, sea_lion_parameters
+from resight.api.examples import sea_lion_design, sea_lion_parameters
 
 warnings.simplefilter("once", rs.ResightWarning)
 DISEASE = {"survival": {"formula": "0 + age_class:state + I(cohort == 2002 and age == 0) + (0 + state | season)"}}
@@ -46,5 +46,6 @@ example = rs.load_model("sealion_classes_zib", rs.example("sea_lions")).fit(1, p
 began = time.perf_counter()
 example.check(), rs.compare({"zib": example})
 print(
-    f"checks and LOO: {time.perf_counter() - began:.0f} s; peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB"
+    f"checks and LOO: {time.perf_counter() - began:.0f} s; "
+    f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB"
 )

@@ -10,16 +10,19 @@ from common import SEA_LIONS, seconds_each
 from references import sea_lion_truth
 from sealion_numpyro import at_truth, make_likelihood
 from sealion_scan import compile_gradient
+from inside import likelihood_of, vector_of
 
 import resight as rs
-from resight.formula.values import resolve
 
 model = rs.load_model("sealion_classes_zib", rs.read_study(SEA_LIONS))
-x = model._join(resolve(model._rates, sea_lion_truth()))
+x = vector_of(model, sea_lion_truth())
 likelihood, truth = make_likelihood(SEA_LIONS)[0], at_truth(json.loads((SEA_LIONS / "truth.json").read_text()))
 truth = jax.tree.map(jax.numpy.asarray, truth)
 jitted = jax.jit(jax.value_and_grad(lambda values: likelihood(**values)))
-tools = {"resight": lambda: model._total.value_and_gradient(x), "NumPyro": lambda: jax.block_until_ready(jitted(truth))}
+tools = {
+    "resight": lambda: likelihood_of(model).density.program.value_and_gradient(x),
+    "NumPyro": lambda: jax.block_until_ready(jitted(truth)),
+}
 tools["scan"] = compile_gradient(SEA_LIONS, truth)
 times = {name: (float(function()[0]), seconds_each(function)) for name, function in tools.items()}
 for name, (value, seconds) in times.items():

@@ -1,4 +1,4 @@
-"""On simulated studies that mix features at random: is growth that of a simulated population, and do true models fit?"""
+"""On random mixtures of features: is growth that of a simulated population, and do true models fit?"""
 
 import warnings
 

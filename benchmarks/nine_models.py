@@ -9,7 +9,7 @@ import pandas as pd
 from common import ROOT, sampler_row
 
 import resight as rs
-from resight.tower.catalogue import bundled
+from resight.api.catalogue import bundled
 
 rows = []
 for name in (name for name in bundled() if name.startswith(tuple(sys.argv[1:]) or "sealion")):

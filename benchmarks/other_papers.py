@@ -5,18 +5,18 @@ import resource
 import numpy as np
 from common import SEA_LIONS, sampler_row
 from references import penguin_truth
+from inside import estimates_of, vector_of
 
 import resight as rs
-from resight.examples import PUPPING_PARAMETERS, pupping_design
-from resight.formula.values import resolve
+from resight.api.examples import PUPPING_PARAMETERS, pupping_design
 
 yardstick = rs.load_model("sealion_classes_zib", rs.example("sea_lions")).fit(1, progress=False)
 print("sealion_classes_zib", sampler_row(yardstick))
 for seed in (1, 2, 3):
     study = rs.load_model("pupping_mixture", pupping_design()).simulate(PUPPING_PARAMETERS, seed)
     fit = rs.load_model("pupping_mixture", study).fit(seed, progress=False)
-    truth = fit.model._join(resolve(fit.model._rates, PUPPING_PARAMETERS))
-    low, high = np.quantile(fit._x, [0.025, 0.975], axis=(0, 1))
+    truth = vector_of(fit.model, PUPPING_PARAMETERS)
+    low, high = np.quantile(estimates_of(fit), [0.025, 0.975], axis=(0, 1))
     peaks = [
         one.summary().loc["pupping_rate[age=11]"].iloc[0] for one in (fit, rs.CriterionModel(study, k=2).maximize())
     ]

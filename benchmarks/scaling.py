@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 from common import measure, seconds_each
 from studies import entries
+from inside import likelihood_of
 
 import resight as rs
-from resight.examples import sea_lion_design, sea_lion_parameters
+from resight.api.examples import sea_lion_design, sea_lion_parameters
 
 
 def gradient(model):
-    x = np.concatenate([np.full(len(p.labels), p.start) for p in model._parameters])
-    return f"{seconds_each(lambda: model._total.value_and_gradient(x), 3) * 1e6:,.0f} µs a gradient"
+    program, x = likelihood_of(model).density.program, likelihood_of(model).layout.start()
+    return f"{seconds_each(lambda: program.value_and_gradient(x), 3) * 1e6:,.0f} µs a gradient"
 
 
 for animals in (1000, 10_000, 100_000):
@@ -22,7 +23,8 @@ for animals in (1000, 10_000, 100_000):
     design = design.replace(animals=design.animals.assign(weight=np.random.default_rng(0).normal(size=animals)))
     study = rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.5}, seed=1)
     print(
-        f"{animals:,} animals, each with its own covariate: {gradient(rs.MultistateModel(study, survival='weight', detection='weight'))}",
+        f"{animals:,} animals, each with its own covariate: "
+        f"{gradient(rs.MultistateModel(study, survival='weight', detection='weight'))}",
         flush=True,
     )
 

@@ -1,4 +1,4 @@
-"""Studies simulated without resight, by crews with uneven habits. Each habit is a function of the animals and season."""
+"""Studies simulated without resight, by crews with uneven habits. A habit is a function of animals and season."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Simulated studies that mix features at random, each with its true model. They use none of resight's own simulation."""
+"""Simulated studies that mix features at random, each with its true model. None uses resight's own simulation."""
 
 from dataclasses import dataclass
 

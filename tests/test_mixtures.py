@@ -8,11 +8,12 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from inside import likelihood_of, scenario_of
 from mixtures import FEATURES, Mixture
 from studies import quietly
 
 import resight as rs
-from resight.population import scenarios
+from resight.api.study import as_study
 
 MIXTURES = [Mixture.draw(seed) for seed in (0, 1, 2, 3, 5, 9)]  # quick ones, that cover every feature
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the runs are short
@@ -93,11 +94,15 @@ def test_units_names_and_order_change_nothing(mixture):
     for ours, theirs in zip(answers(one, mixture)[1:], answers(other, mixture, 5)[1:], strict=True):
         theirs = theirs.sel(animal=["x" + name for name in ours["animal"].values]) if "animal" in ours.dims else theirs
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
-    priors = [best.model._prior_draws(np.random.default_rng(0), 5) for best in (one, other)]
-    rates = [best.model._rates["survival"] for best in (one, other)]
+    priors = [likelihood_of(best.model).layout.prior_draws(np.random.default_rng(0), 5) for best in (one, other)]
+    rates = [likelihood_of(best.model).rates["survival"] for best in (one, other)]
     cells = [pd.DataFrame({"age": [0.0, 3.0], "length": length}) for length in (210.0, 6.0)]
     np.testing.assert_allclose(
-        *(r(b.model._split(x), c) for r, b, x, c in zip(rates, (one, other), priors, cells, strict=True)), atol=1e-6
+        *(
+            r(likelihood_of(b.model).layout.split(x), c)
+            for r, b, x, c in zip(rates, (one, other), priors, cells, strict=True)
+        ),
+        atol=1e-6,
     )
 
 
@@ -115,9 +120,9 @@ def test_renamed_states_change_nothing(mixture):
 def test_a_design_study_simulates_studies_like_its_pattern(mixture):
     fixed = {"survival": mixture.settings["survival"].replace(" + (1 | season)", "")}
     best = quietly(mixture.model(mixture.study(), **fixed).maximize)
-    scenario = scenarios.build(best.model, best.parameters, 60, 8, 1, 1, np.random.default_rng(0))
+    scenario = scenario_of(best.model, best.parameters, 60, 8, 1, 1, np.random.default_rng(0))
     rng = np.random.default_rng(1)
-    real, made = habits_of(best.study), [habits_of(scenario.simulate(scenario.truth, rng)) for _ in range(6)]
+    real, made = habits_of(best.study), [habits_of(as_study(scenario.simulate(scenario.truth, rng))) for _ in range(6)]
     for name, value in real.items():
         assert np.mean([one[name] for one in made]) == pytest.approx(value, rel=0.2), name
     found = rs.design_study(best.model, best.parameters, 25, 8, replicates=2, only="survival[", cores=1, progress=False)

@@ -50,14 +50,19 @@ model {
     for (k in 1:3) { p[3, k, g, t] <- p_brand[g, t] }
   } }
   for (i in 1:N) { for (t in (first[i] + 1):last[i]) {
-    alive[i, t] ~ dbern(alive[i, t - 1] * ifelse(bred[i, t - 1], S[class[i, t - 1], 2, t - 1], S[class[i, t - 1], 1, t - 1]))
-    bred[i, t] ~ dbern(alive[i, t] * ifelse(bred[i, t - 1], B[stage[i, t - 1], 2, t - 1], B[stage[i, t - 1], 1, t - 1]))
-    tags[i, t] ~ dcat((tags[i, t - 1] == 1) * K[1, 1:3] + (tags[i, t - 1] == 2) * K[2, 1:3] + (tags[i, t - 1] == 3) * K[3, 1:3])
+    alive[i, t] ~ dbern(alive[i, t - 1] *
+      ifelse(bred[i, t - 1], S[class[i, t - 1], 2, t - 1], S[class[i, t - 1], 1, t - 1]))
+    bred[i, t] ~ dbern(alive[i, t] *
+      ifelse(bred[i, t - 1], B[stage[i, t - 1], 2, t - 1], B[stage[i, t - 1], 1, t - 1]))
+    tags[i, t] ~ dcat((tags[i, t - 1] == 1) * K[1, 1:3] + (tags[i, t - 1] == 2) * K[2, 1:3] +
+      (tags[i, t - 1] == 3) * K[3, 1:3])
     here[i, t] ~ dbern(ifelse(bred[i, t], psi[class[i, t], 2], psi[class[i, t], 1]))
     y[i, t] ~ dbin(alive[i, t] * here[i, t] * ifelse(bred[i, t],
-      ifelse(tags[i, t] == 1, p[mark[i], 1, 3, t - 1], ifelse(tags[i, t] == 2, p[mark[i], 2, 3, t - 1], p[mark[i], 3, 3, t - 1])),
+      ifelse(tags[i, t] == 1, p[mark[i], 1, 3, t - 1],
+        ifelse(tags[i, t] == 2, p[mark[i], 2, 3, t - 1], p[mark[i], 3, 3, t - 1])),
       ifelse(tags[i, t] == 1, p[mark[i], 1, 1 + adult[i, t], t - 1],
-        ifelse(tags[i, t] == 2, p[mark[i], 2, 1 + adult[i, t], t - 1], p[mark[i], 3, 1 + adult[i, t], t - 1]))), days[t])
+        ifelse(tags[i, t] == 2, p[mark[i], 2, 1 + adult[i, t], t - 1],
+          p[mark[i], 3, 1 + adult[i, t], t - 1]))), days[t])
   } }
 }
 """

@@ -48,7 +48,8 @@ def stan_data(study):
     table, age = np.array(list(pieces)), np.arange(1, steps + 1) - groups[:, :1]
     allowed = [(b == BRED) & ((k < 0) | (k == TAGS)) for b in (0, 1) for k in (-1, 0, 1, 2)]
     return {
-        "T": steps, "days": days[1:], "cell": CELL + 1, "hits": hits.reshape(-1, 2).T, "trials": trials.reshape(-1, 2).T,
+        "T": steps, "days": days[1:], "cell": CELL + 1,
+        "hits": hits.reshape(-1, 2).T, "trials": trials.reshape(-1, 2).T,
         "present": present, "G": len(groups), "mark": groups[:, 2] + 1, "latest": groups[:, 1],
         "stage": 1 + sum(age - 1 > cut for cut in (2, 3, 14)), "age_class": 1 + sum(age > cut for cut in (3, 14)),
         "earliest": [head[group == g, 1].min() + 1 for g in range(len(groups))], "P": len(table),

@@ -1,71 +1,65 @@
 """Bayesian multi-state mark-recapture. The names here are the public surface; all modules are private."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from resight.checks.calibration import calibrate as calibrate
-    from resight.checks.comparison import compare as compare
+    from resight.api.calibration import calibrate as calibrate
+    from resight.api.comparison import compare as compare
+    from resight.api.comparison import plot as plot
+    from resight.api.design import closure_study as closure_study
+    from resight.api.design import design_study as design_study
+    from resight.api.examples import example as example
+    from resight.api.families import BreedingModel as BreedingModel
+    from resight.api.families import CriterionModel as CriterionModel
+    from resight.api.families import MultistateModel as MultistateModel
+    from resight.api.families import PenguinModel as PenguinModel
+    from resight.api.families import PupCountModel as PupCountModel
+    from resight.api.families import PuppingModel as PuppingModel
+    from resight.api.fit import Fit as Fit
+    from resight.api.loading import load_fit as load_fit
+    from resight.api.loading import load_model as load_model
+    from resight.api.maximum import Maximum as Maximum
+    from resight.api.nursing import calf_survival as calf_survival
+    from resight.api.nursing import juvenile_survival as juvenile_survival
+    from resight.api.nursing import juvenile_survival_posterior as juvenile_survival_posterior
+    from resight.api.study import Study as Study
+    from resight.api.study import code_comments as code_comments
+    from resight.api.study import known_alive as known_alive
+    from resight.api.study import read_study as read_study
     from resight.data.faults import StudyError as StudyError
-    from resight.data.study import Study as Study
-    from resight.data.study import code_comments as code_comments
-    from resight.data.study import known_alive as known_alive
-    from resight.data.study import read_study as read_study
     from resight.errors import InputError as InputError
     from resight.errors import ResightWarning as ResightWarning
-    from resight.examples import example as example
-    from resight.inference.fit import Fit as Fit
-    from resight.inference.maximum import Maximum as Maximum
-    from resight.inference.storage import load_fit as load_fit
-    from resight.population.design import closure_study as closure_study
-    from resight.population.design import design_study as design_study
-    from resight.population.nursing import calf_survival as calf_survival
-    from resight.population.nursing import juvenile_survival as juvenile_survival
-    from resight.population.nursing import juvenile_survival_posterior as juvenile_survival_posterior
-    from resight.population.penguins import PenguinModel as PenguinModel
-    from resight.population.pup_counts import PupCountModel as PupCountModel
-    from resight.report.figures import plot as plot
-    from resight.tower.breeding import BreedingModel as BreedingModel
-    from resight.tower.catalogue import load_model as load_model
-    from resight.tower.criterion import CriterionModel as CriterionModel
-    from resight.tower.multistate import MultistateModel as MultistateModel
-    from resight.tower.pupping import PuppingModel as PuppingModel
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `import resight` and `resight --help` are quick.
-_HOMES = {
-    "BreedingModel": "tower.breeding",
-    "Fit": "inference.fit",
-    "InputError": "errors",
-    "Maximum": "inference.maximum",
-    "MultistateModel": "tower.multistate",
-    "ResightWarning": "errors",
-    "Study": "data.study",
-    "StudyError": "data.faults",
-    "CriterionModel": "tower.criterion",
-    "PuppingModel": "tower.pupping",
-    "code_comments": "data.study",
-    "known_alive": "data.study",
-    "PenguinModel": "population.penguins",
-    "PupCountModel": "population.pup_counts",
-    "design_study": "population.design",
-    "closure_study": "population.design",
-    "juvenile_survival": "population.nursing",
-    "juvenile_survival_posterior": "population.nursing",
-    "calf_survival": "population.nursing",
-    "calibrate": "checks.calibration",
-    "compare": "checks.comparison",
-    "example": "examples",
-    "load_fit": "inference.storage",
-    "load_model": "tower.catalogue",
-    "plot": "report.figures",
-    "read_study": "data.study",
+_NAMES = {
+    "api.calibration": ["calibrate"],
+    "api.comparison": ["compare", "plot"],
+    "api.design": ["closure_study", "design_study"],
+    "api.examples": ["example"],
+    "api.families": [
+        "BreedingModel",
+        "CriterionModel",
+        "MultistateModel",
+        "PenguinModel",
+        "PupCountModel",
+        "PuppingModel",
+    ],
+    "api.fit": ["Fit"],
+    "api.loading": ["load_fit", "load_model"],
+    "api.maximum": ["Maximum"],
+    "api.nursing": ["calf_survival", "juvenile_survival", "juvenile_survival_posterior"],
+    "api.study": ["Study", "code_comments", "known_alive", "read_study"],
+    "data.faults": ["StudyError"],
+    "errors": ["InputError", "ResightWarning"],
 }
-__all__ = list(_HOMES)
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'resight' has no attribute '{name}'")
     return getattr(import_module(f"resight.{_HOMES[name]}"), name)

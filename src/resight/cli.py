@@ -1,16 +1,18 @@
 """The `resight` command."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import resight as rs
+from resight.api import catalogue
 from resight.errors import InputError, ResightWarning
 from resight.files import read_toml, write_csv
-from resight.tower import catalogue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,16 +30,16 @@ Data = Annotated[
 _MOST_ROWS = 40  # of one rate, on the terminal
 
 
-def _study(data: str, thorough: bool = False) -> Any:
+def _study(data: str, thorough: bool = False) -> rs.Study:
+    from resight.api.study import as_study
     from resight.data.reading import read
-    from resight.data.study import as_study
 
-    return (
-        rs.example(data.removeprefix("example:")) if data.startswith("example:") else as_study(read(data, {}, thorough))
-    )
+    if data.startswith("example:"):
+        return rs.example(data.removeprefix("example:"))
+    return as_study(read(data, {}, thorough))
 
 
-def _show(table: "pd.DataFrame") -> None:
+def _show(table: pd.DataFrame) -> None:
     print(table.rename_axis(index=None).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
 
 
@@ -54,7 +56,10 @@ def fit(
     target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
 ) -> None:
     """Fit a model, and write fit.nc, summary.csv and report.html."""
-    catalogue.find(model)
+    catalogue.find(model)  # a misspelt name is refused before the slow imports
+    from resight.api.result import assessment_of
+    from resight.report import verdict
+
     built = rs.load_model(model, _study(data))
     out.mkdir(parents=True, exist_ok=True)
     print(built, end="\n\n", flush=True)
@@ -63,30 +68,32 @@ def fit(
         result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
     result.save(out / "fit.nc")
     summary = result.summary()
-    write_csv(
-        summary.reset_index().assign(**{"data": "simulated"} if built.study.simulated else {}), out / "summary.csv"
-    )
-    rate = summary.index.str.split("[").str[0]
-    crowded = rate.value_counts().loc[lambda count: count > _MOST_ROWS]
-    _show(
-        summary[~rate.isin(crowded.index)]
-        .astype({"ess_bulk": float})
-        .assign(ess_bulk=lambda t: t["ess_bulk"].map("{:.0f}".format))
-    )
+    labelled = summary.assign(data="simulated") if built.study.simulated else summary
+    write_csv(labelled.reset_index(), out / "summary.csv")
+    _show_summary(summary)
+    print(result, flush=True)
+    _write_report(result, out)
+    for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
+        print(finding.headline, *finding.details, sep="\n  ")
+    print(f"Results are in {out}. Start with report.html.")
+
+
+def _show_summary(summary: pd.DataFrame) -> None:
+    rates = summary.index.str.split("[").str[0]
+    crowded = rates.value_counts().loc[lambda count: count > _MOST_ROWS]
+    shown = summary[~rates.isin(crowded.index)]
+    _show(shown.assign(ess_bulk=shown["ess_bulk"].map("{:.0f}".format)))
     for name, count in crowded.items():
         print(f"{name} has {count} rows, which are in summary.csv.")
-    print(result, flush=True)
+
+
+def _write_report(result: rs.Fit, out: Path) -> None:
     try:
         result.report(out / "report.html")
     except BaseException as error:
         if (out / "report.html").exists():  # it describes the fit that was just replaced
             (out / "report.html").replace(out / "earlier_report.html")
         sys.exit(f"Error: the fit is saved in {out}, but its report could not be made: {error!r}")
-    from resight.report.prose import verdict
-
-    for finding in verdict(result)[1:]:
-        print(finding.headline, *finding.details, sep="\n  ")
-    print(f"Results are in {out}. Start with report.html.")
 
 
 @app.command()
@@ -97,6 +104,7 @@ def validate(
     ] = None,
 ) -> None:
     """List every fault in the data, or show how they were read."""
+    from resight.api.study import tables_of
     from resight.data.tallies import some_histories
 
     with warnings.catch_warnings(record=True) as caught:
@@ -107,26 +115,35 @@ def validate(
             _warn(caught)
             raise
     print(study, study.audit, "", sep="\n")
-    for file, choices in study.audit.choices.groupby("file", sort=False):
-        print(f"How {file} was read")
-        for choice in choices.itertuples():
-            print(f"  {choice.subject}: {choice.read_as}" + ("" if choice.basis == "forced" else f" ({choice.basis})"))
-        print()
+    _show_choices(study.audit.choices)
     if study.animals is not None:
-        print("histories, to set beside the file", some_histories(study._tables.frames).to_string(), "", sep="\n")
+        histories = some_histories(tables_of(study).frames)
+        print("histories, to set beside the file", histories.to_string(), "", sep="\n")
     listed = {
         "set_aside": study.audit.set_aside,
         "disagreements": study.audit.disagreements,
         "comments": study.audit.comments,
     }
-    for name, table in (study.tallies() | {name: t.head(_MOST_ROWS) for name, t in listed.items() if len(t)}).items():
-        print(name, table.to_string(index=name not in listed, max_cols=40, max_rows=100), "", sep="\n")
+    for name, table in study.tallies().items():
+        print(name, table.to_string(max_cols=40, max_rows=100), "", sep="\n")
+    for name, table in listed.items():
+        if len(table):
+            print(name, table.head(_MOST_ROWS).to_string(index=False, max_cols=40), "", sep="\n")
     if out:
         study.write(out)
         for name, table in listed.items():
             write_csv(table, out / f"{name}.csv")
     _warn(caught)
     print(f"No faults found, but {len(caught)} warning(s) above need your decision." if caught else "No faults found.")
+
+
+def _show_choices(choices: pd.DataFrame) -> None:
+    for file, own in choices.groupby("file", sort=False):
+        print(f"How {file} was read")
+        for choice in own.itertuples():
+            basis = "" if choice.basis == "forced" else f" ({choice.basis})"
+            print(f"  {choice.subject}: {choice.read_as}{basis}")
+        print()
 
 
 def _warn(caught: list[warnings.WarningMessage]) -> None:
@@ -143,6 +160,9 @@ def compare(
     out: Annotated[Path, typer.Option(help="The page to write, or a folder for it.")] = Path("comparison.html"),
 ) -> None:
     """Rank fits of the same data by how well they predict an animal left out."""
+    from resight.api.model import recipe_of
+    from resight.report.pages import write_comparison
+
     names = [folder.resolve().name for folder in folders]
     names = names if len(set(names)) == len(names) else [str(folder) for folder in folders]
     fits = {name: rs.load_fit(folder) for name, folder in zip(names, folders, strict=True)}
@@ -150,14 +170,11 @@ def compare(
         warnings.simplefilter("always", ResightWarning)
         table = rs.compare(fits, ic, refit=refit)
     doubts = [str(warning.message) for warning in caught if warning.category is ResightWarning]
-    print(
-        f"By {ic.upper()}{', on simulated data' * table.attrs['simulated']}. A difference under twice its dse means little."
-    )
+    basis = f"{ic.upper()}, on simulated data" if table.attrs["simulated"] else ic.upper()
+    print(f"By {basis}. A difference under twice its dse means little.")
     _show(table)
-    from resight.report.pages import write_comparison
-
     page = out if out.suffix.lower() in (".html", ".htm") else out / "comparison.html"
-    write_comparison(table, fits, doubts, page)
+    write_comparison(table, {name: recipe_of(one.model) for name, one in fits.items()}, doubts, page)
     print(*doubts, f"The page is {page}", sep="\n")
 
 
@@ -180,6 +197,7 @@ def comment_rules() -> None:
 
 
 def main() -> None:
+    """Run the command. A mistake of the user's gives one line, and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
     try:
         app()

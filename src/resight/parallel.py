@@ -1,12 +1,12 @@
 """Many independent refits: on any executor, with progress, and resumable from a file."""
 
-import hashlib
 import json
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import as_completed
+from concurrent.futures import Executor, as_completed
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import loky
 from rich.console import Console
@@ -16,42 +16,56 @@ from threadpoolctl import threadpool_limits
 from resight.errors import InputError
 from resight.files import PathLike, replacing
 
-type Outcome = dict[str, Any]  # plain data, or {"error": ...}
+type Outcome = dict[str, Any]  # what JSON can hold; or {"error": ...}
+type Task = Callable[[], Outcome]
 
 
-def fingerprint(model: Any, *settings: Any) -> str:
-    tables = [table.to_csv(index=False) for table in model.study._tables.frames.values()]
-    return hashlib.sha256(
-        json.dumps([model._family, model._given(), tables, settings], default=str).encode()
-    ).hexdigest()
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run: on the user's `executor`, or else on local `cores`. Each outcome is kept in the `store`."""
+
+    executor: Executor | None
+    cores: int | None
+    store: PathLike | None
+    progress: bool
+
+    def run(self, tasks: Mapping[str, Task], identity: str) -> dict[str, Outcome]:
+        """The outcome of each task, in the order given. A store of another `identity` is refused."""
+        done = _resume(Path(self.store), f"resight refits 1 {identity}") if self.store else {}
+        waiting = {key: task for key, task in tasks.items() if key not in done}
+        with closing(self._spread(waiting)) as outcomes:
+            console, quiet = Console(stderr=True), not self.progress
+            for key, text in track(outcomes, "Refitting", len(waiting), console=console, disable=quiet, transient=True):
+                done[key] = json.loads(text)
+                if self.store:
+                    with open(self.store, "a", encoding="utf-8") as file:
+                        file.write(json.dumps([key, done[key]]) + "\n")
+        return {key: done[key] for key in tasks}
+
+    def _spread(self, tasks: Mapping[str, Task]) -> Generator[tuple[str, str]]:
+        if not tasks or (self.executor is None and self.cores == 1):
+            yield from ((key, _attempt(task)) for key, task in tasks.items())
+            return
+        # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
+        pool = self.executor or loky.ProcessPoolExecutor(self.cores or loky.cpu_count())
+        futures = {pool.submit(_attempt, task): key for key, task in tasks.items()}
+        try:
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            if self.executor:
+                for future in futures:
+                    future.cancel()
+            else:
+                cast(loky.ProcessPoolExecutor, pool).shutdown(kill_workers=True)
 
 
-def _attempt(function: Callable[..., Outcome], *arguments: Any) -> str:
+def _attempt(task: Task) -> str:
     """Every outcome passes through JSON, so that one read back from a file is the same as a fresh one."""
     try:
         with threadpool_limits(1):
-            return json.dumps(function(*arguments))
+            return json.dumps(task())
     except Exception as error:
         return json.dumps({"error": f"{type(error).__name__}: {error}"})
-
-
-def _spread(
-    function: Callable[..., Outcome], tasks: Mapping[str, tuple[Any, ...]], executor: Any, cores: int | None
-) -> Generator[tuple[str, str]]:
-    if not tasks or (executor is None and cores == 1):
-        yield from ((key, _attempt(function, *arguments)) for key, arguments in tasks.items())
-        return
-    # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
-    pool = executor or loky.ProcessPoolExecutor(cores or loky.cpu_count())
-    futures = {pool.submit(_attempt, function, *arguments): key for key, arguments in tasks.items()}
-    try:
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
-    finally:
-        if executor is None:
-            pool.shutdown(kill_workers=True)
-        else:
-            for future in futures:
-                future.cancel()
 
 
 def _resume(path: Path, identity: str) -> dict[str, Outcome]:
@@ -63,27 +77,3 @@ def _resume(path: Path, identity: str) -> dict[str, Outcome]:
     with replacing(path) as draft:  # without a last line that was cut short
         draft.write_text("\n".join(lines[:-1] or [identity]) + "\n", encoding="utf-8")
     return dict(json.loads(line) for line in lines[1:-1])
-
-
-def run(
-    function: Callable[..., Outcome],
-    tasks: Mapping[str, tuple[Any, ...]],
-    identity: str,
-    *,
-    executor: Any,
-    cores: int | None,
-    store: PathLike | None,
-    progress: bool,
-) -> dict[str, Outcome]:
-    """The outcome of `function(*arguments)` for each task, in the order given."""
-    done = _resume(Path(store), f"resight refits 1 {identity}") if store else {}
-    waiting = {key: arguments for key, arguments in tasks.items() if key not in done}
-    with closing(_spread(function, waiting, executor, cores)) as outcomes:
-        for key, text in track(
-            outcomes, "Refitting", len(waiting), console=Console(stderr=True), disable=not progress, transient=True
-        ):
-            done[key] = json.loads(text)
-            if store:
-                with open(store, "a", encoding="utf-8") as file:
-                    file.write(json.dumps([key, done[key]]) + "\n")
-    return {key: done[key] for key in tasks}

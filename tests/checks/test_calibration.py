@@ -1,14 +1,15 @@
 import pytest
+from inside import with_planted_error
 from studies import entries
 
 import resight as rs
+from resight.families.multistate import MULTISTATE, multistate
 
 
 class Mistaken(rs.MultistateModel):
     """Its likelihood takes detection for a third less than its simulator does."""
 
-    def _log_observation(self, given, record, time):
-        return super()._log_observation({**given, "detection": given["detection"] * 0.65}, record, time)
+    _family = with_planted_error(MULTISTATE, multistate, "detection", 0.65)
 
 
 @pytest.mark.parametrize("family", [rs.MultistateModel, Mistaken])

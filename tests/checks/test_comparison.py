@@ -2,11 +2,12 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from inside import likelihood_of
 from scipy import stats
 from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 
 import resight as rs
-from resight.checks.comparison import pointwise
+from resight.checks.pointwise import pointwise
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rank of")  # these fits are short
 
@@ -49,7 +50,10 @@ def test_arviz_takes_the_fit_as_it_stands(fits):
 def test_quick_replicates_agree_with_full_ones():
     model = rs.MultistateModel(entries(100), detection="seen_before + (1 | animal)", quadrature=5)
     x, rng = np.tile([1.0, -1.0, 2.0, 1.0], (150, 1)), np.random.default_rng(0)
-    quick, full = model._outcomes(x, rng), np.array([model._outcome(model._replicate(one, rng)) for one in x])
+    quick, full = (
+        likelihood_of(model).data.outcomes(x, rng),
+        np.array([likelihood_of(model).data.outcome(likelihood_of(model).data.replicate(one, rng)) for one in x]),
+    )
     assert stats.chi2_contingency([np.bincount(counts.ravel()) for counts in (quick, full)]).pvalue > 0.001
 
 

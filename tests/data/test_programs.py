@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from files import histories, save, with_warnings
+from inside import likelihood_of
 from studies import cjs
 
 import resight as rs
@@ -20,7 +21,9 @@ def test_marks_dot_makes_that_animals_detection_zero(tmp_path):
     certain = rs.MultistateModel(study).simulate({"survival": 1, "detection": 1}, seed=0)
     assert histories(certain) == ["1.11", "1111", "111.", "0111"]
     model = rs.MultistateModel(study)
-    assert model._outcomes(np.full((1, 2), 40.0), np.random.default_rng(0)).tolist() == [[2, 3, 2, 2]]
+    assert likelihood_of(model).data.outcomes(np.full((1, 2), 40.0), np.random.default_rng(0)).tolist() == [
+        [2, 3, 2, 2]
+    ]
     for path in (tmp_path / "b.inp", tmp_path / "tables"):
         study.write(path)
         assert rs.read_study(path) == study

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from inside import likelihood_of, vector_of
 from references import pupping_truth, shared
 from scipy import stats
 from studies import quick_fit, quietly, tiny
 
 import resight as rs
-from resight.examples import PUPPING_PARAMETERS
-from resight.formula.values import resolve
+from resight.api.examples import PUPPING_PARAMETERS
 
 
 @pytest.fixture(scope="module")
@@ -45,11 +45,11 @@ def test_one_cow_by_hand():
 @pytest.mark.parametrize("settings", [{}, {"least_age": "free"}])
 def test_gradient_equals_finite_differences(settings):
     model = rs.PuppingModel(rs.example("pupping"), **settings)
-    x = model._join(resolve(model._rates, PUPPING_PARAMETERS | ({"survival_least_age": 2.4} if settings else {})))
+    x = vector_of(model, PUPPING_PARAMETERS | ({"survival_least_age": 2.4} if settings else {}))
     steps = 1e-6 * np.eye(len(x))
     np.testing.assert_allclose(
-        model._total.value_and_gradient(x)[1],
-        (model._total(x + steps) - model._total(x - steps)) / 2e-6,
+        likelihood_of(model).density.program.value_and_gradient(x)[1],
+        (likelihood_of(model).density.program(x + steps) - likelihood_of(model).density.program(x - steps)) / 2e-6,
         atol=1e-4,
         rtol=1e-6,
     )

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from inside import likelihood_of, prior_draws
 from scipy import stats
 from scipy.special import logit
 from studies import cjs, entries, quick_fit
 
 import resight as rs
-from resight.inference.coordinates import log_prior
 
 
 def with_covariates(origin, unit):
@@ -39,23 +39,23 @@ def with_covariates(origin, unit):
 )
 @pytest.mark.parametrize(("origin", "unit"), [(200, 8), (-0.05, 0.001)])
 def test_the_prior_on_the_rate_is_the_same(formula, origin, unit):
-    def prior_draws(origin, unit):
+    def under_the_prior(origin, unit):
         model = rs.MultistateModel(with_covariates(origin, unit), survival=formula, variables={"square": "x * x"})
-        theta = model._split(model._prior_draws(np.random.default_rng(0), 50))
-        cells = model._rates["survival"].cells
-        return model._rates["survival"].predictor(theta, cells)
+        theta = prior_draws(model, 50)
+        cells = likelihood_of(model).rates["survival"].cells
+        return likelihood_of(model).rates["survival"].predictor(theta, cells)
 
-    np.testing.assert_allclose(prior_draws(origin, unit), prior_draws(0, 1), atol=1e-5)
+    np.testing.assert_allclose(under_the_prior(origin, unit), under_the_prior(0, 1), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["season", "cohort"])
 def test_a_factor_used_as_a_number_is_a_covariate_too(name):
-    def prior_draws(origin):
+    def under_the_prior(origin):
         model = rs.MultistateModel(cjs(), survival=f"I({name} - {origin}) + I(({name} - {origin})^2)")
-        theta = model._split(model._prior_draws(np.random.default_rng(0), 50))
-        return model._rates["survival"].predictor(theta, model._rates["survival"].cells)
+        theta = prior_draws(model, 50)
+        return likelihood_of(model).rates["survival"].predictor(theta, likelihood_of(model).rates["survival"].cells)
 
-    np.testing.assert_allclose(prior_draws(1900), prior_draws(2003), atol=1e-5)
+    np.testing.assert_allclose(under_the_prior(1900), under_the_prior(2003), atol=1e-5)
 
 
 @pytest.mark.parametrize(("origin", "unit"), [(1500, 60), (0, 0.001)])
@@ -70,16 +70,16 @@ def test_a_covariate_added_under_the_reports_priors_is_warned_of(origin, unit):
 
 def test_the_prior_is_uniform_at_the_mean_with_a_slope_of_one_and_a_half_an_sd():
     model = rs.MultistateModel(with_covariates(200, 8), survival="x")
-    x = model._rates["survival"].cells["x"]
+    x = likelihood_of(model).rates["survival"].cells["x"]
     points = np.random.default_rng(0).normal([0, 0, 0], [10, 0.05, 1], (4, 3))
     for point in points:
         intercept, slope, detection = point
         expected = stats.logistic.logpdf([intercept + slope * x.mean(), detection]).sum()
         expected += stats.norm(0, 1.5 / x.std(ddof=0)).logpdf(slope)
-        constant = sum(np.sum(p.prior.log_constant()) for p in model._parameters)
-        assert log_prior(model, point).sum() + constant == pytest.approx(expected)
+        constant = sum(np.sum(p.prior.log_constant()) for p in likelihood_of(model).layout.parameters)
+        assert likelihood_of(model).layout.log_prior(point).sum() + constant == pytest.approx(expected)
         graph = model.pymc
-        assert graph.compile_logp(graph.free_RVs)(model._split(point)) == pytest.approx(expected)
+        assert graph.compile_logp(graph.free_RVs)(likelihood_of(model).layout.split(point)) == pytest.approx(expected)
 
 
 def test_coefficients_keep_their_meaning_and_users_priors_stay_on_them():

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from inside import prior_draws
 from scipy import stats
 from scipy.special import expit, logit
 from studies import breeders, cjs, entries, quietly
@@ -150,6 +151,6 @@ def test_dirichlet_and_beta_on_logits():
     prior, points = Shares(np.array([0, 1, 1]), 2, 2, ""), np.random.default_rng(0).normal(size=(4, 3))
     assert np.ptp([prior.log_density(x, {}).sum() - expected(x) for x in points]) < 1e-12
     model = rs.BreedingModel(breeders(), survival={"priors": {"coefficients": "Beta(8, 2)"}})
-    draws = model._split(model._prior_draws(np.random.default_rng(0), 4000))["survival_state"][:, 0]
+    draws = prior_draws(model, 4000)["survival_state"][:, 0]
     assert stats.kstest(draws, lambda x: stats.beta(8, 2).cdf(expit(x))).pvalue > 0.001
     assert np.median(draws) == pytest.approx(logit(stats.beta(8, 2).median()), abs=0.05)

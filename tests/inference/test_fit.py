@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from inside import likelihood_of
 from scipy import optimize, stats
 from scipy.special import expit, logit
 from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
@@ -16,7 +17,9 @@ def test_posterior_equals_a_grid_integral():
     study = cjs().select(first_season=2005)
     model, grid = rs.MultistateModel(study), np.linspace(0.005, 0.995, 100)
     points = logit(np.stack(np.meshgrid(grid, grid, indexing="ij"), -1))
-    density = np.exp(model._total(points)).sum(1)  # the default priors are uniform on the probabilities
+    density = np.exp(likelihood_of(model).density.program(points)).sum(
+        1
+    )  # the default priors are uniform on the probabilities
     mean = density @ grid / density.sum()
     sd = np.sqrt(density @ (grid - mean) ** 2 / density.sum())
     draws = model.fit(1, draws=20_000, progress=False).predict("survival")

@@ -1,34 +1,44 @@
 """Which estimates are the prior's and not the data's."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from resight.errors import listing
-from resight.inference.fit import Fit
-from resight.inference.maximum import to_link
-from resight.inference.summary import quantities
+from resight.inference.result import Result
+from resight.inference.summary import rows, to_link
 
 
-def prior_and_posterior(fit: Fit, count: int = 2000) -> dict[str, tuple[np.ndarray, np.ndarray, tuple[float, float]]]:
-    """Draws from each, and the bounds, for every row of the summary."""
-    model, posterior = fit.model, fit._thinned(count)
-    both = np.vstack([model._prior_draws(np.random.default_rng(0), count), posterior])
+class Learnt(NamedTuple):
+    """Draws of one quantity, before and after the data."""
+
+    prior: np.ndarray
+    posterior: np.ndarray
+    bounds: tuple[float, float]
+
+
+def prior_and_posterior(result: Result, count: int = 2000) -> dict[str, Learnt]:
+    """For every row of the summary."""
+    layout = result.likelihood.layout
+    both = np.vstack([layout.prior_draws(np.random.default_rng(0), count), result.thinned(count)])
     with np.errstate(all="ignore"):
-        return {
-            label: (values[:count], values[count:], q.bounds)
-            for label, values, q in quantities(model, model._split(both))
-        }
+        found = rows(result.likelihood, layout.split(both))
+    return {row.label: Learnt(row.values[:count], row.values[count:], row.quantity.bounds) for row in found}
 
 
-def prior_only(fit: Fit) -> list[str]:
-    """A quantity counts if its central 80%, on the link scale, is nearly as wide as the prior's and has not moved."""
-    names = []
-    for label, (prior, posterior, bounds) in prior_and_posterior(fit).items():
-        before, after = (to_link(np.quantile(draws, [0.1, 0.5, 0.9]), bounds) for draws in (prior, posterior))
-        with np.errstate(invalid="ignore"):
-            width = before[2] - before[0]
-            if after[2] - after[0] > 0.75 * width > 0 and abs(after[1] - before[1]) < 0.25 * width:
-                names.append(label)
+def prior_only(result: Result) -> list[str]:
+    """A warning that names the quantities of which little was learnt, if there are any."""
+    names = [label for label, learnt in prior_and_posterior(result).items() if _is_little(learnt)]
+    if not names:
+        return []
     advice = "Do not report them as findings; merge their cells with others, or fix them."
-    return (
-        [f"Little but the prior informs {len(names)} of the estimates: {listing(names, 8)}. {advice}"] if names else []
-    )
+    return [f"Little but the prior informs {len(names)} of the estimates: {listing(names, 8)}. {advice}"]
+
+
+def _is_little(learnt: Learnt) -> bool:
+    """Whether the central 80%, on the link scale, is nearly as wide as the prior's and has not moved."""
+    low, middle, high = to_link(np.quantile(learnt.prior, [0.1, 0.5, 0.9]), learnt.bounds)
+    new_low, new_middle, new_high = to_link(np.quantile(learnt.posterior, [0.1, 0.5, 0.9]), learnt.bounds)
+    with np.errstate(invalid="ignore"):
+        width = high - low
+        return bool(new_high - new_low > 0.75 * width > 0 and abs(new_middle - middle) < 0.25 * width)

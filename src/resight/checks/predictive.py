@@ -5,80 +5,109 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.checks.statistics import Discrepancy, statistics
 from resight.errors import InputError
-from resight.tower.model import Model
+from resight.likelihood.about import Discrepancy, Misfits, Statistic
+from resight.likelihood.layout import Numbers
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.record import Record
 
 FAILS_BELOW = 0.01
 _DEVIANCE = "The data as a whole are less likely than the model's own replicates. The other rows may say why."
 
 
 class Check(NamedTuple):
+    """One check's values, for each replicate. Only a discrepancy's `observed` varies."""
+
     label: str
-    observed: np.ndarray  # for each replicate; only a discrepancy varies
+    observed: np.ndarray
     replicated: np.ndarray
     p_value: float
     advice: str
+
+    @property
+    def passed(self) -> bool:
+        """Whether the data are like the replicates."""
+        return bool(self.p_value >= FAILS_BELOW)
+
+
+def run(likelihood: Likelihood, draws: np.ndarray, seed: int | None) -> dict[str, Check]:
+    """The deviance, and every check that the model's parts offer. One that cannot vary is left out."""
+    if 1 / (1 + len(draws)) >= FAILS_BELOW:
+        raise InputError(f"With {len(draws)} replicates no check could fail. Use at least {round(1 / FAILS_BELOW)}.")
+    rng, wanted = np.random.default_rng(seed), {"deviance": _deviance(likelihood), **likelihood.about.checks}
+    statistics = {name: one for name, one in wanted.items() if isinstance(one, Statistic)}
+    discrepancies = {name: one for name, one in wanted.items() if isinstance(one, Discrepancy)}
+
+    def measure(record: object) -> dict[str, object]:
+        if likelihood.chain is None or not isinstance(record, Record):
+            return {}
+        histories = likelihood.chain.histories(record)
+        return {name: one.measure(histories) for name, one in statistics.items()}
+
+    real, replicated = measure(likelihood.data.record), []
+    for x in draws:
+        theta, replicate = likelihood.layout.split(x), likelihood.data.fair_replicate(x, rng)
+        misfits = {name: one.measure(theta, replicate, rng) for name, one in discrepancies.items()}
+        replicated.append(measure(replicate) | misfits)
+
+    checks = {}
+    for name, one in wanted.items():
+        values = np.array([found[name] for found in replicated])
+        if isinstance(one, Discrepancy):
+            checks[name] = _of_discrepancy(one, values)
+        elif check := _of_statistic(one, np.array([real[name], *values])):
+            checks[name] = check
+    return checks
+
+
+def _deviance(likelihood: Likelihood) -> Discrepancy:
+    def deviances(theta: Numbers, replicate: object, rng: np.random.Generator) -> Misfits:
+        x = likelihood.layout.join(theta)
+        return Misfits(-2 * likelihood.each(x).sum(), -2 * likelihood.data.log_likelihood(x, replicate).sum())
+
+    return Discrepancy("Deviance", _DEVIANCE, deviances)
+
+
+def _of_discrepancy(discrepancy: Discrepancy, misfits: np.ndarray) -> Check:
+    real, replicated = misfits.T
+    return Check(discrepancy.label, real, replicated, _tail(replicated, real), discrepancy.advice)
+
+
+def _of_statistic(statistic: Statistic, measured: np.ndarray) -> Check | None:
+    """From the real data's measure, and then each replicate's. A small p means misfit either way."""
+    if measured.ndim == 1:
+        shown, distance = measured, _distance_of_numbers(measured)
+    else:
+        shown = distance = _distance_of_tables(measured)
+    if not distance.max() > 1e-12:
+        return None
+    observed = np.full(len(shown) - 1, shown[0])
+    return Check(statistic.label, observed, shown[1:], _tail(distance[1:], distance[0]), statistic.advice)
+
+
+def _distance_of_numbers(measured: np.ndarray) -> np.ndarray:
+    """From the middle of all. Each side has its own scale, in case of skew."""
+    low, middle, high = np.quantile(measured, [0.05, 0.5, 0.95])
+    side = np.where(measured > middle, high - middle, middle - low)
+    return abs(measured - middle) / np.maximum(side, max(0.1 * (high - low), 1e-9))
+
+
+def _distance_of_tables(counts: np.ndarray) -> np.ndarray:
+    """Between Freeman-Tukey roots of each row's shares, scaled to the real row's total, and the mean of all."""
+    totals = counts.sum(2, keepdims=True)
+    roots = np.sqrt(counts / np.maximum(totals, 1) * totals[0]).reshape(len(counts), -1)
+    return ((roots - roots.mean(0)) ** 2).sum(1)
 
 
 def _tail(replicated: np.ndarray, observed: np.ndarray | float) -> float:
     return (1 + (replicated >= observed).sum()) / (1 + len(replicated))
 
 
-def _distance(measured: np.ndarray) -> np.ndarray:
-    """How far each data set is from the middle of all, the real one included, so a small p means misfit either way."""
-    if measured.ndim > 1:
-        return ((measured - measured.mean(0)) ** 2).sum(1)
-    low, middle, high = np.quantile(measured, [0.05, 0.5, 0.95])
-    side = np.where(measured > middle, high - middle, middle - low)  # each has its own scale, in case of skew
-    return abs(measured - middle) / np.maximum(side, max(0.1 * (high - low), 1e-9))
-
-
-def run(model: Model, draws: np.ndarray, seed: int | None) -> dict[str, Check]:
-    if 1 / (1 + len(draws)) >= FAILS_BELOW:
-        raise InputError(f"With {len(draws)} replicates no check could fail. Use at least {round(1 / FAILS_BELOW)}.")
-
-    def deviances(x: np.ndarray, replicate: object, _: object) -> tuple[float, float]:
-        return -2 * model._each(x).sum(), -2 * model._log_likelihood_of(x, replicate).sum()
-
-    rng, wanted = (
-        np.random.default_rng(seed),
-        {"deviance": Discrepancy(deviances, "Deviance", _DEVIANCE)} | statistics(model),
-    )
-    values = {
-        name: [] if isinstance(one, Discrepancy) else [one.measure(model._record)] for name, one in wanted.items()
-    }
-    for x in draws:
-        replicate = model._replicate_for_checks(x, rng)
-        for name, one in wanted.items():
-            values[name].append(
-                one.measure(x, replicate, rng) if isinstance(one, Discrepancy) else one.measure(replicate)
-            )
-    checks = {}
-    for name, one in wanted.items():
-        measured = np.array(values[name])
-        if isinstance(one, Discrepancy):
-            real, replicated = measured.T
-            checks[name] = Check(one.label, real, replicated, _tail(replicated, real), one.advice)
-        elif (distance := _distance(measured)).max() > 1e-12:
-            shown = measured if measured.ndim == 1 else distance
-            checks[name] = Check(
-                one.label, np.full(len(draws), shown[0]), shown[1:], _tail(distance[1:], distance[0]), one.advice
-            )
-    return checks
-
-
 def table(checks: dict[str, Check]) -> pd.DataFrame:
+    """A row for each check, with advice where it fails."""
     rows = [
-        (
-            c.observed.mean(),
-            c.replicated.mean(),
-            c.p_value,
-            c.p_value >= FAILS_BELOW,
-            c.advice * bool(c.p_value < FAILS_BELOW),
-        )
-        for c in checks.values()
+        (one.observed.mean(), one.replicated.mean(), one.p_value, one.passed, "" if one.passed else one.advice)
+        for one in checks.values()
     ]
-    return pd.DataFrame(
-        rows, pd.Index(checks, name="statistic"), ["observed", "replicated", "p_value", "passed", "advice"]
-    )
+    columns = ["observed", "replicated", "p_value", "passed", "advice"]
+    return pd.DataFrame(rows, pd.Index(checks, name="statistic"), columns)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -75,6 +77,11 @@ class Recipe:
     def changed(self, **settings: object) -> Recipe:
         """The same model, but for these settings."""
         return replace(self, settings=self.family.settings.read(self.given | settings))
+
+    def fingerprint(self, *more: object) -> str:
+        """A checksum of the model, its data, and whatever `more` a long run depends on."""
+        text = json.dumps([self.family.name, self.given, self.study.as_csv(), more], default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def __reduce__(self) -> tuple[type[Recipe], tuple[object, ...]]:
         """A copy builds its own likelihood, which holds functions that cannot be pickled."""

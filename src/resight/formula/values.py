@@ -89,3 +89,8 @@ def resolve(rates: Mapping[str, Rate], given: Any, rng: np.random.Generator | No
         elif not ((theta[name] >= p.bounds[0]) & (theta[name] <= p.bounds[1])).all():
             raise InputError(f"{name} must be a number between {p.bounds[0]:g} and {p.bounds[1]:g}.")
     return theta
+
+
+type NamedValues = Any
+type HasParameters = Any
+type RateValues = Any

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from resight.formula.priors import Effects
-from resight.hmm.expression import Array, Expr, Tape, concatenate, exp, linear, log, total
+from resight.hmm.expression import Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
-from resight.inference.search import MOST_FOR_HESSIAN, Space, polish, summits
+from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, polish, summits
 from resight.inference.warp import Warp
-from resight.tower.model import Model
+from resight.likelihood.likelihood import Density
 
 _NEGLIGIBLE = 0.1  # a correlation too weak to be worth its cost in every gradient
 _SEARCHES = 6
@@ -25,36 +25,27 @@ _RIVAL = 5.0  # a mode within this much log density of the best gets a chain
 _MOST_ROTATED = 60  # effects in one group
 
 
-def log_prior(model: Model, x: Array) -> Array:
-    theta = model._split(x)
-    return concatenate([p.prior.log_density(theta[p.name], theta) for p in model._parameters])
-
-
 @dataclass(frozen=True)
 class Coordinates:
+    """The `log_density` and the `parameters` as functions of the sampler's coordinates, and each chain's start."""
+
     log_density: Program
     parameters: Program
     starts: list[np.ndarray]
 
 
-def coordinates(model: Model, chains: int, rng: np.random.Generator) -> Coordinates:
-    space = Space(model, priors=True)
+def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
+    """Search for the posterior's modes, and standardise about the highest."""
+    space = Space(density, priors=True)
 
     def log_posterior(x: Expr, jacobian: Expr) -> Expr:
-        return total(concatenate([log_prior(model, x), jacobian])) + space.log_likelihood(x)
+        return total(concatenate([space.layout.log_prior(x), jacobian])) + space.log_likelihood(x)
 
-    sd_of = np.full(space.size, -1)
-    for p in model._parameters:
-        if isinstance(p.prior, Effects):
-            sd_of[space.places[p.name]] = space.places[p.prior.sd][p.prior.index]
-    free = ~np.isin(np.arange(space.size), sd_of)
+    sd_of = _standard_deviations(space)
+    free = ~np.isin(np.arange(space.size), sd_of)  # a joint mode over effects and their sd would be degenerate
     centred = space.program(log_posterior)
     found = summits(centred, space.start, free, _SEARCHES, rng)
-    rivals: list[np.ndarray] = []
-    for shift in (point - found[0][0] for point, value in found if value > found[0][1] - _RIVAL):
-        if all(abs(shift - other).max() > 0.5 for other in rivals):
-            rivals.append(shift)
-    mode, covariance = _approximate(space, centred, found[0][0], free, sd_of)
+    mode, covariance = _approximate(space, centred, found[0].point, free, sd_of)
     standard = _Standardised(space, mode, covariance, sd_of, free)
 
     def compose(warp: Warp) -> tuple[Program, Program]:
@@ -68,13 +59,34 @@ def coordinates(model: Model, chains: int, rng: np.random.Generator) -> Coordina
     if covariance is not None:
         warp = Warp.measure(compose(warp)[0])
     log_density, parameters = compose(warp)
-    starts = []
-    for shift in islice(cycle(rivals), chains):
-        centre, noise = warp.locate(standard.locate(mode + space.basis @ shift)), rng.uniform(-1.5, 1.5, space.size)
-        tries = (centre + noise * size for size in (1, 0.3, 0.1, 0.01))
-        finite = (z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all())
-        starts.append(next(finite, centre))
-    return Coordinates(log_density, parameters, starts)
+    modes = (warp.locate(standard.locate(mode + space.basis @ shift)) for shift in cycle(_rivals(found)))
+    return Coordinates(log_density, parameters, [_near(centre, log_density, rng) for centre in islice(modes, chains)])
+
+
+def _standard_deviations(space: Space) -> np.ndarray:
+    """For each random effect, the place of its standard deviation; and −1 for every other element."""
+    sd_of = np.full(space.size, -1)
+    for p in space.layout.parameters:
+        if isinstance(p.prior, Effects):
+            sd_of[space.places[p.name]] = space.places[p.prior.sd][p.prior.index]
+    return sd_of
+
+
+def _rivals(found: list[Summit]) -> list[np.ndarray]:
+    """The way from the highest summit to each distinct one that is nearly as high, itself included."""
+    rivals: list[np.ndarray] = []
+    for summit in found:
+        shift = summit.point - found[0].point
+        if summit.height > found[0].height - _RIVAL and all(abs(shift - other).max() > 0.5 for other in rivals):
+            rivals.append(shift)
+    return rivals
+
+
+def _near(centre: np.ndarray, log_density: Program, rng: np.random.Generator) -> np.ndarray:
+    """A scattered start, drawn in towards the centre until its density and gradient are finite."""
+    noise = rng.uniform(-1.5, 1.5, len(centre))
+    tries = (centre + noise * size for size in (1, 0.3, 0.1, 0.01))
+    return next((z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all()), centre)
 
 
 def _approximate(
@@ -104,7 +116,11 @@ def _approximate(
 
 
 class _Standardised:
-    """The map from the sampler's coordinates: effects = axes · (mean(sd) + spread(sd) z), then the rest."""
+    """The map from the sampler's coordinates: effects = axes · (mean(sd) + spread(sd) z), then the rest.
+
+    `sds`, `effects` and `rest` are places in the vector. Along each of the `axes` the data give some `information`,
+    and `pull` the effects from zero. The rest are `root` times their own z, plus `slope` times the effects.
+    """
 
     def __init__(
         self, space: Space, mode: np.ndarray, covariance: np.ndarray | None, sd_of: np.ndarray, free: np.ndarray
@@ -114,41 +130,29 @@ class _Standardised:
         groups = [np.flatnonzero(sd_of == sd) for sd in self.sds]
         self.effects = np.concatenate([np.zeros(0, int), *groups])
         self.sd_of = sd_of[self.effects]
-        e, b = self.effects, self.rest
-        self.axes, self.information, self.pull = (
-            sparse.csr_array(sparse.eye_array(len(e))),
-            np.zeros(len(e)),
-            np.zeros(len(e)),
-        )
-        basis = sparse.csr_array(space.basis[np.ix_(b, b)])
-        self.slope, self.root = sparse.csr_array((len(b), len(e))), 0.3 * basis
+        basis = sparse.csr_array(space.basis[np.ix_(self.rest, self.rest)])
+
+        # With no covariance, the effects are non-centred and the rest are only scaled.
+        self.axes = sparse.csr_array(sparse.eye_array(len(self.effects)))
+        self.information, self.pull = np.zeros((2, len(self.effects)))
+        self.slope, self.root = sparse.csr_array((len(self.rest), len(self.effects))), 0.3 * basis
         if covariance is None:
             return
+
         scale = np.where(sd_of >= 0, space.basis.diagonal(), 1)  # effects are measured as their sd is
         covariance = covariance * np.outer(scale, scale)
         if groups:
-            parts = []
-            for group in groups:
-                block = covariance[np.ix_(group, group)]
-                parts.append(
-                    linalg.eigh(block) if len(group) <= _MOST_ROTATED else (block.diagonal(), np.eye(len(group)))
-                )
-            self.axes = sparse.block_diag([sparse.csr_array(axes) for _, axes in parts])
-            precision = 1 / np.concatenate([variances for variances, _ in parts])
-            self.information = np.maximum(precision - self._sd(mode) ** -2, 0)
-            self.pull = (self.information + self._sd(mode) ** -2) * (self.axes.T @ mode[e])
-        slope = (
-            linalg.lstsq(covariance[np.ix_(e, e)], covariance[np.ix_(e, b)])[0].T if groups else np.zeros((len(b), 0))
-        )
-        root = linalg.cholesky(covariance[np.ix_(b, b)] - slope @ covariance[np.ix_(e, b)], lower=True)
-        limit = _NEGLIGIBLE * root.diagonal()[:, None]
-        self.root = basis @ sparse.csr_array(root * (abs(root) > limit))
-        self.slope = basis @ sparse.csr_array(slope * (abs(slope) * np.sqrt(covariance.diagonal()[e]) > limit / 2))
+            self.axes, variances = _principal_axes(covariance, groups)
+            from_prior = self._sd(mode) ** -2
+            self.information = np.maximum(1 / variances - from_prior, 0)
+            self.pull = (self.information + from_prior) * (self.axes.T @ mode[self.effects])
+        slope, root = _regression(covariance, self.rest, self.effects)
+        self.slope, self.root = basis @ sparse.csr_array(slope), basis @ sparse.csr_array(root)
 
-    def _sd(self, unbounded: Array) -> Array:
+    def _sd[A: (Expr, np.ndarray)](self, unbounded: A) -> A:
         return self.space.constrained(unbounded)[0][self.sd_of]
 
-    def _log_variance(self, unbounded: Array) -> Array:
+    def _log_variance[A: (Expr, np.ndarray)](self, unbounded: A) -> A:
         sd = self._sd(unbounded)
         return -log(1 / (sd * sd) + self.information)
 
@@ -164,7 +168,30 @@ class _Standardised:
         return concatenate([shifted[self.sds], effects, rest])[order], log_spread
 
     def locate(self, unbounded: np.ndarray) -> np.ndarray:
+        """The inverse of `expand`."""
         z, spread = unbounded - self.mode, np.exp(self._log_variance(unbounded) / 2)
         z[self.rest] = sparse.linalg.spsolve(self.root, z[self.rest] - self.slope @ z[self.effects])
         z[self.effects] = self.axes.T @ unbounded[self.effects] / spread - spread * self.pull
         return z
+
+
+def _principal_axes(covariance: np.ndarray, groups: list[np.ndarray]) -> tuple[sparse.sparray, np.ndarray]:
+    """Each group's axes, and the variance along each. A large group is left unrotated, to keep gradients cheap."""
+    axes, variances = [], []
+    for group in groups:
+        block = covariance[np.ix_(group, group)]
+        sizes, own = linalg.eigh(block) if len(group) <= _MOST_ROTATED else (block.diagonal(), np.eye(len(group)))
+        axes.append(sparse.csr_array(own))
+        variances.append(sizes)
+    return sparse.block_diag(axes), np.concatenate(variances)
+
+
+def _regression(covariance: np.ndarray, rest: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes of the rest on the effects, and a root of the covariance that is left, without negligible entries."""
+    across, slope = covariance[np.ix_(effects, rest)], np.zeros((len(rest), 0))
+    if len(effects):
+        slope = linalg.lstsq(covariance[np.ix_(effects, effects)], across)[0].T
+    root = linalg.cholesky(covariance[np.ix_(rest, rest)] - slope @ across, lower=True)
+    limit = _NEGLIGIBLE * root.diagonal()[:, None]
+    matters = abs(slope) * np.sqrt(covariance.diagonal()[effects]) > limit / 2
+    return slope * matters, root * (abs(root) > limit)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from itertools import takewhile
-from typing import Any
 
 import xarray as xr
 
@@ -23,11 +22,11 @@ def with_arviz_names(statistics: xr.Dataset) -> xr.Dataset:
     return statistics.assign({theirs: statistics[ours] for theirs, ours in _ARVIZ_NAMES.items() if ours in statistics})
 
 
-def model_from_format_1(settings: dict[str, Any]) -> dict[str, Any]:
+def model_from_format_1(settings: dict[str, object]) -> dict[str, object]:
     """Its default priors were not centred, and its formulas were not quite R's."""
-    migrated = settings | {"conventions": 1}
+    migrated: dict[str, object] = settings | {"conventions": 1}
     for name, value in settings.items():
-        if name == "variables":
+        if name == "variables" and isinstance(value, dict):
             migrated[name] = {key: _respelt(text, parse_expression, True) for key, text in value.items()}
         elif isinstance(value, dict) and value.get("formula"):
             migrated[name] = value | {"formula": _respelt(value["formula"], parse_formula, False)}
@@ -41,5 +40,9 @@ def _respelt(text: str, parse: Callable[[str], object], arithmetic: bool) -> str
     try:
         parse(plain)
     except InputError:
-        return "".join(("^" if inside else ":") if token in (":", "^", "**") else token for token, inside in found)
+        return "".join(_operator(inside) if token in (":", "^", "**") else token for token, inside in found)
     return plain
+
+
+def _operator(arithmetic: bool) -> str:
+    return "^" if arithmetic else ":"

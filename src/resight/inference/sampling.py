@@ -6,9 +6,7 @@ that its user has extended through `model.pymc` goes through PyTensor.
 
 import json
 import os
-import secrets
 import time
-from typing import Any
 
 import numpy as np
 import nutpie
@@ -16,15 +14,64 @@ import xarray as xr
 from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
-from resight.errors import InputError
+from resight.families.family import Recipe
+from resight.formula.priors import constrain, unconstrain
 from resight.hmm import kernel
 from resight.inference.coordinates import Coordinates, coordinates
-from resight.inference.fit import Fit
 from resight.inference.migration import with_arviz_names
+from resight.inference.posterior import DRAWS, Posterior
 from resight.inference.storage import versions
-from resight.tower.model import Model, SamplerSettings
+from resight.likelihood.layout import Layout
+from resight.likelihood.likelihood import Density
+from resight.likelihood.settings import SamplerSettings
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
+
+
+def fit(
+    recipe: Recipe, settings: SamplerSettings, seed: int, cores: int | None, progress: bool, graph: object = None
+) -> Posterior:
+    """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
+    began, cores = time.perf_counter(), cores or min(settings.chains, os.cpu_count() or 1)
+    if graph is None:
+        idata = sample(recipe.likelihood.density, settings, seed, cores, progress)
+    else:
+        compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
+        trace = _run(compiled, **_options(settings, seed, cores, progress))
+        idata = _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), trace)
+    run = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}
+    idata.attrs["run"] = json.dumps(run)
+    return Posterior(recipe, idata)
+
+
+def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
+    """As a design study refits: on one core, with the model's own settings."""
+    return fit(recipe, recipe.settings.sampler, int(rng.integers(2**31)), cores=1, progress=False)
+
+
+def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:
+    """Draws of the parameters, and the sampler's statistics."""
+    with threadpool_limits(1):  # the matrices are small, and idle threads would spin
+        space = coordinates(density, settings.chains, np.random.default_rng(seed))
+    trace = _run(_for_nutpie(space, seed), **_options(settings, seed, cores, progress))
+    return _tree(density.layout.dataset(space.parameters(trace["posterior"]["z"].to_numpy()), *DRAWS), trace)
+
+
+def _options(settings: SamplerSettings, seed: int, cores: int, progress: bool) -> dict[str, float]:
+    options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
+    options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
+    return options
+
+
+def _tree(posterior: xr.Dataset, trace: xr.DataTree) -> xr.DataTree:
+    statistics = with_arviz_names(trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs())
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})
+
+
+def _starting_values(layout: Layout) -> dict[str, np.ndarray]:
+    """Each parameter's start, moved inside its prior's support."""
+    starts, supports = layout.split(layout.start()), {p.name: p.prior.support for p in layout.parameters}
+    return {name: constrain(unconstrain(starts[name], support), support)[0] for name, support in supports.items()}
 
 
 def _for_nutpie(space: Coordinates, seed: int) -> CompiledPyMCModel:
@@ -47,22 +94,13 @@ def _for_nutpie(space: Coordinates, seed: int) -> CompiledPyMCModel:
         _coords={},
     )
     # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which start is whose.
+    rehearsal = {"cores": 1, "draws": 1, "tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
     for chains in range(1, len(space.starts) + 1):
-        _run(
-            compiled,
-            seed=seed,
-            chains=chains,
-            cores=1,
-            draws=1,
-            tune=10,
-            maxdepth=1,
-            progress_bar=False,
-            return_raw_trace=True,
-        )
+        _run(compiled, seed=seed, chains=chains, **rehearsal)
     return compiled
 
 
-def _run(compiled: Any, **options: Any) -> xr.DataTree:
+def _run(compiled: CompiledPyMCModel, **options: float) -> xr.DataTree:
     # Left to block, nutpie answers Ctrl-C with a short trace that looks whole.
     sampler = nutpie.sample(compiled, blocking=False, save_warmup=False, **options)
     try:
@@ -70,34 +108,3 @@ def _run(compiled: Any, **options: Any) -> xr.DataTree:
     except BaseException:
         sampler.cancel()
         raise
-
-
-def sample(model: Model, settings: SamplerSettings, seed: int, cores: int, progress: bool) -> xr.DataTree:
-    options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
-    options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
-    if model._extended:
-        from resight.tower.graph import starting_values
-
-        trace = _run(nutpie.compile_pymc_model(model.pymc, initial_points=starting_values(model)), **options)
-        posterior = trace["posterior"].to_dataset().assign_attrs(extended=1)
-        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": _statistics(trace)})
-    with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-        space = coordinates(model, settings.chains, np.random.default_rng(seed))
-    trace = _run(_for_nutpie(space, seed), **options)
-    posterior = model._dataset(space.parameters(trace["posterior"]["z"].to_numpy()), "chain", "draw")
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": _statistics(trace)})
-
-
-def _statistics(trace: xr.DataTree) -> xr.Dataset:
-    return with_arviz_names(trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs())
-
-
-def fit(model: Model, settings: SamplerSettings, seed: int | None, cores: int | None, progress: bool) -> Fit:
-    seed = secrets.randbelow(2**31) if seed is None else seed
-    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63 or (cores is not None and cores < 1):
-        raise InputError("seed must be a whole number from 0, and cores one from 1.")
-    began = time.perf_counter()
-    idata = sample(model, settings, int(seed), cores or min(settings.chains, os.cpu_count() or 1), progress)
-    run = settings.model_dump() | {"seed": int(seed), "seconds": time.perf_counter() - began, "versions": versions()}
-    idata.attrs["run"] = json.dumps(run)
-    return Fit(model, idata)

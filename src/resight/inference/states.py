@@ -6,30 +6,37 @@ from scipy.special import softmax
 
 from resight.errors import InputError, unknown
 from resight.hmm import paths
-from resight.tower.markov import MarkovModel
-from resight.tower.model import Model
+from resight.likelihood.chain import Chain
 
 
-def states(model: Model, draws: np.ndarray, centre: np.ndarray, of: str) -> xr.DataArray:
-    """Chances averaged over `draws`, and the likeliest path at the parameters `centre`."""
-    if not isinstance(model, MarkovModel):
+def states(chain: Chain | None, draws: np.ndarray, centre: np.ndarray, of: str) -> xr.DataArray:
+    """One factor's chances, averaged over `draws`; and its likeliest path at the parameters `centre`."""
+    if chain is None:
         raise InputError("This model follows counts and not animals, so it has no states.")
-    if of not in model._factors:
-        raise unknown("part of the state called", of, model._factors)
-    levels = [*map(str, model._factors[of].levels), "dead"]
-    level_of = np.append(model._codes[of], len(levels) - 1)
-    occasions, shape = model._occasions, (len(model._units), len(model._weights))
+    space, occasions = chain.structure.states, chain.structure.occasions
+    if of not in space.factors:
+        raise unknown("part of the state called", of, space.factors)
+    levels = [*map(str, space.factors[of].levels), "dead"]
+    level_of = np.append(space.codes[of], len(levels) - 1)
 
-    def smoothed(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        log_likelihood, chances = paths.smooth(*model._chains(x, model._record))
-        nodes = softmax(log_likelihood.reshape(shape) + np.log(model._weights), axis=1)
-        return np.einsum("iq,iqts->its", nodes, chances.reshape(*shape, *chances.shape[1:])), nodes
-
-    chance = sum(smoothed(x)[0] for x in draws) / len(draws) @ np.eye(len(levels))[level_of]
-    path = paths.likeliest(*model._chains(centre, model._record)).reshape(*shape, -1)[
-        np.arange(shape[0]), smoothed(centre)[1].argmax(1)
-    ]
-    coords = {"animal": model._units, "season": occasions.seasons, of: levels}
-    likeliest = np.where(occasions.active, np.array(levels)[level_of[path]], "")
-    array = xr.DataArray(np.where(occasions.active[..., None], chance, np.nan), coords, list(coords), "probability")
+    by_state = sum(_smoothed(chain, x)[0] for x in draws) / len(draws)
+    chance = np.where(occasions.active[..., None], by_state @ np.eye(len(levels))[level_of], np.nan)
+    likeliest = np.where(occasions.active, np.array(levels)[level_of[_likeliest(chain, centre)]], "")
+    coords = {"animal": occasions.names, "season": occasions.seasons, of: levels}
+    array = xr.DataArray(chance, coords, list(coords), "probability")
     return array.assign_coords(likeliest=(("animal", "season"), likeliest))
+
+
+def _smoothed(chain: Chain, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chances of (animal, season, state), and those of (animal, node of the quadrature)."""
+    weights = chain.structure.quadrature.weights
+    log_likelihood, chances = paths.smooth(*chain.unpooled(x, chain.record))
+    nodes = softmax(log_likelihood.reshape(-1, len(weights)) + np.log(weights), axis=1)
+    return np.einsum("iq,iqts->its", nodes, chances.reshape(*nodes.shape, *chances.shape[1:])), nodes
+
+
+def _likeliest(chain: Chain, x: np.ndarray) -> np.ndarray:
+    """Each animal's path at its likeliest node."""
+    _, nodes = _smoothed(chain, x)
+    by_node = paths.likeliest(*chain.unpooled(x, chain.record)).reshape(*nodes.shape, -1)
+    return by_node[np.arange(len(nodes)), nodes.argmax(1)]

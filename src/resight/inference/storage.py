@@ -4,55 +4,61 @@ import json
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.data.study import Study
+from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.files import PathLike, replacing
 from resight.inference import migration
-from resight.inference.fit import Fit
-from resight.tower.catalogue import construct
+from resight.inference.posterior import Posterior
 
 FORMAT_VERSION = 2
 
 
+class Saved(NamedTuple):
+    """What a file holds. `model` is its settings, with its `family`. `conflicts` is None if none was looked for."""
+
+    model: dict[str, object]
+    study: Tables
+    idata: xr.DataTree
+    conflicts: list[str] | None
+
+
+class _Study(TypedDict):
+    flags: dict[str, bool]
+    tables: dict[str, dict[str, list[object]]]
+    categorical: dict[str, list[str]]
+
+
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {
-        name: version(name) for name in ("resight", "nutpie", "numba", "numpy", "pymc")
+    """Those of the packages that a fit depends on."""
+    packages = {name: version(name) for name in ("resight", "nutpie", "numba", "numpy", "pymc")}
+    return {"python": platform.python_version()} | packages
+
+
+def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> None:
+    """Write the draws, with the model and the study as JSON, which runs no code when it is read."""
+    recipe = posterior.recipe
+    model = {"family": recipe.family.name} | recipe.settings.model_dump()
+    contents: dict[str, object] = {"model": model, "study": _plain(recipe.study)}
+    if conflicts is not None and posterior.likelihood.evidence:
+        contents["conflicts"] = conflicts
+    as_bytes = {
+        name: (f"{name}_byte", np.frombuffer(json.dumps(one).encode(), np.uint8)) for name, one in contents.items()
     }
-
-
-def _encode(name: str, value: Any) -> tuple[str, np.ndarray]:
-    return f"{name}_byte", np.frombuffer(json.dumps(value).encode(), np.uint8)
-
-
-def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("list")
-
-
-def save(fit: Fit, path: PathLike) -> None:
-    study, model = fit.study, fit.model
-    contents = {
-        "model": {"family": model._family} | model._settings.model_dump(),
-        "study": {
-            "flags": study._tables.flags,
-            "tables": {name: _columns(t) for name, t in study._tables.frames.items()},
-            "categorical": {name: list(t.select_dtypes("category")) for name, t in study._tables.frames.items()},
-        },
-    }
-    tree = fit.idata.copy()
-    tree["resight"] = xr.DataTree(xr.Dataset({name: _encode(name, value) for name, value in contents.items()}))
+    tree = posterior.idata.copy()
+    tree["resight"] = xr.DataTree(xr.Dataset(as_bytes))
     tree.attrs = tree.attrs | {"resight_format_version": FORMAT_VERSION}
     with replacing(path) as draft:
         tree.to_netcdf(draft, engine="h5netcdf", encoding={"/resight": {name: {"zlib": True} for name in contents}})
 
 
-def load_fit(path: PathLike) -> Fit:
-    """Read what `fit.save` wrote, or the `fit.nc` in a folder that `resight fit` wrote."""
+def load(path: PathLike) -> Saved:
+    """Read a file of any format up to today's, or the `fit.nc` in a folder."""
     path = Path(path).expanduser()
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
@@ -62,7 +68,9 @@ def load_fit(path: PathLike) -> Fit:
             tree = opened.load()
         found = int(tree.attrs.pop("resight_format_version"))
         if found <= FORMAT_VERSION:
-            model, study = (json.loads(tree["resight"][name].to_numpy().tobytes()) for name in ("model", "study"))
+            ours = tree["resight"].to_dataset()
+            contents = {name: json.loads(values.to_numpy().tobytes()) for name, values in ours.items()}
+            model, study = contents["model"], contents["study"]
     except (OSError, ValueError, KeyError):
         raise InputError(f"{path} is not a fit saved by resight, or it is damaged. Fit the model again.") from None
     if found > FORMAT_VERSION:
@@ -72,8 +80,20 @@ def load_fit(path: PathLike) -> Fit:
     if found == 1:
         model = migration.model_from_format_1(model)
         tree["sample_stats"] = xr.DataTree(migration.with_arviz_names(tree["sample_stats"].to_dataset()))
-    tables = {
+    return Saved(model, _tables(study), tree.drop_nodes("resight"), contents.get("conflicts"))
+
+
+def _plain(study: Tables) -> _Study:
+    return {
+        "flags": study.flags,
+        "tables": {name: t.astype(object).where(t.notna(), None).to_dict("list") for name, t in study.frames.items()},
+        "categorical": {name: list(table.select_dtypes("category")) for name, table in study.frames.items()},
+    }
+
+
+def _tables(study: _Study) -> Tables:
+    frames = {
         name: pd.DataFrame(columns).astype(dict.fromkeys(study["categorical"][name], "category"))
         for name, columns in study["tables"].items()
     }
-    return Fit(construct(model, Study(**tables, **study["flags"])), tree.drop_nodes("resight"))
+    return Tables.check(frames, **study["flags"])

@@ -1,49 +1,136 @@
 """The quantities that a summary lists, each as a function of the parameters."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from resight.formula.predictor import Theta
+from resight.formula.priors import REAL, Parameter
 from resight.formula.rates import Rate
-from resight.hmm.expression import Array
-from resight.tower.model import Model
-from resight.tower.query import Query, held_at_means
+from resight.hmm.expression import Array, Expr, log
+from resight.likelihood.about import Derived
+from resight.likelihood.grid import occurring
+from resight.likelihood.layout import Numbers, element_name
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.query import Query, held_at_means
+from resight.likelihood.rates import Rates
 
 _SELF_EXPLAINED = ("state", "age_class", "mark", "season")
 _LIFE_COURSE = ("age", "since_marking", "seen_before", "state", "previous_state", "mark", "two_tags", "tags", "side")
 
 
 class Quantity(NamedTuple):
+    """One `place` in a vector function of the parameters."""
+
     vector: Callable[[Theta], Array]
     place: int
     bounds: tuple[float, float]
 
     def __call__(self, theta: Theta) -> Array:
+        """Its value, over the leading axes of the parameters."""
         return self.vector(theta)[..., self.place]
 
 
-def _label(rate: str, names: Iterable[str], cell: Iterable[Any]) -> str:
-    parts = [
-        (f"{name}=" if name not in _SELF_EXPLAINED else "")
-        + (f"{value:.4g}" if isinstance(value, float) else str(value))
-        for name, value in zip(names, cell, strict=True)
-        if (name, value) != ("state", "alive")
-    ]
-    return f"{rate}[{', '.join(parts)}]" if parts else rate
+class Row(NamedTuple):
+    """A row of a summary, with its `values` over the leading axes of some parameters. A derived one has no `rate`."""
+
+    label: str
+    values: np.ndarray
+    quantity: Quantity
+    rate: Rate | None
 
 
-def _kind(root: str) -> str:
-    return "life" if root in _LIFE_COURSE else root if root in ("season", "cohort", "brand", "chip") else "covariate"
+def to_link[A: (Expr, np.ndarray)](values: A, bounds: tuple[float, float]) -> A:
+    """The logit or log that takes values within these bounds to the real line."""
+    if bounds == REAL:
+        return values
+    low, high = bounds
+    return log(values - low) if high == np.inf else log(values - low) - log(high - values)
+
+
+def prefixes(only: str | Iterable[str]) -> tuple[str, ...]:
+    """The user's choice of rows, as `str.startswith` takes it."""
+    return (only,) if isinstance(only, str) else tuple(only)
+
+
+def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
+    """Each rate's cells and telling parameters, and then the derived quantities."""
+    lead, found = next(iter(theta.values())).shape[:-1], list[Row]()
+    for rate in likelihood.rates.values():
+        if rate.tabulated and not rate.cells.empty:
+            found += _cell_rows(_summary_query(likelihood.rates, rate), theta, lead)
+        for p in filter(_is_listed, rate.parameters):
+            for k, level in enumerate(p.labels):
+                quantity = Quantity(itemgetter(p.name), k, p.bounds)
+                found.append(Row(element_name(p, level), theta[p.name][..., k], quantity, rate))
+    for name, derived in likelihood.derived.items():
+        found += _derived_rows(name, derived, theta, lead)
+    return found
+
+
+def _is_listed(p: Parameter) -> bool:
+    """Cells stand for most coefficients, but not for these."""
+    return p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 2)
+
+
+def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:
+    """A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed does."""
+    rate = query.rate
+    values = np.broadcast_to(np.asarray(query.values(theta)), (*lead, len(query.cells)))
+    levels = {name: np.asarray(query.cells[name]).tolist() for name in query.coords}
+    pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
+    for k, one in enumerate(np.moveaxis(values, -1, 0)):
+        if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
+            label = _label(rate.name, {name: column[k] for name, column in levels.items()})
+            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate)
+
+
+def _one_cell(query: Query, k: int, theta: Theta) -> Array:
+    return query.keeping(np.array([k])).values(theta)
+
+
+def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:
+    if not derived.bounds:
+        return
+    values = np.broadcast_to(np.asarray(derived.vector(theta)), (*lead, len(derived.levels)))
+    if np.isnan(values).any():
+        return
+    for k, level in enumerate(derived.levels):
+        label = _label(name, {derived.dim: level}) if derived.dim else name
+        yield Row(label, values[..., k], Quantity(derived.vector, k, derived.bounds), None)
+
+
+def _label(name: str, cell: Mapping[str, object]) -> str:
+    parts = []
+    for variable, value in cell.items():
+        text = f"{value:.4g}" if isinstance(value, float) else str(value)
+        if (variable, text) != ("state", "alive"):
+            parts.append(text if variable in _SELF_EXPLAINED else f"{variable}={text}")
+    return f"{name}[{', '.join(parts)}]" if parts else name
+
+
+def _summary_query(rates: Rates, rate: Rate) -> Query:
+    """Every cell of a typical season that an animal can be in, with continuous covariates at their means."""
+    held = held_at_means(rates, rate)
+    query = Query.of(rates, rate.name, held)
+    listed = [name for name in query.coords if name not in held or len(held[name]) > 2 or not rate.is_graded(name, 2)]
+    for names in _tied(rate, listed):
+        if len(names) > 1:
+            query = query.keeping(occurring(rate, query.cells, names))
+    if rate.predictor and not rate.target and not (real := occurring(rate, query.cells, listed)).all():
+        # Of the cells that no animal happens to be in, one that no coefficient reaches has no estimate.
+        telltale = {p.name: np.ones(len(p.labels)) / np.pi for p in rate.parameters}
+        query = query.keeping(real | (np.asarray(query.values(telltale)) != rate.from_link(np.zeros(1))))
+    return query
 
 
 def _tied(rate: Rate, names: list[str]) -> list[list[str]]:
     """Sets of variables that limit each other, as age limits state. Any season may go with any age or sex."""
-    kinds = {name: {*map(_kind, rate.variables.roots([name]))} if name != rate.target else {"life"} for name in names}
-    if rate.name == "pupping":  # its state is that of the season before
+    kinds = {name: {"life"} if name == rate.target else {*map(_kind, rate.variables.roots([name]))} for name in names}
+    if rate.traits.after_state:
         kinds.pop("state", None)
     every = set().union(*kinds.values())
     if any(len(own) > 1 for own in kinds.values()) or every >= {"season", "cohort", "life"}:
@@ -51,50 +138,7 @@ def _tied(rate: Rate, names: list[str]) -> list[list[str]]:
     return [[name for name in kinds if kind in kinds[name]] for kind in every]
 
 
-def _summary_query(model: Model, rate: Rate) -> Query:
-    """Every cell of a typical season that an animal can be in, with continuous covariates at their means."""
-    held = held_at_means(model, rate)
-    query = Query(model, rate.name, held)
-    listed = [name for name in query.coords if name not in held or len(held[name]) > 2 or not rate.is_graded(name, 2)]
-    for names in _tied(rate, listed):
-        query.cells = query.cells[query.occurring(query.cells, names)] if len(names) > 1 else query.cells
-    if rate.predictor and not rate.target and not (real := query.occurring(query.cells, listed)).all():
-        # Of the cells that no animal happens to be in, one that no coefficient reaches has no estimate.
-        ones = {p.name: np.ones(len(p.labels)) / np.pi for p in rate.parameters}
-        query.cells = query.cells[real | (query.values(ones) != rate.from_link(0.0))]
-    return query
-
-
-def quantities(model: Model, theta: Theta) -> Iterator[tuple[str, np.ndarray, Quantity]]:
-    """Each row's label, its values over the leading axes of `theta`, and how to compute it."""
-    lead = next(iter(theta.values())).shape[:-1]
-    for rate in model._rates.values():
-        if rate.tabulated and not rate.cells.empty:
-            query = _summary_query(model, rate)
-            values = np.broadcast_to(query.values(theta), (*lead, len(query.cells)))
-            grid = [np.asarray(query.cells[name]).tolist() for name in query.coords]
-            pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
-            for k, one in enumerate(np.moveaxis(values, -1, 0)):
-                if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-                    label = _label(rate.name, query.coords, (column[k] for column in grid))
-                    yield label, one, Quantity(partial(query.values, rows=[k]), 0, rate.bounds)
-        for p in (
-            p
-            for p in rate.parameters
-            if p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 2)
-        ):
-            for k, level in enumerate(p.labels):
-                yield (
-                    p.name + f"[{level}]" * (level != "all"),
-                    theta[p.name][..., k],
-                    Quantity(itemgetter(p.name), k, p.bounds),
-                )
-    for name, derived in model._derived().items():
-        if derived.bounds:
-            values = np.broadcast_to(derived.vector(theta), (*lead, len(derived.levels)))
-            for k, level in enumerate(() if np.isnan(values).any() else derived.levels):
-                yield (
-                    _label(name, [derived.dim], [level]) if derived.dim else name,
-                    values[..., k],
-                    Quantity(derived.vector, k, derived.bounds),
-                )
+def _kind(root: str) -> str:
+    if root in _LIFE_COURSE:
+        return "life"
+    return root if root in ("season", "cohort", "brand", "chip") else "covariate"

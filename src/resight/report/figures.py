@@ -1,56 +1,51 @@
-"""`plot`: from what is asked for to the function that draws it."""
+"""From the name of a figure to the function that draws it."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
-from resight.checks.statistics import statistics
+from resight.checks.assessment import Assessment
 from resight.errors import InputError, unknown
-from resight.inference.result import Result
-from resight.report import diagnostics, population, pupping
+from resight.report import diagnostics
+from resight.report.offered import plot_offered
+from resight.report.population import plot_projection
 from resight.report.rates import plot_rate
 
-# Figures that only one family has, by family and name. Each takes results by name, and options.
-FAMILY_FIGURES: dict[str, dict[str, Callable[..., Any]]] = {
-    "penguins": population.PENGUIN_FIGURES,
-    "pup_counts": population.PUP_COUNT_FIGURES,
-    "pupping": pupping.FIGURES,
-    "criterion": {"pupping_rate": pupping.plot_pupping_rate},
+_OF_ANY_RESULT: dict[str, Callable[..., Figure]] = {
+    "checks": diagnostics.plot_checks,
+    "deviance": diagnostics.plot_deviance,
+    "trace": diagnostics.plot_trace,
+    "prior": diagnostics.plot_prior,
 }
 
 
-def plot(results: Any, what: str | None = None, /, **options: Any) -> Any:
-    """Overlay the results in a dict, as in `plot({"classes": a, "linear": b}, "survival", x="age")`.
+def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) -> Figure:
+    """A rate, or a figure that a part offers, with all these results overlaid; or a figure of how one fit went."""
+    first, results = next(iter(assessed.values())), {name: one.result for name, one in assessed.items()}
+    rates, about = first.result.likelihood.rates, first.result.likelihood.about
+    overlaid: dict[str, Callable[..., Figure]] = dict.fromkeys(rates, plot_rate)
+    overlaid |= dict.fromkeys(about.figures, plot_offered)
+    if what in overlaid:
+        return overlaid[what](results, what, **options)
 
-    The options are those of `fit.plot`. Given a table from `compare`, or a projection, it draws that.
-    """
-    if isinstance(results, pd.DataFrame):
-        return diagnostics.plot_comparison(results, **options)
-    if isinstance(results, xr.Dataset) and "chance_of_decline" in results:
-        return population.plot_projection(results, **options)
-    results = {"": results} if isinstance(results, Result) else results
-    if not isinstance(results, Mapping) or not results or not all(isinstance(one, Result) for one in results.values()):
-        raise InputError("plot takes a dict of fits or maxima by name, or a table from compare.")
-    first, what = next(iter(results.values())), what or "survival"
-    several = {name: partial(plot_rate, name=name) for name in first.model._rates} | FAMILY_FIGURES.get(
-        first.model._family, {}
-    )
-    single: dict[str, Callable[..., Any]] = {
-        name: partial(diagnostics.plot_checks, names=[name]) for name in statistics(first.model)
-    }
-    single |= {
-        "checks": diagnostics.plot_checks,
-        "deviance": diagnostics.plot_deviance,
-        "trace": diagnostics.plot_trace,
-        "prior": diagnostics.plot_prior,
-    }
-    if what in several:
-        return several[what]({str(name): result for name, result in results.items()}, **options)
+    single: dict[str, Callable[..., Figure]]
+    single = {name: partial(diagnostics.plot_checks, names=[name]) for name in about.checks}
+    single |= _OF_ANY_RESULT
     if what not in single:
-        raise unknown("rate or figure", what, dict.fromkeys([*several, *single]))
+        raise unknown("rate or figure", what, dict.fromkeys([*overlaid, *single]))
     if len(results) > 1:
         raise InputError(f"'{what}' shows one result. Call plot on each.")
     return single[what](first, **options)
+
+
+def plot_table(table: pd.DataFrame | xr.Dataset, /, **options: object) -> Figure:
+    """A comparison, or a projection."""
+    draw: Callable[..., Figure] = diagnostics.plot_comparison
+    if isinstance(table, xr.Dataset):
+        if "chance_of_decline" not in table:
+            raise InputError("The only dataset that can be plotted is one from project.")
+        draw = plot_projection
+    return draw(table, **options)

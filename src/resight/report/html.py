@@ -2,50 +2,63 @@
 
 import base64
 import io
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
-from resight.report import style
+from resight.report.canvas import COLUMN
+from resight.report.names import words
 
 
-def _number(value: Any, column: object = "") -> str:
+class _Image(NamedTuple):
+    data: str  # SVG, in base 64
+    wide: bool
+
+
+def _number(value: object, column: object = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
     if not isinstance(value, float):
         return str(value)
-    return (
-        f"{value:,.0f}"
-        if column == "ess_bulk" or abs(value) >= 1e5
-        else f"{value:,.1f}"
-        if abs(value) >= 100
-        else f"{value:.4f}"
-        if 0 < abs(value) < 0.01 and column != "p_value"
-        else f"{value:.3f}"
-    )
+    if column == "ess_bulk" or abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    if abs(value) >= 100:
+        return f"{value:,.1f}"
+    return f"{value:.4f}" if 0 < abs(value) < 0.01 and column != "p_value" else f"{value:.3f}"
 
 
-def _image(figure: Any) -> dict[str, Any]:
+def _is_narrow(figure: Figure) -> bool:
+    return figure.get_figwidth() <= COLUMN
+
+
+def _image(figure: Figure) -> _Image:
     image = io.BytesIO()
     figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    return {"data": base64.b64encode(image.getvalue()).decode(), "wide": figure.get_figwidth() > style.COLUMN}
+    return _Image(base64.b64encode(image.getvalue()).decode(), wide=not _is_narrow(figure))
 
 
 @cache
-def templates() -> jinja2.Environment:
+def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("resight.report")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"number": _number, "image": _image, "words": style.words}
-    environment.tests["narrow"] = lambda figure: figure.get_figwidth() <= style.COLUMN
+    environment.filters |= {"number": _number, "image": _image, "words": words}
+    environment.tests["narrow"] = _is_narrow
     return environment
 
 
-def display(lines: list[str], tables: dict[str, pd.DataFrame], warnings: list[str] | None = None) -> str:
+def render(template: str, **values: object) -> str:
+    """Fill one of the files in `templates/`."""
+    return _templates().get_template(template).render(**values)
+
+
+def display(lines: Sequence[str], tables: Mapping[str, pd.DataFrame], warnings: Sequence[str] = ()) -> str:
     """A fragment for a notebook."""
-    return templates().get_template("display.html").render(lines=lines, tables=tables, warnings=warnings or [])
+    return render("display.html", lines=lines, tables=tables, warnings=warnings)

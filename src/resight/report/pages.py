@@ -1,106 +1,128 @@
 """The report on one result, and the comparison of several, each as one self-contained page."""
 
 import hashlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from resight.checks import predictive
+from resight.checks.assessment import Assessment
+from resight.families.family import Recipe
 from resight.files import PathLike, replacing
-from resight.inference.fit import Fit
+from resight.formula.rates import Rate
+from resight.inference.posterior import Posterior
 from resight.inference.storage import versions
-from resight.report import prose, records, style
-from resight.report.figures import FAMILY_FIGURES, plot
-from resight.report.html import templates
-from resight.report.rates import default_axis
+from resight.likelihood.rates import Rates
+from resight.report import records
+from resight.report.canvas import TooManyPanels
+from resight.report.diagnostics import plot_comparison
+from resight.report.figures import plot
+from resight.report.html import render
+from resight.report.methods import methods
+from resight.report.model_file import model_file
+from resight.report.names import words
+from resight.report.rate_values import MOST_CATEGORIES, default_axis
+from resight.report.verdict import verdict
 
 
-def _write(path: PathLike, template: str, **values: Any) -> None:
-    page = templates().get_template(template).render(**values)
+class _Captioned(NamedTuple):
+    caption: str
+    figure: Figure
+
+
+class _Section(NamedTuple):
+    """The estimates of one rate, or the derived quantities."""
+
+    name: str
+    formula: str
+    table: pd.DataFrame
+    figures: list[_Captioned]
+
+
+def write_report(assessed: Assessment, title: str, path: PathLike) -> None:
+    """Verdict, data, estimates, checks, methods, and how to repeat the run."""
+
+    def drawn(*names: str) -> list[_Captioned]:
+        return [_Captioned(words(name), plot({"": assessed}, name)) for name in names]
+
+    result, study = assessed.result, assessed.result.recipe.study
+    run = result.run if isinstance(result, Posterior) else None
+    page = render(
+        "report.html",
+        title=title,
+        description=result.recipe.settings.description,
+        study=study,
+        verdict=verdict(assessed),
+        data_figures=[_Captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)],
+        rates=list(_sections(assessed)),
+        own_figures=drawn(*result.likelihood.about.figures),
+        checks=predictive.table(assessed.checks()).drop(columns="advice"),
+        check_figures=drawn("checks", "deviance", "trace", "prior") if run else drawn("checks", "deviance"),
+        methods=methods(assessed),
+        model_file=model_file(result.recipe),
+        run=run,
+        versions=run["versions"] if run else versions(),
+        digest=hashlib.sha256("".join(study.as_csv()).encode()).hexdigest()[:16],
+    )
+    _write(page, path)
+
+
+def write_comparison(table: pd.DataFrame, recipes: Mapping[str, Recipe], doubts: list[str], path: PathLike) -> None:
+    """A table from `compare`, with its figure and the file of each model."""
+    others = table.iloc[1:]
+    page = render(
+        "comparison.html",
+        title="Comparison of models",
+        study=next(iter(recipes.values())).study,
+        table=table,
+        level=others.index[others["elpd_diff"] > -2 * others["dse"]].tolist(),
+        doubts=doubts,
+        figure=plot_comparison(table),
+        files={name: model_file(recipe) for name, recipe in recipes.items()},
+    )
+    _write(page, path)
+
+
+def _write(page: str, path: PathLike) -> None:
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def _rate_figures(result: Any, name: str, rows: int) -> Iterator[tuple[str, Any]]:
-    """The rate against each variable that people ask about."""
-    rate = result.model._rates[name]
-    axes = [default_axis(result, name), *(v for v in ("age", "season") if v in rate.roots)]
-    graded = rate.variables.sources(v for v in rate.fixed_needs if rate.is_graded(v, 6))
-    axes += [v for v in graded if rate.is_graded(v, 6) and v != "trend"]
-    if "age" not in [*rate.needs, *graded]:
-        axes = [x for x in axes if x != "age"]
-    for x in dict.fromkeys(x for x in axes if x and (x != "state" or rows > 1)):
-        given = {"age": int(rate.cells["age"].median())} if x == "season" and "age" in rate.needs else {}
-        yearly = (
-            x != "season"
-            and isinstance(result, Fit)
-            and any("season" in p.term for p in rate.parameters if p.role == "effect")
-        )
+def _sections(assessed: Assessment) -> Iterator[_Section]:
+    likelihood, summary = assessed.result.likelihood, assessed.result.summary()
+
+    def rows_of(names: Collection[str]) -> pd.DataFrame:
+        return summary[[label.split("[")[0] in names for label in summary.index]]
+
+    for name, rate in likelihood.rates.items():
+        if len(rows := rows_of({name, *(p.name for p in rate.parameters)})):
+            yield _Section(name, rate.text, rows, list(_rate_figures(assessed, rate, len(rows))))
+    if len(rows := rows_of(likelihood.derived)):
+        yield _Section("derived_quantities", "", rows, [])
+
+
+def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[_Captioned]:
+    has_year_effects = any(p.role == "effect" and "season" in p.term for p in rate.parameters)
+    for x in _axes_worth_showing(assessed.result.likelihood.rates, rate):
+        if x == "state" and rows == 1:
+            continue
+        caption, given = f"{words(rate.name)} by {words(x).lower()}", {}
+        if x == "season" and "age" in rate.needs:
+            given["age"] = int(rate.cells["age"].median())
+            caption += f", at age {given['age']}"
         try:
-            figure = result.plot(name, x=x, new_season=yearly, **given)
-        except style.TooManyPanels:
+            figure = plot({"": assessed}, rate.name, x=x, new_season=has_year_effects and x != "season", **given)
+        except TooManyPanels:
             continue  # the table holds it all
-        yield (
-            f"{style.words(name)} by {style.words(x).lower()}" + "".join(f", at age {age}" for age in given.values()),
-            figure,
-        )
+        yield _Captioned(caption, figure)
 
 
-def write_report(result: Any, path: PathLike) -> None:
-    model, study, summary = result.model, result.study, result.summary()
-    rates = []
-    for name, rate in model._rates.items():
-        own = {name, *(p.name for p in rate.parameters)}
-        rows = summary[[label.split("[")[0] in own for label in summary.index]]
-        if len(rows):
-            rates.append(
-                {
-                    "name": name,
-                    "formula": rate.text,
-                    "table": rows,
-                    "figures": list(_rate_figures(result, name, len(rows))),
-                }
-            )
-    rows = summary[[label.split("[")[0] in model._derived() for label in summary.index]]
-    rates += [{"name": "derived_quantities", "formula": "", "table": rows, "figures": []}] * bool(len(rows))
-    bayesian = isinstance(result, Fit)
-    digest = hashlib.sha256("".join(table.to_csv(index=False) for table in study._tables.frames.values()).encode())
-    _write(
-        path,
-        "report.html",
-        title=model._settings.name or type(model).__name__,
-        description=model._settings.description,
-        study=study,
-        verdict=prose.verdict(result),
-        data_figures=[(style.words(kind), study.plot(kind)) for kind in records.figures(study._tables)],
-        rates=rates,
-        own_figures=[
-            (style.words(name), result.plot(name))
-            for name in FAMILY_FIGURES.get(model._family, {})
-            if name != "m_array" or "m_array" in model._record
-        ],
-        checks=result.check().drop(columns="advice"),
-        check_figures=[
-            (style.words(kind), result.plot(kind)) for kind in ["checks", "deviance"] + ["trace", "prior"] * bayesian
-        ],
-        methods=prose.methods(result),
-        model_file=prose.model_file(model),
-        run=result._run if bayesian else None,
-        versions=result._run["versions"] if bayesian else versions(),
-        digest=digest.hexdigest()[:16],
-    )
-
-
-def write_comparison(table: pd.DataFrame, results: dict[str, Any], doubts: list[str], path: PathLike) -> None:
-    level = table.index[1:][(table["elpd_diff"] > -2 * table["dse"]).iloc[1:]].tolist()
-    _write(
-        path,
-        "comparison.html",
-        title="Comparison of models",
-        study=next(iter(results.values())).study,
-        table=table,
-        level=level,
-        doubts=doubts,
-        figure=plot(table),
-        files={name: prose.model_file(result.model) for name, result in results.items()},
-    )
+def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
+    """The rate's default axis, then age and season, then its continuous covariates."""
+    sources = rate.variables.sources(name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES))
+    axes = [default_axis(rates, rate.name), *(name for name in ("age", "season") if name in rate.roots)]
+    axes += [name for name in sources if rate.is_graded(name, MOST_CATEGORIES) and name != "trend"]
+    by_age_itself = "age" in [*rate.needs, *sources]  # and not only by classes of age
+    return [x for x in dict.fromkeys(axes) if x and (x != "age" or by_age_itself)]

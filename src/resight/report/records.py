@@ -1,10 +1,12 @@
 """Figures of a study's own records."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
 
 from resight.data.consistency import column
 from resight.data.ratios import known_alive
@@ -12,134 +14,27 @@ from resight.data.tables import Tables
 from resight.data.tallies import by_eye
 from resight.errors import unknown
 from resight.report import style
+from resight.report.canvas import Canvas, Where, panels
+from resight.report.names import hyphenated, season_name, words
+
+_MOST_NUMBERED = 24  # cells along a side of a grid
 
 
-def _season_axis(axes: Any, study: Tables, seasons: Any) -> None:
-    style.label_ticks(axes, list(seasons), [style.season_name(study, season) for season in seasons])
-    axes.set_xlabel("Season")
-    axes.grid(axis="y")
+def plot_study(study: Tables, kind: str | None = None, ax: Where = None) -> Figure:
+    """One of the study's `figures`, by default the first."""
+    kinds = figures(study)
+    kind = kind or next(iter(kinds))
+    if kind not in kinds:
+        raise unknown("figure of this study called", kind, kinds)
+    rows, columns = by_eye(study.frames)[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
+    with panels(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
+        kinds[kind](study, canvas)
+        return canvas.finish(study.simulated)
 
 
-def _seasons(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, by_eye(study.frames)["seasons"]
-    marked = axes.bar(table.index, table["marked"], color=style.COLOURS[0])
-    again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.COLOURS[1])
-    _season_axis(axes, study, range(table.index.min(), table.index.max() + 1))
-    axes.set_ylabel("Animals")
-    canvas.legend({"Newly marked": marked, "Resighted": again})
-
-
-def _effort(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, study.seasons
-    axes.bar(table["season"], table["field_days"], color=style.COLOURS[0])
-    _season_axis(axes, study, range(table["season"].min(), table["season"].max() + 1))
-    axes.set_ylabel("Field days")
-
-
-def _days_seen(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
-    rows = rows[rows["season"] > rows["first_season"]]
-    groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
-    handles = {}
-    for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
-        counts = np.bincount(days.dropna().astype(int))[1:]
-        handles[status.replace("nonbreeder", "non-breeder")] = axes.plot(
-            np.arange(1, len(counts) + 1), counts, **look, markersize=2.5
-        )[0]
-    axes.set(xlabel="Days seen in a season", ylabel="Animal-seasons", ylim=(0, None))
-    style.whole_numbers(axes)
-    canvas.legend(handles if len(handles) > 1 else {})
-
-
-def _grid(axes: Any, study: Tables, table: pd.DataFrame, x: str, y: str) -> None:
-    """Counts as shaded cells, with their numbers where there is room."""
-    counts = table.to_numpy(float)
-    norm = PowerNorm(0.5, 0, max(counts.max(), 1))
-    axes.pcolormesh(
-        np.arange(table.shape[1] + 1) - 0.5,
-        np.arange(len(table) + 1) - 0.5,
-        np.ma.masked_equal(counts, 0),
-        cmap="Blues",
-        norm=norm,
-    )
-    if max(table.shape) <= 24:
-        for i, j in zip(*np.nonzero(counts), strict=True):
-            axes.text(
-                j,
-                i,
-                f"{counts[i, j]:.0f}",
-                ha="center",
-                va="center",
-                size=6.5,
-                color="white" if norm(counts[i, j]) > 0.62 else "black",
-            )
-    else:
-        axes.figure.colorbar(axes.collections[0], ax=axes, label="Animals")
-    for labels, axis in ((table.columns, "x"), (table.index, "y")):
-        style.label_ticks(
-            axes, range(len(labels)), [s if isinstance(s, str) else style.season_name(study, s) for s in labels], axis
-        )
-    axes.set(xlabel=x, ylabel=y, ylim=(len(table) - 0.5, -0.5))
-
-
-def _cohorts(study: Tables, canvas: style.Canvas) -> None:
-    table = by_eye(study.frames)["cohorts"]
-    _grid(
-        canvas.axes[0],
-        study,
-        table,
-        "Season marked or seen",
-        "Cohort born in" if table.index.name == "birth_season" else "Marked in",
-    )
-
-
-def _m_array(study: Tables, canvas: style.Canvas) -> None:
-    table = by_eye(study.frames)["m_array"].drop(columns="released", errors="ignore")
-    _grid(canvas.axes[0], study, table, "Next seen in", "Last seen in")
-
-
-def _counts(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, study["counts"].set_index("season").select_dtypes("number")
-    table = table.reindex(range(table.index.min(), table.index.max() + 1))
-    canvas.legend(
-        {
-            style.words(n): axes.plot(table.index, table[n], **look)[0]
-            for n, look in zip(table, style.looks(table.shape[1]), strict=True)
-        }
-    )
-    _season_axis(axes, study, table.index)
-    axes.set(ylabel="Count", ylim=(0, None))
-
-
-def _known_pupping(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, known_alive(study)["pupping"]
-    groups = table.groupby("last_season", sort=False)
-    canvas.legend(
-        {
-            name if name == "all" else f"last season {name}": axes.plot(
-                rows["age"], rows["ratio"], **look, markersize=2.5
-            )[0]
-            for (name, rows), look in zip(groups, style.looks(len(groups)), strict=True)
-        }
-    )
-    axes.set(xlabel="Age", ylabel="Share that bred", ylim=(0, None))
-    style.whole_numbers(axes)
-
-
-def _known_survival(study: Tables, canvas: style.Canvas) -> None:
-    (axes,), table = canvas.axes, known_alive(study)["survival"]
-    for _, rows in table.groupby("cohort"):
-        one = axes.plot(rows["age"], rows["ratio"], color=style.COLOURS[3], linewidth=0.7, marker=".")[0]
-    sums = table.groupby("age")[["alive", "alive_next"]].sum()
-    canvas.legend(
-        {"One cohort": one, "All cohorts": axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")[0]}
-    )
-    axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
-    style.whole_numbers(axes)
-
-
-def figures(study: Tables) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
+    """Those that the study has the columns for, by name."""
+    found: dict[str, Callable[[Tables, Canvas], None]] = {}
     if "animals" in study:
         found |= {"seasons": _seasons, "cohorts": _cohorts}
         if column(study.seasons, "field_days").notna().any():
@@ -155,13 +50,103 @@ def figures(study: Tables) -> dict[str, Any]:
     return found
 
 
-def plot_study(study: Tables, kind: str | None = None, ax: Any = None) -> Any:
-    kinds = figures(study)
-    kind = kind or next(iter(kinds))
-    if kind not in kinds:
-        raise unknown("figure of this study called", kind, kinds)
-    grid = kind in ("cohorts", "m_array")
-    rows, columns = by_eye(study.frames)[kind].shape if grid else (0, 0)
-    with style.canvas(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
-        kinds[kind](study, canvas)
-        return canvas.finish(study.simulated)
+def _season_axis(axes: Axes, study: Tables, seasons: pd.Index | pd.Series) -> None:
+    every = range(seasons.min(), seasons.max() + 1)
+    style.label_ticks(axes, every, [season_name(study, season) for season in every])
+    axes.set_xlabel("Season")
+    axes.grid(axis="y")
+
+
+def _seasons(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, by_eye(study.frames)["seasons"]
+    marked = axes.bar(table.index, table["marked"], color=style.BLUE)
+    again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.ORANGE)
+    _season_axis(axes, study, table.index)
+    axes.set_ylabel("Animals")
+    canvas.legend({"Newly marked": marked, "Resighted": again})
+
+
+def _effort(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, study.seasons
+    axes.bar(table["season"], table["field_days"], color=style.BLUE)
+    _season_axis(axes, study, table["season"])
+    axes.set_ylabel("Field days")
+
+
+def _days_seen(study: Tables, canvas: Canvas) -> None:
+    (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
+    rows = rows[rows["season"] > rows["first_season"]]
+    groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
+    handles = {}
+    for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
+        counts = np.bincount(days.dropna().astype(int))[1:]
+        handles[hyphenated(status)] = style.line(axes, np.arange(1, len(counts) + 1), counts, look, size=2.5)
+    axes.set(xlabel="Days seen in a season", ylabel="Animal-seasons", ylim=(0, None))
+    style.whole_numbers(axes)
+    if len(handles) > 1:
+        canvas.legend(handles)
+
+
+def _grid(axes: Axes, study: Tables, table: pd.DataFrame) -> None:
+    """Counts as shaded cells, with their numbers where there is room."""
+
+    def labels(seasons: pd.Index) -> list[str]:
+        return [season if isinstance(season, str) else season_name(study, season) for season in seasons]
+
+    counts, (rows, columns) = table.to_numpy(float), table.shape
+    shade = PowerNorm(0.5, 0, max(counts.max(), 1))
+    edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
+    cells = axes.pcolormesh(*edges, np.ma.masked_equal(counts, 0), cmap="Blues", norm=shade)
+    if max(rows, columns) <= _MOST_NUMBERED:
+        for i, j in np.argwhere(counts):
+            colour = "white" if shade(counts[i, j]) > 0.62 else "black"
+            axes.text(j, i, f"{counts[i, j]:.0f}", ha="center", va="center", size=6.5, color=colour)
+    else:
+        axes.figure.colorbar(cells, ax=axes, label="Animals")
+    style.label_ticks(axes, range(columns), labels(table.columns), "x")
+    style.label_ticks(axes, range(rows), labels(table.index), "y")
+    axes.set_ylim(rows - 0.5, -0.5)
+
+
+def _cohorts(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, by_eye(study.frames)["cohorts"]
+    _grid(axes, study, table)
+    cohort = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
+    axes.set(xlabel="Season marked or seen", ylabel=cohort)
+
+
+def _m_array(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, by_eye(study.frames)["m_array"].drop(columns="released", errors="ignore")
+    _grid(axes, study, table)
+    axes.set(xlabel="Next seen in", ylabel="Last seen in")
+
+
+def _counts(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, study["counts"].set_index("season").select_dtypes("number")
+    table = table.reindex(range(table.index.min(), table.index.max() + 1))
+    looks = zip(table, style.looks(table.shape[1]), strict=True)
+    canvas.legend({words(name): style.line(axes, table.index, table[name], look) for name, look in looks})
+    _season_axis(axes, study, table.index)
+    axes.set(ylabel="Count", ylim=(0, None))
+
+
+def _known_pupping(study: Tables, canvas: Canvas) -> None:
+    (axes,), groups = canvas.axes, known_alive(study)["pupping"].groupby("last_season", sort=False)
+    handles = {}
+    for (state, rows), look in zip(groups, style.looks(len(groups)), strict=True):
+        label = state if state == "all" else f"last season {state}"
+        handles[label] = style.line(axes, rows["age"], rows["ratio"], look, size=2.5)
+    canvas.legend(handles)
+    axes.set(xlabel="Age", ylabel="Share that bred", ylim=(0, None))
+    style.whole_numbers(axes)
+
+
+def _known_survival(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, known_alive(study)["survival"]
+    for _, rows in table.groupby("cohort"):
+        (one,) = axes.plot(rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker=".")
+    sums = table.groupby("age")[["alive", "alive_next"]].sum()
+    (pooled,) = axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")
+    canvas.legend({"One cohort": one, "All cohorts": pooled})
+    axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
+    style.whole_numbers(axes)

@@ -1,0 +1,20 @@
+"""The bundled model files. It imports nothing heavy, so that `resight models` is quick."""
+
+from pathlib import Path
+
+from resight.errors import unknown
+from resight.files import PathLike, shipped
+
+
+def bundled() -> dict[str, Path]:
+    """Each by its name."""
+    return {path.stem: path for path in sorted(shipped("models").glob("*.toml"))}
+
+
+def find(name: PathLike) -> Path:
+    """The user's own file, or else the bundled one of this name."""
+    if Path(name).is_file():
+        return Path(name)
+    if str(name) not in bundled():
+        raise unknown("model file or bundled model", name, bundled())
+    return bundled()[str(name)]

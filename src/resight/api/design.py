@@ -1,0 +1,207 @@
+"""How many animals to tag, and for how long."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from resight.api.families import MultistateModel
+from resight.api.model import Model, Parameters, by_name, plain_recipe_of
+from resight.api.study import Study
+from resight.errors import InputError, unknown
+from resight.files import PathLike
+from resight.inference import maximising
+from resight.inference.summary import prefixes
+from resight.parallel import Runner
+from resight.planning import design
+from resight.planning.scenarios import Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from resight.report.canvas import Where
+
+
+@dataclass(frozen=True)
+class DesignStudy:
+    """What `design_study` returns. All of it is from simulated data.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each design and quantity: bias, precision, coverage and power, with their Monte Carlo errors.
+    estimates : DataFrame
+        A row for each refit too.
+    failures : DataFrame
+        The refits that failed, and why.
+    """
+
+    table: pd.DataFrame
+    estimates: pd.DataFrame
+    failures: pd.DataFrame
+
+    def plot(self, quantity: str | None = None, measure: str | None = None, ax: Where = None) -> Figure:
+        """Draw one measure of one quantity against the number tagged.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            A row of the summary. By default, the first effect.
+        measure : "power", "sd", "bias", "coverage" or "width", optional
+            By default, the power of an effect and the sd of anything else.
+        ax : Axes, optional
+            Where to draw, if not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from resight.report.population import plot_design
+
+        return plot_design(self.table, quantity, measure, ax)
+
+    def __repr__(self) -> str:
+        return f"Design study on simulated data; {len(self.failures)} refits failed\n{self.table.round(3).to_string()}"
+
+
+def design_study(
+    model: Model,
+    parameters: Parameters,
+    tagged: int | Sequence[int],
+    years: int | Sequence[int],
+    effort: float | Sequence[float] = 1.0,
+    *,
+    replicates: int = 200,
+    only: str | Sequence[str] = "",
+    overdispersion: float = 1.0,
+    method: str = "maximize",
+    seed: int = 0,
+    executor: Executor | None = None,
+    cores: int | None = None,
+    store: PathLike | None = None,
+    progress: bool = True,
+) -> DesignStudy:
+    """Simulate and refit studies of several designs, to find their precision, bias and power.
+
+    Parameters
+    ----------
+    model
+        Its study is the pattern: new animals are drawn from its entries, and its seasons repeat in turn,
+        with their intervals, daily counts, unrecorded cells, retagging and losses on capture.
+    parameters
+        The truth, as for `model.simulate`.
+    tagged, years : int or list of int
+        The animals tagged a season, and the length of the study. Every combination is a design.
+    effort : float or list of float
+        A multiple of the pattern's.
+    replicates : int
+        The studies simulated for each design.
+    only : str or list of str
+        Keeps the rows of the summary whose names start so.
+    overdispersion : float
+        D². Animals go in groups of about that size, which share one fate, and intervals are widened by √D².
+    method : "maximize" or "fit"
+        A fit uses the model's sampler settings.
+    seed : int
+        The same seed gives the same table, wherever the refits run.
+    executor, cores : optional
+        Any `concurrent.futures.Executor`; or else the number of local cores, which is all of them by default.
+    store : str or Path, optional
+        A file in which each refit is kept as it ends. Run again with the same file to resume.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    DesignStudy
+
+    Examples
+    --------
+    >>> pattern = rs.MultistateModel(rs.read_study(pd.DataFrame({"ch": ["1010", "0111", "1100"]})))
+    >>> truth = {"survival": 0.8, "detection": 0.5}
+    >>> found = rs.design_study(pattern, truth, tagged=[50, 200], years=6, replicates=10, cores=1, progress=False)
+    >>> width = found.table.xs("survival", level="quantity")["width"]
+    >>> round(width.iloc[0] / width.iloc[1])
+    2
+    """
+    pattern = plain_recipe_of(model, "design_study")
+    if method not in ("maximize", "fit"):
+        raise unknown("method", method, ["maximize", "fit"])
+    wanted = list(product(*(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))))
+    possible = all(n >= 1 and y >= 3 and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted)
+    if not (wanted and possible and replicates >= 2 and overdispersion >= 1):
+        raise InputError(
+            "Give whole numbers: tagged from 1, years from 3, replicates from 2. "
+            "effort is above 0, and overdispersion from 1."
+        )
+    designs = [Design(int(n), int(y), float(e)) for n, y, e in wanted]
+    plan = design.Plan(replicates, prefixes(only), overdispersion, method, _estimator(method), seed)
+    runner = Runner(executor, cores, store, progress)
+    return DesignStudy(*design.run(pattern, by_name(parameters), designs, plan, runner))
+
+
+def _estimator(method: str) -> design.Estimator:
+    if method == "maximize":
+        return maximising.estimate
+    from resight.inference import sampling
+
+    return sampling.estimate
+
+
+class _Options(TypedDict, total=False):
+    replicates: int
+    only: str | Sequence[str]
+    method: str
+    seed: int
+    executor: Executor | None
+    cores: int | None
+    store: PathLike | None
+    progress: bool
+
+
+def closure_study(
+    tagged: int | Sequence[int],
+    years: int | Sequence[int],
+    effort: float | Sequence[float] = 1.0,
+    *,
+    open_mortality: float,
+    closed_mortality: float,
+    resighting: float,
+    overdispersion: float,
+    closed: Sequence[int] = (1, 1, 1, 0, 0, 0),
+    **options: Unpack[_Options],
+) -> DesignStudy:
+    """Find whether tagging can tell mortality in years closed to fishing from that in open years.
+
+    Parameters
+    ----------
+    tagged, years, effort, overdispersion
+        As for `design_study`.
+    open_mortality, closed_mortality : float
+        The instantaneous M in each kind of year.
+    resighting : float
+        The yearly chance of seeing a living bird.
+    closed : list of int
+        The pattern of years, which repeats: 1 for closed and 0 for open.
+    **options
+        The other arguments of `design_study`.
+
+    Returns
+    -------
+    DesignStudy
+        The power is in the rows `survival_closed`.
+    """
+    if set(closed) != {0, 1} or set(closed[: int(np.min(years)) - 1]) != {0, 1}:
+        raise InputError("closed must hold both 1 and 0, within the shortest study's intervals.")
+    seasons = pd.DataFrame({"season": np.arange(1, np.max(years) + 1), "closed": np.resize(closed, np.max(years))})
+    bird = pd.DataFrame({"animal": ["1"], "season": [1]})
+    pattern = Study(bird.rename(columns={"season": "first_season"}), bird, seasons, simulated=True)
+    model = MultistateModel(pattern, survival="closed")
+    truth = {"survival": {0: np.exp(-open_mortality), 1: np.exp(-closed_mortality)}, "detection": resighting}
+    return design_study(model, truth, tagged, years, effort, overdispersion=overdispersion, **options)

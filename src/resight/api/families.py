@@ -1,0 +1,217 @@
+"""A class for each family of models. It names the family's parts, and documents their settings."""
+
+from typing import ClassVar
+
+from resight.api.estimable import Estimable
+from resight.api.model import Parameters, by_name
+from resight.families.breeding import BREEDING
+from resight.families.criterion import CRITERION
+from resight.families.family import Family
+from resight.families.multistate import MULTISTATE
+from resight.families.penguins.model import PENGUINS
+from resight.families.pup_counts import PUP_COUNTS
+from resight.families.pupping import PUPPING
+from resight.formula.values import resolve
+
+
+class MultistateModel(Estimable):
+    """Survival, movement between the study's own states, and detection. With one state it is Cormack-Jolly-Seber.
+
+    Parameters
+    ----------
+    study : Study
+    survival, transition, detection, availability, overdispersion, assignment, initial_state : str or dict, optional
+        A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`.
+    states : list of str, optional
+        The states in order, if not just those in `status`.
+    pool_states : bool, optional
+        Ignore `status`, for the Cormack-Jolly-Seber model.
+    counts : str, optional
+        The distribution of the days on which an animal is seen: "binomial" by default.
+    age_classes : list of int, optional
+        The age at which each level of `age_class` starts.
+    variables : dict, optional
+        New variables for the formulas, as in `{"adult": "age >= 4"}`.
+    assumed_entry_age : int, optional
+        The age at first capture of an animal whose birth is unknown.
+    quadrature : int, optional
+        The number of points in the integral over `(1 | animal)`.
+    sampler : dict, optional
+        The defaults of `fit`; and `min_depth` and `max_depth` for its trajectories.
+    name, description : str, optional
+        For the report.
+
+    Examples
+    --------
+    >>> study = rs.read_study(pd.DataFrame({"ch": ["1011", "0110", "1100"]}), first_season=2001)
+    >>> model = rs.MultistateModel(study, survival="0 + season")
+    >>> model.parameters.query("parameter == 'survival_season'")["level"].tolist()
+    ['2001', '2002', '2003']
+    """
+
+    _family = MULTISTATE
+
+
+class BreedingModel(Estimable):
+    """Survival, breeding and tag loss: MacKenzie's model of New Zealand sea lions.
+
+    Parameters
+    ----------
+    study : Study
+        Its `status` is nonbreeder, breeder or probable.
+    survival, breeding, tag_loss, detection, availability, overdispersion, assignment, initial_state : str or dict
+        A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`. Each has a default.
+    left_lost, initial_tags : str or dict, optional
+        The same, for which side loses a tag and for the tags borne at entry.
+    breeder : "strict" or "liberal", optional
+        Whether a probable breeder counts as a non-breeder or as a breeder.
+    first_breeding_age : int, optional
+        No animal breeds younger.
+    independent_tags : bool, optional
+        Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
+        this is what separates death from the loss of all tags.
+    counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
+        As for `MultistateModel`.
+
+    Examples
+    --------
+    >>> study = rs.example("sea_lions")
+    >>> model = rs.BreedingModel(study, survival="0 + state + (1 | season)", first_breeding_age=3)
+    >>> model.parameters.query("parameter == 'survival_state'")["level"].tolist()
+    ['nonbreeder', 'breeder']
+    """
+
+    _family: ClassVar[Family] = BREEDING
+
+
+class PupCountModel(BreedingModel):
+    """A `BreedingModel` joined to counts of pups, which are lognormal about the number of breeders.
+
+    It warns when the two sources disagree.
+
+    Parameters
+    ----------
+    study : Study
+        It also has `counts`, with a column `pups`.
+    female_share, survival_to_tagging : float, optional
+        The share of pups that are female, and that live from birth to the age at which pups are tagged.
+    initial_pups, count_error : dict, optional
+        Priors or a fixed value, for the pups born in the first season and for the counts' error on the log scale.
+    **settings
+        Those of `BreedingModel`.
+    """
+
+    _family = PUP_COUNTS
+
+
+class PuppingModel(Estimable):
+    """Gilbert and Chilvers' mixture, in which breeding is never recorded and shows only in counts of behaviour.
+
+    Parameters
+    ----------
+    study : Study
+        Its sightings have `observations`, `breeder_observations` and perhaps `birth`.
+    pupping, survival, observations : str or dict, optional
+        The report's curves by age, unless given a formula. A dict takes `formula`, `priors` and `fixed`.
+    first_year_survival, effort, brand_factor, variance_to_mean, zero_factor : str or dict, optional
+    breeder_share, share_shape, birth, initial_state : str or dict, optional
+        The other rates, which the manual's page on pupping explains.
+    counts, breeder_counts : str, optional
+        The distributions of `observations` and of `breeder_observations`.
+    first_breeding_age : int, optional
+        No cow pups younger. It is 4 by default.
+    least_age : float or "free", optional
+        The age at which mortality is least.
+    age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
+        As for `MultistateModel`.
+
+    Examples
+    --------
+    >>> model = rs.PuppingModel(rs.example("pupping"))
+    >>> "pupping_peak_age" in model.parameters["parameter"].tolist()
+    True
+    """
+
+    _family = PUPPING
+
+
+class CriterionModel(Estimable):
+    """The curves of `PuppingModel`, with a breeder defined by a birth or by at least `k` breeder observations.
+
+    It underestimates pupping, and is here to be set beside the mixture.
+
+    Parameters
+    ----------
+    study : Study
+        As for `PuppingModel`.
+    k : int, optional
+        It is 2 by default.
+    detection : str or dict, optional
+        The chance of seeing a non-breeder. A breeder is always seen.
+    pupping, survival, first_year_survival, initial_state, first_breeding_age, least_age : optional
+    age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
+        As for `PuppingModel`.
+    """
+
+    _family = CRITERION
+
+
+class PenguinModel(Estimable):
+    """Robinson and Butterworth's model: counts of adults and juveniles, and an m-array of tagged birds.
+
+    `fit` samples a true likelihood, and `maximize` reproduces the paper's objective.
+
+    Parameters
+    ----------
+    study : Study
+        It has `counts` and `m_array`. The size of the first release is unknown.
+    survival, resighting, initial_number, initial_decay, tagged, dispersion : str or dict, optional
+        A formula, or a dict with any of `formula`, `priors` and `fixed`.
+    m_array : "poisson", "multinomial" or "none", optional
+        The m-array's distribution, before over-dispersion.
+    drop_last_seen : list of int, optional
+        The rows of the m-array to leave out.
+    correct_dispersion : bool, optional
+        Whether `maximize` weights by a D² that allows for the parameters estimated.
+    female_share : float, optional
+        Of the adults counted.
+    plus_group, first_breeding_age : int, optional
+        The age that stands for all older ones, and that of first breeding.
+    least_mortality : float, optional
+        The floor under the instantaneous mortality.
+    count_sd, juvenile_sd, residual_sd : float, optional
+        On the log scale: of the adult counts, the juvenile share, and each year's breeding success.
+    breeding_success_prior : str, optional
+    sampler, name, description : optional
+        As for `MultistateModel`.
+    """
+
+    _family = PENGUINS
+
+    def objective_terms(self, parameters: Parameters) -> dict[str, float]:
+        """Compute each term of the paper's objective, with D² as its equation 9 gives it.
+
+        Parameters
+        ----------
+        parameters
+            As for `simulate`. `dispersion` plays no part, and may be left out.
+
+        Returns
+        -------
+        dict of float
+        """
+        rates, objective, given = self._likelihood.rates, self._likelihood.objective, by_name(parameters)
+        assert objective is not None
+        if "dispersion" in rates and "dispersion_intercept" not in given:
+            given.setdefault("dispersion", 2)
+        return objective.terms(resolve(rates, given))
+
+
+CLASSES: dict[str, type[Estimable]] = {
+    BREEDING.name: BreedingModel,
+    MULTISTATE.name: MultistateModel,
+    PUPPING.name: PuppingModel,
+    CRITERION.name: CriterionModel,
+    PENGUINS.name: PenguinModel,
+    PUP_COUNTS.name: PupCountModel,
+}

@@ -1,0 +1,132 @@
+"""A model with the maximum of its likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.api.model import Model, recipe_of
+from resight.api.result import Estimates
+from resight.errors import unknown
+from resight.inference.maximum import Optimum, Weighting
+from resight.inference.search import Peak, Space
+
+
+class Maximum[M: Model](Estimates[M, Optimum]):
+    """A model with the maximum of its likelihood, as `model.maximize()` returns it.
+
+    Parameters
+    ----------
+    model
+        The model that was maximised. It is kept as `model`, and its study as `study`.
+    space, point, curvature, settled
+        What the search found. Leave these to `maximize`.
+
+    Attributes
+    ----------
+    parameters : Dataset
+        The estimates, as `model.simulate` takes them.
+    minus2_log_likelihood : float
+    parameter_count : int
+        The parameters that the data can separate: a confounded pair counts as one.
+    sample_size : int
+        The releases before the last season, as in program MARK.
+    aicc : float
+
+    Examples
+    --------
+    >>> histories = pd.DataFrame({"ch": ["111", "110", "101", "100"], "freq": [16, 24, 16, 69]})
+    >>> best = rs.MultistateModel(rs.read_study(histories)).maximize()
+    >>> best.parameter_count
+    2
+    >>> best.summary().columns.tolist()
+    ['estimate', 'se', 'lower', 'upper', 'note']
+    """
+
+    def __init__(self, model: M, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool) -> None:
+        optimum = Optimum(recipe_of(model), space, Peak(point, curvature, settled))
+        super().__init__(model, optimum)
+        self.parameters = optimum.likelihood.layout.dataset(optimum.x)
+        self.minus2_log_likelihood, self.aicc = optimum.minus2_log_likelihood, optimum.aicc()
+        self.parameter_count, self.sample_size = optimum.parameter_count, optimum.likelihood.data.sample_size
+
+    def summary(self, intervals: str = "wald", only: str | Sequence[str] = "") -> pd.DataFrame:
+        """Give the estimates on their natural scale, with standard errors and 95% intervals.
+
+        Parameters
+        ----------
+        intervals : "wald" or "profile"
+            Wald's are normal on the link scale. Profile intervals are slower, and right near a boundary.
+        only : str or list of str
+            Keeps the rows whose names start so.
+
+        Returns
+        -------
+        DataFrame
+            Its `note` says which estimates are fixed, confounded or on a boundary.
+        """
+        if intervals not in ("wald", "profile"):
+            raise unknown("kind of interval", intervals, ["wald", "profile"])
+        return self._result.summary(intervals == "profile", only)
+
+    def predict(self, rate: str, /, **variables: object) -> xr.DataArray:
+        """Give the estimate of a rate, as in `predict("survival", age=9, state="breeder")`.
+
+        Parameters
+        ----------
+        rate : str
+        **variables
+            A variable that is left out, or given as a list, becomes a dimension.
+
+        Returns
+        -------
+        DataArray
+            A cell that cannot occur is NaN.
+        """
+        return self._result.predict(rate, variables)
+
+    def derived(self) -> xr.Dataset:
+        """Give the quantities that follow from the rates. `summary` has their intervals.
+
+        Returns
+        -------
+        Dataset
+        """
+        return self._result.likelihood.derived_at(self._result.x)
+
+    def log_likelihood(self) -> xr.DataArray:
+        """Compute each animal's log-likelihood at the maximum.
+
+        Returns
+        -------
+        DataArray
+        """
+        return self.model.log_likelihood(self.parameters)
+
+    def _heading(self) -> list[str]:
+        measures = f"−2 log L {self.minus2_log_likelihood:.4f}, AICc {self.aicc:.4f}, {self.parameter_count} parameters"
+        return [f"Maximum likelihood: {measures}", repr(self.study)]
+
+
+class PenguinMaximum[M: Model](Maximum[M]):
+    """The minimum of the penguin paper's objective, as `PenguinModel.maximize()` returns it.
+
+    Attributes
+    ----------
+    objective_terms : dict
+        Each term of the objective.
+    dispersion, corrected_dispersion : float
+        D², over n and over n − k cells.
+    """
+
+    def __init__(self, model: M, space: Space, peak: Peak, weighting: Weighting) -> None:
+        super().__init__(model, space, peak.point, peak.curvature, peak.settled)
+        self.objective_terms, self.dispersion, self.corrected_dispersion = weighting
+
+    def _heading(self) -> list[str]:
+        terms = ", ".join(f"{name} {value:.3f}" for name, value in self.objective_terms.items())
+        lines = [f"Minimum of the quasi-likelihood objective: {terms}", repr(self.study)]
+        if "dispersion_D2" in self.objective_terms:
+            lines.append(f"D² corrected for the parameters estimated: {self.corrected_dispersion:.3f}")
+        return lines

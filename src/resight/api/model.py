@@ -1,0 +1,209 @@
+"""What every model can do before it is fitted: describe itself, give its likelihood, and simulate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.api.study import Study, as_study, tables_of
+from resight.errors import InputError, listing
+from resight.families.family import Family, Recipe
+from resight.formula.values import HasParameters, NamedValues, RateValues, resolve
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Parameters = NamedValues | HasParameters
+type Seed = int | np.random.Generator | None
+
+
+class _Pickled(NamedTuple):
+    study: Study
+    recipe: Recipe
+    graph: bytes | None
+
+
+class Model:
+    """A model of one study. Each family's class names its `_family`, and documents its settings."""
+
+    _family: ClassVar[Family]
+    _graph: pm.Model | None = None
+    _variables_as_built: int | None = None  # in the graph, before the user saw it
+
+    def __init__(self, study: Study, **settings: object) -> None:
+        self.study = study
+        self._recipe = Recipe.read(self._family, settings, tables_of(study))
+        self._likelihood = self._recipe.likelihood  # built now, so that a mistake is reported where it was made
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Every unknown, with its term and prior."""
+        parameters = self._likelihood.layout.parameters
+        rows = [(p.name, label, p.term, str(p.prior)) for p in parameters for label in p.labels]
+        return pd.DataFrame(rows, columns=["parameter", "level", "term", "prior"])
+
+    @property
+    def pymc(self) -> pm.Model:
+        """The same model in PyMC. Whatever you add to it takes part in `fit`.
+
+        PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc = pm.observe(model.pymc, ...)`.
+        """
+        if self._graph is None:
+            from resight.inference.graph import build
+
+            self._graph = build(self._recipe)
+            self._variables_as_built = len(self._graph.named_vars)
+        return self._graph
+
+    @pymc.setter
+    def pymc(self, graph: pm.Model) -> None:
+        free = {variable.name for variable in getattr(graph, "free_RVs", ())}
+        if absent := [p.name for p in self._likelihood.layout.parameters if p.name not in free]:
+            raise InputError(
+                f"model.pymc must keep {listing(absent, 5)} as free variables. "
+                "To hold a rate at a value, give it fixed cells."
+            )
+        if graph is not self._graph:
+            self._graph, self._variables_as_built = graph, None
+
+    @property
+    def _extension(self) -> pm.Model | None:
+        """The graph, if the user has added anything to it or put another in its place."""
+        if self._graph is None or len(self._graph.named_vars) == self._variables_as_built:
+            return None
+        return self._graph
+
+    def log_likelihood(self, parameters: Parameters) -> xr.DataArray:
+        """Compute each animal's log-likelihood.
+
+        Parameters
+        ----------
+        parameters
+            As for `simulate`, but with every random effect given.
+
+        Returns
+        -------
+        DataArray
+            By animal; or, for a model of counts, by observation.
+
+        Examples
+        --------
+        >>> study = rs.read_study(pd.DataFrame({"ch": ["11", "10"]}))
+        >>> values = rs.MultistateModel(study).log_likelihood({"survival": 0.8, "detection": 0.5})
+        >>> np.exp(values).round(2).values.tolist()
+        [0.4, 0.6]
+        """
+        data, values = self._likelihood.data, self._likelihood.each(self._vector(parameters))
+        return xr.DataArray(values, {data.unit: data.units}, name="log_likelihood")
+
+    def derived(self, parameters: Parameters) -> xr.Dataset:
+        """Compute the quantities that follow from the rates, such as the pupping rate over all cows.
+
+        Parameters
+        ----------
+        parameters
+            As for `log_likelihood`.
+
+        Returns
+        -------
+        Dataset
+        """
+        return self._likelihood.derived_at(self._vector(parameters))
+
+    def simulate(self, parameters: Parameters, seed: Seed = None) -> Study:
+        """Simulate a study with the same entries and effort.
+
+        Parameters
+        ----------
+        parameters : dict, Dataset or Maximum
+            One draw of a posterior, a maximum, or a dict. Its keys are the names in `model.parameters`, or rates.
+            A rate takes one value, a dict by level, or a function of a table of cells. Random effects that are left
+            out are drawn, given their standard deviations.
+        seed : int or Generator, optional
+
+        Returns
+        -------
+        Study
+            It is marked as simulated.
+
+        Examples
+        --------
+        >>> model = rs.MultistateModel(rs.read_study(pd.DataFrame({"ch": ["110", "101", "010"]})))
+        >>> study = model.simulate({"survival": 0.9, "detection": 0.4}, seed=1)
+        >>> study.simulated, len(study.animals)
+        (True, 3)
+        """
+        rng = np.random.default_rng(seed)
+        return as_study(self._likelihood.simulate(resolve(self._likelihood.rates, parameters, rng), rng))
+
+    def _vector(self, parameters: Parameters) -> np.ndarray:
+        return self._likelihood.layout.join(resolve(self._likelihood.rates, parameters))
+
+    def __getstate__(self) -> _Pickled:
+        """A copy builds its own likelihood. What the user added to `pymc` goes with it."""
+        graph = None if self._extension is None else cloudpickle.dumps(self._extension)
+        return _Pickled(self.study, self._recipe, graph)
+
+    def __setstate__(self, state: _Pickled) -> None:
+        self.study, self._recipe, self._likelihood = state.study, state.recipe, state.recipe.likelihood
+        if state.graph:
+            self.pymc = cloudpickle.loads(state.graph)
+
+    def _heading(self) -> list[str]:
+        title = f"{type(self).__name__} {self._recipe.settings.name}".strip()
+        facts = [f"{name}: {value}" for name, value in self._likelihood.about.facts.items()]
+        return [f"{title}, with {self._likelihood.layout.size} parameters", repr(self.study), *facts]
+
+    def _repr_html_(self) -> str:
+        from resight.report.html import display
+
+        rates = self._likelihood.rates.values()
+        rows = [(rate.name, rate.text, p.name, len(p.labels), str(p.prior)) for rate in rates for p in rate.parameters]
+        terms = pd.DataFrame(rows, columns=["rate", "formula", "parameter", "size", "prior"]).set_index("rate")
+        return display(self._heading(), {"terms and priors": terms}, self._likelihood.about.notes)
+
+    def __repr__(self) -> str:
+        lines = self._heading()
+        for rate in self._likelihood.rates.values():
+            lines += ["", f"{rate.name} ~ {rate.text}"]
+            lines += [f"  {p.name} [{len(p.labels)}] for {p.term} ~ {p.prior}" for p in rate.parameters]
+            lines += [f"  fixed: {cell}" for cell in rate.settings.fixed]
+        if notes := self._likelihood.about.notes:
+            lines += ["", *notes]
+        return "\n".join(lines)
+
+
+def by_name(parameters: Parameters) -> dict[str, RateValues]:
+    """A dict of its own, from any form in which a user gives parameters."""
+    return dict(cast(Mapping[str, RateValues], getattr(parameters, "parameters", parameters)))
+
+
+def recipe_of(model: Model) -> Recipe:
+    """What a model holds, for the floors below."""
+    return model._recipe
+
+
+def plain_recipe_of(model: Model, user: str) -> Recipe:
+    """The same, for a `user` that cannot take what was added to `model.pymc`."""
+    if not isinstance(model, Model):
+        raise InputError(f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`.")
+    if model._extension is not None:
+        raise InputError(f"{user} cannot include what was added to model.pymc. Use fit(), or make the model again.")
+    return recipe_of(model)
+
+
+def title_of(model: Model) -> str:
+    """The name that the user gave, or else that of the class."""
+    return recipe_of(model).settings.name or type(model).__name__
+
+
+def like[M: Model](model: M, recipe: Recipe) -> M:
+    """A model of the same class and study, from another recipe."""
+    other = type(model).__new__(type(model))
+    other.__setstate__(_Pickled(model.study, recipe, None))
+    return other

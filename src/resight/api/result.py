@@ -1,0 +1,213 @@
+"""What a fit and a maximum can both do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.api.model import Model, title_of
+from resight.checks import predictive
+from resight.checks.assessment import Assessment
+from resight.files import PathLike
+from resight.inference.result import Result
+from resight.inference.states import states
+from resight.likelihood.life import Life
+from resight.projection.bycatch import Outlook, project
+from resight.projection.growth import growth
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Estimates[M: Model, R: Result]:
+    """The result of estimating a `model` of a `study`."""
+
+    def __init__(self, model: M, result: R) -> None:
+        self.model, self.study = model, model.study
+        self._result, self._assessment = result, Assessment(result)
+
+    def diagnose(self) -> list[str]:
+        """List what should not be trusted.
+
+        That is poor sampling or a search that did not settle, rival modes, confounded rates, sources of data that
+        disagree, and rates that are only their prior.
+
+        Returns
+        -------
+        list of str
+            Each names its cure. An empty list is good.
+        """
+        return with_conflicts(self._assessment).diagnosis()
+
+    def check(self, replicates: int = 300, seed: int | None = 0) -> pd.DataFrame:
+        """Set the data against replicates that are simulated from the fitted model.
+
+        Parameters
+        ----------
+        replicates : int
+            At least 100.
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic. A small `p_value` means misfit: under 0.01 the row fails, and `advice` names
+            a cure.
+        """
+        return predictive.table(self._assessment.checks(replicates, seed))
+
+    def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
+        """Find each animal's chance of each state, or of being dead, in each season that it is followed.
+
+        Parameters
+        ----------
+        of : str
+            The part of the state: "state", or "tags" for the tags borne.
+        draws : int
+            How many draws of a posterior to average over.
+
+        Returns
+        -------
+        DataArray
+            By animal, season and level. The coordinate `likeliest` holds each animal's most probable path.
+        """
+        return states(self._result.likelihood.chain, self._result.thinned(draws), self._result.centre, of)
+
+    def growth(
+        self,
+        *,
+        female_share: float = 0.5,
+        survival_to_tagging: float = 1.0,
+        tag_loss: float | None = None,
+        **variables: object,
+    ) -> xr.Dataset:
+        """Find the growth rate of a population that lives by these rates, in a typical season.
+
+        Parameters
+        ----------
+        female_share, survival_to_tagging : float
+            The share of pups that are female, and that live from birth to the age at which pups are tagged.
+        tag_loss : float, optional
+            For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
+        **variables
+            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory and
+            animal effects are followed through each female's life.
+
+        Returns
+        -------
+        Dataset
+            The growth rate, stable structure, elasticities and females per pup. Read its attribute `cautions`.
+        """
+        likelihood = self._result.likelihood
+        life = Life.of(likelihood.vitals, female_share * survival_to_tagging, tag_loss, variables)
+        return growth(life, likelihood.layout, self._result.x)
+
+    def project(
+        self,
+        years: int,
+        females: float,
+        bycatch: float | Sequence[float] = 0,
+        *,
+        from_age: int = 1,
+        decline: float = 0.0,
+        draws: int = 2000,
+        seed: int | None = 0,
+        female_share: float = 0.5,
+        survival_to_tagging: float = 1.0,
+        tag_loss: float | None = None,
+        **variables: object,
+    ) -> xr.Dataset:
+        """Project a population, with year-to-year variation, to the chance of a decline.
+
+        Parameters
+        ----------
+        years : int
+            How far ahead.
+        females : float
+            The number aged 1 and over at the start.
+        bycatch : float or list of float
+            Further deaths of females a year. Each number is projected with the same futures.
+        from_age : int
+            Those deaths are shared among the females of this age and over.
+        decline : float
+            The fall that counts as a decline, as a share.
+        draws : int
+            How many futures.
+        seed : int, optional
+        female_share, survival_to_tagging, tag_loss, **variables
+            As for `growth`.
+
+        Returns
+        -------
+        Dataset
+            `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
+        """
+        life = Life.of(self._result.likelihood.vitals, female_share * survival_to_tagging, tag_loss, variables)
+        outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
+        return project(life, self._result, outlook, draws, np.random.default_rng(seed))
+
+    def plot(self, what: str = "survival", /, **options: object) -> Figure:
+        """Draw a rate, the checks, or how the sampler went.
+
+        Parameters
+        ----------
+        what : str
+            A rate; "checks", "deviance" or one check by name; "trace" or "prior"; or a figure of the family's own.
+        x : str, optional
+            The variable on the horizontal axis, such as "season" or "age".
+        by : str or list of str, optional
+            The variables that share a panel. Others get panels of their own.
+        new_season : bool, optional
+            Also show the interval with year-to-year variation.
+        ax : Axes, or one for each panel, optional
+            Where to draw, if not in a new figure.
+        **variables
+            Values to hold, as in `state="breeder"`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from resight.report.figures import plot
+
+        return plot({"": self._assessment}, what or "survival", **options)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: verdict, data, estimates, checks and methods.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        from resight.report.pages import write_report
+
+        write_report(with_conflicts(self._assessment), title_of(self.model), path)
+
+    def _heading(self) -> list[str]:
+        return [repr(self.study)]
+
+    def _repr_html_(self) -> str:
+        from resight.report.html import display
+
+        return display(self._heading(), {"estimates": self._result.summary()}, self._assessment.warnings())
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), *self._assessment.warnings()])
+
+
+def assessment_of(estimates: Estimates) -> Assessment:
+    """What a fit or a maximum holds, for the floors below."""
+    return estimates._assessment
+
+
+def with_conflicts(assessment: Assessment) -> Assessment:
+    """Look for conflict between the sources of data, if nobody has. That takes a short fit."""
+    if assessment.lacks_conflicts:
+        from resight.checks.conflict import conflicts
+
+        assessment.conflicts = conflicts(assessment.result.likelihood)
+    return assessment

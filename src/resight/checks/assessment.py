@@ -1,0 +1,51 @@
+"""A result, with all that has been found out about how far to trust it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from resight.checks import predictive
+from resight.checks.learning import prior_only
+from resight.inference.posterior import Posterior
+from resight.inference.result import Result
+
+
+class _Request(NamedTuple):
+    replicates: int
+    seed: int | None
+
+
+@dataclass
+class Assessment:
+    """`conflicts` between the sources of data take long to find, so they are given. None means not looked for."""
+
+    result: Result
+    conflicts: list[str] | None = None
+    _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
+
+    @property
+    def lacks_conflicts(self) -> bool:
+        """Whether the model has sources that could conflict, and nobody has looked."""
+        return self.conflicts is None and bool(self.result.likelihood.evidence)
+
+    def checks(self, replicates: int = 300, seed: int | None = 0) -> dict[str, predictive.Check]:
+        """The predictive checks. Those with a seed are made once."""
+        request = _Request(replicates, seed)
+        if request not in self._checked or seed is None:
+            self._checked[request] = predictive.run(self.result.likelihood, self.result.repeated(replicates), seed)
+        return self._checked[request]
+
+    def doubts(self) -> list[str]:
+        """What is wrong with the model for these data, however well it was computed."""
+        conflicts = self.conflicts or []
+        if self.lacks_conflicts:
+            sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
+            conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
+        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding]
+
+    def warnings(self) -> list[str]:
+        """All that is quick to say."""
+        return self.result.convergence + self.doubts()
+
+    def diagnosis(self) -> list[str]:
+        """The warnings, and which estimates of a posterior are only their prior."""
+        return self.warnings() + prior_only(self.result) if isinstance(self.result, Posterior) else self.warnings()

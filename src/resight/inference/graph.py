@@ -1,0 +1,109 @@
+"""A likelihood as a PyMC graph: its priors, and its observations as a variable whose density is the kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.compile.ops import wrap_py
+from pytensor.graph import Constant
+from pytensor.tensor import TensorVariable
+
+from resight.families.family import Recipe
+from resight.formula.priors import Centred, Effects, Parameter, Shares, in_order_of_drawing
+from resight.hmm.expression import total
+from resight.hmm.op import Values
+from resight.hmm.program import Program
+
+OBSERVED = "histories"
+
+
+class _NonCentred(Transform):
+    """Sample a random effect in units of its standard deviation, which is the last of its inputs."""
+
+    name = "standardised"
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:  # type: ignore[override]
+        """Into those units."""
+        return value / inputs[-1]
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:  # type: ignore[override]
+        """Out of them."""
+        return value * inputs[-1]
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:  # type: ignore[override]
+        """Of `backward`."""
+        return pt.log(inputs[-1]) + pt.zeros_like(value)
+
+
+def build(recipe: Recipe) -> pm.Model:
+    """A model of its own, never a part of one that the user has open."""
+    likelihood = recipe.likelihood
+    parameters, data = likelihood.layout.parameters, likelihood.data
+    observed = data.pack(data.record)
+    inner = [f"{OBSERVED}_{name}" for name in ("season", "column")][: observed.ndim - 1]
+    coords: dict[str, Sequence[object]] = {p.dim: p.labels for p in parameters}
+    coords |= {data.unit: data.units} | {dim: range(size) for dim, size in zip(inner, observed.shape[1:], strict=True)}
+    with pm.Model(coords=coords, model=None) as graph:
+        made: dict[str, TensorVariable] = {}
+        for p in in_order_of_drawing(parameters):
+            made[p.name] = _variable(p, made)
+        x = pt.concatenate([made[p.name] for p in parameters])
+        _observe(recipe, x, observed, (data.unit, *inner))
+        if len(likelihood.other_terms):
+            each = Program(likelihood.inputs, likelihood.other_terms)
+            summed = Program(likelihood.inputs, total(likelihood.other_terms))
+            pm.Potential("other_data", Values()(each.code, summed.code, x))
+    return graph
+
+
+def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
+    """Each parameter is itself a free variable.
+
+    Were it made from others, which a fit does not hold, PyMC's posterior predictive would draw those from their priors
+    without a word.
+    """
+    prior = p.prior
+    if isinstance(prior, Effects):
+        return pm.Normal(p.name, 0, made[prior.sd][prior.index], dims=p.dim, default_transform=_NonCentred())
+    if isinstance(prior, Shares):
+        together, size = 1.0 * (prior.group == prior.group[:, None]), np.bincount(prior.group)[prior.group]
+        weight, constant = size * prior.weight + prior.reference_weight, prior.log_constant()
+        return pm.CustomDist(
+            p.name,
+            logp=lambda x: x * prior.weight - pt.log1p(pt.exp(x) @ together) * weight / size + constant,
+            random=lambda rng, size: prior.draw(rng, tuple(size), {}),
+            dims=p.dim,
+        )
+    if isinstance(prior, Centred):
+        return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -prior.offset(made)}, dims=p.dim)
+    return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
+
+
+def _observe(recipe: Recipe, x: TensorVariable, observed: np.ndarray, dims: tuple[str, ...]) -> None:
+    """Add the observed variable. The real data have the kernel and its gradient, and any others a plain function."""
+    likelihood = recipe.likelihood
+    each, summed = likelihood.each.code, Program(likelihood.inputs, total(likelihood.terms)).code
+
+    # These hold the recipe and not the likelihood, so that a pickled graph is small.
+    def unpooled(value: np.ndarray, x: np.ndarray) -> np.ndarray:
+        data = recipe.likelihood.data
+        if np.array_equal(value, observed):
+            return recipe.likelihood.each(x)
+        return data.log_likelihood(x, data.unpack(value))
+
+    def random(x: np.ndarray, rng: np.random.Generator, size: object = None) -> np.ndarray:
+        data = recipe.likelihood.data
+        return data.pack(data.replicate(x.ravel(), rng))
+
+    def logp(value: TensorVariable, x: TensorVariable) -> TensorVariable:
+        x = x.reshape((-1,))
+        if isinstance(value, Constant) and np.array_equal(value.data, observed):
+            return pt.as_tensor(Values()(each, summed, x))
+        kind = pt.tensor(dtype="float64", shape=(None,) * observed.ndim).type
+        in_python = wrap_py(itypes=[kind, pt.dvector], otypes=[pt.dvector])(unpooled)
+        return pt.as_tensor(in_python(value.astype("float64"), x))
+
+    signature, dtype = f"(p)->({','.join(map(str, observed.shape[1:]))})", str(observed.dtype)
+    pm.CustomDist(OBSERVED, x, logp=logp, random=random, signature=signature, dtype=dtype, observed=observed, dims=dims)

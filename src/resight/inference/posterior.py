@@ -1,0 +1,150 @@
+"""Draws from a posterior, and what follows from them."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.families.family import Recipe
+from resight.formula.predictor import Theta
+from resight.hmm.expression import Array
+from resight.inference import convergence
+from resight.inference.redundancy import redundancy
+from resight.inference.result import QUANTILES, Result
+from resight.inference.summary import Row, rows
+from resight.likelihood.layout import Numbers
+from resight.likelihood.query import Query
+from resight.likelihood.settings import SamplerSettings
+
+DRAWS = ("chain", "draw")
+_NO_DATA = 1e-12  # a log-likelihood this near 0 under every draw
+
+
+class Run(TypedDict):
+    """How a posterior was sampled. It holds the other settings of the sampler too."""
+
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    seed: int
+    seconds: float
+    versions: dict[str, str]
+
+
+class Posterior(Result):
+    """`idata` holds the draws and the sampler's statistics."""
+
+    point_name = "Median"
+
+    def __init__(self, recipe: Recipe, idata: xr.DataTree) -> None:
+        super().__init__(recipe)
+        self.idata = idata
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """As (chain, draw, element)."""
+        return self.likelihood.layout.from_dataset(self.idata["posterior"].to_dataset())
+
+    @property
+    def theta(self) -> Numbers:
+        """The same by parameter."""
+        return self.likelihood.layout.split(self.x)
+
+    @property
+    def run(self) -> Run:
+        """How it was sampled."""
+        return json.loads(self.idata.attrs["run"])
+
+    @property
+    def sampler(self) -> SamplerSettings:
+        """The settings that it was sampled with."""
+        return SamplerSettings.read(
+            {key: value for key, value in self.run.items() if key in SamplerSettings.model_fields}
+        )
+
+    @property
+    def extended(self) -> bool:
+        """Whether the user added to `model.pymc`. Those additions are in the draws, but not in the likelihood."""
+        return "extended" in self.idata["posterior"].attrs
+
+    @cached_property
+    def mixing(self) -> convergence.Mixing:
+        """Of each element of the parameters."""
+        return convergence.mixing(self.x)
+
+    @cached_property
+    def convergence(self) -> list[str]:
+        """Poor sampling, rival modes, and too coarse a quadrature."""
+        names, sampler = self.likelihood.layout.names, self.idata["sample_stats"].to_dataset()
+        return convergence.problems(names, self.x, self.mixing, sampler) + self.coarse_quadrature()
+
+    @cached_property
+    def confounding(self) -> list[str]:
+        """At the middle of one chain, since several may sit in different modes."""
+        found = redundancy(self.likelihood, np.median(self.x[0], axis=0))
+        return [] if found.harmless else found.messages
+
+    def rows(self) -> list[Row]:
+        """The draws of each row of the summary."""
+        return rows(self.likelihood, self.theta)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        found = self.rows()
+        draws = np.stack([row.values for row in found], axis=-1)
+        mixed, (low, median, high) = convergence.mixing(draws), np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
+        columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}
+        labels = pd.Index([row.label for row in found], name="quantity")
+        return pd.DataFrame(columns | {"ess_bulk": mixed.ess, "r_hat": mixed.r_hat}, labels)
+
+    def summary(self) -> pd.DataFrame:
+        """Moments, quantiles and mixing."""
+        return self._summary.copy()
+
+    def intervals(self) -> pd.DataFrame:
+        """The median, and the central interval."""
+        return self._summary[["median", "q2.5", "q97.5"]]
+
+    def predict(self, rate: str, given: Mapping[str, object], new_season: bool, seed: int | None) -> xr.DataArray:
+        """Draws of a rate."""
+        query = Query.of(self.likelihood.rates, rate, given, new_season)
+        own = None if seed is None else [seed, *rate.encode()]  # so that two rates do not share their new effects
+        return query.array(self.theta, DRAWS, np.random.default_rng(own))
+
+    def spread(self, vector: Callable[[Theta], Array], bounds: tuple[float, float]) -> np.ndarray:
+        """Over the draws."""
+        return np.quantile(np.asarray(vector(self.theta)), QUANTILES, axis=(0, 1))
+
+    def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
+        """Over the draws."""
+        return self.predict(rate, given, new_season, seed=0).quantile(QUANTILES, DRAWS, skipna=False)
+
+    def log_likelihood(self) -> xr.DataArray:
+        """Each unit's, under each draw."""
+        data = self.likelihood.data
+        coords = {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS} | {data.unit: data.units}
+        return xr.DataArray(self.likelihood.each(self.x), coords, name="log_likelihood")
+
+    def to_arviz(self, rng: np.random.Generator) -> xr.DataTree:
+        """`idata` with the groups that ArviZ's LOO, predictive plots and sensitivity checks read."""
+        data, terms = self.likelihood.data, self.log_likelihood()
+        replicated = data.outcomes(self.x.reshape(-1, self.x.shape[-1]), rng)
+        by_unit = {
+            "log_likelihood": terms,
+            "posterior_predictive": terms.copy(data=np.reshape(replicated, terms.shape)),
+            "observed_data": terms.isel(chain=0, draw=0, drop=True).copy(data=data.outcome(data.record)),
+        }
+        informative = {data.unit: np.flatnonzero(abs(terms).max(DRAWS) > _NO_DATA)}
+        groups = {name: values.isel(informative).to_dataset(name=data.outcome_name) for name, values in by_unit.items()}
+        groups["log_prior"] = self._log_prior().assign_coords({dim: terms[dim] for dim in DRAWS})
+        return self.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
+
+    def _log_prior(self) -> xr.Dataset:
+        layout = self.likelihood.layout
+        constants = {p.name: np.broadcast_to(p.prior.log_constant(), len(p.labels)) for p in layout.parameters}
+        return layout.dataset(layout.log_prior(self.x) + layout.join(constants), *DRAWS)

@@ -1,0 +1,107 @@
+"""The animals that enter a design, drawn from those that entered its pattern."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from resight.data.consistency import column
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.likelihood.structure import Structure
+
+_LENDERS = 500
+
+
+class _Entries(NamedTuple):
+    animals: pd.DataFrame
+    sightings: pd.DataFrame
+
+
+def entrants(
+    real: Structure, seasons: pd.DataFrame, tagging: np.ndarray, count: int, lost: np.ndarray, rng: np.random.Generator
+) -> Tables:
+    """A study of `count` new animals in each of the `tagging` seasons. `lost` marks the real ones lost on capture."""
+    pattern, animals = real.occasions.study, real.occasions.animals
+    if "covariates" in pattern:
+        raise InputError("A design study cannot invent a covariates table. Use a pattern without one.")
+    if "last_season" in animals:
+        dropped = ~lost & (column(animals, "last_season") < pattern.seasons["season"].max())
+        animals = animals.assign(last_season=animals["last_season"].where(dropped))
+    old = animals.iloc[_fair_sample(real, len(tagging), count, rng)]
+    names = np.arange(1, len(old) + 1).astype(str)
+    every = [_moved(pattern, old, old["first_season"], np.repeat(tagging, count), names)]
+    if not real.roles.keeps_entry_rows:  # or else a witness's row would tell of its state, and add to the model
+        every.append(_witnesses(real, seasons["season"].max()))
+
+    sightings = pd.concat([entries.sightings for entries in every], ignore_index=True)
+    if "days_seen" in sightings:
+        sightings["days_seen"] = 1
+    animals = pd.concat([entries.animals for entries in every], ignore_index=True)
+    return Tables.check({"animals": animals, "sightings": sightings, "seasons": seasons}, simulated=True)
+
+
+def _fair_sample(real: Structure, seasons: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Real animals, `count` for each season, with each kind in its real share as nearly as whole numbers allow.
+
+    Every refit has these same animals, so a lucky draw of a rare kind would not average out.
+    """
+    occasions, everyone = real.occasions, np.arange(len(real.occasions.names))
+    read = [name for name in real.contexts.table if name in occasions.animals or name in ("age", "brand", "chip")]
+    traits = [np.asarray(occasions.values(name, everyone, occasions.first)) for name in sorted(read)]
+    traits += [real.roles.entries[factor].known for factor in real.states.factors]
+    codes = sorted((pd.factorize(trait, sort=True)[0] for trait in traits), key=np.ptp, reverse=True)
+    in_order = np.lexsort([rng.random(len(everyone)), *codes])  # the trait with the fewest values first
+    places = (np.arange(seasons * count) + rng.random()) * len(everyone) / (seasons * count)
+    dealt = rng.permuted(in_order[places.astype(int)].reshape(count, seasons), axis=1)
+    return rng.permuted(dealt.T, axis=1).ravel()
+
+
+def _moved(pattern: Tables, old: pd.DataFrame, then: pd.Series, now: np.ndarray, names: np.ndarray) -> _Entries:
+    """New animals that enter `now`, each as an `old` one was `then`: with its age, marks and record."""
+    old, shift = old.reset_index(drop=True), now - then.to_numpy()
+    dated = [name for name in ("birth_season", "last_season", "brand_season", "chip_season") if name in old]
+    animals = old.assign(animal=names, first_season=now, **{name: old[name] + shift for name in dated})
+    link = pd.DataFrame({"animal": old["animal"], "season": then.to_numpy(), "_name": names, "_now": now})
+    rows = link.merge(pattern.sightings)
+    return _Entries(animals, rows.assign(animal=rows["_name"], season=rows["_now"]).drop(columns=["_name", "_now"]))
+
+
+def _witnesses(real: Structure, season: int) -> _Entries:
+    """Real sightings, made into entries in the last season, where they add nothing to a likelihood.
+
+    They show each status, count of tags and retagging that the pattern has, though its entries may not. So the
+    design's model has the pattern's states and columns. They also lend it the covariates of sightings.
+    """
+    pattern, rows = real.occasions.study, real.occasions.study.sightings
+    shown = [name for name in ("status", "tags", "left_tag", "right_tag", "tags_released") if name in rows]
+    fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
+    of_each_value = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
+    chosen = pd.concat([*of_each_value, fullest.head(1), *_lenders(real)]).drop_duplicates(["animal", "season"])
+    old = pattern.animals.iloc[real.occasions.places(chosen)].drop(columns="last_season", errors="ignore")
+    names = np.array([f"witness {k}" for k in range(len(chosen))])
+    moved = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
+    return _Entries(moved.animals, _completed(moved.sightings, rows))
+
+
+def _lenders(real: Structure) -> list[pd.DataFrame]:
+    """A fair sample of the real resightings, if the model reads a covariate of theirs."""
+    occasions, rows = real.occasions, real.occasions.study.sightings
+    names = [name for name in occasions.own_columns("sightings") if name in real.contexts.table]
+    later = rows[rows["season"] > occasions.seasons[occasions.first[occasions.places(rows)]]].sort_values(names)
+    if not names or later.empty:
+        return []
+    return [later.iloc[((np.arange(_LENDERS) + 0.5) * len(later) / _LENDERS).astype(int)]]
+
+
+def _completed(witnesses: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """An entry with an empty cell would give the model a rate for the state at entry."""
+    filled, recorded = witnesses.copy(), rows.dropna(axis=1, how="all")
+    sides = [name for name in ("left_tag", "right_tag") if name in recorded]
+    if "status" in recorded:
+        usual = "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
+        filled["status"] = filled["status"].fillna(usual)
+    filled[sides] = "present"
+    if "tags" in recorded:
+        filled["tags"] = 2 if sides else rows["tags"].max()
+    return filled

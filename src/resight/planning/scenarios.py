@@ -1,0 +1,231 @@
+"""One design, patterned on a model's own study: its seasons, its animals and its truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from resight.cautions import warn
+from resight.data.consistency import column
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.families.family import Recipe
+from resight.formula.values import resolve
+from resight.likelihood.captures import Losses, marked_later
+from resight.likelihood.chain import Chain
+from resight.likelihood.habits import Habits
+from resight.likelihood.layout import Numbers
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.occasions import Occasions
+from resight.likelihood.precedents import Precedents
+from resight.likelihood.query import held_at_means
+from resight.likelihood.rates import Held
+from resight.likelihood.simulation import Simulator, as_study
+from resight.likelihood.structure import Structure
+from resight.planning.entrants import entrants
+from resight.planning.truth import recoded, with_effort
+
+
+class Design(NamedTuple):
+    """The animals `tagged` a season, the `years` of study, and the `effort` as a multiple of the pattern's."""
+
+    tagged: int
+    years: int
+    effort: float
+
+
+class Fieldwork(NamedTuple):
+    """What a design of animals copies from its pattern, beyond what the model describes."""
+
+    sizes: np.ndarray  # of the group that each animal stands for
+    habits: Habits
+    losses: np.ndarray | None  # the chance that a capture is the last, as (animals, seasons)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`recipe` has the design's entries, and in the last season some witnesses, which no simulated study keeps.
+
+    `truth` lacks the random effects that are left to chance. Every refit's summary has its covariates `held` alike.
+    """
+
+    recipe: Recipe
+    fieldwork: Fieldwork | None = None
+    held: Held = field(default_factory=dict)
+    truth: Numbers = field(default_factory=dict)
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The design's model."""
+        return self.recipe.likelihood.holding(self.held)
+
+    @property
+    def inflation(self) -> float:
+        """How much the groups multiply the variance."""
+        return (self.fieldwork.sizes**2).sum() / self.fieldwork.sizes.sum() if self.fieldwork else 1.0
+
+    def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
+        """One study of this design."""
+        likelihood, chain = self.recipe.likelihood, self.recipe.likelihood.chain
+        if chain is None or self.fieldwork is None:
+            return likelihood.simulate(theta, rng)
+        sizes, habits, losses = self.fieldwork
+        record = Simulator(chain.structure, habits).replicate(chain.matrices_at(likelihood.layout.join(theta)), rng)
+        study = as_study(chain.structure, record, len(sizes))
+        if losses is not None:
+            lost = ((rng.random(losses.shape) < losses) & record.seen)[: len(sizes)]
+            study = _ended(study, np.where(lost.any(1), chain.structure.occasions.seasons[lost.argmax(1)], np.nan))
+        return _with_companions(study, sizes)
+
+
+def build(
+    pattern: Recipe, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+) -> Scenario:
+    """A design whose truth is these parameters, which may be the pattern's own."""
+    real, given = pattern.likelihood, dict(parameters)
+    if real.chain is None:  # it has its own rates for the number tagged and for dispersion
+        scenario = _of_counts(pattern, design.years)
+        chosen = {"tagged": design.tagged, "dispersion": dispersion} if dispersion > 1 else {"tagged": design.tagged}
+        overruled = {p.name for name in chosen if name in real.rates for p in real.rates[name].parameters}
+        given = {name: value for name, value in given.items() if name not in overruled} | chosen
+    elif real.evidence:
+        others = " or ".join(part.subject() for part in real.evidence)
+        raise InputError(f"A design study cannot invent {others}. Use a BreedingModel of the tagged animals.")
+    else:
+        scenario = _of_animals(pattern, design, group_sizes(design.tagged, dispersion), rng)
+    made = scenario.recipe.likelihood
+    truth = resolve(made.rates, recoded(given, real.rates, made.rates), rng)
+    if design.effort != 1 and made.effort:
+        truth = with_effort(made.effort, truth, design.effort)
+    kept = [p.name for p in made.layout.parameters if p.role != "effect" or p.name in given]
+    return replace(scenario, truth={name: truth[name] for name in kept})
+
+
+def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
+    """Name the features of the pattern that a design of so many years keeps only as they stand."""
+    if pattern.chain is None:
+        return
+    for mark in ("brand", "chip"):
+        if marked_later(pattern.chain.structure.occasions, mark).any():
+            warn(
+                f"A new animal gets its {mark} as long after entry as the real one that it copies ({mark}_season), "
+                "caught then or not. So fewer live animals are marked anew than in the pattern, and intervals may be "
+                "too wide."
+            )
+    repeats = years > np.ptp(pattern.study.seasons["season"]) + 1
+    for rate in pattern.rates.values():
+        if repeats and "season" in rate.pinning and not rate.traits.anchored:
+            warn(
+                f"The fixed cells of {rate.name} hold in the seasons that they name, and not when those seasons "
+                "repeat. To repeat them, fix them by a column of seasons."
+            )
+
+
+def group_sizes(count: int, dispersion: float) -> np.ndarray:
+    """Groups of two neighbouring sizes that make up `count`, mixed so that Σs² / Σs is near `dispersion`."""
+    small = int(dispersion)
+    large_groups = round(count * (dispersion - small) / (small + 1))
+    small_groups, left_over = divmod(max(count - large_groups * (small + 1), 0), small)
+    sizes = np.repeat([small + 1, small, left_over], [large_groups, small_groups, 1])
+    return sizes[sizes > 0]
+
+
+def _of_counts(pattern: Recipe, years: int) -> Scenario:
+    """The design, as yet without its truth, in which all birds are tagged in the first season."""
+    real = pattern.study["counts"]
+    counts = real.iloc[np.arange(years) % len(real)].assign(season=real["season"].iloc[0] + np.arange(years))
+    span = pd.DataFrame({"last_seen": [counts["season"].min()], "next_seen": [counts["season"].max()], "count": [1]})
+    return Scenario(pattern.on(Tables.check({"counts": counts, "m_array": span}, simulated=True)))
+
+
+def _structure(recipe: Recipe) -> Structure:
+    assert isinstance(recipe.likelihood.data, Chain)
+    return recipe.likelihood.data.structure
+
+
+def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.random.Generator) -> Scenario:
+    """The design, as yet without its truth, for groups of these sizes tagged in each survey but the last."""
+    real = _structure(pattern)
+    seasons, surveyed, like = _calendar(real.occasions, design.years)
+    if pattern.likelihood.effort is None:
+        seasons["field_days"] = np.ceil(seasons["field_days"] * design.effort - 1e-9)
+
+    losses = Losses.of(real.occasions, real.record.seen)
+    lost = (losses.leaves & real.record.seen).any(1) if losses else np.zeros(len(real.occasions.names), bool)
+    recipe = pattern.on(entrants(real, seasons, surveyed[:-1], len(sizes), lost, rng))
+    if "unsearched" in pattern.study:
+        recipe = pattern.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
+
+    new = _structure(recipe)
+    chance = None
+    if losses:
+        chance = np.where(new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like))
+    fieldwork = Fieldwork(np.tile(sizes, len(surveyed) - 1), Habits.of(real, new, like), chance)
+    return Scenario(recipe, fieldwork, _held(recipe.likelihood) | _held(pattern.likelihood))
+
+
+class _Calendar(NamedTuple):
+    seasons: pd.DataFrame  # the table, from the first survey to the last
+    surveyed: np.ndarray
+    like: np.ndarray  # for each year between those, the place of the real season that it copies
+
+
+def _calendar(real: Occasions, years: int) -> _Calendar:
+    """The pattern's seasons in turn, with its gaps and intervals."""
+    table = real.study.seasons
+    first, span = table["season"].min(), np.ptp(table["season"]) + 1
+    copied = first + np.arange(years) % span
+    seasons = pd.DataFrame({"season": copied}).merge(table, how="left").assign(season=first + np.arange(years))
+    if column(table, "midpoint").notna().any():
+        steps = np.diff(np.interp(first + np.arange(span), table["season"], table["midpoint"]))
+        steps = np.resize([*steps, steps.mean() if len(steps) else 1], years - 1)  # the mean joins one turn to the next
+        seasons["midpoint"] = table["midpoint"].iloc[0] + np.append(0, steps.cumsum())
+    seasons = seasons[np.isin(copied, table["season"])]
+
+    surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
+    if len(surveyed) < 3:
+        raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
+    followed = np.arange(surveyed[0], surveyed[-1] + 1) - first
+    like = np.clip(copied[followed] - real.seasons[0], 0, len(real.seasons) - 1)
+    return _Calendar(seasons[seasons["season"].between(surveyed[0], surveyed[-1])], surveyed, like)
+
+
+def _with_unsearched(real: Occasions, new: Occasions, like: np.ndarray, rng: np.random.Generator) -> Tables:
+    """Animals go unsearched as often as real ones of their kind did, in the season that each copies."""
+    missed = Precedents.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
+    i, t = np.nonzero(new.watched & (rng.random(new.watched.shape) < missed.chance(new, like)))
+    return new.study.replace(unsearched=pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]}))
+
+
+def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
+    """The means of the animals' covariates. Held there, a row is the same quantity in every design and refit."""
+    return {
+        (rate.name, name): values[0]
+        for rate in likelihood.rates.values()
+        if rate.tabulated and not rate.cells.empty
+        for name, values in held_at_means(likelihood.rates, rate).items()
+        if len(values) == 1 and rate.variables.roots([name]) != {"season"}
+    }
+
+
+def _ended(study: Tables, last: np.ndarray) -> Tables:
+    """Each animal is followed no further than its `last` season, if it has one."""
+    animals, rows = study.animals, study.sightings
+    animals = animals.assign(last_season=np.fmin(last, column(animals, "last_season")))
+    later = rows["season"] > rows["animal"].map(animals.set_index("animal")["last_season"])
+    return study.replace(animals=animals, sightings=rows[~later])
+
+
+def _with_companions(study: Tables, sizes: np.ndarray) -> Tables:
+    """Each animal as many times as its group has members."""
+    if (sizes == 1).all():
+        return study
+    size = pd.Series(sizes, study.animals["animal"])
+
+    def repeated(table: pd.DataFrame) -> pd.DataFrame:
+        rows = table.loc[table.index.repeat(size[table["animal"]])]
+        return rows.assign(animal=rows["animal"] + "#" + rows.groupby(level=0).cumcount().astype(str))
+
+    return study.replace(**{name: repeated(table) for name, table in study.frames.items() if "animal" in table})

@@ -1,0 +1,52 @@
+"""The parameters of a design's model, from those that the user gave for its pattern."""
+
+import numpy as np
+
+from resight.cautions import warn
+from resight.errors import InputError
+from resight.formula.rates import Rate
+from resight.formula.values import by_label, coefficients, solve
+from resight.likelihood.quadrature import own_effect
+from resight.likelihood.rates import Rates
+
+
+def recoded(given: dict[str, object], pattern: Rates, design: Rates) -> dict[str, object]:
+    """The pattern's coefficients, where they would mean something else in the design.
+
+    A design may lack a factor's first level, and its contrasts are then from another.
+    """
+    found = dict(given)
+    for name, rate in design.items():
+        if name in pattern and name not in given:
+            found = _recoded(found, pattern[name], rate)
+    return found
+
+
+def _recoded(given: dict[str, object], old: Rate, new: Rate) -> dict[str, object]:
+    if old.predictor is None or new.predictor is None:
+        return given
+    terms = [(block, p) for block, p in old.predictor.terms if not block.penalised]
+    labels = {p.name: p.labels for block, p in new.predictor.terms if not block.penalised}
+    if all(p.labels == labels.get(p.name) for _, p in terms) or any(p.name not in given for _, p in terms):
+        return given
+    try:
+        theta = {p.name: by_label(given[p.name], p.labels, p.name) for _, p in terms}
+    except InputError:  # they were given for the design
+        return given
+    cells = new.cells[new.free]
+    eta = sum(block.matrix(cells) @ theta[p.name] for block, p in terms)
+    if np.isnan(eta).any():  # the design has levels of its own, whose values must be given
+        return given
+    return {name: value for name, value in given.items() if name not in theta} | coefficients(new, np.asarray(eta))
+
+
+def with_effort(rate: Rate, truth: dict[str, np.ndarray], effort: float) -> dict[str, np.ndarray]:
+    """Effort multiplies a typical animal's rate of encounters: a mean count, or the hazard behind a probability."""
+    if any(cell["value"] not in rate.bounds for cell in rate.settings.fixed):
+        warn(f"effort does not change the fixed cells of {rate.name}. Fix them at the values of that effort.")
+    if rate.predictor is None:
+        return truth | {p.name: truth[p.name] * effort for p in rate.parameters}
+    cells = rate.cells.drop(columns=own_effect(rate), errors="ignore")
+    typical = np.asarray(rate(truth | {p.name: None for p in rate.parameters if p.role == "effect"}, cells))
+    scaled = typical * effort if rate.link == "log" else 1 - (1 - typical) ** effort
+    return truth | solve(rate, lambda _: scaled, exactly=False)  # as near as the formula allows

@@ -1,1 +1,0 @@
-"""Counts, growth and study design. Private."""

@@ -1,0 +1,1 @@
+"""Growth, bycatch and juvenile survival. Private."""

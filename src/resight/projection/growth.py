@@ -1,0 +1,124 @@
+"""From survival and breeding to a population of females, by age and state, counted in the breeding season."""
+
+import numpy as np
+import xarray as xr
+
+from resight.cautions import warn
+from resight.data.surveys import spell
+from resight.errors import InputError
+from resight.inference.posterior import DRAWS
+from resight.likelihood.layout import Layout, Numbers, counting_coords
+from resight.likelihood.life import Life
+from resight.likelihood.quadrature import own_effect
+from resight.likelihood.schedule import Schedule
+from resight.likelihood.vitals import BREEDING_STATES
+from resight.projection.renewal import Cohort, equilibrium
+
+_AT_ONCE = 2_000_000  # numbers held for one batch of draws
+_EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
+_RULING = 0.25  # a share of the stable population
+_HARDIEST = (
+    "With (1 | animal) in survival, a declining population ends as its few hardiest females, so its long-run "
+    "growth rate is theirs and too high. Use project(), which follows the decline itself."
+)
+
+
+def yearly_schedule(life: Life) -> Schedule:
+    """The rates of a study whose seasons are about a year apart."""
+    years = life.vitals.occasions.intervals[:-1].mean()
+    if abs(years - 1) > 0.1:
+        raise InputError(
+            f"Growth takes one breeding season a year, but by midpoint these seasons are {years:.2g} years apart."
+        )
+    return Schedule.of(life)
+
+
+def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbers]:
+    """The draws, in groups that fit in memory."""
+    kinds = schedule.life.shape
+    each = sum(len(table.cells) for table in schedule.tables) * kinds.earlier_states * kinds.states
+    return [layout.split(some) for some in np.array_split(draws, min(1 + len(draws) * each // _AT_ONCE, len(draws)))]
+
+
+def _typical(schedule: Schedule, theta: Numbers) -> tuple[np.ndarray, np.ndarray]:
+    """Survival and breeding. A kind that no pup grows into must not outlast the real ones."""
+    survival, breeding = map(np.asarray, schedule.typical(theta))
+    return survival * schedule.possible, breeding
+
+
+def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
+    """In a decline, the few whose own survival is higher than the growth rate outlast all others in the end."""
+    own = life.kinds().get(own_effect(life.vitals.lifespan.rate))
+    return np.zeros(len(stable), bool) if own is None else stable[..., own > _EXCEPTIONAL].sum((1, 2)) > _RULING
+
+
+def starting_structure(schedule: Schedule, theta: Numbers) -> np.ndarray:
+    """The stable structure; or where the hardiest would rule that, the structure under a steady number of births."""
+    life, (survival, breeding) = schedule.life, _typical(schedule, theta)
+    stable = equilibrium(life, survival, breeding).stable
+    if (ruled := _ruled_by_the_hardiest(life, stable)).any():
+        steady = Cohort(life, survival[ruled], breeding[ruled]).structure(np.full(ruled.sum(), 1 + 1e-9))
+        stable[ruled] = steady.reshape(stable[ruled].shape)
+    return stable
+
+
+def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarray]:
+    life, (survival, breeding) = schedule.life, _typical(schedule, theta)
+    rate, stable, value, gain = equilibrium(life, survival, breeding)
+
+    def by_state(values: np.ndarray) -> np.ndarray:
+        return values.reshape(*values.shape[:2], -1, len(BREEDING_STATES)).sum(2)
+
+    breeders = by_state(stable)[..., BREEDING_STATES.index("breeder")].sum(1)
+    return {
+        "growth_rate": rate,
+        "females_per_pup": stable[:, 1:].sum((1, 2)) / breeders,
+        "stable_structure": by_state(stable),
+        "survival_elasticity": by_state(value * stable),
+        "breeding_elasticity": by_state(stable * survival * breeding * gain / rate[:, None, None]),
+        "ruled": _ruled_by_the_hardiest(life, stable),
+    }
+
+
+def growth(life: Life, layout: Layout, x: np.ndarray) -> xr.Dataset:
+    """`x` is one vector of parameters, or draws as (chain, draw, element)."""
+    schedule, lead = yearly_schedule(life), x.shape[:-1]
+    parts = [_stable_population(schedule, theta) for theta in batches(schedule, layout, x.reshape(-1, x.shape[-1]))]
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    ruled = found.pop("ruled").mean()
+    if ruled > 0.5:
+        raise InputError(_HARDIEST)
+    if ruled > 0.01:
+        warn(f"{_HARDIEST} This holds for {ruled:.0%} of draws.")
+
+    dims, arrays = DRAWS[: len(lead)], {}
+    for name, values in found.items():
+        own_dims = ("age", "state") if values.ndim > 1 else ()
+        arrays[name] = ((*dims, *own_dims), values.reshape(lead + values.shape[1:]))
+    coords = {**counting_coords(dims, lead), "age": life.ages, "state": BREEDING_STATES}
+    return xr.Dataset(arrays, coords, attributes(schedule))
+
+
+def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
+    """What a reader of a growth rate or a projection should know, with `more` cautions at the end."""
+    life, vitals = schedule.life, schedule.life.vitals
+    cautions = ["Survival is apparent: leaving for good looks like death, so growth may be too low."]
+    if vitals.lifespan.includes_tag_loss:
+        cautions.append(
+            f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and not estimated."
+        )
+    elif not vitals.follows_marks:
+        cautions.append("The study counts no tags, so any tag loss passes for death and for decline.")
+    if not vitals.lifespan.rate.roots & (life.carried - {"state"}):
+        cautions.append(
+            "Survival does not vary with age here, so pups survive like non-breeders. That is usually far too high."
+        )
+    cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
+    if any(table.by_season for table in schedule.tables):
+        cautions.append(f"Every rate is from the intervals that start in {spell(schedule.seasons)}.")
+    if any(table.by_cohort for table in schedule.tables):
+        cautions.append("Cohorts are averaged, so what differs between them adds no variation.")
+    if life.shape.own_effects > 1:
+        cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
+    data = "simulated" if vitals.occasions.study.simulated else "as given"
+    return {"cautions": " ".join([*cautions, *more]), "data": data}

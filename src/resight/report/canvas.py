@@ -1,0 +1,118 @@
+"""The panels of a figure. Our style holds only while drawing, so the user's own settings stay as they were."""
+
+import io
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import cast
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.container import Container
+from matplotlib.figure import Figure
+
+from resight.errors import InputError
+from resight.report.style import GREY
+
+COLUMN, PAGE = 3.5, 7.1  # inches
+MOST_PANELS = 24
+_SETTINGS = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "figure.labelsize": 7,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # users' names are text, whatever they hold
+}
+
+type Where = Axes | Sequence[Axes] | np.ndarray | None  # the user's axes, one for each panel; or a new figure
+
+
+class TooManyPanels(InputError):
+    """A figure would be too crowded to read."""
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, without joining pyplot's list of open figures."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=130)
+        return image.getvalue()
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The `axes` of one figure, which is our `own` or the user's."""
+
+    figure: Figure
+    axes: list[Axes]
+    own: bool
+
+    def legend(self, entries: Mapping[str, Artist | Container]) -> None:
+        """One legend for all panels."""
+        if not entries:
+            return
+        handles = cast(list[Artist], list(entries.values()))  # a legend takes containers too, unlike its type
+        labels = list(entries)
+        if self.own:
+            across = max(1, int(self.figure.get_figwidth() * 15 // (max(map(len, labels)) + 7)))
+            self.figure.legend(handles, labels, loc="outside upper left", ncols=across)
+        else:
+            self.axes[0].legend(handles, labels)
+
+    def finish(self, simulated: bool, *notes: str) -> Figure:
+        """Add the footnote. Even on the user's axes, simulated data are called so."""
+        if self.own:
+            note = " ".join([*notes, "Simulated data."] if simulated else notes)
+            wrapped = textwrap.fill(note, int(self.figure.get_figwidth() * 17.5))
+            self.figure.supxlabel(wrapped, x=0.01, ha="left", color=GREY)
+        elif simulated:
+            self.axes[0].set_title("Simulated data", loc="right", color=GREY)
+        return self.figure
+
+
+@contextmanager
+def panels(
+    ax: Where,
+    count: int = 1,
+    *,
+    wide: bool = False,
+    across: int = 2,
+    height: float = 2.0,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> Iterator[Canvas]:
+    """The user's axes; or new ones, so many `across` and each row of this `height` in inches."""
+    if count > MOST_PANELS:
+        raise TooManyPanels(f"That would take {count} panels. Give values for some variables, as in state='breeder'.")
+    with matplotlib.style.context(["default", _SETTINGS]):
+        if ax is not None:
+            yield _borrowed(ax, count)
+            return
+        columns = min(count, across)
+        rows = int(np.ceil(count / columns))
+        size = (PAGE if wide or columns > 1 else COLUMN, 0.7 + height * rows)
+        figure = _NotebookFigure(size, dpi=200, layout="constrained")
+        grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).ravel()
+        for spare in grid[count:]:
+            spare.remove()
+        yield Canvas(figure, list(grid[:count]), own=True)
+
+
+def _borrowed(ax: Where, count: int) -> Canvas:
+    axes = list(np.array(ax, dtype=object).ravel())
+    if len(axes) != count:
+        raise InputError(f"This figure has {count} panel(s), but ax holds {len(axes)}.")
+    return Canvas(axes[0].get_figure(root=True), axes, own=False)

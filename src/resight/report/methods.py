@@ -1,0 +1,70 @@
+"""A report's paragraph of methods: the data, what each part says, each rate, and how they were estimated."""
+
+import numpy as np
+
+from resight.checks.assessment import Assessment
+from resight.errors import listing
+from resight.formula.priors import Parameter
+from resight.formula.rates import Rate
+from resight.inference.maximum import Optimum
+from resight.inference.posterior import Posterior
+from resight.likelihood.likelihood import Likelihood
+from resight.report.names import season_name
+
+
+def methods(assessed: Assessment) -> str:
+    """The whole paragraph."""
+    result, likelihood, checks = assessed.result, assessed.result.likelihood, assessed.checks()
+    sentences = [_data(likelihood), *likelihood.about.methods]
+    sentences += [_rate(rate, isinstance(result, Posterior)) for rate in likelihood.rates.values() if rate.parameters]
+    if any(p.role == "effect" for p in likelihood.layout.parameters):
+        sentences.append("Random effects and knot coefficients were normal about zero, and independent.")
+    match result:
+        case Posterior():
+            sentences.append(_sampling(result))
+        case Optimum():
+            sentences.append(f"We maximised the likelihood with resight (AICc {result.aicc():.2f}).")
+            sentences.append("Intervals are 95% Wald intervals on the link scale.")
+    replicates = f"{len(checks['deviance'].replicated)} data sets simulated from the fitted model"
+    return " ".join([*sentences, f"Fit was judged on {len(checks)} statistics, against {replicates}."])
+
+
+def _data(likelihood: Likelihood) -> str:
+    study = likelihood.study
+    analysed = "We analysed simulated" if study.simulated else "We analysed"
+    if likelihood.chain is None:
+        return f"{analysed} counts over {len(study['counts'])} seasons."
+    first, last = (season_name(study, season) for season in study.seasons["season"].iloc[[0, -1]])
+    seasons = f"{len(study.seasons)} seasons ({first} to {last})"
+    return f"{analysed} records of {len(study.animals):,} marked animals over {seasons}."
+
+
+def _rate(rate: Rate, with_priors: bool) -> str:
+    link = "multinomial logit" if rate.target else rate.link
+    shape = f"was modelled on the {link} scale as {rate.text}" if rate.predictor else f"was {rate.text}"
+    clauses = [f"{rate.name.replace('_', ' ').capitalize()} {shape}"]
+    if "age_class" in rate.needs and rate.variables.age_classes:
+        clauses.append(f"with age classes from ages {listing(rate.variables.age_classes)}")
+    for cell in rate.settings.fixed:
+        where = listing(f"{variable} {level}" for variable, level in cell.items() if variable != "value")
+        clauses.append(f"fixed at {cell['value']} for {where or 'all'}")
+    if not with_priors:
+        return f"{', '.join(clauses)}."
+    priors = [_prior(p) for p in rate.parameters if p.role != "effect"]
+    return f"{', '.join(clauses)} ({'priors' if len(priors) > 1 else 'prior'}: {'; '.join(priors)})."
+
+
+def _prior(p: Parameter) -> str:
+    return f"{p.prior} for the standard deviation of {p.term}" if p.role == "sd" else f"{p.prior} for {p.term}"
+
+
+def _sampling(posterior: Posterior) -> str:
+    run, versions = posterior.run, posterior.run["versions"]
+    r_hat, ess = np.fmax.reduce(posterior.mixing.r_hat), np.fmin.reduce(posterior.mixing.ess)
+    diverged = int(posterior.idata["sample_stats"]["diverging"].sum())
+    return (
+        f"We sampled the posterior with the no-U-turn sampler in nutpie {versions['nutpie']}, through resight "
+        f"{versions['resight']}: {run['chains']} chains of {run['draws']:,} draws after {run['tune']:,} of warm-up. "
+        f"The largest R-hat was {r_hat:.3f}, the least bulk effective sample size {ess:,.0f}, and {diverged} draws "
+        "diverged. Estimates are posterior medians with central 95% intervals."
+    )

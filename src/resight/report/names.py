@@ -1,0 +1,80 @@
+"""Rates, variables, levels and seasons, as a person would write them."""
+
+from collections.abc import Mapping
+
+from resight.data.tables import Tables
+from resight.formula.rates import Rate
+
+_OWN_WORDS = {
+    "to_tags": "Tags left",
+    "tags": "Tags borne",
+    "to_state": "Next state",
+    "since_marking": "Seasons since marking",
+    "m_array": "M-array",
+}
+
+
+def words(name: object) -> str:
+    """A rate or a variable. A name with capitals or digits is the user's own, and stays as it is."""
+    text = _OWN_WORDS.get(str(name), str(name))
+    return text.replace("_", " ").capitalize() if text.replace("_", "").isalpha() and text.islower() else text
+
+
+def hyphenated(text: str) -> str:
+    """A status, as it is written in prose."""
+    return text.replace("nonbreeder", "non-breeder")
+
+
+def season_name(study: Tables, season: int, interval: bool = False) -> str:
+    """A season, or the `interval` that starts in it."""
+    if not interval:
+        return f"{season - 1}/{season % 100:02}" if study.spans_new_year else str(season)
+    if study.spans_new_year:
+        return f"{(season - 1) % 100:02}/{season % 100:02}–{season % 100:02}/{(season + 1) % 100:02}"
+    return f"{season}–{(season + 1) % 100:02}" if season > 1000 else f"{season}–{season + 1}"
+
+
+def axis_title(rate: Rate, variable: str) -> str:
+    """A variable of this rate."""
+    if rate.timing == "interval" and variable == "season":
+        return "Interval between seasons"
+    if rate.timing == "interval" and variable in ("age", "age_class", "state"):
+        return f"{words(variable)} at the interval's start"
+    return words(variable)
+
+
+def tick(study: Tables, rate: Rate, variable: str, level: object) -> str:
+    """One level, on an axis that already names its variable."""
+    if variable == "season":
+        return season_name(study, int(float(str(level))), rate.timing == "interval")
+    text = f"{level:.3g}" if isinstance(level, float) else hyphenated(str(level))
+    return text.replace("-", "–") if variable == "age_class" else text
+
+
+def caption(study: Tables, rate: Rate, levels: Mapping[str, object]) -> str:
+    """A level of each of some variables, for a legend or a panel's title. The state comes last."""
+    ordered = sorted(levels, key=lambda variable: variable == "state")
+    text = ", ".join(filter(None, (_phrase(study, rate, variable, levels[variable]) for variable in ordered)))
+    if "two_tags" in levels and text in ("", "tag"):
+        return "one tag"
+    return text.replace("tag, two tags", "two tags")
+
+
+def _phrase(study: Tables, rate: Rate, variable: str, level: object) -> str:
+    text = tick(study, rate, variable, level)
+    match variable:
+        case "season" | "model" | "mark":
+            return text
+        case "state" if level in rate.traits.state_names:
+            return hyphenated(rate.traits.state_names[str(level)])
+        case "state":
+            return f"state {text}" if len(text) < 3 else text
+        case "tags":
+            return f"from {text} tag" if level == 1 else f"from {text} tags"
+        case "two_tags":
+            return "two tags" if level else ""
+        case "age_class":
+            return f"age {text}"
+    if variable in rate.variables.definitions and level in (0, 1):
+        return variable if level else f"not {variable}"
+    return f"{words(variable).lower() if variable.islower() else variable} {text}"

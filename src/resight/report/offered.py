@@ -1,0 +1,132 @@
+"""The figures that a model's parts offer, which set the model beside its data. There is one function for each kind."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from resight.checks import frequencies
+from resight.errors import InputError
+from resight.formula.priors import POSITIVE, REAL
+from resight.inference.result import Result
+from resight.likelihood.about import AgeProfile, Frequencies, Returns, Series
+from resight.report import style
+from resight.report.canvas import MOST_PANELS, Where, panels
+from resight.report.names import season_name, words
+
+_ACROSS = 4
+
+
+class _Layer[F](NamedTuple):
+    """One of the results that are overlaid, with the figure as its own model offers it."""
+
+    title: str
+    result: Result
+    offer: F
+    look: style.Look
+
+
+def plot_offered(results: Mapping[str, Result], name: str, /, **options: object) -> Figure:
+    """The figure that every one of the results offers under this name."""
+    layers = list(_layers(results, name))
+    return _KINDS[type(layers[0].offer)](layers, **options)
+
+
+def _layers(results: Mapping[str, Result], name: str) -> Iterator[_Layer[object]]:
+    for (title, result), look in zip(results.items(), style.looks(len(results)), strict=True):
+        if name not in result.likelihood.about.figures:
+            raise InputError(f"The model of '{title}' has no figure called {name}. Leave it out.")
+        yield _Layer(title, result, result.likelihood.about.figures[name], look)
+
+
+def _derived(result: Result, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A derived quantity's levels, and its quantiles at each."""
+    derived = result.likelihood.derived[name]
+    return np.array(derived.levels), result.spread(derived.vector, derived.bounds or REAL)
+
+
+def _series(layers: list[_Layer[Series]], ax: Where = None) -> Figure:
+    _, first, offer, _ = layers[0]
+    study, seasons = first.recipe.study, np.array(first.likelihood.derived[offer.derived].levels).tolist()
+    with panels(ax, height=2.2) as canvas:
+        (axes,) = canvas.axes
+        handles = {
+            one.title or "Model": style.bands(axes, *_derived(one.result, offer.derived), one.look) for one in layers
+        }
+        handles["Observed"] = style.dots(axes, seasons, offer.observed)
+        style.label_ticks(axes, seasons, [season_name(study, season) for season in seasons])
+        axes.set(xlabel="Season", ylabel=offer.label, ylim=(0, None))
+        canvas.legend(handles)
+        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals of the true value.")
+
+
+def _age_profile(layers: list[_Layer[AgeProfile]], ax: Where = None, ratios: bool = True) -> Figure:
+    _, first, offer, _ = layers[0]
+    with panels(ax, height=2.2) as canvas:
+        (axes,) = canvas.axes
+        handles = {
+            one.title or "Model": style.bands(axes, *_derived(one.result, offer.derived), one.look) for one in layers
+        }
+        if ratios:
+            handles["Known-alive ratio"] = axes.plot(*offer.ratios(), "x", color="black", markeredgewidth=0.7)[0]
+        axes.set(xlabel=offer.age_label, ylabel=offer.label, ylim=(0, None))
+        style.whole_numbers(axes)
+        canvas.legend(handles)
+        return canvas.finish(first.recipe.study.simulated, f"{first.point_name}, 50% and 95% intervals.")
+
+
+def _frequencies(layers: list[_Layer[Frequencies]], by: str = "season", ax: Where = None) -> Figure:
+    _, first, offer, _ = layers[0]
+    groups, observed = frequencies.observed(first, offer.column, by, MOST_PANELS)
+    study, counts, rng = first.recipe.study, np.arange(1, groups.top + 1), np.random.default_rng(0)
+    with panels(ax, len(groups.levels), across=_ACROSS, height=1.25, sharex=True) as canvas:
+        handles = {}
+        for one in layers:
+            replicated = frequencies.replicated(one.result, offer.column, groups, rng)
+            for k, axes in enumerate(canvas.axes):
+                handles[one.title or "Fitted"] = style.bands(axes, counts, replicated[:, k], one.look)
+        for k, axes in enumerate(canvas.axes):
+            handles["Observed"] = axes.plot(counts, observed[k], ".", color="black", markersize=2.5, clip_on=False)[0]
+            season = season_name(study, groups.levels[k])
+            axes.set(title=f"Born {season}" if by == "cohort" else season, ylim=(0, None))
+            if k % _ACROSS == 0:
+                axes.set_ylabel(offer.label)
+            if k >= len(canvas.axes) - _ACROSS:
+                axes.set_xlabel(words(offer.column))
+                axes.tick_params(labelbottom=True)
+        canvas.legend(handles)
+        shown = f"Mean, 50% and 95% of {frequencies.REPLICATES} replicates."
+        return canvas.finish(study.simulated, shown, f"Counts of 0, and over {groups.top}, are not shown.")
+
+
+def _returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
+    _, first, offer, _ = layers[0]
+    study, seasons = first.recipe.study, offer.seasons
+    with panels(ax, min(len(offer.counts), MOST_PANELS), across=_ACROSS, height=1.4, sharex=True) as canvas:
+        handles = {}
+        for k, one in enumerate(layers):
+            expected = one.result.spread(one.offer.expected, POSITIVE)
+            for i, axes in enumerate(canvas.axes):
+                beside = seasons[i + 1 :] + 0.25 * (k + 1)
+                handles[one.title or "Model"] = style.bars(axes, beside, expected[:, i, i:], one.look)
+        for i, axes in enumerate(canvas.axes):
+            handles["Observed"] = style.dots(axes, seasons[i + 1 :], offer.counts[i, i:])
+            title = f"Last seen {season_name(study, seasons[i])}"
+            axes.set_title(title if offer.kept[i] else f"{title} (left out)")
+            if i % _ACROSS == 0:
+                axes.set_ylabel("Birds")
+            if i >= len(canvas.axes) - _ACROSS:
+                axes.set_xlabel("Next seen")
+            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+            style.whole_numbers(axes, 3)
+        canvas.legend(handles)
+        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals of the expected number.")
+
+
+_KINDS: dict[type, Callable[..., Figure]] = {
+    Series: _series,
+    AgeProfile: _age_profile,
+    Frequencies: _frequencies,
+    Returns: _returns,
+}

@@ -1,1 +1,0 @@
-"""Model families: their states, steps and observations. Private."""

@@ -1,0 +1,129 @@
+import numpy as np
+import pandas as pd
+import pytest
+from inside import estimates_of, likelihood_of, vector_of
+from studies import cjs, quick_fit, quietly
+
+import resight as rs
+from resight.api.examples import sea_lion_design
+from resight.likelihood.life import Life
+from resight.likelihood.schedule import Schedule
+from resight.projection.renewal import equilibrium
+
+SETTINGS = {"survival": "0 + age_class:state", "age_classes": [0, 4], "first_breeding_age": 4}
+TRUTH = {
+    "survival": {"0-3, nonbreeder": 0.8, "4+, nonbreeder": 0.9, "4+, breeder": 0.95},
+    "breeding": {"nonbreeder": 0.3, "breeder": 0.7},
+    "detection": 0.02,
+}
+
+
+@pytest.fixture(scope="module")
+def study():
+    design = sea_lion_design(np.random.default_rng(0), 0.3)
+    return rs.BreedingModel(design.replace(sightings=design.sightings.drop(columns="tags")), **SETTINGS).simulate(
+        TRUTH, seed=0
+    )
+
+
+@pytest.fixture(scope="module")
+def best(study):
+    return rs.BreedingModel(study, **SETTINGS).maximize()
+
+
+def test_growth_equals_a_long_simulation_of_individuals(best):
+    survival, breeding = best.predict("survival").fillna(0).values, best.predict("breeding").values
+    rng, age, bred, sizes = np.random.default_rng(0), np.arange(100_000) % 10, np.zeros(100_000, int), []
+    for _ in range(70):
+        alive = rng.random(len(age)) < survival[(age >= 4) * 1, bred]
+        age = age[alive] + 1
+        bred = (age >= 4) * (rng.random(len(age)) < breeding[bred[alive]])
+        pups, females = bred.sum(), len(age)
+        daughters = np.zeros(rng.binomial(pups, 0.5 * 0.9), int)
+        age, bred = np.append(age, daughters), np.append(bred, daughters)
+        sizes.append(len(age))
+    growth = best.growth(survival_to_tagging=0.9)
+    assert growth["growth_rate"].item() == pytest.approx((sizes[-1] / sizes[-41]) ** (1 / 40), abs=0.001)
+    assert growth["females_per_pup"].item() == pytest.approx(females / pups, rel=0.02)
+    assert growth["stable_structure"].sel(age=2).sum().item() == pytest.approx((age == 2).mean(), rel=0.03)
+    assert "apparent" in growth.attrs["cautions"] and "tag loss" in growth.attrs["cautions"]
+
+
+def life_of(model):
+    return Life.of(likelihood_of(model).vitals, 0.5, None, {})
+
+
+def typical_rates(model, x):
+    return Schedule.of(life_of(model)).typical(likelihood_of(model).layout.split(x))
+
+
+@pytest.mark.parametrize(("age", "state"), [(0, 0), (3, 0), (6, 1), (19, 0)])
+def test_elasticities_equal_finite_differences(best, age, state):
+    life, growth = life_of(best.model), best.growth()
+    for k, name in enumerate(["survival", "breeding"]):
+        rates = [np.repeat(rate, 2, axis=0) for rate in typical_rates(best.model, estimates_of(best)[None])]
+        rates[k][:, age, state] *= np.exp([1e-5, -1e-5])
+        up, down = np.log(equilibrium(life, *rates)[0])
+        assert growth[f"{name}_elasticity"][age, state].item() == pytest.approx((up - down) / 2e-5, abs=1e-8)
+
+
+def test_projection(best, study):
+    rate = best.growth()["growth_rate"].item()
+    steady = best.project(10, 1000, bycatch=[0, 30], draws=2)["females"].isel(draw=0)
+    np.testing.assert_allclose(steady.sel(bycatch=0), 1000 * rate ** np.arange(11))
+    assert 25 < (steady[0, 1] - steady[1, 1]).item() < 30  # some would have died anyway
+    fit = quick_fit(rs.BreedingModel(study, **SETTINGS | {"survival": "0 + age_class:state + (1 | season)"}))
+    projection = fit.project(20, 1000, bycatch=[0, 20, 200], draws=600)
+    assert (
+        projection["chance_of_decline"][0]
+        < projection["chance_of_decline"][1]
+        < projection["chance_of_decline"][2]
+        == 1
+    )
+    yearly = np.diff(np.log(projection["females"].sel(bycatch=0)), axis=1)
+    assert yearly.std(1).mean() > 0.005 and rs.plot(projection).axes[0].has_data()
+
+
+def test_a_pupping_fit_needs_its_tag_loss():
+    best = quietly(rs.PuppingModel(rs.example("pupping")).maximize)
+    with pytest.raises(rs.InputError, match="tag_loss"):
+        best.growth()
+    rates = [best.growth(tag_loss=loss)["growth_rate"].item() for loss in (0, 0.02)]
+    assert rates[1] == pytest.approx(rates[0] / 0.98, abs=0.002)
+    with pytest.raises(rs.InputError, match="needs breeding"):
+        rs.MultistateModel(cjs()).maximize().growth()
+
+
+def test_pup_counts_narrow_growth_and_a_conflict_is_flagged(study):
+    alone, life = quick_fit(rs.BreedingModel(study, **SETTINGS)), rs.BreedingModel(study, **SETTINGS)
+    rate = equilibrium(life_of(life), *typical_rates(life, vector_of(life, TRUTH)[None]))[0].item()
+    fits = []
+    for trend in (rate, rate - 0.08):
+        pups = 2000 * trend ** np.arange(14) * np.random.default_rng(0).lognormal(0, 0.04, 14)
+        fits.append(
+            quick_fit(
+                rs.PupCountModel(
+                    study.replace(counts=pd.DataFrame({"season": range(1998, 2012), "pups": pups})), **SETTINGS
+                )
+            )
+        )
+    joint = fits[0].growth()["growth_rate"]
+    assert joint.std() < 0.7 * alone.growth()["growth_rate"].std() and abs(joint.mean() - rate) < 3 * joint.std()
+    assert ["disagree" in " ".join(fit.diagnose()) for fit in fits] == [False, True]
+    assert fits[0].check(100)["passed"].all() and fits[0].plot("pup_counts").axes[0].has_data()
+
+
+def test_a_season_covariate_counts_as_often_as_its_seasons(study):
+    rare = study.replace(seasons=study.seasons.assign(epidemic=study.seasons["season"] == 2002))
+    best = rs.BreedingModel(rare, **SETTINGS | {"survival": "0 + age_class:state + epidemic"}).maximize()
+    survival = typical_rates(best.model, estimates_of(best))[0]
+    assert survival[5, 1] == pytest.approx(best.predict("survival", age=5, state="breeder").values @ [12 / 13, 1 / 13])
+
+
+def test_pup_counts_join_a_study_whose_first_seasons_have_no_adults(study):
+    young = study.select(birth_season=range(1998, 2007)).replace(
+        counts=pd.DataFrame({"season": range(1998, 2012), "pups": 900})
+    )
+    model = rs.PupCountModel(young, **SETTINGS | {"survival": "0 + age_class:state + (0 + state | season)"})
+    truth = TRUTH | {"survival_season_sd": 0.1, "initial_pups": 900, "count_error": 0.01}
+    assert model.simulate(truth, seed=0).counts["pups"][0] == pytest.approx(900, rel=0.05)
