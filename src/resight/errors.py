@@ -13,8 +13,17 @@ class ResightWarning(UserWarning):
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:
+    """Names with commas between them. Those beyond the first `most` are only counted."""
     words = [str(name) for name in names]
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+    shown = ", ".join(words[:most])
+    if len(words) > most:
+        return f"{shown} and {len(words) - most} more"
+    return shown
+
+
+def plural(count: int, noun: str) -> str:
+    """The noun as it is written for so many: "fault" for one, and otherwise "faults"."""
+    return noun if count == 1 else f"{noun}s"
 
 
 def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -> InputError:

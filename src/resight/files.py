@@ -28,6 +28,7 @@ def shipped(folder: str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's settings, which are not yet checked. The byte-order mark that Notepad adds is allowed."""
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -47,14 +48,15 @@ def replacing(path: PathLike) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def _escaped(cell: object) -> object:
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+
+
 def write_csv(table: "pd.DataFrame", path: PathLike) -> None:
     """Write a table whose text stays text in a spreadsheet."""
 
-    def escape(cell: object) -> object:
-        return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
-
-    safe = table.rename(columns=escape)
+    safe = table.rename(columns=_escaped)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].astype(object).map(escape)
+        safe[name] = safe[name].astype(object).map(_escaped)
     with replacing(path) as draft:
         safe.to_csv(draft, index=False, lineterminator="\n")

@@ -1,17 +1,37 @@
 """Settings from a TOML file or from arguments, with clear errors for those that are wrong."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self, get_args
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from resight.errors import InputError, unknown
 
+
+def _as_names(given: object) -> list[str]:
+    names = given if isinstance(given, list) else [given]
+    return [str(name) for name in names]
+
+
 # A list of names, of which one alone may stand without brackets, and numbers without quotes.
-Names = Annotated[list[str], BeforeValidator(lambda given: [*map(str, given if isinstance(given, list) else [given])])]
+Names = Annotated[list[str], BeforeValidator(_as_names)]
 
 
-def _plain(value: Any) -> Any:
+class Settings(BaseModel):
+    """A group of settings that cannot be changed, and that refuses a name it does not know."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @classmethod
+    def read(cls, given: Mapping[str, object]) -> Self:
+        """Check what the user gave, and raise an `InputError` with a line for each setting that is wrong."""
+        try:
+            return cls.model_validate(_plain(given))
+        except ValidationError as error:
+            raise InputError("\n".join(_explanations(error, cls))) from None
+
+
+def _plain(value: object) -> object:
     """Settings are stored as JSON, so NumPy's numbers and Python's ranges become plain ones."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
@@ -20,25 +40,27 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate(_plain(given))
-        except ValidationError as error:
-            raise InputError("\n".join(cls._explain(problem) for problem in error.errors())) from None
-
-    @classmethod
-    def _explain(cls, problem: Any) -> str:
-        *parents, last = place = problem["loc"]
-        if problem["type"] != "extra_forbidden":
+def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable[str]:
+    """Each of pydantic's complaints, in the terms of the user's file."""
+    for problem in error.errors():
+        place = [str(step) for step in problem["loc"]]
+        if problem["type"] == "extra_forbidden":
+            *parents, name = place
+            yield str(unknown("setting", name, _group_at(parents, settings).model_fields, ".".join(parents)))
+        else:
             message = problem["msg"].removeprefix("Value error, ")
-            return f"{'.'.join(map(str, place))} = {problem['input']!r}: {message}."
-        owner: Any = cls
-        for name in parents:
-            owner = owner.model_fields[name].annotation
-            while not hasattr(owner, "model_fields"):
-                owner = get_args(owner)[0]
-        return str(unknown("setting", last, owner.model_fields, ".".join(parents)))
+            yield f"{'.'.join(place)} = {problem['input']!r}: {message}."
+
+
+def _group_at(place: list[str], group: type[BaseModel]) -> type[BaseModel]:
+    """The group of settings that is nested under these names."""
+    for name in place:
+        group = _group_in(group.model_fields[name].annotation)
+    return group
+
+
+def _group_in(annotation: object) -> type[BaseModel]:
+    """`Source`, from an annotation such as `Source | None`."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return _group_in(get_args(annotation)[0])

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Container
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,9 @@ def text(cell: object) -> str:
     if isinstance(cell, bool | np.bool_):
         return str(int(cell))
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell)) if abs(float(cell)) < _EXACT_BELOW else np.format_float_scientific(cell, trim="0").upper()
+        if abs(float(cell)) < _EXACT_BELOW:
+            return str(int(cell))
+        return np.format_float_scientific(cell, trim="0").upper()
     return str(cell)
 
 
@@ -41,7 +43,7 @@ def code(cell: str) -> str:
     return re.sub(r"^0*(\d+)$", r"\1", without_decimals(cell.lower()))
 
 
-def where(column: pd.Series, holds: Callable[[str], Any]) -> np.ndarray:
+def where(column: pd.Series, holds: Callable[[str], object]) -> np.ndarray:
     """Which cells pass a test, which is run once for each distinct one."""
     index, cells = pd.factorize(column, use_na_sentinel=False)
     return np.array([bool(holds(text(cell))) for cell in cells.tolist()], bool)[index]
@@ -55,6 +57,7 @@ def recoded(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
 
 
 def number(cell: str) -> float:
+    """A finite number in digits. Python's own `float` would also take `nan`, `inf` and `1_000`."""
     cell = cell.replace("−", "-")
     if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell)):
         raise ValueError(cell)
@@ -62,6 +65,7 @@ def number(cell: str) -> float:
 
 
 def integer(cell: str) -> int:
+    """A whole number, which may be written `3.0` or `3e2`."""
     value = number(cell)
     if not value.is_integer() or abs(value) > 1e12:
         raise ValueError(cell)
@@ -69,6 +73,7 @@ def integer(cell: str) -> int:
 
 
 def is_span(cell: object) -> bool:
+    """Whether a cell names a season by two years, as 1997/98 does."""
     return bool(_SPAN.fullmatch(text(cell)))
 
 
@@ -81,10 +86,17 @@ def season(cell: str) -> int:
     return integer(cell)
 
 
-def convert(column: pd.Series, parse: Callable[[str], Any], missing: Any, dtype: Any) -> tuple[pd.Series, np.ndarray]:
-    """Parse each distinct cell once. Returns the values, and where a cell could not be read."""
+class Converted(NamedTuple):
+    """A column after parsing."""
+
+    parsed: pd.Series  # empty where a cell was missing or unread
+    unread: np.ndarray  # where a cell held something that could not be parsed
+
+
+def convert(column: pd.Series, parse: Callable[[str], object], missing: Container[str], dtype: str | type) -> Converted:
+    """Parse each distinct cell once, except for those that are spelt as one of the `missing`."""
     index, cells = pd.factorize(column, use_na_sentinel=False)
-    values: list[Any] = [None] * len(cells)
+    values: list[object] = [None] * len(cells)
     unread = np.zeros(len(cells), bool)
     for k, cell in enumerate(map(text, cells.tolist())):
         if cell not in missing:
@@ -92,18 +104,23 @@ def convert(column: pd.Series, parse: Callable[[str], Any], missing: Any, dtype:
                 values[k] = parse(cell)
             except (ValueError, KeyError):
                 unread[k] = True
-    return pd.Series(pd.array(values, dtype=dtype).take(index), column.index, dtype), unread[index]
+    parsed = pd.Series(pd.array(values, dtype=dtype).take(index), column.index, dtype)
+    return Converted(parsed, unread[index])
 
 
-def infer(column: pd.Series, missing: Any, keep_categorical: bool) -> pd.Series:
+def _number_unless_code(cell: str) -> float:
+    if re.match(r"0\d", cell):
+        raise ValueError(cell)
+    return number(cell)
+
+
+def infer(column: pd.Series, missing: Container[str], keep_categorical: bool) -> pd.Series:
     """A covariate: numbers if every cell is one, else text. A code such as 007 is text."""
-
-    def plain_number(cell: str) -> float:
-        return number("code" if re.match(r"0\d", cell) else cell)
-
     if pd.api.types.is_numeric_dtype(column) and not np.isinf(column.astype(float)).any():
         return column.astype(float)
-    numbers, unread = convert(column, plain_number, missing, float)
-    if not unread.any() and not (keep_categorical and column.dtype == "category"):
-        return numbers
-    return convert(column, str, missing, "str")[0].astype("str" if unread.any() else "category")
+    numbers, unread = convert(column, _number_unless_code, missing, float)
+    if unread.any():
+        return convert(column, str, missing, "str").parsed
+    if keep_categorical and column.dtype == "category":
+        return convert(column, str, missing, "str").parsed.astype("category")
+    return numbers

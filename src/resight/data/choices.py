@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from resight.data.audit import Audit, Choice
-from resight.data.faults import Faults, source
+from resight.data.faults import Faults, Mask, source
 from resight.data.options import Options
 from resight.errors import ResightWarning
 from resight.settings import Settings
@@ -32,6 +32,7 @@ class Reading:
     ignored: set[str] = field(default_factory=set)  # those of `ignore_columns` that were found
 
     def is_set(self, setting: str) -> bool:
+        """Whether the user gave this setting, even if at its default value."""
         return setting in self.options.model_fields_set
 
     def note(self, file: str, subject: str, read_as: str, setting: str = "") -> None:
@@ -47,7 +48,7 @@ class Reading:
         message = f"{file}: read {subject} as {read_as}. {doubt}. To decide, set {setting}."
         warnings.warn(message, ResightWarning, skip_file_prefixes=(_PACKAGE,))
 
-    def keep(self, rows: pd.DataFrame, keep: pd.Series | np.ndarray, reason: str) -> pd.DataFrame:
+    def keep(self, rows: pd.DataFrame, keep: Mask, reason: str) -> pd.DataFrame:
         """The rows where `keep` holds. The others are set aside, for this reason."""
         keep = np.asarray(keep, bool)
         self.audit.put_aside(source(rows), rows.index[~keep], reason)

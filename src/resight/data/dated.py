@@ -56,7 +56,7 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     if marked is not None:
         sightings = merging.with_entries(sightings, marked)
     elif "first_season" in rows:
-        animals["first_season"] = schema.read_field(animals, "first_season", {"season": True}, reading.faults)
+        animals["first_season"] = schema.read_seasons(animals, "first_season", reading.faults)
         sightings = merging.with_entries(sightings, animals)
     made = {"animals": animals, "sightings": sightings, "seasons": seasons}
     for table in made.values():
@@ -114,7 +114,7 @@ def _marked(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.Dat
     table = roles.of_marking(table, where.columns, "status" in rows, reading)
     table = roles.decoded(table, [name for name in table if name not in roles.BY_SEASON], reading)
     if "first_season" in table:
-        table["first_season"] = schema.read_field(table, "first_season", {"season": True}, reading.faults)
+        table["first_season"] = schema.read_seasons(table, "first_season", reading.faults)
         table = table.drop(columns="date", errors="ignore")
     else:
         table["date"] = read_dates(table, "date", reading)

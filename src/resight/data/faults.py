@@ -1,20 +1,36 @@
 """Faults in the tables, gathered so that a user hears of all of them at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from resight.errors import InputError, listing
+from resight.errors import InputError, listing, plural
+
+type Mask = pd.Series | np.ndarray  # true or false for each row of a table
 
 _SHOWN = 8  # rows of each kind in a message
 _KEPT = 1000  # rows of each kind in `faults`
 
 
 class StudyError(InputError):
-    """The data have faults. `faults` is a table of them: kind, file, row, detail and cure."""
+    """The data have faults. The message lists them by kind, each with its file, its row and a cure.
+
+    Parameters
+    ----------
+    message : str
+        The faults in words.
+    faults : DataFrame, optional
+        The same faults as a table.
+
+    Attributes
+    ----------
+    faults : DataFrame or None
+        One row for a fault, with the columns `kind`, `file`, `row`, `detail` and `cure`. It holds up to 1,000 rows
+        from each check, where the message shows only the first few. `row` is None if no one row is at fault.
+    """
 
     def __init__(self, message: str, faults: pd.DataFrame | None = None) -> None:
         super().__init__(message)
@@ -34,16 +50,16 @@ class Place:
     row: int
 
 
-def locate(file: str, label: Any) -> tuple[str, Any]:
+def locate(file: str, label: Hashable) -> tuple[str, Hashable]:
     """The file and number of the row with this label, in a table from `file`."""
     return (label.file, label.row) if isinstance(label, Place) else (file, label)
 
 
-def cite(table: pd.DataFrame, where: Any) -> str:
+def cite(table: pd.DataFrame, where: Mask) -> str:
     """Some rows of a table in words, such as "rows 3, 7"."""
     labels = table.index[np.asarray(where, bool)].unique()
     names = [f"{label.row} of {label.file}" if isinstance(label, Place) else label for label in labels]
-    return f"{'row' if len(names) == 1 else 'rows'} {listing(names, 5)}"
+    return f"{plural(len(names), 'row')} {listing(names, 5)}"
 
 
 def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -53,19 +69,32 @@ def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table
 
 
+class Fault(NamedTuple):
+    """One row of `StudyError.faults`."""
+
+    kind: str
+    file: str
+    row: Hashable  # None if no one row is at fault
+    detail: str
+    cure: str
+
+
 @dataclass
 class Faults:
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    counts: dict[str, int] = field(default_factory=dict)
+    """The faults found so far. Checks add to them and carry on, until `raise_any` reports them together."""
+
+    rows: list[Fault] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)  # by kind, with those that are too many to keep
     thorough: bool = False  # list every row, and count a tag that grows back as a fault
 
-    def add(self, kind: str, file: str, detail: str, cure: str, row: object = None) -> None:
+    def add(self, kind: str, file: str, detail: str, cure: str, row: Hashable = None) -> None:
+        """Add one fault: of the row with this label, or else of the whole file."""
         file, row = locate(file, row)
-        self.rows.append({"kind": kind, "file": file, "row": row, "detail": detail, "cure": cure})
+        self.rows.append(Fault(kind, file, row, detail, cure))
         self.counts[kind] = self.counts.get(kind, 0) + 1
 
-    def flag(self, kind: str, table: pd.DataFrame, bad: Any, detail: Callable[[Any], str], cure: str) -> None:
-        """Add a fault for each row of `table` where `bad` holds."""
+    def flag(self, kind: str, table: pd.DataFrame, bad: Mask, detail: Callable[[pd.Series], str], cure: str) -> None:
+        """Add a fault for each row of `table` where `bad` holds. `detail` says what is wrong with one row."""
         found = table[pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)]
         if len(found) == 0:
             return
@@ -74,21 +103,28 @@ class Faults:
         if len(found) > _KEPT:
             self.counts[kind] += len(found) - _KEPT
 
-    def rows_of(self, table: pd.DataFrame) -> list[Any]:
+    def rows_of(self, table: pd.DataFrame) -> list[Hashable]:
         """The rows already faulted, so that one slip is not reported twice."""
-        return [fault["row"] for fault in self.rows if fault["file"] == source(table)]
+        return [fault.row for fault in self.rows if fault.file == source(table)]
 
     def raise_any(self) -> None:
+        """Raise a `StudyError` with all the faults, if there are any."""
         if not self.rows:
             return
         table = pd.DataFrame(self.rows, dtype=object)
-        count, shown = sum(self.counts.values()), _KEPT if self.thorough else _SHOWN
-        lines = [f"The data have {count} fault{'s' * (count > 1)}."]
+        count = sum(self.counts.values())
+        lines = [f"The data have {count} {plural(count, 'fault')}."]
         for kind, group in table.groupby("kind", sort=False):
-            lines.append(f"\n{kind} ({self.counts[kind]})")
-            for fault in group.head(shown).itertuples():
-                lines.append(f"  {fault.file}{'' if fault.row is None else f', row {fault.row}'}: {fault.detail}")
-            if self.counts[kind] > shown:
-                lines.append(f"  and {self.counts[kind] - shown} more")
-            lines += [f"  Cure: {cure}" for cure in group["cure"].unique()[:shown]]
+            lines += self._paragraph(kind, group)
         raise StudyError("\n".join(lines), table)
+
+    def _paragraph(self, kind: str, faults: pd.DataFrame) -> list[str]:
+        """The lines of the message for one kind of fault."""
+        shown = _KEPT if self.thorough else _SHOWN
+        lines = [f"\n{kind} ({self.counts[kind]})"]
+        for fault in faults.head(shown).itertuples():
+            place = fault.file if fault.row is None else f"{fault.file}, row {fault.row}"
+            lines.append(f"  {place}: {fault.detail}")
+        if self.counts[kind] > shown:
+            lines.append(f"  and {self.counts[kind] - shown} more")
+        return lines + [f"  Cure: {cure}" for cure in faults["cure"].unique()[:shown]]

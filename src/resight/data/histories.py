@@ -163,7 +163,7 @@ def _entries(found: Histories, met: Encounters, seasons: np.ndarray, reading: Re
     rows = found.rows
     first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
     if "first_season" in rows:
-        own = schema.read_field(rows, "first_season", {"season": True}, reading.faults).to_numpy(float, na_value=np.nan)
+        own = schema.read_seasons(rows, "first_season", reading.faults).to_numpy(float, na_value=np.nan)
         if _names_the_same(own, first_seen, source(rows), reading):
             return first_seen
         return np.where(np.isnan(own), first_seen, own)

@@ -1,6 +1,6 @@
 """What a user may tell `read_study`, as arguments or in a TOML file. docs/reading.md explains each."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -18,7 +18,7 @@ def _first_and_last(span: list[int]) -> list[int]:
 class Source(Settings):
     """A further table: another sheet of the same workbook, another file, or a data frame as `file`."""
 
-    file: Any = None
+    file: object = None  # a path or a data frame, which pydantic must leave as it is
     sheet: str | None = None
     columns: dict[str, Names] = {}
     marked_at_birth: bool = False
@@ -53,6 +53,8 @@ class RecordOptions(Settings):
 
 
 class HistoryOptions(Settings):
+    """For capture histories, whether in a table or in another program's file."""
+
     first_season: int = Field(default=1, gt=-(10**9), lt=10**9)
     seasons: list[int] | None = None
     occasions: int | None = Field(default=None, ge=1, le=2000)
@@ -67,6 +69,8 @@ class HistoryOptions(Settings):
 
 
 class SightingOptions(Settings):
+    """For tables with a row for each sighting, or for each animal and season."""
+
     codes: dict[str, dict[str, str | int]] = {}
     season_start: str | None = Field(default=None, pattern=_MONTH_DAY)
     season_end: str | None = Field(default=None, pattern=_MONTH_DAY)

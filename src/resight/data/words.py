@@ -18,8 +18,8 @@ TICKS = _words("✓ ✔ ☑ ✅ √")
 YES = TICKS | _words("1 y yes true seen present detected ja oui si sí sim wahr vrai verdadero vero")
 NO = _words(
     "no false unseen not_seen absent not_present undetected not_detected not_caught not_captured not_recaptured "
-    "not_resighted not_sighted not_observed unobserved not_found missed none nil nein nee nej non não falsch faux falso "
-    "✗ ✘ ❌ ☐"
+    "not_resighted not_sighted not_observed unobserved not_found missed none nil nein nee nej non não falsch faux "
+    "falso ✗ ✘ ❌ ☐"
 )
 DASHES = _words("- -- --- – — − _")
 NOT_AVAILABLE = _words("na n/a nan #n/a null .")
@@ -64,10 +64,12 @@ _SPREADSHEET_ERROR = re.compile(r"#(?!N/A$)([A-Z][A-Z/0_ ]*[!?]|ERROR)|#{3,}|Err
 
 
 def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or holds only a filler such as `NA` or a dash."""
     return cell == "" or key(cell) in NOT_AVAILABLE | DASHES
 
 
 def means_unidentified(cell: str) -> bool:
+    """Whether a cell stands in for an identifier, as `unknown`, `N.D.` and `untagged` do."""
     plain = key(cell.replace(".", "") or cell)
     return plain in UNIDENTIFIED or bool(_UNMARKED.fullmatch(plain))
 
@@ -78,18 +80,22 @@ def means_no(cell: str) -> bool:
 
 
 def means_yes(cell: str) -> bool:
+    """In a column that answers yes or no, where a cross is a yes."""
     return key(cell) in YES | {"x", "t"}
 
 
 def means_dead(cell: str) -> bool:
+    """Whether the whole cell reports a death, as `found dead` and `shot` do."""
     return bool(_DEAD.fullmatch(key(cell)))
 
 
 def mentions_death(cell: str) -> bool:
+    """Whether a death comes up anywhere in free text. A dead tree does not count."""
     return bool(_MENTIONS_DEATH.search(cell))
 
 
 def means_total(cell: str) -> bool:
+    """Whether a cell is the label of a row of sums, such as `Total seen`."""
     return bool(_TOTAL.fullmatch(key(cell)))
 
 
