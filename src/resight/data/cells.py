@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,14 @@ def recoded(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
     index, cells = pd.factorize(column, use_na_sentinel=False)
     codes, levels = pd.factorize(np.array([change(text(cell)) for cell in cells.tolist()], object))
     return pd.Series(pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object)), column.index)
+
+
+def with_categories(column: pd.Series, values: Iterable[object]) -> pd.Categorical:
+    """A categorical column with each of its categories replaced by a value's text, and missing cells made empty."""
+    # A missing cell has the code -1, and so picks the empty text at the end.
+    texts = [*(text(value) for value in values), ""]
+    codes, distinct = pd.factorize(np.array(texts, object))
+    return pd.Categorical.from_codes(codes[column.array.codes], pd.Index(distinct, dtype=object))
 
 
 def number(cell: str) -> float:

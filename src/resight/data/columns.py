@@ -42,10 +42,11 @@ def matching(table: pd.DataFrame, patterns: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def is_ignored(file: str, name: str, reading: Reading) -> bool:
+def ignore_if_listed(file: str, name: str, reading: Reading) -> bool:
+    """If `ignore_columns` lists this column, record that it was found and ignored. Returns whether it does."""
     patterns = {pattern for pattern in reading.options.ignore_columns if _matches(name, pattern)}
-    reading.ignored |= patterns
     if patterns:
+        reading.ignored |= patterns
         reading.note(file, f"the column {name}", "ignored", "ignore_columns")
     return bool(patterns)
 
@@ -56,7 +57,7 @@ def renamed(table: pd.DataFrame, columns: Columns, reading: Reading) -> pd.DataF
     Several are joined with spaces, and are empty if any part is. A column whose name was given to another, or to
     none, is kept as a covariate.
     """
-    if len({*map(cells.header, table.columns)}) < table.shape[1]:
+    if len({cells.header(name) for name in table}) < table.shape[1]:
         raise InputError(f"{source(table)} has two columns of the same name. Rename one, or set ignore_columns.")
     parts = {role: [find(table, name) for name in names] for role, names in columns.items()}
     rest = table.drop(columns=list({name for names in parts.values() for name in names}))
@@ -69,19 +70,26 @@ def renamed(table: pd.DataFrame, columns: Columns, reading: Reading) -> pd.DataF
 
 
 def _joined(table: pd.DataFrame, names: list[str]) -> pd.Categorical:
+    """These columns as one. Each distinct combination of cells is joined only once."""
     index = table.groupby(names, observed=True, sort=False).ngroup().to_numpy()
     first = np.unique(index, return_index=True)[1]
     joined = []
     for parts in zip(*(table[name].array[first].tolist() for name in names), strict=True):
-        broken = next(filter(words.is_spreadsheet_error, parts), None)
-        joined.append(broken or (" ".join(parts) if all(parts) else ""))
+        if broken := [part for part in parts if words.is_spreadsheet_error(part)]:
+            joined.append(broken[0])  # alone, so that it is still known for an error
+        elif all(parts):
+            joined.append(" ".join(parts))
+        else:
+            joined.append("")
     codes, levels = pd.factorize(np.array(joined, object))
     return pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object))
 
 
 def refuse_errors(table: pd.DataFrame, names: Iterable[str], reading: Reading) -> None:
     """A cell that a spreadsheet could not compute is not an empty cell."""
-    for name in (name for name in names if name in table):
+    for name in names:
+        if name not in table:
+            continue
         broken = cells.where(table[name], words.is_spreadsheet_error)
         reading.faults.flag("Spreadsheet error", table, broken, lambda row: f"{name} is {row[name]}", _ERROR_CURE)
 
@@ -91,7 +99,8 @@ def ours(table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str
 
     A column that the user has `named` is ours whatever it holds, so that its cells are faulted.
     """
-    fields, file, spelling = schema.fields(kind), source(table), {}
+    fields, file = schema.fields(kind), source(table)
+    spelling = {}
     for name in table.columns[~table.columns.duplicated(keep=False)]:
         field, subject = cells.header(name), f"the column {name}"
         if field not in fields:
@@ -106,9 +115,8 @@ def ours(table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str
             spelling[name] = as_covariate(name)
             table = _without_errors(table, name, reading)
             doubt = f"resight's {field} is {schema.describe(fields[field])}, and this column holds something else"
-            reading.guess(
-                file, subject, f"the covariate {spelling[name]}", doubt, f'ignore_columns = ["{name}"], or recode it'
-            )
+            cure = f'ignore_columns = ["{name}"], or recode it'
+            reading.guess(file, subject, f"the covariate {spelling[name]}", doubt, cure)
     return table.rename(columns=spelling)
 
 
@@ -118,9 +126,7 @@ def _without_errors(table: pd.DataFrame, name: str, reading: Reading) -> pd.Data
     if not broken.any():
         return table
     subject = f"{table[name].array[broken.argmax()]} in the column {name} ({cite(table, broken)})"
-    reading.guess(
-        source(table), subject, "missing", "The spreadsheet holds no value", f'ignore_columns = ["{name}"], or mend it'
-    )
-    return table.assign(
-        **{name: cells.recoded(table[name], lambda cell: "" if words.is_spreadsheet_error(cell) else cell)}
-    )
+    cure = f'ignore_columns = ["{name}"], or mend it'
+    reading.guess(source(table), subject, "missing", "The spreadsheet holds no value", cure)
+    emptied = cells.recoded(table[name], lambda cell: "" if words.is_spreadsheet_error(cell) else cell)
+    return table.assign(**{name: emptied})

@@ -118,7 +118,7 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
 
 
 def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    ignored = [name for name in table if columns.is_ignored(source(table), name, reading)]
+    ignored = [name for name in table if columns.ignore_if_listed(source(table), name, reading)]
     return columns.ours(table.drop(columns=ignored), "animals", reading)
 
 

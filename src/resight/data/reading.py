@@ -1,8 +1,12 @@
-"""`read_study`: tell what kind of source a path is, and hand it to its reader."""
+"""`read_study`: tell what kind of source a path is, and hand it to its reader.
+
+A file becomes a grid of text (`formats`, `sheets`). The grid holds one of our own tables, rows of sightings (`dated`)
+or capture histories (`wide`, `histories`), and `layouts` tells the last two apart. All end as the same checked tables.
+"""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +15,10 @@ from resight.data import (
     cells,
     columns,
     dated,
+    formats,
     histories,
     identifiers,
-    programs,
+    layouts,
     roles,
     schema,
     sheets,
@@ -33,93 +38,154 @@ from resight.files import PathLike, read_toml
 SETTINGS_FILE = "study.toml"
 
 
-def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, Any], thorough: bool) -> Tables:
+def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, object], thorough: bool) -> Tables:
     """The tables in any source. A `thorough` reading lists every faulty row, and checks that no tag grows back."""
     if isinstance(given, pd.DataFrame):
-        reader = _Reader(Options.read(settings), Path(), thorough)
-        found = reader.records([sheets.frame(given, "the data frame")])
-    elif isinstance(given, list | tuple):
-        reader = _Reader(Options.read(settings), Path(), thorough)
-        found = reader.any_source([Path(path).expanduser() for path in given])
+        reading = Reading(Options.read(settings), Faults(thorough=thorough))
+        found = _Reader(reading, Path()).records([sheets.frame(given, "the data frame")])
     else:
-        path = Path(given).expanduser()
-        described = path / SETTINGS_FILE if path.is_dir() else path
-        has_settings = described.suffix.lower() == ".toml" and described.is_file()
-        settings = read_toml(described) | settings if has_settings else settings
-        try:
-            options = Options.read(settings)
-        except InputError as error:
-            raise InputError(f"{described.name}: {error}") from None
-        reader = _Reader(options, described.parent, thorough)
-        found = reader.any_source(
-            [described.parent / name for name in options.file or [""]] if has_settings else [path]
-        )
-    return _study(found, reader.reading)
+        request = _request(given, settings)
+        reading = Reading(request.options, Faults(thorough=thorough))
+        found = _Reader(reading, request.home).any_source(request.paths)
+    return _study(found, reading)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What to read, and how."""
+
+    paths: list[Path]
+    options: Options
+    home: Path  # the folder from which the paths in `options` start
+
+
+def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _Request:
+    """Follow a path to its file of settings, if it has one. The caller's `settings` override the file's."""
+    if isinstance(given, list | tuple):
+        options = Options.read(settings)
+        return _Request([Path(path).expanduser() for path in given], options, Path())
+    path = Path(given).expanduser()
+    described = path / SETTINGS_FILE if path.is_dir() else path
+    home = described.parent
+    has_settings = described.suffix.lower() == ".toml" and described.is_file()
+    if has_settings:
+        settings = read_toml(described) | settings
+    try:
+        options = Options.read(settings)
+    except InputError as error:
+        raise InputError(f"{described.name}: {error}") from None
+    if not has_settings:
+        return _Request([path], options, home)
+    paths = [home / name for name in options.file] if options.file else [home]
+    return _Request(paths, options, home)
 
 
 def _study(found: Frames, reading: Reading) -> Tables:
-    options, read_columns = reading.options, [name for table in found.values() for name in table]
-    for name in set(options.ignore_columns) - reading.ignored:
-        raise unknown("column to ignore called", name, dict.fromkeys(read_columns), "ignore_columns")
-    for name in (name for name in options.factors if cells.header(name) not in map(cells.header, read_columns)):
-        raise unknown("column", name, dict.fromkeys(read_columns), "factors")
+    """Check the tables that a reader found, and raise every fault of the whole reading."""
+    options = reading.options
+    _refuse_absent_columns(found, reading)
     for table in found.values():
         table.attrs["factors"] = [*table.attrs.get("factors", ()), *options.factors]
     tables = checked(found, reading.faults)
     if reading.faults.thorough and "sightings" in tables:
         check_tags(tables["sightings"], reading.faults)
     reading.faults.raise_any()
-    split = options.spans_new_year
-    if split is None:
-        split = surveys.spans_new_year(options) or spelt_as_spans(found)
-    return Tables.of_checked(tables, options.simulated, split, reading.audit)
+    spans_new_year = options.spans_new_year
+    if spans_new_year is None:
+        spans_new_year = surveys.spans_new_year(options) or spelt_as_spans(found)
+    return Tables.of_checked(tables, options.simulated, spans_new_year, reading.audit)
 
 
+def _refuse_absent_columns(found: Frames, reading: Reading) -> None:
+    """A setting that names no column is probably misspelt, and must not pass for obeyed."""
+    present = dict.fromkeys(name for table in found.values() for name in table)
+    if unmatched := set(reading.options.ignore_columns) - reading.ignored:
+        raise unknown("column to ignore called", unmatched.pop(), present, "ignore_columns")
+    headers = {cells.header(name) for name in present}
+    for name in reading.options.factors:
+        if cells.header(name) not in headers:
+            raise unknown("column", name, present, "factors")
+
+
+@dataclass(frozen=True)
+class _Book:
+    """A workbook that has been read."""
+
+    name: str
+    grids: Frames  # by the title of the sheet
+
+    def chosen(self, names: list[str] | None) -> list[pd.DataFrame]:
+        """The sheets with these names, or else the only one."""
+        if names is None and len(self.grids) != 1:
+            raise InputError(
+                f"{self.name} has the sheets {listing(self.grids) or '(none)'}. "
+                "Set sheet to the one to read, or to a list of them."
+            )
+        titled = {cells.header(title): grid for title, grid in self.grids.items()}
+        found = {}
+        for name in names or self.grids:
+            if cells.header(name) not in titled:
+                raise unknown("sheet", name, self.grids, self.name)
+            found[cells.header(name)] = titled[cells.header(name)]
+        return list(found.values())
+
+
+@dataclass(frozen=True)
 class _Reader:
-    def __init__(self, options: Options, home: Path, thorough: bool) -> None:
-        self.reading, self.home = Reading(options, Faults(thorough=thorough)), home
-        self.book: tuple[Path, Frames] | None = None
+    """The ways from a source to a study's tables, which are not yet checked."""
+
+    reading: Reading
+    home: Path
 
     @property
     def options(self) -> Options:
+        """The user's settings, with any that the file itself has added."""
         return self.reading.options
 
     @property
     def expected(self) -> set[str]:
         """The names by which a header is known."""
-        return roles.expected_names(self.options.columns) | {*wide.NAMES}
+        return layouts.header_names(self.options)
 
     def any_source(self, paths: list[Path]) -> Frames:
+        """A study in a folder, in one file, or in several files of sightings."""
         if not paths or len(set(paths)) < len(paths):
             raise InputError("Give at least one file, and none twice.")
         if len(paths) > 1:
-            return self.records(
-                [grid for path in paths for grid in self.grids(path, self.expected, self.options.sheet)]
-            )
-        path = paths[0]
+            grids = [grid for path in paths for grid in self.grids(path, self.expected, self.options.sheet)]
+            return self.records(grids)
+        [path] = paths
         if path.is_dir():
             return self.folder(path)
         if not path.is_file():
             raise InputError(f"There is no file or folder {path}.")
-        if path.suffix.lower() in sheets.WORKBOOKS:
-            book = sheets.workbook(path)
-            named = {cells.header(name): grid for name, grid in book.items() if cells.header(name) in schema.TABLES}
-            if self.options.sheet is None and not self.options.columns and named.keys() - {"sightings"}:
-                return self.own_tables(named, path.name)
-            self.book = path, book
-            return self.records(_chosen_sheets(book, path, self.options.sheet))
-        if path.suffix.lower() == ".parquet":
-            return self.records([sheets.parquet(path)])
-        text = sheets.decode(path, self.reading)
-        if programs.is_headed(text):
-            return self.from_histories(programs.read_headed(text, path.name, self.reading))
-        if path.suffix.lower() == ".inp":
-            self.reading.options = programs.with_own_comment(text, path.name, self.options)
-            return self.from_histories(programs.read_inp(text, path.name, self.reading))
-        return self.records([sheets.delimited(text, path.name, self.options, self.expected)])
+        return self.one_file(path)
+
+    def one_file(self, path: Path) -> Frames:
+        """A study in a file of any format."""
+        file = formats.File(path, self.reading, self.expected)
+        form = formats.of_study(file)
+        if isinstance(form, formats.TableFormat):
+            return self.records([form.read(file)])
+        if isinstance(form, formats.WorkbookFormat):
+            return self.workbook(_Book(path.name, form.read(path)))
+        if form.with_own_options:
+            self.reading.options = form.with_own_options(file.text, path.name, self.options)
+        return self.from_histories(form.read(file.text, path.name, self.reading))
+
+    def workbook(self, book: _Book) -> Frames:
+        """Our own tables if the sheets have their names, and else the team's records."""
+        ours = {cells.header(title): grid for title, grid in book.grids.items() if cells.header(title) in schema.TABLES}
+        # Anyone may call a sheet "sightings", so that name alone proves nothing.
+        named_as_ours = any(kind != "sightings" for kind in ours)
+        if named_as_ours and self.options.sheet is None and not self.options.columns:
+            return self.own_tables(ours, book.name)
+        return self.records(book.chosen(self.options.sheet), book)
 
     def folder(self, path: Path) -> Frames:
-        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in sheets.SUFFIXES and file.is_file()]
+        """A study with a file for each table, which is named after it."""
+        suffixes = formats.table_suffixes()
+        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in suffixes and file.is_file()]
         grids = {}
         for kind in schema.TABLES:
             found = [file for file in files if cells.header(file.stem) == kind]
@@ -132,119 +198,116 @@ class _Reader:
                 f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or a study.toml whose "
                 "setting file names the data."
             )
-        return self.records([grids["sightings"]]) if list(grids) == ["sightings"] else self.own_tables(grids, path.name)
+        if list(grids) == ["sightings"]:
+            return self.records([grids["sightings"]])
+        return self.own_tables(grids, path.name)
 
     def grids(self, path: Path, expected: Collection[str], names: list[str] | None = None) -> list[pd.DataFrame]:
         """A file's cells, or those of the sheets with these names."""
         if not path.is_file():
             raise InputError(f"There is no file {path}.")
-        if path.suffix.lower() in sheets.WORKBOOKS:
-            return _chosen_sheets(sheets.workbook(path), path, names)
-        if path.suffix.lower() == ".parquet":
-            return [sheets.parquet(path)]
-        return [sheets.delimited(sheets.decode(path, self.reading), path.name, self.options, expected)]
+        form = formats.of_table(path)
+        if isinstance(form, formats.WorkbookFormat):
+            return _Book(path.name, form.read(path)).chosen(names)
+        return [form.read(formats.File(path, self.reading, expected))]
 
     def table(self, grid: pd.DataFrame, expected: Collection[str], named: columns.Columns) -> pd.DataFrame:
-        return sheets.table(grid, sheets.header_row(grid, expected), self.reading, _as_text(named))
+        """The rows of a grid, under the header that has the `expected` names."""
+        return sheets.table(grid, sheets.header_row(grid, expected), self.reading, _never_numbers(named))
 
     def own_tables(self, grids: Frames, name: str) -> Frames:
+        """A study that is already laid out as our tables are."""
         reading = self.reading
         reading.warn_of_unused(name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions)
         found = {}
         for kind, grid in grids.items():
             found[kind] = columns.ours(self.table(grid, schema.fields(kind), {}), kind, reading)
-        if "animals" in found and list(found["animals"]).count("animal") == 1:
+        # A column that is missing or repeated is faulted later, by the schema.
+        if _has_once(found.get("animals"), "animal"):
             identifiers.check_rounding(found["animals"], reading)
-        rows = found.get("sightings", pd.DataFrame())
-        if all(list(rows).count(column) == 1 for column in ("animal", "season", "status")):
-            timed = rows.assign(season=cells.convert(rows["season"], cells.season, (), "Int64")[0])
-            living = ~statuses.dead_rows(timed, "status", reading)
-            named = statuses.with_names(reading.keep(timed, living, "found dead"), reading)
-            found["sightings"] = rows[living].assign(status=named["status"])
+        if _has_once(found.get("sightings"), "animal", "season", "status"):
+            found["sightings"] = _live_sightings(found["sightings"], reading)
         return found
 
-    def fetch(self, where: Source | None) -> pd.DataFrame | None:
-        """A further table that rows of sightings need."""
+    def records(self, grids: list[pd.DataFrame], book: _Book | None = None) -> Frames:
+        """A study that is all in one table, or in several of one kind. `book` is the workbook that they are from."""
+        options = self.options
+        if len(grids) > 1:
+            for grid in grids:
+                if layouts.has_histories(grid, options):
+                    raise InputError(
+                        f"{source(grid)} holds histories. Only rows of sightings can be joined from several files."
+                    )
+        elif not layouts.has_sightings(grids[0], options):
+            return self.from_histories(self.history_table(grids[0]))
+        self.reading.warn_of_unused(source(grids[0]), "rows of sightings", HistoryOptions)
+        records = dated.Records(
+            sightings=[self.table(grid, self.expected, options.columns) for grid in grids],
+            animals=self.further_table(options.animals, book),
+            tag_history=self.further_table(options.tag_history, book),
+            effort=self.further_table(options.effort, book),
+            home=self.home,
+        )
+        return dated.tables(records, self.reading)
+
+    def further_table(self, where: Source | None, book: _Book | None) -> pd.DataFrame | None:
+        """A table that goes with rows of sightings: a data frame, a file, or another sheet of their workbook."""
         if where is None:
             return None
-        expected, names = roles.expected_names(where.columns), [where.sheet] if where.sheet else None
+        expected = roles.expected_names(where.columns)
+        names = [where.sheet] if where.sheet else None
         if isinstance(where.file, pd.DataFrame):
             grid = sheets.frame(where.file, "a data frame")
         elif where.file is not None:
             grid = self.grids(self.home / str(where.file), expected, names)[0]
-        elif self.book and names:
-            grid = _chosen_sheets(self.book[1], self.book[0], names)[0]
+        elif book and names:
+            grid = book.chosen(names)[0]
         else:
             raise InputError("animals, tag_history and effort each need a file, or a sheet of the same workbook.")
         return self.table(grid, expected, where.columns)
 
-    def records(self, grids: list[pd.DataFrame]) -> Frames:
-        """A study that is all in one table, or in several of one kind."""
-        options, reading, grid = self.options, self.reading, grids[0]
-        if len(grids) == 1 and not self.has_sightings(grid):
-            return self.from_histories(self.history_table(grid))
-        for one in (one for one in grids if len(grids) > 1 and self.has_histories(one)):
-            raise InputError(f"{source(one)} holds histories. Only rows of sightings can be joined from several files.")
-        reading.warn_of_unused(source(grid), "rows of sightings", HistoryOptions)
-        rows = [self.table(one, self.expected, options.columns) for one in grids]
-        animals, tag_history, effort = map(self.fetch, (options.animals, options.tag_history, options.effort))
-        return dated.tables(dated.Records(rows, animals, tag_history, effort, self.home), reading)
-
-    def has_histories(self, grid: pd.DataFrame) -> bool:
-        """Whether a table has a column `ch` or a column for each season, and is not dated rows that repeat an animal."""
-        at = sheets.header_row(grid, self.expected)
-        body = grid.iloc[at + 1 :].set_axis(grid.iloc[at].tolist(), axis=1)
-        body = body.loc[:, ~body.columns.duplicated()]
-        named = {*map(cells.header, self.options.columns.get("animal", ["animal", "id"]))}
-        names = body[[name for name in body if cells.header(name) in named]]
-        has_dates = "date" in map(cells.header, body.columns)
-        if has_dates and names.shape[1] and names[(names != "").all(axis=1).to_numpy()].duplicated().any():
-            return False
-        by_season = [one for one in wide.families(body.columns) if len(one) > 2 or min(one.values()) > 1000]
-        return "ch" in map(cells.header, body.columns) or any(wide.holds_histories(body, one) for one in by_season)
-
-    def has_sightings(self, grid: pd.DataFrame) -> bool:
-        """Whether each row is a sighting, and not a history."""
-        options = self.options
-        if options.season_columns or "ch" in options.columns or options.header is False:
-            return False
-        if options.columns.get("date") or options.columns.get("season"):
-            return True
-        names = {*map(cells.header, grid.iloc[sheets.header_row(grid, self.expected)])}
-        timed = "date" in names or (names & {*roles.WHEN} and (names & {"animal", "id"} or "animal" in options.columns))
-        return bool(timed) and not self.has_histories(grid)
-
     def history_table(self, grid: pd.DataFrame) -> histories.Histories:
-        reading, at = self.reading, sheets.header_row(grid, {*self.expected} - {*roles.WHEN})
+        """The histories in a grid, which may have no header."""
+        reading, as_text = self.reading, _never_numbers(self.options.columns)
+        at = sheets.header_row(grid, self.expected.difference(roles.WHEN))
         headed = wide.has_header(grid, at, reading)
-        if not headed:
-            titles = np.flatnonzero(~grid.iloc[:at].astype(object).map(wide.is_code).all(axis=1))
-            at = titles[-1] + 1 if len(titles) else 0
-            reading.audit.rows_read += at
-            reading.audit.put_aside(source(grid), grid.index[:at], "above the first history")
-        table = sheets.table(
-            grid if headed else grid.iloc[at:], at if headed else None, reading, _as_text(self.options.columns)
-        )
+        if headed:
+            table = sheets.table(grid, at, reading, as_text)
+        else:
+            table = sheets.table(_below_titles(grid, at, reading), None, reading, as_text)
         if table.empty or table.columns.duplicated().any():
             raise InputError(f"{source(grid)} needs rows of data, under a header that names no column twice.")
         return wide.from_table(table, headed, reading)
 
     def from_histories(self, found: histories.Histories) -> Frames:
+        """A study from capture histories, whichever reader found them."""
         self.reading.warn_of_unused(source(found.rows), "capture histories", SightingOptions)
         return histories.tables(found, self.reading)
 
 
-def _as_text(named: columns.Columns) -> list[str]:
-    """The columns whose cells are never numbers, whatever they look like."""
-    return ["date", *(cells.header(name) for role in ("animal", "tag", "date", "ch") for name in named.get(role, ()))]
+def _has_once(table: pd.DataFrame | None, *names: str) -> bool:
+    return table is not None and all(list(table).count(name) == 1 for name in names)
 
 
-def _chosen_sheets(book: Frames, path: Path, names: list[str] | None) -> list[pd.DataFrame]:
-    if names is None and len(book) != 1:
-        raise InputError(
-            f"{path.name} has the sheets {listing(book) or '(none)'}. Set sheet to the one to read, or to a list of them."
-        )
-    titled = {cells.header(title): grid for title, grid in book.items()}
-    for name in (name for name in names or () if cells.header(name) not in titled):
-        raise unknown("sheet", name, book, path.name)
-    return [titled[name] for name in dict.fromkeys(map(cells.header, names or book))]
+def _live_sightings(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Our `sightings` without its deaths, and with its states named. The seasons stay as written, for the schema."""
+    timed = rows.assign(season=cells.convert(rows["season"], cells.season, (), "Int64").parsed)
+    living = ~statuses.dead_rows(timed, "status", reading)
+    named = statuses.with_names(reading.keep(timed, living, "found dead"), reading)
+    return rows[living].assign(status=named["status"])
+
+
+def _below_titles(grid: pd.DataFrame, at: int, reading: Reading) -> pd.DataFrame:
+    """A grid that has no header, less the titles that stand above the history at position `at`."""
+    all_codes = grid.iloc[:at].astype(object).map(wide.is_code).all(axis=1)
+    titles = np.flatnonzero(~all_codes)
+    start = titles[-1] + 1 if len(titles) else 0
+    reading.audit.rows_read += start
+    reading.audit.put_aside(source(grid), grid.index[:start], "above the first history")
+    return grid.iloc[start:]
+
+
+def _never_numbers(named: columns.Columns) -> list[str]:
+    """The columns whose cells are text, whatever they look like."""
+    theirs = [cells.header(name) for role in ("animal", "tag", "date", "ch") for name in named.get(role, ())]
+    return ["date", *theirs]

@@ -12,8 +12,9 @@ from resight.data.faults import source
 from resight.data.histories import Histories
 from resight.errors import InputError, listing
 
-_FREQUENCIES, _IDENTIFIERS = ("freq", "frequency"), ("animal", "id")
-NAMES = ("ch", *_FREQUENCIES, *_IDENTIFIERS)
+_FREQUENCIES = ("freq", "frequency")
+IDENTIFIERS = ("animal", "id")
+NAMES = ("ch", *_FREQUENCIES, *IDENTIFIERS)
 _LIKE_FREQUENCY = re.compile(
     r"(n|no|num|number|count|counts|freqs|frequencies)(_?(of_)?(animals|birds|ind|individuals))?_?"
 )
@@ -199,7 +200,7 @@ def _identifier(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The table with its identifiers, if it has any, in the column `animal`."""
     if "animal" in reading.options.columns:
         return table
-    named = sorted((name for name in table if cells.header(name) in _IDENTIFIERS), key=cells.header)
+    named = sorted((name for name in table if cells.header(name) in IDENTIFIERS), key=cells.header)
     chosen = next((name for name in named if table[name].is_unique), next(iter(named), None))
     if chosen is None:
         return table

@@ -20,6 +20,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from resight.errors import InputError
 
 NO_VALUE = "#FORMULA WITH NO SAVED VALUE!"
+_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|[<:]f[\s>/]""")
 
 
 class _Broken(NamedTuple):
@@ -30,6 +31,7 @@ class _Broken(NamedTuple):
 
 
 def unpacked_size(path: Path) -> int:
+    """The bytes that a workbook takes once it is unzipped, which may be far more than its file does."""
     if not zipfile.is_zipfile(path):
         return path.stat().st_size
     try:
@@ -45,11 +47,8 @@ def sheets(path: Path) -> dict[str, pd.DataFrame]:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
             found = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-        for sheet, row, column, text in _broken(path):
-            rows = found[sheet]
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = text
+        for cell in _broken(path):
+            _put_back(cell, found[cell.sheet])
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, xlrd.XLRDError, KeyError) as error:
         raise InputError(
             f"{path.name} cannot be opened as a workbook ({error}). Save it again, without a password."
@@ -57,19 +56,36 @@ def sheets(path: Path) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(rows, dtype=object) for name, rows in found.items() if rows}
 
 
+def _put_back[Value](cell: _Broken, rows: list[list[Value | str]]) -> None:
+    """Write a broken cell into its sheet. It may lie beyond the last cell that has a value."""
+    while len(rows) <= cell.row:
+        rows.append([])
+    row = rows[cell.row]
+    while len(row) <= cell.column:
+        row.append("")
+    row[cell.column] = cell.text
+
+
 def _broken(path: Path) -> Iterator[_Broken]:
     if not zipfile.is_zipfile(path):
         yield from _broken_in_xls(path)
         return
     with zipfile.ZipFile(path) as archive:
-        yield from _broken_in_ods(archive) if "content.xml" in archive.namelist() else _broken_in_xlsx(archive)
+        if "content.xml" in archive.namelist():
+            yield from _broken_in_ods(archive)
+        else:
+            yield from _broken_in_xlsx(archive)
+
+
+def _without_namespace(name: str) -> str:
+    return name.rpartition("}")[2]
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, list[str]]:
     """The values of an element's attributes, by name without the namespace."""
     found: dict[str, list[str]] = {}
     for name, value in element.attrib.items():
-        found.setdefault(name.rpartition("}")[2], []).append(value)
+        found.setdefault(_without_namespace(name), []).append(value)
     return found
 
 
@@ -78,27 +94,35 @@ def _broken_in_xlsx(archive: zipfile.ZipFile) -> Iterator[_Broken]:
     parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         xml = archive.read(parts[_attributes(sheet)["id"][0]])
-        if not re.search(rb"""t=["']e["']|[<:]f[\s>/]""", xml):
+        if _ERROR_OR_FORMULA.search(xml):  # parsing is slow, and most sheets have neither
+            yield from _broken_in_xlsx_sheet(sheet.get("name", ""), xml)
+
+
+def _broken_in_xlsx_sheet(name: str, xml: bytes) -> Iterator[_Broken]:
+    """A row or cell may give its place in the attribute `r`. If not, it follows the one before."""
+    row = -1
+    for _, line in ElementTree.iterparse(io.BytesIO(xml)):
+        if _without_namespace(line.tag) != "row":
             continue
-        row = -1
-        for _, line in ElementTree.iterparse(io.BytesIO(xml)):
-            if line.tag.rpartition("}")[2] != "row":
-                continue
-            row, column = int(line.get("r", row + 2)) - 1, -1
-            for cell in line.iterfind("{*}c"):
-                column = _column_of(cell.get("r")) if cell.get("r") else column + 1
-                if text := _xlsx_fault(cell):
-                    yield _Broken(sheet.get("name", ""), row, column, text)
-            line.clear()
+        number = line.get("r")
+        row = row + 1 if number is None else int(number) - 1
+        column = -1
+        for cell in line.iterfind("{*}c"):
+            reference = cell.get("r")
+            column = _column_of(reference) if reference else column + 1
+            if text := _xlsx_fault(cell):
+                yield _Broken(name, row, column, text)
+        line.clear()
 
 
-def _column_of(reference: str | None) -> int:
+def _column_of(reference: str) -> int:
     """A7 is in column 0, and AB7 in column 27."""
-    letters = (reference or "").rstrip("0123456789")
+    letters = reference.rstrip("0123456789")
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1
 
 
 def _xlsx_fault(cell: ElementTree.Element) -> str:
+    """What to show for a broken cell, or nothing for a sound one."""
     value = cell.findtext("{*}v")
     if cell.get("t") == "e":
         return value or "#ERROR"
