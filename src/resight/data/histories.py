@@ -1,28 +1,35 @@
 """Capture histories, in whatever form they came, to the tables of a study."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, codes, identifiers, schema, surveys, words
+from resight.data import cells, codes, identifiers, pairs, schema, surveys, words
 from resight.data.choices import Reading
 from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
 from resight.data.faults import Faults, cite, source
 from resight.errors import InputError
 
-_SURE_OF_PAIRS = 10  # animals, in several cohorts, that all keep the pattern of live-dead pairs
-
 
 @dataclass(frozen=True)
 class Histories:
+    """What every reader of capture histories finds, before any code is given a meaning."""
+
     rows: pd.DataFrame  # covariates, and perhaps `animal`; indexed by row number
     codes: np.ndarray  # (rows, occasions) of text
     frequency: np.ndarray  # negative if not released after the last capture
     seasons: list[int] | None = None
     columns: list[str] | None = None  # the name of each occasion's column, in a wide table
+
+
+@dataclass(frozen=True)
+class _FollowUp:
+    """For each history, the seasons in which its animals enter and leave the study."""
+
+    entry: np.ndarray  # NaN if they never do
+    removal: np.ndarray  # NaN if they are followed to the end
 
 
 def split(rows: pd.DataFrame, text: pd.Series, reading: Reading) -> np.ndarray:
@@ -32,38 +39,59 @@ def split(rows: pd.DataFrame, text: pd.Series, reading: Reading) -> np.ndarray:
     mangled = text.str.fullmatch(identifiers.ROUNDED)
     cure = "A spreadsheet has rounded it. Go back to the original, and format the column as text."
     faults.flag("History turned into a number", rows.assign(_ch=text), mangled, lambda row: row["_ch"], cure)
-    if text.str.fullmatch(r"[1-9]\d*\.0+").all():  # a number with decimals
-        text = text.str.replace(r"\.0+$", "", regex=True)
-    elif text.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})*").all():  # or with its thousands marked
-        text = text.str.replace(",", "")
-    elif text.str.fullmatch(r"\w(-\w)+").all():
-        text = text.str.replace("-", ",")
+
+    text = _without_formatting(text)
     separated = text.str.contains("[,;]").mean() > 0.5
     parts = text.str.split("[,;]", regex=True) if separated else text
+    lost_zeros = text.str.isdigit().all() and not text.str.startswith("0").any()
+    width = _width(parts.str.len(), lost_zeros, reading)
+    if lost_zeros and options.occasions:
+        parts = text = text.str.zfill(width)
+
+    if lost_zeros:
+        cure = (
+            "A spreadsheet seems to have dropped the leading zeros. "
+            f"Set occasions to the true length ({width} or more)."
+        )
+    else:
+        cure = "Give every history one code for each occasion."
     lengths = parts.str.len()
-    eaten = text.str.isdigit().all() and not text.str.startswith("0").any()
-    stated = options.occasions or len(options.seasons or ())
-    width = stated * (2 if options.live_dead else 1) or int(lengths.max() if eaten else lengths.mode().iloc[0])
-    if eaten and options.occasions:
-        parts = text = text.str.zfill(width).where(lengths > 0, "")
-    cure = "Give every history one code for each occasion."
-    if eaten:
-        cure = f"A spreadsheet seems to have dropped the leading zeros. Set occasions to the true length ({width} or more)."
     faults.flag(
         "Histories of unequal length",
-        rows.assign(_ch=text, _length=parts.str.len()),
-        (parts.str.len() != width) & ~mangled,
+        rows.assign(_ch=text, _length=lengths),
+        (lengths != width) & ~mangled,
         lambda row: f"'{row['_ch']}' has {row['_length']} occasions, not {width}",
         cure,
     )
     faults.raise_any()
     if separated:
         return np.array(parts.tolist(), str)
+    # Text of fixed width can be viewed as its characters, with no loop over the rows.
     return np.array(text.tolist(), f"U{width}").view("U1").reshape(len(text), width)
 
 
+def _without_formatting(text: pd.Series) -> pd.Series:
+    """Undo what a spreadsheet or a typist did to every history."""
+    if text.str.fullmatch(r"[1-9]\d*\.0+").all():  # 1010.0
+        return text.str.replace(r"\.0+$", "", regex=True)
+    if text.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})*").all():  # 1,010
+        return text.str.replace(",", "")
+    if text.str.fullmatch(r"\w(-\w)+").all():  # 1-0-1-0
+        return text.str.replace("-", ",")
+    return text
+
+
+def _width(lengths: pd.Series, lost_zeros: bool, reading: Reading) -> int:
+    """How many codes a history should have."""
+    options = reading.options
+    if occasions := options.occasions or len(options.seasons or ()):
+        return 2 * occasions if options.live_dead else occasions
+    return int(lengths.max() if lost_zeros else lengths.mode().iloc[0])
+
+
 def frequencies(rows: pd.DataFrame, column: pd.Series, faults: Faults) -> np.ndarray:
-    values = cells.convert(column, cells.integer, (), "Int64")[0]
+    """The number of animals with each history. A cell that is no whole number is faulted, and counts as 0."""
+    values = cells.convert(column, cells.integer, (), "Int64").parsed
     cure = "Give the number of animals with this history."
     faults.flag(
         "Unreadable frequency",
@@ -76,39 +104,31 @@ def frequencies(rows: pd.DataFrame, column: pd.Series, faults: Faults) -> np.nda
 
 
 def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
-    name, count, width = source(found.rows), int(abs(found.frequency).sum()), found.codes.shape[1]
-    if width > MOST_SEASONS or count * width > MOST_ANIMAL_SEASONS:
-        raise InputError(
-            f"{name} holds {count:,} animals over {width} occasions, which is over the limit. Check its frequencies."
-        )
+    """A study's tables, not yet checked, with one animal for each that a frequency counts."""
+    name = source(found.rows)
+    _refuse_if_too_large(found)
     found = _without_deaths(found, reading)
     seasons = _seasons(found, reading)
-    occasions = found.columns or [*map(str, seasons)]
-    met = codes.interpret(found.rows, found.codes, found.frequency, occasions, found.columns is None, reading)
-    entry = _entries(found, met, seasons, reading)
+    occasions = found.columns or [str(season) for season in seasons]
+    met = codes.interpret(
+        found.rows, found.codes, found.frequency, occasions, dots=found.columns is None, reading=reading
+    )
+    last_seen = seasons[codes.last_occasion(met.seen)]
+    follow_up = _FollowUp(_entries(found, met, seasons, reading), np.where(found.frequency < 0, last_seen, np.nan))
     reading.faults.raise_any()
 
-    last_seen = seasons[::-1][met.seen[:, ::-1].argmax(1)]
-    exit_ = np.where(found.frequency < 0, last_seen, np.nan)
-    recorded = ~np.isnan(entry)
+    never_seen = np.isnan(follow_up.entry)
     if span := reading.options.span:
         inside = surveys.within(seasons, span, name)
-        first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
+        follow_up = _cut_to_span(follow_up, met, seasons, inside, span[1])
         met, seasons = met.during(inside), seasons[inside]
-        marked_apart = recorded & ~(entry >= first_seen)  # by the file's own first_season
-        entry = np.where(marked_apart, entry, np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan))
-        entry[entry > span[1]], exit_[exit_ > span[1]] = np.nan, np.nan
-    used = (found.frequency != 0) & ~np.isnan(entry)
-    lost = ~found.rows.index.isin(found.rows.index[used])
-    reasons = np.select([~recorded, np.isnan(entry)], ["never seen", "outside the span"], "frequency of 0")
-    for reason in dict.fromkeys(reasons[lost].tolist()):
-        reading.audit.put_aside(name, found.rows.index[lost & (reasons == reason)].unique(), reason)
+    not_entered = np.isnan(follow_up.entry)
+    used = (found.frequency != 0) & ~not_entered
+    reasons = np.select([never_seen, not_entered], ["never seen", "outside the span"], "frequency of 0")
+    _set_aside(found.rows, used, reasons, reading)
 
-    row = np.repeat(np.arange(len(found.rows)), abs(found.frequency) * used)
-    animals = found.rows.iloc[row].assign(animal=_identifiers(found, row), first_season=entry[row].astype(int))
-    if not np.isnan(exit_[row]).all():
-        own = animals["last_season"].astype(object) if "last_season" in animals else np.nan
-        animals["last_season"] = np.where(np.isnan(exit_[row]), own, exit_[row])
+    row = np.repeat(np.flatnonzero(used), abs(found.frequency[used]))  # each animal's history
+    animals = _animals(found, row, follow_up)
     made = {"animals": animals} | _records(animals, row, met, seasons)
     made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
     for table in made.values():
@@ -116,12 +136,53 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     return made
 
 
+def _refuse_if_too_large(found: Histories) -> None:
+    count, width = int(abs(found.frequency).sum()), found.codes.shape[1]
+    if width > MOST_SEASONS or count * width > MOST_ANIMAL_SEASONS:
+        raise InputError(
+            f"{source(found.rows)} holds {count:,} animals over {width} occasions, which is over the limit. "
+            "Check its frequencies."
+        )
+
+
+def _first_seen(met: Encounters, seasons: np.ndarray) -> np.ndarray:
+    """The season of each history's first sighting, or NaN."""
+    return np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
+
+
+def _cut_to_span(whole: _FollowUp, met: Encounters, seasons: np.ndarray, inside: np.ndarray, end: int) -> _FollowUp:
+    """An animal enters when first seen `inside` the span, unless the file has it marked before any sighting."""
+    marked_apart = ~np.isnan(whole.entry) & ~(whole.entry >= _first_seen(met, seasons))
+    entry = np.where(marked_apart, whole.entry, _first_seen(met.during(inside), seasons[inside]))
+    return _FollowUp(np.where(entry > end, np.nan, entry), np.where(whole.removal > end, np.nan, whole.removal))
+
+
+def _set_aside(rows: pd.DataFrame, used: np.ndarray, reasons: np.ndarray, reading: Reading) -> None:
+    """A line of a file gives a history for each group, and is set aside only if none of them is used."""
+    lost = ~rows.index.isin(rows.index[used])
+    for reason in dict.fromkeys(reasons[lost].tolist()):
+        reading.audit.put_aside(source(rows), rows.index[lost & (reasons == reason)].unique(), reason)
+
+
+def _animals(found: Histories, row: np.ndarray, follow_up: _FollowUp) -> pd.DataFrame:
+    """The table of the animals that have the histories `row`."""
+    entry, removal = follow_up.entry[row], follow_up.removal[row]
+    animals = found.rows.iloc[row].assign(animal=_identifiers(found, row), first_season=entry.astype(int))
+    removed = ~np.isnan(removal)
+    if removed.any():
+        own = animals["last_season"].astype(object) if "last_season" in animals else np.nan
+        animals["last_season"] = np.where(removed, removal, own)
+    return animals
+
+
 def _identifiers(found: Histories, row: np.ndarray) -> np.ndarray:
+    """The file's own, or else 1, 2, 3. Animals that share the history named A are A#1, A#2 and so on."""
     if "animal" not in found.rows:
         return np.arange(1, len(row) + 1).astype(str)
     names = found.rows["animal"].to_numpy(str)[row]
     copy = pd.Series(row).groupby(row).cumcount().to_numpy() + 1
-    return np.where(abs(found.frequency[row]) > 1, np.char.add(np.char.add(names, "#"), copy.astype(str)), names)
+    numbered = np.char.add(np.char.add(names, "#"), copy.astype(str))
+    return np.where(abs(found.frequency[row]) > 1, numbered, names)
 
 
 def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -129,8 +190,9 @@ def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: n
     names, first = animals["animal"].to_numpy(), animals["first_season"].to_numpy()
 
     def listed(where: np.ndarray) -> pd.DataFrame:
-        i, t = np.nonzero(where)
-        return pd.DataFrame({"animal": names[i], "season": seasons[t]}, index=animals.index[i])
+        """A row for each true cell of (animals, seasons)."""
+        animal, occasion = np.nonzero(where)
+        return pd.DataFrame({"animal": names[animal], "season": seasons[occasion]}, index=animals.index[animal])
 
     seen, surveyed = met.seen[row], ~met.unsearched.all(0)
     sightings = listed(seen)
@@ -140,13 +202,17 @@ def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: n
         sightings["status"] = met.status[row][seen]
         unrecorded = ~(seen & (seasons == first[:, None])).any(1)  # marked before its history begins
         entries = pd.DataFrame({"animal": names, "season": first, "status": ""}, index=animals.index)[unrecorded]
-        sightings = pd.concat([sightings, entries]) if len(entries) else sightings
+        if len(entries):
+            sightings = pd.concat([sightings, entries])
     made = {"sightings": sightings, "seasons": pd.DataFrame({"season": seasons[surveyed]})}
     unsearched = listed(met.unsearched[row] & surveyed & (seasons > first[:, None]))
-    return made | ({"unsearched": unsearched} if len(unsearched) else {})
+    if len(unsearched):
+        made["unsearched"] = unsearched
+    return made
 
 
 def _seasons(found: Histories, reading: Reading) -> np.ndarray:
+    """The season of each occasion: from the settings, or from the file, or else counted from 1."""
     options, name, width = reading.options, source(found.rows), found.codes.shape[1]
     seasons = np.array(options.seasons or found.seasons or range(1, width + 1))
     if len(seasons) != width or (np.diff(seasons) <= 0).any():
@@ -160,91 +226,56 @@ def _seasons(found: Histories, reading: Reading) -> np.ndarray:
 
 def _entries(found: Histories, met: Encounters, seasons: np.ndarray, reading: Reading) -> np.ndarray:
     """The season in which each row's animals enter: the file's own if it gives one, else when first seen."""
+    rows, first_seen = found.rows, _first_seen(met, seasons)
+    if "first_season" not in rows:
+        _warn_of_never_seen(found, np.isnan(first_seen), reading)
+        return first_seen
+    own = schema.read_seasons(rows, "first_season", reading.faults).to_numpy(float, na_value=np.nan)
+    if _names_the_same(own, first_seen, source(rows), reading):
+        return first_seen
+    return np.where(np.isnan(own), first_seen, own)
+
+
+def _warn_of_never_seen(found: Histories, never_seen: np.ndarray, reading: Reading) -> None:
+    """An animal that has a row of its own was probably marked, even if its history is empty."""
     rows = found.rows
-    first_seen = np.where(met.seen.any(1), seasons[met.seen.argmax(1)], np.nan)
-    if "first_season" in rows:
-        own = schema.read_seasons(rows, "first_season", reading.faults).to_numpy(float, na_value=np.nan)
-        if _names_the_same(own, first_seen, source(rows), reading):
-            return first_seen
-        return np.where(np.isnan(own), first_seen, own)
-    filled = ~np.isin(found.codes, [code for code in np.unique(found.codes) if words.is_blank(code)]).all(1)
+    blanks = [code for code in np.unique(found.codes) if words.is_blank(code)]
+    filled = ~np.isin(found.codes, blanks).all(1)
     described = (rows.astype(str) != "").sum(axis=1).to_numpy() > 1
-    unseen = np.isnan(first_seen) & (found.frequency != 0) & (filled | described)
-    if unseen.any() and (found.columns or "animal" in rows) and "first_season" not in reading.options.columns:
-        doubt = "But if the histories leave out the marking, these are the animals that died first, and survival is too high"
+    doubtful = never_seen & (found.frequency != 0) & (filled | described)
+    if doubtful.any() and (found.columns or "animal" in rows) and "first_season" not in reading.options.columns:
+        doubt = (
+            "But if the histories leave out the marking, these are the animals that died first, "
+            "and survival is too high"
+        )
         cure = "columns.first_season to the column with the season of marking, or to [] if there is none"
-        reading.guess(source(rows), cite(rows, unseen), "never seen, and set them aside", doubt, cure)
-    return first_seen
+        reading.guess(source(rows), cite(rows, doubtful), "never seen, and set them aside", doubt, cure)
 
 
 def _names_the_same(own: np.ndarray, first_seen: np.ndarray, name: str, reading: Reading) -> bool:
     """Whether the file's first_season only counts the seasons in another way: from 1, or 1997 for 1997/98."""
-    given = ~np.isnan(own)
-    offsets = np.unique((first_seen - own)[given] % 100)
-    if (
-        len(offsets) != 1
-        or np.isnan(offsets[0])
-        or (first_seen == own)[given].all()
-        or "first_season" in reading.options.columns
-    ):
+    if "first_season" in reading.options.columns:
         return False
-    if abs(first_seen - own)[given].min() > 50:
+    given = ~np.isnan(own)
+    gaps = (first_seen - own)[given]
+    offsets = np.unique(gaps % 100)  # either may leave out the century
+    if len(offsets) != 1 or np.isnan(offsets[0]) or (gaps == 0).all():
+        return False
+    if abs(gaps).min() > 50:  # no animal waits so long to be seen
         return True
     if offsets[0] != 1 or len(np.unique(own[given])) < 2:
         return False
     doubt = "It is always one before the first sighting, so it may name seasons by their first year"
-    reading.guess(
-        name,
-        "first_season",
-        "the season first seen",
-        doubt,
-        'columns.first_season = "first_season" to take it as it is',
-    )
+    cure = 'columns.first_season = "first_season" to take it as it is'
+    reading.guess(name, "first_season", "the season first seen", doubt, cure)
     return True
 
 
 def _without_deaths(found: Histories, reading: Reading) -> Histories:
-    """Of live-dead pairs, which have two characters a season, only the live half."""
-    options, name, width = reading.options, source(found.rows), found.codes.shape[1]
-    if options.live_dead and width % 2:
-        raise InputError(f"{name} has histories of {width} codes, so they cannot be live-dead pairs. Remove live_dead.")
+    """Of live-dead pairs, only the live half. Other histories stay as they are."""
+    name = source(found.rows)
     in_years = bool(found.seasons and found.seasons[0] > 1)
-    if not options.live_dead and (options.live_dead is False or width % 2 or width < 4 or in_years or options.seasons):
+    if not pairs.are_pairs(found.codes, found.frequency, in_years, name, reading):
         return found
-    marks = np.isin(found.codes, [code for code in np.unique(found.codes) if re.fullmatch(r"(?!0)\w+", code)])
-    if options.live_dead:
-        reading.note(name, "the histories", "live-dead pairs, with the deaths left out", "live_dead")
-    elif not _warn_of_pairs(name, marks, abs(found.frequency) * marks.any(1), reading):
-        return found
-    if marks[:, ::2].sum(1).max() < 2:
-        raise InputError(
-            f"{name} holds live-dead pairs with no live resighting, which is dead-recovery data. resight takes "
-            "histories of live sightings only. If each character is a season of its own, set live_dead = false."
-        )
-    return replace(found, codes=found.codes[:, ::2], seasons=None, columns=found.columns and found.columns[::2])
-
-
-def _warn_of_pairs(name: str, marks: np.ndarray, animals: np.ndarray, reading: Reading) -> bool:
-    """In live-dead pairs no animal enters at an even position, or is seen after one. Returns whether to read them so."""
-    marks, animals = marks[animals > 0], animals[animals > 0]
-    entry, dead = marks.argmax(1), marks[:, 1::2]
-    if len(marks) < 3 or animals.sum() < _SURE_OF_PAIRS / 2 or (entry % 2).any():
-        return False
-    last = marks.shape[1] - 1 - marks[:, ::-1].argmax(1)
-    seen_after = dead.any(1) & (2 * dead.argmax(1) + 1 < last)
-    cohorts, early_deaths = len(np.unique(entry)), animals[dead[:, :-1].any(1)].sum()
-    cure = "live_dead = true, or false"
-    if seen_after.any():
-        if cohorts < 3 or animals.sum() < 5 * _SURE_OF_PAIRS:
-            return False
-        doubt = "But no animal enters at an even position, as in live-dead pairs, though some are seen after one"
-    else:
-        doubt = "They look like live-dead pairs: no animal enters at an even position, or is seen after one"
-        if early_deaths and animals.sum() >= _SURE_OF_PAIRS and (cohorts > 1 or early_deaths >= _SURE_OF_PAIRS):
-            doubt += ". resight fits live sightings only, which does not suit known fates"
-            reading.guess(name, "the histories", "pairs, with the deaths left out", doubt, cure)
-            return True
-        if not early_deaths and dead.any():
-            return False
-    reading.guess(name, "each character", "a season of live sightings", doubt, cure)
-    return False
+    columns = found.columns[::2] if found.columns else None
+    return replace(found, codes=pairs.live_half(found.codes, name), seasons=None, columns=columns)

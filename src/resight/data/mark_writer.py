@@ -4,7 +4,7 @@ import json
 import string
 import textwrap
 import warnings
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,21 @@ _MOST_GROUPS = 100
 _UNKNOWN_STATE = "uvwxyz" + string.ascii_letters  # the first that no state has
 
 
+class _Codes(NamedTuple):
+    """The characters that stand for a study's states."""
+
+    letters: dict[str, str]  # by state
+    unknown: str | None  # for a sighting with no state, if there is one
+
+
+class _Groups(NamedTuple):
+    """MARK's groups: the combinations of the animals' factors."""
+
+    of_animal: np.ndarray  # each animal's group, counted from 0
+    count: int
+    levels: dict[str, list[str]]  # by factor, its level in each group
+
+
 def text_of(study: Tables) -> str:
     """The file's text. What it cannot hold is left out, with a warning."""
     if "animals" not in study:
@@ -27,45 +42,42 @@ def text_of(study: Tables) -> str:
     animals, rows = study.animals.set_index("animal"), encounters(study.frames)
     seasons = np.union1d(study.seasons["season"], rows["season"])
     removed = _removed(study, rows, seasons)
-    histories, codes = _histories(study, rows, seasons)
+    if len(seasons) >= LONGEST_LINE:
+        raise InputError(
+            f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. Write a folder."
+        )
+    status = rows.reindex(columns=["status"])["status"]
+    codes = _codes(status)
+    histories = _histories(study, rows.assign(letter=_letters(status, codes)), seasons)
 
-    extra = animals.drop(columns=["first_season", "last_season"], errors="ignore")
-    every_number = extra.select_dtypes("number")
-    numbers, factors = every_number.dropna(axis=1), _factors(extra.select_dtypes(exclude="number"))
-    group, levels = np.zeros(len(animals), int), [()]
-    if factors.shape[1]:
-        group, levels = pd.factorize(pd.MultiIndex.from_frame(factors), sort=True)
-    counts = np.eye(len(levels), dtype=int)[group] * np.where(removed, -1, 1)[:, None]
+    covariates = animals.drop(columns=["first_season", "last_season"], errors="ignore")
+    numbers = covariates.select_dtypes("number").dropna(axis=1)
+    groups = _groups(covariates.select_dtypes(exclude="number"))
+    counts = np.zeros((len(animals), groups.count), int)
+    counts[np.arange(len(animals)), groups.of_animal] = np.where(removed, -1, 1)
 
     labels = [f"/* {animal} */ " for animal in animals.index]
-    named = not animals.index.str.contains(r"\*/|[\n\r?]").any() and max(map(len, labels)) + len(seasons) < LONGEST_LINE
-    lost = [name for name in [*study.sightings, *study.seasons] if name not in ("animal", "season", "status")]
-    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched")]
-    lost += [f"{name} (it has missing values)" for name in every_number if name not in numbers]
-    lost += [f"{name} (it makes too many groups)" for name in extra if name not in every_number and name not in factors]
-    lost += [] if named else ["the animals' identifiers"]
+    lost = _lost(study, covariates, kept=[*numbers, *groups.levels])
+    breaks_comment = animals.index.str.contains(r"\*/|[\n\r?]").any()
+    if breaks_comment or max(map(len, labels)) + len(seasons) >= LONGEST_LINE:
+        labels = [""] * len(labels)
+        lost.append("the animals' identifiers")
     _warn_of_losses(lost, codes)
 
-    settings = codes | {
-        "seasons": seasons.tolist(),
-        "groups": {name: [level[k] for level in levels] for k, name in enumerate(factors)},
-        "covariates": list(numbers),
-        "dead": [],
-        "live_dead": False,
-        "factors": [name for name in factors if extra[name].dtype == "category"],
-    }
-    lines = _comment(settings | study.flags)
+    lines = _comment(_settings(codes, seasons, groups, covariates, list(numbers)) | study.flags)
     for label, history, count, values in zip(labels, histories, counts, numbers.to_numpy(object), strict=True):
-        opening, fields = (label if named else "") + history + " ", " ".join(map(str, [*count, *values])) + ";"
-        lines += _wrapped(opening, fields)
+        fields = " ".join(str(field) for field in [*count, *values])
+        lines += _wrapped(f"{label}{history} ", f"{fields};")
     return "\n".join(lines) + "\n"
 
 
 def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarray:
     """Which animals are not released after their last sighting: the one way in which MARK ends a history."""
     animals = study.animals.set_index("animal")
-    last, last_seen = column(animals, "last_season"), rows.groupby("animal")["season"].max().reindex(animals.index)
-    if ((last > last_seen) & (last < seasons[-1])).any() or not rows["season"].isin(_surveyed(study)).all():
+    last = column(animals, "last_season")
+    last_seen = rows.groupby("animal")["season"].max().reindex(animals.index)
+    dropped_later = (last > last_seen) & (last < seasons[-1])
+    if dropped_later.any() or not rows["season"].isin(_surveyed(study)).all():
         raise InputError(
             "MARK cannot hold an animal marked outside a survey, or dropped after its last sighting. Write a folder."
         )
@@ -76,48 +88,87 @@ def _surveyed(study: Tables) -> pd.Series:
     return study.seasons["season"][column(study.seasons, "field_days") != 0]
 
 
-def _histories(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> tuple[list[str], dict[str, Any]]:
-    """Each animal's history, and the settings that read its codes back."""
-    if len(seasons) >= LONGEST_LINE:
-        raise InputError(
-            f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. Write a folder."
-        )
-    status = rows.reindex(columns=["status"])["status"]
+def _codes(status: pd.Series) -> _Codes:
+    """The states' own names if MARK can read them all, and else A, B, C."""
     states = sorted(status.dropna().unique())
-    own = all(len(state) == 1 and state.isascii() and state.isalnum() and state != "0" for state in states)
     if len(states) > 26:
         raise InputError("MARK has one letter for a state, and this study has over 26. Write a folder.")
-    code = dict(zip(states, states if own else string.ascii_uppercase, strict=False))
-    taken = {letter.lower() for letter in code.values()}
-    unknown = next((letter for letter in _UNKNOWN_STATE if letter not in taken), "9")
-    grid = np.where(np.isin(seasons, _surveyed(study)), "0", ".")[None].repeat(len(study.animals), 0)
+    readable = all(len(state) == 1 and state.isascii() and state.isalnum() and state != "0" for state in states)
+    letters = dict(zip(states, states if readable else string.ascii_uppercase, strict=False))
+    if not states or status.notna().all():
+        return _Codes(letters, unknown=None)
+    taken = {letter.lower() for letter in letters.values()}
+    return _Codes(letters, unknown=next((letter for letter in _UNKNOWN_STATE if letter not in taken), "9"))
+
+
+def _letters(status: pd.Series, codes: _Codes) -> pd.Series:
+    """The character for each sighting. In a study with no states it is a plain 1."""
+    return status.map(codes.letters).astype(object).fillna(codes.unknown or "1")
+
+
+def _histories(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> list[str]:
+    """Each animal's history: a `letter` where it has one of the `rows`, a dot if it was not looked for, else 0."""
     animals = pd.Index(study.animals["animal"])
+    never_seen = np.where(np.isin(seasons, _surveyed(study)), "0", ".")
+    grid = np.tile(never_seen, (len(animals), 1))
     if "unsearched" in study:
         dots = study["unsearched"][study["unsearched"]["season"].isin(seasons)]
         grid[animals.get_indexer(dots["animal"]), np.searchsorted(seasons, dots["season"])] = "."
-    letters = status.map(code).astype(object).fillna(unknown if states else "1")
-    grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = letters
-    settings: dict[str, Any] = {"states": {letter: state for state, letter in code.items()}}
-    return ["".join(row) for row in grid], settings | ({"unknown": [unknown]} if states and status.isna().any() else {})
+    grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = rows["letter"]
+    return ["".join(row) for row in grid]
 
 
-def _factors(text: pd.DataFrame) -> pd.DataFrame:
-    """The columns of text whose combinations become MARK's groups. The most varied go, until the groups are few."""
-    text = text.astype(object).fillna("")
-    while text.shape[1] and len(text.drop_duplicates()) > _MOST_GROUPS:
-        text = text.drop(columns=text.nunique().idxmax())
-    return text
+def _groups(text: pd.DataFrame) -> _Groups:
+    """Group the animals by their columns of text. The most varied columns go, until the groups are few."""
+    factors = text.astype(object).fillna("")
+    while factors.shape[1] and len(factors.drop_duplicates()) > _MOST_GROUPS:
+        factors = factors.drop(columns=factors.nunique().idxmax())
+    if factors.columns.empty:
+        return _Groups(np.zeros(len(factors), int), count=1, levels={})
+    of_animal, combinations = pd.factorize(pd.MultiIndex.from_frame(factors), sort=True)
+    levels = {name: [combination[k] for combination in combinations] for k, name in enumerate(factors)}
+    return _Groups(of_animal, len(combinations), levels)
 
 
-def _warn_of_losses(lost: list[str], codes: dict[str, Any]) -> None:
-    sentences = [f"An .inp file has no place for {listing(lost)}."] if lost else []
-    if "unknown" in codes:
-        sentences.append(f"MARK has no code for an unrecorded state, and will take {codes['unknown'][0]} for a state.")
+def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str]) -> list[str]:
+    """The columns and tables that the file has no place for."""
+    lost = [name for name in [*study.sightings, *study.seasons] if name not in ("animal", "season", "status")]
+    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched")]
+    dropped = covariates.drop(columns=kept)
+    lost += [f"{name} (it has missing values)" for name in dropped.select_dtypes("number")]
+    lost += [f"{name} (it makes too many groups)" for name in dropped.select_dtypes(exclude="number")]
+    return lost
+
+
+def _warn_of_losses(lost: list[str], codes: _Codes) -> None:
+    sentences = []
+    if lost:
+        sentences.append(f"An .inp file has no place for {listing(lost)}.")
+    if codes.unknown:
+        sentences.append(f"MARK has no code for an unrecorded state, and will take {codes.unknown} for a state.")
     if sentences:
-        warnings.warn(" ".join([*sentences, "Write a folder to keep everything."]), ResightWarning, stacklevel=5)
+        sentences.append("Write a folder to keep everything.")
+        warnings.warn(" ".join(sentences), ResightWarning, stacklevel=5)  # the line that called `Study.write`
 
 
-def _comment(settings: dict[str, Any]) -> list[str]:
+def _settings(
+    codes: _Codes, seasons: np.ndarray, groups: _Groups, covariates: pd.DataFrame, numbers: list[str]
+) -> dict[str, object]:
+    """The settings with which our reader gets the study back, and has nothing to guess."""
+    settings: dict[str, object] = {"states": {letter: state for state, letter in codes.letters.items()}}
+    if codes.unknown:
+        settings["unknown"] = [codes.unknown]
+    return settings | {
+        "seasons": seasons.tolist(),
+        "groups": groups.levels,
+        "covariates": numbers,
+        "dead": [],
+        "live_dead": False,
+        "factors": [name for name in groups.levels if covariates[name].dtype == "category"],
+    }
+
+
+def _comment(settings: dict[str, object]) -> list[str]:
     """Our names for what the file holds, cut into lines anywhere. The reader joins them again."""
     text = f"/* {OWN_COMMENT} " + json.dumps(settings).replace("*/", "*\\/").replace("?", "\\u003f")
     width = LONGEST_LINE - len(" */")

@@ -2,6 +2,7 @@
 
 import json
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,9 @@ from resight.errors import InputError, listing
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
 _OTHER_DATA = re.compile(r"^\s*(recovery matrix|nest survival|known fate)", re.IGNORECASE | re.MULTILINE)
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
+# People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2 groups").
+_STATED_OCCASIONS = re.compile(r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE)
+_STATED_GROUPS = re.compile(r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE)
 _MOST_LEVELS = 12  # whole numbers in an E-SURGE group; more of them are likelier a measurement
 _OWN_SETTINGS = {
     "seasons",
@@ -32,25 +36,43 @@ _OWN_SETTINGS = {
 OWN_COMMENT = "resight:"  # opens the comment in which our writer keeps names that MARK has no place for
 
 
+class _Statements(NamedTuple):
+    """What a MARK file says, apart from its opening remarks."""
+
+    records: pd.DataFrame  # split into fields, of which the first is the history
+    comments: list[str]  # the one before each record, which may name its animal
+    group_labels: dict[int, str]  # from `glabel`, by the group's number
+
+
+class _Heading(NamedTuple):
+    """One word of an E-SURGE header, such as `$COV:sex`."""
+
+    position: int
+    title: str
+    marks_group: bool  # by its dollar sign
+
+
 def _blank_comments(text: str, name: str) -> str:
+    """The text with spaces in place of its comments, so that everything else keeps its position."""
     bare = _COMMENT.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
     if "/*" in bare:
-        raise InputError(
-            f"{name}, row {bare[: bare.index('/*')].count(chr(10)) + 1}: a comment is not closed. End it with */."
-        )
+        row = bare.count("\n", 0, bare.index("/*")) + 1
+        raise InputError(f"{name}, row {row}: a comment is not closed. End it with */.")
     return bare
 
 
 def is_headed(text: str) -> bool:
+    """Whether a text opens as E-SURGE's files do, with a header of histories."""
     return _COMMENT.sub("", text[:10_000]).lstrip().upper().startswith("H:")
 
 
 def _records(
     fields: list[list[str]], numbers: list[int], name: str, faults: Faults, width: int | None = None
 ) -> pd.DataFrame:
+    """Rows of fields as a table, indexed by their `numbers`. All must have `width` fields, or else the usual count."""
     if not fields:
         raise InputError(f"{name} holds no capture histories.")
-    lengths = pd.DataFrame({"length": [*map(len, fields)]}, numbers)
+    lengths = pd.DataFrame({"length": [len(row) for row in fields]}, numbers)
     lengths.attrs = {"source": name}
     usual = width or lengths["length"].mode().iloc[0]
     cure = "Give every row the same fields. In a MARK file each ends with a semicolon."
@@ -68,9 +90,9 @@ def _records(
 
 
 def with_own_comment(text: str, name: str, options: Options) -> Options:
-    own = next(
-        (c.strip() for c in _COMMENT.findall(text[:1_000_000])[:2] if c.strip().startswith(OWN_COMMENT + " {")), None
-    )
+    """The options, with those that our writer left in the file's opening comment. The user's count for more."""
+    opening = [comment.strip() for comment in _COMMENT.findall(text[:1_000_000])[:2]]
+    own = next((comment for comment in opening if comment.startswith(OWN_COMMENT + " {")), None)
     try:
         given = json.loads(own.removeprefix(OWN_COMMENT).replace("\n", "")) if own else {}
     except ValueError:
@@ -80,41 +102,68 @@ def with_own_comment(text: str, name: str, options: Options) -> Options:
 
 
 def read_inp(text: str, name: str, reading: Reading) -> Histories:
-    options, bare = reading.options, _blank_comments(text, name)
+    """MARK's format: each record has a history, a frequency for each group, and then any covariates."""
+    bare = _blank_comments(text, name)
     if other := _OTHER_DATA.search(bare):
         raise InputError(f"{name} holds {other[1].lower()} data. resight takes histories of live sightings only.")
-    records, labels, group_labels = _statements(text, bare, name, reading.faults)
+    records, comments, group_labels = _statements(text, bare, name, reading.faults)
     reading.audit.rows_read += len(records)
-    codes = histories.split(records, records[0], reading)
-    remarks = " ".join(_COMMENT.findall(text[: len(bare) - len(bare.lstrip())]))
-    remarks = "" if remarks.strip().startswith(OWN_COMMENT) else remarks
-    stated = re.search(r"occasions\s*=\s*(\d+)|(\d+) +occasions(?! *=)", remarks, re.IGNORECASE)
-    decided = options.occasions or options.live_dead is not None
-    if stated and 2 * int(stated[1] or stated[2]) == codes.shape[1] and not decided:
-        raise InputError(
-            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. resight takes one "
-            f"code an occasion. If the comment is wrong, set occasions = {codes.shape[1]}. For the live half of "
-            "live-dead pairs, set live_dead = true."
-        )
-    fields = records.drop(columns=0)
+    history, fields = records[0], records.drop(columns=0)
+    codes = histories.split(records, history, reading)
+    remarks = _opening_remarks(text, bare)
+    _refuse_two_characters(remarks, codes.shape[1], name, reading.options)
     if fields.shape[1] == 0:
         raise InputError(f"{name} has no frequencies. Put the number of animals after each history, as in 1010 1;")
-    groups = _groups(fields, records[0], remarks, group_labels, reading)
+
+    groups = _groups(fields, history, remarks, group_labels, reading)
     size = len(next(iter(groups.values()))) if groups else 1
-    names = options.covariates or [f"covariate_{k + 1}" for k in range(fields.shape[1] - size)]
+    names = reading.options.covariates or [f"covariate_{k + 1}" for k in range(fields.shape[1] - size)]
     if size + len(names) != fields.shape[1] or any(len(levels) != size for levels in groups.values()):
         raise InputError(f"{name} has {fields.shape[1]} fields after each history. Set groups and covariates to match.")
-    for column, levels in (groups or {"": []}).items():
-        counted = f"frequencies by {column}: {listing(levels, 8)}" if column else "the frequency"
-        reading.note(name, f"the first {size} fields" if size > 1 else "the first field", counted, "groups")
+    _note_frequencies(groups, size, name, reading)
+
     counts = np.column_stack([histories.frequencies(records, fields[k + 1], reading.faults) for k in range(size)])
-    row, group = np.divmod(np.arange(counts.size), size)
+    row, group = np.divmod(np.arange(counts.size), size)  # each record gives a history for each group
     rows = _covariates(fields.iloc[:, size:].set_axis(names, axis=1), reading).iloc[row]
     rows = rows.assign(**{column: np.array(levels)[group] for column, levels in groups.items()})
-    if all(labels) and len(set(labels)) == len(labels) and (abs(counts).sum(1) <= 1).all():
+    one_animal_each = (abs(counts).sum(1) <= 1).all()
+    if one_animal_each and all(comments) and len(set(comments)) == len(comments):
         reading.note(name, "the comment before each history", "animal")
-        rows["animal"] = np.array(labels)[row]
+        rows["animal"] = np.array(comments)[row]
     return Histories(rows, codes[row], counts.ravel())
+
+
+def _opening_remarks(text: str, bare: str) -> str:
+    """The comments before the first record, unless they are our writer's."""
+    start = len(bare) - len(bare.lstrip())
+    remarks = " ".join(_COMMENT.findall(text[:start]))
+    return "" if remarks.strip().startswith(OWN_COMMENT) else remarks
+
+
+def _number_in(stated: re.Match[str]) -> int:
+    return int(stated["set"] or stated["said"])
+
+
+def _refuse_two_characters(remarks: str, width: int, name: str, options: Options) -> None:
+    """Histories that are twice as long as their comment says belong to another kind of model."""
+    if options.occasions or options.live_dead is not None:
+        return
+    stated = _STATED_OCCASIONS.search(remarks)
+    if stated and 2 * _number_in(stated) == width:
+        raise InputError(
+            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. resight takes one "
+            f"code an occasion. If the comment is wrong, set occasions = {width}. For the live half of "
+            "live-dead pairs, set live_dead = true."
+        )
+
+
+def _note_frequencies(groups: dict[str, list[str]], size: int, name: str, reading: Reading) -> None:
+    subject = f"the first {size} fields" if size > 1 else "the first field"
+    if not groups:
+        reading.note(name, subject, "the frequency", "groups")
+    for column, levels in groups.items():
+        counted = f"frequencies by {column}: {listing(levels, 8)}" if column else "the frequency"
+        reading.note(name, subject, counted, "groups")
 
 
 def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -122,19 +171,25 @@ def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return columns.ours(table.drop(columns=ignored), "animals", reading)
 
 
-def _statements(text: str, bare: str, name: str, faults: Faults) -> tuple[pd.DataFrame, list[str], dict[int, str]]:
-    """The records split into fields, the comment before each, and the label that `glabel` gives each group."""
-    fields, numbers, comments, group_labels, line, done = [], [], [], {}, 1, 0
-    for record in re.finditer(r"[^;\s][^;]*" if ";" in bare else r"\S.*", bare):
-        line, done = line + bare.count("\n", done, record.start()), record.start()
+def _statements(text: str, bare: str, name: str, faults: Faults) -> _Statements:
+    """Split a file at its semicolons, or at its line ends if it has none. `bare` is `text` without its comments."""
+    statement = r"[^;\s][^;]*" if ";" in bare else r"\S.*"
+    fields, numbers, comments = [], [], []
+    group_labels = {}
+    line, previous = 1, 0
+    for record in re.finditer(statement, bare):
+        start = record.start()
+        line += bare.count("\n", previous, start)
+        previous = start
         if label := _GROUP_LABEL.fullmatch(record[0]):
             group_labels[int(label[1])] = label[2].strip().strip("'\"")
             continue
         fields.append(record[0].split())
         numbers.append(line)
-        before = _COMMENT.findall(text[text.rfind("\n", 0, done) + 1 : done])
+        line_start = text.rfind("\n", 0, start) + 1
+        before = _COMMENT.findall(text[line_start:start])
         comments.append(before[-1].strip() if before else "")
-    return _records(fields, numbers, name, faults), comments, group_labels
+    return _Statements(_records(fields, numbers, name, faults), comments, group_labels)
 
 
 def _groups(
@@ -146,32 +201,47 @@ def _groups(
         return options.groups
     if isinstance(options.groups, list):
         return {"group": options.groups}
-    stated = re.search(r"groups\s*=\s*(\d+)|(\d+) +groups?\b(?! *[\d=])", remarks, re.IGNORECASE)
+    stated = _STATED_GROUPS.search(remarks)
     if options.groups:
         size = options.groups
     elif options.covariates is not None:
         size = fields.shape[1] - len(options.covariates)
-    elif stated or len(labels) > 1:
-        size = int(stated[1] or stated[2]) if stated else max(labels)
-        if (shown := _one_animal_a_row(fields)) and shown != size and not (stated and stated[1]):
-            doubt = f"Its words speak of {size} groups, but so each row is one animal"
-            reading.guess(source(fields), f"the first {shown} field(s)", "frequencies", doubt, "groups")
-            size = shown
+    elif stated and stated["set"]:
+        size = _number_in(stated)
+    elif stated:
+        size = _unless_contradicted(_number_in(stated), fields, reading)
+    elif len(labels) > 1:
+        size = _unless_contradicted(max(labels), fields, reading)
     else:
         size = _frequency_fields(fields, history, reading)
-    numbers = range(1, min(size, fields.shape[1] + 1) + 1)
-    return {"group": [labels.get(k) or str(k) for k in numbers]} if size > 1 else {}
+    if size <= 1:
+        return {}
+    size = min(size, fields.shape[1] + 1)  # one too many is enough to be refused, and a huge number builds no list
+    return {"group": [labels.get(k) or str(k) for k in range(1, size + 1)]}
+
+
+def _unless_contradicted(size: int, fields: pd.DataFrame, reading: Reading) -> int:
+    """The number of groups that the file's words suggest, unless its frequencies show another."""
+    shown = _one_animal_a_row(fields)
+    if not shown or shown == size:
+        return size
+    doubt = f"Its words speak of {size} groups, but so each row is one animal"
+    reading.guess(source(fields), f"the first {shown} field(s)", "frequencies", doubt, "groups")
+    return shown
 
 
 def _whole_numbers(fields: pd.DataFrame) -> np.ndarray:
     """The sizes of the leading fields that could be frequencies."""
-    whole = int(fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all()).cummin().sum())
-    return abs(fields.iloc[:, :whole].to_numpy(float))
+    is_whole = fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all())
+    leading = int(is_whole.cummin().sum())
+    return abs(fields.iloc[:, :leading].to_numpy(float))
 
 
 def _one_animal_a_row(fields: pd.DataFrame) -> int:
     """The most leading fields that add up to 1 in every row, or 0."""
-    return int(max(np.flatnonzero((_whole_numbers(fields).cumsum(1) == 1).all(0)), default=-1)) + 1
+    totals = _whole_numbers(fields).cumsum(1)
+    fitting = np.flatnonzero((totals == 1).all(0))
+    return int(fitting[-1]) + 1 if len(fitting) else 0
 
 
 def _frequency_fields(fields: pd.DataFrame, history: pd.Series, reading: Reading) -> int:
@@ -200,41 +270,76 @@ def _frequency_fields(fields: pd.DataFrame, history: pd.Series, reading: Reading
 
 def read_headed(text: str, name: str, reading: Reading) -> Histories:
     """E-SURGE's format: `H:` heads histories, `S:` frequencies, `RC:` censoring, `$COV:` groups and `COV:` numbers."""
-    faults = reading.faults
-    lines = {
-        k + 1: re.split(r"[\s;,]+", line.strip(" \t;,"))
-        for k, line in enumerate(_blank_comments(text, name).split("\n"))
-        if line.strip(" \t;,")
-    }
+    lines = _split_lines(_blank_comments(text, name))
     header = lines.pop(min(lines))
-    kinds, _, titles = zip(*(word.partition(":") for word in header), strict=True)
-    of = {
-        kind: [k for k, found in enumerate(kinds) if found.upper().lstrip("$") == kind]
-        for kind in ("H", "S", "RC", "COV")
-    }
-    if sum(map(len, of.values())) < len(kinds):
-        raise InputError(f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is {' '.join(header)}.")
-    records = _records(list(lines.values()), list(lines), name, faults, len(kinds))
+    headings = _headings(header, name)
+    records = _records(list(lines.values()), list(lines), name, reading.faults, len(header))
     reading.audit.rows_read += len(records)
-    several = len(of["H"]) > 1
-    codes = records[of["H"]].to_numpy(str) if several else histories.split(records, records[of["H"][0]], reading)
-    counts = np.column_stack(
-        [histories.frequencies(records, records[k], faults) for k in of["S"]] or [np.ones(len(records), int)]
-    )
-    for k in of["RC"]:
-        counts = np.where(histories.frequencies(records, records[k], faults)[:, None] != 0, -abs(counts), counts)
-    row, group = np.divmod(np.arange(counts.size), counts.shape[1])
-    names = {k: titles[k] or f"covariate_{j + 1}" for j, k in enumerate(of["COV"])}
-    rows = _covariates(records[of["COV"]].rename(columns=names), reading).iloc[row]
-    grouping = [names[k] for k in names if kinds[k].startswith("$") and names[k] in rows]
-    rows.attrs = rows.attrs | {"factors": [column for column in grouping if _is_group(rows, column, reading)]}
-    if len(of["S"]) > 1:
-        given = reading.options.groups
-        listed = isinstance(given, list) and len(given) == len(of["S"])
-        levels = given if listed else [titles[k] or str(j + 1) for j, k in enumerate(of["S"])]
-        rows = rows.assign(group=np.array(levels)[group])
-    seasons = _labelled_seasons([titles[k] for k in of["H"]], name, reading) if several else None
+
+    occasions = headings["H"]
+    if len(occasions) > 1:
+        codes = records[[heading.position for heading in occasions]].to_numpy(str)
+    else:
+        codes = histories.split(records, records[occasions[0].position], reading)
+    counts = _headed_counts(records, headings["S"], headings["RC"], reading.faults)
+    row, group = np.divmod(np.arange(counts.size), counts.shape[1])  # each record gives a history for each group
+    rows = _headed_covariates(records, headings["COV"], reading).iloc[row]
+    if len(headings["S"]) > 1:
+        rows = rows.assign(group=np.array(_group_names(headings["S"], reading.options))[group])
+    seasons = None
+    if len(occasions) > 1:
+        seasons = _labelled_seasons([heading.title for heading in occasions], name, reading)
     return Histories(rows, codes[row], counts.ravel(), seasons)
+
+
+def _split_lines(text: str) -> dict[int, list[str]]:
+    """The fields of each line that has any, by its number."""
+    stripped = (line.strip(" \t;,") for line in text.split("\n"))
+    return {number: re.split(r"[\s;,]+", line) for number, line in enumerate(stripped, 1) if line}
+
+
+def _headings(header: list[str], name: str) -> dict[str, list[_Heading]]:
+    """The words of a header, by kind."""
+    found: dict[str, list[_Heading]] = {"H": [], "S": [], "RC": [], "COV": []}
+    for position, word in enumerate(header):
+        prefix, _, title = word.partition(":")
+        kind = prefix.upper().lstrip("$")
+        if kind not in found:
+            raise InputError(
+                f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is {' '.join(header)}."
+            )
+        found[kind].append(_Heading(position, title, prefix.startswith("$")))
+    return found
+
+
+def _headed_counts(
+    records: pd.DataFrame, sizes: list[_Heading], censoring: list[_Heading], faults: Faults
+) -> np.ndarray:
+    """The frequencies, as (records, groups). They are negative, as in MARK, where a record is censored."""
+    if sizes:
+        counts = np.column_stack([histories.frequencies(records, records[size.position], faults) for size in sizes])
+    else:
+        counts = np.ones((len(records), 1), int)
+    for heading in censoring:
+        censored = histories.frequencies(records, records[heading.position], faults) != 0
+        counts = np.where(censored[:, None], -abs(counts), counts)
+    return counts
+
+
+def _headed_covariates(records: pd.DataFrame, headings: list[_Heading], reading: Reading) -> pd.DataFrame:
+    """The covariates of each record, with the names of those that are factors in `attrs`."""
+    names = {heading.position: heading.title or f"covariate_{k}" for k, heading in enumerate(headings, 1)}
+    rows = _covariates(records[list(names)].rename(columns=names), reading)
+    marked = [names[heading.position] for heading in headings if heading.marks_group]
+    factors = [column for column in marked if column in rows and _is_group(rows, column, reading)]
+    rows.attrs = rows.attrs | {"factors": factors}
+    return rows
+
+
+def _group_names(sizes: list[_Heading], options: Options) -> list[str]:
+    if isinstance(options.groups, list) and len(options.groups) == len(sizes):
+        return options.groups
+    return [heading.title or str(k) for k, heading in enumerate(sizes, 1)]
 
 
 def _is_group(rows: pd.DataFrame, column: str, reading: Reading) -> bool:
@@ -246,20 +351,26 @@ def _is_group(rows: pd.DataFrame, column: str, reading: Reading) -> bool:
         reading.note(source(rows), f"$COV:{column}", "a factor")
         return True
     cure = f'covariates = ["{column}"] for a number, or factors = ["{column}"]'
-    reading.guess(
-        source(rows), f"$COV:{column}", "a number", f"$COV: marks a group, but it has {len(levels)} values", cure
-    )
+    doubt = f"$COV: marks a group, but it has {len(levels)} values"
+    reading.guess(source(rows), f"$COV:{column}", "a number", doubt, cure)
     return False
+
+
+def _year_in(label: str) -> int | None:
+    """1984 for A1984, and 1985 for 1984/85."""
+    found = re.search(r"(?P<span>\d{4})[/\-]\d\d+|\d+", label)
+    if not found:
+        return None
+    return int(found["span"]) + 1 if found["span"] else int(found[0])
 
 
 def _labelled_seasons(labels: list[str], name: str, reading: Reading) -> list[int] | None:
     """The seasons that labels such as H:A1984 give. Those between two labels are filled in, if they just fit."""
-    years = {k: found[0] for k, label in enumerate(labels) if (found := re.search(r"\d{4}[/\-]\d\d+|\d+", label))}
+    years = {k: year for k, label in enumerate(labels) if (year := _year_in(label)) is not None}
     if not years or reading.options.seasons:
         return None
-    given = pd.Series([int(year) if year.isdigit() else int(year[:4]) + 1 for year in years.values()], list(years))
-    given = surveys.across_a_century(given)
-    firsts = (given - given.index).unique()
+    given = surveys.across_a_century(pd.Series(years))
+    firsts = (given - given.index).unique()  # the first season that each label implies, if none is skipped
     if len(firsts) == 1:
         return list(range(firsts[0], firsts[0] + len(labels)))
     if len(given) == len(labels) and (np.diff(given) > 0).all():
