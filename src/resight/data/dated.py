@@ -27,32 +27,30 @@ class Records:
 
 
 def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
-    rows = roles.of_sightings(records.sightings, reading)
-    file = source(rows)
-    if (rows["date" if "date" in rows else "season"] == "").all():
-        raise InputError(f"{file} has no dated rows below its header.")
-    rows = surveys.with_seasons(roles.decoded(rows, ["date", "season"], reading), reading)
-    surveys.check_seasons(rows, reading)
-    rows = surveys.in_study(rows, reading)
-    _refuse_if_empty(rows, reading)
-    marked = None if records.animals is None else _marked(records.animals, rows, reading)
-    for name in reading.options.codes.keys() - {*rows.columns, *(() if marked is None else marked.columns)}:
-        raise unknown("column to decode called", name, rows.columns, "codes")
+    """A study's tables, not yet checked. Each step sets aside some rows, and those that are left are merged."""
+    joined = roles.of_sightings(records.sightings, reading)
+    timed = _with_seasons(joined, reading)
+    marked = None if records.animals is None else _marked(records.animals, timed, reading)
+    _refuse_unused_codes(timed, marked, reading)
 
     if marked is None and records.tag_history is None:
-        identifiers.warn_if_none_returns(rows, reading)
-    surveyed = rows
-    rows = _identified(rows, marked, records.tag_history, reading)
-    dead = living.deaths(rows, records.home, reading)
-    seasons = _seasons(surveyed, surveyed.index.isin(rows.index[dead]), records.effort, reading)
+        identifiers.warn_if_none_returns(timed, reading)
+    rows = _identified(timed, marked, records.tag_history, reading)
+    dead, comments = living.deaths(rows, records.home, reading)
+    reading.audit.comments = comments
+    # A row that names no animal still shows that someone was in the field.
+    seasons = _seasons(timed, timed.index.isin(rows.index[dead]), records.effort, reading)
     rows = living.seen(reading.keep(rows, ~dead, "found dead"), reading)
     if marked is not None:
-        rows, marked = _after_marking(rows, marked, reading)
+        rows = _after_marking(rows, marked, reading)
+        marked = _marked_in_span(marked, reading)
     _refuse_if_empty(rows, reading)
-    rows = rows.drop(columns=[name for name in rows if name.startswith(roles.OTHER)])
-    rows = _with_states(roles.decoded(rows, rows.columns.difference(["animal", "date", "season"]), reading), reading)
+    rows = _with_values(rows, reading)
 
-    sightings, animals = merging.by_season(rows, reading), merging.by_animal(rows, marked, reading)
+    sightings, disagreements = merging.by_season(rows, comments, reading)
+    if disagreements is not None:
+        reading.audit.disagreements = disagreements
+    animals = merging.by_animal(rows, marked, reading)
     if marked is not None:
         sightings = merging.with_entries(sightings, marked)
     elif "first_season" in rows:
@@ -60,8 +58,34 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
         sightings = merging.with_entries(sightings, animals)
     made = {"animals": animals, "sightings": sightings, "seasons": seasons}
     for table in made.values():
-        table.attrs = {"source": table.attrs.get("source", file), "infer": True}
+        table.attrs = {"source": table.attrs.get("source", source(joined)), "infer": True}
     return made
+
+
+def _with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The rows that fall within the study, each with its season."""
+    if (rows[roles.time_column(rows)] == "").all():
+        raise InputError(f"{source(rows)} has no dated rows below its header.")
+    rows = surveys.with_seasons(roles.decoded(rows, ["date", "season"], reading), reading)
+    surveys.check_seasons(rows, reading)
+    rows = surveys.in_study(rows, reading)
+    _refuse_if_empty(rows, reading)
+    return rows
+
+
+def _with_values(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Only the columns that have a role, each translated from the user's codes and typed."""
+    rows = rows.drop(columns=[name for name in rows if name.startswith(roles.OTHER)])
+    rows = roles.decoded(rows, rows.columns.difference(["animal", "date", "season"]), reading)
+    return _with_states(rows, reading)
+
+
+def _refuse_unused_codes(rows: pd.DataFrame, marked: pd.DataFrame | None, reading: Reading) -> None:
+    present = set(rows.columns)
+    if marked is not None:
+        present.update(marked.columns)
+    if absent := reading.options.codes.keys() - present:
+        raise unknown("column to decode called", absent.pop(), rows.columns, "codes")
 
 
 def _refuse_if_empty(rows: pd.DataFrame, reading: Reading) -> None:
@@ -74,11 +98,13 @@ def _identified(
     rows: pd.DataFrame, marked: pd.DataFrame | None, tag_history: pd.DataFrame | None, reading: Reading
 ) -> pd.DataFrame:
     """The rows that name an animal, each under that animal's one name."""
-    options, owners = reading.options, {} if tag_history is None else _owners(tag_history, reading)
+    options = reading.options
+    owners = {} if tag_history is None else _owners(tag_history, reading)
     rows = rows.assign(animal=cells.recoded(rows["animal"], lambda tag: owners.get(tag, tag)))
     rows = roles.decoded(rows, ["animal"], reading)
     known = {*owners.values(), *map(cells.text, options.codes.get("animal", {}).values())}
-    known |= set() if marked is None else set(marked["animal"].tolist())
+    if marked is not None:
+        known.update(marked["animal"].tolist())
     rows = reading.keep(rows, ~identifiers.unidentified(rows, known, reading), "animal not identified")
     if marked is not None and options.unknown_animals == "set_aside":
         rows = reading.keep(rows, rows["animal"].isin(marked["animal"]), "animal not among those marked")
@@ -91,9 +117,8 @@ def _identified(
 def _owners(table: pd.DataFrame, reading: Reading) -> dict[str, str]:
     """The animal that bore each tag."""
     table = roles.named(table, (reading.options.tag_history or Source()).columns, ["animal", "tag"], reading)
-    table = reading.keep(
-        table, ~cells.where(table["tag"], _is_no_tag) & (table["animal"] != ""), "tag or animal not identified"
-    )
+    complete = ~cells.where(table["tag"], _is_no_tag) & (table["animal"] != "")
+    table = reading.keep(table, complete, "tag or animal not identified")
     pairs = table.drop_duplicates(["tag", "animal"])
     reading.faults.flag(
         "Tag on two animals",
@@ -110,6 +135,7 @@ def _is_no_tag(cell: str) -> bool:
 
 
 def _marked(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The table of marked animals, each with its `first_season`. `rows` are the resightings."""
     where = reading.options.animals or Source()
     table = roles.of_marking(table, where.columns, "status" in rows, reading)
     table = roles.decoded(table, [name for name in table if name not in roles.BY_SEASON], reading)
@@ -124,42 +150,55 @@ def _marked(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.Dat
     return _with_states(table.assign(season=table["first_season"]), reading, trusted=True).drop(columns="season")
 
 
-def _after_marking(rows: pd.DataFrame, marked: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _after_marking(rows: pd.DataFrame, marked: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """A sighting before the marking is a misread tag or a mistyped date. In an earlier season it is a fault."""
-    options = reading.options
-    marking = marked.drop_duplicates("animal").astype({"animal": "str"}).set_index("animal")
-    marking = marking.reindex(rows["animal"].astype("str")).set_axis(rows.index)
+    by_animal = marked.drop_duplicates("animal").astype({"animal": "str"}).set_index("animal")
+    marking = by_animal.reindex(rows["animal"].astype("str")).set_axis(rows.index)
     same_season = (rows["season"] == marking["first_season"]).to_numpy(bool, na_value=False)
     early = (rows["season"] < marking["first_season"]).to_numpy(bool, na_value=False)
     if "date" in rows and "date" in marking:
         early = early | (rows["date"] < marking["date"]).to_numpy()
-    if options.before_marking == "set_aside":
-        rows = reading.keep(rows, ~early, "seen before marking")
-    elif options.before_marking is None and (early := early & same_season).any():
-        subject = f"{cite(rows, early)} (animal {listing(rows.loc[early, 'animal'].unique(), 5)})"
+    if reading.options.before_marking == "set_aside":
+        return reading.keep(rows, ~early, "seen before marking")
+    doubtful = early & same_season
+    if reading.options.before_marking is None and doubtful.any():
+        subject = f"{cite(rows, doubtful)} (animal {listing(rows.loc[doubtful, 'animal'].unique(), 5)})"
         doubt = "Sighting before marking: a tag was misread, or a date mistyped"
-        reading.guess(
-            source(rows), subject, "seen in the season of marking", doubt, 'before_marking = "keep", or "set_aside"'
-        )
-    if options.span:
-        marked = reading.keep(marked, ~(marked["first_season"] > options.span[1]).fillna(False), "outside the span")
-    return rows, marked
+        cure = 'before_marking = "keep", or "set_aside"'
+        reading.guess(source(rows), subject, "seen in the season of marking", doubt, cure)
+    return rows
+
+
+def _marked_in_span(marked: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Without the animals that were marked after the `span` ends."""
+    if not reading.options.span:
+        return marked
+    _, end = reading.options.span
+    too_late = (marked["first_season"] > end).fillna(False)
+    return reading.keep(marked, ~too_late, "outside the span")
 
 
 def _seasons(rows: pd.DataFrame, dead: np.ndarray, effort: pd.DataFrame | None, reading: Reading) -> pd.DataFrame:
     """The surveyed seasons and their field days. A carcass alone does not make a survey."""
-    rows = rows[rows["season"].isin(rows["season"][~dead]).to_numpy()] if effort is None else rows[~dead]
+    if effort is None:
+        with_live_rows = rows["season"][~dead]
+        rows = rows[rows["season"].isin(with_live_rows).to_numpy()]
+    else:
+        rows = rows[~dead]
     _refuse_if_empty(rows, reading)
     if "date" in rows and "season" not in reading.options.columns:
         surveys.check_dates(rows, reading)
-    seasons = surveys.from_rows(rows, reading) if effort is None else _from_effort(effort, rows, reading)
-    basis = "those with any row" if effort is None else f"those in {source(effort)}"
+    if effort is None:
+        seasons, basis = surveys.from_rows(rows, reading), "those with any row"
+    else:
+        seasons, basis = _from_effort(effort, rows, reading), f"those in {source(effort)}"
     spelt = surveys.spell(np.unique(seasons["season"].to_numpy(int)))
     reading.note(source(rows), "the surveyed seasons", f"{spelt}: {basis}", "effort")
     return seasons
 
 
 def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Our `seasons`, from a table with a row for each season or for each field day."""
     given = (reading.options.effort or Source()).columns
     table = roles.with_time(roles.named(table, given, [], reading), "season", given, reading)
     if "date" not in table:
@@ -188,14 +227,14 @@ def _with_states(rows: pd.DataFrame, reading: Reading, trusted: bool = False) ->
     breeding = not options.status_order and not options.states and (rows["status"].str.lower() == "breeder").any()
     rows = statuses.with_names(rows, reading, trusted or breeding)
     found = sorted(rows["status"].dropna().unique())
+    left_out = bool(options.columns) and "status" not in options.columns
     if breeding:
         rows["status"] = rows["status"].str.lower().str.replace(r"^non[ _-]", "non", regex=True)
         strange = rows["status"].notna() & ~rows["status"].isin(roles.BREEDING)
         cure = f"Map it to one of {listing(roles.BREEDING)} in codes.status, or list every status in status_order."
         reading.faults.flag("Unknown status", rows, strange, lambda row: f"status is '{row['status']}'", cure)
-    elif options.columns and "status" not in options.columns and len(found) > 1 and not (trusted or options.states):
+    elif left_out and len(found) > 1 and not (trusted or options.states):
+        doubt = "But columns leaves it out"
         cure = 'columns.status = "status", or ignore_columns = ["status"]'
-        reading.guess(
-            source(rows), "the column status", f"the states {listing(found, 8)}", "But columns leaves it out", cure
-        )
+        reading.guess(source(rows), "the column status", f"the states {listing(found, 8)}", doubt, cure)
     return rows

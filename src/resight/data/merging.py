@@ -1,5 +1,8 @@
 """Many rows of an animal to one for each season, and to one for the animal."""
 
+from collections.abc import Hashable
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +12,15 @@ from resight.data.roles import BREEDING, BY_SEASON, BY_SIGHTING
 from resight.errors import InputError, listing
 
 
-def by_season(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """One row for an animal in a season. Where its rows disagree, the audit says what was taken."""
+class Merged(NamedTuple):
+    """One row for an animal in a season, and what was taken where its rows disagreed."""
+
+    sightings: pd.DataFrame
+    disagreements: pd.DataFrame | None  # None if the rows have no column in which they could
+
+
+def by_season(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> Merged:
+    """Merge each animal's rows within a season. `comments` has the coding of each distinct comment."""
     group = rows.groupby(["animal", "season"], observed=True, sort=False).ngroup().to_numpy()
     first = np.unique(group, return_index=True)[1]
     sightings = rows.iloc[first][["animal", "season"]]
@@ -21,48 +31,61 @@ def by_season(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         again = rows.duplicated(["animal", "season"])
         reading.faults.flag("Repeated row", rows, again, lambda row: f"animal {row['animal']} in {row['season']}", cure)
         sightings = sightings.assign(**{name: rows[name].array[first] for name in counted})
-    before = np.ones(len(rows), bool)
-    if "tags_released" in rows and "date" in rows:  # counts after a retagging describe the new tags
-        retagged = rows["date"].where(rows["tags_released"].notna()).groupby(group).transform("min")
-        before = ~((rows["date"] > retagged) | ((rows["date"] == retagged) & rows["tags_released"].isna())).to_numpy()
+
+    before_retagging = _before_retagging(rows, group)
     disagreements = []
-    for name in (name for name in BY_SIGHTING if name in rows):
-        use = before | (name in ("status", "tags_released"))
-        found = (
-            pd.DataFrame({"group": group[use], "value": rows[name].array[use]})
-            .value_counts(sort=False)
-            .reset_index(name="times")
-        )
+    for name in BY_SIGHTING:
+        if name not in rows:
+            continue
+        values = pd.DataFrame({"group": group, "value": rows[name].array})
+        if name not in ("status", "tags_released"):
+            values = values[before_retagging]
+        found = values.value_counts(sort=False).reset_index(name="times")
         sightings[name] = _settle(name, found, reading.options.status_order).reindex(range(len(first))).array
-        several = found[found["group"].duplicated(keep=False)]
-        recorded = (
-            (several["value"].astype("str") + " ×" + several["times"].astype("str") + "; ")
-            .astype(object)
-            .groupby(several["group"])
-            .sum()
-        )
-        at = sightings.iloc[recorded.index]
-        disagreements.append(
-            at[["animal", "season"]].assign(
-                column=name, recorded=[text[:-2] for text in recorded], taken=at[name].astype(object)
-            )
-        )
+        disagreements.append(_disagreements(name, found, sightings))
     if "comment" in rows:
-        _count_behaviour(rows, group, sightings, reading.audit.comments)
-    if disagreements:
-        reading.audit.disagreements = pd.concat(disagreements, ignore_index=True).astype({"animal": "str"})
-    return sightings
+        sightings = sightings.assign(**_behaviour(rows, group, comments))
+    if not disagreements:
+        return Merged(sightings, None)
+    return Merged(sightings, pd.concat(disagreements, ignore_index=True).astype({"animal": "str"}))
 
 
-def _count_behaviour(rows: pd.DataFrame, group: np.ndarray, sightings: pd.DataFrame, comments: pd.DataFrame) -> None:
+def _before_retagging(rows: pd.DataFrame, group: np.ndarray) -> np.ndarray:
+    """The rows that describe the tags which an animal arrived with. Later ones that season describe its new tags."""
+    if "tags_released" not in rows or "date" not in rows:
+        return np.ones(len(rows), bool)
+    is_retagging = rows["tags_released"].notna()
+    day = rows["date"].where(is_retagging).groupby(group).transform("min")
+    after = (rows["date"] > day) | ((rows["date"] == day) & ~is_retagging)
+    return ~after.to_numpy()
+
+
+def _disagreements(name: str, found: pd.DataFrame, sightings: pd.DataFrame) -> pd.DataFrame:
+    """The audit's rows for the groups in which several values of a column were `found`."""
+    several = found[found["group"].duplicated(keep=False)]
+    tallies = several["value"].astype("str") + " ×" + several["times"].astype("str") + "; "
+    recorded = tallies.astype(object).groupby(several["group"]).sum()  # much faster than a join for each group
+    merged = sightings.iloc[recorded.index]
+    return merged[["animal", "season"]].assign(
+        column=name, recorded=[text.removesuffix("; ") for text in recorded], taken=merged[name].astype(object)
+    )
+
+
+def _behaviour(rows: pd.DataFrame, group: np.ndarray, comments: pd.DataFrame) -> dict[str, np.ndarray]:
+    """What each group's comments add up to. However often a birth is reported, it is one."""
     coding = comments.set_index("comment")
+    counts = {}
     for name in ("observations", "breeder_observations", "birth"):
-        counts = np.bincount(group, rows["comment"].map(coding[name]).astype(float)).astype(int)
-        sightings[name] = np.minimum(counts, 1) if name == "birth" else counts
+        counts[name] = np.bincount(group, rows["comment"].map(coding[name]).astype(float)).astype(int)
+    return counts | {"birth": np.minimum(counts["birth"], 1)}
 
 
 def _settle(name: str, found: pd.DataFrame, status_order: list[str]) -> pd.Series:
-    """One value a group. Tags are more easily missed than imagined, and so is breeding."""
+    """One value a group, from the `times` that each `value` was `found` in it.
+
+    Tags are more easily missed than imagined, and so is breeding: the most tags and the strongest status win. Where
+    values have no order, the commonest does.
+    """
     values = found["value"]
     order = ["present", "lost"] if name.endswith("_tag") else status_order
     if name == "status" and not order and values.isin(BREEDING).all():
@@ -89,10 +112,13 @@ def by_animal(rows: pd.DataFrame, marked: pd.DataFrame | None, reading: Reading)
     theirs = {cells.header(name): name for name in animals}
     for name in rows.columns.drop(["animal", "date", "season", "comment", *BY_SIGHTING, *BY_SEASON], errors="ignore"):
         own = theirs.get(cells.header(name), name)
+        identifiers = animals["animal"].astype("str")
         at_marking = animals[own] if marked is not None and own in animals else pd.Series("", animals.index)
-        learnt = _learnt(rows, name, at_marking.set_axis(animals["animal"].astype("str")), reading)
-        values = animals["animal"].astype("str").map(learnt).astype(object)
-        animals[own] = values.where(values.notna(), animals[own].astype(object)) if own in animals else values
+        learnt = _learnt(rows, name, at_marking.set_axis(identifiers), reading)
+        values = identifiers.map(learnt).astype(object)
+        if own in animals:
+            values = values.where(values.notna(), animals[own].astype(object))
+        animals[own] = values
     return animals
 
 
@@ -101,13 +127,13 @@ def _is_unknown(cell: str) -> bool:
 
 
 def _learnt(rows: pd.DataFrame, name: str, at_marking: pd.Series, reading: Reading) -> pd.Series:
-    """By animal, a column's value. One that is known takes the place of one that was not, as a sex learnt later does."""
+    """By animal, a column's value. A known one takes the place of an unknown, as a sex learnt later does."""
     later = rows[["animal", name]].drop_duplicates()
     later = later.assign(animal=later["animal"].astype("str"), **{name: later[name].map(cells.text).astype(object)})
     every = pd.concat([at_marking.map(cells.text).astype(object), later.set_index("animal")[name]])
     every = every[~every.isin(schema.missing_values())]
-    best = every.iloc[np.argsort(cells.where(every, _is_unknown), kind="stable")]
-    best = best[~best.index.duplicated()]
+    known_first = every.iloc[np.argsort(cells.where(every, _is_unknown), kind="stable")]
+    best = known_first[~known_first.index.duplicated()]
     taken = later["animal"].map(best).map(cells.text)
     reading.faults.flag(
         "Animal described in two ways",
@@ -121,25 +147,22 @@ def _learnt(rows: pd.DataFrame, name: str, at_marking: pd.Series, reading: Readi
 
 def with_entries(sightings: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:
     """Marking is a sighting too. What was recorded then comes first, and resightings that season fill its gaps."""
-    recorded = [name for name in BY_SIGHTING if name in animals]
-    entries = (
-        animals[["animal", "first_season", *recorded]]
-        .rename(columns={"first_season": "season"})
-        .dropna(subset="season")
-    )
     key = ["animal", "season"]
-    entries, seen = (
-        table.astype({"animal": "str"}).assign(_row=table.index).set_index(key) for table in (entries, sightings)
-    )
+    recorded = [name for name in BY_SIGHTING if name in animals]
+    entries = animals[["animal", "first_season", *recorded]].rename(columns={"first_season": "season"})
+    entries = entries.dropna(subset="season").astype({"animal": "str"}).set_index(key)
     entries = entries[~entries.index.duplicated()]
-    merged = (
-        entries.drop(columns="_row").combine_first(seen) if recorded else seen.reindex(seen.index.union(entries.index))
-    )
+    # The row numbers ride along in a column, so that faults can still cite them.
+    seen = sightings.astype({"animal": "str"}).assign(_row=sightings.index).set_index(key)
+    merged = entries.combine_first(seen) if recorded else seen.reindex(seen.index.union(entries.index))
     merged = merged.fillna({"days_seen": 1, "observations": 0, "breeder_observations": 0, "birth": 0}).reset_index()
     merged.attrs = sightings.attrs
-    return merged.set_axis(
-        pd.Index(
-            [None if pd.isna(row) else int(row) if isinstance(row, float) else row for row in merged.pop("_row")],
-            dtype=object,
-        )
-    )
+    labels = [_row_label(row) for row in merged.pop("_row")]
+    return merged.set_axis(pd.Index(labels, dtype=object))
+
+
+def _row_label(row: Hashable) -> Hashable:
+    """A marking has no row among the sightings, and that gap has made floats of the other rows' numbers."""
+    if pd.isna(row):
+        return None
+    return int(row) if isinstance(row, float) else row

@@ -1,6 +1,7 @@
 """Codes that are about to become states: those that mean death, and those that look like slips."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from resight.errors import listing
 
 _RARE = 0.02  # a share of all sightings, for a code that is also used only a few times
 _FEW = 3
+_MOST_WARNINGS = 10
 _BY_CHANCE = 0.001  # that no animal is seen after a code, if it were a state like the others
 _DEAD_IF_LAST = ("d", "rip", "recovered", "recovery")
 
@@ -35,55 +37,74 @@ class Sighted(NamedTuple):
         return cls(rows, cells.recoded(rows[column], str), followed, at_risk)
 
     def having(self, code: str) -> np.ndarray:
+        """Which of the sightings have this code."""
         return (self.code == code).to_numpy()
 
 
 def deaths(sighted: Sighted, reading: Reading) -> list[str]:
     """The codes that mean "found dead". None is ever kept as a live sighting without a word."""
-    options, file, codes = reading.options, source(sighted.rows), [code for code in sighted.code.unique() if code]
+    if reading.options.dead == []:
+        return []
+    file = source(sighted.rows)
+    codes = [code for code in sighted.code.unique() if code]
     found = []
-    for code in [] if options.dead == [] else codes:
-        if words.among(code, options.dead) or (
-            code in options.states and words.among(options.states[code], options.dead)
-        ):
+    for code in codes:
+        if _is_listed_dead(code, reading):
             reading.note(file, f"the code '{code}'", "found dead, and no sighting", "dead")
             found.append(code)
             continue
         here = sighted.having(code)
         always_last = not sighted.followed[here].any()
-        numbered = all(words.key(other) in words.YES or other.isdigit() for other in codes if other != code)
-        if words.means_dead(code) or words.means_dead(options.states.get(code, "")):
-            doubt = "resight fits live sightings only, so the deaths are left out"
-        elif always_last and words.key(code) in _DEAD_IF_LAST and len(codes) > 1 and (numbered or len(code) > 1):
-            doubt = "No animal is seen after it. resight fits live sightings only, so the deaths are left out"
-        else:
-            if always_last and _too_final(sighted, here):
-                subject = f"the code '{code}' ({cite(sighted.rows, here)})"
-                doubt = "But no animal is ever seen after it, so it may mean found dead"
-                reading.guess(file, subject, "a live sighting", doubt, f'dead = ["{code}"], or dead = []')
-            continue
-        found.append(code)
-        subject = f"the code '{code}' ({cite(sighted.rows, here)})"
-        reading.guess(
-            file, subject, "found dead", doubt, f'dead to a list with "{code}", or dead = [] if it is a live state'
-        )
+        if doubt := _why_dead(code, codes, always_last, reading):
+            cure = f'dead to a list with "{code}", or dead = [] if it is a live state'
+            reading.guess(file, _cited(code, sighted), "found dead", doubt, cure)
+            found.append(code)
+        elif always_last and _too_final(sighted, here):
+            doubt = "But no animal is ever seen after it, so it may mean found dead"
+            reading.guess(file, _cited(code, sighted), "a live sighting", doubt, f'dead = ["{code}"], or dead = []')
     return found
 
 
+def _cited(code: str, sighted: Sighted) -> str:
+    return f"the code '{code}' ({cite(sighted.rows, sighted.having(code))})"
+
+
+def _is_listed_dead(code: str, reading: Reading) -> bool:
+    """Whether `dead` lists the code, or the state that it stands for."""
+    states, dead = reading.options.states, reading.options.dead
+    return words.among(code, dead) or (code in states and words.among(states[code], dead))
+
+
+def _why_dead(code: str, codes: list[str], always_last: bool, reading: Reading) -> str | None:
+    """What to tell the user, if one of the `codes` is taken for a death by its spelling."""
+    if words.means_dead(code) or words.means_dead(reading.options.states.get(code, "")):
+        return "resight fits live sightings only, so the deaths are left out"
+    if not always_last or words.key(code) not in _DEAD_IF_LAST:
+        return None
+    others = [other for other in codes if other != code]
+    # Beside A, B and C, a D is only the next state.
+    among_numbers = all(words.key(other) in words.YES or other.isdigit() for other in others)
+    if others and (among_numbers or len(code) > 1):
+        return "No animal is seen after it. resight fits live sightings only, so the deaths are left out"
+    return None
+
+
 def _too_final(sighted: Sighted, here: np.ndarray) -> bool:
-    others = sighted.at_risk * ~here
+    """Whether chance cannot explain that no animal is seen after the sightings `here`."""
+    others = np.where(here, 0, sighted.at_risk)
     if not others.any():
         return False
-    seen_again = (others * sighted.followed).sum() / (others.sum() + 1)
+    seen_again = others[sighted.followed].sum() / (others.sum() + 1)
     return (1 - seen_again) ** sighted.at_risk[here].sum() < _BY_CHANCE
 
 
 def _oddities(counts: dict[str, int]) -> Iterator[tuple[str, str]]:
     """Each code that may be no state, with the reason."""
     total, commonest = sum(counts.values()), max(counts, key=counts.__getitem__)
-    spelt: dict[str, str] = {}
+    spelt: dict[str, str] = {}  # the commonest spelling of each key
     for code in sorted(counts, key=counts.__getitem__, reverse=True):
-        twin, share = spelt.setdefault(words.key(code), code), counts[code] / total
+        twin = spelt.setdefault(words.key(code), code)
+        share = counts[code] / total
         if words.key(code) in words.NOT_RECORDED:
             yield code, "But it may mean that the state was not recorded"
         elif code == commonest:
@@ -102,11 +123,11 @@ def warn_of_odd(sighted: Sighted, reading: Reading) -> None:
     """An odd or rare code does not quietly become a state."""
     codes = sighted.code[sighted.code != ""]
     counts = {code: count for code, count in codes.value_counts().items() if count}
-    odd = dict(_oddities(counts)) if len(counts) > 1 and not reading.options.states else {}
-    for code, doubt in list(odd.items())[:10]:
-        subject = f"the code '{code}' ({cite(sighted.rows, sighted.having(code))})"
+    if len(counts) <= 1 or reading.options.states:
+        return
+    for code, doubt in islice(_oddities(counts), _MOST_WARNINGS):
         cure = f'states to the meaning of each code ({listing(counts, 8)}), or list "{code}" in unseen, unknown or dead'
-        reading.guess(source(sighted.rows), subject, "a state of its own", doubt, cure)
+        reading.guess(source(sighted.rows), _cited(code, sighted), "a state of its own", doubt, cure)
 
 
 def named(code: str, reading: Reading) -> str | None:
@@ -116,7 +137,9 @@ def named(code: str, reading: Reading) -> str | None:
         return ""
     if not states or not code:
         return code
-    return states.get(code, next((state for own, state in states.items() if words.key(own) == words.key(code)), None))
+    if code in states:
+        return states[code]
+    return next((state for own, state in states.items() if words.key(own) == words.key(code)), None)
 
 
 def with_names(rows: pd.DataFrame, reading: Reading, trusted: bool = False) -> pd.DataFrame:
@@ -135,5 +158,6 @@ def with_names(rows: pd.DataFrame, reading: Reading, trusted: bool = False) -> p
 
 
 def dead_rows(rows: pd.DataFrame, column: str, reading: Reading) -> np.ndarray:
+    """The rows whose code in `column` means "found dead"."""
     sighted = Sighted.of(rows, column)
     return sighted.code.isin(deaths(sighted, reading)).to_numpy()

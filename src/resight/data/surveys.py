@@ -13,6 +13,7 @@ from resight.data.faults import cite, source
 from resight.data.options import Options
 from resight.errors import InputError
 
+_YEAR = re.compile(r"\d{4}(\.0+)?")
 _LONE = 3  # seasons between a stray year and any other
 _APART = 60  # days between the usual field work and a stray date
 
@@ -24,6 +25,7 @@ def spell(seasons: np.ndarray) -> str:
 
 
 def within(seasons: np.ndarray, span: Sequence[int], file: str) -> np.ndarray:
+    """Which of the seasons lie in the user's `span`. Some must."""
     inside = (seasons >= span[0]) & (seasons <= span[1])
     if not inside.any():
         raise InputError(f"{file} has the seasons {spell(np.unique(seasons))}, and span = {span} takes none of them.")
@@ -31,35 +33,46 @@ def within(seasons: np.ndarray, span: Sequence[int], file: str) -> np.ndarray:
 
 
 def _month_day(text: str) -> int:
+    """A day of the year as a number that sorts: "10-01" is 1001."""
     return int(text.replace("-", ""))
 
 
+def _month_days(dates: pd.Series) -> pd.Series:
+    return dates.dt.month * 100 + dates.dt.day
+
+
 def spans_new_year(options: Options) -> bool:
+    """Whether the user's seasons start in one calendar year and end in the next."""
     start = _month_day(options.season_start or "01-01")
-    return start != 101 and (options.season_end is None or _month_day(options.season_end) < start)
+    return start != _month_day("01-01") and (options.season_end is None or _month_day(options.season_end) < start)
 
 
 def seasons_of(dates: pd.Series, options: Options) -> pd.Series:
     """The season of each date: its year, or the year of the season's January if that spans New Year."""
-    late = dates.dt.month * 100 + dates.dt.day >= _month_day(options.season_start or "01-01")
-    return (dates.dt.year + (late & spans_new_year(options))).astype("Int64")
+    years = dates.dt.year.astype("Int64")
+    if not spans_new_year(options):
+        return years
+    before_new_year = _month_days(dates) >= _month_day(options.season_start or "01-01")
+    return years.mask(before_new_year, years + 1)
 
 
 def _in_season(dates: pd.Series, options: Options) -> pd.Series:
-    day = dates.dt.month * 100 + dates.dt.day
+    day = _month_days(dates)
     start, end = _month_day(options.season_start or "01-01"), _month_day(options.season_end or "12-31")
     return day.between(start, end) if start <= end else (day >= start) | (day <= end)
 
 
 def _straddles_new_year(dates: pd.Series) -> bool:
     days = pd.Series(dates.dropna().unique()).sort_values()
-    return bool(((days.dt.year.diff() == 1) & (days.diff().dt.days < 150)).any())
+    in_next_year = days.dt.year.diff() == 1
+    soon_after = days.diff().dt.days < 150
+    return bool((in_next_year & soon_after).any())
 
 
 def holds_seasons(column: pd.Series) -> bool:
     """Whether every cell is a year, or a span such as 1997/98."""
-    year = re.compile(r"(\d{4}(\.0+)?)?").fullmatch
-    return bool(cells.where(column, lambda cell: year(cell) or cells.is_span(cell)).all() and (column != "").any())
+    fitting = cells.where(column, lambda cell: cell == "" or _YEAR.fullmatch(cell) or cells.is_span(cell))
+    return bool(fitting.all() and (column != "").any())
 
 
 def with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -79,7 +92,9 @@ def across_a_century(seasons: pd.Series) -> pd.Series:
     years = np.unique(seasons.dropna().to_numpy(int))
     if len(years) < 2 or years[-1] > 99 or np.diff(years).max() < 50:
         return seasons
-    return seasons + 1900 + 100 * (seasons <= years[np.diff(years).argmax()]).astype("Int64")
+    latest = years[np.diff(years).argmax()]  # the widest gap lies between the study's last year and its first
+    in_new_century = (seasons <= latest).astype("Int64")
+    return seasons + 1900 + 100 * in_new_century
 
 
 def in_study(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -94,35 +109,56 @@ def in_study(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def check_seasons(rows: pd.DataFrame, reading: Reading) -> None:
     """Whether the file agrees with the seasons that its rows were given."""
-    file, seasons, options = source(rows), rows["season"].to_numpy(int), reading.options
+    options = reading.options
     for setting in ("season_start", "season_end"):
         if reading.is_set(setting) and "date" not in rows and not (options.animals or options.effort):
-            reading.guess(file, "each season", "written", f"It has no dates for {setting} to divide", "columns.date")
-    own = next((name for name in rows if cells.header(name).endswith(":_season")), None)
-    if own and "season" not in options.columns and holds_seasons(rows[own]) and not options.season_start:
-        pairs = rows.loc[rows[own] != "", [own, "season"]].drop_duplicates()
-        if pairs[own].duplicated().any():
-            cure = 'columns.season = "season" to use that column, or season_start'
-            reading.guess(
-                file, "the seasons", "calendar years", "But its own column of seasons divides them otherwise", cure
-            )
+            doubt = f"It has no dates for {setting} to divide"
+            reading.guess(source(rows), "each season", "written", doubt, "columns.date")
+    if "season" not in options.columns and not options.season_start:
+        _warn_of_own_seasons(rows, reading)
+    if not options.span and not options.effort:
+        _warn_of_lone_seasons(rows, reading)
+
+
+def _warn_of_own_seasons(rows: pd.DataFrame, reading: Reading) -> None:
+    """Beside dates a column "season" has no role, but it can show that the seasons are not calendar years."""
+    own = next((name for name in rows if cells.header(name).endswith(":_season")), None)  # see `roles.OTHER`
+    if not own or not holds_seasons(rows[own]):
+        return
+    pairs = rows.loc[rows[own] != "", [own, "season"]].drop_duplicates()
+    if pairs[own].duplicated().any():
+        doubt = "But its own column of seasons divides them otherwise"
+        cure = 'columns.season = "season" to use that column, or season_start'
+        reading.guess(source(rows), "the seasons", "calendar years", doubt, cure)
+
+
+def _warn_of_lone_seasons(rows: pd.DataFrame, reading: Reading) -> None:
+    seasons = rows["season"].to_numpy(int)
     levels, counts = np.unique(seasons, return_counts=True)
     gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
-    lone = levels[(np.minimum(gaps[:-1], gaps[1:]) > _LONE) & (counts <= 2) & (counts < 0.1 * len(rows))]
-    if len(lone) and not options.span and not options.effort:
+    to_nearest = np.minimum(gaps[:-1], gaps[1:])
+    lone = levels[(to_nearest > _LONE) & (counts <= 2) & (counts < 0.1 * len(rows))]
+    if len(lone):
+        subject = f"{spell(lone)} ({cite(rows, np.isin(seasons, lone))})"
         doubt = "But it is years from any other, and has hardly a row, so the year may be mistyped"
-        reading.guess(file, f"{spell(lone)} ({cite(rows, np.isin(seasons, lone))})", "a surveyed season", doubt, "span")
+        reading.guess(source(rows), subject, "a surveyed season", doubt, "span")
 
 
 def check_dates(rows: pd.DataFrame, reading: Reading) -> None:
     """Whether calendar years, or the seasons that the user set, suit these dates."""
     options = reading.options
     if options.season_start is None and _straddles_new_year(rows["date"]):
-        cure = 'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years. Or name the file\'s own in columns.season.'
+        cure = (
+            'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years. '
+            "Or name the file's own in columns.season."
+        )
         reading.faults.add("Seasons not defined", source(rows), "field work runs on across New Year", cure)
     elif options.season_end is None and options.effort is None and (stray := _strays(rows)).any():
         doubt = "But that is far from the usual time of year, and a chance sighting makes its season count as surveyed"
-        cure = 'season_end to the last day of a season, such as "02-28", with season_start; or effort. span leaves out whole seasons'
+        cure = (
+            'season_end to the last day of a season, such as "02-28", with season_start; or effort. '
+            "span leaves out whole seasons"
+        )
         reading.guess(source(rows), f"the date in {cite(rows, stray)}", "a field day", doubt, cure)
 
 
@@ -130,9 +166,10 @@ def _strays(rows: pd.DataFrame) -> np.ndarray:
     """Rows from a time of year that is rare, or that is all there is of their season."""
     day = rows["date"].dt.day_of_year.to_numpy()
     days = np.unique(day)
+    # Long gaps cut the year into periods of field work. The year is a circle, so the last may run on into the first.
     ends = days[np.diff(days, append=days[0] + 365) > _APART]
-    spell_of = np.searchsorted(ends, day) % max(len(ends), 1)
-    share = np.bincount(spell_of)[spell_of] / len(rows)
+    period = np.searchsorted(ends, day) % max(len(ends), 1)
+    share = np.bincount(period)[period] / len(rows)
     minor = share <= 0.25
     alone = pd.Series(minor).groupby(rows["season"].to_numpy(int)).transform("all").to_numpy()
     return (share <= 0.02) | alone
@@ -146,6 +183,7 @@ def from_rows(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def with_field_days(seasons: pd.DataFrame, file: str, reading: Reading) -> pd.DataFrame:
+    """The seasons with the setting `field_days` as a column, if the user gave it."""
     days = reading.options.field_days
     if isinstance(days, list) and len(days) != len(seasons):
         raise InputError(
