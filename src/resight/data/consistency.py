@@ -8,6 +8,13 @@ from resight.data.faults import Faults, source
 MOST_SEASONS = 2000
 MOST_ANIMAL_SEASONS = 30_000_000
 LONGEST_GAP = 100  # seasons without a record; a longer gap is taken for a mistyped year
+_SEASON_COLUMNS = (  # by table, the columns that decide how long a study is
+    ("animals", "first_season"),
+    ("seasons", "season"),
+    ("counts", "season"),
+    ("m_array", "last_seen"),
+    ("m_array", "next_seen"),
+)
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -22,67 +29,88 @@ def _beside(table: pd.DataFrame, other: pd.DataFrame, key: str, names: list[str]
 
 
 def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
-    animals, sightings, seasons = (tables.get(name) for name in ("animals", "sightings", "seasons"))
+    """Run every check for which the study has the tables. Each must already be in its schema's types."""
+    animals, sightings, seasons = tables.get("animals"), tables.get("sightings"), tables.get("seasons")
     _check_span(tables, faults)
     if animals is not None:
         _check_animals(animals, faults)
-        for table in (tables[name] for name in ("sightings", "covariates", "unsearched") if name in tables):
-            faults.flag(
-                "Unknown animal",
-                table,
-                ~table["animal"].astype(object).isin(animals["animal"].astype(object)),
-                lambda row: f"animal {row['animal']} is not in {source(animals)}",
-                "Correct the identifier (007 is not 7), or add the animal.",
-            )
+        for name in ("sightings", "covariates", "unsearched"):
+            if name in tables:
+                _check_known_animals(tables[name], animals, faults)
     if seasons is not None:
         _check_seasons(seasons, faults)
     if sightings is not None:
         _check_observations(sightings, faults)
     if animals is not None and sightings is not None:
-        _check_sightings(animals, sightings, seasons, faults)
+        rows = _beside(sightings, animals, "animal", ["first_season", "last_season"])
+        _check_follow_up(rows, faults)
+        if seasons is not None:
+            _check_effort(rows, seasons, faults)
+        _check_entries(animals, rows, faults)
     if sightings is not None and "unsearched" in tables:
-        key = ["animal", "season"]
-        listed, seen = (pd.MultiIndex.from_frame(t[key].astype(object)) for t in (tables["unsearched"], sightings))
-        faults.flag(
-            "Seen though not looked for",
-            tables["unsearched"],
-            listed.isin(seen),
-            lambda row: f"animal {row['animal']} has a sighting in {row['season']}",
-            "Remove the row from unsearched, or the sighting.",
-        )
+        _check_unsearched(tables["unsearched"], sightings, faults)
     if "m_array" in tables:
-        cells = tables["m_array"]
-        faults.flag(
-            "Resighting before release",
-            cells,
-            cells["next_seen"] <= cells["last_seen"],
-            lambda row: f"last seen in {row['last_seen']} but next seen in {row['next_seen']}",
-            "next_seen must come after last_seen. Correct the cell, or swap the columns.",
-        )
+        _check_m_array(tables["m_array"], faults)
+
+
+def _check_known_animals(table: pd.DataFrame, animals: pd.DataFrame, faults: Faults) -> None:
+    faults.flag(
+        "Unknown animal",
+        table,
+        ~table["animal"].astype(object).isin(animals["animal"].astype(object)),
+        lambda row: f"animal {row['animal']} is not in {source(animals)}",
+        "Correct the identifier (007 is not 7), or add the animal.",
+    )
+
+
+def _check_unsearched(unsearched: pd.DataFrame, sightings: pd.DataFrame, faults: Faults) -> None:
+    key = ["animal", "season"]
+    listed = pd.MultiIndex.from_frame(unsearched[key].astype(object))
+    seen = pd.MultiIndex.from_frame(sightings[key].astype(object))
+    faults.flag(
+        "Seen though not looked for",
+        unsearched,
+        listed.isin(seen),
+        lambda row: f"animal {row['animal']} has a sighting in {row['season']}",
+        "Remove the row from unsearched, or the sighting.",
+    )
+
+
+def _check_m_array(cells: pd.DataFrame, faults: Faults) -> None:
+    faults.flag(
+        "Resighting before release",
+        cells,
+        cells["next_seen"] <= cells["last_seen"],
+        lambda row: f"last seen in {row['last_seen']} but next seen in {row['next_seen']}",
+        "next_seen must come after last_seen. Correct the cell, or swap the columns.",
+    )
 
 
 def _check_span(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
-    places = [("animals", "first_season"), ("seasons", "season"), ("counts", "season")]
-    places += [("m_array", "last_seen"), ("m_array", "next_seen")]
-    used = [(tables[kind], name) for kind, name in places if kind in tables]
-    years = np.concatenate([table[name].dropna().to_numpy(int) for table, name in used] or [np.zeros(0, int)])
+    """A mistyped year would stretch the study over centuries, and its arrays beyond any memory."""
+    used = [(tables[kind], name) for kind, name in _SEASON_COLUMNS if kind in tables]
+    if not used:
+        return
+    years = np.concatenate([table[name].dropna().to_numpy(int) for table, name in used])
     if not len(years):
         return
     levels = np.unique(years)
     runs = np.split(levels, np.flatnonzero(np.diff(levels) > LONGEST_GAP) + 1)
     main = max(runs, key=lambda run: (len(run), np.isin(years, run).sum()))
+    first, last = main[0], main[-1]
     for table, name in used:
         faults.flag(
             "Season far from the others",
             table,
-            ~table[name].between(main[0], main[-1]),
-            lambda row: f"{name} is {row[name]}, but the study runs from {main[0]} to {main[-1]}",
+            ~table[name].between(first, last),
+            lambda row: f"{name} is {row[name]}, but the study runs from {first} to {last}",
             f"Correct the year. A study may not have a gap of over {LONGEST_GAP} seasons.",
         )
-    span, count = main[-1] - main[0] + 1, len(tables.get("animals", ()))
+    span, count = last - first + 1, len(tables.get("animals", ()))
     if span > MOST_SEASONS or span * count > MOST_ANIMAL_SEASONS:
+        blamed, _ = used[0]
         cure = f"Look for a mistyped year. The limits are {MOST_SEASONS} seasons, and {MOST_ANIMAL_SEASONS:,} in all."
-        faults.add("Study too large", source(used[0][0]), f"{count} animals over {span} seasons", cure)
+        faults.add("Study too large", source(blamed), f"{count} animals over {span} seasons", cure)
 
 
 def _check_animals(animals: pd.DataFrame, faults: Faults) -> None:
@@ -140,82 +168,95 @@ def _check_observations(sightings: pd.DataFrame, faults: Faults) -> None:
         "More breeder observations than observations",
         sightings,
         column(sightings, "breeder_observations") > column(sightings, "observations"),
-        lambda row: (
-            f"animal {row['animal']} in {row['season']} has {row['breeder_observations']} of {row['observations']}"
-        ),
+        lambda row: f"{_sighting(row)} has {row['breeder_observations']} of {row['observations']}",
         "observations counts every observation, with the breeder observations among them.",
     )
     sides = sightings.reindex(columns=["left_tag", "right_tag"])
     tags = column(sightings, "tags")
+    fewest, most = (sides == "present").sum(axis=1), (sides != "lost").sum(axis=1)
     faults.flag(
         "Tag columns disagree",
         sightings,
-        sides.notna().any(axis=1)
-        & ((tags < (sides == "present").sum(axis=1)) | (tags > (sides != "lost").sum(axis=1))),
-        lambda row: f"animal {row['animal']} in {row['season']} has tags {row['tags']}, which its sides contradict",
+        sides.notna().any(axis=1) & ((tags < fewest) | (tags > most)),
+        lambda row: f"{_sighting(row)} has tags {row['tags']}, which its sides contradict",
         "Correct tags, left_tag or right_tag.",
     )
 
 
-def _check_sightings(
-    animals: pd.DataFrame, sightings: pd.DataFrame, seasons: pd.DataFrame | None, faults: Faults
-) -> None:
-    rows = _beside(sightings, animals, "animal", ["first_season", "last_season"])
+def _sighting(row: pd.Series) -> str:
+    return f"animal {row['animal']} in {row['season']}"
+
+
+def _check_follow_up(rows: pd.DataFrame, faults: Faults) -> None:
+    """`rows` are the sightings, each with its animal's `first_season` and `last_season`."""
     season, first = column(rows, "season"), column(rows, "first_season")
-
-    def flag(kind: str, bad: pd.Series, detail: str, cure: str) -> None:
-        faults.flag(kind, rows, bad, lambda row: ("animal {animal} in {season} " + detail).format_map(row), cure)
-
-    flag(
+    faults.flag(
         "Sighting before marking",
+        rows,
         season < first,
-        "is seen before its first_season, {first_season}",
+        lambda row: f"{_sighting(row)} is seen before its first_season, {row['first_season']}",
         "Correct the season, or the animal's first_season.",
     )
-    flag(
+    faults.flag(
         "Sighting after follow-up ended",
+        rows,
         season > column(rows, "last_season"),
-        "is seen after its last_season, {last_season}",
+        lambda row: f"{_sighting(row)} is seen after its last_season, {row['last_season']}",
         "Correct last_season, or remove the sighting.",
     )
-    later, days, observations = season > first, column(rows, "days_seen"), column(rows, "observations")
-    flag(
+    nothing_observed = (column(rows, "observations") == 0) & (column(rows, "birth") != 1)
+    faults.flag(
         "Row for an animal not seen",
-        later & ((days == 0) | ((observations == 0) & (column(rows, "birth") != 1))),
-        "has a count of 0",
+        rows,
+        (season > first) & ((column(rows, "days_seen") == 0) | nothing_observed),
+        lambda row: f"{_sighting(row)} has a count of 0",
         "Remove the row: sightings lists only the animals that were seen.",
     )
-    if seasons is not None:
-        rows = _beside(rows, seasons, "season", ["field_days"])
-        effort = column(rows, "field_days")
-        flag(
-            "Sighting in a season not surveyed",
-            later & (~rows["season"].isin(seasons["season"]) | (effort == 0)),
-            "is seen, but that season was not surveyed",
-            "Correct the season, or add it to seasons.",
-        )
-        flag(
-            "More days seen than field days",
-            (days > effort) & (effort > 0),
-            "has days_seen {days_seen} of {field_days} field days",
-            "Correct days_seen, or the season's field_days.",
-        )
-        flag(
+
+
+def _check_effort(rows: pd.DataFrame, seasons: pd.DataFrame, faults: Faults) -> None:
+    """Sightings against the field work of their seasons. An animal may be marked outside any survey."""
+    rows = _beside(rows, seasons, "season", ["field_days"])
+    resighted = column(rows, "season") > column(rows, "first_season")
+    days, effort = column(rows, "days_seen"), column(rows, "field_days")
+    faults.flag(
+        "Sighting in a season not surveyed",
+        rows,
+        resighted & (~rows["season"].isin(seasons["season"]) | (effort == 0)),
+        lambda row: f"{_sighting(row)} is seen, but that season was not surveyed",
+        "Correct the season, or add it to seasons.",
+    )
+    faults.flag(
+        "More days seen than field days",
+        rows,
+        (days > effort) & (effort > 0),
+        lambda row: f"{_sighting(row)} has days_seen {row['days_seen']} of {row['field_days']} field days",
+        "Correct days_seen, or the season's field_days.",
+    )
+    if days.notna().any():
+        faults.flag(
             "Days not counted",
-            later & days.isna() & (effort > 0) & days.notna().any() & ~rows.index.isin(faults.rows_of(rows)),
-            "has no days_seen",
+            rows,
+            resighted & days.isna() & (effort > 0) & ~rows.index.isin(faults.rows_of(rows)),
+            lambda row: f"{_sighting(row)} has no days_seen",
             "Fill in days_seen, or remove the column to model each season as seen or not.",
         )
-    if sightings.reindex(columns=["status", "tags", "left_tag", "right_tag"]).notna().any(axis=None):
-        entered = animals["animal"].astype(object).isin(rows.loc[(season <= first).to_numpy(), "animal"].astype(object))
-        start = column(animals, "first_season")
-        faults.flag(
-            "No row at entry",
-            animals,
-            ~entered & (column(animals, "birth_season") != start) & ~animals.index.isin(faults.rows_of(animals)),
-            lambda row: f"animal {row['animal']} has no sighting in its first_season, {row['first_season']}",
-            "Add that row to sightings, to give its state at entry. Leave empty what was not recorded.",
-        )
+
+
+def _check_entries(animals: pd.DataFrame, rows: pd.DataFrame, faults: Faults) -> None:
+    """Where states or tags are recorded, each animal needs them at entry, unless it enters at birth."""
+    if not rows.reindex(columns=["status", "tags", "left_tag", "right_tag"]).notna().any(axis=None):
+        return
+    at_entry = (column(rows, "season") <= column(rows, "first_season")).to_numpy()
+    has_row = animals["animal"].astype(object).isin(rows.loc[at_entry, "animal"].astype(object))
+    newborn = column(animals, "birth_season") == column(animals, "first_season")
+    faults.flag(
+        "No row at entry",
+        animals,
+        ~has_row & ~newborn & ~animals.index.isin(faults.rows_of(animals)),
+        lambda row: f"animal {row['animal']} has no sighting in its first_season, {row['first_season']}",
+        "Add that row to sightings, to give its state at entry. Leave empty what was not recorded.",
+    )
 
 
 def check_tags(sightings: pd.DataFrame, faults: Faults) -> None:
@@ -223,14 +264,21 @@ def check_tags(sightings: pd.DataFrame, faults: Faults) -> None:
     ordered = sightings.sort_values(["animal", "season"])
     rows = ordered.reset_index(drop=True)
     released, animal = column(rows, "tags_released"), rows["animal"]
-    sides = [rows[name].map({"present": 1.0, "lost": 0.0}) for name in ("left_tag", "right_tag") if name in rows]
-    grew = np.zeros(len(rows), bool)
-    for seen, after in [(column(rows, "tags"), released), *((side, released.clip(upper=1)) for side in sides)]:
-        grew |= (seen > after.fillna(seen).groupby(animal).ffill().groupby(animal).shift()).to_numpy()
+    grew = _more_than_before(column(rows, "tags"), released, animal)
+    for side in ("left_tag", "right_tag"):
+        if side in rows:
+            present = rows[side].map({"present": 1.0, "lost": 0.0})
+            grew = grew | _more_than_before(present, released.clip(upper=1), animal)
     faults.flag(
         "Tag grows back",
         ordered,
         grew,
-        lambda row: f"animal {row['animal']} in {row['season']} bears a tag that it had lost",
+        lambda row: f"{_sighting(row)} bears a tag that it had lost",
         "Correct the tags, or record the retagging in tags_released.",
     )
+
+
+def _more_than_before(seen: pd.Series, released: pd.Series, animal: pd.Series) -> np.ndarray:
+    """Where an animal is `seen` with more tags than it last left with. Each animal's rows are in order of season."""
+    left_with = released.fillna(seen).groupby(animal).ffill()
+    return (seen > left_with.groupby(animal).shift()).to_numpy()
