@@ -24,6 +24,7 @@ def encounters(tables: Frames) -> pd.DataFrame:
 
 
 def m_array(tables: Frames) -> pd.DataFrame:
+    """How many animals were last seen in one season and next in another, with a row for each pair that has any."""
     pairs = encounters(tables)[["season", "next_seen"]].dropna().astype(int).rename(columns={"season": "last_seen"})
     return pairs.groupby(["last_seen", "next_seen"]).size().reset_index(name="count")
 
@@ -33,24 +34,16 @@ def _wide(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_eye(tables: Frames) -> Frames:
+    """Every tally that the study's tables allow, by name. An m-array that was given replaces the computed one."""
     found = {}
     if "animals" in tables:
-        rows, animals = encounters(tables), tables["animals"].set_index("animal")
-        found["seasons"] = rows.groupby("season")["new"].agg(marked="sum", resighted=lambda new: (~new).sum())
-        if "field_days" in tables["seasons"]:
-            effort = tables["seasons"].set_index("season")["field_days"]
-            found["seasons"] = found["seasons"].join(effort, how="outer").fillna(0).astype(int)
-        released = rows[rows["released"]].groupby("season").size().rename_axis("last_seen")
-        wide = _wide(m_array(tables)).reindex(released.index, fill_value=0)
-        found["m_array"] = pd.concat(
-            [released.rename("released"), wide, (released - wide.sum(axis=1)).rename("never")], axis=1
-        )
-        name = "birth_season" if column(animals, "birth_season").notna().all() else "first_season"
-        found["cohorts"] = pd.crosstab(rows["animal"].map(animals[name]).rename(name), rows["season"])
+        rows, sightings = encounters(tables), tables["sightings"]
+        found["seasons"] = _by_season(rows, tables["seasons"])
+        found["m_array"] = _with_releases(_wide(m_array(tables)), rows)
+        found["cohorts"] = _by_cohort(rows, tables["animals"].set_index("animal"))
         for name in ("status", "tags", "left_tag", "right_tag"):
-            if name in tables["sightings"]:
-                seen = tables["sightings"]
-                found[name] = pd.crosstab(seen[name].astype("string").fillna("not recorded"), seen["season"])
+            if name in sightings:
+                found[name] = pd.crosstab(sightings[name].astype("string").fillna("not recorded"), sightings["season"])
     if "m_array" in tables:
         found["m_array"] = _wide(tables["m_array"])
     if "counts" in tables:
@@ -58,22 +51,45 @@ def by_eye(tables: Frames) -> Frames:
     return found
 
 
+def _by_season(rows: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:
+    counts = rows.groupby("season")["new"].agg(marked="sum", resighted=lambda new: (~new).sum())
+    if "field_days" not in seasons:
+        return counts
+    return counts.join(seasons.set_index("season")["field_days"], how="outer").fillna(0).astype(int)
+
+
+def _with_releases(resighted: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """An m-array as it is printed: between the number released, and the number never seen again."""
+    released = rows[rows["released"]].groupby("season").size().rename_axis("last_seen")
+    resighted = resighted.reindex(released.index, fill_value=0)
+    never = released - resighted.sum(axis=1)
+    return pd.concat([released.rename("released"), resighted, never.rename("never")], axis=1)
+
+
+def _by_cohort(rows: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:
+    cohort = "birth_season" if column(animals, "birth_season").notna().all() else "first_season"
+    return pd.crosstab(rows["animal"].map(animals[cohort]).rename(cohort), rows["season"])
+
+
 def some_histories(tables: Frames, count: int = 3) -> pd.DataFrame:
     """The first animal, the last and some between, by season, to set beside the file that they came from."""
     names = tables["animals"]["animal"]
     names = names.iloc[np.unique(np.linspace(0, len(names) - 1, count).astype(int))]
-    seen = encounters({name: t[t["animal"].isin(names)] if "animal" in t else t for name, t in tables.items()})
+    theirs = {kind: table[table["animal"].isin(names)] for kind, table in tables.items() if "animal" in table}
+    seen = encounters(tables | theirs)
     shown = pd.DataFrame("-", pd.Index(names), np.union1d(tables["seasons"]["season"], seen["season"]))
     for row in seen.reindex(columns=["animal", "season", "status", "days_seen"]).itertuples():
         days = "" if pd.isna(row.days_seen) else f" ×{row.days_seen:g}"
-        shown.loc[row.animal, row.season] = ("seen" if pd.isna(row.status) else row.status) + days
+        status = "seen" if pd.isna(row.status) else row.status
+        shown.loc[row.animal, row.season] = status + days
     if "unsearched" in tables:
-        for row in tables["unsearched"][tables["unsearched"]["animal"].isin(names)].itertuples():
+        for row in theirs["unsearched"].itertuples():
             shown.loc[row.animal, row.season] = "not looked for"
     return shown
 
 
 def describe(tables: Frames) -> str:
+    """A study's size in one line, for its `repr`."""
     parts = []
     if "animals" in tables:
         seasons, sightings = tables["seasons"]["season"], tables["sightings"]
