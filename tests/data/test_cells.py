@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xlwt
 from files import histories, save, with_warnings
+from odf import opendocument, table, text
 from references import shared
 
 import resight as rs
@@ -123,8 +124,6 @@ def as_workbook(path, odd):
                 sheet.row(i).set_cell_error(j, cell) if cell == odd else sheet.write(i, j, cell)
         return book.save(path)
     if path.suffix == ".ods":
-        from odf import opendocument, table, text
-
         book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="s")
         for row in rows:
             sheet.addElement(line := table.TableRow())

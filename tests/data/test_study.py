@@ -8,9 +8,15 @@ from studies import cjs, tiny
 import resight as rs
 
 FAULTY = {
-    "animals": "animal,first_season,birth_season,brand\na,2001,2000,1\nb,2002,2003,0\nc,2002,2001,maybe\na,2001,2000,1\nd,20002,,0\n",
+    "animals": (
+        "animal,first_season,birth_season,brand\n"
+        "a,2001,2000,1\nb,2002,2003,0\nc,2002,2001,maybe\na,2001,2000,1\nd,20002,,0\n"
+    ),
     "seasons": "season,field_days\n2001,10\n2002,10\n2004,10\n",
-    "sightings": "animal,season,days_seen,tags\na,2001,1,1\na,2002,11,1\na,2003,1,1\na,2004,1,2\nb,2002,1,2\nc,2001,1,2\nc,2002,1,-1\nz,2002,1,2\n",
+    "sightings": (
+        "animal,season,days_seen,tags\n"
+        "a,2001,1,1\na,2002,11,1\na,2003,1,1\na,2004,1,2\nb,2002,1,2\nc,2001,1,2\nc,2002,1,-1\nz,2002,1,2\n"
+    ),
 }
 FOUND = {
     "Impossible age": "animals.csv, row 3",
@@ -27,7 +33,11 @@ FOUND = {
 
 
 def validate(folder):
-    code = "import sys, resight.cli\ntry: resight.cli.main()\nfinally: assert not {'pymc', 'pytensor', 'numba'} & sys.modules.keys()"
+    code = (
+        "import sys, resight.cli\n"
+        "try: resight.cli.main()\n"
+        "finally: assert not {'pymc', 'pytensor', 'numba'} & sys.modules.keys()"
+    )
     return subprocess.run([sys.executable, "-c", code, "validate", folder], capture_output=True, text=True)
 
 
