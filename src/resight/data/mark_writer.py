@@ -31,7 +31,7 @@ class _Groups(NamedTuple):
     """MARK's groups: the combinations of the animals' factors."""
 
     of_animal: np.ndarray  # each animal's group, counted from 0
-    count: int
+    total: int  # how many groups there are
     levels: dict[str, list[str]]  # by factor, its level in each group
 
 
@@ -53,7 +53,7 @@ def text_of(study: Tables) -> str:
     covariates = animals.drop(columns=["first_season", "last_season"], errors="ignore")
     numbers = covariates.select_dtypes("number").dropna(axis=1)
     groups = _groups(covariates.select_dtypes(exclude="number"))
-    counts = np.zeros((len(animals), groups.count), int)
+    counts = np.zeros((len(animals), groups.total), int)
     counts[np.arange(len(animals)), groups.of_animal] = np.where(removed, -1, 1)
 
     labels = [f"/* {animal} */ " for animal in animals.index]
@@ -124,7 +124,7 @@ def _groups(text: pd.DataFrame) -> _Groups:
     while factors.shape[1] and len(factors.drop_duplicates()) > _MOST_GROUPS:
         factors = factors.drop(columns=factors.nunique().idxmax())
     if factors.columns.empty:
-        return _Groups(np.zeros(len(factors), int), count=1, levels={})
+        return _Groups(np.zeros(len(factors), int), total=1, levels={})
     of_animal, combinations = pd.factorize(pd.MultiIndex.from_frame(factors), sort=True)
     levels = {name: [combination[k] for combination in combinations] for k, name in enumerate(factors)}
     return _Groups(of_animal, len(combinations), levels)
