@@ -54,7 +54,6 @@ def _escaped(cell: object) -> object:
 
 def write_csv(table: "pd.DataFrame", path: PathLike) -> None:
     """Write a table whose text stays text in a spreadsheet."""
-
     safe = table.rename(columns=_escaped)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(_escaped)

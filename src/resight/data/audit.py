@@ -70,8 +70,9 @@ class Audit:
             Why they are not used, such as "empty".
         """
         if len(rows):
-            places = pd.DataFrame([locate(file, row) for row in rows], columns=["file", "row"])
-            self._aside.append(places.assign(reason=reason))
+            places = (locate(file, row) for row in rows)
+            table = pd.DataFrame([(place.file, place.row) for place in places], columns=["file", "row"])
+            self._aside.append(table.assign(reason=reason))
 
     def record(self, choice: Choice) -> None:
         """Add a row to `choices`. The readers call this.

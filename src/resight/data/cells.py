@@ -88,9 +88,10 @@ def is_span(cell: object) -> bool:
 def season(cell: str) -> int:
     """1998, or 1997/98, which is named by its January."""
     if span := _SPAN.fullmatch(cell):
-        if not str(int(span[1]) + 1).endswith(span[2]):
+        first, second = span.groups()
+        if not str(int(first) + 1).endswith(second):
             raise ValueError(cell)
-        return int(span[1]) + 1
+        return int(first) + 1
     return integer(cell)
 
 

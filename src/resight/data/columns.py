@@ -72,7 +72,7 @@ def renamed(table: pd.DataFrame, columns: Columns, reading: Reading) -> pd.DataF
 def _joined(table: pd.DataFrame, names: list[str]) -> pd.Categorical:
     """These columns as one. Each distinct combination of cells is joined only once."""
     index = table.groupby(names, observed=True, sort=False).ngroup().to_numpy()
-    first = np.unique(index, return_index=True)[1]
+    _, first = np.unique(index, return_index=True)
     joined = []
     for parts in zip(*(table[name].array[first].tolist() for name in names), strict=True):
         if broken := [part for part in parts if words.is_spreadsheet_error(part)]:

@@ -44,15 +44,15 @@ def source(table: pd.DataFrame) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """The label of a row in a table that was joined from several files."""
+    """A row of a file. It is the row's label in a table that was joined from several files."""
 
     file: str
-    row: int
+    row: Hashable  # its number, or None for the whole file
 
 
-def locate(file: str, label: Hashable) -> tuple[str, Hashable]:
+def locate(file: str, label: Hashable) -> Place:
     """The file and number of the row with this label, in a table from `file`."""
-    return (label.file, label.row) if isinstance(label, Place) else (file, label)
+    return label if isinstance(label, Place) else Place(file, label)
 
 
 def cite(table: pd.DataFrame, where: Mask) -> str:
@@ -89,8 +89,8 @@ class Faults:
 
     def add(self, kind: str, file: str, detail: str, cure: str, row: Hashable = None) -> None:
         """Add one fault: of the row with this label, or else of the whole file."""
-        file, row = locate(file, row)
-        self.rows.append(Fault(kind, file, row, detail, cure))
+        place = locate(file, row)
+        self.rows.append(Fault(kind, place.file, place.row, detail, cure))
         self.counts[kind] = self.counts.get(kind, 0) + 1
 
     def flag(self, kind: str, table: pd.DataFrame, bad: Mask, detail: Callable[[pd.Series], str], cure: str) -> None:

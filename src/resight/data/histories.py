@@ -120,7 +120,7 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     never_seen = np.isnan(follow_up.entry)
     if span := reading.options.span:
         inside = surveys.within(seasons, span, name)
-        follow_up = _cut_to_span(follow_up, met, seasons, inside, span[1])
+        follow_up = _cut_to_span(follow_up, met, seasons, inside, end=max(span))
         met, seasons = met.during(inside), seasons[inside]
     not_entered = np.isnan(follow_up.entry)
     used = (found.frequency != 0) & ~not_entered

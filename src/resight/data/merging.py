@@ -22,7 +22,7 @@ class Merged(NamedTuple):
 def by_season(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> Merged:
     """Merge each animal's rows within a season. `comments` has the coding of each distinct comment."""
     group = rows.groupby(["animal", "season"], observed=True, sort=False).ngroup().to_numpy()
-    first = np.unique(group, return_index=True)[1]
+    _, first = np.unique(group, return_index=True)
     sightings = rows.iloc[first][["animal", "season"]]
     if "date" in rows:
         sightings["days_seen"] = rows["date"].groupby(group).nunique().to_numpy()

@@ -16,7 +16,7 @@ from resight.errors import InputError, listing
 
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
 _OTHER_DATA = re.compile(r"^\s*(recovery matrix|nest survival|known fate)", re.IGNORECASE | re.MULTILINE)
-_GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d+)\s*\)\s*=(.*)", re.IGNORECASE | re.DOTALL)
+_GROUP_LABEL = re.compile(r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL)
 # People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2 groups").
 _STATED_OCCASIONS = re.compile(r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE)
 _STATED_GROUPS = re.compile(r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE)
@@ -182,7 +182,7 @@ def _statements(text: str, bare: str, name: str, faults: Faults) -> _Statements:
         line += bare.count("\n", previous, start)
         previous = start
         if label := _GROUP_LABEL.fullmatch(record[0]):
-            group_labels[int(label[1])] = label[2].strip().strip("'\"")
+            group_labels[int(label["group"])] = label["name"].strip().strip("'\"")
             continue
         fields.append(record[0].split())
         numbers.append(line)

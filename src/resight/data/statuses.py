@@ -1,6 +1,5 @@
 """Codes that are about to become states: those that mean death, and those that look like slips."""
 
-from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -31,7 +30,8 @@ class Sighted(NamedTuple):
     def of(cls, rows: pd.DataFrame, column: str) -> "Sighted":
         """From a table with `animal` and `season`, and perhaps `date`."""
         when = rows["date"] if "date" in rows else rows["season"]
-        last = when.groupby(pd.factorize(rows["animal"])[0]).transform("max")
+        animal, _ = pd.factorize(rows["animal"])
+        last = when.groupby(animal).transform("max")
         followed = (when < last).to_numpy(bool, na_value=False)
         at_risk = (rows["season"] < rows["season"].max()).to_numpy(int, na_value=0)
         return cls(rows, cells.recoded(rows[column], str), followed, at_risk)
@@ -98,25 +98,27 @@ def _too_final(sighted: Sighted, here: np.ndarray) -> bool:
     return (1 - seen_again) ** sighted.at_risk[here].sum() < _BY_CHANCE
 
 
-def _oddities(counts: dict[str, int]) -> Iterator[tuple[str, str]]:
-    """Each code that may be no state, with the reason."""
+def _oddities(counts: dict[str, int]) -> dict[str, str]:
+    """By each code that may be no state, the reason."""
     total, commonest = sum(counts.values()), max(counts, key=counts.__getitem__)
     spelt: dict[str, str] = {}  # the commonest spelling of each key
+    doubts = {}
     for code in sorted(counts, key=counts.__getitem__, reverse=True):
         twin = spelt.setdefault(words.key(code), code)
         share = counts[code] / total
         if words.key(code) in words.NOT_RECORDED:
-            yield code, "But it may mean that the state was not recorded"
+            doubts[code] = "But it may mean that the state was not recorded"
         elif code == commonest:
             continue
         elif twin != code:
-            yield code, f"But it may be '{twin}', written another way"
+            doubts[code] = f"But it may be '{twin}', written another way"
         elif code.isdigit() != commonest.isdigit() or (len(code) == 1 and not code.isalnum()):
-            yield code, f"But it is unlike the usual code, '{commonest}'"
+            doubts[code] = f"But it is unlike the usual code, '{commonest}'"
         elif (counts[code] <= _FEW and share <= _RARE) or share <= _RARE / 10:
-            yield code, f"But only {counts[code]} of {total:,} sightings have it, so it may be a slip"
+            doubts[code] = f"But only {counts[code]} of {total:,} sightings have it, so it may be a slip"
         elif set(counts) == {"1", code} and counts[code] <= _FEW and share <= 0.2:
-            yield code, "But every other sighting is a plain 1, so it may be a slip"
+            doubts[code] = "But every other sighting is a plain 1, so it may be a slip"
+    return doubts
 
 
 def warn_of_odd(sighted: Sighted, reading: Reading) -> None:
@@ -125,7 +127,7 @@ def warn_of_odd(sighted: Sighted, reading: Reading) -> None:
     counts = {code: count for code, count in codes.value_counts().items() if count}
     if len(counts) <= 1 or reading.options.states:
         return
-    for code, doubt in islice(_oddities(counts), _MOST_WARNINGS):
+    for code, doubt in islice(_oddities(counts).items(), _MOST_WARNINGS):
         cure = f'states to the meaning of each code ({listing(counts, 8)}), or list "{code}" in unseen, unknown or dead'
         reading.guess(source(sighted.rows), _cited(code, sighted), "a state of its own", doubt, cure)
 

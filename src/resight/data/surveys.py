@@ -26,7 +26,8 @@ def spell(seasons: np.ndarray) -> str:
 
 def within(seasons: np.ndarray, span: Sequence[int], file: str) -> np.ndarray:
     """Which of the seasons lie in the user's `span`. Some must."""
-    inside = (seasons >= span[0]) & (seasons <= span[1])
+    first, last = span
+    inside = (seasons >= first) & (seasons <= last)
     if not inside.any():
         raise InputError(f"{file} has the seasons {spell(np.unique(seasons))}, and span = {span} takes none of them.")
     return inside

@@ -36,15 +36,16 @@ class _Occasions(NamedTuple):
 def _season_in(digits: str) -> int:
     """As `cells.season`, but a span may also lack its century, as 97/98 does."""
     if short := re.fullmatch(r"(\d\d)\D+(\d\d)", digits):
-        if (int(short[1]) + 1) % 100 != int(short[2]):
+        first, second = map(int, short.groups())
+        if (first + 1) % 100 != second:
             raise ValueError(digits)
-        return int(short[2])
+        return second
     return cells.season(digits)
 
 
 def families(names: Iterable[str]) -> list[Family]:
     """Each set of columns like 1981, 1982, … or y1, y2, …, in order of season. The largest comes first."""
-    alike: dict[tuple[str, str], Family] = {}
+    alike: dict[tuple[str, str], Family] = {}  # by the words before and after the season
     for name in names:
         if match := _SEASON_COLUMN.fullmatch(cells.without_decimals(_FOOTNOTE.sub("", name))):
             try:
@@ -110,12 +111,8 @@ def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
             "For a row for each sighting, name the animal and the date or season in columns."
         )
     fitting = [one for one in found if holds_histories(table, one)] or found
-
-    def merit(family: Family) -> tuple[int, int]:
-        """An animal is seen at least as often as it breeds or is weighed."""
-        return len(family), sum(int(cells.where(table[column], _is_mark).sum()) for column in family)
-
-    chosen = max(fitting, key=merit)
+    # The longest, and of those the fullest: an animal is seen at least as often as it breeds or is weighed.
+    chosen = max(fitting, key=lambda family: (len(family), _count_marks(table, family)))
     # A family that holds codes is a rival even if it lacks a season, as resightings with no column for marking do.
     least = len(chosen) - 1
     rivals = [
@@ -133,6 +130,10 @@ def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
 
 def _is_mark(cell: str) -> bool:
     return not words.is_blank(cell) and not words.means_no(cell)
+
+
+def _count_marks(table: pd.DataFrame, family: Family) -> int:
+    return sum(int(cells.where(table[column], _is_mark).sum()) for column in family)
 
 
 def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading: Reading) -> Family:
