@@ -206,3 +206,10 @@ def test_other_programs_files():
     }.items():
         with pytest.raises(rs.InputError, match=words):
             rs.read_study(shared(f"data/formats/{name}.inp"))
+
+
+def test_a_guess_at_the_encoding_warns_once_at_the_users_line(tmp_path):
+    (tmp_path / "a.csv").write_text("id,ch\nZoë,101\nb,011\n", encoding="cp1252")
+    with pytest.warns(rs.ResightWarning, match="Windows-1252") as caught:
+        rs.read_study(tmp_path / "a.csv")
+    assert [warning.filename for warning in caught] == [__file__]

@@ -16,8 +16,7 @@ any data frame, so JSON lines would be:
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -37,11 +36,15 @@ class File:
     path: Path
     reading: Reading
     expected: Collection[str]  # names that its header is likely to have
+    _text: str | None = field(default=None, init=False, repr=False)
 
-    @cached_property
+    @property
     def text(self) -> str:
         """Its contents, decoded only once so that a guess at the encoding warns only once."""
-        return sheets.decode(self.path, self.reading)
+        # With `cached_property`, that warning would point at functools and not at the user's line.
+        if self._text is None:
+            self._text = sheets.decode(self.path, self.reading)
+        return self._text
 
 
 @dataclass(frozen=True)
