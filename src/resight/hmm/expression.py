@@ -12,19 +12,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import SupportsIndex, cast, overload
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+# The operations. Those before DOT are elementwise.
 MUL, ADD, SUB, EXP, LOG, EXPIT, RECIPROCAL, MAX, RISING, LOG_GAMMA, DOT, CHAIN = range(12)
 ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0
+NO_NODE = -1
 
-type Array = Any  # an Expr, or anything that NumPy takes for an array
-type Operand = Array | float
+type Array = Expr | np.ndarray
+type Operand = Array | float  # an argument that may also be a plain number
+type Numbers = np.ndarray | float  # data, which no input affects
+type _AxisIndex = SupportsIndex | slice | EllipsisType | np.ndarray | Sequence[int] | None
 
-_NUMPY: dict[int, Callable[[Array, Array], Array]] = {
+# Each elementwise operation on numbers. Those of one argument ignore the second.
+_NUMPY: dict[int, Callable[[Numbers, Numbers], Numbers]] = {
     MUL: np.multiply,
     ADD: np.add,
     SUB: np.subtract,
@@ -42,8 +48,8 @@ _NUMPY: dict[int, Callable[[Array, Array], Array]] = {
 class Run:
     """Consecutive nodes made by one operation.
 
-    Elementwise operations have an `a` and a `b` for each node. `DOT` and `CHAIN` read all of `a`, as
-    their `table` directs, and `CHAIN` needs `work` numbers of scratch space.
+    Elementwise operations have an operand in `a` and one in `b` for each node. `DOT` and `CHAIN` have no `b`:
+    they read all of `a`, as their `table` directs, and `CHAIN` needs `work` numbers of scratch space.
     """
 
     op: int
@@ -59,7 +65,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.runs: list[Run] = []
-        self.size = 3
+        self.size = 3  # the number of nodes: so far ZERO, ONE and NEVER
         self.known = np.array([0.0, 1.0, -np.inf])  # each node's value if it is a constant, else NaN
 
     def _allot(self, count: int) -> np.ndarray:
@@ -68,32 +74,56 @@ class Tape:
         self.size += count
         return np.arange(self.size - count, self.size, dtype=np.int32)
 
+    def is_constant(self, nodes: np.ndarray) -> np.ndarray:
+        """Whether each node has a value that no input affects."""
+        return ~np.isnan(self.known[nodes])
+
     def inputs(self, count: int) -> Expr:
+        """A vector of new unknowns."""
         return Expr(self, self._allot(count))
 
-    def lift(self, value: Array) -> Expr:
+    def lift(self, value: Operand) -> Expr:
+        """Numbers as constants on this tape, one node for each distinct value. An `Expr` stays as it is."""
         if isinstance(value, Expr):
             return value
-        value = np.asarray(value, float)
-        index, distinct = pd.factorize(value.ravel(), use_na_sentinel=False)
-        nodes = np.select([distinct == 0, distinct == 1, distinct == -np.inf], [ZERO, ONE, NEVER], -1).astype(np.int32)
-        new = nodes < 0
+        numbers = np.asarray(value, float)
+        index, distinct = pd.factorize(numbers.ravel(), use_na_sentinel=False)
+        reserved = [distinct == 0, distinct == 1, distinct == -np.inf]
+        nodes = np.select(reserved, [ZERO, ONE, NEVER], NO_NODE).astype(np.int32)
+        new = nodes == NO_NODE
         nodes[new] = self._allot(int(new.sum()))
         self.known[nodes[new]] = distinct[new]
-        return Expr(self, nodes[index].reshape(value.shape))
+        return Expr(self, nodes[index].reshape(numbers.shape))
 
-    def record(self, op: int, count: int, a: np.ndarray, b: Array, table: Array = None, work: int = 0) -> Expr:
-        nodes = self._allot(count)
-        if count:
-            self.runs.append(Run(op, slice(self.size - count, self.size), a, b, table, work))
+    def record(self, op: int, a: np.ndarray, b: np.ndarray) -> Expr:
+        """A new node for each pair of nodes in the vectors `a` and `b`, with nothing simplified."""
+        start, nodes = self.size, self._allot(len(a))
+        if len(nodes):
+            self.runs.append(Run(op, slice(start, self.size), a, b))
         return Expr(self, nodes)
 
-    def apply(self, op: int, left: Array, right: Array) -> Expr:
-        a, b = np.broadcast_arrays(self.lift(left).nodes, self.lift(right).nodes)
-        shape = a.shape
-        index, pairs = pd.factorize(a.ravel().astype(np.int64) << 32 | b.ravel())
-        a, b = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
-        nodes = np.full(len(pairs), -1, np.int32)
+    def record_table(self, op: int, count: int, operands: np.ndarray, table: np.ndarray, work: int = 0) -> Expr:
+        """The `count` results of a `DOT` or a `CHAIN`, which reads the nodes `operands` as `table` directs."""
+        start, nodes = self.size, self._allot(count)
+        if count:
+            self.runs.append(Run(op, slice(start, self.size), operands, np.empty(0, np.int32), table, work))
+        return Expr(self, nodes)
+
+    def apply(self, op: int, left: Operand, right: Operand) -> Expr:
+        """An elementwise operation, with broadcasting. Only what is neither repeated nor known is recorded."""
+        lefts, rights = np.broadcast_arrays(self.lift(left).nodes, self.lift(right).nodes)
+        a, b, index = _distinct_pairs(lefts.ravel(), rights.ravel())
+        nodes = self._by_identities(op, a, b)
+        folded = (nodes == NO_NODE) & self.is_constant(a) & self.is_constant(b)
+        if folded.any():
+            nodes[folded] = self.lift(_apply(op, self.known[a[folded]], self.known[b[folded]])).nodes
+        new = nodes == NO_NODE
+        nodes[new] = self.record(op, a[new], b[new]).nodes
+        return Expr(self, nodes[index].reshape(lefts.shape))
+
+    def _by_identities(self, op: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The node that already holds each result, as x does for x × 1 and exp(ln x); or else NO_NODE."""
+        nodes = np.full(len(a), NO_NODE, np.int32)
         if op == MUL:  # zero wins even over ln 0, as in 0 × ln p for no successes
             nodes = np.select([(a == ZERO) | (b == ZERO), a == ONE, b == ONE], [ZERO, b, a], nodes)
         elif op == ADD:
@@ -103,15 +133,18 @@ class Tape:
         elif op == RISING:
             nodes[b == ZERO] = ZERO
         elif op == EXP:
-            for run in (run for run in self.runs if run.op == LOG):
-                undone = (a >= run.nodes.start) & (a < run.nodes.stop)
-                nodes[undone] = run.a[a[undone] - run.nodes.start]
-        fold = (nodes < 0) & ~np.isnan(self.known[a]) & ~np.isnan(self.known[b])
-        if fold.any():
-            nodes[fold] = self.lift(_apply(op, self.known[a[fold]], self.known[b[fold]])).nodes
-        new = nodes < 0
-        nodes[new] = self.record(op, int(new.sum()), a[new], b[new]).nodes
-        return Expr(self, nodes[index].reshape(shape))
+            for run in self.runs:
+                if run.op == LOG:
+                    undone = (a >= run.nodes.start) & (a < run.nodes.stop)
+                    nodes[undone] = run.a[a[undone] - run.nodes.start]
+        return nodes
+
+
+def _distinct_pairs(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two halves of each distinct pair of nodes, and the place among them of each given pair."""
+    # Two 32-bit nodes make one 64-bit key, which is far quicker to hash than a pair.
+    index, keys = pd.factorize(a.astype(np.int64) << 32 | b)
+    return (keys >> 32).astype(np.int32), keys.astype(np.int32), index
 
 
 class Expr:
@@ -120,144 +153,180 @@ class Expr:
     __array_ufunc__ = None  # so that `ndarray * Expr` comes here
 
     def __init__(self, tape: Tape, nodes: np.ndarray) -> None:
-        self.tape, self.nodes = tape, np.asarray(nodes, np.int32)
+        self.tape = tape
+        self.nodes: np.ndarray = np.asarray(nodes, np.int32)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis, as in NumPy."""
         return self.nodes.shape
 
     def __len__(self) -> int:
         return len(self.nodes)
 
-    def __getitem__(self, key: Any) -> Expr:
-        return Expr(self.tape, self.nodes[key])
+    def __getitem__(self, key: _AxisIndex | tuple[_AxisIndex, ...]) -> Expr:
+        return Expr(self.tape, self.nodes[key])  # type: ignore[index]  # NumPy's stubs take fewer mixtures than it does
 
-    def reshape(self, *shape: Any) -> Expr:
-        return Expr(self.tape, self.nodes.reshape(*shape))
+    def reshape(self, *shape: int | Sequence[int]) -> Expr:
+        """The same values in another shape, given as lengths or as one tuple. It records nothing."""
+        return Expr(self.tape, self.nodes.reshape(*shape))  # type: ignore[arg-type]  # NumPy has an overload for each
 
     def sum(self, axis: int) -> Expr:
+        """The sum along one axis. Adding half to half takes few runs, however long the axis."""
         terms = Expr(self.tape, np.moveaxis(self.nodes, axis, 0))
         if not len(terms):
             return self.tape.lift(np.zeros(terms.shape[1:]))
-        while (half := len(terms) // 2) > 0:
-            terms = concatenate([terms[:half] + terms[half : 2 * half], terms[2 * half :]], axis=0)
+        while len(terms) > 1:
+            half = len(terms) // 2
+            paired, odd_one = terms[:half] + terms[half : 2 * half], terms[2 * half :]
+            terms = concatenate([paired, odd_one], axis=0)
         return terms[0]
 
-    def __add__(self, other: Array) -> Expr:
+    def __add__(self, other: Operand) -> Expr:
         return self.tape.apply(ADD, self, other)
 
-    def __mul__(self, other: Array) -> Expr:
+    def __radd__(self, other: Operand) -> Expr:
+        return self + other
+
+    def __mul__(self, other: Operand) -> Expr:
         return self.tape.apply(MUL, self, other)
 
-    __radd__, __rmul__ = __add__, __mul__
+    def __rmul__(self, other: Operand) -> Expr:
+        return self * other
 
-    def __sub__(self, other: Array) -> Expr:
+    def __sub__(self, other: Operand) -> Expr:
         return self.tape.apply(SUB, self, other)
 
-    def __rsub__(self, other: Array) -> Expr:
+    def __rsub__(self, other: Operand) -> Expr:
         return self.tape.apply(SUB, other, self)
 
     def __neg__(self) -> Expr:
         return self * -1.0
 
-    def __truediv__(self, other: Array) -> Expr:
+    def __truediv__(self, other: Operand) -> Expr:
         return self * _apply(RECIPROCAL, other)
 
-    def __rtruediv__(self, other: Array) -> Expr:
+    def __rtruediv__(self, other: Operand) -> Expr:
         return _apply(RECIPROCAL, self) * other
 
 
-def _tape_of(*values: Array) -> Tape | None:
-    return next((value.tape for value in values if isinstance(value, Expr)), None)
-
-
-def _apply(op: int, a: Array, b: Array = 0.0) -> Array:
-    if tape := _tape_of(a, b):
-        return tape.apply(op, a, b)
+def _apply[A: Operand](op: int, a: A, b: A | Numbers = 0.0) -> A:
+    """An elementwise operation: recorded if either operand is on a tape, and otherwise done at once."""
+    if isinstance(a, Expr):
+        return cast(A, a.tape.apply(op, a, b))
+    if isinstance(b, Expr):
+        return cast(A, b.tape.apply(op, a, b))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return _NUMPY[op](a, b)
+        return cast(A, _NUMPY[op](a, b))
 
 
-def _arrange(how: Callable[[list[Array]], Array], values: Sequence[Array]) -> Array:
-    if tape := _tape_of(*values):
-        return Expr(tape, how([tape.lift(value).nodes for value in values]))
-    return how(list(values))
+def _arrange(how: Callable[[list[np.ndarray]], np.ndarray], values: Sequence[Operand]) -> Array:
+    """Move values about with a NumPy function. If any is on a tape, it is their nodes that are moved."""
+    tape = next((value.tape for value in values if isinstance(value, Expr)), None)
+    if tape is None:
+        return how(cast(list[np.ndarray], list(values)))
+    return Expr(tape, how([tape.lift(value).nodes for value in values]))
 
 
-def exp(x: Array) -> Array:
+def exp[A: Operand](x: A) -> A:
+    """e to the power x. On a tape, exp(ln p) is p itself."""
     return _apply(EXP, x)
 
 
-def log(x: Array) -> Array:
+def log[A: Operand](x: A) -> A:
+    """The natural logarithm, which is −∞ at 0, without a warning."""
     return _apply(LOG, x)
 
 
-def expit(x: Array) -> Array:
+def expit[A: Operand](x: A) -> A:
+    """The inverse of the logit, 1 / (1 + exp(−x))."""
     return _apply(EXPIT, x)
 
 
-def at_least(x: Array, floor: Array) -> Array:
+def at_least[A: Array](x: A, floor: A | float) -> A:
+    """The greater of the two, element by element."""
     return _apply(MAX, x, floor)
 
 
-def log_gamma(x: Array) -> Array:
+def log_gamma[A: Operand](x: A) -> A:
+    """ln Γ(x), or NaN unless x is positive."""
     return _apply(LOG_GAMMA, x)
 
 
-def log_rising(x: Array, n: np.ndarray | float) -> Array:
+def log_rising[A: Array](x: A, n: Numbers) -> A:
     """ln Γ(x + n) − ln Γ(x), for data `n`."""
     return _apply(RISING, x, np.asarray(n, float))
 
 
-def xlog(n: np.ndarray | float, p: Array) -> Array:
+def xlog(n: Numbers, p: Operand) -> Array:
     """n ln p, which is 0 where n is 0."""
-    return n * log(p) if isinstance(p, Expr) else special.xlogy(n, p)
+    return log(p) * n if isinstance(p, Expr) else special.xlogy(n, p)
 
 
-def where(condition: np.ndarray, a: Array, b: Array) -> Array:
-    return _arrange(lambda both: np.where(condition, *both), [a, b])
+def where(condition: np.ndarray, a: Operand, b: Operand) -> Array:
+    """`a` where the condition holds, and `b` elsewhere. The condition is data, so this records nothing."""
+    return _arrange(lambda both: np.where(condition, both[0], both[1]), [a, b])
 
 
+@overload
+def concatenate(parts: Sequence[Expr], axis: int = -1) -> Expr: ...
+@overload
+def concatenate(parts: Sequence[np.ndarray], axis: int = -1) -> np.ndarray: ...
+@overload
+def concatenate(parts: Sequence[Array], axis: int = -1) -> Array: ...
 def concatenate(parts: Sequence[Array], axis: int = -1) -> Array:
+    """The parts joined along an axis, by default the last."""
     return _arrange(lambda arrays: np.concatenate(arrays, axis), parts)
 
 
-def stack(parts: Sequence[Array], axis: int = -1) -> Array:
+def stack(parts: Sequence[Operand], axis: int = -1) -> Array:
+    """The parts, broadcast to one shape, side by side on a new axis: by default the last."""
     return _arrange(lambda arrays: np.stack(np.broadcast_arrays(*arrays), axis), parts)
 
 
-def scatter(mask: np.ndarray, values: Array, rest: Array = 0.0) -> Array:
-    """An array whose last axes are shaped like `mask`: `values` in turn where it holds, else `rest`."""
-    if not mask.any():
-        return where(mask, values[..., :0].sum(-1).reshape(values.shape[:-1] + (1,) * mask.ndim), rest)
-    return where(mask, values[..., np.maximum(np.cumsum(mask) - 1, 0).reshape(mask.shape)], rest)
+def scatter[A: Array](mask: np.ndarray, values: A, rest: A | float = 0.0) -> A:
+    """`values` (..., true elements of mask) in turn where `mask` holds, else `rest`. The shape is (..., *mask)."""
+    if mask.any():
+        turn = np.maximum(np.cumsum(mask) - 1, 0).reshape(mask.shape)
+        spread = values[..., turn]
+    else:  # an empty sum gives zeros, which keep the leading axes and the tape of `values`
+        spread = values[..., :0].sum(-1).reshape(values.shape[:-1] + (1,) * mask.ndim)
+    return cast(A, where(mask, spread, rest))
 
 
-def linear(matrix: Any, x: Array) -> Array:
-    """A constant (perhaps sparse) matrix times a vector, at the cost of its non-zero entries."""
+def linear[A: Array](matrix: np.ndarray | sparse.sparray, x: A) -> A:
+    """A constant matrix (rows, columns) times a vector (columns,), at the cost of its non-zero entries."""
     rows = sparse.csr_array(matrix)
     if not isinstance(x, Expr):
         return rows @ x
+    # The kernel reads each entry and then the element that it multiplies.
     operands = np.column_stack([x.tape.lift(rows.data).nodes, x.nodes[rows.indices]]).ravel()
-    return x.tape.record(DOT, rows.shape[0], operands, None, rows.indptr)
+    return cast(A, x.tape.record_table(DOT, rows.shape[0], operands, rows.indptr))
 
 
 def total(terms: Expr) -> Expr:
     """The sum of all of `terms`, with like terms collected. This is what finds sufficient statistics."""
+    tape, weight = terms.tape, _weights_in_sum(terms)
+    nodes = np.flatnonzero(weight)
+    constant = tape.is_constant(nodes)
+    constants, unknowns = nodes[constant], nodes[~constant]
+    offset = weight[constants] @ tape.known[constants]
+    return linear(weight[None, unknowns], Expr(tape, unknowns))[0] + offset
+
+
+def _weights_in_sum(terms: Expr) -> np.ndarray:
+    """How many times each node of the tape counts in the sum of `terms`, once sums and multiples are opened out."""
     tape = terms.tape
     weight = np.bincount(terms.nodes.ravel(), minlength=tape.size).astype(float)
     for run in reversed(tape.runs):
-        here = weight[run.nodes]
+        own = weight[run.nodes]  # a view: a node that hands its weight to its operands is left with none
         if run.op in (ADD, SUB):
-            np.add.at(weight, run.a, here)
-            np.add.at(weight, run.b, here if run.op == ADD else -here)
-            here[:] = 0
+            np.add.at(weight, run.a, own)
+            np.add.at(weight, run.b, own if run.op == ADD else -own)
+            own[:] = 0
         elif run.op == MUL:
-            for constant, other in ((run.a, run.b), (run.b, run.a)):
-                scaled = np.isfinite(tape.known[constant])
-                np.add.at(weight, other[scaled], here[scaled] * tape.known[constant[scaled]])
-                here[scaled] = 0
-    nodes = np.flatnonzero(weight)
-    constant = ~np.isnan(tape.known[nodes])
-    offset = weight[nodes[constant]] @ tape.known[nodes[constant]]
-    return linear(weight[None, nodes[~constant]], Expr(tape, nodes[~constant]))[0] + offset
+            for factor, other in ((run.a, run.b), (run.b, run.a)):
+                multiple = np.isfinite(tape.known[factor])
+                np.add.at(weight, other[multiple], own[multiple] * tape.known[factor[multiple]])
+                own[multiple] = 0
+    return weight

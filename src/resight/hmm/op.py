@@ -1,15 +1,18 @@
 """The kernel as a PyTensor `Op`. The program is an input, so the graph is the same for every model."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, Variable
+from pytensor.graph.op import OutputStorageType
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from resight.hmm import kernel
+
+# These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would compile anew.
 
 
 def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -23,17 +26,23 @@ def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndar
 
 
 class _KernelOp(Op):
+    """An `Op` whose one output, a vector, is `function` of its inputs."""
+
     __props__ = ()
     function: Callable[..., np.ndarray]
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Variable | np.ndarray) -> Apply:
+        """Its place in a graph."""
         return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector()])
 
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType) -> None:
+        """Run it from Python, in a graph that Numba does not compile."""
         outputs[0][0] = type(self).function(*inputs)
 
 
 class Gradient(_KernelOp):
+    """`Gradient()(each, summed, x, seed)`: the gradient in `x` of the outputs of `Values`, weighted by `seed`."""
+
     function = staticmethod(_gradient)
 
 
@@ -43,12 +52,17 @@ class Values(_KernelOp):
     function = staticmethod(_values)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """Only `x` has a gradient: the two programs are data."""
         return [[False], [False], [True]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [disconnected_type(), disconnected_type(), Gradient()(*inputs, cotangents[0])]
+    def pullback(
+        self, inputs: Sequence[Variable], outputs: Sequence[Variable], cotangents: Sequence[Variable]
+    ) -> list[Variable]:
+        """The gradient in each input, given that in the output."""
+        in_x = Gradient()(*inputs, cotangents[0])
+        return [disconnected_type(), disconnected_type(), cast(Variable, in_x)]
 
 
 @register_funcify_default_op_cache_key(_KernelOp)
-def _compile(op: _KernelOp, **_: Any) -> tuple[Any, int]:
+def _compile(op: _KernelOp, **_: object) -> tuple[Callable[..., np.ndarray], int]:
     return numba_njit(type(op).function), kernel.SOURCE_KEY
