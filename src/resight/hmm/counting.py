@@ -17,27 +17,46 @@ def count_emissions(
     width: int,
     seed: int,
 ) -> np.ndarray:
-    """Each sequence's number of emissions after its first step. The last state is silent and never left.
+    """Each sequence's number of emissions after its first step, of shape (sequences,).
 
-    `emits` is the chance of one, by (context, state), wherever `watched[sequence, step]`. `context[before, sequence,
-    step]`, times `width` plus `node`, depends on whether the last step emitted, and is negative outside the sequence.
-    `entry` is the matrix that holds its initial distribution.
+    Parameters
+    ----------
+    transitions : (matrices, states, states)
+        First come `width` for each context. The last state is silent and never left.
+    emits : (contexts × width, states)
+        The chance of an emission.
+    context : (1 or 2, sequences, steps)
+        Each step's context, by whether the step before emitted, if that matters. Negative outside the sequence.
+    watched : (sequences, steps)
+        Where an emission can happen.
+    entry : (sequences,)
+        The matrix that holds the initial distribution, in row 0.
+    node : (sequences,)
+        Which of each context's `width` matrices the sequence takes.
     """
     np.random.seed(seed)
-    befores, sequences, steps = context.shape
-    counts, silent = np.zeros(sequences, np.int16), transitions.shape[1] - 1
+    memories, sequences, steps = context.shape
+    silent = transitions.shape[1] - 1
+    counts = np.zeros(sequences, np.int16)
     for i in range(sequences):
-        matrix, state, before, begun = entry[i], 0, 0, False
+        matrix, state, memory, begun = entry[i], 0, 0, False
         for t in range(steps):
             if context[0, i, t] < 0:
                 continue
+            # The new state is the one whose probability uses up a uniform draw.
             left, old, state = np.random.random(), state, 0
-            while state < silent and (left := left - transitions[matrix, old, state]) >= 0:
+            while state < silent:
+                left -= transitions[matrix, old, state]
+                if not left >= 0:
+                    break
                 state += 1
             if state == silent:
                 break
-            matrix = context[before, i, t] * width + node[i]
-            now = int(not begun or (watched[i, t] and np.random.random() < emits[matrix, state]))
-            counts[i] += now * begun
-            before, begun = min(now, befores - 1), True
+            matrix = context[memory, i, t] * width + node[i]
+            if begun:
+                emitted = int(watched[i, t] and np.random.random() < emits[matrix, state])
+                counts[i] += emitted
+            else:  # a sequence begins with an emission, which is not counted
+                emitted, begun = 1, True
+            memory = min(emitted, memories - 1)
     return counts

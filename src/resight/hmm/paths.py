@@ -11,16 +11,20 @@ import numpy as np
 
 
 class Filtered(NamedTuple):
+    """How likely each sequence is, and the probability of each state at each of its steps."""
+
     log_likelihood: np.ndarray  # (sequences,)
     states: np.ndarray  # (sequences, steps, states), given the emissions so far
 
 
 def forward(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> Filtered:
+    """The forward algorithm, rescaled at each step. An impossible sequence has a log-likelihood of −∞."""
     states, total = np.zeros(log_emissions.shape), np.zeros(len(step))
     now = np.ones_like(states[:, 0])
     for t in range(step.shape[1]):
         on = np.flatnonzero(step[:, t] >= 0)
-        joint = (now[on, None, :] @ transitions[step[on, t]])[:, 0] * np.exp(log_emissions[on, t])
+        predicted = (now[on, None, :] @ transitions[step[on, t]])[:, 0]
+        joint = predicted * np.exp(log_emissions[on, t])
         scale = joint.sum(1, keepdims=True)
         states[on, t] = now[on] = joint / np.where(scale > 0, scale, 1)
         with np.errstate(divide="ignore"):
@@ -34,28 +38,32 @@ def smooth(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray)
     for t in range(step.shape[1] - 1, 0, -1):
         on = np.flatnonzero((step[:, t] >= 0) & (step[:, t - 1] >= 0))
         joint = states[on, t - 1, :, None] * transitions[step[on, t]]
-        ahead = joint.sum(1, keepdims=True)
-        states[on, t - 1] = (joint / np.where(ahead > 0, ahead, 1) * states[on, t, None, :]).sum(2)
+        predicted = joint.sum(1, keepdims=True)
+        given_next = joint / np.where(predicted > 0, predicted, 1)  # (sequences, state before, state now)
+        states[on, t - 1] = (given_next * states[on, t, None, :]).sum(2)
     return Filtered(total, states)
 
 
 def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> np.ndarray:
-    """The most probable path of each sequence (Viterbi), with −1 outside it."""
+    """The most probable path of each sequence (Viterbi), of shape (sequences, steps), with −1 outside it."""
     with np.errstate(divide="ignore"):
         log_transitions = np.log(transitions)
     best, came_from = np.zeros_like(log_emissions[:, 0]), np.zeros(log_emissions.shape, int)
     for t in range(step.shape[1]):
         on = np.flatnonzero(step[:, t] >= 0)
         scores = best[on, :, None] + log_transitions[step[on, t]]
-        best[on], came_from[on, t] = scores.max(1) + log_emissions[on, t], scores.argmax(1)
+        best[on] = scores.max(1) + log_emissions[on, t]
+        came_from[on, t] = scores.argmax(1)
     path, state = np.full(step.shape, -1), best.argmax(1)
     for t in reversed(range(step.shape[1])):
         on = np.flatnonzero(step[:, t] >= 0)
-        path[on, t], state[on] = state[on], came_from[on, t, state[on]]
+        path[on, t] = state[on]
+        state[on] = came_from[on, t, state[on]]
     return path
 
 
 def choose(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One draw from each row."""
+    """One column for each row of `probabilities` (rows, options). A row need not add up to 1."""
     cumulative = probabilities.cumsum(1)
-    return (cumulative <= rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(1)
+    threshold = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (cumulative <= threshold).sum(1)
