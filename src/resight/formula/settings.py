@@ -1,6 +1,6 @@
 """What a user may say of a rate."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, model_validator
 
@@ -13,13 +13,14 @@ def _ascending(cuts: list[int] | None) -> list[int] | None:
     return cuts
 
 
-def _with_value(cell: dict[str, Any]) -> dict[str, Any]:
+def _with_value(cell: dict[str, object]) -> dict[str, object]:
     if not isinstance(cell.get("value"), int | float):
         raise ValueError("a fixed cell needs a number for its value, as in { season = 1999, value = 0 }")
     return cell
 
 
 AgeClasses = Annotated[list[int] | None, AfterValidator(_ascending)]
+FixedCell = Annotated[dict[str, object], AfterValidator(_with_value)]  # a `value`, and levels of some variables
 
 
 class RateSettings(Settings):
@@ -27,10 +28,14 @@ class RateSettings(Settings):
 
     formula: str | None = None
     priors: dict[str, str] = {}
-    fixed: list[Annotated[dict[str, Any], AfterValidator(_with_value)]] = []
+    fixed: list[FixedCell] = []
     age_classes: AgeClasses = None
 
     @model_validator(mode="before")
     @classmethod
-    def _from_formula(cls, given: Any) -> Any:
-        return {"formula": given} if isinstance(given, str) else {} if given is True else given
+    def _from_formula(cls, given: object) -> object:
+        if isinstance(given, str):
+            return {"formula": given}
+        if given is True:  # switches an optional rate on, with its defaults
+            return {}
+        return given

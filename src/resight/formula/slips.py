@@ -2,24 +2,26 @@
 
 import ast
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, ResightWarning, listing
 from resight.formula.design import Block
-from resight.formula.evaluate import evaluate, is_spline, numeric
-from resight.formula.syntax import Piece
+from resight.formula.evaluate import Column, evaluate, is_spline, numeric
+from resight.formula.syntax import Piece, variables_in
 
 
-def _is_condition(values: np.ndarray | pd.Categorical) -> bool:
+def _is_condition(values: Column) -> bool:
     return not isinstance(values, pd.Categorical) and bool((np.isin(values, (0, 1)) | np.isnan(values)).all())
 
 
 def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
     """One stray '12 kg' makes a column text, and so a factor with a level for every weight."""
-    for name in (name for name in names if cells[name].dtype == "category" and name != "cohort"):
+    for name in names:
+        if cells[name].dtype != "category" or name == "cohort":
+            continue
         levels = cells[name].array.categories
         stray = levels[pd.to_numeric(levels, errors="coerce").isna()]
         if 0 < len(stray) < len(levels) / 5:
@@ -28,18 +30,20 @@ def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
 
 def refuse_numbers_as_conditions(pieces: Iterable[Piece], cells: pd.DataFrame) -> None:
     """`and`, `or` and `not` are computed for 0 and 1, where R would take any other number as true."""
-    for node in (node for piece in pieces for node in ast.walk(piece.node)):
-        match node:
-            case ast.BoolOp(_, operands):
-                pass
-            case ast.UnaryOp(ast.Not(), operand):
-                operands = [operand]
-            case _:
-                continue
-        for operand in operands:
+    for piece in pieces:
+        for operand in _logical_operands(piece.node):
             if not _is_condition(numeric(operand, cells)):
                 text = ast.unparse(operand)
                 raise InputError(f"'{text}' stands for a condition, but is not always 0 or 1. Write {text} != 0.")
+
+
+def _logical_operands(tree: ast.expr) -> Iterator[ast.expr]:
+    for node in ast.walk(tree):
+        match node:
+            case ast.BoolOp(_, operands):
+                yield from operands
+            case ast.UnaryOp(ast.Not(), operand):
+                yield operand
 
 
 def warn_of_swallowed_terms(rate: str, pieces: Iterable[Piece]) -> None:
@@ -47,7 +51,7 @@ def warn_of_swallowed_terms(rate: str, pieces: Iterable[Piece]) -> None:
     for piece in pieces:
         if isinstance(piece.node, ast.Compare | ast.BoolOp):
             sums = (node for node in ast.walk(piece.node) if isinstance(node, ast.BinOp))
-            if any(Piece("", node.left).variables and Piece("", node.right).variables for node in sums):
+            if any(variables_in(node.left) and variables_in(node.right) for node in sums):
                 message = (
                     f"In {rate}, all of '{piece.text}' is one condition. Put each condition inside I(), as in "
                     "weight + I(age > 3)."
@@ -57,7 +61,10 @@ def warn_of_swallowed_terms(rate: str, pieces: Iterable[Piece]) -> None:
 
 def warn_of_cells_without_a_term(rate: str, blocks: Sequence[Block], cells: pd.DataFrame) -> None:
     """R makes a condition a factor, so there `0 + I(age > 3)` gives the young a coefficient too."""
-    if not blocks or sum(abs(block.matrix(cells)).sum(axis=1) for block in blocks).all():  # type: ignore[union-attr]
+    has_a_term = np.zeros(len(cells), bool)
+    for block in blocks:
+        has_a_term |= abs(block.matrix(cells)).sum(axis=1) != 0
+    if has_a_term.all():
         return
     pieces = dict.fromkeys(piece for block in blocks for piece in block.term if not is_spline(piece.node))
     if conditions := [piece.text for piece in pieces if _is_condition(evaluate(piece.node, cells))]:

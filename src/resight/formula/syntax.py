@@ -3,6 +3,7 @@
 import ast
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 from resight.errors import InputError
 from resight.formula import translate
@@ -19,24 +20,53 @@ class Piece:
 
     @property
     def variables(self) -> list[str]:
-        calls = {id(node.func) for node in ast.walk(self.node) if isinstance(node, ast.Call)}
-        return [node.id for node in ast.walk(self.node) if isinstance(node, ast.Name) and id(node) not in calls]
+        """The names that it reads."""
+        return variables_in(self.node)
 
 
 type Term = tuple[Piece, ...]  # a product of pieces; the intercept has none
 
+INTERCEPT: Term = ()
+
+
+class RandomEffect(NamedTuple):
+    """What a formula writes as (terms | group)."""
+
+    terms: list[Term]
+    group: Term
+
+    @property
+    def of_animal(self) -> bool:
+        """Whether it is each animal's own. That one is integrated out, and so has no columns."""
+        return spell(self.group) == "animal"
+
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula with its products expanded. The fixed terms are in order of their number of pieces."""
+
     fixed: list[Term]
-    random: list[tuple[list[Term], Term]]  # (terms | group)
+    random: list[RandomEffect]
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """Those of the fixed terms, each once."""
+        return list(dict.fromkeys(piece for term in self.fixed for piece in term))
 
 
 def spell(term: Term) -> str:
+    """A term as it is shown to users, such as `age:sex`."""
     return ":".join(piece.text for piece in term) or "intercept"
 
 
+def variables_in(tree: ast.expr) -> list[str]:
+    """The names in an expression, other than those of its functions."""
+    functions = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    return [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in functions]
+
+
 def variables_of(*terms: Term) -> list[str]:
+    """The names that these terms read, each once, in order of appearance."""
     return list(dict.fromkeys(name for term in terms for piece in term for name in piece.variables))
 
 
@@ -47,10 +77,12 @@ def _piece(text: str, node: ast.expr) -> Piece:
 
 
 def parse_expression(text: str) -> Piece:
+    """Read the definition of a variable, in which operators are arithmetic as they are inside I()."""
     return _piece(text, translate.tree(text, arithmetic=True))
 
 
 def _unique(terms: list[Term]) -> list[Term]:
+    """Without repeats: a:b is b:a, and a:a is a."""
     found: dict[frozenset[Piece], Term] = {}
     for term in terms:
         found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
@@ -87,6 +119,7 @@ def _up_to_order(node: ast.expr, order: ast.expr) -> list[Term]:
 
 
 def _expand(node: ast.expr) -> list[Term]:
+    """The terms that an expression stands for. `translate` has written each colon as `** ~`."""
     match node:
         case ast.BinOp(left, ast.Add(), right):
             return _unique(_expand(left) + _expand(right))
@@ -97,7 +130,8 @@ def _expand(node: ast.expr) -> list[Term]:
             return _unique(a + b + _crossed(a, b))
         case ast.BinOp(left, ast.Div(), right):  # the right is nested within all of the left
             outer = _expand(left)
-            return _unique(outer + _crossed([sum(outer, ())], _expand(right)))
+            all_of_outer = tuple(piece for term in outer for piece in term)
+            return _unique(outer + _crossed([all_of_outer], _expand(right)))
         case ast.BinOp(left, ast.Pow(), ast.UnaryOp(ast.Invert(), right)):  # a:b
             return _crossed(_expand(left), _expand(right))
         case ast.BinOp(left, ast.Pow(), ast.BinOp(order, ast.Pow(), ast.UnaryOp(ast.Invert(), right))):  # a^2:b
@@ -133,11 +167,14 @@ def _formula(tree: ast.expr) -> Formula:
                 inner = _formula(left)
                 if inner.random:
                     raise InputError("Each random effect needs its own brackets, as in state + (1 | season).")
-                random += [(inner.fixed, group) for group in _expand(right)]
+                random += [RandomEffect(inner.fixed, group) for group in _expand(right)]
             case _:
                 fixed += _expand(part)
-    return Formula(sorted(_unique([()] * intercept + fixed), key=len), random)
+    if intercept:
+        fixed = [INTERCEPT, *fixed]
+    return Formula(sorted(_unique(fixed), key=len), random)
 
 
 def parse_formula(text: str) -> Formula:
+    """Read the right side of a formula, such as `age * sex + (1 | season)`."""
     return _formula(translate.tree(text, arithmetic=False))

@@ -3,6 +3,7 @@
 import ast
 import keyword
 import re
+from typing import NamedTuple
 
 from resight.errors import InputError, unknown
 
@@ -19,7 +20,16 @@ _INSTEAD = {
 }
 _LONGEST = 2000  # characters
 _TOKEN = re.compile(
-    r"""`[^`]*`|'[^']*'|"[^"]*"|\#.*|[^\W\d][\w.]*(?:\s*\()?|\d[\w.]*|%in%(?:\s*(?=c\s*\())?|%%|\*\*|!=|&&?|\|\|?|\S|\s+"""
+    r"""
+      `[^`]*` | '[^']*' | "[^"]*"   # a name in backticks, or quoted text
+    | \#.*                          # a comment
+    | [^\W\d][\w.]* (?:\s*\()?      # a name, with its bracket if it is a function's
+    | \d[\w.]*                      # a number
+    | %in% (?:\s*(?=c\s*\())?       # with any space before a list, so that the list is the next token
+    | %% | \*\* | != | &&? | \|\|?
+    | \S | \s+
+    """,
+    re.VERBOSE,
 )
 _OPERATORS = {"and", "or", "not", "in", "is", "True", "False"}
 # `**` binds tighter than `*`, as `:` must. The `~` after it tells an interaction from a power.
@@ -28,57 +38,72 @@ _SPELT = {":": "** ~", "^": "**", "&": " and ", "&&": " and ", "!": " not ", "||
 _REMAINDER, _AMONG = "% +", "% ~"
 
 
-def tokens(text: str, arithmetic: bool) -> list[tuple[str, bool]]:
-    """Each token, and whether it stands where operators are arithmetic: in a function's brackets."""
-    found, inside = [], [arithmetic]
+class Token(NamedTuple):
+    """A name, number, operator or space in a formula."""
+
+    text: str
+    arithmetic: bool  # whether it stands where operators are arithmetic: in a function's brackets
+
+
+def tokens(text: str, arithmetic: bool) -> list[Token]:
+    """The tokens of a formula. With `arithmetic` the whole text is an expression."""
+    found = []
+    levels = [arithmetic]  # for the whole text, then for each bracket that is open
     for token in _TOKEN.findall(text):
-        found.append((token, inside[-1]))
+        found.append(Token(token, levels[-1]))
         if token.endswith("("):
-            inside.append(inside[-1] or token.rstrip("( ") not in {"", *_OPERATORS})
-        elif token == ")" and len(inside) > 1:
-            inside.pop()
+            opens_a_call = token.rstrip("( ") not in {"", *_OPERATORS}
+            levels.append(levels[-1] or opens_a_call)
+        elif token == ")" and len(levels) > 1:
+            levels.pop()
     return found
 
 
 def _as_python(text: str, arithmetic: bool, names: dict[str, str]) -> str:
-    """`names` gets the stand-in for each name that Python cannot spell."""
-    found, parts, lists = tokens(text, arithmetic), [], []
-    for k, (token, inside) in enumerate(found):
-        name = token.removesuffix("(").rstrip()
+    """The text in Python's syntax. `names` gets the stand-in for each name that Python cannot spell."""
+    found = tokens(text, arithmetic)
+    python = []
+    closers = []  # for each bracket that is open: R's c(…) becomes […]
+    for k, (token, in_arithmetic) in enumerate(found):
         if token == "~":
             raise InputError("Give only what follows the ~. The rate's own name stands for the left side.")
         if token.startswith("#") or token.isspace():
-            token = " "
-        elif token.startswith("%in%"):
-            before_list = k + 1 < len(found) and found[k + 1][0].startswith("c(")
-            token = _AMONG if inside or before_list else _SPELT[":"]
+            python.append(" ")
+        elif token.startswith("%in%"):  # between terms it nests them, as a colon does
+            before_list = k + 1 < len(found) and found[k + 1].text.startswith("c(")
+            python.append(_AMONG if in_arithmetic or before_list else _SPELT[":"])
         elif token == "%%":
-            token = _REMAINDER
+            python.append(_REMAINDER)
         elif token.endswith("("):
-            lists.append(name == "c")
-            token = "[" if name == "c" else _spelt(name, names) + "("
+            function = token.removesuffix("(").rstrip()
+            python.append("[" if function == "c" else _spelt(function, names) + "(")
+            closers.append("]" if function == "c" else ")")
         elif token == ")":
-            token = "]" if lists and lists.pop() else ")"
-        elif token in ("|", "||") and inside:
-            token = " or "
+            python.append(closers.pop() if closers else ")")
+        elif token in ("|", "||") and in_arithmetic:
+            python.append(" or ")
         else:
-            token = _SPELT.get(token) or _spelt(token, names)
-        parts.append(token)
-    return "".join(parts).strip()
+            python.append(_SPELT.get(token) or _spelt(token, names))
+    return "".join(python).strip()
 
 
 def _spelt(token: str, names: dict[str, str]) -> str:
+    """The token itself, or a stand-in if it is a name that Python would not take for one."""
     quoted = len(token) > 1 and token[0] == "`"
-    if quoted or re.match(r"[^\W\d]\w*\.", token) or (keyword.iskeyword(token) and token not in _OPERATORS):
-        names[stand_in := f"_quoted{len(names)}"] = token.strip("`")
-        return stand_in
-    return token
+    dotted = re.match(r"[^\W\d]\w*\.", token)
+    reserved = keyword.iskeyword(token) and token not in _OPERATORS
+    if not (quoted or dotted or reserved):
+        return token
+    stand_in = f"_quoted{len(names)}"
+    names[stand_in] = token.strip("`")
+    return stand_in
 
 
 class _Tightened(ast.NodeTransformer):
     """R's %% and %in% bind tighter than * and /, so they take only the last factor of a product."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        """Turn a marked % into what it stands for, after doing so in its operands."""
         self.generic_visit(node)
         match node:
             case ast.BinOp(left, ast.Mod(), ast.UnaryOp(ast.UAdd() | ast.Invert() as mark, right)):
@@ -96,7 +121,7 @@ class _Tightened(ast.NodeTransformer):
 
 
 def tree(text: str, arithmetic: bool) -> ast.expr:
-    """With `arithmetic` the whole text is an expression, as it would be inside I()."""
+    """Parse a formula. With `arithmetic` the whole text is an expression, as it would be inside I()."""
     if len(text) > _LONGEST:
         raise InputError(f"It is longer than {_LONGEST} characters.")
     names: dict[str, str] = {}
@@ -109,11 +134,17 @@ def tree(text: str, arithmetic: bool) -> ast.expr:
     for node in ast.walk(body):
         if isinstance(node, ast.Name):
             node.id = names.get(node.id, node.id)
-    for call in (node for node in ast.walk(body) if isinstance(node, ast.Call)):
-        name = ast.unparse(call.func)
-        if name in _INSTEAD:
-            raise InputError(f"There is no function '{name}'. {_INSTEAD[name]}")
-        if _ALSO_CALLED.get(name, name) not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS)
-        call.func = ast.Name(_ALSO_CALLED.get(name, name))
+    for node in ast.walk(body):
+        if isinstance(node, ast.Call):
+            node.func = ast.Name(_our_function(ast.unparse(node.func)))
     return body
+
+
+def _our_function(name: str) -> str:
+    """The one of `FUNCTIONS` that a user means by this name."""
+    if name in _INSTEAD:
+        raise InputError(f"There is no function '{name}'. {_INSTEAD[name]}")
+    ours = _ALSO_CALLED.get(name, name)
+    if ours not in FUNCTIONS:
+        raise unknown("function", name, FUNCTIONS)
+    return ours

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.formula.evaluate import evaluate, numeric
+from resight.formula.evaluate import Column, evaluate, numeric
 from resight.formula.syntax import Piece, parse_expression
 
 _FROM_RMARK = {
@@ -31,12 +32,15 @@ class Variables:
     seasons: pd.DataFrame  # indexed by season
     definitions: dict[str, Piece] = field(default_factory=dict)
     age_classes: Sequence[int] | None = None
-    ambiguous: frozenset[str] = frozenset()
+    ambiguous: frozenset[str] = frozenset()  # names that mean two things
     barred: dict[str, str] = field(default_factory=dict)  # names that exist but not here, with the reason
 
     @property
     def names(self) -> list[str]:
-        derived = {"trend", *self.seasons.columns, *self.definitions} | ({"age_class"} if "age" in self.base else set())
+        """All that a user may write in a formula, in alphabetical order."""
+        derived = {"trend", *self.seasons.columns, *self.definitions}
+        if "age" in self.base:
+            derived.add("age_class")
         return sorted(name for name in self.base | derived if not name.startswith("_"))
 
     def inputs(self, name: str) -> list[str]:
@@ -53,32 +57,42 @@ class Variables:
             return ["season"]
         if name == "age_class" and "age" in self.base:
             return ["age"]
+        raise self._explain_absence(name)
+
+    def _explain_absence(self, name: str) -> InputError:
         if name in self.barred:
-            raise InputError(f"'{name}' cannot be used here: {self.barred[name]}")
+            return InputError(f"'{name}' cannot be used here: {self.barred[name]}")
         if name in ("time", "Time"):
-            raise InputError(f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a slope.")
+            return InputError(f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a slope.")
         if name.partition(".")[0] in self.names:
-            raise InputError(
+            return InputError(
                 f"There is no variable '{name}', and an attribute is not something that a formula can compute."
             )
         if name in _FROM_RMARK:
-            raise InputError(f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}.")
-        raise unknown("variable", name, self.names)
+            return InputError(f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}.")
+        return unknown("variable", name, self.names)
 
-    def roots(self, names: Iterable[str], _within: tuple[str, ...] = ()) -> set[str]:
+    def roots(self, names: Iterable[str]) -> set[str]:
+        """The variables, themselves derived from nothing, from which these follow in the end."""
+        return self._roots(names, within=())
+
+    def _roots(self, names: Iterable[str], within: tuple[str, ...]) -> set[str]:
         found: set[str] = set()
         for name in names:
-            if name in _within:
+            if name in within:
                 raise InputError(f"The variable '{name}' is defined in terms of itself.")
-            found |= self.roots(self.inputs(name), (*_within, name)) or {name}
+            found |= self._roots(self.inputs(name), (*within, name)) or {name}
         return found
 
     def sources(self, names: Iterable[str]) -> list[str]:
         """These variables, with each that the user defined replaced by those that it is made of."""
-        found = (self.sources(self.inputs(name)) if name in self.definitions else [name] for name in names)
-        return list(dict.fromkeys(name for some in found for name in some))
+        found = []
+        for name in names:
+            found += self.sources(self.inputs(name)) if name in self.definitions else [name]
+        return list(dict.fromkeys(found))
 
     def derivable(self, name: str, given: Iterable[str]) -> bool:
+        """Whether a variable is one of those given, or follows from them."""
         inputs = self.inputs(name)
         return name in given or (bool(inputs) and all(self.derivable(one, given) for one in inputs))
 
@@ -90,7 +104,7 @@ class Variables:
                 cells = cells.assign(**{name: self._derive(name, cells)})
         return cells
 
-    def _derive(self, name: str, cells: pd.DataFrame) -> object:
+    def _derive(self, name: str, cells: pd.DataFrame) -> Column:
         if name in self.definitions:
             return evaluate(self.definitions[name].node, cells)
         if name == "age_class":
@@ -108,6 +122,6 @@ class Variables:
             raise InputError(
                 f"age_classes starts at {cuts[0]}, but some animals are {np.nanmin(age):g}. Start it lower."
             )
-        labels = [f"{a}-{b - 1}" if b - a > 1 else f"{a}" for a, b in zip(cuts, cuts[1:], strict=False)]
+        labels = [f"{first}-{stop - 1}" if stop - first > 1 else f"{first}" for first, stop in pairwise(cuts)]
         codes = np.where(np.isnan(age), len(cuts), np.searchsorted(cuts, age, "right") - 1)
         return pd.Categorical.from_codes(codes, [*labels, f"{cuts[-1]}+", "unknown"])
