@@ -31,31 +31,30 @@ class Centring(NamedTuple):
 
 def _degree(node: ast.expr, definitions: Mapping[str, Piece]) -> float:
     """The power to which covariates stand in an expression. Factors and conditions have none."""
-
-    def of(inner: ast.expr) -> float:
-        return _degree(inner, definitions)
-
     match node:
         case ast.Name(name) if name in definitions:
-            return of(definitions[name].node)
+            return _degree(definitions[name].node, definitions)
         case ast.Name(name):
-            return float(name not in _INDICATORS)
+            return 0.0 if name in _INDICATORS else 1.0
         case ast.Call(ast.Name("I"), [inner]) | ast.UnaryOp(ast.USub(), inner):
-            return of(inner)
+            return _degree(inner, definitions)
         case ast.BinOp(left, ast.Pow(), ast.Constant(int() | float() as power)):
-            return of(left) * power
+            return _degree(left, definitions) * power
         case ast.BinOp(left, ast.Mult() | ast.Div(), right):
-            return of(left) + of(right)
+            return _degree(left, definitions) + _degree(right, definitions)
         case ast.BinOp(left, _, right):
-            return max(of(left), of(right))
+            return max(_degree(left, definitions), _degree(right, definitions))
         case ast.Call(ast.Name(name), _):
-            return float(name != "C")
+            return 0.0 if name == "C" else 1.0
     return 0.0
 
 
 def _sources(piece: Piece, definitions: Mapping[str, Piece]) -> set[str]:
-    each = (_sources(definitions[name], definitions) if name in definitions else {name} for name in piece.variables)
-    return set().union(*each)
+    """The variables that a piece reads, with the user's definitions opened out."""
+    sources = set()
+    for name in piece.variables:
+        sources |= _sources(definitions[name], definitions) if name in definitions else {name}
+    return sources
 
 
 class _Term(NamedTuple):
@@ -64,24 +63,55 @@ class _Term(NamedTuple):
     gap: float | None  # if each of its covariates has two values: the product of their differences
 
 
+def _gap(piece: Piece, levels: np.ndarray, definitions: Mapping[str, Piece]) -> float:
+    """The difference between a covariate's two values, or the size of its only one. NaN if it is graded."""
+    if len(levels) == 1:
+        return abs(levels[0])
+    # A square or a product has two values only at a lucky origin.
+    if len(levels) == 2 and _degree(piece.node, definitions) <= 1 and len(_sources(piece, definitions)) == 1:
+        return np.ptp(levels)
+    return np.nan
+
+
 def _describe(block: Block, cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> _Term:
     degree, gap, on = 0.0, 1.0, np.ones(len(cells), bool)
     for piece in block.term:
-        values = None if is_spline(piece.node) else evaluate(piece.node, cells)
+        own_degree = _degree(piece.node, definitions)
+        if is_spline(piece.node):
+            degree += own_degree
+            gap = np.nan
+            continue
+        values = evaluate(piece.node, cells)
         if isinstance(values, pd.Categorical):
             continue
-        levels = np.zeros(3) if values is None else np.unique(values[np.isfinite(values)])
-        own = _degree(piece.node, definitions)
-        if values is not None and not own and np.isin(levels, (0, 1)).all():
+        levels = np.unique(values[np.isfinite(values)])
+        is_condition = own_degree == 0 and np.isin(levels, (0, 1)).all()
+        if is_condition:
             on &= values != 0
-        else:
-            degree += (own or 1) if len(levels) > 1 else 0
-            # A square or a product has two values only at a lucky origin.
-            two_valued = len(levels) == 2 and own <= 1 and len(_sources(piece, definitions)) == 1
-            gap *= np.ptp(levels) if two_valued else abs(levels[0]) if len(levels) == 1 else np.nan
-    keys, index, _ = block.entries(cells)
-    counts = dict(zip(keys, np.bincount(index[on].ravel(), minlength=len(keys)), strict=True))
+            continue
+        if len(levels) > 1:
+            degree += own_degree or 1
+        gap *= _gap(piece, levels, definitions)
+    keys, which_key, _ = block.entries(cells)
+    counts = dict(zip(keys, np.bincount(which_key[on].ravel(), minlength=len(keys)), strict=True))
     return _Term(degree, np.array([counts[key] for key in block.keys]), None if np.isnan(gap) else float(gap))
+
+
+def _regress_on_lower(matrix: sparse.csc_array, degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Regress each column of the design on those of lower degree.
+
+    Returns the matrix (columns, columns) that takes coefficients to what centring adds to them, and the length of
+    what is left of each column.
+    """
+    order = np.argsort(degree, kind="stable")
+    root = triangle(matrix[:, order])
+    # With the blocks of `root` for each degree divided out, what is left turns coefficients into centred ones.
+    alike = root * (degree[order] == degree[order, None])
+    mixing = linalg.solve_triangular(alike, root - alike)
+    lengths = np.linalg.norm(alike, axis=0)
+    matters = abs(mixing) * lengths[:, None] > _NEGLIGIBLE * lengths
+    place = np.argsort(order)
+    return (mixing * matters)[np.ix_(place, place)], lengths[place]
 
 
 def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> list[Centring]:
@@ -89,20 +119,15 @@ def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, P
     terms = [_describe(block, cells, definitions) for block in blocks]
     if all(term.degree == 0 and term.gap == 1 for term in terms):
         return []
-    owner = np.repeat(np.arange(len(blocks)), [len(block.keys) for block in blocks])
-    degree = np.array([term.degree for term in terms])[owner]
-    order = np.argsort(degree, kind="stable")
-    root = triangle(sparse.hstack([block.matrix(cells) for block in blocks], format="csc")[:, order])
-    # With the blocks of `root` for each degree divided out, what is left turns coefficients into centred ones.
-    alike = root * (degree[order] == degree[order, None])
-    mixing = linalg.solve_triangular(alike, root - alike)
-    sizes = np.linalg.norm(alike, axis=0)
-    mixing *= abs(mixing) * sizes[:, None] > _NEGLIGIBLE * sizes
-    place = np.argsort(order)
-    mixing, sizes = mixing[np.ix_(place, place)], sizes[place]
-    found = []
+    owner = np.repeat(np.arange(len(blocks)), [len(block.keys) for block in blocks])  # of each column
+    matrix = sparse.hstack([block.matrix(cells) for block in blocks], format="csc")
+    mixing, lengths = _regress_on_lower(matrix, np.array([term.degree for term in terms])[owner])
+    centrings = []
     for k, term in enumerate(terms):
-        shifts = {j: mixing[np.ix_(owner == k, owner == j)] for j in range(len(terms))}
-        unit = sizes[owner == k] / np.sqrt(term.rows) if term.gap is None else term.gap
-        found.append(Centring({j: matrix for j, matrix in shifts.items() if matrix.any()}, unit, term.gap is None))
-    return found
+        from_each = {j: mixing[np.ix_(owner == k, owner == j)] for j in range(len(terms))}
+        shifts = {j: shift for j, shift in from_each.items() if shift.any()}
+        if term.gap is None:
+            centrings.append(Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True))
+        else:
+            centrings.append(Centring(shifts, unit=term.gap, graded=False))
+    return centrings
