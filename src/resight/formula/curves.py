@@ -1,15 +1,15 @@
 """A rate that is a named curve of a few parameters, and not a formula."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import unknown
-from resight.formula.predictor import Theta
-from resight.formula.priors import Parameter, parse_prior
-from resight.formula.rates import Rate, Timing
+from resight.formula.predictor import PredictionTheta, values_of
+from resight.formula.priors import Parameter, Theta, parse_prior
+from resight.formula.rates import Rate, RateOptions, Timing
 from resight.formula.settings import RateSettings
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array
@@ -24,7 +24,10 @@ class Shape(NamedTuple):
 
 
 class Curve(Rate):
-    """`function(shape, cells)` gives the rate, where `shape` holds each parameter with a last axis of one."""
+    """`function(shape, cells)` gives the rate, where `shape` holds each parameter with a last axis of one.
+
+    `text` describes the curve to a reader, and `reads` lists the variables that the function needs.
+    """
 
     def __init__(
         self,
@@ -37,24 +40,26 @@ class Curve(Rate):
         function: Callable[[Theta, pd.DataFrame], Array],
         shapes: Mapping[str, Shape],
         reads: Sequence[str],
-        **more: Any,
+        **options: Unpack[RateOptions],
     ) -> None:
-        super().__init__(name, settings, " + ".join(reads), variables, timing, **more)
+        # A formula of those variables makes the rate ask for them. It is never fitted.
+        super().__init__(name, settings, " + ".join(reads), variables, timing, **options)
         self.text, self.function, self.shapes = text, function, shapes
-        for key in settings.priors.keys() - shapes.keys():
-            raise unknown("prior for", key, shapes, name)
-        self._parameters = [
-            Parameter(
-                f"{name}_{key}", ["all"], parse_prior(settings.priors.get(key, prior)), "shape", bounds, start, term=key
-            )
-            for key, (prior, start, bounds) in shapes.items()
-        ]
+        strays = settings.priors.keys() - shapes.keys()
+        if strays:
+            raise unknown("prior for", next(iter(strays)), shapes, name)
+        self._parameters = [self._parameter(key, shape) for key, shape in shapes.items()]
+
+    def _parameter(self, key: str, shape: Shape) -> Parameter:
+        prior = parse_prior(self.settings.priors.get(key, shape.prior))
+        return Parameter(f"{self.name}_{key}", ["all"], prior, "shape", shape.bounds, shape.start, term=key)
 
     @property
     def parameters(self) -> list[Parameter]:
+        """One for each of `shapes`."""
         return self._parameters
 
-    def _values(self, theta: Theta | None, free: pd.DataFrame) -> Array:
-        if theta is None:
+    def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
+        if theta is None:  # any value will do that is neither 0 nor 1
             return np.full(len(free), 0.5)
-        return self.function({key: theta[f"{self.name}_{key}"] for key in self.shapes}, free)
+        return self.function({key: values_of(theta, f"{self.name}_{key}") for key in self.shapes}, free)

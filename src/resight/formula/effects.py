@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from resight.formula.design import Block
-from resight.formula.predictor import Redrawn, Theta
-from resight.formula.priors import Effects, Parameter
+from resight.formula.predictor import Redrawn
+from resight.formula.priors import Effects, NumericTheta, Parameter
 from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
 
@@ -21,6 +22,7 @@ class Effect:
     roots: list[set[str]]
 
     def goes_by(self, variable: str) -> bool:
+        """Whether its group is this base variable, or has a piece that derives from it."""
         return any(variable in roots for roots in self.roots)
 
     def within(self, *variables: str) -> Block:
@@ -30,12 +32,20 @@ class Effect:
     def _kept(self, variables: Collection[str]) -> list[bool]:
         return [roots.isdisjoint(variables) for roots in self.roots]
 
-    def redraw(self, theta: Theta, rng: np.random.Generator, *variables: str) -> Redrawn:
+    def redraw(self, theta: NumericTheta, rng: np.random.Generator, *variables: str) -> Redrawn:
         """Values for a new level of these variables. As in the fit, each column's is independent of the others."""
         prior, kept, block = self.parameter.prior, self._kept(variables), self.within(*variables)
         assert isinstance(prior, Effects)
         which_sd = {self.block.shortened(key, kept): k for key, k in zip(self.block.keys, prior.index, strict=True)}
-        return Redrawn(block, rng.normal(0, theta[prior.sd][..., [which_sd[key] for key in block.keys]]))
+        sd = theta[prior.sd][..., [which_sd[key] for key in block.keys]]
+        return Redrawn(block, rng.normal(0, sd))
+
+
+class SplitEffects(NamedTuple):
+    """A rate's terms, sorted by whether a prediction knows the level of their group."""
+
+    needed: list[str]  # the variables of the terms that are settled
+    left_open: list[Effect]
 
 
 def apart_from_season(rate: Rate, names: Collection[str]) -> set[str]:
@@ -48,12 +58,15 @@ def apart_from_season(rate: Rate, names: Collection[str]) -> set[str]:
     return set(names) - {name for name in yearly if cells[name].nunique() == cells["season"].nunique()}
 
 
-def split_effects(rate: Rate, known: Collection[str]) -> tuple[list[str], list[Effect]]:
+def split_effects(rate: Rate, known: Collection[str]) -> SplitEffects:
     """The variables of the terms that the `known` ones settle, and the random effects that they leave open."""
+    if rate.predictor is None:
+        return SplitEffects([], [])
     needed, left_open = [], []
-    for block, parameter in rate.predictor.terms if rate.predictor else ():
+    for block, parameter in rate.predictor.terms:
         if all(rate.variables.derivable(variable, known) for variable in variables_of(block.group)):
             needed += block.variables
         else:
-            left_open.append(Effect(block, parameter, [rate.variables.roots(p.variables) for p in block.group]))
-    return needed, left_open
+            roots = [rate.variables.roots(piece.variables) for piece in block.group]
+            left_open.append(Effect(block, parameter, roots))
+    return SplitEffects(needed, left_open)

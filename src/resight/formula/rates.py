@@ -5,10 +5,10 @@ first call with parameters is on just those cells, and gives it its columns.
 """
 
 import ast
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,19 @@ from scipy import special
 from resight.errors import InputError, listing
 from resight.formula import slips
 from resight.formula.design import MissingValue
-from resight.formula.evaluate import matches
-from resight.formula.predictor import Predictor, Theta
+from resight.formula.evaluate import as_column, matches
+from resight.formula.predictor import PredictionTheta, Predictor
 from resight.formula.priors import POSITIVE, UNIT, Parameter
 from resight.formula.settings import RateSettings
-from resight.formula.syntax import Piece, parse_formula, spell, variables_of
+from resight.formula.syntax import INTERCEPT, Formula, Piece, parse_formula, spell, variables_in, variables_of
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array, exp, expit, scatter
-from resight.hmm.pooling import distinct
+from resight.hmm.pooling import Distinct, distinct
 
 COHORTS_BACK = "_cohorts_back"  # a column of a projection's cells: new cohorts, counted back from the present
+_ROUNDING = 1e-12  # in a sum of fixed probabilities
 
-type Condition = Callable[[pd.DataFrame], Any]
+type Condition = Callable[[pd.DataFrame], np.ndarray | pd.Series]  # true or false for each cell
 type Timing = Literal["interval", "season", "entry"]  # when a rate acts
 
 
@@ -44,18 +45,31 @@ class Traits:
     if_confounded: str = ""  # a cure that is its own
 
 
-def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    columns = (cells[n].array.codes if cells[n].dtype == "category" else cells[n].to_numpy() for n in names)
-    return distinct(np.zeros(len(cells), np.int8), *columns, *more)
+class RateOptions(TypedDict, total=False):
+    """The optional arguments of `Rate`, for whatever passes them on."""
+
+    applies: Condition | None
+    start: float
+    prior: str
+    centred: bool
+    traits: Traits | None
 
 
-def only(name: str, value: Any) -> Condition:
+def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray) -> Distinct:
+    """Number the cells that differ in these columns, or in any further arrays of shape (cells,)."""
+    columns = [cells[name] for name in names]
+    arrays = [column.array.codes if column.dtype == "category" else column.to_numpy() for column in columns]
+    constant = np.zeros(len(cells), np.int8)  # so that with no columns at all, the cells are all alike
+    return distinct(constant, *arrays, *more)
+
+
+def only(name: str, value: object) -> Condition:
     """A rate applies where a variable has this value, or in a prediction that leaves the variable out."""
-    return lambda cells: cells[name] == value if name in cells else np.ones(len(cells), bool)
+    return lambda cells: cells[name] == value if name in cells else _everywhere(cells)
 
 
-def _array(column: pd.Series) -> Any:
-    return column.array if column.dtype == "category" else column.to_numpy(float)
+def _everywhere(cells: pd.DataFrame) -> np.ndarray:
+    return np.ones(len(cells), bool)
 
 
 class Rate:
@@ -63,10 +77,27 @@ class Rate:
 
     `start` is a value to start a search from, and `prior` the family's own for the `default` formula. Default priors
     are for centred covariates, unless `centred` is false.
+
+    Attributes
+    ----------
+    cells
+        The distinct cells in which it applies. Like `predictor`, it is set by the first call with parameters.
+    pinning
+        The variables that its fixed cells name.
+    fixed_needs
+        Those, and the variables of its fixed terms.
+    needs
+        Those, and the variables of its random effects.
+    roots
+        The base variables from which all of these derive.
+    as_factors, compared
+        The variables that the formula puts inside C(), and those that it compares with something.
+    individual
+        The terms of each random effect of the animal, and so true if it has one.
     """
 
     link, bounds = "logit", UNIT
-    target: str | None = None
+    target: str | None = None  # these two are for a `Choice`
     origin: str | None = None
     tabulated = True  # whether a summary lists its cells
 
@@ -85,44 +116,34 @@ class Rate:
     ) -> None:
         if prior and not settings.formula:  # a family's prior goes with its default formula
             settings = settings.model_copy(update={"priors": {"coefficients": prior} | settings.priors})
-        self.name, self.settings, self.timing, self._start = name, settings, timing, start
-        self.centred, self.traits = centred, traits or Traits()
+        self.name, self.settings, self.timing = name, settings, timing
         self.text = settings.formula or default
         self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
-        self.applies = applies or (lambda cells: np.ones(len(cells), bool))
+        self.applies: Condition = applies or _everywhere
+        self.centred = centred
+        self.traits = traits or Traits()
+        self._start = start
         self.predictor: Predictor | None = None
-        self.cells = pd.DataFrame()  # the distinct cells in which it applies
+        self.cells = pd.DataFrame()
         with self._blame():
-            self.formula = parse_formula(self.text)
-            self.individual = [terms for terms, group in self.formula.random if spell(group) == "animal"]
-            if any(terms != [()] for terms in self.individual):
-                raise InputError("The only random effect of an animal is (1 | animal).")
-            if not self.formula.fixed and not self.formula.random:
-                raise InputError("It has no terms. For a constant, write 1.")
-            random = [
-                term for terms, group in self.formula.random if spell(group) != "animal" for term in (*terms, group)
-            ]
-            self.pinning = list(dict.fromkeys(key for cell in settings.fixed for key in cell if key != "value"))
-            self.fixed_needs = list(
-                dict.fromkeys(variables_of(*sorted(self.formula.fixed, key=len, reverse=True)) + self.pinning)
-            )
-            self.needs = list(dict.fromkeys(self.fixed_needs + variables_of(*random)))
-            nodes = [node for term in self.formula.fixed for piece in term for node in ast.walk(piece.node)]
-            factors = [node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) == "C"]
-            self.as_factors = {
-                argument.id for node in factors for argument in node.args if isinstance(argument, ast.Name)
-            }
-            self.roots = self.variables.roots(self.needs)
-            defined = [
-                self.variables.definitions[name].node for name in self.needs if name in self.variables.definitions
-            ]
-            nodes += [node for definition in defined for node in ast.walk(definition)]
-            self.compared = {
-                name for node in nodes if isinstance(node, ast.Compare) for name in Piece("", node).variables
-            }
+            self.formula = _checked(parse_formula(self.text))
+            self._list_variables()
+        self.individual = [effect.terms for effect in self.formula.random if effect.of_animal]
+
+    def _list_variables(self) -> None:
+        formula, definitions = self.formula, self.variables.definitions
+        self.pinning = _once_each(name for cell in self.settings.fixed for name in cell if name != "value")
+        longest_first = sorted(formula.fixed, key=len, reverse=True)
+        self.fixed_needs = _once_each(variables_of(*longest_first) + self.pinning)
+        random = [term for effect in formula.random if not effect.of_animal for term in (*effect.terms, effect.group)]
+        self.needs = _once_each(self.fixed_needs + variables_of(*random))
+        self.roots = self.variables.roots(self.needs)
+        self.as_factors = _made_factors(formula.pieces)
+        self.compared = _compared(formula.pieces + [definitions[name] for name in self.needs if name in definitions])
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
+        """Put the rate's name and formula before any complaint."""
         try:
             yield
         except InputError as error:
@@ -130,6 +151,7 @@ class Rate:
 
     @property
     def parameters(self) -> list[Parameter]:
+        """Its unknowns. It has none before its first call with parameters, or if every cell is fixed."""
         return self.predictor.parameters if self.predictor else []
 
     def is_graded(self, name: str, beyond: int) -> bool:
@@ -137,95 +159,55 @@ class Rate:
         column = self.variables.add(self.cells, [name])[name]
         return bool(column.dtype != "category" and column.nunique() > beyond)
 
-    def wanted(self, given: Mapping[str, Any]) -> list[str]:
+    def wanted(self, given: Mapping[str, object]) -> list[str]:
         """The variables that a prediction needs, beyond those of random effects."""
         return self.fixed_needs
 
     def to_link(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values - self.bounds[0]) if self.link == "log" else special.logit(values / self.bounds[1])
+        """From the rate's own scale to that of its predictor."""
+        if self.link == "log":
+            return np.log(values - self.bounds[0])
+        return special.logit(values / self.bounds[1])
 
-    def from_link(self, eta: Array) -> Array:
-        return exp(eta) + self.bounds[0] if self.link == "log" else expit(eta) * self.bounds[1]
+    def from_link[A: Array](self, eta: A) -> A:
+        """From the predictor to the rate, within its `bounds`."""
+        if self.link == "log":
+            return cast(A, exp(eta) + self.bounds[0])
+        return cast(A, expit(eta) * self.bounds[1])
 
-    def _reduce(self, cells: pd.DataFrame, applies: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-        """The distinct cells with their derived variables, whether it applies in each, and each given cell's place."""
-        telling = {*self.needs, *self.roots, "age", "season", f"_z_{self.name}", COHORTS_BACK}
-        names = [name for name in telling if name in cells]
-        index, first = distinct_cells(cells, names, *applies.reshape(len(cells), -1).T if len(cells) else ())
-        return cells.iloc[first], applies[first], index
-
-    def _complete(self, cells: pd.DataFrame) -> pd.DataFrame:
-        return self.variables.add(cells, [name for name in self.needs if self.variables.derivable(name, cells.columns)])
-
-    def pinned(self, cells: pd.DataFrame, strict: bool = False) -> np.ndarray:
-        """The value at which each cell is fixed, or NaN."""
-        values = np.full(len(cells), np.nan)
-        for cell in self.settings.fixed:
-            hit = np.ones(len(cells), bool)
-            for name in cell.keys() - {"value"}:
-                hit &= matches(_array(cells[name]), cell[name], name) == 1
-            if strict and not hit.any():
-                raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
-            if not self.bounds[0] <= cell["value"] <= self.bounds[1]:
-                raise InputError(f"The fixed cell {cell} has a value that this rate cannot take.")
-            values[hit] = cell["value"]
-        return values
-
-    def _eta(self, theta: Theta | None, free: pd.DataFrame, choices: np.ndarray | None = None) -> Array:
-        if theta is None or (self.predictor is None and free.empty):
-            return np.zeros(len(free))
-        if self.predictor is None:
-            self._look_for_slips(free)
-            start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
-            centre = self.variables.definitions if self.centred else None
-            try:
-                self.predictor = Predictor(
-                    self.name, self.formula, self.settings.priors, free, self.link, choices, start, centre
-                )
-            except MissingValue as missing:
-                raise self._explain(missing, free) from None
-        return self.predictor(theta, free)
-
-    def _look_for_slips(self, free: pd.DataFrame) -> None:
-        pieces = list(dict.fromkeys(piece for term in self.formula.fixed for piece in term))
-        slips.refuse_mistyped_numbers(free, [piece.text for piece in pieces if piece.text in free])
-        slips.warn_of_swallowed_terms(self.name, pieces)
-        if self.centred:  # a fit of format 1 must still open
-            defined = [piece for name, piece in self.variables.definitions.items() if name in free]
-            slips.refuse_numbers_as_conditions([*pieces, *defined], free)
-
-    def _values(self, theta: Theta | None, free: pd.DataFrame) -> Array:
-        return self.from_link(self._eta(theta, free))
-
-    def _explain(self, missing: MissingValue, cells: pd.DataFrame) -> InputError:
-        cell, names = cells.iloc[missing.row], variables_of(missing.term)
-        empty = sorted(name for name in {*names, *self.variables.roots(names)} if pd.isna(cell[name]))
-        place = f"animal {cell['_animal']} in {cell['season']}" if "_animal" in cell else f"season {cell['season']}"
-        if "age" in empty:
-            cure = "Give its birth_season, set assumed_entry_age, or use age_class, which has a class for unknown ages."
-            return InputError(f"The age of {place} is unknown. {cure}")
-        if not empty:
-            return InputError(f"{spell(missing.term)} is not a finite number for {place}.")
-        cure = "Fill it in for every season that the animal is followed, or leave the animal out with study.select."
-        if self.variables.roots(empty) == {"season"}:
-            place, cure = f"season {cell['season']}", "Add it to seasons, with field_days 0 if there was no survey."
-        return InputError(f"{listing(empty)} is missing for {place}. {cure}")
-
-    def __call__(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """Values of shape (..., cells)."""
+    def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        """Values of shape (..., cells), for parameters of shape (..., elements)."""
         with self._blame():
-            rows, applies, index = self._reduce(cells, np.asarray(self.applies(cells), bool))
-            live = self._complete(rows[applies])
+            applies = np.asarray(self.applies(cells), bool)
+            number, first = self._distinct(cells, applies)
+            applies = applies[first]
+            live = self._complete(cells.iloc[first][applies])
             defining = theta is not None and self.cells.empty
             if defining:
                 self.cells = live
             pinned = self.pinned(live, strict=defining)
             free = np.isnan(pinned)
-            return scatter(applies, scatter(free, self._values(theta, live[free]), pinned))[..., index]
+            values = scatter(free, self._values(theta, live[free]), rest=pinned)
+            return scatter(applies, values)[..., number]
 
-    def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
-        """One value for each cell, for prediction."""
+    def at(self, theta: PredictionTheta, cells: pd.DataFrame) -> Array:
+        """One value for each cell, of shape (..., cells), for prediction."""
         return self(theta, cells)
+
+    def pinned(self, cells: pd.DataFrame, strict: bool = False) -> np.ndarray:
+        """The value at which each cell is fixed, or NaN. If `strict`, every fixed cell must match one."""
+        values = np.full(len(cells), np.nan)
+        for cell in self.settings.fixed:
+            hit = np.ones(len(cells), bool)
+            for name in cell.keys() - {"value"}:
+                hit &= matches(as_column(cells[name]), cell[name], name) == 1
+            if strict and not hit.any():
+                raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
+            value = cast(float, cell["value"])  # the settings have checked it
+            if not self.bounds[0] <= value <= self.bounds[1]:
+                raise InputError(f"The fixed cell {cell} has a value that this rate cannot take.")
+            values[hit] = value
+        return values
 
     @property
     def free(self) -> np.ndarray:
@@ -235,6 +217,43 @@ class Rate:
     def linear_values(self, values: np.ndarray) -> np.ndarray:
         """The predictor in the free cells that would give all of `self.cells` these values."""
         return self.to_link(values[self.free])
+
+    def _distinct(self, cells: pd.DataFrame, *more: np.ndarray) -> Distinct:
+        """Number the cells that this rate can tell apart, so that it is computed once for each."""
+        telling = {*self.needs, *self.roots, "age", "season", f"_z_{self.name}", COHORTS_BACK}
+        return distinct_cells(cells, [name for name in telling if name in cells], *more)
+
+    def _complete(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """The cells, with those of the rate's variables that follow from their columns."""
+        return self.variables.add(cells, [name for name in self.needs if self.variables.derivable(name, cells.columns)])
+
+    def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
+        """The rate in the cells where it applies and is not fixed. A rate that is no formula overrides this."""
+        return self.from_link(self._eta(theta, free))
+
+    def _eta(self, theta: PredictionTheta | None, free: pd.DataFrame, choices: np.ndarray | None = None) -> Array:
+        if theta is None or (self.predictor is None and free.empty):
+            return np.zeros(len(free))
+        if self.predictor is None:
+            self.predictor = self._make_predictor(free, choices)
+        return self.predictor(theta, free)
+
+    def _make_predictor(self, free: pd.DataFrame, choices: np.ndarray | None) -> Predictor:
+        self._look_for_slips(free)
+        start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
+        centre = self.variables.definitions if self.centred else None
+        try:
+            return Predictor(self.name, self.formula, self.settings.priors, free, self.link, choices, start, centre)
+        except MissingValue as missing:
+            raise _explain(missing, free, self.variables) from None
+
+    def _look_for_slips(self, free: pd.DataFrame) -> None:
+        pieces = self.formula.pieces
+        slips.refuse_mistyped_numbers(free, [piece.text for piece in pieces if piece.text in free])
+        slips.warn_of_swallowed_terms(self.name, pieces)
+        if self.centred:  # a fit of format 1 must still open
+            defined = [piece for name, piece in self.variables.definitions.items() if name in free]
+            slips.refuse_numbers_as_conditions([*pieces, *defined], free)
 
 
 class Positive(Rate):
@@ -253,57 +272,136 @@ class Choice(Rate):
     """Probabilities of the `levels` of the variable `target`, with a multinomial logit link.
 
     `applies` says which levels can be chosen. The reference is the level that equals the variable `origin`
-    if that is free, and otherwise the first free level.
+    if that is free, and otherwise the first free level. The other free levels are its rivals, and have the predictor.
     """
 
     target: str
 
-    def __init__(self, *rate: Any, target: str, levels: Sequence[Any], origin: str | None = None, **more: Any) -> None:
-        super().__init__(*rate, **more)
+    def __init__(
+        self,
+        name: str,
+        settings: RateSettings,
+        default: str,
+        variables: Variables,
+        timing: Timing,
+        *,
+        target: str,
+        levels: Iterable[object],
+        origin: str | None = None,
+        **options: Unpack[RateOptions],
+    ) -> None:
+        super().__init__(name, settings, default, variables, timing, **options)
         self.target, self.levels, self.origin = target, list(levels), origin
-        self.roots |= {origin} if origin else set()
+        if origin:
+            self.roots.add(origin)
 
-    def _expand(self, cells: pd.DataFrame) -> pd.DataFrame:
+    def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        """Values of shape (..., cells, levels), for parameters of shape (..., elements)."""
+        with self._blame():
+            cells = cells.drop(columns=self.target, errors="ignore")
+            number, first = self._distinct(cells)
+            options = self._complete(self._options(cells.iloc[first]))
+            applies = np.asarray(self.applies(options), bool)
+            defining = theta is not None and self.cells.empty
+
+            # From here on, arrays are by (distinct cell, level).
+            pinned = np.where(applies, self.pinned(options, strict=defining), 0).reshape(-1, len(self.levels))
+            free, remainder = _left_to_share(pinned)
+            reference = self._reference(options, free)
+            rivals = free & ~reference
+            if defining:
+                role = np.select([rivals, free], ["rival", "reference"], "fixed").ravel()
+                choice = np.arange(len(options)) // len(self.levels)
+                self.cells = options.assign(_role=role, _choice=choice)[applies]
+
+            eta = self._eta(theta, options[rivals.ravel()], choices=np.nonzero(rivals)[0])
+            odds = scatter(rivals, exp(eta), rest=reference.astype(float))
+            per_unit_of_odds = remainder * free / odds.sum(-1)[..., None]
+            probabilities = odds * per_unit_of_odds + np.nan_to_num(pinned)
+            return probabilities[..., number, :]
+
+    def _options(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """Each cell once for every level of the target."""
         codes = np.tile(np.arange(len(self.levels)), len(cells))
         rows = cells.iloc[np.repeat(np.arange(len(cells)), len(self.levels))]
         return rows.assign(**{self.target: pd.Categorical.from_codes(codes, self.levels)})
 
-    def __call__(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """Values of shape (..., cells, levels)."""
-        with self._blame():
-            cells, shape = cells.drop(columns=self.target, errors="ignore"), (-1, len(self.levels))
-            rows, _, index = self._reduce(cells, np.zeros(len(cells), bool))
-            options = self._complete(self._expand(rows))
-            applies = np.asarray(self.applies(options), bool)
-            defining = theta is not None and self.cells.empty
-            pinned = np.where(applies, self.pinned(options, strict=defining), 0).reshape(shape)
-            free, left = np.isnan(pinned), 1 - np.nansum(pinned, axis=1, keepdims=True)
-            if ((left[:, 0] < -1e-12) | (~free.any(1) & (left[:, 0] > 1e-12))).any():
-                raise InputError("The fixed cells leave probabilities that cannot add up to 1.")
-            free &= left > 1e-12
-            stays = options[self.origin].array.codes == options[self.target].array.codes if self.origin else False
-            reference = (
-                np.arange(shape[1]) == (free * (1 + np.reshape(stays | (applies & False), shape))).argmax(1)[:, None]
-            )
-            rivals = free & ~reference
-            if defining:
-                role = np.select([rivals, free], ["rival", "reference"], "fixed").ravel()
-                self.cells = options.assign(_role=role, _choice=np.arange(len(options)) // shape[1])[applies]
-            eta = self._eta(theta, options[rivals.ravel()], np.nonzero(rivals)[0])
-            odds = scatter(rivals, exp(eta), reference * 1.0)
-            return (odds * (np.maximum(left, 0) * free / odds.sum(-1)[..., None]) + np.nan_to_num(pinned))[
-                ..., index, :
-            ]
+    def _reference(self, options: pd.DataFrame, free: np.ndarray) -> np.ndarray:
+        """True at one level of each cell. If no level is free it is the first, so that the odds still have a sum."""
+        preference = free.astype(int)
+        if self.origin:
+            stays = options[self.origin].array.codes == options[self.target].array.codes
+            preference += free & stays.reshape(free.shape)
+        return np.arange(len(self.levels)) == preference.argmax(1)[:, None]
 
-    def at(self, theta: Theta, cells: pd.DataFrame) -> Array:
+    def at(self, theta: PredictionTheta, cells: pd.DataFrame) -> Array:
+        """The probability of the level that each cell names, of shape (..., cells)."""
         return self(theta, cells)[..., np.arange(len(cells)), cells[self.target].array.codes]
 
     @property
     def free(self) -> np.ndarray:
+        """Which of `self.cells` the predictor governs: neither a fixed level nor a reference."""
         return (self.cells["_role"] == "rival").to_numpy()
 
     def linear_values(self, values: np.ndarray) -> np.ndarray:
+        """The log odds of each rival against its reference, which has whatever probability the others leave."""
         role, choice = self.cells["_role"].to_numpy(), self.cells["_choice"].to_numpy()
         others = np.select([role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0)
-        rest = 1 - np.bincount(choice, others)[choice]
-        return np.log(values / rest)[self.free]
+        of_reference = 1 - np.bincount(choice, others)[choice]
+        return np.log(values / of_reference)[self.free]
+
+
+def _left_to_share(pinned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which levels (cells, levels) share the probability that the fixed ones leave, and how much (cells, 1) that is."""
+    unpinned = np.isnan(pinned)
+    remainder = 1 - np.nansum(pinned, axis=1, keepdims=True)
+    too_much = remainder < -_ROUNDING
+    too_little = (remainder > _ROUNDING) & ~unpinned.any(1, keepdims=True)
+    if (too_much | too_little).any():
+        raise InputError("The fixed cells leave probabilities that cannot add up to 1.")
+    return unpinned & (remainder > _ROUNDING), np.maximum(remainder, 0)
+
+
+def _once_each(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _checked(formula: Formula) -> Formula:
+    if any(effect.of_animal and effect.terms != [INTERCEPT] for effect in formula.random):
+        raise InputError("The only random effect of an animal is (1 | animal).")
+    if not formula.fixed and not formula.random:
+        raise InputError("It has no terms. For a constant, write 1.")
+    return formula
+
+
+def _nodes(pieces: Iterable[Piece]) -> list[ast.AST]:
+    return [node for piece in pieces for node in ast.walk(piece.node)]
+
+
+def _made_factors(pieces: Iterable[Piece]) -> set[str]:
+    """The variables that stand alone inside C()."""
+    calls = [node for node in _nodes(pieces) if isinstance(node, ast.Call) and ast.unparse(node.func) == "C"]
+    return {argument.id for call in calls for argument in call.args if isinstance(argument, ast.Name)}
+
+
+def _compared(pieces: Iterable[Piece]) -> set[str]:
+    """The variables on either side of a comparison."""
+    return {name for node in _nodes(pieces) if isinstance(node, ast.Compare) for name in variables_in(node)}
+
+
+def _explain(missing: MissingValue, cells: pd.DataFrame, variables: Variables) -> InputError:
+    """Say which value a term lacks, where, and what to do about it."""
+    cell, names = cells.iloc[missing.row], variables_of(missing.term)
+    empty = sorted(name for name in {*names, *variables.roots(names)} if pd.isna(cell[name]))
+    season = f"season {cell['season']}"
+    place = f"animal {cell['_animal']} in {cell['season']}" if "_animal" in cell else season
+    if "age" in empty:
+        cure = "Give its birth_season, set assumed_entry_age, or use age_class, which has a class for unknown ages."
+        return InputError(f"The age of {place} is unknown. {cure}")
+    if not empty:
+        return InputError(f"{spell(missing.term)} is not a finite number for {place}.")
+    if variables.roots(empty) == {"season"}:
+        cure = "Add it to seasons, with field_days 0 if there was no survey."
+        return InputError(f"{listing(empty)} is missing for {season}. {cure}")
+    cure = "Fill it in for every season that the animal is followed, or leave the animal out with study.select."
+    return InputError(f"{listing(empty)} is missing for {place}. {cure}")
