@@ -209,9 +209,10 @@ def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:
 def parse_prior(text: str) -> Prior:
     """Read `Normal(0, 1.5)`. The second argument of a Normal is a standard deviation, not BUGS's precision."""
     try:
-        call = cast(ast.Call, ast.parse(text.strip(), mode="eval").body)
-        name = cast(ast.Name, call.func).id  # anything but a call of a name lacks one of these attributes
-        arguments = tuple(float(ast.literal_eval(argument)) for argument in call.args)
+        call = ast.parse(text.strip(), mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+            raise SyntaxError("not a call of a name")
+        name, arguments = call.func.id, tuple(float(ast.literal_eval(argument)) for argument in call.args)
     except (SyntaxError, AttributeError, ValueError, TypeError):
         raise InputError(f"The prior '{text}' cannot be read. Write it like Normal(0, 1.5).") from None
     names = [*DISTRIBUTIONS, "Dirichlet"]

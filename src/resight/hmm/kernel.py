@@ -9,10 +9,10 @@ Throughout, `value` holds every node's value, and `adjoint` the derivative of th
 import math
 import zlib
 from collections.abc import Sequence
-from ctypes import c_void_p
+from ctypes import _Pointer, c_double, c_void_p
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import carray, cfunc, njit, types
@@ -386,7 +386,7 @@ def evaluate(packed: np.ndarray, points: np.ndarray) -> np.ndarray:
     outputs = _unpack_code(packed).outputs
     out = np.empty((len(points), len(outputs)))
     for i in range(len(points)):
-        value = _forward(packed, points[i])[0]
+        value, _, _ = _forward(packed, points[i])
         for j in range(len(outputs)):
             out[i, j] = value[outputs[j]]
     return out
@@ -394,7 +394,7 @@ def evaluate(packed: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 # What nutpie calls
 
-type _Doubles = Any  # a C pointer to float64, for which ctypes has no public type
+type _Doubles = _Pointer[c_double]  # despite its underscore, that class is documented
 
 
 def _log_density(size: int, x: _Doubles, gradient: _Doubles, value: _Doubles, program: c_void_p) -> int:

@@ -21,8 +21,10 @@ def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray) -> np.ndarray:
     if (seed == seed[0]).all():  # a plain sum, for which the terms are already collected
-        return kernel.pullback(summed.copy(), x.copy(), seed[:1].copy())[1]
-    return kernel.pullback(each.copy(), x.copy(), seed.copy())[1]
+        _, gradient = kernel.pullback(summed.copy(), x.copy(), seed[:1].copy())
+    else:
+        _, gradient = kernel.pullback(each.copy(), x.copy(), seed.copy())
+    return gradient
 
 
 class _KernelOp(Op):

@@ -84,9 +84,13 @@ class Program:
         """The sum of the outputs at one point, and its gradient (size,)."""
         return kernel.pullback(self.code, np.array(x, float).reshape(self.size), np.ones(self.shape).ravel())
 
+    def _gradient(self, x: np.ndarray) -> np.ndarray:
+        _, gradient = self.value_and_gradient(x)
+        return gradient
+
     def hessian(self, x: np.ndarray, step: Numbers = 1e-5) -> np.ndarray:
         """Second derivatives (size, size) of the sum of the outputs, by central differences of the gradient."""
         steps = np.broadcast_to(step, x.shape)
-        rows = [self.value_and_gradient(x + h)[1] - self.value_and_gradient(x - h)[1] for h in np.diag(steps)]
+        rows = [self._gradient(x + h) - self._gradient(x - h) for h in np.diag(steps)]
         matrix = np.array(rows) / (2 * steps[:, None])
         return (matrix + matrix.T) / 2
