@@ -8,9 +8,10 @@ import numpy as np
 
 from resight.formula.design import Block
 from resight.formula.predictor import Redrawn
-from resight.formula.priors import Effects, NumericTheta, Parameter
+from resight.formula.priors import Effects, Parameter, Theta
 from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
+from resight.hmm.expression import Expr
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,13 @@ class Effect:
     def _kept(self, variables: Collection[str]) -> list[bool]:
         return [roots.isdisjoint(variables) for roots in self.roots]
 
-    def redraw(self, theta: NumericTheta, rng: np.random.Generator, *variables: str) -> Redrawn:
+    def redraw(self, theta: Theta, rng: np.random.Generator, *variables: str) -> Redrawn:
         """Values for a new level of these variables. As in the fit, each column's is independent of the others."""
         prior, kept, block = self.parameter.prior, self._kept(variables), self.within(*variables)
         assert isinstance(prior, Effects)
         which_sd = {self.block.shortened(key, kept): k for key, k in zip(self.block.keys, prior.index, strict=True)}
         sd = theta[prior.sd][..., [which_sd[key] for key in block.keys]]
+        assert not isinstance(sd, Expr), "nothing can be drawn on a tape"
         return Redrawn(block, rng.normal(0, sd))
 
 

@@ -29,7 +29,7 @@ type PredictionTheta = Mapping[str, Array | Redrawn | None]
 
 
 def values_of(theta: PredictionTheta, name: str) -> Array:
-    """The values of a parameter that is no random effect, and so is never left out or drawn again."""
+    """The values of a parameter that is no formula's random effect, and so is never left out or drawn again."""
     return cast(Array, theta[name])
 
 

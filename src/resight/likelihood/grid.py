@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt, cast
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,8 @@ def typed(rate: Rate, variable: str, value: object) -> Levels:
             return np.array(values, float)
         levels = list(table[variable].array.categories)
         if variable == "season":  # a trend can be carried beyond the study
-            levels = sorted({*levels, *map(int, values)})
+            seasons = [int(cast(SupportsInt, one)) for one in values]  # what is no number is refused below
+            levels = sorted({*levels, *seasons})
     except (TypeError, ValueError):
         raise InputError(f"{variable} must be a number, not {value!r}.") from None
     names = [text(level) for level in levels]

@@ -38,7 +38,8 @@ class Matrices[A: (Expr, np.ndarray)]:
     @property
     def observing(self) -> list[A]:
         """Every array but the transitions."""
-        return [*(values for own in self.quantities for values in own.values()), *self.told.values()]
+        quantities = [values for own in self.quantities for values in own.values()]
+        return quantities + list(self.told.values())
 
     def converted[B: (Expr, np.ndarray)](self, convert: Callable[[A], B]) -> Matrices[B]:
         """With each array converted: first the transitions, then those of `observing` in turn."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,13 +43,13 @@ class RateTable:
     probe: np.ndarray
 
     @classmethod
-    def of(cls, life: Life, rate: Rate, ages: np.ndarray, seasons: Sequence[object], by_name: bool) -> RateTable:
+    def of(cls, life: Life, rate: Rate, ages: np.ndarray, seasons: np.ndarray, by_name: bool) -> RateTable:
         """For these ages and seasons. Seasons that were asked for `by_name` keep their own random effects."""
         given = {name: value for name, value in life.variables.items() if name != "season"}
         roots, effects = _needs(life, rate, given, by_name)
         later = int(rate.traits.after_state)  # such a rate goes by the age and season at the interval's end
         axes = {
-            "season": typed(rate, "season", np.add(seasons, later)) if "season" in roots else None,
+            "season": typed(rate, "season", seasons + later) if "season" in roots else None,
             "cohort": _cohorts(rate) if "cohort" in roots else None,
         }
         kinds = life.kinds()
@@ -148,7 +148,7 @@ class Schedule:
     def of(cls, life: Life, season: object = None) -> Schedule:
         """For one season: this, or the one among the life's variables. By default, for all of the study's."""
         season = life.variables.get("season") if season is None else season
-        seasons = life.vitals.occasions.seasons[:-1].tolist() if season is None else [season]
+        seasons = np.array(life.vitals.occasions.seasons[:-1].tolist() if season is None else [season])
         ages = [life.ages[:1], life.ages[1:], life.ages] if life.vitals.lifespan.first_year else [life.ages] * 2
         tables = [
             RateTable.of(life, rate, own, seasons, by_name=season is not None)
@@ -163,7 +163,7 @@ class Schedule:
                 "No season has an estimate of survival and of breeding at every age. Add season to the other "
                 "terms, or use (1 | season), where it is now crossed with them."
             )
-        return cls(life, tables, possible, np.flatnonzero(usable), np.array(seasons)[usable])
+        return cls(life, tables, possible, np.flatnonzero(usable), seasons[usable])
 
     def typical(self, theta: Theta) -> VitalRates:
         """With random effects at zero, and averaged over the seasons."""

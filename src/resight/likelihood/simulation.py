@@ -132,7 +132,7 @@ def count_resightings(
     context, state = np.nonzero(matrices.observable)
     nothing = Record(dict.fromkeys(structure.record, np.zeros_like(state)))
     missed = log_observed(structure, matrices, nothing, contexts.time[context], context, state)
-    seen = scatter(matrices.observable, 1 - exp(missed))
+    seen = inputs.tape.lift(scatter(matrices.observable, 1 - exp(missed)))
     program = Program(inputs, concatenate([matrices.transitions.reshape(-1), seen.reshape(-1)]))
     counts = []
     for x in draws:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.curves import Curve, Shape
-from resight.formula.predictor import Theta
+from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.priors import POSITIVE, UNIT
 from resight.formula.rates import Positive, Rate
 from resight.hmm.expression import Array, Operand, at_least, exp, log, scatter, where
@@ -64,7 +64,7 @@ class _FromAgeOne(Curve):
         for_pups = np.asarray(given.get("age", [])).ravel().tolist() == [0]
         return self.fixed_needs + self.first_year.fixed_needs if for_pups else self.fixed_needs
 
-    def __call__(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+    def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
         pups = (cells["age"] == 0).to_numpy()
         if not pups.any():
             return super().__call__(theta, cells)

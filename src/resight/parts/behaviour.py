@@ -1,4 +1,4 @@
-"""Gilbert and Chilvers' counts: how often a cow is seen, how often she acts as a mother, and whether a birth is seen."""
+"""Gilbert and Chilvers' counts: how often a cow is seen, how often she acts as a mother, and if a birth is seen."""
 
 from __future__ import annotations
 

@@ -115,8 +115,8 @@ class ColonyData(Data[Counts]):
     def identity(self) -> Identity:
         """The values, and their weight."""
         weights = [self.weight or 0.0]
-        outline = {"observations": self.units, "values": self.pack(self.record), "quasi-likelihood weights": weights}
-        return Identity(outline, {})
+        values = self.pack(self.record)
+        return Identity({"observations": self.units, "values": values, "quasi-likelihood weights": weights}, {})
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class _Binomials(NamedTuple):
 
 
 class MArray:
-    """The real `counts`, and the probability of any others. Rows of birds last seen in `dropped` seasons are not kept."""
+    """The real `counts`, and the probability of any others. Birds last seen in `dropped` seasons are left out."""
 
     def __init__(self, cells: pd.DataFrame, dropped: list[int], kind: Literal["poisson", "multinomial"]) -> None:
         self.kind, self.seasons = kind, np.arange(cells["last_seen"].min(), cells["next_seen"].max() + 1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resight.families.penguins.settings import PenguinSettings
-from resight.formula.predictor import Theta
+from resight.formula.predictor import PredictionTheta, Theta, values_of
 from resight.formula.priors import POSITIVE, UNIT, Parameter, Prior, parse_prior
 from resight.formula.rates import Positive, Rate
 from resight.formula.settings import RateSettings
@@ -42,11 +42,12 @@ class _Success(Positive):
         """The mean and the residuals."""
         return self._parameters
 
-    def _values(self, theta: Theta | None, free: pd.DataFrame) -> Array:
+    def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
         if theta is None:
             return np.ones(len(free))
         place = self.seasons.get_indexer(free["season"].astype(int))
-        return theta[_MEAN] * exp(theta[RESIDUALS][..., place]) * np.where(place < 0, np.nan, 1)
+        mean, residuals = values_of(theta, _MEAN), values_of(theta, RESIDUALS)
+        return mean * exp(residuals[..., place]) * np.where(place < 0, np.nan, 1)
 
 
 class Census(NamedTuple):
