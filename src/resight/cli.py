@@ -12,7 +12,7 @@ import typer
 import resight as rs
 from resight.api import catalogue
 from resight.errors import InputError, ResightWarning
-from resight.files import read_toml, write_csv
+from resight.files import read_toml
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +58,7 @@ def fit(
     """Fit a model, and write fit.nc, summary.csv and report.html."""
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.api.result import assessment_of
+    from resight.data.safe_csv import write_csv
     from resight.report import verdict
 
     built = rs.load_model(model, _study(data))
@@ -105,6 +106,7 @@ def validate(
 ) -> None:
     """List every fault in the data, or show how they were read."""
     from resight.api.study import tables_of
+    from resight.data.safe_csv import write_csv
     from resight.data.tallies import some_histories
 
     with warnings.catch_warnings(record=True) as caught:

@@ -1,24 +1,16 @@
 """Finding the files that ship with resight, and writing files safely."""
 
 import os
-import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
 from resight.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 type PathLike = str | os.PathLike[str]
-
-# A spreadsheet runs a cell that opens with one of these. An apostrophe in front keeps it as text.
-_FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
-ESCAPED_FORMULA = r"^'('*[=+\-@\t\r])"
 
 
 def shipped(folder: str) -> Path:
@@ -46,16 +38,3 @@ def replacing(path: PathLike) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _escaped(cell: object) -> object:
-    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
-
-
-def write_csv(table: "pd.DataFrame", path: PathLike) -> None:
-    """Write a table whose text stays text in a spreadsheet."""
-    safe = table.rename(columns=_escaped)
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].astype(object).map(_escaped)
-    with replacing(path) as draft:
-        safe.to_csv(draft, index=False, lineterminator="\n")

@@ -21,8 +21,8 @@ from resight.data import cells, columns, decimals, words, workbooks
 from resight.data.choices import Reading
 from resight.data.faults import source
 from resight.data.options import Options
+from resight.data.safe_csv import ESCAPED_FORMULA
 from resight.errors import InputError
-from resight.files import ESCAPED_FORMULA
 
 MOST_BYTES = 500_000_000
 MOST_COLUMNS = 5000

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from resight.data import cells, formats, schema, words
 from resight.data.reading import SETTINGS_FILE
+from resight.data.safe_csv import write_csv
 from resight.data.tables import Tables
 from resight.errors import InputError, listing
-from resight.files import PathLike, replacing, write_csv
+from resight.files import PathLike, replacing
 
 
 def write(study: Tables, path: PathLike) -> None:
