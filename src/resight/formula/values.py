@@ -128,8 +128,3 @@ def _read(
         else:
             raise unknown("rate or parameter", name, [*rates, *parameters])
     return theta
-
-
-type NamedValues = Any
-type HasParameters = Any
-type RateValues = Any

@@ -77,7 +77,8 @@ def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
             dims=p.dim,
         )
     if isinstance(prior, Centred):
-        return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -prior.offset(made)}, dims=p.dim)
+        offset = prior.offset(made)  # type: ignore[type-var]  # its arithmetic works on tensors too
+        return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -offset}, dims=p.dim)
     return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
 
 

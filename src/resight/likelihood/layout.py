@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from resight.errors import InputError
 from resight.formula.priors import Parameter, in_order_of_drawing
 from resight.formula.rates import Rate
-from resight.hmm.expression import Array, Expr, Tape, concatenate
+from resight.hmm.expression import Expr, Tape, concatenate
 
 type Numbers = Mapping[str, np.ndarray]  # each parameter's values, as (..., elements)
 
@@ -81,10 +82,10 @@ class Layout:
         """A plausible vector, for a search to begin from."""
         return self.join({p.name: np.broadcast_to(p.start, len(p.labels)) for p in self.parameters})
 
-    def log_prior[A: (Expr, np.ndarray)](self, x: A) -> Array:
+    def log_prior[A: (Expr, np.ndarray)](self, x: A) -> A:
         """Each element's log prior density, up to a constant."""
         theta = self.split(x)
-        return concatenate([p.prior.log_density(theta[p.name], theta) for p in self.parameters])
+        return cast(A, concatenate([p.prior.log_density(theta[p.name], theta) for p in self.parameters]))
 
     def prior_draws(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
         """Vectors from the prior, as (*shape, size)."""
