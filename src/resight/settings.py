@@ -46,16 +46,17 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
         place = [str(step) for step in problem["loc"]]
         if problem["type"] == "extra_forbidden":
             *parents, name = place
-            yield str(unknown("setting", name, _group_at(parents, settings).model_fields, ".".join(parents)))
+            yield str(unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents)))
         else:
             message = problem["msg"].removeprefix("Value error, ")
             yield f"{'.'.join(place)} = {problem['input']!r}: {message}."
 
 
-def _group_at(place: list[str], group: type[BaseModel]) -> type[BaseModel]:
-    """The group of settings that is nested under these names."""
+def _group_at(place: Iterable[str | int], group: type[BaseModel]) -> type[BaseModel]:
+    """The group of settings that is nested under these names. A place in a list of groups is passed over."""
     for name in place:
-        group = _group_in(group.model_fields[name].annotation)
+        if isinstance(name, str):
+            group = _group_in(group.model_fields[name].annotation)
     return group
 
 

@@ -60,3 +60,9 @@ def test_comments_become_counts_and_are_listed(tmp_path):
     (tmp_path / "rules.toml").write_text('[[rule]]\nname = "mine"\ncounts_as = "breeder"\nphrases = ["asleep"]\n')
     mine = rs.read_study(raw, columns={"comment": "Notes"}, comment_rules=str(tmp_path / "rules.toml"))
     assert mine.sightings[["observations", "breeder_observations", "birth"]].values.tolist() == [[5, 1, 0]]
+
+
+def test_a_misspelt_key_in_a_rule_is_named(tmp_path):
+    (tmp_path / "rules.toml").write_text('[[rule]]\nname = "mine"\ncounts_as = "breeder"\nphrase = ["asleep"]\n')
+    with pytest.raises(rs.InputError, match="'phrase'.*Did you mean 'phrases'"):
+        rs.code_comments(["asleep"], tmp_path / "rules.toml")
