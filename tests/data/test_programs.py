@@ -95,3 +95,9 @@ def test_odd_states_survive_writing(tmp_path):
     for path in (tmp_path / "tables", tmp_path / "a.inp"):
         study.write(path)
         assert with_warnings(path)[0] == study
+
+
+def test_a_covariate_that_is_headed_twice_is_named(tmp_path):
+    path = save(tmp_path, "H:1 H:2 S: $COV:sex $COV:sex\n1 1 2 1 1\n1 0 3 2 2\n", "a.txt")
+    with pytest.raises(rs.InputError, match="two covariates called sex"):
+        rs.read_study(path)

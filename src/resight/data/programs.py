@@ -308,6 +308,8 @@ def _headings(header: list[str], name: str) -> dict[str, list[_Heading]]:
             raise InputError(
                 f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is {' '.join(header)}."
             )
+        if kind == "COV" and title and title in [heading.title for heading in found[kind]]:
+            raise InputError(f"{name}: the header has two covariates called {title}. Rename or remove one.")
         found[kind].append(_Heading(position, title, prefix.startswith("$")))
     return found
 
