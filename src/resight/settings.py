@@ -46,7 +46,9 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
         place = [str(step) for step in problem["loc"]]
         if problem["type"] == "extra_forbidden":
             *parents, name = place
-            yield str(unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents)))
+            yield str(
+                unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents))
+            )
         else:
             message = problem["msg"].removeprefix("Value error, ")
             yield f"{'.'.join(place)} = {problem['input']!r}: {message}."

@@ -6,20 +6,16 @@ the setting that decides the matter. What is too doubtful to guess is a fault. A
 """
 
 import re
-import warnings
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from resight.cautions import warn
 from resight.data.audit import Audit, Choice
 from resight.data.faults import Faults, Mask, source
 from resight.data.options import Options
-from resight.errors import ResightWarning
 from resight.settings import Settings
-
-_PACKAGE = str(Path(__file__).parents[1])  # a warning points at the user's line, not at ours
 
 
 @dataclass
@@ -46,7 +42,7 @@ class Reading:
         assert name in Options.model_fields, f"A guess must name a setting, and {name} is none."
         self.audit.record(Choice(file, subject, read_as, f"guessed; see {name}"))
         message = f"{file}: read {subject} as {read_as}. {doubt}. To decide, set {setting}."
-        warnings.warn(message, ResightWarning, skip_file_prefixes=(_PACKAGE,))
+        warn(message)
 
     def keep(self, rows: pd.DataFrame, keep: Mask, reason: str) -> pd.DataFrame:
         """The rows where `keep` holds. The others are set aside, for this reason."""
@@ -59,4 +55,4 @@ class Reading:
         for name in sorted(self.options.model_fields_set):
             if any(name in group.model_fields for group in groups):
                 message = f"{file} was read as {kind}, for which the setting {name} does nothing. Remove it."
-                warnings.warn(message, ResightWarning, skip_file_prefixes=(_PACKAGE,))
+                warn(message)

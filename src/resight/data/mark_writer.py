@@ -3,17 +3,17 @@
 import json
 import string
 import textwrap
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from resight.cautions import warn
 from resight.data.consistency import column
 from resight.data.programs import OWN_COMMENT
 from resight.data.tables import Tables
 from resight.data.tallies import encounters
-from resight.errors import InputError, ResightWarning, listing
+from resight.errors import InputError, listing
 
 LONGEST_LINE = 240
 _MOST_GROUPS = 100
@@ -148,7 +148,7 @@ def _warn_of_losses(lost: list[str], codes: _Codes) -> None:
         sentences.append(f"MARK has no code for an unrecorded state, and will take {codes.unknown} for a state.")
     if sentences:
         sentences.append("Write a folder to keep everything.")
-        warnings.warn(" ".join(sentences), ResightWarning, stacklevel=5)  # the line that called `Study.write`
+        warn(" ".join(sentences))
 
 
 def _settings(

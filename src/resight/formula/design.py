@@ -1,7 +1,6 @@
 """A formula's terms to columns: one for each cell that occurs and that earlier columns do not already give."""
 
 import ast
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -11,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from resight.cautions import warn
 from resight.data.cells import text
-from resight.errors import InputError, ResightWarning
+from resight.errors import InputError
 from resight.formula.evaluate import Spline, evaluate, is_spline, numeric, spline
 from resight.formula.syntax import Formula, Term, spell, variables_of
 from resight.hmm.pooling import distinct
@@ -243,7 +243,7 @@ def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str, precise: bool) -> 
         is_factor_of_one_level = len(whole.keys) == 1 and whole.keys != [()]
         if whole.keys and not own.keys and not is_factor_of_one_level:
             message = f"In {rate}, the term {spell(term)} repeats what earlier terms give, so it has no coefficient."
-            warnings.warn(message, ResightWarning, stacklevel=2)
+            warn(message)
         if basis:
             knots = _occurring(Block(term, basis=basis, penalised=True), cells)
             blocks.append(_independent(knots, [whole], cells))

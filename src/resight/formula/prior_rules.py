@@ -1,13 +1,13 @@
 """Which prior each term of a formula gets: the user's, or a default that suits its columns."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from resight.errors import InputError, ResightWarning, unknown
+from resight.cautions import warn
+from resight.errors import InputError, unknown
 from resight.formula.centring import Centring
 from resight.formula.design import Block
 from resight.formula.priors import Centred, Prior, Shares, parse_prior
@@ -142,4 +142,4 @@ class PriorRules:
                 f"{columns.mean[k]:.4g} ± {columns.spread[k]:.2g}. It may hold the slope near zero. Centre and scale "
                 "the covariate, or leave out the prior for coefficients: the default needs neither."
             )
-            warnings.warn(message, ResightWarning, stacklevel=2)
+            warn(message)

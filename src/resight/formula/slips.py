@@ -1,13 +1,13 @@
 """Formulas that can be fitted, but are most likely not what their writer meant."""
 
 import ast
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from resight.errors import InputError, ResightWarning, listing
+from resight.cautions import warn
+from resight.errors import InputError, listing
 from resight.formula.design import Block
 from resight.formula.evaluate import Column, evaluate, is_spline, numeric
 from resight.formula.syntax import Piece, variables_in
@@ -56,7 +56,7 @@ def warn_of_swallowed_terms(rate: str, pieces: Iterable[Piece]) -> None:
                     f"In {rate}, all of '{piece.text}' is one condition. Put each condition inside I(), as in "
                     "weight + I(age > 3)."
                 )
-                warnings.warn(message, ResightWarning, stacklevel=2)
+                warn(message)
 
 
 def warn_of_cells_without_a_term(rate: str, blocks: Sequence[Block], cells: pd.DataFrame) -> None:
@@ -72,4 +72,4 @@ def warn_of_cells_without_a_term(rate: str, blocks: Sequence[Block], cells: pd.D
             f"In {rate}, no term applies where {listing(conditions)} is 0, so the rate there is not estimated: it is 0 "
             f"on the link scale. Keep the intercept, or write C({conditions[0]}) for a factor as in R."
         )
-        warnings.warn(message, ResightWarning, stacklevel=2)
+        warn(message)
