@@ -67,3 +67,10 @@ def test_a_figure_that_a_model_cannot_offer_is_left_out_of_its_report_and_refuse
     assert "cannot carry since_marking" in page and "Pupping rate</figcaption>" not in page
     with pytest.raises(rs.InputError, match="'by past' has no figure called pupping_rate"):
         rs.plot({"plain": plain, "by past": by_past}, "pupping_rate")
+
+
+def test_compare_takes_a_count_of_parameters_that_the_user_adjusted():
+    plain, adjusted = (rs.MultistateModel(cjs()).maximize() for _ in range(2))
+    adjusted.parameter_count += 3
+    row, n = rs.compare({"plain": plain, "adjusted": adjusted}).loc["adjusted"], plain.sample_size
+    assert row["parameters"] == 5 and row["delta"] == pytest.approx(2 * 5 * n / (n - 6) - 2 * 2 * n / (n - 3))

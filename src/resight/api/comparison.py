@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+from resight.api.maximum import Maximum
 from resight.api.result import Estimates, assessment_of
 from resight.checks import comparison
 from resight.errors import InputError, listing, unknown
-from resight.inference.maximum import Optimum
+from resight.inference.maximum import Score
 from resight.inference.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def compare(
     if not _are_results(fits):
         raise InputError('compare takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.')
     results = {name: assessment_of(one).result for name, one in fits.items()}
-    maxima = {name: one for name, one in results.items() if isinstance(one, Optimum)}
+    maxima = {name: one for name, one in fits.items() if isinstance(one, Maximum)}
     posteriors = {name: one for name, one in results.items() if isinstance(one, Posterior)}
     if not ic:
         ic = "loo" if not maxima else "qaicc" if c_hat else "aicc"
@@ -78,7 +79,8 @@ def compare(
         raise InputError("c_hat goes with ic='qaicc' and is at least 1; folds is at least 2.")
 
     if ic in _CLASSICAL:
-        return comparison.by_aicc(maxima, ic, c_hat or 1.0)
+        scores = {name: Score(m.minus2_log_likelihood, m.parameter_count, m.sample_size) for name, m in maxima.items()}
+        return comparison.by_aicc(results, scores, ic, c_hat or 1.0)
     if ic == "kfold" or (ic == "loo" and refit):
         from resight.checks.kfold import held_out
 

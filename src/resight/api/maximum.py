@@ -29,7 +29,8 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         The estimates, as `model.simulate` takes them.
     minus2_log_likelihood : float
     parameter_count : int
-        The parameters that the data can separate: a confounded pair counts as one.
+        The parameters that the data can separate: a confounded pair counts as one. Set it, as in program MARK, and
+        `compare` takes your count.
     sample_size : int
         The releases before the last season, as in program MARK.
     aicc : float
@@ -48,8 +49,8 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         optimum = Optimum(recipe_of(model), space, Peak(point, curvature, settled))
         super().__init__(model, optimum)
         self.parameters = optimum.likelihood.layout.dataset(optimum.x)
-        self.minus2_log_likelihood, self.aicc = optimum.minus2_log_likelihood, optimum.aicc()
-        self.parameter_count, self.sample_size = optimum.parameter_count, optimum.likelihood.data.sample_size
+        self.minus2_log_likelihood, self.parameter_count, self.sample_size = optimum.score
+        self.aicc = optimum.score.aicc()
 
     def summary(self, intervals: str = "wald", only: str | Sequence[str] = "") -> pd.DataFrame:
         """Give the estimates on their natural scale, with standard errors and 95% intervals.

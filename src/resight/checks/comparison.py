@@ -11,7 +11,7 @@ from resight.cautions import warn
 from resight.checks.pointwise import pointwise_of
 from resight.checks.same_data import refuse_other_data
 from resight.errors import InputError
-from resight.inference.maximum import Optimum
+from resight.inference.maximum import Score
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
@@ -20,10 +20,10 @@ type Refit = Callable[[Posterior, np.ndarray], np.ndarray]  # the log predictive
 _LEAST_DRAWS = 100
 
 
-def by_aicc(maxima: Mapping[str, Optimum], ic: str, c_hat: float) -> pd.DataFrame:
-    """With Akaike weights."""
+def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float) -> pd.DataFrame:
+    """With Akaike weights. The `scores` come apart from their maxima, since a user may have adjusted them."""
     _check(maxima)
-    rows = {name: (best.aicc(c_hat), best.minus2_log_likelihood, best.parameter_count) for name, best in maxima.items()}
+    rows = {name: (one.aicc(c_hat), one.minus2_log_likelihood, one.parameter_count) for name, one in scores.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=[ic, "minus2_log_likelihood", "parameters"]).sort_values(ic)
     table = table.assign(delta=table[ic] - table[ic].min(), weight=softmax(-table[ic].to_numpy() / 2))
     return _ranked(table, ic, maxima)

@@ -37,6 +37,20 @@ class Weighting(NamedTuple):
     corrected_dispersion: float
 
 
+class Score(NamedTuple):
+    """What a maximum is ranked by."""
+
+    minus2_log_likelihood: float
+    parameter_count: int
+    sample_size: int
+
+    def aicc(self, c_hat: float = 1.0) -> float:
+        """AICc; or QAICc, which counts a variance inflation factor as one more parameter."""
+        k = self.parameter_count if c_hat == 1 else self.parameter_count + 1
+        spare = self.sample_size - k - 1
+        return self.minus2_log_likelihood / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
+
+
 class _Estimate(NamedTuple):
     estimate: float
     se: float
@@ -80,20 +94,10 @@ class Optimum(Result):
         return self.redundancy.messages
 
     @cached_property
-    def minus2_log_likelihood(self) -> float:
-        """At the peak."""
-        return -2 * float(self.likelihood.density.program(self.x))
-
-    @property
-    def parameter_count(self) -> int:
-        """Those that the data can separate."""
-        return self.space.size - self.redundancy.count
-
-    def aicc(self, c_hat: float = 1.0) -> float:
-        """AICc; or QAICc, which counts a variance inflation factor as one more parameter."""
-        k = self.parameter_count if c_hat == 1 else self.parameter_count + 1
-        spare = self.likelihood.data.sample_size - k - 1
-        return self.minus2_log_likelihood / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
+    def score(self) -> Score:
+        """It counts the parameters that the data can separate."""
+        deviance = -2 * float(self.likelihood.density.program(self.x))
+        return Score(deviance, self.space.size - self.redundancy.count, self.likelihood.data.sample_size)
 
     @cached_property
     def _root(self) -> np.ndarray:

@@ -23,7 +23,7 @@ def methods(assessed: Assessment) -> str:
         case Posterior():
             sentences.append(_sampling(result))
         case Optimum():
-            sentences.append(f"We maximised the likelihood with resight (AICc {result.aicc():.2f}).")
+            sentences.append(f"We maximised the likelihood with resight (AICc {result.score.aicc():.2f}).")
             sentences.append("Intervals are 95% Wald intervals on the link scale.")
     replicates = f"{len(checks['deviance'].replicated)} data sets simulated from the fitted model"
     return " ".join([*sentences, f"Fit was judged on {len(checks)} statistics, against {replicates}."])
