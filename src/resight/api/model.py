@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,6 +14,7 @@ from resight.api.study import Study, as_study, tables_of
 from resight.errors import InputError, listing
 from resight.families.family import Family, Recipe
 from resight.formula.values import HasParameters, NamedValues, RateValues, resolve
+from resight.likelihood.likelihood import Likelihood
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -23,8 +24,7 @@ type Seed = int | np.random.Generator | None
 
 
 class _Pickled(NamedTuple):
-    study: Study
-    recipe: Recipe
+    attributes: dict[str, object]
     graph: bytes | None
 
 
@@ -38,7 +38,11 @@ class Model:
     def __init__(self, study: Study, **settings: object) -> None:
         self.study = study
         self._recipe = Recipe.read(self._family, settings, tables_of(study))
-        self._likelihood = self._recipe.likelihood  # built now, so that a mistake is reported where it was made
+        _ = self._likelihood  # built now, so that a mistake is reported where it was made
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return self._recipe.likelihood
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -145,14 +149,20 @@ class Model:
         return self._likelihood.layout.join(resolve(self._likelihood.rates, parameters))
 
     def __getstate__(self) -> _Pickled:
-        """A copy builds its own likelihood. What the user added to `pymc` goes with it."""
-        graph = None if self._extension is None else cloudpickle.dumps(self._extension)
-        return _Pickled(self.study, self._recipe, graph)
+        """What the user added to `pymc` goes with a copy. A graph without additions is built again when asked for."""
+        attributes = vars(self) | {"_graph": None}
+        if self._extension is None:
+            return _Pickled(attributes, None)
+        from resight.inference.graph import dumps
+
+        return _Pickled(attributes, dumps(self._extension))
 
     def __setstate__(self, state: _Pickled) -> None:
-        self.study, self._recipe, self._likelihood = state.study, state.recipe, state.recipe.likelihood
+        vars(self).update(state.attributes)
         if state.graph:
-            self.pymc = cloudpickle.loads(state.graph)
+            from resight.inference.graph import loads
+
+            self.pymc = loads(state.graph)
 
     def _heading(self) -> list[str]:
         title = f"{type(self).__name__} {self._recipe.settings.name}".strip()
@@ -204,6 +214,6 @@ def title_of(model: Model) -> str:
 
 def like[M: Model](model: M, recipe: Recipe) -> M:
     """A model of the same class and study, from another recipe."""
-    other = type(model).__new__(type(model))
-    other.__setstate__(_Pickled(model.study, recipe, None))
+    other = copy(model)
+    other._recipe = recipe
     return other

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from copy import copy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
@@ -205,8 +205,11 @@ class Study:
 
         return display([repr(self), *repr(self.audit).splitlines()], self.tallies())
 
-    def __copy__(self) -> Study:
-        return as_study(copy(self._tables))
+    def __copy__(self) -> Self:
+        """Its flags can then be set without touching the original's."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _tables=copy(self._tables))
+        return other
 
     def __eq__(self, other: object) -> bool:
         """Equal records, in whatever order of rows and columns."""

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.compile.ops import wrap_py
 from pytensor.graph import Constant
@@ -17,6 +21,7 @@ from resight.hmm.op import Values
 from resight.hmm.program import Program
 
 OBSERVED = "histories"
+_DISPATCHERS = (_logprob, _support_point)  # despite their underscores, PyMC documents these for new distributions
 
 
 class _NonCentred(Transform):
@@ -55,6 +60,21 @@ def build(recipe: Recipe) -> pm.Model:
             each = Program(likelihood.inputs, likelihood.other_terms)
             summed = Program(likelihood.inputs, total(likelihood.other_terms))
             pm.Potential("other_data", Values()(each.code, summed.code, x))
+    return graph
+
+
+def dumps(graph: pm.Model) -> bytes:
+    """A graph for another process. PyMC keeps the density of a `CustomDist` outside the graph, so that goes along."""
+    kinds = {type(rv.owner.op) for rv in graph.basic_RVs if isinstance(rv.owner.op, CustomDistRV)}
+    return cloudpickle.dumps((graph, {kind: [one.dispatch(kind) for one in _DISPATCHERS] for kind in kinds}))
+
+
+def loads(pickled: bytes) -> pm.Model:
+    """The inverse of `dumps`. It serves Python's pickle and copy alone: no file of resight's holds a graph."""
+    graph, functions = cloudpickle.loads(pickled)
+    for kind, own in functions.items():
+        for dispatcher, function in zip(_DISPATCHERS, own, strict=True):
+            dispatcher.register(kind, function)
     return graph
 
 
