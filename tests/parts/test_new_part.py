@@ -11,6 +11,7 @@ from scipy import stats
 from studies import entries, quietly
 
 import resight as rs
+from resight.likelihood.about import About, Statistic
 
 TRUTH = {"survival": 0.8, "detection": 0.5, "transition": {("A", "B"): 0.3, ("B", "A"): 0.2}}
 CALLING = {"A": 1.0, "B": 6.0}
@@ -82,3 +83,18 @@ def test_it_takes_part_in_a_design_study(study):
         )
     )
     pd.testing.assert_series_equal(found.estimates["estimate"], found.estimates["truth"], check_names=False, rtol=0.3)
+
+
+def test_a_replicate_that_lacks_its_measure_does_not_hide_a_failing_check(study, monkeypatch):
+    measures = iter([50.0, np.nan, *np.linspace(0, 1, 299)])  # the data's, and then each replicate's
+    check = Statistic("Anything", "Some advice.", lambda histories: next(measures))
+    monkeypatch.setattr(calls.Calls, "about", lambda part: About(checks={"mine": check}))
+    assert CallModel(study).maximize().check().loc["mine", "p_value"] == pytest.approx(1 / 300)
+
+
+def test_fractions_are_never_cut_off_a_column(study, monkeypatch):
+    with pytest.raises(ValueError, match="cannot hold fractions"):
+        CallModel(study.replace(sightings=study.sightings.assign(calls=0.5)))
+    monkeypatch.setattr(calls.Calls, "draw", lambda part, given, drawn, time, rng: {"calls": drawn["seen"] * 0.5})
+    with pytest.raises(ValueError, match="cannot hold fractions"):
+        CallModel(study).simulate(TRUTH | {"calling": CALLING})

@@ -75,6 +75,10 @@ def _of_discrepancy(discrepancy: Discrepancy, misfits: np.ndarray) -> Check:
 
 def _of_statistic(statistic: Statistic, measured: np.ndarray) -> Check | None:
     """From the real data's measure, and then each replicate's. A small p means misfit either way."""
+    defined = np.isfinite(measured).reshape(len(measured), -1).all(1)
+    if not defined[0]:
+        return None
+    measured = measured[defined]  # a replicate may lack what it measures, such as any resighting
     if measured.ndim == 1:
         shown, distance = measured, _distance_of_numbers(measured)
     else:

@@ -170,6 +170,10 @@ class Life:
 
 
 def _refuse_bad_variables(life: Life) -> None:
+    # Held at one level, such a factor would stand still where the model lets it change.
+    if unfollowed := life.roots & life.vitals.other_factors - {"previous_state"}:
+        names = listing(sorted(unfollowed))
+        raise InputError(f"Survival or breeding goes by {names}, which a projection cannot follow through a life.")
     for name, value in life.variables.items():
         if is_many(value):
             raise InputError(f"Give one value for {name}.")

@@ -9,6 +9,7 @@ from resight.data.consistency import column
 from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.variables import as_variable
+from resight.likelihood.record import put
 
 _STRIDE = 7919  # a prime, which spreads neighbouring occasions over the sightings that lend them a covariate
 
@@ -66,13 +67,13 @@ class Occasions:
     def grid(self, values: ArrayLike, empty: float, table: pd.DataFrame | None = None) -> np.ndarray:
         """A column of `sightings`, or of another table by animal and season, as (animals, seasons).
 
-        Every other cell holds `empty`, whose type is the grid's.
+        Every other cell holds `empty`, and so does a blank one. Its type is the grid's: 0 for counts, 0.0 for measures.
         """
         table = self.study.sightings if table is None else table
         i, t = self.places(table), table["season"].to_numpy() - self.seasons[0]
         inside = (t >= 0) & (t < len(self.seasons))
         laid_out = np.full(self.active.shape, empty)
-        laid_out[i[inside], t[inside]] = pd.Series(values).fillna(empty).to_numpy()[inside]
+        put(laid_out, (i[inside], t[inside]), pd.Series(values).fillna(empty).to_numpy()[inside])
         return laid_out
 
     def _listed_in(self, table: pd.DataFrame) -> np.ndarray:

@@ -124,6 +124,10 @@ class Entry(Part):
     chances: Rate | None = None
     from_rows: bool = False
 
+    def __post_init__(self) -> None:
+        if (self.known < 0).any() and (self.chances is None or self.chances.target != self.factor):
+            raise ValueError(f"Some animals' {self.factor} is unknown at entry. Give chances from scope.choice.")
+
     def rates(self) -> Sequence[Rate]:
         """The chances, if any animal needs them."""
         return [self.chances] if self.chances else []

@@ -41,3 +41,10 @@ class Record(Mapping[str, np.ndarray]):
 
     def __len__(self) -> int:
         return len(self.columns)
+
+
+def put(column: np.ndarray, where: tuple[np.ndarray, np.ndarray | int], values: np.ndarray) -> None:
+    """Assign to some cells of a column. NumPy alone would cut fractions off without a word."""
+    if column.dtype.kind == "i" and values.dtype.kind == "f" and (values % 1 != 0).any():
+        raise ValueError("A column of whole numbers cannot hold fractions. Lay it out with grid(values, 0.0).")
+    column[where] = values

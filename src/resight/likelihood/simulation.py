@@ -17,7 +17,7 @@ from resight.likelihood.captures import Events
 from resight.likelihood.habits import Habits
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.protocols import Columns
-from resight.likelihood.record import BLANK, RETAGGED, Record
+from resight.likelihood.record import BLANK, RETAGGED, Record, put
 from resight.likelihood.sequences import log_observed
 from resight.likelihood.structure import Structure
 
@@ -76,7 +76,7 @@ class Simulator:
 
         def write(rows: np.ndarray, t: int, columns: Columns) -> None:
             for name, values in columns.items():
-                record[name][rows, t] = values
+                put(record[name], (rows, t), values)
 
         for t in range(len(occasions.seasons)):
             moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state != dead))

@@ -22,6 +22,7 @@ class Vitals:
     lifespan: Lifespan
     births: Births
     follows_marks: bool  # whether the loss of marks is told from death
+    other_factors: frozenset[str]  # of the state, besides breeding and marks
     occasions: Occasions
     variables: Variables
     quadrature_points: int
@@ -33,8 +34,16 @@ class Vitals:
         if breeding is None:
             return None
         lifespan = next(part for part in parts if isinstance(part, Mortality)).lifespan()
-        marks = any(part.factor().of_marks for part in parts if isinstance(part, Process))
-        return cls(lifespan, breeding.births(), marks, scope.occasions, scope.variables, scope.settings.quadrature)
+        factors = [part.factor() for part in parts if isinstance(part, Process) and part is not breeding]
+        return cls(
+            lifespan=lifespan,
+            births=breeding.births(),
+            follows_marks=any(factor.of_marks for factor in factors),
+            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks),
+            occasions=scope.occasions,
+            variables=scope.variables,
+            quadrature_points=scope.settings.quadrature,
+        )
 
     @property
     def rates(self) -> list[Rate]:
