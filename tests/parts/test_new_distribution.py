@@ -1,5 +1,8 @@
 """A count distribution needs only its class and its name in a table of parts/distributions.py."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,3 +48,13 @@ def test_it_is_inflated_simulated_maximised_and_described(tmp_path):
     assert (abs(rows["estimate"] - list(truth.values())) < 3 * rows["se"]).all()
     best.report(tmp_path / "report.html")
     assert "were zero-inflated mixed binomial" in (tmp_path / "report.html").read_text()
+
+
+def test_a_rate_of_its_own_takes_a_formula():
+    code = """
+from resight.parts import distributions as d
+d.DAYS_SEEN["shy"] = d.BetaBinomial(d.ShapeRate("shyness", "1", 0.05), lambda shyness: 1 / shyness - 1)
+import resight as rs
+print(rs.BreedingModel(rs.example("sea_lions"), counts="shy", shyness="0 + state"))"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "shyness_state [2]" in printed

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from resight.families.cows import CowSettings, behaviour_counts, life_history
 from resight.families.family import of_parts
-from resight.families.options import one_of
+from resight.families.options import one_of, with_rates_of
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Part
@@ -19,6 +19,7 @@ _METHOD = (
 )
 
 
+@with_rates_of(OBSERVATIONS, BREEDER_OBSERVATIONS)
 class PuppingSettings(CowSettings):
     """As `PuppingModel` documents them."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from resight.cautions import warn
 from resight.data import words
 from resight.errors import InputError, listing
-from resight.families.options import one_of
+from resight.families.options import one_of, with_rates_of
 from resight.formula.rates import Condition
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
@@ -16,11 +16,13 @@ from resight.likelihood.protocols import Entry, Lifespan, Part
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
 from resight.parts.days_seen import kinds_of_counts
+from resight.parts.distributions import DAYS_SEEN
 from resight.parts.remark import Remark
 from resight.parts.status import Status
 from resight.parts.survival import Survival
 
 
+@with_rates_of(DAYS_SEEN)
 class ResightingSettings(MarkovSettings):
     """The settings of both families."""
 
