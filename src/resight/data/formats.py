@@ -10,7 +10,10 @@ A table's reader returns a grid of cells, and leaves their meaning to the other 
 any data frame, so JSON lines would be:
 
     def _read_json_lines(file: File) -> pd.DataFrame:
-        return sheets.frame(pd.read_json(file.path, lines=True, dtype=False), file.path.name)
+        try:
+            return sheets.frame(pd.read_json(file.path, lines=True, dtype=False), file.path.name)
+        except ValueError as error:
+            raise InputError(f"{file.path.name} cannot be opened as JSON lines ({error}).") from None
 
     TableFormat((".jsonl",), _read_json_lines)
 """
