@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 BLANK = -1  # in a column that shows a factor of the state: nothing was written down
 RETAGGED = "retagged"  # a column that holds 0, or 1 more than the level with which an animal is released
@@ -43,8 +44,9 @@ class Record(Mapping[str, np.ndarray]):
         return len(self.columns)
 
 
-def put(column: np.ndarray, where: tuple[np.ndarray, np.ndarray | int], values: np.ndarray) -> None:
+def put(column: np.ndarray, where: tuple[np.ndarray, np.ndarray | int], values: ArrayLike) -> None:
     """Assign to some cells of a column. NumPy alone would cut fractions off without a word."""
+    values = np.asarray(values)
     if column.dtype.kind == "i" and values.dtype.kind == "f" and (values % 1 != 0).any():
         raise ValueError("A column of whole numbers cannot hold fractions. Lay it out with grid(values, 0.0).")
     column[where] = values
