@@ -12,9 +12,10 @@ import pandas as pd
 
 from resight.data.tables import Tables
 from resight.errors import InputError
+from resight.formula.choice import Choice
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import Theta
-from resight.formula.rates import Choice, Condition, Rate, Timing, Traits
+from resight.formula.rates import Condition, Rate, Timing, Traits
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import Piece, parse_expression
 from resight.formula.variables import Variables

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
+from resight.formula.choice import Choice
 from resight.formula.predictor import Theta
-from resight.formula.rates import Choice, Rate, Traits
+from resight.formula.rates import Rate, Traits
 from resight.hmm.expression import Array, exp, stack, where, xlog
 from resight.likelihood.about import About
 from resight.likelihood.contexts import RELEASED
