@@ -36,9 +36,10 @@ class Choice(Rate):
         target: str,
         levels: Iterable[object],
         origin: str | None = None,
+        centred: bool = True,
         **options: Unpack[RateOptions],
     ) -> None:
-        super().__init__(name, settings, default, variables, timing, **options)
+        super().__init__(name, settings, default, variables, timing, centred=centred, **options)
         self.target, self.levels, self.origin = target, list(levels), origin
         if origin:
             self.roots.add(origin)

@@ -45,12 +45,11 @@ class Traits:
 
 
 class RateOptions(TypedDict, total=False):
-    """The optional arguments of `Rate`, for whatever passes them on."""
+    """What a part may say of a rate, as `Rate` takes it."""
 
     applies: Condition | None
     start: float
     prior: str
-    centred: bool
     traits: Traits | None
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypedDict, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,22 +15,13 @@ from resight.errors import InputError
 from resight.formula.choice import Choice
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import Theta
-from resight.formula.rates import Condition, Rate, Timing, Traits
+from resight.formula.rates import Rate, RateOptions, Timing
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import Piece, parse_expression
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.settings import MarkovSettings, ModelSettings
-
-
-class RateOptions(TypedDict, total=False):
-    """What a part may say of a rate, as `Rate` takes it."""
-
-    applies: Condition | None
-    start: float
-    prior: str
-    traits: Traits
 
 
 @dataclass(frozen=True)

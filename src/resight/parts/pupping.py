@@ -8,10 +8,10 @@ import pandas as pd
 
 from resight.formula.curves import Curve
 from resight.formula.predictor import Theta
-from resight.formula.rates import Traits
+from resight.formula.rates import RateOptions, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
-from resight.likelihood.scope import RateMaker, RateOptions
+from resight.likelihood.scope import RateMaker
 from resight.parts.age_curves import DOME
 from resight.parts.breeding import Breeding, old_enough
 
