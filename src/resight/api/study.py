@@ -31,6 +31,8 @@ class Study:
         gives the columns of these and of the other tables.
     covariates, counts, m_array, unsearched : DataFrame, optional
         Covariates that change, counts of the population, an m-array, and where an animal was not looked for.
+    deaths : DataFrame, optional
+        The animals found dead: `animal`, the `season` that opens the interval of the death, and perhaps its `cause`.
     simulated : bool
         Whether the records are simulated. Summaries, figures and reports then say so.
     spans_new_year : bool
@@ -62,11 +64,12 @@ class Study:
         m_array: pd.DataFrame | None = None,
         *,
         unsearched: pd.DataFrame | None = None,
+        deaths: pd.DataFrame | None = None,
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
         given = {"animals": animals, "sightings": sightings, "seasons": seasons, "covariates": covariates}
-        given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched}
+        given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched, "deaths": deaths}
         self._tables = Tables.check(given, simulated, spans_new_year)
 
     @property
@@ -98,6 +101,11 @@ class Study:
     def unsearched(self) -> pd.DataFrame | None:
         """One row for an animal not looked for in a season, or None."""
         return self._tables.get("unsearched")
+
+    @property
+    def deaths(self) -> pd.DataFrame | None:
+        """One row for an animal found dead, or None."""
+        return self._tables.get("deaths")
 
     @property
     def m_array(self) -> pd.DataFrame | None:
@@ -140,7 +148,7 @@ class Study:
         Returns
         -------
         dict of DataFrame
-            The m-array, and the sightings by season, cohort, status and tags.
+            The m-array, and the sightings by season, cohort, status and tags; and any deaths by season and cause.
         """
         return tallies.by_eye(self._tables.frames)
 
@@ -188,7 +196,7 @@ class Study:
         Parameters
         ----------
         kind : str, optional
-            "seasons", "cohorts", "effort", "days_seen", "m_array" or "counts". By default, the first that it has.
+            "seasons", "cohorts", "effort", "days_seen", "deaths", "m_array" or "counts". By default, the first that it has.
         ax : Axes, optional
             Where to draw, if not in a new figure.
 

@@ -22,7 +22,7 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     return table[name].astype(float) if name in table else pd.Series(np.nan, table.index)
 
 
-def _beside(table: pd.DataFrame, other: pd.DataFrame, key: str, names: list[str]) -> pd.DataFrame:
+def beside(table: pd.DataFrame, other: pd.DataFrame, key: str, names: list[str]) -> pd.DataFrame:
     """`table` with some columns of `other`, looked up by `key`."""
     lookup = other.drop_duplicates(key).set_index(key).reindex(columns=names).astype("Int64").reindex(table[key])
     return table.assign(**{name: lookup[name].array for name in names})
@@ -34,7 +34,7 @@ def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
     _check_span(tables, faults)
     if animals is not None:
         _check_animals(animals, faults)
-        for name in ("sightings", "covariates", "unsearched"):
+        for name in ("sightings", "covariates", "unsearched", "deaths"):
             if name in tables:
                 _check_known_animals(tables[name], animals, faults)
     if seasons is not None:
@@ -42,7 +42,7 @@ def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
     if sightings is not None:
         _check_observations(sightings, faults)
     if animals is not None and sightings is not None:
-        rows = _beside(sightings, animals, "animal", ["first_season", "last_season"])
+        rows = beside(sightings, animals, "animal", ["first_season", "last_season"])
         _check_follow_up(rows, faults)
         if seasons is not None:
             _check_effort(rows, seasons, faults)
@@ -216,7 +216,7 @@ def _check_follow_up(rows: pd.DataFrame, faults: Faults) -> None:
 
 def _check_effort(rows: pd.DataFrame, seasons: pd.DataFrame, faults: Faults) -> None:
     """Sightings against the field work of their seasons. An animal may be marked outside any survey."""
-    rows = _beside(rows, seasons, "season", ["field_days"])
+    rows = beside(rows, seasons, "season", ["field_days"])
     resighted = column(rows, "season") > column(rows, "first_season")
     days, effort = column(rows, "days_seen"), column(rows, "field_days")
     faults.flag(

@@ -15,6 +15,7 @@ from resight.data import (
     cells,
     columns,
     dated,
+    deaths,
     formats,
     histories,
     identifiers,
@@ -90,10 +91,20 @@ def _study(found: Frames, reading: Reading) -> Tables:
     if reading.faults.thorough and "sightings" in tables:
         check_tags(tables["sightings"], reading.faults)
     reading.faults.raise_any()
+    if "deaths" in tables:
+        _note_when_deaths_were_sought(tables, reading)
     spans_new_year = options.spans_new_year
     if spans_new_year is None:
         spans_new_year = surveys.spans_new_year(options) or spelt_as_spans(found)
     return Tables.of_checked(tables, options.simulated, spans_new_year, reading.audit)
+
+
+def _note_when_deaths_were_sought(tables: Frames, reading: Reading) -> None:
+    when = deaths.sought(tables)
+    opening = surveys.spell(when.index[when].to_numpy()) or "no season"
+    after_last = "so also" if when.iloc[-1] else "but not"
+    read_as = f"1 in the intervals that open in {opening}, {after_last} after the last season"
+    reading.note(source(tables["deaths"]), "deaths_sought", read_as)
 
 
 def _refuse_absent_columns(found: Frames, reading: Reading) -> None:

@@ -13,7 +13,7 @@ from resight.data.faults import Faults, source
 from resight.errors import listing
 from resight.files import shipped
 
-TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched")
+TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched", "deaths")
 
 
 class _Constraints(TypedDict, total=False):
@@ -196,11 +196,14 @@ def _with_whole_keys(kind: str, table: pd.DataFrame, faults: Faults) -> pd.DataF
     """The rows whose key is filled in; the others are already faulted. A key that stands twice is a fault too."""
     key = schema(kind)["primaryKey"]
     complete = table[key].notna().all(axis=1)
+    fault, cure = "Repeated row", f"Merge them: {kind} takes one row for each {' and '.join(key)}."
+    if kind == "deaths":
+        fault, cure = "Two deaths", "Keep the true one: a tag may have been misread, or a carcass reported twice."
     faults.flag(
-        "Repeated row",
+        fault,
         table,
         table.duplicated(key) & complete,
         lambda row: ", ".join(f"{name} {row[name]}" for name in key) + " has an earlier row too",
-        f"Merge them: {kind} takes one row for each {' and '.join(key)}.",
+        cure,
     )
     return table[complete.to_numpy()]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, consistency, schema, tallies
+from resight.data import cells, consistency, deaths, schema, tallies
 from resight.data.audit import Audit
 from resight.data.faults import Faults
 from resight.data.tallies import Frames
@@ -19,13 +19,15 @@ _INDIVIDUAL = ("animals", "sightings", "seasons")
 
 def checked(given: Frames, faults: Faults) -> Frames:
     """The tables in their schemas' types, with their row numbers. What is wrong goes into `faults`."""
-    if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched"}:
+    if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
         for name in (name for name in _INDIVIDUAL if name not in given):
             cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
             faults.add("Missing table", name, "there is no such table", cure)
     typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
     tables = {name: table for name, table in typed.items() if table is not None}
     consistency.check(tables, faults)
+    if tables.keys() >= {*_INDIVIDUAL, "deaths"}:
+        deaths.check(tables, faults)
     return tables
 
 
@@ -112,7 +114,10 @@ class Tables:
                 raise InputError(f"No animal is left with {name} = {wanted!r}. It has: {held}.")
         chosen = animals.loc[keep, "animal"]
         by_animal = {name: table for name, table in self.frames.items() if "animal" in table}
-        return self.replace(**{name: table[table["animal"].isin(chosen)] for name, table in by_animal.items()})
+        theirs = {name: table[table["animal"].isin(chosen)] for name, table in by_animal.items()}
+        if "deaths" in self:
+            theirs["seasons"] = deaths.seasons_as_sought(self.frames)
+        return self.replace(**theirs)
 
     def replace(self, **tables: pd.DataFrame | None) -> Tables:
         """The study with some tables changed, checked again."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from resight.data import deaths
 from resight.data.consistency import column
 from resight.errors import listing
 
@@ -15,7 +16,10 @@ def encounters(tables: Frames) -> pd.DataFrame:
     marked = animals["first_season"].rename("season").reset_index()
     rows = pd.concat([tables["sightings"], marked]).drop_duplicates(["animal", "season"])
     rows = rows.sort_values(["animal", "season"], ignore_index=True)
-    end = column(animals, "last_season").fillna(float("inf")).clip(upper=tables["seasons"]["season"].max())
+    last = tables["seasons"]["season"].max()
+    if "deaths" in tables and deaths.sought(tables)[last]:
+        last += 1
+    end = column(animals, "last_season").fillna(float("inf")).clip(upper=last)
     return rows.assign(
         next_seen=rows.groupby("animal")["season"].shift(-1).astype("Int64"),
         new=~rows["animal"].duplicated(),
@@ -44,6 +48,8 @@ def by_eye(tables: Frames) -> Frames:
         for name in ("status", "tags", "left_tag", "right_tag"):
             if name in sightings:
                 found[name] = pd.crosstab(sightings[name].astype("string").fillna("not recorded"), sightings["season"])
+    if "deaths" in tables:
+        found["deaths"] = _deaths_by_season(tables)
     if "m_array" in tables:
         found["m_array"] = _wide(tables["m_array"])
     if "counts" in tables:
@@ -56,6 +62,17 @@ def _by_season(rows: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:
     if "field_days" not in seasons:
         return counts
     return counts.join(seasons.set_index("season")["field_days"], how="outer").fillna(0).astype(int)
+
+
+def _deaths_by_season(tables: Frames) -> pd.DataFrame:
+    """By the season that opens each interval: whether deaths were sought, and how many of each cause were found."""
+    rows, sought = tables["deaths"], deaths.sought(tables).rename_axis("season")
+    table = pd.DataFrame({"sought": sought.map({True: "yes", False: "no"})})
+    table["found dead"] = rows["season"].value_counts().reindex(table.index, fill_value=0)
+    if "cause" not in rows or rows["cause"].isna().all():
+        return table
+    by_cause = pd.crosstab(rows["season"], rows["cause"].fillna("not recorded")).reindex(table.index, fill_value=0)
+    return pd.concat([table, by_cause], axis=1)
 
 
 def _with_releases(resighted: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -85,7 +102,11 @@ def some_histories(tables: Frames, count: int = 3) -> pd.DataFrame:
     if "unsearched" in tables:
         for row in theirs["unsearched"].itertuples():
             shown.loc[row.animal, row.season] = "not looked for"
-    return shown
+    if "deaths" in tables:
+        for row in theirs["deaths"].itertuples():
+            before = shown.loc[row.animal].get(row.season, "-")
+            shown.loc[row.animal, row.season] = "then dead" if before == "-" else f"{before}, then dead"
+    return shown.fillna("-").sort_index(axis=1)
 
 
 def describe(tables: Frames) -> str:
@@ -99,6 +120,9 @@ def describe(tables: Frames) -> str:
         )
         if "status" in sightings and sightings["status"].notna().any():
             parts.append(f"statuses {listing(sorted(sightings['status'].dropna().unique()), 8)}")
+    if "deaths" in tables:
+        causes = sorted(tables["deaths"].reindex(columns=["cause"])["cause"].dropna().unique())
+        parts.append(f"{len(tables['deaths']):,} found dead" + (f" ({listing(causes, 8)})" if causes else ""))
     if "counts" in tables:
         parts.append(f"counts for {len(tables['counts'])} seasons")
     if "m_array" in tables:
