@@ -196,7 +196,8 @@ class Study:
         Parameters
         ----------
         kind : str, optional
-            "seasons", "cohorts", "effort", "days_seen", "deaths", "m_array" or "counts". By default, the first that it has.
+            "seasons", "cohorts", "effort", "days_seen", "deaths", "m_array" or "counts".
+            By default, the first that it has.
         ax : Axes, optional
             Where to draw, if not in a new figure.
 

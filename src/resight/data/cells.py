@@ -13,6 +13,9 @@ _SPAN = re.compile(r"(\d{4})\s*[/\-–_]\s*(\d{2}|\d{4})")
 _EXACT_BELOW = 2**53  # a larger float has lost digits, and is spelt so that this shows
 
 
+type Test = Callable[[str], object]  # of a cell's text
+
+
 def text(cell: object) -> str:
     """A cell as trimmed text. A whole number has no decimals, however a spreadsheet stored it."""
     if isinstance(cell, str):
@@ -43,7 +46,7 @@ def code(cell: str) -> str:
     return re.sub(r"^0*(\d+)$", r"\1", without_decimals(cell.lower()))
 
 
-def where(column: pd.Series, holds: Callable[[str], object]) -> np.ndarray:
+def where(column: pd.Series, holds: Test) -> np.ndarray:
     """Which cells pass a test, which is run once for each distinct one."""
     index, cells = pd.factorize(column, use_na_sentinel=False)
     return np.array([bool(holds(text(cell))) for cell in cells.tolist()], bool)[index]

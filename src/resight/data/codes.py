@@ -31,21 +31,19 @@ class Meaning(StrEnum):
 
 @dataclass(frozen=True)
 class Encounters:
-    """Each array is (rows, occasions). `status` is empty where none was recorded."""
+    """Each array is (rows, occasions). `status` is empty where none was recorded, and `dead` but for a death's code."""
 
     seen: np.ndarray
     unsearched: np.ndarray
     status: np.ndarray | None = None
     days: np.ndarray | None = None
+    dead: np.ndarray | None = None
+    left_out: np.ndarray | None = None  # the unwatched intervals of known fates
 
     def during(self, occasions: np.ndarray) -> "Encounters":
         """Only these occasions."""
-        return Encounters(
-            seen=self.seen[:, occasions],
-            unsearched=self.unsearched[:, occasions],
-            status=None if self.status is None else self.status[:, occasions],
-            days=None if self.days is None else self.days[:, occasions],
-        )
+        arrays = {name: array[:, occasions] for name, array in vars(self).items() if array is not None}
+        return Encounters(**arrays)
 
 
 def last_occasion(marks: np.ndarray) -> np.ndarray:
@@ -62,13 +60,13 @@ def interpret(
     key.take_plain_words(dots)
     key.take_negatives()
     unsurveyed = key.take_blanks(occasions)
-    key.take_deaths(abs(frequency))
+    dead = None if reading.options.in_pairs else key.take_deaths(abs(frequency))
     if reading.options.cells == "days_seen":
         days = key.days()
-        return Encounters(days > 0, key.meaning(Meaning.UNSEARCHED) | unsurveyed, days=days)
+        return Encounters(days > 0, key.meaning(Meaning.UNSEARCHED) | unsurveyed, days=days, dead=dead)
     status = key.take_sightings(abs(frequency))
     seen = key.meaning(Meaning.SEEN, Meaning.UNKNOWN, Meaning.STATE)
-    return Encounters(seen, key.meaning(Meaning.UNSEARCHED) | unsurveyed, status)
+    return Encounters(seen, key.meaning(Meaning.UNSEARCHED) | unsurveyed, status, dead=dead)
 
 
 class _Key:
@@ -140,7 +138,7 @@ class _Key:
             "unsearched": (options.unsearched, Meaning.UNSEARCHED),
             "unknown": (options.unknown, Meaning.UNKNOWN),
             "seen": (options.seen, Meaning.SEEN),
-            "dead": (options.dead, Meaning.DEAD),
+            "dead": (None if options.in_pairs else options.dead, Meaning.DEAD),
         }
         for setting, (codes, meaning) in listed.items():
             for code in self.open:
@@ -243,12 +241,14 @@ class _Key:
             at_risk=np.where(occasion < final, frequency[row], 0),
         )
 
-    def take_deaths(self, frequency: np.ndarray) -> None:
-        """Settle the codes that mean "found dead". A count of days is never one."""
+    def take_deaths(self, frequency: np.ndarray) -> np.ndarray | None:
+        """Settle the codes that mean "found dead", and return the cells that hold one. A count of days never does."""
         counts = self.reading.options.cells == "days_seen"
         codes = [code for code in self.open if not (counts and code.isdigit())]
         for code in statuses.deaths(self.sighted(codes, frequency), self.reading):
             self.meanings[code] = Meaning.DEAD
+        dead = self.meaning(Meaning.DEAD)
+        return np.where(dead, np.array(self.codes, object)[self.index], "") if dead.any() else None
 
     def days(self) -> np.ndarray:
         """Each cell as a count of days, and 0 if it is settled as anything else."""

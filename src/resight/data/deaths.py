@@ -19,7 +19,8 @@ def sought(tables: _Frames) -> pd.Series:
 
     Unless `deaths_sought` says otherwise, it could between seasons; and before or after them all, if one was.
     """
-    listed = column(tables["seasons"].set_index("season"), "deaths_sought").sort_index()
+    seasons = tables["seasons"].drop_duplicates("season").astype({"season": int})  # it may still have faults
+    listed = column(seasons.set_index("season"), "deaths_sought").sort_index()
     first, last, died = listed.index[0], listed.index[-1], tables["deaths"]["season"]
     usual = pd.Series(1.0, listed.index).mask(listed.index == last, float((died >= last).any()))
     every = np.arange(min([first, *tables["animals"]["first_season"].dropna()]), last + 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, codes, identifiers, pairs, schema, surveys, words
+from resight.data import cells, codes, fates, identifiers, pairs, schema, surveys, words
 from resight.data.choices import Reading
 from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
@@ -22,6 +22,7 @@ class Histories:
     frequency: np.ndarray  # negative if not released after the last capture
     seasons: list[int] | None = None
     columns: list[str] | None = None  # the name of each occasion's column, in a wide table
+    one_interval: bool = False  # whether each animal was to be watched for just one, as in a summary of known fates
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _width(lengths: pd.Series, lost_zeros: bool, reading: Reading) -> int:
     """How many codes a history should have."""
     options = reading.options
     if occasions := options.occasions or len(options.seasons or ()):
-        return 2 * occasions if options.live_dead else occasions
+        return 2 * occasions if options.in_pairs else occasions
     return int(lengths.max() if lost_zeros else lengths.mode().iloc[0])
 
 
@@ -107,7 +108,7 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     """A study's tables, not yet checked, with one animal for each that a frequency counts."""
     name = source(found.rows)
     _refuse_if_too_large(found)
-    found = _without_deaths(found, reading)
+    found, second_half = _halved(found, reading)
     seasons = _seasons(found, reading)
     occasions = found.columns or [str(season) for season in seasons]
     met = codes.interpret(
@@ -115,6 +116,17 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     )
     last_seen = seasons[codes.last_occasion(met.seen)]
     follow_up = _FollowUp(_entries(found, met, seasons, reading), np.where(found.frequency < 0, last_seen, np.nan))
+
+    if second_half is None:
+        died = fates.of_codes(found.rows, met, seasons, follow_up.entry, reading)
+    else:
+        died = fates.of_pairs(found.rows, second_half, met.seen, seasons, follow_up.entry, reading)
+    if died:
+        rows, died = fates.with_own_causes(found.rows, died, reading)
+        found = replace(found, rows=rows)
+    if died and reading.options.layout == "known_fate":
+        met, ends = fates.watched(found.rows, met, died, seasons, reading)
+        follow_up = replace(follow_up, removal=np.fmin(ends, died.before) if found.one_interval else ends)
     reading.faults.raise_any()
 
     never_seen = np.isnan(follow_up.entry)
@@ -122,6 +134,7 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
         inside = surveys.within(seasons, span, name)
         follow_up = _cut_to_span(follow_up, met, seasons, inside, end=max(span))
         met, seasons = met.during(inside), seasons[inside]
+        died = died and died.within(inside, end=seasons[-1])
     not_entered = np.isnan(follow_up.entry)
     used = (found.frequency != 0) & ~not_entered
     reasons = np.select([never_seen, not_entered], ["never seen", "outside the span"], "frequency of 0")
@@ -131,6 +144,8 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     animals = _animals(found, row, follow_up)
     made = {"animals": animals} | _records(animals, row, met, seasons)
     made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
+    if died:
+        made |= {"deaths": died.table(animals, row), "seasons": died.with_sought(made["seasons"], seasons)}
     for table in made.values():
         table.attrs = {"source": name, "infer": True, "factors": found.rows.attrs.get("factors", [])}
     return made
@@ -206,6 +221,8 @@ def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: n
             sightings = pd.concat([sightings, entries])
     made = {"sightings": sightings, "seasons": pd.DataFrame({"season": seasons[surveyed]})}
     unsearched = listed(met.unsearched[row] & surveyed & (seasons > first[:, None]))
+    if met.left_out is not None:
+        unsearched = listed(met.left_out[row] & (seasons > first[:, None])).assign(left_out=1)
     if len(unsearched):
         made["unsearched"] = unsearched
     return made
@@ -271,11 +288,11 @@ def _names_the_same(own: np.ndarray, first_seen: np.ndarray, name: str, reading:
     return True
 
 
-def _without_deaths(found: Histories, reading: Reading) -> Histories:
-    """Of live-dead pairs, only the live half. Other histories stay as they are."""
-    name = source(found.rows)
+def _halved(found: Histories, reading: Reading) -> tuple[Histories, np.ndarray | None]:
+    """Of live-dead pairs, the live half and the other. Other histories stay as they are."""
     in_years = bool(found.seasons and found.seasons[0] > 1)
-    if not pairs.are_pairs(found.codes, found.frequency, in_years, name, reading):
-        return found
+    pairs.settle_layout(found.codes, found.frequency, in_years, source(found.rows), reading)
+    if not reading.options.in_pairs:
+        return found, None
     columns = found.columns[::2] if found.columns else None
-    return replace(found, codes=pairs.live_half(found.codes, name), seasons=None, columns=columns)
+    return replace(found, codes=found.codes[:, ::2], seasons=None, columns=columns), found.codes[:, 1::2]

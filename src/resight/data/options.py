@@ -37,7 +37,8 @@ class FileOptions(Settings):
     ignore_columns: Names = []
     factors: Names = []
     exact_identifiers: bool = False
-    dead: Names | None = None
+    dead: dict[str, str] | Names | None = Field(default=None, union_mode="left_to_right")  # codes, or their causes
+    death_timing: Literal["before", "after"] | None = None
     states: dict[str, str] = {}
     unknown: Names = []
 
@@ -65,7 +66,12 @@ class HistoryOptions(Settings):
     season_columns: Names | None = None
     cells: Literal["codes", "days_seen"] = "codes"
     unsearched: Names = []
-    live_dead: bool | None = None
+    layout: Literal["live", "live_dead", "known_fate"] | None = None
+
+    @property
+    def in_pairs(self) -> bool:
+        """Whether the user said that each occasion has two codes."""
+        return self.layout in ("live_dead", "known_fate")
 
 
 class SightingOptions(Settings):
@@ -84,6 +90,8 @@ class SightingOptions(Settings):
     animals: Source | None = None
     tag_history: Source | None = None
     effort: Source | None = None
+    deaths: Source | None = None
+    deaths_after_last: bool | None = None
 
 
 class Options(SightingOptions, HistoryOptions, RecordOptions, FileOptions):

@@ -10,6 +10,7 @@ from resight.data.codes import last_occasion
 from resight.errors import InputError
 
 _SURE_OF_PAIRS = 10  # animals, in several cohorts, that all keep the pattern of live-dead pairs
+_SLIPS = 0.01  # if a smaller share of the dead are seen alive again, those are faults in a file of pairs
 
 
 class _Likeness(Enum):
@@ -21,35 +22,23 @@ class _Likeness(Enum):
     STRONG = auto()
 
 
-def are_pairs(codes: np.ndarray, frequency: np.ndarray, in_years: bool, name: str, reading: Reading) -> bool:
-    """Whether to read histories as pairs: by the setting, or else by their pattern, with a warning.
+def settle_layout(codes: np.ndarray, frequency: np.ndarray, in_years: bool, name: str, reading: Reading) -> None:
+    """Leave the setting `layout` as the user gave it; or else set it by the histories' pattern, with a warning.
 
     `in_years` says that the file gives each character a year, which rules pairs out unless the user insists.
     """
     options, width = reading.options, codes.shape[1]
-    if options.live_dead:
+    if options.in_pairs:
         if width % 2:
-            raise InputError(
-                f"{name} has histories of {width} codes, so they cannot be live-dead pairs. Remove live_dead."
-            )
-        reading.note(name, "the histories", "live-dead pairs, with the deaths left out", "live_dead")
-        return True
-    if options.live_dead is False or width % 2 or width < 4 or in_years or options.seasons:
-        return False
+            raise InputError(f"{name} has histories of {width} codes, so they cannot be pairs. Remove layout.")
+        kind = "known fates" if options.layout == "known_fate" else "live-dead pairs"
+        reading.note(name, "the histories", kind, "layout")
+    if options.layout or width % 2 or width < 4 or in_years or options.seasons:
+        return
     likeness = _likeness(_marks(codes), abs(frequency))
     _warn(likeness, name, reading)
-    return likeness is _Likeness.STRONG
-
-
-def live_half(codes: np.ndarray, name: str) -> np.ndarray:
-    """The first character of each pair, as (rows, seasons)."""
-    live = codes[:, ::2]
-    if _marks(live).sum(1).max() < 2:
-        raise InputError(
-            f"{name} holds live-dead pairs with no live resighting, which is dead-recovery data. resight takes "
-            "histories of live sightings only. If each character is a season of its own, set live_dead = false."
-        )
-    return live
+    if likeness is _Likeness.STRONG:
+        reading.options = options.model_copy(update={"layout": "live_dead"})
 
 
 def _marks(codes: np.ndarray) -> np.ndarray:
@@ -66,10 +55,12 @@ def _likeness(marks: np.ndarray, animals: np.ndarray) -> _Likeness:
         return _Likeness.NONE
     cohorts = len(np.unique(entry))
     dead = marks[:, 1::2]
-    first_death = 2 * dead.argmax(1) + 1
-    seen_after = dead.any(1) & (first_death < last_occasion(marks))
+    seen_after = dead.any(1) & (dead.argmax(1) < last_occasion(marks[:, ::2]))
     if seen_after.any():
-        return _Likeness.ENTRIES_ONLY if cohorts >= 3 and total >= 5 * _SURE_OF_PAIRS else _Likeness.NONE
+        if cohorts < 3 or total < 5 * _SURE_OF_PAIRS:
+            return _Likeness.NONE
+        are_slips = animals[seen_after].sum() < _SLIPS * animals[dead.any(1)].sum()
+        return _Likeness.STRONG if are_slips else _Likeness.ENTRIES_ONLY
     # Nothing can follow the final position, so a mark there is no evidence of a death.
     early_deaths = animals[dead[:, :-1].any(1)].sum()
     if not early_deaths:
@@ -80,11 +71,10 @@ def _likeness(marks: np.ndarray, animals: np.ndarray) -> _Likeness:
 
 
 def _warn(likeness: _Likeness, name: str, reading: Reading) -> None:
-    cure = "live_dead = true, or false"
-    pattern = "They look like live-dead pairs: no animal enters at an even position, or is seen after one"
+    cure = 'layout = "live_dead"; or "known_fate" for radio tags; or "live" for one code a season'
+    pattern = "They look like live-dead pairs: animals enter at odd positions, and are not seen after an even one"
     if likeness is _Likeness.STRONG:
-        doubt = f"{pattern}. resight fits live sightings only, which does not suit known fates"
-        reading.guess(name, "the histories", "pairs, with the deaths left out", doubt, cure)
+        reading.guess(name, "the histories", "pairs of a sighting and a death", pattern, cure)
     elif likeness is _Likeness.WEAK:
         reading.guess(name, "each character", "a season of live sightings", pattern, cure)
     elif likeness is _Likeness.ENTRIES_ONLY:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.data import columns, histories, surveys, words
+from resight.data import columns, histories, summaries, surveys, words
 from resight.data.choices import Reading
 from resight.data.faults import Faults, source
 from resight.data.histories import Histories
 from resight.data.options import Options
+from resight.data.summaries import Statement
 from resight.errors import InputError, listing
 
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
-_OTHER_DATA = re.compile(r"^\s*(recovery matrix|nest survival|known fate)", re.IGNORECASE | re.MULTILINE)
+_NESTS = re.compile(r"^\s*nest survival", re.IGNORECASE | re.MULTILINE)
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL)
 # People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2 groups").
 _STATED_OCCASIONS = re.compile(r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE)
@@ -29,7 +30,7 @@ _OWN_SETTINGS = {
     "covariates",
     "factors",
     "dead",
-    "live_dead",
+    "layout",
     "simulated",
     "spans_new_year",
 }
@@ -39,7 +40,7 @@ OWN_COMMENT = "resight:"  # opens the comment in which our writer keeps names th
 class _Statements(NamedTuple):
     """What a MARK file says, apart from its opening remarks."""
 
-    records: pd.DataFrame  # split into fields, of which the first is the history
+    statements: list[Statement]
     comments: list[str]  # the one before each record, which may name its animal
     group_labels: dict[int, str]  # from `glabel`, by the group's number
 
@@ -104,9 +105,12 @@ def with_own_comment(text: str, name: str, options: Options) -> Options:
 def read_inp(text: str, name: str, reading: Reading) -> Histories:
     """MARK's format: each record has a history, a frequency for each group, and then any covariates."""
     bare = _blank_comments(text, name)
-    if other := _OTHER_DATA.search(bare):
-        raise InputError(f"{name} holds {other[1].lower()} data. resight takes histories of live sightings only.")
-    records, comments, group_labels = _statements(text, bare, name, reading.faults)
+    if _NESTS.search(bare):
+        raise InputError(f"{name} holds nest survival data, which resight does not model.")
+    statements, comments, group_labels = _statements(text, bare)
+    if summaries.HEADING.search(bare):
+        return _from_summaries(statements, group_labels, name, reading)
+    records = _records([one.fields for one in statements], [one.row for one in statements], name, reading.faults)
     reading.audit.rows_read += len(records)
     history, fields = records[0], records.drop(columns=0)
     codes = histories.split(records, history, reading)
@@ -133,6 +137,26 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
     return Histories(rows, codes[row], counts.ravel())
 
 
+def _from_summaries(statements: list[Statement], labels: dict[int, str], name: str, reading: Reading) -> Histories:
+    """A recovery matrix or a table of known fates for each group, as histories."""
+    summary = summaries.read(statements, name)
+    reading.options = reading.options.model_copy(update={"layout": summary.layout})
+    reading.audit.rows_read += sum(not summaries.HEADING.match(" ".join(one.fields)) for one in statements)
+    rows = pd.DataFrame(index=[cell.row for cell in summary.cells])
+    rows.attrs = {"source": name}
+    numbers, given = sorted(set(summary.groups)), reading.options.groups
+    groups = {"group": [labels.get(k) or str(k) for k in numbers]} if len(numbers) > 1 else {}
+    if isinstance(given, dict | list):
+        groups = given if isinstance(given, dict) else {"group": given}
+    for column, levels in groups.items():
+        if len(levels) != len(numbers):
+            raise InputError(f"{name} has {len(numbers)} groups. Set groups to match.")
+        rows[column] = np.array(levels)[np.searchsorted(numbers, summary.groups)]
+        reading.note(name, "the summaries", f"by {column}: {listing(levels, 8)}", "groups")
+    frequency = np.array([cell.animals for cell in summary.cells])
+    return Histories(rows, summary.codes, frequency, one_interval=summary.layout == "known_fate")
+
+
 def _opening_remarks(text: str, bare: str) -> str:
     """The comments before the first record, unless they are our writer's."""
     start = len(bare) - len(bare.lstrip())
@@ -146,14 +170,14 @@ def _number_in(stated: re.Match[str]) -> int:
 
 def _refuse_two_characters(remarks: str, width: int, name: str, options: Options) -> None:
     """Histories that are twice as long as their comment says belong to another kind of model."""
-    if options.occasions or options.live_dead is not None:
+    if options.occasions or options.layout:
         return
     stated = _STATED_OCCASIONS.search(remarks)
     if stated and 2 * _number_in(stated) == width:
         raise InputError(
-            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. resight takes one "
-            f"code an occasion. If the comment is wrong, set occasions = {width}. For the live half of "
-            "live-dead pairs, set live_dead = true."
+            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. If the second is a "
+            'death, set layout = "live_dead", or "known_fate" for radio tags. resight reads no other pairs. '
+            f"If the comment is wrong, set occasions = {width}."
         )
 
 
@@ -171,10 +195,10 @@ def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return columns.ours(table.drop(columns=ignored), "animals", reading)
 
 
-def _statements(text: str, bare: str, name: str, faults: Faults) -> _Statements:
+def _statements(text: str, bare: str) -> _Statements:
     """Split a file at its semicolons, or at its line ends if it has none. `bare` is `text` without its comments."""
     statement = r"[^;\s][^;]*" if ";" in bare else r"\S.*"
-    fields, numbers, comments = [], [], []
+    statements, comments = [], []
     group_labels = {}
     line, previous = 1, 0
     for record in re.finditer(statement, bare):
@@ -184,12 +208,11 @@ def _statements(text: str, bare: str, name: str, faults: Faults) -> _Statements:
         if label := _GROUP_LABEL.fullmatch(record[0]):
             group_labels[int(label["group"])] = label["name"].strip().strip("'\"")
             continue
-        fields.append(record[0].split())
-        numbers.append(line)
+        statements.append(Statement(line, record[0].split()))
         line_start = text.rfind("\n", 0, start) + 1
         before = _COMMENT.findall(text[line_start:start])
         comments.append(before[-1].strip() if before else "")
-    return _Statements(_records(fields, numbers, name, faults), comments, group_labels)
+    return _Statements(statements, comments, group_labels)
 
 
 def _groups(

@@ -50,7 +50,7 @@ def deaths(sighted: Sighted, reading: Reading) -> list[str]:
     found = []
     for code in codes:
         if _is_listed_dead(code, reading):
-            reading.note(file, f"the code '{code}'", "found dead, and no sighting", "dead")
+            reading.note(file, f"the code '{code}'", "found dead", "dead")
             found.append(code)
             continue
         here = sighted.having(code)
@@ -65,27 +65,40 @@ def deaths(sighted: Sighted, reading: Reading) -> list[str]:
     return found
 
 
+def may_mean_dead(code: str, reading: Reading) -> bool:
+    """Whether `deaths` could take this code for one."""
+    return _is_listed_dead(code, reading) or words.means_dead(code) or words.key(code) in _DEAD_IF_LAST
+
+
+def cause(code: str, reading: Reading) -> str:
+    """The cause of death that the setting `dead` gives a code, or else nothing."""
+    listed = reading.options.dead
+    causes = listed if isinstance(listed, dict) else {}
+    return next((cause for own, cause in causes.items() if words.key(own) == words.key(code)), "")
+
+
 def _cited(code: str, sighted: Sighted) -> str:
     return f"the code '{code}' ({cite(sighted.rows, sighted.having(code))})"
 
 
 def _is_listed_dead(code: str, reading: Reading) -> bool:
-    """Whether `dead` lists the code, or the state that it stands for."""
+    """Whether `dead` lists the code, or the state that it stands for; or the user translates some code to it."""
     states, dead = reading.options.states, reading.options.dead
-    return words.among(code, dead) or (code in states and words.among(states[code], dead))
+    is_translation = words.means_dead(code) and code in reading.options.codes.get("status", {}).values()
+    return words.among(code, dead) or (code in states and words.among(states[code], dead)) or is_translation
 
 
 def _why_dead(code: str, codes: list[str], always_last: bool, reading: Reading) -> str | None:
     """What to tell the user, if one of the `codes` is taken for a death by its spelling."""
     if words.means_dead(code) or words.means_dead(reading.options.states.get(code, "")):
-        return "resight fits live sightings only, so the deaths are left out"
+        return "Those records are deaths, and no sightings"
     if not always_last or words.key(code) not in _DEAD_IF_LAST:
         return None
     others = [other for other in codes if other != code]
     # Beside A, B and C, a D is only the next state.
     among_numbers = all(words.key(other) in words.YES or other.isdigit() for other in others)
     if others and (among_numbers or len(code) > 1):
-        return "No animal is seen after it. resight fits live sightings only, so the deaths are left out"
+        return "No animal is seen after it"
     return None
 
 

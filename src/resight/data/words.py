@@ -1,6 +1,7 @@
 """What people write in cells, and what they mean by it. Each set is in the form that `key` gives."""
 
 import re
+from collections.abc import Iterable
 
 from resight.data import cells
 
@@ -104,6 +105,6 @@ def is_spreadsheet_error(cell: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
-def among(cell: str, listed: list[str] | None) -> bool:
+def among(cell: str, listed: Iterable[str] | None) -> bool:
     """Whether a setting lists this cell."""
     return any(key(cell) == key(one) for one in listed or ())
