@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resight.cautions import warn
+from resight.data import deaths
 from resight.data.consistency import column
 from resight.data.programs import OWN_COMMENT
 from resight.data.tables import Tables
@@ -42,7 +43,8 @@ def text_of(study: Tables) -> str:
     animals, rows = study.animals.set_index("animal"), encounters(study.frames)
     seasons = np.union1d(study.seasons["season"], rows["season"])
     removed = _removed(study, rows, seasons)
-    if len(seasons) >= LONGEST_LINE:
+    width = 2 * len(seasons) if "deaths" in study else len(seasons)
+    if width >= LONGEST_LINE:
         raise InputError(
             f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. Write a folder."
         )
@@ -59,12 +61,13 @@ def text_of(study: Tables) -> str:
     labels = [f"/* {animal} */ " for animal in animals.index]
     lost = _lost(study, covariates, kept=[*numbers, *groups.levels])
     breaks_comment = animals.index.str.contains(r"\*/|[\n\r?]").any()
-    if breaks_comment or max(map(len, labels)) + len(seasons) >= LONGEST_LINE:
+    if breaks_comment or max(map(len, labels)) + width >= LONGEST_LINE:
         labels = [""] * len(labels)
         lost.append("the animals' identifiers")
     _warn_of_losses(lost, codes)
 
-    lines = _comment(_settings(codes, seasons, groups, covariates, list(numbers)) | study.flags)
+    layout = {"layout": "live_dead" if "deaths" in study else "live"}
+    lines = _comment(_settings(codes, seasons, groups, covariates, list(numbers)) | layout | study.flags)
     for label, history, count, values in zip(labels, histories, counts, numbers.to_numpy(object), strict=True):
         fields = " ".join(str(field) for field in [*count, *values])
         lines += _wrapped(f"{label}{history} ", f"{fields};")
@@ -76,7 +79,10 @@ def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarr
     animals = study.animals.set_index("animal")
     last = column(animals, "last_season")
     last_seen = rows.groupby("animal")["season"].max().reindex(animals.index)
-    dropped_later = (last > last_seen) & (last < seasons[-1])
+    goes_on = "deaths" in study and deaths.sought(study.frames).iloc[-1]
+    dropped_later = (last > last_seen) & (last < seasons[-1] + goes_on)
+    if "deaths" in study:  # the follow-up of one that died ends there anyway
+        dropped_later &= ~animals.index.isin(study["deaths"]["animal"])
     if dropped_later.any() or not rows["season"].isin(_surveyed(study)).all():
         raise InputError(
             "MARK cannot hold an animal marked outside a survey, or dropped after its last sighting. Write a folder."
@@ -112,10 +118,24 @@ def _histories(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> list[s
     never_seen = np.where(np.isin(seasons, _surveyed(study)), "0", ".")
     grid = np.tile(never_seen, (len(animals), 1))
     if "unsearched" in study:
+        if (column(study["unsearched"], "left_out") == 1).any():
+            raise InputError("resight writes no intervals that are left out to an .inp file. Write a folder.")
         dots = study["unsearched"][study["unsearched"]["season"].isin(seasons)]
         grid[animals.get_indexer(dots["animal"]), np.searchsorted(seasons, dots["season"])] = "."
     grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = rows["letter"]
+    if "deaths" in study:
+        grid = np.stack([grid, _deaths(study, seasons)], axis=-1).reshape(len(grid), -1)
     return ["".join(row) for row in grid]
+
+
+def _deaths(study: Tables, seasons: np.ndarray) -> np.ndarray:
+    """The second code of each live-dead pair, as (animals, seasons)."""
+    rows, sought = study["deaths"], deaths.sought(study.frames)
+    if len(sought) != len(seasons) or (deaths.latest(rows) > rows["season"]).any():
+        raise InputError("MARK cannot hold deaths beside a missing year, or of uncertain season. Write a folder.")
+    grid = np.tile(np.where(sought, "0", "."), (len(study.animals), 1))
+    grid[pd.Index(study.animals["animal"]).get_indexer(rows["animal"]), rows["season"] - seasons[0]] = "1"
+    return grid
 
 
 def _groups(text: pd.DataFrame) -> _Groups:
@@ -132,8 +152,9 @@ def _groups(text: pd.DataFrame) -> _Groups:
 
 def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str]) -> list[str]:
     """The columns and tables that the file has no place for."""
-    lost = [name for name in [*study.sightings, *study.seasons] if name not in ("animal", "season", "status")]
-    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched")]
+    held = ("animal", "season", "status", "latest_season", "deaths_sought")
+    lost = [name for name in [*study.sightings, *study.seasons, *study.frames.get("deaths", ())] if name not in held]
+    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched", "deaths")]
     dropped = covariates.drop(columns=kept)
     lost += [f"{name} (it has missing values)" for name in dropped.select_dtypes("number")]
     lost += [f"{name} (it makes too many groups)" for name in dropped.select_dtypes(exclude="number")]
@@ -163,7 +184,6 @@ def _settings(
         "groups": groups.levels,
         "covariates": numbers,
         "dead": [],
-        "live_dead": False,
         "factors": [name for name in groups.levels if covariates[name].dtype == "category"],
     }
 
