@@ -3,16 +3,19 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, identifiers, living, merging, roles, schema, statuses, surveys, words
+from resight.data import carcasses, cells, identifiers, living, merging, roles, schema, statuses, surveys, words
 from resight.data.choices import Reading
 from resight.data.dates import read_dates
 from resight.data.faults import cite, source
 from resight.data.options import Source
 from resight.errors import InputError, listing, unknown
+
+_WHO_AND_WHEN = ["animal", "season", "date"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Records:
     animals: pd.DataFrame | None
     tag_history: pd.DataFrame | None
     effort: pd.DataFrame | None
+    deaths: pd.DataFrame | None
     home: Path
 
 
@@ -33,20 +37,44 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     marked = None if records.animals is None else _marked(records.animals, timed, reading)
     _refuse_unused_codes(timed, marked, reading)
 
-    if marked is None and records.tag_history is None:
+    if marked is None and records.tag_history is None and records.deaths is None:
         identifiers.warn_if_none_returns(timed, reading)
-    rows = _identified(timed, marked, records.tag_history, reading)
+    owners = {} if records.tag_history is None else _owners(records.tag_history, reading)
+    rows = _identified(timed, marked, owners, reading)
     dead, comments = living.deaths(rows, records.home, reading)
     reading.audit.comments = comments
+    reports = [carcasses.reports(rows[dead], reading)] if dead.any() else []
+    if records.deaths is not None:
+        reports.append(_register(records.deaths, marked, owners, reading))
     # A row that names no animal still shows that someone was in the field.
-    seasons = _seasons(timed, timed.index.isin(rows.index[dead]), records.effort, reading)
-    rows = living.seen(reading.keep(rows, ~dead, "found dead"), reading)
+    field_work = _field_work(timed, timed.index.isin(rows.index[dead]), records.effort is None, reading)
+    only_ringed = False
+    if field_work.empty and reports and marked is not None:
+        field_work, only_ringed = _markings(marked), True
+    seasons, field_days = _seasons(field_work, records.effort, only_ringed, reading)
+
+    rows = living.seen(surveys.in_study(rows[~dead], reading), reading)
     if marked is not None:
         rows = _after_marking(rows, marked, reading)
         marked = _marked_in_span(marked, reading)
-    _refuse_if_empty(rows, reading)
-    rows = _with_values(rows, reading)
+    if not only_ringed:
+        _refuse_if_empty(rows, reading)
+    rows = _with_values(rows.drop(columns="cause", errors="ignore") if reports else rows, reading)
+    made = _merged(rows, marked, comments, reading) | {"seasons": seasons}
+    if reports:
+        reading.faults.raise_any()
+        alive = pd.concat([rows.filter(_WHO_AND_WHEN), _markings(made["animals"] if marked is None else marked)])
+        usual = "before" if dead.any() else "after"
+        made |= carcasses.tables(reports, alive, field_days, seasons, usual, reading)
+    for table in made.values():
+        table.attrs = {"source": table.attrs.get("source", source(joined)), "infer": True}
+    return made
 
+
+def _merged(
+    rows: pd.DataFrame, marked: pd.DataFrame | None, comments: pd.DataFrame, reading: Reading
+) -> dict[str, pd.DataFrame]:
+    """The tables `animals` and `sightings`, from the rows of living animals."""
     sightings, disagreements = merging.by_season(rows, comments, reading)
     if disagreements is not None:
         reading.audit.disagreements = disagreements
@@ -56,19 +84,34 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     elif "first_season" in rows:
         animals["first_season"] = schema.read_seasons(animals, "first_season", reading.faults)
         sightings = merging.with_entries(sightings, animals)
-    made = {"animals": animals, "sightings": sightings, "seasons": seasons}
-    for table in made.values():
-        table.attrs = {"source": table.attrs.get("source", source(joined)), "infer": True}
-    return made
+    return {"animals": animals, "sightings": sightings}
+
+
+def _markings(marked: pd.DataFrame) -> pd.DataFrame:
+    """Each animal's marking, as a row like a sighting's."""
+    return marked.assign(season=marked["first_season"]).filter(_WHO_AND_WHEN).dropna(subset="season")
+
+
+def _register(
+    table: pd.DataFrame, marked: pd.DataFrame | None, owners: dict[str, str], reading: Reading
+) -> pd.DataFrame:
+    """The reports in a table of their own, such as returns of bycatch."""
+    given = (reading.options.deaths or Source()).columns
+    table = roles.with_time(roles.named(table, given, ["animal"], reading), "season", given, reading)
+    if "date" not in table and "season" not in table:
+        raise InputError(f"{source(table)} needs a date or a season. Name it in deaths.columns.")
+    rows = _identified(surveys.with_seasons(table, reading), marked, owners, reading)
+    return carcasses.reports(rows.drop(columns="status", errors="ignore"), reading)
 
 
 def _with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The rows that fall within the study, each with its season."""
+    """The rows that fall within the study, each with its season. A death may be found at any time, so those stay."""
     if (rows[roles.time_column(rows)] == "").all():
         raise InputError(f"{source(rows)} has no dated rows below its header.")
     rows = surveys.with_seasons(roles.decoded(rows, ["date", "season"], reading), reading)
-    surveys.check_seasons(rows, reading)
-    rows = surveys.in_study(rows, reading)
+    spared = living.may_be_deaths(rows, reading)
+    surveys.check_seasons(rows[~spared], reading)
+    rows = rows[spared | rows.index.isin(surveys.in_study(rows[~spared], reading).index)]
     _refuse_if_empty(rows, reading)
     return rows
 
@@ -81,7 +124,7 @@ def _with_values(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _refuse_unused_codes(rows: pd.DataFrame, marked: pd.DataFrame | None, reading: Reading) -> None:
-    present = set(rows.columns)
+    present = {*rows.columns, "cause"}
     if marked is not None:
         present.update(marked.columns)
     if absent := reading.options.codes.keys() - present:
@@ -95,11 +138,10 @@ def _refuse_if_empty(rows: pd.DataFrame, reading: Reading) -> None:
 
 
 def _identified(
-    rows: pd.DataFrame, marked: pd.DataFrame | None, tag_history: pd.DataFrame | None, reading: Reading
+    rows: pd.DataFrame, marked: pd.DataFrame | None, owners: dict[str, str], reading: Reading
 ) -> pd.DataFrame:
     """The rows that name an animal, each under that animal's one name."""
     options = reading.options
-    owners = {} if tag_history is None else _owners(tag_history, reading)
     rows = rows.assign(animal=cells.recoded(rows["animal"], lambda tag: owners.get(tag, tag)))
     rows = roles.decoded(rows, ["animal"], reading)
     known = {*owners.values(), *map(cells.text, options.codes.get("animal", {}).values())}
@@ -178,26 +220,36 @@ def _marked_in_span(marked: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return reading.keep(marked, ~too_late, "outside the span")
 
 
-def _seasons(rows: pd.DataFrame, dead: np.ndarray, effort: pd.DataFrame | None, reading: Reading) -> pd.DataFrame:
-    """The surveyed seasons and their field days. A carcass alone does not make a survey."""
-    if effort is None:
-        with_live_rows = rows["season"][~dead]
-        rows = rows[rows["season"].isin(with_live_rows).to_numpy()]
-    else:
-        rows = rows[~dead]
+def _field_work(rows: pd.DataFrame, dead: np.ndarray, counts_days: bool, reading: Reading) -> pd.DataFrame:
+    """The rows that show a survey. A carcass does so only if it was found between two live sightings of a season."""
+    inside = ~surveys.outside_study(rows, reading.options)
+    rows, dead = rows[inside], dead[inside]
+    if not counts_days or "date" not in rows:
+        return rows[~dead]
+    live_dates = rows["date"].mask(dead).groupby(rows["season"].to_numpy(int))
+    return rows[rows["date"].between(live_dates.transform("min"), live_dates.transform("max")).to_numpy()]
+
+
+class _Surveys(NamedTuple):
+    seasons: pd.DataFrame  # our table
+    days: pd.DataFrame  # the `season`, and any `date`, of the field work
+
+
+def _seasons(rows: pd.DataFrame, effort: pd.DataFrame | None, only_ringed: bool, reading: Reading) -> _Surveys:
+    """The surveyed seasons and their field days."""
     _refuse_if_empty(rows, reading)
-    if "date" in rows and "season" not in reading.options.columns:
+    if "date" in rows and "season" not in reading.options.columns and not only_ringed:
         surveys.check_dates(rows, reading)
     if effort is None:
-        seasons, basis = surveys.from_rows(rows, reading), "those with any row"
+        found, basis = _Surveys(surveys.from_rows(rows, reading), rows), "those with any row"
     else:
-        seasons, basis = _from_effort(effort, rows, reading), f"those in {source(effort)}"
-    spelt = surveys.spell(np.unique(seasons["season"].to_numpy(int)))
+        found, basis = _from_effort(effort, rows, reading), f"those in {source(effort)}"
+    spelt = surveys.spell(np.unique(found.seasons["season"].to_numpy(int)))
     reading.note(source(rows), "the surveyed seasons", f"{spelt}: {basis}", "effort")
-    return seasons
+    return found
 
 
-def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> _Surveys:
     """Our `seasons`, from a table with a row for each season or for each field day."""
     given = (reading.options.effort or Source()).columns
     table = roles.with_time(roles.named(table, given, [], reading), "season", given, reading)
@@ -205,7 +257,7 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> p
         if "season" not in table:
             raise InputError(f"{source(table)} needs a date or a season. Name it in effort.columns.")
         table = roles.of_effort(table, given, reading)
-        return surveys.in_study(surveys.with_seasons(table, reading), reading)
+        return _Surveys(surveys.in_study(surveys.with_seasons(table, reading), reading), rows)
     days = surveys.in_study(surveys.with_seasons(table[["date"]], reading), reading)
     if "date" in rows:
         reading.faults.flag(
@@ -215,7 +267,7 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> p
             lambda row: f"{row['date']:%Y-%m-%d}",
             f"Correct the date, or add that day to {source(table)}. season_end and span set such rows aside.",
         )
-    return days.groupby("season")["date"].nunique().reset_index(name="field_days")
+    return _Surveys(days.groupby("season")["date"].nunique().reset_index(name="field_days"), days)
 
 
 def _with_states(rows: pd.DataFrame, reading: Reading, trusted: bool = False) -> pd.DataFrame:

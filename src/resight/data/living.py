@@ -119,6 +119,25 @@ def deaths(rows: pd.DataFrame, home: Path, reading: Reading) -> Deaths:
     return Deaths(dead, comments)
 
 
+def may_be_deaths(rows: pd.DataFrame, reading: Reading) -> np.ndarray:
+    """The rows that `deaths` could take for one, found without a word to the user."""
+    found = np.zeros(len(rows), bool)
+    if reading.options.dead == []:
+        return found
+    for name in rows.columns.difference(["animal", "date", "season"]):
+        heading = cells.header(name.removeprefix(roles.OTHER)).strip("?_")
+        found |= cells.where(rows[name], lambda cell: _may_say_dead(cell, heading, reading))
+    return found
+
+
+def _may_say_dead(cell: str, heading: str, reading: Reading) -> bool:
+    is_fate = bool(_FATE.match(heading))
+    if is_fate and statuses.may_mean_dead(_as_death(cell, reading), reading):
+        return True
+    is_listed = words.among(cell, reading.options.dead) and not cell.isdigit()
+    return is_listed or words.mentions_death(cell) or _says_dead(cell, heading, is_fate)
+
+
 def _as_death(status: str, reading: Reading) -> str:
     """A code that the user's settings call dead is judged by that name, unless `dead` lists the code itself."""
     meaning, listed = _meaning(status, reading), reading.options.dead
@@ -141,9 +160,7 @@ def _by_comment(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) ->
     dead = rows["comment"].isin(comments.loc[comments["counts_as"] == "dead", "comment"]).to_numpy()
     if dead.any():
         names = listing(rows.loc[dead, "animal"].unique(), 10)
-        doubt = (
-            f"The file reports these animals dead: {names}. Those rows are in audit.set_aside, and are not sightings"
-        )
+        doubt = f"The file reports these animals dead: {names}. Those rows are deaths, and no sightings"
         reading.guess(source(rows), f"the comment in {cite(rows, dead)}", "found dead", doubt, "comment_rules")
     return dead
 
@@ -160,7 +177,7 @@ def _by_other_column(rows: pd.DataFrame, name: str, known: np.ndarray, reading: 
     dead = listed | cells.where(column, lambda cell: _says_dead(cell, key, is_fate))
     if (dead & ~known).any() and not statuses.Sighted.of(rows, name).followed[dead].any():
         if (dead & ~listed).any():
-            doubt = "Those rows are in audit.set_aside, and are not sightings"
+            doubt = "Those rows are deaths, and no sightings"
             cure = f'dead to the codes for a death, or ignore_columns = ["{title}"]'
             reading.guess(source(rows), f"{subject} ({cite(rows, dead)})", "found dead", doubt, cure)
         return dead

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from resight.data import (
+    carcasses,
     cells,
     columns,
     dated,
@@ -187,11 +188,13 @@ class _Reader:
     def workbook(self, book: _Book) -> Frames:
         """Our own tables if the sheets have their names, and else the team's records."""
         ours = {cells.header(title): grid for title, grid in book.grids.items() if cells.header(title) in schema.TABLES}
-        # Anyone may call a sheet "sightings", so that name alone proves nothing.
-        named_as_ours = any(kind != "sightings" for kind in ours)
+        # Anyone may call a sheet "sightings" or "deaths", so those names alone prove nothing.
+        named_as_ours = any(kind not in ("sightings", "deaths") for kind in ours)
         if named_as_ours and self.options.sheet is None and not self.options.columns:
             return self.own_tables(ours, book.name)
-        return self.records(book.chosen(self.options.sheet), book)
+        chosen = book.chosen(self.options.sheet)
+        unread = ours.get("deaths") if all(grid is not ours.get("deaths") for grid in chosen) else None
+        return self.records(chosen, book, deaths=unread)
 
     def folder(self, path: Path) -> Frames:
         """A study with a file for each table, which is named after it."""
@@ -209,8 +212,8 @@ class _Reader:
                 f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or a study.toml whose "
                 "setting file names the data."
             )
-        if list(grids) == ["sightings"]:
-            return self.records([grids["sightings"]])
+        if grids.keys() - {"deaths"} == {"sightings"}:
+            return self.records([grids["sightings"]], deaths=grids.get("deaths"))
         return self.own_tables(grids, path.name)
 
     def grids(self, path: Path, expected: Collection[str], names: list[str] | None = None) -> list[pd.DataFrame]:
@@ -237,11 +240,16 @@ class _Reader:
         if _has_once(found.get("animals"), "animal"):
             identifiers.check_rounding(found["animals"], reading)
         if _has_once(found.get("sightings"), "animal", "season", "status"):
-            found["sightings"] = _live_sightings(found["sightings"], reading)
+            found |= _live_and_dead(found, reading)
         return found
 
-    def records(self, grids: list[pd.DataFrame], book: _Book | None = None) -> Frames:
-        """A study that is all in one table, or in several of one kind. `book` is the workbook that they are from."""
+    def records(
+        self, grids: list[pd.DataFrame], book: _Book | None = None, deaths: pd.DataFrame | None = None
+    ) -> Frames:
+        """A study that is all in one table, or in several of one kind.
+
+        `book` is the workbook that they are from, and `deaths` a file or sheet of that name beside them.
+        """
         options = self.options
         if len(grids) > 1:
             for grid in grids:
@@ -250,6 +258,9 @@ class _Reader:
                         f"{source(grid)} holds histories. Only rows of sightings can be joined from several files."
                     )
         elif not layouts.has_sightings(grids[0], options):
+            if deaths is not None and options.dead is None:
+                doubt, cure = "Histories hold their own deaths", "dead to the codes for a death, or to []"
+                self.reading.guess(source(deaths), "the table", "not used", doubt, cure)
             return self.from_histories(self.history_table(grids[0]))
         self.reading.warn_of_unused(source(grids[0]), "rows of sightings", HistoryOptions)
         records = dated.Records(
@@ -257,9 +268,17 @@ class _Reader:
             animals=self.further_table(options.animals, book),
             tag_history=self.further_table(options.tag_history, book),
             effort=self.further_table(options.effort, book),
+            deaths=self.register_of_deaths(deaths, book),
             home=self.home,
         )
         return dated.tables(records, self.reading)
+
+    def register_of_deaths(self, beside: pd.DataFrame | None, book: _Book | None) -> pd.DataFrame | None:
+        """The table that the setting `deaths` names; or else the one that lies `beside` the sightings."""
+        where = self.options.deaths or Source()
+        if beside is None or where.file is not None or where.sheet or self.options.dead == []:
+            return self.further_table(self.options.deaths, book)
+        return self.table(beside, roles.expected_names(where.columns), where.columns)
 
     def further_table(self, where: Source | None, book: _Book | None) -> pd.DataFrame | None:
         """A table that goes with rows of sightings: a data frame, a file, or another sheet of their workbook."""
@@ -274,7 +293,7 @@ class _Reader:
         elif book and names:
             grid = book.chosen(names)[0]
         else:
-            raise InputError("animals, tag_history and effort each need a file, or a sheet of the same workbook.")
+            raise InputError("animals, tag_history, effort and deaths each need a file, or a sheet of this workbook.")
         return self.table(grid, expected, where.columns)
 
     def history_table(self, grid: pd.DataFrame) -> histories.Histories:
@@ -300,12 +319,19 @@ def _has_once(table: pd.DataFrame | None, *names: str) -> bool:
     return table is not None and all(list(table).count(name) == 1 for name in names)
 
 
-def _live_sightings(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Our `sightings` without its deaths, and with its states named. The seasons stay as written, for the schema."""
+def _live_and_dead(found: Frames, reading: Reading) -> Frames:
+    """Our `sightings` with its states named, and its deaths moved. The seasons stay as written, for the schema."""
+    rows = found["sightings"]
     timed = rows.assign(season=cells.convert(rows["season"], cells.season, (), "Int64").parsed)
-    living = ~statuses.dead_rows(timed, "status", reading)
-    named = statuses.with_names(reading.keep(timed, living, "found dead"), reading)
-    return rows[living].assign(status=named["status"])
+    dead = statuses.dead_rows(timed, "status", reading)
+    made = {"sightings": rows[~dead].assign(status=statuses.with_names(timed[~dead], reading)["status"])}
+    if (
+        dead.any()
+        and _has_once(found.get("animals"), "animal", "first_season")
+        and _has_once(found.get("seasons"), "season")
+    ):
+        made["deaths"] = carcasses.from_own_sightings(found, dead, reading)
+    return made
 
 
 def _below_titles(grid: pd.DataFrame, at: int, reading: Reading) -> pd.DataFrame:

@@ -57,6 +57,12 @@ def seasons_of(dates: pd.Series, options: Options) -> pd.Series:
     return years.mask(before_new_year, years + 1)
 
 
+def first_day(season: int, options: Options) -> pd.Timestamp:
+    """The earliest date that belongs to a season."""
+    month, day = divmod(_month_day(options.season_start or "01-01"), 100)
+    return pd.Timestamp(season - spans_new_year(options), month, 1) + pd.Timedelta(days=day - 1)
+
+
 def _in_season(dates: pd.Series, options: Options) -> pd.Series:
     day = _month_days(dates)
     start, end = _month_day(options.season_start or "01-01"), _month_day(options.season_end or "12-31")
@@ -96,6 +102,16 @@ def across_a_century(seasons: pd.Series) -> pd.Series:
     latest = years[np.diff(years).argmax()]  # the widest gap lies between the study's last year and its first
     in_new_century = (seasons <= latest).astype("Int64")
     return seasons + 1900 + 100 * in_new_century
+
+
+def outside_study(rows: pd.DataFrame, options: Options) -> np.ndarray:
+    """The rows that `in_study` sets aside."""
+    outside = np.zeros(len(rows), bool)
+    if options.season_end and "date" in rows:
+        outside |= ~_in_season(rows["date"], options).to_numpy(bool)
+    if options.span:
+        outside |= ~rows["season"].between(*options.span).to_numpy(bool)
+    return outside
 
 
 def in_study(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -53,5 +53,5 @@ def _settings(study: Tables) -> dict[str, object]:
         settings["factors"] = factors
     statuses = study.sightings.get("status", []) if "sightings" in study else []
     if any(words.means_dead(cells.text(status)) for status in set(statuses)):
-        settings["dead"] = []  # or else the reader would set these sightings aside
+        settings["dead"] = []  # or else the reader would take these sightings for deaths
     return settings
