@@ -83,7 +83,7 @@ class Choice(Rate):
             preference += free & stays.reshape(free.shape)
         return np.arange(len(self.levels)) == preference.argmax(1)[:, None]
 
-    def at(self, theta: PredictionTheta, cells: pd.DataFrame) -> Array:
+    def at(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
         """The probability of the level that each cell names, of shape (..., cells)."""
         return self(theta, cells)[..., np.arange(len(cells)), cells[self.target].array.codes]
 

@@ -62,10 +62,8 @@ def apart_from_season(rate: Rate, names: Collection[str]) -> set[str]:
 
 def split_effects(rate: Rate, known: Collection[str]) -> SplitEffects:
     """The variables of the terms that the `known` ones settle, and the random effects that they leave open."""
-    if rate.predictor is None:
-        return SplitEffects([], [])
     needed, left_open = [], []
-    for block, parameter in rate.predictor.terms:
+    for block, parameter in rate.terms:
         if all(rate.variables.derivable(variable, known) for variable in variables_of(block.group)):
             needed += block.variables
         else:

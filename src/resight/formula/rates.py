@@ -18,7 +18,7 @@ from resight.errors import InputError, listing
 from resight.formula import slips
 from resight.formula.design import MissingValue
 from resight.formula.evaluate import as_column, matches
-from resight.formula.predictor import PredictionTheta, Predictor
+from resight.formula.predictor import PredictionTheta, Predictor, PredictorTerm
 from resight.formula.priors import POSITIVE, UNIT, Parameter
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import INTERCEPT, Formula, Piece, parse_formula, spell, variables_in, variables_of
@@ -42,6 +42,7 @@ class Traits:
     after_state: bool = False  # it goes by this season's age and by last season's state
     anchored: bool = False  # its fixed cell only sets its scale
     if_confounded: str = ""  # a cure that is its own
+    plain_variables: Sequence[str] = ()  # those whose levels need no name before them in a label
 
 
 class RateOptions(TypedDict, total=False):
@@ -98,6 +99,7 @@ class Rate:
     target: str | None = None  # these two are for a `Choice`
     origin: str | None = None
     tabulated = True  # whether a summary lists its cells
+    supplied: frozenset[str] = frozenset()  # variables of its terms that it fills in itself
 
     def __init__(
         self,
@@ -152,6 +154,16 @@ class Rate:
         """Its unknowns. It has none before its first call with parameters, or if every cell is fixed."""
         return self.predictor.parameters if self.predictor else []
 
+    @property
+    def sources(self) -> Sequence["Rate"]:
+        """The rates whose parameters it reads: itself, unless it follows from others."""
+        return [self]
+
+    @property
+    def terms(self) -> Sequence[PredictorTerm]:
+        """Those of its predictor, if it has one."""
+        return self.predictor.terms if self.predictor else []
+
     def is_graded(self, name: str, beyond: int) -> bool:
         """Whether a variable is a number that takes more than `beyond` values where the rate applies."""
         column = self.variables.add(self.cells, [name])[name]
@@ -188,7 +200,7 @@ class Rate:
             values = scatter(free, self._values(theta, live[free]), rest=pinned)
             return scatter(applies, values)[..., number]
 
-    def at(self, theta: PredictionTheta, cells: pd.DataFrame) -> Array:
+    def at(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
         """One value for each cell, of shape (..., cells), for prediction."""
         return self(theta, cells)
 
@@ -199,7 +211,7 @@ class Rate:
             hit = np.ones(len(cells), bool)
             for name in cell.keys() - {"value"}:
                 hit &= matches(as_column(cells[name]), cell[name], name) == 1
-            if strict and not hit.any():
+            if strict and len(cell) > 1 and not hit.any():
                 raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
             value = cast(float, cell["value"])  # the settings have checked it
             if not self.bounds[0] <= value <= self.bounds[1]:

@@ -65,6 +65,8 @@ def _in_each_cell(rate: Rate, given: RateValues) -> np.ndarray:
 
 def solve(rate: Rate, given: RateValues, exactly: bool = True) -> dict[str, np.ndarray]:
     """The coefficients that give a rate these values, with its random effects at zero."""
+    if rate not in rate.sources:
+        raise InputError(f"{rate.name} is {rate.text}. Give those instead.")
     if rate.predictor is None:
         if rate.parameters:
             raise InputError(f"Give {rate.name} by its parameters: {listing(p.name for p in rate.parameters)}.")

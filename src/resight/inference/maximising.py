@@ -32,7 +32,7 @@ def estimate(recipe: Recipe, rng: np.random.Generator) -> Optimum:
 def refuse_penalties(likelihood: Likelihood) -> None:
     """A random effect or a spline has no maximum."""
     for rate in likelihood.rates.values():
-        for block, parameter in rate.predictor.terms if rate.predictor else ():
+        for block, parameter in rate.terms:
             if not block.penalised:
                 continue
             instead = "a polynomial, such as age + I(age**2), or age_class"
