@@ -162,7 +162,8 @@ class Optimum(Result):
     def _estimate(self, row: Row, profiled: bool) -> _Estimate:
         bounds, estimate = row.quantity.bounds, row.values[0]
         se, (lower, upper) = float(self._standard_error(row.values)), self._wald(row.values, bounds, [0.025, 0.975])
-        note = "fixed" if np.ptp(row.values) == 0 and np.isfinite(to_link(row.values, bounds)[0]) else ""
+        is_constant = np.ptp(row.values) == 0 and np.isfinite(to_link(row.values, bounds)[0])
+        note = "fixed" if row.pinned or is_constant else ""
         if row.label in self.redundancy.labels:
             note, se, lower, upper = "confounded", np.nan, np.nan, np.nan
         elif _on_edge(estimate, bounds) and not upper - lower < 0.01:

@@ -1,6 +1,6 @@
 """The quantities that a summary lists, each as a function of the parameters."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -41,6 +41,7 @@ class Row(NamedTuple):
     values: np.ndarray
     quantity: Quantity
     rate: Rate | None
+    pinned: bool = False
 
 
 def to_link[A: (Expr, np.ndarray)](values: A, bounds: tuple[float, float]) -> A:
@@ -84,8 +85,8 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
     for k, one in enumerate(np.moveaxis(values, -1, 0)):
         if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-            label = _label(rate.name, {name: column[k] for name, column in levels.items()})
-            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate)
+            label = _label(rate.name, {name: column[k] for name, column in levels.items()}, rate.traits.plain_variables)
+            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate, bool(pinned[k]))
 
 
 def _one_cell(query: Query, k: int, theta: Theta) -> Array:
@@ -103,12 +104,12 @@ def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, 
         yield Row(label, values[..., k], Quantity(derived.vector, k, derived.bounds), None)
 
 
-def _label(name: str, cell: Mapping[str, object]) -> str:
+def _label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:
     parts = []
     for variable, value in cell.items():
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
         if (variable, text) != ("state", "alive"):
-            parts.append(text if variable in _SELF_EXPLAINED else f"{variable}={text}")
+            parts.append(text if variable in (*_SELF_EXPLAINED, *plain) else f"{variable}={text}")
     return f"{name}[{', '.join(parts)}]" if parts else name
 
 
