@@ -22,9 +22,9 @@ def count_emissions(
     Parameters
     ----------
     transitions : (matrices, states, states)
-        First come `width` for each context. The last state is silent and never left.
-    emits : (contexts × width, states)
-        The chance of an emission.
+        First come `width` for each context. The last state is silent, and ends the sequence.
+    emits : (contexts × width, going states)
+        The chance of an emission. Any states between these and the last emit once, and end the sequence.
     context : (1 or 2, sequences, steps)
         Each step's context, by whether the step before emitted, if that matters. Negative outside the sequence.
     watched : (sequences, steps)
@@ -50,7 +50,8 @@ def count_emissions(
                 if not left >= 0:
                     break
                 state += 1
-            if state == silent:
+            if state >= emits.shape[1]:
+                counts[i] += int(state != silent)
                 break
             matrix = context[memory, i, t] * width + node[i]
             if begun:

@@ -294,6 +294,12 @@ def scatter[A: Array](mask: np.ndarray, values: A, rest: A | float = 0.0) -> A:
     return cast(A, where(mask, spread, rest))
 
 
+def rows_where(mask: np.ndarray, rows: Array, rest: Operand) -> Array:
+    """`rows` (true elements of mask, columns) in turn where `mask` holds, and else `rest`. It is (mask, columns)."""
+    padded = concatenate([rows, np.zeros((1, rows.shape[1]))], 0)
+    return where(mask[:, None], padded[np.cumsum(mask) - 1], rest)
+
+
 def linear[A: Array](matrix: np.ndarray | sparse.sparray, x: A) -> A:
     """A constant matrix (rows, columns) times a vector (columns,), at the cost of its non-zero entries."""
     rows = sparse.csr_array(matrix)

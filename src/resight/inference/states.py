@@ -14,17 +14,21 @@ def states(chain: Chain | None, draws: np.ndarray, centre: np.ndarray, of: str) 
     if chain is None:
         raise InputError("This model follows counts and not animals, so it has no states.")
     space, occasions = chain.structure.states, chain.structure.occasions
+    if occasions.are_releases:
+        raise InputError("An m-array holds releases and not animals, so it has no states. Read the whole histories.")
     if of not in space.factors:
         raise unknown("part of the state called", of, space.factors)
     levels = [*map(str, space.factors[of].levels), "dead"]
-    level_of = np.append(space.codes[of], len(levels) - 1)
+    level_of = np.append(space.codes[of], np.full(space.dead, len(levels) - 1))
 
-    by_state = sum(_smoothed(chain, x)[0] for x in draws) / len(draws)
+    by_state = np.asarray(sum(_smoothed(chain, x)[0] for x in draws)) / len(draws)
+    by_state[~occasions.followed(chain.record), -1] = 1  # after a known death
     chance = np.where(occasions.active[..., None], by_state @ np.eye(len(levels))[level_of], np.nan)
     likeliest = np.where(occasions.active, np.array(levels)[level_of[_likeliest(chain, centre)]], "")
     coords = {"animal": occasions.names, "season": occasions.seasons, of: levels}
     array = xr.DataArray(chance, coords, list(coords), "probability")
-    return array.assign_coords(likeliest=(("animal", "season"), likeliest))
+    array = array.assign_coords(likeliest=(("animal", "season"), likeliest))
+    return array.isel(season=slice(-1)) if occasions.sought_after_last else array
 
 
 def _smoothed(chain: Chain, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -47,7 +47,7 @@ class Derived(NamedTuple):
     vector: Callable[[Theta], Array]
     bounds: tuple[float, float] | None
     dim: str = ""
-    levels: Sequence[int | None] = (None,)
+    levels: Sequence[int | str | None] = (None,)
 
 
 class Series(NamedTuple):
@@ -83,7 +83,37 @@ class Returns(NamedTuple):
     expected: Callable[[Theta], Array]
 
 
-type Figure = Series | AgeProfile | Frequencies | Returns
+class DeathsBySeason(NamedTuple):
+    """A figure of the deaths reported after each season, by any `causes`, in the data and in replicates."""
+
+    causes: Sequence[str]
+
+
+class SurvivalCurve(NamedTuple):
+    """The share of one group that is alive in each season: as `observed`, and as the model has it, if it can."""
+
+    observed: np.ndarray
+    expected: Callable[[Theta], Array] | None
+
+
+class KaplanMeier(NamedTuple):
+    """A figure of the `curves` of known fates, by the name of each group."""
+
+    seasons: np.ndarray
+    curves: Mapping[str, SurvivalCurve]
+
+
+type Figure = Series | AgeProfile | Frequencies | Returns | DeathsBySeason | KaplanMeier
+
+
+class SurvivalIs(NamedTuple):
+    """Whether a model's survival is true or apparent: in a word or a few, and in a `sentence` for its reader."""
+
+    kind: str
+    sentence: str
+
+
+APPARENT = SurvivalIs("apparent", "Survival is apparent survival: an animal that leaves for good counts as dead.")
 
 
 class Meaning(NamedTuple):
@@ -114,6 +144,8 @@ class About:
         By column of the record.
     data
         What else the likelihood is a probability of. Fits can be ranked only if these are equal.
+    settled
+        Settings that were read off the data, and that a simulated study may be too small to show again.
     """
 
     facts: Mapping[str, str] = field(default_factory=dict)
@@ -124,6 +156,7 @@ class About:
     figures: Mapping[str, Figure] = field(default_factory=dict)
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     data: Mapping[str, ArrayLike] = field(default_factory=dict)
+    settled: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def of_all(cls, abouts: Iterable[About]) -> About:
@@ -138,6 +171,7 @@ class About:
             figures=_merged(one.figures for one in each),
             meanings=_merged(one.meanings for one in each),
             data=_merged(one.data for one in each),
+            settled=_merged(one.settled for one in each),
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from resight.hmm.expression import concatenate
 from resight.likelihood import matrices, sequences
-from resight.likelihood.about import About, Derived
+from resight.likelihood.about import APPARENT, About, Derived
 from resight.likelihood.chain import Chain
 from resight.likelihood.layout import Layout, Unknowns
 from resight.likelihood.likelihood import Likelihood
@@ -22,7 +22,7 @@ from resight.likelihood.vitals import Vitals
 def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likelihood:
     """The hidden Markov model that these parts make of a study."""
     structure, rates = Structure.of(scope, parts), rates_of(parts)
-    evidence = structure.roles.evidence
+    evidence, recovery = structure.roles.evidence, structure.roles.recovery
 
     # Each rate is used here for the first time, on the cells that can occur. That gives it its parameters.
     theta = Unknowns(rates.values())
@@ -45,9 +45,10 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         data=Chain(structure, on_tape, inputs),
         about=About.of_all([*(part.about() for part in parts), _definitions(scope.settings)]),
         derive=derive,
-        effort=structure.roles.detection.effort(),
+        effort=structure.roles.effort,
         evidence=evidence,
         vitals=Vitals.of(scope, parts),
+        survival_is=recovery.meaning() if recovery else APPARENT,
     )
 
 

@@ -28,7 +28,7 @@ class Losses:
     @classmethod
     def of(cls, occasions: Occasions, seen: np.ndarray) -> Losses | None:
         """None if no animal leaves early, or if they leave as often unseen as seen."""
-        at_risk = occasions.active & (occasions.seasons < occasions.study.seasons["season"].max())
+        at_risk = occasions.active & (occasions.seasons < occasions.end)
         leaves, caught, unseen = at_risk & ~occasions.going_on, at_risk & seen, at_risk & ~seen
         dropped = (leaves & unseen).sum(0) / np.maximum(unseen.sum(0), 1)
         anyway, variance = dropped @ caught.sum(0), (dropped * (1 - dropped)) @ caught.sum(0)

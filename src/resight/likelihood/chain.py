@@ -54,7 +54,7 @@ class Chain(Data[Record]):
     @property
     def sample_size(self) -> int:
         """Releases, as program MARK counts them."""
-        return int((self.record.seen & self.structure.occasions.going_on).sum())
+        return int(self.structure.occasions.released(self.record).sum())
 
     @cached_property
     def _program(self) -> Program:
@@ -95,8 +95,8 @@ class Chain(Data[Record]):
         return self._simulator.with_real_events(self.matrices_at(x), rng)
 
     def outcome(self, record: Record) -> np.ndarray:
-        """How many seasons each animal is seen again."""
-        return record["seen"].sum(1, dtype=np.int16) - 1
+        """How many seasons each animal is seen again. To be found dead counts as one."""
+        return (record.seen | record.found_dead).sum(1, dtype=np.int16) - 1
 
     def outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """By a short cut, if the study allows one."""

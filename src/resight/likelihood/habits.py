@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from resight.hmm.pooling import distinct
+from resight.likelihood.carcasses import Found, Vagueness
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.precedents import Keys, Pools, Precedents
 from resight.likelihood.protocols import Columns
@@ -26,6 +27,7 @@ class Habits:
     columns: Sequence[str]  # those that may be left blank
     filling: Pools
     retagging: Keys | None
+    reports: Vagueness | None  # of deaths
 
     @classmethod
     def of(cls, real: Structure, simulated: Structure, like: np.ndarray) -> Habits:
@@ -35,7 +37,9 @@ class Habits:
         patterns = distinct(np.zeros(resighted.size, int), *filled)[0].reshape(resighted.shape)
         filling = Precedents.of(real.occasions, resighted, patterns).pools(occasions, like)
         retagging = _retagging(real, resighted, occasions, like) if RETAGGED in real.record else None
-        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, retagging)
+        recovery = real.roles.recovery
+        reports = Vagueness.of(Found.in_record(real.record), bool(recovery.cause_names()), like) if recovery else None
+        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, retagging, reports)
 
     def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
         """Whether each column is filled in for animals `i`: as it was in a like resighting, or else always."""

@@ -58,7 +58,7 @@ class Histories:
     @property
     def released(self) -> np.ndarray:
         """Where an animal is seen, and followed further."""
-        return self.record.seen & self.occasions.going_on
+        return self.occasions.released(self.record)
 
     @property
     def resighted(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from resight.data.tables import Tables
 from resight.formula.rates import Rate
 from resight.hmm.expression import Expr, concatenate, total
 from resight.hmm.program import Program
-from resight.likelihood.about import About, Derived
+from resight.likelihood.about import APPARENT, About, Derived, SurvivalIs
 from resight.likelihood.chain import Chain
 from resight.likelihood.data import Data
 from resight.likelihood.layout import Layout, Numbers, counting_coords
@@ -86,6 +86,7 @@ class Likelihood:
     evidence: Sequence[Evidence] = ()
     vitals: Vitals | None = None
     objective: Objective | None = None
+    survival_is: SurvivalIs = APPARENT
 
     @property
     def chain(self) -> Chain | None:

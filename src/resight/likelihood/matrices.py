@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array, Expr, concatenate, scatter, where
+from resight.hmm.expression import Array, Expr, concatenate, rows_where, scatter
 from resight.likelihood.layout import Unknowns
+from resight.likelihood.occasions import LEFT_OUT
 from resight.likelihood.structure import Structure
 
 
@@ -61,10 +63,10 @@ class _Reach(NamedTuple):
 
 def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
     """Call each rate on just the cells that can occur, so that it has no parameter for any other."""
-    reach, lift, size = _reach(structure), theta.tape.lift, structure.states.living + 1
+    reach, lift, size = _reach(structure), theta.tape.lift, structure.states.size
     moves, initial = _moves(structure, theta, reach.left), _initial(structure, theta)
     top_rows = np.zeros((len(initial), size, size), bool)
-    top_rows[:, 0, :-1] = True
+    top_rows[:, 0, : structure.states.living] = True
 
     cells = structure.cells(reach.observed)
     quantities = [
@@ -82,15 +84,29 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
 
 def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array:
     """A transition matrix for each context, with rows of zeros outside `mask`."""
-    cells, size = structure.cells(mask, leaving=True), structure.states.living + 1
-    survival = structure.roles.mortality.survive(theta, cells)[:, None]
-    steps = {process.factor().name: process.step(theta, cells) for process in structure.roles.processes}
-    from_living = concatenate([structure.states.joint(steps, survival), 1 - survival])
+    cells, states, recovery = structure.cells(mask, leaving=True), structure.states, structure.roles.recovery
+    at_risk = ~cells[LEFT_OUT].to_numpy() if LEFT_OUT in cells else np.ones(len(cells), bool)
+    survival = scatter(at_risk, structure.roles.mortality.survive(theta, cells[at_risk]), 1.0)[:, None]
+    fates = rows_where(at_risk, recovery.reported(theta, cells[at_risk]), 0.0) if recovery else 1.0
+    from_living = concatenate([states.joint(_steps(structure, theta, cells), survival), (1 - survival) * fates])
 
-    rows = concatenate([from_living, np.eye(size)[-1:], np.zeros((1, size))], 0)
-    stays_dead, unreached = len(cells), len(cells) + 1
+    rows = concatenate([from_living, np.eye(states.size)[states.living :], np.zeros((1, states.size))], 0)
+    stays_dead, unreached = len(cells) + np.arange(states.dead), len(cells) + states.dead
     living_row = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, unreached)
-    return rows[np.column_stack([living_row, np.full(len(mask), stays_dead)])]
+    return rows[np.column_stack([living_row, np.tile(stays_dead, (len(mask), 1))])]
+
+
+def _steps(structure: Structure, theta: Theta | None, cells: pd.DataFrame) -> dict[str, Array]:
+    """Each factor's step. After the last survey only deaths are heard of, so no rate is spent on the last step."""
+    occasions, steps = structure.occasions, {}
+    only_deaths = structure.roles.recovery is not None and not occasions.surveyed[-1]
+    matters = (cells["season"].array.codes < len(occasions.seasons) - 2) | (not only_deaths)
+    for process in structure.roles.processes:
+        factor = process.factor()
+        unchanged = np.eye(len(factor.levels))[cells[factor.name].array.codes]
+        stepped = process.step(theta, cells[matters]) if matters.any() else unchanged[:0]
+        steps[factor.name] = rows_where(matters, stepped, unchanged)
+    return steps
 
 
 def _initial(structure: Structure, theta: Theta | None) -> Array:
@@ -100,20 +116,19 @@ def _initial(structure: Structure, theta: Theta | None) -> Array:
         known, rate = arrivals.known[name], structure.roles.entries[name].chances
         levels: Array = np.eye(len(factor.levels))[known]
         if rate and (unsure := known < 0).any():
-            estimated = rate(theta, arrivals.cells[unsure])
-            levels = where(unsure[:, None], estimated[np.maximum(np.cumsum(unsure) - 1, 0)], levels)
+            levels = rows_where(unsure, rate(theta, arrivals.cells[unsure]), levels)
         chances[name] = levels
     return structure.states.joint(chances)
 
 
 def _reach(structure: Structure) -> _Reach:
     """Follow every animal through every state that it could be in, whatever was seen of it."""
-    occasions, contexts = structure.occasions, structure.contexts
+    occasions, contexts, living = structure.occasions, structure.contexts, structure.states.living
     # The nodes of a quadrature all reach the same cells, so only the first is followed.
     variants = contexts.variants.reshape(-1, *occasions.active.shape) * contexts.width
-    followed, left, observed, entered = np.zeros((4, len(contexts), structure.states.living), bool)
+    followed, left, observed, entered = np.zeros((4, len(contexts), living), bool)
     followed[variants[:, occasions.going_on]] = True
-    can_move = np.asarray(_moves(structure, None, followed))[:, :-1, :-1] > 0
+    can_move = np.asarray(_moves(structure, None, followed))[:, :living, :living] > 0
 
     now = (np.asarray(_initial(structure, None)) > 0)[structure.arrivals.kind[:, 0]]
     for t in range(len(occasions.seasons)):
@@ -122,4 +137,5 @@ def _reach(structure: Structure) -> _Reach:
             mask[variants[:, i, t], state] = True
         moving = occasions.going_on[:, t]
         now[moving] = (now[moving, :, None] & can_move[variants[:, moving, t]]).any((0, 2))
+    observed &= structure.states.in_sight[:living]
     return _Reach(*(np.repeat(mask[:: contexts.width], contexts.width, axis=0) for mask in (left, observed, entered)))

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from resight.data import schema
+from resight.data import deaths, schema
 from resight.data.consistency import column
 from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.variables import as_variable
-from resight.likelihood.record import put
+from resight.likelihood.record import Record, put
 
 _STRIDE = 7919  # a prime, which spreads neighbouring occasions over the sightings that lend them a covariate
+LEFT_OUT = "_left_out"  # a variable that is 1 where the interval ahead is not counted
 
 type Values = np.ndarray | pd.Categorical
 
@@ -19,31 +20,43 @@ type Values = np.ndarray | pd.Categorical
 class Occasions:
     """Every season from the first marking to the last survey, surveyed or not, for every animal.
 
+    If deaths were sought after the last, one more season closes that interval. If the animals `are_releases` of an
+    m-array, each one's history ends when it is seen again.
+
     Attributes
     ----------
     names, first, last, birth, newborn : (animals,)
         Each animal's name; the places in `seasons` at which it enters and is last followed; its season of birth,
         known or assumed; and whether it enters at birth.
-    seasons, field_days, surveyed, intervals : (seasons,)
-        `intervals` holds the years from each season to the next.
-    entry, active, going_on, watched, has_row : (animals, seasons)
-        Where an animal enters; is followed; is followed to the next season; is looked for after its entry; and has a
-        row in `sightings`.
+    seasons, field_days, surveyed, intervals, deaths_sought : (seasons,)
+        `intervals` holds the years from each season to the next, and `deaths_sought` is for those too.
+    end
+        The last season to which any animal is followed.
+    entry, active, going_on, watched, has_row, left_out : (animals, seasons)
+        Where an animal enters; is followed; is followed to the next season; is looked for after its entry; has a
+        row in `sightings`; and begins an interval that it is taken to survive, since nobody watched.
     """
 
-    def __init__(self, study: Tables, assumed_entry_age: int | None, conventions: int) -> None:
+    def __init__(
+        self, study: Tables, assumed_entry_age: int | None, conventions: int, are_releases: bool = False
+    ) -> None:
         if "animals" not in study:
             raise InputError("This model needs animals, sightings and seasons, but the study has only counts.")
+        self.are_releases = are_releases
         self.study, self.animals, self._conventions = study, study.animals, conventions
         self.names: list[str] = self.animals["animal"].tolist()
         marked, surveys = self.animals["first_season"].to_numpy(), study.seasons.set_index("season")
 
-        self.seasons = np.arange(marked.min(), max(surveys.index.max(), marked.max()) + 1)
+        sought = deaths.sought(study.frames) if "deaths" in study else pd.Series(False, surveys.index)
+        self.sought_after_last = bool(sought.iloc[-1])
+        self.end = surveys.index.max() + self.sought_after_last
+        self.seasons = np.arange(marked.min(), max(self.end, marked.max()) + 1)
+        self.deaths_sought = sought.reindex(self.seasons, fill_value=False).to_numpy(bool)
         self.field_days = column(surveys, "field_days").fillna(1).reindex(self.seasons, fill_value=0).to_numpy(int)
         self.surveyed = self.field_days > 0
         self.intervals = _intervals(self.seasons, surveys)
 
-        final = column(self.animals, "last_season").fillna(np.inf).clip(upper=surveys.index.max())
+        final = column(self.animals, "last_season").fillna(np.inf).clip(upper=self.end)
         self.first = marked - self.seasons[0]
         self.last = np.maximum(final.to_numpy(int) - self.seasons[0], self.first)
         self.birth = column(self.animals, "birth_season").to_numpy()
@@ -56,9 +69,27 @@ class Occasions:
         self.active = (time >= self.first[:, None]) & (time <= self.last[:, None])
         self.going_on = self.active & (time < self.last[:, None])
         self.watched = self.active & ~self.entry & self.surveyed
+        self.left_out = np.zeros_like(self.active)
         if "unsearched" in study:
             self.watched &= ~self._listed_in(study["unsearched"])
+            self.left_out = self._left_out(study["unsearched"], surveys.index)
         self.has_row = self._listed_in(study.sightings)
+
+    def _left_out(self, unsearched: pd.DataFrame, listed: pd.Index) -> np.ndarray:
+        """Such an interval runs on through any years that `seasons` does not list."""
+        time = np.arange(len(self.seasons))
+        opened_at = np.maximum.accumulate(np.where(np.isin(self.seasons, listed), time, 0))
+        begun = self._listed_in(unsearched[column(unsearched, "left_out") == 1])
+        return begun | (begun[:, opened_at] & (self.seasons < listed.max()))
+
+    def followed(self, record: Record) -> np.ndarray:
+        """Where an animal's history runs, as (animals, seasons). It stops at a known death, or a release's return."""
+        ends = record.seen & self.watched if self.are_releases else record.found_dead
+        return self.active & (ends.cumsum(1) == ends)
+
+    def released(self, record: Record) -> np.ndarray:
+        """Where an animal is seen, and followed further."""
+        return (self.entry if self.are_releases else record.seen) & self.going_on
 
     def places(self, table: pd.DataFrame) -> np.ndarray:
         """The place in `names` of the animal in each row of a table."""
@@ -96,6 +127,8 @@ class Occasions:
             return pd.Categorical.from_codes(np.where(codes < 0, len(born), codes)[i], [*map(int, born), "unknown"])
         if name in ("brand", "chip"):
             return self.bears(name, i, t).astype(float)
+        if name == LEFT_OUT:
+            return self.left_out[i, t]
         if name in self.animals:
             return as_variable(self.animals[name]).array.take(i)
         for kind in ("covariates", "sightings"):
@@ -113,6 +146,11 @@ class Occasions:
     def _changing(self, kind: str, name: str, i: np.ndarray, t: np.ndarray) -> Values:
         table = self.study[kind]
         row = self.grid(np.arange(len(table)), -1, table)[i, t]
+        if kind == "covariates" and "deaths" in self.study:
+            # The dead need none. A replicate in which they live on keeps their last values.
+            died = self.grid(np.ones(len(self.study["deaths"])), 0, self.study["deaths"])
+            at_death = self.grid(np.arange(len(table)), -1, table)[i, died.argmax(1)[i]]
+            row = np.where((row < 0) & (died.cumsum(1)[i, t] > 0), at_death, row)
         if kind == "sightings":
             # It matters only if the animal is seen, so in other seasons it is borrowed for simulations.
             lenders = self._lenders(name)
@@ -130,7 +168,7 @@ class Occasions:
         recorded = rows[name].notna().to_numpy()
         if self._conventions > 1:
             resighted = rows["season"].to_numpy() > self.seasons[self.first[self.places(rows)]]
-            for preferred in (resighted, rows["season"].to_numpy() == self.seasons[-1]):
+            for preferred in (resighted, rows["season"].to_numpy() == self.seasons[-1] - self.sought_after_last):
                 if (recorded & preferred).any():
                     return np.flatnonzero(recorded & preferred)
         return np.flatnonzero(recorded) if recorded.any() else np.arange(len(rows))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array
-from resight.likelihood.about import About, Derived
+from resight.likelihood.about import About, Derived, SurvivalIs
 from resight.likelihood.layout import Numbers
 from resight.likelihood.rates import Rates
 from resight.likelihood.record import Record
@@ -63,7 +63,7 @@ class Lifespan(NamedTuple):
 
 @runtime_checkable
 class Mortality(Part, Protocol):
-    """The process that every model has one of. Those that do not survive enter the last state, and stay there."""
+    """The process that every model has one of. Those that do not survive enter a dead state, and stay there."""
 
     def survive(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         """The chance of living from each cell to the next season, as (cells,)."""
@@ -72,12 +72,36 @@ class Mortality(Part, Protocol):
         """The rates behind that."""
 
 
+@runtime_checkable
+class Recovery(Part, Protocol):
+    """How deaths come to be known. Those reported have a dead state for each cause, or one for all."""
+
+    def cause_names(self) -> Sequence[str]:
+        """None, if deaths are not told apart."""
+
+    def shares(self) -> Rate | None:
+        """The causes' shares of all deaths, for a projection."""
+
+    def record(self) -> Columns:
+        """The real columns `DIED` and `CAUSE`."""
+
+    def reported(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """For one that dies after each cell, the chance of each dead state, as (cells, states). The last is unfound."""
+
+    def effort(self) -> Rate:
+        """The rate that more effort raises, where no animal can be seen alive."""
+
+    def meaning(self) -> SurvivalIs:
+        """What the deaths make of survival."""
+
+
 class Factor(NamedTuple):
     """One part of a living animal's state. Cells hold it as a variable of this name."""
 
     name: str
     levels: Sequence[str] | Sequence[int]
     of_marks: bool = False  # whether it is the marks that an animal bears, so that their loss is not taken for death
+    out_of_sight: Sequence[str] = ()  # the levels in which an animal is alive, but cannot be seen
 
 
 @runtime_checkable

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 BLANK = -1  # in a column that shows a factor of the state: nothing was written down
 RETAGGED = "retagged"  # a column that holds 0, or 1 more than the level with which an animal is released
+DIED = "died"  # a column that holds 1 in the season by which a reported death had come, and `BLANK` if it may have
+CAUSE = "cause"  # beside that 1, the place of its cause; or `BLANK`
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,16 @@ class Record(Mapping[str, np.ndarray]):
     def seen(self) -> np.ndarray:
         """Where the animal was seen, its entry included."""
         return self.columns["seen"] == 1
+
+    @property
+    def last_seen(self) -> np.ndarray:
+        """The place in the seasons of each animal's last sighting."""
+        return self.seen.shape[1] - 1 - self.seen[:, ::-1].argmax(1)
+
+    @property
+    def found_dead(self) -> np.ndarray:
+        """Where a death is first known. The animal's history ends there."""
+        return self.columns[DIED] == 1 if DIED in self.columns else np.zeros(self.columns["seen"].shape, bool)
 
     def at(self, *index: np.ndarray) -> Record:
         """Every column, indexed alike."""

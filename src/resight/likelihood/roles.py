@@ -16,6 +16,7 @@ from resight.likelihood.protocols import (
     Process,
     Reading,
     Recorded,
+    Recovery,
     Release,
     Shown,
 )
@@ -36,6 +37,7 @@ class Roles:
     observations: Sequence[Observation]
     readings: Sequence[Reading]
     release: Release | None
+    recovery: Recovery | None
     evidence: Sequence[Evidence]
 
     @classmethod
@@ -44,8 +46,9 @@ class Roles:
         mortalities = [part for part in parts if isinstance(part, Mortality)]
         detections = [part for part in parts if isinstance(part, Detection)]
         releases = [part for part in parts if isinstance(part, Release)]
-        if len(mortalities) != 1 or len(detections) != 1 or len(releases) > 1:
-            raise ValueError("A model needs one Mortality and one Detection, and may have one Release.")
+        recoveries = [part for part in parts if isinstance(part, Recovery)]
+        if len(mortalities) != 1 or len(detections) != 1 or len(releases) > 1 or len(recoveries) > 1:
+            raise ValueError("A model needs one Mortality and one Detection, and may have a Release and a Recovery.")
         processes = [part for part in parts if isinstance(part, Process)]
         entries = [part for part in parts if isinstance(part, Entry)]
         factors = sorted(process.factor().name for process in processes)
@@ -62,6 +65,7 @@ class Roles:
             observations=[*detections, *others],
             readings=sorted(readings, key=lambda part: not any(s.factor == "state" for s in part.shows().values())),
             release=releases[0] if releases else None,
+            recovery=recoveries[0] if recoveries else None,
             evidence=[part for part in parts if isinstance(part, Evidence)],
         )
 
@@ -74,6 +78,17 @@ class Roles:
     def shown(self) -> dict[str, Shown]:
         """Every column that shows a factor."""
         return {name: shown for reading in self.readings for name, shown in reading.shows().items()}
+
+    @property
+    def dead_states(self) -> int:
+        """One for each way in which a death is reported, and one for those never found."""
+        return 1 + max(len(self.recovery.cause_names()), 1) if self.recovery else 1
+
+    @property
+    def effort(self) -> Rate | None:
+        """The rate that more effort raises; or None, if more effort is more field days."""
+        rate = self.detection.effort()
+        return self.recovery.effort() if rate and not rate.parameters and self.recovery else rate
 
     @property
     def keeps_entry_rows(self) -> bool:

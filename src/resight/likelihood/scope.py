@@ -54,6 +54,11 @@ class RateMaker[S: ModelSettings]:
         given = self.given(name)
         return bool(given and given.formula)
 
+    def is_always(self, name: str, value: float) -> bool:
+        """Whether the user fixed a rate at this value, in every cell."""
+        given = self.given(name)
+        return bool(given and given.fixed == [{"value": value}])
+
     def with_variables(self, names: Collection[str]) -> RateMaker[S]:
         """For a rate whose formula may also name these."""
         return RateMaker(self.settings, replace(self.variables, base=self.variables.base | set(names)))
@@ -121,9 +126,9 @@ class Scope[S: MarkovSettings](RateMaker[S]):
     occasions: Occasions
 
     @classmethod
-    def of(cls, study: Tables, settings: S) -> Scope[S]:
-        """Lay a study out for a model with these settings."""
-        occasions = Occasions(study, settings.assumed_entry_age, settings.conventions)
+    def of(cls, study: Tables, settings: S, are_releases: bool = False) -> Scope[S]:
+        """Lay a study out for a model with these settings. Its animals may be only the releases of an m-array."""
+        occasions = Occasions(study, settings.assumed_entry_age, settings.conventions, are_releases)
         return cls(settings, _variables(occasions, settings), study, occasions)
 
 
@@ -135,6 +140,8 @@ def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
 
     only_if_seen = "a column of sightings exists only when the animal is seen."
     barred = dict.fromkeys(occasions.own_columns("sightings"), only_if_seen)
+    barred |= dict.fromkeys(occasions.own_columns("deaths"), "a column of deaths exists only for those found dead.")
+    barred["cause"] = "only reporting and cause go by it, and only where deaths has causes."
     barred["animal"] = "write (1 | animal) for a random effect of the individual."
     if np.isnan(occasions.birth).all():
         cure = "Try since_marking. RMark's age and cohort are factors: C(since_marking) and C(first_season)."

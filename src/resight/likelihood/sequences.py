@@ -9,7 +9,7 @@ from resight.errors import InputError, listing
 from resight.hmm.expression import Array, Expr, concatenate, log, scatter, where
 from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
 from resight.likelihood.matrices import Matrices
-from resight.likelihood.record import BLANK, Record
+from resight.likelihood.record import BLANK, CAUSE, DIED, Record
 from resight.likelihood.structure import Structure
 
 _MOST_NAMED = 10  # impossible histories in one message
@@ -26,7 +26,7 @@ class Sequences(NamedTuple):
 def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], record: Record) -> Sequences:
     """Lay out any record of this study. Occasions that are recorded alike in one context share an emission."""
     occasions, width = structure.occasions, structure.contexts.width
-    sequence, t = np.nonzero(np.repeat(occasions.active, width, axis=0))
+    sequence, t = np.nonzero(np.repeat(occasions.followed(record), width, axis=0))
     i, node = np.divmod(sequence, width)
     entry, context = occasions.entry[i, t], structure.contexts.at(record, i, t, node)
     step, emission = np.full((2, len(occasions.names) * width, len(occasions.seasons)), -1)
@@ -48,19 +48,31 @@ def _log_emissions[A: (Expr, np.ndarray)](
 ) -> Array:
     """The log probability of what is recorded on each of these occasions, as (occasions, states)."""
     rows, watched = record.at(i, t), structure.occasions.watched[i, t][:, None]
-    allowed = np.where(watched, matrices.observable[context], True)
+    in_sight = structure.states.in_sight[: structure.states.living]
+    allowed = np.where(in_sight, matrices.observable[context] | ~watched, ~rows.seen[:, None])
+    allowed &= ~rows.found_dead[:, None]
     for name, shown in structure.roles.shown.items():
         written = rows[name][:, None]
         allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
 
-    row, state = np.nonzero(allowed & watched)
+    looked_for = allowed & watched & in_sight
+    row, state = np.nonzero(looked_for)
     observed = log_observed(structure, matrices, rows.at(row), t[row], context[row], state)
-    living = scatter(allowed & watched, observed, np.where(allowed, 0, -np.inf))
+    living = scatter(looked_for, observed, np.where(allowed, 0, -np.inf))
     for name, told in matrices.told.items():
         chance = where(rows[name][:, None] != BLANK, told[context], 1 - told[context])
         living = living + where(_asked(structure, record, name, i, t)[:, None], log(chance), 0.0)
-    dead = np.where(rows.seen, -np.inf, 0)
-    return concatenate([living, dead[:, None]])
+    return concatenate([living, np.where(_may_be_dead(rows, structure.states.dead), 0, -np.inf)])
+
+
+def _may_be_dead(rows: Record, states: int) -> np.ndarray:
+    """Which of the dead states each row allows: those of the reported, and then that of the unfound."""
+    unfound = (~rows.seen & ~rows.found_dead)[:, None]
+    if states == 1:
+        return unfound
+    cause = rows[CAUSE][:, None]
+    reported = (rows[DIED] != 0)[:, None] & ((cause == BLANK) | (cause == np.arange(states - 1)))
+    return np.hstack([reported, unfound])
 
 
 def log_observed[A: (Expr, np.ndarray)](
@@ -78,9 +90,9 @@ def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Exp
     """Each animal's log-likelihood on the tape, with all repeated work shared."""
     step, log_emissions, emission = sequences(structure, matrices, record)
     width, lift = structure.contexts.width, matrices.transitions.tape.lift
-    last_seen = record.seen.shape[1] - 1 - record.seen[:, ::-1].argmax(1)
+    last_known = np.maximum(record.last_seen, record.found_dead.argmax(1))
     try:
-        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, last_seen.repeat(width))
+        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, last_known.repeat(width))
     except ImpossibleSequences as error:
         raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
     return lift(structure.quadrature.integrate(by_node))
@@ -93,10 +105,14 @@ def _impossible(structure: Structure, record: Record, animals: np.ndarray, times
         row = record.at(np.array([i]), np.array([t]))
         lines.append(f"  animal {names[i]} in {seasons[t]}: {_in_words(structure, row)}")
     lines.append("Correct the record, or what forbids it: a fixed cell, or being seen with no tag, brand or chip left.")
+    if structure.roles.recovery:
+        lines.append("A known fate needs a sighting, a death or a row of unsearched in every season up to last_season.")
     return InputError("\n".join(lines))
 
 
 def _in_words(structure: Structure, row: Record) -> str:
+    if row.found_dead[0]:
+        return "found dead since the season before"
     if not row.seen[0]:
         return "not seen"
     cells = {name: pd.Series(values).iloc[0] for name, values in structure.as_sightings(row).items()}

@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from resight.data import deaths
 from resight.data.tables import Tables
 from resight.hmm.counting import count_emissions
 from resight.hmm.expression import Expr, concatenate, exp, scatter
 from resight.hmm.paths import choose
 from resight.hmm.program import Program
 from resight.likelihood.captures import Events
+from resight.likelihood.carcasses import Found
 from resight.likelihood.habits import Habits
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.protocols import Columns
@@ -64,12 +66,13 @@ class Simulator:
 
     def _histories(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """A record with a row for each of `animals`, which may repeat."""
-        structure, occasions, dead = self.structure, self.structure.occasions, self.structure.states.living
+        structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
         entry, active, watched = occasions.entry[animals], occasions.active[animals], occasions.watched[animals]
         empty = dict.fromkeys(structure.record, 0) | dict.fromkeys(structure.roles.shown, BLANK)
         record = Record({name: np.where(entry, real[animals], empty[name]) for name, real in structure.record.items()})
         node = rng.choice(len(structure.quadrature), len(animals), p=structure.quadrature.weights)
         state = choose(matrices.transitions[structure.first_matrix(animals, node), 0], rng)
+        last_alive = occasions.first[animals]
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
             return structure.contexts.at(record, animals[rows], t, node[rows], rows)
@@ -79,16 +82,24 @@ class Simulator:
                 put(record[name], (rows, t), values)
 
         for t in range(len(occasions.seasons)):
-            moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state != dead))
+            moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state < states.living))
+            last_alive[moving] = t - 1
             state[moving] = choose(matrices.transitions[context(moving, t - 1), state[moving]], rng)
 
-            sought = np.flatnonzero(watched[:, t] & (state != dead))
+            sought = np.flatnonzero(watched[:, t] & states.in_sight[state])
             write(sought, t, self._observed(matrices, context(sought, t), state[sought], t, rng))
 
             seen = np.flatnonzero(record["seen"][:, t])
             told = {name: chance[context(seen, t), state[seen]] for name, chance in matrices.told.items()}
             write(seen, t, self._written_down(animals[seen], state[seen], t, told, rng))
-        return record
+            if occasions.are_releases:
+                state[seen[watched[seen, t]]] = states.size - 1
+        if self.habits.reports is None:
+            return record
+        found = np.flatnonzero((state >= states.living) & (state < states.size - 1))
+        exact = Found(found, last_alive[found], last_alive[found], state[found] - states.living)
+        reported = self.habits.reports.blurred(exact, record.last_seen, occasions.last[animals], rng)
+        return Record({**record, **reported.columns(entry.shape)})
 
     def _observed(
         self, matrices: Matrices[np.ndarray], context: np.ndarray, state: np.ndarray, t: int, rng: np.random.Generator
@@ -124,7 +135,7 @@ class Simulator:
 def count_resightings(
     structure: Structure, matrices: Matrices[Expr], inputs: Expr, draws: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """How many seasons each animal is seen again, in one replicate for each draw, as (draws, animals).
+    """How often each animal is seen again or found dead, in one replicate for each draw, as (draws, animals).
 
     It is far quicker than whole histories, but knows nothing of retagging or of losses on capture.
     """
@@ -164,7 +175,11 @@ def as_study(structure: Structure, record: Record, count: int | None = None) -> 
             rows[name] = np.asarray(occasions.values(name, i, t))
     if structure.roles.keeps_entry_rows:
         rows = _with_real_entries(rows[~occasions.entry[i, t]], occasions.study.sightings, occasions.animals[:count])
-    return occasions.study.with_simulated(animals=occasions.animals[:count], sightings=rows)
+    tables = {"animals": occasions.animals[:count], "sightings": rows}
+    if recovery := structure.roles.recovery:
+        tables["deaths"] = Found.in_record(record).table(occasions, recovery.cause_names())
+        tables["seasons"] = deaths.seasons_as_sought(occasions.study.frames)
+    return occasions.study.with_simulated(**tables)
 
 
 def _with_real_entries(later: pd.DataFrame, real: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:

@@ -15,8 +15,8 @@ from resight.errors import InputError
 from resight.hmm.expression import Array, Operand
 from resight.hmm.pooling import distinct
 from resight.likelihood.contexts import Contexts
-from resight.likelihood.occasions import Occasions
-from resight.likelihood.protocols import Factor, Part
+from resight.likelihood.occasions import LEFT_OUT, Occasions
+from resight.likelihood.protocols import Factor, Part, Recorded, Recovery
 from resight.likelihood.quadrature import Quadrature
 from resight.likelihood.record import Record
 from resight.likelihood.roles import Roles, rates_of
@@ -29,21 +29,36 @@ MOST_CELLS = 200_000_000  # contexts × states × states
 
 @dataclass(frozen=True)
 class States:
-    """Every combination of the factors' levels. Those are the `living` states, and death comes after them."""
+    """Every combination of the factors' levels. Those are the `living` states, and the `dead` come after them.
+
+    The last is for the dead that were never found.
+    """
 
     factors: Mapping[str, Factor]
     codes: Mapping[str, np.ndarray]  # each factor's level in each living state
     living: int
+    dead: int
 
     @classmethod
-    def of(cls, factors: Sequence[Factor]) -> States:
+    def of(cls, factors: Sequence[Factor], dead: int) -> States:
         """The product of these factors."""
         shape = [len(factor.levels) for factor in factors]
         if np.prod(shape) > MOST_STATES:
             raise InputError(f"The model has {np.prod(shape)} states, and the limit is {MOST_STATES}. Merge some.")
         by_name = {factor.name: factor for factor in factors}
         codes = np.indices(shape).reshape(len(shape), -1)
-        return cls(by_name, dict(zip(by_name, codes, strict=True)), int(np.prod(shape)))
+        return cls(by_name, dict(zip(by_name, codes, strict=True)), int(np.prod(shape)), dead)
+
+    @property
+    def size(self) -> int:
+        """How many there are in all."""
+        return self.living + self.dead
+
+    @cached_property
+    def in_sight(self) -> np.ndarray:
+        """In which of all the states an animal can be seen."""
+        hidden = [np.isin(one.levels, one.out_of_sight)[self.codes[name]] for name, one in self.factors.items()]
+        return np.append(~np.any(hidden, axis=0), np.zeros(self.dead, bool))
 
     def joint(self, chances: Mapping[str, Array], scale: Operand = 1.0) -> Array:
         """The chance of each living state, times `scale`, from each factor's chances as (cases, levels)."""
@@ -77,14 +92,17 @@ class Structure:
     def of[S: MarkovSettings](cls, scope: Scope[S], parts: Sequence[Part]) -> Structure:
         """Work out the states that these parts make, and the contexts that their rates need."""
         roles, occasions, rates = Roles.of(parts), scope.occasions, rates_of(parts).values()
-        states = States.of([process.factor() for process in roles.processes])
+        if "deaths" in scope.study and roles.recovery is None:
+            raise InputError("This model cannot use deaths. To fit it without them, use study.replace(deaths=None).")
+        states = States.of([process.factor() for process in roles.processes], roles.dead_states)
         quadrature = Quadrature.over(rates, scope.settings.quadrature)
         record = _record(roles, occasions)
 
         read = {name for part in parts for name in part.reads()} | {name for rate in rates for name in rate.roots}
+        read |= {LEFT_OUT} if occasions.left_out.any() else set()
         releases = roles.release.offered() if roles.release else ()
         contexts = Contexts.of(occasions, read - set(scope.settings.state_variables), record, releases, quadrature)
-        if len(contexts) * (states.living + 1) ** 2 > MOST_CELLS:
+        if len(contexts) * states.size**2 > MOST_CELLS:
             raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
         return cls(roles, occasions, states, contexts, quadrature, record)
 
@@ -124,7 +142,9 @@ class Structure:
 
 def _record(roles: Roles, occasions: Occasions) -> Record:
     columns = {"seen": (occasions.has_row | occasions.entry).astype(int)}
-    for name, values in (column for part in roles.recorded for column in part.record().items()):
+    recorded: Sequence[Recorded | Recovery]
+    recorded = [*roles.recorded, roles.recovery] if roles.recovery else roles.recorded
+    for name, values in (column for part in recorded for column in part.record().items()):
         if columns.setdefault(name, values) is not values:
             raise ValueError(f"Two parts both record a column called '{name}'.")
     return Record(columns)
