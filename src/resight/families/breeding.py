@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from resight.data.faults import Faults, unnumbered
+from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
@@ -43,15 +44,17 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     states = BREEDING_STATES if breeds else ["alive"]
     process = Breeding.of(scope, settings.first_breeding_age) if breeds else Movement(states)
     tags = _tags(scope) if records_tags(scope.study.sightings) else []
+    surviving = survival(scope, start=0.8)
     return [
         opening(scope, states),
-        survival(scope, start=0.8),
+        surviving,
         process,
         Remark(_definitions(settings, breeds), variables=["age"]),
         *tags,
         Marks(follows_tags=bool(tags)),
         DaysSeen.of(scope, settings.counts),
         *recorded_state(scope, states, status, process.possible, Meaning("a breeder", settings.breeder)),
+        *deaths(scope, surviving.yearly.rate, states),
     ]
 
 

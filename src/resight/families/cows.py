@@ -8,10 +8,10 @@ from pydantic import Field
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.errors import InputError
+from resight.families.deaths import DeathSettings, deaths
 from resight.formula.settings import RateSettings
 from resight.likelihood.protocols import Columns, Entry, Lifespan, Part
 from resight.likelihood.scope import Scope
-from resight.likelihood.settings import MarkovSettings
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.age_curves import u_shaped_lifespan
 from resight.parts.cohort import Cohort
@@ -19,7 +19,7 @@ from resight.parts.pupping import Pupping
 from resight.parts.survival import Survival
 
 
-class CowSettings(MarkovSettings):
+class CowSettings(DeathSettings):
     """The settings of both families."""
 
     first_breeding_age: int = Field(default=4, ge=1)
@@ -39,7 +39,8 @@ def life_history[S: CowSettings](scope: Scope[S]) -> list[Part]:
         lifespan = u_shaped_lifespan(scope, scope.settings.least_age)
     parts = [pupping, Survival(lifespan, scope.occasions.intervals), _entry(scope)]
     rates = [rate for part in parts for rate in part.rates()]
-    return [*parts, Cohort(lifespan, pupping.births(), rates, scope.occasions)]
+    cohort = Cohort(lifespan, pupping.births(), rates, scope.occasions)
+    return [*parts, cohort, *deaths(scope, lifespan.rate, BREEDING_STATES)]
 
 
 def _entry[S: CowSettings](scope: Scope[S]) -> Entry:

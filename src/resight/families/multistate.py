@@ -3,6 +3,7 @@
 import pandas as pd
 
 from resight.errors import InputError, listing
+from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
@@ -31,14 +32,15 @@ def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     """Survive, move among the study's own states, and be seen."""
     sightings = scope.study.sightings
     status = sightings.reindex(columns=["status"])["status"]
-    states = _states(status, scope.settings)
+    states, surviving = _states(status, scope.settings), survival(scope, start=0.7)
     return [
         opening(scope, states),
-        survival(scope, start=0.7),
+        surviving,
         Movement.of(scope, states),
         Marks(follows_tags=False),
         DaysSeen.of(scope, scope.settings.counts),
         *recorded_state(scope, states, pd.Index(states).get_indexer(status)),
+        *deaths(scope, surviving.yearly.rate, states),
         Remark(About(notes=[_TAGS_IGNORED] if records_tags(sightings) else [])),
     ]
 

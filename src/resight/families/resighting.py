@@ -8,13 +8,13 @@ import numpy as np
 from resight.cautions import warn
 from resight.data import words
 from resight.errors import InputError, listing
+from resight.families.deaths import DeathSettings
 from resight.families.options import one_of, with_rates_of
 from resight.formula.rates import Condition
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.protocols import Entry, Lifespan, Part
 from resight.likelihood.scope import Scope
-from resight.likelihood.settings import MarkovSettings
 from resight.parts.days_seen import kinds_of_counts
 from resight.parts.distributions import DAYS_SEEN
 from resight.parts.remark import Remark
@@ -23,7 +23,7 @@ from resight.parts.survival import Survival
 
 
 @with_rates_of(DAYS_SEEN)
-class ResightingSettings(MarkovSettings):
+class ResightingSettings(DeathSettings):
     """The settings of both families."""
 
     state_variables: ClassVar[tuple[str, ...]] = ("state", "mark", "two_tags")
@@ -41,8 +41,14 @@ def opening(scope: Scope, states: Sequence[str]) -> Remark:
     """The model's name in the literature, and a warning of any deaths among the sightings."""
     if len(states) > 1:
         model = f"a multi-state mark-recapture model (states: {', '.join(states)})"
-    else:
+    elif "deaths" not in scope.study:
         model = "a Cormack-Jolly-Seber model"
+    elif scope.is_always("detection", 0):
+        model = "a dead-recovery model"
+    else:
+        model = (
+            "a known-fate model" if scope.is_always("reporting", 1) else "a joint model of resightings and recoveries"
+        )
     sentence = (
         f"We fitted {model}, conditional on first capture, and summed unobserved states out by the forward algorithm."
     )
@@ -53,14 +59,14 @@ def opening(scope: Scope, states: Sequence[str]) -> Remark:
 
 
 def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
-    """The reader sets deaths aside, but a study made from data frames may hold them."""
+    """The reader moves deaths to their own table, but a study made from data frames may hold them."""
     status = scope.study.sightings.reindex(columns=["status"])["status"]
     dead = [code for code in status.dropna().unique() if words.means_dead(code)]
     if not dead:
         return []
     return [
         f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and are fitted as live "
-        "sightings. If they are deaths, remove those rows."
+        "sightings. If they are deaths, move those rows to the table deaths."
     ]
 
 

@@ -1,0 +1,153 @@
+"""Whether a death is found and reported, in Seber's form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resight.formula.compound import Compound
+from resight.formula.predictor import PredictionTheta, Theta
+from resight.formula.rates import Rate, Traits
+from resight.hmm.expression import Array, concatenate, rows_where
+from resight.likelihood.about import About, DeathsBySeason, Meaning, SurvivalIs
+from resight.likelihood.carcasses import Found
+from resight.likelihood.occasions import Occasions
+from resight.likelihood.protocols import Columns, Recovery
+from resight.likelihood.record import CAUSE, DIED
+from resight.likelihood.scope import Scope
+from resight.parts import death_checks
+from resight.parts.causes import CURE, Causes
+from resight.parts.marks import is_marked
+
+_MEANING = Meaning(if_one_lacks_it="only one of them models the deaths")
+_ALIKE = (
+    "The model takes deaths of every cause to be reported equally often, so its shares are those of the deaths found. "
+    f"The data cannot test that, since shares and reporting by cause are confounded. Let reporting go by cause. {CURE}"
+)
+_UNLIKE_A_YEAR = 0.25  # by which the mean interval differs from one, before the last one's length is in doubt
+
+
+@dataclass(frozen=True)
+class Reporting(Recovery):
+    """The `chance` that a death is reported, by any of the `causes`. `mortality` and `recovery` follow from it."""
+
+    chance: Rate
+    causes: Causes | None
+    mortality: Compound
+    recovery: Compound
+    occasions: Occasions
+    survival_is: SurvivalIs
+
+    @classmethod
+    def of(
+        cls, scope: Scope, survival: Rate, causes: Causes | None, survival_is: SurvivalIs, ringing: bool
+    ) -> Reporting:
+        """With the user's formula, or else one chance for all. For `ringing`, summaries give Brownie's rate too."""
+        never = [causes.never_reported] if causes else []
+
+        def applies(cells: pd.DataFrame) -> np.ndarray:
+            of_a_kind_reported = ~cells[CAUSE].isin(never).to_numpy() if causes and CAUSE in cells else True
+            return _can_be_found(cells, scope.occasions) & of_a_kind_reported
+
+        def dies(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+            return (1 - survival(theta, cells)) * (causes.shares.at(theta, cells) if causes else 1.0)
+
+        def is_recovered(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+            return dies(theta, cells) * chance(theta, cells)
+
+        def traits(title: str) -> Traits:
+            return Traits(title=title, plain_variables=(CAUSE,))
+
+        maker = scope.with_variables([CAUSE] if causes else [])
+        chance = maker.rate("reporting", "1", "interval", applies=applies, start=0.2, traits=traits("Deaths reported"))
+        sources, text = (
+            ([survival, causes.shares], "(1 − survival) × cause") if causes else ([survival], "1 − survival")
+        )
+        mortality = Compound("mortality", text, sources, dies, traits=traits("Mortality"), tabulated=bool(causes))
+        text = f"{text if causes else f'({text})'} × reporting"
+        recovery = Compound(
+            "recovery", text, [*sources, chance], is_recovered, traits=traits("Recovery rate"), tabulated=ringing
+        )
+        return cls(chance, causes, mortality, recovery, scope.occasions, survival_is)
+
+    def rates(self) -> Sequence[Rate]:
+        """Reporting, and the two that follow."""
+        return [self.chance, self.mortality, self.recovery]
+
+    def shares(self) -> Rate | None:
+        """Those of the causes."""
+        return self.causes.shares if self.causes else None
+
+    def cause_names(self) -> Sequence[str]:
+        """In the order of their states."""
+        return self.causes.names if self.causes else ()
+
+    def record(self) -> Columns:
+        """Who was found dead, when, and of what."""
+        return Found.in_study(self.occasions, self.cause_names()).columns(self.occasions.active.shape)
+
+    def reported(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Each cause's share times its reporting. What is left is summed so that a known fate leaves an exact zero."""
+        findable = _can_be_found(cells, self.occasions)
+        options = self.causes.crossed(cells[findable]) if self.causes else cells[findable]
+        shares = self.causes.shares(theta, cells[findable]) if self.causes else np.ones((len(options), 1))
+        chance = self.chance(theta, options).reshape(shares.shape)
+        if theta is not None:
+            self.mortality.meet(options)
+            self.recovery.meet(options)
+        fates = concatenate([shares * chance, (shares * (1 - chance)).sum(1)[:, None]])
+        return rows_where(findable, fates, rest=np.eye(fates.shape[1])[-1])
+
+    def effort(self) -> Rate:
+        """Reporting."""
+        return self.chance
+
+    def meaning(self) -> SurvivalIs:
+        """As its family judged."""
+        return self.survival_is
+
+    def about(self) -> About:
+        """The deaths in the methods, their checks and figure, and what the estimates take for granted."""
+        count, after_last = len(self.occasions.study["deaths"]), self.occasions.sought_after_last
+        sentence = (
+            f"Of the animals, {count:,} were found dead. A death was reported with a chance of its own (Seber 1970), "
+            f"if the animal still bore a mark, {'until a season after' if after_last else 'up to'} the last season."
+        )
+        return About(
+            facts={
+                "survival": self.survival_is.kind,
+                "deaths sought after the last season": "yes" if after_last else "no",
+            },
+            methods=[sentence],
+            doubts=[*self._reported_alike(), *self._last_interval_unknown()],
+            checks=death_checks.of_deaths(),
+            figures={"deaths": DeathsBySeason(self.cause_names())},
+            meanings={DIED: _MEANING, CAUSE: _MEANING},
+            data={"seasons in which deaths were sought": self.occasions.deaths_sought},
+        )
+
+    def _reported_alike(self) -> list[str]:
+        if self.causes is None or self.causes.never_reported or CAUSE in self.chance.roots:
+            return []
+        known = any(rate.settings.fixed or rate.settings.priors for rate in (self.chance, self.causes.shares))
+        return [] if known else [_ALIKE]
+
+    def _last_interval_unknown(self) -> list[str]:
+        earlier = self.occasions.intervals[:-2]
+        if not (self.occasions.sought_after_last and len(earlier) and abs(earlier.mean() - 1) > _UNLIKE_A_YEAR):
+            return []
+        return [
+            f"Deaths after the last season are taken for those of one year, though the other intervals last "
+            f"{earlier.mean():.2g}. To say otherwise, add a season with field_days 0, deaths_sought 0 and its midpoint."
+        ]
+
+
+def _can_be_found(cells: pd.DataFrame, occasions: Occasions) -> np.ndarray:
+    """Where an animal bears a mark at the start of an interval in which deaths were sought."""
+    if "season" not in cells:
+        return is_marked(cells)
+    unsought = occasions.seasons[:-1][~occasions.deaths_sought[:-1]]
+    return is_marked(cells) & ~cells["season"].isin(unsought).to_numpy()
