@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.formula import centring, design, slips
 from resight.formula.design import Block
-from resight.formula.prior_rules import Columns, PriorRules, simplexes
+from resight.formula.prior_rules import Columns, PriorRules, level_keys, simplexes
 from resight.formula.priors import POSITIVE, Effects, Parameter, Role, Shares
 from resight.formula.priors import Theta as Theta
 from resight.formula.syntax import Formula, Piece, spell
@@ -73,7 +73,9 @@ class Predictor:
         if self.individual:
             self._add_sd(f"{rate}_animal_sd", ["all"], group="animal", unit=1.0, term="(1 | animal)")
             prior_keys.append("sd(animal)")
-        self._priors.refuse_unknown_keys(prior_keys)
+        self._priors.refuse_unknown_keys(
+            prior_keys, [key for block, _ in self.fixed_terms for key in level_keys(block)]
+        )
 
     @property
     def fixed_terms(self) -> list[PredictorTerm]:

@@ -56,20 +56,28 @@ def simplexes(block: Block, cells: pd.DataFrame, choices: np.ndarray | None) -> 
     return simplex[np.argsort(in_turn)]
 
 
+def level_keys(block: Block) -> list[str]:
+    """What a user calls each level of a fixed term, to give it a prior."""
+    return [f"{spell(block.term)}[{', '.join(key)}]" for key in block.keys]
+
+
 def _without_spaces(key: str) -> str:
     return key.replace(" ", "")
 
 
 class PriorRules:
-    """The priors of one rate. The user's are keyed by a term, or by `slopes`, `coefficients`, `sd(group)` or `sd`."""
+    """The priors of one rate.
+
+    The user's are keyed by a term, `term[level]`, `slopes`, `coefficients`, `sd(group)` or `sd`.
+    """
 
     def __init__(self, rate: str, given: Mapping[str, str], link: str) -> None:
         self._rate, self._link = rate, link
         self._given = {_without_spaces(key): parse_prior(text) for key, text in given.items()}
 
-    def refuse_unknown_keys(self, terms: Sequence[str]) -> None:
+    def refuse_unknown_keys(self, terms: Sequence[str], levels: Sequence[str]) -> None:
         """A prior for something that is not in the formula would be ignored without a word."""
-        keys = ["coefficients", "slopes", "sd", *terms]
+        keys = ["coefficients", "slopes", "sd", *terms, *(levels if any("[" in key for key in self._given) else ())]
         strays = self._given.keys() - {_without_spaces(key) for key in keys}
         if strays:
             raise unknown("prior for", next(iter(strays)), dict.fromkeys(keys))
@@ -92,11 +100,26 @@ class PriorRules:
         prior = self.users(block, columns.slope)
         if prior is None:
             prior = self._default(columns, added_variance, are_shares=multinomial and simplex is not None)
+        if any(key in self._given for key in map(_without_spaces, level_keys(block))):
+            return self._level_by_level(block, simplex)
         if prior.name in ("Beta", "Dirichlet"):
             return self._on_probabilities(prior, simplex)
         if self._link == "logit" and prior.name == "Uniform" and prior.arguments == (0, 1):
             raise InputError("Coefficients are logits. For a uniform probability, write Logistic(0, 1) or Beta(1, 1).")
         return prior
+
+    def _level_by_level(self, block: Block, simplex: np.ndarray | None) -> Shares:
+        """Beta priors for some levels of a term. The others have the term's own Beta, or else a uniform one."""
+        rest = self.users(block, slope=False) or Prior("Beta", (1.0, 1.0))
+        each = [self._given.get(_without_spaces(key), rest) for key in level_keys(block)]
+        if any(prior.name != "Beta" for prior in each):
+            raise InputError(
+                f"With a prior for one level, those of {spell(block.term)} must all be Beta, as Beta(20, 30)."
+            )
+        shares = self._on_probabilities(each[0], simplex)
+        text = ", ".join(f"{prior} at {', '.join(key)}" for prior, key in zip(each, block.keys, strict=True))
+        weight, reference_weight = np.array([prior.arguments for prior in each]).T
+        return Shares(np.arange(len(shares.group)), weight, reference_weight, text)
 
     def _default(self, columns: Columns, added_variance: float, are_shares: bool) -> Prior:
         if columns.slope:

@@ -22,6 +22,8 @@ type Theta = Mapping[str, Array]  # each parameter's values, of shape (..., elem
 type NumericTheta = Mapping[str, np.ndarray]  # the same, with none on a tape
 type Role = Literal["cell", "contrast", "slope", "sd", "effect", "shape"]
 
+_NARROW = 0.9  # a standard deviation on the link scale: half that of a uniform probability
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -73,8 +75,8 @@ class Shares:
     """
 
     group: np.ndarray  # (elements,)
-    weight: float
-    reference_weight: float
+    weight: Numbers  # one for all; or, in groups of one, one for each
+    reference_weight: Numbers
     text: str
     support = REAL
 
@@ -186,6 +188,14 @@ class Parameter:
         if low < self.bounds[0] or high > self.bounds[1]:
             span = f"between {self.bounds[0]:g} and {self.bounds[1]:g}"
             raise InputError(f"{self.name} lies {span}, but its prior {self.prior} reaches beyond. Choose one inside.")
+
+
+def is_informative(parameter: Parameter) -> np.ndarray:
+    """Which of a rate's levels have a prior so narrow that it must stand for knowledge from elsewhere."""
+    prior, size = parameter.prior, len(parameter.labels)
+    if parameter.role not in ("cell", "contrast") or not isinstance(prior, Prior | Shares):
+        return np.zeros(size, bool)
+    return prior.draw(np.random.default_rng(0), (2000, size), {}).std(0) < _NARROW * parameter.scale
 
 
 def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:
