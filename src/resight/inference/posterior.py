@@ -13,7 +13,7 @@ from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
 from resight.inference import convergence
-from resight.inference.redundancy import redundancy
+from resight.inference.redundancy import Redundancy, redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import Row, rows
 from resight.likelihood.layout import Numbers
@@ -84,10 +84,14 @@ class Posterior(Result):
         return convergence.problems(names, self.x, self.mixing, sampler) + self.coarse_quadrature()
 
     @cached_property
-    def confounding(self) -> list[str]:
+    def redundancy(self) -> Redundancy:
         """At the middle of one chain, since several may sit in different modes."""
-        found = redundancy(self.likelihood, np.median(self.x[0], axis=0))
-        return [] if found.harmless else found.messages
+        return redundancy(self.likelihood, np.median(self.x[0], axis=0), with_priors=True)
+
+    @property
+    def confounding(self) -> list[str]:
+        """Unless it is harmless."""
+        return [] if self.redundancy.harmless else self.redundancy.messages
 
     def rows(self) -> list[Row]:
         """The draws of each row of the summary."""

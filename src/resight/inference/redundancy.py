@@ -6,12 +6,13 @@ derivatives of those probabilities have less than full rank at an ordinary point
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from scipy import linalg
 
 from resight.errors import listing
-from resight.formula.priors import Effects
+from resight.formula.priors import Effects, is_informative
 from resight.hmm.expression import Expr, concatenate
 from resight.hmm.program import Program
 from resight.inference.search import MOST_FOR_HESSIAN, Space
@@ -20,6 +21,7 @@ from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
 
 _STEP = 1e-5
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -53,17 +55,23 @@ class Redundancy:
         if not self.count:
             return []
         warning = (
-            f"These are confounded, so the data cannot tell them apart: {listing(self.labels, 12)}. "
+            f"These are confounded, so the data cannot tell them apart: {self._some_labels()}. "
             "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
         )
         cures = dict.fromkeys(row.rate.traits.if_confounded for row in self.rows if row.rate)
         return [" ".join([warning, *filter(None, cures)])]
 
+    def _some_labels(self) -> str:
+        """If they are many, some of each rate's, so that none goes unnamed."""
+        by_rate = [[row.label for row in own] for _, own in groupby(self.rows, key=lambda row: row.rate)]
+        most = _MOST_NAMED if len(self.rows) <= _MOST_NAMED else max(_MOST_NAMED // len(by_rate), 2)
+        return ", ".join(listing(labels, most) for labels in by_rate)
 
-def redundancy(likelihood: Likelihood, near: np.ndarray) -> Redundancy:
-    """`near` is a vector of parameters of high likelihood."""
+
+def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = False) -> Redundancy:
+    """`near` is a vector of parameters of high likelihood. `with_priors`, an informative one holds its parameter."""
     space = Space(likelihood.density, priors=False)
-    free = _not_tied_by_a_prior(space)
+    free = _not_tied_by_a_prior(space, with_priors)
     if not 0 < len(free) <= MOST_FOR_HESSIAN:
         return Redundancy()
     terms = concatenate([likelihood.terms, likelihood.other_terms])
@@ -77,12 +85,11 @@ def redundancy(likelihood: Likelihood, near: np.ndarray) -> Redundancy:
     return Redundancy(len(flat), [row for row in rows(likelihood, walk) if _moved(row.values)], walk)
 
 
-def _not_tied_by_a_prior(space: Space) -> np.ndarray:
-    """The places of all but the random effects and their standard deviations."""
+def _not_tied_by_a_prior(space: Space, with_priors: bool) -> np.ndarray:
+    """The places of all but the random effects, their standard deviations, and any with an informative prior."""
     tied = np.zeros(space.size, bool)
     for p in space.layout.parameters:
-        if p.role == "effect":
-            tied[space.places[p.name]] = True
+        tied[space.places[p.name]] |= (p.role == "effect") | (with_priors & is_informative(p))
         if isinstance(p.prior, Effects):
             tied[space.places[p.prior.sd]] = True
     return np.flatnonzero(~tied)

@@ -12,6 +12,7 @@ import xarray as xr
 from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
+from resight.inference.redundancy import Redundancy
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.settings import MarkovSettings
 
@@ -42,6 +43,11 @@ class Result(ABC):
     @abstractmethod
     def convergence(self) -> list[str]:
         """Why the computation itself should not be trusted."""
+
+    @property
+    @abstractmethod
+    def redundancy(self) -> Redundancy:
+        """The directions in which the data say nothing."""
 
     @property
     @abstractmethod
