@@ -69,12 +69,15 @@ class Redundancy:
 
 
 def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = False) -> Redundancy:
-    """`near` is a vector of parameters of high likelihood. `with_priors`, an informative one holds its parameter."""
+    """`near` is a vector of parameters of high likelihood. `with_priors`, an informative one counts as data."""
     space = Space(likelihood.density, priors=False)
-    free = _not_tied_by_a_prior(space, with_priors)
+    free = _not_tied_by_a_prior(space)
     if not 0 < len(free) <= MOST_FOR_HESSIAN:
         return Redundancy()
     terms = concatenate([likelihood.terms, likelihood.other_terms])
+    if with_priors:
+        informed = np.concatenate([is_informative(p) for p in space.layout.parameters])
+        terms = concatenate([terms, likelihood.inputs[informed]])
     program = Program(likelihood.inputs, Expr(terms.tape, np.unique(terms.nodes)))
     point, steps = _ordinary_point(space, program, near), _STEP * np.eye(space.size)[free]
     slopes = np.nan_to_num(program(space.parameters(point + steps)) - program(space.parameters(point - steps)))
@@ -85,11 +88,12 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     return Redundancy(len(flat), [row for row in rows(likelihood, walk) if _moved(row.values)], walk)
 
 
-def _not_tied_by_a_prior(space: Space, with_priors: bool) -> np.ndarray:
-    """The places of all but the random effects, their standard deviations, and any with an informative prior."""
+def _not_tied_by_a_prior(space: Space) -> np.ndarray:
+    """The places of all but the random effects and their standard deviations."""
     tied = np.zeros(space.size, bool)
     for p in space.layout.parameters:
-        tied[space.places[p.name]] |= (p.role == "effect") | (with_priors & is_informative(p))
+        if p.role == "effect":
+            tied[space.places[p.name]] = True
         if isinstance(p.prior, Effects):
             tied[space.places[p.prior.sd]] = True
     return np.flatnonzero(~tied)
