@@ -6,7 +6,6 @@ from resight.checks.assessment import Assessment
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
-_APPARENT = "Survival is apparent survival: an animal that leaves for good counts as dead."
 _EXTENDED = "The model was extended in PyMC. The estimates include that, but the checks and methods here do not."
 
 
@@ -46,6 +45,7 @@ def trust(assessed: Assessment) -> Finding:
     doubts += result.likelihood.about.notes
     if isinstance(result, Posterior) and result.extended:
         doubts.append(_EXTENDED)
+    survival_is = result.likelihood.survival_is.sentence
     if doubts:
-        return Finding(False, "Take care with the following.", [*doubts, _APPARENT])
-    return Finding(True, "No estimate is confounded or rests on its prior alone.", [_APPARENT])
+        return Finding(False, "Take care with the following.", [*doubts, survival_is])
+    return Finding(True, "No estimate is confounded or rests on its prior alone.", [survival_is])
