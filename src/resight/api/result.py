@@ -18,6 +18,7 @@ from resight.inference.states import states
 from resight.likelihood.life import Life
 from resight.projection.bycatch import Outlook, project
 from resight.projection.growth import growth
+from resight.projection.removal import vitals_without
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +67,7 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         of : str
-            The part of the state: "state", or "tags" for the tags borne.
+            The part of the state: "state", "tags" for the tags borne, or with `fidelity`, "presence".
         draws : int
             How many draws of a posterior to average over.
 
@@ -83,6 +84,7 @@ class Estimates[M: Model, R: Result]:
         female_share: float = 0.5,
         survival_to_tagging: float = 1.0,
         tag_loss: float | None = None,
+        without: str | Sequence[str] | None = None,
         **variables: object,
     ) -> xr.Dataset:
         """Find the growth rate of a population that lives by these rates, in a typical season.
@@ -93,6 +95,8 @@ class Estimates[M: Model, R: Result]:
             The share of pups that are female, and that live from birth to the age at which pups are tagged.
         tag_loss : float, optional
             For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
+        without : str or list of str, optional
+            Causes of death to take away, such as "bycatch". As additive hazards, they leave survival S^(1 − share).
         **variables
             Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory and
             animal effects are followed through each female's life.
@@ -102,9 +106,8 @@ class Estimates[M: Model, R: Result]:
         Dataset
             The growth rate, stable structure, elasticities and females per pup. Read its attribute `cautions`.
         """
-        likelihood = self._result.likelihood
-        life = Life.of(likelihood.vitals, female_share * survival_to_tagging, tag_loss, variables)
-        return growth(life, likelihood.layout, self._result.x)
+        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
+        return growth(life, self._result.likelihood.layout, self._result.x)
 
     def project(
         self,
@@ -119,6 +122,7 @@ class Estimates[M: Model, R: Result]:
         female_share: float = 0.5,
         survival_to_tagging: float = 1.0,
         tag_loss: float | None = None,
+        without: str | Sequence[str] | None = None,
         **variables: object,
     ) -> xr.Dataset:
         """Project a population, with year-to-year variation, to the chance of a decline.
@@ -138,7 +142,7 @@ class Estimates[M: Model, R: Result]:
         draws : int
             How many futures.
         seed : int, optional
-        female_share, survival_to_tagging, tag_loss, **variables
+        female_share, survival_to_tagging, tag_loss, without, **variables
             As for `growth`.
 
         Returns
@@ -146,7 +150,7 @@ class Estimates[M: Model, R: Result]:
         Dataset
             `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
         """
-        life = Life.of(self._result.likelihood.vitals, female_share * survival_to_tagging, tag_loss, variables)
+        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
         outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
         return project(life, self._result, outlook, draws, np.random.default_rng(seed))
 

@@ -115,7 +115,7 @@ class Life:
 
     @cached_property
     def _quadrature(self) -> Quadrature:
-        rates = [] if self.plain else self.vitals.rates
+        rates = [] if self.plain else dict.fromkeys(source for rate in self.vitals.rates for source in rate.sources)
         return Quadrature.over(rates, self.vitals.quadrature_points).above(_LEAST_WEIGHT)
 
     @cached_property
@@ -136,7 +136,7 @@ class Life:
 
     def cohort_by_cohort(self) -> Life:
         """The same life, with older ages kept apart if each cohort is to have random effects of its own."""
-        groups = [block.group for rate in self.vitals.rates if rate.predictor for block, _ in rate.predictor.terms]
+        groups = [block.group for rate in self.vitals.rates for block, _ in rate.terms]
         if "cohort" in self.vitals.variables.roots(variables_of(*groups)):
             return replace(self, least_ages=_LONG_LIFE + 1)
         return self

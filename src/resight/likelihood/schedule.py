@@ -67,7 +67,8 @@ class RateTable:
         for name, value in given.items():
             cells[name] = typed(rate, name, value).take(np.zeros_like(age))
 
-        small = {p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0) for p in rate.parameters}
+        parameters = [p for source in rate.sources for p in source.parameters]
+        small = {p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0) for p in parameters}
         probe = rate({**small, **_zeroed(effects)}, cells)
         return cls(rate, ages, cells, effects, np.asarray(probe).reshape(shape))
 
@@ -88,9 +89,9 @@ class RateTable:
 
     def refuse_open_slopes(self) -> None:
         """A typical season has no random slopes, but a new one has, and they need their variables."""
-        variables = self.rate.variables
+        variables, present = self.rate.variables, {*self.cells.columns, *self.rate.supplied}
         for effect in self.effects:
-            lacking = [v for v in variables_of(effect.block.term) if not variables.derivable(v, self.cells.columns)]
+            lacking = [v for v in variables_of(effect.block.term) if not variables.derivable(v, present)]
             if lacking:
                 names = listing(sorted(variables.roots(lacking) - {*self.cells}))
                 raise InputError(f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}.")
@@ -108,13 +109,13 @@ def _zeroed(effects: list[Effect]) -> dict[str, None]:
 
 def _needs(life: Life, rate: Rate, given: Mapping[str, object], by_name: bool) -> tuple[set[str], list[Effect]]:
     """The base variables that a rate's table must vary, and the random effects that it leaves out."""
-    variables, known = rate.variables, {*life.carried, *given, *rate.fixed_needs}
+    variables, known = rate.variables, {*life.carried, *given, *rate.fixed_needs, *rate.supplied}
     if not life.plain:
         known = apart_from_season(rate, known) - ({"cohort"} - given.keys())
     needed, effects = split_effects(rate, known | {"season"} if by_name else known)
     for effect in effects:
         # A population spread over sites with their own effects does not grow as one at a typical site does.
-        unplaced = set().union(*effect.roots) - life.settled
+        unplaced = set().union(*effect.roots) - life.settled - rate.supplied
         if unplaced and not life.plain:
             raise InputError(
                 f"The rates vary by {effect.parameter.term}. Give a value for {listing(sorted(unplaced))}."

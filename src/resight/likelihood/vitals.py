@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
+import pandas as pd
+
+from resight.formula.compound import Compound
+from resight.formula.predictor import PredictionTheta
 from resight.formula.rates import Rate
 from resight.formula.variables import Variables
+from resight.hmm.expression import Array
+from resight.likelihood.about import APPARENT, SurvivalIs
 from resight.likelihood.occasions import Occasions
-from resight.likelihood.protocols import Births, Lifespan, Mortality, Part, Process, Reproduction
+from resight.likelihood.protocols import Births, Lifespan, Mortality, Part, Process, Recovery, Reproduction
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
 
 BREEDING_STATES = ["nonbreeder", "breeder"]
+
+type Change = Callable[[Array, Array], Array]  # from survival and another rate
 
 
 @dataclass(frozen=True)
@@ -23,9 +31,13 @@ class Vitals:
     births: Births
     follows_marks: bool  # whether the loss of marks is told from death
     other_factors: frozenset[str]  # of the state, besides breeding and marks
+    some_leave: bool  # whether a living animal can be out of sight
     occasions: Occasions
     variables: Variables
     quadrature_points: int
+    survival_is: SurvivalIs
+    causes: Rate | None  # their shares of the deaths
+    cautions: Sequence[str] = ()  # of any change to the rates
 
     @classmethod
     def of[S: MarkovSettings](cls, scope: Scope[S], parts: Sequence[Part]) -> Vitals | None:
@@ -35,15 +47,33 @@ class Vitals:
             return None
         lifespan = next(part for part in parts if isinstance(part, Mortality)).lifespan()
         factors = [part.factor() for part in parts if isinstance(part, Process) and part is not breeding]
+        recovery = next((part for part in parts if isinstance(part, Recovery)), None)
         return cls(
             lifespan=lifespan,
             births=breeding.births(),
             follows_marks=any(factor.of_marks for factor in factors),
             other_factors=frozenset(factor.name for factor in factors if not factor.of_marks),
+            some_leave=any(factor.out_of_sight for factor in factors),
             occasions=scope.occasions,
             variables=scope.variables,
             quadrature_points=scope.settings.quadrature,
+            survival_is=recovery.meaning() if recovery else APPARENT,
+            causes=recovery.shares() if recovery else None,
         )
+
+    def with_survival(self, change: Change, other: Rate, *cautions: str) -> Vitals:
+        """With survival at every age changed by some `other` rate. If that is a choice, `change` picks the levels."""
+
+        def changed(survival: Rate) -> Rate:
+            def function(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+                return change(survival(theta, cells), other(theta, cells))
+
+            supplied = [other.target] if other.target else []
+            return Compound(survival.name, survival.text, [survival, other], function, supplied)
+
+        rate, first_year, includes_tag_loss = self.lifespan
+        lifespan = Lifespan(changed(rate), first_year and changed(first_year), includes_tag_loss)
+        return replace(self, lifespan=lifespan, cautions=[*self.cautions, *cautions])
 
     @property
     def rates(self) -> list[Rate]:

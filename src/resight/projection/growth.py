@@ -7,6 +7,7 @@ from resight.cautions import warn
 from resight.data.surveys import spell
 from resight.errors import InputError
 from resight.inference.posterior import DRAWS
+from resight.likelihood.about import APPARENT
 from resight.likelihood.layout import Layout, Numbers, counting_coords
 from resight.likelihood.life import Life
 from resight.likelihood.quadrature import own_effect
@@ -103,6 +104,11 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
     """What a reader of a growth rate or a projection should know, with `more` cautions at the end."""
     life, vitals = schedule.life, schedule.life.vitals
     cautions = ["Survival is apparent: leaving for good looks like death, so growth may be too low."]
+    if vitals.survival_is != APPARENT:
+        cautions = [vitals.survival_is.sentence]
+    if vitals.some_leave:
+        cautions.append("Females that leave stay in this population, and are taken to breed like the others.")
+    cautions += vitals.cautions
     if vitals.lifespan.includes_tag_loss:
         cautions.append(
             f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and not estimated."
@@ -121,4 +127,4 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
     if life.shape.own_effects > 1:
         cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
     data = "simulated" if vitals.occasions.study.simulated else "as given"
-    return {"cautions": " ".join([*cautions, *more]), "data": data}
+    return {"cautions": " ".join([*cautions, *more]), "data": data, "survival": vitals.survival_is.kind}

@@ -30,8 +30,8 @@ def plot_projection(projection: xr.Dataset, ax: Where = None) -> Figure:
         axes.set(xlabel="Years ahead", ylabel="Females aged 1 and over", ylim=(0, None))
         style.whole_numbers(axes)
         canvas.legend(handles)
-        simulated = projection.attrs["data"] == "simulated"
-        return canvas.finish(simulated, "Median, 50% and 95% intervals. Survival is apparent.")
+        simulated, survival = projection.attrs["data"] == "simulated", projection.attrs.get("survival", "apparent")
+        return canvas.finish(simulated, "Median, 50% and 95% intervals.", f"Survival is {survival}.")
 
 
 def plot_design(table: pd.DataFrame, quantity: str | None, measure: str | None, ax: Where) -> Figure:

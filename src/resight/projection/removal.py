@@ -1,0 +1,57 @@
+"""The rates of a population that is spared some causes of death."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from resight.cautions import warn
+from resight.errors import InputError, listing, unknown
+from resight.formula.choice import Choice
+from resight.hmm.expression import Array, exp, log
+from resight.inference.result import Result
+from resight.likelihood.query import Query
+from resight.likelihood.vitals import Vitals
+
+
+def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vitals | None:
+    """Causes are taken for additive hazards, so survival becomes S^(1 − their share)."""
+    vitals, names = (
+        result.likelihood.vitals,
+        list(dict.fromkeys([without] if isinstance(without, str) else without or ())),
+    )
+    if vitals is None or not names:
+        return vitals
+    shares = vitals.causes
+    if not isinstance(shares, Choice):
+        raise InputError(
+            "without needs a model of deaths by cause. Give the study a table deaths, with a column cause."
+        )
+    for name in names:
+        if name not in shares.levels:
+            raise unknown("cause", name, shares.levels)
+    if len(names) == len(shares.levels):
+        raise InputError(f"Without {listing(names)} no animal would ever die. Leave at least one cause.")
+    removed = np.isin(np.array(shares.levels), names)
+
+    def spared(survival: Array, by_cause: Array) -> Array:
+        return exp(log(survival) * (1 - (by_cause * removed).sum(-1)))
+
+    additive = (
+        f"Without {listing(names)}, survival is S^(1 − share). That takes the causes for additive hazards: if those "
+        "spared would have died of something else more often than others, the gain is smaller."
+    )
+    doubts = _doubts(result, shares, names)
+    for doubt in doubts:
+        warn(doubt)
+    return vitals.with_survival(spared, shares, additive, *doubts)
+
+
+def _doubts(result: Result, shares: Choice, names: list[str]) -> list[str]:
+    """The answer is only as good as the share."""
+    query = Query.of(result.likelihood.rates, shares.name, {shares.target: names})
+    if result.redundancy.moves(lambda theta: np.asarray(query.values(theta))).any():
+        return [
+            f"The share of {listing(names)} is confounded with its reporting, so the data do not give this result. "
+            f"{shares.traits.if_confounded}"
+        ]
+    return list(result.likelihood.about.doubts)
