@@ -1,14 +1,19 @@
 """The breeding model, joined to counts of pups."""
 
+import operator
+
 from pydantic import Field
 
 from resight.families.breeding import BreedingSettings, breeding
 from resight.families.family import of_parts
 from resight.formula.settings import RateSettings
+from resight.likelihood.about import About
 from resight.likelihood.protocols import Part
 from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import Vitals
+from resight.parts.fidelity import Fidelity
 from resight.parts.pup_counts import PupCounts
+from resight.parts.remark import Remark
 
 
 class PupCountSettings(BreedingSettings):
@@ -23,7 +28,12 @@ class PupCountSettings(BreedingSettings):
 def pup_counts(scope: Scope[PupCountSettings]) -> list[Part]:
     """The tagged animals' parts, and the pups of a population that lives by them."""
     settings, tagged = scope.settings, breeding(scope)
-    return [*tagged, PupCounts.of(scope, Vitals.of(scope, tagged), settings.female_share, settings.survival_to_tagging)]
+    vitals, remarks = Vitals.of(scope, tagged), []
+    fidelity = next((part for part in tagged if isinstance(part, Fidelity)), None)
+    if vitals and fidelity:
+        vitals = vitals.with_survival(operator.mul, fidelity.stays)
+        remarks.append(Remark(About(methods=["The pups counted were those of females that stayed, and none came in."])))
+    return [*tagged, PupCounts.of(scope, vitals, settings.female_share, settings.survival_to_tagging), *remarks]
 
 
 PUP_COUNTS = of_parts("pup_counts", PupCountSettings, pup_counts)
