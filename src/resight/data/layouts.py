@@ -2,13 +2,19 @@
 
 import pandas as pd
 
-from resight.data import cells, roles, sheets, wide
+from resight.data import cells, roles, schema, sheets, wide
 from resight.data.options import Options
 
 
 def header_names(options: Options) -> set[str]:
     """The names by which a header is known, in either layout."""
     return roles.expected_names(options.columns) | set(wide.NAMES)
+
+
+def is_m_array(grid: pd.DataFrame) -> bool:
+    """Whether a table that stands alone has the columns of our `m_array`."""
+    ours = schema.fields("m_array").keys()
+    return ours <= {cells.header(name) for name in grid.iloc[sheets.header_row(grid, ours)]}
 
 
 def has_sightings(grid: pd.DataFrame, options: Options) -> bool:

@@ -178,7 +178,8 @@ class _Reader:
         file = formats.File(path, self.reading, self.expected)
         form = formats.of_study(file)
         if isinstance(form, formats.TableFormat):
-            return self.records([form.read(file)])
+            grid = form.read(file)
+            return self.own_tables({"m_array": grid}, path.name) if layouts.is_m_array(grid) else self.records([grid])
         if isinstance(form, formats.WorkbookFormat):
             return self.workbook(_Book(path.name, form.read(path)))
         if form.with_own_options:

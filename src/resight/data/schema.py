@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Required, TypedDict
+from typing import NamedTuple, NotRequired, Required, TypedDict
 
 import pandas as pd
 
@@ -37,7 +37,7 @@ class Schema(TypedDict):
     """The keys that we use of a file in `data_schema/`."""
 
     fields: list[_FieldEntry]
-    primaryKey: list[str]
+    primaryKey: NotRequired[list[str]]
     missingValues: list[str]
 
 
@@ -81,6 +81,11 @@ def schema(table: str) -> Schema:
 def fields(table: str) -> dict[str, Field]:
     """The columns that have a meaning in one of the `TABLES`. Any other is a covariate."""
     return {entry["name"]: _field(entry) for entry in schema(table)["fields"]}
+
+
+def key(kind: str, table: pd.DataFrame) -> list[str]:
+    """The columns that set a table's rows apart. In an m-array they are all but the count, and some may be empty."""
+    return schema(kind).get("primaryKey") or [name for name in table if name != "count"]
 
 
 def missing_values() -> frozenset[str]:
@@ -179,7 +184,8 @@ def conform(kind: str, given: pd.DataFrame, faults: Faults) -> pd.DataFrame | No
 def _check_columns(kind: str, table: pd.DataFrame, faults: Faults) -> bool:
     """Fault the columns that are repeated or missing. Returns whether there are none."""
     repeated = list(table.columns[table.columns.duplicated()])
-    absent = [name for name, field in fields(kind).items() if field.required and name not in table]
+    needed = [name for name, field in fields(kind).items() if field.required or name == "next_seen"]
+    absent = [name for name in needed if name not in table]
     for name in repeated:
         faults.add("Repeated column", source(table), f"two columns are named {name}", "Rename or remove one.")
     for name in absent:
@@ -194,16 +200,16 @@ def _as_factor(column: pd.Series) -> pd.Series:
 
 def _with_whole_keys(kind: str, table: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """The rows whose key is filled in; the others are already faulted. A key that stands twice is a fault too."""
-    key = schema(kind)["primaryKey"]
-    complete = table[key].notna().all(axis=1)
-    fault, cure = "Repeated row", f"Merge them: {kind} takes one row for each {' and '.join(key)}."
+    names, known = key(kind, table), fields(kind)
+    complete = table[[name for name in names if name in known and known[name].required]].notna().all(axis=1)
+    fault, cure = "Repeated row", f"Merge them: {kind} takes one row for each {' and '.join(names)}."
     if kind == "deaths":
         fault, cure = "Two deaths", "Keep the true one: a tag may have been misread, or a carcass reported twice."
     faults.flag(
         fault,
         table,
-        table.duplicated(key) & complete,
-        lambda row: ", ".join(f"{name} {row[name]}" for name in key) + " has an earlier row too",
+        table.duplicated(names) & complete,
+        lambda row: ", ".join(f"{name} {row[name]}" for name in names) + " has an earlier row too",
         cure,
     )
     return table[complete.to_numpy()]

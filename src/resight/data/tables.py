@@ -153,7 +153,8 @@ def _as_frame(name: str, table: object) -> pd.DataFrame:
 
 def _canonical(name: str, table: pd.DataFrame) -> pd.DataFrame:
     filled = table.dropna(axis=1, how="all") if len(table) else table
-    return filled.sort_values(schema.schema(name)["primaryKey"], ignore_index=True).sort_index(axis=1)
+    filled = filled.sort_index(axis=1)
+    return filled.sort_values(schema.key(name, filled), ignore_index=True)
 
 
 def _tidy(name: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.DataFrame:
@@ -164,6 +165,6 @@ def _tidy(name: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.Da
             return pd.Index(animals["animal"]).get_indexer(column)
         return column
 
-    table = table.reset_index(drop=True).sort_values(schema.schema(name)["primaryKey"], key=rank, ignore_index=True)
+    table = table.reset_index(drop=True).sort_values(schema.key(name, table), key=rank, ignore_index=True)
     table.attrs = {}
     return table.astype({c: "int64" for c in table if table[c].dtype == "Int64" and table[c].notna().all()})

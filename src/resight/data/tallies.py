@@ -34,7 +34,9 @@ def m_array(tables: Frames) -> pd.DataFrame:
 
 
 def _wide(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells.pivot_table("count", "last_seen", "next_seen", "sum", fill_value=0)
+    never = cells[cells["next_seen"].isna()].groupby("last_seen")["count"].sum().rename("never")
+    wide = cells.pivot_table("count", "last_seen", "next_seen", "sum", fill_value=0)
+    return pd.concat([wide, never], axis=1).fillna(0).astype(int).sort_index() if len(never) else wide
 
 
 def by_eye(tables: Frames) -> Frames:
@@ -126,5 +128,7 @@ def describe(tables: Frames) -> str:
     if "counts" in tables:
         parts.append(f"counts for {len(tables['counts'])} seasons")
     if "m_array" in tables:
-        parts.append(f"an m-array of {tables['m_array']['count'].sum():,} resightings")
+        count, again = tables["m_array"]["count"], tables["m_array"]["next_seen"].notna()
+        releases = "" if again.all() else f" from {count.sum():,} releases"
+        parts.append(f"an m-array of {count[again].sum():,} resightings{releases}")
     return "; ".join(parts)

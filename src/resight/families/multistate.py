@@ -1,13 +1,19 @@
 """The Arnason-Schwarz model, with uncertain states. With one state it is Cormack-Jolly-Seber."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from resight.data.releases import is_m_array_alone
+from resight.data.tables import Tables
 from resight.errors import InputError, listing
+from resight.families import releases
 from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
+from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.protocols import Part
 from resight.likelihood.scope import Scope
 from resight.parts.days_seen import DaysSeen
@@ -55,4 +61,13 @@ def _states(status: pd.Series, settings: MultistateSettings) -> list[str]:
     return list(dict.fromkeys(settings.states or recorded or ["alive"]))
 
 
-MULTISTATE = of_parts("multistate", MultistateSettings, multistate)
+def _build(study: Tables, settings: MultistateSettings) -> Likelihood:
+    if not is_m_array_alone(study):
+        return _OF_ANIMALS.build(study, settings)
+    if len(settings.states or ()) > 1:
+        raise InputError("An m-array alone has one state. Leave out states.")
+    return releases.build(multistate, study, settings)
+
+
+_OF_ANIMALS = of_parts("multistate", MultistateSettings, multistate)
+MULTISTATE = replace(_OF_ANIMALS, build=_build)

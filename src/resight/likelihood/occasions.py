@@ -41,7 +41,10 @@ class Occasions:
         self, study: Tables, assumed_entry_age: int | None, conventions: int, are_releases: bool = False
     ) -> None:
         if "animals" not in study:
-            raise InputError("This model needs animals, sightings and seasons, but the study has only counts.")
+            raise InputError(
+                "This model needs animals, sightings and seasons, but the study has only counts. MultistateModel fits "
+                "an m_array alone, if rows with an empty next_seen count those never seen again."
+            )
         self.are_releases = are_releases
         self.study, self.animals, self._conventions = study, study.animals, conventions
         self.names: list[str] = self.animals["animal"].tolist()

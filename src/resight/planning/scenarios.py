@@ -90,6 +90,8 @@ def build(
         chosen = {"tagged": design.tagged, "dispersion": dispersion} if dispersion > 1 else {"tagged": design.tagged}
         overruled = {p.name for name in chosen if name in real.rates for p in real.rates[name].parameters}
         given = {name: value for name, value in given.items() if name not in overruled} | chosen
+    elif real.chain.structure.occasions.are_releases:
+        raise InputError("A design study copies marked animals, and an m-array has none. Use a pattern of histories.")
     elif real.evidence:
         others = " or ".join(part.subject() for part in real.evidence)
         raise InputError(f"A design study cannot invent {others}. Use a BreedingModel of the tagged animals.")

@@ -9,7 +9,7 @@ from resight.formula.rates import Rate
 from resight.inference.maximum import Optimum
 from resight.inference.posterior import Posterior
 from resight.likelihood.likelihood import Likelihood
-from resight.report.names import season_name
+from resight.report.names import season_name, words
 
 
 def methods(assessed: Assessment) -> str:
@@ -17,6 +17,7 @@ def methods(assessed: Assessment) -> str:
     result, likelihood, checks = assessed.result, assessed.result.likelihood, assessed.checks()
     sentences = [_data(likelihood), *likelihood.about.methods]
     sentences += [_rate(rate, isinstance(result, Posterior)) for rate in likelihood.rates.values() if rate.parameters]
+    sentences += [_all_fixed(rate) for rate in likelihood.rates.values() if rate.settings.fixed and not rate.parameters]
     if any(p.role == "effect" for p in likelihood.layout.parameters):
         sentences.append("Random effects and knot coefficients were normal about zero, and independent.")
     match result:
@@ -34,9 +35,22 @@ def _data(likelihood: Likelihood) -> str:
     analysed = "We analysed simulated" if study.simulated else "We analysed"
     if likelihood.chain is None:
         return f"{analysed} counts over {len(study['counts'])} seasons."
-    first, last = (season_name(study, season) for season in study.seasons["season"].iloc[[0, -1]])
-    seasons = f"{len(study.seasons)} seasons ({first} to {last})"
-    return f"{analysed} records of {len(study.animals):,} marked animals over {seasons}."
+    occasions = likelihood.chain.structure.occasions
+    listed, units = occasions.study.seasons["season"], "releases" if occasions.are_releases else "marked animals"
+    first, last = (season_name(study, season) for season in listed.iloc[[0, -1]])
+    return f"{analysed} records of {len(occasions.names):,} {units} over {len(listed)} seasons ({first} to {last})."
+
+
+def _all_fixed(rate: Rate) -> str:
+    return f"{words(rate.name)} was {', '.join(_fixed_cells(rate))}."
+
+
+def _fixed_cells(rate: Rate) -> list[str]:
+    clauses = []
+    for cell in rate.settings.fixed:
+        where = listing(f"{variable} {level}" for variable, level in cell.items() if variable != "value")
+        clauses.append(f"fixed at {cell['value']} for {where or 'all'}")
+    return clauses
 
 
 def _rate(rate: Rate, with_priors: bool) -> str:
@@ -45,9 +59,7 @@ def _rate(rate: Rate, with_priors: bool) -> str:
     clauses = [f"{rate.name.replace('_', ' ').capitalize()} {shape}"]
     if "age_class" in rate.needs and rate.variables.age_classes:
         clauses.append(f"with age classes from ages {listing(rate.variables.age_classes)}")
-    for cell in rate.settings.fixed:
-        where = listing(f"{variable} {level}" for variable, level in cell.items() if variable != "value")
-        clauses.append(f"fixed at {cell['value']} for {where or 'all'}")
+    clauses += _fixed_cells(rate)
     if not with_priors:
         return f"{', '.join(clauses)}."
     priors = [_prior(p) for p in rate.parameters if p.role != "effect"]

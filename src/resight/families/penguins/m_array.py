@@ -33,10 +33,17 @@ class MArray:
     """The real `counts`, and the probability of any others. Birds last seen in `dropped` seasons are left out."""
 
     def __init__(self, cells: pd.DataFrame, dropped: list[int], kind: Literal["poisson", "multinomial"]) -> None:
+        if cells["next_seen"].isna().any():
+            raise InputError(
+                "m_array counts birds never seen again, but this model takes the number tagged as unknown. "
+                "Remove the rows with an empty next_seen, or use MultistateModel."
+            )
         self.kind, self.seasons = kind, np.arange(cells["last_seen"].min(), cells["next_seen"].max() + 1)
         size = len(self.seasons) - 1
         self.counts = np.zeros((size, size))
-        self.counts[cells["last_seen"] - self.seasons[0], cells["next_seen"] - self.seasons[1]] = cells["count"]
+        np.add.at(
+            self.counts, (cells["last_seen"] - self.seasons[0], cells["next_seen"] - self.seasons[1]), cells["count"]
+        )
         if others := set(dropped) - set(self.seasons[:-1]):
             rows = listing(self.seasons[:-1])
             raise InputError(f"drop_last_seen has {listing(others)}, but the m-array's rows are {rows}.")

@@ -62,6 +62,8 @@ def _colony(study: Tables, settings: PenguinSettings, weight: float | None) -> C
         raise InputError(
             "This model needs the tables counts (season, adults, juveniles) and, unless m_array = 'none', m_array."
         )
+    if "deaths" in study:
+        raise InputError("This model cannot use deaths. To fit it without them, use study.replace(deaths=None).")
     refuse_zeros(counts, ["adults", "juveniles"])
     m_array = (
         None if settings.m_array == "none" else MArray(study["m_array"], settings.drop_last_seen, settings.m_array)
