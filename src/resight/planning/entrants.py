@@ -26,7 +26,7 @@ def entrants(
     if "covariates" in pattern:
         raise InputError("A design study cannot invent a covariates table. Use a pattern without one.")
     if "last_season" in animals:
-        dropped = ~lost & (column(animals, "last_season") < pattern.seasons["season"].max())
+        dropped = ~lost & (column(animals, "last_season") < real.occasions.end)
         animals = animals.assign(last_season=animals["last_season"].where(dropped))
     old = animals.iloc[_fair_sample(real, len(tagging), count, rng)]
     names = np.arange(1, len(old) + 1).astype(str)
@@ -38,7 +38,10 @@ def entrants(
     if "days_seen" in sightings:
         sightings["days_seen"] = 1
     animals = pd.concat([entries.animals for entries in every], ignore_index=True)
-    return Tables.check({"animals": animals, "sightings": sightings, "seasons": seasons}, simulated=True)
+    deaths = pd.DataFrame(columns=["animal", "season"]) if "deaths" in pattern else None
+    return Tables.check(
+        {"animals": animals, "sightings": sightings, "seasons": seasons, "deaths": deaths}, simulated=True
+    )
 
 
 def _fair_sample(real: Structure, seasons: int, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -81,7 +84,8 @@ def _witnesses(real: Structure, season: int) -> _Entries:
     old = pattern.animals.iloc[real.occasions.places(chosen)].drop(columns="last_season", errors="ignore")
     names = np.array([f"witness {k}" for k in range(len(chosen))])
     moved = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
-    return _Entries(moved.animals, _completed(moved.sightings, rows))
+    animals = moved.animals.assign(last_season=season) if real.occasions.sought_after_last else moved.animals
+    return _Entries(animals, _completed(moved.sightings, rows))
 
 
 def _lenders(real: Structure) -> list[pd.DataFrame]:

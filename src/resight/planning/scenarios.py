@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from resight.cautions import warn
+from resight.data import deaths
 from resight.data.consistency import column
 from resight.data.tables import Tables
 from resight.errors import InputError
@@ -148,23 +149,25 @@ def _structure(recipe: Recipe) -> Structure:
 
 
 def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.random.Generator) -> Scenario:
-    """The design, as yet without its truth, for groups of these sizes tagged in each survey but the last."""
-    real = _structure(pattern)
+    """The design, as yet without its truth, for groups of these sizes tagged in each survey with an interval ahead."""
+    real, settled = _structure(pattern), pattern.likelihood.about.settled
+    model = pattern.changed(**settled) if settled else pattern
     seasons, surveyed, like = _calendar(real.occasions, design.years)
     if pattern.likelihood.effort is None:
         seasons["field_days"] = np.ceil(seasons["field_days"] * design.effort - 1e-9)
 
     losses = Losses.of(real.occasions, real.record.seen)
     lost = (losses.leaves & real.record.seen).any(1) if losses else np.zeros(len(real.occasions.names), bool)
-    recipe = pattern.on(entrants(real, seasons, surveyed[:-1], len(sizes), lost, rng))
+    tagging = surveyed if real.occasions.sought_after_last else surveyed[:-1]
+    recipe = model.on(entrants(real, seasons, tagging, len(sizes), lost, rng))
     if "unsearched" in pattern.study:
-        recipe = pattern.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
+        recipe = model.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
 
     new = _structure(recipe)
     chance = None
     if losses:
         chance = np.where(new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like))
-    fieldwork = Fieldwork(np.tile(sizes, len(surveyed) - 1), Habits.of(real, new, like), chance)
+    fieldwork = Fieldwork(np.tile(sizes, len(tagging)), Habits.of(real, new, like), chance)
     return Scenario(recipe, fieldwork, _held(recipe.likelihood) | _held(pattern.likelihood))
 
 
@@ -191,14 +194,26 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
         raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
     followed = np.arange(surveyed[0], surveyed[-1] + 1) - first
     like = np.clip(copied[followed] - real.seasons[0], 0, len(real.seasons) - 1)
-    return _Calendar(seasons[seasons["season"].between(surveyed[0], surveyed[-1])], surveyed, like)
+    seasons = seasons[seasons["season"].between(surveyed[0], surveyed[-1])]
+    if "deaths" in real.study:
+        seasons = seasons.assign(deaths_sought=_deaths_sought(real, like[seasons["season"] - surveyed[0]]))
+    return _Calendar(seasons, surveyed, np.append(like, len(real.seasons) - 1) if real.sought_after_last else like)
+
+
+def _deaths_sought(real: Occasions, like: np.ndarray) -> np.ndarray:
+    """As in the seasons copied. Where the pattern ends the design may go on, and the design ends as the pattern does."""
+    pattern_ends = real.seasons[like] == real.study.seasons["season"].max()
+    return np.append((real.deaths_sought[like] | pattern_ends)[:-1], real.sought_after_last)
 
 
 def _with_unsearched(real: Occasions, new: Occasions, like: np.ndarray, rng: np.random.Generator) -> Tables:
     """Animals go unsearched as often as real ones of their kind did, in the season that each copies."""
     missed = Precedents.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
     i, t = np.nonzero(new.watched & (rng.random(new.watched.shape) < missed.chance(new, like)))
-    return new.study.replace(unsearched=pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]}))
+    unsearched = pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]})
+    if real.left_out.any():
+        unsearched["left_out"] = rng.random(len(i)) < (column(real.study["unsearched"], "left_out") == 1).mean()
+    return new.study.replace(unsearched=unsearched)
 
 
 def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
@@ -216,8 +231,12 @@ def _ended(study: Tables, last: np.ndarray) -> Tables:
     """Each animal is followed no further than its `last` season, if it has one."""
     animals, rows = study.animals, study.sightings
     animals = animals.assign(last_season=np.fmin(last, column(animals, "last_season")))
-    later = rows["season"] > rows["animal"].map(animals.set_index("animal")["last_season"])
-    return study.replace(animals=animals, sightings=rows[~later])
+    end = animals.set_index("animal")["last_season"]
+    tables = {"animals": animals, "sightings": rows[~(rows["season"] > rows["animal"].map(end))]}
+    if "deaths" in study:
+        dead = study["deaths"]
+        tables["deaths"] = dead[~(deaths.latest(dead) >= dead["animal"].map(end))]
+    return study.replace(**tables)
 
 
 def _with_companions(study: Tables, sizes: np.ndarray) -> Tables:

@@ -44,6 +44,8 @@ def with_effort(rate: Rate, truth: dict[str, np.ndarray], effort: float) -> dict
     """Effort multiplies a typical animal's rate of encounters: a mean count, or the hazard behind a probability."""
     if any(cell["value"] not in rate.bounds for cell in rate.settings.fixed):
         warn(f"effort does not change the fixed cells of {rate.name}. Fix them at the values of that effort.")
+    elif not rate.parameters:
+        warn(f"effort changes nothing here, since {rate.name} is fixed.")
     if rate.predictor is None:
         return truth | {p.name: truth[p.name] * effort for p in rate.parameters}
     cells = rate.cells.drop(columns=own_effect(rate), errors="ignore")
