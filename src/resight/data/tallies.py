@@ -77,6 +77,14 @@ def _deaths_by_season(tables: Frames) -> pd.DataFrame:
     return pd.concat([table, by_cause], axis=1)
 
 
+def recovery_matrix(tables: Frames) -> pd.DataFrame:
+    """The deaths by the season of marking, and by that which opens their interval."""
+    rows = tables["deaths"].merge(tables["animals"][["animal", "first_season"]], on="animal", suffixes=("_own", ""))
+    marked, sought = np.unique(tables["animals"]["first_season"]), deaths.sought(tables)
+    matrix = pd.crosstab(rows["first_season"], rows["season"])
+    return matrix.reindex(index=marked, columns=matrix.columns.union(sought.index[sought]), fill_value=0)
+
+
 def _with_releases(resighted: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """An m-array as it is printed: between the number released, and the number never seen again."""
     released = rows[rows["released"]].groupby("season").size().rename_axis("last_seen")

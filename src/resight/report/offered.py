@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from resight.checks import frequencies
+from resight.checks import deaths, frequencies
 from resight.errors import InputError
-from resight.formula.priors import POSITIVE, REAL
+from resight.formula.priors import POSITIVE, REAL, UNIT
 from resight.inference.result import Result
-from resight.likelihood.about import AgeProfile, Frequencies, Returns, Series
+from resight.likelihood.about import AgeProfile, DeathsBySeason, Frequencies, KaplanMeier, Returns, Series
 from resight.report import style
 from resight.report.canvas import MOST_PANELS, Where, panels
 from resight.report.names import season_name, words
@@ -124,9 +125,55 @@ def _returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
         return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals of the expected number.")
 
 
+def _deaths(layers: list[_Layer[DeathsBySeason]], ax: Where = None) -> Figure:
+    _, first, offer, _ = layers[0]
+    study, rng = first.recipe.study, np.random.default_rng(0)
+    tallies = [deaths.by_season(one.result, len(offer.causes), rng) for one in layers]
+    seasons, observed, _ = tallies[0]
+    titles = ["All deaths found", *offer.causes]
+    shown = [k for k in range(len(titles)) if observed[k].any()][:MOST_PANELS]
+    shown = shown if len(shown) > 2 else [0]  # one cause alone is all the deaths
+    with panels(ax, len(shown), across=3, wide=len(seasons) > 24, sharex=True) as canvas:
+        handles = {}
+        for axes, k in zip(canvas.axes, shown, strict=True):
+            for j, (one, own) in enumerate(zip(layers, tallies, strict=True)):
+                beside = own.seasons + 0.3 * (j + 1) / len(layers)
+                handles[one.title or "Fitted"] = style.bars(axes, beside, own.replicated[:, k], one.look)
+            handles["Observed"] = style.dots(axes, seasons, observed[k])
+            handles["Observed"].set_clip_on(False)
+            style.label_ticks(axes, seasons.tolist(), [season_name(study, season, True) for season in seasons])
+            axes.set(xlabel="Interval between seasons", ylim=(0, None), title=titles[k] if len(shown) > 1 else "")
+            axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        canvas.axes[0].set_ylabel("Animals found dead")
+        canvas.legend(handles)
+        return canvas.finish(study.simulated, f"Mean, 50% and 95% of {frequencies.REPLICATES} replicates.")
+
+
+def _kaplan_meier(layers: list[_Layer[KaplanMeier]], ax: Where = None) -> Figure:
+    _, first, offer, _ = layers[0]
+    if any(one.offer.curves.keys() != offer.curves.keys() for one in layers):
+        raise InputError("These models group the animals differently. Call plot on each.")
+    study, seasons = first.recipe.study, offer.seasons
+    with panels(ax, len(offer.curves), height=2.2, sharex=True, sharey=True) as canvas:
+        handles = {}
+        for k, (axes, (group, curve)) in enumerate(zip(canvas.axes, offer.curves.items(), strict=True)):
+            for one in layers:
+                if expected := one.offer.curves[group].expected:
+                    limits = one.result.spread(expected, UNIT)
+                    handles[one.title or "Model"] = style.bands(axes, seasons, limits, one.look)
+            handles["Kaplan-Meier"] = axes.step(seasons, curve.observed, where="post", color="black", linewidth=0.9)[0]
+            style.label_ticks(axes, seasons.tolist(), [season_name(study, season) for season in seasons])
+            axes.set(title=group, xlabel="Season", ylabel="" if k % 2 else "Share still alive", ylim=(0, 1.02))
+            axes.grid(axis="y")
+        canvas.legend(handles)
+        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.")
+
+
 _KINDS: dict[type, Callable[..., Figure]] = {
     Series: _series,
     AgeProfile: _age_profile,
     Frequencies: _frequencies,
     Returns: _returns,
+    DeathsBySeason: _deaths,
+    KaplanMeier: _kaplan_meier,
 }

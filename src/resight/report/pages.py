@@ -104,7 +104,7 @@ def _sections(assessed: Assessment) -> Iterator[_Section]:
 
 
 def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[_Captioned]:
-    has_year_effects = any(p.role == "effect" and "season" in p.term for p in rate.parameters)
+    has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
     for x in _axes_worth_showing(assessed.result.likelihood.rates, rate):
         if x == "state" and rows == 1:
             continue

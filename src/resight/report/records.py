@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from resight.data.consistency import column
 from resight.data.ratios import known_alive
 from resight.data.tables import Tables
-from resight.data.tallies import by_eye
+from resight.data.tallies import by_eye, recovery_matrix
 from resight.errors import unknown
 from resight.report import style
 from resight.report.canvas import Canvas, Where, panels
@@ -27,6 +27,8 @@ def plot_study(study: Tables, kind: str | None = None, ax: Where = None) -> Figu
     if kind not in kinds:
         raise unknown("figure of this study called", kind, kinds)
     rows, columns = by_eye(study.frames)[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
+    if kind == "deaths":
+        rows, columns = recovery_matrix(study.frames).shape
     with panels(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
         kinds[kind](study, canvas)
         return canvas.finish(study.simulated)
@@ -43,6 +45,8 @@ def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
             found["days_seen"] = _days_seen
         if "breeder_observations" in study.sightings and column(study.animals, "birth_season").notna().all():
             found |= {"known_alive_pupping": _known_pupping, "known_alive_survival": _known_survival}
+    if "deaths" in study and len(study["deaths"]):
+        found["deaths"] = _deaths
     if "counts" in study:
         found["counts"] = _counts
     if (cells := study.m_array()) is not None and len(cells):
@@ -119,6 +123,12 @@ def _m_array(study: Tables, canvas: Canvas) -> None:
     (axes,), table = canvas.axes, by_eye(study.frames)["m_array"].drop(columns="released", errors="ignore")
     _grid(axes, study, table)
     axes.set(xlabel="Next seen in", ylabel="Last seen in")
+
+
+def _deaths(study: Tables, canvas: Canvas) -> None:
+    (axes,) = canvas.axes
+    _grid(axes, study, recovery_matrix(study.frames))
+    axes.set(xlabel="Found dead in the interval after", ylabel="Marked in")
 
 
 def _counts(study: Tables, canvas: Canvas) -> None:
