@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from resight.api.families import BreedingModel
 from resight.api.loading import load_model
 from resight.api.study import Study, tables_of
 from resight.errors import unknown
@@ -84,6 +85,42 @@ def _sea_lions(rng: np.random.Generator) -> Study:
     return study.replace(sightings=sightings.assign(status=status, tags=tags))
 
 
+BYCATCH_SETTINGS: dict[str, object] = {
+    "age_classes": [0, 1, 4],
+    "first_breeding_age": 4,
+    "independent_tags": True,
+    "survival": "0 + age_class:state",
+    "fidelity": "1",
+    "reporting": "0 + cause",
+    "causes": ["bycatch", "other"],
+}
+BYCATCH_PARAMETERS: dict[str, object] = {
+    "survival": {"0, nonbreeder": 0.65, "1-3, nonbreeder": 0.84, "4+, nonbreeder": 0.88, "4+, breeder": 0.92},
+    "breeding": {"nonbreeder": 0.35, "breeder": 0.7},
+    "tag_loss": 0.08,
+    "detection": {"nonbreeder": 0.45, "breeder": 0.85},
+    "fidelity": 0.97,
+    "cause": {"bycatch": 0.2, "other": 0.8},
+    "reporting": {"bycatch": 0.4, "other": 0.06},
+}
+
+
+def _bycatch(rng: np.random.Generator) -> Study:
+    """200 pups a year for 12 years, a fifth of them branded. No report gave these rates: they are invented."""
+    born = np.repeat(np.arange(2001, 2013), 200)
+    names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
+    design = Study(
+        pd.DataFrame(
+            {"animal": names, "birth_season": born, "first_season": born, "brand": np.arange(len(born)) % 5 == 0}
+        ),
+        pd.DataFrame({"animal": names, "season": born, "status": "nonbreeder", "tags": 2}),
+        pd.DataFrame({"season": range(2001, 2019), "deaths_sought": True}),
+        deaths=pd.DataFrame(columns=["animal", "season"]),
+        simulated=True,
+    )
+    return BreedingModel(design, **BYCATCH_SETTINGS).simulate(BYCATCH_PARAMETERS, rng)
+
+
 PUPPING_PARAMETERS: dict[str, object] = {
     "pupping_peak": 0.78,
     "pupping_peak_age": 8.24,
@@ -155,6 +192,7 @@ def _penguins(rng: np.random.Generator) -> Study:
 
 _EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {
     "sea_lions": _sea_lions,
+    "bycatch": _bycatch,
     "pupping": _pupping,
     "penguins": _penguins,
 }
@@ -166,7 +204,8 @@ def example(name: str) -> Study:
 
     Parameters
     ----------
-    name : "sea_lions", "pupping" or "penguins"
+    name : "sea_lions", "bycatch", "pupping" or "penguins"
+        "bycatch" has sea lions that are also found dead, of two causes. Its rates are invented.
 
     Returns
     -------

@@ -20,8 +20,14 @@ class MultistateModel(Estimable):
     Parameters
     ----------
     study : Study
+        Of animals; or an `m_array` alone, if it counts those never seen again.
     survival, transition, detection, availability, overdispersion, assignment, initial_state : str or dict, optional
         A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`.
+    reporting, cause, fidelity : str or dict, optional
+        The same, for a study with `deaths`: that a death is reported, the shares of its causes, and, only if you ask
+        for it, that a survivor stays where it can be seen alive.
+    causes : list of str, optional
+        The causes in order, if not just those in `deaths`.
     states : list of str, optional
         The states in order, if not just those in `status`.
     pool_states : bool, optional
@@ -70,6 +76,7 @@ class BreedingModel(Estimable):
     independent_tags : bool, optional
         Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
         this is what separates death from the loss of all tags.
+    reporting, cause, fidelity, causes : optional
     counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -122,6 +129,7 @@ class PuppingModel(Estimable):
         No cow pups younger. It is 4 by default.
     least_age : float or "free", optional
         The age at which mortality is least.
+    reporting, cause, fidelity, causes : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -149,6 +157,7 @@ class CriterionModel(Estimable):
     detection : str or dict, optional
         The chance of seeing a non-breeder. A breeder is always seen.
     pupping, survival, first_year_survival, initial_state, first_breeding_age, least_age : optional
+    reporting, cause, fidelity, causes : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `PuppingModel`.
     """
