@@ -38,10 +38,21 @@ def entrants(
     if "days_seen" in sightings:
         sightings["days_seen"] = 1
     animals = pd.concat([entries.animals for entries in every], ignore_index=True)
-    deaths = pd.DataFrame(columns=["animal", "season"]) if "deaths" in pattern else None
+    deaths = _first_deaths(real, animals, seasons) if "deaths" in pattern else None
     return Tables.check(
         {"animals": animals, "sightings": sightings, "seasons": seasons, "deaths": deaths}, simulated=True
     )
+
+
+def _first_deaths(real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:
+    """None; but where every real fate is known, a model may forbid an animal to vanish, so each is found dead."""
+    vanished = (
+        real.occasions.followed(real.record) & real.occasions.watched & ~(real.record.seen | real.record.found_dead)
+    )
+    sought = animals["first_season"].isin(seasons["season"][seasons["deaths_sought"] == 1])
+    followed = ~(column(animals, "last_season") <= animals["first_season"])
+    dead = animals[sought & followed & (not vanished.any())]
+    return pd.DataFrame({"animal": dead["animal"], "season": dead["first_season"]})
 
 
 def _fair_sample(real: Structure, seasons: int, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -201,7 +201,7 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
 
 
 def _deaths_sought(real: Occasions, like: np.ndarray) -> np.ndarray:
-    """As in the seasons copied. Where the pattern ends the design may go on, and the design ends as the pattern does."""
+    """As in the seasons copied. The design may go on where the pattern ends, and then ends as that does."""
     pattern_ends = real.seasons[like] == real.study.seasons["season"].max()
     return np.append((real.deaths_sought[like] | pattern_ends)[:-1], real.sought_after_last)
 
