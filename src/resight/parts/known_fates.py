@@ -123,7 +123,9 @@ class KnownFates(Part):
     def about(self) -> About:
         """The figure; and why there is no model's curve in it, if there is none."""
         curves = {
-            label: SurvivalCurve(group.observed, None if group.cells.empty else partial(self._surviving, group))
+            f"{', '.join(self._factors)} {label}".strip(): SurvivalCurve(
+                group.observed, None if group.cells.empty else partial(self._surviving, group)
+            )
             for label, group in self._groups.items()
         }
         figures = {"kaplan_meier": KaplanMeier(self.occasions.seasons, curves)}

@@ -62,6 +62,8 @@ def caption(study: Tables, rate: Rate, levels: Mapping[str, object]) -> str:
 
 def _phrase(study: Tables, rate: Rate, variable: str, level: object) -> str:
     text = tick(study, rate, variable, level)
+    if variable in rate.traits.plain_variables:
+        return text
     match variable:
         case "season" | "model" | "mark":
             return text
