@@ -32,7 +32,7 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         The parameters that the data can separate: a confounded pair counts as one. Set it, as in program MARK, and
         `compare` takes your count.
     sample_size : int
-        The releases before the last season, as in program MARK.
+        The releases with an interval ahead of them, as in program MARK.
     aicc : float
 
     Examples
