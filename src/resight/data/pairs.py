@@ -55,11 +55,11 @@ def _likeness(marks: np.ndarray, animals: np.ndarray) -> _Likeness:
         return _Likeness.NONE
     cohorts = len(np.unique(entry))
     dead = marks[:, 1::2]
-    seen_after = dead.any(1) & (dead.argmax(1) < last_occasion(marks[:, ::2]))
-    if seen_after.any():
+    alive_after = dead.any(1) & (dead.argmax(1) < last_occasion(marks[:, ::2]))
+    if alive_after.any() or (dead.sum(1) > 1).any():
         if cohorts < 3 or total < 5 * _SURE_OF_PAIRS:
             return _Likeness.NONE
-        are_slips = animals[seen_after].sum() < _SLIPS * animals[dead.any(1)].sum()
+        are_slips = animals[alive_after].sum() < _SLIPS * animals[dead.any(1)].sum()
         return _Likeness.STRONG if are_slips else _Likeness.ENTRIES_ONLY
     # Nothing can follow the final position, so a mark there is no evidence of a death.
     early_deaths = animals[dead[:, :-1].any(1)].sum()
