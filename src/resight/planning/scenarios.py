@@ -110,14 +110,15 @@ def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
     """Name the features of the pattern that a design of so many years keeps only as they stand."""
     if pattern.chain is None:
         return
+    occasions = pattern.chain.structure.occasions
     for mark in ("brand", "chip"):
-        if marked_later(pattern.chain.structure.occasions, mark).any():
+        if marked_later(occasions, mark).any():
             warn(
                 f"A new animal gets its {mark} as long after entry as the real one that it copies ({mark}_season), "
                 "caught then or not. So fewer live animals are marked anew than in the pattern, and intervals may be "
                 "too wide."
             )
-    repeats = years > np.ptp(pattern.study.seasons["season"]) + 1
+    repeats = years > np.ptp(occasions.study.seasons["season"]) + 1
     for rate in pattern.rates.values():
         if repeats and "season" in rate.pinning and not rate.traits.anchored:
             warn(
