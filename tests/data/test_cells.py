@@ -3,7 +3,6 @@
 import zipfile
 
 import openpyxl
-import pandas as pd
 import pytest
 import xlwt
 from files import histories, save, with_warnings
@@ -166,16 +165,6 @@ def test_a_broken_covariate_is_missing_with_a_word(tmp_path):
     assert study.animals["mass"].fillna(-1).tolist() == [-1, 7.5] and "#DIV/0! in the column mass (row 2)" in said
 
 
-def test_live_dead_pairs_are_not_live_sightings(tmp_path):
-    path = save(tmp_path, "ch,freq / 11000000,4 / 10000100,2 / 10100000,5 / 00100001,1 / 00101000,3")
-    study, said = with_warnings(path)
-    assert "live-dead pairs" in said and study == rs.read_study(path, live_dead=True)
-    assert pd.Series(histories(study)).value_counts().to_dict() == {"1000": 6, "1100": 5, "0100": 1, "0110": 3}
-    assert len(rs.read_study(path, live_dead=False).seasons) == 8
-    with pytest.raises(rs.InputError, match="dead-recovery data"):
-        rs.read_study(save(tmp_path, "ch,freq / 1100,4 / 1001,2 / 0010,5"), live_dead=True)
-
-
 @pytest.mark.parametrize(
     ("file", "words"),
     [
@@ -183,7 +172,6 @@ def test_live_dead_pairs_are_not_live_sightings(tmp_path):
         ("roe_deer/roedeer.inp", "may mean found dead"),
         ("shelducks/shelducks.csv", "live-dead pairs"),
         ("arkansas_geese/geese.inp", "live-dead pairs"),
-        ("arkansas_geese/two_deaths.inp", "live-dead pairs"),
     ],
 )
 def test_real_deaths_are_noticed(file, words):

@@ -51,7 +51,8 @@ def test_comments_become_counts_and_are_listed(tmp_path):
     comments = ["nursing", "nursing", "asleep", "dead pup", "found dead"]
     raw = pd.DataFrame({"animal": "a", "date": pd.date_range("2001-06-01", periods=5), "Notes": comments})
     with pytest.warns(rs.ResightWarning, match="dead: a"):
-        study = rs.read_study(raw, columns={"comment": "Notes"})
+        study = rs.read_study(raw, columns={"comment": "Notes"}, deaths_after_last=True)
+    assert study.deaths.values.tolist() == [["a", 2001]]
     assert study.sightings[["observations", "breeder_observations", "birth"]].values.tolist() == [[4, 2, 1]]
     assert study.audit.comments.set_index("comment").loc[["nursing", "asleep"], ["count", "rule"]].values.tolist() == [
         [2, "breeder behaviour"],

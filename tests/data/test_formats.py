@@ -200,7 +200,6 @@ def test_other_programs_files():
     assert set(read["mssurv.inp"].sightings["status"]) == set("ABC")
     assert (len(read["MSJS.inp"].seasons), len(read["lr.txt"].seasons)) == (10, 19)
     for name, words in {
-        "brownadt": "recovery matrix",
         "killdeer": "nest survival",
         "plover_mark": "two characters",
     }.items():

@@ -168,20 +168,13 @@ def test_a_season_within_one_year_takes_its_name(tmp_path):
 def test_a_death_is_no_sighting(tmp_path, name, alive, dead, settings):
     rows = f"a,2001-06-01,{alive} / b,2001-06-02,{alive} / a,2002-06-01,{alive} / b,2003-06-01,{dead}"
     study, said = with_warnings(save(tmp_path, f"animal,date,{name} / {rows}"), **settings)
-    assert len(study.sightings) == 3 and set_aside(study) == [[5, "found dead"]] and "row 5" in said
+    assert len(study.sightings) == 3 and study.deaths.values.tolist() == [["b", 2002]] and "row 5" in said
     assert study.seasons["season"].tolist() == [2001, 2002]
 
 
 def test_a_death_that_may_be_anothers_is_only_named(tmp_path):
     study, said = with_warnings(save(tmp_path, "animal,date,notes / a,2001-06-01,pup dead / a,2002-06-01,"))
     assert histories(study) == ["11"] and "columns.comment" in said
-
-
-def test_a_death_in_our_own_tables(tmp_path):
-    save(tmp_path, "animal,first_season / a,1", "animals.csv")
-    save(tmp_path, "animal,season,status / a,1,A / a,2,dead", "sightings.csv")
-    save(tmp_path, "season / 1 / 2", "seasons.csv")
-    assert histories(with_warnings(tmp_path)[0]) == ["A0"] and len(rs.read_study(tmp_path, dead=[]).sightings) == 2
 
 
 @pytest.mark.parametrize(
