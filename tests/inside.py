@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
+import resight as rs
 from resight.api.model import by_name, recipe_of
 from resight.api.result import assessment_of
 from resight.families.family import of_parts
@@ -19,6 +21,13 @@ def likelihood_of(model):
 def vector_of(model, parameters):
     likelihood = likelihood_of(model)
     return likelihood.layout.join(resolve(likelihood.rates, parameters))
+
+
+def fit_at(model, parameters):
+    """A fit whose every draw is these parameters."""
+    posterior = likelihood_of(model).layout.dataset(np.tile(vector_of(model, parameters), (1, 4, 1)), "chain", "draw")
+    calm = xr.Dataset(dict.fromkeys(["diverging", "maxdepth_reached"], (("chain", "draw"), np.zeros((1, 4), bool))))
+    return rs.Fit(model, xr.DataTree.from_dict({"posterior": posterior, "sample_stats": calm}))
 
 
 def estimates_of(result):
