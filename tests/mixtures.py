@@ -22,8 +22,12 @@ FEATURES = (
     "animal_effects",
     "losses",
     "unsearched",
+    "deaths",
+    "causes",
+    "fidelity",
 )
 _NEEDS = {"unrecorded": "states", "memory": "states", "retagging": "tags", "square": "covariate"}
+_NEEDS |= {"causes": "deaths", "fidelity": "deaths"}
 SEASONS, DAYS, FIRST_BREEDING = 8, 10, 2
 
 
@@ -58,6 +62,10 @@ class Mixture:
         rate = "breeding" if "states" in self else "detection"
         found["breeding"] = "state" + (" + I(previous_state == 'breeder')" if "memory" in self else "")
         found[rate] += " + (1 | animal)" if "animal_effects" in self else ""
+        if "causes" in self:
+            found["reporting"] = {"formula": "0 + cause", "fixed": [{"cause": "net", "value": 0.6}]}
+        if "fidelity" in self:
+            found["fidelity"] = "1"
         return {name: value for name, value in found.items() if name != "breeding" or "states" in self}
 
     def _if(self, feature, term):
@@ -81,17 +89,23 @@ class Mixture:
         midpoint = np.arange(SEASONS) + rng.uniform(-0.25, 0.25, SEASONS) * ("intervals" in self)
         alive, last = np.ones(count, bool), np.full(count, np.nan)
         state, before, tags = np.zeros(count, int), np.zeros(count, int), np.full(count, 2)
-        sightings, unsearched = [], []
+        sightings, unsearched, deaths, present = [], [], [], np.ones(count, bool)
+        fate = np.random.default_rng([self.seed, 13])
         for t in range(SEASONS):
             moving, age = first < t, t - 1 - first
             stays = self.survival(age, z, years[t]) ** (midpoint[t] - midpoint[t - 1] if t else 1)
-            alive &= ~moving | (rng.random(count) < stays)
+            dies = alive & moving & ~(rng.random(count) < stays)
+            alive &= ~dies
+            deaths.append(self._reports(fate, dies & (tags > 0), season=2000 + t))
+            present &= ~(moving & ("fidelity" in self) & (fate.random(count) > 0.9))
             bred = rng.random(count) < self.breeding(age, state, before, own)
             state, before = np.where(moving, bred, 0), state
             tags = np.where(moving & ("tags" in self), rng.binomial(tags, 0.85), tags)
             skipped = moving & ("unsearched" in self) & (rng.random(count) < 0.15)
             chance = expit((-2.2 if "counts" in self else 0.3) + 0.5 * site + own * ("states" not in self))
-            days = rng.binomial(DAYS if "counts" in self else 1, chance) * (moving & alive & (tags > 0) & ~skipped)
+            days = rng.binomial(DAYS if "counts" in self else 1, chance) * (
+                moving & alive & present & (tags > 0) & ~skipped
+            )
             seen = (days > 0) | (first == t)
             retagged = seen & (tags == 1) & ("retagging" in self) & (rng.random(count) < 0.7)
             blank = moving & ("unrecorded" in self) & (rng.random(count) < 0.4)
@@ -115,8 +129,16 @@ class Mixture:
             pd.concat(sightings),
             pd.DataFrame(seasons | ({"midpoint": 2001 + midpoint} if "intervals" in self else {})),
             unsearched=pd.concat(unsearched) if "unsearched" in self else None,
+            deaths=pd.concat(deaths) if "deaths" in self else None,
             simulated=True,
         )
+
+    def _reports(self, rng, findable, season):
+        netted, blank = rng.random((2, len(findable))) < [[0.3], [0.15]]
+        found = findable & (rng.random(len(findable)) < np.where(netted, 0.6, 0.25))
+        rows = {"animal": np.arange(len(findable)).astype(str), "season": season}
+        rows |= {"cause": np.where(blank, None, np.where(netted, "net", "other"))} if "causes" in self else {}
+        return pd.DataFrame(rows)[found]
 
     def model(self, study, **changes):
         return rs.BreedingModel(study, **self.settings | changes)

@@ -42,6 +42,10 @@ def answers(result, mixture, length=200):
     if "states" in mixture:
         found += [result.growth(**at_length(mixture, length))["growth_rate"]]
         found += [result.project(3, 100, draws=20, **at_length(mixture, length))["females"]]
+    if "causes" in mixture:
+        found += [result.predict("mortality", **at_length(mixture, length))]
+    if "causes" in mixture and "states" in mixture:
+        found += [result.growth(without="net", **at_length(mixture, length))["growth_rate"]]
     return found
 
 
@@ -75,7 +79,7 @@ def test_every_result_of_a_fit_and_of_its_saved_copy(mixture, tmp_path):
 
 def disguised(study):
     """The same records in other units, under other names and in another order."""
-    tables = {name: getattr(study, name) for name in ("animals", "sightings", "seasons", "unsearched")}
+    tables = {name: getattr(study, name) for name in ("animals", "sightings", "seasons", "unsearched", "deaths")}
     tables = {name: table.sample(frac=1, random_state=0) for name, table in tables.items() if table is not None}
     tables = {name: t.assign(animal="x" + t["animal"]) if "animal" in t else t for name, t in tables.items()}
     animals = tables["animals"]
@@ -135,6 +139,8 @@ def habits_of(study):
     found |= {"resightings": len(rows), "days": rows.get("days_seen", pd.Series(1)).mean()}
     found |= {"lost": study.animals["last_season"].count()} if "last_season" in study.animals else {}
     found |= {"unevenness": study.seasons["midpoint"].diff().std()} if "midpoint" in study.seasons else {}
+    if study.deaths is not None:
+        found["found dead"] = len(study.deaths)
     if study.unsearched is not None:
         followed = study.seasons["season"].max() - study.animals["first_season"]
         found["unsearched"] = study.unsearched["season"].isin(study.seasons["season"]).sum() / followed.sum()
