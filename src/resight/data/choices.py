@@ -31,6 +31,10 @@ class Reading:
         """Whether the user gave this setting, even if at its default value."""
         return setting in self.options.model_fields_set
 
+    def assume(self, **settings: object) -> None:
+        """Go on as if the user had given these settings, though `is_set` still says otherwise."""
+        self.options = Options.model_construct(set(self.options.model_fields_set), **dict(self.options) | settings)
+
     def note(self, file: str, subject: str, read_as: str, setting: str = "") -> None:
         """Record a choice that the file forces, or that `setting` made if the user gave it."""
         basis = f"set by {setting}" if self.is_set(setting) else "forced"

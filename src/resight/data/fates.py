@@ -26,7 +26,7 @@ class Fates:
     sought: np.ndarray | None = None
 
     def within(self, inside: np.ndarray, end: int) -> Fates:
-        """For the occasions `inside` a span. Only pairs hold the interval that follows its `end`."""
+        """For the occasions `inside` a span. The interval after its `end` counts only where the file has it."""
         beyond = self.before > end if self.sought is None else self.after > end
         sought = None if self.sought is None else self.sought[inside]
         return Fates(np.where(beyond, np.nan, self.after), self.before, self.cause, sought)
@@ -57,17 +57,26 @@ class Fates:
 def of_codes(
     rows: pd.DataFrame, met: Encounters, seasons: np.ndarray, entry: np.ndarray, reading: Reading
 ) -> Fates | None:
-    """A death belongs to the interval that ends at the season of its code. None if no code means one."""
+    """A death belongs to the interval that ends at the season of its code, unless `death_timing` says otherwise.
+
+    None if no code means one.
+    """
     if met.dead is None:
         return None
     dead = met.dead != ""
     occasion = dead.argmax(1)
-    before = np.where(dead.any(1), seasons[occasion], np.nan)
-    _check(rows, dead, met.seen, marked=entry < before, reading=reading)
+    coded, causes = (
+        np.where(dead.any(1), seasons[occasion], np.nan),
+        _causes(met.dead[np.arange(len(dead)), occasion], reading),
+    )
+    if reading.options.death_timing == "after":
+        _check(rows, dead, met.seen, marked=entry <= coded, reading=reading)
+        return Fates(coded, coded + 1, causes, np.ones(len(seasons), bool))
+    _check(rows, dead, met.seen, marked=entry < coded, reading=reading)
     surveys = np.append(-np.inf, seasons[~met.unsearched.all(0)])
     last_survey = surveys[np.searchsorted(surveys, seasons[occasion]) - 1]
     after = np.where(dead.any(1), np.maximum(last_survey, entry), np.nan)
-    return Fates(after, before, _causes(met.dead[np.arange(len(dead)), occasion], reading))
+    return Fates(after, coded, causes)
 
 
 def of_pairs(
@@ -138,7 +147,7 @@ def _causes(codes: np.ndarray, reading: Reading) -> np.ndarray:
 
 def with_own_causes(rows: pd.DataFrame, fates: Fates, reading: Reading) -> tuple[pd.DataFrame, Fates]:
     """A column `cause` that is filled in only for the dead belongs to their deaths, and is no covariate."""
-    name = next((name for name in rows if cells.header(name) == "cause"), None)
+    name = next((name for name in rows if cells.header(name) in words.CAUSE_HEADINGS), None)
     if name is None:
         return rows, fates
     filled = ~cells.where(rows[name], words.is_blank)

@@ -52,10 +52,10 @@ def split(rows: pd.DataFrame, text: pd.Series, reading: Reading) -> np.ndarray:
     if lost_zeros:
         cure = (
             "A spreadsheet seems to have dropped the leading zeros. "
-            f"Set occasions to the true length ({width} or more)."
+            f"Set occasions to the true length ({-(-width // 2) if options.in_pairs else width} or more)."
         )
     else:
-        cure = "Give every history one code for each occasion."
+        cure = "Give every history one code for each occasion; or two, with layout set."
     lengths = parts.str.len()
     faults.flag(
         "Histories of unequal length",
@@ -122,6 +122,9 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     else:
         died = fates.of_pairs(found.rows, second_half, met.seen, seasons, follow_up.entry, reading)
     if died:
+        cure = "A negative frequency is a loss on capture. Make it positive, or write 0 for the death."
+        lost = (found.frequency < 0) & ~np.isnan(died.after)
+        reading.faults.flag("Death after a loss on capture", found.rows, lost, lambda _: "it is also found dead", cure)
         rows, died = fates.with_own_causes(found.rows, died, reading)
         found = replace(found, rows=rows)
     if died and reading.options.layout == "known_fate":
@@ -295,4 +298,5 @@ def _halved(found: Histories, reading: Reading) -> tuple[Histories, np.ndarray |
     if not reading.options.in_pairs:
         return found, None
     columns = found.columns[::2] if found.columns else None
-    return replace(found, codes=found.codes[:, ::2], seasons=None, columns=columns), found.codes[:, 1::2]
+    seasons = found.seasons[::2] if found.seasons and found.seasons[::2] == found.seasons[1::2] else None
+    return replace(found, codes=found.codes[:, ::2], seasons=seasons, columns=columns), found.codes[:, 1::2]

@@ -33,12 +33,12 @@ def settle_layout(codes: np.ndarray, frequency: np.ndarray, in_years: bool, name
             raise InputError(f"{name} has histories of {width} codes, so they cannot be pairs. Remove layout.")
         kind = "known fates" if options.layout == "known_fate" else "live-dead pairs"
         reading.note(name, "the histories", kind, "layout")
-    if options.layout or width % 2 or width < 4 or in_years or options.seasons:
+    if options.layout or options.dead or width % 2 or width < 4 or in_years or options.seasons:
         return
     likeness = _likeness(_marks(codes), abs(frequency))
     _warn(likeness, name, reading)
     if likeness is _Likeness.STRONG:
-        reading.options = options.model_copy(update={"layout": "live_dead"})
+        reading.assume(layout="live_dead")
 
 
 def _marks(codes: np.ndarray) -> np.ndarray:

@@ -140,7 +140,7 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
 def _from_summaries(statements: list[Statement], labels: dict[int, str], name: str, reading: Reading) -> Histories:
     """A recovery matrix or a table of known fates for each group, as histories."""
     summary = summaries.read(statements, name)
-    reading.options = reading.options.model_copy(update={"layout": summary.layout})
+    reading.assume(layout=summary.layout)
     reading.audit.rows_read += sum(not summaries.HEADING.match(" ".join(one.fields)) for one in statements)
     rows = pd.DataFrame(index=[cell.row for cell in summary.cells])
     rows.attrs = {"source": name}

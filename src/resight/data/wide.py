@@ -166,8 +166,10 @@ def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading:
 
 def _season_columns(table: pd.DataFrame, headed: bool, reading: Reading) -> _Occasions:
     """The columns that the user named, or else those that are named by season."""
+    names = columns.matching(table, reading.options.season_columns) if reading.options.season_columns else list(table)
+    if reading.options.in_pairs and (paired := _paired(names)):
+        return paired
     if reading.options.season_columns:
-        names = columns.matching(table, reading.options.season_columns)
         family = _largest_family(names)
         if headed and len(family) == len(names):
             return _Occasions(list(family), list(family.values()))
@@ -181,6 +183,16 @@ def _season_columns(table: pd.DataFrame, headed: bool, reading: Reading) -> _Occ
             f"{source(table)} seems to have no header. Add one, or set header = false and columns.animal = 1."
         )
     return _Occasions(list(family), list(family.values()))
+
+
+def _paired(names: list[str]) -> _Occasions | None:
+    """Two sets of columns for the same seasons, such as L2001 and D2001. The sightings' set stands first."""
+    both = families(names)[:2]
+    if len(both) < 2 or list(both[0].values()) != list(both[1].values()):
+        return None
+    live, dead = sorted(both, key=lambda family: names.index(next(iter(family))))
+    in_turn = [name for pair in zip(live, dead, strict=True) for name in pair]
+    return _Occasions(in_turn, np.repeat(list(live.values()), 2).tolist())
 
 
 def _in_order(table: pd.DataFrame, family: Family) -> bool:
