@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from resight.data import words
 from resight.data.consistency import beside, column
 from resight.data.faults import Faults
 
@@ -41,6 +42,8 @@ def check(tables: _Frames, faults: Faults) -> None:
     _check_against_life(rows, faults)
     if len(tables["seasons"]):
         _check_against_seasons(rows, sought(tables), faults)
+    if "cause" in rows:
+        _check_causes(rows.dropna(subset="cause").drop_duplicates("cause"), faults)
     if "unsearched" in tables:
         _check_against_gaps(rows, tables["unsearched"], faults)
 
@@ -99,6 +102,17 @@ def _check_against_seasons(rows: pd.DataFrame, when: pd.Series, faults: Faults) 
         none_sought & ~late & (column(rows, "season") >= column(rows, "first_season")),
         lambda row: f"{_death(row)}, for which deaths_sought is 0",
         "Correct the season or deaths_sought, or remove the death.",
+    )
+
+
+def _check_causes(firsts: pd.DataFrame, faults: Faults) -> None:
+    """Two spellings would split a cause, and leave half of it in a projection without it."""
+    faults.flag(
+        "Cause spelt in two ways",
+        firsts,
+        firsts["cause"].astype(object).map(words.key).duplicated(),
+        lambda row: f"'{row['cause']}' is also written another way",
+        "Spell each cause one way. For rows of sightings, codes.cause translates them.",
     )
 
 
