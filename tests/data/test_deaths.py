@@ -70,9 +70,12 @@ def test_a_death_in_our_own_sightings_is_moved(tmp_path):
     assert deaths(quietly_read(tmp_path)) == [["a", 2], ["b", 1]]
     assert deaths(rs.read_study(tmp_path, dead="dead", death_timing="after")) == [["a", 3], ["b", 2]]
     assert len(rs.read_study(tmp_path, dead=[]).sightings) == 4
-    save(tmp_path, "animal,season,cause / a,1,net", "deaths.csv")
+    save(tmp_path, "animal,season,cause / a,2,net", "deaths.csv")
     study = quietly_read(tmp_path)
-    assert deaths(study) == [["a", 1, "net"], ["b", 1, None]] and set_aside(study) == [[4, "found dead again"]]
+    assert deaths(study) == [["a", 2, "net"], ["b", 1, None]] and set_aside(study) == [[4, "found dead again"]]
+    save(tmp_path, "animal,season / b,3", "deaths.csv")
+    with pytest.raises(rs.StudyError, match="Two deaths"):
+        quietly_read(tmp_path)
 
 
 PAIRS = "ch,freq / 11000000,4 / 10000100,2 / 10100000,5 / 00100001,1 / 00101000,3"
@@ -102,6 +105,7 @@ def test_dots_in_pairs_say_when_nobody_looked(tmp_path):
         ("120000", {"layout": "live_dead"}, "Unknown code for a death"),
         ("1.0000", {"layout": "live_dead"}, "Death not sought for one animal"),
         ("100100", {"layout": "known_fate"}, "Death in an unwatched interval"),
+        ("120000 -3; / 100000", {"dead": 2}, "Death after a loss on capture"),
         ("122000", {"dead": 2}, "Two deaths"),
         ("121000", {"dead": 2}, "Sighting after death"),
         ("020000", {"dead": 2}, "Death before marking"),
@@ -226,3 +230,94 @@ def test_a_death_with_only_a_year(tmp_path):
     study, said = with_warnings(save(tmp_path, rows), dead="dead")
     assert deaths(study) == [["a", 2002]] and "death_timing" in said
     assert deaths(quietly_read(save(tmp_path, rows + " / b,2003,dead"))) == [["a", 2003], ["b", 2003]]
+
+
+YEARS = "animal,year / a,2001 / b,2001 / a,2002 / b,2002 / a,2003"
+DATED = "animal,date / a,2001-06-01 / b,2001-06-01 / c,2001-06-01 / a,2002-06-05 / a,2003-06-01"
+
+
+def test_dated_deaths_beside_sightings_by_year(tmp_path):
+    save(tmp_path, YEARS, "sightings.csv")
+    save(tmp_path, "animal,date / b,2003-02-20", "deaths.csv")
+    assert "on 01 January 2001. Only the deaths have dates" in with_warnings(tmp_path)[1]
+    assert "on 01 June 2000" in with_warnings(tmp_path, season_start="06-01")[1]
+    assert deaths(rs.read_study(tmp_path, season_start="06-01", season_end="07-31")) == [["b", 2002]]
+
+
+def test_a_short_code_for_death_counts_only_in_a_status_or_fate(tmp_path):
+    rows = "a,2001-06-01,L,A / b,2001-06-01,L,A / c,2001-06-01,L,A / b,2002-06-01,L,D / c,2002-02-01,D,A"
+    study = rs.read_study(save(tmp_path, f"animal,date,fate,site / {rows}"), dead={"D": "net"})
+    assert deaths(study) == [["c", 2001, "net"]] and histories(study) == ["10", "11", "10"]
+
+
+def test_a_register_may_list_the_living(tmp_path):
+    save(tmp_path, DATED, "sightings.csv")
+    save(tmp_path, "animal,date,fate / b,2002-02-01,dead / c,2002-02-01,released alive / a,,", "deaths.csv")
+    study, said = with_warnings(tmp_path, deaths_after_last=True)
+    assert deaths(study) == [["b", 2001]] and "row 3" in said and sought(study) == "yyy"
+    assert sorted(set_aside(study)) == [[3, "not dead"], [4, "no date of death"]]
+
+
+def test_a_table_called_deaths_is_never_joined_to_the_sightings(tmp_path):
+    paths = [
+        save(tmp_path, DATED, "seen.csv"),
+        save(tmp_path, "animal,date / b,2002-05-25 / b,2002-06-09", "deaths.csv"),
+    ]
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for path in paths:
+            pd.read_csv(path).to_excel(book, sheet_name=path.stem.title(), index=False)
+    book = tmp_path / "book.xlsx"
+    read = [rs.read_study(paths), rs.read_study(book), rs.read_study(book, sheet=["Seen", "Deaths"])]
+    for study in [*read, rs.read_study(paths[0], deaths="deaths.csv")]:
+        assert deaths(study) == [["b", 2001]] and histories(study) == ["111", "100", "100"]
+    assert "lies beside seen.csv" in with_warnings(paths[0])[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "words"),
+    [
+        ("id,ch,Death date / a,110,2003-01-01 / b,101,", {}, "column Death date (row 2) as no deaths"),
+        ("id,ch,fate / a,110,shot / b,101,", {}, "column fate (row 2) as no deaths"),
+        ("animal,year,died / a,2001,2002 / b,2001, / b,2002,", {}, "column died (row 2) as no deaths"),
+        ("animal,year,status / a,2001,A / b,2001,A / a,2002,bycatch / b,2002,A", {}, "speaks of a death"),
+        ("ch / 110 / 102", {"dead": 3}, "No history, status or fate holds 3"),
+    ],
+)
+def test_deaths_that_go_unread_are_warned_of(tmp_path, text, settings, words):
+    study, said = with_warnings(save(tmp_path, text), **settings)
+    assert study.deaths is None and words in said
+
+
+def test_one_carcass_reported_twice_or_misread_does_not_revive_the_others(tmp_path):
+    rows = "".join(f" / n{k},2001-06-01,ok / n{k},2002-03-01,Dead - shot" for k in range(12)) + " / x,2002-06-01,ok"
+    study = quietly_read(save(tmp_path, f"animal,date,fate{rows} / n0,2002-03-04,dead"))
+    assert study.deaths["season"].tolist() == [2001] * 12
+    with pytest.raises(rs.StudyError, match="Sighting after death"):
+        quietly_read(save(tmp_path, f"animal,date,fate{rows} / n0,2002-06-01,ok"))
+
+
+def test_causes_that_are_unknown_or_spelt_twice():
+    def study(*causes):
+        return rs.Study(**TABLES, deaths={"animal": ["a", "b"], "season": [3, 3], "cause": causes})
+
+    assert deaths(study("net", "Unknown")) == [["a", 3, "net"], ["b", 3, None]]
+    with pytest.raises(rs.StudyError, match="'Net' is also written another way"):
+        study("net", "Net")
+
+
+def test_pairs_in_two_columns_a_season(tmp_path):
+    path = save(tmp_path, "id,L2001,D2001,L2002,D2002,L2005,D2005 / a,1,0,1,1,0,0 / b,1,0,0,0,1,0")
+    study = rs.read_study(path, layout="live_dead")
+    assert deaths(study) == [["a", 2002, 2004]] and histories(study) == ["110", "101"]
+
+
+def test_the_cure_for_pairs_that_lost_their_zeros(tmp_path):
+    path = save(tmp_path, "ch / 101100 / 1001 / 10")
+    with pytest.raises(rs.StudyError, match="3 or more"):
+        rs.read_study(path, layout="live_dead")
+    assert deaths(rs.read_study(path, layout="live_dead", occasions=3)) == [["1", 2], ["2", 3]]
+
+
+def test_a_code_may_stand_in_the_season_that_opens_its_interval(tmp_path):
+    study = rs.read_study(save(tmp_path, "ch / 120 / 102 / 111"), dead=2, death_timing="after")
+    assert deaths(study) == [["1", 2], ["2", 3]] and sought(study) == "yyy"

@@ -5,28 +5,52 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, roles, schema, statuses, surveys, words
+from resight.data import cells, living, roles, schema, statuses, surveys, words
 from resight.data.choices import Reading
 from resight.data.faults import cite, locate, source
 from resight.errors import InputError, listing
 
-_CAUSES = ("cause", "cause_of_death", "death_cause")  # names by which such a column is known
 _YEAR = pd.DateOffset(years=1)
 
 
 def reports(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The `animal`, `season`, `cause` and any `date` of rows that each report a death."""
     cause = pd.Series("", rows.index, object)
-    if "status" in rows:
-        cause = cells.recoded(rows["status"], lambda code: statuses.cause(code, reading)).astype(object)
-    own = next((name for name in rows if cells.header(name.removeprefix(roles.OTHER)) in _CAUSES), None)
+    for name in living.fate_columns(rows):
+        coded = cells.recoded(rows[name], lambda code: statuses.cause(code, reading)).astype(object)
+        cause = cause.where(coded == "", coded)
+    own = next((name for name in rows if cells.header(name.removeprefix(roles.OTHER)) in words.CAUSE_HEADINGS), None)
     if own and "cause" not in reading.options.columns:
-        reading.note(source(rows), f"the column {own.removeprefix(roles.OTHER)}", "the cause of death")
+        reading.note(
+            source(rows), f"the column {own.removeprefix(roles.OTHER)}", "the cause of death, in the rows of the dead"
+        )
     if own:
         written = roles.decoded(rows[[own]].set_axis(["cause"], axis=1), ["cause"], reading)["cause"]
         cause = cause.where(cells.where(written, _is_unknown), written.astype(object))
     found = rows[[name for name in ("animal", "season", "date") if name in rows]].assign(cause=cause)
+    if "latest_season" in rows and "date" not in rows:
+        found["latest_season"] = schema.read_seasons(rows, "latest_season", reading.faults).fillna(rows["season"])
     return found.astype({"animal": "str", "season": int})
+
+
+def without_the_living(register: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """A table of deaths may also list animals that were released alive; or all, with a date only for the dead."""
+    reasons = {"no date of death": cells.where(register[roles.time_column(register)], words.is_blank)}
+    alive = np.zeros(len(register), bool)
+    for name in living.fate_columns(register):
+        listed = cells.where(register[name], lambda cell: words.among(cell, reading.options.dead))
+        other_code = ~listed & ~cells.where(register[name], lambda cell: words.is_blank(cell) or words.means_dead(cell))
+        alive |= other_code if listed.any() else cells.where(register[name], words.says_alive)
+    reasons["not dead"] = alive & ~reasons["no date of death"]
+    for reason, where in reasons.items():
+        if where.any():
+            doubt, cure = (
+                f"They are in audit.set_aside, as '{reason}'",
+                "deaths to a table of the dead alone",
+            )
+            reading.guess(source(register), cite(register, where), "no deaths", doubt, cure)
+            reading.audit.put_aside(source(register), register.index[where], reason)
+    return register[~(alive | reasons["no date of death"])]
 
 
 def _is_unknown(cause: str) -> bool:
@@ -34,20 +58,24 @@ def _is_unknown(cause: str) -> bool:
 
 
 def from_own_sightings(found: dict[str, pd.DataFrame], dead: np.ndarray, reading: Reading) -> pd.DataFrame:
-    """Our table `deaths`, with those rows of `sightings` whose status is a death. An animal's own row there stands."""
+    """Our table `deaths`, with those rows of `sightings` whose status is a death. A second report of one is set aside."""
 
     def timed(table: pd.DataFrame, name: str) -> pd.DataFrame:
         return table.assign(season=schema.read_seasons(table, name, reading.faults)).dropna(subset="season")
 
     rows, given = found["sightings"], [found["deaths"]] if "deaths" in found else []
-    listed = rows["animal"].isin([name for table in given for name in table.get("animal", ())]).to_numpy()
-    reading.audit.put_aside(source(rows), rows.index[dead & listed], "found dead again")
-    if listed[dead].all():
-        return found["deaths"]
+    new = reports(timed(rows[dead], "season"), reading)
+    again = new.duplicated(["animal", "season"]).to_numpy()
+    for table in given:
+        if {"animal", "season"} <= set(table):
+            known = timed(table, "season").astype({"animal": "str"}).groupby("animal")["season"].min()
+            again = again | (new["season"] - new["animal"].map(known)).isin([0, 1]).to_numpy()
+    new = reading.keep(new, ~again, "found dead again")
+    if new.empty and given:
+        return given[0]
     alive = pd.concat([timed(rows[~dead], "season"), timed(found["animals"], "first_season")])
     alive = alive[["animal", "season"]].astype({"animal": "str", "season": int})
     seasons = np.union1d(timed(found["seasons"], "season")["season"].to_numpy(int), alive["season"])
-    new = reports(timed(rows[dead & ~listed], "season"), reading)
     reading.faults.raise_any()
     return _joined([*given, _columns(_by_season(new, alive, seasons, "before", reading))])
 
@@ -83,10 +111,11 @@ def tables(
     surveyed = np.unique(seasons["season"].to_numpy(int))
     # Ringers go on hearing of deaths, in every year, after they stop ringing.
     ringing = reading.options.effort is None and alive.drop_duplicates(["animal", "season"])["animal"].is_unique
-    last = max([surveyed[-1], *dead["season"]]) if ringing and not reading.options.span else surveyed[-1]
-    begun = (
-        np.arange(surveyed[0], last + 1) if ringing else np.union1d(surveyed, alive["season"][alive["season"] < last])
-    )
+    if ringing:
+        last = min([max([surveyed[-1], *dead["season"]]), *(reading.options.span or ())[1:]])
+        begun = np.arange(surveyed[0], last + 1)
+    else:
+        begun = np.union1d(surveyed, alive["season"][alive["season"] < surveyed[-1]])
 
     if "date" in dead:
         dead = _by_date(dead, alive, _starts(begun, pd.concat([field_days, alive]), source(dead), reading), reading)
@@ -96,6 +125,8 @@ def tables(
         begun = begun[begun <= max([surveyed[-1], *dead["season"]])]
         seasons = _with_years(seasons, begun)
     deaths = _in_study(dead, begun[-1], reading)
+    if reading.options.deaths_after_last and "deaths_sought" not in seasons:
+        seasons = seasons.assign(deaths_sought=1)
     return {"deaths": deaths, "seasons": seasons} if len(deaths) else {}
 
 
@@ -144,6 +175,8 @@ def _by_date(dead: pd.DataFrame, alive: pd.DataFrame, starts: pd.Series, reading
     """Each death goes to the latest season whose field work had begun. `starts` has those dates, by season."""
     if "date" in alive:
         _check_dates(dead, alive, reading)
+    first_report = dead["date"].groupby(dead["animal"].to_numpy()).transform("min")
+    dead = dead.assign(date=dead["date"].mask(dead["date"] - first_report <= living.SAME_CARCASS, first_report))
     listed = starts.index.to_numpy(int)
     place = np.searchsorted(starts.to_numpy("datetime64[D]"), dead["date"].to_numpy("datetime64[D]"), "right")
     season = np.append(listed[0] - 1, listed)[place]
@@ -177,9 +210,14 @@ def _starts(seasons: np.ndarray, field_work: pd.DataFrame, file: str, reading: R
     """The day on which each season's field work began. One with no dated row is taken to begin when the others do."""
     nominal = pd.Series([surveys.first_day(season, reading.options) for season in seasons], seasons)
     if "date" not in field_work:
-        if reading.options.season_start is None:
-            doubt, cure = "Only the deaths have dates", 'season_start to the day on which field work begins, as "06-01"'
-            reading.guess(file, "each season", "beginning on 1 January", doubt, cure)
+        if reading.options.season_end is None:
+            doubt, cure = (
+                "Only the deaths have dates",
+                'season_start and season_end to the first and last day of field work, as "06-01"',
+            )
+            reading.guess(
+                file, "each season", f"beginning as {seasons[0]} does, on {nominal.iloc[0]:%d %B %Y}", doubt, cure
+            )
         return nominal
     known = field_work["date"].groupby(field_work["season"].to_numpy(int)).min().reindex(seasons).astype(nominal.dtype)
     usual_delay = (known - nominal).median() if known.notna().any() else pd.Timedelta(0)

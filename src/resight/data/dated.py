@@ -44,8 +44,15 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     dead, comments = living.deaths(rows, records.home, reading)
     reading.audit.comments = comments
     reports = [carcasses.reports(rows[dead], reading)] if dead.any() else []
-    if records.deaths is not None:
+    if records.deaths is not None and len(records.deaths):
         reports.append(_register(records.deaths, marked, owners, reading))
+    if not reports:
+        unused = [
+            name
+            for name in rows
+            if name.startswith(roles.OTHER) and not cells.where(rows[name], words.means_dead).any()
+        ]
+        living.warn_of_unread_deaths(rows, unused, reading)
     # A row that names no animal still shows that someone was in the field.
     field_work = _field_work(timed, timed.index.isin(rows.index[dead]), records.effort is None, reading)
     only_ringed = False
@@ -100,8 +107,8 @@ def _register(
     table = roles.with_time(roles.named(table, given, ["animal"], reading), "season", given, reading)
     if "date" not in table and "season" not in table:
         raise InputError(f"{source(table)} needs a date or a season. Name it in deaths.columns.")
-    rows = _identified(surveys.with_seasons(table, reading), marked, owners, reading)
-    return carcasses.reports(rows.drop(columns="status", errors="ignore"), reading)
+    table = carcasses.without_the_living(table, reading)
+    return carcasses.reports(_identified(surveys.with_seasons(table, reading), marked, owners, reading), reading)
 
 
 def _with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Of the rows in a table of sightings, those that record a living animal seen."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ _FATE = re.compile(
     r"(?!.*(pup|calf|chick|nest|current)).*(fate|condition|stat[eu]|event|type|encounter|outcome|result|alive|dead)"
 )
 _NOT_SEEN = ("unseen", "not seen", "not detected", "not resighted", "not observed")
+_ABOUT_DEATH = re.compile(
+    r"((date|year|cause)_(of_)?)?(death|died|dead|found_dead|recovery)(_(date|year|season|on|cause))?|recovered_(on|in)"
+)
+_MISREAD = 0.1  # if a larger share of the dead are seen again, a column does not report deaths
+SAME_CARCASS = pd.Timedelta(days=90)  # between two reports of one death
 _FULL_GRID = 8  # rows: fewer could lack a gap by chance
 
 
@@ -134,8 +140,7 @@ def _may_say_dead(cell: str, heading: str, reading: Reading) -> bool:
     is_fate = bool(_FATE.match(heading))
     if is_fate and statuses.may_mean_dead(_as_death(cell, reading), reading):
         return True
-    is_listed = words.among(cell, reading.options.dead) and not cell.isdigit()
-    return is_listed or words.mentions_death(cell) or _says_dead(cell, heading, is_fate)
+    return _is_listed(cell, is_fate, reading) or words.mentions_death(cell) or _says_dead(cell, heading, is_fate)
 
 
 def _as_death(status: str, reading: Reading) -> str:
@@ -170,12 +175,9 @@ def _by_other_column(rows: pd.DataFrame, name: str, known: np.ndarray, reading: 
     title, column = name.removeprefix(roles.OTHER), rows[name]
     key, subject = cells.header(title).strip("?_"), f"the column {title}"
     is_fate = bool(_FATE.match(key))
-    # A listed number could be anything in another column: a count, say, or a site.
-    listed = cells.where(
-        column, lambda cell: words.among(cell, reading.options.dead) and (is_fate or not cell.isdigit())
-    )
+    listed = cells.where(column, lambda cell: _is_listed(cell, is_fate, reading))
     dead = listed | cells.where(column, lambda cell: _says_dead(cell, key, is_fate))
-    if (dead & ~known).any() and not statuses.Sighted.of(rows, name).followed[dead].any():
+    if (dead & ~known).any() and _goes_on(rows, dead)[dead].mean() <= _MISREAD:
         if (dead & ~listed).any():
             doubt = "Those rows are deaths, and no sightings"
             cure = f'dead to the codes for a death, or ignore_columns = ["{title}"]'
@@ -186,6 +188,41 @@ def _by_other_column(rows: pd.DataFrame, name: str, known: np.ndarray, reading: 
         cure = f'columns.comment = "{title}" or columns.status = "{title}", or ignore_columns = ["{title}"]'
         reading.guess(source(rows), cite(rows, mentioned), "live sightings", f"But {subject} speaks of a death", cure)
     return known
+
+
+def _is_listed(cell: str, is_fate: bool, reading: Reading) -> bool:
+    """A short code that `dead` lists could be anything in another column: a count, a site or a sex."""
+    return words.among(cell, reading.options.dead) and (is_fate or (len(cell) > 2 and not cell.isdigit()))
+
+
+def _goes_on(rows: pd.DataFrame, dead: np.ndarray) -> np.ndarray:
+    """Which rows' animals have a later live row, or any row much later. A carcass may be reported twice."""
+    animal, when, season = pd.factorize(rows["animal"])[0], rows[roles.time_column(rows)], rows["season"]
+    later = (when < when.mask(dead).groupby(animal).transform("max")).to_numpy(bool, na_value=False)
+    if "date" not in rows:
+        return later | (season < season.groupby(animal).transform("max")).to_numpy(bool, na_value=False)
+    return later | (when.groupby(animal).transform("max") - when > SAME_CARCASS).to_numpy()
+
+
+def fate_columns(rows: pd.DataFrame) -> list[str]:
+    """Those that are named like a status or a fate."""
+    return [name for name in rows if _FATE.match(cells.header(name.removeprefix(roles.OTHER)).strip("?_"))]
+
+
+def warn_of_unread_deaths(table: pd.DataFrame, names: Iterable[str], reading: Reading) -> None:
+    """In a study that has no deaths, these columns may have been meant to give them."""
+    for name in names:
+        title = name.removeprefix(roles.OTHER)
+        is_about_death = _ABOUT_DEATH.fullmatch(cells.header(title).strip("?_"))
+        speaks = cells.where(table[name], _says_something if is_about_death else words.means_dead)
+        if speaks.any() and reading.options.dead != []:
+            doubt = "But it may record deaths, and the study has none"
+            cure = "deaths to a table of them, or add a file called deaths; or dead = []"
+            reading.guess(source(table), f"the column {title} ({cite(table, speaks)})", "no deaths", doubt, cure)
+
+
+def _says_something(cell: str) -> bool:
+    return not (words.is_blank(cell) or words.means_no(cell))
 
 
 def _says_dead(cell: str, heading: str, is_fate: bool) -> bool:

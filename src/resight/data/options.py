@@ -1,8 +1,9 @@
 """What a user may tell `read_study`, as arguments or in a TOML file. docs/reading.md explains each."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from resight.settings import Names, Settings
 
@@ -22,6 +23,11 @@ class Source(Settings):
     sheet: str | None = None
     columns: dict[str, Names] = {}
     marked_at_birth: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_file(cls, given: object) -> object:
+        return {"file": given} if isinstance(given, str | Path) else given
 
 
 class FileOptions(Settings):

@@ -21,12 +21,14 @@ from resight.data import (
     histories,
     identifiers,
     layouts,
+    living,
     roles,
     schema,
     sheets,
     statuses,
     surveys,
     wide,
+    words,
 )
 from resight.data.choices import Reading
 from resight.data.consistency import check_tags
@@ -94,6 +96,8 @@ def _study(found: Frames, reading: Reading) -> Tables:
     reading.faults.raise_any()
     if "deaths" in tables:
         _note_when_deaths_were_sought(tables, reading)
+    else:
+        _warn_of_unread_deaths(tables, reading)
     spans_new_year = options.spans_new_year
     if spans_new_year is None:
         spans_new_year = surveys.spans_new_year(options) or spelt_as_spans(found)
@@ -106,6 +110,22 @@ def _note_when_deaths_were_sought(tables: Frames, reading: Reading) -> None:
     after_last = "so also" if when.iloc[-1] else "but not"
     read_as = f"1 in the intervals that open in {opening}, {after_last} after the last season"
     reading.note(source(tables["deaths"]), "deaths_sought", read_as)
+
+
+def _warn_of_unread_deaths(tables: Frames, reading: Reading) -> None:
+    for kind in tables.keys() & {"animals", "sightings"}:
+        living.warn_of_unread_deaths(
+            tables[kind], [name for name in tables[kind] if name not in schema.fields(kind)], reading
+        )
+    if reading.options.dead and "animals" in tables and not reading.options.span:
+        doubt = f"No history, status or fate holds {listing(reading.options.dead)}"
+        reading.guess(
+            source(tables["animals"]),
+            "the records",
+            "holding no death",
+            doubt,
+            "dead to the file's own codes, or columns.status",
+        )
 
 
 def _refuse_absent_columns(found: Frames, reading: Reading) -> None:
@@ -164,14 +184,23 @@ class _Reader:
         if not paths or len(set(paths)) < len(paths):
             raise InputError("Give at least one file, and none twice.")
         if len(paths) > 1:
-            grids = [grid for path in paths for grid in self.grids(path, self.expected, self.options.sheet)]
-            return self.records(grids)
+            sightings = [path for path in paths if cells.header(path.stem) != "deaths"] or paths
+            grids = [grid for path in sightings for grid in self.grids(path, self.expected, self.options.sheet)]
+            beside = [self.grids(path, self.expected)[0] for path in paths if path not in sightings]
+            return self.records(grids, deaths=beside[0] if beside else None)
         [path] = paths
         if path.is_dir():
             return self.folder(path)
         if not path.is_file():
             raise InputError(f"There is no file or folder {path}.")
-        return self.one_file(path)
+        found = self.one_file(path)
+        if "deaths" not in found and "animals" in found and self.options.dead is None:
+            for other in path.parent.glob("[Dd]eaths.*"):
+                cure = f'deaths = "{other.name}" for rows of sightings; or dead = []'
+                self.reading.guess(
+                    other.name, "the file", "no part of the study", f"But it lies beside {path.name}", cure
+                )
+        return found
 
     def one_file(self, path: Path) -> Frames:
         """A study in a file of any format."""
@@ -193,9 +222,11 @@ class _Reader:
         named_as_ours = any(kind not in ("sightings", "deaths") for kind in ours)
         if named_as_ours and self.options.sheet is None and not self.options.columns:
             return self.own_tables(ours, book.name)
-        chosen = book.chosen(self.options.sheet)
-        unread = ours.get("deaths") if all(grid is not ours.get("deaths") for grid in chosen) else None
-        return self.records(chosen, book, deaths=unread)
+        names = self.options.sheet or list(book.grids)
+        others = [name for name in names if cells.header(name) != "deaths"]
+        if "deaths" in ours and (len(others) == 1 or (others and self.options.sheet)):
+            return self.records(book.chosen(others), book, deaths=ours["deaths"])
+        return self.records(book.chosen(self.options.sheet), book)
 
     def folder(self, path: Path) -> Frames:
         """A study with a file for each table, which is named after it."""
@@ -236,7 +267,10 @@ class _Reader:
         reading.warn_of_unused(name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions)
         found = {}
         for kind, grid in grids.items():
-            found[kind] = columns.ours(self.table(grid, schema.fields(kind), {}), kind, reading)
+            table = self.table(grid, schema.fields(kind), {})
+            if kind == "deaths" and "cause" not in map(cells.header, table):
+                table = table.rename(columns=lambda one: "cause" if cells.header(one) in words.CAUSE_HEADINGS else one)
+            found[kind] = columns.ours(table, kind, reading)
         # A column that is missing or repeated is faulted later, by the schema.
         if _has_once(found.get("animals"), "animal"):
             identifiers.check_rounding(found["animals"], reading)
@@ -279,6 +313,7 @@ class _Reader:
         where = self.options.deaths or Source()
         if beside is None or where.file is not None or where.sheet or self.options.dead == []:
             return self.further_table(self.options.deaths, book)
+        self.reading.assume(deaths=where)
         return self.table(beside, roles.expected_names(where.columns), where.columns)
 
     def further_table(self, where: Source | None, book: _Book | None) -> pd.DataFrame | None:

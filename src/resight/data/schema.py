@@ -136,7 +136,7 @@ def holds(column: pd.Series, field: Field) -> bool:
 def read_field(table: pd.DataFrame, name: str, field: Field, faults: Faults) -> pd.Series:
     """A column in its field's type. A faulty cell is reported and becomes empty."""
     values, unread = field.convert(table[name])
-    cure = f"Write {name} as {field.cell.wanted}."
+    cure = f"Write {name} as {field.cell.wanted}{', or leave it empty for never' if name == 'next_seen' else ''}."
     faults.flag("Unreadable value", table, unread, lambda row: f"{name} is '{row[name]}'", cure)
     if field.required:
         empty = values.isna() & ~unread
@@ -190,7 +190,10 @@ def _check_columns(kind: str, table: pd.DataFrame, faults: Faults) -> bool:
         faults.add("Repeated column", source(table), f"two columns are named {name}", "Rename or remove one.")
     for name in absent:
         detail = f"there is no column {name} among {listing(table.columns)}"
-        faults.add("Missing column", source(table), detail, f"Add or rename a column, so that {kind} has {name}.")
+        cure = f"Add or rename a column, so that {kind} has {name}."
+        if (kind, name) == ("deaths", "season"):
+            cure += " It is the season that opens the interval. Dates are read only beside dated rows of sightings."
+        faults.add("Missing column", source(table), detail, cure)
     return not repeated and not absent
 
 

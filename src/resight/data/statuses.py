@@ -59,6 +59,9 @@ def deaths(sighted: Sighted, reading: Reading) -> list[str]:
             cure = f'dead to a list with "{code}", or dead = [] if it is a live state'
             reading.guess(file, _cited(code, sighted), "found dead", doubt, cure)
             found.append(code)
+        elif words.mentions_death(code):
+            cure = f'dead = ["{code}"], or dead = []'
+            reading.guess(file, _cited(code, sighted), "a live sighting", "But it speaks of a death", cure)
         elif always_last and _too_final(sighted, here):
             doubt = "But no animal is ever seen after it, so it may mean found dead"
             reading.guess(file, _cited(code, sighted), "a live sighting", doubt, f'dead = ["{code}"], or dead = []')

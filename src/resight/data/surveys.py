@@ -128,7 +128,7 @@ def check_seasons(rows: pd.DataFrame, reading: Reading) -> None:
     """Whether the file agrees with the seasons that its rows were given."""
     options = reading.options
     for setting in ("season_start", "season_end"):
-        if reading.is_set(setting) and "date" not in rows and not (options.animals or options.effort):
+        if reading.is_set(setting) and "date" not in rows and not (options.animals or options.effort or options.deaths):
             doubt = f"It has no dates for {setting} to divide"
             reading.guess(source(rows), "each season", "written", doubt, "columns.date")
     if "season" not in options.columns and not options.season_start:

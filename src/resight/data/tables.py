@@ -22,6 +22,8 @@ def checked(given: Frames, faults: Faults) -> Frames:
     if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
         for name in (name for name in _INDIVIDUAL if name not in given):
             cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
+            if name == "sightings" and "deaths" in given:
+                cure = "Add it. If no animal is ever seen alive, it needs only its header: animal, season."
             faults.add("Missing table", name, "there is no such table", cure)
     typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
     tables = {name: table for name, table in typed.items() if table is not None}

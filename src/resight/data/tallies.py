@@ -89,7 +89,7 @@ def _with_releases(resighted: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """An m-array as it is printed: between the number released, and the number never seen again."""
     released = rows[rows["released"]].groupby("season").size().rename_axis("last_seen")
     resighted = resighted.reindex(released.index, fill_value=0)
-    never = released - resighted.sum(axis=1)
+    never = released - resighted.sum(axis=1).astype(int)
     return pd.concat([released.rename("released"), resighted, never.rename("never")], axis=1)
 
 

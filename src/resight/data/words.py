@@ -50,18 +50,23 @@ UNIDENTIFIED = NOT_RECORDED | _words(
 )
 _UNMARKED = re.compile(r"(un|no|not) ?(mark|tag|tagg|band|ring|brand|chip|chipp|collar)(ed|s)?")
 
-_DEATH = r"dead|died|death|deceased|carcass|carcase|killed|roadkill|drowned|euthani[sz]ed|predated|depredated"
+_DEATH = r"dead|died|death|deceased|carcass|carcase|killed|roadkill|drowned|euthani[sz]ed|predated|depredated|culled"
 _DEAD = re.compile(
     rf"((found|recovered|reported|freshly|fresh|long|road|hunter) )?({_DEATH})"
     r"( recovery| found| bird| animal| adult| individual| on .*| in .*| by .*| at .*| ?[(,:;?\-].*)?"
-    r"|shot|harvested|mortality|mort|morte|muert[oa]|tot|†|✝"
+    r"|shot|hunted|harvested|mortality|mort|morte|muert[oa]|tot|†|✝"
 )
-_MENTIONS_DEATH = re.compile(rf"\b({_DEATH}|shot)\b(?! (tree|wood|branch|leaves|grass|coral))", re.IGNORECASE)
+_MENTIONS_DEATH = re.compile(
+    rf"\b({_DEATH}|shot|by-?catch|by-?caught)\b(?! (tree|wood|branch|leaves|grass|coral))", re.IGNORECASE
+)
+_YOUNG = re.compile("pup|calf|chick|nest", re.IGNORECASE)
+_ALIVE = re.compile(r"\b(alive|live|released|escaped)\b", re.IGNORECASE)
 _TOTAL = re.compile(
     r"((grand|sub|column|yearly|annual) ?)?(totals?|totale|totaal|sums?|summe|gesamt)"
     r"( (seen|caught|marked|resighted|captured|animals|birds|individuals|sightings|y|n|per \w+|by \w+))*\W*"
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?!N/A$)([A-Z][A-Z/0_ ]*[!?]|ERROR)|#{3,}|Err:\d{3}")
+CAUSE_HEADINGS = ("cause", "cause_of_death", "death_cause")  # in the form that `cells.header` gives
 
 
 def is_blank(cell: str) -> bool:
@@ -87,12 +92,20 @@ def means_yes(cell: str) -> bool:
 
 def means_dead(cell: str) -> bool:
     """Whether the whole cell reports a death, as `found dead` and `shot` do."""
-    return bool(_DEAD.fullmatch(key(cell)))
+    opening, *rest = re.split(r"[-–/]", cell, maxsplit=1)  # as in "dead - shot", but not "dead-pup"
+    return bool(
+        _DEAD.fullmatch(key(cell)) or (rest and _DEAD.fullmatch(key(opening.strip())) and not _YOUNG.search(rest[0]))
+    )
 
 
 def mentions_death(cell: str) -> bool:
     """Whether a death comes up anywhere in free text. A dead tree does not count."""
     return bool(_MENTIONS_DEATH.search(cell))
+
+
+def says_alive(cell: str) -> bool:
+    """Whether free text says that the animal lived, and nothing of a death."""
+    return bool(_ALIVE.search(cell)) and not means_dead(cell) and "dead" not in cell.lower()
 
 
 def means_total(cell: str) -> bool:

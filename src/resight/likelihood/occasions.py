@@ -42,7 +42,7 @@ class Occasions:
     ) -> None:
         if "animals" not in study:
             raise InputError(
-                "This model needs animals, sightings and seasons, but the study has only counts. MultistateModel fits "
+                "This model needs animals, sightings and seasons, but the study has no animals. MultistateModel fits "
                 "an m_array alone, if rows with an empty next_seen count those never seen again."
             )
         self.are_releases = are_releases
