@@ -1,8 +1,13 @@
-"""Simulation-based calibration of each family on 200 small simulated studies, and of one with a planted error."""
+"""Simulation-based calibration of each family on 200 small simulated studies, and of one with a planted error.
 
+Name some models, or a word of each, to run only those.
+"""
+
+import sys
 import time
 
 import numpy as np
+import pandas as pd
 from common import ROOT  # noqa: F401
 from studies import entries
 from inside import with_planted_error
@@ -22,6 +27,8 @@ tagged = entries(25, 5, field_days=8, status=["nonbreeder", "breeder"], tags=[1,
 tagged = tagged.replace(animals=tagged.animals.assign(chip=np.arange(100) % 2))
 moderate = {"priors": {"coefficients": "Normal(1, 0.7)"}}
 cows = pupping_design(0.1).select(birth_season=[1991, 1993, 1998, 2000])
+no_deaths = pd.DataFrame(columns=["animal", "season"])
+ringed = entries(30, 6)
 MODELS = {
     "CJS with year effects": rs.MultistateModel(entries(25, 6), survival="1 + (1 | season)"),
     "multistate with uncertain states": rs.MultistateModel(
@@ -29,6 +36,15 @@ MODELS = {
     ),
     "breeding with tag loss": rs.BreedingModel(tagged, counts="zero_inflated_binomial"),
     "the same, with a planted error": Mistaken(tagged, counts="zero_inflated_binomial"),
+    "live_dead": rs.load_model(
+        "live_dead", ringed.replace(deaths=no_deaths, seasons=ringed.seasons.assign(deaths_sought=1))
+    ),
+    "breeding with tags and two causes": rs.BreedingModel(
+        tagged.replace(deaths=no_deaths),
+        causes=["bycatch", "other"],
+        reporting={"formula": "0 + cause", "fixed": [{"cause": "bycatch", "value": 0.5}]},
+        fidelity="1",
+    ),
     "pupping mixture": rs.PuppingModel(
         cows.replace(seasons=cows.seasons[:4]),
         observations={
@@ -42,6 +58,8 @@ MODELS = {
     ),
 }
 for name, model in MODELS.items():
+    if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+        continue
     began = time.perf_counter()
     print(
         f"{name}: {rs.calibrate(model, 200, progress=False).verdict} ({time.perf_counter() - began:.0f} s)", flush=True
