@@ -37,7 +37,8 @@ class Vitals:
     quadrature_points: int
     survival_is: SurvivalIs
     causes: Rate | None  # their shares of the deaths
-    cautions: Sequence[str] = ()  # of any change to the rates
+    without: Sequence[str] = ()  # the causes that were taken away
+    cautions: Sequence[str] = ()  # about that
 
     @classmethod
     def of[S: MarkovSettings](cls, scope: Scope[S], parts: Sequence[Part]) -> Vitals | None:
@@ -61,7 +62,7 @@ class Vitals:
             causes=recovery.shares() if recovery else None,
         )
 
-    def with_survival(self, change: Change, other: Rate, *cautions: str) -> Vitals:
+    def with_survival(self, change: Change, other: Rate) -> Vitals:
         """With survival at every age changed by some `other` rate. If that is a choice, `change` picks the levels."""
 
         def changed(survival: Rate) -> Rate:
@@ -73,7 +74,7 @@ class Vitals:
 
         rate, first_year, includes_tag_loss = self.lifespan
         lifespan = Lifespan(changed(rate), first_year and changed(first_year), includes_tag_loss)
-        return replace(self, lifespan=lifespan, cautions=[*self.cautions, *cautions])
+        return replace(self, lifespan=lifespan)
 
     @property
     def rates(self) -> list[Rate]:

@@ -46,7 +46,7 @@ def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.ra
     totals = np.concatenate([_follow(schedule, theta, outlook, rng) for theta in groups], 1)
     chance = (totals[..., -1] < outlook.females * (1 - outlook.decline)).mean(1)
 
-    besides = "the deaths that are left" if life.vitals.cautions else "any during the study"
+    besides = "the deaths that are left" if life.vitals.without else "any during the study"
     cautions = [f"Bycatch is in addition to {besides}. There is no density dependence."]
     if "season" not in life.roots and not any(table.effects for table in schedule.tables):
         cautions.append(

@@ -5,7 +5,7 @@ import xarray as xr
 
 from resight.cautions import warn
 from resight.data.surveys import spell
-from resight.errors import InputError
+from resight.errors import InputError, listing
 from resight.inference.posterior import DRAWS
 from resight.likelihood.about import APPARENT
 from resight.likelihood.layout import Layout, Numbers, counting_coords
@@ -127,4 +127,5 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
     if life.shape.own_effects > 1:
         cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
     data = "simulated" if vitals.occasions.study.simulated else "as given"
-    return {"cautions": " ".join([*cautions, *more]), "data": data, "survival": vitals.survival_is.kind}
+    found = {"cautions": " ".join([*cautions, *more]), "data": data, "survival": vitals.survival_is.kind}
+    return found | {"without": listing(vitals.without)} if vitals.without else found

@@ -1,6 +1,7 @@
 """The rates of a population that is spared some causes of death."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
     doubts = _doubts(result, shares, names)
     for doubt in doubts:
         warn(doubt)
-    return vitals.with_survival(spared, shares, additive, *doubts)
+    return replace(vitals.with_survival(spared, shares), without=names, cautions=[additive, *doubts])
 
 
 def _doubts(result: Result, shares: Choice, names: list[str]) -> list[str]:

@@ -28,6 +28,8 @@ def plot_projection(projection: xr.Dataset, ax: Where = None) -> Figure:
             females = one["females"].quantile(QUANTILES, "draw").values
             handles[label] = style.bands(axes, one["year"].values, females, look)
         axes.set(xlabel="Years ahead", ylabel="Females aged 1 and over", ylim=(0, None))
+        if "without" in projection.attrs:
+            axes.set_title(f"Without deaths of {projection.attrs['without']}")
         style.whole_numbers(axes)
         canvas.legend(handles)
         simulated, survival = projection.attrs["data"] == "simulated", projection.attrs.get("survival", "apparent")
