@@ -178,6 +178,15 @@ def test_format_version_2_still_opens():
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-103.59848978, abs=1e-6)
 
 
+def test_format_version_3_still_opens():
+    """The same, with deaths."""
+    fit = rs.load_fit(Path(__file__).with_name("format_3.nc"))
+    assert fit.study.deaths.count().to_dict() == {"animal": 11, "season": 11, "latest_season": 1, "cause": 10}
+    assert fit.model.parameters["prior"].iloc[-1] == "Beta(40, 60) at bycatch, Beta(1, 1) at other"
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-659.39907156, abs=1e-6)
+    assert fit.growth(without="bycatch")["growth_rate"].mean() == pytest.approx(0.98495700, abs=1e-6)
+
+
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
     design = entries(30, 16)
     design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))

@@ -58,7 +58,7 @@ def _is_unknown(cause: str) -> bool:
 
 
 def from_own_sightings(found: dict[str, pd.DataFrame], dead: np.ndarray, reading: Reading) -> pd.DataFrame:
-    """Our table `deaths`, with those rows of `sightings` whose status is a death. A second report of one is set aside."""
+    """Our table `deaths`, with those rows of `sightings` whose status is a death, but for second reports."""
 
     def timed(table: pd.DataFrame, name: str) -> pd.DataFrame:
         return table.assign(season=schema.read_seasons(table, name, reading.faults)).dropna(subset="season")
