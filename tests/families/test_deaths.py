@@ -53,7 +53,10 @@ def test_rates_of_death_need_deaths(setting):
         ({"survival": "cause"}, "only reporting and cause go by it"),
         ({"causes": ["net", "shark"]}, "cause holds other"),
         ({"reporting": {"fixed": [{"cause": "nett", "value": 0.5}]}}, "nett"),
-        ({"reporting": {"formula": "0 + cause", "priors": {"cause[nett]": "Beta(3, 3)"}}}, "Did you mean"),
+        (
+            {"reporting": {"formula": "0 + cause", "priors": {"cause[nett]": "Beta(3, 3)"}}},
+            "Choose from: cause.net., cause.other.",
+        ),
         ({"reporting": {"formula": "0 + cause", "priors": {"cause[net]": "Normal(0, 1)"}}}, "must all be Beta"),
     ],
 )
@@ -78,7 +81,9 @@ def test_shares_are_confounded_until_something_is_known():
     for reporting in ("0 + cause", vague):
         said = confounded(quick_fit(rs.MultistateModel(netted(), reporting=reporting)))
         assert "cause[net]" in said and "reporting[net]" in said and "survival" not in said
-    assert "equally often" in confounded(quietly(rs.MultistateModel(netted()).maximize))
+    for reporting in ("1", {"priors": {"coefficients": "Beta(1, 1)"}}, {"fixed": [{"season": 2001, "value": 0.3}]}):
+        assert "equally often" in confounded(quietly(rs.MultistateModel(netted(), reporting=reporting).maximize))
+    assert not confounded(rs.MultistateModel(netted(), reporting={"fixed": [{"value": 0.3}]}).maximize())
     assert confounded(quietly(rs.MultistateModel(netted(), reporting=informed).maximize))
     for reporting in (COVERED, informed):
         fit = quick_fit(rs.MultistateModel(netted(), reporting=reporting))
@@ -242,3 +247,23 @@ def test_a_doubt_about_the_length_of_the_last_interval():
     study = netted().replace(seasons=netted().seasons.assign(midpoint=np.arange(7) / 12))
     model = rs.MultistateModel(study, **CAUSES)
     assert any("those of one year" in message for message in fit_at(model, TRUTH).diagnose())
+
+
+def test_a_doubt_about_deaths_that_all_open_a_gap():
+    start = design()
+    start = start.select(first_season=[2001, 2002]).replace(seasons=start.seasons.query("season != 2004"))
+    exact = rs.MultistateModel(start).simulate({"survival": 0.7, "detection": 0.5, "reporting": 0.5}, seed=0)
+    lumped = exact.deaths.replace({"season": {2004: 2003}})
+    told = lumped.assign(latest_season=lumped["season"].replace(2003, 2004))
+    said = [
+        quietly(rs.MultistateModel(exact.replace(deaths=one)).maximize).diagnose()
+        for one in (exact.deaths, lumped, told)
+    ]
+    assert said[0] == said[2] == [] and "within a year of 2003" in said[1][0]
+
+
+def test_mortality_is_known_where_no_death_was_sought():
+    study = rs.MultistateModel(design(deaths_sought=[1, 0, 1, 1, 1, 1, 0]), **CAUSES).simulate(TRUTH, seed=0)
+    best = rs.MultistateModel(study, survival="season", reporting=COVERED).maximize()
+    np.testing.assert_allclose(best.predict("mortality").sum("cause"), 1 - best.predict("survival"))
+    assert best.predict("recovery", season=2002, cause="net") == 0

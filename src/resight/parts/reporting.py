@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from resight.errors import listing
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
+from resight.formula.priors import is_informative
 from resight.formula.rates import Rate, Traits
 from resight.hmm.expression import Array, concatenate, rows_where
 from resight.likelihood.about import About, DeathsBySeason, Meaning, SurvivalIs
@@ -96,7 +98,7 @@ class Reporting(Recovery):
         shares = self.causes.shares(theta, cells[findable]) if self.causes else np.ones((len(options), 1))
         chance = self.chance(theta, options).reshape(shares.shape)
         if theta is not None:
-            self.mortality.meet(options)
+            self.mortality.meet(self.causes.crossed(cells) if self.causes else cells)
             self.recovery.meet(options)
         fates = concatenate([shares * chance, (shares * (1 - chance)).sum(1)[:, None]])
         return rows_where(findable, fates, rest=np.eye(fates.shape[1])[-1])
@@ -122,7 +124,7 @@ class Reporting(Recovery):
                 "deaths sought after the last season": "yes" if after_last else "no",
             },
             methods=[sentence],
-            doubts=[*self._reported_alike(), *self._last_interval_unknown()],
+            doubts=[*self._reported_alike(), *self._years_unknown(), *self._last_interval_unknown()],
             checks=death_checks.of_deaths(),
             figures={"deaths": DeathsBySeason(self.cause_names())},
             meanings={DIED: _MEANING, CAUSE: _MEANING},
@@ -132,8 +134,22 @@ class Reporting(Recovery):
     def _reported_alike(self) -> list[str]:
         if self.causes is None or self.causes.never_reported or CAUSE in self.chance.roots:
             return []
-        known = any(rate.settings.fixed or rate.settings.priors for rate in (self.chance, self.causes.shares))
-        return [] if known else [_ALIKE]
+        rates = self.chance, self.causes.shares
+        informed = any(is_informative(parameter).any() for rate in rates for parameter in rate.parameters)
+        return [] if informed or not all(rate.parameters for rate in rates) else [_ALIKE]
+
+    def _years_unknown(self) -> list[str]:
+        """Over years with no survey, a hand-made table may give every death the season that opens the gap."""
+        table, listed = self.occasions.study["deaths"], self.occasions.study.seasons["season"]
+        before_a_gap = listed[listed.diff(-1) < -1]
+        unclear = table["season"].isin(before_a_gap)
+        if "latest_season" in table or not unclear.any() or not table["season"].isin(listed).all():
+            return []
+        return [
+            f"{unclear.sum()} deaths are taken to fall within a year of {listing(table['season'][unclear].unique())}, "
+            "though the next survey is later, and none falls in the years between. If their year is unknown, give "
+            "them a latest_season: the year before that survey."
+        ]
 
     def _last_interval_unknown(self) -> list[str]:
         earlier = self.occasions.intervals[:-2]
