@@ -51,7 +51,7 @@ def test_a_share_that_goes_by_more_needs_its_value_and_varies_in_a_projection():
     sexed = study().replace(animals=study().animals.assign(sex=["F", "M"] * 300))
     model = rs.BreedingModel(sexed, **SETTINGS | {"cause": "0 + sex + (1 | season)"})
     fit = fit_at(model, TRUTH | {"cause": {"F": 0.8, "M": 0.5}, "cause_season_sd": 1, "cause_season_effect": 0.5})
-    with pytest.raises(rs.InputError, match="varies with sex"):
+    with pytest.raises(rs.InputError, match="cause varies with sex"):
         fit.growth(without="bycatch")
     np.testing.assert_allclose(fit.growth(without="bycatch", sex="F")["growth_rate"], growth_of(matrix(0.2, 0.2)))
     spread = [

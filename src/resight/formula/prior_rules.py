@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resight.cautions import warn
-from resight.errors import InputError, unknown
+from resight.errors import InputError, listing, unknown
 from resight.formula.centring import Centring
 from resight.formula.design import Block
 from resight.formula.priors import Centred, Prior, Shares, parse_prior
@@ -77,8 +77,13 @@ class PriorRules:
 
     def refuse_unknown_keys(self, terms: Sequence[str], levels: Sequence[str]) -> None:
         """A prior for something that is not in the formula would be ignored without a word."""
-        keys = ["coefficients", "slopes", "sd", *terms, *(levels if any("[" in key for key in self._given) else ())]
-        strays = self._given.keys() - {_without_spaces(key) for key in keys}
+        keys = ["coefficients", "slopes", "sd", *terms]
+        strays = self._given.keys() - {_without_spaces(key) for key in (*keys, *levels)}
+        if of_a_level := [key for key in strays if "[" in key]:  # the nearest name would be another level's
+            raise InputError(
+                f"There is no coefficient for the prior {of_a_level[0]}: a reference or a fixed level has none. "
+                f"Choose from: {listing(levels)}."
+            )
         if strays:
             raise unknown("prior for", next(iter(strays)), dict.fromkeys(keys))
 

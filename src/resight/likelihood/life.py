@@ -115,7 +115,7 @@ class Life:
 
     @cached_property
     def _quadrature(self) -> Quadrature:
-        rates = [] if self.plain else dict.fromkeys(source for rate in self.vitals.rates for source in rate.sources)
+        rates = [] if self.plain else self.vitals.sources
         return Quadrature.over(rates, self.vitals.quadrature_points).above(_LEAST_WEIGHT)
 
     @cached_property
@@ -181,8 +181,9 @@ def _refuse_bad_variables(life: Life) -> None:
             raise InputError(
                 f"Leave out {name}: each female's {listing(sorted(followed))} is followed through her life."
             )
-    for rate in life.vitals.rates:
-        lacking = [name for name in rate.fixed_needs if not rate.variables.derivable(name, life.variables)]
+    for rate in life.vitals.sources:
+        needed = [name for name in rate.fixed_needs if name != rate.target]
+        lacking = [name for name in needed if not rate.variables.derivable(name, life.variables)]
         if unsettled := rate.variables.roots(lacking) - life.settled:
             raise InputError(
                 f"{rate.name} varies with {listing(sorted(unsettled))}. Give a value for each, as in sex='F'."

@@ -81,3 +81,8 @@ class Vitals:
         """Survival from the youngest age up, and then breeding."""
         first_year = [self.lifespan.first_year] if self.lifespan.first_year else []
         return [*first_year, self.lifespan.rate, self.births.rate]
+
+    @property
+    def sources(self) -> list[Rate]:
+        """The rates that have their parameters, once each."""
+        return list(dict.fromkeys(source for rate in self.rates for source in rate.sources))
