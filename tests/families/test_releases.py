@@ -63,7 +63,7 @@ def test_a_fit_is_checked_compared_saved_and_written(alone, tmp_path):
         rs.design_study(fit.model, {"survival": 0.7, "detection": 0.5}, 10, 5)
 
 
-@pytest.mark.parametrize("formula", ["since_marking", "1 + (1 | animal)", "C(first_season)"])
+@pytest.mark.parametrize("formula", ["since_marking", "1 + (1 | animal)", "C(first_season)", "seen_before", "cohort"])
 def test_what_needs_whole_histories_is_refused(alone, formula):
     with pytest.raises(rs.InputError, match="needs whole histories"):
         rs.MultistateModel(alone, survival=formula)

@@ -18,7 +18,7 @@ from resight.likelihood.record import Record
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
 
-_NEED_HISTORIES = ("since_marking", "previous_state", "first_season")
+_NEED_HISTORIES = ("since_marking", "previous_state", "first_season", "birth_season", "cohort")
 _SAID = About(
     methods=["The data were an m-array, so each release counted as one unit, until it was seen again."],
     notes=[
@@ -52,7 +52,8 @@ def build[S: MarkovSettings](parts: Callable[[Scope[S]], Sequence[Part]], study:
     scope = Scope.of(releases.as_animals(study), settings, are_releases=True)
     own = parts(scope)
     for rate in (rate for part in own for rate in part.rates()):
-        needed = ["(1 | animal)"] if rate.individual else [name for name in _NEED_HISTORIES if name in rate.roots]
+        unknown = _NEED_HISTORIES if rate.timing == "season" else (*_NEED_HISTORIES, "seen_before")  # before release
+        needed = ["(1 | animal)"] if rate.individual else [name for name in unknown if name in rate.roots]
         if needed:
             raise InputError(
                 f"{rate.name} goes by {needed[0]}, which needs whole histories: an m-array does not say which "
