@@ -267,3 +267,15 @@ def test_mortality_is_known_where_no_death_was_sought():
     best = rs.MultistateModel(study, survival="season", reporting=COVERED).maximize()
     np.testing.assert_allclose(best.predict("mortality").sum("cause"), 1 - best.predict("survival"))
     assert best.predict("recovery", season=2002, cause="net") == 0
+
+
+def test_a_span_that_a_sighting_cut_short_is_no_exact_report():
+    def in_blocks(study):
+        last_seen = study.deaths["animal"].map(study.sightings.groupby("animal")["season"].max())
+        first = 2001 + (study.deaths["season"] - 2001) // 2 * 2
+        return study.deaths.assign(season=np.maximum(first, last_seen), latest_season=first + 1)
+
+    truth = {"survival": 0.7, "detection": 0.5, "reporting": 0.5}
+    exact = rs.MultistateModel(design()).simulate(truth, seed=0)
+    made = rs.MultistateModel(exact.replace(deaths=in_blocks(exact))).simulate(truth, seed=1)
+    pd.testing.assert_frame_equal(made.deaths, in_blocks(made))

@@ -71,9 +71,10 @@ class Vagueness:
     on: np.ndarray
 
     @classmethod
-    def of(cls, real: Found, has_causes: bool, like: np.ndarray) -> Vagueness:
-        """As in the real reports. `like` gives the real season that each season copies."""
-        (earliest, latest), count = np.unique([real.earliest, real.latest], axis=1, return_counts=True)
+    def of(cls, record: Record, has_causes: bool, like: np.ndarray) -> Vagueness:
+        """As in the reports of the real `record`. `like` gives the real season that each season copies."""
+        real = Found.in_record(record)
+        (earliest, latest), count = np.unique(_whole_spans(real, record.last_seen), axis=1, return_counts=True)
         back, on = like[:, None] - earliest, latest - like[:, None]
         weights = ((back >= 0) & (on >= 0)) * count / (latest - earliest + 1)
         exact = np.zeros((len(like), 1), int)  # for a season that no real report covers
@@ -88,3 +89,16 @@ class Vagueness:
         latest = np.minimum(when + self.on[when, span], last[exact.animal] - 1)
         cause = np.where(rng.random(len(when)) < self.no_cause, BLANK, exact.cause)
         return Found(exact.animal, earliest, latest, cause)
+
+
+def _whole_spans(real: Found, last_seen: np.ndarray) -> np.ndarray:
+    """The first and last season of some reports, as (2, reports), as they would be had no sighting cut them short.
+
+    Of those that end together, the ones that begin after the last sighting show that; or failing those, the longest.
+    """
+    reports = pd.DataFrame({"earliest": real.earliest, "latest": real.latest})
+    reports["whole"] = real.earliest > last_seen[real.animal]
+    together = reports.groupby("latest")
+    longest = reports["earliest"] == together["earliest"].transform("min")
+    telling = reports["whole"].where(together["whole"].transform("any"), longest).to_numpy(bool)
+    return np.array([real.earliest[telling], real.latest[telling]])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from resight.hmm.pooling import distinct
-from resight.likelihood.carcasses import Found, Vagueness
+from resight.likelihood.carcasses import Vagueness
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.precedents import Keys, Pools, Precedents
 from resight.likelihood.protocols import Columns
@@ -38,7 +38,7 @@ class Habits:
         filling = Precedents.of(real.occasions, resighted, patterns).pools(occasions, like)
         retagging = _retagging(real, resighted, occasions, like) if RETAGGED in real.record else None
         recovery = real.roles.recovery
-        reports = Vagueness.of(Found.in_record(real.record), bool(recovery.cause_names()), like) if recovery else None
+        reports = Vagueness.of(real.record, bool(recovery.cause_names()), like) if recovery else None
         return cls(real.record.at(resighted), list(simulated.roles.shown), filling, retagging, reports)
 
     def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
