@@ -66,3 +66,25 @@ def test_a_design_of_known_fates():
     pattern = rs.load_model("known_fate", read(HISTORIES | {"10001010": 5}))
     found = rs.design_study(pattern, {"survival": 0.8}, 100, 5, replicates=5, only="survival", cores=1, progress=False)
     assert found.failures.empty and abs(found.table["bias"].item()) < 0.025
+
+
+def radio_tagged(seed, gaps):
+    """Simulated, with a survival of 0.85. A gap shows only if the animal lives through it and is watched again."""
+    rng, made = np.random.default_rng(seed), []
+    for lives, away in zip(rng.geometric(0.15, 600), rng.random((600, 7)) < gaps, strict=True):
+        pairs = ["00" if away[t] and 0 < t < 6 else "10" if t < lives - 1 else "11" for t in range(min(lives, 7))]
+        made.append("".join(pairs).ljust(14, "0"))
+    return read(pd.Series(made).value_counts().to_dict())
+
+
+def test_replicates_come_back_from_the_real_gaps():
+    assert rs.load_model("known_fate", radio_tagged(0, gaps=0.2)).maximize().check(100)["passed"].all()
+
+
+def test_those_that_vanish_while_no_death_is_sought_are_not_at_risk():
+    study = read({"101010": 6, "110000": 2, "101100": 4, "101011": 2})
+    study = study.replace(
+        deaths=study.deaths.query("season != 2"), seasons=study.seasons.assign(deaths_sought=[1, 0, 1])
+    )
+    steps = rs.load_model("known_fate", study).maximize().plot("kaplan_meier").axes[0].lines[-1]
+    np.testing.assert_allclose(steps.get_ydata(), [1, 12 / 14, 12 / 14, 12 / 14 * 6 / 8])

@@ -53,7 +53,7 @@ def marked_later(occasions: Occasions, mark: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Events:
-    """The real losses and new marks, as they bear on a replicate. Each array is (animals, seasons)."""
+    """The real losses, new marks and returns from a gap, as they bear on a replicate. Each array is (animals, seasons)."""
 
     seen: np.ndarray  # where the animal must be seen
     unseen: np.ndarray  # where it must not be, since it left unseen while others were lost
@@ -74,6 +74,10 @@ class Events:
                 chance = Precedents.of(occasions, caught & lacking, applied).chance(occasions, same)
                 needed = needed | applied
                 uneventful *= 1 - chance * (occasions.watched & lacking & ~applied)
+        if occasions.left_out.any():  # an animal is known to have been away only if it comes back
+            gaps = occasions.left_out & occasions.going_on
+            needed = needed | (caught & np.roll(gaps, 1, axis=1))
+            uneventful *= 1 - Precedents.of(occasions, caught | gaps, gaps).chance(occasions, same) * occasions.watched
         return cls(needed, barred, uneventful) if needed.any() else None
 
     def allow(self, animals: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:

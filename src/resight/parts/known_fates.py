@@ -74,7 +74,10 @@ class KnownFates(Part):
         occasions, found = self.occasions, Found.in_study(self.occasions, ())
         died = np.zeros(occasions.active.shape, bool)
         died[found.animal, found.earliest] = True
-        alive = died.cumsum(1) - died == 0
+        # After an interval in which no death could be reported, only a sighting shows that an animal lived.
+        unsought = np.cumsum(~occasions.deaths_sought) - ~occasions.deaths_sought
+        last_seen = np.where(occasions.has_row | occasions.entry, np.arange(len(unsought)), 0).max(1)
+        alive = (died.cumsum(1) - died == 0) & (unsought <= unsought[last_seen, None])
         at_risk = (occasions.going_on & alive & ~occasions.left_out & occasions.deaths_sought & members[:, None])[
             :, :-1
         ]
