@@ -279,3 +279,11 @@ def test_a_span_that_a_sighting_cut_short_is_no_exact_report():
     exact = rs.MultistateModel(design()).simulate(truth, seed=0)
     made = rs.MultistateModel(exact.replace(deaths=in_blocks(exact))).simulate(truth, seed=1)
     pd.testing.assert_frame_equal(made.deaths, in_blocks(made))
+
+
+def test_the_order_of_the_causes_changes_nothing():
+    orders = {"one": ["net", "other"], "two": ["other", "net"]}
+    maxima = {
+        name: rs.MultistateModel(netted(), reporting=COVERED, causes=order).maximize() for name, order in orders.items()
+    }
+    assert rs.compare(maxima)["delta"].max() < 1e-6

@@ -16,7 +16,7 @@ from resight.likelihood.data import Data, Identity
 from resight.likelihood.habits import Habits
 from resight.likelihood.histories import Histories
 from resight.likelihood.matrices import Matrices
-from resight.likelihood.record import Record
+from resight.likelihood.record import CAUSE, Record
 from resight.likelihood.structure import Structure
 
 _LEAST_IN_A_GROUP = 10  # sightings, on average, for a check to compare animals within groups
@@ -121,7 +121,10 @@ class Chain(Data[Record]):
         """The histories, in the order of the animals' names."""
         order, occasions = np.argsort(self.units), self.structure.occasions
         followed = np.append(occasions.seasons[0], occasions.watched[order])
-        return Identity({"animals": np.array(self.units)[order], "seasons followed": followed}, self.record.at(order))
+        columns = dict(self.record.at(order))
+        if recovery := self.structure.roles.recovery:  # by name, since models may list the causes differently
+            columns[CAUSE] = np.array([*recovery.cause_names(), ""])[columns[CAUSE]]
+        return Identity({"animals": np.array(self.units)[order], "seasons followed": followed}, columns)
 
     def histories(self, record: Record) -> Histories:
         """A record as a check statistic sees it."""
