@@ -82,3 +82,12 @@ def test_pups_are_counted_only_where_their_mothers_stay():
     counted = study().replace(counts=pd.DataFrame({"season": [2003, 2004, 2005], "pups": [500, 490, 480]}))
     pups = rs.PupCountModel(counted, **SETTINGS).derived(TRUTH | {"initial_pups": 500, "count_error": 0.1})["pups"]
     np.testing.assert_allclose(pups, 500 * growth_of(matrix(staying=0.97)) ** np.arange(3), rtol=1e-5)
+
+
+def test_growth_says_when_it_rests_on_years_that_only_deaths_tell_of():
+    early = study().replace(sightings=study().sightings.query("season < 2015"))
+    early = early.replace(seasons=early.seasons.assign(field_days=1 * (early.seasons["season"] < 2015)))
+    best = quietly(
+        rs.BreedingModel(early, **SETTINGS | {"breeding": "state + season", "survival": "C(age > 0)"}).maximize
+    )
+    assert "rates that are confounded: breeding[" in best.growth().attrs["cautions"]

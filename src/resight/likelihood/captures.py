@@ -53,7 +53,7 @@ def marked_later(occasions: Occasions, mark: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Events:
-    """The real losses, new marks and returns from a gap, as they bear on a replicate. Each array is (animals, seasons)."""
+    """The real losses, new marks and returns from a gap, as they bear on a replicate. Each is (animals, seasons)."""
 
     seen: np.ndarray  # where the animal must be seen
     unseen: np.ndarray  # where it must not be, since it left unseen while others were lost

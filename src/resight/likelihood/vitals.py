@@ -38,7 +38,7 @@ class Vitals:
     survival_is: SurvivalIs
     causes: Rate | None  # their shares of the deaths
     without: Sequence[str] = ()  # the causes that were taken away
-    cautions: Sequence[str] = ()  # about that
+    cautions: Sequence[str] = ()  # about these rates
 
     @classmethod
     def of[S: MarkovSettings](cls, scope: Scope[S], parts: Sequence[Part]) -> Vitals | None:

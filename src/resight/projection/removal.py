@@ -1,4 +1,4 @@
-"""The rates of a population that is spared some causes of death."""
+"""The rates that a result gives a population, which may be spared some causes of death."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +20,10 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
         result.likelihood.vitals,
         list(dict.fromkeys([without] if isinstance(without, str) else without or ())),
     )
-    if vitals is None or not names:
+    if vitals is None:
+        return None
+    vitals = replace(vitals, cautions=_confounded_rates(result, vitals))
+    if not names:
         return vitals
     shares = vitals.causes
     if not isinstance(shares, Choice):
@@ -44,7 +47,12 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
     doubts = _doubts(result, shares, names)
     for doubt in doubts:
         warn(doubt)
-    return replace(vitals.with_survival(spared, shares), without=names, cautions=[additive, *doubts])
+    return replace(vitals.with_survival(spared, shares), without=names, cautions=[*vitals.cautions, additive, *doubts])
+
+
+def _confounded_rates(result: Result, vitals: Vitals) -> list[str]:
+    labels = [row.label for row in result.redundancy.rows if row.rate in vitals.sources]
+    return [f"This rests on rates that are confounded: {listing(labels, 4)}."] if labels else []
 
 
 def _doubts(result: Result, shares: Choice, names: list[str]) -> list[str]:
