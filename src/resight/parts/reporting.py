@@ -54,26 +54,10 @@ class Reporting(Recovery):
             of_a_kind_reported = ~cells[CAUSE].isin(never).to_numpy() if causes and CAUSE in cells else True
             return _can_be_found(cells, scope.occasions) & of_a_kind_reported
 
-        def dies(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-            return (1 - survival(theta, cells)) * (causes.shares.at(theta, cells) if causes else 1.0)
-
-        def is_recovered(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-            return dies(theta, cells) * chance(theta, cells)
-
-        def traits(title: str) -> Traits:
-            return Traits(title=title, plain_variables=(CAUSE,))
-
-        maker = scope.with_variables([CAUSE] if causes else [])
-        chance = maker.rate("reporting", "1", "interval", applies=applies, start=0.2, traits=traits("Deaths reported"))
-        sources, text = (
-            ([survival, causes.shares], "(1 − survival) × cause") if causes else ([survival], "1 − survival")
-        )
-        mortality = Compound("mortality", text, sources, dies, traits=traits("Mortality"), tabulated=bool(causes))
-        text = f"{text if causes else f'({text})'} × reporting"
-        recovery = Compound(
-            "recovery", text, [*sources, chance], is_recovered, traits=traits("Recovery rate"), tabulated=ringing
-        )
-        return cls(chance, causes, mortality, recovery, scope.occasions, survival_is)
+        maker, traits = scope.with_variables([CAUSE] if causes else []), _traits("Deaths reported")
+        chance = maker.rate("reporting", "1", "interval", applies=applies, start=0.2, traits=traits)
+        mortality = _mortality(survival, causes.shares if causes else None)
+        return cls(chance, causes, mortality, _recovery(mortality, chance, ringing), scope.occasions, survival_is)
 
     def rates(self) -> Sequence[Rate]:
         """Reporting, and the two that follow."""
@@ -159,6 +143,31 @@ class Reporting(Recovery):
             f"Deaths after the last season are taken for those of one year, though the other intervals last "
             f"{earlier.mean():.2g}. To say otherwise, add a season with field_days 0, deaths_sought 0 and its midpoint."
         ]
+
+
+def _traits(title: str) -> Traits:
+    return Traits(title=title, plain_variables=(CAUSE,))
+
+
+def _mortality(survival: Rate, shares: Rate | None) -> Compound:
+    """Without causes it only repeats survival, so no summary lists it."""
+
+    def dies(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        return (1 - survival(theta, cells)) * (shares.at(theta, cells) if shares else 1.0)
+
+    if shares is None:
+        return Compound("mortality", "1 − survival", [survival], dies, traits=_traits("Mortality"), tabulated=False)
+    return Compound("mortality", "(1 − survival) × cause", [survival, shares], dies, traits=_traits("Mortality"))
+
+
+def _recovery(mortality: Rate, reporting: Rate, tabulated: bool) -> Compound:
+    """Brownie's f."""
+
+    def is_recovered(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        return mortality(theta, cells) * reporting(theta, cells)
+
+    sources, traits = [mortality, reporting], _traits("Recovery rate")
+    return Compound("recovery", "mortality × reporting", sources, is_recovered, traits=traits, tabulated=tabulated)
 
 
 def _can_be_found(cells: pd.DataFrame, occasions: Occasions) -> np.ndarray:
