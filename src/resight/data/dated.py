@@ -8,7 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.data import carcasses, cells, identifiers, living, merging, roles, schema, statuses, surveys, words
+from resight.data import (
+    carcasses,
+    cells,
+    death_notes,
+    identifiers,
+    living,
+    merging,
+    roles,
+    schema,
+    statuses,
+    surveys,
+    words,
+)
 from resight.data.choices import Reading
 from resight.data.dates import read_dates
 from resight.data.faults import cite, source
@@ -47,12 +59,8 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     if records.deaths is not None and len(records.deaths):
         reports.append(_register(records.deaths, marked, owners, reading))
     if not reports:
-        unused = [
-            name
-            for name in rows
-            if name.startswith(roles.OTHER) and not cells.where(rows[name], words.means_dead).any()
-        ]
-        living.warn_of_unread_deaths(rows, unused, reading)
+        death_notes.of_unused_columns(rows, reading)
+
     # A row that names no animal still shows that someone was in the field.
     field_work = _field_work(timed, timed.index.isin(rows.index[dead]), records.effort is None, reading)
     only_ringed = False

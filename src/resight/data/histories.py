@@ -116,17 +116,7 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     )
     last_seen = seasons[codes.last_occasion(met.seen)]
     follow_up = _FollowUp(_entries(found, met, seasons, reading), np.where(found.frequency < 0, last_seen, np.nan))
-
-    if second_half is None:
-        died = fates.of_codes(found.rows, met, seasons, follow_up.entry, reading)
-    else:
-        died = fates.of_pairs(found.rows, second_half, met.seen, seasons, follow_up.entry, reading)
-    if died:
-        cure = "A negative frequency is a loss on capture. Make it positive, or write 0 for the death."
-        lost = (found.frequency < 0) & ~np.isnan(died.after)
-        reading.faults.flag("Death after a loss on capture", found.rows, lost, lambda _: "it is also found dead", cure)
-        rows, died = fates.with_own_causes(found.rows, died, reading)
-        found = replace(found, rows=rows)
+    found, died = _with_deaths(found, second_half, met, seasons, follow_up.entry, reading)
     if died and reading.options.layout == "known_fate":
         met, ends = fates.watched(found.rows, met, died, seasons, reading)
         follow_up = replace(follow_up, removal=np.fmin(ends, died.before) if found.one_interval else ends)
@@ -152,6 +142,28 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     for table in made.values():
         table.attrs = {"source": name, "infer": True, "factors": found.rows.attrs.get("factors", [])}
     return made
+
+
+def _with_deaths(
+    found: Histories,
+    second_half: np.ndarray | None,
+    met: Encounters,
+    seasons: np.ndarray,
+    entry: np.ndarray,
+    reading: Reading,
+) -> tuple[Histories, fates.Fates | None]:
+    """The deaths, if the histories can hold any; and the histories, less any column that gives their causes."""
+    if second_half is None:
+        died = fates.of_codes(found.rows, met, seasons, entry, reading)
+    else:
+        died = fates.of_pairs(found.rows, second_half, met.seen, seasons, entry, reading)
+    if died is None:
+        return found, None
+    cure = "A negative frequency is a loss on capture. Make it positive, or write 0 for the death."
+    lost = (found.frequency < 0) & ~np.isnan(died.after)
+    reading.faults.flag("Death after a loss on capture", found.rows, lost, lambda _: "it is also found dead", cure)
+    rows, died = fates.with_own_causes(found.rows, died, reading)
+    return replace(found, rows=rows), died
 
 
 def _refuse_if_too_large(found: Histories) -> None:

@@ -1,7 +1,6 @@
 """Of the rows in a table of sightings, those that record a living animal seen."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,9 +17,6 @@ _FATE = re.compile(
     r"(?!.*(pup|calf|chick|nest|current)).*(fate|condition|stat[eu]|event|type|encounter|outcome|result|alive|dead)"
 )
 _NOT_SEEN = ("unseen", "not seen", "not detected", "not resighted", "not observed")
-_ABOUT_DEATH = re.compile(
-    r"((date|year|cause)_(of_)?)?(death|died|dead|found_dead|recovery)(_(date|year|season|on|cause))?|recovered_(on|in)"
-)
 _MISREAD = 0.1  # if a larger share of the dead are seen again, a column does not report deaths
 SAME_CARCASS = pd.Timedelta(days=90)  # between two reports of one death
 _FULL_GRID = 8  # rows: fewer could lack a gap by chance
@@ -207,22 +203,6 @@ def _goes_on(rows: pd.DataFrame, dead: np.ndarray) -> np.ndarray:
 def fate_columns(rows: pd.DataFrame) -> list[str]:
     """Those that are named like a status or a fate."""
     return [name for name in rows if _FATE.match(cells.header(name.removeprefix(roles.OTHER)).strip("?_"))]
-
-
-def warn_of_unread_deaths(table: pd.DataFrame, names: Iterable[str], reading: Reading) -> None:
-    """In a study that has no deaths, these columns may have been meant to give them."""
-    for name in names:
-        title = name.removeprefix(roles.OTHER)
-        is_about_death = _ABOUT_DEATH.fullmatch(cells.header(title).strip("?_"))
-        speaks = cells.where(table[name], _says_something if is_about_death else words.means_dead)
-        if speaks.any() and reading.options.dead != []:
-            doubt = "But it may record deaths, and the study has none"
-            cure = "deaths to a table of them, or add a file called deaths; or dead = []"
-            reading.guess(source(table), f"the column {title} ({cite(table, speaks)})", "no deaths", doubt, cure)
-
-
-def _says_something(cell: str) -> bool:
-    return not (words.is_blank(cell) or words.means_no(cell))
 
 
 def _says_dead(cell: str, heading: str, is_fate: bool) -> bool:

@@ -109,7 +109,7 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
         raise InputError(f"{name} holds nest survival data, which resight does not model.")
     statements, comments, group_labels = _statements(text, bare)
     if summaries.HEADING.search(bare):
-        return _from_summaries(statements, group_labels, name, reading)
+        return summaries.as_histories(statements, group_labels, name, reading)
     records = _records([one.fields for one in statements], [one.row for one in statements], name, reading.faults)
     reading.audit.rows_read += len(records)
     history, fields = records[0], records.drop(columns=0)
@@ -135,26 +135,6 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
         reading.note(name, "the comment before each history", "animal")
         rows["animal"] = np.array(comments)[row]
     return Histories(rows, codes[row], counts.ravel())
-
-
-def _from_summaries(statements: list[Statement], labels: dict[int, str], name: str, reading: Reading) -> Histories:
-    """A recovery matrix or a table of known fates for each group, as histories."""
-    summary = summaries.read(statements, name)
-    reading.assume(layout=summary.layout)
-    reading.audit.rows_read += sum(not summaries.HEADING.match(" ".join(one.fields)) for one in statements)
-    rows = pd.DataFrame(index=[cell.row for cell in summary.cells])
-    rows.attrs = {"source": name}
-    numbers, given = sorted(set(summary.groups)), reading.options.groups
-    groups = {"group": [labels.get(k) or str(k) for k in numbers]} if len(numbers) > 1 else {}
-    if isinstance(given, dict | list):
-        groups = given if isinstance(given, dict) else {"group": given}
-    for column, levels in groups.items():
-        if len(levels) != len(numbers):
-            raise InputError(f"{name} has {len(numbers)} groups. Set groups to match.")
-        rows[column] = np.array(levels)[np.searchsorted(numbers, summary.groups)]
-        reading.note(name, "the summaries", f"by {column}: {listing(levels, 8)}", "groups")
-    frequency = np.array([cell.animals for cell in summary.cells])
-    return Histories(rows, summary.codes, frequency, one_interval=summary.layout == "known_fate")
 
 
 def _opening_remarks(text: str, bare: str) -> str:

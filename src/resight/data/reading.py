@@ -16,12 +16,11 @@ from resight.data import (
     cells,
     columns,
     dated,
-    deaths,
+    death_notes,
     formats,
     histories,
     identifiers,
     layouts,
-    living,
     roles,
     schema,
     sheets,
@@ -94,38 +93,11 @@ def _study(found: Frames, reading: Reading) -> Tables:
     if reading.faults.thorough and "sightings" in tables:
         check_tags(tables["sightings"], reading.faults)
     reading.faults.raise_any()
-    if "deaths" in tables:
-        _note_when_deaths_were_sought(tables, reading)
-    else:
-        _warn_of_unread_deaths(tables, reading)
+    death_notes.of_tables(tables, reading)
     spans_new_year = options.spans_new_year
     if spans_new_year is None:
         spans_new_year = surveys.spans_new_year(options) or spelt_as_spans(found)
     return Tables.of_checked(tables, options.simulated, spans_new_year, reading.audit)
-
-
-def _note_when_deaths_were_sought(tables: Frames, reading: Reading) -> None:
-    when = deaths.sought(tables)
-    opening = surveys.spell(when.index[when].to_numpy()) or "no season"
-    after_last = "so also" if when.iloc[-1] else "but not"
-    read_as = f"1 in the intervals that open in {opening}, {after_last} after the last season"
-    reading.note(source(tables["deaths"]), "deaths_sought", read_as)
-
-
-def _warn_of_unread_deaths(tables: Frames, reading: Reading) -> None:
-    for kind in tables.keys() & {"animals", "sightings"}:
-        living.warn_of_unread_deaths(
-            tables[kind], [name for name in tables[kind] if name not in schema.fields(kind)], reading
-        )
-    if reading.options.dead and "animals" in tables and not reading.options.span:
-        doubt = f"No history, status or fate holds {listing(reading.options.dead)}"
-        reading.guess(
-            source(tables["animals"]),
-            "the records",
-            "holding no death",
-            doubt,
-            "dead to the file's own codes, or columns.status",
-        )
 
 
 def _refuse_absent_columns(found: Frames, reading: Reading) -> None:
@@ -194,12 +166,8 @@ class _Reader:
         if not path.is_file():
             raise InputError(f"There is no file or folder {path}.")
         found = self.one_file(path)
-        if "deaths" not in found and "animals" in found and self.options.dead is None:
-            for other in path.parent.glob("[Dd]eaths.*"):
-                cure = f'deaths = "{other.name}" for rows of sightings; or dead = []'
-                self.reading.guess(
-                    other.name, "the file", "no part of the study", f"But it lies beside {path.name}", cure
-                )
+        if "animals" in found and "deaths" not in found:
+            death_notes.of_neighbours(path, self.reading)
         return found
 
     def one_file(self, path: Path) -> Frames:

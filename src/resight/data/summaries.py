@@ -1,12 +1,15 @@
 """MARK's summaries of recoveries and of known fates, as the live-dead pairs that they stand for."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from resight.errors import InputError
+from resight.data.choices import Reading
+from resight.data.histories import Histories
+from resight.errors import InputError, listing
 
 HEADING = re.compile(r"(?P<kind>recovery matrix|known fate)(\s+group\s*=\s*(?P<group>\d+))?", re.IGNORECASE)
 
@@ -43,7 +46,27 @@ class _Block(NamedTuple):
     lines: list[tuple[int, list[int]]]  # each one's row, and its numbers
 
 
-def read(statements: Sequence[Statement], name: str) -> Summary:
+def as_histories(statements: Sequence[Statement], labels: Mapping[int, str], name: str, reading: Reading) -> Histories:
+    """A recovery matrix or a table of known fates for each group, as histories."""
+    summary = _read(statements, name)
+    reading.assume(layout=summary.layout)
+    reading.audit.rows_read += sum(not HEADING.match(" ".join(one.fields)) for one in statements)
+    rows = pd.DataFrame(index=[cell.row for cell in summary.cells])
+    rows.attrs = {"source": name}
+    numbers, given = sorted(set(summary.groups)), reading.options.groups
+    groups = {"group": [labels.get(k) or str(k) for k in numbers]} if len(numbers) > 1 else {}
+    if isinstance(given, dict | list):
+        groups = given if isinstance(given, dict) else {"group": given}
+    for column, levels in groups.items():
+        if len(levels) != len(numbers):
+            raise InputError(f"{name} has {len(numbers)} groups. Set groups to match.")
+        rows[column] = np.array(levels)[np.searchsorted(numbers, summary.groups)]
+        reading.note(name, "the summaries", f"by {column}: {listing(levels, 8)}", "groups")
+    frequency = np.array([cell.animals for cell in summary.cells])
+    return Histories(rows, summary.codes, frequency, one_interval=summary.layout == "known_fate")
+
+
+def _read(statements: Sequence[Statement], name: str) -> Summary:
     """A file's summaries: one for each group, all of one kind and of the same occasions."""
     blocks = list(_blocks(statements, name))
     if len({block.kind for block in blocks}) > 1 or len({block.group for block in blocks}) < len(blocks):
