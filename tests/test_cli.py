@@ -7,8 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from studies import cjs
+from typer.testing import CliRunner
 
 import resight as rs
+from resight.cli import app
 
 COMMAND = str(Path(sys.executable).with_name("resight"))
 
@@ -32,6 +34,15 @@ def test_fit_from_a_printed_model(tmp_path, folder):
     assert summary.loc["survival", "mean"] == pytest.approx(
         rs.load_fit(tmp_path / "out").predict("survival").mean().item()
     )
+
+
+def test_fit_of_known_fates(tmp_path):
+    (tmp_path / "ducks.inp").write_text("known fate group=1;\n40 3;\n37 5;\n30 2;\n")
+    arguments = ["fit", "known_fate", tmp_path / "ducks.inp", "--out", tmp_path, "--seed", 1, "--draws", 500]
+    done = CliRunner().invoke(app, map(str, arguments))
+    assert done.exit_code == 0 and "study_survival" in done.output
+    page = (tmp_path / "report.html").read_text()
+    assert "Survival is true survival" in page and "Kaplan-Meier" in page and "apparent" not in page
 
 
 def test_bad_input_has_no_traceback(tmp_path, folder):

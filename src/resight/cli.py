@@ -25,7 +25,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 Data = Annotated[
-    str, typer.Argument(metavar="DATA", help="A folder, workbook, history file or TOML file; or example:sea_lions.")
+    str,
+    typer.Argument(
+        metavar="DATA", help="A folder, workbook, history file or TOML file; or example:sea_lions or example:bycatch."
+    ),
 ]
 _MOST_ROWS = 40  # of one rate, on the terminal
 

@@ -11,6 +11,7 @@ _OWN_WORDS = {
     "to_state": "Next state",
     "since_marking": "Seasons since marking",
     "m_array": "M-array",
+    "kaplan_meier": "Kaplan-Meier",
 }
 
 

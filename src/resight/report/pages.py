@@ -109,6 +109,8 @@ def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[_Capt
         if x == "state" and rows == 1:
             continue
         caption, given = f"{words(rate.name)} by {words(x).lower()}", {}
+        if x == rate.name:
+            caption = rate.traits.title
         if x == "season" and "age" in rate.needs:
             given["age"] = int(rate.cells["age"].median())
             caption += f", at age {given['age']}"
