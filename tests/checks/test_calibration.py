@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
 import pytest
 from inside import with_planted_error
 from studies import entries
@@ -18,3 +21,10 @@ def test_calibration_passes_unless_the_likelihood_is_wrong(family):
     assert found.passed == (family is rs.MultistateModel)
     assert found.passed or "not uniform for" in found.verdict
     assert len(found.plot().axes) == 3
+
+
+def test_threads_give_the_ranks_that_one_core_does():
+    model, settings = rs.MultistateModel(entries(30, 5)), {"draws": 100, "tune": 100, "progress": False}
+    with ThreadPoolExecutor(4) as threads:
+        together = rs.calibrate(model, 20, executor=threads, **settings)
+    pd.testing.assert_frame_equal(together.ranks, rs.calibrate(model, 20, cores=1, **settings).ranks, check_exact=True)

@@ -1,5 +1,6 @@
 """Simulation-based calibration: if the computation is right, the truth's rank among posterior draws is uniform."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -53,7 +54,9 @@ def calibrate(recipe: Recipe, simulations: int, draws: int, tune: int, seed: int
 
 
 def _ranks(recipe: Recipe, settings: SamplerSettings, seed: list[int]) -> Outcome:
-    likelihood, layout, rng = recipe.likelihood, recipe.likelihood.layout, np.random.default_rng(seed)
+    # A replicate's terms are recorded on the likelihood's tape, so each has its own: threads cannot share one.
+    likelihood = replace(recipe).likelihood
+    layout, rng = likelihood.layout, np.random.default_rng(seed)
     truth = layout.prior_draws(rng)
     density = likelihood.density_of(likelihood.data.terms(likelihood.data.replicate(truth, rng)))
     posterior = sample(density, settings, int(rng.integers(2**31)), cores=1)["posterior"].to_dataset()
