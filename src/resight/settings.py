@@ -1,7 +1,7 @@
 """Settings from a TOML file or from arguments, with clear errors for those that are wrong."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Self, get_args
+from typing import Annotated, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -13,6 +13,12 @@ def _as_names(given: object) -> list[str]:
     return [str(name) for name in names]
 
 
+def _as_name(given: object) -> object:
+    return str(given) if type(given) is int else given
+
+
+# A name, which may be a number without quotes.
+Name = Annotated[str, BeforeValidator(_as_name)]
 # A list of names, of which one alone may stand without brackets, and numbers without quotes.
 Names = Annotated[list[str], BeforeValidator(_as_names)]
 
@@ -55,15 +61,18 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
 
 
 def _group_at(place: Iterable[str | int], group: type[BaseModel]) -> type[BaseModel]:
-    """The group of settings that is nested under these names. A place in a list of groups is passed over."""
-    for name in place:
-        if isinstance(name, str):
-            group = _group_in(group.model_fields[name].annotation)
+    """The group of settings that is nested under these names. A key of a list or a table of groups is passed over."""
+    steps = iter(place)
+    for name in steps:
+        annotation = group.model_fields[str(name)].annotation
+        group = _groups_in(annotation)[0]
+        if get_origin(annotation) in (list, dict):
+            next(steps)
     return group
 
 
-def _group_in(annotation: object) -> type[BaseModel]:
+def _groups_in(annotation: object) -> list[type[BaseModel]]:
     """`Source`, from an annotation such as `Source | None`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return _group_in(get_args(annotation)[0])
+        return [annotation]
+    return [group for argument in get_args(annotation) for group in _groups_in(argument)]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from inside import prior_draws
+from inside import fit_at, prior_draws
 from scipy import stats
 from scipy.special import expit, logit
 from studies import breeders, cjs, entries, quietly
@@ -154,3 +154,15 @@ def test_dirichlet_and_beta_on_logits():
     draws = prior_draws(model, 4000)["survival_state"][:, 0]
     assert stats.kstest(draws, lambda x: stats.beta(8, 2).cdf(expit(x))).pvalue > 0.001
     assert np.median(draws) == pytest.approx(logit(stats.beta(8, 2).median()), abs=0.05)
+
+
+def test_a_multinomial_rate_takes_its_odds_against_the_reference_given():
+    study = entries(per_season=4, status=["A", "B", "C"])
+    model = rs.MultistateModel(study, transition={"formula": "0 + to_state", "reference": "C"})
+    assert levels(model, "transition_to_state") == ["A", "B"]
+    truth = {"survival": 0.5, "detection": 0.5, "transition_to_state": np.log([5, 4])}
+    np.testing.assert_allclose(fit_at(model, truth).predict("transition")[0, 0], [[0.5, 0.4, 0.1]] * 3)
+    with pytest.raises(rs.InputError, match="transition.reference: there is no level 'D'"):
+        rs.MultistateModel(study, transition={"reference": "D"})
+    with pytest.raises(rs.InputError, match="Only a multinomial rate"):
+        rs.MultistateModel(study, survival={"reference": "A"})

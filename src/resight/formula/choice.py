@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from resight.errors import InputError
+from resight.errors import InputError, unknown
 from resight.formula.predictor import PredictionTheta
 from resight.formula.rates import Rate, RateOptions, Timing
 from resight.formula.settings import RateSettings
@@ -19,8 +19,9 @@ _ROUNDING = 1e-12  # in a sum of fixed probabilities
 class Choice(Rate):
     """Probabilities of the `levels` of the variable `target`, with a multinomial logit link.
 
-    `applies` says which levels can be chosen. The reference is the level that equals the variable `origin`
-    if that is free, and otherwise the first free level. The other free levels are its rivals, and have the predictor.
+    `applies` says which levels can be chosen. The reference is the first that is free of: the user's `reference`, the
+    level that equals the variable `origin`, and the rest in turn. The other free levels are its rivals, and have the
+    predictor.
     """
 
     target: str
@@ -39,8 +40,11 @@ class Choice(Rate):
         centred: bool = True,
         **options: Unpack[RateOptions],
     ) -> None:
-        super().__init__(name, settings, default, variables, timing, centred=centred, **options)
         self.target, self.levels, self.origin = target, list(levels), origin
+        super().__init__(name, settings, default, variables, timing, centred=centred, **options)
+        self._names = [str(level) for level in self.levels]
+        if settings.reference not in (None, *self._names):
+            raise unknown("level", settings.reference, self._names, f"{name}.reference")
         if origin:
             self.roots.add(origin)
 
@@ -81,6 +85,7 @@ class Choice(Rate):
         if self.origin:
             stays = options[self.origin].array.codes == options[self.target].array.codes
             preference += free & stays.reshape(free.shape)
+        preference += 2 * (free & [name == self.settings.reference for name in self._names])
         return np.arange(len(self.levels)) == preference.argmax(1)[:, None]
 
     def at(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:

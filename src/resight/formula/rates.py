@@ -126,6 +126,8 @@ class Rate:
         self.predictor: Predictor | None = None
         self.cells = pd.DataFrame()
         with self._blame():
+            if settings.reference and not self.target:
+                raise InputError("Only a multinomial rate, such as transition, has a reference. Leave it out.")
             self.formula = _checked(parse_formula(self.text))
             self._list_variables()
         self.individual = [effect.terms for effect in self.formula.random if effect.of_animal]

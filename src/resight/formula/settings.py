@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, model_validator
 
-from resight.settings import Settings
+from resight.settings import Name, Settings
 
 
 def _ascending(cuts: list[int] | None) -> list[int] | None:
@@ -30,6 +30,7 @@ class RateSettings(Settings):
     priors: dict[str, str] = {}
     fixed: list[FixedCell] = []
     age_classes: AgeClasses = None
+    reference: Name | None = None  # of a multinomial rate: the level against which the others' odds are taken
 
     @model_validator(mode="before")
     @classmethod
