@@ -11,6 +11,7 @@ import pandas as pd
 
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array, Expr, concatenate, rows_where, scatter
+from resight.likelihood.entering import at_entry
 from resight.likelihood.layout import Unknowns
 from resight.likelihood.occasions import LEFT_OUT
 from resight.likelihood.structure import Structure
@@ -111,14 +112,8 @@ def _steps(structure: Structure, theta: Theta | None, cells: pd.DataFrame) -> di
 
 def _initial(structure: Structure, theta: Theta | None) -> Array:
     """The chance of each living state, for each kind of entry."""
-    arrivals, chances = structure.arrivals, {}
-    for name, factor in structure.states.factors.items():
-        known, rate = arrivals.known[name], structure.roles.entries[name].chances
-        levels: Array = np.eye(len(factor.levels))[known]
-        if rate and (unsure := known < 0).any():
-            levels = rows_where(unsure, rate(theta, arrivals.cells[unsure]), levels)
-        chances[name] = levels
-    return structure.states.joint(chances)
+    arrivals = structure.arrivals
+    return at_entry(structure.roles.entries, structure.states, arrivals.cells, arrivals.known, theta)
 
 
 def _reach(structure: Structure) -> _Reach:

@@ -103,6 +103,10 @@ class Factor(NamedTuple):
     of_marks: bool = False  # whether it is the marks that an animal bears, so that their loss is not taken for death
     out_of_sight: Sequence[str] = ()  # the levels in which an animal is alive, but cannot be seen
 
+    def at(self, codes: np.ndarray) -> pd.Categorical:
+        """The variable, for cells at these places in the levels."""
+        return pd.Categorical.from_codes(codes, self.levels)
+
 
 @runtime_checkable
 class Process(Part, Protocol):

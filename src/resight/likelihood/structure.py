@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,11 +44,15 @@ class States:
     def of(cls, factors: Sequence[Factor], dead: int) -> States:
         """The product of these factors."""
         shape = [len(factor.levels) for factor in factors]
-        if np.prod(shape) > MOST_STATES:
-            raise InputError(f"The model has {np.prod(shape)} states, and the limit is {MOST_STATES}. Merge some.")
+        if (living := math.prod(shape)) > MOST_STATES:
+            product = " × ".join(f"{len(one.levels)} of {one.name}" for one in factors if len(one.levels) > 1)
+            raise InputError(
+                f"The model has {living:,} states, and the limit is {MOST_STATES}: its levels are {product}. "
+                "Merge some levels, or leave out a factor."
+            )
         by_name = {factor.name: factor for factor in factors}
         codes = np.indices(shape).reshape(len(shape), -1)
-        return cls(by_name, dict(zip(by_name, codes, strict=True)), int(np.prod(shape)), dead)
+        return cls(by_name, dict(zip(by_name, codes, strict=True)), living, dead)
 
     @property
     def size(self) -> int:
@@ -60,7 +65,11 @@ class States:
         hidden = [np.isin(one.levels, one.out_of_sight)[self.codes[name]] for name, one in self.factors.items()]
         return np.append(~np.any(hidden, axis=0), np.zeros(self.dead, bool))
 
-    def joint(self, chances: Mapping[str, Array], scale: Operand = 1.0) -> Array:
+    def variables(self, state: np.ndarray) -> dict[str, pd.Categorical]:
+        """Each factor's level in these living states, as cells hold it."""
+        return {name: one.at(self.codes[name][state]) for name, one in self.factors.items()}
+
+    def joint(self, chances: Mapping[str, Array], scale: Operand) -> Array:
         """The chance of each living state, times `scale`, from each factor's chances as (cases, levels)."""
         first, *others = (chances[name][:, codes] for name, codes in self.codes.items())
         joint = scale * first
@@ -109,9 +118,7 @@ class Structure:
     def cells(self, mask: np.ndarray, leaving: bool = False) -> pd.DataFrame:
         """A row for each (context, living state) in `mask`, with every variable that the parts add."""
         context, state = np.nonzero(mask)
-        cells = self.contexts.table.iloc[context].reset_index(drop=True)
-        for name, factor in self.states.factors.items():
-            cells[name] = pd.Categorical.from_codes(self.states.codes[name][state], factor.levels)
+        cells = self.contexts.table.iloc[context].reset_index(drop=True).assign(**self.states.variables(state))
         for part in self.roles.parts:
             cells = part.annotate(cells, leaving)
         return cells
