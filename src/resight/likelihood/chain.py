@@ -56,15 +56,17 @@ class Chain(Data[Record]):
         """Releases, as program MARK counts them."""
         return int(self.structure.occasions.released(self.record).sum())
 
+    @property
+    def _arrays(self) -> list[Expr]:
+        return [self.matrices.transitions, *self.matrices.observing]
+
     @cached_property
     def _program(self) -> Program:
-        arrays = [self.matrices.transitions, *self.matrices.observing]
-        return Program(self.inputs, concatenate([array.reshape(-1) for array in arrays]))
+        return Program(self.inputs, concatenate([array.reshape(-1) for array in self._arrays]))
 
     def matrices_at(self, x: np.ndarray) -> Matrices[np.ndarray]:
         """The matrices as numbers, for one vector of parameters."""
-        transitions, rest = np.split(self._program(x), [self.matrices.transitions.nodes.size])
-        pieces = iter([transitions, *rest.reshape(len(self.matrices.observing), self.matrices.observable.size)])
+        pieces = iter(np.split(self._program(x), np.cumsum([array.nodes.size for array in self._arrays])))
         return self.matrices.converted(lambda array: next(pieces).reshape(array.shape))
 
     def unpooled(self, x: np.ndarray, record: Record) -> Unpooled:
@@ -122,7 +124,12 @@ class Chain(Data[Record]):
         order, occasions = np.argsort(self.units), self.structure.occasions
         followed = np.append(occasions.seasons[0], occasions.watched[order])
         columns = dict(self.record.at(order))
-        if recovery := self.structure.roles.recovery:  # by name, since models may list the causes differently
+        # By name, since models may list the levels and the causes differently.
+        for name, shown in self.structure.roles.shown.items():
+            _, first_shown = np.unique(shown.codes, return_index=True)
+            levels = self.structure.states.factors[shown.factor].levels
+            columns[name] = np.array([*(str(levels[k]) for k in first_shown), ""])[columns[name]]
+        if recovery := self.structure.roles.recovery:
             columns[CAUSE] = np.array([*recovery.cause_names(), ""])[columns[CAUSE]]
         return Identity({"animals": np.array(self.units)[order], "seasons followed": followed}, columns)
 
@@ -135,6 +142,7 @@ class Chain(Data[Record]):
     @cached_property
     def _alike(self) -> np.ndarray:
         """Groups of contexts that are observed alike; or one group, if covariates leave too few sightings in each."""
-        group, first = distinct(*(values.nodes.max(1) for values in self.matrices.observing))
+        by_context = (values.nodes.reshape(len(values), -1) for values in self.matrices.observing)
+        group, first = distinct(*(nodes.max(1) for nodes in by_context))
         sightings = self.record.seen.sum() * self.structure.contexts.width
         return group if len(first) < sightings / _LEAST_IN_A_GROUP else np.zeros_like(group)

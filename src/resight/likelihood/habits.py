@@ -1,12 +1,13 @@
-"""What the field crew does when it sees an animal: which cells it fills in, and whether it retags.
+"""What the field crew does when it sees an animal: which cells it fills in, how often it looks, and whether it retags.
 
 The model conditions on these, and so does not describe them. A simulation copies them from real resightings.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,16 @@ from resight.likelihood.protocols import Columns
 from resight.likelihood.record import BLANK, RETAGGED, Record
 from resight.likelihood.structure import Structure
 
+_MANY_LOOKS = 6  # more count as so many, in finding which traits the looks go by
+
+
+class _Looking(NamedTuple):
+    """The real resightings with any looks. Theirs go by `keys`, and by the `detected` columns, such as days seen."""
+
+    resightings: Record
+    detected: Sequence[str]
+    keys: Keys
+
 
 @dataclass(frozen=True)
 class Habits:
@@ -26,6 +37,7 @@ class Habits:
     resightings: Record
     columns: Sequence[str]  # those that may be left blank
     filling: Pools
+    looking: Mapping[str, _Looking]  # by the column that counts the looks
     retagging: Keys | None
     reports: Vagueness | None  # of deaths
 
@@ -37,9 +49,11 @@ class Habits:
         patterns = distinct(np.zeros(resighted.size, int), *filled)[0].reshape(resighted.shape)
         filling = Precedents.of(real.occasions, resighted, patterns).pools(occasions, like)
         retagging = _retagging(real, resighted, occasions, like) if RETAGGED in real.record else None
+        counted = filter(None, (part.looks() for part in real.roles.misreadings.values()))
+        looking = {column: _looking(real, column, occasions, like) for column in counted}
         recovery = real.roles.recovery
         reports = Vagueness.of(real.record, bool(recovery.cause_names()), like) if recovery else None
-        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, retagging, reports)
+        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, looking, retagging, reports)
 
     def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
         """Whether each column is filled in for animals `i`: as it was in a like resighting, or else always."""
@@ -50,6 +64,13 @@ class Habits:
             for name in self.columns
         }
 
+    def looked_at(self, column: str, drawn: Record, i: np.ndarray, t: int, rng: np.random.Generator) -> np.ndarray:
+        """How many looks a like animal had, that was seen as much as each of these; or one, if there was none."""
+        resightings, detected, keys = self.looking[column]
+        real = [*(resightings[name] for name in detected), *keys.real]
+        wanted = [*(drawn[name] for name in detected), *keys.wanted[:, i, t]]
+        return np.append(resightings[column], 1)[Pools.matching(real, wanted).draw(rng)]
+
     def retagged(self, found: Columns, i: np.ndarray, t: int, rng: np.random.Generator) -> np.ndarray:
         """What was done to a like animal that was `found` with the same tags; or nothing, if there was none."""
         if self.retagging is None:
@@ -58,6 +79,13 @@ class Habits:
         real = [*(self.resightings[name] for name in names), *self.retagging.real]
         wanted = [*(found[name] for name in names), *self.retagging.wanted[:, i, t]]
         return np.append(self.resightings[RETAGGED], 0)[Pools.matching(real, wanted, needed=len(names)).draw(rng)]
+
+
+def _looking(real: Structure, column: str, occasions: Occasions, like: np.ndarray) -> _Looking:
+    looks = real.record[column]
+    looked = real.occasions.watched & (looks > 0)
+    keys = Precedents.of(real.occasions, looked, np.minimum(looks, _MANY_LOOKS)).keys(occasions, like)
+    return _Looking(real.record.at(looked), [*real.roles.detection.record()], keys)
 
 
 def _retagging(real: Structure, resighted: np.ndarray, occasions: Occasions, like: np.ndarray) -> Keys:

@@ -29,6 +29,8 @@ class Matrices[A: (Expr, np.ndarray)]:
         Those of each observation in turn, by name.
     told : each (contexts, living states)
         By column, the chance that it is filled in.
+    misread : each (contexts, living states, codes)
+        By column, the chance of each code on one look.
     observable : (contexts, living states)
         Where an animal can be when it is looked for.
     """
@@ -36,13 +38,14 @@ class Matrices[A: (Expr, np.ndarray)]:
     transitions: A
     quantities: Sequence[Mapping[str, A]]
     told: Mapping[str, A]
+    misread: Mapping[str, A]
     observable: np.ndarray
 
     @property
     def observing(self) -> list[A]:
         """Every array but the transitions."""
         quantities = [values for own in self.quantities for values in own.values()]
-        return quantities + list(self.told.values())
+        return [*quantities, *self.told.values(), *self.misread.values()]
 
     def converted[B: (Expr, np.ndarray)](self, convert: Callable[[A], B]) -> Matrices[B]:
         """With each array converted: first the transitions, then those of `observing` in turn."""
@@ -50,6 +53,7 @@ class Matrices[A: (Expr, np.ndarray)]:
             convert(self.transitions),
             [{name: convert(values) for name, values in own.items()} for own in self.quantities],
             {name: convert(values) for name, values in self.told.items()},
+            {name: convert(values) for name, values in self.misread.items()},
             self.observable,
         )
 
@@ -79,8 +83,12 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
         if shown.told:
             asked = reach.observed | (reach.entered & structure.unsure(shown.factor).any())
             told[name] = lift(scatter(asked, shown.told(theta, structure.cells(asked)), 0.5))
+    misread, read = {}, reach.observed | reach.entered
+    for name, part in structure.roles.misreadings.items():
+        chances = rows_where(read.ravel(), part.on_one_look(theta, structure.cells(read)), 0.0)
+        misread[name] = lift(chances.reshape(*read.shape, -1))
     transitions = lift(concatenate([moves, scatter(top_rows, initial.reshape(-1))], 0))
-    return Matrices(transitions, quantities, told, reach.observed)
+    return Matrices(transitions, quantities, told, misread, reach.observed)
 
 
 def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array:

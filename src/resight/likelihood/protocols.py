@@ -119,6 +119,17 @@ class Process(Part, Protocol):
         """For a survivor from each cell, the chance of each level next season, as (cells, levels)."""
 
 
+@runtime_checkable
+class Trait(Process, Protocol):
+    """A factor of the user's own. A projection follows it, and levels that nothing tells apart are put in order."""
+
+    def change(self) -> Rate | None:
+        """The rate behind its step, unless it never changes."""
+
+    def ordered_by(self) -> str | None:
+        """The rate that the user chose for that order, if any."""
+
+
 class Births(NamedTuple):
     """Breeding as a projection takes it."""
 
@@ -209,10 +220,36 @@ class Shown(NamedTuple):
 
 @runtime_checkable
 class Reading(Recorded, Protocol):
-    """Something read without error off an animal that is seen, at its entry too, unless it is left `BLANK`."""
+    """Something read off an animal that is seen, at its entry too, unless it is left `BLANK`.
+
+    It is exact, unless a `Misreading` names its column.
+    """
 
     def shows(self) -> Mapping[str, Shown]:
         """What each of its columns shows."""
+
+
+@runtime_checkable
+class Misreading(Recorded, Protocol):
+    """How one column of a `Reading` can be wrong. Any columns of its own hold 0 where that one is `BLANK`."""
+
+    def misread(self) -> str:
+        """That column."""
+
+    def looks(self) -> str | None:
+        """Its column for the number of looks in a season, which the model takes as given; or None, for one look."""
+
+    def confusion(self) -> Rate | None:
+        """The rate by true and recorded level, if any level can be taken for any other."""
+
+    def on_one_look(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """The chance of each code, as (cells, codes)."""
+
+    def log_chance(self, chances: Array, rows: Record) -> Array:
+        """Of these rows as (rows, states), from the chances on one look as (rows, states, codes)."""
+
+    def written(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
+        """The column and its own, for animals with these `chances` (animals, codes). No looks leave it `BLANK`."""
 
 
 @runtime_checkable

@@ -10,6 +10,7 @@ from resight.likelihood.protocols import (
     Detection,
     Entry,
     Evidence,
+    Misreading,
     Mortality,
     Observation,
     Part,
@@ -19,6 +20,7 @@ from resight.likelihood.protocols import (
     Recovery,
     Release,
     Shown,
+    Trait,
 )
 
 
@@ -36,6 +38,7 @@ class Roles:
     detection: Detection
     observations: Sequence[Observation]
     readings: Sequence[Reading]
+    misreadings: Mapping[str, Misreading]  # by the column that is misread
     release: Release | None
     recovery: Recovery | None
     evidence: Sequence[Evidence]
@@ -64,6 +67,7 @@ class Roles:
             detection=detections[0],
             observations=[*detections, *others],
             readings=sorted(readings, key=lambda part: not any(s.factor == "state" for s in part.shows().values())),
+            misreadings={part.misread(): part for part in parts if isinstance(part, Misreading)},
             release=releases[0] if releases else None,
             recovery=recoveries[0] if recoveries else None,
             evidence=[part for part in parts if isinstance(part, Evidence)],
@@ -72,7 +76,13 @@ class Roles:
     @property
     def recorded(self) -> list[Recorded]:
         """The parts with columns in the record, in the order in which a simulation fills those in."""
-        return [*self.observations, *self.readings, *([self.release] if self.release else [])]
+        released = [self.release] if self.release else []
+        return [*self.observations, *self.readings, *self.misreadings.values(), *released]
+
+    @property
+    def traits(self) -> dict[str, Trait]:
+        """The user's own factors, by name."""
+        return {part.factor().name: part for part in self.processes if isinstance(part, Trait)}
 
     @property
     def shown(self) -> dict[str, Shown]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.hmm.expression import Array, Expr, concatenate, log, scatter, where
+from resight.hmm.expression import Array, Expr, concatenate, log, rows_where, scatter, where
 from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import BLANK, CAUSE, DIED, Record
@@ -52,8 +52,9 @@ def _log_emissions[A: (Expr, np.ndarray)](
     allowed = np.where(in_sight, matrices.observable[context] | ~watched, ~rows.seen[:, None])
     allowed &= ~rows.found_dead[:, None]
     for name, shown in structure.roles.shown.items():
-        written = rows[name][:, None]
-        allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
+        if name not in matrices.misread:
+            written = rows[name][:, None]
+            allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
 
     looked_for = allowed & watched & in_sight
     row, state = np.nonzero(looked_for)
@@ -62,6 +63,10 @@ def _log_emissions[A: (Expr, np.ndarray)](
     for name, told in matrices.told.items():
         chance = where(rows[name][:, None] != BLANK, told[context], 1 - told[context])
         living = living + where(_asked(structure, record, name, i, t)[:, None], log(chance), 0.0)
+    for name, part in structure.roles.misreadings.items():
+        filled = rows[name] != BLANK
+        of_filled = part.log_chance(matrices.misread[name][context[filled]], rows.at(filled))
+        living = living + rows_where(filled, of_filled, 0.0)
     return concatenate([living, np.where(_may_be_dead(rows, structure.states.dead), 0, -np.inf)])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,16 @@ from resight.likelihood.structure import Structure
 _ROUNDS = 12  # of trying for histories that end as the real ones do
 _AT_ONCE = 4000  # tries in each round
 _MOST_TRIES = 100  # for one animal in one round
+
+
+class _Met(NamedTuple):
+    """The animals that are seen in one season, with what has been drawn of their `rows` so far."""
+
+    animals: np.ndarray
+    time: int
+    context: np.ndarray
+    state: np.ndarray
+    rows: Record
 
 
 @dataclass(frozen=True)
@@ -90,8 +101,8 @@ class Simulator:
             write(sought, t, self._observed(matrices, context(sought, t), state[sought], t, rng))
 
             seen = np.flatnonzero(record["seen"][:, t])
-            told = {name: chance[context(seen, t), state[seen]] for name, chance in matrices.told.items()}
-            write(seen, t, self._written_down(animals[seen], state[seen], t, told, rng))
+            met = _Met(animals[seen], t, context(seen, t), state[seen], record.at(seen, np.full(len(seen), t)))
+            write(seen, t, self._written_down(matrices, met, rng))
             if occasions.are_releases:
                 state[seen[watched[seen, t]]] = states.size - 1
         if self.habits.reports is None:
@@ -110,10 +121,9 @@ class Simulator:
             drawn |= part.draw(given, drawn, t, rng)
         return drawn
 
-    def _written_down(
-        self, i: np.ndarray, state: np.ndarray, t: int, told: Columns, rng: np.random.Generator
-    ) -> Columns:
-        """What the crew reads off animals `i`, seen in these states, and what it does to them."""
+    def _written_down(self, matrices: Matrices[np.ndarray], met: _Met, rng: np.random.Generator) -> Columns:
+        """What the crew reads off the animals that it has `met`, and what it does to them."""
+        i, t, context, state, _ = met
         structure, real, roles = self.structure, self.structure.record, self.structure.roles
         if not roles.readings:
             return {}
@@ -121,15 +131,26 @@ class Simulator:
         found = {}
         for name, shown in roles.shown.items():
             filled = np.where(entry, real[name][i, t] != BLANK, usual[name])
-            if name in told:
+            if name in matrices.told:
                 given = entry & ~structure.unsure(shown.factor)[i]
-                filled = np.where(given, filled, rng.random(len(i)) < told[name])
-            found[name] = np.where(filled, shown.codes[structure.states.codes[shown.factor][state]], BLANK)
+                filled = np.where(given, filled, rng.random(len(i)) < matrices.told[name][context, state])
+            if part := roles.misreadings.get(name):
+                looks = filled * self._looks(part.looks(), met, rng)
+                found |= part.written(matrices.misread[name][context, state], looks, rng)
+            else:
+                found[name] = np.where(filled, shown.codes[structure.states.codes[shown.factor][state]], BLANK)
         if roles.release:
             wanted = self.habits.retagged({name: found[name] for name in roles.release.decided_by()}, i, t, rng)
             offered = np.array([np.ones(len(i), bool), *(where[i, t] for where in roles.release.offered())])
             found[RETAGGED] = np.where(entry, real[RETAGGED][i, t], wanted * offered[wanted, np.arange(len(i))])
         return found
+
+    def _looks(self, column: str | None, met: _Met, rng: np.random.Generator) -> np.ndarray:
+        """How often each animal is looked at, if it is at all: at entry as it really was, and later like others."""
+        if column is None:
+            return np.ones(len(met.animals), int)
+        usual = self.habits.looked_at(column, met.rows, met.animals, met.time, rng)
+        return np.where(self.structure.occasions.entry[met.animals, met.time], np.maximum(met.rows[column], 1), usual)
 
 
 def count_resightings(
@@ -174,7 +195,9 @@ def as_study(structure: Structure, record: Record, count: int | None = None) -> 
         if name in structure.contexts.table:
             rows[name] = np.asarray(occasions.values(name, i, t))
     if structure.roles.keeps_entry_rows:
-        rows = _with_real_entries(rows[~occasions.entry[i, t]], occasions.study.sightings, occasions.animals[:count])
+        roles = structure.roles
+        drawn = [name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows]
+        rows = _with_real_entries(rows, occasions.entry[i, t], occasions.study.sightings, drawn)
     tables = {"animals": occasions.animals[:count], "sightings": rows}
     if recovery := structure.roles.recovery:
         tables["deaths"] = Found.in_record(record).table(occasions, recovery.cause_names())
@@ -182,9 +205,10 @@ def as_study(structure: Structure, record: Record, count: int | None = None) -> 
     return occasions.study.with_simulated(**tables)
 
 
-def _with_real_entries(later: pd.DataFrame, real: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:
-    entries = real.merge(animals[["animal", "first_season"]].rename(columns={"first_season": "season"}))
-    if entries.empty:
-        return later
-    shared = [name for name in later if name in real]
-    return pd.concat([entries[shared], later[shared]])
+def _with_real_entries(rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]) -> pd.DataFrame:
+    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there too."""
+    if not entry.any():
+        return rows
+    entries = real.drop(columns=drawn).merge(rows.loc[entry, ["animal", "season", *drawn]])
+    shared = [name for name in rows if name in real]
+    return pd.concat([entries[shared], rows.loc[~entry, shared]])
