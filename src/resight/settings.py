@@ -13,12 +13,13 @@ def _as_names(given: object) -> list[str]:
     return [str(name) for name in names]
 
 
-def _as_name(given: object) -> object:
+def as_name(given: object) -> object:
+    """A whole number, where a name is wanted, is that name."""
     return str(given) if type(given) is int else given
 
 
 # A name, which may be a number without quotes.
-Name = Annotated[str, BeforeValidator(_as_name)]
+Name = Annotated[str, BeforeValidator(as_name)]
 # A list of names, of which one alone may stand without brackets, and numbers without quotes.
 Names = Annotated[list[str], BeforeValidator(_as_names)]
 
@@ -55,6 +56,8 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
             yield str(
                 unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents))
             )
+        elif problem["type"] == "missing":
+            yield f"{'.'.join(place)} is missing. Add it."
         else:
             message = problem["msg"].removeprefix("Value error, ")
             yield f"{'.'.join(place)} = {problem['input']!r}: {message}."

@@ -15,6 +15,7 @@ from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.age_curves import u_shaped_lifespan
 from resight.parts.cohort import Cohort
+from resight.parts.factors import own_factors
 from resight.parts.pupping import Pupping
 from resight.parts.survival import Survival
 
@@ -39,8 +40,8 @@ def life_history[S: CowSettings](scope: Scope[S]) -> list[Part]:
         lifespan = u_shaped_lifespan(scope, scope.settings.least_age)
     parts = [pupping, Survival(lifespan, scope.occasions.intervals), _entry(scope)]
     rates = [rate for part in parts for rate in part.rates()]
-    cohort = Cohort(lifespan, pupping.births(), rates, scope.occasions)
-    return [*parts, cohort, *deaths(scope, lifespan.rate, BREEDING_STATES)]
+    cohort = Cohort(lifespan, pupping.births(), rates, scope.occasions, [*scope.settings.factors])
+    return [*parts, *own_factors(scope), cohort, *deaths(scope, lifespan.rate, BREEDING_STATES)]
 
 
 def _entry[S: CowSettings](scope: Scope[S]) -> Entry:

@@ -57,5 +57,5 @@ def deaths[S: DeathSettings](scope: Scope[S], survival: Rate, states: Sequence[s
         parts.append(causes)
     parts.append(Reporting.of(scope, survival, causes, survival_is, ringing))
     if known:
-        parts.append(KnownFates(survival, states, scope.occasions))
+        parts.append(KnownFates(survival, states, scope.occasions, [*settings.factors]))
     return parts

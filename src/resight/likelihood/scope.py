@@ -20,6 +20,7 @@ from resight.formula.settings import RateSettings
 from resight.formula.syntax import Piece, parse_expression
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array
+from resight.likelihood.factor_settings import refuse_clashes
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.settings import MarkovSettings, ModelSettings
 
@@ -84,10 +85,11 @@ class RateMaker[S: ModelSettings]:
         target: str,
         levels: Sequence[str] | Sequence[int],
         origin: str | None = None,
+        settings: RateSettings | None = None,
         **options: Unpack[RateOptions],
     ) -> Choice:
         """The probabilities of the `levels` of the variable `target`, from those of `origin` if there is one."""
-        settings, variables = self.given(name) or RateSettings(), self.with_variables([target]).variables
+        settings, variables = settings or self.given(name) or RateSettings(), self.with_variables([target]).variables
         return Choice(
             name,
             settings,
@@ -136,6 +138,8 @@ def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
     seasons = occasions.study.seasons.set_index("season")
     ours = ["season", "since_marking", "seen_before", "age", "cohort", "previous_state", *settings.state_variables]
     base = [*ours, *occasions.animals.columns.drop("animal"), *occasions.own_columns("covariates")]
+    refuse_clashes(settings.factors, _what_each_is(occasions, settings, ours), type(settings).model_fields)
+    base += settings.factors
     meanings = Counter([*base, *seasons.columns, "age_class", "trend", *settings.variables])
 
     only_if_seen = "a column of sightings exists only when the animal is seen."
@@ -151,6 +155,13 @@ def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
     definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
     ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
     return Variables(frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred)
+
+
+def _what_each_is(occasions: Occasions, settings: MarkovSettings, ours: Sequence[str]) -> dict[str, str]:
+    found = dict.fromkeys(settings.variables, "in variables")
+    for table in ("animals", "seasons", "covariates"):
+        found |= dict.fromkeys(occasions.study.frames.get(table, ()), f"a column of {table}")
+    return found | dict.fromkeys([*ours, "age_class", "trend"], "one of resight's own")
 
 
 def _definition(name: str, text: str) -> Piece:

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from resight.formula.settings import AgeClasses
+from resight.likelihood.factor_settings import FactorSettings
 from resight.settings import Settings
 
 
@@ -40,4 +41,5 @@ class MarkovSettings(ModelSettings):
     age_classes: AgeClasses = None
     variables: dict[str, str] = {}
     assumed_entry_age: int | None = Field(default=None, ge=0)
+    factors: dict[str, FactorSettings] = {}
     quadrature: int = Field(default=21, ge=3, le=201)

@@ -16,6 +16,7 @@ from resight.errors import InputError
 from resight.hmm.expression import Array, Operand
 from resight.hmm.pooling import distinct
 from resight.likelihood.contexts import Contexts
+from resight.likelihood.factor_settings import variables_of_factors
 from resight.likelihood.occasions import LEFT_OUT, Occasions
 from resight.likelihood.protocols import Factor, Part, Recorded, Recovery
 from resight.likelihood.quadrature import Quadrature
@@ -110,7 +111,8 @@ class Structure:
         read = {name for part in parts for name in part.reads()} | {name for rate in rates for name in rate.roots}
         read |= {LEFT_OUT} if occasions.left_out.any() else set()
         releases = roles.release.offered() if roles.release else ()
-        contexts = Contexts.of(occasions, read - set(scope.settings.state_variables), record, releases, quadrature)
+        read -= {*scope.settings.state_variables, *variables_of_factors(scope.settings.factors)}
+        contexts = Contexts.of(occasions, read, record, releases, quadrature)
         if len(contexts) * states.size**2 > MOST_CELLS:
             raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
         return cls(roles, occasions, states, contexts, quadrature, record)

@@ -41,6 +41,7 @@ class Behaviour(Detection):
     total: Unbounded
     share: OutOf
     by_name: Mapping[str, Rate]
+    own_factors: frozenset[str]
 
     @classmethod
     def of(cls, scope: Scope, recorded: Columns, total: Unbounded, share: OutOf) -> Behaviour:
@@ -57,7 +58,7 @@ class Behaviour(Detection):
         ]
         if "birth" in recorded:
             rates.append(scope.rate("birth", "0 + season", "season", applies=only("state", "breeder"), start=0.2))
-        return cls(recorded, total, share, {rate.name: rate for rate in rates})
+        return cls(recorded, total, share, {rate.name: rate for rate in rates}, frozenset(scope.settings.factors))
 
     def rates(self) -> Sequence[Rate]:
         """All of them."""
@@ -121,7 +122,9 @@ class Behaviour(Detection):
         return self.by_name["observations"]
 
     def derived(self, rates: Rates) -> dict[str, Derived]:
-        """What becomes of a tagged breeder of middle age, in a season of average effort."""
+        """What becomes of a tagged breeder of middle age, in a season of average effort; unless she has levels."""
+        if any(rate.roots & self.own_factors for rate in self.rates()):
+            return {}
         breeder = {"state": ["breeder"], "age": [rates["pupping"].cells["age"].median()]}
         names = ["observations", "effort", "breeder_share", *(r.name for r in (*self.total.shape, *self.share.shape))]
         totals = np.arange(_MOST_OBSERVATIONS)

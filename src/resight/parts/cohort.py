@@ -38,10 +38,12 @@ class Cohort(Part):
     births: Births
     cows: Sequence[Rate]
     occasions: Occasions
+    own_factors: Sequence[str]
 
     @property
     def _beyond_reach(self) -> list[str]:
-        found = [name for name in ("previous_state", "since_marking") if any(name in r.roots for r in self.cows)]
+        past = ("previous_state", "since_marking", *self.own_factors)
+        found = [name for name in past if any(name in r.roots for r in self.cows)]
         return [*found, "(1 | animal)"] if any(rate.individual for rate in self.cows) else found
 
     def derived(self, rates: Rates) -> dict[str, Derived]:

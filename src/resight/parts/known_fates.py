@@ -42,12 +42,14 @@ class KnownFates(Part):
     survival: Rate
     states: Sequence[str]
     occasions: Occasions
+    own_factors: Sequence[str]
 
     @property
     def _beyond_reach(self) -> list[str]:
         """What survival goes by that is not known of each animal at risk."""
         nobody = np.zeros(0, int)
-        hidden = [name for name in self.survival.roots if self.occasions.values(name, nobody, nobody) is None]
+        hidden = {name for name in self.survival.roots if self.occasions.values(name, nobody, nobody) is None}
+        hidden |= self.survival.roots.intersection(self.own_factors)
         found = sorted(name for name in hidden if name != "state" or len(self.states) > 1)
         return [*found, "(1 | animal)"] if self.survival.individual else found
 

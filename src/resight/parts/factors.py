@@ -1,0 +1,118 @@
+"""A factor of the user's own: hidden or recorded, fixed or changing, exact or with error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resight.errors import InputError, listing, unknown
+from resight.formula.predictor import Theta
+from resight.formula.rates import Rate, Traits
+from resight.hmm.expression import Array
+from resight.likelihood.about import About
+from resight.likelihood.factor_settings import FactorSettings, OwnNames
+from resight.likelihood.protocols import Entry, Factor, Part, Trait
+from resight.likelihood.record import BLANK
+from resight.likelihood.scope import Scope
+from resight.parts.confusion import Confusion
+from resight.parts.factor_seen import FactorSeen
+
+
+@dataclass(frozen=True)
+class OwnFactor(Trait):
+    """A survivor moves among the `levels` by a `transition`, if there is one."""
+
+    name: str
+    settings: FactorSettings
+    transition: Rate | None
+    given_at_entry: bool  # whether the likelihood is conditional on each animal's first record of it
+
+    def rates(self) -> Sequence[Rate]:
+        """The transition, if any."""
+        return [self.transition] if self.transition else []
+
+    def factor(self) -> Factor:
+        """As the user named it."""
+        return Factor(self.name, self.settings.levels)
+
+    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """To each level."""
+        if self.transition:
+            return self.transition(theta, cells)
+        return np.eye(len(self.settings.levels))[cells[self.name].array.codes]
+
+    def change(self) -> Rate | None:
+        """The transition."""
+        return self.transition
+
+    def ordered_by(self) -> str | None:
+        """As the user said."""
+        return self.settings.ordered_by
+
+    def about(self) -> About:
+        """What kind of factor it is."""
+        settings = self.settings
+        course = "could change from season to season" if self.transition else "was fixed for life"
+        record = f"was recorded in {settings.recorded}" if settings.recorded else "was never recorded"
+        sentence = f"Each animal had a level of {self.name} ({listing(settings.levels)}), which {course} and {record}."
+        if start := _one_start(settings):
+            sentence += f" Every animal entered as {start}."
+        first_record = f"terms for the first {settings.recorded}, which is given unless there is initial or error,"
+        return About(
+            facts={f"factor {self.name}": listing(settings.levels)},
+            methods=[sentence],
+            data={first_record: [True]} if self.given_at_entry else {},
+        )
+
+
+def own_factors(scope: Scope) -> list[Part]:
+    """The parts for all the factors that the user declared."""
+    factors = scope.settings.factors
+    if factors and scope.occasions.are_releases:
+        raise InputError("factors need whole histories: an m-array does not say which releases are one animal's.")
+    columns = [settings.recorded for settings in factors.values() if settings.recorded]
+    if twice := [name for name in columns if columns.count(name) > 1]:
+        raise InputError(f"Two factors are both recorded in {twice[0]}. Give each a column of its own.")
+    return [part for name, settings in factors.items() for part in _parts(scope, name, settings)]
+
+
+def _parts(scope: Scope, name: str, settings: FactorSettings) -> list[Part]:
+    factor, names = Factor(name, settings.levels), OwnNames.of(name)
+    seen = FactorSeen.of(scope, name, settings)
+    transition = None
+    if settings.transition:
+        formula, traits = f"0 + {name}:{names.next}", Traits(title="Probability")
+        transition = scope.choice(
+            names.transition, formula, "interval", names.next, factor.levels, name, settings.transition, traits=traits
+        )
+
+    first = seen.recorded[scope.occasions.entry] if seen else np.array([BLANK])
+    given = not (settings.initial or settings.error or (first == BLANK).any())
+    entry = Entry(name, first) if given else _entry(scope, name, settings)
+    parts: list[Part] = [OwnFactor(name, settings, transition, given), entry]
+    if seen:
+        parts.append(seen)
+    if seen and settings.error:
+        parts.append(Confusion.of(scope, factor, seen.column, names.error, settings.error))
+    elif seen:
+        seen.refuse_impossible(scope.occasions, _one_start(settings), changes=transition is not None)
+    return parts
+
+
+def _one_start(settings: FactorSettings) -> str | None:
+    """The level at which every animal enters, if the user named one."""
+    return settings.initial.formula if settings.initial and settings.initial.formula in settings.levels else None
+
+
+def _entry(scope: Scope, name: str, settings: FactorSettings) -> Entry:
+    animals, formula = len(scope.occasions.names), settings.initial and settings.initial.formula
+    if start := _one_start(settings):
+        return Entry(name, np.full(animals, settings.levels.index(start)))
+    if formula and formula.isidentifier() and formula not in scope.variables.names:
+        raise unknown(f"level of {name} called", formula, settings.levels, f"factors.{name}.initial")
+    rate, traits = OwnNames.of(name).initial, Traits(title="Share at entry")
+    shares = scope.choice(rate, f"0 + {name}", "entry", name, settings.levels, None, settings.initial, traits=traits)
+    return Entry(name, np.full(animals, BLANK), shares)
