@@ -17,12 +17,16 @@ from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.breeding import Breeding
 from resight.parts.days_seen import DaysSeen
+from resight.parts.factors import own_factors
 from resight.parts.marks import Marks
+from resight.parts.missed_pups import MissedPups, counts_looks, status_by_looks
 from resight.parts.movement import Movement
 from resight.parts.remark import Remark
 from resight.parts.retagging import Retagging
 from resight.parts.tag_loss import TagLoss
 from resight.parts.tags_seen import TagsSeen, records_tags
+
+_BY_LOOKS = "any look with a pup"
 
 
 class BreedingSettings(ResightingSettings):
@@ -45,15 +49,18 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     process = Breeding.of(scope, settings.first_breeding_age) if breeds else Movement(states)
     tags = _tags(scope) if records_tags(scope.study.sightings) else []
     surviving = survival(scope, start=0.8)
+    breeder = _BY_LOOKS if settings.misclassification and counts_looks(scope.study.sightings) else settings.breeder
     return [
         opening(scope, states),
         surviving,
         process,
-        Remark(_definitions(settings, breeds), variables=["age"]),
+        Remark(_definitions(settings, breeder, breeds), variables=["age"]),
+        *own_factors(scope),
         *tags,
         Marks(follows_tags=bool(tags)),
         DaysSeen.of(scope, settings.counts),
-        *recorded_state(scope, states, status, process.possible, Meaning("a breeder", settings.breeder)),
+        *recorded_state(scope, states, status, process.possible, Meaning("a breeder", breeder), _young(scope, status)),
+        *([MissedPups.of(scope, status)] if settings.misclassification else []),
         *deaths(scope, surviving.yearly.rate, states),
     ]
 
@@ -66,21 +73,31 @@ def _tags[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     return [loss, seen.entry(scope, retagged=retagging.retagged[entry] > 0), seen, retagging]
 
 
+def _young[S: BreedingSettings](scope: Scope[S], status: np.ndarray) -> np.ndarray:
+    """Which animals enter too young to breed. One marked at birth does, unless it is recorded as a breeder."""
+    occasions = scope.occasions
+    age, first = occasions.seasons[occasions.first] - occasions.birth, occasions.grid(status, BLANK)[occasions.entry]
+    return (age < scope.settings.first_breeding_age) | (occasions.newborn & (first != 1))
+
+
 def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
     """Each sighting's place in the states, or `BLANK`."""
     rows = unnumbered(scope.study.sightings.reindex(columns=["animal", "season", "status"]), "sightings")
     probable, first_age = int(scope.settings.breeder == "liberal"), scope.settings.first_breeding_age
     meanings = {"nonbreeder": 0, "breeder": 1, "probable": probable, "probablebreeder": probable}
-    status = rows["status"].astype("str").str.lower().str.replace(r"[\s_-]", "", regex=True).map(meanings)
+    words = rows["status"].astype("str").str.lower().str.replace(r"[\s_-]", "", regex=True)
+    status = words.map(meanings).fillna(BLANK).to_numpy(int)
     age = rows["season"] - scope.occasions.birth[scope.occasions.places(rows)]
     faults = Faults()
     faults.flag(
         "Unknown status",
         rows,
-        status.isna() & rows["status"].notna(),
+        ~words.isin(meanings) & rows["status"].notna(),
         lambda row: f"animal {row['animal']} in {row['season']} has status '{row['status']}'",
         "Recode it as nonbreeder, breeder or probable, or leave it empty. Other states need MultistateModel.",
     )
+    if scope.settings.misclassification:
+        status = status_by_looks(scope.study.sightings, status, words.str.startswith("probable").to_numpy(bool), faults)
     faults.flag(
         "Breeder too young",
         rows.assign(age=age),
@@ -89,14 +106,16 @@ def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
         f"Correct its status or birth_season, or lower first_breeding_age from {first_age}.",
     )
     faults.raise_any()
-    return status.fillna(BLANK).to_numpy(int)
+    return status
 
 
-def _definitions(settings: BreedingSettings, breeds: bool) -> About:
-    facts = {"breeder": settings.breeder, "first breeding age": str(settings.first_breeding_age)}
+def _definitions(settings: BreedingSettings, breeder: str, breeds: bool) -> About:
+    facts = {"breeder": breeder, "first breeding age": str(settings.first_breeding_age)}
     if not breeds:
         return About(facts, notes=["The study records no status, so the model has one state and no breeding."])
     sentence = f"Any probable breeders counted as {'breeders' if settings.breeder == 'liberal' else 'non-breeders'}"
+    if breeder == _BY_LOOKS:
+        sentence = "An animal was recorded as a breeder if any look showed her with a pup"
     if settings.first_breeding_age > 0:
         sentence += f", and no animal bred before age {settings.first_breeding_age}"
     return About(facts, methods=[f"{sentence}."])

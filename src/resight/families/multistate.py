@@ -14,9 +14,11 @@ from resight.families.resighting import ResightingSettings, opening, recorded_st
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
 from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.protocols import Part
+from resight.likelihood.protocols import Factor, Part
 from resight.likelihood.scope import Scope
+from resight.parts.confusion import Confusion
 from resight.parts.days_seen import DaysSeen
+from resight.parts.factors import own_factors
 from resight.parts.marks import Marks
 from resight.parts.movement import Movement
 from resight.parts.remark import Remark
@@ -39,16 +41,26 @@ def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     sightings = scope.study.sightings
     status = sightings.reindex(columns=["status"])["status"]
     states, surviving = _states(status, scope.settings), survival(scope, start=0.7)
+    movement = Movement.of(scope, states)
     return [
         opening(scope, states),
         surviving,
-        Movement.of(scope, states),
+        movement,
+        *own_factors(scope),
         Marks(follows_tags=False),
         DaysSeen.of(scope, scope.settings.counts),
         *recorded_state(scope, states, pd.Index(states).get_indexer(status)),
+        *_misclassification(scope, movement.factor()),
         *deaths(scope, surviving.yearly.rate, states),
         Remark(About(notes=[_TAGS_IGNORED] if records_tags(sightings) else [])),
     ]
+
+
+def _misclassification(scope: Scope[MultistateSettings], state: Factor) -> list[Part]:
+    settings = scope.settings.misclassification
+    if settings and scope.settings.pool_states:
+        raise InputError("misclassification needs the status, which pool_states ignores. Leave out one of them.")
+    return [Confusion.of(scope, state, "status", "misclassification", settings)] if settings else []
 
 
 def _states(status: pd.Series, settings: MultistateSettings) -> list[str]:

@@ -34,6 +34,7 @@ class ResightingSettings(DeathSettings):
     availability: RateSettings | None = None
     overdispersion: RateSettings | None = None
     assignment: RateSettings | None = None
+    misclassification: RateSettings | None = None
     initial_state: RateSettings | None = None
 
 
@@ -81,11 +82,16 @@ def recorded_state(
     codes: np.ndarray,
     possible: Condition | None = None,
     meaning: Meaning | None = None,
+    young: np.ndarray | bool = False,
 ) -> list[Part]:
-    """The state at entry, and the status that shows it. `codes` gives each sighting's place in `states`, or −1."""
+    """The state at entry, and the status that shows it. `codes` gives each sighting's place in `states`, or −1.
+
+    `young` marks the animals that cannot be breeders at entry.
+    """
     if len(states) > 1:
         status = Status.of(scope, states, codes, meaning or Meaning())
-        return [status.entry(scope, possible), status]
-    if scope.given("assignment"):
-        raise InputError("assignment needs two or more states, recorded in the status column of sightings.")
+        return [status.entry(scope, possible, young), status]
+    for name in ("assignment", "misclassification"):
+        if scope.given(name):
+            raise InputError(f"{name} needs two or more states, recorded in the status column of sightings.")
     return [Entry("state", np.zeros(len(scope.occasions.names), int))]

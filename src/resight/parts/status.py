@@ -15,6 +15,18 @@ from resight.likelihood.scope import Scope
 
 
 @dataclass(frozen=True)
+class StateAtEntry(Entry):
+    """The likelihood may have a term for each first status `only_for_errors`, where others take that as given."""
+
+    only_for_errors: bool = False
+
+    def about(self) -> About:
+        """A likelihood with that term cannot be ranked against one without."""
+        name = "terms for the first status, which is given unless there is misclassification,"
+        return About(data={name: [True]} if self.only_for_errors else {})
+
+
+@dataclass(frozen=True)
 class Status(Reading):
     """`recorded` holds each sighting's place in `states`, as (animals, seasons).
 
@@ -38,20 +50,25 @@ class Status(Reading):
         has_blanks = bool((recorded[occasions.has_row | occasions.entry] == BLANK).any())
         return cls(states, recorded, has_blanks, assignment, meaning)
 
-    def entry(self, scope: Scope, possible: Condition | None) -> Entry:
-        """Each animal starts at its first status. If any lacks one, the model explains them all.
+    def entry(self, scope: Scope, possible: Condition | None, young: np.ndarray | bool) -> StateAtEntry:
+        """Each animal starts at its first status. If any lacks one, or it may be wrong, the model explains them all.
 
-        An animal marked at birth needs none, if it can be a non-breeder. `possible` limits the states at entry.
+        An animal marked at birth needs none, if it can be a non-breeder; and one too `young` to breed is not misread.
+        `possible` limits the states at entry.
         """
         first = self.recorded[scope.occasions.entry]
         assumed = scope.occasions.newborn & (first == BLANK) & ("nonbreeder" in self.states)
+        lacking = explained = bool(((first == BLANK) & ~assumed).any())
+        if scope.given("misclassification"):
+            assumed |= young
+            explained = not assumed.all()
         chances = None
-        if ((first == BLANK) & ~assumed).any():
+        if explained:
             first = np.full_like(first, BLANK)
             chances = scope.choice("initial_state", "0 + state", "entry", "state", self.states, applies=possible)
         if assumed.any():
             first[assumed] = self.states.index("nonbreeder")
-        return Entry("state", first, chances)
+        return StateAtEntry("state", first, chances, only_for_errors=explained and not lacking)
 
     def rates(self) -> Sequence[Rate]:
         """The assignment, if any."""
