@@ -68,10 +68,11 @@ class Query:
         rate = rates.named(name)
         _refuse_bad_request(rate, given, new_season)
         needed = [variable for variable in (rate.origin, *rate.wanted(given), rate.target) if variable]
-        known = {*given, *needed}
+        known = {*given, *needed, *rate.supplied}
         settled, left_out = split_effects(rate, apart_from_season(rate, known) if new_season else known)
         afresh = [effect for effect in left_out if new_season and effect.goes_by("season")]
         needed += settled + [variable for effect in afresh for variable in effect.within("season").variables]
+        needed = [variable for variable in needed if not rate.variables.roots([variable]) & rate.supplied]
 
         coords, cells, possible = grid.lay_out(rate, given, list(dict.fromkeys(needed)))
         if not rate.traits.after_state:  # or else its state is not that of its age
