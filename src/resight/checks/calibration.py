@@ -57,7 +57,7 @@ def _ranks(recipe: Recipe, settings: SamplerSettings, seed: list[int]) -> Outcom
     # A replicate's terms are recorded on the likelihood's tape, so each has its own: threads cannot share one.
     likelihood = replace(recipe).likelihood
     layout, rng = likelihood.layout, np.random.default_rng(seed)
-    truth = layout.prior_draws(rng)
+    truth = likelihood.labels.under_priors.ordered(layout.prior_draws(rng))
     density = likelihood.density_of(likelihood.data.terms(likelihood.data.replicate(truth, rng)))
     posterior = sample(density, settings, int(rng.integers(2**31)), cores=1)["posterior"].to_dataset()
     draws = np.vstack([truth, thin(layout.from_dataset(posterior), _KEPT)])

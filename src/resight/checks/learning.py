@@ -19,8 +19,8 @@ class Learnt(NamedTuple):
 
 def prior_and_posterior(result: Result, count: int = 2000) -> dict[str, Learnt]:
     """For every row of the summary."""
-    layout = result.likelihood.layout
-    both = np.vstack([layout.prior_draws(np.random.default_rng(0), count), result.thinned(count)])
+    layout, labels = result.likelihood.layout, result.likelihood.labels.under_priors
+    both = np.vstack([labels.ordered(layout.prior_draws(np.random.default_rng(0), count)), result.thinned(count)])
     with np.errstate(all="ignore"):
         found = rows(result.likelihood, layout.split(both))
     return {row.label: Learnt(row.values[:count], row.values[count:], row.quantity.bounds) for row in found}

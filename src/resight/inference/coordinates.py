@@ -36,15 +36,16 @@ class Coordinates:
 
 def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
-    space = Space(density, priors=True)
+    space, labels = Space(density, priors=True), density.labels.under_priors
 
     def log_posterior(x: Expr, jacobian: Expr) -> Expr:
-        return total(concatenate([space.layout.log_prior(x), jacobian])) + space.log_likelihood(x)
+        return total(concatenate([labels.log_prior(x), jacobian])) + space.log_likelihood(x)
 
     sd_of = _standard_deviations(space)
     free = ~np.isin(np.arange(space.size), sd_of)  # a joint mode over effects and their sd would be degenerate
     centred = space.program(log_posterior)
-    found = summits(centred, space.start, free, _SEARCHES, rng)
+    found = summits(centred, space, free, _SEARCHES, rng)
+    found = [Summit(space.relabelled(point, labels), height) for point, height in found]
     mode, covariance = _approximate(space, centred, found[0].point, free, sd_of)
     standard = _Standardised(space, mode, covariance, sd_of, free)
 

@@ -53,8 +53,9 @@ def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Sp
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
     with threadpool_limits(1):
         if start is None:
-            start = summits(program, space.start, free, _STARTS, np.random.default_rng(0))[0].point
-        return space, polish(program, climb(program, start, free, precise=True).point, free, 1e-9)
+            start = summits(program, space, free, _STARTS, np.random.default_rng(0))[0].point
+        top = space.relabelled(climb(program, start, free, precise=True).point, likelihood.labels)
+        return space, polish(program, top, free, 1e-9)
 
 
 def _reweighted(recipe: Recipe, weighted: Callable[[float], Family]) -> Optimum:

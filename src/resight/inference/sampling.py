@@ -50,11 +50,12 @@ def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
 
 
 def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:
-    """Draws of the parameters, and the sampler's statistics."""
+    """Draws of the parameters, with their labels in order, and the sampler's statistics."""
     with threadpool_limits(1):  # the matrices are small, and idle threads would spin
         space = coordinates(density, settings.chains, np.random.default_rng(seed))
     trace = _run(_for_nutpie(space, seed), **_options(settings, seed, cores, progress))
-    return _tree(density.layout.dataset(space.parameters(trace["posterior"]["z"].to_numpy()), *DRAWS), trace)
+    draws = density.labels.under_priors.ordered(space.parameters(trace["posterior"]["z"].to_numpy()))
+    return _tree(density.layout.dataset(draws, *DRAWS), trace)
 
 
 def _options(settings: SamplerSettings, seed: int, cores: int, progress: bool) -> dict[str, float]:

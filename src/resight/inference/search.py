@@ -12,11 +12,15 @@ from resight.formula.priors import REAL, constrain, unconstrain
 from resight.formula.rates import Rate
 from resight.hmm.expression import Expr, Tape, concatenate, linear
 from resight.hmm.program import Program, substitute
+from resight.likelihood.labels import Labels
 from resight.likelihood.likelihood import Density
 
 MOST_FOR_HESSIAN = 1500  # parameters
 _ROUNDING = 1e-14
 _NEWTON_STEPS = 60
+_SPREADS = [1, 1.5, 2, 3] * 6  # of the starts in one round
+_MOST_ROUNDS = 6
+_AGREEING, _SAME_HEIGHT = 4, 0.005
 
 
 class Space:
@@ -59,6 +63,12 @@ class Space:
         """The point that stands for these parameters."""
         unbounded = {name: unconstrain(values, self.supports[name]) for name, values in self.layout.split(x).items()}
         return np.atleast_1d(sparse.linalg.spsolve(self.basis, self.layout.join(unbounded)))
+
+    def relabelled(self, point: np.ndarray, labels: Labels) -> np.ndarray:
+        """The point whose parameters are this one's, with their levels in order."""
+        x = self.parameters(point)
+        ordered = labels.ordered(x)
+        return point if np.array_equal(x, ordered) else self.locate(ordered)
 
     def constrained[A: (Expr, np.ndarray)](self, unbounded: A) -> tuple[A, A]:
         """Parameters from unbounded ones, and the terms of the log Jacobian."""
@@ -135,12 +145,22 @@ def _step_above(program: Program, point: np.ndarray, step: np.ndarray, least: fl
     return next((there for there in tries if program.value_and_gradient(there)[0] > least), None)
 
 
-def summits(
-    program: Program, start: np.ndarray, free: np.ndarray, count: int, rng: np.random.Generator
-) -> list[Summit]:
-    """Climb from `start` and from scattered points round it. The highest comes first."""
-    starts = [start] + [start + free * rng.normal(0, 1, len(start)) for _ in range(count - 1)]
-    found = sorted((climb(program, point, free) for point in starts), key=lambda summit: -summit.height)
+def summits(program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator) -> list[Summit]:
+    """Climb from the space's start and from scattered points round it, `count` in all. The highest comes first.
+
+    A rugged likelihood gets further rounds, more widely scattered, until several climbs agree on the highest.
+    """
+
+    def from_scattered(spread: float) -> Summit:
+        return climb(program, space.start + free * rng.normal(0, spread, space.size), free)
+
+    found = [climb(program, space.start, free), *(from_scattered(1) for _ in range(count - 1))]
+    for _ in range(_MOST_ROUNDS if space.density.labels.rugged else 0):
+        found += [from_scattered(spread) for spread in _SPREADS]
+        heights = np.array([summit.height for summit in found])
+        if (heights > heights.max() - _SAME_HEIGHT).sum() >= _AGREEING:
+            break
+    found.sort(key=lambda summit: -summit.height)
     if not np.isfinite(found[0].height):
         raise InputError("The data have no probability at any starting point. Check the priors and the fixed cells.")
     return found

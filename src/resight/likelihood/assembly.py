@@ -1,13 +1,17 @@
 """From a list of parts to a `Likelihood`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from resight.formula.rates import Rate
 from resight.hmm.expression import concatenate
-from resight.likelihood import matrices, sequences
+from resight.hmm.program import Program
+from resight.likelihood import hidden, matrices, sequences
 from resight.likelihood.about import APPARENT, About, Derived
 from resight.likelihood.chain import Chain
+from resight.likelihood.entrants import entry_mean
+from resight.likelihood.labels import Labels
 from resight.likelihood.layout import Layout, Unknowns
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.protocols import Part
@@ -31,25 +35,43 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
     other_terms = concatenate([np.zeros(0), *(part.terms(theta) for part in evidence)])
     layout = Layout.of(rates.values())
     inputs = layout.join(theta)
+    other_terms = theta.tape.lift(other_terms)
+
+    classes, labels = hidden.hidden_classes(structure, layout.rates), Labels(layout)
+    if structure.roles.traits or structure.roles.misreadings:
+        labels = hidden.labels(structure, classes, layout, Program(inputs, concatenate([terms, other_terms])))
+    said = [
+        *(part.about() for part in parts),
+        hidden.about_labels(classes, labels, rates),
+        _definitions(scope.settings),
+    ]
 
     def derive(rates: Rates) -> dict[str, Derived]:
         return {name: derived for part in parts for name, derived in part.derived(rates).items()}
 
     return Likelihood(
         study=scope.study,
-        rates=Rates(rates, [part.possible for part in parts], scope.occasions),
+        rates=Rates(_with_means(structure, rates), [part.possible for part in parts], scope.occasions),
         layout=layout,
         inputs=inputs,
         terms=terms,
-        other_terms=theta.tape.lift(other_terms),
+        other_terms=other_terms,
         data=Chain(structure, on_tape, inputs),
-        about=About.of_all([*(part.about() for part in parts), _definitions(scope.settings)]),
+        about=About.of_all(said),
         derive=derive,
         effort=structure.roles.effort,
         evidence=evidence,
         vitals=Vitals.of(scope, parts),
         survival_is=recovery.meaning() if recovery else APPARENT,
+        labels=labels,
+        classes=classes,
     )
+
+
+def _with_means(structure: Structure, rates: Mapping[str, Rate]) -> dict[str, Rate]:
+    """Each rate, followed by its mean over the user's factors if it has one."""
+    found = [one for rate in rates.values() for one in (rate, entry_mean(structure, rate)) if one]
+    return {rate.name: rate for rate in found}
 
 
 def _definitions(settings: MarkovSettings) -> About:

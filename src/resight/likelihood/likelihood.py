@@ -17,6 +17,8 @@ from resight.hmm.program import Program
 from resight.likelihood.about import APPARENT, About, Derived, SurvivalIs
 from resight.likelihood.chain import Chain
 from resight.likelihood.data import Data
+from resight.likelihood.hidden import Classes
+from resight.likelihood.labels import Labels
 from resight.likelihood.layout import Layout, Numbers, counting_coords
 from resight.likelihood.protocols import Evidence
 from resight.likelihood.rates import Held, Rates
@@ -30,6 +32,7 @@ class Density:
     layout: Layout
     inputs: Expr
     log_likelihood: Expr
+    labels: Labels
 
     @cached_property
     def program(self) -> Program:
@@ -71,6 +74,8 @@ class Likelihood:
         The rate that more effort raises; or None, if more effort is more field days.
     vitals
         What a projection needs, if the model has breeding.
+    labels, classes
+        The order in which to put levels that nothing tells apart; and the user's factors that are never recorded.
     """
 
     study: Tables
@@ -83,6 +88,8 @@ class Likelihood:
     about: About
     derive: Callable[[Rates], Mapping[str, Derived]]
     effort: Rate | None
+    labels: Labels
+    classes: Sequence[Classes] = ()
     evidence: Sequence[Evidence] = ()
     vitals: Vitals | None = None
     objective: Objective | None = None
@@ -105,7 +112,7 @@ class Likelihood:
 
     def density_of(self, *terms: Expr) -> Density:
         """The same parameters and priors, with the sum of these terms as their log-likelihood."""
-        return Density(self.layout, self.inputs, total(concatenate(terms)))
+        return Density(self.layout, self.inputs, total(concatenate(terms)), self.labels)
 
     @cached_property
     def derived(self) -> Mapping[str, Derived]:

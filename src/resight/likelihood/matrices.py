@@ -45,7 +45,7 @@ class Matrices[A: (Expr, np.ndarray)]:
     def observing(self) -> list[A]:
         """Every array but the transitions."""
         quantities = [values for own in self.quantities for values in own.values()]
-        return [*quantities, *self.told.values(), *self.misread.values()]
+        return quantities + list(self.told.values()) + list(self.misread.values())
 
     def converted[B: (Expr, np.ndarray)](self, convert: Callable[[A], B]) -> Matrices[B]:
         """With each array converted: first the transitions, then those of `observing` in turn."""

@@ -128,7 +128,7 @@ class Simulator:
         if not roles.readings:
             return {}
         entry, usual = structure.occasions.entry[i, t], self.habits.filled_in(i, t, rng)
-        found = {}
+        found: Columns = {}
         for name, shown in roles.shown.items():
             filled = np.where(entry, real[name][i, t] != BLANK, usual[name])
             if name in matrices.told:

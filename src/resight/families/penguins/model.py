@@ -18,6 +18,7 @@ from resight.families.penguins.settings import PenguinSettings
 from resight.families.penguins.sources import MoultCounts, Resightings
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array
+from resight.likelihood.labels import Labels
 from resight.likelihood.layout import Layout, Unknowns
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.rates import Rates
@@ -52,6 +53,7 @@ def build(study: Tables, settings: PenguinSettings, weight: float | None = None)
         about=about,
         derive=colony.population.derived,
         effort=birds.resighting if birds else None,
+        labels=Labels(layout),
         objective=PaperObjective(colony, layout),
     )
 
