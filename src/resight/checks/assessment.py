@@ -1,9 +1,11 @@
 """A result, with all that has been found out about how far to trust it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from resight.checks import predictive
+from resight.checks.classes import class_doubts
 from resight.checks.learning import prior_only
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
@@ -40,7 +42,11 @@ class Assessment:
         if self.lacks_conflicts:
             sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
             conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
-        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding]
+        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding, *self._of_classes]
+
+    @cached_property
+    def _of_classes(self) -> list[str]:
+        return class_doubts(self.result)
 
     def warnings(self) -> list[str]:
         """All that is quick to say."""
