@@ -61,9 +61,9 @@ def typical_rates(model, x):
 def test_elasticities_equal_finite_differences(best, age, state):
     life, growth = life_of(best.model), best.growth()
     for k, name in enumerate(["survival", "breeding"]):
-        rates = [np.repeat(rate, 2, axis=0) for rate in typical_rates(best.model, estimates_of(best)[None])]
+        rates = typical_rates(best.model, np.tile(estimates_of(best), (2, 1)))
         rates[k][:, age, state] *= np.exp([1e-5, -1e-5])
-        up, down = np.log(equilibrium(life, *rates)[0])
+        up, down = np.log(equilibrium(life, rates)[0])
         assert growth[f"{name}_elasticity"][age, state].item() == pytest.approx((up - down) / 2e-5, abs=1e-8)
 
 
@@ -96,7 +96,7 @@ def test_a_pupping_fit_needs_its_tag_loss():
 
 def test_pup_counts_narrow_growth_and_a_conflict_is_flagged(study):
     alone, life = quick_fit(rs.BreedingModel(study, **SETTINGS)), rs.BreedingModel(study, **SETTINGS)
-    rate = equilibrium(life_of(life), *typical_rates(life, vector_of(life, TRUTH)[None]))[0].item()
+    rate = equilibrium(life_of(life), typical_rates(life, vector_of(life, TRUTH)[None]))[0].item()
     fits = []
     for trend in (rate, rate - 0.08):
         pups = 2000 * trend ** np.arange(14) * np.random.default_rng(0).lognormal(0, 0.04, 14)

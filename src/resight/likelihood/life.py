@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
+from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
 from resight.hmm.expression import Array, concatenate, stack
 from resight.likelihood.grid import is_many
 from resight.likelihood.quadrature import Quadrature
-from resight.likelihood.vitals import BREEDING_STATES, Vitals
+from resight.likelihood.structure import States
+from resight.likelihood.vitals import BREEDING_STATES, Course, Vitals
 
 _LONG_LIFE = 50  # seasons
 _LEAST_WEIGHT = 1e-6  # an animal effect rarer than this is in no real population
@@ -25,16 +27,26 @@ class Kinds(NamedTuple):
     """How many values each side of a female's kind takes."""
 
     own_effects: int
+    levels: int  # every combination of those of the user's factors
     earlier_states: int
     states: int
+
+
+class VitalRates(NamedTuple):
+    """What becomes of each female in one season."""
+
+    survival: Array  # (..., age, kind)
+    breeding: Array  # (..., age, kind)
+    changes: Array  # (..., age, kind, levels): a survivor's chance of each of those next season
+    newborn: Array  # (..., kind): the shares of next season's pups
 
 
 @dataclass(frozen=True)
 class Life:
     """Females by (age, kind), from birth. The last age stands for all older ones too.
 
-    A female's kind is her own effects, if a rate has (1 | animal); her state last season, if a rate remembers it;
-    and her state.
+    A female's kind is her own effects, if a rate has (1 | animal); her levels of the user's factors, if they matter;
+    her state last season, if a rate remembers it; and her state.
 
     Attributes
     ----------
@@ -83,18 +95,40 @@ class Life:
         return life
 
     @cached_property
+    def courses(self) -> list[Course]:
+        """The factors that survival or breeding goes by, or that those do. One fixed for life may be held instead."""
+        found: dict[str, Course] = {}
+        rates = self.vitals.rates
+        for rate in rates:
+            for name, course in self.vitals.courses.items():
+                if name in rate.roots and name not in found and (course.change or name not in self.variables):
+                    found[name] = course
+                    rates += course.rates
+        return list(found.values())
+
+    @property
+    def rates(self) -> list[Rate]:
+        """Survival, breeding, and those of the `courses`."""
+        return [*self.vitals.rates, *(rate for course in self.courses for rate in course.rates)]
+
+    @property
+    def sources(self) -> list[Rate]:
+        """The rates that have their parameters, once each."""
+        return list(dict.fromkeys(source for rate in self.rates for source in rate.sources))
+
+    @cached_property
     def roots(self) -> set[str]:
-        """The base variables of survival and breeding."""
-        return {root for rate in self.vitals.rates for root in rate.roots}
+        """The base variables of those."""
+        return {root for rate in self.rates for root in rate.roots}
 
     @cached_property
     def carried(self) -> set[str]:
         """The variables that are followed through each female's life."""
         if self.plain:
             return {"age", "state"}
-        if self.vitals.occasions.newborn.all():  # the time since marking is then the age
-            return {"age", "state", "previous_state", "since_marking"}
-        return {"age", "state", "previous_state"}
+        carried = {"age", "state", "previous_state", *(course.factor.name for course in self.courses)}
+        is_age = self.vitals.occasions.newborn.all()  # of the time since marking
+        return carried | {"since_marking"} if is_age else carried
 
     @property
     def settled(self) -> set[str]:
@@ -115,7 +149,7 @@ class Life:
 
     @cached_property
     def _quadrature(self) -> Quadrature:
-        rates = [] if self.plain else self.vitals.sources
+        rates = [] if self.plain else self.sources
         return Quadrature.over(rates, self.vitals.quadrature_points).above(_LEAST_WEIGHT)
 
     @cached_property
@@ -125,46 +159,62 @@ class Life:
     @cached_property
     def shape(self) -> Kinds:
         """The kinds, before they are flattened into one axis."""
-        return Kinds(len(self._quadrature), len(self._earlier), len(BREEDING_STATES))
+        return Kinds(len(self._quadrature), self.levels.living, len(self._earlier), len(BREEDING_STATES))
+
+    @cached_property
+    def levels(self) -> States:
+        """Every combination of the levels of the `courses`."""
+        return States.of([course.factor for course in self.courses], dead=0)
 
     @cached_property
     def newborn(self) -> np.ndarray:
-        """The share of pups of each kind: non-breeders, with no earlier state."""
+        """Of the pups at any one of the `levels`, the share of each kind: non-breeders, with no earlier state."""
         shares = np.zeros(self.shape)
-        shares[:, -1, 0] = self._quadrature.weights
+        shares[..., -1, 0] = self._quadrature.weights[:, None]
         return shares.ravel()
 
     def cohort_by_cohort(self) -> Life:
         """The same life, with older ages kept apart if each cohort is to have random effects of its own."""
-        groups = [block.group for rate in self.vitals.rates for block, _ in rate.terms]
+        groups = [block.group for rate in self.rates for block, _ in rate.terms]
         if "cohort" in self.vitals.variables.roots(variables_of(*groups)):
             return replace(self, least_ages=_LONG_LIFE + 1)
         return self
 
     def kinds(self) -> pd.DataFrame:
         """The variables of each kind."""
-        node, earlier, state = np.indices(self.shape).reshape(3, -1)
+        node, level, earlier, state = np.indices(self.shape).reshape(4, -1)
         own_effects = self._quadrature.nodes.iloc[node].reset_index(drop=True)
         return own_effects.assign(
+            **self.levels.variables(level),
             previous_state=pd.Categorical(np.array(self._earlier)[earlier], [*BREEDING_STATES, "none"]),
             state=pd.Categorical.from_codes(state, BREEDING_STATES),
         )
 
-    def older(self, bred: Array, rested: Array) -> Array:
+    def older(self, bred: Array, rested: Array, changes: Array) -> Array:
         """Survivors by their kind next season, from those of each kind now that will breed, and that will not."""
-        lead = bred.shape[:-1]
-        moved = stack([rested, bred]).reshape(*lead, *self.shape, 2).sum(-3)  # own effects, state, next state
+        by_level = stack([self._changed(rested, changes), self._changed(bred, changes)])
+        lead = by_level.shape[:-2]
+        moved = by_level.reshape(*lead, *self.shape, 2).sum(-3)  # own effects, levels, state, next state
         if self.shape.earlier_states == 1:
             return moved.sum(-2).reshape(*lead, -1)
         without_a_past = moved[..., :1, :] * 0.0
         return concatenate([moved, without_a_past], -2).reshape(*lead, -1)
 
-    def advance(self, numbers: Array, survival: Array, breeding: Array) -> Array:
-        """Next season's females from this season's. Each array is (..., age, kind)."""
-        alive = numbers * survival
-        bred = alive * breeding
-        older = self.older(bred, alive - bred)
-        pups = bred.sum(-1).sum(-1)[..., None, None] * (self.daughters * self.newborn[None])
+    def _changed(self, numbers: Array, changes: Array) -> Array:
+        """The same females at next season's levels, and as yet in this season's states."""
+        own_effects, levels, *_ = self.shape
+        if levels == 1:
+            return numbers
+        each = (numbers * changes[..., level] for level in range(levels))
+        arrived = stack([one.reshape(*one.shape[:-1], own_effects, levels, -1).sum(-2) for one in each], -2)
+        return arrived.reshape(*arrived.shape[:-3], -1)
+
+    def advance(self, numbers: Array, rates: VitalRates) -> Array:
+        """Next season's females from this season's, as (..., age, kind)."""
+        alive = numbers * rates.survival
+        bred = alive * rates.breeding
+        older = self.older(bred, alive - bred, rates.changes)
+        pups = bred.sum(-1).sum(-1)[..., None, None] * (self.daughters * rates.newborn[..., None, :])
         oldest = older[..., -2:, :].sum(-2)[..., None, :]
         return concatenate([pups, older[..., :-2, :], oldest], -2)
 
@@ -181,10 +231,10 @@ def _refuse_bad_variables(life: Life) -> None:
             raise InputError(
                 f"Leave out {name}: each female's {listing(sorted(followed))} is followed through her life."
             )
-    for rate in life.vitals.sources:
+    for rate in life.sources:
         needed = [name for name in rate.fixed_needs if name != rate.target]
         lacking = [name for name in needed if not rate.variables.derivable(name, life.variables)]
-        if unsettled := rate.variables.roots(lacking) - life.settled:
+        if unsettled := rate.variables.roots(lacking) - life.settled - {rate.target}:
             raise InputError(
                 f"{rate.name} varies with {listing(sorted(unsettled))}. Give a value for each, as in sex='F'."
             )

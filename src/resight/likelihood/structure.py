@@ -52,7 +52,7 @@ class States:
                 "Merge some levels, or leave out a factor."
             )
         by_name = {factor.name: factor for factor in factors}
-        codes = np.indices(shape).reshape(len(shape), -1)
+        codes = np.indices(shape).reshape(len(shape), living)
         return cls(by_name, dict(zip(by_name, codes, strict=True)), living, dead)
 
     @property

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from resight.formula.compound import Compound
@@ -14,13 +16,47 @@ from resight.formula.variables import Variables
 from resight.hmm.expression import Array
 from resight.likelihood.about import APPARENT, SurvivalIs
 from resight.likelihood.occasions import Occasions
-from resight.likelihood.protocols import Births, Lifespan, Mortality, Part, Process, Recovery, Reproduction
+from resight.likelihood.protocols import (
+    Births,
+    Entry,
+    Factor,
+    Lifespan,
+    Mortality,
+    Part,
+    Process,
+    Recovery,
+    Reproduction,
+    Trait,
+)
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
 
 BREEDING_STATES = ["nonbreeder", "breeder"]
 
 type Change = Callable[[Array, Array], Array]  # from survival and another rate
+
+
+class Course(NamedTuple):
+    """A factor of the user's own through a life: the shares of its levels `at_birth`, and any `change`."""
+
+    factor: Factor
+    at_birth: Rate | np.ndarray
+    change: Rate | None
+
+    @classmethod
+    def of(cls, trait: Trait, entries: Mapping[str, Entry], newborn: np.ndarray) -> Course:
+        """Without a rate for entry, pups are like the `newborn` that were marked; or if none was, like all entrants."""
+        factor = trait.factor()
+        entry = entries[factor.name]
+        if entry.chances:
+            return cls(factor, entry.chances, trait.change())
+        levels = entry.known[newborn] if newborn.any() else entry.known
+        return cls(factor, np.bincount(levels, minlength=len(factor.levels)) / len(levels), trait.change())
+
+    @property
+    def rates(self) -> list[Rate]:
+        """Those that it has."""
+        return [rate for rate in (self.at_birth, self.change) if isinstance(rate, Rate)]
 
 
 @dataclass(frozen=True)
@@ -30,7 +66,8 @@ class Vitals:
     lifespan: Lifespan
     births: Births
     follows_marks: bool  # whether the loss of marks is told from death
-    other_factors: frozenset[str]  # of the state, besides breeding and marks
+    courses: Mapping[str, Course]  # of the user's own factors
+    other_factors: frozenset[str]  # of the state, besides those, breeding and marks
     some_leave: bool  # whether a living animal can be out of sight
     occasions: Occasions
     variables: Variables
@@ -49,11 +86,14 @@ class Vitals:
         lifespan = next(part for part in parts if isinstance(part, Mortality)).lifespan()
         factors = [part.factor() for part in parts if isinstance(part, Process) and part is not breeding]
         recovery = next((part for part in parts if isinstance(part, Recovery)), None)
+        entries = {part.factor: part for part in parts if isinstance(part, Entry)}
+        traits = {part.factor().name: part for part in parts if isinstance(part, Trait)}
         return cls(
             lifespan=lifespan,
             births=breeding.births(),
             follows_marks=any(factor.of_marks for factor in factors),
-            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks),
+            courses={name: Course.of(trait, entries, scope.occasions.newborn) for name, trait in traits.items()},
+            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks) - traits.keys(),
             some_leave=any(factor.out_of_sight for factor in factors),
             occasions=scope.occasions,
             variables=scope.variables,

@@ -15,7 +15,7 @@ from resight.errors import InputError, listing
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE
 from resight.formula.rates import Positive, Rate
-from resight.hmm.expression import Array, exp, log, stack
+from resight.hmm.expression import Array, exp, log, stack, where
 from resight.likelihood.about import About, Derived, Discrepancy, Misfits, Series
 from resight.likelihood.layout import Numbers
 from resight.likelihood.life import Life
@@ -88,14 +88,15 @@ class PupCounts(Evidence):
     def _log_expected(self, theta: Theta) -> Array:
         """In each season counted."""
         life, (typical, *by_season) = self.life, self._schedules
-        ages, resting = life.ages[:, None], np.asarray(life.older(np.zeros_like(life.newborn), life.newborn))
-        numbers: Array = 0.8**ages * np.where(ages == 0, life.newborn, resting)  # a rough start, soon forgotten
-        steady = typical.typical(theta)
+        ages, steady = life.ages[:, None], typical.typical(theta)
+        pups = steady.newborn[..., None, :]
+        resting = life.older(pups * 0.0, pups, steady.changes[..., :1, :, :])
+        numbers: Array = 0.8**ages * where(ages == 0, pups, resting)  # a rough start, soon forgotten
         for _ in range(_SETTLING):
-            numbers = life.advance(numbers, *steady)
+            numbers = life.advance(numbers, steady)
         born = [numbers[..., 0, :].sum(-1)]
         for season in by_season:
-            numbers = life.advance(numbers, *season.typical(theta))
+            numbers = life.advance(numbers, season.typical(theta))
             born.append(numbers[..., 0, :].sum(-1))
         logs = log(stack(born)[..., self._time])
         return logs - logs[..., :1] + log(self._constant(self.initial_pups, theta))

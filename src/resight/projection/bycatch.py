@@ -48,7 +48,7 @@ def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.ra
 
     besides = "the deaths that are left" if life.vitals.without else "any during the study"
     cautions = [f"Bycatch is in addition to {besides}. There is no density dependence."]
-    if "season" not in life.roots and not any(table.effects for table in schedule.tables):
+    if "season" not in life.roots and not any(table.effects for table in schedule.tables.every):
         cautions.append(
             "The model has no year effects, so the projection has no year-to-year variation, and is too certain."
         )
@@ -76,6 +76,6 @@ def _follow(schedule: Schedule, theta: Numbers, outlook: Outlook, rng: np.random
     for year in range(outlook.years):
         at_risk = (numbers * exposed).sum((-2, -1))
         taken = np.minimum(outlook.deaths[:, None] / np.maximum(at_risk, 1e-12), 1)
-        numbers = np.asarray(life.advance(numbers * (1 - taken[..., None, None] * exposed), *rates(year)))
+        numbers = np.asarray(life.advance(numbers * (1 - taken[..., None, None] * exposed), rates(year)))
         totals.append(count(numbers))
     return np.stack(totals, -1)

@@ -9,7 +9,7 @@ from resight.errors import InputError, listing
 from resight.inference.posterior import DRAWS
 from resight.likelihood.about import APPARENT
 from resight.likelihood.layout import Layout, Numbers, counting_coords
-from resight.likelihood.life import Life
+from resight.likelihood.life import Life, VitalRates
 from resight.likelihood.quadrature import own_effect
 from resight.likelihood.schedule import Schedule
 from resight.likelihood.vitals import BREEDING_STATES
@@ -18,6 +18,7 @@ from resight.projection.renewal import Cohort, equilibrium
 _AT_ONCE = 2_000_000  # numbers held for one batch of draws
 _EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
 _RULING = 0.25  # a share of the stable population
+_SHARES = "stable_shares_of_"  # before the name of a factor
 _HARDIEST = (
     "With (1 | animal) in survival, a declining population ends as its few hardiest females, so its long-run "
     "growth rate is theirs and too high. Use project(), which follows the decline itself."
@@ -37,14 +38,14 @@ def yearly_schedule(life: Life) -> Schedule:
 def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbers]:
     """The draws, in groups that fit in memory."""
     kinds = schedule.life.shape
-    each = sum(len(table.cells) for table in schedule.tables) * kinds.earlier_states * kinds.states
+    each = sum(len(table.cells) for table in schedule.tables.every) * kinds.levels * kinds.earlier_states * kinds.states
     return [layout.split(some) for some in np.array_split(draws, min(1 + len(draws) * each // _AT_ONCE, len(draws)))]
 
 
-def _typical(schedule: Schedule, theta: Numbers) -> tuple[np.ndarray, np.ndarray]:
-    """Survival and breeding. A kind that no pup grows into must not outlast the real ones."""
-    survival, breeding = map(np.asarray, schedule.typical(theta))
-    return survival * schedule.possible, breeding
+def _typical(schedule: Schedule, theta: Numbers) -> VitalRates:
+    """A kind that no pup grows into must not outlast the real ones."""
+    rates, draws = schedule.typical(theta), len(next(iter(theta.values())))
+    return rates._replace(survival=rates.survival * np.tile(schedule.possible, (draws, 1, 1)))
 
 
 def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
@@ -55,30 +56,35 @@ def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
 
 def starting_structure(schedule: Schedule, theta: Numbers) -> np.ndarray:
     """The stable structure; or where the hardiest would rule that, the structure under a steady number of births."""
-    life, (survival, breeding) = schedule.life, _typical(schedule, theta)
-    stable = equilibrium(life, survival, breeding).stable
+    life, rates = schedule.life, _typical(schedule, theta)
+    stable = equilibrium(life, rates).stable
     if (ruled := _ruled_by_the_hardiest(life, stable)).any():
-        steady = Cohort(life, survival[ruled], breeding[ruled]).structure(np.full(ruled.sum(), 1 + 1e-9))
+        steady = Cohort(life, rates).structure(np.full(ruled.sum(), 1 + 1e-9), np.flatnonzero(ruled))
         stable[ruled] = steady.reshape(stable[ruled].shape)
     return stable
 
 
 def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarray]:
-    life, (survival, breeding) = schedule.life, _typical(schedule, theta)
-    rate, stable, value, gain = equilibrium(life, survival, breeding)
+    life, rates = schedule.life, _typical(schedule, theta)
+    rate, stable, value, gain = equilibrium(life, rates)
 
     def by_state(values: np.ndarray) -> np.ndarray:
         return values.reshape(*values.shape[:2], -1, len(BREEDING_STATES)).sum(2)
 
     breeders = by_state(stable)[..., BREEDING_STATES.index("breeder")].sum(1)
-    return {
+    will_breed = stable * np.asarray(rates.survival * rates.breeding)
+    found = {
         "growth_rate": rate,
         "females_per_pup": stable[:, 1:].sum((1, 2)) / breeders,
         "stable_structure": by_state(stable),
         "survival_elasticity": by_state(value * stable),
-        "breeding_elasticity": by_state(stable * survival * breeding * gain / rate[:, None, None]),
+        "breeding_elasticity": by_state(will_breed * gain / rate[:, None, None]),
         "ruled": _ruled_by_the_hardiest(life, stable),
     }
+    kinds = life.kinds()
+    for name, factor in life.levels.factors.items():
+        found[_SHARES + name] = stable.sum(1) @ np.eye(len(factor.levels))[kinds[name].array.codes]
+    return found
 
 
 def growth(life: Life, layout: Layout, x: np.ndarray) -> xr.Dataset:
@@ -94,9 +100,10 @@ def growth(life: Life, layout: Layout, x: np.ndarray) -> xr.Dataset:
 
     dims, arrays = DRAWS[: len(lead)], {}
     for name, values in found.items():
-        own_dims = ("age", "state") if values.ndim > 1 else ()
+        own_dims = [(), (name.removeprefix(_SHARES),), ("age", "state")][values.ndim - 1]
         arrays[name] = ((*dims, *own_dims), values.reshape(lead + values.shape[1:]))
     coords = {**counting_coords(dims, lead), "age": life.ages, "state": BREEDING_STATES}
+    coords |= {name: list(factor.levels) for name, factor in life.levels.factors.items()}
     return xr.Dataset(arrays, coords, attributes(schedule))
 
 
@@ -115,17 +122,21 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
         )
     elif not vitals.follows_marks:
         cautions.append("The study counts no tags, so any tag loss passes for death and for decline.")
-    if not vitals.lifespan.rate.roots & (life.carried - {"state"}):
+    if not vitals.lifespan.rate.roots & {"age", "since_marking", "previous_state"} & life.carried:
         cautions.append(
             "Survival does not vary with age here, so pups survive like non-breeders. That is usually far too high."
         )
     cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
-    if any(table.by_season for table in schedule.tables):
+    if any(table.by_season for table in schedule.tables.every):
         cautions.append(f"Every rate is from the intervals that start in {spell(schedule.seasons)}.")
-    if any(table.by_cohort for table in schedule.tables):
+    if any(table.by_cohort for table in schedule.tables.every):
         cautions.append("Cohorts are averaged, so what differs between them adds no variation.")
     if life.shape.own_effects > 1:
         cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
+    if life.courses:
+        like = "were marked as pups" if vitals.occasions.newborn.all() else "entered the study, though many were older"
+        factors = listing(life.levels.factors)
+        cautions.append(f"Pups start at the levels of {factors} of the animals that {like}, whatever their mothers'.")
     data = "simulated" if vitals.occasions.study.simulated else "as given"
     found = {"cautions": " ".join([*cautions, *more]), "data": data, "survival": vitals.survival_is.kind}
     return found | {"without": listing(vitals.without)} if vitals.without else found

@@ -1,6 +1,6 @@
 """The stable population under constant rates, from Euler and Lotka's equation.
 
-All pups are alike at birth, so one cohort's life says everything, and no matrix of all ages and kinds is needed.
+No pup's kind depends on her mother's, so one cohort's life says all, and no matrix of all ages and kinds is needed.
 Arrays are (draw, age, kind), as in `Life`.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import elementwise
 
-from resight.likelihood.life import Life
+from resight.likelihood.life import Life, VitalRates
 
 _ABOVE = 1e-10  # growth lies above the survival of the oldest, by at least this share
 
@@ -26,17 +26,25 @@ class Equilibrium(NamedTuple):
 class Cohort:
     """The life of one season's pups."""
 
-    def __init__(self, life: Life, survival: np.ndarray, breeding: np.ndarray) -> None:
+    def __init__(self, life: Life, rates: VitalRates) -> None:
+        survival, breeding, changes, newborn = map(np.asarray, rates)
         self.life, draws, ages = life, len(survival), len(life.ages)
-        groups, size = life.shape.own_effects, life.shape.earlier_states * life.shape.states
-        # Own effects last a lifetime, so a female moves only among the kinds that share hers.
+        # Own effects last a lifetime, so a female moves only among the `size` kinds that share hers.
+        groups, levels, *_ = life.shape
+        self.size = size = len(life.newborn) // groups
         unit, none = np.eye(groups * size)[:size], np.zeros((size, groups * size))
-        self.if_bred = np.asarray(life.older(bred=unit, rested=none))[:, :size]
-        self.if_rested = np.asarray(life.older(bred=none, rested=unit))[:, :size]
+        changes = changes.reshape(*changes.shape[:-2], groups, size, levels, 1)
+
+        def following(bred: np.ndarray, rested: np.ndarray) -> np.ndarray:
+            """A survivor's next kind, as (..., age, groups, size, size). Her level and her state change apart."""
+            to_first_level = np.asarray(life.older(bred, rested, np.eye(levels)[0]))[:, None, : size // levels]
+            return (changes * to_first_level).reshape(*changes.shape[:-2], size)
+
+        self.if_bred, self.if_rested = following(bred=unit, rested=none), following(bred=none, rested=unit)
         alive, bred = (rate.reshape(draws, ages, groups, size) for rate in (survival, survival * breeding))
         self.births = bred * life.daughters
         self.moves = bred[..., None] * self.if_bred + (alive - bred)[..., None] * self.if_rested
-        reaching = [np.broadcast_to(life.newborn.reshape(groups, size), alive[:, 0].shape)]
+        reaching = [np.broadcast_to(newborn.reshape(-1, groups, size), alive[:, 0].shape)]
         for age in range(ages - 1):
             reaching.append(np.einsum("dgi,dgij->dgj", reaching[-1], self.moves[:, age]))
         self.reaching = np.stack(reaching, 1)  # the share of pups that reach each age and kind
@@ -44,7 +52,7 @@ class Cohort:
     def structure(self, rate: np.ndarray, draws: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Females for each pup, where births grow at this rate. The oldest age gathers all who are older."""
         numbers = self.reaching[draws] / (rate[:, None] ** self.life.ages)[..., None, None]
-        staying = np.eye(len(self.if_bred)) - self.moves[draws, -1] / rate[:, None, None, None]
+        staying = np.eye(self.size) - self.moves[draws, -1] / rate[:, None, None, None]
         numbers[:, -1] = np.linalg.solve(staying.mT, numbers[:, -1, ..., None])[..., 0]
         return numbers
 
@@ -63,21 +71,23 @@ class Cohort:
     def values(self, rate: np.ndarray) -> np.ndarray:
         """Reproductive values, with a pup's as 1."""
         scale = rate[:, None, None]
-        staying = scale[..., None] * np.eye(len(self.if_bred)) - self.moves[:, -1]
+        staying = scale[..., None] * np.eye(self.size) - self.moves[:, -1]
         found = [np.linalg.solve(staying, self.births[:, -1, ..., None])[..., 0]]
         for age in reversed(self.life.ages[:-1]):
             found.append((self.births[:, age] + np.einsum("dgij,dgj->dgi", self.moves[:, age], found[-1])) / scale)
         return np.stack(found[::-1], 1)
 
 
-def equilibrium(life: Life, survival: np.ndarray, breeding: np.ndarray) -> Equilibrium:
+def equilibrium(life: Life, rates: VitalRates) -> Equilibrium:
     """Under these constant rates."""
-    cohort = Cohort(life, survival, breeding)
+    cohort = Cohort(life, rates)
     rate = cohort.growth_rate()
     stable, value = cohort.structure(rate), cohort.values(rate)
     stable /= stable.sum((1, 2, 3), keepdims=True)
     following = value[:, np.minimum(life.ages + 1, life.ages[-1])]
-    gain = following @ (cohort.if_bred - cohort.if_rested).T + life.daughters
+    gain = np.einsum("...ij,...j->...i", cohort.if_bred - cohort.if_rested, following) + life.daughters
     with np.errstate(invalid="ignore"):
         total = (value * stable).sum((1, 2, 3), keepdims=True)
-        return Equilibrium(rate, *(part.reshape(survival.shape) for part in (stable, value / total, gain / total)))
+        return Equilibrium(
+            rate, *(part.reshape(rates.survival.shape) for part in (stable, value / total, gain / total))
+        )
