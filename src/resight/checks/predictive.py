@@ -57,6 +57,10 @@ def run(likelihood: Likelihood, draws: np.ndarray, seed: int | None) -> dict[str
             checks[name] = _of_discrepancy(one, values)
         elif check := _of_statistic(one, np.array([real[name], *values])):
             checks[name] = check
+    failed = {name for name, check in checks.items() if not check.passed}
+    for name, one in statistics.items():
+        if one.if_also and {name, one.if_also[0]} <= failed:
+            checks[name] = checks[name]._replace(advice=f"{one.advice} {one.if_also[1]}")
     return checks
 
 

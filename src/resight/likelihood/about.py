@@ -24,6 +24,7 @@ class Statistic(NamedTuple):
     label: str
     advice: str  # what a failure usually means, and the cure
     measure: Callable[[Histories], float | np.ndarray]
+    if_also: tuple[str, str] | None = None  # another check, and what more to advise if that fails too
 
 
 class Misfits(NamedTuple):

@@ -16,6 +16,10 @@ _LONGEST_WAIT = 5  # longer waits share a column of the m-array
 
 def of_resightings(detection: str) -> dict[str, Statistic]:
     """For any histories. Their advice names this rate, as the one that governs being seen."""
+    mixture = (
+        "Transience with trap dependence is the mark of animals that differ in how easily they are seen. Try a mixture "
+        f"first: declare factors.quality with levels = ['low', 'high'], and add quality to {detection}."
+    )
     return {
         "m_array": Statistic(
             "Misfit of the m-array",
@@ -28,12 +32,14 @@ def of_resightings(detection: str) -> dict[str, Statistic]:
             "Newly marked animals are seen again less or more often than the model expects. "
             "Add C(since_marking == 0), or age, to survival.",
             _transience,
+            if_also=("trap_dependence", mixture),
         ),
         "trap_dependence": Statistic(
             "Seen again straight after being seen (z)",
             "Being seen in one season goes with being seen in the next, unlike in the model. "
             f"Add seen_before, or (1 | animal), to {detection}.",
             _trap_dependence,
+            if_also=("transience", mixture),
         ),
     }
 
