@@ -98,8 +98,10 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
     if result.convergence:
         return {"error": result.convergence[0]}
     intervals, found = result.intervals(), {}
-    for row in rows(likelihood, theta):
-        if row.label.startswith(plan.only):
+    labels = likelihood.labels if plan.method == "maximize" else likelihood.labels.under_priors
+    for row in rows(likelihood, likelihood.layout.split(labels.ordered(likelihood.layout.join(theta)))):
+        of_witnesses = row.rate and row.rate.timing == "entry" and row.rate.name not in result.likelihood.rates
+        if row.label.startswith(plan.only) and not of_witnesses:
             values, bounds = intervals.reindex([row.label]).to_numpy()[0], row.quantity.bounds
             limits = _widened(values, bounds, np.sqrt(scenario.inflation))
             found[row.label] = [float(row.values), values[0], *limits.tolist(), bounds == REAL]

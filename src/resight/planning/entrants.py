@@ -91,12 +91,15 @@ def _witnesses(real: Structure, season: int) -> _Entries:
     shown = [name for name in ("status", "tags", "left_tag", "right_tag", "tags_released") if name in rows]
     fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
     of_each_value = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
+    for part in real.roles.misreadings.values():
+        if looks := part.looks():
+            of_each_value.append(rows.dropna(subset=[*part.record()]).nlargest(1, looks))
     chosen = pd.concat([*of_each_value, fullest.head(1), *_lenders(real)]).drop_duplicates(["animal", "season"])
     old = pattern.animals.iloc[real.occasions.places(chosen)].drop(columns="last_season", errors="ignore")
     names = np.array([f"witness {k}" for k in range(len(chosen))])
     moved = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
     animals = moved.animals.assign(last_season=season) if real.occasions.sought_after_last else moved.animals
-    return _Entries(animals, _completed(moved.sightings, rows))
+    return _Entries(animals, _completed(moved.sightings, real))
 
 
 def _lenders(real: Structure) -> list[pd.DataFrame]:
@@ -109,13 +112,17 @@ def _lenders(real: Structure) -> list[pd.DataFrame]:
     return [later.iloc[((np.arange(_LENDERS) + 0.5) * len(later) / _LENDERS).astype(int)]]
 
 
-def _completed(witnesses: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+def _completed(witnesses: pd.DataFrame, real: Structure) -> pd.DataFrame:
     """An entry with an empty cell would give the model a rate for the state at entry."""
+    rows, roles = real.occasions.study.sightings, real.roles
     filled, recorded = witnesses.copy(), rows.dropna(axis=1, how="all")
     sides = [name for name in ("left_tag", "right_tag") if name in recorded]
-    if "status" in recorded:
+    if "status" in recorded and "status" not in roles.misreadings:  # which has that rate anyway
         usual = "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
         filled["status"] = filled["status"].fillna(usual)
+    for name, shown in roles.shown.items():
+        if shown.factor in roles.traits:  # at a level in which animals can enter
+            filled[name] = real.states.factors[shown.factor].levels[max(roles.entries[shown.factor].known[0], 0)]
     filled[sides] = "present"
     if "tags" in recorded:
         filled["tags"] = 2 if sides else rows["tags"].max()

@@ -99,7 +99,9 @@ def build(
     else:
         scenario = _of_animals(pattern, design, group_sizes(design.tagged, dispersion), rng)
     made = scenario.recipe.likelihood
-    truth = resolve(made.rates, recoded(given, real.rates, made.rates), rng)
+    of_witnesses = [rate for name, rate in made.rates.items() if rate.timing == "entry" and name not in real.rates]
+    unused = {p.name: 0.0 for rate in of_witnesses if rate.name not in given for p in rate.parameters}
+    truth = resolve(made.rates, recoded(unused | given, real.rates, made.rates), rng)
     if design.effort != 1 and made.effort:
         truth = with_effort(made.effort, truth, design.effort)
     kept = [p.name for p in made.layout.parameters if p.role != "effect" or p.name in given]
