@@ -29,8 +29,7 @@ class Movement(Process):
         """With the user's formula, or else a chance for each pair of states."""
         if len(states) == 1:
             return cls(states)
-        traits = Traits(title="Probability", state_names={state: f"from {state}" for state in states})
-        formula = "0 + state:to_state"
+        formula, traits = "0 + state:to_state", Traits(title="Probability")
         return cls(states, maker.choice("transition", formula, "interval", "to_state", states, "state", traits=traits))
 
     def rates(self) -> Sequence[Rate]:

@@ -8,24 +8,33 @@ from resight.families.family import Recipe
 
 def model_file(recipe: Recipe) -> str:
     """The settings that the user gave: plain ones first, and then a table for each rate."""
-    given = {name: value for name, value in recipe.given.items() if value not in (None, "", {})}
+    given = {name: value for name, value in recipe.given.items() if _says_something(name, value)}
     plain = {name: value for name, value in given.items() if not isinstance(value, dict)}
     lines = [_pair(name, value) for name, value in {"family": recipe.family.name, **plain}.items()]
-    for name, table in given.items():
-        if isinstance(table, dict):
-            lines += ["", f"[{name}]"]
-            lines += [_pair(key, value) for key, value in table.items() if value not in (None, {}, [])]
+    tables = {name: table for name, table in given.items() if isinstance(table, dict)}
+    tables |= {f"factors.{_key(name)}": table for name, table in tables.pop("factors", {}).items()}
+    for name, table in tables.items():
+        lines += ["", f"[{name}]"]
+        lines += [_pair(key, value) for key, value in table.items() if _says_something(key, value)]
     return "\n".join(lines) + "\n"
 
 
+def _says_something(key: str, value: object) -> bool:
+    """An empty table for a rate does, since it switches an optional one on."""
+    return value not in (None, "", []) and (value != {} or key not in ("priors", "variables", "factors"))
+
+
 def _pair(key: str, value: object) -> str:
-    is_bare = re.fullmatch(r"[A-Za-z0-9_]+", key)
-    return f"{key if is_bare else _value(key)} = {_value(value)}"
+    return f"{_key(key)} = {_value(value)}"
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _value(key)
 
 
 def _value(value: object) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pair(key, item) for key, item in value.items() if item is not None)} }}"
+        return f"{{ {', '.join(_pair(key, item) for key, item in value.items() if _says_something(key, item))} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     return json.dumps(value, ensure_ascii=False)

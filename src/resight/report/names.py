@@ -41,6 +41,8 @@ def axis_title(rate: Rate, variable: str) -> str:
         return "Interval between seasons"
     if rate.timing == "interval" and variable in ("age", "age_class", "state"):
         return f"{words(variable)} at the interval's start"
+    if variable == rate.target and variable not in _OWN_WORDS and rate.origin:
+        return f"{'Next' if rate.timing == 'interval' else 'Recorded'} {rate.origin.replace('_', ' ')}"
     return words(variable)
 
 
@@ -65,6 +67,8 @@ def _phrase(study: Tables, rate: Rate, variable: str, level: object) -> str:
     text = tick(study, rate, variable, level)
     if variable in rate.traits.plain_variables:
         return text
+    if variable == rate.origin and variable != "tags":
+        return f"{'from' if rate.timing == 'interval' else 'truly'} {text}"
     match variable:
         case "season" | "model" | "mark":
             return text
