@@ -5,51 +5,52 @@ from itertools import combinations
 
 import numpy as np
 
-from resight.formula.priors import REAL, Theta
-from resight.inference.posterior import Posterior
+from resight.formula.priors import REAL, UNIT, Theta
 from resight.inference.result import QUANTILES, Result
 from resight.likelihood.hidden import Classes
 
 _EMPTY = 0.01  # a share of the animals
-_APART = 0.2  # the lower limit of a difference, as a share of its middle, for it to be clear of zero
-_UNSTEADY = 0.025  # of the draws
+_APART = 0.2  # the lower limit of a distance, as a share of its middle, for it to be clear of zero
+_TWO_HUMPS = 0.35  # the same for the lowest tenth of a difference's size, which is 0.19 for a normal about zero
+_UNSTEADY = 0.025  # a share of the draws
 _DRAWS = 2000
 _LOWER, _MIDDLE = QUANTILES.index(0.025), QUANTILES.index(0.5)
-_CURE = "Do not report the classes singly: their means still hold. Compare a model with fewer levels."
+_CURE = "Do not report the classes singly, but only their means. Compare a model with fewer levels."
 
 
 def class_doubts(result: Result) -> list[str]:
-    """At most one for each hidden factor."""
-    read = [classes for classes in result.likelihood.classes if classes.readers]
-    found = (_empty(result, one) or _alike(result, one) or _unsteady(result, one) for one in read)
+    """The gravest, if there is any, for each hidden factor that a rate reads."""
+    found = []
+    for classes in filter(lambda one: one.readers, result.likelihood.classes):
+        inflow = _inflow(result, classes)
+        found.append(
+            _empty(classes, inflow[_MIDDLE], "is empty, or nearly: it holds")
+            or _alike(result, classes)
+            or _empty(classes, inflow[_LOWER], "may be empty: the data allow it")
+            or _unsteady(result, classes)
+        )
     return list(filter(None, found))
 
 
-def _draws(result: Result) -> Theta:
-    return result.likelihood.layout.split(result.thinned(_DRAWS))
-
-
-def _empty(result: Result, classes: Classes) -> str:
-    inflow = classes.inflow(_draws(result))
-    lowest = np.where(_is_barred(result, classes), 1, np.quantile(inflow, 0.025, axis=0))
-    if lowest.min() >= _EMPTY:
-        return ""
-    name, level = classes.factor.name, classes.factor.levels[int(lowest.argmin())]
-    verb = "may be" if isinstance(result, Posterior) else "is"
-    return f"The class {level} of {name} {verb} empty, or nearly: it holds under {_EMPTY:.0%} of the animals. {_CURE}"
-
-
-def _is_barred(result: Result, classes: Classes) -> np.ndarray:
-    """The levels that are small whatever the data, since the user fixed them so."""
+def _inflow(result: Result, classes: Classes) -> np.ndarray:
+    """Its quantiles for each level; or 1, for a level that the user's fixed cells keep small."""
     layout = result.likelihood.layout
-    return classes.inflow(layout.split(layout.start())) < _EMPTY
+    by_choice = classes.inflow(layout.split(layout.start())) < _EMPTY
+    return np.where(by_choice, 1, np.nan_to_num(result.spread(classes.inflow, UNIT)))
+
+
+def _empty(classes: Classes, shares: np.ndarray, verdict: str) -> str:
+    if shares.min() >= _EMPTY:
+        return ""
+    level = classes.factor.levels[int(shares.argmin())]
+    return f"The class {level} of {classes.factor.name} {verdict} under {_EMPTY:.0%} of the animals. {_CURE}"
 
 
 def _alike(result: Result, classes: Classes) -> str:
     levels = classes.factor.levels
     for a, b in combinations(range(len(levels)), 2):
-        limits = result.spread(partial(_distances, classes, a, b), REAL)
-        if not (limits[_LOWER] > _APART * limits[_MIDDLE]).any():
+        limits = result.spread(partial(_distance, classes, a, b), REAL)
+        if not limits[_LOWER] > _APART * limits[_MIDDLE]:
             return (
                 f"The data do not show that the classes {levels[a]} and {levels[b]} of {classes.factor.name} differ: "
                 f"they may be one class, with the other empty. {_CURE}"
@@ -57,26 +58,27 @@ def _alike(result: Result, classes: Classes) -> str:
     return ""
 
 
-def _distances(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
-    """The root mean square difference between two levels in each rate that reads them, as (..., rates)."""
-    each = (np.asarray(reader(theta)) for reader in classes.readers)
-    return np.stack([np.sqrt(((values[..., a] - values[..., b]) ** 2).mean(-1)) for values in each], -1)
+def _distance(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
+    """Between two levels, over all the rates that read them. Rates that are no probability differ by their ratio."""
+    squares = []
+    for reader in classes.readers:
+        values = np.asarray(reader(theta))
+        values = values if reader.rate.bounds == UNIT else np.log(values)
+        squares.append(((values[..., a] - values[..., b]) ** 2).mean(-1))
+    return np.sqrt(np.sum(squares, 0))
 
 
 def _unsteady(result: Result, classes: Classes) -> str:
     """If the rate that orders the levels hardly differs, one that does differ has its classes mixed together."""
-    name = classes.factor.name
-    swapped = [
-        pair for one in result.likelihood.labels.under_priors.labellings if one.factor == name for pair in one.swaps
-    ]
-    first, *others = classes.readers
+    name, likelihood, (first, *others) = classes.factor.name, result.likelihood, classes.readers
+    pairs = [pair for one in likelihood.labels.under_priors.labellings if one.factor == name for pair in one.swaps]
     for reader in others:
-        means = reader.mean(_draws(result))
-        for a, b in swapped:
+        means = reader.mean(likelihood.layout.split(result.thinned(_DRAWS)))
+        for a, b in pairs:
             gap = means[:, b] - means[:, a]
-            low, middle = np.quantile(abs(gap), [0.025, 0.5])
+            low, middle = np.quantile(abs(gap), [0.1, 0.5])
             reversed_share = min((gap > 0).mean(), (gap < 0).mean())
-            if low > _APART * middle and reversed_share > _UNSTEADY:
+            if low > _TWO_HUMPS * middle and reversed_share > _UNSTEADY:
                 return (
                     f"The levels of {name} are labelled by {first.rate.name}, which tells them apart less well than "
                     f"{reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way round, and the "
