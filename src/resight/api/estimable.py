@@ -54,8 +54,7 @@ class Estimable(Model):
         """
         from resight.inference import sampling
 
-        settings = self._recipe.settings.sampler
-        settings = settings.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
+        settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
         seed = secrets.randbelow(2**31) if seed is None else seed
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63 or (cores is not None and cores < 1):
             raise InputError("seed must be a whole number from 0, and cores one from 1.")

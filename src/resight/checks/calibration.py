@@ -37,7 +37,7 @@ def calibrate(recipe: Recipe, simulations: int, draws: int, tune: int, seed: int
     if len(likelihood.other_terms):
         others = " or ".join(part.subject() for part in likelihood.evidence) or "a penalty"
         raise InputError(f"calibrate needs a model without {others}.")
-    settings = recipe.settings.sampler.changed(draws=draws, tune=tune, chains=1)
+    settings = recipe.sampler.changed(draws=draws, tune=tune, chains=1)
     tasks = {str(k): partial(_ranks, recipe, settings, [seed, k]) for k in range(simulations)}
     outcomes = runner.run(tasks, recipe.fingerprint("calibrate", draws, tune, seed)).values()
 

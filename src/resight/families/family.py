@@ -15,8 +15,10 @@ from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.protocols import Part
 from resight.likelihood.rates import Held
 from resight.likelihood.scope import Scope
-from resight.likelihood.settings import MarkovSettings, ModelSettings
+from resight.likelihood.settings import MarkovSettings, ModelSettings, SamplerSettings
 from resight.parts.memory import memory_for
+
+_CAUTIOUS = 0.98
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,14 @@ class Recipe:
     def given(self) -> dict[str, object]:
         """The settings as the user gave them."""
         return self.settings.model_dump(exclude_unset=True)
+
+    @property
+    def sampler(self) -> SamplerSettings:
+        """The user's. Unless they say otherwise, a rugged likelihood gets shorter steps, for its narrow ridges."""
+        sampler = self.settings.sampler
+        if self.likelihood.labels.rugged and "target_accept" not in sampler.model_fields_set:
+            return sampler.changed(target_accept=_CAUTIOUS)
+        return sampler
 
     def on(self, study: Tables) -> Recipe:
         """The same model for another study."""

@@ -46,7 +46,7 @@ def fit(
 
 def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
     """As a design study refits: on one core, with the model's own settings."""
-    return fit(recipe, recipe.settings.sampler, int(rng.integers(2**31)), cores=1, progress=False)
+    return fit(recipe, recipe.sampler, int(rng.integers(2**31)), cores=1, progress=False)
 
 
 def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:

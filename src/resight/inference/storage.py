@@ -43,7 +43,7 @@ def versions() -> dict[str, str]:
 def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> None:
     """Write the draws, with the model and the study as JSON, which runs no code when it is read."""
     recipe = posterior.recipe
-    model = {"family": recipe.family.name} | recipe.settings.model_dump()
+    model = {"family": recipe.family.name} | recipe.settings.model_dump() | {"sampler": recipe.sampler.model_dump()}
     contents: dict[str, object] = {"model": model, "study": _plain(recipe.study)}
     if conflicts is not None and posterior.likelihood.evidence:
         contents["conflicts"] = conflicts

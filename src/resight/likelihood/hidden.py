@@ -63,7 +63,7 @@ def labels(structure: Structure, classes: Sequence[Classes], layout: Layout, ter
         if (error := part.confusion()) and error.parameters:
             merits[roles.shown[column].factor] = partial(_by_origin_and_target, error, {*factors})
     found = [Labelling(name, swaps(layout, terms, factors[name]), merit) for name, merit in merits.items()]
-    return Labels(layout, [one for one in found if one.swaps], rugged=True)
+    return Labels(layout, [one for one in found if one.swaps], rugged=bool(classes or roles.misreadings))
 
 
 def _rising(reader: ByLevel, theta: Numbers) -> np.ndarray:
