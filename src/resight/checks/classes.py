@@ -7,7 +7,7 @@ import numpy as np
 
 from resight.formula.priors import REAL, UNIT, Theta
 from resight.inference.result import QUANTILES, Result
-from resight.likelihood.hidden import Classes
+from resight.likelihood.hidden import Classes, is_idle
 
 _EMPTY = 0.01  # a share of the animals
 _APART = 0.2  # the lower limit of a distance, as a share of its middle, for it to be clear of zero
@@ -21,7 +21,9 @@ _CURE = "Do not report the classes singly, but only their means. Compare a model
 def class_doubts(result: Result) -> list[str]:
     """The gravest, if there is any, for each hidden factor that a rate reads."""
     found = []
-    for classes in filter(lambda one: one.readers, result.likelihood.classes):
+    for classes in result.likelihood.classes:
+        if is_idle(classes, result.likelihood.rates.values()):
+            continue
         inflow = _inflow(result, classes)
         found.append(
             _empty(classes, inflow[_MIDDLE], "is empty, or nearly: it holds")
@@ -48,7 +50,7 @@ def _empty(classes: Classes, shares: np.ndarray, verdict: str) -> str:
 
 def _alike(result: Result, classes: Classes) -> str:
     levels = classes.factor.levels
-    for a, b in combinations(range(len(levels)), 2):
+    for a, b in combinations(range(len(levels)), 2) if classes.readers else ():
         limits = result.spread(partial(_distance, classes, a, b), REAL)
         if not limits[_LOWER] > _APART * limits[_MIDDLE]:
             return (
@@ -70,9 +72,9 @@ def _distance(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
 
 def _unsteady(result: Result, classes: Classes) -> str:
     """If the rate that orders the levels hardly differs, one that does differ has its classes mixed together."""
-    name, likelihood, (first, *others) = classes.factor.name, result.likelihood, classes.readers
+    name, likelihood = classes.factor.name, result.likelihood
     pairs = [pair for one in likelihood.labels.under_priors.labellings if one.factor == name for pair in one.swaps]
-    for reader in others:
+    for reader in classes.readers[1:]:
         means = reader.mean(likelihood.layout.split(result.thinned(_DRAWS)))
         for a, b in pairs:
             gap = means[:, b] - means[:, a]
@@ -80,8 +82,8 @@ def _unsteady(result: Result, classes: Classes) -> str:
             reversed_share = min((gap > 0).mean(), (gap < 0).mean())
             if low > _TWO_HUMPS * middle and reversed_share > _UNSTEADY:
                 return (
-                    f"The levels of {name} are labelled by {first.rate.name}, which tells them apart less well than "
-                    f"{reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way round, and the "
-                    f"estimates mix the classes. Set ordered_by = '{reader.rate.name}' in factors.{name}."
+                    f"The levels of {name} are labelled by {classes.readers[0].rate.name}, which tells them apart less "
+                    f"well than {reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way round, "
+                    f"and the estimates mix them. Set ordered_by = '{reader.rate.name}' in factors.{name}."
                 )
     return ""
