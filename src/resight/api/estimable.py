@@ -12,6 +12,7 @@ from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
 from resight.errors import InputError
 from resight.inference import maximising
+from resight.inference.maximum import Optimum
 
 
 class Estimable(Model):
@@ -55,10 +56,7 @@ class Estimable(Model):
         from resight.inference import sampling
 
         settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
-        seed = secrets.randbelow(2**31) if seed is None else seed
-        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63 or (cores is not None and cores < 1):
-            raise InputError("seed must be a whole number from 0, and cores one from 1.")
-        posterior = sampling.fit(self._recipe, settings, int(seed), cores, progress, self._extension)
+        posterior = sampling.fit(self._recipe, settings, checked_seed(seed, cores), cores, progress, self._extension)
         return _after_warnings(Fit(self, posterior.idata))
 
     def maximize(self) -> Maximum[Self]:
@@ -73,10 +71,22 @@ class Estimable(Model):
         ResightWarning
             If the search did not settle, or the data cannot tell some rates apart.
         """
-        found = maximising.maximize(plain_recipe_of(self, "maximize"))
-        if found.weighting:
-            return _after_warnings(PenguinMaximum(like(self, found.recipe), found.space, found.peak, found.weighting))
-        return _after_warnings(Maximum(self, found.space, found.peak.point, found.peak.curvature, found.peak.settled))
+        return _after_warnings(as_maximum(self, maximising.maximize(plain_recipe_of(self, "maximize"))))
+
+
+def checked_seed(seed: int | None, cores: int | None) -> int:
+    """The user's, or else a fresh one."""
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63 or (cores is not None and cores < 1):
+        raise InputError("seed must be a whole number from 0, and cores one from 1.")
+    return int(seed)
+
+
+def as_maximum[M: Model](model: M, found: Optimum) -> Maximum[M]:
+    """What a search found, as the user holds it."""
+    if found.weighting:
+        return PenguinMaximum(like(model, found.recipe), found.space, found.peak, found.weighting)
+    return Maximum(model, found.space, found.peak.point, found.peak.curvature, found.peak.settled)
 
 
 def _after_warnings[E: Estimates](estimates: E) -> E:

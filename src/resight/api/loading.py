@@ -11,6 +11,7 @@ from resight.api.study import Study, as_study
 from resight.errors import InputError, unknown
 from resight.files import PathLike, read_toml
 from resight.inference import storage
+from resight.settings import merged
 
 
 def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
@@ -37,11 +38,7 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     'BreedingModel'
     """
     path = catalogue.find(name)
-    settings = {"name": path.stem} | read_toml(path)
-    for key, value in changes.items():
-        if isinstance(value, dict) and isinstance(in_file := settings.get(key), dict):
-            value = in_file | value
-        settings[key] = value
+    settings = merged({"name": path.stem} | read_toml(path), changes)
     try:
         return _construct(settings, study)
     except InputError as error:

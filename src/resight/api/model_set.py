@@ -1,0 +1,213 @@
+"""Every combination of some alternatives, as RMark's model lists give them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import product
+from math import prod
+
+from rich.console import Console
+from rich.progress import track
+from threadpoolctl import threadpool_limits
+
+from resight.api.estimable import Estimable, as_maximum, checked_seed
+from resight.api.fit import Fit
+from resight.api.maximum import Maximum
+from resight.api.model import plain_recipe_of, recipe_of
+from resight.api.result import Estimates, assessment_of, with_conflicts
+from resight.cautions import warn
+from resight.errors import InputError
+from resight.inference import maximising
+from resight.likelihood.hidden import is_idle
+from resight.settings import merged
+
+_MOST_MODELS = 500
+
+
+class ModelSet(Mapping[str, Estimable]):
+    """Models of one study by name, as `model_set` returns them.
+
+    Parameters
+    ----------
+    models : dict
+    """
+
+    def __init__(self, models: Mapping[str, Estimable]) -> None:
+        self._models = dict(models)
+
+    def maximize(self, *, cores: int | None = None, progress: bool = True) -> dict[str, Maximum]:
+        """Maximise each model.
+
+        Parameters
+        ----------
+        cores : int, optional
+            All of them by default.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        dict of Maximum
+            As `compare` and `average` take it.
+        """
+        for name, model in self.items():
+            with _blaming(name):
+                maximising.refuse_penalties(plain_recipe_of(model, "maximize").likelihood)
+        return self._each(
+            lambda model: as_maximum(model, maximising.maximize(recipe_of(model))), _cores(cores), progress
+        )
+
+    def fit(
+        self,
+        seed: int | None = None,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        progress: bool = True,
+    ) -> dict[str, Fit]:
+        """Sample each model's posterior.
+
+        Parameters
+        ----------
+        seed, draws, tune, chains, target_accept, progress
+            As for one model's `fit`, which gives the same draws.
+        cores : int, optional
+            All of them by default.
+
+        Returns
+        -------
+        dict of Fit
+            As `compare` and `average` take it.
+        """
+        from resight.inference import sampling
+
+        number, cores = checked_seed(seed, cores), _cores(cores)
+        changes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+        each = min(cores, max(recipe_of(model).sampler.changed(**changes).chains for model in self.values()))
+
+        def sampled(model: Estimable) -> Fit:
+            recipe = plain_recipe_of(model, "A set of models")
+            return Fit(model, sampling.fit(recipe, recipe.sampler.changed(**changes), number, each, False).idata)
+
+        return self._each(sampled, cores // each, progress)
+
+    def _each[E: Estimates](self, estimate: Callable[[Estimable], E], at_once: int, progress: bool) -> dict[str, E]:
+        """On threads: the kernel and the sampler leave Python's lock free, and no process has to start."""
+
+        def named(name: str) -> E:
+            with _blaming(name):
+                return estimate(self[name])
+
+        pool = ThreadPoolExecutor(at_once)
+        try:
+            with threadpool_limits(1):
+                done = pool.map(named, self) if at_once > 1 else map(named, self)
+                bar = track(
+                    done, "Models", len(self), console=Console(stderr=True), disable=not progress, transient=True
+                )
+                results = dict(zip(self, bar, strict=True))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        for name, result in results.items():
+            for message in with_conflicts(assessment_of(result)).warnings():
+                warn(f"{name}: {message}")
+        return results
+
+    def __getitem__(self, name: str) -> Estimable:
+        return self._models[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"A set of {len(self)} models", *(f"  {name}" for name in self)])
+
+
+def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, object]) -> ModelSet:
+    """Make a model for every combination of the alternatives.
+
+    Parameters
+    ----------
+    model
+        It gives the study, and every other setting. A hidden factor is left out of the models that do not use it.
+    **alternatives
+        For any setting, a list of its values; or a dict of them, by the names to show. A rate keeps its priors and
+        fixed cells, unless its alternative is a dict that replaces them.
+
+    Returns
+    -------
+    ModelSet
+        A mapping of models by name, with `maximize()` and `fit()`.
+
+    Examples
+    --------
+    >>> model = rs.MultistateModel(rs.read_study(pd.DataFrame({"ch": ["1011", "0110", "1100"]})))
+    >>> list(rs.model_set(model, survival=["1", "trend"], detection={"constant": "1", "yearly": "season"}))[:3]
+    ['survival(1) detection(constant)', 'survival(1) detection(yearly)', 'survival(trend) detection(constant)']
+    """
+    recipe = plain_recipe_of(model, "model_set")
+    named = {setting: _by_name(setting, values) for setting, values in alternatives.items()}
+    if not named:
+        raise InputError('model_set needs some alternatives, as in survival=["1", "sex"].')
+    if (count := prod(map(len, named.values()))) > _MOST_MODELS:
+        raise InputError(f"That makes {count:,} models, and the limit is {_MOST_MODELS}. Leave out some alternatives.")
+    models = {}
+    for labels in product(*named.values()):
+        chosen = dict(zip(named, labels, strict=True))
+        name = " ".join(f"{setting}({label})" for setting, label in chosen.items())
+        with _blaming(name):
+            changes = {key: _as_change(recipe.given.get(key), named[key][label]) for key, label in chosen.items()}
+            models[name] = _made(model, merged(recipe.given, changes) | {"name": name, "description": ""})
+    return ModelSet(models)
+
+
+def _as_change(old: object, new: object) -> object:
+    """A formula replaces only the formula in a rate's table."""
+    return {"formula": new} if isinstance(old, dict) and isinstance(new, str) else new
+
+
+def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
+    """Without any hidden factor that no rate reads."""
+    model = type(like)(like.study, **settings)
+    recipe = recipe_of(model)
+    likelihood, factors = recipe.likelihood, recipe.given.get("factors")
+    idle = [one.factor.name for one in likelihood.classes if is_idle(one, likelihood.rates.values())]
+    if not idle or not isinstance(factors, dict):
+        return model
+    return _made(like, settings | {"factors": {name: own for name, own in factors.items() if name not in idle}})
+
+
+def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
+    if isinstance(values, Mapping) and values and not values.keys() & {"formula", "priors", "fixed"}:
+        return {str(name): value for name, value in values.items()}
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f'{setting} needs a list of alternatives, as in ["1", "season"], or a dict of them by name.')
+    found = {str(value.get("formula", "")) if isinstance(value, Mapping) else str(value): value for value in values}
+    if len(found) < len(values) or "" in found:
+        raise InputError(f"The alternatives for {setting} need a name each. Give them as a dict, or leave out repeats.")
+    return found
+
+
+def _cores(cores: int | None) -> int:
+    if cores is not None and cores < 1:
+        raise InputError("cores must be a whole number from 1.")
+    return cores or os.cpu_count() or 1
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if type(error) is InputError:  # and not a fault in the study
+            raise InputError(f"{name}: {error}") from None
+        raise
