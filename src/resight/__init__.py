@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from resight.api.calibration import calibrate as calibrate
+    from resight.api.comparison import average as average
     from resight.api.comparison import compare as compare
     from resight.api.comparison import plot as plot
     from resight.api.design import closure_study as closure_study
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from resight.api.loading import load_fit as load_fit
     from resight.api.loading import load_model as load_model
     from resight.api.maximum import Maximum as Maximum
+    from resight.api.model_set import model_set as model_set
     from resight.api.nursing import calf_survival as calf_survival
     from resight.api.nursing import juvenile_survival as juvenile_survival
     from resight.api.nursing import juvenile_survival_posterior as juvenile_survival_posterior
@@ -36,7 +38,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `import resight` and `resight --help` are quick.
 _NAMES = {
     "api.calibration": ["calibrate"],
-    "api.comparison": ["compare", "plot"],
+    "api.comparison": ["average", "compare", "plot"],
     "api.design": ["closure_study", "design_study"],
     "api.examples": ["example"],
     "api.families": [
@@ -50,6 +52,7 @@ _NAMES = {
     "api.fit": ["Fit"],
     "api.loading": ["load_fit", "load_model"],
     "api.maximum": ["Maximum"],
+    "api.model_set": ["model_set"],
     "api.nursing": ["calf_survival", "juvenile_survival", "juvenile_survival_posterior"],
     "api.study": ["Study", "code_comments", "known_alive", "read_study"],
     "data.faults": ["StudyError"],

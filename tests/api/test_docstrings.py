@@ -9,17 +9,19 @@ import pandas as pd
 import pytest
 
 import resight as rs
+from resight.api.average import Average
 from resight.api.calibration import Calibration
 from resight.api.design import DesignStudy
+from resight.api.model_set import ModelSet
 
 
 def public():
-    returned = {"Calibration": Calibration, "DesignStudy": DesignStudy}
+    returned = {"Calibration": Calibration, "DesignStudy": DesignStudy, "Average": Average, "ModelSet": ModelSet}
     for name, thing in ({name: getattr(rs, name) for name in rs.__all__} | returned).items():
         yield name, thing
         if inspect.isclass(thing):
             for member, value in inspect.getmembers(thing, lambda v: inspect.isfunction(v) or isinstance(v, property)):
-                if not member.startswith("_"):
+                if not member.startswith("_") and not hasattr(dict, member):
                     yield f"{name}.{member}", value
 
 

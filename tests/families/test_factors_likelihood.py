@@ -73,7 +73,7 @@ def written(row, state, health):
 
 
 def paths(study):
-    """The one animal's (state, quality, health) by season, or None once dead, with the chance of that and its record."""
+    """The one animal's (state, quality, health) by season, or None once dead, and the chance of that and its record."""
     rows, end = {r["season"]: r.dropna() for _, r in study.sightings.iterrows()}, study.seasons["season"].max()
     born, died = study.animals["birth_season"].item(), [*study.deaths["season"], None][0]
 

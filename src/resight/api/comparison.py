@@ -1,19 +1,23 @@
-"""Several results at once: ranked, or overlaid in a figure."""
+"""Several results at once: ranked, averaged, or overlaid in a figure."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
+from types import UnionType
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from resight.api.average import Average, averaged_of
 from resight.api.maximum import Maximum
 from resight.api.result import Estimates, assessment_of
 from resight.checks import comparison
+from resight.checks.averaging import MixedDraws, WeightedMaxima
 from resight.errors import InputError, listing, unknown
-from resight.inference.maximum import Score
+from resight.inference.maximum import Optimum, Score
 from resight.inference.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -88,8 +92,87 @@ def compare(
     return comparison.by_prediction(posteriors, ic, None)
 
 
+def average(
+    fits: Mapping[str, Estimates],
+    weights: Mapping[str, float] | Sequence[float] | pd.Series | None = None,
+    *,
+    ic: str | None = None,
+    c_hat: float | None = None,
+) -> Average:
+    """Average fits, or maxima, of the same data over their models.
+
+    Parameters
+    ----------
+    fits : dict
+        Fits or maxima, by name, as `compare` takes them.
+    weights : dict, Series or list, optional
+        One for each model, in any proportion. By default they are those of `compare`: stacking weights for fits, and
+        Akaike's for maxima.
+    ic, c_hat : optional
+        As for `compare`. `c_hat` also multiplies each model's own variances.
+
+    Returns
+    -------
+    Average
+
+    Examples
+    --------
+    >>> histories = pd.DataFrame({"ch": ["111", "110", "101", "100"], "freq": [16, 24, 16, 69]})
+    >>> model = rs.MultistateModel(rs.read_study(histories))
+    >>> mean = rs.average(rs.model_set(model, detection=["1", "season"]).maximize())
+    >>> mean.weights.round(2).to_dict()
+    {'detection(1)': 0.65, 'detection(season)': 0.35}
+    >>> mean.predict("detection").dims
+    ('season',)
+    """
+    if not _are_results(fits):
+        raise InputError('average takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.')
+    if weights is None:
+        return average_by(compare(fits, ic, c_hat=c_hat), fits, c_hat)
+    are_maxima = [isinstance(one, Maximum) for one in fits.values()]
+    if any(are_maxima) and not all(are_maxima):
+        raise InputError("average takes results of fit(), or results of maximize(). Do not mix them.")
+    if ic or (c_hat is not None and not (all(are_maxima) and c_hat >= 1)):
+        raise InputError("Give weights, or the ic to find them by, but not both. c_hat is for maxima, and at least 1.")
+    comparison.refuse_or_warn({name: assessment_of(one).result for name, one in fits.items()})
+    return _averaged(fits, _as_shares(weights, list(fits)), "the weights given", c_hat)
+
+
+def average_by(table: pd.DataFrame, fits: Mapping[str, Estimates], c_hat: float | None = None) -> Average:
+    """With the weights that `compare` found for these."""
+    ic = table.attrs["ic"]
+    basis = f"Akaike weights from {ic[:-1].upper()}c" if ic in _CLASSICAL else f"stacking weights from {ic.upper()}"
+    if not np.isfinite(table["weight"]).all():
+        raise InputError("Every model has too many parameters for AICc on so few releases. Give weights.")
+    return _averaged(fits, _as_shares(table["weight"].clip(lower=0), list(fits)), basis, c_hat)
+
+
+def _averaged(fits: Mapping[str, Estimates], shares: np.ndarray, basis: str, c_hat: float | None) -> Average:
+    results = {name: assessment_of(one).result for name, one in fits.items()}
+    posteriors = {name: one for name, one in results.items() if isinstance(one, Posterior)}
+    maxima = {name: one for name, one in results.items() if isinstance(one, Optimum)}
+    return Average(
+        fits, WeightedMaxima(maxima, shares, c_hat or 1) if maxima else MixedDraws(posteriors, shares), basis
+    )
+
+
+def _as_shares(weights: Mapping[str, float] | Sequence[float] | pd.Series, names: list[str]) -> np.ndarray:
+    if isinstance(weights, Mapping | pd.Series):
+        by_name = dict(weights)
+        if strays := [name for name in by_name if name not in names]:
+            raise unknown("model called", strays[0], names, "weights")
+        weights = [by_name.get(name, np.nan) for name in names]
+    try:
+        values = np.array(weights, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.shape != (len(names),) or not ((values >= 0).all() and 0 < values.sum() < np.inf):
+        raise InputError(f"weights needs a number of 0 or more for each of {listing(names, 6)}, and not all 0.")
+    return values / values.sum()
+
+
 def plot(
-    results: Mapping[str, Estimates] | Estimates | pd.DataFrame | xr.Dataset,
+    results: Mapping[str, Estimates | Average] | Estimates | Average | pd.DataFrame | xr.Dataset,
     what: str | None = None,
     /,
     **options: object,
@@ -99,7 +182,7 @@ def plot(
     Parameters
     ----------
     results : dict, DataFrame or Dataset
-        Fits or maxima by name; or a table from `compare`; or a projection.
+        Fits, maxima or averages by name; or a table from `compare`; or a projection.
     what : str, optional
         A rate, or a figure of the family's own. It is "survival" by default.
     **options
@@ -113,11 +196,18 @@ def plot(
 
     if isinstance(results, pd.DataFrame | xr.Dataset):
         return figures.plot_table(results, **options)
-    named = {"": results} if isinstance(results, Estimates) else results
-    if not _are_results(named):
+    named = {"": results} if isinstance(results, Estimates | Average) else results
+    if not _are_results(named, Estimates | Average):
         raise InputError("plot takes a dict of fits or maxima by name, or a table from compare.")
-    return figures.plot({str(name): assessment_of(one) for name, one in named.items()}, what or "survival", **options)
+    assessed = {str(name): assessment_of(one) for name, one in named.items() if isinstance(one, Estimates)}
+    if len(assessed) == len(named):
+        return figures.plot(assessed, what or "survival", **options)
+    each = {
+        str(name): averaged_of(one) if isinstance(one, Average) else assessment_of(one).result
+        for name, one in named.items()
+    }
+    return figures.plot_rates(each, what or "survival", **options)
 
 
-def _are_results(given: object) -> bool:
-    return isinstance(given, Mapping) and bool(given) and all(isinstance(one, Estimates) for one in given.values())
+def _are_results(given: object, kind: type | UnionType = Estimates) -> bool:
+    return isinstance(given, Mapping) and bool(given) and all(isinstance(one, kind) for one in given.values())

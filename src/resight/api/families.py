@@ -22,7 +22,13 @@ class MultistateModel(Estimable):
     study : Study
         Of animals; or an `m_array` alone, if it counts those never seen again.
     survival, transition, detection, availability, overdispersion, assignment, initial_state : str or dict, optional
-        A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`.
+        A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if multinomial, `reference`.
+    misclassification : str or dict, optional
+        The same, only if you ask for it: the chance of each `recorded_state`, given the true `state`.
+    factors : dict, optional
+        Further factors of the state, by name, as in `{"quality": {"levels": ["low", "high"]}}`. Besides `levels`, each
+        may have `initial` (a level, or a rate), `transition` (a rate), `recorded` (a column of sightings), `error` (a
+        rate) and `ordered_by` (the rate that rises through hidden levels). With `levels` alone it is a finite mixture.
     reporting, cause, fidelity : str or dict, optional
         The same, for a study with `deaths`: that a death is reported, the shares of its causes, and, only if you ask
         for it, that a survivor stays where it can be seen alive.
@@ -69,6 +75,9 @@ class BreedingModel(Estimable):
         A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`. Each has a default.
     left_lost, initial_tags : str or dict, optional
         The same, for which side loses a tag and for the tags borne at entry.
+    misclassification : str or dict, optional
+        The same, only if you ask for it: the chance that a breeder is seen without her pup on one look. The looks are
+        the `observations` and `breeder_observations` in sightings, or else each season is one.
     breeder : "strict" or "liberal", optional
         Whether a probable breeder counts as a non-breeder or as a breeder.
     first_breeding_age : int, optional
@@ -76,7 +85,7 @@ class BreedingModel(Estimable):
     independent_tags : bool, optional
         Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
         this is what separates death from the loss of all tags.
-    reporting, cause, fidelity, causes : optional
+    factors, reporting, cause, fidelity, causes : optional
     counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -129,7 +138,7 @@ class PuppingModel(Estimable):
         No cow pups younger. It is 4 by default.
     least_age : float or "free", optional
         The age at which mortality is least.
-    reporting, cause, fidelity, causes : optional
+    factors, reporting, cause, fidelity, causes : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -157,7 +166,7 @@ class CriterionModel(Estimable):
     detection : str or dict, optional
         The chance of seeing a non-breeder. A breeder is always seen.
     pupping, survival, first_year_survival, initial_state, first_breeding_age, least_age : optional
-    reporting, cause, fidelity, causes : optional
+    factors, reporting, cause, fidelity, causes : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `PuppingModel`.
     """

@@ -67,7 +67,7 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         of : str
-            The part of the state: "state", "tags" for the tags borne, or with `fidelity`, "presence".
+            The part of the state: "state", "tags" for the tags borne, "presence" with `fidelity`, or one of `factors`.
         draws : int
             How many draws of a posterior to average over.
 
@@ -98,8 +98,9 @@ class Estimates[M: Model, R: Result]:
         without : str or list of str, optional
             Causes of death to take away, such as "bycatch". As additive hazards, they leave survival S^(1 − share).
         **variables
-            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory and
-            animal effects are followed through each female's life.
+            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory,
+            `factors` and animal effects are followed through each female's life. A factor that is fixed for life may
+            be given instead.
 
         Returns
         -------

@@ -22,7 +22,7 @@ _LEAST_DRAWS = 100
 
 def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float) -> pd.DataFrame:
     """With Akaike weights. The `scores` come apart from their maxima, since a user may have adjusted them."""
-    _check(maxima)
+    refuse_or_warn(maxima)
     rows = {name: (one.aicc(c_hat), one.minus2_log_likelihood, one.parameter_count) for name, one in scores.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=[ic, "minus2_log_likelihood", "parameters"]).sort_values(ic)
     table = table.assign(delta=table[ic] - table[ic].min(), weight=softmax(-table[ic].to_numpy() / 2))
@@ -31,7 +31,7 @@ def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, 
 
 def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -> pd.DataFrame:
     """With stacking weights. `refit` serves for every unit under "kfold", and under "loo" where Pareto k is high."""
-    _check(fits)
+    refuse_or_warn(fits)
     rows, elpd = {}, {}
     for name, posterior in fits.items():
         rows[name], elpd[name] = _predictions(name, posterior, ic, refit)
@@ -44,7 +44,8 @@ def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -
     return _ranked(table, ic, fits)
 
 
-def _check(results: Mapping[str, Result]) -> None:
+def refuse_or_warn(results: Mapping[str, Result]) -> None:
+    """Refuse results of different data, and warn of any that did not converge."""
     refuse_other_data({name: result.likelihood for name, result in results.items()})
     for name, result in results.items():
         if result.convergence:

@@ -51,6 +51,14 @@ class Score(NamedTuple):
         return self.minus2_log_likelihood / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
 
 
+class Moments(NamedTuple):
+    """Some estimates, their standard errors by the delta method, and which of them are confounded."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    confounded: np.ndarray
+
+
 class _Estimate(NamedTuple):
     estimate: float
     se: float
@@ -127,6 +135,12 @@ class Optimum(Result):
             limits, _ = constrain(on_link, bounds)
         return np.where(np.isfinite(eta[0]), limits, values[0])
 
+    def moments(self, function: Callable[[Numbers], np.ndarray]) -> Moments:
+        """Of a function of the parameters, whose values have their leading axis."""
+        values = function(self._stencil)
+        confounded = np.broadcast_to(self.redundancy.moves(function), values.shape[1:])
+        return Moments(values[0], self._standard_error(values), confounded)
+
     def predict(self, rate: str, given: Mapping[str, object]) -> xr.DataArray:
         """The estimate of a rate."""
         return Query.of(self.likelihood.rates, rate, given).array(self.space.layout.split(self.x), ())
@@ -144,7 +158,7 @@ class Optimum(Result):
         limits = self._wald(values.to_numpy(), query.rate.bounds, QUANTILES)
         confounded = self.redundancy.moves(lambda theta: query.array(theta, ("step",)).to_numpy())
         limits = np.where(confounded, np.nan, limits)
-        limits = np.where(_on_edge(limits[_MEDIAN], query.rate.bounds), limits[_MEDIAN], limits)
+        limits = np.where(on_edge(limits[_MEDIAN], query.rate.bounds), limits[_MEDIAN], limits)
         return values[[0] * len(QUANTILES)].copy(data=limits).assign_coords(quantile=QUANTILES)
 
     def summary(self, profiled: bool = False, only: str | Sequence[str] = "") -> pd.DataFrame:
@@ -166,7 +180,7 @@ class Optimum(Result):
         note = "fixed" if row.pinned or is_constant else ""
         if row.label in self.redundancy.labels:
             note, se, lower, upper = "confounded", np.nan, np.nan, np.nan
-        elif _on_edge(estimate, bounds) and not upper - lower < 0.01:
+        elif on_edge(estimate, bounds) and not upper - lower < 0.01:
             note, se, lower, upper = "boundary", np.nan, np.nan, np.nan
         if profiled and note != "fixed":
             with np.errstate(invalid="ignore"):
@@ -175,7 +189,8 @@ class Optimum(Result):
         return _Estimate(estimate, se, lower, upper, note)
 
 
-def _on_edge(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
+def on_edge(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
+    """Which estimates are on a boundary."""
     return np.minimum(abs(values - bounds[0]), abs(values - bounds[1])) < _EDGE
 
 

@@ -1,7 +1,7 @@
 """What a posterior and a maximum can both tell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -33,6 +33,11 @@ class Result(ABC):
     def likelihood(self) -> Likelihood:
         """The model."""
         return self.recipe.likelihood
+
+    @property
+    def members(self) -> Sequence["Result"]:
+        """Itself alone, where an average has several."""
+        return [self]
 
     @property
     @abstractmethod

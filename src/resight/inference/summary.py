@@ -1,6 +1,6 @@
 """The quantities that a summary lists, each as a function of the parameters."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -62,7 +62,9 @@ def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
     lead, found = next(iter(theta.values())).shape[:-1], list[Row]()
     for rate in likelihood.rates.values():
         if rate.tabulated and not rate.cells.empty:
-            found += _cell_rows(_summary_query(likelihood.rates, rate), theta, lead)
+            found += _cell_rows(
+                summary_query(likelihood.rates, rate, held_at_means(likelihood.rates, rate)), theta, lead
+            )
         for p in filter(_is_listed, rate.parameters):
             for k, level in enumerate(p.labels):
                 quantity = Quantity(itemgetter(p.name), k, p.bounds)
@@ -85,7 +87,9 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
     for k, one in enumerate(np.moveaxis(values, -1, 0)):
         if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-            label = _label(rate.name, {name: column[k] for name, column in levels.items()}, rate.traits.plain_variables)
+            label = row_label(
+                rate.name, {name: column[k] for name, column in levels.items()}, rate.traits.plain_variables
+            )
             yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate, bool(pinned[k]))
 
 
@@ -100,11 +104,12 @@ def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, 
     if np.isnan(values).any():
         return
     for k, level in enumerate(derived.levels):
-        label = _label(name, {derived.dim: level}) if derived.dim else name
+        label = row_label(name, {derived.dim: level}) if derived.dim else name
         yield Row(label, values[..., k], Quantity(derived.vector, k, derived.bounds), None)
 
 
-def _label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:
+def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:
+    """A rate at one level of each of some variables. Those that are `plain` need no name."""
     parts = []
     for variable, value in cell.items():
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
@@ -113,9 +118,8 @@ def _label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> 
     return f"{name}[{', '.join(parts)}]" if parts else name
 
 
-def _summary_query(rates: Rates, rate: Rate) -> Query:
-    """Every cell of a typical season that an animal can be in, with continuous covariates at their means."""
-    held = held_at_means(rates, rate)
+def summary_query(rates: Rates, rate: Rate, held: Mapping[str, Sized]) -> Query:
+    """Every cell of a typical season that an animal can be in, with some variables `held` at a list of values."""
     query = Query.of(rates, rate.name, held)
     listed = [name for name in query.coords if name not in held or len(held[name]) > 2 or not rate.is_graded(name, 2)]
     for names in _tied(rate, listed):

@@ -62,7 +62,7 @@ def lay_out(rate: Rate, given: Mapping[str, object], needed: list[str]) -> Grid:
     needed = _untangled(rate, needed, given)
     free = [v for v in needed if v not in coords and not rate.variables.derivable(v, {*coords, *needed} - {v})]
     settled_by = _settled_by_others(rate, free, list(coords))
-    coords |= {variable: _levels(rate, variable) for variable in free if variable not in settled_by}
+    coords |= {variable: levels_in(rate, variable) for variable in free if variable not in settled_by}
 
     cells = _combinations(rate, coords)
     for variable, source in reversed(settled_by.items()):
@@ -108,7 +108,8 @@ def _settled_by_others(rate: Rate, free: list[str], given: list[str]) -> dict[st
     return settled_by
 
 
-def _levels(rate: Rate, variable: str) -> Levels:
+def levels_in(rate: Rate, variable: str) -> Levels:
+    """Those that a variable has where the rate applies; or for a number with many, an even grid."""
     levels = rate.cells[variable].dropna().drop_duplicates().sort_values()
     if levels.dtype == "category":
         return levels.array

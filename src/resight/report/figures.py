@@ -12,6 +12,7 @@ from resight.errors import InputError, unknown
 from resight.report import diagnostics
 from resight.report.offered import plot_offered
 from resight.report.population import plot_projection
+from resight.report.rate_values import Plotted
 from resight.report.rates import plot_rate
 
 _OF_ANY_RESULT: dict[str, Callable[..., Figure]] = {
@@ -39,6 +40,12 @@ def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) ->
     if len(results) > 1:
         raise InputError(f"'{what}' shows one result. Call plot on each.")
     return single[what](first, **options)
+
+
+def plot_rates(results: Mapping[str, Plotted], what: str, /, **options: object) -> Figure:
+    """A rate, for averages and for any other results beside them."""
+    draw: Callable[..., Figure] = plot_rate
+    return draw(results, what, **options)
 
 
 def plot_table(table: pd.DataFrame | xr.Dataset, /, **options: object) -> Figure:

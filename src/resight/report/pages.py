@@ -27,25 +27,27 @@ from resight.report.rate_values import MOST_CATEGORIES, default_axis
 from resight.report.verdict import verdict
 
 
-class _Captioned(NamedTuple):
+class Captioned(NamedTuple):
+    """A figure on a page."""
+
     caption: str
     figure: Figure
 
 
-class _Section(NamedTuple):
+class Section(NamedTuple):
     """The estimates of one rate, or the derived quantities."""
 
     name: str
     formula: str
     table: pd.DataFrame
-    figures: list[_Captioned]
+    figures: list[Captioned]
 
 
 def write_report(assessed: Assessment, title: str, path: PathLike) -> None:
     """Verdict, data, estimates, checks, methods, and how to repeat the run."""
 
-    def drawn(*names: str) -> list[_Captioned]:
-        return [_Captioned(words(name), plot({"": assessed}, name)) for name in names]
+    def drawn(*names: str) -> list[Captioned]:
+        return [Captioned(words(name), plot({"": assessed}, name)) for name in names]
 
     result, study = assessed.result, assessed.result.recipe.study
     run = result.run if isinstance(result, Posterior) else None
@@ -55,7 +57,7 @@ def write_report(assessed: Assessment, title: str, path: PathLike) -> None:
         description=result.recipe.settings.description,
         study=study,
         verdict=verdict(assessed),
-        data_figures=[_Captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)],
+        data_figures=[Captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)],
         rates=list(_sections(assessed)),
         own_figures=drawn(*result.likelihood.about.figures),
         checks=predictive.table(assessed.checks()).drop(columns="advice"),
@@ -66,7 +68,7 @@ def write_report(assessed: Assessment, title: str, path: PathLike) -> None:
         versions=run["versions"] if run else versions(),
         digest=hashlib.sha256("".join(study.as_csv()).encode()).hexdigest()[:16],
     )
-    _write(page, path)
+    write_page(page, path)
 
 
 def write_comparison(table: pd.DataFrame, recipes: Mapping[str, Recipe], doubts: list[str], path: PathLike) -> None:
@@ -82,28 +84,30 @@ def write_comparison(table: pd.DataFrame, recipes: Mapping[str, Recipe], doubts:
         figure=plot_comparison(table),
         files={name: model_file(recipe) for name, recipe in recipes.items()},
     )
-    _write(page, path)
+    write_page(page, path)
 
 
-def _write(page: str, path: PathLike) -> None:
+def write_page(page: str, path: PathLike) -> None:
+    """Whole, or not at all."""
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def _sections(assessed: Assessment) -> Iterator[_Section]:
+def rows_of(summary: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """Those of some rates, parameters or derived quantities."""
+    return summary[[label.split("[")[0] in names for label in summary.index]]
+
+
+def _sections(assessed: Assessment) -> Iterator[Section]:
     likelihood, summary = assessed.result.likelihood, assessed.result.summary()
-
-    def rows_of(names: Collection[str]) -> pd.DataFrame:
-        return summary[[label.split("[")[0] in names for label in summary.index]]
-
     for name, rate in likelihood.rates.items():
-        if len(rows := rows_of({name, *(p.name for p in rate.parameters)})):
-            yield _Section(name, rate.text, rows, list(_rate_figures(assessed, rate, len(rows))))
-    if len(rows := rows_of(likelihood.derived)):
-        yield _Section("derived_quantities", "", rows, [])
+        if len(rows := rows_of(summary, {name, *(p.name for p in rate.parameters)})):
+            yield Section(name, rate.text, rows, list(_rate_figures(assessed, rate, len(rows))))
+    if len(rows := rows_of(summary, likelihood.derived)):
+        yield Section("derived_quantities", "", rows, [])
 
 
-def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[_Captioned]:
+def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[Captioned]:
     has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
     for x in _axes_worth_showing(assessed.result.likelihood.rates, rate):
         if x == "state" and rows == 1:
@@ -118,7 +122,7 @@ def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[_Capt
             figure = plot({"": assessed}, rate.name, x=x, new_season=has_year_effects and x != "season", **given)
         except TooManyPanels:
             continue  # the table holds it all
-        yield _Captioned(caption, figure)
+        yield Captioned(caption, figure)
 
 
 def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:

@@ -1,11 +1,13 @@
 """Which values of a rate a figure shows, and their quantiles under each result."""
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from resight.checks.common_grid import aligned, in_each, known_to, rate_in, unshared_roots
 from resight.errors import InputError, listing
 from resight.formula.rates import Rate
 from resight.inference.result import Result
@@ -14,6 +16,28 @@ from resight.likelihood.rates import Rates
 
 MOST_CATEGORIES = 6  # a number with more values than this is drawn on a scale
 _MOST_POINTS = 50
+
+
+class Plotted(Protocol):
+    """One result, or an average of several."""
+
+    point_name: ClassVar[str]
+
+    @property
+    def members(self) -> Sequence[Result]:
+        """The results behind it."""
+
+    def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
+        """The `QUANTILES` of a rate, over the grid of a prediction."""
+
+
+def models_of(results: Mapping[str, Plotted]) -> dict[str, Rates]:
+    """The rates of every model behind these results."""
+    return {
+        f"{title}, model {k + 1}".strip(", ") if len(one.members) > 1 else title: member.likelihood.rates
+        for title, one in results.items()
+        for k, member in enumerate(one.members)
+    }
 
 
 def levels_of(rate: Rate, variable: str) -> Sequence[object] | np.ndarray:
@@ -42,12 +66,22 @@ def default_axis(rates: Rates, name: str) -> str | None:
     return next(iter(ranked + dims), None)
 
 
-def middles(results: Mapping[str, Result], name: str, given: Mapping[str, object]) -> dict[str, float]:
+def common_axis(models: Mapping[str, Rates], name: str) -> str | None:
+    """The first of the models' default axes that is not the state; or where they divide it up differently, its root."""
+    rates, every = in_each(models, name), list(models.values())
+    axes = [(default_axis(own, rate.name), rate) for own, rate in zip(every, rates, strict=True)]
+    axis, rate = min(axes, key=lambda pair: (pair[0] is None, pair[0] == "state"))
+    dims = [list(Query.of(own, rate.name, {}).coords) for own, rate in zip(every, rates, strict=True)]
+    return min(rate.variables.roots([axis]) & unshared_roots(rates, dims), default=axis) if axis else None
+
+
+def middles(models: Mapping[str, Rates], name: str, given: Mapping[str, object]) -> dict[str, float]:
     """Values at which to hold the continuous variables that are not given: their means, or for age a whole one."""
     held: dict[str, float] = {}
-    for result in results.values():
-        rates, rate = result.likelihood.rates, result.likelihood.rates.named(name)
-        left_open = [dim for dim in Query.of(rates, name, {**given, **held}).coords if dim not in {*given, *held}]
+    each = in_each(models, name)
+    for rates, rate in zip(models.values(), each, strict=True):
+        asked = known_to(rate, {**given, **held}, each)
+        left_open = [dim for dim in Query.of(rates, rate.name, asked).coords if dim not in asked]
         for source in rate.variables.sources(dim for dim in left_open if _is_continuous(rate, dim)):
             if source not in {*given, *held} and _is_continuous(rate, source):
                 middle = np.round(rate.cells["age"].mean()) if source == "age" else rates.mean_of(source, rate)
@@ -55,16 +89,14 @@ def middles(results: Mapping[str, Result], name: str, given: Mapping[str, object
     return held
 
 
-def quantiles(results: Mapping[str, Result], name: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
+def quantiles(results: Mapping[str, Plotted], name: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
     """Over `model` and every variable that any of the results has for this rate."""
-    arrays = [result.quantiles(name, given, new_season) for result in results.values()]
-    dims = dict.fromkeys(dim for array in arrays for dim in array.dims)
-    levels = {
-        dim: list(dict.fromkeys(level for array in arrays if dim in array.dims for level in array[dim].values.tolist()))
-        for dim in dims
-    }
-    aligned = (array.reindex({dim: levels[dim] for dim in array.dims}).reset_coords(drop=True) for array in arrays)
-    return xr.concat(xr.broadcast(*aligned), pd.Index(list(results), name="model", dtype=object))
+    every, arrays = in_each(models_of(results), name), []
+    for result in results.values():
+        own = [rate for member in result.members if (rate := rate_in(member.likelihood.rates, name))]
+        asked = {key: value for rate in own for key, value in known_to(rate, given, every).items()}
+        arrays.append(result.quantiles(name if any(r.name == name for r in own) else own[0].name, asked, new_season))
+    return xr.concat(aligned(arrays), pd.Index(list(results), name="model", dtype=object))
 
 
 def _is_continuous(rate: Rate, variable: str) -> bool:

@@ -11,13 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from resight.checks.common_grid import in_each
 from resight.data.tables import Tables
 from resight.formula.rates import Rate
-from resight.inference.result import QUANTILES, Result
+from resight.inference.result import QUANTILES
 from resight.likelihood.query import Query
+from resight.likelihood.rates import Rates
 from resight.report import names, style
 from resight.report.canvas import Where, panels
-from resight.report.rate_values import MOST_CATEGORIES, default_axis, levels_of, middles, quantiles
+from resight.report.rate_values import MOST_CATEGORIES, Plotted, common_axis, levels_of, middles, models_of, quantiles
 
 type Levels = dict[str, object]  # one for each of some variables
 
@@ -108,7 +110,7 @@ class _Chart:
 
 
 def plot_rate(
-    results: Mapping[str, Result],
+    results: Mapping[str, Plotted],
     name: str,
     /,
     x: str | None = None,
@@ -118,13 +120,18 @@ def plot_rate(
     **chosen: object,
 ) -> Figure:
     """The options are those that `Fit.plot` documents."""
-    first, rates = next(iter(results.values())), [result.likelihood.rates.named(name) for result in results.values()]
-    rate, x = rates[0], x or default_axis(first.likelihood.rates, name)
+    first, models = next(iter(results.values())), models_of(results)
+    rates, x = in_each(models, name), x or common_axis(models, name)
+    rate = next(one for one in rates if one.name == name)
+
+    def levels(variable: str) -> object:
+        return levels_of(next((one for one in rates if variable in one.cells), rate), variable)
+
     together = [by] if isinstance(by, str) else list(by or ())
-    given = chosen | {dim: levels_of(rate, dim) for dim in together if dim not in chosen and dim != "model"}
+    given = chosen | {dim: levels(dim) for dim in together if dim not in chosen and dim != "model"}
     if x and x not in given:
-        given[x] = levels_of(next((one for one in rates if x in one.cells), rate), x)
-    held = middles(results, name, given)
+        given[x] = levels(x)
+    held = middles(models, name, given)
 
     values = quantiles(results, name, given | held, new_season=False)
     if rate.target:  # leave out what cannot happen, and so what must
@@ -143,12 +150,16 @@ def plot_rate(
         notes.append(f"At {', '.join(f'{variable} {value:.4g}' for variable, value in held.items())}.")
     if new_season:
         notes.append("Pale bars: 95% for a new season.")
-    elif "season" in rate.roots - {*dims, *given} and Query.of(first.likelihood.rates, name, {}).left_out:
+    elif "season" not in {*dims, *given} and any(map(_has_typical_season, models.values(), rates)):
         notes.append("For a typical season.")
     if (values.isel(quantile=0) == values.isel(quantile=-1)).any():
         notes.append("A point without bars is fixed, or on a boundary.")
     sorted_into = _combinations(values, in_panels), _combinations(values, in_series)
-    return _Chart(first.recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into).draw(ax, notes)
+    return _Chart(first.members[0].recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into).draw(ax, notes)
+
+
+def _has_typical_season(rates: Rates, rate: Rate) -> bool:
+    return "season" in rate.roots and bool(Query.of(rates, rate.name, {}).left_out)
 
 
 def _at(values: xr.DataArray, levels: Levels) -> np.ndarray:

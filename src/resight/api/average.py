@@ -1,0 +1,227 @@
+"""Estimates that do not rest on one model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from resight.api.result import Estimates, assessment_of
+from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
+from resight.errors import InputError, listing
+from resight.files import PathLike
+from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Average:
+    """Fits, or maxima, averaged over their models, as `average` returns them.
+
+    Parameters
+    ----------
+    results, averaged, basis
+        Leave these to `average`.
+
+    Attributes
+    ----------
+    weights : Series
+        By model, in the order given. They add up to 1.
+    results : dict
+        The fits or maxima. Check, simulate and calibrate those one by one.
+    """
+
+    def __init__(self, results: Mapping[str, Estimates], averaged: MixedDraws | WeightedMaxima, basis: str) -> None:
+        self._results, self._averaged, self._basis = dict(results), averaged, basis
+
+    @property
+    def results(self) -> dict[str, Estimates]:
+        """The fits or maxima, by name."""
+        return dict(self._results)
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each model's weight."""
+        return pd.Series(self._averaged.weights.copy(), pd.Index(self._results, name="model"), name="weight")
+
+    def summary(self) -> pd.DataFrame:
+        """Summarise the rates and derived quantities that all the models have.
+
+        Returns
+        -------
+        DataFrame
+            As for one fit or maximum, but without coefficients, which mean something else in each model.
+        """
+        return self._averaged.summary()
+
+    def predict(
+        self, rate: str, /, *, new_season: bool = False, seed: int | None = 0, **variables: object
+    ) -> xr.DataArray:
+        """Give the mixed draws of a rate; or for maxima, its weighted mean.
+
+        Parameters
+        ----------
+        rate : str
+        new_season, seed, **variables
+            As for `Fit.predict`. A variable that one model lacks is constant in it. Where models divide one up
+            differently, as into classes of age, the dimension is that variable itself.
+
+        Returns
+        -------
+        DataArray
+        """
+        return self._averaged.predict(rate, variables, new_season, seed)
+
+    def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
+        """Find each animal's chance of each state in each season, as the weighted mean of the models' own.
+
+        Parameters
+        ----------
+        of, draws
+            As for `Fit.states`.
+
+        Returns
+        -------
+        DataArray
+            By animal, season and level.
+        """
+        each = [one.states(of, draws).drop_vars("likeliest") for one in self._results.values()]
+        if len({frozenset(one[of].values) for one in each}) > 1:
+            raise InputError(f"The models do not have the same levels of {of}. Call states on each.")
+        first, *others = (one * weight for one, weight in zip(each, self._averaged.weights, strict=True))
+        return sum(others, first)
+
+    def growth(self, **options: Any) -> xr.Dataset:
+        """Find the growth rate in each model, and average it.
+
+        Parameters
+        ----------
+        **options
+            Those of `Fit.growth`.
+
+        Returns
+        -------
+        Dataset
+            `growth_rate` and `females_per_pup`. Read its attribute `cautions`.
+        """
+        each = [one.growth(**self._options_for(one, options)) for one in self._results.values()]
+        if isinstance(self._averaged, MixedDraws):
+            return mixed_growth(each, self._averaged.counts)
+        return mean_growth(each, self._averaged.weights)
+
+    def project(
+        self,
+        years: int,
+        females: float,
+        bycatch: float | Sequence[float] = 0,
+        *,
+        draws: int = 2000,
+        seed: int | None = 0,
+        **options: Any,
+    ) -> xr.Dataset:
+        """Project a population, with each model giving its share of the futures.
+
+        Parameters
+        ----------
+        years, females, bycatch, draws, seed, **options
+            As for `Fit.project`.
+
+        Returns
+        -------
+        Dataset
+        """
+        counts, seeds = shares_of(draws, self._averaged.weights), np.random.SeedSequence(seed)
+        each = [
+            one.project(years, females, bycatch, draws=count, seed=own, **self._options_for(one, options))
+            for one, count, own in zip(self._results.values(), counts, seeds.generate_state(len(counts)), strict=True)
+            if count
+        ]
+        return mixed_futures(each)
+
+    def _options_for(self, one: Estimates, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Without the variables that only other models have."""
+
+        def names(estimates: Estimates) -> set[str]:
+            rates = assessment_of(estimates).result.likelihood.rates
+            return {name for rate in rates.values() for name in rate.variables.names}
+
+        of_others = set().union(*map(names, self._results.values())) - names(one)
+        return {name: value for name, value in options.items() if name not in of_others}
+
+    def diagnose(self) -> list[str]:
+        """List what should not be trusted in any model that has 1% of the weight or more.
+
+        Returns
+        -------
+        list of str
+            An empty list is good.
+        """
+        found = [f"{name}: {line}" for name, one in self._weighty().items() for line in one.diagnose()]
+        return [*self._kinds_of_survival(), *found]
+
+    def plot(self, what: str = "survival", /, **options: object) -> Figure:
+        """Draw a rate.
+
+        Parameters
+        ----------
+        what : str
+        **options
+            Those of `Fit.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from resight.report.figures import plot_rates
+
+        return plot_rates({"": self._averaged}, what, **options)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: the weights, the averaged estimates, and each model's file.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        from resight.report.average import write_average
+
+        checked = {name: assessment_of(one) for name, one in self._weighty().items()}
+        write_average(self._averaged, self._basis, self.diagnose(), checked, path)
+
+    def _weighty(self) -> dict[str, Estimates]:
+        return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
+
+    def _kinds_of_survival(self) -> list[str]:
+        kinds = dict.fromkeys(assessment_of(one).result.likelihood.survival_is.kind for one in self._weighty().values())
+        if len(kinds) < 2:
+            return []
+        return [f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."]
+
+    def _heading(self) -> list[str]:
+        return [
+            f"Average over {len(self._results)} models, by {self._basis}",
+            repr(next(iter(self._results.values())).study),
+        ]
+
+    def _warnings(self) -> list[str]:
+        found = [f"{name}: {line}" for name, one in self._weighty().items() for line in assessment_of(one).warnings()]
+        return [*self._kinds_of_survival(), *found]
+
+    def _repr_html_(self) -> str:
+        from resight.report.html import display
+
+        tables = {"weights": self.weights.to_frame(), "estimates": self.summary()}
+        return display(self._heading(), tables, self._warnings())
+
+    def __repr__(self) -> str:
+        weights = [f"  {weight:.3f}  {name}" for name, weight in self.weights.sort_values(ascending=False).items()]
+        return "\n".join([*self._heading(), *weights, *self._warnings()])
+
+
+def averaged_of(average: Average) -> MixedDraws | WeightedMaxima:
+    """What an average holds, for the floors below."""
+    return average._averaged

@@ -1,0 +1,225 @@
+"""Estimates averaged over models: draws mixed in proportion, or maxima with the variance between them added."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from functools import partial
+from typing import ClassVar, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests
+from resight.errors import InputError
+from resight.formula.priors import REAL, constrain
+from resight.inference.maximum import Moments, Optimum, on_edge
+from resight.inference.posterior import Posterior
+from resight.inference.result import QUANTILES, Result
+from resight.inference.summary import row_label, summary_query, to_link
+from resight.likelihood.about import Derived
+from resight.likelihood.layout import Numbers
+from resight.likelihood.query import Query, held_at_means
+from resight.likelihood.rates import Rates
+
+type Bounds = tuple[float, float]
+type Function = Callable[[Numbers], xr.DataArray]  # of one model's parameters, whose leading axis it keeps as `draw`
+
+MATTERS = 0.01  # the weight from which a model's faults are the average's
+
+
+class Quantity(NamedTuple):
+    """The same thing in each model. The levels of its `plain` variables need no name in a label."""
+
+    name: str
+    functions: Sequence[Function]
+    bounds: Bounds
+    plain: Sequence[str] = ()
+
+
+class Averaged[R: Result](ABC):
+    """`results` of the same data, with `weights` in the same order that add up to 1."""
+
+    point_name: ClassVar[str]
+
+    def __init__(self, results: Mapping[str, R], weights: np.ndarray) -> None:
+        self.results, self.weights = dict(results), weights
+
+    @property
+    def members(self) -> Sequence[Result]:
+        """The results, with the weightiest first."""
+        every = list(self.results.values())
+        return [every[k] for k in np.argsort(-self.weights, kind="stable")]
+
+    @property
+    def _models(self) -> dict[str, Rates]:
+        return {name: result.likelihood.rates for name, result in self.results.items()}
+
+    @abstractmethod
+    def _combined(self, quantity: Quantity) -> xr.DataArray:
+        """What is known of its average, along a first axis of the subclass's own."""
+
+    @abstractmethod
+    def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
+        """From that to the `QUANTILES`, along the first axis."""
+
+    @abstractmethod
+    def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
+        """From that, for one cell, to its row of the summary."""
+
+    def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
+        rates, asked = in_each(self._models, name), requests(self._models, name, given, new_season)
+        rng = np.random.default_rng(None if seed is None else [seed, *name.encode()])
+        functions = [
+            partial(Query.of(every, rate.name, own, new_season).array, dims=("draw",), rng=rng)
+            for every, rate, own in zip(self._models.values(), rates, asked, strict=True)
+        ]
+        return Quantity(name, functions, rates[0].bounds)
+
+    def quantiles(self, rate: str, given: Given, new_season: bool) -> xr.DataArray:
+        """The `QUANTILES` of a rate, over the grid of a prediction."""
+        quantity = self._rate(rate, given, new_season)
+        combined = self._combined(quantity)
+        coords = {"quantile": QUANTILES} | {dim: combined[dim].to_numpy() for dim in combined.dims[1:]}
+        return xr.DataArray(self._limits(combined.to_numpy(), quantity.bounds), coords, list(coords))
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each cell of the rates and derived quantities that all the models have."""
+        rows = {}
+        for quantity in (*self._shared_rates(), *self._shared_derived()):
+            combined = self._combined(quantity)
+            levels = {str(dim): combined[dim].values.tolist() for dim in combined.dims[1:]}
+            for index in np.ndindex(combined.shape[1:]):
+                values = combined.to_numpy()[:, *index]
+                if not np.isnan(values[0]) and not np.isin(values, (0, 1)).all():
+                    cell = {dim: own[k] for (dim, own), k in zip(levels.items(), index, strict=True)}
+                    rows[row_label(quantity.name, cell, quantity.plain)] = self._row(values, quantity.bounds)
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"))
+
+    def shared_rates(self) -> list[str]:
+        """Those that a summary lists."""
+        names = dict.fromkeys(name for rates in self._models.values() for name in rates)
+        each = {name: [rate_in(rates, name) for rates in self._models.values()] for name in names}
+        shared = [name for name in names if all(r and r.tabulated and not r.cells.empty for r in each[name])]
+        return sorted(shared, key=lambda name: list(names).index(name.removeprefix("mean_")))
+
+    def _shared_rates(self) -> Iterator[Quantity]:
+        for name in self.shared_rates():
+            pairs = list(zip(self._models.values(), in_each(self._models, name), strict=True))
+            held = {key: values for pair in reversed(pairs) for key, values in held_at_means(*pair).items()}
+            functions = [
+                partial(summary_query(every, rate, cast(Mapping[str, Sized], own)).array, dims=("draw",))
+                for (every, rate), own in zip(pairs, requests(self._models, name, held), strict=True)
+            ]
+            yield Quantity(name, functions, pairs[0][1].bounds, pairs[0][1].traits.plain_variables)
+
+    def _shared_derived(self) -> Iterator[Quantity]:
+        first, *others = each = [result.likelihood.derived for result in self.results.values()]
+        for name, derived in first.items():
+            if derived.bounds and all(name in other and other[name].dim in (derived.dim, "") for other in others):
+                yield Quantity(name, [partial(_of_derived, own[name]) for own in each], derived.bounds)
+
+
+def _of_derived(derived: Derived, theta: Numbers) -> xr.DataArray:
+    draws = len(next(iter(theta.values())))
+    values = np.broadcast_to(np.asarray(derived.vector(theta)), (draws, len(derived.levels)))
+    if not derived.dim:
+        return xr.DataArray(values[:, 0], dims="draw")
+    return xr.DataArray(values, {derived.dim: list(derived.levels)}, ("draw", derived.dim))
+
+
+def shares_of(total: int, weights: np.ndarray) -> np.ndarray:
+    """Whole numbers that add up to `total`, each within 1 of its share."""
+    return np.diff(np.round(np.append(0, weights.cumsum()) * total).astype(int))
+
+
+class MixedDraws(Averaged[Posterior]):
+    """As many draws as the shortest fit has. Each comes from one model, and is the same in every quantity."""
+
+    point_name = "Median over models"
+
+    @property
+    def counts(self) -> np.ndarray:
+        """How many draws each model gives."""
+        return shares_of(min(result.x[..., 0].size for result in self.results.values()), self.weights)
+
+    def predict(self, rate: str, given: Given, new_season: bool, seed: int | None) -> xr.DataArray:
+        """As one chain."""
+        return self._combined(self._rate(rate, given, new_season, seed)).expand_dims(chain=[0]).rename(rate)
+
+    def _combined(self, quantity: Quantity) -> xr.DataArray:
+        drawn = [
+            function(result.likelihood.layout.split(result.thinned(max(count, 1))))
+            for function, result, count in zip(quantity.functions, self.results.values(), self.counts, strict=True)
+        ]
+        each = aligned([values.drop_vars("draw", errors="ignore") for values in drawn], own="draw")
+        occurs = np.all([values.notnull().all("draw") for values in each], 0)
+        mixed = xr.concat([values[:count] for values, count in zip(each, self.counts, strict=True)], "draw")
+        return mixed.where(occurs).assign_coords(draw=np.arange(len(mixed)))
+
+    def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
+        return np.quantile(combined, QUANTILES, axis=0)
+
+    def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
+        low, median, high = np.quantile(combined, [0.025, 0.5, 0.975])
+        return {"mean": combined.mean(), "sd": combined.std(), "q2.5": low, "median": median, "q97.5": high}
+
+
+class WeightedMaxima(Averaged[Optimum]):
+    """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal on the link scale.
+
+    A model in which a cell is confounded or on a boundary has no standard error there, and adds only the second term.
+    """
+
+    point_name = "Average over models"
+
+    def __init__(self, results: Mapping[str, Optimum], weights: np.ndarray, c_hat: float) -> None:
+        super().__init__(results, weights)
+        self.c_hat = c_hat
+
+    def predict(self, rate: str, given: Given, new_season: bool, seed: int | None) -> xr.DataArray:
+        """The weighted mean."""
+        return self._combined(self._rate(rate, given, new_season))[0].rename(rate)
+
+    def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
+        if new_season:
+            raise InputError("A maximum has no year effects, so it cannot show a new season. Use fit().")
+        return super()._rate(name, given)
+
+    def _combined(self, quantity: Quantity) -> xr.DataArray:
+        """The mean, its standard error, and the weights of the models in which it is confounded or on a boundary."""
+        each = aligned([*map(_moments, self.results.values(), quantity.functions)], own="moment")
+        estimate, se, confounded = np.stack(each, 1)
+        at_bound = on_edge(estimate, quantity.bounds) & (se > 0) & (confounded == 0)
+        within = np.where(at_bound | (confounded == 1), 0, se**2 * self.c_hat)
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            return np.tensordot(self.weights, values, 1)
+
+        moments = [mean(estimate), np.sqrt(mean(within + (estimate - mean(estimate)) ** 2))]
+        template = each[0].isel(moment=[0] * 4)
+        return template.copy(data=[*moments, mean(confounded), mean(at_bound)])
+
+    def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
+        mean, se, confounded, _ = combined
+        low, high = bounds
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slope = 1.0 if bounds == REAL else 1 / (mean - low) + 1 / (high - mean)  # of the link
+            limits, _ = constrain(
+                to_link(mean, bounds) + np.multiply.outer(stats.norm.ppf(QUANTILES), se * slope), bounds
+            )
+        return np.where(confounded >= MATTERS, np.nan, np.where(on_edge(mean, bounds), mean, limits))
+
+    def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
+        mean, se, confounded, at_bound = combined
+        lower, *_, upper = self._limits(combined, bounds)
+        note = "fixed" if se == 0 else "boundary in some" if at_bound >= MATTERS else ""
+        if confounded >= MATTERS or (at_bound and on_edge(mean, bounds)):
+            note, se, lower, upper = "confounded" if confounded >= MATTERS else "boundary", np.nan, np.nan, np.nan
+        return {"estimate": mean, "se": se, "lower": lower, "upper": upper, "note": note}
+
+
+def _moments(optimum: Optimum, function: Function) -> xr.DataArray:
+    found: Moments = optimum.moments(lambda theta: function(theta).to_numpy())
+    template = function(optimum.likelihood.layout.split(optimum.x[None])).drop_vars("draw", errors="ignore")
+    return template.isel(draw=[0] * len(found)).rename(draw="moment").copy(data=np.array(found, float))

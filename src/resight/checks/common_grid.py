@@ -1,0 +1,94 @@
+"""One rate in several models, on one grid. A variable that a model lacks is constant in it."""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from resight.errors import InputError, listing, unknown
+from resight.formula.rates import Rate
+from resight.likelihood.grid import levels_in
+from resight.likelihood.query import Query
+from resight.likelihood.rates import Rates
+
+type Given = Mapping[str, object]
+
+
+def rate_in(rates: Rates, name: str) -> Rate | None:
+    """Where a rate goes by no factor of the user's, it is its own mean."""
+    return rates.get(name) or rates.get(name.removeprefix("mean_"))
+
+
+def in_each(models: Mapping[str, Rates], name: str) -> list[Rate]:
+    """The rate in each model, all of which must have it."""
+    if not any(name in rates for rates in models.values()):
+        raise unknown("rate", name, dict.fromkeys(known for rates in models.values() for known in rates))
+    found = {title: rate_in(rates, name) for title, rates in models.items()}
+    if lacking := [f"'{title}'" for title, rate in found.items() if rate is None]:
+        raise InputError(f"{name} is no part of {listing(lacking, 4)}. Take only the models that have it.")
+    return [rate for rate in found.values() if rate]
+
+
+def known_to(rate: Rate, given: Given, others: Sequence[Rate]) -> dict[str, object]:
+    """Without the variables that only the `others` know. One that none knows stays, to be refused by name."""
+    return {name: value for name, value in given.items() if _meaning(rate, name) or not _known(others, name)}
+
+
+def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: bool = False) -> list[dict[str, object]]:
+    """What to ask of each model, so that a dimension means the same in all."""
+    rates = in_each(models, name)
+    _refuse_other_meanings(rates, given)
+    asked = [known_to(rate, given, rates) for rate in rates]
+    dims = [
+        [dim for dim in Query.of(every, rate.name, own, new_season).coords if dim not in given]
+        for every, rate, own in zip(models.values(), rates, asked, strict=True)
+    ]
+    # A model whose seasons are random effects goes season by season too, beside one that has them as a dimension.
+    wanted = (unshared_roots(rates, dims) | {dim for own in dims for dim in own}) - given.keys()
+    return [
+        own | {root: levels_in(rate, root) for root in sorted(wanted & rate.roots - {*has})}
+        for rate, own, has in zip(rates, asked, dims, strict=True)
+    ]
+
+
+def unshared_roots(rates: Sequence[Rate], dims: Sequence[Sequence[str]]) -> set[str]:
+    """The base variables that these rates' `dims` divide up differently, as classes of age do beside age itself."""
+    ways: dict[str, set[frozenset[object]]] = {}
+    for rate, own in zip(rates, dims, strict=True):
+        for root in rate.variables.roots(own):
+            from_root = frozenset(_meaning(rate, dim) for dim in own if root in rate.variables.roots([dim]))
+            ways.setdefault(root, set()).add(from_root)
+    return {root for root, found in ways.items() if len(found) > 1}
+
+
+def _known(rates: Sequence[Rate], name: str) -> bool:
+    return any(_meaning(rate, name) for rate in rates)
+
+
+def _meaning(rate: Rate, name: str) -> tuple[object, ...]:
+    """Equal for two rates only if the variable is the same in both, and empty if this one does not know it."""
+    variables = rate.variables
+    if name in variables.definitions:
+        piece = variables.definitions[name]
+        return name, piece.text, *(_meaning(rate, source) for source in piece.variables)
+    if name == "age_class":
+        return (name, *variables.age_classes) if variables.age_classes else ()
+    return (name,) if name in (*variables.names, *rate.needs) else ()
+
+
+def _refuse_other_meanings(rates: Sequence[Rate], given: Given) -> None:
+    for name in given:
+        knowing = [rate for rate in rates if _meaning(rate, name)]
+        roots = {root for rate in knowing for root in rate.variables.roots([name])}
+        if len({_meaning(rate, name) for rate in rates if rate.roots & roots}) > 1:
+            raise InputError(f"{name} does not mean the same in every model. Give {listing(sorted(roots))} instead.")
+
+
+def aligned(arrays: Sequence[xr.DataArray], own: str = "") -> list[xr.DataArray]:
+    """Each on every level of every dimension, but for its `own`. A level that one lacks is NaN there."""
+    dims = dict.fromkeys(dim for array in arrays for dim in array.dims if dim != own)
+    levels = {
+        dim: list(dict.fromkeys(level for array in arrays if dim in array.dims for level in array[dim].values.tolist()))
+        for dim in dims
+    }
+    whole = [a.reindex({dim: levels[dim] for dim in a.dims if dim != own}).reset_coords(drop=True) for a in arrays]
+    return [array.transpose(..., *dims) for array in xr.broadcast(*whole, exclude=[own])]
