@@ -17,6 +17,8 @@ from resight.files import read_toml
 if TYPE_CHECKING:
     import pandas as pd
 
+    from resight.api.average import Average
+
 app = typer.Typer(
     help="Survival, breeding and tag loss from records of marked animals.",
     no_args_is_help=True,
@@ -30,6 +32,7 @@ Data = Annotated[
         metavar="DATA", help="A folder, workbook, history file or TOML file; or example:sea_lions or example:bycatch."
     ),
 ]
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]
 _MOST_ROWS = 40  # of one rate, on the terminal
 
 
@@ -48,7 +51,7 @@ def _show(table: pd.DataFrame) -> None:
 
 @app.command()
 def fit(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")],
+    model: ModelFile,
     data: Data,
     out: Annotated[Path, typer.Option(help="The folder for the results.")],
     seed: Annotated[int | None, typer.Option(help="Makes the run repeatable.")] = None,
@@ -60,10 +63,6 @@ def fit(
 ) -> None:
     """Fit a model, and write fit.nc, summary.csv and report.html."""
     catalogue.find(model)  # a misspelt name is refused before the slow imports
-    from resight.api.result import assessment_of
-    from resight.data.safe_csv import write_csv
-    from resight.report import verdict
-
     built = rs.load_model(model, _study(data))
     out.mkdir(parents=True, exist_ok=True)
     print(built, end="\n\n", flush=True)
@@ -71,10 +70,31 @@ def fit(
         warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
         result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
     result.save(out / "fit.nc")
-    summary = result.summary()
-    labelled = summary.assign(data="simulated") if built.study.simulated else summary
-    write_csv(labelled.reset_index(), out / "summary.csv")
-    _show_summary(summary)
+    _write_results(result, out)
+
+
+@app.command()
+def maximize(
+    model: ModelFile, data: Data, out: Annotated[Path, typer.Option(help="The folder for the results.")]
+) -> None:
+    """Find a model's maximum likelihood, and write summary.csv and report.html."""
+    catalogue.find(model)
+    if (out / "fit.nc").exists():
+        raise InputError(f"{out} holds a fit, whose summary and report this would replace. Choose another folder.")
+    built = rs.load_model(model, _study(data))
+    print(built, end="\n\n", flush=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResightWarning)
+        result = built.maximize()
+    out.mkdir(parents=True, exist_ok=True)
+    _write_results(result, out)
+
+
+def _write_results(result: rs.Fit | rs.Maximum, out: Path) -> None:
+    from resight.api.result import assessment_of
+    from resight.report import verdict
+
+    _write_summary(result.summary(), result.study.simulated, out / "summary.csv")
     print(result, flush=True)
     _write_report(result, out)
     for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
@@ -82,16 +102,20 @@ def fit(
     print(f"Results are in {out}. Start with report.html.")
 
 
-def _show_summary(summary: pd.DataFrame) -> None:
+def _write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
+    """To a file, and as much as fits to the terminal."""
+    from resight.data.safe_csv import write_csv
+
+    write_csv((summary.assign(data="simulated") if simulated else summary).reset_index(), path)
     rates = summary.index.str.split("[").str[0]
     crowded = rates.value_counts().loc[lambda count: count > _MOST_ROWS]
     shown = summary[~rates.isin(crowded.index)]
-    _show(shown.assign(ess_bulk=shown["ess_bulk"].map("{:.0f}".format)))
+    _show(shown.assign(ess_bulk=shown["ess_bulk"].map("{:.0f}".format)) if "ess_bulk" in shown else shown)
     for name, count in crowded.items():
-        print(f"{name} has {count} rows, which are in summary.csv.")
+        print(f"{name} has {count} rows, which are in {path.name}.")
 
 
-def _write_report(result: rs.Fit, out: Path) -> None:
+def _write_report(result: rs.Fit | rs.Maximum, out: Path) -> None:
     try:
         result.report(out / "report.html")
     except BaseException as error:
@@ -162,9 +186,11 @@ def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that `resight fit` wrote.")],
     ic: Annotated[str, typer.Option(help="loo, waic or kfold.")] = "loo",
     refit: Annotated[bool, typer.Option(help="Use K-fold for animals whose Pareto k is too high.")] = False,
+    average: Annotated[bool, typer.Option(help="Also write average.csv and average.html beside the page.")] = False,
     out: Annotated[Path, typer.Option(help="The page to write, or a folder for it.")] = Path("comparison.html"),
 ) -> None:
     """Rank fits of the same data by how well they predict an animal left out."""
+    from resight.api.comparison import average_by
     from resight.api.model import recipe_of
     from resight.report.pages import write_comparison
 
@@ -181,6 +207,15 @@ def compare(
     page = out if out.suffix.lower() in (".html", ".htm") else out / "comparison.html"
     write_comparison(table, {name: recipe_of(one.model) for name, one in fits.items()}, doubts, page)
     print(*doubts, f"The page is {page}", sep="\n")
+    if average:
+        _write_average(average_by(table, fits), page.parent, table.attrs["simulated"])
+
+
+def _write_average(mean: Average, out: Path, simulated: bool) -> None:
+    print(f"\n{mean}\n")
+    _write_summary(mean.summary(), simulated, out / "average.csv")
+    mean.report(out / "average.html")
+    print(f"The average is in {out / 'average.html'} and {out / 'average.csv'}")
 
 
 @app.command()
