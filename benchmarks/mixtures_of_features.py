@@ -13,7 +13,14 @@ MIXTURES, FEMALES, SETTLING, YEARS = 60, 200_000, 40, 40
 def simulated_growth(mixture, best, rng):
     """Females followed one by one under the estimated rates, and thinned at random to keep their number."""
     at = {"length": 200} if "covariate" in mixture else {}
-    pup, older = best.predict("survival", age=[0, 1], **at).values
+    survival = (
+        best.predict("survival", age=[0, 1], disease=["healthy", "ill"], **at).values if "disease" in mixture else None
+    )
+    born_ill, falls_ill = 0, np.zeros(2)
+    if survival is None:
+        survival = best.predict("survival", age=[0, 1], **at).values[:, None]
+    else:
+        born_ill, falls_ill = best.predict("initial_disease").values[1], best.predict("disease_transition").values[:, 1]
     states, memory = ["nonbreeder", "breeder"], "memory" in mixture
     breeds = np.array(
         [
@@ -23,17 +30,18 @@ def simulated_growth(mixture, best, rng):
     )
     sd = best.parameters["breeding_animal_sd"].item() if "animal_effects" in mixture else 0
     age, (state, before), own = np.zeros(FEMALES, int), np.zeros((2, FEMALES), int), rng.normal(0, sd, FEMALES)
-    steps = []
+    ill, steps = np.zeros(FEMALES, int), []
     for _ in range(SETTLING + YEARS):
-        count, alive = len(age), rng.random(len(age)) < np.where(age, older, pup)
+        count, alive = len(age), rng.random(len(age)) < survival[np.minimum(age, 1), ill]
         chance = expit(logit(breeds[before, state]) + own) * (age + 1 >= FIRST_BREEDING)
         age, state, before, own = age[alive] + 1, 1 * (rng.random(count) < chance)[alive], state[alive], own[alive]
         pups = np.zeros(rng.binomial(state.sum(), 0.5), int)
         age, state, before = (np.append(column, pups) for column in (age, state, before))
         own = np.append(own, rng.normal(0, sd, len(pups)))
+        ill = 1 * (rng.random(len(age)) < np.append(falls_ill[ill[alive]], pups + born_ill))
         steps.append(len(age) / count)
         keep = rng.random(len(age)) < FEMALES / len(age)
-        age, state, before, own = age[keep], state[keep], before[keep], own[keep]
+        age, state, before, own, ill = (column[keep] for column in (age, state, before, own, ill))
     return np.exp(np.log(steps[SETTLING:]).mean()), best.growth(**at)["growth_rate"].item()
 
 

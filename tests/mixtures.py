@@ -25,10 +25,15 @@ FEATURES = (
     "deaths",
     "causes",
     "fidelity",
+    "classes",
+    "disease",
+    "missed_pups",
 )
 _NEEDS = {"unrecorded": "states", "memory": "states", "retagging": "tags", "square": "covariate"}
-_NEEDS |= {"causes": "deaths", "fidelity": "deaths"}
+_NEEDS |= {"causes": "deaths", "fidelity": "deaths", "missed_pups": "states"}
 SEASONS, DAYS, FIRST_BREEDING = 8, 10, 2
+_DISEASE = {"levels": ["healthy", "ill"], "transition": True, "recorded": "test", "error": "1"}
+FACTORS = {"quality": ("classes", {"levels": ["low", "high"]}), "disease": ("disease", _DISEASE)}
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,11 @@ class Mixture:
     @property
     def settings(self):
         survival = ["C(age > 0)", *self._if("covariate", "length"), *self._if("square", "length2")]
+        survival += self._if("disease", "disease")
         found = {
             "survival": " + ".join(survival + self._if("year_effects", "(1 | season)")),
-            "detection": "0 + site",
+            "detection": " + ".join(["0 + site", *self._if("classes", "quality")]),
+            "factors": {name: FACTORS[name][1] for name in FACTORS if FACTORS[name][0] in self},
             "first_breeding_age": FIRST_BREEDING,
             "independent_tags": True,
             "variables": {"length2": "length**2"},
@@ -66,14 +73,16 @@ class Mixture:
             found["reporting"] = {"formula": "0 + cause", "fixed": [{"cause": "net", "value": 0.6}]}
         if "fidelity" in self:
             found["fidelity"] = "1"
+        if "missed_pups" in self:
+            found["misclassification"] = "1"
         return {name: value for name, value in found.items() if name != "breeding" or "states" in self}
 
     def _if(self, feature, term):
         return [term] if feature in self else []
 
-    def survival(self, age, z, year):
+    def survival(self, age, z, year, ill):
         slopes = ("covariate" in self) * 0.4 * z - ("square" in self) * 0.2 * z**2
-        return expit(0.7 + 1.2 * (age > 0) + slopes + year)
+        return expit(0.7 + 1.2 * (age > 0) + slopes + year - 0.9 * ill)
 
     def breeding(self, age, state, before, own):
         """Of a survivor, who is `age` and in `state` now."""
@@ -91,9 +100,11 @@ class Mixture:
         state, before, tags = np.zeros(count, int), np.zeros(count, int), np.full(count, 2)
         sightings, unsearched, deaths, present = [], [], [], np.ones(count, bool)
         fate = np.random.default_rng([self.seed, 13])
+        hidden = np.random.default_rng([self.seed, 14])
+        bold, ill = hidden.random((2, count)) < [[0.5 * ("classes" in self)], [0.25 * ("disease" in self)]]
         for t in range(SEASONS):
             moving, age = first < t, t - 1 - first
-            stays = self.survival(age, z, years[t]) ** (midpoint[t] - midpoint[t - 1] if t else 1)
+            stays = self.survival(age, z, years[t], ill) ** (midpoint[t] - midpoint[t - 1] if t else 1)
             dies = alive & moving & ~(rng.random(count) < stays)
             alive &= ~dies
             deaths.append(self._reports(fate, dies & (tags > 0), season=2000 + t))
@@ -101,8 +112,10 @@ class Mixture:
             bred = rng.random(count) < self.breeding(age, state, before, own)
             state, before = np.where(moving, bred, 0), state
             tags = np.where(moving & ("tags" in self), rng.binomial(tags, 0.85), tags)
+            ill ^= moving & ("disease" in self) & (hidden.random(count) < np.where(ill, 0.3, 0.15))
             skipped = moving & ("unsearched" in self) & (rng.random(count) < 0.15)
-            chance = expit((-2.2 if "counts" in self else 0.3) + 0.5 * site + own * ("states" not in self))
+            boldness = (2.4 * bold - 1.2) * ("classes" in self)
+            chance = expit((-2.2 if "counts" in self else 0.3) + 0.5 * site + own * ("states" not in self) + boldness)
             days = rng.binomial(DAYS if "counts" in self else 1, chance) * (
                 moving & alive & present & (tags > 0) & ~skipped
             )
@@ -112,9 +125,7 @@ class Mixture:
             rows = {"animal": np.arange(count).astype(str), "season": 2001 + t}
             unsearched.append(pd.DataFrame(rows)[skipped])
             rows |= {"days_seen": np.maximum(days, 1)} if "counts" in self else {}
-            rows |= (
-                {"status": np.where(blank, None, np.where(state, "breeder", "nonbreeder"))} if "states" in self else {}
-            )
+            rows |= self._written(hidden, state, ill, blank)
             rows |= {"tags": tags} if "tags" in self else {}
             rows |= {"tags_released": np.where(retagged, 2, np.nan)} if "retagging" in self else {}
             sightings.append(pd.DataFrame(rows)[seen])
@@ -132,6 +143,18 @@ class Mixture:
             deaths=pd.concat(deaths) if "deaths" in self else None,
             simulated=True,
         )
+
+    def _written(self, rng, state, ill, blank):
+        rows, looks = {}, rng.integers(1, 4, len(state)) * ~blank
+        if "missed_pups" in self:
+            state = rng.binomial(looks, 0.6 * state)
+            rows |= {"observations": looks, "breeder_observations": state}
+        if "states" in self:
+            rows["status"] = np.where(blank, None, np.where(state, "breeder", "nonbreeder"))
+        if "disease" in self:
+            untested, wrong = rng.random((2, len(state))) < [[0.2], [0.08]]
+            rows["test"] = np.where(untested, None, np.where(ill ^ wrong, "ill", "healthy"))
+        return rows
 
     def _reports(self, rng, findable, season):
         netted, blank = rng.random((2, len(findable))) < [[0.3], [0.15]]

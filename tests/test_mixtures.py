@@ -38,6 +38,7 @@ def answers(result, mixture, length=200):
         result.summary().iloc[:, 0],
         result.predict("survival", **at_length(mixture, length)),
         result.states(draws=3),
+        *(result.states(of=name, draws=3) for name in mixture.settings["factors"]),
     ]
     if "states" in mixture:
         found += [result.growth(**at_length(mixture, length))["growth_rate"]]
@@ -100,7 +101,8 @@ def test_units_names_and_order_change_nothing(mixture):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
     priors = [likelihood_of(best.model).layout.prior_draws(np.random.default_rng(0), 5) for best in (one, other)]
     rates = [likelihood_of(best.model).rates["survival"] for best in (one, other)]
-    cells = [pd.DataFrame({"age": [0.0, 3.0], "length": length}) for length in (210.0, 6.0)]
+    ill = pd.Categorical(["healthy", "ill"])
+    cells = [pd.DataFrame({"age": [0.0, 3.0], "length": length, "disease": ill}) for length in (210.0, 6.0)]
     np.testing.assert_allclose(
         *(
             r(likelihood_of(b.model).layout.split(x), c)

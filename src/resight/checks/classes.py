@@ -83,7 +83,7 @@ def _unsteady(result: Result, classes: Classes) -> str:
             if low > _TWO_HUMPS * middle and reversed_share > _UNSTEADY:
                 return (
                     f"The levels of {name} are labelled by {classes.readers[0].rate.name}, which tells them apart less "
-                    f"well than {reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way round, "
-                    f"and the estimates mix them. Set ordered_by = '{reader.rate.name}' in factors.{name}."
+                    f"well than {reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way "
+                    f"round, and the estimates mix them. Set ordered_by = '{reader.rate.name}' in factors.{name}."
                 )
     return ""

@@ -58,8 +58,6 @@ def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
 
 def _misclassification(scope: Scope[MultistateSettings], state: Factor) -> list[Part]:
     settings = scope.settings.misclassification
-    if settings and scope.settings.pool_states:
-        raise InputError("misclassification needs the status, which pool_states ignores. Leave out one of them.")
     return [Confusion.of(scope, state, "status", "misclassification", settings)] if settings else []
 
 

@@ -40,7 +40,7 @@ def _units(layout: Layout) -> np.ndarray:
     """A change in each parameter that moves no predictor by more than 1, and leaves no bounds."""
     units = {p.name: np.full(len(p.labels), 0.1) * p.start for p in layout.parameters}
     for rate in layout.rates:
-        for block, p in rate.terms:
+        for block, p in rate.terms if rate.predictor else ():
             units[p.name] = 1 / abs(block.matrix(rate.cells[rate.free])).max(axis=0).toarray().ravel()
     return layout.join(units)
 
@@ -50,7 +50,7 @@ def _matrix(layout: Layout, factor: Factor, pair: Pair, unit: np.ndarray) -> spa
     matrix, places = sparse.lil_array(sparse.eye_array(layout.size)), layout.split(np.arange(layout.size))
     variables = {factor.name, f"to_{factor.name}", f"previous_{factor.name}"}
     for rate in layout.rates:
-        if not rate.terms or not variables & {*rate.roots, rate.target}:
+        if not rate.predictor or not variables & {*rate.roots, rate.target}:
             continue
         levels = {name: _traded(rate.cells[name].array, pair) for name in variables if name in rate.cells}
         swapped = with_levels(rate, rate.cells, levels)
