@@ -120,3 +120,34 @@ def test_date_order_decides():
 def test_a_column_that_was_never_filled_in():
     study = read([("a", "2001-06-01", None, None), ("a", "2002-06-01", None, None)])
     assert len(study.sightings) == 2 and study.sightings[["status", "tags"]].isna().all(axis=None)
+
+
+TESTED = pd.DataFrame(
+    {
+        "id": list("aaaaabb"),
+        "date": ["2001-06-01", "2001-06-02", "2001-06-03", "2002-06-01", "2002-06-02", "2001-06-01", "2002-06-01"],
+        "PCR": ["neg", "neg", "pos", "neg", "pos", "NA", "pos"],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("by_season", "expected"), [("pcr", ["neg", "", "", "pos"]), ({"pcr": ["pos", "neg"]}, ["pos", "pos", "", "pos"])]
+)
+def test_a_column_of_your_own_is_kept_by_season(by_season, expected):
+    study = rs.read_study(TESTED, by_season=by_season)
+    assert study.sightings["pcr"].fillna("").tolist() == expected and "pcr" not in study.animals
+    assert study.audit.disagreements["column"].tolist() == ["pcr", "pcr"]
+
+
+def test_such_a_column_at_marking_and_in_codes():
+    marked = pd.DataFrame({"id": ["a", "b"], "date": "2000-06-01", "Pcr": ["pos", ""]})
+    codes = {"test": {"pos": "ill", "neg": "well"}}
+    settings = {"columns": {"test": "PCR"}, "by_season": {"test": ["ill", "well"]}, "codes": codes}
+    study = rs.read_study(TESTED, animals={"file": marked, "columns": {"test": "Pcr"}}, **settings)
+    assert study.sightings["test"].fillna("").tolist() == ["ill", "ill", "ill", "", "", "ill"]
+    assert "test" not in study.animals
+    with pytest.raises(rs.InputError, match="by_season.PCR leaves out neg"):
+        rs.read_study(TESTED, by_season={"PCR": ["pos"]})
+    with pytest.raises(rs.InputError, match="no column 'test'"):
+        rs.read_study(TESTED, by_season="test")

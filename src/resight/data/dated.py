@@ -95,10 +95,10 @@ def _merged(
         reading.audit.disagreements = disagreements
     animals = merging.by_animal(rows, marked, reading)
     if marked is not None:
-        sightings = merging.with_entries(sightings, marked)
+        sightings = merging.with_entries(sightings, marked, reading.options.by_season)
     elif "first_season" in rows:
         animals["first_season"] = schema.read_seasons(animals, "first_season", reading.faults)
-        sightings = merging.with_entries(sightings, animals)
+        sightings = merging.with_entries(sightings, animals, kept=())
     return {"animals": animals, "sightings": sightings}
 
 

@@ -1,6 +1,6 @@
 """Many rows of an animal to one for each season, and to one for the animal."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +43,21 @@ def by_season(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> M
         found = values.value_counts(sort=False).reset_index(name="times")
         sightings[name] = _settle(name, found, reading.options.status_order).reindex(range(len(first))).array
         disagreements.append(_disagreements(name, found, sightings))
+    for name, order in reading.options.by_season.items():
+        found = pd.DataFrame({"group": group, "value": _written(rows[name])}).value_counts().reset_index(name="times")
+        sightings[name] = _strongest(found, order, f"by_season.{name}").reindex(range(len(first))).array
+        disagreements.append(_disagreements(name, found, sightings))
     if "comment" in rows:
         sightings = sightings.assign(**_behaviour(rows, group, comments))
     if not disagreements:
         return Merged(sightings, None)
     return Merged(sightings, pd.concat(disagreements, ignore_index=True).astype({"animal": "str"}))
+
+
+def _written(column: pd.Series) -> np.ndarray:
+    """A column of the user's own as text, with NaN where it is empty."""
+    text = column.astype(object).map(cells.text)
+    return text.mask(text.isin(schema.missing_values())).to_numpy(object)
 
 
 def _before_retagging(rows: pd.DataFrame, group: np.ndarray) -> np.ndarray:
@@ -90,27 +100,33 @@ def _settle(name: str, found: pd.DataFrame, status_order: list[str]) -> pd.Serie
     order = ["present", "lost"] if name.endswith("_tag") else status_order
     if name == "status" and not order and values.isin(BREEDING).all():
         order = BREEDING
-    if name in ("tags", "tags_released"):
-        merit = values
-    elif order:
-        if others := sorted(set(values.unique()) - set(order)):
-            raise InputError(f"status_order leaves out {listing(others)}. List every status, the strongest first.")
-        merit = -values.map({value: k for k, value in enumerate(order)}).astype(float)
-    else:
-        merit = found["times"]
+    return _best(found, values) if name in ("tags", "tags_released") else _strongest(found, order, "status_order")
+
+
+def _strongest(found: pd.DataFrame, order: list[str], setting: str) -> pd.Series:
+    """In each group, the first value in the `order` that a `setting` gives; or without one, the commonest."""
+    if not order:
+        return _best(found, found["times"])
+    if others := sorted(set(found["value"].unique()) - set(order)):
+        raise InputError(f"{setting} leaves out {listing(others)}. List every value, the strongest first.")
+    return _best(found, -found["value"].map({value: k for k, value in enumerate(order)}).astype(float))
+
+
+def _best(found: pd.DataFrame, merit: pd.Series) -> pd.Series:
     best = found[merit == merit.groupby(found["group"]).transform("max")]
     return best.drop_duplicates("group", keep=False).set_index("group")["value"]  # a tie leaves it unrecorded
 
 
 def by_animal(rows: pd.DataFrame, marked: pd.DataFrame | None, reading: Reading) -> pd.DataFrame:
     """The marked animals, or else those seen, which enter when first seen. Other named columns describe them."""
+    of_sightings = [*BY_SIGHTING, *reading.options.by_season, "date"]
     if marked is None:
         animals = rows.drop_duplicates("animal")[["animal"]]
         animals["first_season"] = rows.groupby("animal", observed=True, sort=False)["season"].min().array
     else:
-        animals = marked.drop(columns=[*BY_SIGHTING, "date"], errors="ignore")
+        animals = marked.drop(columns=of_sightings, errors="ignore")
     theirs = {cells.header(name): name for name in animals}
-    for name in rows.columns.drop(["animal", "date", "season", "comment", *BY_SIGHTING, *BY_SEASON], errors="ignore"):
+    for name in rows.columns.drop(["animal", "season", "comment", *of_sightings, *BY_SEASON], errors="ignore"):
         own = theirs.get(cells.header(name), name)
         identifiers = animals["animal"].astype("str")
         at_marking = animals[own] if marked is not None and own in animals else pd.Series("", animals.index)
@@ -140,15 +156,16 @@ def _learnt(rows: pd.DataFrame, name: str, at_marking: pd.Series, reading: Readi
         later.assign(_taken=taken),
         ~cells.where(later[name], _is_unknown) & (later[name].map(cells.code) != taken.map(cells.code)),
         lambda row: f"animal {row['animal']} has {name} {row[name]} here, and {row['_taken']} earlier",
-        f"Correct one of them, or leave {name} out of columns.",
+        f"Correct one of them, or leave {name} out of columns. If it can change, name it in by_season.",
     )
     return best
 
 
-def with_entries(sightings: pd.DataFrame, animals: pd.DataFrame) -> pd.DataFrame:
+def with_entries(sightings: pd.DataFrame, animals: pd.DataFrame, kept: Collection[str]) -> pd.DataFrame:
     """Marking is a sighting too. What was recorded then comes first, and resightings that season fill its gaps."""
     key = ["animal", "season"]
-    recorded = [name for name in BY_SIGHTING if name in animals]
+    animals = animals.assign(**{name: _written(animals[name]) for name in kept if name in animals})
+    recorded = [name for name in (*BY_SIGHTING, *kept) if name in animals]
     entries = animals[["animal", "first_season", *recorded]].rename(columns={"first_season": "season"})
     entries = entries.dropna(subset="season").astype({"animal": "str"}).set_index(key)
     entries = entries[~entries.index.duplicated()]

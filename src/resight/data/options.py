@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from resight.settings import Names, Settings
 
@@ -14,6 +14,13 @@ def _first_and_last(span: list[int]) -> list[int]:
     if len(span) != 2 or span[0] > span[1]:
         raise ValueError("give the first season and the last, as in [1998, 2011]")
     return span
+
+
+def _with_no_order(given: object) -> object:
+    """A list of columns, or one alone."""
+    if isinstance(given, dict):
+        return given
+    return {str(name): [] for name in (given if isinstance(given, list) else [given])}
 
 
 class Source(Settings):
@@ -89,6 +96,7 @@ class SightingOptions(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     comment_rules: str | None = None
     status_order: Names = []
+    by_season: Annotated[dict[str, Names], BeforeValidator(_with_no_order)] = {}  # columns, and their values' order
     ignore_case: bool = False
     unidentified: Names | None = None
     unknown_animals: Literal["refuse", "set_aside"] = "refuse"

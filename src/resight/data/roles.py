@@ -143,9 +143,12 @@ def _placed(table: pd.DataFrame) -> pd.DataFrame:
 def _with_columns(table: pd.DataFrame, anywhere: set[str], reading: Reading) -> Columns:
     """The user's columns, less those that only the other files or sheets have."""
     elsewhere = anywhere - {cells.header(name) for name in table}
+    kept = {name: [name] for name in reading.options.by_season}
+    if ours := [name for name in kept if name in (*schema.fields("sightings"), *WHEN, "comment", "seen")]:
+        raise InputError(f"by_season is for columns of your own, and {listing(ours)} is read already. Leave it out.")
     return {
         role: names
-        for role, names in reading.options.columns.items()
+        for role, names in (kept | reading.options.columns).items()
         if role in ("animal", *WHEN) or elsewhere.isdisjoint(map(cells.header, names))
     }
 
@@ -212,6 +215,8 @@ def of_marking(table: pd.DataFrame, given: Columns, has_statuses: bool, reading:
         raise InputError(f"{source(table)} needs the date of marking, or first_season. Name it in animals.columns.")
     if "status" not in given:
         table = _with_todays_status_apart(table, has_statuses, reading)
+    kept = {cells.header(name): name for name in reading.options.by_season}
+    table = table.rename(columns=lambda name: kept.get(cells.header(name), name))
     at_entry = [name for name in table if cells.header(name) in BY_SIGHTING]
     listed = {*given, *reading.options.codes}
     entry = columns.ours(table[at_entry], "sightings", reading, named=listed)

@@ -107,12 +107,10 @@ def _refuse_bad_column(occasions: Occasions, column: str, place: str) -> None:
         )
     if column in occasions.own_columns("sightings"):
         return
+    fault = str(unknown("column of sightings called", column, occasions.own_columns("sightings"), place))
     if column in occasions.animals:
-        raise InputError(
-            f"{place}: '{column}' is a column of animals. Move it to sightings, in the seasons when it was recorded; "
-            "in rows by date, name it in the reader's by_season."
-        )
-    raise unknown("column of sightings called", column, occasions.own_columns("sightings"), place)
+        fault = f"{place}: '{column}' is a column of animals. Move it to sightings, in the seasons when it was seen."
+    raise InputError(f"{fault} To keep a column of your field records, read them with by_season = ['{column}'].")
 
 
 def _codes(sightings: pd.DataFrame, column: str, factor: str, levels: Sequence[str]) -> np.ndarray:

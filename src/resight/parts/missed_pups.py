@@ -136,7 +136,7 @@ def status_by_looks(sightings: pd.DataFrame, status: np.ndarray, probable: np.nd
             f"{row[_LOOKS]:g}"
         ),
         f"With misclassification, one look with a pup makes a breeder. Count any other proof in {_WITH_PUP}, or leave "
-        "the status empty and let the counts decide.",
+        "the status empty, or drop that column, and let the counts decide.",
     )
     return np.where(counted, with_pup, status)
 
