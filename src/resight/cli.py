@@ -29,7 +29,7 @@ app = typer.Typer(
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="A folder, workbook, history file or TOML file; or example:sea_lions or example:bycatch."
+        metavar="DATA", help="A folder, workbook, history file or TOML file; or an example, as example:sea_lions."
     ),
 ]
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]

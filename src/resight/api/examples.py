@@ -105,20 +105,40 @@ BYCATCH_PARAMETERS: dict[str, object] = {
 }
 
 
-def _bycatch(rng: np.random.Generator) -> Study:
-    """200 pups a year for 12 years, a fifth of them branded. No report gave these rates: they are invented."""
+def _pups_design() -> Study:
+    """200 pups a year for 12 years, a fifth of them branded."""
     born = np.repeat(np.arange(2001, 2013), 200)
     names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
-    design = Study(
+    return Study(
         pd.DataFrame(
             {"animal": names, "birth_season": born, "first_season": born, "brand": np.arange(len(born)) % 5 == 0}
         ),
         pd.DataFrame({"animal": names, "season": born, "status": "nonbreeder", "tags": 2}),
-        pd.DataFrame({"season": range(2001, 2019), "deaths_sought": True}),
-        deaths=pd.DataFrame(columns=["animal", "season"]),
+        pd.DataFrame({"season": range(2001, 2019)}),
         simulated=True,
     )
+
+
+def _bycatch(rng: np.random.Generator) -> Study:
+    """No report gave these rates: they are invented."""
+    design = _pups_design()
+    seasons = tables_of(design).seasons.assign(deaths_sought=True)
+    design = design.replace(seasons=seasons, deaths=pd.DataFrame(columns=["animal", "season"]))
     return BreedingModel(design, **BYCATCH_SETTINGS).simulate(BYCATCH_PARAMETERS, rng)
+
+
+def _missed_pups(rng: np.random.Generator) -> Study:
+    """The same life, with no deaths seen. A look shows a mother's pup 55% of the time, and half of those prove it."""
+    settings = {
+        name: BYCATCH_SETTINGS[name] for name in ("age_classes", "first_breeding_age", "independent_tags", "survival")
+    }
+    truth = {name: BYCATCH_PARAMETERS[name] for name in ("survival", "breeding", "tag_loss", "detection")}
+    study = BreedingModel(_pups_design(), **settings).simulate(truth, rng)
+    rows = tables_of(study).sightings
+    looks = 1 + rng.poisson(1.0, len(rows))
+    with_pup = rng.binomial(looks, 0.55 * (rows["status"] == "breeder"))
+    status = np.select([rng.binomial(with_pup, 0.5) > 0, with_pup > 0], ["breeder", "probable"], "nonbreeder")
+    return study.replace(sightings=rows.assign(status=status, observations=looks, breeder_observations=with_pup))
 
 
 PUPPING_PARAMETERS: dict[str, object] = {
@@ -193,6 +213,7 @@ def _penguins(rng: np.random.Generator) -> Study:
 _EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {
     "sea_lions": _sea_lions,
     "bycatch": _bycatch,
+    "missed_pups": _missed_pups,
     "pupping": _pupping,
     "penguins": _penguins,
 }
@@ -204,8 +225,9 @@ def example(name: str) -> Study:
 
     Parameters
     ----------
-    name : "sea_lions", "bycatch", "pupping" or "penguins"
-        "bycatch" has sea lions that are also found dead, of two causes. Its rates are invented.
+    name : "sea_lions", "bycatch", "missed_pups", "pupping" or "penguins"
+        "bycatch" has sea lions that are also found dead, of two causes, and "missed_pups" has mothers who are often
+        seen alone. Their rates are invented.
 
     Returns
     -------
