@@ -29,6 +29,9 @@ moderate = {"priors": {"coefficients": "Normal(1, 0.7)"}}
 cows = pupping_design(0.1).select(birth_season=[1991, 1993, 1998, 2000])
 no_deaths = pd.DataFrame(columns=["animal", "season"])
 ringed = entries(30, 6)
+looked_at = entries(30, 6, observations=[1, 2, 3], breeder_observations=[0])
+again = looked_at.sightings[::3].assign(season=lambda rows: rows["season"] + 1)  # simulated looks copy these
+looked_at = looked_at.replace(sightings=pd.concat([looked_at.sightings, again]))
 MODELS = {
     "CJS with year effects": rs.MultistateModel(entries(25, 6), survival="1 + (1 | season)"),
     "multistate with uncertain states": rs.MultistateModel(
@@ -45,6 +48,11 @@ MODELS = {
         reporting={"formula": "0 + cause", "fixed": [{"cause": "bycatch", "value": 0.5}]},
         fidelity="1",
     ),
+    "two hidden classes": rs.load_model("mixture", entries(40, 7)),
+    "two hidden classes, as a difference": rs.load_model("mixture", entries(40, 7), detection="1", survival="quality"),
+    "a disease with test error": rs.load_model("disease", entries(50, 6, test=["healthy", "infected"] * 3 + [None])),
+    "missed pups, with looks": rs.BreedingModel(looked_at, misclassification="1", first_breeding_age=3),
+    "missed pups, with one look": rs.BreedingModel(entries(50, 6, status=["nonbreeder"]), misclassification="1"),
     "pupping mixture": rs.PuppingModel(
         cows.replace(seasons=cows.seasons[:4]),
         observations={
