@@ -187,6 +187,14 @@ def test_format_version_3_still_opens():
     assert fit.growth(without="bycatch")["growth_rate"].mean() == pytest.approx(0.98495700, abs=1e-6)
 
 
+def test_format_version_4_still_opens():
+    """The same, with factors and misclassification."""
+    fit = rs.load_fit(Path(__file__).with_name("format_4.nc"))
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-192.49179189, abs=1e-6)
+    assert fit.growth()["growth_rate"].mean() == pytest.approx(1.07541243, abs=1e-6)
+    assert fit.predict("mean_detection").mean() == pytest.approx(0.63655638, abs=1e-6)
+
+
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
     design = entries(30, 16)
     design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))
