@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from studies import cjs
+from studies import cjs, quick_fit, quietly
 from typer.testing import CliRunner
 
 import resight as rs
@@ -43,6 +43,30 @@ def test_fit_of_known_fates(tmp_path):
     assert done.exit_code == 0 and "study_survival" in done.output
     page = (tmp_path / "report.html").read_text()
     assert "Survival is true survival" in page and "Kaplan-Meier" in page and "apparent" not in page
+
+
+def test_maximize_from_a_model_file(tmp_path, folder):
+    arguments = ["maximize", "mixture", str(folder), "--out", str(tmp_path)]
+    done = CliRunner().invoke(app, arguments)
+    best = quietly(rs.load_model("mixture", cjs()).maximize)
+    assert done.exit_code == 0 and f"−2 log L {best.minus2_log_likelihood:.4f}" in done.output
+    assert "mean_detection" in (tmp_path / "summary.csv").read_text() and (tmp_path / "report.html").exists()
+    (tmp_path / "fit.nc").touch()
+    assert "Choose another folder" in str(CliRunner().invoke(app, arguments).exception)
+
+
+def test_compare_and_average(tmp_path):
+    fits = {name: quick_fit(rs.MultistateModel(cjs(), survival=name), draws=500) for name in ("1", "sex")}
+    for name, fit in fits.items():
+        (tmp_path / name).mkdir()
+        fit.save(tmp_path / name / "fit.nc")
+    done = CliRunner().invoke(
+        app, map(str, ["compare", tmp_path / "1", tmp_path / "sex", "--average", "--out", tmp_path])
+    )
+    assert done.exit_code == 0 and "stacking weights from LOO" in (tmp_path / "average.html").read_text()
+    written = pd.read_csv(tmp_path / "average.csv", index_col="quantity")
+    assert (written.pop("data") == "simulated").all()
+    pd.testing.assert_frame_equal(written, quietly(rs.average, fits).summary())
 
 
 def test_bad_input_has_no_traceback(tmp_path, folder):
