@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from inside import fit_at
+from inside import fit_at, likelihood_of
 from studies import cjs, entries, quick_fit, quietly, tiny
 
 import resight as rs
@@ -166,3 +166,13 @@ def test_a_design_study_puts_its_truth_in_order():
     found = rs.design_study(model, truth, 150, 7, replicates=2, only="detection", cores=1, progress=False).estimates
     np.testing.assert_allclose(found["truth"], [0.2, 0.9] * 2)
     np.testing.assert_allclose(found["estimate"], found["truth"], atol=0.1)
+
+
+def test_an_animal_does_not_enter_where_it_cannot_be_seen():
+    def doubts(**factor):
+        detection = {"formula": "1", "fixed": [{"q": "low", "value": 0}]}
+        return likelihood_of(rs.MultistateModel(cjs(), detection=detection, factors={"q": TWO | factor})).about.doubts
+
+    assert doubts(transition=True)[0].startswith("The model lets animals enter with q low")
+    assert not doubts(transition=True, initial={"fixed": [{"q": "low", "value": 0}]})
+    assert not doubts(transition=True, initial="high") and not doubts()

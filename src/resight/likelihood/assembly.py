@@ -10,6 +10,7 @@ from resight.hmm.program import Program
 from resight.likelihood import hidden, matrices, sequences
 from resight.likelihood.about import APPARENT, About, Derived
 from resight.likelihood.chain import Chain
+from resight.likelihood.entering import entering_unseen
 from resight.likelihood.entrants import entry_mean
 from resight.likelihood.labels import Labels
 from resight.likelihood.layout import Layout, Unknowns
@@ -40,7 +41,9 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
     classes, labels = hidden.hidden_classes(structure, layout.rates), Labels(layout)
     if structure.roles.traits or structure.roles.misreadings:
         labels = hidden.labels(structure, classes, layout, Program(inputs, concatenate([terms, other_terms])))
+    unseen = About(doubts=entering_unseen(structure))
     said = [
+        unseen,
         *(part.about() for part in parts),
         hidden.about_labels(classes, labels, rates),
         _definitions(scope.settings),

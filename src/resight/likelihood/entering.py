@@ -11,7 +11,7 @@ from resight.formula.predictor import PredictionTheta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array, scatter
 from resight.likelihood.protocols import Entry
-from resight.likelihood.structure import States
+from resight.likelihood.structure import States, Structure
 
 
 def at_entry(
@@ -49,6 +49,24 @@ def in_turn(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
     except CycleError as error:
         circle = listing(sorted(set(error.args[1])))
         raise InputError(f"The shares at entry of {circle} go by each other. Let only one go by the other.") from None
+
+
+def entering_unseen(structure: Structure) -> list[str]:
+    """A doubt for each factor that lets an animal be marked in a level where it cannot be seen, and then leave it."""
+    roles, doubts = structure.roles, []
+    detection = roles.detection.rates()[0]
+    for name, entry in roles.entries.items():
+        lifelong = name in roles.traits and roles.traits[name].change() is None  # such a class may be of transients
+        if entry.chances is None or name not in detection.pinning or lifelong or detection.cells.empty:
+            continue
+        ever_seen = detection.cells[name][detection.pinned(detection.cells) != 0]
+        entered = entry.chances.cells[name][np.asarray(entry.chances.at(None, entry.chances.cells)) > 0]
+        if len(ever_seen) and (unseen := sorted({*entered} - {*ever_seen})):
+            doubts.append(
+                f"The model lets animals enter with {name} {listing(unseen)}, where they cannot be seen, though each "
+                f"is seen at entry. Fix {entry.chances.name} at 0 there."
+            )
+    return doubts
 
 
 def _refuse_what_is_unknown(rate: Rate, cells: pd.DataFrame) -> None:
