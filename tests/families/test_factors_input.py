@@ -36,6 +36,7 @@ WRONG = {
     "'tags', which is one of resight's own": {"factors": {"tags": TWO}},
     "'big', which is in variables": {"factors": {"big": TWO}, "variables": {"big": "sex == 'F'"}},
     "'to_q', which is another factor's too": {"factors": {"q": TWO, "to_q": TWO}},
+    "are for the rates' means": {"factors": {"mean_size": TWO}},
     "formulas could not name it": {"factors": {"body size": TWO}},
     'Add recorded = "test", or rename': {"factors": {"test": TWO}},
     "error needs the column of sightings": {"factors": {"q": TWO | {"error": "1"}}},

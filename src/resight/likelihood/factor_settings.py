@@ -74,6 +74,10 @@ def refuse_clashes(factors: Collection[str], variables: Mapping[str, str], rates
             raise InputError(
                 f"factors.{name}: formulas could not name it. Use letters, digits and _, beginning with a letter."
             )
+        if name.startswith("mean_"):
+            raise InputError(
+                f"factors.{name}: names that begin with mean_ are for the rates' means. Rename the factor."
+            )
         own = OwnNames.of(name)
         clashes = [(one, taken[one]) for one in variables_of_factors([name]) if one in taken]
         clashes += [(one, "another rate's") for one in (own.initial, own.transition, own.error) if one in rates]
