@@ -110,8 +110,10 @@ class Optimum(Result):
     @cached_property
     def _root(self) -> np.ndarray:
         """A square root of the covariance of the coordinates, without the directions that are confounded."""
-        scale = np.sqrt(np.maximum(abs(self.peak.curvature.diagonal()), 1e-12))
-        sizes, axes = linalg.eigh(self.peak.curvature / np.outer(scale, scale))
+        curvature, idle = self.peak.curvature.copy(), list(self.redundancy.idle)
+        curvature[idle] = curvature[:, idle] = 0  # or else scaling would make their rounding errors look real
+        scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-12))
+        sizes, axes = linalg.eigh(curvature / np.outer(scale, scale))
         keep = np.argsort(abs(sizes))[self.redundancy.count :]
         return axes[:, keep] / np.sqrt(np.maximum(abs(sizes[keep]), 1e-12)) / scale[:, None]
 

@@ -21,6 +21,7 @@ from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
 
 _STEP = 1e-5
+_IDLE = 1e-12  # a change in the terms that is only rounding
 _MOST_NAMED = 12
 
 
@@ -31,6 +32,7 @@ class Redundancy:
     count: int = 0
     rows: Sequence[Row] = ()
     walk: Numbers | None = None  # a point, then a small step in each of those directions
+    idle: Sequence[int] = ()  # the coordinates that move no term at all
 
     @property
     def labels(self) -> list[str]:
@@ -85,7 +87,8 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     if not len(flat):
         return Redundancy()
     walk = space.layout.split(space.parameters(np.vstack([point, point + flat @ steps])))
-    return Redundancy(len(flat), [row for row in rows(likelihood, walk) if _moved(row.values)], walk)
+    moved = [row for row in rows(likelihood, walk) if _moved(row.values)]
+    return Redundancy(len(flat), moved, walk, free[np.linalg.norm(slopes, axis=1) <= _IDLE].tolist())
 
 
 def _not_tied_by_a_prior(space: Space) -> np.ndarray:
@@ -110,7 +113,7 @@ def _ordinary_point(space: Space, program: Program, near: np.ndarray) -> np.ndar
 def _null_directions(slopes: np.ndarray) -> np.ndarray:
     """Unit combinations of the rows of (parameters, terms) that move no term."""
     norms = np.linalg.norm(slopes, axis=1, keepdims=True)
-    idle = norms <= 1e-12
+    idle = norms <= _IDLE
     scaled = slopes / np.where(idle, np.inf, norms)
     axes, sizes, _ = linalg.svd(linalg.qr(scaled.T, mode="r")[0][: len(slopes)].T)
     flat = axes[:, (sizes > 1e-6).sum() :].T / np.where(idle, 1, norms).T
