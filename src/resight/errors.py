@@ -1,7 +1,8 @@
 """What resight raises and warns."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -10,6 +11,17 @@ class InputError(ValueError):
 
 class ResightWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put a file's or a model's name before any complaint, but for a fault in a study, which names its own."""
+    try:
+        yield
+    except InputError as error:
+        if type(error) is InputError:
+            raise InputError(f"{place}: {error}") from None
+        raise
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:

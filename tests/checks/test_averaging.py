@@ -167,3 +167,38 @@ def test_a_set_keeps_fixed_cells_and_names_the_model_at_fault():
         rs.model_set(model, survival="sex")
     with pytest.warns(rs.ResightWarning, match=r"^survival\(season\) detection\(season\): These are confounded"):
         rs.model_set(rs.MultistateModel(cjs()), survival=["season"], detection=["season"]).maximize(progress=False)
+
+
+def test_a_covariate_that_only_some_models_have():
+    study = cjs().replace(seasons=cjs().seasons.assign(sst=[0.3, -1.2, 0.8, 0.1, 1.9, -0.4, 0]))
+    models = rs.model_set(rs.MultistateModel(study), survival=["1", "weight", "sst", "season"]).maximize(progress=False)
+    constant, by_weight, by_sst, by_season = models.values()
+    expected = constant.predict("survival") + by_weight.predict("survival", weight=study.animals["weight"].mean())
+    expected = (expected + by_sst.predict("survival", sst=1.9) + by_season.predict("survival", season=2005)) / 4
+    mean = rs.average(models, [1, 1, 1, 1])
+    assert mean.summary().filter(like="2005", axis=0)["estimate"].item() == pytest.approx(expected.item())
+    with pytest.raises(rs.InputError, match="go by season, which settles sst"):
+        mean.predict("survival", sst=0)
+
+
+def test_a_covariate_of_many_seasons_is_not_held_beside_the_seasons_themselves():
+    design = entries(20, 16)
+    design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))
+    study = rs.MultistateModel(design, survival="sst").simulate(
+        {"survival_intercept": 1, "survival_sst": 1, "detection": 0.7}, seed=0
+    )
+    models = rs.model_set(rs.MultistateModel(study), survival=["sst", "season"]).maximize(progress=False)
+    expected = np.mean([best.predict("survival", season=2004) for best in models.values()])
+    assert rs.average(models, [1, 1]).summary().loc["survival[2004]", "estimate"] == pytest.approx(expected)
+
+
+def test_classes_that_are_labelled_by_different_rates():
+    model = rs.MultistateModel(cjs(), factors={"quality": {"levels": ["low", "high"]}})
+    models = quietly(
+        rs.model_set(model, survival=["1", "quality"], detection=["1", "quality"]).maximize, progress=False
+    )
+    with pytest.warns(rs.ResightWarning, match="The classes of quality are not the same in these models"):
+        mean = rs.average(models, [1, 1, 2, 0])
+    assert [label.get_text() for label in mean.plot("detection").axes[0].get_xticklabels()] == ["low", "high"]
+    with pytest.raises(rs.InputError, match=r"^survival\(1\) detection\(1\): There is no part of the state"):
+        mean.states("quality")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from resight.api.result import Estimates, assessment_of
 from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
-from resight.errors import InputError, listing
+from resight.errors import InputError, blaming
 from resight.files import PathLike
 from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
 
@@ -89,7 +89,10 @@ class Average:
         DataArray
             By animal, season and level.
         """
-        each = [one.states(of, draws).drop_vars("likeliest") for one in self._results.values()]
+        each = []
+        for name, one in self._results.items():
+            with blaming(name):
+                each.append(one.states(of, draws).drop_vars("likeliest"))
         if len({frozenset(one[of].values) for one in each}) > 1:
             raise InputError(f"The models do not have the same levels of {of}. Call states on each.")
         first, *others = (one * weight for one, weight in zip(each, self._averaged.weights, strict=True))
@@ -161,7 +164,7 @@ class Average:
             An empty list is good.
         """
         found = [f"{name}: {line}" for name, one in self._weighty().items() for line in one.diagnose()]
-        return [*self._kinds_of_survival(), *found]
+        return [*self._averaged.doubts(), *found]
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate.
@@ -195,12 +198,6 @@ class Average:
     def _weighty(self) -> dict[str, Estimates]:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
 
-    def _kinds_of_survival(self) -> list[str]:
-        kinds = dict.fromkeys(assessment_of(one).result.likelihood.survival_is.kind for one in self._weighty().values())
-        if len(kinds) < 2:
-            return []
-        return [f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."]
-
     def _heading(self) -> list[str]:
         return [
             f"Average over {len(self._results)} models, by {self._basis}",
@@ -209,7 +206,7 @@ class Average:
 
     def _warnings(self) -> list[str]:
         found = [f"{name}: {line}" for name, one in self._weighty().items() for line in assessment_of(one).warnings()]
-        return [*self._kinds_of_survival(), *found]
+        return [*self._averaged.doubts(), *found]
 
     def _repr_html_(self) -> str:
         from resight.report.html import display

@@ -14,6 +14,7 @@ import xarray as xr
 from resight.api.average import Average, averaged_of
 from resight.api.maximum import Maximum
 from resight.api.result import Estimates, assessment_of
+from resight.cautions import warn
 from resight.checks import comparison
 from resight.checks.averaging import MixedDraws, WeightedMaxima
 from resight.errors import InputError, listing, unknown
@@ -151,9 +152,10 @@ def _averaged(fits: Mapping[str, Estimates], shares: np.ndarray, basis: str, c_h
     results = {name: assessment_of(one).result for name, one in fits.items()}
     posteriors = {name: one for name, one in results.items() if isinstance(one, Posterior)}
     maxima = {name: one for name, one in results.items() if isinstance(one, Optimum)}
-    return Average(
-        fits, WeightedMaxima(maxima, shares, c_hat or 1) if maxima else MixedDraws(posteriors, shares), basis
-    )
+    averaged = WeightedMaxima(maxima, shares, c_hat or 1) if maxima else MixedDraws(posteriors, shares)
+    for doubt in averaged.doubts():
+        warn(doubt)
+    return Average(fits, averaged, basis)
 
 
 def _as_shares(weights: Mapping[str, float] | Sequence[float] | pd.Series, names: list[str]) -> np.ndarray:

@@ -8,7 +8,7 @@ from resight.api.families import CLASSES
 from resight.api.fit import Fit
 from resight.api.result import assessment_of
 from resight.api.study import Study, as_study
-from resight.errors import InputError, unknown
+from resight.errors import InputError, blaming, unknown
 from resight.files import PathLike, read_toml
 from resight.inference import storage
 from resight.settings import merged
@@ -39,12 +39,8 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     """
     path = catalogue.find(name)
     settings = merged({"name": path.stem} | read_toml(path), changes)
-    try:
+    with blaming(path.name):
         return _construct(settings, study)
-    except InputError as error:
-        if type(error) is InputError:  # and not a fault in the study, which names its own file
-            raise InputError(f"{path.name}: {error}") from None
-        raise
 
 
 def load_fit(path: PathLike) -> Fit[Estimable]:

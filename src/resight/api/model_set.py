@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from itertools import product
 from math import prod
 
@@ -19,7 +18,7 @@ from resight.api.maximum import Maximum
 from resight.api.model import plain_recipe_of, recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
-from resight.errors import InputError
+from resight.errors import InputError, blaming
 from resight.inference import maximising
 from resight.likelihood.hidden import is_idle
 from resight.settings import merged
@@ -54,7 +53,7 @@ class ModelSet(Mapping[str, Estimable]):
             As `compare` and `average` take it.
         """
         for name, model in self.items():
-            with _blaming(name):
+            with blaming(name):
                 maximising.refuse_penalties(plain_recipe_of(model, "maximize").likelihood)
         return self._each(
             lambda model: as_maximum(model, maximising.maximize(recipe_of(model))), _cores(cores), progress
@@ -101,7 +100,7 @@ class ModelSet(Mapping[str, Estimable]):
         """On threads: the kernel and the sampler leave Python's lock free, and no process has to start."""
 
         def named(name: str) -> E:
-            with _blaming(name):
+            with blaming(name):
                 return estimate(self[name])
 
         pool = ThreadPoolExecutor(at_once)
@@ -164,7 +163,7 @@ def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, 
     for labels in product(*named.values()):
         chosen = dict(zip(named, labels, strict=True))
         name = " ".join(f"{setting}({label})" for setting, label in chosen.items())
-        with _blaming(name):
+        with blaming(name):
             changes = {key: _as_change(recipe.given.get(key), named[key][label]) for key, label in chosen.items()}
             models[name] = _made(model, merged(recipe.given, changes) | {"name": name, "description": ""})
     return ModelSet(models)
@@ -201,13 +200,3 @@ def _cores(cores: int | None) -> int:
     if cores is not None and cores < 1:
         raise InputError("cores must be a whole number from 1.")
     return cores or os.cpu_count() or 1
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if type(error) is InputError:  # and not a fault in the study
-            raise InputError(f"{name}: {error}") from None
-        raise

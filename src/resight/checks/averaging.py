@@ -1,17 +1,18 @@
 """Estimates averaged over models: draws mixed in proportion, or maxima with the variance between them added."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests
-from resight.errors import InputError
+from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests, requests_for_a_summary
+from resight.errors import InputError, listing
 from resight.formula.priors import REAL, constrain
 from resight.inference.maximum import Moments, Optimum, on_edge
 from resight.inference.posterior import Posterior
@@ -19,7 +20,7 @@ from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label, summary_query, to_link
 from resight.likelihood.about import Derived
 from resight.likelihood.layout import Numbers
-from resight.likelihood.query import Query, held_at_means
+from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 
 type Bounds = tuple[float, float]
@@ -50,6 +51,25 @@ class Averaged[R: Result](ABC):
         """The results, with the weightiest first."""
         every = list(self.results.values())
         return [every[k] for k in np.argsort(-self.weights, kind="stable")]
+
+    def doubts(self) -> list[str]:
+        """Where the models that have some weight give one name to different things."""
+        weighty = [
+            one.likelihood for one, weight in zip(self.results.values(), self.weights, strict=True) if weight >= MATTERS
+        ]
+        doubts, meanings = [], defaultdict[str, set[tuple[object, ...]]](set)
+        if len(kinds := dict.fromkeys(one.survival_is.kind for one in weighty)) > 1:
+            doubts.append(
+                f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."
+            )
+        for classes in (classes for one in weighty for classes in one.classes if classes.readers):
+            meanings[classes.factor.name].add((classes.readers[0].rate.name, *classes.factor.levels))
+        for name in (name for name, found in meanings.items() if len(found) > 1):
+            doubts.append(
+                f"The classes of {name} are not the same in these models: their number differs, or the rate that "
+                "labels them. Report only the means over them, such as mean_survival."
+            )
+        return doubts
 
     @property
     def _models(self) -> dict[str, Rates]:
@@ -106,10 +126,9 @@ class Averaged[R: Result](ABC):
     def _shared_rates(self) -> Iterator[Quantity]:
         for name in self.shared_rates():
             pairs = list(zip(self._models.values(), in_each(self._models, name), strict=True))
-            held = {key: values for pair in reversed(pairs) for key, values in held_at_means(*pair).items()}
             functions = [
-                partial(summary_query(every, rate, cast(Mapping[str, Sized], own)).array, dims=("draw",))
-                for (every, rate), own in zip(pairs, requests(self._models, name, held), strict=True)
+                partial(summary_query(every, rate, own).array, dims=("draw",))
+                for (every, rate), own in zip(pairs, requests_for_a_summary(self._models, name), strict=True)
             ]
             yield Quantity(name, functions, pairs[0][1].bounds, pairs[0][1].traits.plain_variables)
 
@@ -136,7 +155,7 @@ def shares_of(total: int, weights: np.ndarray) -> np.ndarray:
 class MixedDraws(Averaged[Posterior]):
     """As many draws as the shortest fit has. Each comes from one model, and is the same in every quantity."""
 
-    point_name = "Median over models"
+    point_name = "Averaged over models: median"
 
     @property
     def counts(self) -> np.ndarray:
@@ -171,7 +190,7 @@ class WeightedMaxima(Averaged[Optimum]):
     A model in which a cell is confounded or on a boundary has no standard error there, and adds only the second term.
     """
 
-    point_name = "Average over models"
+    point_name = "Averaged over models: estimate"
 
     def __init__(self, results: Mapping[str, Optimum], weights: np.ndarray, c_hat: float) -> None:
         super().__init__(results, weights)

@@ -1,13 +1,14 @@
 """One rate in several models, on one grid. A variable that a model lacks is constant in it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
+from typing import cast
 
 import xarray as xr
 
 from resight.errors import InputError, listing, unknown
 from resight.formula.rates import Rate
 from resight.likelihood.grid import levels_in
-from resight.likelihood.query import Query
+from resight.likelihood.query import Query, held_at_means
 from resight.likelihood.rates import Rates
 
 type Given = Mapping[str, object]
@@ -37,17 +38,46 @@ def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: b
     """What to ask of each model, so that a dimension means the same in all."""
     rates = in_each(models, name)
     _refuse_other_meanings(rates, given)
-    asked = [known_to(rate, given, rates) for rate in rates]
-    dims = [
-        [dim for dim in Query.of(every, rate.name, own, new_season).coords if dim not in given]
-        for every, rate, own in zip(models.values(), rates, asked, strict=True)
-    ]
-    # A model whose seasons are random effects goes season by season too, beside one that has them as a dimension.
-    wanted = (unshared_roots(rates, dims) | {dim for own in dims for dim in own}) - given.keys()
+    dims = _dimensions(models, rates, given, new_season)
+    wanted = _wanted(rates, dims) - given.keys()
+    for variable, roots in _settled_by(wanted, rates, given).items():
+        raise InputError(f"Some of these models go by {listing(roots)}, which settles {variable}. Give that instead.")
     return [
-        own | {root: levels_in(rate, root) for root in sorted(wanted & rate.roots - {*has})}
-        for rate, own, has in zip(rates, asked, dims, strict=True)
+        known_to(rate, given, rates) | {root: levels_in(rate, root) for root in sorted(wanted & rate.roots - {*has})}
+        for rate, has in zip(rates, dims, strict=True)
     ]
+
+
+def requests_for_a_summary(models: Mapping[str, Rates], name: str) -> list[dict[str, Sized]]:
+    """The same, with each continuous covariate held at its mean, unless a dimension settles it."""
+    rates, held = in_each(models, name), dict[str, list[float]]()
+    for every, rate in zip(models.values(), rates, strict=True):
+        held = held_at_means(every, rate) | held
+    settled = _settled_by(_wanted(rates, _dimensions(models, rates, held, new_season=False)), rates, held)
+    asked = requests(models, name, {variable: values for variable, values in held.items() if variable not in settled})
+    return [
+        {key: cast(Sized, values) for key, values in own.items() if rate.variables.roots([key]) <= rate.roots}
+        for rate, own in zip(rates, asked, strict=True)
+    ]
+
+
+def _dimensions(models: Mapping[str, Rates], rates: Sequence[Rate], given: Given, new_season: bool) -> list[list[str]]:
+    """Those that each model would add by itself."""
+    return [
+        [dim for dim in Query.of(every, rate.name, known_to(rate, given, rates), new_season).coords if dim not in given]
+        for every, rate in zip(models.values(), rates, strict=True)
+    ]
+
+
+def _wanted(rates: Sequence[Rate], dims: Sequence[Sequence[str]]) -> set[str]:
+    """The average's own. So a model with year effects goes season by season, beside one with fixed seasons."""
+    return unshared_roots(rates, dims) | {dim for own in dims for dim in own}
+
+
+def _settled_by(wanted: set[str], rates: Sequence[Rate], given: Given) -> dict[str, list[str]]:
+    """The given variables that follow from `wanted` ones, and from which. A query itself matches classes of age."""
+    roots = {name: rate.variables.roots([name]) - {name} for name in given for rate in rates if _meaning(rate, name)}
+    return {name: sorted(own & wanted) for name, own in roots.items() if own & wanted and own != {"age"}}
 
 
 def unshared_roots(rates: Sequence[Rate], dims: Sequence[Sequence[str]]) -> set[str]:
