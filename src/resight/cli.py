@@ -121,7 +121,7 @@ def _write_report(result: rs.Fit | rs.Maximum, out: Path) -> None:
     except BaseException as error:
         if (out / "report.html").exists():  # it describes the fit that was just replaced
             (out / "report.html").replace(out / "earlier_report.html")
-        sys.exit(f"Error: the fit is saved in {out}, but its report could not be made: {error!r}")
+        sys.exit(f"Error: the results are saved in {out}, but their report could not be made: {error!r}")
 
 
 @app.command()

@@ -8,7 +8,7 @@ from resight.checks.assessment import Assessment
 from resight.checks.averaging import MixedDraws, WeightedMaxima
 from resight.files import PathLike
 from resight.report import verdict
-from resight.report.canvas import TooManyPanels
+from resight.report.canvas import Undrawable
 from resight.report.html import render
 from resight.report.model_file import model_file
 from resight.report.names import words
@@ -48,7 +48,7 @@ def _sections(averaged: MixedDraws | WeightedMaxima) -> Iterator[Section]:
         if len(rows := rows_of(summary, [name])):
             try:
                 figures = [Captioned(words(name), plot_rate({"": averaged}, name))] if len(rows) > 1 else []
-            except TooManyPanels:
+            except Undrawable:
                 figures = []  # the table holds it all
             yield Section(name, "", rows, figures)
     if len(rows := rows_of(summary, averaged.members[0].likelihood.derived)):

@@ -39,8 +39,8 @@ _SETTINGS = {
 type Where = Axes | Sequence[Axes] | np.ndarray | None  # the user's axes, one for each panel; or a new figure
 
 
-class TooManyPanels(InputError):
-    """A figure would be too crowded to read."""
+class Undrawable(InputError):
+    """A figure would be empty, or too crowded to read."""
 
 
 class _NotebookFigure(Figure):
@@ -96,7 +96,7 @@ def panels(
 ) -> Iterator[Canvas]:
     """The user's axes; or new ones, so many `across` and each row of this `height` in inches."""
     if count > MOST_PANELS:
-        raise TooManyPanels(f"That would take {count} panels. Give values for some variables, as in state='breeder'.")
+        raise Undrawable(f"That would take {count} panels. Give values for some variables, as in state='breeder'.")
     with matplotlib.style.context(["default", _SETTINGS]):
         if ax is not None:
             yield _borrowed(ax, count)

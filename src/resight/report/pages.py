@@ -16,7 +16,7 @@ from resight.inference.posterior import Posterior
 from resight.inference.storage import versions
 from resight.likelihood.rates import Rates
 from resight.report import records
-from resight.report.canvas import TooManyPanels
+from resight.report.canvas import Undrawable
 from resight.report.diagnostics import plot_comparison
 from resight.report.figures import plot
 from resight.report.html import render
@@ -120,7 +120,7 @@ def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[Capti
             caption += f", at age {given['age']}"
         try:
             figure = plot({"": assessed}, rate.name, x=x, new_season=has_year_effects and x != "season", **given)
-        except TooManyPanels:
+        except Undrawable:
             continue  # the table holds it all
         yield Captioned(caption, figure)
 

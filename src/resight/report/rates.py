@@ -14,11 +14,13 @@ from matplotlib.lines import Line2D
 from resight.checks.common_grid import in_each
 from resight.data.tables import Tables
 from resight.formula.rates import Rate
+from resight.inference.maximum import Optimum
 from resight.inference.result import QUANTILES
+from resight.inference.summary import Row
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 from resight.report import names, style
-from resight.report.canvas import Where, panels
+from resight.report.canvas import Undrawable, Where, panels
 from resight.report.rate_values import MOST_CATEGORIES, Plotted, common_axis, levels_of, middles, models_of, quantiles
 
 type Levels = dict[str, object]  # one for each of some variables
@@ -125,7 +127,8 @@ def plot_rate(
     rate = next(one for one in rates if one.name == name)
 
     def levels(variable: str) -> object:
-        return levels_of(next((one for one in rates if variable in one.cells), rate), variable)
+        readers = (one for one in rates if variable in (*one.needs, *one.roots, one.target))
+        return levels_of(next(readers, next((one for one in rates if variable in one.cells), rate)), variable)
 
     together = [by] if isinstance(by, str) else list(by or ())
     given = chosen | {dim: levels(dim) for dim in together if dim not in chosen and dim != "model"}
@@ -136,6 +139,8 @@ def plot_rate(
     values = quantiles(results, name, given | held, new_season=False)
     if rate.target:  # leave out what cannot happen, and so what must
         values = values.where(~((values == 0).all("quantile") | (values == 1).all("quantile")))
+    if values.isnull().all():
+        raise Undrawable(f"{name} has no estimate to draw: each of its values is confounded, or fixed at 0 or 1.")
     wider = quantiles(results, name, given | held, new_season=True) if new_season else None
 
     dims = [str(dim) for dim in values.dims if dim not in ("quantile", x) and values.sizes[dim] > 1]
@@ -154,8 +159,15 @@ def plot_rate(
         notes.append("For a typical season.")
     if (values.isel(quantile=0) == values.isel(quantile=-1)).any():
         notes.append("A point without bars is fixed, or on a boundary.")
+    confounded = [row.rate for one in results.values() for row in _confounded_at_maxima(one)]
+    if values.isnull().any() and any(one in confounded for one in rates):
+        notes.append("Confounded values are left out.")
     sorted_into = _combinations(values, in_panels), _combinations(values, in_series)
     return _Chart(first.members[0].recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into).draw(ax, notes)
+
+
+def _confounded_at_maxima(plotted: Plotted) -> list[Row]:
+    return [row for one in plotted.members if isinstance(one, Optimum) for row in one.redundancy.rows]
 
 
 def _has_typical_season(rates: Rates, rate: Rate) -> bool:
