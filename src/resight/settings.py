@@ -61,9 +61,9 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
         place = [str(step) for step in problem["loc"]]
         if problem["type"] == "extra_forbidden":
             *parents, name = place
-            yield str(
-                unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents))
-            )
+            fault = unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents))
+            misplaced = parents and name in settings.model_fields
+            yield f"{fault} In a file, move {name} above the first [table]." if misplaced else str(fault)
         elif problem["type"] == "missing":
             yield f"{'.'.join(place)} is missing. Add it."
         else:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,7 +137,9 @@ TESTED = pd.DataFrame(
     ("by_season", "expected"), [("pcr", ["neg", "", "", "pos"]), ({"pcr": ["pos", "neg"]}, ["pos", "pos", "", "pos"])]
 )
 def test_a_column_of_your_own_is_kept_by_season(by_season, expected):
-    study = rs.read_study(TESTED, by_season=by_season)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        study = rs.read_study(TESTED, by_season=by_season)
+    assert any("pcr in 1 animal-seasons as not recorded" in str(one.message) for one in caught) == (expected[1] == "")
     assert study.sightings["pcr"].fillna("").tolist() == expected and "pcr" not in study.animals
     assert study.audit.disagreements["column"].tolist() == ["pcr", "pcr"]
 

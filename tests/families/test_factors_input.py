@@ -37,6 +37,15 @@ WRONG = {
     "'big', which is in variables": {"factors": {"big": TWO}, "variables": {"big": "sex == 'F'"}},
     "'to_q', which is another factor's too": {"factors": {"q": TWO, "to_q": TWO}},
     "are for the rates' means": {"factors": {"mean_size": TWO}},
+    "That of q goes under .factors.q.": {"factors": {"q": TWO}, "transition": "0 + q:to_q", "pool_states": True},
+    "move detection above the first .table.": {"factors": {"q": TWO | {"detection": "q"}}},
+    "write a factor as a table": {"factors": {"q": ["low", "high"]}},
+    "To fix the rate, write { fixed = .{ value = 0.05 }. }": {"factors": {"d": DISEASE | {"error": 0.05}}},
+    "leave it out": {"misclassification": False},
+    "use model_set": {"survival": ["1", "sex"]},
+    "give the factor an error": {
+        "factors": {"d": DISEASE | {"transition": {"fixed": {"d": "ill", "to_d": "well", "value": 0}}}}
+    },
     "formulas could not name it": {"factors": {"body size": TWO}},
     'Add recorded = "test", or rename': {"factors": {"test": TWO}},
     "error needs the column of sightings": {"factors": {"q": TWO | {"error": "1"}}},

@@ -158,9 +158,23 @@ def test_an_order_that_mixes_the_classes_is_named():
     assert any("Set ordered_by = 'detection'" in line for line in quick_fit(model, draws=1000).diagnose())
 
 
-def test_a_factor_that_nothing_reads():
-    best = quietly(rs.MultistateModel(mixture(per_season=10), factors=TWO).maximize)
+@pytest.mark.parametrize("per_season", [10, 25, 80])
+def test_a_factor_that_nothing_reads_changes_nothing(per_season):
+    study = mixture(per_season=per_season)
+    best, plain = (
+        quietly(rs.MultistateModel(study, factors=TWO).maximize),
+        rs.MultistateModel(study).maximize().summary(),
+    )
     assert best.parameter_count == 2 and "No rate goes by quality" in best.diagnose()[0]
+    pd.testing.assert_frame_equal(best.summary().loc[plain.index], plain, rtol=1e-4)
+    with pytest.raises(rs.InputError, match="initial_quality has no estimate to draw"):
+        best.plot("initial_quality")
+
+
+def test_levels_whose_names_are_plainly_reversed():
+    model = rs.MultistateModel(mixture(), detection="quality", factors={"quality": {"levels": ["High", "Low"]}})
+    with pytest.warns(rs.ResightWarning, match="so it has the lower detection. List low first"):
+        model.maximize()
 
 
 def test_transience_with_trap_dependence_names_a_mixture():

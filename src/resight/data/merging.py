@@ -8,6 +8,7 @@ import pandas as pd
 
 from resight.data import cells, schema, words
 from resight.data.choices import Reading
+from resight.data.faults import source
 from resight.data.roles import BREEDING, BY_SEASON, BY_SIGHTING
 from resight.errors import InputError, listing
 
@@ -47,6 +48,10 @@ def by_season(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> M
         found = pd.DataFrame({"group": group, "value": _written(rows[name])}).value_counts().reset_index(name="times")
         sightings[name] = _strongest(found, order, f"by_season.{name}").reindex(range(len(first))).array
         disagreements.append(_disagreements(name, found, sightings))
+        if len(ties := disagreements[-1][disagreements[-1]["taken"].isna()]):
+            doubt = f"Its values tie there, as in {ties['recorded'].iloc[0]}"
+            cure = "by_season to list the values from the strongest, or codes to join their spellings"
+            reading.guess(source(rows), f"{name} in {len(ties):,} animal-seasons", "not recorded", doubt, cure)
     if "comment" in rows:
         sightings = sightings.assign(**_behaviour(rows, group, comments))
     if not disagreements:

@@ -94,7 +94,8 @@ def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
         rows,
         ~words.isin(meanings) & rows["status"].notna(),
         lambda row: f"animal {row['animal']} in {row['season']} has status '{row['status']}'",
-        "Recode it as nonbreeder, breeder or probable, or leave it empty. Other states need MultistateModel.",
+        "Recode it as nonbreeder, breeder or probable, by the reader's states or codes, or leave it empty. Other "
+        "states need MultistateModel.",
     )
     if scope.settings.misclassification:
         status = status_by_looks(scope.study.sightings, status, words.str.startswith("probable").to_numpy(bool), faults)

@@ -1,5 +1,6 @@
 """The Arnason-Schwarz model, with uncertain states. With one state it is Cormack-Jolly-Seber."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -13,6 +14,7 @@ from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
+from resight.likelihood.factor_settings import OwnNames
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.protocols import Factor, Part
 from resight.likelihood.scope import Scope
@@ -42,6 +44,7 @@ def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     status = sightings.reindex(columns=["status"])["status"]
     states, surviving = _states(status, scope.settings), survival(scope, start=0.7)
     movement = Movement.of(scope, states)
+    _refuse_a_factors_transition(scope.settings)
     return [
         opening(scope, states),
         surviving,
@@ -56,6 +59,14 @@ def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     ]
 
 
+def _refuse_a_factors_transition(settings: MultistateSettings) -> None:
+    """With one state, `transition` is passed over, so that one model file suits any study."""
+    words = re.findall(r"\w+", (settings.transition and settings.transition.formula) or "")
+    for name in settings.factors:
+        if OwnNames.of(name).next in words:
+            raise InputError(f"transition is for the main state. That of {name} goes under [factors.{name}].")
+
+
 def _misclassification(scope: Scope[MultistateSettings], state: Factor) -> list[Part]:
     settings = scope.settings.misclassification
     return [Confusion.of(scope, state, "status", "misclassification", settings)] if settings else []
@@ -67,7 +78,10 @@ def _states(status: pd.Series, settings: MultistateSettings) -> list[str]:
 
     recorded = [] if settings.pool_states else sorted(status.dropna().unique(), key=numbers_by_size)
     if settings.states and (others := sorted(set(recorded) - set(settings.states))):
-        raise InputError(f"status holds {listing(others)}, which states does not list. Add them, or correct them.")
+        raise InputError(
+            f"status holds {listing(others)}, which states does not list. Add them, or correct them; the reader's own "
+            "setting states turns codes into names."
+        )
     return list(dict.fromkeys(settings.states or recorded or ["alive"]))
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from resight.settings import Name, Settings
 
@@ -11,6 +11,10 @@ def _ascending(cuts: list[int] | None) -> list[int] | None:
     if cuts is not None and (not cuts or sorted(set(cuts)) != cuts):
         raise ValueError("give the first age of each class, in rising order")
     return cuts
+
+
+def _as_list(cells: object) -> object:
+    return [cells] if isinstance(cells, dict) else cells
 
 
 def _with_value(cell: dict[str, object]) -> dict[str, object]:
@@ -28,7 +32,7 @@ class RateSettings(Settings):
 
     formula: str | None = None
     priors: dict[str, str] = {}
-    fixed: list[FixedCell] = []
+    fixed: Annotated[list[FixedCell], BeforeValidator(_as_list)] = []
     age_classes: AgeClasses = None
     reference: Name | None = None  # of a multinomial rate: the level against which the others' odds are taken
 
@@ -39,4 +43,12 @@ class RateSettings(Settings):
             return {"formula": given}
         if given is True:  # switches an optional rate on, with its defaults
             return {}
+        if given is False:
+            raise ValueError("to do without an optional rate, leave it out")
+        if isinstance(given, int | float):
+            raise ValueError(
+                f'a formula needs quotes, as in "1". To fix the rate, write {{ fixed = [{{ value = {given} }}] }}'
+            )
+        if isinstance(given, list):
+            raise ValueError("give one formula, or a table with fixed cells. To try several formulas, use model_set")
         return given

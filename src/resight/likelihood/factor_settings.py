@@ -38,6 +38,13 @@ class FactorSettings(Settings):
     error: RateSettings | None = None
     ordered_by: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: object) -> object:
+        if not isinstance(given, dict | cls):
+            raise ValueError('write a factor as a table, such as [factors.quality] with levels = ["low", "high"]')
+        return given
+
     @model_validator(mode="after")
     def _has_a_record_to_be_wrong(self) -> Self:
         if self.error and not self.recorded:

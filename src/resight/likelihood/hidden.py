@@ -21,6 +21,8 @@ from resight.likelihood.protocols import Factor
 from resight.likelihood.structure import Structure
 from resight.likelihood.swaps import swaps
 
+_OPPOSITES = [("low", "high"), ("frail", "robust"), ("poor", "good"), ("weak", "strong")]
+
 
 @dataclass(frozen=True)
 class Classes:
@@ -103,7 +105,17 @@ def about_labels(classes: Sequence[Classes], found: Labels, rates: Mapping[str, 
         for one in classes
         if is_idle(one, rates.values())
     ]
+    doubts += filter(None, (_misnamed(ordering[one.factor]) for one in found.labellings if one.factor in ordering))
     return About(methods=methods, notes=notes, doubts=doubts)
+
+
+def _misnamed(classes: Classes) -> str:
+    levels = [str(level).lower() for level in classes.factor.levels]
+    for low, high in _OPPOSITES:
+        if low in levels and high in levels[: levels.index(low)]:
+            name, rate = classes.factor.name, classes.readers[0].rate.name
+            return f"{high} is listed before {low} in factors.{name}, so it has the lower {rate}. List {low} first."
+    return ""
 
 
 def is_idle(classes: Classes, rates: Iterable[Rate]) -> bool:

@@ -110,6 +110,8 @@ def _impossible(structure: Structure, record: Record, animals: np.ndarray, times
         row = record.at(np.array([i]), np.array([t]))
         lines.append(f"  animal {names[i]} in {seasons[t]}: {_in_words(structure, row)}")
     lines.append("Correct the record, or what forbids it: a fixed cell, or being seen with no tag, brand or chip left.")
+    if any(shown.factor in structure.roles.traits for shown in structure.roles.shown.values()):
+        lines.append("If a factor's record can be wrong, give the factor an error.")
     if structure.roles.recovery and not (record.seen | record.found_dead)[animals, times].all():
         lines.append("A known fate needs a sighting, a death or a row of unsearched in every season up to last_season.")
     return InputError("\n".join(lines))

@@ -110,7 +110,7 @@ def _refuse_bad_column(occasions: Occasions, column: str, place: str) -> None:
     fault = str(unknown("column of sightings called", column, occasions.own_columns("sightings"), place))
     if column in occasions.animals:
         fault = f"{place}: '{column}' is a column of animals. Move it to sightings, in the seasons when it was seen."
-    raise InputError(f"{fault} To keep a column of your field records, read them with by_season = ['{column}'].")
+    raise InputError(f"{fault} To keep a column of your field records, name it in the reader's by_season.")
 
 
 def _codes(sightings: pd.DataFrame, column: str, factor: str, levels: Sequence[str]) -> np.ndarray:
@@ -122,7 +122,8 @@ def _codes(sightings: pd.DataFrame, column: str, factor: str, levels: Sequence[s
         unnumbered(sightings[["animal", "season"]].assign(written=written), "sightings"),
         (codes == BLANK) & (written != "").to_numpy(),
         lambda row: f"animal {row['animal']} in {row['season']} has {column} '{row['written']}'",
-        f"Write one of {listing(levels)}, or leave it empty, or add it to factors.{factor}.levels.",
+        f"Write one of {listing(levels)}, or leave it empty: the reader's codes can do either. Or add it to "
+        f"factors.{factor}.levels.",
     )
     faults.raise_any()
     return codes
