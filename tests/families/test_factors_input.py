@@ -58,7 +58,7 @@ WRONG = {
     "animal a in 1 has test ill, not well(.|\n)*leave out initial": {"factors": {"d": DISEASE | {"initial": "well"}}},
     "p, q go by each other": {"factors": {"p": TWO | {"initial": "q"}, "q": TWO | {"initial": "p"}}},
     "initial_q cannot go by mark": {"factors": {"q": TWO | {"initial": "mark"}}},
-    "no rate that goes by q called 'detection'": {"factors": {"q": TWO | {"ordered_by": "detection"}}, "survival": "q"},
+    "ordered_by: there is no rate 'phi'": {"factors": {"q": TWO | {"ordered_by": "phi"}}, "survival": "q"},
     "512 states, and the limit is 400: its levels are 2 of state × 2 of f0.*Merge": {
         "factors": {f"f{k}": TWO for k in range(8)}
     },

@@ -42,17 +42,17 @@ class Classes:
         return np.maximum(shares, (moves * (1 - np.eye(shares.shape[-1]))).max(-2))
 
 
-def hidden_classes(structure: Structure, rates: Iterable[Rate]) -> list[Classes]:
+def hidden_classes(structure: Structure, rates: Sequence[Rate]) -> list[Classes]:
     """One for each of the user's factors that no column shows."""
     roles, found = structure.roles, []
     for name, trait in roles.traits.items():
         own = (trait.change(), roles.entries[name].chances)
         others = [rate for rate in rates if name in rate.roots and rate.parameters and rate not in own]
         readers = {rate.name: one for rate in others if (one := ByLevel.of(rate, trait.factor(), {*roles.traits}))}
-        if (first := trait.ordered_by()) and first not in readers:
-            raise unknown(f"rate that goes by {name} called", first, readers, f"factors.{name}.ordered_by")
+        if (first := trait.ordered_by()) and all(rate.name != first for rate in rates):
+            raise unknown("rate", first, readers, f"factors.{name}.ordered_by")
         if all(shown.factor != name for shown in roles.shown.values()):
-            in_turn = sorted(readers.values(), key=lambda reader: reader.rate.name != first)
+            in_turn = sorted(readers.values(), key=lambda one: (one.rate.name != first, one.rate.timing == "entry"))
             found.append(Classes(trait.factor(), in_turn, Entrants.of(structure, [name]), trait.change()))
     return found
 

@@ -38,7 +38,8 @@ class Labels:
     def ordered(self, x: np.ndarray) -> np.ndarray:
         """Vectors of parameters (..., size), each relabelled. The likelihood of each is as it was."""
         draws = np.array(x, float).reshape(-1, x.shape[-1])
-        for labelling in self.labellings:
+        # One factor's merit may go by another's labels, so each is visited again once those have settled.
+        for labelling in [*self.labellings] * len(self.labellings):
             merit = labelling.merit(self.layout.split(draws))
             for _ in range(merit.shape[-1] ** 2):
                 if not _swap_for_the_better(draws, merit, labelling.swaps):
@@ -47,12 +48,19 @@ class Labels:
 
     @cached_property
     def under_priors(self) -> Labels:
-        """Without the swaps of levels that the user's priors tell apart, as by expecting one to be rare."""
+        """Without the swaps of levels that the user's priors tell apart, by what they expect or allow."""
         if not self.labellings:
             return self
         draws = self.layout.prior_draws(np.random.default_rng(0), _PRIOR_DRAWS)
+        supports = [np.tile(p.prior.support, (len(p.labels), 1)) for p in self.layout.parameters]
+        low, high = np.concatenate(supports).T
+
+        def is_allowed(swap: sparse.csr_array) -> bool:
+            swapped = draws @ swap.T
+            return bool(((low <= swapped) & (swapped <= high)).all()) and _alike(draws, swapped)
+
         kept = [
-            replace(one, swaps={pair: swap for pair, swap in one.swaps.items() if _alike(draws, draws @ swap.T)})
+            replace(one, swaps={pair: swap for pair, swap in one.swaps.items() if is_allowed(swap)})
             for one in self.labellings
         ]
         return replace(self, labellings=[one for one in kept if one.swaps])
