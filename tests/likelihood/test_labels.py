@@ -66,6 +66,7 @@ def test_the_first_rate_orders_unless_another_is_named():
         {"detection": "quality", "factors": {"quality": TWO["quality"] | {"initial": "low", "transition": True}}},
         {"detection": {"formula": "0 + quality", "priors": {"quality[low]": "Beta(8, 2)"}}},
         {"detection": {"formula": "quality", "priors": {"quality": "Normal(-2, 0.5)"}}},
+        {"detection": {"formula": "quality", "priors": {"intercept": "Uniform(-1.5, 1.5)"}}},
     ],
 )
 def test_levels_that_the_user_tells_apart_keep_their_labels(settings):
@@ -91,6 +92,16 @@ def test_a_misread_level_is_the_one_most_often_recorded_as_it():
         ordered = likelihood.labels.ordered(x)
         np.testing.assert_allclose(likelihood.each(ordered), likelihood.each(x), atol=1e-9)
         assert (np.trace(predicted(model, ordered, rate), axis1=1, axis2=2) > 1).all() and (ordered != x).any()
+
+
+def test_a_factor_that_is_ordered_by_the_rate_of_another_whose_labels_move():
+    factors = {"quality": TWO["quality"] | {"ordered_by": "initial_disease"}}
+    factors["disease"] = DISEASE["disease"] | {"initial": "0 + quality"}
+    model = rs.MultistateModel(
+        entries(3, test=["healthy", "ill"]), survival="disease", detection="quality", factors=factors
+    )
+    likelihood, x = scattered(model)
+    assert (predicted(model, likelihood.labels.ordered(x), "initial_disease", disease="ill").diff("quality") > 0).all()
 
 
 def test_draws_under_a_prior_on_a_difference_are_those_of_every_order():
@@ -126,6 +137,16 @@ def test_the_mean_is_over_the_animals_of_each_kind_that_enter():
     high = study.animals["sex"].map(share).astype(float).mean()
     assert fit.predict("mean_survival")[0, 0] == pytest.approx(0.5 + 0.4 * high)
     np.testing.assert_allclose(fit.predict("mean_detection")[0, 0], [0.1 + 0.5 * 0.2, 0.3 + 0.5 * 0.7])
+
+
+def test_the_mean_for_a_variable_made_of_sex():
+    factors, variables = {"quality": TWO["quality"] | {"initial": "0 + sex"}}, {"female": "sex == 'F'"}
+    model = rs.MultistateModel(mixture(per_season=3), survival="female + quality", factors=factors, variables=variables)
+    truth = {
+        "survival": lambda cells: 0.5 + 0.4 * (cells["quality"] == "high"),
+        "initial_quality": {"F": 0.1, "M": 0.9},
+    }
+    np.testing.assert_allclose(fit_at(model, truth | {"detection": 0.5}).predict("mean_survival")[0, 0], [0.86, 0.54])
 
 
 def test_the_mean_over_a_recorded_factor_and_a_variable_made_of_it():

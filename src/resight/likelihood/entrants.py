@@ -17,7 +17,7 @@ from resight.likelihood.entering import at_entry, in_turn
 from resight.likelihood.levels import with_levels
 from resight.likelihood.structure import States, Structure
 
-_MOST_VALUES = 12  # of a number that sorts animals into kinds
+MOST_KINDS = 12  # values of a number that sorts animals into kinds
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,15 @@ class Entrants:
     traits: Sequence[str]
 
     @classmethod
-    def of(cls, structure: Structure, factors: Iterable[str], traits: Sequence[str] = ()) -> Entrants:
-        """Those of a study, told apart by these factors and traits."""
+    def of(cls, structure: Structure, factors: Iterable[str], rate: Rate | None = None) -> Entrants:
+        """Those of a study, told apart by these factors, and by the traits for life that a `rate` goes by."""
         entries, arrivals = structure.roles.entries, structure.arrivals
         names = in_turn(entries, factors)
         kind = arrivals.kind[:, 0]
         cells = arrivals.cells.iloc[kind].filter(regex="^(?!_z_)")  # a typical animal's
-        roots = {root for name in names if (rate := entries[name].chances) for root in rate.roots}
+        traits = _traits_for_life(rate, structure.occasions.animals) if rate else []
+        cells = rate.variables.add(cells, traits) if rate else cells
+        roots = {root for name in names if (shares := entries[name].chances) for root in shares.roots}
         known = {name: entries[name].known for name in names}
         alike, first = distinct_cells(cells, sorted({*roots, *traits} & {*cells}), *known.values())
         states = States.of([structure.states.factors[name] for name in names], dead=0)
@@ -66,6 +68,12 @@ class Entrants:
         return shares @ np.eye(len(self.states.factors[factor].levels))[self.states.codes[factor]]
 
 
+def _traits_for_life(rate: Rate, animals: pd.DataFrame) -> list[str]:
+    """The columns of animals with few values, and the variables made of columns, that a rate goes by."""
+    lifelong = (name for name in {*rate.roots, *rate.needs} if rate.variables.roots([name]) <= {*animals, "cohort"})
+    return sorted(name for name in lifelong if not rate.is_graded(name, MOST_KINDS))
+
+
 class EntryMean(Compound):
     """A rate, averaged over the levels that some `factors` have among the animals that enter.
 
@@ -73,11 +81,8 @@ class EntryMean(Compound):
     """
 
     def __init__(self, rate: Rate, factors: Sequence[str], structure: Structure) -> None:
-        variables, animals = rate.variables, structure.occasions.animals
-        traits = [
-            name for name in rate.roots if name in (*animals, "cohort") and not rate.is_graded(name, _MOST_VALUES)
-        ]
-        self._rate, self._factors, self._entrants = rate, factors, Entrants.of(structure, factors, sorted(traits))
+        variables = rate.variables
+        self._rate, self._factors, self._entrants = rate, factors, Entrants.of(structure, factors, rate)
         text = f"the mean of {rate.name} over {listing(factors)}, among the animals entering"
         title = f"Mean {(rate.traits.title or rate.name.replace('_', ' ')).lower()}"
         super().__init__(f"mean_{rate.name}", text, [rate], self._mean, traits=replace(rate.traits, title=title))
