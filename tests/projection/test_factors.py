@@ -101,3 +101,43 @@ def test_pup_counts_grow_at_the_same_rate():
     study = pups().replace(counts=pd.DataFrame({"season": range(2001, 2005), "pups": 500}))
     expected = rs.PupCountModel(study, **SETTINGS).derived(TRUTH | {"initial_pups": 500, "count_error": 0.1})["pups"]
     np.testing.assert_allclose(expected, 500 * leading(matrix())[0] ** np.arange(4), rtol=1e-4)
+
+
+PLAIN = {"breeding": 0.5, "detection": 0.5}  # so females that survive at S grow at 1.25 S
+
+
+def test_males_are_not_counted_as_females():
+    breeding = {"formula": "1", "fixed": [{"gender": "M", "value": 0}]}
+    settings = {"survival": "0 + gender", "breeding": breeding}
+    settings["factors"] = {"gender": {"levels": ["F", "M"], "recorded": "gender", "initial": True}}
+    study = pups(gender=["F", "M"])
+    fit = fit_at(
+        rs.BreedingModel(study, **settings), PLAIN | {"survival": {"F": 0.85, "M": 0.8}, "initial_gender": 0.5}
+    )
+    assert fit.growth(gender="F")["growth_rate"][0, 0] == pytest.approx(0.85 * 1.25)
+    counted = study.replace(counts=pd.DataFrame({"season": range(2001, 2005), "pups": 500}))
+    for attempt in (fit.growth, lambda: rs.PupCountModel(counted, **settings)):
+        with pytest.raises(rs.InputError, match="only females are followed"):
+            attempt()
+
+
+def test_recorded_factors_keep_their_association_with_each_other_and_with_sex():
+    study = pups()
+    level = study.animals["sex"].map({"F": "y", "M": "n"}).astype(str).to_numpy()
+    study = study.replace(sightings=study.sightings.assign(a=level, b=level))
+    factors = {name: {"levels": ["n", "y"], "recorded": name} for name in "ab"}
+    model = rs.BreedingModel(study, survival="0 + a", breeding="0 + b", factors=factors)
+    fit = fit_at(model, {"survival": {"n": 0.6, "y": 0.9}, "breeding": {"n": 0.1, "y": 0.8}, "detection": 0.5})
+    survival, share = np.array([0.6, 0.9]), np.array([(level == "n").mean(), (level == "y").mean()])
+    expected = leading(np.diag(survival) + np.outer(share, 0.5 * survival * [0.1, 0.8]))[0]
+    assert fit.growth()["growth_rate"][0, 0] == pytest.approx(expected)
+    for held in ({"a": "y"}, {"sex": "F"}):
+        assert fit.growth(**held)["growth_rate"][0, 0] == pytest.approx(0.9 * 1.4)
+
+
+def test_a_held_factor_tells_of_the_one_that_its_shares_go_by():
+    factors = {"quality": {"levels": QUALITIES}, "size": {"levels": ["small", "big"], "initial": "0 + quality"}}
+    truth = {"survival": {"low": 0.6, "high": 0.9}, "initial_quality": 0.5, "initial_size": {"low": 0.1, "high": 0.9}}
+    fit = fit_at(rs.BreedingModel(pups(), survival="0 + quality", factors=factors), PLAIN | truth)
+    expected = leading(np.diag([0.6, 0.9]) + np.outer([0.1, 0.9], [0.6 * 0.25, 0.9 * 0.25]))[0]
+    assert fit.growth(size="big")["growth_rate"][0, 0] == pytest.approx(expected)

@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from resight.data.cells import text
 from resight.errors import InputError, listing
+from resight.formula.evaluate import matches
 from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
 from resight.hmm.expression import Array, concatenate, stack
+from resight.likelihood.entrants import MOST_KINDS
 from resight.likelihood.grid import is_many
 from resight.likelihood.quadrature import Quadrature
 from resight.likelihood.structure import States
@@ -95,13 +98,18 @@ class Life:
         return life
 
     @cached_property
+    def held(self) -> list[str]:
+        """The factors that are fixed for life, and that the user gave a level: every pup has it."""
+        return [name for name, course in self.vitals.courses.items() if name in self.variables and not course.change]
+
+    @cached_property
     def courses(self) -> list[Course]:
-        """The factors that survival or breeding goes by, or that those do. One fixed for life may be held instead."""
-        found: dict[str, Course] = {}
-        rates = self.vitals.rates
+        """The factors that are `held`, that survival or breeding goes by, or that any of those goes by."""
+        found = {name: self.vitals.courses[name] for name in self.held}
+        rates = [*self.vitals.rates, *(rate for course in found.values() for rate in course.rates)]
         for rate in rates:
             for name, course in self.vitals.courses.items():
-                if name in rate.roots and name not in found and (course.change or name not in self.variables):
+                if name in rate.roots and name not in found:
                     found[name] = course
                     rates += course.rates
         return list(found.values())
@@ -126,7 +134,7 @@ class Life:
         """The variables that are followed through each female's life."""
         if self.plain:
             return {"age", "state"}
-        carried = {"age", "state", "previous_state", *(course.factor.name for course in self.courses)}
+        carried = {"age", "state", "previous_state", *(course.factor.name for course in self.courses)} - {*self.held}
         is_age = self.vitals.occasions.newborn.all()  # of the time since marking
         return carried | {"since_marking"} if is_age else carried
 
@@ -172,6 +180,28 @@ class Life:
         shares = np.zeros(self.shape)
         shares[..., -1, 0] = self._quadrature.weights[:, None]
         return shares.ravel()
+
+    @cached_property
+    def recorded_shares(self) -> np.ndarray:
+        """For each kind, the share of pups with its levels, in those factors that have no rate for entry.
+
+        They are counted among the animals marked at birth, or else all, that are as the user's `variables` say.
+        """
+        occasions, kinds = self.vitals.occasions, self.kinds()
+        like = occasions.newborn if occasions.newborn.any() else ~occasions.newborn
+        for name, column in occasions.animals.items():
+            if name in self.variables and column.nunique() <= MOST_KINDS:
+                same = like & (column.astype(object).map(text) == text(self.variables[name])).to_numpy()
+                like = same if same.any() else like
+        agrees = np.ones((like.sum(), len(kinds)), bool)
+        for factor, at_birth, _ in self.courses:
+            if not isinstance(at_birth, Rate):
+                agrees &= at_birth[like, None] == kinds[factor.name].array.codes
+        for name in self.held:
+            agrees &= matches(kinds[name].array, self.variables[name], name) == 1
+        if not agrees.any():
+            raise InputError(f"No pup has that {listing(self.held)}, so there are none to follow. Give another level.")
+        return agrees.mean(0)
 
     def cohort_by_cohort(self) -> Life:
         """The same life, with older ages kept apart if each cohort is to have random effects of its own."""
@@ -224,6 +254,9 @@ def _refuse_bad_variables(life: Life) -> None:
     if unfollowed := life.roots & life.vitals.other_factors - {"previous_state"}:
         names = listing(sorted(unfollowed))
         raise InputError(f"Survival or breeding goes by {names}, which a projection cannot follow through a life.")
+    for name in life.levels.factors.keys() - {*life.held}:
+        if life.vitals.courses[name].is_sex:
+            raise InputError(f"The rates go by {name}, and only females are followed. Give theirs, as in {name}='F'.")
     for name, value in life.variables.items():
         if is_many(value):
             raise InputError(f"Give one value for {name}.")

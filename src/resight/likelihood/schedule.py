@@ -57,14 +57,15 @@ class Tables(NamedTuple):
         """From the `values` of each table, as (..., age, kind)."""
         kinds, levels = life.kinds(), life.levels
         changes: Array = np.ones((len(life.ages), len(kinds), levels.living))
-        newborn: Array = life.newborn
-        for factor, at_birth, change in life.courses:
+        newborn: Array = life.newborn * life.recorded_shares
+        for factor, _, change in life.courses:
             now = kinds[factor.name].array.codes
             step = stack([*map(values, self.changes[factor.name])]) if change else np.eye(len(factor.levels))[now]
             changes = changes * step[..., levels.codes[factor.name]]
-            newborn = newborn if isinstance(at_birth, Rate) else newborn * at_birth[now]
         for table in self.at_birth:
             newborn = newborn * values(table)[..., 0, :]
+        if life.held:  # so the other factors have the shares that they have at that level
+            newborn = newborn / newborn.sum(-1)[..., None]
         return VitalRates(concatenate([*map(values, self.survival)], -2), values(self.breeding), changes, newborn)
 
 

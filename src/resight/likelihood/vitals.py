@@ -37,21 +37,25 @@ type Change = Callable[[Array, Array], Array]  # from survival and another rate
 
 
 class Course(NamedTuple):
-    """A factor of the user's own through a life: the shares of its levels `at_birth`, and any `change`."""
+    """A factor of the user's own through a life: any `change`, and its levels `at_birth`.
+
+    Those are a rate, or else each animal's level at entry.
+    """
 
     factor: Factor
     at_birth: Rate | np.ndarray
     change: Rate | None
 
     @classmethod
-    def of(cls, trait: Trait, entries: Mapping[str, Entry], newborn: np.ndarray) -> Course:
-        """Without a rate for entry, pups are like the `newborn` that were marked; or if none was, like all entrants."""
-        factor = trait.factor()
-        entry = entries[factor.name]
-        if entry.chances:
-            return cls(factor, entry.chances, trait.change())
-        levels = entry.known[newborn] if newborn.any() else entry.known
-        return cls(factor, np.bincount(levels, minlength=len(factor.levels)) / len(levels), trait.change())
+    def of(cls, trait: Trait, entry: Entry) -> Course:
+        """From its two parts."""
+        return cls(trait.factor(), entry.chances or entry.known, trait.change())
+
+    @property
+    def is_sex(self) -> bool:
+        """Whether it seems to tell females from males, by its name or its levels."""
+        levels = {str(level).lower() for level in self.factor.levels}
+        return self.factor.name.lower() in ("sex", "gender") or levels >= {"f", "m"} or levels >= {"female", "male"}
 
     @property
     def rates(self) -> list[Rate]:
@@ -92,7 +96,7 @@ class Vitals:
             lifespan=lifespan,
             births=breeding.births(),
             follows_marks=any(factor.of_marks for factor in factors),
-            courses={name: Course.of(trait, entries, scope.occasions.newborn) for name, trait in traits.items()},
+            courses={name: Course.of(trait, entries[name]) for name, trait in traits.items()},
             other_factors=frozenset(factor.name for factor in factors if not factor.of_marks) - traits.keys(),
             some_leave=any(factor.out_of_sight for factor in factors),
             occasions=scope.occasions,
