@@ -38,14 +38,6 @@ class Settings(BaseModel):
             raise InputError("\n".join(_explanations(error, cls))) from None
 
 
-def merged(settings: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
-    """Each change replaces its setting whole, but that a table keeps the other keys of the table that it changes."""
-    found = dict(settings)
-    for name, value in changes.items():
-        found[name] = old | value if isinstance(value, dict) and isinstance(old := found.get(name), dict) else value
-    return found
-
-
 def _plain(value: object) -> object:
     """Settings are stored as JSON, so NumPy's numbers and Python's ranges become plain ones."""
     if isinstance(value, Mapping):

@@ -202,3 +202,24 @@ def test_classes_that_are_labelled_by_different_rates():
     assert [label.get_text() for label in mean.plot("detection").axes[0].get_xticklabels()] == ["low", "high"]
     with pytest.raises(rs.InputError, match=r"^survival\(1\) detection\(1\): There is no part of the state"):
         mean.states("quality")
+
+
+@pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # with no brands, tags that go together are confounded
+def test_rates_of_one_name_that_are_different_things():
+    counts = ["binomial", "zero_inflated_binomial"]
+    models = rs.model_set(rs.BreedingModel(breeders()), independent_tags=[True, False], counts=counts)
+    mean = rs.average(models.maximize(progress=False))
+    assert {label.split("[")[0] for label in mean.summary().index} == {"survival", "breeding"}
+    for rate in ("tag_loss", "detection"):
+        with pytest.raises(rs.InputError, match=f"{rate} is not the same thing in these models"):
+            mean.predict(rate)
+
+
+def test_factors_as_alternatives():
+    quality = {"levels": ["low", "high"], "ordered_by": "detection"}
+    model = rs.MultistateModel(cjs(), factors={"quality": quality}, detection="quality")
+    assert len(rs.model_set(model, survival=["1", "quality"], detection=["1", "quality"])) == 4
+    factors = {"fixed": {"quality": quality}, "changing": {"quality": quality | {"transition": True}}}
+    assert [len(one.parameters) for one in rs.model_set(model, factors=factors).values()] == [4, 6]
+    with pytest.raises(rs.InputError, match="no variable 'quality'"):
+        rs.model_set(model, factors={"none": {}})

@@ -11,7 +11,6 @@ from resight.api.study import Study, as_study
 from resight.errors import InputError, blaming, unknown
 from resight.files import PathLike, read_toml
 from resight.inference import storage
-from resight.settings import merged
 
 
 def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
@@ -38,7 +37,11 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     'BreedingModel'
     """
     path = catalogue.find(name)
-    settings = merged({"name": path.stem} | read_toml(path), changes)
+    settings = {"name": path.stem} | read_toml(path)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(in_file := settings.get(key), dict):
+            value = in_file | value
+        settings[key] = value
     with blaming(path.name):
         return _construct(settings, study)
 

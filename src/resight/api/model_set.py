@@ -19,9 +19,10 @@ from resight.api.model import plain_recipe_of, recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
 from resight.errors import InputError, blaming
+from resight.families.family import Recipe
+from resight.formula.settings import RateSettings
 from resight.inference import maximising
 from resight.likelihood.hidden import is_idle
-from resight.settings import merged
 
 _MOST_MODELS = 500
 
@@ -164,14 +165,17 @@ def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, 
         chosen = dict(zip(named, labels, strict=True))
         name = " ".join(f"{setting}({label})" for setting, label in chosen.items())
         with blaming(name):
-            changes = {key: _as_change(recipe.given.get(key), named[key][label]) for key, label in chosen.items()}
-            models[name] = _made(model, merged(recipe.given, changes) | {"name": name, "description": ""})
+            changes = {key: _changed(recipe, key, named[key][label]) for key, label in chosen.items()}
+            models[name] = _made(model, recipe.given | changes | {"name": name, "description": ""})
     return ModelSet(models)
 
 
-def _as_change(old: object, new: object) -> object:
-    """A formula replaces only the formula in a rate's table."""
-    return {"formula": new} if isinstance(old, dict) and isinstance(new, str) else new
+def _changed(recipe: Recipe, setting: str, new: object) -> object:
+    """An alternative replaces its setting; but for a rate, only the keys that it has."""
+    old = getattr(recipe.settings, setting, None)
+    if not isinstance(old, RateSettings) or not isinstance(new, str | dict):
+        return new
+    return old.model_dump(exclude_unset=True) | ({"formula": new} if isinstance(new, str) else new)
 
 
 def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
@@ -186,7 +190,7 @@ def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
 
 
 def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
-    if isinstance(values, Mapping) and values and not values.keys() & {"formula", "priors", "fixed"}:
+    if isinstance(values, Mapping) and values and not values.keys() <= RateSettings.model_fields.keys():
         return {str(name): value for name, value in values.items()}
     if not isinstance(values, list | tuple) or not values:
         raise InputError(f'{setting} needs a list of alternatives, as in ["1", "season"], or a dict of them by name.')

@@ -14,6 +14,7 @@ from scipy import stats
 from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests, requests_for_a_summary
 from resight.errors import InputError, listing
 from resight.formula.priors import REAL, constrain
+from resight.formula.rates import Rate
 from resight.inference.maximum import Moments, Optimum, on_edge
 from resight.inference.posterior import Posterior
 from resight.inference.result import QUANTILES, Result
@@ -89,6 +90,11 @@ class Averaged[R: Result](ABC):
 
     def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
         rates, asked = in_each(self._models, name), requests(self._models, name, given, new_season)
+        if not _are_alike(rates):
+            raise InputError(
+                f"{name} is not the same thing in these models, as with independent tags or zero inflation in only "
+                "some. Average those that agree."
+            )
         rng = np.random.default_rng(None if seed is None else [seed, *name.encode()])
         functions = [
             partial(Query.of(every, rate.name, own, new_season).array, dims=("draw",), rng=rng)
@@ -119,8 +125,11 @@ class Averaged[R: Result](ABC):
     def shared_rates(self) -> list[str]:
         """Those that a summary lists."""
         names = dict.fromkeys(name for rates in self._models.values() for name in rates)
-        each = {name: [rate_in(rates, name) for rates in self._models.values()] for name in names}
-        shared = [name for name in names if all(r and r.tabulated and not r.cells.empty for r in each[name])]
+        shared = []
+        for name in names:
+            each = [rate for rates in self._models.values() if (rate := rate_in(rates, name)) and not rate.cells.empty]
+            if len(each) == len(self.results) and all(rate.tabulated for rate in each) and _are_alike(each):
+                shared.append(name)
         return sorted(shared, key=lambda name: list(names).index(name.removeprefix("mean_")))
 
     def _shared_rates(self) -> Iterator[Quantity]:
@@ -137,6 +146,11 @@ class Averaged[R: Result](ABC):
         for name, derived in first.items():
             if derived.bounds and all(name in other and other[name].dim in (derived.dim, "") for other in others):
                 yield Quantity(name, [partial(_of_derived, own[name]) for own in each], derived.bounds)
+
+
+def _are_alike(rates: Sequence[Rate]) -> bool:
+    """Whether rates of one name are chances of the same thing."""
+    return len({(tuple(source.target for source in rate.sources), rate.traits.given) for rate in rates}) == 1
 
 
 def _of_derived(derived: Derived, theta: Numbers) -> xr.DataArray:

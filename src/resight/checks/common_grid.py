@@ -40,7 +40,8 @@ def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: b
     _refuse_other_meanings(rates, given)
     dims = _dimensions(models, rates, given, new_season)
     wanted = _wanted(rates, dims) - given.keys()
-    for variable, roots in _settled_by(wanted, rates, given).items():
+    if settled := _settled_by(wanted, rates, given):
+        variable, roots = settled.popitem()
         raise InputError(f"Some of these models go by {listing(roots)}, which settles {variable}. Give that instead.")
     return [
         known_to(rate, given, rates) | {root: levels_in(rate, root) for root in sorted(wanted & rate.roots - {*has})}

@@ -41,6 +41,7 @@ class Traits:
     nuisance: bool = False  # it is not of interest in itself, as detection is not
     after_state: bool = False  # it goes by this season's age and by last season's state
     anchored: bool = False  # its fixed cell only sets its scale
+    given: str = ""  # what it is conditional on, where a rate of the same name in another model may not be
     if_confounded: str = ""  # a cure that is its own
     plain_variables: Sequence[str] = ()  # those whose levels need no name before them in a label
 

@@ -61,10 +61,10 @@ class DaysSeen(Detection):
         if not countable and counts == "binomial" and (recorded > 1).any():
             notes.append("days_seen is not used, because seasons has no field_days.")
 
-        traits = Traits(title="Daily detection" if daily else "Detection probability", nuisance=True)
+        inflated, title = counts.startswith(_INFLATED), "Daily detection" if daily else "Detection probability"
+        traits = Traits(title=title, nuisance=True, given="availability" if inflated else "")
         start = 0.05 if daily else 0.5
         distribution = DAYS_SEEN[counts.removeprefix(_INFLATED) if daily else "binomial"]
-        inflated = counts.startswith(_INFLATED)
         part = cls(
             counts=counts if daily else _SEEN_OR_NOT,
             distribution=distribution,
