@@ -148,7 +148,10 @@ class Mixture:
         rows, looks = {}, rng.integers(1, 4, len(state)) * ~blank
         if "missed_pups" in self:
             state = rng.binomial(looks, 0.6 * state)
-            rows |= {"observations": looks, "breeder_observations": state}
+            rows |= {
+                "observations": np.where(blank, np.nan, looks),
+                "breeder_observations": np.where(blank, np.nan, state),
+            }
         if "states" in self:
             rows["status"] = np.where(blank, None, np.where(state, "breeder", "nonbreeder"))
         if "disease" in self:

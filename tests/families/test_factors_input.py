@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from inside import fit_at, likelihood_of
+from mixtures import Mixture
 from studies import cjs, entries, quick_fit, quietly, tiny
 
 import resight as rs
@@ -186,3 +187,13 @@ def test_an_animal_does_not_enter_where_it_cannot_be_seen():
     assert doubts(transition=True)[0].startswith("The model lets animals enter with q low")
     assert not doubts(transition=True, initial={"fixed": [{"q": "low", "value": 0}]})
     assert not doubts(transition=True, initial="high") and not doubts()
+
+
+def test_a_sighting_with_no_look_is_simulated_with_empty_counts():
+    study = Mixture(frozenset({"states", "unrecorded", "missed_pups"}), seed=0).study()
+    model = rs.BreedingModel(study, first_breeding_age=2, misclassification=True)
+    made = model.simulate(
+        {"survival": 0.8, "breeding": 0.5, "detection": 0.6, "misclassification": 0.4}, seed=0
+    ).sightings
+    assert made["observations"].isna().equals(made["status"].isna())
+    assert made["observations"].isna().mean() == pytest.approx(study.sightings["observations"].isna().mean(), abs=0.05)

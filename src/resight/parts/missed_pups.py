@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from resight.data.consistency import column
@@ -63,9 +64,9 @@ class MissedPups(Misreading):
         """The counts."""
         return self.counts
 
-    def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
-        """As they stand."""
-        return {name: rows[name] for name in self.counts}
+    def as_sightings(self, rows: Record) -> Mapping[str, ArrayLike]:
+        """Empty where there was no look, since a count of 0 would say that the animal was not seen."""
+        return {name: pd.arrays.IntegerArray(rows[name], rows[_LOOKS] == 0) for name in self.counts}
 
     def misread(self) -> str:
         """The status."""
