@@ -1,9 +1,10 @@
 """Estimates averaged over models: draws mixed in proportion, or maxima with the variance between them added."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import compress
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label, summary_query, to_link
 from resight.likelihood.about import Derived
 from resight.likelihood.layout import Numbers
+from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 
@@ -55,22 +57,8 @@ class Averaged[R: Result](ABC):
 
     def doubts(self) -> list[str]:
         """Where the models that have some weight give one name to different things."""
-        weighty = [
-            one.likelihood for one, weight in zip(self.results.values(), self.weights, strict=True) if weight >= MATTERS
-        ]
-        doubts, meanings = [], defaultdict[str, set[tuple[object, ...]]](set)
-        if len(kinds := dict.fromkeys(one.survival_is.kind for one in weighty)) > 1:
-            doubts.append(
-                f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."
-            )
-        for classes in (classes for one in weighty for classes in one.classes if classes.readers):
-            meanings[classes.factor.name].add((classes.readers[0].rate.name, *classes.factor.levels))
-        for name in (name for name, found in meanings.items() if len(found) > 1):
-            doubts.append(
-                f"The classes of {name} are not the same in these models: their number differs, or the rate that "
-                "labels them. Report only the means over them, such as mean_survival."
-            )
-        return doubts
+        weighty = [one.likelihood for one in compress(self.results.values(), self.weights >= MATTERS)]
+        return [*_unlike_survival(weighty), *_unlike_classes(weighty)]
 
     @property
     def _models(self) -> dict[str, Rates]:
@@ -146,6 +134,24 @@ class Averaged[R: Result](ABC):
         for name, derived in first.items():
             if derived.bounds and all(name in other and other[name].dim in (derived.dim, "") for other in others):
                 yield Quantity(name, [partial(_of_derived, own[name]) for own in each], derived.bounds)
+
+
+def _unlike_survival(models: Sequence[Likelihood]) -> list[str]:
+    kinds = dict.fromkeys(model.survival_is.kind for model in models)
+    if len(kinds) < 2:
+        return []
+    return [f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."]
+
+
+def _unlike_classes(models: Sequence[Likelihood]) -> list[str]:
+    read = [classes for model in models for classes in model.classes if classes.readers]
+    meanings = {(classes.factor.name, classes.readers[0].rate.name, *classes.factor.levels) for classes in read}
+    return [
+        f"The classes of {name} are not the same in these models: their number differs, or the rate that labels them. "
+        "Report only the means over them, such as mean_survival."
+        for name, count in Counter(meaning[0] for meaning in meanings).items()
+        if count > 1
+    ]
 
 
 def _are_alike(rates: Sequence[Rate]) -> bool:
