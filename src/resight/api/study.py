@@ -33,6 +33,9 @@ class Study:
         Covariates that change, counts of the population, an m-array, and where an animal was not looked for.
     deaths : DataFrame, optional
         The animals found dead: `animal`, the `season` that opens the interval of the death, and perhaps its `cause`.
+    visits, captures : DataFrame, optional
+        The surveys within each season, by `season` and `visit`; and each `animal` seen on one. Any of the first three
+        tables that is left out follows from these two.
     simulated : bool
         Whether the records are simulated. Summaries, figures and reports then say so.
     spans_new_year : bool
@@ -65,11 +68,14 @@ class Study:
         *,
         unsearched: pd.DataFrame | None = None,
         deaths: pd.DataFrame | None = None,
+        visits: pd.DataFrame | None = None,
+        captures: pd.DataFrame | None = None,
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
         given = {"animals": animals, "sightings": sightings, "seasons": seasons, "covariates": covariates}
         given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched, "deaths": deaths}
+        given |= {"visits": visits, "captures": captures}
         self._tables = Tables.check(given, simulated, spans_new_year)
 
     @property
@@ -106,6 +112,16 @@ class Study:
     def deaths(self) -> pd.DataFrame | None:
         """One row for an animal found dead, or None."""
         return self._tables.get("deaths")
+
+    @property
+    def visits(self) -> pd.DataFrame | None:
+        """One row for a survey within a season, or None."""
+        return self._tables.get("visits")
+
+    @property
+    def captures(self) -> pd.DataFrame | None:
+        """One row for an animal seen on a visit, or None."""
+        return self._tables.get("captures")
 
     @property
     def m_array(self) -> pd.DataFrame | None:
@@ -148,7 +164,7 @@ class Study:
         Returns
         -------
         dict of DataFrame
-            The m-array, and the sightings by season, cohort, status and tags; and any deaths by season and cause.
+            The m-array, and the sightings by season, cohort, status and tags; and any visits and deaths.
         """
         return tallies.by_eye(self._tables.frames)
 

@@ -12,6 +12,7 @@ from resight.data import (
     carcasses,
     cells,
     death_notes,
+    field_days,
     identifiers,
     living,
     merging,
@@ -45,7 +46,7 @@ class Records:
 def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     """A study's tables, not yet checked. Each step sets aside some rows, and those that are left are merged."""
     joined = roles.of_sightings(records.sightings, reading)
-    timed = _with_seasons(joined, reading)
+    timed = field_days.with_visit_read(_with_seasons(joined, reading), reading)
     marked = None if records.animals is None else _marked(records.animals, timed, reading)
     _refuse_unused_codes(timed, marked, reading)
 
@@ -66,7 +67,7 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     only_ringed = False
     if field_work.empty and reports and marked is not None:
         field_work, only_ringed = _markings(marked), True
-    seasons, field_days = _seasons(field_work, records.effort, only_ringed, reading)
+    seasons, days = _seasons(field_work, records.effort, only_ringed, reading)
 
     rows = living.seen(surveys.in_study(rows[~dead], reading), reading)
     if marked is not None:
@@ -75,12 +76,18 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     if not only_ringed:
         _refuse_if_empty(rows, reading)
     rows = _with_values(rows.drop(columns="cause", errors="ignore") if reports else rows, reading)
-    made = _merged(rows, marked, comments, reading) | {"seasons": seasons}
+    by_visit = {}
+    if reading.options.visits:
+        by_visit = field_days.tables(rows, days, pd.DataFrame() if marked is None else _markings(marked), reading)
+        rows = rows.drop(columns="visit", errors="ignore")
+    made = _merged(rows, marked, comments, reading) | {"seasons": seasons} | by_visit
+    if by_visit:  # days_seen then follows from the captures, which count a marking too
+        made["sightings"] = made["sightings"].drop(columns="days_seen", errors="ignore")
     if reports:
         reading.faults.raise_any()
         alive = pd.concat([rows.filter(_WHO_AND_WHEN), _markings(made["animals"] if marked is None else marked)])
         usual = "before" if dead.any() else "after"
-        made |= carcasses.tables(reports, alive, field_days, seasons, usual, reading)
+        made |= carcasses.tables(reports, alive, days, seasons, usual, reading)
     for table in made.values():
         table.attrs = {"source": table.attrs.get("source", source(joined)), "infer": True}
     return made
@@ -247,7 +254,7 @@ def _field_work(rows: pd.DataFrame, dead: np.ndarray, counts_days: bool, reading
 
 class _Surveys(NamedTuple):
     seasons: pd.DataFrame  # our table
-    days: pd.DataFrame  # the `season`, and any `date`, of the field work
+    days: pd.DataFrame  # the `season`, and any `date` or `visit`, of the field work; and what `effort` says of a day
 
 
 def _seasons(rows: pd.DataFrame, effort: pd.DataFrame | None, only_ringed: bool, reading: Reading) -> _Surveys:
@@ -255,8 +262,10 @@ def _seasons(rows: pd.DataFrame, effort: pd.DataFrame | None, only_ringed: bool,
     _refuse_if_empty(rows, reading)
     if "date" in rows and "season" not in reading.options.columns and not only_ringed:
         surveys.check_dates(rows, reading)
+    rows = rows.filter(["season", "date", "visit"] if reading.options.visits else ["season", "date"])
     if effort is None:
-        found, basis = _Surveys(surveys.from_rows(rows, reading), rows), "those with any row"
+        dated = rows.drop(columns="date", errors="ignore") if "visit" in rows else rows
+        found, basis = _Surveys(surveys.from_rows(dated, reading), rows), "those with any row"
     else:
         found, basis = _from_effort(effort, rows, reading), f"those in {source(effort)}"
     spelt = surveys.spell(np.unique(found.seasons["season"].to_numpy(int)))
@@ -273,7 +282,9 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> _
             raise InputError(f"{source(table)} needs a date or a season. Name it in effort.columns.")
         table = roles.of_effort(table, given, reading)
         return _Surveys(surveys.in_study(surveys.with_seasons(table, reading), reading), rows)
-    days = surveys.in_study(surveys.with_seasons(table[["date"]], reading), reading)
+    if "visit" in rows:
+        raise InputError(f"{source(table)} lists field days, which are then the visits. Leave out columns.visit.")
+    days = field_days.of_effort(table if reading.options.visits else table[["date"]], reading)
     if "date" in rows:
         reading.faults.flag(
             "Sighting on no field day",

@@ -10,6 +10,7 @@ from resight.data.choices import Reading
 from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
 from resight.data.faults import Faults, cite, source
+from resight.data.sessions import Sessions, visits_in_each_season
 from resight.errors import InputError
 
 
@@ -85,7 +86,7 @@ def _without_formatting(text: pd.Series) -> pd.Series:
 def _width(lengths: pd.Series, lost_zeros: bool, reading: Reading) -> int:
     """How many codes a history should have."""
     options = reading.options
-    if occasions := options.occasions or len(options.seasons or ()):
+    if occasions := options.occasions or (0 if options.visits else len(options.seasons or ())):
         return 2 * occasions if options.in_pairs else occasions
     return int(lengths.max() if lost_zeros else lengths.mode().iloc[0])
 
@@ -108,12 +109,15 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     """A study's tables, not yet checked, with one animal for each that a frequency counts."""
     name = source(found.rows)
     _refuse_if_too_large(found)
-    found, second_half = _halved(found, reading)
-    seasons = _seasons(found, reading)
-    occasions = found.columns or [str(season) for season in seasons]
+    visits = visits_in_each_season(found.codes.shape[1], name, reading)
+    found, second_half = (found, None) if visits else _halved(found, reading)
+    seasons = _seasons(found, visits, reading)
+    occasions = found.columns or [str(one) for one in (range(1, sum(visits) + 1) if visits else seasons)]
     met = codes.interpret(
         found.rows, found.codes, found.frequency, occasions, dots=found.columns is None, reading=reading
     )
+    if sessions := visits and Sessions.of(met, visits, seasons):
+        met = sessions.by_season(found.rows, reading)
     last_seen = seasons[codes.last_occasion(met.seen)]
     follow_up = _FollowUp(_entries(found, met, seasons, reading), np.where(found.frequency < 0, last_seen, np.nan))
     found, died = _with_deaths(found, second_half, met, seasons, follow_up.entry, reading)
@@ -137,6 +141,8 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     animals = _animals(found, row, follow_up)
     made = {"animals": animals} | _records(animals, row, met, seasons)
     made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
+    if sessions:
+        made |= sessions.tables(animals, row, found.frequency[row] < 0, made["seasons"]["season"])
     if died:
         made |= {"deaths": died.table(animals, row), "seasons": died.with_sought(made["seasons"], seasons)}
     for table in made.values():
@@ -243,16 +249,19 @@ def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: n
     return made
 
 
-def _seasons(found: Histories, reading: Reading) -> np.ndarray:
-    """The season of each occasion: from the settings, or from the file, or else counted from 1."""
-    options, name, width = reading.options, source(found.rows), found.codes.shape[1]
-    seasons = np.array(options.seasons or found.seasons or range(1, width + 1))
+def _seasons(found: Histories, visits: list[int] | None, reading: Reading) -> np.ndarray:
+    """The season of each occasion, or of each run of `visits`: from the settings, or the file, or counted from 1."""
+    options, name = reading.options, source(found.rows)
+    width, units, own = (
+        (len(visits), "runs of visits", None) if visits else (len(found.codes.T), "occasions", found.seasons)
+    )
+    seasons = np.array(options.seasons or own or range(1, width + 1))
     if len(seasons) != width or (np.diff(seasons) <= 0).any():
-        raise InputError(f"{name} has {width} occasions, so seasons must list {width} seasons in rising order.")
+        raise InputError(f"{name} has {width} {units}, so seasons must list {width} seasons in rising order.")
     setting = "seasons" if options.seasons else "first_season"
     if reading.is_set("first_season") and not options.seasons:
         seasons += options.first_season - seasons[0]
-    reading.note(name, f"the {width} occasions", f"the seasons {surveys.spell(seasons)}", setting)
+    reading.note(name, f"the {width} {units}", f"the seasons {surveys.spell(seasons)}", setting)
     return seasons
 
 

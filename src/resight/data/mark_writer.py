@@ -43,14 +43,16 @@ def text_of(study: Tables) -> str:
     animals, rows = study.animals.set_index("animal"), encounters(study.frames)
     seasons = np.union1d(study.seasons["season"], rows["season"])
     removed = _removed(study, rows, seasons)
-    width = 2 * len(seasons) if "deaths" in study else len(seasons)
+    by_visit = _holds_visits(study, rows, removed)
+    width = len(study["visits"]) if by_visit else 2 * len(seasons) if "deaths" in study else len(seasons)
     if width >= LONGEST_LINE:
         raise InputError(
             f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. Write a folder."
         )
     status = rows.reindex(columns=["status"])["status"]
     codes = _codes(status)
-    histories = _histories(study, rows.assign(letter=_letters(status, codes)), seasons)
+    rows = rows.assign(letter=_letters(status, codes))
+    histories = _visit_histories(study, rows) if by_visit else _histories(study, rows, seasons)
 
     covariates = animals.drop(columns=["first_season", "last_season"], errors="ignore")
     numbers = covariates.select_dtypes("number").dropna(axis=1)
@@ -59,14 +61,16 @@ def text_of(study: Tables) -> str:
     counts[np.arange(len(animals)), groups.of_animal] = np.where(removed, -1, 1)
 
     labels = [f"/* {animal} */ " for animal in animals.index]
-    lost = _lost(study, covariates, kept=[*numbers, *groups.levels])
+    lost = _lost(study, covariates, [*numbers, *groups.levels], by_visit)
     breaks_comment = animals.index.str.contains(r"\*/|[\n\r?]").any()
     if breaks_comment or max(map(len, labels)) + width >= LONGEST_LINE:
         labels = [""] * len(labels)
         lost.append("the animals' identifiers")
     _warn_of_losses(lost, codes)
 
-    layout = {"layout": "live_dead" if "deaths" in study else "live"}
+    layout: dict[str, object] = {"layout": "live_dead" if "deaths" in study else "live"}
+    if by_visit:
+        layout["visits"] = study["visits"].groupby("season").size().tolist()
     lines = _comment(_settings(codes, seasons, groups, covariates, list(numbers)) | layout | study.flags)
     for label, history, count, values in zip(labels, histories, counts, numbers.to_numpy(object), strict=True):
         fields = " ".join(str(field) for field in [*count, *values])
@@ -88,6 +92,30 @@ def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarr
             "MARK cannot hold an animal marked outside a survey, or dropped after its last sighting. Write a folder."
         )
     return (last == last_seen).to_numpy()
+
+
+def _holds_visits(study: Tables, rows: pd.DataFrame, removed: np.ndarray) -> bool:
+    """Whether a code for each visit says all. MARK has no sighting outside one, and loses an animal only on one."""
+    if (
+        "captures" not in study
+        or "deaths" in study
+        or "unsearched" in study
+        or len(_surveyed(study)) < len(study.seasons)
+    ):
+        return False
+    captures = study["captures"]
+    lost = study.animals["animal"].isin(captures["animal"][column(captures, "lost") == 1])
+    return len(captures.drop_duplicates(["animal", "season"])) == len(rows) and bool((lost == removed).all())
+
+
+def _visit_histories(study: Tables, rows: pd.DataFrame) -> list[str]:
+    """Each animal's history, with its season's `letter` on every visit on which it was caught."""
+    animals, key = pd.Index(study.animals["animal"]), ["season", "visit"]
+    captures = study["captures"].merge(rows[["animal", "season", "letter"]], on=["animal", "season"])
+    occasion = pd.MultiIndex.from_frame(study["visits"][key]).get_indexer(pd.MultiIndex.from_frame(captures[key]))
+    grid = np.full((len(animals), len(study["visits"])), "0")
+    grid[animals.get_indexer(captures["animal"]), occasion] = captures["letter"]
+    return ["".join(row) for row in grid]
 
 
 def _surveyed(study: Tables) -> pd.Series:
@@ -150,11 +178,14 @@ def _groups(text: pd.DataFrame) -> _Groups:
     return _Groups(of_animal, len(combinations), levels)
 
 
-def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str]) -> list[str]:
+def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str], by_visit: bool) -> list[str]:
     """The columns and tables that the file has no place for."""
-    held = ("animal", "season", "status", "latest_season", "deaths_sought")
-    lost = [name for name in [*study.sightings, *study.seasons, *study.frames.get("deaths", ())] if name not in held]
-    lost += [kind for kind in study.frames if kind not in ("animals", "sightings", "seasons", "unsearched", "deaths")]
+    held, written = ["animal", "season", "status", "latest_season", "deaths_sought"], ["sightings", "seasons", "deaths"]
+    if by_visit:
+        held += ["visit", "lost", "days_seen", "field_days"]
+        written += ["visits", "captures"]
+    lost = [name for kind in written for name in study.frames.get(kind, ()) if name not in held]
+    lost += [kind for kind in study.frames if kind not in ("animals", "unsearched", *written)]
     dropped = covariates.drop(columns=kept)
     lost += [f"{name} (it has missing values)" for name in dropped.select_dtypes("number")]
     lost += [f"{name} (it makes too many groups)" for name in dropped.select_dtypes(exclude="number")]

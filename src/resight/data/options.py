@@ -1,5 +1,6 @@
 """What a user may tell `read_study`, as arguments or in a TOML file. docs/reading.md explains each."""
 
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -21,6 +22,18 @@ def _with_no_order(given: object) -> object:
     if isinstance(given, dict):
         return given
     return {str(name): [] for name in (given if isinstance(given, list) else [given])}
+
+
+def _kind_of_visits(given: object) -> object:
+    if given is True:
+        return "days"
+    counts = isinstance(given, list | tuple) and given and all(isinstance(n, Integral) and int(n) > 0 for n in given)
+    if not (counts or given is None or given is False or (isinstance(given, str) and given in ("all", "days"))):
+        raise ValueError(
+            'give the number of visits in each season, as in [2, 2, 4]; or "all" for one closed season; or, for dated '
+            'rows, "days"'
+        )
+    return given
 
 
 class Source(Settings):
@@ -54,6 +67,7 @@ class FileOptions(Settings):
     death_timing: Literal["before", "after"] | None = None
     states: dict[str, str] = {}
     unknown: Names = []
+    visits: Annotated[list[int] | Literal["all", "days", False] | None, BeforeValidator(_kind_of_visits)] = None
 
 
 class RecordOptions(Settings):

@@ -21,6 +21,9 @@ _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", 
 # People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2 groups").
 _STATED_OCCASIONS = re.compile(r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE)
 _STATED_GROUPS = re.compile(r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE)
+_OF_VISITS = re.compile(
+    r"robust design|closed (?:capture|population)|primary (?:period|session|occasion)", re.IGNORECASE
+)
 _MOST_LEVELS = 12  # whole numbers in an E-SURGE group; more of them are likelier a measurement
 _OWN_SETTINGS = {
     "seasons",
@@ -31,6 +34,7 @@ _OWN_SETTINGS = {
     "factors",
     "dead",
     "layout",
+    "visits",
     "simulated",
     "spans_new_year",
 }
@@ -116,6 +120,9 @@ def read_inp(text: str, name: str, reading: Reading) -> Histories:
     codes = histories.split(records, history, reading)
     remarks = _opening_remarks(text, bare)
     _refuse_two_characters(remarks, codes.shape[1], name, reading.options)
+    if reading.options.visits is None and (said := _OF_VISITS.search(remarks)):
+        cure = 'visits to the number in each season, as in [2, 2, 4]; or to "all" for one closed season; or to false'
+        reading.guess(name, "each occasion", "a season", f"But its comment says '{said[0]}'", cure)
     if fields.shape[1] == 0:
         raise InputError(f"{name} has no frequencies. Put the number of animals after each history, as in 1010 1;")
 

@@ -186,6 +186,7 @@ class _Reader:
     def workbook(self, book: _Book) -> Frames:
         """Our own tables if the sheets have their names, and else the team's records."""
         ours = {cells.header(title): grid for title, grid in book.grids.items() if cells.header(title) in schema.TABLES}
+        ours = self.with_visits_if_ours(ours)
         # Anyone may call a sheet "sightings" or "deaths", so those names alone prove nothing.
         named_as_ours = any(kind not in ("sightings", "deaths") for kind in ours)
         if named_as_ours and self.options.sheet is None and not self.options.columns:
@@ -201,20 +202,34 @@ class _Reader:
         suffixes = formats.table_suffixes()
         files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in suffixes and file.is_file()]
         grids = {}
-        for kind in schema.TABLES:
+        stems = {cells.header(file.stem) for file in files}
+        for kind in (kind for kind in schema.TABLES if kind not in schema.BY_VISIT or stems >= {*schema.BY_VISIT}):
             found = [file for file in files if cells.header(file.stem) == kind]
             if len(found) > 1:
                 raise InputError(f"{path} has {listing(file.name for file in found)}. Keep one file for each table.")
             if found:
                 grids[kind] = self.grids(found[0], {*schema.fields(kind), *self.expected})[0]
+        grids = self.with_visits_if_ours(grids)
         if not grids:
             raise InputError(
-                f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or a study.toml whose "
-                "setting file names the data."
+                f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or visits.csv and "
+                "captures.csv; or a study.toml whose setting file names the data."
             )
+        if "captures" in stems and "visits" not in stems and self.options.visits is None:
+            doubt, cure = "There is no table visits beside it", "visits = false, or add that table"
+            self.reading.guess(path.name, "the table captures", "not used", doubt, cure)
         if grids.keys() - {"deaths"} == {"sightings"}:
             return self.records([grids["sightings"]], deaths=grids.get("deaths"))
         return self.own_tables(grids, path.name)
+
+    def with_visits_if_ours(self, grids: Frames) -> Frames:
+        """Anyone may call a table "captures" or "visits". They are ours if both are there, and have a column visit."""
+        found = [grids[kind] for kind in schema.BY_VISIT if kind in grids]
+        headers = (map(cells.header, grid.iloc[sheets.header_row(grid, ["season", "visit"])]) for grid in found)
+        numbered = ["visit" in header for header in headers]
+        if len(found) == len(schema.BY_VISIT) and any(numbered) and self.options.visits is not False:
+            return grids
+        return {kind: grid for kind, grid in grids.items() if kind not in schema.BY_VISIT}
 
     def grids(self, path: Path, expected: Collection[str], names: list[str] | None = None) -> list[pd.DataFrame]:
         """A file's cells, or those of the sheets with these names."""
@@ -232,6 +247,8 @@ class _Reader:
     def own_tables(self, grids: Frames, name: str) -> Frames:
         """A study that is already laid out as our tables are."""
         reading = self.reading
+        if reading.options.visits and "visits" not in grids:
+            raise InputError(f"{name} holds resight's own tables. For visits, add the tables visits and captures.")
         reading.warn_of_unused(name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions)
         found = {}
         for kind, grid in grids.items():
@@ -244,6 +261,8 @@ class _Reader:
             identifiers.check_rounding(found["animals"], reading)
         if _has_once(found.get("sightings"), "animal", "season", "status"):
             found |= _live_and_dead(found, reading)
+        if _has_once(found.get("captures"), "animal", "season", "status"):
+            found["captures"] = _with_named_states(found["captures"], reading)
         return found
 
     def records(
@@ -336,6 +355,15 @@ def _live_and_dead(found: Frames, reading: Reading) -> Frames:
     ):
         made["deaths"] = carcasses.from_own_sightings(found, dead, reading)
     return made
+
+
+def _with_named_states(captures: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Our `captures`, in the user's `states`. A death is no capture."""
+    timed = captures.assign(season=cells.convert(captures["season"], cells.season, (), "Int64").parsed)
+    dead = cells.where(captures["status"], words.means_dead) & (reading.options.dead != [])
+    cure = "Set lost to 1 if it died on capture, and give its state. Move other deaths to the table deaths."
+    reading.faults.flag("Death on a visit", captures, dead, lambda row: f"status is '{row['status']}'", cure)
+    return captures.assign(status=statuses.with_names(timed, reading)["status"])
 
 
 def _below_titles(grid: pd.DataFrame, at: int, reading: Reading) -> pd.DataFrame:

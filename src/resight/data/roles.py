@@ -160,6 +160,9 @@ def _of_sightings(table: pd.DataFrame, given: Columns, one_of_many: bool, readin
     if "date" not in table and "season" not in table:
         table = _season_from_name(table, one_of_many, reading)
     settled = {"animal", time_column(table), *given}
+    if options.visits and "date" not in table:
+        table = table if "visit" in given else _adopt(table, "visit", ["visit", "occasion", "survey"], reading)
+        settled.add("visit")
     if "seen" not in options.columns and (whether := _whether_seen(table, reading)):
         table = table.rename(columns={"seen": columns.as_covariate("seen"), whether: "seen"})
         settled.add("seen")

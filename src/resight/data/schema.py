@@ -13,7 +13,8 @@ from resight.data.faults import Faults, source
 from resight.errors import listing
 from resight.files import shipped
 
-TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched", "deaths")
+BY_VISIT = ("visits", "captures")
+TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched", "deaths", *BY_VISIT)
 
 
 class _Constraints(TypedDict, total=False):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight.data import cells, consistency, deaths, schema, tallies
+from resight.data import cells, consistency, deaths, schema, tallies, visits
 from resight.data.audit import Audit
 from resight.data.faults import Faults
 from resight.data.tallies import Frames
@@ -19,18 +19,30 @@ _INDIVIDUAL = ("animals", "sightings", "seasons")
 
 def checked(given: Frames, faults: Faults) -> Frames:
     """The tables in their schemas' types, with their row numbers. What is wrong goes into `faults`."""
-    if not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
+    _check_presence(given, faults)
+    typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
+    tables = {name: table for name, table in typed.items() if table is not None}
+    if tables.keys() >= {*schema.BY_VISIT}:
+        visits.check(tables, faults)
+        whole = visits.completed(tables)
+        tables = {name: whole[name] for name in schema.TABLES if name in whole}
+    consistency.check(tables, faults)
+    if tables.keys() >= {*_INDIVIDUAL, "deaths"}:
+        deaths.check(tables, faults)
+    return tables
+
+
+def _check_presence(given: Frames, faults: Faults) -> None:
+    if given.keys() & {*schema.BY_VISIT}:  # the other tables follow from these two
+        for name in (name for name in schema.BY_VISIT if name not in given):
+            cure = "visits and captures go together: one lists every survey, and the other what each found."
+            faults.add("Missing table", name, "there is no such table", cure)
+    elif not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
         for name in (name for name in _INDIVIDUAL if name not in given):
             cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
             if name == "sightings" and "deaths" in given:
                 cure = "Add it. If no animal is ever seen alive, it needs only its header: animal, season."
             faults.add("Missing table", name, "there is no such table", cure)
-    typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
-    tables = {name: table for name, table in typed.items() if table is not None}
-    consistency.check(tables, faults)
-    if tables.keys() >= {*_INDIVIDUAL, "deaths"}:
-        deaths.check(tables, faults)
-    return tables
 
 
 def spelt_as_spans(given: Frames) -> bool:
@@ -57,7 +69,7 @@ class Tables:
         faults = Faults()
         passed = checked(frames, faults)
         faults.raise_any()
-        audit = Audit(sum(len(table) for table in passed.values()))
+        audit = Audit(sum(len(passed[name]) for name in frames))
         return cls.of_checked(passed, simulated, spans_new_year or spelt_as_spans(frames), audit)
 
     @classmethod

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from resight.data import deaths
+from resight.data import deaths, visits
 from resight.data.consistency import column
 from resight.errors import listing
 
@@ -50,6 +50,8 @@ def by_eye(tables: Frames) -> Frames:
         for name in ("status", "tags", "left_tag", "right_tag"):
             if name in sightings:
                 found[name] = pd.crosstab(sightings[name].astype("string").fillna("not recorded"), sightings["season"])
+    if "visits" in tables:
+        found["visits"] = visits.by_visit(tables)
     if "deaths" in tables:
         found["deaths"] = _deaths_by_season(tables)
     if "m_array" in tables:
@@ -124,12 +126,12 @@ def describe(tables: Frames) -> str:
     parts = []
     if "animals" in tables:
         seasons, sightings = tables["seasons"]["season"], tables["sightings"]
-        parts.append(
-            f"{len(tables['animals']):,} animals, {len(sightings):,} animal-seasons seen, "
-            f"{len(seasons)} seasons ({seasons.min()} to {seasons.max()})"
-        )
+        span = f"{len(seasons)} seasons ({seasons.min()} to {seasons.max()})" if len(seasons) > 1 else "one season"
+        parts.append(f"{len(tables['animals']):,} animals, {len(sightings):,} animal-seasons seen, {span}")
         if "status" in sightings and sightings["status"].notna().any():
             parts.append(f"statuses {listing(sorted(sightings['status'].dropna().unique()), 8)}")
+    if "visits" in tables:
+        parts.append(f"{len(tables['captures']):,} captures on {visits.in_words(tables['visits'])}")
     if "deaths" in tables:
         causes = sorted(tables["deaths"].reindex(columns=["cause"])["cause"].dropna().unique())
         parts.append(f"{len(tables['deaths']):,} found dead" + (f" ({listing(causes, 8)})" if causes else ""))
