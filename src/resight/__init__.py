@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from resight.api.design import closure_study as closure_study
     from resight.api.design import design_study as design_study
     from resight.api.examples import example as example
+    from resight.api.families import AbundanceModel as AbundanceModel
     from resight.api.families import BreedingModel as BreedingModel
     from resight.api.families import CriterionModel as CriterionModel
     from resight.api.families import MultistateModel as MultistateModel
@@ -42,6 +43,7 @@ _NAMES = {
     "api.design": ["closure_study", "design_study"],
     "api.examples": ["example"],
     "api.families": [
+        "AbundanceModel",
         "BreedingModel",
         "CriterionModel",
         "MultistateModel",

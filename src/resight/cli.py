@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from resight.api.average import Average
 
 app = typer.Typer(
-    help="Survival, breeding and tag loss from records of marked animals.",
+    help="Survival, breeding, tag loss and abundance from records of marked animals.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

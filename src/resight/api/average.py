@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.result import Estimates, assessment_of
+from resight.api.result import Estimates, assessment_of, names_in, with_cautions
 from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
 from resight.errors import InputError, blaming
 from resight.files import PathLike
@@ -98,6 +98,22 @@ class Average:
         first, *others = (one * weight for one, weight in zip(each, self._averaged.weights, strict=True))
         return sum(others, first)
 
+    def abundance(self, by: str | Sequence[str] | None = None, *, seed: int | None = 0) -> xr.Dataset:
+        """Count the animals in each model, and mix the draws; or for maxima, give the weighted mean.
+
+        Parameters
+        ----------
+        by, seed
+            As for `Fit.abundance`.
+
+        Returns
+        -------
+        Dataset
+            The numbers that all the models have. Read its attribute `cautions`.
+        """
+        simulated = self._averaged.members[0].recipe.study.simulated
+        return with_cautions(self._averaged.numbers(names_in(by), seed), self._warnings(), simulated)
+
     def growth(self, **options: Any) -> xr.Dataset:
         """Find the growth rate in each model, and average it.
 
@@ -167,7 +183,7 @@ class Average:
         return [*self._averaged.doubts(), *found]
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
-        """Draw a rate.
+        """Draw a rate, or "abundance".
 
         Parameters
         ----------

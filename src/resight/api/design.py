@@ -97,7 +97,9 @@ def design_study(
     parameters
         The truth, as for `model.simulate`.
     tagged, years : int or list of int
-        The animals tagged a season, and the length of the study. Every combination is a design.
+        The animals tagged a season, and the length of the study. Every combination is a design. For an
+        `AbundanceModel`, `tagged` is the new animals that the pattern's effort catches in a mean season, and so
+        sets the size of the population. A closed one has `years=1`.
     effort : float or list of float
         A multiple of the pattern's.
     replicates : int
@@ -134,7 +136,8 @@ def design_study(
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
     wanted = list(product(*(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))))
-    possible = all(n >= 1 and y >= 3 and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted)
+    least_years = 1 if pattern.likelihood.captured else 3
+    possible = all(n >= 1 and y >= least_years and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted)
     if not (wanted and possible and replicates >= 2 and overdispersion >= 1):
         raise InputError(
             "Give whole numbers: tagged from 1, years from 3, replicates from 2. "

@@ -1,9 +1,15 @@
 """A class for each family of models. It names the family's parts, and documents their settings."""
 
+from numbers import Real
 from typing import ClassVar
 
+import numpy as np
+
 from resight.api.estimable import Estimable
-from resight.api.model import Parameters, by_name
+from resight.api.model import Parameters, Seed, by_name
+from resight.api.study import Study, as_study
+from resight.errors import InputError
+from resight.families.abundance import ABUNDANCE
 from resight.families.breeding import BREEDING
 from resight.families.criterion import CRITERION
 from resight.families.family import Family
@@ -23,8 +29,12 @@ class MultistateModel(Estimable):
         Of animals; or an `m_array` alone, if it counts those never seen again.
     survival, transition, detection, availability, overdispersion, assignment, initial_state : str or dict, optional
         A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if multinomial, `reference`.
+        In a study with `visits`, `detection` may go by `visit`, by that table's columns, and by `caught_before`.
     misclassification : str or dict, optional
         The same, only if you ask for it: the chance of each `recorded_state`, given the true `state`.
+    emigration, returning : str or dict, optional
+        The same, only if you ask for them: that a survivor which is present is away next season, and that one which is
+        away is back. Without `returning`, emigration is random.
     factors : dict, optional
         Further factors of the state, by name, as in `{"quality": {"levels": ["low", "high"]}}`. Besides `levels`, each
         may have `initial` (a level, or a rate), `transition` (a rate), `recorded` (a column of sightings), `error` (a
@@ -64,6 +74,61 @@ class MultistateModel(Estimable):
     _family = MULTISTATE
 
 
+class AbundanceModel(Estimable):
+    """A `MultistateModel` that explains first captures too, so that its results have `abundance()`.
+
+    Each animal's likelihood is given that it was caught. With one season, every form is a closed population.
+
+    Parameters
+    ----------
+    study : Study
+        Its unmarked animals were caught by the same search that found the marked ones.
+    form : "jolly_seber", "pradel", "kendall" or "closed", optional
+        How newcomers are modelled: by `entry`, which is the default; by `recruitment`; not at all, as in the robust
+        design; or there are none, and a study of several seasons is refused.
+    entry : str or dict, optional
+        The shares of the super-population that arrive in each season. Each is free by default, and "1" makes them
+        equal after the first.
+    recruitment : str or dict, optional
+        The yearly recruits for each animal that is present.
+    **settings
+        Those of `MultistateModel`. `initial_state` is the state of a newcomer.
+
+    Examples
+    --------
+    >>> histories = pd.DataFrame({"ch": ["11", "10", "01"], "freq": [20, 30, 20]})
+    >>> best = rs.AbundanceModel(rs.read_study(histories, visits="all"), detection="visit").maximize()
+    >>> round(best.abundance()["abundance"].item())  # 50 × 40 / 20
+    100
+    """
+
+    _family = ABUNDANCE
+
+    def simulate(self, parameters: Parameters, seed: Seed = None) -> Study:
+        """Simulate a study with the same effort, in which as many animals are caught; or of a given population.
+
+        Parameters
+        ----------
+        parameters : dict, Dataset or Maximum
+            As for `MultistateModel.simulate`. With the key `super_population`, there are so many animals in all, and
+            chance decides how many are caught.
+        seed : int or Generator, optional
+
+        Returns
+        -------
+        Study
+            It is marked as simulated.
+        """
+        if "super_population" not in (given := by_name(parameters)):
+            return super().simulate(parameters, seed)
+        size, likelihood, rng = given.pop("super_population"), self._likelihood, np.random.default_rng(seed)
+        if not isinstance(size, Real) or not (1 <= float(size) < 1e15):
+            raise InputError("super_population must be a number of animals, from 1.")
+        assert likelihood.captured is not None
+        x = likelihood.layout.join(resolve(likelihood.rates, given, rng))
+        return as_study(likelihood.captured.from_population(x, round(float(size)), rng))
+
+
 class BreedingModel(Estimable):
     """Survival, breeding and tag loss: MacKenzie's model of New Zealand sea lions.
 
@@ -85,7 +150,7 @@ class BreedingModel(Estimable):
     independent_tags : bool, optional
         Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
         this is what separates death from the loss of all tags.
-    factors, reporting, cause, fidelity, causes : optional
+    emigration, returning, factors, reporting, cause, fidelity, causes : optional
     counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -228,6 +293,7 @@ class PenguinModel(Estimable):
 CLASSES: dict[str, type[Estimable]] = {
     BREEDING.name: BreedingModel,
     MULTISTATE.name: MultistateModel,
+    ABUNDANCE.name: AbundanceModel,
     PUPPING.name: PuppingModel,
     CRITERION.name: CriterionModel,
     PENGUINS.name: PenguinModel,

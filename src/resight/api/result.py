@@ -67,7 +67,8 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         of : str
-            The part of the state: "state", "tags" for the tags borne, "presence" with `fidelity`, or one of `factors`.
+            The part of the state: "state", "tags" for the tags borne, "presence" with `fidelity`, "attendance" with
+            `emigration`, or one of `factors`.
         draws : int
             How many draws of a posterior to average over.
 
@@ -77,6 +78,27 @@ class Estimates[M: Model, R: Result]:
             By animal, season and level. The coordinate `likeliest` holds each animal's most probable path.
         """
         return states(self._result.likelihood.chain, self._result.thinned(draws), self._result.centre, of)
+
+    def abundance(self, by: str | Sequence[str] | None = None, *, seed: int | None = 0) -> xr.Dataset:
+        """Count the animals, caught or not. It needs an `AbundanceModel`.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`.
+        seed : int, optional
+            For a fit's draws of the animals that were missed.
+
+        Returns
+        -------
+        Dataset
+            By season: `abundance` (alive and present), any `abundance_by_state`, and `alive` (present or away); and
+            over the interval that the season opens, `recruits`, and the yearly `growth_rate` and `seniority`. Then the
+            `super_population`. Kendall's form has only the first two. A fit gives draws. A maximum gives estimates,
+            and for each its `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
+        """
+        found = self._result.numbers(names_in(by), seed)
+        return with_cautions(found, self._assessment.warnings(), self.study.simulated)
 
     def growth(
         self,
@@ -161,7 +183,8 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         what : str
-            A rate; "checks", "deviance" or one check by name; "trace" or "prior"; or a figure of the family's own.
+            A rate; "checks", "deviance" or one check by name; "trace" or "prior"; or a figure of the family's own,
+            such as "abundance", "recruits" or "growth_rate".
         x : str, optional
             The variable on the horizontal axis, such as "season" or "age".
         by : str or list of str, optional
@@ -202,6 +225,16 @@ class Estimates[M: Model, R: Result]:
 
     def __repr__(self) -> str:
         return "\n".join([*self._heading(), *self._assessment.warnings()])
+
+
+def names_in(by: str | Sequence[str] | None) -> list[str]:
+    """None, one or several."""
+    return [by] if isinstance(by, str) else list(by or ())
+
+
+def with_cautions(numbers: xr.Dataset, cautions: Sequence[str], simulated: bool) -> xr.Dataset:
+    """Numbers of animals, with what should go wherever they do."""
+    return numbers.assign_attrs(cautions=" ".join(cautions), data="simulated" if simulated else "observed")
 
 
 def assessment_of(estimates: Estimates) -> Assessment:

@@ -212,7 +212,7 @@ class Study:
         Parameters
         ----------
         kind : str, optional
-            "seasons", "cohorts", "effort", "days_seen", "deaths", "m_array" or "counts".
+            "seasons", "cohorts", "visits", "effort", "days_seen", "deaths", "m_array" or "counts".
             By default, the first that it has.
         ax : Axes, optional
             Where to draw, if not in a new figure.

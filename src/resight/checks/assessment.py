@@ -7,6 +7,7 @@ from typing import NamedTuple
 from resight.checks import predictive
 from resight.checks.classes import class_doubts
 from resight.checks.learning import prior_only
+from resight.checks.unseen import number_doubts
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
@@ -42,11 +43,11 @@ class Assessment:
         if self.lacks_conflicts:
             sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
             conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
-        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding, *self._of_classes]
+        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding, *self._of_the_unseen]
 
     @cached_property
-    def _of_classes(self) -> list[str]:
-        return class_doubts(self.result)
+    def _of_the_unseen(self) -> list[str]:
+        return [*class_doubts(self.result), *number_doubts(self.result)]
 
     def warnings(self) -> list[str]:
         """All that is quick to say."""

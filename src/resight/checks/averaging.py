@@ -16,6 +16,7 @@ from resight.checks.common_grid import Given, aligned, in_each, rate_in, request
 from resight.errors import InputError, listing
 from resight.formula.priors import REAL, constrain
 from resight.formula.rates import Rate
+from resight.inference import numbers
 from resight.inference.maximum import Moments, Optimum, on_edge
 from resight.inference.posterior import Posterior
 from resight.inference.result import QUANTILES, Result
@@ -76,6 +77,18 @@ class Averaged[R: Result](ABC):
     def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
         """From that, for one cell, to its row of the summary."""
 
+    @abstractmethod
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """How many animals there are, as a user gets them."""
+
+    @abstractmethod
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Their `QUANTILES`."""
+
+    @abstractmethod
+    def _number_rows(self) -> dict[str, dict[str, object]]:
+        """Their rows of the summary."""
+
     def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
         rates, asked = in_each(self._models, name), requests(self._models, name, given, new_season)
         if not _are_alike(rates):
@@ -108,6 +121,8 @@ class Averaged[R: Result](ABC):
                 if not np.isnan(values[0]) and not np.isin(values, (0, 1)).all():
                     cell = {dim: own[k] for (dim, own), k in zip(levels.items(), index, strict=True)}
                     rows[row_label(quantity.name, cell, quantity.plain)] = self._row(values, quantity.bounds)
+        if self.members[0].likelihood.captured:
+            rows |= self._number_rows()
         return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"))
 
     def shared_rates(self) -> list[str]:
@@ -154,6 +169,17 @@ def _unlike_classes(models: Sequence[Likelihood]) -> list[str]:
     ]
 
 
+def _in_common(each: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """The numbers that every model has, with their levels in the first one's order."""
+    names = [name for name in each[0] if all(name in one for one in each)]
+    first = each[0][names]
+    levels = {dim: first[dim].to_numpy() for dim in first.dims if dim not in ("draw", "moment")}
+    for dim, own in levels.items():
+        if any({*one[dim].to_numpy()} != {*own} for one in each):
+            raise InputError(f"The models do not have the same levels of {dim}. Call abundance on each.")
+    return [one[names].sel(levels) for one in each]
+
+
 def _are_alike(rates: Sequence[Rate]) -> bool:
     """Whether rates of one name are chances of the same thing."""
     return len({(tuple(source.target for source in rate.sources), rate.traits.given) for rate in rates}) == 1
@@ -195,6 +221,25 @@ class MixedDraws(Averaged[Posterior]):
         occurs = np.all([values.notnull().all("draw") for values in each], 0)
         mixed = xr.concat([values[:count] for values, count in zip(each, self.counts, strict=True)], "draw")
         return mixed.where(occurs).assign_coords(draw=np.arange(len(mixed)))
+
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """As one chain, from the draws that give the rates."""
+        each, rng = [], np.random.default_rng(seed)
+        for result, count in zip(self.results.values(), self.counts, strict=True):
+            census, x = result.likelihood.census(by), result.thinned(max(count, 1))
+            each.append(
+                census.headcount.labelled(census.drawn(x, rng), {"draw": range(len(x))}).isel(draw=slice(count))
+            )
+        mixed = xr.concat(_in_common(each), "draw")
+        return mixed.assign_coords(draw=np.arange(mixed.sizes["draw"])).expand_dims(chain=[0])
+
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Over the mixed draws."""
+        return self.numbers(by).isel(chain=0, drop=True).quantile(QUANTILES, "draw", skipna=False)
+
+    def _number_rows(self) -> dict[str, dict[str, object]]:
+        found = numbers.cells(self.numbers().isel(chain=0, drop=True), "draw")
+        return {cell.label: self._row(cell.values, REAL) for cell in found if not np.isnan(cell.values).any()}
 
     def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
         return np.quantile(combined, QUANTILES, axis=0)
@@ -238,6 +283,29 @@ class WeightedMaxima(Averaged[Optimum]):
         moments = [mean(estimate), np.sqrt(mean(within + (estimate - mean(estimate)) ** 2))]
         template = each[0].isel(moment=[0] * 4)
         return template.copy(data=[*moments, mean(confounded), mean(at_bound)])
+
+    def _number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
+        each, found = _in_common([result.number_moments(by) for result in self.results.values()]), xr.Dataset()
+        for name, template in each[0].items():
+            estimate, se, least, confounded = np.stack([one[name] for one in each], 1)
+            mean = np.tensordot(self.weights, estimate, 1)
+            spread = np.where(confounded == 1, 0, se**2 * self.c_hat) + (estimate - mean) ** 2
+            in_doubt = np.tensordot(self.weights, confounded, 1) >= MATTERS
+            found[name] = template.copy(
+                data=[mean, np.sqrt(np.tensordot(self.weights, spread, 1)), least.min(0), in_doubt]
+            )
+        return found
+
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """Weighted means, with log-normal intervals on the unseen."""
+        return numbers.estimates(self._number_moments(by))
+
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Log-normal limits."""
+        return numbers.quantiles(self._number_moments(by), QUANTILES)
+
+    def _number_rows(self) -> dict[str, dict[str, object]]:
+        return numbers.summary(self._number_moments()).to_dict("index")
 
     def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
         mean, se, confounded, _ = combined

@@ -11,8 +11,11 @@ from scipy import special, stats
 from resight.cautions import warn
 from resight.errors import InputError
 from resight.families.family import Recipe
+from resight.inference.numbers import cells
 from resight.inference.result import thin
 from resight.inference.sampling import sample
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.record import Record
 from resight.likelihood.settings import SamplerSettings
 from resight.parallel import Outcome, Runner
 
@@ -46,7 +49,8 @@ def calibrate(recipe: Recipe, simulations: int, draws: int, tune: int, seed: int
         raise InputError(f"Nearly every refit failed. The first said: {failures[0]}")
     if failures:
         warn(f"{len(failures)} of {simulations} refits failed. The first said: {failures[0]}")
-    names = [*likelihood.layout.names, "log_likelihood"]
+    totals = _totals(likelihood, likelihood.data.record, likelihood.layout.start()[None], np.random.default_rng(0))
+    names = [*likelihood.layout.names, "log_likelihood", *totals]
     ranks = pd.DataFrame([outcome["ranks"] for outcome in outcomes if "ranks" in outcome], columns=names)
     coverage, p_value = (abs(ranks - 0.5) < 0.475).mean(), ranks.apply(_uniformity)
     table = pd.DataFrame({"coverage": coverage, "p_value": p_value, "passed": p_value > _LEVEL / len(names)})
@@ -58,13 +62,23 @@ def _ranks(recipe: Recipe, settings: SamplerSettings, seed: list[int]) -> Outcom
     likelihood = replace(recipe).likelihood
     layout, rng = likelihood.layout, np.random.default_rng(seed)
     truth = likelihood.labels.under_priors.ordered(layout.prior_draws(rng))
-    density = likelihood.density_of(likelihood.data.terms(likelihood.data.replicate(truth, rng)))
+    record = likelihood.data.replicate(truth, rng)
+    density = likelihood.density_of(likelihood.data.terms(record))
     posterior = sample(density, settings, int(rng.integers(2**31)), cores=1)["posterior"].to_dataset()
     draws = np.vstack([truth, thin(layout.from_dataset(posterior), _KEPT)])
     # The log-likelihood's rank catches a posterior that ignores the data, which the parameters' ranks cannot.
-    values = np.column_stack([draws, density.program(draws)])
+    values = np.column_stack([draws, density.program(draws), *_totals(likelihood, record, draws, rng).values()])
     below, tied = (values[1:] < values[0]).sum(0), (values[1:] == values[0]).sum(0)
     return {"ranks": ((below + rng.random(len(below)) * (tied + 1)) / len(values)).tolist()}
+
+
+def _totals(likelihood: Likelihood, record: Record, x: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Draws of abundance, if the model counts. One at the true parameters is a truth that fits the record."""
+    if likelihood.captured is None:
+        return {}
+    census = likelihood.captured.census(record=record)
+    drawn = census.headcount.labelled(census.drawn(x, rng), {"draw": range(len(x))})
+    return {cell.label: cell.values for cell in cells(drawn[["abundance"]], "draw")}
 
 
 def _uniformity(ranks: pd.Series) -> float:

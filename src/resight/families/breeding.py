@@ -8,7 +8,7 @@ from pydantic import Field
 from resight.data.faults import Faults, unnumbered
 from resight.families.deaths import deaths
 from resight.families.family import of_parts
-from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
+from resight.families.resighting import ResightingSettings, detection, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.protocols import Part
@@ -16,7 +16,7 @@ from resight.likelihood.record import BLANK
 from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.breeding import Breeding
-from resight.parts.days_seen import DaysSeen
+from resight.parts.emigration import emigration
 from resight.parts.factors import own_factors
 from resight.parts.marks import Marks
 from resight.parts.missed_pups import MissedPups, counts_looks, status_by_looks
@@ -58,7 +58,8 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
         *own_factors(scope),
         *tags,
         Marks(follows_tags=bool(tags)),
-        DaysSeen.of(scope, settings.counts),
+        *emigration(scope),
+        detection(scope, settings.counts),
         *recorded_state(scope, states, status, process.possible, Meaning("a breeder", breeder), _young(scope, status)),
         *([MissedPups.of(scope, status)] if settings.misclassification else []),
         *deaths(scope, surviving.yearly.rate, states),

@@ -11,7 +11,7 @@ from resight.errors import InputError, listing
 from resight.families import releases
 from resight.families.deaths import deaths
 from resight.families.family import of_parts
-from resight.families.resighting import ResightingSettings, opening, recorded_state, survival
+from resight.families.resighting import ResightingSettings, detection, opening, recorded_state, survival
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
 from resight.likelihood.factor_settings import OwnNames
@@ -20,10 +20,12 @@ from resight.likelihood.protocols import Factor, Part
 from resight.likelihood.scope import Scope
 from resight.parts.confusion import Confusion
 from resight.parts.days_seen import DaysSeen
+from resight.parts.emigration import emigration
 from resight.parts.factors import own_factors
 from resight.parts.marks import Marks
 from resight.parts.movement import Movement
 from resight.parts.remark import Remark
+from resight.parts.survival import Survival
 from resight.parts.tags_seen import records_tags
 from resight.settings import Names
 
@@ -40,18 +42,25 @@ class MultistateSettings(ResightingSettings):
 
 def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     """Survive, move among the study's own states, and be seen."""
-    sightings = scope.study.sightings
-    status = sightings.reindex(columns=["status"])["status"]
-    states, surviving = _states(status, scope.settings), survival(scope, start=0.7)
-    movement = Movement.of(scope, states)
+    first, surviving = opening(scope, states_of(scope)), survival(scope, start=0.7)
+    return [
+        first,
+        *life_and_record(scope, surviving, detection(scope, scope.settings.counts)),
+        Marks(follows_tags=False),
+    ]
+
+
+def life_and_record[S: MultistateSettings](scope: Scope[S], surviving: Survival, seen: DaysSeen) -> list[Part]:
+    """The parts that a model of abundance has too."""
+    sightings, states = scope.study.sightings, states_of(scope)
+    status, movement = sightings.reindex(columns=["status"])["status"], Movement.of(scope, states)
     _refuse_a_factors_transition(scope.settings)
     return [
-        opening(scope, states),
         surviving,
         movement,
         *own_factors(scope),
-        Marks(follows_tags=False),
-        DaysSeen.of(scope, scope.settings.counts),
+        *emigration(scope),
+        seen,
         *recorded_state(scope, states, pd.Index(states).get_indexer(status)),
         *_misclassification(scope, movement.factor()),
         *deaths(scope, surviving.yearly.rate, states),
@@ -67,12 +76,15 @@ def _refuse_a_factors_transition(settings: MultistateSettings) -> None:
             raise InputError(f"transition is for the main state. That of {name} goes under [factors.{name}].")
 
 
-def _misclassification(scope: Scope[MultistateSettings], state: Factor) -> list[Part]:
+def _misclassification[S: MultistateSettings](scope: Scope[S], state: Factor) -> list[Part]:
     settings = scope.settings.misclassification
     return [Confusion.of(scope, state, "status", "misclassification", settings)] if settings else []
 
 
-def _states(status: pd.Series, settings: MultistateSettings) -> list[str]:
+def states_of[S: MultistateSettings](scope: Scope[S]) -> list[str]:
+    """Those that the user listed, or else those that the study records."""
+    status, settings = scope.study.sightings.reindex(columns=["status"])["status"], scope.settings
+
     def numbers_by_size(name: str) -> tuple[int, str]:
         return len(name) if name.isdigit() else 0, name
 

@@ -15,6 +15,11 @@ from resight.parts.fidelity import Fidelity
 from resight.parts.pup_counts import PupCounts
 from resight.parts.remark import Remark
 
+_PRESENT_OR_AWAY = (
+    "The pup counts are taken to follow all breeders, present or away. If pups born away are not counted, the trend "
+    "is right only while the share away stays the same."
+)
+
 
 class PupCountSettings(BreedingSettings):
     """As `PupCountModel` documents them."""
@@ -33,6 +38,8 @@ def pup_counts(scope: Scope[PupCountSettings]) -> list[Part]:
     if vitals and fidelity:
         vitals = vitals.with_survival(operator.mul, fidelity.stays)
         remarks.append(Remark(About(methods=["The pups counted were those of females that stayed, and none came in."])))
+    if settings.emigration:
+        remarks.append(Remark(About(notes=[_PRESENT_OR_AWAY])))
     return [*tagged, PupCounts.of(scope, vitals, settings.female_share, settings.survival_to_tagging), *remarks]
 
 

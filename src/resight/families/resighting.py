@@ -15,11 +15,12 @@ from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.protocols import Entry, Lifespan, Part
 from resight.likelihood.scope import Scope
-from resight.parts.days_seen import kinds_of_counts
+from resight.parts.days_seen import SEEN_OR_NOT, DaysSeen, kinds_of_counts
 from resight.parts.distributions import DAYS_SEEN
 from resight.parts.remark import Remark
 from resight.parts.status import Status
 from resight.parts.survival import Survival
+from resight.parts.visits_seen import VisitsSeen
 
 
 @with_rates_of(DAYS_SEEN)
@@ -36,6 +37,8 @@ class ResightingSettings(DeathSettings):
     assignment: RateSettings | None = None
     misclassification: RateSettings | None = None
     initial_state: RateSettings | None = None
+    emigration: RateSettings | None = None
+    returning: RateSettings | None = None
 
 
 def opening(scope: Scope, states: Sequence[str]) -> Remark:
@@ -53,6 +56,11 @@ def opening(scope: Scope, states: Sequence[str]) -> Remark:
     sentence = (
         f"We fitted {model}, conditional on first capture, and summed unobserved states out by the forward algorithm."
     )
+    return introduction(scope, states, sentence)
+
+
+def introduction(scope: Scope, states: Sequence[str], sentence: str) -> Remark:
+    """The same, with a first sentence of the family's own."""
     notes = _deaths_taken_for_sightings(scope)
     for note in notes:
         warn(note)
@@ -74,6 +82,13 @@ def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
 def survival(scope: Scope, start: float) -> Survival:
     """With the user's formula, or else a rate for each state."""
     return Survival(Lifespan(scope.rate("survival", "0 + state", "interval", start=start)), scope.occasions.intervals)
+
+
+def detection(scope: Scope, counts: str) -> DaysSeen:
+    """By visit, if the study has visits and the user has not set them aside."""
+    if "visits" in scope.study and counts != SEEN_OR_NOT:
+        return VisitsSeen.from_captures(scope, counts)
+    return DaysSeen.of(scope, counts)
 
 
 def recorded_state(

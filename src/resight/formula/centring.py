@@ -17,7 +17,7 @@ from resight.formula.design import Block, triangle
 from resight.formula.evaluate import evaluate, is_spline
 from resight.formula.syntax import Piece
 
-_INDICATORS = ("brand", "chip", "two_tags", "seen_before")  # ours, and 0 or 1 by definition
+_INDICATORS = ("brand", "chip", "two_tags", "seen_before", "caught_before")  # ours, and 0 or 1 by definition
 _NEGLIGIBLE = 1e-10  # a shift this small, beside its column, is rounding error
 
 

@@ -16,8 +16,9 @@ from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.formula.priors import constrain
 from resight.hmm.expression import Array
+from resight.inference import numbers
 from resight.inference.profile import profile
-from resight.inference.redundancy import Redundancy, redundancy
+from resight.inference.redundancy import Redundancy, number_moved, redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, prefixes, rows, to_link
@@ -143,6 +144,26 @@ class Optimum(Result):
         confounded = np.broadcast_to(self.redundancy.moves(function), values.shape[1:])
         return Moments(values[0], self._standard_error(values), confounded)
 
+    def number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """The `numbers.MOMENTS`. A variance is that of the parameters' error, and of chance at known parameters."""
+        census, layout = self.likelihood.census(by), self.likelihood.layout
+        means, (variance, least) = census.mean(layout.join(self._stencil)), census.spread(self.x)
+        walked = census.mean(layout.join(self.redundancy.walk)) if self.redundancy.walk else None
+        found = {}
+        for name, values in means.items():
+            se = np.sqrt(self._standard_error(values) ** 2 + np.maximum(variance[name][0], 0))
+            confounded = number_moved(walked[name]) if walked else np.zeros_like(se)
+            found[name] = np.array([values[0], se, least[name][0], confounded])
+        return census.headcount.labelled(found, {"moment": numbers.MOMENTS})
+
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """Estimates, with their standard errors and intervals."""
+        return numbers.estimates(self.number_moments(by))
+
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Log-normal limits."""
+        return numbers.quantiles(self.number_moments(by), QUANTILES)
+
     def predict(self, rate: str, given: Mapping[str, object]) -> xr.DataArray:
         """The estimate of a rate."""
         return Query.of(self.likelihood.rates, rate, given).array(self.space.layout.split(self.x), ())
@@ -167,8 +188,15 @@ class Optimum(Result):
         """The rows whose names start as `only` does, with Wald intervals unless they are `profiled`."""
         every = rows(self.likelihood, self._stencil)
         chosen = {row.label: self._estimate(row, profiled) for row in every if row.label.startswith(prefixes(only))}
+        labels = [row.label for row in every]
+        if self.likelihood.captured:
+            counted = numbers.summary(self.number_moments())
+            if profiled:
+                counted["note"] = counted["note"].replace("", "log-normal interval")
+            labels += list(counted.index)
+            chosen |= {label: _Estimate(*row) for label, row in counted.iterrows() if label.startswith(prefixes(only))}
         if not chosen:
-            raise InputError(f"No row starts with {only!r}. There are: {listing(row.label for row in every)}.")
+            raise InputError(f"No row starts with {only!r}. There are: {listing(labels)}.")
         return pd.DataFrame(chosen.values(), pd.Index(chosen, name="quantity"))
 
     def intervals(self) -> pd.DataFrame:

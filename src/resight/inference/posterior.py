@@ -1,7 +1,7 @@
 """Draws from a posterior, and what follows from them."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypedDict
 
@@ -12,11 +12,11 @@ import xarray as xr
 from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
-from resight.inference import convergence
+from resight.inference import convergence, numbers
 from resight.inference.redundancy import Redundancy, redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import Row, rows
-from resight.likelihood.layout import Numbers
+from resight.likelihood.layout import Numbers, counting_coords
 from resight.likelihood.query import Query
 from resight.likelihood.settings import SamplerSettings
 
@@ -94,12 +94,31 @@ class Posterior(Result):
         return [] if self.redundancy.harmless else self.redundancy.messages
 
     def rows(self) -> list[Row]:
-        """The draws of each row of the summary."""
+        """The draws of each row of the summary, but for the numbers of animals."""
         return rows(self.likelihood, self.theta)
+
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """One count for each draw."""
+        return self._numbers.copy(deep=True) if not by and seed == 0 else self._counted(by, seed)
+
+    @cached_property
+    def _numbers(self) -> xr.Dataset:
+        return self._counted((), 0)
+
+    def _counted(self, by: Sequence[str], seed: int | None) -> xr.Dataset:
+        census = self.likelihood.census(by)
+        counts = census.drawn(self.x.reshape(-1, self.x.shape[-1]), np.random.default_rng(seed))
+        return census.headcount.labelled(counts, counting_coords(DRAWS, self.x.shape))
+
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Over the draws."""
+        return self.numbers(by).quantile(QUANTILES, DRAWS, skipna=False)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        found = self.rows()
+        found: list[Row | numbers.Cell] = [*self.rows()]
+        if self.likelihood.captured:
+            found += (cell for cell in numbers.cells(self._numbers, *DRAWS) if not np.isnan(cell.values).any())
         draws = np.stack([row.values for row in found], axis=-1)
         mixed, (low, median, high) = convergence.mixing(draws), np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
         columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}

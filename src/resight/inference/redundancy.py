@@ -15,6 +15,7 @@ from resight.errors import listing
 from resight.formula.priors import Effects, is_informative
 from resight.hmm.expression import Expr, concatenate
 from resight.hmm.program import Program
+from resight.inference import numbers
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import Row, rows
 from resight.likelihood.layout import Numbers
@@ -33,6 +34,7 @@ class Redundancy:
     rows: Sequence[Row] = ()
     walk: Numbers | None = None  # a point, then a small step in each of those directions
     idle: Sequence[int] = ()  # the coordinates that move no term at all
+    numbers: Sequence[str] = ()  # the labels of the totals of animals that move too
 
     @property
     def labels(self) -> list[str]:
@@ -42,7 +44,7 @@ class Redundancy:
     @property
     def harmless(self) -> bool:
         """Whether only the cells of a nuisance are confounded, with each other. A posterior integrates them out."""
-        return all(
+        return not self.numbers and all(
             row.rate is not None and row.rate.traits.nuisance and row.label.startswith(f"{row.rate.name}[")
             for row in self.rows
         )
@@ -61,7 +63,8 @@ class Redundancy:
             "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
         )
         cures = dict.fromkeys(row.rate.traits.if_confounded for row in self.rows if row.rate)
-        return [" ".join([warning, *filter(None, cures)])]
+        counted = f"So are the numbers {listing(self.numbers, _MOST_NAMED)}, and what follows from them."
+        return [" ".join([warning, *filter(None, cures), *([counted] if self.numbers else [])])]
 
     def _some_labels(self) -> str:
         """If they are many, some of each rate's, so that none goes unnamed."""
@@ -88,7 +91,22 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
         return Redundancy()
     walk = space.layout.split(space.parameters(np.vstack([point, point + flat @ steps])))
     moved = [row for row in rows(likelihood, walk) if _moved(row.values)]
-    return Redundancy(len(flat), moved, walk, free[np.linalg.norm(slopes, axis=1) <= _IDLE].tolist())
+    idle = free[np.linalg.norm(slopes, axis=1) <= _IDLE].tolist()
+    return Redundancy(len(flat), moved, walk, idle, _moved_numbers(likelihood, space.layout.join(walk)))
+
+
+def _moved_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[str]:
+    if likelihood.captured is None:
+        return []
+    census = likelihood.census()
+    means = census.headcount.labelled(census.mean(walk), {"step": range(len(walk))})
+    moved = [cell for cell in numbers.cells(means, "step") if number_moved(cell.values)]
+    return [cell.label for cell in moved if cell.name in ("abundance", "super_population")] or [c.label for c in moved]
+
+
+def number_moved(values: np.ndarray) -> np.ndarray:
+    """Whether any step of a walk changes a number of animals, or a ratio of two, by more than rounding."""
+    return abs(values[1:] - values[0]).max(0) > 1e-3 * _STEP * np.maximum(abs(values[0]), 1)
 
 
 def _not_tied_by_a_prior(space: Space) -> np.ndarray:

@@ -75,6 +75,14 @@ class Result(ABC):
     def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
         """The `QUANTILES` of a rate, over the grid of a prediction."""
 
+    @abstractmethod
+    def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
+        """How many animals there are, as a user gets them."""
+
+    @abstractmethod
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Their `QUANTILES`."""
+
     def thinned(self, count: int) -> np.ndarray:
         """At most `count` vectors of parameters, evenly spread."""
         return thin(self.x, count)

@@ -19,7 +19,9 @@ def states(chain: Chain | None, draws: np.ndarray, centre: np.ndarray, of: str) 
     if of not in space.factors:
         raise unknown("part of the state called", of, space.factors)
     levels = [*map(str, space.factors[of].levels), "dead"]
-    level_of = np.append(space.codes[of], np.full(space.dead, len(levels) - 1))
+    level_of = np.append(space.codes[of], np.full(space.size - space.living, len(levels) - 1))
+    if space.waiting and occasions.surveyed.sum() > 1:
+        level_of[space.living], levels = len(levels), [*levels, "not yet arrived"]
 
     by_state = np.asarray(sum(_smoothed(chain, x)[0] for x in draws)) / len(draws)
     by_state[~occasions.followed(chain.record), -1] = 1  # after a known death
@@ -34,7 +36,7 @@ def states(chain: Chain | None, draws: np.ndarray, centre: np.ndarray, of: str) 
 def _smoothed(chain: Chain, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The chances of (animal, season, state), and those of (animal, node of the quadrature)."""
     weights = chain.structure.quadrature.weights
-    log_likelihood, chances = paths.smooth(*chain.unpooled(x, chain.record))
+    log_likelihood, chances = paths.smooth(*chain.unpooled(chain.matrices_at(x), chain.record))
     nodes = softmax(log_likelihood.reshape(-1, len(weights)) + np.log(weights), axis=1)
     return np.einsum("iq,iqts->its", nodes, chances.reshape(*nodes.shape, *chances.shape[1:])), nodes
 
@@ -42,5 +44,5 @@ def _smoothed(chain: Chain, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _likeliest(chain: Chain, x: np.ndarray) -> np.ndarray:
     """Each animal's path at its likeliest node."""
     _, nodes = _smoothed(chain, x)
-    by_node = paths.likeliest(*chain.unpooled(x, chain.record)).reshape(*nodes.shape, -1)
+    by_node = paths.likeliest(*chain.unpooled(chain.matrices_at(x), chain.record)).reshape(*nodes.shape, -1)
     return by_node[np.arange(len(nodes)), nodes.argmax(1)]

@@ -16,7 +16,7 @@ from resight.files import PathLike, replacing
 from resight.inference import migration
 from resight.inference.posterior import Posterior
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class Saved(NamedTuple):

@@ -9,6 +9,7 @@ from resight.hmm.expression import concatenate
 from resight.hmm.program import Program
 from resight.likelihood import hidden, matrices, sequences
 from resight.likelihood.about import APPARENT, About, Derived
+from resight.likelihood.captured import Captured
 from resight.likelihood.chain import Chain
 from resight.likelihood.entering import entering_unseen
 from resight.likelihood.entrants import entry_mean
@@ -59,7 +60,7 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         inputs=inputs,
         terms=terms,
         other_terms=other_terms,
-        data=Chain(structure, on_tape, inputs),
+        data=(Captured if scope.occasions.counts_animals else Chain)(structure, on_tape, inputs),
         about=About.of_all(said),
         derive=derive,
         effort=structure.roles.effort,

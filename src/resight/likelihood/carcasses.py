@@ -46,9 +46,8 @@ class Found(NamedTuple):
         cause[self.animal, self.latest + 1] = self.cause
         return {DIED: died, CAUSE: cause}
 
-    def table(self, occasions: Occasions, causes: Sequence[str]) -> pd.DataFrame:
+    def table(self, names: np.ndarray, seasons: np.ndarray, causes: Sequence[str]) -> pd.DataFrame:
         """As the table `deaths`."""
-        names, seasons = np.array(occasions.names), occasions.seasons
         table = pd.DataFrame({"animal": names[self.animal], "season": seasons[self.earliest]})
         if (self.latest > self.earliest).any():
             table["latest_season"] = seasons[self.latest]

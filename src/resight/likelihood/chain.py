@@ -17,6 +17,7 @@ from resight.likelihood.habits import Habits
 from resight.likelihood.histories import Histories
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import CAUSE, Record
+from resight.likelihood.simulated_study import as_study
 from resight.likelihood.structure import Structure
 
 _LEAST_IN_A_GROUP = 10  # sightings, on average, for a check to compare animals within groups
@@ -56,22 +57,17 @@ class Chain(Data[Record]):
         """Releases, as program MARK counts them."""
         return int(self.structure.occasions.released(self.record).sum())
 
-    @property
-    def _arrays(self) -> list[Expr]:
-        return [self.matrices.transitions, *self.matrices.observing]
-
     @cached_property
     def _program(self) -> Program:
-        return Program(self.inputs, concatenate([array.reshape(-1) for array in self._arrays]))
+        return Program(self.inputs, concatenate([array.reshape(-1) for array in self.matrices.arrays]))
 
     def matrices_at(self, x: np.ndarray) -> Matrices[np.ndarray]:
         """The matrices as numbers, for one vector of parameters."""
-        pieces = iter(np.split(self._program(x), np.cumsum([array.nodes.size for array in self._arrays])))
+        pieces = iter(np.split(self._program(x), np.cumsum([array.nodes.size for array in self.matrices.arrays])))
         return self.matrices.converted(lambda array: next(pieces).reshape(array.shape))
 
-    def unpooled(self, x: np.ndarray, record: Record) -> Unpooled:
+    def unpooled(self, matrices: Matrices[np.ndarray], record: Record) -> Unpooled:
         """A record's sequences on numbers, each laid out in full."""
-        matrices = self.matrices_at(x)
         step, log_emissions, emission = sequences.sequences(self.structure, matrices, record)
         return Unpooled(matrices.transitions, step, np.asarray(log_emissions)[emission])
 
@@ -81,20 +77,23 @@ class Chain(Data[Record]):
 
     def log_likelihood(self, x: np.ndarray, record: Record) -> np.ndarray:
         """Each animal's log-likelihood, by the plain forward algorithm."""
-        return np.asarray(self.structure.quadrature.integrate(paths.forward(*self.unpooled(x, record)).log_likelihood))
+        matrices = self.matrices_at(x)
+        terms = self.structure.quadrature.integrate(paths.forward(*self.unpooled(matrices, record)).log_likelihood)
+        return np.asarray(sequences.given_a_capture(self.structure, matrices, terms))
 
     @cached_property
-    def _simulator(self) -> simulation.Simulator:
+    def simulator(self) -> simulation.Simulator:
+        """With the real crew's habits."""
         same_seasons = np.arange(len(self.structure.occasions.seasons))
         return simulation.Simulator(self.structure, Habits.of(self.structure, self.structure, same_seasons))
 
     def replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         """New histories for the same entries and effort."""
-        return self._simulator.replicate(self.matrices_at(x), rng)
+        return self.simulator.replicate(self.matrices_at(x), rng)
 
     def fair_replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         """New histories that also keep the real losses on capture and new marks."""
-        return self._simulator.with_real_events(self.matrices_at(x), rng)
+        return self.simulator.with_real_events(self.matrices_at(x), rng)
 
     def outcome(self, record: Record) -> np.ndarray:
         """How many seasons each animal is seen again. To be found dead counts as one."""
@@ -102,13 +101,13 @@ class Chain(Data[Record]):
 
     def outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """By a short cut, if the study allows one."""
-        if self.structure.roles.release or self._simulator.events:
+        if self.structure.roles.release or self.simulator.events:
             return super().outcomes(draws, rng)
         return simulation.count_resightings(self.structure, self.matrices, self.inputs, draws, rng)
 
     def as_study(self, record: Record) -> Tables:
         """The study, with these sightings."""
-        return simulation.as_study(self.structure, record)
+        return as_study(self.structure, record)
 
     def pack(self, record: Record) -> np.ndarray:
         """As (animals, seasons, columns), in small integers if every column holds whole numbers."""
@@ -131,7 +130,12 @@ class Chain(Data[Record]):
             columns[name] = np.array([*(str(levels[k]) for k in first_shown), ""])[columns[name]]
         if recovery := self.structure.roles.recovery:
             columns[CAUSE] = np.array([*recovery.cause_names(), ""])[columns[CAUSE]]
-        return Identity({"animals": np.array(self.units)[order], "seasons followed": followed}, columns)
+        outline = {
+            "animals": np.array(self.units)[order],
+            "terms for first captures": np.array([occasions.counts_animals, occasions.from_arrival]),
+            "seasons followed": followed,
+        }
+        return Identity(outline, columns)
 
     def histories(self, record: Record) -> Histories:
         """A record as a check statistic sees it."""

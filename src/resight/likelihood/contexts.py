@@ -89,8 +89,8 @@ class Contexts:
 
 def _seen_before(occasions: Occasions, i: np.ndarray, t: np.ndarray) -> list[dict[str, np.ndarray]]:
     """The variable, for an animal that was missed last season and for one that was seen."""
-    later = ~occasions.entry[i, t]
-    just_marked = occasions.entry[i, t - 1] & (t > 0)
+    later = ~occasions.opening[i, t]
+    just_marked = occasions.entry[i, t - 1] & (t > 0) & (not occasions.from_arrival)
     if_missed, if_seen = later & just_marked, later & (just_marked | occasions.surveyed[t - 1])
     return [{"seen_before": 1.0 * if_missed}, {"seen_before": 1.0 * if_seen}]
 

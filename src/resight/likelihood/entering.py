@@ -53,6 +53,8 @@ def in_turn(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
 
 def entering_unseen(structure: Structure) -> list[str]:
     """A doubt for each factor that lets an animal be marked in a level where it cannot be seen, and then leave it."""
+    if structure.occasions.counts_animals:
+        return []
     roles, doubts = structure.roles, []
     detection = roles.detection.rates()[0]
     for name, entry in roles.entries.items():

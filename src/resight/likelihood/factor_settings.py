@@ -13,6 +13,7 @@ from resight.settings import Names, Settings, as_name
 
 # Variables that some part adds, and what results and their methods call their own axes and options.
 _OF_PARTS = {"tags", "to_tags", "side", "to_state", "recorded_state", "cause", "presence", "brand", "chip", "animal"}
+_OF_PARTS |= {"attendance", "caught_before"}
 _OF_RESULTS = {"chain", "draw", "quantile", "model", "likeliest", "mean", "value", "x", "by", "ax", "seed", "without"}
 
 

@@ -55,6 +55,11 @@ class Histories:
         """The season in which each animal is next seen, or `seasons` if it never is."""
         return next_season(self.record.seen)
 
+    @cached_property
+    def marked(self) -> np.ndarray:
+        """Where an animal is followed, from its first capture on."""
+        return self.occasions.active & (self.record.seen.cumsum(1) > 0)
+
     @property
     def released(self) -> np.ndarray:
         """Where an animal is seen, and followed further."""
@@ -62,7 +67,7 @@ class Histories:
 
     @property
     def resighted(self) -> np.ndarray:
-        """Where an animal is seen after its entry."""
+        """Where the model explains a sighting: after entry, and at entry too if it counts animals."""
         return self.record.seen & self.occasions.watched
 
     @property

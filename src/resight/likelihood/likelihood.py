@@ -11,10 +11,13 @@ import numpy as np
 import xarray as xr
 
 from resight.data.tables import Tables
+from resight.errors import InputError
 from resight.formula.rates import Rate
 from resight.hmm.expression import Expr, concatenate, total
 from resight.hmm.program import Program
 from resight.likelihood.about import APPARENT, About, Derived, SurvivalIs
+from resight.likelihood.captured import Captured
+from resight.likelihood.census import Census
 from resight.likelihood.chain import Chain
 from resight.likelihood.data import Data
 from resight.likelihood.hidden import Classes
@@ -99,6 +102,17 @@ class Likelihood:
     def chain(self) -> Chain | None:
         """The hidden Markov model, if the data are animals' histories."""
         return self.data if isinstance(self.data, Chain) else None
+
+    @property
+    def captured(self) -> Captured | None:
+        """The same, if it can say how many animals there are."""
+        return self.data if isinstance(self.data, Captured) else None
+
+    def census(self, by: Sequence[str] = ()) -> Census:
+        """The count that a user asks for."""
+        if self.captured is None:
+            raise InputError("This model takes first captures as given, so it cannot count. Use AbundanceModel.")
+        return self.captured.census(by) if by else self.captured.whole_census
 
     @cached_property
     def each(self) -> Program:

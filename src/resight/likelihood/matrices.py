@@ -11,10 +11,12 @@ import pandas as pd
 
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array, Expr, concatenate, rows_where, scatter
+from resight.likelihood import unmarked
 from resight.likelihood.entering import at_entry
 from resight.likelihood.layout import Unknowns
 from resight.likelihood.occasions import LEFT_OUT
 from resight.likelihood.structure import Structure
+from resight.likelihood.unmarked import Unmarked
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Matrices[A: (Expr, np.ndarray)]:
         By column, the chance of each code on one look.
     observable : (contexts, living states)
         Where an animal can be when it is looked for.
+    unmarked
+        Only in a model that counts animals.
     """
 
     transitions: A
@@ -40,21 +44,29 @@ class Matrices[A: (Expr, np.ndarray)]:
     told: Mapping[str, A]
     misread: Mapping[str, A]
     observable: np.ndarray
+    unmarked: Unmarked[A] | None = None
 
     @property
     def observing(self) -> list[A]:
-        """Every array but the transitions."""
+        """Every array that is by context, but for the transitions."""
         quantities = [values for own in self.quantities for values in own.values()]
         return quantities + list(self.told.values()) + list(self.misread.values())
 
+    @property
+    def arrays(self) -> list[A]:
+        """All of them."""
+        found = [self.transitions] + self.observing
+        return found + [self.unmarked.arriving, self.unmarked.seen] if self.unmarked else found
+
     def converted[B: (Expr, np.ndarray)](self, convert: Callable[[A], B]) -> Matrices[B]:
-        """With each array converted: first the transitions, then those of `observing` in turn."""
+        """With each of the `arrays` converted, in turn."""
         return Matrices(
             convert(self.transitions),
             [{name: convert(values) for name, values in own.items()} for own in self.quantities],
             {name: convert(values) for name, values in self.told.items()},
             {name: convert(values) for name, values in self.misread.items()},
             self.observable,
+            Unmarked(convert(self.unmarked.arriving), convert(self.unmarked.seen)) if self.unmarked else None,
         )
 
 
@@ -74,10 +86,8 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
     top_rows[:, 0, : structure.states.living] = True
 
     cells = structure.cells(reach.observed)
-    quantities = [
-        {name: lift(scatter(reach.observed, values)) for name, values in part.quantities(theta, cells).items()}
-        for part in structure.roles.observations
-    ]
+    given = [part.quantities(theta, cells) for part in structure.roles.observations]
+    quantities = [{name: lift(scatter(reach.observed, values)) for name, values in own.items()} for own in given]
     told = {}
     for name, shown in structure.roles.shown.items():
         if shown.told:
@@ -88,7 +98,15 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
         chances = rows_where(read.ravel(), part.on_one_look(theta, structure.cells(read)), 0.0)
         misread[name] = lift(chances.reshape(*read.shape, -1))
     transitions = lift(concatenate([moves, scatter(top_rows, initial.reshape(-1))], 0))
-    return Matrices(transitions, quantities, told, misread, reach.observed)
+    if not structure.occasions.counts_animals:
+        return Matrices(transitions, quantities, told, misread, reach.observed)
+
+    seen = structure.roles.first_detection.chance_seen(given[0], cells["season"].array.codes)
+    arriving = unmarked.arriving(structure, theta, initial, moves, reach.left)
+    if structure.states.waiting:
+        transitions = lift(unmarked.with_waiting(structure, transitions, arriving))
+    before_capture = Unmarked(lift(arriving), lift(scatter(reach.observed, seen)))
+    return Matrices(transitions, quantities, told, misread, reach.observed, before_capture)
 
 
 def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array:
@@ -97,12 +115,13 @@ def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array
     at_risk = ~cells[LEFT_OUT].to_numpy() if LEFT_OUT in cells else np.ones(len(cells), bool)
     survival = scatter(at_risk, structure.roles.mortality.survive(theta, cells[at_risk]), 1.0)[:, None]
     fates = rows_where(at_risk, recovery.reported(theta, cells[at_risk]), 0.0) if recovery else 1.0
-    from_living = concatenate([states.joint(_steps(structure, theta, cells), survival), (1 - survival) * fates])
+    to_living = states.joint(_steps(structure, theta, cells), survival)
+    from_living = concatenate([to_living, np.zeros((len(cells), states.waiting)), (1 - survival) * fates])
 
     rows = concatenate([from_living, np.eye(states.size)[states.living :], np.zeros((1, states.size))], 0)
-    stays_dead, unreached = len(cells) + np.arange(states.dead), len(cells) + states.dead
+    stays, unreached = len(cells) + np.arange(states.size - states.living), len(rows) - 1
     living_row = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, unreached)
-    return rows[np.column_stack([living_row, np.tile(stays_dead, (len(mask), 1))])]
+    return rows[np.column_stack([living_row, np.tile(stays, (len(mask), 1))])]
 
 
 def _steps(structure: Structure, theta: Theta | None, cells: pd.DataFrame) -> dict[str, Array]:
@@ -133,9 +152,11 @@ def _reach(structure: Structure) -> _Reach:
     followed[variants[:, occasions.going_on]] = True
     can_move = np.asarray(_moves(structure, None, followed))[:, :living, :living] > 0
 
-    now = (np.asarray(_initial(structure, None)) > 0)[structure.arrivals.kind[:, 0]]
+    can_arrive, now = np.asarray(_initial(structure, None)) > 0, np.zeros((len(occasions.names), living), bool)
     for t in range(len(occasions.seasons)):
-        for mask, when in ((left, occasions.going_on), (observed, occasions.watched), (entered, occasions.entry)):
+        arriving = occasions.may_arrive[:, t]
+        now[arriving] |= can_arrive[structure.arrivals.by_season[arriving, t]]
+        for mask, when in ((left, occasions.going_on), (observed, occasions.watched), (entered, occasions.opening)):
             i, state = np.nonzero(now & when[:, t, None])
             mask[variants[:, i, t], state] = True
         moving = occasions.going_on[:, t]

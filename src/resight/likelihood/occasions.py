@@ -10,6 +10,7 @@ from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.variables import as_variable
 from resight.likelihood.record import Record, put
+from resight.likelihood.settings import MarkovSettings
 
 _STRIDE = 7919  # a prime, which spreads neighbouring occasions over the sightings that lend them a covariate
 LEFT_OUT = "_left_out"  # a variable that is 1 where the interval ahead is not counted
@@ -23,6 +24,9 @@ class Occasions:
     If deaths were sought after the last, one more season closes that interval. If the animals `are_releases` of an
     m-array, each one's history ends when it is seen again.
 
+    A model that `counts_animals` looks for each in the season of its entry too, and follows all to the end: any loss
+    on capture stands in the record. If its histories run `from_arrival`, they all open in the first season.
+
     Attributes
     ----------
     names, first, last, birth, newborn : (animals,)
@@ -33,27 +37,30 @@ class Occasions:
     end
         The last season to which any animal is followed.
     entry, active, going_on, watched, has_row, left_out : (animals, seasons)
-        Where an animal enters; is followed; is followed to the next season; is looked for after its entry; has a
-        row in `sightings`; and begins an interval that it is taken to survive, since nobody watched.
+        Where an animal enters; is followed; is followed to the next season; is looked for; has a row in `sightings`;
+        and begins an interval that it is taken to survive, since nobody watched.
+    opening, may_arrive : (animals, seasons)
+        Where its history opens, and where it may take its first state. Both are its `entry`, unless `from_arrival`.
     """
 
-    def __init__(
-        self, study: Tables, assumed_entry_age: int | None, conventions: int, are_releases: bool = False
-    ) -> None:
+    def __init__(self, study: Tables, settings: MarkovSettings, are_releases: bool = False) -> None:
         if "animals" not in study:
             raise InputError(
                 "This model needs animals, sightings and seasons, but the study has no animals. MultistateModel fits "
                 "an m_array alone, if rows with an empty next_seen count those never seen again."
             )
         self.are_releases = are_releases
-        self.study, self.animals, self._conventions = study, study.animals, conventions
+        self.study, self.animals, self._conventions = study, study.animals, settings.conventions
         self.names: list[str] = self.animals["animal"].tolist()
         marked, surveys = self.animals["first_season"].to_numpy(), study.seasons.set_index("season")
 
         sought = deaths.sought(study.frames) if "deaths" in study else pd.Series(False, surveys.index)
         self.sought_after_last = bool(sought.iloc[-1])
         self.end = surveys.index.max() + self.sought_after_last
-        self.seasons = np.arange(marked.min(), max(self.end, marked.max()) + 1)
+        self.counts_animals, made = settings.first_capture != "given", surveys.index[column(surveys, "field_days") != 0]
+        self.from_arrival = settings.first_capture == "modelled" or (self.counts_animals and len(made) == 1)
+        start = min([marked.min(), *made]) if self.counts_animals else marked.min()
+        self.seasons = np.arange(start, max(self.end, marked.max()) + 1)
         self.deaths_sought = sought.reindex(self.seasons, fill_value=False).to_numpy(bool)
         self.field_days = column(surveys, "field_days").fillna(1).reindex(self.seasons, fill_value=0).to_numpy(int)
         self.surveyed = self.field_days > 0
@@ -61,17 +68,19 @@ class Occasions:
 
         final = column(self.animals, "last_season").fillna(np.inf).clip(upper=self.end)
         self.first = marked - self.seasons[0]
-        self.last = np.maximum(final.to_numpy(int) - self.seasons[0], self.first)
+        self._last_real = np.maximum(final.to_numpy(int) - self.seasons[0], self.first)
+        self.last = np.full_like(self.first, len(self.seasons) - 1) if self.counts_animals else self._last_real
         self.birth = column(self.animals, "birth_season").to_numpy()
         self.newborn = self.birth == marked
-        if assumed_entry_age is not None:
-            self.birth = np.where(np.isnan(self.birth), marked - assumed_entry_age, self.birth)
+        if settings.assumed_entry_age is not None:
+            self.birth = np.where(np.isnan(self.birth), marked - settings.assumed_entry_age, self.birth)
 
-        time = np.arange(len(self.seasons))
-        self.entry = time == self.first[:, None]
-        self.active = (time >= self.first[:, None]) & (time <= self.last[:, None])
+        time, opens = np.arange(len(self.seasons)), np.zeros_like(self.first) if self.from_arrival else self.first
+        self.entry, self.opening = time == self.first[:, None], time == opens[:, None]
+        self.active = (time >= opens[:, None]) & (time <= self.last[:, None])
         self.going_on = self.active & (time < self.last[:, None])
-        self.watched = self.active & ~self.entry & self.surveyed
+        self.may_arrive = self.active & (self.seasons <= max(made, default=0)) if self.from_arrival else self.entry
+        self.watched = self.active & self.surveyed & (self.counts_animals | ~self.entry)
         self.left_out = np.zeros_like(self.active)
         if "unsearched" in study:
             self.watched &= ~self._listed_in(study["unsearched"])
@@ -86,13 +95,13 @@ class Occasions:
         return begun | (begun[:, opened_at] & (self.seasons < listed.max()))
 
     def followed(self, record: Record) -> np.ndarray:
-        """Where an animal's history runs, as (animals, seasons). It stops at a known death, or a release's return."""
-        ends = record.seen & self.watched if self.are_releases else record.found_dead
+        """Where an animal's history runs, as (animals, seasons). It stops at a death or loss, or a release's return."""
+        ends = record.seen & self.watched if self.are_releases else record.found_dead | record.lost
         return self.active & (ends.cumsum(1) == ends)
 
     def released(self, record: Record) -> np.ndarray:
         """Where an animal is seen, and followed further."""
-        return (self.entry if self.are_releases else record.seen) & self.going_on
+        return (self.entry if self.are_releases else record.seen & ~record.lost) & self.going_on
 
     def places(self, table: pd.DataFrame) -> np.ndarray:
         """The place in `names` of the animal in each row of a table."""
@@ -113,6 +122,11 @@ class Occasions:
     def _listed_in(self, table: pd.DataFrame) -> np.ndarray:
         return self.grid(np.ones(len(table)), 0, table) == 1
 
+    @property
+    def age_is_a_column(self) -> bool:
+        """Whether `age` is the user's own. In a study of one season it need not rise, so any column will do."""
+        return "age" in self.animals and len(self.seasons) == 1 and bool(np.isnan(self.birth).all())
+
     def own_columns(self, kind: str) -> list[str]:
         """The user's own columns of a table, which its schema does not name."""
         return [name for name in self.study.frames.get(kind, ()) if name not in schema.fields(kind)]
@@ -121,7 +135,7 @@ class Occasions:
         """A base variable of animals `i` in seasons `t`, or None if the study does not hold it."""
         if name == "season":
             return pd.Categorical.from_codes(t, self.seasons)
-        if name == "age":
+        if name == "age" and not self.age_is_a_column:
             return self.seasons[t] - self.birth[i]
         if name == "since_marking":
             return (t - self.first[i]).astype(float)
@@ -154,6 +168,9 @@ class Occasions:
             died = self.grid(np.ones(len(self.study["deaths"])), 0, self.study["deaths"])
             at_death = self.grid(np.arange(len(table)), -1, table)[i, died.argmax(1)[i]]
             row = np.where((row < 0) & (died.cumsum(1)[i, t] > 0), at_death, row)
+        if kind == "covariates" and self.counts_animals:  # nor do the lost
+            at_loss = self.grid(np.arange(len(table)), -1, table)[i, self._last_real[i]]
+            row = np.where((row < 0) & (t > self._last_real[i]), at_loss, row)
         if kind == "sightings":
             # It matters only if the animal is seen, so in other seasons it is borrowed for simulations.
             lenders = self._lenders(name)

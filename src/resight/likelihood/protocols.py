@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from resight.data.schema import BY_VISIT
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array
@@ -102,6 +103,7 @@ class Factor(NamedTuple):
     levels: Sequence[str] | Sequence[int]
     of_marks: bool = False  # whether it is the marks that an animal bears, so that their loss is not taken for death
     out_of_sight: Sequence[str] = ()  # the levels in which an animal is alive, but cannot be seen
+    gone: Sequence[str] = ()  # those of them in which it has left the population for good
 
     def at(self, codes: np.ndarray) -> pd.Categorical:
         """The variable, for cells at these places in the levels."""
@@ -172,6 +174,17 @@ class Entry(Part):
         return [self.chances] if self.chances else []
 
 
+@runtime_checkable
+class Newcomers(Part, Protocol):
+    """How animals come into a population whose histories run from their arrival. Only proportions matter."""
+
+    def arrivals(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """Those that come in each season, whoever is there, as (cells, seasons). A cell is a kind of animal."""
+
+    def recruits(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """Those that come next season for an animal that is present in each cell, as (cells,)."""
+
+
 class Recorded(Part, Protocol):
     """A part with columns in the record."""
 
@@ -184,7 +197,7 @@ class Recorded(Part, Protocol):
 
 @runtime_checkable
 class Observation(Recorded, Protocol):
-    """Something recorded by chance, given the state, wherever a living animal is looked for after its entry.
+    """Something recorded by chance, given the state, wherever a living animal is looked for.
 
     Its columns hold 0 where the animal is not seen.
     """
@@ -205,6 +218,27 @@ class Detection(Observation, Protocol):
 
     def effort(self) -> Rate | None:
         """The rate that more effort raises; or None, if more effort is more field days."""
+
+    def as_tables(self, record: Record, names: np.ndarray) -> Mapping[str, pd.DataFrame | None]:
+        """The tables `visits` and `captures` for a record of animals with these names. Those of None are dropped."""
+        return dict.fromkeys(BY_VISIT)
+
+
+@runtime_checkable
+class FirstDetection(Detection, Protocol):
+    """A detection that can explain an animal's first capture too, as a model of abundance needs."""
+
+    def chance_seen(self, given: Given, time: np.ndarray) -> Array:
+        """Of being seen at all. It is a sum of chances, since 1 − P(missed) would lose the digits of a small one."""
+
+    def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
+        """As `draw`, for animals that are seen."""
+
+    def trials(self) -> np.ndarray:
+        """How often an animal can be caught in each season."""
+
+    def captures(self, record: Record) -> np.ndarray:
+        """How often each is, as (animals, seasons)."""
 
 
 class Shown(NamedTuple):

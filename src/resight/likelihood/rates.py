@@ -44,9 +44,10 @@ class Rates(Mapping[str, Rate]):
             return float(rate.variables.add(rate.cells, [name]).drop_duplicates("season")[name].mean())
         if name in occasions.animals:
             return float(occasions.animals[name].mean())
-        if name in occasions.own_columns("sightings"):
-            return float(occasions.study.sightings[name].mean())
-        applies = {"interval": occasions.going_on, "entry": occasions.entry, "season": occasions.watched}[rate.timing]
+        for table in ("sightings", "visits"):
+            if name in occasions.own_columns(table):
+                return float(occasions.study[table][name].mean())
+        applies = {"interval": occasions.going_on, "entry": occasions.opening, "season": occasions.watched}[rate.timing]
         return float(np.nanmean(np.asarray(occasions.values(name, *np.nonzero(applies)))))
 
     def __getitem__(self, name: str) -> Rate:

@@ -12,6 +12,7 @@ BLANK = -1  # in a column that shows a factor of the state: nothing was written 
 RETAGGED = "retagged"  # a column that holds 0, or 1 more than the level with which an animal is released
 DIED = "died"  # a column that holds 1 in the season by which a reported death had come, and `BLANK` if it may have
 CAUSE = "cause"  # beside that 1, the place of its cause; or `BLANK`
+LOST = "lost"  # where first captures are modelled, a column that holds 1 at a loss on capture
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,11 @@ class Record(Mapping[str, np.ndarray]):
         return self.columns["seen"] == 1
 
     @property
+    def first_seen(self) -> np.ndarray:
+        """The place in the seasons of each animal's first sighting."""
+        return self.seen.argmax(1)
+
+    @property
     def last_seen(self) -> np.ndarray:
         """The place in the seasons of each animal's last sighting."""
         return self.seen.shape[1] - 1 - self.seen[:, ::-1].argmax(1)
@@ -36,7 +42,15 @@ class Record(Mapping[str, np.ndarray]):
     @property
     def found_dead(self) -> np.ndarray:
         """Where a death is first known. The animal's history ends there."""
-        return self.columns[DIED] == 1 if DIED in self.columns else np.zeros(self.columns["seen"].shape, bool)
+        return self._marked(DIED)
+
+    @property
+    def lost(self) -> np.ndarray:
+        """Where an animal is lost on capture, if the record says so. Its history ends there too."""
+        return self._marked(LOST)
+
+    def _marked(self, name: str) -> np.ndarray:
+        return self.columns[name] == 1 if name in self.columns else np.zeros(self.columns["seen"].shape, bool)
 
     def at(self, *index: np.ndarray) -> Record:
         """Every column, indexed alike."""

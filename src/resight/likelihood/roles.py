@@ -10,8 +10,10 @@ from resight.likelihood.protocols import (
     Detection,
     Entry,
     Evidence,
+    FirstDetection,
     Misreading,
     Mortality,
+    Newcomers,
     Observation,
     Part,
     Process,
@@ -41,6 +43,7 @@ class Roles:
     misreadings: Mapping[str, Misreading]  # by the column that is misread
     release: Release | None
     recovery: Recovery | None
+    newcomers: Newcomers | None
     evidence: Sequence[Evidence]
 
     @classmethod
@@ -70,8 +73,16 @@ class Roles:
             misreadings={part.misread(): part for part in parts if isinstance(part, Misreading)},
             release=releases[0] if releases else None,
             recovery=recoveries[0] if recoveries else None,
+            newcomers=next((part for part in parts if isinstance(part, Newcomers)), None),
             evidence=[part for part in parts if isinstance(part, Evidence)],
         )
+
+    @property
+    def first_detection(self) -> FirstDetection:
+        """The detection, in a model that counts animals."""
+        if not isinstance(self.detection, FirstDetection):
+            raise ValueError("A model that explains first captures needs a FirstDetection.")
+        return self.detection
 
     @property
     def recorded(self) -> list[Recorded]:

@@ -130,13 +130,15 @@ class Scope[S: MarkovSettings](RateMaker[S]):
     @classmethod
     def of(cls, study: Tables, settings: S, are_releases: bool = False) -> Scope[S]:
         """Lay a study out for a model with these settings. Its animals may be only the releases of an m-array."""
-        occasions = Occasions(study, settings.assumed_entry_age, settings.conventions, are_releases)
+        occasions = Occasions(study, settings, are_releases)
         return cls(settings, _variables(occasions, settings), study, occasions)
 
 
 def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
     seasons = occasions.study.seasons.set_index("season")
     ours = ["season", "since_marking", "seen_before", "age", "cohort", "previous_state", *settings.state_variables]
+    if occasions.age_is_a_column:
+        ours.remove("age")
     base = [*ours, *occasions.animals.columns.drop("animal"), *occasions.own_columns("covariates")]
     refuse_clashes(settings.factors, _what_each_is(occasions, settings, ours), type(settings).model_fields)
     base += settings.factors
@@ -145,21 +147,30 @@ def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
     only_if_seen = "a column of sightings exists only when the animal is seen."
     barred = dict.fromkeys(occasions.own_columns("sightings"), only_if_seen)
     barred |= dict.fromkeys(occasions.own_columns("deaths"), "a column of deaths exists only for those found dead.")
+    barred |= _of_visits(occasions)
     barred["cause"] = "only reporting and cause go by it, and only where deaths has causes."
     barred["animal"] = "write (1 | animal) for a random effect of the individual."
     if np.isnan(occasions.birth).all():
         cure = "Try since_marking. RMark's age and cohort are factors: C(since_marking) and C(first_season)."
         barred |= dict.fromkeys(["age", "age_class", "cohort"], f"animals has no birth_season. {cure}")
-        base = [name for name in base if name not in ("age", "cohort") or meanings[name] > 1]
+        base = [name for name in base if name not in {"age", "cohort"}.intersection(ours) or meanings[name] > 1]
 
     definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
     ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
     return Variables(frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred)
 
 
+def _of_visits(occasions: Occasions) -> dict[str, str]:
+    """Why a formula cannot name each variable of the visits. The part that can use them makes them its own."""
+    reason = "only detection goes by the visit, and not with counts = 'seen_or_not' or in a model of pupping."
+    if "visits" not in occasions.study:
+        reason = "the study has no visits. Read it with the setting visits, or give it the tables visits and captures."
+    return dict.fromkeys(["visit", "caught_before", *occasions.own_columns("visits")], reason)
+
+
 def _what_each_is(occasions: Occasions, settings: MarkovSettings, ours: Sequence[str]) -> dict[str, str]:
     found = dict.fromkeys(settings.variables, "in variables")
-    for table in ("animals", "seasons", "covariates"):
+    for table in ("visits", "animals", "seasons", "covariates"):
         found |= dict.fromkeys(occasions.study.frames.get(table, ()), f"a column of {table}")
     return found | dict.fromkeys([*ours, "age_class", "trend"], "one of resight's own")
 

@@ -10,7 +10,8 @@ from resight.hmm.expression import Array, Expr, concatenate, log, rows_where, sc
 from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import BLANK, CAUSE, DIED, Record
-from resight.likelihood.structure import Structure
+from resight.likelihood.structure import States, Structure
+from resight.likelihood.unmarked import ever_seen
 
 _MOST_NAMED = 10  # impossible histories in one message
 
@@ -28,7 +29,7 @@ def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A]
     occasions, width = structure.occasions, structure.contexts.width
     sequence, t = np.nonzero(np.repeat(occasions.followed(record), width, axis=0))
     i, node = np.divmod(sequence, width)
-    entry, context = occasions.entry[i, t], structure.contexts.at(record, i, t, node)
+    entry, context = occasions.opening[i, t], structure.contexts.at(record, i, t, node)
     step, emission = np.full((2, len(occasions.names) * width, len(occasions.seasons)), -1)
     step[sequence, t] = np.where(entry, structure.first_matrix(i, node), np.roll(context, 1))
 
@@ -40,7 +41,7 @@ def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A]
 def _asked(structure: Structure, record: Record, name: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
     """Where the model explains whether a column is filled in: at each sighting, but for an entry that it is given."""
     unsure = structure.unsure(structure.roles.shown[name].factor)
-    return (record["seen"][i, t] == 1) & (~structure.occasions.entry[i, t] | unsure[i])
+    return (record["seen"][i, t] == 1) & (~structure.occasions.opening[i, t] | unsure[i])
 
 
 def _log_emissions[A: (Expr, np.ndarray)](
@@ -67,17 +68,17 @@ def _log_emissions[A: (Expr, np.ndarray)](
         filled = rows[name] != BLANK
         of_filled = part.log_chance(matrices.misread[name][context[filled]], rows.at(filled))
         living = living + rows_where(filled, of_filled, 0.0)
-    return concatenate([living, np.where(_may_be_dead(rows, structure.states.dead), 0, -np.inf)])
+    return concatenate([living, np.where(_may_be_elsewhere(rows, structure.states), 0, -np.inf)])
 
 
-def _may_be_dead(rows: Record, states: int) -> np.ndarray:
-    """Which of the dead states each row allows: those of the reported, and then that of the unfound."""
+def _may_be_elsewhere(rows: Record, states: States) -> np.ndarray:
+    """Which of the other states each row allows: any of waiting, those of the reported dead, and the unfound."""
     unfound = (~rows.seen & ~rows.found_dead)[:, None]
-    if states == 1:
-        return unfound
-    cause = rows[CAUSE][:, None]
-    reported = (rows[DIED] != 0)[:, None] & ((cause == BLANK) | (cause == np.arange(states - 1)))
-    return np.hstack([reported, unfound])
+    reported = unfound[:, :0]
+    if states.dead > 1:
+        cause = rows[CAUSE][:, None]
+        reported = (rows[DIED] != 0)[:, None] & ((cause == BLANK) | (cause == np.arange(states.dead - 1)))
+    return np.hstack([unfound.repeat(states.waiting, 1), reported, unfound])
 
 
 def log_observed[A: (Expr, np.ndarray)](
@@ -100,7 +101,14 @@ def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Exp
         by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, last_known.repeat(width))
     except ImpossibleSequences as error:
         raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
-    return lift(structure.quadrature.integrate(by_node))
+    return lift(given_a_capture(structure, matrices, structure.quadrature.integrate(by_node)))
+
+
+def given_a_capture[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], terms: Array) -> Array:
+    """Each animal's term, from the log probability of its history. The animals never caught have none."""
+    if matrices.unmarked is None:
+        return terms
+    return terms - log(ever_seen(structure, matrices.transitions, matrices.unmarked))[structure.courses.of_animal]
 
 
 def _impossible(structure: Structure, record: Record, animals: np.ndarray, times: np.ndarray) -> InputError:

@@ -8,6 +8,9 @@ from resight.formula.settings import AgeClasses
 from resight.likelihood.factor_settings import FactorSettings
 from resight.settings import Settings
 
+# What a model makes of each animal's first capture: it takes all of it as given; or only its season; or nothing.
+type FirstCapture = Literal["given", "season_given", "modelled"]
+
 
 class SamplerSettings(Settings):
     """How NUTS runs."""
@@ -43,3 +46,8 @@ class MarkovSettings(ModelSettings):
     assumed_entry_age: int | None = Field(default=None, ge=0)
     factors: dict[str, FactorSettings] = {}
     quadrature: int = Field(default=21, ge=3, le=201)
+
+    @property
+    def first_capture(self) -> FirstCapture:
+        """Only a model of abundance explains any of it."""
+        return "given"

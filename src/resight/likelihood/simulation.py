@@ -7,10 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from resight.data import deaths
-from resight.data.tables import Tables
 from resight.hmm.counting import count_emissions
 from resight.hmm.expression import Expr, concatenate, exp, scatter
 from resight.hmm.paths import choose
@@ -23,6 +20,7 @@ from resight.likelihood.protocols import Columns
 from resight.likelihood.record import BLANK, RETAGGED, Record, put
 from resight.likelihood.sequences import log_observed
 from resight.likelihood.structure import Structure
+from resight.likelihood.unmarked import first_captures
 
 _ROUNDS = 12  # of trying for histories that end as the real ones do
 _AT_ONCE = 4000  # tries in each round
@@ -39,6 +37,14 @@ class _Met(NamedTuple):
     rows: Record
 
 
+class _Beginning(NamedTuple):
+    """Each animal's first capture: its place in the seasons, the node of the quadrature, and the state."""
+
+    time: np.ndarray
+    node: np.ndarray
+    state: np.ndarray
+
+
 @dataclass(frozen=True)
 class Simulator:
     """Draws histories for the animals of a `structure`, which a crew with these `habits` writes down."""
@@ -48,12 +54,13 @@ class Simulator:
 
     @cached_property
     def events(self) -> Events | None:
-        """The real losses on capture and new marks, if there are any."""
-        return Events.of(self.structure.occasions, self.structure.record.seen)
+        """The real losses on capture and new marks, if there are any. A model that counts animals draws its own."""
+        occasions = self.structure.occasions
+        return None if occasions.counts_animals else Events.of(occasions, self.structure.record.seen)
 
     def replicate(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """A history for each animal, which ends where the real one does, seen then or not."""
-        return self._histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
+        return self.histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
 
     def with_real_events(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
@@ -65,7 +72,7 @@ class Simulator:
         record, waiting = self.structure.record.copy(), np.arange(len(self.structure.occasions.names))
         for _ in range(_ROUNDS):
             tries = np.repeat(waiting, np.clip(_AT_ONCE // len(waiting), 1, _MOST_TRIES))
-            drawn = self._histories(tries, matrices, rng)
+            drawn = self.histories(tries, matrices, rng)
             agrees = self.events.allow(tries, drawn.seen, rng)
             done, first = np.unique(tries[agrees], return_index=True)
             for name, values in drawn.items():
@@ -75,15 +82,17 @@ class Simulator:
                 break
         return record
 
-    def _histories(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
-        """A record with a row for each of `animals`, which may repeat."""
+    def histories(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
+        """A record with a row for each of `animals`, which may repeat. Each is caught at least once."""
         structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
-        entry, active, watched = occasions.entry[animals], occasions.active[animals], occasions.watched[animals]
-        empty = dict.fromkeys(structure.record, 0) | dict.fromkeys(structure.roles.shown, BLANK)
-        record = Record({name: np.where(entry, real[animals], empty[name]) for name, real in structure.record.items()})
-        node = rng.choice(len(structure.quadrature), len(animals), p=structure.quadrature.weights)
-        state = choose(matrices.transitions[structure.first_matrix(animals, node), 0], rng)
-        last_alive = occasions.first[animals]
+        first, node, state = self._beginning(animals, matrices, rng)
+        time, record, last_alive = np.arange(len(occasions.seasons)), structure.blank(len(animals)), first.copy()
+        entry, active = time == first[:, None], occasions.active[animals] & (time >= first[:, None])
+        watched = occasions.watched[animals] & active
+        if not occasions.counts_animals:
+            record = Record(
+                {name: np.where(entry, structure.record[name][animals], own) for name, own in record.items()}
+            )
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
             return structure.contexts.at(record, animals[rows], t, node[rows], rows)
@@ -98,27 +107,53 @@ class Simulator:
             state[moving] = choose(matrices.transitions[context(moving, t - 1), state[moving]], rng)
 
             sought = np.flatnonzero(watched[:, t] & states.in_sight[state])
-            write(sought, t, self._observed(matrices, context(sought, t), state[sought], t, rng))
+            known, new = sought[~entry[sought, t]], sought[entry[sought, t]]
+            write(known, t, self._observed(matrices, context(known, t), state[known], t, rng))
+            if len(new):
+                write(new, t, self._observed(matrices, context(new, t), state[new], t, rng, is_seen=True))
 
             seen = np.flatnonzero(record["seen"][:, t])
             met = _Met(animals[seen], t, context(seen, t), state[seen], record.at(seen, np.full(len(seen), t)))
             write(seen, t, self._written_down(matrices, met, rng))
             if occasions.are_releases:
                 state[seen[watched[seen, t]]] = states.size - 1
+            state[seen[met.rows.lost]] = states.size - 1
         if self.habits.reports is None:
             return record
         found = np.flatnonzero((state >= states.living) & (state < states.size - 1))
-        exact = Found(found, last_alive[found], last_alive[found], state[found] - states.living)
+        exact = Found(found, last_alive[found], last_alive[found], state[found] - states.living - states.waiting)
         reported = self.habits.reports.blurred(exact, record.last_seen, occasions.last[animals], rng)
         return Record({**record, **reported.columns(entry.shape)})
 
+    def _beginning(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> _Beginning:
+        structure, weights = self.structure, self.structure.quadrature.weights
+        if matrices.unmarked is None:
+            node = rng.choice(len(weights), len(animals), p=weights)
+            state = choose(matrices.transitions[structure.first_matrix(animals, node), 0], rng)
+            return _Beginning(structure.occasions.first[animals], node, state)
+        chances = (
+            np.asarray(first_captures(structure, matrices.transitions, matrices.unmarked)) * weights[:, None, None]
+        )
+        course = structure.courses.of_animal[animals]
+        node, step, state = np.unravel_index(choose(chances.reshape(len(chances), -1)[course], rng), chances.shape[1:])
+        return _Beginning(structure.courses.time[course, step], node, state)
+
     def _observed(
-        self, matrices: Matrices[np.ndarray], context: np.ndarray, state: np.ndarray, t: int, rng: np.random.Generator
+        self,
+        matrices: Matrices[np.ndarray],
+        context: np.ndarray,
+        state: np.ndarray,
+        t: int,
+        rng: np.random.Generator,
+        is_seen: bool = False,
     ) -> Columns:
-        drawn: Columns = {}
-        for part, quantities in zip(self.structure.roles.observations, matrices.quantities, strict=True):
+        roles, drawn = self.structure.roles, dict[str, np.ndarray]()
+        for part, quantities in zip(roles.observations, matrices.quantities, strict=True):
             given = {name: values[context, state] for name, values in quantities.items()}
-            drawn |= part.draw(given, drawn, t, rng)
+            if is_seen and part is roles.detection:
+                drawn |= roles.first_detection.draw_seen(given, t, rng)
+            else:
+                drawn |= part.draw(given, drawn, t, rng)
         return drawn
 
     def _written_down(self, matrices: Matrices[np.ndarray], met: _Met, rng: np.random.Generator) -> Columns:
@@ -182,33 +217,3 @@ def count_resightings(
         )
         counts.append(counted)
     return np.array(counts)
-
-
-def as_study(structure: Structure, record: Record, count: int | None = None) -> Tables:
-    """A record as a study: of every animal, or of the first `count`, if no other table names the rest."""
-    occasions = structure.occasions
-    has_row = record.seen & (occasions.has_row | ~occasions.entry)
-    i, t = np.nonzero(has_row[:count])
-    rows = pd.DataFrame({"animal": np.array(occasions.names)[i], "season": occasions.seasons[t]})
-    rows = rows.assign(**structure.as_sightings(record.at(i, t)))
-    for name in occasions.own_columns("sightings"):
-        if name in structure.contexts.table:
-            rows[name] = np.asarray(occasions.values(name, i, t))
-    if structure.roles.keeps_entry_rows:
-        roles = structure.roles
-        drawn = [name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows]
-        rows = _with_real_entries(rows, occasions.entry[i, t], occasions.study.sightings, drawn)
-    tables = {"animals": occasions.animals[:count], "sightings": rows}
-    if recovery := structure.roles.recovery:
-        tables["deaths"] = Found.in_record(record).table(occasions, recovery.cause_names())
-        tables["seasons"] = deaths.seasons_as_sought(occasions.study.frames)
-    return occasions.study.with_simulated(**tables)
-
-
-def _with_real_entries(rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]) -> pd.DataFrame:
-    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there too."""
-    if not entry.any():
-        return rows
-    entries = real.drop(columns=drawn).merge(rows.loc[entry, ["animal", "season", *drawn]])
-    shared = [name for name in rows if name in real]
-    return pd.concat([entries[shared], rows.loc[~entry, shared]])

@@ -20,7 +20,7 @@ from resight.likelihood.factor_settings import variables_of_factors
 from resight.likelihood.occasions import LEFT_OUT, Occasions
 from resight.likelihood.protocols import Factor, Part, Recorded, Recovery
 from resight.likelihood.quadrature import Quadrature
-from resight.likelihood.record import Record
+from resight.likelihood.record import BLANK, Record
 from resight.likelihood.roles import Roles, rates_of
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
@@ -33,16 +33,18 @@ MOST_CELLS = 200_000_000  # contexts × states × states
 class States:
     """Every combination of the factors' levels. Those are the `living` states, and the `dead` come after them.
 
-    The last is for the dead that were never found.
+    The last is for the dead that were never found. Where histories run from arrival, one state stands between the
+    living and the dead, for the animals that are `waiting` to arrive.
     """
 
     factors: Mapping[str, Factor]
     codes: Mapping[str, np.ndarray]  # each factor's level in each living state
     living: int
     dead: int
+    waiting: int  # 1 or 0
 
     @classmethod
-    def of(cls, factors: Sequence[Factor], dead: int) -> States:
+    def of(cls, factors: Sequence[Factor], dead: int, waiting: bool = False) -> States:
         """The product of these factors."""
         shape = [len(factor.levels) for factor in factors]
         if (living := math.prod(shape)) > MOST_STATES:
@@ -53,18 +55,23 @@ class States:
             )
         by_name = {factor.name: factor for factor in factors}
         codes = np.indices(shape).reshape(len(shape), living)
-        return cls(by_name, dict(zip(by_name, codes, strict=True)), living, dead)
+        return cls(by_name, dict(zip(by_name, codes, strict=True)), living, dead, int(waiting))
 
     @property
     def size(self) -> int:
         """How many there are in all."""
-        return self.living + self.dead
+        return self.living + self.waiting + self.dead
 
     @cached_property
     def in_sight(self) -> np.ndarray:
         """In which of all the states an animal can be seen."""
         hidden = [np.isin(one.levels, one.out_of_sight)[self.codes[name]] for name, one in self.factors.items()]
-        return np.append(~np.any(hidden, axis=0), np.zeros(self.dead, bool))
+        return np.append(~np.any(hidden, axis=0), np.zeros(self.size - self.living, bool))
+
+    @cached_property
+    def in_population(self) -> np.ndarray:
+        """In which of the living states an animal has not left for good."""
+        return ~np.any([np.isin(one.levels, one.gone)[self.codes[name]] for name, one in self.factors.items()], axis=0)
 
     def variables(self, state: np.ndarray) -> dict[str, pd.Categorical]:
         """Each factor's level in these living states, as cells hold it."""
@@ -82,9 +89,19 @@ class States:
 class Arrivals(NamedTuple):
     """The distinct ways in which animals enter."""
 
-    kind: np.ndarray  # (animals, nodes)
+    kind: np.ndarray  # (animals, nodes), where each history opens
     cells: pd.DataFrame  # the context of each kind
     known: dict[str, np.ndarray]  # by factor: each kind's level, or −1
+    by_season: np.ndarray  # (animals, seasons): the kind at the first node, and negative where none may arrive
+
+
+class Courses(NamedTuple):
+    """The distinct ways in which an animal can go unseen: through every season, or else through that of its entry."""
+
+    of_animal: np.ndarray  # (animals,)
+    time: np.ndarray  # (courses, steps): each step's place in the seasons
+    context: np.ndarray  # (courses, nodes, steps)
+    arrival: np.ndarray  # (courses, nodes, steps): the kind of arrival, which is negative after the last survey
 
 
 @dataclass(frozen=True)
@@ -104,7 +121,7 @@ class Structure:
         roles, occasions, rates = Roles.of(parts), scope.occasions, rates_of(parts).values()
         if "deaths" in scope.study and roles.recovery is None:
             raise InputError("This model cannot use deaths. To fit it without them, use study.replace(deaths=None).")
-        states = States.of([process.factor() for process in roles.processes], roles.dead_states)
+        states = States.of([process.factor() for process in roles.processes], roles.dead_states, occasions.from_arrival)
         quadrature = Quadrature.over(rates, scope.settings.quadrature)
         record = _record(roles, occasions)
 
@@ -128,13 +145,34 @@ class Structure:
     @cached_property
     def arrivals(self) -> Arrivals:
         """Animals enter alike if they do so in one context, and the same is known of their state."""
-        animals, width = len(self.occasions.names), self.contexts.width
-        i, node = np.divmod(np.arange(animals * width), width)
-        context = self.contexts.at(self.record, i, self.occasions.first[i], node)
+        (i, t), width = np.nonzero(self.occasions.may_arrive), self.contexts.width
+        context, nodes = self._if_unseen(i, t), np.arange(width)
         known = {name: entry.known[i] for name, entry in self.roles.entries.items()}
-        kind, first = distinct(context, *known.values())
-        cells = self.contexts.table.iloc[context[first]]
-        return Arrivals(kind.reshape(animals, width), cells, {name: level[first] for name, level in known.items()})
+        number, first = distinct(context, *known.values())
+        by_season = np.full(self.occasions.active.shape, -width)
+        by_season[i, t] = number * width
+        cells = self.contexts.table.iloc[(context[first, None] + nodes).ravel()]
+        known = {name: level[first].repeat(width) for name, level in known.items()}
+        return Arrivals(by_season[self.occasions.opening][:, None] + nodes, cells, known, by_season)
+
+    @cached_property
+    def courses(self) -> Courses:
+        """Animals would go unseen alike if they may arrive alike."""
+        occasions, by_season = self.occasions, self.arrivals.by_season
+        of_animal, first = distinct(*by_season.T)
+        i, nodes = first[:, None], np.arange(self.contexts.width)[:, None]
+        time = np.tile(np.arange(len(occasions.seasons)), (len(i), 1)) if occasions.from_arrival else occasions.first[i]
+        return Courses(of_animal, time, self._if_unseen(i, time)[:, None] + nodes, by_season[i, time][:, None] + nodes)
+
+    def _if_unseen(self, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """The contexts of animals that have not been seen before, at the first node."""
+        return self.contexts.at(Record({**self.record, "seen": np.zeros_like(self.record["seen"])}), i, t)
+
+    def blank(self, animals: int) -> Record:
+        """A record in which nothing is seen."""
+        empty = dict.fromkeys(self.record, 0) | dict.fromkeys(self.roles.shown, BLANK)
+        shape = (animals, len(self.occasions.seasons))
+        return Record({name: np.full(shape, empty[name], real.dtype) for name, real in self.record.items()})
 
     def first_matrix(self, i: np.ndarray, node: np.ndarray) -> np.ndarray:
         """Which transition matrix holds the state at entry of animals `i`. Those follow the contexts' own."""

@@ -72,7 +72,7 @@ class Vitals:
     follows_marks: bool  # whether the loss of marks is told from death
     courses: Mapping[str, Course]  # of the user's own factors
     other_factors: frozenset[str]  # of the state, besides those, breeding and marks
-    some_leave: bool  # whether a living animal can be out of sight
+    some_leave: bool  # whether a living animal can leave for good
     occasions: Occasions
     variables: Variables
     quadrature_points: int
@@ -98,7 +98,7 @@ class Vitals:
             follows_marks=any(factor.of_marks for factor in factors),
             courses={name: Course.of(trait, entries[name]) for name, trait in traits.items()},
             other_factors=frozenset(factor.name for factor in factors if not factor.of_marks) - traits.keys(),
-            some_leave=any(factor.out_of_sight for factor in factors),
+            some_leave=any(factor.gone for factor in factors),
             occasions=scope.occasions,
             variables=scope.variables,
             quadrature_points=scope.settings.quadrature,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,29 +13,30 @@ from resight.errors import InputError
 from resight.formula.predictor import Theta
 from resight.formula.rates import Rate, Traits
 from resight.hmm.expression import Array, exp, log, where
+from resight.hmm.paths import choose
 from resight.likelihood.about import About, Meaning, Statistic
 from resight.likelihood.layout import Numbers
-from resight.likelihood.protocols import Columns, Detection, Given
+from resight.likelihood.protocols import Columns, FirstDetection, Given
 from resight.likelihood.record import Record
-from resight.likelihood.scope import Scope
+from resight.likelihood.scope import RateMaker, Scope
 from resight.parts import statistics
 from resight.parts.distributions import DAYS_SEEN, OutOf
 from resight.parts.marks import is_marked
 
-_INFLATED, _SEEN_OR_NOT = "zero_inflated_", "seen_or_not"
+_INFLATED, SEEN_OR_NOT = "zero_inflated_", "seen_or_not"
 _MEANING = Meaning(if_one_lacks_it="one counts days seen, and the other only whether an animal was seen or not")
 
 
 def kinds_of_counts() -> list[str]:
     """What the setting `counts` may be."""
-    return [*(prefix + name for name in DAYS_SEEN for prefix in ("", _INFLATED)), _SEEN_OR_NOT]
+    return [*(prefix + name for name in DAYS_SEEN for prefix in ("", _INFLATED)), SEEN_OR_NOT]
 
 
 @dataclass(frozen=True)
-class DaysSeen(Detection):
-    """An animal is there for the season with the chance `availability`, and then seen on some of the `trials`.
+class DaysSeen(FirstDetection):
+    """An animal is there for the season with the chance `availability`, and then seen on some of the `field_days`.
 
-    Where `days` is None, only `seen` is recorded, and each season is one trial.
+    Where `days` is None, only `seen` is recorded, and each season is one field day.
     """
 
     counts: str
@@ -44,35 +45,43 @@ class DaysSeen(Detection):
     availability: Rate | None
     shape: Sequence[Rate]
     days: np.ndarray | None  # (animals, seasons)
-    trials: np.ndarray  # (seasons,)
-    notes: Sequence[str] = ()
+    field_days: np.ndarray  # (seasons,)
+    from_arrival: bool
+    notes: Sequence[str]
 
     @classmethod
-    def of(cls, scope: Scope, counts: str) -> DaysSeen:
-        """With the kind of `counts` that the user chose, if the study has the columns for it."""
+    def of(cls, scope: Scope, counts: str, by_visit: RateMaker | None = None) -> DaysSeen:
+        """With the kind of `counts` that the user chose, if the study has the columns for it.
+
+        Where the days are visits, `by_visit` makes the detection.
+        """
         occasions, recorded = scope.occasions, column(scope.study.sightings, "days_seen")
         countable = column(scope.study.seasons, "field_days").notna().any() and recorded.notna().any()
-        if not countable and counts not in ("binomial", _SEEN_OR_NOT):
+        if not countable and counts not in ("binomial", SEEN_OR_NOT):
             raise InputError(
                 f"counts = '{counts}' needs days_seen in sightings and field_days in seasons. "
                 "Add them, or use counts = 'binomial'."
             )
-        daily, notes = countable and counts != _SEEN_OR_NOT, []
+        daily, notes = countable and counts != SEEN_OR_NOT, []
         if not countable and counts == "binomial" and (recorded > 1).any():
             notes.append("days_seen is not used, because seasons has no field_days.")
 
         inflated, title = counts.startswith(_INFLATED), "Daily detection" if daily else "Detection probability"
-        traits = Traits(title=title, nuisance=True, given="availability" if inflated else "")
+        maker: RateMaker = scope
         start = 0.05 if daily else 0.5
+        traits = Traits(title=title, nuisance=True, given="availability" if inflated else "")
+        if by_visit:
+            maker, start, traits = by_visit, 0.2, replace(traits, title="Detection on a visit")
         distribution = DAYS_SEEN[counts.removeprefix(_INFLATED) if daily else "binomial"]
         part = cls(
-            counts=counts if daily else _SEEN_OR_NOT,
+            counts=counts if daily else SEEN_OR_NOT,
             distribution=distribution,
-            detection=scope.rate("detection", "0 + state", "season", applies=is_marked, start=start, traits=traits),
+            detection=maker.rate("detection", "0 + state", "season", applies=is_marked, start=start, traits=traits),
             availability=scope.rate("availability", "0 + state", "season", start=0.7) if inflated else None,
             shape=distribution.rates(scope),
-            days=np.where(occasions.entry, 1, occasions.grid(recorded, 0)) if daily else None,
-            trials=occasions.field_days if daily else np.ones_like(occasions.field_days),
+            days=np.where(occasions.entry & ~occasions.watched, 1, occasions.grid(recorded, 0)) if daily else None,
+            field_days=occasions.field_days if daily else np.ones_like(occasions.field_days),
+            from_arrival=occasions.from_arrival,
             notes=notes,
         )
         _refuse_unused_formulas(scope, counts, used=[rate.name for rate in part.rates()])
@@ -96,19 +105,43 @@ class DaysSeen(Detection):
 
     def log_probability(self, given: Given, rows: Record, time: np.ndarray) -> Array:
         """An animal that is never seen may have been away, or there and missed."""
-        days = rows["seen" if self.days is None else "days_seen"]
-        if_there = self.distribution.log_probability(days, self.trials[time], given["detection"], given)
+        days, if_there = self.captures(rows), self._if_there(given, rows, time)
         if not self.availability:
             return if_there
         there = given["availability"]
         return where(days > 0, log(there) + if_there, log(1 - there + there * exp(if_there)))
 
+    def _if_there(self, given: Given, rows: Record, time: np.ndarray) -> Array:
+        return self.distribution.log_probability(self.captures(rows), self.field_days[time], given["detection"], given)
+
+    def chance_seen(self, given: Given, time: np.ndarray) -> Array:
+        """There, and seen on some day."""
+        if_there = self.distribution.chance_of_any(self.field_days[time], given["detection"], given)
+        return if_there * given.get("availability", 1.0)
+
     def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
         """The days that it would be seen if there, and then whether it is there."""
         chance = self.distribution.own_chance(given["detection"], given, rng)
-        if_there = self.distribution.draw(self.trials[time], chance, given, rng)
+        if_there = self.distribution.draw(self.field_days[time], chance, given, rng)
         days = if_there * (rng.random(len(chance)) < given.get("availability", 1))
-        return {"seen": days > 0} | dict.fromkeys(self.record(), days)
+        return self._columns(days)
+
+    def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
+        """One day or more."""
+        field_days = np.full(len(given["detection"]), self.field_days[time])
+        days = 1 + choose(np.asarray(self.distribution.above_zero(field_days, given["detection"], given)).T, rng)
+        return self._columns(days)
+
+    def _columns(self, days: np.ndarray) -> Columns:
+        return {"seen": days > 0} if self.days is None else {"seen": days > 0, "days_seen": days}
+
+    def trials(self) -> np.ndarray:
+        """The field days."""
+        return self.field_days
+
+    def captures(self, record: Record) -> np.ndarray:
+        """The days seen."""
+        return record["seen" if self.days is None else "days_seen"]
 
     def effort(self) -> Rate | None:
         """More field days, if those are counted."""
@@ -116,7 +149,7 @@ class DaysSeen(Detection):
 
     def about(self) -> About:
         """The distribution, and the checks of when and how often animals are seen."""
-        checks, methods = statistics.of_resightings("detection"), []
+        checks, methods = statistics.of_resightings("detection", self.from_arrival), []
         if self.days is not None:
             checks = self._count_checks() | checks
             words = f"zero-inflated {self.distribution.words}" if self.availability else self.distribution.words

@@ -49,7 +49,7 @@ def _by_delay(histories: Histories) -> np.ndarray:
     found, last_seen = Found.in_record(histories.record), histories.record.last_seen
     delay = np.zeros(len(last_seen), int)  # column 0 is for those never found
     delay[found.animal] = 1 + np.minimum(found.earliest - last_seen[found.animal], _LONGEST_WAIT)
-    return tally(last_seen > histories.occasions.first, delay, (2, _LONGEST_WAIT + 2))
+    return tally(last_seen > histories.record.first_seen, delay, (2, _LONGEST_WAIT + 2))
 
 
 def causes(count: int) -> Callable[[Histories], np.ndarray]:
@@ -61,6 +61,6 @@ def _by_cause(histories: Histories, count: int) -> np.ndarray:
     """The causes recorded: in each stage of life, and then in each period of the study."""
     found = Found.in_record(histories.record)
     animal, when, _, cause = (values[found.cause != BLANK] for values in found)
-    stage = np.searchsorted(_STAGES, when - histories.occasions.first[animal], "right")
+    stage = np.searchsorted(_STAGES, when - histories.record.first_seen[animal], "right")
     period = when * _PERIODS // histories.seasons
     return np.vstack([tally(stage, cause, (len(_STAGES) + 1, count)), tally(period, cause, (_PERIODS, count))])

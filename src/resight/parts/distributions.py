@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 from resight.formula.rates import AboveOne, Positive, Rate
-from resight.hmm.expression import Array, log, log_rising, xlog
+from resight.hmm.expression import Array, exp, log, log_rising, where, xlog
 from resight.likelihood.layout import Numbers
 from resight.likelihood.protocols import Given
 from resight.likelihood.scope import RateMaker
@@ -50,6 +50,15 @@ class OutOf(Distribution, Protocol):
 
     def log_probability(self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given) -> Array:
         """Of each count."""
+
+    def above_zero(self, trials: np.ndarray, chance: Array, given: Given) -> Array:
+        """The chance of each count from 1 up, along a new first axis."""
+        count = np.arange(1, max(trials.max(initial=1), 1) + 1)[:, None]
+        return where(count <= trials, exp(self.log_probability(np.minimum(count, trials), trials, chance, given)), 0.0)
+
+    def chance_of_any(self, trials: np.ndarray, chance: Array, given: Given) -> Array:
+        """That of a count above 0."""
+        return self.above_zero(trials, chance, given).sum(0)
 
     def own_chance(self, chance: np.ndarray, given: Numbers, rng: np.random.Generator) -> np.ndarray:
         """The first step of a draw: each animal's own chance this season."""
@@ -97,6 +106,14 @@ class Binomial(OutOf):
     def log_probability(self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given) -> Array:
         """Of each count."""
         return xlog(count, chance) + xlog(trials - count, 1 - chance) + log_choose(trials, count)
+
+    def chance_of_any(self, trials: np.ndarray, chance: Array, given: Given) -> Array:
+        """By runs of 1, 2, 4… trials, which takes few steps however many there are."""
+        found: Array = np.zeros(len(trials))
+        for bit in range(int(trials.max(initial=0)).bit_length()):
+            found = found + (1 - found) * where(trials >> bit & 1 == 1, chance, 0.0)
+            chance = chance * (2 - chance)
+        return found
 
 
 @dataclass(frozen=True)

@@ -90,14 +90,14 @@ def _parts(scope: Scope, name: str, settings: FactorSettings) -> list[Part]:
         )
 
     first = seen.recorded[scope.occasions.entry] if seen else np.array([BLANK])
-    given = not (settings.initial or settings.error or (first == BLANK).any())
+    given = not (settings.initial or settings.error or (first == BLANK).any() or scope.occasions.from_arrival)
     entry = Entry(name, first) if given else _entry(scope, name, settings)
     parts: list[Part] = [OwnFactor(name, settings, transition, given), entry]
     if seen:
         parts.append(seen)
     if seen and settings.error:
         parts.append(Confusion.of(scope, factor, seen.column, names.error, settings.error))
-    elif seen:
+    elif seen and not (transition and scope.occasions.from_arrival):  # it may change before it is first seen
         seen.refuse_impossible(scope.occasions, _one_start(settings), changes=transition is not None)
     return parts
 

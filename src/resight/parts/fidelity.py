@@ -16,7 +16,7 @@ from resight.likelihood.about import About
 from resight.likelihood.protocols import Entry, Factor, Process
 from resight.likelihood.scope import Scope
 
-_PRESENCE = Factor("presence", ["present", "gone"], out_of_sight=["gone"])
+_PRESENCE = Factor("presence", ["present", "gone"], out_of_sight=["gone"], gone=["gone"])
 
 
 @dataclass(frozen=True)

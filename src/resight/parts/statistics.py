@@ -14,8 +14,11 @@ from resight.likelihood.histories import Histories
 _LONGEST_WAIT = 5  # longer waits share a column of the m-array
 
 
-def of_resightings(detection: str) -> dict[str, Statistic]:
+def of_resightings(detection: str, from_arrival: bool = False) -> dict[str, Statistic]:
     """For any histories. Their advice names this rate, as the one that governs being seen."""
+    for_transience = "Add C(since_marking == 0), or age, to survival."
+    if from_arrival:  # which knows neither
+        for_transience = "Declare factors.kind with levels = ['transient', 'resident'], and add kind to survival."
     mixture = (
         "Transience with trap dependence is the mark of animals that differ in how easily they are seen. Try a mixture "
         f"first: declare factors.quality with levels = ['low', 'high'], and add quality to {detection}."
@@ -29,8 +32,7 @@ def of_resightings(detection: str) -> dict[str, Statistic]:
         ),
         "transience": Statistic(
             "New animals never seen again (z)",
-            "Newly marked animals are seen again less or more often than the model expects. "
-            "Add C(since_marking == 0), or age, to survival.",
+            f"Newly marked animals are seen again less or more often than the model expects. {for_transience}",
             _transience,
             if_also=("trap_dependence", mixture),
         ),
@@ -71,16 +73,17 @@ def _m_array(histories: Histories) -> np.ndarray:
 def _transience(histories: Histories) -> float:
     i, t = np.nonzero(histories.released)
     never_again = histories.next_seen[i, t] == histories.seasons
-    return _association(histories.stratum(i, t), histories.occasions.entry[i, t], never_again)
+    return _association(histories.stratum(i, t), t == histories.record.first_seen[i], never_again)
 
 
 def _trap_dependence(histories: Histories) -> float:
-    i, t = np.nonzero(histories.occasions.active & (histories.next_seen < histories.seasons))
+    i, t = np.nonzero(histories.marked & (histories.next_seen < histories.seasons))
     return _association(t, histories.record.seen[i, t], histories.next_seen[i, t] == t + 1)
 
 
 def _zeros(histories: Histories) -> float:
-    known_alive = histories.occasions.watched & (histories.next_seen < histories.seasons)
+    after_entry = np.arange(histories.seasons) > histories.record.first_seen[:, None]
+    known_alive = histories.occasions.watched & after_entry & (histories.next_seen < histories.seasons)
     return 1 - histories.record.seen[known_alive].sum() / max(known_alive.sum(), 1)
 
 

@@ -22,7 +22,7 @@ class StateAtEntry(Entry):
 
     def about(self) -> About:
         """A likelihood with that term cannot be ranked against one without."""
-        name = "terms for the first status, which is given unless there is misclassification,"
+        name = "terms for the first status, which is given unless a setting explains it,"
         return About(data={name: [True]} if self.only_for_errors else {})
 
 
@@ -62,6 +62,9 @@ class Status(Reading):
         if scope.given("misclassification"):
             assumed |= young
             explained = not assumed.all()
+        if scope.occasions.from_arrival:  # where the first status is not that at arrival
+            assumed, lacking, explained = np.zeros_like(assumed), True, True
+        explained |= scope.occasions.counts_animals and scope.given("initial_state") is not None
         chances = None
         if explained:
             first = np.full_like(first, BLANK)

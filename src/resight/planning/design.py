@@ -86,6 +86,8 @@ def _refuse_what_cannot_work(scenario: Scenario, plan: Plan) -> None:
         refuse_penalties(likelihood)
     theta = resolve(likelihood.rates, scenario.truth, np.random.default_rng(0))
     labels = [row.label for row in rows(likelihood, theta)]
+    if likelihood.captured:
+        labels += scenario.with_numbers(theta, np.random.default_rng(0))[1]
     if not any(label.startswith(plan.only) for label in labels):
         raise unknown("row of the summary that starts with", ", ".join(plan.only), labels)
 
@@ -94,7 +96,8 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
     """For each row: the truth, the estimate, its limits, and whether it is an effect that could be told from zero."""
     likelihood, rng = scenario.likelihood, np.random.default_rng(seed)
     theta = resolve(likelihood.rates, scenario.truth, rng)
-    result = plan.estimate(replace(scenario.recipe, study=scenario.simulate(theta, rng), held=scenario.held), rng)
+    study, numbers = scenario.with_numbers(theta, rng)
+    result = plan.estimate(replace(scenario.recipe, study=study, held=scenario.held), rng)
     if result.convergence:
         return {"error": result.convergence[0]}
     intervals, found = result.intervals(), {}
@@ -105,6 +108,9 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
             values, bounds = intervals.reindex([row.label]).to_numpy()[0], row.quantity.bounds
             limits = _widened(values, bounds, np.sqrt(scenario.inflation))
             found[row.label] = [float(row.values), values[0], *limits.tolist(), bounds == REAL]
+    for label, true in numbers.items():
+        if label.startswith(plan.only):
+            found[label] = [true, *intervals.reindex([label]).to_numpy()[0].tolist(), False]
     return {"estimates": found}
 
 

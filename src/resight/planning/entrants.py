@@ -1,5 +1,6 @@
 """The animals that enter a design, drawn from those that entered its pattern."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,24 @@ class _Entries(NamedTuple):
 
 
 def entrants(
-    real: Structure, seasons: pd.DataFrame, tagging: np.ndarray, count: int, lost: np.ndarray, rng: np.random.Generator
+    real: Structure,
+    calendar: Mapping[str, pd.DataFrame],
+    tagging: np.ndarray,
+    count: int,
+    lost: np.ndarray,
+    rng: np.random.Generator,
 ) -> Tables:
-    """A study of `count` new animals in each of the `tagging` seasons. `lost` marks the real ones lost on capture."""
+    """A study of `count` new animals in each of the `tagging` seasons. `lost` marks the real ones lost on capture.
+
+    `calendar` holds its `seasons`, and any `visits`.
+    """
+    seasons = calendar["seasons"]
     pattern, animals = real.occasions.study, real.occasions.animals
     if "covariates" in pattern:
         raise InputError("A design study cannot invent a covariates table. Use a pattern without one.")
-    if "last_season" in animals:
+    if real.occasions.counts_animals:  # where every animal is followed to the end
+        animals = animals.drop(columns="last_season", errors="ignore")
+    elif "last_season" in animals:
         dropped = ~lost & (column(animals, "last_season") < real.occasions.end)
         animals = animals.assign(last_season=animals["last_season"].where(dropped))
     old = animals.iloc[_fair_sample(real, len(tagging), count, rng)]
@@ -37,11 +49,15 @@ def entrants(
     sightings = pd.concat([entries.sightings for entries in every], ignore_index=True)
     if "days_seen" in sightings:
         sightings["days_seen"] = 1
+    captures = None
+    if "visits" in calendar:
+        captures = sightings[["animal", "season"]].merge(
+            calendar["visits"].groupby("season")["visit"].min().reset_index()
+        )
     animals = pd.concat([entries.animals for entries in every], ignore_index=True)
     deaths = _first_deaths(real, animals, seasons) if "deaths" in pattern else None
-    return Tables.check(
-        {"animals": animals, "sightings": sightings, "seasons": seasons, "deaths": deaths}, simulated=True
-    )
+    tables = {"animals": animals, "sightings": sightings, "deaths": deaths, "captures": captures}
+    return Tables.check({**tables, **calendar}, simulated=True)
 
 
 def _first_deaths(real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:

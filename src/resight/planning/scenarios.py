@@ -14,6 +14,7 @@ from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.families.family import Recipe
 from resight.formula.values import resolve
+from resight.inference.numbers import cells
 from resight.likelihood.captures import Losses, marked_later
 from resight.likelihood.chain import Chain
 from resight.likelihood.habits import Habits
@@ -23,7 +24,8 @@ from resight.likelihood.occasions import Occasions
 from resight.likelihood.precedents import Precedents
 from resight.likelihood.query import held_at_means
 from resight.likelihood.rates import Held
-from resight.likelihood.simulation import Simulator, as_study
+from resight.likelihood.simulated_study import as_study
+from resight.likelihood.simulation import Simulator
 from resight.likelihood.structure import Structure
 from resight.planning.entrants import entrants
 from resight.planning.truth import recoded, with_effort
@@ -69,22 +71,56 @@ class Scenario:
 
     def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
         """One study of this design."""
+        return self.with_numbers(theta, rng)[0]
+
+    def with_numbers(self, theta: Numbers, rng: np.random.Generator) -> tuple[Tables, dict[str, float]]:
+        """The same, with the true numbers of its population by label, if the model counts animals."""
         likelihood, chain = self.recipe.likelihood, self.recipe.likelihood.chain
         if chain is None or self.fieldwork is None:
-            return likelihood.simulate(theta, rng)
-        sizes, habits, losses = self.fieldwork
-        record = Simulator(chain.structure, habits).replicate(chain.matrices_at(likelihood.layout.join(theta)), rng)
-        study = as_study(chain.structure, record, len(sizes))
+            return likelihood.simulate(theta, rng), {}
+        (sizes, habits, losses), x = self.fieldwork, likelihood.layout.join(theta)
+        record = Simulator(chain.structure, habits).replicate(chain.matrices_at(x), rng)
+        kept = np.arange(len(sizes))
+        study = as_study(chain.structure, record.at(kept), kept)
         if losses is not None:
-            lost = ((rng.random(losses.shape) < losses) & record.seen)[: len(sizes)]
+            lost = ((rng.random(losses.shape) < losses) & record.seen)[kept]
             study = _ended(study, np.where(lost.any(1), chain.structure.occasions.seasons[lost.argmax(1)], np.nan))
-        return _with_companions(study, sizes)
+        if likelihood.captured is None:
+            return _with_companions(study, sizes), {}
+        census = likelihood.captured.census(record=record, first=len(sizes))
+        drawn = census.headcount.labelled(census.drawn(x[None], rng), {"draw": [0]})
+        return study, {cell.label: cell.values.item() for cell in cells(drawn, "draw")}
 
 
 def build(
     pattern: Recipe, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
 ) -> Scenario:
-    """A design whose truth is these parameters, which may be the pattern's own."""
+    """A design whose truth is these parameters, which may be the pattern's own.
+
+    Where animals are counted, the population is that in which the pattern's effort would catch so many.
+    """
+    if pattern.likelihood.captured is None:
+        return _build(pattern, parameters, design, dispersion, rng)
+    if dispersion > 1:
+        raise InputError("A model of abundance cannot take overdispersion, since whole groups would go unseen.")
+    usual = _build(pattern, parameters, design._replace(effort=1), 1, rng)
+    if design.effort == 1:
+        return usual
+    gain = _population(usual) / _population(_build(pattern, parameters, design, 1, rng))
+    return _build(pattern, parameters, design._replace(tagged=max(round(design.tagged * gain), 1)), 1, rng)
+
+
+def _population(scenario: Scenario) -> float:
+    """The animals that one which is caught stands for, in typical seasons."""
+    likelihood = scenario.likelihood
+    assert likelihood.captured is not None
+    typical = {p.name: np.zeros(len(p.labels)) for p in likelihood.layout.parameters}
+    return float(np.mean(1 / likelihood.captured.chance_caught(likelihood.layout.join(typical | dict(scenario.truth)))))
+
+
+def _build(
+    pattern: Recipe, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+) -> Scenario:
     real, given = pattern.likelihood, dict(parameters)
     if real.chain is None:  # it has its own rates for the number tagged and for dispersion
         scenario = _of_counts(pattern, design.years)
@@ -120,6 +156,8 @@ def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
                 "caught then or not. So fewer live animals are marked anew than in the pattern, and intervals may be "
                 "too wide."
             )
+    if pattern.chain.record.lost.any():
+        warn("The designs lose no animal on capture, though the pattern does. So their intervals may be too narrow.")
     repeats = years > np.ptp(occasions.study.seasons["season"]) + 1
     for rate in pattern.rates.values():
         if repeats and "season" in rate.pinning and not rate.traits.anchored:
@@ -158,11 +196,14 @@ def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.rand
     seasons, surveyed, like = _calendar(real.occasions, design.years)
     if pattern.likelihood.effort is None:
         seasons["field_days"] = np.ceil(seasons["field_days"] * design.effort - 1e-9)
+    calendar = {"seasons": seasons}
+    if "visits" in pattern.study:
+        calendar["visits"] = _visits(pattern.study, seasons)
 
     losses = Losses.of(real.occasions, real.record.seen)
     lost = (losses.leaves & real.record.seen).any(1) if losses else np.zeros(len(real.occasions.names), bool)
-    tagging = surveyed if real.occasions.sought_after_last else surveyed[:-1]
-    recipe = model.on(entrants(real, seasons, tagging, len(sizes), lost, rng))
+    tagging = surveyed if real.occasions.sought_after_last or real.occasions.counts_animals else surveyed[:-1]
+    recipe = model.on(entrants(real, calendar, tagging, len(sizes), lost, rng))
     if "unsearched" in pattern.study:
         recipe = model.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
 
@@ -193,7 +234,10 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
     seasons = seasons[np.isin(copied, table["season"])]
 
     surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
-    if len(surveyed) < 3:
+    if real.counts_animals and real.surveyed.sum() == 1:
+        if years > 1:
+            raise InputError("The pattern is a closed population, which has one season. Set years to 1.")
+    elif len(surveyed) < 3:
         raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
     followed = np.arange(surveyed[0], surveyed[-1] + 1) - first
     like = np.clip(copied[followed] - real.seasons[0], 0, len(real.seasons) - 1)
@@ -201,6 +245,19 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
     if "deaths" in real.study:
         seasons = seasons.assign(deaths_sought=_deaths_sought(real, like[seasons["season"] - surveyed[0]]))
     return _Calendar(seasons, surveyed, np.append(like, len(real.seasons) - 1) if real.sought_after_last else like)
+
+
+def _visits(pattern: Tables, seasons: pd.DataFrame) -> pd.DataFrame:
+    """For each season, as many as its field days: those of the real season that it copies, in turn."""
+    real, first, span = pattern["visits"], pattern.seasons["season"].min(), np.ptp(pattern.seasons["season"]) + 1
+    each = []
+    for season, count in seasons.loc[seasons["field_days"] > 0, ["season", "field_days"]].to_numpy(int):
+        own = real[real["season"] == first + (season - first) % span]
+        added = own["visit"].max() + 1 + np.arange(count)
+        each.append(
+            own.iloc[np.arange(count) % len(own)].assign(season=season, visit=np.append(own["visit"], added)[:count])
+        )
+    return pd.concat(each, ignore_index=True).drop(columns="date", errors="ignore")
 
 
 def _deaths_sought(real: Occasions, like: np.ndarray) -> np.ndarray:
@@ -232,10 +289,11 @@ def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
 
 def _ended(study: Tables, last: np.ndarray) -> Tables:
     """Each animal is followed no further than its `last` season, if it has one."""
-    animals, rows = study.animals, study.sightings
-    animals = animals.assign(last_season=np.fmin(last, column(animals, "last_season")))
+    animals = study.animals.assign(last_season=np.fmin(last, column(study.animals, "last_season")))
     end = animals.set_index("animal")["last_season"]
-    tables = {"animals": animals, "sightings": rows[~(rows["season"] > rows["animal"].map(end))]}
+    by_season = {name: study[name] for name in ("sightings", "captures") if name in study}
+    tables = {name: rows[~(rows["season"] > rows["animal"].map(end))] for name, rows in by_season.items()}
+    tables["animals"] = animals
     if "deaths" in study:
         dead = study["deaths"]
         tables["deaths"] = dead[~(deaths.latest(dead) >= dead["animal"].map(end))]

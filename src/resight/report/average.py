@@ -12,7 +12,7 @@ from resight.report.canvas import Undrawable
 from resight.report.html import render
 from resight.report.model_file import model_file
 from resight.report.names import words
-from resight.report.pages import Captioned, Section, rows_of, write_page
+from resight.report.pages import Captioned, Section, number_sections, rows_of, write_page
 from resight.report.rates import plot_rate
 
 
@@ -44,6 +44,7 @@ def write_average(
 
 def _sections(averaged: MixedDraws | WeightedMaxima) -> Iterator[Section]:
     summary = averaged.summary()
+    yield from number_sections(averaged, summary)
     for name in averaged.shared_rates():
         if len(rows := rows_of(summary, [name])):
             try:

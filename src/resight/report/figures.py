@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from resight.checks.assessment import Assessment
 from resight.errors import InputError, unknown
-from resight.report import diagnostics
+from resight.report import diagnostics, numbers
 from resight.report.offered import plot_offered
 from resight.report.population import plot_projection
 from resight.report.rate_values import Plotted
@@ -29,6 +29,8 @@ def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) ->
     rates, about = first.result.likelihood.rates, first.result.likelihood.about
     overlaid: dict[str, Callable[..., Figure]] = dict.fromkeys(rates, plot_rate)
     overlaid |= dict.fromkeys(about.figures, plot_offered)
+    if first.result.likelihood.captured or (what == "abundance" and what not in overlaid):  # which says why not
+        overlaid |= dict.fromkeys(numbers.TITLES, numbers.plot_numbers)
     if what in overlaid:
         return overlaid[what](results, what, **options)
 
@@ -43,8 +45,8 @@ def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) ->
 
 
 def plot_rates(results: Mapping[str, Plotted], what: str, /, **options: object) -> Figure:
-    """A rate, for averages and for any other results beside them."""
-    draw: Callable[..., Figure] = plot_rate
+    """A rate or a number of animals, for averages and for any other results beside them."""
+    draw: Callable[..., Figure] = numbers.plot_numbers if what in numbers.TITLES else plot_rate
     return draw(results, what, **options)
 
 

@@ -26,6 +26,8 @@ def methods(assessed: Assessment) -> str:
         case Optimum():
             sentences.append(f"We maximised the likelihood with resight (AICc {result.score.aicc():.2f}).")
             sentences.append("Intervals are 95% Wald intervals on the link scale.")
+            if likelihood.captured:
+                sentences.append("Numbers are Horvitz-Thompson estimates, with log-normal intervals on those unseen.")
     replicates = f"{len(checks['deviance'].replicated)} data sets simulated from the fitted model"
     return " ".join([*sentences, f"Fit was judged on {len(checks)} statistics, against {replicates}."])
 
@@ -38,7 +40,9 @@ def _data(likelihood: Likelihood) -> str:
     occasions = likelihood.chain.structure.occasions
     listed, units = occasions.study.seasons["season"], "releases" if occasions.are_releases else "marked animals"
     first, last = (season_name(study, season) for season in listed.iloc[[0, -1]])
-    return f"{analysed} records of {len(occasions.names):,} {units} over {len(listed)} seasons ({first} to {last})."
+    span = f"over {len(listed)} seasons ({first} to {last})" if len(listed) > 1 else "in one season"
+    visits = f", with {len(study['visits']):,} visits" if "visits" in study else ""
+    return f"{analysed} records of {len(occasions.names):,} {units} {span}{visits}."
 
 
 def _all_fixed(rate: Rate) -> str:

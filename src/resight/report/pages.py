@@ -23,8 +23,14 @@ from resight.report.html import render
 from resight.report.methods import methods
 from resight.report.model_file import model_file
 from resight.report.names import words
-from resight.report.rate_values import MOST_CATEGORIES, default_axis
+from resight.report.numbers import TITLES, plot_numbers
+from resight.report.rate_values import MOST_CATEGORIES, Plotted, default_axis
 from resight.report.verdict import verdict
+
+_NUMBERS = {
+    "abundance": ("abundance", "abundance_by_state", "alive", "super_population"),
+    "recruits_and_growth": ("recruits", "growth_rate", "seniority"),
+}
 
 
 class Captioned(NamedTuple):
@@ -98,8 +104,17 @@ def rows_of(summary: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     return summary[[label.split("[")[0] in names for label in summary.index]]
 
 
+def number_sections(result: Plotted, summary: pd.DataFrame) -> Iterator[Section]:
+    """How many animals there are, and then how that changed, if the model can say."""
+    for title, names in _NUMBERS.items():
+        if result.members[0].likelihood.captured and len(rows := rows_of(summary, names)):
+            shown = (name for name in TITLES if len(rows_of(rows, [name])))
+            yield Section(title, "", rows, [Captioned(words(name), plot_numbers({"": result}, name)) for name in shown])
+
+
 def _sections(assessed: Assessment) -> Iterator[Section]:
     likelihood, summary = assessed.result.likelihood, assessed.result.summary()
+    yield from number_sections(assessed.result, summary)
     for name, rate in likelihood.rates.items():
         if len(rows := rows_of(summary, {name, *(p.name for p in rate.parameters)})):
             yield Section(name, rate.text, rows, list(_rate_figures(assessed, rate, len(rows))))

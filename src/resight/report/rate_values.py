@@ -30,6 +30,9 @@ class Plotted(Protocol):
     def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
         """The `QUANTILES` of a rate, over the grid of a prediction."""
 
+    def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
+        """Those of the numbers of animals."""
+
 
 def models_of(results: Mapping[str, Plotted]) -> dict[str, Rates]:
     """The rates of every model behind these results."""

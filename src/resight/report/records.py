@@ -29,6 +29,8 @@ def plot_study(study: Tables, kind: str | None = None, ax: Where = None) -> Figu
     rows, columns = by_eye(study.frames)[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
     if kind == "deaths":
         rows, columns = recovery_matrix(study.frames).shape
+    if kind == "visits":
+        columns = len(study["visits"]) // 3
     with panels(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
         kinds[kind](study, canvas)
         return canvas.finish(study.simulated)
@@ -38,8 +40,11 @@ def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
     """Those that the study has the columns for, by name."""
     found: dict[str, Callable[[Tables, Canvas], None]] = {}
     if "animals" in study:
-        found |= {"seasons": _seasons, "cohorts": _cohorts}
-        if column(study.seasons, "field_days").notna().any():
+        is_closed = "visits" in study and len(study.seasons) == 1
+        found |= {} if is_closed else {"seasons": _seasons, "cohorts": _cohorts}
+        if "visits" in study:
+            found["visits"] = _visits
+        if not is_closed and column(study.seasons, "field_days").notna().any():
             found["effort"] = _effort
         if column(study.sightings, "days_seen").notna().any():
             found["days_seen"] = _days_seen
@@ -77,9 +82,28 @@ def _effort(study: Tables, canvas: Canvas) -> None:
     axes.set_ylabel("Field days")
 
 
+def _visits(study: Tables, canvas: Canvas) -> None:
+    (axes,), table = canvas.axes, by_eye(study.frames)["visits"].reset_index()
+    place, new = (
+        np.arange(len(table)) + pd.factorize(table["season"])[0],
+        table["new_this_season"],
+    )  # a gap between seasons
+    first = axes.bar(place, new, color=style.BLUE)
+    again = axes.bar(place, table["caught"] - new, bottom=new, color=style.ORANGE)
+    middles = pd.Series(place).groupby(table["season"]).mean()
+    if len(middles) > 1:
+        style.label_ticks(axes, middles.tolist(), [season_name(study, season) for season in middles.index])
+    else:
+        style.label_ticks(axes, place.tolist(), table["visit"].astype(str).tolist())
+    axes.set(xlabel="Visits, by season" if len(middles) > 1 else "Visit", ylabel="Animals caught")
+    axes.grid(axis="y")
+    canvas.legend({"First time this season": first, "Again": again})
+
+
 def _days_seen(study: Tables, canvas: Canvas) -> None:
     (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
-    rows = rows[rows["season"] > rows["first_season"]]
+    if "visits" not in study and len(study.seasons) > 1:  # or else the first season's days are counted too
+        rows = rows[rows["season"] > rows["first_season"]]
     groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
     handles = {}
     for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):

@@ -1,0 +1,123 @@
+"""The multistate model with first captures modelled too, so that it can say how many animals there are."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from resight.data.tables import Tables
+from resight.errors import InputError
+from resight.families import countable
+from resight.families.family import of_parts
+from resight.families.multistate import MultistateSettings, life_and_record, states_of
+from resight.families.resighting import detection, introduction, survival
+from resight.formula.rates import Rate
+from resight.formula.settings import RateSettings
+from resight.likelihood.about import About, SurvivalIs
+from resight.likelihood.likelihood import Likelihood
+from resight.likelihood.protocols import Part
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import FirstCapture
+from resight.parts import capture_checks
+from resight.parts.days_seen import DaysSeen
+from resight.parts.losses import LossesOnCapture
+from resight.parts.newcomers import Closed, Recruitment, SuperPopulation
+from resight.parts.remark import Remark
+
+_OPENINGS = {
+    "closed": "a model of a closed population, given that each animal was caught at least once (Huggins 1989)",
+    "jolly_seber": "a Jolly-Seber model, given that each animal was caught at least once",
+    "pradel": "a model of survival and recruitment, given that each animal was caught at least once",
+    "kendall": "a robust design, given that each animal was caught in its first season (Kendall et al. 1997)",
+}
+_CLOSED = SurvivalIs("none", "The population is taken to be closed: no animal comes, goes or dies between the visits.")
+_UNEVEN = (
+    "How detection differs among animals is not identified (Link 2003): another form that fits as well may give "
+    "another abundance. Set (1 | animal) beside a mixture, and report both."
+)
+_UNAVAILABLE = "abundance includes the animals that were not available. To count only those present, use emigration."
+
+
+class AbundanceSettings(MultistateSettings):
+    """As `AbundanceModel` documents them."""
+
+    state_variables: ClassVar[tuple[str, ...]] = ("state",)
+
+    form: Literal["jolly_seber", "pradel", "kendall", "closed"] = "jolly_seber"
+    entry: RateSettings | None = None
+    recruitment: RateSettings | None = None
+    quadrature: int = Field(default=41, ge=3, le=201)  # the animals never seen lie far out in the tail
+
+    @property
+    def first_capture(self) -> FirstCapture:
+        """Kendall's form leaves newcomers out."""
+        return "season_given" if self.form == "kendall" else "modelled"
+
+
+def abundance(scope: Scope[AbundanceSettings]) -> list[Part]:
+    """Arrive, and then live and be seen as in the multistate model."""
+    form, states = _form(scope), states_of(scope)
+    surviving, seen = survival(scope, start=0.7), detection(scope, scope.settings.counts)
+    countable.refuse_other_designs(scope, seen)
+    sentence = f"We fitted {_OPENINGS[form]}, and summed unobserved states out by the forward algorithm."
+    parts = [
+        introduction(scope, states, sentence),
+        *life_and_record(scope, surviving, seen),
+        *_newcomers(scope, form, surviving.yearly.rate, unalike=len(states) > 1),
+        *filter(None, [LossesOnCapture.of(scope.occasions, seen)]),
+        Remark(_about(scope, form, seen)),
+    ]
+    countable.refuse_what_the_unseen_lack(scope, form, [rate for part in parts for rate in part.rates()])
+    return parts
+
+
+def _form(scope: Scope[AbundanceSettings]) -> str:
+    """With one season, every form is closed."""
+    settings, seasons = scope.settings, int(scope.occasions.surveyed.sum())
+    for rate, its_form in (("entry", "jolly_seber"), ("recruitment", "pradel")):
+        if scope.given(rate) and settings.form != its_form:
+            raise InputError(f"{rate} is for form = '{its_form}', not '{settings.form}'. Change one of them.")
+    if settings.form == "closed" and seasons > 1:
+        raise InputError(
+            f"A closed population has one season, and this study has {seasons}. If they are the visits of one, read "
+            "it with visits = \"all\". Otherwise use form = 'jolly_seber', or 'kendall'."
+        )
+    return "closed" if seasons == 1 else settings.form
+
+
+def _newcomers(scope: Scope[AbundanceSettings], form: str, survival: Rate, unalike: bool) -> list[Part]:
+    """Animals are `unalike` if they have several states."""
+    match form:
+        case "closed":
+            return [Closed(scope.occasions)]
+        case "jolly_seber":
+            return [SuperPopulation.of(scope)]
+        case "pradel":
+            factors = {*scope.settings.factors, "previous_state", *(["state"] if unalike else [])}
+            return [Recruitment.of(scope, survival, factors)]
+    return []
+
+
+def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen) -> About:
+    hidden = {name for name, factor in scope.settings.factors.items() if not factor.recorded}
+    notes = [_UNEVEN] if seen.detection.individual or seen.shape or seen.detection.roots & hidden else []
+    if seen.availability:
+        notes.append(_UNAVAILABLE)
+    return About(
+        facts={"form": form},
+        methods=["Each animal caught stood for a geometric number of like ones that were missed."],
+        notes=[*notes, *countable.notes(scope.occasions)],
+        checks=capture_checks.of_frequencies(seen),
+    )
+
+
+def _build(study: Tables, settings: AbundanceSettings) -> Likelihood:
+    if "animals" not in study:
+        raise InputError("Abundance needs each animal's history: an m-array or a count does not say which are new.")
+    likelihood = _OF_PARTS.build(study, settings)
+    is_closed = likelihood.about.facts["form"] == "closed" and "deaths" not in study
+    return replace(likelihood, survival_is=_CLOSED) if is_closed else likelihood
+
+
+_OF_PARTS = of_parts("abundance", AbundanceSettings, abundance)
+ABUNDANCE = replace(_OF_PARTS, build=_build)

@@ -1,0 +1,69 @@
+"""A simulated record as the tables of a study."""
+
+import numpy as np
+import pandas as pd
+
+from resight.data import deaths
+from resight.data.tables import Tables
+from resight.likelihood.carcasses import Found
+from resight.likelihood.record import Record
+from resight.likelihood.structure import Structure
+
+_OF_ONE_HISTORY = ["last_season", "birth_season", "brand_season", "chip_season"]
+
+
+def as_study(structure: Structure, record: Record, like: np.ndarray | None = None) -> Tables:
+    """Of every animal; or of new ones, each `like` a real one. Unless those are the first few, they get new names."""
+    occasions = structure.occasions
+    like = np.arange(len(occasions.names)) if like is None else like
+    are_real = np.array_equal(like, np.arange(len(like)))
+    names = np.array(occasions.names)[like] if are_real else np.arange(1, len(like) + 1).astype(str)
+    tables = {
+        "animals": _animals(structure, record, like).assign(animal=names),
+        "sightings": _sightings(structure, record, like, names),
+        **structure.roles.detection.as_tables(record, names),
+    }
+    if "covariates" in occasions.study and not are_real:
+        copies = pd.DataFrame({"animal": np.array(occasions.names)[like], "_name": names})
+        rows = copies.merge(occasions.study["covariates"])
+        tables["covariates"] = rows.assign(animal=rows["_name"]).drop(columns="_name")
+    if recovery := structure.roles.recovery:
+        tables["deaths"] = Found.in_record(record).table(names, occasions.seasons, recovery.cause_names())
+        tables["seasons"] = deaths.seasons_as_sought(occasions.study.frames)
+    return occasions.study.with_simulated(**tables)
+
+
+def _animals(structure: Structure, record: Record, like: np.ndarray) -> pd.DataFrame:
+    occasions = structure.occasions
+    animals = occasions.animals.iloc[like].reset_index(drop=True)
+    if not occasions.counts_animals:
+        return animals
+    moves = occasions.from_arrival and occasions.surveyed.sum() > 1
+    animals = animals.drop(columns=_OF_ONE_HISTORY if moves else ["last_season"], errors="ignore")
+    animals["first_season"] = occasions.seasons[record.first_seen]
+    if (lost := record.lost.any(1)).any():
+        animals["last_season"] = np.where(lost, occasions.seasons[record.last_seen], np.nan)
+    return animals
+
+
+def _sightings(structure: Structure, record: Record, like: np.ndarray, names: np.ndarray) -> pd.DataFrame:
+    occasions, roles = structure.occasions, structure.roles
+    row, t = np.nonzero(record.seen & (occasions.has_row | occasions.watched | ~occasions.entry)[like])
+    rows = pd.DataFrame({"animal": names[row], "season": occasions.seasons[t]})
+    rows = rows.assign(**structure.as_sightings(record.at(row, t)))
+    for name in occasions.own_columns("sightings"):
+        if name in structure.contexts.table:
+            rows[name] = np.asarray(occasions.values(name, like[row], t))
+    if not roles.keeps_entry_rows:
+        return rows
+    drawn = [name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows]
+    return _with_real_entries(rows, occasions.entry[like[row], t], occasions.study.sightings, drawn)
+
+
+def _with_real_entries(rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]) -> pd.DataFrame:
+    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there too."""
+    if not entry.any():
+        return rows
+    entries = real.drop(columns=drawn).merge(rows.loc[entry, ["animal", "season", *drawn]])
+    shared = [name for name in rows if name in real]
+    return pd.concat([entries[shared], rows.loc[~entry, shared]])

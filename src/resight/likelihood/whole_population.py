@@ -1,0 +1,120 @@
+"""The census where histories run from arrival. The animals that were missed have one too: that of never being seen."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.hmm.expression import Array, Expr, concatenate, exp, where
+from resight.likelihood.census import CERTAIN, Census, Chances, Cohorts, Spread, stood_for
+from resight.likelihood.headcount import EXPECTED, SURVIVORS, Counts, following
+from resight.likelihood.matrices import Matrices
+from resight.likelihood.record import Record
+from resight.likelihood.sequences import sequences
+from resight.likelihood.unmarked import ever_seen
+
+
+class _Population(NamedTuple):
+    """Its cohorts. The size of each that is `missed` is the number caught that stand for it."""
+
+    caught: Cohorts
+    missed: Cohorts
+    unwatched: Cohorts  # as `missed`, but seen or not
+    released: Cohorts  # those lost on capture, as they would have gone on
+    after_loss: np.ndarray  # (released, seasons)
+
+
+class WholePopulation(Census):
+    """The rows of its emissions are one that allows anything, then those of the caught, then those of the missed."""
+
+    @cached_property
+    def _population(self) -> _Population:
+        caught, missed = self._each_animal(self.record), self._each_animal(self._never_seen)
+        caught = caught._replace(emission=caught.emission + 1)
+        missed = missed._replace(emission=missed.emission + caught.emission.max() + 1)
+        lost = np.flatnonzero(self.record.lost.any(1))
+        released = caught._replace(step=np.where(caught.step < 0, missed.step, caught.step)).at(lost)
+        missed = self._pooled(missed)
+        unwatched = missed._replace(emission=np.zeros_like(missed.emission))
+        return _Population(self._pooled(caught), missed, unwatched, released, caught.step[lost, 0] < 0)
+
+    @property
+    def _never_seen(self) -> Record:
+        return self.structure.blank(len(self.record.seen))
+
+    @property
+    def _is_open(self) -> bool:
+        return len(self.headcount.seasons) > 1
+
+    def _chances[A: (Expr, np.ndarray)](self, matrices: Matrices[A]) -> Chances[Array]:
+        assert matrices.unmarked is not None
+        structure, states = self.structure, self.structure.states
+        is_dead = np.arange(states.size) >= states.living + states.waiting  # no unmarked animal is reported dead
+        log_emissions = [
+            np.zeros((1, states.size)),
+            sequences(structure, matrices, self.record).log_emissions,
+            where(is_dead, 0.0, sequences(structure, matrices, self._never_seen).log_emissions),
+        ]
+        caught = ever_seen(structure, matrices.transitions, matrices.unmarked)
+        return Chances(matrices.transitions, exp(concatenate(log_emissions, 0)), caught)
+
+    def _chance_caught(self, chances: Chances[np.ndarray]) -> np.ndarray:
+        """As (draws, cohorts missed)."""
+        return chances.caught[:, self.structure.courses.of_animal[self._population.missed.animal]]
+
+    def _counts(self, chances: Chances[np.ndarray], rng: np.random.Generator | None) -> Counts:
+        caught, missed, unwatched, released, after_loss = self._population
+        shape = (2, len(chances.caught), self.headcount.groups, len(self.structure.occasions.seasons), -1)
+
+        def tally(
+            cohorts: Cohorts, sizes: np.ndarray, rng: np.random.Generator | None, when: np.ndarray | bool = True
+        ) -> np.ndarray:
+            bins = np.where(when, self.headcount.group[cohorts.animal, None] * shape[3] + np.arange(shape[3]), -1)
+            found = self._tally(chances, cohorts, np.broadcast_to(sizes, (shape[1], len(bins))), bins, rng)
+            unused = shape[2] * shape[3] - found.shape[2]
+            return np.pad(found, [(0, 0), (0, 0), (0, unused), (0, 0)]).reshape(shape)
+
+        chance = self._chance_caught(chances)
+        unseen = stood_for(np.broadcast_to(missed.size, chance.shape), chance, rng)
+        counts = self.headcount.counts(*(tally(caught, caught.size, rng) + tally(missed, unseen, rng)))
+        if not self._is_open:
+            return counts
+        expected = tally(unwatched, missed.size + unseen, None)
+        if len(after_loss):
+            expected -= tally(released, released.size, None, after_loss)
+        return counts | {EXPECTED: self.headcount.counts(*expected)["abundance"]}
+
+    def spread(self, x: np.ndarray) -> Spread:
+        """An animal caught is counted or not, by chance. Those missed are a geometric number of such."""
+        (chances,), (caught, missed, unwatched, *_) = self._batches(x[None]), self._population
+        both = Cohorts(*(np.concatenate(pair) for pair in zip(caught, missed, strict=True)))
+        is_missed = np.arange(len(both.size)) >= len(caught.size)
+        odds = stood_for(np.ones(len(missed.size)), self._chance_caught(chances)[0], None)
+        each = np.append(np.ones(len(caught.size)), odds)  # the animals for each one that was caught
+        counted = self.headcount.counts(*self._each_alone(chances, both))
+
+        def covariance(one: np.ndarray, other: np.ndarray, together: np.ndarray) -> np.ndarray:
+            apart = self._by_group(both, both.size * np.where(is_missed, each**2, -1), one * other)
+            return self._by_group(both, both.size * each, together) + apart
+
+        variance = {name: covariance(chance, chance, chance) for name, chance in counted.items()}
+        least = {name: self._by_group(both, both.size * ~is_missed, one > CERTAIN) for name, one in counted.items()}
+        if self._is_open:
+            present = self.headcount.counts(*self._each_alone(chances, unwatched))["abundance"]
+            variance[EXPECTED] = self._by_group(missed, missed.size * odds * (1 + odds), present**2)
+        if SURVIVORS in counted:
+            means, later = self._counts(chances, None), following(counted["alive"])
+            for name, other in (("growth_rate", "alive"), ("seniority", SURVIVORS)):
+                shared = covariance(counted[other], later, counted[SURVIVORS])
+                of_log = _of_log_ratio(means[other], variance[other], means["alive"], variance["alive"], shared)
+                variance[name] = of_log * (self.headcount.with_ratios(means)[name] / self.headcount.years) ** 2
+        return Spread(variance, {name: least.get(name, np.zeros_like(one)) for name, one in variance.items()})
+
+
+def _of_log_ratio(
+    mean: np.ndarray, variance: np.ndarray, alive: np.ndarray, of_alive: np.ndarray, covariance: np.ndarray
+) -> np.ndarray:
+    """The variance of the log of a number over those `alive` at the following survey, by the delta method."""
+    later, of_later = following(alive), following(of_alive)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return variance / mean**2 + of_later / later**2 - 2 * covariance / (mean * later)

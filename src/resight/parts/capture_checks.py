@@ -1,0 +1,82 @@
+"""Checks of how often animals are caught, and of when they are caught for the first time."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from resight.likelihood.about import Statistic
+from resight.likelihood.histories import Histories
+from resight.likelihood.protocols import FirstDetection
+from resight.likelihood.record import BLANK
+from resight.parts.statistics import pearson_ratio
+
+UNEVEN = (
+    "Some animals are caught more often, and others less, than the model expects. Add (1 | animal) to detection; or "
+    "declare factors.quality with levels = ['low', 'high'], and add quality to it."
+)
+
+
+def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
+    """For a record with these columns, and so many `visits` in each season."""
+    return {
+        "captures_by_visit": Statistic(
+            "Misfit of captures by visit",
+            "Some visits catch more animals than the model expects, and others fewer. Add a measure of each visit's "
+            "effort to detection, or season:visit, or (1 | season:visit).",
+            partial(_by_visit, turns=turns),
+        ),
+        "new_by_visit": Statistic(
+            "Lateness of first captures in a season",
+            "Animals are first caught earlier or later in a season than the model expects. If a capture changes their "
+            "behaviour, add caught_before to detection. If they come and go, the population is not closed: split the "
+            "season into shorter ones.",
+            partial(_lateness, turns=turns, visits=visits),
+        ),
+    }
+
+
+def of_frequencies(detection: FirstDetection) -> dict[str, Statistic]:
+    """For a model that counts animals."""
+    advice = f"{UNEVEN} Left out, such differences make abundance too low."
+    measure = partial(_frequencies, detection=detection)
+    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure)}
+
+
+def of_newcomers(cure: str) -> dict[str, Statistic]:
+    """For a model of when animals arrive."""
+    advice = f"Some seasons bring more new animals than the model expects, and others fewer. {cure}"
+    return {"new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season)}
+
+
+def _outcomes(histories: Histories, turns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each sighting's season, and its outcome on each turn as (sightings, turns)."""
+    i, t = np.nonzero(histories.resighted)
+    return t, np.column_stack([histories.record[name][i, t] for name in turns])
+
+
+def _by_visit(histories: Histories, turns: Sequence[str]) -> np.ndarray:
+    t, outcome = _outcomes(histories, turns)
+    return np.column_stack([np.bincount(t, own == 1, histories.seasons) for own in outcome.T])
+
+
+def _lateness(histories: Histories, turns: Sequence[str], visits: np.ndarray) -> float:
+    """Given how often an animal is caught in a season, a response to capture makes the first one late or early."""
+    t, outcome = _outcomes(histories, turns)
+    caught, trials = outcome == 1, visits[t] - (outcome == BLANK).sum(1)
+    expected = (trials + 1) / (caught.sum(1) + 1) - 1  # the first of so many turns, drawn at random
+    return float((caught.argmax(1) - expected).sum() / np.sqrt(max(len(t), 1)))
+
+
+def _frequencies(histories: Histories, detection: FirstDetection) -> float:
+    """Over the seasons in which each animal is known to be there, without the captures that show it."""
+    record, time = histories.record, np.arange(histories.seasons)
+    known = (time >= record.first_seen[:, None]) & (time <= record.last_seen[:, None]) & histories.occasions.watched
+    ends = 1 + (record.last_seen > record.first_seen)
+    captures, trials = detection.captures(record).sum(1) - ends, known @ detection.trials() - ends
+    free = trials > 0
+    return pearson_ratio(np.zeros(free.sum(), int), captures[free], trials[free]) if free.any() else np.nan
+
+
+def _new_by_season(histories: Histories) -> np.ndarray:
+    return np.bincount(histories.record.first_seen, minlength=histories.seasons)[None]
