@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from resight.api.families import BreedingModel
+from resight.api.families import AbundanceModel, BreedingModel
 from resight.api.loading import load_model
 from resight.api.study import Study, tables_of
 from resight.errors import unknown
@@ -141,6 +141,25 @@ def _missed_pups(rng: np.random.Generator) -> Study:
     return study.replace(sightings=rows.assign(status=status, observations=looks, breeder_observations=with_pup))
 
 
+def _photo_ids(rng: np.random.Generator) -> Study:
+    """Dolphins that are photographed on 6 to 10 trips each winter, and are away in some. The rates are invented."""
+    starts = [pd.Timestamp(year, 6, 1) for year in range(2011, 2019)]
+    days = [np.sort(rng.choice(60, rng.integers(6, 11), replace=False)) for _ in starts]
+    visits = pd.DataFrame(
+        {"season": start.year, "visit": k + 1, "date": f"{start + pd.Timedelta(days=day):%Y-%m-%d}"}
+        for start, own in zip(starts, days, strict=True)
+        for k, day in enumerate(own)
+    )
+    visits["hours"] = rng.integers(2, 9, len(visits))
+    captures = visits[["season", "visit"]].head(2).assign(animal=["a", "b"])
+    design = Study(visits=visits, captures=captures, simulated=True)
+    design = design.replace(animals=tables_of(design).animals.assign(sex=["F", "M"]))
+    model = AbundanceModel(design, entry="1", detection="log(hours)", emigration="1", returning="1")
+    truth: dict[str, object] = {"super_population": 320, "entry": 0.06, "survival": 0.93}
+    truth |= {"emigration": 0.25, "returning": 0.5, "detection": lambda cells: 1 / (1 + 20 / cells["hours"])}
+    return model.simulate(truth, rng)
+
+
 PUPPING_PARAMETERS: dict[str, object] = {
     "pupping_peak": 0.78,
     "pupping_peak_age": 8.24,
@@ -214,6 +233,7 @@ _EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {
     "sea_lions": _sea_lions,
     "bycatch": _bycatch,
     "missed_pups": _missed_pups,
+    "photo_ids": _photo_ids,
     "pupping": _pupping,
     "penguins": _penguins,
 }
@@ -225,9 +245,9 @@ def example(name: str) -> Study:
 
     Parameters
     ----------
-    name : "sea_lions", "bycatch", "missed_pups", "pupping" or "penguins"
+    name : "sea_lions", "bycatch", "missed_pups", "photo_ids", "pupping" or "penguins"
         "bycatch" has sea lions that are also found dead, of two causes, and "missed_pups" has mothers who are often
-        seen alone. Their rates are invented.
+        seen alone. "photo_ids" has dolphins with several visits a season, for abundance. Their rates are invented.
 
     Returns
     -------

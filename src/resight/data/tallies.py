@@ -45,7 +45,8 @@ def by_eye(tables: Frames) -> Frames:
     if "animals" in tables:
         rows, sightings = encounters(tables), tables["sightings"]
         found["seasons"] = _by_season(rows, tables["seasons"])
-        found["m_array"] = _with_releases(_wide(m_array(tables)), rows)
+        if rows["released"].any():
+            found["m_array"] = _with_releases(_wide(m_array(tables)), rows)
         found["cohorts"] = _by_cohort(rows, tables["animals"].set_index("animal"))
         for name in ("status", "tags", "left_tag", "right_tag"):
             if name in sightings:

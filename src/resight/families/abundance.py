@@ -107,6 +107,7 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen) -> About:
         facts={"form": form},
         methods=["Each animal caught stood for a geometric number of like ones that were missed."],
         notes=[*notes, *countable.notes(scope.occasions)],
+        doubts=countable.doubts(scope.occasions),
         checks=capture_checks.of_frequencies(seen),
     )
 

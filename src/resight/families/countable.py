@@ -36,9 +36,9 @@ def refuse_other_designs(scope: Scope, detection: DaysSeen) -> None:
             "Some animals were not looked for (the table unsearched), and which unmarked ones were is unknown. "
             f"{_SAME_SEARCH}"
         )
-    _refuse_other_histories(occasions, detection)
     if detection.days is not None and "visits" not in scope.study:
         _refuse_uncounted_first_seasons(occasions, detection.days)
+    _refuse_other_histories(occasions, detection)
 
 
 def _refuse_other_histories(occasions: Occasions, detection: DaysSeen) -> None:
@@ -107,6 +107,16 @@ def _refuse_entry_by_state(scope: Scope, entry: Rate) -> None:
             f"entry cannot go by {listing(levels or ['(1 | animal)'])}, which a newcomer takes only when it arrives. "
             "Let initial_state, or the factor's initial, go by season instead."
         )
+
+
+def doubts(occasions: Occasions) -> list[str]:
+    """The young are often marked by a search of their own."""
+    if occasions.newborn.mean() <= 0.5 or occasions.surveyed.sum() == 1:
+        return []
+    return [
+        f"{occasions.newborn.mean():.0%} of the animals were marked at birth. Unless the surveys that find the adults "
+        f"also caught those, and every unmarked adult that they found, the numbers are wrong. {_INSTEAD}"
+    ]
 
 
 def notes(occasions: Occasions) -> list[str]:

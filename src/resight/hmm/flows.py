@@ -1,4 +1,7 @@
-"""How many of some like sequences are in each state, at a cost that does not grow with their number."""
+"""How many of some like sequences are in each state, at a cost that does not grow with their number.
+
+The loops index whole arrays, since Numba counts the references to every slice, at more cost than the arithmetic.
+"""
 
 import numpy as np
 from numba import njit
@@ -40,79 +43,98 @@ def count_states(
     """
     (sequences, nodes, steps), size = step.shape, transitions.shape[-1]
     tally = np.zeros((2, len(counts), bins.max() + 1, size))
-    filtered, chance, by_node = np.zeros((nodes, steps, size)), np.zeros(nodes), np.zeros(nodes)
-    now, earlier, odds, came = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    for draw in range(len(counts)):
-        moves, emits = transitions[draw], emissions[draw]
-        for i in range(sequences):
+    filtered, by_node = np.zeros((nodes, steps, size)), np.zeros(nodes)
+    now, earlier, came, tails = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(max(size, nodes))
+    for i in range(sequences):
+        inside = np.flatnonzero(step[i, 0] >= 0)
+        first, last, own_step, own_emission = inside[0], inside[-1], step[i], emission[i]
+        for draw in range(len(counts)):
             if not counts[draw, i] > 0:
                 continue
-            inside = np.flatnonzero(step[i, 0] >= 0)
-            first, last = inside[0], inside[-1]
-            for node in range(nodes):
-                chance[node] = _filter(moves, emits, step[i, node], emission[i, node], first, last, filtered[node])
-            _split(counts[draw, i], weights * np.exp(chance - chance.max()), by_node, rng, at_random)
+            moves = transitions[draw]
+            _filter(moves, emissions[draw], own_step, own_emission, weights, first, last, filtered, by_node)
+            _split(counts[draw, i], by_node, tails, rng, at_random)
             for node in range(nodes):
                 if by_node[node] == 0:
                     continue
-                _split(by_node[node], filtered[node, last], now, rng, at_random)
+                for state in range(size):
+                    now[state] = filtered[node, last, state]
+                _split(by_node[node], now, tails, rng, at_random)
                 for t in range(last, first - 1, -1):
-                    earlier[:] = 0
                     for new in range(size):
-                        if now[new] == 0:
-                            continue
                         arrived = now[new]
-                        if t > first:
+                        if arrived > 0 and t > first:
+                            ways = 0
                             for old in range(size):
-                                odds[old] = filtered[node, t - 1, old] * moves[step[i, node, t], old, new]
-                            _split(now[new], odds, came, rng, at_random)
-                            earlier += came
+                                came[old] = filtered[node, t - 1, old] * moves[own_step[node, t], old, new]
+                                ways += came[old] > 0
+                            if ways > 1:
+                                _split(now[new], came, tails, rng, at_random)
+                            for old in range(size):
+                                if ways == 1 and came[old] > 0:
+                                    came[old] = now[new]
+                                earlier[old] += came[old]
                             arrived = came[source]
-                        if bins[i, t] >= 0:
+                        if now[new] > 0 and bins[i, t] >= 0:
                             tally[0, draw, bins[i, t], new] += now[new]
                             tally[1, draw, bins[i, t], new] += arrived
-                    now, earlier = earlier, now
+                    for state in range(size):
+                        now[state], earlier[state] = earlier[state], 0
     return tally
 
 
 @njit(cache=can_cache(), nogil=True)
 def _filter(
-    moves: np.ndarray, emits: np.ndarray, step: np.ndarray, emission: np.ndarray, first: int, last: int, out: np.ndarray
-) -> float:
-    """Fill `out` (steps, states) with each state's chance given the emissions so far. Returns the log-likelihood."""
-    size, total = out.shape[1], 0.0
-    for t in range(first, last + 1):
-        out[t] = 0
-        for old in range(1 if t == first else size):
-            before = 1.0 if t == first else out[t - 1, old]
-            if before > 0:
-                for new in range(size):
-                    out[t, new] += before * moves[step[t], old, new]
-        scale = 0.0
-        for new in range(size):
-            out[t, new] *= emits[emission[t], new]
-            scale += out[t, new]
-        if not scale > 0:
-            return -np.inf
-        for new in range(size):
-            out[t, new] /= scale
-        total += np.log(scale)
-    return total
+    moves: np.ndarray,
+    emits: np.ndarray,
+    step: np.ndarray,
+    emission: np.ndarray,
+    weights: np.ndarray,
+    first: int,
+    last: int,
+    filtered: np.ndarray,
+    odds: np.ndarray,
+) -> None:
+    """For one sequence, fill in each state's chance given the emissions so far, and the `odds` of each node."""
+    nodes, _, size = filtered.shape
+    highest = -np.inf
+    for node in range(nodes):
+        odds[node] = 0  # as yet on the log scale
+        for t in range(first, last + 1):
+            scale = 0.0
+            for new in range(size):
+                chance = emits[emission[node, t], new]
+                if chance > 0 and t == first:
+                    chance *= moves[step[node, t], 0, new]
+                elif chance > 0:
+                    predicted = 0.0
+                    for old in range(size):
+                        predicted += filtered[node, t - 1, old] * moves[step[node, t], old, new]
+                    chance *= predicted
+                filtered[node, t, new] = chance
+                scale += chance
+            for new in range(size if scale > 0 else 0):
+                filtered[node, t, new] /= scale
+            if nodes > 1:
+                odds[node] += np.log(scale)
+        highest = max(highest, odds[node])
+    for node in range(nodes):
+        odds[node] = weights[node] * np.exp(odds[node] - highest)
 
 
 @njit(cache=can_cache(), nogil=True)
-def _split(count: float, odds: np.ndarray, out: np.ndarray, rng: np.random.Generator, at_random: bool) -> None:
-    """Fill `out` with a multinomial draw, or with its mean."""
-    left = 0.0
+def _split(count: float, odds: np.ndarray, tails: np.ndarray, rng: np.random.Generator, at_random: bool) -> None:
+    """Replace the odds with a multinomial draw, or with its mean."""
+    tail = 0.0
     for k in range(len(odds) - 1, -1, -1):  # the odds from each place on, which no subtraction has rounded
-        left += odds[k]
-        out[k] = left
+        tail += odds[k]
+        tails[k] = tail
     for k in range(len(odds)):
-        share = odds[k] / out[k] if odds[k] > 0 else 0.0
-        if share == 0 or share >= 1 or count == 0 or not at_random or count > _MOST_DRAWN:
-            out[k] = count * share
+        share = odds[k] / tails[k] if odds[k] > 0 and count > 0 else 0.0
+        if share == 0 or share >= 1 or not at_random or count > _MOST_DRAWN:
+            odds[k] = count * share
         elif count == 1:
-            out[k] = rng.random() < share
+            odds[k] = rng.random() < share
         else:
-            out[k] = rng.binomial(int(count), share)
-        count -= out[k]
+            odds[k] = rng.binomial(int(count), share)
+        count -= odds[k]

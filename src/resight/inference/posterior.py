@@ -93,9 +93,10 @@ class Posterior(Result):
         """Unless it is harmless."""
         return [] if self.redundancy.harmless else self.redundancy.messages
 
-    def rows(self) -> list[Row]:
-        """The draws of each row of the summary, but for the numbers of animals."""
-        return rows(self.likelihood, self.theta)
+    def rows(self) -> list[Row | numbers.Cell]:
+        """The draws of each row of the summary."""
+        counted = numbers.cells(self._numbers, *DRAWS) if self.likelihood.captured else ()
+        return [*rows(self.likelihood, self.theta), *(cell for cell in counted if not np.isnan(cell.values).any())]
 
     def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
         """One count for each draw."""
@@ -116,9 +117,7 @@ class Posterior(Result):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        found: list[Row | numbers.Cell] = [*self.rows()]
-        if self.likelihood.captured:
-            found += (cell for cell in numbers.cells(self._numbers, *DRAWS) if not np.isnan(cell.values).any())
+        found = self.rows()
         draws = np.stack([row.values for row in found], axis=-1)
         mixed, (low, median, high) = convergence.mixing(draws), np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
         columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}

@@ -37,16 +37,22 @@ class Chances[A: Array](NamedTuple):
 
 
 class Cohorts(NamedTuple):
-    """Animals of one group that have one history, as `count_states` takes them."""
+    """Animals of one group whose histories tell the same of their paths, as `count_states` takes them."""
 
     step: np.ndarray
     emission: np.ndarray
     animal: np.ndarray  # one of each cohort
     size: np.ndarray
+    alike: np.ndarray  # a number that is shared by the cohorts whose paths have the same chances
 
     def at(self, rows: np.ndarray) -> Cohorts:
         """Some of them."""
         return Cohorts(*(array[rows] for array in self))
+
+    def pooled(self) -> Cohorts:
+        """With those that are alike joined."""
+        number, first = distinct(self.alike)
+        return self.at(first)._replace(size=np.bincount(number, self.size))
 
 
 class Spread(NamedTuple):
@@ -107,13 +113,17 @@ class Census(ABC):
     def _each_animal(self, record: Record) -> Cohorts:
         """A cohort for each. How a record is laid out does not depend on the parameters, so any matrices will do."""
         any_matrices = self.chain.matrices.converted(lambda array: np.full(array.shape, 0.5))
-        step, _, emission = sequences(self.structure, any_matrices, record)
-        shape = (len(self._times), self.structure.contexts.width, -1)
-        return Cohorts(step.reshape(shape), emission.reshape(shape), np.arange(len(self._times)), self._times)
+        step, log_emissions, emission = sequences(self.structure, any_matrices, record)
+        animals, contexts = np.arange(len(self._times)), self.structure.contexts
+        step, emission = (array.reshape(len(animals), contexts.width, -1) for array in (step, emission))
 
-    def _pooled(self, each: Cohorts) -> Cohorts:
-        number, first = distinct(self.headcount.group[each.animal], *each.step[:, 0].T, *each.emission[:, 0].T)
-        return each.at(first)._replace(size=np.bincount(number, each.size))
+        # A row that leaves one state tells no more than that, however it came about: unless it tells of the node too.
+        allowed = np.isfinite(np.asarray(log_emissions))
+        settles = (allowed.sum(1) == 1) & (contexts.width == 1)
+        told = np.where(settles, -1 - allowed.argmax(1), np.arange(len(allowed)))[emission[:, 0]]
+        context = contexts.at(record, animals[:, None], np.arange(step.shape[-1]))
+        alike = distinct(self.headcount.group, *step[:, 0].T, *told.T, *context.T, *record.seen.T).number
+        return Cohorts(step, emission, animals, self._times, alike)
 
     def _tally(
         self,
@@ -127,7 +137,7 @@ class Census(ABC):
         living, weights = self.structure.states.living, self.structure.quadrature.weights
         model = chances.transitions, chances.emissions, cohorts.step, cohorts.emission, weights
         by_chance = rng or np.random.default_rng(0), rng is not None
-        return count_states(*model, np.ascontiguousarray(sizes, float), bins, living, *by_chance)[..., :living]
+        return count_states(*model, np.array(sizes, float, order="C"), bins, living, *by_chance)[..., :living]
 
     def _each_alone(self, chances: Chances[np.ndarray], cohorts: Cohorts) -> np.ndarray:
         """The chances of one animal in each cohort, as (2, cohorts, seasons, living states)."""

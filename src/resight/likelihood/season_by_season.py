@@ -17,7 +17,7 @@ class SeasonBySeason(Census):
 
     @cached_property
     def _cohorts(self) -> Cohorts:
-        return self._pooled(self._each_animal(self.record))
+        return self._each_animal(self.record).pooled()
 
     @cached_property
     def _sightings(self) -> tuple[np.ndarray, np.ndarray]:

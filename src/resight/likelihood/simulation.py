@@ -104,7 +104,7 @@ class Simulator:
         for t in range(len(occasions.seasons)):
             moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state < states.living))
             last_alive[moving] = t - 1
-            state[moving] = choose(matrices.transitions[context(moving, t - 1), state[moving]], rng)
+            state[moving] = choose(matrices.transitions[context(moving, max(t - 1, 0)), state[moving]], rng)
 
             sought = np.flatnonzero(watched[:, t] & states.in_sight[state])
             known, new = sought[~entry[sought, t]], sought[entry[sought, t]]

@@ -34,9 +34,9 @@ class WholePopulation(Census):
         missed = missed._replace(emission=missed.emission + caught.emission.max() + 1)
         lost = np.flatnonzero(self.record.lost.any(1))
         released = caught._replace(step=np.where(caught.step < 0, missed.step, caught.step)).at(lost)
-        missed = self._pooled(missed)
+        missed = missed.pooled()
         unwatched = missed._replace(emission=np.zeros_like(missed.emission))
-        return _Population(self._pooled(caught), missed, unwatched, released, caught.step[lost, 0] < 0)
+        return _Population(caught.pooled(), missed, unwatched, released, caught.step[lost, 0] < 0)
 
     @property
     def _never_seen(self) -> Record:

@@ -19,11 +19,12 @@ UNEVEN = (
 
 def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
     """For a record with these columns, and so many `visits` in each season."""
+    each = "season:visit" if np.count_nonzero(visits) > 1 else "visit"
     return {
         "captures_by_visit": Statistic(
             "Misfit of captures by visit",
             "Some visits catch more animals than the model expects, and others fewer. Add a measure of each visit's "
-            "effort to detection, or season:visit, or (1 | season:visit).",
+            f"effort to detection, or {each}, or (1 | {each}).",
             partial(_by_visit, turns=turns),
         ),
         "new_by_visit": Statistic(

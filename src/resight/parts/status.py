@@ -22,7 +22,7 @@ class StateAtEntry(Entry):
 
     def about(self) -> About:
         """A likelihood with that term cannot be ranked against one without."""
-        name = "terms for the first status, which is given unless a setting explains it,"
+        name = "terms for the first status, which is given unless there is misclassification or an initial_state,"
         return About(data={name: [True]} if self.only_for_errors else {})
 
 
