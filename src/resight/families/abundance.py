@@ -35,6 +35,10 @@ _UNEVEN = (
     "How detection differs among animals is not identified (Link 2003): another form that fits as well may give "
     "another abundance. Set (1 | animal) beside a mixture, and report both."
 )
+_AWAY_AT_FIRST = (
+    "Animals that were away in the first season count as recruits when they come back. So in the first few seasons, "
+    "alive is too low, and recruits and growth_rate are too high."
+)
 _UNAVAILABLE = "abundance includes the animals that were not available. To count only those present, use emigration."
 
 
@@ -103,6 +107,8 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen) -> About:
     notes = [_UNEVEN] if seen.detection.individual or seen.shape or seen.detection.roots & hidden else []
     if seen.availability:
         notes.append(_UNAVAILABLE)
+    if scope.given("emigration") and form in ("jolly_seber", "pradel"):
+        notes.append(_AWAY_AT_FIRST)
     return About(
         facts={"form": form},
         methods=["Each animal caught stood for a geometric number of like ones that were missed."],
