@@ -148,6 +148,12 @@ def test_each_check_finds_its_fault_and_passes_with_the_cure(changes, check, cur
     assert not passes() and passes(**cure)
 
 
+def test_the_checks_of_animals_that_are_sometimes_away_advise_emigration():
+    study = simulated(Population(visits=(5,) * 5, newcomers=35, emigration=0.3, returning=0.7)).study
+    advice = rs.AbundanceModel(study).maximize().check(200).query("not passed")["advice"]
+    assert "emigration = '1'" in advice["zeros"] and "first try emigration" in advice["capture_frequencies"]
+
+
 @cache
 def fitted():
     return quick_fit(rs.AbundanceModel(simulated().study, **TRUE), draws=400)

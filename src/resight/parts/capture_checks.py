@@ -41,7 +41,8 @@ def of_frequencies(detection: FirstDetection) -> dict[str, Statistic]:
     """For a model that counts animals."""
     advice = f"{UNEVEN} Left out, such differences make abundance too low."
     measure = partial(_frequencies, detection=detection)
-    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure)}
+    away = ("zeros", "But animals that are sometimes away look the same, so first try emigration = '1'.")
+    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure, if_also=away)}
 
 
 def of_newcomers(cure: str) -> dict[str, Statistic]:

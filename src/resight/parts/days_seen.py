@@ -162,6 +162,7 @@ class DaysSeen(FirstDetection):
             for_zeros, wider = "Try availability by season", "zero_inflated_beta_binomial"
         else:
             for_zeros, wider = "Use counts = 'zero_inflated_binomial'", "beta_binomial"
+        for_zeros = f"{for_zeros}; or, if animals can be away for a season, emigration = '1'"
         for_spread = f"Use counts = '{wider}', or add (1 | animal) to detection"
         return statistics.of_counts("days_seen", for_zeros, "Add covariates to detection" if self.shape else for_spread)
 
