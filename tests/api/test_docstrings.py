@@ -54,6 +54,11 @@ def test_every_setting_is_documented(model):
     assert own - {"study", "settings"} == model._family.settings.model_fields.keys() - {"conventions"}
 
 
+def test_every_setting_of_abundance_is_documented():
+    named = documented(rs.AbundanceModel) | documented(rs.MultistateModel)
+    assert named - {"study", "settings"} == rs.AbundanceModel._family.settings.model_fields.keys() - {"conventions"}
+
+
 @pytest.mark.parametrize("thing", WITH_EXAMPLES, ids=PUBLIC.get)
 def test_example(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"rs": rs, "np": np, "pd": pd}, PUBLIC[thing], None, 0)

@@ -195,6 +195,15 @@ def test_format_version_4_still_opens():
     assert fit.predict("mean_detection").mean() == pytest.approx(0.63655638, abs=1e-6)
 
 
+def test_format_version_5_still_opens():
+    """The same, with visits and abundance."""
+    fit = rs.load_fit(Path(__file__).with_name("format_5.nc"))
+    assert (len(fit.study.visits), len(fit.study.captures), fit.study.captures["lost"].sum()) == (11, 182, 5)
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-409.23885947, abs=1e-6)
+    assert fit.predict("emigration").mean() == pytest.approx(0.28105833, abs=1e-6)
+    assert fit.abundance()["abundance"].sizes == {"chain": 2, "draw": 20, "season": 4}
+
+
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
     design = entries(30, 16)
     design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))
