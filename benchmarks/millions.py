@@ -29,5 +29,5 @@ def count(detection):
 if sys.argv[1:]:
     count(float(sys.argv[1]))
 else:
-    for detection in (0.3, 0.00013) * 3:
+    for detection in (0.3, 0.00009) * 5:
         subprocess.run([sys.executable, "-W", "ignore", __file__, str(detection)], check=True)
