@@ -11,6 +11,7 @@ import pandas as pd
 from common import ROOT  # noqa: F401
 from studies import entries
 from inside import with_planted_error
+from populations import Population
 
 import resight as rs
 from resight.api.examples import pupping_design
@@ -53,6 +54,12 @@ MODELS = {
     "a disease with test error": rs.load_model("disease", entries(50, 6, test=["healthy", "infected"] * 3 + [None])),
     "missed pups, with looks": rs.BreedingModel(looked_at, misclassification="1", first_breeding_age=3),
     "missed pups, with one look": rs.BreedingModel(entries(50, 6, status=["nonbreeder"]), misclassification="1"),
+    "closed, with a response to capture": rs.load_model(
+        "closed", Population(60, (5,)).simulate(0).study, detection="caught_before"
+    ),
+    "jolly_seber": rs.load_model("jolly_seber", Population(50, (1,) * 5, newcomers=25).simulate(0).study),
+    "pradel": rs.load_model("pradel", Population(50, (1,) * 5, newcomers=25).simulate(0).study),
+    "robust_design": rs.load_model("robust_design", Population(50, newcomers=15).simulate(0).study),
     "pupping mixture": rs.PuppingModel(
         cows.replace(seasons=cows.seasons[:4]),
         observations={
