@@ -1,3 +1,5 @@
+from functools import partial
+
 import pandas as pd
 import pytest
 from studies import quietly
@@ -134,6 +136,34 @@ def test_a_table_of_effort_gives_empty_visits_and_covariates_and_a_marking_is_a_
         rs.read_study(DATED, visits=True, animals={"file": marked})
     with pytest.raises(rs.StudyError, match="Field day described twice.*\n.*2001-05-20"):
         rs.read_study(DATED, visits=True, effort={"file": pd.concat([effort, effort[:1].assign(hours=9)])})
+
+
+DAYS = ["2001-06-01", "2001-06-09", "2002-06-02", "2002-06-11", "2002-06-20"]
+
+
+@pytest.mark.parametrize("visits", [True, False])
+def test_a_day_that_was_not_surveyed_is_no_field_day(visits):
+    effort = pd.DataFrame({"date": DAYS, "Surveyed?": ["yes", "yes", "yes", "no", "yes"]})
+    study = rs.read_study(DATED, visits=visits, effort={"file": effort})
+    assert study.seasons["field_days"].tolist() == [2, 2] and "not surveyed" in set(study.audit.set_aside["reason"])
+
+
+@pytest.mark.parametrize("visits", [True, False])
+def test_field_days_in_seasons_of_ones_own(visits):
+    periods = dict(zip(DAYS, [1, 2, 3, 3, 3], strict=True))
+    effort = pd.DataFrame({"date": DAYS, "period": periods.values()})
+    read = partial(rs.read_study, DATED.assign(period=DATED["date"].map(periods)), visits=visits)
+    study = read(columns={"season": "period"}, effort={"file": effort, "columns": {"season": "period"}})
+    assert rows(study.seasons, "season", "field_days") == [(1, 1), (2, 1), (3, 3)]
+    with pytest.raises(rs.StudyError, match="(?s)Field day in two seasons.*effort.columns.season"):
+        read(columns={"season": "period"}, effort={"file": effort})
+
+
+@pytest.mark.parametrize("table", [DATED, CAPTURES.drop(columns="status")])
+def test_rows_keep_a_loss_on_capture(table):
+    study = rs.read_study(table.assign(Lost=["no"] * (len(table) - 1) + ["yes"]), visits=True)
+    assert rows(study.captures.query("lost == 1"), "animal") == [(table["animal"].iloc[-1],)]
+    assert study.animals["last_season"].count() == 1 and "lost" not in study.animals
 
 
 def test_rows_with_numbered_visits():

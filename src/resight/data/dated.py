@@ -79,7 +79,7 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     by_visit = {}
     if reading.options.visits:
         by_visit = field_days.tables(rows, days, pd.DataFrame() if marked is None else _markings(marked), reading)
-        rows = rows.drop(columns="visit", errors="ignore")
+        rows = rows.drop(columns=["visit", "lost"], errors="ignore")
     made = _merged(rows, marked, comments, reading) | {"seasons": seasons} | by_visit
     if by_visit:  # days_seen then follows from the captures, which count a marking too
         made["sightings"] = made["sightings"].drop(columns="days_seen", errors="ignore")
@@ -277,6 +277,7 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> _
     """Our `seasons`, from a table with a row for each season or for each field day."""
     given = (reading.options.effort or Source()).columns
     table = roles.with_time(roles.named(table, given, [], reading), "season", given, reading)
+    table = roles.surveyed(table, reading)
     if "date" not in table:
         if "season" not in table:
             raise InputError(f"{source(table)} needs a date or a season. Name it in effort.columns.")
@@ -284,15 +285,9 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> _
         return _Surveys(surveys.in_study(surveys.with_seasons(table, reading), reading), rows)
     if "visit" in rows:
         raise InputError(f"{source(table)} lists field days, which are then the visits. Leave out columns.visit.")
-    days = field_days.of_effort(table if reading.options.visits else table[["date"]], reading)
+    days = field_days.of_effort(table, "season" in given, reading)
     if "date" in rows:
-        reading.faults.flag(
-            "Sighting on no field day",
-            rows,
-            ~rows["date"].isin(days["date"]),
-            lambda row: f"{row['date']:%Y-%m-%d}",
-            f"Correct the date, or add that day to {source(table)}. season_end and span set such rows aside.",
-        )
+        field_days.check_rows(rows, days, reading)
     return _Surveys(days.groupby("season")["date"].nunique().reset_index(name="field_days"), days)
 
 

@@ -11,7 +11,7 @@ from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
 from resight.data.faults import Faults, cite, source
 from resight.data.sessions import Sessions, visits_in_each_season
-from resight.errors import InputError
+from resight.errors import InputError, plural
 
 
 @dataclass(frozen=True)
@@ -261,7 +261,8 @@ def _seasons(found: Histories, visits: list[int] | None, reading: Reading) -> np
     setting = "seasons" if options.seasons else "first_season"
     if reading.is_set("first_season") and not options.seasons:
         seasons += options.first_season - seasons[0]
-    reading.note(name, f"the {width} {units}", f"the seasons {surveys.spell(seasons)}", setting)
+    subject = f"the {width} {units}" if width > 1 or not visits else "all the visits"
+    reading.note(name, subject, f"the {plural(width, 'season')} {surveys.spell(seasons)}", setting)
     return seasons
 
 

@@ -163,6 +163,9 @@ def _of_sightings(table: pd.DataFrame, given: Columns, one_of_many: bool, readin
     if options.visits and "date" not in table:
         table = table if "visit" in given else _adopt(table, "visit", ["visit", "occasion", "survey"], reading)
         settled.add("visit")
+    if options.visits and "lost" not in given:
+        table = _adopt(table, "lost", ["lost"], reading)
+        settled.add("lost")
     if "seen" not in options.columns and (whether := _whether_seen(table, reading)):
         table = table.rename(columns={"seen": columns.as_covariate("seen"), whether: "seen"})
         settled.add("seen")
@@ -202,10 +205,15 @@ def of_effort(table: pd.DataFrame, given: Columns, reading: Reading) -> pd.DataF
     """A table with a row for each season, as our `seasons` table."""
     if "field_days" not in given:
         table = _adopt(table, "field_days", ["field_days", "days"], reading)
-    for name in table.columns:
-        if cells.header(name).strip("?_") == "surveyed":
-            table = reading.keep(table, ~cells.where(table[name], words.means_no), "not surveyed")
     return columns.ours(table, "seasons", reading, given)
+
+
+def surveyed(effort: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Without the seasons, or the days, that a column `surveyed` says had no field work."""
+    for name in effort.columns:
+        if cells.header(name).strip("?_") == "surveyed":
+            effort = reading.keep(effort, ~cells.where(effort[name], words.means_no), "not surveyed")
+    return effort
 
 
 def of_marking(table: pd.DataFrame, given: Columns, has_statuses: bool, reading: Reading) -> pd.DataFrame:
