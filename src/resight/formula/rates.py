@@ -318,9 +318,15 @@ def _explain(missing: MissingValue, cells: pd.DataFrame, variables: Variables) -
         cure = "Give its birth_season, set assumed_entry_age, or use age_class, which has a class for unknown ages."
         return InputError(f"The age of {place} is unknown. {cure}")
     if not empty:
-        return InputError(f"{spell(missing.term)} is not a finite number for {place}.")
+        values = listing(f"{name} is {cell[name]}" for name in sorted(variables.roots(names)))
+        place = f"{place}, on {cell['_visit']}" if "_visit" in cell else place
+        cure = "Correct that, or change the term."
+        return InputError(f"{spell(missing.term)} is not a finite number for {place}, where {values}. {cure}")
     if variables.roots(empty) == {"season"}:
         cure = "Add it to seasons, with field_days 0 if there was no survey."
         return InputError(f"{listing(empty)} is missing for {season}. {cure}")
-    cure = "Fill it in for every season that the animal is followed, or leave the animal out with study.select."
+    cure = (
+        "Fill it in for every season that the animal is followed, or leave the animal out with study.select. "
+        "One that is left out is missing from any abundance too."
+    )
     return InputError(f"{listing(empty)} is missing for {place}. {cure}")

@@ -25,7 +25,8 @@ def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
         levels = cells[name].array.categories
         stray = levels[pd.to_numeric(levels, errors="coerce").isna()]
         if 0 < len(stray) < len(levels) / 5:
-            raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({name}).")
+            quoted = name if name.isidentifier() else f"`{name}`"
+            raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({quoted}).")
 
 
 def refuse_numbers_as_conditions(pieces: Iterable[Piece], cells: pd.DataFrame) -> None:

@@ -57,6 +57,7 @@ class VisitsSeen(DaysSeen):
             visit=table["visit"].astype("category"),
             _time=table["season"] - occasions.seasons[0],
             _turn=table.groupby("season").cumcount(),
+            _visit=table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str"),
         )
         visits = visits[visits["_time"] >= 0]  # before any animal was marked, they found nothing to follow
         lost = bool((column(scope.study["captures"], "lost") == 1).any())
@@ -115,8 +116,8 @@ class VisitsSeen(DaysSeen):
         options = self._options() if _BEFORE in self.varying else self.visits.assign(**{_BEFORE: 0.0})
         places = pd.DataFrame({"_cell": np.arange(len(cells)), "_time": cells["season"].array.codes.astype(int)})
         pairs = places.merge(options).sort_values([_BEFORE, "_turn", "_cell"])
-        crossed = cells.iloc[pairs["_cell"]].assign(**{name: pairs[name].array for name in self.varying})
-        self._refuse_blanks(crossed, pairs["visit"])
+        crossed = cells.iloc[pairs["_cell"]].assign(**{name: pairs[name].array for name in (*self.varying, "_visit")})
+        self._refuse_blanks(crossed)
 
         made = np.zeros((2, len(self.caught), len(cells)), bool)
         made[pairs[_BEFORE].astype(int), pairs["_turn"], pairs["_cell"]] = True
@@ -128,11 +129,12 @@ class VisitsSeen(DaysSeen):
                 found[f"{name} again"] = chances[1, turn]
         return found
 
-    def _refuse_blanks(self, cells: pd.DataFrame, visit: pd.Series) -> None:
+    def _refuse_blanks(self, cells: pd.DataFrame) -> None:
         for name in self.varying:
             if (blank := cells[name].isna().to_numpy()).any():
-                place = f"visit {visit.iloc[blank.argmax()]} of {cells['season'].iloc[blank.argmax()]}"
-                raise InputError(f"detection goes by {name}, which is missing for {place}. Fill it in, in visits.")
+                cell, cure = cells.iloc[blank.argmax()], "Fill it in, in visits or in the reader's effort."
+                place = f"{cell['_visit']} of {cell['season']}"
+                raise InputError(f"detection goes by {name}, which is missing for {place}. {cure}")
 
     def _chances(self, given: Given) -> tuple[Array, Array]:
         """Of a first capture that season and of a later one, as (cases, turns)."""
