@@ -113,14 +113,14 @@ def test_other_models_cannot_count_and_are_not_ranked_against_one_that_does():
 
 def test_rates_by_season_confound_the_first_and_last_numbers():
     model = rs.AbundanceModel(plain(), survival="season", detection="season")
-    named = r"So are the numbers abundance\[2001\], abundance\[2006\], super_population"
+    named = r"The numbers abundance\[2001\], abundance\[2006\], super_population"
     with pytest.warns(rs.ResightWarning, match=named):
         best = model.maximize()
     assert best.abundance()["abundance"].isnull().values.tolist() == [True, False, False, False, False, True]
     assert best.summary().loc["abundance[2001]", "note"] == "confounded"
     fit = quick_fit(model)
-    assert "So are the numbers abundance[2001]" in " ".join(fit.diagnose())
-    assert "So are the numbers abundance[2001]" in fit.abundance().attrs["cautions"]
+    assert "The numbers abundance[2001]" in " ".join(fit.diagnose())
+    assert "The numbers abundance[2001]" in fit.abundance().attrs["cautions"]
 
 
 def test_a_total_of_animals_that_are_almost_never_seen_is_doubted():

@@ -13,6 +13,7 @@ from resight.inference.summary import row_label
 from resight.likelihood.headcount import EXPECTED, RATIOS
 
 MOMENTS = ["estimate", "se", "least", "confounded"]  # along a first axis, `moment`
+_EDGE = 1e-3
 
 
 class Cell(NamedTuple):
@@ -41,7 +42,7 @@ def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
 
 
 def limits(moments: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
-    """Quantiles along the first axis, in the place of the `MOMENTS`. A confounded number has none."""
+    """Quantiles along the first axis, in the place of the `MOMENTS`. One confounded, or on a boundary, has none."""
     estimate, se, least, confounded = moments
     scores = stats.norm.ppf(levels).reshape(-1, *[1] * estimate.ndim)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -50,7 +51,16 @@ def limits(moments: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarra
         else:
             unseen = estimate - least
             found = least + unseen * np.exp(scores * np.sqrt(np.log1p((se / unseen) ** 2)))
-    return np.where(confounded > 0, np.nan, np.where(np.isnan(found), estimate, found))
+    found = np.where(np.isnan(found), estimate, found)
+    found = np.where(_on_a_boundary(moments, name), np.where(scores == 0, estimate, np.nan), found)
+    return np.where(confounded > 0, np.nan, found)
+
+
+def _on_a_boundary(moments: np.ndarray, name: str) -> np.ndarray:
+    """No recruits, say: the delta method would call that certain. One that is 0 by design has no error at all."""
+    estimate, se, _, _ = moments
+    at_the_top = (RATIOS.get(name) == UNIT) & (estimate > 1 - _EDGE)
+    return ((estimate < _EDGE) | at_the_top) & (se > 0)
 
 
 def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:
@@ -67,8 +77,9 @@ def estimates(moments: xr.Dataset) -> xr.Dataset:
     found, ends = xr.Dataset(), quantiles(moments, [0.025, 0.975])
     for name, array in moments.items():
         estimate, se, _, confounded = (array.sel(moment=one, drop=True) for one in MOMENTS)
-        found[name], found[f"{name}_se"] = estimate.where(confounded == 0), se.where(confounded == 0)
-        found[f"{name}_lower"], found[f"{name}_upper"] = (ends[name].isel(quantile=k, drop=True) for k in (0, 1))
+        lower, upper = (ends[name].isel(quantile=k, drop=True) for k in (0, 1))
+        found[name], found[f"{name}_se"] = estimate.where(confounded == 0), se.where(lower.notnull())
+        found[f"{name}_lower"], found[f"{name}_upper"] = lower, upper
     return found
 
 
@@ -78,5 +89,6 @@ def summary(moments: xr.Dataset) -> pd.DataFrame:
     for name, label, values in cells(moments, "moment"):
         estimate, se, _, confounded = values
         lower, upper = limits(values, name, [0.025, 0.975])
-        rows[label] = [estimate, np.nan if confounded else se, lower, upper, "confounded" if confounded else ""]
+        note = "confounded" if confounded else "boundary" if _on_a_boundary(values, name) else ""
+        rows[label] = [estimate, np.nan if note else se, lower, upper, note]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"])

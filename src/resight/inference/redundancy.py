@@ -63,7 +63,7 @@ class Redundancy:
             "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
         )
         cures = dict.fromkeys(row.rate.traits.if_confounded for row in self.rows if row.rate)
-        counted = f"So are the numbers {listing(self.numbers, _MOST_NAMED)}, and what follows from them."
+        counted = f"The numbers {listing(self.numbers, _MOST_NAMED)} are confounded too, with what follows from them."
         return [" ".join([warning, *filter(None, cures), *([counted] if self.numbers else [])])]
 
     def _some_labels(self) -> str:
@@ -80,6 +80,8 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     if not 0 < len(free) <= MOST_FOR_HESSIAN:
         return Redundancy()
     terms = concatenate([likelihood.terms, likelihood.other_terms])
+    if likelihood.captured:
+        terms = concatenate([terms, terms.tape.lift(likelihood.captured.missing_newcomers())])
     if with_priors:
         informed = np.concatenate([is_informative(p) for p in space.layout.parameters])
         terms = concatenate([terms, likelihood.inputs[informed]])

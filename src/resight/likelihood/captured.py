@@ -9,6 +9,7 @@ import numpy as np
 
 from resight.data.tables import Tables
 from resight.errors import InputError
+from resight.hmm.expression import Array, log
 from resight.likelihood.census import Census
 from resight.likelihood.chain import Chain
 from resight.likelihood.data import Data
@@ -18,6 +19,8 @@ from resight.likelihood.season_by_season import SeasonBySeason
 from resight.likelihood.simulated_study import as_study
 from resight.likelihood.unmarked import Unmarked, ever_seen, first_captures
 from resight.likelihood.whole_population import WholePopulation
+
+_TINY = 1e-300  # a fixed rate may make the share 0
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,20 @@ class Captured(Chain):
         assert matrices.unmarked is not None
         by_course = np.asarray(ever_seen(self.structure, matrices.transitions, matrices.unmarked))
         return by_course[self.structure.courses.of_animal]
+
+    def missing_newcomers(self) -> Array:
+        """For each survey that caught no new animal, the log of the share that it should have caught.
+
+        That none came is known too, though no history has a term for it.
+        """
+        structure, occasions = self.structure, self.structure.occasions
+        none_new = occasions.surveyed & ~occasions.entry.any(0)
+        if not (occasions.from_arrival and none_new.any()):
+            return np.zeros(0)
+        assert self.matrices.unmarked is not None
+        caught = first_captures(structure, self.matrices.transitions, self.matrices.unmarked).sum(-1)
+        by_season = (caught * structure.quadrature.weights[:, None]).sum(1)
+        return log((by_season / by_season.sum(-1)[:, None]).sum(0)[none_new] + _TINY)
 
     def share_under(self, chance: float, x: np.ndarray) -> float:
         """The share of the population that has under this chance of ever being caught, by its kind and first state."""
