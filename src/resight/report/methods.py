@@ -3,7 +3,7 @@
 import numpy as np
 
 from resight.checks.assessment import Assessment
-from resight.errors import listing
+from resight.errors import listing, plural
 from resight.formula.priors import Parameter
 from resight.formula.rates import Rate
 from resight.inference.maximum import Optimum
@@ -81,6 +81,6 @@ def _sampling(posterior: Posterior) -> str:
     return (
         f"We sampled the posterior with the no-U-turn sampler in nutpie {versions['nutpie']}, through resight "
         f"{versions['resight']}: {run['chains']} chains of {run['draws']:,} draws after {run['tune']:,} of warm-up. "
-        f"The largest R-hat was {r_hat:.3f}, the least bulk effective sample size {ess:,.0f}, and {diverged} draws "
-        "diverged. Estimates are posterior medians with central 95% intervals."
+        f"Among the parameters, the largest R-hat was {r_hat:.3f} and the least bulk effective sample size {ess:,.0f}; "
+        f"{diverged} {plural(diverged, 'draw')} diverged. Estimates are posterior medians with central 95% intervals."
     )

@@ -28,11 +28,16 @@ def hyphenated(text: str) -> str:
 
 def season_name(study: Tables, season: int, interval: bool = False) -> str:
     """A season, or the `interval` that starts in it."""
-    if not interval:
-        return f"{season - 1}/{season % 100:02}" if study.spans_new_year else str(season)
+    if interval:
+        return interval_name(study, season, season + 1)
+    return f"{season - 1}/{season % 100:02}" if study.spans_new_year else str(season)
+
+
+def interval_name(study: Tables, start: int, end: int) -> str:
+    """From one season to a later one."""
     if study.spans_new_year:
-        return f"{(season - 1) % 100:02}/{season % 100:02}–{season % 100:02}/{(season + 1) % 100:02}"
-    return f"{season}–{(season + 1) % 100:02}" if season > 1000 else f"{season}–{season + 1}"
+        return "–".join(f"{(season - 1) % 100:02}/{season % 100:02}" for season in (start, end))
+    return f"{start}–{end % 100:02}" if start > 1000 else f"{start}–{end}"
 
 
 def axis_title(rate: Rate, variable: str) -> str:

@@ -1,6 +1,7 @@
 """Figures of how many animals there are."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -11,10 +12,16 @@ from resight.errors import InputError
 from resight.likelihood.headcount import RATIOS
 from resight.report import style
 from resight.report.canvas import Where, panels
-from resight.report.names import hyphenated, season_name, words
+from resight.report.names import hyphenated, interval_name, season_name, words
 from resight.report.rate_values import Plotted
 
-TITLES = {"abundance": "Animals present", "recruits": "Recruits", "growth_rate": "Yearly growth rate"}
+TITLES = {
+    "abundance": "Animals present",
+    "alive": "Animals alive",
+    "recruits": "Recruits",
+    "growth_rate": "Growth rate",
+}
+_FLOWS = ("recruits", "growth_rate")
 
 
 def plot_numbers(
@@ -26,22 +33,29 @@ def plot_numbers(
     first, groups = next(iter(results.values())), list(next(iter(each.values())))
     if any(list(own) != groups for own in each.values()):
         raise InputError("These models group the animals differently. Call plot on each.")
-    study, is_flow = first.members[0].recipe.study, name != "abundance"
+    study, is_flow = first.members[0].recipe.study, name in _FLOWS
 
-    with panels(ax, len(groups), height=2.2, sharex=True, sharey=name in RATIOS) as canvas:
+    surveyed = next(iter(each.values()))[groups[0]]["season"].to_numpy()
+    seasons, labels = surveyed, [season_name(study, season) for season in surveyed]
+    if is_flow:
+        seasons, labels = surveyed[:-1], [interval_name(study, *ends) for ends in pairwise(surveyed)]
+
+    with panels(ax, len(groups), height=2.2, sharex=True, sharey=True) as canvas:
         handles = {}
         for k, (axes, group) in enumerate(zip(canvas.axes, groups, strict=True)):
             for j, ((title, own), look) in enumerate(zip(each.items(), style.looks(len(each)), strict=True)):
-                limits = own[group].isel(season=slice(-1)) if is_flow else own[group]
-                seasons = limits["season"].to_numpy()
+                limits = own[group].isel(season=slice(len(seasons)))
                 beside = seasons + 0.5 * ((j + 0.5) / len(each) - 0.5)
                 handles[title or "Estimate"] = style.bars(axes, beside, limits.to_numpy(), look)
             if not is_flow and (caught := _caught(first, names, group)) is not None:
                 handles["Caught"] = style.dots(axes, seasons, caught)
-            _finish(axes, name, seasons, [season_name(study, season, is_flow) for season in seasons])
+            _finish(axes, name, seasons, labels)
             axes.set(title=group, ylabel="" if k % 2 else TITLES[name])
+        if name not in RATIOS:
+            canvas.axes[0].set_ylim(0, None)
         canvas.legend(handles if len(handles) > 1 else {})
-        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.", *_confounded(results))
+        remarks = [*_confounded(results), *_away_at_first(results, name)]
+        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.", *remarks)
 
 
 def _by_group(result: Plotted, name: str, by: Sequence[str]) -> dict[str, xr.DataArray]:
@@ -49,7 +63,8 @@ def _by_group(result: Plotted, name: str, by: Sequence[str]) -> dict[str, xr.Dat
     found = result.number_quantiles(by)
     if name not in found:
         raise InputError(
-            f"There is no {name} here: Kendall's form has none, nor does a split by a factor that changes."
+            f"There is no {name} here. It needs form = 'jolly_seber' or 'pradel', several seasons, and no split by a "
+            "factor that changes."
         )
     if not by:
         return {"": found[name]}
@@ -73,13 +88,17 @@ def _caught(result: Plotted, by: Sequence[str], group: str) -> np.ndarray | None
 
 def _finish(axes: Axes, name: str, seasons: np.ndarray, labels: list[str]) -> None:
     style.label_ticks(axes, seasons.tolist(), labels)
-    axes.set(xlabel="Season" if name == "abundance" else "Interval between seasons")
+    axes.set(xlabel="Interval between seasons" if name in _FLOWS else "Season")
     axes.set_xlim(seasons[0] - 0.6, seasons[-1] + 0.6)
     axes.grid(axis="y")
     if name in RATIOS:
         axes.axhline(1, color=style.GREY, linewidth=0.6)
-    else:
-        axes.set_ylim(0, None)
+
+
+def _away_at_first(results: Mapping[str, Plotted], name: str) -> list[str]:
+    can_be_away = any("emigration" in result.members[0].likelihood.rates for result in results.values())
+    remark = "Animals that were away at first pass for recruits in the early seasons."
+    return [remark] if can_be_away and name != "abundance" else []
 
 
 def _confounded(results: Mapping[str, Plotted]) -> list[str]:
