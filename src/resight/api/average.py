@@ -112,7 +112,7 @@ class Average:
             The numbers that all the models have. Read its attribute `cautions`.
         """
         simulated = self._averaged.members[0].recipe.study.simulated
-        return with_cautions(self._averaged.numbers(names_in(by), seed), self._warnings(), simulated)
+        return with_cautions(self._averaged.numbers(names_in(by), seed), [*self._warnings(), *self._notes()], simulated)
 
     def growth(self, **options: Any) -> xr.Dataset:
         """Find the growth rate in each model, and average it.
@@ -209,10 +209,14 @@ class Average:
         from resight.report.average import write_average
 
         checked = {name: assessment_of(one) for name, one in self._weighty().items()}
-        write_average(self._averaged, self._basis, self.diagnose(), checked, path)
+        write_average(self._averaged, self._basis, [*self.diagnose(), *self._notes()], checked, path)
 
     def _weighty(self) -> dict[str, Estimates]:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
+
+    def _notes(self) -> list[str]:
+        each = (assessment_of(one).result.likelihood.about.notes for one in self._weighty().values())
+        return list(dict.fromkeys(note for notes in each for note in notes))
 
     def _heading(self) -> list[str]:
         return [

@@ -94,11 +94,12 @@ class Estimates[M: Model, R: Result]:
         Dataset
             By season: `abundance` (alive and present), any `abundance_by_state`, and `alive` (present or away); and
             over the interval that the season opens, `recruits`, and the yearly `growth_rate` and `seniority`. Then the
-            `super_population`. Kendall's form has only the first two. A fit gives draws. A maximum gives estimates,
+            `super_population`. Kendall's form has only those present. A fit gives draws. A maximum gives estimates,
             and for each its `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
         """
         found = self._result.numbers(names_in(by), seed)
-        return with_cautions(found, self._assessment.warnings(), self.study.simulated)
+        cautions = [*self._assessment.warnings(), *self._result.likelihood.about.notes]
+        return with_cautions(found, cautions, self.study.simulated)
 
     def growth(
         self,

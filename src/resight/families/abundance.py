@@ -39,6 +39,10 @@ _AWAY_AT_FIRST = (
     "Animals that were away in the first season count as recruits when they come back. So in the first few seasons, "
     "alive is too low, and recruits and growth_rate are too high."
 )
+_STOOD_FOR = (
+    "The animals never caught were inferred from the chance of catching an animal like each one that was; in a "
+    "posterior without covariates, that is a prior of 1 / N on their total."
+)
 _UNAVAILABLE = "abundance includes the animals that were not available. To count only those present, use emigration."
 
 
@@ -111,9 +115,9 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen) -> About:
         notes.append(_AWAY_AT_FIRST)
     return About(
         facts={"form": form},
-        methods=["Each animal caught stood for a geometric number of like ones that were missed."],
+        methods=[_STOOD_FOR],
         notes=[*notes, *countable.notes(scope.occasions)],
-        doubts=countable.doubts(scope.occasions),
+        doubts=countable.doubts(scope.occasions, form),
         checks=capture_checks.of_frequencies(seen),
     )
 

@@ -109,7 +109,22 @@ def _refuse_entry_by_state(scope: Scope, entry: Rate) -> None:
         )
 
 
-def doubts(occasions: Occasions) -> list[str]:
+def doubts(occasions: Occasions, form: str) -> list[str]:
+    """Where the numbers may be far from the truth."""
+    return [*_marked_young(occasions), *(_empty_seasons(occasions) if form == "kendall" else [])]
+
+
+def _empty_seasons(occasions: Occasions) -> list[str]:
+    empty = occasions.seasons[occasions.surveyed & ~(occasions.has_row | occasions.entry).any(0)]
+    if not len(empty):
+        return []
+    return [
+        f"Nothing was caught in {listing(empty, 8)}. Kendall's form scales up each season's own captures, so its "
+        "abundance of 0 there is no estimate. Leave that out of any report, or use form = 'jolly_seber'."
+    ]
+
+
+def _marked_young(occasions: Occasions) -> list[str]:
     """The young are often marked by a search of their own."""
     if occasions.newborn.mean() <= 0.5 or occasions.surveyed.sum() == 1:
         return []
