@@ -92,7 +92,8 @@ class AbundanceModel(Estimable):
     recruitment : str or dict, optional
         The yearly recruits for each animal that is present.
     **settings
-        Those of `MultistateModel`. `initial_state` is the state of a newcomer.
+        Those of `MultistateModel`. `initial_state` is the state of a newcomer, and by default the first season's
+        animals have shares of their own.
 
     Examples
     --------

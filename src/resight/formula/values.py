@@ -58,6 +58,9 @@ def _in_each_cell(rate: Rate, given: RateValues) -> np.ndarray:
     names = [name for name in rate.fixed_needs if name in variables_of(*rate.formula.fixed)]
     free = rate.free
     labels = [_label(tuple(row)) for row in rate.cells[names].to_numpy(object)[free]]
+    if rate.target in names and isinstance(given, Mapping):  # shares by their own level alone hold in every cell
+        own = [_label(level) for level in rate.cells[rate.target].to_numpy(object)[free]]
+        labels = own if set(own) <= set(map(_label, given)) else labels
     values = np.zeros(len(rate.cells))
     values[free] = by_label(given, labels, rate.name)
     return values

@@ -127,6 +127,11 @@ class Occasions:
         """Whether `age` is the user's own. In a study of one season it need not rise, so any column will do."""
         return "age" in self.animals and len(self.seasons) == 1 and bool(np.isnan(self.birth).all())
 
+    def shares_at_entry(self, factor: str) -> str:
+        """The usual formula for a factor that changes through life. A standing population is unlike its newcomers."""
+        has_newcomers = self.from_arrival and self.surveyed.sum() > 1
+        return f"0 + {factor}:C(season > {self.seasons[0]})" if has_newcomers else f"0 + {factor}"
+
     def own_columns(self, kind: str) -> list[str]:
         """The user's own columns of a table, which its schema does not name."""
         return [name for name in self.study.frames.get(kind, ()) if name not in schema.fields(kind)]

@@ -114,5 +114,6 @@ def _entry(scope: Scope, name: str, settings: FactorSettings) -> Entry:
     if formula and formula.isidentifier() and formula not in scope.variables.names:
         raise unknown(f"level of {name} called", formula, settings.levels, f"factors.{name}.initial")
     rate, traits = OwnNames.of(name).initial, Traits(title="Share at entry")
-    shares = scope.choice(rate, f"0 + {name}", "entry", name, settings.levels, None, settings.initial, traits=traits)
+    usual = scope.occasions.shares_at_entry(name) if settings.transition else f"0 + {name}"
+    shares = scope.choice(rate, usual, "entry", name, settings.levels, None, settings.initial, traits=traits)
     return Entry(name, np.full(animals, BLANK), shares)

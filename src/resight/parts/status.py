@@ -68,7 +68,8 @@ class Status(Reading):
         chances = None
         if explained:
             first = np.full_like(first, BLANK)
-            chances = scope.choice("initial_state", "0 + state", "entry", "state", self.states, applies=possible)
+            formula = scope.occasions.shares_at_entry("state") if len(self.states) > 1 else "0 + state"
+            chances = scope.choice("initial_state", formula, "entry", "state", self.states, applies=possible)
         if assumed.any():
             first[assumed] = self.states.index("nonbreeder")
         return StateAtEntry("state", first, chances, only_for_errors=explained and not lacking)
