@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from resight.data.consistency import column
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.rates import Positive, Rate, Traits
@@ -17,6 +18,8 @@ from resight.likelihood.occasions import Occasions
 from resight.likelihood.protocols import Newcomers
 from resight.likelihood.scope import Scope
 from resight.parts import capture_checks
+
+_MANY_LOSSES = 0.05  # of a season's catch
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,20 @@ class Recruitment(Closed):
         """Its source, and the check of new animals."""
         sentence = "Newcomers were in proportion to the animals present the season before (Pradel 1996)."
         cure = "Add season, or (1 | season), to recruitment or detection; or use form = 'jolly_seber'."
-        return About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
+        about = About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
+        if not (lost := _share_lost(self.occasions)):
+            return about
+        caution = (
+            f"{lost:.1%} of a season's catch was lost on capture. Pradel's form expects recruits as if those animals "
+            "had stayed, so recruitment is too low, and the numbers follow it. Compare form = 'jolly_seber'."
+        )
+        return replace(about, doubts=[caution]) if lost >= _MANY_LOSSES else replace(about, notes=[caution])
+
+
+def _share_lost(occasions: Occasions) -> float:
+    seen = (occasions.has_row | occasions.entry) & occasions.going_on
+    lost = seen & (column(occasions.animals, "last_season").to_numpy()[:, None] == occasions.seasons)
+    return float(lost.sum() / max(seen.sum(), 1))
 
 
 def _following(survival: Rate, recruitment: Rate) -> list[Rate]:
