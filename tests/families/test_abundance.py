@@ -7,13 +7,14 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from inside import fit_at
+from inside import fit_at, likelihood_of
 from populations import Population
 from studies import entries, quick_fit, quietly, tiny
 
 import resight as rs
 
 QUALITY = {"quality": {"levels": ["low", "high"]}}
+OLD_LAST = {"states": ["nonbreeder", "breeder"]}
 OPEN = Population(newcomers=35, breeding=0.3, emigration=0.2, returning=0.7, effort=0.4, loss=0.02, reporting=0.2)
 TRUE = {"survival": "1", "detection": "state + effort", "emigration": "1", "returning": "1"}
 
@@ -154,6 +155,72 @@ def test_the_checks_of_animals_that_are_sometimes_away_advise_emigration():
     assert "emigration = '1'" in advice["zeros"] and "first try emigration" in advice["capture_frequencies"]
 
 
+def young_and_old():
+    """Every newcomer is young, and hard to catch, but most of the first season's animals are old."""
+    truth = {"survival": {"nonbreeder": 0.6, "breeder": 0.85}, "detection": {"nonbreeder": 0.15, "breeder": 0.4}}
+    truth |= {"transition": {"nonbreeder, breeder": 0.4, "breeder, nonbreeder": 0}, "entry": 0.12}
+    truth |= {"initial_state": lambda cells: np.where(cells["season"] == 2001, 0.7, 0), "super_population": 3000}
+    settings = {"survival": "0 + state", "detection": "0 + state"}
+    pattern = rs.AbundanceModel(simulated(Population(breeding=0.3, newcomers=35)).study, **settings, **OLD_LAST)
+    return pattern.simulate(truth, seed=0), settings | OLD_LAST
+
+
+def test_the_first_seasons_animals_are_not_taken_for_newcomers():
+    study, settings = young_and_old()
+    best = rs.AbundanceModel(study, **settings).maximize()
+    first = best.abundance().isel(season=0)
+    assert first["abundance_lower"] < 3000 * (1 - 4 * 0.12) < first["abundance_upper"]
+    assert best.check(200).loc["new_by_kind", "passed"] and not best.abundance().attrs["cautions"]
+    alike = rs.AbundanceModel(study, initial_state="1", **settings).maximize()
+    assert "Add C(season > 2001)" in alike.abundance().attrs["cautions"]
+    assert "initial_state" in alike.check(200).query("not passed").loc["new_by_kind", "advice"]
+
+
+def test_survival_by_sex_asks_for_entry_by_sex():
+    def steady(sex, survival):
+        study = Population(600, (2,) * 6, survival, newcomers=600 * (1 - survival)).simulate(0).study
+        return study.captures.assign(animal=sex + study.captures["animal"]), study.visits
+
+    (females, visits), (males, _) = steady("F", 0.9), steady("M", 0.6)
+    study = rs.Study(captures=pd.concat([females, males]), visits=visits)
+    study = with_animals(study, sex=study.animals["animal"].str[0])
+    pooled, apart = (rs.AbundanceModel(study, survival="sex", entry=one).maximize() for one in ("season", "sex*season"))
+    assert not pooled.check(200).loc["new_by_kind", "passed"] and apart.check(200).loc["new_by_kind", "passed"]
+    assert "Compare entry = 'sex * season'" in pooled.abundance().attrs["cautions"]
+
+
+def with_an_empty_season():
+    study = simulated().study.replace(deaths=None)
+    captures = study.captures.query("season != 2003 and lost == 0")
+    return rs.Study(captures=captures, visits=study.visits)
+
+
+def removed():
+    study = closed(loss=0.2)
+    return study.replace(captures=study.captures.drop(columns="lost"))
+
+
+@pytest.mark.parametrize(
+    ("study", "settings", "doubt"),
+    [
+        (with_an_empty_season, {"form": "kendall"}, "Nothing was caught in 2003"),
+        (lambda: simulated().study, {"form": "kendall", "detection": "1 + (1 | animal)"}, "the shyer ones"),
+        (lambda: simulated(Population(loss=0.1, recruitment=0.3)).study, {"form": "pradel"}, "recruitment is too low"),
+        (removed, {}, "has a last_season but no capture that is lost"),
+        (lambda: rs.read_study(pd.DataFrame({"ch": ["1101", "..11", "0110", "1011"]})), {}, "open with dots"),
+    ],
+)
+def test_numbers_that_may_be_far_off_are_doubted(study, settings, doubt):
+    assert doubt in " ".join(likelihood_of(rs.AbundanceModel(study(), **settings)).about.doubts)
+
+
+def test_no_newcomers_is_a_boundary_and_no_confounding():
+    best = rs.AbundanceModel(simulated(Population(detection=0.7)).study).maximize()
+    notes, found = best.summary()["note"], best.abundance()
+    assert notes["recruits[2004]"] == notes["entry[2005]"] == "boundary" and "confounded" not in set(notes)
+    assert np.isnan(found["recruits_upper"].sel(season=2004)) and found["abundance_upper"].notnull().all()
+
+
 @cache
 def fitted():
     return quick_fit(rs.AbundanceModel(simulated().study, **TRUE), draws=400)
@@ -169,7 +236,7 @@ def test_a_fit_finds_the_true_numbers_and_passes_its_checks():
         (found["super_population"], truth.super_population),
     ]:
         assert abs((drawn.mean(["chain", "draw"]) - true) / drawn.std(["chain", "draw"])).max() < 3.5
-    assert fitted().check(150)["passed"].all() and found.attrs["data"] == "simulated"
+    assert fitted().check(600)["passed"].all() and found.attrs["data"] == "simulated"
     assert (found["super_population"] >= len(truth.study.animals)).all()
     states = fitted().states(draws=2)
     assert states.sel(state="not yet arrived", season=2005).max() == 0 < states.sel(state="not yet arrived").max()

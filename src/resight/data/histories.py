@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from resight.data import cells, codes, fates, identifiers, pairs, schema, surveys, words
+from resight.data.audit import LEADING_DOTS
 from resight.data.choices import Reading
 from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
@@ -140,6 +141,8 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     row = np.repeat(np.flatnonzero(used), abs(found.frequency[used]))  # each animal's history
     animals = _animals(found, row, follow_up)
     made = {"animals": animals} | _records(animals, row, met, seasons)
+    if (met.unsearched & ~met.unsearched.all(0) & (seasons < follow_up.entry[:, None]))[used].any():
+        reading.note(name, LEADING_DOTS, "not seen")
     made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
     if sessions:
         made |= sessions.tables(animals, row, found.frequency[row] < 0, made["seasons"]["season"])

@@ -1,5 +1,6 @@
 """The multistate model with first captures modelled too, so that it can say how many animals there are."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar, Literal
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from resight.data.tables import Tables
 from resight.errors import InputError
-from resight.families import countable
+from resight.families import countable, likeness
 from resight.families.family import of_parts
 from resight.families.multistate import MultistateSettings, life_and_record, states_of
 from resight.families.resighting import detection, introduction, survival
@@ -36,8 +37,8 @@ _UNEVEN = (
     "another abundance. Set (1 | animal) beside a mixture, and report both."
 )
 _AWAY_AT_FIRST = (
-    "Animals that were away in the first season count as recruits when they come back. So in the first few seasons, "
-    "alive is too low, and recruits and growth_rate are too high."
+    "Animals that were away when they could first have been caught count as recruits when they come back. So early in "
+    "the study, and after a season with no survey, alive is too low, and recruits and growth_rate are too high."
 )
 _STOOD_FOR = (
     "The animals never caught were inferred from the chance of catching an animal like each one that was; in a "
@@ -73,10 +74,9 @@ def abundance(scope: Scope[AbundanceSettings]) -> list[Part]:
         *life_and_record(scope, surviving, seen),
         *_newcomers(scope, form, surviving.yearly.rate, unalike=len(states) > 1),
         *filter(None, [LossesOnCapture.of(scope.occasions, seen)]),
-        Remark(_about(scope, form, seen)),
     ]
     countable.refuse_what_the_unseen_lack(scope, form, [rate for part in parts for rate in part.rates()])
-    return parts
+    return [*parts, Remark(_about(scope, form, seen, {rate.name: rate for part in parts for rate in part.rates()}))]
 
 
 def _form(scope: Scope[AbundanceSettings]) -> str:
@@ -106,19 +106,25 @@ def _newcomers(scope: Scope[AbundanceSettings], form: str, survival: Rate, unali
     return []
 
 
-def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen) -> About:
+def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen, rates: Mapping[str, Rate]) -> About:
     hidden = {name for name, factor in scope.settings.factors.items() if not factor.recorded}
+    states = states_of(scope)
     notes = [_UNEVEN] if seen.detection.individual or seen.shape or seen.detection.roots & hidden else []
     if seen.availability:
         notes.append(_UNAVAILABLE)
-    if scope.given("emigration") and form in ("jolly_seber", "pradel"):
-        notes.append(_AWAY_AT_FIRST)
+    doubts, checks = countable.doubts(scope.occasions), capture_checks.of_frequencies(seen)
+    if form in ("jolly_seber", "pradel"):
+        notes += [_AWAY_AT_FIRST] if scope.given("emigration") else []
+        notes += likeness.notes(scope, rates, len(states) > 1)
+        checks |= capture_checks.of_kinds(likeness.columns_that_matter(scope, rates), len(states) > 1)
+    if form == "kendall":
+        doubts += [*countable.nothing_to_scale_up(scope, states), *likeness.doubts_of_kendall(rates, hidden)]
     return About(
         facts={"form": form},
         methods=[_STOOD_FOR],
         notes=[*notes, *countable.notes(scope.occasions)],
-        doubts=countable.doubts(scope.occasions, form),
-        checks=capture_checks.of_frequencies(seen),
+        doubts=doubts,
+        checks=checks,
     )
 
 

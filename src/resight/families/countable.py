@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from resight.data.consistency import column
+from resight.data.audit import LEADING_DOTS
+from resight.data.consistency import beside, column
 from resight.data.faults import Faults, unnumbered
 from resight.errors import InputError, listing
 from resight.formula.rates import Rate
@@ -109,18 +110,48 @@ def _refuse_entry_by_state(scope: Scope, entry: Rate) -> None:
         )
 
 
-def doubts(occasions: Occasions, form: str) -> list[str]:
-    """Where the numbers may be far from the truth."""
-    return [*_marked_young(occasions), *(_empty_seasons(occasions) if form == "kendall" else [])]
+def doubts(occasions: Occasions) -> list[str]:
+    """Where the study may not be what a count takes it for."""
+    return [*_marked_young(occasions), *_sought_late(occasions), *_lost_on_no_visit(occasions)]
 
 
-def _empty_seasons(occasions: Occasions) -> list[str]:
-    empty = occasions.seasons[occasions.surveyed & ~(occasions.has_row | occasions.entry).any(0)]
-    if not len(empty):
+def _sought_late(occasions: Occasions) -> list[str]:
+    if not (occasions.study.audit.choices["subject"] == LEADING_DOTS).any():
         return []
     return [
-        f"Nothing was caught in {listing(empty, 8)}. Kendall's form scales up each season's own captures, so its "
-        "abundance of 0 there is no estimate. Leave that out of any report, or use form = 'jolly_seber'."
+        "Some histories open with dots, for not looked for. Here every survey is taken to look for every unmarked "
+        "animal. If a site or a group joined late, its animals pass for recruits: count it as a study of its own."
+    ]
+
+
+def _lost_on_no_visit(occasions: Occasions) -> list[str]:
+    """Without `lost`, the visits after a removal would count as misses."""
+    if "captures" not in occasions.study:
+        return []
+    last = occasions.study["captures"].drop_duplicates("animal", keep="last")
+    last = beside(last, occasions.animals, "animal", ["last_season"])
+    final_visit = last["season"].map(occasions.study["visits"].groupby("season")["visit"].max())
+    is_removed = column(last, "last_season") == column(last, "season")
+    unclear = last["animal"][is_removed & (column(last, "lost") != 1) & (last["visit"] < final_visit)]
+    if unclear.empty:
+        return []
+    return [
+        f"Animal {listing(unclear, 5)} has a last_season but no capture that is lost, so it counts as missed on that "
+        "season's later visits. If it was removed, that makes abundance too high: set lost to 1 in captures. "
+        "Otherwise empty its last_season."
+    ]
+
+
+def nothing_to_scale_up(scope: Scope, states: Sequence[str]) -> list[str]:
+    """Kendall's form multiplies a season's captures, so it gives 0 for whatever was never caught."""
+    occasions, recorded = scope.occasions, set(scope.study.sightings.get("status", states))
+    empty = occasions.seasons[occasions.surveyed & ~(occasions.has_row | occasions.entry).any(0)]
+    unseen = [f"state {state}" for state in states if state not in recorded and len(states) > 1]
+    if not (places := [*map(str, empty), *unseen]):
+        return []
+    return [
+        f"Nothing was caught in {listing(places, 8)}. Kendall's form scales up what was caught, so it leaves "
+        "those animals out, and a 0 is no estimate. Say so in any report, or use form = 'jolly_seber'."
     ]
 
 

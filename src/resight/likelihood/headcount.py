@@ -142,6 +142,8 @@ def _refuse_other_names(structure: Structure, by: Sequence[str]) -> None:
     columns = [name for name in structure.occasions.animals if name not in _OF_THE_CAUGHT]
     factors = [*structure.roles.traits, *(["state"] if len(structure.states.factors["state"].levels) > 1 else [])]
     for name in by:
+        if name == "birth_season" and structure.occasions.from_arrival and structure.occasions.surveyed.sum() > 1:
+            raise InputError("Numbers cannot be split by birth_season in this form. Use states, or form = 'kendall'.")
         if name in _OF_THE_CAUGHT:
             raise InputError(f"Numbers cannot be split by {name}: an animal never caught has none.")
         if name not in [*columns, *factors] or name in _OWN_DIMS:

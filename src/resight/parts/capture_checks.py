@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from resight.likelihood.about import Statistic
 from resight.likelihood.histories import Histories
 from resight.likelihood.protocols import FirstDetection
 from resight.likelihood.record import BLANK
-from resight.parts.statistics import pearson_ratio
+from resight.parts.statistics import pearson_ratio, tally
 
 UNEVEN = (
     "Some animals are caught more often, and others less, than the model expects. Add (1 | animal) to detection; or "
@@ -51,6 +52,15 @@ def of_newcomers(cure: str) -> dict[str, Statistic]:
     return {"new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season)}
 
 
+def of_kinds(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
+    """For the same, if animals differ by these columns of `animals`, or by state."""
+    cures = [f"let entry, or recruitment, go by {name} * season" for name in columns]
+    cures += ["let initial_state go by season"] if has_states else []
+    advice = f"Early and late newcomers differ in kind, unlike in the model. As a cure, {'; or '.join(cures)}."
+    measure = partial(_new_by_kind, columns=columns)
+    return {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure)} if cures else {}
+
+
 def _outcomes(histories: Histories, turns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each sighting's season, and its outcome on each turn as (sightings, turns)."""
     i, t = np.nonzero(histories.resighted)
@@ -82,3 +92,21 @@ def _frequencies(histories: Histories, detection: FirstDetection) -> float:
 
 def _new_by_season(histories: Histories) -> np.ndarray:
     return np.bincount(histories.record.first_seen, minlength=histories.seasons)[None]
+
+
+def _new_by_kind(histories: Histories, columns: Sequence[str]) -> np.ndarray:
+    """A row for each kind of animal, by first capture: in the first season, the rest of the first half, or later."""
+    record, first = histories.record, histories.record.first_seen
+    period = 1 * (first > 0) + (first > histories.seasons / 2)
+    kinds = [_kinds(histories.occasions.animals[name]) for name in columns]
+    tables = [tally(kind, period, (kind.max() + 1, 3)) for kind in kinds]
+    if "status" in record:
+        tables.append(tally(record["status"][np.arange(len(first)), first] + 1, period, (histories.statuses, 3)))
+    return np.vstack(tables)
+
+
+def _kinds(column: pd.Series) -> np.ndarray:
+    """A code for each value; or for a measurement, whether it is above the median."""
+    if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
+        return (column > column.median()).to_numpy(int, na_value=0)
+    return pd.factorize(column, use_na_sentinel=False)[0]
