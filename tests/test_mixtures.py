@@ -123,6 +123,7 @@ def test_renamed_states_change_nothing(mixture):
 
 
 @each
+@pytest.mark.slow
 def test_a_design_study_simulates_studies_like_its_pattern(mixture):
     fixed = {"survival": mixture.settings["survival"].replace(" + (1 | season)", "")}
     best = quietly(mixture.model(mixture.study(), **fixed).maximize)

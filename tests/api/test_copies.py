@@ -32,6 +32,7 @@ def test_a_copy_of_a_study_has_its_own_flags_and_keeps_the_users_attributes():
     assert study.simulated and other.source == "my workbook"
 
 
+@pytest.mark.slow
 def test_an_extended_model_has_the_same_density_in_another_process():
     model = rs.MultistateModel(entries(10, status=["A", "B", "C"]))  # its transitions have a prior of our own
     with model.pymc:

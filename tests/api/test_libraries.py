@@ -32,6 +32,7 @@ def test_a_model_is_no_part_of_the_users_own():
     assert not outer.named_vars and all("histories" in graph.named_vars for graph in graphs)
 
 
+@pytest.mark.slow
 def test_data_given_by_observe_take_part():
     model = with_radio_tags()
     model.pymc = pm.observe(model.pymc, {"tracked": 30_000})
@@ -83,6 +84,7 @@ def test_a_fit_warns_at_the_maximum_tree_depth():
     assert any("maximum tree depth" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_numba_with_nowhere_to_cache():
     """The one place that Numba is left to try is for notebooks, and fails here as a read-only folder does."""
     code = "import resight as rs, resight.hmm.counting\n"
