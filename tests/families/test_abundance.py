@@ -219,6 +219,7 @@ def test_no_newcomers_is_a_boundary_and_no_confounding():
     notes, found = best.summary()["note"], best.abundance()
     assert notes["recruits[2004]"] == notes["entry[2005]"] == "boundary" and "confounded" not in set(notes)
     assert np.isnan(found["recruits_upper"].sel(season=2004)) and found["abundance_upper"].notnull().all()
+    assert best.plot("recruits").axes[0].get_ylim()[1] >= 1
 
 
 @cache

@@ -52,7 +52,7 @@ def plot_numbers(
             _finish(axes, name, seasons, labels)
             axes.set(title=group, ylabel="" if k % 2 else TITLES[name])
         if name not in RATIOS:
-            canvas.axes[0].set_ylim(0, None)
+            canvas.axes[0].set_ylim(0, max(canvas.axes[0].get_ylim()[1], 1))  # or rounding error would fill it
         canvas.legend(handles if len(handles) > 1 else {})
         remarks = [*_confounded(results), *_away_at_first(results, name)]
         return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.", *remarks)
