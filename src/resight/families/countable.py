@@ -59,12 +59,11 @@ def _refuse_other_histories(occasions: Occasions, detection: DaysSeen) -> None:
     )
 
     last = column(animals, "last_season").to_numpy()
-    seen_then = ((occasions.has_row | occasions.entry) & (last[:, None] == occasions.seasons)).any(1)
     died = animals["animal"].isin(occasions.study.frames.get("deaths", pd.DataFrame({"animal": []}))["animal"])
     faults.flag(
         "Dropped unseen",
         animals,
-        (last < occasions.end) & ~seen_then & ~died.to_numpy(),
+        (last < occasions.end) & ~occasions.removed.any(1) & ~died.to_numpy(),
         lambda row: f"animal {row['animal']} has last_season {row['last_season']}, in which it was not caught",
         "Here last_season is a loss on capture. Empty it for an animal that stayed in the population.",
     )

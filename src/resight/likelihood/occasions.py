@@ -127,6 +127,12 @@ class Occasions:
         """Whether `age` is the user's own. In a study of one season it need not rise, so any column will do."""
         return "age" in self.animals and len(self.seasons) == 1 and bool(np.isnan(self.birth).all())
 
+    @property
+    def removed(self) -> np.ndarray:
+        """As (animals, seasons): whether the animal is seen then, and has that as its `last_season`."""
+        last = column(self.animals, "last_season").to_numpy()
+        return (self.has_row | self.entry) & (last[:, None] == self.seasons)
+
     def shares_at_entry(self, factor: str) -> str:
         """The usual formula for a factor that changes through life. A standing population is unlike its newcomers."""
         has_newcomers = self.from_arrival and self.surveyed.sum() > 1

@@ -35,8 +35,7 @@ class LossesOnCapture(Observation):
     @classmethod
     def of(cls, occasions: Occasions, detection: DaysSeen) -> LossesOnCapture | None:
         """None if there are none."""
-        seen, last = occasions.has_row | occasions.entry, column(occasions.animals, "last_season").to_numpy()
-        lost, captures, turns = seen & (last[:, None] == occasions.seasons) & occasions.going_on, 1 * seen, []
+        lost, captures, turns = occasions.removed & occasions.going_on, 1 * (occasions.has_row | occasions.entry), []
         if isinstance(detection, VisitsSeen) and detection.has_losses:
             rows = occasions.study["captures"]
             rows = rows[column(rows, "lost") == 1]

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from resight.data.consistency import column
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.rates import Positive, Rate, Traits
@@ -119,8 +118,7 @@ class Recruitment(Closed):
 
 def _share_lost(occasions: Occasions) -> float:
     seen = (occasions.has_row | occasions.entry) & occasions.going_on
-    lost = seen & (column(occasions.animals, "last_season").to_numpy()[:, None] == occasions.seasons)
-    return float(lost.sum() / max(seen.sum(), 1))
+    return float((seen & occasions.removed).sum() / max(seen.sum(), 1))
 
 
 def _following(survival: Rate, recruitment: Rate) -> list[Rate]:
