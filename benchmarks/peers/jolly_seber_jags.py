@@ -3,14 +3,8 @@
 This is the super-population form of Royle and Dorazio (2008), with resight's default priors. It needs Debian's `jags`.
 """
 
-import resource
-import subprocess
-import tempfile
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
-from sealion_jags import dump
+from jags import sample
 
 MODEL = """
 model {
@@ -49,25 +43,6 @@ def chain(seen, padded, seed, burn, keep):
     start = np.where(known, np.nan, 0.0)
     start[np.arange(caught, padded), rng.integers(seasons, size=padded - caught)] = 1
     real = np.where(np.arange(padded) < caught, 1, np.nan)
-    work = Path(tempfile.mkdtemp())
-    (work / "model.bug").write_text(MODEL)
-    (work / "data.R").write_text(
-        dump({"M": padded, "T": seasons, "y": y, "alive": np.where(known, 1, np.nan), "real": real})
-    )
-    inits = dump({"alive": start, "real": np.where(np.isnan(real), 0, np.nan), "included": 0.8})
-    (work / "inits.R").write_text(inits + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n')
-    script = [
-        'model in "model.bug"',
-        'data in "data.R"',
-        "compile, nchains(1)",
-        'parameters in "inits.R"',
-        "initialize",
-    ]
-    script += [f"update {burn}", *(f"monitor {name}" for name in MONITORS), f"update {keep}", "coda *", "exit"]
-    (work / "run.cmd").write_text("\n".join(script) + "\n")
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(["jags", "run.cmd"], cwd=work, check=True, capture_output=True)
-    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    index = pd.read_csv(work / "CODAindex.txt", sep=" ", header=None, index_col=0)
-    values = np.loadtxt(work / "CODAchain1.txt")[:, 1]
-    return {name: values[first - 1 : last] for name, (first, last) in index.iterrows()}, seconds
+    data = {"M": padded, "T": seasons, "y": y, "alive": np.where(known, 1, np.nan), "real": real}
+    inits = {"alive": start, "real": np.where(np.isnan(real), 0, np.nan), "included": 0.8}
+    return sample(MODEL, data, inits, MONITORS, seed, burn, keep)

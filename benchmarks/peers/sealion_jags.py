@@ -1,12 +1,8 @@
 """The latent-state form of `sealion_classes_zib` in JAGS, the way it was fitted in WinBUGS. Needs Debian's `jags`."""
 
-import subprocess
-import resource
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from jags import sample
 from sealion_data import quantities
 
 MODEL = """
@@ -69,16 +65,6 @@ model {
 MONITORS = ["mu_s", "mu_b", "sd_s", "sd_b", "psi", "keep_one", "from_two", "log_delta"]
 
 
-def dump(values):
-    lines = []
-    for name, value in values.items():
-        value = np.asarray(value, dtype=float)
-        cells = ",".join("NA" if np.isnan(v) else f"{v:g}" for v in value.ravel(order="F"))
-        shape = f"structure(c({cells}), .Dim=c({','.join(map(str, value.shape))}))"
-        lines.append(f'"{name}" <- ' + (shape if value.ndim > 1 else f"c({cells})"))
-    return "\n".join(lines) + "\n"
-
-
 def run(study, seed, burn=300, keep=1200):
     animals, sightings, seasons = (pd.read_csv(study / f"{n}.csv") for n in ("animals", "sightings", "seasons"))
     N, T, origin = len(animals), len(seasons), seasons.season[0]
@@ -102,50 +88,28 @@ def run(study, seed, burn=300, keep=1200):
             for name, data, value in (("alive", alive, 0), ("bred", bred, 0), ("tags", tags, known), ("here", here, 0)):
                 if np.isnan(data[k, s]):
                     start[name][k, s] = value
-    work = Path(tempfile.mkdtemp())
-    (work / "model.bug").write_text(MODEL)
-    (work / "data.R").write_text(
-        dump(
-            {
-                "N": N,
-                "T": T,
-                "first": first + 1,
-                "last": last + 1,
-                "days": seasons.field_days,
-                "y": y,
-                "alive": alive,
-                "bred": bred,
-                "tags": tags,
-                "here": here,
-                "class": 1 + (age > 3) + (age > 14),
-                "adult": age > 3,
-                "stage": 1 + (age > 2) + (age > 3) + (age > 14),
-                "mark": np.where(animals.brand, 3, 1 + animals.chip),
-            }
-        )
-    )
+    data = {
+        "N": N,
+        "T": T,
+        "first": first + 1,
+        "last": last + 1,
+        "days": seasons.field_days,
+        "y": y,
+        "alive": alive,
+        "bred": bred,
+        "tags": tags,
+        "here": here,
+        "class": 1 + (age > 3) + (age > 14),
+        "adult": age > 3,
+        "stage": 1 + (age > 2) + (age > 3) + (age > 14),
+        "mark": np.where(animals.brand, 3, 1 + animals.chip),
+    }
     start |= {"sd_s": [0.5, 0.5], "sd_b": [0.5, 0.5], "log_delta": 0}
     start |= {name: np.full((3, T - 1), 0.05) for name in ("p_one", "p_brand", "p_chip")}
-    (work / "inits.R").write_text(dump(start) + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n')
-    script = [
-        'model in "model.bug"',
-        'data in "data.R"',
-        "compile, nchains(1)",
-        'parameters in "inits.R"',
-        "initialize",
-        f"update {burn}",
-        *(f"monitor {m}" for m in MONITORS),
-        f"update {keep}",
-        "coda *",
-        "exit",
-    ]
-    (work / "run.cmd").write_text("\n".join(script) + "\n")
-    subprocess.run(["jags", "run.cmd"], cwd=work, check=True, capture_output=True)
-    index = pd.read_csv(work / "CODAindex.txt", sep=" ", header=None, index_col=0)
-    chain = np.loadtxt(work / "CODAchain1.txt")[:, 1]
+    draws, seconds = sample(MODEL, data, start, MONITORS, seed, burn, keep)
 
     def take(*names):
-        return np.stack([chain[index.loc[name, 1] - 1 : index.loc[name, 2]] for name in names], -1)[None]
+        return np.stack([draws[name] for name in names], -1)[None]
 
     cells = ["1,1", "2,1", "2,2", "3,1", "3,2"]
     s = {name: take(*(f"{name}[{cell}]" for cell in cells)) for name in ("mu_s", "mu_b", "psi")}
@@ -153,4 +117,4 @@ def run(study, seed, burn=300, keep=1200):
         name: take(*(f"{name}[{k + 1}]" for k in range(n))) for name, n in (("sd_s", 2), ("sd_b", 2), ("from_two", 3))
     }
     s |= {name: take(name)[..., 0] for name in ("keep_one", "log_delta")}
-    return quantities(s), {"cpu": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])}
+    return quantities(s), {"cpu": seconds}
