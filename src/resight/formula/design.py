@@ -15,7 +15,7 @@ from resight.data.cells import text
 from resight.errors import InputError
 from resight.formula.evaluate import Spline, evaluate, is_spline, numeric, spline
 from resight.formula.syntax import Formula, Term, spell, variables_of
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 
 ALIASED, ABSENT = -1, -2  # a cell whose coefficient is held at zero, and one that never occurs
 MOST_COLUMNS = 20_000

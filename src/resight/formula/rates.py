@@ -24,7 +24,7 @@ from resight.formula.settings import RateSettings
 from resight.formula.syntax import INTERCEPT, Formula, Piece, parse_formula, spell, variables_in, variables_of
 from resight.formula.variables import Variables
 from resight.hmm.expression import Array, exp, expit, scatter
-from resight.hmm.pooling import Distinct, distinct
+from resight.hmm.numbering import Distinct, distinct
 
 COHORTS_BACK = "_cohorts_back"  # a column of a projection's cells: new cohorts, counted back from the present
 

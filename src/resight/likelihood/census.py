@@ -15,7 +15,7 @@ import numpy as np
 
 from resight.hmm.expression import Array, Expr, concatenate
 from resight.hmm.flows import count_states
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
 from resight.likelihood.chain import Chain
 from resight.likelihood.headcount import Counts, Headcount

@@ -9,7 +9,7 @@ import numpy as np
 from resight.data.tables import Tables
 from resight.hmm import paths
 from resight.hmm.expression import Expr, concatenate
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
 from resight.likelihood import sequences, simulation
 from resight.likelihood.data import Data, Identity

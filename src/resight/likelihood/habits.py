@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.likelihood.carcasses import Vagueness
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.precedents import Keys, Pools, Precedents

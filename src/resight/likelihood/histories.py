@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.likelihood.contexts import Contexts
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.record import Record

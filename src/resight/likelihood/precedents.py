@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.likelihood.occasions import Occasions
 
 _CLOCKS = ("age", "since_marking")
