@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
@@ -18,6 +17,7 @@ from resight.api.maximum import Maximum
 from resight.api.model import plain_recipe_of, recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
+from resight.cores import usable_cores
 from resight.errors import InputError, blaming
 from resight.families.family import Recipe
 from resight.formula.settings import RateSettings
@@ -203,4 +203,4 @@ def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> d
 def _cores(cores: int | None) -> int:
     if cores is not None and cores < 1:
         raise InputError("cores must be a whole number from 1.")
-    return cores or os.cpu_count() or 1
+    return cores or usable_cores()
