@@ -6,75 +6,22 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from random_chains import MATRICES, SYMBOLS, RandomModel
 from scipy import special
 
 from resight.hmm import expression as ex
-from resight.hmm import paths
+from resight.hmm import paths, trees
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.hmm.program import Program
-
-SYMBOLS, MATRICES = 3, 3
-
-
-class RandomModel:
-    """Softmax rows with structural zeros. The last matrix holds the initial distribution."""
-
-    def __init__(self, seed, steps=4, sequences=12):
-        rng = np.random.default_rng(seed)
-        self.states = s = int(rng.integers(2, 5))
-        self.moves = (rng.random((MATRICES + 1, s, s)) < 0.6) | np.eye(s, dtype=bool)
-        self.emits = (rng.random((s, SYMBOLS)) < 0.5) | (np.arange(SYMBOLS) == np.arange(s)[:, None] % SYMBOLS)
-        self.x = rng.normal(size=self.moves.size + self.emits.size)
-        first, time = rng.integers(0, 2, (sequences, 1)), np.arange(steps)
-        last = rng.integers(steps - 2, steps, (sequences, 1))
-        self.step = np.where(time == first, MATRICES, rng.integers(0, MATRICES, steps))
-        self.step[(time < first) | (time > last)] = -1
-        self.split = rng.integers(first, last + 1)[:, 0]
-        transitions, log_emissions = self.arrays(self.x)
-        self.symbols, state = np.zeros(self.step.shape, int), np.zeros(sequences, int)
-        for t in range(steps):
-            on = self.step[:, t] >= 0
-            state[on] = paths.choose(transitions[self.step[on, t], state[on]], rng)
-            self.symbols[on, t] = paths.choose(np.exp(log_emissions.T[state[on]]), rng)
-
-    def arrays(self, x):
-        moves = ex.exp(x[: self.moves.size].reshape(self.moves.shape)) * self.moves
-        emits = ex.exp(x[self.moves.size :].reshape(self.emits.shape)) * self.emits
-        keep = np.ones((MATRICES + 1, self.states, 1))
-        keep[-1, 1:] = 0
-        log_emits = ex.log(emits / emits.sum(1)[:, None])
-        return moves / moves.sum(2)[..., None] * keep, ex.stack([log_emits[s] for s in range(self.states)])
-
-    def program(self, summed=False):
-        x = ex.Tape().inputs(len(self.x))
-        transitions, log_emissions = self.arrays(x)
-        terms = log_likelihoods(transitions, self.step, log_emissions, self.symbols, self.split)
-        return Program(x, ex.total(terms) if summed else terms)
-
-    def every_path(self, sequence):
-        transitions, log_emissions = self.arrays(self.x)
-        times = np.flatnonzero(self.step[sequence] >= 0)
-        for path in product(range(self.states), repeat=len(times)):
-            chance = 1.0
-            for t, before, state in zip(times, (0, *path), path, strict=False):
-                chance *= transitions[self.step[sequence, t], before, state] * np.exp(
-                    log_emissions[self.symbols[sequence, t], state]
-                )
-            yield times, path, chance
-
-    def unpooled(self):
-        transitions, log_emissions = self.arrays(self.x)
-        return transitions, self.step, log_emissions[self.symbols]
-
 
 seeds = st.integers(0, 10_000)
 
 
-@given(seeds)
-def test_kernel_equals_the_sum_over_paths(seed):
+@given(seeds, st.booleans())
+def test_kernel_equals_the_sum_over_paths(seed, apart):
     model = RandomModel(seed)
     expected = [np.log(sum(chance for *_, chance in model.every_path(i))) for i in range(len(model.step))]
-    np.testing.assert_allclose(model.program()(model.x), expected, atol=1e-12)
+    np.testing.assert_allclose(model.program(apart=apart)(model.x), expected, atol=1e-12)
 
 
 @given(seeds)
@@ -91,10 +38,10 @@ def test_all_possible_sequences_sum_to_one(seed):
     assert np.exp(model.program()(model.x)).sum() == pytest.approx(1, abs=1e-12)
 
 
-@given(seeds, st.booleans())
-def test_gradient_equals_finite_differences(seed, summed):
+@given(seeds, st.booleans(), st.booleans())
+def test_gradient_equals_finite_differences(seed, summed, apart):
     model = RandomModel(seed, steps=7)
-    program, steps = model.program(summed), 1e-6 * np.eye(len(model.x))
+    program, steps = model.program(summed, apart), 1e-6 * np.eye(len(model.x))
     expected = (program(model.x + steps) - program(model.x - steps)).reshape(len(steps), -1).sum(1) / 2e-6
     np.testing.assert_allclose(program.value_and_gradient(model.x)[1], expected, atol=1e-6)
 
@@ -105,6 +52,28 @@ def test_pooled_equals_unpooled(seed):
     expected = paths.forward(*model.unpooled()).log_likelihood
     np.testing.assert_allclose(model.program()(model.x), expected, atol=1e-11)
     assert model.program(summed=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
+    assert model.program(summed=True, apart=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
+
+
+@pytest.mark.parametrize("states", [13, 16, 37])
+def test_many_states_take_dense_products_and_give_the_same(states, monkeypatch):
+    model, shapes = RandomModel(states, steps=8, sequences=200, states=states), []
+    monkeypatch.setattr(trees, "matrix_product", lambda a, b: shapes.append(a.shape) or ex.matrix_product(a, b))
+    model.emits[:] = True
+    value, gradient = model.program(summed=True).value_and_gradient(model.x)
+    assert shapes
+    assert value == pytest.approx(paths.forward(*model.unpooled()).log_likelihood.sum(), rel=1e-12)
+    monkeypatch.setattr(trees, "_LEAST_EDGES", np.inf)
+    np.testing.assert_allclose(gradient, model.program(summed=True).value_and_gradient(model.x)[1], atol=1e-10)
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_emissions_too_small_for_a_double_lose_nothing(apart):
+    model, x = RandomModel(1, steps=6), ex.Tape().inputs(len(RandomModel(1).x))
+    transitions, log_emissions = model.arrays(x)
+    terms = log_likelihoods(transitions, model.step, log_emissions - 2000, model.symbols, model.split, apart)
+    expected = paths.forward(*model.unpooled()).log_likelihood - 2000 * (model.step >= 0).sum(1)
+    np.testing.assert_allclose(Program(x, terms)(model.x), expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(3))

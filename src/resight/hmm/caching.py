@@ -1,6 +1,12 @@
-"""Whether compiled code can be kept between runs."""
+"""Compiling with Numba, and keeping the result between runs."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
 
 from numba import njit
+
+SOURCE_KEY = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel/*.py"))))
 
 
 def can_cache() -> bool:
@@ -13,3 +19,9 @@ def can_cache() -> bool:
     except RuntimeError:
         return False
     return True
+
+
+def keyed[F: Callable[..., object]](function: F) -> F:
+    """Name a function's cache after all of the kernel's source. Numba itself notices changes to one file only."""
+    function.__qualname__ += f"_{SOURCE_KEY:x}"
+    return function

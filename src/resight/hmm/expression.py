@@ -19,9 +19,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-# The operations. Those before DOT are elementwise.
-MUL, ADD, SUB, EXP, LOG, EXPIT, RECIPROCAL, MAX, RISING, LOG_GAMMA, DOT, CHAIN = range(12)
-ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0
+from resight.hmm.kernel.layout import (
+    ADD,
+    CUBICS,
+    DOT,
+    EXP,
+    EXPIT,
+    LOG,
+    LOG_GAMMA,
+    MAX,
+    MUL,
+    NEVER,
+    ONE,
+    PRODUCT,
+    RECIPROCAL,
+    RISING,
+    SUB,
+    ZERO,
+)
+from resight.hmm.numbering import ranges
+
 NO_NODE = -1
 
 type Array = Expr | np.ndarray
@@ -48,8 +65,8 @@ _NUMPY: dict[int, Callable[[Numbers, Numbers], Numbers]] = {
 class Run:
     """Consecutive nodes made by one operation.
 
-    Elementwise operations have an operand in `a` and one in `b` for each node. `DOT` and `CHAIN` have no `b`:
-    they read all of `a`, as their `table` directs, and `CHAIN` needs `work` numbers of scratch space.
+    Elementwise operations have an operand in `a` and one in `b` for each node. The others have no `b`: they read
+    `a` as their `table` directs.
     """
 
     op: int
@@ -57,7 +74,6 @@ class Run:
     a: np.ndarray
     b: np.ndarray
     table: np.ndarray | None = None
-    work: int = 0
 
 
 class Tape:
@@ -102,11 +118,11 @@ class Tape:
             self.runs.append(Run(op, slice(start, self.size), a, b))
         return Expr(self, nodes)
 
-    def record_table(self, op: int, count: int, operands: np.ndarray, table: np.ndarray, work: int = 0) -> Expr:
-        """The `count` results of a `DOT` or a `CHAIN`, which reads the nodes `operands` as `table` directs."""
+    def record_table(self, op: int, count: int, operands: np.ndarray, table: np.ndarray) -> Expr:
+        """The `count` results of an operation that reads the nodes `operands` as `table` directs."""
         start, nodes = self.size, self._allot(count)
         if count:
-            self.runs.append(Run(op, slice(start, self.size), operands, np.empty(0, np.int32), table, work))
+            self.runs.append(Run(op, slice(start, self.size), operands, np.empty(0, np.int32), table))
         return Expr(self, nodes)
 
     def apply(self, op: int, left: Operand, right: Operand) -> Expr:
@@ -132,12 +148,21 @@ class Tape:
             nodes = np.select([a == NEVER, b == ZERO], [NEVER, a], nodes)
         elif op == RISING:
             nodes[b == ZERO] = ZERO
+        elif op == MAX:
+            nodes = np.select([a == NEVER, (b == NEVER) | (a == b)], [b, a], nodes)
         elif op == EXP:
-            for run in self.runs:
-                if run.op == LOG:
-                    undone = (a >= run.nodes.start) & (a < run.nodes.stop)
-                    nodes[undone] = run.a[a[undone] - run.nodes.start]
+            nodes, _ = self.operands_if(LOG, a)
         return nodes
+
+    def operands_if(self, op: int, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two operands of each node that this elementwise operation made; and for any other, NO_NODE."""
+        a, b = np.full((2, *nodes.shape), NO_NODE, np.int32)
+        for run in self.runs:
+            if run.op == op:
+                own = (nodes >= run.nodes.start) & (nodes < run.nodes.stop)
+                at = nodes[own] - run.nodes.start
+                a[own], b[own] = run.a[at], run.b[at]
+        return a, b
 
 
 def _distinct_pairs(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -172,13 +197,21 @@ class Expr:
         return Expr(self.tape, self.nodes.reshape(*shape))  # type: ignore[arg-type]  # NumPy has an overload for each
 
     def sum(self, axis: int) -> Expr:
-        """The sum along one axis. Adding half to half takes few runs, however long the axis."""
+        """The sum along one axis."""
+        return self._reduced(ADD, axis, empty=0.0)
+
+    def max(self, axis: int) -> Expr:
+        """The greatest along one axis."""
+        return self._reduced(MAX, axis, empty=-np.inf)
+
+    def _reduced(self, op: int, axis: int, empty: float) -> Expr:
+        """Joining half to half takes few runs, however long the axis."""
         terms = Expr(self.tape, np.moveaxis(self.nodes, axis, 0))
         if not len(terms):
-            return self.tape.lift(np.zeros(terms.shape[1:]))
+            return self.tape.lift(np.full(terms.shape[1:], empty))
         while len(terms) > 1:
             half = len(terms) // 2
-            paired, odd_one = terms[:half] + terms[half : 2 * half], terms[2 * half :]
+            paired, odd_one = self.tape.apply(op, terms[:half], terms[half : 2 * half]), terms[2 * half :]
             terms = concatenate([paired, odd_one], axis=0)
         return terms[0]
 
@@ -305,9 +338,35 @@ def linear[A: Array](matrix: np.ndarray | sparse.sparray, x: A) -> A:
     rows = sparse.csr_array(matrix)
     if not isinstance(x, Expr):
         return rows @ x
-    # The kernel reads each entry and then the element that it multiplies.
-    operands = np.column_stack([x.tape.lift(rows.data).nodes, x.nodes[rows.indices]]).ravel()
-    return cast(A, x.tape.record_table(DOT, rows.shape[0], operands, rows.indptr))
+    return cast(A, sums_of_products(x.tape.lift(rows.data), x[rows.indices], np.diff(rows.indptr)))
+
+
+def sums_of_products(a: Expr, b: Expr, lengths: np.ndarray) -> Expr:
+    """The products of two vectors, summed over one stretch after another, of these `lengths`."""
+    order, stops = np.argsort(lengths, kind="stable"), np.cumsum(lengths)  # so the processor foresees each loop's end
+    _, pairs = ranges((stops - lengths)[order], stops[order])
+    operands = np.column_stack([a.nodes[pairs], b.nodes[pairs]]).ravel()
+    return a.tape.record_table(DOT, len(order), operands, np.append(0, np.cumsum(lengths[order])))[np.argsort(order)]
+
+
+def matrix_product(left: Expr, right: Expr) -> Expr:
+    """Of (rows, inner) and (inner, columns), as dense matrices: their zeros are neither skipped nor kept."""
+    (rows, inner), columns = left.shape, right.shape[1]
+    operands, shape = np.append(left.nodes, right.nodes), np.array([rows, inner, columns])
+    return left.tape.record_table(PRODUCT, rows * columns, operands, shape).reshape(rows, columns)
+
+
+def cubics[A: Array](x: A, coefficients: np.ndarray) -> A:
+    """A piecewise cubic of each element of `x` (..., elements), by `coefficients` (elements, pieces, 4).
+
+    Piece k runs from k to k + 1, in rising powers of x − k. The first and the last go on for ever.
+    """
+    elements, pieces, _ = coefficients.shape
+    if isinstance(x, Expr):
+        return cast(A, x.tape.record_table(CUBICS, elements, x.nodes, np.append(pieces, coefficients)))
+    piece = np.clip(x, 0, pieces - 1).astype(int)
+    own = np.moveaxis(coefficients[np.arange(elements), piece], -1, 0)
+    return np.polynomial.polynomial.polyval(x - piece, own, tensor=False)
 
 
 def total(terms: Expr) -> Expr:

@@ -10,20 +10,24 @@ from pytensor.graph import Apply, Op, Variable
 from pytensor.graph.op import OutputStorageType
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from resight.hmm import kernel
+from resight.hmm.caching import SOURCE_KEY
+from resight.hmm.kernel.calls import count_outputs, run
 
 # These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would compile anew.
 
 
 def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return kernel.evaluate(each.copy(), x.copy().reshape(1, -1))[0]
+    out = np.empty(count_outputs(each.copy()))
+    run(each.copy(), x.copy(), np.empty(0), out, np.empty(0))
+    return out
 
 
 def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray) -> np.ndarray:
+    gradient = np.empty(len(x))
     if (seed == seed[0]).all():  # a plain sum, for which the terms are already collected
-        _, gradient = kernel.pullback(summed.copy(), x.copy(), seed[:1].copy())
+        run(summed.copy(), x.copy(), seed[:1].copy(), np.empty(1), gradient)
     else:
-        _, gradient = kernel.pullback(each.copy(), x.copy(), seed.copy())
+        run(each.copy(), x.copy(), seed.copy(), np.empty(len(seed)), gradient)
     return gradient
 
 
@@ -67,4 +71,4 @@ class Values(_KernelOp):
 
 @register_funcify_default_op_cache_key(_KernelOp)
 def _compile(op: _KernelOp, **_: object) -> tuple[Callable[..., np.ndarray], int]:
-    return numba_njit(type(op).function), kernel.SOURCE_KEY
+    return numba_njit(type(op).function), SOURCE_KEY

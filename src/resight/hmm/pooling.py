@@ -5,6 +5,9 @@ equal pieces are computed once. Pieces share their beginnings in one tree, and t
 tails share their ends in another. An emission that is the same in all remaining states leaves the
 chain and becomes a plain term of the sum.
 
+Each cut costs a logarithm, which pays only if its piece is shared. So sequences that are *apart*, with
+rates of their own, are not cut.
+
 A *place* is one step of one sequence, and the places of all sequences are laid end to end. A sequence's *head* is
 its places up to the split, which are computed forwards. Its *tail* is the rest, which are computed backwards.
 """
@@ -12,13 +15,14 @@ its places up to the split, which are computed forwards. Its *tail* is the rest,
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from resight.hmm.expression import CHAIN, NEVER, ZERO, Expr, concatenate, exp, scatter, where
-from resight.hmm.kernel import Tree, pack, scratch_size
+from resight.hmm.expression import NO_NODE, Expr, at_least, concatenate, exp, scatter, where
+from resight.hmm.kernel.layout import LOG, NEVER, ZERO
+from resight.hmm.numbering import distinct
+from resight.hmm.trees import ROOT, Edges, Generation, Tree
 
 _ALL_STATES = 0  # the number of that set. Tails keep to it, so that they can serve every sequence
-_ROOT = 0  # the tree's vector of ones
+_LEAST_PEAK = -1e300  # any peak gives the same result, and this one spares a row of −∞ a NaN
 
 
 class ImpossibleSequences(Exception):
@@ -29,29 +33,13 @@ class ImpossibleSequences(Exception):
         self.sequences, self.steps = sequences, steps
 
 
-class Distinct(NamedTuple):
-    """The distinct rows of a table, numbered in the order in which they appear."""
-
-    number: np.ndarray  # (rows,)
-    first: np.ndarray  # (distinct rows,) the first row that has each number
-
-
-def distinct(*columns: np.ndarray) -> Distinct:
-    """Number the distinct rows of these columns, each of shape (rows,)."""
-    # Each row's key has one digit for each column, in the base of that column's number of levels.
-    key, bound = np.zeros(len(columns[0]), np.int64), 1
-    for column in columns:
-        codes, levels = pd.factorize(column, use_na_sentinel=False)
-        if bound * len(levels) >= 2**62:  # renumber before the key overflows
-            key, bound = pd.factorize(key)[0], len(key)
-        key, bound = key * len(levels) + codes, bound * len(levels)
-    number = pd.factorize(key)[0]
-    highest_so_far = np.maximum.accumulate(number)
-    return Distinct(number, np.flatnonzero(np.diff(highest_so_far, prepend=-1)))
-
-
 def log_likelihoods(
-    transitions: Expr, step: np.ndarray, log_emissions: Expr, emission: np.ndarray, split: np.ndarray
+    transitions: Expr,
+    step: np.ndarray,
+    log_emissions: Expr,
+    emission: np.ndarray,
+    split: np.ndarray,
+    apart: bool = False,
 ) -> Expr:
     """Each sequence's log-likelihood, of shape (sequences,).
 
@@ -66,19 +54,22 @@ def log_likelihoods(
         The row that is emitted at each step.
     split : (sequences,)
         The step after which the tail begins. It affects speed alone.
+    apart
+        Whether few sequences share their matrices, so that `hmm.blocks` is to sum them. It too affects speed alone.
     """
-    places = _lay_out(transitions, step, log_emissions, emission, split)
+    places = _lay_out(transitions, step, log_emissions, emission, split, apart)
     sets = _number_sets(places)
-    edges = _find_edges(transitions, log_emissions, places, sets)
-    vectors = _grow_trees(places, edges.pattern)
+    steps = _find_steps(transitions, log_emissions, places, sets)
+    vectors = _grow_trees(places, steps.pattern)
+    tree = Tree.grown(steps.edges, vectors.generations, transitions.shape[1], elementwise=apart)
     pieces = _cut_pieces(places, sets, vectors.at_place)
-    log_pieces = _record_chain(edges, vectors, pieces, sets.members)
+    log_pieces = _log_pieces(tree, pieces, sets.members)
 
     closed = pieces.closes.sum()
     terms = [  # each of shape (places,)
         scatter(pieces.closes, log_pieces[:closed]),
         scatter(pieces.reopens, log_pieces[closed:]),
-        transitions.tape.lift(where(places.factored, places.log_emission, 0.0)),
+        steps.log_factor,
     ]
     return concatenate([scatter(step >= 0, term) for term in terms]).sum(1)
 
@@ -89,7 +80,7 @@ class _Places(NamedTuple):
     matrix: np.ndarray  # the transition matrix that leads into it
     row: np.ndarray  # its row of emissions
     support: np.ndarray  # (places, states) the states that it may be in
-    certain: np.ndarray  # whether that is only one
+    cut: np.ndarray  # whether a piece ends there, since that is only one
     is_first: np.ndarray  # of its sequence
     is_last: np.ndarray
     in_head: np.ndarray
@@ -99,7 +90,7 @@ class _Places(NamedTuple):
 
 
 def _lay_out(
-    transitions: Expr, step: np.ndarray, log_emissions: Expr, emission: np.ndarray, split: np.ndarray
+    transitions: Expr, step: np.ndarray, log_emissions: Expr, emission: np.ndarray, split: np.ndarray, apart: bool
 ) -> _Places:
     inside = step >= 0
     support = _support(transitions.nodes != ZERO, step, (log_emissions.nodes != NEVER)[emission])[inside]
@@ -111,17 +102,20 @@ def _lay_out(
     emitted = log_emissions.nodes[row]
     in_first_state = emitted[np.arange(len(row)), support.argmax(1)]
     same_in_all = ((emitted == in_first_state[:, None]) | ~support).all(1)
+    log_emission = Expr(log_emissions.tape, in_first_state)
+    if apart:
+        same_in_all &= ~_is_probability(log_emission)
     return _Places(
         matrix=_first_equal(transitions.nodes)[step[inside]],
         row=row,
         support=support,
-        certain=support.sum(1) == 1,
+        cut=(support.sum(1) == 1) & (not apart),
         is_first=is_first,
         is_last=np.roll(is_first, -1),
         in_head=in_head,
         ends_head=time == split[sequence],
         factored=in_head & same_in_all,
-        log_emission=Expr(log_emissions.tape, in_first_state),
+        log_emission=log_emission,
     )
 
 
@@ -169,82 +163,84 @@ def _number_sets(places: _Places) -> _Sets:
     return _Sets(members[first], before, after)
 
 
-class _Edges(NamedTuple):
-    """The distinct sparse matrices, or patterns, that take a vector through one place."""
+class _Steps(NamedTuple):
+    """The distinct sparse matrices that take a vector through one place, and what is factored out of each."""
 
     pattern: np.ndarray  # (places,)
-    bounds: np.ndarray  # (patterns + 1,) where each pattern's edges begin
-    source: np.ndarray  # (edges,)
-    target: np.ndarray  # (edges,)
-    weight: Expr  # (edges,) the probability of the move, times that of the emission unless it is factored out
+    edges: Edges  # each weight is the probability of the move, times that of the emission over `log_factor`
+    log_factor: Expr  # (places,)
 
 
-def _find_edges(transitions: Expr, log_emissions: Expr, places: _Places, sets: _Sets) -> _Edges:
+def _find_steps(transitions: Expr, log_emissions: Expr, places: _Places, sets: _Sets) -> _Steps:
     row_in_chain = np.where(places.factored, -1, places.row)
     pattern, example = distinct(places.matrix, row_in_chain, sets.before, sets.after, places.in_head)
 
+    emitted = log_emissions[places.row[example]]
     can_leave = sets.members[sets.before[example]]
-    can_enter = sets.members[sets.after[example]] & (log_emissions.nodes != NEVER)[places.row[example]]
-    can_move = (transitions.nodes != ZERO)[places.matrix[example]]
-    owner, old, new = np.nonzero(can_move & can_leave[:, :, None] & can_enter[:, None, :])
+    can_enter = sets.members[sets.after[example]] & (emitted.nodes != NEVER)
+    emitted = Expr(emitted.tape, np.select([~can_enter, places.factored[example, None]], [NEVER, ZERO], emitted.nodes))
+    peak = _peak(emitted)
+    can_move = (transitions.nodes != ZERO)[places.matrix[example]] & can_leave[:, :, None] & can_enter[:, None, :]
+    forwards = places.in_head[example]
+    owner, target, source = np.nonzero(np.where(forwards[:, None, None], can_move.swapaxes(1, 2), can_move))
+    old, new = np.where(forwards[owner], [source, target], [target, source])
 
-    place = example[owner]
-    emits = exp(where(places.factored[place], 0.0, log_emissions[places.row[place], new]))
-    forwards = places.in_head[place]
-    return _Edges(
-        pattern=pattern,
-        bounds=np.searchsorted(owner, np.arange(len(example) + 1)),
-        source=np.where(forwards, old, new),
-        target=np.where(forwards, new, old),
-        weight=transitions[places.matrix[place], old, new] * emits,
-    )
+    weight = transitions[places.matrix[example[owner]], old, new] * exp(emitted - peak[:, None])[owner, new]
+    edges = Edges(np.searchsorted(owner, np.arange(len(example) + 1)), source, target, weight)
+    return _Steps(pattern, edges, emitted.tape.lift(where(places.factored, places.log_emission, peak[pattern])))
+
+
+def _is_probability(logs: Expr) -> np.ndarray:
+    """Whether each is the log of a number that the tape already has, and so cannot underflow."""
+    return (logs.tape.operands_if(LOG, logs.nodes)[0] != NO_NODE) | (logs.nodes == NEVER)
+
+
+def _peak(emitted: Expr) -> Expr:
+    """What to take from each row of logs (rows, states), so that their exponentials do not all underflow."""
+    is_safe = _is_probability(emitted).all(1) | (emitted.nodes == ZERO).any(1)
+    return emitted.tape.lift(scatter(~is_safe, at_least(emitted[~is_safe].max(1), _LEAST_PEAK)))
 
 
 class _Vectors(NamedTuple):
-    """The distinct forward and backward vectors. Each is a pattern times its parent."""
+    """The distinct forward and backward vectors."""
 
-    parent: np.ndarray  # (vectors,)
-    pattern: np.ndarray  # (vectors,)
+    generations: list[Generation]
     at_place: np.ndarray  # (places,) the vector that results from each place
 
 
 def _grow_trees(places: _Places, pattern: np.ndarray) -> _Vectors:
-    """Heads grow forwards from the root, afresh after each certain state. Tails grow backwards from it."""
-    generations = [np.zeros((1, 2), int)]
+    """Heads grow forwards from the root, afresh after each cut. Tails grow backwards from it."""
+    generations: list[Generation] = []
     at_place = np.zeros(len(pattern), int)
     head = places.in_head
-    starts_afresh = places.is_first | np.roll(places.certain, 1)
+    starts_afresh = places.is_first | np.roll(places.cut, 1)
     at_place[head] = _grow(pattern[head], starts_afresh[head], generations)
     tail = np.flatnonzero(~head)[::-1]
     at_place[tail] = _grow(pattern[tail], places.is_last[tail], generations)
-    parents, patterns = np.vstack(generations).T
-    return _Vectors(parents, patterns, at_place)
+    return _Vectors(generations, at_place)
 
 
-def _grow(pattern: np.ndarray, starts: np.ndarray, generations: list[np.ndarray]) -> np.ndarray:
-    """Each place's vector, for branches that leave the root wherever `starts` holds.
-
-    The new vectors are added to `generations`, as rows of (parent, pattern).
-    """
+def _grow(pattern: np.ndarray, starts: np.ndarray, generations: list[Generation]) -> np.ndarray:
+    """Each place's vector, for branches that leave the root wherever `starts` holds. It adds to `generations`."""
     vector = np.zeros(len(pattern), int)
     goes_on = np.append(~starts[1:], False)
-    count = sum(map(len, generations))
+    count = 1 + sum(len(generation.parent) for generation in generations)
     tips = np.flatnonzero(starts)
-    parent = np.full(len(tips), _ROOT)
+    parent, depth = np.full(len(tips), ROOT), 1
     while len(tips):
         number, first = distinct(parent, pattern[tips])
-        generations.append(np.column_stack([parent[first], pattern[tips[first]]]))
+        generations.append(Generation(depth, parent[first], pattern[tips[first]]))
         vector[tips] = count + number
         count += len(first)
         tips = tips[goes_on[tips]]
-        parent, tips = vector[tips], tips + 1
+        parent, tips, depth = vector[tips], tips + 1, depth + 1
     return vector
 
 
 class _Pieces(NamedTuple):
     """The factors of the likelihood. Each is a forward times a backward vector, summed over a set of states.
 
-    First come those that close a part of a head. Then come the tails that follow a certain state, each a piece alone.
+    First come those that close a part of a head. Then come the tails that follow a cut, each a piece alone.
     """
 
     closes: np.ndarray  # (places,) where one of the first kind ends
@@ -255,35 +251,19 @@ class _Pieces(NamedTuple):
 
 
 def _cut_pieces(places: _Places, sets: _Sets, vector: np.ndarray) -> _Pieces:
-    tail = np.where(places.ends_head & ~places.is_last, np.roll(vector, -1), _ROOT)
-    closes = places.in_head & (places.certain | places.ends_head)
-    reopens = places.certain & (tail != _ROOT)
-    joined_tail = np.where(places.certain, _ROOT, tail)
+    tail = np.where(places.ends_head & ~places.is_last, np.roll(vector, -1), ROOT)
+    closes = places.in_head & (places.cut | places.ends_head)
+    reopens = places.cut & (tail != ROOT)
+    joined_tail = np.where(places.cut, ROOT, tail)
     return _Pieces(
         closes=closes,
         reopens=reopens,
-        forward=np.concatenate([vector[closes], np.full(reopens.sum(), _ROOT)]),
+        forward=np.concatenate([vector[closes], np.full(reopens.sum(), ROOT)]),
         backward=np.concatenate([joined_tail[closes], tail[reopens]]),
         over=np.concatenate([sets.after[closes], sets.after[reopens]]),
     )
 
 
-def _record_chain(edges: _Edges, vectors: _Vectors, pieces: _Pieces, members: np.ndarray) -> Expr:
-    """The log of each piece, from one operation on the tape that computes the distinct ones."""
+def _log_pieces(tree: Tree, pieces: _Pieces, members: np.ndarray) -> Expr:
     number, first = distinct(pieces.forward, pieces.backward, pieces.over)
-    set_bounds = np.concatenate([[0], np.cumsum(members.sum(1))])
-    tree = Tree(
-        parent=vectors.parent,
-        edge_start=edges.bounds[vectors.pattern],
-        edge_stop=edges.bounds[vectors.pattern + 1],
-        source=edges.source,
-        target=edges.target,
-        left=pieces.forward[first],
-        right=pieces.backward[first],
-        set_start=set_bounds[pieces.over[first]],
-        set_stop=set_bounds[pieces.over[first] + 1],
-        set_states=np.nonzero(members)[1],
-        width=np.array([members.shape[1]]),
-    )
-    tape = edges.weight.tape
-    return tape.record_table(CHAIN, len(first), edges.weight.nodes, pack(tree), scratch_size(tree))[number]
+    return tree.log_products(pieces.forward[first], pieces.backward[first], members[pieces.over[first]])[number]

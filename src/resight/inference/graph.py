@@ -105,7 +105,7 @@ def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
 def _observe(recipe: Recipe, x: TensorVariable, observed: np.ndarray, dims: tuple[str, ...]) -> None:
     """Add the observed variable. The real data have the kernel and its gradient, and any others a plain function."""
     likelihood = recipe.likelihood
-    each, summed = likelihood.each.code, Program(likelihood.inputs, total(likelihood.terms)).code
+    each, summed = likelihood.each.code, likelihood.density_of(likelihood.terms).program.code
 
     # These hold the recipe and not the likelihood, so that a pickled graph is small.
     def unpooled(value: np.ndarray, x: np.ndarray) -> np.ndarray:

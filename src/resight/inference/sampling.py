@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from resight.families.family import Recipe
 from resight.formula.priors import constrain, unconstrain
-from resight.hmm import kernel
+from resight.hmm.kernel.calls import c_functions
 from resight.inference.coordinates import Coordinates, coordinates
 from resight.inference.migration import with_arviz_names
 from resight.inference.posterior import DRAWS, Posterior
@@ -76,7 +76,7 @@ def _starting_values(layout: Layout) -> dict[str, np.ndarray]:
 
 
 def _for_nutpie(space: Coordinates, seed: int) -> CompiledPyMCModel:
-    size, (log_density, record) = space.log_density.size, kernel.c_functions()
+    size, (log_density, record) = space.log_density.size, c_functions()
     chain_of: dict[int, int] = {}
     compiled = CompiledPyMCModel(
         dims={},

@@ -13,6 +13,7 @@ import xarray as xr
 from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.rates import Rate
+from resight.hmm.blocks import total_in_blocks
 from resight.hmm.expression import Expr, concatenate, total
 from resight.hmm.program import Program
 from resight.likelihood.about import APPARENT, About, Derived, SurvivalIs
@@ -124,9 +125,11 @@ class Likelihood:
         """The whole log-likelihood."""
         return self.density_of(self.terms, self.other_terms)
 
-    def density_of(self, *terms: Expr) -> Density:
-        """The same parameters and priors, with the sum of these terms as their log-likelihood."""
-        return Density(self.layout, self.inputs, total(concatenate(terms)), self.labels)
+    def density_of(self, terms: Expr, *other_terms: Expr) -> Density:
+        """The same parameters and priors, with the sum of these units' terms, and any others, as their likelihood."""
+        if self.chain and self.chain.structure.apart:
+            terms = total_in_blocks(terms)[None]
+        return Density(self.layout, self.inputs, total(concatenate([terms, *other_terms])), self.labels)
 
     @cached_property
     def derived(self) -> Mapping[str, Derived]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import special
 
 from resight.errors import InputError, listing
 from resight.formula.rates import Rate
-from resight.hmm.expression import Array, at_least, exp, log
+from resight.hmm.expression import Array, exp, log
 
 _LEAST_WEIGHT = 1e-12
 
@@ -51,7 +50,7 @@ class Quadrature:
         if len(self) == 1:
             return terms
         terms = terms.reshape(-1, len(self))
-        peak = reduce(at_least, (terms[:, node] for node in range(len(self))))
+        peak = terms.max(1)
         return log((exp(terms - peak[:, None]) * self.weights).sum(1)) + peak
 
     def __len__(self) -> int:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from resight.errors import InputError, listing
 from resight.hmm.expression import Array, Expr, concatenate, log, rows_where, scatter, where
-from resight.hmm.pooling import ImpossibleSequences, distinct, log_likelihoods
+from resight.hmm.numbering import distinct
+from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import BLANK, CAUSE, DIED, Record
 from resight.likelihood.structure import States, Structure
@@ -97,8 +98,9 @@ def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Exp
     step, log_emissions, emission = sequences(structure, matrices, record)
     width, lift = structure.contexts.width, matrices.transitions.tape.lift
     last_known = np.maximum(record.last_seen, record.found_dead.argmax(1))
+    split = last_known.repeat(width)
     try:
-        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, last_known.repeat(width))
+        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, split, structure.apart)
     except ImpossibleSequences as error:
         raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
     return lift(given_a_capture(structure, matrices, structure.quadrature.integrate(by_node)))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from resight.errors import InputError
 from resight.hmm.expression import Array, Operand
-from resight.hmm.pooling import distinct
+from resight.hmm.numbering import distinct
 from resight.likelihood.contexts import Contexts
 from resight.likelihood.factor_settings import variables_of_factors
 from resight.likelihood.occasions import LEFT_OUT, Occasions
@@ -26,6 +27,7 @@ from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
 
 MOST_STATES = 400
+_LEAST_APART, _MOST_SHARING = 32, 5  # animals; and animals in a context, on average
 MOST_CELLS = 200_000_000  # contexts × states × states
 
 
@@ -79,11 +81,8 @@ class States:
 
     def joint(self, chances: Mapping[str, Array], scale: Operand) -> Array:
         """The chance of each living state, times `scale`, from each factor's chances as (cases, levels)."""
-        first, *others = (chances[name][:, codes] for name, codes in self.codes.items())
-        joint = scale * first
-        for other in others:
-            joint = joint * other
-        return joint
+        factors = (chances[name][:, codes] for name, codes in self.codes.items())
+        return reduce(mul, factors) * scale  # last, since it is likeliest to be each animal's own
 
 
 class Arrivals(NamedTuple):
@@ -133,6 +132,13 @@ class Structure:
         if len(contexts) * states.size**2 > MOST_CELLS:
             raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
         return cls(roles, occasions, states, contexts, quadrature, record)
+
+    @cached_property
+    def apart(self) -> bool:
+        """Whether so few animals share their rates that vector instructions gain more than pooling does."""
+        contexts = self.contexts.variants[0, 0][self.occasions.active]
+        sharing = len(contexts) / len(pd.unique(contexts))
+        return len(self.occasions.names) >= _LEAST_APART and sharing < _MOST_SHARING
 
     def cells(self, mask: np.ndarray, leaving: bool = False) -> pd.DataFrame:
         """A row for each (context, living state) in `mask`, with every variable that the parts add."""

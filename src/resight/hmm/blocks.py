@@ -1,0 +1,230 @@
+"""The sum of terms that share little, such as those of animals with covariates of their own, in vector instructions.
+
+Each term gets a *lane*, and each `LANES` lanes make a *block*, with a small program of its own. A node that many
+terms need is *shared*: it is worked out once, outside the blocks. Every other node is *private*, and is worked out in
+each lane that needs it. One instruction does so for one node in each lane. Any grouping of a run's nodes into
+instructions is right, since a `PICK` can bring operands together from anywhere. A good one needs few of those.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.hmm.expression import NO_NODE, Expr, Run, Tape
+from resight.hmm.kernel.lanes import LANES
+from resight.hmm.kernel.layout import ADD, BLOCKS, DATA, EXPIT, EXPIT_OF_SUM, ONE, ONE_OPERAND, PICK, ZERO, Blocks, pack
+from resight.hmm.kernel.sweep import stripes
+from resight.hmm.numbering import distinct, ranks, sorted_distinct
+
+_MOST_LANES = 64  # that may need a private node
+_PICKS_FOR_AN_INSTRUCTION = 3  # so many sources cost about as much as one more instruction and all that it leads to
+_IS_DATA = -1  # in place of the cell of an operand that is a constant
+
+
+def total_in_blocks(terms: Expr) -> Expr:
+    """The sum of `terms` (terms,), as one operation on their tape."""
+    tape = terms.tape
+    roots, weights = np.unique(terms.nodes, return_counts=True)
+    private, shared = _find_private(tape, roots)
+    lane_of = _like_with_like(private, len(roots))
+    writer = _Writer(tape, shared)
+    for run, uses in private:
+        writer.write(run, uses, lane_of[uses.term])
+    result = writer.operand(lane_of // LANES, lane_of, writer.cells_of(roots, np.arange(len(roots))), roots)
+    by_lane = np.zeros(len(result) * LANES)
+    by_lane[lane_of] = weights
+    return tape.record_table(BLOCKS, 1 + len(shared), shared, pack(writer.table(result, by_lane)))[0]
+
+
+class _Uses(NamedTuple):
+    """Pairs of a node and a term that needs it, sorted by node and then by term."""
+
+    node: np.ndarray
+    term: np.ndarray
+
+
+def _key(node: np.ndarray, term: np.ndarray) -> np.ndarray:
+    return node.astype(np.int64) << 32 | term
+
+
+def _operands(run: Run, nodes: np.ndarray) -> list[np.ndarray]:
+    sides = [run.a] if run.op in ONE_OPERAND else [run.a, run.b]
+    return [side[nodes - run.nodes.start] for side in sides]
+
+
+def _fused(run: Run, tape: Tape) -> Run:
+    """A rate is mostly the expit of a sum, and one instruction for both spares a fifth of a simple model's time."""
+    if run.op == EXPIT:
+        a, b = tape.operands_if(ADD, run.a)
+        if (a != NO_NODE).mean() > 0.5:
+            return Run(EXPIT_OF_SUM, run.nodes, np.where(a == NO_NODE, run.a, a), np.where(a == NO_NODE, ZERO, b))
+    return run
+
+
+def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Run, _Uses]], np.ndarray]:
+    """The private nodes of each run, in order; and the shared nodes that they or the roots read."""
+    run_of = np.full(tape.size, -1, np.int32)
+    for k, run in enumerate(tape.runs):
+        run_of[run.nodes] = k if run.table is None else -1
+    is_read = np.zeros(tape.size, bool)
+    waiting: list[list[np.ndarray]] = [[] for _ in tape.runs]
+
+    def need(nodes: np.ndarray, terms: np.ndarray) -> None:
+        is_read[nodes], owner = True, run_of[nodes]
+        for k in np.flatnonzero(np.bincount(owner + 1)[1:]):
+            waiting[k].append(_key(nodes[owner == k], terms[owner == k]))
+
+    need(roots, np.arange(len(roots), dtype=np.int32))
+    private = []
+    for run in reversed(tape.runs):
+        if wanted := waiting.pop():
+            run = _fused(run, tape)
+            keys = sorted_distinct(np.concatenate(wanted))
+            node, term = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+            few = (np.bincount(node - run.nodes.start) <= min(_MOST_LANES, len(roots) // 2))[node - run.nodes.start]
+            if few.any():
+                private.append((run, _Uses(node[few], term[few])))
+                is_read[node[few]] = False
+                for operand in _operands(run, node[few]):
+                    need(operand, term[few])
+    is_read &= ~tape.is_constant(np.arange(tape.size))
+    return private[::-1], np.append([ZERO, ONE], np.flatnonzero(is_read)).astype(np.int32)
+
+
+def _like_with_like(private: list[tuple[Run, _Uses]], terms: int) -> np.ndarray:
+    """A lane for each term, such that neighbours need much the same of each run."""
+    place = np.zeros(terms, int)
+    for _, uses in private:
+        needs = np.bincount(uses.term, minlength=terms)
+        _, place = np.unique(place * (needs.max() + 1) + needs, return_inverse=True)
+    return np.argsort(np.argsort(place, kind="stable")).astype(np.int32)
+
+
+class _Instructions(NamedTuple):
+    """Some of one operation. Their operands are cells, but for those of a `DATA` or a `PICK`."""
+
+    op: int
+    block: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+
+
+@dataclass
+class _Writer:
+    """The instructions of all blocks. Until `table` is made, cells are numbered through them all, the shared first."""
+
+    tape: Tape
+    shared: np.ndarray
+    written: list[_Instructions] = field(default_factory=list)
+    data: list[np.ndarray] = field(default_factory=list)
+    sources: list[np.ndarray] = field(default_factory=list)
+    masks: list[np.ndarray] = field(default_factory=list)
+    _made: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # each run's keys of uses, and their cells
+
+    def __post_init__(self) -> None:
+        self._size, self._rows, self._picked = len(self.shared), 0, 0
+        self._shared_cell = np.full(self.tape.size, _IS_DATA, np.int32)
+        self._shared_cell[self.shared] = np.arange(len(self.shared))
+        self._made_by = np.full(self.tape.size, -1, np.int32)
+
+    def cells_of(self, nodes: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Where each of these terms has each of these nodes."""
+        found, maker = self._shared_cell[nodes], self._made_by[nodes]
+        for k in np.flatnonzero(np.bincount(maker + 1)[1:]):
+            (keys, cells), own = self._made[k], maker == k
+            found[own] = cells[np.searchsorted(keys, _key(nodes[own], terms[own]))]
+        return found
+
+    def write(self, run: Run, uses: _Uses, lane: np.ndarray) -> None:
+        """The instructions that make these nodes of a run."""
+        operands = _operands(run, uses.node)
+        cells = [self.cells_of(nodes, uses.term) for nodes in operands]
+        instruction, first = distinct(lane // LANES, _grouping(lane, cells))
+        sides = [self.operand(instruction, lane, *side) for side in zip(cells, operands, strict=True)]
+        made = self._add(_Instructions(run.op, lane[first] // LANES, sides[0], sides[-1]))
+        self._made_by[uses.node] = len(self._made)
+        self._made.append((_key(*uses), made[instruction]))
+
+    def operand(self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, node: np.ndarray) -> np.ndarray:
+        """A cell for each instruction, which in each of these lanes holds that `cell`, or that constant `node`."""
+        block = np.zeros(instruction.max() + 1, np.int32)
+        block[instruction] = lane // LANES
+        if (constant := cell == _IS_DATA).any():
+            cell = cell.copy()
+            cell[constant] = self._constants(instruction[constant], lane[constant], node[constant], block)
+        found = np.zeros_like(block)
+        found[instruction] = cell
+        is_mixed = np.bincount(instruction, cell != found[instruction]) > 0
+        if (mixed := is_mixed[instruction]).any():
+            found[is_mixed] = self._picks(instruction[mixed], lane[mixed], cell[mixed], block[is_mixed])
+        return found
+
+    def _constants(self, instruction: np.ndarray, lane: np.ndarray, node: np.ndarray, block: np.ndarray) -> np.ndarray:
+        row, first = distinct(instruction)
+        rows = np.zeros((len(first), LANES))
+        rows[row, lane % LANES] = self.tape.known[node]
+        at = self._rows + np.arange(len(rows))
+        self.data.append(rows)
+        self._rows += len(rows)
+        return self._add(_Instructions(DATA, block[instruction[first]], at, at))[row]
+
+    def _picks(self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, block: np.ndarray) -> np.ndarray:
+        pairs, source = np.unique(_key(instruction, cell), return_inverse=True)
+        bounds = self._picked + np.append(np.flatnonzero(np.diff(pairs >> 32, prepend=-1)), len(pairs))
+        self.sources.append(pairs.astype(np.int32))
+        self.masks.append(np.bincount(source, 1 << lane % LANES).astype(np.uint32))
+        self._picked += len(pairs)
+        return self._add(_Instructions(PICK, block, bounds[:-1], bounds[1:]))
+
+    def _add(self, instructions: _Instructions) -> np.ndarray:
+        self.written.append(instructions)
+        self._size += len(instructions.block)
+        return np.arange(self._size - len(instructions.block), self._size, dtype=np.int32)
+
+    def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks:
+        """The instructions block by block, with each block's cells numbered afresh."""
+        none = _Instructions(DATA, *np.zeros((3, 0), np.int32))
+        ops, *columns = zip(none, *self.written, strict=True)
+        batch = np.repeat(np.arange(len(ops)), [len(block) for block in columns[0]])
+        op, (block, a, b) = np.array(ops)[batch], map(np.concatenate, columns)
+        order, padding = np.argsort(block, kind="stable"), np.zeros(len(self.shared), int)
+        cell = np.concatenate([np.arange(len(self.shared)), len(self.shared) + ranks(block)])
+        for side in (a, b):
+            side[op < DATA] = cell[side[op < DATA]]
+
+        begins = np.flatnonzero(np.diff(block[order], prepend=-1) | np.diff(batch[order], prepend=-1))
+        run_start, each_block = cell[len(self.shared) + order[begins]], np.arange(len(result) + 1)
+        return Blocks(
+            first_run=np.searchsorted(block[order[begins]], each_block),
+            first_instruction=np.searchsorted(block[order], each_block),
+            result=cell[result],
+            weights=weights,
+            run_op=op[order[begins]],
+            run_start=run_start,
+            run_stop=run_start + np.diff(begins, append=len(order)),
+            a=np.concatenate([padding, a[order]]),
+            b=np.concatenate([padding, b[order]]),
+            data=np.concatenate([np.zeros((0, LANES)), *self.data]),
+            sources=cell[np.concatenate([np.zeros(0, int), *self.sources])],
+            masks=np.concatenate([np.zeros(0, int), *self.masks]),
+            sizes=np.array([len(result), stripes(len(result)), cell.max() + 1]),
+        )
+
+
+def _grouping(lane: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
+    """A number for each node of a run, which no other in its lane has. Those of a block that agree go together.
+
+    To group by operands needs no `PICK`, but may leave lanes idle. To take each lane's nodes in turn leaves few idle,
+    but may need many. Each block does whichever is cheaper.
+    """
+    block = lane // LANES
+    same_operands = distinct(block, *cells).number
+    by_operands, of_operands = distinct(same_operands, ranks(_key(same_operands, lane % LANES)))
+    in_turn, of_turn = distinct(block, ranks(lane))
+    cost_in_turn = np.ones(len(of_turn))
+    for cell in cells:
+        sources = np.bincount(in_turn[distinct(in_turn, cell).first])
+        cost_in_turn += np.where(sources > 1, sources, 0) / _PICKS_FOR_AN_INSTRUCTION
+    is_cheaper = np.bincount(block[of_operands]) <= np.bincount(block[of_turn], cost_in_turn)
+    return np.where(is_cheaper[block], by_operands, in_turn)

@@ -1,0 +1,84 @@
+"""A `BLOCKS`: the sum of many terms and its gradient, `LANES` terms at a time.
+
+Each block runs forwards and then at once backwards, while its cells are still in the nearest cache. The blocks are
+cut into a fixed number of stripes, which threads can share without changing a digit of the result.
+"""
+
+from resight.hmm.kernel import elementwise
+from resight.hmm.kernel.functions import unless_zero
+from resight.hmm.kernel.lanes import LANES, blend, compiled, inlined, spread
+from resight.hmm.kernel.layout import DATA, Blocks, unpack_blocks
+from resight.hmm.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, load
+
+_BLOCKS_IN_A_STRIPE, _MOST_STRIPES = 128, 48
+
+
+def stripes(blocks: int) -> int:
+    """Enough to share, but few enough that starting each costs nothing."""
+    return min(1 + blocks // _BLOCKS_IN_A_STRIPE, _MOST_STRIPES)
+
+
+@compiled
+def sweep(
+    table: Pointer, operands: Pointer, count: int, outer: Pointer, with_gradient: bool, stripe: int, out: Pointer
+) -> None:
+    """Set `out` to one stripe's sum, and then its slope in each of `count` operands, whose values are in `outer`."""
+    blocks = unpack_blocks(table)
+    block_count, stripe_count, most_cells = blocks.sizes[0], blocks.sizes[1], blocks.sizes[2]
+    array, value = aligned(2 * most_cells)
+    adjoint = beyond(value, most_cells)
+    for k in range(count):
+        value[k] = spread(outer[operands[k]], value)
+    total = spread(0.0, value)
+    for block in range(block_count * stripe // stripe_count, block_count * (stripe + 1) // stripe_count):
+        _forward(blocks, block, value)
+        weights = load(blocks.weights, block)
+        total += unless_zero(weights, weights * value[blocks.result[block]])
+        if with_gradient:
+            adjoint[blocks.result[block]] += weights
+            _backward(blocks, block, value, adjoint)
+    value[0] = total
+    out[0] = _across_lanes(value)
+    for k in range(count):
+        out[1 + k] = _across_lanes(beyond(adjoint, k))
+    keep_until_here(array)
+
+
+@inlined
+def _across_lanes(cell: Pointer) -> float:
+    total = 0.0
+    for lane in range(LANES):
+        total += as_numbers(cell)[lane]
+    return total
+
+
+@inlined
+def _forward(blocks: Blocks[Pointer], block: int, value: Pointer) -> None:
+    a, b = beyond(blocks.a, blocks.first_instruction[block]), beyond(blocks.b, blocks.first_instruction[block])
+    for run in range(blocks.first_run[block], blocks.first_run[block + 1]):
+        op, start, stop = blocks.run_op[run], blocks.run_start[run], blocks.run_stop[run]
+        if op < DATA:
+            elementwise.forward(op, start, stop, a, b, value)
+        elif op == DATA:
+            for k in range(start, stop):
+                value[k] = load(blocks.data, a[k])
+        else:
+            for k in range(start, stop):
+                picked = value[blocks.sources[a[k]]]
+                for source in range(a[k] + 1, b[k]):
+                    picked = blend(blocks.masks[source], value[blocks.sources[source]], picked)
+                value[k] = picked
+
+
+@inlined
+def _backward(blocks: Blocks[Pointer], block: int, value: Pointer, adjoint: Pointer) -> None:
+    a, b = beyond(blocks.a, blocks.first_instruction[block]), beyond(blocks.b, blocks.first_instruction[block])
+    for run in range(blocks.first_run[block + 1] - 1, blocks.first_run[block] - 1, -1):
+        op, start, stop = blocks.run_op[run], blocks.run_start[run], blocks.run_stop[run]
+        if op < DATA:
+            elementwise.backward(op, start, stop, a, b, value, adjoint)
+        else:
+            for k in range(start, stop):
+                seed = elementwise.taken(adjoint, k)
+                for source in range(a[k], b[k]):  # a `DATA` has none
+                    adjoint[blocks.sources[source]] += blend(blocks.masks[source], seed, spread(0.0, value))
