@@ -10,6 +10,7 @@ from resight.api.maximum import Maximum, PenguinMaximum
 from resight.api.model import Model, like, plain_recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
+from resight.cores import usable_cores
 from resight.errors import InputError
 from resight.inference import maximising
 from resight.inference.maximum import Optimum
@@ -38,7 +39,7 @@ class Estimable(Model):
         draws, tune : int, optional
             The draws kept in each chain, and those of its warm-up.
         chains, cores : int, optional
-            The number of chains, and of those that run at once.
+            The number of chains, and of cores to use. Spare cores share the gradients of a large study.
         target_accept : float, optional
             Raise it towards 1 against divergences.
         progress : bool
@@ -71,7 +72,8 @@ class Estimable(Model):
         ResightWarning
             If the search did not settle, or the data cannot tell some rates apart.
         """
-        return _after_warnings(as_maximum(self, maximising.maximize(plain_recipe_of(self, "maximize"))))
+        found = maximising.maximize(plain_recipe_of(self, "maximize"), usable_cores())
+        return _after_warnings(as_maximum(self, found))
 
 
 def checked_seed(seed: int | None, cores: int | None) -> int:

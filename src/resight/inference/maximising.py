@@ -17,11 +17,11 @@ _STARTS = 5
 _ROUNDS = 50  # of reweighting
 
 
-def maximize(recipe: Recipe) -> Optimum:
+def maximize(recipe: Recipe, cores: int = 1) -> Optimum:
     """Priors are left out."""
     if recipe.family.weighted:
         return _reweighted(recipe, recipe.family.weighted)
-    return Optimum(recipe, *_search(recipe.likelihood))
+    return Optimum(recipe, *_search(recipe.likelihood, cores=cores))
 
 
 def estimate(recipe: Recipe, rng: np.random.Generator) -> Optimum:
@@ -44,12 +44,12 @@ def refuse_penalties(likelihood: Likelihood) -> None:
             )
 
 
-def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Space, Peak]:
+def _search(likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1) -> tuple[Space, Peak]:
     """From several starts, or from a given one."""
     refuse_penalties(likelihood)
     if (size := likelihood.layout.size) > MOST_FOR_HESSIAN:
         raise InputError(f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {size}. Use fit().")
-    space = Space(likelihood.density, priors=False)
+    space = Space(likelihood.density, priors=False, cores=cores)
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
     with threadpool_limits(1):
         if start is None:
