@@ -3,7 +3,8 @@
 A normal approximation at the mode says how well the data pin down each combination of random effects.
 Each combination is then standardised *given* its standard deviation, which is the centred form where the
 data are strong, the non-centred form where they are weak, and right in between. The other parameters
-are decorrelated from the effects and from each other, and last each axis is bent to take out its skew.
+are decorrelated from the effects and from each other, and each axis is bent to take out its skew.
+Last, a `Funnel` follows what changes as each standard deviation grows.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from scipy import linalg, sparse
 from resight.formula.priors import Effects
 from resight.hmm.expression import Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
+from resight.inference.funnel import Funnel, learn_funnel
 from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, polish, summits
 from resight.inference.warp import Warp
 from resight.likelihood.likelihood import Density
@@ -34,9 +36,9 @@ class Coordinates:
     starts: list[np.ndarray]
 
 
-def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
+def coordinates(density: Density, chains: int, rng: np.random.Generator, cores: int = 1) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
-    space, labels = Space(density, priors=True), density.labels.under_priors
+    space, labels = Space(density, priors=True, cores=cores), density.labels.under_priors
 
     def log_posterior(x: Expr, jacobian: Expr) -> Expr:
         return total(concatenate([labels.log_prior(x), jacobian])) + space.log_likelihood(x)
@@ -49,19 +51,29 @@ def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coor
     mode, covariance = _approximate(space, centred, found[0].point, free, sd_of)
     standard = _Standardised(space, mode, covariance, sd_of, free)
 
-    def compose(warp: Warp) -> tuple[Program, Program]:
-        z = Tape().inputs(space.size)
-        straight, bend = warp.expand(z)
-        unbounded, stretch = standard.expand(straight)
-        x, jacobian = space.constrained(unbounded)
-        return Program(z, log_posterior(x, concatenate([jacobian, stretch, bend]))), Program(z, x)
+    def compose(*layers: Warp | Funnel) -> tuple[Expr, Expr, Expr]:
+        """The coordinates, and the log density and the parameters that they give through these layers in turn."""
+        inner = z = Tape().inputs(space.size)
+        terms = []
+        for layer in (*layers, standard):
+            inner, log_slopes = layer.expand(inner)
+            terms.append(log_slopes)
+        x, jacobian = space.constrained(inner)
+        return z, log_posterior(x, concatenate([jacobian, *terms])), x
 
-    warp = Warp.none(space.size)
+    def density_through(*layers: Warp | Funnel) -> Program:
+        z, log_density, _ = compose(*layers)
+        return Program(z, log_density, cores)
+
+    warp, funnel = Warp.plain(standard.sds[:0]), Funnel.none(space.size, standard.sds)
     if covariance is not None:
-        warp = Warp.measure(compose(warp)[0])
-    log_density, parameters = compose(warp)
-    modes = (warp.locate(standard.locate(mode + space.basis @ shift)) for shift in cycle(_rivals(found)))
-    return Coordinates(log_density, parameters, [_near(centre, log_density, rng) for centre in islice(modes, chains)])
+        warp = Warp.measure(density_through(), np.flatnonzero(free))
+    if covariance is not None and len(standard.sds):
+        funnel = learn_funnel(density_through(warp), standard.sds, rng)
+    z, height, x = compose(funnel, warp)
+    log_density = Program(z, height)
+    modes = (funnel.locate(warp.locate(standard.locate(mode + space.basis @ shift))) for shift in cycle(_rivals(found)))
+    return Coordinates(log_density, Program(z, x), [_near(at, log_density, rng) for at in islice(modes, chains)])
 
 
 def _standard_deviations(space: Space) -> np.ndarray:

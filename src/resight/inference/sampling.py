@@ -1,24 +1,22 @@
 """NUTS, by nutpie.
 
-nutpie is handed the cached kernel itself, with the model as data, so a fit compiles nothing. Only a model
-that its user has extended through `model.pymc` goes through PyTensor.
+A fit compiles nothing. Only a model that its user has extended through `model.pymc` goes through PyTensor.
 """
 
 import json
-import os
 import time
 
 import numpy as np
 import nutpie
 import xarray as xr
-from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
+from resight.cores import usable_cores
 from resight.families.family import Recipe
 from resight.formula.priors import constrain, unconstrain
-from resight.hmm.kernel.calls import c_functions
-from resight.inference.coordinates import Coordinates, coordinates
+from resight.inference.coordinates import coordinates
 from resight.inference.migration import with_arviz_names
+from resight.inference.nuts import Options, run, sample_in
 from resight.inference.posterior import DRAWS, Posterior
 from resight.inference.storage import versions
 from resight.likelihood.layout import Layout
@@ -32,15 +30,15 @@ def fit(
     recipe: Recipe, settings: SamplerSettings, seed: int, cores: int | None, progress: bool, graph: object = None
 ) -> Posterior:
     """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
-    began, cores = time.perf_counter(), cores or min(settings.chains, os.cpu_count() or 1)
+    began, cores = time.perf_counter(), cores or usable_cores()
     if graph is None:
         idata = sample(recipe.likelihood.density, settings, seed, cores, progress)
     else:
         compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
-        trace = _run(compiled, **_options(settings, seed, cores, progress))
+        trace = run(compiled, _options(settings, seed, cores, progress))
         idata = _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), trace)
-    run = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}
-    idata.attrs["run"] = json.dumps(run)
+    how = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}
+    idata.attrs["run"] = json.dumps(how)
     return Posterior(recipe, idata)
 
 
@@ -52,14 +50,14 @@ def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
 def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:
     """Draws of the parameters, with their labels in order, and the sampler's statistics."""
     with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-        space = coordinates(density, settings.chains, np.random.default_rng(seed))
-    trace = _run(_for_nutpie(space, seed), **_options(settings, seed, cores, progress))
+        space = coordinates(density, settings.chains, np.random.default_rng(seed), cores)
+    trace = sample_in(space, _options(settings, seed, cores, progress), each=max(cores // settings.chains, 1))
     draws = density.labels.under_priors.ordered(space.parameters(trace["posterior"]["z"].to_numpy()))
     return _tree(density.layout.dataset(draws, *DRAWS), trace)
 
 
-def _options(settings: SamplerSettings, seed: int, cores: int, progress: bool) -> dict[str, float]:
-    options = settings.model_dump() | {"seed": seed, "cores": cores, "progress_bar": progress}
+def _options(settings: SamplerSettings, seed: int, cores: int, progress: bool) -> Options:
+    options = settings.model_dump() | {"seed": seed, "cores": min(cores, settings.chains), "progress_bar": progress}
     options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
     return options
 
@@ -73,39 +71,3 @@ def _starting_values(layout: Layout) -> dict[str, np.ndarray]:
     """Each parameter's start, moved inside its prior's support."""
     starts, supports = layout.split(layout.start()), {p.name: p.prior.support for p in layout.parameters}
     return {name: constrain(unconstrain(starts[name], support), support)[0] for name, support in supports.items()}
-
-
-def _for_nutpie(space: Coordinates, seed: int) -> CompiledPyMCModel:
-    size, (log_density, record) = space.log_density.size, c_functions()
-    chain_of: dict[int, int] = {}
-    compiled = CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=log_density,
-        compiled_expand_func=record,
-        initial_point_func=lambda key: space.starts[chain_of.setdefault(key, len(chain_of) % len(space.starts))],
-        shared_data={},
-        shared_var_keys={},
-        user_data=space.log_density.code,
-        n_expanded=size,
-        shape_info=(["z"], [slice(0, size)], [(size,)]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=size,
-        _shapes={"z": (size,)},
-        _coords={},
-    )
-    # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which start is whose.
-    rehearsal = {"cores": 1, "draws": 1, "tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
-    for chains in range(1, len(space.starts) + 1):
-        _run(compiled, seed=seed, chains=chains, **rehearsal)
-    return compiled
-
-
-def _run(compiled: CompiledPyMCModel, **options: float) -> xr.DataTree:
-    # Left to block, nutpie answers Ctrl-C with a short trace that looks whole.
-    sampler = nutpie.sample(compiled, blocking=False, save_warmup=False, **options)
-    try:
-        return sampler.wait()
-    except BaseException:
-        sampler.cancel()
-        raise

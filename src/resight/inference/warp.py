@@ -1,7 +1,8 @@
-"""A smooth bend of each axis, which makes the density along it nearer to a standard normal.
+"""A smooth bend of some axes, which makes the density along each nearer to a standard normal.
 
 A rate near 0 or 1 has a wall on one side of its logit and a long slope on the other, and no step size suits
-both. A cell in which nobody was seen can even have two modes: hard to see, or nobody there.
+both. A cell in which nobody was seen can even have two modes: hard to see, or nobody there. So each normal score is
+taken to the quantile that matches it, by a cubic B-spline through those quantiles.
 """
 
 from typing import NamedTuple
@@ -9,64 +10,76 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import gaussian_filter1d
 
-from resight.hmm.expression import Expr, exp, expit, log
+from resight.hmm.expression import Expr, cubics, log, scatter
 from resight.hmm.program import Program
 
-_PROBES = np.sinh(np.linspace(-3.4, 3.4, 25))
-_FINE = np.linspace(-15, 15, 1201)
-_SCORES = np.linspace(-2.6, 2.6, 53)  # the normal scores at which quantiles are matched
-_SHARPNESS = 4.0
+_PROBES = np.sinh(np.linspace(-3.4, 3.4, 41))
+_FINE = 2001  # points at which the density is interpolated
+_SPACING = 0.4
+_SCORES = _SPACING * np.arange(-7, 8)  # at which quantiles are matched. Beyond them the bend goes straight on
+_BLUR = 0.6  # in scores. A sharper leap over a valley would shorten every step of the sampler
+_LEAST_SLOPE = 0.2  # of the median. Another parameter may move a wall, and what is behind it must stay within reach
+_NEARLY_STRAIGHT = 1.25  # a ratio of the steepest slope to the gentlest that is not worth a bend's cost
+# From four quantiles in a row to the rising powers of the piece between the middle two.
+_B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 class Warp(NamedTuple):
-    """z → centre + spread z + lean √(z² + 4) + leap expit(4 (z − place)). The leap crosses a valley."""
+    """Bends some `axes`, each by its `quantiles` (axes, scores), and leaves the others."""
 
-    centre: np.ndarray
-    spread: np.ndarray
-    lean: np.ndarray
-    leap: np.ndarray
-    place: np.ndarray
+    axes: np.ndarray
+    quantiles: np.ndarray
 
     @classmethod
-    def none(cls, size: int) -> "Warp":
-        """The bend that changes nothing."""
-        zero = np.zeros(size)
-        return cls(centre=zero, spread=np.ones(size), lean=zero, leap=zero, place=zero)
+    def plain(cls, axes: np.ndarray, spread: float = 1.0) -> "Warp":
+        """One that only scales."""
+        return cls(axes, np.tile(spread * _SCORES, (len(axes), 1)))
 
     @classmethod
-    def measure(cls, log_density: Program) -> "Warp":
-        """From the density along each axis through the origin."""
-        heights = np.array([log_density(_PROBES[:, None] * axis) for axis in np.eye(log_density.size)])
+    def measure(cls, log_density: Program, axes: np.ndarray) -> "Warp":
+        """From the density along each of these axes through the origin. Those that are nearly straight are left."""
+        lines = (_PROBES[:, None] * (np.arange(log_density.size) == axis) for axis in axes)
+        found = cls.matching(axes, _PROBES, np.reshape([log_density(line) for line in lines], (-1, len(_PROBES))))
+        slopes = np.diff(found.quantiles)
+        bent = slopes.max(1) > _NEARLY_STRAIGHT * slopes.min(1)
+        matters = bent | (abs(np.log(slopes.mean(1) / _SPACING)) > 0.5) | (abs(found.quantiles.mean(1)) > 1)
+        return cls(axes[matters], found.quantiles[matters])
+
+    @classmethod
+    def matching(cls, axes: np.ndarray, probes: np.ndarray, heights: np.ndarray) -> "Warp":
+        """From the log density (axes, probes) at some points along each axis."""
         heights = np.where(np.isfinite(heights), heights, -1e300)
         heights = np.maximum(heights - heights.max(1, keepdims=True), -1e3)
-        density = np.exp(PchipInterpolator(_PROBES, heights, axis=1)(_FINE))
-        return cls(*np.transpose([_match(one) for one in density]))
+        edges = np.interp(np.linspace(0, 1, _FINE), np.linspace(0, 1, len(probes)), probes)
+        masses = np.exp(PchipInterpolator(probes, heights, axis=1)((edges[1:] + edges[:-1]) / 2)) * np.diff(edges)
+        quantiles = [np.interp(special.ndtr(_SCORES), mass.cumsum() / mass.sum(), edges[1:]) for mass in masses]
+        return cls(axes, _gentle(np.reshape(quantiles, (-1, len(_SCORES)))))
 
     def expand[A: (Expr, np.ndarray)](self, z: A) -> tuple[A, A]:
-        """The bent values, and the log of their derivative."""
-        root, step = exp(log(z * z + 4) * 0.5), expit((z - self.place) * _SHARPNESS)
-        value = z * self.spread + root * self.lean + step * self.leap + self.centre
-        return value, log(z / root * self.lean + step * (1 - step) * (_SHARPNESS * self.leap) + self.spread)
+        """The bent values (..., elements), and the log of the derivative on each of the `axes`, up to a constant."""
+        straight_on = np.pad(self.quantiles, [(0, 0), (3, 3)])
+        straight_on[:, :3] = self.quantiles[:, :1] - np.diff(self.quantiles[:, :2]) * [3, 2, 1]
+        straight_on[:, -3:] = self.quantiles[:, -1:] + np.diff(self.quantiles[:, -2:]) * [1, 2, 3]
+        pieces = np.lib.stride_tricks.sliding_window_view(straight_on, 4, axis=1) @ _B_SPLINE.T
+        pieces[:, [0, -1], 2:] = 0  # they are so but for rounding, which would tell far out
+        place = z[..., self.axes] * (1 / _SPACING) + pieces.shape[1] / 2
+        slopes = cubics(place, np.roll(pieces * np.arange(4), -1, axis=-1))
+        return scatter(np.isin(np.arange(z.shape[-1]), self.axes), cubics(place, pieces), z), log(slopes)
 
     def locate(self, value: np.ndarray) -> np.ndarray:
-        """The z that each axis bends to this value."""
-        grid = 4 * _FINE
-        bent, _ = self.expand(grid[:, None])
-        return np.array([np.interp(one, along, grid) for one, along in zip(value, bent.T, strict=True)])
+        """Roughly, the z that is bent to this value; but no further out than the scores."""
+        z = value.copy()
+        z[self.axes] = [
+            np.interp(value[axis], own, _SCORES) for axis, own in zip(self.axes, self.quantiles, strict=True)
+        ]
+        return z
 
 
-def _match(density: np.ndarray) -> list[float]:
-    """The fields of the bend that takes normal scores to this density's quantiles, by least squares."""
-    quantiles = np.interp(special.ndtr(_SCORES), density.cumsum() / density.sum(), _FINE)
-    gaps = np.diff(quantiles)
-    widest = 1 + gaps[1:-1].argmax()
-    place = _SCORES[widest : widest + 2].mean()
-    has_valley = gaps[widest] > 2 * max(gaps[:widest].min(), gaps[widest + 1 :].min())
-    root, step = np.hypot(_SCORES, 2), expit((_SCORES - place) * _SHARPNESS) * has_valley
-    columns = [np.ones_like(_SCORES), _SCORES, root, step]
-    _, spread, lean, leap = np.linalg.lstsq(np.transpose(columns), quantiles)[0]
-    # Within these limits the map rises everywhere. A slight lean is not worth its cost.
-    spread, leap = max(spread, 0.2 * np.ptp(quantiles) / np.ptp(_SCORES), 1e-6), max(leap, 0) * has_valley
-    lean = np.clip(lean, -0.8 * spread, 0.8 * spread) * (abs(lean) > 0.2 * spread)
-    return [np.mean(quantiles - lean * root - leap * step), spread, lean, leap, place]
+def _gentle(quantiles: np.ndarray) -> np.ndarray:
+    """With the same mean, but with no sudden leap and no slope under the least."""
+    steps = gaussian_filter1d(np.diff(quantiles), _BLUR / _SPACING, mode="nearest")
+    steps = np.maximum(steps, _LEAST_SLOPE * np.median(steps, axis=1, keepdims=True) + 1e-9)
+    rising = np.pad(steps.cumsum(1), [(0, 0), (1, 0)])
+    return rising + np.average(quantiles - rising, axis=1, weights=np.exp(-(_SCORES**2) / 2), keepdims=True)
