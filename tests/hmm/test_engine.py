@@ -13,6 +13,7 @@ from resight.hmm import expression as ex
 from resight.hmm import paths, trees
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.hmm.program import Program
+from resight.hmm.scoring import scores
 
 seeds = st.integers(0, 10_000)
 
@@ -51,6 +52,8 @@ def test_pooled_equals_unpooled(seed):
     model = RandomModel(seed, steps=9, sequences=300)
     expected = paths.forward(*model.unpooled()).log_likelihood
     np.testing.assert_allclose(model.program()(model.x), expected, atol=1e-11)
+    transitions, log_emissions = model.arrays(model.x)
+    np.testing.assert_allclose(scores(transitions, model.step, log_emissions, model.symbols), expected, atol=1e-11)
     assert model.program(summed=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
     assert model.program(summed=True, apart=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
 

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from resight.data.tables import Tables
-from resight.hmm import paths
 from resight.hmm.expression import Expr, concatenate
 from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
+from resight.hmm.scoring import scores
 from resight.likelihood import sequences, simulation
 from resight.likelihood.data import Data, Identity
 from resight.likelihood.habits import Habits
@@ -78,7 +78,10 @@ class Chain(Data[Record]):
     def log_likelihood(self, x: np.ndarray, record: Record) -> np.ndarray:
         """Each animal's log-likelihood, by the plain forward algorithm."""
         matrices = self.matrices_at(x)
-        terms = self.structure.quadrature.integrate(paths.forward(*self.unpooled(matrices, record)).log_likelihood)
+        step, log_emissions, emission = sequences.sequences(self.structure, matrices, record)
+        terms = self.structure.quadrature.integrate(
+            scores(matrices.transitions, step, np.asarray(log_emissions), emission)
+        )
         return np.asarray(sequences.given_a_capture(self.structure, matrices, terms))
 
     @cached_property

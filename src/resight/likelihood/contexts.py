@@ -79,7 +79,7 @@ class Contexts:
         Their histories stand in these `rows` of the record, if not in their own.
         """
         rows = i if rows is None else rows
-        before = np.minimum(record["seen"][rows, t - 1], len(self.variants) - 1)
+        before = record["seen"][rows, t - 1] if len(self.variants) > 1 else 0
         now = record[RETAGGED][rows, t] if RETAGGED in record else 0
         return self.variants[before, now, i, t] * self.width + node
 

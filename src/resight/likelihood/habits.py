@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,13 @@ class Habits:
     def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
         """Whether each column is filled in for animals `i`: as it was in a like resighting, or else always."""
         precedent = self.filling.at(i, t).draw(rng)
-        always = np.ones(len(i), bool)
-        return {
-            name: np.append(self.resightings[name] != BLANK, True)[precedent] if name in self.resightings else always
-            for name in self.columns
-        }
+        return {name: filled[precedent] for name, filled in self._filled.items()}
+
+    @cached_property
+    def _filled(self) -> Columns:
+        """In each resighting; and last where there is no precedent."""
+        never_blank = np.zeros_like(self.resightings["seen"])
+        return {name: np.append(self.resightings.get(name, never_blank) != BLANK, True) for name in self.columns}
 
     def looked_at(self, column: str, drawn: Record, i: np.ndarray, t: int, rng: np.random.Generator) -> np.ndarray:
         """How many looks a like animal had, that was seen as much as each of these; or one, if there was none."""

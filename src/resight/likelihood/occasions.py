@@ -1,5 +1,7 @@
 """A study laid out as animals × seasons."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -166,10 +168,16 @@ class Occasions:
 
     def bears(self, mark: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Whether animals `i` have a brand, or a chip, in seasons `t`. One given after entry counts from the next."""
-        applied = column(self.animals, f"{mark}_season").to_numpy()[i]
-        ever = (column(self.animals, mark).to_numpy()[i] == 1) | ~np.isnan(applied)
-        not_yet = (applied >= self.seasons[t]) & (applied > self.seasons[self.first[i]])
-        return ever & ~not_yet
+        return self._bearing[mark][i, t]
+
+    @cached_property
+    def _bearing(self) -> dict[str, np.ndarray]:
+        found = {}
+        for mark in ("brand", "chip"):
+            applied = column(self.animals, f"{mark}_season").to_numpy()[:, None]
+            ever = (column(self.animals, mark).to_numpy()[:, None] == 1) | ~np.isnan(applied)
+            found[mark] = ever & ~((applied >= self.seasons) & (applied > self.seasons[self.first, None]))
+        return found
 
     def _changing(self, kind: str, name: str, i: np.ndarray, t: np.ndarray) -> Values:
         table = self.study[kind]

@@ -104,7 +104,7 @@ def pearson_ratio(group: np.ndarray, count: np.ndarray, trials: np.ndarray | Non
     rate = (np.bincount(group, count) / np.maximum(np.bincount(group, exposure), 1))[group]
     variance = exposure * rate if trials is None else exposure * rate * (1 - rate)
     chi_square = ((count - exposure * rate) ** 2 / np.maximum(variance, 1e-9)).sum()
-    return chi_square / max(len(group) - len(np.unique(group)), 1)
+    return chi_square / max(len(group) - np.count_nonzero(np.bincount(group)), 1)
 
 
 def _association(stratum: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
