@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
+from scipy import special
 
 from resight.errors import listing
 
@@ -24,12 +25,34 @@ def mixing(draws: np.ndarray) -> Mixing:
     r_hat, ess = np.full((2, size), np.nan)
     varies = np.ptp(draws, axis=(0, 1)) > 0
     if length >= 4 and varies.any():
-        ess[varies] = array_stats.ess(draws[..., varies], chain_axis=0, draw_axis=1, method="bulk")
+        each = np.moveaxis(draws[..., varies], -1, 0)
+        scores = _normal_scores(_even(each))  # ranking is most of the cost, and ArviZ would do it for each measure anew
+        ess[varies] = array_stats.ess(scores, method="mean")
         if chains == 1 and length >= 8:
-            draws = draws[0, : length // 2 * 2].reshape(2, -1, size)
-        if len(draws) > 1:
-            r_hat[varies] = array_stats.rhat(draws[..., varies], chain_axis=0, draw_axis=1)
+            each = each[..., : length // 2 * 2].reshape(len(each), 2, -1)
+            scores = _normal_scores(_even(each))
+        if each.shape[1] > 1:
+            folded = _normal_scores(abs(_even(each) - np.median(_even(each), axis=(1, 2), keepdims=True)))
+            r_hat[varies] = np.fmax(*(array_stats.rhat(one, method="split") for one in (scores, folded)))
     return Mixing(r_hat, ess)
+
+
+def _even(draws: np.ndarray) -> np.ndarray:
+    """Chains (quantity, chain, draw) without any middle draw, which belongs to neither half."""
+    return np.delete(draws, draws.shape[2] // 2, axis=2) if draws.shape[2] % 2 else draws
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Blom's, of each quantity's ranks over (chain, draw). Ties share their mean rank."""
+    count = draws[0].size
+    score_at = special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))  # ranks 1, 1.5, 2 and so on
+    found = np.empty((len(draws), count))
+    for scores, values in zip(found, draws.reshape(-1, count), strict=True):
+        order = values.argsort()
+        rising = values[order]
+        edges = np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))  # of each run of ties
+        scores[order] = score_at[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
+    return found.reshape(draws.shape)
 
 
 def problems(names: list[str], draws: np.ndarray, found: Mixing, sampler: xr.Dataset) -> list[str]:
