@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 import resight as rs
 from resight.api import catalogue
+from resight.cores import collect_seldom, usable_cores
 from resight.errors import InputError, ResightWarning
 from resight.files import read_toml
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from resight.api.average import Average
+    from resight.report.html import Captioned
 
 app = typer.Typer(
     help="Survival, breeding, tag loss and abundance from records of marked animals.",
@@ -58,19 +61,28 @@ def fit(
     draws: Annotated[int | None, typer.Option(help="Draws kept in each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up draws in each chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="Independent chains.")] = None,
-    cores: Annotated[int | None, typer.Option(help="Chains run at once.")] = None,
+    cores: Annotated[int | None, typer.Option(help="Cores to use. By default, all.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
 ) -> None:
     """Fit a model, and write fit.nc, summary.csv and report.html."""
     catalogue.find(model)  # a misspelt name is refused before the slow imports
-    built = rs.load_model(model, _study(data))
-    out.mkdir(parents=True, exist_ok=True)
-    print(built, end="\n\n", flush=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
-        result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
-    result.save(out / "fit.nc")
-    _write_results(result, out)
+    from resight.assistant import assistant
+
+    with assistant(cores or usable_cores(), ["resight.api.families", "resight.report.pages"]) as hand_over:
+        from resight.api.result import assessment_of
+        from resight.api.study import tables_of
+        from resight.report.pages import study_figures
+
+        built = rs.load_model(model, _study(data))
+        out.mkdir(parents=True, exist_ok=True)
+        print(built, end="\n\n", flush=True)
+        of_study = hand_over(study_figures, tables_of(built.study))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
+            result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
+        assessment_of(result).begin_checks(hand_over)
+        result.save(out / "fit.nc")
+        _write_results(result, out, of_study)
 
 
 @app.command()
@@ -90,13 +102,15 @@ def maximize(
     _write_results(result, out)
 
 
-def _write_results(result: rs.Fit | rs.Maximum, out: Path) -> None:
+def _write_results(
+    result: rs.Fit | rs.Maximum, out: Path, of_study: Callable[[], list[Captioned]] | None = None
+) -> None:
     from resight.api.result import assessment_of
     from resight.report import verdict
 
     _write_summary(result.summary(), result.study.simulated, out / "summary.csv")
     print(result, flush=True)
-    _write_report(result, out)
+    _write_report(result, out, of_study)
     for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
         print(finding.headline, *finding.details, sep="\n  ")
     print(f"Results are in {out}. Start with report.html.")
@@ -115,9 +129,13 @@ def _write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
         print(f"{name} has {count} rows, which are in {path.name}.")
 
 
-def _write_report(result: rs.Fit | rs.Maximum, out: Path) -> None:
+def _write_report(result: rs.Fit | rs.Maximum, out: Path, of_study: Callable[[], list[Captioned]] | None) -> None:
+    from resight.api.model import title_of
+    from resight.api.result import assessment_of, with_conflicts
+    from resight.report.pages import write_report
+
     try:
-        result.report(out / "report.html")
+        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html", of_study)
     except BaseException as error:
         if (out / "report.html").exists():  # it describes the fit that was just replaced
             (out / "report.html").replace(out / "earlier_report.html")
@@ -239,6 +257,7 @@ def comment_rules() -> None:
 def main() -> None:
     """Run the command. A mistake of the user's gives one line, and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    collect_seldom()
     try:
         app()
     except (InputError, OSError) as error:

@@ -9,10 +9,10 @@ from resight.checks.averaging import MixedDraws, WeightedMaxima
 from resight.files import PathLike
 from resight.report import verdict
 from resight.report.canvas import Undrawable
-from resight.report.html import render
+from resight.report.html import captioned, render
 from resight.report.model_file import model_file
 from resight.report.names import words
-from resight.report.pages import Captioned, Section, number_sections, rows_of, write_page
+from resight.report.pages import Section, number_sections, rows_of, write_page
 from resight.report.rates import plot_rate
 
 
@@ -48,7 +48,7 @@ def _sections(averaged: MixedDraws | WeightedMaxima) -> Iterator[Section]:
     for name in averaged.shared_rates():
         if len(rows := rows_of(summary, [name])):
             try:
-                figures = [Captioned(words(name), plot_rate({"": averaged}, name))] if len(rows) > 1 else []
+                figures = [captioned(words(name), plot_rate({"": averaged}, name))] if len(rows) > 1 else []
             except Undrawable:
                 figures = []  # the table holds it all
             yield Section(name, "", rows, figures)

@@ -8,13 +8,17 @@ from typing import NamedTuple
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from resight.report.canvas import COLUMN
 from resight.report.names import words
 
 
-class _Image(NamedTuple):
+class Captioned(NamedTuple):
+    """A figure as it stands on a page."""
+
+    caption: str
     data: str  # SVG, in base 64
     wide: bool
 
@@ -33,14 +37,16 @@ def _number(value: object, column: object = "") -> str:
     return f"{value:.4f}" if 0 < abs(value) < 0.01 and column != "p_value" else f"{value:.3f}"
 
 
-def _is_narrow(figure: Figure) -> bool:
-    return figure.get_figwidth() <= COLUMN
-
-
-def _image(figure: Figure) -> _Image:
+def captioned(caption: str, figure: Figure) -> Captioned:
+    """Draw a figure for a page."""
     image = io.BytesIO()
+    if layout := figure.get_layout_engine():  # laid out now, it is spared the rehearsal that saving would give it
+        FigureCanvasSVG(figure)
+        figure.set_dpi(72)
+        layout.execute(figure)
+        figure.set_layout_engine("none")
     figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    return _Image(base64.b64encode(image.getvalue()).decode(), wide=not _is_narrow(figure))
+    return Captioned(caption, base64.b64encode(image.getvalue()).decode(), wide=figure.get_figwidth() > COLUMN)
 
 
 @cache
@@ -49,8 +55,7 @@ def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"number": _number, "image": _image, "words": words}
-    environment.tests["narrow"] = _is_narrow
+    environment.filters |= {"number": _number, "words": words}
     return environment
 
 

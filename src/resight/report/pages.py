@@ -1,14 +1,14 @@
 """The report on one result, and the comparison of several, each as one self-contained page."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from resight.checks import predictive
 from resight.checks.assessment import Assessment
+from resight.data.tables import Tables
 from resight.families.family import Recipe
 from resight.files import PathLike, replacing
 from resight.formula.rates import Rate
@@ -19,7 +19,7 @@ from resight.report import records
 from resight.report.canvas import Undrawable
 from resight.report.diagnostics import plot_comparison
 from resight.report.figures import plot
-from resight.report.html import render
+from resight.report.html import Captioned, captioned, render
 from resight.report.methods import methods
 from resight.report.model_file import model_file
 from resight.report.names import words
@@ -33,13 +33,6 @@ _NUMBERS = {
 }
 
 
-class Captioned(NamedTuple):
-    """A figure on a page."""
-
-    caption: str
-    figure: Figure
-
-
 class Section(NamedTuple):
     """The estimates of one rate, or the derived quantities."""
 
@@ -49,25 +42,34 @@ class Section(NamedTuple):
     figures: list[Captioned]
 
 
-def write_report(assessed: Assessment, title: str, path: PathLike) -> None:
-    """Verdict, data, estimates, checks, methods, and how to repeat the run."""
+def study_figures(study: Tables) -> list[Captioned]:
+    """Those of the records, which need no fit."""
+    return [captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)]
+
+
+def write_report(
+    assessed: Assessment, title: str, path: PathLike, of_study: Callable[[], list[Captioned]] | None = None
+) -> None:
+    """Verdict, data, estimates, checks, methods, and how to repeat the run. `of_study` gives the `study_figures`."""
 
     def drawn(*names: str) -> list[Captioned]:
-        return [Captioned(words(name), plot({"": assessed}, name)) for name in names]
+        return [captioned(words(name), plot({"": assessed}, name)) for name in names]
 
     result, study = assessed.result, assessed.result.recipe.study
     run = result.run if isinstance(result, Posterior) else None
+    # First all that needs no checks, which another process may still be making.
+    rates, of_sampling = list(_sections(assessed)), drawn("trace", "prior") if run else []
     page = render(
         "report.html",
         title=title,
         description=result.recipe.settings.description,
         study=study,
         verdict=verdict(assessed),
-        data_figures=[Captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)],
-        rates=list(_sections(assessed)),
+        data_figures=of_study() if of_study else study_figures(study),
+        rates=rates,
         own_figures=drawn(*result.likelihood.about.figures),
         checks=predictive.table(assessed.checks()).drop(columns="advice"),
-        check_figures=drawn("checks", "deviance", "trace", "prior") if run else drawn("checks", "deviance"),
+        check_figures=drawn("checks", "deviance") + of_sampling,
         methods=methods(assessed),
         model_file=model_file(result.recipe),
         run=run,
@@ -87,7 +89,7 @@ def write_comparison(table: pd.DataFrame, recipes: Mapping[str, Recipe], doubts:
         table=table,
         level=others.index[others["elpd_diff"] > -2 * others["dse"]].tolist(),
         doubts=doubts,
-        figure=plot_comparison(table),
+        figure=captioned("Predictive performance", plot_comparison(table)),
         files={name: model_file(recipe) for name, recipe in recipes.items()},
     )
     write_page(page, path)
@@ -109,7 +111,7 @@ def number_sections(result: Plotted, summary: pd.DataFrame) -> Iterator[Section]
     for title, names in _NUMBERS.items():
         if result.members[0].likelihood.captured and len(rows := rows_of(summary, names)):
             shown = (name for name in TITLES if len(rows_of(rows, [name])))
-            yield Section(title, "", rows, [Captioned(words(name), plot_numbers({"": result}, name)) for name in shown])
+            yield Section(title, "", rows, [captioned(words(name), plot_numbers({"": result}, name)) for name in shown])
 
 
 def _sections(assessed: Assessment) -> Iterator[Section]:
@@ -137,7 +139,7 @@ def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[Capti
             figure = plot({"": assessed}, rate.name, x=x, new_season=has_year_effects and x != "season", **given)
         except Undrawable:
             continue  # the table holds it all
-        yield Captioned(caption, figure)
+        yield captioned(caption, figure)
 
 
 def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:

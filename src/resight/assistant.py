@@ -1,0 +1,62 @@
+"""A second process, to which the command hands work that Python's lock would keep to one core."""
+
+import signal
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Protocol
+
+import loky
+
+from resight.cores import collect_seldom
+from resight.errors import ResightWarning
+
+_IDLE_SECONDS = 120  # after which it ends by itself, so that it cannot long outlive a command that was killed
+
+
+class Assistant(Protocol):
+    """Starts a task, whose arguments and result can be pickled."""
+
+    def __call__[R](self, task: Callable[..., R], *arguments: object) -> Callable[[], R]:
+        """A way to get the result."""
+
+
+def by_oneself[R](task: Callable[..., R], *arguments: object) -> Callable[[], R]:
+    """No assistant: the task is done when its result is wanted."""
+    return lambda: task(*arguments)
+
+
+@contextmanager
+def assistant(cores: int, modules: Sequence[str]) -> Iterator[Assistant]:
+    """It starts at once on importing these modules, while the caller imports its own."""
+    if cores < 2:
+        yield by_oneself
+        return
+    pool = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
+
+    def hand_over[R](task: Callable[..., R], *arguments: object) -> Callable[[], R]:
+        try:
+            future = pool.submit(_quietly, task, *arguments)
+        except RuntimeError:  # it has died
+            return by_oneself(task, *arguments)
+        # Whatever went wrong there is either cured by doing it here, or is raised here.
+        return lambda: task(*arguments) if future.exception() else future.result()
+
+    try:
+        hand_over(_get_ready, modules)
+        yield hand_over
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _get_ready(modules: Sequence[str]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command to answer
+    collect_seldom()
+    for name in modules:
+        import_module(name)
+
+
+def _quietly[R](task: Callable[..., R], *arguments: object) -> R:
+    with warnings.catch_warnings(category=ResightWarning, action="ignore"):  # the command has given them already
+        return task(*arguments)
