@@ -69,7 +69,13 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         survival_is=recovery.meaning() if recovery else APPARENT,
         labels=labels,
         classes=classes,
+        has_plateaus=any(map(_can_soar, rates.values())),
     )
+
+
+def _can_soar(rate: Rate) -> bool:
+    """A curved spline can rise without limit where the data are few, as for the oldest animals."""
+    return any(block.basis and block.basis.degree > 1 for block, _ in rate.terms)
 
 
 def _with_means(structure: Structure, rates: Mapping[str, Rate]) -> dict[str, Rate]:

@@ -80,6 +80,8 @@ class Likelihood:
         What a projection needs, if the model has breeding.
     labels, classes
         The order in which to put levels that nothing tells apart; and the user's factors that are never recorded.
+    has_plateaus
+        Whether it levels off far from its peak, where survival is as good as 1, with a share of the posterior there.
     """
 
     study: Tables
@@ -98,6 +100,7 @@ class Likelihood:
     vitals: Vitals | None = None
     objective: Objective | None = None
     survival_is: SurvivalIs = APPARENT
+    has_plateaus: bool = False
 
     @property
     def chain(self) -> Chain | None:

@@ -55,6 +55,7 @@ def build(study: Tables, settings: PenguinSettings, weight: float | None = None)
         effort=birds.resighting if birds else None,
         labels=Labels(layout),
         objective=PaperObjective(colony, layout),
+        has_plateaus=True,  # a season's survival can rest on its upper bound
     )
 
 
