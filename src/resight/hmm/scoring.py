@@ -7,6 +7,8 @@ from numba import njit
 
 from resight.hmm.caching import can_cache
 
+_RESCALE_BELOW = 1e-30  # rescaling costs a logarithm, so it waits until a vector is this small
+
 
 def scores(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray, emission: np.ndarray) -> np.ndarray:
     """Each sequence's log-likelihood, which is −∞ if it is impossible. The arrays are as `hmm.pooling` takes them."""
@@ -21,22 +23,25 @@ def _forward(
     transitions: np.ndarray, step: np.ndarray, emits: np.ndarray, log_factor: np.ndarray, emission: np.ndarray
 ) -> np.ndarray:
     states = transitions.shape[1]
-    found, now, following = np.zeros(len(step)), np.empty(states), np.empty(states)
+    found, now, following = np.zeros(len(step)), np.empty(states), np.zeros(states)
     for i in range(len(step)):
-        now[:] = 1.0
+        now[:], total = 1.0, 1.0
         for t in range(step.shape[1]):
-            if step[i, t] < 0:
+            matrix, row = step[i, t], emission[i, t]
+            if matrix < 0:
                 continue
-            following[:] = 0.0
             for old in range(states):
                 if now[old] != 0:
                     for new in range(states):
-                        following[new] += now[old] * transitions[step[i, t], old, new]
+                        following[new] += now[old] * transitions[matrix, old, new]
             total = 0.0
             for new in range(states):
-                following[new] *= emits[emission[i, t], new]
-                total += following[new]
-            found[i] += math.log(total) + log_factor[emission[i, t]]
-            for new in range(states):
-                now[new] = following[new] / total if total > 0 else 0.0
+                now[new], following[new] = following[new] * emits[row, new], 0.0
+                total += now[new]
+            found[i] += log_factor[row]
+            if 0 < total < _RESCALE_BELOW:
+                for new in range(states):
+                    now[new] /= total
+                found[i], total = found[i] + math.log(total), 1.0
+        found[i] += math.log(total)
     return found

@@ -10,24 +10,41 @@ from resight.hmm.kernel.memory import Pointer, aligned, as_numbers, beyond, keep
 
 @inlined
 def dot_forward(start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer) -> None:
-    """Work out these nodes. Each sums the products of the pairs of `operands` within its `bounds`."""
+    """Work out these nodes. Each sums the products of the pairs of `operands` within its `bounds`.
+
+    Two sums at once hide each other's waits.
+    """
     for row in range(stop - start):
-        total = spread(0.0, value)
-        for pair in range(bounds[row], bounds[row + 1]):
-            total += value[operands[2 * pair]] * value[operands[2 * pair + 1]]
-        value[start + row] = total
+        pairs, left = beyond(operands, 2 * bounds[row]), signed(bounds[row + 1] - bounds[row])
+        even = odd = spread(0.0, value)
+        while left > 1:
+            even += value[pairs[0]] * value[pairs[1]]
+            odd += value[pairs[2]] * value[pairs[3]]
+            pairs, left = beyond(pairs, 4), left - 2
+        if left:
+            even += value[pairs[0]] * value[pairs[1]]
+        value[start + row] = even + odd
 
 
 @inlined
 def dot_backward(start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer) -> None:
     """Hand their adjoints on to the operands."""
     for row in range(stop - start):
+        pairs, left = beyond(operands, 2 * bounds[row]), signed(bounds[row + 1] - bounds[row])
         seed = adjoint[start + row]
-        for pair in range(bounds[row], bounds[row + 1]):
-            left, right = operands[2 * pair], operands[2 * pair + 1]
-            by_left, by_right = value[right], value[left]
-            adjoint[left] += seed * by_left
-            adjoint[right] += seed * by_right
+        while left > 1:
+            _hand_on(seed, pairs[0], pairs[1], value, adjoint)
+            _hand_on(seed, pairs[2], pairs[3], value, adjoint)
+            pairs, left = beyond(pairs, 4), left - 2
+        if left:
+            _hand_on(seed, pairs[0], pairs[1], value, adjoint)
+
+
+@inlined
+def _hand_on(seed: float, a: int, b: int, value: Pointer, adjoint: Pointer) -> None:
+    by_a, by_b = value[b], value[a]
+    adjoint[a] += seed * by_a
+    adjoint[b] += seed * by_b
 
 
 class _Matrix(NamedTuple):
