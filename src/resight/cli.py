@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from resight.api.average import Average
+    from resight.data.tables import Tables
     from resight.report.html import Captioned
 
 app = typer.Typer(
@@ -69,20 +70,27 @@ def fit(
     from resight.assistant import assistant
 
     with assistant(cores or usable_cores(), ["resight.api.families", "resight.report.pages"]) as hand_over:
-        from resight.api.result import assessment_of
         from resight.api.study import tables_of
-        from resight.report.pages import study_figures
 
-        built = rs.load_model(model, _study(data))
+        study = _study(data)
+        of_study = hand_over(_study_figures, tables_of(study))
+        from resight.api.result import assessment_of
+
+        built = rs.load_model(model, study)
         out.mkdir(parents=True, exist_ok=True)
         print(built, end="\n\n", flush=True)
-        of_study = hand_over(study_figures, tables_of(built.study))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
             result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
         assessment_of(result).begin_checks(hand_over)
         result.save(out / "fit.nc")
         _write_results(result, out, of_study)
+
+
+def _study_figures(tables: Tables) -> list[Captioned]:
+    from resight.report.pages import study_figures
+
+    return study_figures(tables)
 
 
 @app.command()

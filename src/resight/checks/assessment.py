@@ -71,4 +71,8 @@ class Assessment:
 
     def diagnosis(self) -> list[str]:
         """The warnings, and which estimates of a posterior are only their prior."""
-        return self.warnings() + prior_only(self.result) if isinstance(self.result, Posterior) else self.warnings()
+        return self.warnings() + self._prior_only
+
+    @cached_property
+    def _prior_only(self) -> list[str]:
+        return prior_only(self.result) if isinstance(self.result, Posterior) else []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,11 @@ class Tables:
     def seasons(self) -> pd.DataFrame:
         """One row for a surveyed season."""
         return self["seasons"]
+
+    @cached_property
+    def by_eye(self) -> Frames:
+        """The tallies that figures show. Change none."""
+        return tallies.by_eye(self.frames)
 
     def m_array(self) -> pd.DataFrame | None:
         """The m-array as given, or else as the sightings make it."""

@@ -5,6 +5,7 @@ All take the arrays of `pooling.log_likelihoods`, with the emissions laid out in
 (sequences, steps, states).
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,7 @@ def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarr
 
 def choose(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One column for each row of `probabilities` (rows, options). A row need not add up to 1."""
-    cumulative = probabilities.cumsum(1)
-    threshold = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
-    return (cumulative <= threshold).sum(1)
+    cumulative = np.array(probabilities.T, float, order="C")  # NumPy is slow along a short last axis
+    for before, option in pairwise(cumulative):
+        option += before
+    return (cumulative <= rng.random(len(probabilities)) * cumulative[-1]).sum(0)

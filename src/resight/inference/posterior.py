@@ -95,6 +95,10 @@ class Posterior(Result):
 
     def rows(self) -> list[Row | numbers.Cell]:
         """The draws of each row of the summary."""
+        return list(self._rows)
+
+    @cached_property
+    def _rows(self) -> list[Row | numbers.Cell]:
         counted = numbers.cells(self._numbers, *DRAWS) if self.likelihood.captured else ()
         return [*rows(self.likelihood, self.theta), *(cell for cell in counted if not np.isnan(cell.values).any())]
 

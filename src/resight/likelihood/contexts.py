@@ -79,6 +79,8 @@ class Contexts:
         Their histories stand in these `rows` of the record, if not in their own.
         """
         rows = i if rows is None else rows
+        if self.variants.shape[:2] == (1, 1):  # the usual case, and indexing by fewer arrays is much quicker
+            return self.variants.ravel()[i * self.variants.shape[-1] + t] * self.width + node
         before = record["seen"][rows, t - 1] if len(self.variants) > 1 else 0
         now = record[RETAGGED][rows, t] if RETAGGED in record else 0
         return self.variants[before, now, i, t] * self.width + node

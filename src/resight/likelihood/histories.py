@@ -15,8 +15,10 @@ from resight.likelihood.record import Record
 def next_season(marked: np.ndarray) -> np.ndarray:
     """For each (animal, season), the next season in which `marked` holds; or the number of seasons, if none."""
     size = marked.shape[1]
-    ahead = np.minimum.accumulate(np.where(marked, np.arange(size), size)[:, ::-1], axis=1)[:, ::-1]
-    return np.column_stack([ahead[:, 1:], np.full(len(marked), size)])
+    ahead = np.full((size, len(marked)), size)
+    for t in range(size - 1, 0, -1):
+        ahead[t - 1] = np.where(marked[:, t], t, ahead[t])
+    return ahead.T
 
 
 def previous_season(marked: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or else each drawing measures every tick again, to keep titles clear of them
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from resight.data.consistency import column
 from resight.data.ratios import known_alive
 from resight.data.tables import Tables
-from resight.data.tallies import by_eye, recovery_matrix
+from resight.data.tallies import recovery_matrix
 from resight.errors import unknown
 from resight.report import style
 from resight.report.canvas import Canvas, Where, panels
@@ -26,7 +26,7 @@ def plot_study(study: Tables, kind: str | None = None, ax: Where = None) -> Figu
     kind = kind or next(iter(kinds))
     if kind not in kinds:
         raise unknown("figure of this study called", kind, kinds)
-    rows, columns = by_eye(study.frames)[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
+    rows, columns = study.by_eye[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
     if kind == "deaths":
         rows, columns = recovery_matrix(study.frames).shape
     if kind == "visits":
@@ -54,7 +54,7 @@ def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
         found["deaths"] = _deaths
     if "counts" in study:
         found["counts"] = _counts
-    if (cells := study.m_array()) is not None and len(cells):
+    if len(study.by_eye.get("m_array", ())):
         found["m_array"] = _m_array
     return found
 
@@ -67,7 +67,7 @@ def _season_axis(axes: Axes, study: Tables, seasons: pd.Index | pd.Series) -> No
 
 
 def _seasons(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, by_eye(study.frames)["seasons"]
+    (axes,), table = canvas.axes, study.by_eye["seasons"]
     marked = axes.bar(table.index, table["marked"], color=style.BLUE)
     again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.ORANGE)
     _season_axis(axes, study, table.index)
@@ -83,7 +83,7 @@ def _effort(study: Tables, canvas: Canvas) -> None:
 
 
 def _visits(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, by_eye(study.frames)["visits"].reset_index()
+    (axes,), table = canvas.axes, study.by_eye["visits"].reset_index()
     place, new = (
         np.arange(len(table)) + pd.factorize(table["season"])[0],
         table["new_this_season"],
@@ -137,14 +137,14 @@ def _grid(axes: Axes, study: Tables, table: pd.DataFrame) -> None:
 
 
 def _cohorts(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, by_eye(study.frames)["cohorts"]
+    (axes,), table = canvas.axes, study.by_eye["cohorts"]
     _grid(axes, study, table)
     cohort = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
     axes.set(xlabel="Season marked or seen", ylabel=cohort)
 
 
 def _m_array(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, by_eye(study.frames)["m_array"].drop(columns="released", errors="ignore")
+    (axes,), table = canvas.axes, study.by_eye["m_array"].drop(columns="released", errors="ignore")
     _grid(axes, study, table)
     axes.set(xlabel="Next seen in", ylabel="Last seen in")
 
