@@ -11,23 +11,23 @@ from pytensor.graph.op import OutputStorageType
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from resight.hmm.caching import SOURCE_KEY
-from resight.hmm.kernel.calls import count_outputs, run
+from resight.hmm.kernel.calls import count_outputs, run_whole
 
 # These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would compile anew.
 
 
 def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
     out = np.empty(count_outputs(each.copy()))
-    run(each.copy(), x.copy(), np.empty(0), out, np.empty(0))
+    run_whole(each.copy(), x.copy(), np.empty(0), out, np.empty(0))
     return out
 
 
 def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray) -> np.ndarray:
     gradient = np.empty(len(x))
     if (seed == seed[0]).all():  # a plain sum, for which the terms are already collected
-        run(summed.copy(), x.copy(), seed[:1].copy(), np.empty(1), gradient)
+        run_whole(summed.copy(), x.copy(), seed[:1].copy(), np.empty(1), gradient)
     else:
-        run(each.copy(), x.copy(), seed.copy(), np.empty(len(seed)), gradient)
+        run_whole(each.copy(), x.copy(), seed.copy(), np.empty(len(seed)), gradient)
     return gradient
 
 

@@ -24,15 +24,15 @@ class Team:
         return ThreadPoolExecutor(self._threads - 1)  # they end with the team
 
     def run(self, x: np.ndarray, seed: np.ndarray, out: np.ndarray, gradient: np.ndarray) -> None:
-        """As `calls.run`."""
-        if self._threads < 2:
-            calls.run(self.code, x, seed, out, gradient)
-            return
+        """As `calls.run`, with every stripe."""
         swept = np.zeros(self.stripes * self._each)
 
         def sweep(first: int, stop: int) -> None:
-            calls.run_stripes(self.code, x, seed, out, gradient, swept, first, stop)
+            calls.run(self.code, x, seed, out, gradient, swept, first, stop)
 
+        if self._threads < 2:
+            sweep(0, self.stripes)
+            return
         own, *others = pairwise(self.stripes * k // self._threads for k in range(self._threads + 1))
         shares = [self._helpers.submit(sweep, *share) for share in others]
         sweep(*own)

@@ -12,13 +12,14 @@ from numba.core.ccallback import CFunc
 
 from resight.hmm.caching import can_cache, keyed
 from resight.hmm.kernel import cubics, elementwise, products
-from resight.hmm.kernel.lanes import LANES, compiled, spread
+from resight.hmm.kernel.lanes import LANES, spread
 from resight.hmm.kernel.layout import BLOCKS, CUBICS, DOT, PRODUCT, part, unpack_blocks, unpack_code, unpack_run
 from resight.hmm.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, signed, start_of
 from resight.hmm.kernel.sweep import sweep
 
 _CACHE = can_cache()
 _SUCCESS, _BAD_GRADIENT, _BAD_VALUE = 0, 3, 4  # nutpie's codes; it steps back from a bad point
+_in_place = njit(inline="always")  # each function that stood alone would have all below it optimised again
 
 
 def _entry(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -34,7 +35,7 @@ class _Task(NamedTuple):
     swept: Pointer  # (stripes, 1 + operands)
 
 
-@compiled
+@_in_place
 def _forward(packed: Pointer, x: Pointer, task: _Task, value: Pointer) -> None:
     """Set every node's `value`. A `BLOCKS` makes a node for its sum, and one for its slope in each operand."""
     code, count = unpack_code(packed)
@@ -58,7 +59,7 @@ def _forward(packed: Pointer, x: Pointer, task: _Task, value: Pointer) -> None:
             _sum_blocks(start, stop, table, operands, task, value)
 
 
-@compiled
+@_in_place
 def _sum_blocks(start: int, stop: int, table: Pointer, operands: Pointer, task: _Task, value: Pointer) -> None:
     for stripe in range(task.first, task.stop):
         out = beyond(task.swept, stripe * (stop - start))
@@ -69,7 +70,7 @@ def _sum_blocks(start: int, stop: int, table: Pointer, operands: Pointer, task: 
             value[start + k] += task.swept[stripe * (stop - start) + k]
 
 
-@compiled
+@_in_place
 def _backward(packed: Pointer, value: Pointer, adjoint: Pointer) -> None:
     code, count = unpack_code(packed)
     for k in range(count.runs - 1, -1, -1):
@@ -107,15 +108,16 @@ def swept_shape(packed: np.ndarray) -> tuple[int, int]:
     return 0, 0
 
 
-@_entry
-def run(packed: np.ndarray, x: np.ndarray, seed: np.ndarray, out: np.ndarray, gradient: np.ndarray) -> None:
-    """Set `out` (outputs,) at `x` (inputs,). If there is a `seed` (outputs,), set the `gradient` of their sum by it."""
+@_in_place
+def run_whole(packed: np.ndarray, x: np.ndarray, seed: np.ndarray, out: np.ndarray, gradient: np.ndarray) -> None:
+    """`run`, with every stripe, for compiled code."""
     stripes, each = swept_shape(packed)
-    run_stripes(packed, x, seed, out, gradient, np.empty(stripes * each), 0, stripes)
+    first = signed(0)  # a plain 0 is a type of its own, for which all would be compiled again
+    run(packed, x, seed, out, gradient, np.empty(stripes * each), first, stripes)
 
 
 @_entry
-def run_stripes(
+def run(
     packed: np.ndarray,
     x: np.ndarray,
     seed: np.ndarray,
@@ -125,7 +127,10 @@ def run_stripes(
     first: int,
     stop: int,
 ) -> None:
-    """As `run`, but it fills only these stripes of `swept`. So its results are right only once the others are there."""
+    """Set `out` (outputs,) at `x` (inputs,). If there is a `seed` (outputs,), set the `gradient` of their sum by it.
+
+    It fills only these stripes of `swept`, which has the `swept_shape`. The results are right once all are there.
+    """
     code, count = unpack_code(start_of(packed))
     value = np.empty(count.a)
     _forward(start_of(packed), start_of(x), _Task(len(seed) > 0, first, stop, start_of(swept)), start_of(value))
@@ -174,7 +179,7 @@ type _Doubles = _Pointer[c_double]  # despite its underscore, that class is docu
 @keyed
 def _log_density(size: int, x: _Doubles, gradient: _Doubles, value: _Doubles, program: c_void_p) -> int:
     length = carray(program, 1, np.uint32)[0]
-    run(carray(program, length, np.uint32), carray(x, size), np.ones(1), carray(value, 1), carray(gradient, size))
+    run_whole(carray(program, length, np.uint32), carray(x, size), np.ones(1), carray(value, 1), carray(gradient, size))
     if not math.isfinite(value[0]):
         return _BAD_VALUE
     for j in range(size):
