@@ -1,0 +1,59 @@
+"""The sampler's coordinates change its speed, and never the posterior."""
+
+import numpy as np
+import pytest
+from inside import likelihood_of
+from scipy import stats
+from studies import breeders
+
+import resight as rs
+from resight.hmm import expression as ex
+from resight.hmm.program import Program
+from resight.inference.coordinates import coordinates
+from resight.inference.funnel import learn_funnel
+from resight.inference.warp import Warp
+
+
+def test_the_density_is_the_posterior_times_the_jacobian():
+    survival = {"formula": "state + (1 | season)", "priors": {"sd": "Uniform(0, 10)"}}
+    likelihood = likelihood_of(rs.BreedingModel(breeders(), survival=survival, breeding="(1 | season)"))
+    rng = np.random.default_rng(0)
+    space, size = coordinates(likelihood.density, 1, rng), likelihood.layout.size
+
+    def excess(z):
+        steps, x = 1e-6 * np.eye(size), space.parameters(z)
+        jacobian = (space.parameters(z + steps) - space.parameters(z - steps)) / 2e-6
+        posterior = likelihood.density.program(x) + likelihood.layout.log_prior(x).sum()
+        return space.log_density(z) - posterior - np.linalg.slogdet(jacobian)[1]
+
+    assert np.ptp([excess(rng.normal(0, spread, size)) for spread in (0.1, 1, 1, 2, 3)]) < 1e-4
+
+
+def test_a_warp_makes_a_skewed_density_nearly_normal_and_leaves_a_normal_one():
+    x = ex.Tape().inputs(2)
+    warp = Warp.measure(Program(x, x[0] * 2 - ex.exp(x[0]) - x[1] * x[1] * 0.5), np.arange(2))
+    assert warp.axes.tolist() == [0]
+    z = np.linspace(-2, 2, 9)
+    bent, _ = warp.expand(np.column_stack([z, z]))
+    np.testing.assert_allclose(stats.norm.ppf(stats.loggamma(2).cdf(bent[:, 0])), z, atol=0.15)
+    np.testing.assert_array_equal(bent[:, 1], z)
+
+
+@pytest.mark.parametrize(
+    "heights", [[0, 0, 0, 0, 0], [-np.inf] * 5, [np.nan, -1e9, 0, -1e9, np.inf], [0, -50, -50, -50, 0]]
+)
+def test_a_warp_rises_everywhere_whatever_it_was_shown(heights):
+    warp = Warp.matching(np.array([0]), np.linspace(-5, 5, 5), np.array([heights], float))
+    bent, log_slopes = warp.expand(np.linspace(-50, 50, 2001)[:, None])
+    assert (np.diff(bent[:, 0]) > 0).all()
+    assert np.isfinite(log_slopes).all()
+
+
+def test_a_funnel_learns_how_the_rest_move_and_widen():
+    u = ex.Tape().inputs(4)
+    size = ex.exp(ex.log(ex.exp(u[0] * 2) * 0.25 + 1) * 0.5)  # √(1 + (sd / 2)²), of a lognormal sd
+    scores = ex.stack([u[0], u[1] - (size - 1) * 3, u[2] / size, u[3]])
+    density = Program(u, (scores * scores).sum(0) * -0.5 - ex.log(size))
+    funnel = learn_funnel(density, np.array([0]), np.random.default_rng(0))
+    np.testing.assert_allclose([funnel.shift[1], funnel.widening[1]], [[0, 3, 0, 0], [0, 0, 1, 0]], atol=0.1)
+    np.testing.assert_allclose(funnel.warp.quantiles[0], np.linspace(-2.8, 2.8, 15), atol=0.1)

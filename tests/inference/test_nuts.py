@@ -1,0 +1,78 @@
+"""However the kernel reaches nutpie, and whatever nutpie's version lacks, the posterior is the same."""
+
+import numpy as np
+import nutpie
+import pytest
+import xarray as xr
+from inside import likelihood_of
+from studies import cjs, entries, quick_fit, quietly
+
+import resight as rs
+from resight.api.catalogue import bundled
+from resight.api.model import recipe_of
+from resight.files import read_toml
+from resight.hmm.kernel import sweep
+from resight.inference import nuts
+
+
+class Changed:
+    def __init__(self, renamed):
+        pass
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr("nutpie.compile_pymc.CompiledPyMCModel"),
+        lambda patch: patch.setattr("nutpie.compile_pymc.CompiledPyMCModel", Changed),
+        lambda patch: patch.setattr("nutpie.compile_pymc.CompiledPyMCModel", dict),
+        lambda patch: patch.setattr(nutpie, "__version__", "0.99.0"),
+    ],
+    ids=["removed", "other arguments", "other methods", "untried version"],
+)
+def test_a_change_to_nutpies_private_class_changes_no_draw(change, monkeypatch):
+    expected, public, used = quick_fit(rs.MultistateModel(cjs())), nuts.from_pyfunc, []
+    monkeypatch.setattr(nuts, "from_pyfunc", lambda *given, **named: used.append(1) or public(*given, **named))
+    change(monkeypatch)
+    xr.testing.assert_equal(quick_fit(rs.MultistateModel(cjs())).idata["posterior"], expected.idata["posterior"])
+    assert used
+
+
+def test_a_nutpie_without_our_options_samples_without_them(monkeypatch):
+    expected = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
+    monkeypatch.setattr(nuts, "_NEARLY_NORMAL", {"no_such_option": True})
+    found = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
+    assert (abs(found["median"] - expected["median"]) < 0.1 * expected["sd"]).all()
+
+
+def test_the_tails_of_a_normal_posterior_mix():
+    # Unchecked, exact trajectories would only mirror each draw.
+    draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
+    distance = abs(draws - np.median(draws))
+    assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5
+
+
+def test_spare_cores_share_a_gradient_and_change_no_draw(monkeypatch):
+    monkeypatch.setattr(sweep, "_BLOCKS_IN_A_STRIPE", 1)
+    design = entries(40, 6)
+    design = design.replace(animals=design.animals.assign(weight=np.linspace(-2, 2, len(design.animals))))
+    model = rs.MultistateModel(
+        rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.5}, 1), survival="weight"
+    )
+    assert likelihood_of(model).density.program.is_large
+    one, two = (quietly(model.fit, 1, chains=1, draws=50, tune=50, cores=cores, progress=False) for cores in (1, 2))
+    xr.testing.assert_equal(one.idata["posterior"], two.idata["posterior"])
+
+
+def test_a_plateau_gets_long_trajectories_unless_the_user_says_otherwise():
+    def sampler(degree, **given):
+        survival = f"spline(since_marking, knots=[2], degree={degree})"
+        found = recipe_of(rs.MultistateModel(cjs(), survival=survival, sampler=given)).sampler
+        return found.min_depth, found.target_accept
+
+    assert [sampler(1), sampler(2)] == [(0, 0.9), (6, 0.95)]
+    assert [sampler(2, min_depth=1), sampler(2, max_depth=4, target_accept=0.8)] == [(1, 0.95), (4, 0.8)]
+
+
+def test_no_bundled_model_has_sampler_settings_of_its_own():
+    assert [name for name, path in bundled().items() if "sampler" in read_toml(path)] == []
