@@ -2,10 +2,14 @@
 
     uv run --group benchmarks python benchmarks/against_peers.py [TOOL...]
 
+The tool `release` is resight at a692552: set RELEASE_PYTHON to the Python of an environment that has it.
 Each fit has a process of its own, two at a time, and takes up to 20 minutes. Each result is added to
 against_peers.csv as it comes, and fits already there are skipped: delete the file for a fresh run.
 """
 
+import os
+import pickle
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from importlib import import_module
@@ -19,8 +23,15 @@ from common import ROOT, SEA_LIONS
 RESULTS = ROOT / "benchmarks/against_peers.csv"
 
 
+def run(tool, seed):
+    if tool != "release":
+        return import_module(f"sealion_{tool}").run(SEA_LIONS, seed)
+    command = [os.environ["RELEASE_PYTHON"], ROOT / "benchmarks/peers/sealion_resight.py", SEA_LIONS, str(seed)]
+    return pickle.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
 def score(tool, seed):
-    draws, seconds = import_module(f"sealion_{tool}").run(SEA_LIONS, seed)
+    draws, seconds = run(tool, seed)
     reference = pd.read_csv(SEA_LIONS / "posterior.csv", index_col="quantity")
     ess = pd.Series({name: float(array_stats.ess(draws[name])) for name in reference.index})
     error = (
@@ -41,7 +52,12 @@ def score(tool, seed):
 
 if __name__ == "__main__":
     rows = pd.read_csv(RESULTS).to_dict("records") if RESULTS.exists() else []
-    jobs = [("jags", 1)] + [(tool, seed) for tool in ("numpyro", "stan", "resight") for seed in (1, 2, 3)]
+    jobs = [
+        ("numpyro", 1),
+        ("stan", 1),
+        *((tool, seed) for seed in (1, 2, 3) for tool in ("resight", "release")),
+        ("jags", 1),
+    ]
     jobs = [
         job
         for job in jobs

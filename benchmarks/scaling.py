@@ -1,4 +1,4 @@
-"""How cost grows with animals and states, on simulated studies."""
+"""How cost grows with animals and cores, on simulated studies."""
 
 import sys
 import tempfile
@@ -6,52 +6,47 @@ from pathlib import Path
 
 import numpy as np
 from common import measure, seconds_each
-from studies import entries
 from inside import likelihood_of
+from shapes import BY_WEIGHT, weighed
 
 import resight as rs
 from resight.api.examples import sea_lion_design, sea_lion_parameters
 
 
-def gradient(model):
-    program, x = likelihood_of(model).density.program, likelihood_of(model).layout.start()
-    return f"{seconds_each(lambda: program.value_and_gradient(x), 3) * 1e6:,.0f} µs a gradient"
+def by_weight(animals):
+    return rs.MultistateModel(weighed(animals), survival=BY_WEIGHT, detection=BY_WEIGHT)
 
 
-for animals in (1000, 10_000, 100_000):
-    design = entries(animals // 10, 11)
-    design = design.replace(animals=design.animals.assign(weight=np.random.default_rng(0).normal(size=animals)))
-    study = rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.5}, seed=1)
+def gradient(model, cores=1):
+    program, x = likelihood_of(model).density.program.on(cores), likelihood_of(model).layout.start()
+    return lambda: program.value_and_gradient(x)
+
+
+if len(sys.argv) > 1:  # one fit, in a process of its own
+    by_weight(int(sys.argv[1])).fit(1, draws=500, chains=2, progress=False)
+    sys.exit()
+
+for animals in (10_000, 100_000):
     print(
-        f"{animals:,} animals, each with its own covariate: "
-        f"{gradient(rs.MultistateModel(study, survival='weight', detection='weight'))}",
-        flush=True,
+        f"{animals:,} with their own weights: a fit takes",
+        "{:.0f} s, {:.2f} GB".format(*measure(sys.executable, __file__, animals)),
     )
 
-for states in (10, 30, 100):
-    truth = {"survival": 0.8, "detection": 0.5, "transition": 0.5 / states}
-    study = rs.MultistateModel(entries(500, 8, status=[f"S{k}" for k in range(states)]), transition="1").simulate(
-        truth, seed=1
-    )
-    print(f"{states} states, {states**2:,} transitions: {gradient(rs.MultistateModel(study))}", flush=True)
+models = {animals: by_weight(animals) for animals in (1000, 10_000, 100_000)}
+gradients = {(animals, cores): gradient(model, cores) for animals, model in models.items() for cores in (1, 2)}
+times = np.median([[seconds_each(one, 1) for one in gradients.values()] for _ in range(7)], axis=0)
+for (animals, cores), seconds in zip(gradients, times, strict=True):
+    print(f"{animals:,} on {cores} core(s): {seconds * 1e6:,.0f} µs a gradient", flush=True)
 
 for scale in (1, 10):
     rng = np.random.default_rng(1)
     study = rs.load_model("sealion_classes_zib", sea_lion_design(rng, scale)).simulate(sea_lion_parameters(rng), rng)
     with tempfile.TemporaryDirectory() as folder:
         study.write(folder)
-        whole = measure(
-            Path(sys.executable).with_name("resight"),
-            "fit",
-            "sealion_classes_zib",
-            folder,
-            "--out",
-            folder,
-            "--seed",
-            1,
-        )
+        fit = ("fit", "sealion_classes_zib", folder, "--out", folder, "--seed", 1)
+        whole = measure(Path(sys.executable).with_name("resight"), *fit)
+    seconds = seconds_each(gradient(rs.load_model("sealion_classes_zib", study)), 3)
     print(
-        f"{len(study.animals):,} sea lions: {gradient(rs.load_model('sealion_classes_zib', study))};",
+        f"{len(study.animals):,} sea lions: {seconds * 1e6:.0f} µs a gradient;",
         "whole command {:.0f} s, {:.2f} GB".format(*whole),
-        flush=True,
     )

@@ -1,5 +1,7 @@
 """`sealion_classes_zib` in resight, under the names of the reference `posterior.csv`."""
 
+import pickle
+import sys
 import time
 
 import numpy as np
@@ -34,3 +36,7 @@ def run(study, seed):
     fit = model.fit(seed, draws=1000, chains=4, cores=1, progress=False)
     seconds = {"cpu": time.process_time() - ready, "compile": ready - began}
     return named(fit), seconds
+
+
+if __name__ == "__main__":  # for another version of resight, in its own environment
+    pickle.dump(run(sys.argv[1], int(sys.argv[2])), sys.stdout.buffer)

@@ -1,0 +1,97 @@
+"""Gradients and the README's command, beside those of release a692552. The studies are simulated.
+
+    uv run python benchmarks/against_release.py PYTHON [gradients] [command]
+
+PYTHON is that of an environment with the release installed. The two take turns, and each time is a median.
+"""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import SEA_LIONS, measure, seconds_each
+from shapes import BY_WEIGHT, many_states, weighed
+
+import resight as rs
+
+TURNS = 3
+
+
+def sea_lions(name, **changes):
+    study = rs.read_study(SEA_LIONS)
+    weight = np.random.default_rng(0).normal(size=len(study.animals))
+    return rs.load_model(name, study.replace(animals=study.animals.assign(weight=weight)), **changes)
+
+
+def by_weight(animals, detection=BY_WEIGHT):
+    return rs.MultistateModel(weighed(animals), survival=BY_WEIGHT, detection=detection)
+
+
+MODELS = {
+    "sea lions": lambda: sea_lions("sealion_classes_zib"),
+    "sea lions, spline": lambda: sea_lions("sealion_spline2_all"),
+    "sea lions, own weights": lambda: sea_lions("sealion_classes_zib", survival="age_class + state + weight"),
+    "sea lions, (1 | animal)": lambda: sea_lions("sealion_classes_zib", detection="state + season + (1 | animal)"),
+    "own weights, 10,000": lambda: by_weight(10_000),
+    "own weights, 100,000": lambda: by_weight(100_000),
+    "own weights, 10,000, (1 | animal)": lambda: by_weight(10_000, "0 + season + weight + (1 | animal)"),
+    **{f"{n} states": lambda n=n: rs.MultistateModel(many_states(n)) for n in (10, 30, 100)},
+}
+
+
+def serve():
+    """For each name that comes in, send back the seconds of one gradient, each animal's term, and the gradient."""
+    built = None
+    for line in sys.stdin:
+        if line != built:
+            built, model = line, MODELS[line.strip()]()
+        if hasattr(model, "_total"):  # the release
+            total, each = model._total, model._each
+        else:
+            total, each = model._likelihood.density.program, model._likelihood.each
+        x = np.random.default_rng(0).uniform(0.1, 0.3, total.size)
+        found = each(x), total.value_and_gradient(x)[1]
+        pickle.dump((seconds_each(lambda: total.value_and_gradient(x), 2), *found), sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+def gradients(pythons):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    servers = [subprocess.Popen([python, __file__, "--serve"], **pipes) for python in pythons]
+
+    def ask(server, name):
+        server.stdin.write(f"{name}\n".encode())
+        server.stdin.flush()
+        return pickle.load(server.stdout)
+
+    for name in MODELS:
+        turns = [[ask(server, name) for server in servers] for _ in range(TURNS)]
+        old, new = np.median([[answer[0] for answer in turn] for turn in turns], axis=0) * 1e6
+        (_, old_terms, old_gradient), (_, terms, gradient) = turns[0]
+        errors = abs(terms - old_terms).max(), abs(gradient - old_gradient).max() / abs(old_gradient).max()
+        differ = "terms differ by {:.0e}, and the gradient by {:.0e} of its size".format(*errors)
+        print(f"{name}: {new:,.0f} µs against {old:,.0f}, {old / new:.1f} ×; {differ}", flush=True)
+    for server in servers:
+        server.communicate()
+
+
+def command(pythons):
+    def seconds(python):
+        with tempfile.TemporaryDirectory() as folder:
+            fit = ("fit", "sealion_classes_zib", "example:sea_lions", "--out", folder, "--seed", 1)
+            return measure(Path(python).with_name("resight"), *fit)[0]
+
+    _warm_up, *turns = ([seconds(python) for python in pythons] for _ in range(1 + TURNS))
+    old, new = np.median(turns, axis=0)
+    print(f"The command: {new:.1f} s against {old:.1f}, {old / new:.2f} ×. Each turn: {np.round(turns, 1).tolist()}")
+
+
+if sys.argv[1] == "--serve":
+    serve()
+else:
+    for task in (gradients, command):
+        if task.__name__ in (sys.argv[2:] or [task.__name__]):
+            task([sys.argv[1], sys.executable])
