@@ -15,7 +15,7 @@ from resight.hmm.expression import NO_NODE, Expr, Run, Tape
 from resight.hmm.kernel.lanes import LANES
 from resight.hmm.kernel.layout import ADD, BLOCKS, DATA, EXPIT, EXPIT_OF_SUM, ONE, ONE_OPERAND, PICK, ZERO, Blocks, pack
 from resight.hmm.kernel.sweep import stripes
-from resight.hmm.numbering import distinct, ranks, sorted_distinct
+from resight.hmm.numbering import distinct, ranges, ranks, sorted_distinct
 
 _MOST_LANES = 64  # that may need a private node
 _PICKS_FOR_AN_INSTRUCTION = 3  # so many sources cost about as much as one more instruction and all that it leads to
@@ -182,32 +182,37 @@ class _Writer:
         self._size += len(instructions.block)
         return np.arange(self._size - len(instructions.block), self._size, dtype=np.int32)
 
-    def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks:
-        """The instructions block by block, with each block's cells numbered afresh."""
-        none = _Instructions(DATA, *np.zeros((3, 0), np.int32))
-        ops, *columns = zip(none, *self.written, strict=True)
+    def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks[np.ndarray]:
+        """Everything in the order in which the kernel reads it, with each block's cells numbered afresh."""
+        ops, *columns = zip(_Instructions(DATA, *np.zeros((3, 0), np.int32)), *self.written, strict=True)
         batch = np.repeat(np.arange(len(ops)), [len(block) for block in columns[0]])
-        op, (block, a, b) = np.array(ops)[batch], map(np.concatenate, columns)
-        order, padding = np.argsort(block, kind="stable"), np.zeros(len(self.shared), int)
-        cell = np.concatenate([np.arange(len(self.shared)), len(self.shared) + ranks(block)])
-        for side in (a, b):
-            side[op < DATA] = cell[side[op < DATA]]
+        block, a, b = map(np.concatenate, columns)
+        shared, order = np.arange(len(self.shared)), np.argsort(block, kind="stable")
+        cell = np.concatenate([shared, len(shared) + ranks(block)])
+        batch, block, a, b, made = (column[order] for column in (batch, block, a, b, cell[len(shared) :]))
 
-        begins = np.flatnonzero(np.diff(block[order], prepend=-1) | np.diff(batch[order], prepend=-1))
-        run_start, each_block = cell[len(self.shared) + order[begins]], np.arange(len(result) + 1)
+        op = np.array(ops)[batch]
+        elementwise, is_data, is_pick = op < DATA, op == DATA, op == PICK
+        rows, (_, picked), lengths = a[is_data], ranges(a[is_pick], b[is_pick]), (b - a)[is_pick]
+        a[elementwise], b[elementwise] = cell[a[elementwise]], cell[b[elementwise]]
+        a[is_data] = b[is_data] = np.arange(len(rows))
+        a[is_pick], b[is_pick] = lengths.cumsum() - lengths, lengths.cumsum()
+
+        begins = np.flatnonzero(np.diff(block, prepend=-1) | np.diff(batch, prepend=-1))
+        each_block, none = np.arange(len(result) + 1), np.zeros(0, int)
         return Blocks(
-            first_run=np.searchsorted(block[order[begins]], each_block),
-            first_instruction=np.searchsorted(block[order], each_block),
+            first_run=np.searchsorted(block[begins], each_block),
+            first_instruction=np.searchsorted(block, each_block),
             result=cell[result],
             weights=weights,
-            run_op=op[order[begins]],
-            run_start=run_start,
-            run_stop=run_start + np.diff(begins, append=len(order)),
-            a=np.concatenate([padding, a[order]]),
-            b=np.concatenate([padding, b[order]]),
-            data=np.concatenate([np.zeros((0, LANES)), *self.data]),
-            sources=cell[np.concatenate([np.zeros(0, int), *self.sources])],
-            masks=np.concatenate([np.zeros(0, int), *self.masks]),
+            run_op=op[begins],
+            run_start=made[begins],
+            run_stop=made[begins] + np.diff(begins, append=len(order)),
+            a=np.concatenate([shared, a]),
+            b=np.concatenate([shared, b]),
+            data=np.concatenate([np.zeros((0, LANES)), *self.data])[rows],
+            sources=cell[np.concatenate([none, *self.sources])[picked]],
+            masks=np.concatenate([none, *self.masks])[picked],
             sizes=np.array([len(result), stripes(len(result)), cell.max() + 1]),
         )
 

@@ -6,6 +6,7 @@ inference: given the standard deviations, the rest are taken as independent norm
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -121,7 +122,7 @@ def _pruned(funnel: Funnel, rng: np.random.Generator) -> Funnel:
 def _growth[A: (Expr, np.ndarray)](log_sd: A) -> tuple[A, A]:
     """A 1 and then how far each standard deviation (..., sds) has grown, from 0 up; and the same on a log scale."""
     log_size, ones = log(exp(log_sd * 2) * _KNEE**-2 + 1) * 0.5, np.ones((*log_sd.shape[:-1], 1))
-    return concatenate([ones, exp(log_size) - 1]), concatenate([ones, log_size])
+    return cast(A, concatenate([ones, exp(log_size) - 1])), cast(A, concatenate([ones, log_size]))
 
 
 def _sparse_sum(effects: np.ndarray, growth: Expr) -> Expr:
