@@ -84,7 +84,7 @@ def test_many_draws_at_once_equal_each_alone(draws):
 
 def test_cores_change_no_digit():
     inputs, x = ex.Tape().inputs(5), np.random.default_rng(0).normal(size=5)
-    data = np.random.default_rng(1).normal(size=40_000)
+    data = np.random.default_rng(1).normal(size=300_000)
     program = Program(inputs, total_in_blocks(ex.expit(inputs[0] * data + inputs[1])) * inputs[2])
     value, gradient = program.value_and_gradient(x)
     assert program.is_large

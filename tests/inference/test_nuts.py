@@ -11,7 +11,7 @@ import resight as rs
 from resight.api.catalogue import bundled
 from resight.api.model import recipe_of
 from resight.files import read_toml
-from resight.hmm.kernel import sweep
+from resight.hmm import blocks
 from resight.inference import nuts
 
 
@@ -53,7 +53,8 @@ def test_the_tails_of_a_normal_posterior_mix():
 
 
 def test_spare_cores_share_a_gradient_and_change_no_draw(monkeypatch):
-    monkeypatch.setattr(sweep, "_BLOCKS_IN_A_STRIPE", 1)
+    monkeypatch.setattr(blocks, "_WORK_IN_A_STRIPE", 1)
+    monkeypatch.setattr(blocks, "_WORK_FOR_AN_OPERAND", 0)
     design = entries(40, 6)
     design = design.replace(animals=design.animals.assign(weight=np.linspace(-2, 2, len(design.animals))))
     model = rs.MultistateModel(

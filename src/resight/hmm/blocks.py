@@ -14,11 +14,11 @@ import numpy as np
 from resight.hmm.expression import NO_NODE, Expr, Run, Tape
 from resight.hmm.kernel.lanes import LANES
 from resight.hmm.kernel.layout import ADD, BLOCKS, DATA, EXPIT, EXPIT_OF_SUM, ONE, ONE_OPERAND, PICK, ZERO, Blocks, pack
-from resight.hmm.kernel.sweep import stripes
 from resight.hmm.numbering import distinct, ranges, ranks, sorted_distinct
 
 _MOST_LANES = 64  # that may need a private node
 _PICKS_FOR_AN_INSTRUCTION = 3  # so many sources cost about as much as one more instruction and all that it leads to
+_WORK_IN_A_STRIPE, _WORK_FOR_AN_OPERAND, _MOST_STRIPES = 8000, 50, 48  # the work is in instructions
 _IS_DATA = -1  # in place of the cell of an operand that is a constant
 
 
@@ -200,9 +200,11 @@ class _Writer:
 
         begins = np.flatnonzero(np.diff(block, prepend=-1) | np.diff(batch, prepend=-1))
         each_block, none = np.arange(len(result) + 1), np.zeros(0, int)
+        first_instruction = np.searchsorted(block, each_block)
+        first_block = _stripes(first_instruction, len(shared))
         return Blocks(
             first_run=np.searchsorted(block[begins], each_block),
-            first_instruction=np.searchsorted(block, each_block),
+            first_instruction=first_instruction,
             result=cell[result],
             weights=weights,
             run_op=op[begins],
@@ -213,8 +215,16 @@ class _Writer:
             data=np.concatenate([np.zeros((0, LANES)), *self.data])[rows],
             sources=cell[np.concatenate([none, *self.sources])[picked]],
             masks=np.concatenate([none, *self.masks])[picked],
-            sizes=np.array([len(result), stripes(len(result)), cell.max() + 1]),
+            first_block=first_block,
+            sizes=np.array([len(first_block) - 1, cell.max() + 1]),
         )
+
+
+def _stripes(first_instruction: np.ndarray, shared: int) -> np.ndarray:
+    """The first block of each, for equal work: enough to share, but few enough that starting each costs nothing."""
+    work = first_instruction + np.arange(len(first_instruction))  # even a block of no instructions has its sum
+    count = min(1 + work[-1] // max(_WORK_IN_A_STRIPE, _WORK_FOR_AN_OPERAND * shared), _MOST_STRIPES)
+    return np.searchsorted(work, np.linspace(0, work[-1], count + 1))
 
 
 def _grouping(lane: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:

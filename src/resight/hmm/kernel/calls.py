@@ -66,7 +66,7 @@ def _sum_blocks(start: int, stop: int, table: Pointer, operands: Pointer, task: 
         sweep(table, operands, stop - start - 1, value, task.with_gradient, stripe, out)
     for k in range(stop - start):
         value[start + k] = 0.0
-        for stripe in range(unpack_blocks(table).sizes[1]):
+        for stripe in range(unpack_blocks(table).sizes[0]):
             value[start + k] += task.swept[stripe * (stop - start) + k]
 
 
@@ -104,7 +104,7 @@ def swept_shape(packed: np.ndarray) -> tuple[int, int]:
     for k in range(count.runs):
         op, start, stop, operands_part = unpack_run(code.runs, k)
         if op == BLOCKS:
-            return signed(unpack_blocks(part(program, operands_part + 1)).sizes[1]), stop - start
+            return signed(unpack_blocks(part(program, operands_part + 1)).sizes[0]), stop - start
     return 0, 0
 
 

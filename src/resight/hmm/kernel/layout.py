@@ -56,7 +56,8 @@ class Blocks[A](NamedTuple):
     data: A  # (rows, LANES) as float64
     sources: A  # cells
     masks: A  # a bit for each lane
-    sizes: A  # (3,) the numbers of blocks and of stripes, and the most cells of any block
+    first_block: A  # (stripes + 1,)
+    sizes: A  # (2,) the number of stripes, and the most cells of any block
 
 
 CODE_PARTS = len(Code.__annotations__)
@@ -135,5 +136,6 @@ def unpack_blocks(packed: Pointer) -> Blocks[Pointer]:
         data=as_numbers(part(packed, 9)),
         sources=part(packed, 10),
         masks=part(packed, 11),
-        sizes=part(packed, 12),
+        first_block=part(packed, 12),
+        sizes=part(packed, 13),
     )

@@ -10,13 +10,6 @@ from resight.hmm.kernel.lanes import LANES, blend, compiled, inlined, spread
 from resight.hmm.kernel.layout import DATA, Blocks, unpack_blocks
 from resight.hmm.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, load
 
-_BLOCKS_IN_A_STRIPE, _MOST_STRIPES = 128, 48
-
-
-def stripes(blocks: int) -> int:
-    """Enough to share, but few enough that starting each costs nothing."""
-    return min(1 + blocks // _BLOCKS_IN_A_STRIPE, _MOST_STRIPES)
-
 
 @compiled
 def sweep(
@@ -24,13 +17,13 @@ def sweep(
 ) -> None:
     """Set `out` to one stripe's sum, and then its slope in each of `count` operands, whose values are in `outer`."""
     blocks = unpack_blocks(table)
-    block_count, stripe_count, most_cells = blocks.sizes[0], blocks.sizes[1], blocks.sizes[2]
+    most_cells = blocks.sizes[1]
     array, value = aligned(2 * most_cells)
     adjoint = beyond(value, most_cells)
     for k in range(count):
         value[k] = spread(outer[operands[k]], value)
     total = spread(0.0, value)
-    for block in range(block_count * stripe // stripe_count, block_count * (stripe + 1) // stripe_count):
+    for block in range(blocks.first_block[stripe], blocks.first_block[stripe + 1]):
         _forward(blocks, block, value)
         weights = load(blocks.weights, block)
         total += unless_zero(weights, weights * value[blocks.result[block]])
