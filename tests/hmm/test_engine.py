@@ -11,6 +11,7 @@ from scipy import special
 
 from resight.hmm import expression as ex
 from resight.hmm import paths, trees
+from resight.hmm.blocks import total_in_blocks
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.hmm.program import Program
 from resight.hmm.scoring import scores
@@ -77,6 +78,20 @@ def test_emissions_too_small_for_a_double_lose_nothing(apart):
     terms = log_likelihoods(transitions, model.step, log_emissions - 2000, model.symbols, model.split, apart)
     expected = paths.forward(*model.unpooled()).log_likelihood - 2000 * (model.step >= 0).sum(1)
     np.testing.assert_allclose(Program(x, terms)(model.x), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize("gap", [100, 300, 600])
+def test_classes_that_are_in_turn_all_but_impossible_lose_nothing(gap, apart):
+    x, steps = ex.Tape().inputs(2), np.arange(11)[None]
+    transitions = x.tape.lift(np.array([np.eye(2), [[0.3, 0.7], [0, 0]]]))
+    log_emissions = x - gap * np.eye(2)
+    terms = log_likelihoods(transitions, 1 * (steps == 0), log_emissions, steps % 2, np.array([10]), apart)
+    value, gradient = Program(x, total_in_blocks(terms) if apart else terms).value_and_gradient(
+        [-gap / 11, -2 * gap / 11]
+    )
+    assert value == pytest.approx(-7 * gap, rel=1e-13)
+    np.testing.assert_allclose(gradient, [3.3, 7.7])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -25,6 +25,7 @@ from resight.hmm.kernel.layout import (
     DOT,
     EXP,
     EXPIT,
+    LEAST_SCALE,
     LOG,
     LOG_GAMMA,
     MAX,
@@ -34,6 +35,7 @@ from resight.hmm.kernel.layout import (
     PRODUCT,
     RECIPROCAL,
     RISING,
+    SCALING,
     SUB,
     ZERO,
 )
@@ -55,6 +57,7 @@ _NUMPY: dict[int, Callable[[Numbers, Numbers], Numbers]] = {
     LOG: lambda a, _: np.log(a),
     EXPIT: lambda a, _: special.expit(a),
     RECIPROCAL: lambda a, _: 1 / np.asarray(a, float),
+    SCALING: lambda a, _: 1 / np.maximum(a, LEAST_SCALE),
     MAX: np.maximum,
     LOG_GAMMA: lambda a, _: np.where(a > 0, special.gammaln(a), np.nan),
     RISING: lambda a, n: np.where(n == 0, 0.0, special.gammaln(a + n) - special.gammaln(a)),
@@ -274,6 +277,11 @@ def log[A: Operand](x: A) -> A:
 def expit[A: Operand](x: A) -> A:
     """The inverse of the logit, 1 / (1 + exp(−x))."""
     return _apply(EXPIT, x)
+
+
+def scaling[A: Operand](x: A) -> A:
+    """1 / x, but finite at 0 and with no gradient: for a factor that cancels from the result, whatever it is."""
+    return _apply(SCALING, x)
 
 
 def at_least[A: Array](x: A, floor: A | float) -> A:

@@ -179,14 +179,15 @@ def _find_steps(transitions: Expr, log_emissions: Expr, places: _Places, sets: _
     can_leave = sets.members[sets.before[example]]
     can_enter = sets.members[sets.after[example]] & (emitted.nodes != NEVER)
     emitted = Expr(emitted.tape, np.select([~can_enter, places.factored[example, None]], [NEVER, ZERO], emitted.nodes))
-    peak = _peak(emitted)
+    extreme = ~(_is_probability(emitted) | (emitted.nodes == ZERO)).all(1)
+    peak = _peak(emitted, extreme & (emitted.nodes != ZERO).all(1))
     can_move = (transitions.nodes != ZERO)[places.matrix[example]] & can_leave[:, :, None] & can_enter[:, None, :]
     forwards = places.in_head[example]
     owner, target, source = np.nonzero(np.where(forwards[:, None, None], can_move.swapaxes(1, 2), can_move))
     old, new = np.where(forwards[owner], [source, target], [target, source])
 
     weight = transitions[places.matrix[example[owner]], old, new] * exp(emitted - peak[:, None])[owner, new]
-    edges = Edges(np.searchsorted(owner, np.arange(len(example) + 1)), source, target, weight)
+    edges = Edges(np.searchsorted(owner, np.arange(len(example) + 1)), source, target, weight, extreme)
     return _Steps(pattern, edges, emitted.tape.lift(where(places.factored, places.log_emission, peak[pattern])))
 
 
@@ -195,10 +196,9 @@ def _is_probability(logs: Expr) -> np.ndarray:
     return (logs.tape.operands_if(LOG, logs.nodes)[0] != NO_NODE) | (logs.nodes == NEVER)
 
 
-def _peak(emitted: Expr) -> Expr:
-    """What to take from each row of logs (rows, states), so that their exponentials do not all underflow."""
-    is_safe = _is_probability(emitted).all(1) | (emitted.nodes == ZERO).any(1)
-    return emitted.tape.lift(scatter(~is_safe, at_least(emitted[~is_safe].max(1), _LEAST_PEAK)))
+def _peak(emitted: Expr, at_risk: np.ndarray) -> Expr:
+    """What to take from each row of logs (rows, states), so that the exponentials of none `at_risk` all underflow."""
+    return emitted.tape.lift(scatter(at_risk, at_least(emitted[at_risk].max(1), _LEAST_PEAK)))
 
 
 class _Vectors(NamedTuple):

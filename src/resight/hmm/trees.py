@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Expr, at_least, log, matrix_product, sums_of_products
+from resight.hmm.expression import Expr, log, matrix_product, scaling, sums_of_products
 from resight.hmm.kernel.layout import ONE, ZERO
 from resight.hmm.numbering import ranges, ranks
 
 ROOT = 0  # the vector of ones
-_RESCALE_EVERY = 4  # generations, so that a vector underflows only if each step has a chance under 1e-38 or so
-_LEAST_SCALE = 1e-300  # any positive scale gives the same result, and this one spares a vector of zeros a NaN
+_RESCALE_EVERY = 4  # generations, so that a vector underflows only if each step has a chance under 1e-50 or so
 _LEAST_VECTORS, _LEAST_EDGES, _LEAST_FILLED = 4, 64, 0.25  # for a dense product to win
 
 
@@ -22,6 +21,7 @@ class Edges(NamedTuple):
     source: np.ndarray  # (edges,) a state of the parent
     target: np.ndarray  # (edges,) the state that it flows into
     weight: Expr  # (edges,)
+    extreme: np.ndarray  # (patterns,) whether its weights may be far smaller than any rate, as the chance of a count is
 
 
 class Generation(NamedTuple):
@@ -54,8 +54,7 @@ class Tree:
             born = start + np.arange(len(parent))
             tree._step(born, parent, pattern)
             tree.log_scale[born] = tree.log_scale[parent]
-            if depth % _RESCALE_EVERY == 0:
-                tree._rescale(born)
+            tree._rescale(born[edges.extreme[pattern] | (depth % _RESCALE_EVERY == 0)])
             start += len(born)
         return tree
 
@@ -103,10 +102,11 @@ class Tree:
     def _rescale(self, born: np.ndarray) -> None:
         """Divide each vector by its sum, unless it holds a 1, as a tail does for the dead."""
         born = born[(self.vectors[born] != ONE).all(1)]
-        vectors = self._on_tape(self.vectors[born])
-        scale = at_least(vectors.sum(1), _LEAST_SCALE)
-        self.vectors[born] = (vectors / scale[:, None]).nodes
-        self.log_scale[born] = (self._on_tape(self.log_scale[born]) + log(scale)).nodes
+        if len(born):
+            vectors = self._on_tape(self.vectors[born])
+            factor = scaling(vectors.sum(1))
+            self.vectors[born] = (vectors * factor[:, None]).nodes
+            self.log_scale[born] = (self._on_tape(self.log_scale[born]) - log(factor)).nodes
 
     def _sums(self, a: np.ndarray, b: np.ndarray, row: np.ndarray, rows: int) -> Expr:
         """For each row, the sum of the products of the nodes `a` and `b` that belong to it. `row` is in order."""

@@ -6,7 +6,21 @@ import numpy as np
 
 from resight.hmm.kernel import functions as f
 from resight.hmm.kernel.lanes import inlined, spread
-from resight.hmm.kernel.layout import ADD, EXP, EXPIT, EXPIT_OF_SUM, LOG, LOG_GAMMA, MAX, MUL, ONE, RECIPROCAL, SUB
+from resight.hmm.kernel.layout import (
+    ADD,
+    EXP,
+    EXPIT,
+    EXPIT_OF_SUM,
+    LEAST_SCALE,
+    LOG,
+    LOG_GAMMA,
+    MAX,
+    MUL,
+    ONE,
+    RECIPROCAL,
+    SCALING,
+    SUB,
+)
 from resight.hmm.kernel.memory import Pointer, as_numbers, width_of
 
 
@@ -29,6 +43,9 @@ def forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Point
     elif op == MAX:
         for k in range(start, stop):
             value[k] = f.if_at_most(value[a[k]], value[b[k]], value[b[k]], value[a[k]])
+    elif op == SCALING:
+        for k in range(start, stop):
+            value[k] = 1.0 / f.if_at_most(value[a[k]], LEAST_SCALE, LEAST_SCALE, value[a[k]])
     elif op <= RECIPROCAL:
         _of_one_operand(op, start, stop, a, value)
     else:
@@ -102,6 +119,9 @@ def backward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Poin
         for k in range(start, stop):
             seed = taken(adjoint, k)
             adjoint[a[k]] += f.unless_zero(seed, seed / value[a[k]])
+    elif op == SCALING:
+        for k in range(start, stop):
+            taken(adjoint, k)
     elif op <= RECIPROCAL:
         for k in range(start, stop):
             seed, y = taken(adjoint, k), value[k]

@@ -8,11 +8,12 @@ import numpy as np
 from resight.hmm.kernel.lanes import inlined
 from resight.hmm.kernel.memory import Pointer, as_numbers, beyond, signed
 
-# The operations
-MUL, ADD, SUB, EXPIT_OF_SUM, MAX, EXP, LOG, EXPIT, RECIPROCAL, LOG_GAMMA, RISING = range(11)  # elementwise
-DOT, PRODUCT, CUBICS, BLOCKS = range(11, 15)  # each with a table
-DATA, PICK = range(15, 17)  # only within a block
-ONE_OPERAND = (EXP, LOG, EXPIT, RECIPROCAL, LOG_GAMMA)
+# The operations: first the elementwise
+MUL, ADD, SUB, EXPIT_OF_SUM, MAX, EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA, RISING = range(12)
+DOT, PRODUCT, CUBICS, BLOCKS = range(12, 16)  # each with a table
+DATA, PICK = range(16, 18)  # only within a block
+ONE_OPERAND = (EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA)
+LEAST_SCALE = 1e-300  # so that a `SCALING` is finite
 ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0, and the first cells of a block
 
 
