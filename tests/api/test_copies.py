@@ -40,3 +40,9 @@ def test_an_extended_model_has_the_same_density_in_another_process():
     code = "import pickle, sys; print(sum(pickle.load(sys.stdin.buffer).pymc.point_logps().values()))"
     there = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(model), capture_output=True, check=True)
     assert float(there.stdout) == pytest.approx(sum(model.pymc.point_logps().values()))
+
+
+def test_a_fit_that_has_been_checked_can_be_pickled():
+    fit = rs.MultistateModel(cjs()).fit(1, progress=False)
+    checks = fit.check()
+    assert str(pickle.loads(pickle.dumps(fit)).check()) == str(checks)

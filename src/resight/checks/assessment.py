@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,8 @@ class Assessment:
 
     result: Result
     conflicts: list[str] | None = None
-    _checked: dict[_Request, Callable[[], dict[str, predictive.Check]]] = field(default_factory=dict)
+    _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
+    _begun: dict[_Request, Callable[[], dict[str, predictive.Check]]] = field(default_factory=dict)
 
     @property
     def lacks_conflicts(self) -> bool:
@@ -45,13 +46,15 @@ class Assessment:
         """The predictive checks. Those with a seed are made once."""
         request = _Request(replicates, seed)
         if request not in self._checked or seed is None:
-            self.begin_checks(by_oneself, *request)
-        return self._checked[request]()
+            if request not in self._begun:
+                self.begin_checks(by_oneself, *request)
+            self._checked[request] = self._begun.pop(request)()
+        return self._checked[request]
 
     def begin_checks(self, assistant: Assistant, replicates: int = _REPLICATES, seed: int | None = 0) -> None:
         """Have them made, for `checks` to give."""
         draws = self.result.repeated(replicates)
-        self._checked[_Request(replicates, seed)] = cache(assistant(_run_checks, self.result.recipe, draws, seed))
+        self._begun[_Request(replicates, seed)] = assistant(_run_checks, self.result.recipe, draws, seed)
 
     def doubts(self) -> list[str]:
         """What is wrong with the model for these data, however well it was computed."""
