@@ -1,6 +1,9 @@
 """A second process, to which the command hands work that Python's lock would keep to one core."""
 
+import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +15,7 @@ import loky
 from resight.cores import collect_seldom
 from resight.errors import ResightWarning
 
-_IDLE_SECONDS = 120  # after which it ends by itself, so that it cannot long outlive a command that was killed
+_IDLE_SECONDS = 120  # after which it ends by itself, even on a system that does not tell it of the command's end
 
 
 class Assistant(Protocol):
@@ -44,14 +47,33 @@ def assistant(cores: int, modules: Sequence[str]) -> Iterator[Assistant]:
         return lambda: task(*arguments) if future.exception() else future.result()
 
     try:
-        hand_over(_get_ready, modules)
+        with _deaf_to_ctrl_c():  # which is for the command to answer, and a process inherits that from its start
+            hand_over(_get_ready, modules, os.getpid())
         yield hand_over
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _get_ready(modules: Sequence[str]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command to answer
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # which alone may change that
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _get_ready(modules: Sequence[str], parent: int) -> None:
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     collect_seldom()
     for name in modules:
         import_module(name)
