@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from inside import likelihood_of
 from scipy import stats
-from studies import breeders
+from studies import breeders, cjs
 
 import resight as rs
 from resight.hmm import expression as ex
@@ -27,6 +27,19 @@ def test_the_density_is_the_posterior_times_the_jacobian():
         return space.log_density(z) - posterior - np.linalg.slogdet(jacobian)[1]
 
     assert np.ptp([excess(rng.normal(0, spread, size)) for spread in (0.1, 1, 1, 2, 3)]) < 1e-4
+
+
+def test_a_standard_deviation_that_its_prior_pins_down_keeps_that_prior():
+    survival = {"formula": "(1 | season)", "priors": {"sd": "HalfNormal(0.0001)"}}
+    posterior = rs.MultistateModel(cjs(), survival=survival).fit(1, progress=False).idata["posterior"]
+    (sd,) = (posterior[name].to_numpy() for name in posterior.data_vars if "sd" in name)
+    shares = [0.1, 0.5, 0.9]
+    np.testing.assert_allclose(stats.halfnorm(scale=1e-4).cdf(np.quantile(sd, shares)), shares, atol=0.03)
+
+
+def test_a_model_may_have_nothing_but_random_effects():
+    model = rs.MultistateModel(cjs(), survival="0 + (1 | season)", detection="0 + (1 | season)")
+    assert model.fit(1, progress=False).predict("survival").to_numpy().mean() == pytest.approx(0.7, abs=0.05)
 
 
 def test_a_warp_makes_a_skewed_density_nearly_normal_and_leaves_a_normal_one():

@@ -17,7 +17,7 @@ from resight.formula.priors import Effects
 from resight.hmm.expression import Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
 from resight.inference.funnel import Funnel, learn_funnel
-from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, polish, summits
+from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, climb, polish, summits
 from resight.inference.warp import Warp
 from resight.likelihood.likelihood import Density
 
@@ -115,9 +115,8 @@ def _approximate(
     for _ in range(1 if free.all() else 4):
         if covariance is not None:
             x, variances = space.parameters(point), covariance.diagonal() * space.basis.diagonal() ** 2
-            for sd in np.flatnonzero(~free):
-                x[sd] = np.sqrt(np.mean((x**2 + variances)[sd_of == sd]))
-            point = space.locate(x)
+            expected = np.where(sd_of >= 0, np.sqrt(x**2 + variances), x)
+            point = np.where(free, point, _best_sds(space, expected, free))
         point, curvature, _ = polish(centred, point, free, 0.05)
         # A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else.
         broad = -centred.hessian(point, 0.05)[np.ix_(free, free)]
@@ -126,6 +125,12 @@ def _approximate(
         covariance = np.zeros((space.size, space.size))
         covariance[np.ix_(free, free)] = (axes / np.maximum(abs(sizes), 0.02)) @ axes.T
     return space.basis @ point, covariance
+
+
+def _best_sds(space: Space, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The point at which the standard deviations best suit these effects and their own priors."""
+    prior = space.program(lambda x, jacobian: total(concatenate([space.layout.log_prior(x), jacobian])))
+    return climb(prior, space.locate(x), ~free).point
 
 
 class _Standardised:
@@ -201,8 +206,8 @@ def _principal_axes(covariance: np.ndarray, groups: list[np.ndarray]) -> tuple[s
 
 def _regression(covariance: np.ndarray, rest: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slopes of the rest on the effects, and a root of the covariance that is left, without negligible entries."""
-    across, slope = covariance[np.ix_(effects, rest)], np.zeros((len(rest), 0))
-    if len(effects):
+    across, slope = covariance[np.ix_(effects, rest)], np.zeros((len(rest), len(effects)))
+    if across.size:
         slope = linalg.lstsq(covariance[np.ix_(effects, effects)], across)[0].T
     root = linalg.cholesky(covariance[np.ix_(rest, rest)] - slope @ across, lower=True)
     limit = _NEGLIGIBLE * root.diagonal()[:, None]

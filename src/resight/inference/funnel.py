@@ -20,7 +20,8 @@ _PAIRS = 80  # of points in a round
 _REACH = 1.3  # the standard deviations are drawn this much wider than they are thought to be, to learn of their tails
 _KNEE = 2.0  # the effect of a standard deviation grows as its square up to this multiple of its mode, and then linearly
 _NEGLIGIBLE = 0.07  # a typical shift, or change in log spread
-_PROBES = np.sinh(np.linspace(-2.8, 2.8, 21))
+_RIDGE = 0.5
+_PROBES = np.sinh(0.3 * np.arange(-16, 10))  # a prior such as Gamma(0.1, 0.1) reaches very far down
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,14 @@ def _improved(funnel: Funnel, log_density: Program, step_size: float, rng: np.ra
     misfit[:, funnel.warp.axes] = 0
     growth, log_growth = _growth(bent[:, funnel.warp.axes])
     # A few points lie up a wall, where the gradient is out of all proportion.
-    shift = np.linalg.lstsq(growth, np.clip(misfit, -3, 3) * np.exp(log_spread))[0]
-    widening = np.linalg.lstsq(log_growth, np.clip(misfit * z, -5, 5) / 2)[0]
+    shift = _regression(growth, np.clip(misfit, -3, 3) * np.exp(log_spread))
+    widening = _regression(log_growth, np.clip(misfit * z, -5, 5) / 2)
     return replace(funnel, shift=funnel.shift + step_size * shift, widening=funnel.widening + step_size * widening)
+
+
+def _regression(growth: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """With a ridge, so that a standard deviation that hardly grows has no effect, and not an enormous one."""
+    return np.linalg.solve(growth.T @ growth + _RIDGE * np.eye(growth.shape[1]), growth.T @ misfit)
 
 
 def _with_marginals(funnel: Funnel, log_density: Program, rng: np.random.Generator) -> Funnel:
@@ -102,7 +108,7 @@ def _with_marginals(funnel: Funnel, log_density: Program, rng: np.random.Generat
         u, log_spread = _placed(funnel, bent)
         heights = (log_density(u) + log_spread.sum(1)).reshape(len(_PROBES), -1)
         heights = np.where(np.isfinite(heights), heights, -1e300)
-        return special.logsumexp(heights - heights[len(_PROBES) // 2], axis=1)
+        return special.logsumexp(heights - heights[_PROBES == 0], axis=1)
 
     with np.errstate(over="ignore", invalid="ignore"):
         heights = np.array([along(axis) for axis in funnel.warp.axes])
