@@ -40,13 +40,14 @@ def test_a_change_to_nutpies_private_class_changes_no_draw(change, monkeypatch):
 
 def test_a_nutpie_without_our_options_samples_without_them(monkeypatch):
     expected = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
+    monkeypatch.setattr(nuts, "_MANY", 0)
     monkeypatch.setattr(nuts, "_NEARLY_NORMAL", {"no_such_option": True})
     found = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
     assert (abs(found["median"] - expected["median"]) < 0.1 * expected["sd"]).all()
 
 
-def test_the_tails_of_a_normal_posterior_mix():
-    # Unchecked, exact trajectories would only mirror each draw.
+def test_the_tails_of_a_normal_posterior_mix(monkeypatch):
+    monkeypatch.setattr(nuts, "_MANY", 0)  # unchecked, exact trajectories would only mirror each draw
     draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
     distance = abs(draws - np.median(draws))
     assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5

@@ -17,9 +17,10 @@ type _Model = object  # which only nutpie looks into
 type _Start = Callable[[int], np.ndarray]  # from a chain's seed
 
 _DIRECT_IN = "0.16."  # a change to how nutpie calls a C function would crash, so it cannot be found by trying
-# Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly. It could then
-# take steps of half a turn, which only mirror each draw, so they are kept well under that.
-_NEARLY_NORMAL: Options = {"exact_normal_trajectory": True, "max_step_size": 1.0}
+# Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly. With many
+# parameters that allows longer steps. With few they are long already, and longer ones would diverge in the tails.
+_MANY = 50
+_NEARLY_NORMAL: Options = {"exact_normal_trajectory": True, "max_step_size": 0.5}
 _BRIEFLY: Options = {"cores": 1, "draws": 1, "tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
 
 
@@ -34,7 +35,9 @@ def sample_in(space: Coordinates, options: Options, each: int) -> xr.DataTree:
     # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which start is whose.
     for chains in range(1, len(space.starts) + 1):
         run(model, _BRIEFLY | {"seed": options["seed"], "chains": chains})
-    return run(model, options | (_NEARLY_NORMAL if _runs(model, options["seed"], _NEARLY_NORMAL) else {}))
+    if space.log_density.size >= _MANY and _runs(model, options["seed"], _NEARLY_NORMAL):
+        options = options | _NEARLY_NORMAL
+    return run(model, options)
 
 
 def run(model: _Model, options: Options) -> xr.DataTree:
