@@ -39,7 +39,8 @@ def test_a_standard_deviation_that_its_prior_pins_down_keeps_that_prior():
 
 def test_a_model_may_have_nothing_but_random_effects():
     model = rs.MultistateModel(cjs(), survival="0 + (1 | season)", detection="0 + (1 | season)")
-    assert model.fit(1, progress=False).predict("survival").to_numpy().mean() == pytest.approx(0.7, abs=0.05)
+    survival = model.fit(1, progress=False).predict("survival", season=[2002, 2003, 2004])
+    assert survival.to_numpy().mean() == pytest.approx(0.7, abs=0.05)
 
 
 def test_a_warp_makes_a_skewed_density_nearly_normal_and_leaves_a_normal_one():
