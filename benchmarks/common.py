@@ -19,7 +19,8 @@ def seconds_each(function, repeat=7):
 
 
 def measure(*command, **environment):
-    """The wall seconds and peak gigabytes of a command."""
+    """The wall seconds and peak gigabytes of a command, which may keep Python's bytecode, as a user's does."""
+    environment["PYTHONDONTWRITEBYTECODE"] = ""
     began = time.perf_counter()
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=os.environ | environment)
     _, status, usage = os.wait4(process.pid, 0)
