@@ -144,7 +144,8 @@ test_lanes.test_functions_equal_numpys_over_the_whole_range(ex.log, np.log, True
 test_lanes.test_blocks_equal_numpy_whatever_the_terms()
 for function in (sweep.sweep, calls.run_in_lanes):
     [assembly] = function.inspect_asm().values()
-    print(*(len(re.findall(pattern, assembly)) for pattern in (r"vfmadd\\w+pd.*ymm", r"vpsllq.*ymm", "ymm")))
+    wide = "[yz]mm"  # the registers of AVX2, or the wider ones of a processor that also has AVX-512
+    print(*(len(re.findall(pattern, assembly)) for pattern in (r"vfmadd\\w+pd.*" + wide, "vpsllq.*" + wide, wide)))
 """
 
 
