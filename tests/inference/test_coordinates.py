@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from inside import likelihood_of
-from scipy import stats
-from studies import breeders, cjs
+from scipy import special, stats
+from studies import breeders, cjs, entries
 
 import resight as rs
 from resight.hmm import expression as ex
@@ -65,9 +65,26 @@ def test_a_warp_rises_everywhere_whatever_it_was_shown(heights):
 
 def test_a_funnel_learns_how_the_rest_move_and_widen():
     u = ex.Tape().inputs(4)
-    size = ex.exp(ex.log(ex.exp(u[0] * 2) * 0.25 + 1) * 0.5)  # √(1 + (sd / 2)²), of a lognormal sd
+    variance = ex.exp(u[0] * 2)  # of a lognormal sd
+    size = ex.exp(ex.log((variance / 4 + 1) / (variance / 25 + 1)) * 0.5)
     scores = ex.stack([u[0], u[1] - (size - 1) * 3, u[2] / size, u[3]])
     density = Program(u, (scores * scores).sum(0) * -0.5 - ex.log(size))
     funnel = learn_funnel(density, np.array([0]), np.random.default_rng(0))
     np.testing.assert_allclose([funnel.shift[1], funnel.widening[1]], [[0, 3, 0, 0], [0, 0, 1, 0]], atol=0.1)
     np.testing.assert_allclose(funnel.warp.quantiles[0], np.linspace(-2.8, 2.8, 15), atol=0.1)
+
+
+def test_the_far_tail_of_a_standard_deviation_is_reached():
+    survival = {"formula": "(1 | season)", "priors": {"sd": "Uniform(0, 10)", "coefficients": "Normal(0, 1.5)"}}
+    truth = {"survival_intercept": [1.5], "survival_season_sd": [1], "survival_season_effect": [1, -1, 1, 0, 1]}
+    study = rs.MultistateModel(entries(25, 6), survival=survival).simulate(truth | {"detection": 0.5}, seed=1)
+    model = rs.MultistateModel(study, survival=survival, detection={"priors": {"coefficients": "Normal(0, 0.5)"}})
+
+    rng, count = np.random.default_rng(0), 2_000_000  # draws from the prior, to weigh by their likelihood
+    sds, normals = rng.uniform(0, 10, count), rng.normal(size=(7, count))
+    prior = np.column_stack([1.5 * normals[0], sds, *(sds * normals[1:6]), 0.5 * normals[6]])
+    weights = special.softmax(likelihood_of(model).density.program(prior))
+
+    drawn = model.fit(1, draws=10_000, progress=False).idata["posterior"]["survival_season_sd"].to_numpy()
+    for limit in (5, 8):
+        assert (drawn > limit).mean() == pytest.approx(weights @ (sds > limit), abs=0.025)

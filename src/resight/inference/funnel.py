@@ -18,7 +18,10 @@ from resight.inference.warp import Warp
 _STEP_SIZES = [0.7, 0.7, 0.7, 0.7, 0.5, 0.35]  # one for each round
 _PAIRS = 80  # of points in a round
 _REACH = 1.3  # the standard deviations are drawn this much wider than they are thought to be, to learn of their tails
-_KNEE = 2.0  # the effect of a standard deviation grows as its square up to this multiple of its mode, and then linearly
+# Multiples of a standard deviation's mode. Its effect grows as its square to the first, and levels off at the second.
+# An effect that went on growing, beyond where it was learnt, would wall off the far tail.
+_KNEE, _CEILING = 2.0, 5.0
+_LEAST_UPPER_SLOPE = 0.75  # of a standard deviation's bend at its median. Independent normals understate its upper tail
 _NEGLIGIBLE = 0.07  # a typical shift, or change in log spread
 _RIDGE = 0.5
 _PROBES = np.sinh(0.3 * np.arange(-16, 10))  # a prior such as Gamma(0.1, 0.1) reaches very far down
@@ -112,7 +115,7 @@ def _with_marginals(funnel: Funnel, log_density: Program, rng: np.random.Generat
 
     with np.errstate(over="ignore", invalid="ignore"):
         heights = np.array([along(axis) for axis in funnel.warp.axes])
-    return replace(funnel, warp=Warp.matching(funnel.warp.axes, _PROBES, heights))
+    return replace(funnel, warp=Warp.matching(funnel.warp.axes, _PROBES, heights).open_above(_LEAST_UPPER_SLOPE))
 
 
 def _pruned(funnel: Funnel, rng: np.random.Generator) -> Funnel:
@@ -127,7 +130,8 @@ def _pruned(funnel: Funnel, rng: np.random.Generator) -> Funnel:
 
 def _growth[A: (Expr, np.ndarray)](log_sd: A) -> tuple[A, A]:
     """A 1 and then how far each standard deviation (..., sds) has grown, from 0 up; and the same on a log scale."""
-    log_size, ones = log(exp(log_sd * 2) * _KNEE**-2 + 1) * 0.5, np.ones((*log_sd.shape[:-1], 1))
+    variance, ones = exp(log_sd * 2), np.ones((*log_sd.shape[:-1], 1))
+    log_size = log((variance * _KNEE**-2 + 1) / (variance * _CEILING**-2 + 1)) * 0.5
     return cast(A, concatenate([ones, exp(log_size) - 1])), cast(A, concatenate([ones, log_size]))
 
 

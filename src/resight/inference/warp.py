@@ -57,6 +57,13 @@ class Warp(NamedTuple):
         quantiles = [np.interp(special.ndtr(_SCORES), mass.cumsum() / mass.sum(), edges[1:]) for mass in masses]
         return cls(axes, _gentle(np.reshape(quantiles, (-1, len(_SCORES)))))
 
+    def open_above(self, share: float) -> "Warp":
+        """With no slope above the median under this share of the slope there."""
+        lower, upper = np.split(self.quantiles, [len(_SCORES) // 2 + 1], axis=1)
+        steps = np.diff(upper, prepend=lower[:, -1:])
+        upper = lower[:, -1:] + np.maximum(steps, share * steps[:, :1]).cumsum(1)
+        return Warp(self.axes, np.hstack([lower, upper]))
+
     def expand[A: (Expr, np.ndarray)](self, z: A) -> tuple[A, A]:
         """The bent values (..., elements), and the log of the derivative on each of the `axes`, up to a constant."""
         straight_on = np.pad(self.quantiles, [(0, 0), (3, 3)])
