@@ -22,7 +22,7 @@ _SCORES = _SPACING * np.arange(-7, 8)  # at which quantiles are matched. Beyond 
 _BLUR = 0.6  # in scores. A sharper leap over a valley would shorten every step of the sampler
 _LEAST_SLOPE = 0.2  # of the median. Another parameter may move a wall, and what is behind it must stay within reach
 _NEARLY_STRAIGHT = 1.25  # a ratio of the steepest slope to the gentlest that is not worth a bend's cost
-# From four quantiles in a row to the rising powers of the piece between the middle two.
+# From four points in a row to the rising powers of the piece between the middle two.
 _B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
@@ -66,14 +66,8 @@ class Warp(NamedTuple):
 
     def expand[A: (Expr, np.ndarray)](self, z: A) -> tuple[A, A]:
         """The bent values (..., elements), and the log of the derivative on each of the `axes`, up to a constant."""
-        straight_on = np.pad(self.quantiles, [(0, 0), (3, 3)])
-        straight_on[:, :3] = self.quantiles[:, :1] - np.diff(self.quantiles[:, :2]) * [3, 2, 1]
-        straight_on[:, -3:] = self.quantiles[:, -1:] + np.diff(self.quantiles[:, -2:]) * [1, 2, 3]
-        pieces = np.lib.stride_tricks.sliding_window_view(straight_on, 4, axis=1) @ _B_SPLINE.T
-        pieces[:, [0, -1], 2:] = 0  # they are so but for rounding, which would tell far out
-        place = z[..., self.axes] * (1 / _SPACING) + pieces.shape[1] / 2
-        slopes = cubics(place, np.roll(pieces * np.arange(4), -1, axis=-1))
-        return scatter(np.isin(np.arange(z.shape[-1]), self.axes), cubics(place, pieces), z), log(slopes)
+        bent, slopes = b_splines(z[..., self.axes] * (1 / _SPACING) + len(_SCORES) // 2, self.quantiles)
+        return scatter(np.isin(np.arange(z.shape[-1]), self.axes), bent, z), log(slopes)
 
     def locate(self, value: np.ndarray) -> np.ndarray:
         """Roughly, the z that is bent to this value; but no further out than the scores."""
@@ -82,6 +76,20 @@ class Warp(NamedTuple):
             np.interp(value[axis], own, _SCORES) for axis, own in zip(self.axes, self.quantiles, strict=True)
         ]
         return z
+
+
+def b_splines[A: (Expr, np.ndarray)](place: A, points: np.ndarray) -> tuple[A, A]:
+    """The values and the slopes (..., curves) of some smooth curves, each at its own `place`.
+
+    A curve passes near its `points` (curves, places) at places 0, 1, 2 and so on, and goes straight on beyond them.
+    """
+    straight_on = np.pad(points, [(0, 0), (3, 3)])
+    straight_on[:, :3] = points[:, :1] - np.diff(points[:, :2]) * [3, 2, 1]
+    straight_on[:, -3:] = points[:, -1:] + np.diff(points[:, -2:]) * [1, 2, 3]
+    pieces = np.lib.stride_tricks.sliding_window_view(straight_on, 4, axis=1) @ _B_SPLINE.T
+    pieces[:, [0, -1], 2:] = 0  # they are so but for rounding, which would tell far out
+    from_first_piece = place + 2
+    return cubics(from_first_piece, pieces), cubics(from_first_piece, np.roll(pieces * np.arange(4), -1, axis=-1))
 
 
 def _gentle(quantiles: np.ndarray) -> np.ndarray:
