@@ -11,12 +11,26 @@ from resight.hmm import expression as ex
 from resight.hmm.program import Program
 from resight.inference.coordinates import coordinates
 from resight.inference.funnel import learn_funnel
+from resight.inference.ridge import find_ridge
 from resight.inference.warp import Warp
 
 
-def test_the_density_is_the_posterior_times_the_jacobian():
+def with_year_effects():
     survival = {"formula": "state + (1 | season)", "priors": {"sd": "Uniform(0, 10)"}}
-    likelihood = likelihood_of(rs.BreedingModel(breeders(), survival=survival, breeding="(1 | season)"))
+    return rs.BreedingModel(breeders(), survival=survival, breeding="(1 | season)")
+
+
+def with_a_soaring_spline(knot_sd="HalfNormal(0.1)", detection="Normal(0, 1)"):
+    """So few animals die that the older ones may well be immortal."""
+    study = rs.MultistateModel(entries(20, 12)).simulate({"survival": 0.98, "detection": 0.5}, seed=1)
+    priors = {"coefficients": "Normal(0, 3.78)", "sd": knot_sd}
+    survival = {"formula": "spline(age, knots=[6], degree=2, origin=1)", "priors": priors}
+    return rs.MultistateModel(study, survival=survival, detection={"priors": {"coefficients": detection}})
+
+
+@pytest.mark.parametrize("model", [with_year_effects, with_a_soaring_spline])
+def test_the_density_is_the_posterior_times_the_jacobian(model):
+    likelihood = likelihood_of(model())
     rng = np.random.default_rng(0)
     space, size = coordinates(likelihood.density, 1, rng), likelihood.layout.size
 
@@ -88,3 +102,33 @@ def test_the_far_tail_of_a_standard_deviation_is_reached():
     drawn = model.fit(1, draws=10_000, progress=False).idata["posterior"]["survival_season_sd"].to_numpy()
     for limit in (5, 8):
         assert (drawn > limit).mean() == pytest.approx(weights @ (sds > limit), abs=0.025)
+
+
+def test_a_ridge_is_found_only_where_there_is_one_and_its_crest_is_followed():
+    u, free = ex.Tape().inputs(3), np.ones(3, bool)
+    across = (u[1] - u[0] * 2) * (u[1] - u[0] * 2) * -0.5 - u[2] * u[2] * 0.5
+    assert find_ridge(Program(u, across - u[0] * u[0] * 0.5), [0, 1, 2], free) is None
+
+    long_below = Program(u, across - ex.exp(u[0]) - ex.log(u[0] * u[0] + 1))
+    ridge = find_ridge(long_below, [0], free)
+    far = Program(u, ridge.expand(u)[0])(np.array([-10.0, 0.3, 0.7]))
+    assert far[0] < -500
+    np.testing.assert_allclose(far[1:], [2 * far[0] + 0.3, 0.7], atol=0.01)
+    assert ridge.locate(far)[0] == -10
+
+
+def test_a_spline_that_may_soar_is_sampled_as_far_as_it_goes():
+    model = with_a_soaring_spline(knot_sd="HalfNormal(0.000001)", detection="Normal(0, 0.000001)")
+
+    even = np.linspace(-1, 1, 110)  # a grid over the three coefficients, which are all that the priors leave free
+    axes = [3 + 12 * even, 0.05 * np.sinh(6.4 * even), 0.004 * np.sinh(8.9 * even)]
+    grid = np.stack(np.meshgrid(*axes), -1).reshape(-1, 3)
+    volumes = np.prod(np.meshgrid(*map(np.gradient, axes)), 0).ravel()
+    log_likelihood = likelihood_of(model).density.program(np.pad(grid, [(0, 0), (0, 3)]))
+    log_posterior = np.nan_to_num(log_likelihood, nan=-np.inf) + stats.norm(0, 3.78).logpdf(grid).sum(1)
+    weights = special.softmax(log_posterior + np.log(volumes))
+
+    posterior = model.fit(1, progress=False).idata["posterior"]
+    quadratic = posterior["survival_spline_age"].sel(survival_spline_age_level="quadratic").to_numpy()
+    for limit in (0.2, 1, 3):
+        assert (quadratic > limit).mean() == pytest.approx(weights @ (grid[:, 2] > limit), abs=0.05)

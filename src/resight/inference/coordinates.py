@@ -3,12 +3,14 @@
 A normal approximation at the mode says how well the data pin down each combination of random effects.
 Each combination is then standardised *given* its standard deviation, which is the centred form where the
 data are strong, the non-centred form where they are weak, and right in between. The other parameters
-are decorrelated from the effects and from each other, and each axis is bent to take out its skew.
-Last, a `Funnel` follows what changes as each standard deviation grows.
+are decorrelated from the effects and from each other. A `Ridge` shortens the way to where a spline soars, and a
+`Warp` bends each axis to take out its skew. Last, a `Funnel` follows what changes as each standard deviation grows.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle, islice
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,6 +19,7 @@ from resight.formula.priors import Effects
 from resight.hmm.expression import Expr, Tape, concatenate, exp, linear, log, total
 from resight.hmm.program import Program
 from resight.inference.funnel import Funnel, learn_funnel
+from resight.inference.ridge import find_ridge
 from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, climb, polish, summits
 from resight.inference.warp import Warp
 from resight.likelihood.likelihood import Density
@@ -39,41 +42,84 @@ class Coordinates:
 def coordinates(density: Density, chains: int, rng: np.random.Generator, cores: int = 1) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
     space, labels = Space(density, priors=True, cores=cores), density.labels.under_priors
-
-    def log_posterior(x: Expr, jacobian: Expr) -> Expr:
-        return total(concatenate([labels.log_prior(x), jacobian])) + space.log_likelihood(x)
-
     sd_of = _standard_deviations(space)
     free = ~np.isin(np.arange(space.size), sd_of)  # a joint mode over effects and their sd would be degenerate
-    centred = space.program(log_posterior)
+    centred = space.program(partial(_log_posterior, space))
     found = summits(centred, space, free, _SEARCHES, rng)
     found = [Summit(space.relabelled(point, labels), height) for point, height in found]
     mode, covariance = _approximate(space, centred, found[0].point, free, sd_of)
+
     standard = _Standardised(space, mode, covariance, sd_of, free)
+    layers = _Layers(space, (standard,))
+    if covariance is None:
+        layers = layers.within(Funnel.none(space.size, standard.sds))
+    else:
+        layers = _along_ridges(layers, free)
+        layers = layers.within(Warp.measure(layers.log_density(), np.flatnonzero(free)))
+        if len(standard.sds):
+            layers = layers.within(learn_funnel(layers.log_density(), standard.sds, rng))
 
-    def compose(*layers: Warp | Funnel) -> tuple[Expr, Expr, Expr]:
-        """The coordinates, and the log density and the parameters that they give through these layers in turn."""
-        inner = z = Tape().inputs(space.size)
-        terms = []
-        for layer in (*layers, standard):
-            inner, log_slopes = layer.expand(inner)
-            terms.append(log_slopes)
-        x, jacobian = space.constrained(inner)
-        return z, log_posterior(x, concatenate([jacobian, *terms])), x
-
-    def density_through(*layers: Warp | Funnel) -> Program:
-        z, log_density, _ = compose(*layers)
-        return Program(z, log_density, cores)
-
-    warp, funnel = Warp.plain(standard.sds[:0]), Funnel.none(space.size, standard.sds)
-    if covariance is not None:
-        warp = Warp.measure(density_through(), np.flatnonzero(free))
-    if covariance is not None and len(standard.sds):
-        funnel = learn_funnel(density_through(warp), standard.sds, rng)
-    z, height, x = compose(funnel, warp)
+    z, height, x = layers.on_tape()
     log_density = Program(z, height)
-    modes = (funnel.locate(warp.locate(standard.locate(mode + space.basis @ shift))) for shift in cycle(_rivals(found)))
+    modes = (layers.locate(mode + space.basis @ shift) for shift in cycle(_rivals(found)))
     return Coordinates(log_density, Program(z, x), [_near(at, log_density, rng) for at in islice(modes, chains)])
+
+
+def _log_posterior(space: Space, x: Expr, jacobian: Expr) -> Expr:
+    log_prior = space.density.labels.under_priors.log_prior(x)
+    return total(concatenate([log_prior, jacobian])) + space.log_likelihood(x)
+
+
+class _Layer(Protocol):
+    """One change of coordinates."""
+
+    def expand(self, z: Expr, /) -> tuple[Expr, Expr]:
+        """The values that are a step nearer to the parameters, and the terms of the log Jacobian that vary."""
+
+    def locate(self, values: np.ndarray, /) -> np.ndarray:
+        """Roughly the inverse."""
+
+
+class _Layers(NamedTuple):
+    """The changes that lead in turn from the sampler's coordinates to the unbounded parameters of a `space`."""
+
+    space: Space
+    in_turn: tuple[_Layer, ...]
+
+    def within(self, layer: _Layer) -> "_Layers":
+        """With one more, next to the sampler."""
+        return _Layers(self.space, (layer, *self.in_turn))
+
+    def on_tape(self) -> tuple[Expr, Expr, Expr]:
+        """The coordinates, and the log density and the parameters that they give."""
+        values = z = Tape().inputs(self.space.size)
+        terms = []
+        for layer in self.in_turn:
+            values, log_slopes = layer.expand(values)
+            terms.append(log_slopes)
+        x, jacobian = self.space.constrained(values)
+        return z, _log_posterior(self.space, x, concatenate([jacobian, *terms])), x
+
+    def log_density(self) -> Program:
+        z, height, _ = self.on_tape()
+        return Program(z, height, self.space.cores)
+
+    def locate(self, values: np.ndarray) -> np.ndarray:
+        """Roughly the coordinates of these unbounded parameters."""
+        for layer in reversed(self.in_turn):
+            values = layer.locate(values)
+        return values
+
+
+def _along_ridges(layers: _Layers, free: np.ndarray) -> _Layers:
+    """With a layer for each ridge that the coefficients of a rate with a spline lead along."""
+    rates = (rate for rate in layers.space.layout.rates if any(block.basis for block, _ in rate.terms))
+    names = {p.name: None for rate in rates for _, p in rate.terms if p.role != "effect"}
+    axes = [axis for name in names for axis in layers.space.places[name]]
+    while axes and (ridge := find_ridge(layers.log_density(), axes, free)):
+        axes.remove(ridge.axis)
+        layers = layers.within(ridge)
+    return layers
 
 
 def _standard_deviations(space: Space) -> np.ndarray:
