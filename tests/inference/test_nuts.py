@@ -72,8 +72,8 @@ def test_a_plateau_gets_long_trajectories_unless_the_user_says_otherwise():
         found = recipe_of(rs.MultistateModel(cjs(), survival=survival, sampler=given)).sampler
         return found.min_depth, found.target_accept
 
-    assert [sampler(1), sampler(2)] == [(0, 0.9), (6, 0.95)]
-    assert [sampler(2, min_depth=1), sampler(2, max_depth=4, target_accept=0.8)] == [(1, 0.95), (4, 0.8)]
+    assert [sampler(1), sampler(2)] == [(0, 0.9), (6, 0.98)]
+    assert [sampler(2, min_depth=1), sampler(2, max_depth=4, target_accept=0.8)] == [(1, 0.98), (4, 0.8)]
 
 
 def test_no_bundled_model_has_sampler_settings_of_its_own():

@@ -18,7 +18,7 @@ from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings, ModelSettings, SamplerSettings
 from resight.parts.memory import memory_for
 
-_CAREFUL, _CAUTIOUS, _FAR = 0.95, 0.98, 6
+_CAUTIOUS, _FAR = 0.98, 6
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Recipe:
         """The user's. What they leave unsaid is set to suit the likelihood's shape."""
         sampler, suited = self.settings.sampler, dict[str, float]()
         if self.likelihood.has_plateaus:  # long trajectories cross them, and short steps find the way back
-            suited = {"min_depth": min(_FAR, sampler.max_depth), "target_accept": _CAREFUL}
+            suited = {"min_depth": min(_FAR, sampler.max_depth), "target_accept": _CAUTIOUS}
         if self.likelihood.labels.rugged:  # its ridges are narrow
             suited["target_accept"] = _CAUTIOUS
         unsaid = {name: value for name, value in suited.items() if name not in sampler.model_fields_set}
