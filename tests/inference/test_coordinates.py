@@ -108,6 +108,7 @@ def test_a_ridge_is_found_only_where_there_is_one_and_its_crest_is_followed():
     u, free = ex.Tape().inputs(3), np.ones(3, bool)
     across = (u[1] - u[0] * 2) * (u[1] - u[0] * 2) * -0.5 - u[2] * u[2] * 0.5
     assert find_ridge(Program(u, across - u[0] * u[0] * 0.5), [0, 1, 2], free) is None
+    assert find_ridge(Program(u, ex.log(u[2] * u[2] * -1)), [0], free) is None
 
     long_below = Program(u, across - ex.exp(u[0]) - ex.log(u[0] * u[0] + 1))
     ridge = find_ridge(long_below, [0], free)

@@ -88,7 +88,7 @@ def find_ridge(log_density: Program, axes: Sequence[int], free: np.ndarray) -> R
     lowest = log_density(np.zeros(len(free))) - _LOST
     ways = [_Way(axis, sign) for axis in axes for sign in (1, -1)]
     heights = {way: ground.crest(way, _FAR).height for way in ways if ground.crest(way, _NEAR).height > lowest}
-    if max(heights.values(), default=-np.inf) < lowest:
+    if not any(height > lowest for height in heights.values()):
         return None
     way = max(heights, key=heights.__getitem__)
     sections = ground.survey(way)
