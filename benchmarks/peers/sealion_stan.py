@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from jags import dump
 from sealion_data import BRED, CELL, TAGS, count_statistics, load, quantities
-from sealion_jags import dump
 
 SCRIPT = """
 suppressMessages(library(rstan))
