@@ -54,8 +54,8 @@ def coordinates(density: Density, chains: int, rng: np.random.Generator, cores: 
     if covariance is None:
         layers = layers.within(Funnel.none(space.size, standard.sds))
     else:
-        layers = _along_ridges(layers, free)
-        layers = layers.within(Warp.measure(layers.log_density(), np.flatnonzero(free)))
+        layers, widened = _along_ridges(layers, free)
+        layers = layers.within(Warp.measure(layers.log_density(), np.setdiff1d(np.flatnonzero(free), widened)))
         if len(standard.sds):
             layers = layers.within(learn_funnel(layers.log_density(), standard.sds, rng))
 
@@ -111,15 +111,20 @@ class _Layers(NamedTuple):
         return values
 
 
-def _along_ridges(layers: _Layers, free: np.ndarray) -> _Layers:
-    """With a layer for each ridge that the coefficients of a rate with a spline lead along."""
+def _along_ridges(layers: _Layers, free: np.ndarray) -> tuple[_Layers, list[int]]:
+    """With a layer for each ridge that the coefficients of a rate with a spline lead along; and the axes they widen.
+
+    No further layer may bend those axes: what suits them at the mode would be a cliff far along the ridge.
+    """
     rates = (rate for rate in layers.space.layout.rates if any(block.basis for block, _ in rate.terms))
     names = {p.name: None for rate in rates for _, p in rate.terms if p.role != "effect"}
     axes = [axis for name in names for axis in layers.space.places[name]]
+    widened: list[int] = []
     while axes and (ridge := find_ridge(layers.log_density(), axes, free)):
-        axes.remove(ridge.axis)
         layers = layers.within(ridge)
-    return layers
+        widened.extend(ridge.wide)
+        axes = [axis for axis in axes if axis != ridge.axis and axis not in widened]
+    return layers, widened
 
 
 def _standard_deviations(space: Space) -> np.ndarray:
