@@ -67,6 +67,21 @@ def test_blocks_equal_numpy_whatever_the_terms(seed, count):
     np.testing.assert_allclose(gradient, Program(inputs, terms).value_and_gradient(x)[1], rtol=1e-10, atol=1e-10)
 
 
+@pytest.mark.parametrize("shared", [0.3, -39.0, 39.0, 41.0, -800.0, 5000.0])
+@pytest.mark.parametrize("shared_first", [True, False])
+def test_rates_that_share_odds_are_right_where_large_parts_cancel(shared, shared_first):
+    """As an intercept does with a covariate that is far from zero."""
+    inputs, x = ex.Tape().inputs(4), np.append(shared + np.array([0.0, 1.0, -1.0]), 1.0)
+    data = np.append(np.linspace(-20, 20, 100), [-600, 600]) - shared
+    own, seasons = (inputs[3] * data)[:, None], inputs[:3]
+    terms = ex.log(ex.expit(seasons + own if shared_first else own + seasons)).sum(1)
+    value, gradient = Program(inputs, total_in_blocks(terms)).value_and_gradient(x)
+    eta = x[:3] + data[:, None]
+    assert value == pytest.approx(special.log_expit(eta).sum(), rel=1e-13)
+    slopes = special.expit(-eta)
+    np.testing.assert_allclose(gradient, [*slopes.sum(0), data @ slopes.sum(1)], rtol=1e-11)
+
+
 def test_an_idle_lane_passes_on_no_nan():
     inputs, data = ex.Tape().inputs(1), np.linspace(-1, 1, 12)
     scaled = inputs * data

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import NO_NODE, Expr, Run, Tape
+from resight.hmm.expression import Expr, Tape
+from resight.hmm.fusing import Fuser, Operation
 from resight.hmm.kernel.lanes import LANES
-from resight.hmm.kernel.layout import ADD, BLOCKS, DATA, EXPIT, EXPIT_OF_SUM, ONE, ONE_OPERAND, PICK, ZERO, Blocks, pack
+from resight.hmm.kernel.layout import BLOCKS, DATA, EXPIT_OF_SUM, ONE, PICK, ZERO, Blocks, pack
 from resight.hmm.numbering import distinct, ranges, ranks, sorted_distinct
 
 _MOST_LANES = 64  # that may need a private node
@@ -29,8 +30,8 @@ def total_in_blocks(terms: Expr) -> Expr:
     private, shared = _find_private(tape, roots)
     lane_of = _like_with_like(private, len(roots))
     writer = _Writer(tape, shared)
-    for run, uses in private:
-        writer.write(run, uses, lane_of[uses.term])
+    for operation, uses in private:
+        writer.write(operation, uses, lane_of[uses.term])
     result = writer.operand(lane_of // LANES, lane_of, writer.cells_of(roots, np.arange(len(roots))), roots)
     by_lane = np.zeros(len(result) * LANES)
     by_lane[lane_of] = weights
@@ -48,21 +49,7 @@ def _key(node: np.ndarray, term: np.ndarray) -> np.ndarray:
     return node.astype(np.int64) << 32 | term
 
 
-def _operands(run: Run, nodes: np.ndarray) -> list[np.ndarray]:
-    sides = [run.a] if run.op in ONE_OPERAND else [run.a, run.b]
-    return [side[nodes - run.nodes.start] for side in sides]
-
-
-def _fused(run: Run, tape: Tape) -> Run:
-    """A rate is mostly the expit of a sum, and one instruction for both spares a fifth of a simple model's time."""
-    if run.op == EXPIT:
-        a, b = tape.operands_if(ADD, run.a)
-        if (a != NO_NODE).mean() > 0.5:
-            return Run(EXPIT_OF_SUM, run.nodes, np.where(a == NO_NODE, run.a, a), np.where(a == NO_NODE, ZERO, b))
-    return run
-
-
-def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Run, _Uses]], np.ndarray]:
+def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Operation, _Uses]], np.ndarray]:
     """The private nodes of each run, in order; and the shared nodes that they or the roots read."""
     run_of = np.full(tape.size, -1, np.int32)
     for k, run in enumerate(tape.runs):
@@ -76,23 +63,23 @@ def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Run, _Uses]
             waiting[k].append(_key(nodes[owner == k], terms[owner == k]))
 
     need(roots, np.arange(len(roots), dtype=np.int32))
-    private = []
+    private, fuser = [], Fuser(tape)
     for run in reversed(tape.runs):
         if wanted := waiting.pop():
-            run = _fused(run, tape)
             keys = sorted_distinct(np.concatenate(wanted))
             node, term = (keys >> 32).astype(np.int32), keys.astype(np.int32)
             few = (np.bincount(node - run.nodes.start) <= min(_MOST_LANES, len(roots) // 2))[node - run.nodes.start]
             if few.any():
-                private.append((run, _Uses(node[few], term[few])))
+                operation = fuser.operation(run, node[few])
+                private.append((operation, _Uses(node[few], term[few])))
                 is_read[node[few]] = False
-                for operand in _operands(run, node[few]):
+                for operand in operation.operands:
                     need(operand, term[few])
     is_read &= ~tape.is_constant(np.arange(tape.size))
     return private[::-1], np.append([ZERO, ONE], np.flatnonzero(is_read)).astype(np.int32)
 
 
-def _like_with_like(private: list[tuple[Run, _Uses]], terms: int) -> np.ndarray:
+def _like_with_like(private: list[tuple[Operation, _Uses]], terms: int) -> np.ndarray:
     """A lane for each term, such that neighbours need much the same of each run."""
     place = np.zeros(terms, int)
     for _, uses in private:
@@ -108,6 +95,7 @@ class _Instructions(NamedTuple):
     block: np.ndarray
     a: np.ndarray
     b: np.ndarray
+    c: np.ndarray
 
 
 @dataclass
@@ -136,13 +124,18 @@ class _Writer:
             found[own] = cells[np.searchsorted(keys, _key(nodes[own], terms[own]))]
         return found
 
-    def write(self, run: Run, uses: _Uses, lane: np.ndarray) -> None:
+    def write(self, operation: Operation, uses: _Uses, lane: np.ndarray) -> None:
         """The instructions that make these nodes of a run."""
-        operands = _operands(run, uses.node)
+        op, operands = operation
         cells = [self.cells_of(nodes, uses.term) for nodes in operands]
         instruction, first = distinct(lane // LANES, _grouping(lane, cells))
         sides = [self.operand(instruction, lane, *side) for side in zip(cells, operands, strict=True)]
-        made = self._add(_Instructions(run.op, lane[first] // LANES, sides[0], sides[-1]))
+        order = np.arange(len(first))
+        if op == EXPIT_OF_SUM:  # as `kernel.odds` likes them: the shared part first, and equal own parts together
+            sides = [np.minimum(*sides), np.maximum(*sides)]
+            order = np.argsort(sides[1], kind="stable")
+        a, b, c = (side[order] for side in [*sides, sides[0], sides[0]][:3])
+        made = self._add(_Instructions(op, lane[first][order] // LANES, a, b, c))[np.argsort(order)]
         self._made_by[uses.node] = len(self._made)
         self._made.append((_key(*uses), made[instruction]))
 
@@ -167,7 +160,7 @@ class _Writer:
         at = self._rows + np.arange(len(rows))
         self.data.append(rows)
         self._rows += len(rows)
-        return self._add(_Instructions(DATA, block[instruction[first]], at, at))[row]
+        return self._add(_Instructions(DATA, block[instruction[first]], at, at, at))[row]
 
     def _picks(self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, block: np.ndarray) -> np.ndarray:
         pairs, source = np.unique(_key(instruction, cell), return_inverse=True)
@@ -175,7 +168,7 @@ class _Writer:
         self.sources.append(pairs.astype(np.int32))
         self.masks.append(np.bincount(source, 1 << lane % LANES).astype(np.uint32))
         self._picked += len(pairs)
-        return self._add(_Instructions(PICK, block, bounds[:-1], bounds[1:]))
+        return self._add(_Instructions(PICK, block, bounds[:-1], bounds[1:], bounds[1:]))
 
     def _add(self, instructions: _Instructions) -> np.ndarray:
         self.written.append(instructions)
@@ -184,21 +177,21 @@ class _Writer:
 
     def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks[np.ndarray]:
         """Everything in the order in which the kernel reads it, with each block's cells numbered afresh."""
-        ops, *columns = zip(_Instructions(DATA, *np.zeros((3, 0), np.int32)), *self.written, strict=True)
-        batch = np.repeat(np.arange(len(ops)), [len(block) for block in columns[0]])
-        block, a, b = map(np.concatenate, columns)
+        ops, *columns = zip(_Instructions(DATA, *np.zeros((4, 0), np.int32)), *self.written, strict=True)
+        op = np.repeat(np.array(ops, np.int8), [len(block) for block in columns[0]])
+        block, a, b, c = map(np.concatenate, columns)
         shared, order = np.arange(len(self.shared)), np.argsort(block, kind="stable")
         cell = np.concatenate([shared, len(shared) + ranks(block)])
-        batch, block, a, b, made = (column[order] for column in (batch, block, a, b, cell[len(shared) :]))
+        op, block, a, b, c, made = (column[order] for column in (op, block, a, b, c, cell[len(shared) :]))
 
-        op = np.array(ops)[batch]
         elementwise, is_data, is_pick = op < DATA, op == DATA, op == PICK
         rows, (_, picked), lengths = a[is_data], ranges(a[is_pick], b[is_pick]), (b - a)[is_pick]
-        a[elementwise], b[elementwise] = cell[a[elementwise]], cell[b[elementwise]]
+        for side in (a, b, c):
+            side[elementwise] = cell[side[elementwise]]
         a[is_data] = b[is_data] = np.arange(len(rows))
         a[is_pick], b[is_pick] = lengths.cumsum() - lengths, lengths.cumsum()
 
-        begins = np.flatnonzero(np.diff(block, prepend=-1) | np.diff(batch, prepend=-1))
+        begins = np.flatnonzero(np.diff(block, prepend=-1) | np.diff(op, prepend=-1))
         each_block, none = np.arange(len(result) + 1), np.zeros(0, int)
         first_instruction = np.searchsorted(block, each_block)
         first_block = _stripes(first_instruction, len(shared))
@@ -212,6 +205,7 @@ class _Writer:
             run_stop=made[begins] + np.diff(begins, append=len(order)),
             a=np.concatenate([shared, a]),
             b=np.concatenate([shared, b]),
+            c=np.concatenate([shared, c]),
             data=np.concatenate([np.zeros((0, LANES)), *self.data])[rows],
             sources=cell[np.concatenate([none, *self.sources])[picked]],
             masks=np.concatenate([none, *self.masks])[picked],

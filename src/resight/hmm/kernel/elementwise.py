@@ -10,7 +10,6 @@ from resight.hmm.kernel.layout import (
     ADD,
     EXP,
     EXPIT,
-    EXPIT_OF_SUM,
     LEAST_SCALE,
     LOG,
     LOG_GAMMA,
@@ -37,9 +36,6 @@ def forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Point
     elif op == SUB:
         for k in range(start, stop):
             value[k] = value[a[k]] - value[b[k]]
-    elif op == EXPIT_OF_SUM:
-        for k in range(start, stop):
-            value[k] = f.expit(value[a[k]] + value[b[k]])
     elif op == MAX:
         for k in range(start, stop):
             value[k] = f.if_at_most(value[a[k]], value[b[k]], value[b[k]], value[a[k]])
@@ -88,48 +84,43 @@ def taken(adjoint: Pointer, k: int) -> float:
 @inlined
 def backward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer) -> None:
     """Hand the adjoints of those nodes on to their operands."""
+    last_first = range(stop - 1, start - 1, -1)
     if op == MUL:
-        for k in range(start, stop):
+        for k in last_first:
             seed, left, right = taken(adjoint, k), a[k], b[k]
             adjoint[left] += f.unless_zero(seed, seed * value[right])
             adjoint[right] += f.unless_zero(seed, seed * value[left])
     elif op == ADD:
-        for k in range(start, stop):
+        for k in last_first:
             seed = taken(adjoint, k)
             adjoint[a[k]] += seed
             adjoint[b[k]] += seed
     elif op == SUB:
-        for k in range(start, stop):
+        for k in last_first:
             seed = taken(adjoint, k)
             if a[k] != ONE:
                 adjoint[a[k]] += seed
             adjoint[b[k]] -= seed
-    elif op == EXPIT_OF_SUM:
-        for k in range(start, stop):
-            seed = taken(adjoint, k)
-            change = f.unless_zero(seed, seed * value[k] * (1.0 - value[k]))
-            adjoint[a[k]] += change
-            adjoint[b[k]] += change
     elif op == MAX:
-        for k in range(start, stop):
+        for k in last_first:
             seed, zero = taken(adjoint, k), spread(0.0, value)
             adjoint[a[k]] += f.if_at_most(value[a[k]], value[b[k]], zero, seed)
             adjoint[b[k]] += f.if_at_most(value[a[k]], value[b[k]], seed, zero)
     elif op == LOG:
-        for k in range(start, stop):
+        for k in last_first:
             seed = taken(adjoint, k)
             adjoint[a[k]] += f.unless_zero(seed, seed / value[a[k]])
     elif op == SCALING:
-        for k in range(start, stop):
+        for k in last_first:
             taken(adjoint, k)
     elif op <= RECIPROCAL:
-        for k in range(start, stop):
+        for k in last_first:
             seed, y = taken(adjoint, k), value[k]
             slope = y if op == EXP else y * (1.0 - y) if op == EXPIT else 0.0 - y * y
             adjoint[a[k]] += f.unless_zero(seed, seed * slope)
     else:
         numbers, seeds, width = as_numbers(value), as_numbers(adjoint), width_of(value)
-        for j in range(start * width, stop * width):
+        for j in range(stop * width - 1, start * width - 1, -1):
             if seeds[j] != 0:
                 x, n = a[j // width] * width + j % width, b[j // width] * width + j % width
                 slope = f.digamma(numbers[x]) if op == LOG_GAMMA else f.rising_slope(numbers[x], numbers[n])

@@ -9,9 +9,9 @@ from resight.hmm.kernel.lanes import inlined
 from resight.hmm.kernel.memory import Pointer, as_numbers, beyond, signed
 
 # The operations: first the elementwise
-MUL, ADD, SUB, EXPIT_OF_SUM, MAX, EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA, RISING = range(12)
-DOT, PRODUCT, CUBICS, BLOCKS = range(12, 16)  # each with a table
-DATA, PICK = range(16, 18)  # only within a block
+MUL, ADD, SUB, MAX, EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA, RISING = range(11)
+DOT, PRODUCT, CUBICS, BLOCKS = range(11, 15)  # each with a table
+MUL_ADD, EXPIT_OF_SUM, DATA, PICK = range(15, 19)  # only within a block
 ONE_OPERAND = (EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA)
 LEAST_SCALE = 1e-300  # so that a `SCALING` is finite
 ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0, and the first cells of a block
@@ -41,7 +41,9 @@ class Blocks[A](NamedTuple):
     """The table of a `BLOCKS`: a weighted sum of terms, with a small program for each `LANES` of them.
 
     A block's cells begin with the operands of the `BLOCKS`, the same in every lane. Then each of its instructions
-    makes one cell. A `DATA` takes row `a` of `data`. A `PICK` takes each lane from one of the `sources` from `a` up
+    makes one cell, and may read one that its own run has made.
+
+    A `DATA` takes row `a` of `data`. A `PICK` takes each lane from one of the `sources` from `a` up
     to `b`, as their `masks` say.
     """
 
@@ -54,6 +56,7 @@ class Blocks[A](NamedTuple):
     run_stop: A
     a: A  # (operands + instructions,) cells. The padding lets a block look up `a` by the cell that is made
     b: A
+    c: A  # what a `MUL_ADD` adds
     data: A  # (rows, LANES) as float64
     sources: A  # cells
     masks: A  # a bit for each lane
@@ -134,9 +137,10 @@ def unpack_blocks(packed: Pointer) -> Blocks[Pointer]:
         run_stop=part(packed, 6),
         a=part(packed, 7),
         b=part(packed, 8),
-        data=as_numbers(part(packed, 9)),
-        sources=part(packed, 10),
-        masks=part(packed, 11),
-        first_block=part(packed, 12),
-        sizes=part(packed, 13),
+        c=part(packed, 9),
+        data=as_numbers(part(packed, 10)),
+        sources=part(packed, 11),
+        masks=part(packed, 12),
+        first_block=part(packed, 13),
+        sizes=part(packed, 14),
     )
