@@ -178,7 +178,7 @@ class _Writer:
     def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks[np.ndarray]:
         """Everything in the order in which the kernel reads it, with each block's cells numbered afresh."""
         ops, *columns = zip(_Instructions(DATA, *np.zeros((4, 0), np.int32)), *self.written, strict=True)
-        op = np.repeat(np.array(ops, np.int8), [len(block) for block in columns[0]])
+        op: np.ndarray = np.repeat(np.array(ops, np.int8), [len(block) for block in columns[0]])
         block, a, b, c = map(np.concatenate, columns)
         shared, order = np.arange(len(self.shared)), np.argsort(block, kind="stable")
         cell = np.concatenate([shared, len(shared) + ranks(block)])
