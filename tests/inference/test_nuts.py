@@ -12,7 +12,8 @@ from resight.api.catalogue import bundled
 from resight.api.model import recipe_of
 from resight.files import read_toml
 from resight.hmm import blocks
-from resight.inference import nuts
+from resight.inference import nuts, sampling
+from resight.report import methods
 
 
 class Changed:
@@ -40,14 +41,14 @@ def test_a_change_to_nutpies_private_class_changes_no_draw(change, monkeypatch):
 
 def test_a_nutpie_without_our_options_samples_without_them(monkeypatch):
     expected = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
-    monkeypatch.setattr(nuts, "_MANY", 0)
+    monkeypatch.setattr(nuts, "MANY", 0)
     monkeypatch.setattr(nuts, "_NEARLY_NORMAL", {"no_such_option": True})
     found = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
     assert (abs(found["median"] - expected["median"]) < 0.1 * expected["sd"]).all()
 
 
 def test_the_tails_of_a_normal_posterior_mix(monkeypatch):
-    monkeypatch.setattr(nuts, "_MANY", 0)  # unchecked, exact trajectories would only mirror each draw
+    monkeypatch.setattr(nuts, "MANY", 0)  # unchecked, exact trajectories would only mirror each draw
     draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
     distance = abs(draws - np.median(draws))
     assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5
@@ -74,6 +75,42 @@ def test_a_plateau_gets_long_trajectories_unless_the_user_says_otherwise():
 
     assert [sampler(1), sampler(2)] == [(0, 0.9), (6, 0.98)]
     assert [sampler(2, min_depth=1), sampler(2, max_depth=4, target_accept=0.8)] == [(1, 0.98), (4, 0.8)]
+
+
+@pytest.fixture(scope="module")
+def many_parameters():
+    study = rs.MultistateModel(entries(300, 30)).simulate({"survival": 0.8, "detection": 0.6}, seed=1)
+    return rs.MultistateModel(study, survival="0 + season", detection="(1 | season)")
+
+
+def test_short_trajectories_give_the_posterior_that_whole_ones_do(many_parameters, tmp_path):
+    short = many_parameters.fit(1, progress=False)
+    whole = many_parameters.fit(2, target_accept=0.95, progress=False)
+    assert short.idata["sample_stats"]["n_steps"].max() == 7 < whole.idata["sample_stats"]["n_steps"].max()
+    found, expected = short.summary(), whole.summary()
+    error = expected["sd"] * np.sqrt(1 / found["ess_bulk"] + 1 / expected["ess_bulk"])
+    assert (abs(found["mean"] - expected["mean"]) < 4 * error).all()
+    np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.1)
+    short.save(tmp_path / "fit.nc")
+    said = [methods._sampling(fit._result) for fit in (rs.load_fit(tmp_path), whole)]
+    assert ["limited to 7 steps" in text for text in said] == [True, False]
+
+
+def test_short_trajectories_that_miss_a_target_leave_no_trace(many_parameters, monkeypatch):
+    monkeypatch.setattr(sampling, "_SHORT_DEPTH", 1)
+    found = many_parameters.fit(1, progress=False)
+    monkeypatch.setattr(sampling, "_MANY_DRAWS", np.inf)
+    expected = many_parameters.fit(1, progress=False)
+    for group in ("posterior", "sample_stats"):
+        xr.testing.assert_identical(found.idata[group].to_dataset(), expected.idata[group].to_dataset())
+
+
+def test_a_max_depth_that_the_user_sets_is_still_warned_of(many_parameters):
+    model = rs.MultistateModel(
+        many_parameters.study, survival="0 + season", detection="(1 | season)", sampler={"max_depth": 2}
+    )
+    with pytest.warns(rs.ResightWarning, match="maximum tree depth"):
+        model.fit(1, progress=False)
 
 
 def test_no_bundled_model_has_sampler_settings_of_its_own():

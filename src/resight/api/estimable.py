@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from resight.api.fit import Fit
+from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum, PenguinMaximum
 from resight.api.model import Model, like, plain_recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
@@ -58,7 +58,7 @@ class Estimable(Model):
 
         settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
         posterior = sampling.fit(self._recipe, settings, checked_seed(seed, cores), cores, progress, self._extension)
-        return _after_warnings(Fit(self, posterior.idata))
+        return _after_warnings(fit_of(self, posterior))
 
     def maximize(self) -> Maximum[Self]:
         """Find the maximum of the likelihood. Priors are left out, and a random effect or a spline is refused.

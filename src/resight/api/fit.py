@@ -128,3 +128,10 @@ class Fit[M: Model](Estimates[M, Posterior]):
         chains, draws, _ = self._result.x.shape
         lines = [f"Fit of {title_of(self.model)}: {chains} chains of {draws} draws", repr(self.study)]
         return lines if self._result.convergence else [*lines, "The sampler converged."]
+
+
+def fit_of[M: Model](model: M, posterior: Posterior) -> Fit[M]:
+    """A posterior as the user holds it, with all that has been worked out about it so far."""
+    fit = Fit(model, posterior.idata)
+    Estimates.__init__(fit, model, posterior)
+    return fit

@@ -19,7 +19,7 @@ type _Start = Callable[[int], np.ndarray]  # from a chain's seed
 _DIRECT_IN = "0.16."  # a change to how nutpie calls a C function would crash, so it cannot be found by trying
 # Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly. With many
 # parameters that allows longer steps. With few they are long already, and longer ones would diverge in the tails.
-_MANY = 50
+MANY = 50
 _NEARLY_NORMAL: Options = {"exact_normal_trajectory": True, "max_step_size": 0.5}
 _BRIEFLY: Options = {"cores": 1, "draws": 1, "tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
 
@@ -35,7 +35,7 @@ def sample_in(space: Coordinates, options: Options, each: int) -> xr.DataTree:
     # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which start is whose.
     for chains in range(1, len(space.starts) + 1):
         run(model, _BRIEFLY | {"seed": options["seed"], "chains": chains})
-    if space.log_density.size >= _MANY and _runs(model, options["seed"], _NEARLY_NORMAL):
+    if space.log_density.size >= MANY and _runs(model, options["seed"], _NEARLY_NORMAL):
         options = options | _NEARLY_NORMAL
     return run(model, options)
 

@@ -78,10 +78,15 @@ class Posterior(Result):
         return convergence.mixing(self.x)
 
     @cached_property
-    def convergence(self) -> list[str]:
-        """Poor sampling, rival modes, and too coarse a quadrature."""
+    def sampling_problems(self) -> list[str]:
+        """Poor trajectories, poor mixing, and rival modes."""
         names, sampler = self.likelihood.layout.names, self.idata["sample_stats"].to_dataset()
-        return convergence.problems(names, self.x, self.mixing, sampler) + self.coarse_quadrature()
+        return convergence.problems(names, self.x, self.mixing, sampler)
+
+    @cached_property
+    def convergence(self) -> list[str]:
+        """Those, and too coarse a quadrature."""
+        return self.sampling_problems + self.coarse_quadrature()
 
     @cached_property
     def redundancy(self) -> Redundancy:

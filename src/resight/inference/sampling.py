@@ -5,6 +5,7 @@ A fit compiles nothing. Only a model that its user has extended through `model.p
 
 import json
 import time
+from typing import NamedTuple
 
 import numpy as np
 import nutpie
@@ -14,9 +15,9 @@ from threadpoolctl import threadpool_limits
 from resight.cores import usable_cores
 from resight.families.family import Recipe
 from resight.formula.priors import constrain, unconstrain
-from resight.inference.coordinates import coordinates
+from resight.inference.coordinates import Coordinates, coordinates
 from resight.inference.migration import with_arviz_names
-from resight.inference.nuts import Options, run, sample_in
+from resight.inference.nuts import MANY, Options, run, sample_in
 from resight.inference.posterior import DRAWS, Posterior
 from resight.inference.storage import versions
 from resight.likelihood.layout import Layout
@@ -24,22 +25,18 @@ from resight.likelihood.likelihood import Density
 from resight.likelihood.settings import SamplerSettings
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
+_SHORT_DEPTH, _MANY_DRAWS = 3, 8000
 
 
 def fit(
     recipe: Recipe, settings: SamplerSettings, seed: int, cores: int | None, progress: bool, graph: object = None
 ) -> Posterior:
     """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
-    began, cores = time.perf_counter(), cores or usable_cores()
-    if graph is None:
-        idata = sample(recipe.likelihood.density, settings, seed, cores, progress)
-    else:
-        compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
-        trace = run(compiled, _options(settings, seed, cores, progress))
-        idata = _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), trace)
+    began, sampler = time.perf_counter(), _Sampler(settings, seed, cores or usable_cores(), progress)
+    posterior = _of_recipe(recipe, sampler) if graph is None else _of_graph(recipe, sampler, graph)
     how = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}
-    idata.attrs["run"] = json.dumps(how)
-    return Posterior(recipe, idata)
+    posterior.idata.attrs["run"] = json.dumps(how)
+    return posterior
 
 
 def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
@@ -49,22 +46,63 @@ def estimate(recipe: Recipe, rng: np.random.Generator) -> Posterior:
 
 def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:
     """Draws of the parameters, with their labels in order, and the sampler's statistics."""
-    with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-        space = coordinates(density, settings.chains, np.random.default_rng(seed), cores)
-    trace = sample_in(space, _options(settings, seed, cores, progress), each=max(cores // settings.chains, 1))
-    draws = density.labels.under_priors.ordered(space.parameters(trace["posterior"]["z"].to_numpy()))
-    return _tree(density.layout.dataset(draws, *DRAWS), trace)
+    sampler = _Sampler(settings, seed, cores, progress)
+    return sampler.draws(density, sampler.coordinates(density))
 
 
-def _options(settings: SamplerSettings, seed: int, cores: int, progress: bool) -> Options:
-    options = settings.model_dump() | {"seed": seed, "cores": min(cores, settings.chains), "progress_bar": progress}
-    options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
-    return options
+class _Sampler(NamedTuple):
+    settings: SamplerSettings
+    seed: int
+    cores: int
+    progress: bool
+
+    @property
+    def options(self) -> Options:
+        options = self.settings.model_dump() | {"seed": self.seed, "progress_bar": self.progress}
+        options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
+        return options | {"cores": min(self.cores, self.settings.chains)}
+
+    def coordinates(self, density: Density) -> Coordinates:
+        with threadpool_limits(1):  # the matrices are small, and idle threads would spin
+            return coordinates(density, self.settings.chains, np.random.default_rng(self.seed), self.cores)
+
+    def draws(self, density: Density, space: Coordinates, short: bool = False) -> xr.DataTree:
+        options = self.options | ({"maxdepth": _SHORT_DEPTH} if short else {})
+        trace = sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
+        draws = density.labels.under_priors.ordered(space.parameters(trace["posterior"]["z"].to_numpy()))
+        return _tree(density.layout.dataset(draws, *DRAWS), trace, short)
+
+    def may_go_short(self, size: int) -> bool:
+        """With many parameters a whole trajectory takes 15 steps or more. With many draws, half that may be enough."""
+        settings = self.settings
+        is_cautious = settings.min_depth > 0 or settings.target_accept > SamplerSettings().target_accept
+        is_shorter = settings.max_depth > _SHORT_DEPTH
+        return is_shorter and not is_cautious and size >= MANY and settings.chains * settings.draws >= _MANY_DRAWS
 
 
-def _tree(posterior: xr.Dataset, trace: xr.DataTree) -> xr.DataTree:
-    statistics = with_arviz_names(trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs())
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": statistics})
+def _of_recipe(recipe: Recipe, sampler: _Sampler) -> Posterior:
+    """By short trajectories, if those meet every target; and otherwise afresh, by whole ones."""
+    density = recipe.likelihood.density
+    space = sampler.coordinates(density)
+    if sampler.may_go_short(space.log_density.size):
+        posterior = Posterior(recipe, sampler.draws(density, space, short=True))
+        if not posterior.sampling_problems:
+            return posterior
+    return Posterior(recipe, sampler.draws(density, space))
+
+
+def _of_graph(recipe: Recipe, sampler: _Sampler, graph: object) -> Posterior:
+    compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
+    trace = run(compiled, sampler.options)
+    return Posterior(recipe, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), trace))
+
+
+def _tree(posterior: xr.Dataset, trace: xr.DataTree, short: bool = False) -> xr.DataTree:
+    statistics = trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
+    if short:  # they end where we meant them to, and never at the user's `max_depth`, which that statistic is about
+        statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
+        statistics.attrs["most_steps"] = 2**_SHORT_DEPTH - 1
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": with_arviz_names(statistics)})
 
 
 def _starting_values(layout: Layout) -> dict[str, np.ndarray]:

@@ -77,10 +77,13 @@ def _prior(p: Parameter) -> str:
 def _sampling(posterior: Posterior) -> str:
     run, versions = posterior.run, posterior.run["versions"]
     r_hat, ess = np.fmax.reduce(posterior.mixing.r_hat), np.fmin.reduce(posterior.mixing.ess)
-    diverged = int(posterior.idata["sample_stats"]["diverging"].sum())
+    statistics = posterior.idata["sample_stats"]
+    diverged, most_steps = int(statistics["diverging"].sum()), statistics.attrs.get("most_steps")
+    short = f"Trajectories were limited to {most_steps} steps. " if most_steps else ""
     return (
         f"We sampled the posterior with the no-U-turn sampler in nutpie {versions['nutpie']}, through resight "
         f"{versions['resight']}: {run['chains']} chains of {run['draws']:,} draws after {run['tune']:,} of warm-up. "
-        f"Among the parameters, the largest R-hat was {r_hat:.3f} and the least bulk effective sample size {ess:,.0f}; "
-        f"{diverged} {plural(diverged, 'draw')} diverged. Estimates are posterior medians with central 95% intervals."
+        f"{short}Among the parameters, the largest R-hat was {r_hat:.3f} and the least bulk effective sample size "
+        f"{ess:,.0f}; {diverged} {plural(diverged, 'draw')} diverged. "
+        "Estimates are posterior medians with central 95% intervals."
     )
