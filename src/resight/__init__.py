@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from resight import interpreter as _interpreter
+
 if TYPE_CHECKING:
     from resight.api.calibration import calibrate as calibrate
     from resight.api.comparison import average as average
@@ -67,7 +69,7 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'resight' has no attribute '{name}'")
-    return getattr(import_module(f"resight.{_HOMES[name]}"), name)
+    return getattr(_interpreter.with_room(import_module, f"resight.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

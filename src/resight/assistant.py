@@ -12,8 +12,8 @@ from typing import Protocol
 
 import loky
 
-from resight.cores import collect_seldom
 from resight.errors import ResightWarning
+from resight.interpreter import collect_seldom, with_room
 
 _IDLE_SECONDS = 120  # after which it ends by itself, even on a system that does not tell it of the command's end
 
@@ -81,4 +81,4 @@ def _get_ready(modules: Sequence[str], parent: int) -> None:
 
 def _quietly[R](task: Callable[..., R], *arguments: object) -> R:
     with warnings.catch_warnings(category=ResightWarning, action="ignore"):  # the command has given them already
-        return task(*arguments)
+        return with_room(task, *arguments)

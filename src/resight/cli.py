@@ -12,9 +12,10 @@ import typer
 
 import resight as rs
 from resight.api import catalogue
-from resight.cores import collect_seldom, usable_cores
+from resight.cores import usable_cores
 from resight.errors import InputError, ResightWarning
 from resight.files import read_toml
+from resight.interpreter import collect_seldom, with_room
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -267,6 +268,6 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
     collect_seldom()
     try:
-        app()
+        with_room(app)
     except (InputError, OSError) as error:
         sys.exit(f"Error: {error}")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from copy import copy
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
+import arviz_base  # noqa: F401  # it searches every loaded module for each frame of its importer, so the sooner the better
 import numpy as np
 import pandas as pd
 import xarray as xr
