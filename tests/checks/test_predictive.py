@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from inside import likelihood_of
 from references import shared
+from scipy import special
 from studies import entries, quick_fit
 
 import resight as rs
@@ -82,3 +84,14 @@ def test_real_female_dippers_pass():
     females = rs.read_study(shared("data/dipper/dipper.csv")).select(sex="F")
     table = quick_fit(rs.load_model("cjs", females)).check()
     assert list(table.index) == ["deviance", "m_array", "transience", "trap_dependence"] and table["passed"].all()
+
+
+def test_replicates_drawn_at_once_each_follow_their_own_parameters():
+    """The share that is seen in the season after entry is survival times detection."""
+    study = rs.MultistateModel(entries(400, 3)).simulate(CJS, seed=0)
+    data, rng = likelihood_of(rs.MultistateModel(study, survival="1", detection="1")).data, np.random.default_rng(0)
+    rates, first = rng.uniform(0.2, 0.95, (30, 2)), data.record.first_seen  # more than are drawn at once
+    replicates = data.fair_replicates(special.logit(rates), rng)
+    shares = np.array([one.seen[np.arange(len(first)), first + 1].mean() for one in replicates])
+    expected = rates.prod(1)
+    assert (abs(shares - expected) < 4 * np.sqrt(expected * (1 - expected) / len(first))).all()

@@ -33,5 +33,5 @@ def by_season(result: Result, causes: int, rng: np.random.Generator) -> Tallies:
         counts = [np.bincount(found.earliest[members], minlength=len(occasions.seasons)) for members in groups]
         return np.array(counts)[:, occasions.deaths_sought]
 
-    replicates = np.array([tally(chain.fair_replicate(x, rng)) for x in result.repeated(REPLICATES)])
+    replicates = np.array([tally(one) for one in chain.fair_replicates(result.repeated(REPLICATES), rng)])
     return Tallies(occasions.seasons[occasions.deaths_sought], tally(chain.record), limits_of(replicates))

@@ -45,8 +45,8 @@ def run(likelihood: Likelihood, draws: np.ndarray, seed: int | None) -> dict[str
         return {name: one.measure(histories) for name, one in statistics.items()}
 
     real, replicated = measure(likelihood.data.record), []
-    for x in draws:
-        theta, replicate = likelihood.layout.split(x), likelihood.data.fair_replicate(x, rng)
+    for x, replicate in zip(draws, likelihood.data.fair_replicates(draws, rng), strict=True):
+        theta = likelihood.layout.split(x)
         misfits = {name: one.measure(theta, replicate, rng) for name, one in discrepancies.items()}
         replicated.append(measure(replicate) | misfits)
 

@@ -1,7 +1,9 @@
 """Animals' histories as a hidden Markov model: their probability under any parameters, and new ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import batched
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from resight.likelihood.simulated_study import as_study
 from resight.likelihood.structure import Structure
 
 _LEAST_IN_A_GROUP = 10  # sightings, on average, for a check to compare animals within groups
+_SIMULATED_AT_ONCE = 10_000  # animals. More would not stay in cache
 
 
 class Unpooled(NamedTuple):
@@ -97,6 +100,15 @@ class Chain(Data[Record]):
     def fair_replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         """New histories that also keep the real losses on capture and new marks."""
         return self.simulator.with_real_events(self.matrices_at(x), rng)
+
+    def fair_replicates(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[Record]:
+        """Several at once, where the study is small and each needs no more than its matrices."""
+        at_once = _SIMULATED_AT_ONCE // len(self.units)
+        if at_once < 2 or self.simulator.events or self.matrices.unmarked:
+            yield from super().fair_replicates(draws, rng)
+            return
+        for some in batched(draws, at_once):
+            yield from self.simulator.replicates([self.matrices_at(x) for x in some], rng)
 
     def outcome(self, record: Record) -> np.ndarray:
         """How many seasons each animal is seen again. To be found dead counts as one."""

@@ -1,6 +1,6 @@
 """What every likelihood can do with its data, whether those are histories or counts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -49,12 +49,16 @@ class Data[R](Protocol):
         """A replicate that keeps all that the model conditions on, to be set beside the real data."""
         return self.replicate(x, rng)
 
+    def fair_replicates(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[R]:
+        """One from each of these vectors of parameters."""
+        return (self.fair_replicate(x, rng) for x in draws)
+
     def outcome(self, record: R) -> np.ndarray:
         """One number for each unit, for ArviZ's predictive plots."""
 
     def outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The outcome of a fair replicate from each draw, as (draws, units)."""
-        return np.array([self.outcome(self.fair_replicate(x, rng)) for x in draws])
+        return np.array([self.outcome(replicate) for replicate in self.fair_replicates(draws, rng)])
 
     def as_study(self, record: R) -> Tables:
         """Simulated observations as a study."""

@@ -18,7 +18,7 @@ def next_season(marked: np.ndarray) -> np.ndarray:
     ahead = np.full((size, len(marked)), size)
     for t in range(size - 1, 0, -1):
         ahead[t - 1] = np.where(marked[:, t], t, ahead[t])
-    return ahead.T
+    return ahead.T.copy()
 
 
 def previous_season(marked: np.ndarray) -> np.ndarray:
@@ -60,9 +60,14 @@ class Histories:
     @cached_property
     def marked(self) -> np.ndarray:
         """Where an animal is followed, from its first capture on."""
-        return self.occasions.active & (self.record.seen.cumsum(1) > 0)
+        return self.occasions.active & (np.arange(self.seasons) >= self.first_seen[:, None])
 
-    @property
+    @cached_property
+    def first_seen(self) -> np.ndarray:
+        """The season of each animal's first capture."""
+        return self.record.first_seen
+
+    @cached_property
     def released(self) -> np.ndarray:
         """Where an animal is seen, and followed further."""
         return self.occasions.released(self.record)

@@ -70,6 +70,12 @@ class Matrices[A: (Expr, np.ndarray)]:
         )
 
 
+def interleaved(sets: Sequence[Matrices[np.ndarray]]) -> Matrices[np.ndarray]:
+    """Several as one, in which row r of set k is row r × sets + k. None may count animals."""
+    stacks = (np.stack(arrays, axis=1) for arrays in zip(*(one.arrays for one in sets), strict=True))
+    return sets[0].converted(lambda array: next(stacks).reshape(len(sets) * len(array), *array.shape[1:]))
+
+
 class _Reach(NamedTuple):
     """Which (context, living state) cells an animal can leave, be looked for in, and enter in."""
 

@@ -99,7 +99,7 @@ class Occasions:
     def followed(self, record: Record) -> np.ndarray:
         """Where an animal's history runs, as (animals, seasons). It stops at a death or loss, or a release's return."""
         ends = record.seen & self.watched if self.are_releases else record.found_dead | record.lost
-        return self.active & (ends.cumsum(1) == ends)
+        return self.active & (ends.cumsum(1) == ends if ends.any() else True)
 
     def released(self, record: Record) -> np.ndarray:
         """Where an animal is seen, and followed further."""

@@ -52,9 +52,14 @@ class Record(Mapping[str, np.ndarray]):
     def _marked(self, name: str) -> np.ndarray:
         return self.columns[name] == 1 if name in self.columns else np.zeros(self.columns["seen"].shape, bool)
 
-    def at(self, *index: np.ndarray) -> Record:
+    def at(self, *index: np.ndarray | slice) -> Record:
         """Every column, indexed alike."""
         return Record({name: column[index] for name, column in self.columns.items()})
+
+    def on(self, i: np.ndarray, t: np.ndarray | int) -> Record:
+        """The occasions of animals `i` in seasons `t`, as `at` gives them but more quickly."""
+        flat = i * self.columns["seen"].shape[1] + t
+        return Record({name: column.take(flat) for name, column in self.columns.items()})
 
     def copy(self) -> Record:
         """A record whose cells may be changed."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from resight.errors import InputError, listing
 from resight.hmm.expression import Array, Expr, concatenate, log, rows_where, scatter, where
-from resight.hmm.numbering import distinct
+from resight.hmm.numbering import distinct, true_cells
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import BLANK, CAUSE, DIED, Record
@@ -27,15 +27,18 @@ class Sequences(NamedTuple):
 
 def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], record: Record) -> Sequences:
     """Lay out any record of this study. Occasions that are recorded alike in one context share an emission."""
-    occasions, width = structure.occasions, structure.contexts.width
-    sequence, t = np.nonzero(np.repeat(occasions.followed(record), width, axis=0))
+    occasions, width, seasons = structure.occasions, structure.contexts.width, len(structure.occasions.seasons)
+    sequence, t = true_cells(np.repeat(occasions.followed(record), width, axis=0))
     i, node = np.divmod(sequence, width)
-    entry, context = occasions.opening[i, t], structure.contexts.at(record, i, t, node)
-    step, emission = np.full((2, len(occasions.names) * width, len(occasions.seasons)), -1)
-    step[sequence, t] = np.where(entry, structure.first_matrix(i, node), np.roll(context, 1))
+    cell, place = i * seasons + t, sequence * seasons + t  # flat indices are far quicker than pairs
+    entry, context = occasions.opening.take(cell), structure.contexts.at(record, i, t, node)
+    step, emission = np.full((2, len(occasions.names) * width, seasons), -1)
+    step.put(place, np.roll(context, 1))
+    step.put(place[entry], structure.first_matrix(i[entry], node[entry]))
 
     asked = [_asked(structure, record, name, i, t) for name in matrices.told]
-    emission[sequence, t], first = distinct(context, entry, occasions.watched[i, t], *asked, *record.at(i, t).values())
+    number, first = distinct(context, entry, occasions.watched.take(cell), *asked, *record.on(i, t).values())
+    emission.put(place, number)
     return Sequences(step, _log_emissions(structure, matrices, record, i[first], t[first], context[first]), emission)
 
 
@@ -49,7 +52,7 @@ def _log_emissions[A: (Expr, np.ndarray)](
     structure: Structure, matrices: Matrices[A], record: Record, i: np.ndarray, t: np.ndarray, context: np.ndarray
 ) -> Array:
     """The log probability of what is recorded on each of these occasions, as (occasions, states)."""
-    rows, watched = record.at(i, t), structure.occasions.watched[i, t][:, None]
+    rows, watched = record.on(i, t), structure.occasions.watched[i, t][:, None]
     in_sight = structure.states.in_sight[: structure.states.living]
     allowed = np.where(in_sight, matrices.observable[context] | ~watched, ~rows.seen[:, None])
     allowed &= ~rows.found_dead[:, None]
@@ -59,7 +62,7 @@ def _log_emissions[A: (Expr, np.ndarray)](
             allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
 
     looked_for = allowed & watched & in_sight
-    row, state = np.nonzero(looked_for)
+    row, state = true_cells(looked_for)
     observed = log_observed(structure, matrices, rows.at(row), t[row], context[row], state)
     living = scatter(looked_for, observed, np.where(allowed, 0, -np.inf))
     for name, told in matrices.told.items():

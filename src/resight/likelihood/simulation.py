@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from resight.hmm.program import Program
 from resight.likelihood.captures import Events
 from resight.likelihood.carcasses import Found
 from resight.likelihood.habits import Habits
-from resight.likelihood.matrices import Matrices
+from resight.likelihood.matrices import Matrices, interleaved
 from resight.likelihood.protocols import Columns
 from resight.likelihood.record import BLANK, RETAGGED, Record, put
 from resight.likelihood.sequences import log_observed
@@ -62,6 +63,12 @@ class Simulator:
         """A history for each animal, which ends where the real one does, seen then or not."""
         return self.histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
 
+    def replicates(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> list[Record]:
+        """One from each of these, all drawn at once, since a small study's time goes on calls to NumPy."""
+        animals = np.arange(len(self.structure.occasions.names))
+        drawn = self.histories(np.tile(animals, len(each)), interleaved(each), rng, len(each))
+        return [drawn.at(slice(k * len(animals), (k + 1) * len(animals))) for k in range(len(each))]
+
     def with_real_events(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
 
@@ -82,10 +89,16 @@ class Simulator:
                 break
         return record
 
-    def histories(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
-        """A record with a row for each of `animals`, which may repeat. Each is caught at least once."""
+    def histories(
+        self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator, sets: int = 1
+    ) -> Record:
+        """A record with a row for each of `animals`, which may repeat. Each is caught at least once.
+
+        The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals.
+        """
+        own_set = np.arange(sets).repeat(len(animals) // sets)
         structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
-        first, node, state = self._beginning(animals, matrices, rng)
+        first, node, state = self._beginning(animals, matrices, rng, sets, own_set)
         time, record, last_alive = np.arange(len(occasions.seasons)), structure.blank(len(animals)), first.copy()
         entry, active = time == first[:, None], occasions.active[animals] & (time >= first[:, None])
         watched = occasions.watched[animals] & active
@@ -95,7 +108,7 @@ class Simulator:
             )
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
-            return structure.contexts.at(record, animals[rows], t, node[rows], rows)
+            return structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets + own_set[rows]
 
         def write(rows: np.ndarray, t: int, columns: Columns) -> None:
             for name, values in columns.items():
@@ -113,7 +126,7 @@ class Simulator:
                 write(new, t, self._observed(matrices, context(new, t), state[new], t, rng, is_seen=True))
 
             seen = np.flatnonzero(record["seen"][:, t])
-            met = _Met(animals[seen], t, context(seen, t), state[seen], record.at(seen, np.full(len(seen), t)))
+            met = _Met(animals[seen], t, context(seen, t), state[seen], record.on(seen, t))
             write(seen, t, self._written_down(matrices, met, rng))
             if occasions.are_releases:
                 state[seen[watched[seen, t]]] = states.size - 1
@@ -125,11 +138,18 @@ class Simulator:
         reported = self.habits.reports.blurred(exact, record.last_seen, occasions.last[animals], rng)
         return Record({**record, **reported.columns(entry.shape)})
 
-    def _beginning(self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> _Beginning:
+    def _beginning(
+        self,
+        animals: np.ndarray,
+        matrices: Matrices[np.ndarray],
+        rng: np.random.Generator,
+        sets: int,
+        own_set: np.ndarray,
+    ) -> _Beginning:
         structure, weights = self.structure, self.structure.quadrature.weights
         if matrices.unmarked is None:
             node = rng.choice(len(weights), len(animals), p=weights)
-            state = choose(matrices.transitions[structure.first_matrix(animals, node), 0], rng)
+            state = choose(matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng)
             return _Beginning(structure.occasions.first[animals], node, state)
         chances = (
             np.asarray(first_captures(structure, matrices.transitions, matrices.unmarked)) * weights[:, None, None]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
+from resight.hmm.numbering import true_cells
 from resight.likelihood.about import Statistic
 from resight.likelihood.histories import Histories, next_season, previous_season
 from resight.likelihood.protocols import Entry, Factor, Part, Process
@@ -51,7 +52,7 @@ def _returns(histories: Histories) -> float:
     status, size = histories.record["status"], histories.statuses
     recorded = status != BLANK
     before, after = previous_season(recorded), next_season(recorded)
-    i, t = np.nonzero(recorded & (before >= 0) & (after < histories.seasons))
+    i, t = true_cells(recorded & (before >= 0) & (after < histories.seasons))
     came, went, stratum = status[i, before[i, t]], status[i, after[i, t]], histories.stratum(i, t)
 
     def by_stratum(state: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from resight.hmm.numbering import true_cells
 from resight.likelihood.about import Statistic
 from resight.likelihood.histories import Histories
 
@@ -64,31 +65,31 @@ def of_counts(column: str, for_zeros: str, for_spread: str, signs: str | None = 
 
 def _m_array(histories: Histories) -> np.ndarray:
     """Releases by season and status, and by how long it is until they are seen again. Never is column 0."""
-    i, t = np.nonzero(histories.released)
+    i, t = true_cells(histories.released)
     again = histories.next_seen[i, t]
     wait = np.where(again < histories.seasons, np.minimum(again - t, _LONGEST_WAIT), 0)
     return tally(histories.stratum(i, t), wait, (histories.seasons * histories.statuses, _LONGEST_WAIT + 1))
 
 
 def _transience(histories: Histories) -> float:
-    i, t = np.nonzero(histories.released)
+    i, t = true_cells(histories.released)
     never_again = histories.next_seen[i, t] == histories.seasons
-    return _association(histories.stratum(i, t), t == histories.record.first_seen[i], never_again)
+    return _association(histories.stratum(i, t), t == histories.first_seen[i], never_again)
 
 
 def _trap_dependence(histories: Histories) -> float:
-    i, t = np.nonzero(histories.marked & (histories.next_seen < histories.seasons))
+    i, t = true_cells(histories.marked & (histories.next_seen < histories.seasons))
     return _association(t, histories.record.seen[i, t], histories.next_seen[i, t] == t + 1)
 
 
 def _zeros(histories: Histories) -> float:
-    after_entry = np.arange(histories.seasons) > histories.record.first_seen[:, None]
+    after_entry = np.arange(histories.seasons) > histories.first_seen[:, None]
     known_alive = histories.occasions.watched & after_entry & (histories.next_seen < histories.seasons)
-    return 1 - histories.record.seen[known_alive].sum() / max(known_alive.sum(), 1)
+    return 1 - np.count_nonzero(histories.record.seen & known_alive) / max(np.count_nonzero(known_alive), 1)
 
 
 def _dispersion(histories: Histories, column: str, signs: str | None) -> float:
-    i, t = np.nonzero(histories.resighted)
+    i, t = true_cells(histories.resighted)
     apart = [histories.record[signs][i, t] > 0] if signs else []
     return pearson_ratio(histories.like_sightings(i, t, *apart), histories.record[column][i, t])
 

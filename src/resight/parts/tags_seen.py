@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from resight.data.consistency import check_tags, column
 from resight.data.faults import Faults, unnumbered
+from resight.hmm.numbering import true_cells
 from resight.likelihood.about import About, Statistic
 from resight.likelihood.histories import Histories, previous_season
 from resight.likelihood.protocols import Columns, Entry, Reading, Shown
@@ -108,7 +109,7 @@ def _tags_found(histories: Histories) -> np.ndarray:
     if "left_tag" in record and "right_tag" in record:
         both_checked = (record["left_tag"] != BLANK) & (record["right_tag"] != BLANK)
         tags = np.where(both_checked, record["left_tag"] + record["right_tag"], tags)
-    i, t = np.nonzero(occasions.watched & (tags != BLANK))
+    i, t = true_cells(occasions.watched & (tags != BLANK))
     before = previous_season((tags != BLANK) | occasions.entry)[i, t]
     kinds = (_MOST_TAGS + 2, len(_ERAS) + 1, 2)  # the last count may have been a blank
     row = np.ravel_multi_index(
