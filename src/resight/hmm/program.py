@@ -8,7 +8,7 @@ import numpy as np
 from resight.hmm.expression import NO_NODE, Expr, Numbers, Run, Tape
 from resight.hmm.kernel import calls
 from resight.hmm.kernel.lanes import LANES
-from resight.hmm.kernel.layout import BLOCKS, CODE_PARTS, DOT, Code, PackedRun, pack
+from resight.hmm.kernel.layout import BLOCKS, CODE_PARTS, DOT, LINEAR, Code, PackedRun, pack
 from resight.hmm.team import LEAST_STRIPES, Team
 
 _MOST_IN_LANES = 2_000_000  # nodes, each of which then takes 128 bytes
@@ -68,7 +68,8 @@ def _pack_tape(inputs: Expr, outputs: Expr) -> np.ndarray:
     further_parts: list[np.ndarray] = []
     for run in tape.runs:
         next_part = CODE_PARTS + len(further_parts)
-        runs.append(PackedRun(run.op, run.nodes.start, run.nodes.stop, next_part))
+        op = LINEAR if run.op == DOT and tape.is_constant(run.a[::2]).all() else run.op
+        runs.append(PackedRun(op, run.nodes.start, run.nodes.stop, next_part))
         if run.table is None:
             a[run.nodes], b[run.nodes] = run.a, run.b
         else:

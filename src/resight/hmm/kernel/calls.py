@@ -13,7 +13,7 @@ from numba.core.ccallback import CFunc
 from resight.hmm.caching import can_cache, keyed
 from resight.hmm.kernel import cubics, elementwise, products
 from resight.hmm.kernel.lanes import LANES, spread
-from resight.hmm.kernel.layout import BLOCKS, CUBICS, DOT, PRODUCT, part, unpack_blocks, unpack_code, unpack_run
+from resight.hmm.kernel.layout import BLOCKS, CUBICS, DOT, LINEAR, PRODUCT, part, unpack_blocks, unpack_code, unpack_run
 from resight.hmm.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, signed, start_of
 from resight.hmm.kernel.sweep import sweep
 
@@ -49,7 +49,7 @@ def _forward(packed: Pointer, x: Pointer, task: _Task, value: Pointer) -> None:
             elementwise.forward(op, start, stop, code.a, code.b, value)
             continue
         operands, table = part(packed, operands_part), part(packed, operands_part + 1)
-        if op == DOT:
+        if op <= LINEAR:
             products.dot_forward(start, stop, table, operands, value)
         elif op == PRODUCT:
             products.product_forward(start, stop, table, operands, value)
@@ -81,6 +81,8 @@ def _backward(packed: Pointer, value: Pointer, adjoint: Pointer) -> None:
         operands, table = part(packed, operands_part), part(packed, operands_part + 1)
         if op == DOT:
             products.dot_backward(start, stop, table, operands, value, adjoint)
+        elif op == LINEAR:
+            products.linear_backward(start, stop, table, operands, value, adjoint)
         elif op == PRODUCT:
             products.product_backward(start, stop, table, operands, value, adjoint)
         elif op == CUBICS:
@@ -148,7 +150,7 @@ def run(
 
 @_entry
 def run_in_lanes(packed: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation after `DOT`."""
+    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation after `LINEAR`."""
     program = start_of(packed)
     code, count = unpack_code(program)
     array, value = aligned(count.a)

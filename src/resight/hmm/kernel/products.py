@@ -41,6 +41,18 @@ def dot_backward(start: int, stop: int, bounds: Pointer, operands: Pointer, valu
 
 
 @inlined
+def linear_backward(
+    start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
+    """The same, where the first of each pair is a constant. Many are one constant, and would wait for its adjoint."""
+    for row in range(stop - start):
+        seed = adjoint[start + row]
+        for k in range(signed(bounds[row]), signed(bounds[row + 1])):
+            pair = beyond(operands, 2 * k)
+            adjoint[pair[1]] += seed * value[pair[0]]
+
+
+@inlined
 def _hand_on(seed: float, a: int, b: int, value: Pointer, adjoint: Pointer) -> None:
     by_a, by_b = value[b], value[a]
     adjoint[a] += seed * by_a
