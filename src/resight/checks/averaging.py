@@ -20,12 +20,13 @@ from resight.inference import numbers
 from resight.inference.maximum import Moments, Optimum, on_edge
 from resight.inference.posterior import Posterior
 from resight.inference.result import QUANTILES, Result
-from resight.inference.summary import row_label, summary_query, to_link
+from resight.inference.summary import row_label, to_link
 from resight.likelihood.about import Derived
 from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
+from resight.likelihood.tabulated import summary_query
 
 type Bounds = tuple[float, float]
 type Function = Callable[[Numbers], xr.DataArray]  # of one model's parameters, whose leading axis it keeps as `draw`

@@ -1,6 +1,6 @@
 """The quantities that a summary lists, each as a function of the parameters."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -12,14 +12,11 @@ from resight.formula.priors import REAL, Parameter
 from resight.formula.rates import Rate
 from resight.hmm.expression import Array, Expr, log
 from resight.likelihood.about import Derived
-from resight.likelihood.grid import occurring
 from resight.likelihood.layout import Numbers, element_name
 from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.query import Query, held_at_means
-from resight.likelihood.rates import Rates
+from resight.likelihood.query import Query
 
 _SELF_EXPLAINED = ("state", "age_class", "mark", "season")
-_LIFE_COURSE = ("age", "since_marking", "seen_before", "state", "previous_state", "mark", "two_tags", "tags", "side")
 
 
 class Quantity(NamedTuple):
@@ -61,10 +58,8 @@ def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
     """Each rate's cells and telling parameters, and then the derived quantities."""
     lead, found = next(iter(theta.values())).shape[:-1], list[Row]()
     for rate in likelihood.rates.values():
-        if rate.tabulated and not rate.cells.empty:
-            found += _cell_rows(
-                summary_query(likelihood.rates, rate, held_at_means(likelihood.rates, rate)), theta, lead
-            )
+        if rate.name in likelihood.tabulated:
+            found += _cell_rows(likelihood.tabulated[rate.name], theta, lead)
         for p in filter(_is_listed, rate.parameters):
             for k, level in enumerate(p.labels):
                 quantity = Quantity(itemgetter(p.name), k, p.bounds)
@@ -116,34 +111,3 @@ def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) 
         if (variable, text) != ("state", "alive"):
             parts.append(text if variable in (*_SELF_EXPLAINED, *plain) else f"{variable}={text}")
     return f"{name}[{', '.join(parts)}]" if parts else name
-
-
-def summary_query(rates: Rates, rate: Rate, held: Mapping[str, Sized]) -> Query:
-    """Every cell of a typical season that an animal can be in, with some variables `held` at a list of values."""
-    query = Query.of(rates, rate.name, held)
-    listed = [name for name in query.coords if name not in held or len(held[name]) > 2 or not rate.is_graded(name, 2)]
-    for names in _tied(rate, listed):
-        if len(names) > 1:
-            query = query.keeping(occurring(rate, query.cells, names))
-    if rate.predictor and not rate.target and not (real := occurring(rate, query.cells, listed)).all():
-        # Of the cells that no animal happens to be in, one that no coefficient reaches has no estimate.
-        telltale = {p.name: np.ones(len(p.labels)) / np.pi for p in rate.parameters}
-        query = query.keeping(real | (np.asarray(query.values(telltale)) != rate.from_link(np.zeros(1))))
-    return query
-
-
-def _tied(rate: Rate, names: list[str]) -> list[list[str]]:
-    """Sets of variables that limit each other, as age limits state. Any season may go with any age or sex."""
-    kinds = {name: {"life"} if name == rate.target else {*map(_kind, rate.variables.roots([name]))} for name in names}
-    if rate.traits.after_state:
-        kinds.pop("state", None)
-    every = set().union(*kinds.values())
-    if any(len(own) > 1 for own in kinds.values()) or every >= {"season", "cohort", "life"}:
-        return [list(kinds)]
-    return [[name for name in kinds if kind in kinds[name]] for kind in every]
-
-
-def _kind(root: str) -> str:
-    if root in _LIFE_COURSE:
-        return "life"
-    return root if root in ("season", "cohort", "brand", "chip") else "covariate"

@@ -25,7 +25,9 @@ from resight.likelihood.hidden import Classes
 from resight.likelihood.labels import Labels
 from resight.likelihood.layout import Layout, Numbers, counting_coords
 from resight.likelihood.protocols import Evidence
+from resight.likelihood.query import Query
 from resight.likelihood.rates import Held, Rates
+from resight.likelihood.tabulated import tabulated
 from resight.likelihood.vitals import Vitals
 
 
@@ -133,6 +135,11 @@ class Likelihood:
         if self.chain and self.chain.structure.apart:
             terms = total_in_blocks(terms)[None]
         return Density(self.layout, self.inputs, total(concatenate([terms, *other_terms])), self.labels)
+
+    @cached_property
+    def tabulated(self) -> Mapping[str, Query]:
+        """The cells that a summary lists, by the name of their rate."""
+        return tabulated(self.rates)
 
     @cached_property
     def derived(self) -> Mapping[str, Derived]:
