@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from resight.api.average import Average
     from resight.data.tables import Tables
     from resight.report.html import Captioned
+    from resight.report.pages import Later
 
 app = typer.Typer(
     help="Survival, breeding, tag loss and abundance from records of marked animals.",
@@ -70,22 +71,25 @@ def fit(
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
-    with assistant(cores or usable_cores(), ["resight.api.families", "resight.report.pages"]) as hand_over:
+    with assistant(cores or usable_cores(), ["resight.api.families", "resight.report.ahead"]) as hand_over:
         from resight.api.study import tables_of
 
         study = _study(data)
         of_study = hand_over(_study_figures, tables_of(study))
+        from resight.api.model import recipe_of
         from resight.api.result import assessment_of
+        from resight.report import ahead
 
         built = rs.load_model(model, study)
+        ahead.begin_building(hand_over, recipe_of(built))
         out.mkdir(parents=True, exist_ok=True)
         print(built, end="\n\n", flush=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
             result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
-        assessment_of(result).begin_checks(hand_over)
+        of_checks = ahead.begin_checks(hand_over, assessment_of(result), result.idata)
         result.save(out / "fit.nc")
-        _write_results(result, out, of_study)
+        _write_results(result, out, of_study, of_checks)
 
 
 def _study_figures(tables: Tables) -> list[Captioned]:
@@ -111,15 +115,13 @@ def maximize(
     _write_results(result, out)
 
 
-def _write_results(
-    result: rs.Fit | rs.Maximum, out: Path, of_study: Callable[[], list[Captioned]] | None = None
-) -> None:
+def _write_results(result: rs.Fit | rs.Maximum, out: Path, *figures: Later) -> None:
     from resight.api.result import assessment_of
     from resight.report import verdict
 
     _write_summary(result.summary(), result.study.simulated, out / "summary.csv")
     print(result, flush=True)
-    _write_report(result, out, of_study)
+    _write_report(result, out, *figures)
     for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
         print(finding.headline, *finding.details, sep="\n  ")
     print(f"Results are in {out}. Start with report.html.")
@@ -138,13 +140,13 @@ def _write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
         print(f"{name} has {count} rows, which are in {path.name}.")
 
 
-def _write_report(result: rs.Fit | rs.Maximum, out: Path, of_study: Callable[[], list[Captioned]] | None) -> None:
+def _write_report(result: rs.Fit | rs.Maximum, out: Path, *figures: Later) -> None:
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
     from resight.report.pages import write_report
 
     try:
-        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html", of_study)
+        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html", *figures)
     except BaseException as error:
         if (out / "report.html").exists():  # it describes the fit that was just replaced
             (out / "report.html").replace(out / "earlier_report.html")
@@ -266,6 +268,7 @@ def comment_rules() -> None:
 def main() -> None:
     """Run the command. A mistake of the user's gives one line, and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and idle threads would spin
     collect_seldom()
     try:
         with_room(app)

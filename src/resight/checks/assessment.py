@@ -5,14 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from resight.assistant import Assistant, by_oneself
 from resight.checks import predictive
 from resight.checks.classes import class_doubts
 from resight.checks.learning import prior_only
 from resight.checks.unseen import number_doubts
-from resight.families.family import Recipe
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
@@ -22,10 +18,6 @@ _REPLICATES = 300
 class _Request(NamedTuple):
     replicates: int
     seed: int | None
-
-
-def _run_checks(recipe: Recipe, draws: np.ndarray, seed: int | None) -> dict[str, predictive.Check]:
-    return predictive.run(recipe.likelihood, draws, seed)
 
 
 @dataclass
@@ -45,16 +37,15 @@ class Assessment:
     def checks(self, replicates: int = _REPLICATES, seed: int | None = 0) -> dict[str, predictive.Check]:
         """The predictive checks. Those with a seed are made once."""
         request = _Request(replicates, seed)
-        if request not in self._checked or seed is None:
-            if request not in self._begun:
-                self.begin_checks(by_oneself, *request)
+        if request in self._begun:
             self._checked[request] = self._begun.pop(request)()
+        elif request not in self._checked or seed is None:
+            self._checked[request] = predictive.run(self.result.likelihood, self.result.repeated(replicates), seed)
         return self._checked[request]
 
-    def begin_checks(self, assistant: Assistant, replicates: int = _REPLICATES, seed: int | None = 0) -> None:
-        """Have them made, for `checks` to give."""
-        draws = self.result.repeated(replicates)
-        self._begun[_Request(replicates, seed)] = assistant(_run_checks, self.result.recipe, draws, seed)
+    def take_checks(self, made_elsewhere: Callable[[], dict[str, predictive.Check]]) -> None:
+        """A way to get those that `checks` gives by default."""
+        self._begun[_Request(_REPLICATES, 0)] = made_elsewhere
 
     def doubts(self) -> list[str]:
         """What is wrong with the model for these data, however well it was computed."""

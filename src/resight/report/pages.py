@@ -32,6 +32,8 @@ _NUMBERS = {
     "recruits_and_growth": ("recruits", "growth_rate", "seniority"),
 }
 
+type Later = Callable[[], list[Captioned]]  # figures that another process may still be drawing
+
 
 class Section(NamedTuple):
     """The estimates of one rate, or the derived quantities."""
@@ -47,18 +49,25 @@ def study_figures(study: Tables) -> list[Captioned]:
     return [captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)]
 
 
+def check_figures(assessed: Assessment) -> list[Captioned]:
+    """Those of the predictive checks."""
+    return _drawn(assessed, "checks", "deviance")
+
+
+def _drawn(assessed: Assessment, *names: str) -> list[Captioned]:
+    return [captioned(words(name), plot({"": assessed}, name)) for name in names]
+
+
 def write_report(
-    assessed: Assessment, title: str, path: PathLike, of_study: Callable[[], list[Captioned]] | None = None
+    assessed: Assessment, title: str, path: PathLike, of_study: Later | None = None, of_checks: Later | None = None
 ) -> None:
-    """Verdict, data, estimates, checks, methods, and how to repeat the run. `of_study` gives the `study_figures`."""
-
-    def drawn(*names: str) -> list[Captioned]:
-        return [captioned(words(name), plot({"": assessed}, name)) for name in names]
-
+    """Verdict, data, estimates, checks, methods, and how to repeat the run."""
     result, study = assessed.result, assessed.result.recipe.study
     run = result.run if isinstance(result, Posterior) else None
     # First all that needs no checks, which another process may still be making.
-    rates, of_sampling = list(_sections(assessed)), drawn("trace", "prior") if run else []
+    rates, of_sampling = list(_sections(assessed)), _drawn(assessed, "trace", "prior") if run else []
+    own_figures = _drawn(assessed, *result.likelihood.about.figures)
+    assessed.diagnosis()
     page = render(
         "report.html",
         title=title,
@@ -67,9 +76,9 @@ def write_report(
         verdict=verdict(assessed),
         data_figures=of_study() if of_study else study_figures(study),
         rates=rates,
-        own_figures=drawn(*result.likelihood.about.figures),
+        own_figures=own_figures,
         checks=predictive.table(assessed.checks()).drop(columns="advice"),
-        check_figures=drawn("checks", "deviance") + of_sampling,
+        check_figures=(of_checks() if of_checks else check_figures(assessed)) + of_sampling,
         methods=methods(assessed),
         model_file=model_file(result.recipe),
         run=run,
