@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from resight.api.average import Average
-    from resight.data.tables import Tables
-    from resight.report.html import Captioned
     from resight.report.pages import Later
 
 app = typer.Typer(
@@ -71,17 +69,13 @@ def fit(
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
-    with assistant(cores or usable_cores(), ["resight.api.families", "resight.report.ahead"]) as hand_over:
-        from resight.api.study import tables_of
-
-        study = _study(data)
-        of_study = hand_over(_study_figures, tables_of(study))
+    with assistant(cores or usable_cores(), ["resight.report.ahead"]) as hand_over:
+        built = rs.load_model(model, _study(data))
         from resight.api.model import recipe_of
         from resight.api.result import assessment_of
         from resight.report import ahead
 
-        built = rs.load_model(model, study)
-        ahead.begin_building(hand_over, recipe_of(built))
+        of_study = ahead.begin_study(hand_over, recipe_of(built))
         out.mkdir(parents=True, exist_ok=True)
         print(built, end="\n\n", flush=True)
         with warnings.catch_warnings():
@@ -90,12 +84,6 @@ def fit(
         of_checks = ahead.begin_checks(hand_over, assessment_of(result), result.idata)
         result.save(out / "fit.nc")
         _write_results(result, out, of_study, of_checks)
-
-
-def _study_figures(tables: Tables) -> list[Captioned]:
-    from resight.report.pages import study_figures
-
-    return study_figures(tables)
 
 
 @app.command()

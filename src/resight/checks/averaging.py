@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests, requests_for_a_summary
 from resight.errors import InputError, listing
@@ -314,7 +314,7 @@ class WeightedMaxima(Averaged[Optimum]):
         with np.errstate(divide="ignore", invalid="ignore"):
             slope = 1.0 if bounds == REAL else 1 / (mean - low) + 1 / (high - mean)  # of the link
             limits, _ = constrain(
-                to_link(mean, bounds) + np.multiply.outer(stats.norm.ppf(QUANTILES), se * slope), bounds
+                to_link(mean, bounds) + np.multiply.outer(special.ndtri(QUANTILES), se * slope), bounds
             )
         return np.where(confounded >= MATTERS, np.nan, np.where(on_edge(mean, bounds), mean, limits))
 

@@ -1,10 +1,10 @@
 """Whether the sampler's draws can be trusted, in plain words."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 from scipy import special
 
 from resight.errors import listing
@@ -21,6 +21,7 @@ class Mixing(NamedTuple):
 
 def mixing(draws: np.ndarray) -> Mixing:
     """Of draws shaped (chain, draw, quantity). One chain is compared with itself, by halves."""
+    array_stats = import_module("arviz_stats.base").array_stats  # it takes a second, which the assistant is spared
     chains, length, size = draws.shape
     r_hat, ess = np.full((2, size), np.nan)
     varies = np.ptp(draws, axis=(0, 1)) > 0

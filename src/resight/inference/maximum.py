@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import linalg, stats
+from scipy import linalg, special
 
 from resight.errors import InputError, listing
 from resight.families.family import Recipe
@@ -134,7 +134,7 @@ class Optimum(Result):
         """Quantiles of a normal on the link scale, along a new first axis."""
         with np.errstate(invalid="ignore"):
             eta = to_link(values, bounds)
-            on_link: np.ndarray = eta[0] + np.multiply.outer(stats.norm.ppf(levels), self._standard_error(eta))
+            on_link: np.ndarray = eta[0] + np.multiply.outer(special.ndtri(levels), self._standard_error(eta))
             limits, _ = constrain(on_link, bounds)
         return np.where(np.isfinite(eta[0]), limits, values[0])
 

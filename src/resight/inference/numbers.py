@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from resight.formula.priors import POSITIVE, UNIT
 from resight.inference.summary import row_label
@@ -44,7 +44,7 @@ def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
 def limits(moments: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
     """Quantiles along the first axis, in the place of the `MOMENTS`. One confounded, or on a boundary, has none."""
     estimate, se, least, confounded = moments
-    scores = stats.norm.ppf(levels).reshape(-1, *[1] * estimate.ndim)
+    scores = special.ndtri(levels).reshape(-1, *[1] * estimate.ndim)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if RATIOS.get(name, POSITIVE) == UNIT:
             found = special.expit(special.logit(estimate) + scores * se / (estimate * (1 - estimate)))

@@ -1,7 +1,7 @@
 """Profile intervals: where the likelihood, maximised over all else, has fallen by half of χ²₁ at 95%."""
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
 from resight.formula.priors import REAL, constrain
@@ -28,7 +28,7 @@ def profile(space: Space, peak: np.ndarray, quantity: Quantity, standard_error: 
     value_at, height_at = Program(inputs, eta), Program(inputs, log_likelihood)
 
     top, free = np.append(peak, 0), np.arange(space.size + 1) < space.size
-    floor = float(height_at(top)) - stats.chi2.ppf(0.95, 1) / 2
+    floor = float(height_at(top)) - special.chdtri(1, 0.05) / 2
     far = np.inf if quantity.bounds == REAL else _FAR
     centre = float(np.clip(value_at(top), -far, far))
     # On a boundary the coordinates are far out and flat, so searches start from nearer in.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import stats
+import scipy  # whose `stats` is slow to load, and so is left to load on first use
 from scipy.special import gammaln
 
 from resight.formula.rates import AboveOne, Positive, Rate
@@ -72,7 +72,7 @@ class OutOf(Distribution, Protocol):
 class Law(NamedTuple):
     """A distribution as SciPy has it. `arguments` is (arguments, animals)."""
 
-    family: stats.rv_discrete
+    family: "scipy.stats.rv_discrete"
     arguments: np.ndarray
 
 
@@ -154,7 +154,7 @@ class Poisson(Unbounded):
 
     def law(self, mean: np.ndarray, given: Numbers) -> Law:
         """To draw from."""
-        return Law(stats.poisson, np.array([mean]))
+        return Law(scipy.stats.poisson, np.array([mean]))
 
 
 class NegativeBinomial(Unbounded):
@@ -173,7 +173,7 @@ class NegativeBinomial(Unbounded):
     def law(self, mean: np.ndarray, given: Numbers) -> Law:
         """To draw from."""
         ratio = given["variance_to_mean"]
-        return Law(stats.nbinom, np.array([mean / (ratio - 1), 1 / ratio]))
+        return Law(scipy.stats.nbinom, np.array([mean / (ratio - 1), 1 / ratio]))
 
 
 # `counts` in a model of resightings. Each may also be chosen with zero_inflated_ before its name.

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # whose `stats` is slow to load, and so is left to load on first use
 
 from resight.data.consistency import column
 from resight.errors import InputError, listing
@@ -120,12 +120,12 @@ class PupCounts(Evidence):
         """Set the trend of the counts against the trend that the tagged animals predict."""
         time, counted, expected = self._time, np.log(self.pups.to_numpy()), np.asarray(self._log_expected(alone))
         # Each draw leaves residuals, whose scatter about their own line gives the error of their trend.
-        gaps = [stats.linregress(time, residuals) for residuals in counted - expected]
-        above = np.mean([stats.t.cdf(gap.slope / max(gap.stderr, 1e-9), len(time) - 2) for gap in gaps])
+        gaps = [scipy.stats.linregress(time, residuals) for residuals in counted - expected]
+        above = np.mean([scipy.stats.t.cdf(gap.slope / max(gap.stderr, 1e-9), len(time) - 2) for gap in gaps])
         p_value = 2 * min(above, 1 - above)
         if not p_value < _CONFLICT:
             return []
-        trend = np.expm1(stats.linregress(time, counted).slope)
+        trend = np.expm1(scipy.stats.linregress(time, counted).slope)
         low, high = np.expm1(np.quantile(np.polyfit(time, expected.T, 1)[0], [0.025, 0.975]))
         return [
             f"The pup counts and the tagged animals disagree (p = {p_value:.3f}). The counts change by {trend:+.1%} a "

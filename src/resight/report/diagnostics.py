@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import scipy  # whose `stats` is slow to load, and so is left to load on first use
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from resight.checks.assessment import Assessment
 from resight.checks.learning import Learnt, prior_and_posterior
@@ -143,7 +143,7 @@ def plot_comparison(table: pd.DataFrame, ax: Where = None) -> Figure:
             axes.plot(table["delta"], rows, "o", color=style.BLUE, clip_on=False)
             axes.set_xlabel(f"{criterion} above the best")
         else:
-            limits = table["elpd_diff"].to_numpy() + np.outer(stats.norm.ppf(QUANTILES), table["dse"])
+            limits = table["elpd_diff"].to_numpy() + np.outer(scipy.stats.norm.ppf(QUANTILES), table["dse"])
             lowest, low, middle, high, highest = limits
             axes.hlines(rows, lowest, highest, color=style.BLUE, linewidth=0.7)
             axes.hlines(rows, low, high, color=style.BLUE, linewidth=2.2)
@@ -158,7 +158,7 @@ def plot_comparison(table: pd.DataFrame, ax: Where = None) -> Figure:
 
 def plot_ranks(ranks: pd.DataFrame, ax: Where = None) -> Figure:
     """A histogram for each column of a calibration's ranks."""
-    low, high = stats.binom.interval(0.99, len(ranks), 0.1)
+    low, high = scipy.stats.binom.interval(0.99, len(ranks), 0.1)
     with panels(ax, ranks.shape[1], across=3, height=1.2, sharex=True, sharey=True) as canvas:
         for axes, (name, values) in zip(canvas.axes, ranks.items(), strict=True):
             axes.axhspan(low, high, color="#dddddd", linewidth=0)
