@@ -9,7 +9,7 @@ _ROOM = 70_000  # words. Python rounds that up to a megabyte, and the rest serve
 
 def collect_seldom() -> None:
     """For a process of our own. Its libraries make a million lasting objects, which Python would keep searching."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
 
 

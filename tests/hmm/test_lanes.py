@@ -114,7 +114,7 @@ def test_cubics_equal_scipys():
     coefficients, x = rng.normal(size=(7, 4, 4)), np.array([-3.2, 0, 0.4, 1, 2.7, 3.5, 11])
     curves = [PPoly(own.T[::-1], np.arange(5)) for own in coefficients]
     program = Program(inputs, ex.cubics(inputs, coefficients))
-    for found in (program(x), ex.cubics(x, coefficients)):
+    for found in (program(x), program(np.outer(np.arange(20) == 17, x))[17], ex.cubics(x, coefficients)):
         np.testing.assert_allclose(found, [curve(at) for curve, at in zip(curves, x, strict=True)])
     slopes = [curve(at, 1) for curve, at in zip(curves, x, strict=True)]
     np.testing.assert_allclose(program.value_and_gradient(x)[1], slopes)

@@ -8,7 +8,7 @@ import numpy as np
 from resight.hmm.expression import NO_NODE, Expr, Numbers, Run, Tape
 from resight.hmm.kernel import calls
 from resight.hmm.kernel.lanes import LANES
-from resight.hmm.kernel.layout import BLOCKS, CODE_PARTS, DOT, LINEAR, Code, PackedRun, pack
+from resight.hmm.kernel.layout import BLOCKS, CODE_PARTS, CUBICS, DOT, LINEAR, Code, PackedRun, pack
 from resight.hmm.team import LEAST_STRIPES, Team
 
 _MOST_IN_LANES = 2_000_000  # nodes, each of which then takes 128 bytes
@@ -97,7 +97,7 @@ class Program:
         x = Tape().inputs(self.size)
         self.code = _pack_tape(x, substitute(outputs, inputs, x))
         self._seed = np.ones(self.shape).ravel()
-        self._suits_lanes = x.tape.size <= _MOST_IN_LANES and all(run.op <= DOT for run in x.tape.runs)
+        self._suits_lanes = x.tape.size <= _MOST_IN_LANES and all(run.op <= CUBICS for run in x.tape.runs)
         if sum(run.op == BLOCKS for run in x.tape.runs) > 1:
             raise ValueError("A program can have one sum in blocks at most.")
         self._team = Team(self.code, cores)

@@ -109,6 +109,8 @@ def panels(
         grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).ravel()
         for spare in grid[count:]:
             spare.remove()
+        for axes in grid[:count]:
+            axes.spines[:].set_in_layout(False)  # to measure a spine, Matplotlib works out all of its ticks again
         yield Canvas(figure, list(grid[:count]), own=True)
 
 

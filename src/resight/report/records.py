@@ -128,7 +128,7 @@ def _grid(axes: Axes, study: Tables, table: pd.DataFrame) -> None:
     if max(rows, columns) <= _MOST_NUMBERED:
         for i, j in np.argwhere(counts):
             colour = "white" if shade(counts[i, j]) > 0.62 else "black"
-            axes.text(j, i, f"{counts[i, j]:.0f}", ha="center", va="center", size=6.5, color=colour)
+            axes.text(j, i, f"{counts[i, j]:.0f}", ha="center", va="center", size=6.5, color=colour, in_layout=False)
     else:
         axes.figure.colorbar(cells, ax=axes, label="Animals")
     style.label_ticks(axes, range(columns), labels(table.columns), "x")

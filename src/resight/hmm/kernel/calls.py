@@ -150,7 +150,7 @@ def run(
 
 @_entry
 def run_in_lanes(packed: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation after `LINEAR`."""
+    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation after `CUBICS`."""
     program = start_of(packed)
     code, count = unpack_code(program)
     array, value = aligned(count.a)
@@ -165,8 +165,12 @@ def run_in_lanes(packed: np.ndarray, points: np.ndarray, out: np.ndarray) -> Non
             op, start, stop, operands_part = unpack_run(code.runs, k)
             if op < DOT:
                 elementwise.forward(op, start, stop, code.a, code.b, value)
+                continue
+            operands, table = part(program, operands_part), part(program, operands_part + 1)
+            if op == CUBICS:
+                cubics.forward(start, stop, table, operands, value)
             else:
-                products.dot_forward(start, stop, part(program, operands_part + 1), part(program, operands_part), value)
+                products.dot_forward(start, stop, table, operands, value)
         for j in range(count.outputs):
             for lane in range(width):
                 out[first + lane, j] = as_numbers(value)[code.outputs[j] * LANES + lane]

@@ -5,7 +5,7 @@ distance from each piece's start. The first piece begins at 0. It and the last g
 """
 
 from resight.hmm.kernel.lanes import inlined
-from resight.hmm.kernel.memory import Pointer, as_numbers, beyond, signed
+from resight.hmm.kernel.memory import Pointer, as_numbers, beyond, signed, width_of
 
 
 @inlined
@@ -18,10 +18,12 @@ def _piece(table: Pointer, k: int, x: float) -> tuple[Pointer, float]:
 
 @inlined
 def forward(start: int, stop: int, table: Pointer, operands: Pointer, value: Pointer) -> None:
-    """Work out these nodes."""
+    """Work out these nodes: of numbers, or of `Lanes` one lane at a time."""
+    numbers, width = as_numbers(value), width_of(value)
     for k in range(stop - start):
-        c, t = _piece(table, k, value[operands[k]])
-        value[start + k] = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+        for lane in range(width):
+            c, t = _piece(table, k, numbers[signed(operands[k]) * width + lane])
+            numbers[(start + k) * width + lane] = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
 
 
 @inlined

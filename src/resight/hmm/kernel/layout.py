@@ -10,7 +10,7 @@ from resight.hmm.kernel.memory import Pointer, as_numbers, beyond, signed
 
 # The operations: first the elementwise
 MUL, ADD, SUB, MAX, EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA, RISING = range(11)
-DOT, LINEAR, PRODUCT, CUBICS, BLOCKS = range(11, 16)  # each with a table. A `LINEAR` is a `DOT` with constant weights
+DOT, LINEAR, CUBICS, PRODUCT, BLOCKS = range(11, 16)  # each with a table. A `LINEAR` is a `DOT` with constant weights
 MUL_ADD, EXPIT_OF_SUM, DATA, PICK = range(16, 20)  # only within a block
 ONE_OPERAND = (EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA)
 LEAST_SCALE = 1e-300  # so that a `SCALING` is finite
