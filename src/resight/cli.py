@@ -70,12 +70,15 @@ def fit(
     from resight.assistant import assistant
 
     with assistant(cores or usable_cores(), ["resight.report.ahead"]) as hand_over:
-        built = rs.load_model(model, _study(data))
+        study = _study(data)
         from resight.api.model import recipe_of
         from resight.api.result import assessment_of
-        from resight.report import ahead
+        from resight.api.study import tables_of
+        from resight.report import ahead, pages
 
-        of_study = ahead.begin_study(hand_over, recipe_of(built))
+        of_study = hand_over(pages.study_figures, tables_of(study))
+        built = rs.load_model(model, study)
+        ahead.begin_building(hand_over, recipe_of(built))
         out.mkdir(parents=True, exist_ok=True)
         print(built, end="\n\n", flush=True)
         with warnings.catch_warnings():

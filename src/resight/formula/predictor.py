@@ -175,7 +175,10 @@ class Predictor:
             column, weight = block.encode(cells)
             if parameter.role == "effect" and not block.basis and "_typical_if_absent" in cells:
                 weight = np.nan_to_num(weight)
-            eta = eta + (values[..., column] * weight).sum(-1)
+            if column.shape[1] == 1:  # as most terms are, and NumPy is slow to sum so short an axis
+                eta = eta + values[..., column[:, 0]] * weight[:, 0]
+            else:
+                eta = eta + (values[..., column] * weight).sum(-1)
         deviate = f"_z_{self.rate}"  # the column that holds the animal's own effect, in standard deviations
         if self.individual and deviate in cells:
             eta = eta + values_of(theta, f"{self.rate}_animal_sd") * cells[deviate].to_numpy()

@@ -10,16 +10,14 @@ from resight.checks.predictive import Check
 from resight.families.family import Recipe
 from resight.inference.posterior import Posterior
 from resight.report.html import Captioned
-from resight.report.pages import Later, check_figures, study_figures
+from resight.report.pages import Later, check_figures
 
 _built: list[Recipe] = []  # only ever in the assistant's process, which serves one command
 
 
-def begin_study(assistant: Assistant, recipe: Recipe) -> Later:
-    """A way to get the study's figures. The assistant also has time to build the model before any draws are there."""
-    figures = assistant(study_figures, recipe.study)
+def begin_building(assistant: Assistant, recipe: Recipe) -> None:
+    """A recipe travels without its likelihood. The assistant has time to build that before any draws are there."""
     assistant(_build, recipe)
-    return figures
 
 
 def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree) -> Later:
