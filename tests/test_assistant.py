@@ -1,10 +1,20 @@
+import base64
 import os
+import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
+from studies import cjs, quick_fit
 
+import resight as rs
+from resight.api.result import assessment_of
 from resight.assistant import assistant
+from resight.checks import predictive
+from resight.checks.assessment import Assessment
+from resight.report import ahead
+from resight.report.wanted import Wanted, by_name, draw_each
 
 
 def test_a_task_is_done_elsewhere_only_if_there_is_a_core_for_it():
@@ -35,3 +45,24 @@ with assistant(2, []) as hand_over:
 def test_a_tasks_own_error_is_raised():
     with assistant(2, []) as hand_over, pytest.raises(ValueError, match="ten"):
         hand_over(int, "ten")()
+
+
+@pytest.mark.parametrize("assistant_is", ["absent", "quick", "dead"])
+def test_a_report_has_the_same_checks_and_figures_whoever_makes_them(assistant_is):
+    fit = quick_fit(rs.MultistateModel(cjs(), survival="season"))
+    wanted = [Wanted("Survival", "survival", {"x": "season"}), *by_name("trace", "deviance")]
+    alone, assessed = assessment_of(fit), Assessment(fit._result)
+    with assistant(1 if assistant_is == "absent" else 2, []) as hand_over:
+        ahead.begin_building(hand_over, assessed.result.recipe)
+        if assistant_is == "dead":
+            hand_over(os._exit, 1).or_else(int)
+        ahead.begin_checks(hand_over, assessed, fit.idata)
+        assessed.checks()
+        drawn = ahead.draw_together(hand_over, assessed, wanted)
+    pd.testing.assert_frame_equal(predictive.table(assessed.checks()), predictive.table(alone.checks()))
+    assert [*map(without_ids, drawn)] == [*map(without_ids, draw_each(alone, wanted))]
+
+
+def without_ids(figure):
+    """Matplotlib draws those at random."""
+    return figure.caption, re.sub(rb"[0-9a-f]{10,}", b"", base64.b64decode(figure.data))

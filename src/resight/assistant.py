@@ -6,7 +6,10 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Protocol
 
@@ -18,33 +21,51 @@ from resight.interpreter import collect_seldom, with_room
 _IDLE_SECONDS = 120  # after which it ends by itself, even on a system that does not tell it of the command's end
 
 
-class Assistant(Protocol):
-    """Starts a task, whose arguments and result can be pickled."""
+@dataclass(frozen=True)
+class Errand[R]:
+    """A `task` that was handed over. It has no `future` if there was nobody to take it."""
 
-    def __call__[R](self, task: Callable[..., R], *arguments: object) -> Callable[[], R]:
+    task: Callable[[], R]
+    future: Future[R] | None = None
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the assistant has finished it, or has failed."""
+        return self.future is not None and self.future.done()
+
+    def or_else(self, instead: Callable[[], R]) -> R:
+        """Wait for the result. Whatever went wrong there is either cured by doing it here, or is raised here."""
+        return instead() if self.future is None or self.future.exception() else self.future.result()
+
+    def __call__(self) -> R:
+        """The result, by doing the task here if need be."""
+        return self.or_else(self.task)
+
+
+class Assistant(Protocol):
+    """Starts a task, whose arguments and result can be pickled. Tasks are done in turn."""
+
+    def __call__[R](self, task: Callable[..., R], *arguments: object) -> Errand[R]:
         """A way to get the result."""
 
 
-def by_oneself[R](task: Callable[..., R], *arguments: object) -> Callable[[], R]:
-    """No assistant: the task is done when its result is wanted."""
-    return lambda: task(*arguments)
+def _by_oneself[R](task: Callable[..., R], *arguments: object) -> Errand[R]:
+    return Errand(partial(task, *arguments))
 
 
 @contextmanager
 def assistant(cores: int, modules: Sequence[str]) -> Iterator[Assistant]:
     """It starts at once on importing these modules, while the caller imports its own."""
     if cores < 2:
-        yield by_oneself
+        yield _by_oneself
         return
     pool = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
 
-    def hand_over[R](task: Callable[..., R], *arguments: object) -> Callable[[], R]:
+    def hand_over[R](task: Callable[..., R], *arguments: object) -> Errand[R]:
         try:
-            future = pool.submit(_quietly, task, *arguments)
+            return Errand(partial(task, *arguments), pool.submit(_quietly, task, *arguments))
         except RuntimeError:  # it has died
-            return by_oneself(task, *arguments)
-        # Whatever went wrong there is either cured by doing it here, or is raised here.
-        return lambda: task(*arguments) if future.exception() else future.result()
+            return _by_oneself(task, *arguments)
 
     try:
         with _deaf_to_ctrl_c():  # which is for the command to answer, and a process inherits that from its start

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,7 +23,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from resight.api.average import Average
-    from resight.report.pages import Later
+    from resight.checks.assessment import Assessment
+    from resight.data.tables import Tables
+    from resight.report.html import Captioned
+
+type _Writer = Callable[[Assessment, str, Path], None]  # of a report, with its title
 
 app = typer.Typer(
     help="Survival, breeding, tag loss and abundance from records of marked animals.",
@@ -69,14 +75,15 @@ def fit(
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
-    with assistant(cores or usable_cores(), ["resight.report.ahead"]) as hand_over:
+    with assistant(cores or usable_cores(), ["resight.report.ahead", "resight.report.pages"]) as hand_over:
+        from resight.api.study import tables_of
+
         study = _study(data)
+        of_study = hand_over(_study_figures, tables_of(study))
         from resight.api.model import recipe_of
         from resight.api.result import assessment_of
-        from resight.api.study import tables_of
         from resight.report import ahead, pages
 
-        of_study = hand_over(pages.study_figures, tables_of(study))
         built = rs.load_model(model, study)
         ahead.begin_building(hand_over, recipe_of(built))
         out.mkdir(parents=True, exist_ok=True)
@@ -84,9 +91,17 @@ def fit(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
             result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
-        of_checks = ahead.begin_checks(hand_over, assessment_of(result), result.idata)
+        ahead.begin_checks(hand_over, assessment_of(result), result.idata)
         result.save(out / "fit.nc")
-        _write_results(result, out, of_study, of_checks)
+        together = partial(ahead.draw_together, hand_over)
+        _write_results(result, out, partial(pages.write_report, of_study=of_study, draw=together))
+
+
+def _study_figures(tables: Tables) -> list[Captioned]:
+    """It stands here, so that it can be handed over before this process has loaded Matplotlib."""
+    from resight.report.pages import study_figures
+
+    return study_figures(tables)
 
 
 @app.command()
@@ -103,16 +118,18 @@ def maximize(
         warnings.simplefilter("ignore", ResightWarning)
         result = built.maximize()
     out.mkdir(parents=True, exist_ok=True)
-    _write_results(result, out)
+    from resight.report.pages import write_report
+
+    _write_results(result, out, write_report)
 
 
-def _write_results(result: rs.Fit | rs.Maximum, out: Path, *figures: Later) -> None:
+def _write_results(result: rs.Fit | rs.Maximum, out: Path, write_report: _Writer) -> None:
     from resight.api.result import assessment_of
     from resight.report import verdict
 
     _write_summary(result.summary(), result.study.simulated, out / "summary.csv")
     print(result, flush=True)
-    _write_report(result, out, *figures)
+    _write_report(result, out, write_report)
     for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
         print(finding.headline, *finding.details, sep="\n  ")
     print(f"Results are in {out}. Start with report.html.")
@@ -131,13 +148,12 @@ def _write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
         print(f"{name} has {count} rows, which are in {path.name}.")
 
 
-def _write_report(result: rs.Fit | rs.Maximum, out: Path, *figures: Later) -> None:
+def _write_report(result: rs.Fit | rs.Maximum, out: Path, write_report: _Writer) -> None:
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
-    from resight.report.pages import write_report
 
     try:
-        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html", *figures)
+        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html")
     except BaseException as error:
         if (out / "report.html").exists():  # it describes the fit that was just replaced
             (out / "report.html").replace(out / "earlier_report.html")

@@ -47,7 +47,7 @@ def test_verdict_on_a_short_binomial_fit_of_zero_inflated_data(tmp_path):
 def test_the_fit_is_saved_before_a_report_fails(tmp_path, monkeypatch):
     cjs().write(tmp_path / "study")
     (tmp_path / "report.html").write_text("earlier")
-    monkeypatch.setattr("resight.report.pages.plot", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("resight.report.wanted.plot", lambda *_, **__: 1 / 0)
     done = CliRunner().invoke(app, ["fit", "cjs", str(tmp_path / "study"), "--out", str(tmp_path)])
     assert done.exit_code == 1 and rs.load_fit(tmp_path).study == cjs()
     assert (tmp_path / "earlier_report.html").read_text() == "earlier"

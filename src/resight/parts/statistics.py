@@ -85,7 +85,7 @@ def _trap_dependence(histories: Histories) -> float:
 def _zeros(histories: Histories) -> float:
     after_entry = np.arange(histories.seasons) > histories.first_seen[:, None]
     known_alive = histories.occasions.watched & after_entry & (histories.next_seen < histories.seasons)
-    return 1 - np.count_nonzero(histories.record.seen & known_alive) / max(np.count_nonzero(known_alive), 1)
+    return 1 - (histories.record.seen & known_alive).sum() / max(known_alive.sum(), 1)
 
 
 def _dispersion(histories: Histories, column: str, signs: str | None) -> float:

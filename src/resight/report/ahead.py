@@ -1,6 +1,8 @@
 """The parts of a report that an assistant makes, while the command samples and then makes the rest."""
 
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import xarray as xr
 
@@ -9,10 +11,18 @@ from resight.checks.assessment import Assessment
 from resight.checks.predictive import Check
 from resight.families.family import Recipe
 from resight.inference.posterior import Posterior
-from resight.report.html import Captioned
-from resight.report.pages import Later, check_figures
+from resight.report.wanted import Drawn, Wanted, draw
 
-_built: list[Recipe] = []  # only ever in the assistant's process, which serves one command
+
+@dataclass
+class _Desk:
+    """What the assistant's process keeps from one task to the next. It serves one command."""
+
+    recipe: Recipe | None = None
+    assessed: Assessment | None = None
+
+
+_desk = _Desk()
 
 
 def begin_building(assistant: Assistant, recipe: Recipe) -> None:
@@ -20,19 +30,34 @@ def begin_building(assistant: Assistant, recipe: Recipe) -> None:
     assistant(_build, recipe)
 
 
-def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree) -> Later:
-    """The checks, for the assessment to give; and a way to get their figures."""
-    made = cache(assistant(_checked, assessed.result.recipe, idata))
-    assessed.take_checks(lambda: made()[0])
-    return lambda: made()[1]
+def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree) -> None:
+    """Have them made, for the assessment to give."""
+    errand = assistant(_check, idata)
+    assessed.take_checks(lambda: errand.or_else(assessed.checks))
+
+
+def draw_together(assistant: Assistant, assessed: Assessment, wanted: Sequence[Wanted]) -> list[Drawn]:
+    """After `begin_checks`. We draw from the first figure on and the assistant from the last back, until we meet."""
+    errands = [assistant(_draw, one) for one in reversed(wanted)][::-1]
+    drawn = []
+    for k, one in enumerate(wanted):
+        ourselves = partial(draw, assessed, one)
+        has_begun = all(later.is_over for later in errands[k + 1 :])
+        drawn.append(errands[k].or_else(ourselves) if has_begun else ourselves())
+    return drawn
 
 
 def _build(recipe: Recipe) -> None:
-    likelihood = recipe.likelihood
+    _desk.recipe, likelihood = recipe, recipe.likelihood
     likelihood.data.log_likelihood(likelihood.layout.start(), likelihood.data.record)  # which loads the compiled code
-    _built.append(recipe)
 
 
-def _checked(recipe: Recipe, idata: xr.DataTree) -> tuple[dict[str, Check], list[Captioned]]:
-    assessed = Assessment(Posterior(_built.pop() if _built else recipe, idata))
-    return assessed.checks(), check_figures(assessed)
+def _check(idata: xr.DataTree) -> dict[str, Check]:
+    assert _desk.recipe
+    _desk.assessed = Assessment(Posterior(_desk.recipe, idata))
+    return _desk.assessed.checks()
+
+
+def _draw(wanted: Wanted) -> Drawn:
+    assert _desk.assessed
+    return draw(_desk.assessed, wanted)

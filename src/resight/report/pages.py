@@ -1,7 +1,7 @@
 """The report on one result, and the comparison of several, each as one self-contained page."""
 
 import hashlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,26 +13,24 @@ from resight.families.family import Recipe
 from resight.files import PathLike, replacing
 from resight.formula.rates import Rate
 from resight.inference.posterior import Posterior
+from resight.inference.result import Result
 from resight.inference.storage import versions
-from resight.likelihood.rates import Rates
 from resight.report import records
-from resight.report.canvas import Undrawable
 from resight.report.diagnostics import plot_comparison
-from resight.report.figures import plot
 from resight.report.html import Captioned, captioned, render
 from resight.report.methods import methods
 from resight.report.model_file import model_file
 from resight.report.names import words
 from resight.report.numbers import TITLES, plot_numbers
-from resight.report.rate_values import MOST_CATEGORIES, Plotted, default_axis
+from resight.report.rate_values import Plotted
 from resight.report.verdict import verdict
+from resight.report.wanted import Drawn, Wanted, by_name, draw_each, of_rate
 
 _NUMBERS = {
     "abundance": ("abundance", "abundance_by_state", "alive", "super_population"),
     "recruits_and_growth": ("recruits", "growth_rate", "seniority"),
 }
-
-type Later = Callable[[], list[Captioned]]  # figures that another process may still be drawing
+_OF_CHECKS, _OF_SAMPLING = ("checks", "deviance"), ("trace", "prior")
 
 
 class Section(NamedTuple):
@@ -49,25 +47,22 @@ def study_figures(study: Tables) -> list[Captioned]:
     return [captioned(words(kind), records.plot_study(study, kind)) for kind in records.figures(study)]
 
 
-def check_figures(assessed: Assessment) -> list[Captioned]:
-    """Those of the predictive checks."""
-    return _drawn(assessed, "checks", "deviance")
-
-
-def _drawn(assessed: Assessment, *names: str) -> list[Captioned]:
-    return [captioned(words(name), plot({"": assessed}, name)) for name in names]
-
-
 def write_report(
-    assessed: Assessment, title: str, path: PathLike, of_study: Later | None = None, of_checks: Later | None = None
+    assessed: Assessment,
+    title: str,
+    path: PathLike,
+    of_study: Callable[[], list[Captioned]] | None = None,
+    draw: Callable[[Assessment, Sequence[Wanted]], list[Drawn]] = draw_each,
 ) -> None:
-    """Verdict, data, estimates, checks, methods, and how to repeat the run."""
+    """Verdict, data, estimates, checks, methods, and how to repeat the run. `of_study` gives the `study_figures`."""
     result, study = assessed.result, assessed.result.recipe.study
-    run = result.run if isinstance(result, Posterior) else None
-    # First all that needs no checks, which another process may still be making.
-    rates, of_sampling = list(_sections(assessed)), _drawn(assessed, "trace", "prior") if run else []
-    own_figures = _drawn(assessed, *result.likelihood.about.figures)
-    assessed.diagnosis()
+    run, wanted = result.run if isinstance(result, Posterior) else None, _wanted(result)
+    assessed.diagnosis()  # while another process may still be making the checks
+    drawn = [(one.name, figure) for one, figure in zip(wanted, draw(assessed, wanted), strict=True) if figure]
+
+    def figures(*names: str) -> list[Captioned]:
+        return [figure for name in names for own, figure in drawn if own == name]
+
     page = render(
         "report.html",
         title=title,
@@ -75,10 +70,10 @@ def write_report(
         study=study,
         verdict=verdict(assessed),
         data_figures=of_study() if of_study else study_figures(study),
-        rates=rates,
-        own_figures=own_figures,
+        rates=list(_sections(result, figures)),
+        own_figures=figures(*result.likelihood.about.figures),
         checks=predictive.table(assessed.checks()).drop(columns="advice"),
-        check_figures=(of_checks() if of_checks else check_figures(assessed)) + of_sampling,
+        check_figures=figures(*_OF_CHECKS, *_OF_SAMPLING),
         methods=methods(assessed),
         model_file=model_file(result.recipe),
         run=run,
@@ -123,38 +118,24 @@ def number_sections(result: Plotted, summary: pd.DataFrame) -> Iterator[Section]
             yield Section(title, "", rows, [captioned(words(name), plot_numbers({"": result}, name)) for name in shown])
 
 
-def _sections(assessed: Assessment) -> Iterator[Section]:
-    likelihood, summary = assessed.result.likelihood, assessed.result.summary()
-    yield from number_sections(assessed.result, summary)
-    for name, rate in likelihood.rates.items():
-        if len(rows := rows_of(summary, {name, *(p.name for p in rate.parameters)})):
-            yield Section(name, rate.text, rows, list(_rate_figures(assessed, rate, len(rows))))
-    if len(rows := rows_of(summary, likelihood.derived)):
+def _rate_tables(result: Result) -> dict[Rate, pd.DataFrame]:
+    summary, rates = result.summary(), result.likelihood.rates.values()
+    tables = {rate: rows_of(summary, {rate.name, *(p.name for p in rate.parameters)}) for rate in rates}
+    return {rate: table for rate, table in tables.items() if len(table)}
+
+
+def _wanted(result: Result) -> list[Wanted]:
+    """The slowest to draw come first, and last those that must wait for the checks."""
+    likelihood = result.likelihood
+    found = by_name(*_OF_SAMPLING) if isinstance(result, Posterior) else []
+    for rate, table in sorted(_rate_tables(result).items(), key=lambda pair: -len(pair[1])):
+        found += of_rate(likelihood.rates, rate, len(table))
+    return found + by_name(*likelihood.about.figures, *_OF_CHECKS)
+
+
+def _sections(result: Result, figures: Callable[[str], list[Captioned]]) -> Iterator[Section]:
+    yield from number_sections(result, result.summary())
+    for rate, table in _rate_tables(result).items():
+        yield Section(rate.name, rate.text, table, figures(rate.name))
+    if len(rows := rows_of(result.summary(), result.likelihood.derived)):
         yield Section("derived_quantities", "", rows, [])
-
-
-def _rate_figures(assessed: Assessment, rate: Rate, rows: int) -> Iterator[Captioned]:
-    has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
-    for x in _axes_worth_showing(assessed.result.likelihood.rates, rate):
-        if x == "state" and rows == 1:
-            continue
-        caption, given = f"{words(rate.name)} by {words(x).lower()}", {}
-        if x == rate.name:
-            caption = rate.traits.title
-        if x == "season" and "age" in rate.needs:
-            given["age"] = int(rate.cells["age"].median())
-            caption += f", at age {given['age']}"
-        try:
-            figure = plot({"": assessed}, rate.name, x=x, new_season=has_year_effects and x != "season", **given)
-        except Undrawable:
-            continue  # the table holds it all
-        yield captioned(caption, figure)
-
-
-def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
-    """The rate's default axis, then age and season, then its continuous covariates."""
-    sources = rate.variables.sources(name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES))
-    axes = [default_axis(rates, rate.name), *(name for name in ("age", "season") if name in rate.roots)]
-    axes += [name for name in sources if rate.is_graded(name, MOST_CATEGORIES) and name != "trend"]
-    by_age_itself = "age" in [*rate.needs, *sources]  # and not only by classes of age
-    return [x for x in dict.fromkeys(axes) if x and (x != "age" or by_age_itself)]

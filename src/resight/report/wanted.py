@@ -1,0 +1,67 @@
+"""Which figures of a result its report shows. They are named before they are drawn, so that two can share the work."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from resight.checks.assessment import Assessment
+from resight.formula.rates import Rate
+from resight.likelihood.rates import Rates
+from resight.report.canvas import Undrawable
+from resight.report.figures import plot
+from resight.report.html import Captioned, captioned
+from resight.report.names import words
+from resight.report.rate_values import MOST_CATEGORIES, default_axis
+
+
+class Wanted(NamedTuple):
+    """The `name` and the `options` are those that `plot` takes."""
+
+    caption: str
+    name: str
+    options: Mapping[str, object]
+
+
+type Drawn = Captioned | None  # None for a rate that has nothing to draw, or too much: its table holds it all
+
+
+def draw(assessed: Assessment, wanted: Wanted) -> Drawn:
+    """One figure."""
+    try:
+        return captioned(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options))
+    except Undrawable:
+        if wanted.name not in assessed.result.likelihood.rates:
+            raise
+        return None
+
+
+def draw_each(assessed: Assessment, wanted: Sequence[Wanted]) -> list[Drawn]:
+    """All of them, in this process."""
+    return [draw(assessed, one) for one in wanted]
+
+
+def by_name(*names: str) -> list[Wanted]:
+    """Figures that need no options."""
+    return [Wanted(words(name), name, {}) for name in names]
+
+
+def of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
+    """The figures of a rate that has so many rows in the summary."""
+    has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
+    for x in _axes_worth_showing(rates, rate):
+        if x == "state" and rows == 1:
+            continue
+        caption = rate.traits.title if x == rate.name else f"{words(rate.name)} by {words(x).lower()}"
+        options: dict[str, object] = {"x": x, "new_season": has_year_effects and x != "season"}
+        if x == "season" and "age" in rate.needs:
+            options["age"] = int(rate.cells["age"].median())
+            caption += f", at age {options['age']}"
+        yield Wanted(caption, rate.name, options)
+
+
+def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
+    """The rate's default axis, then age and season, then its continuous covariates."""
+    sources = rate.variables.sources(name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES))
+    axes = [default_axis(rates, rate.name), *(name for name in ("age", "season") if name in rate.roots)]
+    axes += [name for name in sources if rate.is_graded(name, MOST_CATEGORIES) and name != "trend"]
+    by_age_itself = "age" in [*rate.needs, *sources]  # and not only by classes of age
+    return [x for x in dict.fromkeys(axes) if x and (x != "age" or by_age_itself)]
