@@ -27,7 +27,7 @@ Names = Annotated[list[str], BeforeValidator(_as_names)]
 class Settings(BaseModel):
     """A group of settings that cannot be changed, and that refuses a name it does not know."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)  # few of them are used in one run
 
     @classmethod
     def read(cls, given: Mapping[str, object]) -> Self:

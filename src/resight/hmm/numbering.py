@@ -20,19 +20,21 @@ def distinct(*columns: np.ndarray) -> Distinct:
     for column in columns:
         codes, levels = _digits(column)
         if bound * levels >= 2**62:  # renumber before the key overflows
-            key, bound = pd.factorize(key)[0], len(key)
-        key, bound = key * levels + codes, bound * levels
+            key, bound = pd.factorize(key)[0].astype(np.int64), len(key)
+        key *= levels
+        key += codes
+        bound *= levels
     number = pd.factorize(key)[0]
     highest_so_far = np.maximum.accumulate(number)
     return Distinct(number, np.flatnonzero(np.diff(highest_so_far, prepend=-1)))
 
 
 def _digits(column: np.ndarray) -> tuple[np.ndarray, int]:
-    """A code for each value, and a bound on the codes. Whole numbers in a short range need no hashing."""
+    """A code for each value, and the length of their range. Whole numbers in a short range need no hashing."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "bi" and len(column):
         least, most = int(column.min()), int(column.max())
-        if most - least < 2**30:
-            return column.astype(np.int64) - least, most - least + 1
+        if -(2**30) < least <= most < 2**30:
+            return column, most - least + 1
     codes, levels = pd.factorize(column, use_na_sentinel=False)
     return codes, len(levels)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from resight.assistant import Assistant
@@ -48,8 +49,8 @@ def draw_together(assistant: Assistant, assessed: Assessment, wanted: Sequence[W
 
 
 def _build(recipe: Recipe) -> None:
-    _desk.recipe, likelihood = recipe, recipe.likelihood
-    likelihood.data.log_likelihood(likelihood.layout.start(), likelihood.data.record)  # which loads the compiled code
+    _desk.recipe, data, x = recipe, recipe.likelihood.data, recipe.likelihood.layout.start()
+    data.log_likelihood(x, data.fair_replicate(x, np.random.default_rng(0)))  # a rehearsal, which loads compiled code
 
 
 def _check(idata: xr.DataTree) -> dict[str, Check]:
