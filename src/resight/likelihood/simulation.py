@@ -44,6 +44,7 @@ class _Beginning(NamedTuple):
     time: np.ndarray
     node: np.ndarray
     state: np.ndarray
+    own_set: np.ndarray  # of matrices
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,12 @@ class Simulator:
 
         The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals.
         """
-        own_set = np.arange(sets).repeat(len(animals) // sets)
         structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
-        first, node, state = self._beginning(animals, matrices, rng, sets, own_set)
-        time, record, last_alive = np.arange(len(occasions.seasons)), structure.blank(len(animals)), first.copy()
-        entry, active = time == first[:, None], occasions.active[animals] & (time >= first[:, None])
-        watched = occasions.watched[animals] & active
+        first, node, state, own_set = self._beginning(animals, matrices, rng, sets)
+        record, last_alive = structure.blank(len(animals)), first.copy()
         if not occasions.counts_animals:
-            record = Record(
-                {name: np.where(entry, structure.record[name][animals], own) for name, own in record.items()}
-            )
+            for name, real in structure.record.on(animals, first).items():
+                record[name][np.arange(len(animals)), first] = real
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
             return structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets + own_set[rows]
@@ -114,49 +111,49 @@ class Simulator:
             for name, values in columns.items():
                 put(record[name], (rows, t), values)
 
+        leaving = matrices.transitions.reshape(-1, states.size)
         for t in range(len(occasions.seasons)):
-            moving = np.flatnonzero(active[:, t] & ~entry[:, t] & (state < states.living))
+            entry, active = first == t, occasions.active[:, t].take(animals) & (first <= t)
+            watched = occasions.watched[:, t].take(animals) & active
+            moving = np.flatnonzero(active & ~entry & (state < states.living))
             last_alive[moving] = t - 1
-            state[moving] = choose(matrices.transitions[context(moving, max(t - 1, 0)), state[moving]], rng)
+            row = context(moving, max(t - 1, 0)) * states.size + state[moving]
+            state[moving] = choose(leaving.take(row, axis=0), rng)
 
-            sought = np.flatnonzero(watched[:, t] & states.in_sight[state])
-            known, new = sought[~entry[sought, t]], sought[entry[sought, t]]
+            sought = np.flatnonzero(watched & states.in_sight[state])
+            known, new = sought[~entry[sought]], sought[entry[sought]]
             write(known, t, self._observed(matrices, context(known, t), state[known], t, rng))
             if len(new):
                 write(new, t, self._observed(matrices, context(new, t), state[new], t, rng, is_seen=True))
 
-            seen = np.flatnonzero(record["seen"][:, t])
+            seen = np.flatnonzero(record["seen"][:, t] == 1)
             met = _Met(animals[seen], t, context(seen, t), state[seen], record.on(seen, t))
             write(seen, t, self._written_down(matrices, met, rng))
             if occasions.are_releases:
-                state[seen[watched[seen, t]]] = states.size - 1
+                state[seen[watched[seen]]] = states.size - 1
             state[seen[met.rows.lost]] = states.size - 1
         if self.habits.reports is None:
             return record
         found = np.flatnonzero((state >= states.living) & (state < states.size - 1))
         exact = Found(found, last_alive[found], last_alive[found], state[found] - states.living - states.waiting)
         reported = self.habits.reports.blurred(exact, record.last_seen, occasions.last[animals], rng)
-        return Record({**record, **reported.columns(entry.shape)})
+        return Record({**record, **reported.columns(record["seen"].shape)})
 
     def _beginning(
-        self,
-        animals: np.ndarray,
-        matrices: Matrices[np.ndarray],
-        rng: np.random.Generator,
-        sets: int,
-        own_set: np.ndarray,
+        self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator, sets: int
     ) -> _Beginning:
         structure, weights = self.structure, self.structure.quadrature.weights
+        own_set = np.arange(sets).repeat(len(animals) // sets)
         if matrices.unmarked is None:
             node = rng.choice(len(weights), len(animals), p=weights)
             state = choose(matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng)
-            return _Beginning(structure.occasions.first[animals], node, state)
+            return _Beginning(structure.occasions.first[animals], node, state, own_set)
         chances = (
             np.asarray(first_captures(structure, matrices.transitions, matrices.unmarked)) * weights[:, None, None]
         )
         course = structure.courses.of_animal[animals]
         node, step, state = np.unravel_index(choose(chances.reshape(len(chances), -1)[course], rng), chances.shape[1:])
-        return _Beginning(structure.courses.time[course, step], node, state)
+        return _Beginning(structure.courses.time[course, step], node, state, own_set)
 
     def _observed(
         self,
