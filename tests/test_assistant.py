@@ -63,6 +63,15 @@ def test_a_report_has_the_same_checks_and_figures_whoever_makes_them(assistant_i
     assert [*map(without_ids, drawn)] == [*map(without_ids, draw_each(alone, wanted))]
 
 
+def test_an_assistant_that_has_built_nothing_still_makes_the_checks(monkeypatch):
+    fit = quick_fit(rs.MultistateModel(cjs()))
+    assessed = Assessment(fit._result)
+    monkeypatch.delattr(predictive, "run")  # but only in this process
+    with assistant(2, []) as hand_over:
+        ahead.begin_checks(hand_over, assessed, fit.idata)
+        assert assessed.checks()["deviance"].passed
+
+
 def without_ids(figure):
     """Matplotlib draws those at random."""
     return figure.caption, re.sub(rb"[0-9a-f]{10,}", b"", base64.b64decode(figure.data))

@@ -33,7 +33,7 @@ def begin_building(assistant: Assistant, recipe: Recipe) -> None:
 
 def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree) -> None:
     """Have them made, for the assessment to give."""
-    errand = assistant(_check, idata)
+    errand = assistant(_check, assessed.result.recipe, idata)
     assessed.take_checks(lambda: errand.or_else(assessed.checks))
 
 
@@ -53,9 +53,9 @@ def _build(recipe: Recipe) -> None:
     data.log_likelihood(x, data.fair_replicate(x, np.random.default_rng(0)))  # a rehearsal, which loads compiled code
 
 
-def _check(idata: xr.DataTree) -> dict[str, Check]:
-    assert _desk.recipe
-    _desk.assessed = Assessment(Posterior(_desk.recipe, idata))
+def _check(recipe: Recipe, idata: xr.DataTree) -> dict[str, Check]:
+    """An assistant that was idle through a long fit has ended, and a new one has nothing on its desk."""
+    _desk.assessed = Assessment(Posterior(_desk.recipe or recipe, idata))
     return _desk.assessed.checks()
 
 
