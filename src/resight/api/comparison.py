@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from types import UnionType
@@ -170,7 +171,7 @@ def _as_shares(weights: Mapping[str, float] | Sequence[float] | pd.Series, names
         values = np.array(np.nan)
     if values.shape != (len(names),) or not ((values >= 0).all() and 0 < values.sum() < np.inf):
         raise InputError(f"weights needs a number of 0 or more for each of {listing(names, 6)}, and not all 0.")
-    return values / values.sum()
+    return values if math.isclose(values.sum(), 1, rel_tol=1e-15) else values / values.sum()  # shares stay as given
 
 
 def plot(
