@@ -96,8 +96,9 @@ def test_short_trajectories_give_the_posterior_that_whole_ones_do(many_parameter
     assert ["limited to 7 steps" in text for text in said] == [True, False]
 
 
-def test_short_trajectories_that_miss_a_target_leave_no_trace(many_parameters, monkeypatch):
-    monkeypatch.setattr(sampling, "_SHORT_DEPTH", 1)
+@pytest.mark.parametrize("change", [("_SHORT_DEPTH", 1), ("_AMPLE_ESS", 1e6)])
+def test_short_trajectories_that_miss_a_target_leave_no_trace(many_parameters, change, monkeypatch):
+    monkeypatch.setattr(sampling, *change)
     found = many_parameters.fit(1, progress=False)
     monkeypatch.setattr(sampling, "_MANY_DRAWS", np.inf)
     expected = many_parameters.fit(1, progress=False)

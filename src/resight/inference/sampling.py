@@ -16,6 +16,7 @@ from resight.cores import usable_cores
 from resight.families.family import Recipe
 from resight.formula.priors import constrain, unconstrain
 from resight.inference.coordinates import Coordinates, coordinates
+from resight.inference.leaps import Draws, after_leaps
 from resight.inference.migration import with_arviz_names
 from resight.inference.nuts import MANY, Options, run, sample_in
 from resight.inference.posterior import DRAWS, Posterior
@@ -26,6 +27,7 @@ from resight.likelihood.settings import SamplerSettings
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
 _SHORT_DEPTH, _MANY_DRAWS = 3, 8000
+_AMPLE_ESS = 1000  # short trajectories linger in a long tail, and with less its upper limit can be a whole sd out
 
 
 def fit(
@@ -66,11 +68,24 @@ class _Sampler(NamedTuple):
         with threadpool_limits(1):  # the matrices are small, and idle threads would spin
             return coordinates(density, self.settings.chains, np.random.default_rng(self.seed), self.cores)
 
-    def draws(self, density: Density, space: Coordinates, short: bool = False) -> xr.DataTree:
-        options = self.options | ({"maxdepth": _SHORT_DEPTH} if short else {})
+    def draws(self, density: Density, space: Coordinates) -> xr.DataTree:
+        """By whole trajectories."""
+        points, statistics = self._trace(space, self.options)
+        return _tree(_labelled(density, space.parameters(points)), statistics)
+
+    def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:
+        """They end where we mean them to, and so never count as having reached the user's `max_depth`."""
+        points, statistics = self._trace(space, self.options | {"maxdepth": _SHORT_DEPTH})
+        before, rng = Draws(points, statistics["logp"].to_numpy()), np.random.default_rng([self.seed, 1])
+        points, heights = after_leaps(before, space.log_density, rng, self.cores)
+        statistics["logp"] = statistics["logp"].copy(data=heights)
+        statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
+        statistics.attrs["most_steps"] = 2**_SHORT_DEPTH - 1
+        return _tree(_labelled(density, space.parameters(points)), statistics)
+
+    def _trace(self, space: Coordinates, options: Options) -> tuple[np.ndarray, xr.Dataset]:
         trace = sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
-        draws = density.labels.under_priors.ordered(space.parameters(trace["posterior"]["z"].to_numpy()))
-        return _tree(density.layout.dataset(draws, *DRAWS), trace, short)
+        return trace["posterior"]["z"].to_numpy(), _statistics(trace)
 
     def may_go_short(self, size: int) -> bool:
         """With many parameters a whole trajectory takes 15 steps or more. With many draws, half that may be enough."""
@@ -81,12 +96,12 @@ class _Sampler(NamedTuple):
 
 
 def _of_recipe(recipe: Recipe, sampler: _Sampler) -> Posterior:
-    """By short trajectories, if those meet every target; and otherwise afresh, by whole ones."""
+    """By short trajectories, if those meet every target with room to spare; and otherwise afresh, by whole ones."""
     density = recipe.likelihood.density
     space = sampler.coordinates(density)
     if sampler.may_go_short(space.log_density.size):
-        posterior = Posterior(recipe, sampler.draws(density, space, short=True))
-        if not posterior.sampling_problems:
+        posterior = Posterior(recipe, sampler.short_draws(density, space))
+        if not posterior.sampling_problems and np.nanmin(posterior.mixing.ess) >= _AMPLE_ESS:
             return posterior
     return Posterior(recipe, sampler.draws(density, space))
 
@@ -94,14 +109,18 @@ def _of_recipe(recipe: Recipe, sampler: _Sampler) -> Posterior:
 def _of_graph(recipe: Recipe, sampler: _Sampler, graph: object) -> Posterior:
     compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
     trace = run(compiled, sampler.options)
-    return Posterior(recipe, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), trace))
+    return Posterior(recipe, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), _statistics(trace)))
 
 
-def _tree(posterior: xr.Dataset, trace: xr.DataTree, short: bool = False) -> xr.DataTree:
-    statistics = trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
-    if short:  # they end where we meant them to, and never at the user's `max_depth`, which that statistic is about
-        statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
-        statistics.attrs["most_steps"] = 2**_SHORT_DEPTH - 1
+def _labelled(density: Density, draws: np.ndarray) -> xr.Dataset:
+    return density.layout.dataset(density.labels.under_priors.ordered(draws), *DRAWS)
+
+
+def _statistics(trace: xr.DataTree) -> xr.Dataset:
+    return trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
+
+
+def _tree(posterior: xr.Dataset, statistics: xr.Dataset) -> xr.DataTree:
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": with_arviz_names(statistics)})
 
 
