@@ -107,8 +107,9 @@ class Tape:
             return value
         numbers = np.asarray(value, float)
         index, distinct = pd.factorize(numbers.ravel(), use_na_sentinel=False)
-        reserved = [distinct == 0, distinct == 1, distinct == -np.inf]
-        nodes = np.select(reserved, [ZERO, ONE, NEVER], NO_NODE).astype(np.int32)
+        nodes = np.full(len(distinct), NO_NODE, np.int32)
+        for reserved in (ZERO, ONE, NEVER):
+            nodes[distinct == self.known[reserved]] = reserved
         new = nodes == NO_NODE
         nodes[new] = self._allot(int(new.sum()))
         self.known[nodes[new]] = distinct[new]

@@ -27,6 +27,7 @@ from resight.likelihood.likelihood import Density
 _NEGLIGIBLE = 0.1  # a correlation too weak to be worth its cost in every gradient
 _SEARCHES = 6
 _RIVAL = 5.0  # a mode within this much log density of the best gets a chain
+_EM_STEPS, _BROAD_STEP = 3, 0.05
 _MOST_ROTATED = 60  # effects in one group
 
 
@@ -162,26 +163,36 @@ def _approximate(
     """
     if space.size > MOST_FOR_HESSIAN:
         return space.basis @ point, None
-    covariance = None
-    for _ in range(1 if free.all() else 4):
-        if covariance is not None:
+    point, covariance = _normal_at(centred, point, free)
+    if not free.all():
+        prior = space.program(lambda x, jacobian: total(concatenate([space.layout.log_prior(x), jacobian])))
+        for _ in range(_EM_STEPS):
             x, variances = space.parameters(point), covariance.diagonal() * space.basis.diagonal() ** 2
             expected = np.where(sd_of >= 0, np.sqrt(x**2 + variances), x)
-            point = np.where(free, point, _best_sds(space, expected, free))
-        point, curvature, _ = polish(centred, point, free, 0.05)
-        # A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else.
-        broad = -centred.hessian(point, 0.05)[np.ix_(free, free)]
-        on_kink = np.isfinite(broad).all() and (curvature.diagonal() > 10 * abs(broad.diagonal())).any()
-        sizes, axes = linalg.eigh(broad if on_kink else curvature)
-        covariance = np.zeros((space.size, space.size))
-        covariance[np.ix_(free, free)] = (axes / np.maximum(abs(sizes), 0.02)) @ axes.T
+            best_sds = climb(prior, space.locate(expected), ~free).point  # for those effects and their own priors
+            point, covariance = _normal_at(centred, np.where(free, point, best_sds), free)
     return space.basis @ point, covariance
 
 
-def _best_sds(space: Space, x: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """The point at which the standard deviations best suit these effects and their own priors."""
-    prior = space.program(lambda x, jacobian: total(concatenate([space.layout.log_prior(x), jacobian])))
-    return climb(prior, space.locate(x), ~free).point
+def _normal_at(centred: Program, point: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mode near a point and the covariance there, over the coordinates that are `free`."""
+    point, curvature, _ = polish(centred, point, free, 0.05)
+    sizes, axes = linalg.eigh(_away_from_kinks(centred, point, free, curvature))
+    covariance = np.zeros((len(point), len(point)))
+    covariance[np.ix_(free, free)] = (axes / np.maximum(abs(sizes), 0.02)) @ axes.T
+    return point, covariance
+
+
+def _away_from_kinks(centred: Program, point: np.ndarray, free: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else."""
+    steps = _BROAD_STEP * np.eye(len(point))[free]
+    with np.errstate(invalid="ignore"):
+        bends = (2 * centred(point) - centred(point + steps) - centred(point - steps)) / _BROAD_STEP**2
+    if not (curvature.diagonal() > 4 * abs(bends)).any():  # a first look by values, which are far cheaper
+        return curvature
+    broad = -centred.hessian(point, _BROAD_STEP)[np.ix_(free, free)]
+    on_kink = np.isfinite(broad).all() and (curvature.diagonal() > 10 * abs(broad.diagonal())).any()
+    return broad if on_kink else curvature
 
 
 class _Standardised:
