@@ -17,7 +17,7 @@ from shapes import BY_WEIGHT, many_states, weighed
 
 import resight as rs
 
-TURNS = 3
+TURNS, SEEDS = 3, 5
 
 
 def sea_lions(name, **changes):
@@ -79,14 +79,14 @@ def gradients(pythons):
 
 
 def command(pythons):
-    def seconds(python):
+    def seconds(python, seed):
         with tempfile.TemporaryDirectory() as folder:
-            fit = ("fit", "sealion_classes_zib", "example:sea_lions", "--out", folder, "--seed", 1)
+            fit = ("fit", "sealion_classes_zib", "example:sea_lions", "--out", folder, "--seed", seed)
             return measure(Path(python).with_name("resight"), *fit)[0]
 
-    _warm_up, *turns = ([seconds(python) for python in pythons] for _ in range(1 + TURNS))
+    _warm_up, *turns = ([seconds(python, seed) for python in pythons] for seed in range(1 + SEEDS))
     old, new = np.median(turns, axis=0)
-    print(f"The command: {new:.1f} s against {old:.1f}, {old / new:.2f} ×. Each turn: {np.round(turns, 1).tolist()}")
+    print(f"The command: {new:.1f} s against {old:.1f}, {old / new:.2f} ×. Each seed: {np.round(turns, 1).tolist()}")
 
 
 if sys.argv[1] == "--serve":

@@ -11,6 +11,8 @@ from resight.inference.posterior import Posterior
 from resight.likelihood.likelihood import Likelihood
 from resight.report.names import season_name, words
 
+_SHORT = "Trajectories were limited to {} steps, and any slowly mixing coordinate had a further Metropolis update. "
+
 
 def methods(assessed: Assessment) -> str:
     """The whole paragraph."""
@@ -79,7 +81,7 @@ def _sampling(posterior: Posterior) -> str:
     r_hat, ess = np.fmax.reduce(posterior.mixing.r_hat), np.fmin.reduce(posterior.mixing.ess)
     statistics = posterior.idata["sample_stats"]
     diverged, most_steps = int(statistics["diverging"].sum()), statistics.attrs.get("most_steps")
-    short = f"Trajectories were limited to {most_steps} steps. " if most_steps else ""
+    short = _SHORT.format(most_steps) if most_steps else ""
     return (
         f"We sampled the posterior with the no-U-turn sampler in nutpie {versions['nutpie']}, through resight "
         f"{versions['resight']}: {run['chains']} chains of {run['draws']:,} draws after {run['tune']:,} of warm-up. "
