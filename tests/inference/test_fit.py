@@ -130,13 +130,26 @@ def test_save_and_load(tmp_path):
         rs.load_fit(tmp_path / "fit.nc")
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_saved_fit_holds_what_xarray_would_write(tmp_path, lazy):
+    fit = quick_fit(rs.MultistateModel(cjs(), survival="season"))
+    added = xr.Dataset({"weight": ("site", [1.5, 2.5])}, {"site": ["Dundas", "Sandy Bay"]}, {"unit": "kg"})
+    fit.idata["mine/nested"] = xr.DataTree(added.chunk() if lazy else added)
+    fit.save(tmp_path / "fit.nc")
+    fit.idata.to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
+    xr.testing.assert_identical(rs.load_fit(tmp_path).idata, xr.load_datatree(tmp_path / "plain.nc"))
+    with h5py.File(tmp_path / "fit.nc") as file:
+        assert file["resight/study"].compression == "gzip"
+
+
 def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def interrupted(self, path, **_):
-        path.write_text("half")
+    def interrupted(self, store):
+        write(self, store)
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    write = xr.Dataset.dump_to_store
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
     with pytest.raises(KeyboardInterrupt):
         breeders_fit().save(tmp_path / "fit.nc")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.nc", "old")]

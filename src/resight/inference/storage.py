@@ -48,13 +48,21 @@ def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> N
     if conflicts is not None and posterior.likelihood.evidence:
         contents["conflicts"] = conflicts
     as_bytes = {
-        name: (f"{name}_byte", np.frombuffer(json.dumps(one).encode(), np.uint8)) for name, one in contents.items()
+        name: xr.Variable(f"{name}_byte", np.frombuffer(json.dumps(one).encode(), np.uint8), encoding={"zlib": True})
+        for name, one in contents.items()
     }
     tree = posterior.idata.copy()
     tree["resight"] = xr.DataTree(xr.Dataset(as_bytes))
     tree.attrs = tree.attrs | {"resight_format_version": FORMAT_VERSION}
     with replacing(path) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf", encoding={"/resight": {name: {"zlib": True} for name in contents}})
+        _write(tree, draft)
+
+
+def _write(tree: xr.DataTree, path: Path) -> None:
+    """As `to_netcdf` does, but that loads Dask wherever it is installed, which takes far longer than the writing."""
+    for node in tree.subtree:
+        with xr.backends.H5NetCDFStore.open(path, "w" if node is tree else "a", group=node.path, lock=False) as store:
+            node.to_dataset(inherit=False).compute().dump_to_store(store)
 
 
 def load(path: PathLike) -> Saved:
