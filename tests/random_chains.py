@@ -7,8 +7,10 @@ import numpy as np
 from resight.hmm import expression as ex
 from resight.hmm import paths
 from resight.hmm.blocks import total_in_blocks
+from resight.hmm.like_terms import total
 from resight.hmm.pooling import log_likelihoods
 from resight.hmm.program import Program
+from resight.hmm.tape import Tape
 
 SYMBOLS, MATRICES = 3, 3
 
@@ -43,11 +45,11 @@ class RandomModel:
         return moves / moves.sum(2)[..., None] * keep, ex.stack([log_emits[s] for s in range(self.states)])
 
     def program(self, summed=False, apart=False):
-        x = ex.Tape().inputs(len(self.x))
+        x = Tape().inputs(len(self.x))
         transitions, log_emissions = self.arrays(x)
         terms = log_likelihoods(transitions, self.step, log_emissions, self.symbols, self.split, apart)
-        total = total_in_blocks if apart else ex.total
-        return Program(x, total(terms) if summed else terms)
+        summing = total_in_blocks if apart else total
+        return Program(x, summing(terms) if summed else terms)
 
     def every_path(self, sequence):
         transitions, log_emissions = self.arrays(self.x)

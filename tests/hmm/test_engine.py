@@ -15,6 +15,7 @@ from resight.hmm.blocks import total_in_blocks
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.hmm.program import Program
 from resight.hmm.scoring import scores
+from resight.hmm.tape import Tape
 
 seeds = st.integers(0, 10_000)
 
@@ -73,7 +74,7 @@ def test_many_states_take_dense_products_and_give_the_same(states, monkeypatch):
 
 @pytest.mark.parametrize("apart", [False, True])
 def test_emissions_too_small_for_a_double_lose_nothing(apart):
-    model, x = RandomModel(1, steps=6), ex.Tape().inputs(len(RandomModel(1).x))
+    model, x = RandomModel(1, steps=6), Tape().inputs(len(RandomModel(1).x))
     transitions, log_emissions = model.arrays(x)
     terms = log_likelihoods(transitions, model.step, log_emissions - 2000, model.symbols, model.split, apart)
     expected = paths.forward(*model.unpooled()).log_likelihood - 2000 * (model.step >= 0).sum(1)
@@ -83,7 +84,7 @@ def test_emissions_too_small_for_a_double_lose_nothing(apart):
 @pytest.mark.parametrize("apart", [False, True])
 @pytest.mark.parametrize("gap", [100, 300, 600])
 def test_classes_that_are_in_turn_all_but_impossible_lose_nothing(gap, apart):
-    x, steps = ex.Tape().inputs(2), np.arange(11)[None]
+    x, steps = Tape().inputs(2), np.arange(11)[None]
     transitions = x.tape.lift(np.array([np.eye(2), [[0.3, 0.7], [0, 0]]]))
     log_emissions = x - gap * np.eye(2)
     terms = log_likelihoods(transitions, 1 * (steps == 0), log_emissions, steps % 2, np.array([10]), apart)
@@ -124,7 +125,7 @@ def test_smoother_and_likeliest_path_equal_enumeration(seed):
 @pytest.mark.parametrize("n", [0, 1, 7, 40, 41, 3000, 2.5])
 @pytest.mark.parametrize("x", [1e-3, 0.7, 35.0, 4e4])
 def test_log_rising_and_its_derivative(x, n):
-    inputs = ex.Tape().inputs(1)
+    inputs = Tape().inputs(1)
     value, gradient = Program(inputs, ex.log_rising(inputs, n)).value_and_gradient([x])
     assert value == pytest.approx(special.gammaln(x + n) - special.gammaln(x), abs=1e-8)
     assert gradient[0] == pytest.approx(special.digamma(x + n) - special.digamma(x), rel=1e-9, abs=1e-12)

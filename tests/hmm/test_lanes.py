@@ -19,6 +19,7 @@ import resight as rs
 from resight.hmm import expression as ex
 from resight.hmm.blocks import total_in_blocks
 from resight.hmm.program import Program
+from resight.hmm.tape import Tape
 from resight.likelihood import structure
 
 EDGES = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.7e308, 709.7, 709.9, -745.0, -746.0, 1e-17]
@@ -34,7 +35,7 @@ def test_functions_equal_numpys_over_the_whole_range(ours, theirs, across_draws)
     rng = np.random.default_rng(0)
     sizes = [rng.normal(0, 2, 5000), rng.uniform(-750, 750, 5000), np.exp(rng.uniform(-744, 709, 5000))]
     x = np.concatenate([EDGES, *sizes, 1 + rng.normal(0, 1e-9, 500)])
-    inputs = ex.Tape().inputs(1 if across_draws else len(x))
+    inputs = Tape().inputs(1 if across_draws else len(x))
     found = Program(inputs, ours(inputs))(x[:, None] if across_draws else x).ravel()
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(found, theirs(x), rtol=7e-16, atol=5e-324)
@@ -60,7 +61,7 @@ def unlike_terms(x, count, seed):
 
 @given(st.integers(0, 10_000), st.sampled_from([1, 15, 17, 400]))
 def test_blocks_equal_numpy_whatever_the_terms(seed, count):
-    x, inputs = np.random.default_rng(seed).normal(size=5), ex.Tape().inputs(5)
+    x, inputs = np.random.default_rng(seed).normal(size=5), Tape().inputs(5)
     terms = unlike_terms(inputs, count, seed)
     value, gradient = Program(inputs, total_in_blocks(terms)).value_and_gradient(x)
     assert value == pytest.approx(unlike_terms(x, count, seed).sum(), rel=1e-10, abs=1e-10)
@@ -71,7 +72,7 @@ def test_blocks_equal_numpy_whatever_the_terms(seed, count):
 @pytest.mark.parametrize("shared_first", [True, False])
 def test_rates_that_share_odds_are_right_where_large_parts_cancel(shared, shared_first):
     """As an intercept does with a covariate that is far from zero."""
-    inputs, x = ex.Tape().inputs(4), np.append(shared + np.array([0.0, 1.0, -1.0]), 1.0)
+    inputs, x = Tape().inputs(4), np.append(shared + np.array([0.0, 1.0, -1.0]), 1.0)
     data = np.append(np.linspace(-20, 20, 100), [-600, 600]) - shared
     own, seasons = (inputs[3] * data)[:, None], inputs[:3]
     terms = ex.log(ex.expit(seasons + own if shared_first else own + seasons)).sum(1)
@@ -83,7 +84,7 @@ def test_rates_that_share_odds_are_right_where_large_parts_cancel(shared, shared
 
 
 def test_an_idle_lane_passes_on_no_nan():
-    inputs, data = ex.Tape().inputs(1), np.linspace(-1, 1, 12)
+    inputs, data = Tape().inputs(1), np.linspace(-1, 1, 12)
     scaled = inputs * data
     terms = ex.where(data > 0, ex.log(scaled) * inputs, scaled)  # the idle lanes take the log of a negative number
     _, gradient = Program(inputs, total_in_blocks(terms)).value_and_gradient([2.0])
@@ -98,7 +99,7 @@ def test_many_draws_at_once_equal_each_alone(draws):
 
 
 def test_cores_change_no_digit():
-    inputs, x = ex.Tape().inputs(5), np.random.default_rng(0).normal(size=5)
+    inputs, x = Tape().inputs(5), np.random.default_rng(0).normal(size=5)
     data = np.random.default_rng(1).normal(size=300_000)
     program = Program(inputs, total_in_blocks(ex.expit(inputs[0] * data + inputs[1])) * inputs[2])
     value, gradient = program.value_and_gradient(x)
@@ -110,7 +111,7 @@ def test_cores_change_no_digit():
 
 
 def test_cubics_equal_scipys():
-    rng, inputs = np.random.default_rng(0), ex.Tape().inputs(7)
+    rng, inputs = np.random.default_rng(0), Tape().inputs(7)
     coefficients, x = rng.normal(size=(7, 4, 4)), np.array([-3.2, 0, 0.4, 1, 2.7, 3.5, 11])
     curves = [PPoly(own.T[::-1], np.arange(5)) for own in coefficients]
     program = Program(inputs, ex.cubics(inputs, coefficients))
@@ -153,6 +154,7 @@ def test_animals_apart_give_what_pooled_ones_do(options, formulas, monkeypatch):
 PROCESSOR = """
 import re, numpy as np, test_lanes
 from resight.hmm import expression as ex
+from resight.hmm.tape import Tape
 from resight.hmm.kernel import calls, sweep
 test_lanes.test_functions_equal_numpys_over_the_whole_range(ex.exp, np.exp, False)
 test_lanes.test_functions_equal_numpys_over_the_whole_range(ex.log, np.log, True)

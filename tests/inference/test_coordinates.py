@@ -9,6 +9,7 @@ from studies import breeders, cjs, entries
 import resight as rs
 from resight.hmm import expression as ex
 from resight.hmm.program import Program
+from resight.hmm.tape import Tape
 from resight.inference.coordinates import coordinates
 from resight.inference.funnel import learn_funnel
 from resight.inference.ridge import find_ridge
@@ -58,7 +59,7 @@ def test_a_model_may_have_nothing_but_random_effects():
 
 
 def test_a_warp_makes_a_skewed_density_nearly_normal_and_leaves_a_normal_one():
-    x = ex.Tape().inputs(2)
+    x = Tape().inputs(2)
     warp = Warp.measure(Program(x, x[0] * 2 - ex.exp(x[0]) - x[1] * x[1] * 0.5), np.arange(2))
     assert warp.axes.tolist() == [0]
     z = np.linspace(-2, 2, 9)
@@ -78,7 +79,7 @@ def test_a_warp_rises_everywhere_whatever_it_was_shown(heights):
 
 
 def test_a_funnel_learns_how_the_rest_move_and_widen():
-    u = ex.Tape().inputs(4)
+    u = Tape().inputs(4)
     variance = ex.exp(u[0] * 2)  # of a lognormal sd
     size = ex.exp(ex.log((variance / 4 + 1) / (variance / 25 + 1)) * 0.5)
     scores = ex.stack([u[0], u[1] - (size - 1) * 3, u[2] / size, u[3]])
@@ -105,7 +106,7 @@ def test_the_far_tail_of_a_standard_deviation_is_reached():
 
 
 def test_a_ridge_is_found_only_where_there_is_one_and_its_crest_is_followed():
-    u, free = ex.Tape().inputs(3), np.ones(3, bool)
+    u, free = Tape().inputs(3), np.ones(3, bool)
     across = (u[1] - u[0] * 2) * (u[1] - u[0] * 2) * -0.5 - u[2] * u[2] * 0.5
     assert find_ridge(Program(u, across - u[0] * u[0] * 0.5), [0, 1, 2], free) is None
     assert find_ridge(Program(u, ex.log(u[2] * u[2] * -1)), [0], free) is None

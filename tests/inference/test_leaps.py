@@ -5,6 +5,7 @@ from scipy import stats
 
 from resight.hmm import expression as ex
 from resight.hmm.program import Program
+from resight.hmm.tape import Tape
 from resight.inference.convergence import mixing
 from resight.inference.leaps import Draws, after_leaps
 
@@ -13,7 +14,7 @@ SHARE, FAR = 0.3, 5.0  # of the second mode
 
 def lingering(tie, seed=0):
     """The first axis has two modes, and changes only every 20 draws. The second is normal about `tie` times it."""
-    rng, x = np.random.default_rng(seed), ex.Tape().inputs(2)
+    rng, x = np.random.default_rng(seed), Tape().inputs(2)
     near, far, other = x[0], x[0] - FAR, x[1] - x[0] * tie
     mixed = ex.exp(near * near * -0.5) * (1 - SHARE) + ex.exp(far * far * -0.5) * SHARE
     log_density = Program(x, ex.log(mixed) - other * other * 0.5)

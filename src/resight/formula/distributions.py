@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resight.hmm.expression import Array, Numbers, expit, log
+from resight.hmm.expression import Array, expit, log
+from resight.hmm.tape import Numbers
 
 type Bounds = tuple[float, float]
 

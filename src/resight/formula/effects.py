@@ -11,7 +11,7 @@ from resight.formula.predictor import Redrawn
 from resight.formula.priors import Effects, Parameter, Theta
 from resight.formula.rates import Rate
 from resight.formula.syntax import variables_of
-from resight.hmm.expression import Expr
+from resight.hmm.tape import Expr
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from resight.errors import InputError, unknown
 from resight.formula.distributions import DISTRIBUTIONS, LOG_ROOT_2_PI, POSITIVE_ARGUMENTS, REAL, Bounds, square
 from resight.formula.distributions import POSITIVE as POSITIVE
 from resight.formula.distributions import UNIT as UNIT
-from resight.hmm.expression import Array, Expr, Numbers, Operand, exp, expit, linear, log
+from resight.hmm.expression import Array, exp, expit, linear, log
+from resight.hmm.tape import Expr, Numbers, Operand
 
 type Theta = Mapping[str, Array]  # each parameter's values, of shape (..., elements)
 type NumericTheta = Mapping[str, np.ndarray]  # the same, with none on a tape

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Expr, Tape
 from resight.hmm.fusing import Fuser, Operation
 from resight.hmm.kernel.lanes import LANES
 from resight.hmm.kernel.layout import BLOCKS, DATA, EXPIT_OF_SUM, ONE, PICK, ZERO, Blocks, pack
 from resight.hmm.numbering import distinct, ranges, ranks, sorted_distinct
+from resight.hmm.tape import Expr, Tape
 
 _MOST_LANES = 64  # that may need a private node
 _PICKS_FOR_AN_INSTRUCTION = 3  # so many sources cost about as much as one more instruction and all that it leads to

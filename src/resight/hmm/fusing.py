@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Run, Tape
 from resight.hmm.kernel.layout import ADD, EXPIT, EXPIT_OF_SUM, MUL, MUL_ADD, ONE, ONE_OPERAND, ZERO
+from resight.hmm.tape import Run, Tape
 
 _NO_OP = -1
 

@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import NO_NODE, Expr, at_least, concatenate, exp, scatter, where
+from resight.hmm.expression import at_least, concatenate, exp, scatter, where
 from resight.hmm.kernel.layout import LOG, NEVER, ZERO
 from resight.hmm.numbering import distinct
+from resight.hmm.tape import NO_NODE, Expr
 from resight.hmm.trees import ROOT, Edges, Generation, Tree
 
 _ALL_STATES = 0  # the number of that set. Tails keep to it, so that they can serve every sequence

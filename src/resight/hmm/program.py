@@ -5,10 +5,10 @@ from typing import cast
 
 import numpy as np
 
-from resight.hmm.expression import NO_NODE, Expr, Numbers, Run, Tape
 from resight.hmm.kernel import calls
 from resight.hmm.kernel.lanes import LANES
 from resight.hmm.kernel.layout import BLOCKS, CODE_PARTS, CUBICS, DOT, LINEAR, Code, PackedRun, pack
+from resight.hmm.tape import NO_NODE, Expr, Numbers, Run, Tape
 from resight.hmm.team import LEAST_STRIPES, Team
 
 _MOST_IN_LANES = 2_000_000  # nodes, each of which then takes 128 bytes

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Expr, log, matrix_product, scaling, sums_of_products
+from resight.hmm.expression import log, matrix_product, scaling, sums_of_products
 from resight.hmm.kernel.layout import ONE, ZERO
 from resight.hmm.numbering import ranges, ranks
+from resight.hmm.tape import Expr
 
 ROOT = 0  # the vector of ones
 _RESCALE_EVERY = 4  # generations, so that a vector underflows only if each step has a chance under 1e-50 or so

@@ -16,8 +16,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from resight.formula.priors import Effects
-from resight.hmm.expression import Expr, Tape, concatenate, exp, linear, log, total
+from resight.hmm.expression import concatenate, exp, linear, log
+from resight.hmm.like_terms import total
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr, Tape
 from resight.inference.funnel import Funnel, learn_funnel
 from resight.inference.ridge import find_ridge
 from resight.inference.search import MOST_FOR_HESSIAN, Space, Summit, climb, polish, summits

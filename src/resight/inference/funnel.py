@@ -11,8 +11,9 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from resight.hmm.expression import Expr, concatenate, exp, linear, log, scatter
+from resight.hmm.expression import concatenate, exp, linear, log, scatter
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.inference.warp import Warp
 
 _STEP_SIZES = [0.7, 0.7, 0.7, 0.7, 0.5, 0.35]  # one for each round

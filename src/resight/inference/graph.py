@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable
 
 from resight.families.family import Recipe
 from resight.formula.priors import Centred, Effects, Parameter, Shares, in_order_of_drawing
-from resight.hmm.expression import total
+from resight.hmm.like_terms import total
 from resight.hmm.op import Values
 from resight.hmm.program import Program
 

@@ -5,8 +5,9 @@ from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
 from resight.formula.priors import REAL, constrain
-from resight.hmm.expression import Tape, linear
+from resight.hmm.expression import linear
 from resight.hmm.program import Program
+from resight.hmm.tape import Tape
 from resight.inference.search import Space, climb
 from resight.inference.summary import Quantity, to_link
 

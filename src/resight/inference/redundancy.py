@@ -13,8 +13,9 @@ from scipy import linalg
 
 from resight.errors import listing
 from resight.formula.priors import Effects, is_informative
-from resight.hmm.expression import Expr, concatenate
+from resight.hmm.expression import concatenate
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.inference import numbers
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import Row, rows

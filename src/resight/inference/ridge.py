@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from resight.hmm.expression import Expr, concatenate, log, scatter, where
+from resight.hmm.expression import concatenate, log, scatter, where
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.inference.search import Summit, climb
 from resight.inference.warp import b_splines
 

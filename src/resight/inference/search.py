@@ -10,8 +10,9 @@ from resight.errors import InputError
 from resight.formula.design import triangle
 from resight.formula.priors import REAL, constrain, unconstrain
 from resight.formula.rates import Rate
-from resight.hmm.expression import Expr, Tape, concatenate, linear
+from resight.hmm.expression import concatenate, linear
 from resight.hmm.program import Program, substitute
+from resight.hmm.tape import Expr, Tape
 from resight.likelihood.labels import Labels
 from resight.likelihood.likelihood import Density
 

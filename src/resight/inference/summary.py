@@ -10,7 +10,8 @@ import numpy as np
 from resight.formula.predictor import Theta
 from resight.formula.priors import REAL, Parameter
 from resight.formula.rates import Rate
-from resight.hmm.expression import Array, Expr, log
+from resight.hmm.expression import Array, log
+from resight.hmm.tape import Expr
 from resight.likelihood.about import Derived
 from resight.likelihood.layout import Numbers, element_name
 from resight.likelihood.likelihood import Likelihood

@@ -12,8 +12,9 @@ from scipy import special
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
-from resight.hmm.expression import Expr, cubics, log, scatter
+from resight.hmm.expression import cubics, log, scatter
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 
 _PROBES = np.sinh(np.linspace(-3.4, 3.4, 41))
 _FINE = 2001  # points at which the density is interpolated

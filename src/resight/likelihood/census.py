@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Array, Expr, concatenate
+from resight.hmm.expression import Array, concatenate
 from resight.hmm.flows import count_states
 from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.likelihood.chain import Chain
 from resight.likelihood.headcount import Counts, Headcount
 from resight.likelihood.matrices import Matrices

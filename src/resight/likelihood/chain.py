@@ -9,10 +9,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from resight.data.tables import Tables
-from resight.hmm.expression import Expr, concatenate
+from resight.hmm.expression import concatenate
 from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
 from resight.hmm.scoring import scores
+from resight.hmm.tape import Expr
 from resight.likelihood import sequences, simulation
 from resight.likelihood.data import Data, Identity
 from resight.likelihood.habits import Habits

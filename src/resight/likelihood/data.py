@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resight.data.tables import Tables
-from resight.hmm.expression import Expr
+from resight.hmm.tape import Expr
 
 
 class Identity(NamedTuple):

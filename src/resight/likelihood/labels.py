@@ -9,7 +9,9 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import sparse
 
-from resight.hmm.expression import Expr, at_least, concatenate, exp, linear, log, total
+from resight.hmm.expression import at_least, concatenate, exp, linear, log
+from resight.hmm.like_terms import total
+from resight.hmm.tape import Expr
 from resight.likelihood.layout import Layout, Numbers
 from resight.likelihood.swaps import Pair
 

@@ -12,7 +12,8 @@ import xarray as xr
 from resight.errors import InputError
 from resight.formula.priors import Parameter, in_order_of_drawing
 from resight.formula.rates import Rate
-from resight.hmm.expression import Expr, Tape, concatenate
+from resight.hmm.expression import concatenate
+from resight.hmm.tape import Expr, Tape
 
 type Numbers = Mapping[str, np.ndarray]  # each parameter's values, as (..., elements)
 

@@ -14,8 +14,10 @@ from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.rates import Rate
 from resight.hmm.blocks import total_in_blocks
-from resight.hmm.expression import Expr, concatenate, total
+from resight.hmm.expression import concatenate
+from resight.hmm.like_terms import total
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.likelihood.about import APPARENT, About, Derived, SurvivalIs
 from resight.likelihood.captured import Captured
 from resight.likelihood.census import Census

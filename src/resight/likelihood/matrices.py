@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array, Expr, concatenate, rows_where, scatter
+from resight.hmm.expression import Array, concatenate, rows_where, scatter
+from resight.hmm.tape import Expr
 from resight.likelihood import unmarked
 from resight.likelihood.entering import at_entry
 from resight.likelihood.layout import Unknowns

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from resight.hmm.expression import Array, Expr, exp
+from resight.hmm.expression import Array, exp
 from resight.hmm.numbering import distinct
+from resight.hmm.tape import Expr
 from resight.likelihood.census import CERTAIN, Census, Chances, Cohorts, Spread, stood_for
 from resight.likelihood.headcount import Counts
 from resight.likelihood.matrices import Matrices

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.hmm.expression import Array, Expr, concatenate, log, rows_where, scatter, where
+from resight.hmm.expression import Array, concatenate, log, rows_where, scatter, where
 from resight.hmm.numbering import distinct, true_cells
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
+from resight.hmm.tape import Expr
 from resight.likelihood.matrices import Matrices
 from resight.likelihood.record import BLANK, CAUSE, DIED, Record
 from resight.likelihood.structure import States, Structure

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.hmm.counting import count_emissions
-from resight.hmm.expression import Expr, concatenate, exp, scatter
+from resight.hmm.expression import concatenate, exp, scatter
 from resight.hmm.paths import choose
 from resight.hmm.program import Program
+from resight.hmm.tape import Expr
 from resight.likelihood.captures import Events
 from resight.likelihood.carcasses import Found
 from resight.likelihood.habits import Habits

@@ -14,8 +14,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from resight.errors import InputError
-from resight.hmm.expression import Array, Operand
+from resight.hmm.expression import Array
 from resight.hmm.numbering import distinct
+from resight.hmm.tape import Operand
 from resight.likelihood.contexts import Contexts
 from resight.likelihood.factor_settings import variables_of_factors
 from resight.likelihood.occasions import LEFT_OUT, Occasions

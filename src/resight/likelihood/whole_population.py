@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.hmm.expression import Array, Expr, concatenate, exp, where
+from resight.hmm.expression import Array, concatenate, exp, where
+from resight.hmm.tape import Expr
 from resight.likelihood.census import CERTAIN, Census, Chances, Cohorts, Spread, stood_for
 from resight.likelihood.headcount import EXPECTED, SURVIVORS, Counts, following
 from resight.likelihood.matrices import Matrices

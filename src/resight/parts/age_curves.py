@@ -10,7 +10,8 @@ from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.priors import POSITIVE, UNIT
 from resight.formula.rates import Positive, Rate
-from resight.hmm.expression import Array, Operand, at_least, exp, log, scatter, where
+from resight.hmm.expression import Array, at_least, exp, log, scatter, where
+from resight.hmm.tape import Operand
 from resight.likelihood.protocols import Lifespan
 from resight.likelihood.scope import Form, RateMaker
 from resight.parts.breeding import is_breeder

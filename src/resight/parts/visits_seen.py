@@ -12,8 +12,9 @@ from resight.data.consistency import column
 from resight.errors import InputError, listing
 from resight.formula.predictor import Theta
 from resight.formula.variables import as_variable
-from resight.hmm.expression import Array, Operand, scatter, stack, where, xlog
+from resight.hmm.expression import Array, scatter, stack, where, xlog
 from resight.hmm.paths import choose
+from resight.hmm.tape import Operand
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.layout import Numbers
 from resight.likelihood.occasions import Occasions

@@ -10,7 +10,8 @@ from resight.data.tables import Tables
 from resight.families.penguins.population import RESIDUALS, Population
 from resight.families.penguins.sources import MoultCounts, Resightings, Source
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array, Expr, concatenate
+from resight.hmm.expression import Array, concatenate
+from resight.hmm.tape import Expr
 from resight.likelihood.data import Data, Identity
 from resight.likelihood.layout import Layout, Numbers, Unknowns
 from resight.likelihood.likelihood import Objective

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.special import gammaln
 
 from resight.errors import InputError, listing
-from resight.hmm.expression import Array, Operand, at_least, concatenate, log, log_gamma, log_rising, stack, xlog
+from resight.hmm.expression import Array, at_least, concatenate, log, log_gamma, log_rising, stack, xlog
+from resight.hmm.tape import Operand
 
 
 class Tagging(NamedTuple):
