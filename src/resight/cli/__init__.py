@@ -1,0 +1,35 @@
+"""The `resight` command."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from resight.cli.comparing import compare
+from resight.cli.estimating import fit, maximize
+from resight.cli.listing import comment_rules, models
+from resight.cli.validating import validate
+from resight.errors import InputError
+from resight.interpreter import collect_seldom, with_room
+
+app = typer.Typer(
+    help="Survival, breeding, tag loss and abundance from records of marked animals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (validate, fit, maximize, compare, models, comment_rules):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command. A mistake of the user's gives one line, and no traceback."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and idle threads would spin
+    collect_seldom()
+    try:
+        with_room(app)
+    except (InputError, OSError) as error:
+        sys.exit(f"Error: {error}")

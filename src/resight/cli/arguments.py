@@ -1,0 +1,27 @@
+"""What several commands take."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import resight as rs
+
+Data = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA", help="A folder, workbook, history file or TOML file; or an example, as example:sea_lions."
+    ),
+]
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]
+
+
+def study_of(data: str, thorough: bool = False) -> rs.Study:
+    """What DATA names. A `thorough` reading lists every fault."""
+    from resight.api.study import as_study
+    from resight.data.reading import read
+
+    if data.startswith("example:"):
+        return rs.example(data.removeprefix("example:"))
+    return as_study(read(data, {}, thorough))
