@@ -17,7 +17,7 @@ from resight.parts.age_curves import u_shaped_lifespan
 from resight.parts.cohort import Cohort
 from resight.parts.factors import own_factors
 from resight.parts.pupping import Pupping
-from resight.parts.survival import Survival
+from resight.parts.survival import SURVIVAL, Survival
 
 
 class CowSettings(DeathSettings):
@@ -35,7 +35,7 @@ def life_history[S: CowSettings](scope: Scope[S]) -> list[Part]:
     """A domed pupping rate and a U-shaped mortality, unless the user gave formulas; and what follows from them."""
     pupping = Pupping.of(scope, scope.settings.first_breeding_age)
     if scope.has_formula("survival"):
-        lifespan = Lifespan(scope.rate("survival", "", "interval", start=0.8), includes_tag_loss=True)
+        lifespan = Lifespan(scope.rate("survival", "", "interval", start=0.8, traits=SURVIVAL), includes_tag_loss=True)
     else:
         lifespan = u_shaped_lifespan(scope, scope.settings.least_age)
     parts = [pupping, Survival(lifespan, scope.occasions.intervals), _entry(scope)]

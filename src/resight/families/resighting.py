@@ -19,7 +19,7 @@ from resight.parts.days_seen import SEEN_OR_NOT, DaysSeen, kinds_of_counts
 from resight.parts.distributions import DAYS_SEEN
 from resight.parts.remark import Remark
 from resight.parts.status import Status
-from resight.parts.survival import Survival
+from resight.parts.survival import SURVIVAL, Survival
 from resight.parts.visits_seen import VisitsSeen
 
 
@@ -81,7 +81,8 @@ def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
 
 def survival(scope: Scope, start: float) -> Survival:
     """With the user's formula, or else a rate for each state."""
-    return Survival(Lifespan(scope.rate("survival", "0 + state", "interval", start=start)), scope.occasions.intervals)
+    rate = scope.rate("survival", "0 + state", "interval", start=start, traits=SURVIVAL)
+    return Survival(Lifespan(rate), scope.occasions.intervals)
 
 
 def detection(scope: Scope, counts: str) -> DaysSeen:

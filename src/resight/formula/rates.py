@@ -8,6 +8,7 @@ import ast
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Literal, TypedDict, cast
 
 import numpy as np
@@ -32,11 +33,21 @@ type Condition = Callable[[pd.DataFrame], np.ndarray | pd.Series]  # true or fal
 type Timing = Literal["interval", "season", "entry"]  # when a rate acts
 
 
+class Billing(IntEnum):
+    """A quantity's place among a report's findings. Only those of the first two kinds are searched for patterns."""
+
+    LEAD = 1  # what the model is for, even before survival
+    MAIN = 2
+    SUPPORTING = 3
+
+
 @dataclass(frozen=True)
 class Traits:
     """What summaries, figures and advice should know of a rate, so that none of them goes by its name."""
 
     title: str = ""  # for a figure's axis, if the name will not do
+    noun: str = ""  # for a sentence, likewise
+    billing: Billing | None = None  # None keeps it out of the findings
     state_names: Mapping[str, str] = field(default_factory=dict)  # what a legend calls each state
     nuisance: bool = False  # it is not of interest in itself, as detection is not
     after_state: bool = False  # it goes by this season's age and by last season's state

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resight.formula.predictor import Theta
+from resight.formula.rates import Traits
 from resight.hmm.expression import Array
 from resight.likelihood.histories import Histories
 from resight.likelihood.layout import Numbers
@@ -49,6 +50,7 @@ class Derived(NamedTuple):
     bounds: tuple[float, float] | None
     dim: str = ""
     levels: Sequence[int | str | None] = (None,)
+    traits: Traits = Traits()
 
 
 class Series(NamedTuple):

@@ -85,7 +85,9 @@ class EntryMean(Compound):
         self._rate, self._factors, self._entrants = rate, factors, Entrants.of(structure, factors, rate)
         text = f"the mean of {rate.name} over {listing(factors)}, among the animals entering"
         title = f"Mean {(rate.traits.title or rate.name.replace('_', ' ')).lower()}"
-        super().__init__(f"mean_{rate.name}", text, [rate], self._mean, traits=replace(rate.traits, title=title))
+        noun = f"{rate.traits.noun or rate.name.replace('_', ' ')} averaged over {listing(factors)}"
+        traits = replace(rate.traits, title=title, noun=noun)
+        super().__init__(f"mean_{rate.name}", text, [rate], self._mean, traits=traits)
         self.link, self.bounds = rate.link, rate.bounds
 
         def without_factors(names: Sequence[str]) -> list[str]:

@@ -15,6 +15,7 @@ from resight.hmm.tape import Operand
 from resight.likelihood.protocols import Lifespan
 from resight.likelihood.scope import Form, RateMaker
 from resight.parts.breeding import is_breeder
+from resight.parts.survival import SURVIVAL
 
 _OLD = 20  # the age at which the curves' far ends are measured
 
@@ -90,7 +91,7 @@ def u_shaped_lifespan(maker: RateMaker, least_age: float | Literal["free"]) -> L
 
     lowest = "an estimated age" if least_age == "free" else f"age {least_age:g}"
     form = Form(f"one minus a U-shaped mortality, least at {lowest}", survival, shapes, reads=["age"])
-    rate = maker.curve("survival", form, "interval", _FromAgeOne)
+    rate = maker.curve("survival", form, "interval", _FromAgeOne, traits=SURVIVAL)
     rate.first_year = maker.rate("first_year_survival", "0 + cohort", "interval")
     return Lifespan(rate, rate.first_year, includes_tag_loss=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, stack
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Births, Factor, Reproduction
@@ -43,7 +43,9 @@ class Breeding(Reproduction):
             "0 + state",
             "interval",
             applies=lambda cells: old_enough(cells, first_age - 1),
-            traits=Traits(title="Breeding probability"),
+            traits=Traits(
+                title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN
+            ),
         )
         return cls(chance, first_age)
 

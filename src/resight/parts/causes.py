@@ -11,7 +11,7 @@ import pandas as pd
 from resight.data.cells import text
 from resight.errors import InputError, listing
 from resight.formula.choice import Choice
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Statistic
 from resight.likelihood.protocols import Part
@@ -25,6 +25,8 @@ CURE = (
 )
 _TRAITS = Traits(
     title="Share of deaths",
+    noun="the share of deaths",
+    billing=Billing.SUPPORTING,
     if_confounded=f"Shares of causes and their reporting enter only as products. {CURE}",
     plain_variables=(CAUSE,),
 )

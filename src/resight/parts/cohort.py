@@ -13,7 +13,7 @@ from resight.data.ratios import known_alive
 from resight.errors import listing
 from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE, UNIT
-from resight.formula.rates import Rate
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, at_least, stack
 from resight.likelihood.about import About, AgeProfile, Derived
 from resight.likelihood.occasions import Occasions
@@ -21,6 +21,8 @@ from resight.likelihood.protocols import Births, Lifespan, Part
 from resight.likelihood.query import Query, held_at_means
 from resight.likelihood.rates import Rates
 from resight.likelihood.vitals import BREEDING_STATES
+
+_LEAD = Traits(noun="the pupping rate over all cows", billing=Billing.LEAD)
 
 
 class _Fate(NamedTuple):
@@ -66,7 +68,7 @@ class Cohort(Part):
             return (fate.alive * fate.pupping).sum(-1)[..., None] * first_year
 
         found = {
-            "pupping_rate": Derived(lambda theta: pupping(theta)[..., adult], UNIT, "age", ages[adult].tolist()),
+            "pupping_rate": Derived(lambda theta: pupping(theta)[..., adult], UNIT, "age", ages[adult].tolist(), _LEAD),
             "peak_pupping_rate": Derived(peak, UNIT),
             "age_of_peak": Derived(lambda theta: ages[np.asarray(pupping(theta)).argmax(-1), None], None),
             "lifetime_pups": Derived(lifetime, POSITIVE),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.errors import InputError
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits, only
+from resight.formula.rates import Billing, Rate, Traits, only
 from resight.hmm.expression import Array, stack, where
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Entry, Factor, Part, Process
@@ -18,6 +18,13 @@ from resight.likelihood.scope import Scope
 
 _ATTENDANCE = Factor("attendance", ["present", "away"], out_of_sight=["away"])
 _CURE = "Only repeated visits within a season tell an animal that is away from one that is missed."
+_AWAY = Traits(
+    title="Away next season",
+    noun="the chance of being away next season",
+    billing=Billing.SUPPORTING,
+    if_confounded=_CURE,
+)
+_BACK = Traits(title="Back next season", noun="the chance of coming back", billing=Billing.SUPPORTING)
 
 
 @dataclass(frozen=True)
@@ -64,10 +71,9 @@ def emigration(scope: Scope) -> list[Part]:
     name = _ATTENDANCE.name
     if name in scope.variables.names:
         raise InputError(f"emigration needs the name {name} for itself. Rename that column or variable.")
-    traits, returns = Traits(title="Away next season", if_confounded=_CURE), None
+    returns = None
     if scope.given("returning"):
-        back = Traits(title="Back next season")
-        returns = scope.rate("returning", "1", "interval", applies=only(name, "away"), start=0.6, traits=back)
+        returns = scope.rate("returning", "1", "interval", applies=only(name, "away"), start=0.6, traits=_BACK)
     applies = only(name, "present") if returns else None
-    leaves = scope.rate("emigration", "1", "interval", applies=applies, start=0.2, traits=traits)
+    leaves = scope.rate("emigration", "1", "interval", applies=applies, start=0.2, traits=_AWAY)
     return [Emigration(leaves, returns), Entry(name, np.zeros(len(scope.occasions.names), int))]

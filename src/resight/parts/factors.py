@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.errors import InputError, listing, unknown
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
 from resight.likelihood.factor_settings import FactorSettings, OwnNames
@@ -84,7 +84,8 @@ def _parts(scope: Scope, name: str, settings: FactorSettings) -> list[Part]:
     seen = FactorSeen.of(scope, name, settings)
     transition = None
     if settings.transition:
-        formula, traits = f"0 + {name}:{names.next}", Traits(title="Probability")
+        formula = f"0 + {name}:{names.next}"
+        traits = Traits(title="Probability", noun=f"the chance of a change in {name}", billing=Billing.SUPPORTING)
         transition = scope.choice(
             names.transition, formula, "interval", names.next, factor.levels, name, settings.transition, traits=traits
         )
@@ -113,7 +114,8 @@ def _entry(scope: Scope, name: str, settings: FactorSettings) -> Entry:
         return Entry(name, np.full(animals, settings.levels.index(start)))
     if formula and formula.isidentifier() and formula not in scope.variables.names:
         raise unknown(f"level of {name} called", formula, settings.levels, f"factors.{name}.initial")
-    rate, traits = OwnNames.of(name).initial, Traits(title="Share at entry")
+    rate = OwnNames.of(name).initial
+    traits = Traits(title="Share at entry", noun="the share at entry", billing=Billing.SUPPORTING)
     usual = scope.occasions.shares_at_entry(name) if settings.transition else f"0 + {name}"
     shares = scope.choice(rate, usual, "entry", name, settings.levels, None, settings.initial, traits=traits)
     return Entry(name, np.full(animals, BLANK), shares)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.errors import InputError
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, only
+from resight.formula.rates import Billing, Rate, Traits, only
 from resight.hmm.expression import Array, stack
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Entry, Factor, Process
@@ -30,7 +30,8 @@ class Fidelity(Process):
         """With the user's formula, or else one chance for all."""
         if _PRESENCE.name in scope.variables.names:
             raise InputError(f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or variable.")
-        return cls(scope.rate("fidelity", "1", "interval", applies=only(_PRESENCE.name, "present"), start=0.9))
+        applies, traits = only(_PRESENCE.name, "present"), Traits(billing=Billing.SUPPORTING)
+        return cls(scope.rate("fidelity", "1", "interval", applies=applies, start=0.9, traits=traits))
 
     def entry(self, scope: Scope) -> Entry:
         """Every animal is present when it is marked."""

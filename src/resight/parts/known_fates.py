@@ -12,7 +12,7 @@ import pandas as pd
 from resight.errors import listing
 from resight.formula.predictor import Theta
 from resight.formula.priors import UNIT
-from resight.formula.rates import Rate, distinct_cells
+from resight.formula.rates import Billing, Rate, Traits, distinct_cells
 from resight.hmm.expression import Array, concatenate, exp, log, stack
 from resight.likelihood.about import About, Derived, KaplanMeier, SurvivalCurve
 from resight.likelihood.carcasses import Found
@@ -120,8 +120,9 @@ class KnownFates(Part):
             return concatenate([self._surviving(group, theta)[..., -1:] for group in groups.values()])
 
         seasons = self.occasions.seasons.tolist()
+        traits = Traits(noun="survival over the whole study", billing=Billing.SUPPORTING)
         return {
-            "study_survival": Derived(whole_study, UNIT, ", ".join(self._factors), list(groups)),
+            "study_survival": Derived(whole_study, UNIT, ", ".join(self._factors), list(groups), traits),
             "cumulative_survival": Derived(partial(self._surviving, self._everyone), None, "season", seasons),
         }
 

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits, only
+from resight.formula.rates import Billing, Rate, Traits, only
 from resight.hmm.expression import Array, stack, where, xlog
 from resight.likelihood.about import About, Meaning, Statistic
 from resight.likelihood.histories import Histories
@@ -27,6 +27,8 @@ _LOOKS, _WITH_PUP = "observations", "breeder_observations"
 _MEANING = Meaning(if_one_lacks_it="only one of them counts the looks within a season, for misclassification")
 _TRAITS = Traits(
     title="Mother seen without her pup",
+    noun="the chance that a look at a mother misses her pup",
+    billing=Billing.SUPPORTING,
     if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by itself.",
 )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Factor, Process
@@ -29,7 +29,8 @@ class Movement(Process):
         """With the user's formula, or else a chance for each pair of states."""
         if len(states) == 1:
             return cls(states)
-        formula, traits = "0 + state:to_state", Traits(title="Probability")
+        formula = "0 + state:to_state"
+        traits = Traits(title="Probability", noun="the chance of moving", billing=Billing.MAIN)
         return cls(states, maker.choice("transition", formula, "interval", "to_state", states, "state", traits=traits))
 
     def rates(self) -> Sequence[Rate]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
-from resight.formula.rates import Positive, Rate, Traits
+from resight.formula.rates import Billing, Positive, Rate, Traits
 from resight.hmm.expression import Array, exp, log, where
 from resight.likelihood.about import About
 from resight.likelihood.occasions import Occasions
@@ -85,7 +85,9 @@ class Recruitment(Closed):
     @classmethod
     def of(cls, scope: Scope, survival: Rate, unalike: set[str]) -> Recruitment:
         """Growth is survival plus recruitment only if neither goes by the `unalike` factors, or has (1 | animal)."""
-        traits = Traits(title="Recruits for each animal")
+        traits = Traits(
+            title="Recruits for each animal", noun="yearly recruitment for each animal", billing=Billing.MAIN
+        )
         recruitment = scope.rate("recruitment", "1", "interval", Positive, start=0.3, traits=traits)
         is_even = not any(rate.roots & unalike or rate.individual for rate in (survival, recruitment))
         all_present = not (scope.given("emigration") or scope.given("fidelity"))
@@ -129,6 +131,7 @@ def _following(survival: Rate, recruitment: Rate) -> list[Rate]:
         return survival(theta, cells) / grows(theta, cells)
 
     both = [recruitment, survival]
-    growth = Compound("expected_growth_rate", "survival + recruitment", both, grows)
+    traits = Traits(noun="the expected yearly growth rate", billing=Billing.SUPPORTING)
+    growth = Compound("expected_growth_rate", "survival + recruitment", both, grows, traits=traits)
     growth.link, growth.bounds = recruitment.link, recruitment.bounds
     return [growth, Compound("expected_seniority", "survival / (survival + recruitment)", both, is_senior)]

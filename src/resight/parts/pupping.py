@@ -8,7 +8,7 @@ import pandas as pd
 
 from resight.formula.curves import Curve
 from resight.formula.predictor import Theta
-from resight.formula.rates import RateOptions, Traits
+from resight.formula.rates import Billing, RateOptions, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
 from resight.likelihood.scope import RateMaker
@@ -16,7 +16,11 @@ from resight.parts.age_curves import DOME
 from resight.parts.breeding import Breeding, old_enough
 
 _TRAITS = Traits(
-    title="Pupping probability", state_names={"breeder": "after a pup", "nonbreeder": "after no pup"}, after_state=True
+    title="Pupping probability",
+    noun="the chance of a pup",
+    billing=Billing.MAIN,
+    state_names={"breeder": "after a pup", "nonbreeder": "after no pup"},
+    after_state=True,
 )
 
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, exp, log, where
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Lifespan, Mortality
+
+SURVIVAL = Traits(billing=Billing.MAIN)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy.special import comb
 
 from resight.formula.choice import Choice
 from resight.formula.predictor import Theta
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, exp, stack, where, xlog
 from resight.likelihood.about import About
 from resight.likelihood.contexts import RELEASED
@@ -19,7 +19,12 @@ from resight.likelihood.protocols import Factor, Process
 from resight.likelihood.scope import RateMaker
 
 SIDES = ["none", "left", "right", "both"]
-_JOINT = Traits(title="Probability", if_confounded="With no brands or chips, set independent_tags = true.")
+_JOINT = Traits(
+    title="Probability",
+    noun="the chance of tag loss",
+    billing=Billing.SUPPORTING,
+    if_confounded="With no brands or chips, set independent_tags = true.",
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class TagLoss(Process):
         """With tags that are lost `independent`ly, or in any pattern."""
         by_tags = maker.with_variables(["tags", levels.factor.name])
         if independent:
-            traits = Traits(title="Loss of one tag")
+            traits = Traits(title="Loss of one tag", noun="the chance of losing each tag", billing=Billing.SUPPORTING)
             loss = by_tags.rate("tag_loss", "1", "interval", applies=_has_tags, start=0.1, traits=traits)
         else:
             formula, numbers = "0 + tags:to_tags", levels.numbers.tolist()

@@ -11,12 +11,13 @@ import pandas as pd
 from resight.families.penguins.settings import PenguinSettings
 from resight.formula.predictor import PredictionTheta, Theta, values_of
 from resight.formula.priors import POSITIVE, UNIT, Parameter, Prior, parse_prior
-from resight.formula.rates import Positive, Rate
+from resight.formula.rates import Billing, Positive, Rate, Traits
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, concatenate, exp, log, stack
 from resight.likelihood.about import Derived
 from resight.likelihood.rates import Rates
 from resight.likelihood.scope import RateMaker
+from resight.parts.survival import SURVIVAL
 
 RESIDUALS = "breeding_success_residual"
 _MEAN = "breeding_success_mean"
@@ -72,7 +73,9 @@ class Population:
     def of(cls, maker: RateMaker[PenguinSettings], seasons: np.ndarray, first_count: float) -> Population:
         """Over these seasons, for a colony of about `first_count` adult females."""
         ceiling = float(np.exp(-maker.settings.least_mortality))
-        survival = maker.rate("survival", "0 + season", "interval", start=0.95 * ceiling, prior="Beta(4, 1)")
+        survival = maker.rate(
+            "survival", "0 + season", "interval", start=0.95 * ceiling, prior="Beta(4, 1)", traits=SURVIVAL
+        )
         survival.bounds = (0.0, ceiling)
         number = maker.rate("initial_number", "1", "season", Positive, start=first_count / 3, prior="Normal(7, 4)")
         decay = maker.rate("initial_decay", "1", "season", Positive, start=0.2, prior="Normal(-1.5, 1)")
@@ -104,8 +107,9 @@ class Population:
     def derived(self, rates: Rates) -> dict[str, Derived]:
         """The true numbers behind the counts."""
         share, seasons = self.settings.female_share, self.seasons.tolist()
+        traits = Traits(noun="the number of adult females", billing=Billing.MAIN)
         found = {
-            "adult_females": Derived(lambda theta: exp(self.census(theta).adults), POSITIVE, "season", seasons),
+            "adult_females": Derived(lambda theta: exp(self.census(theta).adults), POSITIVE, "season", seasons, traits),
             "juvenile_share": Derived(lambda theta: exp(self.census(theta).share), UNIT, "season", seasons),
         }
         if share < 1:
