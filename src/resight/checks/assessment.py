@@ -8,6 +8,7 @@ from typing import NamedTuple
 from resight.checks import predictive
 from resight.checks.classes import class_doubts
 from resight.checks.learning import prior_only
+from resight.checks.tidy import Tabulator
 from resight.checks.unseen import number_doubts
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
@@ -33,6 +34,11 @@ class Assessment:
     def lacks_conflicts(self) -> bool:
         """Whether the model has sources that could conflict, and nobody has looked."""
         return self.conflicts is None and bool(self.result.likelihood.evidence)
+
+    @cached_property
+    def tabulator(self) -> Tabulator:
+        """The result's tidy tables."""
+        return Tabulator(self.result)
 
     def checks(self, replicates: int = _REPLICATES, seed: int | None = 0) -> dict[str, predictive.Check]:
         """The predictive checks. Those with a seed are made once."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import partial
 from itertools import compress
 from typing import ClassVar, NamedTuple
@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from resight.checks.common_grid import Given, aligned, in_each, rate_in, requests, requests_for_a_summary
+from resight.checks.common_grid import Given, aligned, cells_of, in_each, rate_in, requests, requests_for_a_summary
 from resight.errors import InputError, listing
 from resight.formula.priors import REAL, constrain
 from resight.formula.rates import Rate
@@ -43,6 +43,15 @@ class Quantity(NamedTuple):
     plain: Sequence[str] = ()
 
 
+class Estimated(NamedTuple):
+    """A quantity's `cells`, with a column for each variable; and for each cell its `QUANTILES`, error and note."""
+
+    cells: pd.DataFrame
+    limits: np.ndarray  # (quantiles, cells)
+    error: np.ndarray  # a posterior's standard deviation, or a maximum's standard error
+    notes: np.ndarray
+
+
 class Averaged[R: Result](ABC):
     """`results` of the same data, with `weights` in the same order that add up to 1."""
 
@@ -57,13 +66,18 @@ class Averaged[R: Result](ABC):
         every = list(self.results.values())
         return [every[k] for k in np.argsort(-self.weights, kind="stable")]
 
+    def weighty[T](self, each: Iterable[T]) -> list[T]:
+        """Of one thing for each model, those of the models whose weight `MATTERS`."""
+        return list(compress(each, self.weights >= MATTERS))
+
     def doubts(self) -> list[str]:
         """Where the models that have some weight give one name to different things."""
-        weighty = [one.likelihood for one in compress(self.results.values(), self.weights >= MATTERS)]
+        weighty = [one.likelihood for one in self.weighty(self.results.values())]
         return [*_unlike_survival(weighty), *_unlike_classes(weighty)]
 
     @property
-    def _models(self) -> dict[str, Rates]:
+    def models(self) -> dict[str, Rates]:
+        """The rates of each."""
         return {name: result.likelihood.rates for name, result in self.results.items()}
 
     @abstractmethod
@@ -79,6 +93,10 @@ class Averaged[R: Result](ABC):
         """From that, for one cell, to its row of the summary."""
 
     @abstractmethod
+    def _errors_and_notes(self, combined: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        """The same for many cells, along a second axis."""
+
+    @abstractmethod
     def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
         """How many animals there are, as a user gets them."""
 
@@ -90,17 +108,21 @@ class Averaged[R: Result](ABC):
     def _number_rows(self) -> dict[str, dict[str, object]]:
         """Their rows of the summary."""
 
-    def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
-        rates, asked = in_each(self._models, name), requests(self._models, name, given, new_season)
+    def _in_each(self, name: str) -> list[Rate]:
+        rates = in_each(self.models, name)
         if not _are_alike(rates):
             raise InputError(
                 f"{name} is not the same thing in these models, as with independent tags or zero inflation in only "
                 "some. Average those that agree."
             )
+        return rates
+
+    def _rate(self, name: str, given: Given, new_season: bool = False, seed: int | None = 0) -> Quantity:
+        rates, asked = self._in_each(name), requests(self.models, name, given, new_season)
         rng = np.random.default_rng(None if seed is None else [seed, *name.encode()])
         functions = [
             partial(Query.of(every, rate.name, own, new_season).array, dims=("draw",), rng=rng)
-            for every, rate, own in zip(self._models.values(), rates, asked, strict=True)
+            for every, rate, own in zip(self.models.values(), rates, asked, strict=True)
         ]
         return Quantity(name, functions, rates[0].bounds)
 
@@ -111,10 +133,19 @@ class Averaged[R: Result](ABC):
         coords = {"quantile": QUANTILES} | {dim: combined[dim].to_numpy() for dim in combined.dims[1:]}
         return xr.DataArray(self._limits(combined.to_numpy(), quantity.bounds), coords, list(coords))
 
+    def estimated(self, quantity: Quantity) -> Estimated:
+        """In each of its cells that can occur."""
+        combined = self._combined(quantity)
+        values = combined.to_numpy().reshape(len(combined), -1)
+        occurs = ~np.isnan(values[0])
+        values = values[:, occurs]
+        cells = cells_of(combined[0])[occurs].reset_index(drop=True)
+        return Estimated(cells, self._limits(values, quantity.bounds), *self._errors_and_notes(values, quantity.bounds))
+
     def summary(self) -> pd.DataFrame:
         """A row for each cell of the rates and derived quantities that all the models have."""
         rows = {}
-        for quantity in (*self._shared_rates(), *self._shared_derived()):
+        for quantity in (*map(self.listed_rate, self.shared_rates()), *self.shared_derived()):
             combined = self._combined(quantity)
             levels = {str(dim): combined[dim].values.tolist() for dim in combined.dims[1:]}
             for index in np.ndindex(combined.shape[1:]):
@@ -128,24 +159,25 @@ class Averaged[R: Result](ABC):
 
     def shared_rates(self) -> list[str]:
         """Those that a summary lists."""
-        names = dict.fromkeys(name for rates in self._models.values() for name in rates)
+        names = dict.fromkeys(name for rates in self.models.values() for name in rates)
         shared = []
         for name in names:
-            each = [rate for rates in self._models.values() if (rate := rate_in(rates, name)) and not rate.cells.empty]
+            each = [rate for rates in self.models.values() if (rate := rate_in(rates, name)) and not rate.cells.empty]
             if len(each) == len(self.results) and all(rate.tabulated for rate in each) and _are_alike(each):
                 shared.append(name)
         return sorted(shared, key=lambda name: list(names).index(name.removeprefix("mean_")))
 
-    def _shared_rates(self) -> Iterator[Quantity]:
-        for name in self.shared_rates():
-            pairs = list(zip(self._models.values(), in_each(self._models, name), strict=True))
-            functions = [
-                partial(summary_query(every, rate, own).array, dims=("draw",))
-                for (every, rate), own in zip(pairs, requests_for_a_summary(self._models, name), strict=True)
-            ]
-            yield Quantity(name, functions, pairs[0][1].bounds, pairs[0][1].traits.plain_variables)
+    def listed_rate(self, name: str, given: Mapping[str, Sized] | None = None) -> Quantity:
+        """A rate in the cells that a summary lists, but at the `given` values of some variables."""
+        rates, asked = self._in_each(name), requests_for_a_summary(self.models, name, given or {})
+        functions = [
+            partial(summary_query(every, rate, own).array, dims=("draw",))
+            for every, rate, own in zip(self.models.values(), rates, asked, strict=True)
+        ]
+        return Quantity(name, functions, rates[0].bounds, rates[0].traits.plain_variables)
 
-    def _shared_derived(self) -> Iterator[Quantity]:
+    def shared_derived(self) -> Iterator[Quantity]:
+        """The derived quantities that a summary lists."""
         first, *others = each = [result.likelihood.derived for result in self.results.values()]
         for name, derived in first.items():
             if derived.bounds and all(name in other and other[name].dim in (derived.dim, "") for other in others):
@@ -249,6 +281,10 @@ class MixedDraws(Averaged[Posterior]):
         low, median, high = np.quantile(combined, [0.025, 0.5, 0.975])
         return {"mean": combined.mean(), "sd": combined.std(), "q2.5": low, "median": median, "q97.5": high}
 
+    def _errors_and_notes(self, combined: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        is_constant = np.ptp(combined, axis=0) == 0
+        return np.where(is_constant, 0, combined.std(0)), np.where(is_constant, "fixed", "")
+
 
 class WeightedMaxima(Averaged[Optimum]):
     """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal on the link scale.
@@ -325,6 +361,18 @@ class WeightedMaxima(Averaged[Optimum]):
         if confounded >= MATTERS or (at_bound and on_edge(mean, bounds)):
             note, se, lower, upper = "confounded" if confounded >= MATTERS else "boundary", np.nan, np.nan, np.nan
         return {"estimate": mean, "se": se, "lower": lower, "upper": upper, "note": note}
+
+    def _errors_and_notes(self, combined: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        rows = [self._row(cell, bounds) for cell in combined.T]
+        return np.array([row["se"] for row in rows], float), np.array([row["note"] for row in rows], str)
+
+
+def alone(result: Result) -> MixedDraws | WeightedMaxima:
+    """One result as an average of itself, so that whatever reads an average reads it too."""
+    if isinstance(result, Optimum):
+        return WeightedMaxima({"": result}, np.ones(1), c_hat=1)
+    assert isinstance(result, Posterior)
+    return MixedDraws({"": result}, np.ones(1))
 
 
 def _moments(optimum: Optimum, function: Function) -> xr.DataArray:

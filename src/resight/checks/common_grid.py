@@ -1,8 +1,11 @@
 """One rate in several models, on one grid. A variable that a model lacks is constant in it."""
 
 from collections.abc import Mapping, Sequence, Sized
+from itertools import product
 from typing import cast
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from resight.errors import InputError, listing, unknown
@@ -49,13 +52,17 @@ def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: b
     ]
 
 
-def requests_for_a_summary(models: Mapping[str, Rates], name: str) -> list[dict[str, Sized]]:
-    """The same, with each continuous covariate held at its mean, unless a dimension settles it."""
+def requests_for_a_summary(
+    models: Mapping[str, Rates], name: str, given: Mapping[str, Sized]
+) -> list[dict[str, Sized]]:
+    """The same, with each continuous covariate held at its mean, unless it is `given` or something settles it."""
     rates, held = in_each(models, name), dict[str, list[float]]()
     for every, rate in zip(models.values(), rates, strict=True):
-        held = held_at_means(every, rate) | held
-    settled = _settled_by(_wanted(rates, _dimensions(models, rates, held, new_season=False)), rates, held)
-    asked = requests(models, name, {variable: values for variable, values in held.items() if variable not in settled})
+        own = held_at_means(every, rate)
+        held = {key: values for key, values in own.items() if not rate.variables.derivable(key, given)} | held
+    dims = _dimensions(models, rates, {**held, **given}, new_season=False)
+    settled = _settled_by(_wanted(rates, dims), rates, held)
+    asked = requests(models, name, {**{key: values for key, values in held.items() if key not in settled}, **given})
     return [
         {key: cast(Sized, values) for key, values in own.items() if rate.variables.roots([key]) <= rate.roots}
         for rate, own in zip(rates, asked, strict=True)
@@ -116,6 +123,8 @@ def _refuse_other_meanings(rates: Sequence[Rate], given: Given) -> None:
 
 def aligned(arrays: Sequence[xr.DataArray], own: str = "") -> list[xr.DataArray]:
     """Each on every level of every dimension, but for its `own`. A level that one lacks is NaN there."""
+    if len(arrays) == 1:
+        return [arrays[0].reset_coords(drop=True)]
     dims = dict.fromkeys(dim for array in arrays for dim in array.dims if dim != own)
     levels = {
         dim: list(dict.fromkeys(level for array in arrays if dim in array.dims for level in array[dim].values.tolist()))
@@ -123,3 +132,17 @@ def aligned(arrays: Sequence[xr.DataArray], own: str = "") -> list[xr.DataArray]
     }
     whole = [a.reindex({dim: levels[dim] for dim in a.dims if dim != own}).reset_coords(drop=True) for a in arrays]
     return [array.transpose(..., *dims) for array in xr.broadcast(*whole, exclude=[own])]
+
+
+def cells_of(array: xr.DataArray) -> pd.DataFrame:
+    """A row for each of its values, in order, with a column for each dimension."""
+    levels = {str(dim): array[dim].values.tolist() for dim in array.dims}
+    return pd.DataFrame(list(product(*levels.values())), range(array.size), list(levels))
+
+
+def in_cells(array: xr.DataArray, cells: pd.DataFrame) -> np.ndarray:
+    """From an array with one leading axis to (that axis, cells). It is constant in any variable that it lacks."""
+    place = np.zeros(len(cells), int)
+    for dim in array.dims[1:]:
+        place = place * array.sizes[dim] + array.indexes[dim].get_indexer(cells[dim])
+    return array.to_numpy().reshape(len(array), -1)[:, place]

@@ -1,5 +1,6 @@
 """Which estimates are the prior's and not the data's."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from resight.errors import listing
 from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
+from resight.likelihood.layout import Numbers
+
+_DRAWS = 2000
 
 
 class Learnt(NamedTuple):
@@ -17,13 +21,24 @@ class Learnt(NamedTuple):
     bounds: tuple[float, float]
 
 
-def prior_and_posterior(result: Result, count: int = 2000) -> dict[str, Learnt]:
+def prior_and_posterior(result: Result, count: int = _DRAWS) -> dict[str, Learnt]:
     """For every row of the summary."""
-    layout, labels = result.likelihood.layout, result.likelihood.labels.under_priors
-    both = np.vstack([labels.ordered(layout.prior_draws(np.random.default_rng(0), count)), result.thinned(count)])
     with np.errstate(all="ignore"):
-        found = rows(result.likelihood, layout.split(both))
+        found = rows(result.likelihood, _before_and_after(result, count))
     return {row.label: Learnt(row.values[:count], row.values[count:], row.quantity.bounds) for row in found}
+
+
+def _before_and_after(result: Result, count: int) -> Numbers:
+    layout, labels = result.likelihood.layout, result.likelihood.labels.under_priors
+    prior = labels.ordered(layout.prior_draws(np.random.default_rng(0), count))
+    return layout.split(np.vstack([prior, result.thinned(count)]))
+
+
+def little_learnt(result: Result, function: Callable[[Numbers], np.ndarray], bounds: tuple[float, float]) -> np.ndarray:
+    """Which values of a function of the parameters, as (draws, values), are little but the prior's."""
+    with np.errstate(all="ignore"):
+        values = function(_before_and_after(result, _DRAWS))
+    return _is_little(Learnt(values[:_DRAWS], values[_DRAWS:], bounds))
 
 
 def prior_only(result: Result) -> list[str]:
@@ -35,10 +50,10 @@ def prior_only(result: Result) -> list[str]:
     return [f"Little but the prior informs {len(names)} of the estimates: {listing(names, 8)}. {advice}"]
 
 
-def _is_little(learnt: Learnt) -> bool:
+def _is_little(learnt: Learnt) -> np.ndarray:
     """Whether the central 80%, on the link scale, is nearly as wide as the prior's and has not moved."""
-    low, middle, high = to_link(np.quantile(learnt.prior, [0.1, 0.5, 0.9]), learnt.bounds)
-    new_low, new_middle, new_high = to_link(np.quantile(learnt.posterior, [0.1, 0.5, 0.9]), learnt.bounds)
     with np.errstate(invalid="ignore"):
+        low, middle, high = to_link(np.quantile(learnt.prior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
+        new_low, new_middle, new_high = to_link(np.quantile(learnt.posterior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
         width = high - low
-        return bool(new_high - new_low > 0.75 * width > 0 and abs(new_middle - middle) < 0.25 * width)
+        return (width > 0) & (new_high - new_low > 0.75 * width) & (abs(new_middle - middle) < 0.25 * width)

@@ -49,6 +49,7 @@ class Traits:
     noun: str = ""  # for a sentence, likewise
     billing: Billing | None = None  # None keeps it out of the findings
     state_names: Mapping[str, str] = field(default_factory=dict)  # what a legend calls each state
+    least_age: int = 0  # below which it is 0, so that its first class of age starts there
     nuisance: bool = False  # it is not of interest in itself, as detection is not
     after_state: bool = False  # it goes by this season's age and by last season's state
     anchored: bool = False  # its fixed cell only sets its scale

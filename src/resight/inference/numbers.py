@@ -1,6 +1,6 @@
 """The numbers of animals as a result has them: as draws, or as estimates with log-normal intervals on the unseen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,13 @@ class Cell(NamedTuple):
     """One number, with its `values` over the leading axes of a Dataset."""
 
     name: str
-    label: str
+    levels: Mapping[str, object]
     values: np.ndarray
+
+    @property
+    def label(self) -> str:
+        """Its row in a summary."""
+        return row_label(self.name, self.levels)
 
 
 def cells(numbers: xr.Dataset, *lead: str) -> Iterator[Cell]:
@@ -34,7 +39,7 @@ def cells(numbers: xr.Dataset, *lead: str) -> Iterator[Cell]:
         for index in np.ndindex(values.shape[: len(dims)]):
             if not np.isnan(values[index]).flat[0]:
                 levels = {dim: array[dim].to_numpy()[k] for dim, k in zip(dims, index, strict=True)}
-                yield Cell(str(name), row_label(str(name), levels), values[index])
+                yield Cell(str(name), levels, values[index])
 
 
 def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
@@ -86,9 +91,10 @@ def estimates(moments: xr.Dataset) -> xr.Dataset:
 def summary(moments: xr.Dataset) -> pd.DataFrame:
     """Their rows for the summary of a maximum."""
     rows = {}
-    for name, label, values in cells(moments, "moment"):
+    for cell in cells(moments, "moment"):
+        name, values = cell.name, cell.values
         estimate, se, _, confounded = values
         lower, upper = limits(values, name, [0.025, 0.975])
         note = "confounded" if confounded else "boundary" if _on_a_boundary(values, name) else ""
-        rows[label] = [estimate, np.nan if note else se, lower, upper, note]
+        rows[cell.label] = [estimate, np.nan if note else se, lower, upper, note]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"])

@@ -16,7 +16,7 @@ from resight.formula.priors import Effects, is_informative
 from resight.hmm.expression import concatenate
 from resight.hmm.program import Program
 from resight.hmm.tape import Expr
-from resight.inference import numbers
+from resight.inference.numbers import Cell, cells
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import Row, rows
 from resight.likelihood.layout import Numbers
@@ -35,7 +35,13 @@ class Redundancy:
     rows: Sequence[Row] = ()
     walk: Numbers | None = None  # a point, then a small step in each of those directions
     idle: Sequence[int] = ()  # the coordinates that move no term at all
-    numbers: Sequence[str] = ()  # the labels of the totals of animals that move too
+    counts: Sequence[Cell] = ()  # the numbers of animals that move too
+
+    @property
+    def numbers(self) -> list[str]:
+        """The labels of those that are totals, from which the others follow."""
+        totals = [cell for cell in self.counts if cell.name in ("abundance", "super_population")]
+        return [cell.label for cell in totals or self.counts]
 
     @property
     def labels(self) -> list[str]:
@@ -98,13 +104,12 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     return Redundancy(len(flat), moved, walk, idle, _moved_numbers(likelihood, space.layout.join(walk)))
 
 
-def _moved_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[str]:
+def _moved_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[Cell]:
     if likelihood.captured is None:
         return []
     census = likelihood.census()
     means = census.headcount.labelled(census.mean(walk), {"step": range(len(walk))})
-    moved = [cell for cell in numbers.cells(means, "step") if number_moved(cell.values)]
-    return [cell.label for cell in moved if cell.name in ("abundance", "super_population")] or [c.label for c in moved]
+    return [cell for cell in cells(means, "step") if number_moved(cell.values)]
 
 
 def number_moved(values: np.ndarray) -> np.ndarray:

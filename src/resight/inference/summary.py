@@ -33,13 +33,23 @@ class Quantity(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A row of a summary, with its `values` over the leading axes of some parameters. A derived one has no `rate`."""
+    """A row of a summary, with its `values` over the leading axes of some parameters. A derived one has no `rate`.
+
+    It is one cell of a rate or a derived quantity, at some `levels`; or else one element of a `parameter`.
+    """
 
     label: str
     values: np.ndarray
     quantity: Quantity
     rate: Rate | None
     pinned: bool = False
+    levels: Mapping[str, object] = {}
+    parameter: Parameter | None = None
+
+    @property
+    def name(self) -> str:
+        """Its label, without the levels."""
+        return self.label.partition("[")[0]
 
 
 def to_link[A: (Expr, np.ndarray)](values: A, bounds: tuple[float, float]) -> A:
@@ -64,7 +74,7 @@ def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
         for p in filter(_is_listed, rate.parameters):
             for k, level in enumerate(p.labels):
                 quantity = Quantity(itemgetter(p.name), k, p.bounds)
-                found.append(Row(element_name(p, level), theta[p.name][..., k], quantity, rate))
+                found.append(Row(element_name(p, level), theta[p.name][..., k], quantity, rate, parameter=p))
     for name, derived in likelihood.derived.items():
         found += _derived_rows(name, derived, theta, lead)
     return found
@@ -83,10 +93,9 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
     for k, one in enumerate(np.moveaxis(values, -1, 0)):
         if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-            label = row_label(
-                rate.name, {name: column[k] for name, column in levels.items()}, rate.traits.plain_variables
-            )
-            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate, bool(pinned[k]))
+            cell = {name: column[k] for name, column in levels.items()}
+            label = row_label(rate.name, cell, rate.traits.plain_variables)
+            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate, bool(pinned[k]), cell)
 
 
 def _one_cell(query: Query, k: int, theta: Theta) -> Array:
@@ -100,8 +109,8 @@ def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, 
     if np.isnan(values).any():
         return
     for k, level in enumerate(derived.levels):
-        label = row_label(name, {derived.dim: level}) if derived.dim else name
-        yield Row(label, values[..., k], Quantity(derived.vector, k, derived.bounds), None)
+        cell = {derived.dim: level} if derived.dim else {}
+        yield Row(row_label(name, cell), values[..., k], Quantity(derived.vector, k, derived.bounds), None, levels=cell)
 
 
 def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from resight.likelihood.protocols import Births, Factor, Reproduction
 from resight.likelihood.scope import RateMaker
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.memory import memory_check
+
+_TRAITS = Traits(title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN)
 
 
 def old_enough(cells: pd.DataFrame, age: float) -> np.ndarray:
@@ -43,9 +45,7 @@ class Breeding(Reproduction):
             "0 + state",
             "interval",
             applies=lambda cells: old_enough(cells, first_age - 1),
-            traits=Traits(
-                title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN
-            ),
+            traits=replace(_TRAITS, least_age=first_age - 1),
         )
         return cls(chance, first_age)
 

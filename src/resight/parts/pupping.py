@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -31,7 +31,8 @@ class Pupping(Breeding):
     @classmethod
     def of(cls, maker: RateMaker, first_age: int) -> Pupping:
         """With the user's formula, or else the report's dome."""
-        options: RateOptions = {"applies": lambda cells: old_enough(cells, first_age), "traits": _TRAITS}
+        traits = replace(_TRAITS, least_age=first_age)
+        options: RateOptions = {"applies": lambda cells: old_enough(cells, first_age), "traits": traits}
         if maker.has_formula("pupping"):
             return cls(maker.rate("pupping", "", "season", **options), first_age)
         return cls(maker.curve("pupping", DOME, "season", Curve, **options), first_age)

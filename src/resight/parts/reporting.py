@@ -12,7 +12,7 @@ from resight.errors import listing
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.priors import is_informative
-from resight.formula.rates import Rate, Traits
+from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, concatenate, rows_where
 from resight.likelihood.about import About, DeathsBySeason, Meaning, SurvivalIs
 from resight.likelihood.carcasses import Found
@@ -30,6 +30,12 @@ _ALIKE = (
     f"The data cannot test that, since shares and reporting by cause are confounded. Let reporting go by cause. {CURE}"
 )
 _UNLIKE_A_YEAR = 0.25  # by which the mean interval differs from one, before the last one's length is in doubt
+_REPORTED = Traits(
+    title="Deaths reported",
+    noun="the share of deaths that are reported",
+    billing=Billing.SUPPORTING,
+    plain_variables=(CAUSE,),
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Reporting(Recovery):
             of_a_kind_reported = ~cells[CAUSE].isin(never).to_numpy() if causes and CAUSE in cells else True
             return _can_be_found(cells, scope.occasions) & of_a_kind_reported
 
-        maker, traits = scope.with_variables([CAUSE] if causes else []), _traits("Deaths reported")
+        maker, traits = scope.with_variables([CAUSE] if causes else []), _REPORTED
         chance = maker.rate("reporting", "1", "interval", applies=applies, start=0.2, traits=traits)
         mortality = _mortality(survival, causes.shares if causes else None)
         return cls(chance, causes, mortality, _recovery(mortality, chance, ringing), scope.occasions, survival_is)
