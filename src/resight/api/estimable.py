@@ -35,7 +35,8 @@ class Estimable(Model):
         Parameters
         ----------
         seed : int, optional
-            The same seed gives the same draws, on any number of cores. Without one, the fit records that which it drew.
+            The same seed gives the same draws, on any number of cores. Without one here or in the model's
+            settings, the fit records that which it drew.
         draws, tune : int, optional
             The draws kept in each chain, and those of its warm-up.
         chains, cores : int, optional
@@ -57,7 +58,8 @@ class Estimable(Model):
         from resight.inference import sampling
 
         settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
-        posterior = sampling.fit(self._recipe, settings, checked_seed(seed, cores), cores, progress, self._extension)
+        seed = checked_seed(self._recipe.settings.sampler.seed if seed is None else seed, cores)
+        posterior = sampling.fit(self._recipe, settings, seed, cores, progress, self._extension)
         return _after_warnings(fit_of(self, posterior))
 
     def maximize(self) -> Maximum[Self]:

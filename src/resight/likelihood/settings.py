@@ -21,6 +21,7 @@ class SamplerSettings(Settings):
     min_depth: int = Field(default=0, ge=0, le=9)  # longer trajectories, for a posterior with a long tail
     max_depth: int = Field(default=10, ge=1, le=20)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
+    seed: int | None = Field(default=None, ge=0, lt=2**63, exclude=True)  # a saved fit has its own among its attributes
 
     def changed(self, **changes: float | None) -> "SamplerSettings":
         """These settings, with the changes that are not None."""

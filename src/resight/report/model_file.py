@@ -4,11 +4,20 @@ import json
 import re
 
 from resight.families.family import Recipe
+from resight.inference.posterior import Posterior
+from resight.inference.result import Result
 
 
-def model_file(recipe: Recipe) -> str:
+def model_file_of(result: Result) -> str:
+    """That which repeats a run: for a fit, with the sampler's settings and its seed."""
+    if isinstance(result, Posterior):
+        return model_file(result.recipe, sampler=result.sampler.model_dump() | {"seed": result.run["seed"]})
+    return model_file(result.recipe)
+
+
+def model_file(recipe: Recipe, **changes: object) -> str:
     """The settings that the user gave: plain ones first, and then a table for each rate."""
-    given = {name: value for name, value in recipe.given.items() if _says_something(name, value)}
+    given = {name: value for name, value in (recipe.given | changes).items() if _says_something(name, value)}
     plain = {name: value for name, value in given.items() if not isinstance(value, dict)}
     lines = [_pair(name, value) for name, value in {"family": recipe.family.name, **plain}.items()]
     tables = {name: table for name, table in given.items() if isinstance(table, dict)}
