@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.result import Estimates, assessment_of, names_in, with_cautions
+from resight.api.result import Estimates, assessment_of, names_in, with_cautions, with_conflicts
 from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
+from resight.checks.tidy import Tabulator
 from resight.errors import InputError, blaming
 from resight.files import PathLike
 from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from resight.report.findings import Findings
+    from resight.report.pages import Page
 
 
 class Average:
@@ -37,6 +41,7 @@ class Average:
 
     def __init__(self, results: Mapping[str, Estimates], averaged: MixedDraws | WeightedMaxima, basis: str) -> None:
         self._results, self._averaged, self._basis = dict(results), averaged, basis
+        self._tabulator = Tabulator(averaged)
 
     @property
     def results(self) -> dict[str, Estimates]:
@@ -57,6 +62,20 @@ class Average:
             As for one fit or maximum, but without coefficients, which mean something else in each model.
         """
         return self._averaged.summary()
+
+    def table(self, rate: str | None = None, /, *, typical: bool = False, **variables: object) -> pd.DataFrame:
+        """Give tidy estimates: a column for each variable, and a row for each cell and season.
+
+        Parameters
+        ----------
+        rate, typical, **variables
+            As for `Fit.table`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._tabulator.table(rate, typical, variables)
 
     def predict(
         self, rate: str, /, *, new_season: bool = False, seed: int | None = 0, **variables: object
@@ -200,16 +219,21 @@ class Average:
         return plot_rates({"": self._averaged}, what, **options)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: the weights, the averaged estimates, and each model's file.
+        """Write one self-contained HTML page: the findings, the averaged estimates, the weights, and each model's file.
 
         Parameters
         ----------
         path : str or Path
         """
-        from resight.report.average import write_average
+        page_of(self).write(path)
 
-        checked = {name: assessment_of(one) for name, one in self._weighty().items()}
-        write_average(self._averaged, self._basis, [*self.diagnose(), *self._notes()], checked, path)
+    def _findings(self) -> Findings:
+        from resight.report.findings import findings
+        from resight.report.verdict import verdict_on_several
+
+        assessed = {name: with_conflicts(assessment_of(one)) for name, one in self._weighty().items()}
+        subjects = (f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A"))
+        return findings(self._tabulator, verdict_on_several(assessed, self._averaged.doubts(), *subjects))
 
     def _weighty(self) -> dict[str, Estimates]:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
@@ -230,15 +254,29 @@ class Average:
 
     def _repr_html_(self) -> str:
         from resight.report.html import display
+        from resight.report.listings import of_several
 
-        tables = {"weights": self.weights.to_frame(), "estimates": self.summary()}
-        return display(self._heading(), tables, self._warnings())
+        found = self._findings()
+        tables = {"weights": self.weights.to_frame(), "estimates": of_several(self._tabulator, found.tables)}
+        return display(self._heading(), tables, (), found)
+
+    def _ranked(self) -> list[str]:
+        return [f"  {weight:.3f}  {name}" for name, weight in self.weights.sort_values(ascending=False).items()]
+
+    def __str__(self) -> str:
+        return "\n".join([*self._heading(), *self._ranked(), "", str(self._findings())])
 
     def __repr__(self) -> str:
-        weights = [f"  {weight:.3f}  {name}" for name, weight in self.weights.sort_values(ascending=False).items()]
-        return "\n".join([*self._heading(), *weights, *self._warnings()])
+        return "\n".join([*self._heading(), *self._ranked(), *self._warnings()])
 
 
 def averaged_of(average: Average) -> MixedDraws | WeightedMaxima:
     """What an average holds, for the floors below."""
     return average._averaged
+
+
+def page_of(average: Average) -> Page:
+    """Its report."""
+    from resight.report.average import average_page
+
+    return average_page(average._tabulator, average._findings(), average._basis)

@@ -126,8 +126,11 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
     def _heading(self) -> list[str]:
         chains, draws, _ = self._result.x.shape
-        lines = [f"Fit of {title_of(self.model)}: {chains} chains of {draws} draws", repr(self.study)]
-        return lines if self._result.convergence else [*lines, "The sampler converged."]
+        return [f"Fit of {title_of(self.model)}: {chains} chains of {draws} draws", repr(self.study)]
+
+    def __repr__(self) -> str:
+        converged = [] if self._result.convergence else ["The sampler converged."]
+        return "\n".join([*self._heading(), *converged, *self._assessment.warnings()])
 
 
 def fit_of[M: Model](model: M, posterior: Posterior) -> Fit[M]:

@@ -23,6 +23,8 @@ from resight.projection.removal import vitals_without
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from resight.report.findings import Findings
+
 
 class Estimates[M: Model, R: Result]:
     """The result of estimating a `model` of a `study`."""
@@ -30,6 +32,27 @@ class Estimates[M: Model, R: Result]:
     def __init__(self, model: M, result: R) -> None:
         self.model, self.study = model, model.study
         self._result, self._assessment = result, Assessment(result)
+
+    def table(self, rate: str | None = None, /, *, typical: bool = False, **variables: object) -> pd.DataFrame:
+        """Give tidy estimates: a column for each variable, and a row for each cell and season.
+
+        Parameters
+        ----------
+        rate : str, optional
+            A rate, a derived quantity or a number of animals. Without it, all are given, named in the column
+            `quantity`; and a row with no season is then for a typical one.
+        typical : bool
+            Give the rate in a typical season instead, as `summary` does.
+        **variables
+            One value or a list, as in `weight=[70, 80]`. A continuous covariate is otherwise held at its mean.
+
+        Returns
+        -------
+        DataFrame
+            After the variables come `median` and `sd`, or for a maximum `estimate` and `se`; the 95% interval, from
+            `lower` to `upper`; and a `note` on any value that is fixed, confounded, on a boundary or mostly prior.
+        """
+        return self._assessment.tabulator.table(rate, typical, variables)
 
     def diagnose(self) -> list[str]:
         """List what should not be trusted.
@@ -206,23 +229,34 @@ class Estimates[M: Model, R: Result]:
         return plot({"": self._assessment}, what or "survival", **options)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: verdict, data, estimates, checks and methods.
+        """Write one self-contained HTML page: findings, estimates, checks, data and methods.
 
         Parameters
         ----------
         path : str or Path
         """
-        from resight.report.pages import write_report
+        from resight.report.pages import report_page
 
-        write_report(with_conflicts(self._assessment), title_of(self.model), path)
+        report_page(with_conflicts(self._assessment), title_of(self.model)).write(path)
 
     def _heading(self) -> list[str]:
         return [repr(self.study)]
 
+    def _findings(self) -> Findings:
+        from resight.report.findings import findings_of
+
+        return findings_of(with_conflicts(self._assessment))
+
     def _repr_html_(self) -> str:
         from resight.report.html import display
+        from resight.report.listings import of_several
 
-        return display(self._heading(), {"estimates": self._result.summary()}, self._assessment.warnings())
+        found = self._findings()
+        return display(self._heading(), {"estimates": of_several(self._assessment.tabulator, found.tables)}, (), found)
+
+    def __str__(self) -> str:
+        """The findings. They take the checks, which is why `repr` has only the warnings."""
+        return "\n".join([*self._heading(), "", str(self._findings())])
 
     def __repr__(self) -> str:
         return "\n".join([*self._heading(), *self._assessment.warnings()])

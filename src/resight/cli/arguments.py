@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,8 @@ Data = Annotated[
     ),
 ]
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]
+Out = Annotated[Path, typer.Option(help="The folder for the results. Any earlier ones there are replaced.")]
+Cores = Annotated[int | None, typer.Option(help="Cores to use. By default, all.")]
 
 
 def study_of(data: str, thorough: bool = False) -> rs.Study:
@@ -25,3 +28,8 @@ def study_of(data: str, thorough: bool = False) -> rs.Study:
     if data.startswith("example:"):
         return rs.example(data.removeprefix("example:"))
     return as_study(read(data, {}, thorough))
+
+
+def is_page(out: Path) -> bool:
+    """Whether `--out` names one page, and not a folder."""
+    return out.suffix.lower() in (".html", ".htm")

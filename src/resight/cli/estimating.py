@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,100 +10,78 @@ import typer
 
 import resight as rs
 from resight.api import catalogue
-from resight.cli.arguments import Data, ModelFile, study_of
-from resight.cli.terminal import write_summary
+from resight.cli.arguments import Cores, Data, ModelFile, Out, study_of
+from resight.cli.results import FIT, write_results
+from resight.cli.terminal import announce, step, without_warnings
 from resight.cores import usable_cores
-from resight.errors import InputError, ResightWarning
+from resight.errors import InputError
 
 if TYPE_CHECKING:
-    from resight.checks.assessment import Assessment
     from resight.data.tables import Tables
-    from resight.report.html import Captioned
-
-type _Writer = Callable[[Assessment, str, Path], None]  # of a report, with its title
+    from resight.report.pictures import Picture
 
 
 def fit(
     model: ModelFile,
     data: Data,
-    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    out: Out,
     seed: Annotated[int | None, typer.Option(help="Makes the run repeatable.")] = None,
     draws: Annotated[int | None, typer.Option(help="Draws kept in each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up draws in each chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="Independent chains.")] = None,
-    cores: Annotated[int | None, typer.Option(help="Cores to use. By default, all.")] = None,
+    cores: Cores = None,
     target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
 ) -> None:
-    """Fit a model, and write fit.nc, summary.csv and report.html."""
+    """Fit a model, and write a report, tables and figures."""
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
     with assistant(cores or usable_cores(), ["resight.report.ahead", "resight.report.pages"]) as hand_over:
-        from resight.api.study import tables_of
+        with step("Reading the data, and building the model", logged=False):
+            from resight.api.study import tables_of
 
-        study = study_of(data)
-        of_study = hand_over(_study_figures, tables_of(study))
-        from resight.api.model import recipe_of
-        from resight.api.result import assessment_of
-        from resight.report import ahead, pages
+            study = study_of(data)
+            of_study = hand_over(_study_pictures, tables_of(study))
+            from resight.api.model import recipe_of
+            from resight.api.result import assessment_of
+            from resight.report import ahead, pages
 
-        built = rs.load_model(model, study)
+            built = rs.load_model(model, study)
         ahead.begin_building(hand_over, recipe_of(built))
         out.mkdir(parents=True, exist_ok=True)
-        print(built, end="\n\n", flush=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResightWarning)  # they are printed below the estimates
+        print(built, end="\n\n")
+        announce("Sampling")
+        with without_warnings():
             result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
         ahead.begin_checks(hand_over, assessment_of(result), result.idata)
-        result.save(out / "fit.nc")
         together = partial(ahead.draw_together, hand_over)
-        _write_results(result, out, partial(pages.write_report, of_study=of_study, draw=together))
+        write_results(result, out, partial(pages.report_page, of_study=of_study, draw=together), result.save)
 
 
-def _study_figures(tables: Tables) -> list[Captioned]:
+def _study_pictures(tables: Tables) -> list[Picture]:
     """It stands here, so that it can be handed over before this process has loaded Matplotlib."""
-    from resight.report.pages import study_figures
+    from resight.report.pages import study_pictures
 
-    return study_figures(tables)
+    return study_pictures(tables, with_files=True)
 
 
-def maximize(
-    model: ModelFile, data: Data, out: Annotated[Path, typer.Option(help="The folder for the results.")]
-) -> None:
-    """Find a model's maximum likelihood, and write summary.csv and report.html."""
+def maximize(model: ModelFile, data: Data, out: Out) -> None:
+    """Find a model's maximum likelihood, and write the same."""
     catalogue.find(model)
-    if (out / "fit.nc").exists():
-        raise InputError(f"{out} holds a fit, whose summary and report this would replace. Choose another folder.")
-    built = rs.load_model(model, study_of(data))
-    print(built, end="\n\n", flush=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResightWarning)
-        result = built.maximize()
+    refuse_to_replace_a_fit(out)
+    with step("Reading the data, and building the model", logged=False):
+        from resight.report.pages import report_page
+
+        built = rs.load_model(model, study_of(data))
     out.mkdir(parents=True, exist_ok=True)
-    from resight.report.pages import write_report
-
-    _write_results(result, out, write_report)
-
-
-def _write_results(result: rs.Fit | rs.Maximum, out: Path, write_report: _Writer) -> None:
-    from resight.api.result import assessment_of
-    from resight.report import verdict
-
-    write_summary(result.summary(), result.study.simulated, out / "summary.csv")
-    print(result, flush=True)
-    _write_report(result, out, write_report)
-    for finding in (verdict.fit(assessment_of(result)), verdict.trust(assessment_of(result))):
-        print(finding.headline, *finding.details, sep="\n  ")
-    print(f"Results are in {out}. Start with report.html.")
+    print(built, end="\n\n")
+    with step("Searching for the maximum"), without_warnings():
+        result = built.maximize()
+    print(repr(result).partition("\n")[0], end="\n\n")
+    write_results(result, out, report_page)
 
 
-def _write_report(result: rs.Fit | rs.Maximum, out: Path, write_report: _Writer) -> None:
-    from resight.api.model import title_of
-    from resight.api.result import assessment_of, with_conflicts
-
-    try:
-        write_report(with_conflicts(assessment_of(result)), title_of(result.model), out / "report.html")
-    except BaseException as error:
-        if (out / "report.html").exists():  # it describes the fit that was just replaced
-            (out / "report.html").replace(out / "earlier_report.html")
-        sys.exit(f"Error: the results are saved in {out}, but their report could not be made: {error!r}")
+def refuse_to_replace_a_fit(out: Path) -> None:
+    """Only `fit` may do that."""
+    if (out / FIT).exists():
+        raise InputError(f"{out} holds a fit, whose results this would replace. Choose another folder.")

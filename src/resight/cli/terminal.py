@@ -1,13 +1,17 @@
-"""Tables on the terminal."""
+"""Tables and progress on the terminal."""
 
 from __future__ import annotations
 
-from pathlib import Path
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from resight.errors import ResightWarning
 
 if TYPE_CHECKING:
     import pandas as pd
-
 
 MOST_ROWS = 40  # of one table
 
@@ -17,14 +21,26 @@ def show(table: pd.DataFrame) -> None:
     print(table.rename_axis(index=None).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
 
 
-def write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
-    """To a file, and as much as fits to the terminal."""
-    from resight.data.safe_csv import write_csv
+@contextmanager
+def step(doing: str, logged: bool = True) -> Iterator[None]:
+    """Show what is being done: on a terminal with a spinner, and elsewhere as one line if it is to be `logged`."""
+    if sys.stderr.isatty():
+        from rich.console import Console
 
-    write_csv((summary.assign(data="simulated") if simulated else summary).reset_index(), path)
-    rates = summary.index.str.split("[").str[0]
-    crowded = rates.value_counts().loc[lambda count: count > MOST_ROWS]
-    shown = summary[~rates.isin(crowded.index)]
-    show(shown.assign(ess_bulk=shown["ess_bulk"].map("{:.0f}".format)) if "ess_bulk" in shown else shown)
-    for name, count in crowded.items():
-        print(f"{name} has {count} rows, which are in {path.name}.")
+        with Console(stderr=True).status(doing):
+            yield
+        return
+    if logged:
+        announce(doing)
+    yield
+
+
+def announce(doing: str) -> None:
+    """Name a step that shows its own progress."""
+    sys.stdout.flush()
+    print(f"{doing}...", file=sys.stderr, flush=True)
+
+
+def without_warnings() -> warnings.catch_warnings[None]:
+    """For a step whose warnings are given afterwards, in the verdict."""
+    return warnings.catch_warnings(action="ignore", category=ResightWarning)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from resight.cli.arguments import Data, study_of
-from resight.cli.terminal import MOST_ROWS
+from resight.cli.terminal import MOST_ROWS, step
 from resight.errors import InputError, ResightWarning
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ def validate(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResightWarning)
         try:
-            study = study_of(data, thorough=True)
+            with step("Reading the data", logged=False):
+                study = study_of(data, thorough=True)
         except InputError:
             _warn(caught)
             raise

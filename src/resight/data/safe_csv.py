@@ -15,10 +15,15 @@ def _escaped(cell: object) -> object:
     return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table whose text stays text in a spreadsheet."""
+def as_csv(table: pd.DataFrame) -> str:
+    """A table whose text stays text in a spreadsheet."""
     safe = table.rename(columns=_escaped)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].astype(object).map(_escaped)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write that, whole or not at all."""
     with replacing(path) as draft:
-        safe.to_csv(draft, index=False, lineterminator="\n")
+        draft.write_bytes(as_csv(table).encode())

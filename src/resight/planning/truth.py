@@ -1,13 +1,33 @@
 """The parameters of a design's model, from those that the user gave for its pattern."""
 
+from collections.abc import Collection
+from typing import cast
+
 import numpy as np
 
 from resight.cautions import warn
-from resight.errors import InputError
+from resight.errors import InputError, unknown
+from resight.formula.priors import Effects
 from resight.formula.rates import Rate
 from resight.formula.values import by_label, coefficients, solve
 from resight.likelihood.quadrature import own_effect
 from resight.likelihood.rates import Rates
+
+
+def left_open(rates: Rates, given: Collection[str], with_effects: bool) -> list[str]:
+    """The parameters that the `given` rates and parameters do not settle. Random effects can be left to chance."""
+    if strays := [name for name in given if name not in {*rates, *_parameter_names(rates)}]:
+        raise unknown("rate or parameter", strays[0], [*rates, *_parameter_names(rates)])
+    settled = set(given)
+    for rate in rates.values():
+        settled |= {p.name for block, p in rate.terms if not block.penalised and rate.name in given}
+        drawn = {p.name: cast(Effects, p.prior).sd for block, p in rate.terms if block.group}
+        settled |= {name for name, sd in drawn.items() if not with_effects or sd in given}
+    return [name for name in _parameter_names(rates) if name not in settled]
+
+
+def _parameter_names(rates: Rates) -> list[str]:
+    return [p.name for rate in rates.values() for p in rate.parameters]
 
 
 def recoded(given: dict[str, object], pattern: Rates, design: Rates) -> dict[str, object]:

@@ -37,12 +37,14 @@ def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree)
     assessed.take_checks(lambda: errand.or_else(assessed.checks))
 
 
-def draw_together(assistant: Assistant, assessed: Assessment, wanted: Sequence[Wanted]) -> list[Drawn]:
+def draw_together(
+    assistant: Assistant, assessed: Assessment, wanted: Sequence[Wanted], with_files: bool
+) -> list[Drawn]:
     """After `begin_checks`. We draw from the first figure on and the assistant from the last back, until we meet."""
-    errands = [assistant(_draw, one) for one in reversed(wanted)][::-1]
+    errands = [assistant(_draw, one, with_files) for one in reversed(wanted)][::-1]
     drawn = []
     for k, one in enumerate(wanted):
-        ourselves = partial(draw, assessed, one)
+        ourselves = partial(draw, assessed, one, with_files)
         has_begun = all(later.is_over for later in errands[k + 1 :])
         drawn.append(errands[k].or_else(ourselves) if has_begun else ourselves())
     return drawn
@@ -59,6 +61,6 @@ def _check(recipe: Recipe, idata: xr.DataTree) -> dict[str, Check]:
     return _desk.assessed.checks()
 
 
-def _draw(wanted: Wanted) -> Drawn:
+def _draw(wanted: Wanted, with_files: bool) -> Drawn:
     assert _desk.assessed
-    return draw(_desk.assessed, wanted)
+    return draw(_desk.assessed, wanted, with_files)

@@ -1,56 +1,54 @@
 """The page on an average over models."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pandas as pd
 
-from resight.checks.assessment import Assessment
-from resight.checks.averaging import MixedDraws, WeightedMaxima
-from resight.files import PathLike
-from resight.report import verdict
+from resight.checks.averaging import Averaged
+from resight.checks.tidy import Tabulator
 from resight.report.canvas import Undrawable
-from resight.report.html import captioned, render
+from resight.report.figures import plot_rates
+from resight.report.findings import Findings
+from resight.report.html import render
 from resight.report.model_file import model_file
 from resight.report.names import words
-from resight.report.pages import Section, number_sections, rows_of, write_page
-from resight.report.rates import plot_rate
+from resight.report.pages import Page
+from resight.report.pictures import Picture, picture
+from resight.report.sections import key_picture, sections
+from resight.report.wanted import of_numbers
 
 
-def write_average(
-    averaged: MixedDraws | WeightedMaxima,
-    basis: str,
-    doubts: list[str],
-    checked: Mapping[str, Assessment],
-    path: PathLike,
-) -> None:
-    """The weights, the estimates, and each model's file. The models that weigh enough to be `checked` must fit."""
-    findings = {name: verdict.fit(assessed) for name, assessed in checked.items()}
-    weights = pd.DataFrame({"weight": averaged.weights}, pd.Index(averaged.results, name="model"))
-    page = render(
+def average_page(tabulator: Tabulator, found: Findings, basis: str) -> Page:
+    """The findings, the estimates, the weights by this `basis`, and each model's file."""
+    averaged = tabulator.averaged
+    drawings = {name: [one] for name, one in _pictures(tabulator)}
+    key = key_picture(tabulator, found, drawings)
+    rest = {name: [one for one in own if one is not key] for name, own in drawings.items()}
+    html = render(
         "average.html",
         title="Average over models",
-        study=averaged.members[0].recipe.study,
+        description=f"{len(averaged.results)} models, by {basis}",
+        study=tabulator.study,
+        findings=found,
+        key=key,
+        sections=list(sections(tabulator, found, rest)),
+        weights=_weights(averaged),
         basis=basis,
-        misfits=[f"{name}: {line}" for name, finding in findings.items() for line in finding.details],
-        doubts=doubts,
-        survival_is=averaged.members[0].likelihood.survival_is.sentence,
-        weights=weights.sort_values("weight", ascending=False),
-        rates=list(_sections(averaged)),
-        of_draws=isinstance(averaged, MixedDraws),
+        of_draws=tabulator.has_draws,
         files={name: model_file(result.recipe) for name, result in averaged.results.items()},
     )
-    write_page(page, path)
+    return Page(html, found, [*filter(None, [key]), *(one for own in rest.values() for one in own)])
 
 
-def _sections(averaged: MixedDraws | WeightedMaxima) -> Iterator[Section]:
-    summary = averaged.summary()
-    yield from number_sections(averaged, summary)
-    for name in averaged.shared_rates():
-        if len(rows := rows_of(summary, [name])):
-            try:
-                figures = [captioned(words(name), plot_rate({"": averaged}, name))] if len(rows) > 1 else []
-            except Undrawable:
-                figures = []  # the table holds it all
-            yield Section(name, "", rows, figures)
-    if len(rows := rows_of(summary, averaged.members[0].likelihood.derived)):
-        yield Section("derived_quantities", "", rows, [])
+def _pictures(tabulator: Tabulator) -> Iterator[tuple[str, Picture]]:
+    rates = [one.name for one in tabulator.typical.values() if one.rate and len(one) > 1]
+    for name in (*of_numbers(tabulator), *rates):
+        try:
+            yield name, picture(words(name), plot_rates({"": tabulator.averaged}, name))
+        except Undrawable:
+            continue  # its table holds it all
+
+
+def _weights(averaged: Averaged) -> pd.DataFrame:
+    weights = pd.DataFrame({"Weight": averaged.weights}, pd.Index(averaged.results, name="Model"))
+    return weights.sort_values("Weight", ascending=False)

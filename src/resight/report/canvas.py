@@ -4,7 +4,7 @@ import io
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import matplotlib.style
@@ -37,6 +37,9 @@ _SETTINGS = {
     "text.parse_math": False,  # users' names are text, whatever they hold
 }
 
+_LIMITS = ("lower_95", "lower_50", "estimate", "upper_50", "upper_95")
+
+type Columns = Mapping[str, object]  # of a table: each is a value for every row, or one for all
 type Where = Axes | Sequence[Axes] | np.ndarray | None  # the user's axes, one for each panel; or a new figure
 
 
@@ -44,8 +47,10 @@ class Undrawable(InputError):
     """A figure would be empty, or too crowded to read."""
 
 
-class _NotebookFigure(Figure):
-    """Shows itself in a notebook, without joining pyplot's list of open figures."""
+class OwnFigure(Figure):
+    """It keeps the `numbers` that it shows, and shows itself in a notebook without joining pyplot's open figures."""
+
+    numbers: Sequence[Columns] = ()
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -60,6 +65,14 @@ class Canvas:
     figure: Figure
     axes: list[Axes]
     own: bool
+    _recorded: list[Columns] = field(default_factory=list)
+
+    def record(self, columns: Columns, quantiles: np.ndarray | None = None) -> None:
+        """Note some rows of the numbers that are drawn, with any `quantiles` (5, rows) as five more columns."""
+        limits = {} if quantiles is None else dict(zip(_LIMITS, quantiles, strict=True))
+        self._recorded.append(
+            {f"own_{name}" if name in limits else name: one for name, one in columns.items()} | limits
+        )
 
     def legend(self, entries: Mapping[str, Artist | Container]) -> None:
         """One legend for all panels."""
@@ -76,6 +89,8 @@ class Canvas:
     def finish(self, simulated: bool, *notes: str) -> Figure:
         """Add the footnote. Even on the user's axes, simulated data are called so."""
         if self.own:
+            numbers = [{**one, "data": "simulated"} for one in self._recorded] if simulated else self._recorded
+            cast(OwnFigure, self.figure).numbers = numbers
             note = " ".join([*notes, "Simulated data."] if simulated else notes)
             wrapped = textwrap.fill(note, int(self.figure.get_figwidth() * 17.5))
             self.figure.supxlabel(wrapped, x=0.01, ha="left", color=GREY)
@@ -94,8 +109,9 @@ def panels(
     height: float = 2.0,
     sharex: bool = False,
     sharey: bool = False,
+    ratios: Sequence[float] | None = None,
 ) -> Iterator[Canvas]:
-    """The user's axes; or new ones, so many `across` and each row of this `height` in inches."""
+    """The user's axes; or new ones, so many `across` and rows whose mean `height` is in inches, in any `ratios`."""
     if count > MOST_PANELS:
         raise Undrawable(f"That would take {count} panels. Give values for some variables, as in state='breeder'.")
     with matplotlib.style.context(["default", _SETTINGS]):
@@ -105,8 +121,8 @@ def panels(
         columns = min(count, across)
         rows = int(np.ceil(count / columns))
         size = (PAGE if wide or columns > 1 else COLUMN, 0.7 + height * rows)
-        figure = _NotebookFigure(size, dpi=200, layout="constrained")
-        grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).ravel()
+        figure = OwnFigure(size, dpi=200, layout="constrained")
+        grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey, height_ratios=ratios).ravel()
         for spare in grid[count:]:
             spare.remove()
         for axes in grid[:count]:

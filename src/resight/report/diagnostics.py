@@ -1,7 +1,9 @@
 """Figures of how a fit went: traces, prior against posterior, predictive checks, comparison and calibration."""
 
+import math
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,19 +11,31 @@ import scipy  # whose `stats` is slow to load, and so is left to load on first u
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import StepPatch
 
 from resight.checks.assessment import Assessment
 from resight.checks.learning import Learnt, prior_and_posterior
 from resight.checks.predictive import Check
 from resight.errors import InputError, listing
+from resight.inference.numbers import Cell
 from resight.inference.posterior import Posterior
 from resight.inference.result import QUANTILES
-from resight.inference.summary import prefixes
+from resight.inference.summary import Row, prefixes
+from resight.likelihood.layout import element_name
 from resight.report import style
-from resight.report.canvas import MOST_PANELS, Where, panels
+from resight.report.canvas import MOST_PANELS, Columns, Where, panels
+from resight.report.findings import billed
 from resight.report.names import words
+from resight.report.phrases import of_parameter, of_row, titled
 
-_PRIORS_SHOWN, _TRACES_SHOWN = 12, 6  # unless the user chooses
+_PRIORS_SHOWN, _REPORTED_TRACES, _SLOWEST_TRACES = 9, 6, 3  # unless the user chooses
+_MOST_POINTS = 500  # of one chain: more would only fill the panel
+
+
+class _Trace(NamedTuple):
+    title: str
+    draws: np.ndarray  # (chain, draw)
+    ess: float
 
 
 def _posterior(assessed: Assessment, kind: str) -> Posterior:
@@ -38,38 +52,83 @@ def _choose(labels: Sequence[str], only: str | Sequence[str], by_default: Sequen
 
 
 def _title(label: str) -> str:
-    return textwrap.fill(label.replace("[", " [", 1), 30, max_lines=3)
+    return textwrap.fill(label, 30, max_lines=3)
+
+
+def _reported(assessed: Assessment, rows: Sequence[Row | Cell], most: int) -> list[str]:
+    """The labels of the first rows that the findings rest on: of a quantity with many, its least and its greatest."""
+    medians, found = assessed.result.summary()["median"], list[str]()
+    for tidy in billed(assessed.tabulator):
+        own = [row.label for row in rows if row.name == tidy.name and row.levels in tidy.levels]
+        own = own or [row.label for row in rows if row.name == tidy.name]
+        found += [medians[own].idxmin(), medians[own].idxmax()] if len(own) > 3 else own
+    return found[:most]
 
 
 def plot_trace(assessed: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """The draws of the rows that start as `only` does; or else of those that mixed most slowly."""
+    """The draws of the rows that start as `only` does; or else of the main estimates, and of what mixed most slowly."""
     posterior = _posterior(assessed, "trace")
-    draws = {row.label: row.values for row in posterior.rows()}
-    slowest = posterior.summary()["ess_bulk"].dropna().sort_values().index[:_TRACES_SHOWN].tolist()
-    labels = _choose(list(draws), only, slowest)
-    with panels(ax, len(labels), across=3, height=1.5) as canvas:
+    traces = _traces(posterior)
+    reported = _reported(assessed, posterior.rows(), _REPORTED_TRACES)
+    others = [label for label, trace in traces.items() if label not in reported and not np.isnan(trace.ess)]
+    slowest = sorted(others, key=lambda label: traces[label].ess)[:_SLOWEST_TRACES]
+    labels = _choose([row.label for row in posterior.rows()], only, [*reported, *slowest])
+    chains, length, _ = posterior.x.shape
+    shown = np.arange(0, length, every := math.ceil(length / _MOST_POINTS))
+    with panels(ax, len(labels), across=3, height=1.45) as canvas:
         for axes, label in zip(canvas.axes, labels, strict=True):
-            for chain, look in zip(draws[label], style.looks(len(draws[label])), strict=True):
-                axes.plot(chain, color=look.colour, linewidth=0.3, alpha=0.6, rasterized=True)
-            axes.set(title=_title(label), xlabel="Draw")
-        note = "One line a chain." if only else "One line a chain. These estimates mixed most slowly."
-        return canvas.finish(posterior.recipe.study.simulated, note)
+            title, draws, ess = traces[label]
+            for chain, look in zip(draws, style.looks(chains), strict=True):
+                axes.plot(shown, chain[shown], color=look.colour, linewidth=0.3, alpha=0.6)
+            slow = ", among the least" if label in slowest and not only else ""
+            axes.set(title=_title(title), xlabel=f"Draw (ESS {ess:,.0f}{slow})" if ess > 0 else "Draw")
+            axes.locator_params(nbins=3)
+            places = {"chain": np.repeat(range(chains), len(shown)), "draw": np.tile(shown, chains)}
+            canvas.record({"quantity": label, **places, "value": draws[:, shown].ravel()})
+        note = f"One line a chain{f', through one draw in {every}' if every > 1 else ''}."
+        which = [] if only else ["The main estimates come first, and then what mixed most slowly."]
+        return canvas.finish(posterior.recipe.study.simulated, note, *which)
+
+
+def _traces(posterior: Posterior) -> dict[str, _Trace]:
+    """Of each row of the summary, and of each parameter that is none."""
+    study, ess = posterior.recipe.study, posterior.summary()["ess_bulk"]
+    found = {row.label: _Trace(of_row(study, row), row.values, ess[row.label]) for row in posterior.rows()}
+    layout = posterior.likelihood.layout
+    by_name, theta = dict(zip(layout.names, posterior.mixing.ess, strict=True)), posterior.theta
+    for rate in layout.rates:
+        for p in (p for p in rate.parameters if p.role == "effect"):
+            for k, level in enumerate(p.labels):
+                label, title = element_name(p, level), titled(rate.name, of_parameter(p, level))
+                found[label] = _Trace(title, theta[p.name][..., k], by_name[label])
+    return found
 
 
 def plot_prior(assessed: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """Prior against posterior, for the rows that start as `only` does; or else for the first few."""
+    """Prior against posterior, for the rows that start as `only` does; or else for the main estimates."""
     posterior = _posterior(assessed, "prior")
-    learnt = prior_and_posterior(posterior, 8000)
-    labels = _choose(list(learnt), only, list(learnt)[:_PRIORS_SHOWN])
-    with panels(ax, len(labels), across=3, height=1.25) as canvas:
+    learnt, rows = prior_and_posterior(posterior, 8000), {row.label: row for row in posterior.rows()}
+    learnt = {label: one for label, one in learnt.items() if label in rows}
+    reported = _reported(assessed, [rows[label] for label in learnt], _PRIORS_SHOWN)
+    deviations = [label for label, row in rows.items() if isinstance(row, Row) and row.parameter]
+    labels = _choose(list(learnt), only, [*reported, *deviations][:_PRIORS_SHOWN] or list(learnt)[:_PRIORS_SHOWN])
+    with panels(ax, len(labels), across=3, height=1.2) as canvas:
         for axes, label in zip(canvas.axes, labels, strict=True):
             handles = _densities(axes, learnt[label])
-            axes.set_title(_title(label))
+            axes.set_title(_title(of_row(posterior.recipe.study, rows[label])))
+            axes.locator_params("x", nbins=4)
+            for name, stairs in handles.items():
+                canvas.record({"quantity": label, "series": name.lower(), **_steps(stairs, "density")})
         canvas.legend(handles)
         return canvas.finish(posterior.recipe.study.simulated, "Densities, over the range of the posterior.")
 
 
-def _densities(axes: Axes, learnt: Learnt) -> dict[str, Artist]:
+def _steps(stairs: StepPatch, height: str) -> Columns:
+    heights, edges, _ = stairs.get_data()
+    return {"from": edges[:-1], "to": edges[1:], height: heights}
+
+
+def _densities(axes: Axes, learnt: Learnt) -> dict[str, StepPatch]:
     def density(draws: np.ndarray, edges: np.ndarray) -> np.ndarray:
         return np.histogram(draws, edges)[0] / len(draws) / np.diff(edges)
 
@@ -93,6 +152,7 @@ def plot_checks(assessed: Assessment, names: Sequence[str] = (), ax: Where = Non
     with panels(ax, len(checks), across=across, height=height) as canvas:
         for axes, (name, check) in zip(canvas.axes, checks.items(), strict=True):
             handles = _check(axes, name, check)
+            canvas.record({"check": name, "observed": check.observed, "replicated": check.replicated})
         canvas.legend(handles)
         return canvas.finish(assessed.result.recipe.study.simulated)
 
@@ -127,6 +187,7 @@ def plot_deviance(assessed: Assessment, ax: Where = None) -> Figure:
         axes.axline((middle, middle), slope=1, color="black", linewidth=0.8)
         axes.set(xlabel="Deviance of the data", ylabel="Deviance of a replicate", title=f"p = {check.p_value:.3f}")
         axes.locator_params(nbins=5)
+        canvas.record({"observed": check.observed, "replicated": check.replicated})
         note = "One point a draw. p is the share above the line of equality."
         return canvas.finish(assessed.result.recipe.study.simulated, note)
 
@@ -144,12 +205,10 @@ def plot_comparison(table: pd.DataFrame, ax: Where = None) -> Figure:
             axes.set_xlabel(f"{criterion} above the best")
         else:
             limits = table["elpd_diff"].to_numpy() + np.outer(scipy.stats.norm.ppf(QUANTILES), table["dse"])
-            lowest, low, middle, high, highest = limits
-            axes.hlines(rows, lowest, highest, color=style.BLUE, linewidth=0.7)
-            axes.hlines(rows, low, high, color=style.BLUE, linewidth=2.2)
-            axes.plot(middle, rows, "o", color=style.BLUE, markerfacecolor="white")
+            style.level_bars(axes, rows, limits)
             axes.set_xlabel(f"Difference in elpd from the best ({criterion})")
             notes.append("50% and 95% intervals. Further right is better.")
+        canvas.record(dict(table.reset_index().items()))
         axes.axvline(0, color=style.GREY, linewidth=0.6, zorder=0)
         axes.set_yticks(rows, models)
         axes.set_ylim(rows[-1] - 0.6, 0.6)
@@ -163,6 +222,6 @@ def plot_ranks(ranks: pd.DataFrame, ax: Where = None) -> Figure:
         for axes, (name, values) in zip(canvas.axes, ranks.items(), strict=True):
             axes.axhspan(low, high, color="#dddddd", linewidth=0)
             axes.stairs(*np.histogram(values, 10, (0, 1)), color=style.BLUE, linewidth=1.2)
-            axes.set(title=_title(str(name)), xlim=(0, 1))
+            axes.set(title=_title(str(name).replace("[", " [", 1)), xlim=(0, 1))
         note = "Counts of the truth's rank among posterior draws. If all is well, 99% of bars end in the grey band."
         return canvas.finish(True, note)

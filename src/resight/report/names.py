@@ -55,8 +55,19 @@ def tick(study: Tables, rate: Rate, variable: str, level: object) -> str:
     """One level, on an axis that already names its variable."""
     if variable == "season":
         return season_name(study, int(float(str(level))), rate.timing == "interval")
-    text = f"{level:.3g}" if isinstance(level, float) else hyphenated(str(level))
-    return text.replace("-", "–") if variable == "age_class" else text
+    if variable == "age_class":
+        return ages_of(str(level), rate.traits.least_age)
+    return f"{level:.3g}" if isinstance(level, float) else hyphenated(str(level))
+
+
+def ages_of(age_class: str, least: int) -> str:
+    """Those of a class such as 0-3 or 15+, from the `least` at which a rate applies."""
+    first, dash, last = age_class.partition("-")
+    if dash and int(first) < least <= int(last):
+        return last if least == int(last) else f"{least}–{last}"
+    if age_class.endswith("+") and int(age_class[:-1]) < least:
+        return f"{least}+"
+    return age_class.replace("-", "–")
 
 
 def caption(study: Tables, rate: Rate, levels: Mapping[str, object]) -> str:

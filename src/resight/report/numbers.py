@@ -43,11 +43,14 @@ def plot_numbers(
     with panels(ax, len(groups), height=2.2, sharex=True, sharey=True) as canvas:
         handles = {}
         for k, (axes, group) in enumerate(zip(canvas.axes, groups, strict=True)):
+            caught = None if is_flow else _caught(first, names, group)
             for j, ((title, own), look) in enumerate(zip(each.items(), style.looks(len(each)), strict=True)):
                 limits = own[group].isel(season=slice(len(seasons)))
                 beside = seasons + 0.5 * ((j + 0.5) / len(each) - 0.5)
                 handles[title or "Estimate"] = style.bars(axes, beside, limits.to_numpy(), look)
-            if not is_flow and (caught := _caught(first, names, group)) is not None:
+                numbers = ({"group": group} if group else {}) | {"season": seasons}
+                canvas.record(numbers | ({} if caught is None else {"caught": caught}), limits.to_numpy())
+            if caught is not None:
                 handles["Caught"] = style.dots(axes, seasons, caught)
             _finish(axes, name, seasons, labels)
             axes.set(title=group, ylabel="" if k % 2 else TITLES[name])

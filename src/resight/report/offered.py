@@ -52,9 +52,11 @@ def _series(layers: list[_Layer[Series]], ax: Where = None) -> Figure:
     study, seasons = first.recipe.study, np.array(first.likelihood.derived[offer.derived].levels).tolist()
     with panels(ax, height=2.2) as canvas:
         (axes,) = canvas.axes
-        handles = {
-            one.title or "Model": style.bands(axes, *_derived(one.result, offer.derived), one.look) for one in layers
-        }
+        handles = {}
+        for one in layers:
+            levels, limits = _derived(one.result, offer.derived)
+            handles[one.title or "Model"] = style.bands(axes, levels, limits, one.look)
+            canvas.record({"season": levels, "observed": offer.observed}, limits)
         handles["Observed"] = style.dots(axes, seasons, offer.observed)
         style.label_ticks(axes, seasons, [season_name(study, season) for season in seasons])
         axes.set(xlabel="Season", ylabel=offer.label, ylim=(0, None))
@@ -66,11 +68,15 @@ def _age_profile(layers: list[_Layer[AgeProfile]], ax: Where = None, ratios: boo
     _, first, offer, _ = layers[0]
     with panels(ax, height=2.2) as canvas:
         (axes,) = canvas.axes
-        handles = {
-            one.title or "Model": style.bands(axes, *_derived(one.result, offer.derived), one.look) for one in layers
-        }
+        handles = {}
+        for one in layers:
+            ages, limits = _derived(one.result, offer.derived)
+            handles[one.title or "Model"] = style.bands(axes, ages, limits, one.look)
+            canvas.record({"series": "model", "age": ages}, limits)
         if ratios:
-            handles["Known-alive ratio"] = axes.plot(*offer.ratios(), "x", color="black", markeredgewidth=0.7)[0]
+            ages, plain = offer.ratios()
+            handles["Known-alive ratio"] = axes.plot(ages, plain, "x", color="black", markeredgewidth=0.7)[0]
+            canvas.record({"series": "known-alive ratio", "age": ages, "estimate": plain})
         axes.set(xlabel=offer.age_label, ylabel=offer.label, ylim=(0, None))
         style.whole_numbers(axes)
         canvas.legend(handles)
@@ -87,6 +93,7 @@ def _frequencies(layers: list[_Layer[Frequencies]], by: str = "season", ax: Wher
             replicated = frequencies.replicated(one.result, offer.column, groups, rng)
             for k, axes in enumerate(canvas.axes):
                 handles[one.title or "Fitted"] = style.bands(axes, counts, replicated[:, k], one.look)
+                canvas.record({by: groups.levels[k], offer.column: counts, "observed": observed[k]}, replicated[:, k])
         for k, axes in enumerate(canvas.axes):
             handles["Observed"] = axes.plot(counts, observed[k], ".", color="black", markersize=2.5, clip_on=False)[0]
             season = season_name(study, groups.levels[k])
@@ -111,6 +118,8 @@ def _returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
             for i, axes in enumerate(canvas.axes):
                 beside = seasons[i + 1 :] + 0.25 * (k + 1)
                 handles[one.title or "Model"] = style.bars(axes, beside, expected[:, i, i:], one.look)
+                numbers = {"last_seen": seasons[i], "next_seen": seasons[i + 1 :], "observed": offer.counts[i, i:]}
+                canvas.record(numbers, expected[:, i, i:])
         for i, axes in enumerate(canvas.axes):
             handles["Observed"] = style.dots(axes, seasons[i + 1 :], offer.counts[i, i:])
             title = f"Last seen {season_name(study, seasons[i])}"
@@ -139,6 +148,9 @@ def _deaths(layers: list[_Layer[DeathsBySeason]], ax: Where = None) -> Figure:
             for j, (one, own) in enumerate(zip(layers, tallies, strict=True)):
                 beside = own.seasons + 0.3 * (j + 1) / len(layers)
                 handles[one.title or "Fitted"] = style.bars(axes, beside, own.replicated[:, k], one.look)
+                canvas.record(
+                    {"deaths": titles[k], "season": own.seasons, "observed": own.observed[k]}, own.replicated[:, k]
+                )
             handles["Observed"] = style.dots(axes, seasons, observed[k])
             handles["Observed"].set_clip_on(False)
             style.label_ticks(axes, seasons.tolist(), [season_name(study, season, True) for season in seasons])
@@ -157,10 +169,12 @@ def _kaplan_meier(layers: list[_Layer[KaplanMeier]], ax: Where = None) -> Figure
     with panels(ax, len(offer.curves), height=2.2, sharex=True, sharey=True) as canvas:
         handles = {}
         for k, (axes, (group, curve)) in enumerate(zip(canvas.axes, offer.curves.items(), strict=True)):
+            canvas.record({"group": group, "series": "Kaplan-Meier", "season": seasons, "estimate": curve.observed})
             for one in layers:
                 if expected := one.offer.curves[group].expected:
                     limits = one.result.spread(expected, UNIT)
                     handles[one.title or "Model"] = style.bands(axes, seasons, limits, one.look)
+                    canvas.record({"group": group, "series": "model", "season": seasons}, limits)
             handles["Kaplan-Meier"] = axes.step(seasons, curve.observed, where="post", color="black", linewidth=0.9)[0]
             style.label_ticks(axes, seasons.tolist(), [season_name(study, season) for season in seasons])
             axes.set(title=group, xlabel="Season", ylabel="" if k % 2 else "Share still alive", ylim=(0, 1.02))

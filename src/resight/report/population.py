@@ -60,6 +60,7 @@ def plot_design(table: pd.DataFrame, quantity: str | None, measure: str | None, 
                 marker=look.marker,
                 linestyle=look.dashes,
             )
+        canvas.record(dict(rows[["tagged", "years", "effort", measure, f"{measure}_mcse"]].items()))
         axes.set(xlabel="Animals tagged a season", ylabel=_MEASURES[measure], title=quantity)
         axes.set_ylim(None if measure == "bias" else 0, 1.02 if measure in ("power", "coverage") else None)
         axes.grid(axis="y")

@@ -20,7 +20,7 @@ from resight.inference.summary import Row
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 from resight.report import names, style
-from resight.report.canvas import Undrawable, Where, panels
+from resight.report.canvas import Canvas, Undrawable, Where, panels
 from resight.report.rate_values import MOST_CATEGORIES, Plotted, common_axis, levels_of, middles, models_of, quantiles
 
 type Levels = dict[str, object]  # one for each of some variables
@@ -78,7 +78,7 @@ class _Chart:
         sharey = not self.rate.traits.nuisance  # detection may differ a hundredfold from one panel to the next
         with panels(ax, count, wide=crowded, across=across, height=height, sharex=True, sharey=sharey) as canvas:
             for k, (axes, panel) in enumerate(zip(canvas.axes, self.panels, strict=True)):
-                handles = self._draw_series(axes, panel)
+                handles = self._draw_series(canvas, axes, panel)
                 lowest, leftmost = k >= count - across, k % across == 0
                 self._label(axes, panel, lowest or not canvas.own, leftmost or not canvas.own)
             for axes in canvas.axes:
@@ -88,17 +88,22 @@ class _Chart:
                 canvas.legend(handles)
             return canvas.finish(self.study.simulated, *notes)
 
-    def _draw_series(self, axes: Axes, panel: Levels) -> dict[str, Line2D]:
+    def _draw_series(self, canvas: Canvas, axes: Axes, panel: Levels) -> dict[str, Line2D]:
         count, handles = len(self.series), {}
         gap = 0 if self.axis.as_band else min(0.7 / count, 0.25)
         draw = style.bands if self.axis.as_band else style.bars
         for k, (levels, look) in enumerate(zip(self.series, style.looks(count), strict=True)):
             places = self.axis.places + (k - (count - 1) / 2) * gap
             label = names.caption(self.study, self.rate, levels)
-            handles[label] = draw(axes, places, _at(self.values, panel | levels), look)
+            limits = _at(self.values, panel | levels)
+            handles[label] = draw(axes, places, limits, look)
+            shown = ~np.isnan(limits).all(0)
+            numbers = panel | levels | ({self.axis.variable: self.axis.levels[shown]} if self.axis.variable else {})
             if self.new_season is not None:
                 lowest, *_, highest = _at(self.new_season, panel | levels)
                 axes.vlines(places, lowest, highest, color=look.colour, linewidth=4, alpha=0.2, zorder=0)
+                numbers |= {"new_season_lower_95": lowest[shown], "new_season_upper_95": highest[shown]}
+            canvas.record(numbers, limits[:, shown])
         return handles
 
     def _label(self, axes: Axes, panel: Levels, below: bool, beside: bool) -> None:
@@ -139,9 +144,13 @@ def plot_rate(
     values = quantiles(results, name, given | held, new_season=False)
     if rate.target:  # leave out what cannot happen, and so what must
         values = values.where(~((values == 0).all("quantile") | (values == 1).all("quantile")))
+    if hides_stays := rate.origin in values.dims and x == rate.target and not {rate.origin, x} & chosen.keys():
+        values = _only_moves(values, rate)
     if values.isnull().all():
         raise Undrawable(f"{name} has no estimate to draw: each of its values is confounded, or fixed at 0 or 1.")
     wider = quantiles(results, name, given | held, new_season=True) if new_season else None
+    if wider is not None and hides_stays:
+        wider = _only_moves(wider, rate).reindex_like(values)
 
     dims = [str(dim) for dim in values.dims if dim not in ("quantile", x) and values.sizes[dim] > 1]
     if ax is not None and np.array(ax, dtype=object).size == 1:
@@ -153,6 +162,8 @@ def plot_rate(
     notes = [f"{first.point_name}, 50% and 95% intervals."]
     if held:
         notes.append(f"At {', '.join(f'{variable} {value:.4g}' for variable, value in held.items())}.")
+    if hides_stays:
+        notes.append("The rest stay as they were." if rate.timing == "interval" else "The rest are recorded rightly.")
     if new_season:
         notes.append("Pale bars: 95% for a new season.")
     elif "season" not in {*dims, *given} and any(map(_has_typical_season, models.values(), rates)):
@@ -164,6 +175,12 @@ def plot_rate(
         notes.append("Confounded values are left out.")
     sorted_into = _combinations(values, in_panels), _combinations(values, in_series)
     return _Chart(first.members[0].recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into).draw(ax, notes)
+
+
+def _only_moves(values: xr.DataArray, rate: Rate) -> xr.DataArray:
+    """Beside the chance of staying, which is near 1, those of moving would be too small to show their intervals."""
+    moves = values.where(values[rate.origin].astype(str) != values[rate.target].astype(str))
+    return moves.dropna(str(rate.target), how="all")
 
 
 def _confounded_at_maxima(plotted: Plotted) -> list[Row]:

@@ -72,6 +72,7 @@ def _seasons(study: Tables, canvas: Canvas) -> None:
     again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.ORANGE)
     _season_axis(axes, study, table.index)
     axes.set_ylabel("Animals")
+    canvas.record({"season": table.index, "marked": table["marked"], "resighted": table["resighted"]})
     canvas.legend({"Newly marked": marked, "Resighted": again})
 
 
@@ -80,6 +81,7 @@ def _effort(study: Tables, canvas: Canvas) -> None:
     axes.bar(table["season"], table["field_days"], color=style.BLUE)
     _season_axis(axes, study, table["season"])
     axes.set_ylabel("Field days")
+    canvas.record(dict(table[["season", "field_days"]].items()))
 
 
 def _visits(study: Tables, canvas: Canvas) -> None:
@@ -97,6 +99,7 @@ def _visits(study: Tables, canvas: Canvas) -> None:
         style.label_ticks(axes, place.tolist(), table["visit"].astype(str).tolist())
     axes.set(xlabel="Visits, by season" if len(middles) > 1 else "Visit", ylabel="Animals caught")
     axes.grid(axis="y")
+    canvas.record(dict(table[["season", "visit", "caught", "new_this_season"]].items()))
     canvas.legend({"First time this season": first, "Again": again})
 
 
@@ -109,19 +112,20 @@ def _days_seen(study: Tables, canvas: Canvas) -> None:
     for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
         counts = np.bincount(days.dropna().astype(int))[1:]
         handles[hyphenated(status)] = style.line(axes, np.arange(1, len(counts) + 1), counts, look, size=2.5)
+        canvas.record({"status": status, "days_seen": np.arange(1, len(counts) + 1), "animal_seasons": counts})
     axes.set(xlabel="Days seen in a season", ylabel="Animal-seasons", ylim=(0, None))
     style.whole_numbers(axes)
     if len(handles) > 1:
         canvas.legend(handles)
 
 
-def _grid(axes: Axes, study: Tables, table: pd.DataFrame) -> None:
-    """Counts as shaded cells, with their numbers where there is room."""
+def _grid(canvas: Canvas, study: Tables, table: pd.DataFrame, down: str, across: str) -> None:
+    """Counts as shaded cells, with their numbers where there is room. `down` and `across` are the axes' titles."""
 
     def labels(seasons: pd.Index) -> list[str]:
         return [season if isinstance(season, str) else season_name(study, season) for season in seasons]
 
-    counts, (rows, columns) = table.to_numpy(float), table.shape
+    (axes,), counts, (rows, columns) = canvas.axes, table.to_numpy(float), table.shape
     shade = PowerNorm(0.5, 0, max(counts.max(), 1))
     edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
     cells = axes.pcolormesh(*edges, np.ma.masked_equal(counts, 0), cmap="Blues", norm=shade)
@@ -133,26 +137,24 @@ def _grid(axes: Axes, study: Tables, table: pd.DataFrame) -> None:
         axes.figure.colorbar(cells, ax=axes, label="Animals")
     style.label_ticks(axes, range(columns), labels(table.columns), "x")
     style.label_ticks(axes, range(rows), labels(table.index), "y")
-    axes.set_ylim(rows - 0.5, -0.5)
+    axes.set(ylim=(rows - 0.5, -0.5), xlabel=across, ylabel=down)
+    places = {down: np.repeat(table.index, columns), across: np.tile(table.columns, rows)}
+    canvas.record(places | {"animals": table.to_numpy().ravel()})
 
 
 def _cohorts(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study.by_eye["cohorts"]
-    _grid(axes, study, table)
+    table = study.by_eye["cohorts"]
     cohort = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
-    axes.set(xlabel="Season marked or seen", ylabel=cohort)
+    _grid(canvas, study, table, cohort, "Season marked or seen")
 
 
 def _m_array(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study.by_eye["m_array"].drop(columns="released", errors="ignore")
-    _grid(axes, study, table)
-    axes.set(xlabel="Next seen in", ylabel="Last seen in")
+    table = study.by_eye["m_array"].drop(columns="released", errors="ignore")
+    _grid(canvas, study, table, "Last seen in", "Next seen in")
 
 
 def _deaths(study: Tables, canvas: Canvas) -> None:
-    (axes,) = canvas.axes
-    _grid(axes, study, recovery_matrix(study.frames))
-    axes.set(xlabel="Found dead in the interval after", ylabel="Marked in")
+    _grid(canvas, study, recovery_matrix(study.frames), "Marked in", "Found dead in the interval after")
 
 
 def _counts(study: Tables, canvas: Canvas) -> None:
@@ -162,6 +164,7 @@ def _counts(study: Tables, canvas: Canvas) -> None:
     canvas.legend({words(name): style.line(axes, table.index, table[name], look) for name, look in looks})
     _season_axis(axes, study, table.index)
     axes.set(ylabel="Count", ylim=(0, None))
+    canvas.record({"season": table.index, **dict(table.items())})
 
 
 def _known_pupping(study: Tables, canvas: Canvas) -> None:
@@ -170,6 +173,7 @@ def _known_pupping(study: Tables, canvas: Canvas) -> None:
     for (state, rows), look in zip(groups, style.looks(len(groups)), strict=True):
         label = state if state == "all" else f"last season {state}"
         handles[label] = style.line(axes, rows["age"], rows["ratio"], look, size=2.5)
+        canvas.record(dict(rows.items()))
     canvas.legend(handles)
     axes.set(xlabel="Age", ylabel="Share that bred", ylim=(0, None))
     style.whole_numbers(axes)
@@ -181,6 +185,8 @@ def _known_survival(study: Tables, canvas: Canvas) -> None:
         (one,) = axes.plot(rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker=".")
     sums = table.groupby("age")[["alive", "alive_next"]].sum()
     (pooled,) = axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")
+    canvas.record({**dict(table.items()), "cohort": table["cohort"].astype(object)})
+    canvas.record({"cohort": "all", "age": sums.index, **dict(sums.items()), "ratio": pooled.get_ydata()})
     canvas.legend({"One cohort": one, "All cohorts": pooled})
     axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
     style.whole_numbers(axes)

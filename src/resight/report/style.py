@@ -54,13 +54,26 @@ def bands(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D
 
 
 def bars(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
-    """Draw medians as points, on bars for their 50% and 95% intervals. `quantiles` is (5, points)."""
+    """Draw medians as points, on bars for their 50% and 95% intervals. `quantiles` is (5, points).
+
+    The ends are wider than the point, so that even a very short bar shows.
+    """
     lowest, low, middle, high, highest = quantiles
     axes.vlines(x, lowest, highest, color=look.colour, linewidth=0.7)
+    axes.plot(np.tile(x, 2), np.append(lowest, highest), "_", color=look.colour, markersize=4.6, markeredgewidth=0.7)
     axes.vlines(x, low, high, color=look.colour, linewidth=2.2)
-    points = line(axes, x, middle, look._replace(dashes=""), size=3.6)
+    points = line(axes, x, middle, look._replace(dashes=""), size=3.2)
     points.set(markerfacecolor="white", clip_on=False)
     return points
+
+
+def level_bars(axes: Axes, y: ArrayLike, quantiles: np.ndarray) -> None:
+    """The same along the horizontal axis, for one series."""
+    lowest, low, middle, high, highest = quantiles
+    axes.hlines(y, lowest, highest, color=BLUE, linewidth=0.7)
+    axes.plot(np.append(lowest, highest), np.tile(y, 2), "|", color=BLUE, markersize=5.5, markeredgewidth=0.7)
+    axes.hlines(y, low, high, color=BLUE, linewidth=2.2)
+    axes.plot(middle, y, "o", color=BLUE, markerfacecolor="white")
 
 
 def label_ticks(axes: Axes, places: Sequence[float], labels: Sequence[str], axis: Literal["x", "y"] = "x") -> None:

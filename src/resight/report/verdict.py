@@ -1,51 +1,83 @@
-"""The head of a report: did it converge, does it fit, and what should not be trusted."""
+"""How far to trust a result: did it converge, does it fit, and what else should a reader know?"""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from resight.checks.assessment import Assessment
+from resight.checks.predictive import Check
+from resight.errors import plural
+from resight.inference.numbers import Cell
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
+from resight.inference.summary import Row
+from resight.report.names import words
+from resight.report.phrases import of_row
 
+_NOT_YET = "Do not use these estimates yet."
 _EXTENDED = "The model was extended in PyMC. The estimates include that, but the checks and methods here do not."
 
 
-class Finding(NamedTuple):
-    """The answer to one of those questions."""
+class Judgement(NamedTuple):
+    """The answer to one of those questions. Only one that is not `good` has `details`."""
 
     good: bool
     headline: str
-    details: list[str]
+    details: Sequence[str] = ()
 
 
-def verdict(assessed: Assessment) -> list[Finding]:
-    """All three answers, in that order."""
-    return [_convergence(assessed.result), fit(assessed), trust(assessed)]
+def verdict_on(assessed: Assessment, checks: Mapping[str, Check] | None = None) -> list[Judgement]:
+    """All three answers, in that order. The `checks` are the usual ones unless they are given."""
+    return [_convergence(assessed.result), _fit(checks or assessed.checks()), _trust(_doubts(assessed))]
 
 
-def _convergence(result: Result) -> Finding:
+def verdict_on_several(
+    assessed: Mapping[str, Assessment], doubts: Sequence[str], all_of_them: str, one_of_them: str
+) -> list[Judgement]:
+    """The same for some models together, of which as a set there are further `doubts`."""
+    unsettled = [f"{name}: {line}" for name, one in assessed.items() for line in one.result.convergence]
+    misfits = [f"{name}: {line}" for name, one in assessed.items() for line in _fit(one.checks()).details]
+    cautions = [f"{name}: {line}" for name, one in assessed.items() for line in _doubts(one)]
+    converged = f"{one_of_them} did not converge. {_NOT_YET}" if unsettled else f"{all_of_them} converged."
+    fits = f"{one_of_them} does not fit." if misfits else f"{all_of_them} passes its checks of fit."
+    judgements = [Judgement(not unsettled, converged, unsettled), Judgement(not misfits, fits, misfits)]
+    return [*judgements, _trust([*doubts, *cautions])]
+
+
+def _convergence(result: Result) -> Judgement:
     subject = "sampler" if isinstance(result, Posterior) else "search for the maximum"
     if result.convergence:
-        return Finding(False, f"The {subject} did not converge. Do not use these estimates yet.", result.convergence)
-    return Finding(True, f"The {subject} converged.", [])
+        return Judgement(False, f"The {subject} did not converge. {_NOT_YET}", result.convergence)
+    return Judgement(True, f"The {subject} converged.")
 
 
-def fit(assessed: Assessment) -> Finding:
-    """Which checks fail, with their advice."""
-    checks = assessed.checks()
-    advice = [f"{name} (p = {one.p_value:.3f}): {one.advice}" for name, one in checks.items() if not one.passed]
+def _fit(checks: Mapping[str, Check]) -> Judgement:
+    advice = [f"{words(name)} (p = {one.p_value:.3f}): {one.advice}" for name, one in checks.items() if not one.passed]
     if advice:
-        return Finding(False, f"The model does not fit: it fails {len(advice)} of {len(checks)} checks.", advice)
-    return Finding(True, f"The model passes all {len(checks)} checks of fit.", [])
+        return Judgement(False, f"The model does not fit: it fails {len(advice)} of {len(checks)} checks.", advice)
+    return Judgement(True, f"The model passes all {len(checks)} checks of fit.")
 
 
-def trust(assessed: Assessment) -> Finding:
-    """What else a reader should know."""
+def _trust(doubts: Sequence[str]) -> Judgement:
+    if doubts:
+        count = "is one" if len(doubts) == 1 else f"are {len(doubts)}"
+        return Judgement(False, f"Take care: there {count} {plural(len(doubts), 'caution')}.", doubts)
+    return Judgement(True, "No estimate is confounded or rests on its prior alone.")
+
+
+def _doubts(assessed: Assessment) -> list[str]:
     result = assessed.result
-    doubts = [message for message in assessed.diagnosis() if message not in result.convergence]
+    doubts = [_in_words(message, result) for message in assessed.diagnosis() if message not in result.convergence]
     doubts += result.likelihood.about.notes
     if isinstance(result, Posterior) and result.extended:
         doubts.append(_EXTENDED)
-    survival_is = result.likelihood.survival_is.sentence
-    if doubts:
-        return Finding(False, "Take care with the following.", [*doubts, survival_is])
-    return Finding(True, "No estimate is confounded or rests on its prior alone.", [survival_is])
+    return doubts
+
+
+def _in_words(message: str, result: Result) -> str:
+    """A warning names rows as a summary does, and a report as its tables do."""
+    redundancy = result.redundancy
+    rows: list[Row | Cell] = result.rows() if isinstance(result, Posterior) else [*redundancy.rows, *redundancy.counts]
+    for row in rows:
+        if "[" in row.label and f" {row.label}" in message:
+            message = message.replace(f" {row.label}", f" “{of_row(result.recipe.study, row)}”")
+    return message

@@ -4,13 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from resight.checks.assessment import Assessment
+from resight.checks.tidy import Tabulator
 from resight.formula.rates import Rate
+from resight.inference.posterior import Posterior
 from resight.likelihood.rates import Rates
+from resight.report import numbers
 from resight.report.canvas import Undrawable
 from resight.report.figures import plot
-from resight.report.html import Captioned, captioned
 from resight.report.names import words
+from resight.report.pictures import Picture, picture
 from resight.report.rate_values import MOST_CATEGORIES, default_axis
+
+OF_CHECKS, OF_SAMPLING = ("checks", "deviance"), ("trace", "prior")
+_CAPTIONS = {"trace": "Traces", "prior": "Priors and posteriors", "checks": "Checks of fit"}
 
 
 class Wanted(NamedTuple):
@@ -21,30 +27,48 @@ class Wanted(NamedTuple):
     options: Mapping[str, object]
 
 
-type Drawn = Captioned | None  # None for a rate that has nothing to draw, or too much: its table holds it all
+type Drawn = Picture | None  # None for a rate that has nothing to draw, or too much: its table holds it all
 
 
-def draw(assessed: Assessment, wanted: Wanted) -> Drawn:
+def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Drawn:
     """One figure."""
     try:
-        return captioned(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options))
+        return picture(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files)
     except Undrawable:
         if wanted.name not in assessed.result.likelihood.rates:
             raise
         return None
 
 
-def draw_each(assessed: Assessment, wanted: Sequence[Wanted]) -> list[Drawn]:
+def draw_each(assessed: Assessment, wanted: Sequence[Wanted], with_files: bool = False) -> list[Drawn]:
     """All of them, in this process."""
-    return [draw(assessed, one) for one in wanted]
+    return [draw(assessed, one, with_files) for one in wanted]
 
 
 def by_name(*names: str) -> list[Wanted]:
     """Figures that need no options."""
-    return [Wanted(words(name), name, {}) for name in names]
+    return [Wanted(_CAPTIONS.get(name, words(name)), name, {}) for name in names]
 
 
-def of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
+def of_result(assessed: Assessment) -> list[Wanted]:
+    """First those that need what only the report's own process has worked out, and last those of the checks."""
+    likelihood, tabulator = assessed.result.likelihood, assessed.tabulator
+    found = by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []
+    found += by_name(*of_numbers(tabulator))
+    for tidy in sorted(tabulator.typical.values(), key=len):
+        found += _of_rate(likelihood.rates, tidy.rate, len(tidy)) if tidy.rate else []
+    for rate in likelihood.rates.values():  # one that is no table of cells, but a curve
+        found += _of_rate(likelihood.rates, rate, 0) if rate.parameters and not rate.tabulated else []
+    return found + by_name(*likelihood.about.figures, *OF_CHECKS)
+
+
+def of_numbers(tabulator: Tabulator) -> list[str]:
+    """The numbers of animals that can be drawn by season."""
+    counted = (one for one in tabulator.typical.values() if one.quantity is None)
+    return [one.name for one in counted if one.name in numbers.TITLES and len(one) > 1]
+
+
+def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
     """The figures of a rate that has so many rows in the summary."""
     has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
     for x in _axes_worth_showing(rates, rate):

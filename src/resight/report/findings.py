@@ -1,0 +1,136 @@
+"""What was found, in sentences. A page, the terminal and a notebook all give these."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.checks.assessment import Assessment
+from resight.checks.patterns import Pattern, moving, patterns
+from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Tabulator, Tidy
+from resight.formula.rates import Billing
+from resight.report.pattern_sentences import pattern_sentences
+from resight.report.phrases import Wording, Written, capitalised, joined, noun
+from resight.report.verdict import Judgement, verdict_on
+
+_MOST_QUOTED = 3
+_WIDTH = 100  # of the terminal's lines
+_WHY_NOT = {CONFOUNDED: "confounded with other estimates", PRIOR: "informed by little but the prior"}
+
+
+class Findings(NamedTuple):
+    """The `verdict` always comes before the `paragraphs`. The `note` says how to read them.
+
+    Every estimate in them is a row of one of the `tables`, and each claim of a difference is one of the `patterns`.
+    """
+
+    verdict: Sequence[Judgement]
+    paragraphs: list[str]
+    note: str
+    tables: list[Tidy]
+    patterns: Mapping[str, list[Pattern]]
+
+    def __str__(self) -> str:
+        blocks = [verdict_as_text(self.verdict), *map(_wrapped, (*self.paragraphs, self.note))]
+        return "\n\n".join(blocks)
+
+
+def verdict_as_text(verdict: Sequence[Judgement]) -> str:
+    """Each headline, with its details below."""
+    lines = []
+    for one in verdict:
+        lines += [one.headline, *(_wrapped(line, bullet="  - ") for line in one.details)]
+    return "\n".join(lines)
+
+
+def _wrapped(text: str, bullet: str = "") -> str:
+    indent = " " * len(bullet)
+    return textwrap.fill(text, _WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def findings_of(assessed: Assessment) -> Findings:
+    """Those of one result."""
+    return findings(assessed.tabulator, verdict_on(assessed))
+
+
+def findings(tabulator: Tabulator, verdict: Sequence[Judgement]) -> Findings:
+    """A paragraph for each main quantity, and one for all that support them."""
+    tables = billed(tabulator)
+    main = [one for one in tables if one.traits.billing in (Billing.LEAD, Billing.MAIN)]
+    found = {one.name: patterns(tabulator, one.name) for one in main}
+    paragraphs = [" ".join(_sentences(tabulator, one, found[one.name])) for one in main]
+    supporting = [sentence for one in tables[len(main) :] for sentence in _sentences(tabulator, one, [])]
+    if supporting:
+        paragraphs.append(" ".join(supporting))
+    return Findings(verdict, paragraphs, _note(tabulator), tables, found)
+
+
+def billed(tabulator: Tabulator) -> list[Tidy]:
+    """What a reader wants first, without its fixed cells. Detection comes last, and only if it is quickly said."""
+    each = [moving(one.where(one.notes != FIXED)) for one in tabulator.typical.values()]
+    wanted = [one for one in each if one.traits.billing or (one.traits.nuisance and len(one) <= _MOST_QUOTED)]
+    return sorted(filter(len, wanted), key=lambda one: one.traits.billing or max(Billing) + 1)
+
+
+def quotable(tidy: Tidy) -> Tidy:
+    """Without the values that are no findings."""
+    return tidy.where(~np.isin(tidy.notes, list(_WHY_NOT)))
+
+
+def wording(tabulator: Tabulator, tidy: Tidy) -> Wording:
+    """For the cells of this table."""
+    return Wording(tabulator.study, tidy.name, tidy.rate)
+
+
+def _sentences(tabulator: Tabulator, tidy: Tidy, found: list[Pattern]) -> Iterator[str]:
+    subject, quoted, say = noun(tidy.name, tidy.traits), quotable(tidy), wording(tabulator, tidy)
+    reasons = joined([reason for note, reason in _WHY_NOT.items() if note in tidy.notes], "or")
+    if not len(quoted):
+        yield f"{capitalised(subject)} cannot be reported: it is {reasons}."
+        return
+    shared = {name: level for name, level in tidy.levels[0].items() if tidy.cells[name].nunique() == 1}
+    if tidy.rate and not {tidy.rate.origin, tidy.rate.target} <= shared.keys():  # a move is named by both its ends
+        shared = {name: level for name, level in shared.items() if name not in (tidy.rate.origin, tidy.rate.target)}
+    values = [
+        f"{_with_interval(written, note)} {say.clause({k: v for k, v in levels.items() if k not in shared})}".strip()
+        for written, note, levels in zip(Written.each(quoted), quoted.notes, quoted.levels, strict=True)
+    ]
+    setting = " ".join(filter(None, [_typically(tabulator, tidy), say.clause(shared)]))
+    yield capitalised(f"{f'{setting}, ' if setting else ''}{subject} {_predicate(quoted, values)}.")
+    yield from pattern_sentences(found, say)
+    if reasons:
+        yield f"Some of its values are left out, being {reasons}."
+
+
+def _with_interval(written: Written, note: str) -> str:
+    if note == BOUNDARY:
+        return f"{written.point} (on a boundary, with no interval)"
+    return f"{written.point} ({written.interval})" if written.interval else written.point
+
+
+def _typically(tabulator: Tabulator, tidy: Tidy) -> str:
+    rates = tabulator.rates(tidy.name) if tidy.rate else []
+    has_year_effects = "season" not in tidy.cells and any("season" in rate.needs for rate in rates)
+    season, animal = "in a typical season", "for a typical animal"
+    return " and ".join(
+        [*([season] if has_year_effects else []), *([animal] if any(r.individual for r in rates) else [])]
+    )
+
+
+def _predicate(quoted: Tidy, values: list[str]) -> str:
+    if len(values) > 1 and quoted.rate is None and list(quoted.cells) == ["season"]:  # the latest is what counts
+        return f"goes from {values[0]} to {values[-1]}"
+    if len(values) <= _MOST_QUOTED:
+        return f"is {joined(values)}"
+    return f"ranges from {values[quoted.point.argmin()]} up to {values[quoted.point.argmax()]}"
+
+
+def _note(tabulator: Tabulator) -> str:
+    point = "posterior medians" if tabulator.has_draws else "maximum-likelihood estimates"
+    sentences = [f"These are {point}, with 95% intervals."]
+    if "survival" in tabulator.typical:
+        sentences.append(tabulator.source.members[0].likelihood.survival_is.sentence)
+    if tabulator.study.simulated:
+        sentences.append("The data are simulated.")
+    return " ".join(sentences)

@@ -1,0 +1,95 @@
+"""What differs and what trends, in words. Their sizes are left to the table of differences."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+from resight.checks.patterns import Pattern
+from resight.report.phrases import Wording, capitalised, joined, level_name, variable_name
+
+_MOST_SENTENCES = 3  # for one variable
+_MOST_NAMED = 3  # of the groups in which a pattern holds
+
+
+def pattern_sentences(found: Sequence[Pattern], say: Wording) -> Iterator[str]:
+    """Those that are clear, variable by variable; and then which variables have none."""
+    unclear, has_no_trend = [], False
+    for variable, group in groupby(found, key=lambda one: one.variable):
+        own = list(group)
+        sentences = _courses(own, say) if own[0].is_graded else _differences(own, say)
+        yield from sentences[:_MOST_SENTENCES]
+        if len(sentences) > _MOST_SENTENCES:
+            yield f"It differs by {variable_name(variable)} in other ways too."
+        elif not sentences and variable == "season":
+            has_no_trend = True
+        elif not sentences:
+            unclear.append(variable_name(variable))
+    lacking = [f"difference by {joined(unclear, 'or')}"] if unclear else []
+    lacking += ["trend over the seasons"] if has_no_trend else []
+    if lacking:
+        yield f"The data show no clear {joined(lacking, 'and no clear')}."
+
+
+def comparison(pattern: Pattern, say: Wording) -> str:
+    """Its row in the table of differences."""
+    among = say.clause(pattern.among)
+    if pattern.is_trend:
+        return f"Change a season {among}".strip()
+    start, end = (say.clause({pattern.variable: level}) for level in (pattern.start, pattern.end))
+    return capitalised(f"{end}, less that {start}{f' ({among})' if among else ''}")
+
+
+def _differences(found: list[Pattern], say: Wording) -> list[str]:
+    """One sentence for the levels that are above the same others, in the same groups."""
+    variable, lower_ones = found[0].variable, dict[tuple[object, str], list[object]]()
+    for start, end in dict.fromkeys((one.start, one.end) for one in found):
+        pair = [one for one in found if (one.start, one.end) == (start, end)]
+        for higher, below, sign in ((end, start, 1), (start, end, -1)):
+            if clear := [one for one in pair if one.is_clear and one.point * sign > 0]:
+                where = _where([say.clause(one.among) for one in clear], len(pair))
+                lower_ones.setdefault((higher, where), []).append(below)
+
+    higher_ones: dict[tuple[tuple[object, ...], str], list[object]] = {}
+    for (higher, where), lower in sorted(lower_ones.items(), key=lambda item: -len(item[1])):
+        higher_ones.setdefault((tuple(lower), where), []).append(higher)
+
+    def clauses(levels: Iterable[object], conjunction: str) -> str:
+        return joined([say.clause({variable: level}) for level in levels], conjunction)
+
+    return [
+        f"It is higher {clauses(higher, 'and')} than {clauses(lower, 'or')}{where}."
+        for (lower, where), higher in higher_ones.items()
+    ]
+
+
+def _courses(found: list[Pattern], say: Wording) -> list[str]:
+    """One sentence for each course that the rate takes along a scale, with the groups in which it does."""
+    courses = {among: _course(list(own), say) for among, own in groupby(found, key=lambda one: say.clause(one.among))}
+    return [
+        f"It {course}{_where([among for among, own in courses.items() if own == course], len(courses))}."
+        for course in dict.fromkeys(filter(None, courses.values()))
+    ]
+
+
+def _course(stretches: list[Pattern], say: Wording) -> str:
+    """As "rises with age up to about 9 and falls from about 9", for the stretches that are clear."""
+    said: list[str] = []
+    for one in (one for one in stretches if one.is_clear):
+        words = ["rises" if one.point > 0 else "falls"]
+        if one.is_trend:
+            return f"tends to {words[0][:-1]} over the seasons"
+        if one.variable == "season":
+            start, end = (say.label({"season": level}).lower() for level in (one.start, one.end))
+            words.append(f"from {start} to {end}")
+        else:
+            words += [] if said else [f"with {variable_name(one.variable)}"]
+            words += [] if one is stretches[0] else [f"from about {level_name(one.start)}"]
+            words += [] if one is stretches[-1] else [f"up to about {level_name(one.end)}"]
+        said.append(" ".join(words))
+    return joined(said)
+
+
+def _where(groups: list[str], out_of: int) -> str:
+    """Nothing need be said of a pattern that holds in every group."""
+    if len(groups) == out_of:
+        return ""
+    return f", {joined(groups)}" if len(groups) <= _MOST_NAMED else ", in some groups"

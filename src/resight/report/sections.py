@@ -1,0 +1,71 @@
+"""The estimates on a page: a section for each quantity, with the findings' own first."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from resight.checks.tidy import Tabulator, Tidy
+from resight.formula.rates import Rate
+from resight.inference.result import Result
+from resight.report import listings
+from resight.report.canvas import Undrawable
+from resight.report.findings import Findings
+from resight.report.names import words
+from resight.report.overview import MOST_OF_ONE, plot_overview
+from resight.report.pictures import Picture, picture
+
+type Drawings = Mapping[str, Sequence[Picture]]  # by the name of a quantity, or of a figure
+
+
+class Section(NamedTuple):
+    """The `further` tables, by their titles, are folded away until a reader asks for them."""
+
+    title: str
+    formula: str
+    pictures: Sequence[Picture]
+    tables: list[pd.DataFrame]
+    further: dict[str, pd.DataFrame]
+
+
+def key_picture(tabulator: Tabulator, found: Findings, drawings: Drawings, with_files: bool = False) -> Picture | None:
+    """The first finding's own figure, if it has many values; or else all the main estimates together."""
+    for lead in found.tables[:1]:
+        if drawings.get(lead.name) and (len(lead) > MOST_OF_ONE or (lead.counts_animals and len(lead) > 1)):
+            return drawings[lead.name][0]
+    try:
+        return picture("Main estimates", plot_overview(tabulator), with_files)
+    except Undrawable:
+        return None
+
+
+def sections(tabulator: Tabulator, found: Findings, drawings: Drawings) -> Iterator[Section]:
+    """Quantities of one value that are no main finding share the last. An average has no formulas or coefficients."""
+    result = tabulator.source if isinstance(tabulator.source, Result) else None
+    rates: Mapping[str, Rate] = result.likelihood.rates if result else {}
+    summary, others = tabulator.source.summary(), list[Tidy]()
+    for name in dict.fromkeys([*(one.name for one in found.tables), *tabulator.typical, *rates]):
+        tidy, rate = tabulator.typical.get(name), rates.get(name)
+        tables = [] if tidy is None else [listings.of_estimates(tabulator, tidy)]
+        if result and rate and len(coefficients := listings.of_parameters(result, summary, rate)):
+            tables.append(coefficients.rename_axis(_scale(rate)))
+        if tidy is not None and len(tidy) == len(tables) == 1 and name not in (*found.patterns, *drawings):
+            others.append(tidy)
+        elif tables:
+            further = {} if tidy is None else _further(tabulator, tidy, found)
+            yield Section(words(name), rate.text if rate else "", drawings.get(name, []), tables, further)
+    if others:
+        yield Section("Other estimates", "", [], [listings.of_several(tabulator, others)], {})
+
+
+def _scale(rate: Rate) -> str:
+    return f"On the {rate.link} scale" if rate.predictor else "Parameters"
+
+
+def _further(tabulator: Tabulator, tidy: Tidy, found: Findings) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if patterns := found.patterns.get(tidy.name):
+        tables["Differences and trends"] = listings.of_patterns(tabulator, tidy, patterns)
+    if tidy.name in tabulator.seasonal:
+        tables["Season by season"] = listings.of_estimates(tabulator, tabulator.seasonal[tidy.name])
+    return tables
