@@ -1,9 +1,10 @@
 """What differs and what trends in a rate. docs/results.md says when a pattern counts as clear."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations, pairwise
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,87 +16,87 @@ from resight.checks.common_grid import in_cells
 from resight.checks.tidy import Levels, Tabulator, Tidy
 from resight.formula.priors import REAL
 from resight.formula.rates import Rate
-from resight.inference.result import QUANTILES
 from resight.likelihood.layout import Numbers
+
+# Between two levels of a factor; between two places on a scale; from end to end of a scale; or a slope over seasons.
+type Kind = Literal["difference", "stretch", "whole", "trend"]
 
 _MOST_LEVELS = 6  # of a variable whose levels are compared pair by pair
 _POINTS = 7  # along a covariate
-_ERROR_RATE = 0.05  # for all the comparisons of one variable together
+_ERROR_RATE = 0.05  # for all the comparisons by one variable together
 
 
 class Pattern(NamedTuple):
-    """The rate at the `end` less that at the `start`, as two levels of a `variable`; or without them, its yearly trend.
+    """The rate at the `end` less that at the `start`, which are two levels of a `variable`; or its change a season.
 
-    Attributes
-    ----------
-    among
-        The levels of the other variables. It is a mean over any that have many.
-    is_graded
-        Whether the two levels lie on a scale, as ages do.
-    limits
-        Its `QUANTILES`.
+    It holds `among` these levels of the other variables, and `is_mean` over any that have many.
     """
 
+    kind: Kind
     variable: str
     among: Levels
     start: object
     end: object
-    is_graded: bool
-    limits: np.ndarray
+    point: float
+    interval: tuple[float, float]
     is_clear: bool
-
-    @property
-    def point(self) -> float:
-        """Its median, or estimate."""
-        return float(self.limits[len(self.limits) // 2])
-
-    @property
-    def is_trend(self) -> bool:
-        """Whether it is a slope over the seasons."""
-        return self.start is None
+    is_mean: bool = False
 
 
-class _Line(NamedTuple):
+@dataclass(frozen=True)
+class _Line:
     """A rate at each of the `levels` of one variable. `weights` is (levels, cells), and picks or averages cells."""
 
+    tabulator: Tabulator
+    tidy: Tidy
+    variable: str
     among: Levels
-    levels: list[object]
+    levels: list[Any]
     weights: np.ndarray
 
+    def between(self, kind: Kind, pairs: Sequence[tuple[int, int]], looks: int) -> list[Pattern]:
+        """The differences of some pairs of levels, as so many `looks` at the data in all."""
+        limits = self.limits_of(np.array([self.weights[b] - self.weights[a] for a, b in pairs]))
+        return [
+            self.pattern(kind, self.levels[a], self.levels[b], own, _margin(own, looks))
+            for (a, b), own in zip(pairs, limits.T, strict=True)
+        ]
 
-class _Question(NamedTuple):
-    among: Levels
-    start: object
-    end: object
-    weights: np.ndarray  # (cells,)
-    scatter: float = 0.0  # the standard error that the seasons' spread about a trend would give it
-    spare: int = 1  # the degrees of freedom of that
+    def limits_of(self, sums: np.ndarray) -> np.ndarray:
+        """The `QUANTILES` of some weighted `sums` of the cells, which are given as (sums, cells)."""
+        assert self.tidy.quantity
+        functions = [partial(_summed, one, self.tidy.cells, sums) for one in self.tidy.quantity.functions]
+        return self.tabulator.averaged.estimated(Quantity(self.tidy.name, functions, REAL)).limits
+
+    def pattern(self, kind: Kind, start: object, end: object, limits: np.ndarray, margin: float) -> Pattern:
+        """It is clear if it is further than this `margin` from zero."""
+        lower, _, point, _, upper = limits.tolist()
+        is_clear, is_mean = bool(abs(point) > margin + 1e-9), bool(self.weights.max() < 1)
+        return Pattern(kind, self.variable, self.among, start, end, point, (lower, upper), is_clear, is_mean)
 
 
 def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
-    """By each variable of a rate or a derived quantity, and then over the seasons."""
+    """By each variable of a rate, a derived quantity or a number of animals, and then over the seasons."""
     typical, found = tabulator.typical[name], list[Pattern]()
     if typical.quantity is None:
         return _of_numbers(_ordinary(typical))
     if typical.rate is None and "season" in typical.cells:  # a population's path, which may well turn
         return _by(tabulator, typical, "season")
     rates = tabulator.rates(name) if typical.rate else []
-    for variable in _telling(tabulator, typical):
+    for variable in _telling(tabulator, typical, rates):
         is_held = typical.cells[variable].nunique() == 1 and len(along := _range_of(rates, variable))
         found += _by(tabulator, tabulator.at(name, {variable: along}) if is_held else typical, variable)
-    if "season" in typical.cells:
-        found += _over_seasons(tabulator, typical, are_free=True)
-    elif any("season" in rate.needs for rate in rates):
-        found += _over_seasons(tabulator, tabulator.seasonal[name], are_free=False)
+    if "season" in typical.cells or any("season" in rate.needs for rate in rates):
+        lines = list(_lines(tabulator, tabulator.seasonal.get(name, typical), "season"))
+        found += [_trend(line, len(lines), "season" in typical.cells) for line in lines if len(line.levels) > 2]
     return found
 
 
-def _telling(tabulator: Tabulator, tidy: Tidy) -> list[str]:
+def _telling(tabulator: Tabulator, tidy: Tidy, rates: Sequence[Rate]) -> list[str]:
     """Not hidden classes, which are put in order by how they differ; nor where a move starts and ends."""
-    barred = {"season", *(one.factor.name for member in tabulator.source.members for one in member.likelihood.classes)}
-    for rate in tabulator.rates(tidy.name) if tidy.rate else ():
-        made_of_classes = {name for name in rate.needs if rate.variables.roots([name]) & (barred - {"season"})}
-        barred |= made_of_classes | {name for name in (rate.origin, rate.target) if name}
+    hidden = {one.factor.name for member in tabulator.source.members for one in member.likelihood.classes}
+    barred = {"season", *(name for rate in rates for name in (rate.origin, rate.target))}
+    barred |= {name for rate in rates for name in rate.needs if rate.variables.roots([name]) & hidden}
     return [str(name) for name in tidy.cells if name not in barred]
 
 
@@ -108,116 +109,107 @@ def _range_of(rates: Sequence[Rate], variable: str) -> np.ndarray:
     return np.zeros(0)
 
 
+def _by(tabulator: Tabulator, tidy: Tidy, variable: str) -> list[Pattern]:
+    column, lines = tidy.cells[variable], list(_lines(tabulator, tidy, variable))
+    if _is_graded(column):
+        return [one for line in lines for one in _course(line, len(lines))]
+    if column.nunique() > _MOST_LEVELS:
+        return []
+    pairs = [list(combinations(range(len(line.levels)), 2)) for line in lines]
+    looks = sum(map(len, pairs))
+    return [one for line, own in zip(lines, pairs, strict=True) for one in line.between("difference", own, looks)]
+
+
 def _is_graded(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and column.nunique() > 2
 
 
-def _by(tabulator: Tabulator, table: Tidy, variable: str) -> list[Pattern]:
-    tidy, is_graded = _ordinary(table), _is_graded(table.cells[variable]) and variable != "cohort"
-    if not is_graded and table.cells[variable].nunique() > _MOST_LEVELS:
-        return []
-    questions, looks = [], 0
-    for among, levels, weights in _lines(tidy, variable):
-        pairs = list(pairwise(_turns(weights @ tidy.point)) if is_graded else combinations(range(len(levels)), 2))
-        questions += [_Question(among, levels[a], levels[b], weights[b] - weights[a]) for a, b in pairs]
-        looks += len(levels) if is_graded and len(pairs) > 1 else len(pairs)  # a turn was chosen among all the levels
-    return _answered(tabulator, tidy, variable, questions, looks, is_graded, are_free=False)
+def _course(line: _Line, lines: int) -> list[Pattern]:
+    """The whole, if it clearly goes one way in both its halves. Or else each turn to the next; or else its two ends."""
+    lower, _, point, _, upper = line.tidy.limits @ line.weights.T
+    middle, last = len(point) // 2, len(point) - 1
+    ends, *halves = line.between("stretch", [(0, last), (0, middle), (middle, last)], lines)
+    is_steady = (np.diff(point) >= 0).all() or (np.diff(point) <= 0).all()
+    if is_steady and ends.is_clear and all(one.is_clear for one in halves):
+        return [ends._replace(kind="whole")]
+    turns = list(pairwise(_turns(lower, upper)))
+    stretches = line.between("stretch", turns, lines * len(point)) if turns else []  # chosen among all the levels
+    return stretches if any(one.is_clear for one in stretches) else [ends]
 
 
-def _turns(values: np.ndarray) -> list[int]:
-    """The first place, those of the greatest and the least value, and the last."""
-    return sorted({0, int(values.argmax()), int(values.argmin()), len(values) - 1})
+def _turns(lower: np.ndarray, upper: np.ndarray) -> list[int]:
+    """The places that are most surely high and most surely low; and beyond each, the one that is most unlike it.
+
+    The estimates themselves would not do, since the least certain are often the most extreme.
+    """
+    peak, trough = int(lower.argmax()), int(upper.argmin())
+    if peak == trough:  # every other interval holds this one
+        return [peak]
+    (first, before), (last, after) = sorted([(peak, -upper), (trough, lower)], key=lambda pair: pair[0])
+    return sorted({int(before[: first + 1].argmax()), first, last, last + int(after[last:].argmax())})
 
 
 def _of_numbers(tidy: Tidy) -> list[Pattern]:
     """A maximum has no covariance of its numbers of animals, so a change is clear only if the intervals are apart."""
     found, (lower, *_, upper) = [], tidy.limits
-    for a, b in pairwise(_turns(tidy.point) if len(tidy) else ()):
-        limits = np.where(np.array(QUANTILES) == 0.5, tidy.point[b] - tidy.point[a], np.nan)
+    for a, b in pairwise(_turns(lower, upper) if len(tidy) else ()):
         start, end = tidy.cells["season"].iloc[[a, b]].tolist()
-        found.append(Pattern("season", {}, start, end, True, limits, lower[b] > upper[a] or upper[b] < lower[a]))
+        change, are_apart = tidy.point[b] - tidy.point[a], bool(lower[b] > upper[a] or upper[b] < lower[a])
+        found.append(Pattern("stretch", "season", {}, start, end, change, (np.nan, np.nan), are_apart))
     return found
 
 
-def _over_seasons(tabulator: Tabulator, table: Tidy, are_free: bool) -> list[Pattern]:
-    """The least-squares slope. Seasons `are_free` unless a random effect draws them together."""
-    tidy, questions = _ordinary(table), []
-    for among, levels, weights in _lines(tidy, "season"):
-        if len(levels) > 2:
-            years, values = np.array(levels, float) - np.mean(np.array(levels, float)), weights @ tidy.point
-            slope = years / (years @ years)
-            residuals, spare = values - values.mean() - (slope @ values) * years, len(levels) - 2
-            scatter = np.sqrt(residuals @ residuals / spare / (years @ years))
-            questions.append(_Question(among, None, None, slope @ weights, scatter, spare))
-    return _answered(tabulator, tidy, "season", questions, len(questions), True, are_free)
+def _trend(line: _Line, looks: int, are_free: bool) -> Pattern:
+    """The least-squares slope, which must also stand out from the seasons' scatter about it.
+
+    Where the seasons `are_free`, and no random effect draws them together, that scatter already holds their errors.
+    """
+    years, values = np.array(line.levels) - np.mean(line.levels), line.weights @ line.tidy.point
+    slope, spare = years / (years @ years), len(years) - 2
+    residuals = values - values.mean() - (slope @ values) * years
+    of_scatter = np.sqrt(residuals @ residuals / spare / (years @ years)) * special.stdtrit(spare, _level(looks))
+    limits = line.limits_of(np.array([slope @ line.weights]))[:, 0]
+    own = _margin(limits, looks)
+    return line.pattern("trend", None, None, limits, max(own, of_scatter) if are_free else np.hypot(own, of_scatter))
+
+
+def _level(looks: int) -> float:
+    return 1 - _ERROR_RATE / 2 / looks
+
+
+def _margin(limits: np.ndarray, looks: int) -> float:
+    """The side of the interval that faces zero, widened by Bonferroni's rule."""
+    lower, _, point, _, upper = limits
+    return float((point - lower if point > 0 else upper - point) * special.ndtri(_level(looks)) / special.ndtri(0.975))
+
+
+def _summed(function: Function, cells: pd.DataFrame, sums: np.ndarray, theta: Numbers) -> xr.DataArray:
+    return xr.DataArray(in_cells(function(theta), cells) @ sums.T, {"sum": np.arange(len(sums))}, ("draw", "sum"))
 
 
 def _ordinary(tidy: Tidy) -> Tidy:
-    """Without the cells that have a note, or in which nothing moves."""
-    return moving(tidy.where(tidy.notes == ""))
+    return tidy.where(tidy.notes == "").moves
 
 
-def moving(tidy: Tidy) -> Tidy:
-    """Without the chances of staying as one was, which are only what the moves leave."""
-    rate = tidy.rate
-    if rate is None or rate.origin not in tidy.cells or rate.target not in tidy.cells:
-        return tidy
-    return tidy.where((tidy.cells[rate.origin].astype(str) != tidy.cells[rate.target].astype(str)).to_numpy())
+def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
+    """One for each combination of the other variables that have few levels.
 
-
-def _lines(tidy: Tidy, variable: str) -> Iterator[_Line]:
-    """One for each combination of the other variables that have few levels."""
-    others = [name for name in tidy.cells if name != variable and tidy.cells[name].nunique() > 1]
-    pooled = [name for name in others if name == "season" or tidy.cells[name].nunique() > _MOST_LEVELS]
+    Over those that have many it is a mean, weighted by precision, of the cells that every level has.
+    """
+    tidy = _ordinary(table)
+    others = [name for name in tidy.cells if name != variable and table.cells[name].nunique() > 1]
+    pooled = [name for name in others if name == "season" or table.cells[name].nunique() > _MOST_LEVELS]
     apart = [name for name in others if name not in pooled]
-    places: dict[tuple[object, ...], dict[object, dict[tuple[object, ...], int]]] = {}
+    places: dict[tuple[object, ...], dict[Any, dict[tuple[object, ...], int]]] = {}
     for k, cell in enumerate(tidy.levels):
         by_level = places.setdefault(tuple(cell[name] for name in apart), {})
         by_level.setdefault(cell[variable], {})[tuple(cell[name] for name in pooled)] = k
+
     for key, by_level in places.items():
-        shared = set.intersection(*map(set, by_level.values()))  # so that like is set against like
-        if len(by_level) > 1 and shared:
-            levels = sorted(by_level, key=float) if _is_graded(tidy.cells[variable]) else list(by_level)  # type: ignore[arg-type]
-            weights = np.zeros((len(levels), len(tidy)))
-            for row, level in zip(weights, levels, strict=True):
-                row[[by_level[level][one] for one in shared]] = 1 / len(shared)
-            yield _Line(dict(zip(apart, key, strict=True)), levels, weights)
-
-
-def _answered(
-    tabulator: Tabulator,
-    tidy: Tidy,
-    variable: str,
-    questions: Sequence[_Question],
-    looks: int,
-    is_graded: bool,
-    are_free: bool,
-) -> list[Pattern]:
-    if not questions:
-        return []
-    assert tidy.quantity
-    weights = np.array([one.weights for one in questions])
-    functions = [partial(_sums, function, tidy.cells, weights) for function in tidy.quantity.functions]
-    estimated = tabulator.averaged.estimated(Quantity(tidy.name, functions, REAL))
-    level = 1 - _ERROR_RATE / 2 / looks
-    return [
-        Pattern(variable, one.among, one.start, one.end, is_graded, limits, _is_clear(one, limits, level, are_free))
-        for one, limits in zip(questions, estimated.limits.T, strict=True)
-    ]
-
-
-def _sums(function: Function, cells: pd.DataFrame, weights: np.ndarray, theta: Numbers) -> xr.DataArray:
-    values = in_cells(function(theta), cells) @ weights.T
-    return xr.DataArray(values, {"question": np.arange(len(weights))}, ("draw", "question"))
-
-
-def _is_clear(question: _Question, limits: np.ndarray, level: float, are_free: bool) -> bool:
-    """Whether zero lies beyond the interval, once that is widened to this one-sided `level`.
-
-    A trend must also stand out from the seasons' scatter. That of free seasons already holds their error.
-    """
-    lower, _, point, _, upper = limits
-    towards_zero = point - lower if point > 0 else upper - point
-    own = towards_zero * special.ndtri(level) / special.ndtri(0.975)
-    of_scatter = question.scatter * special.stdtrit(question.spare, level)
-    return bool(abs(point) > max(max(own, of_scatter) if are_free else np.hypot(own, of_scatter), 1e-9))
+        levels = sorted(by_level) if _is_graded(table.cells[variable]) else list(by_level)
+        shared = [one for one in by_level[levels[0]] if all(one in own for own in by_level.values())]
+        if len(levels) > 1 and shared:
+            cells = np.array([[by_level[level][one] for one in shared] for level in levels])
+            precision, weights = 1 / (tidy.error[cells] ** 2).sum(0), np.zeros((len(levels), len(tidy)))
+            np.put_along_axis(weights, cells, precision / precision.sum(), axis=1)
+            yield _Line(tabulator, tidy, variable, dict(zip(apart, key, strict=True)), levels, weights)

@@ -67,6 +67,14 @@ class Tidy:
         """Whether its values are best written as whole numbers."""
         return self.quantity is None and self.name not in RATIOS
 
+    @property
+    def moves(self) -> Self:
+        """Without any chances of staying as one was, which are only what the moves leave."""
+        rate, cells = self.rate, self.cells
+        if rate is None or rate.origin not in cells or rate.target not in cells:
+            return self
+        return self.where((cells[rate.origin].astype(str) != cells[rate.target].astype(str)).to_numpy())
+
     def where(self, keep: np.ndarray) -> Self:
         """Some of its rows, by a mask or by their places."""
         cells = self.cells.iloc[keep].reset_index(drop=True)

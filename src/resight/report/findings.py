@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.checks.assessment import Assessment
-from resight.checks.patterns import Pattern, moving, patterns
+from resight.checks.patterns import Pattern, patterns
 from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Tabulator, Tidy
 from resight.formula.rates import Billing
 from resight.report.pattern_sentences import pattern_sentences
@@ -68,7 +68,7 @@ def findings(tabulator: Tabulator, verdict: Sequence[Judgement]) -> Findings:
 
 def billed(tabulator: Tabulator) -> list[Tidy]:
     """What a reader wants first, without its fixed cells. Detection comes last, and only if it is quickly said."""
-    each = [moving(one.where(one.notes != FIXED)) for one in tabulator.typical.values()]
+    each = [one.where(one.notes != FIXED).moves for one in tabulator.typical.values()]
     wanted = [one for one in each if one.traits.billing or (one.traits.nuisance and len(one) <= _MOST_QUOTED)]
     return sorted(filter(len, wanted), key=lambda one: one.traits.billing or max(Billing) + 1)
 
@@ -130,7 +130,10 @@ def _note(tabulator: Tabulator) -> str:
     point = "posterior medians" if tabulator.has_draws else "maximum-likelihood estimates"
     sentences = [f"These are {point}, with 95% intervals."]
     if "survival" in tabulator.typical:
-        sentences.append(tabulator.source.members[0].likelihood.survival_is.sentence)
+        likelihood = tabulator.source.members[0].likelihood
+        are_uneven = (occasions := likelihood.rates.occasions) and not np.allclose(occasions.intervals, 1)
+        span = "for one year, however long the interval" if are_uneven else "from one season to the next"
+        sentences += [likelihood.survival_is.sentence, f"It is {span}."]
     if tabulator.study.simulated:
         sentences.append("The data are simulated.")
     return " ".join(sentences)

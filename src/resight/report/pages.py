@@ -21,7 +21,7 @@ from resight.report.pictures import Picture, files_of, picture
 from resight.report.sections import key_picture, sections
 from resight.report.wanted import Drawn, Wanted
 
-_CAPTIONS = {"seasons": "Animals by season", "deaths": "Deaths by cohort"}
+_CAPTIONS = {"seasons": "Animals by season", "deaths": "Deaths by cohort", "m_array": "Releases and returns"}
 
 
 class Page(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from resight.checks.patterns import Pattern
-from resight.report.phrases import Wording, capitalised, joined, level_name, variable_name
+from resight.report.phrases import Wording, capitalised, joined, variable_name
 
 _MOST_SENTENCES = 3  # for one variable
 _MOST_NAMED = 3  # of the groups in which a pattern holds
@@ -15,7 +15,7 @@ def pattern_sentences(found: Sequence[Pattern], say: Wording) -> Iterator[str]:
     unclear, has_no_trend = [], False
     for variable, group in groupby(found, key=lambda one: one.variable):
         own = list(group)
-        sentences = _courses(own, say) if own[0].is_graded else _differences(own, say)
+        sentences = _differences(own, say) if own[0].kind == "difference" else _courses(own, say)
         yield from sentences[:_MOST_SENTENCES]
         if len(sentences) > _MOST_SENTENCES:
             yield f"It differs by {variable_name(variable)} in other ways too."
@@ -31,11 +31,11 @@ def pattern_sentences(found: Sequence[Pattern], say: Wording) -> Iterator[str]:
 
 def comparison(pattern: Pattern, say: Wording) -> str:
     """Its row in the table of differences."""
-    among = say.clause(pattern.among)
-    if pattern.is_trend:
+    among = ", ".join(filter(None, [say.clause(pattern.among), "on average" if pattern.is_mean else ""]))
+    if pattern.kind == "trend":
         return f"Change a season {among}".strip()
-    start, end = (say.clause({pattern.variable: level}) for level in (pattern.start, pattern.end))
-    return capitalised(f"{end}, less that {start}{f' ({among})' if among else ''}")
+    start, end = (say.words({pattern.variable: level}) for level in (pattern.start, pattern.end))
+    return capitalised(f"{end} minus {start}{f', {among}' if among else ''}")
 
 
 def _differences(found: list[Pattern], say: Wording) -> list[str]:
@@ -56,7 +56,7 @@ def _differences(found: list[Pattern], say: Wording) -> list[str]:
         return joined([say.clause({variable: level}) for level in levels], conjunction)
 
     return [
-        f"It is higher {clauses(higher, 'and')} than {clauses(lower, 'or')}{where}."
+        f"{_subject(found)} is higher {clauses(higher, 'and')} than {clauses(lower, 'or')}{where}."
         for (lower, where), higher in higher_ones.items()
     ]
 
@@ -65,27 +65,28 @@ def _courses(found: list[Pattern], say: Wording) -> list[str]:
     """One sentence for each course that the rate takes along a scale, with the groups in which it does."""
     courses = {among: _course(list(own), say) for among, own in groupby(found, key=lambda one: say.clause(one.among))}
     return [
-        f"It {course}{_where([among for among, own in courses.items() if own == course], len(courses))}."
+        f"{_subject(found)} {course}{_where([among for among, own in courses.items() if own == course], len(courses))}."
         for course in dict.fromkeys(filter(None, courses.values()))
     ]
 
 
 def _course(stretches: list[Pattern], say: Wording) -> str:
-    """As "rises with age up to about 9 and falls from about 9", for the stretches that are clear."""
-    said: list[str] = []
-    for one in (one for one in stretches if one.is_clear):
-        words = ["rises" if one.point > 0 else "falls"]
-        if one.is_trend:
-            return f"tends to {words[0][:-1]} over the seasons"
-        if one.variable == "season":
-            start, end = (say.label({"season": level}).lower() for level in (one.start, one.end))
-            words.append(f"from {start} to {end}")
-        else:
-            words += [] if said else [f"with {variable_name(one.variable)}"]
-            words += [] if one is stretches[0] else [f"from about {level_name(one.start)}"]
-            words += [] if one is stretches[-1] else [f"up to about {level_name(one.end)}"]
-        said.append(" ".join(words))
-    return joined(said)
+    """As "rises from age 4 to age 9 and falls from age 9 to age 17", for the stretches that are clear."""
+    return joined([_stretch(one, say) for one in stretches if one.is_clear])
+
+
+def _stretch(pattern: Pattern, say: Wording) -> str:
+    verb = "rise" if pattern.point > 0 else "fall"
+    if pattern.kind == "trend":
+        return f"tends to {verb} over the seasons"
+    if pattern.kind == "whole" and pattern.variable != "season":
+        return f"{verb}s with {variable_name(pattern.variable)}"
+    start, end = (say.words({pattern.variable: level}) for level in (pattern.start, pattern.end))
+    return f"{verb}s from {start} to {end}"
+
+
+def _subject(found: list[Pattern]) -> str:
+    return "On average it" if any(one.is_mean and one.kind != "trend" for one in found) else "It"
 
 
 def _where(groups: list[str], out_of: int) -> str:

@@ -34,9 +34,13 @@ class Wording(NamedTuple):
     name: str
     rate: Rate | None = None
 
+    def words(self, levels: Mapping[str, object]) -> str:
+        """As "breeders aged 4–14, 2003"."""
+        return ", ".join(phrase.words for phrase in self._phrases(levels))
+
     def label(self, levels: Mapping[str, object]) -> str:
-        """For a row of a table, as "Breeders aged 4–14, 2003"."""
-        return capitalised(", ".join(phrase.words for phrase in self._phrases(levels)))
+        """The same, for a row of a table."""
+        return capitalised(self.words(levels))
 
     def clause(self, levels: Mapping[str, object]) -> str:
         """For a sentence, as "for breeders aged 4–14 in 2003"."""
@@ -190,9 +194,10 @@ class Written(NamedTuple):
     def of(cls, point: float, lower: float, upper: float, error: float = np.nan, whole: bool = False) -> "Written":
         """To three decimals, but fewer for a large number and more for a small one."""
         size = max(abs(np.nan_to_num([point, lower, upper], posinf=0, neginf=0)))
+        size = max(abs(point), 1) if size >= 10 else size  # one far limit must not round the estimate away
         places = 0 if whole or size >= 100 else 1 if size >= 10 else 3
-        if 0 < size < 0.01:
-            places = min(1 - int(np.floor(np.log10(size))), 6)
+        if 0 < size < 0.01 and upper > lower and not whole:
+            places = 1 - int(np.floor(np.log10(size)))
 
         def text(value: float) -> str:
             return "" if np.isnan(value) else f"{value:z,.{places}f}".replace("-", "−")

@@ -17,6 +17,7 @@ from resight.formula.rates import Rate
 from resight.inference.maximum import Optimum
 from resight.inference.result import QUANTILES
 from resight.inference.summary import Row
+from resight.likelihood.grid import is_many
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 from resight.report import names, style
@@ -67,6 +68,7 @@ class _Chart:
     axis: _Axis
     panels: list[Levels]
     series: list[Levels]
+    held: Levels
 
     def draw(self, ax: Where, notes: list[str]) -> Figure:
         count = len(self.panels)
@@ -98,7 +100,8 @@ class _Chart:
             limits = _at(self.values, panel | levels)
             handles[label] = draw(axes, places, limits, look)
             shown = ~np.isnan(limits).all(0)
-            numbers = panel | levels | ({self.axis.variable: self.axis.levels[shown]} if self.axis.variable else {})
+            numbers = self.held | panel | levels
+            numbers |= {self.axis.variable: self.axis.levels[shown]} if self.axis.variable else {}
             if self.new_season is not None:
                 lowest, *_, highest = _at(self.new_season, panel | levels)
                 axes.vlines(places, lowest, highest, color=look.colour, linewidth=4, alpha=0.2, zorder=0)
@@ -174,7 +177,9 @@ def plot_rate(
     if values.isnull().any() and any(one in confounded for one in rates):
         notes.append("Confounded values are left out.")
     sorted_into = _combinations(values, in_panels), _combinations(values, in_series)
-    return _Chart(first.members[0].recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into).draw(ax, notes)
+    single = {variable: level for variable, level in (chosen | held).items() if not is_many(level)}
+    chart = _Chart(first.members[0].recipe.study, rate, values, wider, _Axis.of(values, x), *sorted_into, single)
+    return chart.draw(ax, notes)
 
 
 def _only_moves(values: xr.DataArray, rate: Rate) -> xr.DataArray:

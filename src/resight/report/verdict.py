@@ -1,5 +1,6 @@
 """How far to trust a result: did it converge, does it fit, and what else should a reader know?"""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -78,6 +79,7 @@ def _in_words(message: str, result: Result) -> str:
     redundancy = result.redundancy
     rows: list[Row | Cell] = result.rows() if isinstance(result, Posterior) else [*redundancy.rows, *redundancy.counts]
     for row in rows:
-        if "[" in row.label and f" {row.label}" in message:
-            message = message.replace(f" {row.label}", f" “{of_row(result.recipe.study, row)}”")
+        if row.label in message and row.label not in result.likelihood.rates:  # which advice names as a setting
+            named = f"“{of_row(result.recipe.study, row)}”"
+            message = re.sub(rf"(?<= ){re.escape(row.label)}(?=[,. ])", lambda _: named, message)
     return message
