@@ -207,8 +207,8 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         what : str
-            A rate; "checks", "deviance" or one check by name; "trace" or "prior"; or a figure of the family's own,
-            such as "abundance", "recruits" or "growth_rate".
+            A rate; "overview", for the main estimates together; "checks", "deviance" or one check by name; "trace" or
+            "prior"; or a figure of the family's own, such as "abundance", "recruits" or "growth_rate".
         x : str, optional
             The variable on the horizontal axis, such as "season" or "age".
         by : str or list of str, optional

@@ -50,12 +50,14 @@ class Estimated(NamedTuple):
     limits: np.ndarray  # (quantiles, cells)
     error: np.ndarray  # a posterior's standard deviation, or a maximum's standard error
     notes: np.ndarray
+    draws: np.ndarray | None  # (draws, cells)
 
 
 class Averaged[R: Result](ABC):
     """`results` of the same data, with `weights` in the same order that add up to 1."""
 
     point_name: ClassVar[str]
+    has_draws: ClassVar[bool]
 
     def __init__(self, results: Mapping[str, R], weights: np.ndarray) -> None:
         self.results, self.weights = dict(results), weights
@@ -140,7 +142,8 @@ class Averaged[R: Result](ABC):
         occurs = ~np.isnan(values[0])
         values = values[:, occurs]
         cells = cells_of(combined[0])[occurs].reset_index(drop=True)
-        return Estimated(cells, self._limits(values, quantity.bounds), *self._errors_and_notes(values, quantity.bounds))
+        limits, (error, notes) = self._limits(values, quantity.bounds), self._errors_and_notes(values, quantity.bounds)
+        return Estimated(cells, limits, error, notes, values if self.has_draws else None)
 
     def summary(self) -> pd.DataFrame:
         """A row for each cell of the rates and derived quantities that all the models have."""
@@ -170,10 +173,8 @@ class Averaged[R: Result](ABC):
     def listed_rate(self, name: str, given: Mapping[str, Sized] | None = None) -> Quantity:
         """A rate in the cells that a summary lists, but at the `given` values of some variables."""
         rates, asked = self._in_each(name), requests_for_a_summary(self.models, name, given or {})
-        functions = [
-            partial(summary_query(every, rate, own).array, dims=("draw",))
-            for every, rate, own in zip(self.models.values(), rates, asked, strict=True)
-        ]
+        queries = [summary_query(*each) for each in zip(self.models.values(), rates, asked, strict=True)]
+        functions = [partial(query.array, dims=("draw",)) for query in queries]
         return Quantity(name, functions, rates[0].bounds, rates[0].traits.plain_variables)
 
     def shared_derived(self) -> Iterator[Quantity]:
@@ -235,6 +236,7 @@ class MixedDraws(Averaged[Posterior]):
     """As many draws as the shortest fit has. Each comes from one model, and is the same in every quantity."""
 
     point_name = "Averaged over models: median"
+    has_draws = True
 
     @property
     def counts(self) -> np.ndarray:
@@ -293,6 +295,7 @@ class WeightedMaxima(Averaged[Optimum]):
     """
 
     point_name = "Averaged over models: estimate"
+    has_draws = False
 
     def __init__(self, results: Mapping[str, Optimum], weights: np.ndarray, c_hat: float) -> None:
         super().__init__(results, weights)

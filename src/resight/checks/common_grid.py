@@ -60,6 +60,8 @@ def requests_for_a_summary(
     for every, rate in zip(models.values(), rates, strict=True):
         own = held_at_means(every, rate)
         held = {key: values for key, values in own.items() if not rate.variables.derivable(key, given)} | held
+    if len(rates) == 1:
+        return [{**held, **given}]
     dims = _dimensions(models, rates, {**held, **given}, new_season=False)
     settled = _settled_by(_wanted(rates, dims), rates, held)
     asked = requests(models, name, {**{key: values for key, values in held.items() if key not in settled}, **given})

@@ -16,6 +16,7 @@ from resight.checks.common_grid import in_cells
 from resight.checks.tidy import Levels, Tabulator, Tidy
 from resight.formula.priors import REAL
 from resight.formula.rates import Rate
+from resight.inference.result import QUANTILES
 from resight.likelihood.layout import Numbers
 
 # Between two levels of a factor; between two places on a scale; from end to end of a scale; or a slope over seasons.
@@ -64,6 +65,8 @@ class _Line:
 
     def limits_of(self, sums: np.ndarray) -> np.ndarray:
         """The `QUANTILES` of some weighted `sums` of the cells, which are given as (sums, cells)."""
+        if self.tidy.draws is not None:
+            return np.quantile(self.tidy.draws @ sums.T, QUANTILES, axis=0)
         assert self.tidy.quantity
         functions = [partial(_summed, one, self.tidy.cells, sums) for one in self.tidy.quantity.functions]
         return self.tabulator.averaged.estimated(Quantity(self.tidy.name, functions, REAL)).limits

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from resight.checks.averaging import Averaged, Estimated, Function, MixedDraws, Quantity, alone
+from resight.checks.averaging import Averaged, Estimated, Function, Quantity, alone
 from resight.checks.common_grid import in_cells, in_each
 from resight.checks.learning import little_learnt
 from resight.data.tables import Tables
@@ -38,7 +38,7 @@ class Tidy:
 
     Attributes
     ----------
-    cells, limits, error, notes
+    cells, limits, error, notes, draws
         As in `Estimated`. A note says why a value is not an ordinary estimate.
     """
 
@@ -48,6 +48,7 @@ class Tidy:
     limits: np.ndarray
     error: np.ndarray
     notes: np.ndarray
+    draws: np.ndarray | None = None
     quantity: Quantity | None = None
     rate: Rate | None = None
 
@@ -77,8 +78,9 @@ class Tidy:
 
     def where(self, keep: np.ndarray) -> Self:
         """Some of its rows, by a mask or by their places."""
-        cells = self.cells.iloc[keep].reset_index(drop=True)
-        return replace(self, cells=cells, limits=self.limits[:, keep], error=self.error[keep], notes=self.notes[keep])
+        cells, draws = self.cells.iloc[keep].reset_index(drop=True), None if self.draws is None else self.draws[:, keep]
+        limits, error, notes = self.limits[:, keep], self.error[keep], self.notes[keep]
+        return replace(self, cells=cells, limits=limits, error=error, notes=notes, draws=draws)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -99,7 +101,7 @@ class Tabulator:
     @property
     def has_draws(self) -> bool:
         """Whether its estimates are medians of a posterior."""
-        return isinstance(self.averaged, MixedDraws)
+        return self.averaged.has_draws
 
     @cached_property
     def typical(self) -> dict[str, Tidy]:
@@ -180,7 +182,7 @@ class Tabulator:
             :, None
         ]
         limits = np.where(has_no_interval, np.nan, estimated.limits)
-        return Tidy(quantity.name, traits, estimated.cells, limits, estimated.error, notes, quantity)
+        return Tidy(quantity.name, traits, estimated.cells, limits, estimated.error, notes, estimated.draws, quantity)
 
     def _notes(self, quantity: Quantity, estimated: Estimated) -> np.ndarray:
         """Draws do not show by themselves that they are confounded, or the prior's."""

@@ -19,7 +19,9 @@ def as_csv(table: pd.DataFrame) -> str:
     """A table whose text stays text in a spreadsheet."""
     safe = table.rename(columns=_escaped)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].astype(object).map(_escaped)
+        column = safe[name].astype(object)
+        if any(_escaped(cell) != cell for cell in column.dropna().unique()):  # which is seldom, and slow to mend
+            safe[name] = column.map(_escaped)
     return safe.to_csv(index=False, lineterminator="\n")
 
 

@@ -1,6 +1,7 @@
 """The page on an average over models."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import pandas as pd
 
@@ -12,18 +13,17 @@ from resight.report.findings import Findings
 from resight.report.html import render
 from resight.report.model_file import model_file
 from resight.report.names import words
+from resight.report.overview import OVERVIEW, lead_with_own_figure, plot_overview
 from resight.report.pages import Page
 from resight.report.pictures import Picture, picture
-from resight.report.sections import key_picture, sections
+from resight.report.sections import key_and_rest, sections
 from resight.report.wanted import of_numbers
 
 
 def average_page(tabulator: Tabulator, found: Findings, basis: str) -> Page:
     """The findings, the estimates, the weights by this `basis`, and each model's file."""
     averaged = tabulator.averaged
-    drawings = {name: [one] for name, one in _pictures(tabulator)}
-    key = key_picture(tabulator, found, drawings)
-    rest = {name: [one for one in own if one is not key] for name, own in drawings.items()}
+    key, rest = key_and_rest(tabulator, {name: [one] for name, one in _pictures(tabulator)})
     html = render(
         "average.html",
         title="Average over models",
@@ -42,11 +42,13 @@ def average_page(tabulator: Tabulator, found: Findings, basis: str) -> Page:
 
 def _pictures(tabulator: Tabulator) -> Iterator[tuple[str, Picture]]:
     rates = [one.name for one in tabulator.typical.values() if one.rate and len(one) > 1]
-    for name in (*of_numbers(tabulator), *rates):
-        try:
+    names = [*of_numbers(tabulator), *rates]
+    for name in names:
+        with suppress(Undrawable):  # its table holds it all
             yield name, picture(words(name), plot_rates({"": tabulator.averaged}, name))
-        except Undrawable:
-            continue  # its table holds it all
+    if lead_with_own_figure(tabulator) not in names:
+        with suppress(Undrawable):
+            yield OVERVIEW, picture("Main estimates", plot_overview(tabulator))
 
 
 def _weights(averaged: Averaged) -> pd.DataFrame:

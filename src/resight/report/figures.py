@@ -11,11 +11,13 @@ from resight.checks.assessment import Assessment
 from resight.errors import InputError, unknown
 from resight.report import diagnostics, numbers
 from resight.report.offered import plot_offered
+from resight.report.overview import OVERVIEW, plot_overview
 from resight.report.population import plot_projection
 from resight.report.rate_values import Plotted
 from resight.report.rates import plot_rate
 
 _OF_ANY_RESULT: dict[str, Callable[..., Figure]] = {
+    OVERVIEW: lambda assessed, **options: plot_overview(assessed.tabulator, **options),
     "checks": diagnostics.plot_checks,
     "deviance": diagnostics.plot_deviance,
     "trace": diagnostics.plot_trace,

@@ -7,23 +7,31 @@ from matplotlib.figure import Figure
 
 from resight.checks.tidy import Tabulator, Tidy
 from resight.report import style
-from resight.report.canvas import Undrawable, panels
+from resight.report.canvas import Undrawable, Where, panels
 from resight.report.findings import billed, quotable, wording
 from resight.report.names import words
 
-MOST_OF_ONE = 6  # rows; a quantity with more has a figure of its own
-_MOST_ROWS, _MOST_PANELS = 13, 4
+OVERVIEW = "overview"
+_MOST_PANELS, _MOST_ROWS, _MOST_OF_ONE = 4, 13, 6
 _ROW, _FRAME = 0.15, 0.42  # inches: a row, and a panel's title and scale
 
 
-def plot_overview(tabulator: Tabulator) -> Figure:
+def lead_with_own_figure(tabulator: Tabulator) -> str | None:
+    """The name of the first finding, if it has too many values for an overview."""
+    for lead in billed(tabulator)[:1]:
+        if len(lead) > (1 if lead.counts_animals else _MOST_OF_ONE):
+            return lead.name
+    return None
+
+
+def plot_overview(tabulator: Tabulator, ax: Where = None) -> Figure:
     """A panel for each of the first few quantities among the findings, on a scale of its own."""
     tables = _as_many_as_fit([_few(one) for one in map(quotable, billed(tabulator)) if len(one)])
     if not tables:
         raise Undrawable("No estimate can be drawn: each is fixed, confounded, or little but its prior.")
     rows = np.array([len(one) + 0.4 for one in tables])
     height = (_ROW * rows.sum() + _FRAME * len(tables) - 0.4) / len(tables)
-    with panels(None, len(tables), across=1, height=height, ratios=rows.tolist()) as canvas:
+    with panels(ax, len(tables), across=1, height=height, ratios=rows.tolist()) as canvas:
         for axes, tidy in zip(canvas.axes, tables, strict=True):
             labels, places = [*map(wording(tabulator, tidy).label, tidy.levels)], -np.arange(len(tidy))
             style.level_bars(axes, places, tidy.limits)
@@ -43,7 +51,7 @@ def _title(tidy: Tidy) -> str:
 
 def _few(tidy: Tidy) -> Tidy:
     """Of many rows, the least and the greatest."""
-    return tidy if len(tidy) <= MOST_OF_ONE else tidy.where(np.array([tidy.point.argmin(), tidy.point.argmax()]))
+    return tidy if len(tidy) <= _MOST_OF_ONE else tidy.where(np.array([tidy.point.argmin(), tidy.point.argmax()]))
 
 
 def _as_many_as_fit(tables: list[Tidy]) -> list[Tidy]:

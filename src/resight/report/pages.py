@@ -12,13 +12,14 @@ from resight.files import PathLike, replacing
 from resight.inference.posterior import Posterior
 from resight.inference.storage import versions
 from resight.report import listings, records, wanted
-from resight.report.findings import Findings, findings_of
+from resight.report.findings import Findings, findings
 from resight.report.html import render
 from resight.report.methods import methods
 from resight.report.model_file import model_file_of
 from resight.report.names import words
 from resight.report.pictures import Picture, files_of, picture
-from resight.report.sections import key_picture, sections
+from resight.report.sections import key_and_rest, sections
+from resight.report.verdict import verdict_on
 from resight.report.wanted import Drawn, Wanted
 
 _CAPTIONS = {"seasons": "Animals by season", "deaths": "Deaths by cohort", "m_array": "Releases and returns"}
@@ -58,16 +59,16 @@ def report_page(
 ) -> Page:
     """Findings, estimates, checks, data, methods, and how to repeat the run. `of_study` gives the `study_pictures`."""
     result, study, tabulator = assessed.result, assessed.result.recipe.study, assessed.tabulator
-    assessed.diagnosis()  # while another process may still be making the checks
+    assessed.diagnosis()  # these two while another process may still be making the checks
+    found = findings(tabulator, verdict=[])
     each, drawings = wanted.of_result(assessed), defaultdict[str, list[Picture]](list)
     for one, drawn in zip(each, draw(assessed, each, with_files), strict=True):
         if drawn:
             drawings[one.name].append(drawn)
 
-    found, run = findings_of(assessed), result.run if isinstance(result, Posterior) else None
-    key = key_picture(tabulator, found, drawings, with_files)
+    found, run = found._replace(verdict=verdict_on(assessed)), result.run if isinstance(result, Posterior) else None
+    key, rest = key_and_rest(tabulator, drawings)
     of_data = of_study() if of_study else study_pictures(study, with_files)
-    rest = {name: [one for one in own if one is not key] for name, own in drawings.items()}
     beside_data = [name for name in result.likelihood.about.figures if name not in tabulator.typical]
     html = render(
         "report.html",

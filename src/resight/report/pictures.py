@@ -4,17 +4,20 @@ import base64
 import io
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from typing import NamedTuple
 
-import matplotlib
 import pandas as pd
+import pypdfium2
+import vl_convert
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from resight.data.safe_csv import as_csv
 from resight.report.canvas import COLUMN, Columns, OwnFigure
 
-_LONGEST_NAME = 60
+_DPI = 300  # of a PNG
+_LONGEST_NAME = 60  # of a file
 
 
 class Picture(NamedTuple):
@@ -38,22 +41,21 @@ def picture(caption: str, figure: Figure, with_files: bool = False) -> Picture:
         figure.set_dpi(72)
         layout.execute(figure)
         figure.set_layout_engine("none")
-    svg = _saved(figure, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    return Picture(caption, figure.get_figwidth() > COLUMN, svg, _files(figure) if with_files else {})
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    files = _files(svg.getvalue().decode(), figure) if with_files else {}
+    return Picture(caption, figure.get_figwidth() > COLUMN, svg.getvalue(), files)
 
 
-def _files(figure: Figure) -> dict[str, bytes]:
+def _files(svg: str, figure: Figure) -> dict[str, bytes]:
+    """The images are converted from the page's, in a fifth of the time that Matplotlib would take to draw them."""
     assert isinstance(figure, OwnFigure)
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
-        pdf = _saved(figure, format="pdf", metadata={"CreationDate": None})
+    in_points = re.sub(r'\b(width|height)="([\d.]+)pt"', r'\1="\2"', svg, count=2)  # it makes a point of each pixel
+    pdf, png = vl_convert.svg_to_pdf(in_points), io.BytesIO()
+    with closing(pypdfium2.PdfDocument(pdf)) as document:
+        document[0].render(_DPI / 72).to_pil().save(png, "png", dpi=(_DPI, _DPI), compress_level=1)
     numbers = pd.concat(map(_as_table, figure.numbers))
-    return {".pdf": pdf, ".png": _saved(figure, format="png", dpi=300), ".csv": as_csv(numbers).encode()}
-
-
-def _saved(figure: Figure, **options: object) -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, **options)  # type: ignore[arg-type]
-    return image.getvalue()
+    return {".pdf": pdf, ".png": png.getvalue(), ".csv": as_csv(numbers).encode()}
 
 
 def _as_table(columns: Columns) -> pd.DataFrame:

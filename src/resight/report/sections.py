@@ -9,11 +9,10 @@ from resight.checks.tidy import Tabulator, Tidy
 from resight.formula.rates import Rate
 from resight.inference.result import Result
 from resight.report import listings
-from resight.report.canvas import Undrawable
 from resight.report.findings import Findings
 from resight.report.names import words
-from resight.report.overview import MOST_OF_ONE, plot_overview
-from resight.report.pictures import Picture, picture
+from resight.report.overview import OVERVIEW, lead_with_own_figure
+from resight.report.pictures import Picture
 
 type Drawings = Mapping[str, Sequence[Picture]]  # by the name of a quantity, or of a figure
 
@@ -28,15 +27,11 @@ class Section(NamedTuple):
     further: dict[str, pd.DataFrame]
 
 
-def key_picture(tabulator: Tabulator, found: Findings, drawings: Drawings, with_files: bool = False) -> Picture | None:
-    """The first finding's own figure, if it has many values; or else all the main estimates together."""
-    for lead in found.tables[:1]:
-        if drawings.get(lead.name) and (len(lead) > MOST_OF_ONE or (lead.counts_animals and len(lead) > 1)):
-            return drawings[lead.name][0]
-    try:
-        return picture("Main estimates", plot_overview(tabulator), with_files)
-    except Undrawable:
-        return None
+def key_and_rest(tabulator: Tabulator, drawings: Drawings) -> tuple[Picture | None, Drawings]:
+    """The picture that stands beside the findings, and the others."""
+    name = lead_with_own_figure(tabulator)
+    key = next(iter(drawings.get(name or OVERVIEW) or drawings.get(OVERVIEW, ())), None)
+    return key, {name: [one for one in own if one is not key] for name, own in drawings.items()}
 
 
 def sections(tabulator: Tabulator, found: Findings, drawings: Drawings) -> Iterator[Section]:

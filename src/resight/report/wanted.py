@@ -12,11 +12,12 @@ from resight.report import numbers
 from resight.report.canvas import Undrawable
 from resight.report.figures import plot
 from resight.report.names import words
+from resight.report.overview import OVERVIEW, lead_with_own_figure
 from resight.report.pictures import Picture, picture
 from resight.report.rate_values import MOST_CATEGORIES, default_axis
 
 OF_CHECKS, OF_SAMPLING = ("checks", "deviance"), ("trace", "prior")
-_CAPTIONS = {"trace": "Traces", "prior": "Priors and posteriors", "checks": "Checks of fit"}
+_CAPTIONS = {OVERVIEW: "Main estimates", "trace": "Traces", "prior": "Priors and posteriors", "checks": "Checks of fit"}
 
 
 class Wanted(NamedTuple):
@@ -35,7 +36,7 @@ def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Draw
     try:
         return picture(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files)
     except Undrawable:
-        if wanted.name not in assessed.result.likelihood.rates:
+        if wanted.name not in (OVERVIEW, *assessed.result.likelihood.rates):
             raise
         return None
 
@@ -53,7 +54,8 @@ def by_name(*names: str) -> list[Wanted]:
 def of_result(assessed: Assessment) -> list[Wanted]:
     """First those that need what only the report's own process has worked out, and last those of the checks."""
     likelihood, tabulator = assessed.result.likelihood, assessed.tabulator
-    found = by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []
+    found = [] if lead_with_own_figure(tabulator) else by_name(OVERVIEW)
+    found += by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []
     found += by_name(*of_numbers(tabulator))
     for tidy in sorted(tabulator.typical.values(), key=len):
         found += _of_rate(likelihood.rates, tidy.rate, len(tidy)) if tidy.rate else []
