@@ -1,4 +1,3 @@
-import base64
 import os
 import re
 import subprocess
@@ -58,7 +57,7 @@ def test_a_report_has_the_same_checks_and_figures_whoever_makes_them(assistant_i
             hand_over(os._exit, 1).or_else(int)
         ahead.begin_checks(hand_over, assessed, fit.idata)
         assessed.checks()
-        drawn = ahead.draw_together(hand_over, assessed, wanted)
+        drawn = ahead.draw_together(hand_over, assessed, wanted, False)
     pd.testing.assert_frame_equal(predictive.table(assessed.checks()), predictive.table(alone.checks()))
     assert [*map(without_ids, drawn)] == [*map(without_ids, draw_each(alone, wanted))]
 
@@ -74,4 +73,4 @@ def test_an_assistant_that_has_built_nothing_still_makes_the_checks(monkeypatch)
 
 def without_ids(figure):
     """Matplotlib draws those at random."""
-    return figure.caption, re.sub(rb"[0-9a-f]{10,}", b"", base64.b64decode(figure.data))
+    return figure.caption, re.sub(rb"[0-9a-f]{10,}", b"", figure.svg)

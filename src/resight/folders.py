@@ -28,18 +28,24 @@ class _Move(NamedTuple):
 def replacing_results(folder: Path, kind: Kind, precious: str = "") -> Iterator[Path]:
     """A draft folder, whose files take the place of all the earlier results once every one of them is whole.
 
-    After a failure the earlier results are as they were, and the draft is kept only if it holds the `precious` file.
+    After a failure the earlier results are as they were, and of the draft only any `precious` file is kept.
     """
     draft = folder / f"unfinished-{uuid4().hex[:6]}"
     draft.mkdir(parents=True)
     try:
         yield draft
-        _make_moves(_moves(draft, folder, kind))
     except BaseException:
-        if not (precious and (draft / precious).exists()):
-            shutil.rmtree(draft, ignore_errors=True)
+        _discard(draft, precious)
         raise
+    _make_moves(_moves(draft, folder, kind))  # if they cannot be made, the draft stays, with all the new results
     shutil.rmtree(draft)
+
+
+def _discard(draft: Path, precious: str) -> None:
+    with suppress(OSError):  # the first error is the one to report
+        for path in (path for path in draft.iterdir() if path.name != precious):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        draft.rmdir()
 
 
 def _moves(draft: Path, folder: Path, kind: Kind) -> list[_Move]:

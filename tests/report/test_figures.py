@@ -86,3 +86,28 @@ def test_given_axes():
 def test_unknown_names_list_those_that_exist(what, options, message):
     with pytest.raises(rs.InputError, match=message):
         breeders_fit().plot(what, **options)
+
+
+def test_tag_loss_is_drawn_without_the_tags_that_stay_and_so_on_a_scale_that_shows_its_intervals():
+    (axes,) = breeders_fit().plot("tag_loss").axes
+    lengths = [np.ptp(bar[:, 1]) for bars in axes.collections[::2] for bar in bars.get_segments() if len(bar)]
+    assert len(lengths) == 3 and min(lengths) > 0.1 * np.ptp(axes.get_ylim())
+
+
+def test_traces_are_of_the_findings_and_then_of_what_mixed_worst():
+    fit = breeders_fit()
+    figure = fit.plot("trace")
+    titles = [axes.get_title("left").replace("\n", " ") for axes in figure.axes]
+    assert titles[:3] == ["Survival: non-breeders", "Survival: breeders", "Breeding: non-breeders"]
+    drawn_of = [numbers["quantity"] for numbers in figure.numbers]
+    assert fit.summary()["ess_bulk"].idxmin() in drawn_of and len(set(drawn_of)) == 9
+    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), fit.predict("survival", state="breeder")[0])
+
+
+def test_the_overview_has_the_tables_intervals_against_their_labels():
+    fit = breeders_fit()
+    axes, table = fit.plot("overview").axes[1], fit.table("breeding")
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["Non-breeders", "Breeders"]
+    bars = np.array(axes.collections[0].get_segments())
+    np.testing.assert_allclose(bars[:, :, 0], table[["lower", "upper"]])
+    np.testing.assert_array_equal(bars[:, 0, 1], axes.get_yticks())

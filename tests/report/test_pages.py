@@ -1,23 +1,29 @@
 import base64
 import html
+import io
 import json
 import os
 import re
 import shutil
 
+import pandas as pd
 import pytest
+from bundled import study_for
 from selenium import webdriver
-from studies import breeders, breeders_fit, cjs, entries, quick_fit
+from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 from typer.testing import CliRunner
 
 import resight as rs
+from resight.api.catalogue import bundled
+from resight.api.result import assessment_of
 from resight.cli import app
+from resight.report.pages import report_page
 
 SCRIPT, MATHS = "<script>alert(1)</script>", r"$x_1$ $\nonsense$"
 
 
 def text_of(page, element):
-    return html.unescape(re.sub("<[^>]+>", " ", re.search(rf'(?s)id="{element}">(.*?)</(section|pre|p)>', page)[1]))
+    return html.unescape(re.sub("<[^>]+>", " ", re.search(rf'(?s)<(\w+) id="{element}">(.*?)</\1>', page)[2]))
 
 
 def test_report_prints_the_predictions_and_its_own_model(tmp_path):
@@ -25,8 +31,19 @@ def test_report_prints_the_predictions_and_its_own_model(tmp_path):
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     draws = fit.predict("breeding", state="breeder")
-    cells = [draws.mean(), draws.std(), *draws.quantile([0.025, 0.5, 0.975])]
-    assert "<th>breeding[breeder]</th>" + "".join(f"<td>{cell.item():.3f}</td>" for cell in cells) in page
+    median, lower, upper = draws.quantile([0.5, 0.025, 0.975]).values
+    assert (
+        f"<th>Breeders</th><td>{median:.3f}</td><td>{lower:.3f} to {upper:.3f}</td><td>{draws.std():.3f}</td>" in page
+    )
+    assert re.findall("<h2.*?>(.*?)<", page) == [
+        "Contents",
+        "Estimates",
+        "Checks",
+        "Data",
+        "Methods",
+        "To repeat this run",
+    ]
+    assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
     assert "Simulated data" in page and "passes all 8 checks" in text_of(page, "verdict")
     assert all(
         words in text_of(page, "methods")
@@ -38,19 +55,8 @@ def test_report_prints_the_predictions_and_its_own_model(tmp_path):
 
 def test_verdict_on_a_short_binomial_fit_of_zero_inflated_data(tmp_path):
     quick_fit(rs.BreedingModel(breeders()), draws=50).report(tmp_path / "report.html")
-    verdict = text_of((tmp_path / "report.html").read_text(), "verdict")
-    assert re.match(
-        r"(?s)\s*Verdict\s*The sampler did not converge.*The model does not fit.*zero_inflated_binomial", verdict
-    )
-
-
-def test_the_fit_is_saved_before_a_report_fails(tmp_path, monkeypatch):
-    cjs().write(tmp_path / "study")
-    (tmp_path / "report.html").write_text("earlier")
-    monkeypatch.setattr("resight.report.wanted.plot", lambda *_, **__: 1 / 0)
-    done = CliRunner().invoke(app, ["fit", "cjs", str(tmp_path / "study"), "--out", str(tmp_path)])
-    assert done.exit_code == 1 and rs.load_fit(tmp_path).study == cjs()
-    assert (tmp_path / "earlier_report.html").read_text() == "earlier"
+    cautions = text_of((tmp_path / "report.html").read_text(), "cautions")
+    assert re.match(r"(?s)\s*The sampler did not converge.*The model does not fit.*zero_inflated_binomial", cautions)
 
 
 def test_compare_writes_a_page(tmp_path):
@@ -58,7 +64,12 @@ def test_compare_writes_a_page(tmp_path):
         rs.MultistateModel(cjs(), survival=name).fit(1, progress=False).save(tmp_path / name / "fit.nc")
     done = CliRunner().invoke(app, ["compare", str(tmp_path / "1"), str(tmp_path / "season"), "--out", str(tmp_path)])
     assert done.exit_code == 0 and "simulated" in done.stdout
-    assert "1 predicts best, by LOO" in (tmp_path / "comparison.html").read_text()
+    page, survival = (tmp_path / "comparison.html").read_text(), rs.load_fit(tmp_path / "1").predict("survival")
+    assert "The best model passes its checks" in text_of(page, "verdict")
+    for text in (" ".join(text_of(page, "findings").split()), done.stdout):
+        assert text.index("1 predicts best, by LOO") < text.index(f"Survival is {survival.median():.3f}")
+    behind, error = re.search(r"differs by (\S+) \(standard error (\S+)\)", page).groups()
+    assert f"<td>{behind}</td><td>{error}</td>" in page
 
 
 @pytest.fixture(scope="module")
@@ -75,35 +86,68 @@ def test_notebook_displays_keep_text_as_text(oddly_named):
         assert "<table>" in shown and "<script>" not in shown and html.escape(SCRIPT) in shown
 
 
-def test_report_in_a_browser(oddly_named, tmp_path):
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
+@pytest.fixture(scope="module")
+def browser():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
         pytest.skip("needs Debian's chromium and chromium-driver")
-    oddly_named.report(tmp_path / "report.html")
     options = webdriver.ChromeOptions()
-    options.binary_location = browser
+    options.binary_location = program
     flags = "headless disable-gpu disable-quic no-first-run"
     flags += " disable-background-networking disable-component-update disable-sync"
     for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):  # Chromium's sandbox refuses to run as root
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
-        page.execute_cdp_cmd(
-            "Emulation.setDeviceMetricsOverride", {"width": 375, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        )
-        page.get((tmp_path / "report.html").as_uri())
-        events = [json.loads(entry["message"])["message"] for entry in page.get_log("performance")]
-        requests = [
-            event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"
-        ]
-        assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "report.html").as_uri()]
-        assert page.get_log("browser") == []
-        assert page.execute_script(
-            "return [document.scripts.length, document.documentElement.scrollWidth <= innerWidth]"
-        ) == [0, True]
-        text = page.find_element("tag name", "body").text
-        images = page.execute_script("return [...document.images].map(image => [image.src, image.naturalWidth])")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
+
+
+def visit(browser, path, width):
+    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get(path.as_uri())
+
+
+def overflowing(browser):
+    """With every folded table open. One that would have to be scrolled sideways counts too."""
+    return browser.execute_script("""
+        document.querySelectorAll("details").forEach(one => one.open = true);
+        const spills = one => one.clientWidth && one.scrollWidth > one.clientWidth + 1;
+        return [...document.querySelectorAll("*")].filter(spills).map(one => one.innerText.slice(0, 80));
+    """)
+
+
+def test_report_in_a_browser(browser, oddly_named, tmp_path):
+    oddly_named.report(tmp_path / "report.html")
+    browser.get_log("performance")
+    visit(browser, tmp_path / "report.html", 375)
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    requests = [event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"]
+    assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "report.html").as_uri()]
+    assert browser.get_log("browser") == overflowing(browser) == []
+    assert browser.execute_script("return document.scripts.length") == 0
+    text = browser.find_element("tag name", "body").text
+    images = browser.execute_script("return [...document.images].map(image => [image.src, image.naturalWidth])")
     assert SCRIPT in text and MATHS in text and all(width for _, width in images)
     # Matplotlib draws plain text letter by letter, so a dollar sign has a glyph only if it was not taken for maths.
     figures = "".join(base64.b64decode(source.split(",")[1]).decode() for source, _ in images)
     assert html.escape(SCRIPT) in figures and "Oblique" not in figures and MATHS in figures
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", bundled())
+def test_the_first_screen_of_each_bundled_model(browser, name, tmp_path):
+    """The fits are short, so that most have the longest verdict that a page can have."""
+    model = rs.load_model(name, study_for(name))
+    fit = quietly(model.fit, 1, draws=100, tune=100, chains=2, cores=1, progress=False)
+    page = report_page(assessment_of(fit), name, with_files=True)
+    page.write(tmp_path / "report.html")
+    visit(browser, tmp_path / "report.html", 1280)
+    verdict, estimate, figure = (
+        browser.find_element("css selector", one) for one in ("#verdict", "#findings b", ".lead img")
+    )
+    assert "checks" in verdict.text and re.fullmatch(r"\S+ \(\S+ to \S+\)", estimate.text)
+    assert all(one.rect["y"] + one.rect["height"] <= 800 for one in (verdict, estimate, figure))
+    visit(browser, tmp_path / "report.html", 375)
+    assert overflowing(browser) == []
+    assert all(len(pd.read_csv(io.BytesIO(one.files[".csv"]))) for one in page.pictures)

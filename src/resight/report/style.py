@@ -56,11 +56,10 @@ def bands(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D
 def bars(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
     """Draw medians as points, on bars for their 50% and 95% intervals. `quantiles` is (5, points).
 
-    The ends are wider than the point, so that even a very short bar shows.
+    The thin bar passes over the point, so that even a very short one shows.
     """
     lowest, low, middle, high, highest = quantiles
-    axes.vlines(x, lowest, highest, color=look.colour, linewidth=0.7)
-    axes.plot(np.tile(x, 2), np.append(lowest, highest), "_", color=look.colour, markersize=4.6, markeredgewidth=0.7)
+    axes.vlines(x, lowest, highest, color=look.colour, linewidth=0.7, zorder=3)
     axes.vlines(x, low, high, color=look.colour, linewidth=2.2)
     points = line(axes, x, middle, look._replace(dashes=""), size=3.2)
     points.set(markerfacecolor="white", clip_on=False)
