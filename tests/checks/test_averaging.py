@@ -136,8 +136,8 @@ def test_the_page(tmp_path):
     mean = rs.average(maxima())
     mean.report(tmp_path / "average.html")
     page = (tmp_path / "average.html").read_text()
-    assert "Simulated data" in page and "Akaike weights from AICc" in page and "survival[sex=M, 2003]" in page
-    assert "survival(season)" in repr(mean) and "survival[sex=M, 2003]" in mean._repr_html_()
+    assert "Simulated data" in page and "Akaike weights from AICc" in page and "Sex M, 2003–04" in page
+    assert "survival(season)" in repr(mean) and "Survival: sex M, 2003–04" in mean._repr_html_()
 
 
 def test_what_compare_would_refuse_is_refused():

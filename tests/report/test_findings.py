@@ -95,6 +95,15 @@ def test_a_warning_comes_before_any_finding(result, warning, tmp_path):
         assert text.index(warning) < ESTIMATE.search(text).start()
 
 
+def test_the_display_of_a_large_study_runs_no_checks_but_says_so(monkeypatch):
+    monkeypatch.setattr("resight.checks.assessment._QUICKLY_CHECKED", 100)
+    best = rs.MultistateModel(cjs()).maximize()
+    mean = rs.average({"a": best})
+    assert all(0 < str(one).index("not yet checked") < str(one).index("Survival is") for one in (best, mean))
+    best.check()
+    assert "passes all" in str(best) and "passes its checks" in str(mean)
+
+
 @pytest.mark.parametrize(
     ("survival", "formula", "sentence"),
     [

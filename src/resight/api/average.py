@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from resight.api.result import Estimates, assessment_of, names_in, with_cautions, with_conflicts
+from resight.checks.assessment import Assessment
 from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
 from resight.checks.tidy import Tabulator
 from resight.errors import InputError, blaming
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from resight.report.findings import Findings
-    from resight.report.pages import Page
+    from resight.report.verdict import Checks
 
 
 class Average:
@@ -225,15 +226,19 @@ class Average:
         ----------
         path : str or Path
         """
-        page_of(self).write(path)
+        from resight.report.average import average_page
 
-    def _findings(self) -> Findings:
+        for one in self._weighty().values():
+            with_conflicts(assessment_of(one))
+        average_page(self._tabulator, self._findings(Assessment.checks), self._basis).write(path)
+
+    def _findings(self, checks_of: Callable[[Assessment], Checks] = Assessment.quick_checks) -> Findings:
         from resight.report.findings import findings
         from resight.report.verdict import verdict_on_several
 
-        assessed = {name: with_conflicts(assessment_of(one)) for name, one in self._weighty().items()}
+        assessed = {name: assessment_of(one) for name, one in self._weighty().items()}
         subjects = (f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A"))
-        return findings(self._tabulator, verdict_on_several(assessed, self._averaged.doubts(), *subjects))
+        return findings(self._tabulator, verdict_on_several(assessed, checks_of, self._averaged.doubts(), *subjects))
 
     def _weighty(self) -> dict[str, Estimates]:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
@@ -273,10 +278,3 @@ class Average:
 def averaged_of(average: Average) -> MixedDraws | WeightedMaxima:
     """What an average holds, for the floors below."""
     return average._averaged
-
-
-def page_of(average: Average) -> Page:
-    """Its report."""
-    from resight.report.average import average_page
-
-    return average_page(average._tabulator, average._findings(), average._basis)

@@ -243,9 +243,11 @@ class Estimates[M: Model, R: Result]:
         return [repr(self.study)]
 
     def _findings(self) -> Findings:
-        from resight.report.findings import findings_of
+        """For display, which runs nothing long."""
+        from resight.report.findings import findings
+        from resight.report.verdict import verdict_on
 
-        return findings_of(with_conflicts(self._assessment))
+        return findings(self._assessment.tabulator, verdict_on(self._assessment, self._assessment.quick_checks()))
 
     def _repr_html_(self) -> str:
         from resight.report.html import display
@@ -255,7 +257,6 @@ class Estimates[M: Model, R: Result]:
         return display(self._heading(), {"estimates": of_several(self._assessment.tabulator, found.tables)}, (), found)
 
     def __str__(self) -> str:
-        """The findings. They take the checks, which is why `repr` has only the warnings."""
         return "\n".join([*self._heading(), "", str(self._findings())])
 
     def __repr__(self) -> str:

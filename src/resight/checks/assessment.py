@@ -14,6 +14,7 @@ from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
 _REPLICATES = 300
+_QUICKLY_CHECKED = 100_000  # animals × seasons
 
 
 class _Request(NamedTuple):
@@ -48,6 +49,12 @@ class Assessment:
         elif request not in self._checked or seed is None:
             self._checked[request] = predictive.run(self.result.likelihood, self.result.repeated(replicates), seed)
         return self._checked[request]
+
+    def quick_checks(self) -> dict[str, predictive.Check]:
+        """The usual ones, if they are already made or would take only seconds; and otherwise none."""
+        chain = self.result.likelihood.chain
+        is_small = chain is None or chain.structure.occasions.active.size <= _QUICKLY_CHECKED
+        return self.checks() if is_small or _Request(_REPLICATES, 0) in self._checked else {}
 
     def take_checks(self, made_elsewhere: Callable[[], dict[str, predictive.Check]]) -> None:
         """A way to get those that `checks` gives by default."""

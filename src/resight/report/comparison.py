@@ -21,7 +21,8 @@ def comparison_page(table: pd.DataFrame, assessed: Mapping[str, Assessment], dou
     """A `table` from `compare`, the `doubts` of which it warned, and what the best model finds."""
     best, ranking = str(table.index[0]), listings.of_ranking(table)
     tabulator = assessed[best].tabulator
-    found = findings(tabulator, verdict_on_several({best: assessed[best]}, doubts, "The best model", "The best model"))
+    verdict = verdict_on_several({best: assessed[best]}, Assessment.checks, doubts, "The best model", "The best model")
+    found = findings(tabulator, verdict)
     opening = " ".join([*_ranked(table, ranking), "What follows is from that best model alone."])
     found = found._replace(paragraphs=[opening, *found.paragraphs])
     key = picture("Predictive performance", plot_comparison(table))

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.checks.assessment import Assessment
 from resight.checks.patterns import Pattern, patterns
 from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Tabulator, Tidy
 from resight.formula.rates import Billing
 from resight.report.pattern_sentences import pattern_sentences
 from resight.report.phrases import Wording, Written, capitalised, joined, noun
-from resight.report.verdict import Judgement, verdict_on
+from resight.report.verdict import Judgement
 
 _MOST_QUOTED = 3
 _WIDTH = 100  # of the terminal's lines
@@ -47,11 +46,6 @@ def verdict_as_text(verdict: Sequence[Judgement]) -> str:
 def _wrapped(text: str, bullet: str = "") -> str:
     indent = " " * len(bullet)
     return textwrap.fill(text, _WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def findings_of(assessed: Assessment) -> Findings:
-    """Those of one result."""
-    return findings(assessed.tabulator, verdict_on(assessed))
 
 
 def findings(tabulator: Tabulator, verdict: Sequence[Judgement]) -> Findings:

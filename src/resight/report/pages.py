@@ -66,7 +66,11 @@ def report_page(
         if drawn:
             drawings[one.name].append(drawn)
 
-    found, run = found._replace(verdict=verdict_on(assessed)), result.run if isinstance(result, Posterior) else None
+    checks = assessed.checks()
+    found, run = (
+        found._replace(verdict=verdict_on(assessed, checks)),
+        result.run if isinstance(result, Posterior) else None,
+    )
     key, rest = key_and_rest(tabulator, drawings)
     of_data = of_study() if of_study else study_pictures(study, with_files)
     beside_data = [name for name in result.likelihood.about.figures if name not in tabulator.typical]
@@ -78,7 +82,7 @@ def report_page(
         findings=found,
         key=key,
         sections=list(sections(tabulator, found, rest)),
-        checks=listings.of_checks(assessed.checks()),
+        checks=listings.of_checks(checks),
         check_pictures=[one for name in (*wanted.OF_CHECKS, *beside_data) for one in rest.get(name, [])],
         sampling_pictures=[one for name in wanted.OF_SAMPLING for one in rest.get(name, [])],
         data_pictures=of_data,

@@ -1,7 +1,7 @@
 """How far to trust a result: did it converge, does it fit, and what else should a reader know?"""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from resight.checks.assessment import Assessment
@@ -13,6 +13,8 @@ from resight.inference.result import Result
 from resight.inference.summary import Row
 from resight.report.names import words
 from resight.report.phrases import of_row
+
+type Checks = Mapping[str, Check]  # empty if they have not been made
 
 _NOT_YET = "Do not use these estimates yet."
 _EXTENDED = "The model was extended in PyMC. The estimates include that, but the checks and methods here do not."
@@ -26,22 +28,32 @@ class Judgement(NamedTuple):
     details: Sequence[str] = ()
 
 
-def verdict_on(assessed: Assessment, checks: Mapping[str, Check] | None = None) -> list[Judgement]:
-    """All three answers, in that order. The `checks` are the usual ones unless they are given."""
-    return [_convergence(assessed.result), _fit(checks or assessed.checks()), _trust(_doubts(assessed))]
+def verdict_on(assessed: Assessment, checks: Checks) -> list[Judgement]:
+    """All three answers, in that order."""
+    return [_convergence(assessed.result), _fit(checks), _trust(_doubts(assessed))]
 
 
 def verdict_on_several(
-    assessed: Mapping[str, Assessment], doubts: Sequence[str], all_of_them: str, one_of_them: str
+    assessed: Mapping[str, Assessment],
+    checks_of: Callable[[Assessment], Checks],
+    doubts: Sequence[str],
+    all_of_them: str,
+    one_of_them: str,
 ) -> list[Judgement]:
     """The same for some models together, of which as a set there are further `doubts`."""
+    checks = {name: checks_of(one) for name, one in assessed.items()}
     unsettled = [f"{name}: {line}" for name, one in assessed.items() for line in one.result.convergence]
-    misfits = [f"{name}: {line}" for name, one in assessed.items() for line in _fit(one.checks()).details]
+    misfits = [f"{name}: {line}" for name, own in checks.items() for line in _fit(own).details]
     cautions = [f"{name}: {line}" for name, one in assessed.items() for line in _doubts(one)]
-    converged = f"{one_of_them} did not converge. {_NOT_YET}" if unsettled else f"{all_of_them} converged."
-    fits = f"{one_of_them} does not fit." if misfits else f"{all_of_them} passes its checks of fit."
-    judgements = [Judgement(not unsettled, converged, unsettled), Judgement(not misfits, fits, misfits)]
-    return [*judgements, _trust([*doubts, *cautions])]
+
+    converged, fits = Judgement(True, f"{all_of_them} converged."), Judgement(True, f"{all_of_them} passes its checks.")
+    if unsettled:
+        converged = Judgement(False, f"{one_of_them} did not converge. {_NOT_YET}", unsettled)
+    if misfits:
+        fits = Judgement(False, f"{one_of_them} does not fit: it fails some checks.", misfits)
+    elif not all(checks.values()):
+        fits = Judgement(False, f"{one_of_them} is not yet checked. Call check() on each, or report().")
+    return [converged, fits, _trust([*doubts, *cautions])]
 
 
 def _convergence(result: Result) -> Judgement:
@@ -51,7 +63,9 @@ def _convergence(result: Result) -> Judgement:
     return Judgement(True, f"The {subject} converged.")
 
 
-def _fit(checks: Mapping[str, Check]) -> Judgement:
+def _fit(checks: Checks) -> Judgement:
+    if not checks:
+        return Judgement(False, "Whether the model fits is not yet checked. Call check(), or report().")
     advice = [f"{words(name)} (p = {one.p_value:.3f}): {one.advice}" for name, one in checks.items() if not one.passed]
     if advice:
         return Judgement(False, f"The model does not fit: it fails {len(advice)} of {len(checks)} checks.", advice)
