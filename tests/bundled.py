@@ -9,10 +9,10 @@ from studies import breeders, cjs, entries
 import resight as rs
 
 
-def _of_deaths(name, **truth):
+def _of_deaths(**truth):
     design = entries()
     seasons, deaths = design.seasons.assign(deaths_sought=True), pd.DataFrame(columns=["animal", "season"])
-    return rs.load_model(name, design.replace(seasons=seasons, deaths=deaths)).simulate(truth, seed=1)
+    return rs.MultistateModel(design.replace(seasons=seasons, deaths=deaths)).simulate(truth, seed=1)
 
 
 def _diseased():
@@ -39,13 +39,13 @@ _STUDIES = {
     "joint": lambda: _sea_lions().replace(
         counts=pd.DataFrame({"season": range(1999, 2011), "pups": range(500, 440, -5)})
     ),
-    "known": lambda: _of_deaths("known_fate", survival=0.8),
+    "known": lambda: _of_deaths(survival=0.8, detection=1, reporting=1),
     "live": lambda: rs.example("bycatch"),
     "missed": lambda: rs.example("missed_pups"),
     "multistate": breeders,
     "penguin": lambda: rs.example("penguins"),
     "pupping": lambda: rs.example("pupping"),
-    "recoveries": lambda: _of_deaths("recoveries", survival=0.6, reporting=0.3),
+    "recoveries": lambda: _of_deaths(survival=0.6, detection=0, reporting=0.3),
     "robust": lambda: rs.example("photo_ids"),
     "sealion": _sea_lions,
 }

@@ -138,7 +138,7 @@ def test_report_in_a_browser(browser, oddly_named, tmp_path):
 @pytest.mark.parametrize("name", bundled())
 def test_the_first_screen_of_each_bundled_model(browser, name, tmp_path):
     """The fits are short, so that most have the longest verdict that a page can have."""
-    model = rs.load_model(name, study_for(name))
+    model = quietly(rs.load_model, name, study_for(name))
     fit = quietly(model.fit, 1, draws=100, tune=100, chains=2, cores=1, progress=False)
     page = report_page(assessment_of(fit), name, with_files=True)
     page.write(tmp_path / "report.html")
