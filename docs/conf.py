@@ -28,7 +28,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"
 
 default_role = "literal"  # as in Markdown, one backtick makes code
-smartquotes = False  # a docstring's "wald" is code to copy
+smartquotes_action = "D"  # dashes only: a docstring's "wald" is code to copy
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types in a user's words
 autosummary_generate = False
@@ -41,6 +41,7 @@ copybutton_exclude = ".linenos, .gp, .go"
 html_theme = "sphinx_book_theme"
 html_title = f"resight {version}"
 html_theme_options = {"use_fullscreen_button": False, "navbar_persistent": []}  # the sidebar has the search
+html_context = {"default_mode": "auto"}  # light or dark, as the reader has it
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_copyright = False

@@ -30,7 +30,13 @@ class _Pickled(NamedTuple):
 
 
 class Model:
-    """A model of one study. Each family's class names its `_family`, and documents its settings."""
+    """A model of one study. Each family's class names its `_family`, and documents its settings.
+
+    Attributes
+    ----------
+    study : Study
+        The records that it models.
+    """
 
     _family: ClassVar[Family]
     _graph: pm.Model | None = None
