@@ -129,6 +129,15 @@ def test_a_step_is_no_steady_rise():
     assert "rises from age " in said(best) and "with age" not in said(best)
 
 
+def test_one_estimate_for_many_ages_is_quoted_once():
+    best = simulated(lambda cells: np.where(cells["since_marking"] == 0, 0.5, 0.85), "C(since_marking == 0)")
+    new, old = (best.predict("survival", since_marking=seasons).item() for seasons in (0, 5))
+    expected = rf"is {new:.3f} \(.*\) in the season of marking and {old:.3f} \(.*\) 1–7 seasons after marking\."
+    assert re.search(expected, said(best))
+    by_sex = said(simulated(0.8, "sex * C(age < 3)"))
+    assert len(re.findall(r"for sex [FM] at ages (\d–2|3–\d+)|at ages (\d–2|3–\d+),? for sex [FM]", by_sex)) == 2
+
+
 def test_seasons_that_only_jump_about_have_no_trend():
     jumps = dict(zip(range(2001, 2009), [0.6, 0.9, 0.55, 0.85, 0.6, 0.95, 0.65, 0.9], strict=True))
     best = simulated(jumps, "season")

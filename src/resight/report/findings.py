@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from resight.checks.patterns import Pattern, patterns
-from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Tabulator, Tidy
+from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Levels, Tabulator, Tidy
 from resight.formula.rates import Billing
 from resight.report.pattern_sentences import pattern_sentences
 from resight.report.phrases import Wording, Written, capitalised, joined, noun
@@ -86,15 +87,33 @@ def _sentences(tabulator: Tabulator, tidy: Tidy, found: list[Pattern]) -> Iterat
     shared = {name: level for name, level in tidy.levels[0].items() if tidy.cells[name].nunique() == 1}
     if tidy.rate and not {tidy.rate.origin, tidy.rate.target} <= shared.keys():  # a move is named by both its ends
         shared = {name: level for name, level in shared.items() if name not in (tidy.rate.origin, tidy.rate.target)}
+    quoted, cells = _without_repeats(quoted)
     values = [
         f"{_with_interval(written, note)} {say.clause({k: v for k, v in levels.items() if k not in shared})}".strip()
-        for written, note, levels in zip(Written.each(quoted), quoted.notes, quoted.levels, strict=True)
+        for written, note, levels in zip(Written.each(quoted), quoted.notes, cells, strict=True)
     ]
     setting = " ".join(filter(None, [_typically(tabulator, tidy), say.clause(shared)]))
     yield capitalised(f"{f'{setting}, ' if setting else ''}{subject} {_predicate(quoted, values)}.")
     yield from pattern_sentences(found, say)
     if reasons:
         yield f"Some of its values are left out, being {reasons}."
+
+
+def _without_repeats(tidy: Tidy) -> tuple[Tidy, list[Levels]]:
+    """One row for each run of ages, or of seasons since marking, that share an estimate; and its cell, as a range."""
+    scale = next((name for name in ("age", "since_marking") if name in tidy.cells), None)
+    if scale is None or not (pd.to_numeric(tidy.cells[scale], errors="coerce") % 1 == 0).all():
+        return tidy, tidy.levels
+    rows = tidy.cells.assign(_point=tidy.point).sort_values([*tidy.cells.columns.drop(scale), scale])
+    alike = rows.drop(columns=scale)
+    opens_run = (alike != alike.shift()).any(axis=1) | (rows[scale].diff() != 1)
+    ends = rows[scale].groupby(opens_run.cumsum()).transform("max").reindex(tidy.cells.index)
+    kept = opens_run.reindex(tidy.cells.index).to_numpy()
+    firsts = tidy.where(kept)
+    return firsts, [
+        cell | {scale: f"{cell[scale]:g}-{end:g}"} if end != cell[scale] else cell
+        for cell, end in zip(firsts.levels, ends[kept], strict=True)
+    ]
 
 
 def _with_interval(written: Written, note: str) -> str:

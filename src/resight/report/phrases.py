@@ -17,7 +17,6 @@ from resight.report.names import ages_of, hyphenated, season_name, words
 
 _TAGS = {"0": "none", "1": "one tag", "2": "two tags"}
 _MARKS = {"tag": "with tags", "brand": "with a brand", "chip": "with a chip"}
-_SCALES = ("age", "since_marking", "trend")
 
 
 class _Phrase(NamedTuple):
@@ -49,13 +48,13 @@ class Wording(NamedTuple):
     def _phrases(self, given: Mapping[str, object]) -> list[_Phrase]:
         levels = {name: level for name, level in given.items() if (name, level) != ("state", "alive")}
         move, marks, season = self._move(levels), _marks(levels), levels.pop("season", None)
-        animals = self._animals(levels)
+        animals, since_marking = self._animals(levels), _since_marking(levels)
         numbers = {name: levels.pop(name) for name, level in dict(levels).items() if _is_measured(name, level)}
         kinds = [*animals, *(_Phrase("for", self._kind(name, level)) for name, level in levels.items())]
         if len(kinds) > 1 and all(preposition == "for" for preposition, _ in kinds):
             kinds = [_Phrase("for", ", ".join(text for _, text in kinds))]
         measures = [_Phrase("at", f"{variable_name(name)} {level_name(level)}") for name, level in numbers.items()]
-        return [*kinds, *marks, *measures, *move, *([] if season is None else [self._season(season)])]
+        return [*kinds, *marks, *since_marking, *measures, *move, *([] if season is None else [self._season(season)])]
 
     # Each of these takes the variables that it puts into words out of `levels`.
 
@@ -111,6 +110,15 @@ def _marks(levels: dict[str, object]) -> list[_Phrase]:
     return [_Phrase("", _MARKS.get(str(mark), f"mark {mark}") + (" and two tags" if two_tags else ""))]
 
 
+def _since_marking(levels: dict[str, object]) -> list[_Phrase]:
+    if "since_marking" not in levels:
+        return []
+    seasons = level_name(levels.pop("since_marking")).replace("-", "–")
+    if seasons == "0":
+        return [_Phrase("in", "the season of marking")]
+    return [_Phrase("", f"{seasons} season{'' if seasons == '1' else 's'} after marking")]
+
+
 def _age(ages: str) -> _Phrase:
     if ages == "unknown":
         return _Phrase("at", "unknown age")
@@ -122,7 +130,7 @@ def _state(level: object) -> str:
 
 
 def _is_measured(name: str, level: object) -> bool:
-    return name in _SCALES or (isinstance(level, float) and level not in (0, 1))
+    return name == "trend" or (isinstance(level, float) and level not in (0, 1))
 
 
 def level_name(level: object) -> str:
