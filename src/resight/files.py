@@ -1,6 +1,8 @@
 """Finding the files that ship with resight, and writing files safely."""
 
+import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +27,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
+
+
+def toml_key(key: str) -> str:
+    """A key as TOML writes it: bare if it can be, and else in quotes."""
+    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else toml_value(key)
+
+
+def toml_value(value: object) -> str:
+    """Text, a number, or a list or table of them, as TOML on one line."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{toml_key(key)} = {toml_value(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    written = json.dumps(value, ensure_ascii=False)
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in written)
 
 
 @contextmanager

@@ -1,9 +1,7 @@
 """A model as the TOML that `load_model` turns into the same model."""
 
-import json
-import re
-
 from resight.families.family import Recipe
+from resight.files import toml_key, toml_value
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 
@@ -21,7 +19,7 @@ def model_file(recipe: Recipe, **changes: object) -> str:
     plain = {name: value for name, value in given.items() if not isinstance(value, dict)}
     lines = [_pair(name, value) for name, value in {"family": recipe.family.name, **plain}.items()]
     tables = {name: table for name, table in given.items() if isinstance(table, dict)}
-    tables |= {f"factors.{_key(name)}": table for name, table in tables.pop("factors", {}).items()}
+    tables |= {f"factors.{toml_key(name)}": table for name, table in tables.pop("factors", {}).items()}
     for name, table in tables.items():
         lines += ["", f"[{name}]"]
         lines += [_pair(key, value) for key, value in table.items() if _says_something(key, value)]
@@ -34,16 +32,10 @@ def _says_something(key: str, value: object) -> bool:
 
 
 def _pair(key: str, value: object) -> str:
-    return f"{_key(key)} = {_value(value)}"
+    return f"{toml_key(key)} = {toml_value(_pruned(value))}"
 
 
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _value(key)
-
-
-def _value(value: object) -> str:
+def _pruned(value: object) -> object:
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pair(key, item) for key, item in value.items() if _says_something(key, item))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+        return {key: _pruned(item) for key, item in value.items() if _says_something(key, item)}
+    return [_pruned(item) for item in value] if isinstance(value, list) else value
