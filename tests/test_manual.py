@@ -13,7 +13,10 @@ def test_the_page_that_takes_a_workbook_to_a_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, text in blocks:
-        exec(text, names) if language == "python" else Path("study.toml").write_text(text)
+        if language == "python":
+            exec(text, names)
+        elif language == "toml":
+            Path("study.toml").write_text(text)
     assert set(names["study"].audit.set_aside["reason"]) == {"above the header", "empty", "animal not identified"}
     for label, true in {"survival[0]": 0.6, "survival[1+]": 0.9, "tag_loss": 0.08}.items():
         row = names["fit"].summary().loc[label]

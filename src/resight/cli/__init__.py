@@ -11,6 +11,7 @@ from resight.cli.estimating import fit, maximize
 from resight.cli.listing import comment_rules, models
 from resight.cli.planning import design, simulate
 from resight.cli.saved import check, report
+from resight.cli.starting import init
 from resight.cli.validating import validate
 from resight.errors import InputError
 from resight.interpreter import collect_seldom, with_room
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (validate, fit, maximize, report, check, compare, simulate, design, models, comment_rules):
+for command in (init, validate, fit, maximize, report, check, compare, simulate, design, models, comment_rules):
     app.command()(command)
 
 

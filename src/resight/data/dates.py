@@ -93,6 +93,12 @@ def _attempt(texts: pd.Index, order: str) -> np.ndarray:
     return dates
 
 
+def orders_of(cell: str) -> list[str]:
+    """The orders of day, month and year in which a cell is a date. There are none if it is no date."""
+    texts = pd.Index([re.sub(_TIME, "", cell)])
+    return [order for order in _ORDERS if not np.isnat(_attempt(texts, order)[0])]
+
+
 def _years(dates: np.ndarray) -> np.ndarray:
     return dates.astype("datetime64[Y]").astype(int)
 

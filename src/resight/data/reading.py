@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from resight.cautions import warn
 from resight.data import (
     carcasses,
     cells,
@@ -39,6 +40,7 @@ from resight.errors import InputError, listing, unknown
 from resight.files import PathLike, read_toml
 
 SETTINGS_FILE = "study.toml"
+TO_CHECK = "to_check"
 
 
 def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, object], thorough: bool) -> Tables:
@@ -72,7 +74,7 @@ def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _
     home = described.parent
     has_settings = described.suffix.lower() == ".toml" and described.is_file()
     if has_settings:
-        settings = read_toml(described) | settings
+        settings = _settings_in(described) | settings
     try:
         options = Options.read(settings)
     except InputError as error:
@@ -81,6 +83,15 @@ def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _
         return _Request([path], options, home)
     paths = [home / name for name in options.file] if options.file else [home]
     return _Request(paths, options, home)
+
+
+def _settings_in(path: Path) -> dict[str, object]:
+    """A guess that is written as a setting would pass for the user's word, so `init` lists its doubts beside it."""
+    settings = read_toml(path)
+    doubts = settings.pop(TO_CHECK, [])
+    for doubt in doubts if isinstance(doubts, list) else [doubts]:
+        warn(f"{path.name}: {doubt} Once you have checked that, delete it from {TO_CHECK}.")
+    return settings
 
 
 def _study(found: Frames, reading: Reading) -> Tables:
