@@ -138,6 +138,12 @@ def test_one_estimate_for_many_ages_is_quoted_once():
     assert len(re.findall(r"for sex [FM] at ages (\d–2|3–\d+)|at ages (\d–2|3–\d+),? for sex [FM]", by_sex)) == 2
 
 
+def test_no_trend_is_sought_where_the_formula_allows_none():
+    best = simulated(0.8, "sex + I((sex == 'F') * trend)")
+    found = patterns(assessment_of(best).tabulator, "survival")
+    assert [one.among for one in found if one.kind == "trend"] == [{"sex": "F"}]
+
+
 def test_seasons_that_only_jump_about_have_no_trend():
     jumps = dict(zip(range(2001, 2009), [0.6, 0.9, 0.55, 0.85, 0.6, 0.95, 0.65, 0.9], strict=True))
     best = simulated(jumps, "season")

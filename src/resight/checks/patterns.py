@@ -23,6 +23,7 @@ from resight.likelihood.layout import Numbers
 type Kind = Literal["difference", "stretch", "whole", "trend"]
 
 _MOST_LEVELS = 6  # of a variable whose levels are compared pair by pair
+_ROUNDING = 1e-9
 _POINTS = 7  # along a covariate
 _ERROR_RATE = 0.05  # for all the comparisons by one variable together
 
@@ -74,7 +75,7 @@ class _Line:
     def pattern(self, kind: Kind, start: object, end: object, limits: np.ndarray, margin: float) -> Pattern:
         """It is clear if it is further than this `margin` from zero."""
         lower, _, point, _, upper = limits.tolist()
-        is_clear, is_mean = bool(abs(point) > margin + 1e-9), bool(self.weights.max() < 1)
+        is_clear, is_mean = bool(abs(point) > margin + _ROUNDING), bool(self.weights.max() < 1)
         return Pattern(kind, self.variable, self.among, start, end, point, (lower, upper), is_clear, is_mean)
 
 
@@ -215,4 +216,5 @@ def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
             cells = np.array([[by_level[level][one] for one in shared] for level in levels])
             precision, weights = 1 / (tidy.error[cells] ** 2).sum(0), np.zeros((len(levels), len(tidy)))
             np.put_along_axis(weights, cells, precision / precision.sum(), axis=1)
-            yield _Line(tabulator, tidy, variable, dict(zip(apart, key, strict=True)), levels, weights)
+            if np.ptp(weights @ tidy.point) > _ROUNDING:  # or else the formula allows no change in this group
+                yield _Line(tabulator, tidy, variable, dict(zip(apart, key, strict=True)), levels, weights)

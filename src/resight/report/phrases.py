@@ -204,7 +204,7 @@ class Written(NamedTuple):
         size = max(abs(np.nan_to_num([point, lower, upper], posinf=0, neginf=0)))
         size = max(abs(point), 1) if size >= 10 else size  # one far limit must not round the estimate away
         places = 0 if whole or size >= 100 else 1 if size >= 10 else 3
-        if 0 < size < 0.01 and upper > lower and not whole:
+        if 1e-9 < size < 0.01 and upper > lower and not whole:  # any smaller is an error of rounding
             places = 1 - int(np.floor(np.log10(size)))
 
         def text(value: float) -> str:
