@@ -8,7 +8,7 @@ import resight
 sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 
 project = "resight"
-author = "The resight developers"
+author = "The resight contributors"
 version = release = resight.__version__
 
 extensions = [
@@ -45,3 +45,4 @@ html_context = {"default_mode": "auto"}  # light or dark, as the reader has it
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
+html_use_index = False  # the reference lists every name, and the search finds the rest
