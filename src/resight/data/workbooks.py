@@ -46,7 +46,8 @@ def sheets(path: Path) -> dict[str, pd.DataFrame]:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-            found = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+            opened = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+            found = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in opened}
         for cell in _broken(path):
             _put_back(cell, found[cell.sheet])
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, xlrd.XLRDError, KeyError) as error:
