@@ -263,7 +263,8 @@ def test_saving_reporting_and_arviz(tmp_path):
     fit = rs.load_model("closed", closed(size=60)).fit(1, draws=400, cores=1, progress=False)
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert page.index("abundance[2001]") < page.index("Detection") and "taken to be closed" in page
+    first = f"<b>{fit.table('abundance')['median'].item():.0f} ("
+    assert page.index(first) < page.index("Detection") and "taken to be closed" in page
     assert az.loo(fit.to_arviz()).elpd == pytest.approx(rs.compare({"a": fit})["elpd"].item(), abs=0.1)
 
 

@@ -141,12 +141,12 @@ def _predicate(quoted: Tidy, values: list[str]) -> str:
 
 def _note(tabulator: Tabulator) -> str:
     point = "posterior medians" if tabulator.has_draws else "maximum-likelihood estimates"
-    sentences = [f"These are {point}, with 95% intervals."]
+    likelihood = tabulator.source.members[0].likelihood
+    sentences = [f"These are {point}, with 95% intervals.", likelihood.survival_is.sentence]
     if "survival" in tabulator.typical:
-        likelihood = tabulator.source.members[0].likelihood
         are_uneven = (occasions := likelihood.rates.occasions) and not np.allclose(occasions.intervals, 1)
         span = "for one year, however long the interval" if are_uneven else "from one season to the next"
-        sentences += [likelihood.survival_is.sentence, f"It is {span}."]
+        sentences.append(f"It is {span}.")
     if tabulator.study.simulated:
         sentences.append("The data are simulated.")
     return " ".join(sentences)
