@@ -13,8 +13,6 @@ from studies import cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import PUPPING_PARAMETERS, pupping_design
-from resight.api.result import assessment_of
-from resight.report import verdict
 
 NONE = pd.DataFrame(columns=["animal", "season"])
 CAUSES = {"causes": ["net", "other"], "reporting": "0 + cause"}
@@ -206,11 +204,11 @@ def test_a_planted_fault_fails_its_check_and_the_true_model_passes(check):
         ("live_dead", {"fidelity": {"fixed": [{"value": 1}]}}, "true survival only if no animal leaves"),
     ],
 )
-def test_the_verdict_says_what_survival_is(name, settings, words):
+def test_the_findings_say_what_survival_is(name, settings, words):
     best = rs.load_model(name, netted(), reporting=COVERED, **settings).maximize()
-    assert words in verdict.trust(assessment_of(best)).details[-1]
+    assert words in " ".join(str(best).split())
     plain = rs.load_model("cjs", cjs()).maximize()
-    assert "is apparent survival" in verdict.trust(assessment_of(plain)).details[-1]
+    assert "is apparent survival" in " ".join(str(plain).split())
 
 
 def test_cows_that_are_found_dead():

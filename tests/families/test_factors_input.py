@@ -143,7 +143,8 @@ def test_a_fit_keeps_its_factors_in_its_file_its_copy_and_its_report(tmp_path):
         assert rs.load_model(tmp_path / "model.toml", fit.study).parameters.equals(fit.model.parameters)
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("rises through low, high", "Mean detection", "next_d", "could be wrong"))
+    said = ("rises through low, high", "Mean detection", "From well to ill", "could be wrong")
+    assert [words for words in said if words not in page] == []
 
 
 def test_a_pupping_model_with_a_recorded_factor():
