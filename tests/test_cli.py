@@ -219,12 +219,19 @@ def test_simulate_takes_what_is_not_given_from_the_maximum_or_the_fit(folder, re
     truth = {"survival": 0.3, "detection": model.maximize().predict("detection").item()}
     assert rs.read_study(tmp_path / "a") == model.simulate(truth, 2)
 
-    invoke("simulate", results, "--set", "detection=1", "--out", tmp_path / "b", "--seed", 2)
+    quietly(invoke, "simulate", results, "--set", "detection=1", "--out", tmp_path / "b", "--seed", 2)
     study = rs.read_study(tmp_path / "b")
     seasons = study.sightings.groupby("animal")["season"]
     assert study.simulated and (seasons.max() - seasons.min() + 1 == seasons.size()).all()
     survived = (seasons.size() - 1).sum() / (study.sightings["season"] < 2007).sum()
     assert survived == pytest.approx(0.7, abs=0.07)
+
+
+def test_simulate_passes_on_the_doubts_of_the_fit_that_it_draws_on(tmp_path):
+    quick_fit(rs.MultistateModel(cjs()), draws=20).save(tmp_path / "fit.nc")
+    with pytest.warns(rs.ResightWarning) as given:
+        invoke("simulate", tmp_path / "fit.nc", "--out", tmp_path / "out")
+    assert any("effective" in str(one.message) for one in given)
 
 
 def test_design_gives_the_functions_table(folder, tmp_path):
