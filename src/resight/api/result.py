@@ -27,7 +27,15 @@ if TYPE_CHECKING:
 
 
 class Estimates[M: Model, R: Result]:
-    """The result of estimating a `model` of a `study`."""
+    """The result of estimating a model.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was estimated.
+    study : Study
+        The records that it was estimated from.
+    """
 
     def __init__(self, model: M, result: R) -> None:
         self.model, self.study = model, model.study
