@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from resight.data.safe_csv import as_csv
 from resight.report.canvas import COLUMN, Columns, OwnFigure
+from resight.report.png import as_png
 
 _DPI = 300  # of a PNG
 _LONGEST_NAME = 60  # of a file
@@ -36,13 +37,9 @@ class Picture(NamedTuple):
 
 def picture(caption: str, figure: Figure, with_files: bool = False) -> Picture:
     """Draw a figure."""
-    if layout := figure.get_layout_engine():  # laid out now, it is spared the rehearsal that saving would give it
-        FigureCanvasSVG(figure)
-        figure.set_dpi(72)
-        layout.execute(figure)
-        figure.set_layout_engine("none")
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    svg, no_metadata = io.BytesIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    figure.set_dpi(150)  # for any image within it
+    FigureCanvasSVG(figure).print_svg(svg, metadata=no_metadata)  # `savefig` would draw it twice
     files = _files(svg.getvalue().decode(), figure) if with_files else {}
     return Picture(caption, figure.get_figwidth() > COLUMN, svg.getvalue(), files)
 
@@ -51,11 +48,11 @@ def _files(svg: str, figure: Figure) -> dict[str, bytes]:
     """The images are converted from the page's, in a fifth of the time that Matplotlib would take to draw them."""
     assert isinstance(figure, OwnFigure)
     in_points = re.sub(r'\b(width|height)="([\d.]+)pt"', r'\1="\2"', svg, count=2)  # it makes a point of each pixel
-    pdf, png = vl_convert.svg_to_pdf(in_points), io.BytesIO()
+    pdf = vl_convert.svg_to_pdf(in_points)
     with closing(pypdfium2.PdfDocument(pdf)) as document:
-        document[0].render(_DPI / 72).to_pil().save(png, "png", dpi=(_DPI, _DPI), compress_level=1)
+        png = as_png(document[0].render(_DPI / 72, rev_byteorder=True).to_numpy(), _DPI)
     numbers = pd.concat(map(_as_table, figure.numbers))
-    return {".pdf": pdf, ".png": png.getvalue(), ".csv": as_csv(numbers).encode()}
+    return {".pdf": pdf, ".png": png, ".csv": as_csv(numbers).encode()}
 
 
 def _as_table(columns: Columns) -> pd.DataFrame:
