@@ -29,7 +29,7 @@ from resight.report.names import words
 from resight.report.phrases import of_parameter, of_row, titled
 
 _PRIORS_SHOWN, _REPORTED_TRACES, _SLOWEST_TRACES = 9, 6, 3  # unless the user chooses
-_MOST_POINTS = 500  # of one chain: more would only fill the panel
+_MOST_POINTS = 250  # of one chain: more would only fill the panel
 
 
 class _Trace(NamedTuple):
