@@ -19,6 +19,7 @@ from resight.formula.rates import Rate
 from resight.inference import numbers
 from resight.inference.maximum import Moments, Optimum, on_edge
 from resight.inference.posterior import Posterior
+from resight.inference.quantiles import quantiles
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label, to_link
 from resight.likelihood.about import Derived
@@ -277,7 +278,7 @@ class MixedDraws(Averaged[Posterior]):
         return {cell.label: self._row(cell.values, REAL) for cell in found if not np.isnan(cell.values).any()}
 
     def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
-        return np.quantile(combined, QUANTILES, axis=0)
+        return quantiles(combined, QUANTILES)
 
     def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
         low, median, high = np.quantile(combined, [0.025, 0.5, 0.975])

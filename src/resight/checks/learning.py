@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.errors import listing
+from resight.inference.quantiles import quantiles
 from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
 from resight.likelihood.layout import Numbers
@@ -53,7 +54,7 @@ def prior_only(result: Result) -> list[str]:
 def _is_little(learnt: Learnt) -> np.ndarray:
     """Whether the central 80%, on the link scale, is nearly as wide as the prior's and has not moved."""
     with np.errstate(invalid="ignore"):
-        low, middle, high = to_link(np.quantile(learnt.prior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
-        new_low, new_middle, new_high = to_link(np.quantile(learnt.posterior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
+        low, middle, high = to_link(quantiles(learnt.prior, [0.1, 0.5, 0.9]), learnt.bounds)
+        new_low, new_middle, new_high = to_link(quantiles(learnt.posterior, [0.1, 0.5, 0.9]), learnt.bounds)
         width = high - low
         return (width > 0) & (new_high - new_low > 0.75 * width) & (abs(new_middle - middle) < 0.25 * width)

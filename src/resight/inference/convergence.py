@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from resight.errors import listing
+from resight.inference.quantiles import quantiles
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT, MOST_CUT_SHORT = 1.01, 400, 0.0025, 0.0025
 
@@ -97,7 +98,7 @@ def _of_mixing(names: list[str], mixed: Mixing) -> list[str]:
 
 
 def _of_modes(names: list[str], draws: np.ndarray) -> list[str]:
-    low, high = np.quantile(draws, [0.05, 0.95], axis=1)
+    low, high = quantiles(draws.swapaxes(0, 1), [0.05, 0.95])
     apart = [names[k] for k in np.flatnonzero(low.max(0) > high.min(0))]
     if not apart or draws.shape[1] < 100:
         return []

@@ -13,6 +13,7 @@ from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
 from resight.inference import convergence, numbers
+from resight.inference.quantiles import quantiles
 from resight.inference.redundancy import Redundancy, redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import Row, rows
@@ -128,7 +129,7 @@ class Posterior(Result):
     def _summary(self) -> pd.DataFrame:
         found = self.rows()
         draws = np.stack([row.values for row in found], axis=-1)
-        mixed, (low, median, high) = convergence.mixing(draws), np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
+        mixed, (low, median, high) = convergence.mixing(draws), quantiles(np.concatenate(draws), [0.025, 0.5, 0.975])
         columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}
         labels = pd.Index([row.label for row in found], name="quantity")
         return pd.DataFrame(columns | {"ess_bulk": mixed.ess, "r_hat": mixed.r_hat}, labels)
@@ -153,7 +154,9 @@ class Posterior(Result):
 
     def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
         """Over the draws."""
-        return self.predict(rate, given, new_season, seed=0).quantile(QUANTILES, DRAWS, skipna=False)
+        drawn = self.predict(rate, given, new_season, seed=0)
+        grid = drawn.isel(chain=0, draw=0, drop=True).expand_dims(quantile=list(QUANTILES))
+        return grid.copy(data=quantiles(np.concatenate(drawn.to_numpy()), QUANTILES))
 
     def log_likelihood(self) -> xr.DataArray:
         """Each unit's, under each draw."""
