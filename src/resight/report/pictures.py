@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 import pypdfium2
 import vl_convert
-from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 
 from resight.data.safe_csv import as_csv
@@ -37,11 +37,24 @@ class Picture(NamedTuple):
 
 def picture(caption: str, figure: Figure, with_files: bool = False) -> Picture:
     """Draw a figure."""
-    svg, no_metadata = io.BytesIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
-    figure.set_dpi(150)  # for any image within it
-    FigureCanvasSVG(figure).print_svg(svg, metadata=no_metadata)  # `savefig` would draw it twice
-    files = _files(svg.getvalue().decode(), figure) if with_files else {}
-    return Picture(caption, figure.get_figwidth() > COLUMN, svg.getvalue(), files)
+    svg = _OneRenderer(figure).as_svg()
+    return Picture(caption, figure.get_figwidth() > COLUMN, svg.encode(), _files(svg, figure) if with_files else {})
+
+
+class _OneRenderer(FigureCanvasSVG):
+    """It lays out and draws in two thirds of the time of `savefig`, which draws twice and measures each text thrice."""
+
+    def as_svg(self) -> str:
+        svg, no_metadata = io.StringIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        self.figure.set_dpi(72)
+        self._renderer = RendererSVG(*self.figure.bbox.size, svg, image_dpi=150, metadata=no_metadata)
+        self.figure.draw(self._renderer)
+        self._renderer.finalize()
+        return svg.getvalue()
+
+    def get_renderer(self) -> RendererSVG:
+        """The layout asks for it."""
+        return self._renderer
 
 
 def _files(svg: str, figure: Figure) -> dict[str, bytes]:
