@@ -43,7 +43,7 @@ def comparison_page(table: pd.DataFrame, assessed: Mapping[str, Assessment], dou
 
 def _ranked(table: pd.DataFrame, ranking: pd.DataFrame) -> list[str]:
     best, others = table.index[0], table.iloc[1:]
-    sentences = [f"{best} predicts best, by {table.attrs['ic'].upper()}."]
+    sentences = [f"Model {best} predicts best, by {table.attrs['ic'].upper()}."]
     if len(others):
         behind, error = ranking[["Difference from the best", "Its standard error"]].iloc[1]
         sentences.append(f"Next is {others.index[0]}, whose elpd differs by {behind} (standard error {error}).")
