@@ -59,6 +59,14 @@ def test_verdict_on_a_short_binomial_fit_of_zero_inflated_data(tmp_path):
     assert re.match(r"(?s)\s*The sampler did not converge.*The model does not fit.*zero_inflated_binomial", cautions)
 
 
+def test_the_report_counts_the_rows_set_aside_and_calls_a_constant_so(tmp_path):
+    histories = ["1101", "1010", "0110", "1111", "0100", "0011"] * 8 + ["0000"] * 3
+    quietly(rs.load_model("cjs", rs.read_study(pd.DataFrame({"ch": histories}))).maximize).report(tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text()
+    assert "Of 51 rows read, 48 were used, and the rest set aside (never seen: 3)." in page
+    assert "Survival was modelled on the logit scale as a constant." in text_of(page, "methods")
+
+
 def test_compare_writes_a_page(tmp_path):
     for name in ("1", "season"):
         rs.MultistateModel(cjs(), survival=name).fit(1, progress=False).save(tmp_path / name / "fit.nc")
@@ -70,6 +78,7 @@ def test_compare_writes_a_page(tmp_path):
         assert text.index("1 predicts best, by LOO") < text.index(f"Survival is {survival.median():.3f}")
     behind, error = re.search(r"differs by (\S+) \(standard error (\S+)\)", page).groups()
     assert f"<td>{behind}</td><td>{error}</td>" in page
+    assert re.findall('<li><a href="#(.*?)"', page) == re.findall('<h2 id="(.*?)"', page)
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from resight.checks.assessment import Assessment
+from resight.data.tables import Tables
 from resight.errors import listing, plural
 from resight.formula.priors import Parameter
 from resight.formula.rates import Rate
@@ -47,6 +48,16 @@ def _data(likelihood: Likelihood) -> str:
     return f"{analysed} records of {len(occasions.names):,} {units} {span}{visits}."
 
 
+def rows_set_aside(study: Tables) -> str:
+    """A sentence on those that the reader did not use, if there were any."""
+    audit = study.audit
+    reasons = audit.set_aside["reason"].value_counts()
+    if reasons.empty:
+        return ""
+    counts = "; ".join(f"{reason}: {count:,}" for reason, count in reasons.items())
+    return f"Of {audit.rows_read:,} rows read, {audit.rows_used:,} were used, and the rest set aside ({counts})."
+
+
 def _all_fixed(rate: Rate) -> str:
     return f"{words(rate.name)} was {', '.join(_fixed_cells(rate))}."
 
@@ -61,7 +72,8 @@ def _fixed_cells(rate: Rate) -> list[str]:
 
 def _rate(rate: Rate, with_priors: bool) -> str:
     link = "multinomial logit" if rate.target else rate.link
-    shape = f"was modelled on the {link} scale as {rate.text}" if rate.predictor else f"was {rate.text}"
+    formula = "a constant" if rate.text == "1" else rate.text
+    shape = f"was modelled on the {link} scale as {formula}" if rate.predictor else f"was {rate.text}"
     clauses = [f"{rate.name.replace('_', ' ').capitalize()} {shape}"]
     if "age_class" in rate.needs and rate.variables.age_classes:
         clauses.append(f"with age classes from ages {listing(rate.variables.age_classes)}")

@@ -14,7 +14,7 @@ from resight.inference.storage import versions
 from resight.report import listings, records, wanted
 from resight.report.findings import Findings, findings
 from resight.report.html import render
-from resight.report.methods import methods
+from resight.report.methods import methods, rows_set_aside
 from resight.report.model_file import model_file_of
 from resight.report.names import words
 from resight.report.pictures import Picture, files_of, picture
@@ -85,6 +85,7 @@ def report_page(
         checks=listings.of_checks(checks),
         check_pictures=[one for name in (*wanted.OF_CHECKS, *beside_data) for one in rest.get(name, [])],
         sampling_pictures=[one for name in wanted.OF_SAMPLING for one in rest.get(name, [])],
+        set_aside=rows_set_aside(study),
         data_pictures=of_data,
         methods=methods(assessed),
         model_file=model_file_of(result),
