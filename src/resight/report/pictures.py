@@ -58,7 +58,7 @@ class _OneRenderer(FigureCanvasSVG):
 
 
 def _files(svg: str, figure: Figure) -> dict[str, bytes]:
-    """The images are converted from the page's, in a fifth of the time that Matplotlib would take to draw them."""
+    """The images are converted from the page's, far sooner than Matplotlib would draw them again."""
     assert isinstance(figure, OwnFigure)
     in_points = re.sub(r'\b(width|height)="([\d.]+)pt"', r'\1="\2"', svg, count=2)  # it makes a point of each pixel
     pdf = vl_convert.svg_to_pdf(in_points)
