@@ -124,6 +124,14 @@ def test_a_true_pattern_is_told_the_right_way_round(survival, formula, sentence)
     assert sentence in said(simulated(survival, formula))
 
 
+def test_an_average_does_not_deny_a_difference_that_one_of_its_models_forbids():
+    study = simulated({"F": 0.8, "M": 0.6}, "sex").study
+    fits = {formula: quick_fit(rs.MultistateModel(study, survival=formula)) for formula in ("sex", "1")}
+    hedged, decided = (" ".join(str(quietly(rs.average, fits, w)).split()) for w in ([0.95, 0.05], [1, 0]))
+    assert "no clear difference by sex, but some of its models allow none" in hedged and "The data show" not in hedged
+    assert "It is higher for sex F than for sex M." in decided
+
+
 def test_a_step_is_no_steady_rise():
     best = simulated(lambda cells: np.where(cells["age"] < 3, 0.5, 0.85), "C(age < 3) + I(age * (age >= 3))")
     assert "rises from age " in said(best) and "with age" not in said(best)

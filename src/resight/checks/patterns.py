@@ -96,6 +96,12 @@ def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
     return found
 
 
+def is_left_out_by_some(tabulator: Tabulator, tidy: Tidy, variable: str) -> bool:
+    """Whether a model of an average holds a rate constant in this variable, and so draws each difference to zero."""
+    rates = tabulator.averaged.weighty(tabulator.rates(tidy.name)) if tidy.rate else []
+    return len({variable in (*rate.needs, *rate.roots) for rate in rates}) > 1
+
+
 def _telling(tabulator: Tabulator, tidy: Tidy, rates: Sequence[Rate]) -> list[str]:
     """Not hidden classes, which are put in order by how they differ; nor where a move starts and ends."""
     hidden = {one.factor.name for member in tabulator.source.members for one in member.likelihood.classes}

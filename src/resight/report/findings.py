@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.checks.patterns import Pattern, patterns
+from resight.checks.patterns import Pattern, is_left_out_by_some, patterns
 from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Levels, Tabulator, Tidy
 from resight.formula.rates import Billing
 from resight.report.pattern_sentences import pattern_sentences
@@ -94,7 +94,8 @@ def _sentences(tabulator: Tabulator, tidy: Tidy, found: list[Pattern]) -> Iterat
     ]
     setting = " ".join(filter(None, [_typically(tabulator, tidy), say.clause(shared)]))
     yield capitalised(f"{f'{setting}, ' if setting else ''}{subject} {_predicate(quoted, values)}.")
-    yield from pattern_sentences(found, say)
+    left_out = [name for name in {one.variable for one in found} if is_left_out_by_some(tabulator, tidy, name)]
+    yield from pattern_sentences(found, say, left_out)
     if reasons:
         yield f"Some of its values are left out, being {reasons}."
 

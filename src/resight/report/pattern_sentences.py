@@ -1,6 +1,6 @@
 """What differs and what trends, in words. Their sizes are left to the table of differences."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 
 from resight.checks.patterns import Pattern
@@ -10,23 +10,27 @@ _MOST_SENTENCES = 3  # for one variable
 _MOST_NAMED = 3  # of the groups in which a pattern holds
 
 
-def pattern_sentences(found: Sequence[Pattern], say: Wording) -> Iterator[str]:
-    """Those that are clear, variable by variable; and then which variables have none."""
-    unclear, has_no_trend = [], False
+def pattern_sentences(found: Sequence[Pattern], say: Wording, left_out: Collection[str]) -> Iterator[str]:
+    """Those that are clear, variable by variable; and then which have none. Some models lack those `left_out`."""
+    unclear = []
     for variable, group in groupby(found, key=lambda one: one.variable):
         own = list(group)
         sentences = _differences(own, say) if own[0].kind == "difference" else _courses(own, say)
         yield from sentences[:_MOST_SENTENCES]
         if len(sentences) > _MOST_SENTENCES:
             yield f"It differs by {variable_name(variable)} in other ways too."
-        elif not sentences and variable == "season":
-            has_no_trend = True
         elif not sentences:
-            unclear.append(variable_name(variable))
-    lacking = [f"difference by {joined(unclear, 'or')}"] if unclear else []
-    lacking += ["trend over the seasons"] if has_no_trend else []
-    if lacking:
-        yield f"The data show no clear {joined(lacking, 'and no clear')}."
+            unclear.append(variable)
+    if in_every_model := [variable for variable in unclear if variable not in left_out]:
+        yield f"The data show {_nothing_clear(in_every_model)}."
+    if in_some := [variable for variable in unclear if variable in left_out]:
+        yield f"The average shows {_nothing_clear(in_some)}, but some of its models allow none: see their weights."
+
+
+def _nothing_clear(variables: list[str]) -> str:
+    names = [variable_name(variable) for variable in variables if variable != "season"]
+    lacking = [f"no clear difference by {joined(names, 'or')}"] if names else []
+    return joined([*lacking, "no clear trend over the seasons"] if "season" in variables else lacking)
 
 
 def comparison(pattern: Pattern, say: Wording) -> str:
