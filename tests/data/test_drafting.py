@@ -105,6 +105,15 @@ def test_the_commands_that_init_prints_take_a_workbook_to_a_report():
     assert survival.loc[[0, 1], "median"].tolist() == pytest.approx([0.6, 0.9], abs=3 * survival["sd"].max())
 
 
+def test_an_animal_with_two_rows_of_a_wide_table_is_not_counted_twice():
+    rows = records()
+    table = pd.crosstab(rows["animal"].rename("Tag"), rows["season"]).clip(upper=1).reset_index()
+    pd.concat([table, table.iloc[[4]]]).to_csv("wide.csv", index=False)
+    assert "A004" in run("init", "wide.csv").output
+    with pytest.raises(rs.InputError, match="A004"):
+        rs.read_study("study.toml")
+
+
 def test_a_code_is_never_given_a_meaning_that_it_does_not_state():
     rows = records()[["animal", "date"]]
     rows.assign(Behaviour=np.resize(["1", "3"], len(rows))).to_csv("coded.csv", index=False)

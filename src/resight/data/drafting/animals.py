@@ -13,7 +13,7 @@ from resight.data.drafting.contents import Column, Sheet, in_words, joined
 from resight.data.drafting.draft import Basis, quoted
 
 _MANY = 15  # different values, more than a column of sites or observers has
-_RARE = 0.05  # a share of the numbers: if so few come in two colours, those may be slips
+_RARE = 0.05  # if so few numbers come twice, or in two colours, those may be slips
 
 
 class Who(NamedTuple):
@@ -27,6 +27,11 @@ class Who(NamedTuple):
     def names(self) -> pd.Series:
         """The animal in each row that names one, in capitals."""
         return _names(self.columns)
+
+    @property
+    def has_each_once(self) -> bool:
+        """Whether hardly any animal has two rows."""
+        return self.names.duplicated().sum() <= _RARE * len(self.names)
 
 
 def _names(columns: list[Column]) -> pd.Series:

@@ -38,11 +38,6 @@ class Listing(NamedTuple):
         is_named = self.sheet.is_named(event) or bool(self.when and self.when.columns[0].is_named(event))
         return is_named and not self.sheet.is_named(headings.RESIGHTING)
 
-    @property
-    def has_each_once(self) -> bool:
-        """Whether hardly any animal has two rows."""
-        return self.who.names.duplicated().sum() <= 0.05 * len(self.who.names)
-
 
 @dataclass(frozen=True)
 class Arrangement:
@@ -80,7 +75,7 @@ def arrange(sheets: list[Sheet]) -> Arrangement | None:
     if len(listings) == 1 and listings[0].when is None:
         return None
     main = max(listings, key=_merit_as_sightings, default=None)
-    if main is None or (main.has_each_once and any(sheet.has_histories for sheet in sheets)):
+    if main is None or (main.who.has_each_once and any(sheet.has_histories for sheet in sheets)):
         return None
     sightings = [main, *(found for sheet in sheets if sheet is not main.sheet and (found := _more_of(main, sheet)))]
     known = {name for one in sightings for name in one.who.names.unique()}
@@ -97,10 +92,10 @@ def arrange(sheets: list[Sheet]) -> Arrangement | None:
 def _merit_as_sightings(one: Listing) -> tuple[int, ...]:
     is_current = not one.sheet.is_named(headings.SUPERSEDED)
     is_of_living = not one.is_about(headings.DEATH)
-    is_register = one.has_each_once and _is_named_as_register(one)
+    is_register = one.who.has_each_once and _is_named_as_register(one)
     is_other = one.sheet.is_named(headings.EFFORT) and one.who.basis is Basis.DOUBT
     says_so = one.sheet.is_named(headings.RESIGHTING)
-    return is_current, is_of_living, not is_other, not is_register, says_so, not one.has_each_once, one.sheet.size
+    return is_current, is_of_living, not is_other, not is_register, says_so, not one.who.has_each_once, one.sheet.size
 
 
 def _is_named_as_register(one: Listing) -> bool:
@@ -121,7 +116,7 @@ def _more_of(main: Listing, sheet: Sheet) -> Listing | None:
     if found.is_about(headings.DEATH) or sheet.is_named(headings.RETAGGING) or not (found.when or found.is_yearly):
         return None
     # A marking is a sighting too, so only a register of all the animals need be kept apart.
-    is_register = found.has_each_once and _is_named_as_register(found) and not found.is_yearly
+    is_register = found.who.has_each_once and _is_named_as_register(found) and not found.is_yearly
     return None if is_register and not _is_named_as_register(main) else found
 
 
@@ -144,7 +139,7 @@ def _marking(sheets: list[Sheet], known: set[str]) -> Listing | None:
     def share(one: Listing) -> float:
         return len(known.intersection(one.who.names)) / len(known)
 
-    once = [one for one in _further(sheets, known, headings.MARKING) if one.has_each_once]
+    once = [one for one in _further(sheets, known, headings.MARKING) if one.who.has_each_once]
     found = [one for one in once if share(one) >= (0.5 if _is_named_as_register(one) else MOSTLY)]
     return max(found, key=lambda one: (_is_named_as_register(one), share(one)), default=None)
 

@@ -15,7 +15,8 @@ def add_records(found: Arrangement, draft: Draft) -> None:
     """Say where the sightings are, who and when they are of, what else they record, and what goes with them."""
     main = found.sightings[0]
     _add_place(found.sightings, draft)
-    draft.add(main.who.basis, "columns.animal", names_of(main.who.columns), main.who.why)
+    basis = f" That is from {main.sheet} alone." if len(found.sightings) > 1 else ""
+    draft.add(main.who.basis, "columns.animal", names_of(main.who.columns), main.who.why + basis)
     _add_time(main, draft)
     spans_new_year = _add_seasons(found, draft)
     details.add_details(found, draft)
@@ -36,7 +37,7 @@ def _add_place(sightings: list[Listing], draft: Draft) -> None:
     paths = list(dict.fromkeys(sheet.path for sheet in sheets))
     titles = list(dict.fromkeys(sheet.title for sheet in sheets if sheet.title))
     rows = sum(sheet.size for sheet in sheets)
-    why = f"The sightings are in {listing(sheets)}: {rows:,} rows, each with an animal and a time."
+    why = f"The sightings are in {listing(sheets)}: {rows:,} rows that say who was seen, and when."
     draft.add(Basis.GUESS, "file", paths[0] if len(paths) == 1 else paths, why)
     if titles:
         draft.add(Basis.GUESS, "sheet", titles[0] if len(titles) == 1 else titles)

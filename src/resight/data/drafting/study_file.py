@@ -114,7 +114,7 @@ def _add_table(sheet: Sheet, is_alone: bool, draft: Draft) -> None:
         return
     who = animals.identifier(sheet)
     is_named = who and who.columns[-1].is_named(headings.IDENTIFIER)
-    if who and is_named and who.names.is_unique and len(who.names) >= sheet.size - 2:  # a total or a note may follow
+    if who and is_named and who.has_each_once and len(who.names) >= sheet.size - 2:  # a total or a note may follow
         draft.add(Basis.GUESS, "columns.animal", names_of(who.columns), who.why)
 
 
