@@ -1,3 +1,5 @@
+import warnings
+
 import pandas as pd
 import pytest
 from studies import breeders, cjs, tiny
@@ -63,6 +65,29 @@ def test_missing_covariate_names_the_animal():
     animals = cjs().animals
     study = cjs().replace(animals=animals.assign(weight=animals["weight"].mask(animals["animal"] == "A7")))
     with pytest.raises(rs.InputError, match="weight is missing for animal A7"):
+        rs.MultistateModel(study, survival="weight")
+
+
+@pytest.mark.parametrize(
+    ("name", "odd", "formula", "message"),
+    [
+        ("weight", -999, "weight", "weight is -999 in places"),
+        ("weight", 999, "I(weight > 80)", "weight is 999 in places"),
+        ("sex", "f", "sex", "levels (F, f|f, F), which differ only by case"),
+    ],
+)
+def test_a_slip_in_a_covariate_is_warned_of_where_a_formula_reads_it(name, odd, formula, message):
+    animals = cjs().animals
+    study = cjs().replace(animals=animals.assign(**{name: [odd, *animals[name][1:]]}))
+    rs.MultistateModel(study)
+    with pytest.warns(rs.ResightWarning, match=message):
+        rs.MultistateModel(study, survival=formula)
+
+
+def test_a_weight_of_99_among_others_like_it_is_a_weight():
+    animals = cjs().animals
+    study = cjs().replace(animals=animals.assign(weight=[99, *animals["weight"][1:]]))
+    with warnings.catch_warnings(action="error"):
         rs.MultistateModel(study, survival="weight")
 
 

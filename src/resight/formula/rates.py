@@ -276,6 +276,9 @@ class Rate:
         pieces = self.formula.pieces
         slips.refuse_mistyped_numbers(free, [piece.text for piece in pieces if piece.text in free])
         slips.warn_of_swallowed_terms(self.name, pieces)
+        for name in sorted(self.roots & {*free} - {"state", "previous_state"}):  # in MARK, A and a are two states
+            slips.warn_of_two_spellings(name, free[name])
+            slips.warn_of_codes_for_missing(name, free[name])
         if self.centred:  # a fit of format 1 must still open
             defined = [piece for name, piece in self.variables.definitions.items() if name in free]
             slips.refuse_numbers_as_conditions([*pieces, *defined], free)

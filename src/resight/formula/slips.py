@@ -1,4 +1,4 @@
-"""Formulas that can be fitted, but are most likely not what their writer meant."""
+"""Formulas and covariates that can be fitted, but are most likely not what their writer meant."""
 
 import ast
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +11,9 @@ from resight.errors import InputError, listing
 from resight.formula.design import Block
 from resight.formula.evaluate import Column, evaluate, is_spline, numeric
 from resight.formula.syntax import Piece, variables_in
+
+_CODES_FOR_MISSING = (99, 999, 9999)  # of either sign
+_FAR = 2  # times the range of a covariate's other values
 
 
 def _is_condition(values: Column) -> bool:
@@ -27,6 +30,33 @@ def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
         if 0 < len(stray) < len(levels) / 5:
             quoted = name if name.isidentifier() else f"`{name}`"
             raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({quoted}).")
+
+
+def warn_of_two_spellings(name: str, values: pd.Series) -> None:
+    """F and f are two levels of a factor."""
+    if values.dtype != "category":
+        return
+    levels = pd.Series(values.dropna().unique(), dtype=str)
+    if len(alike := levels[levels.str.lower().duplicated(keep=False)]):
+        warn(
+            f"{name} has the levels {listing(alike)}, which differ only by case and are estimated apart. If they mean "
+            "the same, give them one spelling in the data."
+        )
+
+
+def warn_of_codes_for_missing(name: str, values: pd.Series) -> None:
+    """A weight of -999 would be fitted as a weight."""
+    if not pd.api.types.is_numeric_dtype(values):
+        return
+    is_code = values.abs().isin(_CODES_FOR_MISSING)
+    rest = values[~is_code]
+    reach = _FAR * (rest.max() - rest.min())
+    codes = values[is_code & ~values.between(rest.min() - reach, rest.max() + reach)]
+    if len(codes) and reach > 0:
+        warn(
+            f"{name} is {codes.iloc[0]:g} in places, and otherwise from {rest.min():g} to {rest.max():g}. If that is a "
+            "code for a missing value, the estimates are wrong. Give the true values, or leave those records out."
+        )
 
 
 def refuse_numbers_as_conditions(pieces: Iterable[Piece], cells: pd.DataFrame) -> None:
