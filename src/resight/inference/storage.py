@@ -70,7 +70,10 @@ def load(path: PathLike) -> Saved:
     path = Path(path).expanduser()
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
-        raise InputError(f"There is no file {path}. Give a file from fit.save, or a folder from resight fit.")
+        raise InputError(
+            f"There is no file {path}. Give a folder from resight fit, or a file from fit.save. A maximum is not "
+            "saved: its report holds its checks and its AICc."
+        )
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
