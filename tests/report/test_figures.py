@@ -101,7 +101,9 @@ def test_traces_are_of_the_findings_and_then_of_what_mixed_worst():
     assert titles[:3] == ["Survival: non-breeders", "Survival: breeders", "Breeding: non-breeders"]
     drawn_of = [numbers["quantity"] for numbers in figure.numbers]
     assert fit.summary()["ess_bulk"].idxmin() in drawn_of and len(set(drawn_of)) == 9
-    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), fit.predict("survival", state="breeder")[0])
+    places, values = figure.axes[1].lines[0].get_data()
+    np.testing.assert_array_equal(places, range(0, 500, 2))
+    np.testing.assert_array_equal(values, fit.predict("survival", state="breeder")[0, places])
 
 
 def test_the_overview_has_the_tables_intervals_against_their_labels():
