@@ -27,6 +27,7 @@ class Centring(NamedTuple):
     shifts: dict[int, np.ndarray]
     unit: np.ndarray | float  # the change in each column that counts as one
     graded: bool  # whether it has a covariate of more than two values
+    has_covariate: bool  # or else it has only factors and conditions
 
 
 def _degree(node: ast.expr, definitions: Mapping[str, Piece]) -> float:
@@ -127,7 +128,8 @@ def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, P
         from_each = {j: mixing[np.ix_(owner == k, owner == j)] for j in range(len(terms))}
         shifts = {j: shift for j, shift in from_each.items() if shift.any()}
         if term.gap is None:
-            centrings.append(Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True))
+            centrings.append(Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True, has_covariate=True))
         else:
-            centrings.append(Centring(shifts, unit=term.gap, graded=False))
+            has_covariate = term.degree > 0 or term.gap != 1
+            centrings.append(Centring(shifts, unit=term.gap, graded=False, has_covariate=has_covariate))
     return centrings

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.formula.predictor import PredictionTheta
+from resight.formula.predictor import Defaults, PredictionTheta
 from resight.formula.rates import Rate, RateOptions, Timing
 from resight.formula.settings import RateSettings
 from resight.formula.variables import Variables
@@ -37,11 +37,13 @@ class Choice(Rate):
         target: str,
         levels: Iterable[object],
         origin: str | None = None,
-        centred: bool = True,
+        defaults: Defaults | None = None,
         **options: Unpack[RateOptions],
     ) -> None:
         self.target, self.levels, self.origin = target, list(levels), origin
-        super().__init__(name, settings, default, variables, timing, centred=centred, **options)
+        # Staying put is unlike a move, and the first season's standing population is unlike a season's recruits.
+        defaults = (defaults or Defaults())._replace(levels_alike=origin is None and target != "season")
+        super().__init__(name, settings, default, variables, timing, defaults=defaults, **options)
         self._names = [str(level) for level in self.levels]
         if settings.reference not in (None, *self._names):
             raise unknown("level", settings.reference, self._names, f"{name}.reference")

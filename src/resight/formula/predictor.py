@@ -8,13 +8,24 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from resight.formula import centring, design, slips
+from resight.formula import centring, design, shared_mean, slips
 from resight.formula.design import Block
-from resight.formula.prior_rules import Columns, PriorRules, level_keys, simplexes
-from resight.formula.priors import POSITIVE, Effects, Parameter, Role, Shares
+from resight.formula.prior_rules import Columns, PriorRules, even_shares, level_keys, simplexes
+from resight.formula.priors import POSITIVE, Centred, Correlated, Effects, Parameter, Role, Shares
 from resight.formula.priors import Theta as Theta
 from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array
+
+
+_FEWEST_SHARING = 3  # coefficients. Two independent priors weigh little more than one
+
+
+class Defaults(NamedTuple):
+    """How a rate's default priors are set."""
+
+    centred: bool = True  # for centred covariates. Only a fit of format 1 has them as they stand
+    shared: bool = True  # whether cells share a mean, or each has an independent prior
+    levels_alike: bool = False  # whether a multinomial's reference is a level like the others, as staying put is not
 
 
 class Redrawn(NamedTuple):
@@ -44,8 +55,7 @@ class Predictor:
     """A formula, fitted to the cells of a study.
 
     `choices` numbers the cells that compete in one multinomial. `link` is logit or log. `start` is where a search
-    starts, on that scale. `centre` holds the user's definitions of variables, by which default priors are centred;
-    without it they are those of format 1.
+    starts, on that scale. `definitions` holds the user's own variables.
     """
 
     def __init__(
@@ -55,9 +65,10 @@ class Predictor:
         priors: Mapping[str, str],
         cells: pd.DataFrame,
         link: str,
-        choices: np.ndarray | None = None,
-        start: float = 0.0,
-        centre: Mapping[str, Piece] | None = None,
+        choices: np.ndarray | None,
+        start: float,
+        definitions: Mapping[str, Piece],
+        defaults: Defaults,
     ) -> None:
         self.rate = rate
         self.individual = any(effect.of_animal for effect in formula.random)
@@ -65,10 +76,13 @@ class Predictor:
         self.terms: list[PredictorTerm] = []
         self._priors = PriorRules(rate, priors, link)
 
-        blocks = design.build(formula, cells, rate, precise=centre is not None)
+        blocks = design.build(formula, cells, rate, precise=defaults.centred)
         self._add_terms([block for block in blocks if block.keys], cells, choices, start)
-        if centre is not None:
-            self._centre_defaults(cells, centre)
+        if defaults.centred:
+            centrings = centring.centre([term.block for term in self.fixed_terms], cells, definitions)
+            self._centre_defaults(centrings)
+            if defaults.shared:
+                self._share_defaults(cells, centrings, defaults.levels_alike)
         prior_keys = [_prior_key(block) for block in blocks]
         if self.individual:
             self._add_sd(f"{rate}_animal_sd", ["all"], group="animal", unit=1.0, term="(1 | animal)")
@@ -147,17 +161,37 @@ class Predictor:
             name = f"{stem}_{number}{suffix}"
         return name
 
-    def _centre_defaults(self, cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> None:
+    def _centre_defaults(self, centrings: list[centring.Centring]) -> None:
         """Put each default prior on the coefficient that its term would have with centred covariates of unit size."""
         fixed = self.fixed_terms
         names = [term.parameter.name for term in fixed]
-        centrings = centring.centre([term.block for term in fixed], cells, definitions)
-        changed = {}
         for (block, parameter), centred in zip(fixed, centrings, strict=False):  # there may be no centrings
             if not self._priors.users(block, parameter.role == "slope") and not isinstance(parameter.prior, Shares):
-                changed[parameter.name] = replace(parameter, prior=self._priors.centred_default(centred, names))
-        self.parameters = [changed.get(old.name, old) for old in self.parameters]
-        self.terms = [PredictorTerm(block, changed.get(old.name, old)) for block, old in self.terms]
+                self._change(replace(parameter, prior=self._priors.centred_default(centred, names)))
+
+    def _share_defaults(self, cells: pd.DataFrame, centrings: list[centring.Centring], levels_alike: bool) -> None:
+        """Give the terms of factors one default prior, whose weight does not grow with the number of cells."""
+        of_factors = [
+            term
+            for k, term in enumerate(self.fixed_terms)
+            if not (centrings and centrings[k].has_covariate) and self._priors.is_default(term.block, slope=False)
+        ]
+        parameters = [term.parameter for term in of_factors]
+        coefficients = sum(len(parameter.labels) for parameter in parameters)
+        is_one_set_of_shares = any(isinstance(p.prior, Shares) and not p.prior.group.any() for p in parameters)
+        if levels_alike and is_one_set_of_shares:
+            self._change(replace(parameters[0], prior=even_shares(coefficients)))
+        elif coefficients >= _FEWEST_SHARING:
+            conditionals = shared_mean.conditional_priors([term.block for term in of_factors], cells)
+            for parameter, conditional in zip(parameters, conditionals, strict=True):
+                self._change(replace(parameter, prior=_with_shifts(conditional, parameter, parameters)))
+
+    def _change(self, parameter: Parameter) -> None:
+        """Put a parameter in the place of the one that has its name."""
+        self.parameters = [parameter if old.name == parameter.name else old for old in self.parameters]
+        self.terms = [
+            PredictorTerm(block, parameter if old.name == parameter.name else old) for block, old in self.terms
+        ]
 
     def __call__(self, theta: PredictionTheta, cells: pd.DataFrame) -> Array:
         """The predictor in each cell, of shape (..., cells).
@@ -183,6 +217,25 @@ class Predictor:
         if self.individual and deviate in cells:
             eta = eta + values_of(theta, f"{self.rate}_animal_sd") * cells[deviate].to_numpy()
         return eta
+
+
+def _with_shifts(
+    conditional: shared_mean.Conditional, parameter: Parameter, sharing: list[Parameter]
+) -> Correlated | Centred:
+    """Return one term's part of a shared prior, with the covariates centred in that term and in the later ones."""
+
+    def by_covariates(one: Parameter) -> dict[str, np.ndarray]:
+        return one.prior.shifts if isinstance(one.prior, Centred) else {}
+
+    of_covariates = dict(by_covariates(parameter))
+    of_factors = {}
+    for later, shift in conditional.shifts.items():
+        of_factors[sharing[later].name] = shift
+        for name, matrix in by_covariates(sharing[later]).items():
+            of_covariates[name] = of_covariates.get(name, 0) + shift @ matrix
+    if not (of_covariates or of_factors):
+        return conditional.prior
+    return Centred(conditional.prior, of_factors | of_covariates, has_covariates=bool(of_covariates))
 
 
 def _label(key: design.Key) -> str:

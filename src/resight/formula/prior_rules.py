@@ -65,6 +65,12 @@ def _without_spaces(key: str) -> str:
     return key.replace(" ", "")
 
 
+def even_shares(rivals: int) -> Shares:
+    """Return the Dirichlet prior on one set of shares that weighs as two observations, however many shares it has."""
+    weight = 2 / (rivals + 1)
+    return Shares(np.zeros(rivals, int), weight, weight, str(Prior("Dirichlet", (weight,))))
+
+
 class PriorRules:
     """The priors of one rate.
 
@@ -93,6 +99,13 @@ class PriorRules:
         keys = [own, "slopes", "coefficients"] if slope else [own, "coefficients"]
         return next((self._given[key] for key in keys if key in self._given), None)
 
+    def is_default(self, block: Block, slope: bool) -> bool:
+        """Whether the user gave no prior for a fixed term, or for any of its levels."""
+        return self.users(block, slope) is None and not self._names_a_level(block)
+
+    def _names_a_level(self, block: Block) -> bool:
+        return any(key in self._given for key in map(_without_spaces, level_keys(block)))
+
     def for_sd(self, group: str, unit: float) -> Prior:
         """The prior of a random effect's standard deviation, where `unit` is an ordinary size for it."""
         general = self._given.get("sd", Prior("HalfNormal", (unit,)))
@@ -105,7 +118,7 @@ class PriorRules:
         prior = self.users(block, columns.slope)
         if prior is None:
             prior = self._default(columns, added_variance, are_shares=multinomial and simplex is not None)
-        if any(key in self._given for key in map(_without_spaces, level_keys(block))):
+        if self._names_a_level(block):
             return self._level_by_level(block, simplex)
         if prior.name in ("Beta", "Dirichlet"):
             return self._on_probabilities(prior, simplex)

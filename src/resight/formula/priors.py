@@ -1,6 +1,6 @@
 """Priors as plain data, and the parameters that bear them.
 
-The four kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta` holds
+The five kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta` holds
 the other parameters, which some priors read.
 """
 
@@ -133,21 +133,67 @@ class Effects:
 
 
 @dataclass(frozen=True)
+class Correlated:
+    """A multivariate normal about zero. Each element has its own `sd`, and a few directions are wider than that.
+
+    In units of `sd`, the standard deviation is `stretch` along each of the orthonormal `axes`, and 1 across them.
+    """
+
+    sd: np.ndarray  # (elements,)
+    axes: np.ndarray  # (axes, elements)
+    stretch: np.ndarray  # (axes,)
+    text: str
+
+    support = REAL
+
+    def log_density(self, x: Array, theta: Theta) -> Array:
+        """Return the log density up to a constant. The elements take equal shares of the terms for the axes."""
+        standard = x / self.sd
+        along_axes = _times(self.axes, standard)
+        relief = (square(along_axes) * (1 - self.stretch**-2)).sum(-1)
+        return (relief[..., None] / len(self.sd) - square(standard)) * 0.5
+
+    def log_constant(self) -> Numbers:
+        """Return each element's share of what `log_density` leaves out."""
+        return -LOG_ROOT_2_PI - np.log(self.sd) - np.log(self.stretch).sum() / len(self.sd)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
+        """Draw values of shape `size`, which is (..., elements)."""
+        standard = rng.normal(size=size)
+        widening = (standard @ self.axes.T * (self.stretch - 1)) @ self.axes
+        return (standard + widening) * self.sd
+
+    def covariance(self) -> np.ndarray:
+        """Return the covariance, as (elements, elements)."""
+        standard = np.eye(len(self.sd)) + self.axes.T * (self.stretch**2 - 1) @ self.axes
+        return standard * np.outer(self.sd, self.sd)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _times[A: Array](matrix: np.ndarray, x: A) -> A:
+    """Multiply vectors of shape (..., columns) by a constant matrix."""
+    return linear(matrix, x) if isinstance(x, Expr) else x @ matrix.T
+
+
+@dataclass(frozen=True)
 class Centred:
-    """A prior on what coefficients would be if the covariates of the higher terms were centred.
+    """A prior on what coefficients would be if the higher terms were centred: their covariates, or their factors.
 
     Those values are the coefficients, plus `shifts[name] @ theta[name]` for each higher term's parameter.
     """
 
-    prior: Prior
+    prior: Prior | Correlated
     shifts: dict[str, np.ndarray]  # each of shape (elements, the higher term's elements)
+    has_covariates: bool = True
     support = REAL
 
     def offset[A: Array](self, theta: Mapping[str, A]) -> A:
         """What centring adds to the coefficients, of shape (..., elements)."""
         offset: Operand = 0
         for name, matrix in self.shifts.items():
-            offset = offset + (theta[name][..., None, :] * matrix).sum(-1)
+            offset = offset + _times(matrix, theta[name])
         return cast(A, offset)
 
     def log_density(self, x: Array, theta: Theta) -> Array:
@@ -163,7 +209,7 @@ class Centred:
         return self.prior.draw(rng, size, theta) - self.offset(theta)
 
     def __str__(self) -> str:
-        return f"{self.prior} with covariates centred"
+        return f"{self.prior} with covariates centred" if self.has_covariates else str(self.prior)
 
 
 @dataclass(frozen=True)
@@ -172,7 +218,7 @@ class Parameter:
 
     name: str
     labels: list[str]
-    prior: Prior | Shares | Effects | Centred
+    prior: Prior | Shares | Effects | Correlated | Centred
     role: Role
     bounds: Bounds = REAL  # where the likelihood is defined
     start: Numbers = 0.0  # for a search

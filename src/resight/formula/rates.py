@@ -19,7 +19,7 @@ from resight.errors import InputError, listing
 from resight.formula import slips
 from resight.formula.design import MissingValue
 from resight.formula.evaluate import as_column, matches
-from resight.formula.predictor import PredictionTheta, Predictor, PredictorTerm
+from resight.formula.predictor import Defaults, PredictionTheta, Predictor, PredictorTerm
 from resight.formula.priors import POSITIVE, UNIT, Parameter
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import INTERCEPT, Formula, Piece, parse_formula, spell, variables_in, variables_of
@@ -87,8 +87,8 @@ def _everywhere(cells: pd.DataFrame) -> np.ndarray:
 class Rate:
     """A probability, with a logit link. It is 0 wherever `applies` is false.
 
-    `start` is a value to start a search from, and `prior` the family's own for the `default` formula. Default priors
-    are for centred covariates, unless `centred` is false.
+    `start` is a value to start a search from, and `prior` the family's own for the `default` formula. `defaults` says
+    how the other priors are set.
 
     Attributes
     ----------
@@ -124,7 +124,7 @@ class Rate:
         applies: Condition | None = None,
         start: float = 0.5,
         prior: str = "",
-        centred: bool = True,
+        defaults: Defaults | None = None,
         traits: Traits | None = None,
     ) -> None:
         if prior and not settings.formula:  # a family's prior goes with its default formula
@@ -133,7 +133,7 @@ class Rate:
         self.text = settings.formula or default
         self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
         self.applies: Condition = applies or _everywhere
-        self.centred = centred
+        self.defaults = defaults or Defaults()
         self.traits = traits or Traits()
         self._start = start
         self.predictor: Predictor | None = None
@@ -266,9 +266,10 @@ class Rate:
     def _make_predictor(self, free: pd.DataFrame, choices: np.ndarray | None) -> Predictor:
         self._look_for_slips(free)
         start = 0.0 if self.target else float(self.to_link(np.array(self._start)))
-        centre = self.variables.definitions if self.centred else None
+        priors = self.settings.priors
+        definitions = self.variables.definitions
         try:
-            return Predictor(self.name, self.formula, self.settings.priors, free, self.link, choices, start, centre)
+            return Predictor(self.name, self.formula, priors, free, self.link, choices, start, definitions, self.defaults)
         except MissingValue as missing:
             raise _explain(missing, free, self.variables) from None
 
@@ -279,7 +280,7 @@ class Rate:
         for name in sorted(self.roots & {*free} - {"state", "previous_state"}):  # in MARK, A and a are two states
             slips.warn_of_two_spellings(name, free[name])
             slips.warn_of_codes_for_missing(name, free[name])
-        if self.centred:  # a fit of format 1 must still open
+        if self.defaults.centred:  # a fit of format 1 must still open
             defined = [piece for name, piece in self.variables.definitions.items() if name in free]
             slips.refuse_numbers_as_conditions([*pieces, *defined], free)
 

@@ -15,7 +15,7 @@ from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from resight.families.family import Recipe
-from resight.formula.priors import Centred, Effects, Parameter, Shares, in_order_of_drawing
+from resight.formula.priors import Centred, Correlated, Effects, Parameter, Shares, in_order_of_drawing
 from resight.hmm.like_terms import total
 from resight.hmm.op import Values
 from resight.hmm.program import Program
@@ -96,8 +96,12 @@ def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
             random=lambda rng, size: prior.draw(rng, tuple(size), {}),
             dims=p.dim,
         )
+    if isinstance(prior, Correlated):
+        return pm.MvNormal(p.name, np.zeros(len(p.labels)), cov=prior.covariance(), dims=p.dim)
     if isinstance(prior, Centred):
         offset = prior.offset(made)  # type: ignore[type-var]  # its arithmetic works on tensors too
+        if isinstance(prior.prior, Correlated):
+            return pm.MvNormal(p.name, -offset, cov=prior.prior.covariance(), dims=p.dim)
         return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -offset}, dims=p.dim)
     return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
 

@@ -14,7 +14,7 @@ from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.choice import Choice
 from resight.formula.curves import Curve, Shape
-from resight.formula.predictor import Theta
+from resight.formula.predictor import Defaults, Theta
 from resight.formula.rates import Rate, RateOptions, Timing
 from resight.formula.settings import RateSettings
 from resight.formula.syntax import Piece, parse_expression
@@ -43,8 +43,8 @@ class RateMaker[S: ModelSettings]:
     variables: Variables
 
     @property
-    def _centred(self) -> bool:
-        return self.settings.conventions > 1
+    def _defaults(self) -> Defaults:
+        return Defaults(centred=self.settings.conventions > 1, shared=not self.settings.independent_priors)
 
     def given(self, name: str) -> RateSettings | None:
         """What the user said of a rate, if anything."""
@@ -75,7 +75,7 @@ class RateMaker[S: ModelSettings]:
     ) -> Rate:
         """A probability, or another `kind` of number, whose formula is `default` unless the user gave one."""
         settings = settings or self.given(name) or RateSettings()
-        return kind(name, settings, default, self.variables, timing, centred=self._centred, **options)
+        return kind(name, settings, default, self.variables, timing, defaults=self._defaults, **options)
 
     def choice(
         self,
@@ -99,7 +99,7 @@ class RateMaker[S: ModelSettings]:
             target=target,
             levels=levels,
             origin=origin,
-            centred=self._centred,
+            defaults=self._defaults,
             **options,
         )
 

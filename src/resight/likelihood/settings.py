@@ -34,6 +34,7 @@ class ModelSettings(Settings):
     name: str = ""
     description: str = ""
     sampler: SamplerSettings = SamplerSettings()
+    independent_priors: bool = False  # for each cell of a rate, as in BUGS, where by default the cells share a mean
     conventions: Literal[1, 2] = 2  # 1 gives a fit of that format the parameters and priors that it was made with
 
 
