@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from resight.api.model import Model, title_of
+from resight.api.splitting import for_groups
 from resight.checks import predictive
 from resight.checks.assessment import Assessment
 from resight.files import PathLike
@@ -116,7 +117,8 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         by : str or list of str, optional
-            Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`.
+            Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`. If the default
+            `entry` or `recruitment` does not go by those columns, the model is estimated again with one that does.
         seed : int, optional
             For a fit's draws of the animals that were missed.
 
@@ -128,8 +130,11 @@ class Estimates[M: Model, R: Result]:
             `super_population`. Kendall's form has only those present. A fit gives draws. A maximum gives estimates,
             and for each its `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
         """
-        found = self._result.numbers(names_in(by), seed)
-        cautions = [*self._assessment.warnings(), *self._result.likelihood.about.notes]
+        assessed = for_groups(self._assessment, names_in(by))
+        found = assessed.result.numbers(names_in(by), seed)
+        cautions = [*assessed.warnings(), *assessed.result.likelihood.about.notes]
+        if assessed is not self._assessment:
+            cautions.append("These numbers are from the model estimated again, with newcomers by group.")
         return with_cautions(found, cautions, self.study.simulated)
 
     def growth(
@@ -233,8 +238,12 @@ class Estimates[M: Model, R: Result]:
         matplotlib.figure.Figure
         """
         from resight.report.figures import plot
+        from resight.report.numbers import TITLES
 
-        return plot({"": self._assessment}, what or "survival", **options)
+        assessed = self._assessment
+        if what in TITLES:
+            assessed = for_groups(assessed, names_in(cast("str | Sequence[str] | None", options.get("by"))))
+        return plot({"": assessed}, what or "survival", **options)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page: findings, estimates, checks, data and methods.

@@ -28,6 +28,7 @@ class Assessment:
 
     result: Result
     conflicts: list[str] | None = None
+    by_group: dict[str, "Assessment"] = field(default_factory=dict)  # with newcomers by group, by their formula
     _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
     _begun: dict[_Request, Callable[[], dict[str, predictive.Check]]] = field(default_factory=dict)
 
@@ -66,7 +67,8 @@ class Assessment:
         if self.lacks_conflicts:
             sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
             conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
-        return [*self.result.likelihood.about.doubts, *conflicts, *self.result.confounding, *self._of_the_unseen]
+        about = self.result.likelihood.about
+        return [*about.refusals, *about.doubts, *conflicts, *self.result.confounding, *self._of_the_unseen]
 
     @cached_property
     def _of_the_unseen(self) -> list[str]:

@@ -10,18 +10,18 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from resight.checks.common_grid import Given, aligned, cells_of, in_each, rate_in, requests, requests_for_a_summary
 from resight.errors import InputError, listing
-from resight.formula.priors import REAL, constrain
+from resight.formula.priors import REAL
 from resight.formula.rates import Rate
-from resight.inference import numbers
-from resight.inference.maximum import Moments, Optimum, on_edge
+from resight.inference import intervals, numbers
+from resight.inference.intervals import MATTERS, NO_DATA, Moments
+from resight.inference.maximum import Optimum
 from resight.inference.posterior import Posterior
 from resight.inference.quantiles import quantiles
 from resight.inference.result import QUANTILES, Result
-from resight.inference.summary import row_label, to_link
+from resight.inference.summary import row_label
 from resight.likelihood.about import Derived
 from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
@@ -31,8 +31,6 @@ from resight.likelihood.tabulated import summary_query
 
 type Bounds = tuple[float, float]
 type Function = Callable[[Numbers], xr.DataArray]  # of one model's parameters, whose leading axis it keeps as `draw`
-
-MATTERS = 0.01  # the weight from which a model's faults are the average's
 
 
 class Quantity(NamedTuple):
@@ -292,7 +290,8 @@ class MixedDraws(Averaged[Posterior]):
 class WeightedMaxima(Averaged[Optimum]):
     """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal on the link scale.
 
-    A model in which a cell is confounded or on a boundary has no standard error there, and adds only the second term.
+    A model in which a cell has no estimate, or is on a boundary, has no standard error there, and adds only the second
+    term. The interval then reaches at least to the weighted mean of the models' profile limits.
     """
 
     point_name = "Averaged over models: estimate"
@@ -312,29 +311,28 @@ class WeightedMaxima(Averaged[Optimum]):
         return super()._rate(name, given)
 
     def _combined(self, quantity: Quantity) -> xr.DataArray:
-        """The mean, its standard error, and the weights of the models in which it is confounded or on a boundary."""
-        each = aligned([*map(_moments, self.results.values(), quantity.functions)], own="moment")
-        estimate, se, confounded = np.stack(each, 1)
-        at_bound = on_edge(estimate, quantity.bounds) & (se > 0) & (confounded == 0)
-        within = np.where(at_bound | (confounded == 1), 0, se**2 * self.c_hat)
+        """The `Moments` of the average."""
+        pairs = zip(self.results.values(), quantity.functions, strict=True)
+        each = aligned([_moments(optimum, function, quantity.bounds) for optimum, function in pairs], own="moment")
+        return each[0].copy(data=np.array(self._mean(Moments(*np.stack(each, 1)))))
 
-        def mean(values: np.ndarray) -> np.ndarray:
-            return np.tensordot(self.weights, values, 1)
-
-        moments = [mean(estimate), np.sqrt(mean(within + (estimate - mean(estimate)) ** 2))]
-        template = each[0].isel(moment=[0] * 4)
-        return template.copy(data=[*moments, mean(confounded), mean(at_bound)])
+    def _mean(self, each: Moments) -> Moments:
+        """Average moments whose first axis is over the models."""
+        mean = Moments(*(np.tensordot(self.weights, values, 1) for values in each))
+        within = np.nan_to_num(each.standard_error) ** 2 * self.c_hat
+        between = (each.estimate - mean.estimate) ** 2
+        return mean._replace(
+            se=np.sqrt(np.tensordot(self.weights, within + between, 1)),
+            lowest=mean.estimate + (mean.lowest - mean.estimate) * self.c_hat,
+            highest=mean.estimate + (mean.highest - mean.estimate) * self.c_hat,
+        )
 
     def _number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
-        each, found = _in_common([result.number_moments(by) for result in self.results.values()]), xr.Dataset()
+        each = _in_common([result.number_moments(by) for result in self.results.values()])
+        found = xr.Dataset()
         for name, template in each[0].items():
-            estimate, se, least, confounded = np.stack([one[name] for one in each], 1)
-            mean = np.tensordot(self.weights, estimate, 1)
-            spread = np.where(confounded == 1, 0, se**2 * self.c_hat) + (estimate - mean) ** 2
-            in_doubt = np.tensordot(self.weights, confounded, 1) >= MATTERS
-            found[name] = template.copy(
-                data=[mean, np.sqrt(np.tensordot(self.weights, spread, 1)), least.min(0), in_doubt]
-            )
+            *moments, least = np.stack([one[name] for one in each], 1)
+            found[name] = template.copy(data=[*self._mean(Moments(*moments)), least.min(0)])
         return found
 
     def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
@@ -349,26 +347,18 @@ class WeightedMaxima(Averaged[Optimum]):
         return numbers.summary(self._number_moments()).to_dict("index")
 
     def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
-        mean, se, confounded, _ = combined
-        low, high = bounds
-        with np.errstate(divide="ignore", invalid="ignore"):
-            slope = 1.0 if bounds == REAL else 1 / (mean - low) + 1 / (high - mean)  # of the link
-            limits, _ = constrain(
-                to_link(mean, bounds) + np.multiply.outer(special.ndtri(QUANTILES), se * slope), bounds
-            )
-        return np.where(confounded >= MATTERS, np.nan, np.where(on_edge(mean, bounds), mean, limits))
+        return np.clip(intervals.limits(Moments(*combined), bounds, QUANTILES), *bounds)
 
     def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
-        mean, se, confounded, at_bound = combined
+        moments = Moments(*combined)
         lower, *_, upper = self._limits(combined, bounds)
-        note = "fixed" if se == 0 else "boundary in some" if at_bound >= MATTERS else ""
-        if confounded >= MATTERS or (at_bound and on_edge(mean, bounds)):
-            note, se, lower, upper = "confounded" if confounded >= MATTERS else "boundary", np.nan, np.nan, np.nan
-        return {"estimate": mean, "se": se, "lower": lower, "upper": upper, "note": note}
+        note = str(moments.notes)
+        estimate = np.nan if note == NO_DATA else moments.estimate
+        return {"estimate": estimate, "se": float(moments.standard_error), "lower": lower, "upper": upper, "note": note}
 
     def _errors_and_notes(self, combined: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
-        rows = [self._row(cell, bounds) for cell in combined.T]
-        return np.array([row["se"] for row in rows], float), np.array([row["note"] for row in rows], str)
+        moments = Moments(*combined)
+        return moments.standard_error, moments.notes
 
 
 def alone(result: Result) -> MixedDraws | WeightedMaxima:
@@ -379,7 +369,7 @@ def alone(result: Result) -> MixedDraws | WeightedMaxima:
     return MixedDraws({"": result}, np.ones(1))
 
 
-def _moments(optimum: Optimum, function: Function) -> xr.DataArray:
-    found: Moments = optimum.moments(lambda theta: function(theta).to_numpy())
+def _moments(optimum: Optimum, function: Function, bounds: Bounds) -> xr.DataArray:
+    found = optimum.moments(lambda theta: function(theta).to_numpy(), bounds)
     template = function(optimum.likelihood.layout.split(optimum.x[None])).drop_vars("draw", errors="ignore")
     return template.isel(draw=[0] * len(found)).rename(draw="moment").copy(data=np.array(found, float))

@@ -78,7 +78,7 @@ def _totals(likelihood: Likelihood, record: Record, x: np.ndarray, rng: np.rando
         return {}
     census = likelihood.captured.census(record=record)
     drawn = census.headcount.labelled(census.drawn(x, rng), {"draw": range(len(x))})
-    return {cell.label: cell.values for cell in cells(drawn[["abundance"]], "draw")}
+    return {cell.label: cell.values for cell in cells(drawn[["abundance"]].fillna(0), "draw")}
 
 
 def _uniformity(ranks: pd.Series) -> float:

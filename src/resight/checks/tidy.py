@@ -16,6 +16,7 @@ from resight.data.tables import Tables
 from resight.errors import InputError, listing, unknown
 from resight.formula.rates import Billing, Rate, Traits
 from resight.inference import numbers
+from resight.inference.intervals import CONFOUNDED, FIXED
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 from resight.likelihood.grid import is_many, levels_in
@@ -24,7 +25,7 @@ from resight.likelihood.layout import Numbers
 
 type Levels = dict[str, object]  # one for each of some variables
 
-BOUNDARY, CONFOUNDED, FIXED, PRIOR = "boundary", "confounded", "fixed", "mostly prior"
+PRIOR = "mostly prior"
 _OWN_COLUMNS = ("quantity", "median", "estimate", "sd", "se", "lower", "upper", "note", "data")
 _OF_NUMBERS = {
     "abundance": Traits(title="Animals present", noun="the number of animals present", billing=Billing.LEAD),
@@ -178,11 +179,8 @@ class Tabulator:
     def _tidy(self, quantity: Quantity, traits: Traits) -> Tidy:
         estimated = self.averaged.estimated(quantity)
         notes = self._notes(quantity, estimated)
-        has_no_interval = (notes == BOUNDARY) & (np.arange(len(estimated.limits)) != len(estimated.limits) // 2)[
-            :, None
-        ]
-        limits = np.where(has_no_interval, np.nan, estimated.limits)
-        return Tidy(quantity.name, traits, estimated.cells, limits, estimated.error, notes, estimated.draws, quantity)
+        cells, limits, error, _, draws = estimated
+        return Tidy(quantity.name, traits, cells, limits, error, notes, draws, quantity)
 
     def _notes(self, quantity: Quantity, estimated: Estimated) -> np.ndarray:
         """Draws do not show by themselves that they are confounded, or the prior's."""
@@ -192,7 +190,8 @@ class Tabulator:
         ):
             if isinstance(result, Posterior) and len(notes):
                 values = partial(_values, function, estimated.cells)
-                notes = np.where(little_learnt(result, values, quantity.bounds) & (notes == ""), PRIOR, notes)
+                is_prior = little_learnt(result, values, quantity.bounds, result.likelihood.rates.get(quantity.name))
+                notes = np.where(is_prior & (notes == ""), PRIOR, notes)
                 notes = np.where(result.redundancy.moves(values), CONFOUNDED, notes)
         return notes
 
@@ -202,7 +201,7 @@ class Tabulator:
         summary = self.source.summary()
         weighty = self.averaged.weighty(self.averaged.results.values())
         confounded = {cell.label for result in weighty for cell in result.redundancy.counts}
-        quantiles = self.source.number_quantiles().fillna(np.inf)  # or else a confounded one would have no row
+        quantiles = self.source.number_quantiles().fillna(np.inf)  # or else one that is withheld would have no row
         listed = [cell for cell in numbers.cells(quantiles, "quantile") if cell.label in summary.index]
         found = []
         for name, own in groupby(listed, key=lambda cell: cell.name):

@@ -8,8 +8,6 @@ import pandas as pd
 
 from resight.data.faults import locate
 
-LEADING_DOTS = "not looked for, before an animal's first capture"  # the subject of a choice
-
 
 class Choice(NamedTuple):
     """How the reader took one thing in a file: a row of `Audit.choices`."""

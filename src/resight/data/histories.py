@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from resight.data import cells, codes, fates, identifiers, pairs, schema, surveys, words
-from resight.data.audit import LEADING_DOTS
 from resight.data.choices import Reading
 from resight.data.codes import Encounters
 from resight.data.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
@@ -141,8 +140,6 @@ def tables(found: Histories, reading: Reading) -> dict[str, pd.DataFrame]:
     row = np.repeat(np.flatnonzero(used), abs(found.frequency[used]))  # each animal's history
     animals = _animals(found, row, follow_up)
     made = {"animals": animals} | _records(animals, row, met, seasons)
-    if (met.unsearched & ~met.unsearched.all(0) & (seasons < follow_up.entry[:, None]))[used].any():
-        reading.note(name, LEADING_DOTS, "not seen")
     made["seasons"] = surveys.with_field_days(made["seasons"], name, reading)
     if sessions:
         made |= sessions.tables(animals, row, found.frequency[row] < 0, made["seasons"]["season"])
@@ -244,7 +241,7 @@ def _records(animals: pd.DataFrame, row: np.ndarray, met: Encounters, seasons: n
         if len(entries):
             sightings = pd.concat([sightings, entries])
     made = {"sightings": sightings, "seasons": pd.DataFrame({"season": seasons[surveyed]})}
-    unsearched = listed(met.unsearched[row] & surveyed & (seasons > first[:, None]))
+    unsearched = listed(met.unsearched[row] & surveyed & (seasons != first[:, None]))
     if met.left_out is not None:
         unsearched = listed(met.left_out[row] & (seasons > first[:, None])).assign(left_out=1)
     if len(unsearched):

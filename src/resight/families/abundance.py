@@ -16,13 +16,13 @@ from resight.formula.rates import Rate
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, SurvivalIs
 from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.protocols import Part
+from resight.likelihood.protocols import Newcomers, Part
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import FirstCapture
 from resight.parts import capture_checks
 from resight.parts.days_seen import DaysSeen
 from resight.parts.losses import LossesOnCapture
-from resight.parts.newcomers import Closed, Recruitment, SuperPopulation
+from resight.parts.newcomers import Closed, Kinds, Recruitment, SuperPopulation
 from resight.parts.remark import Remark
 
 _OPENINGS = {
@@ -35,10 +35,6 @@ _CLOSED = SurvivalIs("none", "The population is taken to be closed: no animal co
 _UNEVEN = (
     "How detection differs among animals is not identified (Link 2003): another form that fits as well may give "
     "another abundance. Set (1 | animal) beside a mixture, and report both."
-)
-_AWAY_AT_FIRST = (
-    "Animals that were away when they could first have been caught count as recruits when they come back. So early in "
-    "the study, and after a season with no survey, alive is too low, and recruits and growth_rate are too high."
 )
 _STOOD_FOR = (
     "The animals never caught were inferred from the chance of catching an animal like each one that was; in a "
@@ -55,6 +51,8 @@ class AbundanceSettings(MultistateSettings):
     form: Literal["jolly_seber", "pradel", "kendall", "closed"] = "jolly_seber"
     entry: RateSettings | None = None
     recruitment: RateSettings | None = None
+    away_at_first: bool | None = None
+    lost_animals_recruit: bool = False
     quadrature: int = Field(default=41, ge=3, le=201)  # the animals never seen lie far out in the tail
 
     @property
@@ -69,10 +67,13 @@ def abundance(scope: Scope[AbundanceSettings]) -> list[Part]:
     surviving, seen = survival(scope, start=0.7), detection(scope, scope.settings.counts)
     countable.refuse_other_designs(scope, seen)
     sentence = f"We fitted {_OPENINGS[form]}, and summed unobserved states out by the forward algorithm."
+    newcomers = _newcomers(scope, form, surviving.yearly.rate, seen.detection, unalike=len(states) > 1)
+    is_open = form in ("jolly_seber", "pradel")
+    away_at_first = is_open and scope.settings.away_at_first is not False and not newcomers[0].omits_first_absentees()
     parts = [
         introduction(scope, states, sentence),
-        *life_and_record(scope, surviving, seen),
-        *_newcomers(scope, form, surviving.yearly.rate, unalike=len(states) > 1),
+        *life_and_record(scope, surviving, seen, away_at_first),
+        *newcomers,
         *filter(None, [LossesOnCapture.of(scope.occasions, seen)]),
     ]
     countable.refuse_what_the_unseen_lack(scope, form, [rate for part in parts for rate in part.rates()])
@@ -85,6 +86,8 @@ def _form(scope: Scope[AbundanceSettings]) -> str:
     for rate, its_form in (("entry", "jolly_seber"), ("recruitment", "pradel")):
         if scope.given(rate) and settings.form != its_form:
             raise InputError(f"{rate} is for form = '{its_form}', not '{settings.form}'. Change one of them.")
+    if settings.permanent_marks is False or settings.tag_loss or settings.left_lost or settings.initial_tags:
+        raise InputError("A model of abundance cannot follow tag loss. For survival with it, use MultistateModel.")
     if settings.form == "closed" and seasons > 1:
         raise InputError(
             f"A closed population has one season, and this study has {seasons}. If they are the visits of one, read "
@@ -93,16 +96,19 @@ def _form(scope: Scope[AbundanceSettings]) -> str:
     return "closed" if seasons == 1 else settings.form
 
 
-def _newcomers(scope: Scope[AbundanceSettings], form: str, survival: Rate, unalike: bool) -> list[Part]:
+def _newcomers(
+    scope: Scope[AbundanceSettings], form: str, survival: Rate, detection: Rate, unalike: bool
+) -> list[Newcomers]:
     """Animals are `unalike` if they have several states."""
+    kinds = Kinds.of(scope.occasions, survival, detection)
     match form:
         case "closed":
             return [Closed(scope.occasions)]
         case "jolly_seber":
-            return [SuperPopulation.of(scope)]
+            return [SuperPopulation.of(scope, kinds, scope.settings.away_at_first)]
         case "pradel":
             factors = {*scope.settings.factors, "previous_state", *(["state"] if unalike else [])}
-            return [Recruitment.of(scope, survival, factors)]
+            return [Recruitment.of(scope, survival, factors, kinds, scope.settings.lost_animals_recruit)]
     return []
 
 
@@ -114,16 +120,21 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen, rates: Ma
         notes.append(_UNAVAILABLE)
     doubts, checks = countable.doubts(scope.occasions), capture_checks.of_frequencies(seen)
     if form in ("jolly_seber", "pradel"):
-        notes += [_AWAY_AT_FIRST] if scope.given("emigration") else []
         notes += likeness.notes(scope, rates, len(states) > 1)
         checks |= capture_checks.of_kinds(likeness.columns_that_matter(scope, rates), len(states) > 1)
+    refusals = countable.lost_marks(scope) if form != "closed" else []
     if form == "kendall":
-        doubts += [*countable.nothing_to_scale_up(scope, states), *likeness.doubts_of_kendall(rates, hidden)]
+        notes += [
+            *countable.nothing_to_scale_up(scope, states),
+            *likeness.alike_at_entry(scope, rates, len(states) > 1),
+        ]
+        refusals += likeness.shy_newcomers(rates, hidden)
     return About(
         facts={"form": form},
         methods=[_STOOD_FOR],
         notes=[*notes, *countable.notes(scope.occasions)],
         doubts=doubts,
+        refusals=refusals,
         checks=checks,
     )
 

@@ -9,6 +9,7 @@ from resight.data.faults import Faults, unnumbered
 from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, detection, opening, recorded_state, survival
+from resight.families.tags import tag_parts
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.protocols import Part
@@ -22,9 +23,7 @@ from resight.parts.marks import Marks
 from resight.parts.missed_pups import MissedPups, counts_looks, status_by_looks
 from resight.parts.movement import Movement
 from resight.parts.remark import Remark
-from resight.parts.retagging import Retagging
-from resight.parts.tag_loss import TagLoss
-from resight.parts.tags_seen import TagsSeen, records_tags
+from resight.parts.tags_seen import records_tags
 
 _BY_LOOKS = "any look with a pup"
 
@@ -35,10 +34,7 @@ class BreedingSettings(ResightingSettings):
     breeder: Literal["strict", "liberal"] = "strict"
     first_breeding_age: int = Field(default=0, ge=0)
     breeding: RateSettings | None = None
-    tag_loss: RateSettings | None = None
     independent_tags: bool = False
-    left_lost: RateSettings | None = None
-    initial_tags: RateSettings | None = None
 
 
 def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
@@ -47,7 +43,7 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     breeds = bool((status != BLANK).any())
     states = BREEDING_STATES if breeds else ["alive"]
     process = Breeding.of(scope, settings.first_breeding_age) if breeds else Movement(states)
-    tags = _tags(scope) if records_tags(scope.study.sightings) else []
+    tags = tag_parts(scope, settings.independent_tags) if records_tags(scope.study.sightings) else []
     surviving = survival(scope, start=0.8)
     breeder = _BY_LOOKS if settings.misclassification and counts_looks(scope.study.sightings) else settings.breeder
     return [
@@ -66,19 +62,11 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     ]
 
 
-def _tags[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
-    seen, entry = TagsSeen.of(scope), scope.occasions.entry
-    loss, retagging = TagLoss.of(scope, seen.levels, scope.settings.independent_tags), Retagging.of(scope, seen)
-    if retagging is None:
-        return [loss, seen.entry(scope, retagged=np.zeros(len(entry), bool)), seen]
-    return [loss, seen.entry(scope, retagged=retagging.retagged[entry] > 0), seen, retagging]
-
-
 def _young[S: BreedingSettings](scope: Scope[S], status: np.ndarray) -> np.ndarray:
     """Which animals enter too young to breed. One marked at birth does, unless it is recorded as a breeder."""
     occasions = scope.occasions
-    age, first = occasions.seasons[occasions.first] - occasions.birth, occasions.grid(status, BLANK)[occasions.entry]
-    return (age < scope.settings.first_breeding_age) | (occasions.newborn & (first != 1))
+    first = occasions.grid(status, BLANK)[occasions.entry]
+    return (occasions.entry_age < scope.settings.first_breeding_age) | (occasions.newborn & (first != 1))
 
 
 def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
@@ -88,7 +76,7 @@ def _status[S: BreedingSettings](scope: Scope[S]) -> np.ndarray:
     meanings = {"nonbreeder": 0, "breeder": 1, "probable": probable, "probablebreeder": probable}
     words = rows["status"].astype("str").str.lower().str.replace(r"[\s_-]", "", regex=True)
     status = words.map(meanings).fillna(BLANK).to_numpy(int)
-    age = rows["season"] - scope.occasions.birth[scope.occasions.places(rows)]
+    age = scope.occasions.age_in(rows)
     faults = Faults()
     faults.flag(
         "Unknown status",

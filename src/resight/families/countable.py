@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from resight.data.audit import LEADING_DOTS
-from resight.data.consistency import beside, column
+from resight.data.consistency import column
 from resight.data.faults import Faults, unnumbered
 from resight.errors import InputError, listing
+from resight.families.tags import loses_marks
 from resight.formula.rates import Rate
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.scope import Scope
@@ -35,7 +35,8 @@ def refuse_other_designs(scope: Scope, detection: DaysSeen) -> None:
     if "unsearched" in scope.study:
         raise InputError(
             "Some animals were not looked for (the table unsearched), and which unmarked ones were is unknown. "
-            f"{_SAME_SEARCH}"
+            "If a site or a group joined late, read it as a study of its own, from the season in which it did. If the "
+            f"histories' dots only mean not seen, read them with unseen = ['0', '.']. {_SAME_SEARCH}"
         )
     if detection.days is not None and "visits" not in scope.study:
         _refuse_uncounted_first_seasons(occasions, detection.days)
@@ -111,46 +112,30 @@ def _refuse_entry_by_state(scope: Scope, entry: Rate) -> None:
 
 def doubts(occasions: Occasions) -> list[str]:
     """Where the study may not be what a count takes it for."""
-    return [*_marked_young(occasions), *_sought_late(occasions), *_lost_on_no_visit(occasions)]
+    return _marked_young(occasions)
 
 
-def _sought_late(occasions: Occasions) -> list[str]:
-    if not (occasions.study.audit.choices["subject"] == LEADING_DOTS).any():
+def lost_marks(scope: Scope) -> list[str]:
+    """Refuse a study whose animals lose their marks, unless the user says that they keep them."""
+    if scope.settings.permanent_marks or not loses_marks(scope.occasions):
         return []
     return [
-        "Some histories open with dots, for not looked for. Here every survey is taken to look for every unmarked "
-        "animal. If a site or a group joined late, its animals pass for recruits: count it as a study of its own."
-    ]
-
-
-def _lost_on_no_visit(occasions: Occasions) -> list[str]:
-    """Without `lost`, the visits after a removal would count as misses."""
-    if "captures" not in occasions.study:
-        return []
-    last = occasions.study["captures"].drop_duplicates("animal", keep="last")
-    last = beside(last, occasions.animals, "animal", ["last_season"])
-    final_visit = last["season"].map(occasions.study["visits"].groupby("season")["visit"].max())
-    is_removed = column(last, "last_season") == column(last, "season")
-    unclear = last["animal"][is_removed & (column(last, "lost") != 1) & (last["visit"] < final_visit)]
-    if unclear.empty:
-        return []
-    return [
-        f"Animal {listing(unclear, 5)} has a last_season but no capture that is lost, so it counts as missed on that "
-        "season's later visits. If it was removed, that makes abundance too high: set lost to 1 in captures. "
-        "Otherwise empty its last_season."
+        "The sightings show tags being lost. An animal that loses them all is counted as dead and then as a recruit, so "
+        "survival would be too low and recruits too many. If every animal has another mark that lasts, set "
+        "permanent_marks = true. For survival with tag loss, use MultistateModel."
     ]
 
 
 def nothing_to_scale_up(scope: Scope, states: Sequence[str]) -> list[str]:
-    """Kendall's form multiplies a season's captures, so it gives 0 for whatever was never caught."""
+    """Say why Kendall's form, which multiplies a season's captures, has no number for some seasons or states."""
     occasions, recorded = scope.occasions, set(scope.study.sightings.get("status", states))
     empty = occasions.seasons[occasions.surveyed & ~(occasions.has_row | occasions.entry).any(0)]
     unseen = [f"state {state}" for state in states if state not in recorded and len(states) > 1]
     if not (places := [*map(str, empty), *unseen]):
         return []
     return [
-        f"Nothing was caught in {listing(places, 8)}. Kendall's form scales up what was caught, so it leaves "
-        "those animals out, and a 0 is no estimate. Say so in any report, or use form = 'jolly_seber'."
+        f"Nothing was caught in {listing(places, 8)}. Kendall's form scales up what was caught, so it has no number for "
+        "those animals, or for a total that holds them. form = 'jolly_seber' has."
     ]
 
 

@@ -47,7 +47,7 @@ def life_history[S: CowSettings](scope: Scope[S]) -> list[Part]:
 def _entry[S: CowSettings](scope: Scope[S]) -> Entry:
     """A cow's state at entry is known only if she is too young to pup, or is seen to give birth."""
     occasions = scope.occasions
-    young = occasions.seasons[occasions.first] - occasions.birth < scope.settings.first_breeding_age
+    young = occasions.entry_age < scope.settings.first_breeding_age
     gave_birth = occasions.grid(column(scope.study.sightings, "birth"), 0)[occasions.entry] == 1
     known = np.select([young, gave_birth], [0, 1], -1)
     if (known >= 0).all():
@@ -69,7 +69,8 @@ def behaviour_counts[S: CowSettings](scope: Scope[S]) -> Columns:
 
     names = [name for name in ("observations", "breeder_observations", "birth") if name in rows]
     i, season, first_age = occasions.places(rows), rows["season"].to_numpy(), scope.settings.first_breeding_age
-    age, faults = season - occasions.birth[i], Faults()
+    age = occasions.age_in(rows)
+    faults = Faults()
     faults.flag(
         "Birth too young",
         rows.assign(age=age),

@@ -22,6 +22,12 @@ def notes(scope: Scope, rates: Mapping[str, Rate], has_states: bool) -> list[str
             f"survival goes by {listing(left_out)} and {arrival.name} does not, so the model expects the longer-lived "
             f"to grow commoner, and its numbers show that trend. Compare {arrival.name} = '{formula}'."
         )
+    return found + alike_at_entry(scope, rates, has_states)
+
+
+def alike_at_entry(scope: Scope, rates: Mapping[str, Rate], has_states: bool) -> list[str]:
+    """Return a note if the user's own formula gives the first season's animals the same shares as later newcomers."""
+    found = []
     shares = ["initial_state"] if has_states else []
     shares += [OwnNames.of(name).initial for name in _factors_that_matter(scope, rates)]
     if alike := [name for name in shares if name in rates and _is_the_same_at_first(rates[name])]:
@@ -40,14 +46,17 @@ def _is_the_same_at_first(shares: Rate) -> bool:
     return "season" not in shares.roots
 
 
-def doubts_of_kendall(rates: Mapping[str, Rate], hidden: Collection[str]) -> list[str]:
-    """Its later newcomers include the shy animals that were missed before. `hidden` are the factors never recorded."""
+def shy_newcomers(rates: Mapping[str, Rate], hidden: Collection[str]) -> list[str]:
+    """Refuse Kendall's form where its later newcomers would include more of the shy animals, unknown to it.
+
+    `hidden` are the factors that are never recorded.
+    """
     detection = rates["detection"]
     shares = (rates.get(OwnNames.of(name).initial) for name in detection.roots.intersection(hidden))
     if not (detection.individual or any(one and _is_the_same_at_first(one) for one in shares)):
         return []
-    other_cure = "" if detection.individual else "; or let the factor's initial go by season"
+    other_cure = "or a mixture" if detection.individual else "or let the factor's initial go by season"
     return [
         "Animals differ in detection here, so those first caught late are the shyer ones. Kendall's form does not know "
-        f"that, and its abundance may be far too high. Use form = 'jolly_seber'{other_cure}."
+        f"that, and its abundance would be too high. Use form = 'jolly_seber', {other_cure}."
     ]

@@ -12,6 +12,7 @@ from resight.families import releases
 from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, detection, opening, recorded_state, survival
+from resight.families.tags import has_permanent_mark, loses_marks, tag_parts
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About
 from resight.likelihood.factor_settings import OwnNames
@@ -29,7 +30,8 @@ from resight.parts.survival import Survival
 from resight.parts.tags_seen import records_tags
 from resight.settings import Names
 
-_TAGS_IGNORED = "The study counts tags, but this model takes marks for permanent: survival may be too low."
+_TAGS_IGNORED = "The study shows tags being lost, but permanent_marks takes their loss for death: survival is too low."
+_OF_TAGS = ("tag_loss", "left_lost", "initial_tags")
 
 
 class MultistateSettings(ResightingSettings):
@@ -38,20 +40,43 @@ class MultistateSettings(ResightingSettings):
     states: Names | None = None
     pool_states: bool = False
     transition: RateSettings | None = None
+    permanent_marks: bool | None = None
+    independent_tags: bool | None = None
 
 
 def multistate(scope: Scope[MultistateSettings]) -> list[Part]:
     """Survive, move among the study's own states, and be seen."""
     first, surviving = opening(scope, states_of(scope)), survival(scope, start=0.7)
+    tags = _tags(scope)
     return [
         first,
         *life_and_record(scope, surviving, detection(scope, scope.settings.counts)),
-        Marks(follows_tags=False),
+        *tags,
+        Marks(follows_tags=bool(tags)),
     ]
 
 
-def life_and_record[S: MultistateSettings](scope: Scope[S], surviving: Survival, seen: DaysSeen) -> list[Part]:
-    """The parts that a model of abundance has too."""
+def _tags(scope: Scope[MultistateSettings]) -> list[Part]:
+    """Return the parts for tag loss, if the study shows any or the user asks. Known fates lose no animal to it."""
+    settings = scope.settings
+    asked = settings.permanent_marks is False or any(scope.given(name) for name in _OF_TAGS)
+    if asked and (settings.permanent_marks or not records_tags(scope.study.sightings)):
+        raise InputError("Tag loss needs a count of tags in sightings, and permanent_marks left out.")
+    is_shown = loses_marks(scope.occasions) and not scope.is_always("detection", 1)
+    if settings.permanent_marks or not (asked or is_shown):
+        return []
+    # Only an animal with a brand or a chip can show the loss of every tag.
+    independent = settings.independent_tags
+    if independent is None:
+        independent = not has_permanent_mark(scope.occasions).any()
+    settled = About(settled={"permanent_marks": False, "independent_tags": independent})
+    return [*tag_parts(scope, independent), Remark(settled)]
+
+
+def life_and_record[S: MultistateSettings](
+    scope: Scope[S], surviving: Survival, seen: DaysSeen, away_at_first: bool = False
+) -> list[Part]:
+    """The parts that a model of abundance has too. In that, some of the first animals may be `away_at_first`."""
     sightings, states = scope.study.sightings, states_of(scope)
     status, movement = sightings.reindex(columns=["status"])["status"], Movement.of(scope, states)
     _refuse_a_factors_transition(scope.settings)
@@ -59,12 +84,12 @@ def life_and_record[S: MultistateSettings](scope: Scope[S], surviving: Survival,
         surviving,
         movement,
         *own_factors(scope),
-        *emigration(scope),
+        *emigration(scope, away_at_first),
         seen,
         *recorded_state(scope, states, pd.Index(states).get_indexer(status)),
         *_misclassification(scope, movement.factor()),
         *deaths(scope, surviving.yearly.rate, states),
-        Remark(About(notes=[_TAGS_IGNORED] if records_tags(sightings) else [])),
+        Remark(About(notes=[_TAGS_IGNORED] if scope.settings.permanent_marks and loses_marks(scope.occasions) else [])),
     ]
 
 

@@ -39,6 +39,9 @@ class ResightingSettings(DeathSettings):
     initial_state: RateSettings | None = None
     emigration: RateSettings | None = None
     returning: RateSettings | None = None
+    tag_loss: RateSettings | None = None
+    left_lost: RateSettings | None = None
+    initial_tags: RateSettings | None = None
 
 
 def opening(scope: Scope, states: Sequence[str]) -> Remark:

@@ -128,7 +128,9 @@ def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, P
         from_each = {j: mixing[np.ix_(owner == k, owner == j)] for j in range(len(terms))}
         shifts = {j: shift for j, shift in from_each.items() if shift.any()}
         if term.gap is None:
-            centrings.append(Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True, has_covariate=True))
+            centrings.append(
+                Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True, has_covariate=True)
+            )
         else:
             has_covariate = term.degree > 0 or term.gap != 1
             centrings.append(Centring(shifts, unit=term.gap, graded=False, has_covariate=has_covariate))

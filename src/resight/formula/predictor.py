@@ -16,7 +16,6 @@ from resight.formula.priors import Theta as Theta
 from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array
 
-
 _FEWEST_SHARING = 3  # coefficients. Two independent priors weigh little more than one
 
 

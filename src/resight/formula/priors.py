@@ -245,6 +245,12 @@ def is_informative(parameter: Parameter) -> np.ndarray:
     return prior.draw(np.random.default_rng(0), (2000, size), {}).std(0) < _NARROW * parameter.scale
 
 
+def shares_a_mean(parameter: Parameter) -> bool:
+    """Whether a parameter has the default prior under which a rate's cells share a mean."""
+    prior = parameter.prior
+    return isinstance(prior.prior if isinstance(prior, Centred) else prior, Correlated)
+
+
 def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:
     """Each parameter after those that its prior reads."""
     named = {parameter.name: parameter for parameter in parameters}

@@ -269,7 +269,9 @@ class Rate:
         priors = self.settings.priors
         definitions = self.variables.definitions
         try:
-            return Predictor(self.name, self.formula, priors, free, self.link, choices, start, definitions, self.defaults)
+            return Predictor(
+                self.name, self.formula, priors, free, self.link, choices, start, definitions, self.defaults
+            )
         except MissingValue as missing:
             raise _explain(missing, free, self.variables) from None
 

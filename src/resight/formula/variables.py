@@ -1,6 +1,6 @@
 """The variables that formulas may name, and how the derived ones follow from the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -34,6 +34,7 @@ class Variables:
     age_classes: Sequence[int] | None = None
     ambiguous: frozenset[str] = frozenset()  # names that mean two things
     barred: dict[str, str] = field(default_factory=dict)  # names that exist but not here, with the reason
+    time_of: Callable[[np.ndarray], np.ndarray] = np.asarray  # each season, for a trend
 
     @property
     def names(self) -> list[str]:
@@ -111,7 +112,7 @@ class Variables:
             return self._age_class(cells["age"].to_numpy(float))
         season = numeric(parse_expression("season").node, cells)
         if name == "trend":
-            return season - np.mean(self.seasons.index)
+            return self.time_of(season) - self.time_of(self.seasons.index.to_numpy()).mean()
         return as_variable(self.seasons[name]).reindex(season).array
 
     def _age_class(self, age: np.ndarray) -> pd.Categorical:

@@ -19,6 +19,7 @@ _ROUNDS = 50  # of reweighting
 
 def maximize(recipe: Recipe, cores: int = 1) -> Optimum:
     """Priors are left out."""
+    recipe.likelihood.refuse_if_misleading()
     if recipe.family.weighted:
         return _reweighted(recipe, recipe.family.weighted)
     return Optimum(recipe, *_search(recipe.likelihood, cores=cores))

@@ -14,9 +14,11 @@ from scipy import linalg, special
 from resight.errors import InputError, listing
 from resight.families.family import Recipe
 from resight.formula.predictor import Theta
-from resight.formula.priors import constrain
+from resight.formula.priors import REAL, constrain
 from resight.hmm.expression import Array
-from resight.inference import numbers
+from resight.inference import intervals, numbers
+from resight.inference.boundary import OnBoundary, profile_ends
+from resight.inference.intervals import FIXED, NO_DATA, Moments
 from resight.inference.profile import profile
 from resight.inference.redundancy import Redundancy, number_moved, redundancy
 from resight.inference.result import QUANTILES, Result
@@ -26,8 +28,12 @@ from resight.likelihood.layout import Numbers
 from resight.likelihood.query import Query
 
 _STEP = 1e-5
-_EDGE = 1e-4  # an estimate this near a bound is on it
-_MEDIAN = QUANTILES.index(0.5)
+_FLAT = 1e-3  # a curvature that gives a standard error of over 30 on the link scale
+_DRIFT = 0.05  # on the link scale
+_VAGUE = 5.0  # a standard error on the link scale
+_NEAR_BOUND = 0.01
+_UNBOUNDED = 1e3  # for a rate with no upper bound, a limit that is as good as none
+_MOST_NAMED = 12
 
 
 class Weighting(NamedTuple):
@@ -52,12 +58,35 @@ class Score(NamedTuple):
         return self.minus2_log_likelihood / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
 
 
-class Moments(NamedTuple):
-    """Some estimates, their standard errors by the delta method, and which of them are confounded."""
+class _Directions(NamedTuple):
+    """The coordinates' directions at a peak, as columns.
+
+    `root` is a square root of the covariance in those along which the likelihood is curved. `flat` holds the others,
+    which lead along a ridge or out to a boundary.
+    """
+
+    root: np.ndarray
+    flat: np.ndarray
+
+
+class _Errors(NamedTuple):
+    """What the delta method says of some quantities. `drift` is their change in a unit step where it is flat."""
 
     estimate: np.ndarray
     se: np.ndarray
-    confounded: np.ndarray
+    drift: np.ndarray
+    fixed: np.ndarray
+
+    def drifts(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Which estimates could be quite other on the link scale, at no cost in likelihood."""
+        with np.errstate(invalid="ignore"):
+            return self.drift * intervals.link_slope(self.estimate, bounds) > _DRIFT
+
+    def on_boundary(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Which estimates are on a boundary, or so near it that Wald's interval would be nonsense."""
+        distance = intervals.distance_to_bound(self.estimate, bounds)
+        is_vague = self.drifts(bounds) | (self.se > _VAGUE * distance)
+        return ~self.fixed & ((distance < intervals.EDGE) | ((distance < _NEAR_BOUND) & is_vague))
 
 
 class _Estimate(NamedTuple):
@@ -76,6 +105,7 @@ class Optimum(Result):
     def __init__(self, recipe: Recipe, space: Space, peak: Peak, weighting: Weighting | None = None) -> None:
         super().__init__(recipe)
         self.space, self.peak, self.weighting = space, peak, weighting
+        self._number_moments: dict[tuple[str, ...], xr.Dataset] = {}
 
     def __reduce__(self) -> tuple[Callable[..., Optimum], tuple[object, ...]]:
         """A copy makes its own space, which holds functions that cannot be pickled."""
@@ -97,63 +127,132 @@ class Optimum(Result):
         unsettled = "The search did not settle at a maximum. Simplify the model, or use fit()."
         return self.coarse_quadrature() if self.peak.settled else [unsettled, *self.coarse_quadrature()]
 
-    @property
+    @cached_property
     def confounding(self) -> list[str]:
-        """All of it, since no prior stands behind a maximum."""
-        return self.redundancy.messages
+        """Say what the design cannot identify, and what these data leave open. No prior stands behind a maximum."""
+        left_open = [row.label for row in self._rows if self._moments_of(row).notes == NO_DATA]
+        if self.likelihood.captured:
+            counted = numbers.summary(self.number_moments())
+            left_open += list(counted.index[counted["note"] == NO_DATA])
+        if not left_open:
+            return self.redundancy.messages
+        warning = (
+            f"These data say nothing of {listing(left_open, _MOST_NAMED)}, so there is no estimate. Too few animals "
+            "were seen again there. Merge those cells with others, by a simpler formula."
+        )
+        return [*self.redundancy.messages, warning]
 
     @cached_property
     def score(self) -> Score:
-        """It counts the parameters that the data can separate."""
+        """It counts the parameters that the design can separate, on a boundary or not."""
         deviance = -2 * float(self.likelihood.density.program(self.x))
         return Score(deviance, self.space.size - self.redundancy.count, self.likelihood.data.sample_size)
 
     @cached_property
-    def _root(self) -> np.ndarray:
-        """A square root of the covariance of the coordinates, without the directions that are confounded."""
-        curvature, idle = self.peak.curvature.copy(), list(self.redundancy.idle)
-        curvature[idle] = curvature[:, idle] = 0  # or else scaling would make their rounding errors look real
-        scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-12))
-        sizes, axes = linalg.eigh(curvature / np.outer(scale, scale))
-        keep = np.argsort(abs(sizes))[self.redundancy.count :]
-        return axes[:, keep] / np.sqrt(np.maximum(abs(sizes[keep]), 1e-12)) / scale[:, None]
+    def _directions(self) -> _Directions:
+        curvatures, axes = linalg.eigh(self.peak.curvature)
+        is_flat = abs(curvatures) < _FLAT
+        return _Directions(root=axes[:, ~is_flat] / np.sqrt(abs(curvatures[~is_flat])), flat=axes[:, is_flat])
 
     @cached_property
     def _stencil(self) -> Numbers:
-        """The estimate, then a small step up each coordinate, then one down each."""
+        """The estimate; a small step up each coordinate, and one down each; and last a point off every boundary."""
+        point = self.peak.point
         steps = _STEP * np.eye(self.space.size)
-        points = self.peak.point + np.vstack([np.zeros(self.space.size), steps, -steps])
+        jitter = np.random.default_rng(0).uniform(-0.01, 0.01, self.space.size)
+        elsewhere = self.space.start + np.clip(point - self.space.start, -3, 3) + jitter
+        return self._theta(np.vstack([point, point + steps, point - steps, elsewhere]))
+
+    def _theta(self, points: np.ndarray) -> Numbers:
         return self.space.layout.split(self.space.parameters(points))
 
-    def _standard_error(self, values: np.ndarray) -> np.ndarray:
-        """By the delta method, from values at `_stencil` along the first axis."""
-        up, down = np.split(values[1:], 2)
-        return np.linalg.norm(np.tensordot(self._root.T, (up - down) / (2 * _STEP), 1), axis=0)
+    def _errors(self, values: np.ndarray) -> _Errors:
+        """Apply the delta method to values at `_stencil`, along the first axis."""
+        up, down = np.split(values[1:-1], 2)
+        gradient = (up - down) / (2 * _STEP)
+        se = np.linalg.norm(np.tensordot(self._directions.root.T, gradient, 1), axis=0)
+        drift = np.linalg.norm(np.tensordot(self._directions.flat.T, gradient, 1), axis=0)
+        return _Errors(values[0], se, drift, fixed=(values == values[0]).all(0))
 
-    def _wald(self, values: np.ndarray, bounds: tuple[float, float], levels: Sequence[float]) -> np.ndarray:
-        """Quantiles of a normal on the link scale, along a new first axis."""
-        with np.errstate(invalid="ignore"):
-            eta = to_link(values, bounds)
-            on_link: np.ndarray = eta[0] + np.multiply.outer(special.ndtri(levels), self._standard_error(eta))
-            limits, _ = constrain(on_link, bounds)
-        return np.where(np.isfinite(eta[0]), limits, values[0])
+    @cached_property
+    def _rows(self) -> list[Row]:
+        """The rows of the summary, with their values at `_stencil`."""
+        return rows(self.likelihood, self._stencil)
 
-    def moments(self, function: Callable[[Numbers], np.ndarray]) -> Moments:
-        """Of a function of the parameters, whose values have their leading axis."""
+    @cached_property
+    def _rows_on_boundary(self) -> list[Row]:
+        identified = (row for row in self._rows if row.label not in self.redundancy.labels)
+        return [row for row in identified if self._errors(row.values).on_boundary(row.quantity.bounds)]
+
+    @cached_property
+    def _profile_ends(self) -> Numbers | None:
+        """The parameters at the far end of the profile interval of each row that is on a boundary, if any is."""
+        estimates = []
+        for row in self._rows_on_boundary:
+            low, high = row.quantity.bounds
+            estimates.append(OnBoundary(row.quantity, at_lower_bound=row.values[0] - low < high - row.values[0]))
+        return self._theta(profile_ends(self.space, self.peak, estimates)) if estimates else None
+
+    @cached_property
+    def _rows_at_profile_ends(self) -> dict[str, np.ndarray]:
+        found = rows(self.likelihood, self._profile_ends) if self._profile_ends else []
+        return {row.label: row.values for row in found}
+
+    def moments(self, function: Callable[[Numbers], np.ndarray], bounds: tuple[float, float]) -> Moments:
+        """Return what is known of a function of the parameters, whose values keep their leading axis."""
         values = function(self._stencil)
-        confounded = np.broadcast_to(self.redundancy.moves(function), values.shape[1:])
-        return Moments(values[0], self._standard_error(values), confounded)
+        at_ends = function(self._profile_ends) if self._profile_ends else values[:0]
+        return self._moments(values, at_ends, self.redundancy.moves(function), bounds)
+
+    def _moments_of(self, row: Row) -> Moments:
+        at_ends = self._rows_at_profile_ends.get(row.label, row.values[:0])
+        confounded = np.array(row.label in self.redundancy.labels)
+        moments = self._moments(row.values, at_ends, confounded, row.quantity.bounds)
+        is_on_link_scale = row.quantity.bounds == REAL
+        if is_on_link_scale and moments.no_data and any(one.rate is row.rate for one in self._rows_on_boundary):
+            return _infinite(moments)
+        return moments
+
+    def _moments(
+        self, values: np.ndarray, at_ends: np.ndarray, confounded: np.ndarray, bounds: tuple[float, float]
+    ) -> Moments:
+        errors = self._errors(values)
+        lowest, highest = _extremes(values[0], at_ends)
+        on_boundary = errors.on_boundary(bounds)
+        whole_range = min(bounds[1] - bounds[0], _UNBOUNDED)
+        no_data = np.where(on_boundary, highest - lowest > (1 - _NEAR_BOUND) * whole_range, errors.drifts(bounds))
+        confounded = np.broadcast_to(confounded, no_data.shape)
+        return Moments(errors.estimate, errors.se, lowest, highest, confounded, no_data, on_boundary, errors.fixed)
 
     def number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
         """The `numbers.MOMENTS`. A variance is that of the parameters' error, and of chance at known parameters."""
-        census, layout = self.likelihood.census(by), self.likelihood.layout
-        means, (variance, least) = census.mean(layout.join(self._stencil)), census.spread(self.x)
+        if tuple(by) not in self._number_moments:
+            self._number_moments[tuple(by)] = self._counted(by)
+        return self._number_moments[tuple(by)]
+
+    def _counted(self, by: Sequence[str]) -> xr.Dataset:
+        census = self.likelihood.census(by)
+        layout = self.likelihood.layout
+        means = census.mean(layout.join(self._stencil))
+        variance, least = census.spread(self.x)
         walked = census.mean(layout.join(self.redundancy.walk)) if self.redundancy.walk else None
+        at_ends = census.mean(layout.join(self._profile_ends)) if self._profile_ends else None
+
         found = {}
         for name, values in means.items():
-            se = np.sqrt(self._standard_error(values) ** 2 + np.maximum(variance[name][0], 0))
-            confounded = number_moved(walked[name]) if walked else np.zeros_like(se)
-            found[name] = np.array([values[0], se, least[name][0], confounded])
+            errors = self._errors(values)
+            lowest, highest = _extremes(values[0], at_ends[name] if at_ends else values[:0])
+            moments = Moments(
+                estimate=errors.estimate,
+                se=np.sqrt(errors.se**2 + np.maximum(variance[name][0], 0)),
+                lowest=lowest,
+                highest=highest,
+                confounded=number_moved(walked[name]) if walked else np.zeros_like(errors.se),
+                no_data=errors.drift > _DRIFT * np.maximum(highest, 1),
+                on_boundary=numbers.on_boundary(errors.estimate, name) & ~errors.fixed,
+                fixed=np.zeros_like(errors.se),
+            )
+            found[name] = np.array([*moments, least[name][0]], float)
         return census.headcount.labelled(found, {"moment": numbers.MOMENTS})
 
     def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
@@ -169,24 +268,29 @@ class Optimum(Result):
         return Query.of(self.likelihood.rates, rate, given).array(self.space.layout.split(self.x), ())
 
     def spread(self, vector: Callable[[Theta], Array], bounds: tuple[float, float]) -> np.ndarray:
-        """Wald limits."""
-        return self._wald(np.asarray(vector(self._stencil)), bounds, QUANTILES)
+        """Wald limits, whether or not the data give the function."""
+        values = np.asarray(vector(self._stencil))
+        with np.errstate(invalid="ignore"):
+            eta = to_link(values, bounds)
+            errors = self._errors(eta)
+            se = np.hypot(errors.se, errors.drift / np.sqrt(_FLAT))
+            on_link: np.ndarray = eta[0] + np.multiply.outer(special.ndtri(QUANTILES), se)
+            limits, _ = constrain(on_link, bounds)
+        return np.where(np.isfinite(eta[0]), limits, values[0])
 
     def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
-        """Wald limits. A confounded rate has no estimate, and one on a boundary has no interval."""
+        """Wald limits, or on a boundary the profile's. A rate that the data do not give has none."""
         if new_season:
             raise InputError("A maximum has no year effects, so it cannot show a new season. Use fit().")
         query = Query.of(self.likelihood.rates, rate, given)
-        values = query.array(self._stencil, ("quantile",))
-        limits = self._wald(values.to_numpy(), query.rate.bounds, QUANTILES)
-        confounded = self.redundancy.moves(lambda theta: query.array(theta, ("step",)).to_numpy())
-        limits = np.where(confounded, np.nan, limits)
-        limits = np.where(on_edge(limits[_MEDIAN], query.rate.bounds), limits[_MEDIAN], limits)
-        return values[[0] * len(QUANTILES)].copy(data=limits).assign_coords(quantile=QUANTILES)
+        moments = self.moments(lambda theta: query.array(theta, ("step",)).to_numpy(), query.rate.bounds)
+        grid = query.array(self._theta(np.tile(self.peak.point, (len(QUANTILES), 1))), ("quantile",))
+        limits = intervals.limits(moments, query.rate.bounds, QUANTILES)
+        return grid.copy(data=limits).assign_coords(quantile=QUANTILES)
 
     def summary(self, profiled: bool = False, only: str | Sequence[str] = "") -> pd.DataFrame:
         """The rows whose names start as `only` does, with Wald intervals unless they are `profiled`."""
-        every = rows(self.likelihood, self._stencil)
+        every = self._rows
         chosen = {row.label: self._estimate(row, profiled) for row in every if row.label.startswith(prefixes(only))}
         labels = [row.label for row in every]
         if self.likelihood.captured:
@@ -200,28 +304,37 @@ class Optimum(Result):
         return pd.DataFrame(chosen.values(), pd.Index(chosen, name="quantity"))
 
     def intervals(self) -> pd.DataFrame:
-        """Wald's."""
+        """Those of the default summary."""
         return self.summary()[["estimate", "lower", "upper"]]
 
     def _estimate(self, row: Row, profiled: bool) -> _Estimate:
-        bounds, estimate = row.quantity.bounds, row.values[0]
-        se, (lower, upper) = float(self._standard_error(row.values)), self._wald(row.values, bounds, [0.025, 0.975])
-        is_constant = np.ptp(row.values) == 0 and np.isfinite(to_link(row.values, bounds)[0])
-        note = "fixed" if row.pinned or is_constant else ""
-        if row.label in self.redundancy.labels:
-            note, se, lower, upper = "confounded", np.nan, np.nan, np.nan
-        elif on_edge(estimate, bounds) and not upper - lower < 0.01:
-            note, se, lower, upper = "boundary", np.nan, np.nan, np.nan
-        if profiled and note != "fixed":
+        bounds = row.quantity.bounds
+        moments = self._moments_of(row)
+        note = str(moments.notes)
+        lower, upper = intervals.limits(moments, bounds, [0.025, 0.975])
+        if profiled and note != FIXED:
             with np.errstate(invalid="ignore"):
-                on_link = float(self._standard_error(to_link(row.values, bounds)))
+                on_link = np.nan if note else float(moments.se * intervals.link_slope(moments.estimate, bounds))
             lower, upper = profile(self.space, self.peak.point, row.quantity, on_link)
-        return _Estimate(estimate, se, lower, upper, note)
+        estimate = np.nan if note == NO_DATA else float(moments.estimate)
+        return _Estimate(estimate, float(moments.standard_error), lower, upper, note)
 
 
-def on_edge(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    """Which estimates are on a boundary."""
-    return np.minimum(abs(values - bounds[0]), abs(values - bounds[1])) < _EDGE
+def _infinite(moments: Moments) -> Moments:
+    """Return the moments of a coefficient that runs to infinity, as a difference from a rate of 0 or 1 does."""
+    rises = moments.estimate > 0
+    return moments._replace(
+        lowest=np.where(rises, moments.lowest, -np.inf),
+        highest=np.where(rises, np.inf, moments.highest),
+        no_data=np.array(False),
+        on_boundary=np.array(True),
+    )
+
+
+def _extremes(estimate: np.ndarray, at_ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the greatest of some estimates and of their values along the first axis of `at_ends`."""
+    values = np.concatenate([estimate[None], at_ends])
+    return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
 def _restored(recipe: Recipe, peak: Peak, weighting: Weighting | None) -> Optimum:

@@ -1,13 +1,17 @@
 """What a fit of an earlier format needs, to mean today what it meant when it was saved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import takewhile
+from typing import Any, get_args
 
 import xarray as xr
 
+from resight.data.consistency import column
+from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.syntax import parse_expression, parse_formula
 from resight.formula.translate import tokens
+from resight.likelihood.settings import RunsInTime
 
 _ARVIZ_NAMES = {
     "reached_max_treedepth": "maxdepth_reached",
@@ -31,6 +35,55 @@ def model_from_format_1(settings: dict[str, object]) -> dict[str, object]:
         elif isinstance(value, dict) and value.get("formula"):
             migrated[name] = value | {"formula": _respelt(value["formula"], parse_formula, False)}
     return migrated
+
+
+def from_format_5(
+    settings: dict[str, Any], study: Tables, parameters: Collection[object]
+) -> tuple[dict[str, Any], Tables]:
+    """Write out the defaults that a fit of format 5 or earlier was made with. `parameters` names those it drew."""
+    settings = settings | {"independent_priors": True}
+    if settings["family"] == "penguins":
+        return settings, study
+
+    if "seasons" in study and "midpoint" in study.seasons:
+        settings["per_season"] = list(get_args(RunsInTime.__value__))
+        settings["last_interval"] = 1
+    if settings["family"] == "multistate":
+        settings["permanent_marks"] = True
+    if settings["family"] == "abundance":
+        return _abundance_from_format_5(settings, parameters), _with_losses_as_given(study)
+    return settings, study
+
+
+def _abundance_from_format_5(settings: dict[str, Any], parameters: Collection[object]) -> dict[str, Any]:
+    """Its newcomers followed no group, all arrived present and at the surveys, and came from lost animals too."""
+    settings = settings | {"away_at_first": False, "lost_animals_recruit": True}
+    settings.setdefault("per_season", ["entry"])
+    if settings["form"] == "jolly_seber":
+        settings["entry"] = _with_formula(settings["entry"], "0 + season")
+    if settings["form"] == "pradel":
+        settings["recruitment"] = _with_formula(settings["recruitment"], "1")
+
+    if "initial_state_state" in parameters:
+        settings["initial_state"] = _with_formula(settings["initial_state"], "0 + state")
+    for name, factor in settings["factors"].items():
+        if f"initial_{name}_{name}" in parameters:
+            factor["initial"] = _with_formula(factor["initial"], f"0 + {name}")
+    return settings
+
+
+def _with_formula(rate: dict[str, Any] | None, formula: str) -> dict[str, Any]:
+    """Return a rate's settings with this formula, unless they have their own."""
+    rate = rate or {}
+    return rate | {"formula": rate.get("formula") or formula}
+
+
+def _with_losses_as_given(study: Tables) -> Tables:
+    """A removed animal was lost on no visit unless `captures` said so."""
+    if "captures" not in study or column(study.animals, "last_season").isna().all():
+        return study
+    captures = study["captures"]
+    return study.replace(captures=captures.assign(lost=column(captures, "lost").fillna(0).astype(int)))
 
 
 def _respelt(text: str, parse: Callable[[str], object], arithmetic: bool) -> str:

@@ -9,10 +9,12 @@ import xarray as xr
 from scipy import special
 
 from resight.formula.priors import POSITIVE, UNIT
+from resight.inference.intervals import Moments, normal_scores, with_profile
 from resight.inference.summary import row_label
 from resight.likelihood.headcount import EXPECTED, RATIOS
 
-MOMENTS = ["estimate", "se", "least", "confounded"]  # along a first axis, `moment`
+# Along a first axis, `moment`. `least` is the animals that are known to be there.
+MOMENTS = [*Moments._fields, "least"]
 _EDGE = 1e-3
 
 
@@ -46,26 +48,26 @@ def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
     return array.size == abundance.size and np.allclose(array.to_numpy().ravel(), abundance.to_numpy().ravel())
 
 
-def limits(moments: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
-    """Quantiles along the first axis, in the place of the `MOMENTS`. One confounded, or on a boundary, has none."""
-    estimate, se, least, confounded = moments
-    scores = special.ndtri(levels).reshape(-1, *[1] * estimate.ndim)
+def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
+    """Return quantiles along the first axis, in the place of the `MOMENTS`. A number that is withheld has none."""
+    moments = Moments(*values[:-1])
+    estimate = moments.estimate
+    least = values[-1]
+    scores = normal_scores(levels, estimate)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if RATIOS.get(name, POSITIVE) == UNIT:
-            found = special.expit(special.logit(estimate) + scores * se / (estimate * (1 - estimate)))
+            found = special.expit(special.logit(estimate) + scores * moments.se / (estimate * (1 - estimate)))
         else:
             unseen = estimate - least
-            found = least + unseen * np.exp(scores * np.sqrt(np.log1p((se / unseen) ** 2)))
-    found = np.where(np.isnan(found), estimate, found)
-    found = np.where(_on_a_boundary(moments, name), np.where(scores == 0, estimate, np.nan), found)
-    return np.where(confounded > 0, np.nan, found)
+            found = least + unseen * np.exp(scores * np.sqrt(np.log1p((moments.se / unseen) ** 2)))
+    found = np.where(np.isnan(found) | on_boundary(estimate, name), estimate, found)
+    return with_profile(found, moments, scores)
 
 
-def _on_a_boundary(moments: np.ndarray, name: str) -> np.ndarray:
-    """No recruits, say: the delta method would call that certain. One that is 0 by design has no error at all."""
-    estimate, se, _, _ = moments
+def on_boundary(estimate: np.ndarray, name: str) -> np.ndarray:
+    """Return which numbers are on a boundary, as no recruits is. The delta method would call that certain."""
     at_the_top = (RATIOS.get(name) == UNIT) & (estimate > 1 - _EDGE)
-    return ((estimate < _EDGE) | at_the_top) & (se > 0)
+    return (estimate < _EDGE) | at_the_top
 
 
 def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:
@@ -78,13 +80,16 @@ def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:
 
 
 def estimates(moments: xr.Dataset) -> xr.Dataset:
-    """As a user gets them: each under its name, and then with _se, _lower and _upper. A confounded one is NaN."""
-    found, ends = xr.Dataset(), quantiles(moments, [0.025, 0.975])
+    """As a user gets them: each under its name, and then with _se, _lower and _upper. One that is withheld is NaN."""
+    found = xr.Dataset()
     for name, array in moments.items():
-        estimate, se, _, confounded = (array.sel(moment=one, drop=True) for one in MOMENTS)
-        lower, upper = (ends[name].isel(quantile=k, drop=True) for k in (0, 1))
-        found[name], found[f"{name}_se"] = estimate.where(confounded == 0), se.where(lower.notnull())
-        found[f"{name}_lower"], found[f"{name}_upper"] = lower, upper
+        template = array.isel(moment=0, drop=True)
+        values = array.to_numpy()
+        lower, estimate, upper = limits(values, str(name), [0.025, 0.5, 0.975])
+        found[name] = template.copy(data=estimate)
+        found[f"{name}_se"] = template.copy(data=Moments(*values[:-1]).standard_error)
+        found[f"{name}_lower"] = template.copy(data=lower)
+        found[f"{name}_upper"] = template.copy(data=upper)
     return found
 
 
@@ -92,9 +97,7 @@ def summary(moments: xr.Dataset) -> pd.DataFrame:
     """Their rows for the summary of a maximum."""
     rows = {}
     for cell in cells(moments, "moment"):
-        name, values = cell.name, cell.values
-        estimate, se, _, confounded = values
-        lower, upper = limits(values, name, [0.025, 0.975])
-        note = "confounded" if confounded else "boundary" if _on_a_boundary(values, name) else ""
-        rows[cell.label] = [estimate, np.nan if note else se, lower, upper, note]
+        own = Moments(*cell.values[:-1])
+        lower, estimate, upper = limits(cell.values, cell.name, [0.025, 0.5, 0.975])
+        rows[cell.label] = [estimate, float(own.standard_error), lower, upper, str(own.notes)]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"])

@@ -1,10 +1,12 @@
-"""Which parameters the data cannot separate, however many animals were marked.
+"""Which parameters a study's design cannot separate, however many animals were marked.
 
-The likelihood depends on the parameters only through the probability of each history that occurs. If the
-derivatives of those probabilities have less than full rank at an ordinary point, it has a flat ridge.
+The likelihood depends on the parameters only through the probability of each history that could occur. If the
+derivatives of those probabilities have less than full rank at an ordinary point, the model is parameter redundant
+(Catchpole and Morgan 1997). The real histories usually have full rank by themselves. Where they have not, they may only
+be few, so histories that the design allows are added until the rank stops rising.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -19,12 +21,15 @@ from resight.hmm.tape import Expr
 from resight.inference.numbers import Cell, cells
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import Row, rows
+from resight.likelihood import possible_histories
 from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
 
 _STEP = 1e-5
 _IDLE = 1e-12  # a change in the terms that is only rounding
 _MOST_NAMED = 12
+_LEAST_HISTORIES = 1500  # in a sample of the possible ones
+_HISTORIES_FOR_A_PARAMETER = 30
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,6 @@ class Redundancy:
     count: int = 0
     rows: Sequence[Row] = ()
     walk: Numbers | None = None  # a point, then a small step in each of those directions
-    idle: Sequence[int] = ()  # the coordinates that move no term at all
     counts: Sequence[Cell] = ()  # the numbers of animals that move too
 
     @property
@@ -87,21 +91,43 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     if not 0 < len(free) <= MOST_FOR_HESSIAN:
         return Redundancy()
     terms = concatenate([likelihood.terms, likelihood.other_terms])
-    if likelihood.captured:
-        terms = concatenate([terms, terms.tape.lift(likelihood.captured.missing_newcomers())])
     if with_priors:
         informed = np.concatenate([is_informative(p) for p in space.layout.parameters])
         terms = concatenate([terms, likelihood.inputs[informed]])
     program = Program(likelihood.inputs, Expr(terms.tape, np.unique(terms.nodes)))
     point, steps = _ordinary_point(space, program, near), _STEP * np.eye(space.size)[free]
-    slopes = np.nan_to_num(program(space.parameters(point + steps)) - program(space.parameters(point - steps)))
+
+    def slopes_of(terms: Program) -> np.ndarray:
+        return np.nan_to_num(terms(space.parameters(point + steps)) - terms(space.parameters(point - steps)))
+
+    slopes = slopes_of(program)
     flat = _null_directions(slopes)
-    if not len(flat):
+    samples = _possible_histories(likelihood, space, point)
+    while len(flat) and (sample := next(samples, None)):
+        slopes = np.hstack([slopes, slopes_of(sample)])
+        before = len(flat)
+        flat = _null_directions(slopes)
+        if len(flat) == before:
+            break
+
+    assumed = [space.places[p.name] for rate in likelihood.about.assumed for p in rate.parameters]
+    moves = np.vstack([flat @ steps, *(_STEP * np.eye(space.size)[places] for places in assumed)])
+    if not len(moves):
         return Redundancy()
-    walk = space.layout.split(space.parameters(np.vstack([point, point + flat @ steps])))
+    walk = space.layout.split(space.parameters(np.vstack([point, point + moves])))
     moved = [row for row in rows(likelihood, walk) if _moved(row.values)]
-    idle = free[np.linalg.norm(slopes, axis=1) <= _IDLE].tolist()
-    return Redundancy(len(flat), moved, walk, idle, _moved_numbers(likelihood, space.layout.join(walk)))
+    return Redundancy(len(flat), moved, walk, _moved_numbers(likelihood, space.layout.join(walk)))
+
+
+def _possible_histories(likelihood: Likelihood, space: Space, point: np.ndarray) -> Iterator[Program]:
+    """Yield the log probabilities of one sample after another of the histories that the design allows."""
+    if likelihood.chain is None:
+        return
+    rng = np.random.default_rng(0)
+    moderate = space.parameters(space.start + np.clip(point - space.start, -1, 1))
+    count = max(_LEAST_HISTORIES, _HISTORIES_FOR_A_PARAMETER * space.size)
+    while True:
+        yield possible_histories.log_probabilities(likelihood.chain, moderate, count, rng)
 
 
 def _moved_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[Cell]:

@@ -34,6 +34,7 @@ def fit(
     recipe: Recipe, settings: SamplerSettings, seed: int, cores: int | None, progress: bool, graph: object = None
 ) -> Posterior:
     """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
+    recipe.likelihood.refuse_if_misleading()
     began, sampler = time.perf_counter(), _Sampler(settings, seed, cores or usable_cores(), progress)
     posterior = _of_recipe(recipe, sampler) if graph is None else _of_graph(recipe, sampler, graph)
     how = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}

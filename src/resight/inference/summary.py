@@ -91,15 +91,18 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     values = np.broadcast_to(np.asarray(query.values(theta)), (*lead, len(query.cells)))
     levels = {name: np.asarray(query.cells[name]).tolist() for name in query.coords}
     pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
-    for k, one in enumerate(np.moveaxis(values, -1, 0)):
-        if not np.isnan(one).any() and (pinned[k] or not np.isin(one, (0, 1)).all()):
-            cell = {name: column[k] for name, column in levels.items()}
-            label = row_label(rate.name, cell, rate.traits.plain_variables)
-            yield Row(label, one, Quantity(partial(_one_cell, query, k), 0, rate.bounds), rate, bool(pinned[k]), cell)
+    by_cell = values.reshape(int(np.prod(lead)), -1).T
+    is_structural = np.isin(by_cell, (0, 1)).all(1) & ~pinned
+    listed = np.flatnonzero(~np.isnan(by_cell).any(1) & ~is_structural)
+    vector = partial(_some_cells, query, listed)
+    for place, k in enumerate(listed):
+        cell = {name: column[k] for name, column in levels.items()}
+        label = row_label(rate.name, cell, rate.traits.plain_variables)
+        yield Row(label, values[..., k], Quantity(vector, place, rate.bounds), rate, bool(pinned[k]), cell)
 
 
-def _one_cell(query: Query, k: int, theta: Theta) -> Array:
-    return query.keeping(np.array([k])).values(theta)
+def _some_cells(query: Query, cells: np.ndarray, theta: Theta) -> Array:
+    return query.keeping(cells).values(theta)
 
 
 def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resight.formula.predictor import Theta
-from resight.formula.rates import Traits
+from resight.formula.rates import Rate, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.histories import Histories
 from resight.likelihood.layout import Numbers
@@ -141,6 +141,10 @@ class About:
         What a reader of the results should know.
     doubts
         Reasons to distrust any estimate, which are given as warnings.
+    refusals
+        Reasons why any estimate would be wrong, so that none is made. A saved fit gives them as warnings.
+    assumed
+        Rates that are estimable only by a default which the data cannot test. They count as confounded.
     checks, figures
         By name, as `check` lists them and `plot` takes them.
     meanings
@@ -160,6 +164,8 @@ class About:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     data: Mapping[str, ArrayLike] = field(default_factory=dict)
     settled: Mapping[str, object] = field(default_factory=dict)
+    refusals: Sequence[str] = ()
+    assumed: Sequence[Rate] = ()
 
     @classmethod
     def of_all(cls, abouts: Iterable[About]) -> About:
@@ -175,6 +181,8 @@ class About:
             meanings=_merged(one.meanings for one in each),
             data=_merged(one.data for one in each),
             settled=_merged(one.settled for one in each),
+            refusals=[refusal for one in each for refusal in one.refusals],
+            assumed=[rate for one in each for rate in one.assumed],
         )
 
 

@@ -8,19 +8,17 @@ from typing import ClassVar
 import numpy as np
 
 from resight.data.tables import Tables
-from resight.errors import InputError
-from resight.hmm.expression import Array, log
+from resight.errors import InputError, listing
 from resight.likelihood.census import Census
 from resight.likelihood.chain import Chain
 from resight.likelihood.data import Data
 from resight.likelihood.headcount import Headcount
+from resight.likelihood.protocols import ByGroup
 from resight.likelihood.record import Record
 from resight.likelihood.season_by_season import SeasonBySeason
 from resight.likelihood.simulated_study import as_study
 from resight.likelihood.unmarked import Unmarked, ever_seen, first_captures
 from resight.likelihood.whole_population import WholePopulation
-
-_TINY = 1e-300  # a fixed rate may make the share 0
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,20 @@ class Captured(Chain):
         """Split `by` some columns or factors; of the real record or another; of all its animals or the `first` few."""
         kind = WholePopulation if self.structure.occasions.from_arrival else SeasonBySeason
         times = 1.0 * (np.arange(len(self.units)) < (first or len(self.units)))
-        return kind(self, record or self.record, Headcount.of(self.structure, by), times)
+        headcount = Headcount.of(self.structure, by)
+        if wanted := self.newcomers_by(by):
+            raise InputError(
+                f"{wanted.rate} does not go by {listing(by)}, so every group would be given the same trend. To split "
+                f"the numbers, set {wanted.rate} = '{wanted.formula}'."
+            )
+        return kind(self, record or self.record, headcount, times)
+
+    def newcomers_by(self, by: Sequence[str]) -> ByGroup | None:
+        """Return the change that the newcomers need before numbers can be split `by` some names, if they need one."""
+        newcomers = self.structure.roles.newcomers
+        animals = self.structure.occasions.animals
+        columns = [name for name in by if name in animals and animals[name].nunique(dropna=False) > 1]
+        return newcomers.by_group(columns) if newcomers else None
 
     def chance_caught(self, x: np.ndarray) -> np.ndarray:
         """Of an animal like each real one, as (animals,)."""
@@ -62,20 +73,6 @@ class Captured(Chain):
         assert matrices.unmarked is not None
         by_course = np.asarray(ever_seen(self.structure, matrices.transitions, matrices.unmarked))
         return by_course[self.structure.courses.of_animal]
-
-    def missing_newcomers(self) -> Array:
-        """For each survey that caught no new animal, the log of the share that it should have caught.
-
-        That none came is known too, though no history has a term for it.
-        """
-        structure, occasions = self.structure, self.structure.occasions
-        none_new = occasions.surveyed & ~occasions.entry.any(0)
-        if not (occasions.from_arrival and none_new.any()):
-            return np.zeros(0)
-        assert self.matrices.unmarked is not None
-        caught = first_captures(structure, self.matrices.transitions, self.matrices.unmarked).sum(-1)
-        by_season = (caught * structure.quadrature.weights[:, None]).sum(1)
-        return log((by_season / by_season.sum(-1)[:, None]).sum(0)[none_new] + _TINY)
 
     def share_under(self, chance: float, x: np.ndarray) -> float:
         """The share of the population that has under this chance of ever being caught, by its kind and first state."""

@@ -90,9 +90,17 @@ class Census(ABC):
     def _counts(self, chances: Chances[np.ndarray], rng: np.random.Generator | None) -> Counts:
         """Draws; or without `rng`, means."""
 
+    @abstractmethod
+    def _unknown(self, x: np.ndarray) -> Counts:
+        """Return where this census cannot give each number, near one vector of parameters."""
+
     def _for_each(self, x: np.ndarray, rng: np.random.Generator | None) -> Counts:
         batches = [self._counts(chances, rng) for chances in self._batches(x)]
-        return self.headcount.with_ratios({name: np.concatenate([one[name] for one in batches]) for name in batches[0]})
+        counts = self.headcount.with_ratios(
+            {name: np.concatenate([one[name] for one in batches]) for name in batches[0]}
+        )
+        unknown = self._unknown(np.median(x, axis=0))
+        return {name: np.where(unknown.get(name, False), np.nan, values) for name, values in counts.items()}
 
     def _batches(self, x: np.ndarray) -> Iterator[Chances[np.ndarray]]:
         if len(x) == 1:  # on numbers, which leaves the tape as it is

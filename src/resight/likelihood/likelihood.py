@@ -116,6 +116,11 @@ class Likelihood:
         """The same, if it can say how many animals there are."""
         return self.data if isinstance(self.data, Captured) else None
 
+    def refuse_if_misleading(self) -> None:
+        """Raise an error if every estimate from this model of this study would be wrong."""
+        if self.about.refusals:
+            raise InputError("\n".join(self.about.refusals))
+
     def census(self, by: Sequence[str] = ()) -> Census:
         """The count that a user asks for."""
         if self.captured is None:

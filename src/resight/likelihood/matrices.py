@@ -108,11 +108,11 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
     if not structure.occasions.counts_animals:
         return Matrices(transitions, quantities, told, misread, reach.observed)
 
-    seen = structure.roles.first_detection.chance_seen(given[0], cells["season"].array.codes)
-    arriving = unmarked.arriving(structure, theta, initial, moves, reach.left)
+    seen = scatter(reach.observed, structure.roles.first_detection.chance_seen(given[0], cells["season"].array.codes))
+    arriving = unmarked.arriving(structure, theta, initial, moves, seen, reach.left)
     if structure.states.waiting:
         transitions = lift(unmarked.with_waiting(structure, transitions, arriving))
-    before_capture = Unmarked(lift(arriving), lift(scatter(reach.observed, seen)))
+    before_capture = Unmarked(lift(arriving), lift(seen))
     return Matrices(transitions, quantities, told, misread, reach.observed, before_capture)
 
 

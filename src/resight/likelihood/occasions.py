@@ -11,9 +11,11 @@ from resight.data.consistency import column
 from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.formula.variables import as_variable
+from resight.likelihood.clocks import JITTER, Clock
 from resight.likelihood.record import Record, put
-from resight.likelihood.settings import MarkovSettings
+from resight.likelihood.settings import MarkovSettings, RunsInTime
 
+_DECIMALS = 9  # of an age, so that equal ones are equal
 _STRIDE = 7919  # a prime, which spreads neighbouring occasions over the sightings that lend them a covariate
 LEFT_OUT = "_left_out"  # a variable that is 1 where the interval ahead is not counted
 
@@ -36,6 +38,8 @@ class Occasions:
         known or assumed; and whether it enters at birth.
     seasons, field_days, surveyed, intervals, deaths_sought : (seasons,)
         `intervals` holds the years from each season to the next, and `deaths_sought` is for those too.
+    last_interval
+        The years for which any deaths after the last season were sought, or None if that is not known.
     end
         The last season to which any animal is followed.
     entry, active, going_on, watched, has_row, left_out : (animals, seasons)
@@ -66,7 +70,11 @@ class Occasions:
         self.deaths_sought = sought.reindex(self.seasons, fill_value=False).to_numpy(bool)
         self.field_days = column(surveys, "field_days").fillna(1).reindex(self.seasons, fill_value=0).to_numpy(int)
         self.surveyed = self.field_days > 0
-        self.intervals = _intervals(self.seasons, surveys)
+        self._per_season = settings.per_season
+        self.intervals = np.append(Clock.of(study.seasons).elapsed(self.seasons[:-1], self.seasons[1:]), 1)
+        self.last_interval = settings.last_interval or _usual_interval(self.intervals[:-2])
+        if self.sought_after_last and self.last_interval:
+            self.intervals[-2] = self.last_interval
 
         final = column(self.animals, "last_season").fillna(np.inf).clip(upper=self.end)
         self.first = marked - self.seasons[0]
@@ -74,7 +82,9 @@ class Occasions:
         self.last = np.full_like(self.first, len(self.seasons) - 1) if self.counts_animals else self._last_real
         self.birth = column(self.animals, "birth_season").to_numpy()
         self.newborn = self.birth == marked
+        self._age_at_entry = self.clock("age").elapsed(self.birth, marked)
         if settings.assumed_entry_age is not None:
+            self._age_at_entry[np.isnan(self.birth)] = settings.assumed_entry_age
             self.birth = np.where(np.isnan(self.birth), marked - settings.assumed_entry_age, self.birth)
 
         time, opens = np.arange(len(self.seasons)), np.zeros_like(self.first) if self.from_arrival else self.first
@@ -96,10 +106,14 @@ class Occasions:
         begun = self._listed_in(unsearched[column(unsearched, "left_out") == 1])
         return begun | (begun[:, opened_at] & (self.seasons < listed.max()))
 
-    def followed(self, record: Record) -> np.ndarray:
-        """Where an animal's history runs, as (animals, seasons). It stops at a death or loss, or a release's return."""
-        ends = record.seen & self.watched if self.are_releases else record.found_dead | record.lost
-        return self.active & (ends.cumsum(1) == ends if ends.any() else True)
+    def followed(self, record: Record, like: np.ndarray | None = None) -> np.ndarray:
+        """Where each history runs, as (rows, seasons). It stops at a death or loss, or a release's return.
+
+        The record has a row for each real animal, or else each of its rows is `like` one.
+        """
+        animals = slice(None) if like is None else like
+        ends = record.seen & self.watched[animals] if self.are_releases else record.found_dead | record.lost
+        return self.active[animals] & (ends.cumsum(1) == ends if ends.any() else True)
 
     def released(self, record: Record) -> np.ndarray:
         """Where an animal is seen, and followed further."""
@@ -136,9 +150,34 @@ class Occasions:
         return (self.has_row | self.entry) & (last[:, None] == self.seasons)
 
     def shares_at_entry(self, factor: str) -> str:
-        """The usual formula for a factor that changes through life. A standing population is unlike its newcomers."""
-        has_newcomers = self.from_arrival and self.surveyed.sum() > 1
-        return f"0 + {factor}:C(season > {self.seasons[0]})" if has_newcomers else f"0 + {factor}"
+        """Return the default formula for a factor's shares at entry, where they may differ from season to season.
+
+        A standing population is unlike its newcomers. In Kendall's form a season's new animals are a mixture of the
+        two, which changes as the standing population is marked.
+        """
+        if not self.counts_animals or self.surveyed.sum() == 1:
+            return f"0 + {factor}"
+        return f"0 + {factor}:C(season > {self.seasons[0]})" if self.from_arrival else f"0 + {factor}:season"
+
+    @cached_property
+    def lost_captures(self) -> np.ndarray:
+        """Which rows of `captures` are losses on capture.
+
+        Where `lost` does not say, a model that counts animals takes the last capture in an animal's `last_season`.
+        """
+        captures = self.study["captures"]
+        lost = column(captures, "lost").to_numpy()
+        if not self.counts_animals:
+            return lost == 1
+        i = self.places(captures)
+        t = captures["season"].to_numpy() - self.seasons[0]
+        is_last = (captures["visit"] == captures.groupby(["animal", "season"])["visit"].transform("max")).to_numpy()
+        removed = self.removed[i, t]
+        # If all of the last survey's animals end there, recaptured or not, last_season only says when the study ended.
+        in_last_survey = t == np.flatnonzero(self.surveyed)[-1]
+        if removed[in_last_survey].all() and not is_last[in_last_survey].all():
+            removed &= ~in_last_survey
+        return np.where(np.isnan(lost), removed & is_last, lost == 1)
 
     def own_columns(self, kind: str) -> list[str]:
         """The user's own columns of a table, which its schema does not name."""
@@ -149,9 +188,9 @@ class Occasions:
         if name == "season":
             return pd.Categorical.from_codes(t, self.seasons)
         if name == "age" and not self.age_is_a_column:
-            return self.seasons[t] - self.birth[i]
+            return self.age(i, t)
         if name == "since_marking":
-            return (t - self.first[i]).astype(float)
+            return self._since_entry("since_marking", i, t)
         if name == "cohort":
             codes, born = pd.factorize(column(self.animals, "birth_season"), sort=True)
             return pd.Categorical.from_codes(np.where(codes < 0, len(born), codes)[i], [*map(int, born), "unknown"])
@@ -165,6 +204,32 @@ class Occasions:
             if name in self.own_columns(kind):
                 return self._changing(kind, name, i, t)
         return None
+
+    def clock(self, name: RunsInTime) -> Clock:
+        """Return the clock by which a variable or a rate runs."""
+        clock = Clock.of(self.study.seasons, by_midpoint=name not in self._per_season)
+        return clock.in_whole_years() if name in ("age", "since_marking") else clock
+
+    def years_ahead(self, name: RunsInTime) -> np.ndarray:
+        """Return how far a variable or a rate runs over the interval that each season opens."""
+        return self.clock(name).elapsed(self.seasons, self.seasons + 1)
+
+    def age(self, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Return the ages of animals `i` in seasons `t`, which are NaN where the birth is unknown."""
+        return np.round(self._age_at_entry[i] + self._since_entry("age", i, t), _DECIMALS)
+
+    def age_in(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the age of the animal in each row of a table by animal and season."""
+        return self.age(self.places(table), table["season"].to_numpy() - self.seasons[0])
+
+    @property
+    def entry_age(self) -> np.ndarray:
+        """Each animal's age in its first season, or NaN."""
+        return self._age_at_entry
+
+    def _since_entry(self, name: RunsInTime, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+        time = self.clock(name)(self.seasons)
+        return np.round(time[t] - time[self.first[i]], _DECIMALS)
 
     def bears(self, mark: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Whether animals `i` have a brand, or a chip, in seasons `t`. One given after entry counts from the next."""
@@ -213,10 +278,9 @@ class Occasions:
         return np.flatnonzero(recorded) if recorded.any() else np.arange(len(rows))
 
 
-def _intervals(seasons: np.ndarray, surveys: pd.DataFrame) -> np.ndarray:
-    """Seasons beyond those listed are a year apart, and unlisted ones between them are evenly spread."""
-    years = np.ones(len(seasons))
-    if column(surveys, "midpoint").notna().any():
-        offset = np.interp(seasons, surveys.index, surveys["midpoint"] - surveys.index)
-        years[:-1] = np.round(1 + np.diff(offset), 12)
-    return years
+def _usual_interval(intervals: np.ndarray) -> float | None:
+    """Return the length that all these intervals have, or nearly; or None, if they differ."""
+    if (abs(intervals - 1) < JITTER).all():
+        return 1.0
+    mean = float(intervals.mean())
+    return mean if (abs(intervals / mean - 1) < JITTER).all() else None

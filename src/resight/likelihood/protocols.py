@@ -7,7 +7,7 @@ a tape, so they compute with `hmm.expression`. Where `theta` is None, only their
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -174,6 +174,19 @@ class Entry(Part):
         return [self.chances] if self.chances else []
 
 
+class ByGroup(NamedTuple):
+    """The `formula` under which the newcomers' `rate` would follow some groups, and whether it `replaces_default`."""
+
+    rate: str
+    formula: str
+    replaces_default: bool
+
+
+# How `Newcomers.arrivals` are spread over time: all at the surveys; evenly over the seasons, in yearly numbers of which
+# some die before a survey; or evenly, in the numbers that are alive at each survey.
+type Arrival = Literal["at_surveys", "yearly", "net"]
+
+
 @runtime_checkable
 class Newcomers(Part, Protocol):
     """How animals come into a population whose histories run from their arrival. Only proportions matter."""
@@ -183,6 +196,22 @@ class Newcomers(Part, Protocol):
 
     def recruits(self, theta: Theta, cells: pd.DataFrame) -> Array:
         """Those that come next season for an animal that is present in each cell, as (cells,)."""
+
+    def arrival(self) -> Arrival:
+        """Return how the arrivals are spread over time."""
+        return "at_surveys"
+
+    def share_lost(self) -> np.ndarray | None:
+        """Return the share of each season's catch that is lost and so brings no recruits, if that matters."""
+        return None
+
+    def omits_first_absentees(self) -> bool:
+        """Whether animals that were away in the first season, in an unknown number, pass for later arrivals."""
+        return False
+
+    def by_group(self, columns: Sequence[str]) -> ByGroup | None:
+        """Return what would let the groups by these columns of `animals` have their own trends, unless they have."""
+        return None
 
 
 class Recorded(Part, Protocol):

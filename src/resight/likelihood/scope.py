@@ -157,7 +157,9 @@ def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
 
     definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
     ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
-    return Variables(frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred)
+    return Variables(
+        frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred, occasions.clock("trend")
+    )
 
 
 def _of_visits(occasions: Occasions) -> dict[str, str]:

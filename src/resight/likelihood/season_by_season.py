@@ -47,6 +47,17 @@ class SeasonBySeason(Census):
         np.add.at(np.moveaxis(living, 0, 2), (group[first], t[first]), np.moveaxis(present, 0, 1))
         return self.headcount.counts(living, living)
 
+    def _unknown(self, x: np.ndarray) -> Counts:
+        """No catch can be scaled up from nothing, and a state that is never caught is missing from every total."""
+        cohorts = self._cohorts
+        (chances,) = self._batches(x[None])
+        there = self._each_alone(chances, cohorts)[0] * self._sightings[0][..., None]
+        caught = self.headcount.counts(there, there)
+        unknown = {name: self._by_group(cohorts, cohorts.size, values) == 0 for name, values in caught.items()}
+        if "abundance_by_state" in unknown and unknown["abundance_by_state"].all((0, 1, 2, 4)).any():
+            unknown["abundance"] = np.array(True)
+        return unknown
+
     def spread(self, x: np.ndarray) -> Spread:
         """An animal caught is in each state by chance, and there counts for a geometric number."""
         cohorts, (seen, context), (chances,) = self._cohorts, self._sightings, self._batches(x[None])

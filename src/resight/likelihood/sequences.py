@@ -26,34 +26,43 @@ class Sequences(NamedTuple):
     emission: np.ndarray  # (sequences, seasons)
 
 
-def sequences[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], record: Record) -> Sequences:
-    """Lay out any record of this study. Occasions that are recorded alike in one context share an emission."""
+def sequences[A: (Expr, np.ndarray)](
+    structure: Structure, matrices: Matrices[A], record: Record, like: np.ndarray | None = None
+) -> Sequences:
+    """Lay out any record of this study. Occasions that are recorded alike in one context share an emission.
+
+    The record has a row for each real animal, or else each of its rows is `like` one.
+    """
     occasions, width, seasons = structure.occasions, structure.contexts.width, len(structure.occasions.seasons)
-    sequence, t = true_cells(np.repeat(occasions.followed(record), width, axis=0))
-    i, node = np.divmod(sequence, width)
+    sequence, t = true_cells(np.repeat(occasions.followed(record, like), width, axis=0))
+    row, node = np.divmod(sequence, width)
+    i = row if like is None else like[row]
     cell, place = i * seasons + t, sequence * seasons + t  # flat indices are far quicker than pairs
-    entry, context = occasions.opening.take(cell), structure.contexts.at(record, i, t, node)
-    step, emission = np.full((2, len(occasions.names) * width, seasons), -1)
+    entry, context = occasions.opening.take(cell), structure.contexts.at(record, i, t, node, row)
+
+    step, emission = np.full((2, len(record["seen"]) * width, seasons), -1)
     step.put(place, np.roll(context, 1))
     step.put(place[entry], structure.first_matrix(i[entry], node[entry]))
 
-    asked = [_asked(structure, record, name, i, t) for name in matrices.told]
-    number, first = distinct(context, entry, occasions.watched.take(cell), *asked, *record.on(i, t).values())
+    rows = record.on(row, t)
+    asked = [_asked(structure, rows, name, i, t) for name in matrices.told]
+    number, first = distinct(context, entry, occasions.watched.take(cell), *asked, *rows.values())
     emission.put(place, number)
-    return Sequences(step, _log_emissions(structure, matrices, record, i[first], t[first], context[first]), emission)
+    log_emissions = _log_emissions(structure, matrices, rows.at(first), i[first], t[first], context[first])
+    return Sequences(step, log_emissions, emission)
 
 
-def _asked(structure: Structure, record: Record, name: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
+def _asked(structure: Structure, rows: Record, name: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
     """Where the model explains whether a column is filled in: at each sighting, but for an entry that it is given."""
     unsure = structure.unsure(structure.roles.shown[name].factor)
-    return (record["seen"][i, t] == 1) & (~structure.occasions.opening[i, t] | unsure[i])
+    return rows.seen & (~structure.occasions.opening[i, t] | unsure[i])
 
 
 def _log_emissions[A: (Expr, np.ndarray)](
-    structure: Structure, matrices: Matrices[A], record: Record, i: np.ndarray, t: np.ndarray, context: np.ndarray
+    structure: Structure, matrices: Matrices[A], rows: Record, i: np.ndarray, t: np.ndarray, context: np.ndarray
 ) -> Array:
-    """The log probability of what is recorded on each of these occasions, as (occasions, states)."""
-    rows, watched = record.on(i, t), structure.occasions.watched[i, t][:, None]
+    """The log probability of the `rows` that are recorded of animals `i` in seasons `t`, as (occasions, states)."""
+    watched = structure.occasions.watched[i, t][:, None]
     in_sight = structure.states.in_sight[: structure.states.living]
     allowed = np.where(in_sight, matrices.observable[context] | ~watched, ~rows.seen[:, None])
     allowed &= ~rows.found_dead[:, None]
@@ -68,7 +77,7 @@ def _log_emissions[A: (Expr, np.ndarray)](
     living = scatter(looked_for, observed, np.where(allowed, 0, -np.inf))
     for name, told in matrices.told.items():
         chance = where(rows[name][:, None] != BLANK, told[context], 1 - told[context])
-        living = living + where(_asked(structure, record, name, i, t)[:, None], log(chance), 0.0)
+        living = living + where(_asked(structure, rows, name, i, t)[:, None], log(chance), 0.0)
     for name, part in structure.roles.misreadings.items():
         filled = rows[name] != BLANK
         of_filled = part.log_chance(matrices.misread[name][context[filled]], rows.at(filled))
@@ -97,9 +106,9 @@ def log_observed[A: (Expr, np.ndarray)](
     return sum(logs[1:], logs[0])
 
 
-def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Expr:
-    """Each animal's log-likelihood on the tape, with all repeated work shared."""
-    step, log_emissions, emission = sequences(structure, matrices, record)
+def terms(structure: Structure, matrices: Matrices[Expr], record: Record, like: np.ndarray | None = None) -> Expr:
+    """Each history's log-likelihood on the tape, with all repeated work shared. `like` is as for `sequences`."""
+    step, log_emissions, emission = sequences(structure, matrices, record, like)
     width, lift = structure.contexts.width, matrices.transitions.tape.lift
     last_known = np.maximum(record.last_seen, record.found_dead.argmax(1))
     split = last_known.repeat(width)
@@ -107,14 +116,17 @@ def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Exp
         by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, split, structure.apart)
     except ImpossibleSequences as error:
         raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
-    return lift(given_a_capture(structure, matrices, structure.quadrature.integrate(by_node)))
+    return lift(given_a_capture(structure, matrices, structure.quadrature.integrate(by_node), like))
 
 
-def given_a_capture[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A], terms: Array) -> Array:
+def given_a_capture[A: (Expr, np.ndarray)](
+    structure: Structure, matrices: Matrices[A], terms: Array, like: np.ndarray | None = None
+) -> Array:
     """Each animal's term, from the log probability of its history. The animals never caught have none."""
     if matrices.unmarked is None:
         return terms
-    return terms - log(ever_seen(structure, matrices.transitions, matrices.unmarked))[structure.courses.of_animal]
+    course = structure.courses.of_animal if like is None else structure.courses.of_animal[like]
+    return terms - log(ever_seen(structure, matrices.transitions, matrices.unmarked))[course]
 
 
 def _impossible(structure: Structure, record: Record, animals: np.ndarray, times: np.ndarray) -> InputError:

@@ -10,6 +10,7 @@ from resight.settings import Settings
 
 # What a model makes of each animal's first capture: it takes all of it as given; or only its season; or nothing.
 type FirstCapture = Literal["given", "season_given", "modelled"]
+type RunsInTime = Literal["age", "since_marking", "trend", "tag_loss", "fidelity", "entry"]
 
 
 class SamplerSettings(Settings):
@@ -48,6 +49,8 @@ class MarkovSettings(ModelSettings):
     assumed_entry_age: int | None = Field(default=None, ge=0)
     factors: dict[str, FactorSettings] = {}
     quadrature: int = Field(default=21, ge=3, le=201)
+    per_season: list[RunsInTime] = []  # what takes each season for one step, whatever the intervals
+    last_interval: float | None = Field(default=None, gt=0)  # the years for which deaths were sought after the last
 
     @property
     def first_capture(self) -> FirstCapture:

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array, concatenate, scatter, stack, where
+from resight.hmm.expression import Array, concatenate, exp, log, scatter, stack, where
 from resight.likelihood.structure import Structure
+
+_TINY = 1e-300
+_MORTAL = 1e-7  # a chance of death that keeps 0 / 0 away where survival is 1
 
 
 class Unmarked[A: Array](NamedTuple):
@@ -19,9 +22,11 @@ class Unmarked[A: Array](NamedTuple):
     seen: A  # (contexts, living states): the chance of being seen in a season
 
 
-def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, left: np.ndarray) -> Array:
-    """From the `initial` chances of each kind of arrival, and the `moves` from the cells that can be `left`.
+def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, seen: Array, left: np.ndarray) -> Array:
+    """Return the chance of being there for the first time at each step, and in each state.
 
+    It takes the `initial` chances of each kind of arrival, the `moves` from the cells that can be `left`, and each
+    cell's chance of being `seen`.
     One that comes between two surveys arrives at the second, if it is still alive.
     """
     courses, occasions, newcomers = structure.courses, structure.occasions, structure.roles.newcomers
@@ -37,18 +42,41 @@ def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, l
     everyone: Array = nobody
     unsurveyed: Array = nobody  # those of them that have come since the last survey
     arrived: list[Array] = [nobody] * len(occasions.seasons)
+    arrival = newcomers.arrival()
+    share_lost = newcomers.share_lost()
     for t in range(steps):
-        number = from_outside[:, t]
+        next_survey = t + int(occasions.surveyed[t:].argmax())
+        entering = initial[courses.arrival[..., t]]
+        new = from_outside[:, t if arrival == "at_surveys" else next_survey, None, None] * entering
         if t:
             before = courses.context[..., t - 1]
-            number = number + ((everyone * recruits[before]).sum(-1) * weights).sum(-1)
-            everyone, unsurveyed = _moved(everyone, moves[before]), _moved(unsurveyed, moves[before])
-        new = number[:, None, None] * initial[courses.arrival[..., t]]
-        everyone, unsurveyed = everyone + new, unsurveyed + new
+            if arrival == "yearly" and occasions.intervals[t - 1] != 1:
+                new = new * _years_of_survivors(entering, moves[before], occasions.intervals[t - 1])[..., None]
+            if share_lost is not None:
+                everyone = everyone * (1 - seen[before] * share_lost[t - 1])
+            recruited = ((everyone * recruits[before]).sum(-1) * weights).sum(-1)
+            new = new + recruited[:, None, None] * entering
+            everyone = _moved(everyone, moves[before])
+            unsurveyed = _moved(unsurveyed, moves[before])
+        everyone = everyone + new
+        unsurveyed = unsurveyed + new
         if occasions.surveyed[t]:
-            arrived[t], unsurveyed = unsurveyed * (1.0 * states.in_population), nobody
+            arrived[t] = unsurveyed * (1.0 * states.in_population)
+            unsurveyed = nobody
+            if arrival == "net" and t and not occasions.surveyed[t - 1]:
+                in_all = (arrived[t].sum(-1) * weights).sum(-1)
+                arrived[t] = arrived[t] * (from_outside[:, t] / (in_all + _TINY))[:, None, None]
     found = stack(arrived, -2)
     return found / _in_all(found, weights)[:, None, None, None]
+
+
+def _years_of_survivors(entering: Array, moves: Array, years: float) -> Array:
+    """Return the newcomers that are alive after an interval of steady arrival, in units of one year's.
+
+    With a yearly survival S, that is (1 − S^years) / (1 − S).
+    """
+    survival = _moved(entering, moves).sum(-1) * (1 - _MORTAL)
+    return (1 - survival) / (1 - exp(log(survival) / years))
 
 
 def with_waiting(structure: Structure, transitions: Array, arriving: Array) -> Array:

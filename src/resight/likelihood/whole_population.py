@@ -14,6 +14,9 @@ from resight.likelihood.record import Record
 from resight.likelihood.sequences import sequences
 from resight.likelihood.unmarked import ever_seen
 
+_FEW_AWAY = 0.02  # a share of the population
+_TINY = 1e-300
+
 
 class _Population(NamedTuple):
     """Its cohorts. The size of each that is `missed` is the number caught that stand for it."""
@@ -84,6 +87,29 @@ class WholePopulation(Census):
         if len(after_loss):
             expected -= tally(released, released.size, None, after_loss)
         return counts | {EXPECTED: self.headcount.counts(*expected)["abundance"]}
+
+    def _unknown(self, x: np.ndarray) -> Counts:
+        """Animals that were away in the first season would pass for recruits, until nearly all of them are back."""
+        newcomers = self.structure.roles.newcomers
+        if newcomers is None or not newcomers.omits_first_absentees():
+            return {}
+        leaves, stays_away = self._chances_of_being_away(x)
+        share_away = leaves / (leaves + 1 - stays_away + _TINY)
+        still_away = share_away * stays_away ** np.flatnonzero(self.structure.occasions.surveyed)
+        is_early = (still_away > _FEW_AWAY)[:, None, None]
+        return dict.fromkeys(["alive", "recruits", "growth_rate", "seniority"], is_early)
+
+    def _chances_of_being_away(self, x: np.ndarray) -> tuple[float, float]:
+        """Return the mean chance of being away next season, for a survivor that is present and for one that is away."""
+        states = self.structure.states
+        present = np.flatnonzero(states.in_sight)
+        away = np.flatnonzero(~states.in_sight[: states.living] & states.in_population)
+        moves = self.chain.matrices_at(x).transitions[: len(self.structure.contexts)].sum(0)
+
+        def share_going_away(origins: np.ndarray) -> float:
+            return moves[np.ix_(origins, away)].sum() / (moves[origins, : states.living].sum() + _TINY)
+
+        return share_going_away(present), share_going_away(away)
 
     def spread(self, x: np.ndarray) -> Spread:
         """An animal caught is counted or not, by chance. Those missed are a geometric number of such."""

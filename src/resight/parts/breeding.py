@@ -13,14 +13,15 @@ from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, stack
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Births, Factor, Reproduction
-from resight.likelihood.scope import RateMaker
+from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.memory import memory_check
 
+_ROUNDING = 1e-6  # in an age
 _TRAITS = Traits(title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN)
 
 
-def old_enough(cells: pd.DataFrame, age: float) -> np.ndarray:
+def old_enough(cells: pd.DataFrame, age: float | np.ndarray) -> np.ndarray:
     """Which cells are not under `age`. An animal of unknown age is taken to be old enough."""
     return ~(cells["age"] < age).to_numpy() if "age" in cells else np.ones(len(cells), bool)
 
@@ -38,14 +39,23 @@ class Breeding(Reproduction):
     first_age: int
 
     @classmethod
-    def of(cls, maker: RateMaker, first_age: int) -> Breeding:
+    def of(cls, maker: Scope, first_age: int) -> Breeding:
         """With the user's formula, or else a chance for each state."""
+        ageing = maker.occasions.years_ahead("age")[:-1]
+        longest = ageing.max(initial=0) or 1
+
+        def old_enough_next_season(cells: pd.DataFrame) -> np.ndarray:
+            if "season" not in cells:
+                return old_enough(cells, first_age - longest)
+            ahead = pd.Series(ageing, maker.occasions.seasons[:-1]).reindex(cells["season"].astype(int), fill_value=1)
+            return old_enough(cells, first_age - ahead.to_numpy() - _ROUNDING)
+
         chance = maker.rate(
             "breeding",
             "0 + state",
             "interval",
-            applies=lambda cells: old_enough(cells, first_age - 1),
-            traits=replace(_TRAITS, least_age=first_age - 1),
+            applies=old_enough_next_season,
+            traits=replace(_TRAITS, least_age=int(first_age - longest)),
         )
         return cls(chance, first_age)
 

@@ -81,7 +81,7 @@ class Criterion(Reading):
         """From the counts of behaviour."""
         occasions = scope.occasions
         signs = (counts["breeder_observations"] >= k) | (counts.get("birth", 0) == 1)
-        of_age = occasions.seasons - occasions.birth[:, None] >= first_breeding_age
+        of_age = occasions.age(*np.indices(occasions.active.shape)) >= first_breeding_age
         return cls(k, np.where(occasions.has_row & ~occasions.entry, signs & of_age, BLANK))
 
     def record(self) -> Columns:

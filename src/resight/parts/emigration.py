@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError
-from resight.formula.predictor import Theta
+from resight.formula.compound import Compound
+from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.rates import Billing, Rate, Traits, only
-from resight.hmm.expression import Array, stack, where
+from resight.hmm.expression import Array, scatter, stack, where
 from resight.likelihood.about import About
 from resight.likelihood.protocols import Entry, Factor, Part, Process
+from resight.likelihood.record import BLANK
 from resight.likelihood.scope import Scope
+from resight.parts.remark import Remark
 
 _ATTENDANCE = Factor("attendance", ["present", "away"], out_of_sight=["away"])
+_TINY = 1e-300
 _CURE = "Only repeated visits within a season tell an animal that is away from one that is missed."
 _AWAY = Traits(
     title="Away next season",
@@ -62,8 +66,11 @@ class Emigration(Process):
         return About({"temporary emigration": kind}, [sentence])
 
 
-def emigration(scope: Scope) -> list[Part]:
-    """The parts for temporary emigration, if the user asked for it. Every animal is present when it enters."""
+def emigration(scope: Scope, away_at_first: bool = False) -> list[Part]:
+    """Return the parts for temporary emigration, if the user asked for it.
+
+    Every animal is present when it enters, unless those of the first season are `away_at_first` in the long-run share.
+    """
     if not scope.given("emigration"):
         if scope.given("returning"):
             raise InputError("returning is for animals that are away. Give emigration too, or leave it out.")
@@ -76,4 +83,32 @@ def emigration(scope: Scope) -> list[Part]:
         returns = scope.rate("returning", "1", "interval", applies=only(name, "away"), start=0.6, traits=_BACK)
     applies = only(name, "present") if returns else None
     leaves = scope.rate("emigration", "1", "interval", applies=applies, start=0.2, traits=_AWAY)
-    return [Emigration(leaves, returns), Entry(name, np.zeros(len(scope.occasions.names), int))]
+    process = Emigration(leaves, returns)
+    animals = len(scope.occasions.names)
+    if not away_at_first:
+        return [process, Entry(name, np.zeros(animals, int))]
+    sentence = "In the first season the long-run share of the animals was away, and later newcomers arrived present."
+    chances = _attendance_at_entry(process, scope.occasions.seasons[0])
+    return [process, Entry(name, np.full(animals, BLANK), chances), Remark(About(methods=[sentence]))]
+
+
+def _attendance_at_entry(process: Emigration, first_season: int) -> Rate:
+    """Return the chance of entering present, or away. A standing population has been coming and going for long."""
+    name = _ATTENDANCE.name
+
+    def long_run_share_away(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        present, away = (_ATTENDANCE.at(np.full(len(cells), level)) for level in (0, 1))
+        leaves = process.leaves(theta, cells.assign(**{name: present}))
+        if process.returns is None:
+            return leaves
+        return leaves / (leaves + process.returns(theta, cells.assign(**{name: away})) + _TINY)
+
+    def chance(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        is_first = (cells["season"] == first_season).to_numpy()
+        away = scatter(is_first, long_run_share_away(theta, cells[is_first]))
+        return where((cells[name] == "away").to_numpy(), away, 1 - away)
+
+    text = "away in the long-run share at first, and present for a later newcomer"
+    rate = Compound(f"initial_{name}", text, process.rates(), chance, tabulated=False)
+    rate.target = name
+    return rate

@@ -108,6 +108,16 @@ def _one_start(settings: FactorSettings) -> str | None:
     return settings.initial.formula if settings.initial and settings.initial.formula in settings.levels else None
 
 
+def _shares_shift(scope: Scope, name: str, settings: FactorSettings) -> bool:
+    """Whether, in a model that counts, a factor's shares differ between the animals that enter early and late.
+
+    They do if animals change level, or if one level lives longer. In Kendall's form the bold are also marked first.
+    """
+    if settings.transition or not scope.occasions.from_arrival:
+        return True
+    return name in scope.rate("survival", "1", "interval").roots
+
+
 def _entry(scope: Scope, name: str, settings: FactorSettings) -> Entry:
     animals, formula = len(scope.occasions.names), settings.initial and settings.initial.formula
     if start := _one_start(settings):
@@ -116,6 +126,6 @@ def _entry(scope: Scope, name: str, settings: FactorSettings) -> Entry:
         raise unknown(f"level of {name} called", formula, settings.levels, f"factors.{name}.initial")
     rate = OwnNames.of(name).initial
     traits = Traits(title="Share at entry", noun="the share at entry", billing=Billing.SUPPORTING)
-    usual = scope.occasions.shares_at_entry(name) if settings.transition else f"0 + {name}"
+    usual = scope.occasions.shares_at_entry(name) if _shares_shift(scope, name, settings) else f"0 + {name}"
     shares = scope.choice(rate, usual, "entry", name, settings.levels, None, settings.initial, traits=traits)
     return Entry(name, np.full(animals, BLANK), shares)

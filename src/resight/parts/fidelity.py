@@ -13,6 +13,7 @@ from resight.formula.predictor import Theta
 from resight.formula.rates import Billing, Rate, Traits, only
 from resight.hmm.expression import Array, stack
 from resight.likelihood.about import About
+from resight.likelihood.clocks import over_interval
 from resight.likelihood.protocols import Entry, Factor, Process
 from resight.likelihood.scope import Scope
 
@@ -21,9 +22,10 @@ _PRESENCE = Factor("presence", ["present", "gone"], out_of_sight=["gone"], gone=
 
 @dataclass(frozen=True)
 class Fidelity(Process):
-    """A survivor `stays` with this chance in each interval. One that has gone lives on like the others."""
+    """A survivor `stays` with this yearly chance. One that has gone lives on like the others."""
 
     stays: Rate
+    intervals: np.ndarray  # (seasons,) in years
 
     @classmethod
     def of(cls, scope: Scope) -> Fidelity:
@@ -31,7 +33,8 @@ class Fidelity(Process):
         if _PRESENCE.name in scope.variables.names:
             raise InputError(f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or variable.")
         applies, traits = only(_PRESENCE.name, "present"), Traits(billing=Billing.SUPPORTING)
-        return cls(scope.rate("fidelity", "1", "interval", applies=applies, start=0.9, traits=traits))
+        stays = scope.rate("fidelity", "1", "interval", applies=applies, start=0.9, traits=traits)
+        return cls(stays, scope.occasions.years_ahead("fidelity"))
 
     def entry(self, scope: Scope) -> Entry:
         """Every animal is present when it is marked."""
@@ -47,7 +50,7 @@ class Fidelity(Process):
 
     def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         """To stay, or to be gone."""
-        stays = self.stays(theta, cells)
+        stays = over_interval(self.stays(theta, cells), self.intervals[cells["season"].array.codes])
         return stack([stays, 1 - stays])
 
     def about(self) -> About:

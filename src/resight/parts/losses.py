@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight.data.consistency import column
 from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
@@ -37,9 +36,8 @@ class LossesOnCapture(Observation):
         """None if there are none."""
         lost, captures, turns = occasions.removed & occasions.going_on, 1 * (occasions.has_row | occasions.entry), []
         if isinstance(detection, VisitsSeen) and detection.has_losses:
-            rows = occasions.study["captures"]
-            rows = rows[column(rows, "lost") == 1]
-            lost |= occasions.grid(rows["lost"], 0, rows) == 1
+            rows = occasions.study["captures"][occasions.lost_captures]
+            lost |= occasions.grid(np.ones(len(rows)), 0, rows) == 1
             captures, turns = detection.record()["days_seen"], list(detection.caught)
         if not lost.any():
             return None

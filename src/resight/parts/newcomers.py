@@ -3,22 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.rates import Billing, Positive, Rate, Traits
+from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, exp, log, where
 from resight.likelihood.about import About
 from resight.likelihood.occasions import Occasions
-from resight.likelihood.protocols import Newcomers
+from resight.likelihood.protocols import Arrival, ByGroup, Newcomers
 from resight.likelihood.scope import Scope
 from resight.parts import capture_checks
 
-_MANY_LOSSES = 0.05  # of a season's catch
+_AWAY_AT_FIRST = (
+    "The data cannot say how many animals were away in the first season, and those would pass for later recruits. So "
+    "alive, recruits, growth_rate and seniority are left out until nearly all of them would be back. To have those "
+    "numbers, set away_at_first to true, for the long-run share, or to false, for none."
+)
+
+
+class Kinds(NamedTuple):
+    """The columns of `animals` that newcomers should follow: those that make `groups`, and the `measures`."""
+
+    groups: Sequence[str] = ()
+    measures: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, occasions: Occasions, survival: Rate, detection: Rate) -> Kinds:
+        """Return those that the rates go by. Otherwise a group that lives longer would seem to grow commoner."""
+        groups = []
+        measures = []
+        for name in occasions.own_columns("animals"):
+            readers = [rate for rate in (survival, detection) if name in rate.variables.roots(rate.fixed_needs)]
+            values = occasions.animals[name]
+            if not readers or values.nunique() < 2:
+                continue
+            if not is_numeric_dtype(values) or values.nunique() == 2 or any(name in r.as_factors for r in readers):
+                groups.append(name)
+            elif survival in readers:
+                measures.append(name)
+        return cls(groups, measures)
+
+    def with_groups(self, columns: Sequence[str]) -> Kinds:
+        """Return the same with further groups."""
+        groups = list(dict.fromkeys([*self.groups, *columns]))
+        return Kinds(groups, [name for name in self.measures if name not in groups])
+
+    def formula(self, occasions: Occasions, *factors: str) -> str:
+        """Return the formula with a coefficient for each group at each level of any further `factors`."""
+
+        def quoted(name: str) -> str:
+            return name if name.isidentifier() else f"`{name}`"
+
+        def as_factor(name: str) -> str:
+            return f"C({quoted(name)})" if is_numeric_dtype(occasions.animals[name]) else quoted(name)
+
+        crossed = ":".join([*map(as_factor, self.groups), *factors])
+        return " + ".join([f"0 + {crossed}" if crossed else "1", *map(quoted, self.measures)])
+
+
+def _by_group(rate: Rate, columns: Sequence[str], formula: str) -> ByGroup | None:
+    if set(columns) <= rate.roots and (rate.settings.formula or rate.text == formula):
+        return None
+    return ByGroup(rate.name, formula, replaces_default=rate.settings == RateSettings())
 
 
 @dataclass(frozen=True)
@@ -41,23 +94,45 @@ class SuperPopulation(Closed):
     """`entry` shares all the animals of the study among the surveys at which each is first there."""
 
     entry: Rate
+    kinds: Kinds
+    spread: Arrival
+    has_unknown_absentees: bool
 
     @classmethod
-    def of(cls, scope: Scope) -> SuperPopulation:
-        """With the user's formula, or else a share for each survey."""
+    def of(cls, scope: Scope, kinds: Kinds, away_at_first: bool | None) -> SuperPopulation:
+        """With the user's formula, or else a share for each survey and each of the `kinds` of animal."""
         occasions = scope.occasions
-        surveyed, seasons = occasions.seasons[occasions.surveyed], occasions.seasons.tolist()
-        traits = Traits(title="Share of the super-population arriving")
+        surveyed = occasions.seasons[occasions.surveyed]
         entry = scope.choice(
             "entry",
-            "0 + season",
+            kinds.formula(occasions, "season"),
             "entry",
             "season",
-            seasons,
+            occasions.seasons.tolist(),
             applies=lambda cells: cells["season"].isin(surveyed),
-            traits=traits,
+            traits=Traits(title="Share of the super-population arriving"),
         )
-        return cls(occasions, entry)
+        is_free = any(piece.text in ("season", "C(season)") for term in entry.formula.fixed for piece in term)
+        spread: Arrival = "at_surveys"
+        if not is_free and "entry" not in scope.settings.per_season:
+            spread = "yearly"
+        elif scope.given("emigration") and away_at_first is not False:
+            spread = "net"  # so that some of those which came while there was no survey are away at the next
+        # Random emigration says what share was away at first. Markovian emigration does not, and free entry hides it.
+        has_unknown_absentees = is_free and scope.given("returning") is not None and away_at_first is None
+        return cls(occasions, entry, kinds, spread, has_unknown_absentees)
+
+    def arrival(self) -> Arrival:
+        """Return how the arrivals are spread over time."""
+        return self.spread
+
+    def omits_first_absentees(self) -> bool:
+        """Whether animals that were away in the first season pass for later arrivals."""
+        return self.has_unknown_absentees
+
+    def by_group(self, columns: Sequence[str]) -> ByGroup | None:
+        """Return the entry that frees every season in every group, unless this one goes by the columns."""
+        return _by_group(self.entry, columns, self.kinds.with_groups(columns).formula(self.occasions, "season"))
 
     def rates(self) -> Sequence[Rate]:
         """The shares."""
@@ -71,7 +146,8 @@ class SuperPopulation(Closed):
         """Its source, and the check of new animals."""
         sentence = "Each animal of a super-population arrived before one of the surveys (Schwarz and Arnason 1996)."
         cure = "Leave out entry, so that each season has its own share; or add season to detection."
-        return About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
+        notes = [_AWAY_AT_FIRST] if self.has_unknown_absentees else []
+        return About(methods=[sentence], notes=notes, checks=capture_checks.of_newcomers(cure))
 
 
 @dataclass(frozen=True)
@@ -81,18 +157,36 @@ class Recruitment(Closed):
     recruitment: Rate
     survival: Rate
     following: Sequence[Rate]
+    kinds: Kinds
+    lost_animals_recruit: bool
 
     @classmethod
-    def of(cls, scope: Scope, survival: Rate, unalike: set[str]) -> Recruitment:
+    def of(
+        cls, scope: Scope, survival: Rate, unalike: set[str], kinds: Kinds, lost_animals_recruit: bool
+    ) -> Recruitment:
         """Growth is survival plus recruitment only if neither goes by the `unalike` factors, or has (1 | animal)."""
         traits = Traits(
             title="Recruits for each animal", noun="yearly recruitment for each animal", billing=Billing.MAIN
         )
-        recruitment = scope.rate("recruitment", "1", "interval", Positive, start=0.3, traits=traits)
+        recruitment = scope.rate(
+            "recruitment", kinds.formula(scope.occasions), "interval", Positive, start=0.3, traits=traits
+        )
         is_even = not any(rate.roots & unalike or rate.individual for rate in (survival, recruitment))
         all_present = not (scope.given("emigration") or scope.given("fidelity"))
         following = _following(survival, recruitment) if is_even and all_present else []
-        return cls(scope.occasions, recruitment, survival, following)
+        return cls(scope.occasions, recruitment, survival, following, kinds, lost_animals_recruit)
+
+    def share_lost(self) -> np.ndarray | None:
+        """Return the share of each season's catch that was lost on capture, or None if the lost count as present."""
+        caught = self.occasions.has_row | self.occasions.entry
+        lost = self.occasions.removed & self.occasions.going_on
+        if self.lost_animals_recruit or not lost.any():
+            return None
+        return lost.sum(0) / np.maximum(caught.sum(0), 1)
+
+    def by_group(self, columns: Sequence[str]) -> ByGroup | None:
+        """Return the recruitment that each group has by itself, unless this one goes by the columns."""
+        return _by_group(self.recruitment, columns, self.kinds.with_groups(columns).formula(self.occasions))
 
     def rates(self) -> Sequence[Rate]:
         """Recruitment, and those that follow."""
@@ -108,19 +202,9 @@ class Recruitment(Closed):
         """Its source, and the check of new animals."""
         sentence = "Newcomers were in proportion to the animals present the season before (Pradel 1996)."
         cure = "Add season, or (1 | season), to recruitment or detection; or use form = 'jolly_seber'."
-        about = About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
-        if not (lost := _share_lost(self.occasions)):
-            return about
-        caution = (
-            f"{lost:.1%} of a season's catch was lost on capture. Pradel's form expects recruits as if those animals "
-            "had stayed, so recruitment is too low, and the numbers follow it. Compare form = 'jolly_seber'."
-        )
-        return replace(about, doubts=[caution]) if lost >= _MANY_LOSSES else replace(about, notes=[caution])
-
-
-def _share_lost(occasions: Occasions) -> float:
-    seen = (occasions.has_row | occasions.entry) & occasions.going_on
-    return float((seen & occasions.removed).sum() / max(seen.sum(), 1))
+        if self.share_lost() is not None:
+            sentence += " Those lost on capture brought none."
+        return About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
 
 
 def _following(survival: Rate, recruitment: Rate) -> list[Rate]:

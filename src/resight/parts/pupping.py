@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from resight.formula.curves import Curve
@@ -11,10 +13,12 @@ from resight.formula.predictor import Theta
 from resight.formula.rates import Billing, RateOptions, Traits
 from resight.hmm.expression import Array
 from resight.likelihood.about import About
-from resight.likelihood.scope import RateMaker
+from resight.likelihood.scope import Scope
+from resight.likelihood.settings import RunsInTime
 from resight.parts.age_curves import DOME
 from resight.parts.breeding import Breeding, old_enough
 
+_CLOCKS: tuple[RunsInTime, ...] = ("age", "since_marking")
 _TRAITS = Traits(
     title="Pupping probability",
     noun="the chance of a pup",
@@ -28,19 +32,24 @@ _TRAITS = Traits(
 class Pupping(Breeding):
     """Breeding whose `chance` goes by this season's state, but by next season's age and year."""
 
+    ahead: Mapping[str, np.ndarray]  # how far each clock runs over the interval that each season opens
+
     @classmethod
-    def of(cls, maker: RateMaker, first_age: int) -> Pupping:
+    def of(cls, maker: Scope, first_age: int) -> Pupping:
         """With the user's formula, or else the report's dome."""
         traits = replace(_TRAITS, least_age=first_age)
         options: RateOptions = {"applies": lambda cells: old_enough(cells, first_age), "traits": traits}
+        ahead = {name: maker.occasions.years_ahead(name) for name in _CLOCKS}
         if maker.has_formula("pupping"):
-            return cls(maker.rate("pupping", "", "season", **options), first_age)
-        return cls(maker.curve("pupping", DOME, "season", Curve, **options), first_age)
+            return cls(maker.rate("pupping", "", "season", **options), first_age, ahead)
+        return cls(maker.curve("pupping", DOME, "season", Curve, **options), first_age, ahead)
 
     def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """As for breeding, once every clock is a year on."""
+        """As for breeding, once every clock has run to the next season."""
         season = cells["season"].array
-        clocks = {name: cells[name] + 1 for name in ("age", "since_marking") if name in cells}
+        clocks = {
+            name: (cells[name] + ahead[season.codes]).round(9) for name, ahead in self.ahead.items() if name in cells
+        }
         later = cells.assign(season=pd.Categorical.from_codes(season.codes + 1, season.categories), **clocks)
         return super().step(theta, later)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from resight.data.consistency import column
 from resight.errors import listing
 from resight.formula.compound import Compound
 from resight.formula.predictor import PredictionTheta, Theta
@@ -29,7 +30,7 @@ _ALIKE = (
     "The model takes deaths of every cause to be reported equally often, so its shares are those of the deaths found. "
     f"The data cannot test that, since shares and reporting by cause are confounded. Let reporting go by cause. {CURE}"
 )
-_UNLIKE_A_YEAR = 0.25  # by which the mean interval differs from one, before the last one's length is in doubt
+_FEWEST_LATE_DEATHS = 3
 _REPORTED = Traits(
     title="Deaths reported",
     noun="the share of deaths that are reported",
@@ -104,6 +105,7 @@ class Reporting(Recovery):
     def about(self) -> About:
         """The deaths in the methods, their checks and figure, and what the estimates take for granted."""
         count, after_last = len(self.occasions.study["deaths"]), self.occasions.sought_after_last
+        is_default = not self.chance.settings.formula
         sentence = (
             f"Of the animals, {count:,} were found dead. A death was reported with a chance of its own (Seber 1970), "
             f"if the animal still bore a mark, {'until a season after' if after_last else 'up to'} the last season."
@@ -114,7 +116,9 @@ class Reporting(Recovery):
                 "deaths sought after the last season": "yes" if after_last else "no",
             },
             methods=[sentence],
-            doubts=[*self._reported_alike(), *self._years_unknown(), *self._last_interval_unknown()],
+            doubts=[*self._reported_alike(), *self._years_unknown()],
+            refusals=[*self._last_search_unknown(), *self._last_interval_unknown()],
+            assumed=[self.causes.shares] if self.causes and is_default and self._reported_alike() else [],
             checks=death_checks.of_deaths(),
             figures={"deaths": DeathsBySeason(self.cause_names())},
             meanings={DIED: _MEANING, CAUSE: _MEANING},
@@ -142,12 +146,26 @@ class Reporting(Recovery):
         ]
 
     def _last_interval_unknown(self) -> list[str]:
-        earlier = self.occasions.intervals[:-2]
-        if not (self.occasions.sought_after_last and len(earlier) and abs(earlier.mean() - 1) > _UNLIKE_A_YEAR):
+        if self.occasions.last_interval or not self.occasions.sought_after_last:
             return []
         return [
-            f"Deaths after the last season are taken for those of one year, though the other intervals last "
-            f"{earlier.mean():.2g}. To say otherwise, add a season with field_days 0, deaths_sought 0 and its midpoint."
+            "Deaths were sought after the last season, but for how long is not known, since the other intervals differ. "
+            "Give it in the unit of midpoint, as in last_interval = 1."
+        ]
+
+    def _last_search_unknown(self) -> list[str]:
+        """A few deaths after the last season do not show that all of that interval's were sought."""
+        study = self.occasions.study
+        if not self.occasions.sought_after_last or column(study.seasons, "deaths_sought").notna().iloc[-1]:
+            return []
+        last = study.seasons["season"].max()
+        late = (study["deaths"]["season"] == last).sum()
+        if late >= max(_FEWEST_LATE_DEATHS, (study["deaths"]["season"] == last - 1).sum() / 2):
+            return []
+        return [
+            f"Only {late} of the deaths came after the last season, {last}, so it is not clear whether deaths were "
+            "sought for the whole of that interval. If they were, give seasons a column deaths_sought that is 1. If "
+            "not, leave those deaths out."
         ]
 
 

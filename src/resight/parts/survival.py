@@ -10,8 +10,9 @@ import pandas as pd
 
 from resight.formula.predictor import Theta
 from resight.formula.rates import Billing, Rate, Traits
-from resight.hmm.expression import Array, exp, log, where
+from resight.hmm.expression import Array
 from resight.likelihood.about import About
+from resight.likelihood.clocks import over_interval
 from resight.likelihood.protocols import Lifespan, Mortality
 
 SURVIVAL = Traits(billing=Billing.MAIN)
@@ -30,8 +31,7 @@ class Survival(Mortality):
 
     def survive(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         """Over each cell's own interval."""
-        survival, years = self.yearly.rate(theta, cells), self.intervals[cells["season"].array.codes]
-        return where(years == 1, survival, exp(log(survival) * years))
+        return over_interval(self.yearly.rate(theta, cells), self.intervals[cells["season"].array.codes])
 
     def lifespan(self) -> Lifespan:
         """Over a year."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from resight.data.consistency import column
 from resight.errors import InputError, listing
 from resight.formula.predictor import Theta
 from resight.formula.variables import as_variable
@@ -61,7 +60,7 @@ class VisitsSeen(DaysSeen):
             _visit=table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str"),
         )
         visits = visits[visits["_time"] >= 0]  # before any animal was marked, they found nothing to follow
-        lost = bool((column(scope.study["captures"], "lost") == 1).any())
+        lost = bool(occasions.lost_captures.any())
         part = cls(**vars(days), visits=visits, caught=_caught(occasions, visits), has_losses=lost, occasions=occasions)
         if part.varying and part.shape:
             raise InputError(
@@ -93,6 +92,8 @@ class VisitsSeen(DaysSeen):
         if self.has_losses:
             is_last = caught.cumsum(-1)[i, t, turn] == caught.sum(-1)[i, t]
             captures["lost"] = 1 * (record.lost[i, t] & is_last)
+        elif record.lost.any():  # each was lost after the season's visits
+            captures["lost"] = 0
         return {"captures": captures}
 
     def possible(self, cells: pd.DataFrame) -> np.ndarray:
@@ -220,7 +221,8 @@ def _caught(occasions: Occasions, visits: pd.DataFrame) -> Columns:
     turn = visits["_turn"].to_numpy()[made.get_indexer(pd.MultiIndex.from_arrays([t, captures["visit"]]))]
 
     turns = np.arange(visits["_turn"].max() + 1)
-    caught, lost = np.zeros((len(turns), *occasions.active.shape), int), (column(captures, "lost") == 1).to_numpy()
+    caught = np.zeros((len(turns), *occasions.active.shape), int)
+    lost = occasions.lost_captures
     after_loss = (turns[:, None] > turn[lost]) & (turns[:, None] < occasions.field_days[t[lost]])
     caught[:, i[lost], t[lost]] = np.where(after_loss, BLANK, 0)
     caught[turn, i, t] = 1

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from resight.checks.patterns import Pattern, is_left_out_by_some, patterns
-from resight.checks.tidy import BOUNDARY, CONFOUNDED, FIXED, PRIOR, Levels, Tabulator, Tidy
+from resight.checks.tidy import PRIOR, Levels, Tabulator, Tidy
 from resight.formula.rates import Billing
+from resight.inference.intervals import BOUNDARY, CONFOUNDED, FIXED, NO_DATA
 from resight.report.pattern_sentences import pattern_sentences
 from resight.report.phrases import Wording, Written, capitalised, joined, noun
 from resight.report.verdict import Judgement
 
 _MOST_QUOTED = 3
 _WIDTH = 100  # of the terminal's lines
-_WHY_NOT = {CONFOUNDED: "confounded with other estimates", PRIOR: "informed by little but the prior"}
+_WHY_NOT = {
+    CONFOUNDED: "confounded with other estimates",
+    NO_DATA: "left open by these data",
+    PRIOR: "informed by little but the prior",
+}
 
 
 class Findings(NamedTuple):
@@ -119,7 +124,7 @@ def _without_repeats(tidy: Tidy) -> tuple[Tidy, list[Levels]]:
 
 def _with_interval(written: Written, note: str) -> str:
     if note == BOUNDARY:
-        return f"{written.point} (on a boundary, with no interval)"
+        return f"{written.point} (on a boundary{f'; {written.interval}' if written.interval else ''})"
     return f"{written.point} ({written.interval})" if written.interval else written.point
 
 

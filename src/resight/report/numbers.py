@@ -57,7 +57,7 @@ def plot_numbers(
         if name not in RATIOS:
             canvas.axes[0].set_ylim(0, max(canvas.axes[0].get_ylim()[1], 1))  # or rounding error would fill it
         canvas.legend(handles if len(handles) > 1 else {})
-        remarks = [*_confounded(results), *_away_at_first(results, name)]
+        remarks = _confounded(results)
         return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.", *remarks)
 
 
@@ -96,12 +96,6 @@ def _finish(axes: Axes, name: str, seasons: np.ndarray, labels: list[str]) -> No
     axes.grid(axis="y")
     if name in RATIOS:
         axes.axhline(1, color=style.GREY, linewidth=0.6)
-
-
-def _away_at_first(results: Mapping[str, Plotted], name: str) -> list[str]:
-    can_be_away = any("emigration" in result.members[0].likelihood.rates for result in results.values())
-    remark = "Animals that were away at first pass for recruits in the early seasons."
-    return [remark] if can_be_away and name != "abundance" else []
 
 
 def _confounded(results: Mapping[str, Plotted]) -> list[str]:

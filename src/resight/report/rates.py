@@ -172,7 +172,7 @@ def plot_rate(
     elif "season" not in {*dims, *given} and any(map(_has_typical_season, models.values(), rates)):
         notes.append("For a typical season.")
     if (values.isel(quantile=0) == values.isel(quantile=-1)).any():
-        notes.append("A point without bars is fixed, or on a boundary.")
+        notes.append("A point without bars is fixed.")
     confounded = [row.rate for one in results.values() for row in _confounded_at_maxima(one)]
     if values.isnull().any() and any(one in confounded for one in rates):
         notes.append("Confounded values are left out.")
