@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 
 import resight as rs
 from resight.cli import app
+from resight.cli.arguments import refuse_to_replace_own_page
 
 COMMAND = str(Path(sys.executable).with_name("resight"))
 
@@ -66,9 +67,10 @@ def test_compare_and_average(tmp_path):
     for name, fit in fits.items():
         (tmp_path / name).mkdir()
         fit.save(tmp_path / name / "fit.nc")
-    done = CliRunner().invoke(
-        app, map(str, ["compare", tmp_path / "1", tmp_path / "sex", "--average", "--out", tmp_path])
-    )
+    (tmp_path / "average_estimates.csv").write_text("mine")
+    with pytest.warns(rs.ResightWarning, match="the new one is average_estimates_2.csv"):
+        done = invoke("compare", tmp_path / "1", tmp_path / "sex", "--average", "--out", tmp_path)
+    assert (tmp_path / "average_estimates.csv").read_text() == "mine"
     assert done.exit_code == 0 and "stacking weights from LOO" in (tmp_path / "average.html").read_text()
     written = pd.read_csv(tmp_path / "average.csv", index_col="quantity")
     assert (written.pop("data") == "simulated").all()
@@ -158,6 +160,7 @@ def test_report_from_a_saved_fit(results, tmp_path):
     assert again.parameters.equals(rs.load_fit(results).model.parameters)
     invoke("report", results, "--out", tmp_path / "page.html")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["page.html", "seals", "seals.nc"]
+    refuse_to_replace_own_page(tmp_path / "page.html")  # which is ours, and so may be written again
     (tmp_path / "seals/fit.nc").write_text("another")
     with pytest.raises(rs.InputError, match="holds a fit"):
         invoke("report", tmp_path / "seals.nc")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from resight.errors import ResightWarning
-from resight.folders import Kind, replacing_results
+from resight.folders import Kind, replacing_results, written_as
 
 KIND = Kind("results.sha256", ("fit.nc", "report.html"))
 OLD = {"fit.nc": "old", "report.html": "old", "model.toml": "old", "figures/a.png": "old"}
@@ -36,10 +36,20 @@ def test_all_the_earlier_results_go_and_the_users_files_stay(tmp_path):
     assert contents(tmp_path) == NEW | own
 
 
-def test_results_from_before_there_were_manifests(tmp_path):
+def test_without_a_manifest_every_file_is_the_users(tmp_path):
+    put(tmp_path, {"report.html": "mine"})
+    with pytest.warns(ResightWarning, match="the new one is report_2.html"):
+        write(tmp_path, {"fit.nc": "new", "report.html": "new"})
+    assert contents(tmp_path) == {"report.html": "mine", "fit.nc": "new", "report_2.html": "new"}
+    assert written_as(tmp_path, KIND, "report.html").read_text() == "new"
+
+
+@pytest.mark.parametrize(("fit", "kept"), [("new", {"earlier_fit.nc": "old"}), ("old", {})])
+def test_a_fit_that_no_manifest_lists_is_kept_with_its_report(tmp_path, fit, kept):
     put(tmp_path, {"fit.nc": "old", "report.html": "old"})
-    write(tmp_path, {"fit.nc": "new"})
-    assert contents(tmp_path) == {"fit.nc": "new"}
+    with pytest.warns(ResightWarning, match="is kept as earlier_"):
+        write(tmp_path, {"fit.nc": fit, "report.html": "new"})
+    assert contents(tmp_path) == {"fit.nc": fit, "report.html": "new", "earlier_report.html": "old"} | kept
 
 
 def test_a_users_file_keeps_its_name(tmp_path):

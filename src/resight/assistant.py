@@ -3,7 +3,6 @@
 import os
 import signal
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -17,6 +16,7 @@ import loky
 
 from resight.errors import ResightWarning
 from resight.interpreter import collect_seldom, with_room
+from resight.processes import end_with_parent
 
 _IDLE_SECONDS = 120  # after which it ends by itself, even on a system that does not tell it of the command's end
 
@@ -87,14 +87,8 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
-
-
 def _get_ready(modules: Sequence[str], parent: int) -> None:
-    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    end_with_parent(parent)
     collect_seldom()
     for name in modules:
         import_module(name)

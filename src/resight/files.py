@@ -15,6 +15,11 @@ from resight.errors import InputError
 type PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    """Return a path that the user gave, with a leading ~ turned into the home folder."""
+    return Path(os.path.expanduser(path))
+
+
 def shipped(folder: str) -> Path:
     """`models` or `data_schema`: inside the package in a wheel, and at the top of a checkout."""
     package = Path(__file__).parent
@@ -40,18 +45,27 @@ def toml_value(value: object) -> str:
         return f"{{ {', '.join(f'{toml_key(key)} = {toml_value(item)}' for key, item in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, float):
+        return str(float(value))  # JSON spells inf and nan otherwise
     written = json.dumps(value, ensure_ascii=False)
+    if re.search(r"[\ud800-\udfff]", written):
+        raise InputError(f"{value!a} is not valid Unicode, so no TOML file can hold it. Rename it.")
     return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in written)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` only once it is whole."""
-    target = Path(path).expanduser()
+    target = as_path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid4().hex[:8]}-{target.name}")
     try:
         yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())  # or else a power cut could leave an empty file under the old name
         draft.replace(target)
+    except OSError as error:
+        error.filename = str(target)
+        raise
     finally:
         draft.unlink(missing_ok=True)

@@ -143,13 +143,11 @@ def test_a_saved_fit_holds_what_xarray_would_write(tmp_path, lazy):
 
 
 def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def interrupted(self, store):
-        write(self, store)
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_text("old")
-    write = xr.Dataset.dump_to_store
-    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
+    monkeypatch.setattr("os.fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         breeders_fit().save(tmp_path / "fit.nc")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.nc", "old")]

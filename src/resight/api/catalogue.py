@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from resight.errors import unknown
-from resight.files import PathLike, shipped
+from resight.files import PathLike, as_path, shipped
 
 
 def bundled() -> dict[str, Path]:
@@ -13,8 +13,8 @@ def bundled() -> dict[str, Path]:
 
 def find(name: PathLike) -> Path:
     """The user's own file, or else the bundled one of this name."""
-    if Path(name).is_file():
-        return Path(name)
+    if as_path(name).is_file():
+        return as_path(name)
     if str(name) not in bundled():
         raise unknown("model file or bundled model", name, bundled())
     return bundled()[str(name)]

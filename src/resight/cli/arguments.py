@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import resight as rs
+from resight.errors import InputError
 
 Data = Annotated[
     str,
@@ -18,6 +19,8 @@ Data = Annotated[
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]
 Out = Annotated[Path, typer.Option(help="The folder for the results. Any earlier ones there are replaced.")]
 Cores = Annotated[int | None, typer.Option(help="Cores to use. By default, all.")]
+
+_PAGE_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # in every page that resight writes
 
 
 def study_of(data: str, thorough: bool = False) -> rs.Study:
@@ -33,3 +36,10 @@ def study_of(data: str, thorough: bool = False) -> rs.Study:
 def is_page(out: Path) -> bool:
     """Whether `--out` names one page, and not a folder."""
     return out.suffix.lower() in (".html", ".htm")
+
+
+def refuse_to_replace_own_page(path: Path) -> None:
+    """Refuse to write a page over a file that resight did not make."""
+    contents = path.read_bytes() if path.is_file() else b""
+    if contents and _PAGE_MARK not in contents:
+        raise InputError(f"{path} is your own file, and is never replaced. Choose another name with --out.")

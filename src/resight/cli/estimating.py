@@ -15,6 +15,7 @@ from resight.cli.results import FIT, write_results
 from resight.cli.terminal import announce, step, without_warnings
 from resight.cores import usable_cores
 from resight.errors import InputError
+from resight.files import as_path
 
 if TYPE_CHECKING:
     from resight.data.tables import Tables
@@ -33,6 +34,7 @@ def fit(
     target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
 ) -> None:
     """Fit a model, and write a report, tables and figures."""
+    out = as_path(out)
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
@@ -67,6 +69,7 @@ def _study_pictures(tables: Tables) -> list[Picture]:
 
 def maximize(model: ModelFile, data: Data, out: Out) -> None:
     """Find a model's maximum likelihood, and write the same."""
+    out = as_path(out)
     catalogue.find(model)
     refuse_to_replace_a_fit(out)
     with step("Reading the data, and building the model", logged=False):

@@ -13,8 +13,8 @@ import resight as rs
 from resight.cli.arguments import Cores, Out, study_of
 from resight.cli.terminal import MOST_ROWS, announce, step
 from resight.errors import InputError, listing
-from resight.files import read_toml
-from resight.folders import Kind, replacing_results
+from resight.files import as_path, read_toml
+from resight.folders import Kind, replacing_results, written_as
 
 if TYPE_CHECKING:
     from resight.api.design import DesignStudy
@@ -87,6 +87,7 @@ def design(
     designs = _numbers(tagged, "tagged"), _numbers(years, "years"), _numbers(effort, "effort")
     model, true = _truth(source, data, _given(truth, values), with_effects=False)
     has_effects = any(p.role == "effect" for p in recipe_of(model).likelihood.layout.parameters)
+    out = as_path(out)
     out.mkdir(parents=True, exist_ok=True)
     announce(f"Simulating and refitting {replicates} studies of each design")
     found = rs.design_study(
@@ -121,7 +122,7 @@ def _write_design(found: DesignStudy, out: Path) -> None:
     measures = found.table[["truth", "bias", "sd", "width", "coverage", "power", "failed"]].dropna(axis=1, how="all")
     print("From simulated data. The width is that of a 95% interval.")
     print(measures.head(MOST_ROWS).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
-    print(f"All {len(measures)} rows are in {out / 'design.csv'}, with their Monte Carlo errors.")
+    print(f"All {len(measures)} rows are in {written_as(out, _DESIGN, 'design.csv')}, with their Monte Carlo errors.")
 
 
 def _numbers(text: str, option: str) -> list[float]:
@@ -132,7 +133,7 @@ def _numbers(text: str, option: str) -> list[float]:
 
 
 def _given(file: Path | None, pairs: list[str] | None) -> dict[str, RateValues]:
-    given = read_toml(file) if file else {}
+    given = read_toml(as_path(file)) if file else {}
     for pair in pairs or ():
         try:
             given |= tomllib.loads(pair)
@@ -148,7 +149,7 @@ def _truth(source: str, data: str | None, given: dict[str, RateValues], with_eff
     from resight.cautions import warn
     from resight.planning.truth import left_open
 
-    if data is None and not (Path(source).is_dir() or source.endswith(".nc")):
+    if data is None and not (as_path(source).is_dir() or source.endswith(".nc")):
         raise InputError(f"{source} is no saved fit. Give a folder that `resight fit` wrote, or a MODEL and its DATA.")
     fit = rs.load_fit(source) if data is None else None
     model = fit.model if fit else rs.load_model(source, study_of(str(data)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import resight as rs
 from resight.cli.terminal import step
-from resight.folders import Kind, replacing_results
+from resight.folders import Kind, replacing_results, written_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,8 @@ def write_results(
             if not save:
                 raise
             sys.exit(f"Error: the report could not be made: {error!r}\nThe fit is safe. Try: resight report {draft}")
-    print(page.findings, f"Results are in {out}. Start with report.html.", sep="\n\n")
+    report = written_as(out, _RESULTS, "report.html")
+    print(page.findings, f"Results are in {out}. Start with {report.name}.", sep="\n\n")
 
 
 def _fill(draft: Path, result: rs.Fit | rs.Maximum, make_page: PageMaker) -> Page:

@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 
 import resight as rs
-from resight.cli.arguments import is_page
+from resight.cli.arguments import is_page, refuse_to_replace_own_page
 from resight.cli.estimating import refuse_to_replace_a_fit
 from resight.cli.results import FIT, write_results
 from resight.cli.terminal import show, step
+from resight.files import as_path
 
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A folder that `resight fit` wrote, or a saved fit.")]
 
@@ -31,9 +32,12 @@ def report(
     from resight.api.result import assessment_of, with_conflicts
     from resight.report.pages import report_page
 
-    result, file = rs.load_fit(fit), fit / FIT if fit.is_dir() else fit
-    out = out or (file.parent if file.name == FIT else file.with_suffix(""))
+    fit = as_path(fit)
+    result = rs.load_fit(fit)
+    file = fit / FIT if fit.is_dir() else fit
+    out = as_path(out or (file.parent if file.name == FIT else file.with_suffix("")))
     if is_page(out):
+        refuse_to_replace_own_page(out)
         with step("Checking the model, and drawing the figures"):
             page = report_page(with_conflicts(assessment_of(result)), title_of(result.model))
         page.write(out)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from resight.errors import InputError
+from resight.files import as_path, replacing
 
 if TYPE_CHECKING:
     from resight.data.drafting.draft import Draft
@@ -23,6 +24,7 @@ def init(
     out: Annotated[Path, typer.Option(help="The folder for the two files.")] = Path(),
 ) -> None:
     """Write a commented study.toml and model.toml, from what the data hold."""
+    out = as_path(out)
     study_file, model_file = out / "study.toml", out / "model.toml"
     for path in (study_file, model_file):
         if os.path.lexists(path):
@@ -30,12 +32,12 @@ def init(
     from resight.data.drafting.model_file import draft_model
     from resight.data.drafting.study_file import draft_study
 
-    draft, trial = draft_study(data.expanduser())
+    draft, trial = draft_study(as_path(data))
     model = draft_model(trial.study)
     texts = {study_file: draft.text(out), model_file: model.text()}
-    out.mkdir(parents=True, exist_ok=True)
     for path, text in texts.items():
-        path.write_text(text, encoding="utf-8")
+        with replacing(path) as unfinished:
+            unfinished.write_text(text, encoding="utf-8")
 
     _explain(draft, trial, model)
     next_step = (

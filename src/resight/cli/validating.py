@@ -11,7 +11,8 @@ import typer
 
 from resight.cli.arguments import Data, study_of
 from resight.cli.terminal import MOST_ROWS, step
-from resight.errors import InputError, ResightWarning
+from resight.errors import InputError, ResightWarning, listing
+from resight.files import as_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,9 @@ def validate(
         if len(table):
             print(name, table.head(MOST_ROWS).to_string(index=False, max_cols=40), "", sep="\n")
     if out:
+        out = as_path(out)
+        if there := [f"{name}.csv" for name in listed if (out / f"{name}.csv").exists()]:
+            raise InputError(f"{out} already holds {listing(there)}, which would be replaced. Choose a new folder.")
         study.write(out)
         for name, table in listed.items():
             write_csv(table, out / f"{name}.csv")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from resight.data.cells import text
 from resight.errors import InputError
-from resight.files import PathLike, read_toml
+from resight.files import PathLike, as_path, read_toml
 from resight.settings import Settings
 
 DEFAULT_RULES = Path(__file__).with_name("comment_rules.toml")
@@ -95,7 +95,7 @@ class Rules(Settings):
 
 def code_comments(comments: Iterable[object], rules: PathLike | None = None) -> pd.DataFrame:
     """Each distinct comment, with its count and what it is coded as. `rules` is a TOML file of your own."""
-    path = Path(rules or DEFAULT_RULES)
+    path = as_path(rules or DEFAULT_RULES)
     try:
         parsed = Rules.read(read_toml(path))
     except InputError as error:

@@ -12,6 +12,7 @@ from resight.data.choices import Reading
 from resight.data.comments import code_comments
 from resight.data.faults import cite, source
 from resight.errors import InputError, listing
+from resight.files import as_path
 
 _FATE = re.compile(
     r"(?!.*(pup|calf|chick|nest|current)).*(fate|condition|stat[eu]|event|type|encounter|outcome|result|alive|dead)"
@@ -151,7 +152,7 @@ def _comment_rules(home: Path, reading: Reading) -> Path | None:
     """The user's own file of rules, if there is one."""
     if not reading.options.comment_rules:
         return None
-    path = home / reading.options.comment_rules
+    path = home / as_path(reading.options.comment_rules)
     if not path.is_file():
         raise InputError(f"comment_rules: there is no file {path}.")
     return path

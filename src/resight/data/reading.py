@@ -37,7 +37,7 @@ from resight.data.options import HistoryOptions, Options, RecordOptions, Sightin
 from resight.data.tables import Tables, checked, spelt_as_spans
 from resight.data.tallies import Frames
 from resight.errors import InputError, listing, unknown
-from resight.files import PathLike, read_toml
+from resight.files import PathLike, as_path, read_toml
 
 SETTINGS_FILE = "study.toml"
 TO_CHECK = "to_check"
@@ -68,8 +68,8 @@ def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _
     """Follow a path to its file of settings, if it has one. The caller's `settings` override the file's."""
     if isinstance(given, list | tuple):
         options = Options.read(settings)
-        return _Request([Path(path).expanduser() for path in given], options, Path())
-    path = Path(given).expanduser()
+        return _Request([as_path(path) for path in given], options, Path())
+    path = as_path(given)
     described = path / SETTINGS_FILE if path.is_dir() else path
     home = described.parent
     has_settings = described.suffix.lower() == ".toml" and described.is_file()
@@ -81,7 +81,7 @@ def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _
         raise InputError(f"{described.name}: {error}") from None
     if not has_settings:
         return _Request([path], options, home)
-    paths = [home / name for name in options.file] if options.file else [home]
+    paths = [home / as_path(name) for name in options.file] if options.file else [home]
     return _Request(paths, options, home)
 
 
@@ -323,7 +323,7 @@ class _Reader:
         if isinstance(where.file, pd.DataFrame):
             grid = sheets.frame(where.file, "a data frame")
         elif where.file is not None:
-            grid = self.grids(self.home / str(where.file), expected, names)[0]
+            grid = self.grids(self.home / as_path(str(where.file)), expected, names)[0]
         elif book and names:
             grid = book.chosen(names)[0]
         else:

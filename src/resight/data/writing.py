@@ -1,21 +1,22 @@
 """A study to our tables, or to a file for program MARK."""
 
-import json
 from pathlib import Path
 
 from resight.data import cells, formats, schema, words
+from resight.data.programs import OWN_COMMENT
 from resight.data.reading import SETTINGS_FILE
 from resight.data.safe_csv import write_csv
 from resight.data.tables import Tables
 from resight.errors import InputError, listing
-from resight.files import PathLike, replacing
+from resight.files import PathLike, as_path, replacing, toml_value
 
 
 def write(study: Tables, path: PathLike) -> None:
     """Write one file, if the suffix is that of a format that has a writer, or else a folder of CSV tables."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     suffix, writers = path.suffix.lower(), formats.writers()
     if suffix in writers:
+        _refuse_to_replace_records(path)
         text = writers[suffix](study)
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")
@@ -27,6 +28,15 @@ def write(study: Tables, path: PathLike) -> None:
         _write_folder(study, path)
 
 
+def _refuse_to_replace_records(path: Path) -> None:
+    """Refuse a file that holds anything but an earlier export, which resight's own comment marks."""
+    contents = path.read_bytes() if path.is_file() else b""
+    if contents and f"/* {OWN_COMMENT} ".encode() not in contents:
+        raise InputError(
+            f"{path} exists, and resight did not write it. Field records are never overwritten: choose a new name."
+        )
+
+
 def _write_folder(study: Tables, folder: Path) -> None:
     names = [SETTINGS_FILE, *(kind + suffix for kind in schema.TABLES for suffix in formats.table_suffixes())]
     if there := [name for name in names if (folder / name).exists()]:
@@ -35,8 +45,9 @@ def _write_folder(study: Tables, folder: Path) -> None:
         )
     try:
         if settings := _settings(study):
+            lines = [f"{name} = {toml_value(value)}\n" for name, value in settings.items()]
             with replacing(folder / SETTINGS_FILE) as draft:
-                draft.write_text("".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items()))
+                draft.write_text("".join(lines), encoding="utf-8")
         # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for whole.
         for kind, table in reversed(study.frames.items()):
             write_csv(table, folder / f"{kind}.csv")

@@ -1,5 +1,7 @@
 """A fit as one netCDF file. docs/results.md gives the format."""
 
+import hashlib
+import io
 import json
 import platform
 from importlib.metadata import version
@@ -12,11 +14,14 @@ import xarray as xr
 
 from resight.data.tables import Tables
 from resight.errors import InputError
-from resight.files import PathLike, replacing
+from resight.files import PathLike, as_path, replacing
 from resight.inference import migration
 from resight.inference.posterior import Posterior
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+_FIRST_WITH_CHECKSUM = 6
+_CHECKSUM_MARK = b"\nresight sha256 "  # the digest follows it, after the netCDF data, where readers of those never look
+_DIGEST_LENGTH = 64
 
 
 class Saved(NamedTuple):
@@ -54,20 +59,19 @@ def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> N
     tree = posterior.idata.copy()
     tree["resight"] = xr.DataTree(xr.Dataset(as_bytes))
     tree.attrs = tree.attrs | {"resight_format_version": FORMAT_VERSION}
-    with replacing(path) as draft:
-        _write(tree, draft)
+    netcdf = tree.to_netcdf(engine="h5netcdf")  # in memory, since HDF5 crashes the interpreter on a full disk
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(netcdf)
+        file.write(_CHECKSUM_MARK + _digest(netcdf))
 
 
-def _write(tree: xr.DataTree, path: Path) -> None:
-    """As `to_netcdf` does, but that loads Dask wherever it is installed, which takes far longer than the writing."""
-    for node in tree.subtree:
-        with xr.backends.H5NetCDFStore.open(path, "w" if node is tree else "a", group=node.path, lock=False) as store:
-            node.to_dataset(inherit=False).compute().dump_to_store(store)
+def _digest(netcdf: bytes | memoryview) -> bytes:
+    return hashlib.sha256(netcdf).hexdigest().encode()
 
 
 def load(path: PathLike) -> Saved:
     """Read a file of any format up to today's, or the `fit.nc` in a folder."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
         raise InputError(
@@ -75,23 +79,41 @@ def load(path: PathLike) -> Saved:
             "saved: its report holds its checks and its AICc."
         )
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as opened:
-            tree = opened.load()
-        found = int(tree.attrs.pop("resight_format_version"))
-        if found <= FORMAT_VERSION:
-            ours = tree["resight"].to_dataset()
-            contents = {name: json.loads(values.to_numpy().tobytes()) for name, values in ours.items()}
-            model, study = contents["model"], contents["study"]
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{path} is not a fit saved by resight, or it is damaged. Fit the model again.") from None
-    if found > FORMAT_VERSION:
+        found, tree = _verified_tree(path)
+        ours = tree["resight"].to_dataset()
+        contents = {name: json.loads(values.to_numpy().tobytes()) for name, values in ours.items()}
+        model = contents["model"]
+        study = _tables(contents["study"])
+    except (InputError, MemoryError):
+        raise
+    except PermissionError:
+        raise InputError(f"You have no permission to read {path}.") from None
+    except Exception as error:  # HDF5 has many ways to say that a file makes no sense
         raise InputError(
-            f"{path} has format version {found}, and this resight reads up to {FORMAT_VERSION}. Upgrade resight."
-        )
+            f"{path} is not a fit saved by resight, or it is damaged. Use another copy, or fit the model again."
+        ) from error
     if found == 1:
         model = migration.model_from_format_1(model)
         tree["sample_stats"] = xr.DataTree(migration.with_arviz_names(tree["sample_stats"].to_dataset()))
-    return Saved(model, _tables(study), tree.drop_nodes("resight"), contents.get("conflicts"))
+    return Saved(model, study, tree.drop_nodes("resight"), contents.get("conflicts"))
+
+
+def _verified_tree(path: Path) -> tuple[int, xr.DataTree]:
+    """Return a file's format version and its groups. The checksum is tested before HDF5 reads anything."""
+    contents = path.read_bytes()
+    netcdf, mark, digest = contents.rpartition(_CHECKSUM_MARK)
+    has_checksum = bool(mark) and len(digest) == _DIGEST_LENGTH
+    if has_checksum and digest != _digest(netcdf):
+        raise ValueError("The checksum does not match.")
+    with xr.open_datatree(io.BytesIO(contents), engine="h5netcdf") as opened:
+        found = int(opened.attrs.pop("resight_format_version"))
+        if found > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {found}, and this resight reads up to {FORMAT_VERSION}. Upgrade resight."
+            )
+        if found >= _FIRST_WITH_CHECKSUM and not has_checksum:
+            raise ValueError("The checksum is missing.")
+        return found, opened.load()
 
 
 def _plain(study: Tables) -> _Study:
