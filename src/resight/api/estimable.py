@@ -88,8 +88,9 @@ def checked_seed(seed: int | None, cores: int | None) -> int:
 
 def as_maximum[M: Model](model: M, found: Optimum) -> Maximum[M]:
     """What a search found, as the user holds it."""
+    model = like(model, found.recipe)
     if found.weighting:
-        return PenguinMaximum(like(model, found.recipe), found.space, found.peak, found.weighting)
+        return PenguinMaximum(model, found.space, found.peak, found.weighting)
     return Maximum(model, found.space, found.peak.point, found.peak.curvature, found.peak.settled)
 
 

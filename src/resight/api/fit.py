@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, recipe_of, title_of
+from resight.api.model import Model, like, recipe_of, title_of
 from resight.api.result import Estimates
 from resight.checks.assessment import Assessment
 from resight.files import PathLike
@@ -135,6 +135,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
 def fit_of[M: Model](model: M, posterior: Posterior) -> Fit[M]:
     """A posterior as the user holds it, with all that has been worked out about it so far."""
+    model = like(model, posterior.recipe)
     fit = Fit(model, posterior.idata)
     Estimates.__init__(fit, model, posterior)
     return fit

@@ -220,7 +220,9 @@ def title_of(model: Model) -> str:
 
 
 def like[M: Model](model: M, recipe: Recipe) -> M:
-    """A model of the same class and study, from another recipe."""
+    """A model of the same class and study, from this recipe: the model itself, if the recipe is its own."""
+    if recipe is model._recipe:
+        return model
     other = copy(model)
     other._recipe = recipe
     return other

@@ -12,7 +12,7 @@ from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from resight.api.estimable import Estimable, as_maximum, checked_seed
-from resight.api.fit import Fit
+from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum
 from resight.api.model import plain_recipe_of, recipe_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
@@ -93,7 +93,7 @@ class ModelSet(Mapping[str, Estimable]):
 
         def sampled(model: Estimable) -> Fit:
             recipe = plain_recipe_of(model, "A set of models")
-            return Fit(model, sampling.fit(recipe, recipe.sampler.changed(**changes), number, each, False).idata)
+            return fit_of(model, sampling.fit(recipe, recipe.sampler.changed(**changes), number, each, False))
 
         return self._each(sampled, cores // each, progress)
 

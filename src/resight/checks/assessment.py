@@ -68,7 +68,12 @@ class Assessment:
             sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
             conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
         about = self.result.likelihood.about
-        return [*about.refusals, *about.doubts, *conflicts, *self.result.confounding, *self._of_the_unseen]
+        return [
+            *dict.fromkeys([*about.refusals, *about.doubts]),
+            *conflicts,
+            *self.result.confounding,
+            *self._of_the_unseen,
+        ]
 
     @cached_property
     def _of_the_unseen(self) -> list[str]:

@@ -74,7 +74,12 @@ class Averaged[R: Result](ABC):
     def doubts(self) -> list[str]:
         """Where the models that have some weight give one name to different things."""
         weighty = [one.likelihood for one in self.weighty(self.results.values())]
-        return [*_unlike_survival(weighty), *_unlike_classes(weighty)]
+        of_classes = [
+            f"The classes of {name} are not the same in these models: their number differs, or the rate that labels "
+            "them. So only the means over them, such as mean_survival, are averaged."
+            for name in _unlike_classes(weighty)
+        ]
+        return [*_unlike_survival(weighty), *of_classes]
 
     @property
     def models(self) -> dict[str, Rates]:
@@ -109,12 +114,22 @@ class Averaged[R: Result](ABC):
     def _number_rows(self) -> dict[str, dict[str, object]]:
         """Their rows of the summary."""
 
+    def _unmatched_classes(self, rates: Sequence[Rate]) -> list[str]:
+        """Return the hidden factors that these rates go by, and whose classes differ between the weighty models."""
+        unmatched = _unlike_classes([one.likelihood for one in self.weighty(self.results.values())])
+        return [name for name in unmatched if any(name in (*rate.roots, rate.target) for rate in rates)]
+
     def _in_each(self, name: str) -> list[Rate]:
         rates = in_each(self.models, name)
         if not _are_alike(rates):
             raise InputError(
                 f"{name} is not the same thing in these models, as with independent tags or zero inflation in only "
                 "some. Average those that agree."
+            )
+        if unmatched := self._unmatched_classes(rates):
+            raise InputError(
+                f"The classes of {listing(unmatched)} are not the same in these models, so {name} has no average. "
+                "Take a mean over the classes, such as mean_survival."
             )
         return rates
 
@@ -165,7 +180,8 @@ class Averaged[R: Result](ABC):
         shared = []
         for name in names:
             each = [rate for rates in self.models.values() if (rate := rate_in(rates, name)) and not rate.cells.empty]
-            if len(each) == len(self.results) and all(rate.tabulated for rate in each) and _are_alike(each):
+            is_in_all = len(each) == len(self.results) and all(rate.tabulated for rate in each)
+            if is_in_all and _are_alike(each) and not self._unmatched_classes(each):
                 shared.append(name)
         return sorted(shared, key=lambda name: list(names).index(name.removeprefix("mean_")))
 
@@ -192,14 +208,10 @@ def _unlike_survival(models: Sequence[Likelihood]) -> list[str]:
 
 
 def _unlike_classes(models: Sequence[Likelihood]) -> list[str]:
+    """Return the hidden factors whose classes differ in number between the models, or in the rate that labels them."""
     read = [classes for model in models for classes in model.classes if classes.readers]
     meanings = {(classes.factor.name, classes.readers[0].rate.name, *classes.factor.levels) for classes in read}
-    return [
-        f"The classes of {name} are not the same in these models: their number differs, or the rate that labels them. "
-        "Report only the means over them, such as mean_survival."
-        for name, count in Counter(meaning[0] for meaning in meanings).items()
-        if count > 1
-    ]
+    return [name for name, count in Counter(meaning[0] for meaning in meanings).items() if count > 1]
 
 
 def _in_common(each: Sequence[xr.Dataset]) -> list[xr.Dataset]:

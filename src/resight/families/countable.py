@@ -120,8 +120,8 @@ def lost_marks(scope: Scope) -> list[str]:
     if scope.settings.permanent_marks or not loses_marks(scope.occasions):
         return []
     return [
-        "The sightings show tags being lost. An animal that loses them all is counted as dead and then as a recruit, so "
-        "survival would be too low and recruits too many. If every animal has another mark that lasts, set "
+        "The sightings show tags being lost. An animal that loses them all is counted as dead and then as a recruit, "
+        "so survival would be too low and recruits too many. If every animal has another mark that lasts, set "
         "permanent_marks = true. For survival with tag loss, use MultistateModel."
     ]
 
@@ -134,8 +134,8 @@ def nothing_to_scale_up(scope: Scope, states: Sequence[str]) -> list[str]:
     if not (places := [*map(str, empty), *unseen]):
         return []
     return [
-        f"Nothing was caught in {listing(places, 8)}. Kendall's form scales up what was caught, so it has no number for "
-        "those animals, or for a total that holds them. form = 'jolly_seber' has."
+        f"Nothing was caught in {listing(places, 8)}. Kendall's form scales up what was caught, so it has no number "
+        "for those animals, or for a total that holds them. form = 'jolly_seber' has."
     ]
 
 

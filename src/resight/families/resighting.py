@@ -5,7 +5,6 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from resight.cautions import warn
 from resight.data import words
 from resight.errors import InputError, listing
 from resight.families.deaths import DeathSettings
@@ -45,7 +44,7 @@ class ResightingSettings(DeathSettings):
 
 
 def opening(scope: Scope, states: Sequence[str]) -> Remark:
-    """The model's name in the literature, and a warning of any deaths among the sightings."""
+    """The model's name in the literature, and a refusal of any deaths among the sightings."""
     if len(states) > 1:
         model = f"a multi-state mark-recapture model (states: {', '.join(states)})"
     elif "deaths" not in scope.study:
@@ -64,21 +63,19 @@ def opening(scope: Scope, states: Sequence[str]) -> Remark:
 
 def introduction(scope: Scope, states: Sequence[str], sentence: str) -> Remark:
     """The same, with a first sentence of the family's own."""
-    notes = _deaths_taken_for_sightings(scope)
-    for note in notes:
-        warn(note)
-    return Remark(About({"states": ", ".join(states)}, [sentence], notes))
+    return Remark(About({"states": ", ".join(states)}, [sentence], refusals=_deaths_taken_for_sightings(scope)))
 
 
 def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
     """The reader moves deaths to their own table, but a study made from data frames may hold them."""
     status = scope.study.sightings.reindex(columns=["status"])["status"]
-    dead = [code for code in status.dropna().unique() if words.means_dead(code)]
+    listed = getattr(scope.settings, "states", None) or ()
+    dead = [code for code in status.dropna().unique() if words.means_dead(code) and code not in listed]
     if not dead:
         return []
     return [
-        f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and are fitted as live "
-        "sightings. If they are deaths, move those rows to the table deaths."
+        f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and would be fitted as live "
+        "sightings. If they are deaths, move those rows to the table deaths. If not, list it in the model's states."
     ]
 
 

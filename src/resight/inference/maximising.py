@@ -10,6 +10,7 @@ from resight.errors import InputError
 from resight.families.family import Family, Recipe
 from resight.formula.syntax import spell
 from resight.inference.maximum import Optimum, Weighting
+from resight.inference.result import with_enough_points
 from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, climb, polish, summits
 from resight.likelihood.likelihood import Likelihood
 
@@ -22,7 +23,7 @@ def maximize(recipe: Recipe, cores: int = 1) -> Optimum:
     recipe.likelihood.refuse_if_misleading()
     if recipe.family.weighted:
         return _reweighted(recipe, recipe.family.weighted)
-    return Optimum(recipe, *_search(recipe.likelihood, cores=cores))
+    return with_enough_points(lambda one: Optimum(one, *_search(one.likelihood, cores=cores)), recipe)
 
 
 def estimate(recipe: Recipe, rng: np.random.Generator) -> Optimum:

@@ -97,20 +97,38 @@ class Result(ABC):
         """One vector of parameters to stand for all."""
         return np.median(self.thinned(1000), axis=0)
 
-    def coarse_quadrature(self) -> list[str]:
-        """A warning, if twice the points would change the log-likelihood of a model with (1 | animal)."""
+    @cached_property
+    def _finer_quadrature(self) -> tuple[int, float]:
+        """Twice the points of the integral over (1 | animal), and how far they would move the log-likelihood."""
         settings = self.recipe.settings
         if not isinstance(settings, MarkovSettings) or not any(r.individual for r in self.likelihood.rates.values()):
-            return []
+            return 0, 0.0
         points = min(2 * settings.quadrature - 1, _MOST_POINTS)
         finer = self.recipe.changed(quadrature=points).likelihood
-        error = abs(float(finer.density.program(self.centre) - self.likelihood.density.program(self.centre)))
-        if not error > _QUADRATURE_ERROR:
+        return points, abs(float(finer.density.program(self.centre) - self.likelihood.density.program(self.centre)))
+
+    def points_needed(self) -> int | None:
+        """Return the number of points to try next, if the integral over (1 | animal) is too coarse."""
+        points, error = self._finer_quadrature
+        return points if error > _QUADRATURE_ERROR else None
+
+    def coarse_quadrature(self) -> list[str]:
+        """A warning, if twice the points would change the log-likelihood of a model with (1 | animal)."""
+        if self.points_needed() is None:
             return []
+        points, error = self._finer_quadrature
         return [
             f"The integral over (1 | animal) is too coarse: with {points} points the log-likelihood moves by "
             f"{error:.1f}. Set quadrature = {points} or more."
         ]
+
+
+def with_enough_points[R: Result](estimate: Callable[[Recipe], R], recipe: Recipe) -> R:
+    """Estimate a model, and again with a finer integral over (1 | animal) while the default one is too coarse."""
+    result = estimate(recipe)
+    while "quadrature" not in recipe.given and (points := result.points_needed()):
+        result = estimate(recipe.changed(quadrature=points))
+    return result
 
 
 def thin(x: np.ndarray, count: int) -> np.ndarray:

@@ -95,6 +95,8 @@ def load(path: PathLike) -> Saved:
     if found == 1:
         model = migration.model_from_format_1(model)
         tree["sample_stats"] = xr.DataTree(migration.with_arviz_names(tree["sample_stats"].to_dataset()))
+    if found <= 5:
+        model, study = migration.from_format_5(model, study, tree["posterior"].data_vars)
     return Saved(model, study, tree.drop_nodes("resight"), contents.get("conflicts"))
 
 

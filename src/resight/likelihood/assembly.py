@@ -42,7 +42,7 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
     classes, labels = hidden.hidden_classes(structure, layout.rates), Labels(layout)
     if structure.roles.traits or structure.roles.misreadings:
         labels = hidden.labels(structure, classes, layout, Program(inputs, concatenate([terms, other_terms])))
-    unseen = About(doubts=entering_unseen(structure), refusals=_never_seen_again(structure))
+    unseen = About(refusals=[*entering_unseen(structure), *_never_seen_again(structure)])
     said = [
         unseen,
         *(part.about() for part in parts),

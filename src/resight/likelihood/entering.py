@@ -52,10 +52,10 @@ def in_turn(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
 
 
 def entering_unseen(structure: Structure) -> list[str]:
-    """A doubt for each factor that lets an animal be marked in a level where it cannot be seen, and then leave it."""
+    """Return a refusal for each factor that lets an animal be marked where it cannot be seen, and then leave."""
     if structure.occasions.counts_animals:
         return []
-    roles, doubts = structure.roles, []
+    roles, refusals = structure.roles, []
     detection = roles.detection.rates()[0]
     for name, entry in roles.entries.items():
         lifelong = name in roles.traits and roles.traits[name].change() is None  # such a class may be of transients
@@ -64,11 +64,11 @@ def entering_unseen(structure: Structure) -> list[str]:
         ever_seen = detection.cells[name][detection.pinned(detection.cells) != 0]
         entered = entry.chances.cells[name][np.asarray(entry.chances.at(None, entry.chances.cells)) > 0]
         if len(ever_seen) and (unseen := sorted({*entered} - {*ever_seen})):
-            doubts.append(
+            refusals.append(
                 f"The model lets animals enter with {name} {listing(unseen)}, where they cannot be seen, though each "
                 f"is seen at entry. Fix {entry.chances.name} at 0 there."
             )
-    return doubts
+    return refusals
 
 
 def _refuse_what_is_unknown(rate: Rate, cells: pd.DataFrame) -> None:

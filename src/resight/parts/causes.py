@@ -40,6 +40,7 @@ class Causes(Part):
     shares: Choice
     never_reported: str | None
     has_blanks: bool
+    are_listed: bool  # by the user
 
     @classmethod
     def of(cls, scope: Scope, listed: Sequence[str] | None) -> Causes | None:
@@ -59,7 +60,7 @@ class Causes(Part):
         rest = None if len(names) > 1 else "other" if names != ["other"] else "unreported"
         names += [rest] if rest else []
         shares = scope.choice(CAUSE, f"0 + {CAUSE}", "interval", CAUSE, names, traits=_TRAITS)
-        return cls(names, shares, rest, bool(column.isna().any()))
+        return cls(names, shares, rest, bool(column.isna().any()), are_listed=bool(listed))
 
     def crossed(self, cells: pd.DataFrame) -> pd.DataFrame:
         """Each cell once for every cause."""
@@ -72,15 +73,15 @@ class Causes(Part):
 
     def about(self) -> About:
         """The causes, how blanks are treated, and the check of who dies of what."""
-        methods, doubts = [f"Deaths were shared among the causes {listing(self.names)}."], []
+        methods, refusals = [f"Deaths were shared among the causes {listing(self.names)}."], []
         if self.never_reported:
             methods.append(f"Only deaths of {self.names[0]} could be reported.")
         if self.has_blanks:
             methods.append("Unrecorded causes were taken to be missing at random.")
-        if self.has_blanks and self.never_reported:
-            doubts.append(
-                f"Every death with no cause is taken for one of {self.names[0]}, the only cause recorded. If they "
-                f"died of something else, write '{self.never_reported}' for their cause."
+        if self.has_blanks and self.never_reported and not self.are_listed:
+            refusals.append(
+                f"Some deaths have no cause, and {self.names[0]} is the only one recorded. If they died of something "
+                f"else, write '{self.never_reported}' for their cause. If not, set causes = ['{self.names[0]}']."
             )
         advice = "The causes change with age or time, unlike in the model. Add age_class, or trend, to cause."
         check = Statistic("Misfit of the causes of death", advice, death_checks.causes(len(self.names)))
@@ -88,7 +89,7 @@ class Causes(Part):
         return About(
             facts={"causes": ", ".join(self.names)},
             methods=methods,
-            doubts=doubts,
+            refusals=refusals,
             checks={"causes": check},
             settled={"causes": listed},
         )

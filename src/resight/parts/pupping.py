@@ -32,7 +32,7 @@ _TRAITS = Traits(
 class Pupping(Breeding):
     """Breeding whose `chance` goes by this season's state, but by next season's age and year."""
 
-    ahead: Mapping[str, np.ndarray]  # how far each clock runs over the interval that each season opens
+    ahead: Mapping[RunsInTime, np.ndarray]  # how far each clock runs over the interval that each season opens
 
     @classmethod
     def of(cls, maker: Scope, first_age: int) -> Pupping:

@@ -31,6 +31,7 @@ _ALIKE = (
     f"The data cannot test that, since shares and reporting by cause are confounded. Let reporting go by cause. {CURE}"
 )
 _FEWEST_LATE_DEATHS = 3
+_NO_CHANCE = 8  # deaths in the first year of a gap, with none in its other years
 _REPORTED = Traits(
     title="Deaths reported",
     noun="the share of deaths that are reported",
@@ -116,8 +117,8 @@ class Reporting(Recovery):
                 "deaths sought after the last season": "yes" if after_last else "no",
             },
             methods=[sentence],
-            doubts=[*self._reported_alike(), *self._years_unknown()],
-            refusals=[*self._last_search_unknown(), *self._last_interval_unknown()],
+            doubts=[*self._reported_alike(), *self._years_unknown(least=1)],
+            refusals=[*self._last_search_unknown(), *self._last_interval_unknown(), *self._years_unknown(_NO_CHANCE)],
             assumed=[self.causes.shares] if self.causes and is_default and self._reported_alike() else [],
             checks=death_checks.of_deaths(),
             figures={"deaths": DeathsBySeason(self.cause_names())},
@@ -132,12 +133,15 @@ class Reporting(Recovery):
         informed = any(is_informative(parameter).any() for rate in rates for parameter in rate.parameters)
         return [] if informed or not all(rate.parameters for rate in rates) else [_ALIKE]
 
-    def _years_unknown(self) -> list[str]:
-        """Over years with no survey, a hand-made table may give every death the season that opens the gap."""
+    def _years_unknown(self, least: int) -> list[str]:
+        """Over years with no survey, a hand-made table may give every death the season that opens the gap.
+
+        Say so if there are at `least` so many such deaths.
+        """
         table, listed = self.occasions.study["deaths"], self.occasions.study.seasons["season"]
         before_a_gap = listed[listed.diff(-1) < -1]
         unclear = table["season"].isin(before_a_gap)
-        if "latest_season" in table or not unclear.any() or not table["season"].isin(listed).all():
+        if "latest_season" in table or unclear.sum() < least or not table["season"].isin(listed).all():
             return []
         return [
             f"{unclear.sum()} deaths are taken to fall within a year of {listing(table['season'][unclear].unique())}, "
@@ -149,8 +153,8 @@ class Reporting(Recovery):
         if self.occasions.last_interval or not self.occasions.sought_after_last:
             return []
         return [
-            "Deaths were sought after the last season, but for how long is not known, since the other intervals differ. "
-            "Give it in the unit of midpoint, as in last_interval = 1."
+            "Deaths were sought after the last season, but for how long is not known, since the other intervals "
+            "differ. Give it in the unit of midpoint, as in last_interval = 1."
         ]
 
     def _last_search_unknown(self) -> list[str]:

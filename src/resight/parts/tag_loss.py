@@ -123,7 +123,7 @@ class TagLoss(Process):
         yearly move times (a^τ − b^τ) / (a − b).
         """
         has_two = (cells["tags"] == 2).to_numpy() & (years != 1)
-        lone_levels = np.flatnonzero(self.levels.count == 1)
+        lone_levels = np.flatnonzero(self.levels.count == 1).tolist()
         with_one_left = [self._at_level(cells[has_two], level) for level in lone_levels]
         yearly = self._by_level(theta, pd.concat([cells, *with_one_left], ignore_index=True))
 
