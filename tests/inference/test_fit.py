@@ -215,6 +215,27 @@ def test_format_version_5_still_opens():
     assert fit.abundance()["abundance"].sizes == {"chain": 2, "draw": 20, "season": 4}
 
 
+@pytest.mark.parametrize(
+    "name, log_likelihood, rows, sum_of_medians",
+    [
+        ("intervals", -172.079896, 60, 44.12501),  # tag loss, fidelity, age and trend, which went by the season
+        ("tags", -70.747565, 6, 3.285543),  # counted, and taken for permanent
+        ("pradel", -270.447931, 24, 385.390032),  # with losses, groups and emigration
+        ("entry", -366.376239, 24, 287.508941),  # equal over a gap, with a hidden class of survival
+        ("kendall", -216.44533, 18, 200.989841),  # with unrecorded states, and removals on no visit
+    ],
+)
+def test_a_fit_of_format_5_keeps_the_defaults_that_it_had(name, log_likelihood, rows, sum_of_medians, tmp_path):
+    """Made and measured by the release of that format, on simulated data. Never rewrite them."""
+    fit = rs.load_fit(Path(__file__).with_name(f"format_5_{name}.nc"))
+    fit.save(tmp_path / "again.nc")
+    for one in (fit, rs.load_fit(tmp_path / "again.nc")):
+        assert one.log_likelihood().sum("animal").mean() == pytest.approx(log_likelihood, abs=1e-5)
+        assert not one.model.parameters["prior"].str.contains("shared").any()
+    medians = fit.summary()["median"]
+    assert (len(medians), medians.sum()) == pytest.approx((rows, sum_of_medians), abs=1e-5)
+
+
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():
     design = entries(30, 16)
     design = design.replace(seasons=design.seasons.assign(sst=np.random.default_rng(0).normal(size=16)))

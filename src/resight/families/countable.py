@@ -32,7 +32,7 @@ def refuse_other_designs(scope: Scope, detection: DaysSeen) -> None:
         )
     if occasions.newborn.all() and occasions.surveyed.sum() > 1:
         raise InputError(f"Every animal was marked at birth, so none tells of the unmarked adults. {_SAME_SEARCH}")
-    if "unsearched" in scope.study:
+    if len(scope.study.frames.get("unsearched", ())):
         raise InputError(
             "Some animals were not looked for (the table unsearched), and which unmarked ones were is unknown. "
             "If a site or a group joined late, read it as a study of its own, from the season in which it did. If the "
