@@ -66,11 +66,10 @@ def _outcomes(trial: Trial, methods: Iterable[str], show: Callable[[object], Non
     for method in methods:
         try:
             answers = answers_of(trial, METHODS[method](model, trial.seed))
-        except Exception as error:
-            outcomes[method] = _failure(error, show)
-        else:
             show(answers.printed)
             outcomes[method] = _scores(trial, answers, show)
+        except Exception as error:  # a table that cannot be set beside the truth is a crash too
+            outcomes[method] = _failure(error, show)
     return outcomes
 
 
