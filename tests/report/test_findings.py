@@ -183,6 +183,13 @@ def test_patterns_that_are_not_there_are_seldom_claimed():
     assert claims <= 16
 
 
+@pytest.mark.slow
+def test_turns_among_many_free_ages_are_seldom_claimed():
+    """One in twenty may be: 2 of these 40, or at most 5 by chance."""
+    maxima = (simulated(0.75, "C(age)", 150, seed) for seed in range(40))
+    assert sum(any(one.is_clear for one in patterns(assessment_of(b).tabulator, "survival")) for b in maxima) <= 5
+
+
 def test_hidden_classes_are_not_said_to_differ():
     settings = {"survival": "0 + quality", "factors": {"quality": {"levels": ["low", "high"]}}}
     truth = {"survival": {"low": 0.3, "high": 0.9}, "initial_quality": 0.5, "detection": 0.8}

@@ -1,9 +1,11 @@
 """What differs and what trends in a rate. docs/results.md says when a pattern counts as clear."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations, pairwise
+from math import comb
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import xarray as xr
 from scipy import special
 
 from resight.checks.averaging import Function, Quantity
+from resight.checks.changes import changes
 from resight.checks.common_grid import in_cells
 from resight.checks.tidy import Levels, Tabulator, Tidy
 from resight.formula.priors import REAL
@@ -25,6 +28,7 @@ type Kind = Literal["difference", "stretch", "whole", "trend"]
 _MOST_LEVELS = 6  # of a variable whose levels are compared pair by pair
 _ROUNDING = 1e-9
 _POINTS = 7  # along a covariate
+_STEADY_BY_CHANCE = 4  # so few values often fall in order with no cause
 _ERROR_RATE = 0.05  # for all the comparisons by one variable together
 
 
@@ -83,7 +87,7 @@ def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
     """By each variable of a rate, a derived quantity or a number of animals, and then over the seasons."""
     typical, found = tabulator.typical[name], list[Pattern]()
     if typical.quantity is None:
-        return _of_numbers(_ordinary(typical))
+        return _of_numbers(tabulator, _ordinary(typical))
     if typical.rate is None and "season" in typical.cells:  # a population's path, which may well turn
         return _by(tabulator, typical, "season")
     rates = tabulator.rates(name) if typical.rate else []
@@ -135,15 +139,23 @@ def _is_graded(column: pd.Series) -> bool:
 
 
 def _course(line: _Line, lines: int) -> list[Pattern]:
-    """The whole, if it clearly goes one way in both its halves. Or else each turn to the next; or else its two ends."""
+    """The whole, if it clearly goes one way in both its halves. Or else each turn to the next; or else its two ends.
+
+    The turns are chosen from the data, so each stretch counts as a look at every pair of values that could differ.
+    """
     lower, _, point, _, upper = line.tidy.limits @ line.weights.T
-    middle, last = len(point) // 2, len(point) - 1
-    ends, *halves = line.between("stretch", [(0, last), (0, middle), (middle, last)], lines)
+    last = len(point) - 1
+    middle = len(point) // 2
+    distinct_values = len(np.unique(point))
+    every_pair = lines * comb(distinct_values, 2)
     is_steady = (np.diff(point) >= 0).all() or (np.diff(point) <= 0).all()
+    looks = lines if is_steady and distinct_values > _STEADY_BY_CHANCE else every_pair
+
+    ends, *halves = line.between("stretch", [(0, last), (0, middle), (middle, last)], looks)
     if is_steady and ends.is_clear and all(one.is_clear for one in halves):
         return [ends._replace(kind="whole")]
     turns = list(pairwise(_turns(lower, upper)))
-    stretches = line.between("stretch", turns, lines * len(point)) if turns else []  # chosen among all the levels
+    stretches = line.between("stretch", turns, every_pair) if turns else []
     return stretches if any(one.is_clear for one in stretches) else [ends]
 
 
@@ -159,13 +171,26 @@ def _turns(lower: np.ndarray, upper: np.ndarray) -> list[int]:
     return sorted({int(before[: first + 1].argmax()), first, last, last + int(after[last:].argmax())})
 
 
-def _of_numbers(tidy: Tidy) -> list[Pattern]:
-    """A maximum has no covariance of its numbers of animals, so a change is clear only if the intervals are apart."""
-    found, (lower, *_, upper) = [], tidy.limits
-    for a, b in pairwise(_turns(lower, upper) if len(tidy) else ()):
-        start, end = tidy.cells["season"].iloc[[a, b]].tolist()
-        change, are_apart = tidy.point[b] - tidy.point[a], bool(lower[b] > upper[a] or upper[b] < lower[a])
-        found.append(Pattern("stretch", "season", {}, start, end, change, (np.nan, np.nan), are_apart))
+def _of_numbers(tabulator: Tabulator, tidy: Tidy) -> list[Pattern]:
+    """Compare the last number of animals with the first, and look for a trend. Neither is chosen from the data.
+
+    A change must also be more than a stable population makes by chance.
+    """
+    if len(tidy) < 2:
+        return []
+    seasons = tidy.cells["season"].tolist()
+    line = _Line(tabulator, tidy, "season", {}, seasons, np.eye(len(tidy)))
+    contrasts = [line.weights[-1] - line.weights[0]]
+    if len(seasons) > 3:  # with fewer, a slope says no more than the two ends
+        contrasts.append(_slope_weights(line))
+    looks = len(contrasts)
+    limits, by_chance = changes(tabulator, tidy, np.array(contrasts))
+    margins = np.hypot([_margin(own, looks) for own in limits.T], by_chance * special.ndtri(_level(looks)))
+
+    found = [line.pattern("stretch", seasons[0], seasons[-1], limits[:, 0], margins[0])]
+    if looks > 1:
+        margin = max(margins[1], _margin_of_scatter(line, looks))
+        found.append(line.pattern("trend", None, None, limits[:, 1], margin))
     return found
 
 
@@ -174,13 +199,26 @@ def _trend(line: _Line, looks: int, are_free: bool) -> Pattern:
 
     Where the seasons `are_free`, and no random effect draws them together, that scatter already holds their errors.
     """
-    years, values = np.array(line.levels) - np.mean(line.levels), line.weights @ line.tidy.point
-    slope, spare = years / (years @ years), len(years) - 2
-    residuals = values - values.mean() - (slope @ values) * years
-    of_scatter = np.sqrt(residuals @ residuals / spare / (years @ years)) * special.stdtrit(spare, _level(looks))
-    limits = line.limits_of(np.array([slope @ line.weights]))[:, 0]
+    limits = line.limits_of(np.array([_slope_weights(line) @ line.weights]))[:, 0]
     own = _margin(limits, looks)
+    of_scatter = _margin_of_scatter(line, looks)
     return line.pattern("trend", None, None, limits, max(own, of_scatter) if are_free else np.hypot(own, of_scatter))
+
+
+def _slope_weights(line: _Line) -> np.ndarray:
+    """Return the weight of each season's value in the least-squares slope."""
+    centred = np.array(line.levels) - np.mean(line.levels)
+    return centred / (centred @ centred)
+
+
+def _margin_of_scatter(line: _Line, looks: int) -> float:
+    """Return the slope that Student's t allows to values that only scatter as these do about their line."""
+    weights = _slope_weights(line)
+    values = line.weights @ line.tidy.point
+    residuals = values - values.mean() - (weights @ values) * (np.array(line.levels) - np.mean(line.levels))
+    degrees_of_freedom = len(values) - 2
+    error = np.sqrt(residuals @ residuals / degrees_of_freedom * (weights @ weights))
+    return float(error * special.stdtrit(degrees_of_freedom, _level(looks)))
 
 
 def _level(looks: int) -> float:
@@ -204,7 +242,8 @@ def _ordinary(tidy: Tidy) -> Tidy:
 def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
     """One for each combination of the other variables that have few levels.
 
-    Over those that have many it is a mean, weighted by precision, of the cells that every level has.
+    Over those that have many it is a mean, weighted by precision, of the cells that every level has. Where the
+    levels share none, as when no season had animals of every age, it takes the most levels that do share one.
     """
     tidy = _ordinary(table)
     others = [name for name in tidy.cells if name != variable and table.cells[name].nunique() > 1]
@@ -217,8 +256,10 @@ def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
 
     for key, by_level in places.items():
         levels = sorted(by_level) if _is_graded(table.cells[variable]) else list(by_level)
-        shared = [one for one in by_level[levels[0]] if all(one in own for own in by_level.values())]
-        if len(levels) > 1 and shared:
+        ((widest, _),) = Counter(one for own in by_level.values() for one in own).most_common(1)
+        levels = [level for level in levels if widest in by_level[level]]
+        shared = [one for one in by_level[levels[0]] if all(one in by_level[level] for level in levels)]
+        if len(levels) > 1:
             cells = np.array([[by_level[level][one] for one in shared] for level in levels])
             precision, weights = 1 / (tidy.error[cells] ** 2).sum(0), np.zeros((len(levels), len(tidy)))
             np.put_along_axis(weights, cells, precision / precision.sum(), axis=1)

@@ -61,7 +61,9 @@ def of_parameters(result: Result, summary: pd.DataFrame, rate: Rate) -> pd.DataF
 def of_patterns(tabulator: Tabulator, tidy: Tidy, patterns: Sequence[Pattern]) -> pd.DataFrame:
     """Each difference and trend that was looked at, whether or not it is clear."""
     labels = [comparison(one, wording(tabulator, tidy)) for one in patterns]
-    written = [Written.of(one.point, *one.interval, whole=tidy.counts_animals) for one in patterns]
+    written = [
+        Written.of(one.point, *one.interval, whole=tidy.counts_animals and one.kind != "trend") for one in patterns
+    ]
     return _listing(labels, written, ["clear" if one.is_clear else "" for one in patterns], tabulator.has_draws)
 
 
