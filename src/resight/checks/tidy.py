@@ -21,6 +21,7 @@ from resight.inference.result import Result
 from resight.likelihood.grid import is_many, levels_in
 from resight.likelihood.headcount import RATIOS
 from resight.likelihood.layout import Numbers
+from resight.likelihood.occupied import occupied
 
 type Levels = dict[str, object]  # one for each of some variables
 
@@ -152,9 +153,10 @@ class Tabulator:
         return frame.assign(data="simulated") if self.study.simulated else frame
 
     def at(self, name: str, given: Mapping[str, Sized]) -> Tidy:
-        """A rate at the `given` values of some variables."""
+        """A rate at the `given` values of some variables, in the cells that an animal could be in."""
         rate = in_each(self.averaged.models, name)[0]
         tidy = replace(self._tidy(self.averaged.listed_rate(name, given), rate.traits), rate=rate)
+        tidy = tidy.where(occupied(self.rates(name), tidy.cells))
         fixed_by_user = np.isin(tidy.point, np.array([cell["value"] for cell in rate.settings.fixed], float))
         return tidy.where(fixed_by_user | ~((tidy.notes == FIXED) & np.isin(tidy.point, (0, 1))))
 

@@ -17,7 +17,7 @@ type Function = Callable[[PredictionTheta | None, pd.DataFrame], Array]
 class Compound(Rate):
     """`function` computes it from its `sources`, and `text` says how. It goes by all their variables.
 
-    The function itself must supply those that are `supplied`. Until `meet` is called, its cells are its first source's.
+    The function itself must supply those that are `supplied`. Until `meet` is called, its cells are its sources' own.
     """
 
     def __init__(
@@ -55,7 +55,13 @@ class Compound(Rate):
     @property
     def cells(self) -> pd.DataFrame:
         """The distinct cells in which it has a value."""
-        return self._sources[0].cells if self._met.empty else self._met
+        if not self._met.empty:
+            return self._met
+        first, *others = self._sources
+        alike = [rate.cells for rate in others if rate.timing == self.timing and not rate.target and len(rate.cells)]
+        if first.cells.empty or not alike:
+            return first.cells
+        return self._complete(pd.concat([first.cells, *alike], join="inner", ignore_index=True))
 
     @cells.setter
     def cells(self, cells: pd.DataFrame) -> None:

@@ -1,6 +1,7 @@
 """Gilbert and Chilvers' curves of age: a domed pupping rate, a U-shaped mortality, and the mean observations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from resight.formula.curves import Curve, Shape
 from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.priors import POSITIVE, UNIT
-from resight.formula.rates import Positive, Rate
+from resight.formula.rates import Billing, Positive, Rate, Traits
 from resight.hmm.expression import Array, at_least, exp, log, scatter, where
 from resight.hmm.tape import Operand
 from resight.likelihood.protocols import Lifespan
@@ -18,6 +19,7 @@ from resight.parts.breeding import is_breeder
 from resight.parts.survival import SURVIVAL
 
 _OLD = 20  # the age at which the curves' far ends are measured
+_FIRST_YEAR = Traits(noun="first-year survival", billing=Billing.SUPPORTING)
 
 
 def _domed(shape: Theta, cells: pd.DataFrame) -> Array:
@@ -92,7 +94,9 @@ def u_shaped_lifespan(maker: RateMaker, least_age: float | Literal["free"]) -> L
     lowest = "an estimated age" if least_age == "free" else f"age {least_age:g}"
     form = Form(f"one minus a U-shaped mortality, least at {lowest}", survival, shapes, reads=["age"])
     rate = maker.curve("survival", form, "interval", _FromAgeOne, traits=SURVIVAL)
-    rate.first_year = maker.rate("first_year_survival", "0 + cohort", "interval")
+    rate.first_year = maker.rate("first_year_survival", "0 + cohort", "interval", traits=_FIRST_YEAR)
+    if rate.first_year.fixed_needs:  # or else the curve's own table has age 0 too
+        rate.traits = replace(SURVIVAL, noun="survival from age 1")
     return Lifespan(rate, rate.first_year, includes_tag_loss=True)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from resight.errors import InputError
 from resight.likelihood.headcount import RATIOS
 from resight.report import style
-from resight.report.canvas import Where, panels
+from resight.report.canvas import Undrawable, Where, panels
 from resight.report.names import hyphenated, interval_name, season_name, words
 from resight.report.rate_values import Plotted
 
@@ -33,6 +33,8 @@ def plot_numbers(
     first, groups = next(iter(results.values())), list(next(iter(each.values())))
     if any(list(own) != groups for own in each.values()):
         raise InputError("These models group the animals differently. Call plot on each.")
+    if all(limits.isnull().all() for own in each.values() for limits in own.values()):
+        raise Undrawable(f"{name} has no estimate to draw: the data cannot tell it in any season.")
     study, is_flow = first.members[0].recipe.study, name in _FLOWS
 
     surveyed = next(iter(each.values()))[groups[0]]["season"].to_numpy()

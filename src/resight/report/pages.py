@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from resight.files import PathLike, replacing
 from resight.inference.posterior import Posterior
 from resight.inference.storage import versions
 from resight.report import listings, records, wanted
+from resight.report.canvas import Undrawable
 from resight.report.findings import Findings, findings
 from resight.report.html import render
 from resight.report.methods import methods, rows_set_aside
@@ -45,9 +47,12 @@ class Page(NamedTuple):
 
 
 def study_pictures(study: Tables, with_files: bool = False) -> list[Picture]:
-    """Those of the records, which need no fit."""
-    figures = {kind: records.plot_study(study, kind) for kind in records.figures(study)}
-    return [picture(_CAPTIONS.get(kind, words(kind)), figure, with_files) for kind, figure in figures.items()]
+    """Draw the figures of the records, which need no fit. One that would be empty is left out."""
+    pictures = []
+    for kind in records.figures(study):
+        with suppress(Undrawable):
+            pictures.append(picture(_CAPTIONS.get(kind, words(kind)), records.plot_study(study, kind), with_files))
+    return pictures
 
 
 def report_page(

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 
 from resight.data.safe_csv import as_csv
-from resight.report.canvas import COLUMN, Columns, OwnFigure
+from resight.report.canvas import COLUMN, Columns, OwnFigure, Undrawable
 from resight.report.png import as_png
 
 _DPI = 300  # of a PNG
@@ -36,7 +36,9 @@ class Picture(NamedTuple):
 
 
 def picture(caption: str, figure: Figure, with_files: bool = False) -> Picture:
-    """Draw a figure."""
+    """Draw a figure, unless it shows no numbers."""
+    if isinstance(figure, OwnFigure) and not figure.numbers:
+        raise Undrawable(f"The figure '{caption}' has nothing to show.")
     svg = _OneRenderer(figure).as_svg()
     return Picture(caption, figure.get_figwidth() > COLUMN, svg.encode(), _files(svg, figure) if with_files else {})
 

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.checks.common_grid import aligned, in_each, known_to, rate_in, unshared_roots
+from resight.checks.common_grid import aligned, cells_of, in_each, known_to, rate_in, unshared_roots
 from resight.errors import InputError, listing
 from resight.formula.rates import Rate
 from resight.inference.result import Result
+from resight.likelihood.grid import is_many
+from resight.likelihood.occupied import age_in_most_seasons, occupied
 from resight.likelihood.query import Query
 from resight.likelihood.rates import Rates
 
@@ -88,6 +90,8 @@ def middles(models: Mapping[str, Rates], name: str, given: Mapping[str, object])
         for source in rate.variables.sources(dim for dim in left_open if _is_continuous(rate, dim)):
             if source not in {*given, *held} and _is_continuous(rate, source):
                 middle = np.round(rate.cells["age"].mean()) if source == "age" else rates.mean_of(source, rate)
+                if source == "age" and is_many(given.get("season")):
+                    middle = age_in_most_seasons(rate, middle)
                 held[source] = float(middle)
     return held
 
@@ -98,8 +102,17 @@ def quantiles(results: Mapping[str, Plotted], name: str, given: Mapping[str, obj
     for result in results.values():
         own = [rate for member in result.members if (rate := rate_in(member.likelihood.rates, name))]
         asked = {key: value for rate in own for key, value in known_to(rate, given, every).items()}
-        arrays.append(result.quantiles(name if any(r.name == name for r in own) else own[0].name, asked, new_season))
+        values = result.quantiles(name if any(r.name == name for r in own) else own[0].name, asked, new_season)
+        arrays.append(_where_occupied(values, own, asked))
     return xr.concat(aligned(arrays), pd.Index(list(results), name="model", dtype=object))
+
+
+def _where_occupied(values: xr.DataArray, rates: Sequence[Rate], given: Mapping[str, object]) -> xr.DataArray:
+    """Blank the quantiles of the cells that no animal could be in."""
+    grid = values.isel(quantile=0, drop=True)
+    held = {name: np.asarray(value).item() for name, value in given.items() if not is_many(value)}
+    is_occupied = occupied(rates, cells_of(grid).assign(**held))
+    return values.where(grid.copy(data=is_occupied.reshape(grid.shape)))
 
 
 def _is_continuous(rate: Rate, variable: str) -> bool:

@@ -150,7 +150,7 @@ def plot_rate(
     if hides_stays := rate.origin in values.dims and x == rate.target and not {rate.origin, x} & chosen.keys():
         values = _only_moves(values, rate)
     if values.isnull().all():
-        raise Undrawable(f"{name} has no estimate to draw: each of its values is confounded, or fixed at 0 or 1.")
+        raise Undrawable(f"{name} has no estimate to draw: each value is confounded, fixed, or for no animal.")
     wider = quantiles(results, name, given | held, new_season=True) if new_season else None
     if wider is not None and hides_stays:
         wider = _only_moves(wider, rate).reindex_like(values)

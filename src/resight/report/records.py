@@ -14,7 +14,7 @@ from resight.data.tables import Tables
 from resight.data.tallies import recovery_matrix
 from resight.errors import unknown
 from resight.report import style
-from resight.report.canvas import Canvas, Where, panels
+from resight.report.canvas import Canvas, Undrawable, Where, panels
 from resight.report.names import hyphenated, season_name, words
 
 _MOST_NUMBERED = 24  # cells along a side of a grid
@@ -107,6 +107,8 @@ def _days_seen(study: Tables, canvas: Canvas) -> None:
     (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
     if "visits" not in study and len(study.seasons) > 1:  # or else the first season's days are counted too
         rows = rows[rows["season"] > rows["first_season"]]
+    if rows["days_seen"].isna().all():
+        raise Undrawable("There are no days seen to draw: none was counted after an animal's first season.")
     groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
     handles = {}
     for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
@@ -169,6 +171,8 @@ def _counts(study: Tables, canvas: Canvas) -> None:
 
 def _known_pupping(study: Tables, canvas: Canvas) -> None:
     (axes,), groups = canvas.axes, known_alive(study)["pupping"].groupby("last_season", sort=False)
+    if not len(groups):
+        raise Undrawable("There is no share that bred to draw: no animal is known to be alive after its first season.")
     handles = {}
     for (state, rows), look in zip(groups, style.looks(len(groups)), strict=True):
         label = state if state == "all" else f"last season {state}"
@@ -181,6 +185,8 @@ def _known_pupping(study: Tables, canvas: Canvas) -> None:
 
 def _known_survival(study: Tables, canvas: Canvas) -> None:
     (axes,), table = canvas.axes, known_alive(study)["survival"]
+    if table.empty:
+        raise Undrawable("There is no share that survived to draw: no cohort was followed over an interval.")
     for _, rows in table.groupby("cohort"):
         (one,) = axes.plot(rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker=".")
     sums = table.groupby("age")[["alive", "alive_next"]].sum()

@@ -7,6 +7,7 @@ from resight.checks.assessment import Assessment
 from resight.checks.tidy import Tabulator
 from resight.formula.rates import Rate
 from resight.inference.posterior import Posterior
+from resight.likelihood.occupied import age_in_most_seasons
 from resight.likelihood.rates import Rates
 from resight.report import numbers
 from resight.report.canvas import Undrawable
@@ -28,7 +29,7 @@ class Wanted(NamedTuple):
     options: Mapping[str, object]
 
 
-type Drawn = Picture | None  # None for a rate that has nothing to draw, or too much: its table holds it all
+type Drawn = Picture | None  # None for a figure that has nothing to draw, or too much: a table holds it all
 
 
 def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Drawn:
@@ -36,8 +37,6 @@ def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Draw
     try:
         return picture(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files)
     except Undrawable:
-        if wanted.name not in (OVERVIEW, *assessed.result.likelihood.rates):
-            raise
         return None
 
 
@@ -79,7 +78,7 @@ def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
         caption = rate.traits.title if x == rate.name else f"{words(rate.name)} by {words(x).lower()}"
         options: dict[str, object] = {"x": x, "new_season": has_year_effects and x != "season"}
         if x == "season" and "age" in rate.needs:
-            options["age"] = int(rate.cells["age"].median())
+            options["age"] = int(age_in_most_seasons(rate, rate.cells["age"].median()))
             caption += f", at age {options['age']}"
         yield Wanted(caption, rate.name, options)
 
