@@ -1,7 +1,7 @@
 """A study analysed as a user would: through resight's public functions, with nothing set but the formulas."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def model_of(trial: Trial) -> Model:
     study = rs.Study(**field_records(trial), simulated=True)
     if design.model.endswith("Model"):
         return getattr(rs, design.model)(study, **design.settings)
-    return rs.load_model(design.model, study, **design.settings)
+    return cast(Model, rs.load_model(design.model, study, **design.settings))
 
 
 def answers_of(trial: Trial, result: Result) -> Answers:

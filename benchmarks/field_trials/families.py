@@ -69,7 +69,7 @@ def closed(seasons: int, rng: Generator) -> Design:
     world = _constant_world(1, rng)
     world.growth = np.ones(1)
     world.detection[:] = rng.uniform(0.45, 0.9)
-    spread_over_visits(world, rng.integers(4, 11))
+    spread_over_visits(world, int(rng.integers(4, 11)))
     return Design(world, "closed")
 
 
@@ -87,7 +87,7 @@ def robust_design(seasons: int, rng: Generator) -> Design:
     """An open population with 3 to 6 visits a season. Nobody is away unless a feature says so."""
     world = _open_world(seasons, rng)
     world.detection[:] = rng.uniform(0.45, 0.9)
-    spread_over_visits(world, rng.integers(3, 7))
+    spread_over_visits(world, int(rng.integers(3, 7)))
     return Design(world, "AbundanceModel", {"form": "kendall"})
 
 

@@ -88,7 +88,7 @@ def trend_in_survival(design: Design, rng: Generator) -> None:
 
 def visits(design: Design, rng: Generator) -> None:
     """Each season has 2 to 5 visits."""
-    spread_over_visits(design.world, rng.integers(2, 6))
+    spread_over_visits(design.world, int(rng.integers(2, 6)))
 
 
 def uneven_effort(design: Design, rng: Generator) -> None:

@@ -71,7 +71,7 @@ def _stream(seed: int, purpose: str) -> Generator:
 
 def _length(rng: Generator) -> int:
     """Draw a number of seasons. Most studies are short."""
-    shortest, longest = rng.choice([(4, 10), (11, 24), (25, 60)], p=[0.76, 0.15, 0.09])
+    shortest, longest = [(4, 10), (11, 24), (25, 60)][rng.choice(3, p=[0.76, 0.15, 0.09])]
     return int(rng.integers(shortest, longest + 1))
 
 
