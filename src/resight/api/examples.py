@@ -154,7 +154,9 @@ def _photo_ids(rng: np.random.Generator) -> Study:
     captures = visits[["season", "visit"]].head(2).assign(animal=["a", "b"])
     design = Study(visits=visits, captures=captures, simulated=True)
     design = design.replace(animals=tables_of(design).animals.assign(sex=["F", "M"]))
-    model = AbundanceModel(design, entry="1", detection="log(hours)", emigration="1", returning="1")
+    model = AbundanceModel(
+        design, entry="1", detection="log(hours)", emigration="1", returning="1", away_at_first=False
+    )
     truth: dict[str, object] = {"super_population": 320, "entry": 0.06, "survival": 0.93}
     truth |= {"emigration": 0.25, "returning": 0.5, "detection": lambda cells: 1 / (1 + 20 / cells["hours"])}
     return model.simulate(truth, rng)
