@@ -42,6 +42,18 @@ class MultistateModel(Estimable):
     reporting, cause, fidelity : str or dict, optional
         The same, for a study with `deaths`: that a death is reported, the shares of its causes, and, only if you ask
         for it, that a survivor stays where it can be seen alive.
+    tag_loss, left_lost, initial_tags, independent_tags : optional
+        As for `BreedingModel`. Tag loss is estimated if the sightings show any. By default tags are lost independently,
+        unless some animals have a brand or a chip.
+    permanent_marks : bool, optional
+        Take marks for permanent, whatever the counts of tags show.
+    per_season : list of str, optional
+        What takes each season for one step, though the intervals differ: any of "age", "since_marking", "trend",
+        "tag_loss", "fidelity" and "entry".
+    last_interval : float, optional
+        The years for which deaths were sought after the last season, if the other intervals differ.
+    independent_priors : bool, optional
+        Give each cell of a rate a uniform prior of its own, where by default the cells share a mean.
     causes : list of str, optional
         The causes in order, if not just those in `deaths`.
     states : list of str, optional
@@ -87,10 +99,15 @@ class AbundanceModel(Estimable):
         How newcomers are modelled: by `entry`, which is the default; by `recruitment`; not at all, as in the robust
         design; or there are none, and a study of several seasons is refused.
     entry : str or dict, optional
-        The shares of the super-population that arrive in each season. Each is free by default, and "1" makes them
-        equal after the first.
+        The shares of the super-population that arrive in each season. By default each is free, in each group that
+        survival or detection goes by. "1" is steady recruitment after the first season.
     recruitment : str or dict, optional
-        The yearly recruits for each animal that is present.
+        The yearly recruits for each animal that is present. By default it is constant in each of those groups.
+    away_at_first : bool, optional
+        With `emigration`: whether the long-run share of the animals was away in the first season, or none. By default
+        it was, except with `returning` and a free `entry`, where the numbers that rest on it are left out.
+    lost_animals_recruit : bool, optional
+        In Pradel's form, expect recruits from the animals that were lost on capture too.
     **settings
         Those of `MultistateModel`. `initial_state` is the state of a newcomer, and by default the first season's
         animals have shares of their own.
@@ -151,7 +168,8 @@ class BreedingModel(Estimable):
     independent_tags : bool, optional
         Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
         this is what separates death from the loss of all tags.
-    emigration, returning, factors, reporting, cause, fidelity, causes : optional
+    emigration, returning, factors, reporting, cause, fidelity, causes, per_season, last_interval : optional
+    independent_priors : optional
     counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 

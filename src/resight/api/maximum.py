@@ -29,7 +29,7 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         The estimates, as `model.simulate` takes them.
     minus2_log_likelihood : float
     parameter_count : int
-        The parameters that the data can separate: a confounded pair counts as one. Set it, as in program MARK, and
+        The parameters that the design can separate: a confounded pair counts as one. Set it, as in program MARK, and
         `compare` takes your count.
     sample_size : int
         The releases with an interval ahead of them, as in program MARK.
@@ -58,14 +58,15 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         Parameters
         ----------
         intervals : "wald" or "profile"
-            Wald's are normal on the link scale. Profile intervals are slower, and right near a boundary.
+            Wald's are normal on the link scale, and an estimate on a boundary has its profile interval. Profile
+            intervals for every row are slower.
         only : str or list of str
             Keeps the rows whose names start so.
 
         Returns
         -------
         DataFrame
-            Its `note` says which estimates are fixed, confounded or on a boundary.
+            Its `note` says which estimates are fixed, confounded, on a boundary, or left open by the data.
         """
         if intervals not in ("wald", "profile"):
             raise unknown("kind of interval", intervals, ["wald", "profile"])

@@ -10,13 +10,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from resight.checks.common_grid import Given, aligned, cells_of, in_each, rate_in, requests, requests_for_a_summary
 from resight.errors import InputError, listing
 from resight.formula.priors import REAL
 from resight.formula.rates import Rate
 from resight.inference import intervals, numbers
-from resight.inference.intervals import MATTERS, NO_DATA, Moments
+from resight.inference.intervals import BOUNDARY, MATTERS, NO_DATA, Moments
 from resight.inference.maximum import Optimum
 from resight.inference.posterior import Posterior
 from resight.inference.quantiles import quantiles
@@ -302,8 +303,8 @@ class MixedDraws(Averaged[Posterior]):
 class WeightedMaxima(Averaged[Optimum]):
     """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal on the link scale.
 
-    A model in which a cell has no estimate, or is on a boundary, has no standard error there, and adds only the second
-    term. The interval then reaches at least to the weighted mean of the models' profile limits.
+    Where a model's estimate is on a boundary, the length of its profile interval over 1.96 stands in for its standard
+    error. The interval then reaches at least to the weighted mean of the models' profile limits.
     """
 
     point_name = "Averaged over models: estimate"
@@ -331,7 +332,9 @@ class WeightedMaxima(Averaged[Optimum]):
     def _mean(self, each: Moments) -> Moments:
         """Average moments whose first axis is over the models."""
         mean = Moments(*(np.tensordot(self.weights, values, 1) for values in each))
-        within = np.nan_to_num(each.standard_error) ** 2 * self.c_hat
+        from_profile = (each.highest - each.lowest) / special.ndtri(0.975)
+        error = np.where(each.notes == BOUNDARY, from_profile, np.nan_to_num(each.standard_error))
+        within = error**2 * self.c_hat
         between = (each.estimate - mean.estimate) ** 2
         return mean._replace(
             se=np.sqrt(np.tensordot(self.weights, within + between, 1)),

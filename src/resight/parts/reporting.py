@@ -169,7 +169,7 @@ class Reporting(Recovery):
         return [
             f"Only {late} of the deaths came after the last season, {last}, so it is not clear whether deaths were "
             "sought for the whole of that interval. If they were, give seasons a column deaths_sought that is 1. If "
-            "not, leave those deaths out."
+            "not, leave those deaths out. For rows of sightings, the reader's deaths_after_last does either."
         ]
 
 
