@@ -199,7 +199,8 @@ def test_classes_that_are_labelled_by_different_rates():
     )
     with pytest.warns(rs.ResightWarning, match="The classes of quality are not the same in these models"):
         mean = rs.average(models, [1, 1, 2, 0])
-    assert [label.get_text() for label in mean.plot("detection").axes[0].get_xticklabels()] == ["low", "high"]
+    with pytest.raises(rs.InputError, match="detection has no average. Take a mean over the classes"):
+        mean.plot("detection")
     with pytest.raises(rs.InputError, match=r"^survival\(1\) detection\(1\): There is no part of the state"):
         mean.states("quality")
 

@@ -7,7 +7,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from inside import fit_at, likelihood_of
+from inside import fit_at
 from populations import Population
 from studies import entries, quick_fit, quietly, tiny
 
@@ -189,36 +189,11 @@ def test_survival_by_sex_asks_for_entry_by_sex():
     assert "Compare entry = 'sex * season'" in pooled.abundance().attrs["cautions"]
 
 
-def with_an_empty_season():
-    study = simulated().study.replace(deaths=None)
-    captures = study.captures.query("season != 2003 and lost == 0")
-    return rs.Study(captures=captures, visits=study.visits)
-
-
-def removed():
-    study = closed(loss=0.2)
-    return study.replace(captures=study.captures.drop(columns="lost"))
-
-
-@pytest.mark.parametrize(
-    ("study", "settings", "doubt"),
-    [
-        (with_an_empty_season, {"form": "kendall"}, "Nothing was caught in 2003"),
-        (lambda: simulated().study, {"form": "kendall", "detection": "1 + (1 | animal)"}, "the shyer ones"),
-        (lambda: simulated(Population(loss=0.1, recruitment=0.3)).study, {"form": "pradel"}, "recruitment is too low"),
-        (removed, {}, "has a last_season but no capture that is lost"),
-        (lambda: rs.read_study(pd.DataFrame({"ch": ["1101", "..11", "0110", "1011"]})), {}, "open with dots"),
-    ],
-)
-def test_numbers_that_may_be_far_off_are_doubted(study, settings, doubt):
-    assert doubt in " ".join(likelihood_of(rs.AbundanceModel(study(), **settings)).about.doubts)
-
-
 def test_no_newcomers_is_a_boundary_and_no_confounding():
     best = rs.AbundanceModel(simulated(Population(detection=0.7)).study).maximize()
     notes, found = best.summary()["note"], best.abundance()
     assert notes["recruits[2004]"] == notes["entry[2005]"] == "boundary" and "confounded" not in set(notes)
-    assert np.isnan(found["recruits_upper"].sel(season=2004)) and found["abundance_upper"].notnull().all()
+    assert found["recruits_upper"].sel(season=2004) > 0 and found["abundance_upper"].notnull().all()
     assert best.plot("recruits").axes[0].get_ylim()[1] >= 1
 
 
@@ -244,7 +219,7 @@ def test_a_fit_finds_the_true_numbers_and_passes_its_checks():
 
 
 def test_numbers_by_sex():
-    found = fitted().abundance(by="sex")
+    found = quietly(fitted().abundance, by="sex")
     assert found["abundance_by_state"].dims == ("chain", "draw", "season", "state", "sex")
     caught = simulated().study.animals["sex"].value_counts()
     assert (found["super_population"] >= caught[["F", "M"]].to_numpy()).all()

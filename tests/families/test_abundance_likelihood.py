@@ -17,7 +17,7 @@ VISITS = {2001: [0.5, -1.0], 2002: [0.2], 2004: [1.0, 0.0, -0.5]}  # each visit'
 SEASONS, YEARS = [2001, 2002, 2003, 2004], [0.8, 1.1, 1.1]
 SURVIVAL, MOVES, FIRST_STATE = {"A": 0.6, "B": 0.85}, {"A": 0.3, "B": 0.2}, {"A": 0.7, "B": 0.3}
 LEAVING, RETURNING, BOLD, RECRUITMENT, REPORTING = 0.25, 0.6, 0.35, {"A": 0.2, "B": 0.5}, 0.4
-ENTRY = {2001: 0.5, 2002: 0.2, 2003: 0.0, 2004: 0.3}
+ENTRY = {2001: 0.5, 2002: 0.2, 2004: 0.3}
 HISTORIES = {  # ? is a state not recorded, ! a loss on capture, and + a death that is reported in the year ahead
     "a": ("AA", "0", "0B0"),
     "b": ("00", "B", "000"),
@@ -64,26 +64,40 @@ def step(old, new, years):
 
 
 @cache
-def lives_from(arrival):
+def lives_from(arrival, share_away=0):
     later = [*product("AB", [False, True]), "dead"]
     found = []
-    for bold, state, *rest in product([False, True], "AB", *[later] * (len(SEASONS) - 1 - arrival)):
-        path = [(state, False), *rest]
-        chance = (BOLD if bold else 1 - BOLD) * FIRST_STATE[state]
+    for bold, state, away, *rest in product(
+        [False, True], "AB", [False, True], *[later] * (len(SEASONS) - 1 - arrival)
+    ):
+        path = [(state, away), *rest]
+        chance = (BOLD if bold else 1 - BOLD) * FIRST_STATE[state] * (share_away if away else 1 - share_away)
         chance *= np.prod([step(*pair) for pair in zip(path, path[1:], YEARS[arrival:], strict=False)])
         found += [Life(bold, (*[None] * arrival, *path), chance)] if chance else []
     return found
 
 
-def arrivals(form):
+def cohort(arrival):
+    """The standing population has the long-run share away, and later newcomers arrive present."""
+    return lives_from(arrival, LEAVING / (LEAVING + RETURNING) if arrival == 0 else 0)
+
+
+def chance_not_lost(life, male):
+    """One of the five animals caught in 2001 was lost, and none is lost later while it could still bring recruits."""
+    return 1 - (1 - chance_of_season("00", life, 2001, male)) / 5
+
+
+def arrivals(form, male):
     if form == "jolly_seber":
-        return list(ENTRY.values())
+        # As many come in 2003, when there is no survey, as in 2004. Those of them alive in 2004 make up its share.
+        outliving = sum(life.chance * life.is_alive(2004) for life in cohort(2))
+        return [ENTRY[2001], ENTRY[2002], *[ENTRY[2004] / (1 + outliving)] * 2]
     numbers = [1.0]
     for t, years in enumerate(YEARS):
-        parents = [(number, life) for k, number in enumerate(numbers) for life in lives_from(k)]
         each = {s: (SURVIVAL[s] + RECRUITMENT[s]) ** years - SURVIVAL[s] ** years for s in "AB"}
+        parents = [(n, life) for k, n in enumerate(numbers) for life in cohort(k) if life.is_present(SEASONS[t])]
         numbers.append(
-            sum(n * life.chance * each[life.path[t][0]] for n, life in parents if life.is_present(SEASONS[t]))
+            sum(n * life.chance * chance_not_lost(life, male) * each[life.path[t][0]] for n, life in parents)
         )
     return numbers
 
@@ -124,13 +138,13 @@ class Enumeration:
 
     @cached_property
     def lives(self):
-        """Those that are alive in a survey, with their chances."""
-        every = [(n * life.chance, life) for k, n in enumerate(arrivals(self.form)) for life in lives_from(k)]
-        every = [(chance, life) for chance, life in every if any(map(life.is_alive, VISITS))]
-        return [(chance / sum(chance for chance, _ in every), life) for chance, life in every]
+        """Those that are alive in a survey, each with the place of its arrival."""
+        return [(k, life) for k in range(len(SEASONS)) for life in cohort(k) if any(map(life.is_alive, VISITS))]
 
     def weights(self, history, male):
-        return np.array([chance * chance_of_history(history, life, male)[0] for chance, life in self.lives])
+        numbers = arrivals(self.form, male)
+        chances = np.array([numbers[k] * life.chance for k, life in self.lives])
+        return chances / chances.sum() * [chance_of_history(history, life, male)[0] for _, life in self.lives]
 
     def log_likelihood(self, name):
         male = name not in FEMALES
@@ -186,14 +200,21 @@ TRUTH = {
         c["state"], c["quality"] == "bold", c["sex"] == "M", c["effort"], c["caught_before"]
     ),
 }
-NEWCOMERS = {"jolly_seber": {"entry": {2002: 0.2, 2004: 0.3}}, "pradel": {"recruitment": RECRUITMENT}}
+NEWCOMERS = {
+    "jolly_seber": {"entry": {2002: 0.2, 2004: 0.3}},
+    "pradel": {"recruitment": lambda cells: cells["state"].map(RECRUITMENT).astype(float)},
+}
+OWN_SETTINGS = {
+    "jolly_seber": {"away_at_first": True},
+    "pradel": {"recruitment": "0 + state:sex"},
+    "kendall": {},
+}
 open_forms = pytest.mark.parametrize("form", NEWCOMERS)
 
 
 @cache
 def model_of(form):
-    own = {"recruitment": "0 + state"} if form == "pradel" else {}
-    return rs.AbundanceModel(study_of(), form=form, **SETTINGS, **own), TRUTH | NEWCOMERS.get(form, {})
+    return rs.AbundanceModel(study_of(), form=form, **SETTINGS, **OWN_SETTINGS[form]), TRUTH | NEWCOMERS.get(form, {})
 
 
 enumeration = cache(Enumeration)
@@ -311,15 +332,18 @@ def test_draws_have_those_means_and_variances(form):
     for name, values in drawn.items():
         error = abs(values.mean("draw") - means[name]) / np.sqrt(variances[name] / draws + 1e-18)
         assert error.max() < 4, name
-        np.testing.assert_allclose(values.var("draw", skipna=False), variances[name], rtol=0.1, atol=1e-9)
-    assert (drawn["abundance"] % 1 == 0).all()
+        spread = variances[name].where(means[name].notnull())
+        np.testing.assert_allclose(values.var("draw", skipna=False), spread, rtol=0.1, atol=1e-9)
+    assert (drawn["abundance"].fillna(0) % 1 == 0).all()
     assert (drawn["abundance"].sum("sex") >= model.study.sightings.groupby("season").size().to_numpy()).all()
 
 
 def test_the_chance_error_of_the_ratios_is_that_of_their_draws():
     model, truth = model_of("jolly_seber")
     many = study_of({f"{name}{k}": history for name, history in HISTORIES.items() for k in range(60)})
-    model = rs.AbundanceModel(many, **SETTINGS | {"detection": "state + quality + effort + caught_before"})
+    model = rs.AbundanceModel(
+        many, away_at_first=True, **SETTINGS | {"detection": "state + quality + effort + caught_before"}
+    )
     truth = truth | {"detection": 0.4}
     drawn = likelihood_of(model).census().drawn(np.tile(vector_of(model, truth), (5000, 1)), np.random.default_rng(0))
     _, variances = numbers_at(model, truth)
@@ -333,7 +357,7 @@ def test_replicates_have_the_likelihoods_chances(form):
     model, truth = model_of(form)
     many = study_of({f"{name}{k}": history for name, history in HISTORIES.items() for k in range(1500)})
     many = many.replace(animals=many.animals.assign(sex=np.resize(["F", "M"], len(many.animals))))
-    own = {"recruitment": "0 + state"} if form == "pradel" else {}
+    own = OWN_SETTINGS[form]
     simulated = rs.AbundanceModel(many, form=form, **SETTINGS, **own).simulate(truth, seed=0)
     model = rs.AbundanceModel(simulated, form=form, **SETTINGS, **own)
     x, each = vector_of(model, truth), likelihood_of(model).each

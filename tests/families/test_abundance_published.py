@@ -164,7 +164,8 @@ def test_voles_by_season():
 def test_voles_over_unequal_intervals():
     males = study_of("voles").select(sex="male")
     males = males.replace(seasons=males.seasons.assign(midpoint=np.cumsum([0, 35, 28, 35, 28, 34]) / 30))
-    has(best_of(males, 1019.9207, 1025.9887, form="pradel"), survival=0.73345, recruitment=0.32258, detection=0.89370)
+    best = best_of(males, 1019.9207, 1025.9887, form="pradel", lost_animals_recruit=True)
+    has(best, survival=0.73345, recruitment=0.32258, detection=0.89370)
 
 
 def test_capsids():

@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from inside import fit_at, likelihood_of, scenario_of, vector_of
+from inside import likelihood_of, scenario_of, vector_of
 from scipy import stats
 from scipy.special import expit
 from studies import cjs, entries, quick_fit, quietly
@@ -108,7 +108,8 @@ def test_returns_of_one_cause_do_not_make_it_the_only_one():
     estimate, se = implied.summary().loc["cause[net]", ["estimate", "se"]]
     assert estimate == pytest.approx(0.3, abs=3 * se)
     blanks = netted().replace(deaths=netted().deaths.replace("other", None))
-    assert "taken for one of net" in quietly(rs.MultistateModel(blanks, reporting=COVERED).maximize).diagnose()[0]
+    with pytest.raises(rs.InputError, match="net is the only one recorded"):
+        rs.MultistateModel(blanks, reporting=COVERED).maximize()
 
 
 def test_mortality_and_recovery_follow_from_the_rates():
@@ -241,23 +242,16 @@ def test_effort_raises_reporting_where_none_is_seen_alive():
     assert (rows["bias"].abs() < 0.03).all() and found.failures.empty
 
 
-def test_a_doubt_about_the_length_of_the_last_interval():
-    study = netted().replace(seasons=netted().seasons.assign(midpoint=np.arange(7) / 12))
-    model = rs.MultistateModel(study, **CAUSES)
-    assert any("those of one year" in message for message in fit_at(model, TRUTH).diagnose())
-
-
-def test_a_doubt_about_deaths_that_all_open_a_gap():
+def test_deaths_that_all_open_a_gap_are_refused():
     start = design()
     start = start.select(first_season=[2001, 2002]).replace(seasons=start.seasons.query("season != 2004"))
     exact = rs.MultistateModel(start).simulate({"survival": 0.7, "detection": 0.5, "reporting": 0.5}, seed=0)
     lumped = exact.deaths.replace({"season": {2004: 2003}})
     told = lumped.assign(latest_season=lumped["season"].replace(2003, 2004))
-    said = [
-        quietly(rs.MultistateModel(exact.replace(deaths=one)).maximize).diagnose()
-        for one in (exact.deaths, lumped, told)
-    ]
-    assert said[0] == said[2] == [] and "within a year of 2003" in said[1][0]
+    for deaths in (exact.deaths, told):
+        assert rs.MultistateModel(exact.replace(deaths=deaths)).maximize().diagnose() == []
+    with pytest.raises(rs.InputError, match="within a year of 2003"):
+        rs.MultistateModel(exact.replace(deaths=lumped)).maximize()
 
 
 def test_mortality_is_known_where_no_death_was_sought():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from inside import fit_at
 from scipy import stats
+from scipy.linalg import fractional_matrix_power
 from studies import tiny
 
 import resight as rs
@@ -58,11 +59,13 @@ def paths(study, sought, years=None, left_out=()):
             return
         (state, present), row = path[-1], rows.get(t + 1, {})
         tags = rows.get(t, {}).get("tags_released", tags)
-        survival = 1 if t in left_out else SURVIVAL[state] ** (years or {}).get(t, 1)
+        length = (years or {}).get(t, 1)
+        survival = 1 if t in left_out else SURVIVAL[state] ** length
+        keep = fractional_matrix_power(list(KEEP.values()), length)
         if max(rows) <= t:
             yield path + [None] * (end - t), (1 - survival) * if_it_dies(t, state, tags)
         for stays, new, left in product([True, False], SURVIVAL, range(3)):
-            chance = survival * abs((not stays) - present * FIDELITY[state]) * KEEP[tags][left]
+            chance = survival * abs((not stays) - present * FIDELITY[state] ** length) * keep[tags, left]
             chance *= abs((new == "nonbreeder") - BREEDING[state])
             chance *= row.get("status", new) == new and row.get("tags", left) == left
             if t + 1 in days and t + 1 not in left_out:

@@ -43,8 +43,8 @@ def test_survival_by_season_is_kaplan_meier():
 def test_each_group_has_its_own_survival_over_the_study():
     study = read(HISTORIES, sex=["F", "F", "M", "M", "M", "F"])
     study = study.replace(seasons=study.seasons.assign(midpoint=[1, 2, 2.5, 4]))
-    best = rs.load_model("known_fate", study, survival="sex").maximize()
-    np.testing.assert_allclose(best.derived()["study_survival"], best.predict("survival") ** 4)
+    best = rs.load_model("known_fate", study, survival="sex", last_interval=2).maximize()
+    np.testing.assert_allclose(best.derived()["study_survival"], best.predict("survival") ** 5)
     assert [axes.get_title("left") for axes in best.plot("kaplan_meier").axes] == ["sex F", "sex M"]
 
 
