@@ -38,6 +38,23 @@ class Settings(BaseModel):
             raise InputError("\n".join(_explanations(error, cls))) from None
 
 
+def overlaid(settings: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
+    """Return the settings with these changes. A table that is changed keeps its other keys, at every depth.
+
+    A rate that was a formula alone keeps that formula. An empty table within another, as of `priors`, clears it.
+    """
+    found = dict(settings)
+    for name, new in changes.items():
+        old = settings.get(name)
+        if isinstance(new, Mapping) and isinstance(old, str):
+            old = {"formula": old}
+        if isinstance(new, Mapping) and isinstance(old, Mapping):
+            cleared = {key: value for key, value in new.items() if isinstance(value, Mapping) and not value}
+            new = overlaid(old, new) | cleared
+        found[name] = new
+    return found
+
+
 def _plain(value: object) -> object:
     """Settings are stored as JSON, so NumPy's numbers and Python's ranges become plain ones."""
     if isinstance(value, Mapping):

@@ -145,7 +145,7 @@ class Average:
         Returns
         -------
         Dataset
-            `growth_rate` and `females_per_pup`. Read its attribute `cautions`.
+            `growth_rate`, `typical_growth_rate` and `females_per_pup`. Read its attribute `cautions`.
         """
         each = [one.growth(**self._options_for(one, options)) for one in self._results.values()]
         if isinstance(self._averaged, MixedDraws):

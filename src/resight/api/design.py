@@ -16,10 +16,12 @@ from resight.api.model import Model, Parameters, by_name, plain_recipe_of
 from resight.api.study import Study
 from resight.errors import InputError, unknown
 from resight.files import PathLike
+from resight.formula.values import RateValues
 from resight.inference import maximising
 from resight.inference.summary import prefixes
 from resight.parallel import Runner
 from resight.planning import design
+from resight.planning.deviance import AnalysisOfDeviance
 from resight.planning.scenarios import Design
 
 if TYPE_CHECKING:
@@ -132,6 +134,42 @@ def design_study(
     >>> round(width.iloc[0] / width.iloc[1])
     2
     """
+    return _design_study(
+        model,
+        parameters,
+        tagged,
+        years,
+        effort,
+        replicates=replicates,
+        only=only,
+        overdispersion=overdispersion,
+        method=method,
+        seed=seed,
+        executor=executor,
+        cores=cores,
+        store=store,
+        progress=progress,
+    )
+
+
+def _design_study(
+    model: Model,
+    parameters: Parameters,
+    tagged: int | Sequence[int],
+    years: int | Sequence[int],
+    effort: float | Sequence[float],
+    *,
+    overdispersion: float,
+    year_effects: AnalysisOfDeviance | None = None,
+    replicates: int = 200,
+    only: str | Sequence[str] = "",
+    method: str = "maximize",
+    seed: int = 0,
+    executor: Executor | None = None,
+    cores: int | None = None,
+    store: PathLike | None = None,
+    progress: bool = True,
+) -> DesignStudy:
     pattern = plain_recipe_of(model, "design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
@@ -144,7 +182,7 @@ def design_study(
             "effort is above 0, and overdispersion from 1."
         )
     designs = [Design(int(n), int(y), float(e)) for n, y, e in wanted]
-    plan = design.Plan(replicates, prefixes(only), overdispersion, method, _estimator(method), seed)
+    plan = design.Plan(replicates, prefixes(only), overdispersion, method, _estimator(method), seed, year_effects)
     runner = Runner(executor, cores, store, progress)
     return DesignStudy(*design.run(pattern, by_name(parameters), designs, plan, runner))
 
@@ -178,6 +216,7 @@ def closure_study(
     resighting: float,
     overdispersion: float,
     closed: Sequence[int] = (1, 1, 1, 0, 0, 0),
+    year_sd: float = 0.2,
     **options: Unpack[_Options],
 ) -> DesignStudy:
     """Find whether tagging can tell mortality in years closed to fishing from that in open years.
@@ -192,6 +231,9 @@ def closure_study(
         The yearly chance of seeing a living bird.
     closed : list of int
         The pattern of years, which repeats: 1 for closed and 0 for open.
+    year_sd : float
+        How much survival varies from year to year for other reasons: a standard deviation on the logit scale, which
+        is about the coefficient of variation of M. Take it from a fit with `(1 | season)` if you have one.
     **options
         The other arguments of `design_study`.
 
@@ -202,9 +244,21 @@ def closure_study(
     """
     if set(closed) != {0, 1} or set(closed[: int(np.min(years)) - 1]) != {0, 1}:
         raise InputError("closed must hold both 1 and 0, within the shortest study's intervals.")
+    if not year_sd >= 0:
+        raise InputError("year_sd is a standard deviation, from 0.")
     seasons = pd.DataFrame({"season": np.arange(1, np.max(years) + 1), "closed": np.resize(closed, np.max(years))})
     bird = pd.DataFrame({"animal": ["1"], "season": [1]})
     pattern = Study(bird.rename(columns={"season": "first_season"}), bird, seasons, simulated=True)
-    model = MultistateModel(pattern, survival="closed")
-    truth = {"survival": {0: np.exp(-open_mortality), 1: np.exp(-closed_mortality)}, "detection": resighting}
-    return design_study(model, truth, tagged, years, effort, overdispersion=overdispersion, **options)
+    survival = {0: np.exp(-open_mortality), 1: np.exp(-closed_mortality)}
+    truth: dict[str, RateValues] = {"survival": survival, "detection": resighting}
+    formula = "closed"
+    year_effects = None
+    if year_sd > 0:
+        formula = "closed + (1 | season)"
+        truth["survival_season_sd"] = year_sd
+        if options.get("method", "maximize") == "maximize":  # which can estimate no random effect
+            year_effects = AnalysisOfDeviance("closed")
+    model = MultistateModel(pattern, survival=formula)
+    return _design_study(
+        model, truth, tagged, years, effort, overdispersion=overdispersion, year_effects=year_effects, **options
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum, PenguinMaximum
-from resight.api.model import Model, like, plain_recipe_of
+from resight.api.model import Model, like, plain_recipe_of, refuse_lost_additions
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.cautions import warn
 from resight.cores import usable_cores
@@ -57,6 +57,7 @@ class Estimable(Model):
         """
         from resight.inference import sampling
 
+        refuse_lost_additions(self)
         settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
         seed = checked_seed(self._recipe.settings.sampler.seed if seed is None else seed, cores)
         posterior = sampling.fit(self._recipe, settings, seed, cores, progress, self._extension)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, recipe_of, title_of
+from resight.api.model import Model, extension_of, recipe_of, title_of
 from resight.api.result import Estimates
+from resight.cautions import warn
 from resight.checks.assessment import Assessment
 from resight.files import PathLike
 from resight.inference import storage
@@ -103,6 +104,9 @@ class Fit[M: Model](Estimates[M, Posterior]):
         The predictive variable is the number of seasons in which an animal is seen again. Animals that hold no
         data, such as those marked in the last season, are left out, since ArviZ's LOO fails on them.
 
+        `log_prior` holds the top-level priors, which are those to power-scale. A random effect's own density is part
+        of the model, and is left out.
+
         Parameters
         ----------
         seed : int, optional
@@ -113,7 +117,17 @@ class Fit[M: Model](Estimates[M, Posterior]):
         DataTree
             `idata` with `log_prior`; and with `log_likelihood`, `observed_data` and `posterior_predictive`, by animal.
         """
-        return self._result.to_arviz(np.random.default_rng(seed))
+        tree = self._result.to_arviz(np.random.default_rng(seed))
+        if (graph := extension_of(self.model)) is not None and self._result.extended:
+            from resight.inference.added_priors import top_level_log_prior
+
+            log_prior = top_level_log_prior(graph, self._result)
+        elif self._result.extended:
+            warn("log_prior is left out, since a saved fit cannot hold the priors that were added to model.pymc.")
+            return tree
+        else:
+            log_prior = self._result.log_prior()
+        return tree.assign(log_prior=xr.DataTree(log_prior))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, with the study and the model in it. `load_fit` reads it.

@@ -6,11 +6,13 @@ from resight.api import catalogue
 from resight.api.estimable import Estimable
 from resight.api.families import CLASSES
 from resight.api.fit import Fit
+from resight.api.model import note_lost_additions
 from resight.api.result import assessment_of
 from resight.api.study import Study, as_study
 from resight.errors import InputError, blaming, unknown
 from resight.files import PathLike, read_toml
 from resight.inference import storage
+from resight.settings import overlaid
 
 
 def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
@@ -23,7 +25,7 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     study : Study
     **changes
         Settings that replace the file's, as in `breeder="liberal"`. A rate given as a formula alone is replaced
-        whole, priors and all; one given as a dict keeps the file's other keys.
+        whole, priors and all; one given as a dict keeps the file's other keys, and its other priors.
 
     Returns
     -------
@@ -37,11 +39,7 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     'BreedingModel'
     """
     path = catalogue.find(name)
-    settings = {"name": path.stem} | read_toml(path)
-    for key, value in changes.items():
-        if isinstance(value, dict) and isinstance(in_file := settings.get(key), dict):
-            value = in_file | value
-        settings[key] = value
+    settings = overlaid({"name": path.stem} | read_toml(path), changes)
     with blaming(path.name):
         return _construct(settings, study)
 
@@ -61,6 +59,8 @@ def load_fit(path: PathLike) -> Fit[Estimable]:
     saved = storage.load(path)
     fit = Fit(_construct(saved.model, as_study(saved.study)), saved.idata)
     assessment_of(fit).conflicts = saved.conflicts
+    if "extended" in saved.idata["posterior"].attrs:
+        note_lost_additions(fit.model)
     return fit
 
 

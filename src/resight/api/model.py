@@ -41,6 +41,7 @@ class Model:
     _family: ClassVar[Family]
     _graph: pm.Model | None = None
     _variables_as_built: int | None = None  # in the graph, before the user saw it
+    _lacks_additions = False  # whether it was loaded with an extended fit, whose file cannot hold the additions
 
     def __init__(self, study: Study, **settings: object) -> None:
         self.study = study
@@ -205,12 +206,32 @@ def recipe_of(model: Model) -> Recipe:
     return model._recipe
 
 
+def note_lost_additions(model: Model) -> None:
+    """Record that the model was once extended through `model.pymc`, and has come back without the additions."""
+    model._lacks_additions = True
+
+
+def extension_of(model: Model) -> pm.Model | None:
+    """Return the graph, if the user has added to it."""
+    return model._extension
+
+
+def refuse_lost_additions(model: Model) -> None:
+    """Refuse to estimate a loaded model until what was added to it has been added again."""
+    if model._lacks_additions and model._extension is None:
+        raise InputError(
+            "This model was extended through model.pymc, and a saved fit cannot hold the additions. Add them to "
+            "model.pymc again, and use fit(). To do without them, make the model again."
+        )
+
+
 def plain_recipe_of(model: Model, user: str) -> Recipe:
     """The same, for a `user` that cannot take what was added to `model.pymc`."""
     if not isinstance(model, Model):
         raise InputError(f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`.")
     if model._extension is not None:
         raise InputError(f"{user} cannot include what was added to model.pymc. Use fit(), or make the model again.")
+    refuse_lost_additions(model)
     return recipe_of(model)
 
 

@@ -81,7 +81,7 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         replicates : int
-            At least 100.
+            At least 100. A check whose p-value is near 0.01 gets more, until its verdict is sure.
         seed : int, optional
 
         Returns
@@ -141,7 +141,7 @@ class Estimates[M: Model, R: Result]:
         without: str | Sequence[str] | None = None,
         **variables: object,
     ) -> xr.Dataset:
-        """Find the growth rate of a population that lives by these rates, in a typical season.
+        """Find the long-run growth rate of a population that lives by these rates.
 
         Parameters
         ----------
@@ -159,10 +159,11 @@ class Estimates[M: Model, R: Result]:
         Returns
         -------
         Dataset
-            The growth rate, stable structure, elasticities and females per pup. Read its attribute `cautions`.
+            The `growth_rate`, which allows for any year-to-year variation. Then, if every season were a typical one:
+            the `typical_growth_rate`, stable structure, elasticities and females per pup. Read its attribute `cautions`.
         """
         life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
-        return growth(life, self._result.likelihood.layout, self._result.x)
+        return growth(life, self._result)
 
     def project(
         self,
@@ -181,6 +182,8 @@ class Estimates[M: Model, R: Result]:
         **variables: object,
     ) -> xr.Dataset:
         """Project a population, with year-to-year variation, to the chance of a decline.
+
+        Each future has its own parameters: a draw of the posterior, or of a maximum's normal approximation.
 
         Parameters
         ----------

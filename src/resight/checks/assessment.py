@@ -47,7 +47,7 @@ class Assessment:
         if request in self._begun:
             self._checked[request] = self._begun.pop(request)()
         elif request not in self._checked or seed is None:
-            self._checked[request] = predictive.run(self.result.likelihood, self.result.repeated(replicates), seed)
+            self._checked[request] = predictive.run(self.result, replicates, seed)
         return self._checked[request]
 
     def quick_checks(self) -> dict[str, predictive.Check]:

@@ -18,6 +18,7 @@ from resight.inference.result import Result
 type Refit = Callable[[Posterior, np.ndarray], np.ndarray]  # the log predictive density of some units, when held out
 
 _LEAST_DRAWS = 100
+_NO_DATA = 1e-9  # an elpd this near 0 is that of a unit with nothing to predict, such as an animal marked last
 
 
 def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float) -> pd.DataFrame:
@@ -37,11 +38,18 @@ def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -
         rows[name], elpd[name] = _predictions(name, posterior, ic, refit)
     table = pd.DataFrame.from_dict(rows, "index").sort_values("elpd", ascending=False)
     matrix = np.array([elpd[name] for name in table.index])
+    matrix = matrix[:, (abs(matrix) > _NO_DATA).any(0)]
     behind = matrix - matrix[0]
+    table.insert(1, "se", _error_of_sums(matrix))
     table.insert(3, "elpd_diff", behind.sum(1))
-    table.insert(4, "dse", np.sqrt(matrix.shape[1] * behind.var(1, ddof=1)))
+    table.insert(4, "dse", _error_of_sums(behind))
     table.insert(5, "weight", _stacking(matrix))
     return _ranked(table, ic, fits)
+
+
+def _error_of_sums(pointwise: np.ndarray) -> np.ndarray:
+    """Return the standard error of each row's sum (Vehtari, Gelman and Gabry 2017), from (models, units)."""
+    return np.sqrt(pointwise.shape[1] * pointwise.var(1, ddof=1))
 
 
 def refuse_or_warn(results: Mapping[str, Result]) -> None:
@@ -76,7 +84,7 @@ def _predictions(name: str, posterior: Posterior, ic: str, refit: Refit | None) 
             f"For '{name}', Pareto k is above {limit:.2f} for {high.sum()} of {len(high)} terms, so {ic.upper()} is "
             "unreliable for them. Use ic='loo' with refit=True, or ic='kfold'."
         )
-    row = {"elpd": elpd.sum(), "se": np.sqrt(len(elpd) * elpd.var(ddof=1)), "p": (found.in_sample - elpd).sum()}
+    row = {"elpd": elpd.sum(), "p": (found.in_sample - elpd).sum()}
     row |= {"max_pareto_k": found.pareto_k.max(), "high_pareto_k": high.sum(), "refitted": refitted}
     return row, elpd[order]
 

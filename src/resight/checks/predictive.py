@@ -1,17 +1,28 @@
-"""Predictive checks: the real data against replicates, one for each of some draws."""
+"""Predictive checks: the real data against replicates, one for each of some draws.
 
+A p-value from replicates has a Monte Carlo error. A check whose verdict that could change gets more replicates.
+"""
+
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from resight.checks.advice import Adviser
 from resight.errors import InputError
+from resight.inference.result import Result
 from resight.likelihood.about import Discrepancy, Misfits, Statistic
 from resight.likelihood.layout import Numbers
 from resight.likelihood.likelihood import Likelihood
 from resight.likelihood.record import Record
 
 FAILS_BELOW = 0.01
+_DOUBT = 0.0025  # the chance of so clear a count of extreme replicates, if the true p-value stood on the line
+_FAR = 10  # standard deviations, beyond which no distribution has 1% of its mass (Cantelli's inequality)
+_MOST_REPLICATES = 19_200
+_MOST_OCCASIONS = 300_000_000  # animals × seasons, over all the replicates of one check
 _DEVIANCE = "The data as a whole are less likely than the model's own replicates. The other rows may say why."
 
 
@@ -29,39 +40,79 @@ class Check(NamedTuple):
         """Whether the data are like the replicates."""
         return bool(self.p_value >= FAILS_BELOW)
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether more replicates would hardly ever change the verdict, by a binomial test of the p-value."""
+        count = len(self.replicated)
+        extreme = round(self.p_value * (1 + count)) - 1
+        if self.passed:
+            return bool(special.bdtrc(extreme - 1, count, FAILS_BELOW) < _DOUBT)
+        gap = self.observed - self.replicated
+        with np.errstate(invalid="ignore"):
+            is_far = extreme == 0 and abs(gap.mean()) > _FAR * gap.std()
+        return bool(is_far or special.bdtr(extreme, count, FAILS_BELOW) < _DOUBT)
 
-def run(likelihood: Likelihood, draws: np.ndarray, seed: int | None) -> dict[str, Check]:
-    """The deviance, and every check that the model's parts offer. One that cannot vary is left out."""
-    if 1 / (1 + len(draws)) >= FAILS_BELOW:
-        raise InputError(f"With {len(draws)} replicates no check could fail. Use at least {round(1 / FAILS_BELOW)}.")
-    rng, wanted = np.random.default_rng(seed), {"deviance": _deviance(likelihood), **likelihood.about.checks}
-    statistics = {name: one for name, one in wanted.items() if isinstance(one, Statistic)}
-    discrepancies = {name: one for name, one in wanted.items() if isinstance(one, Discrepancy)}
 
-    def measure(record: object) -> dict[str, object]:
-        if likelihood.chain is None or not isinstance(record, Record):
-            return {}
-        histories = likelihood.chain.histories(record)
-        return {name: one.measure(histories) for name, one in statistics.items()}
+def run(result: Result, replicates: int, seed: int | None) -> dict[str, Check]:
+    """Make the check of the deviance, and every one that the model's parts offer. One that cannot vary is left out.
 
-    real, replicated = measure(likelihood.data.record), []
-    for x, replicate in zip(draws, likelihood.data.fair_replicates(draws, rng), strict=True):
-        theta = likelihood.layout.split(x)
-        misfits = {name: one.measure(theta, replicate, rng) for name, one in discrepancies.items()}
-        replicated.append(measure(replicate) | misfits)
+    Each has at least so many `replicates`. Their number doubles for any check whose verdict is not yet sure.
+    """
+    if 1 / (1 + replicates) >= FAILS_BELOW:
+        raise InputError(f"With {replicates} replicates no check could fail. Use at least {round(1 / FAILS_BELOW)}.")
+    likelihood = result.likelihood
+    rng = np.random.default_rng(seed)
+    wanted = {"deviance": _deviance(likelihood), **likelihood.about.checks}
+    measured = {name: [value] for name, value in _statistics(likelihood, wanted, likelihood.data.record).items()}
 
-    checks = {}
-    for name, one in wanted.items():
-        values = np.array([found[name] for found in replicated])
-        if isinstance(one, Discrepancy):
-            checks[name] = _of_discrepancy(one, values)
-        elif check := _of_statistic(one, np.array([real[name], *values])):
-            checks[name] = check
-    failed = {name for name, check in checks.items() if not check.passed}
-    for name, one in statistics.items():
-        if one.if_also and {name, one.if_also[0]} <= failed:
-            checks[name] = checks[name]._replace(advice=f"{one.advice} {one.if_also[1]}")
-    return checks
+    checks: dict[str, Check] = {}
+    unsure = wanted
+    drawn = 0
+    while unsure and (drawn == 0 or 2 * drawn <= _most_replicates(likelihood)):
+        draws = result.repeated(drawn or replicates)
+        drawn += len(draws)
+        for x, replicate in zip(draws, likelihood.data.fair_replicates(draws, rng), strict=True):
+            values = _statistics(likelihood, unsure, replicate) | _misfits(likelihood, unsure, x, replicate, rng)
+            for name, value in values.items():
+                measured.setdefault(name, []).append(value)
+        for name, one in unsure.items():
+            if isinstance(one, Discrepancy):
+                checks[name] = _of_discrepancy(one, np.array(measured[name]))
+            elif check := _of_statistic(one, np.array(measured[name])):
+                checks[name] = check
+        unsure = {name: wanted[name] for name, check in checks.items() if not check.is_sure}
+
+    adviser = Adviser(result)
+    failed = [name for name, check in checks.items() if not check.passed]
+    return checks | {name: checks[name]._replace(advice=adviser.advice(wanted[name], failed)) for name in failed}
+
+
+def _most_replicates(likelihood: Likelihood) -> int:
+    """Return the limit on the replicates of one check, which is lower for a large study."""
+    occasions = likelihood.chain.structure.occasions.active.size if likelihood.chain else 1
+    return min(_MOST_REPLICATES, _MOST_OCCASIONS // occasions)
+
+
+def _statistics(
+    likelihood: Likelihood, wanted: Mapping[str, Statistic | Discrepancy], record: object
+) -> dict[str, object]:
+    """Measure a record by each of the wanted checks that is a statistic."""
+    if likelihood.chain is None or not isinstance(record, Record):
+        return {}
+    histories = likelihood.chain.histories(record)
+    return {name: one.measure(histories) for name, one in wanted.items() if isinstance(one, Statistic)}
+
+
+def _misfits(
+    likelihood: Likelihood,
+    wanted: Mapping[str, Statistic | Discrepancy],
+    x: np.ndarray,
+    replicate: object,
+    rng: np.random.Generator,
+) -> dict[str, object]:
+    """Measure the data and a replicate, at the parameters `x`, by each of the wanted checks that is a discrepancy."""
+    theta = likelihood.layout.split(x)
+    return {name: one.measure(theta, replicate, rng) for name, one in wanted.items() if isinstance(one, Discrepancy)}
 
 
 def _deviance(likelihood: Likelihood) -> Discrepancy:

@@ -64,7 +64,7 @@ class Recipe:
     @cached_property
     def likelihood(self) -> Likelihood:
         """Built on first use."""
-        built = self.family.build(self.study, self.settings)
+        built = self.family.build(self.study, self.settings).noting_unused(self.study)
         return built.holding(self.held) if self.held else built
 
     @property

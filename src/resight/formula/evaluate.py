@@ -170,6 +170,8 @@ def evaluate(node: ast.expr, cells: pd.DataFrame) -> Column:
                 return reduce(np.minimum, (_compare(*step, cells) for step in steps))
             case ast.Call(ast.Name("C"), [argument], []):
                 return factor(evaluate(argument, cells))
+            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C" | "I")) as argument], []):  # a factor stays one
+                return evaluate(argument, cells)
             case ast.Call(ast.Name(name), arguments, []) if (name, len(arguments)) in _FUNCTIONS:
                 return _FUNCTIONS[name, len(arguments)](*(numeric(argument, cells) for argument in arguments))
     raise InputError(f"'{ast.unparse(node)}' is not something that a formula can compute.")

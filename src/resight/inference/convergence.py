@@ -25,7 +25,7 @@ def mixing(draws: np.ndarray) -> Mixing:
     array_stats = import_module("arviz_stats.base").array_stats  # it takes a second, which the assistant is spared
     chains, length, size = draws.shape
     r_hat, ess = np.full((2, size), np.nan)
-    varies = np.ptp(draws, axis=(0, 1)) > 0
+    varies = draws.max((0, 1)) > draws.min((0, 1))
     if length >= 4 and varies.any():
         each = np.moveaxis(draws[..., varies], -1, 0)
         scores = _normal_scores(_even(each))  # ranking is most of the cost, and ArviZ would do it for each measure anew
@@ -37,6 +37,12 @@ def mixing(draws: np.ndarray) -> Mixing:
             folded = _normal_scores(abs(_even(each) - np.median(_even(each), axis=(1, 2), keepdims=True)))
             r_hat[varies] = np.fmax(*(array_stats.rhat(one, method="split") for one in (scores, folded)))
     return Mixing(r_hat, ess)
+
+
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """Return the lesser ESS of the 5% and 95% quantiles (Vehtari et al. 2021), for draws (chain, draw, quantity)."""
+    array_stats = import_module("arviz_stats.base").array_stats
+    return array_stats.ess(draws, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
 
 
 def _even(draws: np.ndarray) -> np.ndarray:
@@ -61,7 +67,12 @@ def problems(names: list[str], draws: np.ndarray, found: Mixing, sampler: xr.Dat
     """What is wrong with these draws, each with its cure."""
     if np.isnan(found.ess).all():
         return ["There are too few draws to judge convergence, or the chains never moved. Raise draws."]
-    return [*_of_trajectories(sampler), *_of_mixing(names, found), *_of_modes(names, draws)]
+    return [
+        *_of_trajectories(sampler),
+        *_of_mixing(names, found),
+        *_of_tails(names, draws, found),
+        *_of_modes(names, draws),
+    ]
 
 
 def _of_trajectories(sampler: xr.Dataset) -> list[str]:
@@ -95,6 +106,20 @@ def _of_mixing(names: list[str], mixed: Mixing) -> list[str]:
             f"and {mixed.ess[worst]:.0f} for {names[worst]}, so their intervals are rough. Try more draws."
         )
     return found
+
+
+def _of_tails(names: list[str], draws: np.ndarray, mixed: Mixing) -> list[str]:
+    """Warn of the quantities whose bulk mixes well enough, and whose tails do not."""
+    judged = np.flatnonzero((mixed.ess >= LEAST_ESS) & np.isfinite(draws).all((0, 1)))
+    ess = tail_ess(draws[..., judged]) if len(judged) else np.zeros(0)
+    low = ess < LEAST_ESS
+    if not low.any():
+        return []
+    worst = int(np.nanargmin(ess))
+    return [
+        f"The tail ESS is under {LEAST_ESS} for {low.sum()} of {len(names)} parameters, and {ess[worst]:.0f} for "
+        f"{names[judged[worst]]}, so the ends of their intervals are rough. Try more draws."
+    ]
 
 
 def _of_modes(names: list[str], draws: np.ndarray) -> list[str]:

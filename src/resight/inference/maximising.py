@@ -10,7 +10,7 @@ from resight.errors import InputError
 from resight.families.family import Family, Recipe
 from resight.formula.syntax import spell
 from resight.inference.maximum import Optimum, Weighting
-from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, climb, polish, summits
+from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, agreed_maximum, climb, polish
 from resight.likelihood.likelihood import Likelihood
 
 _STARTS = 5
@@ -44,18 +44,25 @@ def refuse_penalties(likelihood: Likelihood) -> None:
             )
 
 
-def _search(likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1) -> tuple[Space, Peak]:
-    """From several starts, or from a given one."""
+def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
+    """Refuse a model with penalties, or with too many parameters."""
     refuse_penalties(likelihood)
     if (size := likelihood.layout.size) > MOST_FOR_HESSIAN:
         raise InputError(f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {size}. Use fit().")
+
+
+def _search(likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1) -> tuple[Space, Peak]:
+    """From several starts, or from a given one. A peak on which the starts do not agree has not settled."""
+    refuse_what_has_no_maximum(likelihood)
     space = Space(likelihood.density, priors=False, cores=cores)
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
     with threadpool_limits(1):
+        is_agreed = True
         if start is None:
-            start = summits(program, space, free, _STARTS, np.random.default_rng(0))[0].point
+            start, is_agreed = agreed_maximum(program, space, _STARTS, np.random.default_rng(0))
         top = space.relabelled(climb(program, start, free, precise=True).point, likelihood.labels)
-        return space, polish(program, top, free, 1e-9)
+        peak = polish(program, top, free, 1e-9)
+    return space, peak._replace(settled=peak.settled and is_agreed)
 
 
 def _reweighted(recipe: Recipe, weighted: Callable[[float], Family]) -> Optimum:

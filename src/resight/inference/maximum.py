@@ -94,7 +94,7 @@ class Optimum(Result):
     @cached_property
     def convergence(self) -> list[str]:
         """A search that did not settle, and too coarse a quadrature."""
-        unsettled = "The search did not settle at a maximum. Simplify the model, or use fit()."
+        unsettled = "The search did not settle at a maximum that its starts agree on. Simplify the model, or use fit()."
         return self.coarse_quadrature() if self.peak.settled else [unsettled, *self.coarse_quadrature()]
 
     @property
@@ -117,6 +117,12 @@ class Optimum(Result):
         sizes, axes = linalg.eigh(curvature / np.outer(scale, scale))
         keep = np.argsort(abs(sizes))[self.redundancy.count :]
         return axes[:, keep] / np.sqrt(np.maximum(abs(sizes[keep]), 1e-12)) / scale[:, None]
+
+    def normal_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw vectors of parameters from the normal approximation at the maximum, as (count, parameters)."""
+        deviates = rng.standard_normal((count, self._root.shape[1]))
+        with np.errstate(over="ignore"):  # a rate on a boundary has a vast variance on its link's scale
+            return self.space.parameters(self.peak.point + deviates @ self._root.T)
 
     @cached_property
     def _stencil(self) -> Numbers:

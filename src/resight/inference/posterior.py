@@ -11,6 +11,7 @@ import xarray as xr
 
 from resight.families.family import Recipe
 from resight.formula.predictor import Theta
+from resight.formula.priors import Effects
 from resight.hmm.expression import Array
 from resight.inference import convergence, numbers
 from resight.inference.quantiles import quantiles
@@ -74,15 +75,30 @@ class Posterior(Result):
         return "extended" in self.idata["posterior"].attrs
 
     @cached_property
+    def _sampled(self) -> tuple[list[str], np.ndarray]:
+        """The names and the draws (chain, draw, element) of the parameters, and of whatever the user added."""
+        layout = self.likelihood.layout
+        names = list(layout.names)
+        columns = [self.x]
+        own = {p.name for p in layout.parameters}
+        for name, variable in self.idata["posterior"].data_vars.items():
+            if name not in own and set(DRAWS) <= set(variable.dims) and variable.dtype.kind in "fiub":
+                values = variable.transpose(*DRAWS, ...).to_numpy()
+                names += [f"{name}{list(place) or ''}" for place in np.ndindex(values.shape[2:])]
+                columns.append(values.reshape(*values.shape[:2], -1))
+        return names, np.concatenate(columns, axis=-1)
+
+    @cached_property
     def mixing(self) -> convergence.Mixing:
-        """Of each element of the parameters."""
-        return convergence.mixing(self.x)
+        """The R-hat and bulk ESS of each element that was sampled."""
+        _, draws = self._sampled
+        return convergence.mixing(draws)
 
     @cached_property
     def sampling_problems(self) -> list[str]:
         """Poor trajectories, poor mixing, and rival modes."""
-        names, sampler = self.likelihood.layout.names, self.idata["sample_stats"].to_dataset()
-        return convergence.problems(names, self.x, self.mixing, sampler)
+        names, draws = self._sampled
+        return convergence.problems(names, draws, self.mixing, self.idata["sample_stats"].to_dataset())
 
     @cached_property
     def convergence(self) -> list[str]:
@@ -165,7 +181,7 @@ class Posterior(Result):
         return xr.DataArray(self.likelihood.each(self.x), coords, name="log_likelihood")
 
     def to_arviz(self, rng: np.random.Generator) -> xr.DataTree:
-        """`idata` with the groups that ArviZ's LOO, predictive plots and sensitivity checks read."""
+        """`idata` with the groups that ArviZ's LOO and predictive plots read."""
         data, terms = self.likelihood.data, self.log_likelihood()
         replicated = data.outcomes(self.x.reshape(-1, self.x.shape[-1]), rng)
         by_unit = {
@@ -175,10 +191,12 @@ class Posterior(Result):
         }
         informative = {data.unit: np.flatnonzero(abs(terms).max(DRAWS) > _NO_DATA)}
         groups = {name: values.isel(informative).to_dataset(name=data.outcome_name) for name, values in by_unit.items()}
-        groups["log_prior"] = self._log_prior().assign_coords({dim: terms[dim] for dim in DRAWS})
         return self.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
 
-    def _log_prior(self) -> xr.Dataset:
+    def log_prior(self) -> xr.Dataset:
+        """Return the log density of each top-level prior: of every parameter but the random effects."""
         layout = self.likelihood.layout
         constants = {p.name: np.broadcast_to(p.prior.log_constant(), len(p.labels)) for p in layout.parameters}
-        return layout.dataset(layout.log_prior(self.x) + layout.join(constants), *DRAWS)
+        every = layout.dataset(layout.log_prior(self.x) + layout.join(constants), *DRAWS)
+        top_level = every[[p.name for p in layout.parameters if not isinstance(p.prior, Effects)]]
+        return top_level.assign_coords({dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS})

@@ -5,6 +5,8 @@ A fit compiles nothing. Only a model that its user has extended through `model.p
 
 import json
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,7 @@ from resight.likelihood.settings import SamplerSettings
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
 _SHORT_DEPTH, _MANY_DRAWS = 3, 8000
+_PILOT_DRAWS = 50
 _AMPLE_ESS = 1000  # short trajectories linger in a long tail, and with less its upper limit can be a whole sd out
 
 
@@ -61,7 +64,8 @@ class _Sampler(NamedTuple):
     @property
     def options(self) -> Options:
         options = self.settings.model_dump() | {"seed": self.seed, "progress_bar": self.progress}
-        options["mindepth"], options["maxdepth"] = options.pop("min_depth"), options.pop("max_depth")
+        options["maxdepth"] = options.pop("max_depth")
+        del options["min_depth"]  # see `long_enough`
         return options | {"cores": min(self.cores, self.settings.chains)}
 
     def coordinates(self, density: Density) -> Coordinates:
@@ -70,12 +74,31 @@ class _Sampler(NamedTuple):
 
     def draws(self, density: Density, space: Coordinates) -> xr.DataTree:
         """By whole trajectories."""
-        points, statistics = self._trace(space, self.options)
-        return _tree(_labelled(density, space.parameters(points)), statistics)
+        trace = self.long_enough(partial(self._trace, space))
+        points = trace["posterior"]["z"].to_numpy()
+        return _tree(_labelled(density, space.parameters(points)), _statistics(trace))
+
+    def long_enough(self, run_with: Callable[[Options], xr.DataTree]) -> xr.DataTree:
+        """Run NUTS; or, if a pilot's trajectories turn before `min_depth`, run trajectories of exactly that depth.
+
+        Both leave the posterior as it is. nutpie's `mindepth` alone does not: it looks for a U-turn in the later
+        subtrees and not in the first, so a trajectory would not be the same from each of its points.
+        """
+        depth = min(self.settings.min_depth, self.settings.max_depth)
+        if depth <= 1:  # which every trajectory reaches
+            return run_with(self.options)
+        pilot = run_with(self.options | {"draws": _PILOT_DRAWS, "seed": self.seed + 1, "progress_bar": False})
+        if np.median(pilot["sample_stats"]["depth"]) >= depth:
+            return run_with(self.options)
+        trace = run_with(self.options | {"mindepth": depth, "maxdepth": depth})
+        trace["sample_stats/maxdepth_reached"] = xr.zeros_like(trace["sample_stats"]["maxdepth_reached"])
+        return trace
 
     def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:
         """They end where we mean them to, and so never count as having reached the user's `max_depth`."""
-        points, statistics = self._trace(space, self.options | {"maxdepth": _SHORT_DEPTH})
+        trace = self._trace(space, self.options | {"maxdepth": _SHORT_DEPTH})
+        points = trace["posterior"]["z"].to_numpy()
+        statistics = _statistics(trace)
         before, rng = Draws(points, statistics["logp"].to_numpy()), np.random.default_rng([self.seed, 1])
         points, heights = after_leaps(before, space.log_density, rng, self.cores)
         statistics["logp"] = statistics["logp"].copy(data=heights)
@@ -83,9 +106,8 @@ class _Sampler(NamedTuple):
         statistics.attrs["most_steps"] = 2**_SHORT_DEPTH - 1
         return _tree(_labelled(density, space.parameters(points)), statistics)
 
-    def _trace(self, space: Coordinates, options: Options) -> tuple[np.ndarray, xr.Dataset]:
-        trace = sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
-        return trace["posterior"]["z"].to_numpy(), _statistics(trace)
+    def _trace(self, space: Coordinates, options: Options) -> xr.DataTree:
+        return sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
 
     def may_go_short(self, size: int) -> bool:
         """With many parameters a whole trajectory takes 15 steps or more. With many draws, half that may be enough."""
@@ -108,7 +130,7 @@ def _of_recipe(recipe: Recipe, sampler: _Sampler) -> Posterior:
 
 def _of_graph(recipe: Recipe, sampler: _Sampler, graph: object) -> Posterior:
     compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(recipe.likelihood.layout))
-    trace = run(compiled, sampler.options)
+    trace = sampler.long_enough(partial(run, compiled))
     return Posterior(recipe, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), _statistics(trace)))
 
 

@@ -22,6 +22,7 @@ _NEWTON_STEPS = 60
 _SPREADS = [1, 1.5, 2, 3] * 6  # of the starts in one round
 _MOST_ROUNDS = 6
 _AGREEING, _SAME_HEIGHT = 4, 0.005
+_SAME_MAXIMUM = 0.02  # a difference in log-likelihood that changes no inference
 
 
 class Space:
@@ -167,3 +168,27 @@ def summits(program: Program, space: Space, free: np.ndarray, count: int, rng: n
     if not np.isfinite(found[0].height):
         raise InputError("The data have no probability at any starting point. Check the priors and the fixed cells.")
     return found
+
+
+def agreed_maximum(program: Program, space: Space, count: int, rng: np.random.Generator) -> tuple[np.ndarray, bool]:
+    """Return the highest point found from `count` starts or more, and whether enough of the starts agree on it.
+
+    A maximum that one start alone reaches may not be the highest. Further starts are tried before that is said.
+    """
+    free = np.ones(space.size, bool)
+    is_rugged = space.density.labels.rugged
+    needed = _AGREEING if is_rugged else 2
+    found = summits(program, space, free, count, rng)
+    if _agreeing(found) < needed and not is_rugged:  # a rugged likelihood has had its further rounds
+        starts = [space.start + rng.normal(0, spread, space.size) for spread in _SPREADS]
+        found += [climb(program, start, free) for start in starts]
+        found.sort(key=lambda summit: -summit.height)
+    if _agreeing(found) < needed:  # the best climbs may only have stopped short
+        found = [climb(program, summit.point, free, precise=True) for summit in found[: 3 * needed]]
+    return max(found, key=lambda summit: summit.height).point, _agreeing(found) >= needed
+
+
+def _agreeing(found: list[Summit]) -> int:
+    """Count the climbs that end as high as the highest."""
+    heights = np.array([summit.height for summit in found])
+    return int((heights > heights.max() - _SAME_MAXIMUM).sum())

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from resight.formula.predictor import Theta
 from resight.formula.rates import Traits
 from resight.hmm.expression import Array
+from resight.likelihood.cures import Cure, IfAlso
 from resight.likelihood.histories import Histories
 from resight.likelihood.layout import Numbers
 
@@ -23,9 +24,10 @@ class Statistic(NamedTuple):
     """
 
     label: str
-    advice: str  # what a failure usually means, and the cure
+    advice: str  # what a failure usually means
     measure: Callable[[Histories], float | np.ndarray]
-    if_also: tuple[str, str] | None = None  # another check, and what more to advise if that fails too
+    cures: Sequence[Cure] = ()
+    if_also: IfAlso | None = None
 
 
 class Misfits(NamedTuple):
@@ -41,6 +43,7 @@ class Discrepancy(NamedTuple):
     label: str
     advice: str
     measure: Callable[[Numbers, Any, np.random.Generator], Misfits]
+    cures: Sequence[Cure] = ()
 
 
 class Derived(NamedTuple):
@@ -149,6 +152,8 @@ class About:
         What else the likelihood is a probability of. Fits can be ranked only if these are equal.
     settled
         Settings that were read off the data, and that a simulated study may be too small to show again.
+    tables
+        The tables of the study that it uses.
     """
 
     facts: Mapping[str, str] = field(default_factory=dict)
@@ -160,6 +165,7 @@ class About:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     data: Mapping[str, ArrayLike] = field(default_factory=dict)
     settled: Mapping[str, object] = field(default_factory=dict)
+    tables: Sequence[str] = ()
 
     @classmethod
     def of_all(cls, abouts: Iterable[About]) -> About:
@@ -175,6 +181,7 @@ class About:
             meanings=_merged(one.meanings for one in each),
             data=_merged(one.data for one in each),
             settled=_merged(one.settled for one in each),
+            tables=[table for one in each for table in one.tables],
         )
 
 

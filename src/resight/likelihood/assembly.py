@@ -48,6 +48,7 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         *(part.about() for part in parts),
         hidden.about_labels(classes, labels, rates),
         _definitions(scope.settings),
+        About(tables=_tables_used(structure)),
     ]
 
     def derive(rates: Rates) -> dict[str, Derived]:
@@ -71,6 +72,17 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         classes=classes,
         has_plateaus=any(map(_can_soar, rates.values())),
     )
+
+
+def _tables_used(structure: Structure) -> list[str]:
+    """Name the tables that make the histories, and `covariates` if a formula reads any of its columns."""
+    occasions = structure.occasions
+    used = ["animals", "sightings", "seasons", "unsearched", "deaths", "visits", "captures"]
+    if occasions.are_releases:
+        used.append("m_array")
+    if any(name in structure.contexts.table for name in occasions.own_columns("covariates")):
+        used.append("covariates")
+    return used
 
 
 def _can_soar(rate: Rate) -> bool:

@@ -45,6 +45,21 @@ class Losses:
         return excess / np.maximum(1 - self.dropped[like], 1e-9)
 
 
+def marking_chances(real: Occasions, seen: np.ndarray, simulated: Occasions, like: np.ndarray) -> dict[str, np.ndarray]:
+    """Return, for each mark that real animals got after entry, the chance that a resighted animal without it gets it.
+
+    Each is (animals, seasons) of the `simulated` study. `like` gives the real season that each season copies.
+    """
+    caught = real.watched & seen
+    chances = {}
+    for mark in ("brand", "chip"):
+        applied = marked_later(real, mark) & caught
+        if applied.any():
+            lacking = ~real.bears(mark, *np.indices(seen.shape))
+            chances[mark] = Precedents.of(real, caught & lacking, applied).chance(simulated, like)
+    return chances
+
+
 def marked_later(occasions: Occasions, mark: str) -> np.ndarray:
     """Where an animal gets this mark after its entry, as (animals, seasons)."""
     applied = column(occasions.animals, f"{mark}_season").to_numpy(float)
@@ -68,12 +83,11 @@ class Events:
         if losses := Losses.of(occasions, seen):
             needed, barred = losses.leaves & seen, losses.leaves & ~seen
             uneventful -= losses.at_resighting(occasions, same) * (occasions.watched & occasions.going_on)
-        for mark in ("brand", "chip"):
-            if (applied := marked_later(occasions, mark) & caught).any():
-                lacking = ~occasions.bears(mark, *np.indices(seen.shape))
-                chance = Precedents.of(occasions, caught & lacking, applied).chance(occasions, same)
-                needed = needed | applied
-                uneventful *= 1 - chance * (occasions.watched & lacking & ~applied)
+        for mark, chance in marking_chances(occasions, seen, occasions, same).items():
+            applied = marked_later(occasions, mark) & caught
+            lacking = ~occasions.bears(mark, *np.indices(seen.shape))
+            needed = needed | applied
+            uneventful *= 1 - chance * (occasions.watched & lacking & ~applied)
         if occasions.left_out.any():  # an animal is known to have been away only if it comes back
             gaps = occasions.left_out & occasions.going_on
             needed = needed | (caught & np.roll(gaps, 1, axis=1))

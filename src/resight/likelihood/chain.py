@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from resight.data.tables import Tables
+from resight.errors import InputError
 from resight.hmm.expression import concatenate
 from resight.hmm.numbering import distinct
 from resight.hmm.program import Program
@@ -18,8 +19,11 @@ from resight.likelihood import sequences, simulation
 from resight.likelihood.data import Data, Identity
 from resight.likelihood.habits import Habits
 from resight.likelihood.histories import Histories
-from resight.likelihood.matrices import Matrices
+from resight.likelihood.layout import Layout, Unknowns
+from resight.likelihood.matrices import Matrices, build
+from resight.likelihood.new_marks import NO_RATE, by_marks
 from resight.likelihood.record import CAUSE, Record
+from resight.likelihood.roles import rates_of
 from resight.likelihood.simulated_study import as_study
 from resight.likelihood.structure import Structure
 
@@ -125,6 +129,20 @@ class Chain(Data[Record]):
         """The study, with these sightings."""
         return as_study(self.structure, record)
 
+    def new_study(self, x: np.ndarray, rng: np.random.Generator) -> Tables:
+        """Simulate a whole study, in which the crew gives new marks only to the animals that it catches."""
+        return self.as_study(self.fieldwork(self.simulator.habits, x, rng))
+
+    def fieldwork(self, habits: Habits, x: np.ndarray, rng: np.random.Generator) -> Record:
+        """Draw the histories that a crew with these `habits` would record, with the brands and chips that it gives."""
+        simulator = simulation.Simulator(self.structure, habits)
+        if not habits.marking or self.structure.occasions.counts_animals:
+            return simulator.replicate(self.matrices_at(x), rng)
+        chains = [_on_a_new_tape(structure) for structure in by_marks(self.structure, list(habits.marking))]
+        if any(chain.inputs.shape != self.inputs.shape for chain in chains):
+            raise InputError(NO_RATE)
+        return simulator.with_new_marks([chain.matrices_at(x) for chain in chains], rng)
+
     def pack(self, record: Record) -> np.ndarray:
         """As (animals, seasons, columns), in small integers if every column holds whole numbers."""
         packed = np.stack([record[name] for name in self.record], axis=-1)
@@ -166,3 +184,11 @@ class Chain(Data[Record]):
         group, first = distinct(*(nodes.max(1) for nodes in by_context))
         sightings = self.record.seen.sum() * self.structure.contexts.width
         return group if len(first) < sightings / _LEAST_IN_A_GROUP else np.zeros_like(group)
+
+
+def _on_a_new_tape(structure: Structure) -> Chain:
+    """Return the chain of a structure whose rates already have their parameters."""
+    rates = rates_of(structure.roles.parts).values()
+    theta = Unknowns(rates)
+    matrices = build(structure, theta)
+    return Chain(structure, matrices, Layout.of(rates).join(theta))

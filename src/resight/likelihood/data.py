@@ -63,6 +63,10 @@ class Data[R](Protocol):
     def as_study(self, record: R) -> Tables:
         """Simulated observations as a study."""
 
+    def new_study(self, x: np.ndarray, rng: np.random.Generator) -> Tables:
+        """Simulate a whole study, with the same entries and effort."""
+        return self.as_study(self.replicate(x, rng))
+
     def pack(self, record: R) -> np.ndarray:
         """Observations as one array, with a first axis over the units."""
 

@@ -1,4 +1,4 @@
-"""What the field crew does when it sees an animal: which cells it fills in, how often it looks, and whether it retags.
+"""What the field crew does when it sees an animal: which cells it fills in, how often it looks, and what marks it adds.
 
 The model conditions on these, and so does not describe them. A simulation copies them from real resightings.
 """
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.hmm.numbering import distinct
+from resight.likelihood.captures import marking_chances
 from resight.likelihood.carcasses import Vagueness
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.precedents import Keys, Pools, Precedents
@@ -41,6 +42,7 @@ class Habits:
     looking: Mapping[str, _Looking]  # by the column that counts the looks
     retagging: Keys | None
     reports: Vagueness | None  # of deaths
+    marking: Mapping[str, np.ndarray]  # for a brand or a chip, the chance of being given it at a resighting
 
     @classmethod
     def of(cls, real: Structure, simulated: Structure, like: np.ndarray) -> Habits:
@@ -54,7 +56,10 @@ class Habits:
         looking = {column: _looking(real, column, occasions, like) for column in counted}
         recovery = real.roles.recovery
         reports = Vagueness.of(real.record, bool(recovery.cause_names()), like) if recovery else None
-        return cls(real.record.at(resighted), list(simulated.roles.shown), filling, looking, retagging, reports)
+        marking = marking_chances(real.occasions, real.record.seen, occasions, like)
+        return cls(
+            real.record.at(resighted), list(simulated.roles.shown), filling, looking, retagging, reports, marking
+        )
 
     def filled_in(self, i: np.ndarray, t: int, rng: np.random.Generator) -> Columns:
         """Whether each column is filled in for animals `i`: as it was in a like resighting, or else always."""

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from resight.data.tables import Tables
-from resight.errors import InputError
+from resight.errors import InputError, listing
 from resight.formula.rates import Rate
 from resight.hmm.blocks import total_in_blocks
 from resight.hmm.expression import concatenate
@@ -163,8 +163,16 @@ class Likelihood:
         """The same model, whose summaries hold these covariates at these values."""
         return replace(self, rates=replace(self.rates, held=held))
 
+    def noting_unused(self, study: Tables) -> Likelihood:
+        """Return the same model, with a note that names any table of the `study` that it does not use."""
+        unused = [name for name, table in study.frames.items() if len(table) and name not in self.about.tables]
+        if not unused:
+            return self
+        note = f"This model does not use the study's {listing(unused)}, so the estimates owe nothing to those data."
+        return replace(self, about=replace(self.about, notes=[*self.about.notes, note]))
+
     def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
         """A study like this one, simulated from these parameters."""
         tables = {name: table for part in self.evidence for name, table in part.simulate(theta, rng).items()}
-        study = self.data.as_study(self.data.replicate(self.layout.join(theta), rng))
+        study = self.data.new_study(self.layout.join(theta), rng)
         return study.replace(**tables) if tables else study

@@ -83,6 +83,9 @@ class Recovery(Part, Protocol):
     def shares(self) -> Rate | None:
         """The causes' shares of all deaths, for a projection."""
 
+    def shares_are_of_the_found(self) -> bool:
+        """Whether the shares are only those of the deaths found, since nobody said how each cause is reported."""
+
     def record(self) -> Columns:
         """The real columns `DIED` and `CAUSE`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -99,15 +99,29 @@ class Schedule:
             )
         return cls(life, tables, possible, np.flatnonzero(usable), seasons[usable])
 
+    def only(self, kept: np.ndarray) -> Schedule:
+        """Return the schedule for some of its `seasons`."""
+        return replace(self, usable=self.usable[kept], seasons=self.seasons[kept])
+
+    @property
+    def varies(self) -> bool:
+        """Whether any rate differs from year to year, by fixed effects of the seasons or by random effects."""
+        has_seasons = len(self.usable) > 1 and any(table.by_season for table in self.tables.every)
+        effects = [effect for table in self.tables.every for effect in table.effects]
+        return has_seasons or any(effect.goes_by("season") or effect.goes_by("cohort") for effect in effects)
+
     def typical(self, theta: Theta) -> VitalRates:
         """With random effects at zero, and averaged over the seasons."""
         return self._rates(theta, {}, lambda values: values[..., self.usable].sum(-1) / len(self.usable))
 
-    def future(self, theta: Numbers, years: int, rng: np.random.Generator) -> Callable[[int], VitalRates]:
+    def future(
+        self, theta: Numbers, years: int, rng: np.random.Generator, copied: np.ndarray | None = None, sign: int = 1
+    ) -> Callable[[int], VitalRates]:
         """The rates in each coming year, for draws of `theta`.
 
         Each year takes its fixed effects from one of the study's seasons, and has new random effects. A new cohort
-        keeps its own as it ages.
+        keeps its own as it ages. The seasons are taken at random, unless those `copied` are given as (years, draws).
+        A `sign` of −1 mirrors every random effect.
         """
         for table in self.tables.every:
             table.refuse_open_slopes()
@@ -129,8 +143,9 @@ class Schedule:
                     redrawn[name] = _by_age([effect.redraw(theta, rng, "season", "cohort") for _ in ages], ages)
                 elif effect.goes_by("season"):
                     redrawn[name] = effect.redraw(theta, rng, "season")
-            copied = rng.choice(self.usable, draws)
-            return self._rates(theta, redrawn, lambda values: values[np.arange(draws), ..., copied])
+            signed = {name: Redrawn(block, sign * values) for name, (block, values) in redrawn.items()}
+            seasons = rng.choice(self.usable, draws) if copied is None else copied[year]
+            return self._rates(theta, signed, lambda values: values[np.arange(draws), ..., seasons])
 
         return rates
 

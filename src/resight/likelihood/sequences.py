@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.hmm.expression import Array, concatenate, log, rows_where, scatter, where
+from resight.hmm.expression import Array, concatenate, exp, log, rows_where, scatter, where
 from resight.hmm.numbering import distinct, true_cells
 from resight.hmm.pooling import ImpossibleSequences, log_likelihoods
 from resight.hmm.tape import Expr
@@ -95,6 +95,13 @@ def log_observed[A: (Expr, np.ndarray)](
         given = {name: values[context, state] for name, values in quantities.items()}
         logs.append(part.log_probability(given, rows, time))
     return sum(logs[1:], logs[0])
+
+
+def chance_unseen[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A]) -> Array:
+    """Return the chance that an animal is missed, in each (context, living state) that is `observable`."""
+    context, state = np.nonzero(matrices.observable)
+    nothing = Record(dict.fromkeys(structure.record, np.zeros_like(state)))
+    return exp(log_observed(structure, matrices, nothing, structure.contexts.time[context], context, state))
 
 
 def terms(structure: Structure, matrices: Matrices[Expr], record: Record) -> Expr:

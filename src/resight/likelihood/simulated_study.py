@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from resight.data import deaths
+from resight.data.consistency import column
 from resight.data.tables import Tables
 from resight.likelihood.carcasses import Found
+from resight.likelihood.new_marks import given_column
 from resight.likelihood.record import Record
 from resight.likelihood.structure import Structure
 
@@ -37,12 +39,28 @@ def _animals(structure: Structure, record: Record, like: np.ndarray) -> pd.DataF
     occasions = structure.occasions
     animals = occasions.animals.iloc[like].reset_index(drop=True)
     if not occasions.counts_animals:
-        return animals
+        return _with_new_marks(animals, record, occasions.seasons)
     moves = occasions.from_arrival and occasions.surveyed.sum() > 1
     animals = animals.drop(columns=_OF_ONE_HISTORY if moves else ["last_season"], errors="ignore")
     animals["first_season"] = occasions.seasons[record.first_seen]
     if (lost := record.lost.any(1)).any():
         animals["last_season"] = np.where(lost, occasions.seasons[record.last_seen], np.nan)
+    return animals
+
+
+def _with_new_marks(animals: pd.DataFrame, record: Record, seasons: np.ndarray) -> pd.DataFrame:
+    """Return the animals with the brands and chips that the record gave them after entry, and not the real ones."""
+    for mark in ("brand", "chip"):
+        if given_column(mark) not in record:
+            continue
+        given = record[given_column(mark)]
+        is_given = given.any(1)
+        real_season = column(animals, f"{mark}_season")
+        was_later = real_season > animals["first_season"]
+        season = real_season.mask(was_later).mask(is_given, seasons[given.argmax(1)])
+        animals = animals.assign(**{f"{mark}_season": season})
+        if mark in animals:
+            animals[mark] = np.where(was_later | is_given, is_given, animals[mark])
     return animals
 
 

@@ -9,24 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from resight.errors import InputError
 from resight.hmm.counting import count_emissions
-from resight.hmm.expression import concatenate, exp, scatter
+from resight.hmm.expression import concatenate, scatter
 from resight.hmm.paths import choose
 from resight.hmm.program import Program
 from resight.hmm.tape import Expr
 from resight.likelihood.captures import Events
 from resight.likelihood.carcasses import Found
+from resight.likelihood.conditioning import Conditioning
 from resight.likelihood.habits import Habits
 from resight.likelihood.matrices import Matrices, interleaved
-from resight.likelihood.protocols import Columns
+from resight.likelihood.new_marks import NewMarks, given_column
+from resight.likelihood.protocols import Columns, FirstDetection
 from resight.likelihood.record import BLANK, RETAGGED, Record, put
-from resight.likelihood.sequences import log_observed
+from resight.likelihood.sequences import chance_unseen
 from resight.likelihood.structure import Structure
 from resight.likelihood.unmarked import first_captures
 
-_ROUNDS = 12  # of trying for histories that end as the real ones do
-_AT_ONCE = 4000  # tries in each round
-_MOST_TRIES = 100  # for one animal in one round
+_AT_ONCE = 1000  # histories that are drawn together, given the real events
 
 
 class _Met(NamedTuple):
@@ -45,7 +46,6 @@ class _Beginning(NamedTuple):
     time: np.ndarray
     node: np.ndarray
     state: np.ndarray
-    own_set: np.ndarray  # of matrices
 
 
 @dataclass(frozen=True)
@@ -74,39 +74,65 @@ class Simulator:
     def with_real_events(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
 
-        Each animal's is drawn until that holds. The few for which it never does keep their real history.
+        One plain draw agrees with most animals' events. The rest are drawn given theirs, which is slower.
         """
+        record = self.replicate(matrices, rng)
         if not self.events:
-            return self.replicate(matrices, rng)
-        record, waiting = self.structure.record.copy(), np.arange(len(self.structure.occasions.names))
-        for _ in range(_ROUNDS):
-            tries = np.repeat(waiting, np.clip(_AT_ONCE // len(waiting), 1, _MOST_TRIES))
-            drawn = self.histories(tries, matrices, rng)
-            agrees = self.events.allow(tries, drawn.seen, rng)
-            done, first = np.unique(tries[agrees], return_index=True)
+            return record
+        everyone = np.arange(len(self.structure.occasions.names))
+        waiting = everyone[~self.events.allow(everyone, record.seen, rng)]
+        repeats = 1
+        while len(waiting):
+            tries = waiting[: _AT_ONCE // repeats].repeat(repeats)
+            conditioning = Conditioning.of(self.structure, matrices, self.events, tries)
+            drawn = self.histories(tries, matrices, rng, conditioning=conditioning)
+            accepted = rng.random(len(tries)) < conditioning.acceptance
+            done, first = np.unique(tries[accepted], return_index=True)
             for name, values in drawn.items():
-                record[name][done] = values[agrees][first]
+                record[name][done] = values[accepted][first]
             waiting = np.setdiff1d(waiting, done)
-            if not waiting.size:
-                break
+            if not accepted.all():
+                repeats = min(4 * repeats, max(_AT_ONCE // max(len(waiting), 1), 1))
         return record
 
+    def with_new_marks(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> Record:
+        """Histories in which the crew gives brands and chips. There are matrices for `each` combination of those."""
+        matrices = interleaved(each)
+        marks = NewMarks.at_entry(self.structure.occasions, self.habits.marking, matrices)
+        everyone = np.arange(len(self.structure.occasions.names))
+        record = self.histories(everyone, matrices, rng, len(each), marks=marks)
+        return Record({**record, **{given_column(mark): given for mark, given in marks.given.items()}})
+
     def histories(
-        self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator, sets: int = 1
+        self,
+        animals: np.ndarray,
+        matrices: Matrices[np.ndarray],
+        rng: np.random.Generator,
+        sets: int = 1,
+        conditioning: Conditioning | None = None,
+        marks: NewMarks | None = None,
     ) -> Record:
         """A record with a row for each of `animals`, which may repeat. Each is caught at least once.
 
-        The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals.
+        The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals, or else
+        those with one combination of `marks`. With `conditioning`, each step is drawn given the real events.
         """
         structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
-        first, node, state, own_set = self._beginning(animals, matrices, rng, sets)
+        own_set = marks.own_set if marks else np.arange(sets).repeat(len(animals) // sets)
+        if conditioning:
+            first, node, state = self._beginning_given(conditioning, animals, matrices, rng)
+        else:
+            first, node, state = self._beginning(animals, matrices, rng, sets, own_set)
         record, last_alive = structure.blank(len(animals)), first.copy()
         if not occasions.counts_animals:
             for name, real in structure.record.on(animals, first).items():
                 record[name][np.arange(len(animals)), first] = real
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
-            return structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets + own_set[rows]
+            found = structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets + own_set[rows]
+            if marks:
+                marks.refuse_without_rate(found)
+            return found
 
         def write(rows: np.ndarray, t: int, columns: Columns) -> None:
             for name, values in columns.items():
@@ -118,18 +144,29 @@ class Simulator:
             watched = occasions.watched[:, t].take(animals) & active
             moving = np.flatnonzero(active & ~entry & (state < states.living))
             last_alive[moving] = t - 1
-            row = context(moving, max(t - 1, 0)) * states.size + state[moving]
-            state[moving] = choose(leaving.take(row, axis=0), rng)
+            chances = leaving.take(context(moving, max(t - 1, 0)) * states.size + state[moving], axis=0)
+            if conditioning:
+                state[moving] = conditioning.next_states(chances, record, moving, t, node[moving], state[moving], rng)
+            else:
+                state[moving] = choose(chances, rng)
+            if marks:  # a mark counts from the season after it is given
+                own_set[:] = marks.own_set
 
             sought = np.flatnonzero(watched & states.in_sight[state])
-            known, new = sought[~entry[sought]], sought[entry[sought]]
-            write(known, t, self._observed(matrices, context(known, t), state[known], t, rng))
-            if len(new):
-                write(new, t, self._observed(matrices, context(new, t), state[new], t, rng, is_seen=True))
+            if conditioning:
+                certain = sought[conditioning.are_seen(record, sought, t, node[sought], state[sought], rng)]
+            else:
+                certain = sought[entry[sought]]
+                known = sought[~entry[sought]]
+                write(known, t, self._observed(matrices, context(known, t), state[known], t, rng))
+            if len(certain):
+                write(certain, t, self._observed_if_seen(matrices, context(certain, t), state[certain], t, rng))
 
             seen = np.flatnonzero(record["seen"][:, t] == 1)
             met = _Met(animals[seen], t, context(seen, t), state[seen], record.on(seen, t))
             write(seen, t, self._written_down(matrices, met, rng))
+            if marks:
+                marks.give(seen[watched[seen]], t, rng)
             if occasions.are_releases:
                 state[seen[watched[seen]]] = states.size - 1
             state[seen[met.rows.lost]] = states.size - 1
@@ -141,20 +178,55 @@ class Simulator:
         return Record({**record, **reported.columns(record["seen"].shape)})
 
     def _beginning(
-        self, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator, sets: int
+        self,
+        animals: np.ndarray,
+        matrices: Matrices[np.ndarray],
+        rng: np.random.Generator,
+        sets: int,
+        own_set: np.ndarray,
     ) -> _Beginning:
         structure, weights = self.structure, self.structure.quadrature.weights
-        own_set = np.arange(sets).repeat(len(animals) // sets)
         if matrices.unmarked is None:
             node = rng.choice(len(weights), len(animals), p=weights)
             state = choose(matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng)
-            return _Beginning(structure.occasions.first[animals], node, state, own_set)
+            return _Beginning(structure.occasions.first[animals], node, state)
         chances = (
             np.asarray(first_captures(structure, matrices.transitions, matrices.unmarked)) * weights[:, None, None]
         )
         course = structure.courses.of_animal[animals]
         node, step, state = np.unravel_index(choose(chances.reshape(len(chances), -1)[course], rng), chances.shape[1:])
-        return _Beginning(structure.courses.time[course, step], node, state, own_set)
+        return _Beginning(structure.courses.time[course, step], node, state)
+
+    def _beginning_given(
+        self, conditioning: Conditioning, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator
+    ) -> _Beginning:
+        """Draw each animal's node and state at entry together, given its real events."""
+        structure = self.structure
+        first = structure.occasions.first[animals]
+        weights = structure.quadrature.weights
+        at_entry = matrices.transitions[structure.first_matrix(animals[:, None], np.arange(len(weights))), 0]
+        chances = (weights[:, None] * at_entry * conditioning.at_entry(first)).reshape(len(animals), -1)
+        if not (possible := chances.sum(1) > 0).all():
+            name = structure.occasions.names[animals[~possible][0]]
+            raise InputError(f"Under these parameters, animal {name} could not be caught when it really was.")
+        node, state = np.divmod(choose(chances, rng), structure.states.size)
+        return _Beginning(first, node, state)
+
+    def _observed_if_seen(
+        self, matrices: Matrices[np.ndarray], context: np.ndarray, state: np.ndarray, t: int, rng: np.random.Generator
+    ) -> Columns:
+        """Draw the observations of animals that are seen: directly if the detection can, or else until each is."""
+        if isinstance(self.structure.roles.detection, FirstDetection):
+            return self._observed(matrices, context, state, t, rng, is_seen=True)
+        columns = {name: values.copy() for name, values in self._observed(matrices, context, state, t, rng).items()}
+        while len(waiting := np.flatnonzero(columns["seen"] == 0)):
+            tries = waiting.repeat(max(_AT_ONCE // len(waiting), 1))
+            drawn = self._observed(matrices, context[tries], state[tries], t, rng)
+            seen = np.flatnonzero(drawn["seen"])
+            done, first = np.unique(tries[seen], return_index=True)
+            for name, values in drawn.items():
+                columns[name][done] = values[seen[first]]
+        return columns
 
     def _observed(
         self,
@@ -214,10 +286,7 @@ def count_resightings(
     It is far quicker than whole histories, but knows nothing of retagging or of losses on capture.
     """
     contexts, animals = structure.contexts, np.arange(len(structure.occasions.names))
-    context, state = np.nonzero(matrices.observable)
-    nothing = Record(dict.fromkeys(structure.record, np.zeros_like(state)))
-    missed = log_observed(structure, matrices, nothing, contexts.time[context], context, state)
-    seen = inputs.tape.lift(scatter(matrices.observable, 1 - exp(missed)))
+    seen = inputs.tape.lift(scatter(matrices.observable, 1 - chance_unseen(structure, matrices)))
     program = Program(inputs, concatenate([matrices.transitions.reshape(-1), seen.reshape(-1)]))
     counts = []
     for x in draws:

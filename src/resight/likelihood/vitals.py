@@ -78,6 +78,7 @@ class Vitals:
     quadrature_points: int
     survival_is: SurvivalIs
     causes: Rate | None  # their shares of the deaths
+    shares_are_of_the_found: bool  # and not of all deaths
     without: Sequence[str] = ()  # the causes that were taken away
     cautions: Sequence[str] = ()  # about these rates
 
@@ -104,6 +105,7 @@ class Vitals:
             quadrature_points=scope.settings.quadrature,
             survival_is=recovery.meaning() if recovery else APPARENT,
             causes=recovery.shares() if recovery else None,
+            shares_are_of_the_found=recovery is not None and recovery.shares_are_of_the_found(),
         )
 
     def with_survival(self, change: Change, other: Rate) -> Vitals:

@@ -14,6 +14,7 @@ from resight.formula.rates import Positive, Rate, Traits, only
 from resight.formula.settings import RateSettings
 from resight.hmm.expression import Array, at_least, exp, log, where
 from resight.likelihood.about import About, Derived, Frequencies, Statistic
+from resight.likelihood.cures import add_terms, use
 from resight.likelihood.histories import Histories
 from resight.likelihood.layout import Numbers
 from resight.likelihood.protocols import Columns, Detection, Given
@@ -141,14 +142,14 @@ class Behaviour(Detection):
 
     def about(self) -> About:
         """The two distributions, with their checks and figures."""
-        for_zeros = "Let zero_factor vary, or effort"
-        for_spread = "Use counts = 'negative_binomial', or let variance_to_mean vary"
+        for_zeros = add_terms(["season", "state"], "zero_factor", "effort")
+        for_spread = [use("counts", "negative_binomial"), *add_terms(["season", "state"], "variance_to_mean")]
         checks = statistics.of_counts("observations", for_zeros, for_spread, signs="breeder_observations")
         checks["breeder_dispersion"] = Statistic(
             "Variance of breeder observations over binomial",
-            "Cows differ in how often they show breeding behaviour, unlike in the model. "
-            "Use breeder_counts = 'beta_binomial'.",
+            "Cows differ in how often they show breeding behaviour, unlike in the model.",
             _spread_of_signs,
+            [use("breeder_counts", "beta_binomial")],
         )
         sentence = (
             f"A season's observations of a cow were {self.total.words}, "

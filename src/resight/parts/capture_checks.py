@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from resight.likelihood.about import Statistic
+from resight.likelihood.cures import Change, Cure, IfAlso, add_terms, quality_mixture
 from resight.likelihood.histories import Histories
 from resight.likelihood.protocols import FirstDetection
 from resight.likelihood.record import BLANK
 from resight.parts.statistics import pearson_ratio, tally
 
-UNEVEN = (
-    "Some animals are caught more often, and others less, than the model expects. Add (1 | animal) to detection; or "
-    "declare factors.quality with levels = ['low', 'high'], and add quality to it."
-)
+UNEVEN = "Some animals are caught more often, and others less, than the model expects."
+FOR_UNEVEN = [*add_terms(["(1 | animal)"], "detection"), quality_mixture("detection")]
 
 
 def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
@@ -24,16 +23,17 @@ def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
     return {
         "captures_by_visit": Statistic(
             "Misfit of captures by visit",
-            "Some visits catch more animals than the model expects, and others fewer. Add a measure of each visit's "
-            f"effort to detection, or {each}, or (1 | {each}).",
+            "Some visits catch more animals than the model expects, and others fewer. A measure of each visit's "
+            "effort may explain that.",
             partial(_by_visit, turns=turns),
+            add_terms([each, f"(1 | {each})"], "detection"),
         ),
         "new_by_visit": Statistic(
             "Lateness of first captures in a season",
-            "Animals are first caught earlier or later in a season than the model expects. If a capture changes their "
-            "behaviour, add caught_before to detection. If they come and go, the population is not closed: split the "
-            "season into shorter ones.",
+            "Animals are first caught earlier or later in a season than the model expects. A capture may change their "
+            "behaviour. If instead they come and go, the population is not closed, and needs shorter seasons.",
             partial(_lateness, turns=turns, visits=visits),
+            add_terms(["caught_before"], "detection"),
         ),
     }
 
@@ -42,23 +42,25 @@ def of_frequencies(detection: FirstDetection) -> dict[str, Statistic]:
     """For a model that counts animals."""
     advice = f"{UNEVEN} Left out, such differences make abundance too low."
     measure = partial(_frequencies, detection=detection)
-    away = ("zeros", "But animals that are sometimes away look the same, so first try emigration = '1'.")
-    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure, if_also=away)}
+    if_away = "But animals that are sometimes away look the same, so first try emigration = '1'."
+    away = IfAlso("zeros", if_away, Change("add emigration", {"emigration": "1"}))
+    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure, FOR_UNEVEN, away)}
 
 
-def of_newcomers(cure: str) -> dict[str, Statistic]:
+def of_newcomers(cures: Sequence[Cure]) -> dict[str, Statistic]:
     """For a model of when animals arrive."""
-    advice = f"Some seasons bring more new animals than the model expects, and others fewer. {cure}"
-    return {"new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season)}
+    advice = "Some seasons bring more new animals than the model expects, and others fewer."
+    return {"new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season, cures)}
 
 
 def of_kinds(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
     """For the same, if animals differ by these columns of `animals`, or by state."""
-    cures = [f"let entry, or recruitment, go by {name} * season" for name in columns]
-    cures += ["let initial_state go by season"] if has_states else []
-    advice = f"Early and late newcomers differ in kind, unlike in the model. As a cure, {'; or '.join(cures)}."
+    cures = add_terms([f"{name} * season" for name in columns], "entry", "recruitment")
+    if has_states:
+        cures += add_terms(["state:season"], "initial_state")
+    advice = "Early and late newcomers differ in kind, unlike in the model."
     measure = partial(_new_by_kind, columns=columns)
-    return {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure)} if cures else {}
+    return {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure, cures)} if cures else {}
 
 
 def _outcomes(histories: Histories, turns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from resight.formula.choice import Choice
 from resight.formula.rates import Billing, Rate, Traits
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Statistic
+from resight.likelihood.cures import add_terms
 from resight.likelihood.protocols import Part
 from resight.likelihood.record import CAUSE
 from resight.likelihood.scope import Scope
@@ -82,8 +83,9 @@ class Causes(Part):
                 f"Every death with no cause is taken for one of {self.names[0]}, the only cause recorded. If they "
                 f"died of something else, write '{self.never_reported}' for their cause."
             )
-        advice = "The causes change with age or time, unlike in the model. Add age_class, or trend, to cause."
-        check = Statistic("Misfit of the causes of death", advice, death_checks.causes(len(self.names)))
+        advice = "The causes change with age or time, unlike in the model."
+        cures = add_terms([f"{CAUSE}:age_class", f"{CAUSE}:C(since_marking == 0)", f"{CAUSE}:trend"], CAUSE)
+        check = Statistic("Misfit of the causes of death", advice, death_checks.causes(len(self.names)), cures)
         listed = [name for name in self.names if name != self.never_reported]
         return About(
             facts={"causes": ", ".join(self.names)},

@@ -15,6 +15,7 @@ from resight.formula.rates import Rate, Traits
 from resight.hmm.expression import Array, exp, log, where
 from resight.hmm.paths import choose
 from resight.likelihood.about import About, Meaning, Statistic
+from resight.likelihood.cures import Change, add_terms, use
 from resight.likelihood.layout import Numbers
 from resight.likelihood.protocols import Columns, FirstDetection, Given
 from resight.likelihood.record import Record
@@ -158,13 +159,14 @@ class DaysSeen(FirstDetection):
         return About(facts, methods, self.notes, checks=checks, meanings=meanings)
 
     def _count_checks(self) -> dict[str, Statistic]:
-        if self.availability:
-            for_zeros, wider = "Try availability by season", "zero_inflated_beta_binomial"
-        else:
-            for_zeros, wider = "Use counts = 'zero_inflated_binomial'", "beta_binomial"
-        for_zeros = f"{for_zeros}; or, if animals can be away for a season, emigration = '1'"
-        for_spread = f"Use counts = '{wider}', or add (1 | animal) to detection"
-        return statistics.of_counts("days_seen", for_zeros, "Add covariates to detection" if self.shape else for_spread)
+        inflated = "zero_inflated_" if self.availability else ""
+        for_zeros = [
+            use("counts", f"zero_inflated_{self.counts}"),
+            *add_terms(["season"], "availability"),
+            Change("if animals can be away for a season, use emigration = '1'", {"emigration": "1"}),
+        ]
+        for_spread = [use("counts", f"{inflated}beta_binomial"), *add_terms(["(1 | animal)"], "detection")]
+        return statistics.of_counts("days_seen", for_zeros, for_spread)
 
 
 def _refuse_unused_formulas(scope: Scope, counts: str, used: Sequence[str]) -> None:

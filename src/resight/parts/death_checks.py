@@ -7,6 +7,7 @@ import numpy as np
 
 from resight.likelihood.about import Statistic
 from resight.likelihood.carcasses import Found
+from resight.likelihood.cures import Change, add_terms
 from resight.likelihood.histories import Histories
 from resight.likelihood.record import BLANK
 from resight.parts.statistics import tally
@@ -14,6 +15,7 @@ from resight.parts.statistics import tally
 _LONGEST_WAIT = 8  # later deaths share a column
 _STAGES = [1, 4]  # seasons since marking, from which animals may die of other things
 _PERIODS = 3  # into which the study is cut, for the same reason
+_FIDELITY = {"fidelity": "1"}
 
 
 def of_deaths() -> dict[str, Statistic]:
@@ -21,21 +23,28 @@ def of_deaths() -> dict[str, Statistic]:
     return {
         "deaths_reported": Statistic(
             "Animals found dead",
-            "More or fewer animals are found dead than the model expects. Free any fixed cells of reporting, or "
-            "add fidelity.",
+            "More or fewer animals are found dead than the model expects.",
             lambda histories: len(Found.in_record(histories.record).animal),
+            [
+                Change("free the fixed cells of reporting", {"reporting": {"fixed": []}}),
+                Change("add fidelity", _FIDELITY),
+            ],
         ),
         "death_seasons": Statistic(
             "Misfit of deaths by season",
-            "Some seasons have more reported deaths than the model expects, and others fewer. Add season, trend or "
-            "(1 | season) to reporting or survival, or mark the seasons with no search in deaths_sought.",
+            "Some seasons have more reported deaths than the model expects, and others fewer. Mark any season with no "
+            "search in deaths_sought.",
             _by_season,
+            add_terms(["season", "trend", "(1 | season)"], "reporting", "survival"),
         ),
         "death_delays": Statistic(
             "Misfit of the time from release to death",
-            "Animals are found dead sooner or later after release than the model expects. Add age, or "
-            "C(since_marking == 0), to survival. If they are found long after they were last seen, add fidelity.",
+            "Animals are found dead sooner or later after release than the model expects.",
             _by_delay,
+            [
+                *add_terms(["age", "C(since_marking == 0)"], "survival"),
+                Change("if they are found long after they were last seen, add fidelity", _FIDELITY),
+            ],
         ),
     }
 

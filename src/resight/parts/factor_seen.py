@@ -13,6 +13,7 @@ from resight.data.cells import text
 from resight.data.faults import Faults, unnumbered
 from resight.errors import InputError, listing, unknown
 from resight.likelihood.about import About, Statistic
+from resight.likelihood.cures import Change, add_terms
 from resight.likelihood.factor_settings import FactorSettings
 from resight.likelihood.histories import Histories, next_season
 from resight.likelihood.occasions import Occasions
@@ -82,10 +83,12 @@ class FactorSeen(Reading):
     def about(self) -> About:
         """How blanks are treated, and the check of what follows each record."""
         advice = (
-            f"What follows a record of {self.column} does not match the model. Let survival and detection go by "
-            f"{self.factor}, or give factors.{self.factor} an error, or a transition with more terms."
+            f"What follows a record of {self.column} does not match the model. "
+            f"The transition of {self.factor} may need more terms."
         )
-        check = Statistic(f"Misfit of the next {self.column}", advice, self._next_records)
+        error = Change(f"give factors.{self.factor} an error", {"factors": {self.factor: {"error": True}}})
+        cures = [*add_terms([self.factor], "survival", "detection"), error]
+        check = Statistic(f"Misfit of the next {self.column}", advice, self._next_records, cures)
         blanks = f"Empty cells of {self.column} were taken to be missing at random."
         return About(methods=[blanks] if self.has_blanks else [], checks={f"next_{self.factor}": check})
 

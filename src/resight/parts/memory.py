@@ -10,6 +10,7 @@ from resight.formula.predictor import Theta
 from resight.hmm.expression import Array
 from resight.hmm.numbering import true_cells
 from resight.likelihood.about import Statistic
+from resight.likelihood.cures import use_formula
 from resight.likelihood.histories import Histories, next_season, previous_season
 from resight.likelihood.protocols import Entry, Factor, Part, Process
 from resight.likelihood.record import BLANK
@@ -43,8 +44,8 @@ def memory_for(parts: Sequence[Part], animals: int) -> list[Part]:
 
 def memory_check(rate: str, formula: str) -> Statistic:
     """For a recorded state that changes by this rate, which this formula would give a memory."""
-    advice = f"An animal's next state depends on its earlier one too, unlike in the model. Use {rate} = '{formula}'."
-    return Statistic("Returns to the earlier state", advice, _returns)
+    advice = "An animal's next state depends on its earlier one too, unlike in the model."
+    return Statistic("Returns to the earlier state", advice, _returns, [use_formula(rate, formula)])
 
 
 def _returns(histories: Histories) -> float:

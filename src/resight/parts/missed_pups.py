@@ -16,6 +16,7 @@ from resight.formula.predictor import Theta
 from resight.formula.rates import Billing, Rate, Traits, only
 from resight.hmm.expression import Array, stack, where, xlog
 from resight.likelihood.about import About, Meaning, Statistic
+from resight.likelihood.cures import add_terms
 from resight.likelihood.histories import Histories
 from resight.likelihood.protocols import Columns, Misreading
 from resight.likelihood.record import BLANK, Record
@@ -160,13 +161,15 @@ _CHECKS = {
     "pups_seen": Statistic(
         "Variance of looks with a pup over binomial",
         "Some mothers are seen with their pups far more often than others, or looks are not independent. Then more are "
-        "missed than the model finds. Add (1 | animal) or season to misclassification, or count one look a day.",
+        "missed than the model finds. Count only one look a day.",
         _spread,
+        add_terms(["(1 | animal)", "season"], "misclassification"),
     ),
     "looks": Statistic(
         "Further looks at mothers",
         "Mothers get more or fewer looks than others, which the model takes as given, so breeding may be biased. "
-        "Give days_seen and field_days, with detection by state; or use PuppingModel, which models the looks.",
+        "PuppingModel models the looks, and so does this model if the study has days_seen and field_days.",
         _looks_at_mothers,
+        add_terms(["state"], "detection"),
     ),
 }

@@ -13,6 +13,7 @@ from resight.formula.predictor import PredictionTheta, Theta
 from resight.formula.rates import Billing, Positive, Rate, Traits
 from resight.hmm.expression import Array, exp, log, where
 from resight.likelihood.about import About
+from resight.likelihood.cures import add_terms, use
 from resight.likelihood.occasions import Occasions
 from resight.likelihood.protocols import Newcomers
 from resight.likelihood.scope import Scope
@@ -70,7 +71,7 @@ class SuperPopulation(Closed):
     def about(self) -> About:
         """Its source, and the check of new animals."""
         sentence = "Each animal of a super-population arrived before one of the surveys (Schwarz and Arnason 1996)."
-        cure = "Leave out entry, so that each season has its own share; or add season to detection."
+        cure = add_terms(["season"], "entry", "detection")
         return About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
 
 
@@ -107,7 +108,7 @@ class Recruitment(Closed):
     def about(self) -> About:
         """Its source, and the check of new animals."""
         sentence = "Newcomers were in proportion to the animals present the season before (Pradel 1996)."
-        cure = "Add season, or (1 | season), to recruitment or detection; or use form = 'jolly_seber'."
+        cure = [*add_terms(["season", "(1 | season)"], "recruitment", "detection"), use("form", "jolly_seber")]
         about = About(methods=[sentence], checks=capture_checks.of_newcomers(cure))
         if not (lost := _share_lost(self.occasions)):
             return about

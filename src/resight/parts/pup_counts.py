@@ -17,6 +17,7 @@ from resight.formula.priors import POSITIVE
 from resight.formula.rates import Positive, Rate
 from resight.hmm.expression import Array, exp, log, stack, where
 from resight.likelihood.about import About, Derived, Discrepancy, Misfits, Series
+from resight.likelihood.cures import add_terms
 from resight.likelihood.layout import Numbers
 from resight.likelihood.life import Life
 from resight.likelihood.protocols import Evidence
@@ -146,16 +147,15 @@ class PupCounts(Evidence):
             f"population with the same rates, begun at its stable structure (female share {self.female_share}, "
             f"survival to tagging {self.survival_to_tagging})."
         )
-        advice = (
-            "The pup counts run above or below the model for seasons on end. "
-            "Check survival_to_tagging, or add (1 | season) to breeding."
-        )
+        advice = "The pup counts run above or below the model for seasons on end. Check survival_to_tagging."
+        cures = add_terms(["(1 | season)", "season"], "breeding")
         return About(
             methods=[sentence],
             doubts=self._left_out(),
-            checks={"pup_counts": Discrepancy("Autocorrelation of residuals", advice, self._runs)},
+            checks={"pup_counts": Discrepancy("Autocorrelation of residuals", advice, self._runs, cures)},
             figures={"pup_counts": Series("pups", "Pups born", self.pups.to_numpy())},
             data={"pup counts": self.pups.to_numpy()},
+            tables=["counts"],
         )
 
     def _runs(self, theta: Numbers, replicate: object, rng: np.random.Generator) -> Misfits:

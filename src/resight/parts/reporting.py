@@ -73,6 +73,10 @@ class Reporting(Recovery):
         """Those of the causes."""
         return self.causes.shares if self.causes else None
 
+    def shares_are_of_the_found(self) -> bool:
+        """Whether every cause is taken to be reported alike, though the user did not say so with the formula "1"."""
+        return bool(self._reported_alike()) and self.chance.settings.formula != "1"
+
     def cause_names(self) -> Sequence[str]:
         """In the order of their states."""
         return self.causes.names if self.causes else ()

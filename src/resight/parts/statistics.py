@@ -4,12 +4,14 @@ To add one, write its measure here and name it in `of_resightings` or `of_counts
 goes in that part's file.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from resight.hmm.numbering import true_cells
 from resight.likelihood.about import Statistic
+from resight.likelihood.cures import AddMixture, Cure, IfAlso, add_terms, quality_mixture
 from resight.likelihood.histories import Histories
 
 _LONGEST_WAIT = 5  # longer waits share a column of the m-array
@@ -17,9 +19,9 @@ _LONGEST_WAIT = 5  # longer waits share a column of the m-array
 
 def of_resightings(detection: str, from_arrival: bool = False) -> dict[str, Statistic]:
     """For any histories. Their advice names this rate, as the one that governs being seen."""
-    for_transience = "Add C(since_marking == 0), or age, to survival."
+    for_transience = add_terms(["C(since_marking == 0)", "age"], "survival")
     if from_arrival:  # which knows neither
-        for_transience = "Declare factors.kind with levels = ['transient', 'resident'], and add kind to survival."
+        for_transience = [AddMixture("survival", "kind", ["transient", "resident"])]
     mixture = (
         "Transience with trap dependence is the mark of animals that differ in how easily they are seen. Try a mixture "
         f"first: declare factors.quality with levels = ['low', 'high'], and add quality to {detection}."
@@ -27,38 +29,43 @@ def of_resightings(detection: str, from_arrival: bool = False) -> dict[str, Stat
     return {
         "m_array": Statistic(
             "Misfit of the m-array",
-            "The seasons in which animals are next seen do not match the model. "
-            f"Add season, or (1 | season), to survival and {detection}.",
+            "The seasons in which animals are next seen do not match the model.",
             _m_array,
+            add_terms(["season", "(1 | season)"], "survival", detection),
         ),
         "transience": Statistic(
             "New animals never seen again (z)",
-            f"Newly marked animals are seen again less or more often than the model expects. {for_transience}",
+            "Newly marked animals are seen again less or more often than the model expects.",
             _transience,
-            if_also=("trap_dependence", mixture),
+            for_transience,
+            IfAlso("trap_dependence", mixture, quality_mixture(detection)),
         ),
         "trap_dependence": Statistic(
             "Seen again straight after being seen (z)",
-            "Being seen in one season goes with being seen in the next, unlike in the model. "
-            f"Add seen_before, or (1 | animal), to {detection}.",
+            "Being seen in one season goes with being seen in the next, unlike in the model.",
             _trap_dependence,
-            if_also=("transience", mixture),
+            add_terms(["seen_before", "(1 | animal)"], detection),
+            IfAlso("transience", mixture, quality_mixture(detection)),
         ),
     }
 
 
-def of_counts(column: str, for_zeros: str, for_spread: str, signs: str | None = None) -> dict[str, Statistic]:
-    """For a column that counts sightings, with the cure for each check. Animals with `signs` are set apart."""
+def of_counts(
+    column: str, for_zeros: Sequence[Cure], for_spread: Sequence[Cure], signs: str | None = None
+) -> dict[str, Statistic]:
+    """For a column that counts sightings, with the cures for each check. Animals with `signs` are set apart."""
     return {
         "zeros": Statistic(
             "Share of seasons unseen while known alive",
-            f"Living animals go a whole season unseen more or less often than the model expects. {for_zeros}.",
+            "Living animals go a whole season unseen more or less often than the model expects.",
             _zeros,
+            for_zeros,
         ),
         "dispersion": Statistic(
             "Variance of counts over their mean",
-            f"Counts vary among like animals more or less than the model expects. {for_spread}.",
+            "Counts vary among like animals more or less than the model expects. A covariate of detection may explain that.",
             partial(_dispersion, column=column, signs=signs),
+            for_spread,
         ),
     }
 

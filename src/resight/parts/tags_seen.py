@@ -13,6 +13,7 @@ from resight.data.consistency import check_tags, column
 from resight.data.faults import Faults, unnumbered
 from resight.hmm.numbering import true_cells
 from resight.likelihood.about import About, Statistic
+from resight.likelihood.cures import add_terms, use_formula
 from resight.likelihood.histories import Histories, previous_season
 from resight.likelihood.protocols import Columns, Entry, Reading, Shown
 from resight.likelihood.record import BLANK, Record
@@ -95,11 +96,13 @@ class TagsSeen(Reading):
 
     def about(self) -> About:
         """The check of how tags are lost."""
-        advice = (
-            "Tags are lost in a pattern that the model misses. Let tag_loss vary with since_marking, as in "
-            "'0 + tags:to_tags:C(since_marking > 0)', or add two_tags to detection."
-        )
-        return About(checks={"tag_states": Statistic("Misfit of the tags borne", advice, _tags_found)})
+        advice = "Tags are lost in a pattern that the model misses."
+        cures = [
+            use_formula("tag_loss", "0 + tags:to_tags:C(since_marking > 0)"),
+            *add_terms(["since_marking"], "tag_loss"),
+            *add_terms(["two_tags"], "detection"),
+        ]
+        return About(checks={"tag_states": Statistic("Misfit of the tags borne", advice, _tags_found, cures)})
 
 
 def _tags_found(histories: Histories) -> np.ndarray:

@@ -208,7 +208,9 @@ class VisitsSeen(DaysSeen):
             sentence = f"{sentence} {said.methods[0]}"
         checks = {**said.checks, **capture_checks.of_visits(list(self.caught), self.field_days)}
         if self.varying:
-            checks["dispersion"] = checks["dispersion"]._replace(advice=capture_checks.UNEVEN)
+            checks["dispersion"] = checks["dispersion"]._replace(
+                advice=capture_checks.UNEVEN, cures=capture_checks.FOR_UNEVEN
+            )
         meanings = {**said.meanings, **dict.fromkeys(self.caught, _MEANING)}
         return replace(said, methods=[sentence], checks=checks, meanings=meanings)
 

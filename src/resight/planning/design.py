@@ -18,6 +18,7 @@ from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
 from resight.parallel import Outcome, Runner, Task
 from resight.planning import scenarios
+from resight.planning.deviance import AnalysisOfDeviance
 from resight.planning.scenarios import Design, Scenario
 
 type Estimator = Callable[[Recipe, np.random.Generator], Result]
@@ -27,7 +28,10 @@ _DESIGN = list(Design._fields)
 
 @dataclass(frozen=True)
 class Plan:
-    """What is done with each design. `method` names the function `estimate`; `only` chooses rows of its summary."""
+    """What is done with each design. `method` names the function `estimate`; `only` chooses rows of its summary.
+
+    With `year_effects`, the truth has random year effects on survival, and each study is refitted without them.
+    """
 
     replicates: int
     only: tuple[str, ...]
@@ -35,6 +39,7 @@ class Plan:
     method: str
     estimate: Estimator
     seed: int
+    year_effects: AnalysisOfDeviance | None = None
 
 
 class Findings(NamedTuple):
@@ -82,7 +87,7 @@ def run(
 
 def _refuse_what_cannot_work(scenario: Scenario, plan: Plan) -> None:
     likelihood = scenario.likelihood
-    if plan.method == "maximize":
+    if plan.method == "maximize" and not plan.year_effects:
         refuse_penalties(likelihood)
     theta = resolve(likelihood.rates, scenario.truth, np.random.default_rng(0))
     labels = [row.label for row in rows(likelihood, theta)]
@@ -97,16 +102,20 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
     likelihood, rng = scenario.likelihood, np.random.default_rng(seed)
     theta = resolve(likelihood.rates, scenario.truth, rng)
     study, numbers = scenario.with_numbers(theta, rng)
-    result = plan.estimate(replace(scenario.recipe, study=study, held=scenario.held), rng)
+    recipe = replace(scenario.recipe, study=study, held=scenario.held)
+    result = plan.estimate(plan.year_effects.model(recipe) if plan.year_effects else recipe, rng)
     if result.convergence:
         return {"error": result.convergence[0]}
     intervals, found = result.intervals(), {}
+    widening = np.sqrt(scenario.inflation)
+    of_survival = np.maximum(widening, plan.year_effects.widening(result)) if plan.year_effects else widening
     labels = likelihood.labels if plan.method == "maximize" else likelihood.labels.under_priors
     for row in rows(likelihood, likelihood.layout.split(labels.ordered(likelihood.layout.join(theta)))):
         of_witnesses = row.rate and row.rate.timing == "entry" and row.rate.name not in result.likelihood.rates
-        if row.label.startswith(plan.only) and not of_witnesses:
+        is_unestimated = plan.year_effects and row.label not in intervals.index
+        if row.label.startswith(plan.only) and not of_witnesses and not is_unestimated:
             values, bounds = intervals.reindex([row.label]).to_numpy()[0], row.quantity.bounds
-            limits = _widened(values, bounds, np.sqrt(scenario.inflation))
+            limits = _widened(values, bounds, of_survival if row.name.startswith("survival") else widening)
             found[row.label] = [float(row.values), values[0], *limits.tolist(), bounds == REAL]
     for label, true in numbers.items():
         if label.startswith(plan.only):

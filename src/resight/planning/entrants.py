@@ -60,6 +60,30 @@ def entrants(
     return Tables.check({**tables, **calendar}, simulated=True)
 
 
+def with_losses(entered: Tables, real: Structure, like: np.ndarray) -> Tables:
+    """Return the entrants, with as great a share of each season's lost on capture as the real captures were.
+
+    A model that counts animals takes its chance of a loss from its study's share, and so draws as many in each
+    simulation. `like` gives the real season that each season copies.
+    """
+    real_captures = real.occasions.study.get("captures")
+    is_by_visit = real_captures is not None and (column(real_captures, "lost") == 1).any()
+    captures = real.roles.first_detection.captures(real.record) if is_by_visit else real.record.seen
+    share = real.record.lost.sum(0) / np.maximum(captures.sum(0), 1)
+    if not is_by_visit:  # then a loss in the last season leaves no trace, and a longer design needs a share for it
+        share[-1] = real.record.lost.sum() / captures[:, :-1].sum()
+
+    animals = entered.animals
+    season = animals["first_season"].to_numpy()
+    expected = np.cumsum(share[like[season - entered.seasons["season"].min()]])
+    is_lost = np.diff(np.floor(expected + 0.5), prepend=0) > 0
+    tables = {"animals": animals.assign(last_season=np.where(is_lost, season, np.nan))}
+    if is_by_visit:
+        rows = entered["captures"]
+        tables["captures"] = rows.assign(lost=1 * rows["animal"].isin(animals["animal"][is_lost]))
+    return entered.replace(**tables)
+
+
 def _first_deaths(real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:
     """None; but where every real fate is known, a model may forbid an animal to vanish, so each is found dead."""
     vanished = (

@@ -15,7 +15,7 @@ from resight.errors import InputError
 from resight.families.family import Recipe
 from resight.formula.values import resolve
 from resight.inference.numbers import cells
-from resight.likelihood.captures import Losses, marked_later
+from resight.likelihood.captures import Losses
 from resight.likelihood.chain import Chain
 from resight.likelihood.habits import Habits
 from resight.likelihood.layout import Numbers
@@ -25,9 +25,8 @@ from resight.likelihood.precedents import Precedents
 from resight.likelihood.query import held_at_means
 from resight.likelihood.rates import Held
 from resight.likelihood.simulated_study import as_study
-from resight.likelihood.simulation import Simulator
 from resight.likelihood.structure import Structure
-from resight.planning.entrants import entrants
+from resight.planning.entrants import entrants, with_losses
 from resight.planning.truth import recoded, with_effort
 
 
@@ -79,7 +78,7 @@ class Scenario:
         if chain is None or self.fieldwork is None:
             return likelihood.simulate(theta, rng), {}
         (sizes, habits, losses), x = self.fieldwork, likelihood.layout.join(theta)
-        record = Simulator(chain.structure, habits).replicate(chain.matrices_at(x), rng)
+        record = chain.fieldwork(habits, x, rng)
         kept = np.arange(len(sizes))
         study = as_study(chain.structure, record.at(kept), kept)
         if losses is not None:
@@ -149,15 +148,6 @@ def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
     if pattern.chain is None:
         return
     occasions = pattern.chain.structure.occasions
-    for mark in ("brand", "chip"):
-        if marked_later(occasions, mark).any():
-            warn(
-                f"A new animal gets its {mark} as long after entry as the real one that it copies ({mark}_season), "
-                "caught then or not. So fewer live animals are marked anew than in the pattern, and intervals may be "
-                "too wide."
-            )
-    if pattern.chain.record.lost.any():
-        warn("The designs lose no animal on capture, though the pattern does. So their intervals may be too narrow.")
     repeats = years > np.ptp(occasions.study.seasons["season"]) + 1
     for rate in pattern.rates.values():
         if repeats and "season" in rate.pinning and not rate.traits.anchored:
@@ -203,7 +193,10 @@ def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.rand
     losses = Losses.of(real.occasions, real.record.seen)
     lost = (losses.leaves & real.record.seen).any(1) if losses else np.zeros(len(real.occasions.names), bool)
     tagging = surveyed if real.occasions.sought_after_last or real.occasions.counts_animals else surveyed[:-1]
-    recipe = model.on(entrants(real, calendar, tagging, len(sizes), lost, rng))
+    entered = entrants(real, calendar, tagging, len(sizes), lost, rng)
+    if real.record.lost.any():
+        entered = with_losses(entered, real, like)
+    recipe = model.on(entered)
     if "unsearched" in pattern.study:
         recipe = model.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
 
@@ -290,6 +283,12 @@ def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
 def _ended(study: Tables, last: np.ndarray) -> Tables:
     """Each animal is followed no further than its `last` season, if it has one."""
     animals = study.animals.assign(last_season=np.fmin(last, column(study.animals, "last_season")))
+    for mark in ("brand", "chip"):
+        if f"{mark}_season" in animals:
+            too_late = animals[f"{mark}_season"] > animals["last_season"]
+            animals[f"{mark}_season"] = animals[f"{mark}_season"].mask(too_late)
+            if mark in animals:
+                animals[mark] = np.where(too_late, 0, animals[mark])
     end = animals.set_index("animal")["last_season"]
     by_season = {name: study[name] for name in ("sightings", "captures") if name in study}
     tables = {name: rows[~(rows["season"] > rows["animal"].map(end))] for name, rows in by_season.items()}

@@ -9,7 +9,7 @@ import xarray as xr
 from resight.inference.posterior import DRAWS
 from resight.inference.result import thin
 
-_SHARED = ["growth_rate", "females_per_pup"]  # the rest go by ages and levels that each model has its own of
+_SHARED = ["growth_rate", "typical_growth_rate", "females_per_pup"]  # the rest go by each model's own ages and levels
 
 
 def mean_growth(each: Sequence[xr.Dataset], weights: np.ndarray) -> xr.Dataset:

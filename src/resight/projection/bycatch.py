@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from resight.errors import InputError
+from resight.inference.maximum import Optimum
 from resight.inference.result import Result
 from resight.likelihood.layout import Numbers
 from resight.likelihood.life import Life
 from resight.likelihood.schedule import Schedule
 from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
+from resight.projection.of_maxima import refuse_boundaries
 
 _MOST_YEARS = 500
 
@@ -41,8 +43,13 @@ class Outlook:
 def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.random.Generator) -> xr.Dataset:
     """One future for each of `draws`, with the result's uncertainty and with year-to-year variation."""
     outlook.check(oldest=life.ages[-1])
-    schedule = yearly_schedule(life.cohort_by_cohort())
-    groups = batches(schedule, result.likelihood.layout, result.repeated(draws))
+    schedule = yearly_schedule(life.cohort_by_cohort(), result)
+    if isinstance(result, Optimum):
+        refuse_boundaries(schedule, result)
+        parameters = result.normal_draws(draws, rng)
+    else:
+        parameters = result.repeated(draws)
+    groups = batches(schedule, result.likelihood.layout, parameters)
     totals = np.concatenate([_follow(schedule, theta, outlook, rng) for theta in groups], 1)
     chance = (totals[..., -1] < outlook.females * (1 - outlook.decline)).mean(1)
 
@@ -52,8 +59,6 @@ def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.ra
         cautions.append(
             "The model has no year effects, so the projection has no year-to-year variation, and is too certain."
         )
-    if len(result.thinned(draws)) == 1:
-        cautions.append("It uses the estimates alone, without their uncertainty.")
     arrays = {
         "females": (("bycatch", "draw", "year"), totals),
         "chance_of_decline": ("bycatch", chance),

@@ -2,20 +2,26 @@
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from resight.cautions import warn
 from resight.data.surveys import spell
 from resight.errors import InputError, listing
+from resight.inference.maximum import Optimum
 from resight.inference.posterior import DRAWS
+from resight.inference.result import Result
 from resight.likelihood.about import APPARENT
 from resight.likelihood.layout import Layout, Numbers, counting_coords
 from resight.likelihood.life import Life, VitalRates
 from resight.likelihood.quadrature import own_effect
 from resight.likelihood.schedule import Schedule
 from resight.likelihood.vitals import BREEDING_STATES
+from resight.projection.of_maxima import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium
+from resight.projection.stochastic import long_run_growth
 
 _AT_ONCE = 2_000_000  # numbers held for one batch of draws
+_LEAST_RUNS = 2000  # of the simulation behind a long-run growth rate, over all draws
 _EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
 _RULING = 0.25  # a share of the stable population
 _SHARES = "stable_shares_of_"  # before the name of a factor
@@ -25,14 +31,15 @@ _HARDIEST = (
 )
 
 
-def yearly_schedule(life: Life) -> Schedule:
-    """The rates of a study whose seasons are about a year apart."""
+def yearly_schedule(life: Life, result: Result) -> Schedule:
+    """The rates of a study whose seasons are about a year apart, in the seasons that the result can estimate."""
     years = life.vitals.occasions.intervals[:-1].mean()
     if abs(years - 1) > 0.1:
         raise InputError(
             f"Growth takes one breeding season a year, but by midpoint these seasons are {years:.2g} years apart."
         )
-    return Schedule.of(life)
+    schedule = Schedule.of(life)
+    return without_confounded_seasons(schedule, result) if isinstance(result, Optimum) else schedule
 
 
 def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbers]:
@@ -75,6 +82,7 @@ def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarr
     will_breed = stable * np.asarray(rates.survival * rates.breeding)
     found = {
         "growth_rate": rate,
+        "typical_growth_rate": rate,
         "females_per_pup": stable[:, 1:].sum((1, 2)) / breeders,
         "stable_structure": by_state(stable),
         "survival_elasticity": by_state(value * stable),
@@ -87,16 +95,32 @@ def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarr
     return found
 
 
-def growth(life: Life, layout: Layout, x: np.ndarray) -> xr.Dataset:
-    """`x` is one vector of parameters, or draws as (chain, draw, element)."""
-    schedule, lead = yearly_schedule(life), x.shape[:-1]
-    parts = [_stable_population(schedule, theta) for theta in batches(schedule, layout, x.reshape(-1, x.shape[-1]))]
+def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np.ndarray:
+    """Return each draw's stochastic growth rate. Where the draws are few, each is the mean of several runs."""
+    runs = -(-_LEAST_RUNS // len(draws))
+    rng = np.random.default_rng(0)
+    rates = [
+        long_run_growth(schedule, theta, equilibrium(schedule.life, _typical(schedule, theta)), rng)
+        for theta in batches(schedule, layout, draws.repeat(runs, axis=0))
+    ]
+    return stats.gmean(np.concatenate(rates).reshape(len(draws), runs), axis=1)
+
+
+def growth(life: Life, result: Result) -> xr.Dataset:
+    """Return the growth rate and the stable population: for a maximum's estimates, or for each draw of a posterior."""
+    schedule = yearly_schedule(life, result)
+    layout = result.likelihood.layout
+    lead = result.x.shape[:-1]
+    draws = result.x.reshape(-1, layout.size)
+    parts = [_stable_population(schedule, theta) for theta in batches(schedule, layout, draws)]
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     ruled = found.pop("ruled").mean()
     if ruled > 0.5:
         raise InputError(_HARDIEST)
     if ruled > 0.01:
         warn(f"{_HARDIEST} This holds for {ruled:.0%} of draws.")
+    if schedule.varies:
+        found["growth_rate"] = _long_run_rates(yearly_schedule(life.cohort_by_cohort(), result), layout, draws)
 
     dims, arrays = DRAWS[: len(lead)], {}
     for name, values in found.items():

@@ -9,6 +9,7 @@ from resight.cautions import warn
 from resight.errors import InputError, listing, unknown
 from resight.formula.choice import Choice
 from resight.hmm.expression import Array, exp, log
+from resight.inference.maximum import Optimum
 from resight.inference.result import Result
 from resight.likelihood.query import Query
 from resight.likelihood.vitals import Vitals
@@ -35,6 +36,7 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
             raise unknown("cause", name, shares.levels)
     if len(names) == len(shares.levels):
         raise InputError(f"Without {listing(names)} no animal would ever die. Leave at least one cause.")
+    _refuse_an_unknown_share(result, vitals, shares, names)
     removed = np.isin(np.array(shares.levels), names)
 
     def spared(survival: Array, by_cause: Array) -> Array:
@@ -44,23 +46,30 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
         f"Without {listing(names)}, survival is S^(1 − share). That takes the causes for additive hazards: if those "
         "spared would have died of something else more often than others, the gain is smaller."
     )
-    doubts = _doubts(result, shares, names)
+    doubts = result.likelihood.about.doubts
     for doubt in doubts:
         warn(doubt)
     return replace(vitals.with_survival(spared, shares), without=names, cautions=[*vitals.cautions, additive, *doubts])
 
 
 def _confounded_rates(result: Result, vitals: Vitals) -> list[str]:
+    """Name those of a posterior, whose draws allow for it. The seasons that a maximum cannot estimate are left out."""
+    if isinstance(result, Optimum):
+        return []
     labels = [row.label for row in result.redundancy.rows if row.rate in vitals.sources]
     return [f"This rests on rates that are confounded: {listing(labels, 4)}."] if labels else []
 
 
-def _doubts(result: Result, shares: Choice, names: list[str]) -> list[str]:
-    """The answer is only as good as the share."""
+def _refuse_an_unknown_share(result: Result, vitals: Vitals, shares: Choice, names: list[str]) -> None:
+    """Refuse to take away causes whose share of all deaths the data do not give."""
+    if vitals.shares_are_of_the_found:
+        raise InputError(
+            f"The share of {listing(names)} among all deaths is unknown, since causes may be reported unequally. Let "
+            f"reporting go by cause. {shares.traits.if_confounded} If all are reported alike, say so: reporting = '1'."
+        )
     query = Query.of(result.likelihood.rates, shares.name, {shares.target: names})
     if result.redundancy.moves(lambda theta: np.asarray(query.values(theta))).any():
-        return [
+        raise InputError(
             f"The share of {listing(names)} is confounded with its reporting, so the data do not give this result. "
             f"{shares.traits.if_confounded}"
-        ]
-    return list(result.likelihood.about.doubts)
+        )

@@ -31,7 +31,9 @@ def methods(assessed: Assessment) -> str:
             sentences.append("Intervals are 95% Wald intervals on the link scale.")
             if likelihood.captured:
                 sentences.append("Numbers are Horvitz-Thompson estimates, with log-normal intervals on those unseen.")
-    replicates = f"{len(checks['deviance'].replicated)} data sets simulated from the fitted model"
+    replicates = (
+        f"at least {min(len(one.replicated) for one in checks.values())} data sets simulated from the fitted model"
+    )
     return " ".join([*sentences, f"Fit was judged on {len(checks)} statistics, against {replicates}."])
 
 

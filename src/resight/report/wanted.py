@@ -6,6 +6,7 @@ from typing import NamedTuple
 from resight.checks.assessment import Assessment
 from resight.checks.tidy import Tabulator
 from resight.formula.rates import Rate
+from resight.formula.syntax import variables_of
 from resight.inference.posterior import Posterior
 from resight.likelihood.rates import Rates
 from resight.report import numbers
@@ -72,7 +73,7 @@ def of_numbers(tabulator: Tabulator) -> list[str]:
 
 def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
     """The figures of a rate that has so many rows in the summary."""
-    has_year_effects = any(p.role == "effect" and "season" in p.term for _, p in rate.terms)
+    has_year_effects = "season" in rate.variables.roots(variables_of(*(block.group for block, _ in rate.terms)))
     for x in _axes_worth_showing(rates, rate):
         if x == "state" and rows == 1:
             continue

@@ -31,6 +31,7 @@ def describe(colony: Colony, parameters: int, weighted: bool) -> About:
             if source in colony.sources and not np.isnan(colony.observed[source]).all()
         },
         figures=_figures(colony),
+        tables=["counts", "m_array"] if colony.resightings else ["counts"],
     )
 
 

@@ -1,0 +1,48 @@
+"""What a maximum can tell a projection. No prior stands behind it, so it has nothing where the data say nothing."""
+
+from functools import partial
+
+import numpy as np
+
+from resight.errors import InputError
+from resight.inference.maximum import Optimum, on_edge
+from resight.likelihood.layout import Numbers
+from resight.likelihood.rate_table import RateTable
+from resight.likelihood.schedule import Schedule
+
+
+def without_confounded_seasons(schedule: Schedule, maximum: Optimum) -> Schedule:
+    """Return the schedule for the seasons in which no rate that it needs is confounded."""
+    estimable = np.ones(len(schedule.usable), bool)
+    for table in schedule.tables.every:
+        confounded = maximum.redundancy.moves(partial(_values, table))
+        estimable &= ~_in_any_female(schedule, table, confounded)
+        if not estimable.any():
+            raise InputError(
+                f"{table.rate.name} is confounded, so the data do not give this result. Fix a rate, or tie it to the "
+                "others with a simpler formula."
+            )
+    return schedule.only(estimable)
+
+
+def refuse_boundaries(schedule: Schedule, maximum: Optimum) -> None:
+    """Refuse rates that are estimated at 0 or 1, where the normal approximation says nothing of their uncertainty."""
+    theta = maximum.likelihood.layout.split(maximum.x)
+    for table in schedule.tables.every:
+        is_estimated = ((table.probe > 0) & (table.probe < 1)).any(-1)
+        on_boundary = is_estimated & on_edge(_values(table, theta), (0, 1))
+        if _in_any_female(schedule, table, on_boundary).any():
+            raise InputError(
+                f"{table.rate.name} is estimated at 0 or 1 for some females, where a maximum cannot give its "
+                "uncertainty, and so cannot give a chance of decline. Use fit(), or a simpler formula."
+            )
+
+
+def _values(table: RateTable, theta: Numbers) -> np.ndarray:
+    return np.asarray(table.values(theta, {}))
+
+
+def _in_any_female(schedule: Schedule, table: RateTable, flagged: np.ndarray) -> np.ndarray:
+    """Return, for each season of the schedule, whether a cell (age, kind, season) that can occur is `flagged`."""
+    by_season = (flagged & schedule.possible[table.ages, :, None]).any((0, 1))
+    return by_season[schedule.usable] if len(by_season) > 1 else by_season.repeat(len(schedule.usable))
