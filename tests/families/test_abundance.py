@@ -7,7 +7,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from inside import fit_at, likelihood_of
+from inside import fit_at, likelihood_of, scenario_of
 from populations import Population
 from studies import entries, quick_fit, quietly, tiny
 
@@ -305,9 +305,22 @@ def test_a_design_keeps_its_population_as_the_effort_changes():
 @pytest.mark.parametrize("form", ["jolly_seber", "kendall"])
 def test_a_design_of_an_open_population(form):
     best = rs.AbundanceModel(simulated().study, form=form, **TRUE).maximize()
-    with pytest.warns(rs.ResightWarning, match="lose no animal on capture"):
-        found = rs.design_study(best.model, best, 80, 5, replicates=3, only="abundance[", cores=1, progress=False)
+    found = rs.design_study(best.model, best, 80, 5, replicates=3, only="abundance[", cores=1, progress=False)
     assert len(found.table) == 5 and abs(found.table["bias"] / found.table["truth"]).max() < 0.15
+
+
+@pytest.mark.parametrize("share", [1, 0.3])
+def test_a_design_loses_as_many_captures_as_its_pattern(share):
+    rng = np.random.default_rng(0)
+    caught = rng.random((2000, 4)) < 0.3
+    fatal = caught & (rng.random(caught.shape) < share)
+    animal, visit = np.nonzero(caught & (fatal.cumsum(1) == fatal))
+    captures = pd.DataFrame({"animal": animal, "season": 1, "visit": visit + 1, "lost": 1 * fatal[animal, visit]})
+    animals = pd.DataFrame({"animal": np.unique(animal), "first_season": 1})
+    animals["last_season"] = np.where(fatal.any(1)[animals["animal"]], 1, np.nan)
+    study = rs.Study(animals, captures=captures, visits=pd.DataFrame({"season": 1, "visit": [1, 2, 3, 4]}))
+    scenario = scenario_of(rs.load_model("closed", study), {"detection": 0.3}, 1500, 1, 1, 1, rng)
+    assert scenario.simulate(scenario.truth, rng)["captures"]["lost"].mean() == pytest.approx(share, abs=0.04)
 
 
 def test_calibration_ranks_abundance_too():

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from inside import scenario_of
+from scipy import stats
 from studies import breeders, cjs, quietly
 
 import resight as rs
@@ -81,6 +82,7 @@ def test_closure_study_is_less_precise_when_over_dispersed():
         "open_mortality": 0.4,
         "closed_mortality": 0.1,
         "resighting": 0.4,
+        "year_sd": 0,
         "replicates": 6,
         "cores": 1,
         "progress": False,
@@ -90,6 +92,17 @@ def test_closure_study_is_less_precise_when_over_dispersed():
         for d in (1, 4)
     ]
     assert rows[0]["power"] == 1 and rows[1]["width"] == pytest.approx(2 * rows[0]["width"], rel=0.25)
+
+
+def test_closure_study_allows_for_the_years_own_variation():
+    """With so many birds the years' scatter is nearly all the error, as in a t test of three years against three."""
+    options = {"open_mortality": 0.3, "closed_mortality": 0.3, "resighting": 0.9, "overdispersion": 1}
+    found = rs.closure_study(500, 7, **options, year_sd=0.5, replicates=12, cores=1, progress=False)
+    row = found.table.loc[(500, 7, 1, "survival_closed")]
+    mean_of_s = 0.94 * 0.5  # the mean of a sample's standard deviation, on 4 degrees of freedom
+    width = 2 * stats.t.ppf(0.975, 4) * mean_of_s * np.sqrt(2 / 3)
+    assert row["width"] == pytest.approx(width, abs=3 * row["width_mcse"]) and row["power"] <= 0.25
+    assert not found.table["no_interval"].any()
 
 
 def test_effort_and_other_families():

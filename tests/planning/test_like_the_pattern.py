@@ -100,8 +100,6 @@ def test_overdispersion_overrules_the_penguins_own():
 
 
 def test_what_a_design_cannot_repeat_is_named():
-    with pytest.warns(rs.ResightWarning, match="brand_season"):
-        table(rs.MultistateModel(field_study(0, count=20, branding=lambda a, t: 0.5)), TRUTH)
     study = field_study(0, count=20, seasons=4, unsearched=lambda a, t: t == 2003)
     gap = {"formula": "1", "fixed": [{"season": 2003, "value": 0}]}
     with pytest.warns(rs.ResightWarning, match="not when those seasons repeat"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from inside import estimates_of, likelihood_of, vector_of
+from inside import estimates_of, fit_at, likelihood_of, vector_of
 from studies import cjs, quick_fit, quietly
 
 import resight as rs
@@ -69,7 +69,7 @@ def test_elasticities_equal_finite_differences(best, age, state):
 
 def test_projection(best, study):
     rate = best.growth()["growth_rate"].item()
-    steady = best.project(10, 1000, bycatch=[0, 30], draws=2)["females"].isel(draw=0)
+    steady = fit_at(best.model, best.parameters).project(10, 1000, bycatch=[0, 30], draws=2)["females"].isel(draw=0)
     np.testing.assert_allclose(steady.sel(bycatch=0), 1000 * rate ** np.arange(11))
     assert 25 < (steady[0, 1] - steady[1, 1]).item() < 30  # some would have died anyway
     fit = quick_fit(rs.BreedingModel(study, **SETTINGS | {"survival": "0 + age_class:state + (1 | season)"}))

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 import xarray as xr
-from inside import likelihood_of
+from inside import estimates_of, fit_at, likelihood_of
 from mixtures import Mixture
-from scipy.special import expit
+from scipy.optimize import approx_fprime
+from scipy.special import expit, ndtri
 from studies import quietly
 
 import resight as rs
@@ -50,7 +51,7 @@ def at(values, draws=1, **changes):
 
 
 def rate_of(result, **variables):
-    return result.growth(**variables)["growth_rate"].item()
+    return result.growth(**variables)["typical_growth_rate"].item()
 
 
 def eigenvalue(kinds):
@@ -75,7 +76,8 @@ def test_memory(formula):
     breeds = [best.predict("breeding", previous_state=before, state=STATES).values for before in STATES]
     right = eigenvalue([(1, *best.predict("survival").values, np.array(breeds))])
     assert rate_of(best) == pytest.approx(right, abs=1e-9)
-    assert best.project(5, 100, draws=1)["females"][0, 0, -1].item() == pytest.approx(100 * right**5)
+    certain = fit_at(best.model, best.parameters)
+    assert certain.project(5, 100, draws=1)["females"][0, 0, -1].item() == pytest.approx(100 * right**5)
     with pytest.raises(rs.InputError, match="Leave out previous_state"):
         best.growth(previous_state="breeder")
 
@@ -139,6 +141,56 @@ def test_every_rate_is_from_the_same_seasons(term, seasons):
     assert f"start in {seasons[0]} to 2007" in best.growth().attrs["cautions"]
 
 
+def long_run_rate(matrices):
+    """Lyapunov's exponent of the product of these yearly matrices, as a rate."""
+    females, logs = np.ones(5), []
+    for matrix in matrices:
+        females = matrix @ females
+        logs.append(np.log(females.sum()))
+        females /= females.sum()
+    return np.exp(np.mean(logs[50:]))
+
+
+@pytest.mark.parametrize("term", ["(1 | season)", "food"])
+def test_growth_is_the_long_run_rate(term):
+    """Over 35,000 years, whose effects are the quantiles of their distribution in a random order."""
+    values = {"survival_age_class": [0.7, 2], "survival_season_sd": 0.8, "survival_food": 0.8}
+    growth = at(values, survival=f"0 + age_class + {term}").growth()
+    effects = ndtri((np.arange(35_000) + 0.5) / 35_000)
+    if term == "food":
+        effects = np.resize(study().seasons["food"][:-1], 35_000)
+    effects = 0.8 * np.random.default_rng(0).permutation(effects)
+    pup, adult = expit(0.7 + effects), expit(2 + effects)
+    matrices = pup[:, None, None] * matrix_of([(1, 1, 0, 0.5)]) + adult[:, None, None] * matrix_of([(1, 0, 1, 0.5)])
+    right = long_run_rate(matrices)
+    assert growth["growth_rate"].item() == pytest.approx(right, abs=0.001)
+    assert growth["typical_growth_rate"].item() > right + 0.01
+
+
+def test_a_projection_from_a_maximum_has_the_error_of_its_estimates():
+    """By the delta method, with the Hessian of the log-likelihood and the matrix written here."""
+    best = maximum(breeding="1")
+    likelihood, x = likelihood_of(best.model), estimates_of(best)
+
+    def log_rate(x):
+        theta = likelihood.layout.split(x)
+        return np.log(eigenvalue([(1, *expit(theta["survival_age_class"]), expit(theta["breeding_intercept"]))]))
+
+    slopes = approx_fprime(x, log_rate)
+    error = np.sqrt(slopes @ np.linalg.solve(-likelihood.density.program.hessian(x), slopes))
+    females = best.project(1, 1, draws=4000)["females"][0, :, 1]
+    assert np.log(females).std() == pytest.approx(error, rel=0.05)
+
+
+def test_a_maximum_on_a_boundary_gives_no_chance_of_decline():
+    rows = study().sightings.merge(study().animals[["animal", "birth_season"]])
+    everyone = np.where(rows["season"] - rows["birth_season"] >= 2, "breeder", "nonbreeder")
+    all_breed = study().replace(sightings=study().sightings.assign(status=everyone))
+    best = quietly(rs.BreedingModel(all_breed, **SETTINGS | {"breeding": "1"}).maximize)
+    with pytest.raises(rs.InputError, match="breeding is estimated at 0 or 1"):
+        best.project(5, 100)
+
+
 def test_a_projection_takes_every_rate_from_one_season():
     values = {"survival_age_class": [0.7, 2], "survival_food": 0.5, "breeding_food": 1}
     fit = at(values, survival="0 + age_class + food", breeding="food")
@@ -182,9 +234,10 @@ def test_a_projection_needs_the_variables_of_random_slopes():
     fit = at(
         {"survival_age_class": [0.7, 2], "survival_season_sd": 0.3}, survival="0 + age_class + (0 + site | season)"
     )
-    assert rate_of(fit) == pytest.approx(eigenvalue([(1, expit(0.7), expit(2), 0.5)]))
-    with pytest.raises(rs.InputError, match=r"\(site \| season\). Give a value for site"):
-        fit.project(2, 100)
+    assert rate_of(fit, site="north") == pytest.approx(eigenvalue([(1, expit(0.7), expit(2), 0.5)]))
+    for call in (fit.growth, lambda: fit.project(2, 100)):
+        with pytest.raises(rs.InputError, match=r"\(site \| season\). Give a value for site"):
+            call()
     assert fit.project(2, 100, draws=50, site="north")["females"][0, :, 1].std() > 1
 
 

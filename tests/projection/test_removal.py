@@ -53,7 +53,9 @@ def test_a_share_that_goes_by_more_needs_its_value_and_varies_in_a_projection():
     fit = fit_at(model, TRUTH | {"cause": {"F": 0.8, "M": 0.5}, "cause_season_sd": 1, "cause_season_effect": 0.5})
     with pytest.raises(rs.InputError, match="cause varies with sex"):
         fit.growth(without="bycatch")
-    np.testing.assert_allclose(fit.growth(without="bycatch", sex="F")["growth_rate"], growth_of(matrix(0.2, 0.2)))
+    np.testing.assert_allclose(
+        fit.growth(without="bycatch", sex="F")["typical_growth_rate"], growth_of(matrix(0.2, 0.2))
+    )
     spread = [
         fit.project(5, 100, draws=20, **given)["females"][0, :, -1].std()
         for given in ({}, {"without": "bycatch", "sex": "F"})
@@ -61,11 +63,20 @@ def test_a_share_that_goes_by_more_needs_its_value_and_varies_in_a_projection():
     assert spread[0] < 1e-9 and spread[1] > 1
 
 
-def test_a_confounded_share_is_warned_of():
+def test_a_confounded_share_is_refused():
     best = quietly(rs.BreedingModel(study(), **BYCATCH_SETTINGS).maximize)
-    with pytest.warns(rs.ResightWarning, match="share of bycatch is confounded"):
-        assert "confounded" in best.growth(without="bycatch").attrs["cautions"]
+    with pytest.raises(rs.InputError, match="share of bycatch is confounded"):
+        best.growth(without="bycatch")
     assert "confounded" not in best.growth().attrs["cautions"]
+
+
+def test_causes_are_reported_alike_only_if_the_user_says_so():
+    unsaid = {name: value for name, value in SETTINGS.items() if name != "reporting"}
+    truth = TRUTH | {"reporting": 0.2}
+    with pytest.raises(rs.InputError, match="share of bycatch among all deaths is unknown"):
+        fit_at(rs.BreedingModel(study(), **unsaid), truth).project(3, 100, without="bycatch")
+    growth = quietly(fit_at(rs.BreedingModel(study(), **unsaid, reporting="1"), truth).growth, without="bycatch")
+    np.testing.assert_allclose(growth["growth_rate"], growth_of(matrix(0.05, 0.3)))
 
 
 @pytest.mark.parametrize(
@@ -84,10 +95,12 @@ def test_pups_are_counted_only_where_their_mothers_stay():
     np.testing.assert_allclose(pups, 500 * growth_of(matrix(staying=0.97)) ** np.arange(3), rtol=1e-5)
 
 
-def test_growth_says_when_it_rests_on_years_that_only_deaths_tell_of():
+def test_growth_leaves_out_the_years_that_only_deaths_tell_of():
     early = study().replace(sightings=study().sightings.query("season < 2015"))
     early = early.replace(seasons=early.seasons.assign(field_days=1 * (early.seasons["season"] < 2015)))
     best = quietly(
         rs.BreedingModel(early, **SETTINGS | {"breeding": "state + season", "survival": "C(age > 0)"}).maximize
     )
-    assert "rates that are confounded: breeding[" in best.growth().attrs["cautions"]
+    assert "intervals that start in 2004 to 2013." in best.growth().attrs["cautions"]
+    with pytest.raises(rs.InputError, match="breeding is confounded"):
+        best.growth(season=2015)

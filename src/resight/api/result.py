@@ -160,7 +160,8 @@ class Estimates[M: Model, R: Result]:
         -------
         Dataset
             The `growth_rate`, which allows for any year-to-year variation. Then, if every season were a typical one:
-            the `typical_growth_rate`, stable structure, elasticities and females per pup. Read its attribute `cautions`.
+            the `typical_growth_rate`, stable structure, elasticities and females per pup. Read the attribute
+            `cautions`.
         """
         life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
         return growth(life, self._result)

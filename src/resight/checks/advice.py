@@ -11,8 +11,10 @@ from resight.inference.maximum import Optimum
 from resight.inference.result import Result
 from resight.likelihood.about import Discrepancy, Statistic
 from resight.likelihood.cures import AddMixture, AddTerm, Change, Cure
+from resight.likelihood.settings import MarkovSettings
 from resight.settings import overlaid
 
+_FEWEST_POINTS = 3  # for the integral over (1 | animal), which a trial need not get right
 _NONE_LEFT = "The model already has, or cannot take, each of the usual cures."
 
 
@@ -70,9 +72,12 @@ class Adviser:
     def _size_with(self, settings: Mapping[str, object]) -> int:
         """Return the number of parameters of the changed model, or 0 if it is refused."""
         recipe = self.result.recipe
+        changed = overlaid(recipe.given, settings)
+        if isinstance(recipe.settings, MarkovSettings):
+            changed["quadrature"] = _FEWEST_POINTS
         try:
             with warnings.catch_warnings(action="ignore", category=ResightWarning):
-                likelihood = recipe.changed(**overlaid(recipe.given, settings)).likelihood
+                likelihood = recipe.changed(**changed).likelihood
             if isinstance(self.result, Optimum):
                 refuse_what_has_no_maximum(likelihood)
         except InputError:

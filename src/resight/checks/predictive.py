@@ -20,7 +20,7 @@ from resight.likelihood.record import Record
 
 FAILS_BELOW = 0.01
 _DOUBT = 0.0025  # the chance of so clear a count of extreme replicates, if the true p-value stood on the line
-_FAR = 10  # standard deviations, beyond which no distribution has 1% of its mass (Cantelli's inequality)
+_FAR = 5  # standard deviations, beyond which even a chi-square on one degree of freedom has under 0.5% of its mass
 _MOST_REPLICATES = 19_200
 _MOST_OCCASIONS = 300_000_000  # animals × seasons, over all the replicates of one check
 _DEVIANCE = "The data as a whole are less likely than the model's own replicates. The other rows may say why."

@@ -91,7 +91,7 @@ class _Sampler(NamedTuple):
         if np.median(pilot["sample_stats"]["depth"]) >= depth:
             return run_with(self.options)
         trace = run_with(self.options | {"mindepth": depth, "maxdepth": depth})
-        trace["sample_stats/maxdepth_reached"] = xr.zeros_like(trace["sample_stats"]["maxdepth_reached"])
+        trace["sample_stats/maxdepth_reached"].values[:] = False  # which is about the user's `max_depth`
         return trace
 
     def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:

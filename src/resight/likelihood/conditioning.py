@@ -49,7 +49,7 @@ class Conditioning:
         width = structure.contexts.width
         seasons = len(occasions.seasons)
         missed = np.ones((len(structure.contexts), structure.states.size))
-        missed[:, : structure.states.living][matrices.observable] = chance_unseen(structure, matrices)
+        missed[:, : structure.states.living][matrices.observable] = np.asarray(chance_unseen(structure, matrices))
 
         # As (seasons, seen before, retagged, animals, nodes). Where an animal is not followed, any context will do.
         variants = np.moveaxis(structure.contexts.variants[:, :, animals], -1, 0)

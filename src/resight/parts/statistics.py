@@ -63,7 +63,7 @@ def of_counts(
         ),
         "dispersion": Statistic(
             "Variance of counts over their mean",
-            "Counts vary among like animals more or less than the model expects. A covariate of detection may explain that.",
+            "Counts vary among like animals more or less than the model expects. A covariate may explain that.",
             partial(_dispersion, column=column, signs=signs),
             for_spread,
         ),
