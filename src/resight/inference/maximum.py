@@ -124,7 +124,7 @@ class Optimum(Result):
     @cached_property
     def convergence(self) -> list[str]:
         """A search that did not settle, and too coarse a quadrature."""
-        unsettled = "The search did not settle at a maximum. Simplify the model, or use fit()."
+        unsettled = "The search did not settle at a maximum that its starts agree on. Simplify the model, or use fit()."
         return self.coarse_quadrature() if self.peak.settled else [unsettled, *self.coarse_quadrature()]
 
     @cached_property
@@ -153,6 +153,13 @@ class Optimum(Result):
         curvatures, axes = linalg.eigh(self.peak.curvature)
         is_flat = abs(curvatures) < _FLAT
         return _Directions(root=axes[:, ~is_flat] / np.sqrt(abs(curvatures[~is_flat])), flat=axes[:, is_flat])
+
+    def normal_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw vectors of parameters from the normal approximation at the maximum, as (count, parameters)."""
+        root = self._directions.root
+        deviates = rng.standard_normal((count, root.shape[1]))
+        with np.errstate(over="ignore"):  # a rate near a boundary has a vast variance on its link's scale
+            return self.space.parameters(self.peak.point + deviates @ root.T)
 
     @cached_property
     def _stencil(self) -> Numbers:
