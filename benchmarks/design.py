@@ -13,6 +13,7 @@ for dispersion, replicates in ((1, 200), (1, 400), (4.9, 400)):
         closed_mortality=0.3,
         resighting=0.3,
         overdispersion=dispersion,
+        year_sd=0,
         replicates=replicates,
         only="survival_closed",
         progress=False,

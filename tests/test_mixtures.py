@@ -8,7 +8,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from inside import likelihood_of, scenario_of
+from inside import fit_at, likelihood_of, scenario_of
 from mixtures import FEATURES, Mixture
 from studies import quietly
 
@@ -42,7 +42,9 @@ def answers(result, mixture, length=200):
     ]
     if "states" in mixture:
         found += [result.growth(**at_length(mixture, length))["growth_rate"]]
-        found += [result.project(3, 100, draws=20, **at_length(mixture, length))["females"]]
+        # A maximum's draws depend on how its parameters are coded, so it is projected at its estimates.
+        projected = fit_at(result.model, result.parameters) if hasattr(result, "aicc") else result
+        found += [projected.project(3, 100, draws=20, **at_length(mixture, length))["females"]]
     if "causes" in mixture:
         found += [result.predict("mortality", **at_length(mixture, length))]
     if "causes" in mixture and "states" in mixture:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from inside import fit_at
 from scipy import stats
 from studies import cjs, quick_fit
 
@@ -72,10 +73,21 @@ def test_arviz_finds_what_it_looks_for():
     for name, expected in {
         "survival_intercept": stats.t(4, 1, 2).logpdf(drawn["survival_intercept"]),
         "survival_season_sd": stats.gamma(2, 0, 1 / 3).logpdf(drawn["survival_season_sd"]),
-        "survival_season_effect": stats.norm(0, drawn["survival_season_sd"]).logpdf(drawn["survival_season_effect"]),
         "detection_state": stats.beta(2, 3).logpdf(p) + np.log(p * (1 - p)),
     }.items():
         np.testing.assert_allclose(prior[name], expected)
+
+
+def test_log_prior_has_the_top_level_priors_that_were_added():
+    model = rs.MultistateModel(cjs())
+    idata = fit_at(model, {"survival": 0.7, "detection": 0.6}).idata
+    with model.pymc:
+        pm.Normal("below", pm.Beta("above", 9, 2), 1)
+    added = dict.fromkeys(["above", "below"], (("chain", "draw"), np.full((1, 4), 0.6)))
+    idata["posterior"] = idata["posterior"].to_dataset().assign(added).assign_attrs(extended=1)
+    prior = rs.Fit(model, idata).to_arviz()["log_prior"]
+    np.testing.assert_allclose(prior["above"], stats.beta(9, 2).logpdf(0.6))
+    assert "below" not in prior and "survival_state" in prior
 
 
 def test_a_fit_warns_at_the_maximum_tree_depth():

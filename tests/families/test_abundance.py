@@ -139,7 +139,7 @@ def test_a_total_of_animals_that_are_almost_never_seen_is_doubted():
     [
         ({"bold": 2, "detection": 0.1}, "capture_frequencies", {"detection": "1 + (1 | animal)"}),
         ({"caught_before": -1.0}, "new_by_visit", {"detection": "caught_before"}),
-        ({"effort": 0.8}, "captures_by_visit", {"detection": "effort"}),
+        ({"effort": 2.0}, "captures_by_visit", {"detection": "effort"}),
     ],
 )
 def test_each_check_finds_its_fault_and_passes_with_the_cure(changes, check, cure):

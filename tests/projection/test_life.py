@@ -187,7 +187,7 @@ def test_a_maximum_on_a_boundary_gives_no_chance_of_decline():
     everyone = np.where(rows["season"] - rows["birth_season"] >= 2, "breeder", "nonbreeder")
     all_breed = study().replace(sightings=study().sightings.assign(status=everyone))
     best = quietly(rs.BreedingModel(all_breed, **SETTINGS | {"breeding": "1"}).maximize)
-    with pytest.raises(rs.InputError, match="breeding is estimated at 0 or 1"):
+    with pytest.raises(rs.InputError, match="breeding is estimated on or near a boundary"):
         best.project(5, 100)
 
 

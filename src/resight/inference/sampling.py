@@ -91,7 +91,9 @@ class _Sampler(NamedTuple):
         if np.median(pilot["sample_stats"]["depth"]) >= depth:
             return run_with(self.options)
         trace = run_with(self.options | {"mindepth": depth, "maxdepth": depth})
-        trace["sample_stats/maxdepth_reached"].values[:] = False  # which is about the user's `max_depth`
+        statistics = trace["sample_stats"].to_dataset()
+        never = xr.zeros_like(statistics["maxdepth_reached"])  # since that is about the user's `max_depth`
+        trace["sample_stats"] = xr.DataTree(statistics.assign(maxdepth_reached=never))
         return trace
 
     def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:

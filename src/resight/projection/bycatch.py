@@ -45,7 +45,7 @@ def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.ra
     outlook.check(oldest=life.ages[-1])
     schedule = yearly_schedule(life.cohort_by_cohort(), result)
     if isinstance(result, Optimum):
-        refuse_boundaries(schedule, result)
+        refuse_boundaries(schedule, result, rng)
         parameters = result.normal_draws(draws, rng)
     else:
         parameters = result.repeated(draws)

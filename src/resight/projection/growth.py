@@ -21,7 +21,7 @@ from resight.projection.renewal import Cohort, equilibrium
 from resight.projection.stochastic import long_run_growth
 
 _AT_ONCE = 2_000_000  # numbers held for one batch of draws
-_LEAST_RUNS = 2000  # of the simulation behind a long-run growth rate, over all draws
+_LEAST_RUNS = 200  # of the simulation behind a long-run growth rate, over all draws
 _EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
 _RULING = 0.25  # a share of the stable population
 _SHARES = "stable_shares_of_"  # before the name of a factor

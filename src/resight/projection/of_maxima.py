@@ -3,12 +3,18 @@
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from resight.errors import InputError
 from resight.inference.maximum import Optimum, on_edge
 from resight.likelihood.layout import Numbers
+from resight.likelihood.quadrature import own_effect
 from resight.likelihood.rate_table import RateTable
 from resight.likelihood.schedule import Schedule
+
+_TRIAL_DRAWS = 100
+_WIDEST = 20  # on the logit scale. Draws that span more put a rate at both 0 and 1
+_USUAL = 2  # standard deviations of an animal's own effect. Beyond them a rate may well be near 0 or 1
 
 
 def without_confounded_seasons(schedule: Schedule, maximum: Optimum) -> Schedule:
@@ -25,16 +31,21 @@ def without_confounded_seasons(schedule: Schedule, maximum: Optimum) -> Schedule
     return schedule.only(estimable)
 
 
-def refuse_boundaries(schedule: Schedule, maximum: Optimum) -> None:
-    """Refuse rates that are estimated at 0 or 1, where the normal approximation says nothing of their uncertainty."""
-    theta = maximum.likelihood.layout.split(maximum.x)
+def refuse_boundaries(schedule: Schedule, maximum: Optimum, rng: np.random.Generator) -> None:
+    """Refuse estimates on or near a boundary, where the normal approximation says nothing of their uncertainty."""
+    layout = maximum.likelihood.layout
+    drawn = layout.split(maximum.normal_draws(_TRIAL_DRAWS, rng))
+    own_effects = schedule.life.kinds().filter([own_effect(rate) for rate in schedule.life.sources])
+    is_usual = (abs(own_effects.to_numpy()) <= _USUAL).all(1)[:, None]
     for table in schedule.tables.every:
         is_estimated = ((table.probe > 0) & (table.probe < 1)).any(-1)
-        on_boundary = is_estimated & on_edge(_values(table, theta), (0, 1))
-        if _in_any_female(schedule, table, on_boundary).any():
+        with np.errstate(invalid="ignore", over="ignore"):
+            span = np.ptp(special.logit(_values(table, drawn)), axis=0)
+        on_boundary = on_edge(_values(table, layout.split(maximum.x)), (0, 1)) | ~(span < _WIDEST)
+        if _in_any_female(schedule, table, is_estimated & is_usual & on_boundary).any():
             raise InputError(
-                f"{table.rate.name} is estimated at 0 or 1 for some females, where a maximum cannot give its "
-                "uncertainty, and so cannot give a chance of decline. Use fit(), or a simpler formula."
+                f"{table.rate.name} is estimated on or near a boundary, where a maximum cannot give its uncertainty, "
+                "and so cannot give a chance of decline. Use fit(), or a simpler formula."
             )
 
 
