@@ -223,6 +223,7 @@ def test_format_version_5_still_opens():
         ("pradel", -270.447931, 24, 385.390032),  # with losses, groups and emigration
         ("entry", -366.376239, 24, 287.508941),  # equal over a gap, with a hidden class of survival
         ("kendall", -216.44533, 18, 200.989841),  # with unrecorded states, and removals on no visit
+        ("slope", -100.817021, 5, 2.548646),  # with I(factor(plot)), which was taken for a number
     ],
 )
 def test_a_fit_of_format_5_keeps_the_defaults_that_it_had(name, log_likelihood, rows, sum_of_medians, tmp_path):
@@ -234,6 +235,14 @@ def test_a_fit_of_format_5_keeps_the_defaults_that_it_had(name, log_likelihood, 
         assert not one.model.parameters["prior"].str.contains("shared").any()
     medians = fit.summary()["median"]
     assert (len(medians), medians.sum()) == pytest.approx((rows, sum_of_medians), abs=1e-5)
+
+
+def test_format_version_6_still_opens():
+    """The same, with a checksum and a shared mean."""
+    fit = rs.load_fit(Path(__file__).with_name("format_6.nc"))
+    assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-101.30010186, abs=1e-6)
+    assert fit.predict("survival").mean() == pytest.approx(0.81390630, abs=1e-6)
+    assert fit.model.parameters["prior"].iloc[0] == "Normal(shared mean, 1.5)"
 
 
 def test_season_covariates_vary_apart_and_numbers_used_as_factors_are_listed():

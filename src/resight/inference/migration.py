@@ -1,5 +1,7 @@
 """What a fit of an earlier format needs, to mean today what it meant when it was saved."""
 
+import json
+import re
 from collections.abc import Callable, Collection
 from itertools import takewhile
 from typing import Any, get_args
@@ -13,6 +15,7 @@ from resight.formula.syntax import parse_expression, parse_formula
 from resight.formula.translate import tokens
 from resight.likelihood.settings import RunsInTime
 
+_FACTOR_IN_I = re.compile(r"\bI\(\s*(?=(C|factor|as\.factor)\s*\()")
 _ARVIZ_NAMES = {
     "reached_max_treedepth": "maxdepth_reached",
     "tree_depth": "depth",
@@ -41,7 +44,7 @@ def from_format_5(
     settings: dict[str, Any], study: Tables, parameters: Collection[object]
 ) -> tuple[dict[str, Any], Tables]:
     """Write out the defaults that a fit of format 5 or earlier was made with. `parameters` names those it drew."""
-    settings = settings | {"independent_priors": True}
+    settings = _with_factors_in_i_as_numbers(settings) | {"independent_priors": True}
     if settings["family"] == "penguins":
         return settings, study
 
@@ -53,6 +56,11 @@ def from_format_5(
     if settings["family"] == "abundance":
         return _abundance_from_format_5(settings, parameters), _with_losses_as_given(study)
     return settings, study
+
+
+def _with_factors_in_i_as_numbers(settings: dict[str, Any]) -> dict[str, Any]:
+    """`I(factor(x))` was a slope on x. Two minus signs make a factor a number again, and change nothing else."""
+    return json.loads(_FACTOR_IN_I.sub("I(--", json.dumps(settings)))
 
 
 def _abundance_from_format_5(settings: dict[str, Any], parameters: Collection[object]) -> dict[str, Any]:
