@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -19,6 +19,7 @@ from resight.inference.states import states
 from resight.likelihood.life import Life
 from resight.projection.bycatch import Outlook, project
 from resight.projection.growth import growth
+from resight.projection.pups import refuse_unfounded_pup_survival
 from resight.projection.removal import vitals_without
 
 if TYPE_CHECKING:
@@ -168,7 +169,7 @@ class Estimates[M: Model, R: Result]:
             the `typical_growth_rate`, stable structure, elasticities and females per pup. Read the attribute
             `cautions`.
         """
-        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
+        life = self._life(female_share, survival_to_tagging, tag_loss, without, variables)
         return growth(life, self._result)
 
     def project(
@@ -214,9 +215,21 @@ class Estimates[M: Model, R: Result]:
         Dataset
             `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
         """
-        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
+        life = self._life(female_share, survival_to_tagging, tag_loss, without, variables)
         outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
         return project(life, self._result, outlook, draws, np.random.default_rng(seed))
+
+    def _life(
+        self,
+        female_share: float,
+        survival_to_tagging: float,
+        tag_loss: float | None,
+        without: str | Sequence[str] | None,
+        variables: Mapping[str, object],
+    ) -> Life:
+        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
+        refuse_unfounded_pup_survival(life, survival_to_tagging < 1, self._assessment.checks)
+        return life
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, the checks, or how the sampler went.

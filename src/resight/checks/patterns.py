@@ -29,7 +29,11 @@ _MOST_LEVELS = 6  # of a variable whose levels are compared pair by pair
 _ROUNDING = 1e-9
 _POINTS = 7  # along a covariate
 _STEADY_BY_CHANCE = 4  # so few values often fall in order with no cause
-_ERROR_RATE = 0.05  # for all the comparisons by one variable together
+
+# The chance of a false finding, for all the comparisons by one variable together. The findings try two or three
+# variables of the rates, so that a study with nothing in it has a false one about once in twenty.
+_ERROR_RATE = 0.02
+_ERROR_RATE_OF_NUMBERS = 0.05  # whose margin also allows for the most that chance could do
 
 
 class Pattern(NamedTuple):
@@ -64,7 +68,7 @@ class _Line:
         """The differences of some pairs of levels, as so many `looks` at the data in all."""
         limits = self.limits_of(np.array([self.weights[b] - self.weights[a] for a, b in pairs]))
         return [
-            self.pattern(kind, self.levels[a], self.levels[b], own, _margin(own, looks))
+            self.pattern(kind, self.levels[a], self.levels[b], own, _margin(own, _level(looks)))
             for (a, b), own in zip(pairs, limits.T, strict=True)
         ]
 
@@ -183,13 +187,13 @@ def _of_numbers(tabulator: Tabulator, tidy: Tidy) -> list[Pattern]:
     contrasts = [line.weights[-1] - line.weights[0]]
     if len(seasons) > 3:  # with fewer, a slope says no more than the two ends
         contrasts.append(_slope_weights(line))
-    looks = len(contrasts)
+    level = _level(len(contrasts), _ERROR_RATE_OF_NUMBERS)
     limits, by_chance = changes(tabulator, tidy, np.array(contrasts))
-    margins = np.hypot([_margin(own, looks) for own in limits.T], by_chance * special.ndtri(_level(looks)))
+    margins = np.hypot([_margin(own, level) for own in limits.T], by_chance * special.ndtri(level))
 
     found = [line.pattern("stretch", seasons[0], seasons[-1], limits[:, 0], margins[0])]
-    if looks > 1:
-        margin = max(margins[1], _margin_of_scatter(line, looks))
+    if len(contrasts) > 1:
+        margin = max(margins[1], _margin_of_scatter(line, level))
         found.append(line.pattern("trend", None, None, limits[:, 1], margin))
     return found
 
@@ -200,8 +204,8 @@ def _trend(line: _Line, looks: int, are_free: bool) -> Pattern:
     Where the seasons `are_free`, and no random effect draws them together, that scatter already holds their errors.
     """
     limits = line.limits_of(np.array([_slope_weights(line) @ line.weights]))[:, 0]
-    own = _margin(limits, looks)
-    of_scatter = _margin_of_scatter(line, looks)
+    own = _margin(limits, _level(looks))
+    of_scatter = _margin_of_scatter(line, _level(looks))
     return line.pattern("trend", None, None, limits, max(own, of_scatter) if are_free else np.hypot(own, of_scatter))
 
 
@@ -211,24 +215,25 @@ def _slope_weights(line: _Line) -> np.ndarray:
     return centred / (centred @ centred)
 
 
-def _margin_of_scatter(line: _Line, looks: int) -> float:
+def _margin_of_scatter(line: _Line, level: float) -> float:
     """Return the slope that Student's t allows to values that only scatter as these do about their line."""
     weights = _slope_weights(line)
     values = line.weights @ line.tidy.point
     residuals = values - values.mean() - (weights @ values) * (np.array(line.levels) - np.mean(line.levels))
     degrees_of_freedom = len(values) - 2
     error = np.sqrt(residuals @ residuals / degrees_of_freedom * (weights @ weights))
-    return float(error * special.stdtrit(degrees_of_freedom, _level(looks)))
+    return float(error * special.stdtrit(degrees_of_freedom, level))
 
 
-def _level(looks: int) -> float:
-    return 1 - _ERROR_RATE / 2 / looks
+def _level(looks: int, error_rate: float = _ERROR_RATE) -> float:
+    """Return the quantile at which to judge each of so many looks, by Bonferroni's rule."""
+    return 1 - error_rate / 2 / looks
 
 
-def _margin(limits: np.ndarray, looks: int) -> float:
-    """The side of the interval that faces zero, widened by Bonferroni's rule."""
+def _margin(limits: np.ndarray, level: float) -> float:
+    """Return the side of the interval that faces zero, widened to this quantile."""
     lower, _, point, _, upper = limits
-    return float((point - lower if point > 0 else upper - point) * special.ndtri(_level(looks)) / special.ndtri(0.975))
+    return float((point - lower if point > 0 else upper - point) * special.ndtri(level) / special.ndtri(0.975))
 
 
 def _summed(function: Function, cells: pd.DataFrame, sums: np.ndarray, theta: Numbers) -> xr.DataArray:

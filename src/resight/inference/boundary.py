@@ -5,7 +5,8 @@ Let u be an estimate's distance from its boundary. For any weight w, the paramet
     log-likelihood + w log u
 
 lie on the profile of u. The weight is adjusted until the log-likelihood has fallen by half of χ²₁ at 95%. Off a
-boundary it falls nearly in proportion to u, and then the fall equals w, so the first try is nearly right.
+boundary it falls nearly in proportion to u, and then the fall equals w, so the first try is nearly right. The same
+search serves an estimate inside its range, whose fall goes as the square of w.
 
 Each point found lies in the 95% likelihood region. So the profile interval of every other quantity also holds its value
 there, which is how a boundary widens the intervals of the estimates that depend on it.
@@ -40,14 +41,15 @@ _SLIGHT_WEIGHT = 1e-3
 _MOST_SLIGHT_WEIGHT = 0.02  # for all of them together
 
 
-class OnBoundary(NamedTuple):
-    """A quantity whose estimate is at its lower bound, or else at its upper."""
+class Push(NamedTuple):
+    """A quantity to move away from its lower bound, or else from its upper."""
 
     quantity: Quantity
-    at_lower_bound: bool
+    is_upward: bool
+    is_on_boundary: bool
 
 
-def profile_ends(space: Space, peak: Peak, estimates: Sequence[OnBoundary]) -> np.ndarray:
+def profile_ends(space: Space, peak: Peak, estimates: Sequence[Push]) -> np.ndarray:
     """Return for each estimate the point at which its 95% profile interval ends, as (estimates, coordinates)."""
     if not estimates:
         return np.zeros((0, space.size))
@@ -56,7 +58,8 @@ def profile_ends(space: Space, peak: Peak, estimates: Sequence[OnBoundary]) -> n
         slight = np.full(len(estimates), min(_SLIGHT_WEIGHT, _MOST_SLIGHT_WEIGHT / len(estimates)))
         start = search.climb(search.within_reach(peak.point, space.start), np.full_like(slight, _FIRST_SLIGHT_WEIGHT))
         start = search.climb(start, slight)
-        return np.array([search.profile_end(start, slight, which) for which in range(len(estimates))])
+        powers = [1 if estimate.is_on_boundary else 2 for estimate in estimates]
+        return np.array([search.profile_end(start, slight, which, power) for which, power in enumerate(powers)])
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class _Search:
     steps: np.ndarray
 
     @classmethod
-    def of(cls, space: Space, peak: Peak, estimates: Sequence[OnBoundary]) -> "_Search":
+    def of(cls, space: Space, peak: Peak, estimates: Sequence[Push]) -> "_Search":
         inputs = Tape().inputs(space.size + len(estimates))
         x, _ = space.constrained(linear(space.basis, inputs[: space.size]))
         fall = float(space.density.program(space.parameters(peak.point))) - space.log_likelihood(x)
@@ -103,8 +106,8 @@ class _Search:
         found = optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
         return start + self.steps @ found.x
 
-    def profile_end(self, start: np.ndarray, slight: np.ndarray, which: int) -> np.ndarray:
-        """Return the point at which one estimate's profile interval ends."""
+    def profile_end(self, start: np.ndarray, slight: np.ndarray, which: int, power: int) -> np.ndarray:
+        """Return the point at which one estimate's profile interval ends. The fall goes as this `power` of its weight."""
         weights = slight.copy()
         weights[which] = FALL
         inside = start
@@ -121,7 +124,7 @@ class _Search:
             else:
                 outside = point
                 point = inside
-            weights[which] *= np.clip(FALL / max(fall, _TINY), 0.1, 10)
+            weights[which] *= np.clip((FALL / max(fall, _TINY)) ** (1 / power), 0.1, 10)
         return inside if outside is None else self._between(inside, outside)
 
     def _between(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
@@ -134,14 +137,14 @@ class _Search:
         return inside + share * (outside - inside)
 
 
-def _distances(estimates: Sequence[OnBoundary], theta: dict[str, Expr], tape: Tape) -> Expr:
+def _distances(estimates: Sequence[Push], theta: dict[str, Expr], tape: Tape) -> Expr:
     """Return each estimate's distance from its boundary, on a scale from 0 to 1."""
     vectors: dict[Callable[..., object], Expr] = {}
     distances = []
-    for (vector, place, (low, high)), at_lower_bound in estimates:
+    for (vector, place, (low, high)), is_upward, _ in estimates:
         if vector not in vectors:
             vectors[vector] = tape.lift(vector(theta))
         value = vectors[vector][place : place + 1]
-        distance = value - low if at_lower_bound else high - value
+        distance = value - low if is_upward else high - value
         distances.append(distance / (high - low) if np.isfinite(high) else distance / (distance + 1))
     return concatenate(distances)

@@ -26,7 +26,8 @@ class Moments(NamedTuple):
     estimate, se
         The standard error is by the delta method, with any estimates on a boundary held there.
     lowest, highest
-        The extremes of each quantity as those estimates move off their boundaries, within the 95% likelihood region.
+        The extremes of each quantity within the 95% likelihood region, as those estimates move off their boundaries and
+        as any whose likelihood is far from normal move to the ends of their profiles.
     confounded, no_data, on_boundary, fixed
         1 or 0, or for an average the weight of the models, in which: the design cannot identify the quantity; it could,
         but these data leave it open; the estimate is on a boundary; or no parameter moves it.

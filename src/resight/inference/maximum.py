@@ -14,11 +14,12 @@ from scipy import linalg, special
 from resight.errors import InputError, listing
 from resight.families.family import Recipe
 from resight.formula.predictor import Theta
-from resight.formula.priors import REAL, constrain
+from resight.formula.priors import REAL, UNIT, constrain
 from resight.hmm.expression import Array
 from resight.inference import intervals, numbers
-from resight.inference.boundary import OnBoundary, profile_ends
+from resight.inference.boundary import Push, profile_ends
 from resight.inference.intervals import FIXED, NO_DATA, Moments
+from resight.inference.normality import far_from_normal
 from resight.inference.profile import profile
 from resight.inference.redundancy import Redundancy, number_moved, redundancy
 from resight.inference.result import QUANTILES, Result
@@ -31,6 +32,7 @@ _STEP = 1e-5
 _FLAT = 1e-3  # a curvature that gives a standard error of over 30 on the link scale
 _DRIFT = 0.05  # on the link scale
 _VAGUE = 5.0  # a standard error on the link scale
+_ROUGH = 0.2  # another, below which the likelihood is taken to be normal
 _NEAR_BOUND = 0.01
 _UNBOUNDED = 1e3  # for a rate with no upper bound, a limit that is as good as none
 _MOST_NAMED = 12
@@ -81,6 +83,11 @@ class _Errors(NamedTuple):
         """Which estimates could be quite other on the link scale, at no cost in likelihood."""
         with np.errstate(invalid="ignore"):
             return self.drift * intervals.link_slope(self.estimate, bounds) > _DRIFT
+
+    def is_rough(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Which estimates have a large, but finite, standard error on the link scale."""
+        with np.errstate(invalid="ignore"):
+            return (self.se * intervals.link_slope(self.estimate, bounds) > _ROUGH) & ~self.drifts(bounds)
 
     def on_boundary(self, bounds: tuple[float, float]) -> np.ndarray:
         """Which estimates are on a boundary, or so near it that Wald's interval would be nonsense."""
@@ -175,8 +182,7 @@ class Optimum(Result):
 
     def _errors(self, values: np.ndarray) -> _Errors:
         """Apply the delta method to values at `_stencil`, along the first axis."""
-        up, down = np.split(values[1:-1], 2)
-        gradient = (up - down) / (2 * _STEP)
+        gradient = _gradient(values)
         se = np.linalg.norm(np.tensordot(self._directions.root.T, gradient, 1), axis=0)
         drift = np.linalg.norm(np.tensordot(self._directions.flat.T, gradient, 1), axis=0)
         return _Errors(values[0], se, drift, fixed=(values == values[0]).all(0))
@@ -192,13 +198,25 @@ class Optimum(Result):
         return [row for row in identified if self._errors(row.values).on_boundary(row.quantity.bounds)]
 
     @cached_property
+    def _rows_far_from_normal(self) -> list[Row]:
+        settled = {*self.redundancy.labels, *(row.label for row in self._rows_on_boundary)}
+        rates = [row for row in self._rows if row.quantity.bounds == UNIT and row.label not in settled]
+        rough = [row for row in rates if self._errors(row.values).is_rough(UNIT)]
+        if not rough:
+            return []
+        gradients = np.array([_gradient(row.values) for row in rough])
+        return [rough[k] for k in far_from_normal(self.space, self.peak.point, self._directions.root, gradients)]
+
+    @cached_property
     def _profile_ends(self) -> Numbers | None:
-        """The parameters at the far end of the profile interval of each row that is on a boundary, if any is."""
-        estimates = []
+        """The parameters at the ends of the profile intervals of the rows that Wald's would not suit, if any."""
+        pushes = []
         for row in self._rows_on_boundary:
             low, high = row.quantity.bounds
-            estimates.append(OnBoundary(row.quantity, at_lower_bound=row.values[0] - low < high - row.values[0]))
-        return self._theta(profile_ends(self.space, self.peak, estimates)) if estimates else None
+            pushes.append(Push(row.quantity, is_upward=row.values[0] - low < high - row.values[0], is_on_boundary=True))
+        for row in self._rows_far_from_normal:
+            pushes += [Push(row.quantity, is_upward, is_on_boundary=False) for is_upward in (True, False)]
+        return self._theta(profile_ends(self.space, self.peak, pushes)) if pushes else None
 
     @cached_property
     def _rows_at_profile_ends(self) -> dict[str, np.ndarray]:
@@ -325,6 +343,12 @@ class Optimum(Result):
             lower, upper = profile(self.space, self.peak.point, row.quantity, on_link)
         estimate = np.nan if note == NO_DATA else float(moments.estimate)
         return _Estimate(estimate, float(moments.standard_error), lower, upper, note)
+
+
+def _gradient(values: np.ndarray) -> np.ndarray:
+    """Return the derivatives by each coordinate, from values at an optimum's stencil along the first axis."""
+    up, down = np.split(values[1:-1], 2)
+    return (up - down) / (2 * _STEP)
 
 
 def _infinite(moments: Moments) -> Moments:

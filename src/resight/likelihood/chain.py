@@ -104,16 +104,14 @@ class Chain(Data[Record]):
 
     def fair_replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         """New histories that also keep the real losses on capture and new marks."""
-        return self.simulator.with_real_events(self.matrices_at(x), rng)
+        return next(self.fair_replicates(x[None], rng))
 
     def fair_replicates(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[Record]:
-        """Several at once, where the study is small and each needs no more than its matrices."""
-        at_once = _SIMULATED_AT_ONCE // len(self.units)
-        if at_once < 2 or self.simulator.events or self.matrices.unmarked:
-            yield from super().fair_replicates(draws, rng)
-            return
-        for some in batched(draws, at_once):
-            yield from self.simulator.replicates([self.matrices_at(x) for x in some], rng)
+        """Several at once, where the study is small."""
+        for some in batched(draws, max(_SIMULATED_AT_ONCE // len(self.units), 1)):
+            each = [self.matrices_at(x) for x in some]
+            for record, matrices in zip(self.simulator.replicates(each, rng), each, strict=True):
+                yield self.simulator.with_real_events(record, matrices, rng)
 
     def outcome(self, record: Record) -> np.ndarray:
         """How many seasons each animal is seen again. To be found dead counts as one."""

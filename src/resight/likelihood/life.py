@@ -139,6 +139,11 @@ class Life:
         return carried | {"since_marking"} if is_age else carried
 
     @property
+    def survival_goes_by_age(self) -> bool:
+        """Whether pups have a survival of their own, by any variable that tells them from older non-breeders."""
+        return bool(self.vitals.lifespan.rate.roots & {"age", "since_marking", "previous_state"} & self.carried)
+
+    @property
     def settled(self) -> set[str]:
         """The base variables that need no value from the user, or have one."""
         return {*self.carried, *self.variables, "season", "cohort"}

@@ -72,9 +72,14 @@ class Matrices[A: (Expr, np.ndarray)]:
 
 
 def interleaved(sets: Sequence[Matrices[np.ndarray]]) -> Matrices[np.ndarray]:
-    """Several as one, in which row r of set k is row r × sets + k. None may count animals."""
+    """Several as one, in which row r of set k is row r × sets + k."""
     stacks = (np.stack(arrays, axis=1) for arrays in zip(*(one.arrays for one in sets), strict=True))
     return sets[0].converted(lambda array: next(stacks).reshape(len(sets) * len(array), *array.shape[1:]))
+
+
+def one_set(matrices: Matrices[np.ndarray], k: int, sets: int) -> Matrices[np.ndarray]:
+    """Return set `k` of so many that are `interleaved`."""
+    return matrices.converted(lambda array: array[k::sets])
 
 
 class _Reach(NamedTuple):

@@ -19,7 +19,7 @@ from resight.likelihood.captures import Events
 from resight.likelihood.carcasses import Found
 from resight.likelihood.conditioning import Conditioning
 from resight.likelihood.habits import Habits
-from resight.likelihood.matrices import Matrices, interleaved
+from resight.likelihood.matrices import Matrices, interleaved, one_set
 from resight.likelihood.new_marks import NewMarks, given_column
 from resight.likelihood.protocols import Columns, FirstDetection
 from resight.likelihood.record import BLANK, RETAGGED, Record, put
@@ -71,12 +71,11 @@ class Simulator:
         drawn = self.histories(np.tile(animals, len(each)), interleaved(each), rng, len(each))
         return [drawn.at(slice(k * len(animals), (k + 1) * len(animals))) for k in range(len(each))]
 
-    def with_real_events(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
-        """Histories given the real losses on capture and new marks: an animal is seen then, and meets with no others.
+    def with_real_events(self, record: Record, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
+        """Give a plain replicate the real losses on capture and new marks, and no others.
 
-        One plain draw agrees with most animals' events. The rest are drawn given theirs, which is slower.
+        It agrees with most animals' events already. The rest are drawn again given theirs, which is slower.
         """
-        record = self.replicate(matrices, rng)
         if not self.events:
             return record
         everyone = np.arange(len(self.structure.occasions.names))
@@ -190,12 +189,17 @@ class Simulator:
             node = rng.choice(len(weights), len(animals), p=weights)
             state = choose(matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng)
             return _Beginning(structure.occasions.first[animals], node, state)
-        chances = (
-            np.asarray(first_captures(structure, matrices.transitions, matrices.unmarked)) * weights[:, None, None]
-        )
+        chances = np.array([self._first_captures(one_set(matrices, k, sets)) for k in range(sets)])
         course = structure.courses.of_animal[animals]
-        node, step, state = np.unravel_index(choose(chances.reshape(len(chances), -1)[course], rng), chances.shape[1:])
+        chosen = choose(chances.reshape(*chances.shape[:2], -1)[own_set, course], rng)
+        node, step, state = np.unravel_index(chosen, chances.shape[2:])
         return _Beginning(structure.courses.time[course, step], node, state)
+
+    def _first_captures(self, matrices: Matrices[np.ndarray]) -> np.ndarray:
+        """Return the chance of each first capture, as (courses, nodes, steps, living states)."""
+        assert matrices.unmarked is not None
+        chances = np.asarray(first_captures(self.structure, matrices.transitions, matrices.unmarked))
+        return chances * self.structure.quadrature.weights[:, None, None]
 
     def _beginning_given(
         self, conditioning: Conditioning, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator

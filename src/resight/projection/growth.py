@@ -146,10 +146,8 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
         )
     elif not vitals.follows_marks:
         cautions.append("The study counts no tags, so any tag loss passes for death and for decline.")
-    if not vitals.lifespan.rate.roots & {"age", "since_marking", "previous_state"} & life.carried:
-        cautions.append(
-            "Survival does not vary with age here, so pups survive like non-breeders. That is usually far too high."
-        )
+    if not life.survival_goes_by_age:
+        cautions.append("Survival does not vary with age here, so tagged pups survive like non-breeders.")
     cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
     if any(table.by_season for table in schedule.tables.every):
         cautions.append(f"Every rate is from the intervals that start in {spell(schedule.seasons)}.")
