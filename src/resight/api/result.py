@@ -228,7 +228,7 @@ class Estimates[M: Model, R: Result]:
         variables: Mapping[str, object],
     ) -> Life:
         life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
-        refuse_unfounded_pup_survival(life, survival_to_tagging < 1, self._assessment.checks)
+        refuse_unfounded_pup_survival(life, survival_to_tagging < 1, self._assessment.fails)
         return life
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:

@@ -51,6 +51,11 @@ class Assessment:
             self._checked[request] = predictive.run(self.result, replicates, seed)
         return self._checked[request]
 
+    def fails(self, name: str) -> bool:
+        """Whether the model has this check, and fails it."""
+        check = self.checks().get(name)
+        return check is not None and not check.passed
+
     def quick_checks(self) -> dict[str, predictive.Check]:
         """The usual ones, if they are already made or would take only seconds; and otherwise none."""
         chain = self.result.likelihood.chain

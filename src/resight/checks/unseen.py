@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from resight.errors import listing
 from resight.inference.posterior import Posterior
 from resight.inference.result import Result
 from resight.likelihood.layout import Layout
+from resight.likelihood.whole_population import WholePopulation
 
 _RARELY = 0.1  # a chance of ever being caught
 _MANY = 0.2  # as a share of the total
@@ -15,13 +17,28 @@ _LEAST_DRAWS = 400
 
 
 def number_doubts(result: Result) -> list[str]:
-    """Both warnings, where they apply."""
+    """The warnings that apply."""
     if result.likelihood.captured is None:
         return []
-    found = _rarely_seen(result)
+    found = _blind_seasons(result) + _rarely_seen(result)
     if isinstance(result, Posterior):
         found += _prior_in_the_tail(result)
     return found
+
+
+def _blind_seasons(result: Result) -> list[str]:
+    census = result.likelihood.census(())
+    if not isinstance(census, WholePopulation):
+        return []
+    occasions = census.structure.occasions
+    seasons = occasions.seasons[occasions.surveyed][census.blind_seasons(result.centre).any(0)]
+    if not len(seasons):
+        return []
+    return [
+        f"Detection is estimated at 0 in {listing(seasons.tolist())}, for some animals or all, so the data cannot say "
+        "how many had arrived by then. Those numbers are left out, with the recruits and growth on either side. Tie "
+        "the seasons together with a simpler formula for detection or for the newcomers, or use fit()."
+    ]
 
 
 def _rarely_seen(result: Result) -> list[str]:

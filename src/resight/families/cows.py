@@ -38,7 +38,7 @@ def life_history[S: CowSettings](scope: Scope[S]) -> list[Part]:
         lifespan = Lifespan(scope.rate("survival", "", "interval", start=0.8, traits=SURVIVAL), includes_tag_loss=True)
     else:
         lifespan = u_shaped_lifespan(scope, scope.settings.least_age)
-    parts = [pupping, Survival(lifespan, scope.occasions.intervals), _entry(scope)]
+    parts = [pupping, Survival(lifespan, scope.occasions), _entry(scope)]
     rates = [rate for part in parts for rate in part.rates()]
     cohort = Cohort(lifespan, pupping.births(), rates, scope.occasions, [*scope.settings.factors])
     return [*parts, *own_factors(scope), cohort, *deaths(scope, lifespan.rate, BREEDING_STATES)]

@@ -82,7 +82,7 @@ def _deaths_taken_for_sightings(scope: Scope) -> list[str]:
 def survival(scope: Scope, start: float) -> Survival:
     """With the user's formula, or else a rate for each state."""
     rate = scope.rate("survival", "0 + state", "interval", start=start, traits=SURVIVAL)
-    return Survival(Lifespan(rate), scope.occasions.intervals)
+    return Survival(Lifespan(rate), scope.occasions)
 
 
 def detection(scope: Scope, counts: str) -> DaysSeen:

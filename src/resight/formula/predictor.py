@@ -11,7 +11,7 @@ import pandas as pd
 from resight.formula import centring, design, shared_mean, slips
 from resight.formula.design import Block
 from resight.formula.prior_rules import Columns, PriorRules, even_shares, level_keys, simplexes
-from resight.formula.priors import POSITIVE, Centred, Correlated, Effects, Parameter, Role, Shares
+from resight.formula.priors import POSITIVE, Centred, Correlated, Effects, Parameter, Pooled, Role, Shares
 from resight.formula.priors import Theta as Theta
 from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array
@@ -24,6 +24,7 @@ class Defaults(NamedTuple):
 
     centred: bool = True  # for centred covariates. Only a fit of format 1 has them as they stand
     shared: bool = True  # whether cells share a mean, or each has an independent prior
+    pool_groups: bool = False  # whether the data set the spread among groups about that mean
     levels_alike: bool = False  # whether a multinomial's reference is a level like the others, as staying put is not
 
 
@@ -81,7 +82,7 @@ class Predictor:
             centrings = centring.centre([term.block for term in self.fixed_terms], cells, definitions)
             self._centre_defaults(centrings)
             if defaults.shared:
-                self._share_defaults(cells, centrings, defaults.levels_alike)
+                self._share_defaults(cells, centrings, defaults)
         prior_keys = [_prior_key(block) for block in blocks]
         if self.individual:
             self._add_sd(f"{rate}_animal_sd", ["all"], group="animal", unit=1.0, term="(1 | animal)")
@@ -168,7 +169,7 @@ class Predictor:
             if not self._priors.users(block, parameter.role == "slope") and not isinstance(parameter.prior, Shares):
                 self._change(replace(parameter, prior=self._priors.centred_default(centred, names)))
 
-    def _share_defaults(self, cells: pd.DataFrame, centrings: list[centring.Centring], levels_alike: bool) -> None:
+    def _share_defaults(self, cells: pd.DataFrame, centrings: list[centring.Centring], defaults: Defaults) -> None:
         """Give the terms of factors one default prior, whose weight does not grow with the number of cells."""
         of_factors = [
             term
@@ -178,10 +179,12 @@ class Predictor:
         parameters = [term.parameter for term in of_factors]
         coefficients = sum(len(parameter.labels) for parameter in parameters)
         is_one_set_of_shares = any(isinstance(p.prior, Shares) and not p.prior.group.any() for p in parameters)
-        if levels_alike and is_one_set_of_shares:
+        if defaults.levels_alike and is_one_set_of_shares:
             self._change(replace(parameters[0], prior=even_shares(coefficients)))
         elif coefficients >= _FEWEST_SHARING:
-            conditionals = shared_mean.conditional_priors([term.block for term in of_factors], cells)
+            conditionals = shared_mean.conditional_priors(
+                [term.block for term in of_factors], cells, defaults.pool_groups
+            )
             for parameter, conditional in zip(parameters, conditionals, strict=True):
                 self._change(replace(parameter, prior=_with_shifts(conditional, parameter, parameters)))
 
@@ -220,7 +223,7 @@ class Predictor:
 
 def _with_shifts(
     conditional: shared_mean.Conditional, parameter: Parameter, sharing: list[Parameter]
-) -> Correlated | Centred:
+) -> Correlated | Pooled | Centred:
     """Return one term's part of a shared prior, with the covariates centred in that term and in the later ones."""
 
     def by_covariates(one: Parameter) -> dict[str, np.ndarray]:

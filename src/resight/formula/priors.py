@@ -1,6 +1,6 @@
 """Priors as plain data, and the parameters that bear them.
 
-The five kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta` holds
+The kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta` holds
 the other parameters, which some priors read.
 """
 
@@ -159,9 +159,17 @@ class Correlated:
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
         """Draw values of shape `size`, which is (..., elements)."""
-        standard = rng.normal(size=size)
+        return self.from_standard(rng.normal(size=size))
+
+    def from_standard(self, standard: np.ndarray) -> np.ndarray:
+        """Return the values that some independent standard normals stand for."""
         widening = (standard @ self.axes.T * (self.stretch - 1)) @ self.axes
         return (standard + widening) * self.sd
+
+    def standardised[A: Array](self, x: A) -> A:
+        """Return the inverse of `from_standard`."""
+        scaled = cast(A, x / self.sd)
+        return cast(A, scaled - _times(self.axes.T * (1 - 1 / self.stretch), _times(self.axes, scaled)))
 
     def covariance(self) -> np.ndarray:
         """Return the covariance, as (elements, elements)."""
@@ -172,9 +180,76 @@ class Correlated:
         return self.text
 
 
+@dataclass(frozen=True)
+class Pooled:
+    """A `Correlated` prior in which some sets of effects have a spread that the data set.
+
+    Standardised, a `normal` vector is spherical. It is split into its parts along each set of orthonormal `strata`, and
+    the `rest`. A part that `is_pooled` is multivariate Student's t: that is a normal with an unknown variance, which is
+    integrated out. So effects that the data show to be small are drawn together, and large ones are not.
+    """
+
+    normal: Correlated
+    strata: Sequence[np.ndarray]  # each (directions, elements)
+    is_pooled: Sequence[bool]  # for each of those, and then for the rest
+    scale: float  # of Student's t, against the normal's 1
+    degrees_of_freedom: float
+    text: str
+
+    support = REAL
+
+    @property
+    def sizes(self) -> list[int]:
+        """The dimensions of each part."""
+        sizes = [len(directions) for directions in self.strata]
+        return [*sizes, len(self.normal.sd) - sum(sizes)]
+
+    def log_density(self, x: Array, theta: Theta) -> Array:
+        """Return the log density up to a constant. The elements take equal shares of it."""
+        standard = self.normal.standardised(x)
+        squares = [square(_times(directions, standard)).sum(-1) for directions in self.strata]
+        squares.append(square(standard).sum(-1) - sum(squares))
+        total: Operand = 0
+        for squared, size, is_pooled in zip(squares, self.sizes, self.is_pooled, strict=True):
+            if is_pooled:
+                relative = squared / (self.degrees_of_freedom * self.scale**2)
+                total = total - _log(1 + relative) * (self.degrees_of_freedom + size) / 2
+            else:
+                total = total - squared / 2
+        return cast(Array, total)[..., None] * np.full(len(self.normal.sd), 1 / len(self.normal.sd))
+
+    def log_constant(self) -> Numbers:
+        """Return each element's share of what `log_density` leaves out."""
+        sizes = np.array(self.sizes)[list(self.is_pooled)]
+        half = self.degrees_of_freedom / 2
+        over_normal = (
+            special.gammaln(half + sizes / 2) - special.gammaln(half) - sizes / 2 * np.log(half * self.scale**2)
+        )
+        return self.normal.log_constant() + over_normal.sum() / len(self.normal.sd)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
+        """Draw values of shape `size`, which is (..., elements)."""
+        standard = rng.normal(size=size)
+        parts = [standard @ directions.T @ directions for directions in self.strata]
+        parts.append(standard - sum(parts))
+        for part, is_pooled in zip(parts, self.is_pooled, strict=True):
+            if is_pooled:
+                precision = rng.chisquare(self.degrees_of_freedom, (*size[:-1], 1)) / self.degrees_of_freedom
+                part *= self.scale / np.sqrt(precision)
+        return self.normal.from_standard(np.sum(parts, axis=0))
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def _times[A: Array](matrix: np.ndarray, x: A) -> A:
     """Multiply vectors of shape (..., columns) by a constant matrix."""
     return linear(matrix, x) if isinstance(x, Expr) else x @ matrix.T
+
+
+def _log[A: Array](x: A) -> A:
+    """Take logs on a tape, or else by NumPy's function, which PyMC's tensors also accept."""
+    return cast(A, log(x) if isinstance(x, Expr) else np.log(x))
 
 
 @dataclass(frozen=True)
@@ -184,7 +259,7 @@ class Centred:
     Those values are the coefficients, plus `shifts[name] @ theta[name]` for each higher term's parameter.
     """
 
-    prior: Prior | Correlated
+    prior: Prior | Correlated | Pooled
     shifts: dict[str, np.ndarray]  # each of shape (elements, the higher term's elements)
     has_covariates: bool = True
     support = REAL
@@ -218,7 +293,7 @@ class Parameter:
 
     name: str
     labels: list[str]
-    prior: Prior | Shares | Effects | Correlated | Centred
+    prior: Prior | Shares | Effects | Correlated | Pooled | Centred
     role: Role
     bounds: Bounds = REAL  # where the likelihood is defined
     start: Numbers = 0.0  # for a search
@@ -248,7 +323,7 @@ def is_informative(parameter: Parameter) -> np.ndarray:
 def shares_a_mean(parameter: Parameter) -> bool:
     """Whether a parameter has the default prior under which a rate's cells share a mean."""
     prior = parameter.prior
-    return isinstance(prior.prior if isinstance(prior, Centred) else prior, Correlated)
+    return isinstance(prior.prior if isinstance(prior, Centred) else prior, Correlated | Pooled)
 
 
 def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:

@@ -8,6 +8,9 @@ where the mean is Normal(0, MEAN_SD) and every effect is Normal(0, EFFECT_SD). S
 or of one group, about as hard as one observation does, however many cells there are. The mean and the effects are
 integrated out, which leaves a multivariate normal on the formula's own coefficients. It is the same prior on the rates
 for `season` as for `0 + season`.
+
+A number of animals is a sum over groups, in which the small biases that so wide a spread gives each group add up. So a
+model that counts animals lets the data set the spread of the effects of groups.
 """
 
 from collections.abc import Sequence
@@ -19,22 +22,30 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from resight.formula.design import Block
-from resight.formula.priors import Correlated
+from resight.formula.evaluate import evaluate
+from resight.formula.priors import Correlated, Pooled
+from resight.formula.syntax import variables_of
 from resight.hmm.numbering import distinct
 
 MEAN_SD = 2.5
 EFFECT_SD = 1.5
 _ROUNDING = 1e-9
 
+# An unknown spread, of which 90% of the prior lies from 0.29 to 1.07.
+_USUAL_SD = 0.45
+_DEGREES_OF_FREEDOM = 4
+_FEWEST_POOLED = 2  # differences. One says nothing of a spread
+_OF_TIME = {"season", "visit"}  # whose own effects are left apart, since a single bad year is what people look for
+
 
 class Conditional(NamedTuple):
     """The prior of one term given the later ones. It is on its coefficients plus `shifts[k] @` those of term k."""
 
-    prior: Correlated
+    prior: Correlated | Pooled
     shifts: dict[int, np.ndarray]
 
 
-def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame) -> list[Conditional]:
+def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame, pool_groups: bool) -> list[Conditional]:
     """Return the joint prior of some terms of factors and conditions, as each term's prior given the later terms."""
     groupings = [grouping for block in blocks for grouping in _groupings(block, cells)]
     one_of_each = distinct(*groupings).first
@@ -51,7 +62,43 @@ def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame) -> list[Con
 
     ends = 1 + effect_count + np.cumsum(sizes)
     places = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
-    return [_given_later_terms(precision, places, term) for term in range(len(blocks))]
+    conditionals = []
+    for term, block in enumerate(blocks):
+        prior, shifts = _given_later_terms(precision, places, term)
+        conditionals.append(Conditional(_pooled(prior, block, cells) if pool_groups else prior, shifts))
+    return conditionals
+
+
+def _pooled(prior: Correlated, block: Block, cells: pd.DataFrame) -> Correlated | Pooled:
+    """Give an unknown spread to each main effect and interaction that a term holds, unless it is of time alone."""
+    factors = [piece for piece in block.term if isinstance(evaluate(piece.node, cells[:1]), pd.Categorical)]
+    is_of_groups = [not set(variables_of((piece,))) <= _OF_TIME for piece in factors]
+
+    # A term of contrasts holds only its own effects. One with a coefficient for every cell holds all the lower ones.
+    strata = []
+    is_pooled = []
+    if (block.matrix(cells).sum(axis=1) == 1).all():
+        keys = np.array(block.keys)
+        for size in range(len(factors)):
+            for subset in combinations(range(len(factors)), size):
+                group = distinct(np.zeros(len(keys), int), *keys[:, subset].T).number
+                if len(directions := _new_directions(np.eye(group.max() + 1)[group], strata)):
+                    strata.append(directions)
+                    is_pooled.append(any(is_of_groups[k] for k in subset) and len(directions) >= _FEWEST_POOLED)
+    rest = len(block.keys) - sum(map(len, strata))
+    is_pooled.append(any(is_of_groups) and rest >= _FEWEST_POOLED)
+    if not any(is_pooled):
+        return prior
+    text = "Normal(shared mean, unknown spread)"
+    return Pooled(prior, strata, is_pooled, _USUAL_SD / EFFECT_SD, _DEGREES_OF_FREEDOM, text)
+
+
+def _new_directions(columns: np.ndarray, earlier: Sequence[np.ndarray]) -> np.ndarray:
+    """Return orthonormal rows that span what the columns add to some earlier such rows."""
+    for directions in earlier:
+        columns = columns - directions.T @ (directions @ columns)
+    left, lengths, _ = linalg.svd(columns, full_matrices=False)
+    return left[:, lengths > np.sqrt(_ROUNDING)].T
 
 
 def _groupings(block: Block, cells: pd.DataFrame) -> list[np.ndarray]:
@@ -73,7 +120,9 @@ def _effect_columns(groupings: Sequence[np.ndarray]) -> list[sparse.csc_array]:
     return list(found.values())
 
 
-def _given_later_terms(precision: sparse.csr_array, places: Sequence[slice], term: int) -> Conditional:
+def _given_later_terms(
+    precision: sparse.csr_array, places: Sequence[slice], term: int
+) -> tuple[Correlated, dict[int, np.ndarray]]:
     """Integrate out all that stands before a term in the joint precision, and condition on the terms after it."""
     own = places[term]
     earlier = slice(0, own.start)
@@ -98,4 +147,4 @@ def _given_later_terms(precision: sparse.csr_array, places: Sequence[slice], ter
         coupling = precision[own, places[later]].toarray() - explained(own).T @ explained(places[later])
         shift = prior.covariance() @ coupling / EFFECT_SD**2
         shifts[later] = shift * (abs(shift) > _ROUNDING)
-    return Conditional(prior, shifts)
+    return prior, shifts

@@ -107,7 +107,7 @@ class _Search:
         return start + self.steps @ found.x
 
     def profile_end(self, start: np.ndarray, slight: np.ndarray, which: int, power: int) -> np.ndarray:
-        """Return the point at which one estimate's profile interval ends. The fall goes as this `power` of its weight."""
+        """Return where one estimate's profile interval ends. The fall goes as this `power` of its weight."""
         weights = slight.copy()
         weights[which] = FALL
         inside = start

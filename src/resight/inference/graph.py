@@ -15,7 +15,7 @@ from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from resight.families.family import Recipe
-from resight.formula.priors import Centred, Correlated, Effects, Parameter, Shares, in_order_of_drawing
+from resight.formula.priors import Centred, Correlated, Effects, Parameter, Pooled, Shares, in_order_of_drawing
 from resight.hmm.like_terms import total
 from resight.hmm.op import Values
 from resight.hmm.program import Program
@@ -98,12 +98,27 @@ def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
         )
     if isinstance(prior, Correlated):
         return pm.MvNormal(p.name, np.zeros(len(p.labels)), cov=prior.covariance(), dims=p.dim)
+    if isinstance(prior, Pooled):
+        return _pooled(p, prior, pt.zeros(len(p.labels)))
     if isinstance(prior, Centred):
         offset = prior.offset(made)  # type: ignore[type-var]  # its arithmetic works on tensors too
+        if isinstance(prior.prior, Pooled):
+            return _pooled(p, prior.prior, -offset)
         if isinstance(prior.prior, Correlated):
             return pm.MvNormal(p.name, -offset, cov=prior.prior.covariance(), dims=p.dim)
         return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -offset}, dims=p.dim)
     return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
+
+
+def _pooled(p: Parameter, prior: Pooled, mean: TensorVariable) -> TensorVariable:
+    """Return a variable that has this prior about a `mean`."""
+    return pm.CustomDist(
+        p.name,
+        mean,
+        logp=lambda x, mean: prior.log_density(x - mean, {}) + prior.log_constant(),
+        random=lambda mean, rng, size: mean + prior.draw(rng, tuple(size), {}),
+        dims=p.dim,
+    )
 
 
 def _observe(recipe: Recipe, x: TensorVariable, observed: np.ndarray, dims: tuple[str, ...]) -> None:

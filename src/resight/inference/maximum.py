@@ -194,8 +194,8 @@ class Optimum(Result):
 
     @cached_property
     def _rows_on_boundary(self) -> list[Row]:
-        identified = (row for row in self._rows if row.label not in self.redundancy.labels)
-        return [row for row in identified if self._errors(row.values).on_boundary(row.quantity.bounds)]
+        """Those that are confounded too, since a ridge that ends on a boundary cannot be seen from there."""
+        return [row for row in self._rows if self._errors(row.values).on_boundary(row.quantity.bounds)]
 
     @cached_property
     def _rows_far_from_normal(self) -> list[Row]:

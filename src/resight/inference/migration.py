@@ -54,7 +54,7 @@ def from_format_5(
     if settings["family"] == "multistate":
         settings["permanent_marks"] = True
     if settings["family"] == "abundance":
-        return _abundance_from_format_5(settings, parameters), _with_losses_as_given(study)
+        return _abundance_from_format_5(settings, study, parameters), _with_losses_as_given(study)
     return settings, study
 
 
@@ -63,7 +63,7 @@ def _with_factors_in_i_as_numbers(settings: dict[str, Any]) -> dict[str, Any]:
     return json.loads(_FACTOR_IN_I.sub("I(--", json.dumps(settings)))
 
 
-def _abundance_from_format_5(settings: dict[str, Any], parameters: Collection[object]) -> dict[str, Any]:
+def _abundance_from_format_5(settings: dict[str, Any], study: Tables, parameters: Collection[object]) -> dict[str, Any]:
     """Its newcomers followed no group, all arrived present and at the surveys, and came from lost animals too."""
     settings = settings | {"away_at_first": False, "lost_animals_recruit": True}
     settings.setdefault("per_season", ["entry"])
@@ -74,6 +74,9 @@ def _abundance_from_format_5(settings: dict[str, Any], parameters: Collection[ob
 
     if "initial_state_state" in parameters:
         settings["initial_state"] = _with_formula(settings["initial_state"], "0 + state")
+    elif any(str(name).startswith("initial_state_") for name in parameters):
+        first = study.seasons["season"].min()
+        settings["initial_state"] = _with_formula(settings["initial_state"], f"0 + state:C(season > {first})")
     for name, factor in settings["factors"].items():
         if f"initial_{name}_{name}" in parameters:
             factor["initial"] = _with_formula(factor["initial"], f"0 + {name}")

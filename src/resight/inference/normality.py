@@ -1,7 +1,7 @@
 """Which estimates have a likelihood that is too far from normal for Wald's interval.
 
-If the likelihood were normal, then at a Wald limit the log-likelihood would have fallen by half of χ²₁ at 95%. Where two
-rates trade off along a curved ridge, as survival and reporting do in a short study of long-lived animals, it has not.
+If the likelihood were normal, then at a Wald limit the log-likelihood would have fallen by half of χ²₁ at 95%. It
+has not where two rates trade off along a curved ridge, as survival and reporting do among long-lived animals.
 """
 
 import numpy as np

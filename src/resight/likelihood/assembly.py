@@ -21,6 +21,7 @@ from resight.likelihood.rates import Rates
 from resight.likelihood.roles import rates_of
 from resight.likelihood.scope import Scope
 from resight.likelihood.settings import MarkovSettings
+from resight.likelihood.silence import empty_surveys, never_seen_again
 from resight.likelihood.structure import Structure
 from resight.likelihood.vitals import Vitals
 
@@ -42,7 +43,9 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
     classes, labels = hidden.hidden_classes(structure, layout.rates), Labels(layout)
     if structure.roles.traits or structure.roles.misreadings:
         labels = hidden.labels(structure, classes, layout, Program(inputs, concatenate([terms, other_terms])))
-    unseen = About(refusals=[*entering_unseen(structure), *_never_seen_again(structure)])
+    unseen = About(
+        refusals=[*entering_unseen(structure), *never_seen_again(structure), *empty_surveys(structure, rates)]
+    )
     said = [
         unseen,
         *(part.about() for part in parts),
@@ -72,22 +75,6 @@ def assemble[S: MarkovSettings](scope: Scope[S], parts: Sequence[Part]) -> Likel
         classes=classes,
         has_plateaus=any(map(_can_soar, rates.values())),
     )
-
-
-def _never_seen_again(structure: Structure) -> list[str]:
-    """Refuse a study with no second record of any animal. Removals tell of abundance without one."""
-    record = structure.record
-    if structure.occasions.counts_animals:
-        if (structure.roles.first_detection.captures(record).sum(1) > 1).any() or record.lost.any():
-            return []
-        lacking = "No animal was caught twice, and without recaptures the data say nothing of how many were missed."
-    else:
-        if (record.seen.sum(1) > 1).any() or structure.roles.evidence:
-            return []
-        lacking = "No animal was seen again after its first season, so the data say nothing of survival."
-    if record.found_dead.any():
-        return []
-    return [f"{lacking} Check that each animal has the same identifier in all its records."]
 
 
 def _tables_used(structure: Structure) -> list[str]:

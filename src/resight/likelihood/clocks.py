@@ -1,6 +1,8 @@
 """The time at which each season stands, where a study's surveys are unequally spaced."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from resight.hmm.expression import Array, exp, log, where
 
 JITTER = 0.25  # of a year, by which an interval may differ from a whole number of years and count as that many
 _DECIMALS = 12
+_INSTANT = 1e-3  # of a year
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,25 @@ class Clock:
     def elapsed(self, start: ArrayLike, end: ArrayLike) -> np.ndarray:
         """Return the years from some seasons to others."""
         return np.round(self(end) - self(start), _DECIMALS)
+
+
+class Stretches(NamedTuple):
+    """Some intervals, cut at each birthday. The arrays are (intervals, stretches), and unused stretches have no length.
+
+    Both are shares of the interval.
+    """
+
+    start: np.ndarray
+    length: np.ndarray
+
+    @classmethod
+    def of(cls, ages: Sequence[np.ndarray], years: np.ndarray) -> "Stretches":
+        """Cut intervals over which some `ages`, given at their starts, rise by so many `years`."""
+        ahead = np.arange(np.ceil(years.max()))
+        cuts = np.hstack([(np.floor(age + _INSTANT) + 1 - age)[:, None] + ahead for age in ages])
+        cuts = np.sort(np.where(cuts < years[:, None] - _INSTANT, cuts / years[:, None], 1.0))
+        edges = np.pad(cuts, [(0, 0), (1, 1)], constant_values=(0, 1))
+        return cls(edges[:, :-1], np.diff(edges))
 
 
 def over_interval(yearly: Array, years: np.ndarray) -> Array:

@@ -149,15 +149,18 @@ class Occasions:
         last = column(self.animals, "last_season").to_numpy()
         return (self.has_row | self.entry) & (last[:, None] == self.seasons)
 
-    def shares_at_entry(self, factor: str) -> str:
+    def shares_at_entry(self, factor: str, is_seen: bool = False) -> str:
         """Return the default formula for a factor's shares at entry, where they may differ from season to season.
 
         A standing population is unlike its newcomers. In Kendall's form a season's new animals are a mixture of the
-        two, which changes as the standing population is marked.
+        two, which changes as the standing population is marked. A factor that `is_seen` can be followed season by
+        season in every form, so that each site may have its own trend.
         """
         if not self.counts_animals or self.surveyed.sum() == 1:
             return f"0 + {factor}"
-        return f"0 + {factor}:C(season > {self.seasons[0]})" if self.from_arrival else f"0 + {factor}:season"
+        if self.from_arrival and not is_seen:
+            return f"0 + {factor}:C(season > {self.seasons[0]})"
+        return f"0 + {factor}:season"
 
     @cached_property
     def lost_captures(self) -> np.ndarray:
@@ -205,9 +208,13 @@ class Occasions:
                 return self._changing(kind, name, i, t)
         return None
 
+    def runs_in_time(self, name: RunsInTime) -> bool:
+        """Whether a variable or a rate goes by the time that passed, and not by the season."""
+        return name not in self._per_season
+
     def clock(self, name: RunsInTime) -> Clock:
         """Return the clock by which a variable or a rate runs."""
-        clock = Clock.of(self.study.seasons, by_midpoint=name not in self._per_season)
+        clock = Clock.of(self.study.seasons, by_midpoint=self.runs_in_time(name))
         return clock.in_whole_years() if name in ("age", "since_marking") else clock
 
     def years_ahead(self, name: RunsInTime) -> np.ndarray:

@@ -208,6 +208,10 @@ class Newcomers(Part, Protocol):
         """Return the share of each season's catch that is lost and so brings no recruits, if that matters."""
         return None
 
+    def are_free_by_season(self) -> bool:
+        """Whether nothing ties one season's newcomers to another's."""
+        return False
+
     def omits_first_absentees(self) -> bool:
         """Whether animals that were away in the first season, in an unknown number, pass for later arrivals."""
         return False

@@ -44,7 +44,11 @@ class RateMaker[S: ModelSettings]:
 
     @property
     def _defaults(self) -> Defaults:
-        return Defaults(centred=self.settings.conventions > 1, shared=not self.settings.independent_priors)
+        return Defaults(
+            centred=self.settings.conventions > 1,
+            shared=not self.settings.independent_priors,
+            pool_groups=isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given",
+        )
 
     def given(self, name: str) -> RateSettings | None:
         """What the user said of a rate, if anything."""

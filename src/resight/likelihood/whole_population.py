@@ -14,6 +14,7 @@ from resight.likelihood.record import Record
 from resight.likelihood.sequences import sequences
 from resight.likelihood.unmarked import ever_seen
 
+_BLIND = 1e-5  # a chance of being seen in a season that is as good as none
 _FEW_AWAY = 0.02  # a share of the population
 _TINY = 1e-300
 
@@ -89,6 +90,33 @@ class WholePopulation(Census):
         return counts | {EXPECTED: self.headcount.counts(*expected)["abundance"]}
 
     def _unknown(self, x: np.ndarray) -> Counts:
+        """The numbers that rest on when animals arrived, where the data cannot say."""
+        unknown = self._around_blind_seasons(x)
+        for name, is_early in self._before_absentees_return(x).items():
+            unknown[name] = unknown.get(name, False) | is_early
+        return unknown
+
+    def blind_seasons(self, x: np.ndarray) -> np.ndarray:
+        """Return where a season's newcomers cannot be told from the next's, as (groups, seasons with a survey).
+
+        That is where each season's are free, and the detection of some animals is estimated at 0.
+        """
+        structure = self.structure
+        newcomers = structure.roles.newcomers
+        unmarked = self.chain.matrices_at(x).unmarked
+        assert unmarked is not None
+        is_free = newcomers is not None and newcomers.are_free_by_season()
+        by_course = is_free & (unmarked.seen[structure.courses.context].max((1, 3)) < _BLIND)
+        by_animal = by_course[structure.courses.of_animal][:, structure.occasions.surveyed]
+        return np.array([by_animal[self.headcount.group == k].any(0) for k in range(self.headcount.groups)])
+
+    def _around_blind_seasons(self, x: np.ndarray) -> Counts:
+        is_blind = self.blind_seasons(x)
+        is_beside = is_blind | np.pad(is_blind[:, 1:], [(0, 0), (0, 1)])
+        in_season = dict.fromkeys(["abundance", "abundance_by_state", "alive"], is_blind[..., None, None])
+        return in_season | dict.fromkeys(["recruits", "growth_rate", "seniority"], is_beside[..., None, None])
+
+    def _before_absentees_return(self, x: np.ndarray) -> Counts:
         """Animals that were away in the first season would pass for recruits, until nearly all of them are back."""
         newcomers = self.structure.roles.newcomers
         if newcomers is None or not newcomers.omits_first_absentees():

@@ -37,7 +37,7 @@ class Kinds(NamedTuple):
 
     @classmethod
     def of(cls, occasions: Occasions, survival: Rate, detection: Rate) -> Kinds:
-        """Return those that the rates go by. Otherwise a group that lives longer would seem to grow commoner."""
+        """Return those that the rates go by. Otherwise a change in the kinds would pass for one in numbers."""
         groups = []
         measures = []
         for name in occasions.own_columns("animals"):
@@ -47,7 +47,7 @@ class Kinds(NamedTuple):
                 continue
             if not is_numeric_dtype(values) or values.nunique() == 2 or any(name in r.as_factors for r in readers):
                 groups.append(name)
-            elif survival in readers:
+            else:
                 measures.append(name)
         return cls(groups, measures)
 
@@ -66,7 +66,14 @@ class Kinds(NamedTuple):
             return f"C({quoted(name)})" if is_numeric_dtype(occasions.animals[name]) else quoted(name)
 
         crossed = ":".join([*map(as_factor, self.groups), *factors])
-        return " + ".join([f"0 + {crossed}" if crossed else "1", *map(quoted, self.measures)])
+        slopes = list(map(quoted, self.measures))
+        if "season" in factors and occasions.surveyed.sum() > 2:  # recruits may differ from year to year too
+            slopes += [f"{slope}:trend" for slope in slopes]
+        return " + ".join([f"0 + {crossed}" if crossed else "1", *slopes])
+
+
+def _is_free_by_season(rate: Rate) -> bool:
+    return any(piece.text in ("season", "C(season)") for term in rate.formula.fixed for piece in term)
 
 
 def _by_group(rate: Rate, columns: Sequence[str], formula: str) -> ByGroup | None:
@@ -113,7 +120,7 @@ class SuperPopulation(Closed):
             applies=lambda cells: cells["season"].isin(surveyed),
             traits=Traits(title="Share of the super-population arriving"),
         )
-        is_free = any(piece.text in ("season", "C(season)") for term in entry.formula.fixed for piece in term)
+        is_free = _is_free_by_season(entry)
         spread: Arrival = "at_surveys"
         if not is_free and "entry" not in scope.settings.per_season:
             spread = "yearly"
@@ -126,6 +133,10 @@ class SuperPopulation(Closed):
     def arrival(self) -> Arrival:
         """Return how the arrivals are spread over time."""
         return self.spread
+
+    def are_free_by_season(self) -> bool:
+        """Whether each season has its own share."""
+        return _is_free_by_season(self.entry)
 
     def omits_first_absentees(self) -> bool:
         """Whether animals that were away in the first season pass for later arrivals."""
@@ -176,6 +187,10 @@ class Recruitment(Closed):
         all_present = not (scope.given("emigration") or scope.given("fidelity"))
         following = _following(survival, recruitment) if is_even and all_present else []
         return cls(scope.occasions, recruitment, survival, following, kinds, lost_animals_recruit)
+
+    def are_free_by_season(self) -> bool:
+        """Whether each season has its own recruitment."""
+        return _is_free_by_season(self.recruitment)
 
     def share_lost(self) -> np.ndarray | None:
         """Return the share of each season's catch that was lost on capture, or None if the lost count as present."""

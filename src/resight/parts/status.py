@@ -68,7 +68,7 @@ class Status(Reading):
         chances = None
         if explained:
             first = np.full_like(first, BLANK)
-            formula = scope.occasions.shares_at_entry("state") if len(self.states) > 1 else "0 + state"
+            formula = scope.occasions.shares_at_entry("state", is_seen=True) if len(self.states) > 1 else "0 + state"
             chances = scope.choice("initial_state", formula, "entry", "state", self.states, applies=possible)
         if assumed.any():
             first[assumed] = self.states.index("nonbreeder")
