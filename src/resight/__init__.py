@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from resight.errors import InputError as InputError
     from resight.errors import ResightWarning as ResightWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that `import resight` and `resight --help` are quick.
 _NAMES = {

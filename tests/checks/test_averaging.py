@@ -127,8 +127,9 @@ def test_growth_projections_and_states_are_mixed_too(tmp_path):
     )
     results = {"falls": fit_at(model, rest | {"survival": 0.7}), "rises": fit_at(model, rest | {"survival": 0.9})}
     mean = rs.average(results, [0.25, 0.75])
-    np.testing.assert_allclose(mean.growth()["growth_rate"][0], np.array([0.7, 0.9, 0.9, 0.9]) * (1 + 0.5 * 0.5))
-    assert mean.project(5, 100, draws=40)["chance_of_decline"].item() == 0.25
+    pups = {"female_share": 1, "survival_to_tagging": 0.5}
+    np.testing.assert_allclose(mean.growth(**pups)["growth_rate"][0], np.array([0.7, 0.9, 0.9, 0.9]) * (1 + 0.5 * 0.5))
+    assert mean.project(5, 100, draws=40, **pups)["chance_of_decline"].item() == 0.25
     np.testing.assert_allclose(mean.states(), 0.25 * results["falls"].states() + 0.75 * results["rises"].states())
 
 

@@ -29,7 +29,7 @@ def fits():
 
 @pytest.mark.parametrize("ic", ["loo", "waic"])
 def test_zero_inflation_is_preferred(fits, ic):
-    table = rs.compare(fits, ic=ic)
+    table = quietly(rs.compare, fits, ic=ic)  # the binomial fits so badly that one animal's Pareto k is near the line
     assert list(table.index) == ["zib", "binomial"]
     assert table.loc["binomial", "elpd_diff"] < -4 * table.loc["binomial", "dse"] < 0
     assert table.loc["zib", "weight"] > 0.9

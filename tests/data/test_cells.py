@@ -178,11 +178,11 @@ def test_real_deaths_are_noticed(file, words):
     assert words in with_warnings(shared(f"data/{file}"))[1]
 
 
-def test_a_model_warns_of_deaths_in_a_study_made_from_frames():
+def test_a_model_refuses_deaths_in_a_study_made_from_frames():
     sightings = {"animal": ["a", "a"], "season": [1, 2], "status": ["alive", "dead"]}
     study = rs.Study({"animal": ["a"], "first_season": [1]}, sightings, {"season": [1, 2]})
-    with pytest.warns(rs.ResightWarning, match="fitted as live sightings"):
-        rs.load_model("cjs", study)
+    with pytest.raises(rs.InputError, match="live sightings"):
+        rs.load_model("cjs", study).maximize()
 
 
 @pytest.mark.parametrize(("seen", "unseen"), [("P", "A"), ("S", "NS"), ("Y", "N"), ("seen", "nil")])

@@ -12,14 +12,14 @@ import resight as rs
 
 def test_marks_dot_makes_that_animals_detection_zero(tmp_path):
     study = rs.read_study(save(tmp_path, "1.10 1; / 1010 1; / 111. 1; / .111 1;", "a.inp"))
-    assert histories(study) == ["1.10", "1010", "111.", "0111"]
+    assert histories(study) == ["1.10", "1010", "111.", ".111"]
     s, p = 0.8, 0.3
     by_hand = [s * s * p * (1 - s * p), s * (1 - p) * s * p * (1 - s * p), (s * p) ** 2, (s * p) ** 2]
     np.testing.assert_allclose(
         np.exp(rs.MultistateModel(study).log_likelihood({"survival": s, "detection": p})), by_hand
     )
     certain = rs.MultistateModel(study).simulate({"survival": 1, "detection": 1}, seed=0)
-    assert histories(certain) == ["1.11", "1111", "111.", "0111"]
+    assert histories(certain) == ["1.11", "1111", "111.", ".111"]
     model = rs.MultistateModel(study)
     assert likelihood_of(model).data.outcomes(np.full((1, 2), 40.0), np.random.default_rng(0)).tolist() == [
         [2, 3, 2, 2]

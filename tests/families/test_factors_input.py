@@ -181,13 +181,13 @@ def test_a_design_study_puts_its_truth_in_order():
 
 
 def test_an_animal_does_not_enter_where_it_cannot_be_seen():
-    def doubts(**factor):
+    def refusals(**factor):
         detection = {"formula": "1", "fixed": [{"q": "low", "value": 0}]}
-        return likelihood_of(rs.MultistateModel(cjs(), detection=detection, factors={"q": TWO | factor})).about.doubts
+        return likelihood_of(rs.MultistateModel(cjs(), detection=detection, factors={"q": TWO | factor})).about.refusals
 
-    assert doubts(transition=True)[0].startswith("The model lets animals enter with q low")
-    assert not doubts(transition=True, initial={"fixed": [{"q": "low", "value": 0}]})
-    assert not doubts(transition=True, initial="high") and not doubts()
+    assert refusals(transition=True)[0].startswith("The model lets animals enter with q low")
+    assert not refusals(transition=True, initial={"fixed": [{"q": "low", "value": 0}]})
+    assert not refusals(transition=True, initial="high") and not refusals()
 
 
 def test_a_sighting_with_no_look_is_simulated_with_empty_counts():

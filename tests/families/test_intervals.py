@@ -90,6 +90,27 @@ def test_a_survey_that_comes_early_changes_no_age():
     assert probability(rs.MultistateModel(study, detection="age"), truth) == pytest.approx(expected)
 
 
+def test_surveys_that_are_early_and_late_by_turns_change_no_age():
+    study = tiny([{"season": season} for season in range(1, 5)], seasons([1.2, 1.8, 3.2, 4]), birth_season=1)
+    truth = {"survival": 0.9, "detection_intercept": 0, "detection_age": 0.3}
+    expected = 0.9**2.8 * expit(0.3 * np.array([1, 2, 3])).prod()
+    assert probability(rs.MultistateModel(study, detection="age"), truth) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("formula", ["0 + age_class", "0 + C(since_marking >= 1)"])
+def test_a_pup_outgrows_its_survival_within_a_long_interval(formula):
+    study = tiny([{"season": season} for season in range(1, 5)], seasons(), birth_season=1)
+    model = rs.MultistateModel(study, survival=formula, age_classes=[0, 1])
+    truth = {"survival": lambda cells: np.where(cells.get("age", cells.get("since_marking")) < 1, 0.4, 0.9)}
+    assert probability(model, truth | {"detection": 0.5}) == pytest.approx(0.4 * 0.9**3 * 0.5**3)
+
+
+def test_transients_are_not_spread_over_intervals_that_differ():
+    study = tiny([{"season": season} for season in range(1, 5)], seasons())
+    with pytest.raises(rs.InputError, match="transients leave at once"):
+        rs.MultistateModel(study, survival="C(since_marking == 0)").maximize()
+
+
 def test_an_animal_may_breed_at_the_end_of_an_interval_in_which_it_comes_of_age():
     rows = [{"season": 1 + k, "status": status} for k, status in enumerate(["nonbreeder"] * 2 + ["breeder"] * 2)]
     model = rs.BreedingModel(tiny(rows, seasons(), birth_season=1), first_breeding_age=3)

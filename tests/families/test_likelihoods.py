@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
+from scipy.linalg import fractional_matrix_power
 from scipy.special import expit, logit
 from studies import entries, tiny
 
@@ -22,7 +23,7 @@ TRUTH = {
 }
 
 
-def paths(study, survival=lambda t, state: SURVIVAL[state], count=stats.binom.pmf):
+def paths(study, survival=lambda t, state: SURVIVAL[state], count=stats.binom.pmf, years=None):
     """Every path of the one animal, as its (state, tags) by season, or None once dead, with its probability."""
     animal, rows = study.animals.iloc[0].dropna(), {r["season"]: r.dropna() for _, r in study.sightings.iterrows()}
     days = dict(zip(study.seasons["season"], study.seasons.get("field_days", [1] * 99), strict=False))
@@ -39,8 +40,9 @@ def paths(study, survival=lambda t, state: SURVIVAL[state], count=stats.binom.pm
         if max(rows) <= t:
             yield path + [None] * (last - t), 1 - survival(t, state)
         tags, row = rows.get(t, {}).get("tags_released", tags), rows.get(t + 1, {})
+        keep = fractional_matrix_power([KEEP[held] for held in range(3)], (years or {}).get(t, 1))
         for new, left in product(SURVIVAL, range(3)):
-            chance = survival(t, state) * abs((new == "nonbreeder") - BREEDING[state]) * KEEP[tags][left]
+            chance = survival(t, state) * abs((new == "nonbreeder") - BREEDING[state]) * keep[tags, left]
             chance *= row.get("status", new) == new and row.get("tags", left) == left
             if t + 1 in days:
                 mark = "brand" if has("brand", t + 1) else "tag" if left else "chip" if has("chip", t + 1) else "none"
@@ -102,7 +104,8 @@ def test_days_counted(counts):
 def test_unequal_intervals():
     seasons = pd.DataFrame({"season": [1, 2, 4, 5], "midpoint": [1.0, 1.5, 4.5, 5.25]})
     years = {1: 0.5, 2: 1.5, 3: 1.5, 4: 0.75}
-    agrees(tiny([ENTRY, seen(4, "breeder", 1)], seasons), survival=lambda t, state: SURVIVAL[state] ** years[t])
+    study = tiny([ENTRY, seen(4, "breeder", 1)], seasons)
+    agrees(study, survival=lambda t, state: SURVIVAL[state] ** years[t], years=years)
 
 
 def test_covariates_table():

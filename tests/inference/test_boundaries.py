@@ -136,3 +136,23 @@ def test_an_average_of_boundaries_has_the_mean_of_their_limits():
     row = rs.average(maxima, [1, 1]).table("survival").iloc[0]
     assert row["note"] == "boundary"
     assert row["lower"] == pytest.approx((np.exp(-FALL / 30) + np.exp(-FALL / 60)) / 2, abs=0.002)
+
+
+def test_an_interval_follows_a_curved_ridge_to_the_end_of_the_profile():
+    """Few long-lived animals are found dead, so survival trades off against reporting."""
+    found, marked = np.array([8, 7, 5, 5]), 1000
+    study = rs.Study(
+        pd.DataFrame({"animal": range(marked), "first_season": 1}),
+        pd.DataFrame({"animal": range(marked), "season": 1}),
+        pd.DataFrame({"season": range(1, 6)}),
+        deaths=pd.DataFrame({"animal": range(found.sum()), "season": np.repeat([1, 2, 3, 4], found)}),
+    )
+    best = rs.load_model("recoveries", study).maximize()
+
+    def log_likelihood(survival, reporting):
+        chances = survival ** np.arange(4) * (1 - survival) * reporting
+        return found @ np.log(chances) + (marked - found.sum()) * np.log1p(-chances.sum())
+
+    at_nine_tenths = max(log_likelihood(survival, 0.9) for survival in np.linspace(0.98, 0.999, 200))
+    assert -best.minus2_log_likelihood / 2 - at_nine_tenths < FALL
+    assert best.table("reporting")["upper"].item() > 0.9

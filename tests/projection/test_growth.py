@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from inside import estimates_of, fit_at, likelihood_of, vector_of
-from studies import cjs, quick_fit, quietly
+from studies import breeders, cjs, quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import sea_lion_design
@@ -127,3 +127,17 @@ def test_pup_counts_join_a_study_whose_first_seasons_have_no_adults(study):
     model = rs.PupCountModel(young, **SETTINGS | {"survival": "0 + age_class:state + (0 + state | season)"})
     truth = TRUTH | {"survival_season_sd": 0.1, "initial_pups": 900, "count_error": 0.01}
     assert model.simulate(truth, seed=0).counts["pups"][0] == pytest.approx(900, rel=0.05)
+
+
+def test_pups_are_not_taken_to_survive_like_the_others_against_the_data(study):
+    truth = TRUTH | {"survival": lambda cells: np.where(cells["age"] == 0, 0.4, 0.9)}
+    harsh = rs.BreedingModel(study, survival="C(age == 0)", first_breeding_age=4).simulate(truth, seed=0)
+    with pytest.raises(rs.InputError, match="transience shows that they do not"):
+        rs.BreedingModel(harsh, first_breeding_age=4).maximize().growth()
+
+
+def test_nor_where_no_pup_was_marked():
+    best = quietly(rs.BreedingModel(breeders(), counts="zero_inflated_binomial", independent_tags=True).maximize)
+    with pytest.raises(rs.InputError, match="No animal was marked as a pup"):
+        best.project(5, 100)
+    assert best.growth(survival_to_tagging=0.5)["growth_rate"] < best.growth(survival_to_tagging=0.6)["growth_rate"]

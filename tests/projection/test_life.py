@@ -227,7 +227,7 @@ def test_what_cannot_be_carried_is_named():
     assert rate_of(fit, site="north") == pytest.approx(eigenvalue([(1, expit(1.2), expit(2.5), 0.5)]))
     twice_a_year = study().replace(seasons=study().seasons.assign(midpoint=2001 + np.arange(8) / 2))
     with pytest.raises(rs.InputError, match="0.5 years apart"):
-        quietly(rs.BreedingModel(twice_a_year, **SETTINGS).maximize).growth()
+        quietly(rs.BreedingModel(twice_a_year, per_season=["age"], **SETTINGS).maximize).growth()
 
 
 def test_a_projection_needs_the_variables_of_random_slopes():

@@ -62,7 +62,7 @@ def test_the_findings_of_a_pupping_model_keep_the_first_year_and_no_mother_of_th
 
 @pytest.mark.parametrize(("survival", "rows"), [("sex", 2), ("trend", 6)])
 def test_expected_growth_goes_by_all_that_survival_does(survival, rows):
-    best = quietly(rs.load_model("pradel", cjs(), survival=survival).maximize)
+    best = quietly(rs.load_model("pradel", cjs(), survival=survival, recruitment="1").maximize)
     expected = best.table("survival")["estimate"] + best.predict("recruitment").item()
     assert best.table("expected_growth_rate")["estimate"].tolist() == pytest.approx(expected.tolist())
     assert len(expected) == rows
@@ -77,8 +77,8 @@ def test_a_study_with_no_resightings_has_figures_and_none_is_empty():
 
 
 def test_numbers_that_the_data_cannot_tell_are_not_drawn(tmp_path):
-    study = rs.read_study(pd.DataFrame({"ch": ["1000", "0100", "0010", "0001"], "freq": 10}))
-    best = quietly(rs.load_model("jolly_seber", study).maximize)
+    study = rs.read_study(pd.DataFrame({"ch": ["10", "01", "11"], "freq": 10}))
+    best = quietly(rs.load_model("jolly_seber", study, detection="season").maximize)
     best.report(tmp_path / "page.html")
     assert "cannot be reported" in (tmp_path / "page.html").read_text()
     with pytest.raises(rs.InputError, match="no estimate to draw"):

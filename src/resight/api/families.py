@@ -223,6 +223,7 @@ class PuppingModel(Estimable):
     least_age : float or "free", optional
         The age at which mortality is least.
     factors, reporting, cause, fidelity, causes : optional
+    per_season, last_interval, independent_priors : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
@@ -251,6 +252,7 @@ class CriterionModel(Estimable):
         The chance of seeing a non-breeder. A breeder is always seen.
     pupping, survival, first_year_survival, initial_state, first_breeding_age, least_age : optional
     factors, reporting, cause, fidelity, causes : optional
+    per_season, last_interval, independent_priors : optional
     age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `PuppingModel`.
     """
@@ -284,7 +286,7 @@ class PenguinModel(Estimable):
     count_sd, juvenile_sd, residual_sd : float, optional
         On the log scale: of the adult counts, the juvenile share, and each year's breeding success.
     breeding_success_prior : str, optional
-    sampler, name, description : optional
+    independent_priors, sampler, name, description : optional
         As for `MultistateModel`.
     """
 

@@ -75,7 +75,7 @@ def _pooled(prior: Correlated, block: Block, cells: pd.DataFrame) -> Correlated 
     is_of_groups = [not set(variables_of((piece,))) <= _OF_TIME for piece in factors]
 
     # A term of contrasts holds only its own effects. One with a coefficient for every cell holds all the lower ones.
-    strata = []
+    strata: list[np.ndarray] = []
     is_pooled = []
     if (block.matrix(cells).sum(axis=1) == 1).all():
         keys = np.array(block.keys)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from resight.data.consistency import column
 from resight.hmm.expression import Array, exp, log, where
 
-JITTER = 0.25  # of a year, by which an interval may differ from a whole number of years and count as that many
+JITTER = 0.25  # of a year, by which a survey may come early or late, and leave ages in whole years
 _DECIMALS = 12
 _INSTANT = 1e-3  # of a year
 
@@ -35,6 +35,8 @@ class Clock:
 
     def in_whole_years(self) -> "Clock":
         """Return the clock for ages. Surveys that come a little early or late in the year do not change an age."""
+        if np.ptp(self.times - self.seasons) < 2 * JITTER:
+            return Clock(self.seasons, self.seasons)
         steps = np.diff(self.times)
         whole = np.maximum(steps.round(), 1)
         if (abs(steps - whole) >= JITTER).any():

@@ -16,9 +16,10 @@ from resight.formula.predictor import Theta
 from resight.formula.priors import POSITIVE
 from resight.formula.rates import Positive, Rate
 from resight.hmm.expression import Array, exp, log, stack, where
+from resight.hmm.program import Program
 from resight.likelihood.about import About, Derived, Discrepancy, Misfits, Series
 from resight.likelihood.cures import add_terms
-from resight.likelihood.layout import Numbers
+from resight.likelihood.layout import Layout, Numbers, Unknowns
 from resight.likelihood.life import Life
 from resight.likelihood.protocols import Evidence
 from resight.likelihood.rates import Rates
@@ -158,11 +159,20 @@ class PupCounts(Evidence):
             tables=["counts"],
         )
 
+    @cached_property
+    def _quick_residuals(self) -> tuple[Layout, Program]:
+        """The residuals as a program, since a check may need them for thousands of draws."""
+        rates = [*self.life.sources, *self.rates()]
+        layout = Layout.of(rates)
+        theta = Unknowns(rates)
+        return layout, Program(layout.join(theta), theta.tape.lift(self._residuals(theta)))
+
     def _runs(self, theta: Numbers, replicate: object, rng: np.random.Generator) -> Misfits:
         def autocorrelation(z: np.ndarray) -> float:
             return float(z[1:] @ z[:-1] / (z @ z))
 
-        real = np.asarray(self._residuals(theta))
+        layout, residuals = self._quick_residuals
+        real = residuals(layout.join(theta))
         return Misfits(autocorrelation(real), autocorrelation(rng.normal(size=len(real))))
 
     def _left_out(self) -> list[str]:

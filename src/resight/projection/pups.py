@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from resight.errors import InputError
 from resight.likelihood.life import Life
 
@@ -15,13 +17,12 @@ def refuse_unfounded_pup_survival(life: Life, is_scaled: bool, fails: Callable[[
     """
     if life.survival_goes_by_age:
         return
-    if not life.vitals.occasions.newborn.any():
-        if is_scaled:
-            return
+    occasions = life.vitals.occasions
+    were_all_older = not (occasions.newborn | np.isnan(occasions.birth)).any()
+    if were_all_older and not is_scaled:
         raise InputError(
-            f"{_WHY} No animal is known to have been marked as a pup, so the data cannot say whether they do. Give "
-            "animals a birth_season. Or take it from another study: multiply survival_to_tagging by the ratio of "
-            "pups' first-year survival to that of non-breeders."
+            f"{_WHY} No animal was marked as a pup, so the data cannot say whether they do. Take it from another "
+            "study: multiply survival_to_tagging by the ratio of pups' first-year survival to that of non-breeders."
         )
     if fails("transience"):
         raise InputError(f"{_WHY} The check transience shows that they do not. Add C(age == 0) to survival.")
