@@ -17,7 +17,7 @@ import resight as rs
 
 STUDIES = 200
 AWAY = {"emigration": 0.25, "returning": 0.6}
-MARKOV = {"emigration": "1", "returning": "1"}
+MARKOV = {"emigration": "1", "returning": "1", "away_at_first": False}
 CASES = {
     "closed": (Population(200, (6,), detection=0.2), {"form": "closed"}),
     "closed, by effort, sex and caught_before": (

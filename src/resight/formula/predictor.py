@@ -10,8 +10,9 @@ import pandas as pd
 
 from resight.formula import centring, design, shared_mean, slips
 from resight.formula.design import Block
+from resight.formula.multivariate import Correlated, Pooled
 from resight.formula.prior_rules import Columns, PriorRules, even_shares, level_keys, simplexes
-from resight.formula.priors import POSITIVE, Centred, Correlated, Effects, Parameter, Pooled, Role, Shares
+from resight.formula.priors import POSITIVE, Centred, Effects, Parameter, Role, Shares
 from resight.formula.priors import Theta as Theta
 from resight.formula.syntax import Formula, Piece, spell
 from resight.hmm.expression import Array

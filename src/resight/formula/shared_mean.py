@@ -23,7 +23,7 @@ from scipy import linalg, sparse
 
 from resight.formula.design import Block
 from resight.formula.evaluate import evaluate
-from resight.formula.priors import Correlated, Pooled
+from resight.formula.multivariate import Correlated, Pooled
 from resight.formula.syntax import variables_of
 from resight.hmm.numbering import distinct
 

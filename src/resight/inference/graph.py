@@ -15,7 +15,8 @@ from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from resight.families.family import Recipe
-from resight.formula.priors import Centred, Correlated, Effects, Parameter, Pooled, Shares, in_order_of_drawing
+from resight.formula.multivariate import Correlated, Pooled
+from resight.formula.priors import Centred, Effects, Parameter, Shares, in_order_of_drawing
 from resight.hmm.like_terms import total
 from resight.hmm.op import Values
 from resight.hmm.program import Program
