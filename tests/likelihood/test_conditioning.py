@@ -9,7 +9,7 @@ from mixtures import Mixture
 from studies import quietly
 
 import resight as rs
-from resight.likelihood.conditioning import Conditioning
+from resight.likelihood.conditioning import Conditioning, chance_missed
 
 
 def test_an_animal_that_is_lost_late_gets_a_new_history_however_unlikely_its_survival():
@@ -18,10 +18,12 @@ def test_an_animal_that_is_lost_late_gets_a_new_history_however_unlikely_its_sur
     always_seen = pd.DataFrame({"animal": "400", "season": range(2, 15)})  # so a capture is not always a loss
     rows = pd.concat([animals.assign(season=1), animals[:400].assign(season=13), always_seen])[["animal", "season"]]
     model = rs.MultistateModel(rs.Study(animals, rows, pd.DataFrame({"season": range(1, 15)})))
-    x = vector_of(model, {"survival": 0.1, "detection": 0.3})
-    seen = likelihood_of(model).data.fair_replicate(x, np.random.default_rng(0)).seen[:400]
-    assert seen[:, 12].all()
-    assert seen[:, 1:12].mean() == pytest.approx(0.3, abs=4 * np.sqrt(0.3 * 0.7 / seen[:, 1:12].size))
+    draws = np.array([vector_of(model, {"survival": 0.1, "detection": detection}) for detection in (0.3, 0.7)])
+    replicates = likelihood_of(model).data.fair_replicates(draws, np.random.default_rng(0))
+    for replicate, detection in zip(replicates, (0.3, 0.7), strict=True):
+        seen = replicate.seen[:400]
+        assert seen[:, 12].all()
+        assert seen[:, 1:12].mean() == pytest.approx(detection, abs=4 * np.sqrt(0.3 * 0.7 / seen[:, 1:12].size))
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,8 @@ def test_conditioning_gives_what_rejection_does(features, detection):
 
     plain = simulator.histories(animals, matrices, rng)
     plain = plain.at(events.allow(animals, plain.seen, rng))
-    conditioning = Conditioning.of(chain.structure, matrices, events, animals[:3000])
+    missed = chance_missed(chain.structure, matrices)[:, None]
+    conditioning = Conditioning.of(chain.structure, matrices, missed, events, animals[:3000], np.zeros(3000, int))
     given = simulator.histories(animals[:3000], matrices, rng, conditioning=conditioning)
     given = given.at(rng.random(3000) < conditioning.acceptance)
     assert min(len(plain["seen"]), len(given["seen"])) > 500

@@ -109,9 +109,7 @@ class Chain(Data[Record]):
     def fair_replicates(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[Record]:
         """Several at once, where the study is small."""
         for some in batched(draws, max(_SIMULATED_AT_ONCE // len(self.units), 1)):
-            each = [self.matrices_at(x) for x in some]
-            for record, matrices in zip(self.simulator.replicates(each, rng), each, strict=True):
-                yield self.simulator.with_real_events(record, matrices, rng)
+            yield from self.simulator.fair_replicates([self.matrices_at(x) for x in some], rng)
 
     def outcome(self, record: Record) -> np.ndarray:
         """How many seasons each animal is seen again. To be found dead counts as one."""

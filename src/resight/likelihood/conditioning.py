@@ -21,6 +21,13 @@ from resight.likelihood.sequences import chance_unseen
 from resight.likelihood.structure import Structure
 
 
+def chance_missed(structure: Structure, matrices: Matrices[np.ndarray]) -> np.ndarray:
+    """Return the chance that an animal goes unseen, as (contexts, states)."""
+    missed = np.ones((len(structure.contexts), structure.states.size))
+    missed[:, : structure.states.living][matrices.observable] = np.asarray(chance_unseen(structure, matrices))
+    return missed
+
+
 @dataclass(frozen=True)
 class Conditioning:
     """The chances of the real events of some animals, up to a constant for each animal and season.
@@ -33,23 +40,34 @@ class Conditioning:
         The bound on the chance of the events after each season.
     acceptance : (animals,)
         The chance with which to accept each history. `next_states` lowers it as the history is drawn.
+    own_set : (animals,)
+        Which of the interleaved sets of matrices serves each.
     """
 
     unseen: np.ndarray
     seen: np.ndarray
     ahead: np.ndarray
     acceptance: np.ndarray
+    own_set: np.ndarray
 
     @classmethod
     def of(
-        cls, structure: Structure, matrices: Matrices[np.ndarray], events: Events, animals: np.ndarray
+        cls,
+        structure: Structure,
+        matrices: Matrices[np.ndarray],
+        missed: np.ndarray,
+        events: Events,
+        animals: np.ndarray,
+        own_set: np.ndarray,
     ) -> Conditioning:
-        """Filter backwards for these `animals`, which may repeat."""
+        """Filter backwards for these `animals`, which may repeat.
+
+        The matrices are interleaved sets, and `missed` is their `chance_missed`, as (contexts, sets, states).
+        """
         occasions = structure.occasions
         width = structure.contexts.width
         seasons = len(occasions.seasons)
-        missed = np.ones((len(structure.contexts), structure.states.size))
-        missed[:, : structure.states.living][matrices.observable] = np.asarray(chance_unseen(structure, matrices))
+        sets = missed.shape[1]
 
         # As (seasons, seen before, retagged, animals, nodes). Where an animal is not followed, any context will do.
         variants = np.moveaxis(structure.contexts.variants[:, :, animals], -1, 0)
@@ -63,13 +81,13 @@ class Conditioning:
             going_on = np.flatnonzero(occasions.going_on[animals, t])
             if len(going_on):
                 following = (unseen[t + 1] + seen[t + 1])[:, going_on, ..., None]
-                moves = matrices.transitions[contexts[t][:, :, going_on]]
+                moves = matrices.transitions[contexts[t][:, :, going_on] * sets + own_set[going_on, None]]
                 ahead[t, :, 0][:, going_on] = (moves[:, 0] @ following[0])[..., 0]
                 ahead[t, :, 1][:, going_on] = (moves @ following[-1])[..., 0].max(1)
 
             watched = occasions.watched[animals, t, None, None]
             entry = occasions.entry[animals, t, None, None]
-            chance_seen = np.where(watched, 1 - missed[contexts[t, :, 0]], entry)
+            chance_seen = np.where(watched, 1 - missed[contexts[t, :, 0], own_set[:, None]], entry)
             if_unseen = ~(events.seen[animals, t, None, None] & watched)
             if_seen = (events.uneventful[animals, t] * ~events.unseen[animals, t])[:, None, None]
             unseen[t] = (1 - chance_seen) * if_unseen * ahead[t, :, 0]
@@ -78,7 +96,7 @@ class Conditioning:
             scale = np.maximum((unseen[t] + seen[t]).max((0, 2, 3)), np.finfo(float).tiny)[:, None, None]
             unseen[t] /= scale
             seen[t] /= scale
-        return cls(unseen, seen, ahead, np.ones(len(animals)))
+        return cls(unseen, seen, ahead, np.ones(len(animals)), own_set)
 
     def at_entry(self, first: np.ndarray) -> np.ndarray:
         """Return the chance of each animal's events from its `first` season on, as (animals, nodes, states)."""

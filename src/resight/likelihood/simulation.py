@@ -17,7 +17,7 @@ from resight.hmm.program import Program
 from resight.hmm.tape import Expr
 from resight.likelihood.captures import Events
 from resight.likelihood.carcasses import Found
-from resight.likelihood.conditioning import Conditioning
+from resight.likelihood.conditioning import Conditioning, chance_missed
 from resight.likelihood.habits import Habits
 from resight.likelihood.matrices import Matrices, interleaved, one_set
 from resight.likelihood.new_marks import NewMarks, given_column
@@ -65,26 +65,37 @@ class Simulator:
         """A history for each animal, which ends where the real one does, seen then or not."""
         return self.histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
 
-    def replicates(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> list[Record]:
-        """One from each of these, all drawn at once, since a small study's time goes on calls to NumPy."""
-        animals = np.arange(len(self.structure.occasions.names))
-        drawn = self.histories(np.tile(animals, len(each)), interleaved(each), rng, len(each))
-        return [drawn.at(slice(k * len(animals), (k + 1) * len(animals))) for k in range(len(each))]
+    def fair_replicates(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> list[Record]:
+        """One from `each` of these, given the real events. To draw them at once is quicker in a small study."""
+        count = len(self.structure.occasions.names)
+        animals = np.tile(np.arange(count), len(each))
+        matrices = interleaved(each)
+        record = self.histories(animals, matrices, rng, len(each))
+        if self.events:
+            missed = np.stack([chance_missed(self.structure, one) for one in each], axis=1)
+            self._redraw_given_events(record, self.events, matrices, missed, rng)
+        return [record.at(slice(k * count, (k + 1) * count)) for k in range(len(each))]
 
-    def with_real_events(self, record: Record, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
-        """Give a plain replicate the real losses on capture and new marks, and no others.
+    def _redraw_given_events(
+        self,
+        record: Record,
+        events: Events,
+        matrices: Matrices[np.ndarray],
+        missed: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        """Give some plain replicates, end to end, the real losses on capture and new marks, and no others.
 
-        It agrees with most animals' events already. The rest are drawn again given theirs, which is slower.
+        They agree with most animals' events already. The rest are drawn again given theirs, which is slower.
         """
-        if not self.events:
-            return record
-        everyone = np.arange(len(self.structure.occasions.names))
-        waiting = everyone[~self.events.allow(everyone, record.seen, rng)]
+        sets = missed.shape[1]
+        own_set, animal = np.divmod(np.arange(len(record.seen)), len(self.structure.occasions.names))
+        waiting = np.flatnonzero(~events.allow(animal, record.seen, rng))
         repeats = 1
         while len(waiting):
             tries = waiting[: _AT_ONCE // repeats].repeat(repeats)
-            conditioning = Conditioning.of(self.structure, matrices, self.events, tries)
-            drawn = self.histories(tries, matrices, rng, conditioning=conditioning)
+            conditioning = Conditioning.of(self.structure, matrices, missed, events, animal[tries], own_set[tries])
+            drawn = self.histories(animal[tries], matrices, rng, sets, conditioning)
             accepted = rng.random(len(tries)) < conditioning.acceptance
             done, first = np.unique(tries[accepted], return_index=True)
             for name, values in drawn.items():
@@ -92,7 +103,6 @@ class Simulator:
             waiting = np.setdiff1d(waiting, done)
             if not accepted.all():
                 repeats = min(4 * repeats, max(_AT_ONCE // max(len(waiting), 1), 1))
-        return record
 
     def with_new_marks(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> Record:
         """Histories in which the crew gives brands and chips. There are matrices for `each` combination of those."""
@@ -114,13 +124,15 @@ class Simulator:
         """A record with a row for each of `animals`, which may repeat. Each is caught at least once.
 
         The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals, or else
-        those with one combination of `marks`. With `conditioning`, each step is drawn given the real events.
+        those with one combination of `marks`. With `conditioning`, which says whom each serves, every step is drawn
+        given the real events.
         """
         structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
-        own_set = marks.own_set if marks else np.arange(sets).repeat(len(animals) // sets)
         if conditioning:
-            first, node, state = self._beginning_given(conditioning, animals, matrices, rng)
+            own_set = conditioning.own_set
+            first, node, state = self._beginning_given(conditioning, animals, matrices, sets, rng)
         else:
+            own_set = marks.own_set if marks else np.arange(sets).repeat(len(animals) // sets)
             first, node, state = self._beginning(animals, matrices, rng, sets, own_set)
         record, last_alive = structure.blank(len(animals)), first.copy()
         if not occasions.counts_animals:
@@ -202,13 +214,19 @@ class Simulator:
         return chances * self.structure.quadrature.weights[:, None, None]
 
     def _beginning_given(
-        self, conditioning: Conditioning, animals: np.ndarray, matrices: Matrices[np.ndarray], rng: np.random.Generator
+        self,
+        conditioning: Conditioning,
+        animals: np.ndarray,
+        matrices: Matrices[np.ndarray],
+        sets: int,
+        rng: np.random.Generator,
     ) -> _Beginning:
         """Draw each animal's node and state at entry together, given its real events."""
         structure = self.structure
         first = structure.occasions.first[animals]
         weights = structure.quadrature.weights
-        at_entry = matrices.transitions[structure.first_matrix(animals[:, None], np.arange(len(weights))), 0]
+        first_matrix = structure.first_matrix(animals[:, None], np.arange(len(weights)))
+        at_entry = matrices.transitions[first_matrix * sets + conditioning.own_set[:, None], 0]
         chances = (weights[:, None] * at_entry * conditioning.at_entry(first)).reshape(len(animals), -1)
         if not (possible := chances.sum(1) > 0).all():
             name = structure.occasions.names[animals[~possible][0]]
