@@ -52,13 +52,18 @@ def test_the_spread_among_sites_is_students_t():
     assert stats.kstest(drawn[:, 0] - drawn[:, 1], stats.t(4, scale=0.45 * np.sqrt(2)).cdf).pvalue > 0.001
 
 
+def test_the_seasons_newcomers_are_drawn_together_but_a_bad_year_is_not():
+    priors = rs.AbundanceModel(by_site(), survival="0 + season").parameters["prior"]
+    assert priors["entry_season"] == "Normal(shared mean, unknown spread)"
+    assert priors["survival_season"] == "Normal(shared mean, 1.5)"
+
+
 def test_a_term_of_cells_has_a_proper_prior_and_pymc_has_the_same():
     model = rs.AbundanceModel(by_site(size=150), survival="site")
     prior = next(one.prior for one in likelihood_of(model).layout.parameters if one.name == "entry_site_season")
     x = prior.draw(np.random.default_rng(0), (4000, 40), {})
     of_sites = x.reshape(-1, 8, 5).mean(2).std(1, ddof=1)
-    of_seasons = x.reshape(-1, 8, 5).mean(1).std(1, ddof=1)
-    assert np.median(of_sites) < 0.7 and np.median(of_seasons) > 1.2
+    assert np.median(of_sites) < 0.7 and x.mean(1).std() > 2  # the sites are drawn together, and their mean is free
     in_pymc = pm.logp(model.pymc["entry_site_season"], x[0]).eval(mode="FAST_COMPILE").sum()
     assert in_pymc == pytest.approx((prior.log_density(x[0], {}) + prior.log_constant()).sum())
 

@@ -43,6 +43,8 @@ class Choice(Rate):
         self.target, self.levels, self.origin = target, list(levels), origin
         # Staying put is unlike a move, and the first season's standing population is unlike a season's recruits.
         defaults = (defaults or Defaults())._replace(levels_alike=origin is None and target != "season")
+        if target == "season":
+            defaults = defaults._replace(pooling="all")
         super().__init__(name, settings, default, variables, timing, defaults=defaults, **options)
         self._names = [str(level) for level in self.levels]
         if settings.reference not in (None, *self._names):

@@ -25,7 +25,7 @@ class Defaults(NamedTuple):
 
     centred: bool = True  # for centred covariates. Only a fit of format 1 has them as they stand
     shared: bool = True  # whether cells share a mean, or each has an independent prior
-    pool_groups: bool = False  # whether the data set the spread among groups about that mean
+    pooling: shared_mean.Pooling = "none"  # the effects whose spread about that mean the data set
     levels_alike: bool = False  # whether a multinomial's reference is a level like the others, as staying put is not
 
 
@@ -183,9 +183,7 @@ class Predictor:
         if defaults.levels_alike and is_one_set_of_shares:
             self._change(replace(parameters[0], prior=even_shares(coefficients)))
         elif coefficients >= _FEWEST_SHARING:
-            conditionals = shared_mean.conditional_priors(
-                [term.block for term in of_factors], cells, defaults.pool_groups
-            )
+            conditionals = shared_mean.conditional_priors([term.block for term in of_factors], cells, defaults.pooling)
             for parameter, conditional in zip(parameters, conditionals, strict=True):
                 self._change(replace(parameter, prior=_with_shifts(conditional, parameter, parameters)))
 

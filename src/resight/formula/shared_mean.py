@@ -10,12 +10,13 @@ integrated out, which leaves a multivariate normal on the formula's own coeffici
 for `season` as for `0 + season`.
 
 A number of animals is a sum over groups, in which the small biases that so wide a spread gives each group add up. So a
-model that counts animals lets the data set the spread of the effects of groups.
+model that counts animals lets the data set the spread of the effects of groups, and of each season's newcomers.
+Other effects of time keep the wide spread, since a single bad year is what people look for.
 """
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,9 @@ _ROUNDING = 1e-9
 _USUAL_SD = 0.45
 _DEGREES_OF_FREEDOM = 4
 _FEWEST_POOLED = 2  # differences. One says nothing of a spread
-_OF_TIME = {"season", "visit"}  # whose own effects are left apart, since a single bad year is what people look for
+_OF_TIME = {"season", "visit"}
+
+type Pooling = Literal["none", "groups", "all"]  # the effects whose spread the data set
 
 
 class Conditional(NamedTuple):
@@ -45,7 +48,7 @@ class Conditional(NamedTuple):
     shifts: dict[int, np.ndarray]
 
 
-def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame, pool_groups: bool) -> list[Conditional]:
+def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame, pooling: Pooling) -> list[Conditional]:
     """Return the joint prior of some terms of factors and conditions, as each term's prior given the later terms."""
     groupings = [grouping for block in blocks for grouping in _groupings(block, cells)]
     one_of_each = distinct(*groupings).first
@@ -65,14 +68,14 @@ def conditional_priors(blocks: Sequence[Block], cells: pd.DataFrame, pool_groups
     conditionals = []
     for term, block in enumerate(blocks):
         prior, shifts = _given_later_terms(precision, places, term)
-        conditionals.append(Conditional(_pooled(prior, block, cells) if pool_groups else prior, shifts))
+        conditionals.append(Conditional(prior if pooling == "none" else _pooled(prior, block, cells, pooling), shifts))
     return conditionals
 
 
-def _pooled(prior: Correlated, block: Block, cells: pd.DataFrame) -> Correlated | Pooled:
-    """Give an unknown spread to each main effect and interaction that a term holds, unless it is of time alone."""
+def _pooled(prior: Correlated, block: Block, cells: pd.DataFrame, pooling: Pooling) -> Correlated | Pooled:
+    """Give an unknown spread to each main effect and interaction that a term holds, and that is to be pooled."""
     factors = [piece for piece in block.term if isinstance(evaluate(piece.node, cells[:1]), pd.Categorical)]
-    is_of_groups = [not set(variables_of((piece,))) <= _OF_TIME for piece in factors]
+    may_pool = [pooling == "all" or not set(variables_of((piece,))) <= _OF_TIME for piece in factors]
 
     # A term of contrasts holds only its own effects. One with a coefficient for every cell holds all the lower ones.
     strata: list[np.ndarray] = []
@@ -84,9 +87,9 @@ def _pooled(prior: Correlated, block: Block, cells: pd.DataFrame) -> Correlated 
                 group = distinct(np.zeros(len(keys), int), *keys[:, subset].T).number
                 if len(directions := _new_directions(np.eye(group.max() + 1)[group], strata)):
                     strata.append(directions)
-                    is_pooled.append(any(is_of_groups[k] for k in subset) and len(directions) >= _FEWEST_POOLED)
+                    is_pooled.append(any(may_pool[k] for k in subset) and len(directions) >= _FEWEST_POOLED)
     rest = len(block.keys) - sum(map(len, strata))
-    is_pooled.append(any(is_of_groups) and rest >= _FEWEST_POOLED)
+    is_pooled.append(any(may_pool) and rest >= _FEWEST_POOLED)
     if not any(is_pooled):
         return prior
     text = "Normal(shared mean, unknown spread)"

@@ -44,10 +44,11 @@ class RateMaker[S: ModelSettings]:
 
     @property
     def _defaults(self) -> Defaults:
+        counts_animals = isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given"
         return Defaults(
             centred=self.settings.conventions > 1,
             shared=not self.settings.independent_priors,
-            pool_groups=isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given",
+            pooling="groups" if counts_animals else "none",
         )
 
     def given(self, name: str) -> RateSettings | None:

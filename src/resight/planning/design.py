@@ -153,7 +153,7 @@ def _measures(refits: pd.DataFrame) -> pd.Series:
         "sd": error.std(),
         "sd_mcse": error.std() / np.sqrt(2 * max(len(error) - 1, 1)),
         "width": width.mean(),
-        "width_mcse": width.sem(),
+        "width_mcse": np.nan if np.isinf(width).any() else width.sem(),  # as for an effect that runs to infinity
     }
     shares = {
         "coverage": ((lower <= truth) & (truth <= upper)).mean(),
