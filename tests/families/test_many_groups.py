@@ -53,7 +53,8 @@ def test_the_spread_among_sites_is_students_t():
 
 
 def test_the_seasons_newcomers_are_drawn_together_but_a_bad_year_is_not():
-    priors = rs.AbundanceModel(by_site(), survival="0 + season").parameters["prior"]
+    layout = likelihood_of(rs.AbundanceModel(by_site(), survival="0 + season")).layout
+    priors = {parameter.name: str(parameter.prior) for parameter in layout.parameters}
     assert priors["entry_season"] == "Normal(shared mean, unknown spread)"
     assert priors["survival_season"] == "Normal(shared mean, 1.5)"
 
