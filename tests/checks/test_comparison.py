@@ -1,3 +1,5 @@
+import warnings
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,7 +31,11 @@ def fits():
 
 @pytest.mark.parametrize("ic", ["loo", "waic"])
 def test_zero_inflation_is_preferred(fits, ic):
-    table = quietly(rs.compare, fits, ic=ic)  # the binomial fits so badly that one animal's Pareto k is near the line
+    with warnings.catch_warnings(record=True, action="always", category=rs.ResightWarning) as warned:
+        table = rs.compare(fits, ic=ic)
+    doubted = table.index[table["high_pareto_k"] > 0]  # the binomial fits so badly that one animal's k is near the line
+    assert "zib" not in doubted
+    assert sum("For 'binomial', Pareto k is above" in str(one.message) for one in warned) == len(doubted)
     assert list(table.index) == ["zib", "binomial"]
     assert table.loc["binomial", "elpd_diff"] < -4 * table.loc["binomial", "dse"] < 0
     assert table.loc["zib", "weight"] > 0.9

@@ -41,6 +41,12 @@ FAULTS = {
         "C(since_marking == 0)",
     ),
     "trap_dependence": ({}, {"detection": "seen_before"}, {"detection": by("seen_before", 0.25, 0.7)}, "seen_before"),
+    "breeders_by_season": (
+        {"status": ["nonbreeder", "breeder"]},
+        {"breeding": "season"},
+        {"breeding": by("season", 0.5, 0.8, 0.2, 0.7, 0.3)},
+        "season or (1 | season) to breeding",
+    ),
     "memory": (
         STATES,
         {"transition": "0 + previous_state:state:to_state"},
@@ -56,7 +62,7 @@ FAULTS = {
 @pytest.mark.parametrize("row", FAULTS)
 def test_planted_fault_and_its_cure(row):
     recorded, cure, truth, words = FAULTS[row]
-    family = rs.BreedingModel if "tags" in recorded else rs.MultistateModel
+    family = rs.BreedingModel if {"tag_loss", "breeding"} & set(cure) else rs.MultistateModel
     study = family(entries(150, **recorded), **cure).simulate(CJS | truth, seed=0)
     before, after = (quick_fit(family(study, **settings)).check(200) for settings in ({}, cure))
     assert not before.loc[row, "passed"] and words in before.loc[row, "advice"]

@@ -90,9 +90,16 @@ def test_advice_names_no_term_that_the_model_has_or_would_refuse():
     assert advice(fit, cures) == "Bad. Add season or (1 | season) or trend to survival."
 
 
+def test_advice_names_no_term_whose_estimate_would_be_refused():
+    cures = add_terms(["C(since_marking == 0)", "trend"], "survival")
+    uneven = cjs().seasons.assign(midpoint=2001 + np.array([0, 0.25, 1, 1.5, 2.5, 2.75, 3.5]))
+    fit = fit_at(rs.MultistateModel(cjs().replace(seasons=uneven)), TRUTH)
+    assert advice(fit, cures) == "Bad. Add trend to survival."
+
+
 def test_advice_names_no_setting_or_mixture_that_the_model_has():
     cures = [use("counts", "beta_binomial"), quality_mixture("detection")]
-    study = entries(10, field_days=5)
+    study = rs.MultistateModel(entries(10, field_days=5)).simulate(TRUTH, seed=0)
     assert advice(fit_at(rs.MultistateModel(study), TRUTH), cures).startswith("Bad. Use counts = 'beta_binomial'; or d")
     model = rs.MultistateModel(
         study, counts="beta_binomial", detection="kind", factors={"kind": {"levels": ["a", "b"]}}

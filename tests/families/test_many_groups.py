@@ -37,9 +37,10 @@ def by_site(seed=0, size=500):
 
 
 def test_sites_that_are_alike_add_no_animals():
-    """With a fixed spread among the sites, the numbers were a quarter higher than with none."""
-    alike, apart = (quick_fit(rs.AbundanceModel(by_site(), survival=one), draws=300) for one in ("1", "site"))
-    assert (apart.table("abundance")["median"] / alike.table("abundance")["median"]).mean() < 1.1
+    """A fixed spread among the sites makes some of them all but unseen, and the numbers a quarter too high."""
+    _, alive = steady(np.random.default_rng(0), 500, 6)
+    table = quick_fit(rs.AbundanceModel(by_site(), survival="site"), draws=300).table("abundance")
+    assert (table["median"] / alive.sum(0)).mean() == pytest.approx(1, abs=0.15)
 
 
 def test_the_spread_among_sites_is_students_t():

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from inside import estimates_of, fit_at, likelihood_of, vector_of
-from studies import breeders, cjs, quick_fit, quietly
+from studies import breeders, cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import sea_lion_design
@@ -138,6 +138,32 @@ def test_pups_are_not_taken_to_survive_like_the_others_against_the_data(study):
 
 def test_nor_where_no_pup_was_marked():
     best = quietly(rs.BreedingModel(breeders(), counts="zero_inflated_binomial", independent_tags=True).maximize)
-    with pytest.raises(rs.InputError, match="No animal was marked as a pup"):
+    with pytest.raises(rs.InputError, match="No animal is known to have been marked as a pup"):
         best.project(5, 100)
     assert best.growth(survival_to_tagging=0.5)["growth_rate"] < best.growth(survival_to_tagging=0.6)["growth_rate"]
+
+
+@pytest.mark.parametrize(("pups", "reason"), [(0, "No animal is known"), (20, "Only 20 of the 360")])
+def test_nor_where_most_ages_are_unknown(pups, reason):
+    animals = breeders().animals
+    births = animals["first_season"].where(np.arange(len(animals)) < pups)
+    young = breeders().sightings["animal"].isin(animals["animal"][:pups])
+    study = breeders().replace(
+        animals=animals.assign(birth_season=births),
+        sightings=breeders().sightings.assign(status=lambda rows: rows["status"].mask(young, "nonbreeder")),
+    )
+    best = quietly(rs.BreedingModel(study, counts="zero_inflated_binomial", independent_tags=True).maximize)
+    with pytest.raises(rs.InputError, match=reason):
+        best.growth()
+
+
+@pytest.mark.parametrize(("rate", "check"), [("survival", "m_array"), ("breeding", "breeders_by_season")])
+def test_good_and_bad_years_are_not_projected_as_alike(rate, check):
+    design = entries(300, status=["nonbreeder", "breeder"])
+    truth = {"survival": 0.8, "breeding": 0.6, "detection": 0.7}
+    truth[rate] = lambda cells: np.where(cells["season"].astype(int) % 2, 0.9, 0.5)
+    study = rs.BreedingModel(design, **{rate: "season"}).simulate(truth, seed=0)
+    alike, varying = (rs.BreedingModel(study, **settings).maximize() for settings in ({}, {rate: "season"}))
+    with pytest.raises(rs.InputError, match=f"{rate} is the same in every year, and the check {check} fails"):
+        alike.project(5, 100, survival_to_tagging=0.5)
+    assert varying.project(5, 100, survival_to_tagging=0.5)["females"].sel(year=5).std() > 5

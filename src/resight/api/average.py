@@ -147,7 +147,10 @@ class Average:
         Dataset
             `growth_rate`, `typical_growth_rate` and `females_per_pup`. Read its attribute `cautions`.
         """
-        each = [one.growth(**self._options_for(one, options)) for one in self._results.values()]
+        each = []
+        for name, one in self._results.items():
+            with blaming(name):
+                each.append(one.growth(**self._options_for(one, options)))
         if isinstance(self._averaged, MixedDraws):
             return mixed_growth(each, self._averaged.counts)
         return mean_growth(each, self._averaged.weights)
@@ -173,12 +176,15 @@ class Average:
         -------
         Dataset
         """
-        counts, seeds = shares_of(draws, self._averaged.weights), np.random.SeedSequence(seed)
-        each = [
-            one.project(years, females, bycatch, draws=count, seed=own, **self._options_for(one, options))
-            for one, count, own in zip(self._results.values(), counts, seeds.generate_state(len(counts)), strict=True)
-            if count
-        ]
+        counts = shares_of(draws, self._averaged.weights)
+        seeds = np.random.SeedSequence(seed).generate_state(len(counts))
+        each = []
+        for (name, one), count, own in zip(self._results.items(), counts, seeds, strict=True):
+            if count:
+                with blaming(name):
+                    each.append(
+                        one.project(years, females, bycatch, draws=count, seed=own, **self._options_for(one, options))
+                    )
         return mixed_futures(each)
 
     def _options_for(self, one: Estimates, options: Mapping[str, Any]) -> dict[str, Any]:

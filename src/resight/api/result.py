@@ -18,8 +18,8 @@ from resight.inference.result import Result
 from resight.inference.states import states
 from resight.likelihood.life import Life
 from resight.projection.bycatch import Outlook, project
+from resight.projection.grounds import refuse_unfounded_pup_survival
 from resight.projection.growth import growth
-from resight.projection.pups import refuse_unfounded_pup_survival
 from resight.projection.removal import vitals_without
 
 if TYPE_CHECKING:
@@ -217,7 +217,7 @@ class Estimates[M: Model, R: Result]:
         """
         life = self._life(female_share, survival_to_tagging, tag_loss, without, variables)
         outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
-        return project(life, self._result, outlook, draws, np.random.default_rng(seed))
+        return project(life, self._result, outlook, draws, np.random.default_rng(seed), self._assessment.fails)
 
     def _life(
         self,

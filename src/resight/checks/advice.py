@@ -78,6 +78,7 @@ class Adviser:
         try:
             with warnings.catch_warnings(action="ignore", category=ResightWarning):
                 likelihood = recipe.changed(**changed).likelihood
+            likelihood.refuse_if_misleading()
             if isinstance(self.result, Optimum):
                 refuse_what_has_no_maximum(likelihood)
         except InputError:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from resight.data.tables import Tables
 from resight.errors import InputError
-from resight.families import countable, likeness
+from resight.families import countable, late_sites, likeness
 from resight.families.family import of_parts
 from resight.families.multistate import MultistateSettings, life_and_record, states_of
 from resight.families.resighting import detection, introduction, survival
@@ -122,7 +122,7 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen, rates: Ma
     if form in ("jolly_seber", "pradel"):
         notes += likeness.notes(scope, rates, len(states) > 1)
         checks |= capture_checks.of_kinds(likeness.columns_that_matter(scope, rates), len(states) > 1)
-    refusals = countable.lost_marks(scope) if form != "closed" else []
+    refusals = [*countable.lost_marks(scope), *late_sites.refusals(scope.occasions)] if form != "closed" else []
     if form == "kendall":
         notes += [
             *countable.nothing_to_scale_up(scope, states),

@@ -11,11 +11,16 @@ import pandas as pd
 from resight.formula.predictor import Theta
 from resight.formula.rates import Billing, Rate, Traits
 from resight.hmm.expression import Array, stack
-from resight.likelihood.about import About
+from resight.hmm.numbering import true_cells
+from resight.likelihood.about import About, Statistic
+from resight.likelihood.cures import add_terms
+from resight.likelihood.histories import Histories
 from resight.likelihood.protocols import Births, Factor, Reproduction
+from resight.likelihood.record import BLANK
 from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.memory import memory_check
+from resight.parts.statistics import tally
 
 _ROUNDING = 1e-6  # in an age
 _TRAITS = Traits(title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN)
@@ -85,5 +90,19 @@ class Breeding(Reproduction):
         return old_enough(cells, self.first_age) | ~is_breeder(cells)
 
     def about(self) -> About:
-        """The check for memory."""
-        return About(checks={"memory": memory_check(self.chance.name, "0 + previous_state:state")})
+        """The checks for memory, and for good and bad years of breeding."""
+        by_season = Statistic(
+            "Misfit of the breeders by season",
+            "The share of breeders varies among the seasons, unlike in the model.",
+            _breeders_by_season,
+            add_terms(["season", "(1 | season)"], self.chance.name),
+        )
+        memory = memory_check(self.chance.name, "0 + previous_state:state")
+        return About(checks={"memory": memory, "breeders_by_season": by_season})
+
+
+def _breeders_by_season(histories: Histories) -> np.ndarray:
+    """Count the animals that were seen again, with a row for each season and a column for each recorded status."""
+    status = histories.record["status"]
+    i, t = true_cells(histories.resighted & (status != BLANK))
+    return tally(t, status[i, t], (histories.seasons, len(BREEDING_STATES)))

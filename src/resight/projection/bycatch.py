@@ -11,6 +11,7 @@ from resight.inference.result import Result
 from resight.likelihood.layout import Numbers
 from resight.likelihood.life import Life
 from resight.likelihood.schedule import Schedule
+from resight.projection.grounds import Fails, refuse_unmodelled_years
 from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
 from resight.projection.of_maxima import refuse_boundaries
 
@@ -40,10 +41,13 @@ class Outlook:
             )
 
 
-def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.random.Generator) -> xr.Dataset:
+def project(
+    life: Life, result: Result, outlook: Outlook, draws: int, rng: np.random.Generator, fails: Fails
+) -> xr.Dataset:
     """One future for each of `draws`, with the result's uncertainty and with year-to-year variation."""
     outlook.check(oldest=life.ages[-1])
     schedule = yearly_schedule(life.cohort_by_cohort(), result)
+    refuse_unmodelled_years(schedule, fails)
     if isinstance(result, Optimum):
         refuse_boundaries(schedule, result, rng)
         parameters = result.normal_draws(draws, rng)
@@ -55,10 +59,8 @@ def project(life: Life, result: Result, outlook: Outlook, draws: int, rng: np.ra
 
     besides = "the deaths that are left" if life.vitals.without else "any during the study"
     cautions = [f"Bycatch is in addition to {besides}. There is no density dependence."]
-    if "season" not in life.roots and not any(table.effects for table in schedule.tables.every):
-        cautions.append(
-            "The model has no year effects, so the projection has no year-to-year variation, and is too certain."
-        )
+    if not schedule.varies:
+        cautions.append("The model has no year effects, so every coming year has the same rates.")
     arrays = {
         "females": (("bycatch", "draw", "year"), totals),
         "chance_of_decline": ("bycatch", chance),
