@@ -1,7 +1,14 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def checks_pass(monkeypatch):
+    """For the arithmetic of a projection, at parameters or formulas that were not chosen to fit the study."""
+    monkeypatch.setattr("resight.checks.assessment.Assessment.fails", lambda self, name: False)

@@ -127,8 +127,8 @@ def test_growth_projections_and_states_are_mixed_too(tmp_path):
     )
     results = {"falls": fit_at(model, rest | {"survival": 0.7}), "rises": fit_at(model, rest | {"survival": 0.9})}
     mean = rs.average(results, [0.25, 0.75])
-    pups = {"female_share": 1, "survival_to_tagging": 0.5}
-    np.testing.assert_allclose(mean.growth(**pups)["growth_rate"][0], np.array([0.7, 0.9, 0.9, 0.9]) * (1 + 0.5 * 0.5))
+    pups = {"female_share": 1, "pup_survival": 0.4}
+    np.testing.assert_allclose(mean.growth(**pups)["growth_rate"][0], np.array([0.7, 0.9, 0.9, 0.9]) + 0.4 * 0.5)
     assert mean.project(5, 100, draws=40, **pups)["chance_of_decline"].item() == 0.25
     np.testing.assert_allclose(mean.states(), 0.25 * results["falls"].states() + 0.75 * results["rises"].states())
 
@@ -141,7 +141,7 @@ def test_the_page(tmp_path):
     assert "survival(season)" in repr(mean) and "Survival: sex M, 2003–04" in mean._repr_html_()
 
 
-def test_what_compare_would_refuse_is_refused():
+def test_what_compare_would_refuse_is_refused(checks_pass):
     other = rs.MultistateModel(cjs().select(sex="F")).maximize()
     for weights in (None, [1, 1]):
         with pytest.raises(rs.InputError, match="different data"):

@@ -1,8 +1,9 @@
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
-from studies import breeders, cjs, tiny
+from studies import breeders, cjs, entries, quietly, tiny
 
 import resight as rs
 
@@ -96,3 +97,18 @@ def test_stray_text_does_not_turn_a_number_into_a_factor():
     study = cjs().replace(animals=animals.assign(weight=pd.Series(["81 kg", *animals["weight"][1:]])))
     with pytest.raises(rs.InputError, match="holds numbers, but also 81 kg"):
         rs.MultistateModel(study, survival="weight")
+
+
+def test_blank_statuses_are_not_learned_from_animals_too_young_to_breed():
+    design = entries(150, status=["nonbreeder"])
+    truth = {"survival": 0.9, "breeding": 0.6, "detection": 0.6}
+    study = rs.BreedingModel(design, first_breeding_age=4).simulate(truth, seed=0)
+    age = study.sightings["season"] - study.sightings["animal"].map(study.animals.set_index("animal")["birth_season"])
+    status = study.sightings["status"]
+    is_blank = (age >= 4) & (status == "nonbreeder") & (np.random.default_rng(0).random(len(age)) < 0.5)
+    study = study.replace(sightings=study.sightings.assign(status=status.mask(is_blank)))
+    with pytest.raises(rs.InputError, match=r"add I\(age < 4\) to assignment"):
+        rs.BreedingModel(study, first_breeding_age=4, assignment="0 + state").maximize()
+    cured = rs.BreedingModel(study, first_breeding_age=4, breeding="1", assignment="0 + state + I(age < 4)")
+    estimate = quietly(cured.maximize).table("breeding").iloc[0]
+    assert estimate["lower"] < 0.6 < estimate["upper"]

@@ -32,7 +32,7 @@ def test_a_late_site_that_is_written_with_zeros_is_refused(form, opens, column):
     rng = np.random.default_rng(0)
     old, new = captures(rng, 600), captures(rng, 400) & (np.arange(SEASONS) >= opens)
     study = study_of(np.vstack([old, new]), **{column: np.repeat(["north", "south"], [len(old), len(new)])})
-    with pytest.raises(rs.InputError, match=f"No animal whose {column} is south was caught before {opens}"):
+    with pytest.raises(rs.InputError, match=f"animals whose {column} is south were caught before {opens}"):
         rs.AbundanceModel(study, form=form).maximize()
 
 
@@ -43,4 +43,20 @@ def test_new_tags_observers_and_cohorts_are_no_new_site_even_when_effort_jumps()
     observer = np.where((first >= 3) & (rng.random(len(seen)) < 0.5), "second", "first")
     study = study_of(seen, colour=np.where(first < 3, "red", "blue"), batch=first, observer=observer)
     best = rs.AbundanceModel(study, form="pradel", detection="season").maximize()
+    assert best.predict("expected_growth_rate").mean() == pytest.approx(1, abs=0.05)
+
+
+def test_a_pilot_year_or_an_early_stray_hides_no_late_site():
+    rng = np.random.default_rng(0)
+    old, new = captures(rng, 1000), captures(rng, 1000, np.array([0.002, 0.002, 0.1, 0.4, 0.4, 0.4, 0.4]))
+    study = study_of(np.vstack([old, new]), site=np.repeat(["north", "south"], [len(old), len(new)]))
+    with pytest.raises(rs.InputError, match="animals whose site is south were caught before 3"):
+        rs.AbundanceModel(study).maximize()
+
+
+def test_a_light_first_year_whose_effort_is_modelled_is_no_new_site():
+    rng = np.random.default_rng(0)
+    seen = captures(rng, 1000, np.where(np.arange(SEASONS) < 1, 0.2, 0.4))
+    observer = np.where((seen.argmax(1) >= 1) & (rng.random(len(seen)) < 0.5), "second", "first")
+    best = rs.AbundanceModel(study_of(seen, observer=observer), form="pradel", detection="season").maximize()
     assert best.predict("expected_growth_rate").mean() == pytest.approx(1, abs=0.05)

@@ -199,11 +199,14 @@ def test_format_version_3_still_opens():
     assert fit.growth(without="bycatch")["growth_rate"].mean() == pytest.approx(0.98495700, abs=1e-6)
 
 
-def test_format_version_4_still_opens():
+def test_format_version_4_still_opens(monkeypatch):
     """The same, with factors and misclassification."""
     fit = rs.load_fit(Path(__file__).with_name("format_4.nc"))
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-192.49179189, abs=1e-6)
-    growth = fit.growth(female_share=1, survival_to_tagging=0.5)
+    with pytest.raises(rs.InputError, match="Give pup_survival"):
+        fit.growth()
+    monkeypatch.setattr("resight.projection.growth.refuse_unfounded_pup_survival", lambda *_: None)
+    growth = fit.growth(female_share=1, survival_to_tagging=0.5)  # as its release worked it out
     assert growth["growth_rate"].mean() == pytest.approx(1.07541243, abs=1e-6)
     assert fit.predict("mean_detection").mean() == pytest.approx(0.63655638, abs=1e-6)
 

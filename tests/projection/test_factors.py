@@ -10,6 +10,8 @@ from studies import entries
 
 import resight as rs
 
+pytestmark = pytest.mark.usefixtures("checks_pass")
+
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the draws are made up
 
 STATES, QUALITIES, HEALTHS = ["nonbreeder", "breeder"], ["low", "high"], ["healthy", "ill"]

@@ -132,29 +132,50 @@ def test_pup_counts_join_a_study_whose_first_seasons_have_no_adults(study):
 def test_pups_are_not_taken_to_survive_like_the_others_against_the_data(study):
     truth = TRUTH | {"survival": lambda cells: np.where(cells["age"] == 0, 0.4, 0.9)}
     harsh = rs.BreedingModel(study, survival="C(age == 0)", first_breeding_age=4).simulate(truth, seed=0)
-    with pytest.raises(rs.InputError, match="transience shows that they do not"):
+    with pytest.raises(rs.InputError, match="shows that they do not"):
         rs.BreedingModel(harsh, first_breeding_age=4).maximize().growth()
 
 
-def test_nor_where_no_pup_was_marked():
-    best = quietly(rs.BreedingModel(breeders(), counts="zero_inflated_binomial", independent_tags=True).maximize)
-    with pytest.raises(rs.InputError, match="No animal is known to have been marked as a pup"):
-        best.project(5, 100)
-    assert best.growth(survival_to_tagging=0.5)["growth_rate"] < best.growth(survival_to_tagging=0.6)["growth_rate"]
+@pytest.mark.parametrize("survival", ["0 + state", "C(age == 0)", "age", "previous_state"])
+def test_nor_where_no_pup_was_marked_whatever_the_formula(survival):
+    model = rs.BreedingModel(breeders(), survival=survival, counts="zero_inflated_binomial", independent_tags=True)
+    best = quietly(model.maximize)
+    with pytest.raises(rs.InputError, match="no animal is known to have been marked as one"):
+        best.project(5, 100, survival_to_tagging=0.9)
 
 
-@pytest.mark.parametrize(("pups", "reason"), [(0, "No animal is known"), (20, "Only 20 of the 360")])
-def test_nor_where_most_ages_are_unknown(pups, reason):
+def test_a_survival_of_pups_from_another_study_stands_in():
+    model = rs.BreedingModel(breeders(), survival="1", breeding="1", first_breeding_age=1, independent_tags=True)
+    fit = fit_at(model, {"survival": 0.9, "breeding": 0.6, "detection": 0.2, "tag_loss": 0.1})
+    leslie = np.array([[0.4 * 0.6 * 0.5, 0.9 * 0.6 * 0.5], [0.4, 0.9]])
+    assert fit.growth(pup_survival=0.4)["growth_rate"].mean() == pytest.approx(np.linalg.eigvals(leslie).max())
+    with pytest.raises(rs.InputError, match="pup_survival must be above 0"):
+        fit.growth(pup_survival=40)
+
+
+@pytest.mark.parametrize("survival", ["1", "I(age >= 5)"])
+def test_nor_where_the_pups_are_a_few_among_older_animals(survival):
     animals = breeders().animals
-    births = animals["first_season"].where(np.arange(len(animals)) < pups)
-    young = breeders().sightings["animal"].isin(animals["animal"][:pups])
+    is_pup = np.arange(len(animals)) < 20
+    young = breeders().sightings["animal"].isin(animals["animal"][is_pup])
     study = breeders().replace(
-        animals=animals.assign(birth_season=births),
+        animals=animals.assign(birth_season=animals["first_season"].where(is_pup, animals["birth_season"])),
         sightings=breeders().sightings.assign(status=lambda rows: rows["status"].mask(young, "nonbreeder")),
     )
-    best = quietly(rs.BreedingModel(study, counts="zero_inflated_binomial", independent_tags=True).maximize)
-    with pytest.raises(rs.InputError, match=reason):
-        best.growth()
+    model = rs.BreedingModel(study, survival=survival, counts="zero_inflated_binomial", independent_tags=True)
+    with pytest.raises(rs.InputError, match="Only 20 of those"):
+        quietly(model.maximize).growth()
+
+
+def test_nor_where_a_class_of_the_young_hides_the_pups_losses():
+    design = entries(300, status=["nonbreeder"])
+    births = design.animals["first_season"] - np.arange(len(design.animals)) % 3
+    truth = {"survival": lambda cells: np.where(cells["age"] == 0, 0.5, 0.9), "breeding": 0.6, "detection": 0.6}
+    model = rs.BreedingModel(design.replace(animals=design.animals.assign(birth_season=births)), survival="C(age == 0)")
+    study = model.simulate(truth, seed=0)
+    with pytest.raises(rs.InputError, match="The check pup_survival shows that they do not"):
+        rs.BreedingModel(study, survival="I(age >= 4)").maximize().growth()
+    assert rs.BreedingModel(study, survival="C(age == 0)").maximize().check()["passed"].all()
 
 
 @pytest.mark.parametrize(("rate", "check"), [("survival", "m_array"), ("breeding", "breeders_by_season")])
@@ -163,7 +184,9 @@ def test_good_and_bad_years_are_not_projected_as_alike(rate, check):
     truth = {"survival": 0.8, "breeding": 0.6, "detection": 0.7}
     truth[rate] = lambda cells: np.where(cells["season"].astype(int) % 2, 0.9, 0.5)
     study = rs.BreedingModel(design, **{rate: "season"}).simulate(truth, seed=0)
-    alike, varying = (rs.BreedingModel(study, **settings).maximize() for settings in ({}, {rate: "season"}))
-    with pytest.raises(rs.InputError, match=f"{rate} is the same in every year, and the check {check} fails"):
-        alike.project(5, 100, survival_to_tagging=0.5)
-    assert varying.project(5, 100, survival_to_tagging=0.5)["females"].sel(year=5).std() > 5
+    alike, varying = (
+        rs.BreedingModel(study, **settings).maximize() for settings in ({rate: "trend"}, {rate: "season"})
+    )
+    with pytest.raises(rs.InputError, match=f"{rate} has no good and bad years, and the check {check} fails"):
+        alike.project(5, 100, pup_survival=0.5)
+    assert varying.project(5, 100, pup_survival=0.5)["females"].sel(year=5).std() > 5

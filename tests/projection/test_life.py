@@ -13,6 +13,8 @@ from studies import quietly
 
 import resight as rs
 
+pytestmark = pytest.mark.usefixtures("checks_pass")
+
 STATES = ["nonbreeder", "breeder"]
 SETTINGS = {
     "survival": "0 + age_class",

@@ -18,7 +18,6 @@ from resight.inference.result import Result
 from resight.inference.states import states
 from resight.likelihood.life import Life
 from resight.projection.bycatch import Outlook, project
-from resight.projection.grounds import refuse_unfounded_pup_survival
 from resight.projection.growth import growth
 from resight.projection.removal import vitals_without
 
@@ -143,6 +142,7 @@ class Estimates[M: Model, R: Result]:
         *,
         female_share: float = 0.5,
         survival_to_tagging: float = 1.0,
+        pup_survival: float | None = None,
         tag_loss: float | None = None,
         without: str | Sequence[str] | None = None,
         **variables: object,
@@ -153,6 +153,9 @@ class Estimates[M: Model, R: Result]:
         ----------
         female_share, survival_to_tagging : float
             The share of pups that are female, and that live from birth to the age at which pups are tagged.
+        pup_survival : float, optional
+            The survival of tagged pups through their first year, in the place of the model's. It is needed if few
+            pups or none were marked, and is taken as exact.
         tag_loss : float, optional
             For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
         without : str or list of str, optional
@@ -169,8 +172,8 @@ class Estimates[M: Model, R: Result]:
             the `typical_growth_rate`, stable structure, elasticities and females per pup. Read the attribute
             `cautions`.
         """
-        life = self._life(female_share, survival_to_tagging, tag_loss, without, variables)
-        return growth(life, self._result)
+        life = self._life(female_share, survival_to_tagging, pup_survival, tag_loss, without, variables)
+        return growth(life, self._result, self._assessment.fails)
 
     def project(
         self,
@@ -184,6 +187,7 @@ class Estimates[M: Model, R: Result]:
         seed: int | None = 0,
         female_share: float = 0.5,
         survival_to_tagging: float = 1.0,
+        pup_survival: float | None = None,
         tag_loss: float | None = None,
         without: str | Sequence[str] | None = None,
         **variables: object,
@@ -207,7 +211,7 @@ class Estimates[M: Model, R: Result]:
         draws : int
             How many futures.
         seed : int, optional
-        female_share, survival_to_tagging, tag_loss, without, **variables
+        female_share, survival_to_tagging, pup_survival, tag_loss, without, **variables
             As for `growth`.
 
         Returns
@@ -215,7 +219,7 @@ class Estimates[M: Model, R: Result]:
         Dataset
             `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
         """
-        life = self._life(female_share, survival_to_tagging, tag_loss, without, variables)
+        life = self._life(female_share, survival_to_tagging, pup_survival, tag_loss, without, variables)
         outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
         return project(life, self._result, outlook, draws, np.random.default_rng(seed), self._assessment.fails)
 
@@ -223,13 +227,13 @@ class Estimates[M: Model, R: Result]:
         self,
         female_share: float,
         survival_to_tagging: float,
+        pup_survival: float | None,
         tag_loss: float | None,
         without: str | Sequence[str] | None,
         variables: Mapping[str, object],
     ) -> Life:
-        life = Life.of(vitals_without(self._result, without), female_share * survival_to_tagging, tag_loss, variables)
-        refuse_unfounded_pup_survival(life, survival_to_tagging < 1, self._assessment.fails)
-        return life
+        vitals = vitals_without(self._result, without)
+        return Life.of(vitals, female_share * survival_to_tagging, tag_loss, variables, pup_survival=pup_survival)
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, the checks, or how the sampler went.

@@ -122,7 +122,11 @@ def _about(scope: Scope[AbundanceSettings], form: str, seen: DaysSeen, rates: Ma
     if form in ("jolly_seber", "pradel"):
         notes += likeness.notes(scope, rates, len(states) > 1)
         checks |= capture_checks.of_kinds(likeness.columns_that_matter(scope, rates), len(states) > 1)
-    refusals = [*countable.lost_marks(scope), *late_sites.refusals(scope.occasions)] if form != "closed" else []
+    refusals = (
+        [*countable.lost_marks(scope), *late_sites.refusals(scope.occasions, seen.detection)]
+        if form != "closed"
+        else []
+    )
     if form == "kendall":
         notes += [
             *countable.nothing_to_scale_up(scope, states),

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
 
 from resight.data.faults import Faults, unnumbered
@@ -10,6 +11,7 @@ from resight.families.deaths import deaths
 from resight.families.family import of_parts
 from resight.families.resighting import ResightingSettings, detection, opening, recorded_state, survival
 from resight.families.tags import tag_parts
+from resight.formula.rates import Rate
 from resight.formula.settings import RateSettings
 from resight.likelihood.about import About, Meaning
 from resight.likelihood.protocols import Part
@@ -26,6 +28,8 @@ from resight.parts.remark import Remark
 from resight.parts.tags_seen import records_tags
 
 _BY_LOOKS = "any look with a pup"
+_HARDLY_EVER = 0.05
+_BY_CHANCE = 0.001
 
 
 class BreedingSettings(ResightingSettings):
@@ -46,7 +50,7 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
     tags = tag_parts(scope, settings.independent_tags) if records_tags(scope.study.sightings) else []
     surviving = survival(scope, start=0.8)
     breeder = _BY_LOOKS if settings.misclassification and counts_looks(scope.study.sightings) else settings.breeder
-    return [
+    parts = [
         opening(scope, states),
         surviving,
         process,
@@ -59,6 +63,27 @@ def breeding[S: BreedingSettings](scope: Scope[S]) -> list[Part]:
         *recorded_state(scope, states, status, process.possible, Meaning("a breeder", breeder), _young(scope, status)),
         *([MissedPups.of(scope, status)] if settings.misclassification else []),
         *deaths(scope, surviving.yearly.rate, states),
+    ]
+    rates = {rate.name: rate for part in parts for rate in part.rates()}
+    if "assignment" in rates:
+        parts.append(Remark(About(refusals=_young_known_by_age(scope, status, rates["assignment"]))))
+    return parts
+
+
+def _young_known_by_age[S: BreedingSettings](scope: Scope[S], status: np.ndarray, assignment: Rate) -> list[str]:
+    """Refuse to learn how often non-breeders go unrecorded from the young, whose status follows from their age."""
+    first_age = scope.settings.first_breeding_age
+    is_young = scope.occasions.age_in(scope.study.sightings) < first_age
+    if "age" in assignment.roots or not is_young.any() or is_young.all():
+        return []
+    is_blank = status == BLANK
+    as_few_by_chance = scipy.stats.binom.cdf(is_blank[is_young].sum(), is_young.sum(), is_blank[~is_young].mean())
+    if is_blank[is_young].mean() > _HARDLY_EVER or as_few_by_chance > _BY_CHANCE:
+        return []
+    return [
+        "Animals too young to breed nearly always have a status, and older ones often have none. So assignment would "
+        "take older non-breeders to be recorded as surely as the young, and every blank for a breeder. If the young "
+        f"are written down by their age, add I(age < {first_age}) to assignment, or leave assignment out."
     ]
 
 

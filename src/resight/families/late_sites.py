@@ -1,86 +1,114 @@
-"""A site whose search began after the study did. Its residents would all pass for the recruits of one season."""
+"""A site whose search began after the study did. Its residents would all pass for the recruits of one season.
 
-from collections.abc import Iterator
+No column is known to be the site, so every column is tried. The animals with one of its values are a late site if they
+are all but absent, then appear at about their full number, nearly all unmarked, and come on top of the usual catch.
+A new observer or colour of tag only relabels animals that would have been caught anyway. A real colony starts small.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
+from resight.formula.rates import Rate
 from resight.likelihood.occasions import Occasions
+from resight.likelihood.silence import goes_by_effort
 
-_BY_CHANCE = 1e-3  # for the jump in the catch
+_BY_CHANCE = 0.01  # for a jump in the catch, or in its share of unmarked animals
 _LEAST_ANIMALS = 10
+_ALL_BUT_ABSENT = 0.15  # the mean catch before a site opens, as a share of its catch when it does
+_NEARLY_ALL = 0.8
 
 
-class Catches(NamedTuple):
-    """The animals caught, and those of them that are `new`, as (values of a column, surveyed seasons)."""
+class Catch(NamedTuple):
+    """The animals `caught` in each surveyed season, and those of them that were `new`."""
 
-    column: str
-    values: pd.Index
     caught: np.ndarray
     new: np.ndarray
 
+    @property
+    def opening(self) -> int:
+        """The first season with at least half of the greatest catch."""
+        return int(np.argmax(self.caught >= self.caught.max() / 2))
 
-def refusals(occasions: Occasions) -> list[str]:
-    """Refuse a study in which the animals of some status, or of some value of a column, all come in at once."""
+
+def refusals(occasions: Occasions, detection: Rate) -> list[str]:
+    """Refuse a study in which the animals with some status, or some value of a column, all come in at once."""
+    is_caught = (occasions.has_row | occasions.entry)[:, occasions.surveyed]
+    is_new = occasions.entry[:, occasions.surveyed]
+    whole = Catch(is_caught.sum(0), is_new.sum(0))
+    change_in_effort = _change_in_effort(is_caught, occasions, detection)
     seasons = occasions.seasons[occasions.surveyed]
-    change_in_effort = _change_in_effort(occasions)
     return [
-        f"No animal whose {catches.column} is {catches.values[row]} was caught before {seasons[debut]}. Then "
-        f"{catches.caught[row, debut]} were, and the whole catch jumped. If the search for them began then, they "
-        "would all pass for recruits: count them as a study of their own, or begin the study in that season. If it "
-        f"was the same search throughout, leave out the column {catches.column}."
-        for catches in _catches(occasions)
-        for row, debut in enumerate((catches.caught > 0).argmax(1))
-        if _opens_late(catches, row, debut, change_in_effort[debut])
+        f"Few or no animals whose {column} is {value} were caught before {seasons[own.opening]}. Then "
+        f"{own.caught[own.opening]} were, on top of the usual catch. If the search for them began then, they would "
+        "all pass for recruits: count them as a study of their own, or begin the study in that season. If it was the "
+        f"same search throughout, leave out the column {column}."
+        for column, by_value in _catches(occasions)
+        for value, own in by_value.items()
+        if _appears_at_once(own)
+        and _adds_to_the_catch(own, whole, change_in_effort[own.opening])
+        and _earlier_values_go_on(by_value.values(), own.opening)
     ]
 
 
-def _catches(occasions: Occasions) -> Iterator[Catches]:
-    """Count the catch by recorded status, and by each of the user's columns of `animals`."""
+def _catches(occasions: Occasions) -> Iterator[tuple[str, dict[object, Catch]]]:
+    """Yield the catch for each common value of the status, and of the user's columns of `animals` and `sightings`."""
     i, t = np.nonzero((occasions.has_row | occasions.entry) & occasions.surveyed)
-    place = occasions.surveyed.cumsum()[t] - 1
+    captures = pd.MultiIndex.from_arrays([occasions.animals["animal"].iloc[i], occasions.seasons[t]])
+    sightings = occasions.study.sightings.set_index(["animal", "season"])
+    columns = {name: occasions.animals[name].iloc[i] for name in occasions.own_columns("animals")}
+    for name in sightings.columns.intersection(["status", *occasions.own_columns("sightings")]):
+        columns[name] = sightings[name].reindex(captures)
+
+    surveys = occasions.surveyed.sum()
+    survey = occasions.surveyed.cumsum()[t] - 1
     is_new = occasions.entry[i, t]
-    columns = {name: occasions.animals[name].to_numpy()[i] for name in occasions.own_columns("animals")}
-    if "status" in occasions.study.sightings:
-        status = occasions.study.sightings.set_index(["animal", "season"])["status"]
-        captures = pd.MultiIndex.from_arrays([occasions.animals["animal"].iloc[i], occasions.seasons[t]])
-        columns["status"] = status.reindex(captures).to_numpy()
-
     for name, column in columns.items():
-        codes, values = pd.factorize(column)
-        common = np.flatnonzero(np.bincount(codes[codes >= 0]) >= _LEAST_ANIMALS)
-        rows = pd.Index(common).get_indexer(codes)  # the rarer values and the blanks share the last row
-        caught, new = np.zeros((2, len(common) + 1, occasions.surveyed.sum()), int)
-        np.add.at(caught, (rows, place), 1)
-        np.add.at(new, (rows, place), is_new)
-        yield Catches(name, pd.Index(values)[common], caught, new)
+        by_value = {}
+        for value, rows in column.groupby(column.to_numpy(), sort=False, dropna=False).indices.items():
+            if len(rows) >= _LEAST_ANIMALS:
+                caught = np.bincount(survey[rows], minlength=surveys)
+                new = np.bincount(survey[rows], is_new[rows], minlength=surveys)
+                by_value[value] = Catch(caught, new)
+        yield name, by_value
 
 
-def _change_in_effort(occasions: Occasions) -> np.ndarray:
+def _change_in_effort(is_caught: np.ndarray, occasions: Occasions, detection: Rate) -> np.ndarray:
     """Return each survey's detection over the last one's, by the share of the last catch that each caught again.
 
-    It is 1 for the first two surveys, for which that is unknown.
+    The histories cannot show that for the second survey. So it is 1, unless the model lets effort explain any change.
     """
-    caught = (occasions.has_row | occasions.entry)[:, occasions.surveyed]
-    returned = (caught[:, :-1] & caught[:, 1:]).sum(0)
-    return_rate = (returned + 1) / (caught[:, :-1].sum(0) + 2)
-    return np.append([1, 1], return_rate[1:] / return_rate[:-1])
+    returned = (is_caught[:, :-1] & is_caught[:, 1:]).sum(0)
+    return_rate = (returned + 1) / (is_caught[:, :-1].sum(0) + 2)
+    first_days, second_days = occasions.field_days[occasions.surveyed][:2]
+    is_free = goes_by_effort(detection, occasions) or second_days > first_days
+    return np.append([1, np.inf if is_free else 1], return_rate[1:] / return_rate[:-1])
 
 
-def _opens_late(catches: Catches, row: int, debut: int, change_in_effort: float) -> bool:
-    """Whether the animals of one row, first caught in the season `debut`, look like the residents of a further site.
-
-    They then add to the catch, while new animals go on being found among the rest. A new colour of tag or a new
-    observer only relabels animals that would have been caught anyway, and a real colony starts small.
-    """
-    own = catches.caught[row]
-    if row == len(catches.values) or debut == 0 or own[debut] < _LEAST_ANIMALS:
+def _appears_at_once(own: Catch) -> bool:
+    """Whether these animals are all but absent until they appear in numbers, nearly all unmarked."""
+    t = own.opening
+    if t == 0 or own.caught[t] < _LEAST_ANIMALS:
         return False
-    before, after = catches.caught.sum(0)[[debut - 1, debut]]
-    catch_jumps = stats.binom.sf(after - 1, before + after, 0.5) < _BY_CHANCE
-    makes_the_jump = before * change_in_effort < after - own[debut] / 2
-    others_go_on = catches.new[:, debut].sum() > catches.new[row, debut]
-    is_full_size = own[debut] >= own[debut:].mean() / 2
-    return bool(catch_jumps and makes_the_jump and others_go_on and is_full_size)
+    was_absent = own.caught[:t].mean() <= _ALL_BUT_ABSENT * own.caught[t]
+    return bool(was_absent and own.new[t] >= _NEARLY_ALL * own.caught[t])
+
+
+def _adds_to_the_catch(own: Catch, whole: Catch, change_in_effort: float) -> bool:
+    """Whether the whole catch jumps as they appear, by more than chance or effort explains."""
+    t = own.opening
+    before, after = whole.caught[[t - 1, t]]
+    new_before, new_after = whole.new[[t - 1, t]]
+    more_caught = scipy.stats.binom.sf(after - 1, before + after, 0.5)
+    more_unmarked = scipy.stats.hypergeom.sf(new_after - 1, before + after, new_before + new_after, after)
+    is_beyond_chance = min(more_caught, more_unmarked) < _BY_CHANCE
+    is_beyond_effort = max(before, 1) * change_in_effort < after - (own.caught[t] - own.caught[t - 1]) / 2
+    return bool(is_beyond_chance and is_beyond_effort)
+
+
+def _earlier_values_go_on(catches: Iterable[Catch], season: int) -> bool:
+    """Whether new animals still get any of the column's earlier values. Last year's colour of tag gets none."""
+    return any(catch.opening < season and catch.new[season] > 0 for catch in catches)

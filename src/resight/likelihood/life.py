@@ -63,6 +63,8 @@ class Life:
         Whether only age and state are followed, as the pup counts in a fit of format 1 did.
     least_ages
         How many ages to keep apart, at the least.
+    pup_survival
+        The user's first-year survival, in the place of the model's.
     """
 
     vitals: Vitals
@@ -71,6 +73,7 @@ class Life:
     variables: Mapping[str, object]
     plain: bool = False
     least_ages: int = 0
+    pup_survival: float | None = None
 
     @classmethod
     def of(
@@ -80,6 +83,7 @@ class Life:
         tag_loss: float | None,
         variables: Mapping[str, object],
         plain: bool = False,
+        pup_survival: float | None = None,
     ) -> Life:
         """Check what the user gave, and that it leaves no variable of the rates open."""
         if vitals is None:
@@ -93,7 +97,9 @@ class Life:
             raise InputError(
                 "female_share and survival_to_tagging must be above 0 and at most 1, and tag_loss from 0 to under 1."
             )
-        life = cls(vitals, daughters, tag_loss, dict(variables), plain)
+        if pup_survival is not None and not 0 < pup_survival <= 1:
+            raise InputError("pup_survival must be above 0 and at most 1.")
+        life = cls(vitals, daughters, tag_loss, dict(variables), plain, pup_survival=pup_survival)
         _refuse_bad_variables(life)
         return life
 

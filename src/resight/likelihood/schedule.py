@@ -158,7 +158,10 @@ class Schedule:
 
         rates = self.tables.gathered(self.life, values)
         if self.life.tag_loss:
-            return rates._replace(survival=np.minimum(np.asarray(rates.survival) / (1 - self.life.tag_loss), 1))
+            rates = rates._replace(survival=np.minimum(np.asarray(rates.survival) / (1 - self.life.tag_loss), 1))
+        if self.life.pup_survival is not None:
+            is_pup = self.life.ages[:, None] == 0
+            rates = rates._replace(survival=np.where(is_pup, self.life.pup_survival, np.asarray(rates.survival)))
         return rates
 
 

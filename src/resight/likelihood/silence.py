@@ -6,6 +6,7 @@ import numpy as np
 
 from resight.errors import listing
 from resight.formula.rates import Rate
+from resight.likelihood.occasions import Occasions
 from resight.likelihood.structure import Structure
 
 _IMPOSSIBLE = 1e-9  # the chance that a real survey would miss every animal known to be alive
@@ -27,12 +28,17 @@ def never_seen_again(structure: Structure) -> list[str]:
     return [f"{lacking} Check that each animal has the same identifier in all its records."]
 
 
+def goes_by_effort(detection: Rate, occasions: Occasions) -> bool:
+    """Whether detection goes by the season, the visit, or any column of their tables."""
+    columns = [*occasions.own_columns("seasons"), *occasions.own_columns("visits")]
+    return bool(detection.roots & {"season", "visit", *columns})
+
+
 def empty_surveys(structure: Structure, rates: Mapping[str, Rate]) -> list[str]:
     """Refuse a listed season that can have had no survey, if detection takes it to be like the others."""
     occasions = structure.occasions
     detection = rates.get("detection")
-    of_effort = {"season", "visit", *(name for table in ("seasons", "visits") for name in occasions.own_columns(table))}
-    if detection is None or detection.settings.fixed or detection.roots & of_effort:
+    if detection is None or detection.settings.fixed or goes_by_effort(detection, occasions):
         return []
 
     seen = structure.record.seen

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from resight.likelihood.record import BLANK
 from resight.likelihood.scope import Scope
 from resight.likelihood.vitals import BREEDING_STATES
 from resight.parts.memory import memory_check
-from resight.parts.statistics import tally
+from resight.parts.statistics import association, tally
 
 _ROUNDING = 1e-6  # in an age
 _TRAITS = Traits(title="Breeding probability", noun="the chance of breeding next season", billing=Billing.MAIN)
@@ -38,10 +38,14 @@ def is_breeder(cells: pd.DataFrame) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Breeding(Reproduction):
-    """The `chance` of breeding next season goes by this season's age and state. None breeds before `first_age`."""
+    """The `chance` of breeding next season goes by this season's age and state. None breeds before `first_age`.
+
+    `has_pups_and_older` says whether some animals were marked as pups and others later in life.
+    """
 
     chance: Rate
     first_age: int
+    has_pups_and_older: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, maker: Scope, first_age: int) -> Breeding:
@@ -62,7 +66,8 @@ class Breeding(Reproduction):
             applies=old_enough_next_season,
             traits=replace(_TRAITS, least_age=int(first_age - longest)),
         )
-        return cls(chance, first_age)
+        newborn = maker.occasions.newborn
+        return cls(chance, first_age, has_pups_and_older=bool(newborn.any() and not newborn.all()))
 
     def rates(self) -> Sequence[Rate]:
         """The chance of breeding."""
@@ -90,15 +95,32 @@ class Breeding(Reproduction):
         return old_enough(cells, self.first_age) | ~is_breeder(cells)
 
     def about(self) -> About:
-        """The checks for memory, and for good and bad years of breeding."""
+        """The checks for memory, for good and bad years of breeding, and of the pups' survival."""
         by_season = Statistic(
             "Misfit of the breeders by season",
             "The share of breeders varies among the seasons, unlike in the model.",
             _breeders_by_season,
             add_terms(["season", "(1 | season)"], self.chance.name),
         )
-        memory = memory_check(self.chance.name, "0 + previous_state:state")
-        return About(checks={"memory": memory, "breeders_by_season": by_season})
+        checks = {
+            "memory": memory_check(self.chance.name, "0 + previous_state:state"),
+            "breeders_by_season": by_season,
+        }
+        if self.has_pups_and_older:
+            checks["pup_survival"] = Statistic(
+                "Pups never seen again (z)",
+                "Beside animals marked when older, pups are seen again less or more often than the model expects.",
+                _pups_never_seen_again,
+                add_terms(["C(age == 0)"], "survival"),
+            )
+        return About(checks=checks)
+
+
+def _pups_never_seen_again(histories: Histories) -> float:
+    """Set the pups against the older animals that were marked in the same season."""
+    i, t = true_cells(histories.released & histories.occasions.entry)
+    never_again = histories.next_seen[i, t] == histories.seasons
+    return association(t, histories.occasions.newborn[i], never_again)
 
 
 def _breeders_by_season(histories: Histories) -> np.ndarray:

@@ -81,12 +81,12 @@ def _m_array(histories: Histories) -> np.ndarray:
 def _transience(histories: Histories) -> float:
     i, t = true_cells(histories.released)
     never_again = histories.next_seen[i, t] == histories.seasons
-    return _association(histories.stratum(i, t), t == histories.first_seen[i], never_again)
+    return association(histories.stratum(i, t), t == histories.first_seen[i], never_again)
 
 
 def _trap_dependence(histories: Histories) -> float:
     i, t = true_cells(histories.marked & (histories.next_seen < histories.seasons))
-    return _association(t, histories.record.seen[i, t], histories.next_seen[i, t] == t + 1)
+    return association(t, histories.record.seen[i, t], histories.next_seen[i, t] == t + 1)
 
 
 def _zeros(histories: Histories) -> float:
@@ -115,7 +115,7 @@ def pearson_ratio(group: np.ndarray, count: np.ndarray, trials: np.ndarray | Non
     return chi_square / max(len(group) - np.count_nonzero(np.bincount(group)), 1)
 
 
-def _association(stratum: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+def association(stratum: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
     """The Mantel-Haenszel z for two yes-or-no variables."""
     n, with_a, with_b, both = (np.bincount(stratum, weights) for weights in (np.ones(len(a)), a, b, a & b))
     n = np.maximum(n, 1)

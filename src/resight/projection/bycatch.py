@@ -11,7 +11,7 @@ from resight.inference.result import Result
 from resight.likelihood.layout import Numbers
 from resight.likelihood.life import Life
 from resight.likelihood.schedule import Schedule
-from resight.projection.grounds import Fails, refuse_unmodelled_years
+from resight.projection.grounds import Fails, refuse_unfounded_pup_survival, refuse_unmodelled_years
 from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
 from resight.projection.of_maxima import refuse_boundaries
 
@@ -47,6 +47,7 @@ def project(
     """One future for each of `draws`, with the result's uncertainty and with year-to-year variation."""
     outlook.check(oldest=life.ages[-1])
     schedule = yearly_schedule(life.cohort_by_cohort(), result)
+    refuse_unfounded_pup_survival(schedule, fails)
     refuse_unmodelled_years(schedule, fails)
     if isinstance(result, Optimum):
         refuse_boundaries(schedule, result, rng)

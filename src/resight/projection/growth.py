@@ -16,6 +16,7 @@ from resight.likelihood.life import Life, VitalRates
 from resight.likelihood.quadrature import own_effect
 from resight.likelihood.schedule import Schedule
 from resight.likelihood.vitals import BREEDING_STATES
+from resight.projection.grounds import Fails, refuse_unfounded_pup_survival
 from resight.projection.of_maxima import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium
 from resight.projection.stochastic import long_run_growth
@@ -106,9 +107,10 @@ def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np
     return stats.gmean(np.concatenate(rates).reshape(len(draws), runs), axis=1)
 
 
-def growth(life: Life, result: Result) -> xr.Dataset:
+def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
     """Return the growth rate and the stable population: for a maximum's estimates, or for each draw of a posterior."""
     schedule = yearly_schedule(life, result)
+    refuse_unfounded_pup_survival(schedule, fails)
     layout = result.likelihood.layout
     lead = result.x.shape[:-1]
     draws = result.x.reshape(-1, layout.size)
@@ -146,7 +148,9 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
         )
     elif not vitals.follows_marks:
         cautions.append("The study counts no tags, so any tag loss passes for death and for decline.")
-    if not life.survival_goes_by_age:
+    if life.pup_survival is not None:
+        cautions.append(f"The pups' first-year survival of {life.pup_survival} was given, and is taken as exact.")
+    elif not life.survival_goes_by_age:
         cautions.append("Survival does not vary with age here, so tagged pups survive like non-breeders.")
     cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
     if any(table.by_season for table in schedule.tables.every):
