@@ -120,7 +120,7 @@ def test_fits_are_mixed_in_proportion():
 
 
 @pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the draws are made up
-def test_growth_projections_and_states_are_mixed_too(tmp_path):
+def test_growth_projections_and_states_are_mixed_too(tmp_path, checks_pass):
     model, rest = (
         rs.BreedingModel(breeders(), independent_tags=True),
         {"breeding": 0.5, "tag_loss": 0.1, "detection": 0.2},
@@ -141,7 +141,7 @@ def test_the_page(tmp_path):
     assert "survival(season)" in repr(mean) and "Survival: sex M, 2003–04" in mean._repr_html_()
 
 
-def test_what_compare_would_refuse_is_refused(checks_pass):
+def test_what_compare_would_refuse_is_refused():
     other = rs.MultistateModel(cjs().select(sex="F")).maximize()
     for weights in (None, [1, 1]):
         with pytest.raises(rs.InputError, match="different data"):

@@ -84,8 +84,10 @@ def test_markovian_emigration_does_not_so_the_early_flows_are_left_out():
     assert numbers["abundance"].notnull().all() and "away_at_first" in numbers.attrs["cautions"]
     for name in ("alive", "recruits", "growth_rate"):
         assert numbers[name][:3].isnull().all() and numbers[name][5:7].notnull().all()
+    assert numbers["super_population"].isnull()
     assumed = rs.AbundanceModel(study, emigration="1", returning="1", away_at_first=True).maximize().abundance()
     assert_holds(assumed, "alive", alive)
+    assert assumed["super_population"].notnull()
 
 
 def test_a_removed_animal_was_lost_on_its_last_capture():

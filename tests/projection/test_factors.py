@@ -10,9 +10,10 @@ from studies import entries
 
 import resight as rs
 
-pytestmark = pytest.mark.usefixtures("checks_pass")
-
-pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the draws are made up
+pytestmark = [  # the draws are made up
+    pytest.mark.usefixtures("checks_pass"),
+    pytest.mark.filterwarnings("ignore::resight.ResightWarning"),
+]
 
 STATES, QUALITIES, HEALTHS = ["nonbreeder", "breeder"], ["low", "high"], ["healthy", "ill"]
 SURVIVAL = {(0, "healthy"): 0.6, (0, "ill"): 0.4, (1, "healthy"): 0.92, (1, "ill"): 0.75}

@@ -117,7 +117,10 @@ class WholePopulation(Census):
         return in_season | dict.fromkeys(["recruits", "growth_rate", "seniority"], is_beside[..., None, None])
 
     def _before_absentees_return(self, x: np.ndarray) -> Counts:
-        """Animals that were away in the first season would pass for recruits, until nearly all of them are back."""
+        """Animals that were away in the first season would pass for recruits, until nearly all of them are back.
+
+        Those that die while away are in no number at all, so the super-population would be too small.
+        """
         newcomers = self.structure.roles.newcomers
         if newcomers is None or not newcomers.omits_first_absentees():
             return {}
@@ -125,7 +128,8 @@ class WholePopulation(Census):
         share_away = leaves / (leaves + 1 - stays_away + _TINY)
         still_away = share_away * stays_away ** np.flatnonzero(self.structure.occasions.surveyed)
         is_early = (still_away > _FEW_AWAY)[:, None, None]
-        return dict.fromkeys(["alive", "recruits", "growth_rate", "seniority"], is_early)
+        by_season = dict.fromkeys(["alive", "recruits", "growth_rate", "seniority"], is_early)
+        return by_season | {"super_population": is_early[:1]}
 
     def _chances_of_being_away(self, x: np.ndarray) -> tuple[float, float]:
         """Return the mean chance of being away next season, for a survivor that is present and for one that is away."""

@@ -24,8 +24,8 @@ from resight.parts import capture_checks
 
 _AWAY_AT_FIRST = (
     "The data cannot say how many animals were away in the first season, and those would pass for later recruits. So "
-    "alive, recruits, growth_rate and seniority are left out until nearly all of them would be back. To have those "
-    "numbers, set away_at_first to true, for the long-run share, or to false, for none."
+    "super_population is left out, and so are alive, recruits, growth_rate and seniority until nearly all of them "
+    "would be back. To have those numbers, set away_at_first to true, for the long-run share, or to false, for none."
 )
 
 
