@@ -24,6 +24,11 @@ FURTHER = (  # measures that have no target
     "not converged",
     *(f"real {kind} found" for kind in FINDINGS),
 )
+_YES_OR_NO = {  # the measures that each study has or lacks
+    *(measure for measure in TARGETS if not measure.endswith("covered")),
+    *(f"real {kind} found" for kind in FINDINGS),
+    "not converged",
+}
 
 
 class Mean(NamedTuple):
@@ -111,9 +116,12 @@ def misses(measure: str, mean: Mean) -> bool:
 def _written(measure: str, mean: Mean) -> str:
     if not mean.studies:
         return ""
+    star = " *" if misses(measure, mean) else ""
+    if measure in _YES_OR_NO:
+        return f"{100 * mean.value:.1f} ({round(mean.value * mean.studies)}/{mean.studies}){star}"
     error = "" if np.isnan(mean.error) else f" ± {100 * mean.error:.1f}"
     sign = "+" if measure.endswith("bias") else ""
-    return f"{100 * mean.value:{sign}z.1f}{error}{' *' if misses(measure, mean) else ''}"
+    return f"{100 * mean.value:{sign}z.1f}{error}{star}"
 
 
 def faults(records: Iterable[Record]) -> Iterator[str]:
@@ -149,6 +157,6 @@ def as_markdown(records: Sequence[Record]) -> str:
 
 def _legend(records: Sequence[Record]) -> str:
     return (
-        f"{len(records):,} simulated studies. Each figure is a percentage, ± its Monte Carlo error. "
-        "A star marks one that misses its target."
+        f"{len(records):,} simulated studies. Each figure is a percentage, with its Monte Carlo error or its count "
+        "of studies. A star marks one that misses its target."
     )
