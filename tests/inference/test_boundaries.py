@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from studies import cjs, quietly
 
 import resight as rs
@@ -138,9 +138,10 @@ def test_an_average_of_boundaries_has_the_mean_of_their_limits():
     assert row["lower"] == pytest.approx((np.exp(-FALL / 30) + np.exp(-FALL / 60)) / 2, abs=0.002)
 
 
-def test_an_interval_follows_a_curved_ridge_to_the_end_of_the_profile():
-    """Few long-lived animals are found dead, so survival trades off against reporting."""
-    found, marked = np.array([8, 7, 5, 5]), 1000
+@pytest.mark.parametrize("found", [[8, 7, 5, 5], [2, 0, 0, 1], [3, 1, 1, 0], [5, 3, 1, 1], [9, 5, 3, 2], [4, 2, 0, 1]])
+def test_an_interval_follows_a_curved_ridge_to_the_end_of_the_profile(found):
+    """Few animals are found dead, so survival trades off against reporting."""
+    found, marked = np.array(found), 1000
     study = rs.Study(
         pd.DataFrame({"animal": range(marked), "first_season": 1}),
         pd.DataFrame({"animal": range(marked), "season": 1}),
@@ -153,6 +154,8 @@ def test_an_interval_follows_a_curved_ridge_to_the_end_of_the_profile():
         chances = survival ** np.arange(4) * (1 - survival) * reporting
         return found @ np.log(chances) + (marked - found.sum()) * np.log1p(-chances.sum())
 
-    at_nine_tenths = max(log_likelihood(survival, 0.9) for survival in np.linspace(0.98, 0.999, 200))
-    assert -best.minus2_log_likelihood / 2 - at_nine_tenths < FALL
-    assert best.table("reporting")["upper"].item() > 0.9
+    survivals = special.expit(np.linspace(-2, 8, 300))
+    reportings = np.geomspace(0.003, 1, 150)
+    profile = np.array([max(log_likelihood(survival, reporting) for survival in survivals) for reporting in reportings])
+    upper = reportings[-best.minus2_log_likelihood / 2 - profile < FALL].max()
+    assert best.table("reporting")["upper"].item() > 0.8 * upper

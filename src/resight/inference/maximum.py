@@ -16,10 +16,9 @@ from resight.families.family import Recipe
 from resight.formula.predictor import Theta
 from resight.formula.priors import REAL, UNIT, constrain
 from resight.hmm.expression import Array
-from resight.inference import intervals, numbers
+from resight.inference import intervals, normality, numbers
 from resight.inference.boundary import Push, profile_ends
 from resight.inference.intervals import FIXED, NO_DATA, Moments
-from resight.inference.normality import far_from_normal
 from resight.inference.profile import profile
 from resight.inference.redundancy import Redundancy, number_moved, redundancy
 from resight.inference.result import QUANTILES, Result
@@ -198,14 +197,25 @@ class Optimum(Result):
         return [row for row in self._rows if self._errors(row.values).on_boundary(row.quantity.bounds)]
 
     @cached_property
-    def _rows_far_from_normal(self) -> list[Row]:
+    def _rough_rows(self) -> list[Row]:
+        """The probabilities that are estimated inside their range, with a large error."""
         settled = {*self.redundancy.labels, *(row.label for row in self._rows_on_boundary)}
         rates = [row for row in self._rows if row.quantity.bounds == UNIT and row.label not in settled]
-        rough = [row for row in rates if self._errors(row.values).is_rough(UNIT)]
-        if not rough:
+        return [row for row in rates if self._errors(row.values).is_rough(UNIT)]
+
+    def _suspect_rows(self) -> list[Row]:
+        """The rough estimates whose likelihood may be far from normal."""
+        if not (rough := self._rough_rows):
             return []
         gradients = np.array([_gradient(row.values) for row in rough])
-        return [rough[k] for k in far_from_normal(self.space, self.peak.point, self._directions.root, gradients)]
+        return [rough[k] for k in normality.suspects(self.space, self.peak.point, self._directions.root, gradients)]
+
+    def _is_beyond_wald(self, ends: np.ndarray) -> np.ndarray:
+        """Return which of these points put some rough estimate well outside its Wald interval."""
+        labels = [row.label for row in self._rough_rows]
+        at_ends = {row.label: row.values for row in rows(self.likelihood, self._theta(ends))}
+        errors = self._errors(np.column_stack([row.values for row in self._rough_rows]))
+        return normality.beyond_wald(np.column_stack([at_ends[label] for label in labels]), errors.estimate, errors.se)
 
     @cached_property
     def _profile_ends(self) -> Numbers | None:
@@ -214,9 +224,13 @@ class Optimum(Result):
         for row in self._rows_on_boundary:
             low, high = row.quantity.bounds
             pushes.append(Push(row.quantity, is_upward=row.values[0] - low < high - row.values[0], is_on_boundary=True))
-        for row in self._rows_far_from_normal:
+        for row in self._suspect_rows():
             pushes += [Push(row.quantity, is_upward, is_on_boundary=False) for is_upward in (True, False)]
-        return self._theta(profile_ends(self.space, self.peak, pushes)) if pushes else None
+        ends = profile_ends(self.space, self.peak, pushes)
+        is_kept = np.array([push.is_on_boundary for push in pushes], bool)
+        if not is_kept.all():
+            is_kept |= self._is_beyond_wald(ends)
+        return self._theta(ends[is_kept]) if is_kept.any() else None
 
     @cached_property
     def _rows_at_profile_ends(self) -> dict[str, np.ndarray]:
