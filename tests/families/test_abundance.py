@@ -199,7 +199,7 @@ def test_no_newcomers_is_a_boundary_and_no_confounding():
 
 @cache
 def fitted():
-    return quick_fit(rs.AbundanceModel(simulated().study, **TRUE), draws=400)
+    return quick_fit(rs.AbundanceModel(simulated().study, **TRUE, away_at_first=False), draws=400)
 
 
 def test_a_fit_finds_the_true_numbers_and_passes_its_checks():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from studies import quietly
 
 import resight as rs
 
@@ -60,3 +61,11 @@ def test_a_light_first_year_whose_effort_is_modelled_is_no_new_site():
     observer = np.where((seen.argmax(1) >= 1) & (rng.random(len(seen)) < 0.5), "second", "first")
     best = rs.AbundanceModel(study_of(seen, observer=observer), form="pradel", detection="season").maximize()
     assert best.predict("expected_growth_rate").mean() == pytest.approx(1, abs=0.05)
+
+
+def test_one_value_of_a_measurement_is_no_new_site():
+    rng = np.random.default_rng(0)
+    seen = captures(rng, 300, np.where(np.arange(SEASONS) < 1, 0.1, 0.4))
+    length = rng.integers(80, 88, len(seen))
+    length[seen[:, 0] & (length == 84)] = 83
+    assert quietly(rs.AbundanceModel(study_of(seen, length=length)).maximize).table("survival")["estimate"].item() > 0.7

@@ -44,7 +44,7 @@ def test_report_prints_the_predictions_and_its_own_model(tmp_path):
         "To repeat this run",
     ]
     assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
-    assert "Simulated data" in page and "passes all 8 checks" in text_of(page, "verdict")
+    assert "Simulated data" in page and "passes all 9 checks" in text_of(page, "verdict")
     assert all(
         words in text_of(page, "methods")
         for words in ("simulated records of 360", "zero-inflated binomial", "HalfNormal(1)", "2 chains of 500")

@@ -49,7 +49,7 @@ def refusals(occasions: Occasions, detection: Rate) -> list[str]:
         for column, by_value in _catches(occasions)
         for value, own in by_value.items()
         if _appears_at_once(own)
-        and _adds_to_the_catch(own, whole, change_in_effort[own.opening])
+        and _add_to_the_catch(by_value.values(), own.opening, whole, change_in_effort[own.opening])
         and _earlier_values_go_on(by_value.values(), own.opening)
     ]
 
@@ -97,16 +97,18 @@ def _appears_at_once(own: Catch) -> bool:
     return bool(was_absent and own.new[t] >= _NEARLY_ALL * own.caught[t])
 
 
-def _adds_to_the_catch(own: Catch, whole: Catch, change_in_effort: float) -> bool:
-    """Whether the whole catch jumps as they appear, by more than chance or effort explains."""
-    t = own.opening
-    before, after = whole.caught[[t - 1, t]]
-    new_before, new_after = whole.new[[t - 1, t]]
+def _add_to_the_catch(catches: Iterable[Catch], season: int, whole: Catch, change_in_effort: float) -> bool:
+    """Whether the catch jumps in a season beyond chance and effort, by about the animals that appear at once then."""
+    before, after = whole.caught[[season - 1, season]]
+    new_before, new_after = whole.new[[season - 1, season]]
     more_caught = scipy.stats.binom.sf(after - 1, before + after, 0.5)
     more_unmarked = scipy.stats.hypergeom.sf(new_after - 1, before + after, new_before + new_after, after)
     is_beyond_chance = min(more_caught, more_unmarked) < _BY_CHANCE
-    is_beyond_effort = max(before, 1) * change_in_effort < after - (own.caught[t] - own.caught[t - 1]) / 2
-    return bool(is_beyond_chance and is_beyond_effort)
+
+    opening = [catch for catch in catches if catch.opening == season and _appears_at_once(catch)]
+    appeared = sum(catch.caught[season] - catch.caught[season - 1] for catch in opening)
+    jump = after - max(before, 1) * change_in_effort
+    return bool(is_beyond_chance and appeared / 2 < jump < appeared * 2)
 
 
 def _earlier_values_go_on(catches: Iterable[Catch], season: int) -> bool:

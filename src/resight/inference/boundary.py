@@ -51,8 +51,6 @@ class Push(NamedTuple):
 
 def profile_ends(space: Space, peak: Peak, estimates: Sequence[Push]) -> np.ndarray:
     """Return for each estimate the point at which its 95% profile interval ends, as (estimates, coordinates)."""
-    if not estimates:
-        return np.zeros((0, space.size))
     with threadpool_limits(1):
         search = _Search.of(space, peak, estimates)
         slight = np.full(len(estimates), min(_SLIGHT_WEIGHT, _MOST_SLIGHT_WEIGHT / len(estimates)))

@@ -212,10 +212,14 @@ class Optimum(Result):
 
     def _is_beyond_wald(self, ends: np.ndarray) -> np.ndarray:
         """Return which of these points put some rough estimate well outside its Wald interval."""
-        labels = [row.label for row in self._rough_rows]
-        at_ends = {row.label: row.values for row in rows(self.likelihood, self._theta(ends))}
+        by_label = {row.label: row.values[1:] for row in rows(self.likelihood, self._peak_and(ends))}
+        at_ends = np.column_stack([by_label[row.label] for row in self._rough_rows])
         errors = self._errors(np.column_stack([row.values for row in self._rough_rows]))
-        return normality.beyond_wald(np.column_stack([at_ends[label] for label in labels]), errors.estimate, errors.se)
+        return normality.beyond_wald(at_ends, errors.estimate, errors.se)
+
+    def _peak_and(self, ends: np.ndarray) -> Numbers:
+        """Return the parameters at the peak and at these points. A rate that is 1 at all of them has no row."""
+        return self._theta(np.vstack([self.peak.point, ends]))
 
     @cached_property
     def _profile_ends(self) -> Numbers | None:
@@ -226,11 +230,15 @@ class Optimum(Result):
             pushes.append(Push(row.quantity, is_upward=row.values[0] - low < high - row.values[0], is_on_boundary=True))
         for row in self._suspect_rows():
             pushes += [Push(row.quantity, is_upward, is_on_boundary=False) for is_upward in (True, False)]
+        if not pushes:
+            return None
         ends = profile_ends(self.space, self.peak, pushes)
-        is_kept = np.array([push.is_on_boundary for push in pushes], bool)
+        is_finite = np.isfinite(self.space.parameters(ends)).all(1)  # a search may run off where a curve is flat
+        ends = ends[is_finite]
+        is_kept = np.array([push.is_on_boundary for push in pushes])[is_finite]
         if not is_kept.all():
             is_kept |= self._is_beyond_wald(ends)
-        return self._theta(ends[is_kept]) if is_kept.any() else None
+        return self._peak_and(ends[is_kept]) if is_kept.any() else None
 
     @cached_property
     def _rows_at_profile_ends(self) -> dict[str, np.ndarray]:
