@@ -74,7 +74,7 @@ def link_slope(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """Return the derivative of the link that takes values within these bounds to the real line."""
     if bounds == REAL:
         return np.ones_like(values)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):  # it is infinite on a bound
         return 1 / (values - bounds[0]) + 1 / (bounds[1] - values)
 
 
