@@ -38,6 +38,9 @@ MODELS = {
     "multistate with uncertain states": rs.MultistateModel(
         entries(30, 5, status=["A", "B", None]), assignment="0 + state"
     ),
+    "cells that share a mean": rs.MultistateModel(
+        entries(40, 7, status=["A", "B", "C", "D"]), survival="0 + season", detection="0 + state"
+    ),
     "breeding with tag loss": rs.BreedingModel(tagged, counts="zero_inflated_binomial"),
     "the same, with a planted error": Mistaken(tagged, counts="zero_inflated_binomial"),
     "live_dead": rs.load_model(
@@ -58,6 +61,9 @@ MODELS = {
         "closed", Population(60, (5,)).simulate(0).study, detection="caught_before"
     ),
     "jolly_seber": rs.load_model("jolly_seber", Population(50, (1,) * 5, newcomers=25).simulate(0).study),
+    "groups drawn together": rs.load_model(
+        "jolly_seber", Population(80, (1,) * 5, newcomers=30).simulate(0).study, survival="sex"
+    ),
     "pradel": rs.load_model("pradel", Population(50, (1,) * 5, newcomers=25).simulate(0).study),
     "robust_design": rs.load_model("robust_design", Population(50, newcomers=15).simulate(0).study),
     "pupping mixture": rs.PuppingModel(
