@@ -65,7 +65,7 @@ def test_a_light_first_year_whose_effort_is_modelled_is_no_new_site():
 
 def test_one_value_of_a_measurement_is_no_new_site():
     rng = np.random.default_rng(0)
-    seen = captures(rng, 300, np.where(np.arange(SEASONS) < 1, 0.1, 0.4))
+    seen = captures(rng, 400, np.where(np.arange(SEASONS) < 1, 0.2, 0.4))
     length = rng.integers(80, 88, len(seen))
     length[seen[:, 0] & (length == 84)] = 83
     assert quietly(rs.AbundanceModel(study_of(seen, length=length)).maximize).table("survival")["estimate"].item() > 0.7

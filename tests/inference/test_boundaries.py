@@ -158,4 +158,4 @@ def test_an_interval_follows_a_curved_ridge_to_the_end_of_the_profile(found):
     reportings = np.geomspace(0.003, 1, 150)
     profile = np.array([max(log_likelihood(survival, reporting) for survival in survivals) for reporting in reportings])
     upper = reportings[-best.minus2_log_likelihood / 2 - profile < FALL].max()
-    assert best.table("reporting")["upper"].item() > 0.8 * upper
+    assert best.table("reporting")["upper"].item() == pytest.approx(upper, rel=0.2)

@@ -43,8 +43,9 @@ def refuse_unfounded_pup_survival(schedule: Schedule, fails: Fails) -> None:
     checks = ["pup_survival"] if pups < len(age_at_marking) else []
     if not life.survival_goes_by_age:
         checks.append("transience")
-    for check in filter(fails, checks):
-        raise InputError(f"{_POOLED} The check {check} shows that they do not. {_CURE}")
+    for check in checks:
+        if fails(check):
+            raise InputError(f"{_POOLED} The check {check} shows that they do not. {_CURE}")
 
 
 def _age_at_marking(life: Life) -> np.ndarray:
