@@ -15,7 +15,7 @@ from populations import Population
 
 import resight as rs
 from resight.api.examples import pupping_design
-from resight.families.breeding import BREEDING, breeding
+from resight.families.breeding_model import BREEDING, breeding
 
 
 class Mistaken(rs.BreedingModel):

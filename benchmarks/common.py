@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SEA_LIONS = ROOT.parent / "shared/reference/sea_lions"
-sys.path += [str(ROOT / "benchmarks/peers"), str(ROOT / "tests")]
+sys.path += [str(ROOT / "benchmarks/peers"), str(ROOT / "tests/support")]
 
 
 def seconds_each(function, repeat=7):

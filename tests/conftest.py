@@ -11,4 +11,4 @@ settings.load_profile("seeded")
 @pytest.fixture
 def checks_pass(monkeypatch):
     """For the arithmetic of a projection, at parameters or formulas that were not chosen to fit the study."""
-    monkeypatch.setattr("resight.checks.assessment.Assessment.fails", lambda self, name: False)
+    monkeypatch.setattr("resight.results.assessment.Assessment.fails", lambda self, name: False)

@@ -20,8 +20,8 @@ from resight.api.calibration import Calibration
 from resight.api.design import DesignStudy
 from resight.api.maximum import PenguinMaximum
 from resight.api.model_set import ModelSet
-from resight.data.audit import Audit
 from resight.projection.nursing import JuvenileSurvival
+from resight.study.audit import Audit
 
 PAGES = Path(__file__).parents[1] / "api"
 RETURNED = [Audit, Average, Calibration, DesignStudy, JuvenileSurvival, ModelSet, PenguinMaximum]

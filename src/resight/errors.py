@@ -1,8 +1,12 @@
 """What resight raises and warns."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+_PACKAGE_FOLDER = str(Path(__file__).parent)
 
 
 class InputError(ValueError):
@@ -11,6 +15,11 @@ class InputError(ValueError):
 
 class ResightWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Give a reason to doubt a result, as a warning that points at the user's own line."""
+    warnings.warn(message, ResightWarning, skip_file_prefixes=(_PACKAGE_FOLDER,))
 
 
 @contextmanager

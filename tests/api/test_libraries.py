@@ -99,7 +99,7 @@ def test_a_fit_warns_at_the_maximum_tree_depth():
 @pytest.mark.slow
 def test_numba_with_nowhere_to_cache():
     """The one place that Numba is left to try is for notebooks, and fails here as a read-only folder does."""
-    code = "import resight as rs, resight.hmm.counting\n"
+    code = "import resight as rs, resight.engine.hmm.counting\n"
     code += "print(rs.load_model('cjs', rs.example('sea_lions')).maximize().aicc)"
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from studies import breeders, cjs, entries, quietly
 
 import resight as rs
-from resight.formula.priors import Shares, parse_prior
+from resight.formula.priors.parameters import Shares, parse_prior
 
 
 def levels(model, parameter):

@@ -5,7 +5,7 @@ import pytest
 from studies import cjs
 
 import resight as rs
-from resight.formula.syntax import parse_formula, spell
+from resight.formula.language.syntax import parse_formula, spell
 
 
 @pytest.mark.parametrize(

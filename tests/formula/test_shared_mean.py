@@ -9,7 +9,7 @@ from scipy.special import logit
 from studies import cjs, entries, quick_fit
 
 import resight as rs
-from resight.likelihood.query import Query
+from resight.model.predict.query import Query
 
 
 def prior_covariance_of_logits(formula, **cells):

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from resight.inference.convergence import mixing, problems
+from resight.inference.mcmc.convergence import mixing, problems
 
 
 @pytest.mark.parametrize(("chains", "length"), [(4, 500), (2, 37), (3, 4), (1, 101)])

@@ -7,13 +7,13 @@ from scipy import special, stats
 from studies import breeders, cjs, entries
 
 import resight as rs
-from resight.hmm import expression as ex
-from resight.hmm.program import Program
-from resight.hmm.tape import Tape
-from resight.inference.coordinates import coordinates
-from resight.inference.funnel import learn_funnel
-from resight.inference.ridge import find_ridge
-from resight.inference.warp import Warp
+from resight.engine import expression as ex
+from resight.engine.program import Program
+from resight.engine.tape import Tape
+from resight.inference.mcmc.coordinates import coordinates
+from resight.inference.mcmc.funnel import learn_funnel
+from resight.inference.mcmc.ridge import find_ridge
+from resight.inference.mcmc.warp import Warp
 
 
 def with_year_effects():

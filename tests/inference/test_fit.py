@@ -12,6 +12,8 @@ from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 
 import resight as rs
 
+SAVED_FITS = Path(__file__).with_name("saved_fits")
+
 
 def test_posterior_equals_a_grid_integral():
     study = cjs().select(first_season=2005)
@@ -28,7 +30,7 @@ def test_posterior_equals_a_grid_integral():
 
 def test_random_effects_keep_their_prior_when_the_data_say_nothing(monkeypatch):
     # Nobody can be seen again, so the posterior is the prior, whatever coordinates the sampler uses.
-    monkeypatch.setattr("resight.likelihood.assembly.never_seen_again", lambda structure: [])
+    monkeypatch.setattr("resight.model.assembly.never_seen_again", lambda structure: [])
     survival = {"formula": "(1 | season)", "priors": {"sd": "Gamma(4, 4)", "coefficients": "Normal(1, 2)"}}
     model = rs.MultistateModel(entries(5), survival=survival, detection={"fixed": [{"value": 0}]})
     with pytest.warns(rs.ResightWarning, match="confounded"):
@@ -156,7 +158,7 @@ def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_format_version_1_still_opens():
     """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
-    fit = rs.load_fit(Path(__file__).with_name("format_1.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_1.nc")
     assert fit.study.simulated and len(fit.study.animals) == 360
     found = fit.predict("survival", state="breeder", season=2003).mean(), fit.log_likelihood().sum("animal").mean()
     assert found == pytest.approx((0.88957711, -1945.07322105), abs=1e-6)
@@ -164,7 +166,7 @@ def test_format_version_1_still_opens():
 
 def test_a_fit_of_format_1_keeps_its_priors_and_formulas():
     """Made and measured by the release of that format, on simulated data. Never rewrite it."""
-    fit = rs.load_fit(Path(__file__).with_name("format_1_covariates.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_1_covariates.nc")
     assert fit.model.parameters["prior"].tolist() == [
         "Logistic(0, 8.88)",
         "Normal(0, 0.143)",
@@ -178,21 +180,21 @@ def test_a_fit_of_format_1_keeps_its_priors_and_formulas():
 
 def test_a_fit_of_format_1_keeps_its_pups_and_says_what_they_leave_out():
     """Made and measured by the release of that format, on simulated data. Never rewrite it."""
-    fit = rs.load_fit(Path(__file__).with_name("format_1_pups.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_1_pups.nc")
     assert quietly(fit.summary).loc["pups[2011]", "mean"] == pytest.approx(298.926851, abs=1e-5)
     assert "leave out the random effects of animal, previous_state" in " ".join(fit.diagnose())
 
 
 def test_format_version_2_still_opens():
     """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
-    fit = rs.load_fit(Path(__file__).with_name("format_2.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_2.nc")
     assert len(fit.study.unsearched) == 35 and "centred" in fit.model.parameters["prior"][0]
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-103.59848978, abs=1e-6)
 
 
 def test_format_version_3_still_opens():
     """The same, with deaths."""
-    fit = rs.load_fit(Path(__file__).with_name("format_3.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_3.nc")
     assert fit.study.deaths.count().to_dict() == {"animal": 11, "season": 11, "latest_season": 1, "cause": 10}
     assert fit.model.parameters["prior"].iloc[-1] == "Beta(40, 60) at bycatch, Beta(1, 1) at other"
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-659.39907156, abs=1e-6)
@@ -201,7 +203,7 @@ def test_format_version_3_still_opens():
 
 def test_format_version_4_still_opens(monkeypatch):
     """The same, with factors and misclassification."""
-    fit = rs.load_fit(Path(__file__).with_name("format_4.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_4.nc")
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-192.49179189, abs=1e-6)
     with pytest.raises(rs.InputError, match="Give pup_survival"):
         fit.growth()
@@ -213,7 +215,7 @@ def test_format_version_4_still_opens(monkeypatch):
 
 def test_format_version_5_still_opens():
     """The same, with visits and abundance."""
-    fit = rs.load_fit(Path(__file__).with_name("format_5.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_5.nc")
     assert (len(fit.study.visits), len(fit.study.captures), fit.study.captures["lost"].sum()) == (11, 182, 5)
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-409.23885947, abs=1e-6)
     assert fit.predict("emigration").mean() == pytest.approx(0.28105833, abs=1e-6)
@@ -233,7 +235,7 @@ def test_format_version_5_still_opens():
 )
 def test_a_fit_of_format_5_keeps_the_defaults_that_it_had(name, log_likelihood, rows, sum_of_medians, tmp_path):
     """Made and measured by the release of that format, on simulated data. Never rewrite them."""
-    fit = rs.load_fit(Path(__file__).with_name(f"format_5_{name}.nc"))
+    fit = rs.load_fit(SAVED_FITS / f"format_5_{name}.nc")
     fit.save(tmp_path / "again.nc")
     for one in (fit, rs.load_fit(tmp_path / "again.nc")):
         assert one.log_likelihood().sum("animal").mean() == pytest.approx(log_likelihood, abs=1e-5)
@@ -244,7 +246,7 @@ def test_a_fit_of_format_5_keeps_the_defaults_that_it_had(name, log_likelihood, 
 
 def test_format_version_6_still_opens():
     """The same, with a checksum and a shared mean."""
-    fit = rs.load_fit(Path(__file__).with_name("format_6.nc"))
+    fit = rs.load_fit(SAVED_FITS / "format_6.nc")
     assert fit.log_likelihood().sum("animal").mean() == pytest.approx(-101.30010186, abs=1e-6)
     assert fit.predict("survival").mean() == pytest.approx(0.81390630, abs=1e-6)
     assert fit.model.parameters["prior"].iloc[0] == "Normal(shared mean, 1.5)"

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import stats
 
-from resight.hmm import expression as ex
-from resight.hmm.program import Program
-from resight.hmm.tape import Tape
-from resight.inference.convergence import mixing
-from resight.inference.leaps import Draws, after_leaps
+from resight.engine import expression as ex
+from resight.engine.program import Program
+from resight.engine.tape import Tape
+from resight.inference.mcmc.convergence import mixing
+from resight.inference.mcmc.leaps import Draws, after_leaps
 
 SHARE, FAR = 0.3, 5.0  # of the second mode
 

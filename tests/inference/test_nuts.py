@@ -9,11 +9,11 @@ from studies import cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.catalogue import bundled
-from resight.api.model import recipe_of
+from resight.api.model import spec_of
+from resight.engine import blocks
 from resight.files import read_toml
-from resight.hmm import blocks
-from resight.inference import nuts, sampling
-from resight.report import methods
+from resight.inference.mcmc import nuts, sampling
+from resight.report.text import methods
 
 
 class Changed:
@@ -70,7 +70,7 @@ def test_spare_cores_share_a_gradient_and_change_no_draw(monkeypatch):
 def test_a_plateau_gets_long_trajectories_unless_the_user_says_otherwise():
     def sampler(degree, **given):
         survival = f"spline(since_marking, knots=[2], degree={degree})"
-        found = recipe_of(rs.MultistateModel(cjs(), survival=survival, sampler=given)).sampler
+        found = spec_of(rs.MultistateModel(cjs(), survival=survival, sampler=given)).sampler
         return found.min_depth, found.target_accept
 
     assert [sampler(1), sampler(2)] == [(0, 0.9), (6, 0.98)]

@@ -1,4 +1,4 @@
-"""A count distribution needs only its class and its name in a table of parts/distributions.py."""
+"""A count distribution needs only its class and its name in a table of parts/observation/count_distributions.py."""
 
 import subprocess
 import sys
@@ -10,8 +10,8 @@ from scipy import stats
 from studies import entries
 
 import resight as rs
-from resight.hmm.expression import exp, log
-from resight.parts import distributions
+from resight.engine.expression import exp, log
+from resight.parts.observation import count_distributions as distributions
 
 
 class TwoBouts(distributions.Binomial):

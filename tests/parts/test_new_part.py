@@ -11,7 +11,7 @@ from scipy import stats
 from studies import entries, quietly
 
 import resight as rs
-from resight.likelihood.about import About, Statistic
+from resight.model.description import Description, Statistic
 
 TRUTH = {"survival": 0.8, "detection": 0.5, "transition": {("A", "B"): 0.3, ("B", "A"): 0.2}}
 CALLING = {"A": 1.0, "B": 6.0}
@@ -88,7 +88,7 @@ def test_it_takes_part_in_a_design_study(study):
 def test_a_replicate_that_lacks_its_measure_does_not_hide_a_failing_check(study, monkeypatch):
     measures = iter([50.0, np.nan, *np.linspace(0, 1, 299)])  # the data's, and then each replicate's
     check = Statistic("Anything", "Some advice.", lambda histories: next(measures))
-    monkeypatch.setattr(calls.Calls, "about", lambda part: About(checks={"mine": check}))
+    monkeypatch.setattr(calls.Calls, "about", lambda part: Description(checks={"mine": check}))
     assert CallModel(study).maximize().check().loc["mine", "p_value"] == pytest.approx(1 / 300)
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import resight as rs
-from resight.families.breeding import BreedingSettings, breeding
+from resight.families.breeding_model import BreedingSettings, breeding
 from resight.families.family import of_parts
-from resight.likelihood.protocols import Entry, Factor, Process
+from resight.model.protocols import Entry, Factor, Process
 
 LEVELS, STEP = ["fit", "frail"], np.array([[0.7, 0.3], [0.1, 0.9]])
 
@@ -29,9 +29,9 @@ class HealthSettings(BreedingSettings):
     state_variables: ClassVar = (*BreedingSettings.state_variables, "health")
 
 
-def with_health(scope):
-    chances = scope.choice("initial_health", "0 + health", "entry", "health", LEVELS)
-    return [*breeding(scope), Health(), Entry("health", np.full(len(scope.occasions.names), -1), chances)]
+def with_health(build):
+    chances = build.choice("initial_health", "0 + health", "entry", "health", LEVELS)
+    return [*breeding(build), Health(), Entry("health", np.full(len(build.occasions.names), -1), chances)]
 
 
 class HealthModel(rs.BreedingModel):

@@ -6,7 +6,8 @@ from scipy import stats
 from studies import breeders, cjs, quietly
 
 import resight as rs
-from resight.planning import design, scenarios
+from resight.planning import design_study as design
+from resight.planning import scenarios
 
 TRUTH = {"survival": 0.7, "detection": 0.5}
 

@@ -6,8 +6,8 @@ from studies import breeders, cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import sea_lion_design
-from resight.likelihood.life import Life
-from resight.likelihood.schedule import Schedule
+from resight.model.demography.life_cycle import Life
+from resight.model.demography.schedule import Schedule
 from resight.projection.renewal import equilibrium
 
 SETTINGS = {"survival": "0 + age_class:state", "age_classes": [0, 4], "first_breeding_age": 4}

@@ -11,9 +11,9 @@ from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.result import assessment_of
-from resight.checks.patterns import patterns
-from resight.report.findings import findings
-from resight.report.phrases import Wording, Written
+from resight.report.text.findings import findings
+from resight.report.text.phrases import Wording, Written
+from resight.results.tables.patterns import patterns
 
 NUMBER = r"(\d[\d,]*\.?\d*)"
 ESTIMATE = re.compile(rf"{NUMBER} \({NUMBER} to {NUMBER}\)")
@@ -96,7 +96,7 @@ def test_a_warning_comes_before_any_finding(result, warning, tmp_path):
 
 
 def test_the_display_of_a_large_study_runs_no_checks_but_says_so(monkeypatch):
-    monkeypatch.setattr("resight.checks.assessment._QUICKLY_CHECKED", 100)
+    monkeypatch.setattr("resight.results.assessment._QUICKLY_CHECKED", 100)
     best = rs.MultistateModel(cjs()).maximize()
     mean = rs.average({"a": best})
     assert all(0 < str(one).index("not yet checked") < str(one).index("Survival is") for one in (best, mean))
@@ -211,7 +211,7 @@ def test_labels_are_words():
     model = rs.load_model("sealion_classes_zib", rs.example("sea_lions"))
 
     def label(rate, **levels):
-        return Wording(model._recipe.study, rate, model._likelihood.rates[rate]).label(levels)
+        return Wording(model._spec.study, rate, model._likelihood.rates[rate]).label(levels)
 
     assert label("survival", age_class="4-14", state="breeder") == "Breeders aged 4–14"
     assert label("breeding", age_class="0-3", state="nonbreeder", season=2000) == "Non-breeders aged 3, 99/00–00/01"

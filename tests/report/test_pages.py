@@ -17,7 +17,7 @@ import resight as rs
 from resight.api.catalogue import bundled
 from resight.api.result import assessment_of
 from resight.cli import app
-from resight.report.pages import report_page
+from resight.report.html.pages import report_page
 
 SCRIPT, MATHS = "<script>alert(1)</script>", r"$x_1$ $\nonsense$"
 

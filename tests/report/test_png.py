@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from resight.report.png import as_png
+from resight.report.plots.png import as_png
 
 
 def test_pillow_reads_the_same_pixels_and_resolution():

@@ -10,18 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from resight.api.result import Estimates, assessment_of, names_in, with_cautions, with_conflicts
-from resight.checks.assessment import Assessment
-from resight.checks.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
-from resight.checks.tidy import Tabulator
 from resight.errors import InputError, blaming
 from resight.files import PathLike
 from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
+from resight.results.assessment import Assessment
+from resight.results.compare.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
+from resight.results.tables.tidy import Tabulator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from resight.report.findings import Findings
-    from resight.report.verdict import Checks
+    from resight.report.text.findings import Findings
+    from resight.report.text.verdict import Checks
 
 
 class Average:
@@ -131,7 +131,7 @@ class Average:
         Dataset
             The numbers that all the models have. Read its attribute `cautions`.
         """
-        simulated = self._averaged.members[0].recipe.study.simulated
+        simulated = self._averaged.members[0].spec.study.simulated
         return with_cautions(self._averaged.numbers(names_in(by), seed), [*self._warnings(), *self._notes()], simulated)
 
     def growth(self, **options: Any) -> xr.Dataset:
@@ -221,7 +221,7 @@ class Average:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.figures import plot_rates
+        from resight.report.plots.figures import plot_rates
 
         return plot_rates({"": self._averaged}, what, **options)
 
@@ -232,15 +232,15 @@ class Average:
         ----------
         path : str or Path
         """
-        from resight.report.average import average_page
+        from resight.report.html.average_page import average_page
 
         for one in self._weighty().values():
             with_conflicts(assessment_of(one))
         average_page(self._tabulator, self._findings(Assessment.checks), self._basis).write(path)
 
     def _findings(self, checks_of: Callable[[Assessment], Checks] = Assessment.quick_checks) -> Findings:
-        from resight.report.findings import findings
-        from resight.report.verdict import verdict_on_several
+        from resight.report.text.findings import findings
+        from resight.report.text.verdict import verdict_on_several
 
         assessed = {name: assessment_of(one) for name, one in self._weighty().items()}
         subjects = (f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A"))
@@ -250,7 +250,7 @@ class Average:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
 
     def _notes(self) -> list[str]:
-        each = (assessment_of(one).result.likelihood.about.notes for one in self._weighty().values())
+        each = (assessment_of(one).result.likelihood.description.notes for one in self._weighty().values())
         return list(dict.fromkeys(note for notes in each for note in notes))
 
     def _heading(self) -> list[str]:
@@ -264,8 +264,8 @@ class Average:
         return [*self._averaged.doubts(), *found]
 
     def _repr_html_(self) -> str:
-        from resight.report.html import display
-        from resight.report.listings import of_several
+        from resight.report.html.listings import of_several
+        from resight.report.html.templating import display
 
         found = self._findings()
         tables = {"weights": self.weights.to_frame(), "estimates": of_several(self._tabulator, found.tables)}

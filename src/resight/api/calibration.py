@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from resight.api.model import Model, plain_recipe_of
-from resight.checks import calibration
+from resight.api.model import Model, plain_spec_of
 from resight.errors import listing
 from resight.files import PathLike
 from resight.parallel import Runner
+from resight.results.checks import sbc as calibration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from resight.report.canvas import Where
+    from resight.report.plots.canvas import Where
 
 _MOST_FAILURES = 0.02  # as a share of the refits
 _PLOTTED = 12
@@ -70,7 +70,7 @@ class Calibration:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.diagnostics import plot_ranks
+        from resight.report.plots.diagnostics import plot_ranks
 
         return plot_ranks(self.ranks[self.table["p_value"].nsmallest(_PLOTTED).index], ax)
 
@@ -107,5 +107,5 @@ def calibrate(
     -------
     Calibration
     """
-    recipe, runner = plain_recipe_of(model, "calibrate"), Runner(executor, cores, store, progress)
-    return Calibration(*calibration.calibrate(recipe, simulations, draws, tune, seed, runner))
+    spec, runner = plain_spec_of(model, "calibrate"), Runner(executor, cores, store, progress)
+    return Calibration(*calibration.calibrate(spec, simulations, draws, tune, seed, runner))

@@ -15,12 +15,11 @@ import xarray as xr
 from resight.api.average import Average, averaged_of
 from resight.api.maximum import Maximum
 from resight.api.result import Estimates, assessment_of
-from resight.cautions import warn
-from resight.checks import comparison
-from resight.checks.averaging import MixedDraws, WeightedMaxima
-from resight.errors import InputError, listing, unknown
-from resight.inference.maximum import Optimum, Score
-from resight.inference.posterior import Posterior
+from resight.errors import InputError, listing, unknown, warn
+from resight.inference.mcmc.posterior import Posterior
+from resight.inference.mle.optimum import Optimum, Score
+from resight.results.compare import ranking as comparison
+from resight.results.compare.averaging import MixedDraws, WeightedMaxima
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,7 +87,7 @@ def compare(
         scores = {name: Score(m.minus2_log_likelihood, m.parameter_count, m.sample_size) for name, m in maxima.items()}
         return comparison.by_aicc(results, scores, ic, c_hat or 1.0)
     if ic == "kfold" or (ic == "loo" and refit):
-        from resight.checks.kfold import held_out
+        from resight.results.compare.kfold import held_out
 
         return comparison.by_prediction(posteriors, ic, partial(held_out, folds=folds, seed=seed))
     return comparison.by_prediction(posteriors, ic, None)
@@ -195,7 +194,7 @@ def plot(
     -------
     matplotlib.figure.Figure
     """
-    from resight.report import figures
+    from resight.report.plots import figures
 
     if isinstance(results, pd.DataFrame | xr.Dataset):
         return figures.plot_table(results, **options)

@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 from resight.api.families import MultistateModel
-from resight.api.model import Model, Parameters, by_name, plain_recipe_of
+from resight.api.model import Model, Parameters, by_name, plain_spec_of
 from resight.api.study import Study
 from resight.errors import InputError, unknown
 from resight.files import PathLike
-from resight.formula.values import RateValues
-from resight.inference import maximising
+from resight.formula.rates.values import RateValues
+from resight.inference.mle import maximising
 from resight.inference.summary import prefixes
 from resight.parallel import Runner
-from resight.planning import design
+from resight.planning import design_study as design
 from resight.planning.deviance import AnalysisOfDeviance
 from resight.planning.scenarios import Design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from resight.report.canvas import Where
+    from resight.report.plots.canvas import Where
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class DesignStudy:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.population import plot_design
+        from resight.report.plots.planning_plots import plot_design
 
         return plot_design(self.table, quantity, measure, ax)
 
@@ -170,7 +170,7 @@ def _design_study(
     store: PathLike | None = None,
     progress: bool = True,
 ) -> DesignStudy:
-    pattern = plain_recipe_of(model, "design_study")
+    pattern = plain_spec_of(model, "design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
     wanted = list(product(*(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))))
@@ -190,7 +190,7 @@ def _design_study(
 def _estimator(method: str) -> design.Estimator:
     if method == "maximize":
         return maximising.estimate
-    from resight.inference import sampling
+    from resight.inference.mcmc import sampling
 
     return sampling.estimate
 

@@ -4,16 +4,15 @@ import secrets
 from typing import Self
 
 import numpy as np
+from loky import cpu_count
 
 from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum, PenguinMaximum
-from resight.api.model import Model, like, plain_recipe_of, refuse_lost_additions
+from resight.api.model import Model, like, plain_spec_of, refuse_lost_additions
 from resight.api.result import Estimates, assessment_of, with_conflicts
-from resight.cautions import warn
-from resight.cores import usable_cores
-from resight.errors import InputError
-from resight.inference import maximising
-from resight.inference.maximum import Optimum
+from resight.errors import InputError, warn
+from resight.inference.mle import maximising
+from resight.inference.mle.optimum import Optimum
 
 
 class Estimable(Model):
@@ -55,12 +54,12 @@ class Estimable(Model):
         ResightWarning
             If the chains did not converge, or the data cannot tell some rates apart.
         """
-        from resight.inference import sampling
+        from resight.inference.mcmc import sampling
 
         refuse_lost_additions(self)
-        settings = self._recipe.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
-        seed = checked_seed(self._recipe.settings.sampler.seed if seed is None else seed, cores)
-        posterior = sampling.fit(self._recipe, settings, seed, cores, progress, self._extension)
+        settings = self._spec.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
+        seed = checked_seed(self._spec.settings.sampler.seed if seed is None else seed, cores)
+        posterior = sampling.fit(self._spec, settings, seed, cores, progress, self._extension)
         return _after_warnings(fit_of(self, posterior))
 
     def maximize(self) -> Maximum[Self]:
@@ -75,7 +74,7 @@ class Estimable(Model):
         ResightWarning
             If the search did not settle, or the data cannot tell some rates apart.
         """
-        found = maximising.maximize(plain_recipe_of(self, "maximize"), usable_cores())
+        found = maximising.maximize(plain_spec_of(self, "maximize"), cpu_count())
         return _after_warnings(as_maximum(self, found))
 
 
@@ -89,7 +88,7 @@ def checked_seed(seed: int | None, cores: int | None) -> int:
 
 def as_maximum[M: Model](model: M, found: Optimum) -> Maximum[M]:
     """What a search found, as the user holds it."""
-    model = like(model, found.recipe)
+    model = like(model, found.spec)
     if found.weighting:
         return PenguinMaximum(model, found.space, found.peak, found.weighting)
     return Maximum(model, found.space, found.peak.point, found.peak.curvature, found.peak.settled)

@@ -9,15 +9,15 @@ from resight.api.estimable import Estimable
 from resight.api.model import Parameters, Seed, by_name
 from resight.api.study import Study, as_study
 from resight.errors import InputError
-from resight.families.abundance import ABUNDANCE
-from resight.families.breeding import BREEDING
-from resight.families.criterion import CRITERION
+from resight.families.abundance.abundance_model import ABUNDANCE
+from resight.families.breeding_model import BREEDING
 from resight.families.family import Family
-from resight.families.multistate import MULTISTATE
-from resight.families.penguins.model import PENGUINS
-from resight.families.pup_counts import PUP_COUNTS
-from resight.families.pupping import PUPPING
-from resight.formula.values import resolve
+from resight.families.multistate_model import MULTISTATE
+from resight.families.penguins.penguin_model import PENGUINS
+from resight.families.pup_count_model import PUP_COUNTS
+from resight.families.pupping.criterion_model import CRITERION
+from resight.families.pupping.mixture_model import PUPPING
+from resight.formula.rates.values import resolve
 
 
 class MultistateModel(Estimable):

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, extension_of, like, recipe_of, title_of
+from resight.api.model import Model, extension_of, like, spec_of, title_of
 from resight.api.result import Estimates
-from resight.cautions import warn
-from resight.checks.assessment import Assessment
+from resight.errors import warn
 from resight.files import PathLike
 from resight.inference import storage
-from resight.inference.posterior import DRAWS, Posterior
+from resight.inference.mcmc.posterior import DRAWS, Posterior
+from resight.results.assessment import Assessment
 
 
 class Fit[M: Model](Estimates[M, Posterior]):
@@ -33,7 +33,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
     """
 
     def __init__(self, model: M, idata: xr.DataTree) -> None:
-        super().__init__(model, Posterior(recipe_of(model), idata))
+        super().__init__(model, Posterior(spec_of(model), idata))
 
     @property
     def idata(self) -> xr.DataTree:
@@ -42,7 +42,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
-        self._result = Posterior(self._result.recipe, idata)
+        self._result = Posterior(self._result.spec, idata)
         self._assessment = Assessment(self._result, self._assessment.conflicts)
 
     def summary(self) -> pd.DataFrame:
@@ -119,7 +119,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
         """
         tree = self._result.to_arviz(np.random.default_rng(seed))
         if (graph := extension_of(self.model)) is not None and self._result.extended:
-            from resight.inference.added_priors import top_level_log_prior
+            from resight.inference.mcmc.added_priors import top_level_log_prior
 
             log_prior = top_level_log_prior(graph, self._result)
         elif self._result.extended:
@@ -149,7 +149,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
 def fit_of[M: Model](model: M, posterior: Posterior) -> Fit[M]:
     """A posterior as the user holds it, with all that has been worked out about it so far."""
-    model = like(model, posterior.recipe)
+    model = like(model, posterior.spec)
     fit = Fit(model, posterior.idata)
     Estimates.__init__(fit, model, posterior)
     return fit

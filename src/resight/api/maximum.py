@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, recipe_of
+from resight.api.model import Model, spec_of
 from resight.api.result import Estimates
 from resight.errors import unknown
-from resight.inference.maximum import Optimum, Weighting
+from resight.inference.mle.optimum import Optimum, Weighting
 from resight.inference.search import Peak, Space
 
 
@@ -46,7 +46,7 @@ class Maximum[M: Model](Estimates[M, Optimum]):
     """
 
     def __init__(self, model: M, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool) -> None:
-        optimum = Optimum(recipe_of(model), space, Peak(point, curvature, settled))
+        optimum = Optimum(spec_of(model), space, Peak(point, curvature, settled))
         super().__init__(model, optimum)
         self.parameters = optimum.likelihood.layout.dataset(optimum.x)
         self.minus2_log_likelihood, self.parameter_count, self.sample_size = optimum.score

@@ -13,9 +13,9 @@ import xarray as xr
 
 from resight.api.study import Study, as_study, tables_of
 from resight.errors import InputError, listing
-from resight.families.family import Family, Recipe
-from resight.formula.values import HasParameters, NamedValues, RateValues, resolve
-from resight.likelihood.likelihood import Likelihood
+from resight.families.family import Family, ModelSpec
+from resight.formula.rates.values import HasParameters, NamedValues, RateValues, resolve
+from resight.model.likelihood import Likelihood
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -45,12 +45,12 @@ class Model:
 
     def __init__(self, study: Study, **settings: object) -> None:
         self.study = study
-        self._recipe = Recipe.read(self._family, settings, tables_of(study))
+        self._spec = ModelSpec.read(self._family, settings, tables_of(study))
         _ = self._likelihood  # built now, so that a mistake is reported where it was made
 
     @property
     def _likelihood(self) -> Likelihood:
-        return self._recipe.likelihood
+        return self._spec.likelihood
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -66,9 +66,9 @@ class Model:
         PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc = pm.observe(model.pymc, ...)`.
         """
         if self._graph is None:
-            from resight.inference.graph import build
+            from resight.inference.mcmc.graph import build
 
-            self._graph = build(self._recipe)
+            self._graph = build(self._spec)
             self._variables_as_built = len(self._graph.named_vars)
         return self._graph
 
@@ -161,29 +161,29 @@ class Model:
         attributes = vars(self) | {"_graph": None}
         if self._extension is None:
             return _Pickled(attributes, None)
-        from resight.inference.graph import dumps
+        from resight.inference.mcmc.graph import dumps
 
         return _Pickled(attributes, dumps(self._extension))
 
     def __setstate__(self, state: _Pickled) -> None:
         vars(self).update(state.attributes)
         if state.graph:
-            from resight.inference.graph import loads
+            from resight.inference.mcmc.graph import loads
 
             self.pymc = loads(state.graph)
 
     def _heading(self) -> list[str]:
-        title = f"{type(self).__name__} {self._recipe.settings.name}".strip()
-        facts = [f"{name}: {value}" for name, value in self._likelihood.about.facts.items()]
+        title = f"{type(self).__name__} {self._spec.settings.name}".strip()
+        facts = [f"{name}: {value}" for name, value in self._likelihood.description.facts.items()]
         return [f"{title}, with {self._likelihood.layout.size} parameters", repr(self.study), *facts]
 
     def _repr_html_(self) -> str:
-        from resight.report.html import display
+        from resight.report.html.templating import display
 
         rates = self._likelihood.rates.values()
         rows = [(rate.name, rate.text, p.name, len(p.labels), str(p.prior)) for rate in rates for p in rate.parameters]
         terms = pd.DataFrame(rows, columns=["rate", "formula", "parameter", "size", "prior"]).set_index("rate")
-        return display(self._heading(), {"terms and priors": terms}, self._likelihood.about.notes)
+        return display(self._heading(), {"terms and priors": terms}, self._likelihood.description.notes)
 
     def __repr__(self) -> str:
         lines = self._heading()
@@ -191,7 +191,7 @@ class Model:
             lines += ["", f"{rate.name} ~ {rate.text}"]
             lines += [f"  {p.name} [{len(p.labels)}] for {p.term} ~ {p.prior}" for p in rate.parameters]
             lines += [f"  fixed: {cell}" for cell in rate.settings.fixed]
-        if notes := self._likelihood.about.notes:
+        if notes := self._likelihood.description.notes:
             lines += ["", *notes]
         return "\n".join(lines)
 
@@ -201,9 +201,9 @@ def by_name(parameters: Parameters) -> dict[str, RateValues]:
     return dict(cast(Mapping[str, RateValues], getattr(parameters, "parameters", parameters)))
 
 
-def recipe_of(model: Model) -> Recipe:
+def spec_of(model: Model) -> ModelSpec:
     """What a model holds, for the floors below."""
-    return model._recipe
+    return model._spec
 
 
 def note_lost_additions(model: Model) -> None:
@@ -225,25 +225,25 @@ def refuse_lost_additions(model: Model) -> None:
         )
 
 
-def plain_recipe_of(model: Model, user: str) -> Recipe:
+def plain_spec_of(model: Model, user: str) -> ModelSpec:
     """The same, for a `user` that cannot take what was added to `model.pymc`."""
     if not isinstance(model, Model):
         raise InputError(f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`.")
     if model._extension is not None:
         raise InputError(f"{user} cannot include what was added to model.pymc. Use fit(), or make the model again.")
     refuse_lost_additions(model)
-    return recipe_of(model)
+    return spec_of(model)
 
 
 def title_of(model: Model) -> str:
     """The name that the user gave, or else that of the class."""
-    return recipe_of(model).settings.name or type(model).__name__
+    return spec_of(model).settings.name or type(model).__name__
 
 
-def like[M: Model](model: M, recipe: Recipe) -> M:
+def like[M: Model](model: M, spec: ModelSpec) -> M:
     """A model of the same class and study, from this recipe: the model itself, if the recipe is its own."""
-    if recipe is model._recipe:
+    if spec is model._spec:
         return model
     other = copy(model)
-    other._recipe = recipe
+    other._spec = spec
     return other

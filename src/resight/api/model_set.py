@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from math import prod
 
+from loky import cpu_count
 from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
@@ -14,15 +15,13 @@ from threadpoolctl import threadpool_limits
 from resight.api.estimable import Estimable, as_maximum, checked_seed
 from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum
-from resight.api.model import plain_recipe_of, recipe_of
+from resight.api.model import plain_spec_of, spec_of
 from resight.api.result import Estimates, assessment_of, with_conflicts
-from resight.cautions import warn
-from resight.cores import usable_cores
-from resight.errors import InputError, blaming
-from resight.families.family import Recipe
-from resight.formula.settings import RateSettings
-from resight.inference import maximising
-from resight.likelihood.hidden import is_idle
+from resight.errors import InputError, blaming, warn
+from resight.families.family import ModelSpec
+from resight.formula.rate_settings import RateSettings
+from resight.inference.mle import maximising
+from resight.model.label_switching.hidden_classes import is_idle
 
 _MOST_MODELS = 500
 
@@ -55,10 +54,8 @@ class ModelSet(Mapping[str, Estimable]):
         """
         for name, model in self.items():
             with blaming(name):
-                maximising.refuse_penalties(plain_recipe_of(model, "maximize").likelihood)
-        return self._each(
-            lambda model: as_maximum(model, maximising.maximize(recipe_of(model))), _cores(cores), progress
-        )
+                maximising.refuse_penalties(plain_spec_of(model, "maximize").likelihood)
+        return self._each(lambda model: as_maximum(model, maximising.maximize(spec_of(model))), _cores(cores), progress)
 
     def fit(
         self,
@@ -85,15 +82,15 @@ class ModelSet(Mapping[str, Estimable]):
         dict of Fit
             As `compare` and `average` take it.
         """
-        from resight.inference import sampling
+        from resight.inference.mcmc import sampling
 
         number, cores = checked_seed(seed, cores), _cores(cores)
         changes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        each = min(cores, max(recipe_of(model).sampler.changed(**changes).chains for model in self.values()))
+        each = min(cores, max(spec_of(model).sampler.changed(**changes).chains for model in self.values()))
 
         def sampled(model: Estimable) -> Fit:
-            recipe = plain_recipe_of(model, "A set of models")
-            return fit_of(model, sampling.fit(recipe, recipe.sampler.changed(**changes), number, each, False))
+            spec = plain_spec_of(model, "A set of models")
+            return fit_of(model, sampling.fit(spec, spec.sampler.changed(**changes), number, each, False))
 
         return self._each(sampled, cores // each, progress)
 
@@ -154,7 +151,7 @@ def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, 
     >>> list(rs.model_set(model, survival=["1", "trend"], detection={"constant": "1", "yearly": "season"}))[:3]
     ['survival(1) detection(constant)', 'survival(1) detection(yearly)', 'survival(trend) detection(constant)']
     """
-    recipe = plain_recipe_of(model, "model_set")
+    spec = plain_spec_of(model, "model_set")
     named = {setting: _by_name(setting, values) for setting, values in alternatives.items()}
     if not named:
         raise InputError('model_set needs some alternatives, as in survival=["1", "sex"].')
@@ -165,14 +162,14 @@ def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, 
         chosen = dict(zip(named, labels, strict=True))
         name = " ".join(f"{setting}({label})" for setting, label in chosen.items())
         with blaming(name):
-            changes = {key: _changed(recipe, key, named[key][label]) for key, label in chosen.items()}
-            models[name] = _made(model, recipe.given | changes | {"name": name, "description": ""})
+            changes = {key: _changed(spec, key, named[key][label]) for key, label in chosen.items()}
+            models[name] = _made(model, spec.given | changes | {"name": name, "description": ""})
     return ModelSet(models)
 
 
-def _changed(recipe: Recipe, setting: str, new: object) -> object:
+def _changed(spec: ModelSpec, setting: str, new: object) -> object:
     """An alternative replaces its setting; but for a rate, only the keys that it has."""
-    old = getattr(recipe.settings, setting, None)
+    old = getattr(spec.settings, setting, None)
     if not isinstance(old, RateSettings) or not isinstance(new, str | dict):
         return new
     return old.model_dump(exclude_unset=True) | ({"formula": new} if isinstance(new, str) else new)
@@ -181,8 +178,8 @@ def _changed(recipe: Recipe, setting: str, new: object) -> object:
 def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
     """Without any hidden factor that no rate reads."""
     model = type(like)(like.study, **settings)
-    recipe = recipe_of(model)
-    likelihood, factors = recipe.likelihood, recipe.given.get("factors")
+    spec = spec_of(model)
+    likelihood, factors = spec.likelihood, spec.given.get("factors")
     idle = [one.factor.name for one in likelihood.classes if is_idle(one, likelihood.rates.values())]
     if not idle or not isinstance(factors, dict):
         return model
@@ -203,4 +200,4 @@ def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> d
 def _cores(cores: int | None) -> int:
     if cores is not None and cores < 1:
         raise InputError("cores must be a whole number from 1.")
-    return cores or usable_cores()
+    return cores or cpu_count()

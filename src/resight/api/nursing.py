@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from resight.cautions import warn
-from resight.errors import unknown
-from resight.formula.priors import parse_prior
+from resight.errors import unknown, warn
+from resight.formula.priors.parameters import parse_prior
 from resight.projection import nursing
 from resight.projection.nursing import JuvenileSurvival
 

@@ -11,20 +11,20 @@ import xarray as xr
 
 from resight.api.model import Model, title_of
 from resight.api.splitting import for_groups
-from resight.checks import predictive
-from resight.checks.assessment import Assessment
 from resight.files import PathLike
+from resight.inference.decoding import states
 from resight.inference.result import Result
-from resight.inference.states import states
-from resight.likelihood.life import Life
+from resight.model.demography.life_cycle import Life
 from resight.projection.bycatch import Outlook, project
 from resight.projection.growth import growth
 from resight.projection.removal import vitals_without
+from resight.results.assessment import Assessment
+from resight.results.checks import predictive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from resight.report.findings import Findings
+    from resight.report.text.findings import Findings
 
 
 class Estimates[M: Model, R: Result]:
@@ -132,7 +132,7 @@ class Estimates[M: Model, R: Result]:
         """
         assessed = for_groups(self._assessment, names_in(by))
         found = assessed.result.numbers(names_in(by), seed)
-        cautions = [*assessed.warnings(), *assessed.result.likelihood.about.notes]
+        cautions = [*assessed.warnings(), *assessed.result.likelihood.description.notes]
         if assessed is not self._assessment:
             cautions.append("These numbers are from the model estimated again, with newcomers by group.")
         return with_cautions(found, cautions, self.study.simulated)
@@ -258,8 +258,8 @@ class Estimates[M: Model, R: Result]:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.figures import plot
-        from resight.report.numbers import TITLES
+        from resight.report.plots.abundance_plots import TITLES
+        from resight.report.plots.figures import plot
 
         assessed = self._assessment
         if what in TITLES:
@@ -273,7 +273,7 @@ class Estimates[M: Model, R: Result]:
         ----------
         path : str or Path
         """
-        from resight.report.pages import report_page
+        from resight.report.html.pages import report_page
 
         report_page(with_conflicts(self._assessment), title_of(self.model)).write(path)
 
@@ -282,14 +282,14 @@ class Estimates[M: Model, R: Result]:
 
     def _findings(self) -> Findings:
         """For display, which runs nothing long."""
-        from resight.report.findings import findings
-        from resight.report.verdict import verdict_on
+        from resight.report.text.findings import findings
+        from resight.report.text.verdict import verdict_on
 
         return findings(self._assessment.tabulator, verdict_on(self._assessment, self._assessment.quick_checks()))
 
     def _repr_html_(self) -> str:
-        from resight.report.html import display
-        from resight.report.listings import of_several
+        from resight.report.html.listings import of_several
+        from resight.report.html.templating import display
 
         found = self._findings()
         return display(self._heading(), {"estimates": of_several(self._assessment.tabulator, found.tables)}, (), found)
@@ -319,7 +319,7 @@ def assessment_of(estimates: Estimates) -> Assessment:
 def with_conflicts(assessment: Assessment) -> Assessment:
     """Look for conflict between the sources of data, if nobody has. That takes a short fit."""
     if assessment.lacks_conflicts:
-        from resight.checks.conflict import conflicts
+        from resight.results.checks.conflict import conflicts
 
         assessment.conflicts = conflicts(assessment.result.likelihood)
     return assessment

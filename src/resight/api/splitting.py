@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from resight.cautions import warn
-from resight.checks.assessment import Assessment
-from resight.cores import usable_cores
-from resight.inference import maximising
-from resight.inference.posterior import Posterior
-from resight.likelihood.headcount import Headcount
+from loky import cpu_count
+
+from resight.errors import warn
+from resight.inference.mcmc.posterior import Posterior
+from resight.inference.mle import maximising
+from resight.model.abundance.headcount import Headcount
+from resight.results.assessment import Assessment
 
 
 def for_groups(assessed: Assessment, by: Sequence[str]) -> Assessment:
@@ -26,13 +27,13 @@ def for_groups(assessed: Assessment, by: Sequence[str]) -> Assessment:
         return assessed
 
     if wanted.formula not in assessed.by_group:
-        recipe = result.recipe.changed(**{wanted.rate: wanted.formula})
+        spec = result.spec.changed(**{wanted.rate: wanted.formula})
         if isinstance(result, Posterior):
-            from resight.inference import sampling
+            from resight.inference.mcmc import sampling
 
-            refit = Assessment(sampling.fit(recipe, result.sampler, result.run["seed"], cores=None, progress=False))
+            refit = Assessment(sampling.fit(spec, result.sampler, result.run["seed"], cores=None, progress=False))
         else:
-            refit = Assessment(maximising.maximize(recipe, usable_cores()))
+            refit = Assessment(maximising.maximize(spec, cpu_count()))
         for message in refit.result.convergence:
             warn(f"With {wanted.rate} = '{wanted.formula}': {message}")
         assessed.by_group[wanted.formula] = refit

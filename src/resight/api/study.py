@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from resight.data import ratios, reading, tallies, writing
-from resight.data.audit import Audit
-from resight.data.comments import code_comments as coded
-from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.files import PathLike
+from resight.io import reading, writing
+from resight.io.sightings.comments import code_comments as coded
+from resight.study import ratios, tallies
+from resight.study.audit import Audit
+from resight.study.tables import Tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from resight.report.canvas import Where
+    from resight.report.plots.canvas import Where
 
 
 class Study:
@@ -221,12 +222,12 @@ class Study:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.records import plot_study
+        from resight.report.plots.study_plots import plot_study
 
         return plot_study(self._tables, kind, ax)
 
     def _repr_html_(self) -> str:
-        from resight.report.html import display
+        from resight.report.html.templating import display
 
         return display([repr(self), *repr(self.audit).splitlines()], self.tallies())
 

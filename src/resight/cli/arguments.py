@@ -26,7 +26,7 @@ _PAGE_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # 
 def study_of(data: str, thorough: bool = False) -> rs.Study:
     """What DATA names. A `thorough` reading lists every fault."""
     from resight.api.study import as_study
-    from resight.data.reading import read
+    from resight.io.reading import read
 
     if data.startswith("example:"):
         return rs.example(data.removeprefix("example:"))

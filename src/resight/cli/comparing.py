@@ -10,11 +10,11 @@ import typer
 
 import resight as rs
 from resight.cli.arguments import is_page, refuse_to_replace_own_page
+from resight.cli.folders import Kind, replacing_results, written_as
 from resight.cli.results import write_summary
 from resight.cli.terminal import show, step, without_warnings
 from resight.errors import ResightWarning
 from resight.files import as_path
-from resight.folders import Kind, replacing_results, written_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ def compare(
 ) -> None:
     """Rank fits by how well they predict an animal left out."""
     from resight.api.result import assessment_of, with_conflicts
-    from resight.report.comparison import comparison_page
+    from resight.report.html.comparison_page import comparison_page
 
     path = as_path(out if is_page(out) else out / "comparison.html")
     refuse_to_replace_own_page(path)
@@ -56,7 +56,7 @@ def compare(
 
 def _write_average(table: pd.DataFrame, fits: dict[str, rs.Fit], out: Path) -> None:
     from resight.api.comparison import average_by
-    from resight.data.safe_csv import write_csv
+    from resight.io.files.safe_csv import write_csv
 
     with replacing_results(out, _AVERAGE) as draft, without_warnings():
         with step("Checking the other models, and averaging"):

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from loky import cpu_count
 
 import resight as rs
 from resight.api import catalogue
 from resight.cli.arguments import Cores, Data, ModelFile, Out, study_of
 from resight.cli.results import FIT, write_results
 from resight.cli.terminal import announce, step, without_warnings
-from resight.cores import usable_cores
 from resight.errors import InputError
 from resight.files import as_path
 
 if TYPE_CHECKING:
-    from resight.data.tables import Tables
-    from resight.report.pictures import Picture
+    from resight.report.plots.pictures import Picture
+    from resight.study.tables import Tables
 
 
 def fit(
@@ -38,18 +38,19 @@ def fit(
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
-    with assistant(cores or usable_cores(), ["resight.report.ahead", "resight.report.pages"]) as hand_over:
+    with assistant(cores or cpu_count(), ["resight.report.ahead", "resight.report.html.pages"]) as hand_over:
         with step("Reading the data, and building the model", logged=False):
             from resight.api.study import tables_of
 
             study = study_of(data)
             of_study = hand_over(_study_pictures, tables_of(study))
-            from resight.api.model import recipe_of
+            from resight.api.model import spec_of
             from resight.api.result import assessment_of
-            from resight.report import ahead, pages
+            from resight.report import ahead
+            from resight.report.html import pages
 
             built = rs.load_model(model, study)
-        ahead.begin_building(hand_over, recipe_of(built))
+        ahead.begin_building(hand_over, spec_of(built))
         out.mkdir(parents=True, exist_ok=True)
         print(built, end="\n\n")
         announce("Sampling")
@@ -62,7 +63,7 @@ def fit(
 
 def _study_pictures(tables: Tables) -> list[Picture]:
     """It stands here, so that it can be handed over before this process has loaded Matplotlib."""
-    from resight.report.pages import study_pictures
+    from resight.report.html.pages import study_pictures
 
     return study_pictures(tables, with_files=True)
 
@@ -73,7 +74,7 @@ def maximize(model: ModelFile, data: Data, out: Out) -> None:
     catalogue.find(model)
     refuse_to_replace_a_fit(out)
     with step("Reading the data, and building the model", logged=False):
-        from resight.report.pages import report_page
+        from resight.report.html.pages import report_page
 
         built = rs.load_model(model, study_of(data))
     out.mkdir(parents=True, exist_ok=True)

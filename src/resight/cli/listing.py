@@ -21,6 +21,6 @@ def models(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -
 
 def comment_rules() -> None:
     """Print the rules that code field comments, to start your own from."""
-    from resight.data.comments import DEFAULT_RULES
+    from resight.io.sightings.comments import DEFAULT_RULES
 
     print(DEFAULT_RULES.read_text(encoding="utf-8"), end="")

@@ -11,15 +11,15 @@ import typer
 
 import resight as rs
 from resight.cli.arguments import Cores, Out, study_of
+from resight.cli.folders import Kind, replacing_results, written_as
 from resight.cli.terminal import MOST_ROWS, announce, step
 from resight.errors import InputError, listing
 from resight.files import as_path, read_toml
-from resight.folders import Kind, replacing_results, written_as
 
 if TYPE_CHECKING:
     from resight.api.design import DesignStudy
     from resight.api.estimable import Estimable
-    from resight.formula.values import RateValues
+    from resight.formula.rates.values import RateValues
 
 Source = Annotated[
     str, typer.Argument(metavar="FIT|MODEL", help="A saved fit or its folder; or, with DATA, a model's file or name.")
@@ -82,11 +82,11 @@ def design(
     Every combination of tagged, years and effort is a design. The true values are found as for `simulate`, but
     random effects are drawn afresh.
     """
-    from resight.api.model import recipe_of
+    from resight.api.model import spec_of
 
     designs = _numbers(tagged, "tagged"), _numbers(years, "years"), _numbers(effort, "effort")
     model, true = _truth(source, data, _given(truth, values), with_effects=False)
-    has_effects = any(p.role == "effect" for p in recipe_of(model).likelihood.layout.parameters)
+    has_effects = any(p.role == "effect" for p in spec_of(model).likelihood.layout.parameters)
     out = as_path(out)
     out.mkdir(parents=True, exist_ok=True)
     announce(f"Simulating and refitting {replicates} studies of each design")
@@ -106,8 +106,8 @@ def design(
 
 
 def _write_design(found: DesignStudy, out: Path) -> None:
-    from resight.data.safe_csv import write_csv
-    from resight.report.pictures import picture
+    from resight.io.files.safe_csv import write_csv
+    from resight.report.plots.pictures import picture
 
     with replacing_results(out, _DESIGN) as draft:
         tables = {
@@ -144,16 +144,16 @@ def _given(file: Path | None, pairs: list[str] | None) -> dict[str, RateValues]:
 
 def _truth(source: str, data: str | None, given: dict[str, RateValues], with_effects: bool) -> _Truth:
     """The `given` values, and estimates for the rest."""
-    from resight.api.model import recipe_of
+    from resight.api.model import spec_of
     from resight.api.result import assessment_of
-    from resight.cautions import warn
+    from resight.errors import warn
     from resight.planning.truth import left_open
 
     if data is None and not (as_path(source).is_dir() or source.endswith(".nc")):
         raise InputError(f"{source} is no saved fit. Give a folder that `resight fit` wrote, or a MODEL and its DATA.")
     fit = rs.load_fit(source) if data is None else None
     model = fit.model if fit else rs.load_model(source, study_of(str(data)))
-    likelihood = recipe_of(model).likelihood
+    likelihood = spec_of(model).likelihood
     if not (wanted := left_open(likelihood.rates, given, with_effects and fit is not None)):
         return _Truth(model, given)
     if fit:

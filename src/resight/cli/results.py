@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import resight as rs
+from resight.cli.folders import Kind, replacing_results, written_as
 from resight.cli.terminal import step
-from resight.folders import Kind, replacing_results, written_as
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from resight.checks.assessment import Assessment
-    from resight.report.pages import Page
+    from resight.report.html.pages import Page
+    from resight.results.assessment import Assessment
 
 type PageMaker = Callable[[Assessment, str, bool], Page]  # from a result, its title, and whether figures have files
 
@@ -44,8 +44,8 @@ def write_results(
 def _fill(draft: Path, result: rs.Fit | rs.Maximum, make_page: PageMaker) -> Page:
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
-    from resight.data.safe_csv import write_csv
-    from resight.report.model_file import model_file_of
+    from resight.io.files.safe_csv import write_csv
+    from resight.report.text.model_toml import model_file_of
 
     assessed = with_conflicts(assessment_of(result))
     write_summary(result.summary(), result.study.simulated, draft / "summary.csv")
@@ -59,6 +59,6 @@ def _fill(draft: Path, result: rs.Fit | rs.Maximum, make_page: PageMaker) -> Pag
 
 def write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
     """With its labels as the first column."""
-    from resight.data.safe_csv import write_csv
+    from resight.io.files.safe_csv import write_csv
 
     write_csv((summary.assign(data="simulated") if simulated else summary).reset_index(), path)

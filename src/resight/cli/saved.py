@@ -30,7 +30,7 @@ def report(
     """
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
-    from resight.report.pages import report_page
+    from resight.report.html.pages import report_page
 
     fit = as_path(fit)
     result = rs.load_fit(fit)
@@ -56,9 +56,9 @@ def check(
 ) -> None:
     """Say whether a saved fit converged, and fits its data."""
     from resight.api.result import assessment_of, with_conflicts
-    from resight.report.findings import verdict_as_text
-    from resight.report.listings import of_checks
-    from resight.report.verdict import verdict_on
+    from resight.report.html.listings import of_checks
+    from resight.report.text.findings import verdict_as_text
+    from resight.report.text.verdict import verdict_on
 
     result = rs.load_fit(fit)
     with step(f"Simulating {replicates} data sets"):

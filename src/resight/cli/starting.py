@@ -14,9 +14,9 @@ from resight.errors import InputError
 from resight.files import as_path, replacing
 
 if TYPE_CHECKING:
-    from resight.data.drafting.draft import Draft
-    from resight.data.drafting.model_file import ModelDraft
-    from resight.data.drafting.trial import Trial
+    from resight.io.init.draft import Draft
+    from resight.io.init.model_file import ModelDraft
+    from resight.io.init.trial import Trial
 
 
 def init(
@@ -29,8 +29,8 @@ def init(
     for path in (study_file, model_file):
         if os.path.lexists(path):
             raise InputError(f"{path} exists already, so nothing was written. Move it, or choose a folder with --out.")
-    from resight.data.drafting.model_file import draft_model
-    from resight.data.drafting.study_file import draft_study
+    from resight.io.init.model_file import draft_model
+    from resight.io.init.study_file import draft_study
 
     draft, trial = draft_study(as_path(data))
     model = draft_model(trial.study)
@@ -49,7 +49,7 @@ def init(
 
 
 def _explain(draft: Draft, trial: Trial, model: ModelDraft) -> None:
-    from resight.data.drafting.draft import Basis, wrapped
+    from resight.io.init.draft import Basis, wrapped
 
     def reasons(basis: Basis) -> list[str]:
         return [line.why for line in draft.explained(basis)]

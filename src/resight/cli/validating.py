@@ -26,8 +26,8 @@ def validate(
 ) -> None:
     """List every fault in the data, or show how they were read."""
     from resight.api.study import tables_of
-    from resight.data.safe_csv import write_csv
-    from resight.data.tallies import some_histories
+    from resight.io.files.safe_csv import write_csv
+    from resight.study.tallies import some_histories
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResightWarning)

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from resight.data.tables import Tables
-from resight.likelihood.assembly import assemble
-from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.protocols import Part
-from resight.likelihood.rates import Held
-from resight.likelihood.scope import Scope
-from resight.likelihood.settings import MarkovSettings, ModelSettings, SamplerSettings
-from resight.parts.memory import memory_for
+from resight.model.assembly import assemble
+from resight.model.build_context import BuildContext
+from resight.model.likelihood import Likelihood
+from resight.model.model_settings import MarkovSettings, ModelSettings, SamplerSettings
+from resight.model.predict.rate_set import Held
+from resight.model.protocols import Part
+from resight.parts.process.memory import memory_for
+from resight.study.tables import Tables
 
 _CAUTIOUS, _FAR = 0.98, 6
 
@@ -34,21 +34,23 @@ class Family[S: ModelSettings]:
     weighted: Callable[[float], Family[S]] | None = None
 
 
-def of_parts[S: MarkovSettings](name: str, settings: type[S], parts: Callable[[Scope[S]], Sequence[Part]]) -> Family[S]:
+def of_parts[S: MarkovSettings](
+    name: str, settings: type[S], parts: Callable[[BuildContext[S]], Sequence[Part]]
+) -> Family[S]:
     """The family whose models are these parts, with memory added if a formula asks for it."""
     return Family(name, settings, partial(_assembled, parts))
 
 
 def _assembled[S: MarkovSettings](
-    parts: Callable[[Scope[S]], Sequence[Part]], study: Tables, settings: S
+    parts: Callable[[BuildContext[S]], Sequence[Part]], study: Tables, settings: S
 ) -> Likelihood:
-    scope = Scope.of(study, settings)
-    own = parts(scope)
-    return assemble(scope, [*own, *memory_for(own, len(scope.occasions.names))])
+    build = BuildContext.of(study, settings)
+    own = parts(build)
+    return assemble(build, [*own, *memory_for(own, len(build.occasions.names))])
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ModelSpec:
     """All that it takes to make a `likelihood`. It is what is saved, and what is sent to another process."""
 
     family: Family[Any]
@@ -57,7 +59,7 @@ class Recipe:
     held: Held = field(default_factory=dict)
 
     @classmethod
-    def read(cls, family: Family[Any], given: Mapping[str, object], study: Tables) -> Recipe:
+    def read(cls, family: Family[Any], given: Mapping[str, object], study: Tables) -> ModelSpec:
         """From settings as a user gives them."""
         return cls(family, family.settings.read(given), study)
 
@@ -83,11 +85,11 @@ class Recipe:
         unsaid = {name: value for name, value in suited.items() if name not in sampler.model_fields_set}
         return sampler.changed(**unsaid) if unsaid else sampler
 
-    def on(self, study: Tables) -> Recipe:
+    def on(self, study: Tables) -> ModelSpec:
         """The same model for another study."""
         return replace(self, study=study)
 
-    def changed(self, **settings: object) -> Recipe:
+    def changed(self, **settings: object) -> ModelSpec:
         """The same model, but for these settings."""
         return replace(self, settings=self.family.settings.read(self.given | settings))
 
@@ -96,6 +98,6 @@ class Recipe:
         text = json.dumps([self.family.name, self.given, self.study.as_csv(), more], default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def __reduce__(self) -> tuple[type[Recipe], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[type[ModelSpec], tuple[object, ...]]:
         """A copy builds its own likelihood, which holds functions that cannot be pickled."""
-        return Recipe, (self.family, self.settings, self.study, self.held)
+        return ModelSpec, (self.family, self.settings, self.study, self.held)

@@ -1,1 +1,1 @@
-"""Formulas and priors to parameters and rates. Private."""
+"""Turning formulas and priors into parameters and rates."""

@@ -8,14 +8,16 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from resight.formula import centring, design, shared_mean, slips
-from resight.formula.design import Block
-from resight.formula.multivariate import Correlated, Pooled
-from resight.formula.prior_rules import Columns, PriorRules, even_shares, level_keys, simplexes
-from resight.formula.priors import POSITIVE, Centred, Effects, Parameter, Role, Shares
-from resight.formula.priors import Theta as Theta
-from resight.formula.syntax import Formula, Piece, spell
-from resight.hmm.expression import Array
+from resight.engine.expression import Array
+from resight.formula import design_matrix as design
+from resight.formula import likely_mistakes as slips
+from resight.formula.design_matrix import Block
+from resight.formula.language.syntax import Formula, Piece, spell
+from resight.formula.priors import centring, shared_mean
+from resight.formula.priors.multivariate import Correlated, Pooled
+from resight.formula.priors.parameters import POSITIVE, Centred, Effects, Parameter, Role, Shares
+from resight.formula.priors.parameters import Theta as Theta
+from resight.formula.priors.rules import Columns, PriorRules, even_shares, level_keys, simplexes
 
 _FEWEST_SHARING = 3  # coefficients. Two independent priors weigh little more than one
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resight.formula.priors import REAL, constrain
+from resight.formula.priors.parameters import REAL, constrain
 from resight.inference.summary import to_link
 
 BOUNDARY = "boundary"

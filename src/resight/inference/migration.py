@@ -6,27 +6,14 @@ from collections.abc import Callable, Collection
 from itertools import takewhile
 from typing import Any, get_args
 
-import xarray as xr
-
-from resight.data.consistency import column
-from resight.data.tables import Tables
 from resight.errors import InputError
-from resight.formula.syntax import parse_expression, parse_formula
-from resight.formula.translate import tokens
-from resight.likelihood.settings import RunsInTime
+from resight.formula.language.syntax import parse_expression, parse_formula
+from resight.formula.language.translate import tokens
+from resight.model.model_settings import RunsInTime
+from resight.study.consistency import column
+from resight.study.tables import Tables
 
 _FACTOR_IN_I = re.compile(r"\bI\(\s*(?=(C|factor|as\.factor)\s*\()")
-_ARVIZ_NAMES = {
-    "reached_max_treedepth": "maxdepth_reached",
-    "tree_depth": "depth",
-    "lp": "logp",
-    "acceptance_rate": "mean_tree_accept",
-}
-
-
-def with_arviz_names(statistics: xr.Dataset) -> xr.Dataset:
-    """The sampler's statistics under ArviZ's names as well as nutpie's."""
-    return statistics.assign({theirs: statistics[ours] for theirs, ours in _ARVIZ_NAMES.items() if ours in statistics})
 
 
 def model_from_format_1(settings: dict[str, object]) -> dict[str, object]:

@@ -13,17 +13,17 @@ from itertools import groupby
 import numpy as np
 from scipy import linalg
 
+from resight.engine.expression import concatenate
+from resight.engine.program import Program
+from resight.engine.tape import Expr
 from resight.errors import listing
-from resight.formula.priors import Effects, is_informative
-from resight.hmm.expression import concatenate
-from resight.hmm.program import Program
-from resight.hmm.tape import Expr
-from resight.inference.numbers import Cell, cells
+from resight.formula.priors.parameters import Effects, is_informative
+from resight.inference.population_size import Cell, cells
 from resight.inference.search import MOST_FOR_HESSIAN, Space
 from resight.inference.summary import Row, rows
-from resight.likelihood import possible_histories
-from resight.likelihood.layout import Numbers
-from resight.likelihood.likelihood import Likelihood
+from resight.model import possible_histories
+from resight.model.layout import Numbers
+from resight.model.likelihood import Likelihood
 
 _STEP = 1e-5
 _IDLE = 1e-12  # a change in the terms that is only rounding
@@ -56,7 +56,7 @@ class Redundancy:
     def harmless(self) -> bool:
         """Whether only the cells of a nuisance are confounded, with each other. A posterior integrates them out."""
         return not self.numbers and all(
-            row.rate is not None and row.rate.traits.nuisance and row.label.startswith(f"{row.rate.name}[")
+            row.rate is not None and row.rate.info.nuisance and row.label.startswith(f"{row.rate.name}[")
             for row in self.rows
         )
 
@@ -73,7 +73,7 @@ class Redundancy:
             f"These are confounded, so the data cannot tell them apart: {self._some_labels()}. "
             "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
         )
-        cures = dict.fromkeys(row.rate.traits.if_confounded for row in self.rows if row.rate)
+        cures = dict.fromkeys(row.rate.info.if_confounded for row in self.rows if row.rate)
         counted = f"The numbers {listing(self.numbers, _MOST_NAMED)} are confounded too, with what follows from them."
         return [" ".join([warning, *filter(None, cures), *([counted] if self.numbers else [])])]
 
@@ -110,7 +110,7 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
         if len(flat) == before:
             break
 
-    assumed = [space.places[p.name] for rate in likelihood.about.assumed for p in rate.parameters]
+    assumed = [space.places[p.name] for rate in likelihood.description.assumed for p in rate.parameters]
     moves = np.vstack([flat @ steps, *(_STEP * np.eye(space.size)[places] for places in assumed)])
     if not len(moves):
         return Redundancy()

@@ -1,20 +1,22 @@
 """What a posterior and a maximum can both tell."""
 
+import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from importlib.metadata import version
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.families.family import Recipe
+from resight.engine.expression import Array
+from resight.families.family import ModelSpec
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array
 from resight.inference.redundancy import Redundancy
-from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.settings import MarkovSettings
+from resight.model.likelihood import Likelihood
+from resight.model.model_settings import MarkovSettings
 
 QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
 _QUADRATURE_ERROR = 0.25  # in the log-likelihood
@@ -22,17 +24,17 @@ _MOST_POINTS = 201
 
 
 class Result(ABC):
-    """Estimates of the parameters of the likelihood that a `recipe` makes."""
+    """Estimates of the parameters of the likelihood that a `spec` makes."""
 
     point_name: ClassVar[str]  # what the middle quantile is called
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec = spec
 
     @property
     def likelihood(self) -> Likelihood:
         """The model."""
-        return self.recipe.likelihood
+        return self.spec.likelihood
 
     @property
     def members(self) -> Sequence["Result"]:
@@ -100,11 +102,11 @@ class Result(ABC):
     @cached_property
     def _finer_quadrature(self) -> tuple[int, float]:
         """Twice the points of the integral over (1 | animal), and how far they would move the log-likelihood."""
-        settings = self.recipe.settings
+        settings = self.spec.settings
         if not isinstance(settings, MarkovSettings) or not any(r.individual for r in self.likelihood.rates.values()):
             return 0, 0.0
         points = min(2 * settings.quadrature - 1, _MOST_POINTS)
-        finer = self.recipe.changed(quadrature=points).likelihood
+        finer = self.spec.changed(quadrature=points).likelihood
         return points, abs(float(finer.density.program(self.centre) - self.likelihood.density.program(self.centre)))
 
     def points_needed(self) -> int | None:
@@ -123,11 +125,11 @@ class Result(ABC):
         ]
 
 
-def with_enough_points[R: Result](estimate: Callable[[Recipe], R], recipe: Recipe) -> R:
+def with_enough_points[R: Result](estimate: Callable[[ModelSpec], R], spec: ModelSpec) -> R:
     """Estimate a model, and again with a finer integral over (1 | animal) while the default one is too coarse."""
-    result = estimate(recipe)
-    while "quadrature" not in recipe.given and (points := result.points_needed()):
-        result = estimate(recipe.changed(quadrature=points))
+    result = estimate(spec)
+    while "quadrature" not in spec.given and (points := result.points_needed()):
+        result = estimate(spec.changed(quadrature=points))
     return result
 
 
@@ -135,3 +137,9 @@ def thin(x: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of some vectors, evenly spread over all their leading axes."""
     draws = x.reshape(-1, x.shape[-1])
     return draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]
+
+
+def versions() -> dict[str, str]:
+    """Those of the packages that a fit depends on."""
+    packages = {name: version(name) for name in ("resight", "nutpie", "numba", "numpy", "pymc")}
+    return {"python": platform.python_version()} | packages

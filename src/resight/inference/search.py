@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from resight.engine.expression import concatenate, linear
+from resight.engine.program import Program, substitute
+from resight.engine.tape import Expr, Tape
 from resight.errors import InputError
-from resight.formula.design import triangle
-from resight.formula.priors import REAL, constrain, unconstrain
-from resight.formula.rates import Rate
-from resight.hmm.expression import concatenate, linear
-from resight.hmm.program import Program, substitute
-from resight.hmm.tape import Expr, Tape
-from resight.likelihood.labels import Labels
-from resight.likelihood.likelihood import Density
+from resight.formula.design_matrix import triangle
+from resight.formula.priors.parameters import REAL, constrain, unconstrain
+from resight.formula.rates.rate import Rate
+from resight.model.label_switching.relabelling import Labels
+from resight.model.likelihood import Density
 
 MOST_FOR_HESSIAN = 1500  # parameters
 _ROUNDING = 1e-14
@@ -94,7 +94,7 @@ class Space:
         return substitute(self.density.log_likelihood, self.density.inputs, x)
 
 
-class Summit(NamedTuple):
+class Mode(NamedTuple):
     """Where a climb ended, and the value there."""
 
     point: np.ndarray
@@ -109,7 +109,7 @@ class Peak(NamedTuple):
     settled: bool
 
 
-def climb(program: Program, start: np.ndarray, free: np.ndarray, precise: bool = False) -> Summit:
+def climb(program: Program, start: np.ndarray, free: np.ndarray, precise: bool = False) -> Mode:
     """A local maximum over the coordinates `free`."""
     point = start.copy()
     worst = abs(program.value_and_gradient(start)[0]) * 2 + 1e3
@@ -121,10 +121,10 @@ def climb(program: Program, start: np.ndarray, free: np.ndarray, precise: bool =
         return (-value, -gradient[free]) if finite else (worst, np.zeros(len(moving)))
 
     if not np.isfinite(worst):
-        return Summit(start, -np.inf)
+        return Mode(start, -np.inf)
     options = {"maxiter": 3000 if precise else 400, "ftol": 1e-13 if precise else 1e-9, "gtol": 1e-7, "maxcor": 20}
     point[free] = optimize.minimize(loss, start[free], jac=True, method="L-BFGS-B", options=options).x
-    return Summit(point, program.value_and_gradient(point)[0])
+    return Mode(point, program.value_and_gradient(point)[0])
 
 
 def polish(program: Program, point: np.ndarray, free: np.ndarray, tolerance: float) -> Peak:
@@ -149,22 +149,22 @@ def _step_above(program: Program, point: np.ndarray, step: np.ndarray, least: fl
     return next((there for there in tries if program.value_and_gradient(there)[0] > least), None)
 
 
-def summits(program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator) -> list[Summit]:
+def find_modes(program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator) -> list[Mode]:
     """Climb from the space's start and from scattered points round it, `count` in all. The highest comes first.
 
     A rugged likelihood gets further rounds, more widely scattered, until several climbs agree on the highest.
     """
 
-    def from_scattered(spread: float) -> Summit:
+    def from_scattered(spread: float) -> Mode:
         return climb(program, space.start + free * rng.normal(0, spread, space.size), free)
 
     found = [climb(program, space.start, free), *(from_scattered(1) for _ in range(count - 1))]
     for _ in range(_MOST_ROUNDS if space.density.labels.rugged else 0):
         found += [from_scattered(spread) for spread in _SPREADS]
-        heights = np.array([summit.height for summit in found])
+        heights = np.array([mode.height for mode in found])
         if (heights > heights.max() - _SAME_HEIGHT).sum() >= _AGREEING:
             break
-    found.sort(key=lambda summit: -summit.height)
+    found.sort(key=lambda mode: -mode.height)
     if not np.isfinite(found[0].height):
         raise InputError("The data have no probability at any starting point. Check the priors and the fixed cells.")
     return found
@@ -178,17 +178,17 @@ def agreed_maximum(program: Program, space: Space, count: int, rng: np.random.Ge
     free = np.ones(space.size, bool)
     is_rugged = space.density.labels.rugged
     needed = _AGREEING if is_rugged else 2
-    found = summits(program, space, free, count, rng)
+    found = find_modes(program, space, free, count, rng)
     if _agreeing(found) < needed and not is_rugged:  # a rugged likelihood has had its further rounds
         starts = [space.start + rng.normal(0, spread, space.size) for spread in _SPREADS]
         found += [climb(program, start, free) for start in starts]
-        found.sort(key=lambda summit: -summit.height)
+        found.sort(key=lambda mode: -mode.height)
     if _agreeing(found) < needed:  # the best climbs may only have stopped short
-        found = [climb(program, summit.point, free, precise=True) for summit in found[: 3 * needed]]
-    return max(found, key=lambda summit: summit.height).point, _agreeing(found) >= needed
+        found = [climb(program, mode.point, free, precise=True) for mode in found[: 3 * needed]]
+    return max(found, key=lambda mode: mode.height).point, _agreeing(found) >= needed
 
 
-def _agreeing(found: list[Summit]) -> int:
+def _agreeing(found: list[Mode]) -> int:
     """Count the climbs that end as high as the highest."""
-    heights = np.array([summit.height for summit in found])
+    heights = np.array([mode.height for mode in found])
     return int((heights > heights.max() - _SAME_MAXIMUM).sum())

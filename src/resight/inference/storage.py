@@ -3,8 +3,6 @@
 import hashlib
 import io
 import json
-import platform
-from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
@@ -12,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.data.tables import Tables
 from resight.errors import InputError
 from resight.files import PathLike, as_path, replacing
 from resight.inference import migration
-from resight.inference.posterior import Posterior
+from resight.inference.mcmc.posterior import Posterior, with_arviz_names
+from resight.study.tables import Tables
 
 FORMAT_VERSION = 6
 _FIRST_WITH_CHECKSUM = 6
@@ -39,17 +37,11 @@ class _Study(TypedDict):
     categorical: dict[str, list[str]]
 
 
-def versions() -> dict[str, str]:
-    """Those of the packages that a fit depends on."""
-    packages = {name: version(name) for name in ("resight", "nutpie", "numba", "numpy", "pymc")}
-    return {"python": platform.python_version()} | packages
-
-
 def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> None:
     """Write the draws, with the model and the study as JSON, which runs no code when it is read."""
-    recipe = posterior.recipe
-    model = {"family": recipe.family.name} | recipe.settings.model_dump() | {"sampler": recipe.sampler.model_dump()}
-    contents: dict[str, object] = {"model": model, "study": _plain(recipe.study)}
+    spec = posterior.spec
+    model = {"family": spec.family.name} | spec.settings.model_dump() | {"sampler": spec.sampler.model_dump()}
+    contents: dict[str, object] = {"model": model, "study": _plain(spec.study)}
     if conflicts is not None and posterior.likelihood.evidence:
         contents["conflicts"] = conflicts
     as_bytes = {
@@ -94,7 +86,7 @@ def load(path: PathLike) -> Saved:
         ) from error
     if found == 1:
         model = migration.model_from_format_1(model)
-        tree["sample_stats"] = xr.DataTree(migration.with_arviz_names(tree["sample_stats"].to_dataset()))
+        tree["sample_stats"] = xr.DataTree(with_arviz_names(tree["sample_stats"].to_dataset()))
     if found <= 5:
         model, study = migration.from_format_5(model, study, tree["posterior"].data_vars)
     return Saved(model, study, tree.drop_nodes("resight"), contents.get("conflicts"))

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from resight.engine.expression import Array, log
+from resight.engine.tape import Expr
 from resight.formula.predictor import Theta
-from resight.formula.priors import REAL, Parameter
-from resight.formula.rates import Rate
-from resight.hmm.expression import Array, log
-from resight.hmm.tape import Expr
-from resight.likelihood.about import Derived
-from resight.likelihood.layout import Numbers, element_name
-from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.query import Query
+from resight.formula.priors.parameters import REAL, Parameter
+from resight.formula.rates.rate import Rate
+from resight.model.description import Derived
+from resight.model.layout import Numbers, element_name
+from resight.model.likelihood import Likelihood
+from resight.model.predict.query import Query
 
 _SELF_EXPLAINED = ("state", "age_class", "mark", "season")
 
@@ -97,7 +97,7 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     vector = partial(_some_cells, query, listed)
     for place, k in enumerate(listed):
         cell = {name: column[k] for name, column in levels.items()}
-        label = row_label(rate.name, cell, rate.traits.plain_variables)
+        label = row_label(rate.name, cell, rate.info.plain_variables)
         yield Row(label, values[..., k], Quantity(vector, place, rate.bounds), rate, bool(pinned[k]), cell)
 
 

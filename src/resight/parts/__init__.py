@@ -1,1 +1,1 @@
-"""The parts that models are made of, a file each. `likelihood/protocols.py` says what a part is. Private."""
+"""The parts that models are made of, a file each. `model/protocols.py` says what a part is. Private."""

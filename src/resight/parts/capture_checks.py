@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from resight.likelihood.about import Statistic
-from resight.likelihood.cures import Change, Cure, IfAlso, add_terms, quality_mixture
-from resight.likelihood.histories import Histories
-from resight.likelihood.protocols import FirstDetection
-from resight.likelihood.record import BLANK
-from resight.parts.statistics import pearson_ratio, tally
+from resight.model.cures import Change, Cure, IfAlso, add_terms, quality_mixture
+from resight.model.description import Statistic
+from resight.model.encounters.histories import Histories
+from resight.model.encounters.record import BLANK
+from resight.model.protocols import FirstDetection
+from resight.parts.resighting_checks import pearson_ratio, tally
 
 UNEVEN = "Some animals are caught more often, and others less, than the model expects."
 FOR_UNEVEN = [*add_terms(["(1 | animal)"], "detection"), quality_mixture("detection")]

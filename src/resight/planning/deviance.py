@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resight.families.family import Recipe
-from resight.inference.maximising import maximize
-from resight.inference.maximum import Optimum
+from resight.families.family import ModelSpec
+from resight.inference.mle.maximising import maximize
+from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
 
 
@@ -16,9 +16,9 @@ class AnalysisOfDeviance(NamedTuple):
 
     formula: str
 
-    def model(self, recipe: Recipe) -> Recipe:
+    def model(self, spec: ModelSpec) -> ModelSpec:
         """Return the model whose survival goes by the formula alone."""
-        return recipe.changed(survival=self.formula)
+        return spec.changed(survival=self.formula)
 
     def widening(self, fitted: Result) -> float:
         """Return the factor that makes that model's 95% Wald intervals into t intervals for the seasons' scatter.
@@ -26,7 +26,7 @@ class AnalysisOfDeviance(NamedTuple):
         It is NaN if the formula leaves no season over, by which to measure that scatter.
         """
         assert isinstance(fitted, Optimum)
-        free = maximize(fitted.recipe.changed(survival="season"))
+        free = maximize(fitted.spec.changed(survival="season"))
         freedom = free.space.size - fitted.space.size
         if freedom < 1:
             return np.nan

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.data.consistency import column
-from resight.data.tables import Tables
 from resight.errors import InputError
-from resight.likelihood.structure import Structure
+from resight.model.markov.structure import Structure
+from resight.study.consistency import column
+from resight.study.tables import Tables
 
 _LENDERS = 500
 

@@ -7,27 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.cautions import warn
-from resight.data import deaths
-from resight.data.consistency import column
-from resight.data.tables import Tables
-from resight.errors import InputError
-from resight.families.family import Recipe
-from resight.formula.values import resolve
-from resight.inference.numbers import cells
-from resight.likelihood.captures import Losses
-from resight.likelihood.chain import Chain
-from resight.likelihood.habits import Habits
-from resight.likelihood.layout import Numbers
-from resight.likelihood.likelihood import Likelihood
-from resight.likelihood.occasions import Occasions
-from resight.likelihood.precedents import Precedents
-from resight.likelihood.query import held_at_means
-from resight.likelihood.rates import Held
-from resight.likelihood.simulated_study import as_study
-from resight.likelihood.structure import Structure
+from resight.errors import InputError, warn
+from resight.families.family import ModelSpec
+from resight.formula.rates.values import resolve
+from resight.inference.population_size import cells
+from resight.model.encounters.occasions import Occasions
+from resight.model.hmm_likelihood import HiddenMarkovModel
+from resight.model.layout import Numbers
+from resight.model.likelihood import Likelihood
+from resight.model.markov.structure import Structure
+from resight.model.predict.query import held_at_means
+from resight.model.predict.rate_set import Held
+from resight.model.simulate.capture_events import Losses
+from resight.model.simulate.matched_resampling import MatchedResampling
+from resight.model.simulate.recording_process import RecordingProcess
+from resight.model.simulate.simulated_study import as_study
 from resight.planning.entrants import entrants, with_losses
 from resight.planning.truth import recoded, with_effort
+from resight.study import deaths
+from resight.study.consistency import column
+from resight.study.tables import Tables
 
 
 class Design(NamedTuple):
@@ -42,18 +41,18 @@ class Fieldwork(NamedTuple):
     """What a design of animals copies from its pattern, beyond what the model describes."""
 
     sizes: np.ndarray  # of the group that each animal stands for
-    habits: Habits
+    habits: RecordingProcess
     losses: np.ndarray | None  # the chance that a capture is the last, as (animals, seasons)
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`recipe` has the design's entries, and in the last season some witnesses, which no simulated study keeps.
+    """`spec` has the design's entries, and in the last season some witnesses, which no simulated study keeps.
 
     `truth` lacks the random effects that are left to chance. Every refit's summary has its covariates `held` alike.
     """
 
-    recipe: Recipe
+    spec: ModelSpec
     fieldwork: Fieldwork | None = None
     held: Held = field(default_factory=dict)
     truth: Numbers = field(default_factory=dict)
@@ -61,7 +60,7 @@ class Scenario:
     @property
     def likelihood(self) -> Likelihood:
         """The design's model."""
-        return self.recipe.likelihood.holding(self.held)
+        return self.spec.likelihood.holding(self.held)
 
     @property
     def inflation(self) -> float:
@@ -74,7 +73,7 @@ class Scenario:
 
     def with_numbers(self, theta: Numbers, rng: np.random.Generator) -> tuple[Tables, dict[str, float]]:
         """The same, with the true numbers of its population by label, if the model counts animals."""
-        likelihood, chain = self.recipe.likelihood, self.recipe.likelihood.chain
+        likelihood, chain = self.spec.likelihood, self.spec.likelihood.chain
         if chain is None or self.fieldwork is None:
             return likelihood.simulate(theta, rng), {}
         (sizes, habits, losses), x = self.fieldwork, likelihood.layout.join(theta)
@@ -92,7 +91,7 @@ class Scenario:
 
 
 def build(
-    pattern: Recipe, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+    pattern: ModelSpec, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
 ) -> Scenario:
     """A design whose truth is these parameters, which may be the pattern's own.
 
@@ -118,7 +117,7 @@ def _population(scenario: Scenario) -> float:
 
 
 def _build(
-    pattern: Recipe, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+    pattern: ModelSpec, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
 ) -> Scenario:
     real, given = pattern.likelihood, dict(parameters)
     if real.chain is None:  # it has its own rates for the number tagged and for dispersion
@@ -133,7 +132,7 @@ def _build(
         raise InputError(f"A design study cannot invent {others}. Use a BreedingModel of the tagged animals.")
     else:
         scenario = _of_animals(pattern, design, group_sizes(design.tagged, dispersion), rng)
-    made = scenario.recipe.likelihood
+    made = scenario.spec.likelihood
     of_witnesses = [rate for name, rate in made.rates.items() if rate.timing == "entry" and name not in real.rates]
     unused = {p.name: 0.0 for rate in of_witnesses if rate.name not in given for p in rate.parameters}
     truth = resolve(made.rates, recoded(unused | given, real.rates, made.rates), rng)
@@ -150,7 +149,7 @@ def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
     occasions = pattern.chain.structure.occasions
     repeats = years > np.ptp(occasions.study.seasons["season"]) + 1
     for rate in pattern.rates.values():
-        if repeats and "season" in rate.pinning and not rate.traits.anchored:
+        if repeats and "season" in rate.pinning and not rate.info.anchored:
             warn(
                 f"The fixed cells of {rate.name} hold in the seasons that they name, and not when those seasons "
                 "repeat. To repeat them, fix them by a column of seasons."
@@ -166,7 +165,7 @@ def group_sizes(count: int, dispersion: float) -> np.ndarray:
     return sizes[sizes > 0]
 
 
-def _of_counts(pattern: Recipe, years: int) -> Scenario:
+def _of_counts(pattern: ModelSpec, years: int) -> Scenario:
     """The design, as yet without its truth, in which all birds are tagged in the first season."""
     real = pattern.study["counts"]
     counts = real.iloc[np.arange(years) % len(real)].assign(season=real["season"].iloc[0] + np.arange(years))
@@ -174,14 +173,14 @@ def _of_counts(pattern: Recipe, years: int) -> Scenario:
     return Scenario(pattern.on(Tables.check({"counts": counts, "m_array": span}, simulated=True)))
 
 
-def _structure(recipe: Recipe) -> Structure:
-    assert isinstance(recipe.likelihood.data, Chain)
-    return recipe.likelihood.data.structure
+def _structure(spec: ModelSpec) -> Structure:
+    assert isinstance(spec.likelihood.data, HiddenMarkovModel)
+    return spec.likelihood.data.structure
 
 
-def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.random.Generator) -> Scenario:
+def _of_animals(pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.random.Generator) -> Scenario:
     """The design, as yet without its truth, for groups of these sizes tagged in each survey with an interval ahead."""
-    real, settled = _structure(pattern), pattern.likelihood.about.settled
+    real, settled = _structure(pattern), pattern.likelihood.description.settled
     model = pattern.changed(**settled) if settled else pattern
     seasons, surveyed, like = _calendar(real.occasions, design.years)
     if pattern.likelihood.effort is None:
@@ -196,16 +195,16 @@ def _of_animals(pattern: Recipe, design: Design, sizes: np.ndarray, rng: np.rand
     entered = entrants(real, calendar, tagging, len(sizes), lost, rng)
     if real.record.lost.any():
         entered = with_losses(entered, real, like)
-    recipe = model.on(entered)
+    spec = model.on(entered)
     if "unsearched" in pattern.study:
-        recipe = model.on(_with_unsearched(real.occasions, _structure(recipe).occasions, like, rng))
+        spec = model.on(_with_unsearched(real.occasions, _structure(spec).occasions, like, rng))
 
-    new = _structure(recipe)
+    new = _structure(spec)
     chance = None
     if losses:
         chance = np.where(new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like))
-    fieldwork = Fieldwork(np.tile(sizes, len(tagging)), Habits.of(real, new, like), chance)
-    return Scenario(recipe, fieldwork, _held(recipe.likelihood) | _held(pattern.likelihood))
+    fieldwork = Fieldwork(np.tile(sizes, len(tagging)), RecordingProcess.of(real, new, like), chance)
+    return Scenario(spec, fieldwork, _held(spec.likelihood) | _held(pattern.likelihood))
 
 
 class _Calendar(NamedTuple):
@@ -261,7 +260,7 @@ def _deaths_sought(real: Occasions, like: np.ndarray) -> np.ndarray:
 
 def _with_unsearched(real: Occasions, new: Occasions, like: np.ndarray, rng: np.random.Generator) -> Tables:
     """Animals go unsearched as often as real ones of their kind did, in the season that each copies."""
-    missed = Precedents.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
+    missed = MatchedResampling.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
     i, t = np.nonzero(new.watched & (rng.random(new.watched.shape) < missed.chance(new, like)))
     unsearched = pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]})
     if real.left_out.any():

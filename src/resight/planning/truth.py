@@ -5,13 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from resight.cautions import warn
-from resight.errors import InputError, unknown
-from resight.formula.priors import Effects
-from resight.formula.rates import Rate
-from resight.formula.values import by_label, coefficients, solve
-from resight.likelihood.quadrature import own_effect
-from resight.likelihood.rates import Rates
+from resight.errors import InputError, unknown, warn
+from resight.formula.priors.parameters import Effects
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.values import by_label, coefficients, solve
+from resight.model.encounters.quadrature import own_effect
+from resight.model.predict.rate_set import Rates
 
 
 def left_open(rates: Rates, given: Collection[str], with_effects: bool) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from resight.inference.posterior import DRAWS
+from resight.inference.mcmc.posterior import DRAWS
 from resight.inference.result import thin
 
 _SHARED = ["growth_rate", "typical_growth_rate", "females_per_pup"]  # the rest go by each model's own ages and levels

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from resight.errors import InputError
-from resight.inference.maximum import Optimum
+from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.likelihood.layout import Numbers
-from resight.likelihood.life import Life
-from resight.likelihood.schedule import Schedule
+from resight.model.demography.life_cycle import Life
+from resight.model.demography.schedule import Schedule
+from resight.model.layout import Numbers
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival, refuse_unmodelled_years
 from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
 from resight.projection.of_maxima import refuse_boundaries

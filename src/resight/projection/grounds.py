@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from resight.errors import InputError
-from resight.formula.rates import Rate
-from resight.formula.syntax import variables_of
-from resight.likelihood.life import Life
-from resight.likelihood.rate_table import RateTable
-from resight.likelihood.schedule import Schedule
+from resight.formula.language.syntax import variables_of
+from resight.formula.rates.rate import Rate
+from resight.model.demography.life_cycle import Life
+from resight.model.demography.rate_table import RateTable
+from resight.model.demography.schedule import Schedule
 
 type Fails = Callable[[str], bool]  # whether the model fails the check of this name
 

@@ -4,18 +4,17 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from resight.cautions import warn
-from resight.data.surveys import spell
-from resight.errors import InputError, listing
-from resight.inference.maximum import Optimum
-from resight.inference.posterior import DRAWS
+from resight.errors import InputError, listing, warn
+from resight.inference.mcmc.posterior import DRAWS
+from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.likelihood.about import APPARENT
-from resight.likelihood.layout import Layout, Numbers, counting_coords
-from resight.likelihood.life import Life, VitalRates
-from resight.likelihood.quadrature import own_effect
-from resight.likelihood.schedule import Schedule
-from resight.likelihood.vitals import BREEDING_STATES
+from resight.io.columns.surveys import spell
+from resight.model.demography.life_cycle import Life, VitalRates
+from resight.model.demography.schedule import Schedule
+from resight.model.demography.vital_rates import BREEDING_STATES
+from resight.model.description import APPARENT
+from resight.model.encounters.quadrature import own_effect
+from resight.model.layout import Layout, Numbers, counting_coords
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival
 from resight.projection.of_maxima import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium

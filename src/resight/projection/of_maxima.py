@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from resight.errors import InputError
-from resight.inference.maximum import Optimum
-from resight.likelihood.layout import Numbers
-from resight.likelihood.quadrature import own_effect
-from resight.likelihood.rate_table import RateTable
-from resight.likelihood.schedule import Schedule
+from resight.inference.mle.optimum import Optimum
+from resight.model.demography.rate_table import RateTable
+from resight.model.demography.schedule import Schedule
+from resight.model.encounters.quadrature import own_effect
+from resight.model.layout import Numbers
 
 _TRIAL_DRAWS = 100
 _WIDEST = 20  # on the logit scale. Draws that span more put a rate at both 0 and 1

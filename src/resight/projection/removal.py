@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from resight.cautions import warn
-from resight.errors import InputError, listing, unknown
-from resight.formula.choice import Choice
-from resight.hmm.expression import Array, exp, log
-from resight.inference.maximum import Optimum
+from resight.engine.expression import Array, exp, log
+from resight.errors import InputError, listing, unknown, warn
+from resight.formula.rates.multinomial import Choice
+from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.likelihood.query import Query
-from resight.likelihood.vitals import Vitals
+from resight.model.demography.vital_rates import Vitals
+from resight.model.predict.query import Query
 
 
 def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vitals | None:
@@ -46,7 +45,7 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
         f"Without {listing(names)}, survival is S^(1 − share). That takes the causes for additive hazards: if those "
         "spared would have died of something else more often than others, the gain is smaller."
     )
-    doubts = result.likelihood.about.doubts
+    doubts = result.likelihood.description.doubts
     for doubt in doubts:
         warn(doubt)
     return replace(vitals.with_survival(spared, shares), without=names, cautions=[*vitals.cautions, additive, *doubts])
@@ -65,11 +64,11 @@ def _refuse_an_unknown_share(result: Result, vitals: Vitals, shares: Choice, nam
     if vitals.shares_are_of_the_found:
         raise InputError(
             f"The share of {listing(names)} among all deaths is unknown, since causes may be reported unequally. Let "
-            f"reporting go by cause. {shares.traits.if_confounded} If all are reported alike, say so: reporting = '1'."
+            f"reporting go by cause. {shares.info.if_confounded} If all are reported alike, say so: reporting = '1'."
         )
     query = Query.of(result.likelihood.rates, shares.name, {shares.target: names})
     if result.redundancy.moves(lambda theta: np.asarray(query.values(theta))).any():
         raise InputError(
             f"The share of {listing(names)} is confounded with its reporting, so the data do not give this result. "
-            f"{shares.traits.if_confounded}"
+            f"{shares.info.if_confounded}"
         )

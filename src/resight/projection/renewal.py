@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import elementwise
 
-from resight.likelihood.life import Life, VitalRates
+from resight.model.demography.life_cycle import Life, VitalRates
 
 _ABOVE = 1e-10  # growth lies above the survival of the oldest, by at least this share
 

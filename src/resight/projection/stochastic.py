@@ -8,8 +8,8 @@ is copied equally often.
 
 import numpy as np
 
-from resight.likelihood.layout import Numbers
-from resight.likelihood.schedule import Schedule
+from resight.model.demography.schedule import Schedule
+from resight.model.layout import Numbers
 from resight.projection.renewal import Equilibrium
 
 _LEAST_YEARS = 20

@@ -8,32 +8,32 @@ import numpy as np
 import xarray as xr
 
 from resight.assistant import Assistant
-from resight.checks.assessment import Assessment
-from resight.checks.predictive import Check
-from resight.families.family import Recipe
-from resight.inference.posterior import Posterior
-from resight.report.wanted import Drawn, Wanted, draw
+from resight.families.family import ModelSpec
+from resight.inference.mcmc.posterior import Posterior
+from resight.report.plots.figure_list import Drawn, Wanted, draw
+from resight.results.assessment import Assessment
+from resight.results.checks.predictive import Check
 
 
 @dataclass
 class _Desk:
     """What the assistant's process keeps from one task to the next. It serves one command."""
 
-    recipe: Recipe | None = None
+    spec: ModelSpec | None = None
     assessed: Assessment | None = None
 
 
 _desk = _Desk()
 
 
-def begin_building(assistant: Assistant, recipe: Recipe) -> None:
+def begin_building(assistant: Assistant, spec: ModelSpec) -> None:
     """A recipe travels without its likelihood. The assistant has time to build that before any draws are there."""
-    assistant(_build, recipe)
+    assistant(_build, spec)
 
 
 def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree) -> None:
     """Have them made, for the assessment to give."""
-    errand = assistant(_check, assessed.result.recipe, idata)
+    errand = assistant(_check, assessed.result.spec, idata)
     assessed.take_checks(lambda: errand.or_else(assessed.checks))
 
 
@@ -50,14 +50,14 @@ def draw_together(
     return drawn
 
 
-def _build(recipe: Recipe) -> None:
-    _desk.recipe, data, x = recipe, recipe.likelihood.data, recipe.likelihood.layout.start()
+def _build(spec: ModelSpec) -> None:
+    _desk.spec, data, x = spec, spec.likelihood.data, spec.likelihood.layout.start()
     data.log_likelihood(x, data.fair_replicate(x, np.random.default_rng(0)))  # a rehearsal, which loads compiled code
 
 
-def _check(recipe: Recipe, idata: xr.DataTree) -> dict[str, Check]:
+def _check(spec: ModelSpec, idata: xr.DataTree) -> dict[str, Check]:
     """An assistant that was idle through a long fit has ended, and a new one has nothing on its desk."""
-    _desk.assessed = Assessment(Posterior(_desk.recipe or recipe, idata))
+    _desk.assessed = Assessment(Posterior(_desk.spec or spec, idata))
     return _desk.assessed.checks()
 
 

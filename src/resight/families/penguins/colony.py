@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from resight.data.tables import Tables
-from resight.families.penguins.population import RESIDUALS, Population
+from resight.engine.expression import Array, concatenate
+from resight.engine.tape import Expr
+from resight.families.penguins.age_structure import RESIDUALS, Population
 from resight.families.penguins.sources import MoultCounts, Resightings, Source
 from resight.formula.predictor import Theta
-from resight.hmm.expression import Array, concatenate
-from resight.hmm.tape import Expr
-from resight.likelihood.data import Data, Identity
-from resight.likelihood.layout import Layout, Numbers, Unknowns
-from resight.likelihood.likelihood import Objective
+from resight.model.layout import Layout, Numbers, Unknowns
+from resight.model.likelihood import Objective
+from resight.model.observed_data import Data, Identity
+from resight.study.tables import Tables
 
 type Counts = Mapping[str, np.ndarray]  # the values of each source
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from resight.engine.expression import Array, at_least, concatenate, log, log_gamma, log_rising, stack, xlog
+from resight.engine.tape import Operand
 from resight.errors import InputError, listing
-from resight.hmm.expression import Array, at_least, concatenate, log, log_gamma, log_rising, stack, xlog
-from resight.hmm.tape import Operand
 
 
 class Tagging(NamedTuple):

@@ -8,13 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
+from resight.engine.expression import Array
+from resight.families.penguins.age_structure import Census, Population
 from resight.families.penguins.m_array import MArray, Tagging
-from resight.families.penguins.population import Census, Population
 from resight.formula.predictor import Theta
-from resight.formula.rates import AboveOne, Positive, Rate, Traits
-from resight.hmm.expression import Array
-from resight.likelihood.layout import Numbers
-from resight.likelihood.scope import RateMaker
+from resight.formula.rates.rate import AboveOne, Positive, Rate, RateInfo
+from resight.model.build_context import RateMaker
+from resight.model.layout import Numbers
 
 
 class Source(Protocol):
@@ -94,8 +94,8 @@ class Resightings(Source):
     @classmethod
     def of(cls, maker: RateMaker, m_array: MArray, population: Population, weight: float | None) -> Resightings:
         """With the given D² as its `weight`, or else with D² to be estimated."""
-        traits, enough = Traits(title="Resighting probability"), 4 * m_array.counts[0].sum() + 10
-        resighting = maker.rate("resighting", "0 + season", "season", start=0.15, traits=traits)
+        traits, enough = RateInfo(title="Resighting probability"), 4 * m_array.counts[0].sum() + 10
+        resighting = maker.rate("resighting", "0 + season", "season", start=0.15, info=traits)
         tagged = maker.rate("tagged", "1", "season", Positive, start=enough, prior="Normal(8, 4)")
         dispersion = weight or maker.rate("dispersion", "1", "season", AboveOne, start=5, prior="Normal(1, 1.5)")
         return cls(m_array, population, resighting, tagged, dispersion)

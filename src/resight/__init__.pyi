@@ -1,0 +1,31 @@
+from .api.calibration import calibrate as calibrate
+from .api.comparison import average as average
+from .api.comparison import compare as compare
+from .api.comparison import plot as plot
+from .api.design import closure_study as closure_study
+from .api.design import design_study as design_study
+from .api.examples import example as example
+from .api.families import AbundanceModel as AbundanceModel
+from .api.families import BreedingModel as BreedingModel
+from .api.families import CriterionModel as CriterionModel
+from .api.families import MultistateModel as MultistateModel
+from .api.families import PenguinModel as PenguinModel
+from .api.families import PupCountModel as PupCountModel
+from .api.families import PuppingModel as PuppingModel
+from .api.fit import Fit as Fit
+from .api.loading import load_fit as load_fit
+from .api.loading import load_model as load_model
+from .api.maximum import Maximum as Maximum
+from .api.model_set import model_set as model_set
+from .api.nursing import calf_survival as calf_survival
+from .api.nursing import juvenile_survival as juvenile_survival
+from .api.nursing import juvenile_survival_posterior as juvenile_survival_posterior
+from .api.study import Study as Study
+from .api.study import code_comments as code_comments
+from .api.study import known_alive as known_alive
+from .api.study import read_study as read_study
+from .errors import InputError as InputError
+from .errors import ResightWarning as ResightWarning
+from .study.faults import StudyError as StudyError
+
+__version__: str

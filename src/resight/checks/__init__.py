@@ -1,1 +1,0 @@
-"""Predictive checks, comparison, identifiability and calibration. Private."""

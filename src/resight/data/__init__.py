@@ -1,1 +1,0 @@
-"""Files to a checked `Study`. Private: use the names that `resight` exports."""

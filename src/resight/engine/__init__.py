@@ -1,0 +1,1 @@
+"""Differentiable expressions, and the kernel that runs them. It knows nothing of animals."""

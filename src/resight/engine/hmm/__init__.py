@@ -1,0 +1,1 @@
+"""Algorithms for hidden Markov models: the pooled likelihood, decoding and counting."""

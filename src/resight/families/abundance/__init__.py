@@ -1,0 +1,1 @@
+"""The models of abundance: closed, Jolly-Seber, Pradel and robust designs."""

@@ -1,0 +1,1 @@
+"""Gilbert and Chilvers' models of pupping, from the behaviour of cows."""

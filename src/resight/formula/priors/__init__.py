@@ -1,0 +1,1 @@
+"""Prior distributions, and the rules that choose a default for each term."""

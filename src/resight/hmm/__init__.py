@@ -1,1 +1,0 @@
-"""The engine: differentiable expressions and hidden Markov chains. It knows nothing of animals. Private."""

@@ -1,0 +1,1 @@
+"""Sampling a posterior with NUTS."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood estimates, with their intervals."""

@@ -1,0 +1,1 @@
+"""Recognising what a column holds: identifiers, dates, seasons or statuses."""

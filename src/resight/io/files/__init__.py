@@ -1,0 +1,1 @@
+"""Opening text files and workbooks as sheets of cells."""

@@ -1,0 +1,1 @@
+"""Reading tables that have a capture history for each animal."""

@@ -1,0 +1,1 @@
+"""Reading and writing the input files of MARK and E-SURGE."""

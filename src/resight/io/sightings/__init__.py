@@ -1,0 +1,1 @@
+"""Reading tables that have a row for each sighting."""

@@ -1,1 +1,0 @@
-"""What a part must say, and how parts are assembled into a `Likelihood`. Private."""

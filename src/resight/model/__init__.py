@@ -1,0 +1,1 @@
+"""The protocols that parts follow, and their assembly into a `Likelihood`."""

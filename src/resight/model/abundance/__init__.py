@@ -1,0 +1,1 @@
+"""Estimating how many animals there are, those never caught included."""

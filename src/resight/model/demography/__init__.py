@@ -1,0 +1,1 @@
+"""The life cycle that survival and breeding imply, for projecting a population."""

@@ -1,0 +1,1 @@
+"""A study laid out as animals × seasons, with what was observed on each occasion."""

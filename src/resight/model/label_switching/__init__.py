@@ -1,0 +1,1 @@
+"""Putting the levels of hidden classes in one order, against label switching."""

@@ -1,0 +1,1 @@
+"""The states, transition matrices and emissions of the hidden Markov model."""

@@ -1,0 +1,1 @@
+"""Evaluating a rate over a grid of its variables, for predictions and summaries."""

@@ -1,0 +1,1 @@
+"""Simulating capture histories, for new studies and for posterior predictive checks."""

@@ -1,0 +1,1 @@
+"""Parts for models that count animals: newcomers, losses on capture and pup counts."""

@@ -1,0 +1,1 @@
+"""Parts for reported deaths and their causes, and for leaving the study area for good."""

@@ -1,0 +1,1 @@
+"""Parts for the user's own factors, which may be hidden or misclassified."""

@@ -1,0 +1,1 @@
+"""Parts for what is recorded of an animal that is seen."""

@@ -1,0 +1,1 @@
+"""Parts for what happens to a living animal between seasons."""

@@ -1,0 +1,1 @@
+"""Parts for tags, brands and chips: their loss, their record and their renewal."""

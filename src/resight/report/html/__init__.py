@@ -1,0 +1,1 @@
+"""Results as self-contained web pages, and as displays in notebooks."""
