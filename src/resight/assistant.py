@@ -18,7 +18,8 @@ from resight.errors import ResightWarning
 from resight.interpreter import collect_seldom, with_room
 from resight.processes import end_with_parent
 
-_IDLE_SECONDS = 120  # after which it ends by itself, even on a system that does not tell it of the command's end
+# after which it ends by itself, even on a system that does not tell it of the command's end
+_IDLE_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class Errand[R]:
         return self.future is not None and self.future.done()
 
     def or_else(self, instead: Callable[[], R]) -> R:
-        """Wait for the result. Whatever went wrong there is either cured by doing it here, or is raised here."""
+        """Wait for the result.
+
+        Whatever went wrong there is either cured by doing it here, or is raised here.
+        """
         return instead() if self.future is None or self.future.exception() else self.future.result()
 
     def __call__(self) -> R:
@@ -68,7 +72,8 @@ def assistant(cores: int, modules: Sequence[str]) -> Iterator[Assistant]:
             return _by_oneself(task, *arguments)
 
     try:
-        with _deaf_to_ctrl_c():  # which is for the command to answer, and a process inherits that from its start
+        # which is for the command to answer, and a process inherits that from its start
+        with _deaf_to_ctrl_c():
             hand_over(_get_ready, modules, os.getpid())
         yield hand_over
     finally:
@@ -95,5 +100,6 @@ def _get_ready(modules: Sequence[str], parent: int) -> None:
 
 
 def _quietly[R](task: Callable[..., R], *arguments: object) -> R:
-    with warnings.catch_warnings(category=ResightWarning, action="ignore"):  # the command has given them already
+    # the command has given them already
+    with warnings.catch_warnings(category=ResightWarning, action="ignore"):
         return with_room(task, *arguments)

@@ -10,7 +10,10 @@ _PACKAGE_FOLDER = str(Path(__file__).parent)
 
 
 class InputError(ValueError):
-    """Something is wrong with the data, the model or an argument. The message names the place and the cure."""
+    """Something is wrong with the data, the model or an argument.
+
+    The message names the place and the cure.
+    """
 
 
 class ResightWarning(UserWarning):
@@ -24,7 +27,9 @@ def warn(message: str) -> None:
 
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
-    """Put a file's or a model's name before any complaint, but for a fault in a study, which names its own."""
+    """Put a file's or a model's name before any complaint, but for a fault in a study, which names
+    its own.
+    """
     try:
         yield
     except InputError as error:
@@ -53,4 +58,6 @@ def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -
     near = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean '{near[0]}'?" if near else ""
     opening = f"{place}: there" if place else "There"
-    return InputError(f"{opening} is no {kind} '{name}'.{hint} Choose from: {listing(names) or '(none)'}.")
+    return InputError(
+        f"{opening} is no {kind} '{name}'.{hint} Choose from: {listing(names) or '(none)'}."
+    )

@@ -27,7 +27,10 @@ def shipped(folder: str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's settings, which are not yet checked. The byte-order mark that Notepad adds is allowed."""
+    """A TOML file's settings, which are not yet checked.
+
+    The byte-order mark that Notepad adds is allowed.
+    """
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -42,7 +45,11 @@ def toml_key(key: str) -> str:
 def toml_value(value: object) -> str:
     """Text, a number, or a list or table of them, as TOML on one line."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{toml_key(key)} = {toml_value(item)}' for key, item in value.items())} }}"
+        return (
+            "{ "
+            f"{', '.join(f'{toml_key(key)} = {toml_value(item)}' for key, item in value.items())} "
+            "}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, float):
@@ -62,7 +69,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     try:
         yield draft
         with draft.open("r+b") as file:
-            os.fsync(file.fileno())  # or else a power cut could leave an empty file under the old name
+            # or else a power cut could leave an empty file under the old name
+            os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
         error.filename = str(target)

@@ -21,12 +21,16 @@ from resight.processes import end_with_parent
 type Outcome = dict[str, Any]  # what JSON can hold; or {"error": ...}
 type Task = Callable[[], Outcome]
 
-_RETRY = "retry"  # marks a failure that the state of the machine may have caused, and that is therefore not stored
+# marks a failure that the state of the machine may have caused, and that is therefore not stored
+_RETRY = "retry"
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Where tasks run: on the user's `executor`, or else on local `cores`. Each outcome is kept in the `store`."""
+    """Where tasks run: on the user's `executor`, or else on local `cores`.
+
+    Each outcome is kept in the `store`.
+    """
 
     executor: Executor | None
     cores: int | None
@@ -34,13 +38,18 @@ class Runner:
     progress: bool
 
     def run(self, tasks: Mapping[str, Task], identity: str) -> dict[str, Outcome]:
-        """The outcome of each task, in the order given. A store of another `identity` is refused."""
+        """The outcome of each task, in the order given.
+
+        A store of another `identity` is refused.
+        """
         store = as_path(self.store) if self.store else None
         done = _resume(store, f"resight refits 1 {identity}") if store else {}
         waiting = {key: task for key, task in tasks.items() if key not in done}
         with closing(self._spread(waiting)) as outcomes:
             console, quiet = Console(stderr=True), not self.progress
-            for key, text in track(outcomes, "Refitting", len(waiting), console=console, disable=quiet, transient=True):
+            for key, text in track(
+                outcomes, "Refitting", len(waiting), console=console, disable=quiet, transient=True
+            ):
                 done[key] = json.loads(text)
                 if store and _RETRY not in done[key]:
                     with store.open("a", encoding="utf-8") as file:
@@ -67,9 +76,11 @@ class Runner:
 
 
 def _attempt(task: Task) -> str:
-    """Run a task, and return its outcome as JSON, so that one read back from a file is the same as a fresh one.
+    """Run a task, and return its outcome as JSON, so that one read back from a file is the same as
+    a fresh one.
 
-    A lack of memory or of disk says nothing about the study, so it stops the run and counts as no failed refit.
+    A lack of memory or of disk says nothing about the study, so it stops the run and counts as no
+    failed refit.
     """
     try:
         with threadpool_limits(1):
@@ -83,10 +94,15 @@ def _attempt(task: Task) -> str:
 
 
 def _resume(path: Path, identity: str) -> dict[str, Outcome]:
-    lines = path.read_text(encoding="utf-8", errors="replace").split("\n") if path.exists() else [identity, ""]
+    lines = (
+        path.read_text(encoding="utf-8", errors="replace").split("\n")
+        if path.exists()
+        else [identity, ""]
+    )
     if lines[0] != identity:
         raise InputError(
-            f"{path} belongs to another run: the model, data, settings or seed differ. Choose another file."
+            f"{path} belongs to another run: the model, data, settings or seed differ. Choose "
+            "another file."
         )
     done = {}
     for line in lines[1:]:

@@ -8,7 +8,9 @@ _POLL_SECONDS = 0.5
 
 
 def end_with_parent(parent: int) -> None:
-    """Make this worker exit once the process `parent` has ended, even if that was killed without warning."""
+    """Make this worker exit once the process `parent` has ended, even if that was killed without
+    warning.
+    """
     threading.Thread(target=_exit_when_orphaned, args=[parent], daemon=True).start()
 
 

@@ -27,11 +27,14 @@ Names = Annotated[list[str], BeforeValidator(_as_names)]
 class Settings(BaseModel):
     """A group of settings that cannot be changed, and that refuses a name it does not know."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)  # few of them are used in one run
+    # few of them are used in one run
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @classmethod
     def read(cls, given: Mapping[str, object]) -> Self:
-        """Check what the user gave, and raise an `InputError` with a line for each setting that is wrong."""
+        """Check what the user gave, and raise an `InputError` with a line for each setting that is
+        wrong.
+        """
         try:
             return cls.model_validate(_plain(given))
         except ValidationError as error:
@@ -39,9 +42,12 @@ class Settings(BaseModel):
 
 
 def overlaid(settings: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
-    """Return the settings with these changes. A table that is changed keeps its other keys, at every depth.
+    """Return the settings with these changes.
 
-    A rate that was a formula alone keeps that formula. An empty table within another, as of `priors`, clears it.
+    A table that is changed keeps its other keys, at every depth.
+
+    A rate that was a formula alone keeps that formula. An empty table within another, as of
+    `priors`, clears it.
     """
     found = dict(settings)
     for name, new in changes.items():
@@ -49,7 +55,9 @@ def overlaid(settings: Mapping[str, object], changes: Mapping[str, object]) -> d
         if isinstance(new, Mapping) and isinstance(old, str):
             old = {"formula": old}
         if isinstance(new, Mapping) and isinstance(old, Mapping):
-            cleared = {key: value for key, value in new.items() if isinstance(value, Mapping) and not value}
+            cleared = {
+                key: value for key, value in new.items() if isinstance(value, Mapping) and not value
+            }
             new = overlaid(old, new) | cleared
         found[name] = new
     return found
@@ -70,9 +78,18 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
         place = [str(step) for step in problem["loc"]]
         if problem["type"] == "extra_forbidden":
             *parents, name = place
-            fault = unknown("setting", name, _group_at(problem["loc"][:-1], settings).model_fields, ".".join(parents))
+            fault = unknown(
+                "setting",
+                name,
+                _group_at(problem["loc"][:-1], settings).model_fields,
+                ".".join(parents),
+            )
             misplaced = parents and name in settings.model_fields
-            yield f"{fault} In a file, move {name} above the first [table]." if misplaced else str(fault)
+            yield (
+                f"{fault} In a file, move {name} above the first [table]."
+                if misplaced
+                else str(fault)
+            )
         elif problem["type"] == "missing":
             yield f"{'.'.join(place)} is missing. Add it."
         else:
@@ -81,7 +98,10 @@ def _explanations(error: ValidationError, settings: type[BaseModel]) -> Iterable
 
 
 def _group_at(place: Iterable[str | int], group: type[BaseModel]) -> type[BaseModel]:
-    """The group of settings that is nested under these names. A key of a list or a table of groups is passed over."""
+    """The group of settings that is nested under these names.
+
+    A key of a list or a table of groups is passed over.
+    """
     steps = iter(place)
     for name in steps:
         annotation = group.model_fields[str(name)].annotation

@@ -40,7 +40,9 @@ class Average:
         The fits or maxima. Check, simulate and calibrate those one by one.
     """
 
-    def __init__(self, results: Mapping[str, Estimates], averaged: MixedDraws | WeightedMaxima, basis: str) -> None:
+    def __init__(
+        self, results: Mapping[str, Estimates], averaged: MixedDraws | WeightedMaxima, basis: str
+    ) -> None:
         self._results, self._averaged, self._basis = dict(results), averaged, basis
         self._tabulator = Tabulator(averaged)
 
@@ -52,7 +54,9 @@ class Average:
     @property
     def weights(self) -> pd.Series:
         """Each model's weight."""
-        return pd.Series(self._averaged.weights.copy(), pd.Index(self._results, name="model"), name="weight")
+        return pd.Series(
+            self._averaged.weights.copy(), pd.Index(self._results, name="model"), name="weight"
+        )
 
     def summary(self) -> pd.DataFrame:
         """Summarise the rates and derived quantities that all the models have.
@@ -60,11 +64,14 @@ class Average:
         Returns
         -------
         DataFrame
-            As for one fit or maximum, but without coefficients, which mean something else in each model.
+            As for one fit or maximum, but without coefficients, which mean something else in each
+            model.
         """
         return self._averaged.summary()
 
-    def table(self, rate: str | None = None, /, *, typical: bool = False, **variables: object) -> pd.DataFrame:
+    def table(
+        self, rate: str | None = None, /, *, typical: bool = False, **variables: object
+    ) -> pd.DataFrame:
         """Give tidy estimates: a column for each variable, and a row for each cell and season.
 
         Parameters
@@ -87,8 +94,9 @@ class Average:
         ----------
         rate : str
         new_season, seed, **variables
-            As for `Fit.predict`. A variable that one model lacks is constant in it. Where models divide one up
-            differently, as into classes of age, the dimension is that variable itself.
+            As for `Fit.predict`. A variable that one model lacks is constant in it. Where models
+            divide one up differently, as into classes of age, the dimension is that variable
+            itself.
 
         Returns
         -------
@@ -97,7 +105,8 @@ class Average:
         return self._averaged.predict(rate, variables, new_season, seed)
 
     def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
-        """Find each animal's chance of each state in each season, as the weighted mean of the models' own.
+        """Find each animal's chance of each state in each season, as the weighted mean of the
+        models' own.
 
         Parameters
         ----------
@@ -114,12 +123,19 @@ class Average:
             with blaming(name):
                 each.append(one.states(of, draws).drop_vars("likeliest"))
         if len({frozenset(one[of].values) for one in each}) > 1:
-            raise InputError(f"The models do not have the same levels of {of}. Call states on each.")
-        first, *others = (one * weight for one, weight in zip(each, self._averaged.weights, strict=True))
+            raise InputError(
+                f"The models do not have the same levels of {of}. Call states on each."
+            )
+        first, *others = (
+            one * weight for one, weight in zip(each, self._averaged.weights, strict=True)
+        )
         return sum(others, first)
 
-    def abundance(self, by: str | Sequence[str] | None = None, *, seed: int | None = 0) -> xr.Dataset:
-        """Count the animals in each model, and mix the draws; or for maxima, give the weighted mean.
+    def abundance(
+        self, by: str | Sequence[str] | None = None, *, seed: int | None = 0
+    ) -> xr.Dataset:
+        """Count the animals in each model, and mix the draws; or for maxima, give the weighted
+        mean.
 
         Parameters
         ----------
@@ -132,7 +148,11 @@ class Average:
             The numbers that all the models have. Read its attribute `cautions`.
         """
         simulated = self._averaged.members[0].spec.study.simulated
-        return with_cautions(self._averaged.numbers(names_in(by), seed), [*self._warnings(), *self._notes()], simulated)
+        return with_cautions(
+            self._averaged.numbers(names_in(by), seed),
+            [*self._warnings(), *self._notes()],
+            simulated,
+        )
 
     def growth(self, **options: Any) -> xr.Dataset:
         """Find the growth rate in each model, and average it.
@@ -145,7 +165,8 @@ class Average:
         Returns
         -------
         Dataset
-            `growth_rate`, `typical_growth_rate` and `females_per_pup`. Read its attribute `cautions`.
+            `growth_rate`, `typical_growth_rate` and `females_per_pup`. Read its attribute
+            `cautions`.
         """
         each = []
         for name, one in self._results.items():
@@ -183,7 +204,14 @@ class Average:
             if count:
                 with blaming(name):
                     each.append(
-                        one.project(years, females, bycatch, draws=count, seed=own, **self._options_for(one, options))
+                        one.project(
+                            years,
+                            females,
+                            bycatch,
+                            draws=count,
+                            seed=own,
+                            **self._options_for(one, options),
+                        )
                     )
         return mixed_futures(each)
 
@@ -205,7 +233,9 @@ class Average:
         list of str
             An empty list is good.
         """
-        found = [f"{name}: {line}" for name, one in self._weighty().items() for line in one.diagnose()]
+        found = [
+            f"{name}: {line}" for name, one in self._weighty().items() for line in one.diagnose()
+        ]
         return [*self._averaged.doubts(), *found]
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
@@ -226,7 +256,8 @@ class Average:
         return plot_rates({"": self._averaged}, what, **options)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: the findings, the averaged estimates, the weights, and each model's file.
+        """Write one self-contained HTML page: the findings, the averaged estimates, the weights,
+        and each model's file.
 
         Parameters
         ----------
@@ -238,19 +269,29 @@ class Average:
             with_conflicts(assessment_of(one))
         average_page(self._tabulator, self._findings(Assessment.checks), self._basis).write(path)
 
-    def _findings(self, checks_of: Callable[[Assessment], Checks] = Assessment.quick_checks) -> Findings:
+    def _findings(
+        self, checks_of: Callable[[Assessment], Checks] = Assessment.quick_checks
+    ) -> Findings:
         from resight.report.text.findings import findings
         from resight.report.text.verdict import verdict_on_several
 
         assessed = {name: assessment_of(one) for name, one in self._weighty().items()}
-        subjects = (f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A"))
-        return findings(self._tabulator, verdict_on_several(assessed, checks_of, self._averaged.doubts(), *subjects))
+        subjects = (
+            f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A")
+        )
+        return findings(
+            self._tabulator,
+            verdict_on_several(assessed, checks_of, self._averaged.doubts(), *subjects),
+        )
 
     def _weighty(self) -> dict[str, Estimates]:
         return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
 
     def _notes(self) -> list[str]:
-        each = (assessment_of(one).result.likelihood.description.notes for one in self._weighty().values())
+        each = (
+            assessment_of(one).result.likelihood.description.notes
+            for one in self._weighty().values()
+        )
         return list(dict.fromkeys(note for notes in each for note in notes))
 
     def _heading(self) -> list[str]:
@@ -260,7 +301,11 @@ class Average:
         ]
 
     def _warnings(self) -> list[str]:
-        found = [f"{name}: {line}" for name, one in self._weighty().items() for line in assessment_of(one).warnings()]
+        found = [
+            f"{name}: {line}"
+            for name, one in self._weighty().items()
+            for line in assessment_of(one).warnings()
+        ]
         return [*self._averaged.doubts(), *found]
 
     def _repr_html_(self) -> str:
@@ -268,11 +313,17 @@ class Average:
         from resight.report.html.templating import display
 
         found = self._findings()
-        tables = {"weights": self.weights.to_frame(), "estimates": of_several(self._tabulator, found.tables)}
+        tables = {
+            "weights": self.weights.to_frame(),
+            "estimates": of_several(self._tabulator, found.tables),
+        }
         return display(self._heading(), tables, (), found)
 
     def _ranked(self) -> list[str]:
-        return [f"  {weight:.3f}  {name}" for name, weight in self.weights.sort_values(ascending=False).items()]
+        return [
+            f"  {weight:.3f}  {name}"
+            for name, weight in self.weights.sort_values(ascending=False).items()
+        ]
 
     def __str__(self) -> str:
         return "\n".join([*self._heading(), *self._ranked(), "", str(self._findings())])

@@ -1,4 +1,6 @@
-"""Simulation-based calibration: whether the sampler recovers parameters that were drawn from the prior."""
+"""Simulation-based calibration: whether the sampler recovers parameters that were drawn from the
+prior.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +46,9 @@ class Calibration:
     @property
     def passed(self) -> bool:
         """Whether every quantity's ranks are uniform, and nearly every refit worked."""
-        return bool(self.table["passed"].all()) and len(self.failures) <= _MOST_FAILURES * len(self.ranks)
+        return bool(self.table["passed"].all()) and len(self.failures) <= _MOST_FAILURES * len(
+            self.ranks
+        )
 
     @property
     def verdict(self) -> str:
@@ -55,7 +59,9 @@ class Calibration:
         sentences = [f"Calibration {'passes' if self.passed else 'fails'} on {runs}."]
         if len(wrong := self.table.index[~self.table["passed"]]):
             sentences.append(f"The ranks are not uniform for {listing(wrong, 8)}.")
-        sentences.append(f"95% intervals held the truth {self.table['coverage'].mean():.1%} of the time.")
+        sentences.append(
+            f"95% intervals held the truth {self.table['coverage'].mean():.1%} of the time."
+        )
         return " ".join(sentences)
 
     def plot(self, ax: Where = None) -> Figure:
@@ -90,7 +96,8 @@ def calibrate(
     store: PathLike | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Draw parameters from the prior, simulate the model's study, refit with one chain, and rank the truth.
+    """Draw parameters from the prior, simulate the model's study, refit with one chain, and rank
+    the truth.
 
     Parameters
     ----------

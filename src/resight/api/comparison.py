@@ -43,8 +43,8 @@ def compare(
     fits : dict
         Fits or maxima, by name.
     ic : str, optional
-        For fits, "loo" (the default), "waic" or "kfold", with the animal as the unit. For maxima, "aicc" (the
-        default) or "qaicc".
+        For fits, "loo" (the default), "waic" or "kfold", with the animal as the unit. For maxima,
+        "aicc" (the default) or "qaicc".
     refit : bool
         With "loo", use K-fold refits for just those animals whose Pareto k is too high.
     folds, seed : int
@@ -66,7 +66,9 @@ def compare(
     ['constant', 'seasonal']
     """
     if not _are_results(fits):
-        raise InputError('compare takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.')
+        raise InputError(
+            'compare takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.'
+        )
     results = {name: assessment_of(one).result for name, one in fits.items()}
     maxima = {name: one for name, one in fits.items() if isinstance(one, Maximum)}
     posteriors = {name: one for name, one in results.items() if isinstance(one, Posterior)}
@@ -77,14 +79,21 @@ def compare(
         raise unknown("criterion", ic, _BAYESIAN + _CLASSICAL)
     if posteriors if ic in _CLASSICAL else maxima:
         raise InputError(
-            f"{listing(_BAYESIAN)} rank results of fit(), and {listing(_CLASSICAL)} those of maximize(). "
-            "Do not mix them."
+            f"{listing(_BAYESIAN)} rank results of fit(), and {listing(_CLASSICAL)} those of "
+            "maximize(). Do not mix them."
         )
-    if (ic == "qaicc") != (c_hat is not None) or (c_hat is not None and not c_hat >= 1) or folds < 2:
+    if (
+        (ic == "qaicc") != (c_hat is not None)
+        or (c_hat is not None and not c_hat >= 1)
+        or folds < 2
+    ):
         raise InputError("c_hat goes with ic='qaicc' and is at least 1; folds is at least 2.")
 
     if ic in _CLASSICAL:
-        scores = {name: Score(m.minus2_log_likelihood, m.parameter_count, m.sample_size) for name, m in maxima.items()}
+        scores = {
+            name: Score(m.minus2_log_likelihood, m.parameter_count, m.sample_size)
+            for name, m in maxima.items()
+        }
         return comparison.by_aicc(results, scores, ic, c_hat or 1.0)
     if ic == "kfold" or (ic == "loo" and refit):
         from resight.results.compare.kfold import held_out
@@ -107,8 +116,8 @@ def average(
     fits : dict
         Fits or maxima, by name, as `compare` takes them.
     weights : dict, Series or list, optional
-        One for each model, in any proportion. By default they are those of `compare`: stacking weights for fits, and
-        Akaike's for maxima.
+        One for each model, in any proportion. By default they are those of `compare`: stacking
+        weights for fits, and Akaike's for maxima.
     ic, c_hat : optional
         As for `compare`. `c_hat` also multiplies each model's own variances.
 
@@ -127,38 +136,59 @@ def average(
     ('season',)
     """
     if not _are_results(fits):
-        raise InputError('average takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.')
+        raise InputError(
+            'average takes a dict of fits or of maxima by name, as in {"classes": a, "linear": b}.'
+        )
     if weights is None:
         return average_by(compare(fits, ic, c_hat=c_hat), fits, c_hat)
     are_maxima = [isinstance(one, Maximum) for one in fits.values()]
     if any(are_maxima) and not all(are_maxima):
-        raise InputError("average takes results of fit(), or results of maximize(). Do not mix them.")
+        raise InputError(
+            "average takes results of fit(), or results of maximize(). Do not mix them."
+        )
     if ic or (c_hat is not None and not (all(are_maxima) and c_hat >= 1)):
-        raise InputError("Give weights, or the ic to find them by, but not both. c_hat is for maxima, and at least 1.")
+        raise InputError(
+            "Give weights, or the ic to find them by, but not both. c_hat is for maxima, and at "
+            "least 1."
+        )
     comparison.refuse_or_warn({name: assessment_of(one).result for name, one in fits.items()})
     return _averaged(fits, _as_shares(weights, list(fits)), "the weights given", c_hat)
 
 
-def average_by(table: pd.DataFrame, fits: Mapping[str, Estimates], c_hat: float | None = None) -> Average:
+def average_by(
+    table: pd.DataFrame, fits: Mapping[str, Estimates], c_hat: float | None = None
+) -> Average:
     """With the weights that `compare` found for these."""
     ic = table.attrs["ic"]
-    basis = f"Akaike weights from {ic[:-1].upper()}c" if ic in _CLASSICAL else f"stacking weights from {ic.upper()}"
+    basis = (
+        f"Akaike weights from {ic[:-1].upper()}c"
+        if ic in _CLASSICAL
+        else f"stacking weights from {ic.upper()}"
+    )
     if not np.isfinite(table["weight"]).all():
-        raise InputError("Every model has too many parameters for AICc on so few releases. Give weights.")
+        raise InputError(
+            "Every model has too many parameters for AICc on so few releases. Give weights."
+        )
     return _averaged(fits, _as_shares(table["weight"].clip(lower=0), list(fits)), basis, c_hat)
 
 
-def _averaged(fits: Mapping[str, Estimates], shares: np.ndarray, basis: str, c_hat: float | None) -> Average:
+def _averaged(
+    fits: Mapping[str, Estimates], shares: np.ndarray, basis: str, c_hat: float | None
+) -> Average:
     results = {name: assessment_of(one).result for name, one in fits.items()}
     posteriors = {name: one for name, one in results.items() if isinstance(one, Posterior)}
     maxima = {name: one for name, one in results.items() if isinstance(one, Optimum)}
-    averaged = WeightedMaxima(maxima, shares, c_hat or 1) if maxima else MixedDraws(posteriors, shares)
+    averaged = (
+        WeightedMaxima(maxima, shares, c_hat or 1) if maxima else MixedDraws(posteriors, shares)
+    )
     for doubt in averaged.doubts():
         warn(doubt)
     return Average(fits, averaged, basis)
 
 
-def _as_shares(weights: Mapping[str, float] | Sequence[float] | pd.Series, names: list[str]) -> np.ndarray:
+def _as_shares(
+    weights: Mapping[str, float] | Sequence[float] | pd.Series, names: list[str]
+) -> np.ndarray:
     if isinstance(weights, Mapping | pd.Series):
         by_name = dict(weights)
         if strays := [name for name in by_name if name not in names]:
@@ -169,8 +199,11 @@ def _as_shares(weights: Mapping[str, float] | Sequence[float] | pd.Series, names
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.shape != (len(names),) or not ((values >= 0).all() and 0 < values.sum() < np.inf):
-        raise InputError(f"weights needs a number of 0 or more for each of {listing(names, 6)}, and not all 0.")
-    return values if math.isclose(values.sum(), 1, rel_tol=1e-15) else values / values.sum()  # shares stay as given
+        raise InputError(
+            f"weights needs a number of 0 or more for each of {listing(names, 6)}, and not all 0."
+        )
+    # shares stay as given
+    return values if math.isclose(values.sum(), 1, rel_tol=1e-15) else values / values.sum()
 
 
 def plot(
@@ -201,7 +234,9 @@ def plot(
     named = {"": results} if isinstance(results, Estimates | Average) else results
     if not _are_results(named, Estimates | Average):
         raise InputError("plot takes a dict of fits or maxima by name, or a table from compare.")
-    assessed = {str(name): assessment_of(one) for name, one in named.items() if isinstance(one, Estimates)}
+    assessed = {
+        str(name): assessment_of(one) for name, one in named.items() if isinstance(one, Estimates)
+    }
     if len(assessed) == len(named):
         return figures.plot(assessed, what or "survival", **options)
     each = {
@@ -212,4 +247,8 @@ def plot(
 
 
 def _are_results(given: object, kind: type | UnionType = Estimates) -> bool:
-    return isinstance(given, Mapping) and bool(given) and all(isinstance(one, kind) for one in given.values())
+    return (
+        isinstance(given, Mapping)
+        and bool(given)
+        and all(isinstance(one, kind) for one in given.values())
+    )

@@ -37,7 +37,8 @@ class DesignStudy:
     Attributes
     ----------
     table : DataFrame
-        A row for each design and quantity: bias, precision, coverage and power, with their Monte Carlo errors.
+        A row for each design and quantity: bias, precision, coverage and power, with their Monte
+        Carlo errors.
     estimates : DataFrame
         A row for each refit too.
     failures : DataFrame
@@ -48,7 +49,9 @@ class DesignStudy:
     estimates: pd.DataFrame
     failures: pd.DataFrame
 
-    def plot(self, quantity: str | None = None, measure: str | None = None, ax: Where = None) -> Figure:
+    def plot(
+        self, quantity: str | None = None, measure: str | None = None, ax: Where = None
+    ) -> Figure:
         """Draw one measure of one quantity against the number tagged.
 
         Parameters
@@ -69,7 +72,10 @@ class DesignStudy:
         return plot_design(self.table, quantity, measure, ax)
 
     def __repr__(self) -> str:
-        return f"Design study on simulated data; {len(self.failures)} refits failed\n{self.table.round(3).to_string()}"
+        return (
+            f"Design study on simulated data; {len(self.failures)} refits failed\n"
+            f"{self.table.round(3).to_string()}"
+        )
 
 
 def design_study(
@@ -94,14 +100,14 @@ def design_study(
     Parameters
     ----------
     model
-        Its study is the pattern: new animals are drawn from its entries, and its seasons repeat in turn,
-        with their intervals, daily counts, unrecorded cells, retagging and losses on capture.
+        Its study is the pattern: new animals are drawn from its entries, and its seasons repeat in
+        turn, with their intervals, daily counts, unrecorded cells, retagging and losses on capture.
     parameters
         The truth, as for `model.simulate`.
     tagged, years : int or list of int
-        The animals tagged a season, and the length of the study. Every combination is a design. For an
-        `AbundanceModel`, `tagged` is the new animals that the pattern's effort catches in a mean season, and so
-        sets the size of the population. A closed one has `years=1`.
+        The animals tagged a season, and the length of the study. Every combination is a design. For
+        an `AbundanceModel`, `tagged` is the new animals that the pattern's effort catches in a mean
+        season, and so sets the size of the population. A closed one has `years=1`.
     effort : float or list of float
         A multiple of the pattern's.
     replicates : int
@@ -109,13 +115,15 @@ def design_study(
     only : str or list of str
         Keeps the rows of the summary whose names start so.
     overdispersion : float
-        D². Animals go in groups of about that size, which share one fate, and intervals are widened by √D².
+        D². Animals go in groups of about that size, which share one fate, and intervals are widened
+        by √D².
     method : "maximize" or "fit"
         A fit uses the model's sampler settings.
     seed : int
         The same seed gives the same table, wherever the refits run.
     executor, cores : optional
-        Any `concurrent.futures.Executor`; or else the number of local cores, which is all of them by default.
+        Any `concurrent.futures.Executor`; or else the number of local cores, which is all of them
+        by default.
     store : str or Path, optional
         A file in which each refit is kept as it ends. Run again with the same file to resume.
     progress : bool
@@ -173,16 +181,24 @@ def _design_study(
     pattern = plain_spec_of(model, "design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
-    wanted = list(product(*(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))))
+    wanted = list(
+        product(
+            *(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))
+        )
+    )
     least_years = 1 if pattern.likelihood.captured else 3
-    possible = all(n >= 1 and y >= least_years and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted)
+    possible = all(
+        n >= 1 and y >= least_years and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted
+    )
     if not (wanted and possible and replicates >= 2 and overdispersion >= 1):
         raise InputError(
             "Give whole numbers: tagged from 1, years from 3, replicates from 2. "
             "effort is above 0, and overdispersion from 1."
         )
     designs = [Design(int(n), int(y), float(e)) for n, y, e in wanted]
-    plan = design.Plan(replicates, prefixes(only), overdispersion, method, _estimator(method), seed, year_effects)
+    plan = design.Plan(
+        replicates, prefixes(only), overdispersion, method, _estimator(method), seed, year_effects
+    )
     runner = Runner(executor, cores, store, progress)
     return DesignStudy(*design.run(pattern, by_name(parameters), designs, plan, runner))
 
@@ -232,8 +248,9 @@ def closure_study(
     closed : list of int
         The pattern of years, which repeats: 1 for closed and 0 for open.
     year_sd : float
-        How much survival varies from year to year for other reasons: a standard deviation on the logit scale, which
-        is about the coefficient of variation of M. Take it from a fit with `(1 | season)` if you have one.
+        How much survival varies from year to year for other reasons: a standard deviation on the
+        logit scale, which is about the coefficient of variation of M. Take it from a fit with `(1 |
+        season)` if you have one.
     **options
         The other arguments of `design_study`.
 
@@ -246,7 +263,9 @@ def closure_study(
         raise InputError("closed must hold both 1 and 0, within the shortest study's intervals.")
     if not year_sd >= 0:
         raise InputError("year_sd is a standard deviation, from 0.")
-    seasons = pd.DataFrame({"season": np.arange(1, np.max(years) + 1), "closed": np.resize(closed, np.max(years))})
+    seasons = pd.DataFrame(
+        {"season": np.arange(1, np.max(years) + 1), "closed": np.resize(closed, np.max(years))}
+    )
     bird = pd.DataFrame({"animal": ["1"], "season": [1]})
     pattern = Study(bird.rename(columns={"season": "first_season"}), bird, seasons, simulated=True)
     survival = {0: np.exp(-open_mortality), 1: np.exp(-closed_mortality)}
@@ -260,5 +279,12 @@ def closure_study(
             year_effects = AnalysisOfDeviance("closed")
     model = MultistateModel(pattern, survival=formula)
     return _design_study(
-        model, truth, tagged, years, effort, overdispersion=overdispersion, year_effects=year_effects, **options
+        model,
+        truth,
+        tagged,
+        years,
+        effort,
+        overdispersion=overdispersion,
+        year_effects=year_effects,
+        **options,
     )

@@ -16,7 +16,10 @@ from resight.inference.mle.optimum import Optimum
 
 
 class Estimable(Model):
-    """A model that can be fitted and maximised. It stands apart from `Model` because its results hold one of those."""
+    """A model that can be fitted and maximised.
+
+    It stands apart from `Model` because its results hold one of those.
+    """
 
     def fit(
         self,
@@ -29,17 +32,19 @@ class Estimable(Model):
         target_accept: float | None = None,
         progress: bool = True,
     ) -> Fit[Self]:
-        """Sample the posterior with NUTS. What is left out comes from the model's `sampler` settings.
+        """Sample the posterior with NUTS. What is left out comes from the model's `sampler`
+        settings.
 
         Parameters
         ----------
         seed : int, optional
-            The same seed gives the same draws, on any number of cores. Without one here or in the model's
-            settings, the fit records that which it drew.
+            The same seed gives the same draws, on any number of cores. Without one here or in the
+            model's settings, the fit records that which it drew.
         draws, tune : int, optional
             The draws kept in each chain, and those of its warm-up.
         chains, cores : int, optional
-            The number of chains, and of cores to use. Spare cores share the gradients of a large study.
+            The number of chains, and of cores to use. Spare cores share the gradients of a large
+            study.
         target_accept : float, optional
             Raise it towards 1 against divergences.
         progress : bool
@@ -57,13 +62,17 @@ class Estimable(Model):
         from resight.inference.mcmc import sampling
 
         refuse_lost_additions(self)
-        settings = self._spec.sampler.changed(draws=draws, tune=tune, chains=chains, target_accept=target_accept)
+        settings = self._spec.sampler.changed(
+            draws=draws, tune=tune, chains=chains, target_accept=target_accept
+        )
         seed = checked_seed(self._spec.settings.sampler.seed if seed is None else seed, cores)
         posterior = sampling.fit(self._spec, settings, seed, cores, progress, self._extension)
         return _after_warnings(fit_of(self, posterior))
 
     def maximize(self) -> Maximum[Self]:
-        """Find the maximum of the likelihood. Priors are left out, and a random effect or a spline is refused.
+        """Find the maximum of the likelihood.
+
+        Priors are left out, and a random effect or a spline is refused.
 
         Returns
         -------
@@ -81,7 +90,11 @@ class Estimable(Model):
 def checked_seed(seed: int | None, cores: int | None) -> int:
     """The user's, or else a fresh one."""
     seed = secrets.randbelow(2**31) if seed is None else seed
-    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63 or (cores is not None and cores < 1):
+    if (
+        not isinstance(seed, int | np.integer)
+        or not 0 <= seed < 2**63
+        or (cores is not None and cores < 1)
+    ):
         raise InputError("seed must be a whole number from 0, and cores one from 1.")
     return int(seed)
 

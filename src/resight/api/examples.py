@@ -1,4 +1,7 @@
-"""Simulated studies, at the size and estimates of the published reports. The real records are not public."""
+"""Simulated studies, at the size and estimates of the published reports.
+
+The real records are not public.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +14,17 @@ from resight.api.loading import load_model
 from resight.api.study import Study, tables_of
 from resight.errors import unknown
 
-SEA_LION_COHORTS = {1990: 25, 1991: 55, 1992: 80, 1993: 60, 1998: 250, 1999: 205, 2000: 230, 2001: 262, 2002: 157}
+SEA_LION_COHORTS = {
+    1990: 25,
+    1991: 55,
+    1992: 80,
+    1993: 60,
+    1998: 250,
+    1999: 205,
+    2000: 230,
+    2001: 262,
+    2002: 157,
+}
 SEA_LION_COHORTS |= {2003: 200, 2004: 215, 2005: 205, 2006: 189}
 _PUPPING_COHORTS = {
     1987: 99,
@@ -30,18 +43,35 @@ _FIELD_DAYS = [70, 68, 55, 62, 52, 80, 76, 66, 48, 74, 78, 54, 76, 64]
 
 
 def sea_lion_design(rng: np.random.Generator, scale: float = 1) -> Study:
-    """Entries and effort alone. Pups enter at birth, and the older cohorts when first seen, from 1998."""
-    born = np.repeat(list(SEA_LION_COHORTS), [round(size * scale) for size in SEA_LION_COHORTS.values()])
+    """Entries and effort alone.
+
+    Pups enter at birth, and the older cohorts when first seen, from 1998.
+    """
+    born = np.repeat(
+        list(SEA_LION_COHORTS), [round(size * scale) for size in SEA_LION_COHORTS.values()]
+    )
     old, (for_brand, for_chip, for_tags, for_status) = born < 1998, rng.random((4, len(born)))
     first = np.where(old, 1997 + np.minimum(rng.geometric(0.55, len(born)), 6), born)
     brand = for_brand < np.where(old, 0.14, 0.52 * (born == 2000))
     chip = np.where(old, for_chip < 0.33, (born >= 1999) & (born <= 2003))
     names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
-    animals = {"animal": names, "birth_season": born, "first_season": first, "last_season": np.minimum(born + 20, 2011)}
-    entries = {"animal": names, "season": first, "days_seen": 1, "tags": 2 - (old & (for_tags < 0.55))}
+    animals = {
+        "animal": names,
+        "birth_season": born,
+        "first_season": first,
+        "last_season": np.minimum(born + 20, 2011),
+    }
+    entries = {
+        "animal": names,
+        "season": first,
+        "days_seen": 1,
+        "tags": 2 - (old & (for_tags < 0.55)),
+    }
     return Study(
         pd.DataFrame(animals | {"brand": brand, "chip": chip}),
-        pd.DataFrame(entries | {"status": np.where(old & (for_status < 0.67), "breeder", "nonbreeder")}),
+        pd.DataFrame(
+            entries | {"status": np.where(old & (for_status < 0.67), "breeder", "nonbreeder")}
+        ),
         pd.DataFrame({"season": range(1998, 2012), "field_days": _FIELD_DAYS}),
         simulated=True,
         spans_new_year=True,
@@ -59,7 +89,13 @@ def sea_lion_parameters(rng: np.random.Generator) -> dict[str, object]:
         return odds / (1 + odds)
 
     def by_class(*rates: float) -> dict[str, float]:
-        cells = ["0-3, nonbreeder", "4-14, nonbreeder", "4-14, breeder", "15+, nonbreeder", "15+, breeder"]
+        cells = [
+            "0-3, nonbreeder",
+            "4-14, nonbreeder",
+            "4-14, breeder",
+            "15+, nonbreeder",
+            "15+, breeder",
+        ]
         return dict(zip(cells, rates, strict=True))
 
     return {
@@ -74,12 +110,22 @@ def sea_lion_parameters(rng: np.random.Generator) -> dict[str, object]:
 
 
 def _sea_lions(rng: np.random.Generator) -> Study:
-    study = load_model("sealion_classes_zib", sea_lion_design(rng)).simulate(sea_lion_parameters(rng), rng)
+    study = load_model("sealion_classes_zib", sea_lion_design(rng)).simulate(
+        sea_lion_parameters(rng), rng
+    )
     sightings = tables_of(study).sightings
     rows = sightings.merge(study.animals, on="animal")
-    later, (for_status, for_tags) = rows["season"] > rows["first_season"], rng.random((2, len(rows)))
-    # Some adults show only weak signs of breeding; and a brand is read from too far off to count the tags.
-    probable = (rows["status"] == "nonbreeder") & (rows["season"] - rows["birth_season"] > 4) & (for_status < 0.1)
+    later, (for_status, for_tags) = (
+        rows["season"] > rows["first_season"],
+        rng.random((2, len(rows))),
+    )
+    # Some adults show only weak signs of breeding; and a brand is read from too far off to count
+    # the tags.
+    probable = (
+        (rows["status"] == "nonbreeder")
+        & (rows["season"] - rows["birth_season"] > 4)
+        & (for_status < 0.1)
+    )
     uncounted = later & (rows["brand"] == 1) & (for_tags < 0.6)
     status, tags = rows["status"].mask(probable, "probable"), rows["tags"].mask(uncounted)
     return study.replace(sightings=sightings.assign(status=status, tags=tags))
@@ -95,7 +141,12 @@ BYCATCH_SETTINGS: dict[str, object] = {
     "causes": ["bycatch", "other"],
 }
 BYCATCH_PARAMETERS: dict[str, object] = {
-    "survival": {"0, nonbreeder": 0.65, "1-3, nonbreeder": 0.84, "4+, nonbreeder": 0.88, "4+, breeder": 0.92},
+    "survival": {
+        "0, nonbreeder": 0.65,
+        "1-3, nonbreeder": 0.84,
+        "4+, nonbreeder": 0.88,
+        "4+, breeder": 0.92,
+    },
     "breeding": {"nonbreeder": 0.35, "breeder": 0.7},
     "tag_loss": 0.08,
     "detection": {"nonbreeder": 0.45, "breeder": 0.85},
@@ -111,7 +162,12 @@ def _pups_design() -> Study:
     names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
     return Study(
         pd.DataFrame(
-            {"animal": names, "birth_season": born, "first_season": born, "brand": np.arange(len(born)) % 5 == 0}
+            {
+                "animal": names,
+                "birth_season": born,
+                "first_season": born,
+                "brand": np.arange(len(born)) % 5 == 0,
+            }
         ),
         pd.DataFrame({"animal": names, "season": born, "status": "nonbreeder", "tags": 2}),
         pd.DataFrame({"season": range(2001, 2019)}),
@@ -128,21 +184,34 @@ def _bycatch(rng: np.random.Generator) -> Study:
 
 
 def _missed_pups(rng: np.random.Generator) -> Study:
-    """The same life, with no deaths seen. A look shows a mother's pup 55% of the time, and half of those prove it."""
+    """The same life, with no deaths seen.
+
+    A look shows a mother's pup 55% of the time, and half of those prove it.
+    """
     settings = {
-        name: BYCATCH_SETTINGS[name] for name in ("age_classes", "first_breeding_age", "independent_tags", "survival")
+        name: BYCATCH_SETTINGS[name]
+        for name in ("age_classes", "first_breeding_age", "independent_tags", "survival")
     }
-    truth = {name: BYCATCH_PARAMETERS[name] for name in ("survival", "breeding", "tag_loss", "detection")}
+    truth = {
+        name: BYCATCH_PARAMETERS[name] for name in ("survival", "breeding", "tag_loss", "detection")
+    }
     study = BreedingModel(_pups_design(), **settings).simulate(truth, rng)
     rows = tables_of(study).sightings
     looks = 1 + rng.poisson(1.0, len(rows))
     with_pup = rng.binomial(looks, 0.55 * (rows["status"] == "breeder"))
-    status = np.select([rng.binomial(with_pup, 0.5) > 0, with_pup > 0], ["breeder", "probable"], "nonbreeder")
-    return study.replace(sightings=rows.assign(status=status, observations=looks, breeder_observations=with_pup))
+    status = np.select(
+        [rng.binomial(with_pup, 0.5) > 0, with_pup > 0], ["breeder", "probable"], "nonbreeder"
+    )
+    return study.replace(
+        sightings=rows.assign(status=status, observations=looks, breeder_observations=with_pup)
+    )
 
 
 def _photo_ids(rng: np.random.Generator) -> Study:
-    """Dolphins that are photographed on 6 to 10 trips each winter, and are away in some. The rates are invented."""
+    """Dolphins that are photographed on 6 to 10 trips each winter, and are away in some.
+
+    The rates are invented.
+    """
     starts = [pd.Timestamp(year, 6, 1) for year in range(2011, 2019)]
     days = [np.sort(rng.choice(60, rng.integers(6, 11), replace=False)) for _ in starts]
     visits = pd.DataFrame(
@@ -155,10 +224,19 @@ def _photo_ids(rng: np.random.Generator) -> Study:
     design = Study(visits=visits, captures=captures, simulated=True)
     design = design.replace(animals=tables_of(design).animals.assign(sex=["F", "M"]))
     model = AbundanceModel(
-        design, entry="1", detection="log(hours)", emigration="1", returning="1", away_at_first=False
+        design,
+        entry="1",
+        detection="log(hours)",
+        emigration="1",
+        returning="1",
+        away_at_first=False,
     )
     truth: dict[str, object] = {"super_population": 320, "entry": 0.06, "survival": 0.93}
-    truth |= {"emigration": 0.25, "returning": 0.5, "detection": lambda cells: 1 / (1 + 20 / cells["hours"])}
+    truth |= {
+        "emigration": 0.25,
+        "returning": 0.5,
+        "detection": lambda cells: 1 / (1 + 20 / cells["hours"]),
+    }
     return model.simulate(truth, rng)
 
 
@@ -178,10 +256,16 @@ PUPPING_PARAMETERS: dict[str, object] = {
     "observations_age_3": 2.36,
     "observations_age_20": 1.36,
     "first_year_survival": dict(
-        zip(_PUPPING_COHORTS, [0.2, 0.4, 0.52, 0.65, 0.66, 0.24, 0.48, 0.37, 0.51, 0.47, 0.82], strict=True)
+        zip(
+            _PUPPING_COHORTS,
+            [0.2, 0.4, 0.52, 0.65, 0.66, 0.24, 0.48, 0.37, 0.51, 0.47, 0.82],
+            strict=True,
+        )
     ),
     "effort": dict(zip(range(2000, 2007), [0.5, 0.68, 0.9, 1.16, 1.13, 0.82, 0.78], strict=True)),
-    "birth": dict(zip(range(2000, 2008), [0.44, 0.1, 0.17, 0.09, 0.25, 0.28, 0.27, 0.45], strict=True)),
+    "birth": dict(
+        zip(range(2000, 2008), [0.44, 0.1, 0.17, 0.09, 0.25, 0.28, 0.27, 0.45], strict=True)
+    ),
     "variance_to_mean": {"nonbreeder": 14.65, "breeder": 5.09},
     "breeder_share": {"nonbreeder": 0.003, "breeder": 0.37},
     "brand_factor": 1.99,
@@ -192,8 +276,14 @@ PUPPING_PARAMETERS: dict[str, object] = {
 
 def pupping_design(scale: float = 1) -> Study:
     """The report's cohorts, all tagged as pups. Over half of those born in 2000 are branded."""
-    born = np.repeat(list(_PUPPING_COHORTS), [round(size * scale) for size in _PUPPING_COHORTS.values()])
-    animals = {"animal": [f"SIM{k:05}" for k in range(1, len(born) + 1)], "birth_season": born, "first_season": born}
+    born = np.repeat(
+        list(_PUPPING_COHORTS), [round(size * scale) for size in _PUPPING_COHORTS.values()]
+    )
+    animals = {
+        "animal": [f"SIM{k:05}" for k in range(1, len(born) + 1)],
+        "birth_season": born,
+        "first_season": born,
+    }
     return Study(
         pd.DataFrame(animals | {"brand": (born == 2000) & (np.arange(len(born)) % 9 < 5)}),
         pd.DataFrame(columns=["animal", "season", "observations", "breeder_observations", "birth"]),
@@ -208,7 +298,9 @@ def _pupping(rng: np.random.Generator) -> Study:
 
 
 def penguin_parameters(rng: np.random.Generator) -> dict[str, object]:
-    """The paper's model A, with residuals of breeding success and resighting rates drawn near its values."""
+    """The paper's model A, with residuals of breeding success and resighting rates drawn near its
+    values.
+    """
     mortality = [0.165, 0.02, 0.067, 0.02, 0.02, 0.161, 0.346, 0.145, 0.02, 0.02]
     mortality += [0.02, 0.02, 0.403, 0.271, 0.277, 0.477, 0.372, 0.573, 0.131]
     return {
@@ -243,13 +335,16 @@ _EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {
 
 @cache
 def example(name: str) -> Study:
-    """Simulate a study at the size and the estimates of a published one. It is no evidence about any real population.
+    """Simulate a study at the size and the estimates of a published one.
+
+    It is no evidence about any real population.
 
     Parameters
     ----------
     name : "sea_lions", "bycatch", "missed_pups", "photo_ids", "pupping" or "penguins"
-        "bycatch" has sea lions that are also found dead, of two causes, and "missed_pups" has mothers who are often
-        seen alone. "photo_ids" has dolphins with several visits a season, for abundance. Their rates are invented.
+        "bycatch" has sea lions that are also found dead, of two causes, and "missed_pups" has
+        mothers who are often seen alone. "photo_ids" has dolphins with several visits a season, for
+        abundance. Their rates are invented.
 
     Returns
     -------

@@ -21,39 +21,46 @@ from resight.formula.rates.values import resolve
 
 
 class MultistateModel(Estimable):
-    """Survival, movement between the study's own states, and detection. With one state it is Cormack-Jolly-Seber.
+    """Survival, movement between the study's own states, and detection.
+
+    With one state it is Cormack-Jolly-Seber.
 
     Parameters
     ----------
     study : Study
         Of animals; or an `m_array` alone, if it counts those never seen again.
-    survival, transition, detection, availability, overdispersion, assignment, initial_state : str or dict, optional
-        A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if multinomial, `reference`.
-        In a study with `visits`, `detection` may go by `visit`, by that table's columns, and by `caught_before`.
+    survival, transition, detection, availability, overdispersion, assignment, initial_state : str
+    or dict, optional
+        A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if
+        multinomial, `reference`. In a study with `visits`, `detection` may go by `visit`, by that
+        table's columns, and by `caught_before`.
     misclassification : str or dict, optional
-        The same, only if you ask for it: the chance of each `recorded_state`, given the true `state`.
+        The same, only if you ask for it: the chance of each `recorded_state`, given the true
+        `state`.
     emigration, returning : str or dict, optional
-        The same, only if you ask for them: that a survivor which is present is away next season, and that one which is
-        away is back. Without `returning`, emigration is random.
+        The same, only if you ask for them: that a survivor which is present is away next season,
+        and that one which is away is back. Without `returning`, emigration is random.
     factors : dict, optional
-        Further factors of the state, by name, as in `{"quality": {"levels": ["low", "high"]}}`. Besides `levels`, each
-        may have `initial` (a level, or a rate), `transition` (a rate), `recorded` (a column of sightings), `error` (a
-        rate) and `ordered_by` (the rate that rises through hidden levels). With `levels` alone it is a finite mixture.
+        Further factors of the state, by name, as in `{"quality": {"levels": ["low", "high"]}}`.
+        Besides `levels`, each may have `initial` (a level, or a rate), `transition` (a rate),
+        `recorded` (a column of sightings), `error` (a rate) and `ordered_by` (the rate that rises
+        through hidden levels). With `levels` alone it is a finite mixture.
     reporting, cause, fidelity : str or dict, optional
-        The same, for a study with `deaths`: that a death is reported, the shares of its causes, and, only if you ask
-        for it, that a survivor stays where it can be seen alive.
+        The same, for a study with `deaths`: that a death is reported, the shares of its causes,
+        and, only if you ask for it, that a survivor stays where it can be seen alive.
     tag_loss, left_lost, initial_tags, independent_tags : optional
-        As for `BreedingModel`. Tag loss is estimated if the sightings show any. By default tags are lost independently,
-        unless some animals have a brand or a chip.
+        As for `BreedingModel`. Tag loss is estimated if the sightings show any. By default tags are
+        lost independently, unless some animals have a brand or a chip.
     permanent_marks : bool, optional
         Take marks for permanent, whatever the counts of tags show.
     per_season : list of str, optional
-        What takes each season for one step, though the intervals differ: any of "age", "since_marking", "trend",
-        "tag_loss", "fidelity" and "entry".
+        What takes each season for one step, though the intervals differ: any of "age",
+        "since_marking", "trend", "tag_loss", "fidelity" and "entry".
     last_interval : float, optional
         The years for which deaths were sought after the last season, if the other intervals differ.
     independent_priors : bool, optional
-        Give each cell of a rate a uniform prior of its own, where by default the cells share a mean.
+        Give each cell of a rate a uniform prior of its own, where by default the cells share a
+        mean.
     causes : list of str, optional
         The causes in order, if not just those in `deaths`.
     states : list of str, optional
@@ -89,28 +96,32 @@ class MultistateModel(Estimable):
 class AbundanceModel(Estimable):
     """A `MultistateModel` that explains first captures too, so that its results have `abundance()`.
 
-    Each animal's likelihood is given that it was caught. With one season, every form is a closed population.
+    Each animal's likelihood is given that it was caught. With one season, every form is a closed
+    population.
 
     Parameters
     ----------
     study : Study
         Its unmarked animals were caught by the same search that found the marked ones.
     form : "jolly_seber", "pradel", "kendall" or "closed", optional
-        How newcomers are modelled: by `entry`, which is the default; by `recruitment`; not at all, as in the robust
-        design; or there are none, and a study of several seasons is refused.
+        How newcomers are modelled: by `entry`, which is the default; by `recruitment`; not at all,
+        as in the robust design; or there are none, and a study of several seasons is refused.
     entry : str or dict, optional
-        The shares of the super-population that arrive in each season. By default each is free, in each group that
-        survival or detection goes by. "1" is steady recruitment after the first season.
+        The shares of the super-population that arrive in each season. By default each is free, in
+        each group that survival or detection goes by. "1" is steady recruitment after the first
+        season.
     recruitment : str or dict, optional
-        The yearly recruits for each animal that is present. By default it is constant in each of those groups.
+        The yearly recruits for each animal that is present. By default it is constant in each of
+        those groups.
     away_at_first : bool, optional
-        With `emigration`: whether the long-run share of the animals was away in the first season, or none. By default
-        it was, except with `returning` and a free `entry`, where the numbers that rest on it are left out.
+        With `emigration`: whether the long-run share of the animals was away in the first season,
+        or none. By default it was, except with `returning` and a free `entry`, where the numbers
+        that rest on it are left out.
     lost_animals_recruit : bool, optional
         In Pradel's form, expect recruits from the animals that were lost on capture too.
     **settings
-        Those of `MultistateModel`. `initial_state` is the state of a newcomer, and by default the first season's
-        animals have shares of their own.
+        Those of `MultistateModel`. `initial_state` is the state of a newcomer, and by default the
+        first season's animals have shares of their own.
 
     Examples
     --------
@@ -123,13 +134,14 @@ class AbundanceModel(Estimable):
     _family = ABUNDANCE
 
     def simulate(self, parameters: Parameters, seed: Seed = None) -> Study:
-        """Simulate a study with the same effort, in which as many animals are caught; or of a given population.
+        """Simulate a study with the same effort, in which as many animals are caught; or of a given
+        population.
 
         Parameters
         ----------
         parameters : dict, Dataset or Maximum
-            As for `MultistateModel.simulate`. With the key `super_population`, there are so many animals in all, and
-            chance decides how many are caught.
+            As for `MultistateModel.simulate`. With the key `super_population`, there are so many
+            animals in all, and chance decides how many are caught.
         seed : int or Generator, optional
 
         Returns
@@ -139,7 +151,11 @@ class AbundanceModel(Estimable):
         """
         if "super_population" not in (given := by_name(parameters)):
             return super().simulate(parameters, seed)
-        size, likelihood, rng = given.pop("super_population"), self._likelihood, np.random.default_rng(seed)
+        size, likelihood, rng = (
+            given.pop("super_population"),
+            self._likelihood,
+            np.random.default_rng(seed),
+        )
         if not isinstance(size, Real) or not (1 <= float(size) < 1e15):
             raise InputError("super_population must be a number of animals, from 1.")
         assert likelihood.captured is not None
@@ -154,23 +170,26 @@ class BreedingModel(Estimable):
     ----------
     study : Study
         Its `status` is nonbreeder, breeder or probable.
-    survival, breeding, tag_loss, detection, availability, overdispersion, assignment, initial_state : str or dict
-        A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`. Each has a default.
+    survival, breeding, tag_loss, detection, availability, overdispersion, assignment, initial_state
+    : str or dict
+        A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`. Each has a
+        default.
     left_lost, initial_tags : str or dict, optional
         The same, for which side loses a tag and for the tags borne at entry.
     misclassification : str or dict, optional
-        The same, only if you ask for it: the chance that a breeder is seen without her pup on one look. The looks are
-        the `observations` and `breeder_observations` in sightings, or else each season is one.
+        The same, only if you ask for it: the chance that a breeder is seen without her pup on one
+        look. The looks are the `observations` and `breeder_observations` in sightings, or else each
+        season is one.
     breeder : "strict" or "liberal", optional
         Whether a probable breeder counts as a non-breeder or as a breeder.
     first_breeding_age : int, optional
         No animal breeds younger.
     independent_tags : bool, optional
-        Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or chips,
-        this is what separates death from the loss of all tags.
-    emigration, returning, factors, reporting, cause, fidelity, causes, per_season, last_interval : optional
-    independent_priors : optional
-    counts, age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
+        Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or
+        chips, this is what separates death from the loss of all tags.
+    emigration, returning, factors, reporting, cause, fidelity, causes, per_season, last_interval :
+    optional independent_priors : optional counts, age_classes, variables, assumed_entry_age,
+    quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
     Examples
@@ -194,9 +213,11 @@ class PupCountModel(BreedingModel):
     study : Study
         It also has `counts`, with a column `pups`.
     female_share, survival_to_tagging : float, optional
-        The share of pups that are female, and that live from birth to the age at which pups are tagged.
+        The share of pups that are female, and that live from birth to the age at which pups are
+        tagged.
     initial_pups, count_error : dict, optional
-        Priors or a fixed value, for the pups born in the first season and for the counts' error on the log scale.
+        Priors or a fixed value, for the pups born in the first season and for the counts' error on
+        the log scale.
     **settings
         Those of `BreedingModel`.
     """
@@ -205,14 +226,16 @@ class PupCountModel(BreedingModel):
 
 
 class PuppingModel(Estimable):
-    """Gilbert and Chilvers' mixture, in which breeding is never recorded and shows only in counts of behaviour.
+    """Gilbert and Chilvers' mixture, in which breeding is never recorded and shows only in counts
+    of behaviour.
 
     Parameters
     ----------
     study : Study
         Its sightings have `observations`, `breeder_observations` and perhaps `birth`.
     pupping, survival, observations : str or dict, optional
-        The report's curves by age, unless given a formula. A dict takes `formula`, `priors` and `fixed`.
+        The report's curves by age, unless given a formula. A dict takes `formula`, `priors` and
+        `fixed`.
     first_year_survival, effort, brand_factor, variance_to_mean, zero_factor : str or dict, optional
     breeder_share, share_shape, birth, initial_state : str or dict, optional
         The other rates, which the manual's page on pupping explains.
@@ -238,7 +261,8 @@ class PuppingModel(Estimable):
 
 
 class CriterionModel(Estimable):
-    """The curves of `PuppingModel`, with a breeder defined by a birth or by at least `k` breeder observations.
+    """The curves of `PuppingModel`, with a breeder defined by a birth or by at least `k` breeder
+    observations.
 
     It underestimates pupping, and is here to be set beside the mixture.
 
@@ -261,7 +285,8 @@ class CriterionModel(Estimable):
 
 
 class PenguinModel(Estimable):
-    """Robinson and Butterworth's model: counts of adults and juveniles, and an m-array of tagged birds.
+    """Robinson and Butterworth's model: counts of adults and juveniles, and an m-array of tagged
+    birds.
 
     `fit` samples a true likelihood, and `maximize` reproduces the paper's objective.
 
@@ -304,7 +329,11 @@ class PenguinModel(Estimable):
         -------
         dict of float
         """
-        rates, objective, given = self._likelihood.rates, self._likelihood.objective, by_name(parameters)
+        rates, objective, given = (
+            self._likelihood.rates,
+            self._likelihood.objective,
+            by_name(parameters),
+        )
         assert objective is not None
         if "dispersion" in rates and "dispersion_intercept" not in given:
             given.setdefault("dispersion", 2)

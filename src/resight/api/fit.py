@@ -37,7 +37,10 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
     @property
     def idata(self) -> xr.DataTree:
-        """The posterior and the sampler's statistics. Put other draws here, and every method uses those."""
+        """The posterior and the sampler's statistics.
+
+        Put other draws here, and every method uses those.
+        """
         return self._result.idata
 
     @idata.setter
@@ -51,8 +54,8 @@ class Fit[M: Model](Estimates[M, Posterior]):
         Returns
         -------
         DataFrame
-            Each rate in a typical season, on its natural scale; slopes and standard deviations, on the link's; and
-            the derived quantities.
+            Each rate in a typical season, on its natural scale; slopes and standard deviations, on
+            the link's; and the derived quantities.
         """
         return self._result.summary()
 
@@ -69,8 +72,8 @@ class Fit[M: Model](Estimates[M, Posterior]):
         seed : int, optional
             For those new effects.
         **variables
-            A variable that is left out, or given as a list, becomes a dimension. A random effect's is the exception:
-            left out, it is zero, as in a typical season.
+            A variable that is left out, or given as a list, becomes a dimension. A random effect's
+            is the exception: left out, it is zero, as in a typical season.
 
         Returns
         -------
@@ -101,11 +104,12 @@ class Fit[M: Model](Estimates[M, Posterior]):
     def to_arviz(self, seed: int | None = 0) -> xr.DataTree:
         """Add the groups that ArviZ's LOO, predictive plots and sensitivity checks read.
 
-        The predictive variable is the number of seasons in which an animal is seen again. Animals that hold no
-        data, such as those marked in the last season, are left out, since ArviZ's LOO fails on them.
+        The predictive variable is the number of seasons in which an animal is seen again. Animals
+        that hold no data, such as those marked in the last season, are left out, since ArviZ's LOO
+        fails on them.
 
-        `log_prior` holds the top-level priors, which are those to power-scale. A random effect's own density is part
-        of the model, and is left out.
+        `log_prior` holds the top-level priors, which are those to power-scale. A random effect's
+        own density is part of the model, and is left out.
 
         Parameters
         ----------
@@ -115,7 +119,8 @@ class Fit[M: Model](Estimates[M, Posterior]):
         Returns
         -------
         DataTree
-            `idata` with `log_prior`; and with `log_likelihood`, `observed_data` and `posterior_predictive`, by animal.
+            `idata` with `log_prior`; and with `log_likelihood`, `observed_data` and
+            `posterior_predictive`, by animal.
         """
         tree = self._result.to_arviz(np.random.default_rng(seed))
         if (graph := extension_of(self.model)) is not None and self._result.extended:
@@ -123,7 +128,10 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
             log_prior = top_level_log_prior(graph, self._result)
         elif self._result.extended:
-            warn("log_prior is left out, since a saved fit cannot hold the priors that were added to model.pymc.")
+            warn(
+                "log_prior is left out, since a saved fit cannot hold the priors that were added "
+                "to model.pymc."
+            )
             return tree
         else:
             log_prior = self._result.log_prior()
@@ -140,7 +148,10 @@ class Fit[M: Model](Estimates[M, Posterior]):
 
     def _heading(self) -> list[str]:
         chains, draws, _ = self._result.x.shape
-        return [f"Fit of {title_of(self.model)}: {chains} chains of {draws} draws", repr(self.study)]
+        return [
+            f"Fit of {title_of(self.model)}: {chains} chains of {draws} draws",
+            repr(self.study),
+        ]
 
     def __repr__(self) -> str:
         converged = [] if self._result.convergence else ["The sampler converged."]

@@ -24,8 +24,9 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
         A name that `resight models` lists, or a file.
     study : Study
     **changes
-        Settings that replace the file's, as in `breeder="liberal"`. A rate given as a formula alone is replaced
-        whole, priors and all; one given as a dict keeps the file's other keys, and its other priors.
+        Settings that replace the file's, as in `breeder="liberal"`. A rate given as a formula alone
+        is replaced whole, priors and all; one given as a dict keeps the file's other keys, and its
+        other priors.
 
     Returns
     -------
@@ -69,7 +70,9 @@ def _construct(description: Mapping[str, object], study: Study) -> Estimable:
     family = settings.pop("family", None)
     if family is None:
         choices = ", ".join(CLASSES)
-        raise InputError(f'The model needs a first line such as family = "breeding". Choose from: {choices}.')
+        raise InputError(
+            f'The model needs a first line such as family = "breeding". Choose from: {choices}.'
+        )
     if str(family) not in CLASSES:
         raise unknown("family", family, CLASSES)
     return CLASSES[str(family)](study, **settings)

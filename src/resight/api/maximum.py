@@ -29,8 +29,8 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         The estimates, as `model.simulate` takes them.
     minus2_log_likelihood : float
     parameter_count : int
-        The parameters that the design can separate: a confounded pair counts as one. Set it, as in program MARK, and
-        `compare` takes your count.
+        The parameters that the design can separate: a confounded pair counts as one. Set it, as in
+        program MARK, and `compare` takes your count.
     sample_size : int
         The releases with an interval ahead of them, as in program MARK.
     aicc : float
@@ -45,7 +45,9 @@ class Maximum[M: Model](Estimates[M, Optimum]):
     ['estimate', 'se', 'lower', 'upper', 'note']
     """
 
-    def __init__(self, model: M, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool) -> None:
+    def __init__(
+        self, model: M, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool
+    ) -> None:
         optimum = Optimum(spec_of(model), space, Peak(point, curvature, settled))
         super().__init__(model, optimum)
         self.parameters = optimum.likelihood.layout.dataset(optimum.x)
@@ -58,15 +60,16 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         Parameters
         ----------
         intervals : "wald" or "profile"
-            Wald's are normal on the link scale, and an estimate on a boundary has its profile interval. Profile
-            intervals for every row are slower.
+            Wald's are normal on the link scale, and an estimate on a boundary has its profile
+            interval. Profile intervals for every row are slower.
         only : str or list of str
             Keeps the rows whose names start so.
 
         Returns
         -------
         DataFrame
-            Its `note` says which estimates are fixed, confounded, on a boundary, or left open by the data.
+            Its `note` says which estimates are fixed, confounded, on a boundary, or left open by
+            the data.
         """
         if intervals not in ("wald", "profile"):
             raise unknown("kind of interval", intervals, ["wald", "profile"])
@@ -107,7 +110,10 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         return self.model.log_likelihood(self.parameters)
 
     def _heading(self) -> list[str]:
-        measures = f"−2 log L {self.minus2_log_likelihood:.4f}, AICc {self.aicc:.4f}, {self.parameter_count} parameters"
+        measures = (
+            f"−2 log L {self.minus2_log_likelihood:.4f}, AICc {self.aicc:.4f}, "
+            f"{self.parameter_count} parameters"
+        )
         return [f"Maximum likelihood: {measures}", repr(self.study)]
 
 
@@ -130,5 +136,7 @@ class PenguinMaximum[M: Model](Maximum[M]):
         terms = ", ".join(f"{name} {value:.3f}" for name, value in self.objective_terms.items())
         lines = [f"Minimum of the quasi-likelihood objective: {terms}", repr(self.study)]
         if "dispersion_D2" in self.objective_terms:
-            lines.append(f"D² corrected for the parameters estimated: {self.corrected_dispersion:.3f}")
+            lines.append(
+                f"D² corrected for the parameters estimated: {self.corrected_dispersion:.3f}"
+            )
         return lines

@@ -41,7 +41,8 @@ class Model:
     _family: ClassVar[Family]
     _graph: pm.Model | None = None
     _variables_as_built: int | None = None  # in the graph, before the user saw it
-    _lacks_additions = False  # whether it was loaded with an extended fit, whose file cannot hold the additions
+    # whether it was loaded with an extended fit, whose file cannot hold the additions
+    _lacks_additions = False
 
     def __init__(self, study: Study, **settings: object) -> None:
         self.study = study
@@ -63,7 +64,8 @@ class Model:
     def pymc(self) -> pm.Model:
         """The same model in PyMC. Whatever you add to it takes part in `fit`.
 
-        PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc = pm.observe(model.pymc, ...)`.
+        PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc =
+        pm.observe(model.pymc, ...)`.
         """
         if self._graph is None:
             from resight.inference.mcmc.graph import build
@@ -114,7 +116,8 @@ class Model:
         return xr.DataArray(values, {data.unit: data.units}, name="log_likelihood")
 
     def derived(self, parameters: Parameters) -> xr.Dataset:
-        """Compute the quantities that follow from the rates, such as the pupping rate over all cows.
+        """Compute the quantities that follow from the rates, such as the pupping rate over all
+        cows.
 
         Parameters
         ----------
@@ -133,9 +136,10 @@ class Model:
         Parameters
         ----------
         parameters : dict, Dataset or Maximum
-            One draw of a posterior, a maximum, or a dict. Its keys are the names in `model.parameters`, or rates.
-            A rate takes one value, a dict by level, or a function of a table of cells. Random effects that are left
-            out are drawn, given their standard deviations.
+            One draw of a posterior, a maximum, or a dict. Its keys are the names in
+            `model.parameters`, or rates. A rate takes one value, a dict by level, or a function of
+            a table of cells. Random effects that are left out are drawn, given their standard
+            deviations.
         seed : int or Generator, optional
 
         Returns
@@ -151,13 +155,18 @@ class Model:
         (True, 3)
         """
         rng = np.random.default_rng(seed)
-        return as_study(self._likelihood.simulate(resolve(self._likelihood.rates, parameters, rng), rng))
+        return as_study(
+            self._likelihood.simulate(resolve(self._likelihood.rates, parameters, rng), rng)
+        )
 
     def _vector(self, parameters: Parameters) -> np.ndarray:
         return self._likelihood.layout.join(resolve(self._likelihood.rates, parameters))
 
     def __getstate__(self) -> _Pickled:
-        """What the user added to `pymc` goes with a copy. A graph without additions is built again when asked for."""
+        """What the user added to `pymc` goes with a copy.
+
+        A graph without additions is built again when asked for.
+        """
         attributes = vars(self) | {"_graph": None}
         if self._extension is None:
             return _Pickled(attributes, None)
@@ -175,21 +184,35 @@ class Model:
     def _heading(self) -> list[str]:
         title = f"{type(self).__name__} {self._spec.settings.name}".strip()
         facts = [f"{name}: {value}" for name, value in self._likelihood.description.facts.items()]
-        return [f"{title}, with {self._likelihood.layout.size} parameters", repr(self.study), *facts]
+        return [
+            f"{title}, with {self._likelihood.layout.size} parameters",
+            repr(self.study),
+            *facts,
+        ]
 
     def _repr_html_(self) -> str:
         from resight.report.html.templating import display
 
         rates = self._likelihood.rates.values()
-        rows = [(rate.name, rate.text, p.name, len(p.labels), str(p.prior)) for rate in rates for p in rate.parameters]
-        terms = pd.DataFrame(rows, columns=["rate", "formula", "parameter", "size", "prior"]).set_index("rate")
-        return display(self._heading(), {"terms and priors": terms}, self._likelihood.description.notes)
+        rows = [
+            (rate.name, rate.text, p.name, len(p.labels), str(p.prior))
+            for rate in rates
+            for p in rate.parameters
+        ]
+        terms = pd.DataFrame(
+            rows, columns=["rate", "formula", "parameter", "size", "prior"]
+        ).set_index("rate")
+        return display(
+            self._heading(), {"terms and priors": terms}, self._likelihood.description.notes
+        )
 
     def __repr__(self) -> str:
         lines = self._heading()
         for rate in self._likelihood.rates.values():
             lines += ["", f"{rate.name} ~ {rate.text}"]
-            lines += [f"  {p.name} [{len(p.labels)}] for {p.term} ~ {p.prior}" for p in rate.parameters]
+            lines += [
+                f"  {p.name} [{len(p.labels)}] for {p.term} ~ {p.prior}" for p in rate.parameters
+            ]
             lines += [f"  fixed: {cell}" for cell in rate.settings.fixed]
         if notes := self._likelihood.description.notes:
             lines += ["", *notes]
@@ -207,7 +230,9 @@ def spec_of(model: Model) -> ModelSpec:
 
 
 def note_lost_additions(model: Model) -> None:
-    """Record that the model was once extended through `model.pymc`, and has come back without the additions."""
+    """Record that the model was once extended through `model.pymc`, and has come back without the
+    additions.
+    """
     model._lacks_additions = True
 
 
@@ -220,17 +245,23 @@ def refuse_lost_additions(model: Model) -> None:
     """Refuse to estimate a loaded model until what was added to it has been added again."""
     if model._lacks_additions and model._extension is None:
         raise InputError(
-            "This model was extended through model.pymc, and a saved fit cannot hold the additions. Add them to "
-            "model.pymc again, and use fit(). To do without them, make the model again."
+            "This model was extended through model.pymc, and a saved fit cannot hold the "
+            "additions. Add them to model.pymc again, and use fit(). To do without them, make the "
+            "model again."
         )
 
 
 def plain_spec_of(model: Model, user: str) -> ModelSpec:
     """The same, for a `user` that cannot take what was added to `model.pymc`."""
     if not isinstance(model, Model):
-        raise InputError(f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`.")
+        raise InputError(
+            f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`."
+        )
     if model._extension is not None:
-        raise InputError(f"{user} cannot include what was added to model.pymc. Use fit(), or make the model again.")
+        raise InputError(
+            f"{user} cannot include what was added to model.pymc. Use fit(), or make the model "
+            "again."
+        )
     refuse_lost_additions(model)
     return spec_of(model)
 
@@ -241,7 +272,9 @@ def title_of(model: Model) -> str:
 
 
 def like[M: Model](model: M, spec: ModelSpec) -> M:
-    """A model of the same class and study, from this recipe: the model itself, if the recipe is its own."""
+    """A model of the same class and study, from this recipe: the model itself, if the recipe is its
+    own.
+    """
     if spec is model._spec:
         return model
     other = copy(model)

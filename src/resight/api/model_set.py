@@ -55,7 +55,11 @@ class ModelSet(Mapping[str, Estimable]):
         for name, model in self.items():
             with blaming(name):
                 maximising.refuse_penalties(plain_spec_of(model, "maximize").likelihood)
-        return self._each(lambda model: as_maximum(model, maximising.maximize(spec_of(model))), _cores(cores), progress)
+        return self._each(
+            lambda model: as_maximum(model, maximising.maximize(spec_of(model))),
+            _cores(cores),
+            progress,
+        )
 
     def fit(
         self,
@@ -86,16 +90,24 @@ class ModelSet(Mapping[str, Estimable]):
 
         number, cores = checked_seed(seed, cores), _cores(cores)
         changes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        each = min(cores, max(spec_of(model).sampler.changed(**changes).chains for model in self.values()))
+        each = min(
+            cores, max(spec_of(model).sampler.changed(**changes).chains for model in self.values())
+        )
 
         def sampled(model: Estimable) -> Fit:
             spec = plain_spec_of(model, "A set of models")
-            return fit_of(model, sampling.fit(spec, spec.sampler.changed(**changes), number, each, False))
+            return fit_of(
+                model, sampling.fit(spec, spec.sampler.changed(**changes), number, each, False)
+            )
 
         return self._each(sampled, cores // each, progress)
 
-    def _each[E: Estimates](self, estimate: Callable[[Estimable], E], at_once: int, progress: bool) -> dict[str, E]:
-        """On threads: the kernel and the sampler leave Python's lock free, and no process has to start."""
+    def _each[E: Estimates](
+        self, estimate: Callable[[Estimable], E], at_once: int, progress: bool
+    ) -> dict[str, E]:
+        """On threads: the kernel and the sampler leave Python's lock free, and no process has to
+        start.
+        """
 
         def named(name: str) -> E:
             with blaming(name):
@@ -106,7 +118,12 @@ class ModelSet(Mapping[str, Estimable]):
             with threadpool_limits(1):
                 done = pool.map(named, self) if at_once > 1 else map(named, self)
                 bar = track(
-                    done, "Models", len(self), console=Console(stderr=True), disable=not progress, transient=True
+                    done,
+                    "Models",
+                    len(self),
+                    console=Console(stderr=True),
+                    disable=not progress,
+                    transient=True,
                 )
                 results = dict(zip(self, bar, strict=True))
         finally:
@@ -129,16 +146,19 @@ class ModelSet(Mapping[str, Estimable]):
         return "\n".join([f"A set of {len(self)} models", *(f"  {name}" for name in self)])
 
 
-def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, object]) -> ModelSet:
+def model_set(
+    model: Estimable, **alternatives: Sequence[object] | Mapping[str, object]
+) -> ModelSet:
     """Make a model for every combination of the alternatives.
 
     Parameters
     ----------
     model
-        It gives the study, and every other setting. A hidden factor is left out of the models that do not use it.
+        It gives the study, and every other setting. A hidden factor is left out of the models that
+        do not use it.
     **alternatives
-        For any setting, a list of its values; or a dict of them, by the names to show. A rate keeps its priors and
-        fixed cells, unless its alternative is a dict that replaces them.
+        For any setting, a list of its values; or a dict of them, by the names to show. A rate keeps
+        its priors and fixed cells, unless its alternative is a dict that replaces them.
 
     Returns
     -------
@@ -156,7 +176,10 @@ def model_set(model: Estimable, **alternatives: Sequence[object] | Mapping[str, 
     if not named:
         raise InputError('model_set needs some alternatives, as in survival=["1", "sex"].')
     if (count := prod(map(len, named.values()))) > _MOST_MODELS:
-        raise InputError(f"That makes {count:,} models, and the limit is {_MOST_MODELS}. Leave out some alternatives.")
+        raise InputError(
+            f"That makes {count:,} models, and the limit is {_MOST_MODELS}. Leave out some "
+            "alternatives."
+        )
     models = {}
     for labels in product(*named.values()):
         chosen = dict(zip(named, labels, strict=True))
@@ -180,20 +203,38 @@ def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
     model = type(like)(like.study, **settings)
     spec = spec_of(model)
     likelihood, factors = spec.likelihood, spec.given.get("factors")
-    idle = [one.factor.name for one in likelihood.classes if is_idle(one, likelihood.rates.values())]
+    idle = [
+        one.factor.name for one in likelihood.classes if is_idle(one, likelihood.rates.values())
+    ]
     if not idle or not isinstance(factors, dict):
         return model
-    return _made(like, settings | {"factors": {name: own for name, own in factors.items() if name not in idle}})
+    return _made(
+        like,
+        settings | {"factors": {name: own for name, own in factors.items() if name not in idle}},
+    )
 
 
 def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
-    if isinstance(values, Mapping) and values and not values.keys() <= RateSettings.model_fields.keys():
+    if (
+        isinstance(values, Mapping)
+        and values
+        and not values.keys() <= RateSettings.model_fields.keys()
+    ):
         return {str(name): value for name, value in values.items()}
     if not isinstance(values, list | tuple) or not values:
-        raise InputError(f'{setting} needs a list of alternatives, as in ["1", "season"], or a dict of them by name.')
-    found = {str(value.get("formula", "")) if isinstance(value, Mapping) else str(value): value for value in values}
+        raise InputError(
+            f'{setting} needs a list of alternatives, as in ["1", "season"], or a dict of them by '
+            "name."
+        )
+    found = {
+        str(value.get("formula", "")) if isinstance(value, Mapping) else str(value): value
+        for value in values
+    }
     if len(found) < len(values) or "" in found:
-        raise InputError(f"The alternatives for {setting} need a name each. Give them as a dict, or leave out repeats.")
+        raise InputError(
+            f"The alternatives for {setting} need a name each. Give them as a dict, or leave out "
+            "repeats."
+        )
     return found
 
 

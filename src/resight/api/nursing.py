@@ -40,8 +40,8 @@ def juvenile_survival(
     Returns
     -------
     JuvenileSurvival
-        `weaned`, `overall` and `flagged`. A survival above 1 means that the inputs contradict each other: it is
-        returned as it is, flagged, and with a warning.
+        `weaned`, `overall` and `flagged`. A survival above 1 means that the inputs contradict each
+        other: it is returned as it is, flagged, and with a warning.
 
     Examples
     --------
@@ -59,12 +59,16 @@ def juvenile_survival(
     found = nursing.solve(*inputs, mean_lactation=method == "I", monthly=steps == "monthly")
     if np.any(found.flagged):
         cases = f"{np.sum(found.flagged)} of {np.size(found.flagged)} cases"
-        warn(f"Survival of weaned young is above 1 in {cases}, so their inputs contradict each other.")
+        warn(
+            f"Survival of weaned young is above 1 in {cases}, so their inputs contradict each "
+            "other."
+        )
     return found
 
 
 def calf_survival(mean_lactation: ArrayLike, weaning_age: ArrayLike) -> np.ndarray:
-    """Find the yearly survival of nursing calves, from two lengths of lactation (DeMaster's suggestion).
+    """Find the yearly survival of nursing calves, from two lengths of lactation (DeMaster's
+    suggestion).
 
     Parameters
     ----------
@@ -113,13 +117,17 @@ def juvenile_survival_posterior(
     Returns
     -------
     Dataset
-        Draws of the inputs, and of `weaned`, `overall` and `flagged`. Flagged draws are kept: leave them out to
-        condition on a survival of at most 1.
+        Draws of the inputs, and of `weaned`, `overall` and `flagged`. Flagged draws are kept: leave
+        them out to condition on a survival of at most 1.
     """
     rng = np.random.default_rng(seed)
 
     def drawn(value: float | str) -> np.ndarray:
-        return parse_prior(value).draw(rng, (draws,), {}) if isinstance(value, str) else np.full(draws, value)
+        return (
+            parse_prior(value).draw(rng, (draws,), {})
+            if isinstance(value, str)
+            else np.full(draws, value)
+        )
 
     inputs = {
         "proportion_nursing": nursing.shares_nursing(lactating, immature, draws, rng),

@@ -42,32 +42,36 @@ class Estimates[M: Model, R: Result]:
         self.model, self.study = model, model.study
         self._result, self._assessment = result, Assessment(result)
 
-    def table(self, rate: str | None = None, /, *, typical: bool = False, **variables: object) -> pd.DataFrame:
+    def table(
+        self, rate: str | None = None, /, *, typical: bool = False, **variables: object
+    ) -> pd.DataFrame:
         """Give tidy estimates: a column for each variable, and a row for each cell and season.
 
         Parameters
         ----------
         rate : str, optional
-            A rate, a derived quantity or a number of animals. Without it, all are given, named in the column
-            `quantity`; and a row with no season is then for a typical one.
+            A rate, a derived quantity or a number of animals. Without it, all are given, named in
+            the column `quantity`; and a row with no season is then for a typical one.
         typical : bool
             Give the rate in a typical season instead, as `summary` does.
         **variables
-            One value or a list, as in `weight=[70, 80]`. A continuous covariate is otherwise held at its mean.
+            One value or a list, as in `weight=[70, 80]`. A continuous covariate is otherwise held
+            at its mean.
 
         Returns
         -------
         DataFrame
-            After the variables come `median` and `sd`, or for a maximum `estimate` and `se`; the 95% interval, from
-            `lower` to `upper`; and a `note` on any value that is fixed, confounded, on a boundary or mostly prior.
+            After the variables come `median` and `sd`, or for a maximum `estimate` and `se`; the
+            95% interval, from `lower` to `upper`; and a `note` on any value that is fixed,
+            confounded, on a boundary or mostly prior.
         """
         return self._assessment.tabulator.table(rate, typical, variables)
 
     def diagnose(self) -> list[str]:
         """List what should not be trusted.
 
-        That is poor sampling or a search that did not settle, rival modes, confounded rates, sources of data that
-        disagree, and rates that are only their prior.
+        That is poor sampling or a search that did not settle, rival modes, confounded rates,
+        sources of data that disagree, and rates that are only their prior.
 
         Returns
         -------
@@ -88,53 +92,63 @@ class Estimates[M: Model, R: Result]:
         Returns
         -------
         DataFrame
-            A row for each statistic. A small `p_value` means misfit: under 0.01 the row fails, and `advice` names
-            a cure.
+            A row for each statistic. A small `p_value` means misfit: under 0.01 the row fails, and
+            `advice` names a cure.
         """
         return predictive.table(self._assessment.checks(replicates, seed))
 
     def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
-        """Find each animal's chance of each state, or of being dead, in each season that it is followed.
+        """Find each animal's chance of each state, or of being dead, in each season that it is
+        followed.
 
         Parameters
         ----------
         of : str
-            The part of the state: "state", "tags" for the tags borne, "presence" with `fidelity`, "attendance" with
-            `emigration`, or one of `factors`.
+            The part of the state: "state", "tags" for the tags borne, "presence" with `fidelity`,
+            "attendance" with `emigration`, or one of `factors`.
         draws : int
             How many draws of a posterior to average over.
 
         Returns
         -------
         DataArray
-            By animal, season and level. The coordinate `likeliest` holds each animal's most probable path.
+            By animal, season and level. The coordinate `likeliest` holds each animal's most
+            probable path.
         """
-        return states(self._result.likelihood.chain, self._result.thinned(draws), self._result.centre, of)
+        return states(
+            self._result.likelihood.chain, self._result.thinned(draws), self._result.centre, of
+        )
 
-    def abundance(self, by: str | Sequence[str] | None = None, *, seed: int | None = 0) -> xr.Dataset:
+    def abundance(
+        self, by: str | Sequence[str] | None = None, *, seed: int | None = 0
+    ) -> xr.Dataset:
         """Count the animals, caught or not. It needs an `AbundanceModel`.
 
         Parameters
         ----------
         by : str or list of str, optional
-            Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`. If the default
-            `entry` or `recruitment` does not go by those columns, the model is estimated again with one that does.
+            Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`. If the
+            default `entry` or `recruitment` does not go by those columns, the model is estimated
+            again with one that does.
         seed : int, optional
             For a fit's draws of the animals that were missed.
 
         Returns
         -------
         Dataset
-            By season: `abundance` (alive and present), any `abundance_by_state`, and `alive` (present or away); and
-            over the interval that the season opens, `recruits`, and the yearly `growth_rate` and `seniority`. Then the
-            `super_population`. Kendall's form has only those present. A fit gives draws. A maximum gives estimates,
-            and for each its `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
+            By season: `abundance` (alive and present), any `abundance_by_state`, and `alive`
+            (present or away); and over the interval that the season opens, `recruits`, and the
+            yearly `growth_rate` and `seniority`. Then the `super_population`. Kendall's form has
+            only those present. A fit gives draws. A maximum gives estimates, and for each its
+            `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
         """
         assessed = for_groups(self._assessment, names_in(by))
         found = assessed.result.numbers(names_in(by), seed)
         cautions = [*assessed.warnings(), *assessed.result.likelihood.description.notes]
         if assessed is not self._assessment:
-            cautions.append("These numbers are from the model estimated again, with newcomers by group.")
+            cautions.append(
+                "These numbers are from the model estimated again, with newcomers by group."
+            )
         return with_cautions(found, cautions, self.study.simulated)
 
     def growth(
@@ -152,27 +166,32 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         female_share, survival_to_tagging : float
-            The share of pups that are female, and that live from birth to the age at which pups are tagged.
+            The share of pups that are female, and that live from birth to the age at which pups are
+            tagged.
         pup_survival : float, optional
-            The survival of tagged pups through their first year, in the place of the model's. It is needed if few
-            pups or none were marked, and is taken as exact.
+            The survival of tagged pups through their first year, in the place of the model's. It is
+            needed if few pups or none were marked, and is taken as exact.
         tag_loss : float, optional
-            For a pupping model, whose mortality includes it: the yearly chance of losing the last tag.
+            For a pupping model, whose mortality includes it: the yearly chance of losing the last
+            tag.
         without : str or list of str, optional
-            Causes of death to take away, such as "bycatch". As additive hazards, they leave survival S^(1 − share).
+            Causes of death to take away, such as "bycatch". As additive hazards, they leave
+            survival S^(1 − share).
         **variables
-            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states, memory,
-            `factors` and animal effects are followed through each female's life. A factor that is fixed for life may
-            be given instead.
+            Values for any other variable that the rates depend on, as in `sex="F"`. Age, states,
+            memory, `factors` and animal effects are followed through each female's life. A factor
+            that is fixed for life may be given instead.
 
         Returns
         -------
         Dataset
-            The `growth_rate`, which allows for any year-to-year variation. Then, if every season were a typical one:
-            the `typical_growth_rate`, stable structure, elasticities and females per pup. Read the attribute
-            `cautions`.
+            The `growth_rate`, which allows for any year-to-year variation. Then, if every season
+            were a typical one: the `typical_growth_rate`, stable structure, elasticities and
+            females per pup. Read the attribute `cautions`.
         """
-        life = self._life(female_share, survival_to_tagging, pup_survival, tag_loss, without, variables)
+        life = self._life(
+            female_share, survival_to_tagging, pup_survival, tag_loss, without, variables
+        )
         return growth(life, self._result, self._assessment.fails)
 
     def project(
@@ -194,7 +213,8 @@ class Estimates[M: Model, R: Result]:
     ) -> xr.Dataset:
         """Project a population, with year-to-year variation, to the chance of a decline.
 
-        Each future has its own parameters: a draw of the posterior, or of a maximum's normal approximation.
+        Each future has its own parameters: a draw of the posterior, or of a maximum's normal
+        approximation.
 
         Parameters
         ----------
@@ -219,9 +239,15 @@ class Estimates[M: Model, R: Result]:
         Dataset
             `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
         """
-        life = self._life(female_share, survival_to_tagging, pup_survival, tag_loss, without, variables)
-        outlook = Outlook(years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline)
-        return project(life, self._result, outlook, draws, np.random.default_rng(seed), self._assessment.fails)
+        life = self._life(
+            female_share, survival_to_tagging, pup_survival, tag_loss, without, variables
+        )
+        outlook = Outlook(
+            years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline
+        )
+        return project(
+            life, self._result, outlook, draws, np.random.default_rng(seed), self._assessment.fails
+        )
 
     def _life(
         self,
@@ -233,7 +259,13 @@ class Estimates[M: Model, R: Result]:
         variables: Mapping[str, object],
     ) -> Life:
         vitals = vitals_without(self._result, without)
-        return Life.of(vitals, female_share * survival_to_tagging, tag_loss, variables, pup_survival=pup_survival)
+        return Life.of(
+            vitals,
+            female_share * survival_to_tagging,
+            tag_loss,
+            variables,
+            pup_survival=pup_survival,
+        )
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, the checks, or how the sampler went.
@@ -241,8 +273,9 @@ class Estimates[M: Model, R: Result]:
         Parameters
         ----------
         what : str
-            A rate; "overview", for the main estimates together; "checks", "deviance" or one check by name; "trace" or
-            "prior"; or a figure of the family's own, such as "abundance", "recruits" or "growth_rate".
+            A rate; "overview", for the main estimates together; "checks", "deviance" or one check
+            by name; "trace" or "prior"; or a figure of the family's own, such as "abundance",
+            "recruits" or "growth_rate".
         x : str, optional
             The variable on the horizontal axis, such as "season" or "age".
         by : str or list of str, optional
@@ -263,7 +296,9 @@ class Estimates[M: Model, R: Result]:
 
         assessed = self._assessment
         if what in TITLES:
-            assessed = for_groups(assessed, names_in(cast("str | Sequence[str] | None", options.get("by"))))
+            assessed = for_groups(
+                assessed, names_in(cast("str | Sequence[str] | None", options.get("by")))
+            )
         return plot({"": assessed}, what or "survival", **options)
 
     def report(self, path: PathLike) -> None:
@@ -285,14 +320,22 @@ class Estimates[M: Model, R: Result]:
         from resight.report.text.findings import findings
         from resight.report.text.verdict import verdict_on
 
-        return findings(self._assessment.tabulator, verdict_on(self._assessment, self._assessment.quick_checks()))
+        return findings(
+            self._assessment.tabulator,
+            verdict_on(self._assessment, self._assessment.quick_checks()),
+        )
 
     def _repr_html_(self) -> str:
         from resight.report.html.listings import of_several
         from resight.report.html.templating import display
 
         found = self._findings()
-        return display(self._heading(), {"estimates": of_several(self._assessment.tabulator, found.tables)}, (), found)
+        return display(
+            self._heading(),
+            {"estimates": of_several(self._assessment.tabulator, found.tables)},
+            (),
+            found,
+        )
 
     def __str__(self) -> str:
         return "\n".join([*self._heading(), "", str(self._findings())])
@@ -308,7 +351,9 @@ def names_in(by: str | Sequence[str] | None) -> list[str]:
 
 def with_cautions(numbers: xr.Dataset, cautions: Sequence[str], simulated: bool) -> xr.Dataset:
     """Numbers of animals, with what should go wherever they do."""
-    return numbers.assign_attrs(cautions=" ".join(cautions), data="simulated" if simulated else "observed")
+    return numbers.assign_attrs(
+        cautions=" ".join(cautions), data="simulated" if simulated else "observed"
+    )
 
 
 def assessment_of(estimates: Estimates) -> Assessment:

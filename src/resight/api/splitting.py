@@ -14,8 +14,9 @@ from resight.results.assessment import Assessment
 def for_groups(assessed: Assessment, by: Sequence[str]) -> Assessment:
     """Return the result from which numbers can be split `by` some columns.
 
-    Groups that share their newcomers must share their trend. So where the user left the newcomers to the default, the
-    model is estimated again with newcomers by group. Otherwise the result is returned as it is, to count or to refuse.
+    Groups that share their newcomers must share their trend. So where the user left the newcomers
+    to the default, the model is estimated again with newcomers by group. Otherwise the result is
+    returned as it is, to count or to refuse.
     """
     result = assessed.result
     captured = result.likelihood.captured
@@ -31,7 +32,9 @@ def for_groups(assessed: Assessment, by: Sequence[str]) -> Assessment:
         if isinstance(result, Posterior):
             from resight.inference.mcmc import sampling
 
-            refit = Assessment(sampling.fit(spec, result.sampler, result.run["seed"], cores=None, progress=False))
+            refit = Assessment(
+                sampling.fit(spec, result.sampler, result.run["seed"], cores=None, progress=False)
+            )
         else:
             refit = Assessment(maximising.maximize(spec, cpu_count()))
         for message in refit.result.convergence:

@@ -23,20 +23,24 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """Field records, checked and ready to model. It does not change: `select` and `replace` make new ones.
+    """Field records, checked and ready to model.
+
+    It does not change: `select` and `replace` make new ones.
 
     Parameters
     ----------
     animals, sightings, seasons : DataFrame
-        The marked animals, each season in which one was seen, and the seasons surveyed. The manual's page on data
-        gives the columns of these and of the other tables.
+        The marked animals, each season in which one was seen, and the seasons surveyed. The
+        manual's page on data gives the columns of these and of the other tables.
     covariates, counts, m_array, unsearched : DataFrame, optional
-        Covariates that change, counts of the population, an m-array, and where an animal was not looked for.
+        Covariates that change, counts of the population, an m-array, and where an animal was not
+        looked for.
     deaths : DataFrame, optional
-        The animals found dead: `animal`, the `season` that opens the interval of the death, and perhaps its `cause`.
+        The animals found dead: `animal`, the `season` that opens the interval of the death, and
+        perhaps its `cause`.
     visits, captures : DataFrame, optional
-        The surveys within each season, by `season` and `visit`; and each `animal` seen on one. Any of the first three
-        tables that is left out follows from these two.
+        The surveys within each season, by `season` and `visit`; and each `animal` seen on one. Any
+        of the first three tables that is left out follows from these two.
     simulated : bool
         Whether the records are simulated. Summaries, figures and reports then say so.
     spans_new_year : bool
@@ -74,7 +78,12 @@ class Study:
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
-        given = {"animals": animals, "sightings": sightings, "seasons": seasons, "covariates": covariates}
+        given = {
+            "animals": animals,
+            "sightings": sightings,
+            "seasons": seasons,
+            "covariates": covariates,
+        }
         given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched, "deaths": deaths}
         given |= {"visits": visits, "captures": captures}
         self._tables = Tables.check(given, simulated, spans_new_year)
@@ -126,12 +135,15 @@ class Study:
 
     @property
     def m_array(self) -> pd.DataFrame | None:
-        """How many were last seen in one season and next in another: as given, or else from the sightings."""
+        """How many were last seen in one season and next in another: as given, or else from the
+        sightings.
+        """
         return self._tables.m_array()
 
     @property
     def audit(self) -> Audit:
-        """What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and `disagreements`.
+        """What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and
+        `disagreements`.
 
         Its `choices` say how each column and code was read.
         """
@@ -165,7 +177,8 @@ class Study:
         Returns
         -------
         dict of DataFrame
-            The m-array, and the sightings by season, cohort, status and tags; and any visits and deaths.
+            The m-array, and the sightings by season, cohort, status and tags; and any visits and
+            deaths.
         """
         return tallies.by_eye(self._tables.frames)
 
@@ -257,24 +270,29 @@ def as_study(tables: Tables) -> Study:
 def tables_of(study: Study) -> Tables:
     """What a study holds, for the floors below."""
     if not isinstance(study, Study):
-        raise InputError(f"This needs a Study, not {type(study).__name__}. Make one with read_study or Study.")
+        raise InputError(
+            f"This needs a Study, not {type(study).__name__}. Make one with read_study or Study."
+        )
     return study._tables
 
 
 def read_study(path: PathLike | list[PathLike] | pd.DataFrame, **settings: object) -> Study:
-    """Read a study from a folder of tables, a workbook, a capture-history file, or rows of sightings.
+    """Read a study from a folder of tables, a workbook, a capture-history file, or rows of
+    sightings.
 
-    `study.audit` accounts for every row, and `study.audit.choices` for how each column and code was read. A choice
-    that the file leaves open gives a warning, which names the setting that decides it.
+    `study.audit` accounts for every row, and `study.audit.choices` for how each column and code was
+    read. A choice that the file leaves open gives a warning, which names the setting that decides
+    it.
 
     Parameters
     ----------
     path : str, Path, list of them, or DataFrame
-        The data, or a TOML file of settings whose `file` names the data. A list joins files of sightings, such as
-        one for each year.
+        The data, or a TOML file of settings whose `file` names the data. A list joins files of
+        sightings, such as one for each year.
     **settings
-        What the file cannot say, such as `groups=["male", "female"]`, `first_season=1981` or `unknown="3"`. They may
-        also stand in a folder's `study.toml`. The manual's page on reading lists them.
+        What the file cannot say, such as `groups=["male", "female"]`, `first_season=1981` or
+        `unknown="3"`. They may also stand in a folder's `study.toml`. The manual's page on reading
+        lists them.
 
     Returns
     -------
@@ -314,9 +332,11 @@ def code_comments(comments: Iterable[object], rules: PathLike | None = None) -> 
 
 
 def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
-    """Compute Gilbert and Chilvers' plain ratios of pupping and survival, among the cows known to be alive.
+    """Compute Gilbert and Chilvers' plain ratios of pupping and survival, among the cows known to
+    be alive.
 
-    Both are biased: a cow is known alive only up to her last sighting, and a breeder may show no sign.
+    Both are biased: a cow is known alive only up to her last sighting, and a breeder may show no
+    sign.
 
     Parameters
     ----------

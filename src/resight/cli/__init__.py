@@ -23,14 +23,27 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, validate, fit, maximize, report, check, compare, simulate, design, models, comment_rules):
+for command in (
+    init,
+    validate,
+    fit,
+    maximize,
+    report,
+    check,
+    compare,
+    simulate,
+    design,
+    models,
+    comment_rules,
+):
     app.command()(command)
 
 
 def main() -> None:
     """Run the command. A mistake of the user's gives one line, and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and idle threads would spin
+    # the matrices are small, and idle threads would spin
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     collect_seldom()
     try:
         with_room(app)

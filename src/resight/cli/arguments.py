@@ -13,14 +13,20 @@ from resight.errors import InputError
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="A folder, workbook, history file or TOML file; or an example, as example:sea_lions."
+        metavar="DATA",
+        help="A folder, workbook, history file or TOML file; or an example, as example:sea_lions.",
     ),
 ]
-ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")]
-Out = Annotated[Path, typer.Option(help="The folder for the results. Any earlier ones there are replaced.")]
+ModelFile = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A TOML file, or a name from `resight models`.")
+]
+Out = Annotated[
+    Path, typer.Option(help="The folder for the results. Any earlier ones there are replaced.")
+]
 Cores = Annotated[int | None, typer.Option(help="Cores to use. By default, all.")]
 
-_PAGE_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # in every page that resight writes
+# in every page that resight writes
+_PAGE_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def study_of(data: str, thorough: bool = False) -> rs.Study:
@@ -42,4 +48,6 @@ def refuse_to_replace_own_page(path: Path) -> None:
     """Refuse to write a page over a file that resight did not make."""
     contents = path.read_bytes() if path.is_file() else b""
     if contents and _PAGE_MARK not in contents:
-        raise InputError(f"{path} is your own file, and is never replaced. Choose another name with --out.")
+        raise InputError(
+            f"{path} is your own file, and is never replaced. Choose another name with --out."
+        )

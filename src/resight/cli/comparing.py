@@ -23,11 +23,19 @@ _AVERAGE = Kind("average.sha256")
 
 
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that `resight fit` wrote.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders that `resight fit` wrote.")
+    ],
     ic: Annotated[str, typer.Option(help="loo, waic or kfold.")] = "loo",
-    refit: Annotated[bool, typer.Option(help="Use K-fold for animals whose Pareto k is too high.")] = False,
-    average: Annotated[bool, typer.Option(help="Also write the average's page and tables, beside the page.")] = False,
-    out: Annotated[Path, typer.Option(help="The page to write, or a folder for it.")] = Path("comparison.html"),
+    refit: Annotated[
+        bool, typer.Option(help="Use K-fold for animals whose Pareto k is too high.")
+    ] = False,
+    average: Annotated[
+        bool, typer.Option(help="Also write the average's page and tables, beside the page.")
+    ] = False,
+    out: Annotated[Path, typer.Option(help="The page to write, or a folder for it.")] = Path(
+        "comparison.html"
+    ),
 ) -> None:
     """Rank fits by how well they predict an animal left out."""
     from resight.api.result import assessment_of, with_conflicts
@@ -38,13 +46,18 @@ def compare(
     names = [as_path(folder).resolve().name for folder in folders]
     names = names if len(set(names)) == len(names) else [str(folder) for folder in folders]
     fits = {name: rs.load_fit(folder) for name, folder in zip(names, folders, strict=True)}
-    with step("Predicting each animal from the others"), warnings.catch_warnings(record=True) as caught:
+    with (
+        step("Predicting each animal from the others"),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always", ResightWarning)
         table = rs.compare(fits, ic, refit=refit)
     doubts = [str(warning.message) for warning in caught if warning.category is ResightWarning]
     with step("Checking the best model"):
         with_conflicts(assessment_of(fits[table.index[0]]))
-        page = comparison_page(table, {name: assessment_of(one) for name, one in fits.items()}, doubts)
+        page = comparison_page(
+            table, {name: assessment_of(one) for name, one in fits.items()}, doubts
+        )
     page.write(path)
     basis = f"{ic.upper()}, on simulated data" if table.attrs["simulated"] else ic.upper()
     print(page.findings, f"By {basis}. A difference under twice its dse means little.", sep="\n\n")

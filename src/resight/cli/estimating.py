@@ -31,14 +31,18 @@ def fit(
     tune: Annotated[int | None, typer.Option(help="Warm-up draws in each chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="Independent chains.")] = None,
     cores: Cores = None,
-    target_accept: Annotated[float | None, typer.Option(help="Raise it towards 1 against divergences.")] = None,
+    target_accept: Annotated[
+        float | None, typer.Option(help="Raise it towards 1 against divergences.")
+    ] = None,
 ) -> None:
     """Fit a model, and write a report, tables and figures."""
     out = as_path(out)
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     from resight.assistant import assistant
 
-    with assistant(cores or cpu_count(), ["resight.report.ahead", "resight.report.html.pages"]) as hand_over:
+    with assistant(
+        cores or cpu_count(), ["resight.report.ahead", "resight.report.html.pages"]
+    ) as hand_over:
         with step("Reading the data, and building the model", logged=False):
             from resight.api.study import tables_of
 
@@ -55,10 +59,19 @@ def fit(
         print(built, end="\n\n")
         announce("Sampling")
         with without_warnings():
-            result = built.fit(seed, draws=draws, tune=tune, chains=chains, cores=cores, target_accept=target_accept)
+            result = built.fit(
+                seed,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                cores=cores,
+                target_accept=target_accept,
+            )
         ahead.begin_checks(hand_over, assessment_of(result), result.idata)
         together = partial(ahead.draw_together, hand_over)
-        write_results(result, out, partial(pages.report_page, of_study=of_study, draw=together), result.save)
+        write_results(
+            result, out, partial(pages.report_page, of_study=of_study, draw=together), result.save
+        )
 
 
 def _study_pictures(tables: Tables) -> list[Picture]:
@@ -88,4 +101,6 @@ def maximize(model: ModelFile, data: Data, out: Out) -> None:
 def refuse_to_replace_a_fit(out: Path) -> None:
     """Only `fit` may do that."""
     if (out / FIT).exists():
-        raise InputError(f"{out} holds a fit, whose results this would replace. Choose another folder.")
+        raise InputError(
+            f"{out} holds a fit, whose results this would replace. Choose another folder."
+        )

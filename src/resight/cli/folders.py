@@ -1,4 +1,7 @@
-"""A folder of results, replaced as a whole. It may hold the user's own files too, and none of those is ever lost."""
+"""A folder of results, replaced as a whole.
+
+It may hold the user's own files too, and none of those is ever lost.
+"""
 
 import filecmp
 import hashlib
@@ -15,10 +18,13 @@ from resight.errors import warn
 
 
 class Kind(NamedTuple):
-    """One kind of results, whose `manifest` lists their files with checksums. No other file is ever deleted.
+    """One kind of results, whose `manifest` lists their files with checksums.
 
-    The first of the `names` is how the folder is opened, so no other name will do for it. A file of that name which
-    the manifest does not list is kept as `earlier_…`, and so are the rest of the `names`, which belong with it.
+    No other file is ever deleted.
+
+    The first of the `names` is how the folder is opened, so no other name will do for it. A file of
+    that name which the manifest does not list is kept as `earlier_…`, and so are the rest of the
+    `names`, which belong with it.
     """
 
     manifest: str
@@ -32,9 +38,11 @@ class _Move(NamedTuple):
 
 @contextmanager
 def replacing_results(folder: Path, kind: Kind, precious: str = "") -> Iterator[Path]:
-    """A draft folder, whose files take the place of all the earlier results once every one of them is whole.
+    """A draft folder, whose files take the place of all the earlier results once every one of them
+    is whole.
 
-    After a failure the earlier results are as they were, and of the draft only any `precious` file is kept.
+    After a failure the earlier results are as they were, and of the draft only any `precious` file
+    is kept.
     """
     draft = folder / f"unfinished-{uuid4().hex[:6]}"
     draft.mkdir(parents=True)
@@ -43,7 +51,8 @@ def replacing_results(folder: Path, kind: Kind, precious: str = "") -> Iterator[
     except BaseException:
         _discard(draft, precious)
         raise
-    _make_moves(_moves(draft, folder, kind))  # if they cannot be made, the draft stays, with all the new results
+    # if they cannot be made, the draft stays, with all the new results
+    _make_moves(_moves(draft, folder, kind))
     shutil.rmtree(draft)
 
 
@@ -55,7 +64,9 @@ def _discard(draft: Path, precious: str) -> None:
 
 
 def _moves(draft: Path, folder: Path, kind: Kind) -> list[_Move]:
-    """All the old go before any of the new comes, so that even a kill among these moves cannot mix the two."""
+    """All the old go before any of the new comes, so that even a kill among these moves cannot mix
+    the two.
+    """
     earlier = _earlier(folder, kind)
     leaving = []
     for path, is_as_written in earlier.items():
@@ -68,19 +79,28 @@ def _moves(draft: Path, folder: Path, kind: Kind) -> list[_Move]:
             warn(f"{path} may hold work of your own, so it is kept as {leaving[-1].target.name}.")
 
     arriving = []
-    for path in sorted((path for path in draft.rglob("*") if path.is_file()), key=lambda path: path.suffix == ".html"):
+    for path in sorted(
+        (path for path in draft.rglob("*") if path.is_file()),
+        key=lambda path: path.suffix == ".html",
+    ):
         wanted = folder / path.relative_to(draft)
         arriving.append(_Move(path, _free(wanted, vacated=earlier)))
         if arriving[-1].target != wanted:
             warn(f"{wanted} is your own, so the new one is {arriving[-1].target.name}.")
 
-    lines = [f"{_checksum(source)}  {target.relative_to(folder).as_posix()}\n" for source, target in arriving]
+    lines = [
+        f"{_checksum(source)}  {target.relative_to(folder).as_posix()}\n"
+        for source, target in arriving
+    ]
     (draft / kind.manifest).write_text("".join(lines), encoding="utf-8")
     return [*leaving, _Move(draft / kind.manifest, folder / kind.manifest), *arriving]
 
 
 def written_as(folder: Path, kind: Kind, name: str) -> Path:
-    """Return the path that a result was given. It has a number if a file of the user's had its name."""
+    """Return the path that a result was given.
+
+    It has a number if a file of the user's had its name.
+    """
     wanted = folder / name
     pattern = re.escape(wanted.stem) + r"(_\d+)?" + re.escape(wanted.suffix)
     return folder / next(one for one in _listed(folder, kind) if re.fullmatch(pattern, one))
@@ -89,12 +109,18 @@ def written_as(folder: Path, kind: Kind, name: str) -> Path:
 def _listed(folder: Path, kind: Kind) -> dict[str, str]:
     """Return the checksum of each file in the folder's manifest, by name."""
     manifest = folder / kind.manifest
-    lines = manifest.read_text(encoding="utf-8", errors="replace").splitlines() if manifest.is_file() else []
+    lines = (
+        manifest.read_text(encoding="utf-8", errors="replace").splitlines()
+        if manifest.is_file()
+        else []
+    )
     return {name: checksum for checksum, _, name in (line.partition("  ") for line in lines)}
 
 
 def _earlier(folder: Path, kind: Kind) -> dict[Path, bool]:
-    """The earlier results, with pages first and the manifest last; and whether each is known to be as written."""
+    """The earlier results, with pages first and the manifest last; and whether each is known to be
+    as written.
+    """
     listed = _listed(folder, kind)
     names = set(listed)
     if kind.names and kind.names[0] not in listed and (folder / kind.names[0]).is_file():

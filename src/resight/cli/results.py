@@ -17,16 +17,23 @@ if TYPE_CHECKING:
     from resight.report.html.pages import Page
     from resight.results.assessment import Assessment
 
-type PageMaker = Callable[[Assessment, str, bool], Page]  # from a result, its title, and whether figures have files
+# from a result, its title, and whether figures have files
+type PageMaker = Callable[[Assessment, str, bool], Page]
 
 FIT = "fit.nc"
 _RESULTS = Kind("results.sha256", (FIT, "summary.csv", "report.html"))
 
 
 def write_results(
-    result: rs.Fit | rs.Maximum, out: Path, make_page: PageMaker, save: Callable[[Path], object] | None = None
+    result: rs.Fit | rs.Maximum,
+    out: Path,
+    make_page: PageMaker,
+    save: Callable[[Path], object] | None = None,
 ) -> None:
-    """Replace those in `out`, and print the findings. A fit is saved first, so that no later failure can lose it."""
+    """Replace those in `out`, and print the findings.
+
+    A fit is saved first, so that no later failure can lose it.
+    """
     with replacing_results(out, _RESULTS, precious=FIT) as draft:
         if save:
             save(draft / FIT)
@@ -36,7 +43,10 @@ def write_results(
         except BaseException as error:
             if not save:
                 raise
-            sys.exit(f"Error: the report could not be made: {error!r}\nThe fit is safe. Try: resight report {draft}")
+            sys.exit(
+                f"Error: the report could not be made: {error!r}\nThe fit is safe. Try: resight "
+                f"report {draft}"
+            )
     report = written_as(out, _RESULTS, "report.html")
     print(page.findings, f"Results are in {out}. Start with {report.name}.", sep="\n\n")
 

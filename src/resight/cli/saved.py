@@ -15,18 +15,22 @@ from resight.cli.results import FIT, write_results
 from resight.cli.terminal import show, step
 from resight.files import as_path
 
-SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A folder that `resight fit` wrote, or a saved fit.")]
+SavedFit = Annotated[
+    Path, typer.Argument(metavar="FIT", help="A folder that `resight fit` wrote, or a saved fit.")
+]
 
 
 def report(
     fit: SavedFit,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for all the results, or an .html file for the page alone.")
+        Path | None,
+        typer.Option(help="A folder for all the results, or an .html file for the page alone."),
     ] = None,
 ) -> None:
     """Write the report, tables and figures of a saved fit.
 
-    By default they go in the fit's own folder; or for a file such as seals.nc, in a folder called seals.
+    By default they go in the fit's own folder; or for a file such as seals.nc, in a folder called
+    seals.
     """
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
@@ -50,9 +54,13 @@ def report(
 
 def check(
     fit: SavedFit,
-    replicates: Annotated[int, typer.Option(help="Data sets to simulate from the fit; at least 100.")] = 300,
+    replicates: Annotated[
+        int, typer.Option(help="Data sets to simulate from the fit; at least 100.")
+    ] = 300,
     seed: Annotated[int, typer.Option(min=0, help="For those replicates.")] = 0,
-    strict: Annotated[bool, typer.Option(help="Exit with 1 if it did not converge, or fails a check.")] = False,
+    strict: Annotated[
+        bool, typer.Option(help="Exit with 1 if it did not converge, or fails a check.")
+    ] = False,
 ) -> None:
     """Say whether a saved fit converged, and fits its data."""
     from resight.api.result import assessment_of, with_conflicts

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 def init(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A workbook, a file of records, or a folder of them.")],
+    data: Annotated[
+        Path,
+        typer.Argument(metavar="DATA", help="A workbook, a file of records, or a folder of them."),
+    ],
     out: Annotated[Path, typer.Option(help="The folder for the two files.")] = Path(),
 ) -> None:
     """Write a commented study.toml and model.toml, from what the data hold."""
@@ -28,7 +31,10 @@ def init(
     study_file, model_file = out / "study.toml", out / "model.toml"
     for path in (study_file, model_file):
         if os.path.lexists(path):
-            raise InputError(f"{path} exists already, so nothing was written. Move it, or choose a folder with --out.")
+            raise InputError(
+                f"{path} exists already, so nothing was written. Move it, or choose a folder with "
+                "--out."
+            )
     from resight.io.init.model_file import draft_model
     from resight.io.init.study_file import draft_study
 
@@ -41,7 +47,9 @@ def init(
 
     _explain(draft, trial, model)
     next_step = (
-        "Read them, and then run:" if trial.study else f"Fill in {study_file} or correct the data, and then run:"
+        "Read them, and then run:"
+        if trial.study
+        else f"Fill in {study_file} or correct the data, and then run:"
     )
     print(f"Wrote {study_file} and {model_file}. {next_step}")
     print(_command("validate", study_file))
@@ -59,14 +67,26 @@ def _explain(draft: Draft, trial: Trial, model: ModelDraft) -> None:
         if trial.study
         else [],
         "Guessed": reasons(Basis.GUESS),
-        "To check, since validate and fit will warn of these": [*reasons(Basis.DOUBT), *trial.warnings],
+        "To check, since validate and fit will warn of these": [
+            *reasons(Basis.DOUBT),
+            *trial.warnings,
+        ],
         "The data cannot tell. If you know, say in study.toml": reasons(Basis.OFFER),
-        f"The model starts from {model.name}": [model.why, *(one.why for one in model.changes), *model.cautions],
+        f"The model starts from {model.name}": [
+            model.why,
+            *(one.why for one in model.changes),
+            *model.cautions,
+        ],
         "To fill in or correct first": reasons(Basis.NEED),
     }
     for title, sentences in sections.items():
         if sentences:
-            print(f"{title}:", *(wrapped(sentence, "  - ", "    ") for sentence in sentences), "", sep="\n")
+            print(
+                f"{title}:",
+                *(wrapped(sentence, "  - ", "    ") for sentence in sentences),
+                "",
+                sep="\n",
+            )
 
 
 def _command(*words: str | Path) -> str:

@@ -18,12 +18,16 @@ MOST_ROWS = 40  # of one table
 
 def show(table: pd.DataFrame) -> None:
     """Print it, with a blank line below."""
-    print(table.rename_axis(index=None).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
+    print(
+        table.rename_axis(index=None).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n"
+    )
 
 
 @contextmanager
 def step(doing: str, logged: bool = True) -> Iterator[None]:
-    """Show what is being done: on a terminal with a spinner, and elsewhere as one line if it is to be `logged`."""
+    """Show what is being done: on a terminal with a spinner, and elsewhere as one line if it is to
+    be `logged`.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
 

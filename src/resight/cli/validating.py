@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 def validate(
     data: Data,
     out: Annotated[
-        Path | None, typer.Option(help="A new folder for the tables as read, and the rows set aside.")
+        Path | None,
+        typer.Option(help="A new folder for the tables as read, and the rows set aside."),
     ] = None,
 ) -> None:
     """List every fault in the data, or show how they were read."""
@@ -55,12 +56,19 @@ def validate(
     if out:
         out = as_path(out)
         if there := [f"{name}.csv" for name in listed if (out / f"{name}.csv").exists()]:
-            raise InputError(f"{out} already holds {listing(there)}, which would be replaced. Choose a new folder.")
+            raise InputError(
+                f"{out} already holds {listing(there)}, which would be replaced. Choose a new "
+                "folder."
+            )
         study.write(out)
         for name, table in listed.items():
             write_csv(table, out / f"{name}.csv")
     _warn(caught)
-    print(f"No faults found, but {len(caught)} warning(s) above need your decision." if caught else "No faults found.")
+    print(
+        f"No faults found, but {len(caught)} warning(s) above need your decision."
+        if caught
+        else "No faults found."
+    )
 
 
 def _show_choices(choices: pd.DataFrame) -> None:

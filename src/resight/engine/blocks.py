@@ -1,9 +1,11 @@
-"""The sum of terms that share little, such as those of animals with covariates of their own, in vector instructions.
+"""The sum of terms that share little, such as those of animals with covariates of their own, in
+vector instructions.
 
-Each term gets a *lane*, and each `LANES` lanes make a *block*, with a small program of its own. A node that many
-terms need is *shared*: it is worked out once, outside the blocks. Every other node is *private*, and is worked out in
-each lane that needs it. One instruction does so for one node in each lane. Any grouping of a run's nodes into
-instructions is right, since a `PICK` can bring operands together from anywhere. A good one needs few of those.
+Each term gets a *lane*, and each `LANES` lanes make a *block*, with a small program of its own. A
+node that many terms need is *shared*: it is worked out once, outside the blocks. Every other node
+is *private*, and is worked out in each lane that needs it. One instruction does so for one node in
+each lane. Any grouping of a run's nodes into instructions is right, since a `PICK` can bring
+operands together from anywhere. A good one needs few of those.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +20,8 @@ from resight.engine.numbering import distinct, ranges, ranks, sorted_distinct
 from resight.engine.tape import Expr, Tape
 
 _MOST_LANES = 64  # that may need a private node
-_PICKS_FOR_AN_INSTRUCTION = 3  # so many sources cost about as much as one more instruction and all that it leads to
+# so many sources cost about as much as one more instruction and all that it leads to
+_PICKS_FOR_AN_INSTRUCTION = 3
 _WORK_IN_A_STRIPE, _WORK_FOR_AN_OPERAND, _MOST_STRIPES = 8000, 50, 48  # the work is in instructions
 _IS_DATA = -1  # in place of the cell of an operand that is a constant
 
@@ -32,10 +35,14 @@ def total_in_blocks(terms: Expr) -> Expr:
     writer = _Writer(tape, shared)
     for operation, uses in private:
         writer.write(operation, uses, lane_of[uses.term])
-    result = writer.operand(lane_of // LANES, lane_of, writer.cells_of(roots, np.arange(len(roots))), roots)
+    result = writer.operand(
+        lane_of // LANES, lane_of, writer.cells_of(roots, np.arange(len(roots))), roots
+    )
     by_lane = np.zeros(len(result) * LANES)
     by_lane[lane_of] = weights
-    return tape.record_table(BLOCKS, 1 + len(shared), shared, pack(writer.table(result, by_lane)))[0]
+    return tape.record_table(BLOCKS, 1 + len(shared), shared, pack(writer.table(result, by_lane)))[
+        0
+    ]
 
 
 class _Uses(NamedTuple):
@@ -49,7 +56,9 @@ def _key(node: np.ndarray, term: np.ndarray) -> np.ndarray:
     return node.astype(np.int64) << 32 | term
 
 
-def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Operation, _Uses]], np.ndarray]:
+def _find_private(
+    tape: Tape, roots: np.ndarray
+) -> tuple[list[tuple[Operation, _Uses]], np.ndarray]:
     """The private nodes of each run, in order; and the shared nodes that they or the roots read."""
     run_of = np.full(tape.size, -1, np.int32)
     for k, run in enumerate(tape.runs):
@@ -68,7 +77,9 @@ def _find_private(tape: Tape, roots: np.ndarray) -> tuple[list[tuple[Operation, 
         if wanted := waiting.pop():
             keys = sorted_distinct(np.concatenate(wanted))
             node, term = (keys >> 32).astype(np.int32), keys.astype(np.int32)
-            few = (np.bincount(node - run.nodes.start) <= min(_MOST_LANES, len(roots) // 2))[node - run.nodes.start]
+            few = (np.bincount(node - run.nodes.start) <= min(_MOST_LANES, len(roots) // 2))[
+                node - run.nodes.start
+            ]
             if few.any():
                 operation = fuser.operation(run, node[few])
                 private.append((operation, _Uses(node[few], term[few])))
@@ -100,7 +111,10 @@ class _Instructions(NamedTuple):
 
 @dataclass
 class _Writer:
-    """The instructions of all blocks. Until `table` is made, cells are numbered through them all, the shared first."""
+    """The instructions of all blocks.
+
+    Until `table` is made, cells are numbered through them all, the shared first.
+    """
 
     tape: Tape
     shared: np.ndarray
@@ -108,7 +122,8 @@ class _Writer:
     data: list[np.ndarray] = field(default_factory=list)
     sources: list[np.ndarray] = field(default_factory=list)
     masks: list[np.ndarray] = field(default_factory=list)
-    _made: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # each run's keys of uses, and their cells
+    # each run's keys of uses, and their cells
+    _made: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._size, self._rows, self._picked = len(self.shared), 0, 0
@@ -129,9 +144,12 @@ class _Writer:
         op, operands = operation
         cells = [self.cells_of(nodes, uses.term) for nodes in operands]
         instruction, first = distinct(lane // LANES, _grouping(lane, cells))
-        sides = [self.operand(instruction, lane, *side) for side in zip(cells, operands, strict=True)]
+        sides = [
+            self.operand(instruction, lane, *side) for side in zip(cells, operands, strict=True)
+        ]
         order = np.arange(len(first))
-        if op == EXPIT_OF_SUM:  # as `kernel.odds` likes them: the shared part first, and equal own parts together
+        # as `kernel.odds` likes them: the shared part first, and equal own parts together
+        if op == EXPIT_OF_SUM:
             sides = [np.minimum(*sides), np.maximum(*sides)]
             order = np.argsort(sides[1], kind="stable")
         a, b, c = (side[order] for side in [*sides, sides[0], sides[0]][:3])
@@ -139,21 +157,31 @@ class _Writer:
         self._made_by[uses.node] = len(self._made)
         self._made.append((_key(*uses), made[instruction]))
 
-    def operand(self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, node: np.ndarray) -> np.ndarray:
-        """A cell for each instruction, which in each of these lanes holds that `cell`, or that constant `node`."""
+    def operand(
+        self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, node: np.ndarray
+    ) -> np.ndarray:
+        """A cell for each instruction, which in each of these lanes holds that `cell`, or that
+        constant `node`.
+        """
         block = np.zeros(instruction.max() + 1, np.int32)
         block[instruction] = lane // LANES
         if (constant := cell == _IS_DATA).any():
             cell = cell.copy()
-            cell[constant] = self._constants(instruction[constant], lane[constant], node[constant], block)
+            cell[constant] = self._constants(
+                instruction[constant], lane[constant], node[constant], block
+            )
         found = np.zeros_like(block)
         found[instruction] = cell
         is_mixed = np.bincount(instruction, cell != found[instruction]) > 0
         if (mixed := is_mixed[instruction]).any():
-            found[is_mixed] = self._picks(instruction[mixed], lane[mixed], cell[mixed], block[is_mixed])
+            found[is_mixed] = self._picks(
+                instruction[mixed], lane[mixed], cell[mixed], block[is_mixed]
+            )
         return found
 
-    def _constants(self, instruction: np.ndarray, lane: np.ndarray, node: np.ndarray, block: np.ndarray) -> np.ndarray:
+    def _constants(
+        self, instruction: np.ndarray, lane: np.ndarray, node: np.ndarray, block: np.ndarray
+    ) -> np.ndarray:
         row, first = distinct(instruction)
         rows = np.zeros((len(first), LANES))
         rows[row, lane % LANES] = self.tape.known[node]
@@ -162,9 +190,13 @@ class _Writer:
         self._rows += len(rows)
         return self._add(_Instructions(DATA, block[instruction[first]], at, at, at))[row]
 
-    def _picks(self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, block: np.ndarray) -> np.ndarray:
+    def _picks(
+        self, instruction: np.ndarray, lane: np.ndarray, cell: np.ndarray, block: np.ndarray
+    ) -> np.ndarray:
         pairs, source = np.unique(_key(instruction, cell), return_inverse=True)
-        bounds = self._picked + np.append(np.flatnonzero(np.diff(pairs >> 32, prepend=-1)), len(pairs))
+        bounds = self._picked + np.append(
+            np.flatnonzero(np.diff(pairs >> 32, prepend=-1)), len(pairs)
+        )
         self.sources.append(pairs.astype(np.int32))
         self.masks.append(np.bincount(source, 1 << lane % LANES).astype(np.uint32))
         self._picked += len(pairs)
@@ -176,13 +208,19 @@ class _Writer:
         return np.arange(self._size - len(instructions.block), self._size, dtype=np.int32)
 
     def table(self, result: np.ndarray, weights: np.ndarray) -> Blocks[np.ndarray]:
-        """Everything in the order in which the kernel reads it, with each block's cells numbered afresh."""
-        ops, *columns = zip(_Instructions(DATA, *np.zeros((4, 0), np.int32)), *self.written, strict=True)
+        """Everything in the order in which the kernel reads it, with each block's cells numbered
+        afresh.
+        """
+        ops, *columns = zip(
+            _Instructions(DATA, *np.zeros((4, 0), np.int32)), *self.written, strict=True
+        )
         op: np.ndarray = np.repeat(np.array(ops, np.int8), [len(block) for block in columns[0]])
         block, a, b, c = map(np.concatenate, columns)
         shared, order = np.arange(len(self.shared)), np.argsort(block, kind="stable")
         cell = np.concatenate([shared, len(shared) + ranks(block)])
-        op, block, a, b, c, made = (column[order] for column in (op, block, a, b, c, cell[len(shared) :]))
+        op, block, a, b, c, made = (
+            column[order] for column in (op, block, a, b, c, cell[len(shared) :])
+        )
 
         elementwise, is_data, is_pick = op < DATA, op == DATA, op == PICK
         rows, (_, picked), lengths = a[is_data], ranges(a[is_pick], b[is_pick]), (b - a)[is_pick]
@@ -215,17 +253,24 @@ class _Writer:
 
 
 def _stripes(first_instruction: np.ndarray, shared: int) -> np.ndarray:
-    """The first block of each, for equal work: enough to share, but few enough that starting each costs nothing."""
-    work = first_instruction + np.arange(len(first_instruction))  # even a block of no instructions has its sum
-    count = min(1 + work[-1] // max(_WORK_IN_A_STRIPE, _WORK_FOR_AN_OPERAND * shared), _MOST_STRIPES)
+    """The first block of each, for equal work: enough to share, but few enough that starting each
+    costs nothing.
+    """
+    # even a block of no instructions has its sum
+    work = first_instruction + np.arange(len(first_instruction))
+    count = min(
+        1 + work[-1] // max(_WORK_IN_A_STRIPE, _WORK_FOR_AN_OPERAND * shared), _MOST_STRIPES
+    )
     return np.searchsorted(work, np.linspace(0, work[-1], count + 1))
 
 
 def _grouping(lane: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
-    """A number for each node of a run, which no other in its lane has. Those of a block that agree go together.
+    """A number for each node of a run, which no other in its lane has.
 
-    To group by operands needs no `PICK`, but may leave lanes idle. To take each lane's nodes in turn leaves few idle,
-    but may need many. Each block does whichever is cheaper.
+    Those of a block that agree go together.
+
+    To group by operands needs no `PICK`, but may leave lanes idle. To take each lane's nodes in
+    turn leaves few idle, but may need many. Each block does whichever is cheaper.
     """
     block = lane // LANES
     same_operands = distinct(block, *cells).number

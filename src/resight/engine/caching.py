@@ -6,7 +6,9 @@ from pathlib import Path
 
 from numba import njit
 
-SOURCE_KEY = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel/*.py"))))
+SOURCE_KEY = zlib.crc32(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel/*.py")))
+)
 
 
 def can_cache() -> bool:
@@ -22,6 +24,9 @@ def can_cache() -> bool:
 
 
 def keyed[F: Callable[..., object]](function: F) -> F:
-    """Name a function's cache after all of the kernel's source. Numba itself notices changes to one file only."""
+    """Name a function's cache after all of the kernel's source.
+
+    Numba itself notices changes to one file only.
+    """
     function.__qualname__ += f"_{SOURCE_KEY:x}"
     return function

@@ -1,10 +1,21 @@
-"""One instruction for two operations that mostly follow each other, which spares a block both work and cells."""
+"""One instruction for two operations that mostly follow each other, which spares a block both work
+and cells.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from resight.engine.kernel.encoding import ADD, EXPIT, EXPIT_OF_SUM, MUL, MUL_ADD, ONE, ONE_OPERAND, ZERO
+from resight.engine.kernel.encoding import (
+    ADD,
+    EXPIT,
+    EXPIT_OF_SUM,
+    MUL,
+    MUL_ADD,
+    ONE,
+    ONE_OPERAND,
+    ZERO,
+)
 from resight.engine.tape import Run, Tape
 
 _NO_OP = -1
@@ -28,7 +39,10 @@ class Fuser:
                 self._op[run.nodes], self._a[run.nodes], self._b[run.nodes] = run.op, run.a, run.b
 
     def operation(self, run: Run, nodes: np.ndarray) -> Operation:
-        """For these nodes of a run. It takes in the operation before, if that suits most of them."""
+        """For these nodes of a run.
+
+        It takes in the operation before, if that suits most of them.
+        """
         a, b = self._a[nodes], self._b[nodes]
         if run.op == EXPIT and (self._op[a] == ADD).mean() > 0.5:
             return Operation(EXPIT_OF_SUM, self._opened(a, ADD, ZERO))

@@ -8,7 +8,10 @@ from resight.engine.tape import Expr
 
 
 def total(terms: Expr) -> Expr:
-    """The sum of all of `terms`, with like terms collected. This is what finds sufficient statistics."""
+    """The sum of all of `terms`, with like terms collected.
+
+    This is what finds sufficient statistics.
+    """
     tape, weight = terms.tape, _weights_in_sum(terms)
     nodes = np.flatnonzero(weight)
     constant = tape.is_constant(nodes)
@@ -18,11 +21,14 @@ def total(terms: Expr) -> Expr:
 
 
 def _weights_in_sum(terms: Expr) -> np.ndarray:
-    """How many times each node of the tape counts in the sum of `terms`, once sums and multiples are opened out."""
+    """How many times each node of the tape counts in the sum of `terms`, once sums and multiples
+    are opened out.
+    """
     tape = terms.tape
     weight = np.bincount(terms.nodes.ravel(), minlength=tape.size).astype(float)
     for run in reversed(tape.runs):
-        own = weight[run.nodes]  # a view: a node that hands its weight to its operands is left with none
+        # a view: a node that hands its weight to its operands is left with none
+        own = weight[run.nodes]
         if run.op in (ADD, SUB):
             np.add.at(weight, run.a, own)
             np.add.at(weight, run.b, own if run.op == ADD else -own)

@@ -30,7 +30,10 @@ def distinct(*columns: np.ndarray) -> Distinct:
 
 
 def _digits(column: np.ndarray) -> tuple[np.ndarray, int]:
-    """A code for each value, and the length of their range. Whole numbers in a short range need no hashing."""
+    """A code for each value, and the length of their range.
+
+    Whole numbers in a short range need no hashing.
+    """
     if isinstance(column, np.ndarray) and column.dtype.kind in "bi" and len(column):
         least, most = int(column.min()), int(column.max())
         if -(2**30) < least <= most < 2**30:

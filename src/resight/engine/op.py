@@ -1,4 +1,7 @@
-"""The kernel as a PyTensor `Op`. The program is an input, so the graph is the same for every model."""
+"""The kernel as a PyTensor `Op`.
+
+The program is an input, so the graph is the same for every model.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import cast
@@ -13,7 +16,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from resight.engine.caching import SOURCE_KEY
 from resight.engine.kernel.calls import count_outputs, run_whole
 
-# These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would compile anew.
+# These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would
+# compile anew.
 
 
 def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -41,19 +45,25 @@ class _KernelOp(Op):
         """Its place in a graph."""
         return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector()])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
         """Run it from Python, in a graph that Numba does not compile."""
         outputs[0][0] = type(self).function(*inputs)
 
 
 class Gradient(_KernelOp):
-    """`Gradient()(each, summed, x, seed)`: the gradient in `x` of the outputs of `Values`, weighted by `seed`."""
+    """`Gradient()(each, summed, x, seed)`: the gradient in `x` of the outputs of `Values`, weighted
+    by `seed`.
+    """
 
     function = staticmethod(_gradient)
 
 
 class Values(_KernelOp):
-    """`Values()(each, summed, x)`: the outputs of the packed program `each`, whose total is `summed`."""
+    """`Values()(each, summed, x)`: the outputs of the packed program `each`, whose total is
+    `summed`.
+    """
 
     function = staticmethod(_values)
 
@@ -62,7 +72,10 @@ class Values(_KernelOp):
         return [[False], [False], [True]]
 
     def pullback(
-        self, inputs: Sequence[Variable], outputs: Sequence[Variable], cotangents: Sequence[Variable]
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        cotangents: Sequence[Variable],
     ) -> list[Variable]:
         """The gradient in each input, given that in the output."""
         in_x = Gradient()(*inputs, cotangents[0])

@@ -6,7 +6,16 @@ from typing import cast
 import numpy as np
 
 from resight.engine.kernel import calls
-from resight.engine.kernel.encoding import BLOCKS, CODE_PARTS, CUBICS, DOT, LINEAR, Code, PackedRun, pack
+from resight.engine.kernel.encoding import (
+    BLOCKS,
+    CODE_PARTS,
+    CUBICS,
+    DOT,
+    LINEAR,
+    Code,
+    PackedRun,
+    pack,
+)
 from resight.engine.kernel.lanes import LANES
 from resight.engine.tape import NO_NODE, Expr, Numbers, Run, Tape
 from resight.engine.team import LEAST_STRIPES, Team
@@ -49,10 +58,14 @@ def substitute(outputs: Expr, inputs: Expr, replacement: Expr) -> Expr:
         if not wanted.any():
             continue
         if run.table is None:
-            moved[run.nodes][wanted] = new.record(run.op, moved[run.a[wanted]], moved[run.b[wanted]]).nodes
+            moved[run.nodes][wanted] = new.record(
+                run.op, moved[run.a[wanted]], moved[run.b[wanted]]
+            ).nodes
         elif run.op == DOT:
             operands, table = _rows_of(run, wanted)
-            moved[run.nodes][wanted] = new.record_table(DOT, len(table) - 1, moved[operands], table).nodes
+            moved[run.nodes][wanted] = new.record_table(
+                DOT, len(table) - 1, moved[operands], table
+            ).nodes
         else:
             moved[run.nodes] = new.record_table(run.op, len(wanted), moved[run.a], run.table).nodes
     if (moved[needed] == NO_NODE).any():
@@ -86,7 +99,8 @@ def _pack_tape(inputs: Expr, outputs: Expr) -> np.ndarray:
 
 
 class Program:
-    """A function from a vector of `size` inputs to an array of outputs of some `shape`, with its gradient.
+    """A function from a vector of `size` inputs to an array of outputs of some `shape`, with its
+    gradient.
 
     A gradient that is large enough is shared among its `cores`. That changes no digit.
     """
@@ -97,7 +111,9 @@ class Program:
         x = Tape().inputs(self.size)
         self.code = _pack_tape(x, substitute(outputs, inputs, x))
         self._seed = np.ones(self.shape).ravel()
-        self._suits_lanes = x.tape.size <= _MOST_IN_LANES and all(run.op <= CUBICS for run in x.tape.runs)
+        self._suits_lanes = x.tape.size <= _MOST_IN_LANES and all(
+            run.op <= CUBICS for run in x.tape.runs
+        )
         if sum(run.op == BLOCKS for run in x.tape.runs) > 1:
             raise ValueError("A program can have one sum in blocks at most.")
         self._team = Team(self.code, cores)
@@ -135,7 +151,9 @@ class Program:
         return gradient
 
     def hessian(self, x: np.ndarray, step: Numbers = 1e-5) -> np.ndarray:
-        """Second derivatives (size, size) of the sum of the outputs, by central differences of the gradient."""
+        """Second derivatives (size, size) of the sum of the outputs, by central differences of the
+        gradient.
+        """
         steps = np.broadcast_to(step, x.shape)
         rows = [self._gradient(x + h) - self._gradient(x - h) for h in np.diag(steps)]
         matrix = np.array(rows) / (2 * steps[:, None])

@@ -1,8 +1,8 @@
 """The tape, on which arithmetic is recorded to be run and differentiated by the compiled kernel.
 
-An `Expr` is an array of node numbers, so indexing and reshaping cost nothing at run time. Within one
-operation, equal operands give one node: a rate is computed once for each distinct design row, however
-many animals share it. Constants fold, so an impossible event is an exact, visible zero.
+An `Expr` is an array of node numbers, so indexing and reshaping cost nothing at run time. Within
+one operation, equal operands give one node: a rate is computed once for each distinct design row,
+however many animals share it. Constants fold, so an impossible event is an exact, visible zero.
 """
 
 from __future__ import annotations
@@ -60,8 +60,8 @@ _NUMPY: dict[int, Callable[[Numbers, Numbers], Numbers]] = {
 class Run:
     """Consecutive nodes made by one operation.
 
-    Elementwise operations have an operand in `a` and one in `b` for each node. The others have no `b`: they read
-    `a` as their `table` directs.
+    Elementwise operations have an operand in `a` and one in `b` for each node. The others have no
+    `b`: they read `a` as their `table` directs.
     """
 
     op: int
@@ -77,7 +77,8 @@ class Tape:
     def __init__(self) -> None:
         self.runs: list[Run] = []
         self.size = 3  # the number of nodes: so far ZERO, ONE and NEVER
-        self.known = np.array([0.0, 1.0, -np.inf])  # each node's value if it is a constant, else NaN
+        # each node's value if it is a constant, else NaN
+        self.known = np.array([0.0, 1.0, -np.inf])
 
     def _allot(self, count: int) -> np.ndarray:
         if self.size + count > len(self.known):
@@ -94,7 +95,10 @@ class Tape:
         return Expr(self, self._allot(count))
 
     def lift(self, value: Operand) -> Expr:
-        """Numbers as constants on this tape, one node for each distinct value. An `Expr` stays as it is."""
+        """Numbers as constants on this tape, one node for each distinct value.
+
+        An `Expr` stays as it is.
+        """
         if isinstance(value, Expr):
             return value
         numbers = np.asarray(value, float)
@@ -118,28 +122,39 @@ class Tape:
         """The `count` results of an operation that reads the nodes `operands` as `table` directs."""
         start, nodes = self.size, self._allot(count)
         if count:
-            self.runs.append(Run(op, slice(start, self.size), operands, np.empty(0, np.int32), table))
+            self.runs.append(
+                Run(op, slice(start, self.size), operands, np.empty(0, np.int32), table)
+            )
         return Expr(self, nodes)
 
     def apply(self, op: int, left: Operand, right: Operand) -> Expr:
-        """An elementwise operation, with broadcasting. Only what is neither repeated nor known is recorded."""
+        """An elementwise operation, with broadcasting.
+
+        Only what is neither repeated nor known is recorded.
+        """
         lefts, rights = np.broadcast_arrays(self.lift(left).nodes, self.lift(right).nodes)
         a, b, index = _distinct_pairs(lefts.ravel(), rights.ravel())
         nodes = self._by_identities(op, a, b)
         folded = (nodes == NO_NODE) & self.is_constant(a) & self.is_constant(b)
         if folded.any():
-            nodes[folded] = self.lift(elementwise(op, self.known[a[folded]], self.known[b[folded]])).nodes
+            nodes[folded] = self.lift(
+                elementwise(op, self.known[a[folded]], self.known[b[folded]])
+            ).nodes
         new = nodes == NO_NODE
         nodes[new] = self.record(op, a[new], b[new]).nodes
         return Expr(self, nodes[index].reshape(lefts.shape))
 
     def _by_identities(self, op: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """The node that already holds each result, as x does for x × 1 and exp(ln x); or else NO_NODE."""
+        """The node that already holds each result, as x does for x × 1 and exp(ln x); or else
+        NO_NODE.
+        """
         nodes = np.full(len(a), NO_NODE, np.int32)
         if op == MUL:  # zero wins even over ln 0, as in 0 × ln p for no successes
             nodes = np.select([(a == ZERO) | (b == ZERO), a == ONE, b == ONE], [ZERO, b, a], nodes)
         elif op == ADD:
-            nodes = np.select([(a == NEVER) | (b == NEVER), a == ZERO, b == ZERO], [NEVER, b, a], nodes)
+            nodes = np.select(
+                [(a == NEVER) | (b == NEVER), a == ZERO, b == ZERO], [NEVER, b, a], nodes
+            )
         elif op == SUB:
             nodes = np.select([a == NEVER, b == ZERO], [NEVER, a], nodes)
         elif op == RISING:
@@ -151,7 +166,9 @@ class Tape:
         return nodes
 
     def operands_if(self, op: int, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The two operands of each node that this elementwise operation made; and for any other, NO_NODE."""
+        """The two operands of each node that this elementwise operation made; and for any other,
+        NO_NODE.
+        """
         a, b = np.full((2, *nodes.shape), NO_NODE, np.int32)
         for run in self.runs:
             if run.op == op:
@@ -189,7 +206,10 @@ class Expr:
         return Expr(self.tape, self.nodes[key])  # type: ignore[index]  # NumPy's stubs take fewer mixtures than it does
 
     def reshape(self, *shape: int | Sequence[int]) -> Expr:
-        """The same values in another shape, given as lengths or as one tuple. It records nothing."""
+        """The same values in another shape, given as lengths or as one tuple.
+
+        It records nothing.
+        """
         return Expr(self.tape, self.nodes.reshape(*shape))  # type: ignore[arg-type]  # NumPy has an overload for each
 
     def sum(self, axis: int) -> Expr:
@@ -207,7 +227,10 @@ class Expr:
             return self.tape.lift(np.full(terms.shape[1:], empty))
         while len(terms) > 1:
             half = len(terms) // 2
-            paired, odd_one = self.tape.apply(op, terms[:half], terms[half : 2 * half]), terms[2 * half :]
+            paired, odd_one = (
+                self.tape.apply(op, terms[:half], terms[half : 2 * half]),
+                terms[2 * half :],
+            )
             terms = Expr(self.tape, np.concatenate([paired.nodes, odd_one.nodes]))
         return terms[0]
 
@@ -240,7 +263,9 @@ class Expr:
 
 
 def elementwise[A: Operand](op: int, a: A, b: A | Numbers = 0.0) -> A:
-    """An elementwise operation: recorded if either operand is on a tape, and otherwise done at once."""
+    """An elementwise operation: recorded if either operand is on a tape, and otherwise done at
+    once.
+    """
     if isinstance(a, Expr):
         return cast(A, a.tape.apply(op, a, b))
     if isinstance(b, Expr):

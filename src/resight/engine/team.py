@@ -12,7 +12,10 @@ LEAST_STRIPES = 8  # for two threads. Waking one costs about as much as a stripe
 
 
 class Team:
-    """Runs a packed program. If it has many stripes, each of some `cores` sweeps a share of them."""
+    """Runs a packed program.
+
+    If it has many stripes, each of some `cores` sweeps a share of them.
+    """
 
     def __init__(self, code: np.ndarray, cores: int) -> None:
         self.code = code

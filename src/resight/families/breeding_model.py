@@ -8,7 +8,13 @@ from pydantic import Field
 
 from resight.families.death_parts import deaths
 from resight.families.family import of_parts
-from resight.families.resighting_parts import ResightingSettings, detection, opening, recorded_state, survival
+from resight.families.resighting_parts import (
+    ResightingSettings,
+    detection,
+    opening,
+    recorded_state,
+    survival,
+)
 from resight.families.tag_parts import tag_parts
 from resight.formula.rate_settings import RateSettings
 from resight.formula.rates.rate import Rate
@@ -47,9 +53,15 @@ def breeding[S: BreedingSettings](build: BuildContext[S]) -> list[Part]:
     breeds = bool((status != BLANK).any())
     states = BREEDING_STATES if breeds else ["alive"]
     process = Breeding.of(build, settings.first_breeding_age) if breeds else Movement(states)
-    tags = tag_parts(build, settings.independent_tags) if records_tags(build.study.sightings) else []
+    tags = (
+        tag_parts(build, settings.independent_tags) if records_tags(build.study.sightings) else []
+    )
     surviving = survival(build, start=0.8)
-    breeder = _BY_LOOKS if settings.misclassification and counts_looks(build.study.sightings) else settings.breeder
+    breeder = (
+        _BY_LOOKS
+        if settings.misclassification and counts_looks(build.study.sightings)
+        else settings.breeder
+    )
     parts = [
         opening(build, states),
         surviving,
@@ -60,44 +72,70 @@ def breeding[S: BreedingSettings](build: BuildContext[S]) -> list[Part]:
         Marks(follows_tags=bool(tags)),
         *emigration(build),
         detection(build, settings.counts),
-        *recorded_state(build, states, status, process.possible, Meaning("a breeder", breeder), _young(build, status)),
+        *recorded_state(
+            build,
+            states,
+            status,
+            process.possible,
+            Meaning("a breeder", breeder),
+            _young(build, status),
+        ),
         *([MissedPups.of(build, status)] if settings.misclassification else []),
         *deaths(build, surviving.yearly.rate, states),
     ]
     rates = {rate.name: rate for part in parts for rate in part.rates()}
     if "assignment" in rates:
-        parts.append(Remark(Description(refusals=_young_known_by_age(build, status, rates["assignment"]))))
+        parts.append(
+            Remark(Description(refusals=_young_known_by_age(build, status, rates["assignment"])))
+        )
     return parts
 
 
-def _young_known_by_age[S: BreedingSettings](build: BuildContext[S], status: np.ndarray, assignment: Rate) -> list[str]:
-    """Refuse to learn how often non-breeders go unrecorded from the young, whose status follows from their age."""
+def _young_known_by_age[S: BreedingSettings](
+    build: BuildContext[S], status: np.ndarray, assignment: Rate
+) -> list[str]:
+    """Refuse to learn how often non-breeders go unrecorded from the young, whose status follows
+    from their age.
+    """
     first_age = build.settings.first_breeding_age
     is_young = build.occasions.age_in(build.study.sightings) < first_age
     if "age" in assignment.roots or not is_young.any() or is_young.all():
         return []
     is_blank = status == BLANK
-    as_few_by_chance = scipy.stats.binom.cdf(is_blank[is_young].sum(), is_young.sum(), is_blank[~is_young].mean())
+    as_few_by_chance = scipy.stats.binom.cdf(
+        is_blank[is_young].sum(), is_young.sum(), is_blank[~is_young].mean()
+    )
     if is_blank[is_young].mean() > _HARDLY_EVER or as_few_by_chance > _BY_CHANCE:
         return []
     return [
-        "Animals too young to breed nearly always have a status, and older ones often have none. So assignment would "
-        "take older non-breeders to be recorded as surely as the young, and every blank for a breeder. If the young "
-        f"are written down by their age, add I(age < {first_age}) to assignment, or leave assignment out."
+        "Animals too young to breed nearly always have a status, and older ones often have none. "
+        "So assignment would take older non-breeders to be recorded as surely as the young, and "
+        "every blank for a breeder. If the young are written down by their age, add I(age < "
+        f"{first_age}) to assignment, or leave assignment out."
     ]
 
 
 def _young[S: BreedingSettings](build: BuildContext[S], status: np.ndarray) -> np.ndarray:
-    """Which animals enter too young to breed. One marked at birth does, unless it is recorded as a breeder."""
+    """Which animals enter too young to breed.
+
+    One marked at birth does, unless it is recorded as a breeder.
+    """
     occasions = build.occasions
     first = occasions.grid(status, BLANK)[occasions.entry]
-    return (occasions.entry_age < build.settings.first_breeding_age) | (occasions.newborn & (first != 1))
+    return (occasions.entry_age < build.settings.first_breeding_age) | (
+        occasions.newborn & (first != 1)
+    )
 
 
 def _status[S: BreedingSettings](build: BuildContext[S]) -> np.ndarray:
     """Each sighting's place in the states, or `BLANK`."""
-    rows = unnumbered(build.study.sightings.reindex(columns=["animal", "season", "status"]), "sightings")
-    probable, first_age = int(build.settings.breeder == "liberal"), build.settings.first_breeding_age
+    rows = unnumbered(
+        build.study.sightings.reindex(columns=["animal", "season", "status"]), "sightings"
+    )
+    probable, first_age = (
+        int(build.settings.breeder == "liberal"),
+        build.settings.first_breeding_age,
+    )
     meanings = {"nonbreeder": 0, "breeder": 1, "probable": probable, "probablebreeder": probable}
     words = rows["status"].astype("str").str.lower().str.replace(r"[\s_-]", "", regex=True)
     status = words.map(meanings).fillna(BLANK).to_numpy(int)
@@ -108,11 +146,13 @@ def _status[S: BreedingSettings](build: BuildContext[S]) -> np.ndarray:
         rows,
         ~words.isin(meanings) & rows["status"].notna(),
         lambda row: f"animal {row['animal']} in {row['season']} has status '{row['status']}'",
-        "Recode it as nonbreeder, breeder or probable, by the reader's states or codes, or leave it empty. Other "
-        "states need MultistateModel.",
+        "Recode it as nonbreeder, breeder or probable, by the reader's states or codes, or leave "
+        "it empty. Other states need MultistateModel.",
     )
     if build.settings.misclassification:
-        status = status_by_looks(build.study.sightings, status, words.str.startswith("probable").to_numpy(bool), faults)
+        status = status_by_looks(
+            build.study.sightings, status, words.str.startswith("probable").to_numpy(bool), faults
+        )
     faults.flag(
         "Breeder too young",
         rows.assign(age=age),
@@ -127,8 +167,14 @@ def _status[S: BreedingSettings](build: BuildContext[S]) -> np.ndarray:
 def _definitions(settings: BreedingSettings, breeder: str, breeds: bool) -> Description:
     facts = {"breeder": breeder, "first breeding age": str(settings.first_breeding_age)}
     if not breeds:
-        return Description(facts, notes=["The study records no status, so the model has one state and no breeding."])
-    sentence = f"Any probable breeders counted as {'breeders' if settings.breeder == 'liberal' else 'non-breeders'}"
+        return Description(
+            facts,
+            notes=["The study records no status, so the model has one state and no breeding."],
+        )
+    sentence = (
+        "Any probable breeders counted as "
+        f"{'breeders' if settings.breeder == 'liberal' else 'non-breeders'}"
+    )
     if breeder == _BY_LOOKS:
         sentence = "An animal was recorded as a breeder if any look showed her with a pup"
     if settings.first_breeding_age > 0:

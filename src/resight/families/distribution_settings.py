@@ -1,4 +1,6 @@
-"""Settings that follow the tables of distributions, so that a new one needs no change to any family."""
+"""Settings that follow the tables of distributions, so that a new one needs no change to any
+family.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -23,13 +25,22 @@ def one_of(names: Callable[[], Iterable[str]]) -> AfterValidator:
 
 
 def with_rates_of[S: Settings](*tables: Mapping[str, Distribution]) -> Callable[[type[S]], type[S]]:
-    """Give a class of settings a field for each rate of these distributions that it does not name itself."""
+    """Give a class of settings a field for each rate of these distributions that it does not name
+    itself.
+    """
 
     def extended(settings: type[S]) -> type[S]:
-        names = [rate.name for table in tables for distribution in table.values() for rate in distribution.shape]
+        names = [
+            rate.name
+            for table in tables
+            for distribution in table.values()
+            for rate in distribution.shape
+        ]
         fields: dict[str, Any] = {
             name: (RateSettings | None, None) for name in names if name not in settings.model_fields
         }
-        return create_model(settings.__name__, __base__=settings, __module__=settings.__module__, **fields)
+        return create_model(
+            settings.__name__, __base__=settings, __module__=settings.__module__, **fields
+        )
 
     return extended

@@ -25,7 +25,8 @@ _CAUTIOUS, _FAR = 0.98, 6
 class Family[S: ModelSettings]:
     """`name` is what model files and saved fits call it.
 
-    A family whose likelihood has an `objective` can be `weighted`: built with that objective, at a given D².
+    A family whose likelihood has an `objective` can be `weighted`: built with that objective, at a
+    given D².
     """
 
     name: str
@@ -51,7 +52,10 @@ def _assembled[S: MarkovSettings](
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """All that it takes to make a `likelihood`. It is what is saved, and what is sent to another process."""
+    """All that it takes to make a `likelihood`.
+
+    It is what is saved, and what is sent to another process.
+    """
 
     family: Family[Any]
     settings: ModelSettings
@@ -78,11 +82,14 @@ class ModelSpec:
     def sampler(self) -> SamplerSettings:
         """The user's. What they leave unsaid is set to suit the likelihood's shape."""
         sampler, suited = self.settings.sampler, dict[str, float]()
-        if self.likelihood.has_plateaus:  # long trajectories cross them, and short steps find the way back
+        # long trajectories cross them, and short steps find the way back
+        if self.likelihood.has_plateaus:
             suited = {"min_depth": min(_FAR, sampler.max_depth), "target_accept": _CAUTIOUS}
         if self.likelihood.labels.rugged:  # its ridges are narrow
             suited["target_accept"] = _CAUTIOUS
-        unsaid = {name: value for name, value in suited.items() if name not in sampler.model_fields_set}
+        unsaid = {
+            name: value for name, value in suited.items() if name not in sampler.model_fields_set
+        }
         return sampler.changed(**unsaid) if unsaid else sampler
 
     def on(self, study: Tables) -> ModelSpec:

@@ -1,4 +1,6 @@
-"""The Cormack-Jolly-Seber model of an m-array alone, in which each release is followed until it is seen again."""
+"""The Cormack-Jolly-Seber model of an m-array alone, in which each release is followed until it is
+seen again.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,10 +22,12 @@ from resight.study.tables import Tables
 
 _NEED_HISTORIES = ("since_marking", "previous_state", "first_season", "birth_season", "cohort")
 _SAID = Description(
-    methods=["The data were an m-array, so each release counted as one unit, until it was seen again."],
+    methods=[
+        "The data were an m-array, so each release counted as one unit, until it was seen again."
+    ],
     notes=[
-        "The data are an m-array, so the checks that need whole histories are off: transience and trap dependence "
-        "would go unnoticed."
+        "The data are an m-array, so the checks that need whole histories are off: transience and "
+        "trap dependence would go unnoticed."
     ],
 )
 
@@ -43,7 +47,9 @@ class Releases(HiddenMarkovModel):
     def as_study(self, record: Record) -> Tables:
         """As an m-array."""
         occasions = self.structure.occasions
-        next_seen = np.where(record.last_seen > occasions.first, occasions.seasons[record.last_seen], np.nan)
+        next_seen = np.where(
+            record.last_seen > occasions.first, occasions.seasons[record.last_seen], np.nan
+        )
         return releases.with_returns(self.m_array, next_seen)
 
 
@@ -54,12 +60,17 @@ def build[S: MarkovSettings](
     build = BuildContext.of(releases.as_animals(study), settings, are_releases=True)
     own = parts(build)
     for rate in (rate for part in own for rate in part.rates()):
-        unknown = _NEED_HISTORIES if rate.timing == "season" else (*_NEED_HISTORIES, "seen_before")  # before release
-        needed = ["(1 | animal)"] if rate.individual else [name for name in unknown if name in rate.roots]
+        # before release
+        unknown = _NEED_HISTORIES if rate.timing == "season" else (*_NEED_HISTORIES, "seen_before")
+        needed = (
+            ["(1 | animal)"]
+            if rate.individual
+            else [name for name in unknown if name in rate.roots]
+        )
         if needed:
             raise InputError(
-                f"{rate.name} goes by {needed[0]}, which needs whole histories: an m-array does not say which "
-                "releases are one animal's. Use age, or a column of m_array."
+                f"{rate.name} goes by {needed[0]}, which needs whole histories: an m-array does "
+                "not say which releases are one animal's. Use age, or a column of m_array."
             )
     likelihood = assemble(build, own)
     chain, description = likelihood.data, likelihood.description

@@ -9,7 +9,13 @@ from resight.errors import InputError, listing
 from resight.families import m_array_model as releases
 from resight.families.death_parts import deaths
 from resight.families.family import of_parts
-from resight.families.resighting_parts import ResightingSettings, detection, opening, recorded_state, survival
+from resight.families.resighting_parts import (
+    ResightingSettings,
+    detection,
+    opening,
+    recorded_state,
+    survival,
+)
 from resight.families.tag_parts import has_permanent_mark, loses_marks, tag_parts
 from resight.formula.rate_settings import RateSettings
 from resight.model.build_context import BuildContext
@@ -30,7 +36,10 @@ from resight.settings import Names
 from resight.study.releases import is_m_array_alone
 from resight.study.tables import Tables
 
-_TAGS_IGNORED = "The study shows tags being lost, but permanent_marks takes their loss for death: survival is too low."
+_TAGS_IGNORED = (
+    "The study shows tags being lost, but permanent_marks takes their loss for death: survival is "
+    "too low."
+)
 _OF_TAGS = ("tag_loss", "left_lost", "initial_tags")
 
 
@@ -57,11 +66,16 @@ def multistate(build: BuildContext[MultistateSettings]) -> list[Part]:
 
 
 def _tags(build: BuildContext[MultistateSettings]) -> list[Part]:
-    """Return the parts for tag loss, if the study shows any or the user asks. Known fates lose no animal to it."""
+    """Return the parts for tag loss, if the study shows any or the user asks.
+
+    Known fates lose no animal to it.
+    """
     settings = build.settings
     asked = settings.permanent_marks is False or any(build.given(name) for name in _OF_TAGS)
     if asked and (settings.permanent_marks or not records_tags(build.study.sightings)):
-        raise InputError("Tag loss needs a count of tags in sightings, and permanent_marks left out.")
+        raise InputError(
+            "Tag loss needs a count of tags in sightings, and permanent_marks left out."
+        )
     is_shown = loses_marks(build.occasions) and not build.is_always("detection", 1)
     if settings.permanent_marks or not (asked or is_shown):
         return []
@@ -76,7 +90,10 @@ def _tags(build: BuildContext[MultistateSettings]) -> list[Part]:
 def life_and_record[S: MultistateSettings](
     build: BuildContext[S], surviving: Survival, seen: DaysSeen, away_at_first: bool = False
 ) -> list[Part]:
-    """The parts that a model of abundance has too. In that, some of the first animals may be `away_at_first`."""
+    """The parts that a model of abundance has too.
+
+    In that, some of the first animals may be `away_at_first`.
+    """
     sightings, states = build.study.sightings, states_of(build)
     status, movement = sightings.reindex(columns=["status"])["status"], Movement.of(build, states)
     _refuse_a_factors_transition(build.settings)
@@ -91,7 +108,9 @@ def life_and_record[S: MultistateSettings](
         *deaths(build, surviving.yearly.rate, states),
         Remark(
             Description(
-                notes=[_TAGS_IGNORED] if build.settings.permanent_marks and loses_marks(build.occasions) else []
+                notes=[_TAGS_IGNORED]
+                if build.settings.permanent_marks and loses_marks(build.occasions)
+                else []
             )
         ),
     ]
@@ -102,7 +121,9 @@ def _refuse_a_factors_transition(settings: MultistateSettings) -> None:
     words = re.findall(r"\w+", (settings.transition and settings.transition.formula) or "")
     for name in settings.factors:
         if OwnNames.of(name).next in words:
-            raise InputError(f"transition is for the main state. That of {name} goes under [factors.{name}].")
+            raise InputError(
+                f"transition is for the main state. That of {name} goes under [factors.{name}]."
+            )
 
 
 def _misclassification[S: MultistateSettings](build: BuildContext[S], state: Factor) -> list[Part]:
@@ -120,8 +141,8 @@ def states_of[S: MultistateSettings](build: BuildContext[S]) -> list[str]:
     recorded = [] if settings.pool_states else sorted(status.dropna().unique(), key=numbers_by_size)
     if settings.states and (others := sorted(set(recorded) - set(settings.states))):
         raise InputError(
-            f"status holds {listing(others)}, which states does not list. Add them, or correct them; the reader's own "
-            "setting states turns codes into names."
+            f"status holds {listing(others)}, which states does not list. Add them, or correct "
+            "them; the reader's own setting states turns codes into names."
         )
     return list(dict.fromkeys(settings.states or recorded or ["alive"]))
 

@@ -16,8 +16,8 @@ from resight.parts.deaths.fidelity import Fidelity
 from resight.parts.remark import Remark
 
 _PRESENT_OR_AWAY = (
-    "The pup counts are taken to follow all breeders, present or away. If pups born away are not counted, the trend "
-    "is right only while the share away stays the same."
+    "The pup counts are taken to follow all breeders, present or away. If pups born away are not "
+    "counted, the trend is right only while the share away stays the same."
 )
 
 
@@ -38,11 +38,21 @@ def pup_counts(build: BuildContext[PupCountSettings]) -> list[Part]:
     if vitals and fidelity:
         vitals = vitals.with_survival(operator.mul, fidelity.stays)
         remarks.append(
-            Remark(Description(methods=["The pups counted were those of females that stayed, and none came in."]))
+            Remark(
+                Description(
+                    methods=[
+                        "The pups counted were those of females that stayed, and none came in."
+                    ]
+                )
+            )
         )
     if settings.emigration:
         remarks.append(Remark(Description(notes=[_PRESENT_OR_AWAY])))
-    return [*tagged, PupCounts.of(build, vitals, settings.female_share, settings.survival_to_tagging), *remarks]
+    return [
+        *tagged,
+        PupCounts.of(build, vitals, settings.female_share, settings.survival_to_tagging),
+        *remarks,
+    ]
 
 
 PUP_COUNTS = of_parts("pup_counts", PupCountSettings, pup_counts)

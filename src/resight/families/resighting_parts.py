@@ -53,29 +53,39 @@ def opening(build: BuildContext, states: Sequence[str]) -> Remark:
         model = "a dead-recovery model"
     else:
         model = (
-            "a known-fate model" if build.is_always("reporting", 1) else "a joint model of resightings and recoveries"
+            "a known-fate model"
+            if build.is_always("reporting", 1)
+            else "a joint model of resightings and recoveries"
         )
     sentence = (
-        f"We fitted {model}, conditional on first capture, and summed unobserved states out by the forward algorithm."
+        f"We fitted {model}, conditional on first capture, and summed unobserved states out by "
+        "the forward algorithm."
     )
     return introduction(build, states, sentence)
 
 
 def introduction(build: BuildContext, states: Sequence[str], sentence: str) -> Remark:
     """The same, with a first sentence of the family's own."""
-    return Remark(Description({"states": ", ".join(states)}, [sentence], refusals=_deaths_taken_for_sightings(build)))
+    return Remark(
+        Description(
+            {"states": ", ".join(states)}, [sentence], refusals=_deaths_taken_for_sightings(build)
+        )
+    )
 
 
 def _deaths_taken_for_sightings(build: BuildContext) -> list[str]:
     """The reader moves deaths to their own table, but a study made from data frames may hold them."""
     status = build.study.sightings.reindex(columns=["status"])["status"]
     listed = getattr(build.settings, "states", None) or ()
-    dead = [code for code in status.dropna().unique() if words.means_dead(code) and code not in listed]
+    dead = [
+        code for code in status.dropna().unique() if words.means_dead(code) and code not in listed
+    ]
     if not dead:
         return []
     return [
-        f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and would be fitted as live "
-        "sightings. If they are deaths, move those rows to the table deaths. If not, list it in the model's states."
+        f"{status.isin(dead).sum()} sightings have the status {listing(dead)}, and would be "
+        "fitted as live sightings. If they are deaths, move those rows to the table deaths. If "
+        "not, list it in the model's states."
     ]
 
 
@@ -100,7 +110,9 @@ def recorded_state(
     meaning: Meaning | None = None,
     young: np.ndarray | bool = False,
 ) -> list[Part]:
-    """The state at entry, and the status that shows it. `codes` gives each sighting's place in `states`, or −1.
+    """The state at entry, and the status that shows it.
+
+    `codes` gives each sighting's place in `states`, or −1.
 
     `young` marks the animals that cannot be breeders at entry.
     """
@@ -109,5 +121,7 @@ def recorded_state(
         return [status.entry(build, possible, young), status]
     for name in ("assignment", "misclassification"):
         if build.given(name):
-            raise InputError(f"{name} needs two or more states, recorded in the status column of sightings.")
+            raise InputError(
+                f"{name} needs two or more states, recorded in the status column of sightings."
+            )
     return [Entry("state", np.zeros(len(build.occasions.names), int))]

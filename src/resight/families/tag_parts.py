@@ -14,7 +14,9 @@ from resight.study.consistency import column
 
 
 def tag_parts[S: ResightingSettings](build: BuildContext[S], independent: bool) -> list[Part]:
-    """Return the parts that follow each animal's tags, which are lost independently or in any pattern."""
+    """Return the parts that follow each animal's tags, which are lost independently or in any
+    pattern.
+    """
     seen = TagsSeen.of(build)
     loss = TagLoss.of(build, seen.levels, independent)
     retagging = Retagging.of(build, seen)
@@ -27,7 +29,9 @@ def tag_parts[S: ResightingSettings](build: BuildContext[S], independent: bool) 
 def has_permanent_mark(occasions: Occasions) -> np.ndarray:
     """Return which animals have a brand or a chip from the time of their marking."""
     everyone = np.arange(len(occasions.names))
-    return occasions.bears("brand", everyone, occasions.first) | occasions.bears("chip", everyone, occasions.first)
+    return occasions.bears("brand", everyone, occasions.first) | occasions.bears(
+        "chip", everyone, occasions.first
+    )
 
 
 def loses_marks(occasions: Occasions) -> bool:

@@ -1,4 +1,6 @@
-"""A formula's terms to columns: one for each cell that occurs and that earlier columns do not already give."""
+"""A formula's terms to columns: one for each cell that occurs and that earlier columns do not
+already give.
+"""
 
 import ast
 from collections.abc import Sequence
@@ -24,7 +26,10 @@ type Key = tuple[str, ...]
 
 
 class Entries(NamedTuple):
-    """A term's values in some cells. Its parts are the columns of its spline; without a spline it has one."""
+    """A term's values in some cells.
+
+    Its parts are the columns of its spline; without a spline it has one.
+    """
 
     keys: list[Key]  # those that the cells touch, in the order of the levels
     which_key: np.ndarray  # (cells, parts)
@@ -32,7 +37,10 @@ class Entries(NamedTuple):
 
 
 class Encoding(NamedTuple):
-    """A block's rows in short. A term's share of the predictor is `(coefficients[column] * weight).sum(-1)`."""
+    """A block's rows in short.
+
+    A term's share of the predictor is `(coefficients[column] * weight).sum(-1)`.
+    """
 
     column: np.ndarray  # (cells, parts)
     weight: np.ndarray  # (cells, parts)
@@ -40,13 +48,17 @@ class Encoding(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """The columns of one term. A key is a level of each factor, the spline column if any, then the group's levels."""
+    """The columns of one term.
+
+    A key is a level of each factor, the spline column if any, then the group's levels.
+    """
 
     term: Term
     group: Term = ()  # of a random effect
     basis: Spline | None = None
     penalised: bool = False  # a random effect, or the knots of a spline
-    columns: dict[Key, int] = field(default_factory=dict)  # the column of each key that occurs, or ALIASED
+    # the column of each key that occurs, or ALIASED
+    columns: dict[Key, int] = field(default_factory=dict)
 
     @property
     def keys(self) -> list[Key]:
@@ -62,7 +74,11 @@ class Block:
         """A random effect's columns, by only the `kept` pieces of its group."""
         occurring = [self.shortened(key, kept) for key in self.columns]
         estimated = list(dict.fromkeys(self.shortened(key, kept) for key in self.keys))
-        return Block(self.term, tuple(compress(self.group, kept)), columns=_numbered(estimated, among=occurring))
+        return Block(
+            self.term,
+            tuple(compress(self.group, kept)),
+            columns=_numbered(estimated, among=occurring),
+        )
 
     def without_group(self, key: Key) -> Key:
         """The part of a key that belongs to the term."""
@@ -74,7 +90,10 @@ class Block:
         return (*own, *compress(key[len(own) :], kept))
 
     def entries(self, cells: pd.DataFrame) -> Entries:
-        """The term's keys and values in these cells, whether or not they have columns. Missing data give NaN."""
+        """The term's keys and values in these cells, whether or not they have columns.
+
+        Missing data give NaN.
+        """
         factors: list[pd.Categorical] = []
         product = np.ones(len(cells))  # of the covariates and conditions
         parts: dict[Key, np.ndarray] = {(): np.ones(len(cells))}
@@ -93,21 +112,30 @@ class Block:
 
         combinations, which = _combinations(factors, len(cells))
         keys = [(*levels[:own], *part, *levels[own:]) for levels in combinations for part in parts]
-        values = np.where(product[:, None] == 0, 0, product[:, None] * np.column_stack(list(parts.values())))
+        values = np.where(
+            product[:, None] == 0, 0, product[:, None] * np.column_stack(list(parts.values()))
+        )
         return Entries(keys, which[:, None] * len(parts) + np.arange(len(parts)), values)
 
     def encode(self, cells: pd.DataFrame) -> Encoding:
-        """Columns and weights to multiply and add up. The weight is NaN for a cell that never occurs."""
+        """Columns and weights to multiply and add up.
+
+        The weight is NaN for a cell that never occurs.
+        """
         keys, which_key, values = self.entries(cells)
         column = np.array([self.columns.get(key, ABSENT) for key in keys], int)[which_key]
-        weight = np.select([column == ALIASED, (column == ABSENT) & (values != 0)], [0, np.nan], values)
+        weight = np.select(
+            [column == ALIASED, (column == ABSENT) & (values != 0)], [0, np.nan], values
+        )
         return Encoding(np.maximum(column, 0), weight)
 
     def matrix(self, cells: pd.DataFrame) -> sparse.csc_array:
         """Its part of the design matrix, of shape (cells, keys)."""
         column, weight = self.encode(cells)
         row, part = np.nonzero(weight)
-        return sparse.csc_array((weight[row, part], (row, column[row, part])), (len(cells), len(self.keys)))
+        return sparse.csc_array(
+            (weight[row, part], (row, column[row, part])), (len(cells), len(self.keys))
+        )
 
 
 class MissingValue(InputError):
@@ -130,13 +158,16 @@ def _times(product: np.ndarray, column: np.ndarray) -> np.ndarray:
 
 
 def _combinations(factors: Sequence[pd.Categorical], count: int) -> tuple[list[Key], np.ndarray]:
-    """The combinations of levels that occur, in order, and which of them each of the `count` cells has."""
+    """The combinations of levels that occur, in order, and which of them each of the `count` cells
+    has.
+    """
     codes = np.column_stack([np.zeros(count, int), *(factor.codes for factor in factors)])
     number, first = distinct(*codes.T)
     order = np.lexsort(codes[first].T[::-1])
     names = []
     for factor in factors:
-        levels = np.array([*map(text, factor.categories), ""])  # a missing level has the code −1, and so no name
+        # a missing level has the code −1, and so no name
+        levels = np.array([*map(text, factor.categories), ""])
         names.append(levels[factor.codes[first[order]]].tolist())
     combinations: list[Key] = list(zip(*names, strict=True)) if factors else [()] * len(first)
     return combinations, np.argsort(order)[number]
@@ -157,7 +188,8 @@ def _occurring(block: Block, cells: pd.DataFrame) -> Block:
     used = np.unique(which_key[values != 0])
     if len(used) > MOST_COLUMNS:
         raise InputError(
-            f"{spell(block.term + block.group)} has {len(used):,} cells, and the limit is {MOST_COLUMNS:,}."
+            f"{spell(block.term + block.group)} has {len(used):,} cells, and the limit is "
+            f"{MOST_COLUMNS:,}."
         )
     return replace(block, columns={keys[k]: column for column, k in enumerate(used)})
 
@@ -168,7 +200,10 @@ def _qr_is_affordable(matrix: sparse.sparray) -> bool:
 
 
 def triangle(matrix: np.ndarray | sparse.sparray) -> np.ndarray:
-    """R (columns, columns) of the QR decomposition. Unlike the cross-product, it keeps a year and its square apart."""
+    """R (columns, columns) of the QR decomposition.
+
+    Unlike the cross-product, it keeps a year and its square apart.
+    """
     rows, size = sparse.csr_array(matrix), matrix.shape[1]
     if not _qr_is_affordable(rows):
         return linalg.cholesky((rows.T @ rows).toarray())
@@ -180,7 +215,9 @@ def triangle(matrix: np.ndarray | sparse.sparray) -> np.ndarray:
 
 
 def _unexplained(matrix: sparse.sparray, old: int, precise: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The cross-product of what the first `old` columns leave of the rest, and the least diagonal that is not noise."""
+    """The cross-product of what the first `old` columns leave of the rest, and the least diagonal
+    that is not noise.
+    """
     has_covariates = (matrix.data != 1).any()
     if precise and has_covariates and _qr_is_affordable(matrix):
         left = triangle(matrix / sparse.linalg.norm(matrix, axis=0))[old:, old:]
@@ -194,21 +231,30 @@ def _unexplained(matrix: sparse.sparray, old: int, precise: bool) -> tuple[np.nd
 
 
 def _order_of_trial(block: Block) -> list[int]:
-    """First levels are tried last, so that they are the reference. A spline's columns are tried as they come."""
+    """First levels are tried last, so that they are the reference.
+
+    A spline's columns are tried as they come.
+    """
     keys = block.keys
     if block.basis:
         return list(range(len(keys)))
-    first_levels = [sum(level == first for level, first in zip(key, keys[0], strict=True)) for key in keys]
+    first_levels = [
+        sum(level == first for level, first in zip(key, keys[0], strict=True)) for key in keys
+    ]
     return sorted(range(len(keys)), key=lambda k: first_levels[k])
 
 
-def _independent(block: Block, earlier: list[Block], cells: pd.DataFrame, precise: bool = False) -> Block:
+def _independent(
+    block: Block, earlier: list[Block], cells: pd.DataFrame, precise: bool = False
+) -> Block:
     """Hold at zero the columns that others already give."""
     keys = block.keys
     if not keys or not (earlier or block.basis):
         return block
     order = _order_of_trial(block)
-    matrix = sparse.hstack([*(other.matrix(cells) for other in earlier), block.matrix(cells)[:, order]])
+    matrix = sparse.hstack(
+        [*(other.matrix(cells) for other in earlier), block.matrix(cells)[:, order]]
+    )
     left, noise = _unexplained(matrix, matrix.shape[1] - len(keys), precise)
     kept = []
     for j, k in enumerate(order):
@@ -237,11 +283,16 @@ def _fixed(terms: list[Term], cells: pd.DataFrame, rate: str, precise: bool) -> 
     for term in terms:
         basis = _basis(term, cells)
         whole = _occurring(Block(term, basis=basis), cells)
-        own = _independent(whole, [block for block in blocks if not block.penalised], cells, precise)
+        own = _independent(
+            whole, [block for block in blocks if not block.penalised], cells, precise
+        )
         blocks.append(own)
         is_factor_of_one_level = len(whole.keys) == 1 and whole.keys != [()]
         if whole.keys and not own.keys and not is_factor_of_one_level:
-            message = f"In {rate}, the term {spell(term)} repeats what earlier terms give, so it has no coefficient."
+            message = (
+                f"In {rate}, the term {spell(term)} repeats what earlier terms give, so it has no "
+                "coefficient."
+            )
             warn(message)
         if basis:
             knots = _occurring(Block(term, basis=basis, penalised=True), cells)
@@ -257,12 +308,17 @@ def _by_group(inner: Block, group: Term, cells: pd.DataFrame) -> Block:
 
 
 def build(formula: Formula, cells: pd.DataFrame, rate: str, precise: bool) -> list[Block]:
-    """The blocks of a formula over the cells that can occur, without any effect of the individual animal."""
+    """The blocks of a formula over the cells that can occur, without any effect of the individual
+    animal.
+    """
     blocks = _fixed(formula.fixed, cells, rate, precise)
     for effect in formula.random:
         if effect.of_animal:
             continue
         if any(is_spline(piece.node) for term in effect.terms for piece in term):
             raise InputError("A spline cannot be inside a random effect.")
-        blocks += [_by_group(inner, effect.group, cells) for inner in _fixed(effect.terms, cells, rate, precise)]
+        blocks += [
+            _by_group(inner, effect.group, cells)
+            for inner in _fixed(effect.terms, cells, rate, precise)
+        ]
     return blocks

@@ -16,7 +16,9 @@ _FAR = 2  # times the range of a covariate's other values
 
 
 def _is_condition(values: Column) -> bool:
-    return not isinstance(values, pd.Categorical) and bool((np.isin(values, (0, 1)) | np.isnan(values)).all())
+    return not isinstance(values, pd.Categorical) and bool(
+        (np.isin(values, (0, 1)) | np.isnan(values)).all()
+    )
 
 
 def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
@@ -28,7 +30,10 @@ def refuse_mistyped_numbers(cells: pd.DataFrame, names: list[str]) -> None:
         stray = levels[pd.to_numeric(levels, errors="coerce").isna()]
         if 0 < len(stray) < len(levels) / 5:
             quoted = name if name.isidentifier() else f"`{name}`"
-            raise InputError(f"{name} holds numbers, but also {listing(stray)}. Correct that, or write C({quoted}).")
+            raise InputError(
+                f"{name} holds numbers, but also {listing(stray)}. Correct that, or write "
+                f"C({quoted})."
+            )
 
 
 def warn_of_two_spellings(name: str, values: pd.Series) -> None:
@@ -38,8 +43,8 @@ def warn_of_two_spellings(name: str, values: pd.Series) -> None:
     levels = pd.Series(values.dropna().unique(), dtype=str)
     if len(alike := levels[levels.str.lower().duplicated(keep=False)]):
         warn(
-            f"{name} has the levels {listing(alike)}, which differ only by case and are estimated apart. If they mean "
-            "the same, give them one spelling in the data."
+            f"{name} has the levels {listing(alike)}, which differ only by case and are estimated "
+            "apart. If they mean the same, give them one spelling in the data."
         )
 
 
@@ -53,8 +58,9 @@ def warn_of_codes_for_missing(name: str, values: pd.Series) -> None:
     codes = values[is_code & ~values.between(rest.min() - reach, rest.max() + reach)]
     if len(codes) and reach > 0:
         warn(
-            f"{name} is {codes.iloc[0]:g} in places, and otherwise from {rest.min():g} to {rest.max():g}. If that is a "
-            "code for a missing value, the estimates are wrong. Give the true values, or leave those records out."
+            f"{name} is {codes.iloc[0]:g} in places, and otherwise from {rest.min():g} to "
+            f"{rest.max():g}. If that is a code for a missing value, the estimates are wrong. "
+            "Give the true values, or leave those records out."
         )
 
 
@@ -64,7 +70,9 @@ def refuse_numbers_as_conditions(pieces: Iterable[Piece], cells: pd.DataFrame) -
         for operand in _logical_operands(piece.node):
             if not _is_condition(numeric(operand, cells)):
                 text = ast.unparse(operand)
-                raise InputError(f"'{text}' stands for a condition, but is not always 0 or 1. Write {text} != 0.")
+                raise InputError(
+                    f"'{text}' stands for a condition, but is not always 0 or 1. Write {text} != 0."
+                )
 
 
 def _logical_operands(tree: ast.expr) -> Iterator[ast.expr]:
@@ -83,8 +91,8 @@ def warn_of_swallowed_terms(rate: str, pieces: Iterable[Piece]) -> None:
             sums = (node for node in ast.walk(piece.node) if isinstance(node, ast.BinOp))
             if any(variables_in(node.left) and variables_in(node.right) for node in sums):
                 message = (
-                    f"In {rate}, all of '{piece.text}' is one condition. Put each condition inside I(), as in "
-                    "weight + I(age > 3)."
+                    f"In {rate}, all of '{piece.text}' is one condition. Put each condition "
+                    "inside I(), as in weight + I(age > 3)."
                 )
                 warn(message)
 
@@ -96,10 +104,13 @@ def warn_of_cells_without_a_term(rate: str, blocks: Sequence[Block], cells: pd.D
         has_a_term |= abs(block.matrix(cells)).sum(axis=1) != 0
     if has_a_term.all():
         return
-    pieces = dict.fromkeys(piece for block in blocks for piece in block.term if not is_spline(piece.node))
+    pieces = dict.fromkeys(
+        piece for block in blocks for piece in block.term if not is_spline(piece.node)
+    )
     if conditions := [piece.text for piece in pieces if _is_condition(evaluate(piece.node, cells))]:
         message = (
-            f"In {rate}, no term applies where {listing(conditions)} is 0, so the rate there is not estimated: it is 0 "
-            f"on the link scale. Keep the intercept, or write C({conditions[0]}) for a factor as in R."
+            f"In {rate}, no term applies where {listing(conditions)} is 0, so the rate there is "
+            "not estimated: it is 0 on the link scale. Keep the intercept, or write "
+            f"C({conditions[0]}) for a factor as in R."
         )
         warn(message)

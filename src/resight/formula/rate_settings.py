@@ -19,12 +19,15 @@ def _as_list(cells: object) -> object:
 
 def _with_value(cell: dict[str, object]) -> dict[str, object]:
     if not isinstance(cell.get("value"), int | float):
-        raise ValueError("a fixed cell needs a number for its value, as in { season = 1999, value = 0 }")
+        raise ValueError(
+            "a fixed cell needs a number for its value, as in { season = 1999, value = 0 }"
+        )
     return cell
 
 
 AgeClasses = Annotated[list[int] | None, AfterValidator(_ascending)]
-FixedCell = Annotated[dict[str, object], AfterValidator(_with_value)]  # a `value`, and levels of some variables
+# a `value`, and levels of some variables
+FixedCell = Annotated[dict[str, object], AfterValidator(_with_value)]
 
 
 class RateSettings(Settings):
@@ -34,7 +37,8 @@ class RateSettings(Settings):
     priors: dict[str, str] = {}
     fixed: Annotated[list[FixedCell], BeforeValidator(_as_list)] = []
     age_classes: AgeClasses = None
-    reference: Name | None = None  # of a multinomial rate: the level against which the others' odds are taken
+    # of a multinomial rate: the level against which the others' odds are taken
+    reference: Name | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -47,8 +51,12 @@ class RateSettings(Settings):
             raise ValueError("to do without an optional rate, leave it out")
         if isinstance(given, int | float):
             raise ValueError(
-                f'a formula needs quotes, as in "1". To fix the rate, write {{ fixed = [{{ value = {given} }}] }}'
+                'a formula needs quotes, as in "1". To fix the rate, write { fixed = [{ value = '
+                f"{given} }}] }}"
             )
         if isinstance(given, list):
-            raise ValueError("give one formula, or a table with fixed cells. To try several formulas, use model_set")
+            raise ValueError(
+                "give one formula, or a table with fixed cells. To try several formulas, use "
+                "model_set"
+            )
         return given

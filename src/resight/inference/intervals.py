@@ -19,18 +19,22 @@ MATTERS = 0.01  # the weight from which a model's faults are those of an average
 
 
 class Moments(NamedTuple):
-    """What one maximum, or an average of several, says of some quantities. Every array has their shape.
+    """What one maximum, or an average of several, says of some quantities.
+
+    Every array has their shape.
 
     Attributes
     ----------
     estimate, se
         The standard error is by the delta method, with any estimates on a boundary held there.
     lowest, highest
-        The extremes of each quantity within the 95% likelihood region, as those estimates move off their boundaries and
-        as any whose likelihood is far from normal move to the ends of their profiles.
+        The extremes of each quantity within the 95% likelihood region, as those estimates move off
+        their boundaries and as any whose likelihood is far from normal move to the ends of their
+        profiles.
     confounded, no_data, on_boundary, fixed
-        1 or 0, or for an average the weight of the models, in which: the design cannot identify the quantity; it could,
-        but these data leave it open; the estimate is on a boundary; or no parameter moves it.
+        1 or 0, or for an average the weight of the models, in which: the design cannot identify the
+        quantity; it could, but these data leave it open; the estimate is on a boundary; or no
+        parameter moves it.
     """
 
     estimate: np.ndarray
@@ -79,7 +83,9 @@ def link_slope(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
 
 
 def limits(moments: Moments, bounds: tuple[float, float], levels: Sequence[float]) -> np.ndarray:
-    """Return quantiles along a new first axis: Wald's on the link scale, or on a boundary the profile's."""
+    """Return quantiles along a new first axis: Wald's on the link scale, or on a boundary the
+    profile's.
+    """
     estimate = moments.estimate
     scores = normal_scores(levels, estimate)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -95,12 +101,17 @@ def normal_scores(levels: Sequence[float], like: np.ndarray) -> np.ndarray:
 
 
 def with_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray) -> np.ndarray:
-    """Widen quantiles to the values that the boundaries allow, and blank those of the estimates that are withheld."""
+    """Widen quantiles to the values that the boundaries allow, and blank those of the estimates
+    that are withheld.
+    """
     estimate = moments.estimate
-    share = (scores / special.ndtri(0.975)) ** 2  # off a boundary, the deviance rises in proportion to the distance
+    # off a boundary, the deviance rises in proportion to the distance
+    share = (scores / special.ndtri(0.975)) ** 2
     with np.errstate(invalid="ignore"):
         lower = np.fmin(quantiles, estimate + share * (moments.lowest - estimate))
         upper = np.fmax(quantiles, estimate + share * (moments.highest - estimate))
     widened = np.select([scores < 0, scores > 0], [lower, upper], estimate)
-    lacks_profile = (moments.notes == BOUNDARY) & (moments.highest - moments.lowest < EDGE) & (scores != 0)
+    lacks_profile = (
+        (moments.notes == BOUNDARY) & (moments.highest - moments.lowest < EDGE) & (scores != 0)
+    )
     return np.where(moments.is_withheld | lacks_profile, np.nan, widened)

@@ -21,7 +21,9 @@ def model_from_format_1(settings: dict[str, object]) -> dict[str, object]:
     migrated: dict[str, object] = settings | {"conventions": 1}
     for name, value in settings.items():
         if name == "variables" and isinstance(value, dict):
-            migrated[name] = {key: _respelt(text, parse_expression, True) for key, text in value.items()}
+            migrated[name] = {
+                key: _respelt(text, parse_expression, True) for key, text in value.items()
+            }
         elif isinstance(value, dict) and value.get("formula"):
             migrated[name] = value | {"formula": _respelt(value["formula"], parse_formula, False)}
     return migrated
@@ -30,7 +32,10 @@ def model_from_format_1(settings: dict[str, object]) -> dict[str, object]:
 def from_format_5(
     settings: dict[str, Any], study: Tables, parameters: Collection[object]
 ) -> tuple[dict[str, Any], Tables]:
-    """Write out the defaults that a fit of format 5 or earlier was made with. `parameters` names those it drew."""
+    """Write out the defaults that a fit of format 5 or earlier was made with.
+
+    `parameters` names those it drew.
+    """
     settings = _with_factors_in_i_as_numbers(settings) | {"independent_priors": True}
     if settings["family"] == "penguins":
         return settings, study
@@ -46,12 +51,19 @@ def from_format_5(
 
 
 def _with_factors_in_i_as_numbers(settings: dict[str, Any]) -> dict[str, Any]:
-    """`I(factor(x))` was a slope on x. Two minus signs make a factor a number again, and change nothing else."""
+    """`I(factor(x))` was a slope on x.
+
+    Two minus signs make a factor a number again, and change nothing else.
+    """
     return json.loads(_FACTOR_IN_I.sub("I(--", json.dumps(settings)))
 
 
-def _abundance_from_format_5(settings: dict[str, Any], study: Tables, parameters: Collection[object]) -> dict[str, Any]:
-    """Its newcomers followed no group, all arrived present and at the surveys, and came from lost animals too."""
+def _abundance_from_format_5(
+    settings: dict[str, Any], study: Tables, parameters: Collection[object]
+) -> dict[str, Any]:
+    """Its newcomers followed no group, all arrived present and at the surveys, and came from lost
+    animals too.
+    """
     settings = settings | {"away_at_first": False, "lost_animals_recruit": True}
     settings.setdefault("per_season", ["entry"])
     if settings["form"] == "jolly_seber":
@@ -63,7 +75,9 @@ def _abundance_from_format_5(settings: dict[str, Any], study: Tables, parameters
         settings["initial_state"] = _with_formula(settings["initial_state"], "0 + state")
     elif any(str(name).startswith("initial_state_") for name in parameters):
         first = study.seasons["season"].min()
-        settings["initial_state"] = _with_formula(settings["initial_state"], f"0 + state:C(season > {first})")
+        settings["initial_state"] = _with_formula(
+            settings["initial_state"], f"0 + state:C(season > {first})"
+        )
     for name, factor in settings["factors"].items():
         if f"initial_{name}_{name}" in parameters:
             factor["initial"] = _with_formula(factor["initial"], f"0 + {name}")
@@ -81,7 +95,9 @@ def _with_losses_as_given(study: Tables) -> Tables:
     if "captures" not in study or column(study.animals, "last_season").isna().all():
         return study
     captures = study["captures"]
-    return study.replace(captures=captures.assign(lost=column(captures, "lost").fillna(0).astype(int)))
+    return study.replace(
+        captures=captures.assign(lost=column(captures, "lost").fillna(0).astype(int))
+    )
 
 
 def _respelt(text: str, parse: Callable[[str], object], arithmetic: bool) -> str:
@@ -91,7 +107,9 @@ def _respelt(text: str, parse: Callable[[str], object], arithmetic: bool) -> str
     try:
         parse(plain)
     except InputError:
-        return "".join(_operator(inside) if token in (":", "^", "**") else token for token, inside in found)
+        return "".join(
+            _operator(inside) if token in (":", "^", "**") else token for token, inside in found
+        )
     return plain
 
 

@@ -1,4 +1,6 @@
-"""The numbers of animals as a result has them: as draws, or as estimates with log-normal intervals on the unseen."""
+"""The numbers of animals as a result has them: as draws, or as estimates with log-normal intervals
+on the unseen.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -32,9 +34,14 @@ class Cell(NamedTuple):
 
 
 def cells(numbers: xr.Dataset, *lead: str) -> Iterator[Cell]:
-    """Those that a summary lists. `alive` and `super_population` are left out where they only repeat `abundance`."""
+    """Those that a summary lists.
+
+    `alive` and `super_population` are left out where they only repeat `abundance`.
+    """
     for name, array in numbers.items():
-        if name == EXPECTED or (name in ("alive", "super_population") and _repeats(array, numbers["abundance"])):
+        if name == EXPECTED or (
+            name in ("alive", "super_population") and _repeats(array, numbers["abundance"])
+        ):
             continue
         dims = [str(dim) for dim in array.dims if dim not in lead]
         values = array.transpose(*dims, *lead).to_numpy()
@@ -45,18 +52,25 @@ def cells(numbers: xr.Dataset, *lead: str) -> Iterator[Cell]:
 
 
 def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
-    return array.size == abundance.size and np.allclose(array.to_numpy().ravel(), abundance.to_numpy().ravel())
+    return array.size == abundance.size and np.allclose(
+        array.to_numpy().ravel(), abundance.to_numpy().ravel()
+    )
 
 
 def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
-    """Return quantiles along the first axis, in the place of the `MOMENTS`. A number that is withheld has none."""
+    """Return quantiles along the first axis, in the place of the `MOMENTS`.
+
+    A number that is withheld has none.
+    """
     moments = Moments(*values[:-1])
     estimate = moments.estimate
     least = values[-1]
     scores = normal_scores(levels, estimate)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if RATIOS.get(name, POSITIVE) == UNIT:
-            found = special.expit(special.logit(estimate) + scores * moments.se / (estimate * (1 - estimate)))
+            found = special.expit(
+                special.logit(estimate) + scores * moments.se / (estimate * (1 - estimate))
+            )
         else:
             unseen = estimate - least
             found = least + unseen * np.exp(scores * np.sqrt(np.log1p((moments.se / unseen) ** 2)))
@@ -65,7 +79,10 @@ def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray
 
 
 def on_boundary(estimate: np.ndarray, name: str) -> np.ndarray:
-    """Return which numbers are on a boundary, as no recruits is. The delta method would call that certain."""
+    """Return which numbers are on a boundary, as no recruits is.
+
+    The delta method would call that certain.
+    """
     at_the_top = (RATIOS.get(name) == UNIT) & (estimate > 1 - _EDGE)
     return (estimate < _EDGE) | at_the_top
 
@@ -80,7 +97,10 @@ def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:
 
 
 def estimates(moments: xr.Dataset) -> xr.Dataset:
-    """As a user gets them: each under its name, and then with _se, _lower and _upper. One that is withheld is NaN."""
+    """As a user gets them: each under its name, and then with _se, _lower and _upper.
+
+    One that is withheld is NaN.
+    """
     found = xr.Dataset()
     for name, array in moments.items():
         template = array.isel(moment=0, drop=True)
@@ -100,4 +120,6 @@ def summary(moments: xr.Dataset) -> pd.DataFrame:
         own = Moments(*cell.values[:-1])
         lower, estimate, upper = limits(cell.values, cell.name, [0.025, 0.5, 0.975])
         rows[cell.label] = [estimate, float(own.standard_error), lower, upper, str(own.notes)]
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"])
+    return pd.DataFrame(
+        rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"]
+    )

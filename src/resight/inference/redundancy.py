@@ -1,9 +1,10 @@
 """Which parameters a study's design cannot separate, however many animals were marked.
 
-The likelihood depends on the parameters only through the probability of each history that could occur. If the
-derivatives of those probabilities have less than full rank at an ordinary point, the model is parameter redundant
-(Catchpole and Morgan 1997). The real histories usually have full rank by themselves. Where they have not, they may only
-be few, so histories that the design allows are added until the rank stops rising.
+The likelihood depends on the parameters only through the probability of each history that could
+occur. If the derivatives of those probabilities have less than full rank at an ordinary point, the
+model is parameter redundant (Catchpole and Morgan 1997). The real histories usually have full rank
+by themselves. Where they have not, they may only be few, so histories that the design allows are
+added until the rank stops rising.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -34,7 +35,9 @@ _HISTORIES_FOR_A_PARAMETER = 30
 
 @dataclass(frozen=True)
 class Redundancy:
-    """The likelihood is flat in `count` independent directions, along which some `rows` of the summary move."""
+    """The likelihood is flat in `count` independent directions, along which some `rows` of the
+    summary move.
+    """
 
     count: int = 0
     rows: Sequence[Row] = ()
@@ -54,9 +57,14 @@ class Redundancy:
 
     @property
     def harmless(self) -> bool:
-        """Whether only the cells of a nuisance are confounded, with each other. A posterior integrates them out."""
+        """Whether only the cells of a nuisance are confounded, with each other.
+
+        A posterior integrates them out.
+        """
         return not self.numbers and all(
-            row.rate is not None and row.rate.info.nuisance and row.label.startswith(f"{row.rate.name}[")
+            row.rate is not None
+            and row.rate.info.nuisance
+            and row.label.startswith(f"{row.rate.name}[")
             for row in self.rows
         )
 
@@ -70,22 +78,31 @@ class Redundancy:
         if not self.count:
             return []
         warning = (
-            f"These are confounded, so the data cannot tell them apart: {self._some_labels()}. "
-            "Do not report them singly. Fix one, or tie it to the others with a simpler formula or a random effect."
+            f"These are confounded, so the data cannot tell them apart: {self._some_labels()}. Do "
+            "not report them singly. Fix one, or tie it to the others with a simpler formula or a "
+            "random effect."
         )
         cures = dict.fromkeys(row.rate.info.if_confounded for row in self.rows if row.rate)
-        counted = f"The numbers {listing(self.numbers, _MOST_NAMED)} are confounded too, with what follows from them."
+        counted = (
+            f"The numbers {listing(self.numbers, _MOST_NAMED)} are confounded too, with what "
+            "follows from them."
+        )
         return [" ".join([warning, *filter(None, cures), *([counted] if self.numbers else [])])]
 
     def _some_labels(self) -> str:
         """If they are many, some of each rate's, so that none goes unnamed."""
-        by_rate = [[row.label for row in own] for _, own in groupby(self.rows, key=lambda row: row.rate)]
+        by_rate = [
+            [row.label for row in own] for _, own in groupby(self.rows, key=lambda row: row.rate)
+        ]
         most = _MOST_NAMED if len(self.rows) <= _MOST_NAMED else max(_MOST_NAMED // len(by_rate), 2)
         return ", ".join(listing(labels, most) for labels in by_rate)
 
 
 def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = False) -> Redundancy:
-    """`near` is a vector of parameters of high likelihood. `with_priors`, an informative one counts as data."""
+    """`near` is a vector of parameters of high likelihood.
+
+    `with_priors`, an informative one counts as data.
+    """
     space = Space(likelihood.density, priors=False)
     free = _not_tied_by_a_prior(space)
     if not 0 < len(free) <= MOST_FOR_HESSIAN:
@@ -98,7 +115,9 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     point, steps = _ordinary_point(space, program, near), _STEP * np.eye(space.size)[free]
 
     def slopes_of(terms: Program) -> np.ndarray:
-        return np.nan_to_num(terms(space.parameters(point + steps)) - terms(space.parameters(point - steps)))
+        return np.nan_to_num(
+            terms(space.parameters(point + steps)) - terms(space.parameters(point - steps))
+        )
 
     slopes = slopes_of(program)
     flat = _null_directions(slopes)
@@ -110,7 +129,9 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
         if len(flat) == before:
             break
 
-    assumed = [space.places[p.name] for rate in likelihood.description.assumed for p in rate.parameters]
+    assumed = [
+        space.places[p.name] for rate in likelihood.description.assumed for p in rate.parameters
+    ]
     moves = np.vstack([flat @ steps, *(_STEP * np.eye(space.size)[places] for places in assumed)])
     if not len(moves):
         return Redundancy()
@@ -119,8 +140,12 @@ def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = Fal
     return Redundancy(len(flat), moved, walk, _moved_numbers(likelihood, space.layout.join(walk)))
 
 
-def _possible_histories(likelihood: Likelihood, space: Space, point: np.ndarray) -> Iterator[Program]:
-    """Yield the log probabilities of one sample after another of the histories that the design allows."""
+def _possible_histories(
+    likelihood: Likelihood, space: Space, point: np.ndarray
+) -> Iterator[Program]:
+    """Yield the log probabilities of one sample after another of the histories that the design
+    allows.
+    """
     if likelihood.chain is None:
         return
     rng = np.random.default_rng(0)
@@ -139,7 +164,9 @@ def _moved_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[Cell]:
 
 
 def number_moved(values: np.ndarray) -> np.ndarray:
-    """Whether any step of a walk changes a number of animals, or a ratio of two, by more than rounding."""
+    """Whether any step of a walk changes a number of animals, or a ratio of two, by more than
+    rounding.
+    """
     return abs(values[1:] - values[0]).max(0) > 1e-3 * _STEP * np.maximum(abs(values[0]), 1)
 
 
@@ -159,7 +186,10 @@ def _ordinary_point(space: Space, program: Program, near: np.ndarray) -> np.ndar
     centre = space.start + np.clip(space.locate(near) - space.start, -4, 4)
     jitter = np.random.default_rng(0).uniform(-1, 1, space.size)
     points = (centre + size * jitter for size in (0.3, 0.03, 0.003))
-    return next((point for point in points if np.isfinite(program(space.parameters(point))).all()), space.locate(near))
+    return next(
+        (point for point in points if np.isfinite(program(space.parameters(point))).all()),
+        space.locate(near),
+    )
 
 
 def _null_directions(slopes: np.ndarray) -> np.ndarray:

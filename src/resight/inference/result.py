@@ -101,13 +101,19 @@ class Result(ABC):
 
     @cached_property
     def _finer_quadrature(self) -> tuple[int, float]:
-        """Twice the points of the integral over (1 | animal), and how far they would move the log-likelihood."""
+        """Twice the points of the integral over (1 | animal), and how far they would move the
+        log-likelihood.
+        """
         settings = self.spec.settings
-        if not isinstance(settings, MarkovSettings) or not any(r.individual for r in self.likelihood.rates.values()):
+        if not isinstance(settings, MarkovSettings) or not any(
+            r.individual for r in self.likelihood.rates.values()
+        ):
             return 0, 0.0
         points = min(2 * settings.quadrature - 1, _MOST_POINTS)
         finer = self.spec.changed(quadrature=points).likelihood
-        return points, abs(float(finer.density.program(self.centre) - self.likelihood.density.program(self.centre)))
+        return points, abs(
+            float(finer.density.program(self.centre) - self.likelihood.density.program(self.centre))
+        )
 
     def points_needed(self) -> int | None:
         """Return the number of points to try next, if the integral over (1 | animal) is too coarse."""
@@ -115,18 +121,22 @@ class Result(ABC):
         return points if error > _QUADRATURE_ERROR else None
 
     def coarse_quadrature(self) -> list[str]:
-        """A warning, if twice the points would change the log-likelihood of a model with (1 | animal)."""
+        """A warning, if twice the points would change the log-likelihood of a model with (1 |
+        animal).
+        """
         if self.points_needed() is None:
             return []
         points, error = self._finer_quadrature
         return [
-            f"The integral over (1 | animal) is too coarse: with {points} points the log-likelihood moves by "
-            f"{error:.1f}. Set quadrature = {points} or more."
+            f"The integral over (1 | animal) is too coarse: with {points} points the "
+            f"log-likelihood moves by {error:.1f}. Set quadrature = {points} or more."
         ]
 
 
 def with_enough_points[R: Result](estimate: Callable[[ModelSpec], R], spec: ModelSpec) -> R:
-    """Estimate a model, and again with a finer integral over (1 | animal) while the default one is too coarse."""
+    """Estimate a model, and again with a finer integral over (1 | animal) while the default one is
+    too coarse.
+    """
     result = estimate(spec)
     while "quadrature" not in spec.given and (points := result.points_needed()):
         result = estimate(spec.changed(quadrature=points))

@@ -26,16 +26,19 @@ _SAME_MAXIMUM = 0.02  # a difference in log-likelihood that changes no inference
 
 
 class Space:
-    """Coordinates for a density's parameters: within their `priors`' support, or else within the likelihood's bounds.
+    """Coordinates for a density's parameters: within their `priors`' support, or else within the
+    likelihood's bounds.
 
-    `basis` turns a point into unbounded parameters, and `places` gives each parameter's positions in the vector.
-    Its programs may use so many `cores`.
+    `basis` turns a point into unbounded parameters, and `places` gives each parameter's positions
+    in the vector. Its programs may use so many `cores`.
     """
 
     def __init__(self, density: Density, priors: bool, cores: int = 1) -> None:
         self.cores = cores
         self.density, self.layout, self.size = density, density.layout, density.layout.size
-        self.supports = {p.name: p.prior.support if priors else p.bounds for p in self.layout.parameters}
+        self.supports = {
+            p.name: p.prior.support if priors else p.bounds for p in self.layout.parameters
+        }
         self.places = self.layout.split(np.arange(self.size))
         self.basis = self._basis()
         self.start = self.locate(self.layout.start())
@@ -51,21 +54,33 @@ class Space:
         return basis.tocsr()
 
     def _make_orthogonal(self, basis: sparse.lil_array, rate: Rate) -> None:
-        """Covariates far from zero, and their powers, are nearly collinear until their design is made orthogonal."""
+        """Covariates far from zero, and their powers, are nearly collinear until their design is
+        made orthogonal.
+        """
         if rate.predictor is None or not any(p.role == "slope" for p in rate.parameters):
             return
-        terms = [(b, p) for b, p in rate.predictor.terms if not b.penalised and self.supports[p.name] == REAL]
+        terms = [
+            (b, p)
+            for b, p in rate.predictor.terms
+            if not b.penalised and self.supports[p.name] == REAL
+        ]
         at = np.concatenate([np.zeros(0, int), *(self.places[p.name] for _, p in terms)])
         if 0 < len(at) <= MOST_FOR_HESSIAN:
             cells = rate.cells[rate.free]
             design = sparse.hstack([block.matrix(cells) for block, _ in terms], format="csc")
             root = triangle(design)
-            root *= abs(root) > _ROUNDING * np.linalg.norm(root, axis=0)  # exact zeros keep the basis sparse
-            basis[np.ix_(at, at)] = linalg.solve_triangular(root, np.diag(np.sqrt(np.diff(design.indptr))))
+            # exact zeros keep the basis sparse
+            root *= abs(root) > _ROUNDING * np.linalg.norm(root, axis=0)
+            basis[np.ix_(at, at)] = linalg.solve_triangular(
+                root, np.diag(np.sqrt(np.diff(design.indptr)))
+            )
 
     def locate(self, x: np.ndarray) -> np.ndarray:
         """The point that stands for these parameters."""
-        unbounded = {name: unconstrain(values, self.supports[name]) for name, values in self.layout.split(x).items()}
+        unbounded = {
+            name: unconstrain(values, self.supports[name])
+            for name, values in self.layout.split(x).items()
+        }
         return np.atleast_1d(sparse.linalg.spsolve(self.basis, self.layout.join(unbounded)))
 
     def relabelled(self, point: np.ndarray, labels: Labels) -> np.ndarray:
@@ -76,8 +91,13 @@ class Space:
 
     def constrained[A: (Expr, np.ndarray)](self, unbounded: A) -> tuple[A, A]:
         """Parameters from unbounded ones, and the terms of the log Jacobian."""
-        pairs = [constrain(values, self.supports[name]) for name, values in self.layout.split(unbounded).items()]
-        return concatenate([value for value, _ in pairs]), concatenate([jacobian for _, jacobian in pairs])
+        pairs = [
+            constrain(values, self.supports[name])
+            for name, values in self.layout.split(unbounded).items()
+        ]
+        return concatenate([value for value, _ in pairs]), concatenate(
+            [jacobian for _, jacobian in pairs]
+        )
 
     def parameters(self, points: np.ndarray) -> np.ndarray:
         """The inverse of `locate`, for one point or for rows of them."""
@@ -122,8 +142,15 @@ def climb(program: Program, start: np.ndarray, free: np.ndarray, precise: bool =
 
     if not np.isfinite(worst):
         return Mode(start, -np.inf)
-    options = {"maxiter": 3000 if precise else 400, "ftol": 1e-13 if precise else 1e-9, "gtol": 1e-7, "maxcor": 20}
-    point[free] = optimize.minimize(loss, start[free], jac=True, method="L-BFGS-B", options=options).x
+    options = {
+        "maxiter": 3000 if precise else 400,
+        "ftol": 1e-13 if precise else 1e-9,
+        "gtol": 1e-7,
+        "maxcor": 20,
+    }
+    point[free] = optimize.minimize(
+        loss, start[free], jac=True, method="L-BFGS-B", options=options
+    ).x
     return Mode(point, program.value_and_gradient(point)[0])
 
 
@@ -136,23 +163,34 @@ def polish(program: Program, point: np.ndarray, free: np.ndarray, tolerance: flo
         step = np.zeros(len(point))
         step[free] = axes @ np.clip(axes.T @ gradient[free] / np.maximum(abs(sizes), 1e-7), -2, 2)
         promised = gradient @ step
-        higher = _step_above(program, point, step, value + tolerance / 100) if promised > tolerance else None
+        higher = (
+            _step_above(program, point, step, value + tolerance / 100)
+            if promised > tolerance
+            else None
+        )
         if higher is None:
             return Peak(point, curvature, bool(promised < 1e-3))
         point = higher
     return Peak(point, curvature, False)
 
 
-def _step_above(program: Program, point: np.ndarray, step: np.ndarray, least: float) -> np.ndarray | None:
+def _step_above(
+    program: Program, point: np.ndarray, step: np.ndarray, least: float
+) -> np.ndarray | None:
     """Halve the step until it reaches a value above `least`."""
     tries = (point + length * step for length in 0.5 ** np.arange(20))
     return next((there for there in tries if program.value_and_gradient(there)[0] > least), None)
 
 
-def find_modes(program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator) -> list[Mode]:
-    """Climb from the space's start and from scattered points round it, `count` in all. The highest comes first.
+def find_modes(
+    program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator
+) -> list[Mode]:
+    """Climb from the space's start and from scattered points round it, `count` in all.
 
-    A rugged likelihood gets further rounds, more widely scattered, until several climbs agree on the highest.
+    The highest comes first.
+
+    A rugged likelihood gets further rounds, more widely scattered, until several climbs agree on
+    the highest.
     """
 
     def from_scattered(spread: float) -> Mode:
@@ -166,20 +204,28 @@ def find_modes(program: Program, space: Space, free: np.ndarray, count: int, rng
             break
     found.sort(key=lambda mode: -mode.height)
     if not np.isfinite(found[0].height):
-        raise InputError("The data have no probability at any starting point. Check the priors and the fixed cells.")
+        raise InputError(
+            "The data have no probability at any starting point. Check the priors and the fixed "
+            "cells."
+        )
     return found
 
 
-def agreed_maximum(program: Program, space: Space, count: int, rng: np.random.Generator) -> tuple[np.ndarray, bool]:
-    """Return the highest point found from `count` starts or more, and whether enough of the starts agree on it.
+def agreed_maximum(
+    program: Program, space: Space, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, bool]:
+    """Return the highest point found from `count` starts or more, and whether enough of the starts
+    agree on it.
 
-    A maximum that one start alone reaches may not be the highest. Further starts are tried before that is said.
+    A maximum that one start alone reaches may not be the highest. Further starts are tried before
+    that is said.
     """
     free = np.ones(space.size, bool)
     is_rugged = space.density.labels.rugged
     needed = _AGREEING if is_rugged else 2
     found = find_modes(program, space, free, count, rng)
-    if _agreeing(found) < needed and not is_rugged:  # a rugged likelihood has had its further rounds
+    # a rugged likelihood has had its further rounds
+    if _agreeing(found) < needed and not is_rugged:
         starts = [space.start + rng.normal(0, spread, space.size) for spread in _SPREADS]
         found += [climb(program, start, free) for start in starts]
         found.sort(key=lambda mode: -mode.height)

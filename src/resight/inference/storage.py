@@ -18,12 +18,16 @@ from resight.study.tables import Tables
 
 FORMAT_VERSION = 6
 _FIRST_WITH_CHECKSUM = 6
-_CHECKSUM_MARK = b"\nresight sha256 "  # the digest follows it, after the netCDF data, where readers of those never look
+# the digest follows it, after the netCDF data, where readers of those never look
+_CHECKSUM_MARK = b"\nresight sha256 "
 _DIGEST_LENGTH = 64
 
 
 class Saved(NamedTuple):
-    """What a file holds. `model` is its settings, with its `family`. `conflicts` is None if none was looked for."""
+    """What a file holds.
+
+    `model` is its settings, with its `family`. `conflicts` is None if none was looked for.
+    """
 
     model: dict[str, object]
     study: Tables
@@ -40,18 +44,27 @@ class _Study(TypedDict):
 def save(posterior: Posterior, conflicts: list[str] | None, path: PathLike) -> None:
     """Write the draws, with the model and the study as JSON, which runs no code when it is read."""
     spec = posterior.spec
-    model = {"family": spec.family.name} | spec.settings.model_dump() | {"sampler": spec.sampler.model_dump()}
+    model = (
+        {"family": spec.family.name}
+        | spec.settings.model_dump()
+        | {"sampler": spec.sampler.model_dump()}
+    )
     contents: dict[str, object] = {"model": model, "study": _plain(spec.study)}
     if conflicts is not None and posterior.likelihood.evidence:
         contents["conflicts"] = conflicts
     as_bytes = {
-        name: xr.Variable(f"{name}_byte", np.frombuffer(json.dumps(one).encode(), np.uint8), encoding={"zlib": True})
+        name: xr.Variable(
+            f"{name}_byte",
+            np.frombuffer(json.dumps(one).encode(), np.uint8),
+            encoding={"zlib": True},
+        )
         for name, one in contents.items()
     }
     tree = posterior.idata.copy()
     tree["resight"] = xr.DataTree(xr.Dataset(as_bytes))
     tree.attrs = tree.attrs | {"resight_format_version": FORMAT_VERSION}
-    netcdf = tree.to_netcdf(engine="h5netcdf")  # in memory, since HDF5 crashes the interpreter on a full disk
+    # in memory, since HDF5 crashes the interpreter on a full disk
+    netcdf = tree.to_netcdf(engine="h5netcdf")
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(netcdf)
         file.write(_CHECKSUM_MARK + _digest(netcdf))
@@ -67,8 +80,8 @@ def load(path: PathLike) -> Saved:
     path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
         raise InputError(
-            f"There is no file {path}. Give a folder from resight fit, or a file from fit.save. A maximum is not "
-            "saved: its report holds its checks and its AICc."
+            f"There is no file {path}. Give a folder from resight fit, or a file from fit.save. A "
+            "maximum is not saved: its report holds its checks and its AICc."
         )
     try:
         found, tree = _verified_tree(path)
@@ -82,7 +95,8 @@ def load(path: PathLike) -> Saved:
         raise InputError(f"You have no permission to read {path}.") from None
     except Exception as error:  # HDF5 has many ways to say that a file makes no sense
         raise InputError(
-            f"{path} is not a fit saved by resight, or it is damaged. Use another copy, or fit the model again."
+            f"{path} is not a fit saved by resight, or it is damaged. Use another copy, or fit "
+            "the model again."
         ) from error
     if found == 1:
         model = migration.model_from_format_1(model)
@@ -93,7 +107,10 @@ def load(path: PathLike) -> Saved:
 
 
 def _verified_tree(path: Path) -> tuple[int, xr.DataTree]:
-    """Return a file's format version and its groups. The checksum is tested before HDF5 reads anything."""
+    """Return a file's format version and its groups.
+
+    The checksum is tested before HDF5 reads anything.
+    """
     contents = path.read_bytes()
     netcdf, mark, digest = contents.rpartition(_CHECKSUM_MARK)
     has_checksum = bool(mark) and len(digest) == _DIGEST_LENGTH
@@ -103,7 +120,8 @@ def _verified_tree(path: Path) -> tuple[int, xr.DataTree]:
         found = int(opened.attrs.pop("resight_format_version"))
         if found > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {found}, and this resight reads up to {FORMAT_VERSION}. Upgrade resight."
+                f"{path} has format version {found}, and this resight reads up to "
+                f"{FORMAT_VERSION}. Upgrade resight."
             )
         if found >= _FIRST_WITH_CHECKSUM and not has_checksum:
             raise ValueError("The checksum is missing.")
@@ -113,8 +131,13 @@ def _verified_tree(path: Path) -> tuple[int, xr.DataTree]:
 def _plain(study: Tables) -> _Study:
     return {
         "flags": study.flags,
-        "tables": {name: t.astype(object).where(t.notna(), None).to_dict("list") for name, t in study.frames.items()},
-        "categorical": {name: list(table.select_dtypes("category")) for name, table in study.frames.items()},
+        "tables": {
+            name: t.astype(object).where(t.notna(), None).to_dict("list")
+            for name, t in study.frames.items()
+        },
+        "categorical": {
+            name: list(table.select_dtypes("category")) for name, table in study.frames.items()
+        },
     }
 
 

@@ -33,9 +33,12 @@ class Quantity(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A row of a summary, with its `values` over the leading axes of some parameters. A derived one has no `rate`.
+    """A row of a summary, with its `values` over the leading axes of some parameters.
 
-    It is one cell of a rate or a derived quantity, at some `levels`; or else one element of a `parameter`.
+    A derived one has no `rate`.
+
+    It is one cell of a rate or a derived quantity, at some `levels`; or else one element of a
+    `parameter`.
     """
 
     label: str
@@ -74,7 +77,9 @@ def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
         for p in filter(_is_listed, rate.parameters):
             for k, level in enumerate(p.labels):
                 quantity = Quantity(itemgetter(p.name), k, p.bounds)
-                found.append(Row(element_name(p, level), theta[p.name][..., k], quantity, rate, parameter=p))
+                found.append(
+                    Row(element_name(p, level), theta[p.name][..., k], quantity, rate, parameter=p)
+                )
     for name, derived in likelihood.derived.items():
         found += _derived_rows(name, derived, theta, lead)
     return found
@@ -86,7 +91,9 @@ def _is_listed(p: Parameter) -> bool:
 
 
 def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:
-    """A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed does."""
+    """A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed
+    does.
+    """
     rate = query.rate
     values = np.broadcast_to(np.asarray(query.values(theta)), (*lead, len(query.cells)))
     levels = {name: np.asarray(query.cells[name]).tolist() for name in query.coords}
@@ -98,14 +105,18 @@ def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[
     for place, k in enumerate(listed):
         cell = {name: column[k] for name, column in levels.items()}
         label = row_label(rate.name, cell, rate.info.plain_variables)
-        yield Row(label, values[..., k], Quantity(vector, place, rate.bounds), rate, bool(pinned[k]), cell)
+        yield Row(
+            label, values[..., k], Quantity(vector, place, rate.bounds), rate, bool(pinned[k]), cell
+        )
 
 
 def _some_cells(query: Query, cells: np.ndarray, theta: Theta) -> Array:
     return query.keeping(cells).values(theta)
 
 
-def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:
+def _derived_rows(
+    name: str, derived: Derived, theta: Numbers, lead: tuple[int, ...]
+) -> Iterator[Row]:
     if not derived.bounds:
         return
     values = np.broadcast_to(np.asarray(derived.vector(theta)), (*lead, len(derived.levels)))
@@ -113,7 +124,13 @@ def _derived_rows(name: str, derived: Derived, theta: Numbers, lead: tuple[int, 
         return
     for k, level in enumerate(derived.levels):
         cell = {derived.dim: level} if derived.dim else {}
-        yield Row(row_label(name, cell), values[..., k], Quantity(derived.vector, k, derived.bounds), None, levels=cell)
+        yield Row(
+            row_label(name, cell),
+            values[..., k],
+            Quantity(derived.vector, k, derived.bounds),
+            None,
+            levels=cell,
+        )
 
 
 def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:

@@ -1,8 +1,8 @@
 """The reader's one rule: it never guesses in silence.
 
-Each choice that it makes is forced by the file, set by the user, or a guess. A guess warns, and the warning names
-the setting that decides the matter. What is too doubtful to guess is a fault. All choices are kept in
-`study.audit.choices`, which `resight validate` prints.
+Each choice that it makes is forced by the file, set by the user, or a guess. A guess warns, and the
+warning names the setting that decides the matter. What is too doubtful to guess is a fault. All
+choices are kept in `study.audit.choices`, which `resight validate` prints.
 """
 
 import re
@@ -33,7 +33,9 @@ class Reading:
 
     def assume(self, **settings: object) -> None:
         """Go on as if the user had given these settings, though `is_set` still says otherwise."""
-        self.options = Options.model_construct(set(self.options.model_fields_set), **dict(self.options) | settings)
+        self.options = Options.model_construct(
+            set(self.options.model_fields_set), **dict(self.options) | settings
+        )
 
     def note(self, file: str, subject: str, read_as: str, setting: str = "") -> None:
         """Record a choice that the file forces, or that `setting` made if the user gave it."""
@@ -41,7 +43,10 @@ class Reading:
         self.audit.record(Choice(file, subject, read_as, basis))
 
     def guess(self, file: str, subject: str, read_as: str, doubt: str, setting: str) -> None:
-        """Record a guess, and warn of it. `setting` opens with a setting's name, and says how to use it."""
+        """Record a guess, and warn of it.
+
+        `setting` opens with a setting's name, and says how to use it.
+        """
         name = re.split(r"\W", setting)[0]
         assert name in Options.model_fields, f"A guess must name a setting, and {name} is none."
         self.audit.record(Choice(file, subject, read_as, f"guessed; see {name}"))
@@ -55,8 +60,13 @@ class Reading:
         return rows if keep.all() else rows[keep]
 
     def warn_of_unused(self, file: str, kind: str, *groups: type[Settings]) -> None:
-        """A setting for another kind of source does nothing here, which may show that the kind was mistaken."""
+        """A setting for another kind of source does nothing here, which may show that the kind was
+        mistaken.
+        """
         for name in sorted(self.options.model_fields_set):
             if any(name in group.model_fields for group in groups):
-                message = f"{file} was read as {kind}, for which the setting {name} does nothing. Remove it."
+                message = (
+                    f"{file} was read as {kind}, for which the setting {name} does nothing. "
+                    "Remove it."
+                )
                 warn(message)

@@ -1,19 +1,24 @@
-"""The file formats that resight knows. To support another, write its reader here and add it to `FORMATS`.
+"""The file formats that resight knows.
+
+To support another, write its reader here and add it to `FORMATS`.
 
 A format is of one of three kinds, by what its files hold:
 
-- `TableFormat`: one table. It is read alone, in a list of files, or as one of the tables in a study's folder.
+- `TableFormat`: one table. It is read alone, in a list of files, or as one of the tables in a
+  study's folder.
 - `WorkbookFormat`: several tables by name. It is read in all the same places.
-- `HistoryFormat`: another program's capture histories, as text. Such a file is a whole study, so it is read alone.
+- `HistoryFormat`: another program's capture histories, as text. Such a file is a whole study, so it
+  is read alone.
 
-A table's reader returns a grid of cells, and leaves their meaning to the other modules. `sheets.frame` makes one from
-any data frame, so JSON lines would be:
+A table's reader returns a grid of cells, and leaves their meaning to the other modules.
+`sheets.frame` makes one from any data frame, so JSON lines would be:
 
     def _read_json_lines(file: File) -> pd.DataFrame:
         try:
             return sheets.frame(pd.read_json(file.path, lines=True, dtype=False), file.path.name)
         except ValueError as error:
-            raise InputError(f"{file.path.name} cannot be opened as JSON lines ({error}).") from None
+            raise InputError(f"{file.path.name} cannot be opened as JSON lines ({error}).") from
+            None
 
     TableFormat((".jsonl",), _read_json_lines)
 """
@@ -70,12 +75,17 @@ class WorkbookFormat:
 
 @dataclass(frozen=True)
 class HistoryFormat:
-    """Another program's file of capture histories. Its readers take the file's text and its name."""
+    """Another program's file of capture histories.
+
+    Its readers take the file's text and its name.
+    """
 
     suffixes: tuple[str, ...]
     read: Callable[[str, str, Reading], Histories]
-    recognises: Callable[[str], bool] | None = None  # a test of the text, which counts for more than a suffix
-    with_own_options: Callable[[str, str, Options], Options] | None = None  # adds the settings that the file carries
+    # a test of the text, which counts for more than a suffix
+    recognises: Callable[[str], bool] | None = None
+    # adds the settings that the file carries
+    with_own_options: Callable[[str, str, Options], Options] | None = None
     write: Callable[[Tables], str] | None = None  # a study as the text of such a file
 
 
@@ -90,7 +100,8 @@ def _read_parquet(file: File) -> pd.DataFrame:
     return sheets.parquet(file.path)
 
 
-_DELIMITED = TableFormat((".csv", ".tsv", ".txt"), _read_delimited)  # and any suffix that no format has
+# and any suffix that no format has
+_DELIMITED = TableFormat((".csv", ".tsv", ".txt"), _read_delimited)
 
 FORMATS: list[Format] = [
     _DELIMITED,
@@ -99,7 +110,12 @@ FORMATS: list[Format] = [
     # E-SURGE, whose files have no suffix of their own
     HistoryFormat((), programs.read_headed, recognises=programs.is_headed),
     # MARK
-    HistoryFormat((".inp",), programs.read_inp, with_own_options=programs.with_own_comment, write=mark_writer.text_of),
+    HistoryFormat(
+        (".inp",),
+        programs.read_inp,
+        with_own_options=programs.with_own_comment,
+        write=mark_writer.text_of,
+    ),
 ]
 
 
@@ -109,7 +125,10 @@ def by_suffix(path: Path) -> Format:
 
 
 def of_study(file: File) -> Format:
-    """The format of a file that holds a whole study. People give text any suffix, so its contents decide first."""
+    """The format of a file that holds a whole study.
+
+    People give text any suffix, so its contents decide first.
+    """
     suggested = by_suffix(file.path)
     if suggested is _DELIMITED or isinstance(suggested, HistoryFormat):
         for form in FORMATS:
@@ -126,7 +145,12 @@ def of_table(path: Path) -> TableFormat | WorkbookFormat:
 
 def table_suffixes() -> list[str]:
     """The suffixes by which a file in a study's folder is known for one of its tables."""
-    return [suffix for form in FORMATS if not isinstance(form, HistoryFormat) for suffix in form.suffixes]
+    return [
+        suffix
+        for form in FORMATS
+        if not isinstance(form, HistoryFormat)
+        for suffix in form.suffixes
+    ]
 
 
 def writers() -> dict[str, Callable[[Tables], str]]:

@@ -21,7 +21,10 @@ def is_m_array(grid: pd.DataFrame) -> bool:
 
 
 def has_sightings(grid: pd.DataFrame, options: Options) -> bool:
-    """Whether each row is a sighting, and not a history. The user's settings decide, or else the header."""
+    """Whether each row is a sighting, and not a history.
+
+    The user's settings decide, or else the header.
+    """
     if options.season_columns or "ch" in options.columns or options.header is False:
         return False
     if options.columns.get("date") or options.columns.get("season"):
@@ -36,7 +39,9 @@ def has_sightings(grid: pd.DataFrame, options: Options) -> bool:
 
 
 def has_histories(grid: pd.DataFrame, options: Options) -> bool:
-    """Whether a table has a column `ch` or a column for each season, and is not dated rows that repeat an animal."""
+    """Whether a table has a column `ch` or a column for each season, and is not dated rows that
+    repeat an animal.
+    """
     at = sheets.header_row(grid, header_names(options))
     body = grid.iloc[at + 1 :].set_axis(grid.iloc[at].tolist(), axis=1)
     body = body.loc[:, ~body.columns.duplicated()]
@@ -44,7 +49,11 @@ def has_histories(grid: pd.DataFrame, options: Options) -> bool:
     if "date" in names and _repeats_an_animal(body, options):
         return False
     # A pair such as tag1 and tag2 is no run of seasons, unless its numbers are years.
-    by_season = [family for family in wide.families(body.columns) if len(family) > 2 or min(family.values()) > 1000]
+    by_season = [
+        family
+        for family in wide.families(body.columns)
+        if len(family) > 2 or min(family.values()) > 1000
+    ]
     return "ch" in names or any(wide.holds_histories(body, family) for family in by_season)
 
 

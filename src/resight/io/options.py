@@ -27,11 +27,20 @@ def _with_no_order(given: object) -> object:
 def _kind_of_visits(given: object) -> object:
     if given is True:
         return "days"
-    counts = isinstance(given, list | tuple) and given and all(isinstance(n, Integral) and int(n) > 0 for n in given)
-    if not (counts or given is None or given is False or (isinstance(given, str) and given in ("all", "days"))):
+    counts = (
+        isinstance(given, list | tuple)
+        and given
+        and all(isinstance(n, Integral) and int(n) > 0 for n in given)
+    )
+    if not (
+        counts
+        or given is None
+        or given is False
+        or (isinstance(given, str) and given in ("all", "days"))
+    ):
         raise ValueError(
-            'give the number of visits in each season, as in [2, 2, 4]; or "all" for one closed season; or, for dated '
-            'rows, "days"'
+            'give the number of visits in each season, as in [2, 2, 4]; or "all" for one closed '
+            'season; or, for dated rows, "days"'
         )
     return given
 
@@ -63,11 +72,14 @@ class FileOptions(Settings):
     ignore_columns: Names = []
     factors: Names = []
     exact_identifiers: bool = False
-    dead: dict[str, str] | Names | None = Field(default=None, union_mode="left_to_right")  # codes, or their causes
+    # codes, or their causes
+    dead: dict[str, str] | Names | None = Field(default=None, union_mode="left_to_right")
     death_timing: Literal["before", "after"] | None = None
     states: dict[str, str] = {}
     unknown: Names = []
-    visits: Annotated[list[int] | Literal["all", "days", False] | None, BeforeValidator(_kind_of_visits)] = None
+    visits: Annotated[
+        list[int] | Literal["all", "days", False] | None, BeforeValidator(_kind_of_visits)
+    ] = None
 
 
 class RecordOptions(Settings):
@@ -110,7 +122,8 @@ class SightingOptions(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     comment_rules: str | None = None
     status_order: Names = []
-    by_season: Annotated[dict[str, Names], BeforeValidator(_with_no_order)] = {}  # columns, and their values' order
+    # columns, and their values' order
+    by_season: Annotated[dict[str, Names], BeforeValidator(_with_no_order)] = {}
     ignore_case: bool = False
     unidentified: Names | None = None
     unknown_animals: Literal["refuse", "set_aside"] = "refuse"

@@ -1,7 +1,8 @@
 """`read_study`: tell what kind of source a path is, and hand it to its reader.
 
-A file becomes a grid of text (`formats`, `sheets`). The grid holds one of our own tables, rows of sightings (`dated`)
-or capture histories (`wide`, `histories`), and `layouts` tells the last two apart. All end as the same checked tables.
+A file becomes a grid of text (`formats`, `sheets`). The grid holds one of our own tables, rows of
+sightings (`dated`) or capture histories (`wide`, `histories`), and `layouts` tells the last two
+apart. All end as the same checked tables.
 """
 
 from collections.abc import Collection
@@ -32,8 +33,13 @@ SETTINGS_FILE = "study.toml"
 TO_CHECK = "to_check"
 
 
-def read(given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, object], thorough: bool) -> Tables:
-    """The tables in any source. A `thorough` reading lists every faulty row, and checks that no tag grows back."""
+def read(
+    given: PathLike | list[PathLike] | pd.DataFrame, settings: dict[str, object], thorough: bool
+) -> Tables:
+    """The tables in any source.
+
+    A `thorough` reading lists every faulty row, and checks that no tag grows back.
+    """
     if isinstance(given, pd.DataFrame):
         reading = Reading(Options.read(settings), Faults(thorough=thorough))
         found = _Reader(reading, Path()).records([sheets.frame(given, "the data frame")])
@@ -54,7 +60,10 @@ class _Request:
 
 
 def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _Request:
-    """Follow a path to its file of settings, if it has one. The caller's `settings` override the file's."""
+    """Follow a path to its file of settings, if it has one.
+
+    The caller's `settings` override the file's.
+    """
     if isinstance(given, list | tuple):
         options = Options.read(settings)
         return _Request([as_path(path) for path in given], options, Path())
@@ -75,7 +84,9 @@ def _request(given: PathLike | list[PathLike], settings: dict[str, object]) -> _
 
 
 def _settings_in(path: Path) -> dict[str, object]:
-    """A guess that is written as a setting would pass for the user's word, so `init` lists its doubts beside it."""
+    """A guess that is written as a setting would pass for the user's word, so `init` lists its
+    doubts beside it.
+    """
     settings = read_toml(path)
     doubts = settings.pop(TO_CHECK, [])
     for doubt in doubts if isinstance(doubts, list) else [doubts]:
@@ -157,7 +168,11 @@ class _Reader:
             raise InputError("Give at least one file, and none twice.")
         if len(paths) > 1:
             sightings = [path for path in paths if cells.header(path.stem) != "deaths"] or paths
-            grids = [grid for path in sightings for grid in self.grids(path, self.expected, self.options.sheet)]
+            grids = [
+                grid
+                for path in sightings
+                for grid in self.grids(path, self.expected, self.options.sheet)
+            ]
             beside = [self.grids(path, self.expected)[0] for path in paths if path not in sightings]
             return self.records(grids, deaths=beside[0] if beside else None)
         [path] = paths
@@ -176,7 +191,11 @@ class _Reader:
         form = formats.of_study(file)
         if isinstance(form, formats.TableFormat):
             grid = form.read(file)
-            return self.own_tables({"m_array": grid}, path.name) if layouts.is_m_array(grid) else self.records([grid])
+            return (
+                self.own_tables({"m_array": grid}, path.name)
+                if layouts.is_m_array(grid)
+                else self.records([grid])
+            )
         if isinstance(form, formats.WorkbookFormat):
             return self.workbook(_Book(path.name, form.read(path)))
         if form.with_own_options:
@@ -185,7 +204,11 @@ class _Reader:
 
     def workbook(self, book: _Book) -> Frames:
         """Our own tables if the sheets have their names, and else the team's records."""
-        ours = {cells.header(title): grid for title, grid in book.grids.items() if cells.header(title) in schema.TABLES}
+        ours = {
+            cells.header(title): grid
+            for title, grid in book.grids.items()
+            if cells.header(title) in schema.TABLES
+        }
         ours = self.with_visits_if_ours(ours)
         # Anyone may call a sheet "sightings" or "deaths", so those names alone prove nothing.
         named_as_ours = any(kind not in ("sightings", "deaths") for kind in ours)
@@ -200,20 +223,31 @@ class _Reader:
     def folder(self, path: Path) -> Frames:
         """A study with a file for each table, which is named after it."""
         suffixes = formats.table_suffixes()
-        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in suffixes and file.is_file()]
+        files = [
+            file
+            for file in sorted(path.iterdir())
+            if file.suffix.lower() in suffixes and file.is_file()
+        ]
         grids = {}
         stems = {cells.header(file.stem) for file in files}
-        for kind in (kind for kind in schema.TABLES if kind not in schema.BY_VISIT or stems >= {*schema.BY_VISIT}):
+        for kind in (
+            kind
+            for kind in schema.TABLES
+            if kind not in schema.BY_VISIT or stems >= {*schema.BY_VISIT}
+        ):
             found = [file for file in files if cells.header(file.stem) == kind]
             if len(found) > 1:
-                raise InputError(f"{path} has {listing(file.name for file in found)}. Keep one file for each table.")
+                raise InputError(
+                    f"{path} has {listing(file.name for file in found)}. Keep one file for each "
+                    "table."
+                )
             if found:
                 grids[kind] = self.grids(found[0], {*schema.fields(kind), *self.expected})[0]
         grids = self.with_visits_if_ours(grids)
         if not grids:
             raise InputError(
-                f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or visits.csv and "
-                "captures.csv; or a study.toml whose setting file names the data."
+                f"{path} holds no study. It needs animals.csv, sightings.csv and seasons.csv; or "
+                "visits.csv and captures.csv; or a study.toml whose setting file names the data."
             )
         if "captures" in stems and "visits" not in stems and self.options.visits is None:
             doubt, cure = "There is no table visits beside it", "visits = false, or add that table"
@@ -223,15 +257,26 @@ class _Reader:
         return self.own_tables(grids, path.name)
 
     def with_visits_if_ours(self, grids: Frames) -> Frames:
-        """Anyone may call a table "captures" or "visits". They are ours if both are there, and have a column visit."""
+        """Anyone may call a table "captures" or "visits". They are ours if both are there, and have
+        a column visit.
+        """
         found = [grids[kind] for kind in schema.BY_VISIT if kind in grids]
-        headers = (map(cells.header, grid.iloc[sheets.header_row(grid, ["season", "visit"])]) for grid in found)
+        headers = (
+            map(cells.header, grid.iloc[sheets.header_row(grid, ["season", "visit"])])
+            for grid in found
+        )
         numbered = ["visit" in header for header in headers]
-        if len(found) == len(schema.BY_VISIT) and any(numbered) and self.options.visits is not False:
+        if (
+            len(found) == len(schema.BY_VISIT)
+            and any(numbered)
+            and self.options.visits is not False
+        ):
             return grids
         return {kind: grid for kind, grid in grids.items() if kind not in schema.BY_VISIT}
 
-    def grids(self, path: Path, expected: Collection[str], names: list[str] | None = None) -> list[pd.DataFrame]:
+    def grids(
+        self, path: Path, expected: Collection[str], names: list[str] | None = None
+    ) -> list[pd.DataFrame]:
         """A file's cells, or those of the sheets with these names."""
         if not path.is_file():
             raise InputError(f"There is no file {path}.")
@@ -240,21 +285,34 @@ class _Reader:
             return _Book(path.name, form.read(path)).chosen(names)
         return [form.read(formats.File(path, self.reading, expected))]
 
-    def table(self, grid: pd.DataFrame, expected: Collection[str], named: columns.Columns) -> pd.DataFrame:
+    def table(
+        self, grid: pd.DataFrame, expected: Collection[str], named: columns.Columns
+    ) -> pd.DataFrame:
         """The rows of a grid, under the header that has the `expected` names."""
-        return sheets.table(grid, sheets.header_row(grid, expected), self.reading, _never_numbers(named))
+        return sheets.table(
+            grid, sheets.header_row(grid, expected), self.reading, _never_numbers(named)
+        )
 
     def own_tables(self, grids: Frames, name: str) -> Frames:
         """A study that is already laid out as our tables are."""
         reading = self.reading
         if reading.options.visits and "visits" not in grids:
-            raise InputError(f"{name} holds resight's own tables. For visits, add the tables visits and captures.")
-        reading.warn_of_unused(name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions)
+            raise InputError(
+                f"{name} holds resight's own tables. For visits, add the tables visits and "
+                "captures."
+            )
+        reading.warn_of_unused(
+            name, "resight's own tables", RecordOptions, HistoryOptions, SightingOptions
+        )
         found = {}
         for kind, grid in grids.items():
             table = self.table(grid, schema.fields(kind), {})
             if kind == "deaths" and "cause" not in map(cells.header, table):
-                table = table.rename(columns=lambda one: "cause" if cells.header(one) in words.CAUSE_HEADINGS else one)
+                table = table.rename(
+                    columns=lambda one: (
+                        "cause" if cells.header(one) in words.CAUSE_HEADINGS else one
+                    )
+                )
             found[kind] = columns.ours(table, kind, reading)
         # A column that is missing or repeated is faulted later, by the schema.
         if _has_once(found.get("animals"), "animal"):
@@ -266,22 +324,30 @@ class _Reader:
         return found
 
     def records(
-        self, grids: list[pd.DataFrame], book: _Book | None = None, deaths: pd.DataFrame | None = None
+        self,
+        grids: list[pd.DataFrame],
+        book: _Book | None = None,
+        deaths: pd.DataFrame | None = None,
     ) -> Frames:
         """A study that is all in one table, or in several of one kind.
 
-        `book` is the workbook that they are from, and `deaths` a file or sheet of that name beside them.
+        `book` is the workbook that they are from, and `deaths` a file or sheet of that name beside
+        them.
         """
         options = self.options
         if len(grids) > 1:
             for grid in grids:
                 if layouts.has_histories(grid, options):
                     raise InputError(
-                        f"{source(grid)} holds histories. Only rows of sightings can be joined from several files."
+                        f"{source(grid)} holds histories. Only rows of sightings can be joined "
+                        "from several files."
                     )
         elif not layouts.has_sightings(grids[0], options):
             if deaths is not None and options.dead is None:
-                doubt, cure = "Histories hold their own deaths", "dead to the codes for a death, or to []"
+                doubt, cure = (
+                    "Histories hold their own deaths",
+                    "dead to the codes for a death, or to []",
+                )
                 self.reading.guess(source(deaths), "the table", "not used", doubt, cure)
             return self.from_histories(self.history_table(grids[0]))
         self.reading.warn_of_unused(source(grids[0]), "rows of sightings", HistoryOptions)
@@ -295,8 +361,12 @@ class _Reader:
         )
         return dated.tables(records, self.reading)
 
-    def register_of_deaths(self, beside: pd.DataFrame | None, book: _Book | None) -> pd.DataFrame | None:
-        """The table that the setting `deaths` names; or else the one that lies `beside` the sightings."""
+    def register_of_deaths(
+        self, beside: pd.DataFrame | None, book: _Book | None
+    ) -> pd.DataFrame | None:
+        """The table that the setting `deaths` names; or else the one that lies `beside` the
+        sightings.
+        """
         where = self.options.deaths or Source()
         if beside is None or where.file is not None or where.sheet or self.options.dead == []:
             return self.further_table(self.options.deaths, book)
@@ -304,7 +374,9 @@ class _Reader:
         return self.table(beside, roles.expected_names(where.columns), where.columns)
 
     def further_table(self, where: Source | None, book: _Book | None) -> pd.DataFrame | None:
-        """A table that goes with rows of sightings: a data frame, a file, or another sheet of their workbook."""
+        """A table that goes with rows of sightings: a data frame, a file, or another sheet of their
+        workbook.
+        """
         if where is None:
             return None
         expected = roles.expected_names(where.columns)
@@ -316,7 +388,10 @@ class _Reader:
         elif book and names:
             grid = book.chosen(names)[0]
         else:
-            raise InputError("animals, tag_history, effort and deaths each need a file, or a sheet of this workbook.")
+            raise InputError(
+                "animals, tag_history, effort and deaths each need a file, or a sheet of this "
+                "workbook."
+            )
         return self.table(grid, expected, where.columns)
 
     def history_table(self, grid: pd.DataFrame) -> histories.Histories:
@@ -329,7 +404,9 @@ class _Reader:
         else:
             table = sheets.table(_below_titles(grid, at, reading), None, reading, as_text)
         if table.empty or table.columns.duplicated().any():
-            raise InputError(f"{source(grid)} needs rows of data, under a header that names no column twice.")
+            raise InputError(
+                f"{source(grid)} needs rows of data, under a header that names no column twice."
+            )
         return wide.from_table(table, headed, reading)
 
     def from_histories(self, found: histories.Histories) -> Frames:
@@ -343,11 +420,16 @@ def _has_once(table: pd.DataFrame | None, *names: str) -> bool:
 
 
 def _live_and_dead(found: Frames, reading: Reading) -> Frames:
-    """Our `sightings` with its states named, and its deaths moved. The seasons stay as written, for the schema."""
+    """Our `sightings` with its states named, and its deaths moved.
+
+    The seasons stay as written, for the schema.
+    """
     rows = found["sightings"]
     timed = rows.assign(season=cells.convert(rows["season"], cells.season, (), "Int64").parsed)
     dead = statuses.dead_rows(timed, "status", reading)
-    made = {"sightings": rows[~dead].assign(status=statuses.with_names(timed[~dead], reading)["status"])}
+    made = {
+        "sightings": rows[~dead].assign(status=statuses.with_names(timed[~dead], reading)["status"])
+    }
     if (
         dead.any()
         and _has_once(found.get("animals"), "animal", "first_season")
@@ -359,10 +441,17 @@ def _live_and_dead(found: Frames, reading: Reading) -> Frames:
 
 def _with_named_states(captures: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Our `captures`, in the user's `states`. A death is no capture."""
-    timed = captures.assign(season=cells.convert(captures["season"], cells.season, (), "Int64").parsed)
+    timed = captures.assign(
+        season=cells.convert(captures["season"], cells.season, (), "Int64").parsed
+    )
     dead = cells.where(captures["status"], words.means_dead) & (reading.options.dead != [])
-    cure = "Set lost to 1 if it died on capture, and give its state. Move other deaths to the table deaths."
-    reading.faults.flag("Death on a visit", captures, dead, lambda row: f"status is '{row['status']}'", cure)
+    cure = (
+        "Set lost to 1 if it died on capture, and give its state. Move other deaths to the table "
+        "deaths."
+    )
+    reading.faults.flag(
+        "Death on a visit", captures, dead, lambda row: f"status is '{row['status']}'", cure
+    )
     return captures.assign(status=statuses.with_names(timed, reading)["status"])
 
 
@@ -378,5 +467,9 @@ def _below_titles(grid: pd.DataFrame, at: int, reading: Reading) -> pd.DataFrame
 
 def _never_numbers(named: columns.Columns) -> list[str]:
     """The columns whose cells are text, whatever they look like."""
-    theirs = [cells.header(name) for role in ("animal", "tag", "date", "ch") for name in named.get(role, ())]
+    theirs = [
+        cells.header(name)
+        for role in ("animal", "tag", "date", "ch")
+        for name in named.get(role, ())
+    ]
     return ["date", *theirs]

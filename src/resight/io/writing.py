@@ -13,7 +13,9 @@ from resight.study.tables import Tables
 
 
 def write(study: Tables, path: PathLike) -> None:
-    """Write one file, if the suffix is that of a format that has a writer, or else a folder of CSV tables."""
+    """Write one file, if the suffix is that of a format that has a writer, or else a folder of CSV
+    tables.
+    """
     path = as_path(path)
     suffix, writers = path.suffix.lower(), formats.writers()
     if suffix in writers:
@@ -23,7 +25,8 @@ def write(study: Tables, path: PathLike) -> None:
             draft.write_text(text, encoding="utf-8")
     elif path.is_file() or suffix in formats.table_suffixes():
         raise InputError(
-            f"A study is written to a folder or an {' or '.join(writers)} file, and {path.name} is neither."
+            f"A study is written to a folder or an {' or '.join(writers)} file, and {path.name} "
+            "is neither."
         )
     else:
         _write_folder(study, path)
@@ -34,22 +37,28 @@ def _refuse_to_replace_records(path: Path) -> None:
     contents = path.read_bytes() if path.is_file() else b""
     if contents and f"/* {OWN_COMMENT} ".encode() not in contents:
         raise InputError(
-            f"{path} exists, and resight did not write it. Field records are never overwritten: choose a new name."
+            f"{path} exists, and resight did not write it. Field records are never overwritten: "
+            "choose a new name."
         )
 
 
 def _write_folder(study: Tables, folder: Path) -> None:
-    names = [SETTINGS_FILE, *(kind + suffix for kind in schema.TABLES for suffix in formats.table_suffixes())]
+    names = [
+        SETTINGS_FILE,
+        *(kind + suffix for kind in schema.TABLES for suffix in formats.table_suffixes()),
+    ]
     if there := [name for name in names if (folder / name).exists()]:
         raise InputError(
-            f"{folder} already holds {listing(there)}. Field records are never overwritten: choose a new folder."
+            f"{folder} already holds {listing(there)}. Field records are never overwritten: "
+            "choose a new folder."
         )
     try:
         if settings := _settings(study):
             lines = [f"{name} = {toml_value(value)}\n" for name, value in settings.items()]
             with replacing(folder / SETTINGS_FILE) as draft:
                 draft.write_text("".join(lines), encoding="utf-8")
-        # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for whole.
+        # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for
+        # whole.
         for kind, table in reversed(study.frames.items()):
             write_csv(table, folder / f"{kind}.csv")
     except BaseException:
@@ -61,7 +70,9 @@ def _write_folder(study: Tables, folder: Path) -> None:
 def _settings(study: Tables) -> dict[str, object]:
     """What the tables cannot say, and the reader needs."""
     settings: dict[str, object] = {name: is_on for name, is_on in study.flags.items() if is_on}
-    if factors := [name for table in study.frames.values() for name in table.select_dtypes("category")]:
+    if factors := [
+        name for table in study.frames.values() for name in table.select_dtypes("category")
+    ]:
         settings["factors"] = factors
     statuses = study.sightings.get("status", []) if "sightings" in study else []
     if any(words.means_dead(cells.text(status)) for status in set(statuses)):

@@ -32,7 +32,8 @@ def assemble[S: MarkovSettings](build: BuildContext[S], parts: Sequence[Part]) -
     structure, rates = Structure.of(build, parts), rates_of(parts)
     evidence, recovery = structure.roles.evidence, structure.roles.recovery
 
-    # Each rate is used here for the first time, on the cells that can occur. That gives it its parameters.
+    # Each rate is used here for the first time, on the cells that can occur. That gives it its
+    # parameters.
     theta = Unknowns(rates.values())
     on_tape = matrices.build(structure, theta)
     terms = sequences.terms(structure, on_tape, structure.record)
@@ -43,9 +44,15 @@ def assemble[S: MarkovSettings](build: BuildContext[S], parts: Sequence[Part]) -
 
     classes, labels = hidden.hidden_classes(structure, layout.rates), Labels(layout)
     if structure.roles.traits or structure.roles.misreadings:
-        labels = hidden.labels(structure, classes, layout, Program(inputs, concatenate([terms, other_terms])))
+        labels = hidden.labels(
+            structure, classes, layout, Program(inputs, concatenate([terms, other_terms]))
+        )
     unseen = Description(
-        refusals=[*entering_unseen(structure), *never_seen_again(structure), *empty_surveys(structure, rates)]
+        refusals=[
+            *entering_unseen(structure),
+            *never_seen_again(structure),
+            *empty_surveys(structure, rates),
+        ]
     )
     said = [
         unseen,
@@ -60,12 +67,16 @@ def assemble[S: MarkovSettings](build: BuildContext[S], parts: Sequence[Part]) -
 
     return Likelihood(
         study=build.study,
-        rates=Rates(_with_means(structure, rates), [part.possible for part in parts], build.occasions),
+        rates=Rates(
+            _with_means(structure, rates), [part.possible for part in parts], build.occasions
+        ),
         layout=layout,
         inputs=inputs,
         terms=terms,
         other_terms=other_terms,
-        data=(Captured if build.occasions.counts_animals else HiddenMarkovModel)(structure, on_tape, inputs),
+        data=(Captured if build.occasions.counts_animals else HiddenMarkovModel)(
+            structure, on_tape, inputs
+        ),
         description=Description.of_all(said),
         derive=derive,
         effort=structure.roles.effort,
@@ -79,7 +90,9 @@ def assemble[S: MarkovSettings](build: BuildContext[S], parts: Sequence[Part]) -
 
 
 def _tables_used(structure: Structure) -> list[str]:
-    """Name the tables that make the histories, and `covariates` if a formula reads any of its columns."""
+    """Name the tables that make the histories, and `covariates` if a formula reads any of its
+    columns.
+    """
     occasions = structure.occasions
     used = ["animals", "sightings", "seasons", "unsearched", "deaths", "visits", "captures"]
     if occasions.are_releases:
@@ -103,5 +116,7 @@ def _with_means(structure: Structure, rates: Mapping[str, Rate]) -> dict[str, Ra
 def _definitions(settings: MarkovSettings) -> Description:
     return Description(
         facts={f"variable {name}": text for name, text in settings.variables.items()},
-        methods=[f"The variable {name} stands for {text}." for name, text in settings.variables.items()],
+        methods=[
+            f"The variable {name} stands for {text}." for name, text in settings.variables.items()
+        ],
     )

@@ -1,4 +1,6 @@
-"""What a part is made from: the study, the user's settings, and the variables that formulas may name."""
+"""What a part is made from: the study, the user's settings, and the variables that formulas may
+name.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +29,9 @@ from resight.study.tables import Tables
 
 @dataclass(frozen=True)
 class Form:
-    """A curve that stands in for a formula: its description, its function and parameters, and what it reads."""
+    """A curve that stands in for a formula: its description, its function and parameters, and what
+    it reads.
+    """
 
     text: str
     function: Callable[[Theta, pd.DataFrame], Array]
@@ -44,7 +48,9 @@ class RateMaker[S: ModelSettings]:
 
     @property
     def _defaults(self) -> Defaults:
-        counts_animals = isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given"
+        counts_animals = (
+            isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given"
+        )
         return Defaults(
             centred=self.settings.conventions > 1,
             shared=not self.settings.independent_priors,
@@ -67,7 +73,9 @@ class RateMaker[S: ModelSettings]:
 
     def with_variables(self, names: Collection[str]) -> RateMaker[S]:
         """For a rate whose formula may also name these."""
-        return RateMaker(self.settings, replace(self.variables, base=self.variables.base | set(names)))
+        return RateMaker(
+            self.settings, replace(self.variables, base=self.variables.base | set(names))
+        )
 
     def rate(
         self,
@@ -78,9 +86,13 @@ class RateMaker[S: ModelSettings]:
         settings: RateSettings | None = None,
         **options: Unpack[RateOptions],
     ) -> Rate:
-        """A probability, or another `kind` of number, whose formula is `default` unless the user gave one."""
+        """A probability, or another `kind` of number, whose formula is `default` unless the user
+        gave one.
+        """
         settings = settings or self.given(name) or RateSettings()
-        return kind(name, settings, default, self.variables, timing, defaults=self._defaults, **options)
+        return kind(
+            name, settings, default, self.variables, timing, defaults=self._defaults, **options
+        )
 
     def choice(
         self,
@@ -93,8 +105,13 @@ class RateMaker[S: ModelSettings]:
         settings: RateSettings | None = None,
         **options: Unpack[RateOptions],
     ) -> Choice:
-        """The probabilities of the `levels` of the variable `target`, from those of `origin` if there is one."""
-        settings, variables = settings or self.given(name) or RateSettings(), self.with_variables([target]).variables
+        """The probabilities of the `levels` of the variable `target`, from those of `origin` if
+        there is one.
+        """
+        settings, variables = (
+            settings or self.given(name) or RateSettings(),
+            self.with_variables([target]).variables,
+        )
         return Choice(
             name,
             settings,
@@ -134,48 +151,89 @@ class BuildContext[S: MarkovSettings](RateMaker[S]):
 
     @classmethod
     def of(cls, study: Tables, settings: S, are_releases: bool = False) -> BuildContext[S]:
-        """Lay a study out for a model with these settings. Its animals may be only the releases of an m-array."""
+        """Lay a study out for a model with these settings.
+
+        Its animals may be only the releases of an m-array.
+        """
         occasions = Occasions(study, settings, are_releases)
         return cls(settings, _variables(occasions, settings), study, occasions)
 
 
 def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
     seasons = occasions.study.seasons.set_index("season")
-    ours = ["season", "since_marking", "seen_before", "age", "cohort", "previous_state", *settings.state_variables]
+    ours = [
+        "season",
+        "since_marking",
+        "seen_before",
+        "age",
+        "cohort",
+        "previous_state",
+        *settings.state_variables,
+    ]
     if occasions.age_is_a_column:
         ours.remove("age")
     base = [*ours, *occasions.animals.columns.drop("animal"), *occasions.own_columns("covariates")]
-    refuse_clashes(settings.factors, _what_each_is(occasions, settings, ours), type(settings).model_fields)
+    refuse_clashes(
+        settings.factors, _what_each_is(occasions, settings, ours), type(settings).model_fields
+    )
     base += settings.factors
     meanings = Counter([*base, *seasons.columns, "age_class", "trend", *settings.variables])
 
     only_if_seen = "a column of sightings exists only when the animal is seen."
     barred = dict.fromkeys(occasions.own_columns("sightings"), only_if_seen)
-    barred |= dict.fromkeys(occasions.own_columns("deaths"), "a column of deaths exists only for those found dead.")
+    barred |= dict.fromkeys(
+        occasions.own_columns("deaths"), "a column of deaths exists only for those found dead."
+    )
     barred |= _of_visits(occasions)
     barred["cause"] = "only reporting and cause go by it, and only where deaths has causes."
     barred["animal"] = "write (1 | animal) for a random effect of the individual."
     if np.isnan(occasions.birth).all():
-        cure = "Try since_marking. RMark's age and cohort are factors: C(since_marking) and C(first_season)."
-        barred |= dict.fromkeys(["age", "age_class", "cohort"], f"animals has no birth_season. {cure}")
-        base = [name for name in base if name not in {"age", "cohort"}.intersection(ours) or meanings[name] > 1]
+        cure = (
+            "Try since_marking. RMark's age and cohort are factors: C(since_marking) and "
+            "C(first_season)."
+        )
+        barred |= dict.fromkeys(
+            ["age", "age_class", "cohort"], f"animals has no birth_season. {cure}"
+        )
+        base = [
+            name
+            for name in base
+            if name not in {"age", "cohort"}.intersection(ours) or meanings[name] > 1
+        ]
 
     definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
     ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
     return Variables(
-        frozenset(base), seasons, definitions, settings.age_classes, ambiguous, barred, occasions.clock("trend")
+        frozenset(base),
+        seasons,
+        definitions,
+        settings.age_classes,
+        ambiguous,
+        barred,
+        occasions.clock("trend"),
     )
 
 
 def _of_visits(occasions: Occasions) -> dict[str, str]:
-    """Why a formula cannot name each variable of the visits. The part that can use them makes them its own."""
-    reason = "only detection goes by the visit, and not with counts = 'seen_or_not' or in a model of pupping."
+    """Why a formula cannot name each variable of the visits.
+
+    The part that can use them makes them its own.
+    """
+    reason = (
+        "only detection goes by the visit, and not with counts = 'seen_or_not' or in a model of "
+        "pupping."
+    )
     if "visits" not in occasions.study:
-        reason = "the study has no visits. Read it with the setting visits, or give it the tables visits and captures."
+        reason = (
+            "the study has no visits. Read it with the setting visits, or give it the tables "
+            "visits and captures."
+        )
     return dict.fromkeys(["visit", "caught_before", *occasions.own_columns("visits")], reason)
 
 
-def _what_each_is(occasions: Occasions, settings: MarkovSettings, ours: Sequence[str]) -> dict[str, str]:
+def _what_each_is(
+    occasions: Occasions, settings: MarkovSettings, ours: Sequence[str]
+) -> dict[str, str]:
     found = dict.fromkeys(settings.variables, "in variables")
     for table in ("visits", "animals", "seasons", "covariates"):
         found |= dict.fromkeys(occasions.study.frames.get(table, ()), f"a column of {table}")

@@ -1,4 +1,7 @@
-"""Changes to a model that may cure a failed check. They are data, so that each can be tried before it is offered."""
+"""Changes to a model that may cure a failed check.
+
+They are data, so that each can be tried before it is offered.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -30,7 +33,10 @@ type Cure = AddTerm | Change | AddMixture
 
 
 class IfAlso(NamedTuple):
-    """Further `advice`, for when another `check` fails too. It is given only if its `cure` suits the model."""
+    """Further `advice`, for when another `check` fails too.
+
+    It is given only if its `cure` suits the model.
+    """
 
     check: str
     advice: str

@@ -1,4 +1,7 @@
-"""What a part says of itself, as plain values. Checks and reports read these, and never ask which part spoke."""
+"""What a part says of itself, as plain values.
+
+Checks and reports read these, and never ask which part spoke.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +41,10 @@ class Misfits(NamedTuple):
 
 
 class Discrepancy(NamedTuple):
-    """A check that depends on the parameters too. `measure` takes one draw of them and its replicated record."""
+    """A check that depends on the parameters too.
+
+    `measure` takes one draw of them and its replicated record.
+    """
 
     label: str
     advice: str
@@ -47,7 +53,10 @@ class Discrepancy(NamedTuple):
 
 
 class Derived(NamedTuple):
-    """A function of the parameters, with a value for each of `levels`. Without `bounds`, no summary lists it."""
+    """A function of the parameters, with a value for each of `levels`.
+
+    Without `bounds`, no summary lists it.
+    """
 
     vector: Callable[[Theta], Array]
     bounds: tuple[float, float] | None
@@ -65,7 +74,10 @@ class Series(NamedTuple):
 
 
 class AgeProfile(NamedTuple):
-    """A figure of a derived quantity by age. `ratios` gives plain estimates from the data: ages, and their values."""
+    """A figure of a derived quantity by age.
+
+    `ratios` gives plain estimates from the data: ages, and their values.
+    """
 
     derived: str
     label: str
@@ -81,7 +93,10 @@ class Frequencies(NamedTuple):
 
 
 class Returns(NamedTuple):
-    """A figure of an m-array's `counts`, (release, occasion), beside those `expected`. `kept` marks the rows fitted."""
+    """A figure of an m-array's `counts`, (release, occasion), beside those `expected`.
+
+    `kept` marks the rows fitted.
+    """
 
     seasons: np.ndarray
     counts: np.ndarray
@@ -90,13 +105,17 @@ class Returns(NamedTuple):
 
 
 class DeathsBySeason(NamedTuple):
-    """A figure of the deaths reported after each season, by any `causes`, in the data and in replicates."""
+    """A figure of the deaths reported after each season, by any `causes`, in the data and in
+    replicates.
+    """
 
     causes: Sequence[str]
 
 
 class SurvivalCurve(NamedTuple):
-    """The share of one group that is alive in each season: as `observed`, and as the model has it, if it can."""
+    """The share of one group that is alive in each season: as `observed`, and as the model has it,
+    if it can.
+    """
 
     observed: np.ndarray
     expected: Callable[[Theta], Array] | None
@@ -113,17 +132,23 @@ type Figure = Series | AgeProfile | Frequencies | Returns | DeathsBySeason | Kap
 
 
 class SurvivalIs(NamedTuple):
-    """Whether a model's survival is true or apparent: in a word or a few, and in a `sentence` for its reader."""
+    """Whether a model's survival is true or apparent: in a word or a few, and in a `sentence` for
+    its reader.
+    """
 
     kind: str
     sentence: str
 
 
-APPARENT = SurvivalIs("apparent", "Survival is apparent survival: an animal that leaves for good counts as dead.")
+APPARENT = SurvivalIs(
+    "apparent", "Survival is apparent survival: an animal that leaves for good counts as dead."
+)
 
 
 class Meaning(NamedTuple):
-    """Why two models of one study may differ in a column of the record, so that they cannot be ranked."""
+    """Why two models of one study may differ in a column of the record, so that they cannot be
+    ranked.
+    """
 
     term: str = ""  # what the column's values depend on the definition of
     definition: str = ""
@@ -145,9 +170,11 @@ class Description:
     doubts
         Reasons to distrust any estimate, which are given as warnings.
     refusals
-        Reasons why any estimate would be wrong, so that none is made. A saved fit gives them as warnings.
+        Reasons why any estimate would be wrong, so that none is made. A saved fit gives them as
+        warnings.
     assumed
-        Rates that are estimable only by a default which the data cannot test. They count as confounded.
+        Rates that are estimable only by a default which the data cannot test. They count as
+        confounded.
     checks, figures
         By name, as `check` lists them and `plot` takes them.
     meanings
@@ -155,7 +182,8 @@ class Description:
     data
         What else the likelihood is a probability of. Fits can be ranked only if these are equal.
     settled
-        Settings that were read off the data, and that a simulated study may be too small to show again.
+        Settings that were read off the data, and that a simulated study may be too small to show
+        again.
     tables
         The tables of the study that it uses.
     """

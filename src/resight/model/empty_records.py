@@ -13,16 +13,24 @@ _IMPOSSIBLE = 1e-9  # the chance that a real survey would miss every animal know
 
 
 def never_seen_again(structure: Structure) -> list[str]:
-    """Refuse a study with no second record of any animal. Removals tell of abundance without one."""
+    """Refuse a study with no second record of any animal.
+
+    Removals tell of abundance without one.
+    """
     record = structure.record
     if structure.occasions.counts_animals:
         if (structure.roles.first_detection.captures(record).sum(1) > 1).any() or record.lost.any():
             return []
-        lacking = "No animal was caught twice, and without recaptures the data say nothing of how many were missed."
+        lacking = (
+            "No animal was caught twice, and without recaptures the data say nothing of how many "
+            "were missed."
+        )
     else:
         if (record.seen.sum(1) > 1).any() or structure.roles.evidence:
             return []
-        lacking = "No animal was seen again after its first season, so the data say nothing of survival."
+        lacking = (
+            "No animal was seen again after its first season, so the data say nothing of survival."
+        )
     if record.found_dead.any():
         return []
     return [f"{lacking} Check that each animal has the same identifier in all its records."]
@@ -35,7 +43,9 @@ def goes_by_effort(detection: Rate, occasions: Occasions) -> bool:
 
 
 def empty_surveys(structure: Structure, rates: Mapping[str, Rate]) -> list[str]:
-    """Refuse a listed season that can have had no survey, if detection takes it to be like the others."""
+    """Refuse a listed season that can have had no survey, if detection takes it to be like the
+    others.
+    """
     occasions = structure.occasions
     detection = rates.get("detection")
     if detection is None or detection.settings.fixed or goes_by_effort(detection, occasions):
@@ -51,7 +61,7 @@ def empty_surveys(structure: Structure, rates: Mapping[str, Rate]) -> list[str]:
     if not is_empty.any():
         return []
     return [
-        f"No animal was seen in {listing(occasions.seasons[is_empty].tolist())}, though many were seen before and "
-        "after. If there was no survey then, leave that season out of seasons, or give it 0 field_days. If there was, "
-        "add season to detection."
+        f"No animal was seen in {listing(occasions.seasons[is_empty].tolist())}, though many were "
+        "seen before and after. If there was no survey then, leave that season out of seasons, or "
+        "give it 0 field_days. If there was, add season to detection."
     ]

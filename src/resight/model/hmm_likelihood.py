@@ -1,4 +1,6 @@
-"""Animals' histories as a hidden Markov model: their probability under any parameters, and new ones."""
+"""Animals' histories as a hidden Markov model: their probability under any parameters, and new
+ones.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -68,11 +70,17 @@ class HiddenMarkovModel(Data[Record]):
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self.inputs, concatenate([array.reshape(-1) for array in self.matrices.arrays]))
+        return Program(
+            self.inputs, concatenate([array.reshape(-1) for array in self.matrices.arrays])
+        )
 
     def matrices_at(self, x: np.ndarray) -> Matrices[np.ndarray]:
         """The matrices as numbers, for one vector of parameters."""
-        pieces = iter(np.split(self._program(x), np.cumsum([array.nodes.size for array in self.matrices.arrays])))
+        pieces = iter(
+            np.split(
+                self._program(x), np.cumsum([array.nodes.size for array in self.matrices.arrays])
+            )
+        )
         return self.matrices.converted(lambda array: next(pieces).reshape(array.shape))
 
     def unpooled(self, matrices: Matrices[np.ndarray], record: Record) -> Unpooled:
@@ -97,7 +105,9 @@ class HiddenMarkovModel(Data[Record]):
     def simulator(self) -> simulation.Simulator:
         """With the real crew's habits."""
         same_seasons = np.arange(len(self.structure.occasions.seasons))
-        return simulation.Simulator(self.structure, RecordingProcess.of(self.structure, self.structure, same_seasons))
+        return simulation.Simulator(
+            self.structure, RecordingProcess.of(self.structure, self.structure, same_seasons)
+        )
 
     def replicate(self, x: np.ndarray, rng: np.random.Generator) -> Record:
         """New histories for the same entries and effort."""
@@ -127,15 +137,24 @@ class HiddenMarkovModel(Data[Record]):
         return as_study(self.structure, record)
 
     def new_study(self, x: np.ndarray, rng: np.random.Generator) -> Tables:
-        """Simulate a whole study, in which the crew gives new marks only to the animals that it catches."""
+        """Simulate a whole study, in which the crew gives new marks only to the animals that it
+        catches.
+        """
         return self.as_study(self.fieldwork(self.simulator.habits, x, rng))
 
-    def fieldwork(self, habits: RecordingProcess, x: np.ndarray, rng: np.random.Generator) -> Record:
-        """Draw the histories that a crew with these `habits` would record, with the brands and chips that it gives."""
+    def fieldwork(
+        self, habits: RecordingProcess, x: np.ndarray, rng: np.random.Generator
+    ) -> Record:
+        """Draw the histories that a crew with these `habits` would record, with the brands and
+        chips that it gives.
+        """
         simulator = simulation.Simulator(self.structure, habits)
         if not habits.marking or self.structure.occasions.counts_animals:
             return simulator.replicate(self.matrices_at(x), rng)
-        chains = [_on_a_new_tape(structure) for structure in by_marks(self.structure, list(habits.marking))]
+        chains = [
+            _on_a_new_tape(structure)
+            for structure in by_marks(self.structure, list(habits.marking))
+        ]
         if any(chain.inputs.shape != self.inputs.shape for chain in chains):
             raise InputError(NO_RATE)
         return simulator.with_new_marks([chain.matrices_at(x) for chain in chains], rng)
@@ -147,7 +166,12 @@ class HiddenMarkovModel(Data[Record]):
 
     def unpack(self, array: np.ndarray) -> Record:
         """The inverse of `pack`."""
-        return Record({name: array[..., k].astype(real.dtype) for k, (name, real) in enumerate(self.record.items())})
+        return Record(
+            {
+                name: array[..., k].astype(real.dtype)
+                for k, (name, real) in enumerate(self.record.items())
+            }
+        )
 
     def identity(self) -> Identity:
         """The histories, in the order of the animals' names."""
@@ -163,7 +187,9 @@ class HiddenMarkovModel(Data[Record]):
             columns[CAUSE] = np.array([*recovery.cause_names(), ""])[columns[CAUSE]]
         outline = {
             "animals": np.array(self.units)[order],
-            "terms for first captures": np.array([occasions.counts_animals, occasions.from_arrival]),
+            "terms for first captures": np.array(
+                [occasions.counts_animals, occasions.from_arrival]
+            ),
             "seasons followed": followed,
         }
         return Identity(outline, columns)
@@ -172,11 +198,20 @@ class HiddenMarkovModel(Data[Record]):
         """A record as a check statistic sees it."""
         structure = self.structure
         states = len(structure.states.factors["state"].levels)
-        return Histories(record, structure.occasions, structure.contexts, [*structure.roles.shown], states, self._alike)
+        return Histories(
+            record,
+            structure.occasions,
+            structure.contexts,
+            [*structure.roles.shown],
+            states,
+            self._alike,
+        )
 
     @cached_property
     def _alike(self) -> np.ndarray:
-        """Groups of contexts that are observed alike; or one group, if covariates leave too few sightings in each."""
+        """Groups of contexts that are observed alike; or one group, if covariates leave too few
+        sightings in each.
+        """
         by_context = (values.nodes.reshape(len(values), -1) for values in self.matrices.observing)
         group, first = distinct(*(nodes.max(1) for nodes in by_context))
         sightings = self.record.seen.sum() * self.structure.contexts.width

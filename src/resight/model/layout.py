@@ -24,7 +24,10 @@ def element_name(parameter: Parameter, label: str) -> str:
 
 
 class Unknowns(dict[str, Expr]):
-    """Each parameter as inputs of one tape. A rate learns its parameters on first use, so they are made on demand."""
+    """Each parameter as inputs of one tape.
+
+    A rate learns its parameters on first use, so they are made on demand.
+    """
 
     def __init__(self, rates: Iterable[Rate]) -> None:
         self.tape, self._rates = Tape(), list(rates)
@@ -47,7 +50,10 @@ class Layout:
         rates = tuple(rates)
         parameters = tuple(p for rate in rates for p in rate.parameters)
         if not parameters:
-            raise InputError("The model has nothing to estimate. It needs animals followed beyond their first season.")
+            raise InputError(
+                "The model has nothing to estimate. It needs animals followed beyond their first "
+                "season."
+            )
         return cls(rates, parameters)
 
     @property
@@ -63,7 +69,10 @@ class Layout:
     def split[A: (Expr, np.ndarray)](self, x: A) -> dict[str, A]:
         """Named parameters, from vectors of shape (..., size)."""
         ends = np.cumsum([len(p.labels) for p in self.parameters])
-        return {p.name: x[..., end - len(p.labels) : end] for p, end in zip(self.parameters, ends, strict=True)}
+        return {
+            p.name: x[..., end - len(p.labels) : end]
+            for p, end in zip(self.parameters, ends, strict=True)
+        }
 
     def join[A: (Expr, np.ndarray)](self, theta: Mapping[str, A]) -> A:
         """The inverse of `split`."""
@@ -72,12 +81,18 @@ class Layout:
     def dataset(self, x: np.ndarray, *dims: str) -> xr.Dataset:
         """Labelled parameters, from vectors whose leading axes are `dims`."""
         theta = self.split(x)
-        coords = counting_coords(dims, x.shape) | {p.dim: np.array(p.labels) for p in self.parameters}
-        return xr.Dataset({p.name: ((*dims, p.dim), theta[p.name]) for p in self.parameters}, coords)
+        coords = counting_coords(dims, x.shape) | {
+            p.dim: np.array(p.labels) for p in self.parameters
+        }
+        return xr.Dataset(
+            {p.name: ((*dims, p.dim), theta[p.name]) for p in self.parameters}, coords
+        )
 
     def from_dataset(self, values: xr.Dataset | xr.DataTree) -> np.ndarray:
         """The inverse of `dataset`."""
-        return self.join({p.name: values[p.name].sel({p.dim: p.labels}).to_numpy() for p in self.parameters})
+        return self.join(
+            {p.name: values[p.name].sel({p.dim: p.labels}).to_numpy() for p in self.parameters}
+        )
 
     def start(self) -> np.ndarray:
         """A plausible vector, for a search to begin from."""
@@ -86,7 +101,9 @@ class Layout:
     def log_prior[A: (Expr, np.ndarray)](self, x: A) -> A:
         """Each element's log prior density, up to a constant."""
         theta = self.split(x)
-        return cast(A, concatenate([p.prior.log_density(theta[p.name], theta) for p in self.parameters]))
+        return cast(
+            A, concatenate([p.prior.log_density(theta[p.name], theta) for p in self.parameters])
+        )
 
     def prior_draws(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
         """Vectors from the prior, as (*shape, size)."""

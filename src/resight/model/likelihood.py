@@ -1,4 +1,6 @@
-"""The one value that every floor above takes: a model of a study, ready to be sampled, simulated or described."""
+"""The one value that every floor above takes: a model of a study, ready to be sampled, simulated or
+described.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +37,9 @@ from resight.study.tables import Tables
 
 @dataclass(frozen=True)
 class Density:
-    """All that a sampler needs: a `log_likelihood` of the `inputs`, whose `layout` holds their priors."""
+    """All that a sampler needs: a `log_likelihood` of the `inputs`, whose `layout` holds their
+    priors.
+    """
 
     layout: Layout
     inputs: Expr
@@ -49,7 +53,9 @@ class Density:
 
 
 class Objective(Protocol):
-    """A published objective that stands in for the likelihood in `maximize`, and weights some data by 1 / D²."""
+    """A published objective that stands in for the likelihood in `maximize`, and weights some data
+    by 1 / D².
+    """
 
     @property
     def corrected(self) -> bool:
@@ -59,7 +65,9 @@ class Objective(Protocol):
         """Its terms by name; and `dispersion_D2`, if any data are weighted."""
 
     def spare_share(self, x: np.ndarray) -> float:
-        """The share of the weighted data that is left over, after the parameters that they can estimate."""
+        """The share of the weighted data that is left over, after the parameters that they can
+        estimate.
+        """
 
 
 @dataclass(frozen=True)
@@ -83,9 +91,11 @@ class Likelihood:
     vitals
         What a projection needs, if the model has breeding.
     labels, classes
-        The order in which to put levels that nothing tells apart; and the user's factors that are never recorded.
+        The order in which to put levels that nothing tells apart; and the user's factors that are
+        never recorded.
     has_plateaus
-        Whether it levels off far from its peak, where survival is as good as 1, with a share of the posterior there.
+        Whether it levels off far from its peak, where survival is as good as 1, with a share of the
+        posterior there.
     """
 
     study: Tables
@@ -124,7 +134,9 @@ class Likelihood:
     def census(self, by: Sequence[str] = ()) -> Census:
         """The count that a user asks for."""
         if self.captured is None:
-            raise InputError("This model takes first captures as given, so it cannot count. Use AbundanceModel.")
+            raise InputError(
+                "This model takes first captures as given, so it cannot count. Use AbundanceModel."
+            )
         return self.captured.census(by) if by else self.captured.whole_census
 
     @cached_property
@@ -138,10 +150,14 @@ class Likelihood:
         return self.density_of(self.terms, self.other_terms)
 
     def density_of(self, terms: Expr, *other_terms: Expr) -> Density:
-        """The same parameters and priors, with the sum of these units' terms, and any others, as their likelihood."""
+        """The same parameters and priors, with the sum of these units' terms, and any others, as
+        their likelihood.
+        """
         if self.chain and self.chain.structure.apart:
             terms = total_in_blocks(terms)[None]
-        return Density(self.layout, self.inputs, total(concatenate([terms, *other_terms])), self.labels)
+        return Density(
+            self.layout, self.inputs, total(concatenate([terms, *other_terms])), self.labels
+        )
 
     @cached_property
     def tabulated(self) -> Mapping[str, Query]:
@@ -157,9 +173,13 @@ class Likelihood:
         """Their values, for vectors of parameters whose leading axes are `dims`."""
         theta, found = self.layout.split(x), xr.Dataset(coords=counting_coords(dims, x.shape))
         for name, derived in self.derived.items():
-            values = np.broadcast_to(np.asarray(derived.vector(theta)), (*x.shape[:-1], len(derived.levels)))
+            values = np.broadcast_to(
+                np.asarray(derived.vector(theta)), (*x.shape[:-1], len(derived.levels))
+            )
             if derived.dim:
-                found[name] = xr.DataArray(values, {derived.dim: list(derived.levels)}, (*dims, derived.dim))
+                found[name] = xr.DataArray(
+                    values, {derived.dim: list(derived.levels)}, (*dims, derived.dim)
+                )
             else:
                 found[name] = (dims, values[..., 0])
         return found
@@ -169,15 +189,30 @@ class Likelihood:
         return replace(self, rates=replace(self.rates, held=held))
 
     def noting_unused(self, study: Tables) -> Likelihood:
-        """Return the same model, with a note that names any table of the `study` that it does not use."""
-        unused = [name for name, table in study.frames.items() if len(table) and name not in self.description.tables]
+        """Return the same model, with a note that names any table of the `study` that it does not
+        use.
+        """
+        unused = [
+            name
+            for name, table in study.frames.items()
+            if len(table) and name not in self.description.tables
+        ]
         if not unused:
             return self
-        note = f"This model does not use the study's {listing(unused)}, so the estimates owe nothing to those data."
-        return replace(self, description=replace(self.description, notes=[*self.description.notes, note]))
+        note = (
+            f"This model does not use the study's {listing(unused)}, so the estimates owe nothing "
+            "to those data."
+        )
+        return replace(
+            self, description=replace(self.description, notes=[*self.description.notes, note])
+        )
 
     def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
         """A study like this one, simulated from these parameters."""
-        tables = {name: table for part in self.evidence for name, table in part.simulate(theta, rng).items()}
+        tables = {
+            name: table
+            for part in self.evidence
+            for name, table in part.simulate(theta, rng).items()
+        }
         study = self.data.new_study(self.layout.join(theta), rng)
         return study.replace(**tables) if tables else study

@@ -8,7 +8,8 @@ from resight.formula.rate_settings import AgeClasses
 from resight.model.factor_settings import FactorSettings
 from resight.settings import Settings
 
-# What a model makes of each animal's first capture: it takes all of it as given; or only its season; or nothing.
+# What a model makes of each animal's first capture: it takes all of it as given; or only its
+# season; or nothing.
 type FirstCapture = Literal["given", "season_given", "modelled"]
 type RunsInTime = Literal["age", "since_marking", "trend", "tag_loss", "fidelity", "entry"]
 
@@ -19,14 +20,19 @@ class SamplerSettings(Settings):
     draws: int = Field(default=2000, ge=1)
     tune: int = Field(default=500, ge=1)
     chains: int = Field(default=4, ge=1)
-    min_depth: int = Field(default=0, ge=0, le=9)  # longer trajectories, for a posterior with a long tail
+    # longer trajectories, for a posterior with a long tail
+    min_depth: int = Field(default=0, ge=0, le=9)
     max_depth: int = Field(default=10, ge=1, le=20)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
-    seed: int | None = Field(default=None, ge=0, lt=2**63, exclude=True)  # a saved fit has its own among its attributes
+    # a saved fit has its own among its attributes
+    seed: int | None = Field(default=None, ge=0, lt=2**63, exclude=True)
 
     def changed(self, **changes: float | None) -> "SamplerSettings":
         """These settings, with the changes that are not None."""
-        return self.read(self.model_dump() | {name: value for name, value in changes.items() if value is not None})
+        return self.read(
+            self.model_dump()
+            | {name: value for name, value in changes.items() if value is not None}
+        )
 
 
 class ModelSettings(Settings):
@@ -35,14 +41,17 @@ class ModelSettings(Settings):
     name: str = ""
     description: str = ""
     sampler: SamplerSettings = SamplerSettings()
-    independent_priors: bool = False  # for each cell of a rate, as in BUGS, where by default the cells share a mean
-    conventions: Literal[1, 2] = 2  # 1 gives a fit of that format the parameters and priors that it was made with
+    # for each cell of a rate, as in BUGS, where by default the cells share a mean
+    independent_priors: bool = False
+    # 1 gives a fit of that format the parameters and priors that it was made with
+    conventions: Literal[1, 2] = 2
 
 
 class MarkovSettings(ModelSettings):
     """What the file of a model that is made of parts may hold."""
 
-    state_variables: ClassVar[tuple[str, ...]] = ("state",)  # those that the family's parts give to every formula
+    # those that the family's parts give to every formula
+    state_variables: ClassVar[tuple[str, ...]] = ("state",)
 
     age_classes: AgeClasses = None
     variables: dict[str, str] = {}
@@ -50,7 +59,8 @@ class MarkovSettings(ModelSettings):
     factors: dict[str, FactorSettings] = {}
     quadrature: int = Field(default=21, ge=3, le=201)
     per_season: list[RunsInTime] = []  # what takes each season for one step, whatever the intervals
-    last_interval: float | None = Field(default=None, gt=0)  # the years for which deaths were sought after the last
+    # the years for which deaths were sought after the last
+    last_interval: float | None = Field(default=None, gt=0)
 
     @property
     def first_capture(self) -> FirstCapture:

@@ -18,7 +18,10 @@ class Identity(NamedTuple):
 
 
 class Data[R](Protocol):
-    """Observations of type R, which fall into independent units. `x` is one vector of parameters."""
+    """Observations of type R, which fall into independent units.
+
+    `x` is one vector of parameters.
+    """
 
     unit: ClassVar[str]  # what the log-likelihood is a sum over
     outcome_name: ClassVar[str]

@@ -53,15 +53,31 @@ class Roles:
         detections = [part for part in parts if isinstance(part, Detection)]
         releases = [part for part in parts if isinstance(part, Release)]
         recoveries = [part for part in parts if isinstance(part, Recovery)]
-        if len(mortalities) != 1 or len(detections) != 1 or len(releases) > 1 or len(recoveries) > 1:
-            raise ValueError("A model needs one Mortality and one Detection, and may have a Release and a Recovery.")
+        if (
+            len(mortalities) != 1
+            or len(detections) != 1
+            or len(releases) > 1
+            or len(recoveries) > 1
+        ):
+            raise ValueError(
+                "A model needs one Mortality and one Detection, and may have a Release and a "
+                "Recovery."
+            )
         processes = [part for part in parts if isinstance(part, Process)]
         entries = [part for part in parts if isinstance(part, Entry)]
         factors = sorted(process.factor().name for process in processes)
-        if "state" not in factors or len(set(factors)) < len(factors) or sorted(e.factor for e in entries) != factors:
-            raise ValueError("Each factor needs one Process and one Entry, and one factor must be called state.")
+        if (
+            "state" not in factors
+            or len(set(factors)) < len(factors)
+            or sorted(e.factor for e in entries) != factors
+        ):
+            raise ValueError(
+                "Each factor needs one Process and one Entry, and one factor must be called state."
+            )
         readings = [part for part in parts if isinstance(part, Reading)]
-        others = [part for part in parts if isinstance(part, Observation) and part is not detections[0]]
+        others = [
+            part for part in parts if isinstance(part, Observation) and part is not detections[0]
+        ]
         return cls(
             parts=parts,
             mortality=mortalities[0],
@@ -69,7 +85,10 @@ class Roles:
             entries={entry.factor: entry for entry in entries},
             detection=detections[0],
             observations=[*detections, *others],
-            readings=sorted(readings, key=lambda part: not any(s.factor == "state" for s in part.shows().values())),
+            readings=sorted(
+                readings,
+                key=lambda part: not any(s.factor == "state" for s in part.shows().values()),
+            ),
             misreadings={part.misread(): part for part in parts if isinstance(part, Misreading)},
             release=releases[0] if releases else None,
             recovery=recoveries[0] if recoveries else None,

@@ -17,35 +17,50 @@ from resight.model.markov import sequences
 from resight.model.markov.matrices import Matrices
 from resight.model.markov.structure import Structure
 
-_POWERS = (1.0, 0.5, 0.0)  # to which the chances of the moves are raised, for a third of the sample each
+# to which the chances of the moves are raised, for a third of the sample each
+_POWERS = (1.0, 0.5, 0.0)
 _MOST_MORTALITY = 0.3
 
 
-def log_probabilities(chain: HiddenMarkovModel, x: np.ndarray, count: int, rng: np.random.Generator) -> Program:
-    """Return the log probabilities of about `count` possible histories, as a function of the parameters.
+def log_probabilities(
+    chain: HiddenMarkovModel, x: np.ndarray, count: int, rng: np.random.Generator
+) -> Program:
+    """Return the log probabilities of about `count` possible histories, as a function of the
+    parameters.
 
     The histories are observed as they would be at the parameters `x`.
     """
     structure = chain.structure
     like = _animals_of_every_kind(structure, count // len(_POWERS), rng)
     matrices = chain.matrices_at(x)
-    drawn = [chain.simulator.histories(like, _evened_out(structure, matrices, power), rng) for power in _POWERS]
+    drawn = [
+        chain.simulator.histories(like, _evened_out(structure, matrices, power), rng)
+        for power in _POWERS
+    ]
     record = Record({name: np.concatenate([part[name] for part in drawn]) for name in drawn[0]})
 
     inputs = Tape().inputs(len(x))
-    terms = sequences.terms(structure, _on_new_tape(chain, inputs), record, np.tile(like, len(_POWERS)))
+    terms = sequences.terms(
+        structure, _on_new_tape(chain, inputs), record, np.tile(like, len(_POWERS))
+    )
     return Program(inputs, Expr(terms.tape, np.unique(terms.nodes)))
 
 
-def _animals_of_every_kind(structure: Structure, count: int, rng: np.random.Generator) -> np.ndarray:
+def _animals_of_every_kind(
+    structure: Structure, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Choose `count` real animals, so that a rare kind stands as often as a common one."""
     contexts = structure.contexts.variants[0, 0]
     one_of_each = distinct(structure.arrivals.kind[:, 0], *contexts.T).first
     return np.resize(rng.permutation(one_of_each), count)
 
 
-def _evened_out(structure: Structure, matrices: Matrices[np.ndarray], power: float) -> Matrices[np.ndarray]:
-    """Return transitions with the same impossible steps, under which deaths are spread over the whole study."""
+def _evened_out(
+    structure: Structure, matrices: Matrices[np.ndarray], power: float
+) -> Matrices[np.ndarray]:
+    """Return transitions with the same impossible steps, under which deaths are spread over the
+    whole study.
+    """
     living = structure.states.living
     first_dead = living + structure.states.waiting
     mortality = min(1 / len(structure.occasions.seasons), _MOST_MORTALITY)
@@ -64,8 +79,12 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 
 
 def _on_new_tape(chain: HiddenMarkovModel, inputs: Expr) -> Matrices[Expr]:
-    """Return the chain's matrices as functions of other inputs, so that the model's own tape does not grow."""
+    """Return the chain's matrices as functions of other inputs, so that the model's own tape does
+    not grow.
+    """
     arrays = chain.matrices.arrays
     moved = substitute(concatenate([array.reshape(-1) for array in arrays]), chain.inputs, inputs)
     pieces = iter(np.split(moved.nodes, np.cumsum([array.nodes.size for array in arrays])))
-    return chain.matrices.converted(lambda array: Expr(inputs.tape, next(pieces).reshape(array.shape)))
+    return chain.matrices.converted(
+        lambda array: Expr(inputs.tape, next(pieces).reshape(array.shape))
+    )

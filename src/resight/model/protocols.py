@@ -1,8 +1,9 @@
 """The kinds of part, and what each must say.
 
-A part is a frozen dataclass that subclasses one of these protocols. Its methods take *cells*: a table with a row for
-each distinct case and a column for each variable. They take `theta`, the parameters, as numbers or as expressions on
-a tape, so they compute with `hmm.expression`. Where `theta` is None, only their exact zeros count.
+A part is a frozen dataclass that subclasses one of these protocols. Its methods take *cells*: a
+table with a row for each distinct case and a column for each variable. They take `theta`, the
+parameters, as numbers or as expressions on a tape, so they compute with `hmm.expression`. Where
+`theta` is None, only their exact zeros count.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -22,7 +23,8 @@ from resight.model.layout import Numbers
 from resight.model.predict.rate_set import Rates
 from resight.study.schema import BY_VISIT
 
-type Given = Mapping[str, Array]  # an observation's quantities by name, with one value for each case
+# an observation's quantities by name, with one value for each case
+type Given = Mapping[str, Array]
 type Columns = dict[str, np.ndarray]  # of a record
 
 
@@ -55,7 +57,10 @@ class Part(Protocol):
 
 
 class Lifespan(NamedTuple):
-    """Yearly survival as a projection takes it. `first_year`, if there is one, stands in for `rate` at age 0."""
+    """Yearly survival as a projection takes it.
+
+    `first_year`, if there is one, stands in for `rate` at age 0.
+    """
 
     rate: Rate
     first_year: Rate | None = None
@@ -64,7 +69,10 @@ class Lifespan(NamedTuple):
 
 @runtime_checkable
 class Mortality(Part, Protocol):
-    """The process that every model has one of. Those that do not survive enter a dead state, and stay there."""
+    """The process that every model has one of.
+
+    Those that do not survive enter a dead state, and stay there.
+    """
 
     def survive(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         """The chance of living from each cell to the next season, as (cells,)."""
@@ -75,7 +83,10 @@ class Mortality(Part, Protocol):
 
 @runtime_checkable
 class Recovery(Part, Protocol):
-    """How deaths come to be known. Those reported have a dead state for each cause, or one for all."""
+    """How deaths come to be known.
+
+    Those reported have a dead state for each cause, or one for all.
+    """
 
     def cause_names(self) -> Sequence[str]:
         """None, if deaths are not told apart."""
@@ -84,13 +95,18 @@ class Recovery(Part, Protocol):
         """The causes' shares of all deaths, for a projection."""
 
     def shares_are_of_the_found(self) -> bool:
-        """Whether the shares are only those of the deaths found, since nobody said how each cause is reported."""
+        """Whether the shares are only those of the deaths found, since nobody said how each cause
+        is reported.
+        """
 
     def record(self) -> Columns:
         """The real columns `DIED` and `CAUSE`."""
 
     def reported(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """For one that dies after each cell, the chance of each dead state, as (cells, states). The last is unfound."""
+        """For one that dies after each cell, the chance of each dead state, as (cells, states).
+
+        The last is unfound.
+        """
 
     def effort(self) -> Rate:
         """The rate that more effort raises, where no animal can be seen alive."""
@@ -104,7 +120,8 @@ class Factor(NamedTuple):
 
     name: str
     levels: Sequence[str] | Sequence[int]
-    of_marks: bool = False  # whether it is the marks that an animal bears, so that their loss is not taken for death
+    # whether it is the marks that an animal bears, so that their loss is not taken for death
+    of_marks: bool = False
     out_of_sight: Sequence[str] = ()  # the levels in which an animal is alive, but cannot be seen
     gone: Sequence[str] = ()  # those of them in which it has left the population for good
 
@@ -126,7 +143,10 @@ class Process(Part, Protocol):
 
 @runtime_checkable
 class Trait(Process, Protocol):
-    """A factor of the user's own. A projection follows it, and levels that nothing tells apart are put in order."""
+    """A factor of the user's own.
+
+    A projection follows it, and levels that nothing tells apart are put in order.
+    """
 
     def change(self) -> Rate | None:
         """The rate behind its step, unless it never changes."""
@@ -159,8 +179,8 @@ class Entry(Part):
     known : (animals,)
         Each animal's level at entry, or −1 where `chances` must give it.
     from_rows
-        Whether that was read from cells of the entry rows that the record does not hold. A simulated study then keeps
-        those rows as they are.
+        Whether that was read from cells of the entry rows that the record does not hold. A
+        simulated study then keeps those rows as they are.
     """
 
     factor: str
@@ -170,7 +190,9 @@ class Entry(Part):
 
     def __post_init__(self) -> None:
         if (self.known < 0).any() and (self.chances is None or self.chances.target != self.factor):
-            raise ValueError(f"Some animals' {self.factor} is unknown at entry. Give chances from scope.choice.")
+            raise ValueError(
+                f"Some animals' {self.factor} is unknown at entry. Give chances from scope.choice."
+            )
 
     def rates(self) -> Sequence[Rate]:
         """The chances, if any animal needs them."""
@@ -178,24 +200,33 @@ class Entry(Part):
 
 
 class ByGroup(NamedTuple):
-    """The `formula` under which the newcomers' `rate` would follow some groups, and whether it `replaces_default`."""
+    """The `formula` under which the newcomers' `rate` would follow some groups, and whether it
+    `replaces_default`.
+    """
 
     rate: str
     formula: str
     replaces_default: bool
 
 
-# How `Newcomers.arrivals` are spread over time: all at the surveys; evenly over the seasons, in yearly numbers of which
-# some die before a survey; or evenly, in the numbers that are alive at each survey.
+# How `Newcomers.arrivals` are spread over time: all at the surveys; evenly over the seasons, in
+# yearly numbers of which some die before a survey; or evenly, in the numbers that are alive at each
+# survey.
 type Arrival = Literal["at_surveys", "yearly", "net"]
 
 
 @runtime_checkable
 class Newcomers(Part, Protocol):
-    """How animals come into a population whose histories run from their arrival. Only proportions matter."""
+    """How animals come into a population whose histories run from their arrival.
+
+    Only proportions matter.
+    """
 
     def arrivals(self, theta: Theta, cells: pd.DataFrame) -> Array:
-        """Those that come in each season, whoever is there, as (cells, seasons). A cell is a kind of animal."""
+        """Those that come in each season, whoever is there, as (cells, seasons).
+
+        A cell is a kind of animal.
+        """
 
     def recruits(self, theta: Theta, cells: pd.DataFrame) -> Array:
         """Those that come next season for an animal that is present in each cell, as (cells,)."""
@@ -205,7 +236,9 @@ class Newcomers(Part, Protocol):
         return "at_surveys"
 
     def share_lost(self) -> np.ndarray | None:
-        """Return the share of each season's catch that is lost and so brings no recruits, if that matters."""
+        """Return the share of each season's catch that is lost and so brings no recruits, if that
+        matters.
+        """
         return None
 
     def are_free_by_season(self) -> bool:
@@ -213,11 +246,15 @@ class Newcomers(Part, Protocol):
         return False
 
     def omits_first_absentees(self) -> bool:
-        """Whether animals that were away in the first season, in an unknown number, pass for later arrivals."""
+        """Whether animals that were away in the first season, in an unknown number, pass for later
+        arrivals.
+        """
         return False
 
     def by_group(self, columns: Sequence[str]) -> ByGroup | None:
-        """Return what would let the groups by these columns of `animals` have their own trends, unless they have."""
+        """Return what would let the groups by these columns of `animals` have their own trends,
+        unless they have.
+        """
         return None
 
 
@@ -242,7 +279,10 @@ class Observation(Recorded, Protocol):
         """What the other two methods are `given`, each as (cells,)."""
 
     def log_probability(self, given: Given, rows: Record, time: np.ndarray) -> Array:
-        """Of its columns in each of these rows, given those of earlier parts. `time` is each one's place in seasons."""
+        """Of its columns in each of these rows, given those of earlier parts.
+
+        `time` is each one's place in seasons.
+        """
 
     def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
         """Its columns for some animals in one season, given what earlier parts have `drawn`."""
@@ -250,13 +290,19 @@ class Observation(Recorded, Protocol):
 
 @runtime_checkable
 class Detection(Observation, Protocol):
-    """The observation that decides whether an animal is `seen`, and draws that column too. It is drawn first."""
+    """The observation that decides whether an animal is `seen`, and draws that column too.
+
+    It is drawn first.
+    """
 
     def effort(self) -> Rate | None:
         """The rate that more effort raises; or None, if more effort is more field days."""
 
     def as_tables(self, record: Record, names: np.ndarray) -> Mapping[str, pd.DataFrame | None]:
-        """The tables `visits` and `captures` for a record of animals with these names. Those of None are dropped."""
+        """The tables `visits` and `captures` for a record of animals with these names.
+
+        Those of None are dropped.
+        """
         return dict.fromkeys(BY_VISIT)
 
 
@@ -265,7 +311,10 @@ class FirstDetection(Detection, Protocol):
     """A detection that can explain an animal's first capture too, as a model of abundance needs."""
 
     def chance_seen(self, given: Given, time: np.ndarray) -> Array:
-        """Of being seen at all. It is a sum of chances, since 1 − P(missed) would lose the digits of a small one."""
+        """Of being seen at all.
+
+        It is a sum of chances, since 1 − P(missed) would lose the digits of a small one.
+        """
 
     def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
         """As `draw`, for animals that are seen."""
@@ -280,7 +329,8 @@ class FirstDetection(Detection, Protocol):
 class Shown(NamedTuple):
     """How a column shows a factor: by its code at each level.
 
-    `told` is the chance that the column is filled in. Without it, blanks are taken to be missing at random.
+    `told` is the chance that the column is filled in. Without it, blanks are taken to be missing at
+    random.
     """
 
     factor: str
@@ -301,13 +351,18 @@ class Reading(Recorded, Protocol):
 
 @runtime_checkable
 class Misreading(Recorded, Protocol):
-    """How one column of a `Reading` can be wrong. Any columns of its own hold 0 where that one is `BLANK`."""
+    """How one column of a `Reading` can be wrong.
+
+    Any columns of its own hold 0 where that one is `BLANK`.
+    """
 
     def misread(self) -> str:
         """That column."""
 
     def looks(self) -> str | None:
-        """Its column for the number of looks in a season, which the model takes as given; or None, for one look."""
+        """Its column for the number of looks in a season, which the model takes as given; or None,
+        for one look.
+        """
 
     def confusion(self) -> Rate | None:
         """The rate by true and recorded level, if any level can be taken for any other."""
@@ -319,7 +374,10 @@ class Misreading(Recorded, Protocol):
         """Of these rows as (rows, states), from the chances on one look as (rows, states, codes)."""
 
     def written(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
-        """The column and its own, for animals with these `chances` (animals, codes). No looks leave it `BLANK`."""
+        """The column and its own, for animals with these `chances` (animals, codes).
+
+        No looks leave it `BLANK`.
+        """
 
 
 @runtime_checkable

@@ -1,1 +1,4 @@
-"""The parts that models are made of, a file each. `model/protocols.py` says what a part is. Private."""
+"""The parts that models are made of, a file each.
+
+`model/protocols.py` says what a part is. Private.
+"""

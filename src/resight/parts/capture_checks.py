@@ -23,15 +23,16 @@ def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
     return {
         "captures_by_visit": Statistic(
             "Misfit of captures by visit",
-            "Some visits catch more animals than the model expects, and others fewer. A measure of each visit's "
-            "effort may explain that.",
+            "Some visits catch more animals than the model expects, and others fewer. A measure "
+            "of each visit's effort may explain that.",
             partial(_by_visit, turns=turns),
             add_terms([each, f"(1 | {each})"], "detection"),
         ),
         "new_by_visit": Statistic(
             "Lateness of first captures in a season",
-            "Animals are first caught earlier or later in a season than the model expects. A capture may change their "
-            "behaviour. If instead they come and go, the population is not closed, and needs shorter seasons.",
+            "Animals are first caught earlier or later in a season than the model expects. A "
+            "capture may change their behaviour. If instead they come and go, the population is "
+            "not closed, and needs shorter seasons.",
             partial(_lateness, turns=turns, visits=visits),
             add_terms(["caught_before"], "detection"),
         ),
@@ -44,13 +45,19 @@ def of_frequencies(detection: FirstDetection) -> dict[str, Statistic]:
     measure = partial(_frequencies, detection=detection)
     if_away = "But animals that are sometimes away look the same, so first try emigration = '1'."
     away = IfAlso("zeros", if_away, Change("add emigration", {"emigration": "1"}))
-    return {"capture_frequencies": Statistic("Variance of captures over binomial", advice, measure, FOR_UNEVEN, away)}
+    return {
+        "capture_frequencies": Statistic(
+            "Variance of captures over binomial", advice, measure, FOR_UNEVEN, away
+        )
+    }
 
 
 def of_newcomers(cures: Sequence[Cure]) -> dict[str, Statistic]:
     """For a model of when animals arrive."""
     advice = "Some seasons bring more new animals than the model expects, and others fewer."
-    return {"new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season, cures)}
+    return {
+        "new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season, cures)
+    }
 
 
 def of_kinds(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
@@ -60,7 +67,11 @@ def of_kinds(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
         cures += add_terms(["state:season"], "initial_state")
     advice = "Early and late newcomers differ in kind, unlike in the model."
     measure = partial(_new_by_kind, columns=columns)
-    return {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure, cures)} if cures else {}
+    return (
+        {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure, cures)}
+        if cures
+        else {}
+    )
 
 
 def _outcomes(histories: Histories, turns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +86,9 @@ def _by_visit(histories: Histories, turns: Sequence[str]) -> np.ndarray:
 
 
 def _lateness(histories: Histories, turns: Sequence[str], visits: np.ndarray) -> float:
-    """Given how often an animal is caught in a season, a response to capture makes the first one late or early."""
+    """Given how often an animal is caught in a season, a response to capture makes the first one
+    late or early.
+    """
     t, outcome = _outcomes(histories, turns)
     caught, trials = outcome == 1, visits[t] - (outcome == BLANK).sum(1)
     expected = (trials + 1) / (caught.sum(1) + 1) - 1  # the first of so many turns, drawn at random
@@ -83,13 +96,23 @@ def _lateness(histories: Histories, turns: Sequence[str], visits: np.ndarray) ->
 
 
 def _frequencies(histories: Histories, detection: FirstDetection) -> float:
-    """Over the seasons in which each animal is known to be there, without the captures that show it."""
+    """Over the seasons in which each animal is known to be there, without the captures that show
+    it.
+    """
     record, time = histories.record, np.arange(histories.seasons)
-    known = (time >= record.first_seen[:, None]) & (time <= record.last_seen[:, None]) & histories.occasions.watched
+    known = (
+        (time >= record.first_seen[:, None])
+        & (time <= record.last_seen[:, None])
+        & histories.occasions.watched
+    )
     ends = 1 + (record.last_seen > record.first_seen)
     captures, trials = detection.captures(record).sum(1) - ends, known @ detection.trials() - ends
     free = trials > 0
-    return pearson_ratio(np.zeros(free.sum(), int), captures[free], trials[free]) if free.any() else np.nan
+    return (
+        pearson_ratio(np.zeros(free.sum(), int), captures[free], trials[free])
+        if free.any()
+        else np.nan
+    )
 
 
 def _new_by_season(histories: Histories) -> np.ndarray:
@@ -97,13 +120,19 @@ def _new_by_season(histories: Histories) -> np.ndarray:
 
 
 def _new_by_kind(histories: Histories, columns: Sequence[str]) -> np.ndarray:
-    """A row for each kind of animal, by first capture: in the first season, the rest of the first half, or later."""
+    """A row for each kind of animal, by first capture: in the first season, the rest of the first
+    half, or later.
+    """
     record, first = histories.record, histories.record.first_seen
     period = 1 * (first > 0) + (first > histories.seasons / 2)
     kinds = [_kinds(histories.occasions.animals[name]) for name in columns]
     tables = [tally(kind, period, (kind.max() + 1, 3)) for kind in kinds]
     if "status" in record:
-        tables.append(tally(record["status"][np.arange(len(first)), first] + 1, period, (histories.statuses, 3)))
+        tables.append(
+            tally(
+                record["status"][np.arange(len(first)), first] + 1, period, (histories.statuses, 3)
+            )
+        )
     return np.vstack(tables)
 
 

@@ -9,7 +9,10 @@ from resight.model.protocols import Part
 
 @dataclass(frozen=True)
 class Remark(Part):
-    """A part that changes no probability. It has something `said`, and may keep some `variables` in the cells."""
+    """A part that changes no probability.
+
+    It has something `said`, and may keep some `variables` in the cells.
+    """
 
     said: Description
     variables: Collection[str] = ()

@@ -1,7 +1,7 @@
 """Checks of when, and how often, animals are seen. Every part that detects animals offers them.
 
-To add one, write its measure here and name it in `of_resightings` or `of_counts`. A check of one part's own columns
-goes in that part's file.
+To add one, write its measure here and name it in `of_resightings` or `of_counts`. A check of one
+part's own columns goes in that part's file.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,9 @@ def of_resightings(detection: str, from_arrival: bool = False) -> dict[str, Stat
     if from_arrival:  # which knows neither
         for_transience = [AddMixture("survival", "kind", ["transient", "resident"])]
     mixture = (
-        "Transience with trap dependence is the mark of animals that differ in how easily they are seen. Try a mixture "
-        f"first: declare factors.quality with levels = ['low', 'high'], and add quality to {detection}."
+        "Transience with trap dependence is the mark of animals that differ in how easily they "
+        "are seen. Try a mixture first: declare factors.quality with levels = ['low', 'high'], "
+        f"and add quality to {detection}."
     )
     return {
         "m_array": Statistic(
@@ -53,7 +54,10 @@ def of_resightings(detection: str, from_arrival: bool = False) -> dict[str, Stat
 def of_counts(
     column: str, for_zeros: Sequence[Cure], for_spread: Sequence[Cure], signs: str | None = None
 ) -> dict[str, Statistic]:
-    """For a column that counts sightings, with the cures for each check. Animals with `signs` are set apart."""
+    """For a column that counts sightings, with the cures for each check.
+
+    Animals with `signs` are set apart.
+    """
     return {
         "zeros": Statistic(
             "Share of seasons unseen while known alive",
@@ -63,7 +67,8 @@ def of_counts(
         ),
         "dispersion": Statistic(
             "Variance of counts over their mean",
-            "Counts vary among like animals more or less than the model expects. A covariate may explain that.",
+            "Counts vary among like animals more or less than the model expects. A covariate may "
+            "explain that.",
             partial(_dispersion, column=column, signs=signs),
             for_spread,
         ),
@@ -71,11 +76,16 @@ def of_counts(
 
 
 def _m_array(histories: Histories) -> np.ndarray:
-    """Releases by season and status, and by how long it is until they are seen again. Never is column 0."""
+    """Releases by season and status, and by how long it is until they are seen again.
+
+    Never is column 0.
+    """
     i, t = true_cells(histories.released)
     again = histories.next_seen[i, t]
     wait = np.where(again < histories.seasons, np.minimum(again - t, _LONGEST_WAIT), 0)
-    return tally(histories.stratum(i, t), wait, (histories.seasons * histories.statuses, _LONGEST_WAIT + 1))
+    return tally(
+        histories.stratum(i, t), wait, (histories.seasons * histories.statuses, _LONGEST_WAIT + 1)
+    )
 
 
 def _transience(histories: Histories) -> float:
@@ -91,7 +101,9 @@ def _trap_dependence(histories: Histories) -> float:
 
 def _zeros(histories: Histories) -> float:
     after_entry = np.arange(histories.seasons) > histories.first_seen[:, None]
-    known_alive = histories.occasions.watched & after_entry & (histories.next_seen < histories.seasons)
+    known_alive = (
+        histories.occasions.watched & after_entry & (histories.next_seen < histories.seasons)
+    )
     return 1 - (histories.record.seen & known_alive).sum() / max(known_alive.sum(), 1)
 
 
@@ -107,7 +119,9 @@ def tally(row: np.ndarray, column: np.ndarray, shape: tuple[int, int]) -> np.nda
 
 
 def pearson_ratio(group: np.ndarray, count: np.ndarray, trials: np.ndarray | None = None) -> float:
-    """Pearson's χ² for each degree of freedom, about each group's own rate: Poisson, or binomial out of `trials`."""
+    """Pearson's χ² for each degree of freedom, about each group's own rate: Poisson, or binomial
+    out of `trials`.
+    """
     exposure = np.ones(len(count)) if trials is None else trials
     rate = (np.bincount(group, count) / np.maximum(np.bincount(group, exposure), 1))[group]
     variance = exposure * rate if trials is None else exposure * rate * (1 - rate)
@@ -117,7 +131,9 @@ def pearson_ratio(group: np.ndarray, count: np.ndarray, trials: np.ndarray | Non
 
 def association(stratum: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
     """The Mantel-Haenszel z for two yes-or-no variables."""
-    n, with_a, with_b, both = (np.bincount(stratum, weights) for weights in (np.ones(len(a)), a, b, a & b))
+    n, with_a, with_b, both = (
+        np.bincount(stratum, weights) for weights in (np.ones(len(a)), a, b, a & b)
+    )
     n = np.maximum(n, 1)
     variance = with_a * (n - with_a) * with_b * (n - with_b) / (n**2 * np.maximum(n - 1, 1))
     return (both - with_a * with_b / n).sum() / np.sqrt(max(variance.sum(), 1e-9))

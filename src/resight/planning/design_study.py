@@ -1,4 +1,6 @@
-"""How many animals to tag, and for how long: simulate studies, refit them, and see what they could tell."""
+"""How many animals to tag, and for how long: simulate studies, refit them, and see what they could
+tell.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,9 +29,12 @@ _DESIGN = list(Design._fields)
 
 @dataclass(frozen=True)
 class Plan:
-    """What is done with each design. `method` names the function `estimate`; `only` chooses rows of its summary.
+    """What is done with each design.
 
-    With `year_effects`, the truth has random year effects on survival, and each study is refitted without them.
+    `method` names the function `estimate`; `only` chooses rows of its summary.
+
+    With `year_effects`, the truth has random year effects on survival, and each study is refitted
+    without them.
     """
 
     replicates: int
@@ -42,7 +47,9 @@ class Plan:
 
 
 class Findings(NamedTuple):
-    """`table` has a row for each design and quantity, `estimates` one for each refit too, and `failures` the rest."""
+    """`table` has a row for each design and quantity, `estimates` one for each refit too, and
+    `failures` the rest.
+    """
 
     table: pd.DataFrame
     estimates: pd.DataFrame
@@ -50,10 +57,16 @@ class Findings(NamedTuple):
 
 
 def run(
-    pattern: ModelSpec, truth: Mapping[str, object], designs: Sequence[Design], plan: Plan, runner: Runner
+    pattern: ModelSpec,
+    truth: Mapping[str, object],
+    designs: Sequence[Design],
+    plan: Plan,
+    runner: Runner,
 ) -> Findings:
     """Simulate and refit each design of a study like the `pattern`'s, as the `plan` says."""
-    scenarios.warn_of_what_is_not_repeated(pattern.likelihood, max(design.years for design in designs))
+    scenarios.warn_of_what_is_not_repeated(
+        pattern.likelihood, max(design.years for design in designs)
+    )
     tasks: dict[str, Task] = {}
     places = {}
     for design in designs:
@@ -61,14 +74,22 @@ def run(
         rng = np.random.default_rng([plan.seed, tagged, years])
         scenario = scenarios.build(pattern, truth, design, plan.overdispersion, rng)
         _refuse_what_cannot_work(scenario, plan)
-        checksum = scenario.spec.fingerprint({name: values.tolist() for name, values in scenario.truth.items()})
+        checksum = scenario.spec.fingerprint(
+            {name: values.tolist() for name, values in scenario.truth.items()}
+        )
         for k in range(plan.replicates):
             key = f"{tagged:g} {years:g} {effort:g} {checksum[:12]} {k}"
-            tasks[key] = partial(_refit, scenario, plan, [plan.seed, tagged, years, round(1000 * effort), k])
+            tasks[key] = partial(
+                _refit, scenario, plan, [plan.seed, tagged, years, round(1000 * effort), k]
+            )
             places[key] = [*design, k]
 
-    outcomes = runner.run(tasks, pattern.fingerprint(plan.only, plan.overdispersion, plan.method, plan.seed))
-    failures = [[*places[key], outcome["error"]] for key, outcome in outcomes.items() if "error" in outcome]
+    outcomes = runner.run(
+        tasks, pattern.fingerprint(plan.only, plan.overdispersion, plan.method, plan.seed)
+    )
+    failures = [
+        [*places[key], outcome["error"]] for key, outcome in outcomes.items() if "error" in outcome
+    ]
     estimates = [
         [*places[key], label, *values]
         for key, outcome in outcomes.items()
@@ -77,11 +98,25 @@ def run(
     if not estimates:
         raise InputError(f"All {len(tasks)} refits failed. The first said: {failures[0][-1]}")
     if failures:
-        warn(f"{len(failures)} of {len(tasks)} refits failed; `failures` lists them. The first said: {failures[0][-1]}")
-    columns = [*_DESIGN, "replicate", "quantity", "truth", "estimate", "lower", "upper", "is_effect"]
+        warn(
+            f"{len(failures)} of {len(tasks)} refits failed; `failures` lists them. The first "
+            f"said: {failures[0][-1]}"
+        )
+    columns = [
+        *_DESIGN,
+        "replicate",
+        "quantity",
+        "truth",
+        "estimate",
+        "lower",
+        "upper",
+        "is_effect",
+    ]
     found = pd.DataFrame(estimates, columns=columns)
     failed = pd.DataFrame(failures, columns=[*_DESIGN, "replicate", "error"])
-    return Findings(_table(found, designs, plan.replicates), found.drop(columns="is_effect"), failed)
+    return Findings(
+        _table(found, designs, plan.replicates), found.drop(columns="is_effect"), failed
+    )
 
 
 def _refuse_what_cannot_work(scenario: Scenario, plan: Plan) -> None:
@@ -97,7 +132,9 @@ def _refuse_what_cannot_work(scenario: Scenario, plan: Plan) -> None:
 
 
 def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
-    """For each row: the truth, the estimate, its limits, and whether it is an effect that could be told from zero."""
+    """For each row: the truth, the estimate, its limits, and whether it is an effect that could be
+    told from zero.
+    """
     likelihood, rng = scenario.likelihood, np.random.default_rng(seed)
     theta = resolve(likelihood.rates, scenario.truth, rng)
     study, numbers = scenario.with_numbers(theta, rng)
@@ -107,14 +144,22 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
         return {"error": result.convergence[0]}
     intervals, found = result.intervals(), {}
     widening = np.sqrt(scenario.inflation)
-    of_survival = np.maximum(widening, plan.year_effects.widening(result)) if plan.year_effects else widening
+    of_survival = (
+        np.maximum(widening, plan.year_effects.widening(result)) if plan.year_effects else widening
+    )
     labels = likelihood.labels if plan.method == "maximize" else likelihood.labels.under_priors
-    for row in rows(likelihood, likelihood.layout.split(labels.ordered(likelihood.layout.join(theta)))):
-        of_witnesses = row.rate and row.rate.timing == "entry" and row.rate.name not in result.likelihood.rates
+    for row in rows(
+        likelihood, likelihood.layout.split(labels.ordered(likelihood.layout.join(theta)))
+    ):
+        of_witnesses = (
+            row.rate and row.rate.timing == "entry" and row.rate.name not in result.likelihood.rates
+        )
         is_unestimated = plan.year_effects and row.label not in intervals.index
         if row.label.startswith(plan.only) and not of_witnesses and not is_unestimated:
             values, bounds = intervals.reindex([row.label]).to_numpy()[0], row.quantity.bounds
-            limits = _widened(values, bounds, of_survival if row.name.startswith("survival") else widening)
+            limits = _widened(
+                values, bounds, of_survival if row.name.startswith("survival") else widening
+            )
             found[row.label] = [float(row.values), values[0], *limits.tolist(), bounds == REAL]
     for label, true in numbers.items():
         if label.startswith(plan.only):
@@ -135,9 +180,18 @@ def _table(estimates: pd.DataFrame, designs: Sequence[Design], replicates: int) 
     """A design whose every refit failed still gets its rows."""
     table = estimates.groupby([*_DESIGN, "quantity"], sort=False).apply(_measures)
     succeeded = set(table.index.droplevel("quantity"))
-    empty = [(*one, label) for one in designs if one not in succeeded for label in estimates["quantity"].unique()]
+    empty = [
+        (*one, label)
+        for one in designs
+        if one not in succeeded
+        for label in estimates["quantity"].unique()
+    ]
     counts = ["refits", "no_interval"]
-    table = table.reindex([*table.index, *empty]).fillna(dict.fromkeys(counts, 0)).astype(dict.fromkeys(counts, int))
+    table = (
+        table.reindex([*table.index, *empty])
+        .fillna(dict.fromkeys(counts, 0))
+        .astype(dict.fromkeys(counts, int))
+    )
     return table.assign(failed=replicates - table["refits"])
 
 
@@ -152,7 +206,8 @@ def _measures(refits: pd.DataFrame) -> pd.Series:
         "sd": error.std(),
         "sd_mcse": error.std() / np.sqrt(2 * max(len(error) - 1, 1)),
         "width": width.mean(),
-        "width_mcse": np.nan if np.isinf(width).any() else width.sem(),  # as for an effect that runs to infinity
+        # as for an effect that runs to infinity
+        "width_mcse": np.nan if np.isinf(width).any() else width.sem(),
     }
     shares = {
         "coverage": ((lower <= truth) & (truth <= upper)).mean(),

@@ -1,4 +1,6 @@
-"""Analysis of deviance (Skalski, Hoffmann and Smith 1993): a covariate of the seasons, tested against their scatter."""
+"""Analysis of deviance (Skalski, Hoffmann and Smith 1993): a covariate of the seasons, tested
+against their scatter.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +14,9 @@ from resight.inference.result import Result
 
 
 class AnalysisOfDeviance(NamedTuple):
-    """Survival is estimated by a `formula` of the seasons, and judged against survival that is free in each."""
+    """Survival is estimated by a `formula` of the seasons, and judged against survival that is free
+    in each.
+    """
 
     formula: str
 
@@ -21,7 +25,8 @@ class AnalysisOfDeviance(NamedTuple):
         return spec.changed(survival=self.formula)
 
     def widening(self, fitted: Result) -> float:
-        """Return the factor that makes that model's 95% Wald intervals into t intervals for the seasons' scatter.
+        """Return the factor that makes that model's 95% Wald intervals into t intervals for the
+        seasons' scatter.
 
         It is NaN if the formula leaves no season over, by which to measure that scatter.
         """
@@ -31,4 +36,6 @@ class AnalysisOfDeviance(NamedTuple):
         if freedom < 1:
             return np.nan
         unexplained = max(fitted.score.minus2_log_likelihood - free.score.minus2_log_likelihood, 0)
-        return float(np.sqrt(unexplained / freedom) * special.stdtrit(freedom, 0.975) / special.ndtri(0.975))
+        return float(
+            np.sqrt(unexplained / freedom) * special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
+        )

@@ -30,7 +30,9 @@ from resight.study.tables import Tables
 
 
 class Design(NamedTuple):
-    """The animals `tagged` a season, the `years` of study, and the `effort` as a multiple of the pattern's."""
+    """The animals `tagged` a season, the `years` of study, and the `effort` as a multiple of the
+    pattern's.
+    """
 
     tagged: int
     years: int
@@ -47,9 +49,11 @@ class Fieldwork(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """`spec` has the design's entries, and in the last season some witnesses, which no simulated study keeps.
+    """`spec` has the design's entries, and in the last season some witnesses, which no simulated
+    study keeps.
 
-    `truth` lacks the random effects that are left to chance. Every refit's summary has its covariates `held` alike.
+    `truth` lacks the random effects that are left to chance. Every refit's summary has its
+    covariates `held` alike.
     """
 
     spec: ModelSpec
@@ -65,13 +69,17 @@ class Scenario:
     @property
     def inflation(self) -> float:
         """How much the groups multiply the variance."""
-        return (self.fieldwork.sizes**2).sum() / self.fieldwork.sizes.sum() if self.fieldwork else 1.0
+        return (
+            (self.fieldwork.sizes**2).sum() / self.fieldwork.sizes.sum() if self.fieldwork else 1.0
+        )
 
     def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
         """One study of this design."""
         return self.with_numbers(theta, rng)[0]
 
-    def with_numbers(self, theta: Numbers, rng: np.random.Generator) -> tuple[Tables, dict[str, float]]:
+    def with_numbers(
+        self, theta: Numbers, rng: np.random.Generator
+    ) -> tuple[Tables, dict[str, float]]:
         """The same, with the true numbers of its population by label, if the model counts animals."""
         likelihood, chain = self.spec.likelihood, self.spec.likelihood.chain
         if chain is None or self.fieldwork is None:
@@ -82,7 +90,10 @@ class Scenario:
         study = as_study(chain.structure, record.at(kept), kept)
         if losses is not None:
             lost = ((rng.random(losses.shape) < losses) & record.seen)[kept]
-            study = _ended(study, np.where(lost.any(1), chain.structure.occasions.seasons[lost.argmax(1)], np.nan))
+            study = _ended(
+                study,
+                np.where(lost.any(1), chain.structure.occasions.seasons[lost.argmax(1)], np.nan),
+            )
         if likelihood.captured is None:
             return _with_companions(study, sizes), {}
         census = likelihood.captured.census(record=record, first=len(sizes))
@@ -91,21 +102,30 @@ class Scenario:
 
 
 def build(
-    pattern: ModelSpec, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+    pattern: ModelSpec,
+    parameters: Mapping[str, object],
+    design: Design,
+    dispersion: float,
+    rng: np.random.Generator,
 ) -> Scenario:
     """A design whose truth is these parameters, which may be the pattern's own.
 
-    Where animals are counted, the population is that in which the pattern's effort would catch so many.
+    Where animals are counted, the population is that in which the pattern's effort would catch so
+    many.
     """
     if pattern.likelihood.captured is None:
         return _build(pattern, parameters, design, dispersion, rng)
     if dispersion > 1:
-        raise InputError("A model of abundance cannot take overdispersion, since whole groups would go unseen.")
+        raise InputError(
+            "A model of abundance cannot take overdispersion, since whole groups would go unseen."
+        )
     usual = _build(pattern, parameters, design._replace(effort=1), 1, rng)
     if design.effort == 1:
         return usual
     gain = _population(usual) / _population(_build(pattern, parameters, design, 1, rng))
-    return _build(pattern, parameters, design._replace(tagged=max(round(design.tagged * gain), 1)), 1, rng)
+    return _build(
+        pattern, parameters, design._replace(tagged=max(round(design.tagged * gain), 1)), 1, rng
+    )
 
 
 def _population(scenario: Scenario) -> float:
@@ -113,28 +133,56 @@ def _population(scenario: Scenario) -> float:
     likelihood = scenario.likelihood
     assert likelihood.captured is not None
     typical = {p.name: np.zeros(len(p.labels)) for p in likelihood.layout.parameters}
-    return float(np.mean(1 / likelihood.captured.chance_caught(likelihood.layout.join(typical | dict(scenario.truth)))))
+    return float(
+        np.mean(
+            1
+            / likelihood.captured.chance_caught(
+                likelihood.layout.join(typical | dict(scenario.truth))
+            )
+        )
+    )
 
 
 def _build(
-    pattern: ModelSpec, parameters: Mapping[str, object], design: Design, dispersion: float, rng: np.random.Generator
+    pattern: ModelSpec,
+    parameters: Mapping[str, object],
+    design: Design,
+    dispersion: float,
+    rng: np.random.Generator,
 ) -> Scenario:
     real, given = pattern.likelihood, dict(parameters)
     if real.chain is None:  # it has its own rates for the number tagged and for dispersion
         scenario = _of_counts(pattern, design.years)
-        chosen = {"tagged": design.tagged, "dispersion": dispersion} if dispersion > 1 else {"tagged": design.tagged}
-        overruled = {p.name for name in chosen if name in real.rates for p in real.rates[name].parameters}
+        chosen = (
+            {"tagged": design.tagged, "dispersion": dispersion}
+            if dispersion > 1
+            else {"tagged": design.tagged}
+        )
+        overruled = {
+            p.name for name in chosen if name in real.rates for p in real.rates[name].parameters
+        }
         given = {name: value for name, value in given.items() if name not in overruled} | chosen
     elif real.chain.structure.occasions.are_releases:
-        raise InputError("A design study copies marked animals, and an m-array has none. Use a pattern of histories.")
+        raise InputError(
+            "A design study copies marked animals, and an m-array has none. Use a pattern of "
+            "histories."
+        )
     elif real.evidence:
         others = " or ".join(part.subject() for part in real.evidence)
-        raise InputError(f"A design study cannot invent {others}. Use a BreedingModel of the tagged animals.")
+        raise InputError(
+            f"A design study cannot invent {others}. Use a BreedingModel of the tagged animals."
+        )
     else:
         scenario = _of_animals(pattern, design, group_sizes(design.tagged, dispersion), rng)
     made = scenario.spec.likelihood
-    of_witnesses = [rate for name, rate in made.rates.items() if rate.timing == "entry" and name not in real.rates]
-    unused = {p.name: 0.0 for rate in of_witnesses if rate.name not in given for p in rate.parameters}
+    of_witnesses = [
+        rate
+        for name, rate in made.rates.items()
+        if rate.timing == "entry" and name not in real.rates
+    ]
+    unused = {
+        p.name: 0.0 for rate in of_witnesses if rate.name not in given for p in rate.parameters
+    }
     truth = resolve(made.rates, recoded(unused | given, real.rates, made.rates), rng)
     if design.effort != 1 and made.effort:
         truth = with_effort(made.effort, truth, design.effort)
@@ -151,13 +199,15 @@ def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
     for rate in pattern.rates.values():
         if repeats and "season" in rate.pinning and not rate.info.anchored:
             warn(
-                f"The fixed cells of {rate.name} hold in the seasons that they name, and not when those seasons "
-                "repeat. To repeat them, fix them by a column of seasons."
+                f"The fixed cells of {rate.name} hold in the seasons that they name, and not when "
+                "those seasons repeat. To repeat them, fix them by a column of seasons."
             )
 
 
 def group_sizes(count: int, dispersion: float) -> np.ndarray:
-    """Groups of two neighbouring sizes that make up `count`, mixed so that Σs² / Σs is near `dispersion`."""
+    """Groups of two neighbouring sizes that make up `count`, mixed so that Σs² / Σs is near
+    `dispersion`.
+    """
     small = int(dispersion)
     large_groups = round(count * (dispersion - small) / (small + 1))
     small_groups, left_over = divmod(max(count - large_groups * (small + 1), 0), small)
@@ -168,8 +218,12 @@ def group_sizes(count: int, dispersion: float) -> np.ndarray:
 def _of_counts(pattern: ModelSpec, years: int) -> Scenario:
     """The design, as yet without its truth, in which all birds are tagged in the first season."""
     real = pattern.study["counts"]
-    counts = real.iloc[np.arange(years) % len(real)].assign(season=real["season"].iloc[0] + np.arange(years))
-    span = pd.DataFrame({"last_seen": [counts["season"].min()], "next_seen": [counts["season"].max()], "count": [1]})
+    counts = real.iloc[np.arange(years) % len(real)].assign(
+        season=real["season"].iloc[0] + np.arange(years)
+    )
+    span = pd.DataFrame(
+        {"last_seen": [counts["season"].min()], "next_seen": [counts["season"].max()], "count": [1]}
+    )
     return Scenario(pattern.on(Tables.check({"counts": counts, "m_array": span}, simulated=True)))
 
 
@@ -178,8 +232,12 @@ def _structure(spec: ModelSpec) -> Structure:
     return spec.likelihood.data.structure
 
 
-def _of_animals(pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.random.Generator) -> Scenario:
-    """The design, as yet without its truth, for groups of these sizes tagged in each survey with an interval ahead."""
+def _of_animals(
+    pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.random.Generator
+) -> Scenario:
+    """The design, as yet without its truth, for groups of these sizes tagged in each survey with an
+    interval ahead.
+    """
     real, settled = _structure(pattern), pattern.likelihood.description.settled
     model = pattern.changed(**settled) if settled else pattern
     seasons, surveyed, like = _calendar(real.occasions, design.years)
@@ -190,8 +248,16 @@ def _of_animals(pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.r
         calendar["visits"] = _visits(pattern.study, seasons)
 
     losses = Losses.of(real.occasions, real.record.seen)
-    lost = (losses.leaves & real.record.seen).any(1) if losses else np.zeros(len(real.occasions.names), bool)
-    tagging = surveyed if real.occasions.sought_after_last or real.occasions.counts_animals else surveyed[:-1]
+    lost = (
+        (losses.leaves & real.record.seen).any(1)
+        if losses
+        else np.zeros(len(real.occasions.names), bool)
+    )
+    tagging = (
+        surveyed
+        if real.occasions.sought_after_last or real.occasions.counts_animals
+        else surveyed[:-1]
+    )
     entered = entrants(real, calendar, tagging, len(sizes), lost, rng)
     if real.record.lost.any():
         entered = with_losses(entered, real, like)
@@ -202,8 +268,12 @@ def _of_animals(pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.r
     new = _structure(spec)
     chance = None
     if losses:
-        chance = np.where(new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like))
-    fieldwork = Fieldwork(np.tile(sizes, len(tagging)), RecordingProcess.of(real, new, like), chance)
+        chance = np.where(
+            new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like)
+        )
+    fieldwork = Fieldwork(
+        np.tile(sizes, len(tagging)), RecordingProcess.of(real, new, like), chance
+    )
     return Scenario(spec, fieldwork, _held(spec.likelihood) | _held(pattern.likelihood))
 
 
@@ -218,58 +288,93 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
     table = real.study.seasons
     first, span = table["season"].min(), np.ptp(table["season"]) + 1
     copied = first + np.arange(years) % span
-    seasons = pd.DataFrame({"season": copied}).merge(table, how="left").assign(season=first + np.arange(years))
+    seasons = (
+        pd.DataFrame({"season": copied})
+        .merge(table, how="left")
+        .assign(season=first + np.arange(years))
+    )
     if column(table, "midpoint").notna().any():
         steps = np.diff(np.interp(first + np.arange(span), table["season"], table["midpoint"]))
-        steps = np.resize([*steps, steps.mean() if len(steps) else 1], years - 1)  # the mean joins one turn to the next
+        # the mean joins one turn to the next
+        steps = np.resize([*steps, steps.mean() if len(steps) else 1], years - 1)
         seasons["midpoint"] = table["midpoint"].iloc[0] + np.append(0, steps.cumsum())
     seasons = seasons[np.isin(copied, table["season"])]
 
     surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
     if real.counts_animals and real.surveyed.sum() == 1:
         if years > 1:
-            raise InputError("The pattern is a closed population, which has one season. Set years to 1.")
+            raise InputError(
+                "The pattern is a closed population, which has one season. Set years to 1."
+            )
     elif len(surveyed) < 3:
-        raise InputError(f"The pattern's first {years} seasons hold under three surveys. Raise years.")
+        raise InputError(
+            f"The pattern's first {years} seasons hold under three surveys. Raise years."
+        )
     followed = np.arange(surveyed[0], surveyed[-1] + 1) - first
     like = np.clip(copied[followed] - real.seasons[0], 0, len(real.seasons) - 1)
     seasons = seasons[seasons["season"].between(surveyed[0], surveyed[-1])]
     if "deaths" in real.study:
-        seasons = seasons.assign(deaths_sought=_deaths_sought(real, like[seasons["season"] - surveyed[0]]))
-    return _Calendar(seasons, surveyed, np.append(like, len(real.seasons) - 1) if real.sought_after_last else like)
+        seasons = seasons.assign(
+            deaths_sought=_deaths_sought(real, like[seasons["season"] - surveyed[0]])
+        )
+    return _Calendar(
+        seasons,
+        surveyed,
+        np.append(like, len(real.seasons) - 1) if real.sought_after_last else like,
+    )
 
 
 def _visits(pattern: Tables, seasons: pd.DataFrame) -> pd.DataFrame:
     """For each season, as many as its field days: those of the real season that it copies, in turn."""
-    real, first, span = pattern["visits"], pattern.seasons["season"].min(), np.ptp(pattern.seasons["season"]) + 1
+    real, first, span = (
+        pattern["visits"],
+        pattern.seasons["season"].min(),
+        np.ptp(pattern.seasons["season"]) + 1,
+    )
     each = []
-    for season, count in seasons.loc[seasons["field_days"] > 0, ["season", "field_days"]].to_numpy(int):
+    for season, count in seasons.loc[seasons["field_days"] > 0, ["season", "field_days"]].to_numpy(
+        int
+    ):
         own = real[real["season"] == first + (season - first) % span]
         added = own["visit"].max() + 1 + np.arange(count)
         each.append(
-            own.iloc[np.arange(count) % len(own)].assign(season=season, visit=np.append(own["visit"], added)[:count])
+            own.iloc[np.arange(count) % len(own)].assign(
+                season=season, visit=np.append(own["visit"], added)[:count]
+            )
         )
     return pd.concat(each, ignore_index=True).drop(columns="date", errors="ignore")
 
 
 def _deaths_sought(real: Occasions, like: np.ndarray) -> np.ndarray:
-    """As in the seasons copied. The design may go on where the pattern ends, and then ends as that does."""
+    """As in the seasons copied.
+
+    The design may go on where the pattern ends, and then ends as that does.
+    """
     pattern_ends = real.seasons[like] == real.study.seasons["season"].max()
     return np.append((real.deaths_sought[like] | pattern_ends)[:-1], real.sought_after_last)
 
 
-def _with_unsearched(real: Occasions, new: Occasions, like: np.ndarray, rng: np.random.Generator) -> Tables:
-    """Animals go unsearched as often as real ones of their kind did, in the season that each copies."""
+def _with_unsearched(
+    real: Occasions, new: Occasions, like: np.ndarray, rng: np.random.Generator
+) -> Tables:
+    """Animals go unsearched as often as real ones of their kind did, in the season that each
+    copies.
+    """
     missed = MatchedResampling.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
     i, t = np.nonzero(new.watched & (rng.random(new.watched.shape) < missed.chance(new, like)))
     unsearched = pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]})
     if real.left_out.any():
-        unsearched["left_out"] = rng.random(len(i)) < (column(real.study["unsearched"], "left_out") == 1).mean()
+        unsearched["left_out"] = (
+            rng.random(len(i)) < (column(real.study["unsearched"], "left_out") == 1).mean()
+        )
     return new.study.replace(unsearched=unsearched)
 
 
 def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
-    """The means of the animals' covariates. Held there, a row is the same quantity in every design and refit."""
+    """The means of the animals' covariates.
+
+    Held there, a row is the same quantity in every design and refit.
+    """
     return {
         (rate.name, name): values[0]
         for rate in likelihood.rates.values()
@@ -290,7 +395,9 @@ def _ended(study: Tables, last: np.ndarray) -> Tables:
                 animals[mark] = np.where(too_late, 0, animals[mark])
     end = animals.set_index("animal")["last_season"]
     by_season = {name: study[name] for name in ("sightings", "captures") if name in study}
-    tables = {name: rows[~(rows["season"] > rows["animal"].map(end))] for name, rows in by_season.items()}
+    tables = {
+        name: rows[~(rows["season"] > rows["animal"].map(end))] for name, rows in by_season.items()
+    }
     tables["animals"] = animals
     if "deaths" in study:
         dead = study["deaths"]
@@ -306,6 +413,10 @@ def _with_companions(study: Tables, sizes: np.ndarray) -> Tables:
 
     def repeated(table: pd.DataFrame) -> pd.DataFrame:
         rows = table.loc[table.index.repeat(size[table["animal"]])]
-        return rows.assign(animal=rows["animal"] + "#" + rows.groupby(level=0).cumcount().astype(str))
+        return rows.assign(
+            animal=rows["animal"] + "#" + rows.groupby(level=0).cumcount().astype(str)
+        )
 
-    return study.replace(**{name: repeated(table) for name, table in study.frames.items() if "animal" in table})
+    return study.replace(
+        **{name: repeated(table) for name, table in study.frames.items() if "animal" in table}
+    )

@@ -14,7 +14,10 @@ from resight.model.predict.rate_set import Rates
 
 
 def left_open(rates: Rates, given: Collection[str], with_effects: bool) -> list[str]:
-    """The parameters that the `given` rates and parameters do not settle. Random effects can be left to chance."""
+    """The parameters that the `given` rates and parameters do not settle.
+
+    Random effects can be left to chance.
+    """
     if strays := [name for name in given if name not in {*rates, *_parameter_names(rates)}]:
         raise unknown("rate or parameter", strays[0], [*rates, *_parameter_names(rates)])
     settled = set(given)
@@ -46,7 +49,9 @@ def _recoded(given: dict[str, object], old: Rate, new: Rate) -> dict[str, object
         return given
     terms = [(block, p) for block, p in old.predictor.terms if not block.penalised]
     labels = {p.name: p.labels for block, p in new.predictor.terms if not block.penalised}
-    if all(p.labels == labels.get(p.name) for _, p in terms) or any(p.name not in given for _, p in terms):
+    if all(p.labels == labels.get(p.name) for _, p in terms) or any(
+        p.name not in given for _, p in terms
+    ):
         return given
     try:
         theta = {p.name: by_label(given[p.name], p.labels, p.name) for _, p in terms}
@@ -56,18 +61,27 @@ def _recoded(given: dict[str, object], old: Rate, new: Rate) -> dict[str, object
     eta = sum(block.matrix(cells) @ theta[p.name] for block, p in terms)
     if np.isnan(eta).any():  # the design has levels of its own, whose values must be given
         return given
-    return {name: value for name, value in given.items() if name not in theta} | coefficients(new, np.asarray(eta))
+    return {name: value for name, value in given.items() if name not in theta} | coefficients(
+        new, np.asarray(eta)
+    )
 
 
 def with_effort(rate: Rate, truth: dict[str, np.ndarray], effort: float) -> dict[str, np.ndarray]:
-    """Effort multiplies a typical animal's rate of encounters: a mean count, or the hazard behind a probability."""
+    """Effort multiplies a typical animal's rate of encounters: a mean count, or the hazard behind a
+    probability.
+    """
     if any(cell["value"] not in rate.bounds for cell in rate.settings.fixed):
-        warn(f"effort does not change the fixed cells of {rate.name}. Fix them at the values of that effort.")
+        warn(
+            f"effort does not change the fixed cells of {rate.name}. Fix them at the values of "
+            "that effort."
+        )
     elif not rate.parameters:
         warn(f"effort changes nothing here, since {rate.name} is fixed.")
     if rate.predictor is None:
         return truth | {p.name: truth[p.name] * effort for p in rate.parameters}
     cells = rate.cells.drop(columns=own_effect(rate), errors="ignore")
-    typical = np.asarray(rate(truth | {p.name: None for p in rate.parameters if p.role == "effect"}, cells))
+    typical = np.asarray(
+        rate(truth | {p.name: None for p in rate.parameters if p.role == "effect"}, cells)
+    )
     scaled = typical * effort if rate.link == "log" else 1 - (1 - typical) ** effort
     return truth | solve(rate, lambda _: scaled, exactly=False)  # as near as the formula allows

@@ -1,4 +1,6 @@
-"""A population projected through coming years, with some further deaths in each, to its chance of a decline."""
+"""A population projected through coming years, with some further deaths in each, to its chance of a
+decline.
+"""
 
 from dataclasses import dataclass
 
@@ -20,9 +22,11 @@ _MOST_YEARS = 500
 
 @dataclass(frozen=True)
 class Outlook:
-    """`females` aged 1 and over are followed for some `years`, once for each number of `deaths` a year.
+    """`females` aged 1 and over are followed for some `years`, once for each number of `deaths` a
+    year.
 
-    Those fall on females aged `from_age` and over. `decline` is the fall that counts as one, as a share.
+    Those fall on females aged `from_age` and over. `decline` is the fall that counts as one, as a
+    share.
     """
 
     years: int
@@ -36,15 +40,17 @@ class Outlook:
         counts = 1 <= self.years <= _MOST_YEARS and self.females > 0 and (self.deaths >= 0).all()
         if not (counts and 0 <= self.decline < 1 and 0 <= self.from_age <= oldest):
             raise InputError(
-                f"Give years from 1 to {_MOST_YEARS}, females above 0, bycatch from 0, decline from 0 to under 1, "
-                f"and from_age up to {oldest}."
+                f"Give years from 1 to {_MOST_YEARS}, females above 0, bycatch from 0, decline "
+                f"from 0 to under 1, and from_age up to {oldest}."
             )
 
 
 def project(
     life: Life, result: Result, outlook: Outlook, draws: int, rng: np.random.Generator, fails: Fails
 ) -> xr.Dataset:
-    """One future for each of `draws`, with the result's uncertainty and with year-to-year variation."""
+    """One future for each of `draws`, with the result's uncertainty and with year-to-year
+    variation.
+    """
     outlook.check(oldest=life.ages[-1])
     schedule = yearly_schedule(life.cohort_by_cohort(), result)
     refuse_unfounded_pup_survival(schedule, fails)
@@ -71,19 +77,28 @@ def project(
     return xr.Dataset(arrays, coords, attributes(schedule, *cautions))
 
 
-def _follow(schedule: Schedule, theta: Numbers, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
+def _follow(
+    schedule: Schedule, theta: Numbers, outlook: Outlook, rng: np.random.Generator
+) -> np.ndarray:
     """Females aged 1 and over, as (bycatch, draw, year)."""
 
     def count(numbers: np.ndarray) -> np.ndarray:
         return numbers[..., 1:, :].sum((-2, -1))
 
     life, shares = schedule.life, starting_structure(schedule, theta)
-    rates, exposed = schedule.future(theta, outlook.years, rng), (life.ages >= outlook.from_age)[:, None]
-    numbers = np.tile(shares * outlook.females / count(shares)[:, None, None], (len(outlook.deaths), 1, 1, 1))
+    rates, exposed = (
+        schedule.future(theta, outlook.years, rng),
+        (life.ages >= outlook.from_age)[:, None],
+    )
+    numbers = np.tile(
+        shares * outlook.females / count(shares)[:, None, None], (len(outlook.deaths), 1, 1, 1)
+    )
     totals = [count(numbers)]
     for year in range(outlook.years):
         at_risk = (numbers * exposed).sum((-2, -1))
         taken = np.minimum(outlook.deaths[:, None] / np.maximum(at_risk, 1e-12), 1)
-        numbers = np.asarray(life.advance(numbers * (1 - taken[..., None, None] * exposed), rates(year)))
+        numbers = np.asarray(
+            life.advance(numbers * (1 - taken[..., None, None] * exposed), rates(year))
+        )
         totals.append(count(numbers))
     return np.stack(totals, -1)

@@ -1,4 +1,6 @@
-"""From survival and breeding to a population of females, by age and state, counted in the breeding season."""
+"""From survival and breeding to a population of females, by age and state, counted in the breeding
+season.
+"""
 
 import numpy as np
 import xarray as xr
@@ -26,17 +28,21 @@ _EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
 _RULING = 0.25  # a share of the stable population
 _SHARES = "stable_shares_of_"  # before the name of a factor
 _HARDIEST = (
-    "With (1 | animal) in survival, a declining population ends as its few hardiest females, so its long-run "
-    "growth rate is theirs and too high. Use project(), which follows the decline itself."
+    "With (1 | animal) in survival, a declining population ends as its few hardiest females, so "
+    "its long-run growth rate is theirs and too high. Use project(), which follows the decline "
+    "itself."
 )
 
 
 def yearly_schedule(life: Life, result: Result) -> Schedule:
-    """The rates of a study whose seasons are about a year apart, in the seasons that the result can estimate."""
+    """The rates of a study whose seasons are about a year apart, in the seasons that the result can
+    estimate.
+    """
     years = life.vitals.occasions.intervals[:-1].mean()
     if abs(years - 1) > 0.1:
         raise InputError(
-            f"Growth takes one breeding season a year, but by midpoint these seasons are {years:.2g} years apart."
+            "Growth takes one breeding season a year, but by midpoint these seasons are "
+            f"{years:.2g} years apart."
         )
     schedule = Schedule.of(life)
     return without_confounded_seasons(schedule, result) if isinstance(result, Optimum) else schedule
@@ -45,8 +51,16 @@ def yearly_schedule(life: Life, result: Result) -> Schedule:
 def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbers]:
     """The draws, in groups that fit in memory."""
     kinds = schedule.life.shape
-    each = sum(len(table.cells) for table in schedule.tables.every) * kinds.levels * kinds.earlier_states * kinds.states
-    return [layout.split(some) for some in np.array_split(draws, min(1 + len(draws) * each // _AT_ONCE, len(draws)))]
+    each = (
+        sum(len(table.cells) for table in schedule.tables.every)
+        * kinds.levels
+        * kinds.earlier_states
+        * kinds.states
+    )
+    return [
+        layout.split(some)
+        for some in np.array_split(draws, min(1 + len(draws) * each // _AT_ONCE, len(draws)))
+    ]
 
 
 def _typical(schedule: Schedule, theta: Numbers) -> VitalRates:
@@ -56,17 +70,27 @@ def _typical(schedule: Schedule, theta: Numbers) -> VitalRates:
 
 
 def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
-    """In a decline, the few whose own survival is higher than the growth rate outlast all others in the end."""
+    """In a decline, the few whose own survival is higher than the growth rate outlast all others in
+    the end.
+    """
     own = life.kinds().get(own_effect(life.vitals.lifespan.rate))
-    return np.zeros(len(stable), bool) if own is None else stable[..., own > _EXCEPTIONAL].sum((1, 2)) > _RULING
+    return (
+        np.zeros(len(stable), bool)
+        if own is None
+        else stable[..., own > _EXCEPTIONAL].sum((1, 2)) > _RULING
+    )
 
 
 def starting_structure(schedule: Schedule, theta: Numbers) -> np.ndarray:
-    """The stable structure; or where the hardiest would rule that, the structure under a steady number of births."""
+    """The stable structure; or where the hardiest would rule that, the structure under a steady
+    number of births.
+    """
     life, rates = schedule.life, _typical(schedule, theta)
     stable = equilibrium(life, rates).stable
     if (ruled := _ruled_by_the_hardiest(life, stable)).any():
-        steady = Cohort(life, rates).structure(np.full(ruled.sum(), 1 + 1e-9), np.flatnonzero(ruled))
+        steady = Cohort(life, rates).structure(
+            np.full(ruled.sum(), 1 + 1e-9), np.flatnonzero(ruled)
+        )
         stable[ruled] = steady.reshape(stable[ruled].shape)
     return stable
 
@@ -96,7 +120,10 @@ def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarr
 
 
 def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np.ndarray:
-    """Return each draw's stochastic growth rate. Where the draws are few, each is the mean of several runs."""
+    """Return each draw's stochastic growth rate.
+
+    Where the draws are few, each is the mean of several runs.
+    """
     runs = -(-_LEAST_RUNS // len(draws))
     rng = np.random.default_rng(0)
     rates = [
@@ -107,7 +134,9 @@ def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np
 
 
 def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
-    """Return the growth rate and the stable population: for a maximum's estimates, or for each draw of a posterior."""
+    """Return the growth rate and the stable population: for a maximum's estimates, or for each draw
+    of a posterior.
+    """
     schedule = yearly_schedule(life, result)
     refuse_unfounded_pup_survival(schedule, fails)
     layout = result.likelihood.layout
@@ -121,7 +150,9 @@ def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
     if ruled > 0.01:
         warn(f"{_HARDIEST} This holds for {ruled:.0%} of draws.")
     if schedule.varies:
-        found["growth_rate"] = _long_run_rates(yearly_schedule(life.cohort_by_cohort(), result), layout, draws)
+        found["growth_rate"] = _long_run_rates(
+            yearly_schedule(life.cohort_by_cohort(), result), layout, draws
+        )
 
     dims, arrays = DRAWS[: len(lead)], {}
     for name, values in found.items():
@@ -135,33 +166,58 @@ def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
 def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
     """What a reader of a growth rate or a projection should know, with `more` cautions at the end."""
     life, vitals = schedule.life, schedule.life.vitals
-    cautions = ["Survival is apparent: leaving for good looks like death, so growth may be too low."]
+    cautions = [
+        "Survival is apparent: leaving for good looks like death, so growth may be too low."
+    ]
     if vitals.survival_is != APPARENT:
         cautions = [vitals.survival_is.sentence]
     if vitals.some_leave:
-        cautions.append("Females that leave stay in this population, and are taken to breed like the others.")
+        cautions.append(
+            "Females that leave stay in this population, and are taken to breed like the others."
+        )
     cautions += vitals.cautions
     if vitals.lifespan.includes_tag_loss:
         cautions.append(
-            f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and not estimated."
+            f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and "
+            "not estimated."
         )
     elif not vitals.follows_marks:
-        cautions.append("The study counts no tags, so any tag loss passes for death and for decline.")
+        cautions.append(
+            "The study counts no tags, so any tag loss passes for death and for decline."
+        )
     if life.pup_survival is not None:
-        cautions.append(f"The pups' first-year survival of {life.pup_survival} was given, and is taken as exact.")
+        cautions.append(
+            f"The pups' first-year survival of {life.pup_survival} was given, and is taken as "
+            "exact."
+        )
     elif not life.survival_goes_by_age:
-        cautions.append("Survival does not vary with age here, so tagged pups survive like non-breeders.")
+        cautions.append(
+            "Survival does not vary with age here, so tagged pups survive like non-breeders."
+        )
     cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
     if any(table.by_season for table in schedule.tables.every):
-        cautions.append(f"Every rate is from the intervals that start in {spell(schedule.seasons)}.")
+        cautions.append(
+            f"Every rate is from the intervals that start in {spell(schedule.seasons)}."
+        )
     if any(table.by_cohort for table in schedule.tables.every):
         cautions.append("Cohorts are averaged, so what differs between them adds no variation.")
     if life.shape.own_effects > 1:
         cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
     if life.courses:
-        like = "were marked as pups" if vitals.occasions.newborn.all() else "entered the study, though many were older"
+        like = (
+            "were marked as pups"
+            if vitals.occasions.newborn.all()
+            else "entered the study, though many were older"
+        )
         factors = listing(life.levels.factors)
-        cautions.append(f"Pups start at the levels of {factors} of the animals that {like}, whatever their mothers'.")
+        cautions.append(
+            f"Pups start at the levels of {factors} of the animals that {like}, whatever their "
+            "mothers'."
+        )
     data = "simulated" if vitals.occasions.study.simulated else "as given"
-    found = {"cautions": " ".join([*cautions, *more]), "data": data, "survival": vitals.survival_is.kind}
+    found = {
+        "cautions": " ".join([*cautions, *more]),
+        "data": data,
+        "survival": vitals.survival_is.kind,
+    }
     return found | {"without": listing(vitals.without)} if vitals.without else found

@@ -40,11 +40,15 @@ def _as_arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
 
 
 def _stock(rate: np.ndarray, years: np.ndarray, monthly: bool) -> np.ndarray:
-    """The number in a stage, for each that enters it in a year, where numbers fall with age at `rate`."""
+    """The number in a stage, for each that enters it in a year, where numbers fall with age at
+    `rate`.
+    """
     if not monthly:
         return years * exprel(-rate * years)
     whole, part = np.divmod(12 * years, 1)
-    return (whole * exprel(-rate * whole / 12) / exprel(-rate / 12) + part * np.exp(-rate * whole / 12)) / 12
+    return (
+        whole * exprel(-rate * whole / 12) / exprel(-rate / 12) + part * np.exp(-rate * whole / 12)
+    ) / 12
 
 
 def solve(
@@ -60,7 +64,9 @@ def solve(
 
     `weaning` is an age; or a `mean_lactation`, which calves' deaths cut short.
     """
-    share, weaning, maturity, survival, growth = _as_arrays(share, weaning, maturity, survival, growth)
+    share, weaning, maturity, survival, growth = _as_arrays(
+        share, weaning, maturity, survival, growth
+    )
     _require((share > 0) & (share < 1), "proportion_nursing must lie between 0 and 1.")
     _require(
         (survival > 0) & (survival <= 1) & (growth > 0) & (weaning > 0),
@@ -69,10 +75,13 @@ def solve(
     increase, mortality = np.log(growth), -np.log(survival)
     if mean_lactation:
         _require(
-            weaning * mortality < 1, "With nursing_survival so low, the mean lactation of Method I cannot be so long."
+            weaning * mortality < 1,
+            "With nursing_survival so low, the mean lactation of Method I cannot be so long.",
         )
         dies = mortality > 0
-        weaning = np.where(dies, -np.log1p(-weaning * mortality) / np.where(dies, mortality, 1), weaning)
+        weaning = np.where(
+            dies, -np.log1p(-weaning * mortality) / np.where(dies, mortality, 1), weaning
+        )
     _require(weaning < maturity, "Weaning must come before maturity. Give both ages in years.")
 
     fall, span = increase + mortality, maturity - weaning
@@ -82,7 +91,10 @@ def solve(
         (-_LARGEST_EXPONENT / (span + 1), 1e7),
         args=(span, nursing_per_weaner * (1 - share) / share),
     )
-    _require(found.success, "No survival gives that share nursing. Check proportion_nursing and the two ages.")
+    _require(
+        found.success,
+        "No survival gives that share nursing. Check proportion_nursing and the two ages.",
+    )
     weaned = np.exp(increase - found.x)
     overall = (survival**weaning * weaned**span) ** (1 / maturity)
     return JuvenileSurvival(weaned[()], overall[()], (weaned > 1)[()])
@@ -100,9 +112,17 @@ def survival_of_calves(mean_lactation: ArrayLike, weaning_age: ArrayLike) -> np.
     return np.exp(-found.x)[()]
 
 
-def shares_nursing(lactating: int, immature: int, draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Draws of the share nursing, under a uniform prior. Each mother stands for one calf of either sex."""
-    _require(lactating >= 0 and immature > 0, "Give the numbers of lactating and of immature females in the sample.")
+def shares_nursing(
+    lactating: int, immature: int, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws of the share nursing, under a uniform prior.
+
+    Each mother stands for one calf of either sex.
+    """
+    _require(
+        lactating >= 0 and immature > 0,
+        "Give the numbers of lactating and of immature females in the sample.",
+    )
     grid = np.linspace(0, 1, 200_001)[1:-1]
     log_density = lactating * np.log(2 * grid) - (lactating + immature) * np.log1p(2 * grid)
     mass = np.exp(log_density - log_density.max()).cumsum()

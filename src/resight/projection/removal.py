@@ -28,13 +28,16 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
     shares = vitals.causes
     if not isinstance(shares, Choice):
         raise InputError(
-            "without needs a model of deaths by cause. Give the study a table deaths, with a column cause."
+            "without needs a model of deaths by cause. Give the study a table deaths, with a "
+            "column cause."
         )
     for name in names:
         if name not in shares.levels:
             raise unknown("cause", name, shares.levels)
     if len(names) == len(shares.levels):
-        raise InputError(f"Without {listing(names)} no animal would ever die. Leave at least one cause.")
+        raise InputError(
+            f"Without {listing(names)} no animal would ever die. Leave at least one cause."
+        )
     _refuse_an_unknown_share(result, vitals, shares, names)
     removed = np.isin(np.array(shares.levels), names)
 
@@ -42,33 +45,44 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
         return exp(log(survival) * (1 - (by_cause * removed).sum(-1)))
 
     additive = (
-        f"Without {listing(names)}, survival is S^(1 − share). That takes the causes for additive hazards: if those "
-        "spared would have died of something else more often than others, the gain is smaller."
+        f"Without {listing(names)}, survival is S^(1 − share). That takes the causes for additive "
+        "hazards: if those spared would have died of something else more often than others, the "
+        "gain is smaller."
     )
     doubts = result.likelihood.description.doubts
     for doubt in doubts:
         warn(doubt)
-    return replace(vitals.with_survival(spared, shares), without=names, cautions=[*vitals.cautions, additive, *doubts])
+    return replace(
+        vitals.with_survival(spared, shares),
+        without=names,
+        cautions=[*vitals.cautions, additive, *doubts],
+    )
 
 
 def _confounded_rates(result: Result, vitals: Vitals) -> list[str]:
-    """Name those of a posterior, whose draws allow for it. The seasons that a maximum cannot estimate are left out."""
+    """Name those of a posterior, whose draws allow for it.
+
+    The seasons that a maximum cannot estimate are left out.
+    """
     if isinstance(result, Optimum):
         return []
     labels = [row.label for row in result.redundancy.rows if row.rate in vitals.sources]
     return [f"This rests on rates that are confounded: {listing(labels, 4)}."] if labels else []
 
 
-def _refuse_an_unknown_share(result: Result, vitals: Vitals, shares: Choice, names: list[str]) -> None:
+def _refuse_an_unknown_share(
+    result: Result, vitals: Vitals, shares: Choice, names: list[str]
+) -> None:
     """Refuse to take away causes whose share of all deaths the data do not give."""
     if vitals.shares_are_of_the_found:
         raise InputError(
-            f"The share of {listing(names)} among all deaths is unknown, since causes may be reported unequally. Let "
-            f"reporting go by cause. {shares.info.if_confounded} If all are reported alike, say so: reporting = '1'."
+            f"The share of {listing(names)} among all deaths is unknown, since causes may be "
+            f"reported unequally. Let reporting go by cause. {shares.info.if_confounded} If all "
+            "are reported alike, say so: reporting = '1'."
         )
     query = Query.of(result.likelihood.rates, shares.name, {shares.target: names})
     if result.redundancy.moves(lambda theta: np.asarray(query.values(theta))).any():
         raise InputError(
-            f"The share of {listing(names)} is confounded with its reporting, so the data do not give this result. "
-            f"{shares.info.if_confounded}"
+            f"The share of {listing(names)} is confounded with its reporting, so the data do not "
+            f"give this result. {shares.info.if_confounded}"
         )

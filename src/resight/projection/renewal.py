@@ -1,7 +1,7 @@
 """The stable population under constant rates, from Euler and Lotka's equation.
 
-No pup's kind depends on her mother's, so one cohort's life says all, and no matrix of all ages and kinds is needed.
-Arrays are (draw, age, kind), as in `Life`.
+No pup's kind depends on her mother's, so one cohort's life says all, and no matrix of all ages and
+kinds is needed. Arrays are (draw, age, kind), as in `Life`.
 """
 
 from typing import NamedTuple
@@ -29,19 +29,30 @@ class Cohort:
     def __init__(self, life: Life, rates: VitalRates) -> None:
         survival, breeding, changes, newborn = map(np.asarray, rates)
         self.life, draws, ages = life, len(survival), len(life.ages)
-        # Own effects last a lifetime, so a female moves only among the `size` kinds that share hers.
+        # Own effects last a lifetime, so a female moves only among the `size` kinds that share
+        # hers.
         groups, levels, *_ = life.shape
         self.size = size = len(life.newborn) // groups
         unit, none = np.eye(groups * size)[:size], np.zeros((size, groups * size))
         changes = changes.reshape(*changes.shape[:-2], groups, size, levels, 1)
 
         def following(bred: np.ndarray, rested: np.ndarray) -> np.ndarray:
-            """A survivor's next kind, as (..., age, groups, size, size). Her level and her state change apart."""
-            to_first_level = np.asarray(life.older(bred, rested, np.eye(levels)[0]))[:, None, : size // levels]
+            """A survivor's next kind, as (..., age, groups, size, size).
+
+            Her level and her state change apart.
+            """
+            to_first_level = np.asarray(life.older(bred, rested, np.eye(levels)[0]))[
+                :, None, : size // levels
+            ]
             return (changes * to_first_level).reshape(*changes.shape[:-2], size)
 
-        self.if_bred, self.if_rested = following(bred=unit, rested=none), following(bred=none, rested=unit)
-        alive, bred = (rate.reshape(draws, ages, groups, size) for rate in (survival, survival * breeding))
+        self.if_bred, self.if_rested = (
+            following(bred=unit, rested=none),
+            following(bred=none, rested=unit),
+        )
+        alive, bred = (
+            rate.reshape(draws, ages, groups, size) for rate in (survival, survival * breeding)
+        )
         self.births = bred * life.daughters
         self.moves = bred[..., None] * self.if_bred + (alive - bred)[..., None] * self.if_rested
         reaching = [np.broadcast_to(newborn.reshape(-1, groups, size), alive[:, 0].shape)]
@@ -50,7 +61,10 @@ class Cohort:
         self.reaching = np.stack(reaching, 1)  # the share of pups that reach each age and kind
 
     def structure(self, rate: np.ndarray, draws: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Females for each pup, where births grow at this rate. The oldest age gathers all who are older."""
+        """Females for each pup, where births grow at this rate.
+
+        The oldest age gathers all who are older.
+        """
         numbers = self.reaching[draws] / (rate[:, None] ** self.life.ages)[..., None, None]
         staying = np.eye(self.size) - self.moves[draws, -1] / rate[:, None, None, None]
         numbers[:, -1] = np.linalg.solve(staying.mT, numbers[:, -1, ..., None])[..., 0]
@@ -64,7 +78,9 @@ class Cohort:
             return (rate - born) / (rate + born)
 
         draws = np.arange(len(self.births))
-        least = np.maximum(abs(np.linalg.eigvals(self.moves[:, -1])).max((1, 2)) * (1 + _ABOVE), 1e-6)
+        least = np.maximum(
+            abs(np.linalg.eigvals(self.moves[:, -1])).max((1, 2)) * (1 + _ABOVE), 1e-6
+        )
         found = elementwise.find_root(shortfall, (least, 2.5), args=(draws,))
         return np.where(shortfall(least, draws) < 0, found.x, least)
 
@@ -74,7 +90,10 @@ class Cohort:
         staying = scale[..., None] * np.eye(self.size) - self.moves[:, -1]
         found = [np.linalg.solve(staying, self.births[:, -1, ..., None])[..., 0]]
         for age in reversed(self.life.ages[:-1]):
-            found.append((self.births[:, age] + np.einsum("dgij,dgj->dgi", self.moves[:, age], found[-1])) / scale)
+            found.append(
+                (self.births[:, age] + np.einsum("dgij,dgj->dgi", self.moves[:, age], found[-1]))
+                / scale
+            )
         return np.stack(found[::-1], 1)
 
 
@@ -85,9 +104,12 @@ def equilibrium(life: Life, rates: VitalRates) -> Equilibrium:
     stable, value = cohort.structure(rate), cohort.values(rate)
     stable /= stable.sum((1, 2, 3), keepdims=True)
     following = value[:, np.minimum(life.ages + 1, life.ages[-1])]
-    gain = np.einsum("...ij,...j->...i", cohort.if_bred - cohort.if_rested, following) + life.daughters
+    gain = (
+        np.einsum("...ij,...j->...i", cohort.if_bred - cohort.if_rested, following) + life.daughters
+    )
     with np.errstate(invalid="ignore"):
         total = (value * stable).sum((1, 2, 3), keepdims=True)
         return Equilibrium(
-            rate, *(part.reshape(rates.survival.shape) for part in (stable, value / total, gain / total))
+            rate,
+            *(part.reshape(rates.survival.shape) for part in (stable, value / total, gain / total)),
         )

@@ -27,7 +27,10 @@ _desk = _Desk()
 
 
 def begin_building(assistant: Assistant, spec: ModelSpec) -> None:
-    """A recipe travels without its likelihood. The assistant has time to build that before any draws are there."""
+    """A recipe travels without its likelihood.
+
+    The assistant has time to build that before any draws are there.
+    """
     assistant(_build, spec)
 
 
@@ -40,7 +43,10 @@ def begin_checks(assistant: Assistant, assessed: Assessment, idata: xr.DataTree)
 def draw_together(
     assistant: Assistant, assessed: Assessment, wanted: Sequence[Wanted], with_files: bool
 ) -> list[Drawn]:
-    """After `begin_checks`. We draw from the first figure on and the assistant from the last back, until we meet."""
+    """After `begin_checks`.
+
+    We draw from the first figure on and the assistant from the last back, until we meet.
+    """
     errands = [assistant(_draw, one, with_files) for one in reversed(wanted)][::-1]
     drawn = []
     for k, one in enumerate(wanted):
@@ -52,11 +58,14 @@ def draw_together(
 
 def _build(spec: ModelSpec) -> None:
     _desk.spec, data, x = spec, spec.likelihood.data, spec.likelihood.layout.start()
-    data.log_likelihood(x, data.fair_replicate(x, np.random.default_rng(0)))  # a rehearsal, which loads compiled code
+    # a rehearsal, which loads compiled code
+    data.log_likelihood(x, data.fair_replicate(x, np.random.default_rng(0)))
 
 
 def _check(spec: ModelSpec, idata: xr.DataTree) -> dict[str, Check]:
-    """An assistant that was idle through a long fit has ended, and a new one has nothing on its desk."""
+    """An assistant that was idle through a long fit has ended, and a new one has nothing on its
+    desk.
+    """
     _desk.assessed = Assessment(Posterior(_desk.spec or spec, idata))
     return _desk.assessed.checks()
 

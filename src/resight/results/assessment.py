@@ -24,11 +24,15 @@ class _Request(NamedTuple):
 
 @dataclass
 class Assessment:
-    """`conflicts` between the sources of data take long to find, so they are given. None means not looked for."""
+    """`conflicts` between the sources of data take long to find, so they are given.
+
+    None means not looked for.
+    """
 
     result: Result
     conflicts: list[str] | None = None
-    by_group: dict[str, "Assessment"] = field(default_factory=dict)  # with newcomers by group, by their formula
+    # with newcomers by group, by their formula
+    by_group: dict[str, "Assessment"] = field(default_factory=dict)
     _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
     _begun: dict[_Request, Callable[[], dict[str, predictive.Check]]] = field(default_factory=dict)
 
@@ -57,7 +61,8 @@ class Assessment:
         return check is not None and not check.passed
 
     def quick_checks(self) -> dict[str, predictive.Check]:
-        """The usual ones, if they are already made or would take only seconds; and otherwise none."""
+        """The usual ones, if they are already made or would take only seconds; and otherwise none.
+        """
         chain = self.result.likelihood.chain
         is_small = chain is None or chain.structure.occasions.active.size <= _QUICKLY_CHECKED
         return self.checks() if is_small or _Request(_REPLICATES, 0) in self._checked else {}
@@ -71,7 +76,8 @@ class Assessment:
         conflicts = self.conflicts or []
         if self.lacks_conflicts:
             sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
-            conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call diagnose()."]
+            conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call "
+                "diagnose()."]
         description = self.result.likelihood.description
         return [
             *dict.fromkeys([*description.refusals, *description.doubts]),

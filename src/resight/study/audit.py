@@ -22,8 +22,8 @@ class Choice(NamedTuple):
 class Audit:
     """What became of each row of a study's files, and how each column and code was read.
 
-    Every study has one, as `study.audit`. No row goes missing: `rows_read` is `rows_used` plus the rows of
-    `set_aside`.
+    Every study has one, as `study.audit`. No row goes missing: `rows_read` is `rows_used` plus the
+    rows of `set_aside`.
 
     Attributes
     ----------
@@ -36,11 +36,11 @@ class Audit:
     choices : DataFrame
         How each column and code was read.
     disagreements : DataFrame
-        Where an animal's rows within one season disagree: the `animal`, `season` and `column`, each value that was
-        `recorded` with its count, and the one that was `taken`.
+        Where an animal's rows within one season disagree: the `animal`, `season` and `column`, each
+        value that was `recorded` with its count, and the one that was `taken`.
     comments : DataFrame
-        Each distinct field comment, with its count and its coding, as from `code_comments`. It is empty if no column
-        was read as comments.
+        Each distinct field comment, with its count and its coding, as from `code_comments`. It is
+        empty if no column was read as comments.
 
     Examples
     --------
@@ -51,7 +51,9 @@ class Audit:
 
     rows_read: int = 0
     disagreements: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=["animal", "season", "column", "recorded", "taken"])
+        default_factory=lambda: pd.DataFrame(
+            columns=["animal", "season", "column", "recorded", "taken"]
+        )
     )
     comments: pd.DataFrame = field(default_factory=pd.DataFrame)
     _aside: list[pd.DataFrame] = field(default_factory=list, repr=False)
@@ -71,7 +73,9 @@ class Audit:
         """
         if len(rows):
             places = (locate(file, row) for row in rows)
-            table = pd.DataFrame([(place.file, place.row) for place in places], columns=["file", "row"])
+            table = pd.DataFrame(
+                [(place.file, place.row) for place in places], columns=["file", "row"]
+            )
             self._aside.append(table.assign(reason=reason))
 
     def record(self, choice: Choice) -> None:
@@ -91,10 +95,12 @@ class Audit:
         Returns
         -------
         DataFrame
-            The columns `file`, `subject`, `read_as` and `basis`. The basis says whether the file forced the choice,
-            a setting made it, or it was guessed.
+            The columns `file`, `subject`, `read_as` and `basis`. The basis says whether the file
+            forced the choice, a setting made it, or it was guessed.
         """
-        return pd.DataFrame(self._choices, columns=Choice._fields).drop_duplicates(ignore_index=True)
+        return pd.DataFrame(self._choices, columns=Choice._fields).drop_duplicates(
+            ignore_index=True
+        )
 
     @property
     def set_aside(self) -> pd.DataFrame:
@@ -121,11 +127,21 @@ class Audit:
         return self.rows_read - len(self.set_aside)
 
     def __repr__(self) -> str:
-        lines = [f"{self.rows_read:,} rows read: {self.rows_used:,} used, {len(self.set_aside):,} set aside"]
-        lines += [f"  {count:,}: {reason}" for reason, count in self.set_aside["reason"].value_counts().items()]
+        lines = [
+            f"{self.rows_read:,} rows read: {self.rows_used:,} used, {len(self.set_aside):,} set "
+            "aside"
+        ]
+        lines += [
+            f"  {count:,}: {reason}"
+            for reason, count in self.set_aside["reason"].value_counts().items()
+        ]
         if len(self.disagreements):
-            lines.append(f"Disagreements within a season, settled by the rules: {len(self.disagreements):,}")
+            lines.append(
+                f"Disagreements within a season, settled by the rules: {len(self.disagreements):,}"
+            )
         if len(self.comments):
             unmatched = (self.comments["rule"] == "no rule").sum()
-            lines.append(f"Distinct comments: {len(self.comments):,}, of which no rule matches {unmatched:,}")
+            lines.append(
+                f"Distinct comments: {len(self.comments):,}, of which no rule matches {unmatched:,}"
+            )
         return "\n".join(lines)

@@ -1,4 +1,7 @@
-"""One cell's text, as people type it, to a value. Each function raises ValueError if it cannot tell."""
+"""One cell's text, as people type it, to a value.
+
+Each function raises ValueError if it cannot tell.
+"""
 
 import math
 import re
@@ -56,11 +59,15 @@ def recoded(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
     """A column of text with each distinct cell changed."""
     index, cells = pd.factorize(column, use_na_sentinel=False)
     codes, levels = pd.factorize(np.array([change(text(cell)) for cell in cells.tolist()], object))
-    return pd.Series(pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object)), column.index)
+    return pd.Series(
+        pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object)), column.index
+    )
 
 
 def with_categories(column: pd.Series, values: Iterable[object]) -> pd.Categorical:
-    """A categorical column with each of its categories replaced by a value's text, and missing cells made empty."""
+    """A categorical column with each of its categories replaced by a value's text, and missing
+    cells made empty.
+    """
     # A missing cell has the code -1, and so picks the empty text at the end.
     texts = [*(text(value) for value in values), ""]
     codes, distinct = pd.factorize(np.array(texts, object))
@@ -105,7 +112,9 @@ class Converted(NamedTuple):
     unread: np.ndarray  # where a cell held something that could not be parsed
 
 
-def convert(column: pd.Series, parse: Callable[[str], object], missing: Container[str], dtype: str | type) -> Converted:
+def convert(
+    column: pd.Series, parse: Callable[[str], object], missing: Container[str], dtype: str | type
+) -> Converted:
     """Parse each distinct cell once, except for those that are spelt as one of the `missing`."""
     index, cells = pd.factorize(column, use_na_sentinel=False)
     values: list[object] = [None] * len(cells)

@@ -24,13 +24,26 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
 
 def beside(table: pd.DataFrame, other: pd.DataFrame, key: str, names: list[str]) -> pd.DataFrame:
     """`table` with some columns of `other`, looked up by `key`."""
-    lookup = other.drop_duplicates(key).set_index(key).reindex(columns=names).astype("Int64").reindex(table[key])
+    lookup = (
+        other.drop_duplicates(key)
+        .set_index(key)
+        .reindex(columns=names)
+        .astype("Int64")
+        .reindex(table[key])
+    )
     return table.assign(**{name: lookup[name].array for name in names})
 
 
 def check(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
-    """Run every check for which the study has the tables. Each must already be in its schema's types."""
-    animals, sightings, seasons = tables.get("animals"), tables.get("sightings"), tables.get("seasons")
+    """Run every check for which the study has the tables.
+
+    Each must already be in its schema's types.
+    """
+    animals, sightings, seasons = (
+        tables.get("animals"),
+        tables.get("sightings"),
+        tables.get("seasons"),
+    )
     _check_span(tables, faults)
     if animals is not None:
         _check_animals(animals, faults)
@@ -109,26 +122,40 @@ def _check_span(tables: dict[str, pd.DataFrame], faults: Faults) -> None:
     span, count = last - first + 1, len(tables.get("animals", ()))
     if span > MOST_SEASONS or span * count > MOST_ANIMAL_SEASONS:
         blamed, _ = used[0]
-        cure = f"Look for a mistyped year. The limits are {MOST_SEASONS} seasons, and {MOST_ANIMAL_SEASONS:,} in all."
+        cure = (
+            f"Look for a mistyped year. The limits are {MOST_SEASONS} seasons, and "
+            f"{MOST_ANIMAL_SEASONS:,} in all."
+        )
         faults.add("Study too large", source(blamed), f"{count} animals over {span} seasons", cure)
 
 
 def _check_animals(animals: pd.DataFrame, faults: Faults) -> None:
     first, birth = column(animals, "first_season"), column(animals, "birth_season")
     if animals.empty:
-        faults.add("No animals", source(animals), "the table has no rows", "Add a row for each marked animal.")
+        faults.add(
+            "No animals",
+            source(animals),
+            "the table has no rows",
+            "Add a row for each marked animal.",
+        )
     faults.flag(
         "Impossible age",
         animals,
         (birth > first) | (first - birth > 2 * LONGEST_GAP),
-        lambda row: f"animal {row['animal']} is born in {row['birth_season']} and marked in {row['first_season']}",
+        lambda row: (
+            f"animal {row['animal']} is born in {row['birth_season']} and marked in "
+            f"{row['first_season']}"
+        ),
         "Correct birth_season or first_season. Leave birth_season empty if the age is unknown.",
     )
     faults.flag(
         "Follow-up ends before it begins",
         animals,
         column(animals, "last_season") < first,
-        lambda row: f"animal {row['animal']} has last_season {row['last_season']}, before {row['first_season']}",
+        lambda row: (
+            f"animal {row['animal']} has last_season {row['last_season']}, before "
+            f"{row['first_season']}"
+        ),
         "Correct last_season, or leave it empty to follow the animal to the end.",
     )
     for mark in ("brand", "chip"):
@@ -144,7 +171,12 @@ def _check_animals(animals: pd.DataFrame, faults: Faults) -> None:
 def _check_seasons(seasons: pd.DataFrame, faults: Faults) -> None:
     ordered = seasons.sort_values("season")
     if seasons.empty:
-        faults.add("No seasons", source(seasons), "the table has no rows", "Add a row for each surveyed season.")
+        faults.add(
+            "No seasons",
+            source(seasons),
+            "the table has no rows",
+            "Add a row for each surveyed season.",
+        )
     for name in ("field_days", "midpoint"):
         empty = column(ordered, name).isna()
         faults.flag(
@@ -158,7 +190,10 @@ def _check_seasons(seasons: pd.DataFrame, faults: Faults) -> None:
         "Midpoints out of order",
         ordered,
         column(ordered, "midpoint").diff() <= 0,
-        lambda row: f"season {row['season']} has midpoint {row['midpoint']}, no later than the season before",
+        lambda row: (
+            f"season {row['season']} has midpoint {row['midpoint']}, no later than the season "
+            "before"
+        ),
         "Give each midpoint in years, such as 1998.1.",
     )
 
@@ -215,7 +250,10 @@ def _check_follow_up(rows: pd.DataFrame, faults: Faults) -> None:
 
 
 def _check_effort(rows: pd.DataFrame, seasons: pd.DataFrame, faults: Faults) -> None:
-    """Sightings against the field work of their seasons. An animal may be marked outside any survey."""
+    """Sightings against the field work of their seasons.
+
+    An animal may be marked outside any survey.
+    """
     rows = beside(rows, seasons, "season", ["field_days"])
     resighted = column(rows, "season") > column(rows, "first_season")
     days, effort = column(rows, "days_seen"), column(rows, "field_days")
@@ -230,7 +268,9 @@ def _check_effort(rows: pd.DataFrame, seasons: pd.DataFrame, faults: Faults) -> 
         "More days seen than field days",
         rows,
         (days > effort) & (effort > 0),
-        lambda row: f"{_sighting(row)} has days_seen {row['days_seen']} of {row['field_days']} field days",
+        lambda row: (
+            f"{_sighting(row)} has days_seen {row['days_seen']} of {row['field_days']} field days"
+        ),
         "Correct days_seen, or the season's field_days.",
     )
     if days.notna().any():
@@ -244,7 +284,9 @@ def _check_effort(rows: pd.DataFrame, seasons: pd.DataFrame, faults: Faults) -> 
 
 
 def _check_entries(animals: pd.DataFrame, rows: pd.DataFrame, faults: Faults) -> None:
-    """Where states or tags are recorded, each animal needs them at entry, unless it enters at birth."""
+    """Where states or tags are recorded, each animal needs them at entry, unless it enters at
+    birth.
+    """
     if not rows.reindex(columns=["status", "tags", "left_tag", "right_tag"]).notna().any(axis=None):
         return
     at_entry = (column(rows, "season") <= column(rows, "first_season")).to_numpy()
@@ -254,13 +296,18 @@ def _check_entries(animals: pd.DataFrame, rows: pd.DataFrame, faults: Faults) ->
         "No row at entry",
         animals,
         ~has_row & ~newborn & ~animals.index.isin(faults.rows_of(animals)),
-        lambda row: f"animal {row['animal']} has no sighting in its first_season, {row['first_season']}",
+        lambda row: (
+            f"animal {row['animal']} has no sighting in its first_season, {row['first_season']}"
+        ),
         "Add that row to sightings, to give its state at entry. Leave empty what was not recorded.",
     )
 
 
 def check_tags(sightings: pd.DataFrame, faults: Faults) -> None:
-    """Tags that grow back. A model that ignores tags can live with them, so a `Study` may hold them."""
+    """Tags that grow back.
+
+    A model that ignores tags can live with them, so a `Study` may hold them.
+    """
     ordered = sightings.sort_values(["animal", "season"])
     rows = ordered.reset_index(drop=True)
     released, animal = column(rows, "tags_released"), rows["animal"]
@@ -279,6 +326,9 @@ def check_tags(sightings: pd.DataFrame, faults: Faults) -> None:
 
 
 def _more_than_before(seen: pd.Series, released: pd.Series, animal: pd.Series) -> np.ndarray:
-    """Where an animal is `seen` with more tags than it last left with. Each animal's rows are in order of season."""
+    """Where an animal is `seen` with more tags than it last left with.
+
+    Each animal's rows are in order of season.
+    """
     left_with = released.fillna(seen).groupby(animal).ffill()
     return (seen > left_with.groupby(animal).shift()).to_numpy()

@@ -1,4 +1,6 @@
-"""The table `deaths`: when a death could be reported, and which rows contradict the rest of the study."""
+"""The table `deaths`: when a death could be reported, and which rows contradict the rest of the
+study.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,27 +18,43 @@ def latest(deaths: pd.DataFrame) -> pd.Series:
 
 
 def sought(tables: _Frames) -> pd.Series:
-    """By season, from the first marking to the last survey: whether a death in the interval it opens could be reported.
+    """By season, from the first marking to the last survey: whether a death in the interval it
+    opens could be reported.
 
-    Unless `deaths_sought` says otherwise, it could between seasons; and before or after them all, if one was.
+    Unless `deaths_sought` says otherwise, it could between seasons; and before or after them all,
+    if one was.
     """
-    seasons = tables["seasons"].drop_duplicates("season").astype({"season": int})  # it may still have faults
+    # it may still have faults
+    seasons = tables["seasons"].drop_duplicates("season").astype({"season": int})
     listed = column(seasons.set_index("season"), "deaths_sought").sort_index()
     first, last, died = listed.index[0], listed.index[-1], tables["deaths"]["season"]
     usual = pd.Series(1.0, listed.index).mask(listed.index == last, float((died >= last).any()))
     every = np.arange(min([first, *tables["animals"]["first_season"].dropna()]), last + 1)
-    return listed.fillna(usual).reindex(every, method="ffill", fill_value=float((died < first).any())) == 1
+    return (
+        listed.fillna(usual).reindex(every, method="ffill", fill_value=float((died < first).any()))
+        == 1
+    )
 
 
 def seasons_as_sought(tables: _Frames) -> pd.DataFrame:
-    """The table `seasons` for a study with other deaths, in which they are sought just as they were in this one."""
+    """The table `seasons` for a study with other deaths, in which they are sought just as they were
+    in this one.
+    """
     seasons, when = tables["seasons"], sought(tables)
-    return seasons.assign(deaths_sought=when[seasons["season"]].to_numpy(int)) if when.iloc[-1] else seasons
+    return (
+        seasons.assign(deaths_sought=when[seasons["season"]].to_numpy(int))
+        if when.iloc[-1]
+        else seasons
+    )
 
 
 def check(tables: _Frames, faults: Faults) -> None:
-    """Set each death against its animal's marking, sightings and follow-up, and against the seasons."""
-    last_seen = tables["sightings"].groupby("animal")["season"].max().rename("last_seen").reset_index()
+    """Set each death against its animal's marking, sightings and follow-up, and against the
+    seasons.
+    """
+    last_seen = (
+        tables["sightings"].groupby("animal")["season"].max().rename("last_seen").reset_index()
+    )
     rows = beside(tables["deaths"], tables["animals"], "animal", ["first_season", "last_season"])
     rows = beside(rows, last_seen, "animal", ["last_seen"])
     _check_against_life(rows, faults)
@@ -73,7 +91,8 @@ def _check_against_life(rows: pd.DataFrame, faults: Faults) -> None:
         rows,
         latest(rows) >= column(rows, "last_season"),
         lambda row: f"{_death(row)}, but is followed only to {row['last_season']}",
-        "Empty last_season if it only records the death. Remove the death if the animal had left the study.",
+        "Empty last_season if it only records the death. Remove the death if the animal had left "
+        "the study.",
     )
     faults.flag(
         "Seasons of death out of order",
@@ -92,10 +111,13 @@ def _check_against_seasons(rows: pd.DataFrame, when: pd.Series, faults: Faults) 
         rows,
         late,
         lambda row: f"{_death(row)}, but the last season is {last}",
-        "Correct the season. If deaths were still reported then, add those years to seasons, with field_days 0.",
+        "Correct the season. If deaths were still reported then, add those years to seasons, with "
+        "field_days 0.",
     )
     opening = when.index[when].to_numpy()
-    none_sought = np.searchsorted(opening, latest(rows), "right") == np.searchsorted(opening, column(rows, "season"))
+    none_sought = np.searchsorted(opening, latest(rows), "right") == np.searchsorted(
+        opening, column(rows, "season")
+    )
     faults.flag(
         "Death where none was sought",
         rows,
@@ -118,7 +140,9 @@ def _check_causes(firsts: pd.DataFrame, faults: Faults) -> None:
 
 def _check_against_gaps(rows: pd.DataFrame, unsearched: pd.DataFrame, faults: Faults) -> None:
     key = ["animal", "season"]
-    gaps = pd.MultiIndex.from_frame(unsearched.loc[column(unsearched, "left_out") == 1, key].astype(object))
+    gaps = pd.MultiIndex.from_frame(
+        unsearched.loc[column(unsearched, "left_out") == 1, key].astype(object)
+    )
     faults.flag(
         "Death in an interval left out",
         rows,

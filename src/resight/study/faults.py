@@ -28,8 +28,9 @@ class StudyError(InputError):
     Attributes
     ----------
     faults : DataFrame or None
-        One row for a fault, with the columns `kind`, `file`, `row`, `detail` and `cure`. It holds up to 1,000 rows
-        from each check, where the message shows only the first few. `row` is None if no one row is at fault.
+        One row for a fault, with the columns `kind`, `file`, `row`, `detail` and `cure`. It holds
+        up to 1,000 rows from each check, where the message shows only the first few. `row` is None
+        if no one row is at fault.
     """
 
     def __init__(self, message: str, faults: pd.DataFrame | None = None) -> None:
@@ -58,12 +59,16 @@ def locate(file: str, label: Hashable) -> Place:
 def cite(table: pd.DataFrame, where: Mask) -> str:
     """Some rows of a table in words, such as "rows 3, 7"."""
     labels = table.index[np.asarray(where, bool)].unique()
-    names = [f"{label.row} of {label.file}" if isinstance(label, Place) else label for label in labels]
+    names = [
+        f"{label.row} of {label.file}" if isinstance(label, Place) else label for label in labels
+    ]
     return f"{plural(len(names), 'row')} {listing(names, 5)}"
 
 
 def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A table whose rows no longer stand as they did in a file, so that faults do not cite their numbers."""
+    """A table whose rows no longer stand as they did in a file, so that faults do not cite their
+    numbers.
+    """
     table = table.set_axis(pd.Index([None] * len(table), dtype=object))
     table.attrs = {"source": name}
     return table
@@ -81,10 +86,14 @@ class Fault(NamedTuple):
 
 @dataclass
 class Faults:
-    """The faults found so far. Checks add to them and carry on, until `raise_any` reports them together."""
+    """The faults found so far.
+
+    Checks add to them and carry on, until `raise_any` reports them together.
+    """
 
     rows: list[Fault] = field(default_factory=list)
-    counts: dict[str, int] = field(default_factory=dict)  # by kind, with those that are too many to keep
+    # by kind, with those that are too many to keep
+    counts: dict[str, int] = field(default_factory=dict)
     thorough: bool = False  # list every row, and count a tag that grows back as a fault
 
     def add(self, kind: str, file: str, detail: str, cure: str, row: Hashable = None) -> None:
@@ -93,8 +102,18 @@ class Faults:
         self.rows.append(Fault(kind, place.file, place.row, detail, cure))
         self.counts[kind] = self.counts.get(kind, 0) + 1
 
-    def flag(self, kind: str, table: pd.DataFrame, bad: Mask, detail: Callable[[pd.Series], str], cure: str) -> None:
-        """Add a fault for each row of `table` where `bad` holds. `detail` says what is wrong with one row."""
+    def flag(
+        self,
+        kind: str,
+        table: pd.DataFrame,
+        bad: Mask,
+        detail: Callable[[pd.Series], str],
+        cure: str,
+    ) -> None:
+        """Add a fault for each row of `table` where `bad` holds.
+
+        `detail` says what is wrong with one row.
+        """
         found = table[pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)]
         if len(found) == 0:
             return

@@ -9,17 +9,20 @@ from resight.study.tables import Tables
 
 
 def known_alive(study: Tables, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
-    """Gilbert and Chilvers' ratios, as the tables "pupping" (by age) and "survival" (by cohort and age).
+    """Gilbert and Chilvers' ratios, as the tables "pupping" (by age) and "survival" (by cohort and
+    age).
 
-    A breeder has at least `k` breeder observations or, with `births`, a birth. Both ratios are biased: a cow is
-    known alive only up to her last sighting, and a breeder may show no sign.
+    A breeder has at least `k` breeder observations or, with `births`, a birth. Both ratios are
+    biased: a cow is known alive only up to her last sighting, and a breeder may show no sign.
     """
     if (
         "animals" not in study
         or "breeder_observations" not in study.sightings
         or column(study.animals, "birth_season").isna().any()
     ):
-        raise InputError("known_alive needs breeder_observations in sightings, and every animal's birth_season.")
+        raise InputError(
+            "known_alive needs breeder_observations in sightings, and every animal's birth_season."
+        )
     lives = _lives(study)
     sightings = study.sightings.set_index(["animal", "season"])
     bred = column(sightings, "breeder_observations") >= k
@@ -67,19 +70,26 @@ def _pupping(study: Tables, lives: pd.DataFrame, bred: pd.Series) -> pd.DataFram
     now = bred.reindex(_keys(lives, 0)).to_numpy(float)  # NaN if she was not seen
     before = bred.reindex(_keys(lives, -1)).to_numpy(float)
     last_season = np.select(
-        [~_looked_for(study, lives, -1), before == 1, before == 0], ["", "bred", "seen, not bred"], "unseen"
+        [~_looked_for(study, lives, -1), before == 1, before == 0],
+        ["", "bred", "seen, not bred"],
+        "unseen",
     )
     cows = lives.assign(breeders=now == 1, last_season=last_season)
     watched = cows[_looked_for(study, lives) & ~lives["at_marking"].to_numpy()]
     groups = pd.concat([watched.assign(last_season="all"), watched[watched["last_season"] != ""]])
-    pupping = groups.groupby(["last_season", "age"])["breeders"].agg(breeders="sum", alive="size").reset_index()
+    pupping = (
+        groups.groupby(["last_season", "age"])["breeders"]
+        .agg(breeders="sum", alive="size")
+        .reset_index()
+    )
     return pupping.assign(ratio=pupping["breeders"] / pupping["alive"])
 
 
 def _survival(study: Tables, lives: pd.DataFrame) -> pd.DataFrame:
     """The share of each cohort, at each age, that is known to be alive a season later."""
     followed = _looked_for(study, lives, 1) & ~lives["follow_up_over"].to_numpy()
-    # Before the surveys only the survivors are known, so just a marking season or a surveyed one can start a ratio.
+    # Before the surveys only the survivors are known, so just a marking season or a surveyed one
+    # can start a ratio.
     starts = _looked_for(study, lives) | lives["at_marking"].to_numpy()
     by_age = lives[followed & starts].groupby(["cohort", "age"])["alive_next"]
     survival = by_age.agg(alive="size", alive_next="sum").reset_index()

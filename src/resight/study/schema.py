@@ -14,7 +14,17 @@ from resight.study import cells
 from resight.study.faults import Faults, source
 
 BY_VISIT = ("visits", "captures")
-TABLES = ("animals", "sightings", "seasons", "covariates", "counts", "m_array", "unsearched", "deaths", *BY_VISIT)
+TABLES = (
+    "animals",
+    "sightings",
+    "seasons",
+    "covariates",
+    "counts",
+    "m_array",
+    "unsearched",
+    "deaths",
+    *BY_VISIT,
+)
 
 
 class _Constraints(TypedDict, total=False):
@@ -85,7 +95,10 @@ def fields(table: str) -> dict[str, Field]:
 
 
 def key(kind: str, table: pd.DataFrame) -> list[str]:
-    """The columns that set a table's rows apart. In an m-array they are all but the count, and some may be empty."""
+    """The columns that set a table's rows apart.
+
+    In an m-array they are all but the count, and some may be empty.
+    """
     return schema(kind).get("primaryKey") or [name for name in table if name != "count"]
 
 
@@ -125,7 +138,9 @@ def describe(field: Field) -> str:
 
 
 def holds(column: pd.Series, field: Field) -> bool:
-    """Whether a column is of this field's kind: it is required, or at least half of its cells are valid."""
+    """Whether a column is of this field's kind: it is required, or at least half of its cells are
+    valid.
+    """
     if field.required:
         return True
     values, unread = field.convert(column)
@@ -137,11 +152,20 @@ def holds(column: pd.Series, field: Field) -> bool:
 def read_field(table: pd.DataFrame, name: str, field: Field, faults: Faults) -> pd.Series:
     """A column in its field's type. A faulty cell is reported and becomes empty."""
     values, unread = field.convert(table[name])
-    cure = f"Write {name} as {field.cell.wanted}{', or leave it empty for never' if name == 'next_seen' else ''}."
+    cure = (
+        f"Write {name} as "
+        f"{field.cell.wanted}{', or leave it empty for never' if name == 'next_seen' else ''}."
+    )
     faults.flag("Unreadable value", table, unread, lambda row: f"{name} is '{row[name]}'", cure)
     if field.required:
         empty = values.isna() & ~unread
-        faults.flag("Empty cell", table, empty, lambda _: f"{name} is empty", f"Fill in {name}, or remove the row.")
+        faults.flag(
+            "Empty cell",
+            table,
+            empty,
+            lambda _: f"{name} is empty",
+            f"Fill in {name}, or remove the row.",
+        )
     if field.minimum is None:
         return values
     outside, limits = values < field.minimum, f"at least {field.minimum}"
@@ -149,7 +173,13 @@ def read_field(table: pd.DataFrame, name: str, field: Field, faults: Faults) -> 
         outside |= values > field.maximum
         limits += f" and at most {field.maximum}"
     outside = outside.fillna(False)
-    faults.flag("Value out of range", table, outside, lambda row: f"{name} is {row[name]}", f"{name} must be {limits}.")
+    faults.flag(
+        "Value out of range",
+        table,
+        outside,
+        lambda row: f"{name} is {row[name]}",
+        f"{name} must be {limits}.",
+    )
     return values.mask(outside)
 
 
@@ -161,14 +191,21 @@ def read_seasons(table: pd.DataFrame, name: str, faults: Faults) -> pd.Series:
 def conform(kind: str, given: pd.DataFrame, faults: Faults) -> pd.DataFrame | None:
     """The table in its schema's types, or None if it lacks a column that it needs."""
     known = fields(kind)
-    table = given.rename(columns=lambda name: cells.header(name) if cells.header(name) in known else cells.text(name))
+    table = given.rename(
+        columns=lambda name: cells.header(name) if cells.header(name) in known else cells.text(name)
+    )
     table.attrs = {"source": given.attrs.get("source", kind)}
     if not _check_columns(kind, table, faults):
         return None
 
-    columns = {name: read_field(table, name, field, faults) for name, field in known.items() if name in table}
+    columns = {
+        name: read_field(table, name, field, faults)
+        for name, field in known.items()
+        if name in table
+    }
     factors = {cells.header(name) for name in given.attrs.get("factors", ())}
-    # The readers hold all text as categories, so only a user's own categorical column says that it is a factor.
+    # The readers hold all text as categories, so only a user's own categorical column says that it
+    # is a factor.
     keep_categorical = not given.attrs.get("infer")
     for name in table:
         if name in known:
@@ -177,7 +214,9 @@ def conform(kind: str, given: pd.DataFrame, faults: Faults) -> pd.DataFrame | No
             columns[name] = _as_factor(table[name])
         else:
             columns[name] = cells.infer(table[name], missing_values(), keep_categorical)
-    typed = pd.DataFrame({name: column.array for name, column in columns.items()}, index=table.index)
+    typed = pd.DataFrame(
+        {name: column.array for name, column in columns.items()}, index=table.index
+    )
     typed.attrs = table.attrs
     return _with_whole_keys(kind, typed, faults)
 
@@ -188,27 +227,50 @@ def _check_columns(kind: str, table: pd.DataFrame, faults: Faults) -> bool:
     needed = [name for name, field in fields(kind).items() if field.required or name == "next_seen"]
     absent = [name for name in needed if name not in table]
     for name in repeated:
-        faults.add("Repeated column", source(table), f"two columns are named {name}", "Rename or remove one.")
+        faults.add(
+            "Repeated column",
+            source(table),
+            f"two columns are named {name}",
+            "Rename or remove one.",
+        )
     for name in absent:
         detail = f"there is no column {name} among {listing(table.columns)}"
         cure = f"Add or rename a column, so that {kind} has {name}."
         if (kind, name) == ("deaths", "season"):
-            cure += " It is the season that opens the interval. Dates are read only beside dated rows of sightings."
+            cure += (
+                " It is the season that opens the interval. Dates are read only beside dated rows "
+                "of sightings."
+            )
         faults.add("Missing column", source(table), detail, cure)
     return not repeated and not absent
 
 
 def _as_factor(column: pd.Series) -> pd.Series:
-    return cells.convert(column, cells.without_decimals, missing_values(), "str").parsed.astype("category")
+    return cells.convert(column, cells.without_decimals, missing_values(), "str").parsed.astype(
+        "category"
+    )
 
 
 def _with_whole_keys(kind: str, table: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    """The rows whose key is filled in; the others are already faulted. A key that stands twice is a fault too."""
+    """The rows whose key is filled in; the others are already faulted.
+
+    A key that stands twice is a fault too.
+    """
     names, known = key(kind, table), fields(kind)
-    complete = table[[name for name in names if name in known and known[name].required]].notna().all(axis=1)
-    fault, cure = "Repeated row", f"Merge them: {kind} takes one row for each {' and '.join(names)}."
+    complete = (
+        table[[name for name in names if name in known and known[name].required]]
+        .notna()
+        .all(axis=1)
+    )
+    fault, cure = (
+        "Repeated row",
+        f"Merge them: {kind} takes one row for each {' and '.join(names)}.",
+    )
     if kind == "deaths":
-        fault, cure = "Two deaths", "Keep the true one: a tag may have been misread, or a carcass reported twice."
+        fault, cure = (
+            "Two deaths",
+            "Keep the true one: a tag may have been misread, or a carcass reported twice.",
+        )
     faults.flag(
         fault,
         table,

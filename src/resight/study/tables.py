@@ -19,7 +19,10 @@ _INDIVIDUAL = ("animals", "sightings", "seasons")
 
 
 def checked(given: Frames, faults: Faults) -> Frames:
-    """The tables in their schemas' types, with their row numbers. What is wrong goes into `faults`."""
+    """The tables in their schemas' types, with their row numbers.
+
+    What is wrong goes into `faults`.
+    """
     _check_presence(given, faults)
     typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
     tables = {name: table for name, table in typed.items() if table is not None}
@@ -36,25 +39,42 @@ def checked(given: Frames, faults: Faults) -> Frames:
 def _check_presence(given: Frames, faults: Faults) -> None:
     if given.keys() & {*schema.BY_VISIT}:  # the other tables follow from these two
         for name in (name for name in schema.BY_VISIT if name not in given):
-            cure = "visits and captures go together: one lists every survey, and the other what each found."
+            cure = (
+                "visits and captures go together: one lists every survey, and the other what each "
+                "found."
+            )
             faults.add("Missing table", name, "there is no such table", cure)
     elif not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
         for name in (name for name in _INDIVIDUAL if name not in given):
-            cure = "A study needs animals, sightings and seasons, unless it holds only counts or an m_array."
+            cure = (
+                "A study needs animals, sightings and seasons, unless it holds only counts or an "
+                "m_array."
+            )
             if name == "sightings" and "deaths" in given:
-                cure = "Add it. If no animal is ever seen alive, it needs only its header: animal, season."
+                cure = (
+                    "Add it. If no animal is ever seen alive, it needs only its header: animal, "
+                    "season."
+                )
             faults.add("Missing table", name, "there is no such table", cure)
 
 
 def spelt_as_spans(given: Frames) -> bool:
     """Whether the seasons are written like 1997/98."""
     table = given.get("seasons", given.get("counts", pd.DataFrame()))
-    return any(cells.is_span(cell) for name in table if cells.header(name) == "season" for cell in table[name].head(1))
+    return any(
+        cells.is_span(cell)
+        for name in table
+        if cells.header(name) == "season"
+        for cell in table[name].head(1)
+    )
 
 
 @dataclass(eq=False, repr=False)
 class Tables:
-    """A study's tables by name, checked and in a fixed order. Make one with `check`, and change none of `frames`."""
+    """A study's tables by name, checked and in a fixed order.
+
+    Make one with `check`, and change none of `frames`.
+    """
 
     frames: Frames
     simulated: bool
@@ -63,10 +83,19 @@ class Tables:
 
     @classmethod
     def check(
-        cls, given: Mapping[str, pd.DataFrame | None], simulated: bool = False, spans_new_year: bool = False
+        cls,
+        given: Mapping[str, pd.DataFrame | None],
+        simulated: bool = False,
+        spans_new_year: bool = False,
     ) -> Tables:
-        """Check data frames against the schemas and against each other, and raise every fault that they have."""
-        frames = {name: _as_frame(name, given[name]) for name in schema.TABLES if given.get(name) is not None}
+        """Check data frames against the schemas and against each other, and raise every fault that
+        they have.
+        """
+        frames = {
+            name: _as_frame(name, given[name])
+            for name in schema.TABLES
+            if given.get(name) is not None
+        }
         faults = Faults()
         passed = checked(frames, faults)
         faults.raise_any()
@@ -74,7 +103,9 @@ class Tables:
         return cls.of_checked(passed, simulated, spans_new_year or spelt_as_spans(frames), audit)
 
     @classmethod
-    def of_checked(cls, passed: Frames, simulated: bool, spans_new_year: bool, audit: Audit) -> Tables:
+    def of_checked(
+        cls, passed: Frames, simulated: bool, spans_new_year: bool, audit: Audit
+    ) -> Tables:
         """Hold the tables that `checked` has passed."""
         frames = {name: _tidy(name, table, passed.get("animals")) for name, table in passed.items()}
         return cls(frames, bool(simulated), bool(spans_new_year), audit)
@@ -96,7 +127,10 @@ class Tables:
 
     @property
     def animals(self) -> pd.DataFrame:
-        """One row for a marked animal. A study of counts alone has none, so ask `"animals" in study` first."""
+        """One row for a marked animal.
+
+        A study of counts alone has none, so ask `"animals" in study` first.
+        """
         return self["animals"]
 
     @property
@@ -121,13 +155,19 @@ class Tables:
         return tallies.m_array(self.frames)
 
     def select(self, conditions: Mapping[str, object]) -> Tables:
-        """The study of those animals whose columns have the given value, or one of the given values."""
+        """The study of those animals whose columns have the given value, or one of the given
+        values.
+        """
         animals = self.frames.get("animals", pd.DataFrame())
         keep = np.ones(len(animals), bool)
         for name, wanted in conditions.items():
             if name not in animals:
                 raise unknown("column of animals", name, animals.columns)
-            values = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+            values = (
+                list(wanted)
+                if isinstance(wanted, Iterable) and not isinstance(wanted, str)
+                else [wanted]
+            )
             keep &= animals[name].isin(values).to_numpy(bool)
             if not keep.any():
                 held = listing(animals[name].unique())
@@ -152,7 +192,8 @@ class Tables:
     def has_same_records(self, other: Tables) -> bool:
         """Whether the records are equal, in whatever order of rows and columns."""
         return self.frames.keys() == other.frames.keys() and all(
-            _canonical(name, table).equals(_canonical(name, other.frames[name])) for name, table in self.frames.items()
+            _canonical(name, table).equals(_canonical(name, other.frames[name]))
+            for name, table in self.frames.items()
         )
 
     def as_csv(self) -> list[str]:
@@ -160,7 +201,9 @@ class Tables:
         return [table.to_csv(index=False) for table in self.frames.values()]
 
     def __repr__(self) -> str:
-        return f"{'Simulated study' if self.simulated else 'Study'}: {tallies.describe(self.frames)}"
+        return (
+            f"{'Simulated study' if self.simulated else 'Study'}: {tallies.describe(self.frames)}"
+        )
 
 
 def _as_frame(name: str, table: object) -> pd.DataFrame:
@@ -178,13 +221,20 @@ def _canonical(name: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tidy(name: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.DataFrame:
-    """Rows in a fixed order, and plain integers where none is missing. Animals stay in the order given."""
+    """Rows in a fixed order, and plain integers where none is missing.
+
+    Animals stay in the order given.
+    """
 
     def rank(column: pd.Series) -> pd.Series | np.ndarray:
         if animals is not None and column.name == "animal":
             return pd.Index(animals["animal"]).get_indexer(column)
         return column
 
-    table = table.reset_index(drop=True).sort_values(schema.key(name, table), key=rank, ignore_index=True)
+    table = table.reset_index(drop=True).sort_values(
+        schema.key(name, table), key=rank, ignore_index=True
+    )
     table.attrs = {}
-    return table.astype({c: "int64" for c in table if table[c].dtype == "Int64" and table[c].notna().all()})
+    return table.astype(
+        {c: "int64" for c in table if table[c].dtype == "Int64" and table[c].notna().all()}
+    )

@@ -1,4 +1,6 @@
-"""The tables `visits` and `captures`: their faults, and the tables and columns that follow from them."""
+"""The tables `visits` and `captures`: their faults, and the tables and columns that follow from
+them.
+"""
 
 import numpy as np
 import pandas as pd
@@ -32,13 +34,18 @@ def check(tables: _Frames, faults: Faults) -> None:
 
 
 def completed(tables: _Frames) -> _Frames:
-    """With whatever is absent of `animals`, `sightings` and `seasons`, and of their columns, that the visits give."""
+    """With whatever is absent of `animals`, `sightings` and `seasons`, and of their columns, that
+    the visits give.
+    """
     captures, visits = tables["captures"], tables["visits"]
     sightings = tables.get("sightings", captures.drop_duplicates(_SIGHTING)[_SIGHTING])
-    days = _for_each(sightings, captures.groupby(_SIGHTING).size()).fillna(1)  # a marking may be on no visit
+    # a marking may be on no visit
+    days = _for_each(sightings, captures.groupby(_SIGHTING).size()).fillna(1)
     sightings = _filled(sightings, "days_seen", days.astype("Int64"))
     if "status" in captures:
-        sightings = _filled(sightings, "status", _for_each(sightings, captures.groupby(_SIGHTING)["status"].first()))
+        sightings = _filled(
+            sightings, "status", _for_each(sightings, captures.groupby(_SIGHTING)["status"].first())
+        )
 
     seasons = tables.get("seasons", visits.drop_duplicates("season")[["season"]])
     made = _for_each(seasons, visits.groupby("season").size()).fillna(0)
@@ -49,7 +56,9 @@ def completed(tables: _Frames) -> _Frames:
         animals = sightings.drop_duplicates("animal")[["animal"]]
         animals["first_season"] = _for_each(animals, sightings.groupby("animal")["season"].min())
     if len(lost := captures[column(captures, "lost") == 1]):
-        animals = _filled(animals, "last_season", _for_each(animals, lost.groupby("animal")["season"].max()))
+        animals = _filled(
+            animals, "last_season", _for_each(animals, lost.groupby("animal")["season"].max())
+        )
     return tables | {"animals": animals, "sightings": sightings, "seasons": seasons}
 
 
@@ -62,7 +71,9 @@ def _is_in(table: pd.DataFrame, other: pd.DataFrame, names: list[str]) -> np.nda
 
 
 def _for_each(table: pd.DataFrame, values: pd.Series) -> pd.Series:
-    """For each row of a table, the value that stands under its own cells of the columns that index `values`."""
+    """For each row of a table, the value that stands under its own cells of the columns that index
+    `values`.
+    """
     names = [str(name) for name in values.index.names]
     places = _keys(values.index.to_frame(), names).get_indexer(_keys(table, names))
     return pd.Series(values.array.take(places, allow_fill=True), table.index)
@@ -70,7 +81,9 @@ def _for_each(table: pd.DataFrame, values: pd.Series) -> pd.Series:
 
 def _filled(table: pd.DataFrame, name: str, values: pd.Series) -> pd.DataFrame:
     """The table with these values in a column, where it has none of its own."""
-    return table.assign(**{name: table[name].where(table[name].notna(), values.array) if name in table else values})
+    return table.assign(
+        **{name: table[name].where(table[name].notna(), values.array) if name in table else values}
+    )
 
 
 def _capture(row: pd.Series) -> str:
@@ -99,7 +112,10 @@ def _check_losses(captures: pd.DataFrame, animals: pd.DataFrame | None, faults: 
 
 
 def _check_statuses(captures: pd.DataFrame, sightings: pd.DataFrame | None, faults: Faults) -> None:
-    """An animal has one state in a season. Where its captures differ, `sightings` must say which is right."""
+    """An animal has one state in a season.
+
+    Where its captures differ, `sightings` must say which is right.
+    """
     if "status" not in captures:
         return
     recorded = captures.dropna(subset="status").drop_duplicates([*_SIGHTING, "status"])
@@ -109,8 +125,12 @@ def _check_statuses(captures: pd.DataFrame, sightings: pd.DataFrame | None, faul
         faults.flag(
             "Status against captures",
             settled,
-            _is_in(settled, recorded, _SIGHTING) & ~_is_in(settled, recorded, [*_SIGHTING, "status"]),
-            lambda row: f"animal {row['animal']} in {row['season']} is {row['status']}, but on none of its captures",
+            _is_in(settled, recorded, _SIGHTING)
+            & ~_is_in(settled, recorded, [*_SIGHTING, "status"]),
+            lambda row: (
+                f"animal {row['animal']} in {row['season']} is {row['status']}, but on none of "
+                "its captures"
+            ),
             f"Correct one of them. {_AFRESH}",
         )
     faults.flag(
@@ -118,7 +138,8 @@ def _check_statuses(captures: pd.DataFrame, sightings: pd.DataFrame | None, faul
         recorded,
         recorded.duplicated(_SIGHTING).to_numpy() & ~_is_in(recorded, settled, _SIGHTING),
         lambda row: f"{_capture(row)} as {row['status']}, and on another visit as something else",
-        "A state holds for the whole season. Correct one, or mark it as unknown, or give the true one in sightings.",
+        "A state holds for the whole season. Correct one, or mark it as unknown, or give the true "
+        "one in sightings.",
     )
 
 
@@ -130,7 +151,9 @@ def _check_seasons(seasons: pd.DataFrame, visits: pd.DataFrame, faults: Faults) 
         lambda row: f"season {row['season']} is not in {source(seasons)}",
         "Correct the season, or add it to seasons.",
     )
-    rows = seasons.assign(_visits=_for_each(seasons, visits.groupby("season").size()).fillna(0).astype(int))
+    rows = seasons.assign(
+        _visits=_for_each(seasons, visits.groupby("season").size()).fillna(0).astype(int)
+    )
     days = column(rows, "field_days")
     faults.flag(
         "Season without visits",
@@ -143,8 +166,12 @@ def _check_seasons(seasons: pd.DataFrame, visits: pd.DataFrame, faults: Faults) 
         "Field days against visits",
         rows,
         (rows["_visits"] > 0) & days.notna() & (days != rows["_visits"]),
-        lambda row: f"season {row['season']} has field_days {row['field_days']}, and {row['_visits']} visits",
-        "List every visit, even one that found nothing. Or leave out field_days, which then follows from visits.",
+        lambda row: (
+            f"season {row['season']} has field_days {row['field_days']}, and {row['_visits']} "
+            "visits"
+        ),
+        "List every visit, even one that found nothing. Or leave out field_days, which then "
+        "follows from visits.",
     )
 
 
@@ -159,15 +186,21 @@ def _check_sightings(
         lambda row: f"{_capture(row)}, but has no row for that season in {source(sightings)}",
         f"Add the row, or remove the capture. {_AFRESH}",
     )
-    rows = sightings.assign(_caught=_for_each(sightings, captures.groupby(_SIGHTING).size()).fillna(0).astype(int))
+    rows = sightings.assign(
+        _caught=_for_each(sightings, captures.groupby(_SIGHTING).size()).fillna(0).astype(int)
+    )
     is_marking = False
     if animals is not None:
-        is_marking = column(beside(rows, animals, "animal", ["first_season"]), "first_season") == column(rows, "season")
+        is_marking = column(
+            beside(rows, animals, "animal", ["first_season"]), "first_season"
+        ) == column(rows, "season")
     faults.flag(
         "Sighting without a capture",
         rows,
         (rows["_caught"] == 0) & ~np.asarray(is_marking),
-        lambda row: f"animal {row['animal']} in {row['season']} is on no visit in {source(captures)}",
+        lambda row: (
+            f"animal {row['animal']} in {row['season']} is on no visit in {source(captures)}"
+        ),
         f"Add its captures, or remove the sighting. {_AFRESH}",
     )
     days = column(rows, "days_seen")
@@ -175,20 +208,29 @@ def _check_sightings(
         "Days seen against captures",
         rows,
         (rows["_caught"] > 0) & days.notna() & (days != rows["_caught"]),
-        lambda row: f"animal {row['animal']} in {row['season']} has days_seen {row['days_seen']}, not {row['_caught']}",
+        lambda row: (
+            f"animal {row['animal']} in {row['season']} has days_seen {row['days_seen']}, not "
+            f"{row['_caught']}"
+        ),
         f"Correct it, or its captures. {_AFRESH}",
     )
 
 
 def by_visit(tables: _Frames) -> pd.DataFrame:
-    """For each visit: how many animals were caught, and how many of those for the first time that season."""
+    """For each visit: how many animals were caught, and how many of those for the first time that
+    season.
+    """
     captures = tables["captures"]
     new = ~captures.duplicated(_SIGHTING)
-    counts = new.groupby([captures["season"], captures["visit"]]).agg(caught="size", new_this_season="sum")
+    counts = new.groupby([captures["season"], captures["visit"]]).agg(
+        caught="size", new_this_season="sum"
+    )
     return counts.reindex(pd.MultiIndex.from_frame(tables["visits"][_VISIT]), fill_value=0)
 
 
 def in_words(visits: pd.DataFrame) -> str:
     """How many each season has."""
     each = visits.groupby("season").size()
-    return f"{len(visits):,} visits" + (f" ({listing(each, 12)} by season)" if len(each) > 1 else "")
+    return f"{len(visits):,} visits" + (
+        f" ({listing(each, 12)} by season)" if len(each) > 1 else ""
+    )

@@ -1,4 +1,7 @@
-"""What people write in cells, and what they mean by it. Each set is in the form that `key` gives."""
+"""What people write in cells, and what they mean by it.
+
+Each set is in the form that `key` gives.
+"""
 
 import re
 from collections.abc import Iterable
@@ -18,9 +21,9 @@ def _words(text: str) -> frozenset[str]:
 TICKS = _words("✓ ✔ ☑ ✅ √")
 YES = TICKS | _words("1 y yes true seen present detected ja oui si sí sim wahr vrai verdadero vero")
 NO = _words(
-    "no false unseen not_seen absent not_present undetected not_detected not_caught not_captured not_recaptured "
-    "not_resighted not_sighted not_observed unobserved not_found missed none nil nein nee nej non não falsch faux "
-    "falso ✗ ✘ ❌ ☐"
+    "no false unseen not_seen absent not_present undetected not_detected not_caught not_captured "
+    "not_recaptured not_resighted not_sighted not_observed unobserved not_found missed none nil "
+    "nein nee nej non não falsch faux falso ✗ ✘ ❌ ☐"
 )
 DASHES = _words("- -- --- – — − _")
 NOT_AVAILABLE = _words("na n/a nan #n/a null .")
@@ -43,10 +46,12 @@ POSSIBLE_OPPOSITES = {
     "nd": YES | {"d"},
 }
 
-NOT_RECORDED = DASHES | NOT_AVAILABLE | _words("? ?? ??? unknown unk undetermined not_known not_recorded")
+NOT_RECORDED = (
+    DASHES | NOT_AVAILABLE | _words("? ?? ??? unknown unk undetermined not_known not_recorded")
+)
 UNIDENTIFIED = NOT_RECORDED | _words(
-    'none nil missing unid unident unidentified not_identified no_id noid unread unreadable not_read illegible " ditto '
-    "nd tag_lost lost_tag"
+    "none nil missing unid unident unidentified not_identified no_id noid unread unreadable "
+    'not_read illegible " ditto nd tag_lost lost_tag'
 )
 _UNMARKED = re.compile(r"(un|no|not) ?(mark|tag|tagg|band|ring|brand|chip|chipp|collar)(ed|s)?")
 
@@ -57,7 +62,8 @@ _DEAD = re.compile(
     r"|shot|hunted|harvested|mortality|mort|morte|muert[oa]|tot|†|✝"
 )
 _MENTIONS_DEATH = re.compile(
-    rf"\b({_DEATH}|shot|by-?catch|by-?caught)\b(?! (tree|wood|branch|leaves|grass|coral))", re.IGNORECASE
+    rf"\b({_DEATH}|shot|by-?catch|by-?caught)\b(?! (tree|wood|branch|leaves|grass|coral))",
+    re.IGNORECASE,
 )
 _YOUNG = re.compile("pup|calf|chick|nest", re.IGNORECASE)
 _ALIVE = re.compile(r"\b(alive|live|released|escaped)\b", re.IGNORECASE)
@@ -94,7 +100,8 @@ def means_dead(cell: str) -> bool:
     """Whether the whole cell reports a death, as `found dead` and `shot` do."""
     opening, *rest = re.split(r"[-–/]", cell, maxsplit=1)  # as in "dead - shot", but not "dead-pup"
     return bool(
-        _DEAD.fullmatch(key(cell)) or (rest and _DEAD.fullmatch(key(opening.strip())) and not _YOUNG.search(rest[0]))
+        _DEAD.fullmatch(key(cell))
+        or (rest and _DEAD.fullmatch(key(opening.strip())) and not _YOUNG.search(rest[0]))
     )
 
 

@@ -1,4 +1,6 @@
-"""A fast simulation that keeps only how often each sequence emits, for when there are thousands of draws."""
+"""A fast simulation that keeps only how often each sequence emits, for when there are thousands of
+draws.
+"""
 
 import numpy as np
 from numba import njit
@@ -24,9 +26,11 @@ def count_emissions(
     transitions : (matrices, states, states)
         First come `width` for each context. The last state is silent, and ends the sequence.
     emits : (contexts × width, going states)
-        The chance of an emission. Any states between these and the last emit once, and end the sequence.
+        The chance of an emission. Any states between these and the last emit once, and end the
+        sequence.
     context : (1 or 2, sequences, steps)
-        Each step's context, by whether the step before emitted, if that matters. Negative outside the sequence.
+        Each step's context, by whether the step before emitted, if that matters. Negative outside
+        the sequence.
     watched : (sequences, steps)
         Where an emission can happen.
     entry : (sequences,)

@@ -1,6 +1,8 @@
-"""How many of some like sequences are in each state, at a cost that does not grow with their number.
+"""How many of some like sequences are in each state, at a cost that does not grow with their
+number.
 
-The loops index whole arrays, since Numba counts the references to every slice, at more cost than the arithmetic.
+The loops index whole arrays, since Numba counts the references to every slice, at more cost than
+the arithmetic.
 """
 
 import numpy as np
@@ -24,7 +26,8 @@ def count_states(
     rng: np.random.Generator,
     at_random: bool,
 ) -> np.ndarray:
-    """Filter each sequence forwards, and then send its count backwards: split `at_random`, or else in proportion.
+    """Filter each sequence forwards, and then send its count backwards: split `at_random`, or else
+    in proportion.
 
     Parameters
     ----------
@@ -39,12 +42,18 @@ def count_states(
     Returns
     -------
     (2, draws, bins, states)
-        The number in each state; and of those, the number that have just come from the state `source`, or begun.
+        The number in each state; and of those, the number that have just come from the state
+        `source`, or begun.
     """
     (sequences, nodes, steps), size = step.shape, transitions.shape[-1]
     tally = np.zeros((2, len(counts), bins.max() + 1, size))
     filtered, by_node = np.zeros((nodes, steps, size)), np.zeros(nodes)
-    now, earlier, came, tails = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(max(size, nodes))
+    now, earlier, came, tails = (
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(max(size, nodes)),
+    )
     for i in range(sequences):
         inside = np.flatnonzero(step[i, 0] >= 0)
         first, last, own_step, own_emission = inside[0], inside[-1], step[i], emission[i]
@@ -52,7 +61,17 @@ def count_states(
             if not counts[draw, i] > 0:
                 continue
             moves = transitions[draw]
-            _filter(moves, emissions[draw], own_step, own_emission, weights, first, last, filtered, by_node)
+            _filter(
+                moves,
+                emissions[draw],
+                own_step,
+                own_emission,
+                weights,
+                first,
+                last,
+                filtered,
+                by_node,
+            )
             _split(counts[draw, i], by_node, tails, rng, at_random)
             for node in range(nodes):
                 if by_node[node] == 0:
@@ -66,7 +85,9 @@ def count_states(
                         if arrived > 0 and t > first:
                             ways = 0
                             for old in range(size):
-                                came[old] = filtered[node, t - 1, old] * moves[own_step[node, t], old, new]
+                                came[old] = (
+                                    filtered[node, t - 1, old] * moves[own_step[node, t], old, new]
+                                )
                                 ways += came[old] > 0
                             if ways > 1:
                                 _split(now[new], came, tails, rng, at_random)
@@ -95,7 +116,9 @@ def _filter(
     filtered: np.ndarray,
     odds: np.ndarray,
 ) -> None:
-    """For one sequence, fill in each state's chance given the emissions so far, and the `odds` of each node."""
+    """For one sequence, fill in each state's chance given the emissions so far, and the `odds` of
+    each node.
+    """
     nodes, _, size = filtered.shape
     highest = -np.inf
     for node in range(nodes):
@@ -123,10 +146,13 @@ def _filter(
 
 
 @njit(cache=can_cache(), nogil=True)
-def _split(count: float, odds: np.ndarray, tails: np.ndarray, rng: np.random.Generator, at_random: bool) -> None:
+def _split(
+    count: float, odds: np.ndarray, tails: np.ndarray, rng: np.random.Generator, at_random: bool
+) -> None:
     """Replace the odds with a multinomial draw, or with its mean."""
     tail = 0.0
-    for k in range(len(odds) - 1, -1, -1):  # the odds from each place on, which no subtraction has rounded
+    # the odds from each place on, which no subtraction has rounded
+    for k in range(len(odds) - 1, -1, -1):
         tail += odds[k]
         tails[k] = tail
     for k in range(len(odds)):

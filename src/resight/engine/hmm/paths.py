@@ -19,7 +19,10 @@ class Filtered(NamedTuple):
 
 
 def forward(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> Filtered:
-    """The forward algorithm, rescaled at each step. An impossible sequence has a log-likelihood of −∞."""
+    """The forward algorithm, rescaled at each step.
+
+    An impossible sequence has a log-likelihood of −∞.
+    """
     states, total = np.zeros(log_emissions.shape), np.zeros(len(step))
     now = np.ones_like(states[:, 0])
     for t in range(step.shape[1]):
@@ -40,13 +43,16 @@ def smooth(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray)
         on = np.flatnonzero((step[:, t] >= 0) & (step[:, t - 1] >= 0))
         joint = states[on, t - 1, :, None] * transitions[step[on, t]]
         predicted = joint.sum(1, keepdims=True)
-        given_next = joint / np.where(predicted > 0, predicted, 1)  # (sequences, state before, state now)
+        # (sequences, state before, state now)
+        given_next = joint / np.where(predicted > 0, predicted, 1)
         states[on, t - 1] = (given_next * states[on, t, None, :]).sum(2)
     return Filtered(total, states)
 
 
 def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> np.ndarray:
-    """The most probable path of each sequence (Viterbi), of shape (sequences, steps), with −1 outside it."""
+    """The most probable path of each sequence (Viterbi), of shape (sequences, steps), with −1
+    outside it.
+    """
     with np.errstate(divide="ignore"):
         log_transitions = np.log(transitions)
     best, came_from = np.zeros_like(log_emissions[:, 0]), np.zeros(log_emissions.shape, int)
@@ -65,7 +71,8 @@ def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarr
 
 def choose(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One column for each row of `probabilities` (rows, options). A row need not add up to 1."""
-    cumulative = np.array(probabilities.T, float, order="C")  # NumPy is slow along a short last axis
+    # NumPy is slow along a short last axis
+    cumulative = np.array(probabilities.T, float, order="C")
     for before, option in pairwise(cumulative):
         option += before
     return (cumulative <= rng.random(len(probabilities)) * cumulative[-1]).sum(0)

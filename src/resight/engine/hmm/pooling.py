@@ -5,11 +5,12 @@ equal pieces are computed once. Pieces share their beginnings in one tree, and t
 tails share their ends in another. An emission that is the same in all remaining states leaves the
 chain and becomes a plain term of the sum.
 
-Each cut costs a logarithm, which pays only if its piece is shared. So sequences that are *apart*, with
-rates of their own, are not cut.
+Each cut costs a logarithm, which pays only if its piece is shared. So sequences that are *apart*,
+with rates of their own, are not cut.
 
-A *place* is one step of one sequence, and the places of all sequences are laid end to end. A sequence's *head* is
-its places up to the split, which are computed forwards. Its *tail* is the rest, which are computed backwards.
+A *place* is one step of one sequence, and the places of all sequences are laid end to end. A
+sequence's *head* is its places up to the split, which are computed forwards. Its *tail* is the
+rest, which are computed backwards.
 """
 
 from typing import NamedTuple
@@ -56,7 +57,8 @@ def log_likelihoods(
     split : (sequences,)
         The step after which the tail begins. It affects speed alone.
     apart
-        Whether few sequences share their matrices, so that `hmm.blocks` is to sum them. It too affects speed alone.
+        Whether few sequences share their matrices, so that `hmm.blocks` is to sum them. It too
+        affects speed alone.
     """
     places = _lay_out(transitions, step, log_emissions, emission, split, apart)
     sets = _number_sets(places)
@@ -86,15 +88,23 @@ class _Places(NamedTuple):
     is_last: np.ndarray
     in_head: np.ndarray
     ends_head: np.ndarray
-    factored: np.ndarray  # whether its emission is the same in all those states, and so leaves the chain
+    # whether its emission is the same in all those states, and so leaves the chain
+    factored: np.ndarray
     log_emission: Expr  # in the first of those states
 
 
 def _lay_out(
-    transitions: Expr, step: np.ndarray, log_emissions: Expr, emission: np.ndarray, split: np.ndarray, apart: bool
+    transitions: Expr,
+    step: np.ndarray,
+    log_emissions: Expr,
+    emission: np.ndarray,
+    split: np.ndarray,
+    apart: bool,
 ) -> _Places:
     inside = step >= 0
-    support = _support(transitions.nodes != ZERO, step, (log_emissions.nodes != NEVER)[emission])[inside]
+    support = _support(transitions.nodes != ZERO, step, (log_emissions.nodes != NEVER)[emission])[
+        inside
+    ]
     sequence, time = np.nonzero(inside)
     is_first = np.diff(sequence, prepend=-1) > 0
     in_head = time <= split[sequence]
@@ -165,31 +175,54 @@ def _number_sets(places: _Places) -> _Sets:
 
 
 class _Steps(NamedTuple):
-    """The distinct sparse matrices that take a vector through one place, and what is factored out of each."""
+    """The distinct sparse matrices that take a vector through one place, and what is factored out
+    of each.
+    """
 
     pattern: np.ndarray  # (places,)
-    edges: Edges  # each weight is the probability of the move, times that of the emission over `log_factor`
+    # each weight is the probability of the move, times that of the emission over `log_factor`
+    edges: Edges
     log_factor: Expr  # (places,)
 
 
 def _find_steps(transitions: Expr, log_emissions: Expr, places: _Places, sets: _Sets) -> _Steps:
     row_in_chain = np.where(places.factored, -1, places.row)
-    pattern, example = distinct(places.matrix, row_in_chain, sets.before, sets.after, places.in_head)
+    pattern, example = distinct(
+        places.matrix, row_in_chain, sets.before, sets.after, places.in_head
+    )
 
     emitted = log_emissions[places.row[example]]
     can_leave = sets.members[sets.before[example]]
     can_enter = sets.members[sets.after[example]] & (emitted.nodes != NEVER)
-    emitted = Expr(emitted.tape, np.select([~can_enter, places.factored[example, None]], [NEVER, ZERO], emitted.nodes))
+    emitted = Expr(
+        emitted.tape,
+        np.select([~can_enter, places.factored[example, None]], [NEVER, ZERO], emitted.nodes),
+    )
     extreme = ~(_is_probability(emitted) | (emitted.nodes == ZERO)).all(1)
     peak = _peak(emitted, extreme & (emitted.nodes != ZERO).all(1))
-    can_move = (transitions.nodes != ZERO)[places.matrix[example]] & can_leave[:, :, None] & can_enter[:, None, :]
+    can_move = (
+        (transitions.nodes != ZERO)[places.matrix[example]]
+        & can_leave[:, :, None]
+        & can_enter[:, None, :]
+    )
     forwards = places.in_head[example]
-    owner, target, source = np.nonzero(np.where(forwards[:, None, None], can_move.swapaxes(1, 2), can_move))
+    owner, target, source = np.nonzero(
+        np.where(forwards[:, None, None], can_move.swapaxes(1, 2), can_move)
+    )
     old, new = np.where(forwards[owner], [source, target], [target, source])
 
-    weight = transitions[places.matrix[example[owner]], old, new] * exp(emitted - peak[:, None])[owner, new]
-    edges = Edges(np.searchsorted(owner, np.arange(len(example) + 1)), source, target, weight, extreme)
-    return _Steps(pattern, edges, emitted.tape.lift(where(places.factored, places.log_emission, peak[pattern])))
+    weight = (
+        transitions[places.matrix[example[owner]], old, new]
+        * exp(emitted - peak[:, None])[owner, new]
+    )
+    edges = Edges(
+        np.searchsorted(owner, np.arange(len(example) + 1)), source, target, weight, extreme
+    )
+    return _Steps(
+        pattern,
+        edges,
+        emitted.tape.lift(where(places.factored, places.log_emission, peak[pattern])),
+    )
 
 
 def _is_probability(logs: Expr) -> np.ndarray:
@@ -198,7 +231,9 @@ def _is_probability(logs: Expr) -> np.ndarray:
 
 
 def _peak(emitted: Expr, at_risk: np.ndarray) -> Expr:
-    """What to take from each row of logs (rows, states), so that the exponentials of none `at_risk` all underflow."""
+    """What to take from each row of logs (rows, states), so that the exponentials of none `at_risk`
+    all underflow.
+    """
     return emitted.tape.lift(scatter(at_risk, at_least(emitted[at_risk].max(1), _LEAST_PEAK)))
 
 
@@ -222,7 +257,10 @@ def _grow_trees(places: _Places, pattern: np.ndarray) -> _Vectors:
 
 
 def _grow(pattern: np.ndarray, starts: np.ndarray, generations: list[Generation]) -> np.ndarray:
-    """Each place's vector, for branches that leave the root wherever `starts` holds. It adds to `generations`."""
+    """Each place's vector, for branches that leave the root wherever `starts` holds.
+
+    It adds to `generations`.
+    """
     vector = np.zeros(len(pattern), int)
     goes_on = np.append(~starts[1:], False)
     count = 1 + sum(len(generation.parent) for generation in generations)
@@ -239,9 +277,12 @@ def _grow(pattern: np.ndarray, starts: np.ndarray, generations: list[Generation]
 
 
 class _Pieces(NamedTuple):
-    """The factors of the likelihood. Each is a forward times a backward vector, summed over a set of states.
+    """The factors of the likelihood.
 
-    First come those that close a part of a head. Then come the tails that follow a cut, each a piece alone.
+    Each is a forward times a backward vector, summed over a set of states.
+
+    First come those that close a part of a head. Then come the tails that follow a cut, each a
+    piece alone.
     """
 
     closes: np.ndarray  # (places,) where one of the first kind ends
@@ -267,4 +308,6 @@ def _cut_pieces(places: _Places, sets: _Sets, vector: np.ndarray) -> _Pieces:
 
 def _log_pieces(tree: Tree, pieces: _Pieces, members: np.ndarray) -> Expr:
     number, first = distinct(pieces.forward, pieces.backward, pieces.over)
-    return tree.log_products(pieces.forward[first], pieces.backward[first], members[pieces.over[first]])[number]
+    return tree.log_products(
+        pieces.forward[first], pieces.backward[first], members[pieces.over[first]]
+    )[number]

@@ -1,4 +1,6 @@
-"""The log-likelihood of sequences that are scored once, and so are not worth pooling: the replicates of a check."""
+"""The log-likelihood of sequences that are scored once, and so are not worth pooling: the
+replicates of a check.
+"""
 
 import math
 
@@ -10,8 +12,13 @@ from resight.engine.caching import can_cache
 _RESCALE_BELOW = 1e-30  # rescaling costs a logarithm, so it waits until a vector is this small
 
 
-def scores(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray, emission: np.ndarray) -> np.ndarray:
-    """Each sequence's log-likelihood, which is −∞ if it is impossible. The arrays are as `hmm.pooling` takes them."""
+def scores(
+    transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray, emission: np.ndarray
+) -> np.ndarray:
+    """Each sequence's log-likelihood, which is −∞ if it is impossible.
+
+    The arrays are as `hmm.pooling` takes them.
+    """
     peak = log_emissions.max(1)
     peak[peak == -np.inf] = 0
     emits = np.exp(log_emissions - peak[:, None], order="C")
@@ -20,7 +27,11 @@ def scores(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray,
 
 @njit(cache=can_cache(), nogil=True)
 def _forward(
-    transitions: np.ndarray, step: np.ndarray, emits: np.ndarray, log_factor: np.ndarray, emission: np.ndarray
+    transitions: np.ndarray,
+    step: np.ndarray,
+    emits: np.ndarray,
+    log_factor: np.ndarray,
+    emission: np.ndarray,
 ) -> np.ndarray:
     states = transitions.shape[1]
     found, now, following = np.zeros(len(step)), np.empty(states), np.zeros(states)

@@ -1,4 +1,6 @@
-"""Whole programs, forwards for values and backwards for gradients: all that Python, PyMC and nutpie call."""
+"""Whole programs, forwards for values and backwards for gradients: all that Python, PyMC and nutpie
+call.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,20 +26,33 @@ from resight.engine.kernel.encoding import (
     unpack_run,
 )
 from resight.engine.kernel.lanes import LANES, spread
-from resight.engine.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, signed, start_of
+from resight.engine.kernel.memory import (
+    Pointer,
+    aligned,
+    as_numbers,
+    beyond,
+    keep_until_here,
+    signed,
+    start_of,
+)
 from resight.engine.kernel.sweep import sweep
 
 _CACHE = can_cache()
 _SUCCESS, _BAD_GRADIENT, _BAD_VALUE = 0, 3, 4  # nutpie's codes; it steps back from a bad point
-_in_place = njit(inline="always")  # each function that stood alone would have all below it optimised again
+# each function that stood alone would have all below it optimised again
+_in_place = njit(inline="always")
 
 
 def _entry(function: Callable[..., Any]) -> Callable[..., Any]:
-    return njit(cache=_CACHE, nogil=True, error_model="numpy", fastmath={"contract"})(keyed(function))
+    return njit(cache=_CACHE, nogil=True, error_model="numpy", fastmath={"contract"})(
+        keyed(function)
+    )
 
 
 class _Task(NamedTuple):
-    """What to do at a `BLOCKS`: sweep the stripes from `first` up to `stop`, and take the others as they are."""
+    """What to do at a `BLOCKS`: sweep the stripes from `first` up to `stop`, and take the others as
+    they are.
+    """
 
     with_gradient: bool
     first: int
@@ -47,7 +62,10 @@ class _Task(NamedTuple):
 
 @_in_place
 def _forward(packed: Pointer, x: Pointer, task: _Task, value: Pointer) -> None:
-    """Set every node's `value`. A `BLOCKS` makes a node for its sum, and one for its slope in each operand."""
+    """Set every node's `value`.
+
+    A `BLOCKS` makes a node for its sum, and one for its slope in each operand.
+    """
     code, count = unpack_code(packed)
     for k in range(count.known):
         value[k] = code.known[k]
@@ -70,7 +88,9 @@ def _forward(packed: Pointer, x: Pointer, task: _Task, value: Pointer) -> None:
 
 
 @_in_place
-def _sum_blocks(start: int, stop: int, table: Pointer, operands: Pointer, task: _Task, value: Pointer) -> None:
+def _sum_blocks(
+    start: int, stop: int, table: Pointer, operands: Pointer, task: _Task, value: Pointer
+) -> None:
     for stripe in range(task.first, task.stop):
         out = beyond(task.swept, stripe * (stop - start))
         sweep(table, operands, stop - start - 1, value, task.with_gradient, stripe, out)
@@ -110,7 +130,9 @@ def count_outputs(packed: np.ndarray) -> int:
 
 @_entry
 def swept_shape(packed: np.ndarray) -> tuple[int, int]:
-    """The stripes of a program's `BLOCKS`, of which it has one at most, and how many numbers each gives."""
+    """The stripes of a program's `BLOCKS`, of which it has one at most, and how many numbers each
+    gives.
+    """
     program = start_of(packed)
     code, count = unpack_code(program)
     for k in range(count.runs):
@@ -121,7 +143,9 @@ def swept_shape(packed: np.ndarray) -> tuple[int, int]:
 
 
 @_in_place
-def run_whole(packed: np.ndarray, x: np.ndarray, seed: np.ndarray, out: np.ndarray, gradient: np.ndarray) -> None:
+def run_whole(
+    packed: np.ndarray, x: np.ndarray, seed: np.ndarray, out: np.ndarray, gradient: np.ndarray
+) -> None:
     """`run`, with every stripe, for compiled code."""
     stripes, each = swept_shape(packed)
     first = signed(0)  # a plain 0 is a type of its own, for which all would be compiled again
@@ -139,13 +163,21 @@ def run(
     first: int,
     stop: int,
 ) -> None:
-    """Set `out` (outputs,) at `x` (inputs,). If there is a `seed` (outputs,), set the `gradient` of their sum by it.
+    """Set `out` (outputs,) at `x` (inputs,).
 
-    It fills only these stripes of `swept`, which has the `swept_shape`. The results are right once all are there.
+    If there is a `seed` (outputs,), set the `gradient` of their sum by it.
+
+    It fills only these stripes of `swept`, which has the `swept_shape`. The results are right once
+    all are there.
     """
     code, count = unpack_code(start_of(packed))
     value = np.empty(count.a)
-    _forward(start_of(packed), start_of(x), _Task(len(seed) > 0, first, stop, start_of(swept)), start_of(value))
+    _forward(
+        start_of(packed),
+        start_of(x),
+        _Task(len(seed) > 0, first, stop, start_of(swept)),
+        start_of(value),
+    )
     for j in range(count.outputs):
         out[j] = value[code.outputs[j]]
     if len(seed):
@@ -160,7 +192,9 @@ def run(
 
 @_entry
 def run_in_lanes(packed: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation after `CUBICS`."""
+    """Set `out` (points, outputs) at the `points` (points, inputs), for a program with no operation
+    after `CUBICS`.
+    """
     program = start_of(packed)
     code, count = unpack_code(program)
     array, value = aligned(count.a)
@@ -193,9 +227,17 @@ type _Doubles = _Pointer[c_double]  # despite its underscore, that class is docu
 
 
 @keyed
-def _log_density(size: int, x: _Doubles, gradient: _Doubles, value: _Doubles, program: c_void_p) -> int:
+def _log_density(
+    size: int, x: _Doubles, gradient: _Doubles, value: _Doubles, program: c_void_p
+) -> int:
     length = carray(program, 1, np.uint32)[0]
-    run_whole(carray(program, length, np.uint32), carray(x, size), np.ones(1), carray(value, 1), carray(gradient, size))
+    run_whole(
+        carray(program, length, np.uint32),
+        carray(x, size),
+        np.ones(1),
+        carray(value, 1),
+        carray(gradient, size),
+    )
     if not math.isfinite(value[0]):
         return _BAD_VALUE
     for j in range(size):
@@ -212,9 +254,15 @@ def _copy(size: int, _: int, x: _Doubles, out: _Doubles, program: c_void_p) -> i
 
 @cache
 def c_functions() -> tuple[CFunc, CFunc]:
-    """The log density and the function that records a draw, as nutpie calls them, free of Python's lock."""
+    """The log density and the function that records a draw, as nutpie calls them, free of Python's
+    lock.
+    """
     array = types.CPointer(types.float64)
     return (
-        cfunc(types.int64(types.uint64, array, array, array, types.voidptr), cache=_CACHE)(_log_density),
-        cfunc(types.int64(types.uint64, types.uint64, array, array, types.voidptr), cache=_CACHE)(_copy),
+        cfunc(types.int64(types.uint64, array, array, array, types.voidptr), cache=_CACHE)(
+            _log_density
+        ),
+        cfunc(types.int64(types.uint64, types.uint64, array, array, types.voidptr), cache=_CACHE)(
+            _copy
+        ),
     )

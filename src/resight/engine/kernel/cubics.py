@@ -1,7 +1,9 @@
-"""A `CUBICS`: for each operand, a function of its own that is a cubic between one whole number and the next.
+"""A `CUBICS`: for each operand, a function of its own that is a cubic between one whole number and
+the next.
 
-The table is of float64: the number of pieces, and then (operands, pieces, 4) coefficients of the powers of the
-distance from each piece's start. The first piece begins at 0. It and the last go on for ever.
+The table is of float64: the number of pieces, and then (operands, pieces, 4) coefficients of the
+powers of the distance from each piece's start. The first piece begins at 0. It and the last go on
+for ever.
 """
 
 from resight.engine.kernel.lanes import inlined
@@ -27,7 +29,9 @@ def forward(start: int, stop: int, table: Pointer, operands: Pointer, value: Poi
 
 
 @inlined
-def backward(start: int, stop: int, table: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer) -> None:
+def backward(
+    start: int, stop: int, table: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
     """Hand their adjoints on to the operands."""
     for k in range(stop - start):
         c, t = _piece(table, k, value[operands[k]])

@@ -1,4 +1,6 @@
-"""A run of one elementwise operation, forwards and backwards: on numbers, or on `Lanes` of animals or of draws."""
+"""A run of one elementwise operation, forwards and backwards: on numbers, or on `Lanes` of animals
+or of draws.
+"""
 
 import math
 
@@ -47,13 +49,20 @@ def forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Point
     else:
         numbers = as_numbers(value)
         for j in range(start * width, stop * width):
-            x, n = numbers[a[j // width] * width + j % width], numbers[b[j // width] * width + j % width]
-            numbers[j] = (math.lgamma(x) if x > 0 else np.nan) if op == LOG_GAMMA else f.rising(x, n)
+            x, n = (
+                numbers[a[j // width] * width + j % width],
+                numbers[b[j // width] * width + j % width],
+            )
+            numbers[j] = (
+                (math.lgamma(x) if x > 0 else np.nan) if op == LOG_GAMMA else f.rising(x, n)
+            )
 
 
 @inlined
 def _of_one_operand(op: int, start: int, stop: int, a: Pointer, value: Pointer) -> None:
-    """Plain numbers are first put side by side, so that LLVM makes vector instructions of those loops too."""
+    """Plain numbers are first put side by side, so that LLVM makes vector instructions of those
+    loops too.
+    """
     in_place = width_of(value) == 1
     if in_place:
         for k in range(start, stop):
@@ -74,7 +83,10 @@ def _of_one_operand(op: int, start: int, stop: int, a: Pointer, value: Pointer) 
 
 @inlined
 def taken(adjoint: Pointer, k: int) -> float:
-    """A node's adjoint. `Lanes` are left at zero for the next block, which costs least while they are at hand."""
+    """A node's adjoint.
+
+    `Lanes` are left at zero for the next block, which costs least while they are at hand.
+    """
     seed = adjoint[k]
     if width_of(adjoint) > 1:
         adjoint[k] = spread(0.0, adjoint)
@@ -82,7 +94,9 @@ def taken(adjoint: Pointer, k: int) -> float:
 
 
 @inlined
-def backward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer) -> None:
+def backward(
+    op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
     """Hand the adjoints of those nodes on to their operands."""
     last_first = range(stop - 1, start - 1, -1)
     if op == MUL:
@@ -123,6 +137,10 @@ def backward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Poin
         for j in range(stop * width - 1, start * width - 1, -1):
             if seeds[j] != 0:
                 x, n = a[j // width] * width + j % width, b[j // width] * width + j % width
-                slope = f.digamma(numbers[x]) if op == LOG_GAMMA else f.rising_slope(numbers[x], numbers[n])
+                slope = (
+                    f.digamma(numbers[x])
+                    if op == LOG_GAMMA
+                    else f.rising_slope(numbers[x], numbers[n])
+                )
                 seeds[x] += seeds[j] * slope
                 seeds[j] = 0.0

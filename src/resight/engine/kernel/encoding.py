@@ -10,7 +10,8 @@ from resight.engine.kernel.memory import Pointer, as_numbers, beyond, signed
 
 # The operations: first the elementwise
 MUL, ADD, SUB, MAX, EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA, RISING = range(11)
-DOT, LINEAR, CUBICS, PRODUCT, BLOCKS = range(11, 16)  # each with a table. A `LINEAR` is a `DOT` with constant weights
+# each with a table. A `LINEAR` is a `DOT` with constant weights
+DOT, LINEAR, CUBICS, PRODUCT, BLOCKS = range(11, 16)
 MUL_ADD, EXPIT_OF_SUM, DATA, PICK = range(16, 20)  # only within a block
 ONE_OPERAND = (EXP, LOG, EXPIT, RECIPROCAL, SCALING, LOG_GAMMA)
 LEAST_SCALE = 1e-300  # so that a `SCALING` is finite
@@ -18,9 +19,13 @@ ZERO, ONE, NEVER = range(3)  # the nodes of 0, 1 and ln 0, and the first cells o
 
 
 class Code[A](NamedTuple):
-    """The first parts of a packed program. After them come the operands and the table of each run that has one."""
+    """The first parts of a packed program.
 
-    known: A  # the value of each constant, as float64. The constants and the inputs are the first nodes
+    After them come the operands and the table of each run that has one.
+    """
+
+    # the value of each constant, as float64. The constants and the inputs are the first nodes
+    known: A
     runs: A  # one `PackedRun` after another
     a: A  # (nodes,) the first operand of each elementwise node
     b: A  # (nodes,) and its second
@@ -34,14 +39,16 @@ class PackedRun(NamedTuple):
     op: int
     start: int
     stop: int
-    operands_part: int  # the part of the program that has the operands of a run with a table. The table is the next
+    # the part of the program that has the operands of a run with a table. The table is the next
+    operands_part: int
 
 
 class Blocks[A](NamedTuple):
-    """The table of a `BLOCKS`: a weighted sum of terms, with a small program for each `LANES` of them.
+    """The table of a `BLOCKS`: a weighted sum of terms, with a small program for each `LANES` of
+    them.
 
-    A block's cells begin with the operands of the `BLOCKS`, the same in every lane. Then each of its instructions
-    makes one cell, and may read one that its own run has made.
+    A block's cells begin with the operands of the `BLOCKS`, the same in every lane. Then each of
+    its instructions makes one cell, and may read one that its own run has made.
 
     A `DATA` takes row `a` of `data`. A `PICK` takes each lane from one of the `sources` from `a` up
     to `b`, as their `masks` say.
@@ -54,7 +61,9 @@ class Blocks[A](NamedTuple):
     run_op: A  # (runs,)
     run_start: A  # (runs,) cells
     run_stop: A
-    a: A  # (operands + instructions,) cells. The padding lets a block look up `a` by the cell that is made
+    # (operands + instructions,) cells. The padding lets a block look up `a` by the cell that is
+    # made
+    a: A
     b: A
     c: A  # what a `MUL_ADD` adds
     data: A  # (rows, LANES) as float64
@@ -104,7 +113,12 @@ def length(packed: Pointer, k: int) -> int:
 def unpack_code(packed: Pointer) -> tuple[Code[Pointer], Code[int]]:
     """The first parts of a program, and the length of each."""
     parts = Code(
-        as_numbers(part(packed, 0)), part(packed, 1), part(packed, 2), part(packed, 3), part(packed, 4), part(packed, 5)
+        as_numbers(part(packed, 0)),
+        part(packed, 1),
+        part(packed, 2),
+        part(packed, 3),
+        part(packed, 4),
+        part(packed, 5),
     )
     lengths = Code(
         length(packed, 0) // 2,

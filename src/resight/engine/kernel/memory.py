@@ -1,7 +1,9 @@
-"""Pointers for compiled code. An array's count of references costs more than a short run's arithmetic; these have none.
+"""Pointers for compiled code.
 
-A pointer does not keep its array alive, and no index is checked. So an array that is made in compiled code must be
-given to `keep_until_here` after the last use of its pointer.
+An array's count of references costs more than a short run's arithmetic; these have none.
+
+A pointer does not keep its array alive, and no index is checked. So an array that is made in
+compiled code must be given to `keep_until_here` after the last use of its pointer.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +17,8 @@ from numba.core.typing import Signature
 
 from resight.engine.kernel.lanes import LANES, LANES_TYPE, VECTOR, Typed, compiled, intrinsic
 
-type Pointer = Any  # to words, numbers or `Lanes`. Only compiled code holds one, and it reads and writes by index
+# to words, numbers or `Lanes`. Only compiled code holds one, and it reads and writes by index
+type Pointer = Any
 
 _BYTES = 8 * LANES
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in compiled code that is what an int is
@@ -25,7 +28,9 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in compil
 def start_of(_: object, array: types.Array) -> Typed:
     """A pointer to the elements of a contiguous array."""
 
-    def write(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def write(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return context.make_array(array)(context, builder, values[0]).data
 
     return types.CPointer(array.dtype)(array), write
@@ -40,11 +45,15 @@ def keep_until_here(_: object, arrays: types.Type) -> Typed:
 @intrinsic
 def beyond(_: object, pointer: types.CPointer, count: types.Integer) -> Typed:
     """A pointer to so many elements further on."""
-    return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], [values[1]])
+    return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(
+        values[0], [values[1]]
+    )
 
 
 def _as(kind: types.Type, pointer: types.CPointer) -> Typed:
-    def write(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def write(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.bitcast(values[0], context.get_value_type(types.CPointer(kind)))
 
     return types.CPointer(kind)(pointer), write
@@ -65,15 +74,21 @@ def as_lanes(_: object, pointer: types.CPointer) -> Typed:
 @intrinsic
 def width_of(_: object, pointer: types.CPointer) -> Typed:
     """How many numbers each element holds."""
-    return types.int64(pointer), lambda *_: ir.IntType(64)(LANES if pointer.dtype == LANES_TYPE else 1)
+    return types.int64(pointer), lambda *_: ir.IntType(64)(
+        LANES if pointer.dtype == LANES_TYPE else 1
+    )
 
 
 @intrinsic
 def load(_: object, numbers: types.CPointer, row: types.Integer) -> Typed:
     """One row of `LANES` numbers, which need not be aligned."""
 
-    def write(_: BaseContext, builder: ir.IRBuilder, __: Signature, values: Sequence[ir.Value]) -> ir.Value:
-        return builder.load(builder.gep(builder.bitcast(values[0], VECTOR.as_pointer()), [values[1]]), align=8)
+    def write(
+        _: BaseContext, builder: ir.IRBuilder, __: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.load(
+            builder.gep(builder.bitcast(values[0], VECTOR.as_pointer()), [values[1]]), align=8
+        )
 
     return LANES_TYPE(numbers, types.int64), write
 

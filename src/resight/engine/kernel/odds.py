@@ -1,7 +1,9 @@
-"""An `EXPIT_OF_SUM` within a block, with one exponential for all the rates that have the same second operand.
+"""An `EXPIT_OF_SUM` within a block, with one exponential for all the rates that have the same
+second operand.
 
-A rate is mostly the expit of a part that animals share, such as a season's, plus a part of the animal's own. Its odds
-are then the product of theirs, and an animal's own odds serve for every season.
+A rate is mostly the expit of a part that animals share, such as a season's, plus a part of the
+animal's own. Its odds are then the product of theirs, and an animal's own odds serve for every
+season.
 """
 
 from resight.engine.kernel import functions as f
@@ -14,13 +16,21 @@ _MOST_SHARED = 40.0  # so the own odds overflow only where the rate is under 1e-
 
 @inlined
 def against(shared: float) -> float:
-    """The odds against a shared part. They are 0 if it is too extreme to be taken apart from the other."""
+    """The odds against a shared part.
+
+    They are 0 if it is too extreme to be taken apart from the other.
+    """
     return f.exp(-shared) if abs(shared) <= _MOST_SHARED else 0.0
 
 
 @inlined
-def forward(start: int, stop: int, a: Pointer, b: Pointer, shared_against: Pointer, value: Pointer) -> None:
-    """Work out these cells. `shared_against` has the odds `against` each shared cell, and 0 for any other."""
+def forward(
+    start: int, stop: int, a: Pointer, b: Pointer, shared_against: Pointer, value: Pointer
+) -> None:
+    """Work out these cells.
+
+    `shared_against` has the odds `against` each shared cell, and 0 for any other.
+    """
     at_hand, own_against = -1, value[0]
     for k in range(start, stop):
         is_worth_it = b[k] == at_hand or (k + 1 < stop and b[k] == b[k + 1])
@@ -33,7 +43,9 @@ def forward(start: int, stop: int, a: Pointer, b: Pointer, shared_against: Point
 
 
 @inlined
-def backward(start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer) -> None:
+def backward(
+    start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
     """Hand their adjoints on to both parts."""
     for k in range(stop - 1, start - 1, -1):
         seed = taken(adjoint, k)

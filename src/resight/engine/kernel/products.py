@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.engine.kernel.lanes import LANES, compiled, inlined, spread
-from resight.engine.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, signed, start_of
+from resight.engine.kernel.memory import (
+    Pointer,
+    aligned,
+    as_numbers,
+    beyond,
+    keep_until_here,
+    signed,
+    start_of,
+)
 
 
 @inlined
@@ -27,7 +35,9 @@ def dot_forward(start: int, stop: int, bounds: Pointer, operands: Pointer, value
 
 
 @inlined
-def dot_backward(start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer) -> None:
+def dot_backward(
+    start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
     """Hand their adjoints on to the operands."""
     for row in range(stop - start):
         pairs, left = beyond(operands, 2 * bounds[row]), signed(bounds[row + 1] - bounds[row])
@@ -44,7 +54,10 @@ def dot_backward(start: int, stop: int, bounds: Pointer, operands: Pointer, valu
 def linear_backward(
     start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """The same, where the first of each pair is a constant. Many are one constant, and would wait for its adjoint."""
+    """The same, where the first of each pair is a constant.
+
+    Many are one constant, and would wait for its adjoint.
+    """
     for row in range(stop - start):
         seed = adjoint[start + row]
         for k in range(signed(bounds[row]), signed(bounds[row + 1])):
@@ -70,8 +83,12 @@ class _Matrix(NamedTuple):
 
 
 @compiled
-def product_forward(start: int, stop: int, shape: Pointer, operands: Pointer, value: Pointer) -> None:
-    """Work out these nodes: a matrix (rows, inner) times one (inner, columns), both of which are `operands`."""
+def product_forward(
+    start: int, stop: int, shape: Pointer, operands: Pointer, value: Pointer
+) -> None:
+    """Work out these nodes: a matrix (rows, inner) times one (inner, columns), both of which are
+    `operands`.
+    """
     made = _counting(start, stop)
     left, right, result = _matrices(shape, operands, start_of(made))
     for k in range(start, stop):
@@ -120,9 +137,16 @@ def _node(matrix: _Matrix, i: int, j: int) -> int:
 
 @compiled
 def _add_product(
-    into: Pointer, result: _Matrix, of_left: Pointer, left: _Matrix, of_right: Pointer, right: _Matrix
+    into: Pointer,
+    result: _Matrix,
+    of_left: Pointer,
+    left: _Matrix,
+    of_right: Pointer,
+    right: _Matrix,
 ) -> None:
-    """By strips of `LANES` columns, which stay in cache; and by pairs of rows, which hide each other's waits."""
+    """By strips of `LANES` columns, which stay in cache; and by pairs of rows, which hide each
+    other's waits.
+    """
     array, strip = aligned(right.rows + 2)
     sums = beyond(strip, right.rows)
     for first in range(0, right.columns, LANES):

@@ -1,7 +1,8 @@
 """A `BLOCKS`: the sum of many terms and its gradient, `LANES` terms at a time.
 
-Each block runs forwards and then at once backwards, while its cells are still in the nearest cache. The blocks are
-cut into a fixed number of stripes, which threads can share without changing a digit of the result.
+Each block runs forwards and then at once backwards, while its cells are still in the nearest cache.
+The blocks are cut into a fixed number of stripes, which threads can share without changing a digit
+of the result.
 """
 
 import numpy as np
@@ -10,21 +11,41 @@ from resight.engine.kernel import elementwise, odds
 from resight.engine.kernel.encoding import DATA, DOT, EXPIT_OF_SUM, MUL_ADD, Blocks, unpack_blocks
 from resight.engine.kernel.functions import unless_zero
 from resight.engine.kernel.lanes import LANES, blend, compiled, inlined, spread
-from resight.engine.kernel.memory import Pointer, aligned, as_numbers, beyond, keep_until_here, load, signed, start_of
+from resight.engine.kernel.memory import (
+    Pointer,
+    aligned,
+    as_numbers,
+    beyond,
+    keep_until_here,
+    load,
+    signed,
+    start_of,
+)
 
 
 @compiled
 def sweep(
-    table: Pointer, operands: Pointer, count: int, outer: Pointer, with_gradient: bool, stripe: int, out: Pointer
+    table: Pointer,
+    operands: Pointer,
+    count: int,
+    outer: Pointer,
+    with_gradient: bool,
+    stripe: int,
+    out: Pointer,
 ) -> None:
-    """Set `out` to one stripe's sum, and then its slope in each of `count` operands, whose values are in `outer`."""
+    """Set `out` to one stripe's sum, and then its slope in each of `count` operands, whose values
+    are in `outer`.
+    """
     blocks = unpack_blocks(table)
     most_cells = blocks.sizes[1]
     array, value = aligned(2 * most_cells)
     adjoint = beyond(value, most_cells)
     shared_against = np.zeros(most_cells)
     for k in range(count):
-        value[k], shared_against[k] = spread(outer[operands[k]], value), odds.against(outer[operands[k]])
+        value[k], shared_against[k] = (
+            spread(outer[operands[k]], value),
+            odds.against(outer[operands[k]]),
+        )
     total = spread(0.0, value)
     for block in range(blocks.first_block[stripe], blocks.first_block[stripe + 1]):
         _forward(blocks, block, start_of(shared_against), value)
@@ -59,7 +80,11 @@ def _operands(blocks: Blocks[Pointer], block: int) -> tuple[Pointer, Pointer, Po
 def _forward(blocks: Blocks[Pointer], block: int, shared_against: Pointer, value: Pointer) -> None:
     a, b, c = _operands(blocks, block)
     for run in range(blocks.first_run[block], blocks.first_run[block + 1]):
-        op, start, stop = blocks.run_op[run], signed(blocks.run_start[run]), signed(blocks.run_stop[run])
+        op, start, stop = (
+            blocks.run_op[run],
+            signed(blocks.run_start[run]),
+            signed(blocks.run_stop[run]),
+        )
         if op < DOT:
             elementwise.forward(op, start, stop, a, b, value)
         elif op == MUL_ADD:
@@ -82,7 +107,11 @@ def _forward(blocks: Blocks[Pointer], block: int, shared_against: Pointer, value
 def _backward(blocks: Blocks[Pointer], block: int, value: Pointer, adjoint: Pointer) -> None:
     a, b, c = _operands(blocks, block)
     for run in range(blocks.first_run[block + 1] - 1, blocks.first_run[block] - 1, -1):
-        op, start, stop = blocks.run_op[run], signed(blocks.run_start[run]), signed(blocks.run_stop[run])
+        op, start, stop = (
+            blocks.run_op[run],
+            signed(blocks.run_start[run]),
+            signed(blocks.run_stop[run]),
+        )
         if op < DOT:
             elementwise.backward(op, start, stop, a, b, value, adjoint)
         elif op == MUL_ADD:
@@ -97,4 +126,6 @@ def _backward(blocks: Blocks[Pointer], block: int, value: Pointer, adjoint: Poin
             for k in range(stop - 1, start - 1, -1):
                 seed = elementwise.taken(adjoint, k)
                 for source in range(a[k], b[k]):  # a `DATA` has none
-                    adjoint[blocks.sources[source]] += blend(blocks.masks[source], seed, spread(0.0, value))
+                    adjoint[blocks.sources[source]] += blend(
+                        blocks.masks[source], seed, spread(0.0, value)
+                    )

@@ -1,4 +1,6 @@
-"""The multistate model with first captures modelled too, so that it can say how many animals there are."""
+"""The multistate model with first captures modelled too, so that it can say how many animals there
+are.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,21 +29,29 @@ from resight.parts.remark import Remark
 from resight.study.tables import Tables
 
 _OPENINGS = {
-    "closed": "a model of a closed population, given that each animal was caught at least once (Huggins 1989)",
+    "closed": "a model of a closed population, given that each animal was caught at least once (Huggins "
+    "1989)",
     "jolly_seber": "a Jolly-Seber model, given that each animal was caught at least once",
     "pradel": "a model of survival and recruitment, given that each animal was caught at least once",
-    "kendall": "a robust design, given that each animal was caught in its first season (Kendall et al. 1997)",
+    "kendall": "a robust design, given that each animal was caught in its first season (Kendall et al. "
+    "1997)",
 }
-_CLOSED = SurvivalIs("none", "The population is taken to be closed: no animal comes, goes or dies between the visits.")
+_CLOSED = SurvivalIs(
+    "none",
+    "The population is taken to be closed: no animal comes, goes or dies between the visits.",
+)
 _UNEVEN = (
-    "How detection differs among animals is not identified (Link 2003): another form that fits as well may give "
-    "another abundance. Set (1 | animal) beside a mixture, and report both."
+    "How detection differs among animals is not identified (Link 2003): another form that fits as "
+    "well may give another abundance. Set (1 | animal) beside a mixture, and report both."
 )
 _STOOD_FOR = (
-    "The animals never caught were inferred from the chance of catching an animal like each one that was; in a "
-    "posterior without covariates, that is a prior of 1 / N on their total."
+    "The animals never caught were inferred from the chance of catching an animal like each one "
+    "that was; in a posterior without covariates, that is a prior of 1 / N on their total."
 )
-_UNAVAILABLE = "abundance includes the animals that were not available. To count only those present, use emigration."
+_UNAVAILABLE = (
+    "abundance includes the animals that were not available. To count only those present, use "
+    "emigration."
+)
 
 
 class AbundanceSettings(MultistateSettings):
@@ -54,7 +64,8 @@ class AbundanceSettings(MultistateSettings):
     recruitment: RateSettings | None = None
     away_at_first: bool | None = None
     lost_animals_recruit: bool = False
-    quadrature: int = Field(default=41, ge=3, le=201)  # the animals never seen lie far out in the tail
+    # the animals never seen lie far out in the tail
+    quadrature: int = Field(default=41, ge=3, le=201)
 
     @property
     def first_capture(self) -> FirstCapture:
@@ -67,18 +78,33 @@ def abundance(build: BuildContext[AbundanceSettings]) -> list[Part]:
     form, states = _form(build), states_of(build)
     surviving, seen = survival(build, start=0.7), detection(build, build.settings.counts)
     countable.refuse_other_designs(build, seen)
-    sentence = f"We fitted {_OPENINGS[form]}, and summed unobserved states out by the forward algorithm."
-    newcomers = _newcomers(build, form, surviving.yearly.rate, seen.detection, unalike=len(states) > 1)
+    sentence = (
+        f"We fitted {_OPENINGS[form]}, and summed unobserved states out by the forward algorithm."
+    )
+    newcomers = _newcomers(
+        build, form, surviving.yearly.rate, seen.detection, unalike=len(states) > 1
+    )
     is_open = form in ("jolly_seber", "pradel")
-    away_at_first = is_open and build.settings.away_at_first is not False and not newcomers[0].omits_first_absentees()
+    away_at_first = (
+        is_open
+        and build.settings.away_at_first is not False
+        and not newcomers[0].omits_first_absentees()
+    )
     parts = [
         introduction(build, states, sentence),
         *life_and_record(build, surviving, seen, away_at_first),
         *newcomers,
         *filter(None, [LossesOnCapture.of(build.occasions, seen)]),
     ]
-    countable.refuse_what_the_unseen_lack(build, form, [rate for part in parts for rate in part.rates()])
-    return [*parts, Remark(_about(build, form, seen, {rate.name: rate for part in parts for rate in part.rates()}))]
+    countable.refuse_what_the_unseen_lack(
+        build, form, [rate for part in parts for rate in part.rates()]
+    )
+    return [
+        *parts,
+        Remark(
+            _about(build, form, seen, {rate.name: rate for part in parts for rate in part.rates()})
+        ),
+    ]
 
 
 def _form(build: BuildContext[AbundanceSettings]) -> str:
@@ -86,19 +112,34 @@ def _form(build: BuildContext[AbundanceSettings]) -> str:
     settings, seasons = build.settings, int(build.occasions.surveyed.sum())
     for rate, its_form in (("entry", "jolly_seber"), ("recruitment", "pradel")):
         if build.given(rate) and settings.form != its_form:
-            raise InputError(f"{rate} is for form = '{its_form}', not '{settings.form}'. Change one of them.")
-    if settings.permanent_marks is False or settings.tag_loss or settings.left_lost or settings.initial_tags:
-        raise InputError("A model of abundance cannot follow tag loss. For survival with it, use MultistateModel.")
+            raise InputError(
+                f"{rate} is for form = '{its_form}', not '{settings.form}'. Change one of them."
+            )
+    if (
+        settings.permanent_marks is False
+        or settings.tag_loss
+        or settings.left_lost
+        or settings.initial_tags
+    ):
+        raise InputError(
+            "A model of abundance cannot follow tag loss. For survival with it, use "
+            "MultistateModel."
+        )
     if settings.form == "closed" and seasons > 1:
         raise InputError(
-            f"A closed population has one season, and this study has {seasons}. If they are the visits of one, read "
-            "it with visits = \"all\". Otherwise use form = 'jolly_seber', or 'kendall'."
+            f"A closed population has one season, and this study has {seasons}. If they are the "
+            "visits of one, read it with visits = \"all\". Otherwise use form = 'jolly_seber', or "
+            "'kendall'."
         )
     return "closed" if seasons == 1 else settings.form
 
 
 def _newcomers(
-    build: BuildContext[AbundanceSettings], form: str, survival: Rate, detection: Rate, unalike: bool
+    build: BuildContext[AbundanceSettings],
+    form: str,
+    survival: Rate,
+    detection: Rate,
+    unalike: bool,
 ) -> list[Newcomers]:
     """Animals are `unalike` if they have several states."""
     kinds = Kinds.of(build.occasions, survival, detection)
@@ -109,20 +150,30 @@ def _newcomers(
             return [SuperPopulation.of(build, kinds, build.settings.away_at_first)]
         case "pradel":
             factors = {*build.settings.factors, "previous_state", *(["state"] if unalike else [])}
-            return [Recruitment.of(build, survival, factors, kinds, build.settings.lost_animals_recruit)]
+            return [
+                Recruitment.of(build, survival, factors, kinds, build.settings.lost_animals_recruit)
+            ]
     return []
 
 
-def _about(build: BuildContext[AbundanceSettings], form: str, seen: DaysSeen, rates: Mapping[str, Rate]) -> Description:
+def _about(
+    build: BuildContext[AbundanceSettings], form: str, seen: DaysSeen, rates: Mapping[str, Rate]
+) -> Description:
     hidden = {name for name, factor in build.settings.factors.items() if not factor.recorded}
     states = states_of(build)
-    notes = [_UNEVEN] if seen.detection.individual or seen.shape or seen.detection.roots & hidden else []
+    notes = (
+        [_UNEVEN]
+        if seen.detection.individual or seen.shape or seen.detection.roots & hidden
+        else []
+    )
     if seen.availability:
         notes.append(_UNAVAILABLE)
     doubts, checks = countable.doubts(build.occasions), capture_checks.of_frequencies(seen)
     if form in ("jolly_seber", "pradel"):
         notes += likeness.notes(build, rates, len(states) > 1)
-        checks |= capture_checks.of_kinds(likeness.columns_that_matter(build, rates), len(states) > 1)
+        checks |= capture_checks.of_kinds(
+            likeness.columns_that_matter(build, rates), len(states) > 1
+        )
     refusals = (
         [*countable.lost_marks(build), *late_sites.refusals(build.occasions, seen.detection)]
         if form != "closed"
@@ -146,7 +197,10 @@ def _about(build: BuildContext[AbundanceSettings], form: str, seen: DaysSeen, ra
 
 def _build(study: Tables, settings: AbundanceSettings) -> Likelihood:
     if "animals" not in study:
-        raise InputError("Abundance needs each animal's history: an m-array or a count does not say which are new.")
+        raise InputError(
+            "Abundance needs each animal's history: an m-array or a count does not say which are "
+            "new."
+        )
     likelihood = _OF_PARTS.build(study, settings)
     is_closed = likelihood.description.facts["form"] == "closed" and "deaths" not in study
     return replace(likelihood, survival_is=_CLOSED) if is_closed else likelihood

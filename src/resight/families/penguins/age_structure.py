@@ -27,8 +27,13 @@ class _Success(Positive):
     """H exp(η), with a residual η for each season."""
 
     def __init__(self, maker: RateMaker[PenguinSettings], seasons: np.ndarray) -> None:
-        super().__init__("breeding_success", RateSettings(), "0 + season", maker.variables, "season")
-        self.text, self.seasons = "a mean times a lognormal residual for each season", pd.Index(seasons)
+        super().__init__(
+            "breeding_success", RateSettings(), "0 + season", maker.variables, "season"
+        )
+        self.text, self.seasons = (
+            "a mean times a lognormal residual for each season",
+            pd.Index(seasons),
+        )
         mean, residual = (
             parse_prior(maker.settings.breeding_success_prior),
             Prior("Normal", (0.0, maker.settings.residual_sd)),
@@ -70,15 +75,26 @@ class Population:
     initial_decay: Rate
 
     @classmethod
-    def of(cls, maker: RateMaker[PenguinSettings], seasons: np.ndarray, first_count: float) -> Population:
+    def of(
+        cls, maker: RateMaker[PenguinSettings], seasons: np.ndarray, first_count: float
+    ) -> Population:
         """Over these seasons, for a colony of about `first_count` adult females."""
         ceiling = float(np.exp(-maker.settings.least_mortality))
         survival = maker.rate(
-            "survival", "0 + season", "interval", start=0.95 * ceiling, prior="Beta(4, 1)", info=SURVIVAL
+            "survival",
+            "0 + season",
+            "interval",
+            start=0.95 * ceiling,
+            prior="Beta(4, 1)",
+            info=SURVIVAL,
         )
         survival.bounds = (0.0, ceiling)
-        number = maker.rate("initial_number", "1", "season", Positive, start=first_count / 3, prior="Normal(7, 4)")
-        decay = maker.rate("initial_decay", "1", "season", Positive, start=0.2, prior="Normal(-1.5, 1)")
+        number = maker.rate(
+            "initial_number", "1", "season", Positive, start=first_count / 3, prior="Normal(7, 4)"
+        )
+        decay = maker.rate(
+            "initial_decay", "1", "season", Positive, start=0.2, prior="Normal(-1.5, 1)"
+        )
         return cls(maker.settings, seasons, survival, _Success(maker, seasons[:-1]), number, decay)
 
     @property
@@ -93,13 +109,20 @@ class Population:
 
     def census(self, theta: Theta) -> Census:
         """Project the females through every season."""
-        survival, success = (self.value(rate, theta, self.seasons[:-1]) for rate in (self.survival, self.success))
+        survival, success = (
+            self.value(rate, theta, self.seasons[:-1]) for rate in (self.survival, self.success)
+        )
         ages = np.arange(self.settings.plus_group + 1)
-        numbers = [self.value(self.initial_number, theta) * exp(-self.value(self.initial_decay, theta) * ages)]
+        numbers = [
+            self.value(self.initial_number, theta)
+            * exp(-self.value(self.initial_decay, theta) * ages)
+        ]
         for t in range(len(self.seasons) - 1):
             breeders = numbers[-1][..., self.settings.first_breeding_age :].sum(-1)[..., None]
             chicks, older = breeders * success[..., t, None], numbers[-1] * survival[..., t, None]
-            numbers.append(concatenate([chicks, older[..., :-2], older[..., -2:].sum(-1)[..., None]]))
+            numbers.append(
+                concatenate([chicks, older[..., :-2], older[..., -2:].sum(-1)[..., None]])
+            )
         by_age = stack(numbers)
         adults, young = by_age[..., 2:, :].sum(-2), by_age[..., 1, :]
         return Census(log(adults), log(young / (young + adults)))
@@ -109,9 +132,15 @@ class Population:
         share, seasons = self.settings.female_share, self.seasons.tolist()
         traits = RateInfo(noun="the number of adult females", prominence=Prominence.MAIN)
         found = {
-            "adult_females": Derived(lambda theta: exp(self.census(theta).adults), POSITIVE, "season", seasons, traits),
-            "juvenile_share": Derived(lambda theta: exp(self.census(theta).share), UNIT, "season", seasons),
+            "adult_females": Derived(
+                lambda theta: exp(self.census(theta).adults), POSITIVE, "season", seasons, traits
+            ),
+            "juvenile_share": Derived(
+                lambda theta: exp(self.census(theta).share), UNIT, "season", seasons
+            ),
         }
         if share < 1:
-            found["adults"] = Derived(lambda theta: exp(self.census(theta).adults) / share, POSITIVE, "season", seasons)
+            found["adults"] = Derived(
+                lambda theta: exp(self.census(theta).adults) / share, POSITIVE, "season", seasons
+            )
         return found

@@ -44,12 +44,17 @@ class Colony:
     def terms(self, theta: Theta, counts: Counts) -> Array:
         """The log-likelihood of each value that is used."""
         census = self.population.census(theta)
-        return concatenate([source.terms(theta, census, counts[name]) for name, source in self.sources.items()])
+        return concatenate(
+            [source.terms(theta, census, counts[name]) for name, source in self.sources.items()]
+        )
 
 
 @dataclass(frozen=True)
 class ColonyData(Data[Counts]):
-    """A colony's data, as a `Likelihood` holds them. `weight` is D², if the m-array has a quasi-likelihood."""
+    """A colony's data, as a `Likelihood` holds them.
+
+    `weight` is D², if the m-array has a quasi-likelihood.
+    """
 
     colony: Colony
     study: Tables
@@ -83,7 +88,9 @@ class ColonyData(Data[Counts]):
         """From each source in turn."""
         theta = self.layout.split(x)
         census = self.colony.population.census(theta)
-        return {name: source.draw(theta, census, rng) for name, source in self.colony.sources.items()}
+        return {
+            name: source.draw(theta, census, rng) for name, source in self.colony.sources.items()
+        }
 
     def outcome(self, record: Counts) -> np.ndarray:
         """The values themselves."""
@@ -91,7 +98,11 @@ class ColonyData(Data[Counts]):
 
     def as_study(self, record: Counts) -> Tables:
         """With whole numbers of birds, of which there is at least one."""
-        population, resightings, counts = self.colony.population, self.colony.resightings, self.study["counts"]
+        population, resightings, counts = (
+            self.colony.population,
+            self.colony.resightings,
+            self.study["counts"],
+        )
         adults = np.exp(record["adults"]) / population.settings.female_share
         share = np.minimum(np.exp(record["share"]), 0.99)
         rows = counts["season"] - population.seasons[0]
@@ -102,7 +113,9 @@ class ColonyData(Data[Counts]):
 
     def pack(self, record: Counts) -> np.ndarray:
         """The values that are used, in one row."""
-        return np.concatenate([record[name][source.used] for name, source in self.colony.sources.items()])
+        return np.concatenate(
+            [record[name][source.used] for name, source in self.colony.sources.items()]
+        )
 
     def unpack(self, array: np.ndarray) -> Counts:
         """The real data, with these values in the cells that are used."""
@@ -117,7 +130,9 @@ class ColonyData(Data[Counts]):
         """The values, and their weight."""
         weights = [self.weight or 0.0]
         values = self.pack(self.record)
-        return Identity({"observations": self.units, "values": values, "quasi-likelihood weights": weights}, {})
+        return Identity(
+            {"observations": self.units, "values": values, "quasi-likelihood weights": weights}, {}
+        )
 
 
 @dataclass(frozen=True)
@@ -138,7 +153,8 @@ class PaperObjective(Objective):
         terms = {}
         for title, counts in (("moult_counts", colony.adults), ("juvenile_share", colony.share)):
             densities = np.asarray(counts.terms(theta, census, counts.observed))
-            terms[title] = float(-(densities + np.log(2 * np.pi) / 2).sum())  # the paper drops that constant
+            # the paper drops that constant
+            terms[title] = float(-(densities + np.log(2 * np.pi) / 2).sum())
         terms["breeding_penalty"] = float(
             (theta[RESIDUALS] ** 2).sum() / (2 * colony.population.settings.residual_sd**2)
         )

@@ -38,7 +38,8 @@ def build(study: Tables, settings: PenguinSettings, weight: float | None = None)
         penalty = residuals * residuals * -0.5
     layout = Layout.of(rates)
     description = describe(colony, layout.size, weighted=weight is not None)
-    if weight is None:  # the weighted model is built many times over, and its result gives the warning
+    # the weighted model is built many times over, and its result gives the warning
+    if weight is None:
         for doubt in description.doubts:
             warn(doubt)
     return Likelihood(
@@ -62,13 +63,18 @@ def _colony(study: Tables, settings: PenguinSettings, weight: float | None) -> C
     counts, has_m_array = study.get("counts"), "m_array" in study and not study["m_array"].empty
     if counts is None or "adults" not in counts or not (has_m_array or settings.m_array == "none"):
         raise InputError(
-            "This model needs the tables counts (season, adults, juveniles) and, unless m_array = 'none', m_array."
+            "This model needs the tables counts (season, adults, juveniles) and, unless m_array = "
+            "'none', m_array."
         )
     if "deaths" in study:
-        raise InputError("This model cannot use deaths. To fit it without them, use study.replace(deaths=None).")
+        raise InputError(
+            "This model cannot use deaths. To fit it without them, use study.replace(deaths=None)."
+        )
     refuse_zeros(counts, ["adults", "juveniles"])
     m_array = (
-        None if settings.m_array == "none" else MArray(study["m_array"], settings.drop_last_seen, settings.m_array)
+        None
+        if settings.m_array == "none"
+        else MArray(study["m_array"], settings.drop_last_seen, settings.m_array)
     )
     known = np.append(counts["season"], m_array.seasons if m_array else [])
     seasons = np.arange(int(known.min()), int(known.max()) + 1)
@@ -77,14 +83,21 @@ def _colony(study: Tables, settings: PenguinSettings, weight: float | None) -> C
     adults, young = column(table, "adults").to_numpy(), column(table, "juveniles").to_numpy()
     if (~np.isnan(adults)).sum() < 3:
         raise InputError("This model needs counts of adults in at least three seasons.")
-    log_females, log_share = np.log(adults * settings.female_share), np.log(young / (young + adults))
+    log_females, log_share = (
+        np.log(adults * settings.female_share),
+        np.log(young / (young + adults)),
+    )
 
     covariates = table.drop(columns=["adults", "juveniles"], errors="ignore")
     maker = RateMaker(settings, Variables(frozenset({"season"}), covariates))
-    population = Population.of(maker, seasons, first_count=float(np.exp(log_females[~np.isnan(adults)][0])))
+    population = Population.of(
+        maker, seasons, first_count=float(np.exp(log_females[~np.isnan(adults)][0]))
+    )
     return Colony(
         population,
-        MoultCounts("adults", seasons, log_females, settings.count_sd, lambda census: census.adults),
+        MoultCounts(
+            "adults", seasons, log_females, settings.count_sd, lambda census: census.adults
+        ),
         MoultCounts("share", seasons, log_share, settings.juvenile_sd, lambda census: census.share),
         Resightings.of(maker, m_array, population, weight) if m_array else None,
     )

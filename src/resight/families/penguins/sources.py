@@ -1,4 +1,6 @@
-"""The kinds of data that the penguin model explains: two series of moult counts, and resightings of tagged birds."""
+"""The kinds of data that the penguin model explains: two series of moult counts, and resightings of
+tagged birds.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +20,10 @@ from resight.model.layout import Numbers
 
 
 class Source(Protocol):
-    """One array of data. Its cells that are `used` are the units of the likelihood, and have `labels`."""
+    """One array of data.
+
+    Its cells that are `used` are the units of the likelihood, and have `labels`.
+    """
 
     @property
     def observed(self) -> np.ndarray:
@@ -44,7 +49,10 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class MoultCounts(Source):
-    """`logs` by season, with NaN in a gap. They are normal about what the census gives as `expected`."""
+    """`logs` by season, with NaN in a gap.
+
+    They are normal about what the census gives as `expected`.
+    """
 
     name: str
     seasons: np.ndarray
@@ -83,7 +91,10 @@ class MoultCounts(Source):
 
 @dataclass(frozen=True)
 class Resightings(Source):
-    """An m-array. Its `dispersion` is a rate; or a given D², by which its quasi-likelihood is then divided."""
+    """An m-array.
+
+    Its `dispersion` is a rate; or a given D², by which its quasi-likelihood is then divided.
+    """
 
     m_array: MArray
     population: Population
@@ -92,18 +103,26 @@ class Resightings(Source):
     dispersion: Rate | float
 
     @classmethod
-    def of(cls, maker: RateMaker, m_array: MArray, population: Population, weight: float | None) -> Resightings:
+    def of(
+        cls, maker: RateMaker, m_array: MArray, population: Population, weight: float | None
+    ) -> Resightings:
         """With the given D² as its `weight`, or else with D² to be estimated."""
         traits, enough = RateInfo(title="Resighting probability"), 4 * m_array.counts[0].sum() + 10
         resighting = maker.rate("resighting", "0 + season", "season", start=0.15, info=traits)
         tagged = maker.rate("tagged", "1", "season", Positive, start=enough, prior="Normal(8, 4)")
-        dispersion = weight or maker.rate("dispersion", "1", "season", AboveOne, start=5, prior="Normal(1, 1.5)")
+        dispersion = weight or maker.rate(
+            "dispersion", "1", "season", AboveOne, start=5, prior="Normal(1, 1.5)"
+        )
         return cls(m_array, population, resighting, tagged, dispersion)
 
     @property
     def rates(self) -> list[Rate]:
         """In the order of their parameters."""
-        return [rate for rate in (self.resighting, self.tagged, self.dispersion) if isinstance(rate, Rate)]
+        return [
+            rate
+            for rate in (self.resighting, self.tagged, self.dispersion)
+            if isinstance(rate, Rate)
+        ]
 
     @property
     def observed(self) -> np.ndarray:
@@ -124,7 +143,9 @@ class Resightings(Source):
         """The rates in the m-array's own seasons."""
         value, seasons = self.population.value, self.m_array.seasons
         survival = value(self.population.survival, theta, seasons[:-1])
-        return Tagging(survival, value(self.resighting, theta, seasons[1:]), value(self.tagged, theta))
+        return Tagging(
+            survival, value(self.resighting, theta, seasons[1:]), value(self.tagged, theta)
+        )
 
     def expected(self, theta: Theta) -> Array:
         """The real m-array's expected counts."""
@@ -134,7 +155,9 @@ class Resightings(Source):
         """The likelihood, or the weighted quasi-likelihood."""
         rates = self.tagging(theta)
         if isinstance(self.dispersion, Rate):
-            return self.m_array.log_likelihood(values, rates, self.population.value(self.dispersion, theta))
+            return self.m_array.log_likelihood(
+                values, rates, self.population.value(self.dispersion, theta)
+            )
         return self.m_array.quasi_log_likelihood(values, rates) / self.dispersion
 
     def chi_square(self, theta: Numbers, census: Census, values: np.ndarray) -> float:

@@ -1,4 +1,6 @@
-"""What the pupping and criterion families share: Gilbert and Chilvers' cows, whatever is observed of them."""
+"""What the pupping and criterion families share: Gilbert and Chilvers' cows, whatever is observed
+of them.
+"""
 
 from typing import Annotated, Literal
 
@@ -32,10 +34,14 @@ class CowSettings(DeathSettings):
 
 
 def life_history[S: CowSettings](build: BuildContext[S]) -> list[Part]:
-    """A domed pupping rate and a U-shaped mortality, unless the user gave formulas; and what follows from them."""
+    """A domed pupping rate and a U-shaped mortality, unless the user gave formulas; and what
+    follows from them.
+    """
     pupping = Pupping.of(build, build.settings.first_breeding_age)
     if build.has_formula("survival"):
-        lifespan = Lifespan(build.rate("survival", "", "interval", start=0.8, info=SURVIVAL), includes_tag_loss=True)
+        lifespan = Lifespan(
+            build.rate("survival", "", "interval", start=0.8, info=SURVIVAL), includes_tag_loss=True
+        )
     else:
         lifespan = u_shaped_lifespan(build, build.settings.least_age)
     parts = [pupping, Survival(lifespan, build.occasions), _entry(build)]
@@ -57,18 +63,27 @@ def _entry[S: CowSettings](build: BuildContext[S]) -> Entry:
 
 
 def behaviour_counts[S: CowSettings](build: BuildContext[S]) -> Columns:
-    """`observations`, `breeder_observations` and any `birth`, after each cow's entry, as (animals, seasons)."""
+    """`observations`, `breeder_observations` and any `birth`, after each cow's entry, as (animals,
+    seasons).
+    """
     occasions, rows = build.occasions, unnumbered(build.study.sightings, "sightings")
     if "observations" not in rows or "breeder_observations" not in rows:
         raise InputError(
-            "This model needs observations and breeder_observations in sightings. Code them from comments."
+            "This model needs observations and breeder_observations in sightings. Code them from "
+            "comments."
         )
     if np.isnan(occasions.birth).any():
         cow = occasions.names[np.isnan(occasions.birth).argmax()]
-        raise InputError(f"The age of animal {cow} is unknown. Give its birth_season, or set assumed_entry_age.")
+        raise InputError(
+            f"The age of animal {cow} is unknown. Give its birth_season, or set assumed_entry_age."
+        )
 
     names = [name for name in ("observations", "breeder_observations", "birth") if name in rows]
-    i, season, first_age = occasions.places(rows), rows["season"].to_numpy(), build.settings.first_breeding_age
+    i, season, first_age = (
+        occasions.places(rows),
+        rows["season"].to_numpy(),
+        build.settings.first_breeding_age,
+    )
     age = occasions.age_in(rows)
     faults = Faults()
     faults.flag(
@@ -81,9 +96,12 @@ def behaviour_counts[S: CowSettings](build: BuildContext[S]) -> Columns:
     faults.flag(
         "Behaviour not counted",
         rows,
-        rows[names].isna().any(axis=1).to_numpy() & (season > occasions.seasons[occasions.first[i]]),
+        rows[names].isna().any(axis=1).to_numpy()
+        & (season > occasions.seasons[occasions.first[i]]),
         lambda row: f"animal {row['animal']} in {row['season']} has an empty cell",
         f"Fill in {', '.join(names)}, with 0 for none.",
     )
     faults.raise_any()
-    return {name: np.where(occasions.entry, 0, occasions.grid(column(rows, name), 0)) for name in names}
+    return {
+        name: np.where(occasions.entry, 0, occasions.grid(column(rows, name), 0)) for name in names
+    }

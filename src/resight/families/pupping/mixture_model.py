@@ -14,8 +14,8 @@ from resight.parts.observation.count_distributions import BREEDER_OBSERVATIONS, 
 from resight.parts.remark import Remark
 
 _METHOD = (
-    "We fitted the mixture model of Gilbert and Chilvers (2008), with each cow's breeding history and death summed out "
-    "by the forward algorithm."
+    "We fitted the mixture model of Gilbert and Chilvers (2008), with each cow's breeding history "
+    "and death summed out by the forward algorithm."
 )
 
 
@@ -39,9 +39,18 @@ def pupping(build: BuildContext[PuppingSettings]) -> list[Part]:
     """Survive, pup, and be seen doing things."""
     settings, counts = build.settings, behaviour_counts(build)
     return [
-        Remark(Description({"counts": settings.counts, "breeder counts": settings.breeder_counts}, [_METHOD])),
+        Remark(
+            Description(
+                {"counts": settings.counts, "breeder counts": settings.breeder_counts}, [_METHOD]
+            )
+        ),
         *life_history(build),
-        Behaviour.of(build, counts, OBSERVATIONS[settings.counts], BREEDER_OBSERVATIONS[settings.breeder_counts]),
+        Behaviour.of(
+            build,
+            counts,
+            OBSERVATIONS[settings.counts],
+            BREEDER_OBSERVATIONS[settings.breeder_counts],
+        ),
     ]
 
 

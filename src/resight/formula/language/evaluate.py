@@ -1,4 +1,7 @@
-"""The value of an expression in a formula, over a table of cells. Only what is listed here can happen."""
+"""The value of an expression in a formula, over a table of cells.
+
+Only what is listed here can happen.
+"""
 
 import ast
 import operator
@@ -52,7 +55,10 @@ class Spline:
         """The columns of the knots, or else of the free powers, by their labels."""
         if penalised:
             return {f"knot {knot:g}": np.maximum(x - knot, 0) ** self.degree for knot in self.knots}
-        return {label: (x - self.origin) ** power for power, label in enumerate(_POWERS[: self.degree], start=1)}
+        return {
+            label: (x - self.origin) ** power
+            for power, label in enumerate(_POWERS[: self.degree], start=1)
+        }
 
 
 def is_spline(node: ast.expr) -> TypeGuard[ast.Call]:
@@ -69,13 +75,21 @@ def spline(call: ast.Call, x: np.ndarray) -> Spline:
     values = np.unique(x)
     knots = _knots(options.get("knots", 4), values)
     degree, origin = options.get("degree", 1), options.get("origin", float(values.mean()))
-    if len(call.args) != 1 or not knots or not _is_number(origin) or not (_is_number(degree) and degree in (1, 2, 3)):
-        raise InputError("Write a spline as spline(age, knots=[8, 12], degree=1, origin=4), of degree 1, 2 or 3.")
+    if (
+        len(call.args) != 1
+        or not knots
+        or not _is_number(origin)
+        or not (_is_number(degree) and degree in (1, 2, 3))
+    ):
+        raise InputError(
+            "Write a spline as spline(age, knots=[8, 12], degree=1, origin=4), of degree 1, 2 or 3."
+        )
     for knot in knots:
         if not values[0] <= knot < values[-1]:
             name, span = ast.unparse(call.args[0]), f"{values[0]:g} to {values[-1]:g}"
             raise InputError(
-                f"The knot at {knot:g} is outside the data, where {name} runs from {span}. Move it inside."
+                f"The knot at {knot:g} is outside the data, where {name} runs from {span}. Move "
+                "it inside."
             )
     return Spline(tuple(sorted(set(knots))), int(degree), origin)
 
@@ -97,7 +111,9 @@ def _literal(node: ast.expr) -> object:
     try:
         return ast.literal_eval(node)
     except (ValueError, TypeError):
-        raise InputError(f"'{ast.unparse(node)}' must be a number, quoted text, or a list of them.") from None
+        raise InputError(
+            f"'{ast.unparse(node)}' must be a number, quoted text, or a list of them."
+        ) from None
 
 
 def as_column(series: pd.Series) -> Column:
@@ -111,18 +127,25 @@ def factor(values: Column) -> pd.Categorical:
 
 
 def numeric(node: ast.expr, cells: pd.DataFrame) -> np.ndarray:
-    """An expression as floats. A factor whose levels are numbers, as `season` is, gives those numbers."""
+    """An expression as floats.
+
+    A factor whose levels are numbers, as `season` is, gives those numbers.
+    """
     values = evaluate(node, cells)
     if not isinstance(values, pd.Categorical):
         return values
     levels = pd.to_numeric(values.categories, errors="coerce").to_numpy(float)
     if np.isnan(levels).all():
-        raise InputError(f"'{ast.unparse(node)}' is not a number. Compare it with a level, as in sex == 'F'.")
+        raise InputError(
+            f"'{ast.unparse(node)}' is not a number. Compare it with a level, as in sex == 'F'."
+        )
     return np.append(levels, np.nan)[values.codes]  # a missing level has the code −1
 
 
 def matches(column: Column, wanted: object, name: str) -> np.ndarray:
-    """1 where a variable has the wanted value or one of them, 0 where not, and NaN where it is missing."""
+    """1 where a variable has the wanted value or one of them, 0 where not, and NaN where it is
+    missing.
+    """
     options = list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
     if isinstance(column, pd.Categorical):
         levels = [text(level) for level in column.categories]
@@ -132,7 +155,9 @@ def matches(column: Column, wanted: object, name: str) -> np.ndarray:
         is_wanted = np.isin(levels, [text(option) for option in options])
         return np.append(is_wanted, np.nan)[column.codes]
     if not all(isinstance(option, int | float | np.number) for option in options):
-        raise InputError(f"{name} is a number, so it cannot equal {wanted!r}. Leave out the quotes.")
+        raise InputError(
+            f"{name} is a number, so it cannot equal {wanted!r}. Leave out the quotes."
+        )
     return np.where(np.isnan(column), np.nan, np.isin(column, np.array(options)))
 
 
@@ -150,7 +175,10 @@ def _compare(left: ast.expr, op: ast.cmpop, right: ast.expr, cells: pd.DataFrame
 
 
 def evaluate(node: ast.expr, cells: pd.DataFrame) -> Column:
-    """A factor as a `Categorical`, or else floats. A condition is 1 or 0, and missing data give NaN."""
+    """A factor as a `Categorical`, or else floats.
+
+    A condition is 1 or 0, and missing data give NaN.
+    """
     with np.errstate(all="ignore"):
         match node:
             case ast.Name(name):
@@ -170,8 +198,11 @@ def evaluate(node: ast.expr, cells: pd.DataFrame) -> Column:
                 return reduce(np.minimum, (_compare(*step, cells) for step in steps))
             case ast.Call(ast.Name("C"), [argument], []):
                 return factor(evaluate(argument, cells))
-            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C" | "I")) as argument], []):  # a factor stays one
+            # a factor stays one
+            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C" | "I")) as argument], []):
                 return evaluate(argument, cells)
             case ast.Call(ast.Name(name), arguments, []) if (name, len(arguments)) in _FUNCTIONS:
-                return _FUNCTIONS[name, len(arguments)](*(numeric(argument, cells) for argument in arguments))
+                return _FUNCTIONS[name, len(arguments)](
+                    *(numeric(argument, cells) for argument in arguments)
+                )
     raise InputError(f"'{ast.unparse(node)}' is not something that a formula can compute.")

@@ -43,7 +43,10 @@ class RandomEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula with its products expanded. The fixed terms are in order of their number of pieces."""
+    """A formula with its products expanded.
+
+    The fixed terms are in order of their number of pieces.
+    """
 
     fixed: list[Term]
     random: list[RandomEffect]
@@ -62,7 +65,11 @@ def spell(term: Term) -> str:
 def variables_in(tree: ast.expr) -> list[str]:
     """The names in an expression, other than those of its functions."""
     functions = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    return [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in functions]
+    return [
+        node.id
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and id(node) not in functions
+    ]
 
 
 def variables_of(*terms: Term) -> list[str]:
@@ -72,7 +79,10 @@ def variables_of(*terms: Term) -> list[str]:
 
 def _piece(text: str, node: ast.expr) -> Piece:
     if any(isinstance(inner, ast.Invert) for inner in ast.walk(node)):
-        raise InputError("A colon joins terms, and is no arithmetic. Multiply with *, or list values as [1, 2, 3].")
+        raise InputError(
+            "A colon joins terms, and is no arithmetic. Multiply with *, or list values as [1, 2, "
+            "3]."
+        )
     return Piece(text, node)
 
 
@@ -98,7 +108,9 @@ def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
 def _without(terms: list[Term], node: ast.expr) -> list[Term]:
     gone = {frozenset(term) for term in _expand(node)}
     if gone.isdisjoint(map(frozenset, terms)):
-        raise InputError("A minus sign removes a term, and this one removes none. To subtract, write I(a - b).")
+        raise InputError(
+            "A minus sign removes a term, and this one removes none. To subtract, write I(a - b)."
+        )
     return [term for term in terms if frozenset(term) not in gone]
 
 
@@ -107,11 +119,13 @@ def _up_to_order(node: ast.expr, order: ast.expr) -> list[Term]:
     terms = found = _expand(node)
     if not (isinstance(order, ast.Constant) and isinstance(order.value, int) and order.value > 0):
         raise InputError(
-            "^ takes a whole number, as in (a + b)^2. For an interaction write a:b, and for a power I(a^b)."
+            "^ takes a whole number, as in (a + b)^2. For an interaction write a:b, and for a "
+            "power I(a^b)."
         )
     if len(terms) == 1:
         raise InputError(
-            f"^ crosses terms, and is no power. Put arithmetic inside I(), as in I({spell(terms[0])}^{order.value})."
+            "^ crosses terms, and is no power. Put arithmetic inside I(), as in "
+            f"I({spell(terms[0])}^{order.value})."
         )
     for _ in range(min(order.value, len(terms)) - 1):
         found = _unique(found + _crossed(found, terms))
@@ -134,13 +148,18 @@ def _expand(node: ast.expr) -> list[Term]:
             return _unique(outer + _crossed([all_of_outer], _expand(right)))
         case ast.BinOp(left, ast.Pow(), ast.UnaryOp(ast.Invert(), right)):  # a:b
             return _crossed(_expand(left), _expand(right))
-        case ast.BinOp(left, ast.Pow(), ast.BinOp(order, ast.Pow(), ast.UnaryOp(ast.Invert(), right))):  # a^2:b
+        # a^2:b
+        case ast.BinOp(
+            left, ast.Pow(), ast.BinOp(order, ast.Pow(), ast.UnaryOp(ast.Invert(), right))
+        ):
             return _crossed(_up_to_order(left, order), _expand(right))
         case ast.BinOp(left, ast.Pow(), order):
             return _up_to_order(left, order)
         case ast.Name() | ast.Call() | ast.Compare() | ast.BoolOp():
             return [(_piece(ast.unparse(node), node),)]
-    raise InputError(f"'{ast.unparse(node)}' is not a term. Put arithmetic inside I(), as in I(age**2).")
+    raise InputError(
+        f"'{ast.unparse(node)}' is not a term. Put arithmetic inside I(), as in I(age**2)."
+    )
 
 
 def _summands(tree: ast.expr) -> list[ast.expr]:
@@ -166,7 +185,9 @@ def _formula(tree: ast.expr) -> Formula:
             case ast.BinOp(left, ast.BitOr(), right):
                 inner = _formula(left)
                 if inner.random:
-                    raise InputError("Each random effect needs its own brackets, as in state + (1 | season).")
+                    raise InputError(
+                        "Each random effect needs its own brackets, as in state + (1 | season)."
+                    )
                 random += [RandomEffect(inner.fixed, group) for group in _expand(right)]
             case _:
                 fixed += _expand(part)

@@ -1,4 +1,7 @@
-"""A formula as R's users write it, to a tree from Python's parser. Nothing in it is ever executed."""
+"""A formula as R's users write it, to a tree from Python's parser.
+
+Nothing in it is ever executed.
+"""
 
 import ast
 import keyword
@@ -60,13 +63,18 @@ def tokens(text: str, arithmetic: bool) -> list[Token]:
 
 
 def _as_python(text: str, arithmetic: bool, names: dict[str, str]) -> str:
-    """The text in Python's syntax. `names` gets the stand-in for each name that Python cannot spell."""
+    """The text in Python's syntax.
+
+    `names` gets the stand-in for each name that Python cannot spell.
+    """
     found = tokens(text, arithmetic)
     python = []
     closers = []  # for each bracket that is open: R's c(…) becomes […]
     for k, (token, in_arithmetic) in enumerate(found):
         if token == "~":
-            raise InputError("Give only what follows the ~. The rate's own name stands for the left side.")
+            raise InputError(
+                "Give only what follows the ~. The rate's own name stands for the left side."
+            )
         if token.startswith("#") or token.isspace():
             python.append(" ")
         elif token.startswith("%in%"):  # between terms it nests them, as a colon does
@@ -108,7 +116,11 @@ class _Tightened(ast.NodeTransformer):
         match node:
             case ast.BinOp(left, ast.Mod(), ast.UnaryOp(ast.UAdd() | ast.Invert() as mark, right)):
                 unbracketed = left.col_offset == node.col_offset
-                if unbracketed and isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
+                if (
+                    unbracketed
+                    and isinstance(left, ast.BinOp)
+                    and isinstance(left.op, ast.Mult | ast.Div)
+                ):
                     left.right = self._apply(left.right, mark, right)
                     return left
                 return self._apply(left, mark, right)
@@ -116,12 +128,17 @@ class _Tightened(ast.NodeTransformer):
 
     def _apply(self, left: ast.expr, mark: ast.unaryop, right: ast.expr) -> ast.expr:
         among = isinstance(mark, ast.Invert)
-        made = ast.Compare(left, [ast.In()], [right]) if among else ast.BinOp(left, ast.Mod(), right)
+        made = (
+            ast.Compare(left, [ast.In()], [right]) if among else ast.BinOp(left, ast.Mod(), right)
+        )
         return ast.copy_location(made, left)
 
 
 def tree(text: str, arithmetic: bool) -> ast.expr:
-    """Parse a formula. With `arithmetic` the whole text is an expression, as it would be inside I()."""
+    """Parse a formula.
+
+    With `arithmetic` the whole text is an expression, as it would be inside I().
+    """
     if len(text) > _LONGEST:
         raise InputError(f"It is longer than {_LONGEST} characters.")
     names: dict[str, str] = {}

@@ -26,14 +26,18 @@ def as_variable(column: pd.Series) -> pd.Series:
 
 @dataclass(frozen=True)
 class Variables:
-    """`base` variables come with each cell. The rest derive from them: by the season, or by a definition."""
+    """`base` variables come with each cell.
+
+    The rest derive from them: by the season, or by a definition.
+    """
 
     base: frozenset[str]
     seasons: pd.DataFrame  # indexed by season
     definitions: dict[str, Piece] = field(default_factory=dict)
     age_classes: Sequence[int] | None = None
     ambiguous: frozenset[str] = frozenset()  # names that mean two things
-    barred: dict[str, str] = field(default_factory=dict)  # names that exist but not here, with the reason
+    # names that exist but not here, with the reason
+    barred: dict[str, str] = field(default_factory=dict)
     time_of: Callable[[np.ndarray], np.ndarray] = np.asarray  # each season, for a trend
 
     @property
@@ -48,7 +52,8 @@ class Variables:
         """The variables from which `name` is directly derived."""
         if name in self.ambiguous:
             raise InputError(
-                f"'{name}' means two things: a column has the name of another variable. Rename the column."
+                f"'{name}' means two things: a column has the name of another variable. Rename "
+                "the column."
             )
         if name in self.definitions:
             return self.definitions[name].variables
@@ -64,13 +69,19 @@ class Variables:
         if name in self.barred:
             return InputError(f"'{name}' cannot be used here: {self.barred[name]}")
         if name in ("time", "Time"):
-            return InputError(f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a slope.")
+            return InputError(
+                f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a "
+                "slope."
+            )
         if name.partition(".")[0] in self.names:
             return InputError(
-                f"There is no variable '{name}', and an attribute is not something that a formula can compute."
+                f"There is no variable '{name}', and an attribute is not something that a formula "
+                "can compute."
             )
         if name in _FROM_RMARK:
-            return InputError(f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}.")
+            return InputError(
+                f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}."
+            )
         return unknown("variable", name, self.names)
 
     def roots(self, names: Iterable[str]) -> set[str]:
@@ -118,11 +129,17 @@ class Variables:
     def _age_class(self, age: np.ndarray) -> pd.Categorical:
         cuts = self.age_classes
         if not cuts:
-            raise InputError("age_class needs the first age of each class, as in age_classes = [0, 4, 15].")
+            raise InputError(
+                "age_class needs the first age of each class, as in age_classes = [0, 4, 15]."
+            )
         if (age < cuts[0]).any():
             raise InputError(
-                f"age_classes starts at {cuts[0]}, but some animals are {np.nanmin(age):g}. Start it lower."
+                f"age_classes starts at {cuts[0]}, but some animals are {np.nanmin(age):g}. Start "
+                "it lower."
             )
-        labels = [f"{first}-{stop - 1}" if stop - first > 1 else f"{first}" for first, stop in pairwise(cuts)]
+        labels = [
+            f"{first}-{stop - 1}" if stop - first > 1 else f"{first}"
+            for first, stop in pairwise(cuts)
+        ]
         codes = np.where(np.isnan(age), len(cuts), np.searchsorted(cuts, age, "right") - 1)
         return pd.Categorical.from_codes(codes, [*labels, f"{cuts[-1]}+", "unknown"])

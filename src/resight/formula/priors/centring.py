@@ -1,8 +1,9 @@
 """What a formula's coefficients would be if its covariates were centred and of unit size.
 
-Shifting a covariate adds lower terms to each of its own: the intercept to x, and x to x². So each column is taken
-less what the terms of lower degree explain, and is measured by the size of what is left. Neither depends on the
-covariate's origin or unit, and so a prior on those coefficients does not.
+Shifting a covariate adds lower terms to each of its own: the intercept to x, and x to x². So each
+column is taken less what the terms of lower degree explain, and is measured by the size of what is
+left. Neither depends on the covariate's origin or unit, and so a prior on those coefficients does
+not.
 """
 
 import ast
@@ -17,12 +18,16 @@ from resight.formula.design_matrix import Block, triangle
 from resight.formula.language.evaluate import evaluate, is_spline
 from resight.formula.language.syntax import Piece
 
-_INDICATORS = ("brand", "chip", "two_tags", "seen_before", "caught_before")  # ours, and 0 or 1 by definition
+# ours, and 0 or 1 by definition
+_INDICATORS = ("brand", "chip", "two_tags", "seen_before", "caught_before")
 _NEGLIGIBLE = 1e-10  # a shift this small, beside its column, is rounding error
 
 
 class Centring(NamedTuple):
-    """For one block. Its centred coefficients are its own, plus `shifts[k] @` those of each higher block k."""
+    """For one block.
+
+    Its centred coefficients are its own, plus `shifts[k] @` those of each higher block k.
+    """
 
     shifts: dict[int, np.ndarray]
     unit: np.ndarray | float  # the change in each column that counts as one
@@ -65,11 +70,18 @@ class _Term(NamedTuple):
 
 
 def _gap(piece: Piece, levels: np.ndarray, definitions: Mapping[str, Piece]) -> float:
-    """The difference between a covariate's two values, or the size of its only one. NaN if it is graded."""
+    """The difference between a covariate's two values, or the size of its only one.
+
+    NaN if it is graded.
+    """
     if len(levels) == 1:
         return abs(levels[0])
     # A square or a product has two values only at a lucky origin.
-    if len(levels) == 2 and _degree(piece.node, definitions) <= 1 and len(_sources(piece, definitions)) == 1:
+    if (
+        len(levels) == 2
+        and _degree(piece.node, definitions) <= 1
+        and len(_sources(piece, definitions)) == 1
+    ):
         return np.ptp(levels)
     return np.nan
 
@@ -95,18 +107,23 @@ def _describe(block: Block, cells: pd.DataFrame, definitions: Mapping[str, Piece
         gap *= _gap(piece, levels, definitions)
     keys, which_key, _ = block.entries(cells)
     counts = dict(zip(keys, np.bincount(which_key[on].ravel(), minlength=len(keys)), strict=True))
-    return _Term(degree, np.array([counts[key] for key in block.keys]), None if np.isnan(gap) else float(gap))
+    return _Term(
+        degree, np.array([counts[key] for key in block.keys]), None if np.isnan(gap) else float(gap)
+    )
 
 
-def _regress_on_lower(matrix: sparse.csc_array, degree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _regress_on_lower(
+    matrix: sparse.csc_array, degree: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Regress each column of the design on those of lower degree.
 
-    Returns the matrix (columns, columns) that takes coefficients to what centring adds to them, and the length of
-    what is left of each column.
+    Returns the matrix (columns, columns) that takes coefficients to what centring adds to them, and
+    the length of what is left of each column.
     """
     order = np.argsort(degree, kind="stable")
     root = triangle(matrix[:, order])
-    # With the blocks of `root` for each degree divided out, what is left turns coefficients into centred ones.
+    # With the blocks of `root` for each degree divided out, what is left turns coefficients into
+    # centred ones.
     alike = root * (degree[order] == degree[order, None])
     mixing = linalg.solve_triangular(alike, root - alike)
     lengths = np.linalg.norm(alike, axis=0)
@@ -115,12 +132,15 @@ def _regress_on_lower(matrix: sparse.csc_array, degree: np.ndarray) -> tuple[np.
     return (mixing * matters)[np.ix_(place, place)], lengths[place]
 
 
-def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, Piece]) -> list[Centring]:
+def centre(
+    blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, Piece]
+) -> list[Centring]:
     """One for each block; or none at all, if no block has a covariate."""
     terms = [_describe(block, cells, definitions) for block in blocks]
     if all(term.degree == 0 and term.gap == 1 for term in terms):
         return []
-    owner = np.repeat(np.arange(len(blocks)), [len(block.keys) for block in blocks])  # of each column
+    # of each column
+    owner = np.repeat(np.arange(len(blocks)), [len(block.keys) for block in blocks])
     matrix = sparse.hstack([block.matrix(cells) for block in blocks], format="csc")
     mixing, lengths = _regress_on_lower(matrix, np.array([term.degree for term in terms])[owner])
     centrings = []
@@ -129,9 +149,16 @@ def centre(blocks: list[Block], cells: pd.DataFrame, definitions: Mapping[str, P
         shifts = {j: shift for j, shift in from_each.items() if shift.any()}
         if term.gap is None:
             centrings.append(
-                Centring(shifts, unit=lengths[owner == k] / np.sqrt(term.rows), graded=True, has_covariate=True)
+                Centring(
+                    shifts,
+                    unit=lengths[owner == k] / np.sqrt(term.rows),
+                    graded=True,
+                    has_covariate=True,
+                )
             )
         else:
             has_covariate = term.degree > 0 or term.gap != 1
-            centrings.append(Centring(shifts, unit=term.gap, graded=False, has_covariate=has_covariate))
+            centrings.append(
+                Centring(shifts, unit=term.gap, graded=False, has_covariate=has_covariate)
+            )
     return centrings

@@ -16,7 +16,10 @@ LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
 
 
 class Distribution(NamedTuple):
-    """What sampling and simulation need of one distribution. Each function takes the `arguments` in their order."""
+    """What sampling and simulation need of one distribution.
+
+    Each function takes the `arguments` in their order.
+    """
 
     arguments: tuple[str, ...]  # as PyMC names them
     support: Bounds
@@ -48,8 +51,12 @@ DISTRIBUTIONS = {
     "StudentT": Distribution(
         arguments=("nu", "mu", "sigma"),
         support=REAL,
-        log_density=lambda x, nu, mu, sigma: log(1 + square((x - mu) / sigma) / nu) * (-(nu + 1) / 2),
-        log_constant=lambda nu, mu, sigma: -special.betaln(nu / 2, 0.5) - np.log(sigma * np.sqrt(nu)),
+        log_density=lambda x, nu, mu, sigma: (
+            log(1 + square((x - mu) / sigma) / nu) * (-(nu + 1) / 2)
+        ),
+        log_constant=lambda nu, mu, sigma: (
+            -special.betaln(nu / 2, 0.5) - np.log(sigma * np.sqrt(nu))
+        ),
         draw=lambda rng, nu, mu, sigma, size: mu + sigma * rng.standard_t(nu, size),
     ),
     "Uniform": Distribution(

@@ -1,4 +1,7 @@
-"""The priors under which a term's coefficients depend on each other. They have the methods of those in `priors.py`."""
+"""The priors under which a term's coefficients depend on each other.
+
+They have the methods of those in `priors.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +17,12 @@ from resight.formula.priors.distributions import LOG_ROOT_2_PI, REAL, square
 
 @dataclass(frozen=True)
 class Correlated:
-    """A multivariate normal about zero. Each element has its own `sd`, and a few directions are wider than that.
+    """A multivariate normal about zero.
 
-    In units of `sd`, the standard deviation is `stretch` along each of the orthonormal `axes`, and 1 across them.
+    Each element has its own `sd`, and a few directions are wider than that.
+
+    In units of `sd`, the standard deviation is `stretch` along each of the orthonormal `axes`, and
+    1 across them.
     """
 
     sd: np.ndarray  # (elements,)
@@ -27,7 +33,10 @@ class Correlated:
     support = REAL
 
     def log_density(self, x: Array, theta: Mapping[str, Array]) -> Array:
-        """Return the log density up to a constant. The elements take equal shares of the terms for the axes."""
+        """Return the log density up to a constant.
+
+        The elements take equal shares of the terms for the axes.
+        """
         standard = x / self.sd
         along_axes = times(self.axes, standard)
         relief = (square(along_axes) * (1 - self.stretch**-2)).sum(-1)
@@ -37,7 +46,9 @@ class Correlated:
         """Return each element's share of what `log_density` leaves out."""
         return -LOG_ROOT_2_PI - np.log(self.sd) - np.log(self.stretch).sum() / len(self.sd)
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: Mapping[str, np.ndarray]) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
         """Draw values of shape `size`, which is (..., elements)."""
         return self.from_standard(rng.normal(size=size))
 
@@ -49,7 +60,9 @@ class Correlated:
     def standardised[A: Array](self, x: A) -> A:
         """Return the inverse of `from_standard`."""
         scaled = cast(A, x / self.sd)
-        return cast(A, scaled - times(self.axes.T * (1 - 1 / self.stretch), times(self.axes, scaled)))
+        return cast(
+            A, scaled - times(self.axes.T * (1 - 1 / self.stretch), times(self.axes, scaled))
+        )
 
     def covariance(self) -> np.ndarray:
         """Return the covariance, as (elements, elements)."""
@@ -64,9 +77,10 @@ class Correlated:
 class Pooled:
     """A `Correlated` prior in which some sets of effects have a spread that the data set.
 
-    Standardised, a `normal` vector is spherical. It is split into its parts along each set of orthonormal `strata`, and
-    the `rest`. A part that `is_pooled` is multivariate Student's t: that is a normal with an unknown variance, which is
-    integrated out. So effects that the data show to be small are drawn together, and large ones are not.
+    Standardised, a `normal` vector is spherical. It is split into its parts along each set of
+    orthonormal `strata`, and the `rest`. A part that `is_pooled` is multivariate Student's t: that
+    is a normal with an unknown variance, which is integrated out. So effects that the data show to
+    be small are drawn together, and large ones are not.
     """
 
     normal: Correlated
@@ -103,18 +117,25 @@ class Pooled:
         sizes = np.array(self.sizes)[list(self.is_pooled)]
         half = self.degrees_of_freedom / 2
         over_normal = (
-            special.gammaln(half + sizes / 2) - special.gammaln(half) - sizes / 2 * np.log(half * self.scale**2)
+            special.gammaln(half + sizes / 2)
+            - special.gammaln(half)
+            - sizes / 2 * np.log(half * self.scale**2)
         )
         return self.normal.log_constant() + over_normal.sum() / len(self.normal.sd)
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: Mapping[str, np.ndarray]) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
         """Draw values of shape `size`, which is (..., elements)."""
         standard = rng.normal(size=size)
         parts = [standard @ directions.T @ directions for directions in self.strata]
         parts.append(standard - sum(parts))
         for part, is_pooled in zip(parts, self.is_pooled, strict=True):
             if is_pooled:
-                precision = rng.chisquare(self.degrees_of_freedom, (*size[:-1], 1)) / self.degrees_of_freedom
+                precision = (
+                    rng.chisquare(self.degrees_of_freedom, (*size[:-1], 1))
+                    / self.degrees_of_freedom
+                )
                 part *= self.scale / np.sqrt(precision)
         return self.normal.from_standard(np.sum(parts, axis=0))
 

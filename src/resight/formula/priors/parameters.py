@@ -1,7 +1,7 @@
 """Priors as plain data, and the parameters that bear them.
 
-The kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta` holds
-the other parameters, which some priors read.
+The kinds of prior have the same methods. In them `x` has the shape (..., elements), and `theta`
+holds the other parameters, which some priors read.
 """
 
 import ast
@@ -15,7 +15,14 @@ from scipy import special
 from resight.engine.expression import Array, exp, expit, linear, log
 from resight.engine.tape import Expr, Numbers, Operand
 from resight.errors import InputError, unknown
-from resight.formula.priors.distributions import DISTRIBUTIONS, LOG_ROOT_2_PI, POSITIVE_ARGUMENTS, REAL, Bounds, square
+from resight.formula.priors.distributions import (
+    DISTRIBUTIONS,
+    LOG_ROOT_2_PI,
+    POSITIVE_ARGUMENTS,
+    REAL,
+    Bounds,
+    square,
+)
 from resight.formula.priors.distributions import POSITIVE as POSITIVE
 from resight.formula.priors.distributions import UNIT as UNIT
 from resight.formula.priors.multivariate import Correlated, Pooled, times
@@ -29,7 +36,10 @@ _NARROW = 0.9  # a standard deviation on the link scale: half that of a uniform 
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution for each element of a parameter. An argument is one number, or one for each element."""
+    """A distribution for each element of a parameter.
+
+    An argument is one number, or one for each element.
+    """
 
     name: str
     arguments: tuple[Numbers, ...]
@@ -56,7 +66,9 @@ class Prior:
         """What `log_density` leaves out of each element."""
         return DISTRIBUTIONS[self.name].log_constant(*self.arguments)
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta
+    ) -> np.ndarray:
         """Independent values of shape `size`, which is (..., elements)."""
         return DISTRIBUTIONS[self.name].draw(rng, *self.arguments, size)
 
@@ -71,7 +83,8 @@ def _span(argument: Numbers) -> str:
 
 @dataclass(frozen=True)
 class Shares:
-    """Logits whose probabilities are Dirichlet, in groups that each have one more share as their reference.
+    """Logits whose probabilities are Dirichlet, in groups that each have one more share as their
+    reference.
 
     A Beta prior on a probability is the case of groups of one.
     """
@@ -87,7 +100,10 @@ class Shares:
         return np.bincount(self.group)[self.group]
 
     def log_density(self, x: Array, theta: Theta) -> Array:
-        """Of the logits, up to a constant. The term that a group has in common is shared among its elements."""
+        """Of the logits, up to a constant.
+
+        The term that a group has in common is shared among its elements.
+        """
         member = self.group == np.arange(self.group.max() + 1)[:, None]
         total_odds = linear(member * 1.0, exp(x)) if isinstance(x, Expr) else exp(x) @ member.T
         share_of_weight = self.weight + self.reference_weight / self._group_size
@@ -96,10 +112,14 @@ class Shares:
     def log_constant(self) -> Numbers:
         """Each element's share of what `log_density` leaves out of its group."""
         size = self._group_size
-        of_group = special.gammaln(size * self.weight + self.reference_weight) - special.gammaln(self.reference_weight)
+        of_group = special.gammaln(size * self.weight + self.reference_weight) - special.gammaln(
+            self.reference_weight
+        )
         return of_group / size - special.gammaln(self.weight)
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta
+    ) -> np.ndarray:
         """Logits of shape `size`, as the log ratios of gamma variates to their group's reference."""
         references = rng.gamma(self.reference_weight, size=(*size[:-1], self.group.max() + 1))
         return np.log(rng.gamma(self.weight, size=size) / references[..., self.group])
@@ -125,7 +145,9 @@ class Effects:
         """What `log_density` leaves out of each element."""
         return -LOG_ROOT_2_PI
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta
+    ) -> np.ndarray:
         """Values of shape `size`. `theta` must already hold the standard deviations."""
         return rng.normal(0, theta[self.sd][..., self.index], size)
 
@@ -135,9 +157,11 @@ class Effects:
 
 @dataclass(frozen=True)
 class Centred:
-    """A prior on what coefficients would be if the higher terms were centred: their covariates, or their factors.
+    """A prior on what coefficients would be if the higher terms were centred: their covariates, or
+    their factors.
 
-    Those values are the coefficients, plus `shifts[name] @ theta[name]` for each higher term's parameter.
+    Those values are the coefficients, plus `shifts[name] @ theta[name]` for each higher term's
+    parameter.
     """
 
     prior: Prior | Correlated | Pooled
@@ -160,8 +184,13 @@ class Centred:
         """What `log_density` leaves out of each element."""
         return self.prior.log_constant()
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta) -> np.ndarray:
-        """Uncentred coefficients of shape `size`. `theta` must already hold those of the higher terms."""
+    def draw(
+        self, rng: np.random.Generator, size: tuple[int, ...], theta: NumericTheta
+    ) -> np.ndarray:
+        """Uncentred coefficients of shape `size`.
+
+        `theta` must already hold those of the higher terms.
+        """
         return self.prior.draw(rng, size, theta) - self.offset(theta)
 
     def __str__(self) -> str:
@@ -190,11 +219,16 @@ class Parameter:
         low, high = self.prior.support
         if low < self.bounds[0] or high > self.bounds[1]:
             span = f"between {self.bounds[0]:g} and {self.bounds[1]:g}"
-            raise InputError(f"{self.name} lies {span}, but its prior {self.prior} reaches beyond. Choose one inside.")
+            raise InputError(
+                f"{self.name} lies {span}, but its prior {self.prior} reaches beyond. Choose one "
+                "inside."
+            )
 
 
 def is_informative(parameter: Parameter) -> np.ndarray:
-    """Which of a rate's levels have a prior so narrow that it must stand for knowledge from elsewhere."""
+    """Which of a rate's levels have a prior so narrow that it must stand for knowledge from
+    elsewhere.
+    """
     prior, size = parameter.prior, len(parameter.labels)
     if parameter.role not in ("cell", "contrast") or not isinstance(prior, Prior | Shares):
         return np.zeros(size, bool)
@@ -226,30 +260,47 @@ def in_order_of_drawing(parameters: Sequence[Parameter]) -> list[Parameter]:
 
 
 def parse_prior(text: str) -> Prior:
-    """Read `Normal(0, 1.5)`. The second argument of a Normal is a standard deviation, not BUGS's precision."""
+    """Read `Normal(0, 1.5)`.
+
+    The second argument of a Normal is a standard deviation, not BUGS's precision.
+    """
     try:
         call = ast.parse(text.strip(), mode="eval").body
         if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
             raise SyntaxError("not a call of a name")
-        name, arguments = call.func.id, tuple(float(ast.literal_eval(argument)) for argument in call.args)
+        name, arguments = (
+            call.func.id,
+            tuple(float(ast.literal_eval(argument)) for argument in call.args),
+        )
     except (SyntaxError, AttributeError, ValueError, TypeError):
-        raise InputError(f"The prior '{text}' cannot be read. Write it like Normal(0, 1.5).") from None
+        raise InputError(
+            f"The prior '{text}' cannot be read. Write it like Normal(0, 1.5)."
+        ) from None
     names = [*DISTRIBUTIONS, "Dirichlet"]
     if name not in names:
         raise unknown("prior", name, names)
     expected = ("alpha",) if name == "Dirichlet" else DISTRIBUTIONS[name].arguments
     if call.keywords or len(arguments) != len(expected) or not np.isfinite(arguments).all():
-        raise InputError(f"The prior '{text}' should be {name}({', '.join(expected)}), with plain numbers.")
-    positive = all(value > 0 for key, value in zip(expected, arguments, strict=True) if key in POSITIVE_ARGUMENTS)
+        raise InputError(
+            f"The prior '{text}' should be {name}({', '.join(expected)}), with plain numbers."
+        )
+    positive = all(
+        value > 0
+        for key, value in zip(expected, arguments, strict=True)
+        if key in POSITIVE_ARGUMENTS
+    )
     if not positive or (name == "Uniform" and arguments[0] >= arguments[1]):
         raise InputError(
-            f"The prior '{text}' is no distribution: check the signs and order of ({', '.join(expected)})."
+            f"The prior '{text}' is no distribution: check the signs and order of "
+            f"({', '.join(expected)})."
         )
     return Prior(name, arguments)
 
 
 def constrain[A: Array](x: A, support: Bounds) -> tuple[A, A]:
-    """The value within `support` that the real number `x` stands for, and the log derivative, up to a constant."""
+    """The value within `support` that the real number `x` stands for, and the log derivative, up to
+    a constant.
+    """
     low, high = support
     if support == REAL:
         value, log_slope = x, x * 0.0

@@ -15,9 +15,12 @@ type Function = Callable[[PredictionTheta | None, pd.DataFrame], Array]
 
 
 class Compound(Rate):
-    """`function` computes it from its `sources`, and `text` says how. It goes by all their variables.
+    """`function` computes it from its `sources`, and `text` says how.
 
-    The function itself must supply those that are `supplied`. Until `meet` is called, its cells are its sources' own.
+    It goes by all their variables.
+
+    The function itself must supply those that are `supplied`. Until `meet` is called, its cells are
+    its sources' own.
     """
 
     def __init__(
@@ -31,10 +34,16 @@ class Compound(Rate):
         tabulated: bool = True,
     ) -> None:
         self._sources, self._function, self.supplied = sources, function, frozenset(supplied)
-        super().__init__(name, RateSettings(), "1", _shared_variables(sources), sources[0].timing, info=info)
+        super().__init__(
+            name, RateSettings(), "1", _shared_variables(sources), sources[0].timing, info=info
+        )
         self.text, self.tabulated = text, tabulated
-        self.fixed_needs = self._own([name for rate in sources for name in (*rate.fixed_needs, rate.target) if name])
-        self.needs = self._own([*self.fixed_needs, *(name for rate in sources for name in rate.needs)])
+        self.fixed_needs = self._own(
+            [name for rate in sources for name in (*rate.fixed_needs, rate.target) if name]
+        )
+        self.needs = self._own(
+            [*self.fixed_needs, *(name for rate in sources for name in rate.needs)]
+        )
         self.roots = self.variables.roots(self.needs)
         self.as_factors = {name for rate in sources for name in rate.as_factors}
         self.compared = {name for rate in sources for name in rate.compared}
@@ -58,7 +67,11 @@ class Compound(Rate):
         if not self._met.empty:
             return self._met
         first, *others = self._sources
-        alike = [rate.cells for rate in others if rate.timing == self.timing and not rate.target and len(rate.cells)]
+        alike = [
+            rate.cells
+            for rate in others
+            if rate.timing == self.timing and not rate.target and len(rate.cells)
+        ]
         if first.cells.empty or not alike:
             return first.cells
         return self._complete(pd.concat([first.cells, *alike], join="inner", ignore_index=True))
@@ -73,19 +86,27 @@ class Compound(Rate):
 
     def wanted(self, given: Mapping[str, object]) -> list[str]:
         """Whatever its sources want."""
-        return self._own([*self.fixed_needs, *(name for rate in self._sources for name in rate.wanted(given))])
+        return self._own(
+            [*self.fixed_needs, *(name for rate in self._sources for name in rate.wanted(given))]
+        )
 
     def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
         """Values of shape (..., cells)."""
-        if any(own.age_classes != self.variables.age_classes for own in _with_classes(self._sources)):
-            cells = cells.drop(columns="age_class", errors="ignore")  # each source finds its own from the age
+        if any(
+            own.age_classes != self.variables.age_classes for own in _with_classes(self._sources)
+        ):
+            # each source finds its own from the age
+            cells = cells.drop(columns="age_class", errors="ignore")
         return self._function(theta, cells)
 
 
 def _shared_variables(sources: Sequence[Rate]) -> Variables:
     """Its age classes have the cuts of all its sources'."""
     cuts = {cut for variables in _with_classes(sources) for cut in variables.age_classes or ()}
-    first, base = sources[0].variables, frozenset().union(*(rate.variables.base for rate in sources))
+    first, base = (
+        sources[0].variables,
+        frozenset().union(*(rate.variables.base for rate in sources)),
+    )
     return replace(first, base=base, age_classes=sorted(cuts) or first.age_classes)
 
 

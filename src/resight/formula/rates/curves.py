@@ -24,7 +24,8 @@ class Shape(NamedTuple):
 
 
 class Curve(Rate):
-    """`function(shape, cells)` gives the rate, where `shape` holds each parameter with a last axis of one.
+    """`function(shape, cells)` gives the rate, where `shape` holds each parameter with a last axis
+    of one.
 
     `text` describes the curve to a reader, and `reads` lists the variables that the function needs.
     """
@@ -52,7 +53,9 @@ class Curve(Rate):
 
     def _parameter(self, key: str, shape: Shape) -> Parameter:
         prior = parse_prior(self.settings.priors.get(key, shape.prior))
-        return Parameter(f"{self.name}_{key}", ["all"], prior, "shape", shape.bounds, shape.start, term=key)
+        return Parameter(
+            f"{self.name}_{key}", ["all"], prior, "shape", shape.bounds, shape.start, term=key
+        )
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -62,4 +65,6 @@ class Curve(Rate):
     def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
         if theta is None:  # any value will do that is neither 0 nor 1
             return np.full(len(free), 0.5)
-        return self.function({key: values_of(theta, f"{self.name}_{key}") for key in self.shapes}, free)
+        return self.function(
+            {key: values_of(theta, f"{self.name}_{key}") for key in self.shapes}, free
+        )

@@ -19,9 +19,9 @@ _ROUNDING = 1e-12  # in a sum of fixed probabilities
 class Choice(Rate):
     """Probabilities of the `levels` of the variable `target`, with a multinomial logit link.
 
-    `applies` says which levels can be chosen. The reference is the first that is free of: the user's `reference`, the
-    level that equals the variable `origin`, and the rest in turn. The other free levels are its rivals, and have the
-    predictor.
+    `applies` says which levels can be chosen. The reference is the first that is free of: the
+    user's `reference`, the level that equals the variable `origin`, and the rest in turn. The other
+    free levels are its rivals, and have the predictor.
     """
 
     target: str
@@ -41,8 +41,11 @@ class Choice(Rate):
         **options: Unpack[RateOptions],
     ) -> None:
         self.target, self.levels, self.origin = target, list(levels), origin
-        # Staying put is unlike a move, and the first season's standing population is unlike a season's recruits.
-        defaults = (defaults or Defaults())._replace(levels_alike=origin is None and target != "season")
+        # Staying put is unlike a move, and the first season's standing population is unlike a
+        # season's recruits.
+        defaults = (defaults or Defaults())._replace(
+            levels_alike=origin is None and target != "season"
+        )
         if target == "season":
             defaults = defaults._replace(pooling="all")
         super().__init__(name, settings, default, variables, timing, defaults=defaults, **options)
@@ -62,7 +65,9 @@ class Choice(Rate):
             defining = theta is not None and self.cells.empty
 
             # From here on, arrays are by (distinct cell, level).
-            pinned = np.where(applies, self.pinned(options, strict=defining), 0).reshape(-1, len(self.levels))
+            pinned = np.where(applies, self.pinned(options, strict=defining), 0).reshape(
+                -1, len(self.levels)
+            )
             free, remainder = _left_to_share(pinned)
             reference = self._reference(options, free)
             rivals = free & ~reference
@@ -84,7 +89,10 @@ class Choice(Rate):
         return rows.assign(**{self.target: pd.Categorical.from_codes(codes, self.levels)})
 
     def _reference(self, options: pd.DataFrame, free: np.ndarray) -> np.ndarray:
-        """True at one level of each cell. If no level is free it is the first, so that the odds still have a sum."""
+        """True at one level of each cell.
+
+        If no level is free it is the first, so that the odds still have a sum.
+        """
         preference = free.astype(int)
         if self.origin:
             stays = options[self.origin].array.codes == options[self.target].array.codes
@@ -102,15 +110,21 @@ class Choice(Rate):
         return (self.cells["_role"] == "rival").to_numpy()
 
     def linear_values(self, values: np.ndarray) -> np.ndarray:
-        """The log odds of each rival against its reference, which has whatever probability the others leave."""
+        """The log odds of each rival against its reference, which has whatever probability the
+        others leave.
+        """
         role, choice = self.cells["_role"].to_numpy(), self.cells["_choice"].to_numpy()
-        others = np.select([role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0)
+        others = np.select(
+            [role == "rival", role == "fixed"], [values, np.nan_to_num(self.pinned(self.cells))], 0
+        )
         of_reference = 1 - np.bincount(choice, others)[choice]
         return np.log(values / of_reference)[self.free]
 
 
 def _left_to_share(pinned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which levels (cells, levels) share the probability that the fixed ones leave, and how much (cells, 1) that is."""
+    """Which levels (cells, levels) share the probability that the fixed ones leave, and how much
+    (cells, 1) that is.
+    """
     unpinned = np.isnan(pinned)
     remainder = 1 - np.nansum(pinned, axis=1, keepdims=True)
     too_much = remainder < -_ROUNDING

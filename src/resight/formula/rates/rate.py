@@ -1,7 +1,7 @@
 """Rates: a formula, a link and some fixed cells, as a function of parameters and a table of cells.
 
-A rate is called with `theta=None` to learn where it is exactly 0 or 1, and so which cells can occur. Its
-first call with parameters is on just those cells, and gives it its columns.
+A rate is called with `theta=None` to learn where it is exactly 0 or 1, and so which cells can
+occur. Its first call with parameters is on just those cells, and gives it its columns.
 """
 
 import ast
@@ -21,20 +21,32 @@ from resight.errors import InputError, listing
 from resight.formula import likely_mistakes as slips
 from resight.formula.design_matrix import MissingValue
 from resight.formula.language.evaluate import as_column, matches
-from resight.formula.language.syntax import INTERCEPT, Formula, Piece, parse_formula, spell, variables_in, variables_of
+from resight.formula.language.syntax import (
+    INTERCEPT,
+    Formula,
+    Piece,
+    parse_formula,
+    spell,
+    variables_in,
+    variables_of,
+)
 from resight.formula.language.variables import Variables
 from resight.formula.predictor import Defaults, PredictionTheta, Predictor, PredictorTerm
 from resight.formula.priors.parameters import POSITIVE, UNIT, Parameter
 from resight.formula.rate_settings import RateSettings
 
-COHORTS_BACK = "_cohorts_back"  # a column of a projection's cells: new cohorts, counted back from the present
+# a column of a projection's cells: new cohorts, counted back from the present
+COHORTS_BACK = "_cohorts_back"
 
 type Condition = Callable[[pd.DataFrame], np.ndarray | pd.Series]  # true or false for each cell
 type Timing = Literal["interval", "season", "entry"]  # when a rate acts
 
 
 class Prominence(IntEnum):
-    """A quantity's place among a report's findings. Only those of the first two kinds are searched for patterns."""
+    """A quantity's place among a report's findings.
+
+    Only those of the first two kinds are searched for patterns.
+    """
 
     LEAD = 1  # what the model is for, even before survival
     MAIN = 2
@@ -43,7 +55,9 @@ class Prominence(IntEnum):
 
 @dataclass(frozen=True)
 class RateInfo:
-    """What summaries, figures and advice should know of a rate, so that none of them goes by its name."""
+    """What summaries, figures and advice should know of a rate, so that none of them goes by its
+    name.
+    """
 
     title: str = ""  # for a figure's axis, if the name will not do
     noun: str = ""  # for a sentence, likewise
@@ -53,7 +67,8 @@ class RateInfo:
     nuisance: bool = False  # it is not of interest in itself, as detection is not
     after_state: bool = False  # it goes by this season's age and by last season's state
     anchored: bool = False  # its fixed cell only sets its scale
-    given: str = ""  # what it is conditional on, where a rate of the same name in another model may not be
+    # what it is conditional on, where a rate of the same name in another model may not be
+    given: str = ""
     if_confounded: str = ""  # a cure that is its own
     plain_variables: Sequence[str] = ()  # those whose levels need no name before them in a label
 
@@ -70,13 +85,19 @@ class RateOptions(TypedDict, total=False):
 def distinct_cells(cells: pd.DataFrame, names: Sequence[str], *more: np.ndarray) -> Distinct:
     """Number the cells that differ in these columns, or in any further arrays of shape (cells,)."""
     columns = [cells[name] for name in names]
-    arrays = [column.array.codes if column.dtype == "category" else column.to_numpy() for column in columns]
-    constant = np.zeros(len(cells), np.int8)  # so that with no columns at all, the cells are all alike
+    arrays = [
+        column.array.codes if column.dtype == "category" else column.to_numpy()
+        for column in columns
+    ]
+    # so that with no columns at all, the cells are all alike
+    constant = np.zeros(len(cells), np.int8)
     return distinct(constant, *arrays, *more)
 
 
 def only(name: str, value: object) -> Condition:
-    """A rate applies where a variable has this value, or in a prediction that leaves the variable out."""
+    """A rate applies where a variable has this value, or in a prediction that leaves the variable
+    out.
+    """
     return lambda cells: cells[name] == value if name in cells else _everywhere(cells)
 
 
@@ -87,13 +108,14 @@ def _everywhere(cells: pd.DataFrame) -> np.ndarray:
 class Rate:
     """A probability, with a logit link. It is 0 wherever `applies` is false.
 
-    `start` is a value to start a search from, and `prior` the family's own for the `default` formula. `defaults` says
-    how the other priors are set.
+    `start` is a value to start a search from, and `prior` the family's own for the `default`
+    formula. `defaults` says how the other priors are set.
 
     Attributes
     ----------
     cells
-        The distinct cells in which it applies. Like `predictor`, it is set by the first call with parameters.
+        The distinct cells in which it applies. Like `predictor`, it is set by the first call with
+        parameters.
     pinning
         The variables that its fixed cells name.
     fixed_needs
@@ -128,10 +150,14 @@ class Rate:
         info: RateInfo | None = None,
     ) -> None:
         if prior and not settings.formula:  # a family's prior goes with its default formula
-            settings = settings.model_copy(update={"priors": {"coefficients": prior} | settings.priors})
+            settings = settings.model_copy(
+                update={"priors": {"coefficients": prior} | settings.priors}
+            )
         self.name, self.settings, self.timing = name, settings, timing
         self.text = settings.formula or default
-        self.variables = replace(variables, age_classes=settings.age_classes or variables.age_classes)
+        self.variables = replace(
+            variables, age_classes=settings.age_classes or variables.age_classes
+        )
         self.applies: Condition = applies or _everywhere
         self.defaults = defaults or Defaults()
         self.info = info or RateInfo()
@@ -140,21 +166,32 @@ class Rate:
         self.cells = pd.DataFrame()
         with self._blame():
             if settings.reference and not self.target:
-                raise InputError("Only a multinomial rate, such as transition, has a reference. Leave it out.")
+                raise InputError(
+                    "Only a multinomial rate, such as transition, has a reference. Leave it out."
+                )
             self.formula = _checked(parse_formula(self.text))
             self._list_variables()
         self.individual = [effect.terms for effect in self.formula.random if effect.of_animal]
 
     def _list_variables(self) -> None:
         formula, definitions = self.formula, self.variables.definitions
-        self.pinning = _once_each(name for cell in self.settings.fixed for name in cell if name != "value")
+        self.pinning = _once_each(
+            name for cell in self.settings.fixed for name in cell if name != "value"
+        )
         longest_first = sorted(formula.fixed, key=len, reverse=True)
         self.fixed_needs = _once_each(variables_of(*longest_first) + self.pinning)
-        random = [term for effect in formula.random if not effect.of_animal for term in (*effect.terms, effect.group)]
+        random = [
+            term
+            for effect in formula.random
+            if not effect.of_animal
+            for term in (*effect.terms, effect.group)
+        ]
         self.needs = _once_each(self.fixed_needs + variables_of(*random))
         self.roots = self.variables.roots(self.needs)
         self.as_factors = _made_factors(formula.pieces)
-        self.compared = _compared(formula.pieces + [definitions[name] for name in self.needs if name in definitions])
+        self.compared = _compared(
+            formula.pieces + [definitions[name] for name in self.needs if name in definitions]
+        )
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
@@ -166,7 +203,10 @@ class Rate:
 
     @property
     def parameters(self) -> list[Parameter]:
-        """Its unknowns. It has none before its first call with parameters, or if every cell is fixed."""
+        """Its unknowns.
+
+        It has none before its first call with parameters, or if every cell is fixed.
+        """
         return self.predictor.parameters if self.predictor else []
 
     @property
@@ -180,7 +220,9 @@ class Rate:
         return self.predictor.terms if self.predictor else []
 
     def is_graded(self, name: str, beyond: int) -> bool:
-        """Whether a variable is a number that takes more than `beyond` values where the rate applies."""
+        """Whether a variable is a number that takes more than `beyond` values where the rate
+        applies.
+        """
         column = self.variables.add(self.cells, [name])[name]
         return bool(column.dtype != "category" and column.nunique() > beyond)
 
@@ -220,14 +262,18 @@ class Rate:
         return self(theta, cells)
 
     def pinned(self, cells: pd.DataFrame, strict: bool = False) -> np.ndarray:
-        """The value at which each cell is fixed, or NaN. If `strict`, every fixed cell must match one."""
+        """The value at which each cell is fixed, or NaN. If `strict`, every fixed cell must match
+        one.
+        """
         values = np.full(len(cells), np.nan)
         for cell in self.settings.fixed:
             hit = np.ones(len(cells), bool)
             for name in cell.keys() - {"value"}:
                 hit &= matches(as_column(cells[name]), cell[name], name) == 1
             if strict and len(cell) > 1 and not hit.any():
-                raise InputError(f"The fixed cell {cell} matches nothing that can occur. Correct or remove it.")
+                raise InputError(
+                    f"The fixed cell {cell} matches nothing that can occur. Correct or remove it."
+                )
             value = cast(float, cell["value"])  # the settings have checked it
             if not self.bounds[0] <= value <= self.bounds[1]:
                 raise InputError(f"The fixed cell {cell} has a value that this rate cannot take.")
@@ -250,13 +296,20 @@ class Rate:
 
     def _complete(self, cells: pd.DataFrame) -> pd.DataFrame:
         """The cells, with those of the rate's variables that follow from their columns."""
-        return self.variables.add(cells, [name for name in self.needs if self.variables.derivable(name, cells.columns)])
+        return self.variables.add(
+            cells, [name for name in self.needs if self.variables.derivable(name, cells.columns)]
+        )
 
     def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
-        """The rate in the cells where it applies and is not fixed. A rate that is no formula overrides this."""
+        """The rate in the cells where it applies and is not fixed.
+
+        A rate that is no formula overrides this.
+        """
         return self.from_link(self._eta(theta, free))
 
-    def _eta(self, theta: PredictionTheta | None, free: pd.DataFrame, choices: np.ndarray | None = None) -> Array:
+    def _eta(
+        self, theta: PredictionTheta | None, free: pd.DataFrame, choices: np.ndarray | None = None
+    ) -> Array:
         if theta is None or (self.predictor is None and free.empty):
             return np.zeros(len(free))
         if self.predictor is None:
@@ -270,7 +323,15 @@ class Rate:
         definitions = self.variables.definitions
         try:
             return Predictor(
-                self.name, self.formula, priors, free, self.link, choices, start, definitions, self.defaults
+                self.name,
+                self.formula,
+                priors,
+                free,
+                self.link,
+                choices,
+                start,
+                definitions,
+                self.defaults,
             )
         except MissingValue as missing:
             raise _explain(missing, free, self.variables) from None
@@ -279,7 +340,8 @@ class Rate:
         pieces = self.formula.pieces
         slips.refuse_mistyped_numbers(free, [piece.text for piece in pieces if piece.text in free])
         slips.warn_of_swallowed_terms(self.name, pieces)
-        for name in sorted(self.roots & {*free} - {"state", "previous_state"}):  # in MARK, A and a are two states
+        # in MARK, A and a are two states
+        for name in sorted(self.roots & {*free} - {"state", "previous_state"}):
             slips.warn_of_two_spellings(name, free[name])
             slips.warn_of_codes_for_missing(name, free[name])
         if self.defaults.centred:  # a fit of format 1 must still open
@@ -317,13 +379,24 @@ def _nodes(pieces: Iterable[Piece]) -> list[ast.AST]:
 
 def _made_factors(pieces: Iterable[Piece]) -> set[str]:
     """The variables that stand alone inside C()."""
-    calls = [node for node in _nodes(pieces) if isinstance(node, ast.Call) and ast.unparse(node.func) == "C"]
-    return {argument.id for call in calls for argument in call.args if isinstance(argument, ast.Name)}
+    calls = [
+        node
+        for node in _nodes(pieces)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "C"
+    ]
+    return {
+        argument.id for call in calls for argument in call.args if isinstance(argument, ast.Name)
+    }
 
 
 def _compared(pieces: Iterable[Piece]) -> set[str]:
     """The variables on either side of a comparison."""
-    return {name for node in _nodes(pieces) if isinstance(node, ast.Compare) for name in variables_in(node)}
+    return {
+        name
+        for node in _nodes(pieces)
+        if isinstance(node, ast.Compare)
+        for name in variables_in(node)
+    }
 
 
 def _explain(missing: MissingValue, cells: pd.DataFrame, variables: Variables) -> InputError:
@@ -333,18 +406,23 @@ def _explain(missing: MissingValue, cells: pd.DataFrame, variables: Variables) -
     season = f"season {cell['season']}"
     place = f"animal {cell['_animal']} in {cell['season']}" if "_animal" in cell else season
     if "age" in empty:
-        cure = "Give its birth_season, set assumed_entry_age, or use age_class, which has a class for unknown ages."
+        cure = (
+            "Give its birth_season, set assumed_entry_age, or use age_class, which has a class "
+            "for unknown ages."
+        )
         return InputError(f"The age of {place} is unknown. {cure}")
     if not empty:
         values = listing(f"{name} is {cell[name]}" for name in sorted(variables.roots(names)))
         place = f"{place}, on {cell['_visit']}" if "_visit" in cell else place
         cure = "Correct that, or change the term."
-        return InputError(f"{spell(missing.term)} is not a finite number for {place}, where {values}. {cure}")
+        return InputError(
+            f"{spell(missing.term)} is not a finite number for {place}, where {values}. {cure}"
+        )
     if variables.roots(empty) == {"season"}:
         cure = "Add it to seasons, with field_days 0 if there was no survey."
         return InputError(f"{listing(empty)} is missing for {season}. {cure}")
     cure = (
-        "Fill it in for every season that the animal is followed, or leave the animal out with study.select. "
-        "One that is left out is missing from any abundance too."
+        "Fill it in for every season that the animal is followed, or leave the animal out with "
+        "study.select. One that is left out is missing from any abundance too."
     )
     return InputError(f"{listing(empty)} is missing for {place}. {cure}")

@@ -22,25 +22,33 @@ class Mixing(NamedTuple):
 
 def mixing(draws: np.ndarray) -> Mixing:
     """Of draws shaped (chain, draw, quantity). One chain is compared with itself, by halves."""
-    array_stats = import_module("arviz_stats.base").array_stats  # it takes a second, which the assistant is spared
+    # it takes a second, which the assistant is spared
+    array_stats = import_module("arviz_stats.base").array_stats
     chains, length, size = draws.shape
     r_hat, ess = np.full((2, size), np.nan)
     varies = draws.max((0, 1)) > draws.min((0, 1))
     if length >= 4 and varies.any():
         each = np.moveaxis(draws[..., varies], -1, 0)
-        scores = _normal_scores(_even(each))  # ranking is most of the cost, and ArviZ would do it for each measure anew
+        # ranking is most of the cost, and ArviZ would do it for each measure anew
+        scores = _normal_scores(_even(each))
         ess[varies] = array_stats.ess(scores, method="mean")
         if chains == 1 and length >= 8:
             each = each[..., : length // 2 * 2].reshape(len(each), 2, -1)
             scores = _normal_scores(_even(each))
         if each.shape[1] > 1:
-            folded = _normal_scores(abs(_even(each) - np.median(_even(each), axis=(1, 2), keepdims=True)))
-            r_hat[varies] = np.fmax(*(array_stats.rhat(one, method="split") for one in (scores, folded)))
+            folded = _normal_scores(
+                abs(_even(each) - np.median(_even(each), axis=(1, 2), keepdims=True))
+            )
+            r_hat[varies] = np.fmax(
+                *(array_stats.rhat(one, method="split") for one in (scores, folded))
+            )
     return Mixing(r_hat, ess)
 
 
 def tail_ess(draws: np.ndarray) -> np.ndarray:
-    """Return the lesser ESS of the 5% and 95% quantiles (Vehtari et al. 2021), for draws (chain, draw, quantity)."""
+    """Return the lesser ESS of the 5% and 95% quantiles (Vehtari et al. 2021), for draws (chain,
+    draw, quantity).
+    """
     array_stats = import_module("arviz_stats.base").array_stats
     return array_stats.ess(draws, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
 
@@ -53,12 +61,14 @@ def _even(draws: np.ndarray) -> np.ndarray:
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
     """Blom's, of each quantity's ranks over (chain, draw). Ties share their mean rank."""
     count = draws[0].size
-    score_at = special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))  # ranks 1, 1.5, 2 and so on
+    # ranks 1, 1.5, 2 and so on
+    score_at = special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
     found = np.empty((len(draws), count))
     for scores, values in zip(found, draws.reshape(-1, count), strict=True):
         order = values.argsort()
         rising = values[order]
-        edges = np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))  # of each run of ties
+        # of each run of ties
+        edges = np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))
         scores[order] = score_at[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
     return found.reshape(draws.shape)
 
@@ -66,7 +76,9 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 def problems(names: list[str], draws: np.ndarray, found: Mixing, sampler: xr.Dataset) -> list[str]:
     """What is wrong with these draws, each with its cure."""
     if np.isnan(found.ess).all():
-        return ["There are too few draws to judge convergence, or the chains never moved. Raise draws."]
+        return [
+            "There are too few draws to judge convergence, or the chains never moved. Raise draws."
+        ]
     return [
         *_of_trajectories(sampler),
         *_of_mixing(names, found),
@@ -76,17 +88,22 @@ def problems(names: list[str], draws: np.ndarray, found: Mixing, sampler: xr.Dat
 
 
 def _of_trajectories(sampler: xr.Dataset) -> list[str]:
-    found, diverging, cut_short = [], sampler["diverging"].to_numpy(), sampler["maxdepth_reached"].to_numpy()
+    found, diverging, cut_short = (
+        [],
+        sampler["diverging"].to_numpy(),
+        sampler["maxdepth_reached"].to_numpy(),
+    )
     if diverging.mean() >= MOST_DIVERGENT:
         found.append(
-            f"{diverging.sum()} of {diverging.size} draws diverged ({diverging.mean():.1%}), so the estimates may be "
-            "biased. Try target_accept=0.99, or tighter priors on standard deviations."
+            f"{diverging.sum()} of {diverging.size} draws diverged ({diverging.mean():.1%}), so "
+            "the estimates may be biased. Try target_accept=0.99, or tighter priors on standard "
+            "deviations."
         )
     if cut_short.mean() >= MOST_CUT_SHORT:
         found.append(
-            f"{cut_short.sum()} of {cut_short.size} draws ({cut_short.mean():.1%}) stopped at the maximum tree depth, "
-            "so the chains may not have reached the tails. Raise max_depth in the model's sampler settings, or "
-            "simplify the model."
+            f"{cut_short.sum()} of {cut_short.size} draws ({cut_short.mean():.1%}) stopped at the "
+            "maximum tree depth, so the chains may not have reached the tails. Raise max_depth in "
+            "the model's sampler settings, or simplify the model."
         )
     return found
 
@@ -96,14 +113,16 @@ def _of_mixing(names: list[str], mixed: Mixing) -> list[str]:
     if high.any():
         worst = int(np.nanargmax(mixed.r_hat))
         found.append(
-            f"The chains have not converged: R-hat is above {MOST_R_HAT} for {high.sum()} of {len(names)} "
-            f"parameters, and {mixed.r_hat[worst]:.3f} for {names[worst]}. Try more draws and tune."
+            f"The chains have not converged: R-hat is above {MOST_R_HAT} for {high.sum()} of "
+            f"{len(names)} parameters, and {mixed.r_hat[worst]:.3f} for {names[worst]}. Try more "
+            "draws and tune."
         )
     if low.any():
         worst = int(np.nanargmin(mixed.ess))
         found.append(
-            f"The effective sample size (ESS) is under {LEAST_ESS} for {low.sum()} of {len(names)} parameters, "
-            f"and {mixed.ess[worst]:.0f} for {names[worst]}, so their intervals are rough. Try more draws."
+            f"The effective sample size (ESS) is under {LEAST_ESS} for {low.sum()} of "
+            f"{len(names)} parameters, and {mixed.ess[worst]:.0f} for {names[worst]}, so their "
+            "intervals are rough. Try more draws."
         )
     return found
 
@@ -117,8 +136,9 @@ def _of_tails(names: list[str], draws: np.ndarray, mixed: Mixing) -> list[str]:
         return []
     worst = int(np.nanargmin(ess))
     return [
-        f"The tail ESS is under {LEAST_ESS} for {low.sum()} of {len(names)} parameters, and {ess[worst]:.0f} for "
-        f"{names[judged[worst]]}, so the ends of their intervals are rough. Try more draws."
+        f"The tail ESS is under {LEAST_ESS} for {low.sum()} of {len(names)} parameters, and "
+        f"{ess[worst]:.0f} for {names[judged[worst]]}, so the ends of their intervals are rough. "
+        "Try more draws."
     ]
 
 
@@ -128,6 +148,7 @@ def _of_modes(names: list[str], draws: np.ndarray) -> list[str]:
     if not apart or draws.shape[1] < 100:
         return []
     return [
-        f"The chains sit in different modes: they do not overlap on {listing(apart, 6)}. More draws will not cure "
-        "this. Look for states that can swap labels, and choose between them with a prior or a fixed cell."
+        f"The chains sit in different modes: they do not overlap on {listing(apart, 6)}. More "
+        "draws will not cure this. Look for states that can swap labels, and choose between them "
+        "with a prior or a fixed cell."
     ]

@@ -1,10 +1,11 @@
 """The coordinates in which NUTS runs. They change its speed, and never the posterior.
 
-A normal approximation at the mode says how well the data pin down each combination of random effects.
-Each combination is then standardised *given* its standard deviation, which is the centred form where the
-data are strong, the non-centred form where they are weak, and right in between. The other parameters
-are decorrelated from the effects and from each other. A `Ridge` shortens the way to where a spline soars, and a
-`Warp` bends each axis to take out its skew. Last, a `Funnel` follows what changes as each standard deviation grows.
+A normal approximation at the mode says how well the data pin down each combination of random
+effects. Each combination is then standardised *given* its standard deviation, which is the centred
+form where the data are strong, the non-centred form where they are weak, and right in between. The
+other parameters are decorrelated from the effects and from each other. A `Ridge` shortens the way
+to where a spline soars, and a `Warp` bends each axis to take out its skew. Last, a `Funnel` follows
+what changes as each standard deviation grows.
 """
 
 from dataclasses import dataclass
@@ -35,18 +36,23 @@ _MOST_ROTATED = 60  # effects in one group
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The `log_density` and the `parameters` as functions of the sampler's coordinates, and each chain's start."""
+    """The `log_density` and the `parameters` as functions of the sampler's coordinates, and each
+    chain's start.
+    """
 
     log_density: Program
     parameters: Program
     starts: list[np.ndarray]
 
 
-def coordinates(density: Density, chains: int, rng: np.random.Generator, cores: int = 1) -> Coordinates:
+def coordinates(
+    density: Density, chains: int, rng: np.random.Generator, cores: int = 1
+) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
     space, labels = Space(density, priors=True, cores=cores), density.labels.under_priors
     sd_of = _standard_deviations(space)
-    free = ~np.isin(np.arange(space.size), sd_of)  # a joint mode over effects and their sd would be degenerate
+    # a joint mode over effects and their sd would be degenerate
+    free = ~np.isin(np.arange(space.size), sd_of)
     centred = space.program(partial(_log_posterior, space))
     found = find_modes(centred, space, free, _SEARCHES, rng)
     found = [Mode(space.relabelled(point, labels), height) for point, height in found]
@@ -58,14 +64,18 @@ def coordinates(density: Density, chains: int, rng: np.random.Generator, cores: 
         layers = layers.within(Funnel.none(space.size, standard.sds))
     else:
         layers, widened = _along_ridges(layers, free)
-        layers = layers.within(Warp.measure(layers.log_density(), np.setdiff1d(np.flatnonzero(free), widened)))
+        layers = layers.within(
+            Warp.measure(layers.log_density(), np.setdiff1d(np.flatnonzero(free), widened))
+        )
         if len(standard.sds):
             layers = layers.within(learn_funnel(layers.log_density(), standard.sds, rng))
 
     z, height, x = layers.on_tape()
     log_density = Program(z, height)
     modes = (layers.locate(mode + space.basis @ shift) for shift in cycle(_rivals(found)))
-    return Coordinates(log_density, Program(z, x), [_near(at, log_density, rng) for at in islice(modes, chains)])
+    return Coordinates(
+        log_density, Program(z, x), [_near(at, log_density, rng) for at in islice(modes, chains)]
+    )
 
 
 def _log_posterior(space: Space, x: Expr, jacobian: Expr) -> Expr:
@@ -77,14 +87,18 @@ class _Layer(Protocol):
     """One change of coordinates."""
 
     def expand(self, z: Expr, /) -> tuple[Expr, Expr]:
-        """The values that are a step nearer to the parameters, and the terms of the log Jacobian that vary."""
+        """The values that are a step nearer to the parameters, and the terms of the log Jacobian
+        that vary.
+        """
 
     def locate(self, values: np.ndarray, /) -> np.ndarray:
         """Roughly the inverse."""
 
 
 class _Layers(NamedTuple):
-    """The changes that lead in turn from the sampler's coordinates to the unbounded parameters of a `space`."""
+    """The changes that lead in turn from the sampler's coordinates to the unbounded parameters of a
+    `space`.
+    """
 
     space: Space
     in_turn: tuple[_Layer, ...]
@@ -115,11 +129,15 @@ class _Layers(NamedTuple):
 
 
 def _along_ridges(layers: _Layers, free: np.ndarray) -> tuple[_Layers, list[int]]:
-    """With a layer for each ridge that the coefficients of a rate with a spline lead along; and the axes they widen.
+    """With a layer for each ridge that the coefficients of a rate with a spline lead along; and the
+    axes they widen.
 
-    No further layer may bend those axes: what suits them at the mode would be a cliff far along the ridge.
+    No further layer may bend those axes: what suits them at the mode would be a cliff far along the
+    ridge.
     """
-    rates = (rate for rate in layers.space.layout.rates if any(block.basis for block, _ in rate.terms))
+    rates = (
+        rate for rate in layers.space.layout.rates if any(block.basis for block, _ in rate.terms)
+    )
     names = {p.name: None for rate in rates for _, p in rate.terms if p.role != "effect"}
     axes = [axis for name in names for axis in layers.space.places[name]]
     widened: list[int] = []
@@ -144,7 +162,9 @@ def _rivals(found: list[Mode]) -> list[np.ndarray]:
     rivals: list[np.ndarray] = []
     for mode in found:
         shift = mode.point - found[0].point
-        if mode.height > found[0].height - _RIVAL and all(abs(shift - other).max() > 0.5 for other in rivals):
+        if mode.height > found[0].height - _RIVAL and all(
+            abs(shift - other).max() > 0.5 for other in rivals
+        ):
             rivals.append(shift)
     return rivals
 
@@ -153,30 +173,43 @@ def _near(centre: np.ndarray, log_density: Program, rng: np.random.Generator) ->
     """A scattered start, drawn in towards the centre until its density and gradient are finite."""
     noise = rng.uniform(-1.5, 1.5, len(centre))
     tries = (centre + noise * size for size in (1, 0.3, 0.1, 0.01))
-    return next((z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all()), centre)
+    return next(
+        (z for z in tries if np.isfinite(np.hstack(log_density.value_and_gradient(z))).all()),
+        centre,
+    )
 
 
 def _approximate(
     space: Space, centred: Program, point: np.ndarray, free: np.ndarray, sd_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The mode of the unbounded parameters, with standard deviations found by a few EM steps, and the covariance.
+    """The mode of the unbounded parameters, with standard deviations found by a few EM steps, and
+    the covariance.
 
-    The covariance is in the space's own coordinates. That of coefficients can be singular to rounding.
+    The covariance is in the space's own coordinates. That of coefficients can be singular to
+    rounding.
     """
     if space.size > MOST_FOR_HESSIAN:
         return space.basis @ point, None
     point, covariance = _normal_at(centred, point, free)
     if not free.all():
-        prior = space.program(lambda x, jacobian: total(concatenate([space.layout.log_prior(x), jacobian])))
+        prior = space.program(
+            lambda x, jacobian: total(concatenate([space.layout.log_prior(x), jacobian]))
+        )
         for _ in range(_EM_STEPS):
-            x, variances = space.parameters(point), covariance.diagonal() * space.basis.diagonal() ** 2
+            x, variances = (
+                space.parameters(point),
+                covariance.diagonal() * space.basis.diagonal() ** 2,
+            )
             expected = np.where(sd_of >= 0, np.sqrt(x**2 + variances), x)
-            best_sds = climb(prior, space.locate(expected), ~free).point  # for those effects and their own priors
+            # for those effects and their own priors
+            best_sds = climb(prior, space.locate(expected), ~free).point
             point, covariance = _normal_at(centred, np.where(free, point, best_sds), free)
     return space.basis @ point, covariance
 
 
-def _normal_at(centred: Program, point: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _normal_at(
+    centred: Program, point: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The mode near a point and the covariance there, over the coordinates that are `free`."""
     point, curvature, _ = polish(centred, point, free, 0.05)
     sizes, axes = linalg.eigh(_away_from_kinks(centred, point, free, curvature))
@@ -185,12 +218,17 @@ def _normal_at(centred: Program, point: np.ndarray, free: np.ndarray) -> tuple[n
     return point, covariance
 
 
-def _away_from_kinks(centred: Program, point: np.ndarray, free: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+def _away_from_kinks(
+    centred: Program, point: np.ndarray, free: np.ndarray, curvature: np.ndarray
+) -> np.ndarray:
     """A mode on a kink, such as a probability capped at 1, has a curvature that holds nowhere else."""
     steps = _BROAD_STEP * np.eye(len(point))[free]
     with np.errstate(invalid="ignore"):
-        bends = (2 * centred(point) - centred(point + steps) - centred(point - steps)) / _BROAD_STEP**2
-    if not (curvature.diagonal() > 4 * abs(bends)).any():  # a first look by values, which are far cheaper
+        bends = (
+            2 * centred(point) - centred(point + steps) - centred(point - steps)
+        ) / _BROAD_STEP**2
+    # a first look by values, which are far cheaper
+    if not (curvature.diagonal() > 4 * abs(bends)).any():
         return curvature
     broad = -centred.hessian(point, _BROAD_STEP)[np.ix_(free, free)]
     on_kink = np.isfinite(broad).all() and (curvature.diagonal() > 10 * abs(broad.diagonal())).any()
@@ -198,14 +236,21 @@ def _away_from_kinks(centred: Program, point: np.ndarray, free: np.ndarray, curv
 
 
 class _Standardised:
-    """The map from the sampler's coordinates: effects = axes · (mean(sd) + spread(sd) z), then the rest.
+    """The map from the sampler's coordinates: effects = axes · (mean(sd) + spread(sd) z), then the
+    rest.
 
-    `sds`, `effects` and `rest` are places in the vector. Along each of the `axes` the data give some `information`,
-    and `pull` the effects from zero. The rest are `root` times their own z, plus `slope` times the effects.
+    `sds`, `effects` and `rest` are places in the vector. Along each of the `axes` the data give
+    some `information`, and `pull` the effects from zero. The rest are `root` times their own z,
+    plus `slope` times the effects.
     """
 
     def __init__(
-        self, space: Space, mode: np.ndarray, covariance: np.ndarray | None, sd_of: np.ndarray, free: np.ndarray
+        self,
+        space: Space,
+        mode: np.ndarray,
+        covariance: np.ndarray | None,
+        sd_of: np.ndarray,
+        free: np.ndarray,
     ) -> None:
         self.space, self.mode = space, mode
         self.sds, self.rest = np.flatnonzero(~free), np.flatnonzero(free & (sd_of < 0))
@@ -221,7 +266,8 @@ class _Standardised:
         if covariance is None:
             return
 
-        scale = np.where(sd_of >= 0, space.basis.diagonal(), 1)  # effects are measured as their sd is
+        # effects are measured as their sd is
+        scale = np.where(sd_of >= 0, space.basis.diagonal(), 1)
         covariance = covariance * np.outer(scale, scale)
         if groups:
             self.axes, variances = _principal_axes(covariance, groups)
@@ -257,19 +303,32 @@ class _Standardised:
         return z
 
 
-def _principal_axes(covariance: np.ndarray, groups: list[np.ndarray]) -> tuple[sparse.sparray, np.ndarray]:
-    """Each group's axes, and the variance along each. A large group is left unrotated, to keep gradients cheap."""
+def _principal_axes(
+    covariance: np.ndarray, groups: list[np.ndarray]
+) -> tuple[sparse.sparray, np.ndarray]:
+    """Each group's axes, and the variance along each.
+
+    A large group is left unrotated, to keep gradients cheap.
+    """
     axes, variances = [], []
     for group in groups:
         block = covariance[np.ix_(group, group)]
-        sizes, own = linalg.eigh(block) if len(group) <= _MOST_ROTATED else (block.diagonal(), np.eye(len(group)))
+        sizes, own = (
+            linalg.eigh(block)
+            if len(group) <= _MOST_ROTATED
+            else (block.diagonal(), np.eye(len(group)))
+        )
         axes.append(sparse.csr_array(own))
         variances.append(sizes)
     return sparse.block_diag(axes), np.concatenate(variances)
 
 
-def _regression(covariance: np.ndarray, rest: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes of the rest on the effects, and a root of the covariance that is left, without negligible entries."""
+def _regression(
+    covariance: np.ndarray, rest: np.ndarray, effects: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes of the rest on the effects, and a root of the covariance that is left, without
+    negligible entries.
+    """
     across, slope = covariance[np.ix_(effects, rest)], np.zeros((len(rest), len(effects)))
     if across.size:
         slope = linalg.lstsq(covariance[np.ix_(effects, effects)], across)[0].T

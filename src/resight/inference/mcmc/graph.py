@@ -1,4 +1,6 @@
-"""A likelihood as a PyMC graph: its priors, and its observations as a variable whose density is the kernel."""
+"""A likelihood as a PyMC graph: its priors, and its observations as a variable whose density is the
+kernel.
+"""
 
 from collections.abc import Sequence
 
@@ -19,10 +21,17 @@ from resight.engine.op import Values
 from resight.engine.program import Program
 from resight.families.family import ModelSpec
 from resight.formula.priors.multivariate import Correlated, Pooled
-from resight.formula.priors.parameters import Centred, Effects, Parameter, Shares, in_order_of_drawing
+from resight.formula.priors.parameters import (
+    Centred,
+    Effects,
+    Parameter,
+    Shares,
+    in_order_of_drawing,
+)
 
 OBSERVED = "histories"
-_DISPATCHERS = (_logprob, _support_point)  # despite their underscores, PyMC documents these for new distributions
+# despite their underscores, PyMC documents these for new distributions
+_DISPATCHERS = (_logprob, _support_point)
 
 
 class _NonCentred(Transform):
@@ -50,7 +59,9 @@ def build(spec: ModelSpec) -> pm.Model:
     observed = data.pack(data.record)
     inner = [f"{OBSERVED}_{name}" for name in ("season", "column")][: observed.ndim - 1]
     coords: dict[str, Sequence[object]] = {p.dim: p.labels for p in parameters}
-    coords |= {data.unit: data.units} | {dim: range(size) for dim, size in zip(inner, observed.shape[1:], strict=True)}
+    coords |= {data.unit: data.units} | {
+        dim: range(size) for dim, size in zip(inner, observed.shape[1:], strict=True)
+    }
     with pm.Model(coords=coords, model=None) as graph:
         made: dict[str, TensorVariable] = {}
         for p in in_order_of_drawing(parameters):
@@ -65,13 +76,21 @@ def build(spec: ModelSpec) -> pm.Model:
 
 
 def dumps(graph: pm.Model) -> bytes:
-    """A graph for another process. PyMC keeps the density of a `CustomDist` outside the graph, so that goes along."""
+    """A graph for another process.
+
+    PyMC keeps the density of a `CustomDist` outside the graph, so that goes along.
+    """
     kinds = {type(rv.owner.op) for rv in graph.basic_RVs if isinstance(rv.owner.op, CustomDistRV)}
-    return cloudpickle.dumps((graph, {kind: [one.dispatch(kind) for one in _DISPATCHERS] for kind in kinds}))
+    return cloudpickle.dumps(
+        (graph, {kind: [one.dispatch(kind) for one in _DISPATCHERS] for kind in kinds})
+    )
 
 
 def loads(pickled: bytes) -> pm.Model:
-    """The inverse of `dumps`. It serves Python's pickle and copy alone: no file of resight's holds a graph."""
+    """The inverse of `dumps`.
+
+    It serves Python's pickle and copy alone: no file of resight's holds a graph.
+    """
     graph, functions = cloudpickle.loads(pickled)
     for kind, own in functions.items():
         for dispatcher, function in zip(_DISPATCHERS, own, strict=True):
@@ -82,18 +101,25 @@ def loads(pickled: bytes) -> pm.Model:
 def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
     """Each parameter is itself a free variable.
 
-    Were it made from others, which a fit does not hold, PyMC's posterior predictive would draw those from their priors
-    without a word.
+    Were it made from others, which a fit does not hold, PyMC's posterior predictive would draw
+    those from their priors without a word.
     """
     prior = p.prior
     if isinstance(prior, Effects):
-        return pm.Normal(p.name, 0, made[prior.sd][prior.index], dims=p.dim, default_transform=_NonCentred())
+        return pm.Normal(
+            p.name, 0, made[prior.sd][prior.index], dims=p.dim, default_transform=_NonCentred()
+        )
     if isinstance(prior, Shares):
-        together, size = 1.0 * (prior.group == prior.group[:, None]), np.bincount(prior.group)[prior.group]
+        together, size = (
+            1.0 * (prior.group == prior.group[:, None]),
+            np.bincount(prior.group)[prior.group],
+        )
         weight, constant = size * prior.weight + prior.reference_weight, prior.log_constant()
         return pm.CustomDist(
             p.name,
-            logp=lambda x: x * prior.weight - pt.log1p(pt.exp(x) @ together) * weight / size + constant,
+            logp=lambda x: (
+                x * prior.weight - pt.log1p(pt.exp(x) @ together) * weight / size + constant
+            ),
             random=lambda rng, size: prior.draw(rng, tuple(size), {}),
             dims=p.dim,
         )
@@ -107,7 +133,9 @@ def _variable(p: Parameter, made: dict[str, TensorVariable]) -> TensorVariable:
             return _pooled(p, prior.prior, -offset)
         if isinstance(prior.prior, Correlated):
             return pm.MvNormal(p.name, -offset, cov=prior.prior.covariance(), dims=p.dim)
-        return getattr(pm, prior.prior.name)(p.name, **prior.prior.keywords | {"mu": -offset}, dims=p.dim)
+        return getattr(pm, prior.prior.name)(
+            p.name, **prior.prior.keywords | {"mu": -offset}, dims=p.dim
+        )
     return getattr(pm, prior.name)(p.name, **prior.keywords, dims=p.dim)
 
 
@@ -122,8 +150,13 @@ def _pooled(p: Parameter, prior: Pooled, mean: TensorVariable) -> TensorVariable
     )
 
 
-def _observe(spec: ModelSpec, x: TensorVariable, observed: np.ndarray, dims: tuple[str, ...]) -> None:
-    """Add the observed variable. The real data have the kernel and its gradient, and any others a plain function."""
+def _observe(
+    spec: ModelSpec, x: TensorVariable, observed: np.ndarray, dims: tuple[str, ...]
+) -> None:
+    """Add the observed variable.
+
+    The real data have the kernel and its gradient, and any others a plain function.
+    """
     likelihood = spec.likelihood
     each, summed = likelihood.each.code, likelihood.density_of(likelihood.terms).program.code
 
@@ -147,4 +180,13 @@ def _observe(spec: ModelSpec, x: TensorVariable, observed: np.ndarray, dims: tup
         return pt.as_tensor(in_python(value.astype("float64"), x))
 
     signature, dtype = f"(p)->({','.join(map(str, observed.shape[1:]))})", str(observed.dtype)
-    pm.CustomDist(OBSERVED, x, logp=logp, random=random, signature=signature, dtype=dtype, observed=observed, dims=dims)
+    pm.CustomDist(
+        OBSERVED,
+        x,
+        logp=logp,
+        random=random,
+        signature=signature,
+        dtype=dtype,
+        observed=observed,
+        dims=dims,
+    )

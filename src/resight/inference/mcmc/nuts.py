@@ -1,4 +1,6 @@
-"""Handing the kernel to nutpie: directly where that is known to be safe, and otherwise by its public interface."""
+"""Handing the kernel to nutpie: directly where that is known to be safe, and otherwise by its
+public interface.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,12 +18,21 @@ type Options = dict[str, float]  # for `nutpie.sample`
 type _Model = object  # which only nutpie looks into
 type _Start = Callable[[int], np.ndarray]  # from a chain's seed
 
-_DIRECT_IN = "0.16."  # a change to how nutpie calls a C function would crash, so it cannot be found by trying
-# Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly. With many
-# parameters that allows longer steps. With few they are long already, and longer ones would diverge in the tails.
+# a change to how nutpie calls a C function would crash, so it cannot be found by trying
+_DIRECT_IN = "0.16."
+# Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly.
+# With many parameters that allows longer steps. With few they are long already, and longer ones
+# would diverge in the tails.
 MANY = 50
 _NEARLY_NORMAL: Options = {"exact_normal_trajectory": True, "max_step_size": 0.5}
-_BRIEFLY: Options = {"cores": 1, "draws": 1, "tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
+_BRIEFLY: Options = {
+    "cores": 1,
+    "draws": 1,
+    "tune": 10,
+    "maxdepth": 1,
+    "progress_bar": False,
+    "return_raw_trace": True,
+}
 
 
 def sample_in(space: Coordinates, options: Options, each: int) -> xr.DataTree:
@@ -32,7 +43,8 @@ def sample_in(space: Coordinates, options: Options, each: int) -> xr.DataTree:
         return space.starts[chain_of.setdefault(key, len(chain_of) % len(space.starts))]
 
     model = _model(space, start, each, options["seed"])
-    # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which start is whose.
+    # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which
+    # start is whose.
     for chains in range(1, len(space.starts) + 1):
         run(model, _BRIEFLY | {"seed": options["seed"], "chains": chains})
     if space.log_density.size >= MANY and _runs(model, options["seed"], _NEARLY_NORMAL):
@@ -59,7 +71,9 @@ def _runs(model: _Model, seed: float, options: Options) -> bool:
 
 
 def _model(space: Coordinates, start: _Start, each: int, seed: float) -> _Model:
-    """A large gradient goes through Python, which can share it among cores, and whose cost it does not notice."""
+    """A large gradient goes through Python, which can share it among cores, and whose cost it does
+    not notice.
+    """
     if nutpie.__version__.startswith(_DIRECT_IN) and not space.log_density.is_large:
         with suppress(ImportError, AttributeError, TypeError):
             if _runs(model := _direct(space, start), seed, {}):

@@ -72,18 +72,27 @@ class Posterior(Result):
 
     @property
     def extended(self) -> bool:
-        """Whether the user added to `model.pymc`. Those additions are in the draws, but not in the likelihood."""
+        """Whether the user added to `model.pymc`.
+
+        Those additions are in the draws, but not in the likelihood.
+        """
         return "extended" in self.idata["posterior"].attrs
 
     @cached_property
     def _sampled(self) -> tuple[list[str], np.ndarray]:
-        """The names and the draws (chain, draw, element) of the parameters, and of whatever the user added."""
+        """The names and the draws (chain, draw, element) of the parameters, and of whatever the
+        user added.
+        """
         layout = self.likelihood.layout
         names = list(layout.names)
         columns = [self.x]
         own = {p.name for p in layout.parameters}
         for name, variable in self.idata["posterior"].data_vars.items():
-            if name not in own and set(DRAWS) <= set(variable.dims) and variable.dtype.kind in "fiub":
+            if (
+                name not in own
+                and set(DRAWS) <= set(variable.dims)
+                and variable.dtype.kind in "fiub"
+            ):
                 values = variable.transpose(*DRAWS, ...).to_numpy()
                 names += [f"{name}{list(place) or ''}" for place in np.ndindex(values.shape[2:])]
                 columns.append(values.reshape(*values.shape[:2], -1))
@@ -99,7 +108,9 @@ class Posterior(Result):
     def sampling_problems(self) -> list[str]:
         """Poor trajectories, poor mixing, and rival modes."""
         names, draws = self._sampled
-        return convergence.problems(names, draws, self.mixing, self.idata["sample_stats"].to_dataset())
+        return convergence.problems(
+            names, draws, self.mixing, self.idata["sample_stats"].to_dataset()
+        )
 
     @cached_property
     def convergence(self) -> list[str]:
@@ -123,7 +134,10 @@ class Posterior(Result):
     @cached_property
     def _rows(self) -> list[Row | numbers.Cell]:
         counted = numbers.cells(self._numbers, *DRAWS) if self.likelihood.captured else ()
-        return [*rows(self.likelihood, self.theta), *(cell for cell in counted if not np.isnan(cell.values).any())]
+        return [
+            *rows(self.likelihood, self.theta),
+            *(cell for cell in counted if not np.isnan(cell.values).any()),
+        ]
 
     def numbers(self, by: Sequence[str] = (), seed: int | None = 0) -> xr.Dataset:
         """One count for each draw."""
@@ -146,8 +160,17 @@ class Posterior(Result):
     def _summary(self) -> pd.DataFrame:
         found = self.rows()
         draws = np.stack([row.values for row in found], axis=-1)
-        mixed, (low, median, high) = convergence.mixing(draws), quantiles(np.concatenate(draws), [0.025, 0.5, 0.975])
-        columns = {"mean": draws.mean((0, 1)), "sd": draws.std((0, 1)), "q2.5": low, "median": median, "q97.5": high}
+        mixed, (low, median, high) = (
+            convergence.mixing(draws),
+            quantiles(np.concatenate(draws), [0.025, 0.5, 0.975]),
+        )
+        columns = {
+            "mean": draws.mean((0, 1)),
+            "sd": draws.std((0, 1)),
+            "q2.5": low,
+            "median": median,
+            "q97.5": high,
+        }
         labels = pd.Index([row.label for row in found], name="quantity")
         return pd.DataFrame(columns | {"ess_bulk": mixed.ess, "r_hat": mixed.r_hat}, labels)
 
@@ -159,10 +182,13 @@ class Posterior(Result):
         """The median, and the central interval."""
         return self._summary[["median", "q2.5", "q97.5"]]
 
-    def predict(self, rate: str, given: Mapping[str, object], new_season: bool, seed: int | None) -> xr.DataArray:
+    def predict(
+        self, rate: str, given: Mapping[str, object], new_season: bool, seed: int | None
+    ) -> xr.DataArray:
         """Draws of a rate."""
         query = Query.of(self.likelihood.rates, rate, given, new_season)
-        own = None if seed is None else [seed, *rate.encode()]  # so that two rates do not share their new effects
+        # so that two rates do not share their new effects
+        own = None if seed is None else [seed, *rate.encode()]
         return query.array(self.theta, DRAWS, np.random.default_rng(own))
 
     def spread(self, vector: Callable[[Theta], Array], bounds: tuple[float, float]) -> np.ndarray:
@@ -178,7 +204,9 @@ class Posterior(Result):
     def log_likelihood(self) -> xr.DataArray:
         """Each unit's, under each draw."""
         data = self.likelihood.data
-        coords = {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS} | {data.unit: data.units}
+        coords = {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS} | {
+            data.unit: data.units
+        }
         return xr.DataArray(self.likelihood.each(self.x), coords, name="log_likelihood")
 
     def to_arviz(self, rng: np.random.Generator) -> xr.DataTree:
@@ -188,19 +216,31 @@ class Posterior(Result):
         by_unit = {
             "log_likelihood": terms,
             "posterior_predictive": terms.copy(data=np.reshape(replicated, terms.shape)),
-            "observed_data": terms.isel(chain=0, draw=0, drop=True).copy(data=data.outcome(data.record)),
+            "observed_data": terms.isel(chain=0, draw=0, drop=True).copy(
+                data=data.outcome(data.record)
+            ),
         }
         informative = {data.unit: np.flatnonzero(abs(terms).max(DRAWS) > _NO_DATA)}
-        groups = {name: values.isel(informative).to_dataset(name=data.outcome_name) for name, values in by_unit.items()}
+        groups = {
+            name: values.isel(informative).to_dataset(name=data.outcome_name)
+            for name, values in by_unit.items()
+        }
         return self.idata.assign({name: xr.DataTree(group) for name, group in groups.items()})
 
     def log_prior(self) -> xr.Dataset:
-        """Return the log density of each top-level prior: of every parameter but the random effects."""
+        """Return the log density of each top-level prior: of every parameter but the random
+        effects.
+        """
         layout = self.likelihood.layout
-        constants = {p.name: np.broadcast_to(p.prior.log_constant(), len(p.labels)) for p in layout.parameters}
+        constants = {
+            p.name: np.broadcast_to(p.prior.log_constant(), len(p.labels))
+            for p in layout.parameters
+        }
         every = layout.dataset(layout.log_prior(self.x) + layout.join(constants), *DRAWS)
         top_level = every[[p.name for p in layout.parameters if not isinstance(p.prior, Effects)]]
-        return top_level.assign_coords({dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS})
+        return top_level.assign_coords(
+            {dim: self.idata["posterior"][dim].to_numpy() for dim in DRAWS}
+        )
 
 
 _ARVIZ_NAMES = {
@@ -213,4 +253,6 @@ _ARVIZ_NAMES = {
 
 def with_arviz_names(statistics: xr.Dataset) -> xr.Dataset:
     """The sampler's statistics under ArviZ's names as well as nutpie's."""
-    return statistics.assign({theirs: statistics[ours] for theirs, ours in _ARVIZ_NAMES.items() if ours in statistics})
+    return statistics.assign(
+        {theirs: statistics[ours] for theirs, ours in _ARVIZ_NAMES.items() if ours in statistics}
+    )

@@ -1,8 +1,9 @@
 """A short way along a ridge that runs far from the mode.
 
-Where survival is near 1, the data cannot tell a large logit from an enormous one. A spline with a vague prior can then
-soar, and a share of the posterior lies on a ridge that is a thousand standard deviations long, and widens as it goes.
-So one coordinate is made to travel along it in ever longer strides, and the others are measured from its crest.
+Where survival is near 1, the data cannot tell a large logit from an enormous one. A spline with a
+vague prior can then soar, and a share of the posterior lies on a ridge that is a thousand standard
+deviations long, and widens as it goes. So one coordinate is made to travel along it in ever longer
+strides, and the others are measured from its crest.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,14 @@ from resight.engine.tape import Expr
 from resight.inference.mcmc.warp import b_splines
 from resight.inference.search import Mode, climb
 
-_STATIONS = np.array([-1, 0, *(2.0 ** np.arange(20))])  # distances from the mode, which become a unit of z apart
+# distances from the mode, which become a unit of z apart
+_STATIONS = np.array([-1, 0, *(2.0 ** np.arange(20))])
 _AT_MODE = 1  # its place among them
 _NEAR, _FAR = 8.0, 32.0  # a ridge that ends before these distances is left to the sampler
 _LOST = 14.0  # a fall in log density, beyond which nothing is left of the posterior
 _WIDE = 2.0  # a spread that is worth following
-_FOLLOWED = 1 / 3  # the power of a spread that is taken out. To take out all would turn the ridge's sides into cliffs
+# the power of a spread that is taken out. To take out all would turn the ridge's sides into cliffs
+_FOLLOWED = 1 / 3
 _NEGLIGIBLE = 0.25  # a shift, or the weight of one element in another
 
 
@@ -35,7 +38,9 @@ class _Way(NamedTuple):
 
 
 class _Section(NamedTuple):
-    """The posterior at one station, as a normal about its `crest`; and the log of its `mass`, over one stride."""
+    """The posterior at one station, as a normal about its `crest`; and the log of its `mass`, over
+    one stride.
+    """
 
     crest: np.ndarray
     covariance: np.ndarray
@@ -46,8 +51,9 @@ class _Section(NamedTuple):
 class Ridge:
     """z → u, where z on one `axis`, times its `sign`, says how far to go along the ridge.
 
-    The `crests` (elements, stations) shift each element. Some become `wide`, and `roots` (elements, wide, stations)
-    has the weight of each of those in every element. Among themselves it is triangular.
+    The `crests` (elements, stations) shift each element. Some become `wide`, and `roots` (elements,
+    wide, stations) has the weight of each of those in every element. Among themselves it is
+    triangular.
     """
 
     axis: int
@@ -60,7 +66,8 @@ class Ridge:
         """u, and the terms of the log Jacobian."""
         place = z[self.axis] * self.sign + _AT_MODE
         crest, strides = _interpolated(self.crests, place)
-        levelled = np.pad(self.roots, [(0, 0), (0, 0), (1, 1)], "edge")  # so that no spread shrinks on to nothing
+        # so that no spread shrinks on to nothing
+        levelled = np.pad(self.roots, [(0, 0), (0, 0), (1, 1)], "edge")
         root, _ = _interpolated(levelled, place + 1)
         replaced = np.isin(np.arange(len(z)), [self.axis, *self.wide])
         u = crest + (root * z[self.wide]).sum(1) + where(replaced, 0.0, z)
@@ -84,11 +91,18 @@ def _interpolated(table: np.ndarray, place: Expr) -> tuple[Expr, Expr]:
 
 
 def find_ridge(log_density: Program, axes: Sequence[int], free: np.ndarray) -> Ridge | None:
-    """The highest that any of these axes leads along. The density is nearly standard normal in what is `free`."""
+    """The highest that any of these axes leads along.
+
+    The density is nearly standard normal in what is `free`.
+    """
     ground = _Ground(log_density, free)
     lowest = log_density(np.zeros(len(free))) - _LOST
     ways = [_Way(axis, sign) for axis in axes for sign in (1, -1)]
-    heights = {way: ground.crest(way, _FAR).height for way in ways if ground.crest(way, _NEAR).height > lowest}
+    heights = {
+        way: ground.crest(way, _FAR).height
+        for way in ways
+        if ground.crest(way, _NEAR).height > lowest
+    }
     if not any(height > lowest for height in heights.values()):
         return None
     way = max(heights, key=heights.__getitem__)
@@ -104,7 +118,10 @@ class _Ground:
     free: np.ndarray
 
     def crest(self, way: _Way, distance: float, heading: np.ndarray | float = 0.0) -> Mode:
-        """The highest point at this distance. The climb starts where the `heading`, a slope in each element, leads."""
+        """The highest point at this distance.
+
+        The climb starts where the `heading`, a slope in each element, leads.
+        """
         start = np.full(len(self.free), heading * distance)
         start[way.axis] = way.sign * distance
         return climb(self.log_density, start, self._across(way))
@@ -158,7 +175,9 @@ def _widest(covariance: np.ndarray) -> np.ndarray:
 
 
 def _root_columns(covariance: np.ndarray, wide: np.ndarray) -> np.ndarray:
-    """The first columns (elements, wide) of the Cholesky factor, with those elements first, and each made shorter."""
+    """The first columns (elements, wide) of the Cholesky factor, with those elements first, and
+    each made shorter.
+    """
     root = linalg.cholesky(covariance[np.ix_(wide, wide)], lower=True)
     columns = linalg.solve_triangular(root, covariance[wide], lower=True).T
     columns[wide] = root  # with its zeros exact

@@ -1,6 +1,7 @@
 """NUTS, by nutpie.
 
-A fit compiles nothing. Only a model that its user has extended through `model.pymc` goes through PyTensor.
+A fit compiles nothing. Only a model that its user has extended through `model.pymc` goes through
+PyTensor.
 """
 
 import json
@@ -26,14 +27,29 @@ from resight.model.layout import Layout
 from resight.model.likelihood import Density
 from resight.model.model_settings import SamplerSettings
 
-_STATISTICS = ["diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size", "mean_tree_accept"]
+_STATISTICS = [
+    "diverging",
+    "energy",
+    "logp",
+    "depth",
+    "maxdepth_reached",
+    "n_steps",
+    "step_size",
+    "mean_tree_accept",
+]
 _SHORT_DEPTH, _MANY_DRAWS = 3, 8000
 _PILOT_DRAWS = 50
-_AMPLE_ESS = 1000  # short trajectories linger in a long tail, and with less its upper limit can be a whole sd out
+# short trajectories linger in a long tail, and with less its upper limit can be a whole sd out
+_AMPLE_ESS = 1000
 
 
 def fit(
-    spec: ModelSpec, settings: SamplerSettings, seed: int, cores: int | None, progress: bool, graph: object = None
+    spec: ModelSpec,
+    settings: SamplerSettings,
+    seed: int,
+    cores: int | None,
+    progress: bool,
+    graph: object = None,
 ) -> Posterior:
     """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
     spec.likelihood.refuse_if_misleading()
@@ -42,7 +58,11 @@ def fit(
         posterior = with_enough_points(partial(_of_spec, sampler=sampler), spec)
     else:
         posterior = _of_graph(spec, sampler, graph)
-    how = settings.model_dump() | {"seed": seed, "seconds": time.perf_counter() - began, "versions": versions()}
+    how = settings.model_dump() | {
+        "seed": seed,
+        "seconds": time.perf_counter() - began,
+        "versions": versions(),
+    }
     posterior.idata.attrs["run"] = json.dumps(how)
     return posterior
 
@@ -52,7 +72,9 @@ def estimate(spec: ModelSpec, rng: np.random.Generator) -> Posterior:
     return fit(spec, spec.sampler, int(rng.integers(2**31)), cores=1, progress=False)
 
 
-def sample(density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False) -> xr.DataTree:
+def sample(
+    density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False
+) -> xr.DataTree:
     """Draws of the parameters, with their labels in order, and the sampler's statistics."""
     sampler = _Sampler(settings, seed, cores, progress)
     return sampler.draws(density, sampler.coordinates(density))
@@ -73,7 +95,9 @@ class _Sampler(NamedTuple):
 
     def coordinates(self, density: Density) -> Coordinates:
         with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-            return coordinates(density, self.settings.chains, np.random.default_rng(self.seed), self.cores)
+            return coordinates(
+                density, self.settings.chains, np.random.default_rng(self.seed), self.cores
+            )
 
     def draws(self, density: Density, space: Coordinates) -> xr.DataTree:
         """By whole trajectories."""
@@ -82,29 +106,39 @@ class _Sampler(NamedTuple):
         return _tree(_labelled(density, space.parameters(points)), _statistics(trace))
 
     def long_enough(self, run_with: Callable[[Options], xr.DataTree]) -> xr.DataTree:
-        """Run NUTS; or, if a pilot's trajectories turn before `min_depth`, run trajectories of exactly that depth.
+        """Run NUTS; or, if a pilot's trajectories turn before `min_depth`, run trajectories of
+        exactly that depth.
 
-        Both leave the posterior as it is. nutpie's `mindepth` alone does not: it looks for a U-turn in the later
-        subtrees and not in the first, so a trajectory would not be the same from each of its points.
+        Both leave the posterior as it is. nutpie's `mindepth` alone does not: it looks for a U-turn
+        in the later subtrees and not in the first, so a trajectory would not be the same from each
+        of its points.
         """
         depth = min(self.settings.min_depth, self.settings.max_depth)
         if depth <= 1:  # which every trajectory reaches
             return run_with(self.options)
-        pilot = run_with(self.options | {"draws": _PILOT_DRAWS, "seed": self.seed + 1, "progress_bar": False})
+        pilot = run_with(
+            self.options | {"draws": _PILOT_DRAWS, "seed": self.seed + 1, "progress_bar": False}
+        )
         if np.median(pilot["sample_stats"]["depth"]) >= depth:
             return run_with(self.options)
         trace = run_with(self.options | {"mindepth": depth, "maxdepth": depth})
         statistics = trace["sample_stats"].to_dataset()
-        never = xr.zeros_like(statistics["maxdepth_reached"])  # since that is about the user's `max_depth`
+        # since that is about the user's `max_depth`
+        never = xr.zeros_like(statistics["maxdepth_reached"])
         trace["sample_stats"] = xr.DataTree(statistics.assign(maxdepth_reached=never))
         return trace
 
     def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:
-        """They end where we mean them to, and so never count as having reached the user's `max_depth`."""
+        """They end where we mean them to, and so never count as having reached the user's
+        `max_depth`.
+        """
         trace = self._trace(space, self.options | {"maxdepth": _SHORT_DEPTH})
         points = trace["posterior"]["z"].to_numpy()
         statistics = _statistics(trace)
-        before, rng = Draws(points, statistics["logp"].to_numpy()), np.random.default_rng([self.seed, 1])
+        before, rng = (
+            Draws(points, statistics["logp"].to_numpy()),
+            np.random.default_rng([self.seed, 1]),
+        )
         points, heights = after_leaps(before, space.log_density, rng, self.cores)
         statistics["logp"] = statistics["logp"].copy(data=heights)
         statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
@@ -115,15 +149,27 @@ class _Sampler(NamedTuple):
         return sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
 
     def may_go_short(self, size: int) -> bool:
-        """With many parameters a whole trajectory takes 15 steps or more. With many draws, half that may be enough."""
+        """With many parameters a whole trajectory takes 15 steps or more.
+
+        With many draws, half that may be enough.
+        """
         settings = self.settings
-        is_cautious = settings.min_depth > 0 or settings.target_accept > SamplerSettings().target_accept
+        is_cautious = (
+            settings.min_depth > 0 or settings.target_accept > SamplerSettings().target_accept
+        )
         is_shorter = settings.max_depth > _SHORT_DEPTH
-        return is_shorter and not is_cautious and size >= MANY and settings.chains * settings.draws >= _MANY_DRAWS
+        return (
+            is_shorter
+            and not is_cautious
+            and size >= MANY
+            and settings.chains * settings.draws >= _MANY_DRAWS
+        )
 
 
 def _of_spec(spec: ModelSpec, sampler: _Sampler) -> Posterior:
-    """By short trajectories, if those meet every target with room to spare; and otherwise afresh, by whole ones."""
+    """By short trajectories, if those meet every target with room to spare; and otherwise afresh,
+    by whole ones.
+    """
     density = spec.likelihood.density
     space = sampler.coordinates(density)
     if sampler.may_go_short(space.log_density.size):
@@ -134,9 +180,13 @@ def _of_spec(spec: ModelSpec, sampler: _Sampler) -> Posterior:
 
 
 def _of_graph(spec: ModelSpec, sampler: _Sampler, graph: object) -> Posterior:
-    compiled = nutpie.compile_pymc_model(graph, initial_points=_starting_values(spec.likelihood.layout))
+    compiled = nutpie.compile_pymc_model(
+        graph, initial_points=_starting_values(spec.likelihood.layout)
+    )
     trace = sampler.long_enough(partial(run, compiled))
-    return Posterior(spec, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), _statistics(trace)))
+    return Posterior(
+        spec, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), _statistics(trace))
+    )
 
 
 def _labelled(density: Density, draws: np.ndarray) -> xr.Dataset:
@@ -148,10 +198,18 @@ def _statistics(trace: xr.DataTree) -> xr.Dataset:
 
 
 def _tree(posterior: xr.Dataset, statistics: xr.Dataset) -> xr.DataTree:
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": with_arviz_names(statistics)})
+    return xr.DataTree.from_dict(
+        {"posterior": posterior, "sample_stats": with_arviz_names(statistics)}
+    )
 
 
 def _starting_values(layout: Layout) -> dict[str, np.ndarray]:
     """Each parameter's start, moved inside its prior's support."""
-    starts, supports = layout.split(layout.start()), {p.name: p.prior.support for p in layout.parameters}
-    return {name: constrain(unconstrain(starts[name], support), support)[0] for name, support in supports.items()}
+    starts, supports = (
+        layout.split(layout.start()),
+        {p.name: p.prior.support for p in layout.parameters},
+    )
+    return {
+        name: constrain(unconstrain(starts[name], support), support)[0]
+        for name, support in supports.items()
+    }

@@ -4,12 +4,14 @@ Let u be an estimate's distance from its boundary. For any weight w, the paramet
 
     log-likelihood + w log u
 
-lie on the profile of u. The weight is adjusted until the log-likelihood has fallen by half of χ²₁ at 95%. Off a
-boundary it falls nearly in proportion to u, and then the fall equals w, so the first try is nearly right. The same
-search serves an estimate inside its range, whose fall goes as the square of w.
+lie on the profile of u. The weight is adjusted until the log-likelihood has fallen by half of χ²₁
+at 95%. Off a boundary it falls nearly in proportion to u, and then the fall equals w, so the first
+try is nearly right. The same search serves an estimate inside its range, whose fall goes as the
+square of w.
 
-Each point found lies in the 95% likelihood region. So the profile interval of every other quantity also holds its value
-there, which is how a boundary widens the intervals of the estimates that depend on it.
+Each point found lies in the 95% likelihood region. So the profile interval of every other quantity
+also holds its value there, which is how a boundary widens the intervals of the estimates that
+depend on it.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,7 +37,8 @@ _LEAST_DISTANCE = 1e-10  # below which a distance from 1 has too few digits to b
 _TINY = 1e-300
 _LEAST_CURVATURE = 0.25  # with which a search's steps are scaled
 
-# Every estimate on a boundary gets a slight weight, so that it can come off when another's move makes that better.
+# Every estimate on a boundary gets a slight weight, so that it can come off when another's move
+# makes that better.
 _FIRST_SLIGHT_WEIGHT = 0.05
 _SLIGHT_WEIGHT = 1e-3
 _MOST_SLIGHT_WEIGHT = 0.02  # for all of them together
@@ -50,19 +53,28 @@ class Push(NamedTuple):
 
 
 def profile_ends(space: Space, peak: Peak, estimates: Sequence[Push]) -> np.ndarray:
-    """Return for each estimate the point at which its 95% profile interval ends, as (estimates, coordinates)."""
+    """Return for each estimate the point at which its 95% profile interval ends, as (estimates,
+    coordinates).
+    """
     with threadpool_limits(1):
         search = _Search.of(space, peak, estimates)
         slight = np.full(len(estimates), min(_SLIGHT_WEIGHT, _MOST_SLIGHT_WEIGHT / len(estimates)))
-        start = search.climb(search.within_reach(peak.point, space.start), np.full_like(slight, _FIRST_SLIGHT_WEIGHT))
+        start = search.climb(
+            search.within_reach(peak.point, space.start), np.full_like(slight, _FIRST_SLIGHT_WEIGHT)
+        )
         start = search.climb(start, slight)
         powers = [1 if estimate.is_on_boundary else 2 for estimate in estimates]
-        return np.array([search.profile_end(start, slight, which, power) for which, power in enumerate(powers)])
+        return np.array(
+            [search.profile_end(start, slight, which, power) for which, power in enumerate(powers)]
+        )
 
 
 @dataclass(frozen=True)
 class _Search:
-    """The programs are functions of the coordinates and then the weights. `steps` makes the peak nearly round."""
+    """The programs are functions of the coordinates and then the weights.
+
+    `steps` makes the peak nearly round.
+    """
 
     objective: Program
     fall: Program
@@ -79,7 +91,9 @@ class _Search:
 
         curvatures, axes = linalg.eigh(peak.curvature)
         steps = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
-        return cls(Program(inputs, objective), Program(inputs, fall), Program(inputs, distances), steps)
+        return cls(
+            Program(inputs, objective), Program(inputs, fall), Program(inputs, distances), steps
+        )
 
     def _at(self, program: Program, point: np.ndarray) -> np.ndarray:
         return program(np.pad(point, (0, program.size - len(point))))
@@ -87,25 +101,36 @@ class _Search:
     def within_reach(self, point: np.ndarray, centre: np.ndarray) -> np.ndarray:
         """Draw a point towards the centre until no distance is lost in rounding."""
         tries = (centre + (point - centre) * share for share in np.linspace(1, 0, 11))
-        return next((one for one in tries if self._at(self.distances, one).min() > _LEAST_DISTANCE), centre)
+        return next(
+            (one for one in tries if self._at(self.distances, one).min() > _LEAST_DISTANCE), centre
+        )
 
     def climb(self, start: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Maximise the log-likelihood plus the weighted logs of the distances."""
         worst = abs(float(self.objective(np.append(start, weights)))) * 2 + 1e3
 
         def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.objective.value_and_gradient(np.append(start + self.steps @ move, weights))
+            value, gradient = self.objective.value_and_gradient(
+                np.append(start + self.steps @ move, weights)
+            )
             gradient = gradient[: len(start)]
             if not (np.isfinite(value) and np.isfinite(gradient).all()):
                 return worst, np.zeros(len(start))
             return -value, -gradient @ self.steps
 
         options = {"maxiter": 300, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 15}
-        found = optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(
+            loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options
+        )
         return start + self.steps @ found.x
 
-    def profile_end(self, start: np.ndarray, slight: np.ndarray, which: int, power: int) -> np.ndarray:
-        """Return where one estimate's profile interval ends. The fall goes as this `power` of its weight."""
+    def profile_end(
+        self, start: np.ndarray, slight: np.ndarray, which: int, power: int
+    ) -> np.ndarray:
+        """Return where one estimate's profile interval ends.
+
+        The fall goes as this `power` of its weight.
+        """
         weights = slight.copy()
         weights[which] = FALL
         inside = start
@@ -126,7 +151,10 @@ class _Search:
         return inside if outside is None else self._between(inside, outside)
 
     def _between(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
-        """Return where the line between two points leaves the region. A profile that levels off can be leapt over."""
+        """Return where the line between two points leaves the region.
+
+        A profile that levels off can be leapt over.
+        """
 
         def excess(share: float) -> float:
             return float(self._at(self.fall, inside + share * (outside - inside))) - FALL
@@ -144,5 +172,7 @@ def _distances(estimates: Sequence[Push], theta: dict[str, Expr], tape: Tape) ->
             vectors[vector] = tape.lift(vector(theta))
         value = vectors[vector][place : place + 1]
         distance = value - low if is_upward else high - value
-        distances.append(distance / (high - low) if np.isfinite(high) else distance / (distance + 1))
+        distances.append(
+            distance / (high - low) if np.isfinite(high) else distance / (distance + 1)
+        )
     return concatenate(distances)

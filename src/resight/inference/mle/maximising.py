@@ -1,4 +1,6 @@
-"""From a recipe to its maximum: of the likelihood, or of a paper's objective with D² iterated to a fixed point."""
+"""From a recipe to its maximum: of the likelihood, or of a paper's objective with D² iterated to a
+fixed point.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -41,8 +43,8 @@ def refuse_penalties(likelihood: Likelihood) -> None:
             if block.group:
                 instead = f"the fixed effect {spell(block.term + block.group)}"
             raise InputError(
-                f"{rate.name} has {parameter.term}, whose joint maximum with its standard deviation is degenerate. "
-                f"Use fit(), or replace it with {instead}."
+                f"{rate.name} has {parameter.term}, whose joint maximum with its standard "
+                f"deviation is degenerate. Use fit(), or replace it with {instead}."
             )
 
 
@@ -50,11 +52,19 @@ def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
     """Refuse a model with penalties, or with too many parameters."""
     refuse_penalties(likelihood)
     if (size := likelihood.layout.size) > MOST_FOR_HESSIAN:
-        raise InputError(f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {size}. Use fit().")
+        raise InputError(
+            f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {size}. "
+            "Use fit()."
+        )
 
 
-def _search(likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1) -> tuple[Space, Peak]:
-    """From several starts, or from a given one. A peak on which the starts do not agree has not settled."""
+def _search(
+    likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1
+) -> tuple[Space, Peak]:
+    """From several starts, or from a given one.
+
+    A peak on which the starts do not agree has not settled.
+    """
     refuse_what_has_no_maximum(likelihood)
     space = Space(likelihood.density, priors=False, cores=cores)
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
@@ -73,7 +83,8 @@ def _reweighted(spec: ModelSpec, weighted: Callable[[float], Family]) -> Optimum
     for _ in range(_ROUNDS):
         trial = replace(spec, family=weighted(weight))
         space, peak = _search(trial.likelihood, start)
-        start = np.minimum(peak.point, space.start + 7)  # off the bound on survival, which a new weight may leave
+        # off the bound on survival, which a new weight may leave
+        start = np.minimum(peak.point, space.start + 7)
         objective = trial.likelihood.objective
         assert objective is not None, "A family that can be weighted has an objective."
         if spare is None:
@@ -85,4 +96,6 @@ def _reweighted(spec: ModelSpec, weighted: Callable[[float], Family]) -> Optimum
         change, weight = abs(following - weight) / following, following
         if change < 1e-7:
             break
-    return Optimum(trial, space, Peak(peak.point, peak.curvature, peak.settled and change < 1e-4), found)
+    return Optimum(
+        trial, space, Peak(peak.point, peak.curvature, peak.settled and change < 1e-4), found
+    )

@@ -1,4 +1,6 @@
-"""Profile intervals: where the likelihood, maximised over all else, has fallen by half of χ²₁ at 95%."""
+"""Profile intervals: where the likelihood, maximised over all else, has fallen by half of χ²₁ at
+95%.
+"""
 
 import numpy as np
 from scipy import optimize, special
@@ -15,10 +17,14 @@ _FAR = 16.0  # on the link scale: a profile that is still flat here runs to the 
 _STIFFNESS = 10
 
 
-def profile(space: Space, peak: np.ndarray, quantity: Quantity, standard_error: float) -> np.ndarray:
-    """The two limits of a quantity, whose `standard_error` on the link scale sets the size of the steps.
+def profile(
+    space: Space, peak: np.ndarray, quantity: Quantity, standard_error: float
+) -> np.ndarray:
+    """The two limits of a quantity, whose `standard_error` on the link scale sets the size of the
+    steps.
 
-    A stiff spring draws the quantity towards a target. Wherever it comes to rest lies exactly on the profile.
+    A stiff spring draws the quantity towards a target. Wherever it comes to rest lies exactly on
+    the profile.
     """
     width = float(np.clip(np.nan_to_num(standard_error, nan=1), 1e-6, 1))
     inputs = Tape().inputs(space.size + 1)  # the coordinates, and then the target
@@ -46,7 +52,11 @@ def profile(space: Space, peak: np.ndarray, quantity: Quantity, standard_error: 
         for distance in width * 2.0 ** np.arange(1, 12):
             target = float(np.clip(centre + sign * distance, -far, far))
             if above_floor(target) < 0:
-                return float(value_at(at_rest(optimize.brentq(above_floor, inside, target, xtol=1e-5 * width))))
+                return float(
+                    value_at(
+                        at_rest(optimize.brentq(above_floor, inside, target, xtol=1e-5 * width))
+                    )
+                )
             if abs(target) == far:
                 break
             inside = target

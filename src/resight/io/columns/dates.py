@@ -1,4 +1,7 @@
-"""Dates in any ordinary spelling. The order of day, month and year is decided once for a whole column."""
+"""Dates in any ordinary spelling.
+
+The order of day, month and year is decided once for a whole column.
+"""
 
 import datetime as dt
 import re
@@ -51,7 +54,9 @@ def _parse(text: str, order: str) -> dt.date:
 
 
 def _own_order(parts: list[str], usual: str) -> str:
-    """The order that a full year or a month's name forces on one date, or else the column's `usual` one."""
+    """The order that a full year or a month's name forces on one date, or else the column's `usual`
+    one.
+    """
     first, second, third = parts
     if len(first) == 4:
         return "ymd"
@@ -94,7 +99,10 @@ def _attempt(texts: pd.Index, order: str) -> np.ndarray:
 
 
 def orders_of(cell: str) -> list[str]:
-    """The orders of day, month and year in which a cell is a date. There are none if it is no date."""
+    """The orders of day, month and year in which a cell is a date.
+
+    There are none if it is no date.
+    """
     texts = pd.Index([re.sub(_TIME, "", cell)])
     return [order for order in _ORDERS if not np.isnat(_attempt(texts, order)[0])]
 
@@ -117,21 +125,31 @@ def _years_spanned(dates: np.ndarray) -> int:
     return int(np.ptp(_years(dates[~np.isnat(dates)]))) + 1
 
 
-def _order(table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, reading: Reading) -> str:
+def _order(
+    table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, reading: Reading
+) -> str:
     """The order in which most of `texts` are dates. `index` gives each row's text."""
     file, subject = source(table), f"the dates in {name}"
     tries = {order: _attempt(texts, order) for order in _ORDERS}
-    failures = {order: _Failures(np.isnat(dates).sum(), _improbable(dates).sum()) for order, dates in tries.items()}
+    failures = {
+        order: _Failures(np.isnat(dates).sum(), _improbable(dates).sum())
+        for order, dates in tries.items()
+    }
     best = min(failures, key=failures.__getitem__)
     # As integers, since NaT differs even from itself.
     differs = {order: tries[order].astype(int) != tries[best].astype(int) for order in tries}
-    rivals = [order for order in tries if failures[order] == failures[best] and differs[order].any()]
+    rivals = [
+        order for order in tries if failures[order] == failures[best] and differs[order].any()
+    ]
     if not rivals:
         if _half_converted(texts, tries[best]):
             doubt = (
-                "But only the days up to 12 are stored as dates, so a spreadsheet may have swapped their day and month"
+                "But only the days up to 12 are stored as dates, so a spreadsheet may have "
+                "swapped their day and month"
             )
-            reading.guess(file, subject, "written", doubt, f'date_order = "{best}", or correct them')
+            reading.guess(
+                file, subject, "written", doubt, f'date_order = "{best}", or correct them'
+            )
         return best
 
     example, possible = int(differs[rivals[0]].argmax()), [best, *rivals]
@@ -140,7 +158,8 @@ def _order(table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, r
     cure = "date_order = " + " or ".join(f'"{order}"' for order in possible)
     # With days taken for years, a few seasons are scattered over many.
     if rivals == ["ymd"] and 2 <= _years_spanned(tries[best]) < _years_spanned(tries["ymd"]) / 2:
-        if not re.search("[a-z]", texts[example].lower()):  # nobody writes 01-May-13 for 13 May 2001
+        # nobody writes 01-May-13 for 13 May 2001
+        if not re.search("[a-z]", texts[example].lower()):
             reading.guess(file, subject, _ORDERS[best], f"But {detail}", cure)
     else:
         row = table.index[(index == example).argmax()]
@@ -149,7 +168,9 @@ def _order(table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, r
 
 
 def _half_converted(texts: pd.Index, dates: np.ndarray) -> bool:
-    """A spreadsheet that expects the other order converts each date that it can, wrongly, and leaves the rest."""
+    """A spreadsheet that expects the other order converts each date that it can, wrongly, and
+    leaves the rest.
+    """
     stored = np.asarray(texts.str.match(r"\d{4}-"))
     could_be_month = np.asarray(pd.DatetimeIndex(dates).day <= 12)
     some_of_each = min(stored.sum(), (~stored).sum()) >= 3
@@ -169,7 +190,12 @@ def read_dates(table: pd.DataFrame, name: str, reading: Reading) -> pd.Series:
     readable = ~np.isnat(found)
     if readable.any():
         first = readable.argmax()
-        reading.note(source(table), f"the date {texts[first]}", f"{found[first].item():%d %B %Y}", "date_order")
+        reading.note(
+            source(table),
+            f"the date {texts[first]}",
+            f"{found[first].item():%d %B %Y}",
+            "date_order",
+        )
     reading.faults.flag(
         "Unreadable date",
         table,

@@ -25,7 +25,10 @@ _LOOSE_SPELLINGS = {
 
 
 def check_rounding(rows: pd.DataFrame, reading: Reading, column: str = "animal") -> None:
-    """A spreadsheet keeps 15 digits of a number, and may write only 6. Animals that share those become one."""
+    """A spreadsheet keeps 15 digits of a number, and may write only 6.
+
+    Animals that share those become one.
+    """
     if reading.options.exact_identifiers:
         return
     reading.faults.flag(
@@ -35,9 +38,15 @@ def check_rounding(rows: pd.DataFrame, reading: Reading, column: str = "animal")
         lambda row: row[column],
         "A spreadsheet has rounded it. Go back to the original, and format the column as text.",
     )
-    long = [name for name in rows[column].dropna().unique().tolist() if len(name) >= 12 and name.isdigit()]
+    long = [
+        name
+        for name in rows[column].dropna().unique().tolist()
+        if len(name) >= 12 and name.isdigit()
+    ]
     if len(long) > 1 and (_only_zeros_after(7, long) or _only_zeros_after(15, long)):
-        doubt = "But they all end in zeros, so a spreadsheet may have rounded several animals into one"
+        doubt = (
+            "But they all end in zeros, so a spreadsheet may have rounded several animals into one"
+        )
         cure = "exact_identifiers = true, or go back to the original"
         reading.guess(source(rows), f"the identifiers {listing(long, 3)}", "written", doubt, cure)
 
@@ -59,17 +68,27 @@ def _has_neighbour(name: str, names: Collection[str]) -> bool:
 
 
 def unidentified(rows: pd.DataFrame, marked: Collection[str], reading: Reading) -> np.ndarray:
-    """Which rows name no animal. One that is among the `marked` is an animal, whatever it is called."""
+    """Which rows name no animal.
+
+    One that is among the `marked` is an animal, whatever it is called.
+    """
     listed = reading.options.unidentified
     names = set(rows["animal"].unique().tolist()) - {""}
-    no_animal = {name for name in names if any(words.among(part, listed) for part in [name, *_parts(name)])}
+    no_animal = {
+        name for name in names if any(words.among(part, listed) for part in [name, *_parts(name)])
+    }
     if listed != [] and not reading.options.exact_identifiers:
         no_animal.update(_placeholders(rows, names.difference(marked, no_animal), names, reading))
     return rows["animal"].isin(["", *no_animal]).to_numpy()
 
 
-def _placeholders(rows: pd.DataFrame, undecided: set[str], names: set[str], reading: Reading) -> list[str]:
-    """Those of the `undecided` that stand for no animal, judged beside all the `names`. Either way a doubt warns."""
+def _placeholders(
+    rows: pd.DataFrame, undecided: set[str], names: set[str], reading: Reading
+) -> list[str]:
+    """Those of the `undecided` that stand for no animal, judged beside all the `names`.
+
+    Either way a doubt warns.
+    """
     shapes = Counter(_shape(name) for name in names)
     found = []
     for name in sorted(undecided):
@@ -81,11 +100,18 @@ def _placeholders(rows: pd.DataFrame, undecided: set[str], names: set[str], read
         elif says_so or (might_say_so and not _has_neighbour(name, names)):
             subject = f"the identifier '{name}' ({cite(rows, rows['animal'] == name)})"
             cure = f'unidentified = ["{name}"], or unidentified = []'
-            reading.guess(source(rows), subject, "an animal", 'But it may mean "not identified"', cure)
+            reading.guess(
+                source(rows), subject, "an animal", 'But it may mean "not identified"', cure
+            )
     if found:
-        subject = f"the identifiers {listing(map(repr, found), 8)} ({cite(rows, rows['animal'].isin(found))})"
+        subject = (
+            f"the identifiers {listing(map(repr, found), 8)} "
+            f"({cite(rows, rows['animal'].isin(found))})"
+        )
         cure = "unidentified to the list of those that name no animal"
-        reading.guess(source(rows), subject, "not identified", "Those rows are in audit.set_aside", cure)
+        reading.guess(
+            source(rows), subject, "not identified", "Those rows are in audit.set_aside", cure
+        )
     return found
 
 
@@ -95,7 +121,9 @@ def _parts(name: str) -> list[str]:
 
 
 def warn_if_none_returns(rows: pd.DataFrame, reading: Reading) -> None:
-    """So it is if a row number was taken for the identifier, or if each identifier is written only once."""
+    """So it is if a row number was taken for the identifier, or if each identifier is written only
+    once.
+    """
     named = rows[(rows["animal"] != "").to_numpy()].drop_duplicates(["animal", "season"])
     if len(rows) >= _ENOUGH_ROWS and rows["season"].nunique() > 1 and named["animal"].is_unique:
         doubt = "But then no animal is ever seen in two seasons"
@@ -123,7 +151,9 @@ def warn_of_look_alikes(rows: pd.DataFrame, reading: Reading, loosely: bool) -> 
         return
     firsts = rows.drop_duplicates("animal")
     names = firsts["animal"].astype("str")
-    outline = names.str.translate(_DIGITS_FOR_LETTERS).where(names.str.contains(r"\d"), names).str.upper()
+    outline = (
+        names.str.translate(_DIGITS_FOR_LETTERS).where(names.str.contains(r"\d"), names).str.upper()
+    )
     if loosely:
         for pattern, plain in _LOOSE_SPELLINGS.items():
             outline = outline.str.replace(pattern, plain, regex=True)
@@ -135,4 +165,10 @@ def warn_of_look_alikes(rows: pd.DataFrame, reading: Reading, loosely: bool) -> 
         pairs = names.groupby(outline.to_numpy()).agg(" and ".join)[outline[later].unique()]
         subject = f"the identifiers {listing(pairs, 5)} ({cite(firsts, later)})"
         cure = "exact_identifiers = true, or correct them"
-        reading.guess(source(rows), subject, "different animals", "But they look like one, written in two ways", cure)
+        reading.guess(
+            source(rows),
+            subject,
+            "different animals",
+            "But they look like one, written in two ways",
+            cure,
+        )

@@ -1,4 +1,7 @@
-"""Which of a file's columns are ours. A name is not enough: a column is ours only if it holds what ours holds."""
+"""Which of a file's columns are ours.
+
+A name is not enough: a column is ours only if it holds what ours holds.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
@@ -13,7 +16,10 @@ from resight.study.faults import cite, source
 
 type Columns = Mapping[str, list[str]]  # each of our names, with the file's columns that give it
 
-_ERROR_CURE = "Mend the cell. For a formula with no saved value, open the workbook in a spreadsheet and save it again."
+_ERROR_CURE = (
+    "Mend the cell. For a formula with no saved value, open the workbook in a spreadsheet and "
+    "save it again."
+)
 
 
 def as_covariate(name: str) -> str:
@@ -37,13 +43,18 @@ def matching(table: pd.DataFrame, patterns: Iterable[str]) -> list[str]:
     """The columns that these names stand for. `*` in one stands for any characters."""
     found: list[str] = []
     for pattern in patterns:
-        names = [pattern] if pattern in table else [name for name in table if _matches(name, pattern)]
+        names = (
+            [pattern] if pattern in table else [name for name in table if _matches(name, pattern)]
+        )
         found += names or [find(table, pattern)]
     return list(dict.fromkeys(found))
 
 
 def ignore_if_listed(file: str, name: str, reading: Reading) -> bool:
-    """If `ignore_columns` lists this column, record that it was found and ignored. Returns whether it does."""
+    """If `ignore_columns` lists this column, record that it was found and ignored.
+
+    Returns whether it does.
+    """
     patterns = {pattern for pattern in reading.options.ignore_columns if _matches(name, pattern)}
     if patterns:
         reading.ignored |= patterns
@@ -54,14 +65,18 @@ def ignore_if_listed(file: str, name: str, reading: Reading) -> bool:
 def renamed(table: pd.DataFrame, columns: Columns, reading: Reading) -> pd.DataFrame:
     """The table with our names for the columns that the user named.
 
-    Several are joined with spaces, and are empty if any part is. A column whose name was given to another, or to
-    none, is kept as a covariate.
+    Several are joined with spaces, and are empty if any part is. A column whose name was given to
+    another, or to none, is kept as a covariate.
     """
     if len({cells.header(name) for name in table}) < table.shape[1]:
-        raise InputError(f"{source(table)} has two columns of the same name. Rename one, or set ignore_columns.")
+        raise InputError(
+            f"{source(table)} has two columns of the same name. Rename one, or set ignore_columns."
+        )
     parts = {role: [find(table, name) for name in names] for role, names in columns.items()}
     rest = table.drop(columns=list({name for names in parts.values() for name in names}))
-    rest = rest.rename(columns=lambda name: as_covariate(name) if cells.header(name) in columns else name)
+    rest = rest.rename(
+        columns=lambda name: as_covariate(name) if cells.header(name) in columns else name
+    )
     for role, names in parts.items():
         if names:
             rest[role] = _joined(table, names)
@@ -91,11 +106,17 @@ def refuse_errors(table: pd.DataFrame, names: Iterable[str], reading: Reading) -
         if name not in table:
             continue
         broken = cells.where(table[name], words.is_spreadsheet_error)
-        reading.faults.flag("Spreadsheet error", table, broken, lambda row: f"{name} is {row[name]}", _ERROR_CURE)
+        reading.faults.flag(
+            "Spreadsheet error", table, broken, lambda row: f"{name} is {row[name]}", _ERROR_CURE
+        )
 
 
-def ours(table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str] = ()) -> pd.DataFrame:
-    """The table with our spelling for each column that is a field of `kind`. The others are covariates.
+def ours(
+    table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str] = ()
+) -> pd.DataFrame:
+    """The table with our spelling for each column that is a field of `kind`.
+
+    The others are covariates.
 
     A column that the user has `named` is ours whatever it holds, so that its cells are faulted.
     """
@@ -114,7 +135,10 @@ def ours(table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str
         else:
             spelling[name] = as_covariate(name)
             table = _without_errors(table, name, reading)
-            doubt = f"resight's {field} is {schema.describe(fields[field])}, and this column holds something else"
+            doubt = (
+                f"resight's {field} is {schema.describe(fields[field])}, and this column holds "
+                "something else"
+            )
             cure = f'ignore_columns = ["{name}"], or recode it'
             reading.guess(file, subject, f"the covariate {spelling[name]}", doubt, cure)
     return table.rename(columns=spelling)
@@ -128,5 +152,7 @@ def _without_errors(table: pd.DataFrame, name: str, reading: Reading) -> pd.Data
     subject = f"{table[name].array[broken.argmax()]} in the column {name} ({cite(table, broken)})"
     cure = f'ignore_columns = ["{name}"], or mend it'
     reading.guess(source(table), subject, "missing", "The spreadsheet holds no value", cure)
-    emptied = cells.recoded(table[name], lambda cell: "" if words.is_spreadsheet_error(cell) else cell)
+    emptied = cells.recoded(
+        table[name], lambda cell: "" if words.is_spreadsheet_error(cell) else cell
+    )
     return table.assign(**{name: emptied})

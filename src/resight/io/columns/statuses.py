@@ -19,7 +19,10 @@ _DEAD_IF_LAST = ("d", "rip", "recovered", "recovery")
 
 
 class Sighted(NamedTuple):
-    """Sightings to judge. `rows` is for citing them, and the rest have a value for each of its rows."""
+    """Sightings to judge.
+
+    `rows` is for citing them, and the rest have a value for each of its rows.
+    """
 
     rows: pd.DataFrame
     code: pd.Series
@@ -61,16 +64,26 @@ def deaths(sighted: Sighted, reading: Reading) -> list[str]:
             found.append(code)
         elif words.mentions_death(code):
             cure = f'dead = ["{code}"], or dead = []'
-            reading.guess(file, _cited(code, sighted), "a live sighting", "But it speaks of a death", cure)
+            reading.guess(
+                file, _cited(code, sighted), "a live sighting", "But it speaks of a death", cure
+            )
         elif always_last and _too_final(sighted, here):
             doubt = "But no animal is ever seen after it, so it may mean found dead"
-            reading.guess(file, _cited(code, sighted), "a live sighting", doubt, f'dead = ["{code}"], or dead = []')
+            reading.guess(
+                file,
+                _cited(code, sighted),
+                "a live sighting",
+                doubt,
+                f'dead = ["{code}"], or dead = []',
+            )
     return found
 
 
 def may_mean_dead(code: str, reading: Reading) -> bool:
     """Whether `deaths` could take this code for one."""
-    return _is_listed_dead(code, reading) or words.means_dead(code) or words.key(code) in _DEAD_IF_LAST
+    return (
+        _is_listed_dead(code, reading) or words.means_dead(code) or words.key(code) in _DEAD_IF_LAST
+    )
 
 
 def cause(code: str, reading: Reading) -> str:
@@ -85,10 +98,18 @@ def _cited(code: str, sighted: Sighted) -> str:
 
 
 def _is_listed_dead(code: str, reading: Reading) -> bool:
-    """Whether `dead` lists the code, or the state that it stands for; or the user translates some code to it."""
+    """Whether `dead` lists the code, or the state that it stands for; or the user translates some
+    code to it.
+    """
     states, dead = reading.options.states, reading.options.dead
-    is_translation = words.means_dead(code) and code in reading.options.codes.get("status", {}).values()
-    return words.among(code, dead) or (code in states and words.among(states[code], dead)) or is_translation
+    is_translation = (
+        words.means_dead(code) and code in reading.options.codes.get("status", {}).values()
+    )
+    return (
+        words.among(code, dead)
+        or (code in states and words.among(states[code], dead))
+        or is_translation
+    )
 
 
 def _why_dead(code: str, codes: list[str], always_last: bool, reading: Reading) -> str | None:
@@ -131,7 +152,9 @@ def _oddities(counts: dict[str, int]) -> dict[str, str]:
         elif code.isdigit() != commonest.isdigit() or (len(code) == 1 and not code.isalnum()):
             doubts[code] = f"But it is unlike the usual code, '{commonest}'"
         elif (counts[code] <= _FEW and share <= _RARE) or share <= _RARE / 10:
-            doubts[code] = f"But only {counts[code]} of {total:,} sightings have it, so it may be a slip"
+            doubts[code] = (
+                f"But only {counts[code]} of {total:,} sightings have it, so it may be a slip"
+            )
         elif set(counts) == {"1", code} and counts[code] <= _FEW and share <= 0.2:
             doubts[code] = "But every other sighting is a plain 1, so it may be a slip"
     return doubts
@@ -144,12 +167,19 @@ def warn_of_odd(sighted: Sighted, reading: Reading) -> None:
     if len(counts) <= 1 or reading.options.states:
         return
     for code, doubt in islice(_oddities(counts).items(), _MOST_WARNINGS):
-        cure = f'states to the meaning of each code ({listing(counts, 8)}), or list "{code}" in unseen, unknown or dead'
-        reading.guess(source(sighted.rows), _cited(code, sighted), "a state of its own", doubt, cure)
+        cure = (
+            f'states to the meaning of each code ({listing(counts, 8)}), or list "{code}" in '
+            "unseen, unknown or dead"
+        )
+        reading.guess(
+            source(sighted.rows), _cited(code, sighted), "a state of its own", doubt, cure
+        )
 
 
 def named(code: str, reading: Reading) -> str | None:
-    """The state that a code stands for: empty if it was not recorded, and None if `states` leaves the code out."""
+    """The state that a code stands for: empty if it was not recorded, and None if `states` leaves
+    the code out.
+    """
     states = reading.options.states
     if words.among(code, reading.options.unknown):
         return ""
@@ -161,11 +191,16 @@ def named(code: str, reading: Reading) -> str | None:
 
 
 def with_names(rows: pd.DataFrame, reading: Reading, trusted: bool = False) -> pd.DataFrame:
-    """A table of sightings with `status` in the user's `states`. `trusted` says that its codes are already checked."""
+    """A table of sightings with `status` in the user's `states`.
+
+    `trusted` says that its codes are already checked.
+    """
     status = cells.recoded(rows["status"], str)
     cure = "Add it to states, or to unknown."
     unlisted = cells.where(status, lambda code: named(code, reading) is None)
-    reading.faults.flag("Unknown code", rows, unlisted, lambda row: f"status is '{row['status']}'", cure)
+    reading.faults.flag(
+        "Unknown code", rows, unlisted, lambda row: f"status is '{row['status']}'", cure
+    )
     status = cells.recoded(status, lambda code: named(code, reading) or "")
     rows = rows.assign(status=status.astype("str").where(status != "").array)
     if not trusted:

@@ -21,7 +21,9 @@ _APART = 60  # days between the usual field work and a stray date
 def spell(seasons: np.ndarray) -> str:
     """1998 to 2001, 2003."""
     runs = np.split(seasons, np.flatnonzero(np.diff(seasons) > 1) + 1)
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run)
+    )
 
 
 def within(seasons: np.ndarray, span: Sequence[int], file: str) -> np.ndarray:
@@ -29,7 +31,10 @@ def within(seasons: np.ndarray, span: Sequence[int], file: str) -> np.ndarray:
     first, last = span
     inside = (seasons >= first) & (seasons <= last)
     if not inside.any():
-        raise InputError(f"{file} has the seasons {spell(np.unique(seasons))}, and span = {span} takes none of them.")
+        raise InputError(
+            f"{file} has the seasons {spell(np.unique(seasons))}, and span = {span} takes none of "
+            "them."
+        )
     return inside
 
 
@@ -45,11 +50,15 @@ def _month_days(dates: pd.Series) -> pd.Series:
 def spans_new_year(options: Options) -> bool:
     """Whether the user's seasons start in one calendar year and end in the next."""
     start = _month_day(options.season_start or "01-01")
-    return start != _month_day("01-01") and (options.season_end is None or _month_day(options.season_end) < start)
+    return start != _month_day("01-01") and (
+        options.season_end is None or _month_day(options.season_end) < start
+    )
 
 
 def seasons_of(dates: pd.Series, options: Options) -> pd.Series:
-    """The season of each date: its year, or the year of the season's January if that spans New Year."""
+    """The season of each date: its year, or the year of the season's January if that spans New
+    Year.
+    """
     years = dates.dt.year.astype("Int64")
     if not spans_new_year(options):
         return years
@@ -65,7 +74,10 @@ def first_day(season: int, options: Options) -> pd.Timestamp:
 
 def _in_season(dates: pd.Series, options: Options) -> pd.Series:
     day = _month_days(dates)
-    start, end = _month_day(options.season_start or "01-01"), _month_day(options.season_end or "12-31")
+    start, end = (
+        _month_day(options.season_start or "01-01"),
+        _month_day(options.season_end or "12-31"),
+    )
     return day.between(start, end) if start <= end else (day >= start) | (day <= end)
 
 
@@ -78,18 +90,25 @@ def _straddles_new_year(dates: pd.Series) -> bool:
 
 def holds_seasons(column: pd.Series) -> bool:
     """Whether every cell is a year, or a span such as 1997/98."""
-    fitting = cells.where(column, lambda cell: cell == "" or _YEAR.fullmatch(cell) or cells.is_span(cell))
+    fitting = cells.where(
+        column, lambda cell: cell == "" or _YEAR.fullmatch(cell) or cells.is_span(cell)
+    )
     return bool(fitting.all() and (column != "").any())
 
 
 def with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The rows with their `date` and `season` read. One that cannot be read is faulted and left out."""
+    """The rows with their `date` and `season` read.
+
+    One that cannot be read is faulted and left out.
+    """
     options = reading.options
     if "date" in rows:
         rows = rows.assign(date=read_dates(rows, "date", reading).array)
         rows = rows[rows["date"].notna().to_numpy()]
     if "season" in rows:
-        seasons = schema.read_field(rows, "season", schema.fields("sightings")["season"], reading.faults)
+        seasons = schema.read_field(
+            rows, "season", schema.fields("sightings")["season"], reading.faults
+        )
         return rows.assign(season=across_a_century(seasons).array)[seasons.notna().to_numpy()]
     return rows.assign(season=seasons_of(rows["date"], options).array)
 
@@ -99,7 +118,8 @@ def across_a_century(seasons: pd.Series) -> pd.Series:
     years = np.unique(seasons.dropna().to_numpy(int))
     if len(years) < 2 or years[-1] > 99 or np.diff(years).max() < 50:
         return seasons
-    latest = years[np.diff(years).argmax()]  # the widest gap lies between the study's last year and its first
+    # the widest gap lies between the study's last year and its first
+    latest = years[np.diff(years).argmax()]
     in_new_century = (seasons <= latest).astype("Int64")
     return seasons + 1900 + 100 * in_new_century
 
@@ -120,7 +140,11 @@ def in_study(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if options.season_end and "date" in rows:
         rows = reading.keep(rows, _in_season(rows["date"], options), "outside the season")
     if options.span and len(rows):
-        rows = reading.keep(rows, within(rows["season"].to_numpy(int), options.span, source(rows)), "outside the span")
+        rows = reading.keep(
+            rows,
+            within(rows["season"].to_numpy(int), options.span, source(rows)),
+            "outside the span",
+        )
     return rows
 
 
@@ -128,7 +152,11 @@ def check_seasons(rows: pd.DataFrame, reading: Reading) -> None:
     """Whether the file agrees with the seasons that its rows were given."""
     options = reading.options
     for setting in ("season_start", "season_end"):
-        if reading.is_set(setting) and "date" not in rows and not (options.animals or options.effort or options.deaths):
+        if (
+            reading.is_set(setting)
+            and "date" not in rows
+            and not (options.animals or options.effort or options.deaths)
+        ):
             doubt = f"It has no dates for {setting} to divide"
             reading.guess(source(rows), "each season", "written", doubt, "columns.date")
     if "season" not in options.columns and not options.season_start:
@@ -138,8 +166,11 @@ def check_seasons(rows: pd.DataFrame, reading: Reading) -> None:
 
 
 def _warn_of_own_seasons(rows: pd.DataFrame, reading: Reading) -> None:
-    """Beside dates a column "season" has no role, but it can show that the seasons are not calendar years."""
-    own = next((name for name in rows if cells.header(name).endswith(":_season")), None)  # see `roles.OTHER`
+    """Beside dates a column "season" has no role, but it can show that the seasons are not calendar
+    years.
+    """
+    # see `roles.OTHER`
+    own = next((name for name in rows if cells.header(name).endswith(":_season")), None)
     if not own or not holds_seasons(rows[own]):
         return
     pairs = rows.loc[rows[own] != "", [own, "season"]].drop_duplicates()
@@ -166,15 +197,20 @@ def check_dates(rows: pd.DataFrame, reading: Reading) -> None:
     options = reading.options
     if options.season_start is None and _straddles_new_year(rows["date"]):
         cure = (
-            'Set season_start to the first day of a season, such as "10-01"; or "01-01" for calendar years. '
-            "Or name the file's own in columns.season."
+            'Set season_start to the first day of a season, such as "10-01"; or "01-01" for '
+            "calendar years. Or name the file's own in columns.season."
         )
-        reading.faults.add("Seasons not defined", source(rows), "field work runs on across New Year", cure)
+        reading.faults.add(
+            "Seasons not defined", source(rows), "field work runs on across New Year", cure
+        )
     elif options.season_end is None and options.effort is None and (stray := _strays(rows)).any():
-        doubt = "But that is far from the usual time of year, and a chance sighting makes its season count as surveyed"
+        doubt = (
+            "But that is far from the usual time of year, and a chance sighting makes its season "
+            "count as surveyed"
+        )
         cure = (
-            'season_end to the last day of a season, such as "02-28", with season_start; or effort. '
-            "span leaves out whole seasons"
+            'season_end to the last day of a season, such as "02-28", with season_start; or '
+            "effort. span leaves out whole seasons"
         )
         reading.guess(source(rows), f"the date in {cite(rows, stray)}", "a field day", doubt, cure)
 
@@ -183,7 +219,8 @@ def _strays(rows: pd.DataFrame) -> np.ndarray:
     """Rows from a time of year that is rare, or that is all there is of their season."""
     day = rows["date"].dt.day_of_year.to_numpy()
     days = np.unique(day)
-    # Long gaps cut the year into periods of field work. The year is a circle, so the last may run on into the first.
+    # Long gaps cut the year into periods of field work. The year is a circle, so the last may run
+    # on into the first.
     ends = days[np.diff(days, append=days[0] + 365) > _APART]
     period = np.searchsorted(ends, day) % max(len(ends), 1)
     share = np.bincount(period)[period] / len(rows)
@@ -196,7 +233,9 @@ def from_rows(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The surveyed seasons are those with any row, and the field days are the dates with any."""
     if "date" in rows and reading.options.field_days is None:
         return rows.groupby("season")["date"].nunique().reset_index(name="field_days")
-    return with_field_days(pd.DataFrame({"season": np.unique(rows["season"].to_numpy(int))}), source(rows), reading)
+    return with_field_days(
+        pd.DataFrame({"season": np.unique(rows["season"].to_numpy(int))}), source(rows), reading
+    )
 
 
 def with_field_days(seasons: pd.DataFrame, file: str, reading: Reading) -> pd.DataFrame:
@@ -204,6 +243,7 @@ def with_field_days(seasons: pd.DataFrame, file: str, reading: Reading) -> pd.Da
     days = reading.options.field_days
     if isinstance(days, list) and len(days) != len(seasons):
         raise InputError(
-            f"{file} has {len(seasons)} surveyed seasons, so field_days needs one number or {len(seasons)}."
+            f"{file} has {len(seasons)} surveyed seasons, so field_days needs one number or "
+            f"{len(seasons)}."
         )
     return seasons if days is None else seasons.assign(field_days=days)

@@ -1,4 +1,7 @@
-"""Numbers with decimal commas or thousands separators, rewritten plainly. One decimal mark holds for a whole table."""
+"""Numbers with decimal commas or thousands separators, rewritten plainly.
+
+One decimal mark holds for a whole table.
+"""
 
 import re
 from collections.abc import Mapping
@@ -14,8 +17,13 @@ _ANY_NUMBER = r"[+\-−]?(\d{1,3}([ ,.'’\xa0\u202f]\d{3})+|\d+)?([.,]\d+)?([eE
 _PUNCTUATED = r"\d[^\deE]\d|^[.,]"
 
 
-def written_plainly(body: pd.DataFrame, titles: Mapping[int, str], reading: Reading) -> pd.DataFrame:
-    """Rewrite each column that holds nothing but numbers. `titles` names the columns that may, by position."""
+def written_plainly(
+    body: pd.DataFrame, titles: Mapping[int, str], reading: Reading
+) -> pd.DataFrame:
+    """Rewrite each column that holds nothing but numbers.
+
+    `titles` names the columns that may, by position.
+    """
     found = {}
     for k in titles:
         values = body[k].array.categories.astype("str")
@@ -34,9 +42,13 @@ def written_plainly(body: pd.DataFrame, titles: Mapping[int, str], reading: Read
             example = with_comma[0]
             detail = f"{titles[k]} holds {example}, whose comma may mark decimals or thousands"
             row = body.index[(body[k] == example).argmax()]
-            reading.faults.add("Ambiguous number", source(body), detail, 'Set decimal = "," or decimal = ".".', row)
+            reading.faults.add(
+                "Ambiguous number", source(body), detail, 'Set decimal = "," or decimal = ".".', row
+            )
         plain = {value: _plain(value, mark or ".") for value in values}
-        body[k] = cells.with_categories(body[k], [plain.get(value, value) for value in body[k].array.categories])
+        body[k] = cells.with_categories(
+            body[k], [plain.get(value, value) for value in body[k].array.categories]
+        )
     return body
 
 
@@ -51,7 +63,9 @@ def _decimal_mark(numbers: pd.Index) -> str | None:
 
 
 def _is_surely_decimal(mark: str, numbers: pd.Index) -> bool:
-    """A last mark is certainly decimal unless exactly three digits follow it, and one to three precede it."""
+    """A last mark is certainly decimal unless exactly three digits follow it, and one to three
+    precede it.
+    """
     comes_last = numbers.str.contains(rf"\{mark}\d+(?:[eE].*)?$")
     may_be_thousands = numbers.str.fullmatch(rf"[+\-−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+")
     return bool((comes_last & ~may_be_thousands).any())

@@ -20,7 +20,8 @@ def as_csv(table: pd.DataFrame) -> str:
     safe = table.rename(columns=_escaped)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         column = safe[name].astype(object)
-        if any(_escaped(cell) != cell for cell in column.dropna().unique()):  # which is seldom, and slow to mend
+        # which is seldom, and slow to mend
+        if any(_escaped(cell) != cell for cell in column.dropna().unique()):
             safe[name] = column.map(_escaped)
     return safe.to_csv(index=False, lineterminator="\n")
 

@@ -1,7 +1,8 @@
 """Files as people save them, to tables of cells.
 
-A *grid* holds every cell of a file as text, header and all, in categorical columns numbered from 0. A *table* is the
-part of a grid below its header, under the header's names. Both are indexed by their row numbers in the file.
+A *grid* holds every cell of a file as text, header and all, in categorical columns numbered from 0.
+A *table* is the part of a grid below its header, under the header's names. Both are indexed by
+their row numbers in the file.
 """
 
 import codecs
@@ -41,7 +42,8 @@ _BYTE_ORDER_MARKS = {
 def _check_size(path: Path, size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(
-            f"{path.name} holds {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:.0f}. Split or trim it."
+            f"{path.name} holds {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:.0f}. "
+            "Split or trim it."
         )
 
 
@@ -53,18 +55,22 @@ def decode(path: Path, reading: Reading) -> str:
         text = _decoded(data, path.name, reading)
     except (UnicodeDecodeError, LookupError) as error:
         raise InputError(
-            f'{path.name} cannot be read as text ({error}). Set encoding, as in "mac_roman", or save it as UTF-8.'
+            f'{path.name} cannot be read as text ({error}). Set encoding, as in "mac_roman", or '
+            "save it as UTF-8."
         ) from None
     if "\0" in text.rstrip("\0"):
         raise InputError(
-            f"{path.name} is not a text file. If it is a workbook, give it the suffix .xlsx, .xls or .ods."
+            f"{path.name} is not a text file. If it is a workbook, give it the suffix .xlsx, .xls "
+            "or .ods."
         )
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decoded(data: bytes, name: str, reading: Reading) -> str:
     """By the byte-order mark, the user's setting, or the look of the bytes, in that order."""
-    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    marked = next(
+        (encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
     if stated := marked or reading.options.encoding:
         return data.decode(stated)
     try:
@@ -96,7 +102,9 @@ class _Merit(NamedTuple):
 
 
 def _merit(separator: str, lines: list[str], expected: Collection[str]) -> _Merit:
-    split = csv.reader((line[:100_000] for line in lines), delimiter=separator, skipinitialspace=True)
+    split = csv.reader(
+        (line[:100_000] for line in lines), delimiter=separator, skipinitialspace=True
+    )
     rows = [row for row in split if row]
     if not rows:
         return _Merit(0, 0)
@@ -110,11 +118,15 @@ def _merit(separator: str, lines: list[str], expected: Collection[str]) -> _Meri
 
 
 def delimited(text: str, name: str, options: Options, expected: Collection[str]) -> pd.DataFrame:
-    """Text as a grid. Unless the file or the user names the separator, the `expected` names help to find it."""
+    """Text as a grid.
+
+    Unless the file or the user names the separator, the `expected` names help to find it.
+    """
     separator = options.separator
     if declared := re.match(r'"?sep=(.)"?\n', text):
         separator = declared[1]
-        text = text[declared.end() - 1 :]  # its line stays, empty, so that the rows keep their numbers
+        # its line stays, empty, so that the rows keep their numbers
+        text = text[declared.end() - 1 :]
     lines = text.rstrip("\n").split("\n")
     head = [line for line in lines[: 10 * _HEAD] if line.strip()][:_HEAD]
     if not head:
@@ -126,17 +138,23 @@ def delimited(text: str, name: str, options: Options, expected: Collection[str])
     width = max(line.count(separator) for line in lines) + 1
     if width > MOST_COLUMNS or width * len(lines) > MOST_BYTES // 2:
         raise InputError(
-            f"{name} has a row of {width:,} cells. The limit is {MOST_COLUMNS:,}, and fewer in a long file."
+            f"{name} has a row of {width:,} cells. The limit is {MOST_COLUMNS:,}, and fewer in a "
+            "long file."
         )
     grid = _split(text, name, separator, width)
     for column in grid:
-        plain = grid[column].array.categories.astype("str").str.replace(ESCAPED_FORMULA, r"\1", regex=True)
+        plain = (
+            grid[column]
+            .array.categories.astype("str")
+            .str.replace(ESCAPED_FORMULA, r"\1", regex=True)
+        )
         grid[column] = cells.with_categories(grid[column], plain)
     return _numbered(grid, name)
 
 
 def _split(text: str, name: str, separator: str, width: int) -> pd.DataFrame:
-    # The added header says how wide the widest row is. The added row stops a column being retyped as numbers.
+    # The added header says how wide the widest row is. The added row stops a column being retyped
+    # as numbers.
     added = separator.join("x" * width)
     data = io.BytesIO(f"{added}\n{added}\n{text}".encode())
     try:
@@ -151,7 +169,8 @@ def _split(text: str, name: str, separator: str, width: int) -> pd.DataFrame:
         ).iloc[1:]
     except pd.errors.ParserError as error:
         raise InputError(
-            f"{name} cannot be split into cells: {error}. Look for a quotation mark that is not closed."
+            f"{name} cannot be split into cells: {error}. Look for a quotation mark that is not "
+            "closed."
         ) from None
 
 
@@ -175,20 +194,25 @@ def workbook(path: Path) -> dict[str, pd.DataFrame]:
     """Each sheet that holds anything, as a grid of text."""
     _check_size(path, max(path.stat().st_size, workbooks.unpacked_size(path)))
     return {
-        name: _numbered(_as_text(rows), f"{path.name}, sheet {name}") for name, rows in workbooks.sheets(path).items()
+        name: _numbered(_as_text(rows), f"{path.name}, sheet {name}")
+        for name, rows in workbooks.sheets(path).items()
     }
 
 
 def frame(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A data frame as a grid whose row 0 is its header, if its columns have names."""
-    levels = [level for level in table.index.names if level is not None and level not in table.columns]
+    levels = [
+        level for level in table.index.names if level is not None and level not in table.columns
+    ]
     table = table.reset_index(levels) if levels else table
     if table.empty:
         raise InputError(f"{name} is empty.")
     try:
         body, names = _as_text(table), table.columns
     except TypeError:
-        raise InputError(f"{name} has cells that hold lists or the like. Give each cell one value.") from None
+        raise InputError(
+            f"{name} has cells that hold lists or the like. Give each cell one value."
+        ) from None
     if isinstance(names, pd.RangeIndex) and names[0] == 0:
         return _numbered(body, name)
     headed = {}
@@ -210,20 +234,25 @@ def parquet(path: Path) -> pd.DataFrame:
 
 
 def header_row(grid: pd.DataFrame, expected: Collection[str]) -> int:
-    """The position of the row that names most of the expected columns, or else of the first full one."""
+    """The position of the row that names most of the expected columns, or else of the first full
+    one.
+    """
     head = grid.head(_HEAD).astype(object)
     named = head.map(lambda cell: cells.header(cell) in expected).sum(axis=1)
     filled = (head != "").sum(axis=1)
     if named.any():
-        return int(filled.where(named == named.max(), 0).argmax())  # the fullest of them, since a title may tie
+        # the fullest of them, since a title may tie
+        return int(filled.where(named == named.max(), 0).argmax())
     return int((filled >= filled.max() * 0.7).argmax())
 
 
-def table(grid: pd.DataFrame, at: int | None, reading: Reading, identifiers: Collection[str] = ()) -> pd.DataFrame:
+def table(
+    grid: pd.DataFrame, at: int | None, reading: Reading, identifiers: Collection[str] = ()
+) -> pd.DataFrame:
     """The rows below the header at position `at`, with its names, and with numbers written plainly.
 
-    If `at` is None there is no header, and the columns are named 1, 2 and so on. The columns in `identifiers` are never
-    taken for numbers.
+    If `at` is None there is no header, and the columns are named 1, 2 and so on. The columns in
+    `identifiers` are never taken for numbers.
     """
     titles = [str(k + 1) for k in grid] if at is None else grid.iloc[at].tolist()
     body = _body(grid, at, titles, reading)
@@ -232,7 +261,9 @@ def table(grid: pd.DataFrame, at: int | None, reading: Reading, identifiers: Col
     body.attrs = {"source": source(grid), "infer": True}
     never_numbers = {"animal", "id", "ch", *identifiers}
     numeric = {k: titles[k] for k in kept if cells.header(titles[k]) not in never_numbers}
-    return decimals.written_plainly(body, numeric, reading).set_axis([titles[k] for k in kept], axis=1)
+    return decimals.written_plainly(body, numeric, reading).set_axis(
+        [titles[k] for k in kept], axis=1
+    )
 
 
 def _body(grid: pd.DataFrame, at: int | None, titles: list[str], reading: Reading) -> pd.DataFrame:
@@ -268,10 +299,16 @@ def _kept_columns(
         elif title and (headed or filled[k]):
             kept.append(k)
         elif filled[k] and k == 0:
-            reading.note(name, "the first column, which has no name", "the rows' names, and not used")
+            reading.note(
+                name, "the first column, which has no name", "the rows' names, and not used"
+            )
         elif filled[k]:
             cure = "Name the column, or put quotes round a cell that holds the separator."
             reading.faults.flag(
-                "Cell under no heading", body, body[k] != "", lambda row: f"column {k + 1} holds '{row[k]}'", cure
+                "Cell under no heading",
+                body,
+                body[k] != "",
+                lambda row: f"column {k + 1} holds '{row[k]}'",
+                cure,
             )
     return kept

@@ -1,7 +1,7 @@
 """A workbook's sheets as rows of values, with its broken cells shown.
 
-Calamine reads every kind of workbook, but gives an error such as #REF!, or a formula that was never computed, as
-an empty cell. Those are looked up here, and put back as text.
+Calamine reads every kind of workbook, but gives an error such as #REF!, or a formula that was never
+computed, as an empty cell. Those are looked up here, and put back as text.
 """
 
 import io
@@ -31,7 +31,9 @@ class _Broken(NamedTuple):
 
 
 def unpacked_size(path: Path) -> int:
-    """The bytes that a workbook takes once it is unzipped, which may be far more than its file does."""
+    """The bytes that a workbook takes once it is unzipped, which may be far more than its file
+    does.
+    """
     if not zipfile.is_zipfile(path):
         return path.stat().st_size
     try:
@@ -46,13 +48,22 @@ def sheets(path: Path) -> dict[str, pd.DataFrame]:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-            opened = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+            opened = (
+                book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names
+            )
             found = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in opened}
         for cell in _broken(path):
             _put_back(cell, found[cell.sheet])
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, xlrd.XLRDError, KeyError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        ElementTree.ParseError,
+        xlrd.XLRDError,
+        KeyError,
+    ) as error:
         raise InputError(
-            f"{path.name} cannot be opened as a workbook ({error}). Save it again, without a password."
+            f"{path.name} cannot be opened as a workbook ({error}). Save it again, without a "
+            "password."
         ) from None
     return {name: pd.DataFrame(rows, dtype=object) for name, rows in found.items() if rows}
 
@@ -92,7 +103,9 @@ def _attributes(element: ElementTree.Element) -> dict[str, list[str]]:
 
 def _broken_in_xlsx(archive: zipfile.ZipFile) -> Iterator[_Broken]:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links}
+    parts = {
+        link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/") for link in links
+    }
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         xml = archive.read(parts[_attributes(sheet)["id"][0]])
         if _ERROR_OR_FORMULA.search(xml):  # parsing is slow, and most sheets have neither
@@ -119,7 +132,13 @@ def _broken_in_xlsx_sheet(name: str, xml: bytes) -> Iterator[_Broken]:
 def _column_of(reference: str) -> int:
     """A7 is in column 0, and AB7 in column 27."""
     letters = reference.rstrip("0123456789")
-    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+    return (
+        sum(
+            (ord(letter) - ord("A") + 1) * 26**place
+            for place, letter in enumerate(reversed(letters))
+        )
+        - 1
+    )
 
 
 def _xlsx_fault(cell: ElementTree.Element) -> str:
@@ -141,7 +160,9 @@ def _broken_in_ods(archive: zipfile.ZipFile) -> Iterator[_Broken]:
             column = 0
             for cell in line:
                 given, shown = _attributes(cell), "".join(cell.itertext()).strip()
-                if "error" in given.get("value-type", ()) or ("formula" in given and shown.startswith("#")):
+                if "error" in given.get("value-type", ()) or (
+                    "formula" in given and shown.startswith("#")
+                ):
                     yield _Broken(name, row, column, shown or "#ERROR")
                 elif "formula" in given and "value-type" not in given and len(cell) == 0:
                     yield _Broken(name, row, column, NO_VALUE)
@@ -150,7 +171,9 @@ def _broken_in_ods(archive: zipfile.ZipFile) -> Iterator[_Broken]:
 
 
 def _broken_in_xls(path: Path) -> Iterator[_Broken]:
-    for sheet in xlrd.open_workbook(path, logfile=io.StringIO(), ignore_workbook_corruption=True).sheets():
+    for sheet in xlrd.open_workbook(
+        path, logfile=io.StringIO(), ignore_workbook_corruption=True
+    ).sheets():
         for row in range(sheet.nrows):
             for column, kind in enumerate(sheet.row_types(row)):
                 if kind == xlrd.XL_CELL_ERROR:

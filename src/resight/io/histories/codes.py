@@ -1,4 +1,6 @@
-"""What each cell of a capture history means: seen, not seen, not looked for, a state, or a count of days."""
+"""What each cell of a capture history means: seen, not seen, not looked for, a state, or a count of
+days.
+"""
 
 import re
 from dataclasses import dataclass
@@ -32,7 +34,10 @@ class Meaning(StrEnum):
 
 @dataclass(frozen=True)
 class Encounters:
-    """Each array is (rows, occasions). `status` is empty where none was recorded, and `dead` but for a death's code."""
+    """Each array is (rows, occasions).
+
+    `status` is empty where none was recorded, and `dead` but for a death's code.
+    """
 
     seen: np.ndarray
     unsearched: np.ndarray
@@ -43,7 +48,9 @@ class Encounters:
 
     def during(self, occasions: np.ndarray) -> "Encounters":
         """Only these occasions."""
-        arrays = {name: array[:, occasions] for name, array in vars(self).items() if array is not None}
+        arrays = {
+            name: array[:, occasions] for name, array in vars(self).items() if array is not None
+        }
         return Encounters(**arrays)
 
 
@@ -53,9 +60,17 @@ def last_occasion(marks: np.ndarray) -> np.ndarray:
 
 
 def interpret(
-    rows: pd.DataFrame, grid: np.ndarray, frequency: np.ndarray, occasions: list[str], dots: bool, reading: Reading
+    rows: pd.DataFrame,
+    grid: np.ndarray,
+    frequency: np.ndarray,
+    occasions: list[str],
+    dots: bool,
+    reading: Reading,
 ) -> Encounters:
-    """Read a grid of cells, one line of it for each of `rows`. With `dots`, a dot is MARK's "not looked for"."""
+    """Read a grid of cells, one line of it for each of `rows`.
+
+    With `dots`, a dot is MARK's "not looked for".
+    """
     key = _Key(rows, grid, reading)
     key.take_settings()
     key.take_plain_words(dots)
@@ -64,16 +79,21 @@ def interpret(
     dead = None if reading.options.in_pairs else key.take_deaths(abs(frequency))
     if reading.options.cells == "days_seen":
         days = key.days()
-        return Encounters(days > 0, key.meaning(Meaning.UNSEARCHED) | unsurveyed, days=days, dead=dead)
+        return Encounters(
+            days > 0, key.meaning(Meaning.UNSEARCHED) | unsurveyed, days=days, dead=dead
+        )
     status = key.take_sightings(abs(frequency))
     seen = key.meaning(Meaning.SEEN, Meaning.UNKNOWN, Meaning.STATE)
     return Encounters(seen, key.meaning(Meaning.UNSEARCHED) | unsurveyed, status, dead=dead)
 
 
 class _Key:
-    """The meaning of each distinct code. Each `take_` step settles some of those that are still open.
+    """The meaning of each distinct code.
 
-    The order of the steps matters: the surest come first, and the later ones judge by what is already settled.
+    Each `take_` step settles some of those that are still open.
+
+    The order of the steps matters: the surest come first, and the later ones judge by what is
+    already settled.
     """
 
     def __init__(self, rows: pd.DataFrame, grid: np.ndarray, reading: Reading) -> None:
@@ -104,10 +124,14 @@ class _Key:
 
     def meaning(self, *meanings: Meaning) -> np.ndarray:
         """The cells that are known by now to have one of these meanings, as (rows, occasions)."""
-        return self.holding([code for code, meaning in self.meanings.items() if meaning in meanings])
+        return self.holding(
+            [code for code, meaning in self.meanings.items() if meaning in meanings]
+        )
 
     def after_entry(self) -> np.ndarray:
-        """The cells that follow an animal's first written one, in occasions where anything is written."""
+        """The cells that follow an animal's first written one, in occasions where anything is
+        written.
+        """
         begun = self.holding(self.written) | self.meaning(Meaning.SEEN, Meaning.UNKNOWN)
         filled = ~self.holding(self.blanks)
         return (begun.cumsum(1) > 0) & filled.any(0)
@@ -117,22 +141,35 @@ class _Key:
         self.meanings[code] = meaning
         self.reading.note(self.file, _name(code), meaning, setting)
 
-    def guess(self, code: str, meaning: Meaning, doubt: str, setting: str, where: np.ndarray | None = None) -> None:
-        """Give a code a meaning, with a warning that cites its rows, or only those of the cells `where`."""
+    def guess(
+        self, code: str, meaning: Meaning, doubt: str, setting: str, where: np.ndarray | None = None
+    ) -> None:
+        """Give a code a meaning, with a warning that cites its rows, or only those of the cells
+        `where`.
+        """
         self.meanings[code] = meaning
         self._warn(code, meaning, doubt, setting, where)
 
-    def _warn(self, code: str, meaning: Meaning, doubt: str, setting: str, where: np.ndarray | None = None) -> None:
+    def _warn(
+        self, code: str, meaning: Meaning, doubt: str, setting: str, where: np.ndarray | None = None
+    ) -> None:
         if where is None:
             where = self.holding([code])
-        self.reading.guess(self.file, f"{_name(code)} ({cite(self.rows, where.any(1))})", meaning, doubt, setting)
+        self.reading.guess(
+            self.file, f"{_name(code)} ({cite(self.rows, where.any(1))})", meaning, doubt, setting
+        )
 
     def refuse(self, kind: str, code: str, cure: str) -> None:
         """Fault each row that holds a code."""
-        self.reading.faults.flag(kind, self.rows, self.holding([code]).any(1), lambda _: f"a cell is '{code}'", cure)
+        self.reading.faults.flag(
+            kind, self.rows, self.holding([code]).any(1), lambda _: f"a cell is '{code}'", cure
+        )
 
     def take_settings(self) -> None:
-        """Settle the codes that the user listed. `states` counts for more than the other settings."""
+        """Settle the codes that the user listed.
+
+        `states` counts for more than the other settings.
+        """
         options = self.reading.options
         listed = {
             "unseen": (options.unseen, Meaning.UNSEEN),
@@ -148,7 +185,11 @@ class _Key:
         if "0" in self.codes:
             return
         for code in self.open:
-            if code in options.states and words.key(options.states[code]) in {"0", "unseen", "not seen"}:
+            if code in options.states and words.key(options.states[code]) in {
+                "0",
+                "unseen",
+                "not seen",
+            }:
                 self.settle(code, Meaning.UNSEEN, "states")
 
     def take_plain_words(self, dots: bool) -> None:
@@ -162,7 +203,9 @@ class _Key:
                 self.settle(code, Meaning.UNSEARCHED)
 
     def take_negatives(self) -> None:
-        """`no` and `N` mean "not seen", unless something else often does: then they may answer another question."""
+        """`no` and `N` mean "not seen", unless something else often does: then they may answer
+        another question.
+        """
         keys = {words.key(code) for code in self.written} - {"?"}
         later = self.after_entry()
         zeros = (self.meaning(Meaning.UNSEEN) & later).sum()
@@ -173,7 +216,10 @@ class _Key:
                 self._take_negative(code, keys, zeros, gaps)
 
     def _take_negative(self, code: str, keys: set[str], zeros: int, gaps: int) -> None:
-        """Judge a code beside the `keys` of all the written ones. After entry, so many cells are zeros and gaps."""
+        """Judge a code beside the `keys` of all the written ones.
+
+        After entry, so many cells are zeros and gaps.
+        """
         key = words.key(code)
         is_no = key in words.NO
         sure_opposites = keys.intersection(words.SURE_OPPOSITES.get(key, ()))
@@ -192,19 +238,27 @@ class _Key:
             if not missed_otherwise:
                 self.guess(code, Meaning.UNSEEN, "But it may be a state", cure)
         elif (beside_yes and zeros >= often) or (beside_states and missed_otherwise and not is_no):
-            self._warn(code, Meaning.STATE, 'But it may mean "not seen"', cure)  # left open, to be named as a state
-        elif (beside_yes and gaps >= often) or (beside_states and (sure_opposites or missed_otherwise)):
+            # left open, to be named as a state
+            self._warn(code, Meaning.STATE, 'But it may mean "not seen"', cure)
+        elif (beside_yes and gaps >= often) or (
+            beside_states and (sure_opposites or missed_otherwise)
+        ):
             self.guess(code, Meaning.UNSEEN, "But it may be a state", cure)
         else:
             self.settle(code, Meaning.UNSEEN)
 
     def take_blanks(self, occasions: list[str]) -> np.ndarray:
-        """Blanks mean "not seen" where nothing else does. Returns the occasions that were not surveyed."""
+        """Blanks mean "not seen" where nothing else does.
+
+        Returns the occasions that were not surveyed.
+        """
         blanks = [code for code in self.blanks if code not in self.reading.options.states]
         later, blank = self.after_entry(), self.holding(blanks)
         unsurveyed = (blank | self.meaning(Meaning.UNSEARCHED)).all(0)
         spoken_for = Meaning.UNSEEN in self.meanings.values()  # some code already means "not seen"
-        commonest_first = sorted(blanks, key=lambda code: (self.holding([code]) & later).sum(), reverse=True)
+        commonest_first = sorted(
+            blanks, key=lambda code: (self.holding([code]) & later).sum(), reverse=True
+        )
         for code in commonest_first:
             here = self.holding([code]) & later & ~unsurveyed
             either = f'unseen = ["{code}"], or unsearched = ["{code}"]'
@@ -225,11 +279,23 @@ class _Key:
 
     def _warn_of_empty_occasions(self, blank: str, occasions: list[str]) -> None:
         for t in np.flatnonzero(self.holding([blank]).all(0)):
-            cure = f'unseen = ["{blank}"] if it was surveyed, or ignore_columns = ["{occasions[t]}"] if not'
-            self.reading.guess(self.file, f"the column {occasions[t]}", "not surveyed", "Nobody is seen in it", cure)
+            cure = (
+                f'unseen = ["{blank}"] if it was surveyed, or ignore_columns = ["{occasions[t]}"] '
+                "if not"
+            )
+            self.reading.guess(
+                self.file,
+                f"the column {occasions[t]}",
+                "not surveyed",
+                "Nobody is seen in it",
+                cure,
+            )
 
     def sighted(self, codes: list[str], frequency: np.ndarray) -> statuses.Sighted:
-        """The cells with these codes, as sightings to judge. Those already known as seen join them, with no code."""
+        """The cells with these codes, as sightings to judge.
+
+        Those already known as seen join them, with no code.
+        """
         recorded = self.holding(codes) | self.meaning(Meaning.SEEN, Meaning.UNKNOWN)
         row, occasion = np.nonzero(recorded)
         judged = set(codes)
@@ -243,7 +309,10 @@ class _Key:
         )
 
     def take_deaths(self, frequency: np.ndarray) -> np.ndarray | None:
-        """Settle the codes that mean "found dead", and return the cells that hold one. A count of days never does."""
+        """Settle the codes that mean "found dead", and return the cells that hold one.
+
+        A count of days never does.
+        """
         counts = self.reading.options.cells == "days_seen"
         codes = [code for code in self.open if not (counts and code.isdigit())]
         for code in statuses.deaths(self.sighted(codes, frequency), self.reading):
@@ -254,14 +323,25 @@ class _Key:
     def days(self) -> np.ndarray:
         """Each cell as a count of days, and 0 if it is settled as anything else."""
         for code in self.codes:
-            if not code.isdecimal() and self.meanings.get(code) in (None, Meaning.SEEN, Meaning.UNKNOWN):
-                self.refuse("Not a count of days", code, "Write a whole number, or name the code in unseen.")
-        self.reading.note(self.file, "each number", "the days on which the animal was seen", "cells")
+            if not code.isdecimal() and self.meanings.get(code) in (
+                None,
+                Meaning.SEEN,
+                Meaning.UNKNOWN,
+            ):
+                self.refuse(
+                    "Not a count of days", code, "Write a whole number, or name the code in unseen."
+                )
+        self.reading.note(
+            self.file, "each number", "the days on which the animal was seen", "cells"
+        )
         counted = [code for code in self.open if code.isdecimal() and len(code) < 10]
         return np.array([int(code) if code in counted else 0 for code in self.codes])[self.index]
 
     def take_sightings(self, frequency: np.ndarray) -> np.ndarray | None:
-        """Settle the codes that are left, which are all sightings. Returns each cell's state, if there are any."""
+        """Settle the codes that are left, which are all sightings.
+
+        Returns each cell's state, if there are any.
+        """
         options = self.reading.options
         if "*" in options.seen:
             for code in self.open:
@@ -286,14 +366,22 @@ class _Key:
         return self._take_states(codes)
 
     def _take_question_mark(self) -> None:
-        """Among states it says that the state is unknown. Among plain sightings it may doubt the sighting."""
+        """Among states it says that the state is unknown.
+
+        Among plain sightings it may doubt the sighting.
+        """
         states = self.reading.options.states
         if "?" not in self.open or "?" in states:
             return
         if states or not self._are_plain([code for code in self.open if code != "?"]):
             self.settle("?", Meaning.UNKNOWN)
         else:
-            self.guess("?", Meaning.UNKNOWN, "But the sighting itself may be in doubt", 'unknown = ["?"], or unseen')
+            self.guess(
+                "?",
+                Meaning.UNKNOWN,
+                "But the sighting itself may be in doubt",
+                'unknown = ["?"], or unseen',
+            )
 
     def _take_states(self, codes: list[str]) -> np.ndarray:
         names = {code: statuses.named(code, self.reading) or "" for code in codes}
@@ -309,15 +397,24 @@ class _Key:
         return len(codes) <= 1 or keys <= words.YES.union({"x"}, *opposites)
 
     def _take_plain(self, codes: list[str]) -> None:
-        beside_others = Meaning.SEEN in self.meanings.values() or len({words.key(code) for code in codes}) > 1
+        beside_others = (
+            Meaning.SEEN in self.meanings.values() or len({words.key(code) for code in codes}) > 1
+        )
         for code in codes:
             if beside_others and words.key(code) not in words.YES | {"t", "j"}:
-                self.guess(code, Meaning.SEEN, "But another code already means that", f'seen = ["{code}"], or unseen')
+                self.guess(
+                    code,
+                    Meaning.SEEN,
+                    "But another code already means that",
+                    f'seen = ["{code}"], or unseen',
+                )
             else:
                 self.settle(code, Meaning.SEEN)
 
     def _refuse_slips(self, codes: list[str]) -> None:
-        """Fault the codes that cannot be states: those that `states` leaves out, typing slips and stray symbols."""
+        """Fault the codes that cannot be states: those that `states` leaves out, typing slips and
+        stray symbols.
+        """
         keys = {words.key(code) for code in codes}
         known = {words.key(code) for code in self.codes if code} | {"0"}
         cure = "Correct it, or name it in seen, unseen, unsearched, unknown, dead or states."
@@ -337,7 +434,9 @@ class _Key:
 
     def _look_like_counts(self, codes: list[str]) -> bool:
         """Numbered states run from 1 and are few, and do not fall away as counts do."""
-        if self.reading.is_set("cells") or not all(re.fullmatch(r"-?\d+([.,]\d+)?", code) for code in codes):
+        if self.reading.is_set("cells") or not all(
+            re.fullmatch(r"-?\d+([.,]\d+)?", code) for code in codes
+        ):
             return False
         ordered = _by_value(codes)
         times = np.array([self.holding([code]).sum() for code in ordered[:_MOST_NUMBERED_STATES]])
@@ -349,19 +448,27 @@ class _Key:
 
     def _warn_of_counts(self, codes: list[str]) -> None:
         cure = (
-            'cells = "days_seen" for counts of days; or seen = ["*"], with unseen, for plain sightings; '
-            'or columns.animal if they are identifiers; or cells = "codes"'
+            'cells = "days_seen" for counts of days; or seen = ["*"], with unseen, for plain '
+            'sightings; or columns.animal if they are identifiers; or cells = "codes"'
         )
         subject = f"the numbers {listing(_by_value(codes), 8)}"
-        self.reading.guess(self.file, subject, "states", "But they look like counts or measurements", cure)
+        self.reading.guess(
+            self.file, subject, "states", "But they look like counts or measurements", cure
+        )
 
     def _warn_if_always_seen(self, codes: list[str]) -> None:
         zeros = any(words.key(code) == "0" for code in self.codes)
         missed = self.meaning(Meaning.UNSEEN) & (self.holding(codes).cumsum(1) > 0)
         sightings = self.holding(codes).sum()
-        if missed.sum() <= 0.03 * sightings and (not zeros or sightings > 50) and not self.reading.is_set("unseen"):
+        if (
+            missed.sum() <= 0.03 * sightings
+            and (not zeros or sightings > 50)
+            and not self.reading.is_set("unseen")
+        ):
             doubt = 'But then hardly an animal is ever missed, so one of them may mean "not seen"'
-            self.reading.guess(self.file, f"the codes {listing(codes, 8)}", "states", doubt, "unseen, or states")
+            self.reading.guess(
+                self.file, f"the codes {listing(codes, 8)}", "states", doubt, "unseen, or states"
+            )
 
 
 def _by_value(numbers: list[str]) -> list[str]:

@@ -1,4 +1,6 @@
-"""The deaths in capture histories: from a code that means "found dead", or from the second half of live-dead pairs."""
+"""The deaths in capture histories: from a code that means "found dead", or from the second half of
+live-dead pairs.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +18,12 @@ from resight.study.faults import source
 
 @dataclass(frozen=True)
 class Fates:
-    """Each history's death, if it has one. It fell between the seasons `after` and `before`, which are NaN if not.
+    """Each history's death, if it has one.
 
-    `sought` says, by occasion, whether a death could be reported in the interval that it opens, where the file tells.
+    It fell between the seasons `after` and `before`, which are NaN if not.
+
+    `sought` says, by occasion, whether a death could be reported in the interval that it opens,
+    where the file tells.
     """
 
     after: np.ndarray
@@ -27,7 +32,10 @@ class Fates:
     sought: np.ndarray | None = None
 
     def within(self, inside: np.ndarray, end: int) -> Fates:
-        """For the occasions `inside` a span. The interval after its `end` counts only where the file has it."""
+        """For the occasions `inside` a span.
+
+        The interval after its `end` counts only where the file has it.
+        """
         beyond = self.before > end if self.sought is None else self.after > end
         sought = None if self.sought is None else self.sought[inside]
         return Fates(np.where(beyond, np.nan, self.after), self.before, self.cause, sought)
@@ -45,10 +53,15 @@ class Fates:
         return deaths
 
     def with_sought(self, surveys: pd.DataFrame, seasons: np.ndarray) -> pd.DataFrame:
-        """The table `seasons`, from that of the live `surveys`. Deaths may be sought after a season with none."""
+        """The table `seasons`, from that of the live `surveys`.
+
+        Deaths may be sought after a season with none.
+        """
         if self.sought is None:
             return surveys
-        table = pd.DataFrame({"season": seasons, "deaths_sought": self.sought.astype(int)}).merge(surveys, how="left")
+        table = pd.DataFrame({"season": seasons, "deaths_sought": self.sought.astype(int)}).merge(
+            surveys, how="left"
+        )
         if len(surveys) < len(seasons):
             days = table.get("field_days", 1)
             table["field_days"] = np.where(table["season"].isin(surveys["season"]), days, 0)
@@ -58,7 +71,8 @@ class Fates:
 def of_codes(
     rows: pd.DataFrame, met: Encounters, seasons: np.ndarray, entry: np.ndarray, reading: Reading
 ) -> Fates | None:
-    """A death belongs to the interval that ends at the season of its code, unless `death_timing` says otherwise.
+    """A death belongs to the interval that ends at the season of its code, unless `death_timing`
+    says otherwise.
 
     None if no code means one.
     """
@@ -81,7 +95,12 @@ def of_codes(
 
 
 def of_pairs(
-    rows: pd.DataFrame, codes: np.ndarray, seen: np.ndarray, seasons: np.ndarray, entry: np.ndarray, reading: Reading
+    rows: pd.DataFrame,
+    codes: np.ndarray,
+    seen: np.ndarray,
+    seasons: np.ndarray,
+    entry: np.ndarray,
+    reading: Reading,
 ) -> Fates:
     """A death belongs to its own pair's interval. `codes` is the second half of each pair."""
     spelt = cells.recoded(pd.Series(codes.ravel(), dtype=object), cells.without_decimals)
@@ -91,9 +110,13 @@ def of_pairs(
 
     dead = holding(lambda code: code == "1" or words.among(code, reading.options.dead))
     dots = holding(lambda code: code == ".")
-    cure = "The second code of a pair is 0, or 1 for a death. List any other code for a death in dead."
+    cure = (
+        "The second code of a pair is 0, or 1 for a death. List any other code for a death in dead."
+    )
     odd = ~dead & ~dots & ~holding(lambda code: code == "0")
-    reading.faults.flag("Unknown code for a death", rows, odd.any(1), lambda _: "it is neither 0 nor 1", cure)
+    reading.faults.flag(
+        "Unknown code for a death", rows, odd.any(1), lambda _: "it is neither 0 nor 1", cure
+    )
 
     occasion = dead.argmax(1)
     after = np.where(dead.any(1), seasons[occasion], np.nan)
@@ -101,12 +124,16 @@ def of_pairs(
     sought = np.ones(len(seasons), bool)
     if reading.options.layout != "known_fate":
         sought = ~dots.all(0)
-        _refuse_stray_dots(rows, dots & sought & (seasons >= entry[:, None]) & (dead.cumsum(1) == 0), reading)
+        _refuse_stray_dots(
+            rows, dots & sought & (seasons >= entry[:, None]) & (dead.cumsum(1) == 0), reading
+        )
     before = np.where(dead.any(1), np.append(seasons[1:], seasons[-1] + 1)[occasion], np.nan)
     return Fates(after, before, _causes(codes[np.arange(len(dead)), occasion], reading), sought)
 
 
-def _check(rows: pd.DataFrame, dead: np.ndarray, seen: np.ndarray, marked: np.ndarray, reading: Reading) -> None:
+def _check(
+    rows: pd.DataFrame, dead: np.ndarray, seen: np.ndarray, marked: np.ndarray, reading: Reading
+) -> None:
     """These are faulted here, and not in the tables, so that a row of many animals is named once."""
     flag, times = reading.faults.flag, dead.sum(1)
     flag(
@@ -114,7 +141,8 @@ def _check(rows: pd.DataFrame, dead: np.ndarray, seen: np.ndarray, marked: np.nd
         rows.assign(_times=times),
         times > 1,
         lambda row: f"the history has {row['_times']} deaths",
-        "Keep the true one, and write 0 for the others: a tag may have been misread, or a carcass reported twice.",
+        "Keep the true one, and write 0 for the others: a tag may have been misread, or a carcass "
+        "reported twice.",
     )
     flag(
         "Death before marking",
@@ -143,11 +171,17 @@ def _refuse_stray_dots(rows: pd.DataFrame, stray: np.ndarray, reading: Reading) 
 
 
 def _causes(codes: np.ndarray, reading: Reading) -> np.ndarray:
-    return cells.recoded(pd.Series(codes, dtype=object), lambda code: statuses.cause(code, reading)).to_numpy(object)
+    return cells.recoded(
+        pd.Series(codes, dtype=object), lambda code: statuses.cause(code, reading)
+    ).to_numpy(object)
 
 
-def with_own_causes(rows: pd.DataFrame, fates: Fates, reading: Reading) -> tuple[pd.DataFrame, Fates]:
-    """A column `cause` that is filled in only for the dead belongs to their deaths, and is no covariate."""
+def with_own_causes(
+    rows: pd.DataFrame, fates: Fates, reading: Reading
+) -> tuple[pd.DataFrame, Fates]:
+    """A column `cause` that is filled in only for the dead belongs to their deaths, and is no
+    covariate.
+    """
     name = next((name for name in rows if cells.header(name) in words.CAUSE_HEADINGS), None)
     if name is None:
         return rows, fates
@@ -155,7 +189,9 @@ def with_own_causes(rows: pd.DataFrame, fates: Fates, reading: Reading) -> tuple
     if (filled & np.isnan(fates.after)).any():
         return rows, fates
     reading.note(source(rows), f"the column {name}", "the cause of death")
-    return rows.drop(columns=name), replace(fates, cause=np.where(filled, rows[name].to_numpy(object), fates.cause))
+    return rows.drop(columns=name), replace(
+        fates, cause=np.where(filled, rows[name].to_numpy(object), fates.cause)
+    )
 
 
 def watched(
@@ -163,8 +199,8 @@ def watched(
 ) -> tuple[Encounters, np.ndarray]:
     """The encounters of known fates, and each history's `last_season` or NaN.
 
-    The first code of a pair says whether its interval was watched. An animal that is watched no more is known to be
-    alive at the end of its last interval, and is followed to there.
+    The first code of a pair says whether its interval was watched. An animal that is watched no
+    more is known to be alive at the end of its last interval, and is followed to there.
     """
     watched, time = met.seen, np.arange(len(seasons))
     last, died = last_occasion(watched), ~np.isnan(fates.after)
@@ -173,10 +209,13 @@ def watched(
         rows,
         watched.any(1) & (fates.after > seasons[last]),
         lambda _: "a pair is 01",
-        'A known fate is 10, 11 or 00. For animals that were found dead by chance, set layout = "live_dead".',
+        "A known fate is 10, 11 or 00. For animals that were found dead by chance, set layout = "
+        '"live_dead".',
     )
     gaps = (watched.cumsum(1) > 0) & ~watched & (time < last[:, None])
     censored = watched.any(1) & ~died & (last < time[-1])
     at_the_end = censored[:, None] & (time == last[:, None] + 1)
     ends = np.where(censored, seasons[at_the_end.argmax(1)], np.nan)
-    return replace(met, seen=watched | at_the_end, unsearched=np.zeros_like(watched), left_out=gaps), ends
+    return replace(
+        met, seen=watched | at_the_end, unsearched=np.zeros_like(watched), left_out=gaps
+    ), ends

@@ -1,4 +1,6 @@
-"""MARK's live-dead histories, which have two characters a season: one for a live sighting, and one for a death."""
+"""MARK's live-dead histories, which have two characters a season: one for a live sighting, and one
+for a death.
+"""
 
 import re
 from enum import Enum, auto
@@ -10,11 +12,14 @@ from resight.io.choices import Reading
 from resight.io.histories.codes import last_occasion
 
 _SURE_OF_PAIRS = 10  # animals, in several cohorts, that all keep the pattern of live-dead pairs
-_SLIPS = 0.01  # if a smaller share of the dead are seen alive again, those are faults in a file of pairs
+# if a smaller share of the dead are seen alive again, those are faults in a file of pairs
+_SLIPS = 0.01
 
 
 class _Likeness(Enum):
-    """How much histories look like pairs, in which no animal enters at an even position or is seen after one."""
+    """How much histories look like pairs, in which no animal enters at an even position or is seen
+    after one.
+    """
 
     NONE = auto()
     ENTRIES_ONLY = auto()  # none enters at an even position, but some are seen after one
@@ -22,15 +27,21 @@ class _Likeness(Enum):
     STRONG = auto()
 
 
-def settle_layout(codes: np.ndarray, frequency: np.ndarray, in_years: bool, name: str, reading: Reading) -> None:
-    """Leave the setting `layout` as the user gave it; or else set it by the histories' pattern, with a warning.
+def settle_layout(
+    codes: np.ndarray, frequency: np.ndarray, in_years: bool, name: str, reading: Reading
+) -> None:
+    """Leave the setting `layout` as the user gave it; or else set it by the histories' pattern,
+    with a warning.
 
-    `in_years` says that the file gives each character a year, which rules pairs out unless the user insists.
+    `in_years` says that the file gives each character a year, which rules pairs out unless the user
+    insists.
     """
     options, width = reading.options, codes.shape[1]
     if options.in_pairs:
         if width % 2:
-            raise InputError(f"{name} has histories of {width} codes, so they cannot be pairs. Remove layout.")
+            raise InputError(
+                f"{name} has histories of {width} codes, so they cannot be pairs. Remove layout."
+            )
         kind = "known fates" if options.layout == "known_fate" else "live-dead pairs"
         reading.note(name, "the histories", kind, "layout")
     if options.layout or options.dead or width % 2 or width < 4 or in_years or options.seasons:
@@ -72,11 +83,17 @@ def _likeness(marks: np.ndarray, animals: np.ndarray) -> _Likeness:
 
 def _warn(likeness: _Likeness, name: str, reading: Reading) -> None:
     cure = 'layout = "live_dead"; or "known_fate" for radio tags; or "live" for one code a season'
-    pattern = "They look like live-dead pairs: animals enter at odd positions, and are not seen after an even one"
+    pattern = (
+        "They look like live-dead pairs: animals enter at odd positions, and are not seen after "
+        "an even one"
+    )
     if likeness is _Likeness.STRONG:
         reading.guess(name, "the histories", "pairs of a sighting and a death", pattern, cure)
     elif likeness is _Likeness.WEAK:
         reading.guess(name, "each character", "a season of live sightings", pattern, cure)
     elif likeness is _Likeness.ENTRIES_ONLY:
-        doubt = "But no animal enters at an even position, as in live-dead pairs, though some are seen after one"
+        doubt = (
+            "But no animal enters at an even position, as in live-dead pairs, though some are "
+            "seen after one"
+        )
         reading.guess(name, "each character", "a season of live sightings", doubt, cure)

@@ -23,7 +23,9 @@ _LIKE_FREQUENCY = re.compile(
     r"(n|no|num|number|count|counts|freqs|frequencies)(_?(of_)?(animals|birds|ind|individuals))?_?"
 )
 _FOOTNOTE = re.compile(r"\s*([*†‡§#¹²³⁴⁵ᵃᵇᶜ]+|\[\w\]|\(\w\))$")
-_SEASON_COLUMN = re.compile(r"(?P<prefix>\D*?)(?P<season>(?:\d{2}){1,2}\s*[/\-–_]\s*(?:\d{2}){1,2}|\d+)(?P<suffix>\D*)")
+_SEASON_COLUMN = re.compile(
+    r"(?P<prefix>\D*?)(?P<season>(?:\d{2}){1,2}\s*[/\-–_]\s*(?:\d{2}){1,2}|\d+)(?P<suffix>\D*)"
+)
 _MOST_CODES = 12  # in columns that hold histories, and not measurements
 
 type Family = dict[str, int]  # columns that are named alike, with the season of each
@@ -47,7 +49,10 @@ def _season_in(digits: str) -> int:
 
 
 def families(names: Iterable[str]) -> list[Family]:
-    """Each set of columns like 1981, 1982, … or y1, y2, …, in order of season. The largest comes first."""
+    """Each set of columns like 1981, 1982, … or y1, y2, …, in order of season.
+
+    The largest comes first.
+    """
     alike: dict[tuple[str, str], Family] = {}  # by the words before and after the season
     for name in names:
         if match := _SEASON_COLUMN.fullmatch(cells.without_decimals(_FOOTNOTE.sub("", name))):
@@ -71,7 +76,12 @@ def _largest_family(names: Iterable[str]) -> Family:
 
 
 def _codes_in(table: pd.DataFrame, names: Iterable[str]) -> set[str]:
-    return {words.key(cell) for name in names for cell in table[name].unique() if not words.is_blank(cell)}
+    return {
+        words.key(cell)
+        for name in names
+        for cell in table[name].unique()
+        if not words.is_blank(cell)
+    }
 
 
 def holds_histories(table: pd.DataFrame, names: Iterable[str]) -> bool:
@@ -84,7 +94,12 @@ def holds_histories(table: pd.DataFrame, names: Iterable[str]) -> bool:
 def is_code(cell: str) -> bool:
     """Whether a cell could stand in a history."""
     key = words.key(cell)
-    return len(key) <= 1 or key.lstrip("-").isdigit() or key in words.YES | words.NO or words.is_blank(cell)
+    return (
+        len(key) <= 1
+        or key.lstrip("-").isdigit()
+        or key in words.YES | words.NO
+        or words.is_blank(cell)
+    )
 
 
 def has_header(grid: pd.DataFrame, at: int, reading: Reading) -> bool:
@@ -100,7 +115,9 @@ def has_header(grid: pd.DataFrame, at: int, reading: Reading) -> bool:
     below = _codes_in(grid.iloc[at + 1 :], grid.columns)
     if {words.key(cell) for cell in first} <= below:
         doubt = "But it could be a history like the others"
-        reading.guess(source(grid), f"row {grid.index[at]}", "the header", doubt, "header = true, or false")
+        reading.guess(
+            source(grid), f"row {grid.index[at]}", "the header", doubt, "header = true, or false"
+        )
     return True
 
 
@@ -109,20 +126,28 @@ def _one_family(table: pd.DataFrame, reading: Reading) -> Family:
     name, found = source(table), families(table.columns)
     if not found:
         raise InputError(
-            f"{name} has no column ch, and no column for each season, among {listing(table.columns)}. Name them in "
-            "season_columns or columns.ch. For one of resight's tables, give the folder that holds them all. "
-            "For a row for each sighting, name the animal and the date or season in columns."
+            f"{name} has no column ch, and no column for each season, among "
+            f"{listing(table.columns)}. Name them in season_columns or columns.ch. For one of "
+            "resight's tables, give the folder that holds them all. For a row for each sighting, "
+            "name the animal and the date or season in columns."
         )
     fitting = [one for one in found if holds_histories(table, one)] or found
-    # The longest, and of those the fullest: an animal is seen at least as often as it breeds or is weighed.
+    # The longest, and of those the fullest: an animal is seen at least as often as it breeds or is
+    # weighed.
     chosen = max(fitting, key=lambda family: (len(family), _count_marks(table, family)))
-    # A family that holds codes is a rival even if it lacks a season, as resightings with no column for marking do.
+    # A family that holds codes is a rival even if it lacks a season, as resightings with no column
+    # for marking do.
     least = len(chosen) - 1
     rivals = [
-        one for one in found if one is not chosen and (len(one) > least or (len(one) == least and one in fitting))
+        one
+        for one in found
+        if one is not chosen and (len(one) > least or (len(one) == least and one in fitting))
     ]
     if rivals:
-        doubt = f"But the columns {'; '.join(listing(one, 3) for one in rivals)} are named by season too"
+        doubt = (
+            f"But the columns {'; '.join(listing(one, 3) for one in rivals)} are named by season "
+            "too"
+        )
         pattern = re.sub(r"\d+", "*", next(iter(chosen)))
         cure = "season_columns to the list of them"
         if pattern != "*":
@@ -140,7 +165,10 @@ def _count_marks(table: pd.DataFrame, family: Family) -> int:
 
 
 def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading: Reading) -> Family:
-    """A season's column may be named unlike the rest, as "2002 (part)" is. Left out, it would pass for unsurveyed."""
+    """A season's column may be named unlike the rest, as "2002 (part)" is.
+
+    Left out, it would pass for unsurveyed.
+    """
     known = _codes_in(table, family) | {"0"}
     places = [table.columns.get_loc(name) for name in family]
     left, right = min(places), max(places)
@@ -148,7 +176,12 @@ def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading:
     cure = "season_columns to the list of them, or ignore_columns"
     family = dict(family)
     for place, name in enumerate(table.columns):
-        if name in family or name in rivals or name == "animal" or not _codes_in(table, [name]) <= known:
+        if (
+            name in family
+            or name in rivals
+            or name == "animal"
+            or not _codes_in(table, [name]) <= known
+        ):
             continue
         between = left < place < right
         beside = left - 1 <= place <= right + 1
@@ -159,7 +192,9 @@ def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading:
             if is_vacant and (between or (beside and season > 1000)):
                 family[name] = season
                 doubt = "It is named unlike the rest"
-                reading.guess(source(table), f"the column {name}", f"the season {season}", doubt, cure)
+                reading.guess(
+                    source(table), f"the column {name}", f"the season {season}", doubt, cure
+                )
                 continue
         if between or (beside and re.search(r"\d\w?\d|year|season", name.lower())):
             doubt = "But it stands with the seasons, and holds the same codes"
@@ -169,7 +204,11 @@ def _with_strays(table: pd.DataFrame, family: Family, rivals: set[str], reading:
 
 def _season_columns(table: pd.DataFrame, headed: bool, reading: Reading) -> _Occasions:
     """The columns that the user named, or else those that are named by season."""
-    names = columns.matching(table, reading.options.season_columns) if reading.options.season_columns else list(table)
+    names = (
+        columns.matching(table, reading.options.season_columns)
+        if reading.options.season_columns
+        else list(table)
+    )
     if reading.options.in_pairs and (paired := _paired(names)):
         return paired
     if reading.options.season_columns:
@@ -183,13 +222,17 @@ def _season_columns(table: pd.DataFrame, headed: bool, reading: Reading) -> _Occ
     header_could_be_history = all(map(is_code, family)) and max(family.values()) <= 9
     if header_could_be_history and not _in_order(table, family):
         raise InputError(
-            f"{source(table)} seems to have no header. Add one, or set header = false and columns.animal = 1."
+            f"{source(table)} seems to have no header. Add one, or set header = false and "
+            "columns.animal = 1."
         )
     return _Occasions(list(family), list(family.values()))
 
 
 def _paired(names: list[str]) -> _Occasions | None:
-    """Two sets of columns for the same seasons, such as L2001 and D2001. The sightings' set stands first."""
+    """Two sets of columns for the same seasons, such as L2001 and D2001.
+
+    The sightings' set stands first.
+    """
     both = families(names)[:2]
     if len(both) < 2 or list(both[0].values()) != list(both[1].values()):
         return None
@@ -216,7 +259,13 @@ def _without_totals(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     codes_are_set = reading.is_set("cells") or reading.options.states
     if len(table) > 2 and not codes_are_set and _ends_with_summary(table, names):
         doubt = "It holds numbers that no other row has"
-        reading.guess(source(table), f"row {table.index[-1]}", "a summary", doubt, 'cells = "codes" to keep it')
+        reading.guess(
+            source(table),
+            f"row {table.index[-1]}",
+            "a summary",
+            doubt,
+            'cells = "codes" to keep it',
+        )
         table = reading.keep(table, table.index != table.index[-1], "total")
     return table
 
@@ -233,7 +282,9 @@ def _closing_notes(table: pd.DataFrame) -> np.ndarray:
 
 
 def _ends_with_summary(table: pd.DataFrame, names: list[str]) -> bool:
-    """Whether the last row has several numbers of its own, where all the others have one code for "seen"."""
+    """Whether the last row has several numbers of its own, where all the others have one code for
+    "seen".
+    """
     last, rest = _codes_in(table.tail(1), names), _codes_in(table.iloc[:-1], names)
     marks = rest - words.NO - {"0", "n", "f"}
     new_numbers = [code for code in last - rest - {"0"} if code.isdecimal()]
@@ -241,26 +292,39 @@ def _ends_with_summary(table: pd.DataFrame, names: list[str]) -> bool:
 
 
 def _labelled_totals(table: pd.DataFrame) -> np.ndarray:
-    """The word may also be a covariate's level or an animal's name, so the row must be no ordinary history."""
+    """The word may also be a covariate's level or an animal's name, so the row must be no ordinary
+    history.
+    """
     labelled = np.any([cells.where(table[name], words.means_total) for name in table], axis=0)
     if "ch" in table:
-        return labelled & ~cells.where(table["ch"], lambda cell: len(cell) > 1 and not words.means_total(cell))
+        return labelled & ~cells.where(
+            table["ch"], lambda cell: len(cell) > 1 and not words.means_total(cell)
+        )
     names = _largest_family(table.columns)
     usual = _codes_in(table[~labelled], names) | words.YES | words.NO | {"0", "n"}
     totals = labelled.copy()
     for place in np.flatnonzero(labelled):
         own = _codes_in(table.iloc[[place]], names)
         is_ordinary = bool(own) and own <= usual
-        only_footer = place == len(table) - 1 and labelled.sum() == 1 and "total" in table.iloc[place, 0].lower()
+        only_footer = (
+            place == len(table) - 1
+            and labelled.sum() == 1
+            and "total" in table.iloc[place, 0].lower()
+        )
         totals[place] = only_footer or not is_ordinary
     return totals
 
 
 def _adds_up(table: pd.DataFrame, place: int) -> bool:
-    """Whether a row holds the sum of each column, or its count of sightings, in numbers that no other row has."""
+    """Whether a row holds the sum of each column, or its count of sightings, in numbers that no
+    other row has.
+    """
     row = [words.key(cell) for cell in table.iloc[place]]
     rest = table.drop(index=table.index[place])
-    if not all(cell.isdecimal() for cell in row) or set(row) <= _codes_in(rest, rest.columns) | {"0", "1"}:
+    if not all(cell.isdecimal() for cell in row) or set(row) <= _codes_in(rest, rest.columns) | {
+        "0",
+        "1",
+    }:
         return False
     sums = [cells.convert(rest[name], cells.number, (), float).parsed.sum() for name in rest]
     counts = [cells.where(rest[name], _is_mark).sum() for name in rest]
@@ -293,12 +357,25 @@ def _frequency_column(table: pd.DataFrame, headed: bool, reading: Reading) -> st
     if not headed and "ch" not in table:
         return table.columns[-1] if _ends_with_frequency(table) else None
     if usual and not _counts_animals(table, usual):
-        doubt, cure = "It does not seem to hold numbers of animals", f'frequency = "{usual}", or false'
+        doubt, cure = (
+            "It does not seem to hold numbers of animals",
+            f'frequency = "{usual}", or false',
+        )
         reading.guess(name, f"the column {usual}", "a covariate", doubt, cure)
         return None
-    if not usual and "animal" not in table and (like := [one for one in table if _may_count(table, one)]):
+    if (
+        not usual
+        and "animal" not in table
+        and (like := [one for one in table if _may_count(table, one)])
+    ):
         doubt = "But it may be the number of animals with each history"
-        reading.guess(name, f"the column {listing(like)}", "a covariate", doubt, f'frequency = "{like[0]}", or false')
+        reading.guess(
+            name,
+            f"the column {listing(like)}",
+            "a covariate",
+            doubt,
+            f'frequency = "{like[0]}", or false',
+        )
     return usual
 
 
@@ -315,16 +392,26 @@ def _counts_animals(table: pd.DataFrame, column: str) -> bool:
 
 
 def _may_count(table: pd.DataFrame, column: str) -> bool:
-    """By its name, or because no history stands twice and the column's whole numbers start from 0 or 1."""
+    """By its name, or because no history stands twice and the column's whole numbers start from 0
+    or 1.
+    """
     numbers, unread = cells.convert(table[column], cells.integer, (), float)
     if column == "ch" or unread.any() or not numbers.max() > 1:
         return False
-    summarised = "ch" in table and len(table) > 3 and table["ch"].is_unique and numbers.min() <= 2 < numbers.max() - 2
+    summarised = (
+        "ch" in table
+        and len(table) > 3
+        and table["ch"].is_unique
+        and numbers.min() <= 2 < numbers.max() - 2
+    )
     return bool(_LIKE_FREQUENCY.fullmatch(cells.header(column)) or summarised)
 
 
 def _ends_with_frequency(table: pd.DataFrame) -> bool:
-    """Whether the last column of a table with no header counts animals. Raises if it could as well be an occasion."""
+    """Whether the last column of a table with no header counts animals.
+
+    Raises if it could as well be an occasion.
+    """
     last = table.iloc[:, -1].astype(str).map(words.key)
     rest = table.iloc[:, :-1].astype(str).map(words.key)
     if not last.str.fullmatch(r"-?\d+").all():
@@ -335,8 +422,8 @@ def _ends_with_frequency(table: pd.DataFrame) -> bool:
     if last.str.len().max() > rest.map(len).max(axis=None) and not row_totals:
         return True
     raise InputError(
-        f"The last column of {source(table)} may be an occasion or a frequency. Set frequency to true or false. "
-        f'If it is neither, set ignore_columns = ["{table.columns[-1]}"] too.'
+        f"The last column of {source(table)} may be an occasion or a frequency. Set frequency to "
+        f'true or false. If it is neither, set ignore_columns = ["{table.columns[-1]}"] too.'
     )
 
 
@@ -347,7 +434,9 @@ def from_table(table: pd.DataFrame, headed: bool, reading: Reading) -> Histories
     if table.empty:
         raise InputError(f"{name} has no histories below its header.")
     if counted := _frequency_column(table, headed, reading):
-        reading.note(name, f"the column {counted}", "the number of animals with each history", "frequency")
+        reading.note(
+            name, f"the column {counted}", "the number of animals with each history", "frequency"
+        )
         frequency = histories.frequencies(table, table[counted], reading.faults)
         table = table.drop(columns=counted)
     else:
@@ -360,7 +449,9 @@ def from_table(table: pd.DataFrame, headed: bool, reading: Reading) -> Histories
     columns.refuse_errors(table, [*names, "animal"], reading)
     reading.faults.raise_any()
 
-    rows = columns.ours(table.drop(columns=names), "animals", reading, named=reading.options.columns)
+    rows = columns.ours(
+        table.drop(columns=names), "animals", reading, named=reading.options.columns
+    )
     if "animal" in rows:
         identifiers.check_rounding(rows, reading)
         identifiers.warn_of_look_alikes(rows, reading, loosely=False)
@@ -378,12 +469,17 @@ def _with_our_names(table: pd.DataFrame, headed: bool, reading: Reading) -> pd.D
 
 
 def _is_in_ch(table: pd.DataFrame, reading: Reading) -> bool:
-    """Whether the column `ch` holds the histories. Beside a column for each season, it may be something else."""
+    """Whether the column `ch` holds the histories.
+
+    Beside a column for each season, it may be something else.
+    """
     if "ch" not in table or reading.options.season_columns:
         return False
     return not families(table.columns) or not cells.where(table["ch"], _is_text).all()
 
 
 def _is_text(cell: str) -> bool:
-    """A history has zeros in it somewhere, or at least digits; a column of initials or cantons has not."""
+    """A history has zeros in it somewhere, or at least digits; a column of initials or cantons has
+    not.
+    """
     return not re.search(r"\d", cell)

@@ -41,7 +41,10 @@ class Column:
     def mostly(self, holds: Callable[[str], object]) -> bool:
         """Whether most of its filled cells pass a test."""
         common = self.counts.head(_SAMPLE)
-        return bool(len(common) and common[[bool(holds(cell)) for cell in common.index]].sum() >= MOSTLY * common.sum())
+        return bool(
+            len(common)
+            and common[[bool(holds(cell)) for cell in common.index]].sum() >= MOSTLY * common.sum()
+        )
 
     @cached_property
     def holds_dates(self) -> bool:
@@ -53,11 +56,18 @@ class Column:
     @cached_property
     def holds_years(self) -> bool:
         """Like 1998, or 1997/98."""
-        return self.mostly(lambda cell: re.fullmatch(r"(18|19|20)\d\d", cell) or cells.is_span(cell))
+        return self.mostly(
+            lambda cell: re.fullmatch(r"(18|19|20)\d\d", cell) or cells.is_span(cell)
+        )
 
     def tally(self, most: int = 8) -> str:
         """Its values in words, with their counts."""
-        return listing((f"{quoted(value[:40])} ({count:,})" for value, count in self.counts.items()), most) or "nothing"
+        return (
+            listing(
+                (f"{quoted(value[:40])} ({count:,})" for value, count in self.counts.items()), most
+            )
+            or "nothing"
+        )
 
 
 def is_number(cell: str) -> bool:
@@ -96,7 +106,11 @@ class Sheet:
         return self.title or self.path.stem
 
     def __str__(self) -> str:
-        return f"the sheet {quoted(self.title)}" if self.title else f"the file {quoted(self.path.name)}"
+        return (
+            f"the sheet {quoted(self.title)}"
+            if self.title
+            else f"the file {quoted(self.path.name)}"
+        )
 
     def is_named(self, *patterns: re.Pattern[str]) -> bool:
         """Whether its name has a word of any of these kinds."""
@@ -105,7 +119,9 @@ class Sheet:
     @cached_property
     def _header_at(self) -> int:
         opening = pd.unique(self.grid.head(40).to_numpy(object).ravel())
-        return sheets.header_row(self.grid, {cells.header(cell) for cell in opening if headings.is_usual(cell)})
+        return sheets.header_row(
+            self.grid, {cells.header(cell) for cell in opening if headings.is_usual(cell)}
+        )
 
     @property
     def preamble(self) -> str:
@@ -114,7 +130,10 @@ class Sheet:
 
     @cached_property
     def _every_column(self) -> list[Column]:
-        header, body = self.grid.iloc[self._header_at].tolist(), self.grid.iloc[self._header_at + 1 :].astype("str")
+        header, body = (
+            self.grid.iloc[self._header_at].tolist(),
+            self.grid.iloc[self._header_at + 1 :].astype("str"),
+        )
         body = body[(body != "").any(axis=1) & (body != header).any(axis=1)]
         return [Column(name, body[place]) for place, name in enumerate(header)]
 
@@ -127,7 +146,11 @@ class Sheet:
     def unheaded(self) -> list[str]:
         """The numbers of the columns, after the first, that have cells but no heading."""
         numbered = list(enumerate(self._every_column, 1))[1:]
-        return [str(number) for number, column in numbered if not column.name and (column.cells != "").any()]
+        return [
+            str(number)
+            for number, column in numbered
+            if not column.name and (column.cells != "").any()
+        ]
 
     @property
     def size(self) -> int:
@@ -141,15 +164,23 @@ class Sheet:
 
     def column(self, name: str) -> Column | None:
         """The one with this heading, as the reader compares them."""
-        return next((column for column in self.columns if cells.header(column.name) == cells.header(name)), None)
+        return next(
+            (column for column in self.columns if cells.header(column.name) == cells.header(name)),
+            None,
+        )
 
     def named(self, *patterns: re.Pattern[str]) -> list[Column]:
         """The filled columns whose headings have a word of any of these kinds."""
-        return [column for column in self.columns if column.is_named(*patterns) and len(column.counts)]
+        return [
+            column for column in self.columns if column.is_named(*patterns) and len(column.counts)
+        ]
 
     def outline(self) -> str:
         """Its size and its columns, in words."""
-        return f"{self}, with {self.size:,} rows under {listing(quoted(column.name[:40]) for column in self.columns)}"
+        return (
+            f"{self}, with {self.size:,} rows under "
+            f"{listing(quoted(column.name[:40]) for column in self.columns)}"
+        )
 
 
 def sheets_in(path: Path) -> list[Sheet]:
@@ -158,10 +189,15 @@ def sheets_in(path: Path) -> list[Sheet]:
         return _sheets_of(path)
     found = []
     for file in sorted(path.iterdir()):
-        if file.suffix.lower() in formats.table_suffixes() and file.is_file() and file.name[0] not in ".~":
+        if (
+            file.suffix.lower() in formats.table_suffixes()
+            and file.is_file()
+            and file.name[0] not in ".~"
+        ):
             try:
                 found += _sheets_of(file)
-            except InputError:  # such as a page of notes; it is listed as a sheet with nothing in it
+            # such as a page of notes; it is listed as a sheet with nothing in it
+            except InputError:
                 found.append(Sheet(file, None, pd.DataFrame([[""]])))
     return found
 

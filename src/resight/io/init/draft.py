@@ -11,7 +11,8 @@ from typing import Any
 from resight.files import toml_key, toml_value
 from resight.io.reading import TO_CHECK
 
-type Key = str | tuple[str, ...]  # as "columns.animal"; or in parts, if one of them is the user's text
+# as "columns.animal"; or in parts, if one of them is the user's text
+type Key = str | tuple[str, ...]
 
 
 class Basis(Enum):
@@ -39,7 +40,10 @@ class Line:
         return bool(self.key) and self.basis not in (Basis.OFFER, Basis.NEED)
 
     def setting(self, folder: Path) -> str:
-        """As TOML, for a file in this folder. Keys are dotted, so that a line means the same wherever it stands."""
+        """As TOML, for a file in this folder.
+
+        Keys are dotted, so that a line means the same wherever it stands.
+        """
         value = _with_paths(self.value, lambda path: _path_from(folder, path))
         return f"{'.'.join(map(toml_key, self.key))} = {toml_value(value)}"
 
@@ -64,7 +68,10 @@ class Draft:
 
     def withdraw(self, key: Key) -> None:
         """Put this setting, and any below it, behind a #."""
-        self.lines = [replace(line, basis=Basis.OFFER) if _is_under(line, key) else line for line in self.lines]
+        self.lines = [
+            replace(line, basis=Basis.OFFER) if _is_under(line, key) else line
+            for line in self.lines
+        ]
 
     def explained(self, *bases: Basis) -> list[Line]:
         """The lines on any of these bases that give a reason."""
@@ -88,10 +95,22 @@ class Draft:
             if line.why:
                 written += ["", comment(line.basis.value + line.why)]
             if line.key:
-                written.append(line.setting(folder) if line.in_force else f"# {line.setting(folder)}")
+                written.append(
+                    line.setting(folder) if line.in_force else f"# {line.setting(folder)}"
+                )
         if doubts := self.explained(Basis.DOUBT):
-            written += ["", comment("validate and fit warn of each of these. Delete a line once you have checked it.")]
-            written += [f"{TO_CHECK} = [", *(f"    {toml_value(plain(line.why))}," for line in doubts), "]"]
+            written += [
+                "",
+                comment(
+                    "validate and fit warn of each of these. Delete a line once you have checked "
+                    "it."
+                ),
+            ]
+            written += [
+                f"{TO_CHECK} = [",
+                *(f"    {toml_value(plain(line.why))}," for line in doubts),
+                "]",
+            ]
         return "\n".join(written).lstrip() + "\n"
 
 
@@ -102,7 +121,9 @@ def plain(text: str) -> str:
 
 def wrapped(text: str, first: str, later: str) -> str:
     """Any text as lines of a readable length, behind these margins."""
-    return textwrap.fill(plain(text), 116, initial_indent=first, subsequent_indent=later, break_on_hyphens=False)
+    return textwrap.fill(
+        plain(text), 116, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    )
 
 
 def comment(text: str) -> str:

@@ -36,7 +36,9 @@ class Features:
     def has_doubtful_codes(self) -> bool:
         """Whether the reader doubts that all the codes are states."""
         guessed = self.study.audit.choices.query("basis.str.startswith('guessed')")
-        return bool(guessed["read_as"].isin(["states", "a state of its own", "a live sighting"]).any())
+        return bool(
+            guessed["read_as"].isin(["states", "a state of its own", "a live sighting"]).any()
+        )
 
     @cached_property
     def tags(self) -> pd.Series:
@@ -47,12 +49,20 @@ class Features:
 
     @property
     def lacks_tags_at_entry(self) -> bool:
-        """Whether any animal's tags at marking must be estimated. One marked at birth has them all."""
+        """Whether any animal's tags at marking must be estimated.
+
+        One marked at birth has them all.
+        """
         animals, rows = self.study.animals.set_index("animal"), self.study.sightings
         sides = rows.reindex(columns=["left_tag", "right_tag"])
         is_whole = sides.notna().all(axis=1) | column(rows, "tags").notna()
-        recorded = rows["animal"][is_whole & (rows["season"] == rows["animal"].map(animals["first_season"]))]
-        return not (animals.index.isin(recorded) | (column(animals, "birth_season") == animals["first_season"])).all()
+        recorded = rows["animal"][
+            is_whole & (rows["season"] == rows["animal"].map(animals["first_season"]))
+        ]
+        return not (
+            animals.index.isin(recorded)
+            | (column(animals, "birth_season") == animals["first_season"])
+        ).all()
 
     @cached_property
     def has_lasting_mark(self) -> pd.Series:
@@ -63,7 +73,9 @@ class Features:
 
     @property
     def is_known_without_marks(self) -> bool:
-        """Whether an animal was identified with no tag, brand or chip, which a model of tag loss cannot explain."""
+        """Whether an animal was identified with no tag, brand or chip, which a model of tag loss
+        cannot explain.
+        """
         return not self.has_lasting_mark[self.study.sightings["animal"][self.tags == 0]].all()
 
     @cached_property
@@ -78,7 +90,9 @@ class Features:
 
     @property
     def has_known_fates(self) -> bool:
-        """Whether every animal is seen whenever it is looked for, until it is found dead or its follow-up ends."""
+        """Whether every animal is seen whenever it is looked for, until it is found dead or its
+        follow-up ends.
+        """
         study = self.study
         animals, seasons = study.animals.set_index("animal"), study.seasons["season"].to_numpy()
         died = study["deaths"].set_index("animal")["season"].reindex(animals.index)
@@ -94,16 +108,22 @@ class Features:
         return days[days > 0]
 
     def newcomers_return(self) -> tuple[float, float] | None:
-        """The shares of newly marked animals and of the others that are seen again, if they clearly differ.
+        """The shares of newly marked animals and of the others that are seen again, if they clearly
+        differ.
 
-        Within each season the two would be alike if survival were. This is Mantel and Haenszel's test of that.
+        Within each season the two would be alike if survival were. This is Mantel and Haenszel's
+        test of that.
         """
         rows = self.encounters[self.encounters["released"]]
-        rows = rows.assign(again=rows["next_seen"].notna(), both=rows["next_seen"].notna() & rows["new"])
+        rows = rows.assign(
+            again=rows["next_seen"].notna(), both=rows["next_seen"].notna() & rows["new"]
+        )
         seasons = rows.groupby("season")
         size, share = seasons.size(), seasons[["new", "again", "both"]].mean()
         excess = (size * (share["both"] - share["new"] * share["again"])).sum()
-        variance = (size * share["new"] * (1 - share["new"]) * share["again"] * (1 - share["again"])).sum()
+        variance = (
+            size * share["new"] * (1 - share["new"]) * share["again"] * (1 - share["again"])
+        ).sum()
         if not variance or excess > -_CLEAR * np.sqrt(variance):
             return None
         mixed = rows[rows["season"].map(share["new"]).between(0, 1, inclusive="neither")]
@@ -115,9 +135,15 @@ def own_variables(study: Tables) -> list[str]:
     found = []
     for kind in ("animals", "seasons", "covariates", "visits", "m_array"):
         table = study.frames.get(kind, pd.DataFrame())
-        for name in (name for name in table if name not in schema.fields(kind) or name in ("group", "field_days")):
+        for name in (
+            name
+            for name in table
+            if name not in schema.fields(kind) or name in ("group", "field_days")
+        ):
             values, written = table[name].dropna(), name if name.isidentifier() else f"`{name}`"
-            gaps = f"; blank in {len(table) - len(values):,} rows" if len(values) < len(table) else ""
+            gaps = (
+                f"; blank in {len(table) - len(values):,} rows" if len(values) < len(table) else ""
+            )
             if values.nunique() > 1 and pd.api.types.is_numeric_dtype(values):
                 found.append(f"{written} (a number, {values.min():g} to {values.max():g}{gaps})")
             elif 1 < values.nunique() <= _MOST_LEVELS:

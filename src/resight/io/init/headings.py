@@ -1,4 +1,7 @@
-"""The words by which people name their sheets and columns. Each pattern is for text in the form that `spelt` gives."""
+"""The words by which people name their sheets and columns.
+
+Each pattern is for text in the form that `spelt` gives.
+"""
 
 import re
 import unicodedata
@@ -7,7 +10,9 @@ import unicodedata
 def spelt(name: str) -> str:
     """Small unaccented words with spaces between them: `TagNo.` is `tag no`, and `Año` is `ano`."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
-    bare = "".join(char for char in unicodedata.normalize("NFKD", apart) if not unicodedata.combining(char))
+    bare = "".join(
+        char for char in unicodedata.normalize("NFKD", apart) if not unicodedata.combining(char)
+    )
     return " ".join(re.findall(r"[^\W_]+", bare.lower()))
 
 
@@ -29,7 +34,9 @@ NOT_IDENTIFIER = _any_of(
 COLOUR = _any_of("colou?rs? col couleur farbe kleur cor")
 SERIES = _any_of("prefix series letters? scheme shape")
 OF_THE_BODY = _any_of("coat fur pelage plumage eye iris bill skin morph")
-COLOURS = _any_of("red blue green yellow white black orange pink purple grey gray brown lime metal silver")
+COLOURS = _any_of(
+    "red blue green yellow white black orange pink purple grey gray brown lime metal silver"
+)
 
 # When
 DATE = _any_of("dates? datetime timestamp day when on datum fecha data dato jour")
@@ -45,10 +52,14 @@ MARKING = _any_of(
     r"tagg\w+ mark(ed|ing)s? ring(ed|ing)s? band(ed|ing)s? brand(ed|ing) chipp\w+ deploy\w* releases? released "
     r"baguage anillamiento marcaje beringung"
 )
-REGISTER = _any_of(r"animals individuals birds pups chicks register master\w* tags rings bands catalog\w* cohorts?")
+REGISTER = _any_of(
+    r"animals individuals birds pups chicks register master\w* tags rings bands catalog\w* cohorts?"
+)
 RESIGHTING = _any_of(r"re\s?sight\w* sight\w* recap\w* retrap\w* encounters? observations? seen")
 RETAGGING = _any_of(r"re\s?(tag|ring|band)\w* replace\w* (old|new).(tag|ring|band)")
-DEATH = _any_of(r"dead deaths? died mortalit\w+ carcass\w* recover\w+ by\s?catch necrops\w+ harvest\w* shot kills?")
+DEATH = _any_of(
+    r"dead deaths? died mortalit\w+ carcass\w* recover\w+ by\s?catch necrops\w+ harvest\w* shot kills?"
+)
 EFFORT = _any_of("effort surveys? days visits trips sessions seasons diary log")
 SUPERSEDED = _any_of("old copy backup draft test example template summary pivot")
 
@@ -67,10 +78,26 @@ CAUSE = _any_of("cause")
 DAYS = _any_of("days")
 SIMULATED = _any_of("simulated")
 
-_OF_COLUMNS = (IDENTIFIER, PERHAPS_IDENTIFIER, COLOUR, DATE, SEASON, YEAR, MONTH, STATUS, PLACE, SEX, DAYS)
+_OF_COLUMNS = (
+    IDENTIFIER,
+    PERHAPS_IDENTIFIER,
+    COLOUR,
+    DATE,
+    SEASON,
+    YEAR,
+    MONTH,
+    STATUS,
+    PLACE,
+    SEX,
+    DAYS,
+)
 
 
 def is_usual(cell: str) -> bool:
     """Whether a cell reads like the heading of a column, and not like a title or a record."""
     words = spelt(cell)
-    return len(words.split()) <= 4 and not re.search(r"\d\d|:", cell) and any(one.search(words) for one in _OF_COLUMNS)
+    return (
+        len(words.split()) <= 4
+        and not re.search(r"\d\d|:", cell)
+        and any(one.search(words) for one in _OF_COLUMNS)
+    )

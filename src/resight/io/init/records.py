@@ -12,7 +12,9 @@ from resight.study import cells, words
 
 
 def add_records(found: Arrangement, draft: Draft) -> None:
-    """Say where the sightings are, who and when they are of, what else they record, and what goes with them."""
+    """Say where the sightings are, who and when they are of, what else they record, and what goes
+    with them.
+    """
     main = found.sightings[0]
     _add_place(found.sightings, draft)
     basis = f" That is from {main.sheet} alone." if len(found.sightings) > 1 else ""
@@ -27,9 +29,18 @@ def add_records(found: Arrangement, draft: Draft) -> None:
     if found.effort:
         _add_effort(*found.effort, main.sheet, draft)
     elif main.when and main.when.is_date:
-        draft.remark("There is no list of field days, so they are taken to be the dates that have any row.")
-    if unheaded := sorted({number for sheet in found.sheets if sheet.title for number in sheet.unheaded}):
-        draft.add(Basis.GUESS, "ignore_columns", unheaded, "These columns have no heading, and are taken for jottings.")
+        draft.remark(
+            "There is no list of field days, so they are taken to be the dates that have any row."
+        )
+    if unheaded := sorted(
+        {number for sheet in found.sheets if sheet.title for number in sheet.unheaded}
+    ):
+        draft.add(
+            Basis.GUESS,
+            "ignore_columns",
+            unheaded,
+            "These columns have no heading, and are taken for jottings.",
+        )
 
 
 def _add_place(sightings: list[Listing], draft: Draft) -> None:
@@ -45,11 +56,17 @@ def _add_place(sightings: list[Listing], draft: Draft) -> None:
 
 def _add_time(main: Listing, draft: Draft) -> None:
     if main.when is None:
-        draft.add(Basis.GUESS, "columns.date", [], "No column gives a whole date, so each name gives the season.")
+        draft.add(
+            Basis.GUESS,
+            "columns.date",
+            [],
+            "No column gives a whole date, so each name gives the season.",
+        )
     elif timing.runs_over_new_year(main.sheet, main.when):
         why = (
-            f"Field work runs over New Year, so {in_words(main.when.columns)} would cut each season in two. Add a "
-            "column of seasons to the data, such as 2003/04, and put its heading between the brackets."
+            f"Field work runs over New Year, so {in_words(main.when.columns)} would cut each "
+            "season in two. Add a column of seasons to the data, such as 2003/04, and put its "
+            "heading between the brackets."
         )
         draft.remark(why, Basis.NEED)
         draft.add(Basis.FACT, "columns.season", [])
@@ -59,7 +76,12 @@ def _add_time(main: Listing, draft: Draft) -> None:
 
 def _add_when(sheet: Sheet, when: When, table: str, season: str, draft: Draft) -> None:
     """`season` is what this `table` of settings calls one."""
-    draft.add(Basis.GUESS, f"{table}.{'date' if when.is_date else season}", names_of(when.columns), when.why)
+    draft.add(
+        Basis.GUESS,
+        f"{table}.{'date' if when.is_date else season}",
+        names_of(when.columns),
+        when.why,
+    )
     if not when.is_date and sheet.column("date") not in (None, *when.columns):
         draft.add(Basis.GUESS, f"{table}.date", [])
 
@@ -67,14 +89,24 @@ def _add_when(sheet: Sheet, when: When, table: str, season: str, draft: Draft) -
 def _days_alive(one: Listing, days: pd.Series) -> pd.Series:
     """A carcass may be found at any time of year."""
     for column in one.sheet.columns:
-        days = days.drop(column.cells.index[cells.where(column.cells, words.means_dead)], errors="ignore")
+        days = days.drop(
+            column.cells.index[cells.where(column.cells, words.means_dead)], errors="ignore"
+        )
     return days
 
 
 def _add_seasons(found: Arrangement, draft: Draft) -> bool:
     """Divide the dates into seasons. Returns whether those span New Year."""
-    dated = {one.sheet: one.when for one in (*found.sightings, found.marking, found.deaths) if one and one.when}
-    dated = {sheet: when for sheet, when in [*dated.items(), *filter(None, [found.effort])] if when.is_date}
+    dated = {
+        one.sheet: one.when
+        for one in (*found.sightings, found.marking, found.deaths)
+        if one and one.when
+    }
+    dated = {
+        sheet: when
+        for sheet, when in [*dated.items(), *filter(None, [found.effort])]
+        if when.is_date
+    }
     days = dict(zip(dated, timing.read_together(list(dated.values()), draft), strict=True))
     main, marking = found.sightings[0], found.marking
     if main.sheet not in days or days[main.sheet].empty:
@@ -87,23 +119,32 @@ def _add_seasons(found: Arrangement, draft: Draft) -> bool:
     timing.compare_own_seasons(main.sheet, days[main.sheet], start, draft)
     every = pd.concat(field_work)
     if (every.dt.year + (every.dt.month >= start)).nunique() == 1 and every.nunique() > 1:
-        why = f"There is one season, so its {every.nunique()} field days are taken for visits to a closed population."
+        why = (
+            f"There is one season, so its {every.nunique()} field days are taken for visits to a "
+            "closed population."
+        )
         draft.add(Basis.DOUBT, "visits", "days", why)
     else:
         why = (
-            "that each field day is a whole survey, and no animal comes or goes within a season. This gives abundance."
+            "that each field day is a whole survey, and no animal comes or goes within a season. "
+            "This gives abundance."
         )
         draft.add(Basis.OFFER, "visits", "days", why)
     return start > 1
 
 
 def _add_seasons_of_marking(main: Listing, days: pd.Series | None, draft: Draft) -> bool:
-    """Where only the marking has dates, nothing shows whether its seasons are named as the sightings' are."""
+    """Where only the marking has dates, nothing shows whether its seasons are named as the
+    sightings' are.
+    """
     if days is None or days.empty:
         return False
     spans_new_year = timing.add_season_start([days], draft) > 1
     if spans_new_year or (main.when and main.when.columns[0].mostly(cells.is_span)):
-        why = "Only the marking has dates. Check that season_start puts each in the season that the sightings would."
+        why = (
+            "Only the marking has dates. Check that season_start puts each in the season that the "
+            "sightings would."
+        )
         draft.remark(why, Basis.DOUBT)
     return spans_new_year
 
@@ -113,7 +154,9 @@ def _add_source(table: str, sheet: Sheet, main: Sheet, why: str, draft: Draft) -
     if sheet.path != main.path:
         draft.add(Basis.GUESS, f"{table}.file", sheet.path, why)
     if sheet.title:
-        draft.add(Basis.GUESS, f"{table}.sheet", sheet.title, why if sheet.path == main.path else "")
+        draft.add(
+            Basis.GUESS, f"{table}.sheet", sheet.title, why if sheet.path == main.path else ""
+        )
 
 
 def _add_listing(table: str, one: Listing, season: str, draft: Draft) -> None:
@@ -134,34 +177,65 @@ def _add_marking(marking: Listing, main: Sheet, spans_new_year: bool, draft: Dra
 
     time = when.columns[0]
     if time.is_named(headings.BIRTH):
-        draft.remark(f"{quoted(time.name)} is taken for the time of marking, though it speaks of birth.", Basis.DOUBT)
+        draft.remark(
+            f"{quoted(time.name)} is taken for the time of marking, though it speaks of birth.",
+            Basis.DOUBT,
+        )
     if not when.is_date and is_unclear(time):
-        why = f"{quoted(time.name)} is taken to name a season by its January. If not, animals enter a season early."
+        why = (
+            f"{quoted(time.name)} is taken to name a season by its January. If not, animals enter "
+            "a season early."
+        )
         draft.remark(why, Basis.DOUBT)
 
     births = [one for one in sheet.named(headings.BIRTH) if one.holds_years and one is not time]
     if births and not is_unclear(births[0]):
-        why = f"{quoted(births[0].name)} gives the season of birth, by its heading: {births[0].tally(3)}."
+        why = (
+            f"{quoted(births[0].name)} gives the season of birth, by its heading: "
+            f"{births[0].tally(3)}."
+        )
         draft.add(Basis.GUESS, "animals.columns.birth_season", births[0].name, why)
     elif births:
-        why = f"that {quoted(births[0].name)} names the season of birth by its January: {births[0].tally(3)}."
+        why = (
+            f"that {quoted(births[0].name)} names the season of birth by its January: "
+            f"{births[0].tally(3)}."
+        )
         draft.add(Basis.OFFER, "animals.columns.birth_season", births[0].name, why)
     else:
-        ages = "".join(f" {quoted(column.name)} holds {column.tally()}." for column in sheet.named(headings.AGE))
-        why = f"that every animal was marked in the season of its birth. Formulas can then go by age.{ages}"
+        ages = "".join(
+            f" {quoted(column.name)} holds {column.tally()}."
+            for column in sheet.named(headings.AGE)
+        )
+        why = (
+            "that every animal was marked in the season of its birth. Formulas can then go by "
+            f"age.{ages}"
+        )
         draft.add(Basis.OFFER, "animals.marked_at_birth", True, why)
 
 
 def _add_deaths(deaths: Listing, main: Sheet, draft: Draft) -> None:
     sheet = deaths.sheet
-    _add_source("deaths", sheet, main, f"By its wording, {sheet} lists deaths: {sheet.size:,} rows.", draft)
+    _add_source(
+        "deaths", sheet, main, f"By its wording, {sheet} lists deaths: {sheet.size:,} rows.", draft
+    )
     _add_listing("deaths", deaths, "season", draft)
     for cause in sheet.named(headings.CAUSE)[:1]:
-        draft.add(Basis.GUESS, "deaths.columns.cause", cause.name, f"The causes of death are {cause.tally()}.")
+        draft.add(
+            Basis.GUESS,
+            "deaths.columns.cause",
+            cause.name,
+            f"The causes of death are {cause.tally()}.",
+        )
 
 
 def _add_effort(sheet: Sheet, when: When, main: Sheet, draft: Draft) -> None:
-    _add_source("effort", sheet, main, f"By its name, {sheet} lists the field work: {sheet.size:,} rows.", draft)
+    _add_source(
+        "effort",
+        sheet,
+        main,
+        f"By its name, {sheet} lists the field work: {sheet.size:,} rows.",
+        draft,
+    )
     _add_when(sheet, when, "effort.columns", "season", draft)
     days = [column for column in sheet.named(headings.DAYS) if column.mostly(str.isdigit)]
     if days and not when.is_date:

@@ -34,7 +34,10 @@ class Trial(NamedTuple):
     def obstacles(self) -> list[str]:
         """The refusal in a few sentences."""
         if self.faults:
-            return [f"{_example(kind, rows)} {rows['cure'].iloc[0]}" for kind, rows in self.faults.items()]
+            return [
+                f"{_example(kind, rows)} {rows['cure'].iloc[0]}"
+                for kind, rows in self.faults.items()
+            ]
         return [str(self.refusal)] if self.refusal else []
 
 
@@ -46,7 +49,9 @@ def attempt(draft: Draft) -> Trial:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResightWarning)
         try:
-            study = reading.read(files if isinstance(files, list) else [files], settings, thorough=True)
+            study = reading.read(
+                files if isinstance(files, list) else [files], settings, thorough=True
+            )
         except InputError as error:
             refusal = error
     doubts = [str(warning.message) for warning in caught if warning.category is ResightWarning]
@@ -54,7 +59,10 @@ def attempt(draft: Draft) -> Trial:
 
 
 def attempt_with_remedies(draft: Draft, rows: int) -> Trial:
-    """Each remedy is tried once, and leaves a doubt for the reader to warn of. The sightings have so many `rows`."""
+    """Each remedy is tried once, and leaves a doubt for the reader to warn of.
+
+    The sightings have so many `rows`.
+    """
     untried = dict(_REMEDIES)
     while True:
         trial = attempt(draft)
@@ -62,7 +70,9 @@ def attempt_with_remedies(draft: Draft, rows: int) -> Trial:
         if kind is None:
             return trial
         faults = trial.faults[kind]
-        untried.pop(kind)(draft, _Refusal(_example(kind, faults), is_rare=len(faults) <= max(3, _FEW * rows)))
+        untried.pop(kind)(
+            draft, _Refusal(_example(kind, faults), is_rare=len(faults) <= max(3, _FEW * rows))
+        )
 
 
 class _Refusal(NamedTuple):
@@ -85,9 +95,17 @@ def _setting_aside(setting: str) -> Callable[[Draft, _Refusal], None]:
         if not draft.has("animals"):
             return
         if refusal.is_rare:
-            draft.add(Basis.DOUBT, setting, "set_aside", f"{refusal.example} Those rows are set aside, as misread.")
+            draft.add(
+                Basis.DOUBT,
+                setting,
+                "set_aside",
+                f"{refusal.example} Those rows are set aside, as misread.",
+            )
         else:
-            why = f"{refusal.example} So many are no slips. Correct the data or the settings, or else set them aside."
+            why = (
+                f"{refusal.example} So many are no slips. Correct the data or the settings, or "
+                "else set them aside."
+            )
             draft.add(Basis.NEED, setting, "set_aside", why)
 
     return remedy
@@ -96,7 +114,10 @@ def _setting_aside(setting: str) -> Callable[[Draft, _Refusal], None]:
 def _without_effort(draft: Draft, refusal: _Refusal) -> None:
     if draft.has("effort"):
         draft.withdraw("effort")
-        draft.remark(f"{refusal.example} So effort is not used, and the sightings give the field work.", Basis.DOUBT)
+        draft.remark(
+            f"{refusal.example} So effort is not used, and the sightings give the field work.",
+            Basis.DOUBT,
+        )
 
 
 def _without_tags(draft: Draft, refusal: _Refusal) -> None:
@@ -106,7 +127,12 @@ def _without_tags(draft: Draft, refusal: _Refusal) -> None:
         if draft.has(f"columns.{role}"):
             draft.withdraw(f"columns.{role}")
             draft.withdraw(f"codes.{role}")
-            draft.add(Basis.FACT, f"columns.{role}", [], "To use them, correct the data and delete this line.")
+            draft.add(
+                Basis.FACT,
+                f"columns.{role}",
+                [],
+                "To use them, correct the data and delete this line.",
+            )
 
 
 def _without_sex(draft: Draft, refusal: _Refusal) -> None:
@@ -114,7 +140,8 @@ def _without_sex(draft: Draft, refusal: _Refusal) -> None:
     draft.remark(f"{refusal.example} So the sightings' sex is not used.")
 
 
-_REMEDIES: dict[str, Callable[[Draft, _Refusal], None]] = {  # by the kind of fault, in the order to try them
+# by the kind of fault, in the order to try them
+_REMEDIES: dict[str, Callable[[Draft, _Refusal], None]] = {
     "Identifiers differ only by case": _ignore_case,
     "Sighting on no field day": _without_effort,
     "Sighting in a season not surveyed": _without_effort,

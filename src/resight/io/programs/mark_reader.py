@@ -21,12 +21,20 @@ from resight.study.faults import Faults, source
 
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
 _NESTS = re.compile(r"^\s*nest survival", re.IGNORECASE | re.MULTILINE)
-_GROUP_LABEL = re.compile(r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL)
-# People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2 groups").
-_STATED_OCCASIONS = re.compile(r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE)
-_STATED_GROUPS = re.compile(r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE)
+_GROUP_LABEL = re.compile(
+    r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL
+)
+# People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2
+# groups").
+_STATED_OCCASIONS = re.compile(
+    r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE
+)
+_STATED_GROUPS = re.compile(
+    r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE
+)
 _OF_VISITS = re.compile(
-    r"robust design|closed (?:capture|population)|primary (?:period|session|occasion)", re.IGNORECASE
+    r"robust design|closed (?:capture|population)|primary (?:period|session|occasion)",
+    re.IGNORECASE,
 )
 _MOST_LEVELS = 12  # whole numbers in an E-SURGE group; more of them are likelier a measurement
 _OWN_SETTINGS = {
@@ -42,7 +50,8 @@ _OWN_SETTINGS = {
     "simulated",
     "spans_new_year",
 }
-OWN_COMMENT = "resight:"  # opens the comment in which our writer keeps names that MARK has no place for
+# opens the comment in which our writer keeps names that MARK has no place for
+OWN_COMMENT = "resight:"
 
 
 class _Statements(NamedTuple):
@@ -78,7 +87,10 @@ def is_headed(text: str) -> bool:
 def _records(
     fields: list[list[str]], numbers: list[int], name: str, faults: Faults, width: int | None = None
 ) -> pd.DataFrame:
-    """Rows of fields as a table, indexed by their `numbers`. All must have `width` fields, or else the usual count."""
+    """Rows of fields as a table, indexed by their `numbers`.
+
+    All must have `width` fields, or else the usual count.
+    """
     if not fields:
         raise InputError(f"{name} holds no capture histories.")
     lengths = pd.DataFrame({"length": [len(row) for row in fields]}, numbers)
@@ -99,7 +111,10 @@ def _records(
 
 
 def with_own_comment(text: str, name: str, options: Options) -> Options:
-    """The options, with those that our writer left in the file's opening comment. The user's count for more."""
+    """The options, with those that our writer left in the file's opening comment.
+
+    The user's count for more.
+    """
     opening = [comment.strip() for comment in _COMMENT.findall(text[:1_000_000])[:2]]
     own = next((comment for comment in opening if comment.startswith(OWN_COMMENT + " {")), None)
     try:
@@ -111,34 +126,54 @@ def with_own_comment(text: str, name: str, options: Options) -> Options:
 
 
 def read_inp(text: str, name: str, reading: Reading) -> Histories:
-    """MARK's format: each record has a history, a frequency for each group, and then any covariates."""
+    """MARK's format: each record has a history, a frequency for each group, and then any
+    covariates.
+    """
     bare = _blank_comments(text, name)
     if _NESTS.search(bare):
         raise InputError(f"{name} holds nest survival data, which resight does not model.")
     statements, comments, group_labels = _statements(text, bare)
     if summaries.HEADING.search(bare):
         return summaries.as_histories(statements, group_labels, name, reading)
-    records = _records([one.fields for one in statements], [one.row for one in statements], name, reading.faults)
+    records = _records(
+        [one.fields for one in statements], [one.row for one in statements], name, reading.faults
+    )
     reading.audit.rows_read += len(records)
     history, fields = records[0], records.drop(columns=0)
     codes = histories.split(records, history, reading)
     remarks = _opening_remarks(text, bare)
     _refuse_two_characters(remarks, codes.shape[1], name, reading.options)
     if reading.options.visits is None and (said := _OF_VISITS.search(remarks)):
-        cure = 'visits to the number in each season, as in [2, 2, 4]; or to "all" for one closed season; or to false'
+        cure = (
+            'visits to the number in each season, as in [2, 2, 4]; or to "all" for one closed '
+            "season; or to false"
+        )
         reading.guess(name, "each occasion", "a season", f"But its comment says '{said[0]}'", cure)
     if fields.shape[1] == 0:
-        raise InputError(f"{name} has no frequencies. Put the number of animals after each history, as in 1010 1;")
+        raise InputError(
+            f"{name} has no frequencies. Put the number of animals after each history, as in 1010 "
+            "1;"
+        )
 
     groups = _groups(fields, history, remarks, group_labels, reading)
     size = len(next(iter(groups.values()))) if groups else 1
-    names = reading.options.covariates or [f"covariate_{k + 1}" for k in range(fields.shape[1] - size)]
-    if size + len(names) != fields.shape[1] or any(len(levels) != size for levels in groups.values()):
-        raise InputError(f"{name} has {fields.shape[1]} fields after each history. Set groups and covariates to match.")
+    names = reading.options.covariates or [
+        f"covariate_{k + 1}" for k in range(fields.shape[1] - size)
+    ]
+    if size + len(names) != fields.shape[1] or any(
+        len(levels) != size for levels in groups.values()
+    ):
+        raise InputError(
+            f"{name} has {fields.shape[1]} fields after each history. Set groups and covariates "
+            "to match."
+        )
     _note_frequencies(groups, size, name, reading)
 
-    counts = np.column_stack([histories.frequencies(records, fields[k + 1], reading.faults) for k in range(size)])
-    row, group = np.divmod(np.arange(counts.size), size)  # each record gives a history for each group
+    counts = np.column_stack(
+        [histories.frequencies(records, fields[k + 1], reading.faults) for k in range(size)]
+    )
+    # each record gives a history for each group
+    row, group = np.divmod(np.arange(counts.size), size)
     rows = _covariates(fields.iloc[:, size:].set_axis(names, axis=1), reading).iloc[row]
     rows = rows.assign(**{column: np.array(levels)[group] for column, levels in groups.items()})
     one_animal_each = (abs(counts).sum(1) <= 1).all()
@@ -166,9 +201,9 @@ def _refuse_two_characters(remarks: str, width: int, name: str, options: Options
     stated = _STATED_OCCASIONS.search(remarks)
     if stated and 2 * _number_in(stated) == width:
         raise InputError(
-            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. If the second is a "
-            'death, set layout = "live_dead", or "known_fate" for radio tags. resight reads no other pairs. '
-            f"If the comment is wrong, set occasions = {width}."
+            f"{name} says it has {stated[0]}, so its histories have two characters an occasion. "
+            'If the second is a death, set layout = "live_dead", or "known_fate" for radio tags. '
+            f"resight reads no other pairs. If the comment is wrong, set occasions = {width}."
         )
 
 
@@ -187,7 +222,10 @@ def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _statements(text: str, bare: str) -> _Statements:
-    """Split a file at its semicolons, or at its line ends if it has none. `bare` is `text` without its comments."""
+    """Split a file at its semicolons, or at its line ends if it has none.
+
+    `bare` is `text` without its comments.
+    """
     statement = r"[^;\s][^;]*" if ";" in bare else r"\S.*"
     statements, comments = [], []
     group_labels = {}
@@ -209,7 +247,10 @@ def _statements(text: str, bare: str) -> _Statements:
 def _groups(
     fields: pd.DataFrame, history: pd.Series, remarks: str, labels: dict[int, str], reading: Reading
 ) -> dict[str, list[str]]:
-    """The columns of `animals` that the frequency fields stand for. MARK is told this; a file only hints at it."""
+    """The columns of `animals` that the frequency fields stand for.
+
+    MARK is told this; a file only hints at it.
+    """
     options = reading.options
     if isinstance(options.groups, dict):
         return options.groups
@@ -230,7 +271,8 @@ def _groups(
         size = _frequency_fields(fields, history, reading)
     if size <= 1:
         return {}
-    size = min(size, fields.shape[1] + 1)  # one too many is enough to be refused, and a huge number builds no list
+    # one too many is enough to be refused, and a huge number builds no list
+    size = min(size, fields.shape[1] + 1)
     return {"group": [labels.get(k) or str(k) for k in range(1, size + 1)]}
 
 
@@ -269,21 +311,30 @@ def _frequency_fields(fields: pd.DataFrame, history: pd.Series, reading: Reading
     cure = 'groups = ["male", "female"] and covariates = ["weight"]'
     if whole == fields.shape[1] and ((counts > 0).sum(1) <= 1).all():
         return whole
-    # Frequencies differ widely between histories, and are alike between groups. Weights are neither.
+    # Frequencies differ widely between histories, and are alike between groups. Weights are
+    # neither.
     least, most = counts[:, 1:].min(0), counts[:, 1:].max(0)
     measured = (least > counts[:, 0].max()) | ((least >= 5) & (most <= 2 * least))
     if whole == fields.shape[1] and history.is_unique and not measured.any():
         subject = f"the {whole} numbers after each history"
-        reading.guess(source(fields), subject, "frequencies of groups", "But some may be covariates", f"{cure}, say")
+        reading.guess(
+            source(fields),
+            subject,
+            "frequencies of groups",
+            "But some may be covariates",
+            f"{cure}, say",
+        )
         return whole
     raise InputError(
-        f"{source(fields)} has {fields.shape[1]} numbers after each history, which may be frequencies of groups or "
-        f"covariates. Say which, as in {cure}."
+        f"{source(fields)} has {fields.shape[1]} numbers after each history, which may be "
+        f"frequencies of groups or covariates. Say which, as in {cure}."
     )
 
 
 def read_headed(text: str, name: str, reading: Reading) -> Histories:
-    """E-SURGE's format: `H:` heads histories, `S:` frequencies, `RC:` censoring, `$COV:` groups and `COV:` numbers."""
+    """E-SURGE's format: `H:` heads histories, `S:` frequencies, `RC:` censoring, `$COV:` groups and
+    `COV:` numbers.
+    """
     lines = _split_lines(_blank_comments(text, name))
     header = lines.pop(min(lines))
     headings = _headings(header, name)
@@ -296,7 +347,8 @@ def read_headed(text: str, name: str, reading: Reading) -> Histories:
     else:
         codes = histories.split(records, records[occasions[0].position], reading)
     counts = _headed_counts(records, headings["S"], headings["RC"], reading.faults)
-    row, group = np.divmod(np.arange(counts.size), counts.shape[1])  # each record gives a history for each group
+    # each record gives a history for each group
+    row, group = np.divmod(np.arange(counts.size), counts.shape[1])
     rows = _headed_covariates(records, headings["COV"], reading).iloc[row]
     if len(headings["S"]) > 1:
         rows = rows.assign(group=np.array(_group_names(headings["S"], reading.options))[group])
@@ -320,10 +372,13 @@ def _headings(header: list[str], name: str) -> dict[str, list[_Heading]]:
         kind = prefix.upper().lstrip("$")
         if kind not in found:
             raise InputError(
-                f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is {' '.join(header)}."
+                f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is "
+                f"{' '.join(header)}."
             )
         if kind == "COV" and title and title in [heading.title for heading in found[kind]]:
-            raise InputError(f"{name}: the header has two covariates called {title}. Rename or remove one.")
+            raise InputError(
+                f"{name}: the header has two covariates called {title}. Rename or remove one."
+            )
         found[kind].append(_Heading(position, title, prefix.startswith("$")))
     return found
 
@@ -331,9 +386,14 @@ def _headings(header: list[str], name: str) -> dict[str, list[_Heading]]:
 def _headed_counts(
     records: pd.DataFrame, sizes: list[_Heading], censoring: list[_Heading], faults: Faults
 ) -> np.ndarray:
-    """The frequencies, as (records, groups). They are negative, as in MARK, where a record is censored."""
+    """The frequencies, as (records, groups).
+
+    They are negative, as in MARK, where a record is censored.
+    """
     if sizes:
-        counts = np.column_stack([histories.frequencies(records, records[size.position], faults) for size in sizes])
+        counts = np.column_stack(
+            [histories.frequencies(records, records[size.position], faults) for size in sizes]
+        )
     else:
         counts = np.ones((len(records), 1), int)
     for heading in censoring:
@@ -342,9 +402,13 @@ def _headed_counts(
     return counts
 
 
-def _headed_covariates(records: pd.DataFrame, headings: list[_Heading], reading: Reading) -> pd.DataFrame:
+def _headed_covariates(
+    records: pd.DataFrame, headings: list[_Heading], reading: Reading
+) -> pd.DataFrame:
     """The covariates of each record, with the names of those that are factors in `attrs`."""
-    names = {heading.position: heading.title or f"covariate_{k}" for k, heading in enumerate(headings, 1)}
+    names = {
+        heading.position: heading.title or f"covariate_{k}" for k, heading in enumerate(headings, 1)
+    }
     rows = _covariates(records[list(names)].rename(columns=names), reading)
     marked = [names[heading.position] for heading in headings if heading.marks_group]
     factors = [column for column in marked if column in rows and _is_group(rows, column, reading)]
@@ -381,12 +445,16 @@ def _year_in(label: str) -> int | None:
 
 
 def _labelled_seasons(labels: list[str], name: str, reading: Reading) -> list[int] | None:
-    """The seasons that labels such as H:A1984 give. Those between two labels are filled in, if they just fit."""
+    """The seasons that labels such as H:A1984 give.
+
+    Those between two labels are filled in, if they just fit.
+    """
     years = {k: year for k, label in enumerate(labels) if (year := _year_in(label)) is not None}
     if not years or reading.options.seasons:
         return None
     given = surveys.across_a_century(pd.Series(years))
-    firsts = (given - given.index).unique()  # the first season that each label implies, if none is skipped
+    # the first season that each label implies, if none is skipped
+    firsts = (given - given.index).unique()
     if len(firsts) == 1:
         return list(range(firsts[0], firsts[0] + len(labels)))
     if len(given) == len(labels) and (np.diff(given) > 0).all():

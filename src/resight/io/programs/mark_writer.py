@@ -43,10 +43,17 @@ def text_of(study: Tables) -> str:
     seasons = np.union1d(study.seasons["season"], rows["season"])
     removed = _removed(study, rows, seasons)
     by_visit = _holds_visits(study, rows, removed)
-    width = len(study["visits"]) if by_visit else 2 * len(seasons) if "deaths" in study else len(seasons)
+    width = (
+        len(study["visits"])
+        if by_visit
+        else 2 * len(seasons)
+        if "deaths" in study
+        else len(seasons)
+    )
     if width >= LONGEST_LINE:
         raise InputError(
-            f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. Write a folder."
+            f"A line for MARK has at most {LONGEST_LINE} characters, too few for this study. "
+            "Write a folder."
         )
     status = rows.reindex(columns=["status"])["status"]
     codes = _codes(status)
@@ -70,15 +77,21 @@ def text_of(study: Tables) -> str:
     layout: dict[str, object] = {"layout": "live_dead" if "deaths" in study else "live"}
     if by_visit:
         layout["visits"] = study["visits"].groupby("season").size().tolist()
-    lines = _comment(_settings(codes, seasons, groups, covariates, list(numbers)) | layout | study.flags)
-    for label, history, count, values in zip(labels, histories, counts, numbers.to_numpy(object), strict=True):
+    lines = _comment(
+        _settings(codes, seasons, groups, covariates, list(numbers)) | layout | study.flags
+    )
+    for label, history, count, values in zip(
+        labels, histories, counts, numbers.to_numpy(object), strict=True
+    ):
         fields = " ".join(str(field) for field in [*count, *values])
         lines += _wrapped(f"{label}{history} ", f"{fields};")
     return "\n".join(lines) + "\n"
 
 
 def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarray:
-    """Which animals are not released after their last sighting: the one way in which MARK ends a history."""
+    """Which animals are not released after their last sighting: the one way in which MARK ends a
+    history.
+    """
     animals = study.animals.set_index("animal")
     last = column(animals, "last_season")
     last_seen = rows.groupby("animal")["season"].max().reindex(animals.index)
@@ -88,13 +101,17 @@ def _removed(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> np.ndarr
         dropped_later &= ~animals.index.isin(study["deaths"]["animal"])
     if dropped_later.any() or not rows["season"].isin(_surveyed(study)).all():
         raise InputError(
-            "MARK cannot hold an animal marked outside a survey, or dropped after its last sighting. Write a folder."
+            "MARK cannot hold an animal marked outside a survey, or dropped after its last "
+            "sighting. Write a folder."
         )
     return (last == last_seen).to_numpy()
 
 
 def _holds_visits(study: Tables, rows: pd.DataFrame, removed: np.ndarray) -> bool:
-    """Whether a code for each visit says all. MARK has no sighting outside one, and loses an animal only on one."""
+    """Whether a code for each visit says all.
+
+    MARK has no sighting outside one, and loses an animal only on one.
+    """
     if (
         "captures" not in study
         or "deaths" in study
@@ -104,14 +121,20 @@ def _holds_visits(study: Tables, rows: pd.DataFrame, removed: np.ndarray) -> boo
         return False
     captures = study["captures"]
     lost = study.animals["animal"].isin(captures["animal"][column(captures, "lost") == 1])
-    return len(captures.drop_duplicates(["animal", "season"])) == len(rows) and bool((lost == removed).all())
+    return len(captures.drop_duplicates(["animal", "season"])) == len(rows) and bool(
+        (lost == removed).all()
+    )
 
 
 def _visit_histories(study: Tables, rows: pd.DataFrame) -> list[str]:
     """Each animal's history, with its season's `letter` on every visit on which it was caught."""
     animals, key = pd.Index(study.animals["animal"]), ["season", "visit"]
-    captures = study["captures"].merge(rows[["animal", "season", "letter"]], on=["animal", "season"])
-    occasion = pd.MultiIndex.from_frame(study["visits"][key]).get_indexer(pd.MultiIndex.from_frame(captures[key]))
+    captures = study["captures"].merge(
+        rows[["animal", "season", "letter"]], on=["animal", "season"]
+    )
+    occasion = pd.MultiIndex.from_frame(study["visits"][key]).get_indexer(
+        pd.MultiIndex.from_frame(captures[key])
+    )
     grid = np.full((len(animals), len(study["visits"])), "0")
     grid[animals.get_indexer(captures["animal"]), occasion] = captures["letter"]
     return ["".join(row) for row in grid]
@@ -125,13 +148,19 @@ def _codes(status: pd.Series) -> _Codes:
     """The states' own names if MARK can read them all, and else A, B, C."""
     states = sorted(status.dropna().unique())
     if len(states) > 26:
-        raise InputError("MARK has one letter for a state, and this study has over 26. Write a folder.")
-    readable = all(len(state) == 1 and state.isascii() and state.isalnum() and state != "0" for state in states)
+        raise InputError(
+            "MARK has one letter for a state, and this study has over 26. Write a folder."
+        )
+    readable = all(
+        len(state) == 1 and state.isascii() and state.isalnum() and state != "0" for state in states
+    )
     letters = dict(zip(states, states if readable else string.ascii_uppercase, strict=False))
     if not states or status.notna().all():
         return _Codes(letters, unknown=None)
     taken = {letter.lower() for letter in letters.values()}
-    return _Codes(letters, unknown=next((letter for letter in _UNKNOWN_STATE if letter not in taken), "9"))
+    return _Codes(
+        letters, unknown=next((letter for letter in _UNKNOWN_STATE if letter not in taken), "9")
+    )
 
 
 def _letters(status: pd.Series, codes: _Codes) -> pd.Series:
@@ -140,16 +169,22 @@ def _letters(status: pd.Series, codes: _Codes) -> pd.Series:
 
 
 def _histories(study: Tables, rows: pd.DataFrame, seasons: np.ndarray) -> list[str]:
-    """Each animal's history: a `letter` where it has one of the `rows`, a dot if it was not looked for, else 0."""
+    """Each animal's history: a `letter` where it has one of the `rows`, a dot if it was not looked
+    for, else 0.
+    """
     animals = pd.Index(study.animals["animal"])
     never_seen = np.where(np.isin(seasons, _surveyed(study)), "0", ".")
     grid = np.tile(never_seen, (len(animals), 1))
     if "unsearched" in study:
         if (column(study["unsearched"], "left_out") == 1).any():
-            raise InputError("resight writes no intervals that are left out to an .inp file. Write a folder.")
+            raise InputError(
+                "resight writes no intervals that are left out to an .inp file. Write a folder."
+            )
         dots = study["unsearched"][study["unsearched"]["season"].isin(seasons)]
         grid[animals.get_indexer(dots["animal"]), np.searchsorted(seasons, dots["season"])] = "."
-    grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = rows["letter"]
+    grid[animals.get_indexer(rows["animal"]), np.searchsorted(seasons, rows["season"])] = rows[
+        "letter"
+    ]
     if "deaths" in study:
         grid = np.stack([grid, _deaths(study, seasons)], axis=-1).reshape(len(grid), -1)
     return ["".join(row) for row in grid]
@@ -159,27 +194,39 @@ def _deaths(study: Tables, seasons: np.ndarray) -> np.ndarray:
     """The second code of each live-dead pair, as (animals, seasons)."""
     rows, sought = study["deaths"], deaths.sought(study.frames)
     if len(sought) != len(seasons) or (deaths.latest(rows) > rows["season"]).any():
-        raise InputError("MARK cannot hold deaths beside a missing year, or of uncertain season. Write a folder.")
+        raise InputError(
+            "MARK cannot hold deaths beside a missing year, or of uncertain season. Write a folder."
+        )
     grid = np.tile(np.where(sought, "0", "."), (len(study.animals), 1))
-    grid[pd.Index(study.animals["animal"]).get_indexer(rows["animal"]), rows["season"] - seasons[0]] = "1"
+    grid[
+        pd.Index(study.animals["animal"]).get_indexer(rows["animal"]), rows["season"] - seasons[0]
+    ] = "1"
     return grid
 
 
 def _groups(text: pd.DataFrame) -> _Groups:
-    """Group the animals by their columns of text. The most varied columns go, until the groups are few."""
+    """Group the animals by their columns of text.
+
+    The most varied columns go, until the groups are few.
+    """
     factors = text.astype(object).fillna("")
     while factors.shape[1] and len(factors.drop_duplicates()) > _MOST_GROUPS:
         factors = factors.drop(columns=factors.nunique().idxmax())
     if factors.columns.empty:
         return _Groups(np.zeros(len(factors), int), total=1, levels={})
     of_animal, combinations = pd.factorize(pd.MultiIndex.from_frame(factors), sort=True)
-    levels = {name: [combination[k] for combination in combinations] for k, name in enumerate(factors)}
+    levels = {
+        name: [combination[k] for combination in combinations] for k, name in enumerate(factors)
+    }
     return _Groups(of_animal, len(combinations), levels)
 
 
 def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str], by_visit: bool) -> list[str]:
     """The columns and tables that the file has no place for."""
-    held, written = ["animal", "season", "status", "latest_season", "deaths_sought"], ["sightings", "seasons", "deaths"]
+    held, written = (
+        ["animal", "season", "status", "latest_season", "deaths_sought"],
+        ["sightings", "seasons", "deaths"],
+    )
     if by_visit:
         held += ["visit", "lost", "days_seen", "field_days"]
         written += ["visits", "captures"]
@@ -187,7 +234,9 @@ def _lost(study: Tables, covariates: pd.DataFrame, kept: list[str], by_visit: bo
     lost += [kind for kind in study.frames if kind not in ("animals", "unsearched", *written)]
     dropped = covariates.drop(columns=kept)
     lost += [f"{name} (it has missing values)" for name in dropped.select_dtypes("number")]
-    lost += [f"{name} (it makes too many groups)" for name in dropped.select_dtypes(exclude="number")]
+    lost += [
+        f"{name} (it makes too many groups)" for name in dropped.select_dtypes(exclude="number")
+    ]
     return lost
 
 
@@ -196,17 +245,25 @@ def _warn_of_losses(lost: list[str], codes: _Codes) -> None:
     if lost:
         sentences.append(f"An .inp file has no place for {listing(lost)}.")
     if codes.unknown:
-        sentences.append(f"MARK has no code for an unrecorded state, and will take {codes.unknown} for a state.")
+        sentences.append(
+            f"MARK has no code for an unrecorded state, and will take {codes.unknown} for a state."
+        )
     if sentences:
         sentences.append("Write a folder to keep everything.")
         warn(" ".join(sentences))
 
 
 def _settings(
-    codes: _Codes, seasons: np.ndarray, groups: _Groups, covariates: pd.DataFrame, numbers: list[str]
+    codes: _Codes,
+    seasons: np.ndarray,
+    groups: _Groups,
+    covariates: pd.DataFrame,
+    numbers: list[str],
 ) -> dict[str, object]:
     """The settings with which our reader gets the study back, and has nothing to guess."""
-    settings: dict[str, object] = {"states": {letter: state for state, letter in codes.letters.items()}}
+    settings: dict[str, object] = {
+        "states": {letter: state for state, letter in codes.letters.items()}
+    }
     if codes.unknown:
         settings["unknown"] = [codes.unknown]
     return settings | {

@@ -11,7 +11,9 @@ from resight.errors import InputError, listing
 from resight.io.choices import Reading
 from resight.io.histories.conversion import Histories
 
-HEADING = re.compile(r"(?P<kind>recovery matrix|known fate)(\s+group\s*=\s*(?P<group>\d+))?", re.IGNORECASE)
+HEADING = re.compile(
+    r"(?P<kind>recovery matrix|known fate)(\s+group\s*=\s*(?P<group>\d+))?", re.IGNORECASE
+)
 
 
 class Statement(NamedTuple):
@@ -22,7 +24,10 @@ class Statement(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """The animals that were released on one occasion and met one fate. `died` is the occasion of their death."""
+    """The animals that were released on one occasion and met one fate.
+
+    `died` is the occasion of their death.
+    """
 
     row: int
     released: int
@@ -46,7 +51,9 @@ class _Block(NamedTuple):
     lines: list[tuple[int, list[int]]]  # each one's row, and its numbers
 
 
-def as_histories(statements: Sequence[Statement], labels: Mapping[int, str], name: str, reading: Reading) -> Histories:
+def as_histories(
+    statements: Sequence[Statement], labels: Mapping[int, str], name: str, reading: Reading
+) -> Histories:
     """A recovery matrix or a table of known fates for each group, as histories."""
     summary = _read(statements, name)
     reading.assume(layout=summary.layout)
@@ -69,12 +76,19 @@ def as_histories(statements: Sequence[Statement], labels: Mapping[int, str], nam
 def _read(statements: Sequence[Statement], name: str) -> Summary:
     """A file's summaries: one for each group, all of one kind and of the same occasions."""
     blocks = list(_blocks(statements, name))
-    if len({block.kind for block in blocks}) > 1 or len({block.group for block in blocks}) < len(blocks):
-        raise InputError(f"{name} needs one summary for each group, all of one kind. Number them group=1, group=2.")
+    if len({block.kind for block in blocks}) > 1 or len({block.group for block in blocks}) < len(
+        blocks
+    ):
+        raise InputError(
+            f"{name} needs one summary for each group, all of one kind. Number them group=1, "
+            "group=2."
+        )
     is_matrix = blocks[0].kind == "recovery matrix"
     widths = {len(block.lines[0][1]) if is_matrix else len(block.lines) for block in blocks}
     if len(widths) > 1:
-        raise InputError(f"{name}: its groups have different numbers of occasions. Fill the shorter with zeros.")
+        raise InputError(
+            f"{name}: its groups have different numbers of occasions. Fill the shorter with zeros."
+        )
 
     each = [list((_recoveries if is_matrix else _known_fates)(block, name)) for block in blocks]
     cells = [cell for own in each for cell in own]
@@ -88,10 +102,17 @@ def _read(statements: Sequence[Statement], name: str) -> Summary:
 
 
 def _blocks(statements: Sequence[Statement], name: str) -> Iterator[_Block]:
-    headings = {k: found for k, one in enumerate(statements) if (found := HEADING.fullmatch(" ".join(one.fields)))}
+    headings = {
+        k: found
+        for k, one in enumerate(statements)
+        if (found := HEADING.fullmatch(" ".join(one.fields)))
+    }
     starts = list(headings)
     if starts[:1] != [0]:
-        raise InputError(f"{name}, row {statements[0].row}: open the summary with a line like recovery matrix group=1;")
+        raise InputError(
+            f"{name}, row {statements[0].row}: open the summary with a line like recovery matrix "
+            "group=1;"
+        )
     for start, stop in zip(starts, [*starts[1:], len(statements)], strict=True):
         heading, row = headings[start], statements[start].row
         if stop == start + 1:
@@ -102,29 +123,37 @@ def _blocks(statements: Sequence[Statement], name: str) -> Iterator[_Block]:
 
 def _counts(statement: Statement, name: str) -> list[int]:
     if odd := [field for field in statement.fields if not re.fullmatch(r"[0-9]{1,9}", field)]:
-        raise InputError(f"{name}, row {statement.row}: '{odd[0]}' is no count. Look for a missing semicolon.")
+        raise InputError(
+            f"{name}, row {statement.row}: '{odd[0]}' is no count. Look for a missing semicolon."
+        )
     return [int(field) for field in statement.fields]
 
 
 def _recoveries(block: _Block, name: str) -> Iterator[Cell]:
-    """A line of recoveries for each year of marking, from that year on, and then a line of the numbers marked."""
+    """A line of recoveries for each year of marking, from that year on, and then a line of the
+    numbers marked.
+    """
     *years, (last_row, marked) = block.lines
     if len(marked) != len(years):
         raise InputError(
-            f"{name}, row {last_row}: the last line has {len(marked)} numbers marked, for {len(years)} lines of "
-            "recoveries. Give one for each."
+            f"{name}, row {last_row}: the last line has {len(marked)} numbers marked, for "
+            f"{len(years)} lines of recoveries. Give one for each."
         )
     width = len(years[0][1])
     for released, ((row, found), total) in enumerate(zip(years, marked, strict=True)):
-        if len(found) == width and not any(found[:released]):  # the lower triangle was filled with zeros
+        # the lower triangle was filled with zeros
+        if len(found) == width and not any(found[:released]):
             found = found[released:]
         if len(found) != width - released or not found:
             raise InputError(
-                f"{name}, row {row}: {len(found)} numbers, not {width - released}. Each line of a recovery matrix "
-                "runs from its year of marking to the last year."
+                f"{name}, row {row}: {len(found)} numbers, not {width - released}. Each line of a "
+                "recovery matrix runs from its year of marking to the last year."
             )
         if sum(found) > total:
-            raise InputError(f"{name}, row {row}: {sum(found)} are recovered of {total} marked. Correct one of them.")
+            raise InputError(
+                f"{name}, row {row}: {sum(found)} are recovered of {total} marked. Correct one of "
+                "them."
+            )
         yield from (Cell(row, released, released + wait, count) for wait, count in enumerate(found))
         yield Cell(row, released, None, total - sum(found))
 
@@ -133,7 +162,10 @@ def _known_fates(block: _Block, name: str) -> Iterator[Cell]:
     """A line for each interval: the number watched, and the number of those that died."""
     for occasion, (row, counts) in enumerate(block.lines):
         if len(counts) != 2 or counts[1] > counts[0]:
-            raise InputError(f"{name}, row {row}: give the number watched, and then the number of those that died.")
+            raise InputError(
+                f"{name}, row {row}: give the number watched, and then the number of those that "
+                "died."
+            )
         watched, died = counts
         yield Cell(row, occasion, occasion, died)
         yield Cell(row, occasion, None, watched - died)

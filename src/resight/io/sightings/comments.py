@@ -28,7 +28,9 @@ class Coding(NamedTuple):
 
 
 class Rule(Settings):
-    """What a clause counts as, if it contains one of the `phrases` or is exactly one of the `whole`."""
+    """What a clause counts as, if it contains one of the `phrases` or is exactly one of the
+    `whole`.
+    """
 
     name: str
     counts_as: Literal["observation", "breeder", "birth", "birth_only", "dead"]
@@ -37,7 +39,9 @@ class Rule(Settings):
 
 
 def _spaced(words: str) -> str:
-    """Lower-case words, with a space on each side of each, so that a phrase can be found as plain text."""
+    """Lower-case words, with a space on each side of each, so that a phrase can be found as plain
+    text.
+    """
     tokens = re.findall(r"w/out|w/o\b|w/|[^\W_]+|[?+]", re.sub("['’]", "", words.lower()))
     return f" {' '.join(tokens)} "
 
@@ -90,11 +94,18 @@ class Rules(Settings):
 
     def _undot(self, comment: str) -> str:
         """The full stop of an abbreviation ends no clause."""
-        return re.sub(r"(\w+)\.", lambda found: f"{found[1]} " if found[1] in self.abbreviations else found[0], comment)
+        return re.sub(
+            r"(\w+)\.",
+            lambda found: f"{found[1]} " if found[1] in self.abbreviations else found[0],
+            comment,
+        )
 
 
 def code_comments(comments: Iterable[object], rules: PathLike | None = None) -> pd.DataFrame:
-    """Each distinct comment, with its count and what it is coded as. `rules` is a TOML file of your own."""
+    """Each distinct comment, with its count and what it is coded as.
+
+    `rules` is a TOML file of your own.
+    """
     path = as_path(rules or DEFAULT_RULES)
     try:
         parsed = Rules.read(read_toml(path))

@@ -1,4 +1,6 @@
-"""A row for each sighting, or for each animal and season, in the team's own columns and codes, to a study's tables."""
+"""A row for each sighting, or for each animal and season, in the team's own columns and codes, to a
+study's tables.
+"""
 
 import re
 from dataclasses import dataclass
@@ -22,7 +24,10 @@ _WHO_AND_WHEN = ["animal", "season", "date"]
 
 @dataclass(frozen=True)
 class Records:
-    """The tables as they stand in the files. `home` is the folder that the user's paths start from."""
+    """The tables as they stand in the files.
+
+    `home` is the folder that the user's paths start from.
+    """
 
     sightings: list[pd.DataFrame]
     animals: pd.DataFrame | None
@@ -33,7 +38,10 @@ class Records:
 
 
 def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
-    """A study's tables, not yet checked. Each step sets aside some rows, and those that are left are merged."""
+    """A study's tables, not yet checked.
+
+    Each step sets aside some rows, and those that are left are merged.
+    """
     joined = roles.of_sightings(records.sightings, reading)
     timed = field_days.with_visit_read(_with_seasons(joined, reading), reading)
     marked = None if records.animals is None else _marked(records.animals, timed, reading)
@@ -52,7 +60,9 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
         death_notes.of_unused_columns(rows, reading)
 
     # A row that names no animal still shows that someone was in the field.
-    field_work = _field_work(timed, timed.index.isin(rows.index[dead]), records.effort is None, reading)
+    field_work = _field_work(
+        timed, timed.index.isin(rows.index[dead]), records.effort is None, reading
+    )
     only_ringed = False
     if field_work.empty and reports and marked is not None:
         field_work, only_ringed = _markings(marked), True
@@ -67,14 +77,18 @@ def tables(records: Records, reading: Reading) -> dict[str, pd.DataFrame]:
     rows = _with_values(rows.drop(columns="cause", errors="ignore") if reports else rows, reading)
     by_visit = {}
     if reading.options.visits:
-        by_visit = field_days.tables(rows, days, pd.DataFrame() if marked is None else _markings(marked), reading)
+        by_visit = field_days.tables(
+            rows, days, pd.DataFrame() if marked is None else _markings(marked), reading
+        )
         rows = rows.drop(columns=["visit", "lost"], errors="ignore")
     made = _merged(rows, marked, comments, reading) | {"seasons": seasons} | by_visit
     if by_visit:  # days_seen then follows from the captures, which count a marking too
         made["sightings"] = made["sightings"].drop(columns="days_seen", errors="ignore")
     if reports:
         reading.faults.raise_any()
-        alive = pd.concat([rows.filter(_WHO_AND_WHEN), _markings(made["animals"] if marked is None else marked)])
+        alive = pd.concat(
+            [rows.filter(_WHO_AND_WHEN), _markings(made["animals"] if marked is None else marked)]
+        )
         usual = "before" if dead.any() else "after"
         made |= carcasses.tables(reports, alive, days, seasons, usual, reading)
     for table in made.values():
@@ -100,7 +114,9 @@ def _merged(
 
 def _markings(marked: pd.DataFrame) -> pd.DataFrame:
     """Each animal's marking, as a row like a sighting's."""
-    return marked.assign(season=marked["first_season"]).filter(_WHO_AND_WHEN).dropna(subset="season")
+    return (
+        marked.assign(season=marked["first_season"]).filter(_WHO_AND_WHEN).dropna(subset="season")
+    )
 
 
 def _register(
@@ -108,15 +124,22 @@ def _register(
 ) -> pd.DataFrame:
     """The reports in a table of their own, such as returns of bycatch."""
     given = (reading.options.deaths or Source()).columns
-    table = roles.with_time(roles.named(table, given, ["animal"], reading), "season", given, reading)
+    table = roles.with_time(
+        roles.named(table, given, ["animal"], reading), "season", given, reading
+    )
     if "date" not in table and "season" not in table:
         raise InputError(f"{source(table)} needs a date or a season. Name it in deaths.columns.")
     table = carcasses.without_the_living(table, reading)
-    return carcasses.reports(_identified(surveys.with_seasons(table, reading), marked, owners, reading), reading)
+    return carcasses.reports(
+        _identified(surveys.with_seasons(table, reading), marked, owners, reading), reading
+    )
 
 
 def _with_seasons(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The rows that fall within the study, each with its season. A death may be found at any time, so those stay."""
+    """The rows that fall within the study, each with its season.
+
+    A death may be found at any time, so those stay.
+    """
     if (rows[roles.time_column(rows)] == "").all():
         raise InputError(f"{source(rows)} has no dated rows below its header.")
     rows = surveys.with_seasons(roles.decoded(rows, ["date", "season"], reading), reading)
@@ -158,9 +181,13 @@ def _identified(
     known = {*owners.values(), *map(cells.text, options.codes.get("animal", {}).values())}
     if marked is not None:
         known.update(marked["animal"].tolist())
-    rows = reading.keep(rows, ~identifiers.unidentified(rows, known, reading), "animal not identified")
+    rows = reading.keep(
+        rows, ~identifiers.unidentified(rows, known, reading), "animal not identified"
+    )
     if marked is not None and options.unknown_animals == "set_aside":
-        rows = reading.keep(rows, rows["animal"].isin(marked["animal"]), "animal not among those marked")
+        rows = reading.keep(
+            rows, rows["animal"].isin(marked["animal"]), "animal not among those marked"
+        )
     identifiers.refuse_twins(rows, reading)
     if marked is None:
         identifiers.warn_of_look_alikes(rows, reading, loosely=True)
@@ -169,7 +196,9 @@ def _identified(
 
 def _owners(table: pd.DataFrame, reading: Reading) -> dict[str, str]:
     """The animal that bore each tag."""
-    table = roles.named(table, (reading.options.tag_history or Source()).columns, ["animal", "tag"], reading)
+    table = roles.named(
+        table, (reading.options.tag_history or Source()).columns, ["animal", "tag"], reading
+    )
     complete = ~cells.where(table["tag"], _is_no_tag) & (table["animal"] != "")
     table = reading.keep(table, complete, "tag or animal not identified")
     pairs = table.drop_duplicates(["tag", "animal"])
@@ -200,11 +229,16 @@ def _marked(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> pd.Dat
         table["first_season"] = surveys.seasons_of(table["date"], reading.options)
     if where.marked_at_birth:
         table["birth_season"] = table["first_season"]
-    return _with_states(table.assign(season=table["first_season"]), reading, trusted=True).drop(columns="season")
+    return _with_states(table.assign(season=table["first_season"]), reading, trusted=True).drop(
+        columns="season"
+    )
 
 
 def _after_marking(rows: pd.DataFrame, marked: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """A sighting before the marking is a misread tag or a mistyped date. In an earlier season it is a fault."""
+    """A sighting before the marking is a misread tag or a mistyped date.
+
+    In an earlier season it is a fault.
+    """
     by_animal = marked.drop_duplicates("animal").astype({"animal": "str"}).set_index("animal")
     marking = by_animal.reindex(rows["animal"].astype("str")).set_axis(rows.index)
     same_season = (rows["season"] == marking["first_season"]).to_numpy(bool, na_value=False)
@@ -215,7 +249,9 @@ def _after_marking(rows: pd.DataFrame, marked: pd.DataFrame, reading: Reading) -
         return reading.keep(rows, ~early, "seen before marking")
     doubtful = early & same_season
     if reading.options.before_marking is None and doubtful.any():
-        subject = f"{cite(rows, doubtful)} (animal {listing(rows.loc[doubtful, 'animal'].unique(), 5)})"
+        subject = (
+            f"{cite(rows, doubtful)} (animal {listing(rows.loc[doubtful, 'animal'].unique(), 5)})"
+        )
         doubt = "Sighting before marking: a tag was misread, or a date mistyped"
         cure = 'before_marking = "keep", or "set_aside"'
         reading.guess(source(rows), subject, "seen in the season of marking", doubt, cure)
@@ -231,27 +267,39 @@ def _marked_in_span(marked: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return reading.keep(marked, ~too_late, "outside the span")
 
 
-def _field_work(rows: pd.DataFrame, dead: np.ndarray, counts_days: bool, reading: Reading) -> pd.DataFrame:
-    """The rows that show a survey. A carcass does so only if it was found between two live sightings of a season."""
+def _field_work(
+    rows: pd.DataFrame, dead: np.ndarray, counts_days: bool, reading: Reading
+) -> pd.DataFrame:
+    """The rows that show a survey.
+
+    A carcass does so only if it was found between two live sightings of a season.
+    """
     inside = ~surveys.outside_study(rows, reading.options)
     rows, dead = rows[inside], dead[inside]
     if not counts_days or "date" not in rows:
         return rows[~dead]
     live_dates = rows["date"].mask(dead).groupby(rows["season"].to_numpy(int))
-    return rows[rows["date"].between(live_dates.transform("min"), live_dates.transform("max")).to_numpy()]
+    return rows[
+        rows["date"].between(live_dates.transform("min"), live_dates.transform("max")).to_numpy()
+    ]
 
 
 class _Surveys(NamedTuple):
     seasons: pd.DataFrame  # our table
-    days: pd.DataFrame  # the `season`, and any `date` or `visit`, of the field work; and what `effort` says of a day
+    # the `season`, and any `date` or `visit`, of the field work; and what `effort` says of a day
+    days: pd.DataFrame
 
 
-def _seasons(rows: pd.DataFrame, effort: pd.DataFrame | None, only_ringed: bool, reading: Reading) -> _Surveys:
+def _seasons(
+    rows: pd.DataFrame, effort: pd.DataFrame | None, only_ringed: bool, reading: Reading
+) -> _Surveys:
     """The surveyed seasons and their field days."""
     _refuse_if_empty(rows, reading)
     if "date" in rows and "season" not in reading.options.columns and not only_ringed:
         surveys.check_dates(rows, reading)
-    rows = rows.filter(["season", "date", "visit"] if reading.options.visits else ["season", "date"])
+    rows = rows.filter(
+        ["season", "date", "visit"] if reading.options.visits else ["season", "date"]
+    )
     if effort is None:
         dated = rows.drop(columns="date", errors="ignore") if "visit" in rows else rows
         found, basis = _Surveys(surveys.from_rows(dated, reading), rows), "those with any row"
@@ -269,11 +317,15 @@ def _from_effort(table: pd.DataFrame, rows: pd.DataFrame, reading: Reading) -> _
     table = roles.surveyed(table, reading)
     if "date" not in table:
         if "season" not in table:
-            raise InputError(f"{source(table)} needs a date or a season. Name it in effort.columns.")
+            raise InputError(
+                f"{source(table)} needs a date or a season. Name it in effort.columns."
+            )
         table = roles.of_effort(table, given, reading)
         return _Surveys(surveys.in_study(surveys.with_seasons(table, reading), reading), rows)
     if "visit" in rows:
-        raise InputError(f"{source(table)} lists field days, which are then the visits. Leave out columns.visit.")
+        raise InputError(
+            f"{source(table)} lists field days, which are then the visits. Leave out columns.visit."
+        )
     days = field_days.of_effort(table, "season" in given, reading)
     if "date" in rows:
         field_days.check_rows(rows, days, reading)
@@ -286,17 +338,28 @@ def _with_states(rows: pd.DataFrame, reading: Reading, trusted: bool = False) ->
     if "status" not in rows:
         return rows
     trusted = trusted or bool(options.status_order) or "status" in options.codes
-    breeding = not options.status_order and not options.states and (rows["status"].str.lower() == "breeder").any()
+    breeding = (
+        not options.status_order
+        and not options.states
+        and (rows["status"].str.lower() == "breeder").any()
+    )
     rows = statuses.with_names(rows, reading, trusted or breeding)
     found = sorted(rows["status"].dropna().unique())
     left_out = bool(options.columns) and "status" not in options.columns
     if breeding:
         rows["status"] = rows["status"].str.lower().str.replace(r"^non[ _-]", "non", regex=True)
         strange = rows["status"].notna() & ~rows["status"].isin(roles.BREEDING)
-        cure = f"Map it to one of {listing(roles.BREEDING)} in codes.status, or list every status in status_order."
-        reading.faults.flag("Unknown status", rows, strange, lambda row: f"status is '{row['status']}'", cure)
+        cure = (
+            f"Map it to one of {listing(roles.BREEDING)} in codes.status, or list every status in "
+            "status_order."
+        )
+        reading.faults.flag(
+            "Unknown status", rows, strange, lambda row: f"status is '{row['status']}'", cure
+        )
     elif left_out and len(found) > 1 and not (trusted or options.states):
         doubt = "But columns leaves it out"
         cure = 'columns.status = "status", or ignore_columns = ["status"]'
-        reading.guess(source(rows), "the column status", f"the states {listing(found, 8)}", doubt, cure)
+        reading.guess(
+            source(rows), "the column status", f"the states {listing(found, 8)}", doubt, cure
+        )
     return rows

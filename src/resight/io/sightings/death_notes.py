@@ -27,9 +27,16 @@ def of_tables(tables: Frames, reading: Reading) -> None:
 
 
 def of_unused_columns(rows: pd.DataFrame, reading: Reading) -> None:
-    """For rows of sightings that report no death. A column that spells one out has had its warning already."""
+    """For rows of sightings that report no death.
+
+    A column that spells one out has had its warning already.
+    """
     unused = [name for name in rows if name.startswith(roles.OTHER)]
-    _warn_of_columns(rows, [name for name in unused if not cells.where(rows[name], words.means_dead).any()], reading)
+    _warn_of_columns(
+        rows,
+        [name for name in unused if not cells.where(rows[name], words.means_dead).any()],
+        reading,
+    )
 
 
 def of_neighbours(path: Path, reading: Reading) -> None:
@@ -37,7 +44,13 @@ def of_neighbours(path: Path, reading: Reading) -> None:
     if reading.options.dead is None:
         for other in path.parent.glob("[Dd]eaths.*"):
             cure = f'deaths = "{other.name}" for rows of sightings; or dead = []'
-            reading.guess(other.name, "the file", "no part of the study", f"But it lies beside {path.name}", cure)
+            reading.guess(
+                other.name,
+                "the file",
+                "no part of the study",
+                f"But it lies beside {path.name}",
+                cure,
+            )
 
 
 def _note_when_deaths_were_sought(tables: Frames, reading: Reading) -> None:
@@ -50,7 +63,11 @@ def _note_when_deaths_were_sought(tables: Frames, reading: Reading) -> None:
 
 def _warn_of_unread_deaths(tables: Frames, reading: Reading) -> None:
     for kind in tables.keys() & {"animals", "sightings"}:
-        _warn_of_columns(tables[kind], [name for name in tables[kind] if name not in schema.fields(kind)], reading)
+        _warn_of_columns(
+            tables[kind],
+            [name for name in tables[kind] if name not in schema.fields(kind)],
+            reading,
+        )
     if reading.options.dead and "animals" in tables and not reading.options.span:
         doubt = f"No history, status or fate holds {listing(reading.options.dead)}"
         reading.guess(
@@ -71,7 +88,13 @@ def _warn_of_columns(table: pd.DataFrame, names: Iterable[str], reading: Reading
         if speaks.any() and reading.options.dead != []:
             doubt = "But it may record deaths, and the study has none"
             cure = "deaths to a table of them, or add a file called deaths; or dead = []"
-            reading.guess(source(table), f"the column {title} ({cite(table, speaks)})", "no deaths", doubt, cure)
+            reading.guess(
+                source(table),
+                f"the column {title} ({cite(table, speaks)})",
+                "no deaths",
+                doubt,
+                cure,
+            )
 
 
 def _says_something(cell: str) -> bool:

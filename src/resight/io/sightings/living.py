@@ -47,22 +47,36 @@ def seen(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def _warn_if_some_may_be_unseen(rows: pd.DataFrame, reading: Reading) -> None:
     if telling := [name.removeprefix(roles.OTHER) for name in rows if _may_tell(rows, name)]:
-        doubt = f"But {telling[0]} may say whether the animal was seen, since it is never 0 or no on its first row"
+        doubt = (
+            f"But {telling[0]} may say whether the animal was seen, since it is never 0 or no on "
+            "its first row"
+        )
     elif "date" not in rows and _never_missed(rows):
         doubt = "But then no animal is ever missed or lost, so a column may say whether it was seen"
     else:
         return
-    reading.guess(source(rows), "every row", "a sighting", doubt, "columns.seen to that column, or to []")
+    reading.guess(
+        source(rows), "every row", "a sighting", doubt, "columns.seen to that column, or to []"
+    )
 
 
 def _meaning(status: str, reading: Reading) -> str:
     """What the user's `codes` or `states` call a status, or else the status itself."""
     own = reading.options.codes.get("status", {}) | reading.options.states
-    return next((cells.text(value) for code, value in own.items() if cells.code(code) == cells.code(status)), status)
+    return next(
+        (
+            cells.text(value)
+            for code, value in own.items()
+            if cells.code(code) == cells.code(status)
+        ),
+        status,
+    )
 
 
 def _is_unseen(status: str, reading: Reading) -> bool:
-    return words.key(_meaning(status, reading)) in _NOT_SEEN or words.among(status, reading.options.unseen)
+    return words.key(_meaning(status, reading)) in _NOT_SEEN or words.among(
+        status, reading.options.unseen
+    )
 
 
 def _is_yes_or_count(cell: str) -> bool:
@@ -73,19 +87,27 @@ def _said_unseen(rows: pd.DataFrame, reading: Reading) -> np.ndarray:
     """By the column `seen`. Where it has only marks and blanks, a blank is a no."""
     options, column = reading.options, rows["seen"]
     no = cells.where(column, lambda cell: words.means_no(cell) or words.among(cell, options.unseen))
-    yes = ~no & cells.where(column, lambda cell: _is_yes_or_count(cell) or words.among(cell, options.seen))
+    yes = ~no & cells.where(
+        column, lambda cell: _is_yes_or_count(cell) or words.among(cell, options.seen)
+    )
     if not no.any():
         # If the user has listed the codes for "seen", any other is a no.
         no = ~yes if options.seen else ~yes & cells.where(column, words.is_blank)
     cure = "Correct it, or list it in seen or unseen."
     reading.faults.flag(
-        "Neither seen nor unseen", rows, ~(yes | no), lambda row: f"seen is '{cells.text(row['seen'])}'", cure
+        "Neither seen nor unseen",
+        rows,
+        ~(yes | no),
+        lambda row: f"seen is '{cells.text(row['seen'])}'",
+        cure,
     )
     return no
 
 
 def _may_tell(rows: pd.DataFrame, name: str) -> bool:
-    """Whether a column is like one that says if the animal was seen: often a no, but never when it is first met."""
+    """Whether a column is like one that says if the animal was seen: often a no, but never when it
+    is first met.
+    """
     if not (name.startswith(roles.OTHER) or name == "status"):
         return False
     no = cells.where(rows[name], words.means_no)
@@ -96,7 +118,8 @@ def _may_tell(rows: pd.DataFrame, name: str) -> bool:
     first = ~rows["animal"].iloc[in_time].duplicated().to_numpy()
     if no[first].any():
         return False
-    by_chance = (1 - no[~first].mean()) ** first.sum()  # that no first row is a no, if they were like the later ones
+    # that no first row is a no, if they were like the later ones
+    by_chance = (1 - no[~first].mean()) ** first.sum()
     return bool(by_chance < 0.2)
 
 
@@ -138,11 +161,17 @@ def _may_say_dead(cell: str, heading: str, reading: Reading) -> bool:
     is_fate = bool(_FATE.match(heading))
     if is_fate and statuses.may_mean_dead(_as_death(cell, reading), reading):
         return True
-    return _is_listed(cell, is_fate, reading) or words.mentions_death(cell) or _says_dead(cell, heading, is_fate)
+    return (
+        _is_listed(cell, is_fate, reading)
+        or words.mentions_death(cell)
+        or _says_dead(cell, heading, is_fate)
+    )
 
 
 def _as_death(status: str, reading: Reading) -> str:
-    """A code that the user's settings call dead is judged by that name, unless `dead` lists the code itself."""
+    """A code that the user's settings call dead is judged by that name, unless `dead` lists the
+    code itself.
+    """
     meaning, listed = _meaning(status, reading), reading.options.dead
     if words.among(status, listed):
         return status
@@ -163,13 +192,22 @@ def _by_comment(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) ->
     dead = rows["comment"].isin(comments.loc[comments["counts_as"] == "dead", "comment"]).to_numpy()
     if dead.any():
         names = listing(rows.loc[dead, "animal"].unique(), 10)
-        doubt = f"The file reports these animals dead: {names}. Those rows are deaths, and no sightings"
-        reading.guess(source(rows), f"the comment in {cite(rows, dead)}", "found dead", doubt, "comment_rules")
+        doubt = (
+            f"The file reports these animals dead: {names}. Those rows are deaths, and no sightings"
+        )
+        reading.guess(
+            source(rows), f"the comment in {cite(rows, dead)}", "found dead", doubt, "comment_rules"
+        )
     return dead
 
 
-def _by_other_column(rows: pd.DataFrame, name: str, known: np.ndarray, reading: Reading) -> np.ndarray:
-    """Such a column may speak of a pup, or of today. It is believed if it is named like a fate and ends the record."""
+def _by_other_column(
+    rows: pd.DataFrame, name: str, known: np.ndarray, reading: Reading
+) -> np.ndarray:
+    """Such a column may speak of a pup, or of today.
+
+    It is believed if it is named like a fate and ends the record.
+    """
     title, column = name.removeprefix(roles.OTHER), rows[name]
     key, subject = cells.header(title).strip("?_"), f"the column {title}"
     is_fate = bool(_FATE.match(key))
@@ -179,32 +217,58 @@ def _by_other_column(rows: pd.DataFrame, name: str, known: np.ndarray, reading: 
         if (dead & ~listed).any():
             doubt = "Those rows are deaths, and no sightings"
             cure = f'dead to the codes for a death, or ignore_columns = ["{title}"]'
-            reading.guess(source(rows), f"{subject} ({cite(rows, dead)})", "found dead", doubt, cure)
+            reading.guess(
+                source(rows), f"{subject} ({cite(rows, dead)})", "found dead", doubt, cure
+            )
         return dead
     mentioned = (dead | cells.where(column, words.mentions_death)) & ~known
     if mentioned.any():
-        cure = f'columns.comment = "{title}" or columns.status = "{title}", or ignore_columns = ["{title}"]'
-        reading.guess(source(rows), cite(rows, mentioned), "live sightings", f"But {subject} speaks of a death", cure)
+        cure = (
+            f'columns.comment = "{title}" or columns.status = "{title}", or ignore_columns = '
+            f'["{title}"]'
+        )
+        reading.guess(
+            source(rows),
+            cite(rows, mentioned),
+            "live sightings",
+            f"But {subject} speaks of a death",
+            cure,
+        )
     return known
 
 
 def _is_listed(cell: str, is_fate: bool, reading: Reading) -> bool:
     """A short code that `dead` lists could be anything in another column: a count, a site or a sex."""
-    return words.among(cell, reading.options.dead) and (is_fate or (len(cell) > 2 and not cell.isdigit()))
+    return words.among(cell, reading.options.dead) and (
+        is_fate or (len(cell) > 2 and not cell.isdigit())
+    )
 
 
 def _goes_on(rows: pd.DataFrame, dead: np.ndarray) -> np.ndarray:
-    """Which rows' animals have a later live row, or any row much later. A carcass may be reported twice."""
-    animal, when, season = pd.factorize(rows["animal"])[0], rows[roles.time_column(rows)], rows["season"]
+    """Which rows' animals have a later live row, or any row much later.
+
+    A carcass may be reported twice.
+    """
+    animal, when, season = (
+        pd.factorize(rows["animal"])[0],
+        rows[roles.time_column(rows)],
+        rows["season"],
+    )
     later = (when < when.mask(dead).groupby(animal).transform("max")).to_numpy(bool, na_value=False)
     if "date" not in rows:
-        return later | (season < season.groupby(animal).transform("max")).to_numpy(bool, na_value=False)
+        return later | (season < season.groupby(animal).transform("max")).to_numpy(
+            bool, na_value=False
+        )
     return later | (when.groupby(animal).transform("max") - when > SAME_CARCASS).to_numpy()
 
 
 def fate_columns(rows: pd.DataFrame) -> list[str]:
     """Those that are named like a status or a fate."""
-    return [name for name in rows if _FATE.match(cells.header(name.removeprefix(roles.OTHER)).strip("?_"))]
+    return [
+        name
+        for name in rows
+        if _FATE.match(cells.header(name.removeprefix(roles.OTHER)).strip("?_"))
+    ]
 
 
 def _says_dead(cell: str, heading: str, is_fate: bool) -> bool:

@@ -23,14 +23,21 @@ from resight.study.tables import Tables
 
 @dataclass(frozen=True)
 class Captured(HiddenMarkovModel):
-    """Each animal's term is given that it was caught, so a replicate has as many animals, with new first captures."""
+    """Each animal's term is given that it was caught, so a replicate has as many animals, with new
+    first captures.
+    """
 
     outcome_name: ClassVar[str] = "captures"
 
     @property
     def sample_size(self) -> int:
-        """As program MARK counts it: all the captures; or in a closed population, every animal on every visit."""
-        detection, surveyed = self.structure.roles.first_detection, self.structure.occasions.surveyed
+        """As program MARK counts it: all the captures; or in a closed population, every animal on
+        every visit.
+        """
+        detection, surveyed = (
+            self.structure.roles.first_detection,
+            self.structure.occasions.surveyed,
+        )
         if surveyed.sum() == 1:
             return len(self.units) * int(detection.trials()[surveyed][0])
         return int(self.outcome(self.record).sum())
@@ -48,23 +55,31 @@ class Captured(HiddenMarkovModel):
         """That of the real animals, not split."""
         return self.census()
 
-    def census(self, by: Sequence[str] = (), record: Record | None = None, first: int | None = None) -> Census:
-        """Split `by` some columns or factors; of the real record or another; of all its animals or the `first` few."""
+    def census(
+        self, by: Sequence[str] = (), record: Record | None = None, first: int | None = None
+    ) -> Census:
+        """Split `by` some columns or factors; of the real record or another; of all its animals or
+        the `first` few.
+        """
         kind = WholePopulation if self.structure.occasions.from_arrival else SeasonBySeason
         times = 1.0 * (np.arange(len(self.units)) < (first or len(self.units)))
         headcount = Headcount.of(self.structure, by)
         if wanted := self.newcomers_by(by):
             raise InputError(
-                f"{wanted.rate} does not go by {listing(by)}, so every group would be given the same trend. To split "
-                f"the numbers, set {wanted.rate} = '{wanted.formula}'."
+                f"{wanted.rate} does not go by {listing(by)}, so every group would be given the "
+                f"same trend. To split the numbers, set {wanted.rate} = '{wanted.formula}'."
             )
         return kind(self, record or self.record, headcount, times)
 
     def newcomers_by(self, by: Sequence[str]) -> ByGroup | None:
-        """Return the change that the newcomers need before numbers can be split `by` some names, if they need one."""
+        """Return the change that the newcomers need before numbers can be split `by` some names, if
+        they need one.
+        """
         newcomers = self.structure.roles.newcomers
         animals = self.structure.occasions.animals
-        columns = [name for name in by if name in animals and animals[name].nunique(dropna=False) > 1]
+        columns = [
+            name for name in by if name in animals and animals[name].nunique(dropna=False) > 1
+        ]
         return newcomers.by_group(columns) if newcomers else None
 
     def chance_caught(self, x: np.ndarray) -> np.ndarray:
@@ -75,24 +90,37 @@ class Captured(HiddenMarkovModel):
         return by_course[self.structure.courses.of_animal]
 
     def share_under(self, chance: float, x: np.ndarray) -> float:
-        """The share of the population that has under this chance of ever being caught, by its kind and first state."""
+        """The share of the population that has under this chance of ever being caught, by its kind
+        and first state.
+        """
         structure, matrices = self.structure, self.matrices_at(x)
         assert matrices.unmarked is not None
         arriving, seen = matrices.unmarked
         by_state = arriving * np.eye(structure.states.living)[:, None, None, None, :]
-        caught = np.asarray(first_captures(structure, matrices.transitions, Unmarked(by_state, seen))).sum((-1, -2))
+        caught = np.asarray(
+            first_captures(structure, matrices.transitions, Unmarked(by_state, seen))
+        ).sum((-1, -2))
         there = by_state.sum((-1, -2))  # (state, course, node)
         animals = np.bincount(structure.courses.of_animal, 1 / self.chance_caught(x))
         numbers = there * animals[:, None] * structure.quadrature.weights
         return float(numbers[caught < chance * there].sum() / numbers.sum())
 
     def from_population(self, x: np.ndarray, size: int, rng: np.random.Generator) -> Tables:
-        """A simulated study of so many animals in all, which have the covariates that the real ones stand for."""
+        """A simulated study of so many animals in all, which have the covariates that the real ones
+        stand for.
+        """
         if not self.structure.occasions.from_arrival:
-            raise InputError("form = 'kendall' has no super_population. Leave it out, to keep the real first seasons.")
+            raise InputError(
+                "form = 'kendall' has no super_population. Leave it out, to keep the real first "
+                "seasons."
+            )
         chance = self.chance_caught(x)
         there = rng.multinomial(size, 1 / chance / (1 / chance).sum())
         like = np.repeat(np.arange(len(chance)), rng.binomial(there, np.minimum(chance, 1)))
         if not len(like):
-            raise InputError(f"None of {size:,} animals was caught. Raise super_population, or detection.")
-        return as_study(self.structure, self.simulator.histories(like, self.matrices_at(x), rng), like)
+            raise InputError(
+                f"None of {size:,} animals was caught. Raise super_population, or detection."
+            )
+        return as_study(
+            self.structure, self.simulator.histories(like, self.matrices_at(x), rng), like
+        )

@@ -1,7 +1,7 @@
 """What is counted of a population, and how its numbers are split and labelled.
 
-Each number is an array (…, groups, seasons, states, levels), with an axis of length 1 wherever it does not vary. The
-groups go by columns of `animals`, and the levels by factors of the state.
+Each number is an array (…, groups, seasons, states, levels), with an axis of length 1 wherever it
+does not vary. The groups go by columns of `animals`, and the levels by factors of the state.
 """
 
 from __future__ import annotations
@@ -22,10 +22,19 @@ from resight.model.markov.structure import Structure
 type Counts = dict[str, np.ndarray]
 
 SURVIVORS = "survivors"  # alive at both ends of an interval. It serves the ratios, and is not shown
-EXPECTED = "expected_abundance"  # by the rates alone, as MARK's POPAN gives it, and not given the histories
+# by the rates alone, as MARK's POPAN gives it, and not given the histories
+EXPECTED = "expected_abundance"
 RATIOS = {"growth_rate": POSITIVE, "seniority": UNIT}
 _MOST_GROUPS = 200
-_OF_THE_CAUGHT = ("animal", "first_season", "last_season", "brand", "chip", "brand_season", "chip_season")
+_OF_THE_CAUGHT = (
+    "animal",
+    "first_season",
+    "last_season",
+    "brand",
+    "chip",
+    "brand_season",
+    "chip_season",
+)
 _OWN_DIMS = ("chain", "draw", "season", "quantile", "moment")
 
 
@@ -51,7 +60,11 @@ class Headcount:
     @classmethod
     def of(cls, structure: Structure, by: Sequence[str] = ()) -> Headcount:
         """Split `by` some columns of `animals`, or factors."""
-        animals, factors, traits = structure.occasions.animals, structure.states.factors, structure.roles.traits
+        animals, factors, traits = (
+            structure.occasions.animals,
+            structure.states.factors,
+            structure.roles.traits,
+        )
         _refuse_other_names(structure, by)
         coords: dict[str, Sequence[object]] = {}
         group, level = np.zeros(len(animals), int), np.zeros(structure.states.living, int)
@@ -59,12 +72,23 @@ class Headcount:
             codes, coords[name] = _values(animals[name])
             group = group * len(coords[name]) + codes
         if (groups := math.prod(map(len, coords.values()))) > _MOST_GROUPS:
-            raise InputError(f"{listing(coords)} would make {groups:,} groups, and the limit is {_MOST_GROUPS}.")
+            raise InputError(
+                f"{listing(coords)} would make {groups:,} groups, and the limit is {_MOST_GROUPS}."
+            )
         for name in (name for name in by if name in factors):
             coords[name] = list(factors[name].levels)
             level = level * len(coords[name]) + structure.states.codes[name]
-        is_lifelong = all(name in traits and traits[name].change() is None for name in by if name in factors)
-        return cls(structure, coords, group, groups, level, structure.occasions.from_arrival and is_lifelong)
+        is_lifelong = all(
+            name in traits and traits[name].change() is None for name in by if name in factors
+        )
+        return cls(
+            structure,
+            coords,
+            group,
+            groups,
+            level,
+            structure.occasions.from_arrival and is_lifelong,
+        )
 
     @property
     def seasons(self) -> np.ndarray:
@@ -77,10 +101,15 @@ class Headcount:
         return list(product(*self.coords.values()))
 
     def counts(self, living: np.ndarray, arrived: np.ndarray) -> Counts:
-        """From the animals in each state and those just `arrived` there, both (…, groups, all seasons, living)."""
+        """From the animals in each state and those just `arrived` there, both (…, groups, all
+        seasons, living).
+        """
         states, occasions = self.structure.states, self.structure.occasions
         living, arrived = living[..., occasions.surveyed, :], arrived[..., occasions.surveyed, :]
-        by_level, present = np.eye(self.level.max() + 1)[self.level], living * states.in_sight[: states.living]
+        by_level, present = (
+            np.eye(self.level.max() + 1)[self.level],
+            living * states.in_sight[: states.living],
+        )
 
         def total(numbers: np.ndarray) -> np.ndarray:
             return (numbers @ by_level)[..., None, :]
@@ -106,7 +135,9 @@ class Headcount:
         return np.append(np.diff(elapsed), np.nan)[:, None, None]
 
     def with_ratios(self, counts: Counts) -> Counts:
-        """The numbers that are shown: growth and seniority, both yearly, in the place of the survivors."""
+        """The numbers that are shown: growth and seniority, both yearly, in the place of the
+        survivors.
+        """
         if SURVIVORS not in counts:
             return counts
         shown, later = (
@@ -114,11 +145,22 @@ class Headcount:
             following(counts["alive"]),
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = {"growth_rate": later / counts["alive"], "seniority": np.maximum(counts[SURVIVORS], 0) / later}
-            shown |= {name: np.where(np.isinf(one), np.nan, one ** (1 / self.years)) for name, one in ratios.items()}
-        return {name: shown[name] for name in sorted(shown, key=lambda name: name in ("super_population", EXPECTED))}
+            ratios = {
+                "growth_rate": later / counts["alive"],
+                "seniority": np.maximum(counts[SURVIVORS], 0) / later,
+            }
+            shown |= {
+                name: np.where(np.isinf(one), np.nan, one ** (1 / self.years))
+                for name, one in ratios.items()
+            }
+        return {
+            name: shown[name]
+            for name in sorted(shown, key=lambda name: name in ("super_population", EXPECTED))
+        }
 
-    def labelled(self, counts: Counts, lead: Mapping[str, Sequence[object] | np.ndarray]) -> xr.Dataset:
+    def labelled(
+        self, counts: Counts, lead: Mapping[str, Sequence[object] | np.ndarray]
+    ) -> xr.Dataset:
         """With one first axis, which stands for all those of `lead`."""
         states = list(self.structure.states.factors["state"].levels)
         found = xr.Dataset()
@@ -140,10 +182,20 @@ def following(values: np.ndarray) -> np.ndarray:
 
 def _refuse_other_names(structure: Structure, by: Sequence[str]) -> None:
     columns = [name for name in structure.occasions.animals if name not in _OF_THE_CAUGHT]
-    factors = [*structure.roles.traits, *(["state"] if len(structure.states.factors["state"].levels) > 1 else [])]
+    factors = [
+        *structure.roles.traits,
+        *(["state"] if len(structure.states.factors["state"].levels) > 1 else []),
+    ]
     for name in by:
-        if name == "birth_season" and structure.occasions.from_arrival and structure.occasions.surveyed.sum() > 1:
-            raise InputError("Numbers cannot be split by birth_season in this form. Use states, or form = 'kendall'.")
+        if (
+            name == "birth_season"
+            and structure.occasions.from_arrival
+            and structure.occasions.surveyed.sum() > 1
+        ):
+            raise InputError(
+                "Numbers cannot be split by birth_season in this form. Use states, or form = "
+                "'kendall'."
+            )
         if name in _OF_THE_CAUGHT:
             raise InputError(f"Numbers cannot be split by {name}: an animal never caught has none.")
         if name not in [*columns, *factors] or name in _OWN_DIMS:

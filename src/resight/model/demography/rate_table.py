@@ -20,10 +20,13 @@ from resight.model.predict.grid import Levels, typed
 
 @dataclass(frozen=True)
 class RateTable:
-    """One rate's cells, as (age, kind, season, cohort). The last two have one level unless the rate reads them.
+    """One rate's cells, as (age, kind, season, cohort).
 
-    `effects` are the random effects that a typical season leaves out. `probe` is the rate at some small parameters,
-    which shows the cells that have no estimate, and those that are exactly 0 or 1.
+    The last two have one level unless the rate reads them.
+
+    `effects` are the random effects that a typical season leaves out. `probe` is the rate at some
+    small parameters, which shows the cells that have no estimate, and those that are exactly 0 or
+    1.
     """
 
     rate: Rate
@@ -34,7 +37,13 @@ class RateTable:
 
     @classmethod
     def of(
-        cls, life: Life, rate: Rate, ages: np.ndarray, seasons: np.ndarray, by_name: bool, to: object = None
+        cls,
+        life: Life,
+        rate: Rate,
+        ages: np.ndarray,
+        seasons: np.ndarray,
+        by_name: bool,
+        to: object = None,
     ) -> RateTable:
         """For these ages and seasons; and of a transition, for the move `to` one level.
 
@@ -42,14 +51,21 @@ class RateTable:
         """
         given = {name: value for name, value in life.variables.items() if name != "season"}
         roots, effects = _needs(life, rate, given, by_name)
-        later = int(rate.info.after_state)  # such a rate goes by the age and season at the interval's end
+        # such a rate goes by the age and season at the interval's end
+        later = int(rate.info.after_state)
         given |= {} if to is None else {str(rate.target): to}
         axes = {  # pups enter at the interval's end
-            "season": typed(rate, "season", seasons + (later or rate.timing == "entry")) if "season" in roots else None,
+            "season": typed(rate, "season", seasons + (later or rate.timing == "entry"))
+            if "season" in roots
+            else None,
             "cohort": _cohorts(rate) if "cohort" in roots else None,
         }
         kinds = life.kinds()
-        shape = (len(ages), len(kinds), *(1 if levels is None else len(levels) for levels in axes.values()))
+        shape = (
+            len(ages),
+            len(kinds),
+            *(1 if levels is None else len(levels) for levels in axes.values()),
+        )
         age, kind, *places = np.indices(shape).reshape(4, -1)
 
         cells = kinds.iloc[kind].reset_index(drop=True).assign(_typical_if_absent=True)
@@ -64,7 +80,10 @@ class RateTable:
             cells[name] = typed(rate, name, value).take(np.zeros_like(age))
 
         parameters = [p for source in rate.sources for p in source.parameters]
-        small = {p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0) for p in parameters}
+        small = {
+            p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0)
+            for p in parameters
+        }
         probe = rate.at({**small, **_zeroed(effects)}, cells)
         return cls(rate, ages, cells, effects, np.asarray(probe).reshape(shape))
 
@@ -87,15 +106,21 @@ class RateTable:
         """A typical season has no random slopes, but a new one has, and they need their variables."""
         variables, present = self.rate.variables, {*self.cells.columns, *self.rate.supplied}
         for effect in self.effects:
-            lacking = [v for v in variables_of(effect.block.term) if not variables.derivable(v, present)]
+            lacking = [
+                v for v in variables_of(effect.block.term) if not variables.derivable(v, present)
+            ]
             if lacking:
                 names = listing(sorted(variables.roots(lacking) - {*self.cells}))
-                raise InputError(f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}.")
+                raise InputError(
+                    f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}."
+                )
 
     def values(self, theta: Theta, redrawn: Mapping[str, Redrawn]) -> Array:
         """As (..., age, kind, season), averaged over cohorts, and 0 where there is no estimate."""
         known = self.known
-        found = self.rate.at({**theta, **_zeroed(self.effects), **redrawn}, self.cells[known.ravel()])
+        found = self.rate.at(
+            {**theta, **_zeroed(self.effects), **redrawn}, self.cells[known.ravel()]
+        )
         return scatter(known, found).sum(-1) / np.maximum(known.sum(-1), 1)
 
 
@@ -103,22 +128,28 @@ def _zeroed(effects: list[Effect]) -> dict[str, None]:
     return {effect.parameter.name: None for effect in effects}
 
 
-def _needs(life: Life, rate: Rate, given: Mapping[str, object], by_name: bool) -> tuple[set[str], list[Effect]]:
+def _needs(
+    life: Life, rate: Rate, given: Mapping[str, object], by_name: bool
+) -> tuple[set[str], list[Effect]]:
     """The base variables that a rate's table must vary, and the random effects that it leaves out."""
     variables, known = rate.variables, {*life.carried, *given, *rate.fixed_needs, *rate.supplied}
     if not life.plain:
         known = apart_from_season(rate, known) - ({"cohort"} - given.keys())
     needed, effects = split_effects(rate, known | {"season"} if by_name else known)
     for effect in effects:
-        # A population spread over sites with their own effects does not grow as one at a typical site does.
+        # A population spread over sites with their own effects does not grow as one at a typical
+        # site does.
         unplaced = set().union(*effect.roots) - life.settled - rate.supplied
         if unplaced and not life.plain:
             raise InputError(
-                f"The rates vary by {effect.parameter.term}. Give a value for {listing(sorted(unplaced))}."
+                f"The rates vary by {effect.parameter.term}. Give a value for "
+                f"{listing(sorted(unplaced))}."
             )
     slopes = variables_of(*(effect.block.term for effect in effects))
     needed += [name for name in slopes if variables.roots([name]) & {"season", "cohort"}]
-    lacking = [name for name in [*needed, *rate.fixed_needs] if not variables.derivable(name, given)]
+    lacking = [
+        name for name in [*needed, *rate.fixed_needs] if not variables.derivable(name, given)
+    ]
     return variables.roots(lacking) - given.keys(), effects
 
 

@@ -1,4 +1,6 @@
-"""Survival and breeding for every kind of female at every age: in a typical season, a given one, or coming ones."""
+"""Survival and breeding for every kind of female at every age: in a typical season, a given one, or
+coming ones.
+"""
 
 from __future__ import annotations
 
@@ -38,14 +40,18 @@ class Tables(NamedTuple):
         yearly, first_year, _ = life.vitals.lifespan
         pups, older = life.ages[:1], life.ages[1:]
         return cls(
-            survival=[table(first_year, pups), table(yearly, older)] if first_year else [table(yearly)],
+            survival=[table(first_year, pups), table(yearly, older)]
+            if first_year
+            else [table(yearly)],
             breeding=table(life.vitals.births.rate),
             changes={
                 factor.name: [table(change, to=level) for level in factor.levels]
                 for factor, _, change in life.courses
                 if change
             },
-            at_birth=[table(shares, pups) for _, shares, _ in life.courses if isinstance(shares, Rate)],
+            at_birth=[
+                table(shares, pups) for _, shares, _ in life.courses if isinstance(shares, Rate)
+            ],
         )
 
     @property
@@ -60,20 +66,28 @@ class Tables(NamedTuple):
         newborn: Array = life.newborn * life.recorded_shares
         for factor, _, change in life.courses:
             now = kinds[factor.name].array.codes
-            step = stack([*map(values, self.changes[factor.name])]) if change else np.eye(len(factor.levels))[now]
+            step = (
+                stack([*map(values, self.changes[factor.name])])
+                if change
+                else np.eye(len(factor.levels))[now]
+            )
             changes = changes * step[..., levels.codes[factor.name]]
         for table in self.at_birth:
             newborn = newborn * values(table)[..., 0, :]
         if life.held:  # so the other factors have the shares that they have at that level
             newborn = newborn / newborn.sum(-1)[..., None]
-        return VitalRates(concatenate([*map(values, self.survival)], -2), values(self.breeding), changes, newborn)
+        return VitalRates(
+            concatenate([*map(values, self.survival)], -2), values(self.breeding), changes, newborn
+        )
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Survival and breeding in the same `seasons`: those in which each has every estimate that is needed.
+    """Survival and breeding in the same `seasons`: those in which each has every estimate that is
+    needed.
 
-    `usable` gives the seasons' places in the `tables`. `possible` says which (age, kind) a pup can grow into.
+    `usable` gives the seasons' places in the `tables`. `possible` says which (age, kind) a pup can
+    grow into.
     """
 
     life: Life
@@ -84,9 +98,14 @@ class Schedule:
 
     @classmethod
     def of(cls, life: Life, season: object = None) -> Schedule:
-        """For one season: this, or the one among the life's variables. By default, for all of the study's."""
+        """For one season: this, or the one among the life's variables.
+
+        By default, for all of the study's.
+        """
         season = life.variables.get("season") if season is None else season
-        seasons = np.array(life.vitals.occasions.seasons[:-1].tolist() if season is None else [season])
+        seasons = np.array(
+            life.vitals.occasions.seasons[:-1].tolist() if season is None else [season]
+        )
         tables = Tables.of(life, seasons, by_name=season is not None)
         possible = _reachable(life, tables)
         usable = np.ones(len(seasons), bool)
@@ -94,8 +113,8 @@ class Schedule:
             usable &= _complete_seasons(life, table, possible)
         if not usable.any():
             raise InputError(
-                "No season has an estimate of survival and of breeding at every age. Add season to the other "
-                "terms, or use (1 | season), where it is now crossed with them."
+                "No season has an estimate of survival and of breeding at every age. Add season "
+                "to the other terms, or use (1 | season), where it is now crossed with them."
             )
         return cls(life, tables, possible, np.flatnonzero(usable), seasons[usable])
 
@@ -105,30 +124,43 @@ class Schedule:
 
     @property
     def varies(self) -> bool:
-        """Whether any rate differs from year to year, by fixed effects of the seasons or by random effects."""
+        """Whether any rate differs from year to year, by fixed effects of the seasons or by random
+        effects.
+        """
         has_seasons = len(self.usable) > 1 and any(table.by_season for table in self.tables.every)
         effects = [effect for table in self.tables.every for effect in table.effects]
-        return has_seasons or any(effect.goes_by("season") or effect.goes_by("cohort") for effect in effects)
+        return has_seasons or any(
+            effect.goes_by("season") or effect.goes_by("cohort") for effect in effects
+        )
 
     def typical(self, theta: Theta) -> VitalRates:
         """With random effects at zero, and averaged over the seasons."""
-        return self._rates(theta, {}, lambda values: values[..., self.usable].sum(-1) / len(self.usable))
+        return self._rates(
+            theta, {}, lambda values: values[..., self.usable].sum(-1) / len(self.usable)
+        )
 
     def future(
-        self, theta: Numbers, years: int, rng: np.random.Generator, copied: np.ndarray | None = None, sign: int = 1
+        self,
+        theta: Numbers,
+        years: int,
+        rng: np.random.Generator,
+        copied: np.ndarray | None = None,
+        sign: int = 1,
     ) -> Callable[[int], VitalRates]:
         """The rates in each coming year, for draws of `theta`.
 
-        Each year takes its fixed effects from one of the study's seasons, and has new random effects. A new cohort
-        keeps its own as it ages. The seasons are taken at random, unless those `copied` are given as (years, draws).
-        A `sign` of −1 mirrors every random effect.
+        Each year takes its fixed effects from one of the study's seasons, and has new random
+        effects. A new cohort keeps its own as it ages. The seasons are taken at random, unless
+        those `copied` are given as (years, draws). A `sign` of −1 mirrors every random effect.
         """
         for table in self.tables.every:
             table.refuse_open_slopes()
         effects = [(effect, table.ages) for table in self.tables.every for effect in table.effects]
         oldest, draws = self.life.ages[-1], len(next(iter(theta.values())))
         lifelong = {
-            effect.parameter.name: [effect.redraw(theta, rng, "cohort") for _ in range(years + oldest + 1)]
+            effect.parameter.name: [
+                effect.redraw(theta, rng, "cohort") for _ in range(years + oldest + 1)
+            ]
             for effect, _ in effects
             if effect.goes_by("cohort") and not effect.goes_by("season")
         }
@@ -138,12 +170,18 @@ class Schedule:
             for effect, ages in effects:
                 name = effect.parameter.name
                 if name in lifelong:
-                    redrawn[name] = _by_age([lifelong[name][year + oldest - age] for age in ages], ages)
+                    redrawn[name] = _by_age(
+                        [lifelong[name][year + oldest - age] for age in ages], ages
+                    )
                 elif effect.goes_by("season") and effect.goes_by("cohort"):
-                    redrawn[name] = _by_age([effect.redraw(theta, rng, "season", "cohort") for _ in ages], ages)
+                    redrawn[name] = _by_age(
+                        [effect.redraw(theta, rng, "season", "cohort") for _ in ages], ages
+                    )
                 elif effect.goes_by("season"):
                     redrawn[name] = effect.redraw(theta, rng, "season")
-            signed = {name: Redrawn(block, sign * values) for name, (block, values) in redrawn.items()}
+            signed = {
+                name: Redrawn(block, sign * values) for name, (block, values) in redrawn.items()
+            }
             seasons = rng.choice(self.usable, draws) if copied is None else copied[year]
             return self._rates(theta, signed, lambda values: values[np.arange(draws), ..., seasons])
 
@@ -158,23 +196,31 @@ class Schedule:
 
         rates = self.tables.gathered(self.life, values)
         if self.life.tag_loss:
-            rates = rates._replace(survival=np.minimum(np.asarray(rates.survival) / (1 - self.life.tag_loss), 1))
+            rates = rates._replace(
+                survival=np.minimum(np.asarray(rates.survival) / (1 - self.life.tag_loss), 1)
+            )
         if self.life.pup_survival is not None:
             is_pup = self.life.ages[:, None] == 0
-            rates = rates._replace(survival=np.where(is_pup, self.life.pup_survival, np.asarray(rates.survival)))
+            rates = rates._replace(
+                survival=np.where(is_pup, self.life.pup_survival, np.asarray(rates.survival))
+            )
         return rates
 
 
 def _reachable(life: Life, tables: Tables) -> np.ndarray:
     def may_happen(table: RateTable) -> np.ndarray:
         """Pups without an estimate are refused later, by name, and not taken for none."""
-        return 1.0 * ((table.probe > 0) | (~table.known & (table.rate.timing == "entry"))).any((2, 3))
+        return 1.0 * ((table.probe > 0) | (~table.known & (table.rate.timing == "entry"))).any(
+            (2, 3)
+        )
 
     can, can_rest = tables.gathered(life, may_happen), 1.0 * (tables.breeding.probe < 1).any((2, 3))
     possible, oldest = np.zeros(can_rest.shape, bool), life.ages[-1]
     possible[0] = np.asarray(can.newborn) > 0
     for age in [*life.ages, *[oldest] * 3 * life.shape.levels]:  # the oldest age feeds itself
-        following = life.older(possible[age] * can.breeding[age], possible[age] * can_rest[age], can.changes[age])
+        following = life.older(
+            possible[age] * can.breeding[age], possible[age] * can_rest[age], can.changes[age]
+        )
         possible[min(age + 1, oldest)] |= np.asarray(following) > 0
     return possible
 
@@ -185,7 +231,11 @@ def _complete_seasons(life: Life, table: RateTable, possible: np.ndarray) -> np.
     if len(never := np.argwhere(lacking.all(-1))):
         age, kind = never[0]
         female = life.kinds().iloc[kind]
-        after = f" whose previous_state is {female['previous_state']}" if life.shape.earlier_states > 1 else ""
+        after = (
+            f" whose previous_state is {female['previous_state']}"
+            if life.shape.earlier_states > 1
+            else ""
+        )
         raise InputError(
             f"The study has no estimate of {table.rate.name} at age {table.ages[age]:g}, for a "
             f"{female['state']}{after}, and growth needs every age from 0."
@@ -194,7 +244,9 @@ def _complete_seasons(life: Life, table: RateTable, possible: np.ndarray) -> np.
 
 
 def _by_age(each: list[Redrawn], ages: np.ndarray) -> Redrawn:
-    """One set of effects for each age, as a single effect whose cohorts are counted back from the present."""
+    """One set of effects for each age, as a single effect whose cohorts are counted back from the
+    present.
+    """
     block = each[0].block
     keys = [(*key, f"{age:g}") for age in ages for key in block.keys]
     group = (*block.group, parse_expression(COHORTS_BACK))

@@ -55,7 +55,11 @@ class Course(NamedTuple):
     def is_sex(self) -> bool:
         """Whether it seems to tell females from males, by its name or its levels."""
         levels = {str(level).lower() for level in self.factor.levels}
-        return self.factor.name.lower() in ("sex", "gender") or levels >= {"f", "m"} or levels >= {"female", "male"}
+        return (
+            self.factor.name.lower() in ("sex", "gender")
+            or levels >= {"f", "m"}
+            or levels >= {"female", "male"}
+        )
 
     @property
     def rates(self) -> list[Rate]:
@@ -89,7 +93,9 @@ class Vitals:
         if breeding is None:
             return None
         lifespan = next(part for part in parts if isinstance(part, Mortality)).lifespan()
-        factors = [part.factor() for part in parts if isinstance(part, Process) and part is not breeding]
+        factors = [
+            part.factor() for part in parts if isinstance(part, Process) and part is not breeding
+        ]
         recovery = next((part for part in parts if isinstance(part, Recovery)), None)
         entries = {part.factor: part for part in parts if isinstance(part, Entry)}
         traits = {part.factor().name: part for part in parts if isinstance(part, Trait)}
@@ -98,7 +104,8 @@ class Vitals:
             births=breeding.births(),
             follows_marks=any(factor.of_marks for factor in factors),
             courses={name: Course.of(trait, entries[name]) for name, trait in traits.items()},
-            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks) - traits.keys(),
+            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks)
+            - traits.keys(),
             some_leave=any(factor.gone for factor in factors),
             occasions=build.occasions,
             variables=build.variables,
@@ -109,7 +116,10 @@ class Vitals:
         )
 
     def with_survival(self, change: Change, other: Rate) -> Vitals:
-        """With survival at every age changed by some `other` rate. If that is a choice, `change` picks the levels."""
+        """With survival at every age changed by some `other` rate.
+
+        If that is a choice, `change` picks the levels.
+        """
 
         def changed(survival: Rate) -> Rate:
             def function(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:

@@ -28,13 +28,18 @@ class Clock:
 
     @classmethod
     def of(cls, seasons: pd.DataFrame, by_midpoint: bool = True) -> "Clock":
-        """Return the clock of the table `seasons`: by any `midpoint`, or else with a year for each season."""
+        """Return the clock of the table `seasons`: by any `midpoint`, or else with a year for each
+        season.
+        """
         labels = seasons["season"].to_numpy(float)
         midpoints = column(seasons, "midpoint").to_numpy(float)
         return cls(labels, midpoints if by_midpoint and not np.isnan(midpoints).all() else labels)
 
     def in_whole_years(self) -> "Clock":
-        """Return the clock for ages. Surveys that come a little early or late in the year do not change an age."""
+        """Return the clock for ages.
+
+        Surveys that come a little early or late in the year do not change an age.
+        """
         if np.ptp(self.times - self.seasons) < 2 * JITTER:
             return Clock(self.seasons, self.seasons)
         steps = np.diff(self.times)
@@ -54,7 +59,9 @@ class Clock:
 
 
 class Stretches(NamedTuple):
-    """Some intervals, cut at each birthday. The arrays are (intervals, stretches), and unused stretches have no length.
+    """Some intervals, cut at each birthday.
+
+    The arrays are (intervals, stretches), and unused stretches have no length.
 
     Both are shares of the interval.
     """
@@ -73,5 +80,7 @@ class Stretches(NamedTuple):
 
 
 def over_interval(yearly: Array, years: np.ndarray) -> Array:
-    """Return the chance of lasting through intervals of so many years, from the chance of lasting one."""
+    """Return the chance of lasting through intervals of so many years, from the chance of lasting
+    one.
+    """
     return where(years == 1, yearly, exp(log(yearly) * years))

@@ -14,17 +14,20 @@ from resight.model.encounters.occasions import Occasions
 from resight.model.encounters.quadrature import Quadrature
 from resight.model.encounters.record import RETAGGED, Record
 
-RELEASED = "_released"  # a column of cells: the level with which a retagged animal is released, or −1
+# a column of cells: the level with which a retagged animal is released, or −1
+RELEASED = "_released"
 
 
 @dataclass(frozen=True)
 class Contexts:
-    """The distinct values that some variables take over all occasions, whatever each history turns out to be.
+    """The distinct values that some variables take over all occasions, whatever each history turns
+    out to be.
 
     Attributes
     ----------
     table
-        A row for each context. Each stands `width` times in turn, once for each node of the quadrature.
+        A row for each context. Each stands `width` times in turn, once for each node of the
+        quadrature.
     variants : (seen before, retagged now, animals, seasons)
         Each occasion's context, not counting the repeats; and −1 where the animal is not followed.
     """
@@ -42,13 +45,19 @@ class Contexts:
         releases: Sequence[np.ndarray],
         quadrature: Quadrature,
     ) -> Contexts:
-        """For these variables. `releases` says, for each level, where a retagging may release an animal with it."""
+        """For these variables.
+
+        `releases` says, for each level, where a retagging may release an animal with it.
+        """
         i, t = np.nonzero(occasions.active)
         found = {name: occasions.values(name, i, t) for name in sorted({"season", *names})}
         fixed = pd.DataFrame({name: values for name, values in found.items() if values is not None})
         befores = _seen_before(occasions, i, t) if "seen_before" in names else [{}]
         nows = _released(occasions, record, releases, i, t) if RETAGGED in record else [{}]
-        every = pd.concat([fixed.assign(**now, **before) for before, now in product(befores, nows)], ignore_index=True)
+        every = pd.concat(
+            [fixed.assign(**now, **before) for before, now in product(befores, nows)],
+            ignore_index=True,
+        )
 
         index, first = distinct_cells(every, list(every.columns))
         variants = np.full((len(befores), len(nows), *occasions.active.shape), -1, np.int32)
@@ -79,7 +88,8 @@ class Contexts:
         Their histories stand in these `rows` of the record, if not in their own.
         """
         rows = i if rows is None else rows
-        if self.variants.shape[:2] == (1, 1):  # the usual case, and indexing by fewer arrays is much quicker
+        # the usual case, and indexing by fewer arrays is much quicker
+        if self.variants.shape[:2] == (1, 1):
             return self.variants.ravel()[i * self.variants.shape[-1] + t] * self.width + node
         before = record["seen"][rows, t - 1] if len(self.variants) > 1 else 0
         now = record[RETAGGED][rows, t] if RETAGGED in record else 0
@@ -98,9 +108,19 @@ def _seen_before(occasions: Occasions, i: np.ndarray, t: np.ndarray) -> list[dic
 
 
 def _released(
-    occasions: Occasions, record: Record, releases: Sequence[np.ndarray], i: np.ndarray, t: np.ndarray
+    occasions: Occasions,
+    record: Record,
+    releases: Sequence[np.ndarray],
+    i: np.ndarray,
+    t: np.ndarray,
 ) -> list[dict[str, np.ndarray]]:
-    """The variable, for an animal that is left alone and for one given each level. At entry it is as it really was."""
-    choices = [np.full(len(i), -1), *(np.where(offered[i, t], level, -1) for level, offered in enumerate(releases))]
+    """The variable, for an animal that is left alone and for one given each level.
+
+    At entry it is as it really was.
+    """
+    choices = [
+        np.full(len(i), -1),
+        *(np.where(offered[i, t], level, -1) for level, offered in enumerate(releases)),
+    ]
     at_entry = record[RETAGGED][i, t] - 1
     return [{RELEASED: np.where(occasions.entry[i, t], at_entry, later)} for later in choices]

@@ -13,7 +13,9 @@ from resight.model.encounters.record import Record
 
 
 def next_season(marked: np.ndarray) -> np.ndarray:
-    """For each (animal, season), the next season in which `marked` holds; or the number of seasons, if none."""
+    """For each (animal, season), the next season in which `marked` holds; or the number of seasons,
+    if none.
+    """
     size = marked.shape[1]
     ahead = np.full((size, len(marked)), size)
     for t in range(size - 1, 0, -1):
@@ -83,11 +85,15 @@ class Histories:
         return self.states + 1 if "status" in self.record else 1
 
     def stratum(self, i: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """A number under `seasons` × `statuses`, for the season and recorded status of each of these occasions."""
+        """A number under `seasons` × `statuses`, for the season and recorded status of each of
+        these occasions.
+        """
         return t * self.statuses + self.record["status"][i, t] + 1 if "status" in self.record else t
 
     def like_sightings(self, i: np.ndarray, t: np.ndarray, *more: np.ndarray) -> np.ndarray:
-        """A number shared by those of these sightings that the model cannot tell apart, and that agree in `more`."""
+        """A number shared by those of these sightings that the model cannot tell apart, and that
+        agree in `more`.
+        """
         shown = [self.record[name][i, t] for name in self.shown]
         alike = self.alike[self.contexts.at(self.record, i, t)]
         return distinct(t, self.occasions.bears("brand", i, t), *shown, *more, alike)[0]

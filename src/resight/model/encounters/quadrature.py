@@ -24,7 +24,10 @@ def own_effect(rate: Rate) -> str:
 
 @dataclass(frozen=True)
 class Quadrature:
-    """`nodes` has a row for each of `weights`, and a column for each rate with an effect. With none, it has one row."""
+    """`nodes` has a row for each of `weights`, and a column for each rate with an effect.
+
+    With none, it has one row.
+    """
 
     nodes: pd.DataFrame
     weights: np.ndarray
@@ -34,16 +37,23 @@ class Quadrature:
         """For an independent standard normal effect on each of these rates that has (1 | animal)."""
         varying = [rate for rate in rates if rate.individual]
         if len(varying) > 2:
-            raise InputError(f"At most two rates may have (1 | animal), but {listing(r.name for r in varying)} do.")
+            raise InputError(
+                f"At most two rates may have (1 | animal), but {listing(r.name for r in varying)} "
+                "do."
+            )
         nodes, weights = special.roots_hermitenorm(points)
         index = np.array(list(product(range(points), repeat=len(varying))), int)
         joint = (weights / weights.sum())[index].prod(1)
-        return cls(pd.DataFrame(nodes[index], columns=[*map(own_effect, varying)]), joint).above(_LEAST_WEIGHT)
+        return cls(pd.DataFrame(nodes[index], columns=[*map(own_effect, varying)]), joint).above(
+            _LEAST_WEIGHT
+        )
 
     def above(self, least: float) -> Quadrature:
         """Without the nodes whose weight is `least` or less."""
         keep = self.weights > least
-        return Quadrature(self.nodes[keep].reset_index(drop=True), self.weights[keep] / self.weights[keep].sum())
+        return Quadrature(
+            self.nodes[keep].reset_index(drop=True), self.weights[keep] / self.weights[keep].sum()
+        )
 
     def integrate(self, terms: Array) -> Array:
         """Each animal's log-likelihood, from those of (animal, node) in a row."""

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 BLANK = -1  # in a column that shows a factor of the state: nothing was written down
-RETAGGED = "retagged"  # a column that holds 0, or 1 more than the level with which an animal is released
-DIED = "died"  # a column that holds 1 in the season by which a reported death had come, and `BLANK` if it may have
+# a column that holds 0, or 1 more than the level with which an animal is released
+RETAGGED = "retagged"
+# a column that holds 1 in the season by which a reported death had come, and `BLANK` if it may have
+DIED = "died"
 CAUSE = "cause"  # beside that 1, the place of its cause; or `BLANK`
 LOST = "lost"  # where first captures are modelled, a column that holds 1 at a loss on capture
 
@@ -50,7 +52,11 @@ class Record(Mapping[str, np.ndarray]):
         return self._marked(LOST)
 
     def _marked(self, name: str) -> np.ndarray:
-        return self.columns[name] == 1 if name in self.columns else np.zeros(self.columns["seen"].shape, bool)
+        return (
+            self.columns[name] == 1
+            if name in self.columns
+            else np.zeros(self.columns["seen"].shape, bool)
+        )
 
     def at(self, *index: np.ndarray | slice) -> Record:
         """Every column, indexed alike."""
@@ -79,5 +85,7 @@ def put(column: np.ndarray, where: tuple[np.ndarray, np.ndarray | int], values: 
     """Assign to some cells of a column. NumPy alone would cut fractions off without a word."""
     values = np.asarray(values)
     if column.dtype.kind == "i" and values.dtype.kind == "f" and (values % 1 != 0).any():
-        raise ValueError("A column of whole numbers cannot hold fractions. Lay it out with grid(values, 0.0).")
+        raise ValueError(
+            "A column of whole numbers cannot hold fractions. Lay it out with grid(values, 0.0)."
+        )
     column[where] = values

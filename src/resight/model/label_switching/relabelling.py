@@ -1,4 +1,7 @@
-"""Levels that the likelihood cannot tell apart may swap their labels. Here they are given one order."""
+"""Levels that the likelihood cannot tell apart may swap their labels.
+
+Here they are given one order.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,10 @@ _MOST_ORDERS = 120  # over which a prior is averaged
 
 @dataclass(frozen=True)
 class Labelling:
-    """The `swaps` of one `factor`. `merit` is (..., level, label): the order with the greatest total is taken."""
+    """The `swaps` of one `factor`.
+
+    `merit` is (..., level, label): the order with the greatest total is taken.
+    """
 
     factor: str
     swaps: Mapping[Pair, sparse.csr_array]
@@ -31,16 +37,23 @@ class Labelling:
 
 @dataclass(frozen=True)
 class Labels:
-    """The `labellings` of a model. It is `rugged` if its likelihood may have many modes, as mixtures do."""
+    """The `labellings` of a model.
+
+    It is `rugged` if its likelihood may have many modes, as mixtures do.
+    """
 
     layout: Layout
     labellings: Sequence[Labelling] = ()
     rugged: bool = False
 
     def ordered(self, x: np.ndarray) -> np.ndarray:
-        """Vectors of parameters (..., size), each relabelled. The likelihood of each is as it was."""
+        """Vectors of parameters (..., size), each relabelled.
+
+        The likelihood of each is as it was.
+        """
         draws = np.array(x, float).reshape(-1, x.shape[-1])
-        # One factor's merit may go by another's labels, so each is visited again once those have settled.
+        # One factor's merit may go by another's labels, so each is visited again once those have
+        # settled.
         for labelling in [*self.labellings] * len(self.labellings):
             merit = labelling.merit(self.layout.split(draws))
             for _ in range(merit.shape[-1] ** 2):
@@ -50,7 +63,9 @@ class Labels:
 
     @cached_property
     def under_priors(self) -> Labels:
-        """Without the swaps of levels that the user's priors tell apart, by what they expect or allow."""
+        """Without the swaps of levels that the user's priors tell apart, by what they expect or
+        allow.
+        """
         if not self.labellings:
             return self
         draws = self.layout.prior_draws(np.random.default_rng(0), _PRIOR_DRAWS)
@@ -68,10 +83,12 @@ class Labels:
         return replace(self, labellings=[one for one in kept if one.swaps])
 
     def log_prior(self, x: Expr) -> Expr:
-        """Terms that add up to the log of the prior, summed over every order of the labels, up to a constant.
+        """Terms that add up to the log of the prior, summed over every order of the labels, up to a
+        constant.
 
-        A prior on a reference level and a difference from it is not the same after a swap, so chains with other labels
-        would disagree. With this sum each gives what a chain that visited every order would, once it is `ordered`.
+        A prior on a reference level and a difference from it is not the same after a swap, so
+        chains with other labels would disagree. With this sum each gives what a chain that visited
+        every order would, once it is `ordered`.
         """
         if not self._other_orders:
             return self.layout.log_prior(x)
@@ -86,7 +103,11 @@ class Labels:
         if not self.labellings:
             return []
         point = self.layout.prior_draws(np.random.default_rng(0))
-        uneven = [one for one in self.labellings if not all(self._is_even(swap, point) for swap in one.swaps.values())]
+        uneven = [
+            one
+            for one in self.labellings
+            if not all(self._is_even(swap, point) for swap in one.swaps.values())
+        ]
         found, images = [sparse.csr_array(sparse.eye_array(len(point)))], [point]
         for matrix in found:
             for product in (swap @ matrix for one in uneven for swap in one.swaps.values()):
@@ -98,10 +119,16 @@ class Labels:
         return found[1:]
 
     def _is_even(self, swap: sparse.csr_array, point: np.ndarray) -> bool:
-        return bool(np.isclose(self.layout.log_prior(point).sum(), self.layout.log_prior(swap @ point).sum()))
+        return bool(
+            np.isclose(
+                self.layout.log_prior(point).sum(), self.layout.log_prior(swap @ point).sum()
+            )
+        )
 
 
-def _swap_for_the_better(draws: np.ndarray, merit: np.ndarray, swaps: Mapping[Pair, sparse.csr_array]) -> bool:
+def _swap_for_the_better(
+    draws: np.ndarray, merit: np.ndarray, swaps: Mapping[Pair, sparse.csr_array]
+) -> bool:
     """Try each swap once, on the `draws` and their `merit` in place. True if any was made."""
     any_made = False
     for (a, b), swap in swaps.items():

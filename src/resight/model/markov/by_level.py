@@ -17,9 +17,17 @@ from resight.model.protocols import Factor
 _MOST_CELLS = 50  # that stand for a rate, not counting the levels of factors
 
 
-def with_levels(rate: Rate, cells: pd.DataFrame, levels: Mapping[str, pd.Categorical]) -> pd.DataFrame:
-    """The cells with these variables replaced, and without those that the rate must now derive from them again."""
-    stale = [name for name in rate.variables.definitions if name in cells and rate.variables.roots([name]) & {*levels}]
+def with_levels(
+    rate: Rate, cells: pd.DataFrame, levels: Mapping[str, pd.Categorical]
+) -> pd.DataFrame:
+    """The cells with these variables replaced, and without those that the rate must now derive from
+    them again.
+    """
+    stale = [
+        name
+        for name in rate.variables.definitions
+        if name in cells and rate.variables.roots([name]) & {*levels}
+    ]
     return cells.drop(columns=stale).assign(**levels)
 
 
@@ -28,7 +36,9 @@ def some_cells(rate: Rate, factors: set[str]) -> pd.DataFrame:
     cells = rate.cells.drop(columns=own_effect(rate), errors="ignore")
     kind, first = distinct_cells(cells, sorted(rate.roots - factors - {rate.target}))
     sample = cells[kind % -(-len(first) // _MOST_CELLS) == 0]
-    return sample.iloc[distinct_cells(sample, sorted({*rate.roots, *filter(None, [rate.target])})).first]
+    return sample.iloc[
+        distinct_cells(sample, sorted({*rate.roots, *filter(None, [rate.target])})).first
+    ]
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,10 @@ class ByLevel:
 
     @classmethod
     def of(cls, rate: Rate, factor: Factor, factors: set[str]) -> ByLevel | None:
-        """None if there are no such cells. A multinomial rate stands by its rivals, since its levels add up to 1."""
+        """None if there are no such cells.
+
+        A multinomial rate stands by its rivals, since its levels add up to 1.
+        """
         cells = some_cells(rate, factors)
         cells = cells[cells["_role"] == "rival"] if rate.target else cells
         zeros = {p.name: np.zeros(len(p.labels)) + p.start for p in rate.parameters}

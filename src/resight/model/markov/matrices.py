@@ -22,7 +22,8 @@ from resight.model.markov.unmarked import Unmarked
 
 @dataclass(frozen=True)
 class Matrices[A: (Expr, np.ndarray)]:
-    """All that the likelihood, a simulation or a decoding takes from the parameters: on a tape, or as numbers.
+    """All that the likelihood, a simulation or a decoding takes from the parameters: on a tape, or
+    as numbers.
 
     Attributes
     ----------
@@ -67,14 +68,20 @@ class Matrices[A: (Expr, np.ndarray)]:
             {name: convert(values) for name, values in self.told.items()},
             {name: convert(values) for name, values in self.misread.items()},
             self.observable,
-            Unmarked(convert(self.unmarked.arriving), convert(self.unmarked.seen)) if self.unmarked else None,
+            Unmarked(convert(self.unmarked.arriving), convert(self.unmarked.seen))
+            if self.unmarked
+            else None,
         )
 
 
 def interleaved(sets: Sequence[Matrices[np.ndarray]]) -> Matrices[np.ndarray]:
     """Several as one, in which row r of set k is row r × sets + k."""
-    stacks = (np.stack(arrays, axis=1) for arrays in zip(*(one.arrays for one in sets), strict=True))
-    return sets[0].converted(lambda array: next(stacks).reshape(len(sets) * len(array), *array.shape[1:]))
+    stacks = (
+        np.stack(arrays, axis=1) for arrays in zip(*(one.arrays for one in sets), strict=True)
+    )
+    return sets[0].converted(
+        lambda array: next(stacks).reshape(len(sets) * len(array), *array.shape[1:])
+    )
 
 
 def one_set(matrices: Matrices[np.ndarray], k: int, sets: int) -> Matrices[np.ndarray]:
@@ -99,7 +106,10 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
 
     cells = structure.cells(reach.observed)
     given = [part.quantities(theta, cells) for part in structure.roles.observations]
-    quantities = [{name: lift(scatter(reach.observed, values)) for name, values in own.items()} for own in given]
+    quantities = [
+        {name: lift(scatter(reach.observed, values)) for name, values in own.items()}
+        for own in given
+    ]
     told = {}
     for name, shown in structure.roles.shown.items():
         if shown.told:
@@ -113,7 +123,10 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
     if not structure.occasions.counts_animals:
         return Matrices(transitions, quantities, told, misread, reach.observed)
 
-    seen = scatter(reach.observed, structure.roles.first_detection.chance_seen(given[0], cells["season"].array.codes))
+    seen = scatter(
+        reach.observed,
+        structure.roles.first_detection.chance_seen(given[0], cells["season"].array.codes),
+    )
     arriving = unmarked.arriving(structure, theta, initial, moves, seen, reach.left)
     if structure.states.waiting:
         transitions = lift(unmarked.with_waiting(structure, transitions, arriving))
@@ -123,21 +136,34 @@ def build(structure: Structure, theta: Unknowns) -> Matrices[Expr]:
 
 def _moves(structure: Structure, theta: Theta | None, mask: np.ndarray) -> Array:
     """A transition matrix for each context, with rows of zeros outside `mask`."""
-    cells, states, recovery = structure.cells(mask, leaving=True), structure.states, structure.roles.recovery
+    cells, states, recovery = (
+        structure.cells(mask, leaving=True),
+        structure.states,
+        structure.roles.recovery,
+    )
     at_risk = ~cells[LEFT_OUT].to_numpy() if LEFT_OUT in cells else np.ones(len(cells), bool)
-    survival = scatter(at_risk, structure.roles.mortality.survive(theta, cells[at_risk]), 1.0)[:, None]
+    survival = scatter(at_risk, structure.roles.mortality.survive(theta, cells[at_risk]), 1.0)[
+        :, None
+    ]
     fates = rows_where(at_risk, recovery.reported(theta, cells[at_risk]), 0.0) if recovery else 1.0
     to_living = states.joint(_steps(structure, theta, cells), survival)
-    from_living = concatenate([to_living, np.zeros((len(cells), states.waiting)), (1 - survival) * fates])
+    from_living = concatenate(
+        [to_living, np.zeros((len(cells), states.waiting)), (1 - survival) * fates]
+    )
 
-    rows = concatenate([from_living, np.eye(states.size)[states.living :], np.zeros((1, states.size))], 0)
+    rows = concatenate(
+        [from_living, np.eye(states.size)[states.living :], np.zeros((1, states.size))], 0
+    )
     stays, unreached = len(cells) + np.arange(states.size - states.living), len(rows) - 1
     living_row = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, unreached)
     return rows[np.column_stack([living_row, np.tile(stays, (len(mask), 1))])]
 
 
 def _steps(structure: Structure, theta: Theta | None, cells: pd.DataFrame) -> dict[str, Array]:
-    """Each factor's step. After the last survey only deaths are heard of, so no rate is spent on the last step."""
+    """Each factor's step.
+
+    After the last survey only deaths are heard of, so no rate is spent on the last step.
+    """
     occasions, steps = structure.occasions, {}
     only_deaths = structure.roles.recovery is not None and not occasions.surveyed[-1]
     matters = (cells["season"].array.codes < len(occasions.seasons) - 2) | (not only_deaths)
@@ -152,7 +178,9 @@ def _steps(structure: Structure, theta: Theta | None, cells: pd.DataFrame) -> di
 def _initial(structure: Structure, theta: Theta | None) -> Array:
     """The chance of each living state, for each kind of entry."""
     arrivals = structure.arrivals
-    return at_entry(structure.roles.entries, structure.states, arrivals.cells, arrivals.known, theta)
+    return at_entry(
+        structure.roles.entries, structure.states, arrivals.cells, arrivals.known, theta
+    )
 
 
 def _reach(structure: Structure) -> _Reach:
@@ -164,14 +192,26 @@ def _reach(structure: Structure) -> _Reach:
     followed[variants[:, occasions.going_on]] = True
     can_move = np.asarray(_moves(structure, None, followed))[:, :living, :living] > 0
 
-    can_arrive, now = np.asarray(_initial(structure, None)) > 0, np.zeros((len(occasions.names), living), bool)
+    can_arrive, now = (
+        np.asarray(_initial(structure, None)) > 0,
+        np.zeros((len(occasions.names), living), bool),
+    )
     for t in range(len(occasions.seasons)):
         arriving = occasions.may_arrive[:, t]
         now[arriving] |= can_arrive[structure.arrivals.by_season[arriving, t]]
-        for mask, when in ((left, occasions.going_on), (observed, occasions.watched), (entered, occasions.opening)):
+        for mask, when in (
+            (left, occasions.going_on),
+            (observed, occasions.watched),
+            (entered, occasions.opening),
+        ):
             i, state = np.nonzero(now & when[:, t, None])
             mask[variants[:, i, t], state] = True
         moving = occasions.going_on[:, t]
         now[moving] = (now[moving, :, None] & can_move[variants[:, moving, t]]).any((0, 2))
     observed &= structure.states.in_sight[:living]
-    return _Reach(*(np.repeat(mask[:: contexts.width], contexts.width, axis=0) for mask in (left, observed, entered)))
+    return _Reach(
+        *(
+            np.repeat(mask[:: contexts.width], contexts.width, axis=0)
+            for mask in (left, observed, entered)
+        )
+    )

@@ -1,4 +1,6 @@
-"""A record as the engine's sequences: which matrix leads into each season, and what is emitted there."""
+"""A record as the engine's sequences: which matrix leads into each season, and what is emitted
+there.
+"""
 
 from typing import NamedTuple
 
@@ -29,11 +31,17 @@ class Sequences(NamedTuple):
 def sequences[A: (Expr, np.ndarray)](
     structure: Structure, matrices: Matrices[A], record: Record, like: np.ndarray | None = None
 ) -> Sequences:
-    """Lay out any record of this study. Occasions that are recorded alike in one context share an emission.
+    """Lay out any record of this study.
+
+    Occasions that are recorded alike in one context share an emission.
 
     The record has a row for each real animal, or else each of its rows is `like` one.
     """
-    occasions, width, seasons = structure.occasions, structure.contexts.width, len(structure.occasions.seasons)
+    occasions, width, seasons = (
+        structure.occasions,
+        structure.contexts.width,
+        len(structure.occasions.seasons),
+    )
     sequence, t = true_cells(np.repeat(occasions.followed(record, like), width, axis=0))
     row, node = np.divmod(sequence, width)
     i = row if like is None else like[row]
@@ -48,20 +56,33 @@ def sequences[A: (Expr, np.ndarray)](
     asked = [_asked(structure, rows, name, i, t) for name in matrices.told]
     number, first = distinct(context, entry, occasions.watched.take(cell), *asked, *rows.values())
     emission.put(place, number)
-    log_emissions = _log_emissions(structure, matrices, rows.at(first), i[first], t[first], context[first])
+    log_emissions = _log_emissions(
+        structure, matrices, rows.at(first), i[first], t[first], context[first]
+    )
     return Sequences(step, log_emissions, emission)
 
 
-def _asked(structure: Structure, rows: Record, name: str, i: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Where the model explains whether a column is filled in: at each sighting, but for an entry that it is given."""
+def _asked(
+    structure: Structure, rows: Record, name: str, i: np.ndarray, t: np.ndarray
+) -> np.ndarray:
+    """Where the model explains whether a column is filled in: at each sighting, but for an entry
+    that it is given.
+    """
     unsure = structure.unsure(structure.roles.shown[name].factor)
     return rows.seen & (~structure.occasions.opening[i, t] | unsure[i])
 
 
 def _log_emissions[A: (Expr, np.ndarray)](
-    structure: Structure, matrices: Matrices[A], rows: Record, i: np.ndarray, t: np.ndarray, context: np.ndarray
+    structure: Structure,
+    matrices: Matrices[A],
+    rows: Record,
+    i: np.ndarray,
+    t: np.ndarray,
+    context: np.ndarray,
 ) -> Array:
-    """The log probability of the `rows` that are recorded of animals `i` in seasons `t`, as (occasions, states)."""
+    """The log probability of the `rows` that are recorded of animals `i` in seasons `t`, as
+    (occasions, states).
+    """
     watched = structure.occasions.watched[i, t][:, None]
     in_sight = structure.states.in_sight[: structure.states.living]
     allowed = np.where(in_sight, matrices.observable[context] | ~watched, ~rows.seen[:, None])
@@ -69,7 +90,9 @@ def _log_emissions[A: (Expr, np.ndarray)](
     for name, shown in structure.roles.shown.items():
         if name not in matrices.misread:
             written = rows[name][:, None]
-            allowed &= (written == BLANK) | (written == shown.codes[structure.states.codes[shown.factor]])
+            allowed &= (written == BLANK) | (
+                written == shown.codes[structure.states.codes[shown.factor]]
+            )
 
     looked_for = allowed & watched & in_sight
     row, state = true_cells(looked_for)
@@ -86,19 +109,30 @@ def _log_emissions[A: (Expr, np.ndarray)](
 
 
 def _may_be_elsewhere(rows: Record, states: States) -> np.ndarray:
-    """Which of the other states each row allows: any of waiting, those of the reported dead, and the unfound."""
+    """Which of the other states each row allows: any of waiting, those of the reported dead, and
+    the unfound.
+    """
     unfound = (~rows.seen & ~rows.found_dead)[:, None]
     reported = unfound[:, :0]
     if states.dead > 1:
         cause = rows[CAUSE][:, None]
-        reported = (rows[DIED] != 0)[:, None] & ((cause == BLANK) | (cause == np.arange(states.dead - 1)))
+        reported = (rows[DIED] != 0)[:, None] & (
+            (cause == BLANK) | (cause == np.arange(states.dead - 1))
+        )
     return np.hstack([unfound.repeat(states.waiting, 1), reported, unfound])
 
 
 def log_observed[A: (Expr, np.ndarray)](
-    structure: Structure, matrices: Matrices[A], rows: Record, time: np.ndarray, context: np.ndarray, state: np.ndarray
+    structure: Structure,
+    matrices: Matrices[A],
+    rows: Record,
+    time: np.ndarray,
+    context: np.ndarray,
+    state: np.ndarray,
 ) -> Array:
-    """The log probability of every observation in each row, for an animal in that row's context and living state."""
+    """The log probability of every observation in each row, for an animal in that row's context and
+    living state.
+    """
     logs = []
     for part, quantities in zip(structure.roles.observations, matrices.quantities, strict=True):
         given = {name: values[context, state] for name, values in quantities.items()}
@@ -107,46 +141,70 @@ def log_observed[A: (Expr, np.ndarray)](
 
 
 def chance_unseen[A: (Expr, np.ndarray)](structure: Structure, matrices: Matrices[A]) -> Array:
-    """Return the chance that an animal is missed, in each (context, living state) that is `observable`."""
+    """Return the chance that an animal is missed, in each (context, living state) that is
+    `observable`.
+    """
     context, state = np.nonzero(matrices.observable)
     nothing = Record(dict.fromkeys(structure.record, np.zeros_like(state)))
-    return exp(log_observed(structure, matrices, nothing, structure.contexts.time[context], context, state))
+    return exp(
+        log_observed(structure, matrices, nothing, structure.contexts.time[context], context, state)
+    )
 
 
-def terms(structure: Structure, matrices: Matrices[Expr], record: Record, like: np.ndarray | None = None) -> Expr:
-    """Each history's log-likelihood on the tape, with all repeated work shared. `like` is as for `sequences`."""
+def terms(
+    structure: Structure, matrices: Matrices[Expr], record: Record, like: np.ndarray | None = None
+) -> Expr:
+    """Each history's log-likelihood on the tape, with all repeated work shared.
+
+    `like` is as for `sequences`.
+    """
     step, log_emissions, emission = sequences(structure, matrices, record, like)
     width, lift = structure.contexts.width, matrices.transitions.tape.lift
     last_known = np.maximum(record.last_seen, record.found_dead.argmax(1))
     split = last_known.repeat(width)
     try:
-        by_node = log_likelihoods(matrices.transitions, step, lift(log_emissions), emission, split, structure.apart)
+        by_node = log_likelihoods(
+            matrices.transitions, step, lift(log_emissions), emission, split, structure.apart
+        )
     except ImpossibleSequences as error:
-        raise _impossible(structure, record, error.sequences[::width] // width, error.steps[::width]) from None
+        raise _impossible(
+            structure, record, error.sequences[::width] // width, error.steps[::width]
+        ) from None
     return lift(given_a_capture(structure, matrices, structure.quadrature.integrate(by_node), like))
 
 
 def given_a_capture[A: (Expr, np.ndarray)](
     structure: Structure, matrices: Matrices[A], terms: Array, like: np.ndarray | None = None
 ) -> Array:
-    """Each animal's term, from the log probability of its history. The animals never caught have none."""
+    """Each animal's term, from the log probability of its history.
+
+    The animals never caught have none.
+    """
     if matrices.unmarked is None:
         return terms
     course = structure.courses.of_animal if like is None else structure.courses.of_animal[like]
     return terms - log(ever_seen(structure, matrices.transitions, matrices.unmarked))[course]
 
 
-def _impossible(structure: Structure, record: Record, animals: np.ndarray, times: np.ndarray) -> InputError:
+def _impossible(
+    structure: Structure, record: Record, animals: np.ndarray, times: np.ndarray
+) -> InputError:
     names, seasons = structure.occasions.names, structure.occasions.seasons
     lines = [f"The model makes the history of {len(animals)} animal(s) impossible:"]
     for i, t in zip(animals[:_MOST_NAMED], times, strict=False):
         row = record.at(np.array([i]), np.array([t]))
         lines.append(f"  animal {names[i]} in {seasons[t]}: {_in_words(structure, row)}")
-    lines.append("Correct the record, or what forbids it: a fixed cell, or being seen with no tag, brand or chip left.")
+    lines.append(
+        "Correct the record, or what forbids it: a fixed cell, or being seen with no tag, brand "
+        "or chip left."
+    )
     if any(shown.factor in structure.roles.traits for shown in structure.roles.shown.values()):
         lines.append("If a factor's record can be wrong, give the factor an error.")
     if structure.roles.recovery and not (record.seen | record.found_dead)[animals, times].all():
-        lines.append("A known fate needs a sighting, a death or a row of unsearched in every season up to last_season.")
+        lines.append(
+            "A known fate needs a sighting, a death or a row of unsearched in every season up to "
+            "last_season."
+        )
     return InputError("\n".join(lines))
 
 
@@ -155,6 +213,8 @@ def _in_words(structure: Structure, row: Record) -> str:
         return "found dead since the season before"
     if not row.seen[0]:
         return "not seen"
-    cells = {name: pd.Series(values).iloc[0] for name, values in structure.as_sightings(row).items()}
+    cells = {
+        name: pd.Series(values).iloc[0] for name, values in structure.as_sightings(row).items()
+    }
     filled = [f"{name} {cell}" for name, cell in cells.items() if not pd.isna(cell)]
     return f"seen with {listing(filled)}" if filled else "seen"

@@ -34,10 +34,12 @@ MOST_CELLS = 200_000_000  # contexts × states × states
 
 @dataclass(frozen=True)
 class States:
-    """Every combination of the factors' levels. Those are the `living` states, and the `dead` come after them.
+    """Every combination of the factors' levels.
 
-    The last is for the dead that were never found. Where histories run from arrival, one state stands between the
-    living and the dead, for the animals that are `waiting` to arrive.
+    Those are the `living` states, and the `dead` come after them.
+
+    The last is for the dead that were never found. Where histories run from arrival, one state
+    stands between the living and the dead, for the animals that are `waiting` to arrive.
     """
 
     factors: Mapping[str, Factor]
@@ -51,10 +53,12 @@ class States:
         """The product of these factors."""
         shape = [len(factor.levels) for factor in factors]
         if (living := math.prod(shape)) > MOST_STATES:
-            product = " × ".join(f"{len(one.levels)} of {one.name}" for one in factors if len(one.levels) > 1)
+            product = " × ".join(
+                f"{len(one.levels)} of {one.name}" for one in factors if len(one.levels) > 1
+            )
             raise InputError(
-                f"The model has {living:,} states, and the limit is {MOST_STATES}: its levels are {product}. "
-                "Merge some levels, or leave out a factor."
+                f"The model has {living:,} states, and the limit is {MOST_STATES}: its levels are "
+                f"{product}. Merge some levels, or leave out a factor."
             )
         by_name = {factor.name: factor for factor in factors}
         codes = np.indices(shape).reshape(len(shape), living)
@@ -68,20 +72,28 @@ class States:
     @cached_property
     def in_sight(self) -> np.ndarray:
         """In which of all the states an animal can be seen."""
-        hidden = [np.isin(one.levels, one.out_of_sight)[self.codes[name]] for name, one in self.factors.items()]
+        hidden = [
+            np.isin(one.levels, one.out_of_sight)[self.codes[name]]
+            for name, one in self.factors.items()
+        ]
         return np.append(~np.any(hidden, axis=0), np.zeros(self.size - self.living, bool))
 
     @cached_property
     def in_population(self) -> np.ndarray:
         """In which of the living states an animal has not left for good."""
-        return ~np.any([np.isin(one.levels, one.gone)[self.codes[name]] for name, one in self.factors.items()], axis=0)
+        return ~np.any(
+            [np.isin(one.levels, one.gone)[self.codes[name]] for name, one in self.factors.items()],
+            axis=0,
+        )
 
     def variables(self, state: np.ndarray) -> dict[str, pd.Categorical]:
         """Each factor's level in these living states, as cells hold it."""
         return {name: one.at(self.codes[name][state]) for name, one in self.factors.items()}
 
     def joint(self, chances: Mapping[str, Array], scale: Operand) -> Array:
-        """The chance of each living state, times `scale`, from each factor's chances as (cases, levels)."""
+        """The chance of each living state, times `scale`, from each factor's chances as (cases,
+        levels).
+        """
         factors = (chances[name][:, codes] for name, codes in self.codes.items())
         return reduce(mul, factors) * scale  # last, since it is likeliest to be each animal's own
 
@@ -92,16 +104,20 @@ class Arrivals(NamedTuple):
     kind: np.ndarray  # (animals, nodes), where each history opens
     cells: pd.DataFrame  # the context of each kind
     known: dict[str, np.ndarray]  # by factor: each kind's level, or −1
-    by_season: np.ndarray  # (animals, seasons): the kind at the first node, and negative where none may arrive
+    # (animals, seasons): the kind at the first node, and negative where none may arrive
+    by_season: np.ndarray
 
 
 class Courses(NamedTuple):
-    """The distinct ways in which an animal can go unseen: through every season, or else through that of its entry."""
+    """The distinct ways in which an animal can go unseen: through every season, or else through
+    that of its entry.
+    """
 
     of_animal: np.ndarray  # (animals,)
     time: np.ndarray  # (courses, steps): each step's place in the seasons
     context: np.ndarray  # (courses, nodes, steps)
-    arrival: np.ndarray  # (courses, nodes, steps): the kind of arrival, which is negative after the last survey
+    # (courses, nodes, steps): the kind of arrival, which is negative after the last survey
+    arrival: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -120,23 +136,36 @@ class Structure:
         """Work out the states that these parts make, and the contexts that their rates need."""
         roles, occasions, rates = Roles.of(parts), build.occasions, rates_of(parts).values()
         if "deaths" in build.study and roles.recovery is None:
-            raise InputError("This model cannot use deaths. To fit it without them, use study.replace(deaths=None).")
-        states = States.of([process.factor() for process in roles.processes], roles.dead_states, occasions.from_arrival)
+            raise InputError(
+                "This model cannot use deaths. To fit it without them, use "
+                "study.replace(deaths=None)."
+            )
+        states = States.of(
+            [process.factor() for process in roles.processes],
+            roles.dead_states,
+            occasions.from_arrival,
+        )
         quadrature = Quadrature.over(rates, build.settings.quadrature)
         record = _record(roles, occasions)
 
-        read = {name for part in parts for name in part.reads()} | {name for rate in rates for name in rate.roots}
+        read = {name for part in parts for name in part.reads()} | {
+            name for rate in rates for name in rate.roots
+        }
         read |= {LEFT_OUT} if occasions.left_out.any() else set()
         releases = roles.release.offered() if roles.release else ()
         read -= {*build.settings.state_variables, *variables_of_factors(build.settings.factors)}
         contexts = Contexts.of(occasions, read, record, releases, quadrature)
         if len(contexts) * states.size**2 > MOST_CELLS:
-            raise InputError("The model is too large for memory. Round its covariates, or use fewer states.")
+            raise InputError(
+                "The model is too large for memory. Round its covariates, or use fewer states."
+            )
         return cls(roles, occasions, states, contexts, quadrature, record)
 
     @cached_property
     def apart(self) -> bool:
-        """Whether so few animals share their rates that vector instructions gain more than pooling does."""
+        """Whether so few animals share their rates that vector instructions gain more than pooling
+        does.
+        """
         contexts = self.contexts.variants[0, 0][self.occasions.active]
         sharing = len(contexts) / len(pd.unique(contexts))
         return len(self.occasions.names) >= _LEAST_APART and sharing < _MOST_SHARING
@@ -144,7 +173,11 @@ class Structure:
     def cells(self, mask: np.ndarray, leaving: bool = False) -> pd.DataFrame:
         """A row for each (context, living state) in `mask`, with every variable that the parts add."""
         context, state = np.nonzero(mask)
-        cells = self.contexts.table.iloc[context].reset_index(drop=True).assign(**self.states.variables(state))
+        cells = (
+            self.contexts.table.iloc[context]
+            .reset_index(drop=True)
+            .assign(**self.states.variables(state))
+        )
         for part in self.roles.parts:
             cells = part.annotate(cells, leaving)
         return cells
@@ -168,30 +201,52 @@ class Structure:
         occasions, by_season = self.occasions, self.arrivals.by_season
         of_animal, first = distinct(*by_season.T)
         i, nodes = first[:, None], np.arange(self.contexts.width)[:, None]
-        time = np.tile(np.arange(len(occasions.seasons)), (len(i), 1)) if occasions.from_arrival else occasions.first[i]
-        return Courses(of_animal, time, self._if_unseen(i, time)[:, None] + nodes, by_season[i, time][:, None] + nodes)
+        time = (
+            np.tile(np.arange(len(occasions.seasons)), (len(i), 1))
+            if occasions.from_arrival
+            else occasions.first[i]
+        )
+        return Courses(
+            of_animal,
+            time,
+            self._if_unseen(i, time)[:, None] + nodes,
+            by_season[i, time][:, None] + nodes,
+        )
 
     def _if_unseen(self, i: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The contexts of animals that have not been seen before, at the first node."""
-        return self.contexts.at(Record({**self.record, "seen": np.zeros_like(self.record["seen"])}), i, t)
+        return self.contexts.at(
+            Record({**self.record, "seen": np.zeros_like(self.record["seen"])}), i, t
+        )
 
     def blank(self, animals: int) -> Record:
         """A record in which nothing is seen."""
         empty = dict.fromkeys(self.record, 0) | dict.fromkeys(self.roles.shown, BLANK)
         shape = (animals, len(self.occasions.seasons))
-        return Record({name: np.full(shape, empty[name], real.dtype) for name, real in self.record.items()})
+        return Record(
+            {name: np.full(shape, empty[name], real.dtype) for name, real in self.record.items()}
+        )
 
     def first_matrix(self, i: np.ndarray, node: np.ndarray) -> np.ndarray:
-        """Which transition matrix holds the state at entry of animals `i`. Those follow the contexts' own."""
+        """Which transition matrix holds the state at entry of animals `i`.
+
+        Those follow the contexts' own.
+        """
         return len(self.contexts) + self.arrivals.kind[i, node]
 
     def unsure(self, factor: str) -> np.ndarray:
-        """Which animals enter at a level of this factor that the model must explain, and does not take as given."""
+        """Which animals enter at a level of this factor that the model must explain, and does not
+        take as given.
+        """
         return self.roles.entries[factor].known < 0
 
     def as_sightings(self, rows: Record) -> dict[str, ArrayLike]:
         """Some rows of a record, as the columns of `sightings`."""
-        return {name: values for part in self.roles.recorded for name, values in part.as_sightings(rows).items()}
+        return {
+            name: values
+            for part in self.roles.recorded
+            for name, values in part.as_sightings(rows).items()
+        }
 
 
 def _record(roles: Roles, occasions: Occasions) -> Record:

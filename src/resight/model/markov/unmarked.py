@@ -1,6 +1,8 @@
-"""Animals before their first capture: when they arrive, and when and in which state they are first caught.
+"""Animals before their first capture: when they arrive, and when and in which state they are first
+caught.
 
-Arrays are (courses, nodes, steps, living states), as `Structure.courses` lays them out, on a tape or as numbers.
+Arrays are (courses, nodes, steps, living states), as `Structure.courses` lays them out, on a tape
+or as numbers.
 """
 
 from typing import NamedTuple
@@ -22,20 +24,30 @@ class Unmarked[A: Array](NamedTuple):
     seen: A  # (contexts, living states): the chance of being seen in a season
 
 
-def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, seen: Array, left: np.ndarray) -> Array:
+def arriving(
+    structure: Structure, theta: Theta, initial: Array, moves: Array, seen: Array, left: np.ndarray
+) -> Array:
     """Return the chance of being there for the first time at each step, and in each state.
 
-    It takes the `initial` chances of each kind of arrival, the `moves` from the cells that can be `left`, and each
-    cell's chance of being `seen`.
-    One that comes between two surveys arrives at the second, if it is still alive.
+    It takes the `initial` chances of each kind of arrival, the `moves` from the cells that can be
+    `left`, and each cell's chance of being `seen`. One that comes between two surveys arrives at
+    the second, if it is still alive.
     """
-    courses, occasions, newcomers = structure.courses, structure.occasions, structure.roles.newcomers
+    courses, occasions, newcomers = (
+        structure.courses,
+        structure.occasions,
+        structure.roles.newcomers,
+    )
     if newcomers is None:
         return initial[courses.arrival]
     states, weights = structure.states, structure.quadrature.weights
     steps = int(occasions.may_arrive[0].sum())
-    from_outside = newcomers.arrivals(theta, structure.contexts.table.iloc[courses.context[:, 0, 0]])
-    breeding = left & states.in_sight[: states.living] & (structure.contexts.time < steps - 1)[:, None]
+    from_outside = newcomers.arrivals(
+        theta, structure.contexts.table.iloc[courses.context[:, 0, 0]]
+    )
+    breeding = (
+        left & states.in_sight[: states.living] & (structure.contexts.time < steps - 1)[:, None]
+    )
     recruits = scatter(breeding, newcomers.recruits(theta, structure.cells(breeding, leaving=True)))
 
     nobody = np.zeros((*courses.context.shape[:2], states.living))
@@ -51,7 +63,12 @@ def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, s
         if t:
             before = courses.context[..., t - 1]
             if arrival == "yearly" and occasions.intervals[t - 1] != 1:
-                new = new * _years_of_survivors(entering, moves[before], occasions.intervals[t - 1])[..., None]
+                new = (
+                    new
+                    * _years_of_survivors(entering, moves[before], occasions.intervals[t - 1])[
+                        ..., None
+                    ]
+                )
             if share_lost is not None:
                 everyone = everyone * (1 - seen[before] * share_lost[t - 1])
             recruited = ((everyone * recruits[before]).sum(-1) * weights).sum(-1)
@@ -71,7 +88,8 @@ def arriving(structure: Structure, theta: Theta, initial: Array, moves: Array, s
 
 
 def _years_of_survivors(entering: Array, moves: Array, years: float) -> Array:
-    """Return the newcomers that are alive after an interval of steady arrival, in units of one year's.
+    """Return the newcomers that are alive after an interval of steady arrival, in units of one
+    year's.
 
     With a yearly survival S, that is (1 − S^years) / (1 − S).
     """
@@ -80,9 +98,11 @@ def _years_of_survivors(entering: Array, moves: Array, years: float) -> Array:
 
 
 def with_waiting(structure: Structure, transitions: Array, arriving: Array) -> Array:
-    """The transitions, with the way out of waiting: in the row of that state, and in each history's first matrix.
+    """The transitions, with the way out of waiting: in the row of that state, and in each history's
+    first matrix.
 
-    The weights are the chances of arriving themselves, so waiting has weight 1 for as long as any can still come.
+    The weights are the chances of arriving themselves, so waiting has weight 1 for as long as any
+    can still come.
     """
     courses, states = structure.courses, structure.states
     may_wait = np.append(structure.occasions.may_arrive[0, 1:], False)
@@ -91,7 +111,8 @@ def with_waiting(structure: Structure, transitions: Array, arriving: Array) -> A
     rows = concatenate([arriving, rest])
 
     first = len(structure.contexts) + courses.arrival[..., :1]
-    matrix = np.concatenate([first, courses.context[..., :-1]], -1)  # that which leads into each step
+    # that which leads into each step
+    matrix = np.concatenate([first, courses.context[..., :-1]], -1)
     origin = np.where(np.arange(len(may_wait)) > 0, states.living, 0)
     place = np.full(transitions.shape[:2], -1)
     place[matrix, origin] = np.arange(matrix.size).reshape(matrix.shape)
@@ -99,12 +120,17 @@ def with_waiting(structure: Structure, transitions: Array, arriving: Array) -> A
 
 
 def first_captures[A: Array](structure: Structure, transitions: A, unmarked: Unmarked[A]) -> Array:
-    """The chance of being caught for the first time at each step, and in each state. Leading axes are kept."""
+    """The chance of being caught for the first time at each step, and in each state.
+
+    Leading axes are kept.
+    """
     context, caught = structure.courses.context, []
     missed: Array | None = None
     for step in range(context.shape[-1]):
         there, seen = unmarked.arriving[..., step, :], unmarked.seen[context[..., step]]
-        uncaught = there if missed is None else there + _moved(missed, transitions[context[..., step - 1]])
+        uncaught = (
+            there if missed is None else there + _moved(missed, transitions[context[..., step - 1]])
+        )
         caught.append(uncaught * seen)
         missed = uncaught * (1 - seen)
     return stack(caught, -2)

@@ -1,4 +1,7 @@
-"""Which cells of a rate some animal of the study could be in. Tables, figures and findings show no others."""
+"""Which cells of a rate some animal of the study could be in.
+
+Tables, figures and findings show no others.
+"""
 
 from collections.abc import Iterable
 
@@ -15,14 +18,17 @@ _CLOCKS = {"age", "since_marking"}
 def occupied(rates: Iterable[Rate], cells: pd.DataFrame) -> np.ndarray:
     """Return which `cells` an animal could be in, under every one of these models' rates.
 
-    A formula gives a value to the oldest class of age in a season before any animal was that old, and that is no
-    estimate. A cell with a value that the study never had, such as a season to come, was asked for and is kept.
+    A formula gives a value to the oldest class of age in a season before any animal was that old,
+    and that is no estimate. A cell with a value that the study never had, such as a season to come,
+    was asked for and is kept.
     """
     return np.all([_occupied(rate, cells) for rate in rates], axis=0)
 
 
 def age_in_most_seasons(rate: Rate, near: float) -> float:
-    """Return the age that some animal had in the most seasons; or of several such ages, the nearest to `near`."""
+    """Return the age that some animal had in the most seasons; or of several such ages, the nearest
+    to `near`.
+    """
     seasons = rate.cells.groupby("age")["season"].nunique()
     ages = seasons.index[seasons == seasons.max()].to_numpy()
     return float(ages[abs(ages - near).argmin()])
@@ -35,14 +41,20 @@ def _occupied(rate: Rate, cells: pd.DataFrame) -> np.ndarray:
     asked = rate.variables.add(cells, names)[names].astype(object).map(text)
     real = rate.variables.add(rate.cells, names)[names].drop_duplicates().astype(object).map(text)
     is_beyond_the_study = ~asked.isin(real.to_dict("list")).all(axis=1).to_numpy()
-    return is_beyond_the_study | pd.MultiIndex.from_frame(asked).isin(pd.MultiIndex.from_frame(real))
+    return is_beyond_the_study | pd.MultiIndex.from_frame(asked).isin(
+        pd.MultiIndex.from_frame(real)
+    )
 
 
 def _limiting(rate: Rate, cells: pd.DataFrame) -> list[str]:
-    """Return the season, and the rate's variables that say which animals are meant, as far as the cells give them."""
+    """Return the season, and the rate's variables that say which animals are meant, as far as the
+    cells give them.
+    """
     names = []
     for name in dict.fromkeys(["season", *rate.needs]):
-        is_known = all(rate.variables.derivable(name, table.columns) for table in (cells, rate.cells))
+        is_known = all(
+            rate.variables.derivable(name, table.columns) for table in (cells, rate.cells)
+        )
         if name == rate.target or not is_known:
             continue
         roots = rate.variables.roots([name])

@@ -10,12 +10,16 @@ from resight.errors import unknown
 from resight.formula.rates.rate import Rate
 from resight.model.encounters.occasions import Occasions
 
-type Held = Mapping[tuple[str, str], float]  # by rate and covariate: where a summary holds it, if not at its mean
+# by rate and covariate: where a summary holds it, if not at its mean
+type Held = Mapping[tuple[str, str], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Rates(Mapping[str, Rate]):
-    """The rates by name. Each of `limits` says which cells can occur; `occasions` is None if there are no animals."""
+    """The rates by name.
+
+    Each of `limits` says which cells can occur; `occasions` is None if there are no animals.
+    """
 
     by_name: Mapping[str, Rate]
     limits: Sequence[Callable[[pd.DataFrame], np.ndarray]] = ()
@@ -38,16 +42,24 @@ class Rates(Mapping[str, Rate]):
         return possible
 
     def mean_of(self, name: str, rate: Rate) -> float:
-        """A covariate's mean: over the seasons, the animals, or the occasions on which the rate applies."""
+        """A covariate's mean: over the seasons, the animals, or the occasions on which the rate
+        applies.
+        """
         occasions = self.occasions
         if occasions is None or rate.variables.roots([name]) == {"season"}:
-            return float(rate.variables.add(rate.cells, [name]).drop_duplicates("season")[name].mean())
+            return float(
+                rate.variables.add(rate.cells, [name]).drop_duplicates("season")[name].mean()
+            )
         if name in occasions.animals:
             return float(occasions.animals[name].mean())
         for table in ("sightings", "visits"):
             if name in occasions.own_columns(table):
                 return float(occasions.study[table][name].mean())
-        applies = {"interval": occasions.going_on, "entry": occasions.opening, "season": occasions.watched}[rate.timing]
+        applies = {
+            "interval": occasions.going_on,
+            "entry": occasions.opening,
+            "season": occasions.watched,
+        }[rate.timing]
         return float(np.nanmean(np.asarray(occasions.values(name, *np.nonzero(applies)))))
 
     def __getitem__(self, name: str) -> Rate:

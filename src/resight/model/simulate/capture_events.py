@@ -1,6 +1,7 @@
 """What befalls an animal only when it is caught: a loss on capture, or a new brand or chip.
 
-The model takes their seasons as given. They tell of the history all the same, so a fair replicate must agree with them.
+The model takes their seasons as given. They tell of the history all the same, so a fair replicate
+must agree with them.
 """
 
 from __future__ import annotations
@@ -13,14 +14,18 @@ from resight.model.encounters.occasions import Occasions
 from resight.model.simulate.matched_resampling import MatchedResampling
 from resight.study.consistency import column
 
-_BEYOND_CHANCE = 3  # standard errors by which the animals that leave when seen must outnumber those dropped anyway
+# standard errors by which the animals that leave when seen must outnumber those dropped anyway
+_BEYOND_CHANCE = 3
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Losses on capture, told apart from the animals that a study drops whether it sees them or not."""
+    """Losses on capture, told apart from the animals that a study drops whether it sees them or
+    not.
+    """
 
-    leaves: np.ndarray  # (animals, seasons): where one is followed no further, before the study ends
+    # (animals, seasons): where one is followed no further, before the study ends
+    leaves: np.ndarray
     at_entry: float
     leaving: MatchedResampling  # whether each resighting was the animal's last
     dropped: np.ndarray  # by season, the share of the unseen animals that were followed no further
@@ -40,15 +45,22 @@ class Losses:
         return cls(leaves, float(at_entry), leaving, dropped)
 
     def at_resighting(self, occasions: Occasions, like: np.ndarray) -> np.ndarray:
-        """The chance of a loss, as (animals, seasons). `like` gives the real season that each season copies."""
+        """The chance of a loss, as (animals, seasons).
+
+        `like` gives the real season that each season copies.
+        """
         excess = np.maximum(self.leaving.chance(occasions, like) - self.dropped[like], 0)
         return excess / np.maximum(1 - self.dropped[like], 1e-9)
 
 
-def marking_chances(real: Occasions, seen: np.ndarray, simulated: Occasions, like: np.ndarray) -> dict[str, np.ndarray]:
-    """Return, for each mark that real animals got after entry, the chance that a resighted animal without it gets it.
+def marking_chances(
+    real: Occasions, seen: np.ndarray, simulated: Occasions, like: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return, for each mark that real animals got after entry, the chance that a resighted animal
+    without it gets it.
 
-    Each is (animals, seasons) of the `simulated` study. `like` gives the real season that each season copies.
+    Each is (animals, seasons) of the `simulated` study. `like` gives the real season that each
+    season copies.
     """
     caught = real.watched & seen
     chances = {}
@@ -56,7 +68,9 @@ def marking_chances(real: Occasions, seen: np.ndarray, simulated: Occasions, lik
         applied = marked_later(real, mark) & caught
         if applied.any():
             lacking = ~real.bears(mark, *np.indices(seen.shape))
-            chances[mark] = MatchedResampling.of(real, caught & lacking, applied).chance(simulated, like)
+            chances[mark] = MatchedResampling.of(real, caught & lacking, applied).chance(
+                simulated, like
+            )
     return chances
 
 
@@ -68,11 +82,15 @@ def marked_later(occasions: Occasions, mark: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Events:
-    """The real losses, new marks and returns from a gap, as they bear on a replicate. Each is (animals, seasons)."""
+    """The real losses, new marks and returns from a gap, as they bear on a replicate.
+
+    Each is (animals, seasons).
+    """
 
     seen: np.ndarray  # where the animal must be seen
     unseen: np.ndarray  # where it must not be, since it left unseen while others were lost
-    uneventful: np.ndarray  # elsewhere, the chance that a sighting passes as the real record has it, with no event
+    # elsewhere, the chance that a sighting passes as the real record has it, with no event
+    uneventful: np.ndarray
 
     @classmethod
     def of(cls, occasions: Occasions, seen: np.ndarray) -> Events | None:
@@ -82,7 +100,9 @@ class Events:
         uneventful = np.ones(seen.shape)
         if losses := Losses.of(occasions, seen):
             needed, barred = losses.leaves & seen, losses.leaves & ~seen
-            uneventful -= losses.at_resighting(occasions, same) * (occasions.watched & occasions.going_on)
+            uneventful -= losses.at_resighting(occasions, same) * (
+                occasions.watched & occasions.going_on
+            )
         for mark, chance in marking_chances(occasions, seen, occasions, same).items():
             applied = marked_later(occasions, mark) & caught
             lacking = ~occasions.bears(mark, *np.indices(seen.shape))
@@ -92,11 +112,17 @@ class Events:
             gaps = occasions.left_out & occasions.going_on
             needed = needed | (caught & np.roll(gaps, 1, axis=1))
             uneventful *= (
-                1 - MatchedResampling.of(occasions, caught | gaps, gaps).chance(occasions, same) * occasions.watched
+                1
+                - MatchedResampling.of(occasions, caught | gaps, gaps).chance(occasions, same)
+                * occasions.watched
             )
         return cls(needed, barred, uneventful) if needed.any() else None
 
     def allow(self, animals: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Which of these drawn histories to keep, so that those kept are a sample given the real events."""
+        """Which of these drawn histories to keep, so that those kept are a sample given the real
+        events.
+        """
         agrees = ~np.where(seen, self.unseen[animals], self.seen[animals]).any(1)
-        return agrees & (rng.random(len(animals)) < np.where(seen, self.uneventful[animals], 1).prod(1))
+        return agrees & (
+            rng.random(len(animals)) < np.where(seen, self.uneventful[animals], 1).prod(1)
+        )

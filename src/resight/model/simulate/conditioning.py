@@ -1,10 +1,13 @@
-"""Drawing histories given the real losses on capture and new marks: filtering backwards, and sampling forwards.
+"""Drawing histories given the real losses on capture and new marks: filtering backwards, and
+sampling forwards.
 
-The backward pass finds the chance of an animal's real events still to come, from each state in each season. A
-simulation that weights every step by those chances draws from the conditional distribution, however rare the events.
+The backward pass finds the chance of an animal's real events still to come, from each state in each
+season. A simulation that weights every step by those chances draws from the conditional
+distribution, however rare the events.
 
-Retagging is the crew's habit, and has no matrix. So the pass takes the most favourable retagging at each sighting, and
-a history is accepted with the ratio of its own chance to that bound. Without retagging, every history is accepted.
+Retagging is the crew's habit, and has no matrix. So the pass takes the most favourable retagging at
+each sighting, and a history is accepted with the ratio of its own chance to that bound. Without
+retagging, every history is accepted.
 """
 
 from __future__ import annotations
@@ -24,7 +27,9 @@ from resight.model.simulate.capture_events import Events
 def chance_missed(structure: Structure, matrices: Matrices[np.ndarray]) -> np.ndarray:
     """Return the chance that an animal goes unseen, as (contexts, states)."""
     missed = np.ones((len(structure.contexts), structure.states.size))
-    missed[:, : structure.states.living][matrices.observable] = np.asarray(chance_unseen(structure, matrices))
+    missed[:, : structure.states.living][matrices.observable] = np.asarray(
+        chance_unseen(structure, matrices)
+    )
     return missed
 
 
@@ -39,7 +44,8 @@ class Conditioning:
     ahead : (seasons, seen the season before or not, seen or not, animals, nodes, states)
         The bound on the chance of the events after each season.
     acceptance : (animals,)
-        The chance with which to accept each history. `next_states` lowers it as the history is drawn.
+        The chance with which to accept each history. `next_states` lowers it as the history is
+        drawn.
     own_set : (animals,)
         Which of the interleaved sets of matrices serves each.
     """
@@ -62,14 +68,16 @@ class Conditioning:
     ) -> Conditioning:
         """Filter backwards for these `animals`, which may repeat.
 
-        The matrices are interleaved sets, and `missed` is their `chance_missed`, as (contexts, sets, states).
+        The matrices are interleaved sets, and `missed` is their `chance_missed`, as (contexts,
+        sets, states).
         """
         occasions = structure.occasions
         width = structure.contexts.width
         seasons = len(occasions.seasons)
         sets = missed.shape[1]
 
-        # As (seasons, seen before, retagged, animals, nodes). Where an animal is not followed, any context will do.
+        # As (seasons, seen before, retagged, animals, nodes). Where an animal is not followed, any
+        # context will do.
         variants = np.moveaxis(structure.contexts.variants[:, :, animals], -1, 0)
         contexts = np.maximum(variants, 0)[..., None] * width + np.arange(width)
         memory = contexts.shape[1]  # 2 if a rate goes by `seen_before`, and otherwise 1
@@ -81,7 +89,9 @@ class Conditioning:
             going_on = np.flatnonzero(occasions.going_on[animals, t])
             if len(going_on):
                 following = (unseen[t + 1] + seen[t + 1])[:, going_on, ..., None]
-                moves = matrices.transitions[contexts[t][:, :, going_on] * sets + own_set[going_on, None]]
+                moves = matrices.transitions[
+                    contexts[t][:, :, going_on] * sets + own_set[going_on, None]
+                ]
                 ahead[t, :, 0][:, going_on] = (moves[:, 0] @ following[0])[..., 0]
                 ahead[t, :, 1][:, going_on] = (moves @ following[-1])[..., 0].max(1)
 
@@ -93,13 +103,17 @@ class Conditioning:
             unseen[t] = (1 - chance_seen) * if_unseen * ahead[t, :, 0]
             seen[t] = chance_seen * if_seen * ahead[t, :, 1]
 
-            scale = np.maximum((unseen[t] + seen[t]).max((0, 2, 3)), np.finfo(float).tiny)[:, None, None]
+            scale = np.maximum((unseen[t] + seen[t]).max((0, 2, 3)), np.finfo(float).tiny)[
+                :, None, None
+            ]
             unseen[t] /= scale
             seen[t] /= scale
         return cls(unseen, seen, ahead, np.ones(len(animals)), own_set)
 
     def at_entry(self, first: np.ndarray) -> np.ndarray:
-        """Return the chance of each animal's events from its `first` season on, as (animals, nodes, states)."""
+        """Return the chance of each animal's events from its `first` season on, as (animals, nodes,
+        states).
+        """
         return self.seen[first, 0, np.arange(len(first))]
 
     def next_states(
@@ -112,18 +126,32 @@ class Conditioning:
         state: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Draw the states in season `t` of some `rows`, from the `chances` of moving out of the `state` before."""
+        """Draw the states in season `t` of some `rows`, from the `chances` of moving out of the
+        `state` before.
+        """
         before = self._seen_before(record, rows, t)
         weights = chances * (self.unseen[t, before, rows, node] + self.seen[t, before, rows, node])
         bound = self.ahead[
-            t - 1, self._seen_before(record, rows, t - 1), record["seen"][rows, t - 1], rows, node, state
+            t - 1,
+            self._seen_before(record, rows, t - 1),
+            record["seen"][rows, t - 1],
+            rows,
+            node,
+            state,
         ]
         total = weights.sum(1)
         self.acceptance[rows] *= total / np.maximum(bound, np.finfo(float).tiny)
-        return choose(np.where(total[:, None] > 0, weights, chances), rng)  # a history with no way on is rejected
+        # a history with no way on is rejected
+        return choose(np.where(total[:, None] > 0, weights, chances), rng)
 
     def are_seen(
-        self, record: Record, rows: np.ndarray, t: int, node: np.ndarray, state: np.ndarray, rng: np.random.Generator
+        self,
+        record: Record,
+        rows: np.ndarray,
+        t: int,
+        node: np.ndarray,
+        state: np.ndarray,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """Draw which of some `rows` are seen in season `t`, in the `state` that each then has."""
         place = (t, self._seen_before(record, rows, t), rows, node, state)

@@ -1,4 +1,6 @@
-"""Deaths in a record: from the table, back to it, and as exactly as the real ones were written down."""
+"""Deaths in a record: from the table, back to it, and as exactly as the real ones were written
+down.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +18,10 @@ from resight.study import deaths
 
 
 class Found(NamedTuple):
-    """The animals found dead. Each died in an interval that opens from `earliest` to `latest`, as places in seasons."""
+    """The animals found dead.
+
+    Each died in an interval that opens from `earliest` to `latest`, as places in seasons.
+    """
 
     animal: np.ndarray
     earliest: np.ndarray
@@ -34,14 +39,21 @@ class Found(NamedTuple):
     def in_study(cls, occasions: Occasions, causes: Sequence[str]) -> Found:
         """Those of the table `deaths`."""
         table, start = occasions.study["deaths"], occasions.seasons[0]
-        cause = pd.Index(causes, dtype=object).get_indexer(table.reindex(columns=["cause"])["cause"].astype(object))
-        earliest, latest = table["season"].to_numpy(int) - start, deaths.latest(table).to_numpy(int) - start
+        cause = pd.Index(causes, dtype=object).get_indexer(
+            table.reindex(columns=["cause"])["cause"].astype(object)
+        )
+        earliest, latest = (
+            table["season"].to_numpy(int) - start,
+            deaths.latest(table).to_numpy(int) - start,
+        )
         return cls(occasions.places(table), earliest, latest, cause)
 
     def columns(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
         """As a record holds them."""
         died, cause, time = np.zeros(shape, int), np.full(shape, BLANK), np.arange(shape[1])
-        died[self.animal] = np.where((time > self.earliest[:, None]) & (time <= self.latest[:, None]), BLANK, 0)
+        died[self.animal] = np.where(
+            (time > self.earliest[:, None]) & (time <= self.latest[:, None]), BLANK, 0
+        )
         died[self.animal, self.latest + 1] = 1
         cause[self.animal, self.latest + 1] = self.cause
         return {DIED: died, CAUSE: cause}
@@ -58,10 +70,12 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Vagueness:
-    """How often a report lacks its cause, and how far it leaves the season open. The model conditions on both.
+    """How often a report lacks its cause, and how far it leaves the season open.
 
-    `weights` is (seasons, spans): for a death after each season, those of being reported with each span. A span
-    reaches so many seasons `back` and `on`, which are (seasons, spans) too.
+    The model conditions on both.
+
+    `weights` is (seasons, spans): for a death after each season, those of being reported with each
+    span. A span reaches so many seasons `back` and `on`, which are (seasons, spans) too.
     """
 
     no_cause: float
@@ -71,9 +85,14 @@ class Vagueness:
 
     @classmethod
     def of(cls, record: Record, has_causes: bool, like: np.ndarray) -> Vagueness:
-        """As in the reports of the real `record`. `like` gives the real season that each season copies."""
+        """As in the reports of the real `record`.
+
+        `like` gives the real season that each season copies.
+        """
         real = Found.in_record(record)
-        (earliest, latest), count = np.unique(_whole_spans(real, record.last_seen), axis=1, return_counts=True)
+        (earliest, latest), count = np.unique(
+            _whole_spans(real, record.last_seen), axis=1, return_counts=True
+        )
         back, on = like[:, None] - earliest, latest - like[:, None]
         weights = ((back >= 0) & (on >= 0)) * count / (latest - earliest + 1)
         exact = np.zeros((len(like), 1), int)  # for a season that no real report covers
@@ -81,8 +100,12 @@ class Vagueness:
         weights = np.column_stack([weights, ~weights.any(1)])
         return cls(float(no_cause), weights, np.hstack([back, exact]), np.hstack([on, exact]))
 
-    def blurred(self, exact: Found, last_seen: np.ndarray, last: np.ndarray, rng: np.random.Generator) -> Found:
-        """Simulated deaths as they would be reported, of animals `last_seen` and `last` followed at these places."""
+    def blurred(
+        self, exact: Found, last_seen: np.ndarray, last: np.ndarray, rng: np.random.Generator
+    ) -> Found:
+        """Simulated deaths as they would be reported, of animals `last_seen` and `last` followed at
+        these places.
+        """
         when, span = exact.earliest, choose(self.weights[exact.earliest], rng)
         earliest = np.maximum(when - self.back[when, span], last_seen[exact.animal])
         latest = np.minimum(when + self.on[when, span], last[exact.animal] - 1)
@@ -91,9 +114,11 @@ class Vagueness:
 
 
 def _whole_spans(real: Found, last_seen: np.ndarray) -> np.ndarray:
-    """The first and last season of some reports, as (2, reports), as they would be had no sighting cut them short.
+    """The first and last season of some reports, as (2, reports), as they would be had no sighting
+    cut them short.
 
-    Of those that end together, the ones that begin after the last sighting show that; or failing those, the longest.
+    Of those that end together, the ones that begin after the last sighting show that; or failing
+    those, the longest.
     """
     reports = pd.DataFrame({"earliest": real.earliest, "latest": real.latest})
     reports["whole"] = real.earliest > last_seen[real.animal]

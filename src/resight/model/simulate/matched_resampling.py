@@ -28,8 +28,13 @@ class Pools:
     high: np.ndarray
 
     @classmethod
-    def matching(cls, real: Sequence[np.ndarray], wanted: Sequence[np.ndarray], needed: int = 0) -> Pools:
-        """Those that agree in every key, or else in the foremost that any does. The first `needed` must agree."""
+    def matching(
+        cls, real: Sequence[np.ndarray], wanted: Sequence[np.ndarray], needed: int = 0
+    ) -> Pools:
+        """Those that agree in every key, or else in the foremost that any does.
+
+        The first `needed` must agree.
+        """
         count, rows = len(real[0]), [np.zeros(0, int)]
         low, high = np.zeros((2, len(wanted[0])), int)
         for optional in product([True, False], repeat=len(real) - needed):
@@ -70,7 +75,8 @@ class Keys(NamedTuple):
 
 @dataclass(frozen=True)
 class MatchedResampling:
-    """An `outcome` on some real occasions, with their `traits`: the season, and whatever else it goes by.
+    """An `outcome` on some real occasions, with their `traits`: the season, and whatever else it
+    goes by.
 
     The traits stand in the order of how much they tell of it.
     """
@@ -80,19 +86,29 @@ class MatchedResampling:
 
     @classmethod
     def of(cls, occasions: Occasions, mask: np.ndarray, outcome: np.ndarray) -> MatchedResampling:
-        """`mask` picks the occasions, and `outcome` holds whole numbers. Both are (animals, seasons)."""
+        """`mask` picks the occasions, and `outcome` holds whole numbers.
+
+        Both are (animals, seasons).
+        """
         (i, t), outcome = np.nonzero(mask), outcome[mask].astype(int)
         if len(np.unique(outcome)) < 2:
             return cls(outcome, pd.DataFrame({"season": t}))
         found = {name: np.asarray(occasions.values(name, i, t)) for name in _candidates(occasions)}
-        beyond_season = pd.Series({name: _evidence(outcome, values, t) for name, values in found.items()})
+        beyond_season = pd.Series(
+            {name: _evidence(outcome, values, t) for name, values in found.items()}
+        )
         telling = beyond_season[beyond_season > _TELLING].nlargest(_MOST_TRAITS).index
         traits = {"season": t} | {name: found[name] for name in telling}
-        ranked = sorted(traits, key=lambda name: -_evidence(outcome, traits[name], np.zeros_like(t)))
+        ranked = sorted(
+            traits, key=lambda name: -_evidence(outcome, traits[name], np.zeros_like(t))
+        )
         return cls(outcome, pd.DataFrame({name: traits[name] for name in ranked}))
 
     def keys(self, occasions: Occasions, like: np.ndarray) -> Keys:
-        """The traits of the real occasions and of these. `like` gives the real season that each season copies."""
+        """The traits of the real occasions and of these.
+
+        `like` gives the real season that each season copies.
+        """
         i, t = np.indices(occasions.active.shape).reshape(2, -1)
         codes = []
         for name, real in self.traits.items():
@@ -116,12 +132,18 @@ class MatchedResampling:
 
 def _candidates(occasions: Occasions) -> list[str]:
     columns = occasions.animals.drop(columns="animal")
-    kinds = [name for name in columns if not name.endswith("season") and columns[name].nunique() <= _MOST_LEVELS]
+    kinds = [
+        name
+        for name in columns
+        if not name.endswith("season") and columns[name].nunique() <= _MOST_LEVELS
+    ]
     return list(dict.fromkeys([*_CLOCKS, "brand", "chip", *kinds]))
 
 
 def _evidence(outcome: np.ndarray, trait: np.ndarray, stratum: np.ndarray) -> float:
-    """Pearson's chi-square for an outcome against a trait within strata, in standard errors above chance."""
+    """Pearson's chi-square for an outcome against a trait within strata, in standard errors above
+    chance.
+    """
     codes = [pd.factorize(values, use_na_sentinel=False)[0] for values in (stratum, trait, outcome)]
     counts = np.zeros([code.max() + 1 for code in codes])
     np.add.at(counts, tuple(codes), 1)

@@ -1,7 +1,8 @@
 """Brands and chips that a simulated crew gives to animals that it catches after their entry.
 
-The likelihood takes the season of each new mark as given. A simulation must draw it, and then go on with the rates of
-a marked animal. So it has a set of matrices for each combination of marks, and moves an animal from set to set.
+The likelihood takes the season of each new mark as given. A simulation must draw it, and then go on
+with the rates of a marked animal. So it has a set of matrices for each combination of marks, and
+moves an animal from set to set.
 """
 
 from __future__ import annotations
@@ -19,23 +20,30 @@ from resight.model.markov.matrices import Matrices
 from resight.model.markov.structure import Structure
 
 NO_RATE = (
-    "A simulated animal has a brand or a chip, or lacks one, where no real animal like it does. The model has no rate "
-    "for it. Use formulas in which the marks are not crossed with other terms."
+    "A simulated animal has a brand or a chip, or lacks one, where no real animal like it does. "
+    "The model has no rate for it. Use formulas in which the marks are not crossed with other "
+    "terms."
 )
 
 
 def given_column(mark: str) -> str:
-    """Return the name of the column of a simulated record that holds 1 where an animal is given this mark."""
+    """Return the name of the column of a simulated record that holds 1 where an animal is given
+    this mark.
+    """
     return f"given {mark}"
 
 
 def by_marks(structure: Structure, marks: Sequence[str]) -> list[Structure]:
-    """Return the structure once for each combination of these marks, as if every animal bore just those of them."""
+    """Return the structure once for each combination of these marks, as if every animal bore just
+    those of them.
+    """
     found = []
     for borne in product([0.0, 1.0], repeat=len(marks)):
         table = structure.contexts.table.assign(**dict(zip(marks, borne, strict=True)))
         roles = deepcopy(structure.roles)  # since a rate remembers the cells that it is called on
-        found.append(replace(structure, roles=roles, contexts=replace(structure.contexts, table=table)))
+        found.append(
+            replace(structure, roles=roles, contexts=replace(structure.contexts, table=table))
+        )
     return found
 
 
@@ -74,7 +82,9 @@ class NewMarks:
     @property
     def own_set(self) -> np.ndarray:
         """Each animal's set of matrices, in the order of `by_marks`."""
-        return np.ravel_multi_index([1 * borne for borne in self.bearing.values()], [2] * len(self.bearing))
+        return np.ravel_multi_index(
+            [1 * borne for borne in self.bearing.values()], [2] * len(self.bearing)
+        )
 
     def give(self, resighted: np.ndarray, t: int, rng: np.random.Generator) -> None:
         """Draw which of the animals that are `resighted` in season `t` get each mark."""
@@ -85,6 +95,8 @@ class NewMarks:
             self.bearing[mark][marked] = True
 
     def refuse_without_rate(self, rows: np.ndarray) -> None:
-        """Refuse to go on if the simulation needs any of these `rows` of the matrices that has no value."""
+        """Refuse to go on if the simulation needs any of these `rows` of the matrices that has no
+        value.
+        """
         if self.no_rate[rows].any():
             raise InputError(NO_RATE)

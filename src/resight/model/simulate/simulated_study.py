@@ -15,7 +15,10 @@ _OF_ONE_HISTORY = ["last_season", "birth_season", "brand_season", "chip_season"]
 
 
 def as_study(structure: Structure, record: Record, like: np.ndarray | None = None) -> Tables:
-    """Of every animal; or of new ones, each `like` a real one. Unless those are the first few, they get new names."""
+    """Of every animal; or of new ones, each `like` a real one.
+
+    Unless those are the first few, they get new names.
+    """
     occasions = structure.occasions
     like = np.arange(len(occasions.names)) if like is None else like
     are_real = np.array_equal(like, np.arange(len(like)))
@@ -30,7 +33,9 @@ def as_study(structure: Structure, record: Record, like: np.ndarray | None = Non
         rows = copies.merge(occasions.study["covariates"])
         tables["covariates"] = rows.assign(animal=rows["_name"]).drop(columns="_name")
     if recovery := structure.roles.recovery:
-        tables["deaths"] = Found.in_record(record).table(names, occasions.seasons, recovery.cause_names())
+        tables["deaths"] = Found.in_record(record).table(
+            names, occasions.seasons, recovery.cause_names()
+        )
         tables["seasons"] = deaths.seasons_as_sought(occasions.study.frames)
     return occasions.study.with_simulated(**tables)
 
@@ -49,7 +54,9 @@ def _animals(structure: Structure, record: Record, like: np.ndarray) -> pd.DataF
 
 
 def _with_new_marks(animals: pd.DataFrame, record: Record, seasons: np.ndarray) -> pd.DataFrame:
-    """Return the animals with the brands and chips that the record gave them after entry, and not the real ones."""
+    """Return the animals with the brands and chips that the record gave them after entry, and not
+    the real ones.
+    """
     for mark in ("brand", "chip"):
         if given_column(mark) not in record:
             continue
@@ -64,9 +71,13 @@ def _with_new_marks(animals: pd.DataFrame, record: Record, seasons: np.ndarray) 
     return animals
 
 
-def _sightings(structure: Structure, record: Record, like: np.ndarray, names: np.ndarray) -> pd.DataFrame:
+def _sightings(
+    structure: Structure, record: Record, like: np.ndarray, names: np.ndarray
+) -> pd.DataFrame:
     occasions, roles = structure.occasions, structure.roles
-    row, t = np.nonzero(record.seen & (occasions.has_row | occasions.watched | ~occasions.entry)[like])
+    row, t = np.nonzero(
+        record.seen & (occasions.has_row | occasions.watched | ~occasions.entry)[like]
+    )
     rows = pd.DataFrame({"animal": names[row], "season": occasions.seasons[t]})
     rows = rows.assign(**structure.as_sightings(record.at(row, t)))
     for name in occasions.own_columns("sightings"):
@@ -74,12 +85,18 @@ def _sightings(structure: Structure, record: Record, like: np.ndarray, names: np
             rows[name] = np.asarray(occasions.values(name, like[row], t))
     if not roles.keeps_entry_rows:
         return rows
-    drawn = [name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows]
+    drawn = [
+        name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows
+    ]
     return _with_real_entries(rows, occasions.entry[like[row], t], occasions.study.sightings, drawn)
 
 
-def _with_real_entries(rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]) -> pd.DataFrame:
-    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there too."""
+def _with_real_entries(
+    rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]
+) -> pd.DataFrame:
+    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there
+    too.
+    """
     if not entry.any():
         return rows
     entries = real.drop(columns=drawn).merge(rows.loc[entry, ["animal", "season", *drawn]])

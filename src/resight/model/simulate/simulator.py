@@ -1,4 +1,6 @@
-"""New histories from a hidden Markov model, with the real entries, and kept as the real crew keeps them."""
+"""New histories from a hidden Markov model, with the real entries, and kept as the real crew keeps
+them.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +43,9 @@ class _Met(NamedTuple):
 
 
 class _Beginning(NamedTuple):
-    """Each animal's first capture: its place in the seasons, the node of the quadrature, and the state."""
+    """Each animal's first capture: its place in the seasons, the node of the quadrature, and the
+    state.
+    """
 
     time: np.ndarray
     node: np.ndarray
@@ -50,23 +54,35 @@ class _Beginning(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulator:
-    """Draws histories for the animals of a `structure`, which a crew with these `habits` writes down."""
+    """Draws histories for the animals of a `structure`, which a crew with these `habits` writes
+    down.
+    """
 
     structure: Structure
     habits: RecordingProcess
 
     @cached_property
     def events(self) -> Events | None:
-        """The real losses on capture and new marks, if there are any. A model that counts animals draws its own."""
+        """The real losses on capture and new marks, if there are any.
+
+        A model that counts animals draws its own.
+        """
         occasions = self.structure.occasions
-        return None if occasions.counts_animals else Events.of(occasions, self.structure.record.seen)
+        return (
+            None if occasions.counts_animals else Events.of(occasions, self.structure.record.seen)
+        )
 
     def replicate(self, matrices: Matrices[np.ndarray], rng: np.random.Generator) -> Record:
         """A history for each animal, which ends where the real one does, seen then or not."""
         return self.histories(np.arange(len(self.structure.occasions.names)), matrices, rng)
 
-    def fair_replicates(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> list[Record]:
-        """One from `each` of these, given the real events. To draw them at once is quicker in a small study."""
+    def fair_replicates(
+        self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator
+    ) -> list[Record]:
+        """One from `each` of these, given the real events.
+
+        To draw them at once is quicker in a small study.
+        """
         count = len(self.structure.occasions.names)
         animals = np.tile(np.arange(count), len(each))
         matrices = interleaved(each)
@@ -84,17 +100,23 @@ class Simulator:
         missed: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        """Give some plain replicates, end to end, the real losses on capture and new marks, and no others.
+        """Give some plain replicates, end to end, the real losses on capture and new marks, and no
+        others.
 
-        They agree with most animals' events already. The rest are drawn again given theirs, which is slower.
+        They agree with most animals' events already. The rest are drawn again given theirs, which
+        is slower.
         """
         sets = missed.shape[1]
-        own_set, animal = np.divmod(np.arange(len(record.seen)), len(self.structure.occasions.names))
+        own_set, animal = np.divmod(
+            np.arange(len(record.seen)), len(self.structure.occasions.names)
+        )
         waiting = np.flatnonzero(~events.allow(animal, record.seen, rng))
         repeats = 1
         while len(waiting):
             tries = waiting[: _AT_ONCE // repeats].repeat(repeats)
-            conditioning = Conditioning.of(self.structure, matrices, missed, events, animal[tries], own_set[tries])
+            conditioning = Conditioning.of(
+                self.structure, matrices, missed, events, animal[tries], own_set[tries]
+            )
             drawn = self.histories(animal[tries], matrices, rng, sets, conditioning)
             accepted = rng.random(len(tries)) < conditioning.acceptance
             done, first = np.unique(tries[accepted], return_index=True)
@@ -104,13 +126,20 @@ class Simulator:
             if not accepted.all():
                 repeats = min(4 * repeats, max(_AT_ONCE // max(len(waiting), 1), 1))
 
-    def with_new_marks(self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator) -> Record:
-        """Histories in which the crew gives brands and chips. There are matrices for `each` combination of those."""
+    def with_new_marks(
+        self, each: Sequence[Matrices[np.ndarray]], rng: np.random.Generator
+    ) -> Record:
+        """Histories in which the crew gives brands and chips.
+
+        There are matrices for `each` combination of those.
+        """
         matrices = interleaved(each)
         marks = NewMarks.at_entry(self.structure.occasions, self.habits.marking, matrices)
         everyone = np.arange(len(self.structure.occasions.names))
         record = self.histories(everyone, matrices, rng, len(each), marks=marks)
-        return Record({**record, **{given_column(mark): given for mark, given in marks.given.items()}})
+        return Record(
+            {**record, **{given_column(mark): given for mark, given in marks.given.items()}}
+        )
 
     def histories(
         self,
@@ -121,13 +150,19 @@ class Simulator:
         conditioning: Conditioning | None = None,
         marks: NewMarks | None = None,
     ) -> Record:
-        """A record with a row for each of `animals`, which may repeat. Each is caught at least once.
+        """A record with a row for each of `animals`, which may repeat.
 
-        The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the animals, or else
-        those with one combination of `marks`. With `conditioning`, which says whom each serves, every step is drawn
-        given the real events.
+        Each is caught at least once.
+
+        The matrices may be so many `sets`, `interleaved`. Each then serves an equal stretch of the
+        animals, or else those with one combination of `marks`. With `conditioning`, which says whom
+        each serves, every step is drawn given the real events.
         """
-        structure, occasions, states = self.structure, self.structure.occasions, self.structure.states
+        structure, occasions, states = (
+            self.structure,
+            self.structure.occasions,
+            self.structure.states,
+        )
         if conditioning:
             own_set = conditioning.own_set
             first, node, state = self._beginning_given(conditioning, animals, matrices, sets, rng)
@@ -140,7 +175,10 @@ class Simulator:
                 record[name][np.arange(len(animals)), first] = real
 
         def context(rows: np.ndarray, t: int) -> np.ndarray:
-            found = structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets + own_set[rows]
+            found = (
+                structure.contexts.at(record, animals[rows], t, node[rows], rows) * sets
+                + own_set[rows]
+            )
             if marks:
                 marks.refuse_without_rate(found)
             return found
@@ -155,9 +193,13 @@ class Simulator:
             watched = occasions.watched[:, t].take(animals) & active
             moving = np.flatnonzero(active & ~entry & (state < states.living))
             last_alive[moving] = t - 1
-            chances = leaving.take(context(moving, max(t - 1, 0)) * states.size + state[moving], axis=0)
+            chances = leaving.take(
+                context(moving, max(t - 1, 0)) * states.size + state[moving], axis=0
+            )
             if conditioning:
-                state[moving] = conditioning.next_states(chances, record, moving, t, node[moving], state[moving], rng)
+                state[moving] = conditioning.next_states(
+                    chances, record, moving, t, node[moving], state[moving], rng
+                )
             else:
                 state[moving] = choose(chances, rng)
             if marks:  # a mark counts from the season after it is given
@@ -165,13 +207,19 @@ class Simulator:
 
             sought = np.flatnonzero(watched & states.in_sight[state])
             if conditioning:
-                certain = sought[conditioning.are_seen(record, sought, t, node[sought], state[sought], rng)]
+                certain = sought[
+                    conditioning.are_seen(record, sought, t, node[sought], state[sought], rng)
+                ]
             else:
                 certain = sought[entry[sought]]
                 known = sought[~entry[sought]]
                 write(known, t, self._observed(matrices, context(known, t), state[known], t, rng))
             if len(certain):
-                write(certain, t, self._observed_if_seen(matrices, context(certain, t), state[certain], t, rng))
+                write(
+                    certain,
+                    t,
+                    self._observed_if_seen(matrices, context(certain, t), state[certain], t, rng),
+                )
 
             seen = np.flatnonzero(record["seen"][:, t] == 1)
             met = _Met(animals[seen], t, context(seen, t), state[seen], record.on(seen, t))
@@ -184,8 +232,15 @@ class Simulator:
         if self.habits.reports is None:
             return record
         found = np.flatnonzero((state >= states.living) & (state < states.size - 1))
-        exact = Found(found, last_alive[found], last_alive[found], state[found] - states.living - states.waiting)
-        reported = self.habits.reports.blurred(exact, record.last_seen, occasions.last[animals], rng)
+        exact = Found(
+            found,
+            last_alive[found],
+            last_alive[found],
+            state[found] - states.living - states.waiting,
+        )
+        reported = self.habits.reports.blurred(
+            exact, record.last_seen, occasions.last[animals], rng
+        )
         return Record({**record, **reported.columns(record["seen"].shape)})
 
     def _beginning(
@@ -199,7 +254,9 @@ class Simulator:
         structure, weights = self.structure, self.structure.quadrature.weights
         if matrices.unmarked is None:
             node = rng.choice(len(weights), len(animals), p=weights)
-            state = choose(matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng)
+            state = choose(
+                matrices.transitions[structure.first_matrix(animals, node) * sets + own_set, 0], rng
+            )
             return _Beginning(structure.occasions.first[animals], node, state)
         chances = np.array([self._first_captures(one_set(matrices, k, sets)) for k in range(sets)])
         course = structure.courses.of_animal[animals]
@@ -210,7 +267,9 @@ class Simulator:
     def _first_captures(self, matrices: Matrices[np.ndarray]) -> np.ndarray:
         """Return the chance of each first capture, as (courses, nodes, steps, living states)."""
         assert matrices.unmarked is not None
-        chances = np.asarray(first_captures(self.structure, matrices.transitions, matrices.unmarked))
+        chances = np.asarray(
+            first_captures(self.structure, matrices.transitions, matrices.unmarked)
+        )
         return chances * self.structure.quadrature.weights[:, None, None]
 
     def _beginning_given(
@@ -227,20 +286,34 @@ class Simulator:
         weights = structure.quadrature.weights
         first_matrix = structure.first_matrix(animals[:, None], np.arange(len(weights)))
         at_entry = matrices.transitions[first_matrix * sets + conditioning.own_set[:, None], 0]
-        chances = (weights[:, None] * at_entry * conditioning.at_entry(first)).reshape(len(animals), -1)
+        chances = (weights[:, None] * at_entry * conditioning.at_entry(first)).reshape(
+            len(animals), -1
+        )
         if not (possible := chances.sum(1) > 0).all():
             name = structure.occasions.names[animals[~possible][0]]
-            raise InputError(f"Under these parameters, animal {name} could not be caught when it really was.")
+            raise InputError(
+                f"Under these parameters, animal {name} could not be caught when it really was."
+            )
         node, state = np.divmod(choose(chances, rng), structure.states.size)
         return _Beginning(first, node, state)
 
     def _observed_if_seen(
-        self, matrices: Matrices[np.ndarray], context: np.ndarray, state: np.ndarray, t: int, rng: np.random.Generator
+        self,
+        matrices: Matrices[np.ndarray],
+        context: np.ndarray,
+        state: np.ndarray,
+        t: int,
+        rng: np.random.Generator,
     ) -> Columns:
-        """Draw the observations of animals that are seen: directly if the detection can, or else until each is."""
+        """Draw the observations of animals that are seen: directly if the detection can, or else
+        until each is.
+        """
         if isinstance(self.structure.roles.detection, FirstDetection):
             return self._observed(matrices, context, state, t, rng, is_seen=True)
-        columns = {name: values.copy() for name, values in self._observed(matrices, context, state, t, rng).items()}
+        columns = {
+            name: values.copy()
+            for name, values in self._observed(matrices, context, state, t, rng).items()
+        }
         while len(waiting := np.flatnonzero(columns["seen"] == 0)):
             tries = waiting.repeat(max(_AT_ONCE // len(waiting), 1))
             drawn = self._observed(matrices, context[tries], state[tries], t, rng)
@@ -268,7 +341,9 @@ class Simulator:
                 drawn |= part.draw(given, drawn, t, rng)
         return drawn
 
-    def _written_down(self, matrices: Matrices[np.ndarray], met: _Met, rng: np.random.Generator) -> Columns:
+    def _written_down(
+        self, matrices: Matrices[np.ndarray], met: _Met, rng: np.random.Generator
+    ) -> Columns:
         """What the crew reads off the animals that it has `met`, and what it does to them."""
         i, t, context, state, _ = met
         structure, real, roles = self.structure, self.structure.record, self.structure.roles
@@ -280,30 +355,51 @@ class Simulator:
             filled = np.where(entry, real[name][i, t] != BLANK, usual[name])
             if name in matrices.told:
                 given = entry & ~structure.unsure(shown.factor)[i]
-                filled = np.where(given, filled, rng.random(len(i)) < matrices.told[name][context, state])
+                filled = np.where(
+                    given, filled, rng.random(len(i)) < matrices.told[name][context, state]
+                )
             if part := roles.misreadings.get(name):
                 looks = filled * self._looks(part.looks(), met, rng)
                 found |= part.written(matrices.misread[name][context, state], looks, rng)
             else:
-                found[name] = np.where(filled, shown.codes[structure.states.codes[shown.factor][state]], BLANK)
+                found[name] = np.where(
+                    filled, shown.codes[structure.states.codes[shown.factor][state]], BLANK
+                )
         if roles.release:
-            wanted = self.habits.retagged({name: found[name] for name in roles.release.decided_by()}, i, t, rng)
-            offered = np.array([np.ones(len(i), bool), *(where[i, t] for where in roles.release.offered())])
-            found[RETAGGED] = np.where(entry, real[RETAGGED][i, t], wanted * offered[wanted, np.arange(len(i))])
+            wanted = self.habits.retagged(
+                {name: found[name] for name in roles.release.decided_by()}, i, t, rng
+            )
+            offered = np.array(
+                [np.ones(len(i), bool), *(where[i, t] for where in roles.release.offered())]
+            )
+            found[RETAGGED] = np.where(
+                entry, real[RETAGGED][i, t], wanted * offered[wanted, np.arange(len(i))]
+            )
         return found
 
     def _looks(self, column: str | None, met: _Met, rng: np.random.Generator) -> np.ndarray:
-        """How often each animal is looked at, if it is at all: at entry as it really was, and later like others."""
+        """How often each animal is looked at, if it is at all: at entry as it really was, and later
+        like others.
+        """
         if column is None:
             return np.ones(len(met.animals), int)
         usual = self.habits.looked_at(column, met.rows, met.animals, met.time, rng)
-        return np.where(self.structure.occasions.entry[met.animals, met.time], np.maximum(met.rows[column], 1), usual)
+        return np.where(
+            self.structure.occasions.entry[met.animals, met.time],
+            np.maximum(met.rows[column], 1),
+            usual,
+        )
 
 
 def count_resightings(
-    structure: Structure, matrices: Matrices[Expr], inputs: Expr, draws: np.ndarray, rng: np.random.Generator
+    structure: Structure,
+    matrices: Matrices[Expr],
+    inputs: Expr,
+    draws: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """How often each animal is seen again or found dead, in one replicate for each draw, as (draws, animals).
+    """How often each animal is seen again or found dead, in one replicate for each draw, as (draws,
+    animals).
 
     It is far quicker than whole histories, but knows nothing of retagging or of losses on capture.
     """

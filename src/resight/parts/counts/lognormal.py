@@ -12,6 +12,10 @@ def refuse_zeros(counts: pd.DataFrame, names: list[str]) -> None:
     cure = "A lognormal count cannot be 0. Leave the cell empty if there was no count."
     for name in names:
         faults.flag(
-            "Count of zero", rows, column(counts, name) == 0, lambda row: f"{name} is 0 in {row['season']}", cure
+            "Count of zero",
+            rows,
+            column(counts, name) == 0,
+            lambda row: f"{name} is 0 in {row['season']}",
+            cure,
         )
     faults.raise_any()

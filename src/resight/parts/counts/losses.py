@@ -1,4 +1,7 @@
-"""Losses on capture, in a model that counts animals. It takes them as given, and a replicate has as many."""
+"""Losses on capture, in a model that counts animals.
+
+It takes them as given, and a replicate has as many.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,8 @@ from resight.parts.observation.visits_seen import VisitsSeen
 class LossesOnCapture(Observation):
     """`lost` is (animals, seasons), and `chance` is for one capture in each season.
 
-    If the study says on which visit each was lost, a capture is one of the `turns`; otherwise it is a whole season.
+    If the study says on which visit each was lost, a capture is one of the `turns`; otherwise it is
+    a whole season.
     """
 
     lost: np.ndarray
@@ -34,14 +38,20 @@ class LossesOnCapture(Observation):
     @classmethod
     def of(cls, occasions: Occasions, detection: DaysSeen) -> LossesOnCapture | None:
         """None if there are none."""
-        lost, captures, turns = occasions.removed & occasions.going_on, 1 * (occasions.has_row | occasions.entry), []
+        lost, captures, turns = (
+            occasions.removed & occasions.going_on,
+            1 * (occasions.has_row | occasions.entry),
+            [],
+        )
         if isinstance(detection, VisitsSeen) and detection.has_losses:
             rows = occasions.study["captures"][occasions.lost_captures]
             lost |= occasions.grid(np.ones(len(rows)), 0, rows) == 1
             captures, turns = detection.record()["days_seen"], list(detection.caught)
         if not lost.any():
             return None
-        return cls(1 * lost, lost.sum(0) / np.maximum(captures.sum(0), 1), turns, occasions.field_days)
+        return cls(
+            1 * lost, lost.sum(0) / np.maximum(captures.sum(0), 1), turns, occasions.field_days
+        )
 
     def record(self) -> Columns:
         """The losses."""
@@ -72,5 +82,8 @@ class LossesOnCapture(Observation):
     def describe(self) -> Description:
         """How many there were."""
         return Description(
-            methods=[f"The {self.lost.sum():,} animals that were lost on capture left the population then."]
+            methods=[
+                f"The {self.lost.sum():,} animals that were lost on capture left the population "
+                "then."
+            ]
         )

@@ -1,4 +1,6 @@
-"""How animals come into a population: all at the start, by shares of a super-population, or as recruits."""
+"""How animals come into a population: all at the start, by shares of a super-population, or as
+recruits.
+"""
 
 from __future__ import annotations
 
@@ -23,29 +25,43 @@ from resight.model.protocols import Arrival, ByGroup, Newcomers
 from resight.parts import capture_checks
 
 _AWAY_AT_FIRST = (
-    "The data cannot say how many animals were away in the first season, and those would pass for later recruits. So "
-    "super_population is left out, and so are alive, recruits, growth_rate and seniority until nearly all of them "
-    "would be back. To have those numbers, set away_at_first to true, for the long-run share, or to false, for none."
+    "The data cannot say how many animals were away in the first season, and those would pass for "
+    "later recruits. So super_population is left out, and so are alive, recruits, growth_rate and "
+    "seniority until nearly all of them would be back. To have those numbers, set away_at_first "
+    "to true, for the long-run share, or to false, for none."
 )
 
 
 class Kinds(NamedTuple):
-    """The columns of `animals` that newcomers should follow: those that make `groups`, and the `measures`."""
+    """The columns of `animals` that newcomers should follow: those that make `groups`, and the
+    `measures`.
+    """
 
     groups: Sequence[str] = ()
     measures: Sequence[str] = ()
 
     @classmethod
     def of(cls, occasions: Occasions, survival: Rate, detection: Rate) -> Kinds:
-        """Return those that the rates go by. Otherwise a change in the kinds would pass for one in numbers."""
+        """Return those that the rates go by.
+
+        Otherwise a change in the kinds would pass for one in numbers.
+        """
         groups = []
         measures = []
         for name in occasions.own_columns("animals"):
-            readers = [rate for rate in (survival, detection) if name in rate.variables.roots(rate.fixed_needs)]
+            readers = [
+                rate
+                for rate in (survival, detection)
+                if name in rate.variables.roots(rate.fixed_needs)
+            ]
             values = occasions.animals[name]
             if not readers or values.nunique() < 2:
                 continue
-            if not is_numeric_dtype(values) or values.nunique() == 2 or any(name in r.as_factors for r in readers):
+            if (
+                not is_numeric_dtype(values)
+                or values.nunique() == 2
+                or any(name in r.as_factors for r in readers)
+            ):
                 groups.append(name)
             else:
                 measures.append(name)
@@ -57,23 +73,30 @@ class Kinds(NamedTuple):
         return Kinds(groups, [name for name in self.measures if name not in groups])
 
     def formula(self, occasions: Occasions, *factors: str) -> str:
-        """Return the formula with a coefficient for each group at each level of any further `factors`."""
+        """Return the formula with a coefficient for each group at each level of any further
+        `factors`.
+        """
 
         def quoted(name: str) -> str:
             return name if name.isidentifier() else f"`{name}`"
 
         def as_factor(name: str) -> str:
-            return f"C({quoted(name)})" if is_numeric_dtype(occasions.animals[name]) else quoted(name)
+            return (
+                f"C({quoted(name)})" if is_numeric_dtype(occasions.animals[name]) else quoted(name)
+            )
 
         crossed = ":".join([*map(as_factor, self.groups), *factors])
         slopes = list(map(quoted, self.measures))
-        if "season" in factors and occasions.surveyed.sum() > 2:  # recruits may differ from year to year too
+        # recruits may differ from year to year too
+        if "season" in factors and occasions.surveyed.sum() > 2:
             slopes += [f"{slope}:trend" for slope in slopes]
         return " + ".join([f"0 + {crossed}" if crossed else "1", *slopes])
 
 
 def _is_free_by_season(rate: Rate) -> bool:
-    return any(piece.text in ("season", "C(season)") for term in rate.formula.fixed for piece in term)
+    return any(
+        piece.text in ("season", "C(season)") for term in rate.formula.fixed for piece in term
+    )
 
 
 def _by_group(rate: Rate, columns: Sequence[str], formula: str) -> ByGroup | None:
@@ -108,7 +131,9 @@ class SuperPopulation(Closed):
 
     @classmethod
     def of(cls, build: BuildContext, kinds: Kinds, away_at_first: bool | None) -> SuperPopulation:
-        """With the user's formula, or else a share for each survey and each of the `kinds` of animal."""
+        """With the user's formula, or else a share for each survey and each of the `kinds` of
+        animal.
+        """
         occasions = build.occasions
         surveyed = occasions.seasons[occasions.surveyed]
         entry = build.choice(
@@ -125,9 +150,13 @@ class SuperPopulation(Closed):
         if not is_free and "entry" not in build.settings.per_season:
             spread = "yearly"
         elif build.given("emigration") and away_at_first is not False:
-            spread = "net"  # so that some of those which came while there was no survey are away at the next
-        # Random emigration says what share was away at first. Markovian emigration does not, and free entry hides it.
-        has_unknown_absentees = is_free and build.given("returning") is not None and away_at_first is None
+            # so that some of those which came while there was no survey are away at the next
+            spread = "net"
+        # Random emigration says what share was away at first. Markovian emigration does not, and
+        # free entry hides it.
+        has_unknown_absentees = (
+            is_free and build.given("returning") is not None and away_at_first is None
+        )
         return cls(occasions, entry, kinds, spread, has_unknown_absentees)
 
     def arrival(self) -> Arrival:
@@ -143,8 +172,12 @@ class SuperPopulation(Closed):
         return self.has_unknown_absentees
 
     def by_group(self, columns: Sequence[str]) -> ByGroup | None:
-        """Return the entry that frees every season in every group, unless this one goes by the columns."""
-        return _by_group(self.entry, columns, self.kinds.with_groups(columns).formula(self.occasions, "season"))
+        """Return the entry that frees every season in every group, unless this one goes by the
+        columns.
+        """
+        return _by_group(
+            self.entry, columns, self.kinds.with_groups(columns).formula(self.occasions, "season")
+        )
 
     def rates(self) -> Sequence[Rate]:
         """The shares."""
@@ -156,15 +189,23 @@ class SuperPopulation(Closed):
 
     def describe(self) -> Description:
         """Its source, and the check of new animals."""
-        sentence = "Each animal of a super-population arrived before one of the surveys (Schwarz and Arnason 1996)."
+        sentence = (
+            "Each animal of a super-population arrived before one of the surveys (Schwarz and "
+            "Arnason 1996)."
+        )
         cure = add_terms(["season"], "entry", "detection")
         notes = [_AWAY_AT_FIRST] if self.has_unknown_absentees else []
-        return Description(methods=[sentence], notes=notes, checks=capture_checks.of_newcomers(cure))
+        return Description(
+            methods=[sentence], notes=notes, checks=capture_checks.of_newcomers(cure)
+        )
 
 
 @dataclass(frozen=True)
 class Recruitment(Closed):
-    """In a year, each animal that is present brings in `recruitment` more. Two rates may follow from it."""
+    """In a year, each animal that is present brings in `recruitment` more.
+
+    Two rates may follow from it.
+    """
 
     recruitment: Rate
     survival: Rate
@@ -174,16 +215,32 @@ class Recruitment(Closed):
 
     @classmethod
     def of(
-        cls, build: BuildContext, survival: Rate, unalike: set[str], kinds: Kinds, lost_animals_recruit: bool
+        cls,
+        build: BuildContext,
+        survival: Rate,
+        unalike: set[str],
+        kinds: Kinds,
+        lost_animals_recruit: bool,
     ) -> Recruitment:
-        """Growth is survival plus recruitment only if neither goes by the `unalike` factors, or has (1 | animal)."""
+        """Growth is survival plus recruitment only if neither goes by the `unalike` factors, or has
+        (1 | animal).
+        """
         traits = RateInfo(
-            title="Recruits for each animal", noun="yearly recruitment for each animal", prominence=Prominence.MAIN
+            title="Recruits for each animal",
+            noun="yearly recruitment for each animal",
+            prominence=Prominence.MAIN,
         )
         recruitment = build.rate(
-            "recruitment", kinds.formula(build.occasions), "interval", Positive, start=0.3, info=traits
+            "recruitment",
+            kinds.formula(build.occasions),
+            "interval",
+            Positive,
+            start=0.3,
+            info=traits,
         )
-        is_even = not any(rate.roots & unalike or rate.individual for rate in (survival, recruitment))
+        is_even = not any(
+            rate.roots & unalike or rate.individual for rate in (survival, recruitment)
+        )
         all_present = not (build.given("emigration") or build.given("fidelity"))
         following = _following(survival, recruitment) if is_even and all_present else []
         return cls(build.occasions, recruitment, survival, following, kinds, lost_animals_recruit)
@@ -193,7 +250,9 @@ class Recruitment(Closed):
         return _is_free_by_season(self.recruitment)
 
     def share_lost(self) -> np.ndarray | None:
-        """Return the share of each season's catch that was lost on capture, or None if the lost count as present."""
+        """Return the share of each season's catch that was lost on capture, or None if the lost
+        count as present.
+        """
         caught = self.occasions.has_row | self.occasions.entry
         lost = self.occasions.removed & self.occasions.going_on
         if self.lost_animals_recruit or not lost.any():
@@ -201,8 +260,12 @@ class Recruitment(Closed):
         return lost.sum(0) / np.maximum(caught.sum(0), 1)
 
     def by_group(self, columns: Sequence[str]) -> ByGroup | None:
-        """Return the recruitment that each group has by itself, unless this one goes by the columns."""
-        return _by_group(self.recruitment, columns, self.kinds.with_groups(columns).formula(self.occasions))
+        """Return the recruitment that each group has by itself, unless this one goes by the
+        columns.
+        """
+        return _by_group(
+            self.recruitment, columns, self.kinds.with_groups(columns).formula(self.occasions)
+        )
 
     def rates(self) -> Sequence[Rate]:
         """Recruitment, and those that follow."""
@@ -212,12 +275,19 @@ class Recruitment(Closed):
         """Over each cell's own interval: the growth, less the survivors."""
         recruits, survival = self.recruitment(theta, cells), self.survival(theta, cells)
         years = self.occasions.intervals[cells["season"].array.codes]
-        return where(years == 1, recruits, exp(log(survival + recruits) * years) - exp(log(survival) * years))
+        return where(
+            years == 1, recruits, exp(log(survival + recruits) * years) - exp(log(survival) * years)
+        )
 
     def describe(self) -> Description:
         """Its source, and the check of new animals."""
-        sentence = "Newcomers were in proportion to the animals present the season before (Pradel 1996)."
-        cure = [*add_terms(["season", "(1 | season)"], "recruitment", "detection"), use("form", "jolly_seber")]
+        sentence = (
+            "Newcomers were in proportion to the animals present the season before (Pradel 1996)."
+        )
+        cure = [
+            *add_terms(["season", "(1 | season)"], "recruitment", "detection"),
+            use("form", "jolly_seber"),
+        ]
         if self.share_lost() is not None:
             sentence += " Those lost on capture brought none."
         return Description(methods=[sentence], checks=capture_checks.of_newcomers(cure))
@@ -234,4 +304,7 @@ def _following(survival: Rate, recruitment: Rate) -> list[Rate]:
     traits = RateInfo(noun="the expected yearly growth rate", prominence=Prominence.SUPPORTING)
     growth = Compound("expected_growth_rate", "survival + recruitment", both, grows, info=traits)
     growth.link, growth.bounds = recruitment.link, recruitment.bounds
-    return [growth, Compound("expected_seniority", "survival / (survival + recruitment)", both, is_senior)]
+    return [
+        growth,
+        Compound("expected_seniority", "survival / (survival + recruitment)", both, is_senior),
+    ]

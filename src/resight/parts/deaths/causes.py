@@ -21,8 +21,8 @@ from resight.parts.deaths import death_checks
 from resight.study.cells import text
 
 CURE = (
-    "Fix the reporting of a cause, or give it an informative prior. For bycatch, the observer coverage on boats "
-    "gives one."
+    "Fix the reporting of a cause, or give it an informative prior. For bycatch, the observer "
+    "coverage on boats gives one."
 )
 _TRAITS = RateInfo(
     title="Share of deaths",
@@ -35,7 +35,10 @@ _TRAITS = RateInfo(
 
 @dataclass(frozen=True)
 class Causes(Part):
-    """The `shares` of the causes with these `names`. `never_reported` is one that stands for all others, if any."""
+    """The `shares` of the causes with these `names`.
+
+    `never_reported` is one that stands for all others, if any.
+    """
 
     names: Sequence[str]
     shares: Choice
@@ -47,17 +50,25 @@ class Causes(Part):
     def of(cls, build: BuildContext, listed: Sequence[str] | None) -> Causes | None:
         """Those that the user `listed`, or else those recorded. None if there are none.
 
-        Returns of one cause alone, such as bycatch, do not show that nothing else kills. So another is added.
+        Returns of one cause alone, such as bycatch, do not show that nothing else kills. So another
+        is added.
         """
         column = build.study["deaths"].reindex(columns=[CAUSE])[CAUSE]
         recorded = sorted(column.dropna().unique())
         if listed and (others := sorted(set(recorded) - set(listed))):
-            raise InputError(f"cause holds {listing(others)}, which causes does not list. Add them, or correct them.")
+            raise InputError(
+                f"cause holds {listing(others)}, which causes does not list. Add them, or correct "
+                "them."
+            )
         if not (listed or recorded):
             if build.given(CAUSE):
-                raise InputError("cause needs a column cause in deaths. Add it, or list the causes in causes.")
+                raise InputError(
+                    "cause needs a column cause in deaths. Add it, or list the causes in causes."
+                )
             return None
-        names = list(dict.fromkeys(listed or [*recorded, *_fixed_at_zero(build.given("reporting"))]))
+        names = list(
+            dict.fromkeys(listed or [*recorded, *_fixed_at_zero(build.given("reporting"))])
+        )
         rest = None if len(names) > 1 else "other" if names != ["other"] else "unreported"
         names += [rest] if rest else []
         shares = build.choice(CAUSE, f"0 + {CAUSE}", "interval", CAUSE, names, info=_TRAITS)
@@ -81,12 +92,17 @@ class Causes(Part):
             methods.append("Unrecorded causes were taken to be missing at random.")
         if self.has_blanks and self.never_reported and not self.are_listed:
             refusals.append(
-                f"Some deaths have no cause, and {self.names[0]} is the only one recorded. If they died of something "
-                f"else, write '{self.never_reported}' for their cause. If not, set causes = ['{self.names[0]}']."
+                f"Some deaths have no cause, and {self.names[0]} is the only one recorded. If "
+                f"they died of something else, write '{self.never_reported}' for their cause. If "
+                f"not, set causes = ['{self.names[0]}']."
             )
         advice = "The causes change with age or time, unlike in the model."
-        cures = add_terms([f"{CAUSE}:age_class", f"{CAUSE}:C(since_marking == 0)", f"{CAUSE}:trend"], CAUSE)
-        check = Statistic("Misfit of the causes of death", advice, death_checks.causes(len(self.names)), cures)
+        cures = add_terms(
+            [f"{CAUSE}:age_class", f"{CAUSE}:C(since_marking == 0)", f"{CAUSE}:trend"], CAUSE
+        )
+        check = Statistic(
+            "Misfit of the causes of death", advice, death_checks.causes(len(self.names)), cures
+        )
         listed = [name for name in self.names if name != self.never_reported]
         return Description(
             facts={"causes": ", ".join(self.names)},
@@ -99,5 +115,9 @@ class Causes(Part):
 
 def _fixed_at_zero(reporting: RateSettings | None) -> list[str]:
     """A cause that is never reported cannot be recorded, so to fix it at 0 is to name it."""
-    named = [cell[CAUSE] for cell in (reporting.fixed if reporting else ()) if CAUSE in cell and cell["value"] == 0]
+    named = [
+        cell[CAUSE]
+        for cell in (reporting.fixed if reporting else ())
+        if CAUSE in cell and cell["value"] == 0
+    ]
     return [text(name) for one in named for name in np.atleast_1d(np.array(one, object))]

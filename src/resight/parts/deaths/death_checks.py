@@ -32,8 +32,8 @@ def of_deaths() -> dict[str, Statistic]:
         ),
         "death_seasons": Statistic(
             "Misfit of deaths by season",
-            "Some seasons have more reported deaths than the model expects, and others fewer. Mark any season with no "
-            "search in deaths_sought.",
+            "Some seasons have more reported deaths than the model expects, and others fewer. "
+            "Mark any season with no search in deaths_sought.",
             _by_season,
             add_terms(["season", "trend", "(1 | season)"], "reporting", "survival"),
         ),
@@ -50,11 +50,15 @@ def of_deaths() -> dict[str, Statistic]:
 
 
 def _by_season(histories: Histories) -> np.ndarray:
-    return np.bincount(Found.in_record(histories.record).earliest, minlength=histories.seasons)[None]
+    return np.bincount(Found.in_record(histories.record).earliest, minlength=histories.seasons)[
+        None
+    ]
 
 
 def _by_delay(histories: Histories) -> np.ndarray:
-    """Animals by whether they were ever resighted, and by the time from their last sighting to a reported death."""
+    """Animals by whether they were ever resighted, and by the time from their last sighting to a
+    reported death.
+    """
     found, last_seen = Found.in_record(histories.record), histories.record.last_seen
     delay = np.zeros(len(last_seen), int)  # column 0 is for those never found
     delay[found.animal] = 1 + np.minimum(found.earliest - last_seen[found.animal], _LONGEST_WAIT)
@@ -72,4 +76,6 @@ def _by_cause(histories: Histories, count: int) -> np.ndarray:
     animal, when, _, cause = (values[found.cause != BLANK] for values in found)
     stage = np.searchsorted(_STAGES, when - histories.record.first_seen[animal], "right")
     period = when * _PERIODS // histories.seasons
-    return np.vstack([tally(stage, cause, (len(_STAGES) + 1, count)), tally(period, cause, (_PERIODS, count))])
+    return np.vstack(
+        [tally(stage, cause, (len(_STAGES) + 1, count)), tally(period, cause, (_PERIODS, count))]
+    )

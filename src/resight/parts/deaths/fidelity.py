@@ -31,8 +31,14 @@ class Fidelity(Process):
     def of(cls, build: BuildContext) -> Fidelity:
         """With the user's formula, or else one chance for all."""
         if _PRESENCE.name in build.variables.names:
-            raise InputError(f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or variable.")
-        applies, traits = only(_PRESENCE.name, "present"), RateInfo(prominence=Prominence.SUPPORTING)
+            raise InputError(
+                f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or "
+                "variable."
+            )
+        applies, traits = (
+            only(_PRESENCE.name, "present"),
+            RateInfo(prominence=Prominence.SUPPORTING),
+        )
         stays = build.rate("fidelity", "1", "interval", applies=applies, start=0.9, info=traits)
         return cls(stays, build.occasions.years_ahead("fidelity"))
 
@@ -56,7 +62,7 @@ class Fidelity(Process):
     def describe(self) -> Description:
         """What becomes of those that leave."""
         sentence = (
-            "A survivor could leave for good (Burnham 1993). It was then never seen alive, but survived and was "
-            "reported dead like those that stayed."
+            "A survivor could leave for good (Burnham 1993). It was then never seen alive, but "
+            "survived and was reported dead like those that stayed."
         )
         return Description(methods=[sentence])

@@ -1,4 +1,6 @@
-"""Where every death is known: survival over the whole study, and the Kaplan-Meier estimate to set beside it."""
+"""Where every death is known: survival over the whole study, and the Kaplan-Meier estimate to set
+beside it.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +27,10 @@ _MOST_GROUPS = 6
 
 @dataclass(frozen=True)
 class _Group:
-    """Some animals. `cells` are those in which they were at risk; `weights` (intervals, cells) averages over them."""
+    """Some animals.
+
+    `cells` are those in which they were at risk; `weights` (intervals, cells) averages over them.
+    """
 
     observed: np.ndarray  # the Kaplan-Meier estimate at the start, and after each interval
     cells: pd.DataFrame
@@ -36,7 +41,8 @@ class _Group:
 class KnownFates(Part):
     """It only derives quantities from `survival`, for animals that are always in one `state`.
 
-    As in the Kaplan-Meier estimate, each interval counts with the mean survival of the animals then at risk.
+    As in the Kaplan-Meier estimate, each interval counts with the mean survival of the animals then
+    at risk.
     """
 
     survival: Rate
@@ -48,7 +54,11 @@ class KnownFates(Part):
     def _beyond_reach(self) -> list[str]:
         """What survival goes by that is not known of each animal at risk."""
         nobody = np.zeros(0, int)
-        hidden = {name for name in self.survival.roots if self.occasions.values(name, nobody, nobody) is None}
+        hidden = {
+            name
+            for name in self.survival.roots
+            if self.occasions.values(name, nobody, nobody) is None
+        }
         hidden |= self.survival.roots.intersection(self.own_factors)
         found = sorted(name for name in hidden if name != "state" or len(self.states) > 1)
         return [*found, "(1 | animal)"] if self.survival.individual else found
@@ -66,7 +76,9 @@ class KnownFates(Part):
         if not self._factors:
             return {"": self._everyone}
         labels = animals[self._factors].astype(str).agg(", ".join, axis=1)
-        return {label: self._group((labels == label).to_numpy()) for label in sorted(labels.unique())}
+        return {
+            label: self._group((labels == label).to_numpy()) for label in sorted(labels.unique())
+        }
 
     @cached_property
     def _everyone(self) -> _Group:
@@ -76,13 +88,20 @@ class KnownFates(Part):
         occasions, found = self.occasions, Found.in_study(self.occasions, ())
         died = np.zeros(occasions.active.shape, bool)
         died[found.animal, found.earliest] = True
-        # After an interval in which no death could be reported, only a sighting shows that an animal lived.
+        # After an interval in which no death could be reported, only a sighting shows that an
+        # animal lived.
         unsought = np.cumsum(~occasions.deaths_sought) - ~occasions.deaths_sought
-        last_seen = np.where(occasions.has_row | occasions.entry, np.arange(len(unsought)), 0).max(1)
+        last_seen = np.where(occasions.has_row | occasions.entry, np.arange(len(unsought)), 0).max(
+            1
+        )
         alive = (died.cumsum(1) - died == 0) & (unsought <= unsought[last_seen, None])
-        at_risk = (occasions.going_on & alive & ~occasions.left_out & occasions.deaths_sought & members[:, None])[
-            :, :-1
-        ]
+        at_risk = (
+            occasions.going_on
+            & alive
+            & ~occasions.left_out
+            & occasions.deaths_sought
+            & members[:, None]
+        )[:, :-1]
         hazard = (died[:, :-1] & at_risk).sum(0) / np.maximum(at_risk.sum(0), 1)
         observed = np.append(1, np.cumprod(1 - hazard))
         if self._beyond_reach or not at_risk.any():
@@ -92,7 +111,9 @@ class KnownFates(Part):
         watched, time = np.flatnonzero(at_risk.any(0)), np.arange(at_risk.shape[1])
         nearest = watched[abs(time[:, None] - watched).argmin(1)]
         i, t = np.nonzero(at_risk[:, nearest])
-        own = {name: occasions.values(name, i, nearest[t]) for name in self.survival.roots - {"state"}}
+        own = {
+            name: occasions.values(name, i, nearest[t]) for name in self.survival.roots - {"state"}
+        }
         cells = pd.DataFrame(own | {"season": occasions.values("season", i, t)})
         cells["state"] = pd.Categorical.from_codes(np.zeros_like(i), self.states)
         number, first = distinct_cells(cells, list(cells))
@@ -111,19 +132,27 @@ class KnownFates(Part):
         return stack(alive)
 
     def derived(self, rates: Rates) -> dict[str, Derived]:
-        """Survival from the first season to the end, in each group; and that of all animals to each season."""
+        """Survival from the first season to the end, in each group; and that of all animals to each
+        season.
+        """
         groups = {label: group for label, group in self._groups.items() if not group.cells.empty}
         if not groups:
             return {}
 
         def whole_study(theta: Theta) -> Array:
-            return concatenate([self._surviving(group, theta)[..., -1:] for group in groups.values()])
+            return concatenate(
+                [self._surviving(group, theta)[..., -1:] for group in groups.values()]
+            )
 
         seasons = self.occasions.seasons.tolist()
         traits = RateInfo(noun="survival over the whole study", prominence=Prominence.SUPPORTING)
         return {
-            "study_survival": Derived(whole_study, UNIT, ", ".join(self._factors), list(groups), traits),
-            "cumulative_survival": Derived(partial(self._surviving, self._everyone), None, "season", seasons),
+            "study_survival": Derived(
+                whole_study, UNIT, ", ".join(self._factors), list(groups), traits
+            ),
+            "cumulative_survival": Derived(
+                partial(self._surviving, self._everyone), None, "season", seasons
+            ),
         }
 
     def describe(self) -> Description:
@@ -137,7 +166,11 @@ class KnownFates(Part):
         figures = {"kaplan_meier": KaplanMeier(self.occasions.seasons, curves)}
         if beyond := self._beyond_reach:
             return Description(
-                notes=[f"study_survival cannot carry {listing(beyond)}, and is left out."], figures=figures
+                notes=[f"study_survival cannot carry {listing(beyond)}, and is left out."],
+                figures=figures,
             )
-        method = "Survival over the whole study is the product of each interval's mean among the animals then at risk."
+        method = (
+            "Survival over the whole study is the product of each interval's mean among the "
+            "animals then at risk."
+        )
         return Description(methods=[method], figures=figures)

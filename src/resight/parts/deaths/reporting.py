@@ -27,8 +27,9 @@ from resight.study.consistency import column
 
 _MEANING = Meaning(if_one_lacks_it="only one of them models the deaths")
 _ALIKE = (
-    "The model takes deaths of every cause to be reported equally often, so its shares are those of the deaths found. "
-    f"The data cannot test that, since shares and reporting by cause are confounded. Let reporting go by cause. {CURE}"
+    "The model takes deaths of every cause to be reported equally often, so its shares are those "
+    "of the deaths found. The data cannot test that, since shares and reporting by cause are "
+    f"confounded. Let reporting go by cause. {CURE}"
 )
 _FEWEST_LATE_DEATHS = 3
 _NO_CHANCE = 8  # deaths in the first year of a gap, with none in its other years
@@ -42,7 +43,10 @@ _REPORTED = RateInfo(
 
 @dataclass(frozen=True)
 class Reporting(Recovery):
-    """The `chance` that a death is reported, by any of the `causes`. `mortality` and `recovery` follow from it."""
+    """The `chance` that a death is reported, by any of the `causes`.
+
+    `mortality` and `recovery` follow from it.
+    """
 
     chance: Rate
     causes: Causes | None
@@ -53,19 +57,36 @@ class Reporting(Recovery):
 
     @classmethod
     def of(
-        cls, build: BuildContext, survival: Rate, causes: Causes | None, survival_is: SurvivalIs, ringing: bool
+        cls,
+        build: BuildContext,
+        survival: Rate,
+        causes: Causes | None,
+        survival_is: SurvivalIs,
+        ringing: bool,
     ) -> Reporting:
-        """With the user's formula, or else one chance for all. For `ringing`, summaries give Brownie's rate too."""
+        """With the user's formula, or else one chance for all.
+
+        For `ringing`, summaries give Brownie's rate too.
+        """
         never = [causes.never_reported] if causes else []
 
         def applies(cells: pd.DataFrame) -> np.ndarray:
-            of_a_kind_reported = ~cells[CAUSE].isin(never).to_numpy() if causes and CAUSE in cells else True
+            of_a_kind_reported = (
+                ~cells[CAUSE].isin(never).to_numpy() if causes and CAUSE in cells else True
+            )
             return _can_be_found(cells, build.occasions) & of_a_kind_reported
 
         maker, traits = build.with_variables([CAUSE] if causes else []), _REPORTED
         chance = maker.rate("reporting", "1", "interval", applies=applies, start=0.2, info=traits)
         mortality = _mortality(survival, causes.shares if causes else None)
-        return cls(chance, causes, mortality, _recovery(mortality, chance, ringing), build.occasions, survival_is)
+        return cls(
+            chance,
+            causes,
+            mortality,
+            _recovery(mortality, chance, ringing),
+            build.occasions,
+            survival_is,
+        )
 
     def rates(self) -> Sequence[Rate]:
         """Reporting, and the two that follow."""
@@ -76,7 +97,9 @@ class Reporting(Recovery):
         return self.causes.shares if self.causes else None
 
     def shares_are_of_the_found(self) -> bool:
-        """Whether every cause is taken to be reported alike, though the user did not say so with the formula "1"."""
+        """Whether every cause is taken to be reported alike, though the user did not say so with
+        the formula "1".
+        """
         return bool(self._reported_alike()) and self.chance.settings.formula != "1"
 
     def cause_names(self) -> Sequence[str]:
@@ -85,13 +108,22 @@ class Reporting(Recovery):
 
     def record(self) -> Columns:
         """Who was found dead, when, and of what."""
-        return Found.in_study(self.occasions, self.cause_names()).columns(self.occasions.active.shape)
+        return Found.in_study(self.occasions, self.cause_names()).columns(
+            self.occasions.active.shape
+        )
 
     def reported(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """Each cause's share times its reporting. What is left is summed so that a known fate leaves an exact zero."""
+        """Each cause's share times its reporting.
+
+        What is left is summed so that a known fate leaves an exact zero.
+        """
         findable = _can_be_found(cells, self.occasions)
         options = self.causes.crossed(cells[findable]) if self.causes else cells[findable]
-        shares = self.causes.shares(theta, cells[findable]) if self.causes else np.ones((len(options), 1))
+        shares = (
+            self.causes.shares(theta, cells[findable])
+            if self.causes
+            else np.ones((len(options), 1))
+        )
         chance = self.chance(theta, options).reshape(shares.shape)
         if theta is not None:
             self.mortality.meet(self.causes.crossed(cells) if self.causes else cells)
@@ -108,12 +140,15 @@ class Reporting(Recovery):
         return self.survival_is
 
     def describe(self) -> Description:
-        """The deaths in the methods, their checks and figure, and what the estimates take for granted."""
+        """The deaths in the methods, their checks and figure, and what the estimates take for
+        granted.
+        """
         count, after_last = len(self.occasions.study["deaths"]), self.occasions.sought_after_last
         is_default = not self.chance.settings.formula
         sentence = (
-            f"Of the animals, {count:,} were found dead. A death was reported with a chance of its own (Seber 1970), "
-            f"if the animal still bore a mark, {'until a season after' if after_last else 'up to'} the last season."
+            f"Of the animals, {count:,} were found dead. A death was reported with a chance of "
+            "its own (Seber 1970), if the animal still bore a mark, "
+            f"{'until a season after' if after_last else 'up to'} the last season."
         )
         return Description(
             facts={
@@ -122,8 +157,14 @@ class Reporting(Recovery):
             },
             methods=[sentence],
             doubts=[*self._reported_alike(), *self._years_unknown(least=1)],
-            refusals=[*self._last_search_unknown(), *self._last_interval_unknown(), *self._years_unknown(_NO_CHANCE)],
-            assumed=[self.causes.shares] if self.causes and is_default and self._reported_alike() else [],
+            refusals=[
+                *self._last_search_unknown(),
+                *self._last_interval_unknown(),
+                *self._years_unknown(_NO_CHANCE),
+            ],
+            assumed=[self.causes.shares]
+            if self.causes and is_default and self._reported_alike()
+            else [],
             checks=death_checks.of_deaths(),
             figures={"deaths": DeathsBySeason(self.cause_names())},
             meanings={DIED: _MEANING, CAUSE: _MEANING},
@@ -134,46 +175,58 @@ class Reporting(Recovery):
         if self.causes is None or self.causes.never_reported or CAUSE in self.chance.roots:
             return []
         rates = self.chance, self.causes.shares
-        informed = any(is_informative(parameter).any() for rate in rates for parameter in rate.parameters)
+        informed = any(
+            is_informative(parameter).any() for rate in rates for parameter in rate.parameters
+        )
         return [] if informed or not all(rate.parameters for rate in rates) else [_ALIKE]
 
     def _years_unknown(self, least: int) -> list[str]:
-        """Over years with no survey, a hand-made table may give every death the season that opens the gap.
+        """Over years with no survey, a hand-made table may give every death the season that opens
+        the gap.
 
         Say so if there are at `least` so many such deaths.
         """
         table, listed = self.occasions.study["deaths"], self.occasions.study.seasons["season"]
         before_a_gap = listed[listed.diff(-1) < -1]
         unclear = table["season"].isin(before_a_gap)
-        if "latest_season" in table or unclear.sum() < least or not table["season"].isin(listed).all():
+        if (
+            "latest_season" in table
+            or unclear.sum() < least
+            or not table["season"].isin(listed).all()
+        ):
             return []
         return [
-            f"{unclear.sum()} deaths are taken to fall within a year of {listing(table['season'][unclear].unique())}, "
-            "though the next survey is later, and none falls in the years between. If their year is unknown, give "
-            "them a latest_season: the year before that survey."
+            f"{unclear.sum()} deaths are taken to fall within a year of "
+            f"{listing(table['season'][unclear].unique())}, though the next survey is later, and "
+            "none falls in the years between. If their year is unknown, give them a "
+            "latest_season: the year before that survey."
         ]
 
     def _last_interval_unknown(self) -> list[str]:
         if self.occasions.last_interval or not self.occasions.sought_after_last:
             return []
         return [
-            "Deaths were sought after the last season, but for how long is not known, since the other intervals "
-            "differ. Give it in the unit of midpoint, as in last_interval = 1."
+            "Deaths were sought after the last season, but for how long is not known, since the "
+            "other intervals differ. Give it in the unit of midpoint, as in last_interval = 1."
         ]
 
     def _last_search_unknown(self) -> list[str]:
         """A few deaths after the last season do not show that all of that interval's were sought."""
         study = self.occasions.study
-        if not self.occasions.sought_after_last or column(study.seasons, "deaths_sought").notna().iloc[-1]:
+        if (
+            not self.occasions.sought_after_last
+            or column(study.seasons, "deaths_sought").notna().iloc[-1]
+        ):
             return []
         last = study.seasons["season"].max()
         late = (study["deaths"]["season"] == last).sum()
         if late >= max(_FEWEST_LATE_DEATHS, (study["deaths"]["season"] == last - 1).sum() / 2):
             return []
         return [
-            f"Only {late} of the deaths came after the last season, {last}, so it is not clear whether deaths were "
-            "sought for the whole of that interval. If they were, give seasons a column deaths_sought that is 1. If "
-            "not, leave those deaths out. For rows of sightings, the reader's deaths_after_last does either."
+            f"Only {late} of the deaths came after the last season, {last}, so it is not clear "
+            "whether deaths were sought for the whole of that interval. If they were, give "
+            "seasons a column deaths_sought that is 1. If not, leave those deaths out. For rows "
+            "of sightings, the reader's deaths_after_last does either."
         ]
 
 
@@ -188,8 +241,17 @@ def _mortality(survival: Rate, shares: Rate | None) -> Compound:
         return (1 - survival(theta, cells)) * (shares.at(theta, cells) if shares else 1.0)
 
     if shares is None:
-        return Compound("mortality", "1 − survival", [survival], dies, info=_traits("Mortality"), tabulated=False)
-    return Compound("mortality", "(1 − survival) × cause", [survival, shares], dies, info=_traits("Mortality"))
+        return Compound(
+            "mortality",
+            "1 − survival",
+            [survival],
+            dies,
+            info=_traits("Mortality"),
+            tabulated=False,
+        )
+    return Compound(
+        "mortality", "(1 − survival) × cause", [survival, shares], dies, info=_traits("Mortality")
+    )
 
 
 def _recovery(mortality: Rate, reporting: Rate, tabulated: bool) -> Compound:
@@ -199,7 +261,9 @@ def _recovery(mortality: Rate, reporting: Rate, tabulated: bool) -> Compound:
         return mortality(theta, cells) * reporting(theta, cells)
 
     sources, traits = [mortality, reporting], _traits("Recovery rate")
-    return Compound("recovery", "mortality × reporting", sources, is_recovered, info=traits, tabulated=tabulated)
+    return Compound(
+        "recovery", "mortality × reporting", sources, is_recovered, info=traits, tabulated=tabulated
+    )
 
 
 def _can_be_found(cells: pd.DataFrame, occasions: Occasions) -> np.ndarray:

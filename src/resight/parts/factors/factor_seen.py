@@ -45,26 +45,55 @@ class FactorSeen(Reading):
                 )
             return None
         _refuse_bad_column(occasions, column, f"factors.{factor}.recorded")
-        recorded = occasions.grid(_codes(build.study.sightings, column, factor, settings.levels), BLANK)
+        recorded = occasions.grid(
+            _codes(build.study.sightings, column, factor, settings.levels), BLANK
+        )
         has_blanks = bool((recorded[occasions.has_row | occasions.entry] == BLANK).any())
         return cls(factor, settings.levels, column, recorded, has_blanks)
 
     def refuse_impossible(self, occasions: Occasions, start: str | None, changes: bool) -> None:
-        """Of an exact record: each must agree with any level at which all `start`, and unless it `changes`, stay."""
+        """Of an exact record: each must agree with any level at which all `start`, and unless it
+        `changes`, stay.
+        """
         i, t = np.nonzero(self.recorded != BLANK)
         levels = np.array(self.levels)[self.recorded[i, t]]
-        rows = pd.DataFrame({"animal": np.array(occasions.names)[i], "season": occasions.seasons[t], "level": levels})
-        rows = unnumbered(rows.assign(first=start or rows.groupby("animal")["level"].transform("first")), "sightings")
-        faults, wrong = Faults(), f"or add error to factors.{self.factor} if the record can be wrong."
+        rows = pd.DataFrame(
+            {
+                "animal": np.array(occasions.names)[i],
+                "season": occasions.seasons[t],
+                "level": levels,
+            }
+        )
+        rows = unnumbered(
+            rows.assign(first=start or rows.groupby("animal")["level"].transform("first")),
+            "sightings",
+        )
+        faults, wrong = (
+            Faults(),
+            f"or add error to factors.{self.factor} if the record can be wrong.",
+        )
 
         def detail(row: pd.Series) -> str:
-            return f"animal {row['animal']} in {row['season']} has {self.column} {row['level']}, not {row['first']}"
+            return (
+                f"animal {row['animal']} in {row['season']} has {self.column} {row['level']}, not "
+                f"{row['first']}"
+            )
 
         differs, entry = (rows["level"] != rows["first"]).to_numpy(), occasions.entry[i, t]
-        faults.flag("Another level at entry", rows, differs & entry, detail, f"Correct it, leave out initial, {wrong}")
+        faults.flag(
+            "Another level at entry",
+            rows,
+            differs & entry,
+            detail,
+            f"Correct it, leave out initial, {wrong}",
+        )
         if not changes:
             faults.flag(
-                "A fixed factor changes", rows, differs & ~entry, detail, f"Correct it, add transition, {wrong}"
+                "A fixed factor changes",
+                rows,
+                differs & ~entry,
+                detail,
+                f"Correct it, add transition, {wrong}",
             )
         faults.raise_any()
 
@@ -86,14 +115,21 @@ class FactorSeen(Reading):
             f"What follows a record of {self.column} does not match the model. "
             f"The transition of {self.factor} may need more terms."
         )
-        error = Change(f"give factors.{self.factor} an error", {"factors": {self.factor: {"error": True}}})
+        error = Change(
+            f"give factors.{self.factor} an error", {"factors": {self.factor: {"error": True}}}
+        )
         cures = [*add_terms([self.factor], "survival", "detection"), error]
         check = Statistic(f"Misfit of the next {self.column}", advice, self._next_records, cures)
         blanks = f"Empty cells of {self.column} were taken to be missing at random."
-        return Description(methods=[blanks] if self.has_blanks else [], checks={f"next_{self.factor}": check})
+        return Description(
+            methods=[blanks] if self.has_blanks else [], checks={f"next_{self.factor}": check}
+        )
 
     def _next_records(self, histories: Histories) -> np.ndarray:
-        """By each level recorded: the one recorded next, and whether that was a season later. Never is column 0."""
+        """By each level recorded: the one recorded next, and whether that was a season later.
+
+        Never is column 0.
+        """
         recorded, size = histories.record[self.column], len(self.levels)
         i, t = np.nonzero((recorded != BLANK) & histories.occasions.going_on)
         again = next_season(recorded != BLANK)[i, t]
@@ -105,15 +141,22 @@ class FactorSeen(Reading):
 def _refuse_bad_column(occasions: Occasions, column: str, place: str) -> None:
     if column in (*schema.fields("sightings"), "seen", DIED, CAUSE, RETAGGED):
         raise InputError(
-            f"{place}: '{column}' has a meaning of its own. Give the factor a column of another name. "
-            "If it is the status that can be wrong, use misclassification."
+            f"{place}: '{column}' has a meaning of its own. Give the factor a column of another "
+            "name. If it is the status that can be wrong, use misclassification."
         )
     if column in occasions.own_columns("sightings"):
         return
-    fault = str(unknown("column of sightings called", column, occasions.own_columns("sightings"), place))
+    fault = str(
+        unknown("column of sightings called", column, occasions.own_columns("sightings"), place)
+    )
     if column in occasions.animals:
-        fault = f"{place}: '{column}' is a column of animals. Move it to sightings, in the seasons when it was seen."
-    raise InputError(f"{fault} To keep a column of your field records, name it in the reader's by_season.")
+        fault = (
+            f"{place}: '{column}' is a column of animals. Move it to sightings, in the seasons "
+            "when it was seen."
+        )
+    raise InputError(
+        f"{fault} To keep a column of your field records, name it in the reader's by_season."
+    )
 
 
 def _codes(sightings: pd.DataFrame, column: str, factor: str, levels: Sequence[str]) -> np.ndarray:
@@ -125,8 +168,8 @@ def _codes(sightings: pd.DataFrame, column: str, factor: str, levels: Sequence[s
         unnumbered(sightings[["animal", "season"]].assign(written=written), "sightings"),
         (codes == BLANK) & (written != "").to_numpy(),
         lambda row: f"animal {row['animal']} in {row['season']} has {column} '{row['written']}'",
-        f"Write one of {listing(levels)}, or leave it empty: the reader's codes can do either. Or add it to "
-        f"factors.{factor}.levels.",
+        f"Write one of {listing(levels)}, or leave it empty: the reader's codes can do either. Or "
+        f"add it to factors.{factor}.levels.",
     )
     faults.raise_any()
     return codes

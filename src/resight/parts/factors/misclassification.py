@@ -28,17 +28,28 @@ class Confusion(Misreading):
 
     @classmethod
     def of(
-        cls, build: BuildContext, factor: Factor, column: str, name: str, settings: RateSettings | None
+        cls,
+        build: BuildContext,
+        factor: Factor,
+        column: str,
+        name: str,
+        settings: RateSettings | None,
     ) -> Confusion:
-        """With the user's formula, or else a chance for each pair of levels. It may go by the sighting's columns."""
+        """With the user's formula, or else a chance for each pair of levels.
+
+        It may go by the sighting's columns.
+        """
         maker = build.with_variables(set(build.occasions.own_columns("sightings")) - {column})
         target = f"recorded_{factor.name}"
         traits = RateInfo(
             title="Probability",
-            if_confounded=f"For {name}, what is known of the record's errors can go in a prior or a fixed cell.",
+            if_confounded=f"For {name}, what is known of the record's errors can go in a prior or a fixed "
+            "cell.",
         )
         formula = f"0 + {factor.name}:{target}"
-        error = maker.choice(name, formula, "season", target, factor.levels, factor.name, settings, info=traits)
+        error = maker.choice(
+            name, formula, "season", target, factor.levels, factor.name, settings, info=traits
+        )
         return cls(column, error)
 
     def rates(self) -> Sequence[Rate]:
@@ -79,7 +90,7 @@ class Confusion(Misreading):
     def describe(self) -> Description:
         """That it can be wrong."""
         sentence = (
-            f"The column {self.column} could be wrong, at first capture too, with errors that were independent from "
-            "one season to the next (Pradel 2005)."
+            f"The column {self.column} could be wrong, at first capture too, with errors that "
+            "were independent from one season to the next (Pradel 2005)."
         )
         return Description(methods=[sentence])

@@ -1,4 +1,6 @@
-"""Gilbert and Chilvers' counts: how often a cow is seen, how often she acts as a mother, and if a birth is seen."""
+"""Gilbert and Chilvers' counts: how often a cow is seen, how often she acts as a mother, and if a
+birth is seen.
+"""
 
 from __future__ import annotations
 
@@ -34,8 +36,9 @@ _MOST_OBSERVATIONS = 300  # of one cow in a season, in a sum over all that could
 class Behaviour(Detection):
     """The columns `observations`, `breeder_observations` and perhaps `birth`.
 
-    Observations follow the distribution `total`, with a non-breeder's chance of none multiplied by `zero_factor`. Those
-    that show breeding follow `share`. A brand multiplies both the mean and the chance that a birth is seen.
+    Observations follow the distribution `total`, with a non-breeder's chance of none multiplied by
+    `zero_factor`. Those that show breeding follow `share`. A brand multiplies both the mean and the
+    chance that a birth is seen.
     """
 
     recorded: Columns
@@ -45,21 +48,43 @@ class Behaviour(Detection):
     own_factors: frozenset[str]
 
     @classmethod
-    def of(cls, build: BuildContext, recorded: Columns, total: Unbounded, share: OutOf) -> Behaviour:
+    def of(
+        cls, build: BuildContext, recorded: Columns, total: Unbounded, share: OutOf
+    ) -> Behaviour:
         """With the user's formulas, or else the report's."""
         branded = only("brand", 1)
         rates = [
             mean_observations(build),
             _effort(build),
-            build.rate("brand_factor", "1", "season", Positive, applies=branded, start=1, prior="Normal(0, 1)"),
-            build.rate("zero_factor", "1", "season", applies=only("state", "nonbreeder"), start=0.8),
+            build.rate(
+                "brand_factor",
+                "1",
+                "season",
+                Positive,
+                applies=branded,
+                start=1,
+                prior="Normal(0, 1)",
+            ),
+            build.rate(
+                "zero_factor", "1", "season", applies=only("state", "nonbreeder"), start=0.8
+            ),
             build.rate("breeder_share", "0 + state", "season", start=0.1),
             *total.rates(build),
             *share.rates(build),
         ]
         if "birth" in recorded:
-            rates.append(build.rate("birth", "0 + season", "season", applies=only("state", "breeder"), start=0.2))
-        return cls(recorded, total, share, {rate.name: rate for rate in rates}, frozenset(build.settings.factors))
+            rates.append(
+                build.rate(
+                    "birth", "0 + season", "season", applies=only("state", "breeder"), start=0.2
+                )
+            )
+        return cls(
+            recorded,
+            total,
+            share,
+            {rate.name: rate for rate in rates},
+            frozenset(build.settings.factors),
+        )
 
     def rates(self) -> Sequence[Rate]:
         """All of them."""
@@ -97,14 +122,18 @@ class Behaviour(Detection):
     def _log_counts(self, given: Given, total: np.ndarray, signs: np.ndarray) -> Array:
         plain = self.total.log_probability(total, given["mean"], given)
         factor, zero = given["zero_factor"], exp(plain.of_zero)
-        of_total = plain.of_count + where(total == 0, log(factor), log((1 - factor * zero) / (1 - zero)))
+        of_total = plain.of_count + where(
+            total == 0, log(factor), log((1 - factor * zero) / (1 - zero))
+        )
         return of_total + self.share.log_probability(signs, total, given["breeder_share"], given)
 
     def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
         """The order of these draws fixes the bundled example, which must not change."""
         total = self._draw_total(given, rng)
         chance = self.share.own_chance(given["breeder_share"], given, rng)
-        births = {"birth": rng.random(len(total)) < given["birth"]} if "birth" in self.recorded else {}
+        births = (
+            {"birth": rng.random(len(total)) < given["birth"]} if "birth" in self.recorded else {}
+        )
         signs = self.share.draw(total, chance, given, rng)
         seen = (total > 0) | births.get("birth", False)
         return {"seen": seen, "observations": total, "breeder_observations": signs, **births}
@@ -123,11 +152,18 @@ class Behaviour(Detection):
         return self.by_name["observations"]
 
     def derived(self, rates: Rates) -> dict[str, Derived]:
-        """What becomes of a tagged breeder of middle age, in a season of average effort; unless she has levels."""
+        """What becomes of a tagged breeder of middle age, in a season of average effort; unless she
+        has levels.
+        """
         if any(rate.roots & self.own_factors for rate in self.rates()):
             return {}
         breeder = {"state": ["breeder"], "age": [rates["pupping"].cells["age"].median()]}
-        names = ["observations", "effort", "breeder_share", *(r.name for r in (*self.total.shape, *self.share.shape))]
+        names = [
+            "observations",
+            "effort",
+            "breeder_share",
+            *(r.name for r in (*self.total.shape, *self.share.shape)),
+        ]
         totals = np.arange(_MOST_OBSERVATIONS)
 
         def without_a_sign(theta: Theta) -> Array:
@@ -137,14 +173,21 @@ class Behaviour(Detection):
 
         return {
             "breeder_unseen": Derived(lambda theta: without_a_sign(theta)[..., :1], UNIT),
-            "breeder_unrecognised": Derived(lambda theta: without_a_sign(theta)[..., 1:].sum(-1)[..., None], UNIT),
+            "breeder_unrecognised": Derived(
+                lambda theta: without_a_sign(theta)[..., 1:].sum(-1)[..., None], UNIT
+            ),
         }
 
     def describe(self) -> Description:
         """The two distributions, with their checks and figures."""
         for_zeros = add_terms(["season", "state"], "zero_factor", "effort")
-        for_spread = [use("counts", "negative_binomial"), *add_terms(["season", "state"], "variance_to_mean")]
-        checks = statistics.of_counts("observations", for_zeros, for_spread, signs="breeder_observations")
+        for_spread = [
+            use("counts", "negative_binomial"),
+            *add_terms(["season", "state"], "variance_to_mean"),
+        ]
+        checks = statistics.of_counts(
+            "observations", for_zeros, for_spread, signs="breeder_observations"
+        )
         checks["breeder_dispersion"] = Statistic(
             "Variance of breeder observations over binomial",
             "Cows differ in how often they show breeding behaviour, unlike in the model.",
@@ -159,7 +202,9 @@ class Behaviour(Detection):
             "observation_counts": Frequencies("observations", "Cow-seasons"),
             "breeder_observation_counts": Frequencies("breeder_observations", "Cow-seasons"),
         }
-        return Description(methods=[sentence], checks=checks | statistics.of_resightings("effort"), figures=figures)
+        return Description(
+            methods=[sentence], checks=checks | statistics.of_resightings("effort"), figures=figures
+        )
 
 
 def _effort(build: BuildContext) -> Rate:
@@ -169,7 +214,16 @@ def _effort(build: BuildContext) -> Rate:
         last = int(build.occasions.seasons[build.occasions.surveyed][-1])
         settings = settings.model_copy(update={"fixed": [{"season": last, "value": 1}]})
     traits = RateInfo(anchored=True)
-    return build.rate("effort", "0 + season", "season", Positive, settings, start=1, prior="Normal(0, 1)", info=traits)
+    return build.rate(
+        "effort",
+        "0 + season",
+        "season",
+        Positive,
+        settings,
+        start=1,
+        prior="Normal(0, 1)",
+        info=traits,
+    )
 
 
 def _spread_of_signs(histories: Histories) -> float:

@@ -1,7 +1,7 @@
 """The distributions of counts, for every family.
 
-To add one, write its class here and give it a name in a table at the foot. The settings that choose a distribution
-take their names from those tables.
+To add one, write its class here and give it a name in a table at the foot. The settings that choose
+a distribution take their names from those tables.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +20,10 @@ from resight.model.protocols import Given
 
 
 class ShapeRate(NamedTuple):
-    """A rate that a distribution needs beyond its mean. Its values are among those `given`, under its name."""
+    """A rate that a distribution needs beyond its mean.
+
+    Its values are among those `given`, under its name.
+    """
 
     name: str
     formula: str
@@ -42,29 +45,42 @@ class Distribution(Protocol):
 
     def rates(self, maker: RateMaker) -> list[Rate]:
         """Those rates, made for one model."""
-        return [maker.rate(one.name, one.formula, "season", one.kind, start=one.start) for one in self.shape]
+        return [
+            maker.rate(one.name, one.formula, "season", one.kind, start=one.start)
+            for one in self.shape
+        ]
 
 
 class OutOf(Distribution, Protocol):
     """Of a count out of some `trials`, whose mean share of them is `chance`."""
 
-    def log_probability(self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given) -> Array:
+    def log_probability(
+        self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given
+    ) -> Array:
         """Of each count."""
 
     def above_zero(self, trials: np.ndarray, chance: Array, given: Given) -> Array:
         """The chance of each count from 1 up, along a new first axis."""
         count = np.arange(1, max(trials.max(initial=1), 1) + 1)[:, None]
-        return where(count <= trials, exp(self.log_probability(np.minimum(count, trials), trials, chance, given)), 0.0)
+        return where(
+            count <= trials,
+            exp(self.log_probability(np.minimum(count, trials), trials, chance, given)),
+            0.0,
+        )
 
     def chance_of_any(self, trials: np.ndarray, chance: Array, given: Given) -> Array:
         """That of a count above 0."""
         return self.above_zero(trials, chance, given).sum(0)
 
-    def own_chance(self, chance: np.ndarray, given: Numbers, rng: np.random.Generator) -> np.ndarray:
+    def own_chance(
+        self, chance: np.ndarray, given: Numbers, rng: np.random.Generator
+    ) -> np.ndarray:
         """The first step of a draw: each animal's own chance this season."""
         return chance
 
-    def draw(self, trials: np.ndarray, chance: np.ndarray, given: Numbers, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, trials: np.ndarray, chance: np.ndarray, given: Numbers, rng: np.random.Generator
+    ) -> np.ndarray:
         """The second step: its count, given that chance."""
         return rng.binomial(trials, chance)
 
@@ -103,7 +119,9 @@ class Binomial(OutOf):
 
     words = "binomial"
 
-    def log_probability(self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given) -> Array:
+    def log_probability(
+        self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given
+    ) -> Array:
         """Of each count."""
         return xlog(count, chance) + xlog(trials - count, 1 - chance) + log_choose(trials, count)
 
@@ -118,7 +136,10 @@ class Binomial(OutOf):
 
 @dataclass(frozen=True)
 class BetaBinomial(OutOf):
-    """Each animal's chance in a season is beta. `size` turns the rate `spread` into the sum of its two shapes."""
+    """Each animal's chance in a season is beta.
+
+    `size` turns the rate `spread` into the sum of its two shapes.
+    """
 
     spread: ShapeRate
     size: Callable[[Array], Array]
@@ -129,13 +150,20 @@ class BetaBinomial(OutOf):
         """The spread."""
         return [self.spread]
 
-    def log_probability(self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given) -> Array:
+    def log_probability(
+        self, count: np.ndarray, trials: np.ndarray, chance: Array, given: Given
+    ) -> Array:
         """Of each count."""
         size = self.size(given[self.spread.name])
-        successes, failures = log_rising(chance * size, count), log_rising((1 - chance) * size, trials - count)
+        successes, failures = (
+            log_rising(chance * size, count),
+            log_rising((1 - chance) * size, trials - count),
+        )
         return successes + failures - log_rising(size, trials) + log_choose(trials, count)
 
-    def own_chance(self, chance: np.ndarray, given: Numbers, rng: np.random.Generator) -> np.ndarray:
+    def own_chance(
+        self, chance: np.ndarray, given: Numbers, rng: np.random.Generator
+    ) -> np.ndarray:
         """A chance of exactly 0 or 1 does not vary."""
         size, varies = np.asarray(self.size(given[self.spread.name])), (chance > 0) & (chance < 1)
         shapes = np.where(varies, [chance * size, (1 - chance) * size], 1)
@@ -168,7 +196,10 @@ class NegativeBinomial(Unbounded):
         ratio = given["variance_to_mean"]
         size = mean / (ratio - 1)
         of_zero = -size * log(ratio)
-        return LogMass(of_zero + (log_rising(size, count) + xlog(count, 1 - 1 / ratio) - gammaln(count + 1)), of_zero)
+        return LogMass(
+            of_zero + (log_rising(size, count) + xlog(count, 1 - 1 / ratio) - gammaln(count + 1)),
+            of_zero,
+        )
 
     def law(self, mean: np.ndarray, given: Numbers) -> Law:
         """To draw from."""
@@ -179,10 +210,15 @@ class NegativeBinomial(Unbounded):
 # `counts` in a model of resightings. Each may also be chosen with zero_inflated_ before its name.
 DAYS_SEEN: Mapping[str, OutOf] = {
     "binomial": Binomial(),
-    "beta_binomial": BetaBinomial(ShapeRate("overdispersion", "1", 0.05), lambda correlation: 1 / correlation - 1),
+    "beta_binomial": BetaBinomial(
+        ShapeRate("overdispersion", "1", 0.05), lambda correlation: 1 / correlation - 1
+    ),
 }
 # `counts` and `breeder_counts` in a model of pupping.
-OBSERVATIONS: Mapping[str, Unbounded] = {"negative_binomial": NegativeBinomial(), "poisson": Poisson()}
+OBSERVATIONS: Mapping[str, Unbounded] = {
+    "negative_binomial": NegativeBinomial(),
+    "poisson": Poisson(),
+}
 BREEDER_OBSERVATIONS: Mapping[str, OutOf] = {
     "beta_binomial": BetaBinomial(ShapeRate("share_shape", "1", 10, Positive), lambda size: size),
     "binomial": Binomial(),

@@ -1,4 +1,6 @@
-"""The criterion method's view of a cow: she bred if she showed enough signs of it, and no breeder is ever missed."""
+"""The criterion method's view of a cow: she bred if she showed enough signs of it, and no breeder
+is ever missed.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +31,15 @@ class BreedersAlwaysSeen(Detection):
     @classmethod
     def of(cls, build: BuildContext) -> BreedersAlwaysSeen:
         """With the user's formula, or else the report's."""
-        formula, traits = "season + C(age >= 3) + brand", RateInfo(title="Detection probability", nuisance=True)
-        return cls(build.rate("detection", formula, "season", applies=only("state", "nonbreeder"), info=traits))
+        formula, traits = (
+            "season + C(age >= 3) + brand",
+            RateInfo(title="Detection probability", nuisance=True),
+        )
+        return cls(
+            build.rate(
+                "detection", formula, "season", applies=only("state", "nonbreeder"), info=traits
+            )
+        )
 
     def rates(self) -> Sequence[Rate]:
         """Detection."""
@@ -71,7 +80,9 @@ class BreedersAlwaysSeen(Detection):
 
 @dataclass(frozen=True)
 class Criterion(Reading):
-    """The `status` that a birth, or at least `k` breeder observations, gives a cow who is old enough."""
+    """The `status` that a birth, or at least `k` breeder observations, gives a cow who is old
+    enough.
+    """
 
     k: int
     status: np.ndarray
@@ -95,14 +106,24 @@ class Criterion(Reading):
     def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
         """The least counts that give each status."""
         signs = np.where(rows["status"] == 1, self.k, 0)
-        return {"observations": np.maximum(signs, 1), "breeder_observations": signs, "birth": np.zeros_like(signs)}
+        return {
+            "observations": np.maximum(signs, 1),
+            "breeder_observations": signs,
+            "birth": np.zeros_like(signs),
+        }
 
     def describe(self) -> Description:
         """The rule, and its bias."""
         rule = f"a birth, or at least {self.k} breeder observations"
         return Description(
             facts={"breeder": rule},
-            methods=[f"A cow was taken to have bred if she showed {rule}, and every breeder was taken to be seen."],
-            notes=["The criterion takes breeders who showed too few signs for non-breeders, so pupping is too low."],
+            methods=[
+                f"A cow was taken to have bred if she showed {rule}, and every breeder was taken "
+                "to be seen."
+            ],
+            notes=[
+                "The criterion takes breeders who showed too few signs for non-breeders, so "
+                "pupping is too low."
+            ],
             data={"treatment of unrecorded states": [False]},
         )

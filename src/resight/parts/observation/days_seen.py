@@ -25,7 +25,9 @@ from resight.parts.tags.marks import is_marked
 from resight.study.consistency import column
 
 _INFLATED, SEEN_OR_NOT = "zero_inflated_", "seen_or_not"
-_MEANING = Meaning(if_one_lacks_it="one counts days seen, and the other only whether an animal was seen or not")
+_MEANING = Meaning(
+    if_one_lacks_it="one counts days seen, and the other only whether an animal was seen or not"
+)
 
 
 def kinds_of_counts() -> list[str]:
@@ -35,7 +37,8 @@ def kinds_of_counts() -> list[str]:
 
 @dataclass(frozen=True)
 class DaysSeen(FirstDetection):
-    """An animal is there for the season with the chance `availability`, and then seen on some of the `field_days`.
+    """An animal is there for the season with the chance `availability`, and then seen on some of
+    the `field_days`.
 
     Where `days` is None, only `seen` is recorded, and each season is one field day.
     """
@@ -57,7 +60,9 @@ class DaysSeen(FirstDetection):
         Where the days are visits, `by_visit` makes the detection.
         """
         occasions, recorded = build.occasions, column(build.study.sightings, "days_seen")
-        countable = column(build.study.seasons, "field_days").notna().any() and recorded.notna().any()
+        countable = (
+            column(build.study.seasons, "field_days").notna().any() and recorded.notna().any()
+        )
         if not countable and counts not in ("binomial", SEEN_OR_NOT):
             raise InputError(
                 f"counts = '{counts}' needs days_seen in sightings and field_days in seasons. "
@@ -67,7 +72,10 @@ class DaysSeen(FirstDetection):
         if not countable and counts == "binomial" and (recorded > 1).any():
             notes.append("days_seen is not used, because seasons has no field_days.")
 
-        inflated, title = counts.startswith(_INFLATED), "Daily detection" if daily else "Detection probability"
+        inflated, title = (
+            counts.startswith(_INFLATED),
+            "Daily detection" if daily else "Detection probability",
+        )
         maker: RateMaker = build
         start = 0.05 if daily else 0.5
         traits = RateInfo(title=title, nuisance=True, given="availability" if inflated else "")
@@ -77,10 +85,16 @@ class DaysSeen(FirstDetection):
         part = cls(
             counts=counts if daily else SEEN_OR_NOT,
             distribution=distribution,
-            detection=maker.rate("detection", "0 + state", "season", applies=is_marked, start=start, info=traits),
-            availability=build.rate("availability", "0 + state", "season", start=0.7) if inflated else None,
+            detection=maker.rate(
+                "detection", "0 + state", "season", applies=is_marked, start=start, info=traits
+            ),
+            availability=build.rate("availability", "0 + state", "season", start=0.7)
+            if inflated
+            else None,
             shape=distribution.rates(build),
-            days=np.where(occasions.entry & ~occasions.watched, 1, occasions.grid(recorded, 0)) if daily else None,
+            days=np.where(occasions.entry & ~occasions.watched, 1, occasions.grid(recorded, 0))
+            if daily
+            else None,
             field_days=occasions.field_days if daily else np.ones_like(occasions.field_days),
             from_arrival=occasions.from_arrival,
             notes=notes,
@@ -113,7 +127,9 @@ class DaysSeen(FirstDetection):
         return where(days > 0, log(there) + if_there, log(1 - there + there * exp(if_there)))
 
     def _if_there(self, given: Given, rows: Record, time: np.ndarray) -> Array:
-        return self.distribution.log_probability(self.captures(rows), self.field_days[time], given["detection"], given)
+        return self.distribution.log_probability(
+            self.captures(rows), self.field_days[time], given["detection"], given
+        )
 
     def chance_seen(self, given: Given, time: np.ndarray) -> Array:
         """There, and seen on some day."""
@@ -130,7 +146,9 @@ class DaysSeen(FirstDetection):
     def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
         """One day or more."""
         field_days = np.full(len(given["detection"]), self.field_days[time])
-        days = 1 + choose(np.asarray(self.distribution.above_zero(field_days, given["detection"], given)).T, rng)
+        days = 1 + choose(
+            np.asarray(self.distribution.above_zero(field_days, given["detection"], given)).T, rng
+        )
         return self._columns(days)
 
     def _columns(self, days: np.ndarray) -> Columns:
@@ -153,8 +171,15 @@ class DaysSeen(FirstDetection):
         checks, methods = statistics.of_resightings("detection", self.from_arrival), []
         if self.days is not None:
             checks = self._count_checks() | checks
-            words = f"zero-inflated {self.distribution.words}" if self.availability else self.distribution.words
-            methods = [f"The days on which an animal was seen in a season were {words}, out of the field days."]
+            words = (
+                f"zero-inflated {self.distribution.words}"
+                if self.availability
+                else self.distribution.words
+            )
+            methods = [
+                f"The days on which an animal was seen in a season were {words}, out of the field "
+                "days."
+            ]
         facts, meanings = {"counts": self.counts}, {"days_seen": _MEANING}
         return Description(facts, methods, self.notes, checks=checks, meanings=meanings)
 
@@ -163,15 +188,24 @@ class DaysSeen(FirstDetection):
         for_zeros = [
             use("counts", f"zero_inflated_{self.counts}"),
             *add_terms(["season"], "availability"),
-            Change("if animals can be away for a season, use emigration = '1'", {"emigration": "1"}),
+            Change(
+                "if animals can be away for a season, use emigration = '1'", {"emigration": "1"}
+            ),
         ]
-        for_spread = [use("counts", f"{inflated}beta_binomial"), *add_terms(["(1 | animal)"], "detection")]
+        for_spread = [
+            use("counts", f"{inflated}beta_binomial"),
+            *add_terms(["(1 | animal)"], "detection"),
+        ]
         return statistics.of_counts("days_seen", for_zeros, for_spread)
 
 
 def _refuse_unused_formulas(build: BuildContext, counts: str, used: Sequence[str]) -> None:
     needs = {"availability": "zero_inflated_binomial"}
-    needs |= {rate.name: name for name, distribution in reversed([*DAYS_SEEN.items()]) for rate in distribution.shape}
+    needs |= {
+        rate.name: name
+        for name, distribution in reversed([*DAYS_SEEN.items()])
+        for rate in distribution.shape
+    }
     for name, kind in needs.items():
         if build.given(name) and name not in used:
             raise InputError(f"{name} has no part in counts = '{counts}'. Use '{kind}'.")

@@ -1,4 +1,7 @@
-"""A mother who is seen without her pup passes for a non-breeder. No non-breeder passes for a mother."""
+"""A mother who is seen without her pup passes for a non-breeder.
+
+No non-breeder passes for a mother.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +28,15 @@ from resight.study.consistency import column
 from resight.study.faults import Faults, unnumbered
 
 _LOOKS, _WITH_PUP = "observations", "breeder_observations"
-_MEANING = Meaning(if_one_lacks_it="only one of them counts the looks within a season, for misclassification")
+_MEANING = Meaning(
+    if_one_lacks_it="only one of them counts the looks within a season, for misclassification"
+)
 _TRAITS = RateInfo(
     title="Mother seen without her pup",
     noun="the chance that a look at a mother misses her pup",
     prominence=Prominence.SUPPORTING,
-    if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by itself.",
+    if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by "
+    "itself.",
 )
 
 
@@ -38,8 +44,9 @@ _TRAITS = RateInfo(
 class MissedPups(Misreading):
     """On each look at a mother her pup is `missed` with this chance.
 
-    `counts` holds the looks and those that showed a pup, as (animals, seasons); or nothing, if each season is one look.
-    `uncounted` is the number of resightings that have only a status, where others have counts.
+    `counts` holds the looks and those that showed a pup, as (animals, seasons); or nothing, if each
+    season is one look. `uncounted` is the number of resightings that have only a status, where
+    others have counts.
     """
 
     missed: Rate
@@ -48,16 +55,28 @@ class MissedPups(Misreading):
 
     @classmethod
     def of(cls, build: BuildContext, status: np.ndarray) -> MissedPups:
-        """From each sighting's `status`, as `status_by_looks` gives it. One that lacks the counts is one look."""
+        """From each sighting's `status`, as `status_by_looks` gives it.
+
+        One that lacks the counts is one look.
+        """
         occasions, rows = build.occasions, build.study.sightings
-        maker, breeders = build.with_variables(occasions.own_columns("sightings")), only("state", "breeder")
-        missed = maker.rate("misclassification", "1", "season", applies=breeders, start=0.3, info=_TRAITS)
+        maker, breeders = (
+            build.with_variables(occasions.own_columns("sightings")),
+            only("state", "breeder"),
+        )
+        missed = maker.rate(
+            "misclassification", "1", "season", applies=breeders, start=0.3, info=_TRAITS
+        )
         if not (counted := _counted(rows)).any():
             return cls(missed, {}, 0)
         looks = np.where(counted, column(rows, _LOOKS), status != BLANK)
         with_pup = np.where(counted, column(rows, _WITH_PUP), status == 1)
         uncounted = occasions.grid(~counted & (status != BLANK), 0)[occasions.watched].sum()
-        return cls(missed, {_LOOKS: occasions.grid(looks, 0), _WITH_PUP: occasions.grid(with_pup, 0)}, int(uncounted))
+        return cls(
+            missed,
+            {_LOOKS: occasions.grid(looks, 0), _WITH_PUP: occasions.grid(with_pup, 0)},
+            int(uncounted),
+        )
 
     def rates(self) -> Sequence[Rate]:
         """The misclassification."""
@@ -104,11 +123,17 @@ class MissedPups(Misreading):
         """What was taken for a look, and the checks of the looks."""
         sentence = "A breeder could be seen without her pup, but no non-breeder was seen with one."
         if not self.counts:
-            return Description({"looks in a season": "one"}, [f"{sentence} Each season counted as one look."])
-        binomial = "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. 2003)."
+            return Description(
+                {"looks in a season": "one"}, [f"{sentence} Each season counted as one look."]
+            )
+        binomial = (
+            "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. "
+            "2003)."
+        )
         lacking = (
-            f"{self.uncounted} resightings have a status but no {_LOOKS} or {_WITH_PUP}, and count as one look each. "
-            "If they stand for more, misclassification is too low: give their counts."
+            f"{self.uncounted} resightings have a status but no {_LOOKS} or {_WITH_PUP}, and "
+            "count as one look each. If they stand for more, misclassification is too low: give "
+            "their counts."
         )
         return Description(
             facts={"looks in a season": _LOOKS},
@@ -128,19 +153,24 @@ def counts_looks(sightings: pd.DataFrame) -> bool:
     return bool(_counted(sightings).any())
 
 
-def status_by_looks(sightings: pd.DataFrame, status: np.ndarray, probable: np.ndarray, faults: Faults) -> np.ndarray:
-    """Each row's `status`, by its counts if it has any. They settle a `probable`, and must agree with the others."""
+def status_by_looks(
+    sightings: pd.DataFrame, status: np.ndarray, probable: np.ndarray, faults: Faults
+) -> np.ndarray:
+    """Each row's `status`, by its counts if it has any.
+
+    They settle a `probable`, and must agree with the others.
+    """
     counted, with_pup = _counted(sightings), (column(sightings, _WITH_PUP) > 0).to_numpy()
     faults.flag(
         "Status against its counts",
         unnumbered(sightings, "sightings"),
         counted & (status != BLANK) & ~probable & (with_pup != (status == 1)),
         lambda row: (
-            f"animal {row['animal']} in {row['season']} is a {row['status']}, with {row[_WITH_PUP]:g} {_WITH_PUP} of "
-            f"{row[_LOOKS]:g}"
+            f"animal {row['animal']} in {row['season']} is a {row['status']}, with "
+            f"{row[_WITH_PUP]:g} {_WITH_PUP} of {row[_LOOKS]:g}"
         ),
-        f"With misclassification, one look with a pup makes a breeder. Count any other proof in {_WITH_PUP}, or leave "
-        "the status empty, or drop that column, and let the counts decide.",
+        "With misclassification, one look with a pup makes a breeder. Count any other proof in "
+        f"{_WITH_PUP}, or leave the status empty, or drop that column, and let the counts decide.",
     )
     return np.where(counted, with_pup, status)
 
@@ -153,22 +183,30 @@ def _spread(histories: Histories) -> float:
 
 def _looks_at_mothers(histories: Histories) -> float:
     """The mean of the looks at those seen with a pup, less that at all who were seen again."""
-    looks, mothers = histories.record[_LOOKS], histories.resighted & (histories.record[_WITH_PUP] > 0)
-    return looks[mothers].mean() - looks[histories.resighted & (looks > 0)].mean() if mothers.any() else np.nan
+    looks, mothers = (
+        histories.record[_LOOKS],
+        histories.resighted & (histories.record[_WITH_PUP] > 0),
+    )
+    return (
+        looks[mothers].mean() - looks[histories.resighted & (looks > 0)].mean()
+        if mothers.any()
+        else np.nan
+    )
 
 
 _CHECKS = {
     "pups_seen": Statistic(
         "Variance of looks with a pup over binomial",
-        "Some mothers are seen with their pups far more often than others, or looks are not independent. Then more are "
-        "missed than the model finds. Count only one look a day.",
+        "Some mothers are seen with their pups far more often than others, or looks are not "
+        "independent. Then more are missed than the model finds. Count only one look a day.",
         _spread,
         add_terms(["(1 | animal)", "season"], "misclassification"),
     ),
     "looks": Statistic(
         "Further looks at mothers",
-        "Mothers get more or fewer looks than others, which the model takes as given, so breeding may be biased. "
-        "PuppingModel models the looks, and so does this model if the study has days_seen and field_days.",
+        "Mothers get more or fewer looks than others, which the model takes as given, so breeding "
+        "may be biased. PuppingModel models the looks, and so does this model if the study has "
+        "days_seen and field_days.",
         _looks_at_mothers,
         add_terms(["state"], "detection"),
     ),

@@ -16,13 +16,18 @@ from resight.model.protocols import Columns, Entry, Reading, Shown
 
 @dataclass(frozen=True)
 class StateAtEntry(Entry):
-    """The likelihood may have a term for each first status `only_for_errors`, where others take that as given."""
+    """The likelihood may have a term for each first status `only_for_errors`, where others take
+    that as given.
+    """
 
     only_for_errors: bool = False
 
     def describe(self) -> Description:
         """A likelihood with that term cannot be ranked against one without."""
-        name = "terms for the first status, which is given unless there is misclassification or an initial_state,"
+        name = (
+            "terms for the first status, which is given unless there is misclassification or an "
+            "initial_state,"
+        )
         return Description(data={name: [True]} if self.only_for_errors else {})
 
 
@@ -40,7 +45,9 @@ class Status(Reading):
     meaning: Meaning
 
     @classmethod
-    def of(cls, build: BuildContext, states: Sequence[str], codes: np.ndarray, meaning: Meaning) -> Status:
+    def of(
+        cls, build: BuildContext, states: Sequence[str], codes: np.ndarray, meaning: Meaning
+    ) -> Status:
         """From the code of each row of `sightings`."""
         occasions, assignment = build.occasions, None
         if build.given("assignment"):
@@ -50,11 +57,15 @@ class Status(Reading):
         has_blanks = bool((recorded[occasions.has_row | occasions.entry] == BLANK).any())
         return cls(states, recorded, has_blanks, assignment, meaning)
 
-    def entry(self, build: BuildContext, possible: Condition | None, young: np.ndarray | bool) -> StateAtEntry:
-        """Each animal starts at its first status. If any lacks one, or it may be wrong, the model explains them all.
+    def entry(
+        self, build: BuildContext, possible: Condition | None, young: np.ndarray | bool
+    ) -> StateAtEntry:
+        """Each animal starts at its first status.
 
-        An animal marked at birth needs none, if it can be a non-breeder; and one too `young` to breed is not misread.
-        `possible` limits the states at entry.
+        If any lacks one, or it may be wrong, the model explains them all.
+
+        An animal marked at birth needs none, if it can be a non-breeder; and one too `young` to
+        breed is not misread. `possible` limits the states at entry.
         """
         first = self.recorded[build.occasions.entry]
         assumed = build.occasions.newborn & (first == BLANK) & ("nonbreeder" in self.states)
@@ -68,8 +79,14 @@ class Status(Reading):
         chances = None
         if explained:
             first = np.full_like(first, BLANK)
-            formula = build.occasions.shares_at_entry("state", is_seen=True) if len(self.states) > 1 else "0 + state"
-            chances = build.choice("initial_state", formula, "entry", "state", self.states, applies=possible)
+            formula = (
+                build.occasions.shares_at_entry("state", is_seen=True)
+                if len(self.states) > 1
+                else "0 + state"
+            )
+            chances = build.choice(
+                "initial_state", formula, "entry", "state", self.states, applies=possible
+            )
         if assumed.any():
             first[assumed] = self.states.index("nonbreeder")
         return StateAtEntry("state", first, chances, only_for_errors=explained and not lacking)

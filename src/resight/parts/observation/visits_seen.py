@@ -30,10 +30,13 @@ _MEANING = Meaning(if_one_lacks_it="only one of them says on which visits an ani
 
 @dataclass(frozen=True)
 class VisitsSeen(DaysSeen):
-    """The field days are `visits`. That table has the variables of each, its `_time` in the seasons and its `_turn`.
+    """The field days are `visits`.
 
-    `caught` has a column for each turn, which is 1 or 0; or `BLANK` after a loss on capture, if the study `has_losses`.
-    Where detection is the same on every visit, the days seen say all, and their order is left to chance.
+    That table has the variables of each, its `_time` in the seasons and its `_turn`.
+
+    `caught` has a column for each turn, which is 1 or 0; or `BLANK` after a loss on capture, if the
+    study `has_losses`. Where detection is the same on every visit, the days seen say all, and their
+    order is left to chance.
     """
 
     visits: pd.DataFrame
@@ -57,15 +60,25 @@ class VisitsSeen(DaysSeen):
             visit=table["visit"].astype("category"),
             _time=table["season"] - occasions.seasons[0],
             _turn=table.groupby("season").cumcount(),
-            _visit=table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str"),
+            _visit=table["date"].astype("str")
+            if "date" in table
+            else "visit " + table["visit"].astype("str"),
         )
-        visits = visits[visits["_time"] >= 0]  # before any animal was marked, they found nothing to follow
+        # before any animal was marked, they found nothing to follow
+        visits = visits[visits["_time"] >= 0]
         lost = bool(occasions.lost_captures.any())
-        part = cls(**vars(days), visits=visits, caught=_caught(occasions, visits), has_losses=lost, occasions=occasions)
+        part = cls(
+            **vars(days),
+            visits=visits,
+            caught=_caught(occasions, visits),
+            has_losses=lost,
+            occasions=occasions,
+        )
         if part.varying and part.shape:
             raise InputError(
-                f"counts = '{counts}' needs one chance for all of a season's visits, but detection goes by "
-                f"{listing(part.varying)}. For differences between animals, add (1 | animal) to detection instead."
+                f"counts = '{counts}' needs one chance for all of a season's visits, but "
+                f"detection goes by {listing(part.varying)}. For differences between animals, add "
+                "(1 | animal) to detection instead."
             )
         return part
 
@@ -107,18 +120,32 @@ class VisitsSeen(DaysSeen):
         )
 
     def _options(self) -> pd.DataFrame:
-        """Each visit, for an animal not yet caught that season; and again for one that was, if it can be."""
+        """Each visit, for an animal not yet caught that season; and again for one that was, if it
+        can be.
+        """
         again = self.visits[self.visits["_turn"] > 0]
-        return pd.concat([self.visits.assign(**{_BEFORE: 0.0}), again.assign(**{_BEFORE: 1.0})], ignore_index=True)
+        return pd.concat(
+            [self.visits.assign(**{_BEFORE: 0.0}), again.assign(**{_BEFORE: 1.0})],
+            ignore_index=True,
+        )
 
     def quantities(self, theta: Theta, cells: pd.DataFrame) -> dict[str, Array]:
-        """Where it varies, detection on each turn: at first, and again. It is 0 on a turn that a season lacks."""
+        """Where it varies, detection on each turn: at first, and again.
+
+        It is 0 on a turn that a season lacks.
+        """
         if not self.varying:
             return super().quantities(theta, cells)
-        options = self._options() if _BEFORE in self.varying else self.visits.assign(**{_BEFORE: 0.0})
-        places = pd.DataFrame({"_cell": np.arange(len(cells)), "_time": cells["season"].array.codes.astype(int)})
+        options = (
+            self._options() if _BEFORE in self.varying else self.visits.assign(**{_BEFORE: 0.0})
+        )
+        places = pd.DataFrame(
+            {"_cell": np.arange(len(cells)), "_time": cells["season"].array.codes.astype(int)}
+        )
         pairs = places.merge(options).sort_values([_BEFORE, "_turn", "_cell"])
-        crossed = cells.iloc[pairs["_cell"]].assign(**{name: pairs[name].array for name in (*self.varying, "_visit")})
+        crossed = cells.iloc[pairs["_cell"]].assign(
+            **{name: pairs[name].array for name in (*self.varying, "_visit")}
+        )
         self._refuse_blanks(crossed)
 
         made = np.zeros((2, len(self.caught), len(cells)), bool)
@@ -134,7 +161,10 @@ class VisitsSeen(DaysSeen):
     def _refuse_blanks(self, cells: pd.DataFrame) -> None:
         for name in self.varying:
             if (blank := cells[name].isna().to_numpy()).any():
-                cell, cure = cells.iloc[blank.argmax()], "Fill it in, in visits or in the reader's effort."
+                cell, cure = (
+                    cells.iloc[blank.argmax()],
+                    "Fill it in, in visits or in the reader's effort.",
+                )
                 place = f"{cell['_visit']} of {cell['season']}"
                 raise InputError(f"detection goes by {name}, which is missing for {place}. {cure}")
 
@@ -150,7 +180,9 @@ class VisitsSeen(DaysSeen):
         outcome = self._by_turn(rows)
         if not self.varying:
             days, trials = self.captures(rows), self.field_days[time] - (outcome == BLANK).sum(1)
-            return self.distribution.log_probability(days, trials, given["detection"], given) - log_choose(trials, days)
+            return self.distribution.log_probability(
+                days, trials, given["detection"], given
+            ) - log_choose(trials, days)
         caught, (at_first, again) = outcome == 1, self._chances(given)
         chance = where(caught.cumsum(1) > caught, again, at_first)
         return (xlog(1.0 * caught, chance) + xlog(1.0 * (outcome == 0), 1 - chance)).sum(1)
@@ -174,14 +206,18 @@ class VisitsSeen(DaysSeen):
         """Whether it is seen, and then on which visits."""
         if not self.varying:
             return self._shuffled(super().draw(given, drawn, time, rng)["days_seen"], time, rng)
-        first = np.asarray(self._first_on_each_turn(given)) * np.reshape(given.get("availability", 1), (-1, 1))
+        first = np.asarray(self._first_on_each_turn(given)) * np.reshape(
+            given.get("availability", 1), (-1, 1)
+        )
         return self._from_first((first.cumsum(1) <= rng.random((len(first), 1))).sum(1), given, rng)
 
     def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
         """On one visit or more."""
         if not self.varying:
             return self._shuffled(super().draw_seen(given, time, rng)["days_seen"], time, rng)
-        return self._from_first(choose(np.asarray(self._first_on_each_turn(given)), rng), given, rng)
+        return self._from_first(
+            choose(np.asarray(self._first_on_each_turn(given)), rng), given, rng
+        )
 
     def _shuffled(self, days: np.ndarray, time: int, rng: np.random.Generator) -> Columns:
         caught, made = np.zeros((len(days), len(self.caught)), bool), self.field_days[time]
@@ -204,7 +240,9 @@ class VisitsSeen(DaysSeen):
     def describe(self) -> Description:
         """As for days seen, with the checks of the visits."""
         said = super().describe()
-        sentence = "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
+        sentence = (
+            "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
+        )
         if self.availability or self.shape:
             sentence = f"{sentence} {said.methods[0]}"
         checks = {**said.checks, **capture_checks.of_visits(list(self.caught), self.field_days)}
@@ -220,7 +258,9 @@ def _caught(occasions: Occasions, visits: pd.DataFrame) -> Columns:
     captures = occasions.study["captures"]
     i, t = occasions.places(captures), captures["season"].to_numpy() - occasions.seasons[0]
     made = pd.MultiIndex.from_arrays([visits["_time"], visits["visit"].astype(int)])
-    turn = visits["_turn"].to_numpy()[made.get_indexer(pd.MultiIndex.from_arrays([t, captures["visit"]]))]
+    turn = visits["_turn"].to_numpy()[
+        made.get_indexer(pd.MultiIndex.from_arrays([t, captures["visit"]]))
+    ]
 
     turns = np.arange(visits["_turn"].max() + 1)
     caught = np.zeros((len(turns), *occasions.active.shape), int)

@@ -1,4 +1,6 @@
-"""Gilbert and Chilvers' curves of age: a domed pupping rate, a U-shaped mortality, and the mean observations."""
+"""Gilbert and Chilvers' curves of age: a domed pupping rate, a U-shaped mortality, and the mean
+observations.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,9 +25,13 @@ _FIRST_YEAR = RateInfo(noun="first-year survival", prominence=Prominence.SUPPORT
 
 
 def _domed(shape: Theta, cells: pd.DataFrame) -> Array:
-    """Level from `peak_age` for `plateau` years, and half as high `rise` years before and `fall` years after."""
+    """Level from `peak_age` for `plateau` years, and half as high `rise` years before and `fall`
+    years after.
+    """
     past = cells["age"].to_numpy() - shape["peak_age"]
-    distance = at_least(-past, 0) / shape["rise"] + at_least(past - shape["plateau"], 0) / shape["fall"]
+    distance = (
+        at_least(-past, 0) / shape["rise"] + at_least(past - shape["plateau"], 0) / shape["fall"]
+    )
     after_pup = shape["peak"] * exp(distance * distance * -np.log(2))
     return where(is_breeder(cells), after_pup, after_pup * shape["nonbreeder_factor"])
 
@@ -46,7 +52,10 @@ DOME = Form(
 
 
 def _u_shaped(shape: Theta, least_age: Operand, age: np.ndarray) -> Array:
-    """Survival, under a mortality that is least at `least_age`. Far beyond age 20 it would pass 1, and stops there."""
+    """Survival, under a mortality that is least at `least_age`.
+
+    Far beyond age 20 it would pass 1, and stops there.
+    """
     log_least = log_mortality = log(shape["least_mortality"])
     way_to = {
         "mortality_at_0": (least_age - age) / least_age,
@@ -72,13 +81,17 @@ class _FromAgeOne(Curve):
         pups = (cells["age"] == 0).to_numpy()
         if not pups.any():
             return super().__call__(theta, cells)
-        known = all(self.variables.derivable(name, cells.columns) for name in self.first_year.fixed_needs)
+        known = all(
+            self.variables.derivable(name, cells.columns) for name in self.first_year.fixed_needs
+        )
         first = scatter(pups, self.first_year(theta, cells[pups])) if known else np.nan
         return where(pups, first, super().__call__(theta, cells))
 
 
 def u_shaped_lifespan(maker: RateMaker, least_age: float | Literal["free"]) -> Lifespan:
-    """Survival under a U-shaped mortality that includes tag loss, with a rate for each cohort's first year."""
+    """Survival under a U-shaped mortality that includes tag loss, with a rate for each cohort's
+    first year.
+    """
     shapes = {
         "least_mortality": Shape("Beta(2, 18)", 0.05, UNIT),
         "mortality_at_0": Shape("Beta(2, 4)", 0.2, UNIT),
@@ -89,10 +102,14 @@ def u_shaped_lifespan(maker: RateMaker, least_age: float | Literal["free"]) -> L
         shapes["least_age"] = Shape("Uniform(0.5, 10)", 2.5, (0, _OLD))
 
     def survival(shape: Theta, cells: pd.DataFrame) -> Array:
-        return _u_shaped(shape, shape["least_age"] if least_age == "free" else least_age, cells["age"].to_numpy())
+        return _u_shaped(
+            shape, shape["least_age"] if least_age == "free" else least_age, cells["age"].to_numpy()
+        )
 
     lowest = "an estimated age" if least_age == "free" else f"age {least_age:g}"
-    form = Form(f"one minus a U-shaped mortality, least at {lowest}", survival, shapes, reads=["age"])
+    form = Form(
+        f"one minus a U-shaped mortality, least at {lowest}", survival, shapes, reads=["age"]
+    )
     rate = maker.curve("survival", form, "interval", _FromAgeOne, info=SURVIVAL)
     rate.first_year = maker.rate("first_year_survival", "0 + cohort", "interval", info=_FIRST_YEAR)
     if rate.first_year.fixed_needs:  # or else the curve's own table has age 0 too
@@ -101,10 +118,15 @@ def u_shaped_lifespan(maker: RateMaker, least_age: float | Literal["free"]) -> L
 
 
 def _broken_line(shape: Theta, cells: pd.DataFrame) -> Array:
-    """Breeders have one mean. Non-breeders have one at ages 1 and 2, then a line from age 3 to 20, level after."""
+    """Breeders have one mean.
+
+    Non-breeders have one at ages 1 and 2, then a line from age 3 to 20, level after.
+    """
     age = cells["age"].to_numpy()
     along = np.clip((age - 3) / (_OLD - 3), 0, 1)
-    nonbreeder = where(age < 3, shape["age_1_2"], shape["age_3"] * (1 - along) + shape["age_20"] * along)
+    nonbreeder = where(
+        age < 3, shape["age_1_2"], shape["age_3"] * (1 - along) + shape["age_20"] * along
+    )
     return where(is_breeder(cells), shape["breeder"], nonbreeder)
 
 
@@ -113,10 +135,17 @@ class _PositiveCurve(Curve, Positive):
 
 
 def mean_observations(maker: RateMaker) -> Rate:
-    """How often a tagged cow is seen in the last season: by the user's formula, or else the report's broken line."""
+    """How often a tagged cow is seen in the last season: by the user's formula, or else the
+    report's broken line.
+    """
     if maker.has_formula("observations"):
         return maker.rate("observations", "", "season", Positive, start=3)
     starts = {"breeder": 10, "age_1_2": 0.5, "age_3": 2, "age_20": 2}
     shapes = {name: Shape("LogNormal(1, 1.5)", start, POSITIVE) for name, start in starts.items()}
-    form = Form("a mean for breeders, and a broken line of age for others", _broken_line, shapes, ["age", "state"])
+    form = Form(
+        "a mean for breeders, and a broken line of age for others",
+        _broken_line,
+        shapes,
+        ["age", "state"],
+    )
     return maker.curve("observations", form, "season", _PositiveCurve)

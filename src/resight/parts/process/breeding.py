@@ -23,7 +23,11 @@ from resight.parts.process.memory import memory_check
 from resight.parts.resighting_checks import association, tally
 
 _ROUNDING = 1e-6  # in an age
-_TRAITS = RateInfo(title="Breeding probability", noun="the chance of breeding next season", prominence=Prominence.MAIN)
+_TRAITS = RateInfo(
+    title="Breeding probability",
+    noun="the chance of breeding next season",
+    prominence=Prominence.MAIN,
+)
 
 
 def old_enough(cells: pd.DataFrame, age: float | np.ndarray) -> np.ndarray:
@@ -33,12 +37,16 @@ def old_enough(cells: pd.DataFrame, age: float | np.ndarray) -> np.ndarray:
 
 def is_breeder(cells: pd.DataFrame) -> np.ndarray:
     """Which cells are known to be breeders'."""
-    return (cells["state"] == "breeder").to_numpy() if "state" in cells else np.zeros(len(cells), bool)
+    return (
+        (cells["state"] == "breeder").to_numpy() if "state" in cells else np.zeros(len(cells), bool)
+    )
 
 
 @dataclass(frozen=True)
 class Breeding(Reproduction):
-    """The `chance` of breeding next season goes by this season's age and state. None breeds before `first_age`.
+    """The `chance` of breeding next season goes by this season's age and state.
+
+    None breeds before `first_age`.
 
     `has_pups_and_older` says whether some animals were marked as pups and others later in life.
     """
@@ -56,7 +64,9 @@ class Breeding(Reproduction):
         def old_enough_next_season(cells: pd.DataFrame) -> np.ndarray:
             if "season" not in cells:
                 return old_enough(cells, first_age - longest)
-            ahead = pd.Series(ageing, maker.occasions.seasons[:-1]).reindex(cells["season"].astype(int), fill_value=1)
+            ahead = pd.Series(ageing, maker.occasions.seasons[:-1]).reindex(
+                cells["season"].astype(int), fill_value=1
+            )
             return old_enough(cells, first_age - ahead.to_numpy() - _ROUNDING)
 
         chance = maker.rate(
@@ -109,7 +119,8 @@ class Breeding(Reproduction):
         if self.has_pups_and_older:
             checks["pup_survival"] = Statistic(
                 "Pups never seen again (z)",
-                "Beside animals marked when older, pups are seen again less or more often than the model expects.",
+                "Beside animals marked when older, pups are seen again less or more often than "
+                "the model expects.",
                 _pups_never_seen_again,
                 add_terms(["C(age == 0)"], "survival"),
             )
@@ -124,7 +135,9 @@ def _pups_never_seen_again(histories: Histories) -> float:
 
 
 def _breeders_by_season(histories: Histories) -> np.ndarray:
-    """Count the animals that were seen again, with a row for each season and a column for each recorded status."""
+    """Count the animals that were seen again, with a row for each season and a column for each
+    recorded status.
+    """
     status = histories.record["status"]
     i, t = true_cells(histories.resighted & (status != BLANK))
     return tally(t, status[i, t], (histories.seasons, len(BREEDING_STATES)))

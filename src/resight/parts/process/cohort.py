@@ -1,4 +1,6 @@
-"""A cohort of cows followed from tagging to the greatest age in the study: its pupping rate, and its pups."""
+"""A cohort of cows followed from tagging to the greatest age in the study: its pupping rate, and
+its pups.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +36,9 @@ class _Fate(NamedTuple):
 
 @dataclass(frozen=True)
 class Cohort(Part):
-    """It only derives quantities from the rates; and none, if any of the `cows`' rates goes by more of her past."""
+    """It only derives quantities from the rates; and none, if any of the `cows`' rates goes by more
+    of her past.
+    """
 
     lifespan: Lifespan
     births: Births
@@ -64,13 +68,19 @@ class Cohort(Part):
 
         def lifetime(theta: Theta) -> Array:
             fate = self._follow(rates, theta, ages)
-            first_year = _by_age(rates, self.lifespan.first_year or self.lifespan.rate, theta, np.zeros(1))[..., 0]
+            first_year = _by_age(
+                rates, self.lifespan.first_year or self.lifespan.rate, theta, np.zeros(1)
+            )[..., 0]
             return (fate.alive * fate.pupping).sum(-1)[..., None] * first_year
 
         found = {
-            "pupping_rate": Derived(lambda theta: pupping(theta)[..., adult], UNIT, "age", ages[adult].tolist(), _LEAD),
+            "pupping_rate": Derived(
+                lambda theta: pupping(theta)[..., adult], UNIT, "age", ages[adult].tolist(), _LEAD
+            ),
             "peak_pupping_rate": Derived(peak, UNIT),
-            "age_of_peak": Derived(lambda theta: ages[np.asarray(pupping(theta)).argmax(-1), None], None),
+            "age_of_peak": Derived(
+                lambda theta: ages[np.asarray(pupping(theta)).argmax(-1), None], None
+            ),
             "lifetime_pups": Derived(lifetime, POSITIVE),
             "pups_if_surviving": Derived(lambda theta: pupping(theta).sum(-1)[..., None], POSITIVE),
         }
@@ -92,15 +102,23 @@ class Cohort(Part):
     def describe(self) -> Description:
         """The figure of the pupping rate, or why there is none."""
         if beyond := self._beyond_reach:
-            note = f"pupping_rate and lifetime_pups cannot carry {listing(beyond)}, and are left out. growth() can."
+            note = (
+                f"pupping_rate and lifetime_pups cannot carry {listing(beyond)}, and are left "
+                "out. growth() can."
+            )
             return Description(notes=[note])
         figure = AgeProfile(
-            "pupping_rate", "Pupping rate over all cows", "Age in the season of the birth", self._ratios
+            "pupping_rate",
+            "Pupping rate over all cows",
+            "Age in the season of the birth",
+            self._ratios,
         )
         return Description(figures={"pupping_rate": figure})
 
     def _ratios(self) -> tuple[np.ndarray, np.ndarray]:
-        table = known_alive(self.occasions.study)["pupping"].query("last_season == 'all' and age >= 3")
+        table = known_alive(self.occasions.study)["pupping"].query(
+            "last_season == 'all' and age >= 3"
+        )
         return table["age"].to_numpy(), table["ratio"].to_numpy()
 
 

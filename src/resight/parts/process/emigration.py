@@ -28,12 +28,15 @@ _AWAY = RateInfo(
     prominence=Prominence.SUPPORTING,
     if_confounded=_CURE,
 )
-_BACK = RateInfo(title="Back next season", noun="the chance of coming back", prominence=Prominence.SUPPORTING)
+_BACK = RateInfo(
+    title="Back next season", noun="the chance of coming back", prominence=Prominence.SUPPORTING
+)
 
 
 @dataclass(frozen=True)
 class Emigration(Process):
-    """A survivor that is present `leaves` with this chance, and one that is away `returns` with that.
+    """A survivor that is present `leaves` with this chance, and one that is away `returns` with
+    that.
 
     Without the second, where an animal is next season does not depend on where it is now.
     """
@@ -53,15 +56,17 @@ class Emigration(Process):
         """To be present, or away."""
         away = self.leaves(theta, cells)
         if self.returns:
-            away = where((cells[_ATTENDANCE.name] == "away").to_numpy(), 1 - self.returns(theta, cells), away)
+            away = where(
+                (cells[_ATTENDANCE.name] == "away").to_numpy(), 1 - self.returns(theta, cells), away
+            )
         return stack([1 - away, away])
 
     def describe(self) -> Description:
         """Which kind it is."""
         kind = "Markovian" if self.returns else "random"
         sentence = (
-            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for a whole season, when "
-            "it was not seen, but survived and changed state like the others."
+            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for "
+            "a whole season, when it was not seen, but survived and changed state like the others."
         )
         return Description({"temporary emigration": kind}, [sentence])
 
@@ -69,31 +74,48 @@ class Emigration(Process):
 def emigration(build: BuildContext, away_at_first: bool = False) -> list[Part]:
     """Return the parts for temporary emigration, if the user asked for it.
 
-    Every animal is present when it enters, unless those of the first season are `away_at_first` in the long-run share.
+    Every animal is present when it enters, unless those of the first season are `away_at_first` in
+    the long-run share.
     """
     if not build.given("emigration"):
         if build.given("returning"):
-            raise InputError("returning is for animals that are away. Give emigration too, or leave it out.")
+            raise InputError(
+                "returning is for animals that are away. Give emigration too, or leave it out."
+            )
         return []
     name = _ATTENDANCE.name
     if name in build.variables.names:
-        raise InputError(f"emigration needs the name {name} for itself. Rename that column or variable.")
+        raise InputError(
+            f"emigration needs the name {name} for itself. Rename that column or variable."
+        )
     returns = None
     if build.given("returning"):
-        returns = build.rate("returning", "1", "interval", applies=only(name, "away"), start=0.6, info=_BACK)
+        returns = build.rate(
+            "returning", "1", "interval", applies=only(name, "away"), start=0.6, info=_BACK
+        )
     applies = only(name, "present") if returns else None
     leaves = build.rate("emigration", "1", "interval", applies=applies, start=0.2, info=_AWAY)
     process = Emigration(leaves, returns)
     animals = len(build.occasions.names)
     if not away_at_first:
         return [process, Entry(name, np.zeros(animals, int))]
-    sentence = "In the first season the long-run share of the animals was away, and later newcomers arrived present."
+    sentence = (
+        "In the first season the long-run share of the animals was away, and later newcomers "
+        "arrived present."
+    )
     chances = _attendance_at_entry(process, build.occasions.seasons[0])
-    return [process, Entry(name, np.full(animals, BLANK), chances), Remark(Description(methods=[sentence]))]
+    return [
+        process,
+        Entry(name, np.full(animals, BLANK), chances),
+        Remark(Description(methods=[sentence])),
+    ]
 
 
 def _attendance_at_entry(process: Emigration, first_season: int) -> Rate:
-    """Return the chance of entering present, or away. A standing population has been coming and going for long."""
+    """Return the chance of entering present, or away.
+
+    A standing population has been coming and going for long.
+    """
     name = _ATTENDANCE.name
 
     def long_run_share_away(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:

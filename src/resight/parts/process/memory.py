@@ -49,7 +49,9 @@ def memory_check(rate: str, formula: str) -> Statistic:
 
 
 def _returns(histories: Histories) -> float:
-    """How much more often than by chance an animal goes back to where it came from, given where and when it is."""
+    """How much more often than by chance an animal goes back to where it came from, given where and
+    when it is.
+    """
     status, size = histories.record["status"], histories.statuses
     recorded = status != BLANK
     before, after = previous_season(recorded), next_season(recorded)
@@ -57,7 +59,9 @@ def _returns(histories: Histories) -> float:
     came, went, stratum = status[i, before[i, t]], status[i, after[i, t]], histories.stratum(i, t)
 
     def by_stratum(state: np.ndarray) -> np.ndarray:
-        return np.bincount(stratum * size + state, minlength=histories.seasons * size**2).reshape(-1, size)
+        return np.bincount(stratum * size + state, minlength=histories.seasons * size**2).reshape(
+            -1, size
+        )
 
     origins, destinations = by_stratum(came), by_stratum(went)
     by_chance = ((origins * destinations).sum(1) / np.maximum(origins.sum(1), 1)).sum()

@@ -30,8 +30,15 @@ class Movement(Process):
         if len(states) == 1:
             return cls(states)
         formula = "0 + state:to_state"
-        traits = RateInfo(title="Probability", noun="the chance of moving", prominence=Prominence.MAIN)
-        return cls(states, maker.choice("transition", formula, "interval", "to_state", states, "state", info=traits))
+        traits = RateInfo(
+            title="Probability", noun="the chance of moving", prominence=Prominence.MAIN
+        )
+        return cls(
+            states,
+            maker.choice(
+                "transition", formula, "interval", "to_state", states, "state", info=traits
+            ),
+        )
 
     def rates(self) -> Sequence[Rate]:
         """The transition, if any."""
@@ -49,4 +56,8 @@ class Movement(Process):
         """The check for memory."""
         if not self.transition:
             return Description()
-        return Description(checks={"memory": memory_check(self.transition.name, "0 + previous_state:state:to_state")})
+        return Description(
+            checks={
+                "memory": memory_check(self.transition.name, "0 + previous_state:state:to_state")
+            }
+        )

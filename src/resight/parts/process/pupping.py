@@ -1,4 +1,6 @@
-"""Whether a surviving cow pups, as Gilbert and Chilvers count it: by her age in the season of the birth."""
+"""Whether a surviving cow pups, as Gilbert and Chilvers count it: by her age in the season of the
+birth.
+"""
 
 from __future__ import annotations
 
@@ -32,13 +34,17 @@ _TRAITS = RateInfo(
 class Pupping(Breeding):
     """Breeding whose `chance` goes by this season's state, but by next season's age and year."""
 
-    ahead: Mapping[RunsInTime, np.ndarray]  # how far each clock runs over the interval that each season opens
+    # how far each clock runs over the interval that each season opens
+    ahead: Mapping[RunsInTime, np.ndarray]
 
     @classmethod
     def of(cls, maker: BuildContext, first_age: int) -> Pupping:
         """With the user's formula, or else the report's dome."""
         traits = replace(_TRAITS, least_age=first_age)
-        options: RateOptions = {"applies": lambda cells: old_enough(cells, first_age), "info": traits}
+        options: RateOptions = {
+            "applies": lambda cells: old_enough(cells, first_age),
+            "info": traits,
+        }
         ahead = {name: maker.occasions.years_ahead(name) for name in _CLOCKS}
         if maker.has_formula("pupping"):
             return cls(maker.rate("pupping", "", "season", **options), first_age, ahead)
@@ -48,9 +54,13 @@ class Pupping(Breeding):
         """As for breeding, once every clock has run to the next season."""
         season = cells["season"].array
         clocks = {
-            name: (cells[name] + ahead[season.codes]).round(9) for name, ahead in self.ahead.items() if name in cells
+            name: (cells[name] + ahead[season.codes]).round(9)
+            for name, ahead in self.ahead.items()
+            if name in cells
         }
-        later = cells.assign(season=pd.Categorical.from_codes(season.codes + 1, season.categories), **clocks)
+        later = cells.assign(
+            season=pd.Categorical.from_codes(season.codes + 1, season.categories), **clocks
+        )
         return super().step(theta, later)
 
     def describe(self) -> Description:

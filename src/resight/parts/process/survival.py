@@ -32,13 +32,24 @@ class Survival(Mortality):
 
     def rates(self) -> Sequence[Rate]:
         """Survival, and that of the first year if it stands apart."""
-        return [self.yearly.rate, self.yearly.first_year] if self.yearly.first_year else [self.yearly.rate]
+        return (
+            [self.yearly.rate, self.yearly.first_year]
+            if self.yearly.first_year
+            else [self.yearly.rate]
+        )
 
     def survive(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """Over each cell's own interval. An animal that has birthdays within it has each age's survival in turn."""
+        """Over each cell's own interval.
+
+        An animal that has birthdays within it has each age's survival in turn.
+        """
         time = cells["season"].array.codes
         years = self.occasions.intervals[time]
-        clocks = [name for name in _CLOCKS if name in self.yearly.rate.roots and self.occasions.runs_in_time(name)]
+        clocks = [
+            name
+            for name in _CLOCKS
+            if name in self.yearly.rate.roots and self.occasions.runs_in_time(name)
+        ]
         if not clocks or (self.occasions.intervals == 1).all():
             return over_interval(self.yearly.rate(theta, cells), years)
 
@@ -49,7 +60,9 @@ class Survival(Mortality):
         later = cells.iloc[own].reset_index(drop=True)
         for name in clocks:
             later[name] = (later[name] + stretches.start[is_used] * rise[own]).round(_DECIMALS)
-        log_survival = log(self.yearly.rate(theta, later)) * (stretches.length[is_used] * years[own])
+        log_survival = log(self.yearly.rate(theta, later)) * (
+            stretches.length[is_used] * years[own]
+        )
         return exp(scatter(is_used, log_survival).sum(-1))
 
     def lifespan(self) -> Lifespan:
@@ -57,21 +70,29 @@ class Survival(Mortality):
         return self.yearly
 
     def describe(self) -> Description:
-        """A caution, if lost tags pass for deaths; and a refusal, if a loss at marking would be spread over time."""
+        """A caution, if lost tags pass for deaths; and a refusal, if a loss at marking would be
+        spread over time.
+        """
         notes = []
         if self.yearly.includes_tag_loss:
-            notes.append("Mortality here includes the loss of all tags, so true survival is higher.")
+            notes.append(
+                "Mortality here includes the loss of all tags, so true survival is higher."
+            )
         return Description(notes=notes, refusals=self._transients_over_time())
 
     def _transients_over_time(self) -> list[str]:
-        """Transients leave at once. A yearly rate can stand for that only if it acts for as long on every cohort."""
+        """Transients leave at once.
+
+        A yearly rate can stand for that only if it acts for as long on every cohort.
+        """
         if "since_marking==0" not in self.yearly.rate.text.replace(" ", ""):
             return []
         first_years = np.minimum(self.occasions.years_ahead("since_marking")[:-1], 1)
         if np.ptp(first_years) < _ALIKE * first_years.max():
             return []
         return [
-            "since_marking == 0 would lower a yearly survival for as long as each first interval lasts, and those "
-            "differ, whereas transients leave at once. For transients, give survival a hidden factor with the levels "
-            "transient and resident. For a lower survival in the first year, write since_marking < 1."
+            "since_marking == 0 would lower a yearly survival for as long as each first interval "
+            "lasts, and those differ, whereas transients leave at once. For transients, give "
+            "survival a hidden factor with the levels transient and resident. For a lower "
+            "survival in the first year, write since_marking < 1."
         ]

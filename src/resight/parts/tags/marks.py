@@ -18,7 +18,10 @@ def is_marked(cells: pd.DataFrame) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Marks(Part):
-    """Adds the variables `mark` and `two_tags`. Unless an earlier part `follows_tags`, each animal keeps one tag."""
+    """Adds the variables `mark` and `two_tags`.
+
+    Unless an earlier part `follows_tags`, each animal keeps one tag.
+    """
 
     follows_tags: bool
 
@@ -29,7 +32,9 @@ class Marks(Part):
     def annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
         """With the two variables."""
         tags = cells["tags"].array.codes if self.follows_tags else np.ones(len(cells))
-        best = np.select([cells["brand"] == 1, tags > 0, cells["chip"] == 1], [0, 1, 2], MARKS.index("none"))
+        best = np.select(
+            [cells["brand"] == 1, tags > 0, cells["chip"] == 1], [0, 1, 2], MARKS.index("none")
+        )
         two_tags = (best == MARKS.index("tag")) & (tags > 1)
         return cells.assign(mark=pd.Categorical.from_codes(best, MARKS), two_tags=1.0 * two_tags)
 

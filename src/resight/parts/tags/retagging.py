@@ -19,7 +19,9 @@ from resight.study.consistency import column
 
 @dataclass(frozen=True)
 class Retagging(Release):
-    """`retagged` is the record's column, and `releases` says where a replicate may be given each level."""
+    """`retagged` is the record's column, and `releases` says where a replicate may be given each
+    level.
+    """
 
     tags: TagsSeen
     retagged: np.ndarray
@@ -27,7 +29,10 @@ class Retagging(Release):
 
     @classmethod
     def of(cls, build: BuildContext, tags: TagsSeen) -> Retagging | None:
-        """None if no animal was retagged. A replicate may get any number of tags that the real crew gave."""
+        """None if no animal was retagged.
+
+        A replicate may get any number of tags that the real crew gave.
+        """
         released, count = column(build.study.sightings, "tags_released"), tags.levels.count
         if released.isna().all():
             return None
@@ -35,9 +40,15 @@ class Retagging(Release):
         retagged = build.occasions.grid(level, -1) + 1
         given = np.where(retagged > 0, count[retagged - 1], -1)
         releases = [np.full(retagged.shape, number in given) for number in count]
-        if build.settings.conventions == 1:  # a fit of that format has parameters only for what did happen
-            most = np.maximum(np.maximum.accumulate(given, axis=1), count[tags.fullest_at_entry(build)][:, None])
-            releases = [anywhere & ((retagged == k + 1) | (most >= count[k])) for k, anywhere in enumerate(releases)]
+        # a fit of that format has parameters only for what did happen
+        if build.settings.conventions == 1:
+            most = np.maximum(
+                np.maximum.accumulate(given, axis=1), count[tags.fullest_at_entry(build)][:, None]
+            )
+            releases = [
+                anywhere & ((retagged == k + 1) | (most >= count[k]))
+                for k, anywhere in enumerate(releases)
+            ]
         return cls(tags, retagged, releases)
 
     def record(self) -> Columns:
@@ -59,7 +70,10 @@ class Retagging(Release):
 
 
 def _side_released(sightings: pd.DataFrame) -> pd.Series:
-    """The level of `SIDES` after retagging. A lone tag is on the side where it is next seen, else on the left."""
+    """The level of `SIDES` after retagging.
+
+    A lone tag is on the side where it is next seen, else on the left.
+    """
     none, left, right, both = range(len(SIDES))
     present = sightings.reindex(columns=["left_tag", "right_tag"]).isin(["present"])
     lone = present["right_tag"].map({False: left, True: right}).where(present.sum(axis=1) == 1)

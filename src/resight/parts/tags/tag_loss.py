@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
-from resight.engine.expression import Array, at_least, concatenate, exp, log, rows_where, stack, where, xlog
+from resight.engine.expression import (
+    Array,
+    at_least,
+    concatenate,
+    exp,
+    log,
+    rows_where,
+    stack,
+    where,
+    xlog,
+)
 from resight.errors import InputError
 from resight.formula.predictor import Theta
 from resight.formula.rates.multinomial import Choice
@@ -61,9 +71,11 @@ class TagLevels:
 
 @dataclass(frozen=True)
 class TagLoss(Process):
-    """`loss` is a choice of how many tags are left after a year, or else one tag's yearly chance of being lost.
+    """`loss` is a choice of how many tags are left after a year, or else one tag's yearly chance of
+    being lost.
 
-    `left_lost` is the chance that it is the left, when one of two is lost. Without it the sides are alike.
+    `left_lost` is the chance that it is the left, when one of two is lost. Without it the sides are
+    alike.
     """
 
     levels: TagLevels
@@ -77,20 +89,36 @@ class TagLoss(Process):
         by_tags = maker.with_variables(["tags", levels.factor.name])
         if independent:
             traits = RateInfo(
-                title="Loss of one tag", noun="the chance of losing each tag", prominence=Prominence.SUPPORTING
+                title="Loss of one tag",
+                noun="the chance of losing each tag",
+                prominence=Prominence.SUPPORTING,
             )
-            loss = by_tags.rate("tag_loss", "1", "interval", applies=_has_tags, start=0.1, info=traits)
+            loss = by_tags.rate(
+                "tag_loss", "1", "interval", applies=_has_tags, start=0.1, info=traits
+            )
         else:
             formula, numbers = "0 + tags:to_tags", levels.numbers.tolist()
             loss = by_tags.choice(
-                "tag_loss", formula, "interval", "to_tags", numbers, "tags", applies=_gains_none, info=_JOINT
+                "tag_loss",
+                formula,
+                "interval",
+                "to_tags",
+                numbers,
+                "tags",
+                applies=_gains_none,
+                info=_JOINT,
             )
-        left_lost = maker.rate("left_lost", "1", "interval") if levels.sided and maker.given("left_lost") else None
+        left_lost = (
+            maker.rate("left_lost", "1", "interval")
+            if levels.sided and maker.given("left_lost")
+            else None
+        )
         intervals = maker.occasions.years_ahead("tag_loss")
         if not independent and levels.numbers[-1] > 2 and (intervals != 1).any():
             raise InputError(
-                "With over two tags and unequal intervals, tags must be lost independently. Set independent_tags = "
-                "true; or per_season = ['tag_loss'], if as many are lost over a short interval as over a long one."
+                "With over two tags and unequal intervals, tags must be lost independently. Set "
+                "independent_tags = true; or per_season = ['tag_loss'], if as many are lost over "
+                "a short interval as over a long one."
             )
         return cls(levels, loss, left_lost, intervals)
 
@@ -103,13 +131,18 @@ class TagLoss(Process):
         return self.levels.factor
 
     def annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
-        """With `tags` as a number. An animal that is retagged leaves the season with its new tags."""
+        """With `tags` as a number.
+
+        An animal that is retagged leaves the season with its new tags.
+        """
         factor = self.levels.factor
         level = cells[factor.name].array.codes
         if leaving and RELEASED in cells:
             level = np.where(cells[RELEASED] < 0, level, cells[RELEASED])
         cells = cells.assign(**{factor.name: pd.Categorical.from_codes(level, factor.levels)})
-        return cells.assign(tags=pd.Categorical.from_codes(self.levels.count[level], self.levels.numbers))
+        return cells.assign(
+            tags=pd.Categorical.from_codes(self.levels.count[level], self.levels.numbers)
+        )
 
     def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
         """To as many tags, or fewer."""
@@ -119,10 +152,11 @@ class TagLoss(Process):
         return self._by_level(theta, cells)
 
     def _over_intervals(self, theta: Theta | None, cells: pd.DataFrame, years: np.ndarray) -> Array:
-        """Raise the yearly matrix of a joint loss, of up to two tags, to the power of each interval.
+        """Raise the yearly matrix of a joint loss, of up to two tags, to the power of each
+        interval.
 
-        If two tags are kept with chance a, and a lone one with chance b, the move from two to one over τ years is the
-        yearly move times (a^τ − b^τ) / (a − b).
+        If two tags are kept with chance a, and a lone one with chance b, the move from two to one
+        over τ years is the yearly move times (a^τ − b^τ) / (a − b).
         """
         has_two = (cells["tags"] == 2).to_numpy() & (years != 1)
         lone_levels = np.flatnonzero(self.levels.count == 1).tolist()
@@ -136,10 +170,15 @@ class TagLoss(Process):
         chances = where(is_own, over_interval(keeps, years)[:, None], 0.0)
         for k, lone in enumerate(lone_levels):
             keeps_lone = yearly[len(cells) + k * has_two.sum() + np.arange(has_two.sum()), lone]
-            move = yearly[rows[has_two], lone] * _divided_difference(keeps[has_two], keeps_lone, years[has_two])
-            chances = chances + rows_where(has_two, move[:, None] * np.eye(is_own.shape[1])[lone], 0.0)
+            move = yearly[rows[has_two], lone] * _divided_difference(
+                keeps[has_two], keeps_lone, years[has_two]
+            )
+            chances = chances + rows_where(
+                has_two, move[:, None] * np.eye(is_own.shape[1])[lone], 0.0
+            )
 
-        # A yearly loss of both tags that is rarer than their loss in turn would leave less than nothing.
+        # A yearly loss of both tags that is rarer than their loss in turn would leave less than
+        # nothing.
         loses_all = at_least(1 - chances.sum(1), yearly[rows, 0] * _LEAST_SHARE)
         chances = concatenate([where(level == 0, 1.0, loses_all)[:, None], chances[:, 1:]])
         return where((years == 1)[:, None], yearly[rows], chances / chances.sum(1)[:, None])
@@ -147,7 +186,9 @@ class TagLoss(Process):
     def _at_level(self, cells: pd.DataFrame, level: int) -> pd.DataFrame:
         """Return the cells as they would be with one tag, at this level."""
         codes = np.full(len(cells), level)
-        changed = cells.assign(**{self.levels.factor.name: self.levels.factor.at(codes)}, two_tags=0.0)
+        changed = cells.assign(
+            **{self.levels.factor.name: self.levels.factor.at(codes)}, two_tags=0.0
+        )
         return self.annotate(changed, leaving=False)
 
     def _by_level(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
@@ -171,11 +212,17 @@ class TagLoss(Process):
 
     def describe(self) -> Description:
         """Why it is there."""
-        return Description(methods=["The tags borne were part of the state, so that tag loss was not taken for death."])
+        return Description(
+            methods=[
+                "The tags borne were part of the state, so that tag loss was not taken for death."
+            ]
+        )
 
 
 def _divided_difference(a: Array, b: Array, power: np.ndarray) -> Array:
-    """Return (a^power − b^power) / (a − b), as the mean of the derivative from b to a, which holds where a = b too."""
+    """Return (a^power − b^power) / (a − b), as the mean of the derivative from b to a, which holds
+    where a = b too.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
     between = b[:, None] + (a - b)[:, None] * ((nodes + 1) / 2)
     return (exp(log(between) * (power - 1)[:, None]) * (weights / 2)).sum(1) * power

@@ -21,7 +21,8 @@ from resight.parts.tags.tag_loss import TagLevels
 from resight.study.consistency import check_tags, column
 from resight.study.faults import Faults, unnumbered
 
-_PRESENT = {"left_tag": np.array([0, 1, 0, 1]), "right_tag": np.array([0, 0, 1, 1])}  # at each level of SIDES
+# at each level of SIDES
+_PRESENT = {"left_tag": np.array([0, 1, 0, 1]), "right_tag": np.array([0, 0, 1, 1])}
 _WORDS = ["lost", "present"]
 _ERAS = [1, 3]  # seasons since marking, after which tags may be lost at another rate
 _MOST_TAGS = 4
@@ -34,7 +35,9 @@ def records_tags(sightings: pd.DataFrame) -> bool:
 
 @dataclass(frozen=True)
 class TagsSeen(Reading):
-    """`recorded` holds those of `left_tag`, `right_tag` and `tags` that the study has, as (animals, seasons)."""
+    """`recorded` holds those of `left_tag`, `right_tag` and `tags` that the study has, as (animals,
+    seasons).
+    """
 
     levels: TagLevels
     recorded: Columns
@@ -46,14 +49,20 @@ class TagsSeen(Reading):
         check_tags(unnumbered(sightings, "sightings"), faults)
         faults.raise_any()
         sides = sightings.reindex(columns=[*_PRESENT]).dropna(axis=1, how="all")
-        found = {name: sides[name].map({word: k for k, word in enumerate(_WORDS)}) for name in sides}
+        found = {
+            name: sides[name].map({word: k for k, word in enumerate(_WORDS)}) for name in sides
+        }
         counted, released = column(sightings, "tags"), column(sightings, "tags_released")
         levels = (
-            TagLevels.by_side() if found else TagLevels.by_number(int(max(pd.concat([counted, released]).max(), 1)))
+            TagLevels.by_side()
+            if found
+            else TagLevels.by_number(int(max(pd.concat([counted, released]).max(), 1)))
         )
         if counted.notna().any():
             found["tags"] = counted
-        return cls(levels, {name: build.occasions.grid(values, BLANK) for name, values in found.items()})
+        return cls(
+            levels, {name: build.occasions.grid(values, BLANK) for name, values in found.items()}
+        )
 
     def _agreeing(self, build: BuildContext) -> np.ndarray:
         """The levels that agree with each animal's first record, as (animals, levels)."""
@@ -68,15 +77,19 @@ class TagsSeen(Reading):
         return len(self.levels.count) - 1 - self._agreeing(build)[:, ::-1].argmax(1)
 
     def entry(self, build: BuildContext, retagged: np.ndarray) -> Entry:
-        """An animal marked at birth, or `retagged` at entry, has all the tags that its record allows.
+        """An animal marked at birth, or `retagged` at entry, has all the tags that its record
+        allows.
 
-        If any other's first record leaves its tags in doubt, the model explains the tags of all the others.
+        If any other's first record leaves its tags in doubt, the model explains the tags of all the
+        others.
         """
         factor, fullest = self.levels.factor, self.fullest_at_entry(build)
         given = build.occasions.newborn | retagged
         if not ((self._agreeing(build).sum(1) > 1) & ~given).any():
             return Entry(factor.name, fullest)
-        chances = build.choice("initial_tags", f"0 + {factor.name}", "entry", factor.name, factor.levels)
+        chances = build.choice(
+            "initial_tags", f"0 + {factor.name}", "entry", factor.name, factor.levels
+        )
         return Entry(factor.name, np.where(given, fullest, BLANK), chances)
 
     def record(self) -> Columns:
@@ -85,11 +98,18 @@ class TagsSeen(Reading):
 
     def shows(self) -> Mapping[str, Shown]:
         """A side's tag, or the number of them."""
-        return {name: Shown(self.levels.factor.name, _PRESENT.get(name, self.levels.count)) for name in self.recorded}
+        return {
+            name: Shown(self.levels.factor.name, _PRESENT.get(name, self.levels.count))
+            for name in self.recorded
+        }
 
     def as_sightings(self, rows: Record) -> Mapping[str, ArrayLike]:
         """Sides in words, and the number as a whole one."""
-        found = {name: np.array([*_WORDS, None])[rows[name]] for name in _PRESENT if name in self.recorded}
+        found = {
+            name: np.array([*_WORDS, None])[rows[name]]
+            for name in _PRESENT
+            if name in self.recorded
+        }
         if "tags" in self.recorded:
             found["tags"] = pd.arrays.IntegerArray(rows["tags"], rows["tags"] == BLANK)
         return found
@@ -102,11 +122,15 @@ class TagsSeen(Reading):
             *add_terms(["since_marking"], "tag_loss"),
             *add_terms(["two_tags"], "detection"),
         ]
-        return Description(checks={"tag_states": Statistic("Misfit of the tags borne", advice, _tags_found, cures)})
+        return Description(
+            checks={"tag_states": Statistic("Misfit of the tags borne", advice, _tags_found, cures)}
+        )
 
 
 def _tags_found(histories: Histories) -> np.ndarray:
-    """The tags counted: by those at the last count, the time since marking, and whether a season was skipped."""
+    """The tags counted: by those at the last count, the time since marking, and whether a season
+    was skipped.
+    """
     record, occasions = histories.record, histories.occasions
     tags = record.get("tags", np.full_like(record["seen"], BLANK))
     if "left_tag" in record and "right_tag" in record:

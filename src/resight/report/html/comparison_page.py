@@ -17,11 +17,15 @@ from resight.report.text.verdict import verdict_on_several
 from resight.results.assessment import Assessment
 
 
-def comparison_page(table: pd.DataFrame, assessed: Mapping[str, Assessment], doubts: Sequence[str]) -> Page:
+def comparison_page(
+    table: pd.DataFrame, assessed: Mapping[str, Assessment], doubts: Sequence[str]
+) -> Page:
     """A `table` from `compare`, the `doubts` of which it warned, and what the best model finds."""
     best, ranking = str(table.index[0]), listings.of_ranking(table)
     tabulator = assessed[best].tabulator
-    verdict = verdict_on_several({best: assessed[best]}, Assessment.checks, doubts, "The best model", "The best model")
+    verdict = verdict_on_several(
+        {best: assessed[best]}, Assessment.checks, doubts, "The best model", "The best model"
+    )
     found = findings(tabulator, verdict)
     opening = " ".join([*_ranked(table, ranking), "What follows is from that best model alone."])
     found = found._replace(paragraphs=[opening, *found.paragraphs])
@@ -46,7 +50,9 @@ def _ranked(table: pd.DataFrame, ranking: pd.DataFrame) -> list[str]:
     sentences = [f"Model {best} predicts best, by {table.attrs['ic'].upper()}."]
     if len(others):
         behind, error = ranking[["Difference from the best", "Its standard error"]].iloc[1]
-        sentences.append(f"Next is {others.index[0]}, whose elpd differs by {behind} (standard error {error}).")
+        sentences.append(
+            f"Next is {others.index[0]}, whose elpd differs by {behind} (standard error {error})."
+        )
         level = others.index[others["elpd_diff"] >= -2 * others["dse"]].astype(str).tolist()
         close = f"The data cannot clearly tell the best from {joined(level, 'or')}"
         sentences.append(f"{close}." if level else "Every other model is clearly behind.")

@@ -27,7 +27,9 @@ _RANKING = {
 }
 
 
-def _listing(labels: Sequence[str], written: Sequence[Written], notes: Sequence[str], has_draws: bool) -> pd.DataFrame:
+def _listing(
+    labels: Sequence[str], written: Sequence[Written], notes: Sequence[str], has_draws: bool
+) -> pd.DataFrame:
     point, error = ("Median", "SD") if has_draws else ("Estimate", "SE")
     table = pd.DataFrame(written, labels, [point, "95% interval", error]).assign(Note=list(notes))
     return table.loc[:, (table != "").any()]
@@ -42,29 +44,46 @@ def of_estimates(tabulator: Tabulator, tidy: Tidy) -> pd.DataFrame:
 
 def of_several(tabulator: Tabulator, tables: Sequence[Tidy]) -> pd.DataFrame:
     """The same for some quantities together, each row with the name of its own."""
-    labels = [titled(one.name, wording(tabulator, one).label(levels)) for one in tables for levels in one.levels]
+    labels = [
+        titled(one.name, wording(tabulator, one).label(levels))
+        for one in tables
+        for levels in one.levels
+    ]
     written = [row for one in tables for row in Written.each(one)]
-    return _listing(labels, written, [note for one in tables for note in one.notes], tabulator.has_draws)
+    return _listing(
+        labels, written, [note for one in tables for note in one.notes], tabulator.has_draws
+    )
 
 
 def of_parameters(result: Result, summary: pd.DataFrame, rate: Rate) -> pd.DataFrame:
     """A rate's slopes, standard deviations and shapes, as its result's `summary` has them."""
-    each = {element_name(p, level): of_parameter(p, level) for p in rate.parameters for level in p.labels}
+    each = {
+        element_name(p, level): of_parameter(p, level)
+        for p in rate.parameters
+        for level in p.labels
+    }
     rows = summary[summary.index.isin(each)]
     has_draws = "median" in rows
-    columns = ["median", "q2.5", "q97.5", "sd"] if has_draws else ["estimate", "lower", "upper", "se"]
+    columns = (
+        ["median", "q2.5", "q97.5", "sd"] if has_draws else ["estimate", "lower", "upper", "se"]
+    )
     written = [Written.of(*values) for values in rows[columns].to_numpy(float)]
     notes = ["confounded" if label in result.redundancy.labels else "" for label in rows.index]
-    return _listing([each[label] for label in rows.index], written, rows.get("note", notes), has_draws)
+    return _listing(
+        [each[label] for label in rows.index], written, rows.get("note", notes), has_draws
+    )
 
 
 def of_patterns(tabulator: Tabulator, tidy: Tidy, patterns: Sequence[Pattern]) -> pd.DataFrame:
     """Each difference and trend that was looked at, whether or not it is clear."""
     labels = [comparison(one, wording(tabulator, tidy)) for one in patterns]
     written = [
-        Written.of(one.point, *one.interval, whole=tidy.counts_animals and one.kind != "trend") for one in patterns
+        Written.of(one.point, *one.interval, whole=tidy.counts_animals and one.kind != "trend")
+        for one in patterns
     ]
-    return _listing(labels, written, ["clear" if one.is_clear else "" for one in patterns], tabulator.has_draws)
+    return _listing(
+        labels, written, ["clear" if one.is_clear else "" for one in patterns], tabulator.has_draws
+    )
 
 
 def of_checks(checks: Mapping[str, predictive.Check]) -> pd.DataFrame:
@@ -72,13 +91,24 @@ def of_checks(checks: Mapping[str, predictive.Check]) -> pd.DataFrame:
     rows = {}
     for name, one in checks.items():
         means = (
-            Written.of(values.mean(), float("nan"), float("nan")).point for values in (one.observed, one.replicated)
+            Written.of(values.mean(), float("nan"), float("nan")).point
+            for values in (one.observed, one.replicated)
         )
-        rows[words(name)] = [one.label, *means, f"{one.p_value:.3f}", "passes" if one.passed else "FAILS"]
-    return pd.DataFrame(rows.values(), list(rows), ["Statistic", "The data", "Replicates", "p", "Result"])
+        rows[words(name)] = [
+            one.label,
+            *means,
+            f"{one.p_value:.3f}",
+            "passes" if one.passed else "FAILS",
+        ]
+    return pd.DataFrame(
+        rows.values(), list(rows), ["Statistic", "The data", "Replicates", "p", "Result"]
+    )
 
 
 def of_ranking(table: pd.DataFrame) -> pd.DataFrame:
     """From a comparison of fits."""
-    columns = {title: table[name].map(f"{{:z,.{places}f}}".format) for name, (title, places) in _RANKING.items()}
+    columns = {
+        title: table[name].map(f"{{:z,.{places}f}}".format)
+        for name, (title, places) in _RANKING.items()
+    }
     return pd.DataFrame(columns).replace("^-", "−", regex=True).rename_axis("Model")

@@ -26,7 +26,11 @@ from resight.report.text.verdict import verdict_on
 from resight.results.assessment import Assessment
 from resight.study.tables import Tables
 
-_CAPTIONS = {"seasons": "Animals by season", "deaths": "Deaths by cohort", "m_array": "Releases and returns"}
+_CAPTIONS = {
+    "seasons": "Animals by season",
+    "deaths": "Deaths by cohort",
+    "m_array": "Releases and returns",
+}
 
 
 class Page(NamedTuple):
@@ -53,7 +57,11 @@ def study_pictures(study: Tables, with_files: bool = False) -> list[Picture]:
     pictures = []
     for kind in records.figures(study):
         with suppress(Undrawable):
-            pictures.append(picture(_CAPTIONS.get(kind, words(kind)), records.plot_study(study, kind), with_files))
+            pictures.append(
+                picture(
+                    _CAPTIONS.get(kind, words(kind)), records.plot_study(study, kind), with_files
+                )
+            )
     return pictures
 
 
@@ -64,7 +72,10 @@ def report_page(
     of_study: Callable[[], list[Picture]] | None = None,
     draw: Callable[[Assessment, Sequence[Wanted], bool], list[Drawn]] = wanted.draw_each,
 ) -> Page:
-    """Findings, estimates, checks, data, methods, and how to repeat the run. `of_study` gives the `study_pictures`."""
+    """Findings, estimates, checks, data, methods, and how to repeat the run.
+
+    `of_study` gives the `study_pictures`.
+    """
     result, study, tabulator = assessed.result, assessed.result.spec.study, assessed.tabulator
     assessed.diagnosis()  # these two while another process may still be making the checks
     found = findings(tabulator, verdict=[])
@@ -80,7 +91,9 @@ def report_page(
     )
     key, rest = key_and_rest(tabulator, drawings)
     of_data = of_study() if of_study else study_pictures(study, with_files)
-    beside_data = [name for name in result.likelihood.description.figures if name not in tabulator.typical]
+    beside_data = [
+        name for name in result.likelihood.description.figures if name not in tabulator.typical
+    ]
     html = render(
         "report.html",
         title=title,
@@ -90,7 +103,9 @@ def report_page(
         key=key,
         sections=list(sections(tabulator, found, rest)),
         checks=listings.of_checks(checks),
-        check_pictures=[one for name in (*wanted.OF_CHECKS, *beside_data) for one in rest.get(name, [])],
+        check_pictures=[
+            one for name in (*wanted.OF_CHECKS, *beside_data) for one in rest.get(name, [])
+        ],
         sampling_pictures=[one for name in wanted.OF_SAMPLING for one in rest.get(name, [])],
         set_aside=rows_set_aside(study),
         data_pictures=of_data,
@@ -100,4 +115,8 @@ def report_page(
         versions=run["versions"] if run else versions(),
         digest=hashlib.sha256("".join(study.as_csv()).encode()).hexdigest()[:16],
     )
-    return Page(html, found, [*filter(None, [key]), *(one for own in rest.values() for one in own), *of_data])
+    return Page(
+        html,
+        found,
+        [*filter(None, [key]), *(one for own in rest.values() for one in own), *of_data],
+    )

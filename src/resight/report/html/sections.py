@@ -35,7 +35,10 @@ def key_and_rest(tabulator: Tabulator, drawings: Drawings) -> tuple[Picture | No
 
 
 def sections(tabulator: Tabulator, found: Findings, drawings: Drawings) -> Iterator[Section]:
-    """Quantities of one value that are no main finding share the last. An average has no formulas or coefficients."""
+    """Quantities of one value that are no main finding share the last.
+
+    An average has no formulas or coefficients.
+    """
     result = tabulator.source if isinstance(tabulator.source, Result) else None
     rates: Mapping[str, Rate] = result.likelihood.rates if result else {}
     summary, others = tabulator.source.summary(), list[Tidy]()
@@ -44,11 +47,17 @@ def sections(tabulator: Tabulator, found: Findings, drawings: Drawings) -> Itera
         tables = [] if tidy is None else [listings.of_estimates(tabulator, tidy)]
         if result and rate and len(coefficients := listings.of_parameters(result, summary, rate)):
             tables.append(coefficients.rename_axis(_scale(rate)))
-        if tidy is not None and len(tidy) == len(tables) == 1 and name not in (*found.patterns, *drawings):
+        if (
+            tidy is not None
+            and len(tidy) == len(tables) == 1
+            and name not in (*found.patterns, *drawings)
+        ):
             others.append(tidy)
         elif tables:
             further = {} if tidy is None else _further(tabulator, tidy, found)
-            yield Section(words(name), rate.text if rate else "", drawings.get(name, []), tables, further)
+            yield Section(
+                words(name), rate.text if rate else "", drawings.get(name, []), tables, further
+            )
     if others:
         yield Section("Other estimates", "", [], [listings.of_several(tabulator, others)], {})
 

@@ -22,14 +22,20 @@ def _number(value: object) -> str:
 
 def _emphasised(text: str) -> Markup:
     """With each estimate that has an interval in bold."""
-    return Markup(re.sub(r"[−\d][\d.,]* \([−\d][\d.,]* to [−\d][\d.,]*\)", r"<b>\g<0></b>", str(escape(text))))
+    return Markup(
+        re.sub(r"[−\d][\d.,]* \([−\d][\d.,]* to [−\d][\d.,]*\)", r"<b>\g<0></b>", str(escape(text)))
+    )
 
 
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("resight.report.html")
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=loader,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "words": words, "emphasised": _emphasised}
     return environment

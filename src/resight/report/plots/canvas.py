@@ -1,4 +1,7 @@
-"""The panels of a figure. Our style holds only while drawing, so the user's own settings stay as they were."""
+"""The panels of a figure.
+
+Our style holds only while drawing, so the user's own settings stay as they were.
+"""
 
 import io
 import textwrap
@@ -23,7 +26,8 @@ _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
-    "axes.titley": 1.0,  # or else each drawing measures every tick again, to keep titles clear of them
+    # or else each drawing measures every tick again, to keep titles clear of them
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -40,7 +44,8 @@ _SETTINGS = {
 _LIMITS = ("lower_95", "lower_50", "estimate", "upper_50", "upper_95")
 
 type Columns = Mapping[str, object]  # of a table: each is a value for every row, or one for all
-type Where = Axes | Sequence[Axes] | np.ndarray | None  # the user's axes, one for each panel; or a new figure
+# the user's axes, one for each panel; or a new figure
+type Where = Axes | Sequence[Axes] | np.ndarray | None
 
 
 class Undrawable(InputError):
@@ -48,7 +53,9 @@ class Undrawable(InputError):
 
 
 class OwnFigure(Figure):
-    """It keeps the `numbers` that it shows, and shows itself in a notebook without joining pyplot's open figures."""
+    """It keeps the `numbers` that it shows, and shows itself in a notebook without joining pyplot's
+    open figures.
+    """
 
     numbers: Sequence[Columns] = ()
 
@@ -68,17 +75,21 @@ class Canvas:
     _recorded: list[Columns] = field(default_factory=list)
 
     def record(self, columns: Columns, quantiles: np.ndarray | None = None) -> None:
-        """Note some rows of the numbers that are drawn, with any `quantiles` (5, rows) as five more columns."""
+        """Note some rows of the numbers that are drawn, with any `quantiles` (5, rows) as five more
+        columns.
+        """
         limits = {} if quantiles is None else dict(zip(_LIMITS, quantiles, strict=True))
         self._recorded.append(
-            {f"own_{name}" if name in limits else name: one for name, one in columns.items()} | limits
+            {f"own_{name}" if name in limits else name: one for name, one in columns.items()}
+            | limits
         )
 
     def legend(self, entries: Mapping[str, Artist | Container]) -> None:
         """One legend for all panels."""
         if not entries:
             return
-        handles = cast(list[Artist], list(entries.values()))  # a legend takes containers too, unlike its type
+        # a legend takes containers too, unlike its type
+        handles = cast(list[Artist], list(entries.values()))
         labels = list(entries)
         if self.own:
             across = max(1, int(self.figure.get_figwidth() * 15 // (max(map(len, labels)) + 7)))
@@ -89,7 +100,11 @@ class Canvas:
     def finish(self, simulated: bool, *notes: str) -> Figure:
         """Add the footnote. Even on the user's axes, simulated data are called so."""
         if self.own:
-            numbers = [{**one, "data": "simulated"} for one in self._recorded] if simulated else self._recorded
+            numbers = (
+                [{**one, "data": "simulated"} for one in self._recorded]
+                if simulated
+                else self._recorded
+            )
             cast(OwnFigure, self.figure).numbers = numbers
             note = " ".join([*notes, "Simulated data."] if simulated else notes)
             wrapped = textwrap.fill(note, int(self.figure.get_figwidth() * 17.5))
@@ -111,9 +126,14 @@ def panels(
     sharey: bool = False,
     ratios: Sequence[float] | None = None,
 ) -> Iterator[Canvas]:
-    """The user's axes; or new ones, so many `across` and rows whose mean `height` is in inches, in any `ratios`."""
+    """The user's axes; or new ones, so many `across` and rows whose mean `height` is in inches, in
+    any `ratios`.
+    """
     if count > MOST_PANELS:
-        raise Undrawable(f"That would take {count} panels. Give values for some variables, as in state='breeder'.")
+        raise Undrawable(
+            f"That would take {count} panels. Give values for some variables, as in "
+            "state='breeder'."
+        )
     with matplotlib.style.context(["default", _SETTINGS]):
         if ax is not None:
             yield _borrowed(ax, count)
@@ -122,11 +142,14 @@ def panels(
         rows = int(np.ceil(count / columns))
         size = (PAGE if wide or columns > 1 else COLUMN, 0.7 + height * rows)
         figure = OwnFigure(size, dpi=200, layout="constrained")
-        grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey, height_ratios=ratios).ravel()
+        grid = figure.subplots(
+            rows, columns, squeeze=False, sharex=sharex, sharey=sharey, height_ratios=ratios
+        ).ravel()
         for spare in grid[count:]:
             spare.remove()
         for axes in grid[:count]:
-            axes.spines[:].set_in_layout(False)  # to measure a spine, Matplotlib works out all of its ticks again
+            # to measure a spine, Matplotlib works out all of its ticks again
+            axes.spines[:].set_in_layout(False)
         yield Canvas(figure, list(grid[:count]), own=True)
 
 

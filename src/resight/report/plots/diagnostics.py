@@ -1,4 +1,6 @@
-"""Figures of how a fit went: traces, prior against posterior, predictive checks, comparison and calibration."""
+"""Figures of how a fit went: traces, prior against posterior, predictive checks, comparison and
+calibration.
+"""
 
 import math
 import textwrap
@@ -44,10 +46,14 @@ def _posterior(assessed: Assessment, kind: str) -> Posterior:
     return assessed.result
 
 
-def _choose(labels: Sequence[str], only: str | Sequence[str], by_default: Sequence[str]) -> Sequence[str]:
+def _choose(
+    labels: Sequence[str], only: str | Sequence[str], by_default: Sequence[str]
+) -> Sequence[str]:
     chosen = [label for label in labels if label.startswith(prefixes(only))] if only else by_default
     if not chosen:
-        raise InputError(f"No row of the summary starts with {only!r}. There are: {listing(labels)}.")
+        raise InputError(
+            f"No row of the summary starts with {only!r}. There are: {listing(labels)}."
+        )
     return chosen[:MOST_PANELS]
 
 
@@ -56,7 +62,9 @@ def _title(label: str) -> str:
 
 
 def _reported(assessed: Assessment, rows: Sequence[Row | Cell], most: int) -> list[str]:
-    """The labels of the first rows that the findings rest on: of a quantity with many, its least and its greatest."""
+    """The labels of the first rows that the findings rest on: of a quantity with many, its least
+    and its greatest.
+    """
     medians, found = assessed.result.summary()["median"], list[str]()
     for tidy in billed(assessed.tabulator):
         own = [row.label for row in rows if row.name == tidy.name and row.levels in tidy.levels]
@@ -66,11 +74,17 @@ def _reported(assessed: Assessment, rows: Sequence[Row | Cell], most: int) -> li
 
 
 def plot_trace(assessed: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """The draws of the rows that start as `only` does; or else of the main estimates, and of what mixed most slowly."""
+    """The draws of the rows that start as `only` does; or else of the main estimates, and of what
+    mixed most slowly.
+    """
     posterior = _posterior(assessed, "trace")
     traces = _traces(posterior)
     reported = _reported(assessed, posterior.rows(), _REPORTED_TRACES)
-    others = [label for label, trace in traces.items() if label not in reported and not np.isnan(trace.ess)]
+    others = [
+        label
+        for label, trace in traces.items()
+        if label not in reported and not np.isnan(trace.ess)
+    ]
     slowest = sorted(others, key=lambda label: traces[label].ess)[:_SLOWEST_TRACES]
     labels = _choose([row.label for row in posterior.rows()], only, [*reported, *slowest])
     chains, length, _ = posterior.x.shape
@@ -81,7 +95,9 @@ def plot_trace(assessed: Assessment, only: str | Sequence[str] = "", ax: Where =
             for chain, look in zip(draws, style.looks(chains), strict=True):
                 axes.plot(shown, chain[shown], color=look.colour, linewidth=0.3, alpha=0.6)
             slow = ", among the least" if label in slowest and not only else ""
-            axes.set(title=_title(title), xlabel=f"Draw (ESS {ess:,.0f}{slow})" if ess > 0 else "Draw")
+            axes.set(
+                title=_title(title), xlabel=f"Draw (ESS {ess:,.0f}{slow})" if ess > 0 else "Draw"
+            )
             axes.locator_params(nbins=3)
             places = {"chain": np.repeat(range(chains), len(shown)), "draw": np.tile(shown, chains)}
             canvas.record({"quantity": label, **places, "value": draws[:, shown].ravel()})
@@ -93,7 +109,10 @@ def plot_trace(assessed: Assessment, only: str | Sequence[str] = "", ax: Where =
 def _traces(posterior: Posterior) -> dict[str, _Trace]:
     """Of each row of the summary, and of each parameter that is none."""
     study, ess = posterior.spec.study, posterior.summary()["ess_bulk"]
-    found = {row.label: _Trace(of_row(study, row), row.values, ess[row.label]) for row in posterior.rows()}
+    found = {
+        row.label: _Trace(of_row(study, row), row.values, ess[row.label])
+        for row in posterior.rows()
+    }
     layout = posterior.likelihood.layout
     by_name, theta = dict(zip(layout.names, posterior.mixing.ess, strict=True)), posterior.theta
     for rate in layout.rates:
@@ -105,22 +124,33 @@ def _traces(posterior: Posterior) -> dict[str, _Trace]:
 
 
 def plot_prior(assessed: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """Prior against posterior, for the rows that start as `only` does; or else for the main estimates."""
+    """Prior against posterior, for the rows that start as `only` does; or else for the main
+    estimates.
+    """
     posterior = _posterior(assessed, "prior")
-    learnt, rows = prior_and_posterior(posterior, 8000), {row.label: row for row in posterior.rows()}
+    learnt, rows = (
+        prior_and_posterior(posterior, 8000),
+        {row.label: row for row in posterior.rows()},
+    )
     learnt = {label: one for label, one in learnt.items() if label in rows}
     reported = _reported(assessed, [rows[label] for label in learnt], _PRIORS_SHOWN)
     deviations = [label for label, row in rows.items() if isinstance(row, Row) and row.parameter]
-    labels = _choose(list(learnt), only, [*reported, *deviations][:_PRIORS_SHOWN] or list(learnt)[:_PRIORS_SHOWN])
+    labels = _choose(
+        list(learnt), only, [*reported, *deviations][:_PRIORS_SHOWN] or list(learnt)[:_PRIORS_SHOWN]
+    )
     with panels(ax, len(labels), across=3, height=1.2) as canvas:
         for axes, label in zip(canvas.axes, labels, strict=True):
             handles = _densities(axes, learnt[label])
             axes.set_title(_title(of_row(posterior.spec.study, rows[label])))
             axes.locator_params("x", nbins=4)
             for name, stairs in handles.items():
-                canvas.record({"quantity": label, "series": name.lower(), **_steps(stairs, "density")})
+                canvas.record(
+                    {"quantity": label, "series": name.lower(), **_steps(stairs, "density")}
+                )
         canvas.legend(handles)
-        return canvas.finish(posterior.spec.study.simulated, "Densities, over the range of the posterior.")
+        return canvas.finish(
+            posterior.spec.study.simulated, "Densities, over the range of the posterior."
+        )
 
 
 def _steps(stairs: StepPatch, height: str) -> Columns:
@@ -134,32 +164,47 @@ def _densities(axes: Axes, learnt: Learnt) -> dict[str, StepPatch]:
 
     low, high = np.quantile(learnt.posterior, [0.001, 0.999])
     margin = (high - low) / 2 + 1e-9
-    fine = np.linspace(max(learnt.bounds[0], low - margin), min(learnt.bounds[1], high + margin), 41)
+    fine = np.linspace(
+        max(learnt.bounds[0], low - margin), min(learnt.bounds[1], high + margin), 41
+    )
     coarse = fine[::4]  # few of the prior's draws fall in this range
     style.without_scale(axes)
     return {
-        "Posterior": axes.stairs(density(learnt.posterior, fine), fine, fill=True, color=style.PALE_BLUE),
-        "Prior": axes.stairs(density(learnt.prior, coarse), coarse, baseline=None, color="black", linestyle="--"),
+        "Posterior": axes.stairs(
+            density(learnt.posterior, fine), fine, fill=True, color=style.PALE_BLUE
+        ),
+        "Prior": axes.stairs(
+            density(learnt.prior, coarse), coarse, baseline=None, color="black", linestyle="--"
+        ),
     }
 
 
 def plot_checks(assessed: Assessment, names: Sequence[str] = (), ax: Where = None) -> Figure:
     """The data against their replicates, for the checks with these names or else for all."""
-    checks = {name: check for name, check in assessed.checks().items() if name in names or not names}
+    checks = {
+        name: check for name, check in assessed.checks().items() if name in names or not names
+    }
     if not checks:
-        raise InputError(f"{listing(names)} cannot vary in this study. The checks are: {listing(assessed.checks())}.")
+        raise InputError(
+            f"{listing(names)} cannot vary in this study. The checks are: "
+            f"{listing(assessed.checks())}."
+        )
     across, height = 3 if len(checks) > 4 else 2, 1.5 if len(checks) > 1 else 2.1
     with panels(ax, len(checks), across=across, height=height) as canvas:
         for axes, (name, check) in zip(canvas.axes, checks.items(), strict=True):
             handles = _check(axes, name, check)
-            canvas.record({"check": name, "observed": check.observed, "replicated": check.replicated})
+            canvas.record(
+                {"check": name, "observed": check.observed, "replicated": check.replicated}
+            )
         canvas.legend(handles)
         return canvas.finish(assessed.result.spec.study.simulated)
 
 
 def _check(axes: Axes, name: str, check: Check) -> dict[str, Artist]:
     handles: dict[str, Artist] = {
-        "Replicates": axes.stairs(*np.histogram(check.replicated, 20), fill=True, color=style.PALE_BLUE),
+        "Replicates": axes.stairs(
+            *np.histogram(check.replicated, 20), fill=True, color=style.PALE_BLUE
+        ),
         "The data": axes.axvline(check.observed.mean(), color="black"),
     }
     if np.ptp(check.observed):
@@ -183,9 +228,15 @@ def plot_deviance(assessed: Assessment, ax: Where = None) -> Figure:
     check = assessed.checks()["deviance"]
     with panels(ax, height=2.3) as canvas:
         (axes,), middle = canvas.axes, check.observed.mean()
-        axes.plot(check.observed, check.replicated, ".", color=style.BLUE, alpha=0.5, markeredgewidth=0)
+        axes.plot(
+            check.observed, check.replicated, ".", color=style.BLUE, alpha=0.5, markeredgewidth=0
+        )
         axes.axline((middle, middle), slope=1, color="black", linewidth=0.8)
-        axes.set(xlabel="Deviance of the data", ylabel="Deviance of a replicate", title=f"p = {check.p_value:.3f}")
+        axes.set(
+            xlabel="Deviance of the data",
+            ylabel="Deviance of a replicate",
+            title=f"p = {check.p_value:.3f}",
+        )
         axes.locator_params(nbins=5)
         canvas.record({"observed": check.observed, "replicated": check.replicated})
         note = "One point a draw. p is the share above the line of equality."
@@ -204,7 +255,9 @@ def plot_comparison(table: pd.DataFrame, ax: Where = None) -> Figure:
             axes.plot(table["delta"], rows, "o", color=style.BLUE, clip_on=False)
             axes.set_xlabel(f"{criterion} above the best")
         else:
-            limits = table["elpd_diff"].to_numpy() + np.outer(scipy.stats.norm.ppf(QUANTILES), table["dse"])
+            limits = table["elpd_diff"].to_numpy() + np.outer(
+                scipy.stats.norm.ppf(QUANTILES), table["dse"]
+            )
             style.level_bars(axes, rows, limits)
             axes.set_xlabel(f"Difference in elpd from the best ({criterion})")
             notes.append("50% and 95% intervals. Further right is better.")
@@ -223,5 +276,8 @@ def plot_ranks(ranks: pd.DataFrame, ax: Where = None) -> Figure:
             axes.axhspan(low, high, color="#dddddd", linewidth=0)
             axes.stairs(*np.histogram(values, 10, (0, 1)), color=style.BLUE, linewidth=1.2)
             axes.set(title=_title(str(name).replace("[", " [", 1)), xlim=(0, 1))
-        note = "Counts of the truth's rank among posterior draws. If all is well, 99% of bars end in the grey band."
+        note = (
+            "Counts of the truth's rank among posterior draws. If all is well, 99% of bars end in "
+            "the grey band."
+        )
         return canvas.finish(True, note)

@@ -1,4 +1,7 @@
-"""Which figures of a result its report shows. They are named before they are drawn, so that two can share the work."""
+"""Which figures of a result its report shows.
+
+They are named before they are drawn, so that two can share the work.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -19,7 +22,12 @@ from resight.results.assessment import Assessment
 from resight.results.tables.tidy import Tabulator
 
 OF_CHECKS, OF_SAMPLING = ("checks", "deviance"), ("trace", "prior")
-_CAPTIONS = {OVERVIEW: "Main estimates", "trace": "Traces", "prior": "Priors and posteriors", "checks": "Checks of fit"}
+_CAPTIONS = {
+    OVERVIEW: "Main estimates",
+    "trace": "Traces",
+    "prior": "Priors and posteriors",
+    "checks": "Checks of fit",
+}
 
 
 class Wanted(NamedTuple):
@@ -30,18 +38,23 @@ class Wanted(NamedTuple):
     options: Mapping[str, object]
 
 
-type Drawn = Picture | None  # None for a figure that has nothing to draw, or too much: a table holds it all
+# None for a figure that has nothing to draw, or too much: a table holds it all
+type Drawn = Picture | None
 
 
 def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Drawn:
     """One figure."""
     try:
-        return picture(wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files)
+        return picture(
+            wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files
+        )
     except Undrawable:
         return None
 
 
-def draw_each(assessed: Assessment, wanted: Sequence[Wanted], with_files: bool = False) -> list[Drawn]:
+def draw_each(
+    assessed: Assessment, wanted: Sequence[Wanted], with_files: bool = False
+) -> list[Drawn]:
     """All of them, in this process."""
     return [draw(assessed, one, with_files) for one in wanted]
 
@@ -52,7 +65,9 @@ def by_name(*names: str) -> list[Wanted]:
 
 
 def of_result(assessed: Assessment) -> list[Wanted]:
-    """First those that need what only the report's own process has worked out, and last those of the checks."""
+    """First those that need what only the report's own process has worked out, and last those of
+    the checks.
+    """
     likelihood, tabulator = assessed.result.likelihood, assessed.tabulator
     found = [] if lead_with_own_figure(tabulator) else by_name(OVERVIEW)
     found += by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []
@@ -60,7 +75,9 @@ def of_result(assessed: Assessment) -> list[Wanted]:
     for tidy in sorted(tabulator.typical.values(), key=len):
         found += _of_rate(likelihood.rates, tidy.rate, len(tidy)) if tidy.rate else []
     for rate in likelihood.rates.values():  # one that is no table of cells, but a curve
-        found += _of_rate(likelihood.rates, rate, 0) if rate.parameters and not rate.tabulated else []
+        found += (
+            _of_rate(likelihood.rates, rate, 0) if rate.parameters and not rate.tabulated else []
+        )
     return found + by_name(*likelihood.description.figures, *OF_CHECKS)
 
 
@@ -72,7 +89,9 @@ def of_numbers(tabulator: Tabulator) -> list[str]:
 
 def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
     """The figures of a rate that has so many rows in the summary."""
-    has_year_effects = "season" in rate.variables.roots(variables_of(*(block.group for block, _ in rate.terms)))
+    has_year_effects = "season" in rate.variables.roots(
+        variables_of(*(block.group for block, _ in rate.terms))
+    )
     for x in _axes_worth_showing(rates, rate):
         if x == "state" and rows == 1:
             continue
@@ -86,8 +105,13 @@ def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
 
 def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
     """The rate's default axis, then age and season, then its continuous covariates."""
-    sources = rate.variables.sources(name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES))
-    axes = [default_axis(rates, rate.name), *(name for name in ("age", "season") if name in rate.roots)]
+    sources = rate.variables.sources(
+        name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES)
+    )
+    axes = [
+        default_axis(rates, rate.name),
+        *(name for name in ("age", "season") if name in rate.roots),
+    ]
     axes += [name for name in sources if rate.is_graded(name, MOST_CATEGORIES) and name != "trend"]
     by_age_itself = "age" in [*rate.needs, *sources]  # and not only by classes of age
     return [x for x in dict.fromkeys(axes) if x and (x != "age" or by_age_itself)]

@@ -27,12 +27,18 @@ _OF_ANY_RESULT: dict[str, Callable[..., Figure]] = {
 
 
 def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) -> Figure:
-    """A rate, or a figure that a part offers, with all these results overlaid; or a figure of how one fit went."""
-    first, results = next(iter(assessed.values())), {name: one.result for name, one in assessed.items()}
+    """A rate, or a figure that a part offers, with all these results overlaid; or a figure of how
+    one fit went.
+    """
+    first, results = (
+        next(iter(assessed.values())),
+        {name: one.result for name, one in assessed.items()},
+    )
     rates, description = first.result.likelihood.rates, first.result.likelihood.description
     overlaid: dict[str, Callable[..., Figure]] = dict.fromkeys(rates, plot_rate)
     overlaid |= dict.fromkeys(description.figures, plot_offered)
-    if first.result.likelihood.captured or (what == "abundance" and what not in overlaid):  # which says why not
+    # which says why not
+    if first.result.likelihood.captured or (what == "abundance" and what not in overlaid):
         overlaid |= dict.fromkeys(numbers.TITLES, numbers.plot_numbers)
     if what in overlaid:
         return overlaid[what](results, what, **options)

@@ -1,4 +1,7 @@
-"""The figures that a model's parts offer, which set the model beside its data. There is one function for each kind."""
+"""The figures that a model's parts offer, which set the model beside its data.
+
+There is one function for each kind.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
@@ -10,7 +13,14 @@ from matplotlib.ticker import MaxNLocator
 from resight.errors import InputError
 from resight.formula.priors.parameters import POSITIVE, REAL, UNIT
 from resight.inference.result import Result
-from resight.model.description import AgeProfile, DeathsBySeason, Frequencies, KaplanMeier, Returns, Series
+from resight.model.description import (
+    AgeProfile,
+    DeathsBySeason,
+    Frequencies,
+    KaplanMeier,
+    Returns,
+    Series,
+)
 from resight.report.plots import style
 from resight.report.plots.canvas import MOST_PANELS, Where, panels
 from resight.report.text.names import season_name, words
@@ -50,7 +60,10 @@ def _derived(result: Result, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _series(layers: list[_Layer[Series]], ax: Where = None) -> Figure:
     _, first, offer, _ = layers[0]
-    study, seasons = first.spec.study, np.array(first.likelihood.derived[offer.derived].levels).tolist()
+    study, seasons = (
+        first.spec.study,
+        np.array(first.likelihood.derived[offer.derived].levels).tolist(),
+    )
     with panels(ax, height=2.2) as canvas:
         (axes,) = canvas.axes
         handles = {}
@@ -62,7 +75,9 @@ def _series(layers: list[_Layer[Series]], ax: Where = None) -> Figure:
         style.label_ticks(axes, seasons, [season_name(study, season) for season in seasons])
         axes.set(xlabel="Season", ylabel=offer.label, ylim=(0, None))
         canvas.legend(handles)
-        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals of the true value.")
+        return canvas.finish(
+            study.simulated, f"{first.point_name}, 50% and 95% intervals of the true value."
+        )
 
 
 def _age_profile(layers: list[_Layer[AgeProfile]], ax: Where = None, ratios: bool = True) -> Figure:
@@ -76,12 +91,16 @@ def _age_profile(layers: list[_Layer[AgeProfile]], ax: Where = None, ratios: boo
             canvas.record({"series": "model", "age": ages}, limits)
         if ratios:
             ages, plain = offer.ratios()
-            handles["Known-alive ratio"] = axes.plot(ages, plain, "x", color="black", markeredgewidth=0.7)[0]
+            handles["Known-alive ratio"] = axes.plot(
+                ages, plain, "x", color="black", markeredgewidth=0.7
+            )[0]
             canvas.record({"series": "known-alive ratio", "age": ages, "estimate": plain})
         axes.set(xlabel=offer.age_label, ylabel=offer.label, ylim=(0, None))
         style.whole_numbers(axes)
         canvas.legend(handles)
-        return canvas.finish(first.spec.study.simulated, f"{first.point_name}, 50% and 95% intervals.")
+        return canvas.finish(
+            first.spec.study.simulated, f"{first.point_name}, 50% and 95% intervals."
+        )
 
 
 def _frequencies(layers: list[_Layer[Frequencies]], by: str = "season", ax: Where = None) -> Figure:
@@ -93,10 +112,17 @@ def _frequencies(layers: list[_Layer[Frequencies]], by: str = "season", ax: Wher
         for one in layers:
             replicated = frequencies.replicated(one.result, offer.column, groups, rng)
             for k, axes in enumerate(canvas.axes):
-                handles[one.title or "Fitted"] = style.bands(axes, counts, replicated[:, k], one.look)
-                canvas.record({by: groups.levels[k], offer.column: counts, "observed": observed[k]}, replicated[:, k])
+                handles[one.title or "Fitted"] = style.bands(
+                    axes, counts, replicated[:, k], one.look
+                )
+                canvas.record(
+                    {by: groups.levels[k], offer.column: counts, "observed": observed[k]},
+                    replicated[:, k],
+                )
         for k, axes in enumerate(canvas.axes):
-            handles["Observed"] = axes.plot(counts, observed[k], ".", color="black", markersize=2.5, clip_on=False)[0]
+            handles["Observed"] = axes.plot(
+                counts, observed[k], ".", color="black", markersize=2.5, clip_on=False
+            )[0]
             season = season_name(study, groups.levels[k])
             axes.set(title=f"Born {season}" if by == "cohort" else season, ylim=(0, None))
             if k % _ACROSS == 0:
@@ -106,20 +132,30 @@ def _frequencies(layers: list[_Layer[Frequencies]], by: str = "season", ax: Wher
                 axes.tick_params(labelbottom=True)
         canvas.legend(handles)
         shown = f"Mean, 50% and 95% of {frequencies.REPLICATES} replicates."
-        return canvas.finish(study.simulated, shown, f"Counts of 0, and over {groups.top}, are not shown.")
+        return canvas.finish(
+            study.simulated, shown, f"Counts of 0, and over {groups.top}, are not shown."
+        )
 
 
 def _returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
     _, first, offer, _ = layers[0]
     study, seasons = first.spec.study, offer.seasons
-    with panels(ax, min(len(offer.counts), MOST_PANELS), across=_ACROSS, height=1.4, sharex=True) as canvas:
+    with panels(
+        ax, min(len(offer.counts), MOST_PANELS), across=_ACROSS, height=1.4, sharex=True
+    ) as canvas:
         handles = {}
         for k, one in enumerate(layers):
             expected = one.result.spread(one.offer.expected, POSITIVE)
             for i, axes in enumerate(canvas.axes):
                 beside = seasons[i + 1 :] + 0.25 * (k + 1)
-                handles[one.title or "Model"] = style.bars(axes, beside, expected[:, i, i:], one.look)
-                numbers = {"last_seen": seasons[i], "next_seen": seasons[i + 1 :], "observed": offer.counts[i, i:]}
+                handles[one.title or "Model"] = style.bars(
+                    axes, beside, expected[:, i, i:], one.look
+                )
+                numbers = {
+                    "last_seen": seasons[i],
+                    "next_seen": seasons[i + 1 :],
+                    "observed": offer.counts[i, i:],
+                }
                 canvas.record(numbers, expected[:, i, i:])
         for i, axes in enumerate(canvas.axes):
             handles["Observed"] = style.dots(axes, seasons[i + 1 :], offer.counts[i, i:])
@@ -132,7 +168,9 @@ def _returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
             axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
             style.whole_numbers(axes, 3)
         canvas.legend(handles)
-        return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals of the expected number.")
+        return canvas.finish(
+            study.simulated, f"{first.point_name}, 50% and 95% intervals of the expected number."
+        )
 
 
 def _deaths(layers: list[_Layer[DeathsBySeason]], ax: Where = None) -> Figure:
@@ -148,18 +186,29 @@ def _deaths(layers: list[_Layer[DeathsBySeason]], ax: Where = None) -> Figure:
         for axes, k in zip(canvas.axes, shown, strict=True):
             for j, (one, own) in enumerate(zip(layers, tallies, strict=True)):
                 beside = own.seasons + 0.3 * (j + 1) / len(layers)
-                handles[one.title or "Fitted"] = style.bars(axes, beside, own.replicated[:, k], one.look)
+                handles[one.title or "Fitted"] = style.bars(
+                    axes, beside, own.replicated[:, k], one.look
+                )
                 canvas.record(
-                    {"deaths": titles[k], "season": own.seasons, "observed": own.observed[k]}, own.replicated[:, k]
+                    {"deaths": titles[k], "season": own.seasons, "observed": own.observed[k]},
+                    own.replicated[:, k],
                 )
             handles["Observed"] = style.dots(axes, seasons, observed[k])
             handles["Observed"].set_clip_on(False)
-            style.label_ticks(axes, seasons.tolist(), [season_name(study, season, True) for season in seasons])
-            axes.set(xlabel="Interval between seasons", ylim=(0, None), title=titles[k] if len(shown) > 1 else "")
+            style.label_ticks(
+                axes, seasons.tolist(), [season_name(study, season, True) for season in seasons]
+            )
+            axes.set(
+                xlabel="Interval between seasons",
+                ylim=(0, None),
+                title=titles[k] if len(shown) > 1 else "",
+            )
             axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         canvas.axes[0].set_ylabel("Animals found dead")
         canvas.legend(handles)
-        return canvas.finish(study.simulated, f"Mean, 50% and 95% of {frequencies.REPLICATES} replicates.")
+        return canvas.finish(
+            study.simulated, f"Mean, 50% and 95% of {frequencies.REPLICATES} replicates."
+        )
 
 
 def _kaplan_meier(layers: list[_Layer[KaplanMeier]], ax: Where = None) -> Figure:
@@ -169,16 +218,34 @@ def _kaplan_meier(layers: list[_Layer[KaplanMeier]], ax: Where = None) -> Figure
     study, seasons = first.spec.study, offer.seasons
     with panels(ax, len(offer.curves), height=2.2, sharex=True, sharey=True) as canvas:
         handles = {}
-        for k, (axes, (group, curve)) in enumerate(zip(canvas.axes, offer.curves.items(), strict=True)):
-            canvas.record({"group": group, "series": "Kaplan-Meier", "season": seasons, "estimate": curve.observed})
+        for k, (axes, (group, curve)) in enumerate(
+            zip(canvas.axes, offer.curves.items(), strict=True)
+        ):
+            canvas.record(
+                {
+                    "group": group,
+                    "series": "Kaplan-Meier",
+                    "season": seasons,
+                    "estimate": curve.observed,
+                }
+            )
             for one in layers:
                 if expected := one.offer.curves[group].expected:
                     limits = one.result.spread(expected, UNIT)
                     handles[one.title or "Model"] = style.bands(axes, seasons, limits, one.look)
                     canvas.record({"group": group, "series": "model", "season": seasons}, limits)
-            handles["Kaplan-Meier"] = axes.step(seasons, curve.observed, where="post", color="black", linewidth=0.9)[0]
-            style.label_ticks(axes, seasons.tolist(), [season_name(study, season) for season in seasons])
-            axes.set(title=group, xlabel="Season", ylabel="" if k % 2 else "Share still alive", ylim=(0, 1.02))
+            handles["Kaplan-Meier"] = axes.step(
+                seasons, curve.observed, where="post", color="black", linewidth=0.9
+            )[0]
+            style.label_ticks(
+                axes, seasons.tolist(), [season_name(study, season) for season in seasons]
+            )
+            axes.set(
+                title=group,
+                xlabel="Season",
+                ylabel="" if k % 2 else "Share still alive",
+                ylim=(0, 1.02),
+            )
             axes.grid(axis="y")
         canvas.legend(handles)
         return canvas.finish(study.simulated, f"{first.point_name}, 50% and 95% intervals.")

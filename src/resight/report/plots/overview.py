@@ -28,21 +28,30 @@ def plot_overview(tabulator: Tabulator, ax: Where = None) -> Figure:
     """A panel for each of the first few quantities among the findings, on a scale of its own."""
     tables = _as_many_as_fit([_few(one) for one in map(quotable, billed(tabulator)) if len(one)])
     if not tables:
-        raise Undrawable("No estimate can be drawn: each is fixed, confounded, or little but its prior.")
+        raise Undrawable(
+            "No estimate can be drawn: each is fixed, confounded, or little but its prior."
+        )
     rows = np.array([len(one) + 0.4 for one in tables])
     height = (_ROW * rows.sum() + _FRAME * len(tables) - 0.4) / len(tables)
     with panels(ax, len(tables), across=1, height=height, ratios=rows.tolist()) as canvas:
         for axes, tidy in zip(canvas.axes, tables, strict=True):
-            labels, places = [*map(wording(tabulator, tidy).label, tidy.levels)], -np.arange(len(tidy))
+            labels, places = (
+                [*map(wording(tabulator, tidy).label, tidy.levels)],
+                -np.arange(len(tidy)),
+            )
             style.level_bars(axes, places, tidy.limits)
-            axes.set_yticks(places, [textwrap.shorten(label, 34, placeholder="…") for label in labels])
+            axes.set_yticks(
+                places, [textwrap.shorten(label, 34, placeholder="…") for label in labels]
+            )
             axes.set(title=_title(tidy), ylim=(places[-1] - 0.7, 0.7))
             axes.tick_params(axis="y", length=0)
             axes.spines["left"].set_visible(False)
             axes.locator_params("x", nbins=5)
             axes.grid(axis="x")
             canvas.record({"quantity": tidy.name, "label": labels}, tidy.limits)
-        return canvas.finish(tabulator.study.simulated, f"{tabulator.source.point_name}, 50% and 95% intervals.")
+        return canvas.finish(
+            tabulator.study.simulated, f"{tabulator.source.point_name}, 50% and 95% intervals."
+        )
 
 
 def _title(tidy: Tidy) -> str:
@@ -51,7 +60,11 @@ def _title(tidy: Tidy) -> str:
 
 def _few(tidy: Tidy) -> Tidy:
     """Of many rows, the least and the greatest."""
-    return tidy if len(tidy) <= _MOST_OF_ONE else tidy.where(np.array([tidy.point.argmin(), tidy.point.argmax()]))
+    return (
+        tidy
+        if len(tidy) <= _MOST_OF_ONE
+        else tidy.where(np.array([tidy.point.argmin(), tidy.point.argmax()]))
+    )
 
 
 def _as_many_as_fit(tables: list[Tidy]) -> list[Tidy]:

@@ -40,7 +40,10 @@ _ROOMY = 24  # bars in a panel that is one column wide
 
 
 class _Axis(NamedTuple):
-    """The horizontal axis. Its `levels` are categories, or lie `on_scale`, where many are drawn `as_band`."""
+    """The horizontal axis.
+
+    Its `levels` are categories, or lie `on_scale`, where many are drawn `as_band`.
+    """
 
     variable: str | None
     levels: np.ndarray
@@ -50,16 +53,28 @@ class _Axis(NamedTuple):
     @classmethod
     def of(cls, values: xr.DataArray, variable: str | None) -> Self:
         levels = values[variable].values if variable else np.array([""])
-        on_scale = variable == "season" or (levels.dtype.kind in "if" and len(levels) > MOST_CATEGORIES)
-        return cls(variable, levels, on_scale, on_scale and (len(levels) > _MOST_BARS or levels.dtype.kind == "f"))
+        on_scale = variable == "season" or (
+            levels.dtype.kind in "if" and len(levels) > MOST_CATEGORIES
+        )
+        return cls(
+            variable,
+            levels,
+            on_scale,
+            on_scale and (len(levels) > _MOST_BARS or levels.dtype.kind == "f"),
+        )
 
     @property
     def places(self) -> np.ndarray:
-        return self.levels.astype(float) if self.on_scale else np.arange(len(self.levels), dtype=float)
+        return (
+            self.levels.astype(float) if self.on_scale else np.arange(len(self.levels), dtype=float)
+        )
 
     def label(self, axes: Axes, study: Tables, rate: Rate) -> None:
         if self.variable == "season" or not self.on_scale:
-            labels = [names.tick(study, rate, self.variable or "", level) for level in self.levels.tolist()]
+            labels = [
+                names.tick(study, rate, self.variable or "", level)
+                for level in self.levels.tolist()
+            ]
             style.label_ticks(axes, self.places.tolist(), labels)
             axes.set_xlim(self.places[0] - 0.6, self.places[-1] + 0.6)
         elif not self.as_band:
@@ -68,7 +83,10 @@ class _Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class _Chart:
-    """A rate's quantiles, sorted into `panels` that each hold the same `series`. `new_season` has wider ones."""
+    """A rate's quantiles, sorted into `panels` that each hold the same `series`.
+
+    `new_season` has wider ones.
+    """
 
     study: Tables
     rate: Rate
@@ -86,15 +104,21 @@ class _Chart:
         if crowded and count < 4 and self.axis.variable == "season":
             across = 1
         height = 2.1 if count == 1 else 1.9 if count <= across else 1.6
-        sharey = not self.rate.info.nuisance  # detection may differ a hundredfold from one panel to the next
-        with panels(ax, count, wide=crowded, across=across, height=height, sharex=True, sharey=sharey) as canvas:
+        # detection may differ a hundredfold from one panel to the next
+        sharey = not self.rate.info.nuisance
+        with panels(
+            ax, count, wide=crowded, across=across, height=height, sharex=True, sharey=sharey
+        ) as canvas:
             for k, (axes, panel) in enumerate(zip(canvas.axes, self.panels, strict=True)):
                 handles = self._draw_series(canvas, axes, panel)
                 lowest, leftmost = k >= count - across, k % across == 0
                 self._label(axes, panel, lowest or not canvas.own, leftmost or not canvas.own)
             for axes in canvas.axes:
                 low, high = axes.get_ylim()
-                axes.set_ylim(0 if low < 0.25 * high else low, high if self.rate.link == "log" else min(high, 1))
+                axes.set_ylim(
+                    0 if low < 0.25 * high else low,
+                    high if self.rate.link == "log" else min(high, 1),
+                )
             if len(self.series) > 1:
                 canvas.legend(handles)
             return canvas.finish(self.study.simulated, *notes)
@@ -113,8 +137,13 @@ class _Chart:
             numbers |= {self.axis.variable: self.axis.levels[shown]} if self.axis.variable else {}
             if self.new_season is not None:
                 lowest, *_, highest = _at(self.new_season, panel | levels)
-                axes.vlines(places, lowest, highest, color=look.colour, linewidth=4, alpha=0.2, zorder=0)
-                numbers |= {"new_season_lower_95": lowest[shown], "new_season_upper_95": highest[shown]}
+                axes.vlines(
+                    places, lowest, highest, color=look.colour, linewidth=4, alpha=0.2, zorder=0
+                )
+                numbers |= {
+                    "new_season_lower_95": lowest[shown],
+                    "new_season_upper_95": highest[shown],
+                }
             canvas.record(numbers, limits[:, shown])
         return handles
 
@@ -122,7 +151,9 @@ class _Chart:
         if panel:
             axes.set_title(names.caption(self.study, self.rate, panel))
         self.axis.label(axes, self.study, self.rate)
-        axes.set_xlabel(names.axis_title(self.rate, self.axis.variable) if below and self.axis.variable else "")
+        axes.set_xlabel(
+            names.axis_title(self.rate, self.axis.variable) if below and self.axis.variable else ""
+        )
         axes.tick_params(labelbottom=below)
         axes.set_ylabel((self.rate.info.title or names.words(self.rate.name)) if beside else "")
         axes.grid(axis="y")
@@ -145,7 +176,9 @@ def plot_rate(
 
     def levels(variable: str) -> object:
         readers = (one for one in rates if variable in (*one.needs, *one.roots, one.target))
-        return levels_of(next(readers, next((one for one in rates if variable in one.cells), rate)), variable)
+        return levels_of(
+            next(readers, next((one for one in rates if variable in one.cells), rate)), variable
+        )
 
     together = [by] if isinstance(by, str) else list(by or ())
     given = chosen | {dim: levels(dim) for dim in together if dim not in chosen and dim != "model"}
@@ -156,10 +189,16 @@ def plot_rate(
     values = quantiles(results, name, given | held, new_season=False)
     if rate.target:  # leave out what cannot happen, and so what must
         values = values.where(~((values == 0).all("quantile") | (values == 1).all("quantile")))
-    if hides_stays := rate.origin in values.dims and x == rate.target and not {rate.origin, x} & chosen.keys():
+    if (
+        hides_stays := rate.origin in values.dims
+        and x == rate.target
+        and not {rate.origin, x} & chosen.keys()
+    ):
         values = _only_moves(values, rate)
     if values.isnull().all():
-        raise Undrawable(f"{name} has no estimate to draw: each value is confounded, fixed, or for no animal.")
+        raise Undrawable(
+            f"{name} has no estimate to draw: each value is confounded, fixed, or for no animal."
+        )
     wider = quantiles(results, name, given | held, new_season=True) if new_season else None
     if wider is not None and hides_stays:
         wider = _only_moves(wider, rate).reindex_like(values)
@@ -168,14 +207,24 @@ def plot_rate(
     if ax is not None and np.array(ax, dtype=object).size == 1:
         in_series = dims
     else:
-        in_series = [dim for dim in dims if dim in together] if together else _sharing_a_panel(values, dims, rate)
+        in_series = (
+            [dim for dim in dims if dim in together]
+            if together
+            else _sharing_a_panel(values, dims, rate)
+        )
     in_panels = [dim for dim in dims if dim not in in_series]
 
     notes = [f"{first.point_name}, 50% and 95% intervals."]
     if held:
-        notes.append(f"At {', '.join(f'{variable} {value:.4g}' for variable, value in held.items())}.")
+        notes.append(
+            f"At {', '.join(f'{variable} {value:.4g}' for variable, value in held.items())}."
+        )
     if hides_stays:
-        notes.append("The rest stay as they were." if rate.timing == "interval" else "The rest are recorded rightly.")
+        notes.append(
+            "The rest stay as they were."
+            if rate.timing == "interval"
+            else "The rest are recorded rightly."
+        )
     if new_season:
         notes.append("Pale bars: 95% for a new season.")
     elif "season" not in {*dims, *given} and any(map(_has_typical_season, models.values(), rates)):
@@ -187,18 +236,24 @@ def plot_rate(
         notes.append("Confounded values are left out.")
     sorted_into = _combinations(values, in_panels), _combinations(values, in_series)
     single = {variable: level for variable, level in (chosen | held).items() if not is_many(level)}
-    chart = _Chart(first.members[0].spec.study, rate, values, wider, _Axis.of(values, x), *sorted_into, single)
+    chart = _Chart(
+        first.members[0].spec.study, rate, values, wider, _Axis.of(values, x), *sorted_into, single
+    )
     return chart.draw(ax, notes)
 
 
 def _only_moves(values: xr.DataArray, rate: Rate) -> xr.DataArray:
-    """Beside the chance of staying, which is near 1, those of moving would be too small to show their intervals."""
+    """Beside the chance of staying, which is near 1, those of moving would be too small to show
+    their intervals.
+    """
     moves = values.where(values[rate.origin].astype(str) != values[rate.target].astype(str))
     return moves.dropna(str(rate.target), how="all")
 
 
 def _confounded_at_maxima(plotted: Plotted) -> list[Row]:
-    return [row for one in plotted.members if isinstance(one, Optimum) for row in one.redundancy.rows]
+    return [
+        row for one in plotted.members if isinstance(one, Optimum) for row in one.redundancy.rows
+    ]
 
 
 def _has_typical_season(rates: Rates, rate: Rate) -> bool:
@@ -213,7 +268,11 @@ def _at(values: xr.DataArray, levels: Levels) -> np.ndarray:
 def _combinations(values: xr.DataArray, dims: list[str]) -> list[Levels]:
     """Those that can occur."""
     every = product(*(values[dim].values.tolist() for dim in dims))
-    return [levels for one in every if values.sel(levels := dict(zip(dims, one, strict=True))).notnull().any()]
+    return [
+        levels
+        for one in every
+        if values.sel(levels := dict(zip(dims, one, strict=True))).notnull().any()
+    ]
 
 
 def _sharing_a_panel(values: xr.DataArray, dims: list[str], rate: Rate) -> list[str]:
@@ -221,7 +280,10 @@ def _sharing_a_panel(values: xr.DataArray, dims: list[str], rate: Rate) -> list[
     if "model" in dims:
         return ["model"]
     chosen = [dim for dim in dims if dim == "state"]
-    for dim in sorted((dim for dim in dims if dim != "state"), key=lambda dim: dim not in rate.variables.definitions):
+    for dim in sorted(
+        (dim for dim in dims if dim != "state"),
+        key=lambda dim: dim not in rate.variables.definitions,
+    ):
         if len(_combinations(values, [*chosen, dim])) <= (3 if chosen else 5):
             chosen.append(dim)
     return chosen

@@ -48,8 +48,14 @@ def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
             found["effort"] = _effort
         if column(study.sightings, "days_seen").notna().any():
             found["days_seen"] = _days_seen
-        if "breeder_observations" in study.sightings and column(study.animals, "birth_season").notna().all():
-            found |= {"known_alive_pupping": _known_pupping, "known_alive_survival": _known_survival}
+        if (
+            "breeder_observations" in study.sightings
+            and column(study.animals, "birth_season").notna().all()
+        ):
+            found |= {
+                "known_alive_pupping": _known_pupping,
+                "known_alive_survival": _known_survival,
+            }
     if "deaths" in study and len(study["deaths"]):
         found["deaths"] = _deaths
     if "counts" in study:
@@ -72,7 +78,9 @@ def _seasons(study: Tables, canvas: Canvas) -> None:
     again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.ORANGE)
     _season_axis(axes, study, table.index)
     axes.set_ylabel("Animals")
-    canvas.record({"season": table.index, "marked": table["marked"], "resighted": table["resighted"]})
+    canvas.record(
+        {"season": table.index, "marked": table["marked"], "resighted": table["resighted"]}
+    )
     canvas.legend({"Newly marked": marked, "Resighted": again})
 
 
@@ -94,7 +102,9 @@ def _visits(study: Tables, canvas: Canvas) -> None:
     again = axes.bar(place, table["caught"] - new, bottom=new, color=style.ORANGE)
     middles = pd.Series(place).groupby(table["season"]).mean()
     if len(middles) > 1:
-        style.label_ticks(axes, middles.tolist(), [season_name(study, season) for season in middles.index])
+        style.label_ticks(
+            axes, middles.tolist(), [season_name(study, season) for season in middles.index]
+        )
     else:
         style.label_ticks(axes, place.tolist(), table["visit"].astype(str).tolist())
     axes.set(xlabel="Visits, by season" if len(middles) > 1 else "Visit", ylabel="Animals caught")
@@ -105,16 +115,25 @@ def _visits(study: Tables, canvas: Canvas) -> None:
 
 def _days_seen(study: Tables, canvas: Canvas) -> None:
     (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
-    if "visits" not in study and len(study.seasons) > 1:  # or else the first season's days are counted too
+    # or else the first season's days are counted too
+    if "visits" not in study and len(study.seasons) > 1:
         rows = rows[rows["season"] > rows["first_season"]]
     if rows["days_seen"].isna().all():
-        raise Undrawable("There are no days seen to draw: none was counted after an animal's first season.")
-    groups = rows["days_seen"].groupby(rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows))
+        raise Undrawable(
+            "There are no days seen to draw: none was counted after an animal's first season."
+        )
+    groups = rows["days_seen"].groupby(
+        rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows)
+    )
     handles = {}
     for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
         counts = np.bincount(days.dropna().astype(int))[1:]
-        handles[hyphenated(status)] = style.line(axes, np.arange(1, len(counts) + 1), counts, look, size=2.5)
-        canvas.record({"status": status, "days_seen": np.arange(1, len(counts) + 1), "animal_seasons": counts})
+        handles[hyphenated(status)] = style.line(
+            axes, np.arange(1, len(counts) + 1), counts, look, size=2.5
+        )
+        canvas.record(
+            {"status": status, "days_seen": np.arange(1, len(counts) + 1), "animal_seasons": counts}
+        )
     axes.set(xlabel="Days seen in a season", ylabel="Animal-seasons", ylim=(0, None))
     style.whole_numbers(axes)
     if len(handles) > 1:
@@ -122,10 +141,15 @@ def _days_seen(study: Tables, canvas: Canvas) -> None:
 
 
 def _grid(canvas: Canvas, study: Tables, table: pd.DataFrame, down: str, across: str) -> None:
-    """Counts as shaded cells, with their numbers where there is room. `down` and `across` are the axes' titles."""
+    """Counts as shaded cells, with their numbers where there is room.
+
+    `down` and `across` are the axes' titles.
+    """
 
     def labels(seasons: pd.Index) -> list[str]:
-        return [season if isinstance(season, str) else season_name(study, season) for season in seasons]
+        return [
+            season if isinstance(season, str) else season_name(study, season) for season in seasons
+        ]
 
     (axes,), counts, (rows, columns) = canvas.axes, table.to_numpy(float), table.shape
     shade = PowerNorm(0.5, 0, max(counts.max(), 1))
@@ -134,7 +158,16 @@ def _grid(canvas: Canvas, study: Tables, table: pd.DataFrame, down: str, across:
     if max(rows, columns) <= _MOST_NUMBERED:
         for i, j in np.argwhere(counts):
             colour = "white" if shade(counts[i, j]) > 0.62 else "black"
-            axes.text(j, i, f"{counts[i, j]:.0f}", ha="center", va="center", size=6.5, color=colour, in_layout=False)
+            axes.text(
+                j,
+                i,
+                f"{counts[i, j]:.0f}",
+                ha="center",
+                va="center",
+                size=6.5,
+                color=colour,
+                in_layout=False,
+            )
     else:
         axes.figure.colorbar(cells, ax=axes, label="Animals")
     style.label_ticks(axes, range(columns), labels(table.columns), "x")
@@ -156,14 +189,22 @@ def _m_array(study: Tables, canvas: Canvas) -> None:
 
 
 def _deaths(study: Tables, canvas: Canvas) -> None:
-    _grid(canvas, study, recovery_matrix(study.frames), "Marked in", "Found dead in the interval after")
+    _grid(
+        canvas,
+        study,
+        recovery_matrix(study.frames),
+        "Marked in",
+        "Found dead in the interval after",
+    )
 
 
 def _counts(study: Tables, canvas: Canvas) -> None:
     (axes,), table = canvas.axes, study["counts"].set_index("season").select_dtypes("number")
     table = table.reindex(range(table.index.min(), table.index.max() + 1))
     looks = zip(table, style.looks(table.shape[1]), strict=True)
-    canvas.legend({words(name): style.line(axes, table.index, table[name], look) for name, look in looks})
+    canvas.legend(
+        {words(name): style.line(axes, table.index, table[name], look) for name, look in looks}
+    )
     _season_axis(axes, study, table.index)
     axes.set(ylabel="Count", ylim=(0, None))
     canvas.record({"season": table.index, **dict(table.items())})
@@ -172,7 +213,10 @@ def _counts(study: Tables, canvas: Canvas) -> None:
 def _known_pupping(study: Tables, canvas: Canvas) -> None:
     (axes,), groups = canvas.axes, known_alive(study)["pupping"].groupby("last_season", sort=False)
     if not len(groups):
-        raise Undrawable("There is no share that bred to draw: no animal is known to be alive after its first season.")
+        raise Undrawable(
+            "There is no share that bred to draw: no animal is known to be alive after its first "
+            "season."
+        )
     handles = {}
     for (state, rows), look in zip(groups, style.looks(len(groups)), strict=True):
         label = state if state == "all" else f"last season {state}"
@@ -186,13 +230,19 @@ def _known_pupping(study: Tables, canvas: Canvas) -> None:
 def _known_survival(study: Tables, canvas: Canvas) -> None:
     (axes,), table = canvas.axes, known_alive(study)["survival"]
     if table.empty:
-        raise Undrawable("There is no share that survived to draw: no cohort was followed over an interval.")
+        raise Undrawable(
+            "There is no share that survived to draw: no cohort was followed over an interval."
+        )
     for _, rows in table.groupby("cohort"):
-        (one,) = axes.plot(rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker=".")
+        (one,) = axes.plot(
+            rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker="."
+        )
     sums = table.groupby("age")[["alive", "alive_next"]].sum()
     (pooled,) = axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")
     canvas.record({**dict(table.items()), "cohort": table["cohort"].astype(object)})
-    canvas.record({"cohort": "all", "age": sums.index, **dict(sums.items()), "ratio": pooled.get_ydata()})
+    canvas.record(
+        {"cohort": "all", "age": sums.index, **dict(sums.items()), "ratio": pooled.get_ydata()}
+    )
     canvas.legend({"One cohort": one, "All cohorts": pooled})
     axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
     style.whole_numbers(axes)

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-# Okabe and Ito's colours, ordered so that neighbours differ in grey too. Markers and dashes repeat the message.
+# Okabe and Ito's colours, ordered so that neighbours differ in grey too. Markers and dashes repeat
+# the message.
 COLOURS = ["#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7"]
 MARKERS, DASHES = "osD^vPX", ["-", "--", ":", "-."]
 BLUE, PALE_BLUE, ORANGE, GREY = COLOURS[0], COLOURS[3], COLOURS[1], "#666666"
@@ -37,7 +38,9 @@ def looks(count: int) -> list[Look]:
 
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, look: Look, size: float | None = None) -> Line2D:
     """Join some points, with markers of this `size`."""
-    return axes.plot(x, y, color=look.colour, marker=look.marker, linestyle=look.dashes, markersize=size)[0]
+    return axes.plot(
+        x, y, color=look.colour, marker=look.marker, linestyle=look.dashes, markersize=size
+    )[0]
 
 
 def dots(axes: Axes, x: ArrayLike, y: ArrayLike) -> Line2D:
@@ -70,12 +73,21 @@ def level_bars(axes: Axes, y: ArrayLike, quantiles: np.ndarray) -> None:
     """The same along the horizontal axis, for one series."""
     lowest, low, middle, high, highest = quantiles
     axes.hlines(y, lowest, highest, color=BLUE, linewidth=0.7)
-    axes.plot(np.append(lowest, highest), np.tile(y, 2), "|", color=BLUE, markersize=5.5, markeredgewidth=0.7)
+    axes.plot(
+        np.append(lowest, highest),
+        np.tile(y, 2),
+        "|",
+        color=BLUE,
+        markersize=5.5,
+        markeredgewidth=0.7,
+    )
     axes.hlines(y, low, high, color=BLUE, linewidth=2.2)
     axes.plot(middle, y, "o", color=BLUE, markerfacecolor="white")
 
 
-def label_ticks(axes: Axes, places: Sequence[float], labels: Sequence[str], axis: Literal["x", "y"] = "x") -> None:
+def label_ticks(
+    axes: Axes, places: Sequence[float], labels: Sequence[str], axis: Literal["x", "y"] = "x"
+) -> None:
     """Label categories, turning and then thinning them to fit."""
     figure, box = axes.get_figure(root=True), axes.get_position()
     assert figure is not None
@@ -84,7 +96,9 @@ def label_ticks(axes: Axes, places: Sequence[float], labels: Sequence[str], axis
     if axis == "y":
         axes.set_yticks(places[::every], labels[::every])
     elif _LETTER * len(labels) * (max(map(len, labels), default=0) + 1.5) > room:
-        axes.set_xticks(places[::every], labels[::every], rotation=45, ha="right", rotation_mode="anchor")
+        axes.set_xticks(
+            places[::every], labels[::every], rotation=45, ha="right", rotation_mode="anchor"
+        )
     else:
         axes.set_xticks(places, labels)
 

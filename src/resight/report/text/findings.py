@@ -27,7 +27,8 @@ _WHY_NOT = {
 class Findings(NamedTuple):
     """The `verdict` always comes before the `paragraphs`. The `note` says how to read them.
 
-    Every estimate in them is a row of one of the `tables`, and each claim of a difference is one of the `patterns`.
+    Every estimate in them is a row of one of the `tables`, and each claim of a difference is one of
+    the `patterns`.
     """
 
     verdict: Sequence[Judgement]
@@ -51,7 +52,9 @@ def verdict_as_text(verdict: Sequence[Judgement]) -> str:
 
 def _wrapped(text: str, bullet: str = "") -> str:
     indent = " " * len(bullet)
-    return textwrap.fill(text, _WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False
+    )
 
 
 def findings(tabulator: Tabulator, verdict: Sequence[Judgement]) -> Findings:
@@ -60,16 +63,25 @@ def findings(tabulator: Tabulator, verdict: Sequence[Judgement]) -> Findings:
     main = [one for one in tables if one.info.prominence in (Prominence.LEAD, Prominence.MAIN)]
     found = {one.name: patterns(tabulator, one.name) for one in main}
     paragraphs = [" ".join(_sentences(tabulator, one, found[one.name])) for one in main]
-    supporting = [sentence for one in tables[len(main) :] for sentence in _sentences(tabulator, one, [])]
+    supporting = [
+        sentence for one in tables[len(main) :] for sentence in _sentences(tabulator, one, [])
+    ]
     if supporting:
         paragraphs.append(" ".join(supporting))
     return Findings(verdict, paragraphs, _note(tabulator), tables, found)
 
 
 def billed(tabulator: Tabulator) -> list[Tidy]:
-    """What a reader wants first, without its fixed cells. Detection comes last, and only if it is quickly said."""
+    """What a reader wants first, without its fixed cells.
+
+    Detection comes last, and only if it is quickly said.
+    """
     each = [one.where(one.notes != FIXED).moves for one in tabulator.typical.values()]
-    wanted = [one for one in each if one.info.prominence or (one.info.nuisance and len(one) <= _MOST_QUOTED)]
+    wanted = [
+        one
+        for one in each
+        if one.info.prominence or (one.info.nuisance and len(one) <= _MOST_QUOTED)
+    ]
     return sorted(filter(len, wanted), key=lambda one: one.info.prominence or max(Prominence) + 1)
 
 
@@ -89,9 +101,16 @@ def _sentences(tabulator: Tabulator, tidy: Tidy, found: list[Pattern]) -> Iterat
     if not len(quoted):
         yield f"{capitalised(subject)} cannot be reported: it is {reasons}."
         return
-    shared = {name: level for name, level in tidy.levels[0].items() if tidy.cells[name].nunique() == 1}
-    if tidy.rate and not {tidy.rate.origin, tidy.rate.target} <= shared.keys():  # a move is named by both its ends
-        shared = {name: level for name, level in shared.items() if name not in (tidy.rate.origin, tidy.rate.target)}
+    shared = {
+        name: level for name, level in tidy.levels[0].items() if tidy.cells[name].nunique() == 1
+    }
+    # a move is named by both its ends
+    if tidy.rate and not {tidy.rate.origin, tidy.rate.target} <= shared.keys():
+        shared = {
+            name: level
+            for name, level in shared.items()
+            if name not in (tidy.rate.origin, tidy.rate.target)
+        }
     quoted, cells = _without_repeats(quoted)
     values = [
         f"{_with_interval(written, note)} {say.clause({k: v for k, v in levels.items() if k not in shared})}".strip()
@@ -99,18 +118,26 @@ def _sentences(tabulator: Tabulator, tidy: Tidy, found: list[Pattern]) -> Iterat
     ]
     setting = " ".join(filter(None, [_typically(tabulator, tidy), say.clause(shared)]))
     yield capitalised(f"{f'{setting}, ' if setting else ''}{subject} {_predicate(quoted, values)}.")
-    left_out = [name for name in {one.variable for one in found} if is_left_out_by_some(tabulator, tidy, name)]
+    left_out = [
+        name
+        for name in {one.variable for one in found}
+        if is_left_out_by_some(tabulator, tidy, name)
+    ]
     yield from pattern_sentences(found, say, left_out)
     if reasons:
         yield f"Some of its values are left out, being {reasons}."
 
 
 def _without_repeats(tidy: Tidy) -> tuple[Tidy, list[Levels]]:
-    """One row for each run of ages, or of seasons since marking, that share an estimate; and its cell, as a range."""
+    """One row for each run of ages, or of seasons since marking, that share an estimate; and its
+    cell, as a range.
+    """
     scale = next((name for name in ("age", "since_marking") if name in tidy.cells), None)
     if scale is None or not (pd.to_numeric(tidy.cells[scale], errors="coerce") % 1 == 0).all():
         return tidy, tidy.levels
-    rows = tidy.cells.assign(_point=tidy.point).sort_values([*tidy.cells.columns.drop(scale), scale])
+    rows = tidy.cells.assign(_point=tidy.point).sort_values(
+        [*tidy.cells.columns.drop(scale), scale]
+    )
     alike = rows.drop(columns=scale)
     opens_run = (alike != alike.shift()).any(axis=1) | (rows[scale].diff() != 1)
     ends = rows[scale].groupby(opens_run.cumsum()).transform("max").reindex(tidy.cells.index)
@@ -124,7 +151,9 @@ def _without_repeats(tidy: Tidy) -> tuple[Tidy, list[Levels]]:
 
 def _with_interval(written: Written, note: str) -> str:
     if note == BOUNDARY:
-        return f"{written.point} (on a boundary{f'; {written.interval}' if written.interval else ''})"
+        return (
+            f"{written.point} (on a boundary{f'; {written.interval}' if written.interval else ''})"
+        )
     return f"{written.point} ({written.interval})" if written.interval else written.point
 
 
@@ -133,12 +162,16 @@ def _typically(tabulator: Tabulator, tidy: Tidy) -> str:
     has_year_effects = "season" not in tidy.cells and any("season" in rate.needs for rate in rates)
     season, animal = "in a typical season", "for a typical animal"
     return " and ".join(
-        [*([season] if has_year_effects else []), *([animal] if any(r.individual for r in rates) else [])]
+        [
+            *([season] if has_year_effects else []),
+            *([animal] if any(r.individual for r in rates) else []),
+        ]
     )
 
 
 def _predicate(quoted: Tidy, values: list[str]) -> str:
-    if len(values) > 1 and quoted.rate is None and list(quoted.cells) == ["season"]:  # the latest is what counts
+    # the latest is what counts
+    if len(values) > 1 and quoted.rate is None and list(quoted.cells) == ["season"]:
         return f"goes from {values[0]} to {values[-1]}"
     if len(values) <= _MOST_QUOTED:
         return f"is {joined(values)}"
@@ -150,8 +183,14 @@ def _note(tabulator: Tabulator) -> str:
     likelihood = tabulator.source.members[0].likelihood
     sentences = [f"These are {point}, with 95% intervals.", likelihood.survival_is.sentence]
     if "survival" in tabulator.typical:
-        are_uneven = (occasions := likelihood.rates.occasions) and not np.allclose(occasions.intervals, 1)
-        span = "for one year, however long the interval" if are_uneven else "from one season to the next"
+        are_uneven = (occasions := likelihood.rates.occasions) and not np.allclose(
+            occasions.intervals, 1
+        )
+        span = (
+            "for one year, however long the interval"
+            if are_uneven
+            else "from one season to the next"
+        )
         sentences.append(f"It is {span}.")
     if tabulator.study.simulated:
         sentences.append("The data are simulated.")

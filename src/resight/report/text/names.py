@@ -16,9 +16,16 @@ _OWN_WORDS = {
 
 
 def words(name: object) -> str:
-    """A rate or a variable. A name with capitals or digits is the user's own, and stays as it is."""
+    """A rate or a variable.
+
+    A name with capitals or digits is the user's own, and stays as it is.
+    """
     text = _OWN_WORDS.get(str(name), str(name))
-    return text.replace("_", " ").capitalize() if text.replace("_", "").isalpha() and text.islower() else text
+    return (
+        text.replace("_", " ").capitalize()
+        if text.replace("_", "").isalpha() and text.islower()
+        else text
+    )
 
 
 def hyphenated(text: str) -> str:
@@ -47,7 +54,9 @@ def axis_title(rate: Rate, variable: str) -> str:
     if rate.timing == "interval" and variable in ("age", "age_class", "state"):
         return f"{words(variable)} at the interval's start"
     if variable == rate.target and variable not in _OWN_WORDS and rate.origin:
-        return f"{'Next' if rate.timing == 'interval' else 'Recorded'} {rate.origin.replace('_', ' ')}"
+        return (
+            f"{'Next' if rate.timing == 'interval' else 'Recorded'} {rate.origin.replace('_', ' ')}"
+        )
     return words(variable)
 
 
@@ -73,7 +82,9 @@ def ages_of(age_class: str, least: int) -> str:
 def caption(study: Tables, rate: Rate, levels: Mapping[str, object]) -> str:
     """A level of each of some variables, for a legend or a panel's title. The state comes last."""
     ordered = sorted(levels, key=lambda variable: variable == "state")
-    text = ", ".join(filter(None, (_phrase(study, rate, variable, levels[variable]) for variable in ordered)))
+    text = ", ".join(
+        filter(None, (_phrase(study, rate, variable, levels[variable]) for variable in ordered))
+    )
     if "two_tags" in levels and text in ("", "tag"):
         return "one tag"
     return text.replace("tag, two tags", "two tags")

@@ -10,8 +10,13 @@ _MOST_SENTENCES = 3  # for one variable
 _MOST_NAMED = 3  # of the groups in which a pattern holds
 
 
-def pattern_sentences(found: Sequence[Pattern], say: Wording, left_out: Collection[str]) -> Iterator[str]:
-    """Those that are clear, variable by variable; and then which have none. Some models lack those `left_out`."""
+def pattern_sentences(
+    found: Sequence[Pattern], say: Wording, left_out: Collection[str]
+) -> Iterator[str]:
+    """Those that are clear, variable by variable; and then which have none.
+
+    Some models lack those `left_out`.
+    """
     unclear = []
     for variable, group in groupby(found, key=lambda one: one.variable):
         own = list(group)
@@ -24,18 +29,25 @@ def pattern_sentences(found: Sequence[Pattern], say: Wording, left_out: Collecti
     if in_every_model := [variable for variable in unclear if variable not in left_out]:
         yield f"The data show {_nothing_clear(in_every_model)}."
     if in_some := [variable for variable in unclear if variable in left_out]:
-        yield f"The average shows {_nothing_clear(in_some)}, but some of its models allow none: see their weights."
+        yield (
+            f"The average shows {_nothing_clear(in_some)}, but some of its models allow none: see "
+            "their weights."
+        )
 
 
 def _nothing_clear(variables: list[str]) -> str:
     names = [variable_name(variable) for variable in variables if variable != "season"]
     lacking = [f"no clear difference by {joined(names, 'or')}"] if names else []
-    return joined([*lacking, "no clear trend over the seasons"] if "season" in variables else lacking)
+    return joined(
+        [*lacking, "no clear trend over the seasons"] if "season" in variables else lacking
+    )
 
 
 def comparison(pattern: Pattern, say: Wording) -> str:
     """Its row in the table of differences."""
-    among = ", ".join(filter(None, [say.clause(pattern.among), "on average" if pattern.is_mean else ""]))
+    among = ", ".join(
+        filter(None, [say.clause(pattern.among), "on average" if pattern.is_mean else ""])
+    )
     if pattern.kind == "trend":
         return f"Change a season {among}".strip()
     start, end = (say.words({pattern.variable: level}) for level in (pattern.start, pattern.end))
@@ -66,16 +78,24 @@ def _differences(found: list[Pattern], say: Wording) -> list[str]:
 
 
 def _courses(found: list[Pattern], say: Wording) -> list[str]:
-    """One sentence for each course that the rate takes along a scale, with the groups in which it does."""
-    courses = {among: _course(list(own), say) for among, own in groupby(found, key=lambda one: say.clause(one.among))}
+    """One sentence for each course that the rate takes along a scale, with the groups in which it
+    does.
+    """
+    courses = {
+        among: _course(list(own), say)
+        for among, own in groupby(found, key=lambda one: say.clause(one.among))
+    }
     return [
-        f"{_subject(found)} {course}{_where([among for among, own in courses.items() if own == course], len(courses))}."
+        f"{_subject(found)} "
+        f"{course}{_where([among for among, own in courses.items() if own == course], len(courses))}."
         for course in dict.fromkeys(filter(None, courses.values()))
     ]
 
 
 def _course(stretches: list[Pattern], say: Wording) -> str:
-    """As "rises from age 4 to age 9 and falls from age 9 to age 17", for the stretches that are clear."""
+    """As "rises from age 4 to age 9 and falls from age 9 to age 17", for the stretches that are
+    clear.
+    """
     return joined([_stretch(one, say) for one in stretches if one.is_clear])
 
 

@@ -1,4 +1,7 @@
-"""A cell of a rate in words, and an estimate in figures. Sentences, tables and figures all take theirs from here."""
+"""A cell of a rate in words, and an estimate in figures.
+
+Sentences, tables and figures all take theirs from here.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -46,15 +49,34 @@ class Wording(NamedTuple):
         return " ".join(" ".join(filter(None, phrase)) for phrase in self._phrases(levels))
 
     def _phrases(self, given: Mapping[str, object]) -> list[_Phrase]:
-        levels = {name: level for name, level in given.items() if (name, level) != ("state", "alive")}
+        levels = {
+            name: level for name, level in given.items() if (name, level) != ("state", "alive")
+        }
         move, marks, season = self._move(levels), _marks(levels), levels.pop("season", None)
         animals, since_marking = self._animals(levels), _since_marking(levels)
-        numbers = {name: levels.pop(name) for name, level in dict(levels).items() if _is_measured(name, level)}
-        kinds = [*animals, *(_Phrase("for", self._kind(name, level)) for name, level in levels.items())]
+        numbers = {
+            name: levels.pop(name)
+            for name, level in dict(levels).items()
+            if _is_measured(name, level)
+        }
+        kinds = [
+            *animals,
+            *(_Phrase("for", self._kind(name, level)) for name, level in levels.items()),
+        ]
         if len(kinds) > 1 and all(preposition == "for" for preposition, _ in kinds):
             kinds = [_Phrase("for", ", ".join(text for _, text in kinds))]
-        measures = [_Phrase("at", f"{variable_name(name)} {level_name(level)}") for name, level in numbers.items()]
-        return [*kinds, *marks, *since_marking, *measures, *move, *([] if season is None else [self._season(season)])]
+        measures = [
+            _Phrase("at", f"{variable_name(name)} {level_name(level)}")
+            for name, level in numbers.items()
+        ]
+        return [
+            *kinds,
+            *marks,
+            *since_marking,
+            *measures,
+            *move,
+            *([] if season is None else [self._season(season)]),
+        ]
 
     # Each of these takes the variables that it puts into words out of `levels`.
 
@@ -67,20 +89,36 @@ class Wording(NamedTuple):
             return [] if age is None else [_age(ages)]
         if age is None:
             return [_Phrase("for", _state(state))]
-        return [_Phrase("for", f"{_state(state)} {'of unknown age' if age == 'unknown' else f'aged {ages}'}")]
+        return [
+            _Phrase(
+                "for", f"{_state(state)} {'of unknown age' if age == 'unknown' else f'aged {ages}'}"
+            )
+        ]
 
     def _move(self, levels: dict[str, object]) -> list[_Phrase]:
         rate = self.rate
         if rate is None or rate.origin not in levels or rate.target not in levels:
             return []
-        start, end = level_name(levels.pop(str(rate.origin))), level_name(levels.pop(str(rate.target)))
+        start, end = (
+            level_name(levels.pop(str(rate.origin))),
+            level_name(levels.pop(str(rate.target))),
+        )
         if rate.timing != "interval":
             return [_Phrase("when", f"truly {hyphenated(start)} and recorded as {hyphenated(end)}")]
         if rate.origin == "tags":
             start, end = _TAGS.get(start, start), _TAGS.get(end, end)
         elif rate.origin == "state":
-            start, end = (hyphenated(one) if len(one) > 2 else f"state {one}" for one in (start, end))
-        return [_Phrase("", f"keeping {start}" if start == end and rate.origin == "tags" else f"from {start} to {end}")]
+            start, end = (
+                hyphenated(one) if len(one) > 2 else f"state {one}" for one in (start, end)
+            )
+        return [
+            _Phrase(
+                "",
+                f"keeping {start}"
+                if start == end and rate.origin == "tags"
+                else f"from {start} to {end}",
+            )
+        ]
 
     def _kind(self, name: str, level: object) -> str:
         if self.rate and name in self.rate.variables.definitions and level in (0, 1):
@@ -93,7 +131,10 @@ class Wording(NamedTuple):
         season = int(float(str(level)))
         if self.name in ("recruits", *RATIOS) and self.rate is None:
             return _Phrase("", f"from {_named_season(self.study, season, False)}")
-        return _Phrase("in", _named_season(self.study, season, bool(self.rate and self.rate.timing == "interval")))
+        return _Phrase(
+            "in",
+            _named_season(self.study, season, bool(self.rate and self.rate.timing == "interval")),
+        )
 
 
 def _named_season(study: Tables, season: int, is_interval: bool) -> str:
@@ -107,7 +148,9 @@ def _marks(levels: dict[str, object]) -> list[_Phrase]:
         return [_Phrase("", "with two tags" if two_tags else "with one tag")]
     if mark is None:
         return []
-    return [_Phrase("", _MARKS.get(str(mark), f"mark {mark}") + (" and two tags" if two_tags else ""))]
+    return [
+        _Phrase("", _MARKS.get(str(mark), f"mark {mark}") + (" and two tags" if two_tags else ""))
+    ]
 
 
 def _since_marking(levels: dict[str, object]) -> list[_Phrase]:
@@ -126,7 +169,11 @@ def _age(ages: str) -> _Phrase:
 
 
 def _state(level: object) -> str:
-    return f"{hyphenated(str(level))}s" if level in ("breeder", "nonbreeder") else f"state {level_name(level)}"
+    return (
+        f"{hyphenated(str(level))}s"
+        if level in ("breeder", "nonbreeder")
+        else f"state {level_name(level)}"
+    )
 
 
 def _is_measured(name: str, level: object) -> bool:
@@ -135,7 +182,11 @@ def _is_measured(name: str, level: object) -> bool:
 
 def level_name(level: object) -> str:
     """A number has four significant figures."""
-    return np.format_float_positional(level, 4, fractional=False, trim="-") if isinstance(level, float) else str(level)
+    return (
+        np.format_float_positional(level, 4, fractional=False, trim="-")
+        if isinstance(level, float)
+        else str(level)
+    )
 
 
 def variable_name(name: str) -> str:
@@ -150,21 +201,32 @@ def capitalised(text: str) -> str:
 
 def joined(items: Sequence[str], conjunction: str = "and") -> str:
     """As "a, b and c"."""
-    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)
+    return (
+        f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else "".join(items)
+    )
 
 
 def noun(name: str, traits: RateInfo) -> str:
     """What a sentence calls a quantity."""
-    return traits.noun or (traits.title.lower() if traits.nuisance and traits.title else variable_name(name))
+    return traits.noun or (
+        traits.title.lower() if traits.nuisance and traits.title else variable_name(name)
+    )
 
 
 def of_parameter(parameter: Parameter, level: str) -> str:
     """One element of a coefficient, a standard deviation or a curve's shape."""
     term, group = parameter.term, re.fullmatch(r"\(.*\| (.*)\)", parameter.term)
-    name, groups = variable_name(term) if term.isidentifier() else term, variable_name(group[1]) if group else ""
+    name, groups = (
+        variable_name(term) if term.isidentifier() else term,
+        variable_name(group[1]) if group else "",
+    )
     match parameter.role:
         case "sd":
-            subject = f"Standard deviation by {groups}" if group else "Standard deviation of the spline's knots"
+            subject = (
+                f"Standard deviation by {groups}"
+                if group
+                else "Standard deviation of the spline's knots"
+            )
         case "effect":
             subject = f"Effect of {groups}" if group else "Knot of the spline"
         case "slope":
@@ -181,37 +243,55 @@ def of_parameter(parameter: Parameter, level: str) -> str:
 def of_row(study: Tables, row: Row | Cell) -> str:
     """A row of a summary, with the name of its rate."""
     if isinstance(row, Row) and row.parameter and row.rate:
-        return titled(row.rate.name, of_parameter(row.parameter, row.label.partition("[")[2][:-1] or "all"))
-    return titled(row.name, Wording(study, row.name, row.rate if isinstance(row, Row) else None).label(row.levels))
+        return titled(
+            row.rate.name, of_parameter(row.parameter, row.label.partition("[")[2][:-1] or "all")
+        )
+    return titled(
+        row.name,
+        Wording(study, row.name, row.rate if isinstance(row, Row) else None).label(row.levels),
+    )
 
 
 def titled(name: str, label: str) -> str:
     """As "Survival: breeders aged 4–14"."""
     first, space, rest = label.partition(" ")
-    return f"{words(name)}: {first.lower() if first[1:].islower() else first}{space}{rest}" if label else words(name)
+    return (
+        f"{words(name)}: {first.lower() if first[1:].islower() else first}{space}{rest}"
+        if label
+        else words(name)
+    )
 
 
 class Written(NamedTuple):
-    """An estimate, its interval and its error, all to the same decimal place. Any that is missing is empty."""
+    """An estimate, its interval and its error, all to the same decimal place.
+
+    Any that is missing is empty.
+    """
 
     point: str
     interval: str
     error: str
 
     @classmethod
-    def of(cls, point: float, lower: float, upper: float, error: float = np.nan, whole: bool = False) -> "Written":
+    def of(
+        cls, point: float, lower: float, upper: float, error: float = np.nan, whole: bool = False
+    ) -> "Written":
         """To three decimals, but fewer for a large number and more for a small one."""
         size = max(abs(np.nan_to_num([point, lower, upper], posinf=0, neginf=0)))
-        size = max(abs(point), 1) if size >= 10 else size  # one far limit must not round the estimate away
+        # one far limit must not round the estimate away
+        size = max(abs(point), 1) if size >= 10 else size
         places = 0 if whole or size >= 100 else 1 if size >= 10 else 3
-        if 1e-9 < size < 0.01 and upper > lower and not whole:  # any smaller is an error of rounding
+        # any smaller is an error of rounding
+        if 1e-9 < size < 0.01 and upper > lower and not whole:
             places = 1 - int(np.floor(np.log10(size)))
 
         def text(value: float) -> str:
             return "" if np.isnan(value) else f"{value:z,.{places}f}".replace("-", "−")
 
         has_interval = not (np.isnan(lower) or np.isnan(upper) or lower == upper == point)
-        return cls(text(point), f"{text(lower)} to {text(upper)}" if has_interval else "", text(error))
+        return cls(
+            text(point), f"{text(lower)} to {text(upper)}" if has_interval else "", text(error)
+        )
 
     @classmethod
     def each(cls, tidy: Tidy) -> list["Written"]:

@@ -1,4 +1,7 @@
-"""Advice for a failed check. A cure is offered only if the model can take it, and does not have it already."""
+"""Advice for a failed check.
+
+A cure is offered only if the model can take it, and does not have it already.
+"""
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -26,7 +29,10 @@ class Adviser:
     _tried: dict[str, bool] = field(default_factory=dict)
 
     def advice(self, check: Statistic | Discrepancy, failed: Collection[str]) -> str:
-        """Return what the failure of a check means, and its cures. `failed` names all the checks that failed."""
+        """Return what the failure of a check means, and its cures.
+
+        `failed` names all the checks that failed.
+        """
         sentences = [check.advice]
         if cures := [cure for cure in check.cures if self._suits(cure)]:
             sentences.append(_sentence(cures))
@@ -52,10 +58,13 @@ class Adviser:
 
     def _with_term(self, cure: AddTerm) -> dict[str, object]:
         formula = self.result.likelihood.rates[cure.rate].text
-        return {cure.rate: {"formula": f"{formula}\n+ {cure.term}"}}  # on its own line, in case of a comment
+        # on its own line, in case of a comment
+        return {cure.rate: {"formula": f"{formula}\n+ {cure.term}"}}
 
     def _has_term(self, cure: AddTerm) -> bool:
-        """Whether the rate has this term already, as a fixed effect or as the group of a random one."""
+        """Whether the rate has this term already, as a fixed effect or as the group of a random
+        one.
+        """
         own = self.result.likelihood.rates[cure.rate].formula
         terms = [*own.fixed, *(effect.group for effect in own.random)]
         added = parse_formula(cure.term)
@@ -63,7 +72,9 @@ class Adviser:
         return any(set(wanted) <= set(term) for term in terms)
 
     def _adds_parameters(self, settings: Mapping[str, object]) -> bool:
-        """Whether the model takes these settings, gains a parameter by them, and can be estimated as it was."""
+        """Whether the model takes these settings, gains a parameter by them, and can be estimated
+        as it was.
+        """
         key = repr(settings)
         if key not in self._tried:
             self._tried[key] = self._size_with(settings) > self.result.likelihood.layout.size
@@ -95,7 +106,8 @@ def _sentence(cures: Sequence[Cure]) -> str:
                 terms = [other.term for other in cures if isinstance(other, AddTerm) and other.rate == rate]
                 clauses.append(f"add {' or '.join(terms)} to {rate}")
             case AddMixture(rate, factor, levels):
-                clauses.append(f"declare factors.{factor} with levels = {list(levels)}, and add {factor} to {rate}")
+                clauses.append(f"declare factors.{factor} with levels = {list(levels)}, and add {factor} to "
+                    f"{rate}")
             case Change(words, _):
                 clauses.append(words)
     text = "; or ".join(dict.fromkeys(clauses))

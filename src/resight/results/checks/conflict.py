@@ -1,4 +1,7 @@
-"""Whether the evidence that belongs to no animal agrees with the animals. It takes a short fit of its own."""
+"""Whether the evidence that belongs to no animal agrees with the animals.
+
+It takes a short fit of its own.
+"""
 
 from resight.inference.result import thin
 from resight.inference.mcmc.sampling import sample

@@ -42,13 +42,17 @@ def observed(result: Result, column: str, by: str, most: int) -> tuple[Groups, n
 
 
 def replicated(result: Result, column: str, groups: Groups, rng: np.random.Generator) -> np.ndarray:
-    """The `QUANTILES` of the replicates' tallies, along a new first axis, with their mean for the median."""
+    """The `QUANTILES` of the replicates' tallies, along a new first axis, with their mean for the
+    median.
+    """
     tallies = np.array([groups.tally(_chain(result).replicate(x, rng)[column]) for x in result.repeated(REPLICATES)])
     return limits_of(tallies)
 
 
 def limits_of(tallies: np.ndarray) -> np.ndarray:
-    """The `QUANTILES` over the first axis, with the mean for the median, which for small counts would jump."""
+    """The `QUANTILES` over the first axis, with the mean for the median, which for small counts
+    would jump.
+    """
     limits = np.quantile(tallies, QUANTILES, axis=0)
     limits[QUANTILES.index(0.5)] = tallies.mean(0)
     return limits

@@ -1,4 +1,6 @@
-"""Whether the hidden classes of a mixture are there: none empty, no two the same, and their labels steady."""
+"""Whether the hidden classes of a mixture are there: none empty, no two the same, and their labels
+steady.
+"""
 
 from functools import partial
 from itertools import combinations
@@ -11,7 +13,8 @@ from resight.model.label_switching.hidden_classes import Classes, is_idle
 
 _EMPTY = 0.01  # a share of the animals
 _APART = 0.2  # the lower limit of a distance, as a share of its middle, for it to be clear of zero
-_TWO_HUMPS = 0.35  # the same for the lowest tenth of a difference's size, which is 0.19 for a normal about zero
+# the same for the lowest tenth of a difference's size, which is 0.19 for a normal about zero
+_TWO_HUMPS = 0.35
 _UNSTEADY = 0.025  # a share of the draws
 _DRAWS = 2000
 _LOWER, _MIDDLE = QUANTILES.index(0.025), QUANTILES.index(0.5)
@@ -45,7 +48,10 @@ def _empty(classes: Classes, shares: np.ndarray, verdict: str) -> str:
     if shares.min() >= _EMPTY:
         return ""
     level = classes.factor.levels[int(shares.argmin())]
-    return f"The class {level} of {classes.factor.name} {verdict} under {_EMPTY:.0%} of the animals. {_CURE}"
+    return (
+        f"The class {level} of {classes.factor.name} {verdict} under {_EMPTY:.0%} of the animals. "
+        f"{_CURE}"
+)
 
 
 def _alike(result: Result, classes: Classes) -> str:
@@ -54,14 +60,18 @@ def _alike(result: Result, classes: Classes) -> str:
         limits = result.spread(partial(_distance, classes, a, b), REAL)
         if not limits[_LOWER] > _APART * limits[_MIDDLE]:
             return (
-                f"The data do not show that the classes {levels[a]} and {levels[b]} of {classes.factor.name} differ: "
-                f"they may be one class, with the other empty. {_CURE}"
+                f"The data do not show that the classes {levels[a]} and {levels[b]} of "
+                f"{classes.factor.name} differ: they may be one class, with the other empty. "
+                f"{_CURE}"
             )
     return ""
 
 
 def _distance(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
-    """Between two levels, over all the rates that read them. Rates that are no probability differ by their ratio."""
+    """Between two levels, over all the rates that read them.
+
+    Rates that are no probability differ by their ratio.
+    """
     squares = []
     for reader in classes.readers:
         values = np.asarray(reader(theta))
@@ -71,7 +81,9 @@ def _distance(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
 
 
 def _unsteady(result: Result, classes: Classes) -> str:
-    """If the rate that orders the levels hardly differs, one that does differ has its classes mixed together."""
+    """If the rate that orders the levels hardly differs, one that does differ has its classes mixed
+    together.
+    """
     name, likelihood = classes.factor.name, result.likelihood
     pairs = [pair for one in likelihood.labels.under_priors.labellings if one.factor == name for pair in one.swaps]
     for reader in classes.readers[1:]:
@@ -82,8 +94,9 @@ def _unsteady(result: Result, classes: Classes) -> str:
             reversed_share = min((gap > 0).mean(), (gap < 0).mean())
             if low > _TWO_HUMPS * middle and reversed_share > _UNSTEADY:
                 return (
-                    f"The levels of {name} are labelled by {classes.readers[0].rate.name}, which tells them apart less "
-                    f"well than {reader.rate.name}. So {reversed_share:.0%} of the draws have them the other way "
-                    f"round, and the estimates mix them. Set ordered_by = '{reader.rate.name}' in factors.{name}."
+                    f"The levels of {name} are labelled by {classes.readers[0].rate.name}, which "
+                    f"tells them apart less well than {reader.rate.name}. So {reversed_share:.0%} "
+                    "of the draws have them the other way round, and the estimates mix them. Set "
+                    f"ordered_by = '{reader.rate.name}' in factors.{name}."
                 )
     return ""

@@ -1,6 +1,7 @@
 """Predictive checks: the real data against replicates, one for each of some draws.
 
-A p-value from replicates has a Monte Carlo error. A check whose verdict that could change gets more replicates.
+A p-value from replicates has a Monte Carlo error. A check whose verdict that could change gets more
+replicates.
 """
 
 from collections.abc import Mapping
@@ -19,11 +20,17 @@ from resight.model.likelihood import Likelihood
 from resight.model.encounters.record import Record
 
 FAILS_BELOW = 0.01
-_DOUBT = 0.0025  # the chance of so clear a count of extreme replicates, if the true p-value stood on the line
-_FAR = 5  # standard deviations, beyond which even a chi-square on one degree of freedom has under 0.5% of its mass
+# the chance of so clear a count of extreme replicates, if the true p-value stood on the line
+_DOUBT = 0.0025
+# standard deviations, beyond which even a chi-square on one degree of freedom has under 0.5% of its
+# mass
+_FAR = 5
 _MOST_REPLICATES = 19_200
 _MOST_OCCASIONS = 300_000_000  # animals × seasons, over all the replicates of one check
-_DEVIANCE = "The data as a whole are less likely than the model's own replicates. The other rows may say why."
+_DEVIANCE = (
+    "The data as a whole are less likely than the model's own replicates. The other rows may say "
+    "why."
+)
 
 
 class Check(NamedTuple):
@@ -42,7 +49,9 @@ class Check(NamedTuple):
 
     @property
     def is_sure(self) -> bool:
-        """Whether more replicates would hardly ever change the verdict, by a binomial test of the p-value."""
+        """Whether more replicates would hardly ever change the verdict, by a binomial test of the
+        p-value.
+        """
         count = len(self.replicated)
         extreme = round(self.p_value * (1 + count)) - 1
         if self.passed:
@@ -54,12 +63,16 @@ class Check(NamedTuple):
 
 
 def run(result: Result, replicates: int, seed: int | None) -> dict[str, Check]:
-    """Make the check of the deviance, and every one that the model's parts offer. One that cannot vary is left out.
+    """Make the check of the deviance, and every one that the model's parts offer.
 
-    Each has at least so many `replicates`. Their number doubles for any check whose verdict is not yet sure.
+    One that cannot vary is left out.
+
+    Each has at least so many `replicates`. Their number doubles for any check whose verdict is not
+    yet sure.
     """
     if 1 / (1 + replicates) >= FAILS_BELOW:
-        raise InputError(f"With {replicates} replicates no check could fail. Use at least {round(1 / FAILS_BELOW)}.")
+        raise InputError(f"With {replicates} replicates no check could fail. Use at least "
+            f"{round(1 / FAILS_BELOW)}.")
     likelihood = result.likelihood
     rng = np.random.default_rng(seed)
     wanted = {"deviance": _deviance(likelihood), **likelihood.description.checks}
@@ -110,7 +123,9 @@ def _misfits(
     replicate: object,
     rng: np.random.Generator,
 ) -> dict[str, object]:
-    """Measure the data and a replicate, at the parameters `x`, by each of the wanted checks that is a discrepancy."""
+    """Measure the data and a replicate, at the parameters `x`, by each of the wanted checks that is
+    a discrepancy.
+    """
     theta = likelihood.layout.split(x)
     return {name: one.measure(theta, replicate, rng) for name, one in wanted.items() if isinstance(one, Discrepancy)}
 
@@ -129,7 +144,10 @@ def _of_discrepancy(discrepancy: Discrepancy, misfits: np.ndarray) -> Check:
 
 
 def _of_statistic(statistic: Statistic, measured: np.ndarray) -> Check | None:
-    """From the real data's measure, and then each replicate's. A small p means misfit either way."""
+    """From the real data's measure, and then each replicate's.
+
+    A small p means misfit either way.
+    """
     defined = np.isfinite(measured).reshape(len(measured), -1).all(1)
     if not defined[0]:
         return None
@@ -152,7 +170,9 @@ def _distance_of_numbers(measured: np.ndarray) -> np.ndarray:
 
 
 def _distance_of_tables(counts: np.ndarray) -> np.ndarray:
-    """Between Freeman-Tukey roots of each row's shares, scaled to the real row's total, and the mean of all."""
+    """Between Freeman-Tukey roots of each row's shares, scaled to the real row's total, and the
+    mean of all.
+    """
     totals = counts.sum(2, keepdims=True)
     roots = np.sqrt(counts / np.maximum(totals, 1) * totals[0]).reshape(len(counts), -1)
     return ((roots - roots.mean(0)) ** 2).sum(1)

@@ -16,7 +16,8 @@ from resight.inference.summary import rows, to_link
 from resight.model.layout import Numbers
 
 _DRAWS = 2000
-_SPREAD_OF_CELLS = 2 * special.ndtri(0.9) * EFFECT_SD  # the central 80% of a cell's own effect, about a shared mean
+# the central 80% of a cell's own effect, about a shared mean
+_SPREAD_OF_CELLS = 2 * special.ndtri(0.9) * EFFECT_SD
 
 
 class Learnt(NamedTuple):
@@ -49,7 +50,8 @@ def _before_and_after(result: Result, count: int) -> Numbers:
 def little_learnt(
     result: Result, function: Callable[[Numbers], np.ndarray], bounds: tuple[float, float], rate: Rate | None
 ) -> np.ndarray:
-    """Which values of a function of the parameters, as (draws, values), are little but the prior's."""
+    """Which values of a function of the parameters, as (draws, values), are little but the prior's.
+    """
     with np.errstate(all="ignore"):
         values = function(_before_and_after(result, _DRAWS))
     return _is_little(Learnt(values[:_DRAWS], values[_DRAWS:], bounds, rate))
@@ -61,13 +63,16 @@ def prior_only(result: Result) -> list[str]:
     if not names:
         return []
     advice = "Do not report them as findings; merge their cells with others, or fix them."
-    return [f"Little but the prior informs {len(names)} of the estimates: {listing(names, 8)}. {advice}"]
+    return [f"Little but the prior informs {len(names)} of the estimates: {listing(names, 8)}. "
+        f"{advice}"]
 
 
 def _is_little(learnt: Learnt) -> np.ndarray:
-    """Whether the central 80%, on the link scale, is nearly as wide as the prior's and has not moved.
+    """Whether the central 80%, on the link scale, is nearly as wide as the prior's and has not
+    moved.
 
-    A cell that shares a mean moves with the others, so for it the test is whether it is as wide as the cells' spread.
+    A cell that shares a mean moves with the others, so for it the test is whether it is as wide as
+    the cells' spread.
     """
     with np.errstate(invalid="ignore"):
         low, middle, high = to_link(quantiles(learnt.prior, [0.1, 0.5, 0.9]), learnt.bounds)

@@ -1,4 +1,6 @@
-"""Simulation-based calibration: if the computation is right, the truth's rank among posterior draws is uniform."""
+"""Simulation-based calibration: if the computation is right, the truth's rank among posterior draws
+is uniform.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -25,7 +27,9 @@ _LEAST_SIMULATIONS = 20
 
 
 class Ranks(NamedTuple):
-    """Each truth's place among its draws; a test of each quantity's places; and the refits that failed."""
+    """Each truth's place among its draws; a test of each quantity's places; and the refits that
+    failed.
+    """
 
     ranks: pd.DataFrame
     table: pd.DataFrame
@@ -33,7 +37,8 @@ class Ranks(NamedTuple):
 
 
 def calibrate(spec: ModelSpec, simulations: int, draws: int, tune: int, seed: int, runner: Runner) -> Ranks:
-    """Draw parameters from the prior, simulate the study, refit with one chain, and rank the truth."""
+    """Draw parameters from the prior, simulate the study, refit with one chain, and rank the truth.
+    """
     likelihood = spec.likelihood
     if simulations < _LEAST_SIMULATIONS or draws < _KEPT:
         raise InputError(f"calibrate needs at least {_LEAST_SIMULATIONS} simulations of {_KEPT} draws.")
@@ -58,7 +63,8 @@ def calibrate(spec: ModelSpec, simulations: int, draws: int, tune: int, seed: in
 
 
 def _ranks(spec: ModelSpec, settings: SamplerSettings, seed: list[int]) -> Outcome:
-    # A replicate's terms are recorded on the likelihood's tape, so each has its own: threads cannot share one.
+    # A replicate's terms are recorded on the likelihood's tape, so each has its own: threads cannot
+    # share one.
     likelihood = replace(spec).likelihood
     layout, rng = likelihood.layout, np.random.default_rng(seed)
     truth = likelihood.labels.under_priors.ordered(layout.prior_draws(rng))
@@ -66,14 +72,18 @@ def _ranks(spec: ModelSpec, settings: SamplerSettings, seed: list[int]) -> Outco
     density = likelihood.density_of(likelihood.data.terms(record))
     posterior = sample(density, settings, int(rng.integers(2**31)), cores=1)["posterior"].to_dataset()
     draws = np.vstack([truth, thin(layout.from_dataset(posterior), _KEPT)])
-    # The log-likelihood's rank catches a posterior that ignores the data, which the parameters' ranks cannot.
+    # The log-likelihood's rank catches a posterior that ignores the data, which the parameters'
+    # ranks cannot.
     values = np.column_stack([draws, density.program(draws), *_totals(likelihood, record, draws, rng).values()])
     below, tied = (values[1:] < values[0]).sum(0), (values[1:] == values[0]).sum(0)
     return {"ranks": ((below + rng.random(len(below)) * (tied + 1)) / len(values)).tolist()}
 
 
 def _totals(likelihood: Likelihood, record: Record, x: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Draws of abundance, if the model counts. One at the true parameters is a truth that fits the record."""
+    """Draws of abundance, if the model counts.
+
+    One at the true parameters is a truth that fits the record.
+    """
     if likelihood.captured is None:
         return {}
     census = likelihood.captured.census(record=record)
@@ -82,7 +92,9 @@ def _totals(likelihood: Likelihood, record: Record, x: np.ndarray, rng: np.rando
 
 
 def _uniformity(ranks: pd.Series) -> float:
-    """One p for three tests, by Bonferroni: of the whole distribution, of a shift, and of the spread."""
+    """One p for three tests, by Bonferroni: of the whole distribution, of a shift, and of the
+    spread.
+    """
     scores = special.ndtri(ranks.to_numpy())
     whole = stats.kstest(ranks, "uniform").pvalue
     shift = 2 * special.ndtr(-abs(scores.sum()) / np.sqrt(len(scores)))

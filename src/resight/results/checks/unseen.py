@@ -1,4 +1,6 @@
-"""Whether the total of a population rests on the data, or on animals that the study could hardly have seen."""
+"""Whether the total of a population rests on the data, or on animals that the study could hardly
+have seen.
+"""
 
 import numpy as np
 
@@ -35,9 +37,10 @@ def _blind_seasons(result: Result) -> list[str]:
     if not len(seasons):
         return []
     return [
-        f"Detection is estimated at 0 in {listing(seasons.tolist())}, for some animals or all, so the data cannot say "
-        "how many had arrived by then. Those numbers are left out, with the recruits and growth on either side. Tie "
-        "the seasons together with a simpler formula for detection or for the newcomers, or use fit()."
+        f"Detection is estimated at 0 in {listing(seasons.tolist())}, for some animals or all, so "
+        "the data cannot say how many had arrived by then. Those numbers are left out, with the "
+        "recruits and growth on either side. Tie the seasons together with a simpler formula for "
+        "detection or for the newcomers, or use fit()."
     ]
 
 
@@ -48,14 +51,17 @@ def _rarely_seen(result: Result) -> list[str]:
     if not share > _MANY:
         return []
     return [
-        f"The total rests on animals that are almost never seen: {share:.0%} of it has under a {_RARELY:.0%} chance "
-        "of ever being caught. Their number comes from the model's form more than from the data. Compare other "
-        "models of detection, and trust the lower limit more than the rest."
+        f"The total rests on animals that are almost never seen: {share:.0%} of it has under a "
+        f"{_RARELY:.0%} chance of ever being caught. Their number comes from the model's form "
+        "more than from the data. Compare other models of detection, and trust the lower limit "
+        "more than the rest."
     ]
 
 
 def _prior_in_the_tail(posterior: Posterior) -> list[str]:
-    """By power-scaling (Kallioinen et al. 2024): the draws are reweighted to priors a little wider, and narrower."""
+    """By power-scaling (Kallioinen et al. 2024): the draws are reweighted to priors a little wider,
+    and narrower.
+    """
     x = posterior.x.reshape(-1, posterior.x.shape[-1])
     if len(x) < _LEAST_DRAWS:
         return []
@@ -71,9 +77,10 @@ def _prior_in_the_tail(posterior: Posterior) -> list[str]:
     narrow, wide = swayed[season]
     others = f", and so is that of {len(swayed) - 1} more" if len(swayed) > 1 else ""
     return [
-        f"The upper limit of abundance[{season}] is the prior's{others}: slightly narrower or wider priors move it "
-        f"from {narrow:,.0f} to {wide:,.0f}. The data do not rule out many more animals that are seldom caught. "
-        "Report the median and the lower limit, or give detection a prior from what is known of it."
+        f"The upper limit of abundance[{season}] is the prior's{others}: slightly narrower or "
+        f"wider priors move it from {narrow:,.0f} to {wide:,.0f}. The data do not rule out many "
+        "more animals that are seldom caught. Report the median and the lower limit, or give "
+        "detection a prior from what is known of it."
     ]
 
 

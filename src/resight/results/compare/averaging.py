@@ -1,4 +1,6 @@
-"""Estimates averaged over models: draws mixed in proportion, or maxima with the variance between them added."""
+"""Estimates averaged over models: draws mixed in proportion, or maxima with the variance between
+them added.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -32,7 +34,8 @@ from resight.model.predict.rate_set import Rates
 from resight.model.predict.summary_cells import summary_query
 
 type Bounds = tuple[float, float]
-type Function = Callable[[Numbers], xr.DataArray]  # of one model's parameters, whose leading axis it keeps as `draw`
+# of one model's parameters, whose leading axis it keeps as `draw`
+type Function = Callable[[Numbers], xr.DataArray]
 
 
 class Quantity(NamedTuple):
@@ -45,7 +48,9 @@ class Quantity(NamedTuple):
 
 
 class Estimated(NamedTuple):
-    """A quantity's `cells`, with a column for each variable; and for each cell its `QUANTILES`, error and note."""
+    """A quantity's `cells`, with a column for each variable; and for each cell its `QUANTILES`,
+    error and note.
+    """
 
     cells: pd.DataFrame
     limits: np.ndarray  # (quantiles, cells)
@@ -77,8 +82,9 @@ class Averaged[R: Result](ABC):
         """Where the models that have some weight give one name to different things."""
         weighty = [one.likelihood for one in self.weighty(self.results.values())]
         of_classes = [
-            f"The classes of {name} are not the same in these models: their number differs, or the rate that labels "
-            "them. So only the means over them, such as mean_survival, are averaged."
+            f"The classes of {name} are not the same in these models: their number differs, or "
+            "the rate that labels them. So only the means over them, such as mean_survival, are "
+            "averaged."
             for name in _unlike_classes(weighty)
         ]
         return [*_unlike_survival(weighty), *of_classes]
@@ -117,7 +123,9 @@ class Averaged[R: Result](ABC):
         """Their rows of the summary."""
 
     def _unmatched_classes(self, rates: Sequence[Rate]) -> list[str]:
-        """Return the hidden factors that these rates go by, and whose classes differ between the weighty models."""
+        """Return the hidden factors that these rates go by, and whose classes differ between the
+        weighty models.
+        """
         unmatched = _unlike_classes([one.likelihood for one in self.weighty(self.results.values())])
         return [name for name in unmatched if any(name in (*rate.roots, rate.target) for rate in rates)]
 
@@ -125,13 +133,13 @@ class Averaged[R: Result](ABC):
         rates = in_each(self.models, name)
         if not _are_alike(rates):
             raise InputError(
-                f"{name} is not the same thing in these models, as with independent tags or zero inflation in only "
-                "some. Average those that agree."
+                f"{name} is not the same thing in these models, as with independent tags or zero "
+                "inflation in only some. Average those that agree."
             )
         if unmatched := self._unmatched_classes(rates):
             raise InputError(
-                f"The classes of {listing(unmatched)} are not the same in these models, so {name} has no average. "
-                "Take a mean over the classes, such as mean_survival."
+                f"The classes of {listing(unmatched)} are not the same in these models, so {name} "
+                "has no average. Take a mean over the classes, such as mean_survival."
             )
         return rates
 
@@ -206,11 +214,14 @@ def _unlike_survival(models: Sequence[Likelihood]) -> list[str]:
     kinds = dict.fromkeys(model.survival_is.kind for model in models)
     if len(kinds) < 2:
         return []
-    return [f"Survival is not the same thing in these models ({listing(kinds)}), so its average is neither."]
+    return [f"Survival is not the same thing in these models ({listing(kinds)}), so its average is "
+        "neither."]
 
 
 def _unlike_classes(models: Sequence[Likelihood]) -> list[str]:
-    """Return the hidden factors whose classes differ in number between the models, or in the rate that labels them."""
+    """Return the hidden factors whose classes differ in number between the models, or in the rate
+    that labels them.
+    """
     read = [classes for model in models for classes in model.classes if classes.readers]
     meanings = {(classes.factor.name, classes.readers[0].rate.name, *classes.factor.levels) for classes in read}
     return [name for name, count in Counter(meaning[0] for meaning in meanings).items() if count > 1]
@@ -246,7 +257,10 @@ def shares_of(total: int, weights: np.ndarray) -> np.ndarray:
 
 
 class MixedDraws(Averaged[Posterior]):
-    """As many draws as the shortest fit has. Each comes from one model, and is the same in every quantity."""
+    """As many draws as the shortest fit has.
+
+    Each comes from one model, and is the same in every quantity.
+    """
 
     point_name = "Averaged over models: median"
     has_draws = True
@@ -302,10 +316,12 @@ class MixedDraws(Averaged[Posterior]):
 
 
 class WeightedMaxima(Averaged[Optimum]):
-    """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal on the link scale.
+    """The variance is Σ weight × (se² × `c_hat` + (estimate − mean)²), and the interval is normal
+    on the link scale.
 
-    Where a model's estimate is on a boundary, the length of its profile interval over 1.96 stands in for its standard
-    error. The interval then reaches at least to the weighted mean of the models' profile limits.
+    Where a model's estimate is on a boundary, the length of its profile interval over 1.96 stands
+    in for its standard error. The interval then reaches at least to the weighted mean of the
+    models' profile limits.
     """
 
     point_name = "Averaged over models: estimate"

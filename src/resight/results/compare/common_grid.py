@@ -33,7 +33,10 @@ def in_each(models: Mapping[str, Rates], name: str) -> list[Rate]:
 
 
 def known_to(rate: Rate, given: Given, others: Sequence[Rate]) -> dict[str, object]:
-    """Without the variables that only the `others` know. One that none knows stays, to be refused by name."""
+    """Without the variables that only the `others` know.
+
+    One that none knows stays, to be refused by name.
+    """
     return {name: value for name, value in given.items() if _meaning(rate, name) or not _known(others, name)}
 
 
@@ -45,7 +48,8 @@ def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: b
     wanted = _wanted(rates, dims) - given.keys()
     if settled := _settled_by(wanted, rates, given):
         variable, roots = settled.popitem()
-        raise InputError(f"Some of these models go by {listing(roots)}, which settles {variable}. Give that instead.")
+        raise InputError(f"Some of these models go by {listing(roots)}, which settles {variable}. Give that "
+            "instead.")
     return [
         known_to(rate, given, rates) | {root: levels_in(rate, root) for root in sorted(wanted & rate.roots - {*has})}
         for rate, has in zip(rates, dims, strict=True)
@@ -55,7 +59,9 @@ def requests(models: Mapping[str, Rates], name: str, given: Given, new_season: b
 def requests_for_a_summary(
     models: Mapping[str, Rates], name: str, given: Mapping[str, Sized]
 ) -> list[dict[str, Sized]]:
-    """The same, with each continuous covariate held at its mean, unless it is `given` or something settles it."""
+    """The same, with each continuous covariate held at its mean, unless it is `given` or something
+    settles it.
+    """
     rates, held = in_each(models, name), dict[str, list[float]]()
     for every, rate in zip(models.values(), rates, strict=True):
         own = held_at_means(every, rate)
@@ -80,18 +86,26 @@ def _dimensions(models: Mapping[str, Rates], rates: Sequence[Rate], given: Given
 
 
 def _wanted(rates: Sequence[Rate], dims: Sequence[Sequence[str]]) -> set[str]:
-    """The average's own. So a model with year effects goes season by season, beside one with fixed seasons."""
+    """The average's own.
+
+    So a model with year effects goes season by season, beside one with fixed seasons.
+    """
     return unshared_roots(rates, dims) | {dim for own in dims for dim in own}
 
 
 def _settled_by(wanted: set[str], rates: Sequence[Rate], given: Given) -> dict[str, list[str]]:
-    """The given variables that follow from `wanted` ones, and from which. A query itself matches classes of age."""
+    """The given variables that follow from `wanted` ones, and from which.
+
+    A query itself matches classes of age.
+    """
     roots = {name: rate.variables.roots([name]) - {name} for name in given for rate in rates if _meaning(rate, name)}
     return {name: sorted(own & wanted) for name, own in roots.items() if own & wanted and own != {"age"}}
 
 
 def unshared_roots(rates: Sequence[Rate], dims: Sequence[Sequence[str]]) -> set[str]:
-    """The base variables that these rates' `dims` divide up differently, as classes of age do beside age itself."""
+    """The base variables that these rates' `dims` divide up differently, as classes of age do
+    beside age itself.
+    """
     ways: dict[str, set[frozenset[object]]] = {}
     for rate, own in zip(rates, dims, strict=True):
         for root in rate.variables.roots(own):
@@ -105,7 +119,9 @@ def _known(rates: Sequence[Rate], name: str) -> bool:
 
 
 def _meaning(rate: Rate, name: str) -> tuple[object, ...]:
-    """Equal for two rates only if the variable is the same in both, and empty if this one does not know it."""
+    """Equal for two rates only if the variable is the same in both, and empty if this one does not
+    know it.
+    """
     variables = rate.variables
     if name in variables.definitions:
         piece = variables.definitions[name]
@@ -120,11 +136,15 @@ def _refuse_other_meanings(rates: Sequence[Rate], given: Given) -> None:
         knowing = [rate for rate in rates if _meaning(rate, name)]
         roots = {root for rate in knowing for root in rate.variables.roots([name])}
         if len({_meaning(rate, name) for rate in rates if rate.roots & roots}) > 1:
-            raise InputError(f"{name} does not mean the same in every model. Give {listing(sorted(roots))} instead.")
+            raise InputError(f"{name} does not mean the same in every model. Give {listing(sorted(roots))} "
+                "instead.")
 
 
 def aligned(arrays: Sequence[xr.DataArray], own: str = "") -> list[xr.DataArray]:
-    """Each on every level of every dimension, but for its `own`. A level that one lacks is NaN there."""
+    """Each on every level of every dimension, but for its `own`.
+
+    A level that one lacks is NaN there.
+    """
     if len(arrays) == 1:
         return [arrays[0].reset_coords(drop=True)]
     dims = dict.fromkeys(dim for array in arrays for dim in array.dims if dim != own)
@@ -143,7 +163,10 @@ def cells_of(array: xr.DataArray) -> pd.DataFrame:
 
 
 def in_cells(array: xr.DataArray, cells: pd.DataFrame) -> np.ndarray:
-    """From an array with one leading axis to (that axis, cells). It is constant in any variable that it lacks."""
+    """From an array with one leading axis to (that axis, cells).
+
+    It is constant in any variable that it lacks.
+    """
     place = np.zeros(len(cells), int)
     for dim in array.dims[1:]:
         place = place * array.sizes[dim] + array.indexes[dim].get_indexer(cells[dim])

@@ -17,7 +17,8 @@ _MOST_DRAWS = 4000
 def held_out(posterior: Posterior, units: np.ndarray, folds: int, seed: int) -> np.ndarray:
     """The log predictive density of each of `units`, from a fit without its fold."""
     if posterior.extended:
-        raise InputError("A model extended through model.pymc cannot be refitted here. Use ic='loo' without refit.")
+        raise InputError("A model extended through model.pymc cannot be refitted here. Use ic='loo' without "
+            "refit.")
     likelihood, fold = posterior.likelihood, np.random.default_rng(seed).permutation(len(units)) % folds
     density = np.empty(len(units))
     for k in np.unique(fold):

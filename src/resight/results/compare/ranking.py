@@ -1,4 +1,6 @@
-"""Ranking models of the same data: by how well they predict an animal that was left out, or by AICc."""
+"""Ranking models of the same data: by how well they predict an animal that was left out, or by
+AICc.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -15,14 +17,19 @@ from resight.inference.mle.optimum import Score
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import Result
 
-type Refit = Callable[[Posterior, np.ndarray], np.ndarray]  # the log predictive density of some units, when held out
+# the log predictive density of some units, when held out
+type Refit = Callable[[Posterior, np.ndarray], np.ndarray]
 
 _LEAST_DRAWS = 100
-_NO_DATA = 1e-9  # an elpd this near 0 is that of a unit with nothing to predict, such as an animal marked last
+# an elpd this near 0 is that of a unit with nothing to predict, such as an animal marked last
+_NO_DATA = 1e-9
 
 
 def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float) -> pd.DataFrame:
-    """With Akaike weights. The `scores` come apart from their maxima, since a user may have adjusted them."""
+    """With Akaike weights.
+
+    The `scores` come apart from their maxima, since a user may have adjusted them.
+    """
     refuse_or_warn(maxima)
     rows = {name: (one.aicc(c_hat), one.minus2_log_likelihood, one.parameter_count) for name, one in scores.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=[ic, "minus2_log_likelihood", "parameters"]).sort_values(ic)
@@ -31,7 +38,10 @@ def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, 
 
 
 def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -> pd.DataFrame:
-    """With stacking weights. `refit` serves for every unit under "kfold", and under "loo" where Pareto k is high."""
+    """With stacking weights.
+
+    `refit` serves for every unit under "kfold", and under "loo" where Pareto k is high.
+    """
     refuse_or_warn(fits)
     rows, elpd = {}, {}
     for name, posterior in fits.items():
@@ -48,7 +58,9 @@ def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -
 
 
 def _error_of_sums(pointwise: np.ndarray) -> np.ndarray:
-    """Return the standard error of each row's sum (Vehtari, Gelman and Gabry 2017), from (models, units)."""
+    """Return the standard error of each row's sum (Vehtari, Gelman and Gabry 2017), from (models,
+    units).
+    """
     return np.sqrt(pointwise.shape[1] * pointwise.var(1, ddof=1))
 
 
@@ -81,8 +93,8 @@ def _predictions(name: str, posterior: Posterior, ic: str, refit: Refit | None) 
         elpd[unreliable], refitted = refit(posterior, unreliable), len(unreliable)
     elif len(unreliable):
         warn(
-            f"For '{name}', Pareto k is above {limit:.2f} for {high.sum()} of {len(high)} terms, so {ic.upper()} is "
-            "unreliable for them. Use ic='loo' with refit=True, or ic='kfold'."
+            f"For '{name}', Pareto k is above {limit:.2f} for {high.sum()} of {len(high)} terms, "
+            f"so {ic.upper()} is unreliable for them. Use ic='loo' with refit=True, or ic='kfold'."
         )
     row = {"elpd": elpd.sum(), "p": (found.in_sample - elpd).sum()}
     row |= {"max_pareto_k": found.pareto_k.max(), "high_pareto_k": high.sum(), "refitted": refitted}

@@ -15,7 +15,8 @@ def refuse_other_data(likelihoods: Mapping[str, Likelihood]) -> None:
     (first, one), *others = likelihoods.items()
     for name, other in others:
         if reason := _difference(one, other):
-            raise InputError(f"'{first}' and '{name}' are fits of different data, so they cannot be ranked: {reason}.")
+            raise InputError(f"'{first}' and '{name}' are fits of different data, so they cannot be ranked: "
+                f"{reason}.")
 
 
 def _difference(one: Likelihood, other: Likelihood) -> str:

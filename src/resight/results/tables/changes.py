@@ -1,4 +1,6 @@
-"""How sure a change in the number of animals is, given errors that the seasons share and a population's own chance."""
+"""How sure a change in the number of animals is, given errors that the seasons share and a
+population's own chance.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -25,7 +27,8 @@ class Changes(NamedTuple):
     limits : (quantiles, contrasts)
         Their `QUANTILES`.
     by_chance : (contrasts,)
-        Their standard deviations in a population that is stable, but whose births and deaths come by chance.
+        Their standard deviations in a population that is stable, but whose births and deaths come
+        by chance.
     """
 
     limits: np.ndarray
@@ -33,7 +36,8 @@ class Changes(NamedTuple):
 
 
 def changes(tabulator: Tabulator, tidy: Tidy, contrasts: np.ndarray) -> Changes:
-    """Estimate some `contrasts`, given as (contrasts, rows), among the rows of a table of numbers by season.
+    """Estimate some `contrasts`, given as (contrasts, rows), among the rows of a table of numbers
+    by season.
 
     Where animals arrive and die independently, their number has a variance equal to its mean.
     """
@@ -52,8 +56,8 @@ def _from_draws(tabulator: Tabulator, tidy: Tidy, contrasts: np.ndarray) -> np.n
 def _from_maxima(tabulator: Tabulator, tidy: Tidy, contrasts: np.ndarray) -> np.ndarray:
     """Return normal quantiles of the contrasts.
 
-    The delta method gives the error that comes from the parameters, which the seasons share. The rest of each season's
-    error is that of how many animals happened to be missed.
+    The delta method gives the error that comes from the parameters, which the seasons share. The
+    rest of each season's error is that of how many animals happened to be missed.
     """
     sums = np.vstack([contrasts, np.eye(len(tidy))])
     functions = [partial(_summed_numbers, result, tidy, sums) for result in tabulator.averaged.results.values()]
@@ -65,7 +69,9 @@ def _from_maxima(tabulator: Tabulator, tidy: Tidy, contrasts: np.ndarray) -> np.
 
 
 def _summed_numbers(result: Result, tidy: Tidy, sums: np.ndarray, theta: Numbers) -> xr.DataArray:
-    """Return weighted sums of the Horvitz-Thompson estimates, for each of some values of the parameters."""
+    """Return weighted sums of the Horvitz-Thompson estimates, for each of some values of the
+    parameters.
+    """
     census = result.likelihood.census(())
     x = result.likelihood.layout.join(theta)
     numbers = census.headcount.labelled(census.mean(x), {"draw": range(len(x))})[tidy.name]
@@ -73,9 +79,11 @@ def _summed_numbers(result: Result, tidy: Tidy, sums: np.ndarray, theta: Numbers
 
 
 def _greatest_sd(weights: np.ndarray, tidy: Tidy) -> np.ndarray:
-    """Return the most that weighted sums of a standard AR(1) series over the table's seasons can vary.
+    """Return the most that weighted sums of a standard AR(1) series over the table's seasons can
+    vary.
 
-    Survivors carry a deviation into the next season. Taking the worst autocorrelation spares knowing how many do.
+    Survivors carry a deviation into the next season. Taking the worst autocorrelation spares
+    knowing how many do.
     """
     seasons = tidy.cells["season"].to_numpy()
     lags = abs(seasons[:, None] - seasons)

@@ -22,7 +22,8 @@ from resight.formula.rates.rate import Rate
 from resight.inference.result import QUANTILES
 from resight.model.layout import Numbers
 
-# Between two levels of a factor; between two places on a scale; from end to end of a scale; or a slope over seasons.
+# Between two levels of a factor; between two places on a scale; from end to end of a scale; or a
+# slope over seasons.
 type Kind = Literal["difference", "stretch", "whole", "trend"]
 
 _MOST_LEVELS = 6  # of a variable whose levels are compared pair by pair
@@ -30,14 +31,16 @@ _ROUNDING = 1e-9
 _POINTS = 7  # along a covariate
 _STEADY_BY_CHANCE = 4  # so few values often fall in order with no cause
 
-# The chance of a false finding, for all the comparisons by one variable together. The findings try two or three
-# variables of the rates, so that a study with nothing in it has a false one about once in twenty.
+# The chance of a false finding, for all the comparisons by one variable together. The findings try
+# two or three variables of the rates, so that a study with nothing in it has a false one about once
+# in twenty.
 _ERROR_RATE = 0.02
 _ERROR_RATE_OF_NUMBERS = 0.05  # whose margin also allows for the most that chance could do
 
 
 class Pattern(NamedTuple):
-    """The rate at the `end` less that at the `start`, which are two levels of a `variable`; or its change a season.
+    """The rate at the `end` less that at the `start`, which are two levels of a `variable`; or its
+    change a season.
 
     It holds `among` these levels of the other variables, and `is_mean` over any that have many.
     """
@@ -55,7 +58,10 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True)
 class _Line:
-    """A rate at each of the `levels` of one variable. `weights` is (levels, cells), and picks or averages cells."""
+    """A rate at each of the `levels` of one variable.
+
+    `weights` is (levels, cells), and picks or averages cells.
+    """
 
     tabulator: Tabulator
     tidy: Tidy
@@ -73,7 +79,8 @@ class _Line:
         ]
 
     def limits_of(self, sums: np.ndarray) -> np.ndarray:
-        """The `QUANTILES` of some weighted `sums` of the cells, which are given as (sums, cells)."""
+        """The `QUANTILES` of some weighted `sums` of the cells, which are given as (sums, cells).
+        """
         if self.tidy.draws is not None:
             return np.quantile(self.tidy.draws @ sums.T, QUANTILES, axis=0)
         assert self.tidy.quantity
@@ -88,11 +95,14 @@ class _Line:
 
 
 def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
-    """By each variable of a rate, a derived quantity or a number of animals, and then over the seasons."""
+    """By each variable of a rate, a derived quantity or a number of animals, and then over the
+    seasons.
+    """
     typical, found = tabulator.typical[name], list[Pattern]()
     if typical.quantity is None:
         return _of_numbers(tabulator, _ordinary(typical))
-    if typical.rate is None and "season" in typical.cells:  # a population's path, which may well turn
+    # a population's path, which may well turn
+    if typical.rate is None and "season" in typical.cells:
         return _by(tabulator, typical, "season")
     rates = tabulator.rates(name) if typical.rate else []
     for variable in _telling(tabulator, typical, rates):
@@ -105,13 +115,17 @@ def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
 
 
 def is_left_out_by_some(tabulator: Tabulator, tidy: Tidy, variable: str) -> bool:
-    """Whether a model of an average holds a rate constant in this variable, and so draws each difference to zero."""
+    """Whether a model of an average holds a rate constant in this variable, and so draws each
+    difference to zero.
+    """
     rates = tabulator.averaged.weighty(tabulator.rates(tidy.name)) if tidy.rate else []
     return len({variable in (*rate.needs, *rate.roots) for rate in rates}) > 1
 
 
 def _telling(tabulator: Tabulator, tidy: Tidy, rates: Sequence[Rate]) -> list[str]:
-    """Not hidden classes, which are put in order by how they differ; nor where a move starts and ends."""
+    """Not hidden classes, which are put in order by how they differ; nor where a move starts and
+    ends.
+    """
     hidden = {one.factor.name for member in tabulator.source.members for one in member.likelihood.classes}
     barred = {"season", *(name for rate in rates for name in (rate.origin, rate.target))}
     barred |= {name for rate in rates for name in rate.needs if rate.variables.roots([name]) & hidden}
@@ -143,9 +157,12 @@ def _is_graded(column: pd.Series) -> bool:
 
 
 def _course(line: _Line, lines: int) -> list[Pattern]:
-    """The whole, if it clearly goes one way in both its halves. Or else each turn to the next; or else its two ends.
+    """The whole, if it clearly goes one way in both its halves.
 
-    The turns are chosen from the data, so each stretch counts as a look at every pair of values that could differ.
+    Or else each turn to the next; or else its two ends.
+
+    The turns are chosen from the data, so each stretch counts as a look at every pair of values
+    that could differ.
     """
     lower, _, point, _, upper = line.tidy.limits @ line.weights.T
     last = len(point) - 1
@@ -164,7 +181,8 @@ def _course(line: _Line, lines: int) -> list[Pattern]:
 
 
 def _turns(lower: np.ndarray, upper: np.ndarray) -> list[int]:
-    """The places that are most surely high and most surely low; and beyond each, the one that is most unlike it.
+    """The places that are most surely high and most surely low; and beyond each, the one that is
+    most unlike it.
 
     The estimates themselves would not do, since the least certain are often the most extreme.
     """
@@ -176,7 +194,9 @@ def _turns(lower: np.ndarray, upper: np.ndarray) -> list[int]:
 
 
 def _of_numbers(tabulator: Tabulator, tidy: Tidy) -> list[Pattern]:
-    """Compare the last number of animals with the first, and look for a trend. Neither is chosen from the data.
+    """Compare the last number of animals with the first, and look for a trend.
+
+    Neither is chosen from the data.
 
     A change must also be more than a stable population makes by chance.
     """
@@ -201,7 +221,8 @@ def _of_numbers(tabulator: Tabulator, tidy: Tidy) -> list[Pattern]:
 def _trend(line: _Line, looks: int, are_free: bool) -> Pattern:
     """The least-squares slope, which must also stand out from the seasons' scatter about it.
 
-    Where the seasons `are_free`, and no random effect draws them together, that scatter already holds their errors.
+    Where the seasons `are_free`, and no random effect draws them together, that scatter already
+    holds their errors.
     """
     limits = line.limits_of(np.array([_slope_weights(line) @ line.weights]))[:, 0]
     own = _margin(limits, _level(looks))
@@ -216,7 +237,9 @@ def _slope_weights(line: _Line) -> np.ndarray:
 
 
 def _margin_of_scatter(line: _Line, level: float) -> float:
-    """Return the slope that Student's t allows to values that only scatter as these do about their line."""
+    """Return the slope that Student's t allows to values that only scatter as these do about their
+    line.
+    """
     weights = _slope_weights(line)
     values = line.weights @ line.tidy.point
     residuals = values - values.mean() - (weights @ values) * (np.array(line.levels) - np.mean(line.levels))
@@ -247,8 +270,9 @@ def _ordinary(tidy: Tidy) -> Tidy:
 def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
     """One for each combination of the other variables that have few levels.
 
-    Over those that have many it is a mean, weighted by precision, of the cells that every level has. Where the
-    levels share none, as when no season had animals of every age, it takes the most levels that do share one.
+    Over those that have many it is a mean, weighted by precision, of the cells that every level
+    has. Where the levels share none, as when no season had animals of every age, it takes the most
+    levels that do share one.
     """
     tidy = _ordinary(table)
     others = [name for name in tidy.cells if name != variable and table.cells[name].nunique() > 1]
@@ -268,5 +292,6 @@ def _lines(tabulator: Tabulator, table: Tidy, variable: str) -> Iterator[_Line]:
             cells = np.array([[by_level[level][one] for one in shared] for level in levels])
             precision, weights = 1 / (tidy.error[cells] ** 2).sum(0), np.zeros((len(levels), len(tidy)))
             np.put_along_axis(weights, cells, precision / precision.sum(), axis=1)
-            if np.ptp(weights @ tidy.point) > _ROUNDING:  # or else the formula allows no change in this group
+            # or else the formula allows no change in this group
+            if np.ptp(weights @ tidy.point) > _ROUNDING:
                 yield _Line(tabulator, tidy, variable, dict(zip(apart, key, strict=True)), levels, weights)

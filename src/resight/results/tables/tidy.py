@@ -1,4 +1,7 @@
-"""Tidy estimates: a column for each variable, and a row for each cell. Fits, maxima and averages all give the same."""
+"""Tidy estimates: a column for each variable, and a row for each cell.
+
+Fits, maxima and averages all give the same.
+"""
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
@@ -36,7 +39,9 @@ _OF_NUMBERS = {
 
 @dataclass(frozen=True)
 class Tidy:
-    """The estimates of a rate, a derived quantity or a number of animals. The last have no `quantity`.
+    """The estimates of a rate, a derived quantity or a number of animals.
+
+    The last have no `quantity`.
 
     Attributes
     ----------
@@ -89,7 +94,8 @@ class Tidy:
 
 
 class Tabulator:
-    """Makes the tables of one result or of an average, and keeps those that a report reads often."""
+    """Makes the tables of one result or of an average, and keeps those that a report reads often.
+    """
 
     def __init__(self, source: Result | Averaged) -> None:
         self.source = source
@@ -107,7 +113,9 @@ class Tabulator:
 
     @cached_property
     def typical(self) -> dict[str, Tidy]:
-        """All that a summary lists but coefficients, by name: with random effects at zero, as in a typical season."""
+        """All that a summary lists but coefficients, by name: with random effects at zero, as in a
+        typical season.
+        """
         rates = [self._typical_rate(name) for name in self.averaged.shared_rates()]
         derived = self.source.members[0].likelihood.derived
         others = [self._tidy(quantity, derived[quantity.name].info) for quantity in self.averaged.shared_derived()]
@@ -115,7 +123,8 @@ class Tabulator:
 
     @cached_property
     def seasonal(self) -> dict[str, Tidy]:
-        """Season by season, for the rates that vary so and whose `typical` table does not show it."""
+        """Season by season, for the rates that vary so and whose `typical` table does not show it.
+        """
         hiding = [one.name for one in self.typical.values() if one.rate and "season" not in one.cells]
         return {name: self.at(name, seasons) for name in hiding if (seasons := self._seasons(name))}
 
@@ -154,7 +163,8 @@ class Tabulator:
         return frame.assign(data="simulated") if self.study.simulated else frame
 
     def at(self, name: str, given: Mapping[str, Sized]) -> Tidy:
-        """A rate at the `given` values of some variables, in the cells that an animal could be in."""
+        """A rate at the `given` values of some variables, in the cells that an animal could be in.
+        """
         rate = in_each(self.averaged.models, name)[0]
         tidy = replace(self._tidy(self.averaged.listed_rate(name, given), rate.info), rate=rate)
         tidy = tidy.where(occupied(self.rates(name), tidy.cells))
@@ -171,7 +181,9 @@ class Tabulator:
         return in_each(self.averaged.models, name)
 
     def _seasons(self, name: str, given: Mapping[str, Sized] | None = None) -> dict[str, Sized]:
-        """Those in which a rate applies, if it varies with them in any way that the `given` variables leave open."""
+        """Those in which a rate applies, if it varies with them in any way that the `given`
+        variables leave open.
+        """
         for rate in self.rates(name):
             left_open = [one for one in rate.needs if not rate.variables.derivable(one, given or {})]
             if "season" in rate.variables.roots(left_open) and not rate.cells.empty:
@@ -203,7 +215,8 @@ class Tabulator:
         summary = self.source.summary()
         weighty = self.averaged.weighty(self.averaged.results.values())
         confounded = {cell.label for result in weighty for cell in result.redundancy.counts}
-        quantiles = self.source.number_quantiles().fillna(np.inf)  # or else one that is withheld would have no row
+        # or else one that is withheld would have no row
+        quantiles = self.source.number_quantiles().fillna(np.inf)
         listed = [cell for cell in numbers.cells(quantiles, "quantile") if cell.label in summary.index]
         found = []
         for name, own in groupby(listed, key=lambda cell: cell.name):
@@ -246,7 +259,9 @@ def _implied(tidy: Tidy) -> dict[str, np.ndarray]:
 
 
 def _unpacked(cells: pd.DataFrame) -> pd.DataFrame:
-    """A derived quantity has one dimension, which may stand for several variables, as "sex, site" does."""
+    """A derived quantity has one dimension, which may stand for several variables, as "sex, site"
+    does.
+    """
     if cells.shape[1] != 1 or len(names := str(cells.columns[0]).split(", ")) == 1:
         return cells
     split = cells.iloc[:, 0].str.split(", ", expand=True)
