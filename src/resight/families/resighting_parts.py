@@ -19,7 +19,7 @@ from resight.parts.observation.status import Status
 from resight.parts.observation.visits_seen import VisitsSeen
 from resight.parts.process.survival import SURVIVAL, Survival
 from resight.parts.remark import Remark
-from resight.study import words
+from resight.study import vocabulary
 
 
 @with_rates_of(DAYS_SEEN)
@@ -78,7 +78,7 @@ def _deaths_taken_for_sightings(build: BuildContext) -> list[str]:
     status = build.study.sightings.reindex(columns=["status"])["status"]
     listed = getattr(build.settings, "states", None) or ()
     dead = [
-        code for code in status.dropna().unique() if words.means_dead(code) and code not in listed
+        code for code in status.dropna().unique() if vocabulary.means_dead(code) and code not in listed
     ]
     if not dead:
         return []

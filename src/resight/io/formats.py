@@ -29,12 +29,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from resight.io.choices import Reading
 from resight.io.files import sheets
 from resight.io.histories.conversion import Histories
 from resight.io.options import Options
 from resight.io.programs import mark_reader as programs
 from resight.io.programs import mark_writer
+from resight.io.read_context import Reading
 from resight.study.tables import Tables
 from resight.study.tallies import Frames
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from resight.io.columns import roles
 from resight.io.files import sheets
 from resight.io.histories import wide
 from resight.io.options import Options
+from resight.io.sightings import roles
 from resight.study import cells, schema
 
 

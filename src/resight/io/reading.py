@@ -14,16 +14,19 @@ import pandas as pd
 
 from resight.errors import InputError, listing, unknown, warn
 from resight.files import PathLike, as_path, read_toml
+from resight.io import death_warnings as death_notes
 from resight.io import formats, layouts
-from resight.io.choices import Reading
-from resight.io.columns import identifiers, roles, statuses, surveys
+from resight.io.columns import identifiers, statuses, surveys
 from resight.io.columns import recognition as columns
 from resight.io.files import sheets
 from resight.io.histories import conversion as histories
 from resight.io.histories import wide
 from resight.io.options import HistoryOptions, Options, RecordOptions, SightingOptions, Source
-from resight.io.sightings import carcasses, dated, death_notes
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.io.sightings import dated, roles
+from resight.io.sightings import dead_recoveries as carcasses
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.consistency import check_tags
 from resight.study.faults import Faults, source
 from resight.study.tables import Tables, checked, spelt_as_spans

@@ -8,7 +8,8 @@ from resight.io import formats
 from resight.io.files.safe_csv import write_csv
 from resight.io.programs.mark_reader import OWN_COMMENT
 from resight.io.reading import SETTINGS_FILE
-from resight.study import cells, schema, words
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.tables import Tables
 
 

@@ -5,7 +5,7 @@ study.
 import numpy as np
 import pandas as pd
 
-from resight.study import words
+from resight.study import vocabulary as words
 from resight.study.consistency import beside, column
 from resight.study.faults import Faults
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.io.choices import Reading
+from resight.io.read_context import Reading
 from resight.study.faults import source
 
 _MONTHS = [

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.choices import Reading
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 ROUNDED = r"\d(?:[.,]\d*[eE]\+?|[eE]\+)\d\d+"

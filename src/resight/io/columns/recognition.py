@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.io.choices import Reading
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 type Columns = Mapping[str, list[str]]  # each of our names, with the file's columns that give it

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.choices import Reading
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 _RARE = 0.02  # a share of all sightings, for a code that is also used only a few times

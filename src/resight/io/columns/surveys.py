@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError
-from resight.io.choices import Reading
 from resight.io.columns.dates import read_dates
 from resight.io.options import Options
+from resight.io.read_context import Reading
 from resight.study import cells, schema
 from resight.study.faults import cite, source
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from resight.io.choices import Reading
+from resight.io.read_context import Reading
 from resight.study import cells
 from resight.study.faults import source
 from resight.study.schema import missing_values

@@ -19,12 +19,13 @@ import pandas as pd
 import pyarrow.parquet
 
 from resight.errors import InputError
-from resight.io.choices import Reading
 from resight.io.columns import recognition as columns
 from resight.io.files import decimals, workbooks
 from resight.io.files.safe_csv import ESCAPED_FORMULA
 from resight.io.options import Options
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import source
 
 MOST_BYTES = 500_000_000

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.choices import Reading
 from resight.io.columns import statuses
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 _FOR_DIGITS = {"o": "0", "l": "1", "i": "1"}

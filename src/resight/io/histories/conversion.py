@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, plural
-from resight.io.choices import Reading
 from resight.io.columns import identifiers, surveys
-from resight.io.histories import codes, fates, pairs
+from resight.io.histories import codes, fates
+from resight.io.histories import live_dead as pairs
 from resight.io.histories.codes import Encounters
 from resight.io.histories.sessions import Sessions, visits_in_each_season
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.consistency import MOST_ANIMAL_SEASONS, MOST_SEASONS
 from resight.study.faults import Faults, cite, source
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from resight.io.choices import Reading
 from resight.io.columns import statuses
 from resight.io.histories.codes import Encounters, last_occasion
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import source
 
 

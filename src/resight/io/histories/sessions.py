@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
 from resight.io.histories.codes import Encounters, last_occasion
+from resight.io.read_context import Reading
 
 
 def visits_in_each_season(width: int, name: str, reading: Reading) -> list[int] | None:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
 from resight.io.columns import identifiers, surveys
 from resight.io.columns import recognition as columns
 from resight.io.histories import conversion as histories
 from resight.io.histories.conversion import Histories
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import source
 
 _FREQUENCIES = ("freq", "frequency")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.columns import roles
+from resight.io.sightings import roles
 from resight.study import schema, tallies
 from resight.study.consistency import column
 from resight.study.tables import Tables

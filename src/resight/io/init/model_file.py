@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from resight.errors import listing
 from resight.files import read_toml, shipped, toml_value
-from resight.io.columns import roles
 from resight.io.init.draft import comment
 from resight.io.init.features import Features, own_variables
+from resight.io.sightings import roles
 from resight.study.consistency import column
 from resight.study.releases import is_m_array_alone
 from resight.study.tables import Tables

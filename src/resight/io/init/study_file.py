@@ -7,11 +7,12 @@ from resight.errors import InputError, ResightWarning, listing
 from resight.files import read_toml
 from resight.io import layouts
 from resight.io.histories import wide
-from resight.io.init import animals, headings
-from resight.io.init.arrangement import arrange, listing_of
-from resight.io.init.contents import Column, Sheet, names_of, sheets_in
+from resight.io.init import headings
+from resight.io.init import identifier_columns as animals
 from resight.io.init.draft import Basis, Draft, quoted
-from resight.io.init.records import add_records
+from resight.io.init.inventory import Column, Sheet, names_of, sheets_in
+from resight.io.init.sheet_roles import arrange, listing_of
+from resight.io.init.sighting_settings import add_records
 from resight.io.init.trial import Trial, attempt, attempt_with_remedies
 from resight.io.reading import SETTINGS_FILE, TO_CHECK
 from resight.study import cells, schema

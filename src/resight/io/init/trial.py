@@ -8,8 +8,8 @@ import pandas as pd
 
 from resight.errors import InputError, ResightWarning, plural
 from resight.io import reading
-from resight.io.init.details import TAGS_IGNORED
 from resight.io.init.draft import Basis, Draft
+from resight.io.init.other_columns import TAGS_IGNORED
 from resight.study.faults import StudyError
 from resight.study.tables import Tables
 

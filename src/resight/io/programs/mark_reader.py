@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
 from resight.io.columns import recognition as columns
 from resight.io.columns import surveys
 from resight.io.histories import conversion as histories
 from resight.io.histories.conversion import Histories
 from resight.io.options import Options
-from resight.io.programs import summaries
-from resight.io.programs.summaries import Statement
-from resight.study import words
+from resight.io.programs import mark_summaries as summaries
+from resight.io.programs.mark_summaries import Statement
+from resight.io.read_context import Reading
+from resight.study import vocabulary as words
 from resight.study.faults import Faults, source
 
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing, unknown
-from resight.io.choices import Reading
-from resight.io.columns import identifiers, roles, statuses, surveys
+from resight.io import death_warnings as death_notes
+from resight.io.columns import identifiers, statuses, surveys
 from resight.io.columns.dates import read_dates
 from resight.io.options import Source
-from resight.io.sightings import carcasses, death_notes, field_days, living, merging
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.io.sightings import dead_recoveries as carcasses
+from resight.io.sightings import death_records as living
+from resight.io.sightings import field_days, merging, roles
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 _WHO_AND_WHEN = ["animal", "season", "date"]

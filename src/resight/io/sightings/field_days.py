@@ -3,9 +3,9 @@
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
 from resight.io.columns import recognition as columns
 from resight.io.columns import surveys
+from resight.io.read_context import Reading
 from resight.study import schema
 from resight.study.faults import cite, source
 

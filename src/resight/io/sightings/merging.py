@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
-from resight.io.columns.roles import BREEDING, BY_SEASON, BY_SIGHTING
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.io.sightings.roles import BREEDING, BY_SEASON, BY_SIGHTING
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.faults import source
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from resight.errors import InputError, listing
 from resight.files import as_path
-from resight.io.choices import Reading
-from resight.io.columns import roles, statuses
+from resight.io.columns import statuses
+from resight.io.read_context import Reading
+from resight.io.sightings import roles
 from resight.io.sightings.comments import code_comments
-from resight.study import cells, words
+from resight.study import cells
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 
 _FATE = re.compile(

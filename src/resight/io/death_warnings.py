@@ -7,9 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.choices import Reading
-from resight.io.columns import roles, surveys
-from resight.study import cells, deaths, schema, words
+from resight.io.columns import surveys
+from resight.io.read_context import Reading
+from resight.io.sightings import roles
+from resight.study import cells, deaths, schema
+from resight.study import vocabulary as words
 from resight.study.faults import cite, source
 from resight.study.tallies import Frames
 

@@ -3,12 +3,15 @@
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.init import details, headings, timing
-from resight.io.init.arrangement import Arrangement, Listing
-from resight.io.init.contents import Column, Sheet, in_words, names_of
+from resight.io.init import headings
+from resight.io.init import other_columns as details
+from resight.io.init import time_columns as timing
 from resight.io.init.draft import Basis, Draft, quoted
-from resight.io.init.timing import When
-from resight.study import cells, words
+from resight.io.init.inventory import Column, Sheet, in_words, names_of
+from resight.io.init.sheet_roles import Arrangement, Listing
+from resight.io.init.time_columns import When
+from resight.study import cells
+from resight.study import vocabulary as words
 
 
 def add_records(found: Arrangement, draft: Draft) -> None:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from resight.io.init import animals, headings, timing
-from resight.io.init.animals import Who
-from resight.io.init.contents import MOSTLY, Column, Sheet
+from resight.io.init import headings
+from resight.io.init import identifier_columns as animals
+from resight.io.init import time_columns as timing
 from resight.io.init.draft import Basis
-from resight.io.init.timing import When
+from resight.io.init.identifier_columns import Who
+from resight.io.init.inventory import MOSTLY, Column, Sheet
+from resight.io.init.time_columns import When
 from resight.study import cells
 
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
-from resight.io.columns import roles, statuses, surveys
-from resight.io.sightings import living
-from resight.study import cells, schema, words
+from resight.io.columns import statuses, surveys
+from resight.io.read_context import Reading
+from resight.io.sightings import death_records as living
+from resight.io.sightings import roles
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.faults import cite, locate, source
 
 _YEAR = pd.DateOffset(years=1)

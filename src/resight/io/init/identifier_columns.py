@@ -8,9 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from resight.io.init import headings
-from resight.io.init.contents import Column, Sheet, in_words, joined
 from resight.io.init.draft import Basis, quoted
-from resight.study import words
+from resight.io.init.inventory import Column, Sheet, in_words, joined
+from resight.study import vocabulary as words
 
 _MANY = 15  # different values, more than a column of sites or observers has
 _RARE = 0.05  # if so few numbers come twice, or in two colours, those may be slips

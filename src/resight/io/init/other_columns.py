@@ -10,10 +10,11 @@ import pandas as pd
 
 from resight.errors import listing
 from resight.io.init import headings
-from resight.io.init.arrangement import Arrangement
-from resight.io.init.contents import Column
 from resight.io.init.draft import Basis, Draft, quoted
-from resight.study import cells, words
+from resight.io.init.inventory import Column
+from resight.io.init.sheet_roles import Arrangement
+from resight.study import cells
+from resight.study import vocabulary as words
 
 type Meanings = dict[str, str | int]  # by a pattern for the code, as `headings.spelt` writes it
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing, plural, unknown
-from resight.io.choices import Reading
 from resight.io.columns import identifiers, surveys
 from resight.io.columns import recognition as columns
 from resight.io.columns.recognition import Columns
-from resight.study import cells, schema, words
+from resight.io.read_context import Reading
+from resight.study import cells, schema
+from resight.study import vocabulary as words
 from resight.study.faults import Place, source
 
 BY_SIGHTING = ("status", "tags", "left_tag", "right_tag", "tags_released")

@@ -10,13 +10,14 @@ import pandas as pd
 
 from resight.errors import InputError, listing
 from resight.io import formats, layouts
-from resight.io.choices import Reading
 from resight.io.columns import dates
 from resight.io.files import sheets
 from resight.io.init import headings
 from resight.io.init.draft import quoted
 from resight.io.options import Options
-from resight.study import cells, words
+from resight.io.read_context import Reading
+from resight.study import cells
+from resight.study import vocabulary as words
 
 MOSTLY = 0.8
 _SAMPLE = 200  # of a column's commonest values, by which its kind is judged

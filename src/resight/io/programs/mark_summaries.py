@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.choices import Reading
 from resight.io.histories.conversion import Histories
+from resight.io.read_context import Reading
 
 HEADING = re.compile(
     r"(?P<kind>recovery matrix|known fate)(\s+group\s*=\s*(?P<group>\d+))?", re.IGNORECASE

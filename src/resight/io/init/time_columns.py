@@ -9,12 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.choices import Reading
 from resight.io.columns import dates
 from resight.io.init import headings
-from resight.io.init.contents import Column, Sheet, in_words, joined
 from resight.io.init.draft import Basis, Draft, quoted
+from resight.io.init.inventory import Column, Sheet, in_words, joined
 from resight.io.options import Options
+from resight.io.read_context import Reading
 from resight.study import cells
 
 _QUIET = 0.02  # a month with no more than this share of the rows has no field work to speak of

@@ -8,8 +8,8 @@ from enum import Enum, auto
 import numpy as np
 
 from resight.errors import InputError
-from resight.io.choices import Reading
 from resight.io.histories.codes import last_occasion
+from resight.io.read_context import Reading
 
 _SURE_OF_PAIRS = 10  # animals, in several cohorts, that all keep the pattern of live-dead pairs
 # if a smaller share of the dead are seen alive again, those are faults in a file of pairs
