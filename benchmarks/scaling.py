@@ -1,4 +1,4 @@
-"""How cost grows with animals and cores, on simulated studies."""
+"""How cost grows with the number of animals, on simulated studies."""
 
 import sys
 import tempfile
@@ -17,8 +17,8 @@ def by_weight(animals):
     return rs.MultistateModel(weighed(animals), survival=BY_WEIGHT, detection=BY_WEIGHT)
 
 
-def gradient(model, cores=1):
-    program, x = likelihood_of(model).density.program.on(cores), likelihood_of(model).layout.start()
+def gradient(model):
+    program, x = likelihood_of(model).density.program, likelihood_of(model).layout.start()
     return lambda: program.value_and_gradient(x)
 
 
@@ -33,10 +33,10 @@ for animals in (10_000, 100_000):
     )
 
 models = {animals: by_weight(animals) for animals in (1000, 10_000, 100_000)}
-gradients = {(animals, cores): gradient(model, cores) for animals, model in models.items() for cores in (1, 2)}
+gradients = {animals: gradient(model) for animals, model in models.items()}
 times = np.median([[seconds_each(one, 1) for one in gradients.values()] for _ in range(7)], axis=0)
-for (animals, cores), seconds in zip(gradients, times, strict=True):
-    print(f"{animals:,} on {cores} core(s): {seconds * 1e6:,.0f} µs a gradient", flush=True)
+for animals, seconds in zip(gradients, times, strict=True):
+    print(f"{animals:,}: {seconds * 1e6:,.0f} µs a gradient", flush=True)
 
 for scale in (1, 10):
     rng = np.random.default_rng(1)

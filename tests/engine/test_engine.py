@@ -21,10 +21,10 @@ seeds = st.integers(0, 10_000)
 
 
 @given(seeds, st.booleans())
-def test_kernel_equals_the_sum_over_paths(seed, apart):
+def test_kernel_equals_the_sum_over_paths(seed, unpooled):
     model = RandomModel(seed)
     expected = [np.log(sum(chance for *_, chance in model.every_path(i))) for i in range(len(model.step))]
-    np.testing.assert_allclose(model.program(apart=apart)(model.x), expected, atol=1e-12)
+    np.testing.assert_allclose(model.program(unpooled=unpooled)(model.x), expected, atol=1e-12)
 
 
 @given(seeds)
@@ -42,9 +42,9 @@ def test_all_possible_sequences_sum_to_one(seed):
 
 
 @given(seeds, st.booleans(), st.booleans())
-def test_gradient_equals_finite_differences(seed, summed, apart):
+def test_gradient_equals_finite_differences(seed, summed, unpooled):
     model = RandomModel(seed, steps=7)
-    program, steps = model.program(summed, apart), 1e-6 * np.eye(len(model.x))
+    program, steps = model.program(summed, unpooled), 1e-6 * np.eye(len(model.x))
     expected = (program(model.x + steps) - program(model.x - steps)).reshape(len(steps), -1).sum(1) / 2e-6
     np.testing.assert_allclose(program.value_and_gradient(model.x)[1], expected, atol=1e-6)
 
@@ -57,7 +57,7 @@ def test_pooled_equals_unpooled(seed):
     transitions, log_emissions = model.arrays(model.x)
     np.testing.assert_allclose(scores(transitions, model.step, log_emissions, model.symbols), expected, atol=1e-11)
     assert model.program(summed=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
-    assert model.program(summed=True, apart=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
+    assert model.program(summed=True, unpooled=True)(model.x) == pytest.approx(expected.sum(), abs=1e-8)
 
 
 @pytest.mark.parametrize("states", [13, 16, 37])
@@ -68,27 +68,27 @@ def test_many_states_take_dense_products_and_give_the_same(states, monkeypatch):
     value, gradient = model.program(summed=True).value_and_gradient(model.x)
     assert shapes
     assert value == pytest.approx(paths.forward(*model.unpooled()).log_likelihood.sum(), rel=1e-12)
-    monkeypatch.setattr(trees, "_LEAST_EDGES", np.inf)
+    monkeypatch.setattr(trees, "_MIN_DENSE_EDGES", np.inf)
     np.testing.assert_allclose(gradient, model.program(summed=True).value_and_gradient(model.x)[1], atol=1e-10)
 
 
-@pytest.mark.parametrize("apart", [False, True])
-def test_emissions_too_small_for_a_double_lose_nothing(apart):
+@pytest.mark.parametrize("unpooled", [False, True])
+def test_emissions_too_small_for_a_double_lose_nothing(unpooled):
     model, x = RandomModel(1, steps=6), Tape().inputs(len(RandomModel(1).x))
     transitions, log_emissions = model.arrays(x)
-    terms = log_likelihoods(transitions, model.step, log_emissions - 2000, model.symbols, model.split, apart)
+    terms = log_likelihoods(transitions, model.step, log_emissions - 2000, model.symbols, model.split, unpooled)
     expected = paths.forward(*model.unpooled()).log_likelihood - 2000 * (model.step >= 0).sum(1)
     np.testing.assert_allclose(Program(x, terms)(model.x), expected, rtol=1e-13)
 
 
-@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize("unpooled", [False, True])
 @pytest.mark.parametrize("gap", [100, 300, 600])
-def test_classes_that_are_in_turn_all_but_impossible_lose_nothing(gap, apart):
+def test_classes_that_are_in_turn_all_but_impossible_lose_nothing(gap, unpooled):
     x, steps = Tape().inputs(2), np.arange(11)[None]
     transitions = x.tape.lift(np.array([np.eye(2), [[0.3, 0.7], [0, 0]]]))
     log_emissions = x - gap * np.eye(2)
-    terms = log_likelihoods(transitions, 1 * (steps == 0), log_emissions, steps % 2, np.array([10]), apart)
-    value, gradient = Program(x, total_in_blocks(terms) if apart else terms).value_and_gradient(
+    terms = log_likelihoods(transitions, 1 * (steps == 0), log_emissions, steps % 2, np.array([10]), unpooled)
+    value, gradient = Program(x, total_in_blocks(terms) if unpooled else terms).value_and_gradient(
         [-gap / 11, -2 * gap / 11]
     )
     assert value == pytest.approx(-7 * gap, rel=1e-13)

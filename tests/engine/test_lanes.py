@@ -1,4 +1,4 @@
-"""Vector instructions: across terms, across draws and across cores, against NumPy and the plain kernel."""
+"""Vector instructions: across terms and across draws, against NumPy and the plain kernel."""
 
 import os
 import platform
@@ -98,16 +98,16 @@ def test_many_draws_at_once_equal_each_alone(draws):
     np.testing.assert_allclose(program(points), [program(point) for point in points], rtol=1e-13)
 
 
-def test_cores_change_no_digit():
-    inputs, x = Tape().inputs(5), np.random.default_rng(0).normal(size=5)
+def test_sums_of_many_blocks_can_be_combined():
+    inputs, x = Tape().inputs(3), np.random.default_rng(0).normal(size=3)
     data = np.random.default_rng(1).normal(size=300_000)
-    program = Program(inputs, total_in_blocks(ex.expit(inputs[0] * data + inputs[1])) * inputs[2])
-    value, gradient = program.value_and_gradient(x)
-    assert program.is_large
-    assert value == pytest.approx(special.expit(x[0] * data + x[1]).sum() * x[2])
-    for cores in (2, 3):
-        shared_value, shared_gradient = program.on(cores).value_and_gradient(x)
-        assert (shared_value, shared_gradient.tolist()) == (value, gradient.tolist())
+    rates = total_in_blocks(ex.expit(inputs[0] * data + inputs[1]))
+    means = total_in_blocks(ex.exp(inputs[2] * data))
+    value, gradient = Program(inputs, rates * means).value_and_gradient(x)
+    p, m = special.expit(x[0] * data + x[1]), np.exp(x[2] * data)
+    assert value == pytest.approx(p.sum() * m.sum(), rel=1e-12)
+    slopes = [data @ (p * (1 - p)) * m.sum(), p @ (1 - p) * m.sum(), p.sum() * data @ m]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-10)
 
 
 def test_cubics_equal_scipys():
@@ -173,7 +173,7 @@ def test_the_loops_use_avx2_and_are_right_without_it(has_avx2, tmp_path):
     if has_avx2 and not np._core._multiarray_umath.__cpu_features__["AVX2"]:
         pytest.skip("This processor has no AVX2.")
     here = os.path.dirname(__file__)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": f"{here}{os.pathsep}{here}/../support"}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join([here, *sys.path])}
     environment |= {} if has_avx2 else {"NUMBA_CPU_NAME": "generic"}
     done = subprocess.run([sys.executable, "-c", PROCESSOR], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -4,13 +4,11 @@ import numpy as np
 import nutpie
 import pytest
 import xarray as xr
-from inside import likelihood_of
-from studies import cjs, entries, quick_fit, quietly
+from studies import cjs, entries, quick_fit
 
 import resight as rs
 from resight.api.catalogue import bundled
 from resight.api.model import spec_of
-from resight.engine import blocks
 from resight.files import read_toml
 from resight.inference.mcmc import nuts, sampling
 from resight.report.text import methods
@@ -52,19 +50,6 @@ def test_the_tails_of_a_normal_posterior_mix(monkeypatch):
     draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
     distance = abs(draws - np.median(draws))
     assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5
-
-
-def test_spare_cores_share_a_gradient_and_change_no_draw(monkeypatch):
-    monkeypatch.setattr(blocks, "_WORK_IN_A_STRIPE", 1)
-    monkeypatch.setattr(blocks, "_WORK_FOR_AN_OPERAND", 0)
-    design = entries(40, 6)
-    design = design.replace(animals=design.animals.assign(weight=np.linspace(-2, 2, len(design.animals))))
-    model = rs.MultistateModel(
-        rs.MultistateModel(design).simulate({"survival": 0.8, "detection": 0.5}, 1), survival="weight"
-    )
-    assert likelihood_of(model).density.program.is_large
-    one, two = (quietly(model.fit, 1, chains=1, draws=50, tune=50, cores=cores, progress=False) for cores in (1, 2))
-    xr.testing.assert_equal(one.idata["posterior"], two.idata["posterior"])
 
 
 def test_a_plateau_gets_long_trajectories_unless_the_user_says_otherwise():

@@ -44,11 +44,11 @@ class RandomModel:
         log_emits = ex.log(emits / emits.sum(1)[:, None])
         return moves / moves.sum(2)[..., None] * keep, ex.stack([log_emits[s] for s in range(self.states)])
 
-    def program(self, summed=False, apart=False):
+    def program(self, summed=False, unpooled=False):
         x = Tape().inputs(len(self.x))
         transitions, log_emissions = self.arrays(x)
-        terms = log_likelihoods(transitions, self.step, log_emissions, self.symbols, self.split, apart)
-        summing = total_in_blocks if apart else total
+        terms = log_likelihoods(transitions, self.step, log_emissions, self.symbols, self.split, unpooled)
+        summing = total_in_blocks if unpooled else total
         return Program(x, summing(terms) if summed else terms)
 
     def every_path(self, sequence):

@@ -4,7 +4,6 @@ import secrets
 from typing import Self
 
 import numpy as np
-from loky import cpu_count
 
 from resight.api.fit import Fit, fit_of
 from resight.api.maximum import Maximum, PenguinMaximum
@@ -43,8 +42,7 @@ class Estimable(Model):
         draws, tune : int, optional
             The draws kept in each chain, and those of its warm-up.
         chains, cores : int, optional
-            The number of chains, and of cores to use. Spare cores share the gradients of a large
-            study.
+            The number of chains, and of cores to use. Each chain runs on one core.
         target_accept : float, optional
             Raise it towards 1 against divergences.
         progress : bool
@@ -83,7 +81,7 @@ class Estimable(Model):
         ResightWarning
             If the search did not settle, or the data cannot tell some rates apart.
         """
-        found = maximising.maximize(plain_spec_of(self, "maximize"), cpu_count())
+        found = maximising.maximize(plain_spec_of(self, "maximize"))
         return _after_warnings(as_maximum(self, found))
 
 

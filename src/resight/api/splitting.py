@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from loky import cpu_count
-
 from resight.errors import warn
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.mle import maximising
@@ -36,7 +34,7 @@ def for_groups(assessed: Assessment, by: Sequence[str]) -> Assessment:
                 sampling.fit(spec, result.sampler, result.run["seed"], cores=None, progress=False)
             )
         else:
-            refit = Assessment(maximising.maximize(spec, cpu_count()))
+            refit = Assessment(maximising.maximize(spec))
         for message in refit.result.convergence:
             warn(f"With {wanted.rate} = '{wanted.formula}': {message}")
         assessed.by_group[wanted.formula] = refit

@@ -1,4 +1,4 @@
-"""Compiling with Numba, and keeping the result between runs."""
+"""Keeping the code that Numba compiles on disk, from one process to the next."""
 
 import zlib
 from collections.abc import Callable
@@ -6,15 +6,15 @@ from pathlib import Path
 
 from numba import njit
 
-SOURCE_KEY = zlib.crc32(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel/*.py")))
-)
+_KERNEL_FILES = sorted(Path(__file__).parent.glob("kernel/*.py"))
+SOURCE_KEY = zlib.crc32(b"".join(path.read_bytes() for path in _KERNEL_FILES))
 
 
 def can_cache() -> bool:
-    """Numba needs a folder to write to: beside the source, in the user's home, or NUMBA_CACHE_DIR.
+    """Return whether Numba has a folder to write its cache to.
 
-    On a cluster all may be read-only. Then each process compiles for itself.
+    Numba tries NUMBA_CACHE_DIR, the folder of the source, and the user's home. On a cluster all of
+    them may be read-only, and then each process compiles for itself.
     """
     try:
         njit(cache=True)(can_cache)  # this looks for the folder, and compiles nothing
@@ -23,10 +23,10 @@ def can_cache() -> bool:
     return True
 
 
-def keyed[F: Callable[..., object]](function: F) -> F:
-    """Name a function's cache after all of the kernel's source.
+def keyed_by_source[F: Callable[..., object]](function: F) -> F:
+    """Name a function's cache after a checksum of all of the kernel's source.
 
-    Numba itself notices changes to one file only.
+    Numba itself notices changes only to the file in which the function stands.
     """
     function.__qualname__ += f"_{SOURCE_KEY:x}"
     return function

@@ -1,58 +1,81 @@
-"""One instruction for two operations that mostly follow each other, which spares a block both work
-and cells.
+"""Fusing two operations that mostly follow each other into one instruction of a block.
+
+A product and its sum become a `MUL_ADD`, and a sum and its expit become an `EXPIT_OF_SUM`. That
+spares a block both work and cells.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from resight.engine.kernel.encoding import (
-    ADD,
-    EXPIT,
-    EXPIT_OF_SUM,
-    MUL,
-    MUL_ADD,
-    ONE,
-    ONE_OPERAND,
-    ZERO,
-)
-from resight.engine.tape import Run, Tape
+from resight.engine.kernel.encoding import ADD, EXPIT, EXPIT_OF_SUM, MUL, MUL_ADD, ONE, UNARY, ZERO
+from resight.engine.tape import Tape
 
 _NO_OP = -1
 
 
 class Operation(NamedTuple):
-    """What makes some nodes: an `op`, and one, two or three `operands`, each with a node for each."""
+    """An operation that makes some nodes, with one, two or three operands, each (nodes,)."""
 
     op: int
     operands: tuple[np.ndarray, ...]
 
 
+@dataclass(frozen=True)
 class Fuser:
-    """Knows the operation and the operands of every elementwise node of a tape."""
+    """The operation and the two operands of every elementwise node of a tape, each (nodes,)."""
 
-    def __init__(self, tape: Tape) -> None:
-        self._op = np.full(tape.size, _NO_OP, np.int8)
-        self._a, self._b = np.zeros((2, tape.size), np.int32)
+    op: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+
+    @classmethod
+    def from_tape(cls, tape: Tape) -> Self:
+        """Look up how each node of a tape is made."""
+        op = np.full(tape.size, _NO_OP, np.int8)
+        a = np.zeros(tape.size, np.int32)
+        b = np.zeros(tape.size, np.int32)
         for run in tape.runs:
             if run.table is None:
-                self._op[run.nodes], self._a[run.nodes], self._b[run.nodes] = run.op, run.a, run.b
+                op[run.nodes] = run.op
+                a[run.nodes] = run.a
+                b[run.nodes] = run.b
+        return cls(op, a, b)
 
-    def operation(self, run: Run, nodes: np.ndarray) -> Operation:
-        """For these nodes of a run.
+    def operation(self, op: int, nodes: np.ndarray) -> Operation:
+        """Return an operation that makes some nodes of one run, whose operation is `op`.
 
-        It takes in the operation before, if that suits most of them.
+        The operation before is fused into it, if that suits most of the nodes.
         """
-        a, b = self._a[nodes], self._b[nodes]
-        if run.op == EXPIT and (self._op[a] == ADD).mean() > 0.5:
-            return Operation(EXPIT_OF_SUM, self._opened(a, ADD, ZERO))
-        if run.op == ADD:
-            product, other = np.where(self._op[b] == MUL, [b, a], [a, b])
-            if (self._op[product] == MUL).mean() > 0.5:
-                return Operation(MUL_ADD, (*self._opened(product, MUL, ONE), other))
-        return Operation(run.op, (a,) if run.op in ONE_OPERAND else (a, b))
+        a = self.a[nodes]
+        b = self.b[nodes]
+        if op == EXPIT and self._are_mostly(ADD, a):
+            summands = self._operands_for(ADD, a, identity=ZERO)
+            return Operation(EXPIT_OF_SUM, summands)
+        if op == ADD:
+            b_is_product = self.op[b] == MUL
+            product = np.where(b_is_product, b, a)
+            addend = np.where(b_is_product, a, b)
+            if self._are_mostly(MUL, product):
+                factors = self._operands_for(MUL, product, identity=ONE)
+                return Operation(MUL_ADD, (*factors, addend))
+        if op in UNARY:
+            return Operation(op, (a,))
+        return Operation(op, (a, b))
 
-    def _opened(self, nodes: np.ndarray, op: int, neutral: int) -> tuple[np.ndarray, np.ndarray]:
-        """Two operands from which that operation gives each node."""
-        made_so = self._op[nodes] == op
-        return np.where(made_so, self._a[nodes], nodes), np.where(made_so, self._b[nodes], neutral)
+    def _are_mostly(self, op: int, nodes: np.ndarray) -> bool:
+        """Return whether an operation makes more than half of some nodes."""
+        return bool((self.op[nodes] == op).mean() > 0.5)
+
+    def _operands_for(
+        self, op: int, nodes: np.ndarray, identity: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return two operands from which an operation gives each node.
+
+        A node that is made in another way is paired with the operation's `identity`, as in x × 1.
+        """
+        is_made_by_op = self.op[nodes] == op
+        left = np.where(is_made_by_op, self.a[nodes], nodes)
+        right = np.where(is_made_by_op, self.b[nodes], identity)
+        return left, right

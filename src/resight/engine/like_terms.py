@@ -1,4 +1,15 @@
-"""A sum on a tape, rewritten with fewer terms."""
+"""Collecting the like terms of a sum on a tape, which is what finds sufficient statistics.
+
+A log-likelihood is a sum over animals, and each animal's term is itself made of sums and constant
+multiples of nodes that many animals share, such as ln φ for one season. Opened out, the whole is
+
+    Σ_i term[i] = Σ_k w[k] v[k] + constant
+
+where the v[k] are the nodes that are neither sums nor multiples. The weight w[k] is how many times
+node k counts: for ln φ, the number of animals known to survive. The weights depend on the data
+alone, so they are found once, by one pass backwards along the tape, as adjoints are. After that, a
+gradient's cost goes by the number of distinct nodes and not by the number of animals.
+"""
 
 import numpy as np
 
@@ -8,34 +19,35 @@ from resight.engine.tape import Expr
 
 
 def total(terms: Expr) -> Expr:
-    """The sum of all of `terms`, with like terms collected.
-
-    This is what finds sufficient statistics.
-    """
-    tape, weight = terms.tape, _weights_in_sum(terms)
+    """Return the sum of all of `terms`, with like terms collected."""
+    tape = terms.tape
+    weight = _weights_in_sum(terms)
     nodes = np.flatnonzero(weight)
-    constant = tape.is_constant(nodes)
-    constants, unknowns = nodes[constant], nodes[~constant]
-    offset = weight[constants] @ tape.known[constants]
-    return linear(weight[None, unknowns], Expr(tape, unknowns))[0] + offset
+    is_constant = tape.is_constant(nodes)
+    constants = nodes[is_constant]
+    unknowns = nodes[~is_constant]
+    constant_part = weight[constants] @ tape.known[constants]
+    weighted_sum = linear(weight[None, unknowns], Expr(tape, unknowns))[0]
+    return weighted_sum + constant_part
 
 
 def _weights_in_sum(terms: Expr) -> np.ndarray:
-    """How many times each node of the tape counts in the sum of `terms`, once sums and multiples
-    are opened out.
-    """
+    """Return how many times each node counts in the sum, once sums and multiples are opened out."""
     tape = terms.tape
     weight = np.bincount(terms.nodes.ravel(), minlength=tape.size).astype(float)
     for run in reversed(tape.runs):
-        # a view: a node that hands its weight to its operands is left with none
-        own = weight[run.nodes]
+        # This is a view, so a node that hands its weight to its operands can be left with none.
+        run_weight = weight[run.nodes]
         if run.op in (ADD, SUB):
-            np.add.at(weight, run.a, own)
-            np.add.at(weight, run.b, own if run.op == ADD else -own)
-            own[:] = 0
+            sign = 1 if run.op == ADD else -1
+            np.add.at(weight, run.a, run_weight)
+            np.add.at(weight, run.b, sign * run_weight)
+            run_weight[:] = 0
         elif run.op == MUL:
-            for factor, other in ((run.a, run.b), (run.b, run.a)):
-                multiple = np.isfinite(tape.known[factor])
-                np.add.at(weight, other[multiple], own[multiple] * tape.known[factor[multiple]])
-                own[multiple] = 0
+            for factor, other in [(run.a, run.b), (run.b, run.a)]:
+                multiplier = tape.known[factor]
+                is_multiple = np.isfinite(multiplier)
+                passed_on = run_weight[is_multiple] * multiplier[is_multiple]
+                np.add.at(weight, other[is_multiple], passed_on)
+                run_weight[is_multiple] = 0
     return weight

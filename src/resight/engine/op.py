@@ -1,6 +1,8 @@
 """The kernel as a PyTensor `Op`.
 
-The program is an input, so the graph is the same for every model.
+The packed programs are inputs of the `Op`, so the graph is the same for every model. There are two:
+`pointwise` has an output for each term of the likelihood, and `summed` has only their total, with
+like terms collected.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,61 +16,65 @@ from pytensor.graph.op import OutputStorageType
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from resight.engine.caching import SOURCE_KEY
-from resight.engine.kernel.calls import count_outputs, run_whole
+from resight.engine.kernel.calls import count_outputs, run
 
-# These two copy their arguments. PyTensor's may be read-only or strided, and each such kind would
-# compile anew.
-
-
-def _values(each: np.ndarray, _: np.ndarray, x: np.ndarray) -> np.ndarray:
-    out = np.empty(count_outputs(each.copy()))
-    run_whole(each.copy(), x.copy(), np.empty(0), out, np.empty(0))
-    return out
+# The two functions below copy their arguments. PyTensor's arrays may be read-only or strided, and
+# Numba would compile the kernel anew for each such kind.
 
 
-def _gradient(each: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray) -> np.ndarray:
+def _values(pointwise: np.ndarray, summed: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the outputs of the pointwise program at `x`."""
+    program = pointwise.copy()
+    outputs = np.empty(count_outputs(program))
+    no_gradient = np.empty(0)
+    run(program, x.copy(), no_gradient, outputs, no_gradient)
+    return outputs
+
+
+def _gradient(
+    pointwise: np.ndarray, summed: np.ndarray, x: np.ndarray, seed: np.ndarray
+) -> np.ndarray:
+    """Return the gradient at `x` of the pointwise program's outputs, weighted by `seed`."""
     gradient = np.empty(len(x))
-    if (seed == seed[0]).all():  # a plain sum, for which the terms are already collected
-        run_whole(summed.copy(), x.copy(), seed[:1].copy(), np.empty(1), gradient)
+    is_plain_sum = (seed == seed[0]).all()
+    if is_plain_sum:
+        run(summed.copy(), x.copy(), seed[:1].copy(), np.empty(1), gradient)
     else:
-        run_whole(each.copy(), x.copy(), seed.copy(), np.empty(len(seed)), gradient)
+        run(pointwise.copy(), x.copy(), seed.copy(), np.empty(len(seed)), gradient)
     return gradient
 
 
 class _KernelOp(Op):
-    """An `Op` whose one output, a vector, is `function` of its inputs."""
+    """An `Op` whose one output, a vector, is a `function` of its inputs."""
 
     __props__ = ()
     function: Callable[..., np.ndarray]
 
     def make_node(self, *inputs: Variable | np.ndarray) -> Apply:
-        """Its place in a graph."""
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dvector()])
+        """Return the node that applies this `Op` in a graph."""
+        tensors = [pt.as_tensor(value) for value in inputs]
+        return Apply(self, tensors, [pt.dvector()])
 
     def perform(
         self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
     ) -> None:
-        """Run it from Python, in a graph that Numba does not compile."""
+        """Compute the output from Python, in a graph that Numba does not compile."""
         outputs[0][0] = type(self).function(*inputs)
 
 
 class Gradient(_KernelOp):
-    """`Gradient()(each, summed, x, seed)`: the gradient in `x` of the outputs of `Values`, weighted
-    by `seed`.
-    """
+    """The gradient in `x` of the weighted `Values`: `Gradient()(pointwise, summed, x, seed)`."""
 
     function = staticmethod(_gradient)
 
 
 class Values(_KernelOp):
-    """`Values()(each, summed, x)`: the outputs of the packed program `each`, whose total is
-    `summed`.
-    """
+    """The outputs of the pointwise program at `x`: `Values()(pointwise, summed, x)`."""
 
     function = staticmethod(_values)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """Only `x` has a gradient: the two programs are data."""
+        """Say that only `x` has a gradient, since the two programs are data."""
         return [[False], [False], [True]]
 
     def pullback(
@@ -77,11 +83,12 @@ class Values(_KernelOp):
         outputs: Sequence[Variable],
         cotangents: Sequence[Variable],
     ) -> list[Variable]:
-        """The gradient in each input, given that in the output."""
-        in_x = Gradient()(*inputs, cotangents[0])
-        return [disconnected_type(), disconnected_type(), cast(Variable, in_x)]
+        """Return the gradient in each input, given the gradient in the output."""
+        gradient = Gradient()(*inputs, cotangents[0])
+        return [disconnected_type(), disconnected_type(), cast(Variable, gradient)]
 
 
 @register_funcify_default_op_cache_key(_KernelOp)
 def _compile(op: _KernelOp, **_: object) -> tuple[Callable[..., np.ndarray], int]:
+    """Give PyTensor's Numba backend an `Op`'s function, and the key to cache it by."""
     return numba_njit(type(op).function), SOURCE_KEY

@@ -30,11 +30,10 @@ class Space:
     likelihood's bounds.
 
     `basis` turns a point into unbounded parameters, and `places` gives each parameter's positions
-    in the vector. Its programs may use so many `cores`.
+    in the vector.
     """
 
-    def __init__(self, density: Density, priors: bool, cores: int = 1) -> None:
-        self.cores = cores
+    def __init__(self, density: Density, priors: bool) -> None:
         self.density, self.layout, self.size = density, density.layout, density.layout.size
         self.supports = {
             p.name: p.prior.support if priors else p.bounds for p in self.layout.parameters
@@ -107,7 +106,7 @@ class Space:
     def program(self, objective: Callable[[Expr, Expr], Expr]) -> Program:
         """`objective(parameters, log Jacobian)` as a function of the coordinates."""
         point = Tape().inputs(self.size)
-        return Program(point, objective(*self.constrained(linear(self.basis, point))), self.cores)
+        return Program(point, objective(*self.constrained(linear(self.basis, point))))
 
     def log_likelihood(self, x: Expr) -> Expr:
         """On the tape of `x`."""

@@ -1,5 +1,14 @@
-"""How many of some like sequences are in each state, at a cost that does not grow with their
-number.
+"""How many of a group of identical sequences are in each state, however large the group.
+
+This is forward filtering, backward sampling, applied to a count and not to one sequence. The
+filtered probabilities f[t] are the same for the whole group. The count is split among the states of
+the last step by a multinomial draw from f there. The number in state j at step t is then split
+among the states i of the step before, with probabilities in proportion to
+
+    f[t − 1, i] transition[t, i, j]
+
+A sequence may be a mixture over *nodes*, such as those of a quadrature over an individual random
+effect. Its count is then first split among the nodes, by their posterior probabilities.
 
 The loops index whole arrays, since Numba counts the references to every slice, at more cost than
 the arithmetic.
@@ -10,7 +19,7 @@ from numba import njit
 
 from resight.engine.caching import can_cache
 
-_MOST_DRAWN = 1e15  # a greater number is split in proportion
+_MAX_DRAWN_COUNT = 1e15  # a greater count is split in proportion
 
 
 @njit(cache=can_cache(), nogil=True)
@@ -26,81 +35,89 @@ def count_states(
     rng: np.random.Generator,
     at_random: bool,
 ) -> np.ndarray:
-    """Filter each sequence forwards, and then send its count backwards: split `at_random`, or else
-    in proportion.
+    """Filter each sequence forwards, and then send its count backwards through the states.
 
     Parameters
     ----------
-    transitions, emissions : (draws, matrices, states, states) and (draws, rows, states)
-        Both on the scale of probabilities.
+    transitions : (draws, matrices, states, states)
+    emissions : (draws, rows, states)
+        Probabilities, and not their logs.
     step, emission : (sequences, nodes, steps)
-        As `pooling.log_likelihoods` takes them, for each of the nodes that have these `weights`.
+        The matrix and the row of each step, as this package describes them, for each node.
+    weights : (nodes,)
+        The prior probability of each node.
     counts : (draws, sequences)
+        How many there are of each sequence.
     bins : (sequences, steps)
         Where each step is tallied, or −1 if it is not.
+    source : int
+        The state from which arrivals are counted.
+    rng : Generator
+    at_random : bool
+        Whether a count is split by a multinomial draw, or else in proportion.
 
     Returns
     -------
     (2, draws, bins, states)
         The number in each state; and of those, the number that have just come from the state
-        `source`, or begun.
+        `source`, or have just begun.
     """
-    (sequences, nodes, steps), size = step.shape, transitions.shape[-1]
-    tally = np.zeros((2, len(counts), bins.max() + 1, size))
-    filtered, by_node = np.zeros((nodes, steps, size)), np.zeros(nodes)
-    now, earlier, came, tails = (
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros(max(size, nodes)),
-    )
-    for i in range(sequences):
-        inside = np.flatnonzero(step[i, 0] >= 0)
-        first, last, own_step, own_emission = inside[0], inside[-1], step[i], emission[i]
-        for draw in range(len(counts)):
-            if not counts[draw, i] > 0:
+    sequence_count, node_count, step_count = step.shape
+    draw_count = len(counts)
+    state_count = transitions.shape[-1]
+    tally = np.zeros((2, draw_count, bins.max() + 1, state_count))
+
+    # Working space, which is made once.
+    filtered = np.zeros((node_count, step_count, state_count))
+    by_node = np.zeros(node_count)
+    current = np.zeros(state_count)  # the number in each state at this step
+    previous = np.zeros(state_count)  # and at the step before
+    origins = np.zeros(state_count)  # where those in one state came from
+    tails = np.zeros(max(state_count, node_count))
+
+    for sequence in range(sequence_count):
+        matrix_at = step[sequence]
+        row_at = emission[sequence]
+        inside = np.flatnonzero(matrix_at[0] >= 0)
+        first = inside[0]
+        last = inside[-1]
+        for draw in range(draw_count):
+            count = counts[draw, sequence]
+            if not count > 0:
                 continue
             moves = transitions[draw]
-            _filter(
-                moves,
-                emissions[draw],
-                own_step,
-                own_emission,
-                weights,
-                first,
-                last,
-                filtered,
-                by_node,
-            )
-            _split(counts[draw, i], by_node, tails, rng, at_random)
-            for node in range(nodes):
+            emits = emissions[draw]
+            _filter(moves, emits, matrix_at, row_at, weights, first, last, filtered, by_node)
+            _split(count, by_node, tails, rng, at_random)
+
+            for node in range(node_count):
                 if by_node[node] == 0:
                     continue
-                for state in range(size):
-                    now[state] = filtered[node, last, state]
-                _split(by_node[node], now, tails, rng, at_random)
+                for state in range(state_count):
+                    current[state] = filtered[node, last, state]
+                _split(by_node[node], current, tails, rng, at_random)
+
                 for t in range(last, first - 1, -1):
-                    for new in range(size):
-                        arrived = now[new]
-                        if arrived > 0 and t > first:
-                            ways = 0
-                            for old in range(size):
-                                came[old] = (
-                                    filtered[node, t - 1, old] * moves[own_step[node, t], old, new]
-                                )
-                                ways += came[old] > 0
-                            if ways > 1:
-                                _split(now[new], came, tails, rng, at_random)
-                            for old in range(size):
-                                if ways == 1 and came[old] > 0:
-                                    came[old] = now[new]
-                                earlier[old] += came[old]
-                            arrived = came[source]
-                        if now[new] > 0 and bins[i, t] >= 0:
-                            tally[0, draw, bins[i, t], new] += now[new]
-                            tally[1, draw, bins[i, t], new] += arrived
-                    for state in range(size):
-                        now[state], earlier[state] = earlier[state], 0
+                    matrix = matrix_at[node, t]
+                    tallied_in = bins[sequence, t]
+                    for new in range(state_count):
+                        present = current[new]
+                        if not present > 0:
+                            continue
+                        arrivals = present
+                        if t > first:
+                            for old in range(state_count):
+                                origins[old] = filtered[node, t - 1, old] * moves[matrix, old, new]
+                            _split_among_origins(present, origins, tails, rng, at_random)
+                            for old in range(state_count):
+                                previous[old] += origins[old]
+                            arrivals = origins[source]
+                        if tallied_in >= 0:
+                            tally[0, draw, tallied_in, new] += present
+                            tally[1, draw, tallied_in, new] += arrivals
+                    for state in range(state_count):
+                        current[state] = previous[state]
+                        previous[state] = 0
     return tally
 
 
@@ -108,59 +125,86 @@ def count_states(
 def _filter(
     moves: np.ndarray,
     emits: np.ndarray,
-    step: np.ndarray,
-    emission: np.ndarray,
+    matrix_at: np.ndarray,
+    row_at: np.ndarray,
     weights: np.ndarray,
     first: int,
     last: int,
     filtered: np.ndarray,
-    odds: np.ndarray,
+    node_odds: np.ndarray,
 ) -> None:
-    """For one sequence, fill in each state's chance given the emissions so far, and the `odds` of
-    each node.
+    """Run the forward algorithm on one sequence, from its `first` step to its `last`.
+
+    `filtered` (nodes, steps, states) is set to each state's probability given the emissions so far.
+    `node_odds` (nodes,) is set to the posterior probabilities of the nodes, up to a factor.
     """
-    nodes, _, size = filtered.shape
+    node_count, _, state_count = filtered.shape
     highest = -np.inf
-    for node in range(nodes):
-        odds[node] = 0  # as yet on the log scale
+    for node in range(node_count):
+        log_likelihood = 0.0
         for t in range(first, last + 1):
+            matrix = matrix_at[node, t]
+            row = row_at[node, t]
             scale = 0.0
-            for new in range(size):
-                chance = emits[emission[node, t], new]
-                if chance > 0 and t == first:
-                    chance *= moves[step[node, t], 0, new]
-                elif chance > 0:
+            for new in range(state_count):
+                joint = emits[row, new]
+                if joint > 0 and t == first:
+                    joint *= moves[matrix, 0, new]
+                elif joint > 0:
                     predicted = 0.0
-                    for old in range(size):
-                        predicted += filtered[node, t - 1, old] * moves[step[node, t], old, new]
-                    chance *= predicted
-                filtered[node, t, new] = chance
-                scale += chance
-            for new in range(size if scale > 0 else 0):
-                filtered[node, t, new] /= scale
-            if nodes > 1:
-                odds[node] += np.log(scale)
-        highest = max(highest, odds[node])
-    for node in range(nodes):
-        odds[node] = weights[node] * np.exp(odds[node] - highest)
+                    for old in range(state_count):
+                        predicted += filtered[node, t - 1, old] * moves[matrix, old, new]
+                    joint *= predicted
+                filtered[node, t, new] = joint
+                scale += joint
+            if scale > 0:
+                for new in range(state_count):
+                    filtered[node, t, new] /= scale
+            if node_count > 1:
+                log_likelihood += np.log(scale)
+        node_odds[node] = log_likelihood
+        highest = max(highest, log_likelihood)
+    for node in range(node_count):
+        node_odds[node] = weights[node] * np.exp(node_odds[node] - highest)
+
+
+@njit(inline="always")
+def _split_among_origins(
+    count: float, odds: np.ndarray, tails: np.ndarray, rng: np.random.Generator, at_random: bool
+) -> None:
+    """Split a count as `_split` does, but quickly in the common case of one possible origin."""
+    possible = 0
+    only_origin = 0
+    for origin in range(len(odds)):
+        if odds[origin] > 0:
+            possible += 1
+            only_origin = origin
+    if possible > 1:
+        _split(count, odds, tails, rng, at_random)
+    elif possible == 1:
+        odds[only_origin] = count
 
 
 @njit(cache=can_cache(), nogil=True)
 def _split(
     count: float, odds: np.ndarray, tails: np.ndarray, rng: np.random.Generator, at_random: bool
 ) -> None:
-    """Replace the odds with a multinomial draw, or with its mean."""
+    """Replace `odds` with a multinomial draw of size `count`, or else with the mean of that draw.
+
+    The draw is a series of binomials. `tails` is working space, for the sum of the odds from each
+    place on, which is added up afresh so that no subtraction rounds it.
+    """
     tail = 0.0
-    # the odds from each place on, which no subtraction has rounded
     for k in range(len(odds) - 1, -1, -1):
         tail += odds[k]
         tails[k] = tail
     for k in range(len(odds)):
         share = odds[k] / tails[k] if odds[k] > 0 and count > 0 else 0.0
-        if share == 0 or share >= 1 or not at_random or count > _MOST_DRAWN:
+        is_certain = share == 0 or share >= 1
+        if is_certain or not at_random or count > _MAX_DRAWN_COUNT:
             odds[k] = count * share
         elif count == 1:
-            odds[k] = rng.random() < share
+            odds[k] = 1.0 if rng.random() < share else 0.0
         else:
             odds[k] = rng.binomial(int(count), share)
         count -= odds[k]

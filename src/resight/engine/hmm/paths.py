@@ -1,8 +1,8 @@
 """Filtering, smoothing and decoding of single sequences, on numbers and without pooling.
 
-All take the arrays of `pooling.log_likelihoods`, with the emissions laid out in full:
-`transitions` (matrices, states, states), `step` (sequences, steps) and `log_emissions`
-(sequences, steps, states).
+These are the textbook algorithms (Rabiner 1989, Proceedings of the IEEE 77: 257–286). They take the
+arrays that this package describes, but with `log_emissions` laid out in full, as (sequences, steps,
+states).
 """
 
 from itertools import pairwise
@@ -12,67 +12,78 @@ import numpy as np
 
 
 class Filtered(NamedTuple):
-    """How likely each sequence is, and the probability of each state at each of its steps."""
+    """The likelihood of each sequence, and the probability of each state at each of its steps."""
 
     log_likelihood: np.ndarray  # (sequences,)
-    states: np.ndarray  # (sequences, steps, states), given the emissions so far
+    states: np.ndarray  # (sequences, steps, states)
 
 
 def forward(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> Filtered:
-    """The forward algorithm, rescaled at each step.
+    """Run the forward algorithm, and return each state's probability given the emissions so far.
 
-    An impossible sequence has a log-likelihood of −∞.
+    The vector is rescaled at each step. An impossible sequence has a log-likelihood of −∞.
     """
-    states, total = np.zeros(log_emissions.shape), np.zeros(len(step))
-    now = np.ones_like(states[:, 0])
+    filtered = np.zeros(log_emissions.shape)
+    log_likelihood = np.zeros(len(step))
+    current = np.ones_like(filtered[:, 0])
     for t in range(step.shape[1]):
-        on = np.flatnonzero(step[:, t] >= 0)
-        predicted = (now[on, None, :] @ transitions[step[on, t]])[:, 0]
-        joint = predicted * np.exp(log_emissions[on, t])
-        scale = joint.sum(1, keepdims=True)
-        states[on, t] = now[on] = joint / np.where(scale > 0, scale, 1)
+        active = np.flatnonzero(step[:, t] >= 0)
+        matrices = transitions[step[active, t]]
+        predicted = (current[active, None, :] @ matrices)[:, 0]
+        joint = predicted * np.exp(log_emissions[active, t])
+        scale = joint.sum(axis=1, keepdims=True)
+        current[active] = joint / np.where(scale > 0, scale, 1)
+        filtered[active, t] = current[active]
         with np.errstate(divide="ignore"):
-            total[on] += np.log(scale[:, 0])
-    return Filtered(total, states)
+            log_likelihood[active] += np.log(scale[:, 0])
+    return Filtered(log_likelihood, filtered)
 
 
 def smooth(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> Filtered:
-    """As `forward`, but with each state's probability given the whole sequence."""
-    total, states = forward(transitions, step, log_emissions)
+    """Run the forward-backward algorithm, and return each state's probability given all steps."""
+    log_likelihood, states = forward(transitions, step, log_emissions)
+    is_inside = step >= 0
     for t in range(step.shape[1] - 1, 0, -1):
-        on = np.flatnonzero((step[:, t] >= 0) & (step[:, t - 1] >= 0))
-        joint = states[on, t - 1, :, None] * transitions[step[on, t]]
-        predicted = joint.sum(1, keepdims=True)
-        # (sequences, state before, state now)
-        given_next = joint / np.where(predicted > 0, predicted, 1)
-        states[on, t - 1] = (given_next * states[on, t, None, :]).sum(2)
-    return Filtered(total, states)
+        active = np.flatnonzero(is_inside[:, t] & is_inside[:, t - 1])
+        # These arrays are (sequences, state before, state now).
+        joint = states[active, t - 1, :, None] * transitions[step[active, t]]
+        predicted = joint.sum(axis=1, keepdims=True)
+        before_given_now = joint / np.where(predicted > 0, predicted, 1)
+        smoothed_joint = before_given_now * states[active, t, None, :]
+        states[active, t - 1] = smoothed_joint.sum(axis=2)
+    return Filtered(log_likelihood, states)
 
 
 def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> np.ndarray:
-    """The most probable path of each sequence (Viterbi), of shape (sequences, steps), with −1
-    outside it.
+    """Return the most probable path of each sequence, by the Viterbi algorithm.
+
+    The result has the shape (sequences, steps), and is −1 outside a sequence.
     """
     with np.errstate(divide="ignore"):
         log_transitions = np.log(transitions)
-    best, came_from = np.zeros_like(log_emissions[:, 0]), np.zeros(log_emissions.shape, int)
-    for t in range(step.shape[1]):
-        on = np.flatnonzero(step[:, t] >= 0)
-        scores = best[on, :, None] + log_transitions[step[on, t]]
-        best[on] = scores.max(1) + log_emissions[on, t]
-        came_from[on, t] = scores.argmax(1)
-    path, state = np.full(step.shape, -1), best.argmax(1)
-    for t in reversed(range(step.shape[1])):
-        on = np.flatnonzero(step[:, t] >= 0)
-        path[on, t] = state[on]
-        state[on] = came_from[on, t, state[on]]
+    step_count = step.shape[1]
+    best_score = np.zeros_like(log_emissions[:, 0])
+    came_from = np.zeros(log_emissions.shape, int)
+    for t in range(step_count):
+        active = np.flatnonzero(step[:, t] >= 0)
+        scores = best_score[active, :, None] + log_transitions[step[active, t]]
+        best_score[active] = scores.max(axis=1) + log_emissions[active, t]
+        came_from[active, t] = scores.argmax(axis=1)
+
+    path = np.full(step.shape, -1)
+    state = best_score.argmax(axis=1)
+    for t in reversed(range(step_count)):
+        active = np.flatnonzero(step[:, t] >= 0)
+        path[active, t] = state[active]
+        state[active] = came_from[active, t, state[active]]
     return path
 
 
 def choose(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One column for each row of `probabilities` (rows, options). A row need not add up to 1."""
-    # NumPy is slow along a short last axis
+    """Draw one column for each row of `probabilities` (rows, options). A row need not sum to 1."""
+    # NumPy's `cumsum` is slow along a short last axis.
     cumulative = np.array(probabilities.T, float, order="C")
-    for before, option in pairwise(cumulative):
-        option += before
-    return (cumulative <= rng.random(len(probabilities)) * cumulative[-1]).sum(0)
+    for previous, option in pairwise(cumulative):
+        option += previous
+    threshold = rng.random(len(probabilities)) * cumulative[-1]
+    return (cumulative <= threshold).sum(axis=0)

@@ -1,38 +1,48 @@
-"""A `CUBICS`: for each operand, a function of its own that is a cubic between one whole number and
-the next.
+"""A run of `CUBICS`, forwards and backwards: a piecewise cubic function of each operand.
 
-The table is of float64: the number of pieces, and then (operands, pieces, 4) coefficients of the
-powers of the distance from each piece's start. The first piece begins at 0. It and the last go on
-for ever.
+Each operand has a function of its own, which is a cubic between one whole number and the next. The
+first piece begins at 0. The first and the last go on for ever.
+
+The table is of float64. It holds the number of pieces, and then the coefficients (operands, pieces,
+4) of the rising powers of the distance from each piece's start.
 """
 
 from resight.engine.kernel.lanes import inlined
-from resight.engine.kernel.memory import Pointer, as_numbers, beyond, signed, width_of
+from resight.engine.kernel.memory import Pointer, as_int, as_numbers, offset, width_of
+
+_COEFFICIENTS = 4
 
 
 @inlined
-def _piece(table: Pointer, k: int, x: float) -> tuple[Pointer, float]:
-    """The coefficients for operand `k` at `x`, and the distance."""
-    pieces = as_numbers(table)[0]
-    piece = signed(min(x, pieces - 1) if x > 0 else 0.0)
-    return beyond(as_numbers(table), 1 + 4 * (k * signed(pieces) + piece)), x - piece
+def _find_piece(table: Pointer, k: int, x: float) -> tuple[Pointer, float]:
+    """Return the coefficients of operand k's cubic at `x`, and the distance from its start."""
+    numbers = as_numbers(table)
+    piece_count = numbers[0]
+    piece = as_int(min(x, piece_count - 1) if x > 0 else 0.0)
+    row = k * as_int(piece_count) + piece
+    return offset(numbers, 1 + _COEFFICIENTS * row), x - piece
 
 
 @inlined
 def forward(start: int, stop: int, table: Pointer, operands: Pointer, value: Pointer) -> None:
-    """Work out these nodes: of numbers, or of `Lanes` one lane at a time."""
-    numbers, width = as_numbers(value), width_of(value)
+    """Set the values of the nodes from `start` up to `stop`, one lane at a time."""
+    numbers = as_numbers(value)
+    width = width_of(value)
     for k in range(stop - start):
+        operand = as_int(operands[k])
+        node = start + k
         for lane in range(width):
-            c, t = _piece(table, k, numbers[signed(operands[k]) * width + lane])
-            numbers[(start + k) * width + lane] = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+            c, t = _find_piece(table, k, numbers[operand * width + lane])
+            numbers[node * width + lane] = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
 
 
 @inlined
 def backward(
     start: int, stop: int, table: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """Hand their adjoints on to the operands."""
+    """Pass the adjoints of the nodes from `start` up to `stop` back to their operands."""
     for k in range(stop - start):
-        c, t = _piece(table, k, value[operands[k]])
-        adjoint[operands[k]] += adjoint[start + k] * (c[1] + t * (2 * c[2] + t * 3 * c[3]))
+        operand = operands[k]
+        c, t = _find_piece(table, k, value[operand])
+        slope = c[1] + t * (2 * c[2] + t * 3 * c[3])
+        adjoint[operand] += adjoint[start + k] * slope

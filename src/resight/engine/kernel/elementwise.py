@@ -1,34 +1,41 @@
-"""A run of one elementwise operation, forwards and backwards: on numbers, or on `Lanes` of animals
-or of draws.
+"""A run of one elementwise operation, forwards and backwards.
+
+The same source serves plain numbers, `Lanes` of animals and `Lanes` of draws. In every function the
+run is the nodes from `start` up to `stop`, and node k has the operands `a[k]` and `b[k]`.
 """
 
-import math
-
-import numpy as np
-
-from resight.engine.kernel import functions as f
 from resight.engine.kernel.encoding import (
     ADD,
     EXP,
     EXPIT,
-    LEAST_SCALE,
     LOG,
     LOG_GAMMA,
     MAX,
+    MIN_SCALE,
     MUL,
     ONE,
     RECIPROCAL,
     SCALING,
     SUB,
 )
-from resight.engine.kernel.lanes import inlined, spread
+from resight.engine.kernel.functions import (
+    digamma,
+    exp,
+    expit,
+    if_at_most,
+    log,
+    log_gamma,
+    log_rising,
+    log_rising_slope,
+    unless_zero,
+)
+from resight.engine.kernel.lanes import broadcast, inlined
 from resight.engine.kernel.memory import Pointer, as_numbers, width_of
 
 
 @inlined
 def forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer) -> None:
-    """Work out the nodes from `start` up to `stop`, whose operands are in `a` and `b`."""
-    width = width_of(value)
+    """Set the values of a run's nodes."""
     if op == MUL:
         for k in range(start, stop):
             value[k] = value[a[k]] * value[b[k]]
@@ -40,28 +47,25 @@ def forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Point
             value[k] = value[a[k]] - value[b[k]]
     elif op == MAX:
         for k in range(start, stop):
-            value[k] = f.if_at_most(value[a[k]], value[b[k]], value[b[k]], value[a[k]])
+            left = value[a[k]]
+            right = value[b[k]]
+            value[k] = if_at_most(left, right, right, left)
     elif op == SCALING:
         for k in range(start, stop):
-            value[k] = 1.0 / f.if_at_most(value[a[k]], LEAST_SCALE, LEAST_SCALE, value[a[k]])
+            scale = value[a[k]]
+            value[k] = 1.0 / if_at_most(scale, MIN_SCALE, MIN_SCALE, scale)
     elif op <= RECIPROCAL:
-        _of_one_operand(op, start, stop, a, value)
+        _unary_forward(op, start, stop, a, value)
     else:
-        numbers = as_numbers(value)
-        for j in range(start * width, stop * width):
-            x, n = (
-                numbers[a[j // width] * width + j % width],
-                numbers[b[j // width] * width + j % width],
-            )
-            numbers[j] = (
-                (math.lgamma(x) if x > 0 else np.nan) if op == LOG_GAMMA else f.rising(x, n)
-            )
+        _gamma_forward(op, start, stop, a, b, value)
 
 
 @inlined
-def _of_one_operand(op: int, start: int, stop: int, a: Pointer, value: Pointer) -> None:
-    """Plain numbers are first put side by side, so that LLVM makes vector instructions of those
-    loops too.
+def _unary_forward(op: int, start: int, stop: int, a: Pointer, value: Pointer) -> None:
+    """Set the values of a run of `EXPIT`, `EXP`, `LOG` or `RECIPROCAL`.
+
+    Operands that are plain numbers are first copied side by side, so that LLVM makes vector
+    instructions of those loops too.
     """
     in_place = width_of(value) == 1
     if in_place:
@@ -69,27 +73,45 @@ def _of_one_operand(op: int, start: int, stop: int, a: Pointer, value: Pointer) 
             value[k] = value[a[k]]
     if op == EXPIT:
         for k in range(start, stop):
-            value[k] = f.expit(value[k if in_place else a[k]])
+            operand = k if in_place else a[k]
+            value[k] = expit(value[operand])
     elif op == EXP:
         for k in range(start, stop):
-            value[k] = f.exp(value[k if in_place else a[k]])
+            operand = k if in_place else a[k]
+            value[k] = exp(value[operand])
     elif op == LOG:
         for k in range(start, stop):
-            value[k] = f.log(value[k if in_place else a[k]])
+            operand = k if in_place else a[k]
+            value[k] = log(value[operand])
     else:
         for k in range(start, stop):
-            value[k] = 1.0 / value[k if in_place else a[k]]
+            operand = k if in_place else a[k]
+            value[k] = 1.0 / value[operand]
 
 
 @inlined
-def taken(adjoint: Pointer, k: int) -> float:
-    """A node's adjoint.
+def _gamma_forward(op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer) -> None:
+    """Set the values of a run of `LOG_GAMMA` or `LOG_RISING`, one lane at a time."""
+    numbers = as_numbers(value)
+    width = width_of(value)
+    for k in range(start, stop):
+        for lane in range(width):
+            x = numbers[a[k] * width + lane]
+            n = numbers[b[k] * width + lane]
+            result = log_gamma(x) if op == LOG_GAMMA else log_rising(x, n)
+            numbers[k * width + lane] = result
 
-    `Lanes` are left at zero for the next block, which costs least while they are at hand.
+
+@inlined
+def take_adjoint(adjoint: Pointer, node: int) -> float:
+    """Return a node's adjoint.
+
+    An adjoint of `Lanes` is also reset to zero for the next block, which costs least while it is
+    in the cache.
     """
-    seed = adjoint[k]
+    seed = adjoint[node]
     if width_of(adjoint) > 1:
-        adjoint[k] = spread(0.0, adjoint)
+        adjoint[node] = broadcast(0.0, adjoint)
     return seed
 
 
@@ -97,50 +119,80 @@ def taken(adjoint: Pointer, k: int) -> float:
 def backward(
     op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """Hand the adjoints of those nodes on to their operands."""
-    last_first = range(stop - 1, start - 1, -1)
+    """Add the adjoint of each of a run's nodes, times its derivative, to those of its operands."""
+    last_to_first = range(stop - 1, start - 1, -1)
     if op == MUL:
-        for k in last_first:
-            seed, left, right = taken(adjoint, k), a[k], b[k]
-            adjoint[left] += f.unless_zero(seed, seed * value[right])
-            adjoint[right] += f.unless_zero(seed, seed * value[left])
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
+            left = a[k]
+            right = b[k]
+            adjoint[left] += unless_zero(seed, seed * value[right])
+            adjoint[right] += unless_zero(seed, seed * value[left])
     elif op == ADD:
-        for k in last_first:
-            seed = taken(adjoint, k)
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
             adjoint[a[k]] += seed
             adjoint[b[k]] += seed
     elif op == SUB:
-        for k in last_first:
-            seed = taken(adjoint, k)
-            if a[k] != ONE:
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
+            if a[k] != ONE:  # many are 1 − p, and nothing reads the adjoint of 1
                 adjoint[a[k]] += seed
             adjoint[b[k]] -= seed
     elif op == MAX:
-        for k in last_first:
-            seed, zero = taken(adjoint, k), spread(0.0, value)
-            adjoint[a[k]] += f.if_at_most(value[a[k]], value[b[k]], zero, seed)
-            adjoint[b[k]] += f.if_at_most(value[a[k]], value[b[k]], seed, zero)
+        zero = broadcast(0.0, value)
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
+            left_value = value[a[k]]
+            right_value = value[b[k]]
+            adjoint[a[k]] += if_at_most(left_value, right_value, zero, seed)
+            adjoint[b[k]] += if_at_most(left_value, right_value, seed, zero)
     elif op == LOG:
-        for k in last_first:
-            seed = taken(adjoint, k)
-            adjoint[a[k]] += f.unless_zero(seed, seed / value[a[k]])
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
+            operand = a[k]
+            adjoint[operand] += unless_zero(seed, seed / value[operand])
     elif op == SCALING:
-        for k in last_first:
-            taken(adjoint, k)
+        for k in last_to_first:
+            take_adjoint(adjoint, k)
     elif op <= RECIPROCAL:
-        for k in last_first:
-            seed, y = taken(adjoint, k), value[k]
-            slope = y if op == EXP else y * (1.0 - y) if op == EXPIT else 0.0 - y * y
-            adjoint[a[k]] += f.unless_zero(seed, seed * slope)
+        for k in last_to_first:
+            seed = take_adjoint(adjoint, k)
+            slope = _slope_from_result(op, value[k])
+            adjoint[a[k]] += unless_zero(seed, seed * slope)
     else:
-        numbers, seeds, width = as_numbers(value), as_numbers(adjoint), width_of(value)
-        for j in range(stop * width - 1, start * width - 1, -1):
-            if seeds[j] != 0:
-                x, n = a[j // width] * width + j % width, b[j // width] * width + j % width
-                slope = (
-                    f.digamma(numbers[x])
-                    if op == LOG_GAMMA
-                    else f.rising_slope(numbers[x], numbers[n])
-                )
-                seeds[x] += seeds[j] * slope
-                seeds[j] = 0.0
+        _gamma_backward(op, start, stop, a, b, value, adjoint)
+
+
+@inlined
+def _slope_from_result(op: int, result: float) -> float:
+    """Return the derivative of an `EXP`, an `EXPIT` or a `RECIPROCAL`, given its result."""
+    if op == EXP:
+        return result
+    if op == EXPIT:
+        return result * (1.0 - result)
+    return 0.0 - result * result
+
+
+@inlined
+def _gamma_backward(
+    op: int, start: int, stop: int, a: Pointer, b: Pointer, value: Pointer, adjoint: Pointer
+) -> None:
+    """Pass back the adjoints of a run of `LOG_GAMMA` or `LOG_RISING`, one lane at a time.
+
+    The second operand of a `LOG_RISING` is data, and gets none.
+    """
+    numbers = as_numbers(value)
+    adjoints = as_numbers(adjoint)
+    width = width_of(value)
+    for k in range(stop - 1, start - 1, -1):
+        for lane in range(width):
+            result = k * width + lane
+            if adjoints[result] == 0:
+                continue
+            operand = a[k] * width + lane
+            x = numbers[operand]
+            n = numbers[b[k] * width + lane]
+            slope = digamma(x) if op == LOG_GAMMA else log_rising_slope(x, n)
+            adjoints[operand] += adjoints[result] * slope
+            adjoints[result] = 0.0

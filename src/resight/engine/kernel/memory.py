@@ -1,12 +1,13 @@
-"""Pointers for compiled code.
+"""Raw pointers for compiled code.
 
-An array's count of references costs more than a short run's arithmetic; these have none.
+Numba counts the references to an array, which costs more than a short run's arithmetic. A pointer
+has no such count.
 
 A pointer does not keep its array alive, and no index is checked. So an array that is made in
-compiled code must be given to `keep_until_here` after the last use of its pointer.
+compiled code must be given to `keep_alive` after the last use of its pointer.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,86 +16,113 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
-from resight.engine.kernel.lanes import LANES, LANES_TYPE, VECTOR, Typed, compiled, intrinsic
+from resight.engine.kernel.lanes import (
+    LANES,
+    LANES_TYPE,
+    VECTOR,
+    Arguments,
+    Intrinsic,
+    compiled,
+    intrinsic,
+)
 
-# to words, numbers or `Lanes`. Only compiled code holds one, and it reads and writes by index
+# A pointer to 32-bit words, numbers or `Lanes`. Only compiled code holds one, and it reads and
+# writes by index.
 type Pointer = Any
 
-_BYTES = 8 * LANES
-signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # in compiled code that is what an int is
+_NUMBER_BYTES = 8
+_VECTOR_BYTES = _NUMBER_BYTES * LANES
+
+# Turns an unsigned word, or a float, into the int of compiled code.
+as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 @intrinsic
-def start_of(_: object, array: types.Array) -> Typed:
-    """A pointer to the elements of a contiguous array."""
+def pointer_to(_: object, array: types.Array) -> Intrinsic:
+    """Return a pointer to the elements of a contiguous array."""
 
     def write(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Arguments
     ) -> ir.Value:
-        return context.make_array(array)(context, builder, values[0]).data
+        structure = context.make_array(array)
+        return structure(context, builder, args[0]).data
 
     return types.CPointer(array.dtype)(array), write
 
 
 @intrinsic
-def keep_until_here(_: object, arrays: types.Type) -> Typed:
-    """Use an array, or a tuple of them, so that Numba does not free it sooner."""
-    return types.none(arrays), lambda context, *_: context.get_dummy_value()
+def keep_alive(_: object, arrays: types.Type) -> Intrinsic:
+    """Use an array, or a tuple of arrays, so that Numba does not free it before this call."""
+
+    def write(context: BaseContext, *_: object) -> ir.Value:
+        return context.get_dummy_value()
+
+    return types.none(arrays), write
 
 
 @intrinsic
-def beyond(_: object, pointer: types.CPointer, count: types.Integer) -> Typed:
-    """A pointer to so many elements further on."""
-    return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(
-        values[0], [values[1]]
-    )
+def offset(_: object, pointer: types.CPointer, count: types.Integer) -> Intrinsic:
+    """Return a pointer to `count` elements further on."""
+
+    def write(_: BaseContext, builder: ir.IRBuilder, __: Signature, args: Arguments) -> ir.Value:
+        address, elements = args
+        return builder.gep(address, [elements])
+
+    return pointer(pointer, types.int64), write
 
 
-def _as(kind: types.Type, pointer: types.CPointer) -> Typed:
-    def write(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        return builder.bitcast(values[0], context.get_value_type(types.CPointer(kind)))
-
-    return types.CPointer(kind)(pointer), write
-
-
-@intrinsic
-def as_numbers(_: object, pointer: types.CPointer) -> Typed:
-    """The same memory as plain numbers."""
-    return _as(types.float64, pointer)
-
-
-@intrinsic
-def as_lanes(_: object, pointer: types.CPointer) -> Typed:
-    """The same memory as `Lanes`. It must be `aligned`."""
-    return _as(LANES_TYPE, pointer)
-
-
-@intrinsic
-def width_of(_: object, pointer: types.CPointer) -> Typed:
-    """How many numbers each element holds."""
-    return types.int64(pointer), lambda *_: ir.IntType(64)(
-        LANES if pointer.dtype == LANES_TYPE else 1
-    )
-
-
-@intrinsic
-def load(_: object, numbers: types.CPointer, row: types.Integer) -> Typed:
-    """One row of `LANES` numbers, which need not be aligned."""
+def _cast(pointer: types.CPointer, element_type: types.Type) -> Intrinsic:
+    """Define an intrinsic that reads a pointer's memory as elements of another type."""
+    result_type = types.CPointer(element_type)
 
     def write(
-        _: BaseContext, builder: ir.IRBuilder, __: Signature, values: Sequence[ir.Value]
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Arguments
     ) -> ir.Value:
-        return builder.load(
-            builder.gep(builder.bitcast(values[0], VECTOR.as_pointer()), [values[1]]), align=8
-        )
+        return builder.bitcast(args[0], context.get_value_type(result_type))
+
+    return result_type(pointer), write
+
+
+@intrinsic
+def as_numbers(_: object, pointer: types.CPointer) -> Intrinsic:
+    """Return a pointer to the same memory, as plain numbers."""
+    return _cast(pointer, types.float64)
+
+
+@intrinsic
+def _as_lanes(_: object, pointer: types.CPointer) -> Intrinsic:
+    """Return a pointer to the same memory, which must be aligned, as `Lanes`."""
+    return _cast(pointer, LANES_TYPE)
+
+
+@intrinsic
+def width_of(_: object, pointer: types.CPointer) -> Intrinsic:
+    """Return how many numbers each of a pointer's elements holds: 1 or `LANES`."""
+    width = LANES if pointer.dtype == LANES_TYPE else 1
+
+    def write(*_: object) -> ir.Value:
+        return ir.IntType(64)(width)
+
+    return types.int64(pointer), write
+
+
+@intrinsic
+def load_lanes(_: object, numbers: types.CPointer, row: types.Integer) -> Intrinsic:
+    """Return one row of a table (rows, LANES) of numbers, which need not be aligned."""
+
+    def write(_: BaseContext, builder: ir.IRBuilder, __: Signature, args: Arguments) -> ir.Value:
+        table, index = args
+        rows = builder.bitcast(table, VECTOR.as_pointer())
+        return builder.load(builder.gep(rows, [index]), align=_NUMBER_BYTES)
 
     return LANES_TYPE(numbers, types.int64), write
 
 
 @compiled
-def aligned(count: int) -> tuple[np.ndarray, Pointer]:
-    """An array of zeros, and a pointer to so many `Lanes` within it."""
+def aligned_zeros(count: int) -> tuple[np.ndarray, Pointer]:
+    """Return an array of zeros, and a pointer to `count` aligned `Lanes` within it."""
     array = np.zeros((count + 1) * LANES)
-    return array, as_lanes(beyond(start_of(array), -np.int64(array.ctypes.data) % _BYTES // 8))
+    address = np.int64(array.ctypes.data)
+    padding = -address % _VECTOR_BYTES // _NUMBER_BYTES
+    first_aligned = offset(pointer_to(array), padding)
+    return array, _as_lanes(first_aligned)

@@ -1,116 +1,136 @@
-"""Sums of products, forwards and backwards: sparse ones, or `DOT`, and dense ones, or `PRODUCT`."""
+"""Sums of products, forwards and backwards: sparse ones (`DOT`) and dense ones (`PRODUCT`).
+
+In every function the run is the nodes from `start` up to `stop`.
+
+The operands of a `DOT` are pairs of nodes. Its node `start + row` is the sum of the products of the
+pairs from `bounds[row]` up to `bounds[row + 1]`.
+
+The operands of a `PRODUCT` are two matrices of nodes, (rows, inner) and then (inner, columns), each
+row by row. Its `shape` is (rows, inner, columns), and its nodes are the product, row by row.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from resight.engine.kernel.lanes import LANES, compiled, inlined, spread
+from resight.engine.kernel.lanes import LANES, broadcast, compiled, inlined
 from resight.engine.kernel.memory import (
     Pointer,
-    aligned,
+    aligned_zeros,
+    as_int,
     as_numbers,
-    beyond,
-    keep_until_here,
-    signed,
-    start_of,
+    keep_alive,
+    offset,
+    pointer_to,
 )
 
 
 @inlined
 def dot_forward(start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer) -> None:
-    """Work out these nodes. Each sums the products of the pairs of `operands` within its `bounds`.
+    """Set the values of a run of `DOT` or `LINEAR`.
 
-    Two sums at once hide each other's waits.
+    The even and the odd pairs have separate sums, so that neither addition waits for the other.
     """
     for row in range(stop - start):
-        pairs, left = beyond(operands, 2 * bounds[row]), signed(bounds[row + 1] - bounds[row])
-        even = odd = spread(0.0, value)
-        while left > 1:
-            even += value[pairs[0]] * value[pairs[1]]
-            odd += value[pairs[2]] * value[pairs[3]]
-            pairs, left = beyond(pairs, 4), left - 2
-        if left:
-            even += value[pairs[0]] * value[pairs[1]]
-        value[start + row] = even + odd
+        pairs = offset(operands, 2 * bounds[row])
+        remaining = as_int(bounds[row + 1] - bounds[row])
+        even_sum = broadcast(0.0, value)
+        odd_sum = broadcast(0.0, value)
+        while remaining > 1:
+            even_sum += value[pairs[0]] * value[pairs[1]]
+            odd_sum += value[pairs[2]] * value[pairs[3]]
+            pairs = offset(pairs, 4)
+            remaining -= 2
+        if remaining:
+            even_sum += value[pairs[0]] * value[pairs[1]]
+        value[start + row] = even_sum + odd_sum
 
 
 @inlined
 def dot_backward(
     start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """Hand their adjoints on to the operands."""
+    """Pass the adjoints of a run of `DOT` back to its operands."""
     for row in range(stop - start):
-        pairs, left = beyond(operands, 2 * bounds[row]), signed(bounds[row + 1] - bounds[row])
+        pairs = offset(operands, 2 * bounds[row])
+        remaining = as_int(bounds[row + 1] - bounds[row])
         seed = adjoint[start + row]
-        while left > 1:
-            _hand_on(seed, pairs[0], pairs[1], value, adjoint)
-            _hand_on(seed, pairs[2], pairs[3], value, adjoint)
-            pairs, left = beyond(pairs, 4), left - 2
-        if left:
-            _hand_on(seed, pairs[0], pairs[1], value, adjoint)
+        while remaining > 1:
+            _pair_backward(seed, pairs[0], pairs[1], value, adjoint)
+            _pair_backward(seed, pairs[2], pairs[3], value, adjoint)
+            pairs = offset(pairs, 4)
+            remaining -= 2
+        if remaining:
+            _pair_backward(seed, pairs[0], pairs[1], value, adjoint)
+
+
+@inlined
+def _pair_backward(seed: float, a: int, b: int, value: Pointer, adjoint: Pointer) -> None:
+    """Pass the adjoint of the product of the nodes `a` and `b` back to both."""
+    slope_in_a = value[b]
+    slope_in_b = value[a]
+    adjoint[a] += seed * slope_in_a
+    adjoint[b] += seed * slope_in_b
 
 
 @inlined
 def linear_backward(
     start: int, stop: int, bounds: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """The same, where the first of each pair is a constant.
+    """Pass the adjoints of a run of `LINEAR` back to the second node of each pair.
 
-    Many are one constant, and would wait for its adjoint.
+    The first node of each pair is a constant, which needs no adjoint. Many pairs have the same
+    constant, and would otherwise wait for each other to add to it.
     """
     for row in range(stop - start):
         seed = adjoint[start + row]
-        for k in range(signed(bounds[row]), signed(bounds[row + 1])):
-            pair = beyond(operands, 2 * k)
-            adjoint[pair[1]] += seed * value[pair[0]]
-
-
-@inlined
-def _hand_on(seed: float, a: int, b: int, value: Pointer, adjoint: Pointer) -> None:
-    by_a, by_b = value[b], value[a]
-    adjoint[a] += seed * by_a
-    adjoint[b] += seed * by_b
+        for k in range(as_int(bounds[row]), as_int(bounds[row + 1])):
+            pair = offset(operands, 2 * k)
+            weight = value[pair[0]]
+            adjoint[pair[1]] += seed * weight
 
 
 class _Matrix(NamedTuple):
-    """The node in row i and column j is `nodes[i * down + j * across]`."""
+    """A matrix of nodes, which `_node` reads."""
 
     nodes: Pointer
     rows: int
     columns: int
-    down: int
-    across: int
+    row_stride: int
+    column_stride: int
 
 
 @compiled
 def product_forward(
     start: int, stop: int, shape: Pointer, operands: Pointer, value: Pointer
 ) -> None:
-    """Work out these nodes: a matrix (rows, inner) times one (inner, columns), both of which are
-    `operands`.
-    """
-    made = _counting(start, stop)
-    left, right, result = _matrices(shape, operands, start_of(made))
+    """Set the values of a run of `PRODUCT`."""
+    nodes = _node_range(start, stop)
+    left, right, result = _matrices(shape, operands, pointer_to(nodes))
     for k in range(start, stop):
         value[k] = 0.0
     _add_product(value, result, value, left, value, right)
-    keep_until_here(made)
+    keep_alive(nodes)
 
 
 @compiled
 def product_backward(
     start: int, stop: int, shape: Pointer, operands: Pointer, value: Pointer, adjoint: Pointer
 ) -> None:
-    """Hand their adjoints on to the operands."""
-    made = _counting(start, stop)
-    left, right, result = _matrices(shape, operands, start_of(made))
+    """Pass the adjoints of a run of `PRODUCT` back to its operands.
+
+    If C = A B and C has the adjoint G, then A gains G Bᵀ and B gains Aᵀ G.
+    """
+    nodes = _node_range(start, stop)
+    left, right, result = _matrices(shape, operands, pointer_to(nodes))
     _add_product(adjoint, left, adjoint, result, value, _transposed(right))
     _add_product(adjoint, right, value, _transposed(left), adjoint, result)
-    keep_until_here(made)
+    keep_alive(nodes)
 
 
 @inlined
-def _counting(start: int, stop: int) -> np.ndarray:
+def _node_range(start: int, stop: int) -> np.ndarray:
+    """Return the nodes from `start` up to `stop`, as words."""
     nodes = np.empty(stop - start, np.uint32)
     for k in range(stop - start):
         nodes[k] = start + k
@@ -118,50 +138,76 @@ def _counting(start: int, stop: int) -> np.ndarray:
 
 
 @inlined
-def _matrices(shape: Pointer, operands: Pointer, made: Pointer) -> tuple[_Matrix, _Matrix, _Matrix]:
-    rows, inner, columns = signed(shape[0]), signed(shape[1]), signed(shape[2])
-    left = _Matrix(operands, rows, inner, inner, 1)
-    right = _Matrix(beyond(operands, rows * inner), inner, columns, columns, 1)
-    return left, right, _Matrix(made, rows, columns, columns, 1)
+def _matrices(
+    shape: Pointer, operands: Pointer, result_nodes: Pointer
+) -> tuple[_Matrix, _Matrix, _Matrix]:
+    """Return the left factor, the right factor and the result of a `PRODUCT`."""
+    rows = as_int(shape[0])
+    inner = as_int(shape[1])
+    columns = as_int(shape[2])
+    right_nodes = offset(operands, rows * inner)
+    left = _Matrix(operands, rows, inner, row_stride=inner, column_stride=1)
+    right = _Matrix(right_nodes, inner, columns, row_stride=columns, column_stride=1)
+    result = _Matrix(result_nodes, rows, columns, row_stride=columns, column_stride=1)
+    return left, right, result
 
 
 @inlined
 def _transposed(matrix: _Matrix) -> _Matrix:
-    return _Matrix(matrix.nodes, matrix.columns, matrix.rows, matrix.across, matrix.down)
+    return _Matrix(
+        nodes=matrix.nodes,
+        rows=matrix.columns,
+        columns=matrix.rows,
+        row_stride=matrix.column_stride,
+        column_stride=matrix.row_stride,
+    )
 
 
 @inlined
-def _node(matrix: _Matrix, i: int, j: int) -> int:
-    return matrix.nodes[i * matrix.down + j * matrix.across]
+def _node(matrix: _Matrix, row: int, column: int) -> int:
+    """Return the node at one place in a matrix."""
+    return matrix.nodes[row * matrix.row_stride + column * matrix.column_stride]
 
 
 @compiled
 def _add_product(
-    into: Pointer,
+    result_numbers: Pointer,
     result: _Matrix,
-    of_left: Pointer,
+    left_numbers: Pointer,
     left: _Matrix,
-    of_right: Pointer,
+    right_numbers: Pointer,
     right: _Matrix,
 ) -> None:
-    """By strips of `LANES` columns, which stay in cache; and by pairs of rows, which hide each
-    other's waits.
+    """Add `left` times `right` to `result`. Each matrix indexes its own array of numbers.
+
+    The right factor is taken in strips of `LANES` columns, which stay in the cache. The left is
+    taken in pairs of rows, so that neither row's additions wait for the other's.
     """
-    array, strip = aligned(right.rows + 2)
-    sums = beyond(strip, right.rows)
-    for first in range(0, right.columns, LANES):
-        width = min(LANES, right.columns - first)
-        for k in range(right.rows):
-            for j in range(width):
-                as_numbers(strip)[k * LANES + j] = of_right[_node(right, k, first + j)]
-        for i in range(0, left.rows, 2):
-            below = min(i + 1, left.rows - 1)
-            upper = lower = spread(0.0, strip)
-            for k in range(right.rows):
-                upper += strip[k] * of_left[_node(left, i, k)]
-                lower += strip[k] * of_left[_node(left, below, k)]
-            sums[0], sums[1] = upper, lower
-            for row in range(i, below + 1):
-                for j in range(width):
-                    into[_node(result, row, first + j)] += as_numbers(sums)[(row - i) * LANES + j]
-    keep_until_here(array)
+    inner = right.rows
+    memory, strip = aligned_zeros(inner + 2)
+    sums = offset(strip, inner)  # of the two rows
+    strip_numbers = as_numbers(strip)
+    sum_numbers = as_numbers(sums)
+    for first_column in range(0, right.columns, LANES):
+        width = min(LANES, right.columns - first_column)
+        for k in range(inner):
+            for lane in range(width):
+                node = _node(right, k, first_column + lane)
+                strip_numbers[k * LANES + lane] = right_numbers[node]
+
+        for upper_row in range(0, left.rows, 2):
+            lower_row = min(upper_row + 1, left.rows - 1)
+            upper_sum = broadcast(0.0, strip)
+            lower_sum = broadcast(0.0, strip)
+            for k in range(inner):
+                upper_sum += strip[k] * left_numbers[_node(left, upper_row, k)]
+                lower_sum += strip[k] * left_numbers[_node(left, lower_row, k)]
+            sums[0] = upper_sum
+            sums[1] = lower_sum
+
+            for row in range(upper_row, lower_row + 1):
+                first_lane = (row - upper_row) * LANES
+                for lane in range(width):
+                    node = _node(result, row, first_column + lane)
+                    result_numbers[node] += sum_numbers[first_lane + lane]
+    keep_alive(memory)

@@ -22,7 +22,7 @@ class Mixing(NamedTuple):
 
 def mixing(draws: np.ndarray) -> Mixing:
     """Of draws shaped (chain, draw, quantity). One chain is compared with itself, by halves."""
-    # it takes a second, which the assistant is spared
+    # it takes a second to load
     array_stats = import_module("arviz_stats.base").array_stats
     chains, length, size = draws.shape
     r_hat, ess = np.full((2, size), np.nan)

@@ -45,11 +45,9 @@ class Coordinates:
     starts: list[np.ndarray]
 
 
-def coordinates(
-    density: Density, chains: int, rng: np.random.Generator, cores: int = 1
-) -> Coordinates:
+def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
-    space, labels = Space(density, priors=True, cores=cores), density.labels.under_priors
+    space, labels = Space(density, priors=True), density.labels.under_priors
     sd_of = _standard_deviations(space)
     # a joint mode over effects and their sd would be degenerate
     free = ~np.isin(np.arange(space.size), sd_of)
@@ -119,7 +117,7 @@ class _Layers(NamedTuple):
 
     def log_density(self) -> Program:
         z, height, _ = self.on_tape()
-        return Program(z, height, self.space.cores)
+        return Program(z, height)
 
     def locate(self, values: np.ndarray) -> np.ndarray:
         """Roughly the coordinates of these unbounded parameters."""

@@ -35,14 +35,14 @@ _BRIEFLY: Options = {
 }
 
 
-def sample_in(space: Coordinates, options: Options, each: int) -> xr.DataTree:
-    """A trace of the coordinates, as `z`. Each chain may use `each` cores."""
+def sample_in(space: Coordinates, options: Options) -> xr.DataTree:
+    """A trace of the coordinates, as `z`."""
     chain_of: dict[int, int] = {}
 
     def start(key: int) -> np.ndarray:
         return space.starts[chain_of.setdefault(key, len(chain_of) % len(space.starts))]
 
-    model = _model(space, start, each, options["seed"])
+    model = _model(space, start, options["seed"])
     # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which
     # start is whose.
     for chains in range(1, len(space.starts) + 1):
@@ -70,22 +70,20 @@ def _runs(model: _Model, seed: float, options: Options) -> bool:
     return False
 
 
-def _model(space: Coordinates, start: _Start, each: int, seed: float) -> _Model:
-    """A large gradient goes through Python, which can share it among cores, and whose cost it does
-    not notice.
-    """
-    if nutpie.__version__.startswith(_DIRECT_IN) and not space.log_density.is_large:
+def _model(space: Coordinates, start: _Start, seed: float) -> _Model:
+    """Return the model for nutpie: one that calls the kernel directly, if this nutpie allows."""
+    if nutpie.__version__.startswith(_DIRECT_IN):
         with suppress(ImportError, AttributeError, TypeError):
             if _runs(model := _direct(space, start), seed, {}):
                 return model
-    return _through_python(space, start, each)
+    return _through_python(space, start)
 
 
-def _through_python(space: Coordinates, start: _Start, each: int) -> _Model:
+def _through_python(space: Coordinates, start: _Start) -> _Model:
     size = space.log_density.size
     return from_pyfunc(
         size,
-        make_logp_fn=lambda: space.log_density.on(each).value_and_gradient,
+        make_logp_fn=lambda: space.log_density.value_and_gradient,
         make_expand_fn=lambda *_: lambda z: {"z": z.copy()},
         expanded_dtypes=[np.dtype(float)],
         expanded_shapes=[(size,)],

@@ -95,9 +95,7 @@ class _Sampler(NamedTuple):
 
     def coordinates(self, density: Density) -> Coordinates:
         with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-            return coordinates(
-                density, self.settings.chains, np.random.default_rng(self.seed), self.cores
-            )
+            return coordinates(density, self.settings.chains, np.random.default_rng(self.seed))
 
     def draws(self, density: Density, space: Coordinates) -> xr.DataTree:
         """By whole trajectories."""
@@ -146,7 +144,7 @@ class _Sampler(NamedTuple):
         return _tree(_labelled(density, space.parameters(points)), statistics)
 
     def _trace(self, space: Coordinates, options: Options) -> xr.DataTree:
-        return sample_in(space, options, each=max(self.cores // self.settings.chains, 1))
+        return sample_in(space, options)
 
     def may_go_short(self, size: int) -> bool:
         """With many parameters a whole trajectory takes 15 steps or more.

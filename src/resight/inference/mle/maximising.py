@@ -20,12 +20,12 @@ _STARTS = 5
 _ROUNDS = 50  # of reweighting
 
 
-def maximize(spec: ModelSpec, cores: int = 1) -> Optimum:
+def maximize(spec: ModelSpec) -> Optimum:
     """Priors are left out."""
     spec.likelihood.refuse_if_misleading()
     if spec.family.weighted:
         return _reweighted(spec, spec.family.weighted)
-    return with_enough_points(lambda one: Optimum(one, *_search(one.likelihood, cores=cores)), spec)
+    return with_enough_points(lambda one: Optimum(one, *_search(one.likelihood)), spec)
 
 
 def estimate(spec: ModelSpec, rng: np.random.Generator) -> Optimum:
@@ -58,15 +58,13 @@ def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
         )
 
 
-def _search(
-    likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1
-) -> tuple[Space, Peak]:
+def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Space, Peak]:
     """From several starts, or from a given one.
 
     A peak on which the starts do not agree has not settled.
     """
     refuse_what_has_no_maximum(likelihood)
-    space = Space(likelihood.density, priors=False, cores=cores)
+    space = Space(likelihood.density, priors=False)
     program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
     with threadpool_limits(1):
         is_agreed = True
