@@ -1,13 +1,16 @@
-"""Many independent refits: on any executor, with progress, and resumable from a file."""
+"""Work in several processes: one pool of workers, and a runner for many independent refits."""
 
 import json
 import os
-from collections.abc import Callable, Generator, Mapping
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import loky
 from rich.console import Console
@@ -16,20 +19,69 @@ from threadpoolctl import threadpool_limits
 
 from resight.errors import InputError
 from resight.files import PathLike, as_path, replacing
-from resight.processes import end_with_parent
 
-type Outcome = dict[str, Any]  # what JSON can hold; or {"error": ...}
+type Outcome = dict[str, Any]  # whatever JSON can hold; or for a failure, {"error": message}
 type Task = Callable[[], Outcome]
+type Map = Callable[..., Iterator[Any]]  # called as the built-in `map` is
 
-# marks a failure that the state of the machine may have caused, and that is therefore not stored
+# This key marks a failure that the state of the machine may have caused, which is not stored.
 _RETRY = "retry"
+_PARENT_POLL_SECONDS = 0.5
+
+
+@contextmanager
+def worker_pool(workers: int) -> Iterator[Executor]:
+    """Open a pool of worker processes, which end with the block or with this process.
+
+    Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
+    """
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _start_worker(parent_id: int) -> None:
+    """Leave Ctrl-C for the parent to answer, and watch for the parent's end."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_when_orphaned, args=[parent_id], daemon=True).start()
+
+
+def _exit_when_orphaned(parent_id: int) -> None:
+    """End this worker once its parent has ended, even if that was killed without warning."""
+    while os.getppid() == parent_id:
+        time.sleep(_PARENT_POLL_SECONDS)
+    os._exit(1)
+
+
+@contextmanager
+def parallel_map(cores: int) -> Iterator[Map]:
+    """Give a `map` that works in a pool, or with one core in this process.
+
+    Read its results before the block ends.
+    """
+    if cores == 1:
+        yield map
+        return
+    with worker_pool(cores) as pool:
+        yield pool.map
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Where tasks run: on the user's `executor`, or else on local `cores`.
+    """Runs many independent refits, in a way that can be resumed.
 
-    Each outcome is kept in the `store`.
+    Attributes
+    ----------
+    executor : Executor or None
+        The user's own place for tasks to run. Without one they run on this machine.
+    cores : int or None
+        How many of this machine's cores to use. None means all.
+    store : path or None
+        A file in which each outcome is kept, as a line of JSON.
+    progress : bool
+        Whether to show a progress bar.
     """
 
     executor: Executor | None
@@ -38,78 +90,85 @@ class Runner:
     progress: bool
 
     def run(self, tasks: Mapping[str, Task], identity: str) -> dict[str, Outcome]:
-        """The outcome of each task, in the order given.
+        """Return the outcome of each task, in the order given.
 
-        A store of another `identity` is refused.
+        A task whose outcome is in the store is not run again. `identity` stands for all that the
+        outcomes depend on, and a store that was written with another is refused.
         """
         store = as_path(self.store) if self.store else None
-        done = _resume(store, f"resight refits 1 {identity}") if store else {}
-        waiting = {key: task for key, task in tasks.items() if key not in done}
-        with closing(self._spread(waiting)) as outcomes:
-            console, quiet = Console(stderr=True), not self.progress
-            for key, text in track(
-                outcomes, "Refitting", len(waiting), console=console, disable=quiet, transient=True
-            ):
-                done[key] = json.loads(text)
-                if store and _RETRY not in done[key]:
+        outcomes = _resume(store, header=f"resight refits 1 {identity}") if store else {}
+        waiting = {key: task for key, task in tasks.items() if key not in outcomes}
+        with closing(self._attempt_all(waiting)) as attempts:
+            with_progress = track(
+                attempts,
+                description="Refitting",
+                total=len(waiting),
+                console=Console(stderr=True),
+                disable=not self.progress,
+                transient=True,
+            )
+            for key, text in with_progress:
+                outcome = json.loads(text)
+                outcomes[key] = outcome
+                if store and _RETRY not in outcome:
                     with store.open("a", encoding="utf-8") as file:
-                        file.write(json.dumps([key, done[key]]) + "\n")
-        return {key: done[key] for key in tasks}
+                        file.write(json.dumps([key, outcome]) + "\n")
+        return {key: outcomes[key] for key in tasks}
 
-    def _spread(self, tasks: Mapping[str, Task]) -> Generator[tuple[str, str]]:
-        if not tasks or (self.executor is None and self.cores == 1):
-            yield from ((key, _attempt(task)) for key, task in tasks.items())
-            return
-        # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
-        pool = self.executor or loky.ProcessPoolExecutor(
-            self.cores or loky.cpu_count(), initializer=end_with_parent, initargs=(os.getpid(),)
-        )
-        futures = {pool.submit(_attempt, task): key for key, task in tasks.items()}
-        try:
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
-        finally:
-            if self.executor:
+    def _attempt_all(self, tasks: Mapping[str, Task]) -> Generator[tuple[str, str]]:
+        """Yield each task's key and its outcome as JSON, in the order in which they finish."""
+        if self.executor is not None:
+            futures = {self.executor.submit(_attempt, task): key for key, task in tasks.items()}
+            try:
+                for future in as_completed(futures):
+                    yield futures[future], future.result()
+            finally:  # the executor is the user's, so it stays open
                 for future in futures:
                     future.cancel()
-            else:
-                cast(loky.ProcessPoolExecutor, pool).shutdown(kill_workers=True)
+        elif self.cores == 1 or not tasks:
+            for key, task in tasks.items():
+                yield key, _attempt(task)
+        else:
+            with worker_pool(self.cores or loky.cpu_count()) as pool:
+                futures = {pool.submit(_attempt, task): key for key, task in tasks.items()}
+                for future in as_completed(futures):
+                    yield futures[future], future.result()
 
 
 def _attempt(task: Task) -> str:
-    """Run a task, and return its outcome as JSON, so that one read back from a file is the same as
-    a fresh one.
+    """Run a task, and return its outcome or its failure as JSON.
 
-    A lack of memory or of disk says nothing about the study, so it stops the run and counts as no
-    failed refit.
+    JSON makes an outcome that is read back from a file the same as a fresh one. A lack of memory or
+    of disk says nothing about the study, so it stops the run and counts as no failed refit.
     """
     try:
         with threadpool_limits(1):
             return json.dumps(task())
     except (MemoryError, OSError):
         raise
-    except InputError as error:
-        return json.dumps({"error": f"{type(error).__name__}: {error}"})
     except Exception as error:
-        return json.dumps({"error": f"{type(error).__name__}: {error}", _RETRY: True})
+        failure: Outcome = {"error": f"{type(error).__name__}: {error}"}
+        if not isinstance(error, InputError):
+            failure[_RETRY] = True
+        return json.dumps(failure)
 
 
-def _resume(path: Path, identity: str) -> dict[str, Outcome]:
-    lines = (
-        path.read_text(encoding="utf-8", errors="replace").split("\n")
-        if path.exists()
-        else [identity, ""]
-    )
-    if lines[0] != identity:
-        raise InputError(
-            f"{path} belongs to another run: the model, data, settings or seed differ. Choose "
-            "another file."
-        )
-    done = {}
-    for line in lines[1:]:
-        with suppress(json.JSONDecodeError):  # a refit whose line was cut short is made again
-            key, outcome = json.loads(line)
-            done[key] = outcome
-    with replacing(path) as draft:
-        whole_lines = [identity, *map(json.dumps, done.items())]
+def _resume(store: Path, header: str) -> dict[str, Outcome]:
+    """Return the outcomes in a store, and leave that file ready for more lines to be added."""
+    outcomes = {}
+    if store.exists():
+        first_line, *lines = store.read_text(encoding="utf-8", errors="replace").split("\n")
+        if first_line != header:
+            raise InputError(
+                f"{store} belongs to another run: the model, data, settings or seed differ. Choose "
+                "another file."
+            )
+        for line in lines:
+            with suppress(json.JSONDecodeError):  # a refit whose line was cut short is made again
+                key, outcome = json.loads(line)
+                outcomes[key] = outcome
+
+    whole_lines = [header, *map(json.dumps, outcomes.items())]
+    with replacing(store) as draft:
         draft.write_text("\n".join(whole_lines) + "\n", encoding="utf-8")
-    return done
+    return outcomes

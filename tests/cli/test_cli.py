@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import resight as rs
 from resight.cli import app
-from resight.cli.arguments import refuse_to_replace_own_page
+from resight.cli.arguments import refuse_to_replace_users_file
 
 COMMAND = str(Path(sys.executable).with_name("resight"))
 
@@ -160,7 +160,7 @@ def test_report_from_a_saved_fit(results, tmp_path):
     assert again.parameters.equals(rs.load_fit(results).model.parameters)
     invoke("report", results, "--out", tmp_path / "page.html")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["page.html", "seals", "seals.nc"]
-    refuse_to_replace_own_page(tmp_path / "page.html")  # which is ours, and so may be written again
+    refuse_to_replace_users_file(tmp_path / "page.html")  # which is ours, and so may be written again
     (tmp_path / "seals/fit.nc").write_text("another")
     with pytest.raises(rs.InputError, match="holds a fit"):
         invoke("report", tmp_path / "seals.nc")

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from resight.cli.folders import Kind, replacing_results, written_as
+from resight.cli.folders import ResultKind, replacing_results, written_as
 from resight.errors import ResightWarning
 
-KIND = Kind("results.sha256", ("fit.nc", "report.html"))
+KIND = ResultKind("results.sha256", ("fit.nc", "report.html"))
 OLD = {"fit.nc": "old", "report.html": "old", "model.toml": "old", "figures/a.png": "old"}
 NEW = {"fit.nc": "new", "report.html": "new", "model.toml": "new", "figures/b.png": "new"}
 

@@ -7,7 +7,8 @@ from studies import cjs, entries, quietly
 
 import resight as rs
 from resight.api.result import assessment_of
-from resight.report.html.pages import study_pictures
+from resight.report.html.pages import study_figures
+from resight.report.plots.pictures import render_figure
 from resight.report.text.findings import findings
 from resight.results.tables.patterns import patterns
 
@@ -70,7 +71,7 @@ def test_expected_growth_goes_by_all_that_survival_does(survival, rows):
 
 def test_a_study_with_no_resightings_has_figures_and_none_is_empty():
     study = entries(5, field_days=10)
-    pictures = study_pictures(rs.MultistateModel(study)._spec.study, with_files=True)
+    pictures = [render_figure(one, with_files=True) for one in study_figures(rs.MultistateModel(study)._spec.study)]
     assert pictures and "Days seen" not in [one.caption for one in pictures]
     with pytest.raises(rs.InputError, match="no days seen to draw"):
         study.plot("days_seen")

@@ -1,4 +1,8 @@
-"""The `resight` command."""
+"""The `resight` command.
+
+Each subcommand is a function, whose docstring is its help. These modules import the rest of resight
+only inside their functions, so that `resight --help` is quick.
+"""
 
 import os
 import sys
@@ -14,7 +18,6 @@ from resight.cli.saved import check, report
 from resight.cli.starting import init
 from resight.cli.validating import validate
 from resight.errors import InputError
-from resight.interpreter import collect_seldom, with_room
 
 app = typer.Typer(
     help="Survival, breeding, tag loss and abundance from records of marked animals.",
@@ -41,11 +44,15 @@ for command in (
 
 def main() -> None:
     """Run the command. A mistake of the user's gives one line, and no traceback."""
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
-    # the matrices are small, and idle threads would spin
+    warnings.formatwarning = _format_warning
+    # The matrices are small, and idle threads would spin.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    collect_seldom()
     try:
-        with_room(app)
+        app()
     except (InputError, OSError) as error:
         sys.exit(f"Error: {error}")
+
+
+def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
+    """Return a warning as one line, without the place in the code that gave it."""
+    return f"Warning: {message}\n"

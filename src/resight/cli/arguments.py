@@ -1,4 +1,4 @@
-"""What several commands take."""
+"""The arguments and options that several commands take."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ Out = Annotated[
 ]
 Cores = Annotated[int | None, typer.Option(help="Cores to use. By default, all.")]
 
-# in every page that resight writes
+# Every page that resight writes has this content security policy.
 _PAGE_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def study_of(data: str, thorough: bool = False) -> rs.Study:
-    """What DATA names. A `thorough` reading lists every fault."""
+def read_data(data: str, thorough: bool = False) -> rs.Study:
+    """Return the study that the argument DATA names. A `thorough` reading lists every fault."""
     from resight.api.study import as_study
     from resight.io.reading import read
 
@@ -40,11 +40,11 @@ def study_of(data: str, thorough: bool = False) -> rs.Study:
 
 
 def is_page(out: Path) -> bool:
-    """Whether `--out` names one page, and not a folder."""
+    """Return whether `--out` names one page, and not a folder."""
     return out.suffix.lower() in (".html", ".htm")
 
 
-def refuse_to_replace_own_page(path: Path) -> None:
+def refuse_to_replace_users_file(path: Path) -> None:
     """Refuse to write a page over a file that resight did not make."""
     contents = path.read_bytes() if path.is_file() else b""
     if contents and _PAGE_MARK not in contents:

@@ -1,8 +1,7 @@
-"""`fit` and `maximize`."""
+"""The commands `fit` and `maximize`, which estimate a model from data."""
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,15 +10,13 @@ from loky import cpu_count
 
 import resight as rs
 from resight.api import catalogue
-from resight.cli.arguments import Cores, Data, ModelFile, Out, study_of
-from resight.cli.results import FIT, write_results
+from resight.cli.arguments import Cores, Data, ModelFile, Out, read_data
+from resight.cli.results import refuse_to_replace_a_fit, write_results
 from resight.cli.terminal import announce, step, without_warnings
-from resight.errors import InputError
 from resight.files import as_path
 
 if TYPE_CHECKING:
-    from resight.report.plots.pictures import Picture
-    from resight.study.tables import Tables
+    from resight.api.estimable import Estimable
 
 
 def fit(
@@ -38,69 +35,37 @@ def fit(
     """Fit a model, and write a report, tables and figures."""
     out = as_path(out)
     catalogue.find(model)  # a misspelt name is refused before the slow imports
-    from resight.assistant import assistant
-
-    with assistant(
-        cores or cpu_count(), ["resight.report.ahead", "resight.report.html.pages"]
-    ) as hand_over:
-        with step("Reading the data, and building the model", logged=False):
-            from resight.api.study import tables_of
-
-            study = study_of(data)
-            of_study = hand_over(_study_pictures, tables_of(study))
-            from resight.api.model import spec_of
-            from resight.api.result import assessment_of
-            from resight.report import ahead
-            from resight.report.html import pages
-
-            built = rs.load_model(model, study)
-        ahead.begin_building(hand_over, spec_of(built))
-        out.mkdir(parents=True, exist_ok=True)
-        print(built, end="\n\n")
-        announce("Sampling")
-        with without_warnings():
-            result = built.fit(
-                seed,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                target_accept=target_accept,
-            )
-        ahead.begin_checks(hand_over, assessment_of(result), result.idata)
-        together = partial(ahead.draw_together, hand_over)
-        write_results(
-            result, out, partial(pages.report_page, of_study=of_study, draw=together), result.save
+    built = _build_model(model, data, out)
+    announce("Sampling")
+    with without_warnings():
+        result = built.fit(
+            seed,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            target_accept=target_accept,
         )
-
-
-def _study_pictures(tables: Tables) -> list[Picture]:
-    """It stands here, so that it can be handed over before this process has loaded Matplotlib."""
-    from resight.report.html.pages import study_pictures
-
-    return study_pictures(tables, with_files=True)
+    write_results(result, out, save_fit=result.save, cores=cores or cpu_count())
 
 
 def maximize(model: ModelFile, data: Data, out: Out) -> None:
     """Find a model's maximum likelihood, and write the same."""
     out = as_path(out)
-    catalogue.find(model)
+    catalogue.find(model)  # a misspelt name is refused before the slow imports
     refuse_to_replace_a_fit(out)
-    with step("Reading the data, and building the model", logged=False):
-        from resight.report.html.pages import report_page
-
-        built = rs.load_model(model, study_of(data))
-    out.mkdir(parents=True, exist_ok=True)
-    print(built, end="\n\n")
+    built = _build_model(model, data, out)
     with step("Searching for the maximum"), without_warnings():
         result = built.maximize()
-    print(repr(result).partition("\n")[0], end="\n\n")
-    write_results(result, out, report_page)
+    headline = repr(result).splitlines()[0]
+    print(headline, end="\n\n")
+    write_results(result, out)
 
 
-def refuse_to_replace_a_fit(out: Path) -> None:
-    """Only `fit` may do that."""
-    if (out / FIT).exists():
-        raise InputError(
-            f"{out} holds a fit, whose results this would replace. Choose another folder."
-        )
+def _build_model(model: str, data: str, out: Path) -> Estimable:
+    """Build and print a model. Make the folder too, so that a bad one fails before a long run."""
+    with step("Reading the data, and building the model", logged=False):
+        built = rs.load_model(model, read_data(data))
+    out.mkdir(parents=True, exist_ok=True)
+    print(built, end="\n\n")
+    return built

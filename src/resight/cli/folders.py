@@ -1,6 +1,8 @@
-"""A folder of results, replaced as a whole.
+"""Replacing a folder of results as a whole.
 
-It may hold the user's own files too, and none of those is ever lost.
+New results are written into a *draft* folder, and moved into place only when all of them are whole.
+The folder may hold the user's own files too, and none of those is ever lost. To tell the two apart,
+a *manifest* lists the results with their checksums, and no file is deleted unless it is as listed.
 """
 
 import filecmp
@@ -9,7 +11,6 @@ import re
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
@@ -17,32 +18,36 @@ from uuid import uuid4
 from resight.errors import warn
 
 
-class Kind(NamedTuple):
-    """One kind of results, whose `manifest` lists their files with checksums.
+class ResultKind(NamedTuple):
+    """One kind of results, such as a fit's or a design study's.
 
-    No other file is ever deleted.
-
-    The first of the `names` is how the folder is opened, so no other name will do for it. A file of
-    that name which the manifest does not list is kept as `earlier_…`, and so are the rest of the
-    `names`, which belong with it.
+    Attributes
+    ----------
+    manifest : str
+        The name of the manifest.
+    main_files : sequence of str
+        The first is the file by which the folder is opened, so no other name will do for it. If the
+        folder has such a file that the manifest does not list, it is kept as `earlier_…`, and so
+        are the rest of these, which belong with it.
     """
 
     manifest: str
-    names: Sequence[str] = ()
+    main_files: Sequence[str] = ()
 
 
 class _Move(NamedTuple):
+    """A file that is to be renamed."""
+
     source: Path
     target: Path
 
 
 @contextmanager
-def replacing_results(folder: Path, kind: Kind, precious: str = "") -> Iterator[Path]:
-    """A draft folder, whose files take the place of all the earlier results once every one of them
-    is whole.
+def replacing_results(folder: Path, kind: ResultKind, precious: str = "") -> Iterator[Path]:
+    """Give a draft folder, whose files replace all the earlier results when the block ends.
 
-    After a failure the earlier results are as they were, and of the draft only any `precious` file
-    is kept.
+    If the block fails, the earlier results stay as they were, and the draft is deleted except for
+    the file called `precious`.
     """
     draft = folder / f"unfinished-{uuid4().hex[:6]}"
     draft.mkdir(parents=True)
@@ -51,112 +56,138 @@ def replacing_results(folder: Path, kind: Kind, precious: str = "") -> Iterator[
     except BaseException:
         _discard(draft, precious)
         raise
-    # if they cannot be made, the draft stays, with all the new results
-    _make_moves(_moves(draft, folder, kind))
+
+    earlier = _earlier_results(folder, kind)
+    departures = _plan_departures(earlier, draft, folder)
+    arrivals = _plan_arrivals(draft, folder, vacated=earlier)
+    manifest = _Move(draft / kind.manifest, folder / kind.manifest)
+    _write_manifest(manifest.source, arrivals, folder)
+    # All the old go before any of the new comes, so that even a kill cannot mix the two. If the
+    # moves cannot be made, the draft stays, with all the new results.
+    _move_all([*departures, manifest, *arrivals])
     shutil.rmtree(draft)
 
 
+def written_as(folder: Path, kind: ResultKind, name: str) -> Path:
+    """Return the path that a result was given, which has a number if its name was taken."""
+    path = Path(name)
+    numbered = re.compile(re.escape(path.stem) + r"(_\d+)?" + re.escape(path.suffix))
+    matches = [listed for listed in _read_manifest(folder, kind) if numbered.fullmatch(listed)]
+    return folder / matches[0]
+
+
 def _discard(draft: Path, precious: str) -> None:
-    with suppress(OSError):  # the first error is the one to report
-        for path in (path for path in draft.iterdir() if path.name != precious):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    """Delete a draft folder, or if it holds the `precious` file, all else that is in it."""
+    with suppress(OSError):  # the error that ended the draft is the one to report
+        for path in draft.iterdir():
+            if path.name == precious:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
         draft.rmdir()
 
 
-def _moves(draft: Path, folder: Path, kind: Kind) -> list[_Move]:
-    """All the old go before any of the new comes, so that even a kill among these moves cannot mix
-    the two.
+def _earlier_results(folder: Path, kind: ResultKind) -> dict[Path, bool]:
+    """Return the earlier results, and whether each is known to be as it was written.
+
+    Pages come first, so that no page outlasts its results, and the manifest comes last.
     """
-    earlier = _earlier(folder, kind)
-    leaving = []
-    for path, is_as_written in earlier.items():
-        name = path.relative_to(folder)
-        is_renewed = (draft / name).is_file() and filecmp.cmp(path, draft / name, shallow=False)
-        if is_as_written or is_renewed:
-            leaving.append(_Move(path, draft / "replaced" / name))
-        else:
-            leaving.append(_Move(path, _free(path.with_name(f"earlier_{path.name}"), vacated=())))
-            warn(f"{path} may hold work of your own, so it is kept as {leaving[-1].target.name}.")
+    checksums = _read_manifest(folder, kind)
+    names = set(checksums)
+    if kind.main_files:
+        main_file = kind.main_files[0]
+        if main_file not in checksums and (folder / main_file).is_file():
+            names.update(kind.main_files)
 
-    arriving = []
-    for path in sorted(
-        (path for path in draft.rglob("*") if path.is_file()),
-        key=lambda path: path.suffix == ".html",
-    ):
-        wanted = folder / path.relative_to(draft)
-        arriving.append(_Move(path, _free(wanted, vacated=earlier)))
-        if arriving[-1].target != wanted:
-            warn(f"{wanted} is your own, so the new one is {arriving[-1].target.name}.")
-
-    lines = [
-        f"{_checksum(source)}  {target.relative_to(folder).as_posix()}\n"
-        for source, target in arriving
-    ]
-    (draft / kind.manifest).write_text("".join(lines), encoding="utf-8")
-    return [*leaving, _Move(draft / kind.manifest, folder / kind.manifest), *arriving]
-
-
-def written_as(folder: Path, kind: Kind, name: str) -> Path:
-    """Return the path that a result was given.
-
-    It has a number if a file of the user's had its name.
-    """
-    wanted = folder / name
-    pattern = re.escape(wanted.stem) + r"(_\d+)?" + re.escape(wanted.suffix)
-    return folder / next(one for one in _listed(folder, kind) if re.fullmatch(pattern, one))
-
-
-def _listed(folder: Path, kind: Kind) -> dict[str, str]:
-    """Return the checksum of each file in the folder's manifest, by name."""
-    manifest = folder / kind.manifest
-    lines = (
-        manifest.read_text(encoding="utf-8", errors="replace").splitlines()
-        if manifest.is_file()
-        else []
-    )
-    return {name: checksum for checksum, _, name in (line.partition("  ") for line in lines)}
-
-
-def _earlier(folder: Path, kind: Kind) -> dict[Path, bool]:
-    """The earlier results, with pages first and the manifest last; and whether each is known to be
-    as written.
-    """
-    listed = _listed(folder, kind)
-    names = set(listed)
-    if kind.names and kind.names[0] not in listed and (folder / kind.names[0]).is_file():
-        names.update(kind.names)
-    found = {}
+    is_unchanged = {}
     for name in sorted(names, key=lambda name: not name.endswith(".html")):
         path = folder / name
-        is_inside = not Path(name).is_absolute() and ".." not in Path(name).parts
-        if is_inside and path.is_file():
-            found[path] = listed.get(name) == _checksum(path)
-    if (folder / kind.manifest).is_file():
-        found[folder / kind.manifest] = True
-    return found
+        is_outside = Path(name).is_absolute() or ".." in Path(name).parts
+        if not is_outside and path.is_file():
+            is_unchanged[path] = checksums.get(name) == _checksum(path)
+    manifest = folder / kind.manifest
+    if manifest.is_file():
+        is_unchanged[manifest] = True
+    return is_unchanged
+
+
+def _plan_departures(earlier: dict[Path, bool], draft: Path, folder: Path) -> list[_Move]:
+    """Return where each earlier result goes: into the draft to be deleted, or aside to be kept."""
+    moves = []
+    for path, is_unchanged in earlier.items():
+        name = path.relative_to(folder)
+        successor = draft / name
+        is_renewed = successor.is_file() and filecmp.cmp(path, successor, shallow=False)
+        if is_unchanged or is_renewed:
+            target = draft / "replaced" / name
+        else:
+            target = _free_path(path.with_name(f"earlier_{path.name}"), vacated=())
+            warn(f"{path} may hold work of your own, so it is kept as {target.name}.")
+        moves.append(_Move(path, target))
+    return moves
+
+
+def _plan_arrivals(draft: Path, folder: Path, vacated: Collection[Path]) -> list[_Move]:
+    """Return where each new result goes. Pages come last, so that none comes before its results."""
+    files = [path for path in draft.rglob("*") if path.is_file()]
+    moves = []
+    for path in sorted(files, key=lambda path: path.suffix == ".html"):
+        usual_target = folder / path.relative_to(draft)
+        target = _free_path(usual_target, vacated)
+        if target != usual_target:
+            warn(f"{usual_target} is your own, so the new one is {target.name}.")
+        moves.append(_Move(path, target))
+    return moves
+
+
+def _free_path(path: Path, vacated: Collection[Path]) -> Path:
+    """Return a path if no file will have it, and otherwise the first such path with a number."""
+    candidate = path
+    number = 1
+    while candidate not in vacated and candidate.exists(follow_symlinks=False):
+        number += 1
+        candidate = path.with_stem(f"{path.stem}_{number}")
+    return candidate
+
+
+def _move_all(moves: list[_Move]) -> None:
+    """Make all the moves or none. One can fail, as when a spreadsheet program holds a file open."""
+    attempted = []
+    try:
+        for move in moves:
+            move.target.parent.mkdir(parents=True, exist_ok=True)
+            attempted.append(move)
+            move.source.rename(move.target)
+    except BaseException:
+        for source, target in reversed(attempted):
+            with suppress(OSError):  # the last move may not have been made
+                target.rename(source)
+        raise
+
+
+def _write_manifest(manifest: Path, arrivals: list[_Move], folder: Path) -> None:
+    """List the new results by the names that they will have, in the format of `sha256sum`."""
+    lines = []
+    for source, target in arrivals:
+        name = target.relative_to(folder).as_posix()
+        lines.append(f"{_checksum(source)}  {name}\n")
+    manifest.write_text("".join(lines), encoding="utf-8")
+
+
+def _read_manifest(folder: Path, kind: ResultKind) -> dict[str, str]:
+    """Return the checksum of each file in the folder's manifest, by name."""
+    manifest = folder / kind.manifest
+    if not manifest.is_file():
+        return {}
+    checksums = {}
+    for line in manifest.read_text(encoding="utf-8", errors="replace").splitlines():
+        checksum, _, name = line.partition("  ")
+        checksums[name] = checksum
+    return checksums
 
 
 def _checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _free(path: Path, vacated: Collection[Path]) -> Path:
-    """This path, or the first like it with a number, that no file will have."""
-    paths = (path.with_stem(f"{path.stem}_{k}") if k > 1 else path for k in count(1))
-    return next(one for one in paths if one in vacated or not one.exists(follow_symlinks=False))
-
-
-def _make_moves(moves: list[_Move]) -> None:
-    """All or none. One can fail, as when a spreadsheet program holds a file open."""
-    made: list[_Move] = []
-    try:
-        for move in moves:
-            move.target.parent.mkdir(parents=True, exist_ok=True)
-            made.append(move)
-            move.source.rename(move.target)
-    except BaseException:
-        for source, target in reversed(made):
-            with suppress(OSError):  # the last may not have been made
-                target.rename(source)
-        raise

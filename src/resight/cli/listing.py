@@ -1,4 +1,4 @@
-"""`models` and `comment-rules`, which print files to start from."""
+"""The commands `models` and `comment-rules`, which print files to start from."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ def models(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -
     if name:
         print(catalogue.find(name).read_text(encoding="utf-8"), end="")
         return
-    for title, path in catalogue.bundled().items():
-        print(f"{title:26}{read_toml(path)['description']}")
+    for model_name, path in catalogue.bundled().items():
+        description = read_toml(path)["description"]
+        print(f"{model_name:26}{description}")
 
 
 def comment_rules() -> None:

@@ -1,25 +1,28 @@
-"""`simulate` and `design`, which make new data from a model and some true values."""
+"""The commands `simulate` and `design`, which make new data from a model and its true values."""
 
 from __future__ import annotations
 
 import secrets
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import resight as rs
-from resight.cli.arguments import Cores, Out, study_of
-from resight.cli.folders import Kind, replacing_results, written_as
-from resight.cli.terminal import MOST_ROWS, announce, step
-from resight.errors import InputError, listing
+from resight.cli.arguments import Cores, Out, read_data
+from resight.cli.folders import ResultKind, replacing_results, written_as
+from resight.cli.terminal import MAX_ROWS, announce, print_table, step
+from resight.errors import InputError, listing, warn
 from resight.files import as_path, read_toml
 
 if TYPE_CHECKING:
     from resight.api.design import DesignStudy
     from resight.api.estimable import Estimable
     from resight.formula.rates.values import RateValues
+    from resight.inference.result import Result
+
+type _TrueValues = dict[str, RateValues]  # by the name of a rate or a parameter
 
 Source = Annotated[
     str,
@@ -42,12 +45,8 @@ Values = Annotated[
 ]
 TruthFile = Annotated[Path | None, typer.Option("--truth", help="A TOML file of such values.")]
 
-_DESIGN = Kind("design.sha256")
-
-
-class _Truth(NamedTuple):
-    model: Estimable
-    values: dict[str, RateValues]
+_DESIGN = ResultKind("design.sha256")
+_PRINTED_MEASURES = ["truth", "bias", "sd", "width", "coverage", "power", "failed"]
 
 
 def simulate(
@@ -63,11 +62,15 @@ def simulate(
     True values that are not given are the fit's medians; or for a MODEL, its maximum-likelihood
     estimates from DATA.
     """
-    model, true = _truth(source, data, _given(truth, values), with_effects=True)
-    seed = secrets.randbelow(2**31) if seed is None else seed
-    study = model.simulate(true, seed)
+    given = _read_true_values(truth, values)
+    model, fit = _load_source(source, data)
+    true_values = _complete_true_values(given, model, fit, with_effects=fit is not None)
+    if seed is None:
+        seed = secrets.randbelow(2**31)
+    study = model.simulate(true_values, seed)
     study.write(out)
-    print(study, f"It is in {out}. The seed was {seed}.", sep="\n")
+    print(study)
+    print(f"It is in {out}. The seed was {seed}.")
 
 
 def design(
@@ -102,111 +105,142 @@ def design(
     Every combination of tagged, years and effort is a design. The true values are found as for
     `simulate`, but random effects are drawn afresh.
     """
-    from resight.api.model import spec_of
+    tagged_numbers = _parse_numbers(tagged, option="tagged")
+    lengths = _parse_numbers(years, option="years")
+    efforts = _parse_numbers(effort, option="effort")
+    given = _read_true_values(truth, values)
+    model, fit = _load_source(source, data)
+    true_values = _complete_true_values(given, model, fit, with_effects=False)
+    default_method = "fit" if _has_random_effects(model) else "maximize"
 
-    designs = _numbers(tagged, "tagged"), _numbers(years, "years"), _numbers(effort, "effort")
-    model, true = _truth(source, data, _given(truth, values), with_effects=False)
-    has_effects = any(p.role == "effect" for p in spec_of(model).likelihood.layout.parameters)
     out = as_path(out)
     out.mkdir(parents=True, exist_ok=True)
     announce(f"Simulating and refitting {replicates} studies of each design")
-    found = rs.design_study(
+    # `design_study` itself refuses a fraction of an animal or of a year.
+    design_study = rs.design_study(
         model,
-        true,
-        *designs,  # type: ignore[arg-type]  # it refuses a fraction of an animal by itself
+        true_values,
+        tagged_numbers,  # type: ignore[arg-type]
+        lengths,  # type: ignore[arg-type]
+        efforts,
         replicates=replicates,
         only=only or "",
         overdispersion=overdispersion,
-        method=method or ("fit" if has_effects else "maximize"),
+        method=method or default_method,
         seed=seed,
         cores=cores,
         store=store,
     )
-    _write_design(found, out)
+    _write_design(design_study, out)
 
-
-def _write_design(found: DesignStudy, out: Path) -> None:
-    from resight.io.files.safe_csv import write_csv
-    from resight.report.plots.pictures import picture
-
-    with replacing_results(out, _DESIGN) as draft:
-        tables = {
-            "design": found.table.reset_index(),
-            "design_refits": found.estimates,
-            "design_failures": found.failures,
-        }
-        for name, table in tables.items():
-            write_csv(table.assign(data="simulated"), draft / f"{name}.csv")
-        for suffix, contents in picture("", found.plot(), with_files=True).files.items():
-            (draft / f"design_figure{suffix}").write_bytes(contents)
-    measures = found.table[["truth", "bias", "sd", "width", "coverage", "power", "failed"]].dropna(
-        axis=1, how="all"
-    )
+    measures = design_study.table[_PRINTED_MEASURES].dropna(axis=1, how="all")
+    path = written_as(out, _DESIGN, "design.csv")
     print("From simulated data. The width is that of a 95% interval.")
-    print(measures.head(MOST_ROWS).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
-    print(
-        f"All {len(measures)} rows are in {written_as(out, _DESIGN, 'design.csv')}, with their "
-        "Monte Carlo errors."
-    )
+    print_table(measures.head(MAX_ROWS))
+    print(f"All {len(measures)} rows are in {path}, with their Monte Carlo errors.")
 
 
-def _numbers(text: str, option: str) -> list[float]:
+def _write_design(design_study: DesignStudy, out: Path) -> None:
+    """Write the tables and the figure of a design study, in the place of any earlier ones."""
+    from resight.io.files.safe_csv import write_csv
+    from resight.report.plots.pictures import Captioned, files_of, render_figure
+
+    tables = {
+        "design.csv": design_study.table.reset_index(),
+        "design_refits.csv": design_study.estimates,
+        "design_failures.csv": design_study.failures,
+    }
+    with replacing_results(out, _DESIGN) as draft:
+        for name, table in tables.items():
+            write_csv(table.assign(data="simulated"), draft / name)
+        figure = Captioned("design", "Design figure", design_study.plot())
+        picture = render_figure(figure, with_files=True)
+        for name, contents in files_of([picture]).items():
+            (draft / name).write_bytes(contents)
+
+
+def _parse_numbers(text: str, option: str) -> list[float]:
+    """Return the numbers in an option's value, which has commas between them."""
     try:
-        return [float(one) for one in text.split(",")]
+        return [float(number) for number in text.split(",")]
     except ValueError:
         raise InputError(
             f"--{option} takes numbers with commas between them, as 10,20, and not '{text}'."
         ) from None
 
 
-def _given(file: Path | None, pairs: list[str] | None) -> dict[str, RateValues]:
+def _read_true_values(file: Path | None, assignments: list[str] | None) -> _TrueValues:
+    """Return the values from the file of `--truth`, overridden by those of `--set`."""
     given = read_toml(as_path(file)) if file else {}
-    for pair in pairs or ():
+    for assignment in assignments or ():
         try:
-            given |= tomllib.loads(pair)
+            given |= tomllib.loads(assignment)
         except tomllib.TOMLDecodeError:
             raise InputError(
-                f"--set takes a name and its value, as survival=0.8, and not '{pair}'."
+                f"--set takes a name and its value, as survival=0.8, and not '{assignment}'."
             ) from None
     return given
 
 
-def _truth(
-    source: str, data: str | None, given: dict[str, RateValues], with_effects: bool
-) -> _Truth:
-    """The `given` values, and estimates for the rest."""
-    from resight.api.model import spec_of
-    from resight.api.result import assessment_of
-    from resight.errors import warn
-    from resight.planning.truth import left_open
-
-    if data is None and not (as_path(source).is_dir() or source.endswith(".nc")):
+def _load_source(source: str, data: str | None) -> tuple[Estimable, rs.Fit | None]:
+    """Return the model that the arguments name, and its fit if they name a saved one."""
+    if data is not None:
+        return rs.load_model(source, read_data(data)), None
+    if not (as_path(source).is_dir() or source.endswith(".nc")):
         raise InputError(
             f"{source} is no saved fit. Give a folder that `resight fit` wrote, or a MODEL and "
             "its DATA."
         )
-    fit = rs.load_fit(source) if data is None else None
-    model = fit.model if fit else rs.load_model(source, study_of(str(data)))
+    fit = rs.load_fit(source)
+    return fit.model, fit
+
+
+def _has_random_effects(model: Estimable) -> bool:
+    from resight.api.model import spec_of
+
+    parameters = spec_of(model).likelihood.layout.parameters
+    return any(parameter.role == "effect" for parameter in parameters)
+
+
+def _complete_true_values(
+    given: _TrueValues, model: Estimable, fit: rs.Fit | None, with_effects: bool
+) -> _TrueValues:
+    """Return the `given` values, and estimates of the parameters that they leave open.
+
+    Random effects are estimated too if `with_effects`, and otherwise left to be drawn afresh.
+    """
+    from resight.api.model import spec_of
+    from resight.planning.truth import left_open
+
     likelihood = spec_of(model).likelihood
-    if not (wanted := left_open(likelihood.rates, given, with_effects and fit is not None)):
-        return _Truth(model, given)
-    if fit:
-        estimated, basis = assessment_of(fit).result, "the fit's medians"
-        for message in assessment_of(fit).warnings():
-            warn(message)
-    elif any(p.role == "effect" for p in likelihood.layout.parameters):
+    missing = left_open(likelihood.rates, given, with_effects)
+    if not missing:
+        return given
+    if fit is None and _has_random_effects(model):
         raise InputError(
-            f"Give {listing(wanted)} with --set. Or fit the model, and give the fit's folder alone."
+            f"Give {listing(missing)} with --set. Or fit the model, and give the fit's folder "
+            "alone."
         )
-    else:
+    result, basis = _estimate(model, fit)
+    print(f"The true values of {listing(missing, 8)} are {basis}.")
+
+    estimates = likelihood.layout.split(result.centre)
+    labels = {parameter.name: parameter.labels for parameter in likelihood.layout.parameters}
+    estimated: _TrueValues = {}
+    for name in missing:
+        estimated[name] = dict(zip(labels[name], estimates[name], strict=True))
+    return estimated | given
+
+
+def _estimate(model: Estimable, fit: rs.Fit | None) -> tuple[Result, str]:
+    """Return the fit's posterior or else the model's maximum, and the words for its estimates."""
+    from resight.api.result import assessment_of
+
+    if fit is None:
         with step("Searching for the maximum"):
-            estimated, basis = (
-                assessment_of(model.maximize()).result,
-                "their maximum-likelihood estimates",
-            )
-    print(f"The true values of {listing(wanted, 8)} are {basis}.")
-    theta = likelihood.layout.split(estimated.centre)
-    labels = {p.name: p.labels for p in likelihood.layout.parameters}
-    return _Truth(
-        model, {name: dict(zip(labels[name], theta[name], strict=True)) for name in wanted} | given
-    )
+            maximum = model.maximize()
+        return assessment_of(maximum).result, "their maximum-likelihood estimates"
+    assessment = assessment_of(fit)
+    for message in assessment.warnings():
+        warn(message)
+    return assessment.result, "the fit's medians"

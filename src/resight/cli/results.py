@@ -1,4 +1,7 @@
-"""The folder that `fit`, `maximize` and `report` write. docs/commands.md lists its files."""
+"""The folder of results that `fit`, `maximize` and `report` write.
+
+docs/commands.md lists its files.
+"""
 
 from __future__ import annotations
 
@@ -8,67 +11,78 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import resight as rs
-from resight.cli.folders import Kind, replacing_results, written_as
+from resight.cli.folders import ResultKind, replacing_results, written_as
 from resight.cli.terminal import step
+from resight.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from resight.report.html.pages import Page
-    from resight.results.assessment import Assessment
 
-# from a result, its title, and whether figures have files
-type PageMaker = Callable[[Assessment, str, bool], Page]
+FIT_FILE = "fit.nc"
+_RESULTS = ResultKind("results.sha256", main_files=(FIT_FILE, "summary.csv", "report.html"))
 
-FIT = "fit.nc"
-_RESULTS = Kind("results.sha256", (FIT, "summary.csv", "report.html"))
+
+def refuse_to_replace_a_fit(out: Path) -> None:
+    """Refuse a folder that holds a fit. Only the command `fit` may replace one."""
+    if (out / FIT_FILE).exists():
+        raise InputError(
+            f"{out} holds a fit, whose results this would replace. Choose another folder."
+        )
 
 
 def write_results(
     result: rs.Fit | rs.Maximum,
     out: Path,
-    make_page: PageMaker,
-    save: Callable[[Path], object] | None = None,
+    save_fit: Callable[[Path], object] | None = None,
+    cores: int = 1,
 ) -> None:
-    """Replace those in `out`, and print the findings.
+    """Replace the results in the folder `out`, and print the findings.
 
-    A fit is saved first, so that no later failure can lose it.
+    A fit is saved first, by `save_fit`, so that no later failure can lose it. The figures are
+    rendered on so many `cores`.
     """
-    with replacing_results(out, _RESULTS, precious=FIT) as draft:
-        if save:
-            save(draft / FIT)
+    with replacing_results(out, _RESULTS, precious=FIT_FILE) as draft:
+        if save_fit:
+            save_fit(draft / FIT_FILE)
         try:
             with step("Checking the model, and drawing the figures"):
-                page = _fill(draft, result, make_page)
+                page = _write_tables_and_report(result, draft, cores)
         except BaseException as error:
-            if not save:
+            if not save_fit:
                 raise
             sys.exit(
-                f"Error: the report could not be made: {error!r}\nThe fit is safe. Try: resight "
-                f"report {draft}"
+                f"Error: the report could not be made: {error!r}\n"
+                f"The fit is safe. Try: resight report {draft}"
             )
     report = written_as(out, _RESULTS, "report.html")
-    print(page.findings, f"Results are in {out}. Start with {report.name}.", sep="\n\n")
+    print(page.findings, end="\n\n")
+    print(f"Results are in {out}. Start with {report.name}.")
 
 
-def _fill(draft: Path, result: rs.Fit | rs.Maximum, make_page: PageMaker) -> Page:
+def _write_tables_and_report(result: rs.Fit | rs.Maximum, draft: Path, cores: int) -> Page:
+    """Write every file but the saved fit, and return the report's page."""
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
     from resight.io.files.safe_csv import write_csv
+    from resight.report.html.pages import report_page
     from resight.report.text.model_toml import model_file_of
 
-    assessed = with_conflicts(assessment_of(result))
-    write_summary(result.summary(), result.study.simulated, draft / "summary.csv")
-    write_csv(result.table(), draft / "estimates.csv")
-    (draft / "model.toml").write_text(model_file_of(assessed.result), encoding="utf-8")
-    page = make_page(assessed, title_of(result.model), True)
+    assessment = with_conflicts(assessment_of(result))
+    page = report_page(assessment, title_of(result.model), with_files=True, cores=cores)
     page.write(draft / "report.html")
     page.write_figures(draft / "figures")
+    write_summary(result.summary(), result.study.simulated, draft / "summary.csv")
+    write_csv(result.table(), draft / "estimates.csv")
+    (draft / "model.toml").write_text(model_file_of(assessment.result), encoding="utf-8")
     return page
 
 
 def write_summary(summary: pd.DataFrame, simulated: bool, path: Path) -> None:
-    """With its labels as the first column."""
+    """Write a summary as CSV, with its labels first, and a column that marks simulated data."""
     from resight.io.files.safe_csv import write_csv
 
-    write_csv((summary.assign(data="simulated") if simulated else summary).reset_index(), path)
+    if simulated:
+        summary = summary.assign(data="simulated")
+    write_csv(summary.reset_index(), path)

@@ -1,4 +1,6 @@
-"""`report` and `check`, which start from a saved fit."""
+"""The commands `report` and `check`, which start from a saved fit."""
+
+from __future__ import annotations
 
 import filecmp
 import shutil
@@ -9,10 +11,9 @@ from typing import Annotated
 import typer
 
 import resight as rs
-from resight.cli.arguments import is_page, refuse_to_replace_own_page
-from resight.cli.estimating import refuse_to_replace_a_fit
-from resight.cli.results import FIT, write_results
-from resight.cli.terminal import show, step
+from resight.cli.arguments import is_page, refuse_to_replace_users_file
+from resight.cli.results import FIT_FILE, refuse_to_replace_a_fit, write_results
+from resight.cli.terminal import print_table, step
 from resight.files import as_path
 
 SavedFit = Annotated[
@@ -32,24 +33,34 @@ def report(
     By default they go in the fit's own folder; or for a file such as seals.nc, in a folder called
     seals.
     """
+    fit = as_path(fit)
+    result = rs.load_fit(fit)
+    file = fit / FIT_FILE if fit.is_dir() else fit
+    default_out = file.parent if file.name == FIT_FILE else file.with_suffix("")
+    out = as_path(out or default_out)
+    if is_page(out):
+        _write_page(result, out)
+        return
+    fit_in_out = out / FIT_FILE
+    is_same_fit = fit_in_out.exists() and filecmp.cmp(fit_in_out, file, shallow=False)
+    if not is_same_fit:
+        refuse_to_replace_a_fit(out)
+    write_results(result, out, save_fit=partial(shutil.copyfile, file))
+
+
+def _write_page(result: rs.Fit, path: Path) -> None:
+    """Write the report's page alone, and print the findings."""
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
     from resight.report.html.pages import report_page
 
-    fit = as_path(fit)
-    result = rs.load_fit(fit)
-    file = fit / FIT if fit.is_dir() else fit
-    out = as_path(out or (file.parent if file.name == FIT else file.with_suffix("")))
-    if is_page(out):
-        refuse_to_replace_own_page(out)
-        with step("Checking the model, and drawing the figures"):
-            page = report_page(with_conflicts(assessment_of(result)), title_of(result.model))
-        page.write(out)
-        print(page.findings, f"The page is {out}", sep="\n\n")
-        return
-    if not ((out / FIT).exists() and filecmp.cmp(out / FIT, file, shallow=False)):
-        refuse_to_replace_a_fit(out)
-    write_results(result, out, report_page, partial(shutil.copyfile, file))
+    refuse_to_replace_users_file(path)
+    with step("Checking the model, and drawing the figures"):
+        assessment = with_conflicts(assessment_of(result))
+        page = report_page(assessment, title_of(result.model))
+    page.write(path)
+    print(page.findings, end="\n\n")
+    print(f"The page is {path}")
 
 
 def check(
@@ -70,10 +81,12 @@ def check(
 
     result = rs.load_fit(fit)
     with step(f"Simulating {replicates} data sets"):
-        assessed = with_conflicts(assessment_of(result))
-        checks = assessed.checks(replicates, seed)
-    converged, fits, _ = verdict = verdict_on(assessed, checks)
-    print(result.study, verdict_as_text(verdict), sep="\n\n", end="\n\n")
-    show(of_checks(checks).drop(columns="Statistic"))
-    if strict and not (converged.good and fits.good):
+        assessment = with_conflicts(assessment_of(result))
+        checks = assessment.checks(replicates, seed)
+    verdict = verdict_on(assessment, checks)
+    print(result.study, end="\n\n")
+    print(verdict_as_text(verdict), end="\n\n")
+    print_table(of_checks(checks).drop(columns="Statistic"))
+    convergence, goodness_of_fit, _ = verdict
+    if strict and not (convergence.good and goodness_of_fit.good):
         raise typer.Exit(1)

@@ -1,4 +1,4 @@
-"""`init`."""
+"""The command `init`, which drafts a study file and a model file from a user's records."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ def init(
 ) -> None:
     """Write a commented study.toml and model.toml, from what the data hold."""
     out = as_path(out)
-    study_file, model_file = out / "study.toml", out / "model.toml"
+    study_file = out / "study.toml"
+    model_file = out / "model.toml"
     for path in (study_file, model_file):
         if os.path.lexists(path):
             raise InputError(
@@ -46,50 +47,47 @@ def init(
             unfinished.write_text(text, encoding="utf-8")
 
     _explain(draft, trial, model)
-    next_step = (
-        "Read them, and then run:"
-        if trial.study
-        else f"Fill in {study_file} or correct the data, and then run:"
-    )
+    if trial.study:
+        next_step = "Read them, and then run:"
+    else:
+        next_step = f"Fill in {study_file} or correct the data, and then run:"
     print(f"Wrote {study_file} and {model_file}. {next_step}")
-    print(_command("validate", study_file))
-    print(_command("fit", model_file, study_file, "--out", out / "results"))
+    _print_command("validate", study_file)
+    _print_command("fit", model_file, study_file, "--out", out / "results")
 
 
 def _explain(draft: Draft, trial: Trial, model: ModelDraft) -> None:
+    """Print what was found, what was guessed, and what is left for the user to say."""
     from resight.io.init.draft import Basis, wrapped
 
     def reasons(basis: Basis) -> list[str]:
         return [line.why for line in draft.explained(basis)]
 
+    description = []
+    if trial.study:
+        # The audit's first line, joined to those that are indented under it.
+        audit = repr(trial.study.audit).replace("\n  ", "; ")
+        description = [repr(trial.study), audit.split("\n")[0]]
+    doubts = [*reasons(Basis.DOUBT), *trial.warnings]
+    changes = [change.why for change in model.changes]
     sections = {
-        "Found": [repr(trial.study), repr(trial.study.audit).replace("\n  ", "; ").split("\n")[0]]
-        if trial.study
-        else [],
+        "Found": description,
         "Guessed": reasons(Basis.GUESS),
-        "To check, since validate and fit will warn of these": [
-            *reasons(Basis.DOUBT),
-            *trial.warnings,
-        ],
+        "To check, since validate and fit will warn of these": doubts,
         "The data cannot tell. If you know, say in study.toml": reasons(Basis.OFFER),
-        f"The model starts from {model.name}": [
-            model.why,
-            *(one.why for one in model.changes),
-            *model.cautions,
-        ],
+        f"The model starts from {model.name}": [model.why, *changes, *model.cautions],
         "To fill in or correct first": reasons(Basis.NEED),
     }
     for title, sentences in sections.items():
-        if sentences:
-            print(
-                f"{title}:",
-                *(wrapped(sentence, "  - ", "    ") for sentence in sentences),
-                "",
-                sep="\n",
-            )
+        if not sentences:
+            continue
+        print(f"{title}:")
+        for sentence in sentences:
+            print(wrapped(sentence, "  - ", "    "))
+        print()
 
 
-def _command(*words: str | Path) -> str:
-    """As it is typed in this system's shell."""
+def _print_command(*arguments: str | Path) -> None:
+    """Print a `resight` command as it is typed in this system's shell."""
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return "  " + join(["resight", *map(str, words)])
+    print("  " + join(["resight", *map(str, arguments)]))

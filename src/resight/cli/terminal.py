@@ -13,38 +13,37 @@ from resight.errors import ResightWarning
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_ROWS = 40  # of one table
+MAX_ROWS = 40  # that are printed of a long table
 
 
-def show(table: pd.DataFrame) -> None:
-    """Print it, with a blank line below."""
-    print(
-        table.rename_axis(index=None).to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n"
-    )
+def print_table(table: pd.DataFrame) -> None:
+    """Print a table to three decimal places, with a blank line below."""
+    print(table.to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
 
 
 @contextmanager
-def step(doing: str, logged: bool = True) -> Iterator[None]:
-    """Show what is being done: on a terminal with a spinner, and elsewhere as one line if it is to
-    be `logged`.
+def step(description: str, logged: bool = True) -> Iterator[None]:
+    """Show what is being done while the block runs.
+
+    A terminal shows a spinner. Anything else gets one line, if the step is to be `logged`.
     """
     if sys.stderr.isatty():
         from rich.console import Console
 
-        with Console(stderr=True).status(doing):
+        with Console(stderr=True).status(description):
             yield
         return
     if logged:
-        announce(doing)
+        announce(description)
     yield
 
 
-def announce(doing: str) -> None:
+def announce(description: str) -> None:
     """Name a step that shows its own progress."""
     sys.stdout.flush()
-    print(f"{doing}...", file=sys.stderr, flush=True)
+    print(f"{description}...", file=sys.stderr, flush=True)
 
 
 def without_warnings() -> warnings.catch_warnings[None]:
-    """For a step whose warnings are given afterwards, in the verdict."""
+    """Silence resight's warnings, for a step whose doubts are given afterwards in the verdict."""
     return warnings.catch_warnings(action="ignore", category=ResightWarning)

@@ -1,6 +1,5 @@
 """A result, with all that has been found out about how far to trust it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -34,7 +33,6 @@ class Assessment:
     # with newcomers by group, by their formula
     by_group: dict[str, "Assessment"] = field(default_factory=dict)
     _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
-    _begun: dict[_Request, Callable[[], dict[str, predictive.Check]]] = field(default_factory=dict)
 
     @property
     def lacks_conflicts(self) -> bool:
@@ -49,9 +47,7 @@ class Assessment:
     def checks(self, replicates: int = _REPLICATES, seed: int | None = 0) -> dict[str, predictive.Check]:
         """The predictive checks. Those with a seed are made once."""
         request = _Request(replicates, seed)
-        if request in self._begun:
-            self._checked[request] = self._begun.pop(request)()
-        elif request not in self._checked or seed is None:
+        if request not in self._checked or seed is None:
             self._checked[request] = predictive.run(self.result, replicates, seed)
         return self._checked[request]
 
@@ -66,10 +62,6 @@ class Assessment:
         chain = self.result.likelihood.chain
         is_small = chain is None or chain.structure.occasions.active.size <= _QUICKLY_CHECKED
         return self.checks() if is_small or _Request(_REPLICATES, 0) in self._checked else {}
-
-    def take_checks(self, made_elsewhere: Callable[[], dict[str, predictive.Check]]) -> None:
-        """A way to get those that `checks` gives by default."""
-        self._begun[_Request(_REPLICATES, 0)] = made_elsewhere
 
     def doubts(self) -> list[str]:
         """What is wrong with the model for these data, however well it was computed."""

@@ -9,7 +9,7 @@ from resight.report.html.pages import Page
 from resight.report.html.sections import sections
 from resight.report.html.templating import render
 from resight.report.plots.diagnostics import plot_comparison
-from resight.report.plots.pictures import picture
+from resight.report.plots.pictures import Captioned, render_figure
 from resight.report.text.findings import findings
 from resight.report.text.model_toml import model_file
 from resight.report.text.phrases import joined
@@ -29,7 +29,7 @@ def comparison_page(
     found = findings(tabulator, verdict)
     opening = " ".join([*_ranked(table, ranking), "What follows is from that best model alone."])
     found = found._replace(paragraphs=[opening, *found.paragraphs])
-    key = picture("Predictive performance", plot_comparison(table))
+    key = render_figure(Captioned("comparison", "Predictive performance", plot_comparison(table)))
     html = render(
         "comparison.html",
         title="Comparison of models",

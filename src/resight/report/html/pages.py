@@ -2,22 +2,21 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from resight.files import PathLike, replacing
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import versions
+from resight.parallel import parallel_map
 from resight.report.html import listings
 from resight.report.html.sections import key_and_rest, sections
 from resight.report.html.templating import render
 from resight.report.plots import figure_list as wanted
 from resight.report.plots import study_plots as records
-from resight.report.plots.canvas import Undrawable
-from resight.report.plots.figure_list import Drawn, Wanted
-from resight.report.plots.pictures import Picture, files_of, picture
+from resight.report.plots.pictures import Captioned, Picture, files_of, if_drawable, render_figure
 from resight.report.text.findings import Findings, findings
 from resight.report.text.methods import methods, rows_set_aside
 from resight.report.text.model_toml import model_file_of
@@ -26,6 +25,7 @@ from resight.report.text.verdict import verdict_on
 from resight.results.assessment import Assessment
 from resight.study.tables import Tables
 
+_MAX_WORKERS = 4  # more would wait for the figures, which one process draws
 _CAPTIONS = {
     "seasons": "Animals by season",
     "deaths": "Deaths by cohort",
@@ -52,45 +52,32 @@ class Page(NamedTuple):
             (folder / name).write_bytes(contents)
 
 
-def study_pictures(study: Tables, with_files: bool = False) -> list[Picture]:
+def study_figures(study: Tables) -> Iterator[Captioned]:
     """Draw the figures of the records, which need no fit. One that would be empty is left out."""
-    pictures = []
     for kind in records.figures(study):
-        with suppress(Undrawable):
-            pictures.append(
-                picture(
-                    _CAPTIONS.get(kind, words(kind)), records.plot_study(study, kind), with_files
-                )
-            )
-    return pictures
+        caption = _CAPTIONS.get(kind, words(kind))
+        if figure := if_drawable(kind, caption, partial(records.plot_study, study, kind)):
+            yield figure
 
 
-def report_page(
-    assessed: Assessment,
-    title: str,
-    with_files: bool = False,
-    of_study: Callable[[], list[Picture]] | None = None,
-    draw: Callable[[Assessment, Sequence[Wanted], bool], list[Drawn]] = wanted.draw_each,
-) -> Page:
-    """Findings, estimates, checks, data, methods, and how to repeat the run.
+def report_page(assessed: Assessment, title: str, with_files: bool = False, cores: int = 1) -> Page:
+    """Return the report: findings, estimates, checks, data, methods, and how to repeat the run."""
+    result = assessed.result
+    study = result.spec.study
+    tabulator = assessed.tabulator
+    render_one = partial(render_figure, with_files=with_files)
+    with parallel_map(min(cores, _MAX_WORKERS)) as map_figures:
+        data_pictures = map_figures(render_one, study_figures(study))
+        result_pictures = map_figures(render_one, wanted.result_figures(assessed))
+        checks = assessed.checks()
+        found = findings(tabulator, verdict_on(assessed, checks))
+        of_data = list(data_pictures)
+        drawings = defaultdict[str, list[Picture]](list)
+        for picture in result_pictures:
+            drawings[picture.name].append(picture)
 
-    `of_study` gives the `study_pictures`.
-    """
-    result, study, tabulator = assessed.result, assessed.result.spec.study, assessed.tabulator
-    assessed.diagnosis()  # these two while another process may still be making the checks
-    found = findings(tabulator, verdict=[])
-    each, drawings = wanted.of_result(assessed), defaultdict[str, list[Picture]](list)
-    for one, drawn in zip(each, draw(assessed, each, with_files), strict=True):
-        if drawn:
-            drawings[one.name].append(drawn)
-
-    checks = assessed.checks()
-    found, run = (
-        found._replace(verdict=verdict_on(assessed, checks)),
-        result.run if isinstance(result, Posterior) else None,
-    )
+    run = result.run if isinstance(result, Posterior) else None
     key, rest = key_and_rest(tabulator, drawings)
-    of_data = of_study() if of_study else study_pictures(study, with_files)
     beside_data = [
         name for name in result.likelihood.description.figures if name not in tabulator.typical
     ]

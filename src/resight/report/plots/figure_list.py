@@ -1,9 +1,7 @@
-"""Which figures of a result its report shows.
+"""Which figures of a result its report shows."""
 
-They are named before they are drawn, so that two can share the work.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from resight.formula.language.syntax import variables_of
@@ -12,10 +10,9 @@ from resight.inference.mcmc.posterior import Posterior
 from resight.model.predict.occupied import age_in_most_seasons
 from resight.model.predict.rate_set import Rates
 from resight.report.plots import abundance_plots as numbers
-from resight.report.plots.canvas import Undrawable
 from resight.report.plots.figures import plot
 from resight.report.plots.overview import OVERVIEW, lead_with_own_figure
-from resight.report.plots.pictures import Picture, picture
+from resight.report.plots.pictures import Captioned, if_drawable
 from resight.report.plots.rate_values import MOST_CATEGORIES, default_axis
 from resight.report.text.names import words
 from resight.results.assessment import Assessment
@@ -38,25 +35,11 @@ class Wanted(NamedTuple):
     options: Mapping[str, object]
 
 
-# None for a figure that has nothing to draw, or too much: a table holds it all
-type Drawn = Picture | None
-
-
-def draw(assessed: Assessment, wanted: Wanted, with_files: bool = False) -> Drawn:
-    """One figure."""
-    try:
-        return picture(
-            wanted.caption, plot({"": assessed}, wanted.name, **wanted.options), with_files
-        )
-    except Undrawable:
-        return None
-
-
-def draw_each(
-    assessed: Assessment, wanted: Sequence[Wanted], with_files: bool = False
-) -> list[Drawn]:
-    """All of them, in this process."""
-    return [draw(assessed, one, with_files) for one in wanted]
+def result_figures(assessed: Assessment) -> Iterator[Captioned]:
+    """Draw the figures of a result's report, one at a time."""
+    for caption, name, options in of_result(assessed):
+        if figure := if_drawable(name, caption, partial(plot, {"": assessed}, name, **options)):
+            yield figure
 
 
 def by_name(*names: str) -> list[Wanted]:
@@ -65,9 +48,7 @@ def by_name(*names: str) -> list[Wanted]:
 
 
 def of_result(assessed: Assessment) -> list[Wanted]:
-    """First those that need what only the report's own process has worked out, and last those of
-    the checks.
-    """
+    """List the figures of a result."""
     likelihood, tabulator = assessed.result.likelihood, assessed.tabulator
     found = [] if lead_with_own_figure(tabulator) else by_name(OVERVIEW)
     found += by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []

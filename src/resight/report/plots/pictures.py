@@ -1,99 +1,107 @@
-"""A figure once it is drawn: for a page, and as the files that go into a paper."""
+"""Rendering a figure into a *picture*: an SVG for a page, and the files that go into a paper."""
 
 import base64
 import io
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+import matplotlib.style
 import pandas as pd
-import pypdfium2
-import vl_convert
-from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 
 from resight.io.files.safe_csv import as_csv
-from resight.report.plots.canvas import COLUMN, Columns, OwnFigure, Undrawable
-from resight.report.plots.png import as_png
+from resight.report.plots.canvas import COLUMN, OwnFigure, Undrawable
 
-_DPI = 300  # of a PNG
-_LONGEST_NAME = 60  # of a file
+_PNG_DPI = 300
+_MAX_FILE_NAME = 60  # characters
+_SAVE_SETTINGS = {
+    "pdf.fonttype": 42,  # embed TrueType fonts, which journals ask for and editors can open
+    "svg.hashsalt": "resight",  # or else the ids in an SVG are random
+}
+_NO_SVG_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+
+
+class Captioned(NamedTuple):
+    """A figure that is ready to be rendered, with the `name` by which `plot` knows it."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+def if_drawable(name: str, caption: str, draw: Callable[[], Figure]) -> Captioned | None:
+    """Draw a figure, or return None if it would be empty or too crowded: a table holds it all."""
+    try:
+        figure = draw()
+    except Undrawable:
+        return None
+    if isinstance(figure, OwnFigure) and not figure.numbers:
+        return None
+    return Captioned(name, caption, figure)
 
 
 class Picture(NamedTuple):
-    """`files` holds its PDF, its PNG and its numbers as CSV, by suffix, if they were asked for."""
+    """A rendered figure. `files` holds its PDF, PNG and CSV by suffix, if they were asked for."""
 
+    name: str
     caption: str
     is_wide: bool
     svg: bytes
     files: Mapping[str, bytes]
 
     @property
-    def source(self) -> str:
-        """For an `img` element."""
+    def data_url(self) -> str:
+        """The SVG, as the `src` of an `img` element."""
         return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
 
 
-def picture(caption: str, figure: Figure, with_files: bool = False) -> Picture:
-    """Draw a figure, unless it shows no numbers."""
-    if isinstance(figure, OwnFigure) and not figure.numbers:
-        raise Undrawable(f"The figure '{caption}' has nothing to show.")
-    svg = _OneRenderer(figure).as_svg()
-    return Picture(
-        caption,
-        figure.get_figwidth() > COLUMN,
-        svg.encode(),
-        _files(svg, figure) if with_files else {},
-    )
+def render_figure(captioned: Captioned, with_files: bool = False) -> Picture:
+    """Save a figure as SVG, and if `with_files` also as PDF and PNG, with its numbers as CSV."""
+    name, caption, figure = captioned
+    files = {}
+    with matplotlib.style.context(["default", _SAVE_SETTINGS]):
+        svg = _save(figure, format="svg", dpi=150, metadata=_NO_SVG_METADATA)
+        if with_files:
+            figure.set_layout_engine(None)  # the SVG's layout serves the other formats too
+            files[".pdf"] = _save(figure, format="pdf", metadata={"CreationDate": None})
+            files[".png"] = _save(figure, format="png", dpi=_PNG_DPI)
+            files[".csv"] = as_csv(_numbers_of(figure)).encode()
+    is_wide = figure.get_figwidth() > COLUMN
+    return Picture(name, caption, is_wide, svg, files)
 
 
-class _OneRenderer(FigureCanvasSVG):
-    """It lays out and draws in two thirds of the time of `savefig`, which draws twice and measures
-    each text thrice.
-    """
-
-    def as_svg(self) -> str:
-        svg, no_metadata = io.StringIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        self.figure.set_dpi(72)
-        self._renderer = RendererSVG(
-            *self.figure.bbox.size, svg, image_dpi=150, metadata=no_metadata
-        )
-        self.figure.draw(self._renderer)
-        self._renderer.finalize()
-        return svg.getvalue()
-
-    def get_renderer(self) -> RendererSVG:
-        """The layout asks for it."""
-        return self._renderer
+def _save(figure: Figure, **options: object) -> bytes:
+    """Return the contents of the file that `savefig` writes with these options."""
+    file = io.BytesIO()
+    figure.savefig(file, **options)  # type: ignore[arg-type]
+    return file.getvalue()
 
 
-def _files(svg: str, figure: Figure) -> dict[str, bytes]:
-    """The images are converted from the page's, far sooner than Matplotlib would draw them again."""
+def _numbers_of(figure: Figure) -> pd.DataFrame:
+    """Return the numbers that one of our own figures shows, as one table."""
     assert isinstance(figure, OwnFigure)
-    # it makes a point of each pixel
-    in_points = re.sub(r'\b(width|height)="([\d.]+)pt"', r'\1="\2"', svg, count=2)
-    pdf = vl_convert.svg_to_pdf(in_points)
-    with closing(pypdfium2.PdfDocument(pdf)) as document:
-        png = as_png(document[0].render(_DPI / 72, rev_byteorder=True).to_numpy(), _DPI)
-    numbers = pd.concat(map(_as_table, figure.numbers))
-    return {".pdf": pdf, ".png": png, ".csv": as_csv(numbers).encode()}
-
-
-def _as_table(columns: Columns) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: getattr(values, "values", values) for name, values in columns.items()}
-    )
+    tables = []
+    for columns in figure.numbers:
+        # A Series would bring its own index, by which pandas would align the columns.
+        arrays = {name: getattr(values, "values", values) for name, values in columns.items()}
+        tables.append(pd.DataFrame(arrays))
+    return pd.concat(tables)
 
 
 def files_of(pictures: Iterable[Picture]) -> dict[str, bytes]:
-    """By names that come from the captions, and are safe on any system."""
-    found: dict[str, bytes] = {}
-    for one in pictures:
-        stem = name = (
-            re.sub(r"[^a-z0-9]+", "_", one.caption.lower())[:_LONGEST_NAME].strip("_") or "figure"
-        )
-        for number in range(2, len(found) + 3):
-            name = f"{stem}_{number}" if f"{name}.csv" in found else name
-        found |= {name + suffix: contents for suffix, contents in one.files.items()}
-    return found
+    """Return the files of some pictures, by names from their captions that suit any system."""
+    files = {}
+    stems: set[str] = set()
+    for picture in pictures:
+        plain = re.sub(r"[^a-z0-9]+", "_", picture.caption.lower())
+        base = plain[:_MAX_FILE_NAME].strip("_") or "figure"
+        stem = base
+        number = 1
+        while stem in stems:
+            number += 1
+            stem = f"{base}_{number}"
+        stems.add(stem)
+        for suffix, contents in picture.files.items():
+            files[stem + suffix] = contents
+    return files
