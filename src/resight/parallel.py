@@ -55,19 +55,6 @@ def _exit_when_orphaned(parent_id: int) -> None:
     os._exit(1)
 
 
-@contextmanager
-def parallel_map(cores: int) -> Iterator[Map]:
-    """Give a `map` that works in a pool, or with one core in this process.
-
-    Read its results before the block ends.
-    """
-    if cores == 1:
-        yield map
-        return
-    with worker_pool(cores) as pool:
-        yield pool.map
-
-
 @dataclass(frozen=True)
 class Runner:
     """Runs many independent refits, in a way that can be resumed.

@@ -7,7 +7,7 @@ from studies import cjs, entries, quietly
 
 import resight as rs
 from resight.api.result import assessment_of
-from resight.report.html.pages import study_figures
+from resight.report.plots.figure_list import study_figures
 from resight.report.plots.pictures import render_figure
 from resight.report.text.findings import findings
 from resight.results.tables.patterns import patterns

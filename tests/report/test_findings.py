@@ -12,7 +12,8 @@ from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 import resight as rs
 from resight.api.result import assessment_of
 from resight.report.text.findings import findings
-from resight.report.text.phrases import Wording, Written
+from resight.report.text.phrases import Wording
+from resight.report.text.rounding import Rounded
 from resight.results.tables.patterns import patterns
 
 NUMBER = r"(\d[\d,]*\.?\d*)"
@@ -230,4 +231,4 @@ def test_labels_are_words():
     ],
 )
 def test_how_estimates_are_written(values, written):
-    assert Written.of(*values)[:2] == written
+    assert Rounded.from_values(*values)[:2] == written

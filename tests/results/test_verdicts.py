@@ -17,7 +17,7 @@ from resight.inference.mcmc.posterior import DRAWS
 from resight.model.description import Description, Statistic
 from resight.model.cures import add_terms, quality_mixture, use
 from resight.parts.process.survival import Survival
-from resight.report.plots.figure_list import _of_rate
+from resight.report.plots.figure_list import rate_requests
 
 TRUTH = {"survival": 0.7, "detection": 0.6}
 
@@ -167,4 +167,4 @@ def test_a_factor_inside_i_stays_a_factor(formula):
 def test_year_effects_are_known_by_what_they_derive_from(group, has_bars):
     study = cjs().replace(seasons=cjs().seasons.assign(year=cjs().seasons["season"]))
     rates = likelihood_of(rs.MultistateModel(study, survival=f"sex + (1 | {group})")).rates
-    assert any(one.options["new_season"] for one in _of_rate(rates, rates["survival"], 2)) == has_bars
+    assert any(one.options["new_season"] for one in rate_requests(rates, rates["survival"], 2)) == has_bars

@@ -309,13 +309,13 @@ class Average:
         return [*self._averaged.doubts(), *found]
 
     def _repr_html_(self) -> str:
-        from resight.report.html.listings import of_several
+        from resight.report.html.listings import combined_table
         from resight.report.html.templating import display
 
         found = self._findings()
         tables = {
             "weights": self.weights.to_frame(),
-            "estimates": of_several(self._tabulator, found.tables),
+            "estimates": combined_table(self._tabulator, found.tables),
         }
         return display(self._heading(), tables, (), found)
 

@@ -326,13 +326,13 @@ class Estimates[M: Model, R: Result]:
         )
 
     def _repr_html_(self) -> str:
-        from resight.report.html.listings import of_several
+        from resight.report.html.listings import combined_table
         from resight.report.html.templating import display
 
         found = self._findings()
         return display(
             self._heading(),
-            {"estimates": of_several(self._assessment.tabulator, found.tables)},
+            {"estimates": combined_table(self._assessment.tabulator, found.tables)},
             (),
             found,
         )

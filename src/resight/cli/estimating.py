@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +21,9 @@ from resight.files import as_path
 
 if TYPE_CHECKING:
     from resight.api.estimable import Estimable
+    from resight.parallel import Map
+
+_MAX_FIGURE_WORKERS = 3  # more would wait for the figures, which this process draws one by one
 
 
 def fit(
@@ -35,18 +42,48 @@ def fit(
     """Fit a model, and write a report, tables and figures."""
     out = as_path(out)
     catalogue.find(model)  # a misspelt name is refused before the slow imports
-    built = _build_model(model, data, out)
-    announce("Sampling")
-    with without_warnings():
-        result = built.fit(
-            seed,
-            draws=draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            target_accept=target_accept,
-        )
-    write_results(result, out, save_fit=result.save, cores=cores or cpu_count())
+    with _figure_workers(cores or cpu_count()) as map_figures:
+        built = _build_model(model, data, out)
+
+        from resight.api.study import tables_of
+        from resight.report.html.pages import report_page
+        from resight.report.plots.figure_list import study_figures
+        from resight.report.plots.pictures import render_figure
+
+        # The figures of the records need no fit, so the workers can start on them now.
+        render = partial(render_figure, with_files=True)
+        study_pictures = map_figures(render, study_figures(tables_of(built.study)))
+
+        announce("Sampling")
+        with without_warnings():
+            result = built.fit(
+                seed,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                cores=cores,
+                target_accept=target_accept,
+            )
+        make_page = partial(report_page, map_figures=map_figures, study_pictures=study_pictures)
+        write_results(result, out, save_fit=result.save, make_page=make_page)
+
+
+@contextmanager
+def _figure_workers(cores: int) -> Iterator[Map]:
+    """Give a `map` that renders figures on the cores that this process leaves spare, if any."""
+    from resight.parallel import worker_pool
+
+    if cores < 2:
+        yield map
+        return
+    with worker_pool(min(cores - 1, _MAX_FIGURE_WORKERS)) as pool:
+        # A worker can load Matplotlib while this process loads the rest.
+        pool.submit(_load_matplotlib)
+        yield pool.map
+
+
+def _load_matplotlib() -> None:
+    import_module("resight.report.plots.pictures")
 
 
 def maximize(model: ModelFile, data: Data, out: Out) -> None:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from resight.report.html.pages import Page
 
+type _PageMaker = Callable[..., Page]
+
 FIT_FILE = "fit.nc"
 _RESULTS = ResultKind("results.sha256", main_files=(FIT_FILE, "summary.csv", "report.html"))
 
@@ -36,19 +38,19 @@ def write_results(
     result: rs.Fit | rs.Maximum,
     out: Path,
     save_fit: Callable[[Path], object] | None = None,
-    cores: int = 1,
+    make_page: _PageMaker | None = None,
 ) -> None:
     """Replace the results in the folder `out`, and print the findings.
 
-    A fit is saved first, by `save_fit`, so that no later failure can lose it. The figures are
-    rendered on so many `cores`.
+    A fit is saved first, by `save_fit`, so that no later failure can lose it. `make_page` stands
+    in for `report_page`, if it is given.
     """
     with replacing_results(out, _RESULTS, precious=FIT_FILE) as draft:
         if save_fit:
             save_fit(draft / FIT_FILE)
         try:
             with step("Checking the model, and drawing the figures"):
-                page = _write_tables_and_report(result, draft, cores)
+                page = _write_tables_and_report(result, draft, make_page)
         except BaseException as error:
             if not save_fit:
                 raise
@@ -61,7 +63,9 @@ def write_results(
     print(f"Results are in {out}. Start with {report.name}.")
 
 
-def _write_tables_and_report(result: rs.Fit | rs.Maximum, draft: Path, cores: int) -> Page:
+def _write_tables_and_report(
+    result: rs.Fit | rs.Maximum, draft: Path, make_page: _PageMaker | None
+) -> Page:
     """Write every file but the saved fit, and return the report's page."""
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
@@ -70,7 +74,8 @@ def _write_tables_and_report(result: rs.Fit | rs.Maximum, draft: Path, cores: in
     from resight.report.text.model_toml import model_file_of
 
     assessment = with_conflicts(assessment_of(result))
-    page = report_page(assessment, title_of(result.model), with_files=True, cores=cores)
+    make_page = make_page or report_page
+    page = make_page(assessment, title_of(result.model), with_files=True)
     page.write(draft / "report.html")
     page.write_figures(draft / "figures")
     write_summary(result.summary(), result.study.simulated, draft / "summary.csv")

@@ -75,7 +75,7 @@ def check(
 ) -> None:
     """Say whether a saved fit converged, and fits its data."""
     from resight.api.result import assessment_of, with_conflicts
-    from resight.report.html.listings import of_checks
+    from resight.report.html.listings import checks_table
     from resight.report.text.findings import verdict_as_text
     from resight.report.text.verdict import verdict_on
 
@@ -86,7 +86,7 @@ def check(
     verdict = verdict_on(assessment, checks)
     print(result.study, end="\n\n")
     print(verdict_as_text(verdict), end="\n\n")
-    print_table(of_checks(checks).drop(columns="Statistic"))
+    print_table(checks_table(checks).drop(columns="Statistic"))
     convergence, goodness_of_fit, _ = verdict
     if strict and not (convergence.good and goodness_of_fit.good):
         raise typer.Exit(1)

@@ -1,1 +1,1 @@
-"""Figures and HTML. Private."""
+"""Sentences, figures and pages made from labelled results. Nothing here computes a statistic."""

@@ -4,56 +4,77 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from resight.report.html import listings
+from resight.report.html.listings import ranking_table
 from resight.report.html.pages import Page
-from resight.report.html.sections import sections
-from resight.report.html.templating import render
+from resight.report.html.sections import estimate_sections
+from resight.report.html.templating import render_template
 from resight.report.plots.diagnostics import plot_comparison
 from resight.report.plots.pictures import Captioned, render_figure
 from resight.report.text.findings import findings
 from resight.report.text.model_toml import model_file
-from resight.report.text.phrases import joined
+from resight.report.text.names import join_words
 from resight.report.text.verdict import verdict_on_several
 from resight.results.assessment import Assessment
 
 
 def comparison_page(
-    table: pd.DataFrame, assessed: Mapping[str, Assessment], doubts: Sequence[str]
+    comparison: pd.DataFrame, assessments: Mapping[str, Assessment], doubts: Sequence[str]
 ) -> Page:
-    """A `table` from `compare`, the `doubts` of which it warned, and what the best model finds."""
-    best, ranking = str(table.index[0]), listings.of_ranking(table)
-    tabulator = assessed[best].tabulator
+    """Return the page with the ranking of some fits, and the findings of the best.
+
+    `comparison` is the table from `compare`, and `doubts` are the warnings that it gave.
+    """
+    best = str(comparison.index[0])
+    tabulator = assessments[best].tabulator
+    ranking = ranking_table(comparison)
     verdict = verdict_on_several(
-        {best: assessed[best]}, Assessment.checks, doubts, "The best model", "The best model"
+        {best: assessments[best]},
+        Assessment.checks,
+        doubts,
+        all_of_them="The best model",
+        one_of_them="The best model",
     )
-    found = findings(tabulator, verdict)
-    opening = " ".join([*_ranked(table, ranking), "What follows is from that best model alone."])
-    found = found._replace(paragraphs=[opening, *found.paragraphs])
-    key = render_figure(Captioned("comparison", "Predictive performance", plot_comparison(table)))
-    html = render(
+    best_findings = findings(tabulator, verdict)
+    paragraphs = [_ranking_paragraph(comparison, ranking), *best_findings.paragraphs]
+    page_findings = best_findings._replace(paragraphs=paragraphs)
+
+    figure = Captioned("comparison", "Predictive performance", plot_comparison(comparison))
+    picture = render_figure(figure)
+    files = {name: model_file(assessment.result.spec) for name, assessment in assessments.items()}
+    html = render_template(
         "comparison.html",
         title="Comparison of models",
         description="",
         study=tabulator.study,
-        findings=found,
-        key=key,
+        findings=page_findings,
+        lead_picture=picture,
         ranking=ranking,
         best=best,
-        sections=list(sections(tabulator, found, {})),
-        files={name: model_file(one.result.spec) for name, one in assessed.items()},
+        sections=estimate_sections(tabulator, page_findings, pictures={}),
+        files=files,
     )
-    return Page(html, found, [key])
+    return Page(html, page_findings, [picture])
 
 
-def _ranked(table: pd.DataFrame, ranking: pd.DataFrame) -> list[str]:
-    best, others = table.index[0], table.iloc[1:]
-    sentences = [f"Model {best} predicts best, by {table.attrs['ic'].upper()}."]
+def _ranking_paragraph(comparison: pd.DataFrame, ranking: pd.DataFrame) -> str:
+    """Return the paragraph on which model is best, and by how much."""
+    best = comparison.index[0]
+    others = comparison.iloc[1:]
+    sentences = [f"Model {best} predicts best, by {comparison.attrs['ic'].upper()}."]
     if len(others):
-        behind, error = ranking[["Difference from the best", "Its standard error"]].iloc[1]
+        runner_up = ranking.iloc[1]
+        difference = runner_up["Difference from the best"]
+        error = runner_up["Its standard error"]
         sentences.append(
-            f"Next is {others.index[0]}, whose elpd differs by {behind} (standard error {error})."
+            f"Next is {runner_up.name}, whose elpd differs by {difference} (standard error "
+            f"{error})."
         )
-        level = others.index[others["elpd_diff"] >= -2 * others["dse"]].astype(str).tolist()
-        close = f"The data cannot clearly tell the best from {joined(level, 'or')}"
-        sentences.append(f"{close}." if level else "Every other model is clearly behind.")
-    return sentences
+        is_close = others["elpd_diff"] >= -2 * others["dse"]
+        close_models = others.index[is_close].astype(str).tolist()
+        if close_models:
+            rivals = join_words(close_models, "or")
+            sentences.append(f"The data cannot clearly tell the best from {rivals}.")
+        else:
+            sentences.append("Every other model is clearly behind.")
+    sentences.append("What follows is from that best model alone.")
+    return " ".join(sentences)

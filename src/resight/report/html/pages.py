@@ -1,8 +1,7 @@
-"""The report on one result, as one self-contained page."""
+"""The report on one result, as a self-contained web page."""
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,100 +9,118 @@ from typing import NamedTuple
 from resight.files import PathLike, replacing
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import versions
-from resight.parallel import parallel_map
-from resight.report.html import listings
-from resight.report.html.sections import key_and_rest, sections
-from resight.report.html.templating import render
-from resight.report.plots import figure_list as wanted
-from resight.report.plots import study_plots as records
-from resight.report.plots.pictures import Captioned, Picture, files_of, if_drawable, render_figure
+from resight.parallel import Map
+from resight.report.html.listings import checks_table
+from resight.report.html.sections import PicturesByName, estimate_sections, split_off_lead
+from resight.report.html.templating import render_template
+from resight.report.plots.figure_list import (
+    CHECK_FIGURES,
+    SAMPLER_FIGURES,
+    check_figures,
+    estimate_figures,
+    study_figures,
+)
+from resight.report.plots.pictures import Picture, files_of, render_figure
 from resight.report.text.findings import Findings, findings
 from resight.report.text.methods import methods, rows_set_aside
 from resight.report.text.model_toml import model_file_of
-from resight.report.text.names import words
 from resight.report.text.verdict import verdict_on
 from resight.results.assessment import Assessment
 from resight.study.tables import Tables
 
-_MAX_WORKERS = 4  # more would wait for the figures, which one process draws
-_CAPTIONS = {
-    "seasons": "Animals by season",
-    "deaths": "Deaths by cohort",
-    "m_array": "Releases and returns",
-}
+_CHECKSUM_DIGITS = 16
 
 
 class Page(NamedTuple):
-    """Its `html`, with the `findings` and the `pictures` that are in it."""
+    """A page's `html`, with the `findings` and the `pictures` that are in it."""
 
     html: str
     findings: Findings
     pictures: list[Picture]
 
     def write(self, path: PathLike) -> None:
-        """Whole, or not at all."""
+        """Write the page to a file, whole or not at all."""
         with replacing(path) as draft:
             draft.write_text(self.html, encoding="utf-8")
 
     def write_figures(self, folder: Path) -> None:
-        """Each picture's files, in a new folder."""
+        """Write the files of each picture into a new folder."""
         folder.mkdir()
         for name, contents in files_of(self.pictures).items():
             (folder / name).write_bytes(contents)
 
 
-def study_figures(study: Tables) -> Iterator[Captioned]:
-    """Draw the figures of the records, which need no fit. One that would be empty is left out."""
-    for kind in records.figures(study):
-        caption = _CAPTIONS.get(kind, words(kind))
-        if figure := if_drawable(kind, caption, partial(records.plot_study, study, kind)):
-            yield figure
+def report_page(
+    assessment: Assessment,
+    title: str,
+    with_files: bool = False,
+    map_figures: Map = map,
+    study_pictures: Iterable[Picture] | None = None,
+) -> Page:
+    """Return the report: findings, estimates, checks, data, methods, and how to repeat the run.
 
-
-def report_page(assessed: Assessment, title: str, with_files: bool = False, cores: int = 1) -> Page:
-    """Return the report: findings, estimates, checks, data, methods, and how to repeat the run."""
-    result = assessed.result
+    Parameters
+    ----------
+    assessment : Assessment
+    title : str
+    with_files : bool
+        Whether each picture also gets its PDF, PNG and CSV.
+    map_figures : callable
+        A `map` by which the figures are rendered, such as that of a pool of workers.
+    study_pictures : iterable of Picture, optional
+        The rendered `study_figures`. They need no fit, so a caller may have begun them earlier.
+    """
+    result = assessment.result
     study = result.spec.study
-    tabulator = assessed.tabulator
-    render_one = partial(render_figure, with_files=with_files)
-    with parallel_map(min(cores, _MAX_WORKERS)) as map_figures:
-        data_pictures = map_figures(render_one, study_figures(study))
-        result_pictures = map_figures(render_one, wanted.result_figures(assessed))
-        checks = assessed.checks()
-        found = findings(tabulator, verdict_on(assessed, checks))
-        of_data = list(data_pictures)
-        drawings = defaultdict[str, list[Picture]](list)
-        for picture in result_pictures:
-            drawings[picture.name].append(picture)
+    tabulator = assessment.tabulator
+    render = partial(render_figure, with_files=with_files)
 
-    run = result.run if isinstance(result, Posterior) else None
-    key, rest = key_and_rest(tabulator, drawings)
-    beside_data = [
+    # Any workers render these figures while this process makes the checks and the text.
+    if study_pictures is None:
+        study_pictures = map_figures(render, study_figures(study))
+    estimate_pictures = map_figures(render, estimate_figures(assessment))
+    checks = assessment.checks()
+    check_pictures = [render(figure) for figure in check_figures(assessment)]
+    result_findings = findings(tabulator, verdict_on(assessment, checks))
+
+    data_pictures = list(study_pictures)
+    result_pictures = [*estimate_pictures, *check_pictures]
+    lead_picture, pictures = split_off_lead(tabulator, result_pictures)
+    model_vs_data = [
         name for name in result.likelihood.description.figures if name not in tabulator.typical
     ]
-    html = render(
+    run = result.run if isinstance(result, Posterior) else None
+    html = render_template(
         "report.html",
         title=title,
         description=result.spec.settings.description,
         study=study,
-        findings=found,
-        key=key,
-        sections=list(sections(tabulator, found, rest)),
-        checks=listings.of_checks(checks),
-        check_pictures=[
-            one for name in (*wanted.OF_CHECKS, *beside_data) for one in rest.get(name, [])
-        ],
-        sampling_pictures=[one for name in wanted.OF_SAMPLING for one in rest.get(name, [])],
+        findings=result_findings,
+        lead_picture=lead_picture,
+        sections=estimate_sections(tabulator, result_findings, pictures),
+        checks=checks_table(checks),
+        check_pictures=_select(pictures, [*CHECK_FIGURES, *model_vs_data]),
+        sampling_pictures=_select(pictures, SAMPLER_FIGURES),
         set_aside=rows_set_aside(study),
-        data_pictures=of_data,
-        methods=methods(assessed),
+        data_pictures=data_pictures,
+        methods=methods(assessment),
         model_file=model_file_of(result),
         run=run,
         versions=run["versions"] if run else versions(),
-        digest=hashlib.sha256("".join(study.as_csv()).encode()).hexdigest()[:16],
+        checksum=_checksum(study),
     )
-    return Page(
-        html,
-        found,
-        [*filter(None, [key]), *(one for own in rest.values() for one in own), *of_data],
-    )
+    return Page(html, result_findings, result_pictures + data_pictures)
+
+
+def _select(pictures: PicturesByName, names: Iterable[str]) -> list[Picture]:
+    """Return the pictures that have these names, in that order."""
+    selected: list[Picture] = []
+    for name in names:
+        selected += pictures.get(name, [])
+    return selected
+
+
+def _checksum(study: Tables) -> str:
+    """Return a short checksum of a study's tables."""
+    text = "".join(study.as_csv())
+    return hashlib.sha256(text.encode()).hexdigest()[:_CHECKSUM_DIGITS]

@@ -1,1 +1,1 @@
-"""Results in figures."""
+"""Figures of studies, estimates and posterior predictive checks, drawn with Matplotlib."""

@@ -1,19 +1,18 @@
-"""Figures of how many animals there are."""
+"""Figures of abundance, recruitment and population growth, by season."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from resight.errors import InputError
 from resight.model.abundance.headcount import RATIOS
 from resight.report.plots import style
 from resight.report.plots.canvas import Undrawable, Where, panels
-from resight.report.plots.rate_values import Plotted
-from resight.report.text.names import hyphenated, interval_name, season_name, words
+from resight.report.plots.rate_values import Plottable
+from resight.report.text.names import display_name, interval_name, season_name, state_name
 
 TITLES = {
     "abundance": "Animals present",
@@ -21,107 +20,129 @@ TITLES = {
     "recruits": "Recruits",
     "growth_rate": "Growth rate",
 }
-_FLOWS = ("recruits", "growth_rate")
+_OVER_INTERVALS = ("recruits", "growth_rate")  # and not in seasons
+
+type _ByGroup = dict[str, xr.DataArray]  # quantiles by season, under the title of each group
 
 
 def plot_numbers(
-    results: Mapping[str, Plotted],
+    results: Mapping[str, Plottable],
     name: str,
     /,
     by: str | Sequence[str] | None = None,
     ax: Where = None,
 ) -> Figure:
-    """One number by season, with a panel for each group, and the results side by side."""
-    names = [by] if isinstance(by, str) else list(by or ())
-    each = {title: _by_group(result, name, names) for title, result in results.items()}
-    first, groups = next(iter(results.values())), list(next(iter(each.values())))
-    if any(list(own) != groups for own in each.values()):
-        raise InputError("These models group the animals differently. Call plot on each.")
-    if all(limits.isnull().all() for own in each.values() for limits in own.values()):
-        raise Undrawable(f"{name} has no estimate to draw: the data cannot tell it in any season.")
-    study, is_flow = first.members[0].spec.study, name in _FLOWS
+    """Draw one number by season, with a panel for each group and the results side by side."""
+    variables = [by] if isinstance(by, str) else list(by or ())
+    estimates = {title: _by_group(result, name, variables) for title, result in results.items()}
+    _check_drawable(list(estimates.values()), name)
+    first_title = next(iter(results))
+    first = results[first_title]
+    study = first.members[0].spec.study
+    groups = list(estimates[first_title])
 
-    surveyed = next(iter(each.values()))[groups[0]]["season"].to_numpy()
-    seasons, labels = surveyed, [season_name(study, season) for season in surveyed]
-    if is_flow:
-        seasons, labels = (
-            surveyed[:-1],
-            [interval_name(study, *ends) for ends in pairwise(surveyed)],
-        )
+    seasons = estimates[first_title][groups[0]]["season"].to_numpy()
+    is_over_intervals = name in _OVER_INTERVALS
+    if is_over_intervals:
+        labels = [interval_name(study, start, end) for start, end in pairwise(seasons)]
+        seasons = seasons[:-1]
+    else:
+        labels = [season_name(study, season) for season in seasons]
+    looks = style.looks(len(results))
 
     with panels(ax, len(groups), height=2.2, sharex=True, sharey=True) as canvas:
         handles = {}
-        for k, (axes, group) in enumerate(zip(canvas.axes, groups, strict=True)):
-            caught = None if is_flow else _caught(first, names, group)
-            for j, ((title, own), look) in enumerate(
-                zip(each.items(), style.looks(len(each)), strict=True)
-            ):
-                limits = own[group].isel(season=slice(len(seasons)))
-                beside = seasons + 0.5 * ((j + 0.5) / len(each) - 0.5)
-                handles[title or "Estimate"] = style.bars(axes, beside, limits.to_numpy(), look)
-                numbers = ({"group": group} if group else {}) | {"season": seasons}
-                canvas.record(
-                    numbers | ({} if caught is None else {"caught": caught}), limits.to_numpy()
-                )
+        for panel, (axes, group) in enumerate(zip(canvas.axes, groups, strict=True)):
+            caught = None if is_over_intervals else _number_caught(first, variables, group)
+            columns: dict[str, object] = {"group": group} if group else {}
+            columns["season"] = seasons
+            if caught is not None:
+                columns["caught"] = caught
+
+            for series, title in enumerate(results):
+                limits = estimates[title][group].isel(season=slice(len(seasons))).to_numpy()
+                dodge = 0.5 * ((series + 0.5) / len(results) - 0.5)
+                points = style.bars(axes, seasons + dodge, limits, looks[series])
+                handles[title or "Estimate"] = points
+                canvas.record(columns, limits)
             if caught is not None:
                 handles["Caught"] = style.dots(axes, seasons, caught)
-            _finish(axes, name, seasons, labels)
-            axes.set(title=group, ylabel="" if k % 2 else TITLES[name])
+
+            style.label_ticks(axes, seasons.tolist(), labels)
+            axes.set_xlabel("Interval between seasons" if is_over_intervals else "Season")
+            axes.set_xlim(seasons[0] - 0.6, seasons[-1] + 0.6)
+            axes.grid(axis="y")
+            if name in RATIOS:
+                axes.axhline(1, color=style.GREY, linewidth=0.6)
+            is_leftmost = panel % 2 == 0
+            axes.set(title=group, ylabel=TITLES[name] if is_leftmost else "")
+
         if name not in RATIOS:
-            # or rounding error would fill it
-            canvas.axes[0].set_ylim(0, max(canvas.axes[0].get_ylim()[1], 1))
-        canvas.legend(handles if len(handles) > 1 else {})
-        remarks = _confounded(results)
-        return canvas.finish(
-            study.simulated, f"{first.point_name}, 50% and 95% intervals.", *remarks
-        )
+            # The scale reaches at least 1, or else rounding error about 0 would fill it.
+            _, top = canvas.axes[0].get_ylim()
+            canvas.axes[0].set_ylim(0, max(top, 1))
+        if len(handles) > 1:
+            canvas.legend(handles)
+        notes = [f"{first.point_name}, 50% and 95% intervals.", *_confounding_notes(results)]
+        return canvas.finish(study.simulated, *notes)
 
 
-def _by_group(result: Plotted, name: str, by: Sequence[str]) -> dict[str, xr.DataArray]:
-    """The quantiles by season, under the title of each group."""
-    found = result.number_quantiles(by)
-    if name not in found:
+def _by_group(result: Plottable, name: str, variables: Sequence[str]) -> _ByGroup:
+    """Return a number's quantiles by season, for each combination of the levels of `variables`."""
+    numbers = result.number_quantiles(variables)
+    if name not in numbers:
         raise InputError(
             f"There is no {name} here. It needs form = 'jolly_seber' or 'pradel', several "
             "seasons, and no split by a factor that changes."
         )
-    if not by:
-        return {"": found[name]}
-    stacked = found[name].stack(_group=list(by))
-    return {
-        _title(by, levels): stacked.isel(_group=k)
-        for k, levels in enumerate(stacked["_group"].to_numpy())
-    }
+    if not variables:
+        return {"": numbers[name]}
+    stacked = numbers[name].stack(_group=list(variables))
+    by_group = {}
+    for index, levels in enumerate(stacked["_group"].to_numpy()):
+        by_group[_group_title(variables, levels)] = stacked.isel(_group=index)
+    return by_group
 
 
-def _title(by: Sequence[str], levels: Sequence[object]) -> str:
-    return ", ".join(
-        f"{words(name)} {hyphenated(str(level))}" for name, level in zip(by, levels, strict=True)
-    )
+def _check_drawable(estimates: list[_ByGroup], name: str) -> None:
+    """Refuse results whose groups differ, or that have no estimate at all."""
+    groups = list(estimates[0])
+    if any(list(by_group) != groups for by_group in estimates):
+        raise InputError("These models group the animals differently. Call plot on each.")
+    for by_group in estimates:
+        if any(limits.notnull().any() for limits in by_group.values()):
+            return
+    raise Undrawable(f"{name} has no estimate to draw: the data cannot tell it in any season.")
 
 
-def _caught(result: Plotted, by: Sequence[str], group: str) -> np.ndarray | None:
-    """In each season. It is not known of a group that goes by a factor."""
-    census = result.members[0].likelihood.census(by)
+def _group_title(variables: Sequence[str], levels: Sequence[object]) -> str:
+    """Return a title such as "Sex F, Site north"."""
+    phrases = []
+    for variable, level in zip(variables, levels, strict=True):
+        phrases.append(f"{display_name(variable)} {state_name(str(level))}")
+    return ", ".join(phrases)
+
+
+def _number_caught(result: Plottable, variables: Sequence[str], group: str) -> np.ndarray | None:
+    """Return how many of a group were caught in each season.
+
+    That is not known, and is None, if the groups go by a hidden factor.
+    """
+    census = result.members[0].likelihood.census(variables)
     headcount = census.headcount
     if headcount.level.any():
         return None
-    titles = [_title(by, levels) for levels in headcount.levels]
-    return census.record.seen[headcount.group == titles.index(group)].sum(0)[
-        census.structure.occasions.surveyed
-    ]
+    titles = [_group_title(variables, levels) for levels in headcount.levels]
+    in_group = headcount.group == titles.index(group)
+    caught = census.record.seen[in_group].sum(axis=0)
+    return caught[census.structure.occasions.surveyed]
 
 
-def _finish(axes: Axes, name: str, seasons: np.ndarray, labels: list[str]) -> None:
-    style.label_ticks(axes, seasons.tolist(), labels)
-    axes.set(xlabel="Interval between seasons" if name in _FLOWS else "Season")
-    axes.set_xlim(seasons[0] - 0.6, seasons[-1] + 0.6)
-    axes.grid(axis="y")
-    if name in RATIOS:
-        axes.axhline(1, color=style.GREY, linewidth=0.6)
-
-
-def _confounded(results: Mapping[str, Plotted]) -> list[str]:
-    members = (result.members[0] for result in results.values())
-    labels = dict.fromkeys(label for member in members for label in member.redundancy.numbers)
-    return [f"Confounded, so not to be trusted: {', '.join(labels)}."] if labels else []
+def _confounding_notes(results: Mapping[str, Plottable]) -> list[str]:
+    """Return a note that names the numbers that are confounded, if any are."""
+    labels: list[str] = []
+    for result in results.values():
+        labels += result.members[0].redundancy.numbers
+    if not labels:
+        return []
+    return [f"Confounded, so not to be trusted: {', '.join(dict.fromkeys(labels))}."]

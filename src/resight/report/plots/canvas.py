@@ -1,9 +1,10 @@
-"""The panels of a figure.
+"""The panels of a figure, its legend and footnote, and the record of the numbers that it shows.
 
-Our style holds only while drawing, so the user's own settings stay as they were.
+Our style holds only while a figure is drawn, so the user's own settings stay as they were.
 """
 
 import io
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,13 +21,21 @@ from matplotlib.figure import Figure
 from resight.errors import InputError
 from resight.report.plots.style import GREY
 
-COLUMN, PAGE = 3.5, 7.1  # inches
-MOST_PANELS = 24
-_SETTINGS = {
+# The widths of a figure in a journal, in inches.
+COLUMN_WIDTH = 3.5
+PAGE_WIDTH = 7.1
+MAX_PANELS = 24
+
+_FRAME_HEIGHT = 0.7  # inches, for the legend and the footnote
+_LEGEND_LETTERS_PER_INCH = 15
+_LEGEND_HANDLE_LETTERS = 7  # the width of an entry's symbol and its spacing
+_FOOTNOTE_LETTERS_PER_INCH = 17.5
+
+_STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
-    # or else each drawing measures every tick again, to keep titles clear of them
+    # Without this, each drawing measures every tick again, to keep titles clear of them.
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -41,10 +50,10 @@ _SETTINGS = {
     "text.parse_math": False,  # users' names are text, whatever they hold
 }
 
-_LIMITS = ("lower_95", "lower_50", "estimate", "upper_50", "upper_95")
+_QUANTILE_COLUMNS = ("lower_95", "lower_50", "estimate", "upper_50", "upper_95")
 
-type Columns = Mapping[str, object]  # of a table: each is a value for every row, or one for all
-# the user's axes, one for each panel; or a new figure
+type Columns = Mapping[str, object]  # of a table: each has a value for every row, or one for all
+# Where to draw: on the user's axes, of which there must be one for each panel, or in a new figure.
 type Where = Axes | Sequence[Axes] | np.ndarray | None
 
 
@@ -52,9 +61,10 @@ class Undrawable(InputError):
     """A figure would be empty, or too crowded to read."""
 
 
-class OwnFigure(Figure):
-    """It keeps the `numbers` that it shows, and shows itself in a notebook without joining pyplot's
-    open figures.
+class RecordedFigure(Figure):
+    """A figure that keeps the `numbers` that it shows.
+
+    It shows itself in a notebook without joining pyplot's open figures.
     """
 
     numbers: Sequence[Columns] = ()
@@ -67,50 +77,57 @@ class OwnFigure(Figure):
 
 @dataclass(frozen=True)
 class Canvas:
-    """The `axes` of one figure, which is our `own` or the user's."""
+    """A figure that is being drawn, with the `axes` of its panels. It `is_ours`, or the user's."""
 
     figure: Figure
     axes: list[Axes]
-    own: bool
+    is_ours: bool
     _recorded: list[Columns] = field(default_factory=list)
 
     def record(self, columns: Columns, quantiles: np.ndarray | None = None) -> None:
-        """Note some rows of the numbers that are drawn, with any `quantiles` (5, rows) as five more
-        columns.
+        """Note some rows of the numbers that are drawn.
+
+        Any `quantiles` (5, rows) become five more columns. A user's variable that has the name of
+        one of those gets the prefix `own_`.
         """
-        limits = {} if quantiles is None else dict(zip(_LIMITS, quantiles, strict=True))
-        self._recorded.append(
-            {f"own_{name}" if name in limits else name: one for name, one in columns.items()}
-            | limits
-        )
+        limits = {}
+        if quantiles is not None:
+            limits = dict(zip(_QUANTILE_COLUMNS, quantiles, strict=True))
+        renamed = {}
+        for name, values in columns.items():
+            renamed[f"own_{name}" if name in limits else name] = values
+        self._recorded.append(renamed | limits)
 
     def legend(self, entries: Mapping[str, Artist | Container]) -> None:
-        """One legend for all panels."""
+        """Add one legend for all the panels, from its entries by label."""
         if not entries:
             return
-        # a legend takes containers too, unlike its type
-        handles = cast(list[Artist], list(entries.values()))
         labels = list(entries)
-        if self.own:
-            across = max(1, int(self.figure.get_figwidth() * 15 // (max(map(len, labels)) + 7)))
-            self.figure.legend(handles, labels, loc="outside upper left", ncols=across)
-        else:
+        # A legend takes containers too, although its type does not say so.
+        handles = cast(list[Artist], list(entries.values()))
+        if not self.is_ours:
             self.axes[0].legend(handles, labels)
+            return
+        room = self.figure.get_figwidth() * _LEGEND_LETTERS_PER_INCH
+        entry_width = max(map(len, labels)) + _LEGEND_HANDLE_LETTERS
+        columns = max(1, int(room // entry_width))
+        self.figure.legend(handles, labels, loc="outside upper left", ncols=columns)
 
     def finish(self, simulated: bool, *notes: str) -> Figure:
-        """Add the footnote. Even on the user's axes, simulated data are called so."""
-        if self.own:
-            numbers = (
-                [{**one, "data": "simulated"} for one in self._recorded]
-                if simulated
-                else self._recorded
-            )
-            cast(OwnFigure, self.figure).numbers = numbers
-            note = " ".join([*notes, "Simulated data."] if simulated else notes)
-            wrapped = textwrap.fill(note, int(self.figure.get_figwidth() * 17.5))
-            self.figure.supxlabel(wrapped, x=0.01, ha="left", color=GREY)
-        elif simulated:
-            self.axes[0].set_title("Simulated data", loc="right", color=GREY)
+        """Add the footnote, and return the figure. Simulated data are called so on any axes."""
+        if not self.is_ours:
+            if simulated:
+                self.axes[0].set_title("Simulated data", loc="right", color=GREY)
+            return self.figure
+
+        numbers = self._recorded
+        if simulated:
+            numbers = [{**columns, "data": "simulated"} for columns in numbers]
+            notes = (*notes, "Simulated data.")
+        cast(RecordedFigure, self.figure).numbers = numbers
+        line_length = int(self.figure.get_figwidth() * _FOOTNOTE_LETTERS_PER_INCH)
+        footnote = textwrap.fill(" ".join(notes), line_length)
+        self.figure.supxlabel(footnote, x=0.01, ha="left", color=GREY)
         return self.figure
 
 
@@ -124,37 +141,54 @@ def panels(
     height: float = 2.0,
     sharex: bool = False,
     sharey: bool = False,
-    ratios: Sequence[float] | None = None,
+    height_ratios: Sequence[float] | None = None,
 ) -> Iterator[Canvas]:
-    """The user's axes; or new ones, so many `across` and rows whose mean `height` is in inches, in
-    any `ratios`.
+    """Give a canvas with `count` panels, and apply our style while the block draws on it.
+
+    Parameters
+    ----------
+    ax : Axes, sequence of Axes or None
+        The user's axes. If there are none, a new figure is made, and the options below apply.
+    count : int
+    wide : bool
+        Whether even one column of panels takes the width of a page.
+    across : int
+        The most panels in a row.
+    height : float
+        The mean height of a row, in inches.
+    sharex, sharey, height_ratios
+        As Matplotlib's `subplots` takes them.
     """
-    if count > MOST_PANELS:
+    if count > MAX_PANELS:
         raise Undrawable(
             f"That would take {count} panels. Give values for some variables, as in "
             "state='breeder'."
         )
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _STYLE]):
         if ax is not None:
-            yield _borrowed(ax, count)
+            yield _users_canvas(ax, count)
             return
         columns = min(count, across)
-        rows = int(np.ceil(count / columns))
-        size = (PAGE if wide or columns > 1 else COLUMN, 0.7 + height * rows)
-        figure = OwnFigure(size, dpi=200, layout="constrained")
+        rows = math.ceil(count / columns)
+        width = PAGE_WIDTH if wide or columns > 1 else COLUMN_WIDTH
+        figure = RecordedFigure(
+            figsize=(width, _FRAME_HEIGHT + height * rows), dpi=200, layout="constrained"
+        )
         grid = figure.subplots(
-            rows, columns, squeeze=False, sharex=sharex, sharey=sharey, height_ratios=ratios
-        ).ravel()
-        for spare in grid[count:]:
+            rows, columns, squeeze=False, sharex=sharex, sharey=sharey, height_ratios=height_ratios
+        )
+        all_axes = list(grid.ravel())
+        for spare in all_axes[count:]:
             spare.remove()
-        for axes in grid[:count]:
-            # to measure a spine, Matplotlib works out all of its ticks again
+        for axes in all_axes[:count]:
+            # To measure a spine, Matplotlib would work out all of its ticks again.
             axes.spines[:].set_in_layout(False)
-        yield Canvas(figure, list(grid[:count]), own=True)
+        yield Canvas(figure, all_axes[:count], is_ours=True)
 
 
-def _borrowed(ax: Where, count: int) -> Canvas:
+def _users_canvas(ax: Where, count: int) -> Canvas:
+    """Return a canvas on the user's axes, of which there must be `count`."""
     axes = list(np.array(ax, dtype=object).ravel())
     if len(axes) != count:
         raise InputError(f"This figure has {count} panel(s), but ax holds {len(axes)}.")
-    return Canvas(axes[0].get_figure(root=True), axes, own=False)
+    return Canvas(axes[0].get_figure(root=True), axes, is_ours=False)

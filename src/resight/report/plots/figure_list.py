@@ -1,98 +1,174 @@
-"""Which figures of a result its report shows."""
+"""Which figures each page shows.
 
-from collections.abc import Iterator, Mapping
+The functions that end in `_figures` draw them one at a time, so that workers can render the first
+while the rest are drawn. A figure that would be empty or too crowded is left out, since a table
+holds all of its numbers.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
+
+from matplotlib.figure import Figure
 
 from resight.formula.language.syntax import variables_of
 from resight.formula.rates.rate import Rate
 from resight.inference.mcmc.posterior import Posterior
 from resight.model.predict.occupied import age_in_most_seasons
 from resight.model.predict.rate_set import Rates
-from resight.report.plots import abundance_plots as numbers
-from resight.report.plots.figures import plot
-from resight.report.plots.overview import OVERVIEW, lead_with_own_figure
-from resight.report.plots.pictures import Captioned, if_drawable
-from resight.report.plots.rate_values import MOST_CATEGORIES, default_axis
-from resight.report.text.names import words
+from resight.report.plots import abundance_plots
+from resight.report.plots.canvas import RecordedFigure, Undrawable
+from resight.report.plots.figures import plot, plot_rates
+from resight.report.plots.overview import OVERVIEW, lead_with_own_figure, plot_overview
+from resight.report.plots.pictures import Captioned
+from resight.report.plots.rate_values import MAX_CATEGORIES, default_axis
+from resight.report.plots.study_plots import available_figures, plot_study
+from resight.report.text.names import display_name
 from resight.results.assessment import Assessment
 from resight.results.tables.tidy import Tabulator
+from resight.study.tables import Tables
 
-OF_CHECKS, OF_SAMPLING = ("checks", "deviance"), ("trace", "prior")
-_CAPTIONS = {
+CHECK_FIGURES = ("checks", "deviance")
+SAMPLER_FIGURES = ("trace", "prior")
+
+_RESULT_CAPTIONS = {
     OVERVIEW: "Main estimates",
     "trace": "Traces",
     "prior": "Priors and posteriors",
     "checks": "Checks of fit",
 }
+_STUDY_CAPTIONS = {
+    "seasons": "Animals by season",
+    "deaths": "Deaths by cohort",
+    "m_array": "Releases and returns",
+}
 
 
-class Wanted(NamedTuple):
-    """The `name` and the `options` are those that `plot` takes."""
+class FigureRequest(NamedTuple):
+    """A figure of a result: the `name` and the `options` that `plot` takes, and a caption."""
 
-    caption: str
     name: str
+    caption: str
     options: Mapping[str, object]
 
 
-def result_figures(assessed: Assessment) -> Iterator[Captioned]:
-    """Draw the figures of a result's report, one at a time."""
-    for caption, name, options in of_result(assessed):
-        if figure := if_drawable(name, caption, partial(plot, {"": assessed}, name, **options)):
-            yield figure
+def study_figures(study: Tables) -> Iterator[Captioned]:
+    """Draw the figures of a study's records, which need no fit."""
+    for kind in available_figures(study):
+        caption = _STUDY_CAPTIONS.get(kind, display_name(kind))
+        yield from _if_drawable(kind, caption, partial(plot_study, study, kind))
 
 
-def by_name(*names: str) -> list[Wanted]:
-    """Figures that need no options."""
-    return [Wanted(_CAPTIONS.get(name, words(name)), name, {}) for name in names]
+def estimate_figures(assessment: Assessment) -> Iterator[Captioned]:
+    """Draw the figures of a result, except for those of the posterior predictive checks."""
+    likelihood = assessment.result.likelihood
+    rates = likelihood.rates
+    tabulator = assessment.tabulator
 
-
-def of_result(assessed: Assessment) -> list[Wanted]:
-    """List the figures of a result."""
-    likelihood, tabulator = assessed.result.likelihood, assessed.tabulator
-    found = [] if lead_with_own_figure(tabulator) else by_name(OVERVIEW)
-    found += by_name(*OF_SAMPLING) if isinstance(assessed.result, Posterior) else []
-    found += by_name(*of_numbers(tabulator))
+    requests = []
+    if not lead_with_own_figure(tabulator):
+        requests += _plain_requests([OVERVIEW])
+    if isinstance(assessment.result, Posterior):
+        requests += _plain_requests(SAMPLER_FIGURES)
+    requests += _plain_requests(_numbers_by_season(tabulator))
     for tidy in sorted(tabulator.typical.values(), key=len):
-        found += _of_rate(likelihood.rates, tidy.rate, len(tidy)) if tidy.rate else []
-    for rate in likelihood.rates.values():  # one that is no table of cells, but a curve
-        found += (
-            _of_rate(likelihood.rates, rate, 0) if rate.parameters and not rate.tabulated else []
-        )
-    return found + by_name(*likelihood.description.figures, *OF_CHECKS)
+        if tidy.rate:
+            requests += rate_requests(rates, tidy.rate, row_count=len(tidy))
+    for rate in rates.values():
+        is_curve = rate.parameters and not rate.tabulated
+        if is_curve:
+            requests += rate_requests(rates, rate, row_count=0)
+    requests += _plain_requests(likelihood.description.figures)
+    return _draw_requests(assessment, requests)
 
 
-def of_numbers(tabulator: Tabulator) -> list[str]:
-    """The numbers of animals that can be drawn by season."""
-    counted = (one for one in tabulator.typical.values() if one.quantity is None)
-    return [one.name for one in counted if one.name in numbers.TITLES and len(one) > 1]
+def check_figures(assessment: Assessment) -> Iterator[Captioned]:
+    """Draw the figures of the posterior predictive checks."""
+    return _draw_requests(assessment, _plain_requests(CHECK_FIGURES))
 
 
-def _of_rate(rates: Rates, rate: Rate, rows: int) -> Iterator[Wanted]:
-    """The figures of a rate that has so many rows in the summary."""
-    has_year_effects = "season" in rate.variables.roots(
-        variables_of(*(block.group for block, _ in rate.terms))
-    )
+def average_figures(tabulator: Tabulator) -> Iterator[Captioned]:
+    """Draw the figures of an average over models."""
+    names = _numbers_by_season(tabulator)
+    names += [tidy.name for tidy in tabulator.typical.values() if tidy.rate and len(tidy) > 1]
+    for name in names:
+        draw = partial(plot_rates, {"": tabulator.averaged}, name)
+        yield from _if_drawable(name, display_name(name), draw)
+    if lead_with_own_figure(tabulator) not in names:
+        draw = partial(plot_overview, tabulator)
+        yield from _if_drawable(OVERVIEW, _RESULT_CAPTIONS[OVERVIEW], draw)
+
+
+def _if_drawable(name: str, caption: str, draw: Callable[[], Figure]) -> Iterator[Captioned]:
+    """Yield the figure that `draw` returns, unless it cannot be drawn or shows no numbers."""
+    try:
+        figure = draw()
+    except Undrawable:
+        return
+    if isinstance(figure, RecordedFigure) and figure.numbers:
+        yield Captioned(name, caption, figure)
+
+
+def _draw_requests(assessment: Assessment, requests: list[FigureRequest]) -> Iterator[Captioned]:
+    for name, caption, options in requests:
+        draw = partial(plot, {"": assessment}, name, **options)
+        yield from _if_drawable(name, caption, draw)
+
+
+def _plain_requests(names: Iterable[str]) -> list[FigureRequest]:
+    """Return requests for some figures that need no options."""
+    requests = []
+    for name in names:
+        caption = _RESULT_CAPTIONS.get(name, display_name(name))
+        requests.append(FigureRequest(name, caption, options={}))
+    return requests
+
+
+def _numbers_by_season(tabulator: Tabulator) -> list[str]:
+    """Return the names of the numbers of animals that can be drawn by season."""
+    names = []
+    for tidy in tabulator.typical.values():
+        is_number_of_animals = tidy.quantity is None and tidy.name in abundance_plots.TITLES
+        if is_number_of_animals and len(tidy) > 1:
+            names.append(tidy.name)
+    return names
+
+
+def rate_requests(rates: Rates, rate: Rate, row_count: int) -> list[FigureRequest]:
+    """Return requests for the figures of a rate that has `row_count` rows in the summary."""
+    groupings = [block.group for block, _ in rate.terms]
+    has_random_year_effects = "season" in rate.variables.roots(variables_of(*groupings))
+    requests = []
     for x in _axes_worth_showing(rates, rate):
-        if x == "state" and rows == 1:
+        if x == "state" and row_count == 1:
             continue
-        caption = rate.info.title if x == rate.name else f"{words(rate.name)} by {words(x).lower()}"
-        options: dict[str, object] = {"x": x, "new_season": has_year_effects and x != "season"}
+        if x == rate.name:
+            caption = rate.info.title
+        else:
+            caption = f"{display_name(rate.name)} by {display_name(x).lower()}"
+        options: dict[str, object] = {
+            "x": x,
+            "new_season": has_random_year_effects and x != "season",
+        }
         if x == "season" and "age" in rate.needs:
-            options["age"] = int(age_in_most_seasons(rate, rate.cells["age"].median()))
-            caption += f", at age {options['age']}"
-        yield Wanted(caption, rate.name, options)
+            age = int(age_in_most_seasons(rate, rate.cells["age"].median()))
+            options["age"] = age
+            caption += f", at age {age}"
+        requests.append(FigureRequest(rate.name, caption, options))
+    return requests
 
 
 def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
-    """The rate's default axis, then age and season, then its continuous covariates."""
-    sources = rate.variables.sources(
-        name for name in rate.fixed_needs if rate.is_graded(name, MOST_CATEGORIES)
-    )
-    axes = [
-        default_axis(rates, rate.name),
-        *(name for name in ("age", "season") if name in rate.roots),
-    ]
-    axes += [name for name in sources if rate.is_graded(name, MOST_CATEGORIES) and name != "trend"]
-    by_age_itself = "age" in [*rate.needs, *sources]  # and not only by classes of age
-    return [x for x in dict.fromkeys(axes) if x and (x != "age" or by_age_itself)]
+    """Return a rate's default axis, then age and season, and then its continuous covariates."""
+    continuous = [name for name in rate.fixed_needs if rate.is_graded(name, MAX_CATEGORIES)]
+    sources = rate.variables.sources(continuous)
+
+    default = default_axis(rates, rate.name)
+    axes = [default] if default else []
+    axes += [name for name in ("age", "season") if name in rate.roots]
+    axes += [name for name in sources if name != "trend" and rate.is_graded(name, MAX_CATEGORIES)]
+
+    goes_by_exact_age = "age" in rate.needs or "age" in sources  # and not only by classes of age
+    if not goes_by_exact_age:
+        axes = [name for name in axes if name != "age"]
+    return list(dict.fromkeys(axes))

@@ -1,4 +1,4 @@
-"""From the name of a figure to the function that draws it."""
+"""Choosing, by the name of a figure, the function that draws it."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -8,62 +8,72 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from resight.errors import InputError, unknown
-from resight.report.plots import abundance_plots as numbers
-from resight.report.plots import diagnostics
-from resight.report.plots.model_vs_data import plot_offered
+from resight.model.likelihood import Likelihood
+from resight.report.plots.abundance_plots import TITLES, plot_numbers
+from resight.report.plots.diagnostics import plot_checks, plot_comparison, plot_deviance
+from resight.report.plots.model_vs_data import plot_model_vs_data
 from resight.report.plots.overview import OVERVIEW, plot_overview
 from resight.report.plots.planning_plots import plot_projection
+from resight.report.plots.posterior_plots import plot_prior, plot_trace
 from resight.report.plots.rate_plots import plot_rate
-from resight.report.plots.rate_values import Plotted
+from resight.report.plots.rate_values import Plottable
 from resight.results.assessment import Assessment
 
-_OF_ANY_RESULT: dict[str, Callable[..., Figure]] = {
-    OVERVIEW: lambda assessed, **options: plot_overview(assessed.tabulator, **options),
-    "checks": diagnostics.plot_checks,
-    "deviance": diagnostics.plot_deviance,
-    "trace": diagnostics.plot_trace,
-    "prior": diagnostics.plot_prior,
-}
+type _Plotter = Callable[..., Figure]
 
 
-def plot(assessed: Mapping[str, Assessment], what: str, /, **options: object) -> Figure:
-    """A rate, or a figure that a part offers, with all these results overlaid; or a figure of how
-    one fit went.
-    """
-    first, results = (
-        next(iter(assessed.values())),
-        {name: one.result for name, one in assessed.items()},
-    )
-    rates, description = first.result.likelihood.rates, first.result.likelihood.description
-    overlaid: dict[str, Callable[..., Figure]] = dict.fromkeys(rates, plot_rate)
-    overlaid |= dict.fromkeys(description.figures, plot_offered)
-    # which says why not
-    if first.result.likelihood.captured or (what == "abundance" and what not in overlaid):
-        overlaid |= dict.fromkeys(numbers.TITLES, numbers.plot_numbers)
-    if what in overlaid:
-        return overlaid[what](results, what, **options)
+def plot(assessments: Mapping[str, Assessment], what: str, /, **options: object) -> Figure:
+    """Draw the figure called `what`, with the results overlaid if there are several."""
+    first = next(iter(assessments.values()))
+    likelihood = first.result.likelihood
 
-    single: dict[str, Callable[..., Figure]]
-    single = {name: partial(diagnostics.plot_checks, names=[name]) for name in description.checks}
-    single |= _OF_ANY_RESULT
-    if what not in single:
-        raise unknown("rate or figure", what, dict.fromkeys([*overlaid, *single]))
-    if len(results) > 1:
+    overlays = _overlay_plotters(likelihood, what)
+    if what in overlays:
+        results = {name: assessment.result for name, assessment in assessments.items()}
+        return overlays[what](results, what, **options)
+
+    singles = _single_plotters(likelihood)
+    if what not in singles:
+        raise unknown("rate or figure", what, overlays | singles)
+    if len(assessments) > 1:
         raise InputError(f"'{what}' shows one result. Call plot on each.")
-    return single[what](first, **options)
+    return singles[what](first, **options)
 
 
-def plot_rates(results: Mapping[str, Plotted], what: str, /, **options: object) -> Figure:
-    """A rate or a number of animals, for averages and for any other results beside them."""
-    draw: Callable[..., Figure] = numbers.plot_numbers if what in numbers.TITLES else plot_rate
-    return draw(results, what, **options)
+def _overlay_plotters(likelihood: Likelihood, what: str) -> dict[str, _Plotter]:
+    """Return the functions for the figures that can overlay several results, by name."""
+    plotters: dict[str, _Plotter] = dict.fromkeys(likelihood.rates, plot_rate)
+    plotters |= dict.fromkeys(likelihood.description.figures, plot_model_vs_data)
+    # If a model cannot estimate abundance, `plot_numbers` tells the user who asks for it why not.
+    asks_for_abundance = what == "abundance" and what not in plotters
+    if likelihood.captured or asks_for_abundance:
+        plotters |= dict.fromkeys(TITLES, plot_numbers)
+    return plotters
+
+
+def _single_plotters(likelihood: Likelihood) -> dict[str, _Plotter]:
+    """Return the functions for the figures that show one result, by name."""
+    plotters: dict[str, _Plotter] = {}
+    for name in likelihood.description.checks:
+        plotters[name] = partial(plot_checks, names=[name])
+    plotters[OVERVIEW] = lambda result, **options: plot_overview(result.tabulator, **options)
+    plotters["checks"] = plot_checks
+    plotters["deviance"] = plot_deviance
+    plotters["trace"] = plot_trace
+    plotters["prior"] = plot_prior
+    return plotters
+
+
+def plot_rates(results: Mapping[str, Plottable], what: str, /, **options: object) -> Figure:
+    """Draw a rate or a number of animals, for averages and for any other results beside them."""
+    plotter: _Plotter = plot_numbers if what in TITLES else plot_rate
+    return plotter(results, what, **options)
 
 
 def plot_table(table: pd.DataFrame | xr.Dataset, /, **options: object) -> Figure:
-    """A comparison, or a projection."""
-    draw: Callable[..., Figure] = diagnostics.plot_comparison
-    if isinstance(table, xr.Dataset):
-        if "chance_of_decline" not in table:
-            raise InputError("The only dataset that can be plotted is one from project.")
-        draw = plot_projection
-    return draw(table, **options)
+    """Draw a table from `compare`, or a dataset from `project`."""
+    is_dataset = isinstance(table, xr.Dataset)
+    if is_dataset and "chance_of_decline" not in table:
+        raise InputError("The only dataset that can be plotted is one from project.")
+    plotter: _Plotter = plot_projection if is_dataset else plot_comparison
+    return plotter(table, **options)

@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import matplotlib.style
@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from resight.io.files.safe_csv import as_csv
-from resight.report.plots.canvas import COLUMN, OwnFigure, Undrawable
+from resight.report.plots.canvas import COLUMN_WIDTH, RecordedFigure
 
 _PNG_DPI = 300
 _MAX_FILE_NAME = 60  # characters
@@ -19,6 +19,7 @@ _SAVE_SETTINGS = {
     "pdf.fonttype": 42,  # embed TrueType fonts, which journals ask for and editors can open
     "svg.hashsalt": "resight",  # or else the ids in an SVG are random
 }
+_QUICK_PNG = {"compress_level": 1}  # flat colours gain little from more
 _NO_SVG_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
 
 
@@ -28,17 +29,6 @@ class Captioned(NamedTuple):
     name: str
     caption: str
     figure: Figure
-
-
-def if_drawable(name: str, caption: str, draw: Callable[[], Figure]) -> Captioned | None:
-    """Draw a figure, or return None if it would be empty or too crowded: a table holds it all."""
-    try:
-        figure = draw()
-    except Undrawable:
-        return None
-    if isinstance(figure, OwnFigure) and not figure.numbers:
-        return None
-    return Captioned(name, caption, figure)
 
 
 class Picture(NamedTuple):
@@ -65,9 +55,9 @@ def render_figure(captioned: Captioned, with_files: bool = False) -> Picture:
         if with_files:
             figure.set_layout_engine(None)  # the SVG's layout serves the other formats too
             files[".pdf"] = _save(figure, format="pdf", metadata={"CreationDate": None})
-            files[".png"] = _save(figure, format="png", dpi=_PNG_DPI)
+            files[".png"] = _save(figure, format="png", dpi=_PNG_DPI, pil_kwargs=_QUICK_PNG)
             files[".csv"] = as_csv(_numbers_of(figure)).encode()
-    is_wide = figure.get_figwidth() > COLUMN
+    is_wide = figure.get_figwidth() > COLUMN_WIDTH
     return Picture(name, caption, is_wide, svg, files)
 
 
@@ -80,7 +70,7 @@ def _save(figure: Figure, **options: object) -> bytes:
 
 def _numbers_of(figure: Figure) -> pd.DataFrame:
     """Return the numbers that one of our own figures shows, as one table."""
-    assert isinstance(figure, OwnFigure)
+    assert isinstance(figure, RecordedFigure)
     tables = []
     for columns in figure.numbers:
         # A Series would bring its own index, by which pandas would align the columns.

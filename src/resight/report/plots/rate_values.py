@@ -1,4 +1,8 @@
-"""Which values of a rate a figure shows, and their quantiles under each result."""
+"""Which values of a rate a figure shows, and their quantiles under each result.
+
+A variable's *roots* are the columns of the data that it is derived from, as age is the root of
+age_class. Models of one figure may derive different variables from the same root.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Protocol
@@ -23,137 +27,156 @@ from resight.results.compare.common_grid import (
     unshared_roots,
 )
 
-MOST_CATEGORIES = 6  # a number with more values than this is drawn on a scale
-_MOST_POINTS = 50
+MAX_CATEGORIES = 6  # a number with more values than this is drawn on a scale
+_MAX_POINTS = 50  # along a scale
 
 
-class Plotted(Protocol):
+class Plottable(Protocol):
     """One result, or an average of several."""
 
-    point_name: ClassVar[str]
+    point_name: ClassVar[str]  # what the middle quantile is called
 
     @property
     def members(self) -> Sequence[Result]:
-        """The results behind it."""
+        """The result itself, or the results that were averaged."""
 
     def quantiles(self, rate: str, given: Mapping[str, object], new_season: bool) -> xr.DataArray:
-        """The `QUANTILES` of a rate, over the grid of a prediction."""
+        """Return the `QUANTILES` of a rate, over the grid of a prediction."""
 
     def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
-        """Those of the numbers of animals."""
+        """Return the `QUANTILES` of the numbers of animals."""
 
 
-def models_of(results: Mapping[str, Plotted]) -> dict[str, Rates]:
-    """The rates of every model behind these results."""
-    return {
-        f"{title}, model {k + 1}".strip(", ")
-        if len(one.members) > 1
-        else title: member.likelihood.rates
-        for title, one in results.items()
-        for k, member in enumerate(one.members)
-    }
+def models_of(results: Mapping[str, Plottable]) -> dict[str, Rates]:
+    """Return the rates of every model behind some results, by a name for the model."""
+    models = {}
+    for title, result in results.items():
+        for number, member in enumerate(result.members, start=1):
+            name = title
+            if len(result.members) > 1:
+                name = f"{title}, model {number}".strip(", ")
+            models[name] = member.likelihood.rates
+    return models
 
 
 def levels_of(rate: Rate, variable: str) -> Sequence[object] | np.ndarray:
-    """The values that a variable takes where the rate applies; or an even grid, if they are many."""
+    """Return the values of a variable where a rate applies, or an even grid if they are many."""
     if variable not in rate.cells:
         rate.variables.roots([variable])  # raises the error that suits an unknown name
         if not rate.variables.derivable(variable, rate.cells.columns):
-            has = listing(rate.needs) or "no variables"
-            raise InputError(f"{rate.name} does not depend on {variable}. It has: {has}.")
-    values = (
-        rate.variables.add(rate.cells, [variable])[variable]
-        .dropna()
-        .drop_duplicates()
-        .sort_values()
-    )
-    if values.dtype != "category" and len(values) > _MOST_POINTS:
-        return np.linspace(values.min(), values.max(), _MOST_POINTS)
+            variables = listing(rate.needs) or "no variables"
+            raise InputError(f"{rate.name} does not depend on {variable}. It has: {variables}.")
+    column = rate.variables.add(rate.cells, [variable])[variable]
+    values = column.dropna().drop_duplicates().sort_values()
+    if values.dtype != "category" and len(values) > _MAX_POINTS:
+        return np.linspace(values.min(), values.max(), _MAX_POINTS)
     return values.tolist()
 
 
+def _prediction_dims(rates: Rates, name: str, given: Mapping[str, object]) -> list[str]:
+    """Return the variables over which a prediction of a rate runs."""
+    return list(Query.of(rates, name, given).coords)
+
+
+def _is_continuous(rate: Rate, variable: str) -> bool:
+    return variable in rate.cells and rate.is_graded(variable, MAX_CATEGORIES)
+
+
 def default_axis(rates: Rates, name: str) -> str | None:
-    """The variable that a reader most likely wants this rate against."""
-    rate, dims = rates.named(name), list(Query.of(rates, name, {}).coords)
+    """Return the variable that a reader most likely wants a rate against, if it has any."""
+    rate = rates.named(name)
+    dims = _prediction_dims(rates, name, {})
     if rate.target:
         return rate.target
     if "trend" in dims or "season" in dims:
         return "season"
-    ranked = [dim for dim in dims if _is_continuous(rate, dim)] + [
-        dim for dim in dims if dim != "state"
-    ]
+    # These are in order of preference.
+    candidates = [dim for dim in dims if _is_continuous(rate, dim)]
+    candidates += [dim for dim in dims if dim != "state"]
     if "season" in rate.roots:
-        ranked.append("season")
-    return next(iter(ranked + dims), None)
+        candidates.append("season")
+    candidates += dims
+    return candidates[0] if candidates else None
 
 
 def common_axis(models: Mapping[str, Rates], name: str) -> str | None:
-    """The first of the models' default axes that is not the state; or where they divide it up
-    differently, its root.
+    """Return the variable against which to draw a rate for several models.
+
+    It is the first of their default axes, preferring one that is not the state. Where the models
+    divide that variable up differently, it is its root.
     """
-    rates, every = in_each(models, name), list(models.values())
-    axes = [(default_axis(own, rate.name), rate) for own, rate in zip(every, rates, strict=True)]
-    axis, rate = min(axes, key=lambda pair: (pair[0] is None, pair[0] == "state"))
-    dims = [
-        list(Query.of(own, rate.name, {}).coords) for own, rate in zip(every, rates, strict=True)
-    ]
-    return (
-        min(rate.variables.roots([axis]) & unshared_roots(rates, dims), default=axis)
-        if axis
-        else None
-    )
+    rate_of_each = in_each(models, name)
+    candidates = []
+    dims_of_each = []
+    for rates, rate in zip(models.values(), rate_of_each, strict=True):
+        dims_of_each.append(_prediction_dims(rates, rate.name, {}))
+        axis = default_axis(rates, rate.name)
+        if axis:
+            candidates.append((axis, rate))
+    if not candidates:
+        return None
+    axis, rate = min(candidates, key=lambda candidate: candidate[0] == "state")
+    disputed_roots = rate.variables.roots([axis]) & unshared_roots(rate_of_each, dims_of_each)
+    return min(disputed_roots, default=axis)
 
 
-def middles(
+def held_values(
     models: Mapping[str, Rates], name: str, given: Mapping[str, object]
 ) -> dict[str, float]:
-    """Values at which to hold the continuous variables that are not given: their means, or for age
-    a whole one.
-    """
+    """Return the value at which to hold each continuous variable that is not `given`."""
     held: dict[str, float] = {}
-    each = in_each(models, name)
-    for rates, rate in zip(models.values(), each, strict=True):
-        asked = known_to(rate, {**given, **held}, each)
-        left_open = [dim for dim in Query.of(rates, rate.name, asked).coords if dim not in asked]
-        for source in rate.variables.sources(dim for dim in left_open if _is_continuous(rate, dim)):
-            if source not in {*given, *held} and _is_continuous(rate, source):
-                middle = (
-                    np.round(rate.cells["age"].mean())
-                    if source == "age"
-                    else rates.mean_of(source, rate)
-                )
-                if source == "age" and is_many(given.get("season")):
-                    middle = age_in_most_seasons(rate, middle)
-                held[source] = float(middle)
+    rate_of_each = in_each(models, name)
+    for rates, rate in zip(models.values(), rate_of_each, strict=True):
+        settled = known_to(rate, {**given, **held}, rate_of_each)
+        left_open = [
+            dim for dim in _prediction_dims(rates, rate.name, settled) if dim not in settled
+        ]
+        continuous = [dim for dim in left_open if _is_continuous(rate, dim)]
+        for source in rate.variables.sources(continuous):
+            is_open = source not in given and source not in held
+            if is_open and _is_continuous(rate, source):
+                held[source] = _typical_value(rates, rate, source, given)
     return held
 
 
-def quantiles(
-    results: Mapping[str, Plotted], name: str, given: Mapping[str, object], new_season: bool
+def _typical_value(rates: Rates, rate: Rate, variable: str, given: Mapping[str, object]) -> float:
+    """Return a variable's mean. For age it is a whole number, which most seasons shown have."""
+    if variable != "age":
+        return float(rates.mean_of(variable, rate))
+    age = np.round(rate.cells["age"].mean())
+    if is_many(given.get("season")):
+        age = age_in_most_seasons(rate, age)
+    return float(age)
+
+
+def rate_quantiles(
+    results: Mapping[str, Plottable], name: str, given: Mapping[str, object], new_season: bool
 ) -> xr.DataArray:
-    """Over `model` and every variable that any of the results has for this rate."""
-    every, arrays = in_each(models_of(results), name), []
+    """Return a rate's quantiles, over `model` and every variable that any result has for it."""
+    rate_of_each = in_each(models_of(results), name)
+    arrays = []
     for result in results.values():
-        own = [
-            rate for member in result.members if (rate := rate_in(member.likelihood.rates, name))
-        ]
-        asked = {key: value for rate in own for key, value in known_to(rate, given, every).items()}
-        values = result.quantiles(
-            name if any(r.name == name for r in own) else own[0].name, asked, new_season
-        )
-        arrays.append(_where_occupied(values, own, asked))
-    return xr.concat(aligned(arrays), pd.Index(list(results), name="model", dtype=object))
+        member_rates = []
+        understood: dict[str, object] = {}  # the given values that this result's rates know of
+        for member in result.members:
+            rate = rate_in(member.likelihood.rates, name)
+            if rate:
+                member_rates.append(rate)
+                understood |= known_to(rate, given, rate_of_each)
+        names = [rate.name for rate in member_rates]
+        name_in_result = name if name in names else names[0]
+        values = result.quantiles(name_in_result, understood, new_season)
+        arrays.append(_blank_unoccupied(values, member_rates, understood))
+    models = pd.Index(list(results), name="model", dtype=object)
+    return xr.concat(aligned(arrays), models)
 
 
-def _where_occupied(
+def _blank_unoccupied(
     values: xr.DataArray, rates: Sequence[Rate], given: Mapping[str, object]
 ) -> xr.DataArray:
-    """Blank the quantiles of the cells that no animal could be in."""
+    """Return the quantiles with NaN in the cells that no animal could be in."""
     grid = values.isel(quantile=0, drop=True)
     held = {name: np.asarray(value).item() for name, value in given.items() if not is_many(value)}
-    is_occupied = occupied(rates, cells_of(grid).assign(**held))
-    return values.where(grid.copy(data=is_occupied.reshape(grid.shape)))
-
-
-def _is_continuous(rate: Rate, variable: str) -> bool:
-    return variable in rate.cells and rate.is_graded(variable, MOST_CATEGORIES)
+    cells = cells_of(grid).assign(**held)
+    is_occupied = occupied(rates, cells).reshape(grid.shape)
+    return values.where(grid.copy(data=is_occupied))

@@ -1,4 +1,4 @@
-"""Figures of a study's own records."""
+"""Figures of a study's own records, which need no model."""
 
 from collections.abc import Callable
 
@@ -11,207 +11,239 @@ from matplotlib.figure import Figure
 from resight.errors import unknown
 from resight.report.plots import style
 from resight.report.plots.canvas import Canvas, Undrawable, Where, panels
-from resight.report.text.names import hyphenated, season_name, words
+from resight.report.text.names import display_name, season_name, state_name
 from resight.study.consistency import column
 from resight.study.ratios import known_alive
 from resight.study.tables import Tables
 from resight.study.tallies import recovery_matrix
 
-_MOST_NUMBERED = 24  # cells along a side of a grid
+type _Drawer = Callable[[Tables, Canvas], None]
+
+_MAX_NUMBERED_SIDE = 24  # cells along a side of a grid that shows its numbers
+_MAX_NARROW_COLUMNS = 9  # of a grid that is one column of a page wide
+_VISITS_PER_COLUMN = 3  # so many bars take the room of one column of a grid
+_DARK_SHADE = 0.62  # beyond which a cell's number is white
 
 
 def plot_study(study: Tables, kind: str | None = None, ax: Where = None) -> Figure:
-    """One of the study's `figures`, by default the first."""
-    kinds = figures(study)
-    kind = kind or next(iter(kinds))
-    if kind not in kinds:
-        raise unknown("figure of this study called", kind, kinds)
-    rows, columns = study.by_eye[kind].shape if kind in ("cohorts", "m_array") else (0, 0)
-    if kind == "deaths":
-        rows, columns = recovery_matrix(study.frames).shape
-    if kind == "visits":
-        columns = len(study["visits"]) // 3
-    with panels(ax, wide=columns > 9, height=float(np.clip(0.3 + 0.19 * rows, 2.1, 5))) as canvas:
-        kinds[kind](study, canvas)
+    """Draw one of a study's `available_figures`, by default the first."""
+    drawers = available_figures(study)
+    kind = kind or next(iter(drawers))
+    if kind not in drawers:
+        raise unknown("figure of this study called", kind, drawers)
+    rows, columns = _grid_shape(study, kind)
+    height = float(np.clip(0.3 + 0.19 * rows, 2.1, 5))
+    with panels(ax, wide=columns > _MAX_NARROW_COLUMNS, height=height) as canvas:
+        drawers[kind](study, canvas)
         return canvas.finish(study.simulated)
 
 
-def figures(study: Tables) -> dict[str, Callable[[Tables, Canvas], None]]:
-    """Those that the study has the columns for, by name."""
-    found: dict[str, Callable[[Tables, Canvas], None]] = {}
+def available_figures(study: Tables) -> dict[str, _Drawer]:
+    """Return the functions that draw the figures for which a study has the columns, by name."""
+    drawers: dict[str, _Drawer] = {}
     if "animals" in study:
         is_closed = "visits" in study and len(study.seasons) == 1
-        found |= {} if is_closed else {"seasons": _seasons, "cohorts": _cohorts}
+        if not is_closed:
+            drawers["seasons"] = _draw_seasons
+            drawers["cohorts"] = _draw_cohorts
         if "visits" in study:
-            found["visits"] = _visits
+            drawers["visits"] = _draw_visits
         if not is_closed and column(study.seasons, "field_days").notna().any():
-            found["effort"] = _effort
+            drawers["effort"] = _draw_effort
         if column(study.sightings, "days_seen").notna().any():
-            found["days_seen"] = _days_seen
-        if (
-            "breeder_observations" in study.sightings
-            and column(study.animals, "birth_season").notna().all()
-        ):
-            found |= {
-                "known_alive_pupping": _known_pupping,
-                "known_alive_survival": _known_survival,
-            }
+            drawers["days_seen"] = _draw_days_seen
+        ages_are_known = column(study.animals, "birth_season").notna().all()
+        if "breeder_observations" in study.sightings and ages_are_known:
+            drawers["known_alive_pupping"] = _draw_known_alive_pupping
+            drawers["known_alive_survival"] = _draw_known_alive_survival
     if "deaths" in study and len(study["deaths"]):
-        found["deaths"] = _deaths
+        drawers["deaths"] = _draw_deaths
     if "counts" in study:
-        found["counts"] = _counts
+        drawers["counts"] = _draw_counts
     if len(study.by_eye.get("m_array", ())):
-        found["m_array"] = _m_array
-    return found
+        drawers["m_array"] = _draw_m_array
+    return drawers
 
 
-def _season_axis(axes: Axes, study: Tables, seasons: pd.Index | pd.Series) -> None:
-    every = range(seasons.min(), seasons.max() + 1)
-    style.label_ticks(axes, every, [season_name(study, season) for season in every])
+def _grid_shape(study: Tables, kind: str) -> tuple[int, int]:
+    """Return the rows and columns of cells that a figure needs room for, which may be none."""
+    if kind in ("cohorts", "m_array"):
+        return study.by_eye[kind].shape
+    if kind == "deaths":
+        return recovery_matrix(study.frames).shape
+    if kind == "visits":
+        return 0, len(study["visits"]) // _VISITS_PER_COLUMN
+    return 0, 0
+
+
+def _label_seasons(axes: Axes, study: Tables, seasons: pd.Index | pd.Series) -> None:
+    """Label the horizontal axis with every season from the first of these to the last."""
+    span = range(seasons.min(), seasons.max() + 1)
+    style.label_ticks(axes, span, [season_name(study, season) for season in span])
     axes.set_xlabel("Season")
     axes.grid(axis="y")
 
 
-def _seasons(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study.by_eye["seasons"]
-    marked = axes.bar(table.index, table["marked"], color=style.BLUE)
-    again = axes.bar(table.index, table["resighted"], bottom=table["marked"], color=style.ORANGE)
-    _season_axis(axes, study, table.index)
+def _draw_seasons(study: Tables, canvas: Canvas) -> None:
+    """Draw the numbers of animals that were marked and resighted in each season."""
+    (axes,) = canvas.axes
+    table = study.by_eye["seasons"]
+    marked = table["marked"]
+    resighted = table["resighted"]
+    marked_bars = axes.bar(table.index, marked, color=style.BLUE)
+    resighted_bars = axes.bar(table.index, resighted, bottom=marked, color=style.ORANGE)
+    _label_seasons(axes, study, table.index)
     axes.set_ylabel("Animals")
-    canvas.record(
-        {"season": table.index, "marked": table["marked"], "resighted": table["resighted"]}
-    )
-    canvas.legend({"Newly marked": marked, "Resighted": again})
+    canvas.record({"season": table.index, "marked": marked, "resighted": resighted})
+    canvas.legend({"Newly marked": marked_bars, "Resighted": resighted_bars})
 
 
-def _effort(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study.seasons
-    axes.bar(table["season"], table["field_days"], color=style.BLUE)
-    _season_axis(axes, study, table["season"])
+def _draw_effort(study: Tables, canvas: Canvas) -> None:
+    """Draw the field days of each season."""
+    (axes,) = canvas.axes
+    seasons = study.seasons["season"]
+    field_days = study.seasons["field_days"]
+    axes.bar(seasons, field_days, color=style.BLUE)
+    _label_seasons(axes, study, seasons)
     axes.set_ylabel("Field days")
-    canvas.record(dict(table[["season", "field_days"]].items()))
+    canvas.record({"season": seasons, "field_days": field_days})
 
 
-def _visits(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study.by_eye["visits"].reset_index()
-    place, new = (
-        np.arange(len(table)) + pd.factorize(table["season"])[0],
-        table["new_this_season"],
-    )  # a gap between seasons
-    first = axes.bar(place, new, color=style.BLUE)
-    again = axes.bar(place, table["caught"] - new, bottom=new, color=style.ORANGE)
-    middles = pd.Series(place).groupby(table["season"]).mean()
-    if len(middles) > 1:
-        style.label_ticks(
-            axes, middles.tolist(), [season_name(study, season) for season in middles.index]
-        )
+def _draw_visits(study: Tables, canvas: Canvas) -> None:
+    """Draw the number of animals that were caught on each visit."""
+    (axes,) = canvas.axes
+    table = study.by_eye["visits"].reset_index()
+    season_number, _ = pd.factorize(table["season"])
+    x = np.arange(len(table)) + season_number  # which leaves a gap between seasons
+    new = table["new_this_season"]
+    new_bars = axes.bar(x, new, color=style.BLUE)
+    recaptured_bars = axes.bar(x, table["caught"] - new, bottom=new, color=style.ORANGE)
+
+    season_centres = pd.Series(x).groupby(table["season"]).mean()
+    if len(season_centres) > 1:
+        labels = [season_name(study, season) for season in season_centres.index]
+        style.label_ticks(axes, season_centres.tolist(), labels)
+        axes.set_xlabel("Visits, by season")
     else:
-        style.label_ticks(axes, place.tolist(), table["visit"].astype(str).tolist())
-    axes.set(xlabel="Visits, by season" if len(middles) > 1 else "Visit", ylabel="Animals caught")
+        style.label_ticks(axes, x.tolist(), table["visit"].astype(str).tolist())
+        axes.set_xlabel("Visit")
+    axes.set_ylabel("Animals caught")
     axes.grid(axis="y")
-    canvas.record(dict(table[["season", "visit", "caught", "new_this_season"]].items()))
-    canvas.legend({"First time this season": first, "Again": again})
+    shown = table[["season", "visit", "caught", "new_this_season"]]
+    canvas.record(dict(shown.items()))
+    canvas.legend({"First time this season": new_bars, "Again": recaptured_bars})
 
 
-def _days_seen(study: Tables, canvas: Canvas) -> None:
-    (axes,), rows = canvas.axes, study.sightings.merge(study.animals[["animal", "first_season"]])
-    # or else the first season's days are counted too
+def _draw_days_seen(study: Tables, canvas: Canvas) -> None:
+    """Draw how often an animal was seen on each number of days in a season, by its status."""
+    (axes,) = canvas.axes
+    rows = study.sightings.merge(study.animals[["animal", "first_season"]])
+    # A model counts the days of an animal's first season only with visits, or in a closed study.
     if "visits" not in study and len(study.seasons) > 1:
         rows = rows[rows["season"] > rows["first_season"]]
     if rows["days_seen"].isna().all():
         raise Undrawable(
             "There are no days seen to draw: none was counted after an animal's first season."
         )
-    groups = rows["days_seen"].groupby(
-        rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows)
-    )
+    statuses = rows["status"].fillna("not recorded") if "status" in rows else [""] * len(rows)
+    groups = rows["days_seen"].groupby(statuses)
+
     handles = {}
-    for (status, days), look in zip(groups, style.looks(len(groups)), strict=True):
-        counts = np.bincount(days.dropna().astype(int))[1:]
-        handles[hyphenated(status)] = style.line(
-            axes, np.arange(1, len(counts) + 1), counts, look, size=2.5
-        )
-        canvas.record(
-            {"status": status, "days_seen": np.arange(1, len(counts) + 1), "animal_seasons": counts}
-        )
+    for (status, days_seen), look in zip(groups, style.looks(len(groups)), strict=True):
+        counts = np.bincount(days_seen.dropna().astype(int))[1:]
+        days = np.arange(1, len(counts) + 1)
+        handles[state_name(status)] = style.line(axes, days, counts, look, size=2.5)
+        canvas.record({"status": status, "days_seen": days, "animal_seasons": counts})
     axes.set(xlabel="Days seen in a season", ylabel="Animal-seasons", ylim=(0, None))
-    style.whole_numbers(axes)
+    style.integer_ticks(axes)
     if len(handles) > 1:
         canvas.legend(handles)
 
 
-def _grid(canvas: Canvas, study: Tables, table: pd.DataFrame, down: str, across: str) -> None:
-    """Counts as shaded cells, with their numbers where there is room.
+def _draw_cohorts(study: Tables, canvas: Canvas) -> None:
+    """Draw how many of each cohort were seen in each season."""
+    table = study.by_eye["cohorts"]
+    y_title = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
+    _draw_grid(study, canvas, table, y_title, x_title="Season marked or seen")
 
-    `down` and `across` are the axes' titles.
-    """
 
-    def labels(seasons: pd.Index) -> list[str]:
-        return [
-            season if isinstance(season, str) else season_name(study, season) for season in seasons
-        ]
+def _draw_m_array(study: Tables, canvas: Canvas) -> None:
+    """Draw the m-array: how many of each season's releases were next seen in each later one."""
+    table = study.by_eye["m_array"].drop(columns="released", errors="ignore")
+    _draw_grid(study, canvas, table, y_title="Last seen in", x_title="Next seen in")
 
-    (axes,), counts, (rows, columns) = canvas.axes, table.to_numpy(float), table.shape
-    shade = PowerNorm(0.5, 0, max(counts.max(), 1))
-    edges = np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5
-    cells = axes.pcolormesh(*edges, np.ma.masked_equal(counts, 0), cmap="Blues", norm=shade)
-    if max(rows, columns) <= _MOST_NUMBERED:
-        for i, j in np.argwhere(counts):
-            colour = "white" if shade(counts[i, j]) > 0.62 else "black"
+
+def _draw_deaths(study: Tables, canvas: Canvas) -> None:
+    """Draw the recovery matrix: how many of each cohort were found dead in each interval."""
+    table = recovery_matrix(study.frames)
+    x_title = "Found dead in the interval after"
+    _draw_grid(study, canvas, table, y_title="Marked in", x_title=x_title)
+
+
+def _draw_grid(
+    study: Tables, canvas: Canvas, table: pd.DataFrame, y_title: str, x_title: str
+) -> None:
+    """Draw a table of counts by season as shaded cells, with their numbers where there is room."""
+    (axes,) = canvas.axes
+    counts = table.to_numpy(float)
+    rows, columns = table.shape
+    shade = PowerNorm(gamma=0.5, vmin=0, vmax=max(counts.max(), 1))
+    x_edges = np.arange(columns + 1) - 0.5
+    y_edges = np.arange(rows + 1) - 0.5
+    non_zero = np.ma.masked_equal(counts, 0)
+    cells = axes.pcolormesh(x_edges, y_edges, non_zero, cmap="Blues", norm=shade)
+
+    if max(rows, columns) <= _MAX_NUMBERED_SIDE:
+        for y, x in np.argwhere(counts):
+            count = counts[y, x]
             axes.text(
-                j,
-                i,
-                f"{counts[i, j]:.0f}",
+                x,
+                y,
+                f"{count:.0f}",
                 ha="center",
                 va="center",
                 size=6.5,
-                color=colour,
+                color="white" if shade(count) > _DARK_SHADE else "black",
                 in_layout=False,
             )
     else:
         axes.figure.colorbar(cells, ax=axes, label="Animals")
-    style.label_ticks(axes, range(columns), labels(table.columns), "x")
-    style.label_ticks(axes, range(rows), labels(table.index), "y")
-    axes.set(ylim=(rows - 0.5, -0.5), xlabel=across, ylabel=down)
-    places = {down: np.repeat(table.index, columns), across: np.tile(table.columns, rows)}
-    canvas.record(places | {"animals": table.to_numpy().ravel()})
 
-
-def _cohorts(study: Tables, canvas: Canvas) -> None:
-    table = study.by_eye["cohorts"]
-    cohort = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
-    _grid(canvas, study, table, cohort, "Season marked or seen")
-
-
-def _m_array(study: Tables, canvas: Canvas) -> None:
-    table = study.by_eye["m_array"].drop(columns="released", errors="ignore")
-    _grid(canvas, study, table, "Last seen in", "Next seen in")
-
-
-def _deaths(study: Tables, canvas: Canvas) -> None:
-    _grid(
-        canvas,
-        study,
-        recovery_matrix(study.frames),
-        "Marked in",
-        "Found dead in the interval after",
+    style.label_ticks(axes, range(columns), _grid_labels(study, table.columns), axis="x")
+    style.label_ticks(axes, range(rows), _grid_labels(study, table.index), axis="y")
+    axes.set(ylim=(rows - 0.5, -0.5), xlabel=x_title, ylabel=y_title)
+    canvas.record(
+        {
+            y_title: np.repeat(table.index, columns),
+            x_title: np.tile(table.columns, rows),
+            "animals": table.to_numpy().ravel(),
+        }
     )
 
 
-def _counts(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, study["counts"].set_index("season").select_dtypes("number")
+def _grid_labels(study: Tables, seasons: pd.Index) -> list[str]:
+    """Return the names of some seasons, among which may be a word such as "never"."""
+    return [season if isinstance(season, str) else season_name(study, season) for season in seasons]
+
+
+def _draw_counts(study: Tables, canvas: Canvas) -> None:
+    """Draw each column of counts by season, with a gap for any season that has none."""
+    (axes,) = canvas.axes
+    table = study["counts"].set_index("season").select_dtypes("number")
     table = table.reindex(range(table.index.min(), table.index.max() + 1))
-    looks = zip(table, style.looks(table.shape[1]), strict=True)
-    canvas.legend(
-        {words(name): style.line(axes, table.index, table[name], look) for name, look in looks}
-    )
-    _season_axis(axes, study, table.index)
+    handles = {}
+    for name, look in zip(table.columns, style.looks(len(table.columns)), strict=True):
+        handles[display_name(name)] = style.line(axes, table.index, table[name], look)
+    canvas.legend(handles)
+    _label_seasons(axes, study, table.index)
     axes.set(ylabel="Count", ylim=(0, None))
     canvas.record({"season": table.index, **dict(table.items())})
 
 
-def _known_pupping(study: Tables, canvas: Canvas) -> None:
-    (axes,), groups = canvas.axes, known_alive(study)["pupping"].groupby("last_season", sort=False)
+def _draw_known_alive_pupping(study: Tables, canvas: Canvas) -> None:
+    """Draw the share that bred at each age, among the animals known to be alive."""
+    (axes,) = canvas.axes
+    groups = known_alive(study)["pupping"].groupby("last_season", sort=False)
     if not len(groups):
         raise Undrawable(
             "There is no share that bred to draw: no animal is known to be alive after its first "
@@ -224,25 +256,28 @@ def _known_pupping(study: Tables, canvas: Canvas) -> None:
         canvas.record(dict(rows.items()))
     canvas.legend(handles)
     axes.set(xlabel="Age", ylabel="Share that bred", ylim=(0, None))
-    style.whole_numbers(axes)
+    style.integer_ticks(axes)
 
 
-def _known_survival(study: Tables, canvas: Canvas) -> None:
-    (axes,), table = canvas.axes, known_alive(study)["survival"]
+def _draw_known_alive_survival(study: Tables, canvas: Canvas) -> None:
+    """Draw the share that is known to have survived at each age, by cohort and in all."""
+    (axes,) = canvas.axes
+    table = known_alive(study)["survival"]
     if table.empty:
         raise Undrawable(
             "There is no share that survived to draw: no cohort was followed over an interval."
         )
     for _, rows in table.groupby("cohort"):
-        (one,) = axes.plot(
+        (cohort_line,) = axes.plot(
             rows["age"], rows["ratio"], color=style.PALE_BLUE, linewidth=0.7, marker="."
         )
-    sums = table.groupby("age")[["alive", "alive_next"]].sum()
-    (pooled,) = axes.plot(sums.index, sums["alive_next"] / sums["alive"], color="black")
-    canvas.record({**dict(table.items()), "cohort": table["cohort"].astype(object)})
-    canvas.record(
-        {"cohort": "all", "age": sums.index, **dict(sums.items()), "ratio": pooled.get_ydata()}
-    )
-    canvas.legend({"One cohort": one, "All cohorts": pooled})
+    totals = table.groupby("age")[["alive", "alive_next"]].sum()
+    totals["ratio"] = totals["alive_next"] / totals["alive"]
+    (pooled_line,) = axes.plot(totals.index, totals["ratio"], color="black")
+
+    by_cohort = table.astype({"cohort": object})  # so that the column can hold "all" too
+    canvas.record(dict(by_cohort.items()))
+    canvas.record({"cohort": "all", "age": totals.index, **dict(totals.items())})
+    canvas.legend({"One cohort": cohort_line, "All cohorts": pooled_line})
     axes.set(xlabel="Age at the interval's start", ylabel="Share known to survive", ylim=(0, 1.02))
-    style.whole_numbers(axes)
+    style.integer_ticks(axes)

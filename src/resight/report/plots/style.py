@@ -1,7 +1,11 @@
-"""One look for every figure: its colours, its ticks and its intervals."""
+"""One look for every figure: its colours, its ticks and its intervals.
 
+Wherever a function here takes `quantiles`, they have the shape (5, points): the 2.5%, 25%, 50%, 75%
+and 97.5% points.
+"""
+
+import math
 from collections.abc import Sequence
-from itertools import cycle, islice, product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,12 +14,20 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-# Okabe and Ito's colours, ordered so that neighbours differ in grey too. Markers and dashes repeat
-# the message.
-COLOURS = ["#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7"]
-MARKERS, DASHES = "osD^vPX", ["-", "--", ":", "-."]
-BLUE, PALE_BLUE, ORANGE, GREY = COLOURS[0], COLOURS[3], COLOURS[1], "#666666"
-_LETTER, _LINE = 0.075, 0.15  # inches, in a tick's label
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+PALE_BLUE = "#56B4E9"
+GREY = "#666666"
+
+# Neighbours differ in grey too, and markers and dashes repeat the message.
+_COLOURS = [BLUE, ORANGE, "#000000", PALE_BLUE, "#D55E00", "#009E73", "#CC79A7"]
+_MARKERS = "osD^vPX"
+_DASHES = ["-", "--", ":", "-."]
+
+# The size of a tick's label, in inches.
+_LETTER_WIDTH = 0.075
+_LINE_HEIGHT = 0.15
 
 
 class Look(NamedTuple):
@@ -27,88 +39,97 @@ class Look(NamedTuple):
 
 
 def looks(count: int) -> list[Look]:
-    """A look for each of `count` series."""
-    each = range(len(COLOURS))
-    distinct = (
-        Look(COLOURS[k], MARKERS[(k + turn) % len(MARKERS)], DASHES[(k + turn) % len(DASHES)])
-        for turn, k in product(each, each)
-    )
-    return list(islice(cycle(distinct), count))
+    """Return a look for each of `count` series.
+
+    Each time that the colours start again, the markers and the dashes shift by one.
+    """
+    all_looks = []
+    for series in range(count):
+        lap, colour = divmod(series, len(_COLOURS))
+        shifted = colour + lap % len(_COLOURS)
+        marker = _MARKERS[shifted % len(_MARKERS)]
+        dashes = _DASHES[shifted % len(_DASHES)]
+        all_looks.append(Look(_COLOURS[colour], marker, dashes))
+    return all_looks
 
 
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, look: Look, size: float | None = None) -> Line2D:
-    """Join some points, with markers of this `size`."""
-    return axes.plot(
+    """Join some points with a line, and give them markers of this `size`."""
+    (drawn,) = axes.plot(
         x, y, color=look.colour, marker=look.marker, linestyle=look.dashes, markersize=size
-    )[0]
+    )
+    return drawn
 
 
 def dots(axes: Axes, x: ArrayLike, y: ArrayLike) -> Line2D:
     """Mark the values that were observed."""
-    return axes.plot(x, y, "o", color="black", markersize=2.5)[0]
+    (drawn,) = axes.plot(x, y, "o", color="black", markersize=2.5)
+    return drawn
 
 
 def bands(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
-    """Draw a median as a line, within its 50% and 95% intervals. `quantiles` is (5, points)."""
-    lowest, low, middle, high, highest = quantiles
-    axes.fill_between(x, lowest, highest, color=look.colour, alpha=0.15, linewidth=0)
-    axes.fill_between(x, low, high, color=look.colour, alpha=0.25, linewidth=0)
-    return line(axes, x, middle, look._replace(marker=""))
+    """Draw a median as a line, within bands for its 50% and 95% intervals."""
+    lower_95, lower_50, median, upper_50, upper_95 = quantiles
+    axes.fill_between(x, lower_95, upper_95, color=look.colour, alpha=0.15, linewidth=0)
+    axes.fill_between(x, lower_50, upper_50, color=look.colour, alpha=0.25, linewidth=0)
+    return line(axes, x, median, look._replace(marker=""))
 
 
 def bars(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
-    """Draw medians as points, on bars for their 50% and 95% intervals. `quantiles` is (5, points).
+    """Draw medians as points, on vertical bars for their 50% and 95% intervals.
 
     The thin bar passes over the point, so that even a very short one shows.
     """
-    lowest, low, middle, high, highest = quantiles
-    axes.vlines(x, lowest, highest, color=look.colour, linewidth=0.7, zorder=3)
-    axes.vlines(x, low, high, color=look.colour, linewidth=2.2)
-    points = line(axes, x, middle, look._replace(dashes=""), size=3.2)
+    lower_95, lower_50, median, upper_50, upper_95 = quantiles
+    axes.vlines(x, lower_95, upper_95, color=look.colour, linewidth=0.7, zorder=3)
+    axes.vlines(x, lower_50, upper_50, color=look.colour, linewidth=2.2)
+    points = line(axes, x, median, look._replace(dashes=""), size=3.2)
     points.set(markerfacecolor="white", clip_on=False)
     return points
 
 
-def level_bars(axes: Axes, y: ArrayLike, quantiles: np.ndarray) -> None:
-    """The same along the horizontal axis, for one series."""
-    lowest, low, middle, high, highest = quantiles
-    axes.hlines(y, lowest, highest, color=BLUE, linewidth=0.7)
-    axes.plot(
-        np.append(lowest, highest),
-        np.tile(y, 2),
-        "|",
-        color=BLUE,
-        markersize=5.5,
-        markeredgewidth=0.7,
-    )
-    axes.hlines(y, low, high, color=BLUE, linewidth=2.2)
-    axes.plot(middle, y, "o", color=BLUE, markerfacecolor="white")
+def horizontal_bars(axes: Axes, y: ArrayLike, quantiles: np.ndarray) -> None:
+    """Draw one series as a forest plot: points on horizontal bars for the 50% and 95% intervals."""
+    lower_95, lower_50, median, upper_50, upper_95 = quantiles
+    axes.hlines(y, lower_95, upper_95, color=BLUE, linewidth=0.7)
+    ends = np.append(lower_95, upper_95)
+    axes.plot(ends, np.tile(y, 2), "|", color=BLUE, markersize=5.5, markeredgewidth=0.7)
+    axes.hlines(y, lower_50, upper_50, color=BLUE, linewidth=2.2)
+    axes.plot(median, y, "o", color=BLUE, markerfacecolor="white")
 
 
 def label_ticks(
     axes: Axes, places: Sequence[float], labels: Sequence[str], axis: Literal["x", "y"] = "x"
 ) -> None:
-    """Label categories, turning and then thinning them to fit."""
-    figure, box = axes.get_figure(root=True), axes.get_position()
+    """Label the categories on an axis, slanting the labels and then thinning them to fit."""
+    figure = axes.get_figure(root=True)
     assert figure is not None
-    room = box.width * figure.get_figwidth() if axis == "x" else box.height * figure.get_figheight()
-    every = int(np.ceil(len(labels) * _LINE / room))
+    box = axes.get_position()
+    if axis == "x":
+        inches = box.width * figure.get_figwidth()
+    else:
+        inches = box.height * figure.get_figheight()
+    stride = math.ceil(len(labels) * _LINE_HEIGHT / inches)
+    longest = max(map(len, labels), default=0)
+    width_if_level = _LETTER_WIDTH * len(labels) * (longest + 1.5)
+
     if axis == "y":
-        axes.set_yticks(places[::every], labels[::every])
-    elif _LETTER * len(labels) * (max(map(len, labels), default=0) + 1.5) > room:
+        axes.set_yticks(places[::stride], labels[::stride])
+    elif width_if_level > inches:
         axes.set_xticks(
-            places[::every], labels[::every], rotation=45, ha="right", rotation_mode="anchor"
+            places[::stride], labels[::stride], rotation=45, ha="right", rotation_mode="anchor"
         )
     else:
         axes.set_xticks(places, labels)
 
 
-def whole_numbers(axes: Axes, most: int | Literal["auto"] = "auto") -> None:
+def integer_ticks(axes: Axes, max_intervals: int | Literal["auto"] = "auto") -> None:
     """Put the horizontal ticks at whole numbers."""
-    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+    locator = MaxNLocator(max_intervals, integer=True, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(locator)
 
 
-def without_scale(axes: Axes) -> None:
+def hide_y_axis(axes: Axes) -> None:
     """Remove the vertical axis of a density, whose heights mean nothing by themselves."""
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)

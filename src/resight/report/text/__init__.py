@@ -1,1 +1,1 @@
-"""Results in sentences."""
+"""Results in words: the findings, the verdict, the methods, and the names of things."""
