@@ -186,6 +186,7 @@ def _plot_returns(layers: list[_Layer[Returns]], ax: Where = None) -> Figure:
             _, top = axes.get_ylim()
             axes.set_ylim(0, 1.1 * top)
             style.integer_ticks(axes, max_intervals=3)
+            axes.tick_params(axis="x", labelrotation=45)  # level years would run together
         _title_outer_axes(canvas.axes, x_title="Next seen", y_title="Birds")
         canvas.legend(handles)
         note = f"{first.point_name}, 50% and 95% intervals of the expected number."

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from resight.io.files.safe_csv import as_csv
 from resight.report.plots.canvas import COLUMN_WIDTH, RecordedFigure
@@ -51,9 +52,11 @@ def render_figure(captioned: Captioned, with_files: bool = False) -> Picture:
     name, caption, figure = captioned
     files = {}
     with matplotlib.style.context(["default", _SAVE_SETTINGS]):
+        # Left to `savefig`, the layout would be worked out again for each format.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         svg = _save(figure, format="svg", dpi=150, metadata=_NO_SVG_METADATA)
         if with_files:
-            figure.set_layout_engine(None)  # the SVG's layout serves the other formats too
             files[".pdf"] = _save(figure, format="pdf", metadata={"CreationDate": None})
             files[".png"] = _save(figure, format="png", dpi=_PNG_DPI, pil_kwargs=_QUICK_PNG)
             files[".csv"] = as_csv(_numbers_of(figure)).encode()

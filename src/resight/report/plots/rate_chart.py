@@ -1,5 +1,6 @@
 """Drawing a rate's quantiles, once `rate_plots.py` has sorted them into panels and series."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -20,6 +21,7 @@ from resight.study.tables import Tables
 
 _MAX_BARS = 32  # along a scale. More values are drawn as a band
 _MAX_BARS_IN_COLUMN = 24  # in a panel that is one column wide
+_MAX_Y_TITLE = 30  # letters in a line. More would be taller than the panel
 
 
 class XAxis(NamedTuple):
@@ -156,7 +158,7 @@ class RateChart:
         axes.set_xlabel(axis_title(self.rate, variable) if label_x and variable else "")
         axes.tick_params(labelbottom=label_x)
         y_title = self.rate.info.title or display_name(self.rate.name)
-        axes.set_ylabel(y_title if label_y else "")
+        axes.set_ylabel(textwrap.fill(y_title, _MAX_Y_TITLE) if label_y else "")
         axes.grid(axis="y")
 
     def _limit_y(self, axes: Axes) -> None:
