@@ -12,3 +12,9 @@ settings.load_profile("seeded")
 def checks_pass(monkeypatch):
     """For the arithmetic of a projection, at parameters or formulas that were not chosen to fit the study."""
     monkeypatch.setattr("resight.results.assessment.Assessment.fails", lambda self, name: False)
+
+
+@pytest.fixture
+def blank_images(monkeypatch):
+    """For tests of a report's words and tables. Its figures are drawn, but not saved as images."""
+    monkeypatch.setattr("resight.report.plots.pictures._save", lambda figure, **options: b"")

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import tomllib
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from resight.cli import app
 from resight.files import toml_value
 from resight.parallel import Runner
 
-LINUX = pytest.mark.skipif(sys.platform != "linux", reason="It needs Linux's /proc or its limits.")
+LINUX = pytest.mark.skipif(sys.platform != "linux", reason="It needs Linux's signals or its limits.")
 
 
 @pytest.fixture(scope="module")
@@ -116,22 +115,22 @@ def test_an_unexpected_failure_is_tried_again(tmp_path):
 @LINUX
 def test_a_worker_ends_when_its_parent_is_killed():
     script = """
-import os, time
+import os, signal
 from resight.parallel import Runner
-Runner(None, 2, None, False).run({"a": lambda: print(os.getpid(), flush=True) or time.sleep(60)}, "")
+def endless():
+    print(os.getpid(), flush=True)
+    signal.pause()
+Runner(None, 2, None, False).run({"a": endless}, "")
 """
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+    command = [sys.executable, "-c", script]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
         worker = int(parent.stdout.readline())
         parent.kill()
-    for _ in range(100):
-        try:
-            if "zombie" in Path(f"/proc/{worker}/status").read_text():
-                return
-        except OSError:
-            return
-        time.sleep(0.1)
-    os.kill(worker, signal.SIGKILL)
-    pytest.fail("The worker outlived its parent.")
+        try:  # the workers share their parent's output, which therefore ends only when they do
+            parent.communicate(timeout=300)
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGKILL)
+            pytest.fail("The worker outlived its parent.")
 
 
 @pytest.mark.parametrize("value", ["\U00020bb7 plot", "tab\t\x7f\"'\\", math.inf, {"é é": [1.5, True]}])

@@ -42,7 +42,10 @@ def test_functions_equal_numpys_over_the_whole_range(ours, theirs, across_draws)
 
 
 def unlike_terms(x, count, seed):
-    """Each takes its own way through every operation, with data of its own. Some repeat, and some are shared."""
+    """Each takes its own way through every operation, with data of its own.
+
+    Some repeat, and some are shared.
+    """
     rng = np.random.default_rng(seed)
     steps = [
         lambda v: ex.expit(v + x[rng.integers(0, len(x), count)]),
@@ -86,7 +89,8 @@ def test_rates_that_share_odds_are_right_where_large_parts_cancel(shared, shared
 def test_an_idle_lane_passes_on_no_nan():
     inputs, data = Tape().inputs(1), np.linspace(-1, 1, 12)
     scaled = inputs * data
-    terms = ex.where(data > 0, ex.log(scaled) * inputs, scaled)  # the idle lanes take the log of a negative number
+    # the idle lanes take the log of a negative number
+    terms = ex.where(data > 0, ex.log(scaled) * inputs, scaled)
     _, gradient = Program(inputs, total_in_blocks(terms)).value_and_gradient([2.0])
     assert gradient[0] == pytest.approx((np.log(2 * data[6:]) + 1).sum() + data[:6].sum())
 

@@ -1,4 +1,6 @@
-"""Tables, figures and findings show no animal that could not exist, and cope when there is nothing to show."""
+"""Tables, figures and findings show no animal that could not exist, and cope when there is nothing
+to show.
+"""
 
 import numpy as np
 import pandas as pd

@@ -2,10 +2,12 @@
 
 import html
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
+from reports import breeders_page, page_of
 from scipy.special import expit
 from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
 
@@ -51,10 +53,9 @@ RESULTS = {
 
 
 @pytest.mark.parametrize("kind", RESULTS)
-def test_each_number_is_the_tables_own_and_all_three_places_say_the_same(kind, tmp_path):
+def test_each_number_is_the_tables_own_and_all_three_places_say_the_same(kind):
     result = RESULTS[kind]()
-    result.report(tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text()
+    page = breeders_page() if kind == "fit" else page_of(result)
     first_screen, _, rest = page.partition('<section id="cautions">')
     paragraphs = re.findall(r"<p> ?(.*?) </p>", text_of(first_screen.partition('id="findings"')[2]))
     estimates = ESTIMATE.findall(" ".join(paragraphs))
@@ -79,20 +80,29 @@ def test_each_number_is_that_of_the_cell_that_it_names():
         assert f"{median:.3f} ({lower:.3f} to {upper:.3f}) {clause}" in said(fit)
 
 
+@cache
+def unconverged():
+    return quick_fit(rs.MultistateModel(cjs()), draws=30)
+
+
+@cache
+def misfit():
+    return quietly(rs.BreedingModel(breeders()).maximize)
+
+
 @pytest.mark.parametrize(
     ("result", "warning"),
     [
-        (lambda: quick_fit(rs.MultistateModel(cjs()), draws=30), "The sampler did not converge"),
-        (lambda: quietly(rs.BreedingModel(breeders()).maximize), "The model does not fit"),
-        (lambda: quietly(rs.average, {"a": quick_fit(rs.MultistateModel(cjs()), draws=30)}, [1]), "did not converge"),
-        (lambda: quietly(rs.average, {"a": quietly(rs.BreedingModel(breeders()).maximize)}, [1]), "does not fit"),
+        (unconverged, "The sampler did not converge"),
+        (misfit, "The model does not fit"),
+        (lambda: quietly(rs.average, {"a": unconverged()}, [1]), "did not converge"),
+        (lambda: quietly(rs.average, {"a": misfit()}, [1]), "does not fit"),
     ],
     ids=["unconverged", "misfit", "unconverged average", "misfit average"],
 )
-def test_a_warning_comes_before_any_finding(result, warning, tmp_path):
+def test_a_warning_comes_before_any_finding(result, warning, blank_images):
     result = result()
-    result.report(tmp_path / "page.html")
-    for text in (text_of((tmp_path / "page.html").read_text()), str(result), text_of(result._repr_html_())):
+    for text in (text_of(page_of(result)), str(result), text_of(result._repr_html_())):
         assert text.index(warning) < ESTIMATE.search(text).start()
 
 
@@ -129,7 +139,7 @@ def test_an_average_does_not_deny_a_difference_that_one_of_its_models_forbids():
     study = simulated({"F": 0.8, "M": 0.6}, "sex").study
     fits = {formula: quick_fit(rs.MultistateModel(study, survival=formula)) for formula in ("sex", "1")}
     hedged, decided = (" ".join(str(quietly(rs.average, fits, w)).split()) for w in ([0.95, 0.05], [1, 0]))
-    assert "no clear difference by sex, but some of its models allow none" in hedged and "The data show" not in hedged
+    assert ("no clear difference by sex, but some of its models allow none") in hedged and "The data show" not in hedged
     assert "It is higher for sex F than for sex M." in decided
 
 
@@ -176,7 +186,9 @@ def test_that_of_two_separate_groups_has_the_error_of_both():
 
 @pytest.mark.slow
 def test_patterns_that_are_not_there_are_seldom_claimed():
-    """Each of the four variables may be wrong one time in twenty: 8 of these 160, or at most 16 by chance."""
+    """Each of the four variables may be wrong one time in twenty: 8 of these 160, or at most 16 by
+    chance.
+    """
     claims = 0
     for seed in range(40):
         best = simulated(0.75, "sex + weight + age_class + season", 80, seed, age_classes=[0, 3, 5, 8])

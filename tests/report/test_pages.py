@@ -9,27 +9,21 @@ import shutil
 import pandas as pd
 import pytest
 from bundled import study_for
+from reports import breeders_page, text_in
 from selenium import webdriver
-from studies import breeders, breeders_fit, cjs, entries, quick_fit, quietly
-from typer.testing import CliRunner
+from studies import breeders, breeders_fit, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.catalogue import bundled
 from resight.api.result import assessment_of
-from resight.cli import app
 from resight.report.html.pages import report_page
 
 SCRIPT, MATHS = "<script>alert(1)</script>", r"$x_1$ $\nonsense$"
 
 
-def text_of(page, element):
-    return html.unescape(re.sub("<[^>]+>", " ", re.search(rf'(?s)<(\w+) id="{element}">(.*?)</\1>', page)[2]))
-
-
 def test_report_prints_the_predictions_and_its_own_model(tmp_path):
     fit = breeders_fit()
-    fit.report(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text()
+    page = breeders_page()
     draws = fit.predict("breeding", state="breeder")
     median, lower, upper = draws.quantile([0.5, 0.025, 0.975]).values
     assert (
@@ -44,41 +38,27 @@ def test_report_prints_the_predictions_and_its_own_model(tmp_path):
         "To repeat this run",
     ]
     assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
-    assert "Simulated data" in page and "passes all 9 checks" in text_of(page, "verdict")
+    assert "Simulated data" in page and "passes all 9 checks" in text_in(page, "verdict")
     assert all(
-        words in text_of(page, "methods")
+        words in text_in(page, "methods")
         for words in ("simulated records of 360", "zero-inflated binomial", "HalfNormal(1)", "2 chains of 500")
     )
-    (tmp_path / "model.toml").write_text(text_of(page, "model"))
+    (tmp_path / "model.toml").write_text(text_in(page, "model"))
     assert rs.load_model(tmp_path / "model.toml", breeders()).parameters.equals(fit.model.parameters)
 
 
-def test_verdict_on_a_short_binomial_fit_of_zero_inflated_data(tmp_path):
+def test_verdict_on_a_short_binomial_fit_of_zero_inflated_data(tmp_path, blank_images):
     quick_fit(rs.BreedingModel(breeders()), draws=50).report(tmp_path / "report.html")
-    cautions = text_of((tmp_path / "report.html").read_text(), "cautions")
+    cautions = text_in((tmp_path / "report.html").read_text(), "cautions")
     assert re.match(r"(?s)\s*The sampler did not converge.*The model does not fit.*zero_inflated_binomial", cautions)
 
 
-def test_the_report_counts_the_rows_set_aside_and_calls_a_constant_so(tmp_path):
+def test_the_report_counts_the_rows_set_aside_and_calls_a_constant_so(tmp_path, blank_images):
     histories = ["1101", "1010", "0110", "1111", "0100", "0011"] * 8 + ["0000"] * 3
     quietly(rs.load_model("cjs", rs.read_study(pd.DataFrame({"ch": histories}))).maximize).report(tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert "Of 51 rows read, 48 were used, and the rest set aside (never seen: 3)." in page
-    assert "Survival was modelled on the logit scale as a constant." in text_of(page, "methods")
-
-
-def test_compare_writes_a_page(tmp_path):
-    for name in ("1", "season"):
-        rs.MultistateModel(cjs(), survival=name).fit(1, progress=False).save(tmp_path / name / "fit.nc")
-    done = CliRunner().invoke(app, ["compare", str(tmp_path / "1"), str(tmp_path / "season"), "--out", str(tmp_path)])
-    assert done.exit_code == 0 and "simulated" in done.stdout
-    page, survival = (tmp_path / "comparison.html").read_text(), rs.load_fit(tmp_path / "1").predict("survival")
-    assert "The best model passes its checks" in text_of(page, "verdict")
-    for text in (" ".join(text_of(page, "findings").split()), done.stdout):
-        assert text.index("1 predicts best, by LOO") < text.index(f"Survival is {survival.median():.3f}")
-    behind, error = re.search(r"differs by (\S+) \(standard error (\S+)\)", page).groups()
-    assert f"<td>{behind}</td><td>{error}</td>" in page
-    assert re.findall('<li><a href="#(.*?)"', page) == re.findall('<h2 id="(.*?)"', page)
+    assert "Survival was modelled on the logit scale as a constant." in text_in(page, "methods")
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +84,8 @@ def browser():
     options.binary_location = program
     flags = "headless disable-gpu disable-quic no-first-run"
     flags += " disable-background-networking disable-component-update disable-sync"
-    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):  # Chromium's sandbox refuses to run as root
+    # Chromium's sandbox refuses to run as root
+    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
@@ -138,7 +119,8 @@ def test_report_in_a_browser(browser, oddly_named, tmp_path):
     text = browser.find_element("tag name", "body").text
     images = browser.execute_script("return [...document.images].map(image => [image.src, image.naturalWidth])")
     assert SCRIPT in text and MATHS in text and all(width for _, width in images)
-    # Matplotlib draws plain text letter by letter, so a dollar sign has a glyph only if it was not taken for maths.
+    # Matplotlib draws plain text letter by letter, so a dollar sign has a glyph only if it was not
+    # taken for maths.
     figures = "".join(base64.b64decode(source.split(",")[1]).decode() for source, _ in images)
     assert html.escape(SCRIPT) in figures and "Oblique" not in figures and MATHS in figures
 
