@@ -114,7 +114,7 @@ def test_fit_from_a_printed_model(whole_run, fit):
     assert " ".join(findings.split()) in " ".join(done.stdout.split())
     summary = pd.read_csv(results / "summary.csv", index_col="quantity")
     expected = fit.predict("survival", sex="F").mean().item()
-    assert summary.loc["survival[F]", "mean"] == pytest.approx(expected)
+    assert summary.loc["survival[sex=F]", "mean"] == pytest.approx(expected)
 
 
 def test_fit_of_known_fates(tmp_path, blank_images):
@@ -290,6 +290,7 @@ def test_ctrl_c_during_the_report_loses_no_work_and_leaves_no_worker(earlier, fo
     process = start(INSTEAD_OF_THE_CHECKS.format(ctrl_c), "fit", "cjs", folder, "--out", earlier, *options)
     errors = finish(process)
     (draft,) = earlier.glob("unfinished-*")
+    assert "KeyboardInterrupt" in errors and "Traceback" not in errors
     assert process.returncode == 1 and f"The fit is safe. Try: resight report {draft}" in errors
     assert before.items() <= contents_of(earlier).items()
     assert rs.load_fit(draft).idata["posterior"].sizes["draw"] == 100

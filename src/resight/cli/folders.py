@@ -19,7 +19,7 @@ from resight.errors import warn
 
 
 class ResultKind(NamedTuple):
-    """One kind of results, such as a fit's or a design study's.
+    """A kind of results, such as a fit's or a design study's.
 
     Attributes
     ----------

@@ -52,7 +52,7 @@ def total_in_blocks(terms: Expr) -> Expr:
 
 
 class _Demand:
-    """Which terms need which nodes, as far as a walk backwards along a tape has found."""
+    """The nodes that each term needs, as far as a walk backwards along a tape has found."""
 
     def __init__(self, tape: Tape) -> None:
         self.is_needed = np.zeros(tape.size, bool)

@@ -29,8 +29,10 @@ def forward(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray
     for t in range(step.shape[1]):
         active = np.flatnonzero(step[:, t] >= 0)
         matrices = transitions[step[active, t]]
-        predicted = (current[active, None, :] @ matrices)[:, 0]
-        joint = predicted * np.exp(log_emissions[active, t])
+        row_vectors = current[active, None, :]
+        predicted = (row_vectors @ matrices)[:, 0]
+        emitted = np.exp(log_emissions[active, t])
+        joint = predicted * emitted
         scale = joint.sum(axis=1, keepdims=True)
         current[active] = joint / np.where(scale > 0, scale, 1)
         filtered[active, t] = current[active]
@@ -46,10 +48,13 @@ def smooth(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray)
     for t in range(step.shape[1] - 1, 0, -1):
         active = np.flatnonzero(is_inside[:, t] & is_inside[:, t - 1])
         # These arrays are (sequences, state before, state now).
-        joint = states[active, t - 1, :, None] * transitions[step[active, t]]
+        matrices = transitions[step[active, t]]
+        filtered_before = states[active, t - 1, :, None]
+        smoothed_now = states[active, t, None, :]
+        joint = filtered_before * matrices
         predicted = joint.sum(axis=1, keepdims=True)
         before_given_now = joint / np.where(predicted > 0, predicted, 1)
-        smoothed_joint = before_given_now * states[active, t, None, :]
+        smoothed_joint = before_given_now * smoothed_now
         states[active, t - 1] = smoothed_joint.sum(axis=2)
     return Filtered(log_likelihood, states)
 
@@ -66,7 +71,8 @@ def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarr
     came_from = np.zeros(log_emissions.shape, int)
     for t in range(step_count):
         active = np.flatnonzero(step[:, t] >= 0)
-        scores = best_score[active, :, None] + log_transitions[step[active, t]]
+        log_matrices = log_transitions[step[active, t]]
+        scores = best_score[active, :, None] + log_matrices
         best_score[active] = scores.max(axis=1) + log_emissions[active, t]
         came_from[active, t] = scores.argmax(axis=1)
 

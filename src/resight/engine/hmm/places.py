@@ -23,7 +23,7 @@ _MIN_PEAK = -1e300  # any peak gives the same result, and this one spares a row 
 
 
 class Places(NamedTuple):
-    """What holds at each place. Every field has the shape (places,), except for `support`."""
+    """The facts about each place. Every field has the shape (places,), except for `support`."""
 
     matrix: np.ndarray  # the transition matrix that leads into the place
     row: np.ndarray  # its row of emissions

@@ -18,7 +18,7 @@ type PicturesByName = Mapping[str, Sequence[Picture]]  # the name of a quantity,
 
 
 class Section(NamedTuple):
-    """What a page shows of one quantity. The `folded_tables` are hidden until a reader asks."""
+    """A page's section on one quantity. The `folded_tables` are hidden until a reader asks."""
 
     title: str
     formula: str

@@ -1,4 +1,4 @@
-"""Which figures each page shows.
+"""The figures that each page shows.
 
 The functions that end in `_figures` draw them one at a time, so that workers can render the first
 while the rest are drawn. A figure that would be empty or too crowded is left out, since a table

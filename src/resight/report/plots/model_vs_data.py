@@ -35,7 +35,7 @@ _MAX_NARROW_SEASONS = 24  # in a figure of deaths that is one column wide
 
 
 class _Layer[S](NamedTuple):
-    """One of the results that are overlaid, with its own model's spec of the figure."""
+    """A result that is overlaid with others, with its own model's spec of the figure."""
 
     title: str
     result: Result

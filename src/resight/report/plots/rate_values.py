@@ -1,4 +1,4 @@
-"""Which values of a rate a figure shows, and their quantiles under each result.
+"""The values of a rate that a figure shows, and their quantiles under each result.
 
 A variable's *roots* are the columns of the data that it is derived from, as age is the root of
 age_class. Models of one figure may derive different variables from the same root.
@@ -32,7 +32,7 @@ _MAX_POINTS = 50  # along a scale
 
 
 class Plottable(Protocol):
-    """One result, or an average of several."""
+    """A result, or an average of several."""
 
     point_name: ClassVar[str]  # what the middle quantile is called
 

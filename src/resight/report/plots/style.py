@@ -1,4 +1,4 @@
-"""One look for every figure: its colours, its ticks and its intervals.
+"""The look of every figure: its colours, its ticks and its intervals.
 
 Wherever a function here takes `quantiles`, they have the shape (5, points): the 2.5%, 25%, 50%, 75%
 and 97.5% points.

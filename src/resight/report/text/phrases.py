@@ -31,7 +31,7 @@ _MARKS = {"tag": "with tags", "brand": "with a brand", "chip": "with a chip"}
 
 
 class _Phrase(NamedTuple):
-    """Some `words`, and any `preposition` that joins them to a sentence."""
+    """A few `words`, and any `preposition` that joins them to a sentence."""
 
     preposition: str
     words: str
