@@ -1,12 +1,14 @@
 import io
+import pickle
 
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from studies import breeders, breeders_fit, cjs, quietly
+from studies import breeders, breeders_fit, cjs, entries, quietly
 
 import resight as rs
+from resight.report.plots.pictures import Captioned, render_figure
 
 
 def drawn(axes, series):
@@ -113,3 +115,11 @@ def test_the_overview_has_the_tables_intervals_against_their_labels():
     bars = np.array(axes.collections[0].get_segments())
     np.testing.assert_allclose(bars[:, :, 0], table[["lower", "upper"]])
     np.testing.assert_array_equal(bars[:, 0, 1], axes.get_yticks())
+
+
+def test_a_figure_with_a_colour_bar_can_be_sent_to_a_worker():
+    figure = entries(per_season=2, seasons=30).plot("cohorts")
+    assert len(figure.axes) == 2
+    captioned = Captioned("cohorts", "Cohorts", figure)
+    copy = pickle.loads(pickle.dumps(captioned))
+    assert render_figure(copy, with_files=True) == render_figure(captioned, with_files=True)
