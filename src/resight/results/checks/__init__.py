@@ -1,0 +1,1 @@
+"""Posterior predictive checks, and other reasons to trust or doubt a result."""

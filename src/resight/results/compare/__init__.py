@@ -1,0 +1,1 @@
+"""Ranking models of the same data, and averaging over them."""

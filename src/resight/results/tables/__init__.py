@@ -1,0 +1,1 @@
+"""Tidy tables of estimates, and the differences and trends in them."""
