@@ -1,4 +1,4 @@
-"""What resight raises and warns."""
+"""The errors and warnings of resight, and small functions that word their messages."""
 
 import difflib
 import warnings
@@ -27,8 +27,9 @@ def warn(message: str) -> None:
 
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
-    """Put a file's or a model's name before any complaint, but for a fault in a study, which names
-    its own.
+    """Put a file's or a model's name before the message of an `InputError` raised in the block.
+
+    A subclass, such as `StudyError`, passes unchanged, because it names its own files.
     """
     try:
         yield
@@ -39,25 +40,27 @@ def blaming(place: str) -> Iterator[None]:
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:
-    """Names with commas between them. Those beyond the first `most` are only counted."""
-    words = [str(name) for name in names]
-    shown = ", ".join(words[:most])
-    if len(words) > most:
-        return f"{shown} and {len(words) - most} more"
+    """Return the names with commas between them. Names beyond the first `most` are only counted."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{shown} and {len(texts) - most} more"
     return shown
 
 
 def plural(count: int, noun: str) -> str:
-    """The noun as it is written for so many: "fault" for one, and otherwise "faults"."""
+    """Return the noun as it is written after a count: "fault" for one, and otherwise "faults"."""
     return noun if count == 1 else f"{noun}s"
 
 
 def unknown(kind: str, name: object, known: Iterable[object], place: str = "") -> InputError:
-    """An error for a name that does not exist, with the nearest one and all that do."""
-    names = [str(option) for option in known]
-    near = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f" Did you mean '{near[0]}'?" if near else ""
+    """Return an error for a name that does not exist, which lists the `known` names.
+
+    The message suggests the nearest of them, and opens with `place` if that is given.
+    """
+    known_names = [str(option) for option in known]
+    nearest = difflib.get_close_matches(str(name).lower(), known_names, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     opening = f"{place}: there" if place else "There"
-    return InputError(
-        f"{opening} is no {kind} '{name}'.{hint} Choose from: {listing(names) or '(none)'}."
-    )
+    choices = listing(known_names) or "(none)"
+    return InputError(f"{opening} is no {kind} '{name}'.{hint} Choose from: {choices}.")
