@@ -26,7 +26,7 @@ from resight.study.audit import Audit
 PAGES = Path(__file__).parents[1] / "api"
 RETURNED = [Audit, Average, Calibration, DesignStudy, JuvenileSurvival, ModelSet, PenguinMaximum]
 PUBLIC = {name: getattr(resight, name) for name in resight.__all__} | {kind.__name__: kind for kind in RETURNED}
-FOR_THE_READERS_OF_FILES = {"Audit.put_aside", "Audit.record"}
+FOR_THE_READERS_OF_FILES = {"Audit.put_aside", "Audit.choice_log"}
 
 ATTRIBUTES = re.compile(r"(?ms)^Attributes\n-+\n(.*?)(?:\n\n|\Z)")
 ENTRY = re.compile(r"(?m)^(?P<names>\w[\w, ]*?)(?: : (?P<type>.+))?$(?P<text>(?:\n .*)*)")

@@ -1,18 +1,23 @@
-"""Finding the files that ship with resight, and writing files safely."""
+"""Paths, the files that ship with resight, TOML, and writing a file whole or not at all."""
 
-import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import tomlkit
+from tomlkit.items import Item
+
 from resight.errors import InputError
 
 type PathLike = str | os.PathLike[str]
+
+# Python keeps the undecodable bytes of a file's name as lone surrogates, which UTF-8 cannot hold.
+_STRING_WITH_SURROGATE = re.compile(r'[^"\n]*[\ud800-\udfff][^"\n]*')
 
 
 def as_path(path: PathLike) -> Path:
@@ -21,13 +26,18 @@ def as_path(path: PathLike) -> Path:
 
 
 def shipped(folder: str) -> Path:
-    """`models` or `data_schema`: inside the package in a wheel, and at the top of a checkout."""
+    """Return the path of the bundled folder `models` or `data_schema`.
+
+    These folders are inside the package in a wheel, and at the top of a checkout.
+    """
     package = Path(__file__).parent
-    return package / folder if (package / folder).is_dir() else package.parents[1] / folder
+    if (package / folder).is_dir():
+        return package / folder
+    return package.parents[1] / folder
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's settings, which are not yet checked.
+    """Return a TOML file's settings, which are not yet checked.
 
     The byte-order mark that Notepad adds is allowed.
     """
@@ -37,43 +47,46 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
 
 
-def toml_key(key: str) -> str:
-    """A key as TOML writes it: bare if it can be, and else in quotes."""
-    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else toml_value(key)
-
-
-def toml_value(value: object) -> str:
-    """Text, a number, or a list or table of them, as TOML on one line."""
-    if isinstance(value, dict):
-        return (
-            "{ "
-            f"{', '.join(f'{toml_key(key)} = {toml_value(item)}' for key, item in value.items())} "
-            "}"
+def dump_toml(settings: Mapping[str, object]) -> str:
+    """Return settings, or a tomlkit document, as TOML that can be saved in UTF-8."""
+    text = tomlkit.dumps(settings)
+    if invalid := _STRING_WITH_SURROGATE.search(text):
+        raise InputError(
+            f"{invalid[0]!a} is not valid Unicode, so no TOML file can hold it. Rename it."
         )
+    return text
+
+
+def inline_toml(value: Any) -> Item:
+    """Return a value as a tomlkit item that stays on one line.
+
+    By default, tomlkit would give each dictionary in it a [table] of its own.
+    """
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: inline_toml(item) for key, item in value.items()})
+        return table
     if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, float):
-        return str(float(value))  # JSON spells inf and nan otherwise
-    written = json.dumps(value, ensure_ascii=False)
-    if re.search(r"[\ud800-\udfff]", written):
-        raise InputError(f"{value!a} is not valid Unicode, so no TOML file can hold it. Rename it.")
-    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in written)
+        array = tomlkit.array()
+        array.extend(inline_toml(item) for item in value)
+        return array
+    return tomlkit.item(value)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is whole."""
+    """Yield a temporary path to write to, which takes the place of `path` once the block ends."""
     target = as_path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid4().hex[:8]}-{target.name}")
+    temporary = target.with_name(f".{uuid4().hex[:8]}-{target.name}")
     try:
-        yield draft
-        with draft.open("r+b") as file:
-            # or else a power cut could leave an empty file under the old name
+        yield temporary
+        # Without this, a power cut could leave an empty file under the target's name.
+        with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     except OSError as error:
         error.filename = str(target)
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

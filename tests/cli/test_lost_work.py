@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import resight as rs
 from resight.cli import app
-from resight.files import toml_value
+from resight.files import dump_toml, inline_toml
 from resight.parallel import Runner
 
 LINUX = pytest.mark.skipif(sys.platform != "linux", reason="It needs Linux's signals or its limits.")
@@ -135,7 +135,7 @@ Runner(None, 2, None, False).run({"a": endless}, "")
 
 @pytest.mark.parametrize("value", ["\U00020bb7 plot", "tab\t\x7f\"'\\", math.inf, {"é é": [1.5, True]}])
 def test_toml_reads_back(value):
-    assert tomllib.loads(f"x = {toml_value(value)}") == {"x": value}
+    assert tomllib.loads(dump_toml({"x": inline_toml(value)})) == {"x": value}
 
 
 def test_a_rare_character_is_written_and_an_impossible_one_refused(tmp_path):
@@ -144,7 +144,7 @@ def test_a_rare_character_is_written_and_an_impossible_one_refused(tmp_path):
     study.write(tmp_path)
     assert tomllib.loads((tmp_path / "study.toml").read_text(encoding="utf-8")) == {"factors": [name]}
     with pytest.raises(rs.InputError, match="not valid Unicode"):
-        toml_value("relev\udce9s.csv")
+        dump_toml({"file": "relev\udce9s.csv"})
 
 
 def test_an_export_replaces_only_an_earlier_export(tmp_path):

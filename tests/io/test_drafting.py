@@ -1,7 +1,10 @@
 """`resight init`, on simulated records whose true histories are known, kept in several untidy ways."""
 
+import os
 import re
 import shutil
+import subprocess
+import sys
 import tomllib
 from functools import cache
 from pathlib import Path
@@ -14,6 +17,7 @@ from typer.testing import CliRunner
 
 import resight as rs
 from resight.cli import app
+from resight.files import shipped
 
 WORKBOOK = Path(__file__).parents[2] / "docs/workbook/field_records.xlsx"
 
@@ -161,3 +165,18 @@ def test_nothing_is_overwritten(name):
     done = run("init", WORKBOOK)
     assert done.exit_code == 1 and "exists already" in str(done.exception or done.output)
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "mine")]
+
+
+def test_a_remedy_does_not_depend_on_the_wording_of_its_fault(tmp_path):
+    """A copy of the package, with a fault's title reworded in the one place where it stands."""
+    copy = shutil.copytree(Path(rs.__file__).parent, tmp_path / "copy/resight")
+    for folder in ("models", "data_schema"):
+        shutil.copytree(shipped(folder), copy / folder, dirs_exist_ok=True)
+    kinds = copy / "study/fault_kinds.py"
+    kinds.write_text(kinds.read_text().replace("Identifiers differ only by case", "Other words"))
+    Path("slips.csv").write_text("animal,season\nA1,2001\na1,2002\nB2,2001\nB2,2003\n")
+    script = "from resight.cli import main; main()"
+    environment = os.environ | {"PYTHONPATH": str(copy.parent)}
+    subprocess.run([sys.executable, "-c", script, "init", "slips.csv"], env=environment, check=True)
+    settings = tomllib.loads(Path("study.toml").read_text())
+    assert settings["ignore_case"] and any(doubt.startswith("Other words") for doubt in settings["to_check"])

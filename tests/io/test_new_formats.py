@@ -7,7 +7,7 @@ from files import histories, save
 import resight as rs
 from resight.io import formats
 from resight.io.files import sheets
-from resight.io.programs import mark_reader as programs
+from resight.io.programs import mark_reader
 
 TABLES = {
     "animals": pd.DataFrame({"animal": ["007", "b"], "first_season": [2001, 2002]}),
@@ -18,7 +18,7 @@ STUDY = rs.Study(**TABLES)
 
 
 def read_json_lines(file):
-    return sheets.frame(pd.read_json(file.path, lines=True, dtype=False), file.path.name)
+    return sheets.from_frame(pd.read_json(file.path, lines=True, dtype=False), file.path.name)
 
 
 def save_json_lines(table, path):
@@ -62,8 +62,8 @@ def test_the_writer_knows_a_new_format_for_field_records(tmp_path, json_lines):
 
 
 def test_another_programs_histories_are_known_by_their_text(tmp_path, monkeypatch):
-    def read(text, name, reading):
-        return programs.read_inp(text.removeprefix("HISTORIES"), name, reading)
+    def read(text, name, context):
+        return mark_reader.read(text.removeprefix("HISTORIES"), name, context)
 
     add_format(monkeypatch, formats.HistoryFormat((), read, recognises=lambda text: text.startswith("HISTORIES")))
     assert histories(rs.read_study(save(tmp_path, "HISTORIES / 101 1 / 011 1", "a.txt"))) == ["101", "011"]

@@ -1,29 +1,25 @@
-"""A study to our tables, or to a file for program MARK."""
+"""Writing a study as a folder of our own tables, or as another program's file."""
 
 from pathlib import Path
 
 from resight.errors import InputError, listing
-from resight.files import PathLike, as_path, replacing, toml_value
+from resight.files import PathLike, as_path, dump_toml, replacing
 from resight.io import formats
 from resight.io.files.safe_csv import write_csv
 from resight.io.programs.mark_reader import OWN_COMMENT
-from resight.io.reading import SETTINGS_FILE
-from resight.study import cells, schema
-from resight.study import vocabulary as words
+from resight.io.study_settings import SETTINGS_FILE
+from resight.study import cells, schema, vocabulary
 from resight.study.tables import Tables
 
 
 def write(study: Tables, path: PathLike) -> None:
-    """Write one file, if the suffix is that of a format that has a writer, or else a folder of CSV
-    tables.
-    """
+    """Write one file if the suffix belongs to a format with a writer, or else a folder of CSVs."""
     path = as_path(path)
-    suffix, writers = path.suffix.lower(), formats.writers()
+    suffix = path.suffix.lower()
+    writers = formats.writers()
     if suffix in writers:
         _refuse_to_replace_records(path)
-        text = writers[suffix](study)
-        with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8")
+        _write_text(writers[suffix](study), path)
     elif path.is_file() or suffix in formats.table_suffixes():
         raise InputError(
             f"A study is written to a folder or an {' or '.join(writers)} file, and {path.name} "
@@ -33,8 +29,13 @@ def write(study: Tables, path: PathLike) -> None:
         _write_folder(study, path)
 
 
+def _write_text(text: str, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
 def _refuse_to_replace_records(path: Path) -> None:
-    """Refuse a file that holds anything but an earlier export, which resight's own comment marks."""
+    """Raise an error if a file holds anything but an earlier export, which our comment marks."""
     contents = path.read_bytes() if path.is_file() else b""
     if contents and f"/* {OWN_COMMENT} ".encode() not in contents:
         raise InputError(
@@ -44,38 +45,43 @@ def _refuse_to_replace_records(path: Path) -> None:
 
 
 def _write_folder(study: Tables, folder: Path) -> None:
-    names = [
-        SETTINGS_FILE,
-        *(kind + suffix for kind in schema.TABLES for suffix in formats.table_suffixes()),
-    ]
-    if there := [name for name in names if (folder / name).exists()]:
+    """Write a CSV file for each table, and any study.toml. After a failure, none is left."""
+    study_files = _names_of_study_files()
+    if existing := [name for name in study_files if (folder / name).exists()]:
         raise InputError(
-            f"{folder} already holds {listing(there)}. Field records are never overwritten: "
+            f"{folder} already holds {listing(existing)}. Field records are never overwritten: "
             "choose a new folder."
         )
     try:
-        if settings := _settings(study):
-            lines = [f"{name} = {toml_value(value)}\n" for name, value in settings.items()]
-            with replacing(folder / SETTINGS_FILE) as draft:
-                draft.write_text("".join(lines), encoding="utf-8")
-        # Without `animals` no study reads, so it comes last, and a folder cut short cannot pass for
-        # whole.
+        if settings := _reader_settings(study):
+            _write_text(dump_toml(settings), folder / SETTINGS_FILE)
+        # No study can be read without `animals`. It comes last, so that a folder that is cut short
+        # cannot pass for whole.
         for kind, table in reversed(study.frames.items()):
             write_csv(table, folder / f"{kind}.csv")
     except BaseException:
-        for name in names:
+        for name in study_files:
             (folder / name).unlink(missing_ok=True)
         raise
 
 
-def _settings(study: Tables) -> dict[str, object]:
-    """What the tables cannot say, and the reader needs."""
-    settings: dict[str, object] = {name: is_on for name, is_on in study.flags.items() if is_on}
-    if factors := [
-        name for table in study.frames.values() for name in table.select_dtypes("category")
-    ]:
+def _names_of_study_files() -> list[str]:
+    """Return the name of every file that the reader would take for part of a folder's study."""
+    names = [SETTINGS_FILE]
+    for kind in schema.TABLES:
+        names += [kind + suffix for suffix in formats.table_suffixes()]
+    return names
+
+
+def _reader_settings(study: Tables) -> dict[str, object]:
+    """Return the settings that the reader needs, beside the tables, to get the same study back."""
+    settings: dict[str, object] = {name: True for name, is_on in study.flags.items() if is_on}
+    factors = []
+    for table in study.frames.values():
+        factors += list(table.select_dtypes("category"))
+    if factors:
         settings["factors"] = factors
-    statuses = study.sightings.get("status", []) if "sightings" in study else []
-    if any(words.means_dead(cells.text(status)) for status in set(statuses)):
+    has_statuses = "sightings" in study and "status" in study.sightings
+    if has_statuses and cells.where(study.sightings["status"], vocabulary.means_dead).any():
         settings["dead"] = []  # or else the reader would take these sightings for deaths
     return settings

@@ -1,26 +1,43 @@
-"""An account of every row that was read, and of how."""
+"""An account of every row that was read, and of each choice that the reader made."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 import pandas as pd
 
 from resight.study.faults import locate
 
+NO_RULE = "no rule"  # the `rule` in `Audit.comments` of a comment that no rule matches
+
+
+class Grounds(Enum):
+    """The grounds for a choice. The value is its wording in `Audit.choices`."""
+
+    FORCED = "forced"  # the file allows no other reading
+    SET = "set by {setting}"
+    GUESSED = "guessed; see {setting}"
+
 
 class Choice(NamedTuple):
-    """How the reader took one thing in a file: a row of `Audit.choices`."""
+    """The reader's interpretation of one thing in a file, such as a column or a code."""
 
     file: str
     subject: str
     read_as: str
-    basis: str
+    grounds: Grounds
+    setting: str  # the name of the setting that decides the matter, if there is one
+    doubts_states: bool = False  # whether it took a code for a state, though it may be none
+
+
+def _no_disagreements() -> pd.DataFrame:
+    return pd.DataFrame(columns=["animal", "season", "column", "recorded", "taken"])
 
 
 @dataclass
 class Audit:
-    """What became of each row of a study's files, and how each column and code was read.
+    """An account of each row of a study's files, and of how each column and code was read.
 
     Every study has one, as `study.audit`. No row goes missing: `rows_read` is `rows_used` plus the
     rows of `set_aside`.
@@ -30,9 +47,9 @@ class Audit:
     rows_read : int
         The rows in the files. Headers and comments do not count as rows.
     rows_used : int
-        Those that went into the study.
+        The rows that went into the study.
     set_aside : DataFrame
-        The others, each with its reason.
+        The rows that were not used, each with its reason.
     choices : DataFrame
         How each column and code was read.
     disagreements : DataFrame
@@ -50,14 +67,11 @@ class Audit:
     """
 
     rows_read: int = 0
-    disagreements: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(
-            columns=["animal", "season", "column", "recorded", "taken"]
-        )
-    )
+    disagreements: pd.DataFrame = field(default_factory=_no_disagreements)
     comments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # The readers append to this list. Code reads it, where a user reads the table `choices`.
+    choice_log: list[Choice] = field(default_factory=list, repr=False)
     _aside: list[pd.DataFrame] = field(default_factory=list, repr=False)
-    _choices: list[Choice] = field(default_factory=list, repr=False)
 
     def put_aside(self, file: str, rows: Collection[Hashable], reason: str) -> None:
         """Add rows to `set_aside`. The readers call this; it takes nothing out of a study.
@@ -71,26 +85,15 @@ class Audit:
         reason : str
             Why they are not used, such as "empty".
         """
-        if len(rows):
-            places = (locate(file, row) for row in rows)
-            table = pd.DataFrame(
-                [(place.file, place.row) for place in places], columns=["file", "row"]
-            )
-            self._aside.append(table.assign(reason=reason))
-
-    def record(self, choice: Choice) -> None:
-        """Add a row to `choices`. The readers call this.
-
-        Parameters
-        ----------
-        choice : Choice
-            The file, the subject, what it was read as, and on what basis.
-        """
-        self._choices.append(choice)
+        if len(rows) == 0:
+            return
+        places = [locate(file, row) for row in rows]
+        records = [(place.file, place.row, reason) for place in places]
+        self._aside.append(pd.DataFrame(records, columns=["file", "row", "reason"]))
 
     @property
     def choices(self) -> pd.DataFrame:
-        """What each column and code was read as.
+        """A table of what each column and code was read as.
 
         Returns
         -------
@@ -98,9 +101,12 @@ class Audit:
             The columns `file`, `subject`, `read_as` and `basis`. The basis says whether the file
             forced the choice, a setting made it, or it was guessed.
         """
-        return pd.DataFrame(self._choices, columns=Choice._fields).drop_duplicates(
-            ignore_index=True
-        )
+        records = []
+        for choice in self.choice_log:
+            basis = choice.grounds.value.format(setting=choice.setting)
+            records.append((choice.file, choice.subject, choice.read_as, basis))
+        table = pd.DataFrame(records, columns=["file", "subject", "read_as", "basis"])
+        return table.drop_duplicates(ignore_index=True)
 
     @property
     def set_aside(self) -> pd.DataFrame:
@@ -117,7 +123,7 @@ class Audit:
 
     @property
     def rows_used(self) -> int:
-        """How many rows went into the study.
+        """The number of rows that went into the study.
 
         Returns
         -------
@@ -127,20 +133,17 @@ class Audit:
         return self.rows_read - len(self.set_aside)
 
     def __repr__(self) -> str:
-        lines = [
-            f"{self.rows_read:,} rows read: {self.rows_used:,} used, {len(self.set_aside):,} set "
-            "aside"
-        ]
-        lines += [
-            f"  {count:,}: {reason}"
-            for reason, count in self.set_aside["reason"].value_counts().items()
-        ]
+        set_aside = self.set_aside
+        outcome = f"{self.rows_used:,} used, {len(set_aside):,} set aside"
+        lines = [f"{self.rows_read:,} rows read: {outcome}"]
+        for reason, count in set_aside["reason"].value_counts().items():
+            lines.append(f"  {count:,}: {reason}")
         if len(self.disagreements):
             lines.append(
                 f"Disagreements within a season, settled by the rules: {len(self.disagreements):,}"
             )
         if len(self.comments):
-            unmatched = (self.comments["rule"] == "no rule").sum()
+            unmatched = (self.comments["rule"] == NO_RULE).sum()
             lines.append(
                 f"Distinct comments: {len(self.comments):,}, of which no rule matches {unmatched:,}"
             )

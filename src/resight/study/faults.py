@@ -1,4 +1,11 @@
-"""Faults in the tables, gathered so that a user hears of all of them at once."""
+"""Faults in a study's tables, gathered so that the user hears of all of them at once.
+
+A *fault* is an error in the data. It has a kind, a file, usually a row, a *detail* that says what
+is wrong there, and a *cure* that says what to do.
+
+So that a fault can name its place, a table carries the name of its file in `attrs["source"]`, and
+is indexed by its row numbers in that file.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -8,11 +15,12 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing, plural
+from resight.study.fault_kinds import FaultKind
 
 type Mask = pd.Series | np.ndarray  # true or false for each row of a table
 
-_SHOWN = 8  # rows of each kind in a message
-_KEPT = 1000  # rows of each kind in `faults`
+_MAX_SHOWN = 8  # faults of each kind in a message
+_MAX_KEPT = 1000  # faults from each check in `StudyError.faults`
 
 
 class StudyError(InputError):
@@ -38,36 +46,42 @@ class StudyError(InputError):
         self.faults = faults
 
 
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A row of a file. Places are the index of a table that was joined from several files."""
+
+    file: str
+    row: Hashable  # the row's number, or None for the whole file
+
+    def __str__(self) -> str:
+        return self.file if self.row is None else f"{self.file}, row {self.row}"
+
+
 def source(table: pd.DataFrame) -> str:
-    """Where a table came from. Readers note that in `attrs`, and index the table by row number."""
+    """Return the name of the file or sheet that a table came from."""
     return table.attrs.get("source", "table")
 
 
-@dataclass(frozen=True, slots=True)
-class Place:
-    """A row of a file. It is the row's label in a table that was joined from several files."""
-
-    file: str
-    row: Hashable  # its number, or None for the whole file
-
-
 def locate(file: str, label: Hashable) -> Place:
-    """The file and number of the row with this label, in a table from `file`."""
+    """Return the place of the row that has this index label in a table from `file`."""
     return label if isinstance(label, Place) else Place(file, label)
 
 
-def cite(table: pd.DataFrame, where: Mask) -> str:
-    """Some rows of a table in words, such as "rows 3, 7"."""
-    labels = table.index[np.asarray(where, bool)].unique()
-    names = [
-        f"{label.row} of {label.file}" if isinstance(label, Place) else label for label in labels
-    ]
+def cite_rows(table: pd.DataFrame, where: Mask) -> str:
+    """Return the chosen rows of a table in words, such as "rows 3, 7"."""
+    names = []
+    for label in table.index[np.asarray(where, bool)].unique():
+        if isinstance(label, Place):
+            names.append(f"{label.row} of {label.file}")
+        else:
+            names.append(str(label))
     return f"{plural(len(names), 'row')} {listing(names, 5)}"
 
 
 def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A table whose rows no longer stand as they did in a file, so that faults do not cite their
-    numbers.
+    """Return the table under this name, with an index of None, so that faults cite no row numbers.
+
+    Use it for a table whose rows no longer stand as they did in a file.
     """
     table = table.set_axis(pd.Index([None] * len(table), dtype=object))
     table.attrs = {"source": name}
@@ -75,7 +89,7 @@ def unnumbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 class Fault(NamedTuple):
-    """One row of `StudyError.faults`."""
+    """A row of `StudyError.faults`."""
 
     kind: str
     file: str
@@ -88,62 +102,74 @@ class Fault(NamedTuple):
 class Faults:
     """The faults found so far.
 
-    Checks add to them and carry on, until `raise_any` reports them together.
+    Checks add to them and carry on, until `raise_any` reports them together. A fault's kind is a
+    `FaultKind`. A model's own check, to which no code responds, may give a plain title instead.
     """
 
     rows: list[Fault] = field(default_factory=list)
-    # by kind, with those that are too many to keep
+    # The number of faults of each kind, including those that were too many to keep.
     counts: dict[str, int] = field(default_factory=dict)
-    thorough: bool = False  # list every row, and count a tag that grows back as a fault
+    # Whether to list every row, and to count a tag that grows back as a fault.
+    thorough: bool = False
 
-    def add(self, kind: str, file: str, detail: str, cure: str, row: Hashable = None) -> None:
-        """Add one fault: of the row with this label, or else of the whole file."""
+    def add(
+        self, kind: FaultKind | str, file: str, detail: str, cure: str, row: Hashable = None
+    ) -> None:
+        """Add one fault, of the row with this index label or else of the whole file."""
         place = locate(file, row)
-        self.rows.append(Fault(kind, place.file, place.row, detail, cure))
+        self.rows.append(Fault(str(kind), place.file, place.row, detail, cure))
         self.counts[kind] = self.counts.get(kind, 0) + 1
 
     def flag(
         self,
-        kind: str,
+        kind: FaultKind | str,
         table: pd.DataFrame,
         bad: Mask,
         detail: Callable[[pd.Series], str],
         cure: str,
     ) -> None:
-        """Add a fault for each row of `table` where `bad` holds.
+        """Add a fault for each row of `table` where `bad` is true. A missing value is false.
 
-        `detail` says what is wrong with one row.
+        `detail` takes one faulty row, and says what is wrong with it.
         """
-        found = table[pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)]
-        if len(found) == 0:
+        is_bad = pd.array(bad, dtype="boolean").to_numpy(bool, na_value=False)
+        bad_rows = table[is_bad]
+        if len(bad_rows) == 0:
             return
-        for number, row in found.head(_KEPT).astype(object).iterrows():
-            self.add(kind, source(table), detail(row), cure, number)
-        if len(found) > _KEPT:
-            self.counts[kind] += len(found) - _KEPT
+        for label, row in bad_rows.head(_MAX_KEPT).astype(object).iterrows():
+            self.add(kind, source(table), detail(row), cure, row=label)
+        if len(bad_rows) > _MAX_KEPT:
+            self.counts[kind] += len(bad_rows) - _MAX_KEPT
 
-    def rows_of(self, table: pd.DataFrame) -> list[Hashable]:
-        """The rows already faulted, so that one slip is not reported twice."""
-        return [fault.row for fault in self.rows if fault.file == source(table)]
+    def has(self, kind: FaultKind) -> bool:
+        """Return whether any fault of this kind has been found."""
+        return kind in self.counts
+
+    def is_faulted(self, table: pd.DataFrame) -> np.ndarray:
+        """Return which rows of a table have a fault already, so that a slip is reported once."""
+        labels = [fault.row for fault in self.rows if fault.file == source(table)]
+        return table.index.isin(labels)
 
     def raise_any(self) -> None:
         """Raise a `StudyError` with all the faults, if there are any."""
         if not self.rows:
             return
         table = pd.DataFrame(self.rows, dtype=object)
-        count = sum(self.counts.values())
-        lines = [f"The data have {count} {plural(count, 'fault')}."]
-        for kind, group in table.groupby("kind", sort=False):
-            lines += self._paragraph(kind, group)
+        total = sum(self.counts.values())
+        lines = [f"The data have {total} {plural(total, 'fault')}."]
+        for kind, faults in table.groupby("kind", sort=False):
+            lines += self._describe_kind(kind, faults)
         raise StudyError("\n".join(lines), table)
 
-    def _paragraph(self, kind: str, faults: pd.DataFrame) -> list[str]:
-        """The lines of the message for one kind of fault."""
-        shown = _KEPT if self.thorough else _SHOWN
-        lines = [f"\n{kind} ({self.counts[kind]})"]
-        for fault in faults.head(shown).itertuples():
-            place = fault.file if fault.row is None else f"{fault.file}, row {fault.row}"
-            lines.append(f"  {place}: {fault.detail}")
-        if self.counts[kind] > shown:
-            lines.append(f"  and {self.counts[kind] - shown} more")
-        return lines + [f"  Cure: {cure}" for cure in faults["cure"].unique()[:shown]]
+    def _describe_kind(self, kind: str, faults: pd.DataFrame) -> list[str]:
+        """Return the lines of the message for the faults of one kind."""
+        max_shown = _MAX_KEPT if self.thorough else _MAX_SHOWN
+        count = self.counts[kind]
+        lines = [f"\n{kind} ({count})"]
+        for fault in faults.head(max_shown).itertuples():
+            lines.append(f"  {Place(fault.file, fault.row)}: {fault.detail}")
+        if count > max_shown:
+            lines.append(f"  and {count - max_shown} more")
+        for cure in faults["cure"].unique()[:max_shown]:
+            lines.append(f"  Cure: {cure}")
+        return lines

@@ -1,4 +1,4 @@
-"""The checked tables of one study, as every floor below the public `Study` takes them."""
+"""`Tables`: the checked tables of one study, as the code below the public `Study` takes them."""
 
 from __future__ import annotations
 
@@ -12,68 +12,79 @@ import pandas as pd
 from resight.errors import InputError, listing, unknown
 from resight.study import cells, consistency, deaths, schema, tallies, visits
 from resight.study.audit import Audit
+from resight.study.fault_kinds import FaultKind
 from resight.study.faults import Faults
-from resight.study.tallies import Frames
+from resight.study.lookups import Frames
 
-_INDIVIDUAL = ("animals", "sightings", "seasons")
+# A study of individual animals needs all of these tables.
+_CORE_TABLES = ("animals", "sightings", "seasons")
+# Any of these tables makes it a study of individual animals.
+_TABLES_OF_ANIMALS = ("animals", "sightings", "covariates", "unsearched", "deaths")
 
 
-def checked(given: Frames, faults: Faults) -> Frames:
-    """The tables in their schemas' types, with their row numbers.
+def validate(given: Frames, faults: Faults) -> Frames:
+    """Return the tables in their schemas' types, still indexed by their row numbers.
 
-    What is wrong goes into `faults`.
+    Everything that is wrong with them is added to `faults`, and nothing is raised.
     """
     _check_presence(given, faults)
-    typed = {name: schema.conform(name, table, faults) for name, table in given.items()}
-    tables = {name: table for name, table in typed.items() if table is not None}
-    if tables.keys() >= {*schema.BY_VISIT}:
+    tables = {}
+    for kind, table in given.items():
+        typed = schema.conform(kind, table, faults)
+        if typed is not None:
+            tables[kind] = typed
+    if tables.keys() >= set(schema.BY_VISIT):
         visits.check(tables, faults)
-        whole = visits.completed(tables)
-        tables = {name: whole[name] for name in schema.TABLES if name in whole}
+        completed = visits.complete(tables)
+        tables = {kind: completed[kind] for kind in schema.TABLES if kind in completed}
     consistency.check(tables, faults)
-    if tables.keys() >= {*_INDIVIDUAL, "deaths"}:
+    if tables.keys() >= {*_CORE_TABLES, "deaths"}:
         deaths.check(tables, faults)
     return tables
 
 
 def _check_presence(given: Frames, faults: Faults) -> None:
-    if given.keys() & {*schema.BY_VISIT}:  # the other tables follow from these two
-        for name in (name for name in schema.BY_VISIT if name not in given):
-            cure = (
-                "visits and captures go together: one lists every survey, and the other what each "
-                "found."
+    """Report each table that the given ones need, and that is missing."""
+    if any(kind in given for kind in schema.BY_VISIT):
+        # The other tables follow from these two.
+        cure = (
+            "visits and captures go together: one lists every survey, and the other what each "
+            "found."
+        )
+        cures = dict.fromkeys(schema.BY_VISIT, cure)
+    elif not given or any(kind in given for kind in _TABLES_OF_ANIMALS):
+        cure = (
+            "A study needs animals, sightings and seasons, unless it holds only counts or an "
+            "m_array."
+        )
+        cures = dict.fromkeys(_CORE_TABLES, cure)
+        if "deaths" in given:
+            cures["sightings"] = (
+                "Add it. If no animal is ever seen alive, it needs only its header: animal, season."
             )
-            faults.add("Missing table", name, "there is no such table", cure)
-    elif not given or given.keys() & {"animals", "sightings", "covariates", "unsearched", "deaths"}:
-        for name in (name for name in _INDIVIDUAL if name not in given):
-            cure = (
-                "A study needs animals, sightings and seasons, unless it holds only counts or an "
-                "m_array."
-            )
-            if name == "sightings" and "deaths" in given:
-                cure = (
-                    "Add it. If no animal is ever seen alive, it needs only its header: animal, "
-                    "season."
-                )
-            faults.add("Missing table", name, "there is no such table", cure)
+    else:
+        return
+    for kind, cure in cures.items():
+        if kind not in given:
+            faults.add(FaultKind.MISSING_TABLE, kind, detail="there is no such table", cure=cure)
 
 
-def spelt_as_spans(given: Frames) -> bool:
-    """Whether the seasons are written like 1997/98."""
-    table = given.get("seasons", given.get("counts", pd.DataFrame()))
-    return any(
-        cells.is_span(cell)
-        for name in table
-        if cells.header(name) == "season"
-        for cell in table[name].head(1)
-    )
+def has_spanning_seasons(given: Frames) -> bool:
+    """Return whether unchecked tables write their seasons like 1997/98, judged by the first row."""
+    table = given.get("seasons", given.get("counts"))
+    if table is None:
+        return False
+    for name in table:
+        if cells.name_key(name) == "season" and any(map(cells.is_span, table[name].head(1))):
+            return True
+    return False
 
 
 @dataclass(eq=False, repr=False)
 class Tables:
     """A study's tables by name, checked and in a fixed order.
 
-    Make one with `check`, and change none of `frames`.
+    Make one with `check`, and never change a table in `frames`.
     """
 
     frames: Frames
@@ -88,36 +99,38 @@ class Tables:
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> Tables:
-        """Check data frames against the schemas and against each other, and raise every fault that
-        they have.
-        """
-        frames = {
-            name: _as_frame(name, given[name])
-            for name in schema.TABLES
-            if given.get(name) is not None
-        }
+        """Return the study in these data frames, or raise a `StudyError` with all their faults."""
+        frames = {}
+        for kind in schema.TABLES:
+            if given.get(kind) is not None:
+                frames[kind] = _as_frame(kind, given[kind])
         faults = Faults()
-        passed = checked(frames, faults)
+        validated = validate(frames, faults)
         faults.raise_any()
-        audit = Audit(sum(len(passed[name]) for name in frames))
-        return cls.of_checked(passed, simulated, spans_new_year or spelt_as_spans(frames), audit)
+        return cls.from_validated(
+            validated,
+            simulated=simulated,
+            spans_new_year=spans_new_year or has_spanning_seasons(frames),
+            audit=Audit(rows_read=sum(len(validated[kind]) for kind in frames)),
+        )
 
     @classmethod
-    def of_checked(
-        cls, passed: Frames, simulated: bool, spans_new_year: bool, audit: Audit
+    def from_validated(
+        cls, validated: Frames, simulated: bool, spans_new_year: bool, audit: Audit
     ) -> Tables:
-        """Hold the tables that `checked` has passed."""
-        frames = {name: _tidy(name, table, passed.get("animals")) for name, table in passed.items()}
+        """Return the study in tables that `validate` has returned without a fault."""
+        animals = validated.get("animals")
+        frames = {kind: _tidy(kind, table, animals) for kind, table in validated.items()}
         return cls(frames, bool(simulated), bool(spans_new_year), audit)
 
     @property
     def flags(self) -> dict[str, bool]:
-        """What the tables themselves cannot say."""
+        """The facts about the study that its tables cannot hold, as arguments for `check`."""
         return {"simulated": self.simulated, "spans_new_year": self.spans_new_year}
 
     def get(self, name: str) -> pd.DataFrame | None:
-        """One table, or None if the study lacks it. Changing it does not change the study."""
-        return self.frames[name].copy(deep=False) if name in self.frames else None
+        """Return one table, or None if the study lacks it. Changing it leaves the study as is."""
+        return self[name] if name in self.frames else None
 
     def __contains__(self, name: str) -> bool:
         return name in self.frames
@@ -127,7 +140,7 @@ class Tables:
 
     @property
     def animals(self) -> pd.DataFrame:
-        """One row for a marked animal.
+        """The table with a row for each marked animal.
 
         A study of counts alone has none, so ask `"animals" in study` first.
         """
@@ -135,106 +148,116 @@ class Tables:
 
     @property
     def sightings(self) -> pd.DataFrame:
-        """One row for an animal seen in a season."""
+        """The table with a row for each animal in each season in which it was seen."""
         return self["sightings"]
 
     @property
     def seasons(self) -> pd.DataFrame:
-        """One row for a surveyed season."""
+        """The table with a row for each surveyed season."""
         return self["seasons"]
 
     @cached_property
     def by_eye(self) -> Frames:
-        """The tallies that figures show. Change none."""
+        """The summary tables that figures show, by name. They are shared, so never change one."""
         return tallies.by_eye(self.frames)
 
     def m_array(self) -> pd.DataFrame | None:
-        """The m-array as given, or else as the sightings make it."""
+        """Return the m-array that was given, or else that of the sightings, or else None."""
         if "m_array" in self or "animals" not in self:
             return self.get("m_array")
         return tallies.m_array(self.frames)
 
     def select(self, conditions: Mapping[str, object]) -> Tables:
-        """The study of those animals whose columns have the given value, or one of the given
-        values.
+        """Return the study of the animals that meet all the conditions.
+
+        Each condition gives a column of `animals` one value, or several of which any will do.
         """
         animals = self.frames.get("animals", pd.DataFrame())
         keep = np.ones(len(animals), bool)
-        for name, wanted in conditions.items():
+        for name, condition in conditions.items():
             if name not in animals:
                 raise unknown("column of animals", name, animals.columns)
-            values = (
-                list(wanted)
-                if isinstance(wanted, Iterable) and not isinstance(wanted, str)
-                else [wanted]
-            )
-            keep &= animals[name].isin(values).to_numpy(bool)
+            keep &= animals[name].isin(_as_list(condition)).to_numpy(bool)
             if not keep.any():
-                held = listing(animals[name].unique())
-                raise InputError(f"No animal is left with {name} = {wanted!r}. It has: {held}.")
-        chosen = animals.loc[keep, "animal"]
-        by_animal = {name: table for name, table in self.frames.items() if "animal" in table}
-        theirs = {name: table[table["animal"].isin(chosen)] for name, table in by_animal.items()}
+                values = listing(animals[name].unique())
+                raise InputError(
+                    f"No animal is left with {name} = {condition!r}. It has: {values}."
+                )
+        selected = tallies.filter_animals(self.frames, animals.loc[keep, "animal"])
         if "deaths" in self:
-            theirs["seasons"] = deaths.seasons_as_sought(self.frames)
-        return self.replace(**theirs)
+            selected["seasons"] = deaths.seasons_as_sought(self.frames)
+        return self.replace(**selected)
 
     def replace(self, **tables: pd.DataFrame | None) -> Tables:
-        """The study with some tables changed, checked again."""
-        for name in tables.keys() - set(schema.TABLES):
-            raise unknown("table", name, schema.TABLES)
-        return Tables.check(self.frames | tables, self.simulated, self.spans_new_year)
+        """Return the study with some tables changed, checked again. None removes a table."""
+        for name in tables:
+            if name not in schema.TABLES:
+                raise unknown("table", name, schema.TABLES)
+        return Tables.check(self.frames | tables, **self.flags)
 
     def with_simulated(self, **tables: pd.DataFrame | None) -> Tables:
-        """As `replace`, for tables that were simulated. The study then says so."""
-        return Tables.check(self.frames | tables, True, self.spans_new_year)
+        """Return the study with some tables replaced by simulated ones, and marked as simulated."""
+        return Tables.check(
+            self.frames | tables, simulated=True, spans_new_year=self.spans_new_year
+        )
 
     def has_same_records(self, other: Tables) -> bool:
-        """Whether the records are equal, in whatever order of rows and columns."""
-        return self.frames.keys() == other.frames.keys() and all(
-            _canonical(name, table).equals(_canonical(name, other.frames[name]))
-            for name, table in self.frames.items()
+        """Return whether two studies have equal tables, in whatever order of rows and columns."""
+        if self.frames.keys() != other.frames.keys():
+            return False
+        return all(
+            _canonical(kind, table).equals(_canonical(kind, other.frames[kind]))
+            for kind, table in self.frames.items()
         )
 
     def as_csv(self) -> list[str]:
-        """Each table as text, for a checksum."""
+        """Return each table as text, for a checksum."""
         return [table.to_csv(index=False) for table in self.frames.values()]
 
     def __repr__(self) -> str:
-        return (
-            f"{'Simulated study' if self.simulated else 'Study'}: {tallies.describe(self.frames)}"
-        )
+        title = "Simulated study" if self.simulated else "Study"
+        return f"{title}: {tallies.describe(self.frames)}"
 
 
-def _as_frame(name: str, table: object) -> pd.DataFrame:
+def _as_list(condition: object) -> list[object]:
+    """Return the values that a condition of `select` allows."""
+    if isinstance(condition, Iterable) and not isinstance(condition, str):
+        return list(condition)
+    return [condition]
+
+
+def _as_frame(kind: str, table: object) -> pd.DataFrame:
+    """Return a table that the user gave as a data frame or as a dictionary of columns."""
     if isinstance(table, dict):
         return pd.DataFrame(table)
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"{name} must be a data frame. To read files, use read_study.")
+        raise InputError(f"{kind} must be a data frame. To read files, use read_study.")
     return table
 
 
-def _canonical(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    filled = table.dropna(axis=1, how="all") if len(table) else table
-    filled = filled.sort_index(axis=1)
-    return filled.sort_values(schema.key(name, filled), ignore_index=True)
+def _canonical(kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with sorted rows and columns, and without its empty columns."""
+    if len(table):
+        table = table.dropna(axis=1, how="all")
+    table = table.sort_index(axis=1)
+    return table.sort_values(schema.primary_key(kind, table), ignore_index=True)
 
 
-def _tidy(name: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.DataFrame:
-    """Rows in a fixed order, and plain integers where none is missing.
+def _tidy(kind: str, table: pd.DataFrame, animals: pd.DataFrame | None) -> pd.DataFrame:
+    """Return a table sorted by its key, with plain integers in the columns that lack none.
 
-    Animals stay in the order given.
+    Animals are sorted as they stand in the table `animals`, which keeps the user's order.
     """
 
-    def rank(column: pd.Series) -> pd.Series | np.ndarray:
+    def sort_key(column: pd.Series) -> pd.Series | np.ndarray:
         if animals is not None and column.name == "animal":
             return pd.Index(animals["animal"]).get_indexer(column)
         return column
 
-    table = table.reset_index(drop=True).sort_values(
-        schema.key(name, table), key=rank, ignore_index=True
-    )
+    key = schema.primary_key(kind, table)
+    table = table.reset_index(drop=True).sort_values(key, key=sort_key, ignore_index=True)
     table.attrs = {}
-    return table.astype(
-        {c: "int64" for c in table if table[c].dtype == "Int64" and table[c].notna().all()}
-    )
+    complete_integers = [
+        name for name in table if table[name].dtype == "Int64" and table[name].notna().all()
+    ]
+    return table.astype(dict.fromkeys(complete_integers, "int64"))

@@ -1,1 +1,4 @@
-"""Recognising what a column holds: identifiers, dates, seasons or statuses."""
+"""Recognising and reading one kind of column: identifiers, dates, seasons or statuses.
+
+These modules serve the readers of every layout.
+"""

@@ -1,6 +1,7 @@
-"""Dates in any ordinary spelling.
+"""Reading dates in any ordinary spelling.
 
-The order of day, month and year is decided once for a whole column.
+The *order* of day, month and year is "dmy", "mdy" or "ymd". It is decided once for a whole column,
+and settles only what a date's own text leaves open.
 """
 
 import datetime as dt
@@ -10,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.io.read_context import Reading
+from resight.io.read_context import ReadContext
+from resight.study.fault_kinds import FaultKind
 from resight.study.faults import source
 
+# `calendar.month_name` would follow the locale.
 _MONTHS = [
     "january",
     "february",
@@ -27,187 +30,209 @@ _MONTHS = [
     "november",
     "december",
 ]
-_ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
-_TIME = r"[T\s,]+\d{1,2}:\d\d.*$"
-_NOISE = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
+_ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
+_TIME_OF_DAY = r"[T\s,]+\d{1,2}:\d\d.*$"
+# Weekdays, ordinal endings and "of", as in "Monday 3rd of May".
+_FILLERS = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+_MAX_GAP_YEARS = 30  # a date that lies further from the rest is taken for mistyped
 
 
-class _Failures(NamedTuple):
-    """How badly an order suits a column. The first field counts for most."""
+def read_dates(table: pd.DataFrame, name: str, context: ReadContext) -> pd.Series:
+    """Return a column as dates. An unreadable or improbable one is reported, and becomes NaT."""
+    texts, text_of_row = _distinct_days(table[name])
+    order = context.options.date_order or _choose_order(table, name, texts, text_of_row, context)
+    distinct_dates = _parse_all(texts, order)
 
-    unreadable: int
-    improbable: int
+    is_readable = ~np.isnat(distinct_dates)
+    if is_readable.any():
+        example = is_readable.argmax()
+        context.note(
+            source(table),
+            subject=f"the date {texts[example]}",
+            read_as=f"{distinct_dates[example].item():%d %B %Y}",
+            setting="date_order",
+        )
+
+    dates = distinct_dates[text_of_row]
+    is_improbable = _is_improbable(distinct_dates)[text_of_row]
+    context.faults.flag(
+        FaultKind.UNREADABLE_DATE,
+        table,
+        np.isnat(dates),
+        detail=lambda row: f"{name} is '{row[name]}'",
+        cure="Write it like 2003-01-25, or like the other dates, which were read in the order "
+        f"{order}.",
+    )
+    context.faults.flag(
+        FaultKind.IMPROBABLE_DATE,
+        table,
+        is_improbable,
+        detail=lambda row: f"{name} is {row[name]}, in the future or decades from the rest",
+        cure="Correct the year.",
+    )
+    return pd.Series(np.where(is_improbable, np.datetime64("NaT", "D"), dates), table.index)
 
 
-def _parse(text: str, order: str) -> dt.date:
-    """`order` settles only what the text leaves open."""
-    parts = re.findall(r"\d+|[a-z]+", _NOISE.sub(" ", text.lower()))
-    if re.fullmatch(r"\d{5}(\.\d+)?", text):  # a spreadsheet's count of days
-        return _SPREADSHEET_EPOCH + dt.timedelta(int(parts[0]))
-    if re.fullmatch(r"(19|20)\d{6}", text):  # 20030125
-        parts = [text[:4], text[4:6], text[6:]]
-    if len(parts) != 3:
-        raise ValueError(text)
-    by_letter = dict(zip(_own_order(parts, order), parts, strict=True))
-    return dt.date(_year(by_letter["y"]), _month(by_letter["m"]), int(by_letter["d"]))
+def possible_orders(cell: str) -> list[str]:
+    """Return the orders in which a cell is a date. There are none if it is no date."""
+    texts = pd.Index([re.sub(_TIME_OF_DAY, "", cell)])
+    return [order for order in _ORDER_NAMES if not np.isnat(_parse_all(texts, order)[0])]
 
 
-def _own_order(parts: list[str], usual: str) -> str:
-    """The order that a full year or a month's name forces on one date, or else the column's `usual`
-    one.
+def _distinct_days(column: pd.Series) -> tuple[pd.Index, np.ndarray]:
+    """Return a column's distinct texts without their times, and each row's position among them.
+
+    Parsing is slow, so it is done only once for each day.
     """
-    first, second, third = parts
-    if len(first) == 4:
-        return "ymd"
-    if first.isdigit() and second.isdigit():
-        return usual
-    if first.isalpha():
-        return "mdy"
-    return "ymd" if usual == "ymd" and len(third) < 4 else "dmy"
+    spelling_of_row, spellings = pd.factorize(column)
+    spellings = pd.Index(spellings.tolist(), dtype="str")
+    text_of_spelling, texts = pd.factorize(spellings.str.replace(_TIME_OF_DAY, "", regex=True))
+    return texts, text_of_spelling[spelling_of_row]
 
 
-def _year(digits: str) -> int:
-    """Two digits are the latest such year that is not in the future."""
-    if len(digits) == 4:
-        return int(digits)
-    if len(digits) != 2:
-        raise ValueError(digits)
-    latest = dt.date.today().year
-    return latest - (latest - int(digits)) % 100
-
-
-def _month(text: str) -> int:
-    """From its number, or from three or more letters of its name."""
-    if text.isdigit():
-        return int(text)
-    for number, name in enumerate(_MONTHS, 1):
-        if len(text) >= 3 and name.startswith(text):
-            return number
-    raise ValueError(text)
-
-
-def _attempt(texts: pd.Index, order: str) -> np.ndarray:
-    """The texts as dates in one order, with NaT for each that is none."""
+def _parse_all(texts: pd.Index, order: str) -> np.ndarray:
+    """Return the texts as dates in one order, with NaT for each that is no date."""
     dates = np.full(len(texts), "NaT", "datetime64[D]")
-    for k, text in enumerate(texts):
+    for position, text in enumerate(texts):
         try:
-            dates[k] = _parse(text, order)
+            dates[position] = _parse_date(text, order)
         except (ValueError, OverflowError):
             continue
     return dates
 
 
-def orders_of(cell: str) -> list[str]:
-    """The orders of day, month and year in which a cell is a date.
+def _parse_date(text: str, column_order: str) -> dt.date:
+    """Return one date, or raise ValueError."""
+    parts = re.findall(r"\d+|[a-z]+", _FILLERS.sub(" ", text.lower()))
+    if re.fullmatch(r"\d{5}(\.\d+)?", text):  # a spreadsheet's count of days
+        return _SPREADSHEET_EPOCH + dt.timedelta(days=int(parts[0]))
+    if re.fullmatch(r"(19|20)\d{6}", text):  # such as 20030125
+        parts = [text[:4], text[4:6], text[6:]]
+    if len(parts) != 3:
+        raise ValueError(text)
+    by_letter = dict(zip(_order_of_parts(parts, column_order), parts, strict=True))
+    return dt.date(_parse_year(by_letter["y"]), _parse_month(by_letter["m"]), int(by_letter["d"]))
 
-    There are none if it is no date.
-    """
-    texts = pd.Index([re.sub(_TIME, "", cell)])
-    return [order for order in _ORDERS if not np.isnat(_attempt(texts, order)[0])]
+
+def _order_of_parts(parts: list[str], column_order: str) -> str:
+    """Return the order that a full year or a month's name forces, or else the column's."""
+    first, second, third = parts
+    if len(first) == 4:
+        return "ymd"
+    if first.isdigit() and second.isdigit():
+        return column_order
+    if first.isalpha():
+        return "mdy"
+    return "ymd" if column_order == "ymd" and len(third) < 4 else "dmy"
+
+
+def _parse_year(digits: str) -> int:
+    """Return a year. Two digits stand for the latest such year that is not in the future."""
+    if len(digits) == 4:
+        return int(digits)
+    if len(digits) != 2:
+        raise ValueError(digits)
+    this_year = dt.date.today().year
+    return this_year - (this_year - int(digits)) % 100
+
+
+def _parse_month(text: str) -> int:
+    """Return a month, from its number or from three or more letters of its name."""
+    if text.isdigit():
+        return int(text)
+    for number, name in enumerate(_MONTHS, start=1):
+        if len(text) >= 3 and name.startswith(text):
+            return number
+    raise ValueError(text)
 
 
 def _years(dates: np.ndarray) -> np.ndarray:
+    """Return each date's year, counted from 1970."""
     return dates.astype("datetime64[Y]").astype(int)
 
 
-def _improbable(dates: np.ndarray) -> np.ndarray:
-    """Dates in the future, or decades from the rest."""
-    readable, years = ~np.isnat(dates), _years(dates)
-    levels = np.unique(years[readable])
-    runs = np.split(levels, np.flatnonzero(np.diff(levels) > 30) + 1)
-    stray = ~np.isin(years, max(runs, key=len))
-    future = dates > np.datetime64(dt.date.today() + dt.timedelta(1))
-    return readable & (future | stray)
+def _is_improbable(dates: np.ndarray) -> np.ndarray:
+    """Return which dates are in the future, or decades from the rest."""
+    is_readable = ~np.isnat(dates)
+    years = _years(dates)
+    distinct_years = np.unique(years[is_readable])
+    after_gaps = np.flatnonzero(np.diff(distinct_years) > _MAX_GAP_YEARS) + 1
+    main_run = max(np.split(distinct_years, after_gaps), key=len)
+    is_stray = ~np.isin(years, main_run)
+    is_future = dates > np.datetime64(dt.date.today() + dt.timedelta(days=1))
+    return is_readable & (is_future | is_stray)
 
 
-def _years_spanned(dates: np.ndarray) -> int:
+def _count_years_spanned(dates: np.ndarray) -> int:
     return int(np.ptp(_years(dates[~np.isnat(dates)]))) + 1
 
 
-def _order(
-    table: pd.DataFrame, name: str, texts: pd.Index, index: np.ndarray, reading: Reading
+class _Failures(NamedTuple):
+    """The numbers of dates that fail in one order. The first field counts for most."""
+
+    unreadable: int
+    improbable: int
+
+
+def _choose_order(
+    table: pd.DataFrame, name: str, texts: pd.Index, text_of_row: np.ndarray, context: ReadContext
 ) -> str:
-    """The order in which most of `texts` are dates. `index` gives each row's text."""
-    file, subject = source(table), f"the dates in {name}"
-    tries = {order: _attempt(texts, order) for order in _ORDERS}
+    """Return the order in which most of a column's distinct `texts` are dates.
+
+    If another order does as well, and gives other dates, that is a guess or a fault.
+    """
+    file = source(table)
+    subject = f"the dates in {name}"
+    dates = {order: _parse_all(texts, order) for order in _ORDER_NAMES}
     failures = {
-        order: _Failures(np.isnat(dates).sum(), _improbable(dates).sum())
-        for order, dates in tries.items()
+        order: _Failures(np.isnat(parsed).sum(), _is_improbable(parsed).sum())
+        for order, parsed in dates.items()
     }
-    best = min(failures, key=failures.__getitem__)
-    # As integers, since NaT differs even from itself.
-    differs = {order: tries[order].astype(int) != tries[best].astype(int) for order in tries}
-    rivals = [
-        order for order in tries if failures[order] == failures[best] and differs[order].any()
-    ]
+    best = min(failures, key=lambda order: failures[order])
+    # The dates are compared as integers, because NaT differs even from itself.
+    differs = {order: dates[order].astype(int) != dates[best].astype(int) for order in dates}
+    tied = [order for order in dates if failures[order] == failures[best]]
+    rivals = [order for order in tied if differs[order].any()]
+
     if not rivals:
-        if _half_converted(texts, tries[best]):
-            doubt = (
-                "But only the days up to 12 are stored as dates, so a spreadsheet may have "
-                "swapped their day and month"
-            )
-            reading.guess(
-                file, subject, "written", doubt, f'date_order = "{best}", or correct them'
+        if _is_half_converted(texts, dates[best]):
+            context.guess(
+                file,
+                subject,
+                read_as="written",
+                doubt="But only the days up to 12 are stored as dates, so a spreadsheet may have "
+                "swapped their day and month",
+                cure=f'date_order = "{best}", or correct them',
             )
         return best
 
-    example, possible = int(differs[rivals[0]].argmax()), [best, *rivals]
-    in_words = " or ".join(_ORDERS[order] for order in possible)
-    detail = f"every date in {name}, such as {texts[example]}, could be {in_words}"
-    cure = "date_order = " + " or ".join(f'"{order}"' for order in possible)
-    # With days taken for years, a few seasons are scattered over many.
-    if rivals == ["ymd"] and 2 <= _years_spanned(tries[best]) < _years_spanned(tries["ymd"]) / 2:
-        # nobody writes 01-May-13 for 13 May 2001
+    example = int(differs[rivals[0]].argmax())
+    orders_in_words = " or ".join(_ORDER_NAMES[order] for order in [best, *rivals])
+    detail = f"every date in {name}, such as {texts[example]}, could be {orders_in_words}"
+    cure = "date_order = " + " or ".join(f'"{order}"' for order in [best, *rivals])
+    if rivals == ["ymd"] and _scatters_years(dates["ymd"], dates[best]):
+        # A month's name leaves no doubt: nobody writes 01-May-13 for 13 May 2001.
         if not re.search("[a-z]", texts[example].lower()):
-            reading.guess(file, subject, _ORDERS[best], f"But {detail}", cure)
+            context.guess(file, subject, _ORDER_NAMES[best], doubt=f"But {detail}", cure=cure)
     else:
-        row = table.index[(index == example).argmax()]
-        reading.faults.add("Ambiguous dates", file, detail, f"Set {cure}.", row)
+        row = table.index[(text_of_row == example).argmax()]
+        context.faults.add(FaultKind.AMBIGUOUS_DATES, file, detail, f"Set {cure}.", row)
     return best
 
 
-def _half_converted(texts: pd.Index, dates: np.ndarray) -> bool:
-    """A spreadsheet that expects the other order converts each date that it can, wrongly, and
-    leaves the rest.
+def _scatters_years(rival_dates: np.ndarray, dates: np.ndarray) -> bool:
+    """Return whether a rival order spreads a few seasons over many, as days taken for years do."""
+    return 2 <= _count_years_spanned(dates) < _count_years_spanned(rival_dates) / 2
+
+
+def _is_half_converted(texts: pd.Index, dates: np.ndarray) -> bool:
+    """Return whether just those days that could be months are stored as a spreadsheet's dates.
+
+    A spreadsheet that expects the other order converts each date that it can, wrongly, and leaves
+    the rest as text.
     """
-    stored = np.asarray(texts.str.match(r"\d{4}-"))
+    is_stored_as_date = np.asarray(texts.str.match(r"\d{4}-"))
     could_be_month = np.asarray(pd.DatetimeIndex(dates).day <= 12)
-    some_of_each = min(stored.sum(), (~stored).sum()) >= 3
-    return bool(some_of_each and (stored == could_be_month).all())
-
-
-def read_dates(table: pd.DataFrame, name: str, reading: Reading) -> pd.Series:
-    """A column as dates. One that cannot be read is reported, and becomes NaT."""
-    # Parsing is slow, so it is done once for each distinct day, without its time.
-    spelling_of_row, spellings = pd.factorize(table[name])
-    without_times = pd.Index(spellings.tolist(), dtype="str").str.replace(_TIME, "", regex=True)
-    text_of_spelling, texts = pd.factorize(without_times)
-    index = text_of_spelling[spelling_of_row]
-    order = reading.options.date_order or _order(table, name, texts, index, reading)
-    found = _attempt(texts, order)
-    dates, odd = found[index], _improbable(found)[index]
-    readable = ~np.isnat(found)
-    if readable.any():
-        first = readable.argmax()
-        reading.note(
-            source(table),
-            f"the date {texts[first]}",
-            f"{found[first].item():%d %B %Y}",
-            "date_order",
-        )
-    reading.faults.flag(
-        "Unreadable date",
-        table,
-        np.isnat(dates),
-        lambda row: f"{name} is '{row[name]}'",
-        f"Write it like 2003-01-25, or like the other dates, which were read in the order {order}.",
-    )
-    reading.faults.flag(
-        "Improbable date",
-        table,
-        odd,
-        lambda row: f"{name} is {row[name]}, in the future or decades from the rest",
-        "Correct the year.",
-    )
-    return pd.Series(np.where(odd, np.datetime64("NaT", "D"), dates), table.index)
+    has_some_of_each = min(is_stored_as_date.sum(), (~is_stored_as_date).sum()) >= 3
+    return bool(has_some_of_each and (is_stored_as_date == could_be_month).all())

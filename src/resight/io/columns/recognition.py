@@ -1,6 +1,8 @@
-"""Which of a file's columns are ours.
+"""Recognising which of a file's columns are the fields of a study's tables.
 
-A name is not enough: a column is ours only if it holds what ours holds.
+A name is not enough: a column is one of our fields only if it also holds what that field holds.
+A *role* is the name under which the reader uses a column, such as "animal" or "date". The setting
+`columns` gives roles to the file's own columns.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -10,150 +12,199 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.io.read_context import Reading
-from resight.study import cells, schema
-from resight.study import vocabulary as words
-from resight.study.faults import cite, source
+from resight.io.read_context import ReadContext
+from resight.study import cells, schema, vocabulary
+from resight.study.fault_kinds import FaultKind
+from resight.study.faults import cite_rows, source
 
-type Columns = Mapping[str, list[str]]  # each of our names, with the file's columns that give it
+type UserColumns = Mapping[str, list[str]]  # each role, with the file's columns that give it
 
-_ERROR_CURE = (
-    "Mend the cell. For a formula with no saved value, open the workbook in a spreadsheet and "
-    "save it again."
-)
+# The names that are recognised without a setting, in the form that `cells.name_key` gives.
+IDENTIFIER_NAMES = ("animal", "id")
+TIME_NAMES = ("date", "season", "year")
+FREQUENCY_NAMES = ("freq", "frequency")
+
+# Rows of sightings keep their columns that have no role, since those may still show a death or a
+# missed animal. This prefix stops such a column from being taken for a role of the same name.
+_UNUSED_PREFIX = "other: "
 
 
-def as_covariate(name: str) -> str:
-    """The name under which a column is kept when it has one of our names, but is not ours."""
-    return f"own_{cells.header(name)}"
+def unused_name(name: str) -> str:
+    """Return the name under which rows of sightings keep a column that has no role."""
+    return _UNUSED_PREFIX + name
 
 
-def find(table: pd.DataFrame, name: str) -> str:
-    """The file's own spelling of a column that the user named."""
-    theirs = {cells.header(column): column for column in table}
-    if cells.header(name) not in theirs:
-        raise unknown("column", cells.header(name), theirs, source(table))
-    return name if name in table else theirs[cells.header(name)]
+def is_unused(name: str) -> bool:
+    """Return whether a column of rows of sightings has no role."""
+    return name.startswith(_UNUSED_PREFIX)
+
+
+def heading(name: str) -> str:
+    """Return a column's name as the user knows it, without the mark of `unused_name`."""
+    return name.removeprefix(_UNUSED_PREFIX)
+
+
+def heading_key(name: str) -> str:
+    """Return the `name_key` of a column's heading, without a question mark: `Dead?` is `dead`."""
+    return cells.name_key(heading(name)).strip("?_")
+
+
+def covariate_name(name: str) -> str:
+    """Return the name for a column that is named like one of our fields, but is not that field."""
+    return f"own_{cells.name_key(name)}"
+
+
+def find_column(table: pd.DataFrame, name: str) -> str:
+    """Return the file's own spelling of a column that the user named."""
+    spellings = cells.names_by_key(table.columns)
+    key = cells.name_key(name)
+    if key not in spellings:
+        raise unknown("column", key, spellings, place=source(table))
+    return name if name in table else spellings[key]
 
 
 def _matches(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(cells.header(name), cells.header(pattern))
+    """Return whether a column's name fits a pattern, in which `*` stands for any characters."""
+    return name == pattern or fnmatchcase(cells.name_key(name), cells.name_key(pattern))
 
 
-def matching(table: pd.DataFrame, patterns: Iterable[str]) -> list[str]:
-    """The columns that these names stand for. `*` in one stands for any characters."""
-    found: list[str] = []
+def match_columns(table: pd.DataFrame, patterns: Iterable[str]) -> list[str]:
+    """Return the columns that fit any of the patterns, in the order of the patterns."""
+    names: list[str] = []
     for pattern in patterns:
-        names = (
-            [pattern] if pattern in table else [name for name in table if _matches(name, pattern)]
-        )
-        found += names or [find(table, pattern)]
-    return list(dict.fromkeys(found))
+        if pattern in table:
+            names.append(pattern)
+            continue
+        matches = [name for name in table if _matches(name, pattern)]
+        names += matches or [find_column(table, pattern)]
+    return list(dict.fromkeys(names))
 
 
-def ignore_if_listed(file: str, name: str, reading: Reading) -> bool:
-    """If `ignore_columns` lists this column, record that it was found and ignored.
-
-    Returns whether it does.
-    """
-    patterns = {pattern for pattern in reading.options.ignore_columns if _matches(name, pattern)}
+def ignore_if_listed(file: str, name: str, context: ReadContext) -> bool:
+    """Return whether `ignore_columns` lists this column and, if so, record that it was ignored."""
+    patterns = {pattern for pattern in context.options.ignore_columns if _matches(name, pattern)}
     if patterns:
-        reading.ignored |= patterns
-        reading.note(file, f"the column {name}", "ignored", "ignore_columns")
+        context.matched_ignore_patterns |= patterns
+        context.note(file, f"the column {name}", "ignored", setting="ignore_columns")
     return bool(patterns)
 
 
-def renamed(table: pd.DataFrame, columns: Columns, reading: Reading) -> pd.DataFrame:
-    """The table with our names for the columns that the user named.
+def apply_user_columns(
+    table: pd.DataFrame, user_columns: UserColumns, context: ReadContext
+) -> pd.DataFrame:
+    """Return the table with each column that the user named under the name of its role.
 
-    Several are joined with spaces, and are empty if any part is. A column whose name was given to
-    another, or to none, is kept as a covariate.
+    Several columns for one role are joined. A column that has the name of a role which was given to
+    another column, or to none, is kept as a covariate.
     """
-    if len({cells.header(name) for name in table}) < table.shape[1]:
+    if len(cells.names_by_key(table.columns)) < table.shape[1]:
         raise InputError(
             f"{source(table)} has two columns of the same name. Rename one, or set ignore_columns."
         )
-    parts = {role: [find(table, name) for name in names] for role, names in columns.items()}
-    rest = table.drop(columns=list({name for names in parts.values() for name in names}))
-    rest = rest.rename(
-        columns=lambda name: as_covariate(name) if cells.header(name) in columns else name
-    )
-    for role, names in parts.items():
+    names_by_role = {}
+    used: set[str] = set()
+    for role, names in user_columns.items():
+        names_by_role[role] = [find_column(table, name) for name in names]
+        used.update(names_by_role[role])
+
+    renamed = table.drop(columns=list(used))
+    displaced = [name for name in renamed if cells.name_key(name) in user_columns]
+    renamed = renamed.rename(columns={name: covariate_name(name) for name in displaced})
+    for role, names in names_by_role.items():
         if names:
-            rest[role] = _joined(table, names)
-            reading.note(source(table), f"the column {' with '.join(names)}", role, "columns")
-    return rest
+            renamed[role] = _join_columns(table, names)
+            subject = f"the column {' with '.join(names)}"
+            context.note(source(table), subject, role, setting="columns")
+    return renamed
 
 
-def _joined(table: pd.DataFrame, names: list[str]) -> pd.Categorical:
-    """These columns as one. Each distinct combination of cells is joined only once."""
-    index = table.groupby(names, observed=True, sort=False).ngroup().to_numpy()
-    _, first = np.unique(index, return_index=True)
-    joined = []
-    for parts in zip(*(table[name].array[first].tolist() for name in names), strict=True):
-        if broken := [part for part in parts if words.is_spreadsheet_error(part)]:
-            joined.append(broken[0])  # alone, so that it is still known for an error
-        elif all(parts):
-            joined.append(" ".join(parts))
-        else:
-            joined.append("")
-    codes, levels = pd.factorize(np.array(joined, object))
-    return pd.Categorical.from_codes(codes[index], pd.Index(levels, dtype=object))
+def _join_columns(table: pd.DataFrame, names: list[str]) -> pd.Categorical:
+    """Return these columns as one. Each distinct combination of cells is joined only once."""
+    combination = table.groupby(names, observed=True, sort=False).ngroup().to_numpy()
+    _, first_rows = np.unique(combination, return_index=True)
+    distinct_columns = [table[name].array[first_rows].tolist() for name in names]
+    joined = [_join_cells(parts) for parts in zip(*distinct_columns, strict=True)]
+    return cells.take_as_categorical(joined, combination)
 
 
-def refuse_errors(table: pd.DataFrame, names: Iterable[str], reading: Reading) -> None:
-    """A cell that a spreadsheet could not compute is not an empty cell."""
+def _join_cells(parts: tuple[str, ...]) -> str:
+    """Return cells joined with spaces, or "" if any is empty."""
+    for part in parts:
+        if vocabulary.is_spreadsheet_error(part):
+            return part  # alone, so that it is still known for an error
+    return " ".join(parts) if all(parts) else ""
+
+
+def flag_spreadsheet_errors(
+    table: pd.DataFrame, names: Iterable[str], context: ReadContext
+) -> None:
+    """Report each cell of these columns that a spreadsheet could not compute. It is not empty."""
     for name in names:
         if name not in table:
             continue
-        broken = cells.where(table[name], words.is_spreadsheet_error)
-        reading.faults.flag(
-            "Spreadsheet error", table, broken, lambda row: f"{name} is {row[name]}", _ERROR_CURE
+        context.faults.flag(
+            FaultKind.SPREADSHEET_ERROR,
+            table,
+            cells.where(table[name], vocabulary.is_spreadsheet_error),
+            detail=lambda row: f"{name} is {row[name]}",
+            cure="Mend the cell. For a formula with no saved value, open the workbook in a "
+            "spreadsheet and save it again.",
         )
 
 
-def ours(
-    table: pd.DataFrame, kind: str, reading: Reading, named: Collection[str] = ()
+def recognise_fields(
+    table: pd.DataFrame, kind: str, context: ReadContext, named_by_user: Collection[str] = ()
 ) -> pd.DataFrame:
-    """The table with our spelling for each column that is a field of `kind`.
+    """Return the table with our spelling for each column that is a field of a `kind` of table.
 
-    The others are covariates.
-
-    A column that the user has `named` is ours whatever it holds, so that its cells are faulted.
+    The other columns are covariates. A column that is `named_by_user` is a field whatever it holds,
+    so that its bad cells are reported.
     """
-    fields, file = schema.fields(kind), source(table)
-    spelling = {}
+    fields = schema.fields(kind)
+    file = source(table)
+    new_names = {}
     for name in table.columns[~table.columns.duplicated(keep=False)]:
-        field, subject = cells.header(name), f"the column {name}"
-        if field not in fields:
-            table = _without_errors(table, name, reading)
-            reading.note(file, subject, "a covariate")
-        elif field in named or schema.holds(table[name], fields[field]):
-            spelling[name] = field
-            refuse_errors(table, [name], reading)
-            if field not in named and field != "animal":
-                reading.note(file, subject, field)
+        key = cells.name_key(name)
+        subject = f"the column {name}"
+        if key not in fields:
+            table = _empty_spreadsheet_errors(table, name, context)
+            context.note(file, subject, "a covariate")
+        elif key in named_by_user or fields[key].fits(table[name]):
+            new_names[name] = key
+            flag_spreadsheet_errors(table, [name], context)
+            if key not in named_by_user and key != "animal":
+                context.note(file, subject, key)
         else:
-            spelling[name] = as_covariate(name)
-            table = _without_errors(table, name, reading)
-            doubt = (
-                f"resight's {field} is {schema.describe(fields[field])}, and this column holds "
-                "something else"
+            new_names[name] = covariate_name(name)
+            table = _empty_spreadsheet_errors(table, name, context)
+            context.guess(
+                file,
+                subject,
+                read_as=f"the covariate {new_names[name]}",
+                doubt=f"resight's {key} is {fields[key].describe()}, and this column holds "
+                "something else",
+                cure=f'ignore_columns = ["{name}"], or recode it',
             )
-            cure = f'ignore_columns = ["{name}"], or recode it'
-            reading.guess(file, subject, f"the covariate {spelling[name]}", doubt, cure)
-    return table.rename(columns=spelling)
+    return table.rename(columns=new_names)
 
 
-def _without_errors(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
-    """An error in a covariate is a missing value, which no model will use without a word."""
-    broken = cells.where(table[name], words.is_spreadsheet_error)
-    if not broken.any():
+def _empty_spreadsheet_errors(table: pd.DataFrame, name: str, context: ReadContext) -> pd.DataFrame:
+    """Return the table with a covariate's spreadsheet errors made missing, with a warning.
+
+    That is safe, because no model uses a missing value without a word.
+    """
+    is_error = cells.where(table[name], vocabulary.is_spreadsheet_error)
+    if not is_error.any():
         return table
-    subject = f"{table[name].array[broken.argmax()]} in the column {name} ({cite(table, broken)})"
-    cure = f'ignore_columns = ["{name}"], or mend it'
-    reading.guess(source(table), subject, "missing", "The spreadsheet holds no value", cure)
-    emptied = cells.recoded(
-        table[name], lambda cell: "" if words.is_spreadsheet_error(cell) else cell
+    first_error = table[name].array[is_error.argmax()]
+    context.guess(
+        source(table),
+        subject=f"{first_error} in the column {name} ({cite_rows(table, is_error)})",
+        read_as="missing",
+        doubt="The spreadsheet holds no value",
+        cure=f'ignore_columns = ["{name}"], or mend it',
+    )
+    emptied = cells.recode(
+        table[name], lambda cell: "" if vocabulary.is_spreadsheet_error(cell) else cell
     )
     return table.assign(**{name: emptied})

@@ -1,4 +1,4 @@
-"""A file of settings in the making, in which each line knows why it is there and how sure it is."""
+"""A study.toml in the making, in which each line knows why it is there and how sure it is."""
 
 import os
 import textwrap
@@ -8,26 +8,30 @@ from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from resight.files import toml_key, toml_value
-from resight.io.reading import TO_CHECK
+import tomlkit
 
-# as "columns.animal"; or in parts, if one of them is the user's text
+from resight.files import dump_toml, inline_toml
+from resight.io.study_settings import TO_CHECK
+
+# A setting's name, as "columns.animal". It is given in parts if one of them is the user's text.
 type Key = str | tuple[str, ...]
+
+_LINE_WIDTH = 116
 
 
 class Basis(Enum):
-    """Why a line stands in the file. The value opens its comment."""
+    """The reason why a line stands in the file. The value opens the line's comment."""
 
     FACT = ""
-    GUESS = "GUESS: "  # on good evidence
+    GUESS = "GUESS: "  # made on good evidence
     DOUBT = "GUESS, TO CHECK: "  # the reader warns of it, until the user has checked
     OFFER = "If you know, say "  # the data cannot tell, and the study can be read without it
-    NEED = "FILL IN: "  # the data cannot tell, and the study cannot
+    NEED = "FILL IN: "  # the data cannot tell, and the study cannot be read without it
 
 
 @dataclass(frozen=True)
 class Line:
-    """One setting with its reason; or the reason alone, if it has no `key`."""
+    """A setting with its reason, or a reason alone if there is no `key`."""
 
     basis: Basis
     why: str
@@ -36,123 +40,130 @@ class Line:
 
     @property
     def in_force(self) -> bool:
-        """Whether the reader obeys it. The others stand behind a #."""
+        """Whether the reader obeys this line. Any other setting stands behind a #."""
         return bool(self.key) and self.basis not in (Basis.OFFER, Basis.NEED)
 
-    def setting(self, folder: Path) -> str:
-        """As TOML, for a file in this folder.
+    def is_under(self, key: Key) -> bool:
+        """Return whether this line is the given setting, or one within it."""
+        parts = _split_key(key)
+        return self.key[: len(parts)] == parts
 
-        Keys are dotted, so that a line means the same wherever it stands.
-        """
-        value = _with_paths(self.value, lambda path: _path_from(folder, path))
-        return f"{'.'.join(map(toml_key, self.key))} = {toml_value(value)}"
+    def to_toml(self, folder: Path) -> str:
+        """Return the line's comment and setting, as they stand in a file in this folder."""
+        text = ""
+        if self.why:
+            text += f"\n{comment(self.basis.value + self.why)}\n"
+        if self.key:
+            value = _spell_paths(self.value, lambda path: _relative_path(path, folder))
+            # The key is dotted, so that the line means the same wherever it stands.
+            setting = tomlkit.document()
+            setting.append(tomlkit.key(list(self.key)), inline_toml(value))
+            text += dump_toml(setting) if self.in_force else f"# {dump_toml(setting)}"
+        return text
 
 
 @dataclass
 class Draft:
-    """The lines of a `study.toml`, in order."""
+    """The lines of a study.toml, in order."""
 
     lines: list[Line] = field(default_factory=list)
 
     def add(self, basis: Basis, key: Key, value: object, why: str = "") -> None:
-        """Add a setting. One with no reason shares that of the line above."""
-        self.lines.append(Line(basis, why, _parts(key), value))
+        """Add a setting. A setting with no reason shares that of the line above."""
+        self.lines.append(Line(basis, why, _split_key(key), value))
 
     def remark(self, why: str, basis: Basis = Basis.FACT) -> None:
         """Add a comment that belongs to no setting."""
         self.lines.append(Line(basis, why))
 
     def has(self, key: Key) -> bool:
-        """Whether this setting, or any below it, is in force."""
-        return any(line.in_force and _is_under(line, key) for line in self.lines)
+        """Return whether this setting, or any within it, is in force."""
+        return any(line.in_force and line.is_under(key) for line in self.lines)
+
+    def needs(self, key: Key) -> bool:
+        """Return whether the user must fill in this setting."""
+        return any(line.basis is Basis.NEED and line.is_under(key) for line in self.lines)
 
     def withdraw(self, key: Key) -> None:
-        """Put this setting, and any below it, behind a #."""
-        self.lines = [
-            replace(line, basis=Basis.OFFER) if _is_under(line, key) else line
-            for line in self.lines
-        ]
+        """Put this setting, and any within it, behind a #."""
+        for position, line in enumerate(self.lines):
+            if line.is_under(key):
+                self.lines[position] = replace(line, basis=Basis.OFFER)
 
     def explained(self, *bases: Basis) -> list[Line]:
-        """The lines on any of these bases that give a reason."""
+        """Return the lines that have one of these bases, and give a reason."""
         return [line for line in self.lines if line.basis in bases and line.why]
 
     def settings(self) -> dict[str, Any]:
-        """What the reader would find in the file, but with whole paths."""
-        found: dict[str, Any] = {}
+        """Return the settings that the reader would find in the file, but with whole paths."""
+        settings: dict[str, Any] = {}
         for line in self.lines:
-            if line.in_force:
-                table = found
-                for name in line.key[:-1]:
-                    table = table.setdefault(name, {})
-                table[line.key[-1]] = _with_paths(line.value, str)
-        return found
+            if not line.in_force:
+                continue
+            table = settings
+            for name in line.key[:-1]:
+                table = table.setdefault(name, {})
+            table[line.key[-1]] = _spell_paths(line.value, str)
+        return settings
 
     def text(self, folder: Path) -> str:
-        """The file, as it is to stand in this folder."""
-        written = []
-        for line in self.lines:
-            if line.why:
-                written += ["", comment(line.basis.value + line.why)]
-            if line.key:
-                written.append(
-                    line.setting(folder) if line.in_force else f"# {line.setting(folder)}"
-                )
+        """Return the file, as it is to stand in this folder."""
+        text = "".join(line.to_toml(folder) for line in self.lines)
         if doubts := self.explained(Basis.DOUBT):
-            written += [
-                "",
-                comment(
-                    "validate and fit warn of each of these. Delete a line once you have checked "
-                    "it."
-                ),
-            ]
-            written += [
-                f"{TO_CHECK} = [",
-                *(f"    {toml_value(plain(line.why))}," for line in doubts),
-                "]",
-            ]
-        return "\n".join(written).lstrip() + "\n"
+            advice = (
+                "validate and fit warn of each of these. Delete a line once you have checked it."
+            )
+            to_check = tomlkit.array()
+            to_check.extend(_printable(line.why) for line in doubts)
+            text += f"\n{comment(advice)}\n"
+            text += dump_toml({TO_CHECK: to_check.multiline(True)})
+        return text.lstrip()
 
 
-def plain(text: str) -> str:
-    """On one line, with no character that a terminal or a TOML comment would act on."""
-    return "".join(char if char.isprintable() else " " for char in text)
+def _printable(text: str) -> str:
+    """Return text on one line, with no character that a terminal or a TOML comment would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def wrapped(text: str, first: str, later: str) -> str:
-    """Any text as lines of a readable length, behind these margins."""
+    """Return any text as lines of a readable length, behind a `first` margin and a `later` one."""
     return textwrap.fill(
-        plain(text), 116, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        _printable(text),
+        width=_LINE_WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
     )
 
 
 def comment(text: str) -> str:
-    """Any text as a TOML comment."""
-    return wrapped(text, "# ", "# ")
+    """Return any text as the lines of a TOML comment."""
+    return wrapped(text, first="# ", later="# ")
 
 
-def quoted(*names: str) -> str:
-    """The user's own words, as they would be typed in a setting."""
-    return " + ".join(map(toml_value, names))
+def quoted(text: str) -> str:
+    """Return the user's own text in quotes, as it would be typed in a setting."""
+    return tomlkit.string(text).as_string()
 
 
-def _parts(key: Key) -> tuple[str, ...]:
+def _split_key(key: Key) -> tuple[str, ...]:
     return tuple(key.split(".")) if isinstance(key, str) else key
 
 
-def _is_under(line: Line, key: Key) -> bool:
-    return line.key[: len(_parts(key))] == _parts(key)
-
-
-def _with_paths(value: object, spell: Callable[[Path], str]) -> object:
+def _spell_paths(value: object, spell: Callable[[Path], str]) -> object:
+    """Return a value, or a list of values, with each path turned into text."""
     if isinstance(value, list):
-        return [_with_paths(item, spell) for item in value]
+        return [_spell_paths(item, spell) for item in value]
     return spell(value) if isinstance(value, Path) else value
 
 
-def _path_from(folder: Path, path: Path) -> str:
-    """A link keeps its own name, whose suffix says what kind of file it is."""
-    whole = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
-    if whole.drive != folder.resolve().drive:
-        return whole.as_posix()
-    return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+def _relative_path(path: Path, folder: Path) -> str:
+    """Return a path as seen from a folder, or whole if it is on another drive.
+
+    A link to a file keeps its own name, whose suffix says what kind of file it is.
+    """
+    target = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    folder = folder.resolve()
+    if target.drive != folder.drive:
+        return target.as_posix()
+    return Path(os.path.relpath(target, folder)).as_posix()

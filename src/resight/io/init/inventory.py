@@ -1,7 +1,11 @@
-"""A first look at a source: its sheets, their columns, and what kind of thing each column holds."""
+"""A first look at a source: its sheets, their columns, and what kind of thing each column holds.
+
+The reader finds a header by the names that it expects. Here nothing is known yet, so the header is
+the row that has most of the words which people use in headings.
+"""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,16 +15,18 @@ import pandas as pd
 from resight.errors import InputError, listing
 from resight.io import formats, layouts
 from resight.io.columns import dates
-from resight.io.files import sheets
+from resight.io.files import headers
+from resight.io.files.sheets import Workbook
 from resight.io.init import headings
 from resight.io.init.draft import quoted
+from resight.io.init.headings import Topic
 from resight.io.options import Options
-from resight.io.read_context import Reading
-from resight.study import cells
-from resight.study import vocabulary as words
+from resight.io.read_context import ReadContext
+from resight.study import cells, vocabulary
 
-MOSTLY = 0.8
-_SAMPLE = 200  # of a column's commonest values, by which its kind is judged
+MOST = 0.8  # the share that counts as "most" of a column's cells, or of the animals
+_SAMPLE_SIZE = 200  # a column's kind is judged by so many of its commonest values
+_MAX_QUOTED_LENGTH = 40  # characters of the user's text in a comment
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,180 +38,183 @@ class Column:
 
     @cached_property
     def counts(self) -> pd.Series:
-        """How many rows have each value, the commonest first. Blanks are left out."""
-        return self.cells[~cells.where(self.cells, words.is_blank)].value_counts()
+        """The number of rows with each value, the commonest first. Blanks are left out."""
+        is_blank = cells.where(self.cells, vocabulary.is_blank)
+        return self.cells[~is_blank].value_counts()
 
-    def is_named(self, *patterns: re.Pattern[str]) -> bool:
-        """Whether its heading has a word of any of these kinds."""
-        return any(pattern.search(headings.spelt(self.name)) for pattern in patterns)
+    @property
+    def values(self) -> list[str]:
+        """The distinct values, the commonest first. Blanks are left out."""
+        return list(self.counts.index)
 
-    def mostly(self, holds: Callable[[str], object]) -> bool:
-        """Whether most of its filled cells pass a test."""
-        common = self.counts.head(_SAMPLE)
-        return bool(
-            len(common)
-            and common[[bool(holds(cell)) for cell in common.index]].sum() >= MOSTLY * common.sum()
-        )
+    @property
+    def n_distinct(self) -> int:
+        """The number of distinct values."""
+        return len(self.counts)
+
+    def is_about(self, *topics: Topic) -> bool:
+        """Return whether the heading has a word of any of these topics."""
+        return headings.is_about(self.name, *topics)
+
+    def mostly(self, test: cells.CellTest) -> bool:
+        """Return whether most of the filled cells pass a test."""
+        sample = self.counts.head(_SAMPLE_SIZE)
+        if sample.empty:
+            return False
+        passes = [bool(test(value)) for value in sample.index]
+        return bool(sample[passes].sum() >= MOST * sample.sum())
 
     @cached_property
     def holds_dates(self) -> bool:
-        """A bare number may be a spreadsheet's count of days, or a ring. Its heading decides."""
-        if self.mostly(is_number) and not self.is_named(headings.DATE):
+        """Whether the cells are mostly dates.
+
+        A bare number may be a spreadsheet's count of days or a ring, so then the heading decides.
+        """
+        if self.mostly(cells.is_plain_number) and not self.is_about(headings.DATE):
             return False
-        return self.mostly(dates.orders_of)
+        return self.mostly(dates.possible_orders)
 
     @cached_property
     def holds_years(self) -> bool:
-        """Like 1998, or 1997/98."""
+        """Whether the cells are mostly like 1998, or 1997/98."""
         return self.mostly(
             lambda cell: re.fullmatch(r"(18|19|20)\d\d", cell) or cells.is_span(cell)
         )
 
     def tally(self, most: int = 8) -> str:
-        """Its values in words, with their counts."""
-        return (
-            listing(
-                (f"{quoted(value[:40])} ({count:,})" for value, count in self.counts.items()), most
-            )
-            or "nothing"
-        )
+        """Return the commonest values in words, with their counts."""
+        phrases = [
+            f"{quoted(value[:_MAX_QUOTED_LENGTH])} ({count:,})"
+            for value, count in self.counts.items()
+        ]
+        return listing(phrases, most) or "nothing"
 
 
-def is_number(cell: str) -> bool:
-    """With or without decimals."""
-    return bool(re.fullmatch(r"-?\d+([.,]\d+)?", cell))
+def join_cells(columns: Sequence[Column]) -> pd.Series:
+    """Return several columns as the reader joins them, in the rows where all are filled."""
+    parts = pd.concat([column.cells for column in columns], axis=1, ignore_index=True)
+    parts = parts[(parts != "").all(axis=1)]
+    if len(columns) == 1:
+        return parts[0]
+    return parts[0].str.cat(parts.iloc[:, 1:], sep=" ")
 
 
-def joined(columns: Sequence[Column]) -> pd.Series:
-    """Several columns as the reader joins them, in the rows where all are filled."""
-    filled = pd.concat([column.cells for column in columns], axis=1, ignore_index=True)
-    filled = filled[(filled != "").all(axis=1)]
-    return filled[0].str.cat(filled.iloc[:, 1:], sep=" ") if len(columns) > 1 else filled[0]
-
-
-def names_of(columns: Sequence[Column]) -> str | list[str]:
-    """As the setting `columns` takes them."""
+def as_setting(columns: Sequence[Column]) -> str | list[str]:
+    """Return the columns' headings as the setting `columns` takes them."""
     return columns[0].name if len(columns) == 1 else [column.name for column in columns]
 
 
 def in_words(columns: Sequence[Column]) -> str:
-    """Their headings, for a sentence."""
-    return quoted(*(column.name for column in columns))
+    """Return the columns' headings in quotes, for a sentence."""
+    return " + ".join(quoted(column.name) for column in columns)
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """One table: a sheet of a workbook, or a file that has no sheets and so no `title`."""
+    """A sheet of a workbook, or a file that holds one table and so has no `title`."""
 
     path: Path
     title: str | None
-    grid: pd.DataFrame
+    raw: pd.DataFrame  # every cell, as the reader opens it
 
     @property
     def name(self) -> str:
-        """What the user calls it."""
+        """The name by which the user knows the sheet."""
         return self.title or self.path.stem
 
     def __str__(self) -> str:
-        return (
-            f"the sheet {quoted(self.title)}"
-            if self.title
-            else f"the file {quoted(self.path.name)}"
-        )
+        if self.title:
+            return f"the sheet {quoted(self.title)}"
+        return f"the file {quoted(self.path.name)}"
 
-    def is_named(self, *patterns: re.Pattern[str]) -> bool:
-        """Whether its name has a word of any of these kinds."""
-        return any(pattern.search(headings.spelt(self.name)) for pattern in patterns)
+    def is_about(self, *topics: Topic) -> bool:
+        """Return whether the sheet's name has a word of any of these topics."""
+        return headings.is_about(self.name, *topics)
 
     @cached_property
-    def _header_at(self) -> int:
-        opening = pd.unique(self.grid.head(40).to_numpy(object).ravel())
-        return sheets.header_row(
-            self.grid, {cells.header(cell) for cell in opening if headings.is_usual(cell)}
-        )
+    def _header_row(self) -> int:
+        top_cells = pd.unique(self.raw.head(headers.MAX_HEADER_ROW).to_numpy(object).ravel())
+        expected = {cells.name_key(cell) for cell in top_cells if headings.looks_like_heading(cell)}
+        return headers.find_header(self.raw, expected)
 
     @property
     def preamble(self) -> str:
-        """Any titles above the header."""
-        return " ".join(self.grid.iloc[: self._header_at].to_numpy(object).ravel())
+        """The text of any titles above the header."""
+        return " ".join(self.raw.iloc[: self._header_row].to_numpy(object).ravel())
 
     @cached_property
-    def _every_column(self) -> list[Column]:
-        header, body = (
-            self.grid.iloc[self._header_at].tolist(),
-            self.grid.iloc[self._header_at + 1 :].astype("str"),
-        )
-        body = body[(body != "").any(axis=1) & (body != header).any(axis=1)]
-        return [Column(name, body[place]) for place, name in enumerate(header)]
+    def _all_columns(self) -> list[Column]:
+        """Every column, with or without a heading. Empty rows and repeated headers are left out."""
+        header = self.raw.iloc[self._header_row].tolist()
+        body = self.raw.iloc[self._header_row + 1 :].astype("str")
+        is_record = (body != "").any(axis=1) & (body != header).any(axis=1)
+        body = body[is_record]
+        return [Column(name, body[position]) for position, name in enumerate(header)]
 
     @property
     def columns(self) -> list[Column]:
-        """Those that have a heading."""
-        return [column for column in self._every_column if column.name]
+        """The columns that have a heading."""
+        return [column for column in self._all_columns if column.name]
 
     @property
     def unheaded(self) -> list[str]:
         """The numbers of the columns, after the first, that have cells but no heading."""
-        numbered = list(enumerate(self._every_column, 1))[1:]
-        return [
-            str(number)
-            for number, column in numbered
-            if not column.name and (column.cells != "").any()
-        ]
+        numbers = []
+        for number, column in enumerate(self._all_columns[1:], start=2):
+            if not column.name and (column.cells != "").any():
+                numbers.append(str(number))
+        return numbers
 
     @property
-    def size(self) -> int:
-        """Its number of rows."""
-        return len(self._every_column[0].cells)
+    def n_rows(self) -> int:
+        """The number of rows of data."""
+        return len(self._all_columns[0].cells)
 
     @cached_property
     def has_histories(self) -> bool:
-        """Whether the reader finds capture histories in it."""
-        return layouts.has_histories(self.grid, Options())
+        """Whether the reader finds capture histories in the sheet."""
+        return layouts.has_histories(self.raw, Options())
 
     def column(self, name: str) -> Column | None:
-        """The one with this heading, as the reader compares them."""
-        return next(
-            (column for column in self.columns if cells.header(column.name) == cells.header(name)),
-            None,
-        )
+        """Return the column with this heading, as the reader compares headings, if there is one."""
+        for column in self.columns:
+            if cells.name_key(column.name) == cells.name_key(name):
+                return column
+        return None
 
-    def named(self, *patterns: re.Pattern[str]) -> list[Column]:
-        """The filled columns whose headings have a word of any of these kinds."""
-        return [
-            column for column in self.columns if column.is_named(*patterns) and len(column.counts)
-        ]
+    def columns_about(self, *topics: Topic) -> list[Column]:
+        """Return the filled columns whose headings have a word of any of these topics."""
+        return [column for column in self.columns if column.is_about(*topics) and column.n_distinct]
 
     def outline(self) -> str:
-        """Its size and its columns, in words."""
-        return (
-            f"{self}, with {self.size:,} rows under "
-            f"{listing(quoted(column.name[:40]) for column in self.columns)}"
-        )
+        """Return the sheet's name, size and columns in words."""
+        names = listing(quoted(column.name[:_MAX_QUOTED_LENGTH]) for column in self.columns)
+        return f"{self}, with {self.n_rows:,} rows under {names}"
 
 
-def sheets_in(path: Path) -> list[Sheet]:
-    """Every table in a file or a folder. Another program's file of histories has none."""
+def find_sheets(path: Path) -> list[Sheet]:
+    """Return every sheet in a file or a folder. Another program's file of histories has none."""
     if not path.is_dir():
-        return _sheets_of(path)
-    found = []
-    for file in sorted(path.iterdir()):
-        if (
-            file.suffix.lower() in formats.table_suffixes()
-            and file.is_file()
-            and file.name[0] not in ".~"
-        ):
-            try:
-                found += _sheets_of(file)
-            # such as a page of notes; it is listed as a sheet with nothing in it
-            except InputError:
-                found.append(Sheet(file, None, pd.DataFrame([[""]])))
-    return found
+        return _open_sheets(path)
+    sheets = []
+    for file in formats.list_table_files(path):
+        if file.name.startswith((".", "~")):  # hidden, or a spreadsheet's lock file
+            continue
+        try:
+            sheets += _open_sheets(file)
+        except InputError:
+            # It may be a page of notes. It is still listed, as a sheet with nothing in it.
+            sheets.append(Sheet(file, title=None, raw=pd.DataFrame([[""]])))
+    return sheets
 
 
-def _sheets_of(path: Path) -> list[Sheet]:
-    file = formats.File(path, Reading(Options()), layouts.header_names(Options()))
-    form = formats.of_study(file)
-    if isinstance(form, formats.WorkbookFormat):
-        return [Sheet(path, title, grid) for title, grid in form.read(path).items()]
-    return [Sheet(path, None, form.read(file))] if isinstance(form, formats.TableFormat) else []
+def _open_sheets(path: Path) -> list[Sheet]:
+    """Return the sheets of one file, opened with no settings."""
+    options = Options()
+    file = formats.File(path, ReadContext(options), expected=headers.study_names(options))
+    opened = formats.open_study_file(file)
+    if isinstance(opened, formats.ProgramFile):
+        return []
+    if isinstance(opened, Workbook):
+        return [Sheet(path, title, raw) for title, raw in opened.sheets.items()]
+    return [Sheet(path, title=None, raw=opened)]

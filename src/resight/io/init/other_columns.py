@@ -1,4 +1,4 @@
-"""What a sighting records besides who and when: tags, a status, and the animal's sex.
+"""Drafting what a sighting records besides who and when: tags, a status, and the animal's sex.
 
 A code is translated only if it says what it means, as "both" and "non-breeder" do. The rest are
 left to the user.
@@ -12,13 +12,17 @@ from resight.errors import listing
 from resight.io.init import headings
 from resight.io.init.draft import Basis, Draft, quoted
 from resight.io.init.inventory import Column
-from resight.io.init.sheet_roles import Arrangement
-from resight.study import cells
-from resight.study import vocabulary as words
+from resight.io.init.sheet_roles import SheetRoles
+from resight.study import cells, vocabulary
 
-type Meanings = dict[str, str | int]  # by a pattern for the code, as `headings.spelt` writes it
+# The meaning of each pattern of codes, for a code in the form that `headings.to_words` gives.
+type Meanings = dict[str, str | int]
 
-_MOST_CODES = 25
+TAGS_IGNORED = "Tag loss is then taken for death, and survival may be too low."
+
+_MAX_CODES = 25  # a column with more distinct values holds no codes
+_MAX_UNEXPLAINED_SHARE = 0.02
+_NOT_RECORDED = vocabulary.NOT_RECORDED | {"not checked", "unchecked", "unsure"}
 _TAG_COUNTS: Meanings = {
     r"(2|two|both|double)( tags?)?|l ?r|r ?l|left (and )?right": 2,
     r"(1|one|single|left|right|l|r)( tag)?( only)?": 1,
@@ -35,219 +39,240 @@ _BREEDING: Meanings = {
     r"(non?|not) ?breed(er|ing)|(no|without) (pup|calf|chick|young)": "nonbreeder",
     r"probable( breeder)?": "probable",
 }
-TAGS_IGNORED = "Tag loss is then taken for death, and survival may be too low."
 
 
-def add_details(found: Arrangement, draft: Draft) -> None:
-    """Give a role to the columns that show theirs, and list the others."""
-    main = found.sightings[0]
-    rest = [found.pooled(column) for column in main.sheet.columns if column not in main.keys]
+def add_settings(roles: SheetRoles, draft: Draft) -> None:
+    """Draft a role for each column of the sightings that shows its own, and list the others."""
+    main = roles.main
+    columns = [
+        roles.pool(column) for column in main.sheet.columns if column not in main.key_columns
+    ]
     coded = [
         column
-        for column in rest
-        if 0 < len(column.counts) <= _MOST_CODES and not column.holds_dates
+        for column in columns
+        if 0 < column.n_distinct <= _MAX_CODES and not column.holds_dates
     ]
-    used = _add_sides(coded, draft) or _add_tags(coded, found, draft)
-    used += _add_status([column for column in coded if column not in used], bool(used), draft)
-    for sex in [column for column in coded if column.is_named(headings.SEX)][:1]:
-        draft.add(
-            Basis.GUESS,
-            "columns.sex",
-            sex.name,
-            f"{quoted(sex.name)} gives each animal's sex: {sex.tally()}.",
+    tags = _add_tag_sides(coded, draft) or _add_tag_counts(coded, roles, draft)
+    status = _add_status([column for column in coded if column not in tags], bool(tags), draft)
+    sex = _add_sex(coded, draft)
+
+    used = tags + status + sex
+    if unused := [column for column in columns if column not in used]:
+        contents = "; ".join(f"{quoted(column.name)} holds {column.tally(4)}" for column in unused)
+        why = (
+            f"which other column describes an animal for life, and formulas can use it. {contents}."
         )
-        used.append(sex)
-    if unused := [column for column in rest if column not in used]:
-        shown = "; ".join(f"{quoted(column.name)} holds {column.tally(4)}" for column in unused)
-        why = f"which other column describes an animal for life, and formulas can use it. {shown}."
         draft.add(Basis.OFFER, "columns.my_covariate", unused[0].name, why)
 
 
 def _meaning(code: str, meanings: Meanings) -> str | int | None:
-    """Empty if the code says that nothing was recorded, and None if it does not explain itself."""
-    if (
-        words.key(code) in words.NOT_RECORDED | {"not checked", "unchecked", "unsure"}
-        or "?" in code
-    ):
+    """Return a code's meaning: "" if nothing was recorded, or None if it is not clear."""
+    if vocabulary.word_key(code) in _NOT_RECORDED or "?" in code:
         return ""
-    plain = headings.spelt(cells.code(code))
-    return next(
-        (meaning for pattern, meaning in meanings.items() if re.fullmatch(pattern, plain)), None
-    )
+    words = headings.to_words(cells.code_key(code))
+    for pattern, meaning in meanings.items():
+        if re.fullmatch(pattern, words):
+            return meaning
+    return None
 
 
 def _is_understood(column: Column, meanings: Meanings) -> bool:
-    """Whether nearly all that it records explains itself."""
-    found = pd.Series(
-        [_meaning(code, meanings) for code in column.counts.index], column.counts.index, object
-    )
-    unexplained, recorded = column.counts[found.isna()].sum(), column.counts[found != ""].sum()
-    return bool(recorded and unexplained <= 0.02 * recorded)
+    """Return whether a column records something, and nearly all of that explains itself."""
+    n_recorded = 0
+    n_unexplained = 0
+    for code, count in column.counts.items():
+        meaning = _meaning(code, meanings)
+        if meaning != "":
+            n_recorded += count
+        if meaning is None:
+            n_unexplained += count
+    return n_recorded > 0 and n_unexplained <= _MAX_UNEXPLAINED_SHARE * n_recorded
 
 
 def _add_codes(role: str, column: Column, meanings: Meanings, draft: Draft) -> None:
-    """A line for each code. Until the user fills one in, it counts as not recorded."""
-    spellings = {
-        cells.code(code): code
-        for code in column.cells.unique()
-        if code and not words.means_dead(code)
-    }
+    """Draft a line for each code. Until the user fills one in, it counts as not recorded."""
+    spellings = {}
+    for code in column.cells.unique():
+        if code and not vocabulary.means_dead(code):
+            spellings[cells.code_key(code)] = code
+
+    has_unexplained = False
     for code in sorted(spellings.values(), key=lambda code: (len(code), code)):
-        if (meaning := _meaning(code, meanings)) is None:
+        meaning = _meaning(code, meanings)
+        if meaning is None:
+            has_unexplained = True
             draft.add(Basis.OFFER, ("codes", role, code), "")
         else:
             draft.add(Basis.GUESS, ("codes", role, code), meaning)
-    if any(_meaning(code, meanings) is None for code in spellings.values()):
+    if has_unexplained:
         draft.add(Basis.FACT, ("codes", role, "*"), "", "Any other code counts as not recorded.")
 
 
-def _add_sides(coded: list[Column], draft: Draft) -> list[Column]:
-    """A column for the left tag and one for the right, each saying whether it is there."""
-    telling = [
-        one
-        for one in coded
-        if one.is_named(headings.TAGS, headings.LIMB) and not one.is_named(headings.LOST)
-    ]
-    sides = {
-        role: column
-        for role, side in (("left_tag", headings.LEFT), ("right_tag", headings.RIGHT))
-        for column in telling
-        if column.is_named(side) and _is_understood(column, _TAG_SIDES)
-    }
-    if len(sides) < 2:
+def _add_tag_sides(coded: list[Column], draft: Draft) -> list[Column]:
+    """Draft `left_tag` and `right_tag` if a column says whether each is there, and return those."""
+    side_topics = {"left_tag": headings.LEFT, "right_tag": headings.RIGHT}
+    by_role = {}
+    for role, side in side_topics.items():
+        for column in coded:
+            if column.is_about(side) and _says_whether_tag_is_there(column):
+                by_role[role] = column
+    if len(by_role) < len(side_topics):
         return []
-    for role, column in sides.items():
+    for role, column in by_role.items():
         why = f"{quoted(column.name)} says whether that tag was there: {column.tally()}."
         draft.add(Basis.GUESS, f"columns.{role}", column.name, why)
         _add_codes(role, column, _TAG_SIDES, draft)
-    return list(sides.values())
+    return list(by_role.values())
 
 
-def _tag_counts(column: Column) -> Meanings:
-    """Beside L and R, a B is both."""
-    return (
-        _TAG_COUNTS | {"b": 2}
-        if {"l", "r"} & {code.lower() for code in column.counts.index}
-        else _TAG_COUNTS
-    )
+def _says_whether_tag_is_there(column: Column) -> bool:
+    """Return whether a column is a tag's presence. Under "lost", a yes would mean the opposite."""
+    if column.is_about(headings.LOST) or not column.is_about(headings.TAGS, headings.LIMB):
+        return False
+    return _is_understood(column, _TAG_SIDES)
+
+
+def _tag_count_meanings(column: Column) -> Meanings:
+    """Return the meanings of a column's codes as counts of tags. Beside L and R, a B is both."""
+    if any(code.lower() in ("l", "r") for code in column.values):
+        return _TAG_COUNTS | {"b": 2}
+    return _TAG_COUNTS
 
 
 def _counts_tags(column: Column) -> bool:
-    is_named = column.is_named(headings.TAGS) and not column.is_named(
-        headings.LOST, headings.PLACEMENT
-    )
-    return is_named and _is_understood(column, _tag_counts(column)) and not _is_all(column, 0, 1)
+    """Return whether a column counts the tags that an animal bore.
 
-
-def _is_all(column: Column, *counts: int) -> bool:
-    return all(
-        _meaning(code, _tag_counts(column)) in (*counts, "", None) for code in column.counts.index
-    )
-
-
-def _add_tags(coded: list[Column], found: Arrangement, draft: Draft) -> list[Column]:
-    """A column that counts the tags borne.
-
-    With only zeros and ones it may as well say whether one was read.
+    With only zeros and ones, it may as well say whether a tag was read.
     """
-    column = next(filter(_counts_tags, coded), None)
+    if not column.is_about(headings.TAGS) or column.is_about(headings.LOST, headings.PLACEMENT):
+        return False
+    meanings = _tag_count_meanings(column)
+    has_several = any(_meaning(code, meanings) in (2, 3, 4) for code in column.values)
+    return has_several and _is_understood(column, meanings)
+
+
+def _find_tag_counts(columns: list[Column]) -> Column | None:
+    return next(filter(_counts_tags, columns), None)
+
+
+def _add_tag_counts(coded: list[Column], roles: SheetRoles, draft: Draft) -> list[Column]:
+    """Draft or offer `tags`, with the tags at any marking, and return the sightings' column."""
+    column = _find_tag_counts(coded)
     if column is None:
         return _offer_tags(coded, draft)
     why = f"{quoted(column.name)} counts the tags that the animal still bore: {column.tally()}."
     draft.add(Basis.GUESS, "columns.tags", column.name, why)
-    applied = (
-        next(filter(_counts_tags, found.marking.sheet.columns), None) if found.marking else None
-    )
-    both = Column(column.name, pd.concat([column.cells, applied.cells])) if applied else column
-    _add_codes("tags", both, _tag_counts(both), draft)
-    if applied:
-        why = f"{quoted(applied.name)} counts the tags at marking: {applied.tally()}."
-        draft.add(Basis.GUESS, "animals.columns.tags", applied.name, why)
+
+    at_marking = _find_tag_counts(roles.marking.sheet.columns) if roles.marking else None
+    if at_marking is None:
+        _add_codes("tags", column, _tag_count_meanings(column), draft)
+        return [column]
+    # One list of codes serves both tables.
+    both = Column(column.name, pd.concat([column.cells, at_marking.cells]))
+    _add_codes("tags", both, _tag_count_meanings(both), draft)
+    why = f"{quoted(at_marking.name)} counts the tags at marking: {at_marking.tally()}."
+    draft.add(Basis.GUESS, "animals.columns.tags", at_marking.name, why)
     return [column]
 
 
 def _offer_tags(coded: list[Column], draft: Draft) -> list[Column]:
-    about_tags = [
-        column for column in coded if column.is_named(headings.TAGS) and len(column.counts) > 1
+    """Offer `tags` for the first column that may tell of them in unclear codes, and return it."""
+    candidates = [
+        column
+        for column in coded
+        if column.is_about(headings.TAGS)
+        and column.n_distinct > 1
+        and not column.is_about(headings.COLOUR, headings.SERIES, headings.PLACEMENT)
     ]
-    about_tags = [
-        one
-        for one in about_tags
-        if not one.is_named(headings.COLOUR, headings.SERIES, headings.PLACEMENT)
-    ]
-    for column in about_tags[:1]:
-        why = (
-            f"{quoted(column.name)} may tell of lost tags, but its codes are unclear, so it is "
-            f"not used. {TAGS_IGNORED}"
-        )
-        draft.remark(why, Basis.DOUBT)
-        why = f"how many tags the animal still bore, for each code: {column.tally(_MOST_CODES)}."
-        draft.add(Basis.OFFER, "columns.tags", column.name, why)
-        for code in column.counts.index:
-            draft.add(Basis.OFFER, ("codes", "tags", code), "")
-        if cells.header(column.name) == "tags":
-            draft.add(Basis.FACT, "columns.tags", [], "Delete this line then.")
-    return about_tags[:1]
-
-
-def _add_status(coded: list[Column], has_tags: bool, draft: Draft) -> list[Column]:
-    """The reader looks for deaths among the codes, so the column is named even while their meaning
-    is unknown.
-    """
-    named = [one for one in coded if one.is_named(headings.STATUS)]
-    named += [
-        one
-        for one in coded
-        if one.is_named(headings.PERHAPS_STATUS) and not one.is_named(headings.PLACE)
-    ]
-    named += [one for one in coded if one.mostly(lambda code: _meaning(code, _BREEDING))]
-    if not named:
-        _offer_places(coded, draft)
+    if not candidates:
         return []
-    column = max(
-        named,
-        key=lambda one: (
-            cells.header(one.name) == "status",
-            _is_understood(_alive(one), _BREEDING),
-        ),
+    column = candidates[0]
+    why = (
+        f"{quoted(column.name)} may tell of lost tags, but its codes are unclear, so it is not "
+        f"used. {TAGS_IGNORED}"
     )
-    alive, tally = _alive(column), column.tally(_MOST_CODES)
-    draft.add(
-        Basis.GUESS,
-        "columns.status",
-        column.name,
-        f"{quoted(column.name)} records a status: {tally}.",
-    )
-    if _is_understood(alive, _BREEDING):
-        _add_codes("status", alive, _BREEDING, draft)
-    elif has_tags or not _names_states(alive):
-        why = (
-            f"what the codes of {quoted(column.name)} mean: "
-            f'{listing(map(quoted, alive.counts.index), 8)}. Write "breeder", "probable" or '
-            '"nonbreeder" for each, "dead" for a death, or the name of any other state. Until '
-            "then, no state is used."
-        )
-        draft.remark(why, Basis.OFFER)
-        _add_codes("status", alive, {}, draft)
+    draft.remark(why, Basis.DOUBT)
+    why = f"how many tags the animal still bore, for each code: {column.tally(_MAX_CODES)}."
+    draft.add(Basis.OFFER, "columns.tags", column.name, why)
+    for code in column.values:
+        draft.add(Basis.OFFER, ("codes", "tags", code), "")
+    if cells.name_key(column.name) == "tags":  # the reader would use it unasked
+        draft.add(Basis.FACT, "columns.tags", [], "Delete this line then.")
     return [column]
 
 
-def _alive(status: Column) -> Column:
-    return Column(status.name, status.cells[~cells.where(status.cells, words.means_dead)])
+def _add_status(coded: list[Column], has_tags: bool, draft: Draft) -> list[Column]:
+    """Draft `status` for the likeliest column, if there is one, and return it.
+
+    The reader looks for deaths among its codes, so it is named even while their meaning is unknown.
+    """
+    column = _choose_status(coded)
+    if column is None:
+        _offer_places(coded, draft)
+        return []
+    why = f"{quoted(column.name)} records a status: {column.tally(_MAX_CODES)}."
+    draft.add(Basis.GUESS, "columns.status", column.name, why)
+
+    live = _without_deaths(column)
+    if _is_understood(live, _BREEDING):
+        _add_codes("status", live, _BREEDING, draft)
+    elif has_tags or not _names_states(live):
+        codes = listing(map(quoted, live.values), 8)
+        why = (
+            f'what the codes of {quoted(column.name)} mean: {codes}. Write "breeder", "probable" '
+            'or "nonbreeder" for each, "dead" for a death, or the name of any other state. Until '
+            "then, no state is used."
+        )
+        draft.remark(why, Basis.OFFER)
+        _add_codes("status", live, {}, draft)
+    return [column]
+
+
+def _choose_status(coded: list[Column]) -> Column | None:
+    """Return the column that most likely holds a status, by its heading or by its codes."""
+    candidates = [column for column in coded if column.is_about(headings.STATUS)]
+    for column in coded:
+        if column.is_about(headings.PERHAPS_STATUS) and not column.is_about(headings.PLACE):
+            candidates.append(column)
+    for column in coded:
+        if column.mostly(lambda code: _meaning(code, _BREEDING)):
+            candidates.append(column)
+
+    def merit(column: Column) -> tuple[bool, bool]:
+        has_our_name = cells.name_key(column.name) == "status"
+        return has_our_name, _is_understood(_without_deaths(column), _BREEDING)
+
+    return max(candidates, key=merit, default=None)
+
+
+def _without_deaths(status: Column) -> Column:
+    is_dead = cells.where(status.cells, vocabulary.means_dead)
+    return Column(status.name, status.cells[~is_dead])
 
 
 def _names_states(status: Column) -> bool:
-    """Whether the reader would take it for states unasked, and its values are words."""
-    is_ours = cells.header(status.name) in ("status", "state")
-    return is_ours and all(len(code) > 2 and not code.isdigit() for code in status.counts.index)
+    """Return whether a column is called status or state, and its values are words."""
+    has_our_name = cells.name_key(status.name) in ("status", "state")
+    return has_our_name and all(len(code) > 2 and not code.isdigit() for code in status.values)
 
 
 def _offer_places(coded: list[Column], draft: Draft) -> None:
-    for place in [
-        column for column in coded if column.is_named(headings.PLACE) and len(column.counts) > 1
-    ][:1]:
-        why = (
-            f"that the places in {quoted(place.name)} are states, among which animals move: "
-            f"{place.tally()}."
-        )
-        draft.add(Basis.OFFER, "columns.status", place.name, why)
+    """Offer the first column of places as the states."""
+    for column in coded:
+        if column.is_about(headings.PLACE) and column.n_distinct > 1:
+            why = (
+                f"that the places in {quoted(column.name)} are states, among which animals move: "
+                f"{column.tally()}."
+            )
+            draft.add(Basis.OFFER, "columns.status", column.name, why)
+            return
+
+
+def _add_sex(coded: list[Column], draft: Draft) -> list[Column]:
+    """Draft `sex` for the first column that is named so, if there is one, and return it."""
+    for column in coded:
+        if column.is_about(headings.SEX):
+            why = f"{quoted(column.name)} gives each animal's sex: {column.tally()}."
+            draft.add(Basis.GUESS, "columns.sex", column.name, why)
+            return [column]
+    return []

@@ -1,149 +1,123 @@
-"""The settings for rows of sightings, and for the tables that go with them."""
+"""Drafting the settings for rows of sightings, and for their side tables."""
 
 import pandas as pd
 
 from resight.errors import listing
-from resight.io.init import headings
-from resight.io.init import other_columns as details
-from resight.io.init import time_columns as timing
+from resight.io.init import headings, other_columns, season_start, time_columns
 from resight.io.init.draft import Basis, Draft, quoted
-from resight.io.init.inventory import Column, Sheet, in_words, names_of
-from resight.io.init.sheet_roles import Arrangement, Listing
-from resight.io.init.time_columns import When
-from resight.study import cells
-from resight.study import vocabulary as words
+from resight.io.init.inventory import Column, Sheet, as_setting, in_words
+from resight.io.init.sheet_roles import EffortSheet, EventSheet, SheetRoles
+from resight.io.init.time_columns import TimeColumns
+from resight.study import cells, vocabulary
 
 
-def add_records(found: Arrangement, draft: Draft) -> None:
-    """Say where the sightings are, who and when they are of, what else they record, and what goes
-    with them.
-    """
-    main = found.sightings[0]
-    _add_place(found.sightings, draft)
-    basis = f" That is from {main.sheet} alone." if len(found.sightings) > 1 else ""
-    draft.add(main.who.basis, "columns.animal", names_of(main.who.columns), main.who.why + basis)
-    _add_time(main, draft)
-    spans_new_year = _add_seasons(found, draft)
-    details.add_details(found, draft)
-    if found.marking:
-        _add_marking(found.marking, main.sheet, spans_new_year, draft)
-    if found.deaths:
-        _add_deaths(found.deaths, main.sheet, draft)
-    if found.effort:
-        _add_effort(*found.effort, main.sheet, draft)
-    elif main.when and main.when.is_date:
+def add_settings(roles: SheetRoles, draft: Draft) -> None:
+    """Draft where the sightings are, who and when they are of, and all that goes with them."""
+    main = roles.main
+    _add_files(roles.sightings, draft)
+    why = main.identifier.why
+    if len(roles.sightings) > 1:
+        why += f" That is from {main.sheet} alone."
+    draft.add(main.identifier.basis, "columns.animal", as_setting(main.identifier.columns), why)
+    _add_time_of_sightings(main, draft)
+    spans_new_year = _add_seasons(roles, draft)
+    other_columns.add_settings(roles, draft)
+
+    if roles.marking:
+        _add_marking(roles.marking, main.sheet, spans_new_year, draft)
+    if roles.deaths:
+        _add_deaths(roles.deaths, main.sheet, draft)
+    if roles.effort:
+        _add_effort(roles.effort, main.sheet, draft)
+    elif main.time and main.time.is_date:
         draft.remark(
             "There is no list of field days, so they are taken to be the dates that have any row."
         )
-    if unheaded := sorted(
-        {number for sheet in found.sheets if sheet.title for number in sheet.unheaded}
-    ):
-        draft.add(
-            Basis.GUESS,
-            "ignore_columns",
-            unheaded,
-            "These columns have no heading, and are taken for jottings.",
-        )
+    _ignore_unheaded_columns(roles.sheets, draft)
 
 
-def _add_place(sightings: list[Listing], draft: Draft) -> None:
-    sheets = sorted((one.sheet for one in sightings), key=lambda sheet: sheet.name)
+def _add_files(sightings: list[EventSheet], draft: Draft) -> None:
+    """Draft `file` and any `sheet`."""
+    sheets = sorted((events.sheet for events in sightings), key=lambda sheet: sheet.name)
     paths = list(dict.fromkeys(sheet.path for sheet in sheets))
     titles = list(dict.fromkeys(sheet.title for sheet in sheets if sheet.title))
-    rows = sum(sheet.size for sheet in sheets)
-    why = f"The sightings are in {listing(sheets)}: {rows:,} rows that say who was seen, and when."
+    n_rows = sum(sheet.n_rows for sheet in sheets)
+    why = (
+        f"The sightings are in {listing(sheets)}: {n_rows:,} rows that say who was seen, and when."
+    )
     draft.add(Basis.GUESS, "file", paths[0] if len(paths) == 1 else paths, why)
     if titles:
         draft.add(Basis.GUESS, "sheet", titles[0] if len(titles) == 1 else titles)
 
 
-def _add_time(main: Listing, draft: Draft) -> None:
-    if main.when is None:
-        draft.add(
-            Basis.GUESS,
-            "columns.date",
-            [],
-            "No column gives a whole date, so each name gives the season.",
-        )
-    elif timing.runs_over_new_year(main.sheet, main.when):
+def _add_time_of_sightings(main: EventSheet, draft: Draft) -> None:
+    if main.time is None:
+        why = "No column gives a whole date, so each name gives the season."
+        draft.add(Basis.GUESS, "columns.date", [], why)
+    elif time_columns.year_cuts_season(main.sheet, main.time):
         why = (
-            f"Field work runs over New Year, so {in_words(main.when.columns)} would cut each "
+            f"Field work runs over New Year, so {in_words(main.time.columns)} would cut each "
             "season in two. Add a column of seasons to the data, such as 2003/04, and put its "
             "heading between the brackets."
         )
         draft.remark(why, Basis.NEED)
         draft.add(Basis.FACT, "columns.season", [])
     else:
-        _add_when(main.sheet, main.when, "columns", "season", draft)
+        _add_time(main.sheet, main.time, "columns", draft)
 
 
-def _add_when(sheet: Sheet, when: When, table: str, season: str, draft: Draft) -> None:
-    """`season` is what this `table` of settings calls one."""
-    draft.add(
-        Basis.GUESS,
-        f"{table}.{'date' if when.is_date else season}",
-        names_of(when.columns),
-        when.why,
-    )
-    if not when.is_date and sheet.column("date") not in (None, *when.columns):
-        draft.add(Basis.GUESS, f"{table}.date", [])
+def _add_time(
+    sheet: Sheet, time: TimeColumns, prefix: str, draft: Draft, season_role: str = "season"
+) -> None:
+    """Draft the columns that say when, under a `prefix` such as "columns" or "deaths.columns"."""
+    role = "date" if time.is_date else season_role
+    draft.add(Basis.GUESS, f"{prefix}.{role}", as_setting(time.columns), time.why)
+    # The reader would prefer any other column that is called "date".
+    date_column = sheet.column("date")
+    if not time.is_date and date_column is not None and date_column not in time.columns:
+        draft.add(Basis.GUESS, f"{prefix}.date", [])
 
 
-def _days_alive(one: Listing, days: pd.Series) -> pd.Series:
-    """A carcass may be found at any time of year."""
-    for column in one.sheet.columns:
-        days = days.drop(
-            column.cells.index[cells.where(column.cells, words.means_dead)], errors="ignore"
-        )
-    return days
+def _add_seasons(roles: SheetRoles, draft: Draft) -> bool:
+    """Draft how the dates divide into seasons, and return whether those span New Year."""
+    times = {used.sheet: used.time for used in roles.in_use if used.time and used.time.is_date}
+    dates = time_columns.read_dates_together(list(times.values()), draft)
+    dates_by_sheet = dict(zip(times, dates, strict=True))
+    main_dates = dates_by_sheet.get(roles.main.sheet)
+    marking_dates = dates_by_sheet.get(roles.marking.sheet) if roles.marking else None
+    if main_dates is None or main_dates.empty:
+        return _add_seasons_of_marking(roles.main, marking_dates, draft)
 
-
-def _add_seasons(found: Arrangement, draft: Draft) -> bool:
-    """Divide the dates into seasons. Returns whether those span New Year."""
-    dated = {
-        one.sheet: one.when
-        for one in (*found.sightings, found.marking, found.deaths)
-        if one and one.when
-    }
-    dated = {
-        sheet: when
-        for sheet, when in [*dated.items(), *filter(None, [found.effort])]
-        if when.is_date
-    }
-    days = dict(zip(dated, timing.read_together(list(dated.values()), draft), strict=True))
-    main, marking = found.sightings[0], found.marking
-    if main.sheet not in days or days[main.sheet].empty:
-        return _add_seasons_of_marking(main, days.get(marking.sheet) if marking else None, draft)
-
-    field_work = [pd.concat([_days_alive(one, days[one.sheet]) for one in found.sightings])]
-    if marking and marking.sheet in days:
-        field_work.append(days[marking.sheet])
-    start = timing.add_season_start(field_work, draft)
-    timing.compare_own_seasons(main.sheet, days[main.sheet], start, draft)
-    every = pd.concat(field_work)
-    if (every.dt.year + (every.dt.month >= start)).nunique() == 1 and every.nunique() > 1:
-        why = (
-            f"There is one season, so its {every.nunique()} field days are taken for visits to a "
-            "closed population."
-        )
-        draft.add(Basis.DOUBT, "visits", "days", why)
-    else:
-        why = (
-            "that each field day is a whole survey, and no animal comes or goes within a season. "
-            "This gives abundance."
-        )
-        draft.add(Basis.OFFER, "visits", "days", why)
+    live_dates = [
+        _without_deaths(dates_by_sheet[events.sheet], events.sheet) for events in roles.sightings
+    ]
+    field_work = [pd.concat(live_dates)]
+    if marking_dates is not None:
+        field_work.append(marking_dates)
+    start = season_start.add_season_start(field_work, draft)
+    season_start.compare_own_seasons(roles.main.sheet, main_dates, start, draft)
+    _add_visits(pd.concat(field_work), start, draft)
     return start > 1
 
 
-def _add_seasons_of_marking(main: Listing, days: pd.Series | None, draft: Draft) -> bool:
-    """Where only the marking has dates, nothing shows whether its seasons are named as the
-    sightings' are.
+def _without_deaths(dates: pd.Series, sheet: Sheet) -> pd.Series:
+    """Return a sheet's dates without those of carcasses, which may be found at any time of year."""
+    for column in sheet.columns:
+        is_dead = cells.where(column.cells, vocabulary.means_dead)
+        dates = dates.drop(column.cells.index[is_dead], errors="ignore")
+    return dates
+
+
+def _add_seasons_of_marking(main: EventSheet, dates: pd.Series | None, draft: Draft) -> bool:
+    """Draft the seasons from any dates of marking alone, and return whether they span New Year.
+
+    Nothing then shows whether those seasons are named as the sightings' are.
     """
-    if days is None or days.empty:
+    if dates is None or dates.empty:
         return False
-    spans_new_year = timing.add_season_start([days], draft) > 1
-    if spans_new_year or (main.when and main.when.columns[0].mostly(cells.is_span)):
+    spans_new_year = season_start.add_season_start([dates], draft) > 1
+    sightings_have_spans = main.time is not None and main.time.first.mostly(cells.is_span)
+    if spans_new_year or sightings_have_spans:
         why = (
             "Only the marking has dates. Check that season_start puts each in the season that the "
             "sightings would."
@@ -152,95 +126,126 @@ def _add_seasons_of_marking(main: Listing, days: pd.Series | None, draft: Draft)
     return spans_new_year
 
 
-def _add_source(table: str, sheet: Sheet, main: Sheet, why: str, draft: Draft) -> None:
-    """A sheet of the sightings' own workbook needs no `file`."""
-    if sheet.path != main.path:
-        draft.add(Basis.GUESS, f"{table}.file", sheet.path, why)
-    if sheet.title:
-        draft.add(
-            Basis.GUESS, f"{table}.sheet", sheet.title, why if sheet.path == main.path else ""
-        )
-
-
-def _add_listing(table: str, one: Listing, season: str, draft: Draft) -> None:
-    draft.add(Basis.GUESS, f"{table}.columns.animal", names_of(one.who.columns), one.who.why)
-    if one.when:
-        _add_when(one.sheet, one.when, f"{table}.columns", season, draft)
-
-
-def _add_marking(marking: Listing, main: Sheet, spans_new_year: bool, draft: Draft) -> None:
-    sheet, when = marking.sheet, marking.when
-    assert when is not None
-    why = f"The marked animals are in {sheet}, whose {sheet.size:,} rows list them one by one."
-    _add_source("animals", sheet, main, why, draft)
-    _add_listing("animals", marking, "first_season", draft)
-
-    def is_unclear(years: Column) -> bool:
-        return spans_new_year and not years.mostly(cells.is_span)
-
-    time = when.columns[0]
-    if time.is_named(headings.BIRTH):
-        draft.remark(
-            f"{quoted(time.name)} is taken for the time of marking, though it speaks of birth.",
-            Basis.DOUBT,
-        )
-    if not when.is_date and is_unclear(time):
+def _add_visits(dates: pd.Series, start: int, draft: Draft) -> None:
+    """Take the field days for visits if they are all in one season, and otherwise offer that."""
+    n_days = dates.nunique()
+    if season_start.label_seasons(dates, start).nunique() == 1 and n_days > 1:
         why = (
-            f"{quoted(time.name)} is taken to name a season by its January. If not, animals enter "
-            "a season early."
+            f"There is one season, so its {n_days} field days are taken for visits to a closed "
+            "population."
+        )
+        draft.add(Basis.DOUBT, "visits", "days", why)
+    else:
+        why = (
+            "that each field day is a whole survey, and no animal comes or goes within a season. "
+            "This gives abundance."
+        )
+        draft.add(Basis.OFFER, "visits", "days", why)
+
+
+def _add_location(side_table: str, sheet: Sheet, main: Sheet, why: str, draft: Draft) -> None:
+    """Draft where a side table is. A sheet of the sightings' own workbook needs no `file`."""
+    is_elsewhere = sheet.path != main.path
+    if is_elsewhere:
+        draft.add(Basis.GUESS, f"{side_table}.file", sheet.path, why)
+    if sheet.title:
+        draft.add(Basis.GUESS, f"{side_table}.sheet", sheet.title, "" if is_elsewhere else why)
+
+
+def _add_who_and_when(side_table: str, events: EventSheet, season_role: str, draft: Draft) -> None:
+    prefix = f"{side_table}.columns"
+    identifier = events.identifier
+    draft.add(Basis.GUESS, f"{prefix}.animal", as_setting(identifier.columns), identifier.why)
+    if events.time:
+        _add_time(events.sheet, events.time, prefix, draft, season_role)
+
+
+def _add_marking(marking: EventSheet, main: Sheet, spans_new_year: bool, draft: Draft) -> None:
+    """Draft the side table `animals`."""
+    sheet = marking.sheet
+    assert marking.time is not None
+    why = f"The marked animals are in {sheet}, whose {sheet.n_rows:,} rows list them one by one."
+    _add_location("animals", sheet, main, why, draft)
+    _add_who_and_when("animals", marking, "first_season", draft)
+
+    time_column = marking.time.first
+    name = quoted(time_column.name)
+    if time_column.is_about(headings.BIRTH):
+        why = f"{name} is taken for the time of marking, though it speaks of birth."
+        draft.remark(why, Basis.DOUBT)
+    if not marking.time.is_date and _is_ambiguous_year(time_column, spans_new_year):
+        why = (
+            f"{name} is taken to name a season by its January. If not, animals enter a season "
+            "early."
         )
         draft.remark(why, Basis.DOUBT)
+    _add_birth(sheet, time_column, spans_new_year, draft)
 
-    births = [one for one in sheet.named(headings.BIRTH) if one.holds_years and one is not time]
-    if births and not is_unclear(births[0]):
+
+def _is_ambiguous_year(years: Column, spans_new_year: bool) -> bool:
+    """Return whether a column of single years could name a season by either of its two years."""
+    return spans_new_year and not years.mostly(cells.is_span)
+
+
+def _add_birth(sheet: Sheet, time_of_marking: Column, spans_new_year: bool, draft: Draft) -> None:
+    """Draft or offer the marked animals' season of birth."""
+    births = [
+        column
+        for column in sheet.columns_about(headings.BIRTH)
+        if column.holds_years and column is not time_of_marking
+    ]
+    if not births:
         why = (
-            f"{quoted(births[0].name)} gives the season of birth, by its heading: "
-            f"{births[0].tally(3)}."
+            "that every animal was marked in the season of its birth. Formulas can then go by age."
         )
-        draft.add(Basis.GUESS, "animals.columns.birth_season", births[0].name, why)
-    elif births:
-        why = (
-            f"that {quoted(births[0].name)} names the season of birth by its January: "
-            f"{births[0].tally(3)}."
-        )
-        draft.add(Basis.OFFER, "animals.columns.birth_season", births[0].name, why)
-    else:
-        ages = "".join(
-            f" {quoted(column.name)} holds {column.tally()}."
-            for column in sheet.named(headings.AGE)
-        )
-        why = (
-            "that every animal was marked in the season of its birth. Formulas can then go by "
-            f"age.{ages}"
-        )
+        for column in sheet.columns_about(headings.AGE):
+            why += f" {quoted(column.name)} holds {column.tally()}."
         draft.add(Basis.OFFER, "animals.marked_at_birth", True, why)
+        return
+
+    birth = births[0]
+    name = quoted(birth.name)
+    if _is_ambiguous_year(birth, spans_new_year):
+        basis = Basis.OFFER
+        why = f"that {name} names the season of birth by its January: {birth.tally(3)}."
+    else:
+        basis = Basis.GUESS
+        why = f"{name} gives the season of birth, by its heading: {birth.tally(3)}."
+    draft.add(basis, "animals.columns.birth_season", birth.name, why)
 
 
-def _add_deaths(deaths: Listing, main: Sheet, draft: Draft) -> None:
+def _add_deaths(deaths: EventSheet, main: Sheet, draft: Draft) -> None:
+    """Draft the side table `deaths`."""
     sheet = deaths.sheet
-    _add_source(
-        "deaths", sheet, main, f"By its wording, {sheet} lists deaths: {sheet.size:,} rows.", draft
-    )
-    _add_listing("deaths", deaths, "season", draft)
-    for cause in sheet.named(headings.CAUSE)[:1]:
-        draft.add(
-            Basis.GUESS,
-            "deaths.columns.cause",
-            cause.name,
-            f"The causes of death are {cause.tally()}.",
-        )
+    why = f"By its wording, {sheet} lists deaths: {sheet.n_rows:,} rows."
+    _add_location("deaths", sheet, main, why, draft)
+    _add_who_and_when("deaths", deaths, "season", draft)
+    if causes := sheet.columns_about(headings.CAUSE):
+        why = f"The causes of death are {causes[0].tally()}."
+        draft.add(Basis.GUESS, "deaths.columns.cause", causes[0].name, why)
 
 
-def _add_effort(sheet: Sheet, when: When, main: Sheet, draft: Draft) -> None:
-    _add_source(
-        "effort",
-        sheet,
-        main,
-        f"By its name, {sheet} lists the field work: {sheet.size:,} rows.",
-        draft,
-    )
-    _add_when(sheet, when, "effort.columns", "season", draft)
-    days = [column for column in sheet.named(headings.DAYS) if column.mostly(str.isdigit)]
-    if days and not when.is_date:
-        why = f"{quoted(days[0].name)} counts each season's field days, by its heading."
-        draft.add(Basis.GUESS, "effort.columns.field_days", days[0].name, why)
+def _add_effort(effort: EffortSheet, main: Sheet, draft: Draft) -> None:
+    """Draft the side table `effort`."""
+    sheet = effort.sheet
+    why = f"By its name, {sheet} lists the field work: {sheet.n_rows:,} rows."
+    _add_location("effort", sheet, main, why, draft)
+    _add_time(sheet, effort.time, "effort.columns", draft)
+    counts = [column for column in sheet.columns_about(headings.DAYS) if column.mostly(str.isdigit)]
+    if counts and not effort.time.is_date:
+        why = f"{quoted(counts[0].name)} counts each season's field days, by its heading."
+        draft.add(Basis.GUESS, "effort.columns.field_days", counts[0].name, why)
+
+
+def _ignore_unheaded_columns(sheets: list[Sheet], draft: Draft) -> None:
+    """Draft `ignore_columns` for cells under no heading in a workbook.
+
+    In a text file they stay a fault, since there they may show a cell that was split in two.
+    """
+    numbers: set[str] = set()
+    for sheet in sheets:
+        if sheet.title:
+            numbers.update(sheet.unheaded)
+    if numbers:
+        why = "These columns have no heading, and are taken for jottings."
+        draft.add(Basis.GUESS, "ignore_columns", sorted(numbers), why)

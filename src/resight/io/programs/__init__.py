@@ -1,1 +1,1 @@
-"""Reading and writing the input files of MARK and E-SURGE."""
+"""Reading the input files of MARK and E-SURGE, and writing MARK's."""

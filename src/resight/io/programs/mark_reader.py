@@ -1,4 +1,9 @@
-"""The input files of program MARK and of E-SURGE."""
+"""The reader for the .inp files of program MARK.
+
+A file is a list of *statements*, each closed by a semicolon. Most are *records*: a history, a
+frequency for each group, and then any covariates. MARK is told separately how many groups and
+occasions there are. A file only hints at that, in its opening comment or by its numbers.
+"""
 
 import json
 import re
@@ -8,35 +13,16 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.columns import recognition as columns
-from resight.io.columns import surveys
-from resight.io.histories import conversion as histories
-from resight.io.histories.conversion import Histories
+from resight.io.histories.capture_histories import Histories, read_frequencies, split_histories
 from resight.io.options import Options
-from resight.io.programs import mark_summaries as summaries
+from resight.io.programs import mark_summaries, text_records
 from resight.io.programs.mark_summaries import Statement
-from resight.io.read_context import Reading
-from resight.study import vocabulary as words
-from resight.study.faults import Faults, source
+from resight.io.programs.text_records import COMMENT
+from resight.io.read_context import ReadContext
+from resight.study.faults import source
 
-_COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
-_NESTS = re.compile(r"^\s*nest survival", re.IGNORECASE | re.MULTILINE)
-_GROUP_LABEL = re.compile(
-    r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL
-)
-# People describe a file in its opening comment: as MARK is told it ("groups=2"), or in words ("2
-# groups").
-_STATED_OCCASIONS = re.compile(
-    r"occasions\s*=\s*(?P<set>\d+)|(?P<said>\d+) +occasions(?! *=)", re.IGNORECASE
-)
-_STATED_GROUPS = re.compile(
-    r"groups\s*=\s*(?P<set>\d+)|(?P<said>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE
-)
-_OF_VISITS = re.compile(
-    r"robust design|closed (?:capture|population)|primary (?:period|session|occasion)",
-    re.IGNORECASE,
-)
-_MOST_LEVELS = 12  # whole numbers in an E-SURGE group; more of them are likelier a measurement
+# This opens the comment in which our writer keeps the settings that MARK has no place for.
+OWN_COMMENT = "resight:"
 _OWN_SETTINGS = {
     "seasons",
     "states",
@@ -50,415 +36,280 @@ _OWN_SETTINGS = {
     "simulated",
     "spans_new_year",
 }
-# opens the comment in which our writer keeps names that MARK has no place for
-OWN_COMMENT = "resight:"
+
+_NEST_SURVIVAL = re.compile(r"^\s*nest survival", re.IGNORECASE | re.MULTILINE)
+_GROUP_LABEL = re.compile(
+    r"glabel\s*\(\s*(?P<group>\d+)\s*\)\s*=(?P<name>.*)", re.IGNORECASE | re.DOTALL
+)
+# People describe a file in its opening comment: in MARK's syntax, as "groups=2", or in prose, as
+# "2 groups".
+_STATED_OCCASIONS = re.compile(
+    r"occasions\s*=\s*(?P<syntax>\d+)|(?P<prose>\d+) +occasions(?! *=)", re.IGNORECASE
+)
+_STATED_GROUPS = re.compile(
+    r"groups\s*=\s*(?P<syntax>\d+)|(?P<prose>\d+) +groups?\b(?! *[\d=])", re.IGNORECASE
+)
+_MENTION_OF_VISITS = re.compile(
+    r"robust design|closed (?:capture|population)|primary (?:period|session|occasion)",
+    re.IGNORECASE,
+)
+
+type _Groups = dict[str, list[str]]  # by column of `animals`, its level in each group
 
 
-class _Statements(NamedTuple):
-    """What a MARK file says, apart from its opening remarks."""
+class _Contents(NamedTuple):
+    """The contents of a MARK file."""
 
-    statements: list[Statement]
-    comments: list[str]  # the one before each record, which may name its animal
+    statements: list[Statement]  # all but the group labels
+    comments: list[str]  # the comment before each statement, which may name its animal
     group_labels: dict[int, str]  # from `glabel`, by the group's number
+    remarks: str  # the comments that open the file, unless they are our writer's
 
 
-class _Heading(NamedTuple):
-    """One word of an E-SURGE header, such as `$COV:sex`."""
-
-    position: int
-    title: str
-    marks_group: bool  # by its dollar sign
-
-
-def _blank_comments(text: str, name: str) -> str:
-    """The text with spaces in place of its comments, so that everything else keeps its position."""
-    bare = _COMMENT.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
-    if "/*" in bare:
-        row = bare.count("\n", 0, bare.index("/*")) + 1
-        raise InputError(f"{name}, row {row}: a comment is not closed. End it with */.")
-    return bare
-
-
-def is_headed(text: str) -> bool:
-    """Whether a text opens as E-SURGE's files do, with a header of histories."""
-    return _COMMENT.sub("", text[:10_000]).lstrip().upper().startswith("H:")
+def add_own_options(text: str, name: str, options: Options) -> Options:
+    """Return the options with those that our writer left in the file. The user's count for more."""
+    opening = [comment.strip() for comment in COMMENT.findall(text[:1_000_000])[:2]]
+    own_comments = [comment for comment in opening if comment.startswith(OWN_COMMENT + " {")]
+    stored = {}
+    if own_comments:
+        try:
+            stored = json.loads(own_comments[0].removeprefix(OWN_COMMENT).replace("\n", ""))
+        except ValueError:
+            raise InputError(
+                f"{name}: its '{OWN_COMMENT}' comment is damaged. Remove it."
+            ) from None
+    allowed = {setting: value for setting, value in stored.items() if setting in _OWN_SETTINGS}
+    return Options.read(allowed | options.model_dump(exclude_unset=True))
 
 
-def _records(
-    fields: list[list[str]], numbers: list[int], name: str, faults: Faults, width: int | None = None
-) -> pd.DataFrame:
-    """Rows of fields as a table, indexed by their `numbers`.
-
-    All must have `width` fields, or else the usual count.
-    """
-    if not fields:
-        raise InputError(f"{name} holds no capture histories.")
-    lengths = pd.DataFrame({"length": [len(row) for row in fields]}, numbers)
-    lengths.attrs = {"source": name}
-    usual = width or lengths["length"].mode().iloc[0]
-    cure = "Give every row the same fields. In a MARK file each ends with a semicolon."
-    faults.flag(
-        "Wrong number of fields",
-        lengths,
-        lengths["length"] != usual,
-        lambda row: f"{row['length']} fields, not {usual}",
-        cure,
-    )
-    faults.raise_any()
-    records = pd.DataFrame(fields, numbers)
-    records.attrs = lengths.attrs
-    return records
-
-
-def with_own_comment(text: str, name: str, options: Options) -> Options:
-    """The options, with those that our writer left in the file's opening comment.
-
-    The user's count for more.
-    """
-    opening = [comment.strip() for comment in _COMMENT.findall(text[:1_000_000])[:2]]
-    own = next((comment for comment in opening if comment.startswith(OWN_COMMENT + " {")), None)
-    try:
-        given = json.loads(own.removeprefix(OWN_COMMENT).replace("\n", "")) if own else {}
-    except ValueError:
-        raise InputError(f"{name}: its '{OWN_COMMENT}' comment is damaged. Remove it.") from None
-    given = {setting: value for setting, value in given.items() if setting in _OWN_SETTINGS}
-    return Options.read(given | options.model_dump(exclude_unset=True))
-
-
-def read_inp(text: str, name: str, reading: Reading) -> Histories:
-    """MARK's format: each record has a history, a frequency for each group, and then any
-    covariates.
-    """
-    bare = _blank_comments(text, name)
-    if _NESTS.search(bare):
+def read(text: str, name: str, context: ReadContext) -> Histories:
+    """Return the capture histories in the text of the file with this name."""
+    bare = text_records.blank_comments(text, name)
+    if _NEST_SURVIVAL.search(bare):
         raise InputError(f"{name} holds nest survival data, which resight does not model.")
-    statements, comments, group_labels = _statements(text, bare)
-    if summaries.HEADING.search(bare):
-        return summaries.as_histories(statements, group_labels, name, reading)
-    records = _records(
-        [one.fields for one in statements], [one.row for one in statements], name, reading.faults
+    contents = _parse(text, bare)
+    if mark_summaries.HEADING.search(bare):
+        return mark_summaries.read(contents.statements, contents.group_labels, name, context)
+
+    records = text_records.to_table(
+        records=[statement.fields for statement in contents.statements],
+        row_numbers=[statement.row for statement in contents.statements],
+        name=name,
+        context=context,
     )
-    reading.audit.rows_read += len(records)
-    history, fields = records[0], records.drop(columns=0)
-    codes = histories.split(records, history, reading)
-    remarks = _opening_remarks(text, bare)
-    _refuse_two_characters(remarks, codes.shape[1], name, reading.options)
-    if reading.options.visits is None and (said := _OF_VISITS.search(remarks)):
-        cure = (
-            'visits to the number in each season, as in [2, 2, 4]; or to "all" for one closed '
-            "season; or to false"
-        )
-        reading.guess(name, "each occasion", "a season", f"But its comment says '{said[0]}'", cure)
-    if fields.shape[1] == 0:
-        raise InputError(
-            f"{name} has no frequencies. Put the number of animals after each history, as in 1010 "
-            "1;"
-        )
+    codes = split_histories(records, records[0], context)
+    _check_remarks(contents.remarks, codes.shape[1], name, context)
+    groups, frequencies, covariates = _read_fields(records, contents, context)
 
-    groups = _groups(fields, history, remarks, group_labels, reading)
-    size = len(next(iter(groups.values()))) if groups else 1
-    names = reading.options.covariates or [
-        f"covariate_{k + 1}" for k in range(fields.shape[1] - size)
-    ]
-    if size + len(names) != fields.shape[1] or any(
-        len(levels) != size for levels in groups.values()
-    ):
-        raise InputError(
-            f"{name} has {fields.shape[1]} fields after each history. Set groups and covariates "
-            "to match."
-        )
-    _note_frequencies(groups, size, name, reading)
-
-    counts = np.column_stack(
-        [histories.frequencies(records, fields[k + 1], reading.faults) for k in range(size)]
-    )
-    # each record gives a history for each group
-    row, group = np.divmod(np.arange(counts.size), size)
-    rows = _covariates(fields.iloc[:, size:].set_axis(names, axis=1), reading).iloc[row]
-    rows = rows.assign(**{column: np.array(levels)[group] for column, levels in groups.items()})
-    one_animal_each = (abs(counts).sum(1) <= 1).all()
-    if one_animal_each and all(comments) and len(set(comments)) == len(comments):
-        reading.note(name, "the comment before each history", "animal")
-        rows["animal"] = np.array(comments)[row]
-    return Histories(rows, codes[row], counts.ravel())
+    record, group = text_records.one_history_per_group(frequencies)
+    levels = {column: np.array(by_group)[group] for column, by_group in groups.items()}
+    rows = covariates.iloc[record].assign(**levels)
+    if _comments_name_animals(contents.comments, frequencies):
+        context.note(name, "the comment before each history", "animal")
+        rows["animal"] = np.array(contents.comments)[record]
+    return Histories(rows, codes[record], frequencies.ravel())
 
 
-def _opening_remarks(text: str, bare: str) -> str:
-    """The comments before the first record, unless they are our writer's."""
-    start = len(bare) - len(bare.lstrip())
-    remarks = " ".join(_COMMENT.findall(text[:start]))
-    return "" if remarks.strip().startswith(OWN_COMMENT) else remarks
+def _parse(text: str, bare: str) -> _Contents:
+    """Split a file at its semicolons, or at its line ends if it has none.
+
+    `bare` is the `text` with its comments blanked.
+    """
+    statement_pattern = r"[^;\s][^;]*" if ";" in bare else r"\S.*"
+    statements = []
+    comments = []
+    group_labels = {}
+    row = 1
+    previous_start = 0
+    for match in re.finditer(statement_pattern, bare):
+        start = match.start()
+        row += bare.count("\n", previous_start, start)
+        previous_start = start
+        if label := _GROUP_LABEL.fullmatch(match[0]):
+            group_labels[int(label["group"])] = label["name"].strip().strip("'\"")
+            continue
+        statements.append(Statement(row, match[0].split()))
+        line_start = text.rfind("\n", 0, start) + 1
+        comments_before = COMMENT.findall(text[line_start:start])
+        comments.append(comments_before[-1].strip() if comments_before else "")
+
+    first_statement = len(bare) - len(bare.lstrip())
+    remarks = " ".join(COMMENT.findall(text[:first_statement]))
+    if remarks.strip().startswith(OWN_COMMENT):
+        remarks = ""
+    return _Contents(statements, comments, group_labels, remarks)
 
 
-def _number_in(stated: re.Match[str]) -> int:
-    return int(stated["set"] or stated["said"])
+def _stated_number(match: re.Match[str]) -> int:
+    return int(match["syntax"] or match["prose"])
 
 
-def _refuse_two_characters(remarks: str, width: int, name: str, options: Options) -> None:
-    """Histories that are twice as long as their comment says belong to another kind of model."""
-    if options.occasions or options.layout:
-        return
+def _check_remarks(remarks: str, width: int, name: str, context: ReadContext) -> None:
+    """Refuse, or warn of, a file whose opening comment says that its codes are not seasons."""
+    options = context.options
     stated = _STATED_OCCASIONS.search(remarks)
-    if stated and 2 * _number_in(stated) == width:
+    is_settled = options.occasions or options.layout
+    if stated and not is_settled and 2 * _stated_number(stated) == width:
         raise InputError(
             f"{name} says it has {stated[0]}, so its histories have two characters an occasion. "
             'If the second is a death, set layout = "live_dead", or "known_fate" for radio tags. '
             f"resight reads no other pairs. If the comment is wrong, set occasions = {width}."
         )
-
-
-def _note_frequencies(groups: dict[str, list[str]], size: int, name: str, reading: Reading) -> None:
-    subject = f"the first {size} fields" if size > 1 else "the first field"
-    if not groups:
-        reading.note(name, subject, "the frequency", "groups")
-    for column, levels in groups.items():
-        counted = f"frequencies by {column}: {listing(levels, 8)}" if column else "the frequency"
-        reading.note(name, subject, counted, "groups")
-
-
-def _covariates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    ignored = [name for name in table if columns.ignore_if_listed(source(table), name, reading)]
-    return columns.ours(table.drop(columns=ignored), "animals", reading)
-
-
-def _statements(text: str, bare: str) -> _Statements:
-    """Split a file at its semicolons, or at its line ends if it has none.
-
-    `bare` is `text` without its comments.
-    """
-    statement = r"[^;\s][^;]*" if ";" in bare else r"\S.*"
-    statements, comments = [], []
-    group_labels = {}
-    line, previous = 1, 0
-    for record in re.finditer(statement, bare):
-        start = record.start()
-        line += bare.count("\n", previous, start)
-        previous = start
-        if label := _GROUP_LABEL.fullmatch(record[0]):
-            group_labels[int(label["group"])] = label["name"].strip().strip("'\"")
-            continue
-        statements.append(Statement(line, record[0].split()))
-        line_start = text.rfind("\n", 0, start) + 1
-        before = _COMMENT.findall(text[line_start:start])
-        comments.append(before[-1].strip() if before else "")
-    return _Statements(statements, comments, group_labels)
-
-
-def _groups(
-    fields: pd.DataFrame, history: pd.Series, remarks: str, labels: dict[int, str], reading: Reading
-) -> dict[str, list[str]]:
-    """The columns of `animals` that the frequency fields stand for.
-
-    MARK is told this; a file only hints at it.
-    """
-    options = reading.options
-    if isinstance(options.groups, dict):
-        return options.groups
-    if isinstance(options.groups, list):
-        return {"group": options.groups}
-    stated = _STATED_GROUPS.search(remarks)
-    if options.groups:
-        size = options.groups
-    elif options.covariates is not None:
-        size = fields.shape[1] - len(options.covariates)
-    elif stated and stated["set"]:
-        size = _number_in(stated)
-    elif stated:
-        size = _unless_contradicted(_number_in(stated), fields, reading)
-    elif len(labels) > 1:
-        size = _unless_contradicted(max(labels), fields, reading)
-    else:
-        size = _frequency_fields(fields, history, reading)
-    if size <= 1:
-        return {}
-    # one too many is enough to be refused, and a huge number builds no list
-    size = min(size, fields.shape[1] + 1)
-    return {"group": [labels.get(k) or str(k) for k in range(1, size + 1)]}
-
-
-def _unless_contradicted(size: int, fields: pd.DataFrame, reading: Reading) -> int:
-    """The number of groups that the file's words suggest, unless its frequencies show another."""
-    shown = _one_animal_a_row(fields)
-    if not shown or shown == size:
-        return size
-    doubt = f"Its words speak of {size} groups, but so each row is one animal"
-    reading.guess(source(fields), f"the first {shown} field(s)", "frequencies", doubt, "groups")
-    return shown
-
-
-def _whole_numbers(fields: pd.DataFrame) -> np.ndarray:
-    """The sizes of the leading fields that could be frequencies."""
-    is_whole = fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all())
-    leading = int(is_whole.cummin().sum())
-    return abs(fields.iloc[:, :leading].to_numpy(float))
-
-
-def _one_animal_a_row(fields: pd.DataFrame) -> int:
-    """The most leading fields that add up to 1 in every row, or 0."""
-    totals = _whole_numbers(fields).cumsum(1)
-    fitting = np.flatnonzero((totals == 1).all(0))
-    return int(fitting[-1]) + 1 if len(fitting) else 0
-
-
-def _frequency_fields(fields: pd.DataFrame, history: pd.Series, reading: Reading) -> int:
-    """How many of the fields are frequencies, as far as their values tell."""
-    if size := _one_animal_a_row(fields):
-        return size
-    counts = _whole_numbers(fields)
-    whole = counts.shape[1]
-    if whole <= 1:
-        return 1
-    cure = 'groups = ["male", "female"] and covariates = ["weight"]'
-    if whole == fields.shape[1] and ((counts > 0).sum(1) <= 1).all():
-        return whole
-    # Frequencies differ widely between histories, and are alike between groups. Weights are
-    # neither.
-    least, most = counts[:, 1:].min(0), counts[:, 1:].max(0)
-    measured = (least > counts[:, 0].max()) | ((least >= 5) & (most <= 2 * least))
-    if whole == fields.shape[1] and history.is_unique and not measured.any():
-        subject = f"the {whole} numbers after each history"
-        reading.guess(
-            source(fields),
-            subject,
-            "frequencies of groups",
-            "But some may be covariates",
-            f"{cure}, say",
+    mention = _MENTION_OF_VISITS.search(remarks)
+    if mention and options.visits is None:
+        context.guess(
+            name,
+            subject="each occasion",
+            read_as="a season",
+            doubt=f"But its comment says '{mention[0]}'",
+            cure='visits to the number in each season, as in [2, 2, 4]; or to "all" for one closed '
+            "season; or to false",
         )
-        return whole
-    raise InputError(
-        f"{source(fields)} has {fields.shape[1]} numbers after each history, which may be "
-        f"frequencies of groups or covariates. Say which, as in {cure}."
+
+
+def _read_fields(
+    records: pd.DataFrame, contents: _Contents, context: ReadContext
+) -> tuple[_Groups, np.ndarray, pd.DataFrame]:
+    """Return what follows the histories: groups, frequencies (records, groups) and covariates."""
+    name = source(records)
+    fields = records.drop(columns=0)
+    n_fields = fields.shape[1]
+    if n_fields == 0:
+        raise InputError(
+            f"{name} has no frequencies. Put the number of animals after each history, as in "
+            "1010 1;"
+        )
+
+    groups = _find_groups(fields, records[0], contents, context)
+    n_levels = [len(levels) for levels in groups.values()]
+    n_groups = n_levels[0] if groups else 1
+    default_names = [f"covariate_{number + 1}" for number in range(n_fields - n_groups)]
+    covariate_names = context.options.covariates or default_names
+    if n_groups + len(covariate_names) != n_fields or len(set(n_levels)) > 1:
+        raise InputError(
+            f"{name} has {n_fields} fields after each history. Set groups and covariates to match."
+        )
+    _note_groups(groups, n_groups, name, context)
+
+    columns = [
+        read_frequencies(records, fields.iloc[:, group], context.faults)
+        for group in range(n_groups)
+    ]
+    covariates = fields.iloc[:, n_groups:].set_axis(covariate_names, axis=1)
+    return groups, np.column_stack(columns), text_records.read_covariates(covariates, context)
+
+
+def _note_groups(groups: _Groups, n_groups: int, name: str, context: ReadContext) -> None:
+    subject = f"the first {n_groups} fields" if n_groups > 1 else "the first field"
+    if not groups:
+        context.note(name, subject, "the frequency", setting="groups")
+    for column, levels in groups.items():
+        read_as = f"frequencies by {column}: {listing(levels, 8)}" if column else "the frequency"
+        context.note(name, subject, read_as, setting="groups")
+
+
+def _comments_name_animals(comments: list[str], frequencies: np.ndarray) -> bool:
+    """Return whether each record is one animal at most, and has a comment that no other has."""
+    is_one_animal = abs(frequencies).sum(axis=1) <= 1
+    return bool(is_one_animal.all()) and all(comments) and len(set(comments)) == len(comments)
+
+
+def _find_groups(
+    fields: pd.DataFrame, histories: pd.Series, contents: _Contents, context: ReadContext
+) -> _Groups:
+    """Return the columns of `animals` that the frequency fields stand for. One group needs none."""
+    setting = context.options.groups
+    if isinstance(setting, dict):
+        return setting
+    if isinstance(setting, list):
+        return {"group": setting}
+    n_groups = setting or _count_groups(fields, histories, contents, context)
+    if n_groups <= 1:
+        return {}
+    # One group too many is enough to be refused later, so a huge number builds no huge list.
+    n_groups = min(n_groups, fields.shape[1] + 1)
+    labels = contents.group_labels
+    return {"group": [labels.get(number) or str(number) for number in range(1, n_groups + 1)]}
+
+
+def _count_groups(
+    fields: pd.DataFrame, histories: pd.Series, contents: _Contents, context: ReadContext
+) -> int:
+    """Return the number of groups, by the surest evidence that there is."""
+    if context.options.covariates is not None:
+        return fields.shape[1] - len(context.options.covariates)
+    stated = _STATED_GROUPS.search(contents.remarks)
+    if stated and stated["syntax"]:
+        return _stated_number(stated)
+    if stated:
+        return _unless_contradicted(_stated_number(stated), fields, context)
+    if len(contents.group_labels) > 1:
+        return _unless_contradicted(max(contents.group_labels), fields, context)
+    return _count_fields_summing_to_one(fields) or _count_groups_by_values(
+        fields, histories, context
     )
 
 
-def read_headed(text: str, name: str, reading: Reading) -> Histories:
-    """E-SURGE's format: `H:` heads histories, `S:` frequencies, `RC:` censoring, `$COV:` groups and
-    `COV:` numbers.
-    """
-    lines = _split_lines(_blank_comments(text, name))
-    header = lines.pop(min(lines))
-    headings = _headings(header, name)
-    records = _records(list(lines.values()), list(lines), name, reading.faults, len(header))
-    reading.audit.rows_read += len(records)
-
-    occasions = headings["H"]
-    if len(occasions) > 1:
-        codes = records[[heading.position for heading in occasions]].to_numpy(str)
-    else:
-        codes = histories.split(records, records[occasions[0].position], reading)
-    counts = _headed_counts(records, headings["S"], headings["RC"], reading.faults)
-    # each record gives a history for each group
-    row, group = np.divmod(np.arange(counts.size), counts.shape[1])
-    rows = _headed_covariates(records, headings["COV"], reading).iloc[row]
-    if len(headings["S"]) > 1:
-        rows = rows.assign(group=np.array(_group_names(headings["S"], reading.options))[group])
-    seasons = None
-    if len(occasions) > 1:
-        seasons = _labelled_seasons([heading.title for heading in occasions], name, reading)
-    return Histories(rows, codes[row], counts.ravel(), seasons)
+def _unless_contradicted(n_suggested: int, fields: pd.DataFrame, context: ReadContext) -> int:
+    """Return the number of groups that the file's words suggest, unless its numbers disagree."""
+    n_shown = _count_fields_summing_to_one(fields)
+    if not n_shown or n_shown == n_suggested:
+        return n_suggested
+    context.guess(
+        source(fields),
+        subject=f"the first {n_shown} field(s)",
+        read_as="frequencies",
+        doubt=f"Its words speak of {n_suggested} groups, but so each row is one animal",
+        cure="groups",
+    )
+    return n_shown
 
 
-def _split_lines(text: str) -> dict[int, list[str]]:
-    """The fields of each line that has any, by its number."""
-    stripped = (line.strip(" \t;,") for line in text.split("\n"))
-    return {number: re.split(r"[\s;,]+", line) for number, line in enumerate(stripped, 1) if line}
+def _leading_counts(fields: pd.DataFrame) -> np.ndarray:
+    """Return the absolute values of the leading fields that hold only whole numbers."""
+    is_whole = fields.apply(lambda column: column.str.fullmatch(r"[+-]?\d+").all())
+    n_leading = int(is_whole.cummin().sum())
+    return abs(fields.iloc[:, :n_leading].to_numpy(float))
 
 
-def _headings(header: list[str], name: str) -> dict[str, list[_Heading]]:
-    """The words of a header, by kind."""
-    found: dict[str, list[_Heading]] = {"H": [], "S": [], "RC": [], "COV": []}
-    for position, word in enumerate(header):
-        prefix, _, title = word.partition(":")
-        kind = prefix.upper().lstrip("$")
-        if kind not in found:
-            raise InputError(
-                f"{name}: the header may hold only H:, S:, RC: and $COV:name, but it is "
-                f"{' '.join(header)}."
-            )
-        if kind == "COV" and title and title in [heading.title for heading in found[kind]]:
-            raise InputError(
-                f"{name}: the header has two covariates called {title}. Rename or remove one."
-            )
-        found[kind].append(_Heading(position, title, prefix.startswith("$")))
-    return found
+def _count_fields_summing_to_one(fields: pd.DataFrame) -> int:
+    """Return the most leading fields that add up to one animal in every record, or else 0."""
+    running_totals = _leading_counts(fields).cumsum(axis=1)
+    last_fields = np.flatnonzero((running_totals == 1).all(axis=0))
+    return int(last_fields[-1]) + 1 if len(last_fields) else 0
 
 
-def _headed_counts(
-    records: pd.DataFrame, sizes: list[_Heading], censoring: list[_Heading], faults: Faults
-) -> np.ndarray:
-    """The frequencies, as (records, groups).
+def _count_groups_by_values(
+    fields: pd.DataFrame, histories: pd.Series, context: ReadContext
+) -> int:
+    """Return how many fields are frequencies, or raise an error if their values cannot tell."""
+    counts = _leading_counts(fields)
+    n_whole = counts.shape[1]
+    if n_whole <= 1:
+        return 1
+    all_are_whole = n_whole == fields.shape[1]
+    each_record_has_one_group = ((counts > 0).sum(axis=1) <= 1).all()
+    if all_are_whole and each_record_has_one_group:
+        return n_whole
 
-    They are negative, as in MARK, where a record is censored.
-    """
-    if sizes:
-        counts = np.column_stack(
-            [histories.frequencies(records, records[size.position], faults) for size in sizes]
+    # Frequencies differ widely between histories, and are alike between groups. Weights do neither.
+    smallest = counts[:, 1:].min(axis=0)
+    largest = counts[:, 1:].max(axis=0)
+    exceeds_first_group = smallest > counts[:, 0].max()
+    varies_little = (smallest >= 5) & (largest <= 2 * smallest)
+    has_measurement = (exceeds_first_group | varies_little).any()
+
+    example = 'groups = ["male", "female"] and covariates = ["weight"]'
+    if all_are_whole and histories.is_unique and not has_measurement:
+        context.guess(
+            source(fields),
+            subject=f"the {n_whole} numbers after each history",
+            read_as="frequencies of groups",
+            doubt="But some may be covariates",
+            cure=f"{example}, say",
         )
-    else:
-        counts = np.ones((len(records), 1), int)
-    for heading in censoring:
-        censored = histories.frequencies(records, records[heading.position], faults) != 0
-        counts = np.where(censored[:, None], -abs(counts), counts)
-    return counts
-
-
-def _headed_covariates(
-    records: pd.DataFrame, headings: list[_Heading], reading: Reading
-) -> pd.DataFrame:
-    """The covariates of each record, with the names of those that are factors in `attrs`."""
-    names = {
-        heading.position: heading.title or f"covariate_{k}" for k, heading in enumerate(headings, 1)
-    }
-    rows = _covariates(records[list(names)].rename(columns=names), reading)
-    marked = [names[heading.position] for heading in headings if heading.marks_group]
-    factors = [column for column in marked if column in rows and _is_group(rows, column, reading)]
-    rows.attrs = rows.attrs | {"factors": factors}
-    return rows
-
-
-def _group_names(sizes: list[_Heading], options: Options) -> list[str]:
-    if isinstance(options.groups, list) and len(options.groups) == len(sizes):
-        return options.groups
-    return [heading.title or str(k) for k, heading in enumerate(sizes, 1)]
-
-
-def _is_group(rows: pd.DataFrame, column: str, reading: Reading) -> bool:
-    """`$COV:` marks a group, but people put measurements under it too. Text is a factor anyway."""
-    levels = {cell for cell in rows[column].unique() if not words.is_blank(cell)}
-    if column in (reading.options.covariates or ()) or not all(cell.isdigit() for cell in levels):
-        return False
-    if len(levels) <= _MOST_LEVELS or column in reading.options.factors:
-        reading.note(source(rows), f"$COV:{column}", "a factor")
-        return True
-    cure = f'covariates = ["{column}"] for a number, or factors = ["{column}"]'
-    doubt = f"$COV: marks a group, but it has {len(levels)} values"
-    reading.guess(source(rows), f"$COV:{column}", "a number", doubt, cure)
-    return False
-
-
-def _year_in(label: str) -> int | None:
-    """1984 for A1984, and 1985 for 1984/85."""
-    found = re.search(r"(?P<span>\d{4})[/\-]\d\d+|\d+", label)
-    if not found:
-        return None
-    return int(found["span"]) + 1 if found["span"] else int(found[0])
-
-
-def _labelled_seasons(labels: list[str], name: str, reading: Reading) -> list[int] | None:
-    """The seasons that labels such as H:A1984 give.
-
-    Those between two labels are filled in, if they just fit.
-    """
-    years = {k: year for k, label in enumerate(labels) if (year := _year_in(label)) is not None}
-    if not years or reading.options.seasons:
-        return None
-    given = surveys.across_a_century(pd.Series(years))
-    # the first season that each label implies, if none is skipped
-    firsts = (given - given.index).unique()
-    if len(firsts) == 1:
-        return list(range(firsts[0], firsts[0] + len(labels)))
-    if len(given) == len(labels) and (np.diff(given) > 0).all():
-        return given.tolist()
-    doubt = f"Their labels ({listing(filter(None, labels), 6)}) do not give each one a season"
-    reading.guess(name, "the occasions", "evenly spaced", doubt, "seasons")
-    return None
+        return n_whole
+    raise InputError(
+        f"{source(fields)} has {fields.shape[1]} numbers after each history, which may be "
+        f"frequencies of groups or covariates. Say which, as in {example}."
+    )

@@ -1,284 +1,282 @@
-"""Of the rows in a table of sightings, those that record a living animal seen."""
+"""Finding the rows that report a death, among the sightings or in a register of deaths.
+
+A death may be reported in `status`, in `comment`, or in any other column. A *fate column* is one
+that is named like a status or a fate. A *report* is a row with the `animal`, `season`, `cause` and
+any `date` of a death. `dead_recoveries` turns reports into the table `deaths`.
+"""
 
 import re
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
 from resight.files import as_path
-from resight.io.columns import statuses
-from resight.io.read_context import Reading
-from resight.io.sightings import roles
+from resight.io.columns import recognition, statuses, surveys
+from resight.io.read_context import ReadContext
+from resight.io.sightings import decoding, roles
 from resight.io.sightings.comments import code_comments
-from resight.study import cells
-from resight.study import vocabulary as words
-from resight.study.faults import cite, source
+from resight.study import cells, schema, vocabulary
+from resight.study.faults import cite_rows, source
 
-_FATE = re.compile(
-    r"(?!.*(pup|calf|chick|nest|current)).*(fate|condition|stat[eu]|event|type|encounter|outcome|result|alive|dead)"
+# Two reports of one animal's death that are no further apart than this are of the same carcass.
+MAX_TIME_BETWEEN_REPORTS = pd.Timedelta(days=90)
+
+_FATE_HEADING = re.compile(
+    r"(?!.*(pup|calf|chick|nest|current))"
+    r".*(fate|condition|stat[eu]|event|type|encounter|outcome|result|alive|dead)"
 )
-_NOT_SEEN = ("unseen", "not seen", "not detected", "not resighted", "not observed")
-_MISREAD = 0.1  # if a larger share of the dead are seen again, a column does not report deaths
-SAME_CARCASS = pd.Timedelta(days=90)  # between two reports of one death
-_FULL_GRID = 8  # rows: fewer could lack a gap by chance
+# If a larger share of a column's dead are seen again, the column does not report deaths.
+_MAX_SHARE_SEEN_AGAIN = 0.1
+_WHO_AND_WHEN = ("animal", "date", "season")
 
 
-class Deaths(NamedTuple):
-    """The rows that report a death, and the coding of the comments that were read to find them."""
-
-    dead: np.ndarray
-    comments: pd.DataFrame  # as from `code_comments`, or empty if the rows have none
-
-
-def seen(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Without the rows that say an animal was not seen."""
-    unseen = np.zeros(len(rows), bool)
-    if "seen" in rows:
-        unseen |= _said_unseen(roles.decoded(rows, ["seen"], reading), reading)
+def find_deaths(rows: pd.DataFrame, context: ReadContext) -> np.ndarray:
+    """Return which rows of sightings report a death. Any comments are coded into the audit."""
+    is_dead = np.zeros(len(rows), bool)
     if "status" in rows:
-        unseen |= cells.where(rows["status"], lambda cell: _is_unseen(cell, reading))
-    if "days_seen" in rows:
-        unseen |= cells.where(rows["days_seen"], lambda cell: words.key(cell) == "0")
-    if not unseen.any() and "seen" not in reading.options.columns:
-        _warn_if_some_may_be_unseen(rows, reading)
-    return reading.keep(rows, ~unseen, "not seen").drop(columns="seen", errors="ignore")
-
-
-def _warn_if_some_may_be_unseen(rows: pd.DataFrame, reading: Reading) -> None:
-    if telling := [name.removeprefix(roles.OTHER) for name in rows if _may_tell(rows, name)]:
-        doubt = (
-            f"But {telling[0]} may say whether the animal was seen, since it is never 0 or no on "
-            "its first row"
-        )
-    elif "date" not in rows and _never_missed(rows):
-        doubt = "But then no animal is ever missed or lost, so a column may say whether it was seen"
-    else:
-        return
-    reading.guess(
-        source(rows), "every row", "a sighting", doubt, "columns.seen to that column, or to []"
-    )
-
-
-def _meaning(status: str, reading: Reading) -> str:
-    """What the user's `codes` or `states` call a status, or else the status itself."""
-    own = reading.options.codes.get("status", {}) | reading.options.states
-    return next(
-        (
-            cells.text(value)
-            for code, value in own.items()
-            if cells.code(code) == cells.code(status)
-        ),
-        status,
-    )
-
-
-def _is_unseen(status: str, reading: Reading) -> bool:
-    return words.key(_meaning(status, reading)) in _NOT_SEEN or words.among(
-        status, reading.options.unseen
-    )
-
-
-def _is_yes_or_count(cell: str) -> bool:
-    return words.means_yes(cell) or cell.isdigit()
-
-
-def _said_unseen(rows: pd.DataFrame, reading: Reading) -> np.ndarray:
-    """By the column `seen`. Where it has only marks and blanks, a blank is a no."""
-    options, column = reading.options, rows["seen"]
-    no = cells.where(column, lambda cell: words.means_no(cell) or words.among(cell, options.unseen))
-    yes = ~no & cells.where(
-        column, lambda cell: _is_yes_or_count(cell) or words.among(cell, options.seen)
-    )
-    if not no.any():
-        # If the user has listed the codes for "seen", any other is a no.
-        no = ~yes if options.seen else ~yes & cells.where(column, words.is_blank)
-    cure = "Correct it, or list it in seen or unseen."
-    reading.faults.flag(
-        "Neither seen nor unseen",
-        rows,
-        ~(yes | no),
-        lambda row: f"seen is '{cells.text(row['seen'])}'",
-        cure,
-    )
-    return no
-
-
-def _may_tell(rows: pd.DataFrame, name: str) -> bool:
-    """Whether a column is like one that says if the animal was seen: often a no, but never when it
-    is first met.
-    """
-    if not (name.startswith(roles.OTHER) or name == "status"):
-        return False
-    no = cells.where(rows[name], words.means_no)
-    if not no.any() or not (no | cells.where(rows[name], _is_yes_or_count)).all():
-        return False
-    in_time = np.argsort(rows[roles.time_column(rows)].to_numpy(), kind="stable")
-    no = no[in_time]
-    first = ~rows["animal"].iloc[in_time].duplicated().to_numpy()
-    if no[first].any():
-        return False
-    # that no first row is a no, if they were like the later ones
-    by_chance = (1 - no[~first].mean()) ** first.sum()
-    return bool(by_chance < 0.2)
-
-
-def _never_missed(rows: pd.DataFrame) -> bool:
-    """Whether every animal has a row in every season since its first."""
-    grid = pd.crosstab(rows["animal"].astype("str").array, rows["season"].array).to_numpy() > 0
-    followed = grid.cumsum(1) > 0
-    return bool((grid == followed).all() and followed.sum() - len(grid) >= _FULL_GRID)
-
-
-def deaths(rows: pd.DataFrame, home: Path, reading: Reading) -> Deaths:
-    """The rows that report a death: in `status`, in `comment`, or in a column that has no role."""
-    dead, comments = np.zeros(len(rows), bool), pd.DataFrame()
-    if "status" in rows:
-        spelt = cells.recoded(rows["status"], lambda cell: _as_death(cell, reading))
-        dead |= statuses.dead_rows(rows.assign(status=spelt), "status", reading)
+        status = cells.recode(rows["status"], lambda code: _translate_if_death(code, context))
+        is_dead |= statuses.find_dead_rows(rows.assign(status=status), context)
     if "comment" in rows:
-        comments = code_comments(rows["comment"], _comment_rules(home, reading))
-        dead |= _by_comment(rows, comments, reading)
-    if reading.options.dead != []:
+        context.audit.comments = _code_comments(rows["comment"], context)
+        is_dead |= _deaths_in_comments(rows, context)
+    if context.options.dead != []:
         for name in rows:
-            if name not in ("animal", "date", "season", "status", "comment"):
-                dead |= _by_other_column(rows, name, dead, reading)
-    return Deaths(dead, comments)
+            if name not in (*_WHO_AND_WHEN, "status", "comment"):
+                is_dead |= _deaths_in_other_column(rows, name, is_dead, context)
+    return is_dead
 
 
-def may_be_deaths(rows: pd.DataFrame, reading: Reading) -> np.ndarray:
-    """The rows that `deaths` could take for one, found without a word to the user."""
-    found = np.zeros(len(rows), bool)
-    if reading.options.dead == []:
-        return found
-    for name in rows.columns.difference(["animal", "date", "season"]):
-        heading = cells.header(name.removeprefix(roles.OTHER)).strip("?_")
-        found |= cells.where(rows[name], lambda cell: _may_say_dead(cell, heading, reading))
-    return found
+def may_be_deaths(rows: pd.DataFrame, context: ReadContext) -> np.ndarray:
+    """Return the rows that `find_deaths` could take for deaths, with no warning or note."""
+    may_be_dead = np.zeros(len(rows), bool)
+    if context.options.dead == []:
+        return may_be_dead
+    for name in rows:
+        if name not in _WHO_AND_WHEN:
+            heading = recognition.heading_key(name)
+            may_be_dead |= cells.where(
+                rows[name], lambda cell: _may_say_dead(cell, heading, context)
+            )
+    return may_be_dead
 
 
-def _may_say_dead(cell: str, heading: str, reading: Reading) -> bool:
-    is_fate = bool(_FATE.match(heading))
-    if is_fate and statuses.may_mean_dead(_as_death(cell, reading), reading):
-        return True
+def _is_fate_heading(heading: str) -> bool:
+    return bool(_FATE_HEADING.match(heading))
+
+
+def _fate_columns(rows: pd.DataFrame) -> list[str]:
+    return [name for name in rows if _is_fate_heading(recognition.heading_key(name))]
+
+
+def _may_say_dead(cell: str, heading: str, context: ReadContext) -> bool:
+    """Return whether a cell under this `heading_key` could report a death, by any of the rules."""
+    if _is_fate_heading(heading):
+        code = _translate_if_death(cell, context)
+        if statuses.may_mean_dead(code, context):
+            return True
     return (
-        _is_listed(cell, is_fate, reading)
-        or words.mentions_death(cell)
-        or _says_dead(cell, heading, is_fate)
+        _is_listed_as_dead(cell, heading, context)
+        or vocabulary.mentions_death(cell)
+        or _says_dead(cell, heading)
     )
 
 
-def _as_death(status: str, reading: Reading) -> str:
-    """A code that the user's settings call dead is judged by that name, unless `dead` lists the
-    code itself.
+def _says_dead(cell: str, heading: str) -> bool:
+    """Return whether a cell reports a death, under a heading such as `fate`, `dead` or `alive`."""
+    is_fate = _is_fate_heading(heading)
+    if is_fate and vocabulary.means_dead(cell):
+        return True
+    if vocabulary.means_dead(heading) or heading in ("recovered", "recovery", "is_dead"):
+        return vocabulary.means_yes(cell)
+    if heading in ("alive", "is_alive", "live"):
+        return vocabulary.means_no(cell)
+    is_about_death = heading == "fate" or "dead" in heading
+    return is_fate and is_about_death and vocabulary.word_key(cell) == "d"
+
+
+def _is_listed_as_dead(cell: str, heading: str, context: ReadContext) -> bool:
+    """Return whether the setting `dead` lists a cell, and can be taken to mean this column.
+
+    Outside a fate column a short code could be anything: a count, a site or a sex.
     """
-    meaning, listed = _meaning(status, reading), reading.options.dead
-    if words.among(status, listed):
+    if not vocabulary.is_listed(cell, context.options.dead):
+        return False
+    return _is_fate_heading(heading) or (len(cell) > 2 and not cell.isdigit())
+
+
+def _translate_if_death(status: str, context: ReadContext) -> str:
+    """Return the user's name for a status if that name is a death, and else the status itself.
+
+    A status that the setting `dead` lists is never translated.
+    """
+    listed = context.options.dead
+    if vocabulary.is_listed(status, listed):
         return status
-    return meaning if words.means_dead(meaning) or words.among(meaning, listed) else status
+    meaning = decoding.status_meaning(status, context)
+    if vocabulary.means_dead(meaning) or vocabulary.is_listed(meaning, listed):
+        return meaning
+    return status
 
 
-def _comment_rules(home: Path, reading: Reading) -> Path | None:
-    """The user's own file of rules, if there is one."""
-    if not reading.options.comment_rules:
-        return None
-    path = home / as_path(reading.options.comment_rules)
+def _code_comments(comments: pd.Series, context: ReadContext) -> pd.DataFrame:
+    """Return the coding of the comments, by the user's own file of rules if there is one."""
+    if not context.options.comment_rules:
+        return code_comments(comments)
+    path = context.home / as_path(context.options.comment_rules)
     if not path.is_file():
         raise InputError(f"comment_rules: there is no file {path}.")
-    return path
+    return code_comments(comments, path)
 
 
-def _by_comment(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> np.ndarray:
-    dead = rows["comment"].isin(comments.loc[comments["counts_as"] == "dead", "comment"]).to_numpy()
-    if dead.any():
-        names = listing(rows.loc[dead, "animal"].unique(), 10)
-        doubt = (
-            f"The file reports these animals dead: {names}. Those rows are deaths, and no sightings"
-        )
-        reading.guess(
-            source(rows), f"the comment in {cite(rows, dead)}", "found dead", doubt, "comment_rules"
-        )
-    return dead
-
-
-def _by_other_column(
-    rows: pd.DataFrame, name: str, known: np.ndarray, reading: Reading
-) -> np.ndarray:
-    """Such a column may speak of a pup, or of today.
-
-    It is believed if it is named like a fate and ends the record.
-    """
-    title, column = name.removeprefix(roles.OTHER), rows[name]
-    key, subject = cells.header(title).strip("?_"), f"the column {title}"
-    is_fate = bool(_FATE.match(key))
-    listed = cells.where(column, lambda cell: _is_listed(cell, is_fate, reading))
-    dead = listed | cells.where(column, lambda cell: _says_dead(cell, key, is_fate))
-    if (dead & ~known).any() and _goes_on(rows, dead)[dead].mean() <= _MISREAD:
-        if (dead & ~listed).any():
-            doubt = "Those rows are deaths, and no sightings"
-            cure = f'dead to the codes for a death, or ignore_columns = ["{title}"]'
-            reading.guess(
-                source(rows), f"{subject} ({cite(rows, dead)})", "found dead", doubt, cure
-            )
-        return dead
-    mentioned = (dead | cells.where(column, words.mentions_death)) & ~known
-    if mentioned.any():
-        cure = (
-            f'columns.comment = "{title}" or columns.status = "{title}", or ignore_columns = '
-            f'["{title}"]'
-        )
-        reading.guess(
+def _deaths_in_comments(rows: pd.DataFrame, context: ReadContext) -> np.ndarray:
+    """Return the rows whose comment the audit has coded as a death, with a warning."""
+    coding = context.audit.comments
+    about_death = coding.loc[coding["counts_as"] == "dead", "comment"]
+    is_dead = rows["comment"].isin(about_death).to_numpy()
+    if is_dead.any():
+        animals = listing(rows.loc[is_dead, "animal"].unique(), 10)
+        context.guess(
             source(rows),
-            cite(rows, mentioned),
-            "live sightings",
-            f"But {subject} speaks of a death",
-            cure,
+            subject=f"the comment in {cite_rows(rows, is_dead)}",
+            read_as="found dead",
+            doubt=f"The file reports these animals dead: {animals}. Those rows are deaths, and no "
+            "sightings",
+            cure="comment_rules",
         )
-    return known
+    return is_dead
 
 
-def _is_listed(cell: str, is_fate: bool, reading: Reading) -> bool:
-    """A short code that `dead` lists could be anything in another column: a count, a site or a sex."""
-    return words.among(cell, reading.options.dead) and (
-        is_fate or (len(cell) > 2 and not cell.isdigit())
-    )
+def _deaths_in_other_column(
+    rows: pd.DataFrame, name: str, already_dead: np.ndarray, context: ReadContext
+) -> np.ndarray:
+    """Return the rows that a further column reports dead.
 
-
-def _goes_on(rows: pd.DataFrame, dead: np.ndarray) -> np.ndarray:
-    """Which rows' animals have a later live row, or any row much later.
-
-    A carcass may be reported twice.
+    Such a column may speak of a pup, or of the animal today. So it is believed only if its deaths
+    end the animals' records. Otherwise any mention of a death gives a warning.
     """
-    animal, when, season = (
-        pd.factorize(rows["animal"])[0],
-        rows[roles.time_column(rows)],
-        rows["season"],
-    )
-    later = (when < when.mask(dead).groupby(animal).transform("max")).to_numpy(bool, na_value=False)
-    if "date" not in rows:
-        return later | (season < season.groupby(animal).transform("max")).to_numpy(
-            bool, na_value=False
+    column = rows[name]
+    title = recognition.heading(name)
+    heading = recognition.heading_key(name)
+    is_listed = cells.where(column, lambda cell: _is_listed_as_dead(cell, heading, context))
+    is_dead = is_listed | cells.where(column, lambda cell: _says_dead(cell, heading))
+
+    adds_deaths = (is_dead & ~already_dead).any()
+    if adds_deaths and _is_recorded_later(rows, is_dead)[is_dead].mean() <= _MAX_SHARE_SEEN_AGAIN:
+        if (is_dead & ~is_listed).any():
+            context.guess(
+                source(rows),
+                subject=f"the column {title} ({cite_rows(rows, is_dead)})",
+                read_as="found dead",
+                doubt="Those rows are deaths, and no sightings",
+                cure=f'dead to the codes for a death, or ignore_columns = ["{title}"]',
+            )
+        return is_dead
+
+    is_mentioned = (is_dead | cells.where(column, vocabulary.mentions_death)) & ~already_dead
+    if is_mentioned.any():
+        context.guess(
+            source(rows),
+            subject=cite_rows(rows, is_mentioned),
+            read_as="live sightings",
+            doubt=f"But the column {title} speaks of a death",
+            cure=f'columns.comment = "{title}" or columns.status = "{title}", or ignore_columns = '
+            f'["{title}"]',
         )
-    return later | (when.groupby(animal).transform("max") - when > SAME_CARCASS).to_numpy()
+    return np.zeros(len(rows), bool)
 
 
-def fate_columns(rows: pd.DataFrame) -> list[str]:
-    """Those that are named like a status or a fate."""
-    return [
-        name
-        for name in rows
-        if _FATE.match(cells.header(name.removeprefix(roles.OTHER)).strip("?_"))
-    ]
+def _is_recorded_later(rows: pd.DataFrame, is_dead: np.ndarray) -> np.ndarray:
+    """Return the rows whose animal has a later live row, or any row that is much later.
+
+    A dead row soon afterwards does not count, since a carcass may be reported twice.
+    """
+    animal, _ = pd.factorize(rows["animal"])
+    time = rows[roles.time_column(rows)]
+    last_alive = time.mask(is_dead).groupby(animal).transform("max")
+    last_recorded = time.groupby(animal).transform("max")
+    alive_later = (time < last_alive).to_numpy(bool, na_value=False)
+    if "date" in rows:
+        much_later = last_recorded - time > MAX_TIME_BETWEEN_REPORTS
+    else:
+        much_later = time < last_recorded
+    return alive_later | much_later.to_numpy(bool, na_value=False)
 
 
-def _says_dead(cell: str, heading: str, is_fate: bool) -> bool:
-    """Whether a cell reports a death, under a heading such as `fate`, `dead` or `alive`."""
-    if is_fate and words.means_dead(cell):
-        return True
-    if words.means_dead(heading) or heading in ("recovered", "recovery", "is_dead"):
-        return words.means_yes(cell)
-    if heading in ("alive", "is_alive", "live"):
-        return words.means_no(cell)
-    return is_fate and (heading == "fate" or "dead" in heading) and words.key(cell) == "d"
+def read_register(table: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
+    """Return the rows of the side table `deaths` that are deaths, each with its `season`."""
+    user_columns = context.options.side_table("deaths").columns
+    table = roles.assign_basic_roles(table, user_columns, ["animal"], context)
+    table = roles.assign_time(table, "season", user_columns, context)
+    if "date" not in table and "season" not in table:
+        raise InputError(f"{source(table)} needs a date or a season. Name it in deaths.columns.")
+    return surveys.read_times(_set_aside_living(table, context), context)
+
+
+def _set_aside_living(register: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
+    """Return a register without its living animals, which are set aside with a warning.
+
+    It may list animals that were released alive, or list them all with a date only for the dead.
+    """
+    is_undated = cells.where(register[roles.time_column(register)], vocabulary.is_blank)
+    is_alive = np.zeros(len(register), bool)
+    for name in _fate_columns(register):
+        is_alive |= _says_alive(register[name], context)
+
+    by_reason = {"no date of death": is_undated, "not dead": is_alive & ~is_undated}
+    for reason, where in by_reason.items():
+        if where.any():
+            context.guess(
+                source(register),
+                subject=cite_rows(register, where),
+                read_as="no deaths",
+                doubt=f"They are in audit.set_aside, as '{reason}'",
+                cure="deaths to a table of the dead alone",
+            )
+            context.audit.put_aside(source(register), register.index[where], reason)
+    return register[~(is_alive | is_undated)]
+
+
+def _says_alive(fates: pd.Series, context: ReadContext) -> np.ndarray:
+    """Return the cells of a fate column that say the animal lived.
+
+    If the column has codes that `dead` lists, those are all the other codes.
+    """
+    is_listed = cells.where(fates, lambda cell: vocabulary.is_listed(cell, context.options.dead))
+    if not is_listed.any():
+        return cells.where(fates, vocabulary.says_alive)
+    is_blank = cells.where(fates, vocabulary.is_blank)
+    return ~(is_listed | is_blank | cells.where(fates, vocabulary.means_dead))
+
+
+def make_reports(rows: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
+    """Return rows that each record a death as reports, with any `latest_season` that they give."""
+    reports = rows.filter(["animal", "season", "date"]).assign(cause=_find_causes(rows, context))
+    if "latest_season" in rows and "date" not in rows:
+        latest_season = schema.read_seasons(rows, "latest_season", context.faults)
+        reports["latest_season"] = latest_season.fillna(rows["season"])
+    return reports.astype({"animal": "str", "season": int})
+
+
+def _find_causes(rows: pd.DataFrame, context: ReadContext) -> pd.Series:
+    """Return each death's cause: from a column of causes, or else by its code in `dead`, or ""."""
+    causes = pd.Series("", rows.index, dtype=object)
+    for name in _fate_columns(rows):
+        by_code = cells.recode(rows[name], lambda code: statuses.cause_of_death(code, context))
+        by_code = by_code.astype(object)
+        causes = causes.where(by_code == "", by_code)
+
+    names = [name for name in rows if vocabulary.is_cause_heading(recognition.heading(name))]
+    if not names:
+        return causes
+    name = names[0]
+    if "cause" not in context.options.columns:
+        subject = f"the column {recognition.heading(name)}"
+        context.note(source(rows), subject, "the cause of death, in the rows of the dead")
+    written = rows[[name]].set_axis(["cause"], axis=1)
+    written = decoding.decode(written, ["cause"], context)["cause"]
+    return causes.where(cells.where(written, _is_unknown_cause), written.astype(object))
+
+
+def _is_unknown_cause(cause: str) -> bool:
+    return vocabulary.is_blank(cause) or vocabulary.word_key(cause) in vocabulary.NOT_RECORDED

@@ -1,264 +1,292 @@
-"""Many rows of an animal to one for each season, and to one for the animal."""
+"""Merging an animal's many rows into one for each season, and into one for the animal.
+
+A *group* is the rows of one animal in one season. Where those disagree about a column, a rule picks
+one value, and the disagreement goes into the audit. A *tally* of a column has a row for each
+`group` and `value`, with the number of `times` that the value was recorded in the group.
+"""
 
 from collections.abc import Collection, Hashable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing
-from resight.io.read_context import Reading
-from resight.io.sightings.roles import BREEDING, BY_SEASON, BY_SIGHTING
-from resight.study import cells, schema
-from resight.study import vocabulary as words
+from resight.io.read_context import ReadContext
+from resight.io.sightings.roles import BREEDING_STATUSES, SEASON_TOTAL_FIELDS, SIGHTING_FIELDS
+from resight.study import cells, schema, vocabulary
+from resight.study.consistency import describe_sighting
+from resight.study.fault_kinds import FaultKind
 from resight.study.faults import source
+from resight.study.lookups import ANIMAL_SEASON, Frames
+
+# The season's totals for an animal whose only record in it is its marking.
+_TOTALS_OF_A_MARKING = {"days_seen": 1, "observations": 0, "breeder_observations": 0, "birth": 0}
 
 
-class Merged(NamedTuple):
-    """One row for an animal in a season, and what was taken where its rows disagreed."""
+def make_tables(rows: pd.DataFrame, marked: pd.DataFrame | None, context: ReadContext) -> Frames:
+    """Return `animals` and `sightings`, from the rows of living animals and any `marked` ones."""
+    sightings = _merge_by_season(rows, context)
+    animals = _merge_by_animal(rows, marked, context)
+    if marked is not None:
+        sightings = _add_markings(sightings, marked, context.options.by_season)
+    elif "first_season" in rows:
+        animals["first_season"] = schema.read_seasons(animals, "first_season", context.faults)
+        sightings = _add_markings(sightings, animals, own_columns=())
+    return {"animals": animals, "sightings": sightings}
 
-    sightings: pd.DataFrame
-    disagreements: pd.DataFrame | None  # None if the rows have no column in which they could
 
+def _merge_by_season(rows: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
+    """Return one row for each group, indexed by the row number of the group's first row."""
+    options = context.options
+    group = rows.groupby(ANIMAL_SEASON, observed=True, sort=False).ngroup().to_numpy()
+    sightings = _season_totals(rows, group, context)
+    every_group = range(len(sightings))
 
-def by_season(rows: pd.DataFrame, comments: pd.DataFrame, reading: Reading) -> Merged:
-    """Merge each animal's rows within a season.
-
-    `comments` has the coding of each distinct comment.
-    """
-    group = rows.groupby(["animal", "season"], observed=True, sort=False).ngroup().to_numpy()
-    _, first = np.unique(group, return_index=True)
-    sightings = rows.iloc[first][["animal", "season"]]
-    if "date" in rows:
-        sightings["days_seen"] = rows["date"].groupby(group).nunique().to_numpy()
-    elif counted := [name for name in BY_SEASON if name in rows]:
-        cure = f"Merge them, since {listing(counted)} describes the whole season."
-        again = rows.duplicated(["animal", "season"])
-        reading.faults.flag(
-            "Repeated row",
-            rows,
-            again,
-            lambda row: f"animal {row['animal']} in {row['season']}",
-            cure,
-        )
-        sightings = sightings.assign(**{name: rows[name].array[first] for name in counted})
-
-    before_retagging = _before_retagging(rows, group)
     disagreements = []
-    for name in BY_SIGHTING:
-        if name not in rows:
-            continue
-        values = pd.DataFrame({"group": group, "value": rows[name].array})
-        if name not in ("status", "tags_released"):
-            values = values[before_retagging]
-        found = values.value_counts(sort=False).reset_index(name="times")
-        sightings[name] = (
-            _settle(name, found, reading.options.status_order).reindex(range(len(first))).array
-        )
-        disagreements.append(_disagreements(name, found, sightings))
-    for name, order in reading.options.by_season.items():
-        found = (
-            pd.DataFrame({"group": group, "value": _written(rows[name])})
-            .value_counts()
-            .reset_index(name="times")
-        )
-        sightings[name] = (
-            _strongest(found, order, f"by_season.{name}").reindex(range(len(first))).array
-        )
-        disagreements.append(_disagreements(name, found, sightings))
-        if len(ties := disagreements[-1][disagreements[-1]["taken"].isna()]):
-            doubt = f"Its values tie there, as in {ties['recorded'].iloc[0]}"
-            cure = (
-                "by_season to list the values from the strongest, or codes to join their spellings"
-            )
-            reading.guess(
-                source(rows), f"{name} in {len(ties):,} animal-seasons", "not recorded", doubt, cure
-            )
+    for name in SIGHTING_FIELDS:
+        if name in rows:
+            tally = _tally_field(rows, name, group)
+            settled = _settle_field(name, tally, options.status_order)
+            sightings[name] = settled.reindex(every_group).array
+            disagreements.append(_list_disagreements(name, tally, sightings))
+    for name, order in options.by_season.items():
+        values = pd.DataFrame({"group": group, "value": _as_text(rows[name])})
+        tally = values.value_counts().reset_index(name="times")
+        settled = _strongest(tally, order, setting=f"by_season.{name}")
+        sightings[name] = settled.reindex(every_group).array
+        disagreements.append(_list_disagreements(name, tally, sightings))
+        _warn_of_ties(name, disagreements[-1], source(rows), context)
+    if disagreements:
+        combined = pd.concat(disagreements, ignore_index=True)
+        context.audit.disagreements = combined.astype({"animal": "str"})
+
     if "comment" in rows:
-        sightings = sightings.assign(**_behaviour(rows, group, comments))
-    if not disagreements:
-        return Merged(sightings, None)
-    return Merged(sightings, pd.concat(disagreements, ignore_index=True).astype({"animal": "str"}))
+        sightings = sightings.assign(**_count_behaviour(rows, group, context.audit.comments))
+    return sightings
 
 
-def _written(column: pd.Series) -> np.ndarray:
-    """A column of the user's own as text, with NaN where it is empty."""
+def _season_totals(rows: pd.DataFrame, group: np.ndarray, context: ReadContext) -> pd.DataFrame:
+    """Return each group's `animal` and `season`, with its days seen or the totals that it gives."""
+    _, first_rows = np.unique(group, return_index=True)
+    sightings = rows.iloc[first_rows][ANIMAL_SEASON]
+    if "date" in rows:
+        return sightings.assign(days_seen=rows["date"].groupby(group).nunique().to_numpy())
+    totals = [name for name in SEASON_TOTAL_FIELDS if name in rows]
+    if totals:
+        context.faults.flag(
+            FaultKind.REPEATED_ROW,
+            rows,
+            rows.duplicated(ANIMAL_SEASON),
+            detail=describe_sighting,
+            cure=f"Merge them, since {listing(totals)} describes the whole season.",
+        )
+    return sightings.assign(**{name: rows[name].array[first_rows] for name in totals})
+
+
+def _as_text(column: pd.Series) -> np.ndarray:
+    """Return a column of the user's own as text, with NaN where it is empty."""
     text = column.astype(object).map(cells.text)
     return text.mask(text.isin(schema.missing_values())).to_numpy(object)
 
 
-def _before_retagging(rows: pd.DataFrame, group: np.ndarray) -> np.ndarray:
-    """The rows that describe the tags which an animal arrived with.
+def _tally_field(rows: pd.DataFrame, name: str, group: np.ndarray) -> pd.DataFrame:
+    """Return the tally of one of the `SIGHTING_FIELDS`.
 
-    Later ones that season describe its new tags.
+    A season's tags are those that the animal arrived with. So the rows after a retagging, which
+    describe its new tags, do not count towards them.
     """
-    if "tags_released" not in rows or "date" not in rows:
-        return np.ones(len(rows), bool)
+    values = pd.DataFrame({"group": group, "value": rows[name].array})
+    describes_tags_seen = name not in ("status", "tags_released")
+    if describes_tags_seen and "tags_released" in rows and "date" in rows:
+        values = values[~_is_after_retagging(rows, group)]
+    return values.value_counts(sort=False).reset_index(name="times")
+
+
+def _is_after_retagging(rows: pd.DataFrame, group: np.ndarray) -> np.ndarray:
+    """Return the rows that follow their group's first retagging, or are others of the same day."""
     is_retagging = rows["tags_released"].notna()
-    day = rows["date"].where(is_retagging).groupby(group).transform("min")
-    after = (rows["date"] > day) | ((rows["date"] == day) & ~is_retagging)
-    return ~after.to_numpy()
+    retagging_day = rows["date"].where(is_retagging).groupby(group).transform("min")
+    on_a_later_day = rows["date"] > retagging_day
+    on_the_same_day = (rows["date"] == retagging_day) & ~is_retagging
+    return (on_a_later_day | on_the_same_day).to_numpy()
 
 
-def _disagreements(name: str, found: pd.DataFrame, sightings: pd.DataFrame) -> pd.DataFrame:
-    """The audit's rows for the groups in which several values of a column were `found`."""
-    several = found[found["group"].duplicated(keep=False)]
-    tallies = several["value"].astype("str") + " ×" + several["times"].astype("str") + "; "
-    # much faster than a join for each group
-    recorded = tallies.astype(object).groupby(several["group"]).sum()
+def _settle_field(name: str, tally: pd.DataFrame, status_order: list[str]) -> pd.Series:
+    """Return one value of a field for each group in its tally.
+
+    Tags are more easily missed than imagined, and so is breeding. So the most tags win, and the
+    strongest status. Where values have no order, the commonest wins.
+    """
+    if name in ("tags", "tags_released"):
+        return _best_in_group(tally, merit=tally["value"])
+    if name in ("left_tag", "right_tag"):
+        order = ["present", "lost"]
+    elif not status_order and tally["value"].isin(BREEDING_STATUSES).all():
+        order = BREEDING_STATUSES
+    else:
+        order = status_order
+    return _strongest(tally, order, setting="status_order")
+
+
+def _strongest(tally: pd.DataFrame, order: list[str], setting: str) -> pd.Series:
+    """Return each group's first value in the `order` that a setting gives, or its commonest."""
+    if not order:
+        return _best_in_group(tally, merit=tally["times"])
+    if unlisted := sorted(set(tally["value"].unique()) - set(order)):
+        raise InputError(
+            f"{setting} leaves out {listing(unlisted)}. List every value, the strongest first."
+        )
+    ranks = {value: rank for rank, value in enumerate(order)}
+    return _best_in_group(tally, merit=-tally["value"].map(ranks).astype(float))
+
+
+def _best_in_group(tally: pd.DataFrame, merit: pd.Series) -> pd.Series:
+    """Return the value with most merit in each group. A group in which values tie is left out."""
+    best = tally[merit == merit.groupby(tally["group"]).transform("max")]
+    return best.drop_duplicates("group", keep=False).set_index("group")["value"]
+
+
+def _list_disagreements(name: str, tally: pd.DataFrame, sightings: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `Audit.disagreements` for the groups with several values of a column."""
+    disputed = tally[tally["group"].duplicated(keep=False)]
+    phrases = disputed["value"].astype("str") + " ×" + disputed["times"].astype("str") + "; "
+    # Summing the text is much faster than a join for each group.
+    recorded = phrases.astype(object).groupby(disputed["group"]).sum()
     merged = sightings.iloc[recorded.index]
-    return merged[["animal", "season"]].assign(
+    return merged[ANIMAL_SEASON].assign(
         column=name,
         recorded=[text.removesuffix("; ") for text in recorded],
         taken=merged[name].astype(object),
     )
 
 
-def _behaviour(
-    rows: pd.DataFrame, group: np.ndarray, comments: pd.DataFrame
+def _warn_of_ties(name: str, disagreements: pd.DataFrame, file: str, context: ReadContext) -> None:
+    """Warn of the groups in which no value of a `by_season` column was taken."""
+    ties = disagreements[disagreements["taken"].isna()]
+    if len(ties):
+        context.guess(
+            file,
+            subject=f"{name} in {len(ties):,} animal-seasons",
+            read_as="not recorded",
+            doubt=f"Its values tie there, as in {ties['recorded'].iloc[0]}",
+            cure="by_season to list the values from the strongest, or codes to join their "
+            "spellings",
+        )
+
+
+def _count_behaviour(
+    rows: pd.DataFrame, group: np.ndarray, coded_comments: pd.DataFrame
 ) -> dict[str, np.ndarray]:
-    """What each group's comments add up to. However often a birth is reported, it is one."""
-    coding = comments.set_index("comment")
-    counts = {}
+    """Return the totals that each group's comments add up to, by field."""
+    coding = coded_comments.set_index("comment")
+    totals = {}
     for name in ("observations", "breeder_observations", "birth"):
-        counts[name] = np.bincount(group, rows["comment"].map(coding[name]).astype(float)).astype(
-            int
-        )
-    return counts | {"birth": np.minimum(counts["birth"], 1)}
+        by_row = rows["comment"].map(coding[name]).astype(float)
+        totals[name] = np.bincount(group, weights=by_row).astype(int)
+    totals["birth"] = np.minimum(totals["birth"], 1)  # however often it is reported
+    return totals
 
 
-def _settle(name: str, found: pd.DataFrame, status_order: list[str]) -> pd.Series:
-    """One value a group, from the `times` that each `value` was `found` in it.
+def _merge_by_animal(
+    rows: pd.DataFrame, marked: pd.DataFrame | None, context: ReadContext
+) -> pd.DataFrame:
+    """Return the marked animals, or else those seen, which then enter when first seen.
 
-    Tags are more easily missed than imagined, and so is breeding: the most tags and the strongest
-    status win. Where values have no order, the commonest does.
+    Each column of the rows that describes no sighting or season describes the animal for life.
     """
-    values = found["value"]
-    order = ["present", "lost"] if name.endswith("_tag") else status_order
-    if name == "status" and not order and values.isin(BREEDING).all():
-        order = BREEDING
-    return (
-        _best(found, values)
-        if name in ("tags", "tags_released")
-        else _strongest(found, order, "status_order")
-    )
-
-
-def _strongest(found: pd.DataFrame, order: list[str], setting: str) -> pd.Series:
-    """In each group, the first value in the `order` that a `setting` gives; or without one, the
-    commonest.
-    """
-    if not order:
-        return _best(found, found["times"])
-    if others := sorted(set(found["value"].unique()) - set(order)):
-        raise InputError(
-            f"{setting} leaves out {listing(others)}. List every value, the strongest first."
-        )
-    return _best(
-        found, -found["value"].map({value: k for k, value in enumerate(order)}).astype(float)
-    )
-
-
-def _best(found: pd.DataFrame, merit: pd.Series) -> pd.Series:
-    best = found[merit == merit.groupby(found["group"]).transform("max")]
-    # a tie leaves it unrecorded
-    return best.drop_duplicates("group", keep=False).set_index("group")["value"]
-
-
-def by_animal(rows: pd.DataFrame, marked: pd.DataFrame | None, reading: Reading) -> pd.DataFrame:
-    """The marked animals, or else those seen, which enter when first seen.
-
-    Other named columns describe them.
-    """
-    of_sightings = [*BY_SIGHTING, *reading.options.by_season, "date"]
+    of_sightings = [*SIGHTING_FIELDS, *context.options.by_season, "date"]
     if marked is None:
-        animals = rows.drop_duplicates("animal")[["animal"]]
-        animals["first_season"] = (
-            rows.groupby("animal", observed=True, sort=False)["season"].min().array
-        )
+        first_seen = rows.groupby("animal", observed=True, sort=False)["season"].min()
+        animals = rows.drop_duplicates("animal")[["animal"]].assign(first_season=first_seen.array)
     else:
         animals = marked.drop(columns=of_sightings, errors="ignore")
-    theirs = {cells.header(name): name for name in animals}
-    for name in rows.columns.drop(
-        ["animal", "season", "comment", *of_sightings, *BY_SEASON], errors="ignore"
-    ):
-        own = theirs.get(cells.header(name), name)
-        identifiers = animals["animal"].astype("str")
-        at_marking = (
-            animals[own] if marked is not None and own in animals else pd.Series("", animals.index)
-        )
-        learnt = _learnt(rows, name, at_marking.set_axis(identifiers), reading)
-        values = identifiers.map(learnt).astype(object)
-        if own in animals:
-            values = values.where(values.notna(), animals[own].astype(object))
-        animals[own] = values
+
+    not_lifelong = {*ANIMAL_SEASON, "comment", *of_sightings, *SEASON_TOTAL_FIELDS}
+    spellings = cells.names_by_key(animals.columns)
+    identifiers = animals["animal"].astype("str")
+    for name in rows:
+        if name in not_lifelong:
+            continue
+        column = spellings.get(cells.name_key(name), name)
+        if marked is not None and column in animals:
+            at_marking = animals[column].set_axis(identifiers)
+        else:
+            at_marking = pd.Series("", index=identifiers)
+        values = identifiers.map(_lifelong_values(rows, name, at_marking, context)).astype(object)
+        if column in animals:
+            values = values.where(values.notna(), animals[column].astype(object))
+        animals[column] = values
     return animals
 
 
 def _is_unknown(cell: str) -> bool:
-    return cell == "" or words.key(cell) in words.NOT_RECORDED | {"u"}
+    return cell == "" or vocabulary.word_key(cell) in vocabulary.NOT_RECORDED | {"u"}
 
 
-def _learnt(rows: pd.DataFrame, name: str, at_marking: pd.Series, reading: Reading) -> pd.Series:
-    """By animal, a column's value.
+def _lifelong_values(
+    rows: pd.DataFrame, name: str, at_marking: pd.Series, context: ReadContext
+) -> pd.Series:
+    """Return each animal's first known value of a column, by animal. A different one is a fault.
 
-    A known one takes the place of an unknown, as a sex learnt later does.
+    A known value takes the place of an unknown one, as a sex that is learnt later does.
     """
-    later = rows[["animal", name]].drop_duplicates()
-    later = later.assign(
-        animal=later["animal"].astype("str"), **{name: later[name].map(cells.text).astype(object)}
-    )
-    every = pd.concat([at_marking.map(cells.text).astype(object), later.set_index("animal")[name]])
-    every = every[~every.isin(schema.missing_values())]
-    known_first = every.iloc[np.argsort(cells.where(every, _is_unknown), kind="stable")]
-    best = known_first[~known_first.index.duplicated()]
-    taken = later["animal"].map(best).map(cells.text)
-    reading.faults.flag(
-        "Animal described in two ways",
+    later = rows[["animal", name]].drop_duplicates().astype({"animal": "str"})
+    later[name] = later[name].map(cells.text).astype(object)
+    first = at_marking.map(cells.text).astype(object)
+    recorded = pd.concat([first, later.set_index("animal")[name]])
+    recorded = recorded[~recorded.isin(schema.missing_values())]
+    known_first = recorded.iloc[np.argsort(cells.where(recorded, _is_unknown), kind="stable")]
+    values = known_first[~known_first.index.duplicated()]
+
+    taken = later["animal"].map(values).map(cells.text)
+    differs = later[name].map(cells.code_key) != taken.map(cells.code_key)
+    context.faults.flag(
+        FaultKind.ANIMAL_DESCRIBED_IN_TWO_WAYS,
         later.assign(_taken=taken),
-        ~cells.where(later[name], _is_unknown)
-        & (later[name].map(cells.code) != taken.map(cells.code)),
-        lambda row: (
+        differs & ~cells.where(later[name], _is_unknown),
+        detail=lambda row: (
             f"animal {row['animal']} has {name} {row[name]} here, and {row['_taken']} earlier"
         ),
-        f"Correct one of them, or leave {name} out of columns. If it can change, name it in "
+        cure=f"Correct one of them, or leave {name} out of columns. If it can change, name it in "
         "by_season.",
     )
-    return best
+    return values
 
 
-def with_entries(
-    sightings: pd.DataFrame, animals: pd.DataFrame, kept: Collection[str]
+def _add_markings(
+    sightings: pd.DataFrame, animals: pd.DataFrame, own_columns: Collection[str]
 ) -> pd.DataFrame:
-    """Marking is a sighting too.
+    """Return the sightings with each animal's marking, which is a sighting too.
 
-    What was recorded then comes first, and resightings that season fill its gaps.
+    What was recorded at marking comes first, and the resightings of that season fill its gaps.
+    `own_columns` are the user's columns that may change by season.
     """
-    key = ["animal", "season"]
-    animals = animals.assign(**{name: _written(animals[name]) for name in kept if name in animals})
-    recorded = [name for name in (*BY_SIGHTING, *kept) if name in animals]
-    entries = animals[["animal", "first_season", *recorded]].rename(
-        columns={"first_season": "season"}
-    )
-    entries = entries.dropna(subset="season").astype({"animal": "str"}).set_index(key)
-    entries = entries[~entries.index.duplicated()]
+    own_columns = [name for name in own_columns if name in animals]
+    animals = animals.assign(**{name: _as_text(animals[name]) for name in own_columns})
+    recorded = [name for name in SIGHTING_FIELDS if name in animals] + own_columns
+    markings = animals[["animal", "first_season", *recorded]]
+    markings = markings.rename(columns={"first_season": "season"}).dropna(subset="season")
+    markings = markings.astype({"animal": "str"}).set_index(ANIMAL_SEASON)
+    markings = markings[~markings.index.duplicated()]
+
     # The row numbers ride along in a column, so that faults can still cite them.
-    seen = sightings.astype({"animal": "str"}).assign(_row=sightings.index).set_index(key)
-    merged = (
-        entries.combine_first(seen) if recorded else seen.reindex(seen.index.union(entries.index))
-    )
-    merged = merged.fillna(
-        {"days_seen": 1, "observations": 0, "breeder_observations": 0, "birth": 0}
-    ).reset_index()
+    seen = sightings.astype({"animal": "str"}).assign(_row=sightings.index)
+    seen = seen.set_index(ANIMAL_SEASON)
+    if recorded:
+        merged = markings.combine_first(seen)
+    else:
+        merged = seen.reindex(seen.index.union(markings.index))
+    merged = merged.fillna(_TOTALS_OF_A_MARKING).reset_index()
     merged.attrs = sightings.attrs
-    labels = [_row_label(row) for row in merged.pop("_row")]
+    labels = [_restore_row_label(label) for label in merged.pop("_row")]
     return merged.set_axis(pd.Index(labels, dtype=object))
 
 
-def _row_label(row: Hashable) -> Hashable:
-    """A marking has no row among the sightings, and that gap has made floats of the other rows'
-    numbers.
+def _restore_row_label(label: Hashable) -> Hashable:
+    """Return a row's label as it was, or None for a marking that has no row among the sightings.
+
+    The missing labels of such markings have turned the other rows' numbers into floats.
     """
-    if pd.isna(row):
+    if pd.isna(label):
         return None
-    return int(row) if isinstance(row, float) else row
+    return int(label) if isinstance(label, float) else label

@@ -1,51 +1,59 @@
-"""A model as the TOML that `load_model` turns into the same model."""
+"""A model written as the TOML that `load_model` turns into the same model."""
+
+from typing import Any
 
 from resight.families.family import ModelSpec
-from resight.files import toml_key, toml_value
+from resight.files import dump_toml, inline_toml
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import Result
 
 
 def model_file_of(result: Result) -> str:
-    """That which repeats a run: for a fit, with the sampler's settings and its seed."""
+    """Return the model file that repeats a run. A fit's has the sampler's settings and its seed."""
     if isinstance(result, Posterior):
-        return model_file(
-            result.spec, sampler=result.sampler.model_dump() | {"seed": result.run["seed"]}
-        )
+        sampler = result.sampler.model_dump() | {"seed": result.run["seed"]}
+        return model_file(result.spec, sampler=sampler)
     return model_file(result.spec)
 
 
 def model_file(spec: ModelSpec, **changes: object) -> str:
-    """The settings that the user gave: plain ones first, and then a table for each rate."""
-    given = {
-        name: value
-        for name, value in (spec.given | changes).items()
-        if _says_something(name, value)
+    """Return the settings that the user gave as TOML, with a [table] for each rate and factor."""
+    settings: dict[str, Any] = _without_empty_values(spec.given | changes)
+    factors = settings.pop("factors", {})
+    document: dict[str, object] = {"family": spec.family.name}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            document[name] = _as_table(value)
+        else:
+            document[name] = inline_toml(value)
+    if factors:
+        document["factors"] = {name: _as_table(factor) for name, factor in factors.items()}
+    return dump_toml(document)
+
+
+def _as_table(settings: dict[str, object]) -> dict[str, object]:
+    """Return the contents of a [table], with one line for each setting."""
+    return {name: inline_toml(value) for name, value in settings.items()}
+
+
+def _without_empty_values(value: Any) -> Any:
+    """Return a value without the settings, at any depth, that say nothing."""
+    if isinstance(value, list):
+        return [_without_empty_values(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    return {
+        name: _without_empty_values(item)
+        for name, item in value.items()
+        if not _is_empty(name, item)
     }
-    plain = {name: value for name, value in given.items() if not isinstance(value, dict)}
-    lines = [_pair(name, value) for name, value in {"family": spec.family.name, **plain}.items()]
-    tables = {name: table for name, table in given.items() if isinstance(table, dict)}
-    tables |= {
-        f"factors.{toml_key(name)}": table for name, table in tables.pop("factors", {}).items()
-    }
-    for name, table in tables.items():
-        lines += ["", f"[{name}]"]
-        lines += [_pair(key, value) for key, value in table.items() if _says_something(key, value)]
-    return "\n".join(lines) + "\n"
 
 
-def _says_something(key: str, value: object) -> bool:
-    """An empty table for a rate does, since it switches an optional one on."""
-    return value not in (None, "", []) and (
-        value != {} or key not in ("priors", "variables", "factors")
-    )
+def _is_empty(name: str, value: object) -> bool:
+    """Return whether a setting says nothing.
 
-
-def _pair(key: str, value: object) -> str:
-    return f"{toml_key(key)} = {toml_value(_pruned(value))}"
-
-
-def _pruned(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _pruned(item) for key, item in value.items() if _says_something(key, item)}
-    return [_pruned(item) for item in value] if isinstance(value, list) else value
+    An empty table for a rate does say something, because it switches an optional rate on.
+    """
+    if value == {}:
+        return name in ("priors", "variables", "factors")
+    return value in (None, "", [])
