@@ -7,7 +7,7 @@ are merged:
 2. `identities` gives each animal one name.
 3. `death_records` separates the rows that report a death.
 4. `effort` finds the surveyed seasons.
-5. `non_detections` and `decoding` leave the live sightings, with their values.
+5. `non_detections` and `user_codes` leave the live sightings, with their values.
 6. `visit_tables`, `merging` and `dead_recoveries` make the study's tables.
 """
 
@@ -22,7 +22,6 @@ from resight.io.read_context import ReadContext
 from resight.io.sightings import (
     dead_recoveries,
     death_records,
-    decoding,
     effort,
     identities,
     marking,
@@ -30,6 +29,7 @@ from resight.io.sightings import (
     non_detections,
     roles,
     season_checks,
+    user_codes,
     visit_tables,
 )
 from resight.io.sightings.effort import Effort
@@ -118,7 +118,7 @@ def _read_times(rows: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
     """
     if (rows[roles.time_column(rows)] == "").all():
         raise InputError(f"{source(rows)} has no dated rows below its header.")
-    rows = decoding.decode(rows, ["date", "season"], context)
+    rows = user_codes.decode(rows, ["date", "season"], context)
     rows = surveys.read_times(rows, context)
 
     may_be_dead = death_records.may_be_deaths(rows, context)
@@ -175,8 +175,8 @@ def _read_values(live: pd.DataFrame, has_deaths: bool, context: ReadContext) -> 
     live = live.drop(columns=[name for name in live if recognition.is_unused(name)])
     if has_deaths:  # the causes are in the reports, and describe no living animal
         live = live.drop(columns="cause", errors="ignore")
-    live = decoding.decode(live, live.columns.difference(["animal", "date", "season"]), context)
-    return decoding.read_states(live, context)
+    live = user_codes.decode(live, live.columns.difference(["animal", "date", "season"]), context)
+    return user_codes.read_states(live, context)
 
 
 def _make_live_tables(

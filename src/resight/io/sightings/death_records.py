@@ -14,7 +14,7 @@ from resight.errors import InputError, listing
 from resight.files import as_path
 from resight.io.columns import recognition, statuses, surveys
 from resight.io.read_context import ReadContext
-from resight.io.sightings import decoding, roles
+from resight.io.sightings import roles, user_codes
 from resight.io.sightings.comments import code_comments
 from resight.study import cells, schema, vocabulary
 from resight.study.faults import cite_rows, source
@@ -113,7 +113,7 @@ def _translate_if_death(status: str, context: ReadContext) -> str:
     listed = context.options.dead
     if vocabulary.is_listed(status, listed):
         return status
-    meaning = decoding.status_meaning(status, context)
+    meaning = user_codes.status_meaning(status, context)
     if vocabulary.means_dead(meaning) or vocabulary.is_listed(meaning, listed):
         return meaning
     return status
@@ -274,7 +274,7 @@ def _find_causes(rows: pd.DataFrame, context: ReadContext) -> pd.Series:
         subject = f"the column {recognition.heading(name)}"
         context.note(source(rows), subject, "the cause of death, in the rows of the dead")
     written = rows[[name]].set_axis(["cause"], axis=1)
-    written = decoding.decode(written, ["cause"], context)["cause"]
+    written = user_codes.decode(written, ["cause"], context)["cause"]
     return causes.where(cells.where(written, _is_unknown_cause), written.astype(object))
 
 

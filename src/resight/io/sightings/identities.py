@@ -6,7 +6,7 @@ import pandas as pd
 
 from resight.io.columns import identifiers
 from resight.io.read_context import ReadContext
-from resight.io.sightings import decoding, roles
+from resight.io.sightings import roles, user_codes
 from resight.study import cells, vocabulary
 from resight.study.fault_kinds import FaultKind
 
@@ -47,7 +47,7 @@ def identify_animals(
     """
     options = context.options
     animal = cells.recode(rows["animal"], lambda tag: animal_by_tag.get(tag, tag))
-    rows = decoding.decode(rows.assign(animal=animal), ["animal"], context)
+    rows = user_codes.decode(rows.assign(animal=animal), ["animal"], context)
 
     known = set(animal_by_tag.values())
     known.update(map(cells.text, options.codes.get("animal", {}).values()))

@@ -6,7 +6,7 @@ from resight.errors import InputError, listing
 from resight.io.columns import recognition, surveys
 from resight.io.columns.dates import read_dates
 from resight.io.read_context import ReadContext
-from resight.io.sightings import decoding, roles
+from resight.io.sightings import roles, user_codes
 from resight.study import cells, schema, vocabulary
 from resight.study.faults import cite_rows, source
 
@@ -32,7 +32,7 @@ def read_marked_animals(
     """Return the marked animals, each with its `first_season` and any `date` of marking."""
     table = _assign_roles(table, sightings_have_status, context)
     to_decode = [name for name in table if name not in roles.SEASON_TOTAL_FIELDS]
-    table = decoding.decode(table, to_decode, context)
+    table = user_codes.decode(table, to_decode, context)
     if "first_season" in table:
         table["first_season"] = schema.read_seasons(table, "first_season", context.faults)
         table = table.drop(columns="date", errors="ignore")
@@ -42,7 +42,7 @@ def read_marked_animals(
     if context.options.side_table("animals").marked_at_birth:
         table["birth_season"] = table["first_season"]
     as_sightings = table.assign(season=table["first_season"])
-    return decoding.read_states(as_sightings, context, trusted=True).drop(columns="season")
+    return user_codes.read_states(as_sightings, context, trusted=True).drop(columns="season")
 
 
 def _assign_roles(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from resight.io.columns import recognition
 from resight.io.read_context import ReadContext
-from resight.io.sightings import decoding, roles
+from resight.io.sightings import roles, user_codes
 from resight.study import cells, vocabulary
 from resight.study.fault_kinds import FaultKind
 from resight.study.faults import source
@@ -23,7 +23,7 @@ def set_aside_unseen(rows: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
     """Return the rows that are sightings, without any column `seen`. The others are set aside."""
     is_unseen = np.zeros(len(rows), bool)
     if "seen" in rows:
-        is_unseen |= _read_seen_column(decoding.decode(rows, ["seen"], context), context)
+        is_unseen |= _read_seen_column(user_codes.decode(rows, ["seen"], context), context)
     if "status" in rows:
         is_unseen |= cells.where(rows["status"], lambda status: _means_unseen(status, context))
     if "days_seen" in rows:
@@ -35,7 +35,7 @@ def set_aside_unseen(rows: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
 
 def _means_unseen(status: str, context: ReadContext) -> bool:
     """Return whether a status says that the animal was not seen."""
-    meaning = decoding.status_meaning(status, context)
+    meaning = user_codes.status_meaning(status, context)
     if vocabulary.word_key(meaning) in _STATUSES_FOR_UNSEEN:
         return True
     return vocabulary.is_listed(status, context.options.unseen)
