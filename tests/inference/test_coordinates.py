@@ -10,7 +10,7 @@ import resight as rs
 from resight.engine import expression as ex
 from resight.engine.program import Program
 from resight.engine.tape import Tape
-from resight.inference.mcmc.coordinates import coordinates
+from resight.inference.mcmc.coordinates import find_coordinates
 from resight.inference.mcmc.funnel import learn_funnel
 from resight.inference.mcmc.ridge import find_ridge
 from resight.inference.mcmc.warp import Warp
@@ -33,7 +33,7 @@ def with_a_soaring_spline(knot_sd="HalfNormal(0.1)", detection="Normal(0, 1)"):
 def test_the_density_is_the_posterior_times_the_jacobian(model):
     likelihood = likelihood_of(model())
     rng = np.random.default_rng(0)
-    space, size = coordinates(likelihood.density, 1, rng), likelihood.layout.size
+    space, size = find_coordinates(likelihood.density, 1, rng), likelihood.layout.size
 
     def excess(z):
         steps, x = 1e-6 * np.eye(size), space.parameters(z)

@@ -10,7 +10,7 @@ import resight as rs
 from resight.api.catalogue import bundled
 from resight.api.model import spec_of
 from resight.files import read_toml
-from resight.inference.mcmc import nuts, sampling
+from resight.inference.mcmc import nuts
 from resight.report.text import methods
 
 
@@ -39,14 +39,14 @@ def test_a_change_to_nutpies_private_class_changes_no_draw(change, monkeypatch):
 
 def test_a_nutpie_without_our_options_samples_without_them(monkeypatch):
     expected = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
-    monkeypatch.setattr(nuts, "MANY", 0)
-    monkeypatch.setattr(nuts, "_NEARLY_NORMAL", {"no_such_option": True})
+    monkeypatch.setattr(nuts, "_MIN_SIZE_FOR_EXACT_NORMAL", 0)
+    monkeypatch.setattr(nuts, "_EXACT_NORMAL_OPTIONS", {"no_such_option": True})
     found = rs.MultistateModel(cjs()).fit(1, progress=False).summary()
     assert (abs(found["median"] - expected["median"]) < 0.1 * expected["sd"]).all()
 
 
 def test_the_tails_of_a_normal_posterior_mix(monkeypatch):
-    monkeypatch.setattr(nuts, "MANY", 0)  # unchecked, exact trajectories would only mirror each draw
+    monkeypatch.setattr(nuts, "_MIN_SIZE_FOR_EXACT_NORMAL", 0)  # unchecked, exact trajectories would only mirror each draw
     draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
     distance = abs(draws - np.median(draws))
     assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5
@@ -68,27 +68,12 @@ def many_parameters():
     return rs.MultistateModel(study, survival="0 + season", detection="(1 | season)")
 
 
-def test_short_trajectories_give_the_posterior_that_whole_ones_do(many_parameters, tmp_path):
-    short = many_parameters.fit(1, progress=False)
-    whole = many_parameters.fit(2, target_accept=0.95, progress=False)
-    assert short.idata["sample_stats"]["n_steps"].max() == 7 < whole.idata["sample_stats"]["n_steps"].max()
-    found, expected = short.summary(), whole.summary()
-    error = expected["sd"] * np.sqrt(1 / found["ess_bulk"] + 1 / expected["ess_bulk"])
-    assert (abs(found["mean"] - expected["mean"]) < 4 * error).all()
-    np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.1)
-    short.save(tmp_path / "fit.nc")
-    said = [methods._sampling(fit._result) for fit in (rs.load_fit(tmp_path), whole)]
-    assert ["limited to 7 steps" in text for text in said] == [True, False]
-
-
-@pytest.mark.parametrize("change", [("_SHORT_DEPTH", 1), ("_AMPLE_ESS", 1e6)])
-def test_short_trajectories_that_miss_a_target_leave_no_trace(many_parameters, change, monkeypatch):
-    monkeypatch.setattr(sampling, *change)
-    found = many_parameters.fit(1, progress=False)
-    monkeypatch.setattr(sampling, "_MANY_DRAWS", np.inf)
-    expected = many_parameters.fit(1, progress=False)
-    for group in ("posterior", "sample_stats"):
-        xr.testing.assert_identical(found.idata[group].to_dataset(), expected.idata[group].to_dataset())
+def test_only_an_old_fit_is_said_to_have_had_short_trajectories(tmp_path):
+    fit = quick_fit(rs.MultistateModel(cjs()))
+    assert "limited to" not in methods._sampling(fit._result)
+    fit._result.idata["sample_stats"].attrs["most_steps"] = 7
+    fit.save(tmp_path / "fit.nc")
+    assert "limited to 7 steps" in methods._sampling(rs.load_fit(tmp_path)._result)
 
 
 def test_a_max_depth_that_the_user_sets_is_still_warned_of(many_parameters):

@@ -45,7 +45,7 @@ class Coordinates:
     starts: list[np.ndarray]
 
 
-def coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
+def find_coordinates(density: Density, chains: int, rng: np.random.Generator) -> Coordinates:
     """Search for the posterior's modes, and standardise about the highest."""
     space, labels = Space(density, priors=True), density.labels.under_priors
     sd_of = _standard_deviations(space)

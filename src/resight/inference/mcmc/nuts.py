@@ -1,5 +1,8 @@
-"""Handing the kernel to nutpie: directly where that is known to be safe, and otherwise by its
-public interface.
+"""Handing a log density to nutpie, and running it.
+
+nutpie can call our compiled kernel directly, through a class that is outside its public interface.
+That is done only for versions in which it is known to be safe. Any other version calls the kernel
+through Python, which gives the same draws more slowly.
 """
 
 from collections.abc import Callable
@@ -12,20 +15,23 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from resight.engine.kernel.calls import c_functions
+from resight.engine.program import Program
 from resight.inference.mcmc.coordinates import Coordinates
 
-type Options = dict[str, float]  # for `nutpie.sample`
-type _Model = object  # which only nutpie looks into
-type _Start = Callable[[int], np.ndarray]  # from a chain's seed
+type Options = dict[str, float]  # keyword arguments of `nutpie.sample`
+type _NutpieModel = object
+type _InitialPoint = Callable[[int], np.ndarray]  # from a chain's seed to its starting point
 
-# a change to how nutpie calls a C function would crash, so it cannot be found by trying
-_DIRECT_IN = "0.16."
+# A change to how nutpie calls a C function would crash Python, so it cannot be found by trying.
+_DIRECT_CALL_SERIES = "0.16."
+
 # Our coordinates are nearly standard normal, and nutpie can follow that much of the motion exactly.
-# With many parameters that allows longer steps. With few they are long already, and longer ones
-# would diverge in the tails.
-MANY = 50
-_NEARLY_NORMAL: Options = {"exact_normal_trajectory": True, "max_step_size": 0.5}
-_BRIEFLY: Options = {
+# With many parameters that allows longer steps. With few the steps are long already, and longer
+# ones would diverge in the tails.
+_MIN_SIZE_FOR_EXACT_NORMAL = 50
+_EXACT_NORMAL_OPTIONS: Options = {"exact_normal_trajectory": True, "max_step_size": 0.5}
+
+_TRIAL_OPTIONS: Options = {
     "cores": 1,
     "draws": 1,
     "tune": 10,
@@ -35,25 +41,34 @@ _BRIEFLY: Options = {
 }
 
 
-def sample_in(space: Coordinates, options: Options) -> xr.DataTree:
-    """A trace of the coordinates, as `z`."""
-    chain_of: dict[int, int] = {}
+def sample_coordinates(coordinates: Coordinates, options: Options) -> xr.DataTree:
+    """Return nutpie's trace of the sampler's coordinates, which it holds under the name `z`."""
+    seed = options["seed"]
+    n_chains = len(coordinates.starts)
+    chain_by_seed: dict[int, int] = {}
 
-    def start(key: int) -> np.ndarray:
-        return space.starts[chain_of.setdefault(key, len(chain_of) % len(space.starts))]
+    def initial_point(chain_seed: int) -> np.ndarray:
+        next_chain = len(chain_by_seed) % n_chains
+        chain = chain_by_seed.setdefault(chain_seed, next_chain)
+        return coordinates.starts[chain]
 
-    model = _model(space, start, options["seed"])
-    # nutpie tells a chain's seed but not its number. A rehearsal, one chain at a time, fixes which
-    # start is whose.
-    for chains in range(1, len(space.starts) + 1):
-        run(model, _BRIEFLY | {"seed": options["seed"], "chains": chains})
-    if space.log_density.size >= MANY and _runs(model, options["seed"], _NEARLY_NORMAL):
-        options = options | _NEARLY_NORMAL
+    model = _nutpie_model(coordinates.log_density, initial_point, seed)
+    # nutpie tells a chain's seed but not its number. Trial runs, each with one more chain, fix
+    # which starting point is whose.
+    for chains in range(1, n_chains + 1):
+        run(model, _TRIAL_OPTIONS | {"seed": seed, "chains": chains})
+
+    is_large = coordinates.log_density.size >= _MIN_SIZE_FOR_EXACT_NORMAL
+    if is_large and _can_run(model, seed, _EXACT_NORMAL_OPTIONS):
+        options = options | _EXACT_NORMAL_OPTIONS
     return run(model, options)
 
 
-def run(model: _Model, options: Options) -> xr.DataTree:
-    """Sample. Left to block, nutpie would answer Ctrl-C with a short trace that looks whole."""
+def run(model: _NutpieModel, options: Options) -> xr.DataTree:
+    """Run nutpie to the end, and return its trace.
+
+    If it were left to block, nutpie would answer Ctrl-C with a short trace that looks whole.
+    """
     sampler = nutpie.sample(model, blocking=False, save_warmup=False, **options)
     try:
         return sampler.wait()
@@ -62,47 +77,57 @@ def run(model: _Model, options: Options) -> xr.DataTree:
         raise
 
 
-def _runs(model: _Model, seed: float, options: Options) -> bool:
-    """Whether this nutpie knows these options."""
-    with suppress(AttributeError, TypeError):
-        run(model, _BRIEFLY | options | {"seed": seed, "chains": 1})
-        return True
-    return False
+def _can_run(model: _NutpieModel, seed: float, options: Options) -> bool:
+    """Return whether the installed nutpie accepts this model and these options."""
+    try:
+        run(model, _TRIAL_OPTIONS | options | {"seed": seed, "chains": 1})
+    except (AttributeError, TypeError):
+        return False
+    return True
 
 
-def _model(space: Coordinates, start: _Start, seed: float) -> _Model:
+def _nutpie_model(log_density: Program, initial_point: _InitialPoint, seed: float) -> _NutpieModel:
     """Return the model for nutpie: one that calls the kernel directly, if this nutpie allows."""
-    if nutpie.__version__.startswith(_DIRECT_IN):
+    if nutpie.__version__.startswith(_DIRECT_CALL_SERIES):
         with suppress(ImportError, AttributeError, TypeError):
-            if _runs(model := _direct(space, start), seed, {}):
+            model = _direct_model(log_density, initial_point)
+            if _can_run(model, seed, options={}):
                 return model
-    return _through_python(space, start)
+    return _python_model(log_density, initial_point)
 
 
-def _through_python(space: Coordinates, start: _Start) -> _Model:
-    size = space.log_density.size
+def _python_model(log_density: Program, initial_point: _InitialPoint) -> _NutpieModel:
+    """Return a model that calls the kernel through Python, by nutpie's public interface."""
+
+    def record_draw(z: np.ndarray) -> dict[str, np.ndarray]:
+        return {"z": z.copy()}
+
     return from_pyfunc(
-        size,
-        make_logp_fn=lambda: space.log_density.value_and_gradient,
-        make_expand_fn=lambda *_: lambda z: {"z": z.copy()},
+        log_density.size,
+        make_logp_fn=lambda: log_density.value_and_gradient,
+        make_expand_fn=lambda *_: record_draw,
         expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(size,)],
+        expanded_shapes=[(log_density.size,)],
         expanded_names=["z"],
-        make_initial_point_fn=start,
+        make_initial_point_fn=initial_point,
     )
 
 
-def _direct(space: Coordinates, start: _Start) -> _Model:
-    """By a class that nutpie keeps for PyMC's models, and does not promise to keep."""
-    size, (log_density, record) = space.log_density.size, c_functions()
+def _direct_model(log_density: Program, initial_point: _InitialPoint) -> _NutpieModel:
+    """Return a model that calls the kernel as a C function.
+
+    nutpie has this class for PyMC's models, and does not promise to keep it.
+    """
+    size = log_density.size
+    c_log_density, c_record_draw = c_functions()
     return import_module("nutpie.compile_pymc").CompiledPyMCModel(
         dims={},
-        compiled_logp_func=log_density,
-        compiled_expand_func=record,
-        initial_point_func=start,
+        compiled_logp_func=c_log_density,
+        compiled_expand_func=c_record_draw,
+        initial_point_func=initial_point,
         shared_data={},
         shared_var_keys={},
-        user_data=space.log_density.code,
+        user_data=log_density.code,
         n_expanded=size,
         shape_info=(["z"], [slice(0, size)], [(size,)]),
         logp_func=None,

@@ -1,4 +1,4 @@
-"""NUTS, by nutpie.
+"""Sampling a model's posterior with the no-U-turn sampler (NUTS) of nutpie.
 
 A fit compiles nothing. Only a model that its user has extended through `model.pymc` goes through
 PyTensor.
@@ -7,8 +7,8 @@ PyTensor.
 import json
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import nutpie
@@ -18,16 +18,15 @@ from threadpoolctl import threadpool_limits
 
 from resight.families.family import ModelSpec
 from resight.formula.priors.parameters import constrain, unconstrain
-from resight.inference.mcmc.coordinates import Coordinates, coordinates
-from resight.inference.mcmc.leaps import Draws, after_leaps
-from resight.inference.mcmc.nuts import MANY, Options, run, sample_in
+from resight.inference.mcmc import nuts
+from resight.inference.mcmc.coordinates import find_coordinates
 from resight.inference.mcmc.posterior import DRAWS, Posterior, with_arviz_names
 from resight.inference.result import versions, with_enough_points
 from resight.model.layout import Layout
 from resight.model.likelihood import Density
 from resight.model.model_settings import SamplerSettings
 
-_STATISTICS = [
+_KEPT_STATISTICS = [
     "diverging",
     "energy",
     "logp",
@@ -37,10 +36,7 @@ _STATISTICS = [
     "step_size",
     "mean_tree_accept",
 ]
-_SHORT_DEPTH, _MANY_DRAWS = 3, 8000
 _PILOT_DRAWS = 50
-# short trajectories linger in a long tail, and with less its upper limit can be a whole sd out
-_AMPLE_ESS = 1000
 
 
 def fit(
@@ -51,163 +47,117 @@ def fit(
     progress: bool,
     graph: object = None,
 ) -> Posterior:
-    """Sample a model, or the PyMC `graph` that a user has made of it, and note how that was done."""
+    """Sample a model, or the PyMC `graph` that a user has made of it, and record the run."""
     spec.likelihood.refuse_if_misleading()
-    began, sampler = time.perf_counter(), _Sampler(settings, seed, cores or cpu_count(), progress)
+    start_time = time.perf_counter()
+    sampler = _Sampler(settings, seed, cores or cpu_count(), progress)
     if graph is None:
-        posterior = with_enough_points(partial(_of_spec, sampler=sampler), spec)
+        posterior = with_enough_points(sampler.sample_model, spec)
     else:
-        posterior = _of_graph(spec, sampler, graph)
-    how = settings.model_dump() | {
-        "seed": seed,
-        "seconds": time.perf_counter() - began,
-        "versions": versions(),
-    }
-    posterior.idata.attrs["run"] = json.dumps(how)
+        posterior = sampler.sample_graph(spec, graph)
+    run = settings.model_dump()
+    run["seed"] = seed
+    run["seconds"] = time.perf_counter() - start_time
+    run["versions"] = versions()
+    posterior.idata.attrs["run"] = json.dumps(run)
     return posterior
 
 
 def estimate(spec: ModelSpec, rng: np.random.Generator) -> Posterior:
-    """As a design study refits: on one core, with the model's own settings."""
-    return fit(spec, spec.sampler, int(rng.integers(2**31)), cores=1, progress=False)
+    """Refit a model for a design study: on one core, with the model's own sampler settings."""
+    seed = int(rng.integers(2**31))
+    return fit(spec, spec.sampler, seed, cores=1, progress=False)
 
 
 def sample(
     density: Density, settings: SamplerSettings, seed: int, cores: int, progress: bool = False
 ) -> xr.DataTree:
-    """Draws of the parameters, with their labels in order, and the sampler's statistics."""
-    sampler = _Sampler(settings, seed, cores, progress)
-    return sampler.draws(density, sampler.coordinates(density))
+    """Return draws of a density's parameters, with label switching undone, and their statistics."""
+    return _Sampler(settings, seed, cores, progress).sample_density(density)
 
 
-class _Sampler(NamedTuple):
+@dataclass(frozen=True)
+class _Sampler:
+    """Everything that decides how NUTS runs, apart from the model."""
+
     settings: SamplerSettings
     seed: int
     cores: int
     progress: bool
 
-    @property
-    def options(self) -> Options:
-        options = self.settings.model_dump() | {"seed": self.seed, "progress_bar": self.progress}
-        options["maxdepth"] = options.pop("max_depth")
-        del options["min_depth"]  # see `long_enough`
-        return options | {"cores": min(self.cores, self.settings.chains)}
+    def sample_model(self, spec: ModelSpec) -> Posterior:
+        """Return the posterior of a model that its user has not extended."""
+        return Posterior(spec, self.sample_density(spec.likelihood.density))
 
-    def coordinates(self, density: Density) -> Coordinates:
-        with threadpool_limits(1):  # the matrices are small, and idle threads would spin
-            return coordinates(density, self.settings.chains, np.random.default_rng(self.seed))
+    def sample_density(self, density: Density) -> xr.DataTree:
+        """Return the groups `posterior` and `sample_stats` for a density."""
+        rng = np.random.default_rng(self.seed)
+        with threadpool_limits(1):  # The matrices are small, and idle threads would spin.
+            coordinates = find_coordinates(density, self.settings.chains, rng)
+        trace = self._run_to_min_depth(partial(nuts.sample_coordinates, coordinates))
+        draws = coordinates.parameters(trace["posterior"]["z"].to_numpy())
+        relabelled = density.labels.under_priors.ordered(draws)
+        return _inference_data(density.layout.dataset(relabelled, *DRAWS), trace)
 
-    def draws(self, density: Density, space: Coordinates) -> xr.DataTree:
-        """By whole trajectories."""
-        trace = self.long_enough(partial(self._trace, space))
-        points = trace["posterior"]["z"].to_numpy()
-        return _tree(_labelled(density, space.parameters(points)), _statistics(trace))
+    def sample_graph(self, spec: ModelSpec, graph: object) -> Posterior:
+        """Return the posterior of a PyMC model that extends `spec`."""
+        initial_points = _starting_values(spec.likelihood.layout)
+        compiled = nutpie.compile_pymc_model(graph, initial_points=initial_points)
+        trace = self._run_to_min_depth(partial(nuts.run, compiled))
+        draws = trace["posterior"].to_dataset().assign_attrs(extended=1)
+        return Posterior(spec, _inference_data(draws, trace))
 
-    def long_enough(self, run_with: Callable[[Options], xr.DataTree]) -> xr.DataTree:
-        """Run NUTS; or, if a pilot's trajectories turn before `min_depth`, run trajectories of
-        exactly that depth.
+    def _nutpie_options(self) -> nuts.Options:
+        """Return the settings under the names that `nutpie.sample` has for them."""
+        settings = self.settings
+        return {
+            "draws": settings.draws,
+            "tune": settings.tune,
+            "chains": settings.chains,
+            "target_accept": settings.target_accept,
+            "maxdepth": settings.max_depth,
+            "seed": self.seed,
+            "progress_bar": self.progress,
+            "cores": min(self.cores, settings.chains),
+        }
+
+    def _run_to_min_depth(self, run: Callable[[nuts.Options], xr.DataTree]) -> xr.DataTree:
+        """Run NUTS, or trajectories of exactly `min_depth` if a pilot run's turn back sooner.
 
         Both leave the posterior as it is. nutpie's `mindepth` alone does not: it looks for a U-turn
         in the later subtrees and not in the first, so a trajectory would not be the same from each
         of its points.
         """
+        options = self._nutpie_options()
         depth = min(self.settings.min_depth, self.settings.max_depth)
-        if depth <= 1:  # which every trajectory reaches
-            return run_with(self.options)
-        pilot = run_with(
-            self.options | {"draws": _PILOT_DRAWS, "seed": self.seed + 1, "progress_bar": False}
-        )
+        if depth <= 1:  # Every trajectory reaches this depth.
+            return run(options)
+
+        pilot_options = {"draws": _PILOT_DRAWS, "seed": self.seed + 1, "progress_bar": False}
+        pilot = run(options | pilot_options)
         if np.median(pilot["sample_stats"]["depth"]) >= depth:
-            return run_with(self.options)
-        trace = run_with(self.options | {"mindepth": depth, "maxdepth": depth})
+            return run(options)
+
+        trace = run(options | {"mindepth": depth, "maxdepth": depth})
         statistics = trace["sample_stats"].to_dataset()
-        # since that is about the user's `max_depth`
-        never = xr.zeros_like(statistics["maxdepth_reached"])
-        trace["sample_stats"] = xr.DataTree(statistics.assign(maxdepth_reached=never))
+        # This statistic is about the user's `max_depth`, which cut no trajectory short.
+        statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
+        trace["sample_stats"] = xr.DataTree(statistics)
         return trace
 
-    def short_draws(self, density: Density, space: Coordinates) -> xr.DataTree:
-        """They end where we mean them to, and so never count as having reached the user's
-        `max_depth`.
-        """
-        trace = self._trace(space, self.options | {"maxdepth": _SHORT_DEPTH})
-        points = trace["posterior"]["z"].to_numpy()
-        statistics = _statistics(trace)
-        before, rng = (
-            Draws(points, statistics["logp"].to_numpy()),
-            np.random.default_rng([self.seed, 1]),
-        )
-        points, heights = after_leaps(before, space.log_density, rng, self.cores)
-        statistics["logp"] = statistics["logp"].copy(data=heights)
-        statistics["maxdepth_reached"] = xr.zeros_like(statistics["maxdepth_reached"])
-        statistics.attrs["most_steps"] = 2**_SHORT_DEPTH - 1
-        return _tree(_labelled(density, space.parameters(points)), statistics)
 
-    def _trace(self, space: Coordinates, options: Options) -> xr.DataTree:
-        return sample_in(space, options)
-
-    def may_go_short(self, size: int) -> bool:
-        """With many parameters a whole trajectory takes 15 steps or more.
-
-        With many draws, half that may be enough.
-        """
-        settings = self.settings
-        is_cautious = (
-            settings.min_depth > 0 or settings.target_accept > SamplerSettings().target_accept
-        )
-        is_shorter = settings.max_depth > _SHORT_DEPTH
-        return (
-            is_shorter
-            and not is_cautious
-            and size >= MANY
-            and settings.chains * settings.draws >= _MANY_DRAWS
-        )
-
-
-def _of_spec(spec: ModelSpec, sampler: _Sampler) -> Posterior:
-    """By short trajectories, if those meet every target with room to spare; and otherwise afresh,
-    by whole ones.
-    """
-    density = spec.likelihood.density
-    space = sampler.coordinates(density)
-    if sampler.may_go_short(space.log_density.size):
-        posterior = Posterior(spec, sampler.short_draws(density, space))
-        if not posterior.sampling_problems and np.nanmin(posterior.mixing.ess) >= _AMPLE_ESS:
-            return posterior
-    return Posterior(spec, sampler.draws(density, space))
-
-
-def _of_graph(spec: ModelSpec, sampler: _Sampler, graph: object) -> Posterior:
-    compiled = nutpie.compile_pymc_model(
-        graph, initial_points=_starting_values(spec.likelihood.layout)
-    )
-    trace = sampler.long_enough(partial(run, compiled))
-    return Posterior(
-        spec, _tree(trace["posterior"].to_dataset().assign_attrs(extended=1), _statistics(trace))
-    )
-
-
-def _labelled(density: Density, draws: np.ndarray) -> xr.Dataset:
-    return density.layout.dataset(density.labels.under_priors.ordered(draws), *DRAWS)
-
-
-def _statistics(trace: xr.DataTree) -> xr.Dataset:
-    return trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
-
-
-def _tree(posterior: xr.Dataset, statistics: xr.Dataset) -> xr.DataTree:
-    return xr.DataTree.from_dict(
-        {"posterior": posterior, "sample_stats": with_arviz_names(statistics)}
-    )
+def _inference_data(draws: xr.Dataset, trace: xr.DataTree) -> xr.DataTree:
+    """Return the draws and the statistics of nutpie's trace, in the groups that ArviZ reads."""
+    statistics = trace["sample_stats"].to_dataset()[_KEPT_STATISTICS].drop_attrs()
+    return xr.DataTree.from_dict({"posterior": draws, "sample_stats": with_arviz_names(statistics)})
 
 
 def _starting_values(layout: Layout) -> dict[str, np.ndarray]:
-    """Each parameter's start, moved inside its prior's support."""
-    starts, supports = (
-        layout.split(layout.start()),
-        {p.name: p.prior.support for p in layout.parameters},
-    )
-    return {
-        name: constrain(unconstrain(starts[name], support), support)[0]
-        for name, support in supports.items()
-    }
+    """Return each parameter's starting value, moved inside its prior's support."""
+    starts = layout.split(layout.start())
+    inside = {}
+    for parameter in layout.parameters:
+        support = parameter.prior.support
+        unconstrained = unconstrain(starts[parameter.name], support)
+        inside[parameter.name], _ = constrain(unconstrained, support)
+    return inside

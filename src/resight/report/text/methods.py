@@ -115,6 +115,7 @@ def _sampling(posterior: Posterior) -> str:
         f"through resight {versions['resight']}: {run['chains']} chains of {run['draws']:,} draws "
         f"after {run['tune']:,} of warm-up."
     ]
+    # Only a fit that an earlier release saved has this attribute.
     most_steps = statistics.attrs.get("most_steps")
     if most_steps:
         sentences.append(
