@@ -98,7 +98,7 @@ class Redundancy:
         return ", ".join(listing(labels, most) for labels in by_rate)
 
 
-def redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = False) -> Redundancy:
+def find_redundancy(likelihood: Likelihood, near: np.ndarray, with_priors: bool = False) -> Redundancy:
     """`near` is a vector of parameters of high likelihood.
 
     `with_priors`, an informative one counts as data.

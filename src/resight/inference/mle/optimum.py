@@ -22,7 +22,7 @@ from resight.inference.intervals import FIXED, NO_DATA, Moments
 from resight.inference.mle import normality
 from resight.inference.mle.boundary import Push, profile_ends
 from resight.inference.mle.profile import profile
-from resight.inference.redundancy import Redundancy, number_moved, redundancy
+from resight.inference.redundancy import Redundancy, find_redundancy, number_moved
 from resight.inference.result import QUANTILES, Result
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, prefixes, rows, to_link
@@ -140,7 +140,7 @@ class Optimum(Result):
     @cached_property
     def redundancy(self) -> Redundancy:
         """The directions in which the peak is flat."""
-        return redundancy(self.likelihood, self.x)
+        return find_redundancy(self.likelihood, self.x)
 
     @cached_property
     def convergence(self) -> list[str]:

@@ -10,7 +10,6 @@ from resight.errors import listing
 from resight.formula.priors.parameters import shares_a_mean
 from resight.formula.rates.rate import Rate
 from resight.formula.priors.shared_mean import EFFECT_SD
-from resight.inference.quantiles import quantiles
 from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
 from resight.model.layout import Numbers
@@ -75,8 +74,8 @@ def _is_little(learnt: Learnt) -> np.ndarray:
     the cells' spread.
     """
     with np.errstate(invalid="ignore"):
-        low, middle, high = to_link(quantiles(learnt.prior, [0.1, 0.5, 0.9]), learnt.bounds)
-        new_low, new_middle, new_high = to_link(quantiles(learnt.posterior, [0.1, 0.5, 0.9]), learnt.bounds)
+        low, middle, high = to_link(np.quantile(learnt.prior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
+        new_low, new_middle, new_high = to_link(np.quantile(learnt.posterior, [0.1, 0.5, 0.9], axis=0), learnt.bounds)
         width = high - low
         new_width = new_high - new_low
         if learnt.rate and any(map(shares_a_mean, learnt.rate.parameters)):

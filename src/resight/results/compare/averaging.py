@@ -23,7 +23,6 @@ from resight.inference import population_size as numbers
 from resight.inference.intervals import BOUNDARY, MATTERS, NO_DATA, Moments
 from resight.inference.mle.optimum import Optimum
 from resight.inference.mcmc.posterior import Posterior
-from resight.inference.quantiles import quantiles
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label
 from resight.model.description import Derived
@@ -304,7 +303,7 @@ class MixedDraws(Averaged[Posterior]):
         return {cell.label: self._row(cell.values, REAL) for cell in found if not np.isnan(cell.values).any()}
 
     def _limits(self, combined: np.ndarray, bounds: Bounds) -> np.ndarray:
-        return quantiles(combined, QUANTILES)
+        return np.quantile(combined, QUANTILES, axis=0)
 
     def _row(self, combined: np.ndarray, bounds: Bounds) -> dict[str, object]:
         low, median, high = np.quantile(combined, [0.025, 0.5, 0.975])
