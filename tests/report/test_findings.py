@@ -107,7 +107,7 @@ def test_a_warning_comes_before_any_finding(result, warning, blank_images):
 
 
 def test_the_display_of_a_large_study_runs_no_checks_but_says_so(monkeypatch):
-    monkeypatch.setattr("resight.results.assessment._QUICKLY_CHECKED", 100)
+    monkeypatch.setattr("resight.results.assessment._MAX_QUICK_OCCASIONS", 100)
     best = rs.MultistateModel(cjs()).maximize()
     mean = rs.average({"a": best})
     assert all(0 < str(one).index("not yet checked") < str(one).index("Survival is") for one in (best, mean))
@@ -126,13 +126,21 @@ def test_the_display_of_a_large_study_runs_no_checks_but_says_so(monkeypatch):
         (
             lambda cells: expit(2 - 0.08 * (cells["age"] - 6) ** 2),
             "age + I(age**2)",
-            "It rises from age 1 to age 6 and falls from age 6 to age 12.",
+            "It rises from age 1 to age 7 and falls from age 7 to age 12.",
         ),
     ],
     ids=["F", "M", "slope", "trend", "seasons", "dome"],
 )
 def test_a_true_pattern_is_told_the_right_way_round(survival, formula, sentence):
     assert sentence in said(simulated(survival, formula))
+
+
+@pytest.mark.parametrize("peak", [4, 6, 9])
+def test_the_ages_that_are_compared_do_not_follow_the_peak(peak):
+    best = simulated(lambda cells: expit(2 - 0.08 * (cells["age"] - peak) ** 2), "age + I(age**2)")
+    compared = patterns(assessment_of(best).tabulator, "survival")
+    assert {age for one in compared for age in (one.start, one.end)} <= {1, 7, 12}
+    assert "no clear difference by age" not in said(best)
 
 
 def test_an_average_does_not_deny_a_difference_that_one_of_its_models_forbids():
@@ -197,7 +205,7 @@ def test_patterns_that_are_not_there_are_seldom_claimed():
 
 
 @pytest.mark.slow
-def test_turns_among_many_free_ages_are_seldom_claimed():
+def test_changes_among_many_free_ages_are_seldom_claimed():
     """One in twenty may be: 2 of these 40, or at most 5 by chance."""
     maxima = (simulated(0.75, "C(age)", 150, seed) for seed in range(40))
     assert sum(any(one.is_clear for one in patterns(assessment_of(b).tabulator, "survival")) for b in maxima) <= 5

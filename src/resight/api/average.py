@@ -12,10 +12,12 @@ import xarray as xr
 from resight.api.result import Estimates, assessment_of, names_in, with_cautions, with_conflicts
 from resight.errors import InputError, blaming
 from resight.files import PathLike
+from resight.inference.intervals import MATTERS
 from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
 from resight.results.assessment import Assessment
-from resight.results.compare.averaging import MATTERS, MixedDraws, WeightedMaxima, shares_of
-from resight.results.tables.tidy import Tabulator
+from resight.results.compare.mixed_draws import MixedDraws, apportion
+from resight.results.compare.weighted_maxima import WeightedMaxima
+from resight.results.tables.tabulator import Tabulator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -197,7 +199,7 @@ class Average:
         -------
         Dataset
         """
-        counts = shares_of(draws, self._averaged.weights)
+        counts = apportion(draws, self._averaged.weights)
         seeds = np.random.SeedSequence(seed).generate_state(len(counts))
         each = []
         for (name, one), count, own in zip(self._results.items(), counts, seeds, strict=True):

@@ -19,7 +19,8 @@ from resight.errors import InputError, listing, unknown, warn
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.mle.optimum import Optimum, Score
 from resight.results.compare import ranking as comparison
-from resight.results.compare.averaging import MixedDraws, WeightedMaxima
+from resight.results.compare.mixed_draws import MixedDraws
+from resight.results.compare.weighted_maxima import WeightedMaxima
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,9 +97,11 @@ def compare(
         }
         return comparison.by_aicc(results, scores, ic, c_hat or 1.0)
     if ic == "kfold" or (ic == "loo" and refit):
-        from resight.results.compare.kfold import held_out
+        from resight.results.compare.kfold import held_out_elpd
 
-        return comparison.by_prediction(posteriors, ic, partial(held_out, folds=folds, seed=seed))
+        return comparison.by_prediction(
+            posteriors, ic, partial(held_out_elpd, folds=folds, seed=seed)
+        )
     return comparison.by_prediction(posteriors, ic, None)
 
 
@@ -151,7 +154,7 @@ def average(
             "Give weights, or the ic to find them by, but not both. c_hat is for maxima, and at "
             "least 1."
         )
-    comparison.refuse_or_warn({name: assessment_of(one).result for name, one in fits.items()})
+    comparison.check_comparable({name: assessment_of(one).result for name, one in fits.items()})
     return _averaged(fits, _as_shares(weights, list(fits)), "the weights given", c_hat)
 
 

@@ -1,1 +1,1 @@
-"""What is worked out from a fit or a maximum: checks, comparisons and tidy tables."""
+"""Everything that is worked out from a fit or a maximum: checks, comparisons and tidy tables."""

@@ -4,92 +4,117 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from resight.results.checks import predictive
-from resight.results.checks.mixture_classes import class_doubts
-from resight.results.checks.prior_overlap import prior_only
-from resight.results.tables.tidy import Tabulator
-from resight.results.checks.unseen import number_doubts
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import Result
+from resight.results.checks import predictive
+from resight.results.checks.mixture_classes import class_doubts
+from resight.results.checks.predictive import Check
+from resight.results.checks.prior_overlap import prior_overlap_warnings
+from resight.results.checks.unseen import abundance_doubts
+from resight.results.tables.tabulator import Tabulator
 
-_REPLICATES = 300
-_QUICKLY_CHECKED = 100_000  # animals × seasons
+_DEFAULT_REPLICATES = 300
+_DEFAULT_SEED = 0
+# The checks of a study with up to so many animals × seasons take only seconds.
+_MAX_QUICK_OCCASIONS = 100_000
 
 
-class _Request(NamedTuple):
+class _CheckOptions(NamedTuple):
+    """The key under which a run of the predictive checks is kept."""
+
     replicates: int
     seed: int | None
 
 
 @dataclass
 class Assessment:
-    """`conflicts` between the sources of data take long to find, so they are given.
+    """A fit or a maximum, with its checks, warnings and tables, each of which is made only once.
 
-    None means not looked for.
+    Attributes
+    ----------
+    result : Result
+    conflicts : list of str, or None
+        Warnings that the sources of data disagree. They take long to find, so the caller sets
+        them. None means that nobody has looked.
+    by_group : dict
+        Refits in which the newcomers go by group, by the formula for those newcomers.
     """
 
     result: Result
     conflicts: list[str] | None = None
-    # with newcomers by group, by their formula
     by_group: dict[str, "Assessment"] = field(default_factory=dict)
-    _checked: dict[_Request, dict[str, predictive.Check]] = field(default_factory=dict)
+    _checks_made: dict[_CheckOptions, dict[str, Check]] = field(default_factory=dict)
 
     @property
     def lacks_conflicts(self) -> bool:
-        """Whether the model has sources that could conflict, and nobody has looked."""
+        """Whether the model has sources of data that could conflict, and nobody has looked."""
         return self.conflicts is None and bool(self.result.likelihood.evidence)
 
     @cached_property
     def tabulator(self) -> Tabulator:
-        """The result's tidy tables."""
+        """The maker of the result's tidy tables."""
         return Tabulator(self.result)
 
-    def checks(self, replicates: int = _REPLICATES, seed: int | None = 0) -> dict[str, predictive.Check]:
-        """The predictive checks. Those with a seed are made once."""
-        request = _Request(replicates, seed)
-        if request not in self._checked or seed is None:
-            self._checked[request] = predictive.run(self.result, replicates, seed)
-        return self._checked[request]
+    def checks(
+        self, replicates: int = _DEFAULT_REPLICATES, seed: int | None = _DEFAULT_SEED
+    ) -> dict[str, Check]:
+        """Return the posterior predictive checks by name. A run with a seed is made only once."""
+        options = _CheckOptions(replicates, seed)
+        if options not in self._checks_made or seed is None:
+            self._checks_made[options] = predictive.run(self.result, replicates, seed)
+        return self._checks_made[options]
 
     def fails(self, name: str) -> bool:
-        """Whether the model has this check, and fails it."""
+        """Return whether the model has a check of this name, and fails it."""
         check = self.checks().get(name)
         return check is not None and not check.passed
 
-    def quick_checks(self) -> dict[str, predictive.Check]:
-        """The usual ones, if they are already made or would take only seconds; and otherwise none.
-        """
+    def quick_checks(self) -> dict[str, Check]:
+        """Return the default checks if they are made or would take only seconds, or else none."""
         chain = self.result.likelihood.chain
-        is_small = chain is None or chain.structure.occasions.active.size <= _QUICKLY_CHECKED
-        return self.checks() if is_small or _Request(_REPLICATES, 0) in self._checked else {}
+        is_small = chain is None or chain.structure.occasions.active.size <= _MAX_QUICK_OCCASIONS
+        are_made = _CheckOptions(_DEFAULT_REPLICATES, _DEFAULT_SEED) in self._checks_made
+        if is_small or are_made:
+            return self.checks()
+        return {}
 
     def doubts(self) -> list[str]:
-        """What is wrong with the model for these data, however well it was computed."""
-        conflicts = self.conflicts or []
-        if self.lacks_conflicts:
-            sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
-            conflicts = [f"Whether the {sources} agree with the tagged animals is not yet checked. Call "
-                "diagnose()."]
+        """Return what is wrong with the model for these data, however well it was computed."""
         description = self.result.likelihood.description
+        model_doubts = dict.fromkeys([*description.refusals, *description.doubts])
         return [
-            *dict.fromkeys([*description.refusals, *description.doubts]),
-            *conflicts,
+            *model_doubts,
+            *self._conflict_warnings(),
             *self.result.confounding,
-            *self._of_the_unseen,
+            *self._latent_doubts,
         ]
 
-    @cached_property
-    def _of_the_unseen(self) -> list[str]:
-        return [*class_doubts(self.result), *number_doubts(self.result)]
-
     def warnings(self) -> list[str]:
-        """All that is quick to say."""
+        """Return every warning that is quick to find: those of convergence, then the doubts."""
         return self.result.convergence + self.doubts()
 
     def diagnosis(self) -> list[str]:
-        """The warnings, and which estimates of a posterior are only their prior."""
-        return self.warnings() + self._prior_only
+        """Return the warnings, and which estimates of a posterior are only their prior."""
+        return self.warnings() + self._prior_overlap_warnings
+
+    def _conflict_warnings(self) -> list[str]:
+        """Return the conflicts between the sources of data, or a reminder to look for them."""
+        if not self.lacks_conflicts:
+            return self.conflicts or []
+        sources = " and ".join(part.subject() for part in self.result.likelihood.evidence)
+        return [
+            f"Whether the {sources} agree with the tagged animals is not yet checked. Call "
+            "diagnose()."
+        ]
 
     @cached_property
-    def _prior_only(self) -> list[str]:
-        return prior_only(self.result) if isinstance(self.result, Posterior) else []
+    def _latent_doubts(self) -> list[str]:
+        """The doubts about what nobody saw: hidden classes, and the animals never caught."""
+        return [*class_doubts(self.result), *abundance_doubts(self.result)]
+
+    @cached_property
+    def _prior_overlap_warnings(self) -> list[str]:
+        """The warning of estimates that are mostly prior, which a maximum cannot have."""
+        if not isinstance(self.result, Posterior):
+            return []
+        return prior_overlap_warnings(self.result)

@@ -10,7 +10,7 @@ from resight.report.plots.pictures import render_figure
 from resight.report.text.findings import Findings
 from resight.report.text.model_toml import model_file
 from resight.results.compare.averaging import Averaged
-from resight.results.tables.tidy import Tabulator
+from resight.results.tables.tabulator import Tabulator
 
 
 def average_page(tabulator: Tabulator, findings: Findings, basis: str) -> Page:

@@ -13,7 +13,8 @@ from resight.report.text.phrases import Wording, parameter_label, with_quantity
 from resight.report.text.rounding import Rounded, round_table
 from resight.results.checks.predictive import Check
 from resight.results.tables.patterns import Pattern
-from resight.results.tables.tidy import Tabulator, Tidy
+from resight.results.tables.tabulator import Tabulator
+from resight.results.tables.tidy import Tidy
 
 # The title and the decimal places of each column of a comparison.
 _RANKING_COLUMNS = {

@@ -12,7 +12,8 @@ from resight.report.plots.overview import OVERVIEW, lead_with_own_figure
 from resight.report.plots.pictures import Picture
 from resight.report.text.findings import Findings
 from resight.report.text.names import display_name
-from resight.results.tables.tidy import Tabulator, Tidy
+from resight.results.tables.tabulator import Tabulator
+from resight.results.tables.tidy import Tidy
 
 type PicturesByName = Mapping[str, Sequence[Picture]]  # the name of a quantity, or of a figure
 

@@ -25,7 +25,7 @@ from resight.report.plots.rate_values import MAX_CATEGORIES, default_axis
 from resight.report.plots.study_plots import available_figures, plot_study
 from resight.report.text.names import display_name
 from resight.results.assessment import Assessment
-from resight.results.tables.tidy import Tabulator
+from resight.results.tables.tabulator import Tabulator
 from resight.study.tables import Tables
 
 CHECK_FIGURES = ("checks", "deviance")

@@ -10,7 +10,8 @@ from resight.report.plots.canvas import Undrawable, Where, panels
 from resight.report.text.findings import prominent_tables, reportable
 from resight.report.text.names import display_name
 from resight.report.text.phrases import Wording
-from resight.results.tables.tidy import Tabulator, Tidy
+from resight.results.tables.tabulator import Tabulator
+from resight.results.tables.tidy import Tidy
 
 OVERVIEW = "overview"
 

@@ -20,7 +20,7 @@ from resight.report.plots.canvas import MAX_PANELS, Where, panels
 from resight.report.text.findings import prominent_tables
 from resight.report.text.phrases import parameter_label, row_label, with_quantity
 from resight.results.assessment import Assessment
-from resight.results.checks.prior_overlap import Learnt, prior_and_posterior
+from resight.results.checks.prior_overlap import PriorAndPosterior, prior_and_posterior
 
 # How many panels of each kind there are, unless the user chooses.
 _MAIN_TRACES = 6
@@ -139,7 +139,7 @@ def plot_prior(assessment: Assessment, only: str | Sequence[str] = "", ax: Where
         return canvas.finish(study.simulated, "Densities, over the range of the posterior.")
 
 
-def _draw_densities(axes: Axes, draws: Learnt) -> dict[str, StepPatch]:
+def _draw_densities(axes: Axes, draws: PriorAndPosterior) -> dict[str, StepPatch]:
     """Draw histograms of one quantity's posterior and prior, and return them for the legend."""
     low, high = np.quantile(draws.posterior, [0.001, 0.999])
     margin = (high - low) / 2 + 1e-9

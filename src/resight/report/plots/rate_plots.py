@@ -26,7 +26,7 @@ from resight.report.plots.rate_values import (
     models_of,
     rate_quantiles,
 )
-from resight.results.compare.common_grid import in_each
+from resight.results.compare.common_grid import rate_in_each
 from resight.results.tables.tidy import Levels
 
 # The most series that share a panel by default.
@@ -47,7 +47,7 @@ def plot_rate(
     """Draw a rate against the variable `x`. `Fit.plot` documents the options."""
     first = next(iter(results.values()))
     models = models_of(results)
-    rates = in_each(models, name)
+    rates = rate_in_each(models, name)
     x = x or common_axis(models, name)
     rate = next(rate for rate in rates if rate.name == name)
     series_variables = [by] if isinstance(by, str) else list(by or ())

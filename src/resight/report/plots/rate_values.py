@@ -21,9 +21,9 @@ from resight.model.predict.rate_set import Rates
 from resight.results.compare.common_grid import (
     aligned,
     cells_of,
-    in_each,
-    known_to,
+    given_for,
     rate_in,
+    rate_in_each,
     unshared_roots,
 )
 
@@ -105,7 +105,7 @@ def common_axis(models: Mapping[str, Rates], name: str) -> str | None:
     It is the first of their default axes, preferring one that is not the state. Where the models
     divide that variable up differently, it is its root.
     """
-    rate_of_each = in_each(models, name)
+    rate_of_each = rate_in_each(models, name)
     candidates = []
     dims_of_each = []
     for rates, rate in zip(models.values(), rate_of_each, strict=True):
@@ -125,9 +125,9 @@ def held_values(
 ) -> dict[str, float]:
     """Return the value at which to hold each continuous variable that is not `given`."""
     held: dict[str, float] = {}
-    rate_of_each = in_each(models, name)
+    rate_of_each = rate_in_each(models, name)
     for rates, rate in zip(models.values(), rate_of_each, strict=True):
-        settled = known_to(rate, {**given, **held}, rate_of_each)
+        settled = given_for(rate, {**given, **held}, rate_of_each)
         left_open = [
             dim for dim in _prediction_dims(rates, rate.name, settled) if dim not in settled
         ]
@@ -153,7 +153,7 @@ def rate_quantiles(
     results: Mapping[str, Plottable], name: str, given: Mapping[str, object], new_season: bool
 ) -> xr.DataArray:
     """Return a rate's quantiles, over `model` and every variable that any result has for it."""
-    rate_of_each = in_each(models_of(results), name)
+    rate_of_each = rate_in_each(models_of(results), name)
     arrays = []
     for result in results.values():
         member_rates = []
@@ -162,7 +162,7 @@ def rate_quantiles(
             rate = rate_in(member.likelihood.rates, name)
             if rate:
                 member_rates.append(rate)
-                understood |= known_to(rate, given, rate_of_each)
+                understood |= given_for(rate, given, rate_of_each)
         names = [rate.name for rate in member_rates]
         name_in_result = name if name in names else names[0]
         values = result.quantiles(name_in_result, understood, new_season)

@@ -18,7 +18,8 @@ from resight.report.text.phrases import Wording
 from resight.report.text.rounding import Rounded, round_table
 from resight.report.text.verdict import Judgement
 from resight.results.tables.patterns import Pattern, is_left_out_by_some, patterns
-from resight.results.tables.tidy import PRIOR, Levels, Tabulator, Tidy
+from resight.results.tables.tabulator import Tabulator
+from resight.results.tables.tidy import PRIOR, Levels, Tidy
 
 _MAX_QUOTED = 3  # values of one quantity. Of more, only the range is given
 _TERMINAL_WIDTH = 100

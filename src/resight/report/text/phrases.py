@@ -23,7 +23,8 @@ from resight.report.text.names import (
     state_name,
     variable_name,
 )
-from resight.results.tables.tidy import Levels, Tabulator, Tidy
+from resight.results.tables.tabulator import Tabulator
+from resight.results.tables.tidy import Levels, Tidy
 from resight.study.tables import Tables
 
 _TAG_COUNTS = {"0": "none", "1": "one tag", "2": "two tags"}

@@ -1,6 +1,7 @@
-"""Advice for a failed check.
+"""Advice for a failed posterior predictive check.
 
-A cure is offered only if the model can take it, and does not have it already.
+A *cure* is a change to the model that a part suggests for its check: a term, a mixture or a
+setting. A cure is offered only if the model can take it, and does not have it already.
 """
 
 import warnings
@@ -12,21 +13,25 @@ from resight.formula.language.syntax import parse_formula
 from resight.inference.mle.maximising import refuse_what_has_no_maximum
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.model.description import Discrepancy, Statistic
 from resight.model.cures import AddMixture, AddTerm, Change, Cure
+from resight.model.description import Discrepancy, Statistic
 from resight.model.model_settings import MarkovSettings
 from resight.settings import overlaid
 
-_FEWEST_POINTS = 3  # for the integral over (1 | animal), which a trial need not get right
-_NONE_LEFT = "The model already has, or cannot take, each of the usual cures."
+# A trial model is never fitted, so its integral over (1 | animal) need not be accurate.
+_TRIAL_QUADRATURE_POINTS = 3
+_NO_CURE_LEFT = "The model already has, or cannot take, each of the usual cures."
 
 
 @dataclass
 class Adviser:
-    """Tries cures on the model of a `result`. Each trial builds a model, so its answer is kept."""
+    """A giver of advice, which tries each cure on the model of a result before offering it.
+
+    Each trial builds a model, so its answer is kept.
+    """
 
     result: Result
-    _tried: dict[str, bool] = field(default_factory=dict)
+    _trials: dict[str, bool] = field(default_factory=dict)
 
     def advice(self, check: Statistic | Discrepancy, failed: Collection[str]) -> str:
         """Return what the failure of a check means, and its cures.
@@ -34,58 +39,73 @@ class Adviser:
         `failed` names all the checks that failed.
         """
         sentences = [check.advice]
-        if cures := [cure for cure in check.cures if self._suits(cure)]:
-            sentences.append(_sentence(cures))
-        also = check.if_also if isinstance(check, Statistic) else None
-        if also and also.check in failed and self._suits(also.cure):
-            sentences.append(also.advice)
+        cures = [cure for cure in check.cures if self._suits(cure)]
+        if cures:
+            sentences.append(_cures_sentence(cures))
+        if isinstance(check, Statistic) and check.if_also:
+            joint = check.if_also
+            if joint.check in failed and self._suits(joint.cure):
+                sentences.append(joint.advice)
         if check.cures and len(sentences) == 1:
-            sentences.append(_NONE_LEFT)
+            sentences.append(_NO_CURE_LEFT)
         return " ".join(sentences)
 
     def _suits(self, cure: Cure) -> bool:
+        """Return whether the model can take a cure, and does not have it already."""
         if isinstance(cure, Change):
             return self._adds_parameters(cure.settings)
-        rate = self.result.likelihood.rates.get(cure.rate)
-        if rate is None:
+        if cure.rate not in self.result.likelihood.rates:
             return False
         if isinstance(cure, AddMixture):
-            has_mixture = any(one.factor.name in rate.roots for one in self.result.likelihood.classes)
-            factors = {cure.factor: {"levels": list(cure.levels)}}
-            settings = {"factors": factors, cure.rate: {"formula": f"{rate.text} + {cure.factor}"}}
-            return not has_mixture and self._adds_parameters(settings)
-        return not self._has_term(cure) and self._adds_parameters(self._with_term(cure))
+            return self._mixture_suits(cure)
+        return self._term_suits(cure)
 
-    def _with_term(self, cure: AddTerm) -> dict[str, object]:
-        formula = self.result.likelihood.rates[cure.rate].text
-        # on its own line, in case of a comment
-        return {cure.rate: {"formula": f"{formula}\n+ {cure.term}"}}
+    def _mixture_suits(self, cure: AddMixture) -> bool:
+        """Return whether a rate has no hidden classes yet, and can take those of the cure."""
+        likelihood = self.result.likelihood
+        rate = likelihood.rates[cure.rate]
+        if any(classes.factor.name in rate.roots for classes in likelihood.classes):
+            return False
+        settings = {
+            "factors": {cure.factor: {"levels": list(cure.levels)}},
+            cure.rate: {"formula": f"{rate.text} + {cure.factor}"},
+        }
+        return self._adds_parameters(settings)
+
+    def _term_suits(self, cure: AddTerm) -> bool:
+        """Return whether a rate lacks the cure's term, and can take it."""
+        if self._has_term(cure):
+            return False
+        rate = self.result.likelihood.rates[cure.rate]
+        # The term goes on a line of its own, in case the formula ends with a comment.
+        formula = f"{rate.text}\n+ {cure.term}"
+        return self._adds_parameters({cure.rate: {"formula": formula}})
 
     def _has_term(self, cure: AddTerm) -> bool:
-        """Whether the rate has this term already, as a fixed effect or as the group of a random
-        one.
-        """
-        own = self.result.likelihood.rates[cure.rate].formula
-        terms = [*own.fixed, *(effect.group for effect in own.random)]
-        added = parse_formula(cure.term)
-        wanted = added.random[0].group if added.random else added.fixed[-1]
-        return any(set(wanted) <= set(term) for term in terms)
+        """Return whether a rate has the term, as a fixed effect or as a random effect's group."""
+        formula = self.result.likelihood.rates[cure.rate].formula
+        groups = [effect.group for effect in formula.random]
+        addition = parse_formula(cure.term)
+        new_term = addition.random[0].group if addition.random else addition.fixed[-1]
+        return any(set(new_term) <= set(term) for term in [*formula.fixed, *groups])
 
     def _adds_parameters(self, settings: Mapping[str, object]) -> bool:
-        """Whether the model takes these settings, gains a parameter by them, and can be estimated
-        as it was.
-        """
+        """Return whether the model accepts some settings, and gains a parameter by them."""
         key = repr(settings)
-        if key not in self._tried:
-            self._tried[key] = self._size_with(settings) > self.result.likelihood.layout.size
-        return self._tried[key]
+        if key not in self._trials:
+            present_count = self.result.likelihood.layout.size
+            self._trials[key] = self._parameter_count_with(settings) > present_count
+        return self._trials[key]
 
-    def _size_with(self, settings: Mapping[str, object]) -> int:
-        """Return the number of parameters of the changed model, or 0 if it is refused."""
+    def _parameter_count_with(self, settings: Mapping[str, object]) -> int:
+        """Return the changed model's number of parameters.
+
+        The number is 0 if the model is refused, or cannot be estimated as the result was.
+        """
         spec = self.result.spec
         changed = overlaid(spec.given, settings)
         if isinstance(spec.settings, MarkovSettings):
-            changed["quadrature"] = _FEWEST_POINTS
+            changed["quadrature"] = _TRIAL_QUADRATURE_POINTS
         try:
             with warnings.catch_warnings(action="ignore", category=ResightWarning):
                 likelihood = spec.changed(**changed).likelihood
@@ -97,17 +117,18 @@ class Adviser:
         return likelihood.layout.size
 
 
-def _sentence(cures: Sequence[Cure]) -> str:
-    """Return the cures as alternatives, with the terms for one rate in one clause."""
+def _cures_sentence(cures: Sequence[Cure]) -> str:
+    """Return the cures as alternatives, with all the terms for one rate in one clause."""
+    new_terms = [cure for cure in cures if isinstance(cure, AddTerm)]
     clauses = []
     for cure in cures:
         match cure:
             case AddTerm(rate, _):
-                terms = [other.term for other in cures if isinstance(other, AddTerm) and other.rate == rate]
+                terms = [other.term for other in new_terms if other.rate == rate]
                 clauses.append(f"add {' or '.join(terms)} to {rate}")
             case AddMixture(rate, factor, levels):
-                clauses.append(f"declare factors.{factor} with levels = {list(levels)}, and add {factor} to "
-                    f"{rate}")
+                declaration = f"declare factors.{factor} with levels = {list(levels)}"
+                clauses.append(f"{declaration}, and add {factor} to {rate}")
             case Change(words, _):
                 clauses.append(words)
     text = "; or ".join(dict.fromkeys(clauses))

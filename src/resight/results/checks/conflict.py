@@ -1,10 +1,11 @@
-"""Whether the evidence that belongs to no animal agrees with the animals.
+"""Conflict between the data sources of an integrated model.
 
-It takes a short fit of its own.
+Evidence that belongs to no animal, such as counts of pups, is set against what the marked animals
+alone predict. That takes a short fit of its own.
 """
 
-from resight.inference.result import thin
 from resight.inference.mcmc.sampling import sample
+from resight.inference.result import thin
 from resight.model.likelihood import Likelihood
 from resight.model.model_settings import SamplerSettings
 
@@ -12,7 +13,14 @@ _SHORT_RUN = SamplerSettings(draws=400, tune=300, chains=2)
 
 
 def conflicts(likelihood: Likelihood) -> list[str]:
-    """Fit the animals alone, and ask each other source whether it is what they predict."""
-    layout, alone = likelihood.layout, sample(likelihood.density_of(likelihood.terms), _SHORT_RUN, seed=0, cores=2)
-    draws = thin(layout.from_dataset(alone["posterior"].to_dataset()), _SHORT_RUN.draws * _SHORT_RUN.chains)
-    return [message for part in likelihood.evidence for message in part.conflicts(layout.split(draws))]
+    """Fit the animals alone, and return a warning for each source that they do not predict."""
+    layout = likelihood.layout
+    animals_alone = likelihood.density_of(likelihood.terms)
+    idata = sample(animals_alone, _SHORT_RUN, seed=0, cores=2)
+    chains = layout.from_dataset(idata["posterior"].to_dataset())
+    draws = thin(chains, _SHORT_RUN.draws * _SHORT_RUN.chains)
+
+    messages: list[str] = []
+    for source in likelihood.evidence:
+        messages += source.conflicts(layout.split(draws))
+    return messages

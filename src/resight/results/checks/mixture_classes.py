@@ -1,5 +1,7 @@
-"""Whether the hidden classes of a mixture are there: none empty, no two the same, and their labels
-steady.
+"""Checks that the hidden classes of a finite mixture are really there.
+
+No class should be empty, no two should be the same, and there should be no label switching. A
+*reader* of a factor is a rate that depends on it. The first reader orders the classes.
 """
 
 from functools import partial
@@ -11,92 +13,128 @@ from resight.formula.priors.parameters import REAL, UNIT, Theta
 from resight.inference.result import QUANTILES, Result
 from resight.model.label_switching.hidden_classes import Classes, is_idle
 
-_EMPTY = 0.01  # a share of the animals
-_APART = 0.2  # the lower limit of a distance, as a share of its middle, for it to be clear of zero
-# the same for the lowest tenth of a difference's size, which is 0.19 for a normal about zero
-_TWO_HUMPS = 0.35
-_UNSTEADY = 0.025  # a share of the draws
+_MIN_SHARE = 0.01  # of the animals, for a class not to be empty
+# A distance is clear of zero if its lower limit is over this share of its median.
+_MIN_LOWER_LIMIT_RATIO = 0.2
+# A difference is bimodal if the lowest decile of its size is over this share of its median size.
+# For a normal distribution about zero, that share is 0.19.
+_MIN_BIMODAL_RATIO = 0.35
+_MAX_SWITCHED_SHARE = 0.025  # of the draws
 _DRAWS = 2000
-_LOWER, _MIDDLE = QUANTILES.index(0.025), QUANTILES.index(0.5)
+_LOWER = QUANTILES.index(0.025)
+_MEDIAN = QUANTILES.index(0.5)
 _CURE = "Do not report the classes singly, but only their means. Compare a model with fewer levels."
 
 
 def class_doubts(result: Result) -> list[str]:
-    """The gravest, if there is any, for each hidden factor that a rate reads."""
-    found = []
-    for classes in result.likelihood.classes:
-        if is_idle(classes, result.likelihood.rates.values()):
+    """Return the gravest doubt, if there is any, about each hidden factor that a rate reads."""
+    likelihood = result.likelihood
+    doubts = []
+    for classes in likelihood.classes:
+        if is_idle(classes, likelihood.rates.values()):
             continue
-        inflow = _inflow(result, classes)
-        found.append(
-            _empty(classes, inflow[_MIDDLE], "is empty, or nearly: it holds")
-            or _alike(result, classes)
-            or _empty(classes, inflow[_LOWER], "may be empty: the data allow it")
-            or _unsteady(result, classes)
-        )
-    return list(filter(None, found))
+        doubt = _gravest_doubt(result, classes)
+        if doubt:
+            doubts.append(doubt)
+    return doubts
 
 
-def _inflow(result: Result, classes: Classes) -> np.ndarray:
-    """Its quantiles for each level; or 1, for a level that the user's fixed cells keep small."""
+def _gravest_doubt(result: Result, classes: Classes) -> str | None:
+    """Return the first warning that applies to one hidden factor, trying the gravest first."""
+    shares = _share_quantiles(result, classes)
+    if shares[_MEDIAN].min() < _MIN_SHARE:
+        return _empty_class_warning(classes, shares[_MEDIAN], "is empty, or nearly: it holds")
+    equal_classes = _equal_classes_warning(result, classes)
+    if equal_classes:
+        return equal_classes
+    if shares[_LOWER].min() < _MIN_SHARE:
+        return _empty_class_warning(classes, shares[_LOWER], "may be empty: the data allow it")
+    return _label_switching_warning(result, classes)
+
+
+def _share_quantiles(result: Result, classes: Classes) -> np.ndarray:
+    """Return the `QUANTILES` of the share of animals that enter each class, as (quantiles,
+    classes).
+
+    A class that the user's fixed cells keep small is no fault, so it is given a share of 1.
+    """
     layout = result.likelihood.layout
-    by_choice = classes.inflow(layout.split(layout.start())) < _EMPTY
-    return np.where(by_choice, 1, np.nan_to_num(result.spread(classes.inflow, UNIT)))
+    starting_values = layout.split(layout.start())
+    is_small_by_choice = classes.inflow(starting_values) < _MIN_SHARE
+    shares = np.nan_to_num(result.spread(classes.inflow, UNIT))
+    return np.where(is_small_by_choice, 1, shares)
 
 
-def _empty(classes: Classes, shares: np.ndarray, verdict: str) -> str:
-    if shares.min() >= _EMPTY:
-        return ""
-    level = classes.factor.levels[int(shares.argmin())]
+def _empty_class_warning(classes: Classes, shares: np.ndarray, verdict: str) -> str:
+    """Return the warning about the class with the smallest share."""
+    factor = classes.factor
+    level = factor.levels[int(shares.argmin())]
     return (
-        f"The class {level} of {classes.factor.name} {verdict} under {_EMPTY:.0%} of the animals. "
+        f"The class {level} of {factor.name} {verdict} under {_MIN_SHARE:.0%} of the animals. "
         f"{_CURE}"
-)
+    )
 
 
-def _alike(result: Result, classes: Classes) -> str:
+def _equal_classes_warning(result: Result, classes: Classes) -> str | None:
+    """Return a warning about the first two classes whose distance is not clear of zero."""
+    if not classes.readers:
+        return None
     levels = classes.factor.levels
-    for a, b in combinations(range(len(levels)), 2) if classes.readers else ():
-        limits = result.spread(partial(_distance, classes, a, b), REAL)
-        if not limits[_LOWER] > _APART * limits[_MIDDLE]:
+    for first, second in combinations(range(len(levels)), 2):
+        limits = result.spread(partial(_distance, classes, first, second), REAL)
+        is_clear_of_zero = limits[_LOWER] > _MIN_LOWER_LIMIT_RATIO * limits[_MEDIAN]
+        if not is_clear_of_zero:
             return (
-                f"The data do not show that the classes {levels[a]} and {levels[b]} of "
+                f"The data do not show that the classes {levels[first]} and {levels[second]} of "
                 f"{classes.factor.name} differ: they may be one class, with the other empty. "
                 f"{_CURE}"
             )
-    return ""
+    return None
 
 
-def _distance(classes: Classes, a: int, b: int, theta: Theta) -> np.ndarray:
-    """Between two levels, over all the rates that read them.
+def _distance(classes: Classes, first: int, second: int, theta: Theta) -> np.ndarray:
+    """Return the Euclidean distance between two classes, over all the rates that read them.
 
-    Rates that are no probability differ by their ratio.
+    A rate that is no probability is compared on the log scale.
     """
-    squares = []
+    mean_squares = []
     for reader in classes.readers:
         values = np.asarray(reader(theta))
-        values = values if reader.rate.bounds == UNIT else np.log(values)
-        squares.append(((values[..., a] - values[..., b]) ** 2).mean(-1))
-    return np.sqrt(np.sum(squares, 0))
+        if reader.rate.bounds != UNIT:
+            values = np.log(values)
+        difference = values[..., first] - values[..., second]
+        mean_squares.append((difference**2).mean(axis=-1))
+    return np.sqrt(np.sum(mean_squares, axis=0))
 
 
-def _unsteady(result: Result, classes: Classes) -> str:
-    """If the rate that orders the levels hardly differs, one that does differ has its classes mixed
-    together.
+def _label_switching_warning(result: Result, classes: Classes) -> str | None:
+    """Return a warning if the labels switch between draws for a rate that does not order them.
+
+    That happens if the ordering rate hardly differs between the classes. A rate that does differ
+    then has a bimodal difference, and its estimates mix the classes together.
     """
-    name, likelihood = classes.factor.name, result.likelihood
-    pairs = [pair for one in likelihood.labels.under_priors.labellings if one.factor == name for pair in one.swaps]
+    name = classes.factor.name
+    likelihood = result.likelihood
+    swappable_pairs: list[tuple[int, int]] = []
+    for labelling in likelihood.labels.under_priors.labellings:
+        if labelling.factor == name:
+            swappable_pairs += labelling.swaps
+
     for reader in classes.readers[1:]:
-        means = reader.mean(likelihood.layout.split(result.thinned(_DRAWS)))
-        for a, b in pairs:
-            gap = means[:, b] - means[:, a]
-            low, middle = np.quantile(abs(gap), [0.1, 0.5])
-            reversed_share = min((gap > 0).mean(), (gap < 0).mean())
-            if low > _TWO_HUMPS * middle and reversed_share > _UNSTEADY:
+        theta = likelihood.layout.split(result.thinned(_DRAWS))
+        class_means = reader.mean(theta)
+        for first, second in swappable_pairs:
+            difference = class_means[:, second] - class_means[:, first]
+            lowest_decile, median = np.quantile(abs(difference), [0.1, 0.5])
+            is_bimodal = lowest_decile > _MIN_BIMODAL_RATIO * median
+            switched_share = min((difference > 0).mean(), (difference < 0).mean())
+            if is_bimodal and switched_share > _MAX_SWITCHED_SHARE:
+                ordering_rate = classes.readers[0].rate.name
+                better_rate = reader.rate.name
                 return (
-                    f"The levels of {name} are labelled by {classes.readers[0].rate.name}, which "
-                    f"tells them apart less well than {reader.rate.name}. So {reversed_share:.0%} "
+                    f"The levels of {name} are labelled by {ordering_rate}, which "
+                    f"tells them apart less well than {better_rate}. So {switched_share:.0%} "
                     "of the draws have them the other way round, and the estimates mix them. Set "
-                    f"ordered_by = '{reader.rate.name}' in factors.{name}."
+                    f"ordered_by = '{better_rate}' in factors.{name}."
                 )
-    return ""
+    return None

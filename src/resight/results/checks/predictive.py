@@ -1,7 +1,11 @@
-"""Predictive checks: the real data against replicates, one for each of some draws.
+"""Posterior predictive checks: the real data against replicates, one for each of some draws.
 
-A p-value from replicates has a Monte Carlo error. A check whose verdict that could change gets more
-replicates.
+A model's parts offer checks of two kinds. A `Statistic` measures the data alone. A `Discrepancy`
+measures how far data lie from a draw of the parameters, so the real data have a value at each draw
+too (Gelman, Meng and Stern 1996). In either kind a small p-value means misfit.
+
+A p-value from replicates has a Monte Carlo error. A check gets more replicates for as long as that
+error could change its verdict.
 """
 
 from collections.abc import Mapping
@@ -11,30 +15,38 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from resight.results.checks.advice import Adviser
 from resight.errors import InputError
 from resight.inference.result import Result
 from resight.model.description import Discrepancy, Misfits, Statistic
+from resight.model.encounters.record import Record
 from resight.model.layout import Numbers
 from resight.model.likelihood import Likelihood
-from resight.model.encounters.record import Record
+from resight.results.checks.advice import Adviser
+
+type _Definitions = Mapping[str, Statistic | Discrepancy]
 
 FAILS_BELOW = 0.01
-# the chance of so clear a count of extreme replicates, if the true p-value stood on the line
-_DOUBT = 0.0025
-# standard deviations, beyond which even a chi-square on one degree of freedom has under 0.5% of its
-# mass
-_FAR = 5
-_MOST_REPLICATES = 19_200
-_MOST_OCCASIONS = 300_000_000  # animals × seasons, over all the replicates of one check
-_DEVIANCE = (
+# A verdict is sure if so clear a count of extreme replicates has under this chance, were the true
+# p-value exactly `FAILS_BELOW`.
+_MAX_VERDICT_ERROR = 0.0025
+# Beyond so many standard deviations, even a chi-square on one degree of freedom has under 0.5% of
+# its mass.
+_FAR_OUT_SD = 5
+_MAX_REPLICATES = 19_200
+_MAX_OCCASIONS = 300_000_000  # animals × seasons, over all the replicates of one check
+_MIN_DISTANCE = 1e-12  # a statistic that varies by less is constant, but for rounding
+_DEVIANCE_ADVICE = (
     "The data as a whole are less likely than the model's own replicates. The other rows may say "
     "why."
 )
 
 
 class Check(NamedTuple):
-    """One check's values, for each replicate. Only a discrepancy's `observed` varies."""
+    """The outcome of one posterior predictive check.
+
+    `observed` and `replicated` have a value for each replicate. Only a discrepancy's `observed`
+    varies.
+    """
 
     label: str
     observed: np.ndarray
@@ -49,144 +61,204 @@ class Check(NamedTuple):
 
     @property
     def is_sure(self) -> bool:
-        """Whether more replicates would hardly ever change the verdict, by a binomial test of the
-        p-value.
-        """
+        """Whether more replicates would hardly ever change the verdict, by a binomial test."""
         count = len(self.replicated)
-        extreme = round(self.p_value * (1 + count)) - 1
+        extreme_count = round(self.p_value * (1 + count)) - 1
         if self.passed:
-            return bool(special.bdtrc(extreme - 1, count, FAILS_BELOW) < _DOUBT)
+            chance_of_so_many = special.bdtrc(extreme_count - 1, count, FAILS_BELOW)
+            return bool(chance_of_so_many < _MAX_VERDICT_ERROR)
+
         gap = self.observed - self.replicated
         with np.errstate(invalid="ignore"):
-            is_far = extreme == 0 and abs(gap.mean()) > _FAR * gap.std()
-        return bool(is_far or special.bdtr(extreme, count, FAILS_BELOW) < _DOUBT)
+            if extreme_count == 0 and abs(gap.mean()) > _FAR_OUT_SD * gap.std():
+                return True
+        chance_of_so_few = special.bdtr(extreme_count, count, FAILS_BELOW)
+        return bool(chance_of_so_few < _MAX_VERDICT_ERROR)
 
 
 def run(result: Result, replicates: int, seed: int | None) -> dict[str, Check]:
-    """Make the check of the deviance, and every one that the model's parts offer.
+    """Make the check of the deviance, and every check that the model's parts offer.
 
-    One that cannot vary is left out.
-
-    Each has at least so many `replicates`. Their number doubles for any check whose verdict is not
-    yet sure.
+    A statistic that cannot vary is left out. Each check has at least so many `replicates`, and
+    their number doubles for any check whose verdict is not yet sure.
     """
-    if 1 / (1 + replicates) >= FAILS_BELOW:
-        raise InputError(f"With {replicates} replicates no check could fail. Use at least "
-            f"{round(1 / FAILS_BELOW)}.")
+    smallest_p_value = 1 / (1 + replicates)
+    if smallest_p_value >= FAILS_BELOW:
+        raise InputError(
+            f"With {replicates} replicates no check could fail. Use at least "
+            f"{round(1 / FAILS_BELOW)}."
+        )
     likelihood = result.likelihood
-    rng = np.random.default_rng(seed)
-    wanted = {"deviance": _deviance(likelihood), **likelihood.description.checks}
-    measured = {name: [value] for name, value in _statistics(likelihood, wanted, likelihood.data.record).items()}
-
-    checks: dict[str, Check] = {}
-    unsure = wanted
-    drawn = 0
-    while unsure and (drawn == 0 or 2 * drawn <= _most_replicates(likelihood)):
-        draws = result.repeated(drawn or replicates)
-        drawn += len(draws)
-        for x, replicate in zip(draws, likelihood.data.fair_replicates(draws, rng), strict=True):
-            values = _statistics(likelihood, unsure, replicate) | _misfits(likelihood, unsure, x, replicate, rng)
-            for name, value in values.items():
-                measured.setdefault(name, []).append(value)
-        for name, one in unsure.items():
-            if isinstance(one, Discrepancy):
-                checks[name] = _of_discrepancy(one, np.array(measured[name]))
-            elif check := _of_statistic(one, np.array(measured[name])):
-                checks[name] = check
-        unsure = {name: wanted[name] for name, check in checks.items() if not check.is_sure}
+    definitions = {"deviance": _deviance(likelihood), **likelihood.description.checks}
+    checks = _replicate_until_sure(result, definitions, replicates, np.random.default_rng(seed))
 
     adviser = Adviser(result)
     failed = [name for name, check in checks.items() if not check.passed]
-    return checks | {name: checks[name]._replace(advice=adviser.advice(wanted[name], failed)) for name in failed}
+    for name in failed:
+        advice = adviser.advice(definitions[name], failed)
+        checks[name] = checks[name]._replace(advice=advice)
+    return checks
 
 
-def _most_replicates(likelihood: Likelihood) -> int:
+def table(checks: dict[str, Check]) -> pd.DataFrame:
+    """Return a row for each check, with advice where it fails."""
+    rows = []
+    for check in checks.values():
+        observed = check.observed.mean()
+        replicated = check.replicated.mean()
+        advice = "" if check.passed else check.advice
+        rows.append((observed, replicated, check.p_value, check.passed, advice))
+    return pd.DataFrame(
+        rows,
+        index=pd.Index(checks, name="statistic"),
+        columns=["observed", "replicated", "p_value", "passed", "advice"],
+    )
+
+
+def _replicate_until_sure(
+    result: Result, definitions: _Definitions, replicates: int, rng: np.random.Generator
+) -> dict[str, Check]:
+    """Return the checks, after rounds of replicates of which each doubles their number."""
+    likelihood = result.likelihood
+    # A statistic's measurements open with that of the real data. A discrepancy's are all pairs.
+    measurements: dict[str, list[object]] = {name: [] for name in definitions}
+    for name, value in _statistics(likelihood, definitions, likelihood.data.record).items():
+        measurements[name].append(value)
+
+    checks: dict[str, Check] = {}
+    unsure = definitions
+    replicates_made = 0
+    round_size = replicates
+    while unsure:
+        draws = result.repeated(round_size)
+        records = likelihood.data.fair_replicates(draws, rng)
+        for x, replicate in zip(draws, records, strict=True):
+            values = _statistics(likelihood, unsure, replicate)
+            values |= _discrepancies(likelihood, unsure, x, replicate, rng)
+            for name, value in values.items():
+                measurements[name].append(value)
+
+        for name, definition in unsure.items():
+            check = _judge(definition, np.array(measurements[name]))
+            if check is not None:
+                checks[name] = check
+        unsure = {name: definitions[name] for name, check in checks.items() if not check.is_sure}
+
+        replicates_made += len(draws)
+        round_size = replicates_made
+        if replicates_made + round_size > _max_replicates(likelihood):
+            break
+    return checks
+
+
+def _max_replicates(likelihood: Likelihood) -> int:
     """Return the limit on the replicates of one check, which is lower for a large study."""
-    occasions = likelihood.chain.structure.occasions.active.size if likelihood.chain else 1
-    return min(_MOST_REPLICATES, _MOST_OCCASIONS // occasions)
+    if likelihood.chain is None:
+        return _MAX_REPLICATES
+    occasion_count = likelihood.chain.structure.occasions.active.size
+    return min(_MAX_REPLICATES, _MAX_OCCASIONS // occasion_count)
 
 
 def _statistics(
-    likelihood: Likelihood, wanted: Mapping[str, Statistic | Discrepancy], record: object
+    likelihood: Likelihood, definitions: _Definitions, record: object
 ) -> dict[str, object]:
-    """Measure a record by each of the wanted checks that is a statistic."""
+    """Measure a record by each of the checks that is a statistic."""
     if likelihood.chain is None or not isinstance(record, Record):
         return {}
     histories = likelihood.chain.histories(record)
-    return {name: one.measure(histories) for name, one in wanted.items() if isinstance(one, Statistic)}
+    values: dict[str, object] = {}
+    for name, definition in definitions.items():
+        if isinstance(definition, Statistic):
+            values[name] = definition.measure(histories)
+    return values
 
 
-def _misfits(
+def _discrepancies(
     likelihood: Likelihood,
-    wanted: Mapping[str, Statistic | Discrepancy],
+    definitions: _Definitions,
     x: np.ndarray,
     replicate: object,
     rng: np.random.Generator,
 ) -> dict[str, object]:
-    """Measure the data and a replicate, at the parameters `x`, by each of the wanted checks that is
-    a discrepancy.
-    """
+    """Measure the data and a replicate by each discrepancy, at the parameter vector `x`."""
     theta = likelihood.layout.split(x)
-    return {name: one.measure(theta, replicate, rng) for name, one in wanted.items() if isinstance(one, Discrepancy)}
+    values: dict[str, object] = {}
+    for name, definition in definitions.items():
+        if isinstance(definition, Discrepancy):
+            values[name] = definition.measure(theta, replicate, rng)
+    return values
 
 
 def _deviance(likelihood: Likelihood) -> Discrepancy:
+    """Return the discrepancy that every model has: minus twice the log-likelihood."""
+
     def deviances(theta: Numbers, replicate: object, rng: np.random.Generator) -> Misfits:
         x = likelihood.layout.join(theta)
-        return Misfits(-2 * likelihood.each(x).sum(), -2 * likelihood.data.log_likelihood(x, replicate).sum())
+        observed = -2 * likelihood.each(x).sum()
+        replicated = -2 * likelihood.data.log_likelihood(x, replicate).sum()
+        return Misfits(observed, replicated)
 
-    return Discrepancy("Deviance", _DEVIANCE, deviances)
-
-
-def _of_discrepancy(discrepancy: Discrepancy, misfits: np.ndarray) -> Check:
-    real, replicated = misfits.T
-    return Check(discrepancy.label, real, replicated, _tail(replicated, real), discrepancy.advice)
+    return Discrepancy("Deviance", _DEVIANCE_ADVICE, deviances)
 
 
-def _of_statistic(statistic: Statistic, measured: np.ndarray) -> Check | None:
-    """From the real data's measure, and then each replicate's.
+def _judge(definition: Statistic | Discrepancy, measurements: np.ndarray) -> Check | None:
+    """Return a check's outcome from its measurements so far, or None if they can show nothing."""
+    if isinstance(definition, Statistic):
+        return _judge_statistic(definition, measurements)
+    observed, replicated = measurements.T
+    p_value = _p_value(replicated, observed)
+    return Check(definition.label, observed, replicated, p_value, definition.advice)
 
-    A small p means misfit either way.
+
+def _judge_statistic(statistic: Statistic, measurements: np.ndarray) -> Check | None:
+    """Return a statistic's check, or None if it is constant or the real data do not define it.
+
+    `measurements` has the real data's number or table, and then each replicate's. Each becomes a
+    distance from the middle of them all, so that a small p-value means misfit in either direction.
     """
-    defined = np.isfinite(measured).reshape(len(measured), -1).all(1)
-    if not defined[0]:
+    is_finite = np.isfinite(measurements).reshape(len(measurements), -1)
+    is_defined = is_finite.all(axis=1)
+    if not is_defined[0]:
         return None
-    measured = measured[defined]  # a replicate may lack what it measures, such as any resighting
-    if measured.ndim == 1:
-        shown, distance = measured, _distance_of_numbers(measured)
+    # A replicate may lack what the statistic measures, such as any resighting.
+    measurements = measurements[is_defined]
+
+    if measurements.ndim == 1:
+        distances = _distances_of_numbers(measurements)
+        shown = measurements
     else:
-        shown = distance = _distance_of_tables(measured)
-    if not distance.max() > 1e-12:
+        distances = _distances_of_tables(measurements)
+        shown = distances
+    if not distances.max() > _MIN_DISTANCE:
         return None
-    observed = np.full(len(shown) - 1, shown[0])
-    return Check(statistic.label, observed, shown[1:], _tail(distance[1:], distance[0]), statistic.advice)
+
+    replicated = shown[1:]
+    observed = np.full(len(replicated), shown[0])
+    p_value = _p_value(distances[1:], distances[0])
+    return Check(statistic.label, observed, replicated, p_value, statistic.advice)
 
 
-def _distance_of_numbers(measured: np.ndarray) -> np.ndarray:
-    """From the middle of all. Each side has its own scale, in case of skew."""
-    low, middle, high = np.quantile(measured, [0.05, 0.5, 0.95])
-    side = np.where(measured > middle, high - middle, middle - low)
-    return abs(measured - middle) / np.maximum(side, max(0.1 * (high - low), 1e-9))
+def _distances_of_numbers(values: np.ndarray) -> np.ndarray:
+    """Return distances from the median, with a scale for each side in case of skew."""
+    low, median, high = np.quantile(values, [0.05, 0.5, 0.95])
+    scale = np.where(values > median, high - median, median - low)
+    min_scale = max(0.1 * (high - low), 1e-9)
+    return abs(values - median) / np.maximum(scale, min_scale)
 
 
-def _distance_of_tables(counts: np.ndarray) -> np.ndarray:
-    """Between Freeman-Tukey roots of each row's shares, scaled to the real row's total, and the
-    mean of all.
+def _distances_of_tables(counts: np.ndarray) -> np.ndarray:
+    """Return each table's Freeman-Tukey distance from the mean, from (tables, rows, columns).
+
+    Each row is first scaled to the total that it has in the first table, which is the real one.
     """
-    totals = counts.sum(2, keepdims=True)
-    roots = np.sqrt(counts / np.maximum(totals, 1) * totals[0]).reshape(len(counts), -1)
-    return ((roots - roots.mean(0)) ** 2).sum(1)
+    row_totals = counts.sum(axis=2, keepdims=True)
+    shares = counts / np.maximum(row_totals, 1)
+    roots = np.sqrt(shares * row_totals[0]).reshape(len(counts), -1)
+    deviations = roots - roots.mean(axis=0)
+    return (deviations**2).sum(axis=1)
 
 
-def _tail(replicated: np.ndarray, observed: np.ndarray | float) -> float:
-    return (1 + (replicated >= observed).sum()) / (1 + len(replicated))
-
-
-def table(checks: dict[str, Check]) -> pd.DataFrame:
-    """A row for each check, with advice where it fails."""
-    rows = [
-        (one.observed.mean(), one.replicated.mean(), one.p_value, one.passed, "" if one.passed else one.advice)
-        for one in checks.values()
-    ]
-    columns = ["observed", "replicated", "p_value", "passed", "advice"]
-    return pd.DataFrame(rows, pd.Index(checks, name="statistic"), columns)
+def _p_value(replicated: np.ndarray, observed: np.ndarray | float) -> float:
+    """Return the share of replicates at least as extreme as the data, counting the data as one."""
+    extreme_count = (replicated >= observed).sum()
+    return (1 + extreme_count) / (1 + len(replicated))

@@ -1,19 +1,25 @@
-"""How many deaths are reported after each season, in the data and in replicates."""
+"""Posterior predictive numbers of deaths: how many are reported after each season."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from resight.results.checks.frequencies import REPLICATES, limits_of
 from resight.inference.result import Result
-from resight.model.simulate.death_reports import Found
 from resight.model.encounters.record import BLANK, Record
+from resight.model.simulate.death_reports import Found
+from resight.results.checks.frequencies import REPLICATES, predictive_limits
 
 
 class Tallies(NamedTuple):
-    """Counts as (groups, `seasons`), where the groups are all deaths and then those of each cause.
+    """Numbers of reported deaths, in groups: first all the deaths, and then those of each cause.
 
-    `replicated` has their `QUANTILES` along a first axis, with the mean for the median.
+    Attributes
+    ----------
+    seasons : (seasons,)
+        The seasons that open an interval in which deaths were sought.
+    observed : (groups, seasons)
+    replicated : (quantiles, groups, seasons)
+        The `QUANTILES` over the replicates, with the mean in the place of the median.
     """
 
     seasons: np.ndarray
@@ -21,17 +27,26 @@ class Tallies(NamedTuple):
     replicated: np.ndarray
 
 
-def by_season(result: Result, causes: int, rng: np.random.Generator) -> Tallies:
-    """For each season that opens an interval in which deaths were sought."""
-    chain = result.likelihood.chain
-    assert chain is not None, "Only a model of animals offers this."
-    occasions = chain.structure.occasions
+def by_season(result: Result, cause_count: int, rng: np.random.Generator) -> Tallies:
+    """Tally the deaths reported after each season, in the real data and in replicates."""
+    model = result.likelihood.chain
+    assert model is not None, "Only a model of animals offers this."
+    occasions = model.structure.occasions
+    season_count = len(occasions.seasons)
 
     def tally(record: Record) -> np.ndarray:
-        found = Found.in_record(record)
-        groups = [found.cause >= BLANK, *(found.cause == cause for cause in range(causes))]
-        counts = [np.bincount(found.earliest[members], minlength=len(occasions.seasons)) for members in groups]
+        deaths = Found.in_record(record)
+        groups = [deaths.cause >= BLANK]
+        groups += [deaths.cause == cause for cause in range(cause_count)]
+        counts = []
+        for is_member in groups:
+            counts.append(np.bincount(deaths.earliest[is_member], minlength=season_count))
         return np.array(counts)[:, occasions.deaths_sought]
 
-    replicates = np.array([tally(one) for one in chain.fair_replicates(result.repeated(REPLICATES), rng)])
-    return Tallies(occasions.seasons[occasions.deaths_sought], tally(chain.record), limits_of(replicates))
+    replicates = model.fair_replicates(result.repeated(REPLICATES), rng)
+    replicated = np.array([tally(replicate) for replicate in replicates])
+    return Tallies(
+        seasons=occasions.seasons[occasions.deaths_sought],
+        observed=tally(model.record),
+        replicated=predictive_limits(replicated),
+    )

@@ -1,5 +1,7 @@
-"""Ranking models of the same data: by how well they predict an animal that was left out, or by
-AICc.
+"""Model selection: the table that ranks models of the same data.
+
+Fits are ranked by their expected log predictive density (elpd) for a unit that was left out, and
+get stacking weights. Maxima are ranked by AICc or QAICc, and get Akaike weights.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,62 +11,67 @@ import pandas as pd
 from scipy import optimize
 from scipy.special import softmax
 
-from resight.errors import warn
+from resight.errors import InputError, warn
+from resight.inference.mcmc.posterior import Posterior
+from resight.inference.mle.optimum import Score
+from resight.inference.result import Result
 from resight.results.compare.pointwise import pointwise_of
 from resight.results.compare.same_data import refuse_other_data
-from resight.errors import InputError
-from resight.inference.mle.optimum import Score
-from resight.inference.mcmc.posterior import Posterior
-from resight.inference.result import Result
 
-# the log predictive density of some units, when held out
+# A function that returns the log predictive density of some units, when they are held out.
 type Refit = Callable[[Posterior, np.ndarray], np.ndarray]
 
-_LEAST_DRAWS = 100
-# an elpd this near 0 is that of a unit with nothing to predict, such as an animal marked last
-_NO_DATA = 1e-9
+_MIN_DRAWS = 100
+_MAX_PARETO_K = 0.7  # with few draws the limit is lower
+# An elpd this near 0 is that of a unit with nothing to predict, such as an animal marked last.
+_NO_DATA_ELPD = 1e-9
 
 
-def by_aicc(maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float) -> pd.DataFrame:
-    """With Akaike weights.
+def by_aicc(
+    maxima: Mapping[str, Result], scores: Mapping[str, Score], ic: str, c_hat: float
+) -> pd.DataFrame:
+    """Rank maxima by AICc or QAICc, with Akaike weights.
 
     The `scores` come apart from their maxima, since a user may have adjusted them.
     """
-    refuse_or_warn(maxima)
-    rows = {name: (one.aicc(c_hat), one.minus2_log_likelihood, one.parameter_count) for name, one in scores.items()}
-    table = pd.DataFrame.from_dict(rows, "index", columns=[ic, "minus2_log_likelihood", "parameters"]).sort_values(ic)
-    table = table.assign(delta=table[ic] - table[ic].min(), weight=softmax(-table[ic].to_numpy() / 2))
-    return _ranked(table, ic, maxima)
+    check_comparable(maxima)
+    rows = {}
+    for name, score in scores.items():
+        rows[name] = (score.aicc(c_hat), score.minus2_log_likelihood, score.parameter_count)
+    columns = [ic, "minus2_log_likelihood", "parameters"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).sort_values(ic)
+    criterion = table[ic]
+    table["delta"] = criterion - criterion.min()
+    table["weight"] = softmax(-criterion.to_numpy() / 2)
+    return _with_ranks(table, ic, maxima)
 
 
 def by_prediction(fits: Mapping[str, Posterior], ic: str, refit: Refit | None) -> pd.DataFrame:
-    """With stacking weights.
+    """Rank fits by leave-one-out or K-fold cross-validation, or by WAIC, with stacking weights.
 
     `refit` serves for every unit under "kfold", and under "loo" where Pareto k is high.
     """
-    refuse_or_warn(fits)
-    rows, elpd = {}, {}
+    check_comparable(fits)
+    rows = {}
+    elpd_by_model = {}
     for name, posterior in fits.items():
-        rows[name], elpd[name] = _predictions(name, posterior, ic, refit)
-    table = pd.DataFrame.from_dict(rows, "index").sort_values("elpd", ascending=False)
-    matrix = np.array([elpd[name] for name in table.index])
-    matrix = matrix[:, (abs(matrix) > _NO_DATA).any(0)]
-    behind = matrix - matrix[0]
-    table.insert(1, "se", _error_of_sums(matrix))
-    table.insert(3, "elpd_diff", behind.sum(1))
-    table.insert(4, "dse", _error_of_sums(behind))
-    table.insert(5, "weight", _stacking(matrix))
-    return _ranked(table, ic, fits)
+        row, unit_elpd = _score_fit(name, posterior, ic, refit)
+        rows[name] = row
+        elpd_by_model[name] = unit_elpd
+    table = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
+
+    elpd = np.array([elpd_by_model[name] for name in table.index])
+    has_data = (abs(elpd) > _NO_DATA_ELPD).any(axis=0)
+    elpd = elpd[:, has_data]
+    difference_from_best = elpd - elpd[0]
+    table.insert(1, "se", _standard_error_of_sums(elpd))
+    table.insert(3, "elpd_diff", difference_from_best.sum(axis=1))
+    table.insert(4, "dse", _standard_error_of_sums(difference_from_best))
+    table.insert(5, "weight", _stacking_weights(elpd))
+    return _with_ranks(table, ic, fits)
 
 
-def _error_of_sums(pointwise: np.ndarray) -> np.ndarray:
-    """Return the standard error of each row's sum (Vehtari, Gelman and Gabry 2017), from (models,
-    units).
-    """
-    return np.sqrt(pointwise.shape[1] * pointwise.var(1, ddof=1))
-
-
-def refuse_or_warn(results: Mapping[str, Result]) -> None:
+def check_comparable(results: Mapping[str, Result]) -> None:
     """Refuse results of different data, and warn of any that did not converge."""
     refuse_other_data({name: result.likelihood for name, result in results.items()})
     for name, result in results.items():
@@ -72,52 +79,83 @@ def refuse_or_warn(results: Mapping[str, Result]) -> None:
             warn(f"The rank of '{name}' is in doubt. {result.convergence[0]}")
 
 
-def _ranked(table: pd.DataFrame, ic: str, results: Mapping[str, Result]) -> pd.DataFrame:
+def _with_ranks(table: pd.DataFrame, ic: str, results: Mapping[str, Result]) -> pd.DataFrame:
+    """Return a sorted table with its ranks, and with the attributes that figures read."""
     table.insert(0, "rank", range(len(table)))
-    table.attrs = {"ic": ic, "simulated": any(result.spec.study.simulated for result in results.values())}
+    is_simulated = any(result.spec.study.simulated for result in results.values())
+    table.attrs = {"ic": ic, "simulated": is_simulated}
     return table.rename_axis("model")
 
 
-def _predictions(name: str, posterior: Posterior, ic: str, refit: Refit | None) -> tuple[dict[str, float], np.ndarray]:
-    """One fit's row of the table, and each unit's elpd in the order of the units' names."""
-    draws = posterior.x[..., 0].size
-    if draws < _LEAST_DRAWS:
-        raise InputError(f"'{name}' has too few draws to compare. Fit it with at least {_LEAST_DRAWS}.")
-    found, order = pointwise_of(posterior), np.argsort(posterior.likelihood.data.units)
-    limit = min(0.7, 1 - 1 / np.log10(draws))
-    high = ~(found.pareto_k <= limit)
-    elpd = (found.waic if ic == "waic" else found.loo).copy()
-
-    unreliable, refitted = order if ic == "kfold" else order[high[order]], 0
-    if len(unreliable) and refit:
-        elpd[unreliable], refitted = refit(posterior, unreliable), len(unreliable)
-    elif len(unreliable):
-        warn(
-            f"For '{name}', Pareto k is above {limit:.2f} for {high.sum()} of {len(high)} terms, "
-            f"so {ic.upper()} is unreliable for them. Use ic='loo' with refit=True, or ic='kfold'."
+def _score_fit(
+    name: str, posterior: Posterior, ic: str, refit: Refit | None
+) -> tuple[dict[str, float], np.ndarray]:
+    """Return one fit's row of the table, and each unit's elpd in the order of the units' names."""
+    draw_count = posterior.x[..., 0].size
+    if draw_count < _MIN_DRAWS:
+        raise InputError(
+            f"'{name}' has too few draws to compare. Fit it with at least {_MIN_DRAWS}."
         )
-    row = {"elpd": elpd.sum(), "p": (found.in_sample - elpd).sum()}
-    row |= {"max_pareto_k": found.pareto_k.max(), "high_pareto_k": high.sum(), "refitted": refitted}
+    densities = pointwise_of(posterior)
+    elpd = densities.waic.copy() if ic == "waic" else densities.loo.copy()
+    k_limit = min(_MAX_PARETO_K, 1 - 1 / np.log10(draw_count))
+    has_high_k = ~(densities.pareto_k <= k_limit)  # a k of NaN counts as high
+
+    order = np.argsort(posterior.likelihood.data.units)
+    to_refit = order if ic == "kfold" else order[has_high_k[order]]
+    refitted_count = 0
+    if len(to_refit) and refit:
+        elpd[to_refit] = refit(posterior, to_refit)
+        refitted_count = len(to_refit)
+    elif len(to_refit):
+        warn(
+            f"For '{name}', Pareto k is above {k_limit:.2f} for {has_high_k.sum()} of "
+            f"{len(has_high_k)} terms, so {ic.upper()} is unreliable for them. Use ic='loo' with "
+            "refit=True, or ic='kfold'."
+        )
+    row = {
+        "elpd": elpd.sum(),
+        "p": (densities.in_sample - elpd).sum(),
+        "max_pareto_k": densities.pareto_k.max(),
+        "high_pareto_k": has_high_k.sum(),
+        "refitted": refitted_count,
+    }
     return row, elpd[order]
 
 
-def _stacking(elpd: np.ndarray) -> np.ndarray:
-    """The mixture of models, (models, units), that best predicts the left-out units."""
-    density, equal = softmax(elpd, axis=0), np.full(len(elpd), 1 / len(elpd))
-    if len(elpd) == 1:
-        return equal
+def _standard_error_of_sums(elpd: np.ndarray) -> np.ndarray:
+    """Return the standard error of each model's sum, from (models, units).
+
+    The formula is that of Vehtari, Gelman and Gabry (2017).
+    """
+    unit_count = elpd.shape[1]
+    return np.sqrt(unit_count * elpd.var(axis=1, ddof=1))
+
+
+def _stacking_weights(elpd: np.ndarray) -> np.ndarray:
+    """Return the mixture of models that best predicts the left-out units, from (models, units).
+
+    The weights w maximise Σᵢ log Σₖ wₖ exp(elpdₖᵢ) (Yao, Vehtari, Simpson and Gelman 2018).
+    """
+    model_count = len(elpd)
+    equal_weights = np.full(model_count, 1 / model_count)
+    if model_count == 1:
+        return equal_weights
+    density = softmax(elpd, axis=0)  # a unit's scale does not move the maximum
 
     def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        mixed = weights @ density + 1e-300
-        return -np.log(mixed).sum(), -(density / mixed).sum(1)
+        mixture = weights @ density + 1e-300
+        loss = -np.log(mixture).sum()
+        gradient = -(density / mixture).sum(axis=1)
+        return loss, gradient
 
-    found = optimize.minimize(
+    solution = optimize.minimize(
         loss_and_gradient,
-        equal,
+        equal_weights,
         jac=True,
-        bounds=[(0, 1)] * len(elpd),
+        bounds=[(0, 1)] * model_count,
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
         method="SLSQP",
         tol=1e-10,
     )
-    return found.x / found.x.sum()
+    return solution.x / solution.x.sum()
