@@ -69,7 +69,7 @@ def test_a_check_near_its_line_has_one_verdict_whatever_the_seed(p_value, passes
     for seed in range(5):
         values = iter([stats.norm.isf(p_value / 2), *np.random.default_rng(seed).normal(size=20_000)])  # the data first
         description = Description(checks={"mine": Statistic("", "", lambda _, values=values: next(values))})
-        monkeypatch.setattr(Survival, "about", lambda _, description=description: description)
+        monkeypatch.setattr(Survival, "describe", lambda _, description=description: description)
         model = rs.MultistateModel(study)
         check = assessment_of(fit_at(model, TRUTH)).checks(100, seed)["mine"]
         assert check.passed == passes and (len(check.replicated) == 100) == (p_value == 0.5)

@@ -1,4 +1,5 @@
 """The public classes and functions.
 
-Each checks its arguments, calls down, and has the docstring that users read.
+They check their arguments and call down to the other packages. Their docstrings are the reference
+manual.
 """

@@ -1,4 +1,4 @@
-"""Estimates that do not rest on one model."""
+"""Model averaging: the public class for estimates that do not rest on one model."""
 
 from __future__ import annotations
 
@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.result import Estimates, assessment_of, names_in, with_cautions, with_conflicts
+from resight.api.result import (
+    Estimates,
+    assessment_of,
+    names_in,
+    result_of,
+    with_cautions,
+    with_conflicts,
+)
 from resight.errors import InputError, blaming
 from resight.files import PathLike
 from resight.inference.intervals import MATTERS
@@ -45,7 +52,9 @@ class Average:
     def __init__(
         self, results: Mapping[str, Estimates], averaged: MixedDraws | WeightedMaxima, basis: str
     ) -> None:
-        self._results, self._averaged, self._basis = dict(results), averaged, basis
+        self._results = dict(results)
+        self._averaged = averaged
+        self._basis = basis  # where the weights came from, in words
         self._tabulator = Tabulator(averaged)
 
     @property
@@ -55,10 +64,9 @@ class Average:
 
     @property
     def weights(self) -> pd.Series:
-        """Each model's weight."""
-        return pd.Series(
-            self._averaged.weights.copy(), pd.Index(self._results, name="model"), name="weight"
-        )
+        """The weight of each model."""
+        names = pd.Index(self._results, name="model")
+        return pd.Series(self._averaged.weights.copy(), index=names, name="weight")
 
     def summary(self) -> pd.DataFrame:
         """Summarise the rates and derived quantities that all the models have.
@@ -107,8 +115,7 @@ class Average:
         return self._averaged.predict(rate, variables, new_season, seed)
 
     def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
-        """Find each animal's chance of each state in each season, as the weighted mean of the
-        models' own.
+        """Find each animal's chance of each state in each season, as a weighted mean over models.
 
         Parameters
         ----------
@@ -120,24 +127,26 @@ class Average:
         DataArray
             By animal, season and level.
         """
-        each = []
-        for name, one in self._results.items():
+        chances_of_each = []
+        for name, estimates in self._results.items():
             with blaming(name):
-                each.append(one.states(of, draws).drop_vars("likeliest"))
-        if len({frozenset(one[of].values) for one in each}) > 1:
+                chances = estimates.states(of, draws)
+            chances_of_each.append(chances.drop_vars("likeliest"))
+        level_sets = {frozenset(chances[of].values) for chances in chances_of_each}
+        if len(level_sets) > 1:
             raise InputError(
                 f"The models do not have the same levels of {of}. Call states on each."
             )
-        first, *others = (
-            one * weight for one, weight in zip(each, self._averaged.weights, strict=True)
-        )
-        return sum(others, first)
+
+        weighted = []
+        for chances, weight in zip(chances_of_each, self._averaged.weights, strict=True):
+            weighted.append(chances * weight)
+        return sum(weighted[1:], start=weighted[0])
 
     def abundance(
         self, by: str | Sequence[str] | None = None, *, seed: int | None = 0
     ) -> xr.Dataset:
-        """Count the animals in each model, and mix the draws; or for maxima, give the weighted
-        mean.
+        """Count the animals in each model, and mix the draws or take the maxima's weighted mean.
 
         Parameters
         ----------
@@ -149,12 +158,9 @@ class Average:
         Dataset
             The numbers that all the models have. Read its attribute `cautions`.
         """
-        simulated = self._averaged.members[0].spec.study.simulated
-        return with_cautions(
-            self._averaged.numbers(names_in(by), seed),
-            [*self._warnings(), *self._notes()],
-            simulated,
-        )
+        numbers = self._averaged.numbers(names_in(by), seed)
+        cautions = [*self._warnings(), *self._notes()]
+        return with_cautions(numbers, cautions, self._tabulator.study.simulated)
 
     def growth(self, **options: Any) -> xr.Dataset:
         """Find the growth rate in each model, and average it.
@@ -170,13 +176,13 @@ class Average:
             `growth_rate`, `typical_growth_rate` and `females_per_pup`. Read its attribute
             `cautions`.
         """
-        each = []
-        for name, one in self._results.items():
+        growth_of_each = []
+        for name, estimates in self._results.items():
             with blaming(name):
-                each.append(one.growth(**self._options_for(one, options)))
+                growth_of_each.append(estimates.growth(**self._options_for(estimates, options)))
         if isinstance(self._averaged, MixedDraws):
-            return mixed_growth(each, self._averaged.counts)
-        return mean_growth(each, self._averaged.weights)
+            return mixed_growth(growth_of_each, self._averaged.counts)
+        return mean_growth(growth_of_each, self._averaged.weights)
 
     def project(
         self,
@@ -201,31 +207,26 @@ class Average:
         """
         counts = apportion(draws, self._averaged.weights)
         seeds = np.random.SeedSequence(seed).generate_state(len(counts))
-        each = []
-        for (name, one), count, own in zip(self._results.items(), counts, seeds, strict=True):
-            if count:
-                with blaming(name):
-                    each.append(
-                        one.project(
-                            years,
-                            females,
-                            bycatch,
-                            draws=count,
-                            seed=own,
-                            **self._options_for(one, options),
-                        )
-                    )
-        return mixed_futures(each)
+        futures_of_each = []
+        for name, count, model_seed in zip(self._results, counts, seeds, strict=True):
+            if count == 0:
+                continue
+            estimates = self._results[name]
+            model_options = self._options_for(estimates, options)
+            with blaming(name):
+                futures = estimates.project(
+                    years, females, bycatch, draws=count, seed=model_seed, **model_options
+                )
+            futures_of_each.append(futures)
+        return mixed_futures(futures_of_each)
 
-    def _options_for(self, one: Estimates, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Without the variables that only other models have."""
-
-        def names(estimates: Estimates) -> set[str]:
-            rates = assessment_of(estimates).result.likelihood.rates
-            return {name for rate in rates.values() for name in rate.variables.names}
-
-        of_others = set().union(*map(names, self._results.values())) - names(one)
-        return {name: value for name, value in options.items() if name not in of_others}
+    def _options_for(self, estimates: Estimates, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the options for one model, without the variables that only other models have."""
+        all_variables = set()
+        for member in self._results.values():
+            all_variables |= _variable_names(member)
+        foreign = all_variables - _variable_names(estimates)
+        return {name: value for name, value in options.items() if name not in foreign}
 
     def diagnose(self) -> list[str]:
         """List what should not be trusted in any model that has 1% of the weight or more.
@@ -235,10 +236,10 @@ class Average:
         list of str
             An empty list is good.
         """
-        found = [
-            f"{name}: {line}" for name, one in self._weighty().items() for line in one.diagnose()
-        ]
-        return [*self._averaged.doubts(), *found]
+        messages = self._averaged.doubts()
+        for name, estimates in self._weighty().items():
+            messages += [f"{name}: {message}" for message in estimates.diagnose()]
+        return messages
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, or "abundance".
@@ -258,8 +259,9 @@ class Average:
         return plot_rates({"": self._averaged}, what, **options)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: the findings, the averaged estimates, the weights,
-        and each model's file.
+        """Write one self-contained HTML page.
+
+        It has the findings, the averaged estimates, the weights, and each model's file.
 
         Parameters
         ----------
@@ -267,73 +269,85 @@ class Average:
         """
         from resight.report.html.average_page import average_page
 
-        for one in self._weighty().values():
-            with_conflicts(assessment_of(one))
-        average_page(self._tabulator, self._findings(Assessment.checks), self._basis).write(path)
+        for assessment in self._weighty_assessments().values():
+            with_conflicts(assessment)
+        findings = self._findings(Assessment.checks)
+        average_page(self._tabulator, findings, self._basis).write(path)
 
     def _findings(
         self, checks_of: Callable[[Assessment], Checks] = Assessment.quick_checks
     ) -> Findings:
+        """Return the findings, with a verdict on the checks that `checks_of` gives for a model."""
         from resight.report.text.findings import findings
         from resight.report.text.verdict import verdict_on_several
 
-        assessed = {name: assessment_of(one) for name, one in self._weighty().items()}
-        subjects = (
-            f"{some} model with {MATTERS:.0%} of the weight or more" for some in ("Every", "A")
+        subject = f"model with {MATTERS:.0%} of the weight or more"
+        verdict = verdict_on_several(
+            self._weighty_assessments(),
+            checks_of,
+            self._averaged.doubts(),
+            f"Every {subject}",
+            f"A {subject}",
         )
-        return findings(
-            self._tabulator,
-            verdict_on_several(assessed, checks_of, self._averaged.doubts(), *subjects),
-        )
+        return findings(self._tabulator, verdict)
 
     def _weighty(self) -> dict[str, Estimates]:
-        return {name: one for name, one in self._results.items() if self.weights[name] >= MATTERS}
+        """Return the results whose weight is enough to matter, by name."""
+        return dict(self._averaged.weighty(self._results.items()))
+
+    def _weighty_assessments(self) -> dict[str, Assessment]:
+        return {name: assessment_of(estimates) for name, estimates in self._weighty().items()}
 
     def _notes(self) -> list[str]:
-        each = (
-            assessment_of(one).result.likelihood.description.notes
-            for one in self._weighty().values()
-        )
-        return list(dict.fromkeys(note for notes in each for note in notes))
-
-    def _heading(self) -> list[str]:
-        return [
-            f"Average over {len(self._results)} models, by {self._basis}",
-            repr(next(iter(self._results.values())).study),
-        ]
+        """Return the notes of the models whose weight matters, without repeats."""
+        notes: list[str] = []
+        for assessment in self._weighty_assessments().values():
+            notes += assessment.result.likelihood.description.notes
+        return list(dict.fromkeys(notes))
 
     def _warnings(self) -> list[str]:
-        found = [
-            f"{name}: {line}"
-            for name, one in self._weighty().items()
-            for line in assessment_of(one).warnings()
-        ]
-        return [*self._averaged.doubts(), *found]
+        """Return the doubts about the average, and the warnings of the models that matter."""
+        messages = self._averaged.doubts()
+        for name, assessment in self._weighty_assessments().items():
+            messages += [f"{name}: {message}" for message in assessment.warnings()]
+        return messages
+
+    def _heading(self) -> list[str]:
+        """Return the lines that open every display: what was averaged, and the study."""
+        first = next(iter(self._results.values()))
+        return [f"Average over {len(self._results)} models, by {self._basis}", repr(first.study)]
+
+    def _weight_lines(self) -> list[str]:
+        """Return a line for each model, with the greatest weight first."""
+        ranked = self.weights.sort_values(ascending=False)
+        return [f"  {weight:.3f}  {name}" for name, weight in ranked.items()]
 
     def _repr_html_(self) -> str:
         from resight.report.html.listings import combined_table
         from resight.report.html.templating import display
 
-        found = self._findings()
+        findings = self._findings()
         tables = {
             "weights": self.weights.to_frame(),
-            "estimates": combined_table(self._tabulator, found.tables),
+            "estimates": combined_table(self._tabulator, findings.tables),
         }
-        return display(self._heading(), tables, (), found)
-
-    def _ranked(self) -> list[str]:
-        return [
-            f"  {weight:.3f}  {name}"
-            for name, weight in self.weights.sort_values(ascending=False).items()
-        ]
+        return display(self._heading(), tables, (), findings)
 
     def __str__(self) -> str:
-        return "\n".join([*self._heading(), *self._ranked(), "", str(self._findings())])
+        return "\n".join([*self._heading(), *self._weight_lines(), "", str(self._findings())])
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), *self._ranked(), *self._warnings()])
+        return "\n".join([*self._heading(), *self._weight_lines(), *self._warnings()])
 
 
 def averaged_of(average: Average) -> MixedDraws | WeightedMaxima:
-    """What an average holds, for the floors below."""
+    """Return the internal average that a public one wraps."""
     return average._averaged
+
+
+def _variable_names(estimates: Estimates) -> set[str]:
+    """Return the names of all the variables that a result's rates know."""
+    names: set[str] = set()
+    for rate in result_of(estimates).likelihood.rates.values():
+        names.update(rate.variables.names)
+    return names

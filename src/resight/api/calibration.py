@@ -1,6 +1,4 @@
-"""Simulation-based calibration: whether the sampler recovers parameters that were drawn from the
-prior.
-"""
+"""Simulation-based calibration: whether fits recover parameters that were drawn from the prior."""
 
 from __future__ import annotations
 
@@ -14,20 +12,20 @@ from resight.api.model import Model, plain_spec_of
 from resight.errors import listing
 from resight.files import PathLike
 from resight.parallel import Runner
-from resight.results.checks import sbc as calibration
+from resight.results.checks import sbc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from resight.report.plots.canvas import Where
 
-_MOST_FAILURES = 0.02  # as a share of the refits
-_PLOTTED = 12
+_MAX_FAILURE_RATIO = 0.02  # of the refits that failed to those that worked
+_MAX_PLOTTED = 12
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What `calibrate` returns.
+    """The outcome of simulation-based calibration, as `calibrate` returns it.
 
     Attributes
     ----------
@@ -46,22 +44,24 @@ class Calibration:
     @property
     def passed(self) -> bool:
         """Whether every quantity's ranks are uniform, and nearly every refit worked."""
-        return bool(self.table["passed"].all()) and len(self.failures) <= _MOST_FAILURES * len(
-            self.ranks
-        )
+        are_uniform = bool(self.table["passed"].all())
+        few_failed = len(self.failures) <= _MAX_FAILURE_RATIO * len(self.ranks)
+        return are_uniform and few_failed
 
     @property
     def verdict(self) -> str:
-        """The same in words."""
+        """The outcome in words, with the quantities that failed and the intervals' coverage."""
         runs = f"{len(self.ranks)} simulated studies"
         if self.failures:
             runs += f", and {len(self.failures)} more that failed to fit"
-        sentences = [f"Calibration {'passes' if self.passed else 'fails'} on {runs}."]
-        if len(wrong := self.table.index[~self.table["passed"]]):
-            sentences.append(f"The ranks are not uniform for {listing(wrong, 8)}.")
-        sentences.append(
-            f"95% intervals held the truth {self.table['coverage'].mean():.1%} of the time."
-        )
+        outcome = "passes" if self.passed else "fails"
+        sentences = [f"Calibration {outcome} on {runs}."]
+
+        not_uniform = self.table.index[~self.table["passed"]]
+        if len(not_uniform):
+            sentences.append(f"The ranks are not uniform for {listing(not_uniform, 8)}.")
+        coverage = self.table["coverage"].mean()
+        sentences.append(f"95% intervals held the truth {coverage:.1%} of the time.")
         return " ".join(sentences)
 
     def plot(self, ax: Where = None) -> Figure:
@@ -78,7 +78,8 @@ class Calibration:
         """
         from resight.report.plots.diagnostics import plot_ranks
 
-        return plot_ranks(self.ranks[self.table["p_value"].nsmallest(_PLOTTED).index], ax)
+        least_uniform = self.table["p_value"].nsmallest(_MAX_PLOTTED).index
+        return plot_ranks(self.ranks[least_uniform], ax)
 
     def __repr__(self) -> str:
         return self.verdict
@@ -96,8 +97,10 @@ def calibrate(
     store: PathLike | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Draw parameters from the prior, simulate the model's study, refit with one chain, and rank
-    the truth.
+    """Check the computation by simulation-based calibration.
+
+    Each simulation draws parameters from the prior, simulates the model's study, refits it with one
+    chain, and ranks the truth among the draws.
 
     Parameters
     ----------
@@ -114,5 +117,7 @@ def calibrate(
     -------
     Calibration
     """
-    spec, runner = plain_spec_of(model, "calibrate"), Runner(executor, cores, store, progress)
-    return Calibration(*calibration.calibrate(spec, simulations, draws, tune, seed, runner))
+    spec = plain_spec_of(model, "calibrate")
+    runner = Runner(executor, cores, store, progress)
+    outcome = sbc.calibrate(spec, simulations, draws, tune, seed, runner)
+    return Calibration(outcome.ranks, outcome.table, outcome.failures)

@@ -1,4 +1,7 @@
-"""The bundled model files. It imports nothing heavy, so that `resight models` is quick."""
+"""The bundled model files.
+
+This module imports nothing heavy, so that `resight models` is quick.
+"""
 
 from pathlib import Path
 
@@ -7,14 +10,17 @@ from resight.files import PathLike, as_path, shipped
 
 
 def bundled() -> dict[str, Path]:
-    """Each by its name."""
-    return {path.stem: path for path in sorted(shipped("models").glob("*.toml"))}
+    """Return the path of each bundled model file, by the model's name."""
+    paths = sorted(shipped("models").glob("*.toml"))
+    return {path.stem: path for path in paths}
 
 
 def find(name: PathLike) -> Path:
-    """The user's own file, or else the bundled one of this name."""
-    if as_path(name).is_file():
-        return as_path(name)
-    if str(name) not in bundled():
-        raise unknown("model file or bundled model", name, bundled())
-    return bundled()[str(name)]
+    """Return the user's own model file, or else the bundled one of this name."""
+    path = as_path(name)
+    if path.is_file():
+        return path
+    models = bundled()
+    if str(name) not in models:
+        raise unknown("model file or bundled model", name, models)
+    return models[str(name)]

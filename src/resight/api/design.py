@@ -1,4 +1,4 @@
-"""How many animals to tag, and for how long."""
+"""Study design and power analysis by simulation: how many animals to tag, and for how long."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from resight.formula.rates.values import RateValues
 from resight.inference.mle import maximising
 from resight.inference.summary import prefixes
 from resight.parallel import Runner
-from resight.planning import design_study as design
+from resight.planning import design_study as planning
 from resight.planning.deviance import AnalysisOfDeviance
 from resight.planning.scenarios import Design
 
@@ -29,10 +29,12 @@ if TYPE_CHECKING:
 
     from resight.report.plots.canvas import Where
 
+_MIN_YEARS_WITH_GIVEN_ENTRIES = 3  # with fewer, survival and detection are confounded
+
 
 @dataclass(frozen=True)
 class DesignStudy:
-    """What `design_study` returns. All of it is from simulated data.
+    """The outcome of a design study, as `design_study` returns it. All of it is simulated.
 
     Attributes
     ----------
@@ -40,7 +42,7 @@ class DesignStudy:
         A row for each design and quantity: bias, precision, coverage and power, with their Monte
         Carlo errors.
     estimates : DataFrame
-        A row for each refit too.
+        A row for each design, quantity and refit.
     failures : DataFrame
         The refits that failed, and why.
     """
@@ -137,12 +139,13 @@ def design_study(
     --------
     >>> pattern = rs.MultistateModel(rs.read_study(pd.DataFrame({"ch": ["1010", "0111", "1100"]})))
     >>> truth = {"survival": 0.8, "detection": 0.5}
-    >>> found = rs.design_study(pattern, truth, tagged=[50, 200], years=6, replicates=10, cores=1, progress=False)
-    >>> width = found.table.xs("survival", level="quantity")["width"]
+    >>> options = {"replicates": 10, "cores": 1, "progress": False}
+    >>> designs = rs.design_study(pattern, truth, tagged=[50, 200], years=6, **options)
+    >>> width = designs.table.xs("survival", level="quantity")["width"]
     >>> round(width.iloc[0] / width.iloc[1])
     2
     """
-    return _design_study(
+    return _run_design_study(
         model,
         parameters,
         tagged,
@@ -160,7 +163,7 @@ def design_study(
     )
 
 
-def _design_study(
+def _run_design_study(
     model: Model,
     parameters: Parameters,
     tagged: int | Sequence[int],
@@ -178,32 +181,46 @@ def _design_study(
     store: PathLike | None = None,
     progress: bool = True,
 ) -> DesignStudy:
+    """Run `design_study`, with the analysis of year effects that only `closure_study` asks for."""
     pattern = plain_spec_of(model, "design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
-    wanted = list(
-        product(
-            *(dict.fromkeys(np.atleast_1d(values).tolist()) for values in (tagged, years, effort))
-        )
+    min_years = 1 if pattern.likelihood.captured else _MIN_YEARS_WITH_GIVEN_ENTRIES
+    combinations = list(product(_distinct(tagged), _distinct(years), _distinct(effort)))
+    are_possible = all(
+        _is_possible(*combination, min_years=min_years) for combination in combinations
     )
-    least_years = 1 if pattern.likelihood.captured else 3
-    possible = all(
-        n >= 1 and y >= least_years and e > 0 and n % 1 == y % 1 == 0 for n, y, e in wanted
-    )
-    if not (wanted and possible and replicates >= 2 and overdispersion >= 1):
+    if not (combinations and are_possible and replicates >= 2 and overdispersion >= 1):
         raise InputError(
             "Give whole numbers: tagged from 1, years from 3, replicates from 2. "
             "effort is above 0, and overdispersion from 1."
         )
-    designs = [Design(int(n), int(y), float(e)) for n, y, e in wanted]
-    plan = design.Plan(
+
+    designs = []
+    for animal_count, year_count, multiple in combinations:
+        designs.append(Design(int(animal_count), int(year_count), float(multiple)))
+    plan = planning.Plan(
         replicates, prefixes(only), overdispersion, method, _estimator(method), seed, year_effects
     )
     runner = Runner(executor, cores, store, progress)
-    return DesignStudy(*design.run(pattern, by_name(parameters), designs, plan, runner))
+    table, estimates, failures = planning.run(pattern, by_name(parameters), designs, plan, runner)
+    return DesignStudy(table, estimates, failures)
 
 
-def _estimator(method: str) -> design.Estimator:
+def _distinct(values: float | Sequence[float]) -> list[float]:
+    """Return one number or several as a list, in order and without repeats."""
+    numbers = np.atleast_1d(values).tolist()
+    return list(dict.fromkeys(numbers))
+
+
+def _is_possible(tagged: float, years: float, effort: float, *, min_years: int) -> bool:
+    """Return whether a study could have this design."""
+    are_whole = tagged % 1 == 0 and years % 1 == 0
+    return are_whole and tagged >= 1 and years >= min_years and effort > 0
+
+
+def _estimator(method: str) -> planning.Estimator:
+    """Return the function that refits each simulated study."""
     if method == "maximize":
         return maximising.estimate
     from resight.inference.mcmc import sampling
@@ -212,6 +229,8 @@ def _estimator(method: str) -> design.Estimator:
 
 
 class _Options(TypedDict, total=False):
+    """The arguments of `design_study` that `closure_study` passes on."""
+
     replicates: int
     only: str | Sequence[str]
     method: str
@@ -249,8 +268,8 @@ def closure_study(
         The pattern of years, which repeats: 1 for closed and 0 for open.
     year_sd : float
         How much survival varies from year to year for other reasons: a standard deviation on the
-        logit scale, which is about the coefficient of variation of M. Take it from a fit with `(1 |
-        season)` if you have one.
+        logit scale, which is about the coefficient of variation of M. Take it from a fit with
+        `(1 | season)` if you have one.
     **options
         The other arguments of `design_study`.
 
@@ -263,11 +282,7 @@ def closure_study(
         raise InputError("closed must hold both 1 and 0, within the shortest study's intervals.")
     if not year_sd >= 0:
         raise InputError("year_sd is a standard deviation, from 0.")
-    seasons = pd.DataFrame(
-        {"season": np.arange(1, np.max(years) + 1), "closed": np.resize(closed, np.max(years))}
-    )
-    bird = pd.DataFrame({"animal": ["1"], "season": [1]})
-    pattern = Study(bird.rename(columns={"season": "first_season"}), bird, seasons, simulated=True)
+
     survival = {0: np.exp(-open_mortality), 1: np.exp(-closed_mortality)}
     truth: dict[str, RateValues] = {"survival": survival, "detection": resighting}
     formula = "closed"
@@ -275,10 +290,12 @@ def closure_study(
     if year_sd > 0:
         formula = "closed + (1 | season)"
         truth["survival_season_sd"] = year_sd
-        if options.get("method", "maximize") == "maximize":  # which can estimate no random effect
+        # A maximum can estimate no random effect, so an analysis of deviance allows for the years.
+        if options.get("method", "maximize") == "maximize":
             year_effects = AnalysisOfDeviance("closed")
+    pattern = _closure_pattern(closed, season_count=np.max(years))
     model = MultistateModel(pattern, survival=formula)
-    return _design_study(
+    return _run_design_study(
         model,
         truth,
         tagged,
@@ -288,3 +305,12 @@ def closure_study(
         year_effects=year_effects,
         **options,
     )
+
+
+def _closure_pattern(closed: Sequence[int], season_count: int) -> Study:
+    """Return a study of one bird, whose seasons repeat the pattern of closed and open years."""
+    animals = pd.DataFrame({"animal": ["1"], "first_season": [1]})
+    sightings = pd.DataFrame({"animal": ["1"], "season": [1]})
+    seasons = pd.DataFrame({"season": np.arange(1, season_count + 1)})
+    seasons["closed"] = np.resize(closed, season_count)
+    return Study(animals, sightings, seasons, simulated=True)

@@ -1,23 +1,22 @@
-"""The two ways from a model to its estimates."""
+"""The two ways from a model to its estimates: `fit` and `maximize`."""
 
 import secrets
 from typing import Self
 
 import numpy as np
 
-from resight.api.fit import Fit, fit_of
-from resight.api.maximum import Maximum, PenguinMaximum
-from resight.api.model import Model, like, plain_spec_of, refuse_lost_additions
+from resight.api.fit import Fit, as_fit
+from resight.api.maximum import Maximum, as_maximum
+from resight.api.model import Model, plain_spec_of, refuse_lost_additions
 from resight.api.result import Estimates, assessment_of, with_conflicts
 from resight.errors import InputError, warn
 from resight.inference.mle import maximising
-from resight.inference.mle.optimum import Optimum
 
 
 class Estimable(Model):
     """A model that can be fitted and maximised.
 
-    It stands apart from `Model` because its results hold one of those.
+    This class is apart from `Model` to avoid a circle of imports, since a result holds a `Model`.
     """
 
     def fit(
@@ -31,14 +30,15 @@ class Estimable(Model):
         target_accept: float | None = None,
         progress: bool = True,
     ) -> Fit[Self]:
-        """Sample the posterior with NUTS. What is left out comes from the model's `sampler`
-        settings.
+        """Sample the posterior with NUTS.
+
+        An argument that is left out comes from the model's `sampler` settings.
 
         Parameters
         ----------
         seed : int, optional
             The same seed gives the same draws, on any number of cores. Without one here or in the
-            model's settings, the fit records that which it drew.
+            model's settings, the fit records the seed that it drew.
         draws, tune : int, optional
             The draws kept in each chain, and those of its warm-up.
         chains, cores : int, optional
@@ -63,9 +63,13 @@ class Estimable(Model):
         settings = self._spec.sampler.changed(
             draws=draws, tune=tune, chains=chains, target_accept=target_accept
         )
-        seed = checked_seed(self._spec.settings.sampler.seed if seed is None else seed, cores)
+        if seed is None:
+            seed = self._spec.settings.sampler.seed
+        seed = checked_seed(seed, cores)
         posterior = sampling.fit(self._spec, settings, seed, cores, progress, self._extension)
-        return _after_warnings(fit_of(self, posterior))
+        fit = as_fit(self, posterior)
+        issue_warnings(fit)
+        return fit
 
     def maximize(self) -> Maximum[Self]:
         """Find the maximum of the likelihood.
@@ -81,31 +85,24 @@ class Estimable(Model):
         ResightWarning
             If the search did not settle, or the data cannot tell some rates apart.
         """
-        found = maximising.maximize(plain_spec_of(self, "maximize"))
-        return _after_warnings(as_maximum(self, found))
+        optimum = maximising.maximize(plain_spec_of(self, "maximize"))
+        maximum = as_maximum(self, optimum)
+        issue_warnings(maximum)
+        return maximum
 
 
 def checked_seed(seed: int | None, cores: int | None) -> int:
-    """The user's, or else a fresh one."""
-    seed = secrets.randbelow(2**31) if seed is None else seed
-    if (
-        not isinstance(seed, int | np.integer)
-        or not 0 <= seed < 2**63
-        or (cores is not None and cores < 1)
-    ):
+    """Return the user's seed, or else a fresh one. Refuse a bad seed or number of cores."""
+    if seed is None:
+        seed = secrets.randbelow(2**31)
+    is_valid_seed = isinstance(seed, int | np.integer) and 0 <= seed < 2**63
+    if not is_valid_seed or (cores is not None and cores < 1):
         raise InputError("seed must be a whole number from 0, and cores one from 1.")
     return int(seed)
 
 
-def as_maximum[M: Model](model: M, found: Optimum) -> Maximum[M]:
-    """What a search found, as the user holds it."""
-    model = like(model, found.spec)
-    if found.weighting:
-        return PenguinMaximum(model, found.space, found.peak, found.weighting)
-    return Maximum(model, found.space, found.peak.point, found.peak.curvature, found.peak.settled)
-
-
-def _after_warnings[E: Estimates](estimates: E) -> E:
-    for message in with_conflicts(assessment_of(estimates)).warnings():
-        warn(message)
-    return estimates
+def issue_warnings(estimates: Estimates, prefix: str = "") -> None:
+    """Warn of all that is wrong with a new result, including any conflict between its sources."""
+    assessment = with_conflicts(assessment_of(estimates))
+    for message in assessment.warnings():
+        warn(prefix + message)

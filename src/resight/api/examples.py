@@ -1,9 +1,10 @@
 """Simulated studies, at the size and estimates of the published reports.
 
-The real records are not public.
+The real records are not public. A *design* is a study with only its entries and its effort, from
+which a model simulates the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from resight.api.loading import load_model
 from resight.api.study import Study, tables_of
 from resight.errors import unknown
 
+# The number of females that were marked, by season of birth.
 SEA_LION_COHORTS = {
     1990: 25,
     1991: 55,
@@ -24,8 +26,11 @@ SEA_LION_COHORTS = {
     2000: 230,
     2001: 262,
     2002: 157,
+    2003: 200,
+    2004: 215,
+    2005: 205,
+    2006: 189,
 }
-SEA_LION_COHORTS |= {2003: 200, 2004: 215, 2005: 205, 2006: 189}
 _PUPPING_COHORTS = {
     1987: 99,
     1990: 154,
@@ -39,64 +44,91 @@ _PUPPING_COHORTS = {
     2002: 174,
     2003: 215,
 }
-_FIELD_DAYS = [70, 68, 55, 62, 52, 80, 76, 66, 48, 74, 78, 54, 76, 64]
+_FIELD_DAYS = [70, 68, 55, 62, 52, 80, 76, 66, 48, 74, 78, 54, 76, 64]  # from 1998
+_FIRST_YEAR_SURVIVAL = [0.2, 0.4, 0.52, 0.65, 0.66, 0.24, 0.48, 0.37, 0.51, 0.47, 0.82]  # by cohort
+_SEA_LION_CLASSES = [
+    "0-3, nonbreeder",
+    "4-14, nonbreeder",
+    "4-14, breeder",
+    "15+, nonbreeder",
+    "15+, breeder",
+]
+
+
+def _birth_seasons(cohorts: dict[int, int], scale: float) -> np.ndarray:
+    """Return each animal's season of birth, with every cohort's size multiplied by `scale`."""
+    sizes = [round(size * scale) for size in cohorts.values()]
+    return np.repeat(list(cohorts), sizes)
+
+
+def _animal_names(count: int) -> list[str]:
+    return [f"SIM{number:05}" for number in range(1, count + 1)]
+
+
+def _by_season(first_season: int, values: Iterable[float]) -> dict[int, float]:
+    """Return values by season, for consecutive seasons."""
+    return dict(enumerate(values, start=first_season))
 
 
 def sea_lion_design(rng: np.random.Generator, scale: float = 1) -> Study:
-    """Entries and effort alone.
+    """Return the design of the sea lion study.
 
     Pups enter at birth, and the older cohorts when first seen, from 1998.
     """
-    born = np.repeat(
-        list(SEA_LION_COHORTS), [round(size * scale) for size in SEA_LION_COHORTS.values()]
-    )
-    old, (for_brand, for_chip, for_tags, for_status) = born < 1998, rng.random((4, len(born)))
-    first = np.where(old, 1997 + np.minimum(rng.geometric(0.55, len(born)), 6), born)
-    brand = for_brand < np.where(old, 0.14, 0.52 * (born == 2000))
-    chip = np.where(old, for_chip < 0.33, (born >= 1999) & (born <= 2003))
-    names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
+    born = _birth_seasons(SEA_LION_COHORTS, scale)
+    count = len(born)
+    is_old = born < 1998
+    brand_draw, chip_draw, tag_draw, status_draw = rng.random((4, count))
+    seasons_until_seen = np.minimum(rng.geometric(0.55, count), 6)
+    first_season = np.where(is_old, 1997 + seasons_until_seen, born)
+
+    brand_chance = np.select([is_old, born == 2000], [0.14, 0.52], default=0)
+    has_chip = np.where(is_old, chip_draw < 0.33, (born >= 1999) & (born <= 2003))
+    has_lost_a_tag = is_old & (tag_draw < 0.55)
+    is_breeder = is_old & (status_draw < 0.67)
+
+    names = _animal_names(count)
     animals = {
         "animal": names,
         "birth_season": born,
-        "first_season": first,
+        "first_season": first_season,
         "last_season": np.minimum(born + 20, 2011),
+        "brand": brand_draw < brand_chance,
+        "chip": has_chip,
     }
     entries = {
         "animal": names,
-        "season": first,
+        "season": first_season,
         "days_seen": 1,
-        "tags": 2 - (old & (for_tags < 0.55)),
+        "tags": np.where(has_lost_a_tag, 1, 2),
+        "status": np.where(is_breeder, "breeder", "nonbreeder"),
     }
+    seasons = {"season": range(1998, 2012), "field_days": _FIELD_DAYS}
     return Study(
-        pd.DataFrame(animals | {"brand": brand, "chip": chip}),
-        pd.DataFrame(
-            entries | {"status": np.where(old & (for_status < 0.67), "breeder", "nonbreeder")}
-        ),
-        pd.DataFrame({"season": range(1998, 2012), "field_days": _FIELD_DAYS}),
+        pd.DataFrame(animals),
+        pd.DataFrame(entries),
+        pd.DataFrame(seasons),
         simulated=True,
         spans_new_year=True,
     )
 
 
 def sea_lion_parameters(rng: np.random.Generator) -> dict[str, object]:
-    """The report's estimates for `sealion_classes_zib`, with daily detection varying by season."""
-    effort = dict(zip(range(1998, 2012), rng.lognormal(0, 0.25, 14), strict=True))
+    """Return the report's estimates for `sealion_classes_zib`, with detection varying by season."""
+    effort = _by_season(1998, rng.lognormal(0, 0.25, len(_FIELD_DAYS)))
 
     def detection(cells: pd.DataFrame) -> np.ndarray:
-        odds = np.select([cells["state"] == "breeder", cells["adult"] == 1], [0.135, 0.053], 0.016)
-        odds = odds * cells["mark"].astype(str).map({"tag": 1, "brand": 2.6, "chip": 0.09})
-        odds = odds * 1.3 ** cells["two_tags"] * cells["season"].astype(int).map(effort)
+        is_breeder = cells["state"] == "breeder"
+        is_adult = cells["adult"] == 1
+        base_odds = np.select([is_breeder, is_adult], [0.135, 0.053], default=0.016)
+        mark_factor = cells["mark"].astype(str).map({"tag": 1, "brand": 2.6, "chip": 0.09})
+        second_tag_factor = 1.3 ** cells["two_tags"]
+        season_factor = cells["season"].astype(int).map(effort)
+        odds = base_odds * mark_factor * second_tag_factor * season_factor
         return odds / (1 + odds)
 
     def by_class(*rates: float) -> dict[str, float]:
-        cells = [
-            "0-3, nonbreeder",
-            "4-14, nonbreeder",
-            "4-14, breeder",
-            "15+, nonbreeder",
-            "15+, breeder",
-        ]
-        return dict(zip(cells, rates, strict=True))
+        return dict(zip(_SEA_LION_CLASSES, rates, strict=True))
 
     return {
         "survival": by_class(0.76, 0.90, 0.95, 0.78, 0.85),
@@ -110,24 +142,22 @@ def sea_lion_parameters(rng: np.random.Generator) -> dict[str, object]:
 
 
 def _sea_lions(rng: np.random.Generator) -> Study:
-    study = load_model("sealion_classes_zib", sea_lion_design(rng)).simulate(
-        sea_lion_parameters(rng), rng
-    )
+    """Simulate the sea lion study, with the doubtful and missing cells of real field records."""
+    model = load_model("sealion_classes_zib", sea_lion_design(rng))
+    study = model.simulate(sea_lion_parameters(rng), rng)
     sightings = tables_of(study).sightings
     rows = sightings.merge(study.animals, on="animal")
-    later, (for_status, for_tags) = (
-        rows["season"] > rows["first_season"],
-        rng.random((2, len(rows))),
-    )
-    # Some adults show only weak signs of breeding; and a brand is read from too far off to count
-    # the tags.
-    probable = (
-        (rows["status"] == "nonbreeder")
-        & (rows["season"] - rows["birth_season"] > 4)
-        & (for_status < 0.1)
-    )
-    uncounted = later & (rows["brand"] == 1) & (for_tags < 0.6)
-    status, tags = rows["status"].mask(probable, "probable"), rows["tags"].mask(uncounted)
+    status_draw, tag_draw = rng.random((2, len(rows)))
+
+    # Some adults show only weak signs of breeding.
+    age = rows["season"] - rows["birth_season"]
+    is_probable = (rows["status"] == "nonbreeder") & (age > 4) & (status_draw < 0.1)
+    status = rows["status"].mask(is_probable, "probable")
+
+    # A brand is often read from too far off to count the tags.
+    is_resighting = rows["season"] > rows["first_season"]
+    is_uncounted = is_resighting & (rows["brand"] == 1) & (tag_draw < 0.6)
+    tags = rows["tags"].mask(is_uncounted)
     return study.replace(sightings=sightings.assign(status=status, tags=tags))
 
 
@@ -157,82 +187,82 @@ BYCATCH_PARAMETERS: dict[str, object] = {
 
 
 def _pups_design() -> Study:
-    """200 pups a year for 12 years, a fifth of them branded."""
+    """Return a design of 200 pups a year for 12 years, a fifth of them branded."""
     born = np.repeat(np.arange(2001, 2013), 200)
-    names = [f"SIM{k:05}" for k in range(1, len(born) + 1)]
+    names = _animal_names(len(born))
+    is_branded = np.arange(len(born)) % 5 == 0
+    animals = {"animal": names, "birth_season": born, "first_season": born, "brand": is_branded}
+    entries = {"animal": names, "season": born, "status": "nonbreeder", "tags": 2}
+    seasons = {"season": range(2001, 2019)}
     return Study(
-        pd.DataFrame(
-            {
-                "animal": names,
-                "birth_season": born,
-                "first_season": born,
-                "brand": np.arange(len(born)) % 5 == 0,
-            }
-        ),
-        pd.DataFrame({"animal": names, "season": born, "status": "nonbreeder", "tags": 2}),
-        pd.DataFrame({"season": range(2001, 2019)}),
-        simulated=True,
+        pd.DataFrame(animals), pd.DataFrame(entries), pd.DataFrame(seasons), simulated=True
     )
 
 
 def _bycatch(rng: np.random.Generator) -> Study:
-    """No report gave these rates: they are invented."""
+    """Simulate sea lions that are also found dead. No report gave the rates: they are invented."""
     design = _pups_design()
     seasons = tables_of(design).seasons.assign(deaths_sought=True)
-    design = design.replace(seasons=seasons, deaths=pd.DataFrame(columns=["animal", "season"]))
+    no_deaths = pd.DataFrame(columns=["animal", "season"])
+    design = design.replace(seasons=seasons, deaths=no_deaths)
     return BreedingModel(design, **BYCATCH_SETTINGS).simulate(BYCATCH_PARAMETERS, rng)
 
 
 def _missed_pups(rng: np.random.Generator) -> Study:
-    """The same life, with no deaths seen.
+    """Simulate mothers who are often seen alone, with the rates of "bycatch" but no deaths seen.
 
-    A look shows a mother's pup 55% of the time, and half of those prove it.
+    A look shows a mother's pup 55% of the time, and half of those looks prove that it is hers.
     """
-    settings = {
-        name: BYCATCH_SETTINGS[name]
-        for name in ("age_classes", "first_breeding_age", "independent_tags", "survival")
-    }
-    truth = {
-        name: BYCATCH_PARAMETERS[name] for name in ("survival", "breeding", "tag_loss", "detection")
-    }
+    setting_names = ("age_classes", "first_breeding_age", "independent_tags", "survival")
+    settings = {name: BYCATCH_SETTINGS[name] for name in setting_names}
+    rate_names = ("survival", "breeding", "tag_loss", "detection")
+    truth = {name: BYCATCH_PARAMETERS[name] for name in rate_names}
     study = BreedingModel(_pups_design(), **settings).simulate(truth, rng)
-    rows = tables_of(study).sightings
-    looks = 1 + rng.poisson(1.0, len(rows))
-    with_pup = rng.binomial(looks, 0.55 * (rows["status"] == "breeder"))
-    status = np.select(
-        [rng.binomial(with_pup, 0.5) > 0, with_pup > 0], ["breeder", "probable"], "nonbreeder"
+
+    sightings = tables_of(study).sightings
+    looks = 1 + rng.poisson(1.0, len(sightings))
+    pup_chance = np.where(sightings["status"] == "breeder", 0.55, 0)
+    looks_with_pup = rng.binomial(looks, pup_chance)
+    proofs = rng.binomial(looks_with_pup, 0.5)
+    status = np.select([proofs > 0, looks_with_pup > 0], ["breeder", "probable"], "nonbreeder")
+    sightings = sightings.assign(
+        status=status, observations=looks, breeder_observations=looks_with_pup
     )
-    return study.replace(
-        sightings=rows.assign(status=status, observations=looks, breeder_observations=with_pup)
-    )
+    return study.replace(sightings=sightings)
+
+
+def _photo_id_design(rng: np.random.Generator) -> Study:
+    """Return a design of 6 to 10 trips each winter, with one dolphin of each sex as its pattern."""
+    rows = []
+    for season in range(2011, 2019):
+        trip_count = rng.integers(6, 11)
+        days = np.sort(rng.choice(60, trip_count, replace=False))
+        for visit, day in enumerate(days, start=1):
+            date = pd.Timestamp(season, 6, 1) + pd.Timedelta(days=day)
+            rows.append({"season": season, "visit": visit, "date": f"{date:%Y-%m-%d}"})
+    visits = pd.DataFrame(rows)
+    visits["hours"] = rng.integers(2, 9, len(visits))
+
+    captures = visits[["season", "visit"]].head(2).assign(animal=["a", "b"])
+    design = Study(visits=visits, captures=captures, simulated=True)
+    animals = tables_of(design).animals.assign(sex=["F", "M"])
+    return design.replace(animals=animals)
 
 
 def _photo_ids(rng: np.random.Generator) -> Study:
-    """Dolphins that are photographed on 6 to 10 trips each winter, and are away in some.
-
-    The rates are invented.
-    """
-    starts = [pd.Timestamp(year, 6, 1) for year in range(2011, 2019)]
-    days = [np.sort(rng.choice(60, rng.integers(6, 11), replace=False)) for _ in starts]
-    visits = pd.DataFrame(
-        {"season": start.year, "visit": k + 1, "date": f"{start + pd.Timedelta(days=day):%Y-%m-%d}"}
-        for start, own in zip(starts, days, strict=True)
-        for k, day in enumerate(own)
-    )
-    visits["hours"] = rng.integers(2, 9, len(visits))
-    captures = visits[["season", "visit"]].head(2).assign(animal=["a", "b"])
-    design = Study(visits=visits, captures=captures, simulated=True)
-    design = design.replace(animals=tables_of(design).animals.assign(sex=["F", "M"]))
+    """Simulate photographed dolphins, which are away in some winters. The rates are invented."""
     model = AbundanceModel(
-        design,
+        _photo_id_design(rng),
         entry="1",
         detection="log(hours)",
         emigration="1",
         returning="1",
         away_at_first=False,
     )
-    truth: dict[str, object] = {"super_population": 320, "entry": 0.06, "survival": 0.93}
-    truth |= {
+    truth: dict[str, object] = {
+        "super_population": 320,
+        "entry": 0.06,
+        "survival": 0.93,
         "emigration": 0.25,
         "returning": 0.5,
         "detection": lambda cells: 1 / (1 + 20 / cells["hours"]),
@@ -255,17 +285,9 @@ PUPPING_PARAMETERS: dict[str, object] = {
     "observations_age_1_2": 0.38,
     "observations_age_3": 2.36,
     "observations_age_20": 1.36,
-    "first_year_survival": dict(
-        zip(
-            _PUPPING_COHORTS,
-            [0.2, 0.4, 0.52, 0.65, 0.66, 0.24, 0.48, 0.37, 0.51, 0.47, 0.82],
-            strict=True,
-        )
-    ),
-    "effort": dict(zip(range(2000, 2007), [0.5, 0.68, 0.9, 1.16, 1.13, 0.82, 0.78], strict=True)),
-    "birth": dict(
-        zip(range(2000, 2008), [0.44, 0.1, 0.17, 0.09, 0.25, 0.28, 0.27, 0.45], strict=True)
-    ),
+    "first_year_survival": dict(zip(_PUPPING_COHORTS, _FIRST_YEAR_SURVIVAL, strict=True)),
+    "effort": _by_season(2000, [0.5, 0.68, 0.9, 1.16, 1.13, 0.82, 0.78]),
+    "birth": _by_season(2000, [0.44, 0.1, 0.17, 0.09, 0.25, 0.28, 0.27, 0.45]),
     "variance_to_mean": {"nonbreeder": 14.65, "breeder": 5.09},
     "breeder_share": {"nonbreeder": 0.003, "breeder": 0.37},
     "brand_factor": 1.99,
@@ -275,18 +297,22 @@ PUPPING_PARAMETERS: dict[str, object] = {
 
 
 def pupping_design(scale: float = 1) -> Study:
-    """The report's cohorts, all tagged as pups. Over half of those born in 2000 are branded."""
-    born = np.repeat(
-        list(_PUPPING_COHORTS), [round(size * scale) for size in _PUPPING_COHORTS.values()]
-    )
+    """Return the design of the pupping report, whose cohorts were all tagged as pups.
+
+    Over half of those born in 2000 are branded.
+    """
+    born = _birth_seasons(_PUPPING_COHORTS, scale)
+    is_five_in_nine = np.arange(len(born)) % 9 < 5
     animals = {
-        "animal": [f"SIM{k:05}" for k in range(1, len(born) + 1)],
+        "animal": _animal_names(len(born)),
         "birth_season": born,
         "first_season": born,
+        "brand": (born == 2000) & is_five_in_nine,
     }
+    sighting_columns = ["animal", "season", "observations", "breeder_observations", "birth"]
     return Study(
-        pd.DataFrame(animals | {"brand": (born == 2000) & (np.arange(len(born)) % 9 < 5)}),
-        pd.DataFrame(columns=["animal", "season", "observations", "breeder_observations", "birth"]),
+        pd.DataFrame(animals),
+        pd.DataFrame(columns=sighting_columns),
         pd.DataFrame({"season": range(2000, 2008)}),
         simulated=True,
         spans_new_year=True,
@@ -294,19 +320,23 @@ def pupping_design(scale: float = 1) -> Study:
 
 
 def _pupping(rng: np.random.Generator) -> Study:
-    return load_model("pupping_mixture", pupping_design()).simulate(PUPPING_PARAMETERS, rng)
+    """Simulate the pupping study from the report's mixture model."""
+    model = load_model("pupping_mixture", pupping_design())
+    return model.simulate(PUPPING_PARAMETERS, rng)
 
 
 def penguin_parameters(rng: np.random.Generator) -> dict[str, object]:
-    """The paper's model A, with residuals of breeding success and resighting rates drawn near its
-    values.
+    """Return the estimates of the penguin paper's model A.
+
+    The residuals of breeding success and the resighting rates are drawn near the paper's values.
     """
     mortality = [0.165, 0.02, 0.067, 0.02, 0.02, 0.161, 0.346, 0.145, 0.02, 0.02]
     mortality += [0.02, 0.02, 0.403, 0.271, 0.277, 0.477, 0.372, 0.573, 0.131]
+    survival = np.exp(-np.array(mortality))
     return {
-        "survival": dict(zip(range(1989, 2008), np.exp(-np.array(mortality)), strict=True)),
-        "breeding_success_residual": rng.normal(0, 0.25, 19),
-        "resighting": dict(zip(range(2001, 2009), rng.uniform(0.13, 0.2, 8), strict=True)),
+        "survival": _by_season(1989, survival),
+        "breeding_success_residual": rng.normal(0, 0.25, len(mortality)),
+        "resighting": _by_season(2001, rng.uniform(0.13, 0.2, 8)),
         "breeding_success_mean": 0.568,
         "initial_number": 531.6,
         "initial_decay": 0.191,
@@ -316,11 +346,11 @@ def penguin_parameters(rng: np.random.Generator) -> dict[str, object]:
 
 
 def _penguins(rng: np.random.Generator) -> Study:
-    design = Study(
-        counts=pd.DataFrame({"season": range(1989, 2009), "adults": 1, "juveniles": 1}),
-        m_array=pd.DataFrame({"last_seen": [2000], "next_seen": [2008], "count": [1]}),
-    )
-    return load_model("penguin_a", design).simulate(penguin_parameters(rng), rng)
+    """Simulate the penguins' counts and m-array. The design's numbers only mark out the seasons."""
+    counts = pd.DataFrame({"season": range(1989, 2009), "adults": 1, "juveniles": 1})
+    m_array = pd.DataFrame({"last_seen": [2000], "next_seen": [2008], "count": [1]})
+    model = load_model("penguin_a", Study(counts=counts, m_array=m_array))
+    return model.simulate(penguin_parameters(rng), rng)
 
 
 _EXAMPLES: dict[str, Callable[[np.random.Generator], Study]] = {

@@ -1,4 +1,4 @@
-"""A class for each family of models. It names the family's parts, and documents their settings."""
+"""The public class of each family of models, which names its family and documents its settings."""
 
 from numbers import Real
 from typing import ClassVar
@@ -19,6 +19,8 @@ from resight.families.pupping.criterion_model import CRITERION
 from resight.families.pupping.mixture_model import PUPPING
 from resight.formula.rates.values import resolve
 
+_MAX_POPULATION = 1e15  # a float holds every whole number up to this
+
 
 class MultistateModel(Estimable):
     """Survival, movement between the study's own states, and detection.
@@ -29,25 +31,26 @@ class MultistateModel(Estimable):
     ----------
     study : Study
         Of animals; or an `m_array` alone, if it counts those never seen again.
-    survival, transition, detection, availability, overdispersion, assignment, initial_state : str
-    or dict, optional
+    survival, transition, detection, availability : str or dict, optional
+    overdispersion, assignment, initial_state : str or dict, optional
         A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if
         multinomial, `reference`. In a study with `visits`, `detection` may go by `visit`, by that
         table's columns, and by `caught_before`.
     misclassification : str or dict, optional
-        The same, only if you ask for it: the chance of each `recorded_state`, given the true
-        `state`.
+        A rate that is there only if you ask for it: the chance of each `recorded_state`, given the
+        true `state`.
     emigration, returning : str or dict, optional
-        The same, only if you ask for them: that a survivor which is present is away next season,
-        and that one which is away is back. Without `returning`, emigration is random.
+        Rates that are there only if you ask for them: the chance that a survivor which is present
+        is away next season, and that one which is away is back. Without `returning`, emigration is
+        random.
     factors : dict, optional
         Further factors of the state, by name, as in `{"quality": {"levels": ["low", "high"]}}`.
         Besides `levels`, each may have `initial` (a level, or a rate), `transition` (a rate),
         `recorded` (a column of sightings), `error` (a rate) and `ordered_by` (the rate that rises
         through hidden levels). With `levels` alone it is a finite mixture.
     reporting, cause, fidelity : str or dict, optional
-        The same, for a study with `deaths`: that a death is reported, the shares of its causes,
-        and, only if you ask for it, that a survivor stays where it can be seen alive.
+        The rates of a study with `deaths`: the chance that a death is reported, the shares of its
+        causes, and, only if you ask for it, that a survivor stays where it can be seen alive.
     tag_loss, left_lost, initial_tags, independent_tags : optional
         As for `BreedingModel`. Tag loss is estimated if the sightings show any. By default tags are
         lost independently, unless some animals have a brand or a chip.
@@ -126,7 +129,8 @@ class AbundanceModel(Estimable):
     Examples
     --------
     >>> histories = pd.DataFrame({"ch": ["11", "10", "01"], "freq": [20, 30, 20]})
-    >>> best = rs.AbundanceModel(rs.read_study(histories, visits="all"), detection="visit").maximize()
+    >>> study = rs.read_study(histories, visits="all")
+    >>> best = rs.AbundanceModel(study, detection="visit").maximize()
     >>> round(best.abundance()["abundance"].item())  # 50 × 40 / 20
     100
     """
@@ -134,8 +138,9 @@ class AbundanceModel(Estimable):
     _family = ABUNDANCE
 
     def simulate(self, parameters: Parameters, seed: Seed = None) -> Study:
-        """Simulate a study with the same effort, in which as many animals are caught; or of a given
-        population.
+        """Simulate a study with the same effort.
+
+        As many animals are caught as in the real study, unless the population's size is given.
 
         Parameters
         ----------
@@ -149,18 +154,20 @@ class AbundanceModel(Estimable):
         Study
             It is marked as simulated.
         """
-        if "super_population" not in (given := by_name(parameters)):
+        values = by_name(parameters)
+        if "super_population" not in values:
             return super().simulate(parameters, seed)
-        size, likelihood, rng = (
-            given.pop("super_population"),
-            self._likelihood,
-            np.random.default_rng(seed),
-        )
-        if not isinstance(size, Real) or not (1 <= float(size) < 1e15):
+        size = values.pop("super_population")
+        if not isinstance(size, Real) or not (1 <= float(size) < _MAX_POPULATION):
             raise InputError("super_population must be a number of animals, from 1.")
+
+        likelihood = self._likelihood
         assert likelihood.captured is not None
-        x = likelihood.layout.join(resolve(likelihood.rates, given, rng))
-        return as_study(likelihood.captured.from_population(x, round(float(size)), rng))
+        rng = np.random.default_rng(seed)
+        theta = resolve(likelihood.rates, values, rng)
+        x = likelihood.layout.join(theta)
+        tables = likelihood.captured.from_population(x, round(float(size)), rng)
+        return as_study(tables)
 
 
 class BreedingModel(Estimable):
@@ -170,16 +177,16 @@ class BreedingModel(Estimable):
     ----------
     study : Study
         Its `status` is nonbreeder, breeder or probable.
-    survival, breeding, tag_loss, detection, availability, overdispersion, assignment, initial_state
-    : str or dict
+    survival, breeding, tag_loss, detection, availability : str or dict, optional
+    overdispersion, assignment, initial_state : str or dict, optional
         A formula, or a dict with any of `formula`, `priors`, `fixed` and `age_classes`. Each has a
         default.
     left_lost, initial_tags : str or dict, optional
-        The same, for which side loses a tag and for the tags borne at entry.
+        The rates for which side loses a tag, and for the tags borne at entry.
     misclassification : str or dict, optional
-        The same, only if you ask for it: the chance that a breeder is seen without her pup on one
-        look. The looks are the `observations` and `breeder_observations` in sightings, or else each
-        season is one.
+        A rate that is there only if you ask for it: the chance that a breeder is seen without her
+        pup on one look. The looks are the `observations` and `breeder_observations` in sightings,
+        or else each season is one.
     breeder : "strict" or "liberal", optional
         Whether a probable breeder counts as a non-breeder or as a breeder.
     first_breeding_age : int, optional
@@ -187,9 +194,9 @@ class BreedingModel(Estimable):
     independent_tags : bool, optional
         Each tag is lost by itself, and `tag_loss` is one tag's chance of that. Without brands or
         chips, this is what separates death from the loss of all tags.
-    emigration, returning, factors, reporting, cause, fidelity, causes, per_season, last_interval :
-    optional independent_priors : optional counts, age_classes, variables, assumed_entry_age,
-    quadrature, sampler, name, description : optional
+    emigration, returning, factors, reporting, cause, fidelity, causes : optional
+    per_season, last_interval, independent_priors, counts : optional
+    age_classes, variables, assumed_entry_age, quadrature, sampler, name, description : optional
         As for `MultistateModel`.
 
     Examples
@@ -226,8 +233,9 @@ class PupCountModel(BreedingModel):
 
 
 class PuppingModel(Estimable):
-    """Gilbert and Chilvers' mixture, in which breeding is never recorded and shows only in counts
-    of behaviour.
+    """Gilbert and Chilvers' mixture model of pupping.
+
+    Breeding is never recorded, and shows only in counts of behaviour.
 
     Parameters
     ----------
@@ -261,10 +269,10 @@ class PuppingModel(Estimable):
 
 
 class CriterionModel(Estimable):
-    """The curves of `PuppingModel`, with a breeder defined by a birth or by at least `k` breeder
-    observations.
+    """The curves of `PuppingModel`, with breeders defined by a fixed criterion.
 
-    It underestimates pupping, and is here to be set beside the mixture.
+    A breeder is a cow with a birth, or with at least `k` breeder observations. The model
+    underestimates pupping, and is here to be set beside the mixture.
 
     Parameters
     ----------
@@ -285,8 +293,7 @@ class CriterionModel(Estimable):
 
 
 class PenguinModel(Estimable):
-    """Robinson and Butterworth's model: counts of adults and juveniles, and an m-array of tagged
-    birds.
+    """Robinson and Butterworth's model of counts of adults and juveniles, and of tagged birds.
 
     `fit` samples a true likelihood, and `maximize` reproduces the paper's objective.
 
@@ -329,17 +336,16 @@ class PenguinModel(Estimable):
         -------
         dict of float
         """
-        rates, objective, given = (
-            self._likelihood.rates,
-            self._likelihood.objective,
-            by_name(parameters),
-        )
+        rates = self._likelihood.rates
+        objective = self._likelihood.objective
         assert objective is not None
-        if "dispersion" in rates and "dispersion_intercept" not in given:
-            given.setdefault("dispersion", 2)
-        return objective.terms(resolve(rates, given))
+        values = by_name(parameters)
+        if "dispersion" in rates and "dispersion_intercept" not in values:
+            values.setdefault("dispersion", 2)  # any allowed value serves, since it is not used
+        return objective.terms(resolve(rates, values))
 
 
+# The class for each value of a model file's `family`.
 CLASSES: dict[str, type[Estimable]] = {
     BREEDING.name: BreedingModel,
     MULTISTATE.name: MultistateModel,

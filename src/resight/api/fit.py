@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, extension_of, like, spec_of, title_of
+from resight.api.model import Model, extension_of, spec_of, title_of, with_spec
 from resight.api.result import Estimates
 from resight.errors import warn
 from resight.files import PathLike
@@ -104,9 +104,9 @@ class Fit[M: Model](Estimates[M, Posterior]):
     def to_arviz(self, seed: int | None = 0) -> xr.DataTree:
         """Add the groups that ArviZ's LOO, predictive plots and sensitivity checks read.
 
-        The predictive variable is the number of seasons in which an animal is seen again. Animals
-        that hold no data, such as those marked in the last season, are left out, since ArviZ's LOO
-        fails on them.
+        The posterior predictive variable is the number of seasons in which an animal is seen again.
+        Animals that hold no data, such as those marked in the last season, are left out, since
+        ArviZ's LOO fails on them.
 
         `log_prior` holds the top-level priors, which are those to power-scale. A random effect's
         own density is part of the model, and is left out.
@@ -123,18 +123,19 @@ class Fit[M: Model](Estimates[M, Posterior]):
             `posterior_predictive`, by animal.
         """
         tree = self._result.to_arviz(np.random.default_rng(seed))
-        if (graph := extension_of(self.model)) is not None and self._result.extended:
+        graph = extension_of(self.model)
+        if not self._result.extended:
+            log_prior = self._result.log_prior()
+        elif graph is not None:
             from resight.inference.mcmc.added_priors import top_level_log_prior
 
             log_prior = top_level_log_prior(graph, self._result)
-        elif self._result.extended:
+        else:
             warn(
                 "log_prior is left out, since a saved fit cannot hold the priors that were added "
                 "to model.pymc."
             )
             return tree
-        else:
-            log_prior = self._result.log_prior()
         return tree.assign(log_prior=xr.DataTree(log_prior))
 
     def save(self, path: PathLike) -> None:
@@ -154,13 +155,17 @@ class Fit[M: Model](Estimates[M, Posterior]):
         ]
 
     def __repr__(self) -> str:
-        converged = [] if self._result.convergence else ["The sampler converged."]
-        return "\n".join([*self._heading(), *converged, *self._assessment.warnings()])
+        lines = self._heading()
+        if not self._result.convergence:
+            lines.append("The sampler converged.")
+        lines += self._assessment.warnings()
+        return "\n".join(lines)
 
 
-def fit_of[M: Model](model: M, posterior: Posterior) -> Fit[M]:
-    """A posterior as the user holds it, with all that has been worked out about it so far."""
-    model = like(model, posterior.spec)
+def as_fit[M: Model](model: M, posterior: Posterior) -> Fit[M]:
+    """Wrap a posterior in its public class, keeping all that has been worked out about it."""
+    model = with_spec(model, posterior.spec)
     fit = Fit(model, posterior.idata)
+    # The public constructor made a new Posterior, which has nothing cached. Put this one back.
     Estimates.__init__(fit, model, posterior)
     return fit

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.api.model import Model, spec_of
+from resight.api.model import Model, spec_of, with_spec
 from resight.api.result import Estimates
 from resight.errors import unknown
 from resight.inference.mle.optimum import Optimum, Weighting
@@ -51,8 +51,11 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         optimum = Optimum(spec_of(model), space, Peak(point, curvature, settled))
         super().__init__(model, optimum)
         self.parameters = optimum.likelihood.layout.dataset(optimum.x)
-        self.minus2_log_likelihood, self.parameter_count, self.sample_size = optimum.score
-        self.aicc = optimum.score.aicc()
+        score = optimum.score
+        self.minus2_log_likelihood = score.minus2_log_likelihood
+        self.parameter_count = score.parameter_count
+        self.sample_size = score.sample_size
+        self.aicc = score.aicc()
 
     def summary(self, intervals: str = "wald", only: str | Sequence[str] = "") -> pd.DataFrame:
         """Give the estimates on their natural scale, with standard errors and 95% intervals.
@@ -73,7 +76,8 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         """
         if intervals not in ("wald", "profile"):
             raise unknown("kind of interval", intervals, ["wald", "profile"])
-        return self._result.summary(intervals == "profile", only)
+        by_profile = intervals == "profile"
+        return self._result.summary(by_profile, only)
 
     def predict(self, rate: str, /, **variables: object) -> xr.DataArray:
         """Give the estimate of a rate, as in `predict("survival", age=9, state="breeder")`.
@@ -140,3 +144,12 @@ class PenguinMaximum[M: Model](Maximum[M]):
                 f"D² corrected for the parameters estimated: {self.corrected_dispersion:.3f}"
             )
         return lines
+
+
+def as_maximum[M: Model](model: M, optimum: Optimum) -> Maximum[M]:
+    """Wrap what a search found in its public class."""
+    model = with_spec(model, optimum.spec)
+    peak = optimum.peak
+    if optimum.weighting:
+        return PenguinMaximum(model, optimum.space, peak, optimum.weighting)
+    return Maximum(model, optimum.space, peak.point, peak.curvature, peak.settled)

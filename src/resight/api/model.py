@@ -1,4 +1,8 @@
-"""What every model can do before it is fitted: describe itself, give its likelihood, and simulate."""
+"""The base class of models, which describe themselves, give their likelihood, and simulate.
+
+A model's *graph* is its `pm.Model`. A graph to which the user has added, or which the user has
+replaced, is an *extension*. The functions at the end open a model to the rest of the package.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,9 @@ from collections.abc import Mapping
 from copy import copy
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
-import arviz_base  # noqa: F401  # it searches every loaded module for each frame of its importer, so the sooner the better
+# On import, arviz_base searches every loaded module for each frame of its importer. So it is
+# imported early, while those modules are few.
+import arviz_base  # noqa: F401
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,6 +31,8 @@ type Seed = int | np.random.Generator | None
 
 
 class _Pickled(NamedTuple):
+    """A model's state in a pickle or a copy: its attributes, and any extension as bytes."""
+
     attributes: dict[str, object]
     graph: bytes | None
 
@@ -41,7 +49,7 @@ class Model:
     _family: ClassVar[Family]
     _graph: pm.Model | None = None
     _variables_as_built: int | None = None  # in the graph, before the user saw it
-    # whether it was loaded with an extended fit, whose file cannot hold the additions
+    # Whether the model was loaded with an extended fit, whose file cannot hold the additions.
     _lacks_additions = False
 
     def __init__(self, study: Study, **settings: object) -> None:
@@ -55,17 +63,19 @@ class Model:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """Every unknown, with its term and prior."""
-        parameters = self._likelihood.layout.parameters
-        rows = [(p.name, label, p.term, str(p.prior)) for p in parameters for label in p.labels]
+        """A table of every unknown, with its term and prior."""
+        rows = []
+        for parameter in self._likelihood.layout.parameters:
+            for label in parameter.labels:
+                rows.append((parameter.name, label, parameter.term, str(parameter.prior)))
         return pd.DataFrame(rows, columns=["parameter", "level", "term", "prior"])
 
     @property
     def pymc(self) -> pm.Model:
         """The same model in PyMC. Whatever you add to it takes part in `fit`.
 
-        PyMC's `observe` and `do` return a new graph. Put it back, as in `model.pymc =
-        pm.observe(model.pymc, ...)`.
+        PyMC's `observe` and `do` return a new graph. Put it back, as in
+        `model.pymc = pm.observe(model.pymc, ...)`.
         """
         if self._graph is None:
             from resight.inference.mcmc.graph import build
@@ -76,14 +86,17 @@ class Model:
 
     @pymc.setter
     def pymc(self, graph: pm.Model) -> None:
-        free = {variable.name for variable in getattr(graph, "free_RVs", ())}
-        if absent := [p.name for p in self._likelihood.layout.parameters if p.name not in free]:
+        free_names = {variable.name for variable in getattr(graph, "free_RVs", ())}
+        needed_names = [parameter.name for parameter in self._likelihood.layout.parameters]
+        absent = [name for name in needed_names if name not in free_names]
+        if absent:
             raise InputError(
                 f"model.pymc must keep {listing(absent, 5)} as free variables. "
                 "To hold a rate at a value, give it fixed cells."
             )
         if graph is not self._graph:
-            self._graph, self._variables_as_built = graph, None
+            self._graph = graph
+            self._variables_as_built = None
 
     @property
     def _extension(self) -> pm.Model | None:
@@ -112,12 +125,12 @@ class Model:
         >>> np.exp(values).round(2).values.tolist()
         [0.4, 0.6]
         """
-        data, values = self._likelihood.data, self._likelihood.each(self._vector(parameters))
-        return xr.DataArray(values, {data.unit: data.units}, name="log_likelihood")
+        values = self._likelihood.each(self._vector(parameters))
+        data = self._likelihood.data
+        return xr.DataArray(values, coords={data.unit: data.units}, name="log_likelihood")
 
     def derived(self, parameters: Parameters) -> xr.Dataset:
-        """Compute the quantities that follow from the rates, such as the pupping rate over all
-        cows.
+        """Compute what follows from the rates, such as the pupping rate over all cows.
 
         Parameters
         ----------
@@ -155,15 +168,16 @@ class Model:
         (True, 3)
         """
         rng = np.random.default_rng(seed)
-        return as_study(
-            self._likelihood.simulate(resolve(self._likelihood.rates, parameters, rng), rng)
-        )
+        theta = resolve(self._likelihood.rates, parameters, rng)
+        return as_study(self._likelihood.simulate(theta, rng))
 
     def _vector(self, parameters: Parameters) -> np.ndarray:
-        return self._likelihood.layout.join(resolve(self._likelihood.rates, parameters))
+        """Return a user's parameters as the flat vector that the likelihood takes."""
+        theta = resolve(self._likelihood.rates, parameters)
+        return self._likelihood.layout.join(theta)
 
     def __getstate__(self) -> _Pickled:
-        """What the user added to `pymc` goes with a copy.
+        """Return the state for a copy, with whatever the user added to `pymc`.
 
         A graph without additions is built again when asked for.
         """
@@ -182,63 +196,91 @@ class Model:
             self.pymc = loads(state.graph)
 
     def _heading(self) -> list[str]:
+        """Return the lines that open every display: the model's name, its study and its facts."""
+        likelihood = self._likelihood
         title = f"{type(self).__name__} {self._spec.settings.name}".strip()
-        facts = [f"{name}: {value}" for name, value in self._likelihood.description.facts.items()]
-        return [
-            f"{title}, with {self._likelihood.layout.size} parameters",
-            repr(self.study),
-            *facts,
-        ]
+        lines = [f"{title}, with {likelihood.layout.size} parameters", repr(self.study)]
+        for name, value in likelihood.description.facts.items():
+            lines.append(f"{name}: {value}")
+        return lines
 
     def _repr_html_(self) -> str:
         from resight.report.html.templating import display
 
-        rates = self._likelihood.rates.values()
-        rows = [
-            (rate.name, rate.text, p.name, len(p.labels), str(p.prior))
-            for rate in rates
-            for p in rate.parameters
-        ]
-        terms = pd.DataFrame(
-            rows, columns=["rate", "formula", "parameter", "size", "prior"]
-        ).set_index("rate")
-        return display(
-            self._heading(), {"terms and priors": terms}, self._likelihood.description.notes
-        )
+        rows = []
+        for rate in self._likelihood.rates.values():
+            for parameter in rate.parameters:
+                size = len(parameter.labels)
+                rows.append((rate.name, rate.text, parameter.name, size, str(parameter.prior)))
+        terms = pd.DataFrame(rows, columns=["rate", "formula", "parameter", "size", "prior"])
+        tables = {"terms and priors": terms.set_index("rate")}
+        return display(self._heading(), tables, self._likelihood.description.notes)
 
     def __repr__(self) -> str:
         lines = self._heading()
         for rate in self._likelihood.rates.values():
             lines += ["", f"{rate.name} ~ {rate.text}"]
-            lines += [
-                f"  {p.name} [{len(p.labels)}] for {p.term} ~ {p.prior}" for p in rate.parameters
-            ]
-            lines += [f"  fixed: {cell}" for cell in rate.settings.fixed]
-        if notes := self._likelihood.description.notes:
+            for parameter in rate.parameters:
+                size = len(parameter.labels)
+                lines.append(
+                    f"  {parameter.name} [{size}] for {parameter.term} ~ {parameter.prior}"
+                )
+            for cell in rate.settings.fixed:
+                lines.append(f"  fixed: {cell}")
+        notes = self._likelihood.description.notes
+        if notes:
             lines += ["", *notes]
         return "\n".join(lines)
 
 
 def by_name(parameters: Parameters) -> dict[str, RateValues]:
-    """A dict of its own, from any form in which a user gives parameters."""
-    return dict(cast(Mapping[str, RateValues], getattr(parameters, "parameters", parameters)))
+    """Return parameters as a new dict, from a dict, a Dataset or a maximum."""
+    values = getattr(parameters, "parameters", parameters)
+    return dict(cast(Mapping[str, RateValues], values))
 
 
 def spec_of(model: Model) -> ModelSpec:
-    """What a model holds, for the floors below."""
+    """Return the specification that a public model wraps."""
     return model._spec
 
 
-def note_lost_additions(model: Model) -> None:
-    """Record that the model was once extended through `model.pymc`, and has come back without the
-    additions.
-    """
-    model._lacks_additions = True
+def plain_spec_of(model: Model, caller: str) -> ModelSpec:
+    """Return a model's specification, for a `caller` that must refuse an extended model."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{caller} needs a model, not {type(model).__name__}. A result's model is its `.model`."
+        )
+    if model._extension is not None:
+        raise InputError(
+            f"{caller} cannot include what was added to model.pymc. Use fit(), or make the model "
+            "again."
+        )
+    refuse_lost_additions(model)
+    return spec_of(model)
+
+
+def with_spec[M: Model](model: M, spec: ModelSpec) -> M:
+    """Return a copy of a model with another specification, or the model if that is its own."""
+    if spec is model._spec:
+        return model
+    changed = copy(model)
+    changed._spec = spec
+    return changed
+
+
+def title_of(model: Model) -> str:
+    """Return the name that the user gave to a model, or else that of its class."""
+    return spec_of(model).settings.name or type(model).__name__
 
 
 def extension_of(model: Model) -> pm.Model | None:
-    """Return the graph, if the user has added to it."""
+    """Return a model's graph if the user has added to it, and otherwise None."""
     return model._extension
+
+
+def note_lost_additions(model: Model) -> None:
+    """Record that a model was once extended, and has been loaded without the additions."""
+    model._lacks_additions = True
 
 
 def refuse_lost_additions(model: Model) -> None:
@@ -249,34 +291,3 @@ def refuse_lost_additions(model: Model) -> None:
             "additions. Add them to model.pymc again, and use fit(). To do without them, make the "
             "model again."
         )
-
-
-def plain_spec_of(model: Model, user: str) -> ModelSpec:
-    """The same, for a `user` that cannot take what was added to `model.pymc`."""
-    if not isinstance(model, Model):
-        raise InputError(
-            f"{user} needs a model, not {type(model).__name__}. A result's model is its `.model`."
-        )
-    if model._extension is not None:
-        raise InputError(
-            f"{user} cannot include what was added to model.pymc. Use fit(), or make the model "
-            "again."
-        )
-    refuse_lost_additions(model)
-    return spec_of(model)
-
-
-def title_of(model: Model) -> str:
-    """The name that the user gave, or else that of the class."""
-    return spec_of(model).settings.name or type(model).__name__
-
-
-def like[M: Model](model: M, spec: ModelSpec) -> M:
-    """A model of the same class and study, from this recipe: the model itself, if the recipe is its
-    own.
-    """
-    if spec is model._spec:
-        return model
-    other = copy(model)
-    other._spec = spec
-    return other

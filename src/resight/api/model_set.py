@@ -1,4 +1,4 @@
-"""Every combination of some alternatives, as RMark's model lists give them."""
+"""Candidate model sets: every combination of some alternatives, as in RMark's model lists."""
 
 from __future__ import annotations
 
@@ -12,18 +12,18 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
-from resight.api.estimable import Estimable, as_maximum, checked_seed
-from resight.api.fit import Fit, fit_of
-from resight.api.maximum import Maximum
+from resight.api.estimable import Estimable, checked_seed, issue_warnings
+from resight.api.fit import Fit, as_fit
+from resight.api.maximum import Maximum, as_maximum
 from resight.api.model import plain_spec_of, spec_of
-from resight.api.result import Estimates, assessment_of, with_conflicts
-from resight.errors import InputError, blaming, warn
+from resight.api.result import Estimates
+from resight.errors import InputError, blaming
 from resight.families.family import ModelSpec
 from resight.formula.rate_settings import RateSettings
 from resight.inference.mle import maximising
 from resight.model.label_switching.hidden_classes import is_idle
 
-_MOST_MODELS = 500
+_MAX_MODELS = 500
 
 
 class ModelSet(Mapping[str, Estimable]):
@@ -52,14 +52,16 @@ class ModelSet(Mapping[str, Estimable]):
         dict of Maximum
             As `compare` and `average` take it.
         """
+        # Every model is checked before any is maximised, so that a mistake costs no waiting.
         for name, model in self.items():
             with blaming(name):
-                maximising.refuse_penalties(plain_spec_of(model, "maximize").likelihood)
-        return self._each(
-            lambda model: as_maximum(model, maximising.maximize(spec_of(model))),
-            _cores(cores),
-            progress,
-        )
+                spec = plain_spec_of(model, "maximize")
+                maximising.refuse_penalties(spec.likelihood)
+
+        def maximize_one(model: Estimable) -> Maximum:
+            return as_maximum(model, maximising.maximize(spec_of(model)))
+
+        return self._estimate_all(maximize_one, _core_count(cores), progress)
 
     def fit(
         self,
@@ -88,49 +90,55 @@ class ModelSet(Mapping[str, Estimable]):
         """
         from resight.inference.mcmc import sampling
 
-        number, cores = checked_seed(seed, cores), _cores(cores)
+        common_seed = checked_seed(seed, cores)
+        total_cores = _core_count(cores)
         changes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        each = min(
-            cores, max(spec_of(model).sampler.changed(**changes).chains for model in self.values())
-        )
+        samplers = [spec_of(model).sampler.changed(**changes) for model in self.values()]
+        most_chains = max(sampler.chains for sampler in samplers)
+        cores_per_fit = min(total_cores, most_chains)
 
-        def sampled(model: Estimable) -> Fit:
+        def fit_one(model: Estimable) -> Fit:
             spec = plain_spec_of(model, "A set of models")
-            return fit_of(
-                model, sampling.fit(spec, spec.sampler.changed(**changes), number, each, False)
-            )
+            settings = spec.sampler.changed(**changes)
+            posterior = sampling.fit(spec, settings, common_seed, cores_per_fit, progress=False)
+            return as_fit(model, posterior)
 
-        return self._each(sampled, cores // each, progress)
+        return self._estimate_all(fit_one, total_cores // cores_per_fit, progress)
 
-    def _each[E: Estimates](
-        self, estimate: Callable[[Estimable], E], at_once: int, progress: bool
+    def _estimate_all[E: Estimates](
+        self, estimate: Callable[[Estimable], E], thread_count: int, progress: bool
     ) -> dict[str, E]:
-        """On threads: the kernel and the sampler leave Python's lock free, and no process has to
+        """Estimate every model, several at a time, and then issue their warnings in order.
+
+        Threads serve, since the kernel and the sampler release Python's lock. So no process has to
         start.
         """
 
-        def named(name: str) -> E:
+        def estimate_by_name(name: str) -> E:
             with blaming(name):
                 return estimate(self[name])
 
-        pool = ThreadPoolExecutor(at_once)
+        pool = ThreadPoolExecutor(thread_count)
         try:
             with threadpool_limits(1):
-                done = pool.map(named, self) if at_once > 1 else map(named, self)
-                bar = track(
-                    done,
-                    "Models",
-                    len(self),
+                if thread_count > 1:
+                    pending = pool.map(estimate_by_name, self)
+                else:
+                    pending = map(estimate_by_name, self)
+                finished = track(
+                    pending,
+                    description="Models",
+                    total=len(self),
                     console=Console(stderr=True),
                     disable=not progress,
                     transient=True,
                 )
-                results = dict(zip(self, bar, strict=True))
+                results = dict(zip(self, finished, strict=True))
         finally:
+            # After an error or an interrupt, the models that are left are not waited for.
             pool.shutdown(wait=False, cancel_futures=True)
         for name, result in results.items():
-            for message in with_conflicts(assessment_of(result)).warnings():
-                warn(f"{name}: {message}")
+            issue_warnings(result, prefix=f"{name}: ")
         return results
 
     def __getitem__(self, name: str) -> Estimable:
@@ -143,7 +151,8 @@ class ModelSet(Mapping[str, Estimable]):
         return len(self._models)
 
     def __repr__(self) -> str:
-        return "\n".join([f"A set of {len(self)} models", *(f"  {name}" for name in self)])
+        names = [f"  {name}" for name in self]
+        return "\n".join([f"A set of {len(self)} models", *names])
 
 
 def model_set(
@@ -168,77 +177,96 @@ def model_set(
     Examples
     --------
     >>> model = rs.MultistateModel(rs.read_study(pd.DataFrame({"ch": ["1011", "0110", "1100"]})))
-    >>> list(rs.model_set(model, survival=["1", "trend"], detection={"constant": "1", "yearly": "season"}))[:3]
-    ['survival(1) detection(constant)', 'survival(1) detection(yearly)', 'survival(trend) detection(constant)']
+    >>> detection = {"constant": "1", "yearly": "season"}
+    >>> rs.model_set(model, survival=["1", "trend"], detection=detection)
+    A set of 4 models
+      survival(1) detection(constant)
+      survival(1) detection(yearly)
+      survival(trend) detection(constant)
+      survival(trend) detection(yearly)
     """
     spec = plain_spec_of(model, "model_set")
-    named = {setting: _by_name(setting, values) for setting, values in alternatives.items()}
-    if not named:
+    options = {}
+    for setting, values in alternatives.items():
+        options[setting] = _label_alternatives(setting, values)
+    if not options:
         raise InputError('model_set needs some alternatives, as in survival=["1", "sex"].')
-    if (count := prod(map(len, named.values()))) > _MOST_MODELS:
+    count = prod(len(labelled) for labelled in options.values())
+    if count > _MAX_MODELS:
         raise InputError(
-            f"That makes {count:,} models, and the limit is {_MOST_MODELS}. Leave out some "
+            f"That makes {count:,} models, and the limit is {_MAX_MODELS}. Leave out some "
             "alternatives."
         )
+
     models = {}
-    for labels in product(*named.values()):
-        chosen = dict(zip(named, labels, strict=True))
+    for labels in product(*options.values()):
+        chosen = dict(zip(options, labels, strict=True))
         name = " ".join(f"{setting}({label})" for setting, label in chosen.items())
+        settings = dict(spec.given)
         with blaming(name):
-            changes = {key: _changed(spec, key, named[key][label]) for key, label in chosen.items()}
-            models[name] = _made(model, spec.given | changes | {"name": name, "description": ""})
+            for setting, label in chosen.items():
+                settings[setting] = _merge_alternative(spec, setting, options[setting][label])
+            settings |= {"name": name, "description": ""}
+            models[name] = _build_model(model, settings)
     return ModelSet(models)
 
 
-def _changed(spec: ModelSpec, setting: str, new: object) -> object:
-    """An alternative replaces its setting; but for a rate, only the keys that it has."""
-    old = getattr(spec.settings, setting, None)
-    if not isinstance(old, RateSettings) or not isinstance(new, str | dict):
-        return new
-    return old.model_dump(exclude_unset=True) | ({"formula": new} if isinstance(new, str) else new)
-
-
-def _made(like: Estimable, settings: dict[str, object]) -> Estimable:
-    """Without any hidden factor that no rate reads."""
-    model = type(like)(like.study, **settings)
-    spec = spec_of(model)
-    likelihood, factors = spec.likelihood, spec.given.get("factors")
-    idle = [
-        one.factor.name for one in likelihood.classes if is_idle(one, likelihood.rates.values())
-    ]
-    if not idle or not isinstance(factors, dict):
-        return model
-    return _made(
-        like,
-        settings | {"factors": {name: own for name, own in factors.items() if name not in idle}},
-    )
-
-
-def _by_name(setting: str, values: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
-    if (
-        isinstance(values, Mapping)
-        and values
-        and not values.keys() <= RateSettings.model_fields.keys()
-    ):
-        return {str(name): value for name, value in values.items()}
+def _label_alternatives(
+    setting: str, values: Sequence[object] | Mapping[str, object]
+) -> dict[str, object]:
+    """Return a setting's alternatives by the labels that go in the models' names."""
+    if isinstance(values, Mapping):
+        # A dict with only a rate's keys is one value, given where a list was due.
+        is_one_rate = values.keys() <= RateSettings.model_fields.keys()
+        if not is_one_rate:
+            return {str(label): value for label, value in values.items()}
     if not isinstance(values, list | tuple) or not values:
         raise InputError(
             f'{setting} needs a list of alternatives, as in ["1", "season"], or a dict of them by '
             "name."
         )
-    found = {
-        str(value.get("formula", "")) if isinstance(value, Mapping) else str(value): value
-        for value in values
-    }
-    if len(found) < len(values) or "" in found:
+
+    labelled = {}
+    for value in values:
+        label = value.get("formula", "") if isinstance(value, Mapping) else value
+        labelled[str(label)] = value
+    if len(labelled) < len(values) or "" in labelled:
         raise InputError(
             f"The alternatives for {setting} need a name each. Give them as a dict, or leave out "
             "repeats."
         )
-    return found
+    return labelled
 
 
-def _cores(cores: int | None) -> int:
-    if cores is not None and cores < 1:
+def _merge_alternative(spec: ModelSpec, setting: str, alternative: object) -> object:
+    """Return a setting's new value. A rate keeps the keys that its alternative does not have."""
+    present = getattr(spec.settings, setting, None)
+    if not isinstance(present, RateSettings):
+        return alternative
+    if isinstance(alternative, str):
+        alternative = {"formula": alternative}
+    if not isinstance(alternative, dict):
+        return alternative
+    return present.model_dump(exclude_unset=True) | alternative
+
+
+def _build_model(template: Estimable, settings: dict[str, object]) -> Estimable:
+    """Return a model of the template's class and study, less hidden factors that no rate reads."""
+    model = type(template)(template.study, **settings)
+    spec = spec_of(model)
+    rates = spec.likelihood.rates.values()
+    idle = [classes.factor.name for classes in spec.likelihood.classes if is_idle(classes, rates)]
+    factors = spec.given.get("factors")
+    if not idle or not isinstance(factors, dict):
+        return model
+    used_factors = {name: factor for name, factor in factors.items() if name not in idle}
+    return _build_model(template, settings | {"factors": used_factors})
+
+
+def _core_count(cores: int | None) -> int:
+    """Return the user's number of cores, or else all of them."""
+    if cores is None:
+        return cpu_count()
+    if cores < 1:
         raise InputError("cores must be a whole number from 1.")
-    return cores or cpu_count()
+    return cores

@@ -1,4 +1,4 @@
-"""Polacheck's method: juvenile survival from the share of immature animals that are still nursing."""
+"""Polacheck's method: juvenile survival from the share of immatures that are still nursing."""
 
 import numpy as np
 import xarray as xr
@@ -45,30 +45,39 @@ def juvenile_survival(
 
     Examples
     --------
-    If nobody dies, those nursing for 2 years of 8 are a quarter. A larger share means deaths after weaning.
+    If nobody dies, those nursing for 2 years of 8 are a quarter. A larger share means deaths after
+    weaning.
 
-    >>> found = rs.juvenile_survival(0.3, weaning_age=2, maturity_age=8, nursing_survival=1)
-    >>> round(float(found.weaned), 2)
+    >>> survival = rs.juvenile_survival(0.3, weaning_age=2, maturity_age=8, nursing_survival=1)
+    >>> round(float(survival.weaned), 2)
     0.92
     """
     if method not in ("I", "II"):
         raise unknown("method", method, ["I", "II"])
     if steps not in ("continuous", "monthly"):
         raise unknown("steps", steps, ["continuous", "monthly"])
-    inputs = proportion_nursing, weaning_age, maturity_age, nursing_survival, growth_rate
-    found = nursing.solve(*inputs, mean_lactation=method == "I", monthly=steps == "monthly")
-    if np.any(found.flagged):
-        cases = f"{np.sum(found.flagged)} of {np.size(found.flagged)} cases"
+    survival = nursing.solve(
+        proportion_nursing,
+        weaning_age,
+        maturity_age,
+        nursing_survival,
+        growth_rate,
+        mean_lactation=method == "I",
+        monthly=steps == "monthly",
+    )
+    if np.any(survival.flagged):
+        cases = f"{np.sum(survival.flagged)} of {np.size(survival.flagged)} cases"
         warn(
             f"Survival of weaned young is above 1 in {cases}, so their inputs contradict each "
             "other."
         )
-    return found
+    return survival
 
 
 def calf_survival(mean_lactation: ArrayLike, weaning_age: ArrayLike) -> np.ndarray:
-    """Find the yearly survival of nursing calves, from two lengths of lactation (DeMaster's
-    suggestion).
+    """Find the yearly survival of nursing calves, from two lengths of lactation.
+
+    The method is DeMaster's suggestion.
 
     Parameters
     ----------
@@ -122,20 +131,19 @@ def juvenile_survival_posterior(
     """
     rng = np.random.default_rng(seed)
 
-    def drawn(value: float | str) -> np.ndarray:
-        return (
-            parse_prior(value).draw(rng, (draws,), {})
-            if isinstance(value, str)
-            else np.full(draws, value)
-        )
+    def draw(value: float | str) -> np.ndarray:
+        if isinstance(value, str):
+            return parse_prior(value).draw(rng, (draws,), {})
+        return np.full(draws, value)
 
     inputs = {
         "proportion_nursing": nursing.shares_nursing(lactating, immature, draws, rng),
-        "weaning_age": drawn(weaning_age),
-        "maturity_age": drawn(maturity_age),
-        "nursing_survival": drawn(nursing_survival),
-        "growth_rate": drawn(growth_rate),
+        "weaning_age": draw(weaning_age),
+        "maturity_age": draw(maturity_age),
+        "nursing_survival": draw(nursing_survival),
+        "growth_rate": draw(growth_rate),
     }
-    found = juvenile_survival(**inputs, method=method, steps=steps)
-    outputs = {"weaned": found.weaned, "overall": found.overall, "flagged": found.flagged}
-    return xr.Dataset({name: ("draw", values) for name, values in (inputs | outputs).items()})
+    survival = juvenile_survival(**inputs, method=method, steps=steps)
+    outputs = {"weaned": survival.weaned, "overall": survival.overall, "flagged": survival.flagged}
+    columns = inputs | outputs
+    return xr.Dataset({name: ("draw", values) for name, values in columns.items()})

@@ -1,4 +1,7 @@
-"""What a fit and a maximum can both do."""
+"""The base class of `Fit` and `Maximum`, with the methods that they share.
+
+The functions at the end open a result to the rest of the package.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +42,10 @@ class Estimates[M: Model, R: Result]:
     """
 
     def __init__(self, model: M, result: R) -> None:
-        self.model, self.study = model, model.study
-        self._result, self._assessment = result, Assessment(result)
+        self.model = model
+        self.study = model.study
+        self._result = result
+        self._assessment = Assessment(result)
 
     def table(
         self, rate: str | None = None, /, *, typical: bool = False, **variables: object
@@ -71,7 +76,8 @@ class Estimates[M: Model, R: Result]:
         """List what should not be trusted.
 
         That is poor sampling or a search that did not settle, rival modes, confounded rates,
-        sources of data that disagree, and rates that are only their prior.
+        sources of data that disagree, and rates that are only their prior (prior-posterior
+        overlap).
 
         Returns
         -------
@@ -81,7 +87,7 @@ class Estimates[M: Model, R: Result]:
         return with_conflicts(self._assessment).diagnosis()
 
     def check(self, replicates: int = 300, seed: int | None = 0) -> pd.DataFrame:
-        """Set the data against replicates that are simulated from the fitted model.
+        """Make posterior predictive checks, which set the data against replicates from the model.
 
         Parameters
         ----------
@@ -98,8 +104,7 @@ class Estimates[M: Model, R: Result]:
         return predictive.table(self._assessment.checks(replicates, seed))
 
     def states(self, of: str = "state", draws: int = 200) -> xr.DataArray:
-        """Find each animal's chance of each state, or of being dead, in each season that it is
-        followed.
+        """Find each animal's chance of each state, or of being dead, in each season followed.
 
         Parameters
         ----------
@@ -115,9 +120,8 @@ class Estimates[M: Model, R: Result]:
             By animal, season and level. The coordinate `likeliest` holds each animal's most
             probable path.
         """
-        return states(
-            self._result.likelihood.chain, self._result.thinned(draws), self._result.centre, of
-        )
+        result = self._result
+        return states(result.likelihood.chain, result.thinned(draws), result.centre, of)
 
     def abundance(
         self, by: str | Sequence[str] | None = None, *, seed: int | None = 0
@@ -142,14 +146,15 @@ class Estimates[M: Model, R: Result]:
             only those present. A fit gives draws. A maximum gives estimates, and for each its
             `_se`, `_lower` and `_upper`; a confounded one is NaN. Read the attribute `cautions`.
         """
-        assessed = for_groups(self._assessment, names_in(by))
-        found = assessed.result.numbers(names_in(by), seed)
-        cautions = [*assessed.warnings(), *assessed.result.likelihood.description.notes]
-        if assessed is not self._assessment:
+        columns = names_in(by)
+        assessment = for_groups(self._assessment, columns)
+        numbers = assessment.result.numbers(columns, seed)
+        cautions = [*assessment.warnings(), *assessment.result.likelihood.description.notes]
+        if assessment is not self._assessment:
             cautions.append(
                 "These numbers are from the model estimated again, with newcomers by group."
             )
-        return with_cautions(found, cautions, self.study.simulated)
+        return with_cautions(numbers, cautions, self.study.simulated)
 
     def growth(
         self,
@@ -189,7 +194,7 @@ class Estimates[M: Model, R: Result]:
             were a typical one: the `typical_growth_rate`, stable structure, elasticities and
             females per pup. Read the attribute `cautions`.
         """
-        life = self._life(
+        life = self._life_cycle(
             female_share, survival_to_tagging, pup_survival, tag_loss, without, variables
         )
         return growth(life, self._result, self._assessment.fails)
@@ -239,17 +244,15 @@ class Estimates[M: Model, R: Result]:
         Dataset
             `females` by bycatch, draw and year; and `chance_of_decline`. `resight.plot` draws it.
         """
-        life = self._life(
+        life = self._life_cycle(
             female_share, survival_to_tagging, pup_survival, tag_loss, without, variables
         )
-        outlook = Outlook(
-            years, females, np.atleast_1d(np.asarray(bycatch, float)), from_age, decline
-        )
-        return project(
-            life, self._result, outlook, draws, np.random.default_rng(seed), self._assessment.fails
-        )
+        bycatch_levels = np.atleast_1d(np.asarray(bycatch, float))
+        outlook = Outlook(years, females, bycatch_levels, from_age, decline)
+        rng = np.random.default_rng(seed)
+        return project(life, self._result, outlook, draws, rng, self._assessment.fails)
 
-    def _life(
+    def _life_cycle(
         self,
         female_share: float,
         survival_to_tagging: float,
@@ -258,14 +261,10 @@ class Estimates[M: Model, R: Result]:
         without: str | Sequence[str] | None,
         variables: Mapping[str, object],
     ) -> Life:
+        """Return the life cycle of a female, from the arguments of `growth` or `project`."""
         vitals = vitals_without(self._result, without)
-        return Life.of(
-            vitals,
-            female_share * survival_to_tagging,
-            tag_loss,
-            variables,
-            pup_survival=pup_survival,
-        )
+        daughters_per_pup = female_share * survival_to_tagging
+        return Life.of(vitals, daughters_per_pup, tag_loss, variables, pup_survival=pup_survival)
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, the checks, or how the sampler went.
@@ -294,12 +293,11 @@ class Estimates[M: Model, R: Result]:
         from resight.report.plots.abundance_plots import TITLES
         from resight.report.plots.figures import plot
 
-        assessed = self._assessment
-        if what in TITLES:
-            assessed = for_groups(
-                assessed, names_in(cast("str | Sequence[str] | None", options.get("by")))
-            )
-        return plot({"": assessed}, what or "survival", **options)
+        assessment = self._assessment
+        if what in TITLES:  # a figure of numbers of animals, which may need a refit to split them
+            by = cast("str | Sequence[str] | None", options.get("by"))
+            assessment = for_groups(assessment, names_in(by))
+        return plot({"": assessment}, what or "survival", **options)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page: findings, estimates, checks, data and methods.
@@ -310,32 +308,29 @@ class Estimates[M: Model, R: Result]:
         """
         from resight.report.html.pages import report_page
 
-        report_page(with_conflicts(self._assessment), title_of(self.model)).write(path)
+        page = report_page(with_conflicts(self._assessment), title_of(self.model))
+        page.write(path)
 
     def _heading(self) -> list[str]:
+        """Return the lines that open every display."""
         return [repr(self.study)]
 
     def _findings(self) -> Findings:
-        """For display, which runs nothing long."""
+        """Return the findings for a display, which must run nothing that takes long."""
         from resight.report.text.findings import findings
         from resight.report.text.verdict import verdict_on
 
-        return findings(
-            self._assessment.tabulator,
-            verdict_on(self._assessment, self._assessment.quick_checks()),
-        )
+        assessment = self._assessment
+        verdict = verdict_on(assessment, assessment.quick_checks())
+        return findings(assessment.tabulator, verdict)
 
     def _repr_html_(self) -> str:
         from resight.report.html.listings import combined_table
         from resight.report.html.templating import display
 
-        found = self._findings()
-        return display(
-            self._heading(),
-            {"estimates": combined_table(self._assessment.tabulator, found.tables)},
-            (),
-            found,
-        )
+        findings = self._findings()
+        estimates = combined_table(self._assessment.tabulator, findings.tables)
+        return display(self._heading(), {"estimates": estimates}, (), findings)
 
     def __str__(self) -> str:
         return "\n".join([*self._heading(), "", str(self._findings())])
@@ -345,24 +340,33 @@ class Estimates[M: Model, R: Result]:
 
 
 def names_in(by: str | Sequence[str] | None) -> list[str]:
-    """None, one or several."""
-    return [by] if isinstance(by, str) else list(by or ())
+    """Return an argument that is None, one name or several as a list of names."""
+    if isinstance(by, str):
+        return [by]
+    return list(by or ())
 
 
 def with_cautions(numbers: xr.Dataset, cautions: Sequence[str], simulated: bool) -> xr.Dataset:
-    """Numbers of animals, with what should go wherever they do."""
-    return numbers.assign_attrs(
-        cautions=" ".join(cautions), data="simulated" if simulated else "observed"
-    )
+    """Return numbers of animals with attributes that should go wherever the numbers do."""
+    data = "simulated" if simulated else "observed"
+    return numbers.assign_attrs(cautions=" ".join(cautions), data=data)
 
 
 def assessment_of(estimates: Estimates) -> Assessment:
-    """What a fit or a maximum holds, for the floors below."""
+    """Return the assessment that a public fit or maximum wraps."""
     return estimates._assessment
 
 
+def result_of(estimates: Estimates) -> Result:
+    """Return the posterior or the optimum that a public fit or maximum wraps."""
+    return assessment_of(estimates).result
+
+
 def with_conflicts(assessment: Assessment) -> Assessment:
-    """Look for conflict between the sources of data, if nobody has. That takes a short fit."""
+    """Return an assessment, after looking for conflict between its sources of data if nobody has.
+
+    That takes a short fit.
+    """
     if assessment.lacks_conflicts:
         from resight.results.checks.conflict import conflicts
 

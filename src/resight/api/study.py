@@ -1,4 +1,4 @@
-"""A study's records: reading, looking at and writing them."""
+"""The public class of a study's records, and the functions that read and summarise them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from resight.errors import InputError
 from resight.files import PathLike
 from resight.io import reading, writing
-from resight.io.sightings.comments import code_comments as coded
+from resight.io.sightings import comments as comment_rules
 from resight.study import ratios, tallies
 from resight.study.audit import Audit
 from resight.study.tables import Tables
@@ -78,74 +78,79 @@ class Study:
         simulated: bool = False,
         spans_new_year: bool = False,
     ) -> None:
-        given = {
+        frames = {
             "animals": animals,
             "sightings": sightings,
             "seasons": seasons,
             "covariates": covariates,
+            "counts": counts,
+            "m_array": m_array,
+            "unsearched": unsearched,
+            "deaths": deaths,
+            "visits": visits,
+            "captures": captures,
         }
-        given |= {"counts": counts, "m_array": m_array, "unsearched": unsearched, "deaths": deaths}
-        given |= {"visits": visits, "captures": captures}
-        self._tables = Tables.check(given, simulated, spans_new_year)
+        self._tables = Tables.check(frames, simulated, spans_new_year)
 
     @property
     def animals(self) -> pd.DataFrame | None:
-        """One row for a marked animal."""
+        """The marked animals, with a row for each."""
         return self._tables.get("animals")
 
     @property
     def sightings(self) -> pd.DataFrame | None:
-        """One row for an animal seen in a season."""
+        """The sightings, with a row for each animal seen in a season."""
         return self._tables.get("sightings")
 
     @property
     def seasons(self) -> pd.DataFrame | None:
-        """One row for a surveyed season."""
+        """The surveyed seasons, with a row for each."""
         return self._tables.get("seasons")
 
     @property
     def covariates(self) -> pd.DataFrame | None:
-        """One row for an animal in a season, or None."""
+        """The covariates that change, with a row for an animal in a season; or None."""
         return self._tables.get("covariates")
 
     @property
     def counts(self) -> pd.DataFrame | None:
-        """One row for a season's counts, or None."""
+        """The counts of the population, with a row for each season; or None."""
         return self._tables.get("counts")
 
     @property
     def unsearched(self) -> pd.DataFrame | None:
-        """One row for an animal not looked for in a season, or None."""
+        """The gaps in searching, with a row for an animal not looked for in a season; or None."""
         return self._tables.get("unsearched")
 
     @property
     def deaths(self) -> pd.DataFrame | None:
-        """One row for an animal found dead, or None."""
+        """The deaths, with a row for each animal found dead; or None."""
         return self._tables.get("deaths")
 
     @property
     def visits(self) -> pd.DataFrame | None:
-        """One row for a survey within a season, or None."""
+        """The visits, with a row for each survey within a season; or None."""
         return self._tables.get("visits")
 
     @property
     def captures(self) -> pd.DataFrame | None:
-        """One row for an animal seen on a visit, or None."""
+        """The captures, with a row for each animal seen on a visit; or None."""
         return self._tables.get("captures")
 
     @property
     def m_array(self) -> pd.DataFrame | None:
-        """How many were last seen in one season and next in another: as given, or else from the
-        sightings.
+        """The m-array: how many animals were last seen in one season and next in another.
+
+        It is as given, or else is made from the sightings.
         """
         return self._tables.m_array()
 
     @property
     def audit(self) -> Audit:
-        """What became of the rows that were read: `rows_read`, `rows_used`, `set_aside` and
-        `disagreements`.
+        """The account of what became of the rows that were read.
 
-        Its `choices` say how each column and code was read.
+        It has `rows_read`, `rows_used`, `set_aside` and `disagreements`. Its `choices` say how each
+        column and code was read.
         """
         return self._tables.audit
 
@@ -242,16 +247,17 @@ class Study:
     def _repr_html_(self) -> str:
         from resight.report.html.templating import display
 
-        return display([repr(self), *repr(self.audit).splitlines()], self.tallies())
+        heading = [repr(self), *repr(self.audit).splitlines()]
+        return display(heading, self.tallies())
 
     def __copy__(self) -> Self:
-        """Its flags can then be set without touching the original's."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), _tables=copy(self._tables))
-        return other
+        """Return a copy whose flags can be set without touching those of the original."""
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self), _tables=copy(self._tables))
+        return duplicate
 
     def __eq__(self, other: object) -> bool:
-        """Equal records, in whatever order of rows and columns."""
+        """Return whether two studies have equal records, in whatever order of rows and columns."""
         if not isinstance(other, Study):
             return NotImplemented
         return self._tables.has_same_records(tables_of(other))
@@ -261,14 +267,14 @@ class Study:
 
 
 def as_study(tables: Tables) -> Study:
-    """The public face of tables that are already checked."""
+    """Wrap tables that are already checked in their public class."""
     study = Study.__new__(Study)
     study._tables = tables
     return study
 
 
 def tables_of(study: Study) -> Tables:
-    """What a study holds, for the floors below."""
+    """Return the tables that a public study wraps, and refuse anything that is not a study."""
     if not isinstance(study, Study):
         raise InputError(
             f"This needs a Study, not {type(study).__name__}. Make one with read_study or Study."
@@ -277,8 +283,7 @@ def tables_of(study: Study) -> Tables:
 
 
 def read_study(path: PathLike | list[PathLike] | pd.DataFrame, **settings: object) -> Study:
-    """Read a study from a folder of tables, a workbook, a capture-history file, or rows of
-    sightings.
+    """Read a study from a folder of tables, a workbook, capture histories, or rows of sightings.
 
     `study.audit` accounts for every row, and `study.audit.choices` for how each column and code was
     read. A choice that the file leaves open gives a warning, which names the setting that decides
@@ -328,12 +333,11 @@ def code_comments(comments: Iterable[object], rules: PathLike | None = None) -> 
     DataFrame
         Each distinct comment, with its count, the rule that matched and what it is coded as.
     """
-    return coded(comments, rules)
+    return comment_rules.code_comments(comments, rules)
 
 
 def known_alive(study: Study, k: int = 1, births: bool = False) -> dict[str, pd.DataFrame]:
-    """Compute Gilbert and Chilvers' plain ratios of pupping and survival, among the cows known to
-    be alive.
+    """Compute Gilbert and Chilvers' plain ratios of pupping and survival, among cows known alive.
 
     Both are biased: a cow is known alive only up to her last sighting, and a breeder may show no
     sign.
