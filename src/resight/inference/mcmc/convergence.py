@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from arviz_stats.base import array_stats
 
 from resight.errors import listing
 
@@ -28,8 +29,6 @@ class Mixing(NamedTuple):
 
 def mixing(draws: np.ndarray) -> Mixing:
     """Return each quantity's R-hat and bulk ESS. A lone chain's two halves count as two chains."""
-    from arviz_stats.base import array_stats  # It takes a second, which a maximum is spared.
-
     n_chains, n_draws, n_quantities = draws.shape
     r_hat = np.full(n_quantities, np.nan)
     ess = np.full(n_quantities, np.nan)
@@ -49,8 +48,6 @@ def mixing(draws: np.ndarray) -> Mixing:
 
 def tail_ess(draws: np.ndarray) -> np.ndarray:
     """Return the lesser of the ESS of each quantity's 5% quantile and that of its 95% quantile."""
-    from arviz_stats.base import array_stats
-
     return array_stats.ess(draws, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
 
 
