@@ -24,6 +24,8 @@ class SamplerSettings(Settings):
     min_depth: int = Field(default=0, ge=0, le=9)
     max_depth: int = Field(default=10, ge=1, le=20)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
+    # False leaves the ridge, the warp and the funnel out of the sampler's coordinates
+    reparameterize: bool = True
     # a saved fit has its own among its attributes
     seed: int | None = Field(default=None, ge=0, lt=2**63, exclude=True)
 
