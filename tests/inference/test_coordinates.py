@@ -10,6 +10,7 @@ import resight as rs
 from resight.engine import expression as ex
 from resight.engine.program import Program
 from resight.engine.tape import Tape
+from resight.inference.mcmc import coordinates
 from resight.inference.mcmc.coordinates import find_coordinates
 from resight.inference.mcmc.funnel import learn_funnel
 from resight.inference.mcmc.ridge import find_ridge
@@ -44,6 +45,17 @@ def test_the_density_is_the_posterior_times_the_jacobian(model):
     assert np.ptp([excess(rng.normal(0, spread, size)) for spread in (0.1, 1, 1, 2, 3)]) < 1e-4
 
 
+def test_the_ridge_warp_and_funnel_can_be_turned_off(monkeypatch):
+    def fit(**sampler):
+        return rs.MultistateModel(cjs(), survival="(1 | season)", sampler=sampler).fit(1, progress=False)
+
+    expected = fit().summary()
+    monkeypatch.setattr(coordinates, "_add_nonlinear_transforms", lambda *_: pytest.fail("They were fitted."))
+    plain = fit(reparameterize=False)
+    assert not plain._result.sampler.reparameterize
+    assert (abs(plain.summary()["median"] - expected["median"]) < 0.15 * expected["sd"]).all()
+
+
 def test_a_standard_deviation_that_its_prior_pins_down_keeps_that_prior():
     survival = {"formula": "(1 | season)", "priors": {"sd": "HalfNormal(0.0001)"}}
     posterior = rs.MultistateModel(cjs(), survival=survival).fit(1, progress=False).idata["posterior"]
@@ -60,20 +72,20 @@ def test_a_model_may_have_nothing_but_random_effects():
 
 def test_a_warp_makes_a_skewed_density_nearly_normal_and_leaves_a_normal_one():
     x = Tape().inputs(2)
-    warp = Warp.measure(Program(x, x[0] * 2 - ex.exp(x[0]) - x[1] * x[1] * 0.5), np.arange(2))
+    warp = Warp.from_density(Program(x, x[0] * 2 - ex.exp(x[0]) - x[1] * x[1] * 0.5), np.arange(2))
     assert warp.axes.tolist() == [0]
     z = np.linspace(-2, 2, 9)
-    bent, _ = warp.expand(np.column_stack([z, z]))
+    bent, _ = warp.forward(np.column_stack([z, z]))
     np.testing.assert_allclose(stats.norm.ppf(stats.loggamma(2).cdf(bent[:, 0])), z, atol=0.15)
     np.testing.assert_array_equal(bent[:, 1], z)
 
 
 @pytest.mark.parametrize(
-    "heights", [[0, 0, 0, 0, 0], [-np.inf] * 5, [np.nan, -1e9, 0, -1e9, np.inf], [0, -50, -50, -50, 0]]
+    "log_densities", [[0, 0, 0, 0, 0], [-np.inf] * 5, [np.nan, -1e9, 0, -1e9, np.inf], [0, -50, -50, -50, 0]]
 )
-def test_a_warp_rises_everywhere_whatever_it_was_shown(heights):
-    warp = Warp.matching(np.array([0]), np.linspace(-5, 5, 5), np.array([heights], float))
-    bent, log_slopes = warp.expand(np.linspace(-50, 50, 2001)[:, None])
+def test_a_warp_rises_everywhere_whatever_it_was_shown(log_densities):
+    warp = Warp.from_slices(np.array([0]), np.linspace(-5, 5, 5), np.array([log_densities], float))
+    bent, log_slopes = warp.forward(np.linspace(-50, 50, 2001)[:, None])
     assert (np.diff(bent[:, 0]) > 0).all()
     assert np.isfinite(log_slopes).all()
 
@@ -113,10 +125,10 @@ def test_a_ridge_is_found_only_where_there_is_one_and_its_crest_is_followed():
 
     long_below = Program(u, across - ex.exp(u[0]) - ex.log(u[0] * u[0] + 1))
     ridge = find_ridge(long_below, [0], free)
-    far = Program(u, ridge.expand(u)[0])(np.array([-10.0, 0.3, 0.7]))
+    far = Program(u, ridge.forward(u)[0])(np.array([-10.0, 0.3, 0.7]))
     assert far[0] < -500
     np.testing.assert_allclose(far[1:], [2 * far[0] + 0.3, 0.7], atol=0.01)
-    assert ridge.locate(far)[0] == -10
+    assert ridge.inverse(far)[0] == -10
 
 
 def test_a_spline_that_may_soar_is_sampled_as_far_as_it_goes():

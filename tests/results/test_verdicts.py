@@ -39,13 +39,13 @@ def test_chains_that_disagree_on_an_added_variable_have_not_converged(fit):
 
 
 def test_a_search_whose_starts_never_agree_has_not_converged(monkeypatch):
-    climb, shortfalls = search.climb, iter(range(1000))
+    optimize, shortfalls = search.optimize, iter(range(1000))
 
     def to_its_own_peak(*arguments, **options):
-        mode = climb(*arguments, **options)
-        return mode._replace(height=mode.height - next(shortfalls))
+        mode = optimize(*arguments, **options)
+        return mode._replace(log_density=mode.log_density - next(shortfalls))
 
-    monkeypatch.setattr(search, "climb", to_its_own_peak)
+    monkeypatch.setattr(search, "optimize", to_its_own_peak)
     with pytest.warns(rs.ResightWarning, match="starts agree"):
         rs.MultistateModel(cjs()).maximize()
 

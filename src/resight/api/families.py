@@ -81,7 +81,8 @@ class MultistateModel(Estimable):
     quadrature : int, optional
         The number of points in the integral over `(1 | animal)`.
     sampler : dict, optional
-        The defaults of `fit`; and `min_depth` and `max_depth` for its trajectories.
+        The defaults of `fit`; `min_depth` and `max_depth` for its trajectories; and
+        `reparameterize`, which turns the sampler's nonlinear changes of coordinates on or off.
     name, description : str, optional
         For the report.
 

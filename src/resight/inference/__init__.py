@@ -1,1 +1,1 @@
-"""Sampling, maximising, their results and the file format. Private."""
+"""From a likelihood to posterior draws or to a maximum, and the saved file. Private."""

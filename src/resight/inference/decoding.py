@@ -1,4 +1,8 @@
-"""Where each animal probably was, given its whole history."""
+"""State decoding: where each animal probably was, given its whole history.
+
+The probability of each state comes from the forward-backward algorithm, and the most probable path
+from Viterbi's. With `(1 | animal)`, both are run at each node of the quadrature.
+"""
 
 import numpy as np
 import xarray as xr
@@ -10,52 +14,70 @@ from resight.model.hmm_likelihood import HiddenMarkovModel
 
 
 def states(
-    chain: HiddenMarkovModel | None, draws: np.ndarray, centre: np.ndarray, of: str
+    hmm: HiddenMarkovModel | None, draws: np.ndarray, centre: np.ndarray, factor: str
 ) -> xr.DataArray:
-    """One factor's chances, averaged over `draws`; and its likeliest path at the parameters
-    `centre`.
+    """Return the probability of each level of one factor of the state, as (animal, season, level).
+
+    It is averaged over the parameter vectors in `draws`. The coordinate `likeliest` holds each
+    animal's most probable path at the parameters `centre`.
     """
-    if chain is None:
+    if hmm is None:
         raise InputError("This model follows counts and not animals, so it has no states.")
-    space, occasions = chain.structure.states, chain.structure.occasions
+    occasions = hmm.structure.occasions
     if occasions.are_releases:
         raise InputError(
             "An m-array holds releases and not animals, so it has no states. Read the whole "
             "histories."
         )
-    if of not in space.factors:
-        raise unknown("part of the state called", of, space.factors)
-    levels = [*map(str, space.factors[of].levels), "dead"]
-    level_of = np.append(space.codes[of], np.full(space.size - space.living, len(levels) - 1))
-    if space.waiting and occasions.surveyed.sum() > 1:
-        level_of[space.living], levels = len(levels), [*levels, "not yet arrived"]
+    levels, level_of_state = _levels(hmm, factor)
 
-    by_state = np.asarray(sum(_smoothed(chain, x)[0] for x in draws)) / len(draws)
-    by_state[~occasions.followed(chain.record), -1] = 1  # after a known death
-    chance = np.where(occasions.active[..., None], by_state @ np.eye(len(levels))[level_of], np.nan)
-    likeliest = np.where(
-        occasions.active, np.array(levels)[level_of[_likeliest(chain, centre)]], ""
-    )
-    coords = {"animal": occasions.names, "season": occasions.seasons, of: levels}
-    array = xr.DataArray(chance, coords, list(coords), "probability")
+    by_state = np.asarray(sum(_smooth(hmm, x)[0] for x in draws)) / len(draws)
+    after_known_death = ~occasions.followed(hmm.record)
+    by_state[after_known_death, -1] = 1
+    by_level = by_state @ np.eye(len(levels))[level_of_state]
+    by_level = np.where(occasions.active[..., None], by_level, np.nan)
+
+    path = level_of_state[_most_probable_paths(hmm, centre)]
+    likeliest = np.where(occasions.active, np.array(levels)[path], "")
+
+    coords = {"animal": occasions.names, "season": occasions.seasons, factor: levels}
+    array = xr.DataArray(by_level, coords, dims=list(coords), name="probability")
     array = array.assign_coords(likeliest=(("animal", "season"), likeliest))
-    return array.isel(season=slice(-1)) if occasions.sought_after_last else array
+    if occasions.sought_after_last:  # The last occasion then holds deaths alone, and is no season.
+        return array.isel(season=slice(-1))
+    return array
 
 
-def _smoothed(chain: HiddenMarkovModel, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The chances of (animal, season, state), and those of (animal, node of the quadrature)."""
-    weights = chain.structure.quadrature.weights
-    log_likelihood, chances = paths.smooth(*chain.unpooled(chain.matrices_at(x), chain.record))
-    nodes = softmax(log_likelihood.reshape(-1, len(weights)) + np.log(weights), axis=1)
-    return np.einsum(
-        "iq,iqts->its", nodes, chances.reshape(*nodes.shape, *chances.shape[1:])
-    ), nodes
+def _levels(hmm: HiddenMarkovModel, factor: str) -> tuple[list[str], np.ndarray]:
+    """Return a factor's levels, with those for animals not alive, and each state's among them."""
+    state_space = hmm.structure.states
+    if factor not in state_space.factors:
+        raise unknown("part of the state called", factor, state_space.factors)
+    levels = [str(level) for level in state_space.factors[factor].levels]
+    level_of_state = np.full(state_space.size, len(levels))
+    level_of_state[: state_space.living] = state_space.codes[factor]
+    levels.append("dead")
+    if state_space.waiting and hmm.structure.occasions.surveyed.sum() > 1:
+        level_of_state[state_space.living] = len(levels)
+        levels.append("not yet arrived")
+    return levels, level_of_state
 
 
-def _likeliest(chain: HiddenMarkovModel, x: np.ndarray) -> np.ndarray:
-    """Each animal's path at its likeliest node."""
-    _, nodes = _smoothed(chain, x)
-    by_node = paths.likeliest(*chain.unpooled(chain.matrices_at(x), chain.record)).reshape(
-        *nodes.shape, -1
-    )
-    return by_node[np.arange(len(nodes)), nodes.argmax(1)]
+def _smooth(hmm: HiddenMarkovModel, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the probabilities of (animal, season, state), and of (animal, quadrature node)."""
+    weights = hmm.structure.quadrature.weights
+    sequences = hmm.unpooled(hmm.matrices_at(x), hmm.record)
+    log_likelihood, smoothed = paths.smooth(*sequences)
+    log_joint = log_likelihood.reshape(-1, len(weights)) + np.log(weights)
+    node_probabilities = softmax(log_joint, axis=1)
+    by_node = smoothed.reshape(*node_probabilities.shape, *smoothed.shape[1:])
+    return np.einsum("iq,iqts->its", node_probabilities, by_node), node_probabilities
+
+
+def _most_probable_paths(hmm: HiddenMarkovModel, x: np.ndarray) -> np.ndarray:
+    """Return each animal's most probable states (animal, season), at its most probable node."""
+    _, node_probabilities = _smooth(hmm, x)
+    n_animals, n_nodes = node_probabilities.shape
+    sequences = hmm.unpooled(hmm.matrices_at(x), hmm.record)
+    by_node = paths.likeliest(*sequences).reshape(n_animals, n_nodes, -1)
+    return by_node[np.arange(n_animals), node_probabilities.argmax(axis=1)]

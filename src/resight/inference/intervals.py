@@ -1,4 +1,8 @@
-"""From what is known of maximum-likelihood estimates to their intervals and their notes."""
+"""Confidence intervals for maximum-likelihood estimates, and the notes that explain unusual ones.
+
+An interval is Wald's on the link scale. It is widened to hold the values that the estimate takes at
+the ends of some profile intervals, which `mle/boundary.py` finds.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,19 +13,21 @@ from scipy import special
 from resight.formula.priors.parameters import REAL, constrain
 from resight.inference.summary import to_link
 
+# The notes of a summary.
 BOUNDARY = "boundary"
+BOUNDARY_IN_SOME = "boundary in some"
 CONFOUNDED = "confounded"
 FIXED = "fixed"
 NO_DATA = "no data"
 
-EDGE = 1e-4  # an estimate this near a bound is on it
-MATTERS = 0.01  # the weight from which a model's faults are those of an average
+BOUNDARY_TOLERANCE = 1e-4  # An estimate this near a bound is on it.
+MATTERS = 0.01  # the model weight from which a model's faults are those of an average
 
 
 class Moments(NamedTuple):
-    """What one maximum, or an average of several, says of some quantities.
+    """The estimates and errors of some quantities, from one maximum or an average of several.
 
-    Every array has their shape.
+    Every array has the shape of the quantities.
 
     Attributes
     ----------
@@ -31,10 +37,15 @@ class Moments(NamedTuple):
         The extremes of each quantity within the 95% likelihood region, as those estimates move off
         their boundaries and as any whose likelihood is far from normal move to the ends of their
         profiles.
-    confounded, no_data, on_boundary, fixed
-        1 or 0, or for an average the weight of the models, in which: the design cannot identify the
-        quantity; it could, but these data leave it open; the estimate is on a boundary; or no
-        parameter moves it.
+    confounded
+        1 if the design cannot identify the quantity, and otherwise 0. In an average, this and the
+        next three hold the weight of the models for which they are 1.
+    no_data
+        1 if the design could identify it, but these data leave it open.
+    on_boundary
+        1 if the estimate is on a boundary.
+    fixed
+        1 if no parameter moves it.
     """
 
     estimate: np.ndarray
@@ -48,70 +59,75 @@ class Moments(NamedTuple):
 
     @property
     def notes(self) -> np.ndarray:
-        """Say why each estimate is not an ordinary one, or else nothing."""
+        """The first reason why each estimate is not an ordinary one, or else an empty string."""
+        is_always_fixed = np.isclose(self.fixed, 1)
+        is_never_inside = np.isclose(self.on_boundary + self.fixed, 1)
         reasons = {
             CONFOUNDED: self.confounded >= MATTERS,
             NO_DATA: self.no_data >= MATTERS,
-            FIXED: np.isclose(self.fixed, 1) & (self.se == 0),
-            BOUNDARY: (self.on_boundary > 0) & np.isclose(self.on_boundary + self.fixed, 1),
-            "boundary in some": self.on_boundary >= MATTERS,
+            FIXED: is_always_fixed & (self.se == 0),
+            BOUNDARY: is_never_inside & (self.on_boundary > 0),
+            BOUNDARY_IN_SOME: self.on_boundary >= MATTERS,
         }
-        return np.select(list(reasons.values()), list(reasons), "")
+        return np.select(list(reasons.values()), list(reasons), default="")
 
     @property
     def is_withheld(self) -> np.ndarray:
-        """Which quantities have no estimate."""
+        """A mask of the quantities that have no estimate."""
         return np.isin(self.notes, (CONFOUNDED, NO_DATA))
 
     @property
     def standard_error(self) -> np.ndarray:
         """The `se`, or NaN where there is no estimate or it is on a boundary."""
-        return np.where(self.is_withheld | (self.notes == BOUNDARY), np.nan, self.se)
+        has_none = self.is_withheld | (self.notes == BOUNDARY)
+        return np.where(has_none, np.nan, self.se)
 
 
 def distance_to_bound(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """Return how far each value is from the nearer bound."""
-    return np.minimum(abs(values - bounds[0]), abs(values - bounds[1]))
+    low, high = bounds
+    return np.minimum(abs(values - low), abs(values - high))
 
 
 def link_slope(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """Return the derivative of the link that takes values within these bounds to the real line."""
     if bounds == REAL:
         return np.ones_like(values)
-    with np.errstate(divide="ignore", over="ignore"):  # it is infinite on a bound
-        return 1 / (values - bounds[0]) + 1 / (bounds[1] - values)
+    low, high = bounds
+    with np.errstate(divide="ignore", over="ignore"):  # It is infinite on a bound.
+        return 1 / (values - low) + 1 / (high - values)
 
 
 def limits(moments: Moments, bounds: tuple[float, float], levels: Sequence[float]) -> np.ndarray:
-    """Return quantiles along a new first axis: Wald's on the link scale, or on a boundary the
-    profile's.
-    """
+    """Return confidence limits along a new first axis: Wald's, or on a boundary the profile's."""
     estimate = moments.estimate
-    scores = normal_scores(levels, estimate)
+    scores = normal_scores(levels, np.ndim(estimate))
     with np.errstate(divide="ignore", invalid="ignore"):
-        on_link = to_link(estimate, bounds) + scores * moments.se * link_slope(estimate, bounds)
+        offsets = scores * moments.se * link_slope(estimate, bounds)
+        on_link = to_link(estimate, bounds) + offsets
         wald, _ = constrain(on_link, bounds)
-    at_bound = (moments.notes == BOUNDARY) | (distance_to_bound(estimate, bounds) < EDGE)
-    return with_profile(np.where(at_bound | (moments.se == 0), estimate, wald), moments, scores)
+    is_near_bound = distance_to_bound(estimate, bounds) < BOUNDARY_TOLERANCE
+    has_no_wald = (moments.notes == BOUNDARY) | is_near_bound | (moments.se == 0)
+    return widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
 
 
-def normal_scores(levels: Sequence[float], like: np.ndarray) -> np.ndarray:
-    """Return the normal quantiles of some levels, along an axis before those of an array."""
-    return special.ndtri(levels).reshape(-1, *[1] * np.ndim(like))
+def normal_scores(levels: Sequence[float], ndim: int) -> np.ndarray:
+    """Return the normal quantiles of some levels, along an axis before `ndim` axes of length 1."""
+    return special.ndtri(levels).reshape(-1, *[1] * ndim)
 
 
-def with_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray) -> np.ndarray:
-    """Widen quantiles to the values that the boundaries allow, and blank those of the estimates
-    that are withheld.
-    """
+def widen_to_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray) -> np.ndarray:
+    """Return limits widened to what the profiles allow, and NaN where they are withheld."""
     estimate = moments.estimate
-    # off a boundary, the deviance rises in proportion to the distance
+    # Off a boundary the deviance rises in proportion to the distance, and not to its square.
     share = (scores / special.ndtri(0.975)) ** 2
     with np.errstate(invalid="ignore"):
-        lower = np.fmin(quantiles, estimate + share * (moments.lowest - estimate))
-        upper = np.fmax(quantiles, estimate + share * (moments.highest - estimate))
-    widened = np.select([scores < 0, scores > 0], [lower, upper], estimate)
-    lacks_profile = (
-        (moments.notes == BOUNDARY) & (moments.highest - moments.lowest < EDGE) & (scores != 0)
-    )
+        profile_lower = estimate + share * (moments.lowest - estimate)
+        profile_upper = estimate + share * (moments.highest - estimate)
+        lower = np.fmin(quantiles, profile_lower)
+        upper = np.fmax(quantiles, profile_upper)
+    widened = np.select([scores < 0, scores > 0], [lower, upper], default=estimate)
+
+    has_no_range = moments.highest - moments.lowest < BOUNDARY_TOLERANCE
+    lacks_profile = (moments.notes == BOUNDARY) & has_no_range & (scores != 0)
     return np.where(moments.is_withheld | lacks_profile, np.nan, widened)

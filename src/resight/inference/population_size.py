@@ -1,5 +1,12 @@
-"""The numbers of animals as a result has them: as draws, or as estimates with log-normal intervals
-on the unseen.
+"""Numbers of animals, such as abundance and recruits, as a result reports them.
+
+A posterior has draws of each number. A maximum has its `MOMENTS`, from which the interval is
+log-normal on the animals that were not seen (Chao 1987), so that it never falls below those that
+were. With f = estimate − seen, the limit at the normal score z is
+
+    seen + f exp(z √log(1 + se² / f²)).
+
+A share of the population gets Wald's interval on the logit scale.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,18 +17,19 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from resight.formula.priors.parameters import POSITIVE, UNIT
-from resight.inference.intervals import Moments, normal_scores, with_profile
+from resight.formula.priors.parameters import UNIT
+from resight.inference.intervals import Moments, normal_scores, widen_to_profile
 from resight.inference.summary import row_label
 from resight.model.abundance.headcount import EXPECTED, RATIOS
 
-# Along a first axis, `moment`. `least` is the animals that are known to be there.
+# The labels of a first axis, `moment`. `least` is the number of animals known to be there.
 MOMENTS = [*Moments._fields, "least"]
-_EDGE = 1e-3
+_BOUNDARY_TOLERANCE = 1e-3
+_INTERVAL_LEVELS = [0.025, 0.5, 0.975]
 
 
 class Cell(NamedTuple):
-    """One number, with its `values` over the leading axes of a Dataset."""
+    """A number at some `levels`, with its `values` over the leading axes of a Dataset."""
 
     name: str
     levels: Mapping[str, object]
@@ -29,97 +37,103 @@ class Cell(NamedTuple):
 
     @property
     def label(self) -> str:
-        """Its row in a summary."""
+        """The label of the cell's row in a summary."""
         return row_label(self.name, self.levels)
 
 
-def cells(numbers: xr.Dataset, *lead: str) -> Iterator[Cell]:
-    """Those that a summary lists.
-
-    `alive` and `super_population` are left out where they only repeat `abundance`.
-    """
+def cells(numbers: xr.Dataset, *leading_dims: str) -> Iterator[Cell]:
+    """Yield each number that a summary lists."""
     for name, array in numbers.items():
-        if name == EXPECTED or (
-            name in ("alive", "super_population") and _repeats(array, numbers["abundance"])
-        ):
+        if not _is_listed(str(name), numbers):
             continue
-        dims = [str(dim) for dim in array.dims if dim not in lead]
-        values = array.transpose(*dims, *lead).to_numpy()
+        dims = [str(dim) for dim in array.dims if dim not in leading_dims]
+        values = array.transpose(*dims, *leading_dims).to_numpy()
         for index in np.ndindex(values.shape[: len(dims)]):
-            if not np.isnan(values[index]).flat[0]:
-                levels = {dim: array[dim].to_numpy()[k] for dim, k in zip(dims, index, strict=True)}
-                yield Cell(str(name), levels, values[index])
+            if np.isnan(values[index]).flat[0]:
+                continue
+            levels = {}
+            for dim, position in zip(dims, index, strict=True):
+                levels[dim] = array[dim].to_numpy()[position]
+            yield Cell(str(name), levels, values[index])
 
 
-def _repeats(array: xr.DataArray, abundance: xr.DataArray) -> bool:
-    return array.size == abundance.size and np.allclose(
-        array.to_numpy().ravel(), abundance.to_numpy().ravel()
-    )
-
-
-def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
-    """Return quantiles along the first axis, in the place of the `MOMENTS`.
-
-    A number that is withheld has none.
-    """
-    moments = Moments(*values[:-1])
-    estimate = moments.estimate
-    least = values[-1]
-    scores = normal_scores(levels, estimate)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if RATIOS.get(name, POSITIVE) == UNIT:
-            found = special.expit(
-                special.logit(estimate) + scores * moments.se / (estimate * (1 - estimate))
-            )
-        else:
-            unseen = estimate - least
-            found = least + unseen * np.exp(scores * np.sqrt(np.log1p((moments.se / unseen) ** 2)))
-    found = np.where(np.isnan(found) | on_boundary(estimate, name), estimate, found)
-    return with_profile(found, moments, scores)
+def _is_listed(name: str, numbers: xr.Dataset) -> bool:
+    """Return whether a summary lists a variable. It omits those that only repeat `abundance`."""
+    if name not in ("alive", "super_population"):
+        return name != EXPECTED
+    values = numbers[name].to_numpy().ravel()
+    abundance = numbers["abundance"].to_numpy().ravel()
+    return values.size != abundance.size or not np.allclose(values, abundance)
 
 
 def on_boundary(estimate: np.ndarray, name: str) -> np.ndarray:
     """Return which numbers are on a boundary, as no recruits is.
 
-    The delta method would call that certain.
+    The delta method would call such a number certain.
     """
-    at_the_top = (RATIOS.get(name) == UNIT) & (estimate > 1 - _EDGE)
-    return (estimate < _EDGE) | at_the_top
+    is_zero = estimate < _BOUNDARY_TOLERANCE
+    if RATIOS.get(name) == UNIT:
+        return is_zero | (estimate > 1 - _BOUNDARY_TOLERANCE)
+    return is_zero
+
+
+def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray:
+    """Return a number's confidence limits along the first axis, from its `MOMENTS` along that axis.
+
+    They are NaN for a number that is withheld.
+    """
+    moments = Moments(*values[:-1])
+    seen = values[-1]
+    estimate = moments.estimate
+    scores = normal_scores(levels, np.ndim(estimate))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if RATIOS.get(name) == UNIT:
+            offsets = scores * moments.se / (estimate * (1 - estimate))
+            wald = special.expit(special.logit(estimate) + offsets)
+        else:
+            unseen = estimate - seen
+            log_sd = np.sqrt(np.log1p((moments.se / unseen) ** 2))
+            wald = seen + unseen * np.exp(scores * log_sd)
+    has_no_wald = np.isnan(wald) | on_boundary(estimate, name)
+    return widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
 
 
 def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:
-    """The same for every number, over `quantile`."""
-    found = xr.Dataset()
+    """Return the confidence limits of every number, over a dimension `quantile`."""
+    dataset = xr.Dataset()
     for name, array in moments.items():
         template = array.isel(moment=0, drop=True).expand_dims(quantile=list(levels))
-        found[name] = template.copy(data=limits(array.to_numpy(), str(name), levels))
-    return found
+        dataset[name] = template.copy(data=limits(array.to_numpy(), str(name), levels))
+    return dataset
 
 
 def estimates(moments: xr.Dataset) -> xr.Dataset:
-    """As a user gets them: each under its name, and then with _se, _lower and _upper.
+    """Return each number under its name, and under that name with _se, _lower and _upper.
 
-    One that is withheld is NaN.
+    A number that is withheld is NaN.
     """
-    found = xr.Dataset()
+    dataset = xr.Dataset()
     for name, array in moments.items():
         template = array.isel(moment=0, drop=True)
         values = array.to_numpy()
-        lower, estimate, upper = limits(values, str(name), [0.025, 0.5, 0.975])
-        found[name] = template.copy(data=estimate)
-        found[f"{name}_se"] = template.copy(data=Moments(*values[:-1]).standard_error)
-        found[f"{name}_lower"] = template.copy(data=lower)
-        found[f"{name}_upper"] = template.copy(data=upper)
-    return found
+        lower, estimate, upper = limits(values, str(name), _INTERVAL_LEVELS)
+        dataset[name] = template.copy(data=estimate)
+        dataset[f"{name}_se"] = template.copy(data=Moments(*values[:-1]).standard_error)
+        dataset[f"{name}_lower"] = template.copy(data=lower)
+        dataset[f"{name}_upper"] = template.copy(data=upper)
+    return dataset
 
 
 def summary(moments: xr.Dataset) -> pd.DataFrame:
-    """Their rows for the summary of a maximum."""
+    """Return the rows for numbers of animals in the summary of a maximum."""
     rows = {}
     for cell in cells(moments, "moment"):
-        own = Moments(*cell.values[:-1])
-        lower, estimate, upper = limits(cell.values, cell.name, [0.025, 0.5, 0.975])
-        rows[cell.label] = [estimate, float(own.standard_error), lower, upper, str(own.notes)]
+        cell_moments = Moments(*cell.values[:-1])
+        lower, estimate, upper = limits(cell.values, cell.name, _INTERVAL_LEVELS)
+        se = float(cell_moments.standard_error)
+        rows[cell.label] = [estimate, se, lower, upper, str(cell_moments.notes)]
     return pd.DataFrame(
-        rows.values(), pd.Index(rows, name="quantity"), ["estimate", "se", "lower", "upper", "note"]
+        rows.values(),
+        index=pd.Index(rows, name="quantity"),
+        columns=["estimate", "se", "lower", "upper", "note"],
     )

@@ -1,10 +1,17 @@
-"""Climbing to a maximum, in coordinates that are unbounded and roughly of unit scale."""
+"""Searching for the maximum of a likelihood, or for the modes of a posterior.
+
+Three vectors stand for the same parameter values. `x` holds them on their own scales. The
+*unbounded* vector has each bounded one on its log or logit scale. A *point* holds the coordinates
+in which the search moves: a linear map of the unbounded vector that makes them roughly uncorrelated
+and of unit scale. A mask called `free` marks the coordinates that may move.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
+from scipy.optimize import minimize
 
 from resight.engine.expression import concatenate, linear
 from resight.engine.program import Program, substitute
@@ -16,108 +23,144 @@ from resight.formula.rates.rate import Rate
 from resight.model.label_switching.relabelling import Labels
 from resight.model.likelihood import Density
 
-MOST_FOR_HESSIAN = 1500  # parameters
-_ROUNDING = 1e-14
-_NEWTON_STEPS = 60
-_SPREADS = [1, 1.5, 2, 3] * 6  # of the starts in one round
-_MOST_ROUNDS = 6
-_AGREEING, _SAME_HEIGHT = 4, 0.005
+MAX_HESSIAN_SIZE = 1500  # parameters, above which no dense matrix over them is made
+_ROUNDING_ERROR = 1e-14
+
+_ROUGH_OPTIONS = {"maxiter": 400, "ftol": 1e-9, "gtol": 1e-7, "maxcor": 20}
+_PRECISE_OPTIONS = {"maxiter": 3000, "ftol": 1e-13, "gtol": 1e-7, "maxcor": 20}
+
+_MAX_NEWTON_STEPS = 60
+_MAX_NEWTON_MOVE = 2  # along any eigenvector of the Hessian
+_MAX_HALVINGS = 20
+_MIN_CURVATURE = 1e-7
+_MAX_SETTLED_GAIN = 1e-3  # that a further Newton step may promise, at a maximum that has settled
+
+_RESTART_SPREADS = [1, 1.5, 2, 3] * 6  # the standard deviations of the starts in one round
+_MAX_RESTART_ROUNDS = 6
+_MIN_AGREEING = 2  # starts that must reach the highest maximum
+_MIN_AGREEING_IF_RUGGED = 4
+_SAME_MODE = 0.005  # a difference in log density within which two searches found one mode
 _SAME_MAXIMUM = 0.02  # a difference in log-likelihood that changes no inference
 
 
 class Space:
-    """Coordinates for a density's parameters: within their `priors`' support, or else within the
-    likelihood's bounds.
+    """The coordinates in which a density's parameters are searched.
 
-    `basis` turns a point into unbounded parameters, and `places` gives each parameter's positions
-    in the vector.
+    With `priors`, each parameter is kept within its prior's support. Otherwise it is kept only
+    within the bounds that the likelihood sets.
+
+    Attributes
+    ----------
+    supports
+        Each parameter's lower and upper bound.
+    places
+        Each parameter's positions in the vector.
+    basis
+        The sparse matrix that turns a point into the unbounded vector.
+    start
+        The point at which a search begins.
     """
 
     def __init__(self, density: Density, priors: bool) -> None:
-        self.density, self.layout, self.size = density, density.layout, density.layout.size
+        self.density = density
+        self.layout = density.layout
+        self.size = density.layout.size
         self.supports = {
-            p.name: p.prior.support if priors else p.bounds for p in self.layout.parameters
+            parameter.name: parameter.prior.support if priors else parameter.bounds
+            for parameter in self.layout.parameters
         }
         self.places = self.layout.split(np.arange(self.size))
-        self.basis = self._basis()
+        self.basis = self._build_basis()
         self.start = self.locate(self.layout.start())
 
-    def _basis(self) -> sparse.csr_array:
-        scales = [
-            np.broadcast_to(p.scale if self.supports[p.name] == REAL else 1.0, len(p.labels))
-            for p in self.layout.parameters
-        ]
+    def _build_basis(self) -> sparse.csr_array:
+        """Return the basis: each parameter's own scale, but orthogonal for a rate with slopes."""
+        scales = []
+        for parameter in self.layout.parameters:
+            scale = parameter.scale if self.supports[parameter.name] == REAL else 1.0
+            scales.append(np.broadcast_to(scale, len(parameter.labels)))
         basis = sparse.lil_array(sparse.diags_array(np.concatenate(scales)))
         for rate in self.layout.rates:
-            self._make_orthogonal(basis, rate)
+            self._orthogonalise(basis, rate)
         return basis.tocsr()
 
-    def _make_orthogonal(self, basis: sparse.lil_array, rate: Rate) -> None:
-        """Covariates far from zero, and their powers, are nearly collinear until their design is
-        made orthogonal.
+    def _orthogonalise(self, basis: sparse.lil_array, rate: Rate) -> None:
+        """Set the part of the basis for a rate's fixed effects, to make their design orthogonal.
+
+        This is the QR reparameterisation. Without it, covariates far from zero, and their powers,
+        are nearly collinear.
         """
-        if rate.predictor is None or not any(p.role == "slope" for p in rate.parameters):
+        has_slopes = any(parameter.role == "slope" for parameter in rate.parameters)
+        if rate.predictor is None or not has_slopes:
             return
-        terms = [
-            (b, p)
-            for b, p in rate.predictor.terms
-            if not b.penalised and self.supports[p.name] == REAL
-        ]
-        at = np.concatenate([np.zeros(0, int), *(self.places[p.name] for _, p in terms)])
-        if 0 < len(at) <= MOST_FOR_HESSIAN:
-            cells = rate.cells[rate.free]
-            design = sparse.hstack([block.matrix(cells) for block, _ in terms], format="csc")
-            root = triangle(design)
-            # exact zeros keep the basis sparse
-            root *= abs(root) > _ROUNDING * np.linalg.norm(root, axis=0)
-            basis[np.ix_(at, at)] = linalg.solve_triangular(
-                root, np.diag(np.sqrt(np.diff(design.indptr)))
-            )
+        blocks = []
+        places: list[int] = []
+        for block, parameter in rate.predictor.terms:
+            if not block.penalised and self.supports[parameter.name] == REAL:
+                blocks.append(block)
+                places.extend(self.places[parameter.name])
+        if not 0 < len(places) <= MAX_HESSIAN_SIZE:
+            return
+
+        cells = rate.cells[rate.free]
+        design = sparse.hstack([block.matrix(cells) for block in blocks], format="csc")
+        r_factor = triangle(design)
+        # Exact zeros keep the basis sparse.
+        r_factor *= abs(r_factor) > _ROUNDING_ERROR * np.linalg.norm(r_factor, axis=0)
+        cells_per_column = np.diff(design.indptr)
+        column_scales = np.diag(np.sqrt(cells_per_column))
+        basis[np.ix_(places, places)] = linalg.solve_triangular(r_factor, column_scales)
 
     def locate(self, x: np.ndarray) -> np.ndarray:
-        """The point that stands for these parameters."""
-        unbounded = {
-            name: unconstrain(values, self.supports[name])
-            for name, values in self.layout.split(x).items()
-        }
-        return np.atleast_1d(sparse.linalg.spsolve(self.basis, self.layout.join(unbounded)))
+        """Return the point that stands for a vector of parameters."""
+        by_name = {}
+        for name, values in self.layout.split(x).items():
+            by_name[name] = unconstrain(values, self.supports[name])
+        unbounded = self.layout.join(by_name)
+        return np.atleast_1d(sparse.linalg.spsolve(self.basis, unbounded))
+
+    def parameters(self, points: np.ndarray) -> np.ndarray:
+        """Return the vector of parameters at one point, or at each row of several."""
+        unbounded: np.ndarray = (self.basis @ points.T).T
+        x, _ = self.constrained(unbounded)
+        return x
+
+    def constrained[A: (Expr, np.ndarray)](self, unbounded: A) -> tuple[A, A]:
+        """Return the parameters for an unbounded vector, and the terms of the log Jacobian."""
+        parameters = []
+        log_jacobians = []
+        for name, values in self.layout.split(unbounded).items():
+            bounded, log_jacobian = constrain(values, self.supports[name])
+            parameters.append(bounded)
+            log_jacobians.append(log_jacobian)
+        return concatenate(parameters), concatenate(log_jacobians)
 
     def relabelled(self, point: np.ndarray, labels: Labels) -> np.ndarray:
-        """The point whose parameters are this one's, with their levels in order."""
+        """Return the point that is equivalent to this one, with label switching undone."""
         x = self.parameters(point)
         ordered = labels.ordered(x)
         return point if np.array_equal(x, ordered) else self.locate(ordered)
 
-    def constrained[A: (Expr, np.ndarray)](self, unbounded: A) -> tuple[A, A]:
-        """Parameters from unbounded ones, and the terms of the log Jacobian."""
-        pairs = [
-            constrain(values, self.supports[name])
-            for name, values in self.layout.split(unbounded).items()
-        ]
-        return concatenate([value for value, _ in pairs]), concatenate(
-            [jacobian for _, jacobian in pairs]
-        )
-
-    def parameters(self, points: np.ndarray) -> np.ndarray:
-        """The inverse of `locate`, for one point or for rows of them."""
-        unbounded: np.ndarray = (self.basis @ points.T).T
-        return self.constrained(unbounded)[0]
+    def near_start(self, point: np.ndarray, max_distance: float) -> np.ndarray:
+        """Return a point with each coordinate brought within some distance of the start's."""
+        return self.start + np.clip(point - self.start, -max_distance, max_distance)
 
     def program(self, objective: Callable[[Expr, Expr], Expr]) -> Program:
-        """`objective(parameters, log Jacobian)` as a function of the coordinates."""
+        """Return `objective(x, log_jacobian)` as a function of the point."""
         point = Tape().inputs(self.size)
-        return Program(point, objective(*self.constrained(linear(self.basis, point))))
+        x, log_jacobian = self.constrained(linear(self.basis, point))
+        return Program(point, objective(x, log_jacobian))
 
     def log_likelihood(self, x: Expr) -> Expr:
-        """On the tape of `x`."""
+        """Return the log-likelihood as an expression on the tape of `x`."""
         return substitute(self.density.log_likelihood, self.density.inputs, x)
 
 
 class Mode(NamedTuple):
-    """Where a climb ended, and the value there."""
+    """A local maximum, and the value of the objective there."""
 
     point: np.ndarray
-    height: float
+    log_density: float
 
 
 class Peak(NamedTuple):
@@ -128,112 +171,133 @@ class Peak(NamedTuple):
     settled: bool
 
 
-def climb(program: Program, start: np.ndarray, free: np.ndarray, precise: bool = False) -> Mode:
-    """A local maximum over the coordinates `free`."""
-    point = start.copy()
-    worst = abs(program.value_and_gradient(start)[0]) * 2 + 1e3
-
-    def loss(moving: np.ndarray) -> tuple[float, np.ndarray]:
-        point[free] = moving
-        value, gradient = program.value_and_gradient(point)
-        finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (-value, -gradient[free]) if finite else (worst, np.zeros(len(moving)))
-
-    if not np.isfinite(worst):
+def optimize(program: Program, start: np.ndarray, free: np.ndarray, precise: bool = False) -> Mode:
+    """Return the local maximum that L-BFGS reaches from `start`, over the `free` coordinates."""
+    start_value, _ = program.value_and_gradient(start)
+    if not np.isfinite(start_value):
         return Mode(start, -np.inf)
-    options = {
-        "maxiter": 3000 if precise else 400,
-        "ftol": 1e-13 if precise else 1e-9,
-        "gtol": 1e-7,
-        "maxcor": 20,
-    }
-    point[free] = optimize.minimize(
-        loss, start[free], jac=True, method="L-BFGS-B", options=options
-    ).x
-    return Mode(point, program.value_and_gradient(point)[0])
+    # An infinite loss would end the line search. A large one makes it step back.
+    loss_if_impossible = abs(start_value) * 2 + 1e3
+    point = start.copy()
+
+    def loss_and_gradient(free_values: np.ndarray) -> tuple[float, np.ndarray]:
+        point[free] = free_values
+        value, gradient = program.value_and_gradient(point)
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return -value, -gradient[free]
+        return loss_if_impossible, np.zeros(len(free_values))
+
+    options = _PRECISE_OPTIONS if precise else _ROUGH_OPTIONS
+    result = minimize(loss_and_gradient, start[free], jac=True, method="L-BFGS-B", options=options)
+    point[free] = result.x
+    log_density, _ = program.value_and_gradient(point)
+    return Mode(point, log_density)
 
 
 def polish(program: Program, point: np.ndarray, free: np.ndarray, tolerance: float) -> Peak:
-    """Newton's method over the coordinates `free`, from near a maximum."""
-    for _ in range(_NEWTON_STEPS):
+    """Refine a point near a maximum by Newton's method, until a step promises under `tolerance`."""
+    for _ in range(_MAX_NEWTON_STEPS):
         value, gradient = program.value_and_gradient(point)
-        curvature = np.nan_to_num(-program.hessian(point)[np.ix_(free, free)])
-        sizes, axes = linalg.eigh(curvature)
+        hessian = program.hessian(point)
+        curvature = np.nan_to_num(-hessian[np.ix_(free, free)])
         step = np.zeros(len(point))
-        step[free] = axes @ np.clip(axes.T @ gradient[free] / np.maximum(abs(sizes), 1e-7), -2, 2)
-        promised = gradient @ step
-        higher = (
-            _step_above(program, point, step, value + tolerance / 100)
-            if promised > tolerance
-            else None
-        )
-        if higher is None:
-            return Peak(point, curvature, bool(promised < 1e-3))
-        point = higher
-    return Peak(point, curvature, False)
+        step[free] = _newton_step(curvature, gradient[free])
+
+        promised_gain = gradient @ step
+        better_point = None
+        if promised_gain > tolerance:
+            better_point = _backtrack(program, point, step, min_value=value + tolerance / 100)
+        if better_point is None:
+            return Peak(point, curvature, settled=bool(promised_gain < _MAX_SETTLED_GAIN))
+        point = better_point
+    return Peak(point, curvature, settled=False)
 
 
-def _step_above(
-    program: Program, point: np.ndarray, step: np.ndarray, least: float
+def _newton_step(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Return Newton's step, made to go uphill at a saddle and limited where the surface is flat."""
+    eigenvalues, eigenvectors = linalg.eigh(curvature)
+    moves = eigenvectors.T @ gradient / np.maximum(abs(eigenvalues), _MIN_CURVATURE)
+    return eigenvectors @ np.clip(moves, -_MAX_NEWTON_MOVE, _MAX_NEWTON_MOVE)
+
+
+def _backtrack(
+    program: Program, point: np.ndarray, step: np.ndarray, min_value: float
 ) -> np.ndarray | None:
-    """Halve the step until it reaches a value above `least`."""
-    tries = (point + length * step for length in 0.5 ** np.arange(20))
-    return next((there for there in tries if program.value_and_gradient(there)[0] > least), None)
+    """Halve a step until it reaches a value above `min_value`, and return that point, if any."""
+    for halvings in range(_MAX_HALVINGS):
+        candidate = point + 0.5**halvings * step
+        value, _ = program.value_and_gradient(candidate)
+        if value > min_value:
+            return candidate
+    return None
 
 
 def find_modes(
-    program: Program, space: Space, free: np.ndarray, count: int, rng: np.random.Generator
+    program: Program, space: Space, free: np.ndarray, n_starts: int, rng: np.random.Generator
 ) -> list[Mode]:
-    """Climb from the space's start and from scattered points round it, `count` in all.
+    """Return the modes reached from the space's start and from random ones, the highest first.
 
-    The highest comes first.
-
-    A rugged likelihood gets further rounds, more widely scattered, until several climbs agree on
-    the highest.
+    A rugged likelihood, which is one that may have many modes, gets further rounds of more widely
+    scattered starts, until several agree on the highest.
     """
-
-    def from_scattered(spread: float) -> Mode:
-        return climb(program, space.start + free * rng.normal(0, spread, space.size), free)
-
-    found = [climb(program, space.start, free), *(from_scattered(1) for _ in range(count - 1))]
-    for _ in range(_MOST_ROUNDS if space.density.labels.rugged else 0):
-        found += [from_scattered(spread) for spread in _SPREADS]
-        heights = np.array([mode.height for mode in found])
-        if (heights > heights.max() - _SAME_HEIGHT).sum() >= _AGREEING:
-            break
-    found.sort(key=lambda mode: -mode.height)
-    if not np.isfinite(found[0].height):
+    modes = [optimize(program, space.start, free)]
+    modes += _restart(program, space, free, [1] * (n_starts - 1), rng)
+    if space.density.labels.rugged:
+        for _ in range(_MAX_RESTART_ROUNDS):
+            modes += _restart(program, space, free, _RESTART_SPREADS, rng)
+            if _count_agreeing(modes, _SAME_MODE) >= _MIN_AGREEING_IF_RUGGED:
+                break
+    modes = _highest_first(modes)
+    if not np.isfinite(modes[0].log_density):
         raise InputError(
             "The data have no probability at any starting point. Check the priors and the fixed "
             "cells."
         )
-    return found
+    return modes
 
 
 def agreed_maximum(
-    program: Program, space: Space, count: int, rng: np.random.Generator
+    program: Program, space: Space, n_starts: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
-    """Return the highest point found from `count` starts or more, and whether enough of the starts
-    agree on it.
+    """Return the highest point found from `n_starts` or more, and whether enough starts agree.
 
     A maximum that one start alone reaches may not be the highest. Further starts are tried before
     that is said.
     """
     free = np.ones(space.size, bool)
     is_rugged = space.density.labels.rugged
-    needed = _AGREEING if is_rugged else 2
-    found = find_modes(program, space, free, count, rng)
-    # a rugged likelihood has had its further rounds
-    if _agreeing(found) < needed and not is_rugged:
-        starts = [space.start + rng.normal(0, spread, space.size) for spread in _SPREADS]
-        found += [climb(program, start, free) for start in starts]
-        found.sort(key=lambda mode: -mode.height)
-    if _agreeing(found) < needed:  # the best climbs may only have stopped short
-        found = [climb(program, mode.point, free, precise=True) for mode in found[: 3 * needed]]
-    return max(found, key=lambda mode: mode.height).point, _agreeing(found) >= needed
+    n_needed = _MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING
+
+    def is_agreed(modes: list[Mode]) -> bool:
+        return _count_agreeing(modes, _SAME_MAXIMUM) >= n_needed
+
+    modes = find_modes(program, space, free, n_starts, rng)
+    if not is_agreed(modes) and not is_rugged:  # A rugged likelihood has had its further rounds.
+        modes = _highest_first(modes + _restart(program, space, free, _RESTART_SPREADS, rng))
+    if not is_agreed(modes):  # The best searches may only have stopped short.
+        best_modes = modes[: 3 * n_needed]
+        modes = [optimize(program, mode.point, free, precise=True) for mode in best_modes]
+    highest = max(modes, key=lambda mode: mode.log_density)
+    return highest.point, is_agreed(modes)
 
 
-def _agreeing(found: list[Mode]) -> int:
-    """Count the climbs that end as high as the highest."""
-    heights = np.array([mode.height for mode in found])
-    return int((heights > heights.max() - _SAME_MAXIMUM).sum())
+def _restart(
+    program: Program, space: Space, free: np.ndarray, spreads: list[float], rng: np.random.Generator
+) -> list[Mode]:
+    """Return the modes reached from one random start for each of these standard deviations."""
+    modes = []
+    for spread in spreads:
+        start = space.start + free * rng.normal(0, spread, space.size)
+        modes.append(optimize(program, start, free))
+    return modes
+
+
+def _highest_first(modes: list[Mode]) -> list[Mode]:
+    """Return the modes in order of falling log density."""
+    return sorted(modes, key=lambda mode: -mode.log_density)
+
+
+def _count_agreeing(modes: list[Mode], tolerance: float) -> int:
+    """Count the modes whose log density is within `tolerance` of the highest."""
+    log_densities = np.array([mode.log_density for mode in modes])
+    return int((log_densities > log_densities.max() - tolerance).sum())

@@ -1,5 +1,10 @@
-"""The quantities that a summary lists, each as a function of the parameters."""
+"""The quantities that a summary lists, each as a function of the parameters.
 
+A *cell* of a rate is its value at one level of each of its variables, which MARK calls a real
+parameter.
+"""
+
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
@@ -17,28 +22,37 @@ from resight.model.layout import Numbers, element_name
 from resight.model.likelihood import Likelihood
 from resight.model.predict.query import Query
 
-_SELF_EXPLAINED = ("state", "age_class", "mark", "season")
+# A level of one of these variables is understood in a label without the variable's name.
+_SELF_EXPLANATORY = ("state", "age_class", "mark", "season")
 
 
 class Quantity(NamedTuple):
-    """One `place` in a vector function of the parameters."""
+    """The element at one `place` of a `vector` function of the parameters."""
 
     vector: Callable[[Theta], Array]
     place: int
     bounds: tuple[float, float]
 
     def __call__(self, theta: Theta) -> Array:
-        """Its value, over the leading axes of the parameters."""
+        """Return the quantity's value, over the leading axes of the parameters."""
         return self.vector(theta)[..., self.place]
 
 
 class Row(NamedTuple):
-    """A row of a summary, with its `values` over the leading axes of some parameters.
+    """A row of a summary: a cell of a rate, a derived quantity, or an element of a parameter.
 
-    A derived one has no `rate`.
-
-    It is one cell of a rate or a derived quantity, at some `levels`; or else one element of a
-    `parameter`.
+    Attributes
+    ----------
+    values
+        The quantity's values, over the leading axes of some parameters.
+    rate
+        The rate that the row belongs to, or None for a derived quantity.
+    pinned
+        Whether the user fixed the cell.
+    levels
+        The level of each variable, for a cell or a derived quantity.
+    parameter
+        The parameter of which the row is an element, if it is one.
     """
 
     label: str
@@ -51,93 +65,119 @@ class Row(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its label, without the levels."""
+        """The row's label, without the levels."""
         return self.label.partition("[")[0]
 
 
 def to_link[A: (Expr, np.ndarray)](values: A, bounds: tuple[float, float]) -> A:
-    """The logit or log that takes values within these bounds to the real line."""
+    """Return values within these bounds on the real line, by the logit, the log or the identity."""
     if bounds == REAL:
         return values
     low, high = bounds
-    return log(values - low) if high == np.inf else log(values - low) - log(high - values)
+    if high == np.inf:
+        return log(values - low)
+    return log(values - low) - log(high - values)
 
 
 def prefixes(only: str | Iterable[str]) -> tuple[str, ...]:
-    """The user's choice of rows, as `str.startswith` takes it."""
+    """Return the user's choice of rows in the form that `str.startswith` takes."""
     return (only,) if isinstance(only, str) else tuple(only)
 
 
-def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
-    """Each rate's cells and telling parameters, and then the derived quantities."""
-    lead, found = next(iter(theta.values())).shape[:-1], list[Row]()
-    for rate in likelihood.rates.values():
-        if rate.name in likelihood.tabulated:
-            found += _cell_rows(likelihood.tabulated[rate.name], theta, lead)
-        for p in filter(_is_listed, rate.parameters):
-            for k, level in enumerate(p.labels):
-                quantity = Quantity(itemgetter(p.name), k, p.bounds)
-                found.append(
-                    Row(element_name(p, level), theta[p.name][..., k], quantity, rate, parameter=p)
-                )
-    for name, derived in likelihood.derived.items():
-        found += _derived_rows(name, derived, theta, lead)
-    return found
-
-
-def _is_listed(p: Parameter) -> bool:
-    """Cells stand for most coefficients, but not for these."""
-    return p.role in ("sd", "slope", "shape") or (p.role == "contrast" and len(p.labels) <= 2)
-
-
-def _cell_rows(query: Query, theta: Numbers, lead: tuple[int, ...]) -> Iterator[Row]:
-    """A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed
-    does.
-    """
-    rate = query.rate
-    values = np.broadcast_to(np.asarray(query.values(theta)), (*lead, len(query.cells)))
-    levels = {name: np.asarray(query.cells[name]).tolist() for name in query.coords}
-    pinned = ~np.isnan(rate.pinned(rate.variables.add(query.cells, rate.pinning)))
-    by_cell = values.reshape(int(np.prod(lead)), -1).T
-    is_structural = np.isin(by_cell, (0, 1)).all(1) & ~pinned
-    listed = np.flatnonzero(~np.isnan(by_cell).any(1) & ~is_structural)
-    vector = partial(_some_cells, query, listed)
-    for place, k in enumerate(listed):
-        cell = {name: column[k] for name, column in levels.items()}
-        label = row_label(rate.name, cell, rate.info.plain_variables)
-        yield Row(
-            label, values[..., k], Quantity(vector, place, rate.bounds), rate, bool(pinned[k]), cell
-        )
-
-
-def _some_cells(query: Query, cells: np.ndarray, theta: Theta) -> Array:
-    return query.keeping(cells).values(theta)
-
-
-def _derived_rows(
-    name: str, derived: Derived, theta: Numbers, lead: tuple[int, ...]
-) -> Iterator[Row]:
-    if not derived.bounds:
-        return
-    values = np.broadcast_to(np.asarray(derived.vector(theta)), (*lead, len(derived.levels)))
-    if np.isnan(values).any():
-        return
-    for k, level in enumerate(derived.levels):
-        cell = {derived.dim: level} if derived.dim else {}
-        yield Row(
-            row_label(name, cell),
-            values[..., k],
-            Quantity(derived.vector, k, derived.bounds),
-            None,
-            levels=cell,
-        )
-
-
 def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) -> str:
-    """A rate at one level of each of some variables. Those that are `plain` need no name."""
+    """Return a label such as `survival[adult, sex=F]`. The `plain` variables go unnamed in it."""
     parts = []
     for variable, value in cell.items():
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
-        if (variable, text) != ("state", "alive"):
-            parts.append(text if variable in (*_SELF_EXPLAINED, *plain) else f"{variable}={text}")
+        if variable == "state" and text == "alive":
+            continue
+        if variable in _SELF_EXPLANATORY or variable in plain:
+            parts.append(text)
+        else:
+            parts.append(f"{variable}={text}")
     return f"{name}[{', '.join(parts)}]" if parts else name
+
+
+def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
+    """Return the rows for each rate's cells and parameters, and then for derived quantities."""
+    leading_shape = next(iter(theta.values())).shape[:-1]
+    summary_rows: list[Row] = []
+    for rate in likelihood.rates.values():
+        if rate.name in likelihood.tabulated:
+            summary_rows += _cell_rows(likelihood.tabulated[rate.name], theta, leading_shape)
+        summary_rows += _parameter_rows(rate, theta)
+    for name, derived in likelihood.derived.items():
+        summary_rows += _derived_rows(name, derived, theta, leading_shape)
+    return summary_rows
+
+
+def _cell_rows(query: Query, theta: Numbers, leading_shape: tuple[int, ...]) -> Iterator[Row]:
+    """Yield a row for each cell of a rate.
+
+    A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed does.
+    """
+    rate = query.rate
+    values = np.asarray(query.values(theta))
+    values = np.broadcast_to(values, (*leading_shape, len(query.cells)))
+    fixed_values = rate.pinned(rate.variables.add(query.cells, rate.pinning))
+    is_pinned = ~np.isnan(fixed_values)
+
+    by_cell = values.reshape(math.prod(leading_shape), -1).T
+    is_structural = np.isin(by_cell, (0, 1)).all(axis=1) & ~is_pinned
+    is_impossible = np.isnan(by_cell).any(axis=1)
+    listed = np.flatnonzero(~is_impossible & ~is_structural)
+
+    vector = partial(_values_of_cells, query, listed)
+    columns = {name: np.asarray(query.cells[name]).tolist() for name in query.coords}
+    for place, cell in enumerate(listed):
+        levels = {name: column[cell] for name, column in columns.items()}
+        yield Row(
+            label=row_label(rate.name, levels, rate.info.plain_variables),
+            values=values[..., cell],
+            quantity=Quantity(vector, place, rate.bounds),
+            rate=rate,
+            pinned=bool(is_pinned[cell]),
+            levels=levels,
+        )
+
+
+def _values_of_cells(query: Query, cells: np.ndarray, theta: Theta) -> Array:
+    """Return the values of some of a query's cells."""
+    return query.keeping(cells).values(theta)
+
+
+def _parameter_rows(rate: Rate, theta: Numbers) -> Iterator[Row]:
+    """Yield a row for each element of those parameters that a rate's cells do not stand for."""
+    for parameter in rate.parameters:
+        is_small_contrast = parameter.role == "contrast" and len(parameter.labels) <= 2
+        if parameter.role not in ("sd", "slope", "shape") and not is_small_contrast:
+            continue
+        for place, level in enumerate(parameter.labels):
+            yield Row(
+                label=element_name(parameter, level),
+                values=theta[parameter.name][..., place],
+                quantity=Quantity(itemgetter(parameter.name), place, parameter.bounds),
+                rate=rate,
+                parameter=parameter,
+            )
+
+
+def _derived_rows(
+    name: str, derived: Derived, theta: Numbers, leading_shape: tuple[int, ...]
+) -> Iterator[Row]:
+    """Yield a row for each level of a derived quantity, if it has bounds and is defined."""
+    if not derived.bounds:
+        return
+    values = np.asarray(derived.vector(theta))
+    values = np.broadcast_to(values, (*leading_shape, len(derived.levels)))
+    if np.isnan(values).any():
+        return
+    for place, level in enumerate(derived.levels):
+        levels = {derived.dim: level} if derived.dim else {}
+        yield Row(
+            label=row_label(name, levels),
+            values=values[..., place],
+            quantity=Quantity(derived.vector, place, derived.bounds),
+            rate=None,
+            levels=levels,
+        )

@@ -21,7 +21,7 @@ _MIN_DRAWS_TO_COMPARE_MODES = 100
 
 
 class Mixing(NamedTuple):
-    """Each quantity's rank-normalised R-hat and bulk ESS, or NaN where they are undefined."""
+    """The rank-normalised R-hat and bulk ESS of each quantity, or NaN where undefined."""
 
     r_hat: np.ndarray
     ess: np.ndarray

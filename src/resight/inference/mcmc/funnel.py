@@ -1,10 +1,20 @@
-"""How the other coordinates move and widen as a standard deviation grows, so that the sampler need
-not follow them.
+"""The funnel: how other coordinates move and widen as a random effect's standard deviation grows.
 
 Where survival is near 1, years that vary more have a higher mean logit, and the data say less of
-each. The normal approximation at the mode knows nothing of that. It is learnt here from the
-gradient at random points, by variational inference: given the standard deviations, the rest are
-taken as independent normals.
+each. The Laplace approximation knows nothing of that, and the posterior is left with a shape like
+Neal's (2003) funnel. This transform takes it out, so that the sampler need not follow it. If s is a
+standard deviation over its mode, then its *growth* is
+
+    g = √((1 + s² / 2²) / (1 + s² / 5²)),
+
+which rises from 1 and levels off. Each other coordinate is then
+
+    u = z exp(b₀ + Σ b log g) + a₀ + Σ a (g − 1),
+
+with sums over the standard deviations. The shifts a and the widenings b are learnt from the
+gradient at random points, by variational inference: given the standard deviations, the other
+coordinates are taken as independent normals. Each standard deviation is itself bent by a `Warp`, to
+suit its marginal density.
 """
 
 from dataclasses import dataclass, replace
@@ -18,29 +28,41 @@ from resight.engine.program import Program
 from resight.engine.tape import Expr
 from resight.inference.mcmc.warp import Warp
 
-_STEP_SIZES = [0.7, 0.7, 0.7, 0.7, 0.5, 0.35]  # one for each round
-_PAIRS = 80  # of points in a round
-# the standard deviations are drawn this much wider than they are thought to be, to learn of their
-# tails
-_REACH = 1.3
-# Multiples of a standard deviation's mode. Its effect grows as its square to the first, and levels
-# off at the second. An effect that went on growing, beyond where it was learnt, would wall off the
-# far tail.
-_KNEE, _CEILING = 2.0, 5.0
-# of a standard deviation's bend at its median. Independent normals understate its upper tail
-_LEAST_UPPER_SLOPE = 0.75
-_NEGLIGIBLE = 0.07  # a typical shift, or change in log spread
-_RIDGE = 0.5
-_PROBES = np.sinh(0.3 * np.arange(-16, 10))  # a prior such as Gamma(0.1, 0.1) reaches very far down
+# These are multiples of a standard deviation's mode. Its effect grows as its square up to the knee,
+# and levels off at the ceiling. An effect that went on growing, beyond where it was learnt, would
+# wall off the far tail.
+_KNEE = 2.0
+_CEILING = 5.0
+
+_TYPICAL_LOG_SD_SPREAD = 0.4
+_STEP_SIZES = [0.7, 0.7, 0.7, 0.7, 0.5, 0.35]  # one for each round of learning
+_MIN_PAIRS = 80  # of random points in a round
+# The standard deviations are drawn this much wider than they are thought to be, to learn of their
+# tails.
+_SD_OVERDISPERSION = 1.3
+_RIDGE_PENALTY = 0.5
+_MIN_EFFECT = 0.07  # a typical shift, or change in log spread, that is worth its cost
+
+# A standard deviation's marginal density is evaluated at these logs of s. A prior such as
+# Gamma(0.1, 0.1) reaches very far down.
+_PROBES = np.sinh(0.3 * np.arange(-16, 10))
+# Independent normals understate a standard deviation's upper tail, so its warp keeps this share of
+# the slope at its median.
+_MIN_UPPER_SLOPE = 0.75
 
 
 @dataclass(frozen=True)
 class Funnel:
-    """z → u, where the standard deviations are bent by `warp`, and then move and widen the rest.
+    """The transform z → u, in which the standard deviations move and widen the other coordinates.
 
-    `shift` and `widening` are (1 + standard deviations, elements): a constant, and the effect of
-    each one's growth. On the axes of the `warp`, u is the log of a standard deviation over its
-    mode.
+    Attributes
+    ----------
+    warp
+        The bend of the standard deviations. On its axes, u is the log of a standard deviation over
+        its mode.
+    shift, widening
+        The coefficients a and b, as (1 + standard deviations, element). The first row is the
+        constant.
     """
 
     warp: Warp
@@ -48,131 +70,153 @@ class Funnel:
     widening: np.ndarray
 
     @classmethod
-    def none(cls, size: int, sds: np.ndarray) -> "Funnel":
-        """One that only narrows the standard deviations to a typical spread."""
-        return cls(Warp.plain(sds, 0.4), *np.zeros((2, 1 + len(sds), size)))
+    def neutral(cls, size: int, sds: np.ndarray) -> "Funnel":
+        """Return a funnel that only narrows the standard deviations to a typical spread."""
+        shape = (1 + len(sds), size)
+        warp = Warp.from_scale(sds, _TYPICAL_LOG_SD_SPREAD)
+        return cls(warp, shift=np.zeros(shape), widening=np.zeros(shape))
 
-    def expand(self, z: Expr) -> tuple[Expr, Expr]:
-        """u, and the terms of the log Jacobian that vary."""
-        bent, log_slopes = self.warp.expand(z)
-        growth, log_growth = _growth(bent[self.warp.axes])
-        log_spread = _sparse_sum(self.widening, log_growth)
-        return bent * exp(log_spread) + _sparse_sum(self.shift, growth), concatenate(
-            [log_slopes, log_spread]
-        )
+    @property
+    def sds(self) -> np.ndarray:
+        """The places of the standard deviations."""
+        return self.warp.axes
 
-    def locate(self, u: np.ndarray) -> np.ndarray:
-        """Roughly the inverse of `expand`."""
-        growth, log_growth = _growth(u[self.warp.axes])
-        return self.warp.locate((u - growth @ self.shift) / np.exp(log_growth @ self.widening))
+    def forward(self, z: Expr) -> tuple[Expr, Expr]:
+        """Return u, and the terms of the log Jacobian that vary."""
+        warped, log_slopes = self.warp.forward(z)
+        growth, log_growth = _growth_regressors(warped[self.sds])
+        log_spread = _sparse_product(log_growth, self.widening)
+        u = warped * exp(log_spread) + _sparse_product(growth, self.shift)
+        return u, concatenate([log_slopes, log_spread])
+
+    def inverse(self, u: np.ndarray) -> np.ndarray:
+        """Return roughly the `z` that `forward` takes to u."""
+        growth, log_growth = _growth_regressors(u[self.sds])
+        warped = (u - growth @ self.shift) / np.exp(log_growth @ self.widening)
+        return self.warp.inverse(warped)
+
+    def shift_and_widen(self, warped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return u and the log spreads, both (point, element), for points already warped."""
+        growth, log_growth = _growth_regressors(warped[:, self.sds])
+        log_spread = log_growth @ self.widening
+        u = warped * np.exp(log_spread) + growth @ self.shift
+        return u, log_spread
 
 
 def learn_funnel(log_density: Program, sds: np.ndarray, rng: np.random.Generator) -> Funnel:
-    """For a density that is near to a standard normal while the standard deviations are at their
-    mode.
-    """
-    funnel = Funnel.none(log_density.size, sds)
-    for number, step_size in enumerate(_STEP_SIZES):
-        funnel = _improved(funnel, log_density, step_size, rng)
-        if number % 2:
-            funnel = _with_marginals(funnel, log_density, rng)
-    return _pruned(funnel, rng)
+    """Fit a funnel to a density that is nearly standard normal while the `sds` are at zero."""
+    funnel = Funnel.neutral(log_density.size, sds)
+    for round_number, step_size in enumerate(_STEP_SIZES, start=1):
+        funnel = _natural_gradient_step(funnel, log_density, step_size, rng)
+        if round_number % 2 == 0:
+            funnel = _refit_warp(funnel, log_density, rng)
+    return _prune(funnel, rng)
 
 
-def _placed(funnel: Funnel, bent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """u and the log spreads, both (points, elements), from z whose standard deviations are already
-    bent.
-    """
-    growth, log_growth = _growth(bent[:, funnel.warp.axes])
-    log_spread = log_growth @ funnel.widening
-    return bent * np.exp(log_spread) + growth @ funnel.shift, log_spread
-
-
-def _pairs(
-    funnel: Funnel, count: int, reach: float, rng: np.random.Generator
+def _draw_antithetic_pairs(
+    funnel: Funnel, n_pairs: int, sd_spread: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Normal z, and the same bent.
+    """Return normal z (point, element), and those points after the funnel's warp.
 
-    Each comes with its mirror image in all but the standard deviations.
+    Each point comes with its mirror image in all but the standard deviations.
     """
-    is_sd = np.isin(np.arange(funnel.shift.shape[1]), funnel.warp.axes)
-    z = rng.normal(size=(count, len(is_sd))) * np.where(is_sd, reach, 1)
-    z = np.vstack([z, np.where(is_sd, z, -z)])
-    return z, funnel.warp.expand(z)[0]
+    size = funnel.shift.shape[1]
+    is_sd = np.isin(np.arange(size), funnel.sds)
+    originals = rng.normal(size=(n_pairs, size)) * np.where(is_sd, sd_spread, 1)
+    mirrored = np.where(is_sd, originals, -originals)
+    z = np.vstack([originals, mirrored])
+    warped, _ = funnel.warp.forward(z)
+    return z, warped
 
 
-def _improved(
+def _natural_gradient_step(
     funnel: Funnel, log_density: Program, step_size: float, rng: np.random.Generator
 ) -> Funnel:
-    """One step along the natural gradient.
+    """Return the funnel with better shifts and widenings.
 
-    If the funnel were right, the gradient in z would be just −z.
+    If the funnel were right, the gradient of the log density in z would be just −z. The misfit from
+    that is regressed on the standard deviations' growth.
     """
-    z, bent = _pairs(funnel, max(_PAIRS, 10 * len(funnel.shift)), _REACH, rng)
-    u, log_spread = _placed(funnel, bent)
+    n_pairs = max(_MIN_PAIRS, 10 * len(funnel.shift))
+    z, warped = _draw_antithetic_pairs(funnel, n_pairs, _SD_OVERDISPERSION, rng)
+    u, log_spread = funnel.shift_and_widen(warped)
+    spread = np.exp(log_spread)
     gradients = np.array([log_density.value_and_gradient(point)[1] for point in u])
-    misfit = np.where(np.isfinite(gradients), gradients * np.exp(log_spread) + z, 0)
-    misfit[:, funnel.warp.axes] = 0
-    growth, log_growth = _growth(bent[:, funnel.warp.axes])
-    # A few points lie up a wall, where the gradient is out of all proportion.
-    shift = _regression(growth, np.clip(misfit, -3, 3) * np.exp(log_spread))
-    widening = _regression(log_growth, np.clip(misfit * z, -5, 5) / 2)
+    misfit = np.where(np.isfinite(gradients), gradients * spread + z, 0)
+    misfit[:, funnel.sds] = 0
+
+    # A few points lie up a wall, where the gradient is out of all proportion, so it is clipped.
+    growth, log_growth = _growth_regressors(warped[:, funnel.sds])
+    shift_step = _ridge_regression(growth, np.clip(misfit, -3, 3) * spread)
+    widening_step = _ridge_regression(log_growth, np.clip(misfit * z, -5, 5) / 2)
     return replace(
         funnel,
-        shift=funnel.shift + step_size * shift,
-        widening=funnel.widening + step_size * widening,
+        shift=funnel.shift + step_size * shift_step,
+        widening=funnel.widening + step_size * widening_step,
     )
 
 
-def _regression(growth: np.ndarray, misfit: np.ndarray) -> np.ndarray:
-    """With a ridge, so that a standard deviation that hardly grows has no effect, and not an
-    enormous one.
+def _ridge_regression(regressors: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """Return penalised least-squares coefficients, as (regressor, response).
+
+    With the penalty, a standard deviation that hardly grows has no effect, and not an enormous one.
     """
-    return np.linalg.solve(growth.T @ growth + _RIDGE * np.eye(growth.shape[1]), growth.T @ misfit)
+    penalty = _RIDGE_PENALTY * np.eye(regressors.shape[1])
+    return np.linalg.solve(regressors.T @ regressors + penalty, regressors.T @ responses)
 
 
-def _with_marginals(funnel: Funnel, log_density: Program, rng: np.random.Generator) -> Funnel:
-    """With each standard deviation bent to suit its own density, in which the rest are averaged
-    out.
-    """
-    _, others = _pairs(funnel, 8, 0.5, rng)
-
-    def along(axis: int) -> np.ndarray:
-        bent = np.tile(others, (len(_PROBES), 1))
-        bent[:, axis] = _PROBES.repeat(len(others))
-        u, log_spread = _placed(funnel, bent)
-        heights = (log_density(u) + log_spread.sum(1)).reshape(len(_PROBES), -1)
-        heights = np.where(np.isfinite(heights), heights, -1e300)
-        return special.logsumexp(heights - heights[_PROBES == 0], axis=1)
-
+def _refit_warp(funnel: Funnel, log_density: Program, rng: np.random.Generator) -> Funnel:
+    """Return the funnel with each standard deviation bent to suit its marginal density."""
+    _, points = _draw_antithetic_pairs(funnel, n_pairs=8, sd_spread=0.5, rng=rng)
     with np.errstate(over="ignore", invalid="ignore"):
-        heights = np.array([along(axis) for axis in funnel.warp.axes])
+        marginals = [_log_marginal(funnel, log_density, points, axis) for axis in funnel.sds]
+    warp = Warp.from_slices(funnel.sds, _PROBES, np.array(marginals))
+    return replace(funnel, warp=warp.with_wider_upper_tail(_MIN_UPPER_SLOPE))
+
+
+def _log_marginal(
+    funnel: Funnel, log_density: Program, points: np.ndarray, axis: int
+) -> np.ndarray:
+    """Return one standard deviation's log density at the probes, averaged over some `points`."""
+    warped = np.tile(points, (len(_PROBES), 1))
+    warped[:, axis] = _PROBES.repeat(len(points))
+    u, log_spread = funnel.shift_and_widen(warped)
+    log_joint = log_density(u) + log_spread.sum(axis=1)
+    log_joint = log_joint.reshape(len(_PROBES), len(points))
+    log_joint = np.where(np.isfinite(log_joint), log_joint, -1e300)
+    at_mode = log_joint[_PROBES == 0]
+    return special.logsumexp(log_joint - at_mode, axis=1)
+
+
+def _prune(funnel: Funnel, rng: np.random.Generator) -> Funnel:
+    """Return the funnel without the coefficients that are not worth their cost in each gradient."""
+    _, warped = _draw_antithetic_pairs(funnel, _MIN_PAIRS, _SD_OVERDISPERSION, rng)
+    growth, log_growth = _growth_regressors(warped[:, funnel.sds])
+    keeps_shift = abs(funnel.shift) * growth.std(axis=0)[:, None] > _MIN_EFFECT
+    keeps_widening = abs(funnel.widening) * log_growth.std(axis=0)[:, None] > _MIN_EFFECT
+    # An element keeps its two constants if any standard deviation affects it.
+    is_affected = (keeps_shift | keeps_widening).any(axis=0)
+    keeps_shift[0] = is_affected
+    keeps_widening[0] = is_affected
     return replace(
-        funnel,
-        warp=Warp.matching(funnel.warp.axes, _PROBES, heights).open_above(_LEAST_UPPER_SLOPE),
+        funnel, shift=funnel.shift * keeps_shift, widening=funnel.widening * keeps_widening
     )
 
 
-def _pruned(funnel: Funnel, rng: np.random.Generator) -> Funnel:
-    """Without the effects that are not worth their cost in every gradient."""
-    _, bent = _pairs(funnel, _PAIRS, _REACH, rng)
-    growth, log_growth = _growth(bent[:, funnel.warp.axes])
-    shifts = abs(funnel.shift) * growth.std(0)[:, None] > _NEGLIGIBLE
-    widens = abs(funnel.widening) * log_growth.std(0)[:, None] > _NEGLIGIBLE
-    shifts[0] = widens[0] = (shifts | widens).any(0)
-    return replace(funnel, shift=funnel.shift * shifts, widening=funnel.widening * widens)
+def _growth_regressors[A: (Expr, np.ndarray)](log_sd: A) -> tuple[A, A]:
+    """Return [1, g − 1] and [1, log g], for the logs of s along a last axis."""
+    variance = exp(log_sd * 2)
+    rising = variance * _KNEE**-2 + 1
+    levelling = variance * _CEILING**-2 + 1
+    log_growth = log(rising / levelling) * 0.5
+    ones = np.ones((*log_sd.shape[:-1], 1))
+    for_shift = concatenate([ones, exp(log_growth) - 1])
+    for_widening = concatenate([ones, log_growth])
+    return cast(A, for_shift), cast(A, for_widening)
 
 
-def _growth[A: (Expr, np.ndarray)](log_sd: A) -> tuple[A, A]:
-    """A 1 and then how far each standard deviation (..., sds) has grown, from 0 up; and the same on
-    a log scale.
-    """
-    variance, ones = exp(log_sd * 2), np.ones((*log_sd.shape[:-1], 1))
-    log_size = log((variance * _KNEE**-2 + 1) / (variance * _CEILING**-2 + 1)) * 0.5
-    return cast(A, concatenate([ones, exp(log_size) - 1])), cast(A, concatenate([ones, log_size]))
-
-
-def _sparse_sum(effects: np.ndarray, growth: Expr) -> Expr:
-    """`growth @ effects`, with an exact zero for each element that nothing affects."""
-    affected = effects.any(0)
-    return growth.tape.lift(scatter(affected, linear(effects.T[affected], growth)))
+def _sparse_product(regressors: Expr, coefficients: np.ndarray) -> Expr:
+    """Return `regressors @ coefficients`, with an exact zero for each element that has none."""
+    is_affected = coefficients.any(axis=0)
+    products = linear(coefficients.T[is_affected], regressors)
+    return regressors.tape.lift(scatter(is_affected, products))

@@ -93,7 +93,9 @@ class _Sampler:
         """Return the groups `posterior` and `sample_stats` for a density."""
         rng = np.random.default_rng(self.seed)
         with threadpool_limits(1):  # The matrices are small, and idle threads would spin.
-            coordinates = find_coordinates(density, self.settings.chains, rng)
+            coordinates = find_coordinates(
+                density, self.settings.chains, rng, self.settings.reparameterize
+            )
         trace = self._run_to_min_depth(partial(nuts.sample_coordinates, coordinates))
         draws = coordinates.parameters(trace["posterior"]["z"].to_numpy())
         relabelled = density.labels.under_priors.ordered(draws)

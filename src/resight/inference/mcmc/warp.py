@@ -1,14 +1,20 @@
-"""A smooth bend of some axes, which makes the density along each nearer to a standard normal.
+"""The warp: a smooth bend of some axes, which makes the density along each nearly standard normal.
 
 A rate near 0 or 1 has a wall on one side of its logit and a long slope on the other, and no step
 size suits both. A cell in which nobody was seen can even have two modes: hard to see, or nobody
-there. So each normal score is taken to the quantile that matches it, by a cubic B-spline through
-those quantiles.
+there. If F is the distribution function along one axis through the mode, and Φ the standard normal
+one, then the sampler moves z in
+
+    u = F⁻¹(Φ(z)).
+
+This is the probability integral transform. F is found by numerical integration, the quantiles
+F⁻¹(Φ(z)) are taken at a grid of normal scores z, and a cubic B-spline is laid through them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
@@ -17,113 +23,131 @@ from resight.engine.expression import cubics, log, scatter
 from resight.engine.program import Program
 from resight.engine.tape import Expr
 
-_PROBES = np.sinh(np.linspace(-3.4, 3.4, 41))
-_FINE = 2001  # points at which the density is interpolated
-_SPACING = 0.4
-# at which quantiles are matched. Beyond them the bend goes straight on
-_SCORES = _SPACING * np.arange(-7, 8)
-_BLUR = 0.6  # in scores. A sharper leap over a valley would shorten every step of the sampler
-# of the median. Another parameter may move a wall, and what is behind it must stay within reach
-_LEAST_SLOPE = 0.2
-# a ratio of the steepest slope to the gentlest that is not worth a bend's cost
-_NEARLY_STRAIGHT = 1.25
-# From four points in a row to the rising powers of the piece between the middle two.
-_B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_PROBES = np.sinh(np.linspace(-3.4, 3.4, 41))  # where the density is evaluated along an axis
+_N_INTEGRATION_POINTS = 2001
+
+# Quantiles are matched at these normal scores. Beyond them the bend goes straight on.
+_SCORE_SPACING = 0.4
+_SCORES = _SCORE_SPACING * np.arange(-7, 8)
+_MEDIAN_INDEX = len(_SCORES) // 2
+
+# The slopes are smoothed over this many scores. A sharper leap over a valley between two modes
+# would shorten every step of the sampler.
+_SMOOTHING = 0.6
+# No slope is under this share of the median slope. Another parameter may move a wall, and what is
+# behind it must stay within reach.
+_MIN_RELATIVE_SLOPE = 0.2
+
+# An axis is worth a bend's cost if it passes any of these.
+_MIN_SLOPE_RATIO = 1.25  # of the steepest slope to the gentlest
+_MIN_LOG_SCALE = 0.5
+_MIN_SHIFT = 1
+
+# From four control points in a row to the coefficients, by rising power, of the cubic between the
+# middle two.
+_B_SPLINE_BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
 class Warp(NamedTuple):
-    """Bends some `axes`, each by its `quantiles` (axes, scores), and leaves the others."""
+    """A transform that bends some `axes`, each to its own `quantiles` (axis, score)."""
 
     axes: np.ndarray
     quantiles: np.ndarray
 
     @classmethod
-    def plain(cls, axes: np.ndarray, spread: float = 1.0) -> "Warp":
-        """One that only scales."""
-        return cls(axes, np.tile(spread * _SCORES, (len(axes), 1)))
+    def from_scale(cls, axes: np.ndarray, scale: float) -> "Warp":
+        """Return a warp that only multiplies these axes by a `scale`."""
+        return cls(axes, np.tile(scale * _SCORES, (len(axes), 1)))
 
     @classmethod
-    def measure(cls, log_density: Program, axes: np.ndarray) -> "Warp":
-        """From the density along each of these axes through the origin.
+    def from_density(cls, log_density: Program, axes: np.ndarray) -> "Warp":
+        """Return the warp for a density's slices through the origin along these axes.
 
-        Those that are nearly straight are left.
+        An axis along which the density is nearly standard normal already is left out.
         """
-        lines = (_PROBES[:, None] * (np.arange(log_density.size) == axis) for axis in axes)
-        found = cls.matching(
-            axes, _PROBES, np.reshape([log_density(line) for line in lines], (-1, len(_PROBES)))
-        )
-        slopes = np.diff(found.quantiles)
-        bent = slopes.max(1) > _NEARLY_STRAIGHT * slopes.min(1)
-        matters = (
-            bent
-            | (abs(np.log(slopes.mean(1) / _SPACING)) > 0.5)
-            | (abs(found.quantiles.mean(1)) > 1)
-        )
-        return cls(axes[matters], found.quantiles[matters])
+        slices = np.empty((len(axes), len(_PROBES)))
+        for row, axis in enumerate(axes):
+            points = np.zeros((len(_PROBES), log_density.size))
+            points[:, axis] = _PROBES
+            slices[row] = log_density(points)
+        quantiles = cls.from_slices(axes, _PROBES, slices).quantiles
+
+        steps = np.diff(quantiles)
+        is_bent = steps.max(axis=1) > _MIN_SLOPE_RATIO * steps.min(axis=1)
+        is_scaled = abs(np.log(steps.mean(axis=1) / _SCORE_SPACING)) > _MIN_LOG_SCALE
+        is_shifted = abs(quantiles.mean(axis=1)) > _MIN_SHIFT
+        is_needed = is_bent | is_scaled | is_shifted
+        return cls(axes[is_needed], quantiles[is_needed])
 
     @classmethod
-    def matching(cls, axes: np.ndarray, probes: np.ndarray, heights: np.ndarray) -> "Warp":
-        """From the log density (axes, probes) at some points along each axis."""
-        heights = np.where(np.isfinite(heights), heights, -1e300)
-        heights = np.maximum(heights - heights.max(1, keepdims=True), -1e3)
-        edges = np.interp(np.linspace(0, 1, _FINE), np.linspace(0, 1, len(probes)), probes)
-        masses = np.exp(
-            PchipInterpolator(probes, heights, axis=1)((edges[1:] + edges[:-1]) / 2)
-        ) * np.diff(edges)
-        quantiles = [
-            np.interp(special.ndtr(_SCORES), mass.cumsum() / mass.sum(), edges[1:])
-            for mass in masses
-        ]
-        return cls(axes, _gentle(np.reshape(quantiles, (-1, len(_SCORES)))))
+    def from_slices(cls, axes: np.ndarray, probes: np.ndarray, log_densities: np.ndarray) -> "Warp":
+        """Return the warp for log densities (axis, probe) at some `probes` along each axis."""
+        log_densities = np.where(np.isfinite(log_densities), log_densities, -1e300)
+        log_densities = log_densities - log_densities.max(axis=1, keepdims=True)
+        interpolant = PchipInterpolator(probes, np.maximum(log_densities, -1e3), axis=1)
 
-    def open_above(self, share: float) -> "Warp":
-        """With no slope above the median under this share of the slope there."""
-        lower, upper = np.split(self.quantiles, [len(_SCORES) // 2 + 1], axis=1)
-        steps = np.diff(upper, prepend=lower[:, -1:])
-        upper = lower[:, -1:] + np.maximum(steps, share * steps[:, :1]).cumsum(1)
+        # The midpoint rule, on a grid that is finest where the probes are.
+        fine_grid = np.linspace(0, 1, _N_INTEGRATION_POINTS)
+        edges = np.interp(fine_grid, np.linspace(0, 1, len(probes)), probes)
+        midpoints = (edges[1:] + edges[:-1]) / 2
+        masses = np.exp(interpolant(midpoints)) * np.diff(edges)
+
+        quantiles = np.empty((len(axes), len(_SCORES)))
+        for row, mass in enumerate(masses):
+            cdf = mass.cumsum() / mass.sum()
+            quantiles[row] = np.interp(special.ndtr(_SCORES), cdf, edges[1:])
+        return cls(axes, _smooth(quantiles))
+
+    def with_wider_upper_tail(self, min_share: float) -> "Warp":
+        """Return the warp with no slope above the median under this share of the slope there."""
+        lower, upper = np.split(self.quantiles, [_MEDIAN_INDEX + 1], axis=1)
+        median = lower[:, -1:]
+        steps = np.diff(upper, prepend=median)
+        steps = np.maximum(steps, min_share * steps[:, :1])
+        upper = median + steps.cumsum(axis=1)
         return Warp(self.axes, np.hstack([lower, upper]))
 
-    def expand[A: (Expr, np.ndarray)](self, z: A) -> tuple[A, A]:
-        """The bent values (..., elements), and the log of the derivative on each of the `axes`, up
-        to a constant.
-        """
-        bent, slopes = b_splines(
-            z[..., self.axes] * (1 / _SPACING) + len(_SCORES) // 2, self.quantiles
-        )
-        return scatter(np.isin(np.arange(z.shape[-1]), self.axes), bent, z), log(slopes)
+    def forward[A: (Expr, np.ndarray)](self, z: A) -> tuple[A, A]:
+        """Return the bent values (..., element), and each bent axis's log slope plus a constant."""
+        position = z[..., self.axes] * (1 / _SCORE_SPACING) + _MEDIAN_INDEX
+        bent, slopes = b_splines(position, self.quantiles)
+        is_bent = np.isin(np.arange(z.shape[-1]), self.axes)
+        return scatter(is_bent, bent, z), log(slopes)
 
-    def locate(self, value: np.ndarray) -> np.ndarray:
-        """Roughly, the z that is bent to this value; but no further out than the scores."""
-        z = value.copy()
-        z[self.axes] = [
-            np.interp(value[axis], own, _SCORES)
-            for axis, own in zip(self.axes, self.quantiles, strict=True)
-        ]
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        """Return roughly the `z` that is bent to these values, but no further out than the grid."""
+        z = values.copy()
+        for axis, quantiles in zip(self.axes, self.quantiles, strict=True):
+            z[axis] = np.interp(values[axis], quantiles, _SCORES)
         return z
 
 
-def b_splines[A: (Expr, np.ndarray)](place: A, points: np.ndarray) -> tuple[A, A]:
-    """The values and the slopes (..., curves) of some smooth curves, each at its own `place`.
+def b_splines[A: (Expr, np.ndarray)](position: A, control_points: np.ndarray) -> tuple[A, A]:
+    """Return the values and slopes (..., curve) of cubic B-splines, each at its own `position`.
 
-    A curve passes near its `points` (curves, places) at places 0, 1, 2 and so on, and goes straight
-    on beyond them.
+    A curve passes near its `control_points` (curve, point) at positions 0, 1, 2 and so on, and goes
+    straight on beyond them.
     """
-    straight_on = np.pad(points, [(0, 0), (3, 3)])
-    straight_on[:, :3] = points[:, :1] - np.diff(points[:, :2]) * [3, 2, 1]
-    straight_on[:, -3:] = points[:, -1:] + np.diff(points[:, -2:]) * [1, 2, 3]
-    pieces = np.lib.stride_tricks.sliding_window_view(straight_on, 4, axis=1) @ _B_SPLINE.T
-    pieces[:, [0, -1], 2:] = 0  # they are so but for rounding, which would tell far out
-    from_first_piece = place + 2
-    return cubics(from_first_piece, pieces), cubics(
-        from_first_piece, np.roll(pieces * np.arange(4), -1, axis=-1)
-    )
+    first_step = np.diff(control_points[:, :2])
+    last_step = np.diff(control_points[:, -2:])
+    before = control_points[:, :1] - first_step * [3, 2, 1]
+    after = control_points[:, -1:] + last_step * [1, 2, 3]
+    extended = np.hstack([before, control_points, after])
+
+    coefficients = sliding_window_view(extended, 4, axis=1) @ _B_SPLINE_BASIS.T
+    # The two outer pieces are straight but for rounding, which would tell far out.
+    coefficients[:, [0, -1], 2:] = 0
+    slope_coefficients = np.roll(coefficients * np.arange(4), -1, axis=-1)
+    from_first_piece = position + 2
+    return cubics(from_first_piece, coefficients), cubics(from_first_piece, slope_coefficients)
 
 
-def _gentle(quantiles: np.ndarray) -> np.ndarray:
-    """With the same mean, but with no sudden leap and no slope under the least."""
-    steps = gaussian_filter1d(np.diff(quantiles), _BLUR / _SPACING, mode="nearest")
-    steps = np.maximum(steps, _LEAST_SLOPE * np.median(steps, axis=1, keepdims=True) + 1e-9)
-    rising = np.pad(steps.cumsum(1), [(0, 0), (1, 0)])
-    return rising + np.average(
-        quantiles - rising, axis=1, weights=np.exp(-(_SCORES**2) / 2), keepdims=True
-    )
+def _smooth(quantiles: np.ndarray) -> np.ndarray:
+    """Return quantiles (axis, score) with the same mean, but no sudden leap and no flat stretch."""
+    steps = gaussian_filter1d(np.diff(quantiles), _SMOOTHING / _SCORE_SPACING, mode="nearest")
+    min_step = _MIN_RELATIVE_SLOPE * np.median(steps, axis=1, keepdims=True) + 1e-9
+    steps = np.maximum(steps, min_step)
+    from_zero = np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)])
+    normal_weights = np.exp(-(_SCORES**2) / 2)
+    offset = np.average(quantiles - from_zero, axis=1, weights=normal_weights, keepdims=True)
+    return from_zero + offset

@@ -19,160 +19,184 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg
+from scipy.optimize import brentq, minimize
 from threadpoolctl import threadpool_limits
 
 from resight.engine.expression import concatenate, linear, log
 from resight.engine.program import Program
 from resight.engine.tape import Expr, Tape
+from resight.inference.mle.profile import CRITICAL_FALL
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Quantity
 
-FALL = special.chdtri(1, 0.05) / 2
-
-_CLOSE_ENOUGH = 0.01  # as a share of the fall
-_MOST_TRIES = 12
-_WHOLE_RANGE = 0.9999  # a distance that is as good as the other bound
-_LEAST_DISTANCE = 1e-10  # below which a distance from 1 has too few digits to be climbed
+_FALL_TOLERANCE = 0.01  # as a share of the critical fall
+_MAX_TRIES = 12  # of weights, for one limit
+_MAX_DISTANCE = 0.9999  # which is as good as the other bound
+_MIN_DISTANCE = 1e-10  # below which a distance from 1 has too few digits to give a gradient
 _TINY = 1e-300
-_LEAST_CURVATURE = 0.25  # with which a search's steps are scaled
+_MIN_CURVATURE = 0.25  # with which a search's steps are scaled
+_OPTIONS = {"maxiter": 300, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 15}
 
 # Every estimate on a boundary gets a slight weight, so that it can come off when another's move
 # makes that better.
 _FIRST_SLIGHT_WEIGHT = 0.05
 _SLIGHT_WEIGHT = 1e-3
-_MOST_SLIGHT_WEIGHT = 0.02  # for all of them together
+_MAX_TOTAL_SLIGHT_WEIGHT = 0.02
 
 
-class Push(NamedTuple):
-    """A quantity to move away from its lower bound, or else from its upper."""
+class Limit(NamedTuple):
+    """The upper or the lower end of a quantity's profile interval, which is to be found."""
 
     quantity: Quantity
-    is_upward: bool
-    is_on_boundary: bool
+    is_upper: bool
+    is_on_boundary: bool  # whether the estimate is on the opposite bound
 
 
-def profile_ends(space: Space, peak: Peak, estimates: Sequence[Push]) -> np.ndarray:
-    """Return for each estimate the point at which its 95% profile interval ends, as (estimates,
-    coordinates).
-    """
+def profile_ends(space: Space, peak: Peak, limits: Sequence[Limit]) -> np.ndarray:
+    """Return the point at which each limit is reached, as (limit, coordinate)."""
+    slight_weight = min(_SLIGHT_WEIGHT, _MAX_TOTAL_SLIGHT_WEIGHT / len(limits))
+    slight_weights = np.full(len(limits), slight_weight)
     with threadpool_limits(1):
-        search = _Search.of(space, peak, estimates)
-        slight = np.full(len(estimates), min(_SLIGHT_WEIGHT, _MOST_SLIGHT_WEIGHT / len(estimates)))
-        start = search.climb(
-            search.within_reach(peak.point, space.start), np.full_like(slight, _FIRST_SLIGHT_WEIGHT)
-        )
-        start = search.climb(start, slight)
-        powers = [1 if estimate.is_on_boundary else 2 for estimate in estimates]
-        return np.array(
-            [search.profile_end(start, slight, which, power) for which, power in enumerate(powers)]
-        )
+        search = _WeightedSearch.from_peak(space, peak, limits)
+        start = search.move_off_boundaries(peak.point, space.start)
+        start = search.optimize(start, np.full(len(limits), _FIRST_SLIGHT_WEIGHT))
+        start = search.optimize(start, slight_weights)
+        ends = []
+        for index, limit in enumerate(limits):
+            power = 1 if limit.is_on_boundary else 2
+            ends.append(search.find_end(start, slight_weights, index, power))
+    return np.array(ends)
 
 
 @dataclass(frozen=True)
-class _Search:
-    """The programs are functions of the coordinates and then the weights.
+class _WeightedSearch:
+    """The search for several limits. Each program takes a point, with the weights appended.
 
-    `steps` makes the peak nearly round.
+    Attributes
+    ----------
+    objective
+        The weighted logs of the distances, less the fall.
+    fall
+        How far the log-likelihood is below its maximum.
+    distances
+        Each limit's u, on a scale from 0 to 1.
+    preconditioner
+        The basis in which the search moves, which makes the peak nearly round.
     """
 
     objective: Program
     fall: Program
     distances: Program
-    steps: np.ndarray
+    preconditioner: np.ndarray
 
     @classmethod
-    def of(cls, space: Space, peak: Peak, estimates: Sequence[Push]) -> "_Search":
-        inputs = Tape().inputs(space.size + len(estimates))
-        x, _ = space.constrained(linear(space.basis, inputs[: space.size]))
-        fall = float(space.density.program(space.parameters(peak.point))) - space.log_likelihood(x)
-        distances = _distances(estimates, space.layout.split(x), inputs.tape)
-        objective = (inputs[space.size :] * log(distances + _TINY)).sum(0) - fall
+    def from_peak(cls, space: Space, peak: Peak, limits: Sequence[Limit]) -> "_WeightedSearch":
+        """Return the search for some limits about a maximum."""
+        inputs = Tape().inputs(space.size + len(limits))
+        point = inputs[: space.size]
+        weights = inputs[space.size :]
+        x, _ = space.constrained(linear(space.basis, point))
+        maximum = float(space.density.program(space.parameters(peak.point)))
+        fall = maximum - space.log_likelihood(x)
+        distances = _distances(limits, space.layout.split(x), inputs.tape)
+        objective = (weights * log(distances + _TINY)).sum(0) - fall
 
-        curvatures, axes = linalg.eigh(peak.curvature)
-        steps = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
+        eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
         return cls(
-            Program(inputs, objective), Program(inputs, fall), Program(inputs, distances), steps
+            objective=Program(inputs, objective),
+            fall=Program(inputs, fall),
+            distances=Program(inputs, distances),
+            preconditioner=eigenvectors / np.sqrt(np.maximum(eigenvalues, _MIN_CURVATURE)),
         )
 
-    def _at(self, program: Program, point: np.ndarray) -> np.ndarray:
-        return program(np.pad(point, (0, program.size - len(point))))
+    def move_off_boundaries(self, point: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """Return a point drawn towards the centre until no distance is lost in rounding."""
+        for share in np.linspace(1, 0, 11):
+            candidate = centre + (point - centre) * share
+            if _without_weights(self.distances, candidate).min() > _MIN_DISTANCE:
+                return candidate
+        return centre
 
-    def within_reach(self, point: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        """Draw a point towards the centre until no distance is lost in rounding."""
-        tries = (centre + (point - centre) * share for share in np.linspace(1, 0, 11))
-        return next(
-            (one for one in tries if self._at(self.distances, one).min() > _LEAST_DISTANCE), centre
+    def optimize(self, start: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the point that maximises the objective with these weights."""
+        size = len(start)
+        start_value = float(self.objective(np.append(start, weights)))
+        loss_if_impossible = abs(start_value) * 2 + 1e3
+
+        def loss_and_gradient(move: np.ndarray) -> tuple[float, np.ndarray]:
+            point = start + self.preconditioner @ move
+            value, gradient = self.objective.value_and_gradient(np.append(point, weights))
+            gradient = gradient[:size]
+            if np.isfinite(value) and np.isfinite(gradient).all():
+                return -value, -gradient @ self.preconditioner
+            return loss_if_impossible, np.zeros(size)
+
+        result = minimize(
+            loss_and_gradient, np.zeros(size), jac=True, method="L-BFGS-B", options=_OPTIONS
         )
+        return start + self.preconditioner @ result.x
 
-    def climb(self, start: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Maximise the log-likelihood plus the weighted logs of the distances."""
-        worst = abs(float(self.objective(np.append(start, weights)))) * 2 + 1e3
-
-        def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.objective.value_and_gradient(
-                np.append(start + self.steps @ move, weights)
-            )
-            gradient = gradient[: len(start)]
-            if not (np.isfinite(value) and np.isfinite(gradient).all()):
-                return worst, np.zeros(len(start))
-            return -value, -gradient @ self.steps
-
-        options = {"maxiter": 300, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 15}
-        found = optimize.minimize(
-            loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options
-        )
-        return start + self.steps @ found.x
-
-    def profile_end(
-        self, start: np.ndarray, slight: np.ndarray, which: int, power: int
+    def find_end(
+        self, start: np.ndarray, slight_weights: np.ndarray, index: int, power: int
     ) -> np.ndarray:
-        """Return where one estimate's profile interval ends.
-
-        The fall goes as this `power` of its weight.
-        """
-        weights = slight.copy()
-        weights[which] = FALL
+        """Return the point at one limit, whose fall goes as this `power` of its weight."""
+        weights = slight_weights.copy()
+        weights[index] = CRITICAL_FALL
         inside = start
         outside = None
-        point = start
-        for _ in range(_MOST_TRIES):
-            point = self.climb(point, weights)
-            fall = float(self._at(self.fall, point))
-            is_at_other_bound = self._at(self.distances, point)[which] > _WHOLE_RANGE
-            if abs(fall / FALL - 1) < _CLOSE_ENOUGH or (fall < FALL and is_at_other_bound):
+        for _ in range(_MAX_TRIES):
+            point = self.optimize(inside, weights)
+            fall = float(_without_weights(self.fall, point))
+            if abs(fall / CRITICAL_FALL - 1) < _FALL_TOLERANCE:
                 return point
-            if fall < FALL:
+            if fall < CRITICAL_FALL:
+                if _without_weights(self.distances, point)[index] > _MAX_DISTANCE:
+                    return point
                 inside = point
             else:
                 outside = point
-                point = inside
-            weights[which] *= np.clip((FALL / max(fall, _TINY)) ** (1 / power), 0.1, 10)
-        return inside if outside is None else self._between(inside, outside)
+            correction = (CRITICAL_FALL / max(fall, _TINY)) ** (1 / power)
+            weights[index] *= np.clip(correction, 0.1, 10)
+        if outside is None:
+            return inside
+        return self._find_crossing(inside, outside)
 
-    def _between(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
-        """Return where the line between two points leaves the region.
+    def _find_crossing(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        """Return where the line between two points leaves the 95% likelihood region.
 
-        A profile that levels off can be leapt over.
+        This is needed where a profile levels off, since the weights can then leap over its limit.
         """
 
-        def excess(share: float) -> float:
-            return float(self._at(self.fall, inside + share * (outside - inside))) - FALL
+        def point_at(share: float) -> np.ndarray:
+            return inside + share * (outside - inside)
 
-        share = optimize.brentq(excess, 0, 1, xtol=1e-4) if excess(0) < 0 else 0
-        return inside + share * (outside - inside)
+        def excess_fall(share: float) -> float:
+            return float(_without_weights(self.fall, point_at(share))) - CRITICAL_FALL
+
+        if excess_fall(0) < 0:
+            return point_at(brentq(excess_fall, 0, 1, xtol=1e-4))
+        return point_at(0)
 
 
-def _distances(estimates: Sequence[Push], theta: dict[str, Expr], tape: Tape) -> Expr:
-    """Return each estimate's distance from its boundary, on a scale from 0 to 1."""
-    vectors: dict[Callable[..., object], Expr] = {}
+def _without_weights(program: Program, point: np.ndarray) -> np.ndarray:
+    """Return a program's value at a point, with every weight at zero."""
+    n_weights = program.size - len(point)
+    return program(np.pad(point, (0, n_weights)))
+
+
+def _distances(limits: Sequence[Limit], theta: dict[str, Expr], tape: Tape) -> Expr:
+    """Return each quantity's distance from the bound that it moves away from, from 0 to 1."""
+    vectors: dict[Callable[..., object], Expr] = {}  # Many quantities share one vector.
     distances = []
-    for (vector, place, (low, high)), is_upward, _ in estimates:
+    for limit in limits:
+        vector, place, (low, high) = limit.quantity
         if vector not in vectors:
             vectors[vector] = tape.lift(vector(theta))
         value = vectors[vector][place : place + 1]
-        distance = value - low if is_upward else high - value
-        distances.append(
-            distance / (high - low) if np.isfinite(high) else distance / (distance + 1)
-        )
+        distance = value - low if limit.is_upper else high - value
+        if np.isfinite(high):
+            distances.append(distance / (high - low))
+        else:
+            distances.append(distance / (distance + 1))
     return concatenate(distances)

@@ -13,7 +13,7 @@ from resight.families.family import Family, ModelSpec
 from resight.formula.language.syntax import spell
 from resight.inference.mle.optimum import Optimum, Weighting
 from resight.inference.result import with_enough_points
-from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, agreed_maximum, climb, polish
+from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maximum, optimize, polish
 from resight.model.likelihood import Likelihood
 
 _STARTS = 5
@@ -51,9 +51,9 @@ def refuse_penalties(likelihood: Likelihood) -> None:
 def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
     """Refuse a model with penalties, or with too many parameters."""
     refuse_penalties(likelihood)
-    if (size := likelihood.layout.size) > MOST_FOR_HESSIAN:
+    if (size := likelihood.layout.size) > MAX_HESSIAN_SIZE:
         raise InputError(
-            f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has {size}. "
+            f"maximize handles up to {MAX_HESSIAN_SIZE} parameters, and this model has {size}. "
             "Use fit()."
         )
 
@@ -70,7 +70,9 @@ def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Sp
         is_agreed = True
         if start is None:
             start, is_agreed = agreed_maximum(program, space, _STARTS, np.random.default_rng(0))
-        top = space.relabelled(climb(program, start, free, precise=True).point, likelihood.labels)
+        top = space.relabelled(
+            optimize(program, start, free, precise=True).point, likelihood.labels
+        )
         peak = polish(program, top, free, 1e-9)
     return space, peak._replace(settled=peak.settled and is_agreed)
 

@@ -1,0 +1,105 @@
+"""Standard errors of functions of the parameters, by the delta method.
+
+A function with gradient g at the maximum has the variance gᵀ V g, where V is the inverse of minus
+the Hessian. V is taken only over the directions in which the log-likelihood is curved. The others
+are *flat*: they lead along a ridge or out to a boundary, and a function's change in one unit along
+them is its *drift*.
+
+Gradients come from central differences. The *stencil* is the stack of points at which a function
+must be evaluated for that: the maximum, a small step up each coordinate, a small step down each,
+and last a point off every boundary, which shows whether any parameter moves the function at all.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from resight.inference import intervals
+from resight.inference.search import Peak, Space
+
+# A lesser curvature is flat. It would give a standard error of over 30 on the link scale.
+MIN_CURVATURE = 1e-3
+MAX_DRIFT = 0.05  # on the link scale, for an estimate that the data give
+NEAR_BOUND = 0.01  # a distance within which a vague estimate counts as on the boundary
+
+_STEP = 1e-5
+_MIN_VAGUE_SE = 5.0  # on the link scale
+_MIN_ROUGH_SE = 0.2  # on the link scale. Below it, the likelihood is taken to be normal.
+
+
+class Errors(NamedTuple):
+    """The delta method's errors of some quantities. `fixed` marks those that nothing moves."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    drift: np.ndarray
+    fixed: np.ndarray
+
+    def drifts(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Return which estimates could move far on the link scale at no cost in likelihood."""
+        with np.errstate(invalid="ignore"):
+            return self.drift * intervals.link_slope(self.estimate, bounds) > MAX_DRIFT
+
+    def is_rough(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Return which estimates have a large, but finite, standard error on the link scale."""
+        with np.errstate(invalid="ignore"):
+            se_on_link = self.se * intervals.link_slope(self.estimate, bounds)
+        return (se_on_link > _MIN_ROUGH_SE) & ~self.drifts(bounds)
+
+    def on_boundary(self, bounds: tuple[float, float]) -> np.ndarray:
+        """Return which estimates are on a boundary, or too near it for Wald's interval."""
+        distance = intervals.distance_to_bound(self.estimate, bounds)
+        is_on_bound = distance < intervals.BOUNDARY_TOLERANCE
+        is_vague = self.drifts(bounds) | (self.se > _MIN_VAGUE_SE * distance)
+        is_near_and_vague = (distance < NEAR_BOUND) & is_vague
+        return ~self.fixed & (is_on_bound | is_near_and_vague)
+
+
+@dataclass(frozen=True)
+class DeltaMethod:
+    """The directions at a maximum, as columns over the coordinates.
+
+    `covariance_root` is a square root of the covariance in the curved directions.
+    """
+
+    covariance_root: np.ndarray
+    flat_directions: np.ndarray
+
+    @classmethod
+    def from_peak(cls, peak: Peak) -> "DeltaMethod":
+        """Return the curved and the flat directions at a maximum."""
+        eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
+        curvatures = abs(eigenvalues)
+        is_flat = curvatures < MIN_CURVATURE
+        return cls(
+            covariance_root=eigenvectors[:, ~is_flat] / np.sqrt(curvatures[~is_flat]),
+            flat_directions=eigenvectors[:, is_flat],
+        )
+
+    def errors(self, values: np.ndarray) -> Errors:
+        """Return the errors of some quantities, from their values (stencil, ...)."""
+        slopes = gradient(values)
+        along_curved = np.tensordot(self.covariance_root.T, slopes, axes=1)
+        along_flat = np.tensordot(self.flat_directions.T, slopes, axes=1)
+        return Errors(
+            estimate=values[0],
+            se=np.linalg.norm(along_curved, axis=0),
+            drift=np.linalg.norm(along_flat, axis=0),
+            fixed=(values == values[0]).all(axis=0),
+        )
+
+
+def stencil(space: Space, point: np.ndarray) -> np.ndarray:
+    """Return the stencil about a point, as (stencil, coordinate)."""
+    steps = _STEP * np.eye(space.size)
+    jitter = np.random.default_rng(0).uniform(-0.01, 0.01, space.size)
+    off_boundaries = space.near_start(point, max_distance=3) + jitter
+    return np.vstack([point, point + steps, point - steps, off_boundaries])
+
+
+def gradient(values: np.ndarray) -> np.ndarray:
+    """Return the derivatives (coordinate, ...) of some quantities, from values (stencil, ...)."""
+    above, below = np.split(values[1:-1], 2)
+    return (above - below) / (2 * _STEP)
