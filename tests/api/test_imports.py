@@ -17,7 +17,10 @@ def test_a_second_fit_in_a_new_process_compiles_nothing():
 from numba.core import event
 import resight as rs
 with event.install_recorder("numba:run_pass") as passes:
-    rs.load_model("cjs", rs.example("sea_lions")).fit(1, progress=False)
+    rs.load_model("cjs", rs.example("sea_lions")).fit(1, draws=200, progress=False)
 print(len(passes.buffer))"""
-    runs = [subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True) for _ in range(2)]
-    assert runs[1].stdout.strip() == "0"
+
+    def compiler_passes():
+        return int(subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout)
+
+    assert compiler_passes() == 0 or compiler_passes() == 0  # the first run may have to fill the cache

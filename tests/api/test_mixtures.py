@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from inside import fit_at, likelihood_of, scenario_of
-from mixtures import FEATURES, Mixture
+from mixtures import FEATURES, ROBUST_FEATURES, Mixture
 from studies import quietly
 
 import resight as rs
 from resight.api.study import as_study
 
 MIXTURES = [Mixture.draw(seed) for seed in (0, 1, 2, 3, 5, 9)]  # quick ones, that cover every feature
+ROBUST = [Mixture.draw_robust(seed) for seed in (0, 2, 5)]
+MIXTURES += ROBUST
+POINTS = 5  # for (1 | animal). The identities hold for any number, and each point costs time
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the runs are short
 each = pytest.mark.parametrize("mixture", MIXTURES, ids=str)
 
 
 def test_the_mixtures_cover_every_feature():
-    assert all(any(name in mixture for mixture in MIXTURES) for name in FEATURES)
+    assert all(any(name in mixture for mixture in MIXTURES) for name in FEATURES + ROBUST_FEATURES)
 
 
 @cache
@@ -45,6 +48,10 @@ def answers(result, mixture, length=200):
         # A maximum's draws depend on how its parameters are coded, so it is projected at its estimates.
         projected = fit_at(result.model, result.parameters) if hasattr(result, "aicc") else result
         found += [projected.project(3, 100, draws=20, **at_length(mixture, length))["females"]]
+    if "emigration" in mixture:
+        found += [result.states(of="attendance", draws=3)]
+    if "abundance" in mixture:
+        found += [result.abundance()["abundance"], result.abundance()["super_population"]]
     if "causes" in mixture:
         found += [result.predict("mortality", **at_length(mixture, length))]
     if "causes" in mixture and "states" in mixture:
@@ -52,10 +59,21 @@ def answers(result, mixture, length=200):
     return found
 
 
+@cache
+def short_fit(mixture):
+    return mixture.model(small(mixture), quadrature=POINTS).fit(1, draws=60, tune=80, chains=2, cores=1, progress=False)
+
+
+def maximum(mixture, study_of=small):
+    """Without the year effects, which a maximum cannot have."""
+    survival = mixture.settings["survival"].replace(" + (1 | season)", "")
+    return mixture.model(study_of(mixture), survival=survival, quadrature=POINTS).maximize()
+
+
 @each
-def test_every_result_of_a_fit_and_of_its_saved_copy(mixture, tmp_path):
-    model = mixture.model(small(mixture))
-    fit = model.fit(1, draws=60, tune=80, chains=2, cores=1, progress=False)
+def test_every_result_of_a_fit_and_of_its_saved_copy(mixture, tmp_path, checks_pass):
+    fit = short_fit(mixture)
+    model = fit.model
     fit.save(tmp_path / "fit.nc")
     loaded = rs.load_fit(tmp_path)
     assert loaded.study == fit.study and loaded.model.parameters.equals(model.parameters)
@@ -74,15 +92,55 @@ def test_every_result_of_a_fit_and_of_its_saved_copy(mixture, tmp_path):
     )
     fit.study.write(tmp_path / "tables")
     assert rs.read_study(tmp_path / "tables") == fit.study
-    if mixture in MIXTURES[:2]:
+
+
+CHECK_OF_FEATURE = {"states": "breeders_by_season", "tags": "tag_states", "causes": "causes", "missed_pups": "looks"}
+
+
+@each
+def test_the_true_model_passes_its_checks_and_a_short_run_is_diagnosed(mixture, tmp_path):
+    fit = short_fit(mixture)
+    if mixture in (*MIXTURES[:2], ROBUST[0]):
         fit.report(tmp_path / "report.html")
+        assert "The sampler did not converge" in (tmp_path / "report.html").read_text()
+        checks = fit.check()  # which the report has made
     else:
-        assert fit.check(100)["p_value"].between(0, 1).all() and isinstance(fit.diagnose(), list)
+        checks = fit.check(100)
+    assert {row for feature, row in CHECK_OF_FEATURE.items() if feature in mixture} <= set(checks.index)
+    by_chance = {"memory"} if mixture == MIXTURES[1] else set()  # p is 0.008: one row in about 90
+    assert set(checks.index[~checks["passed"]]) <= by_chance
+    assert any("effective sample size" in message for message in fit.diagnose())
 
 
-def disguised(study):
+def test_a_saved_copy_has_the_same_checks_and_projects_on_them(tmp_path):
+    fit = short_fit(MIXTURES[0])
+    fit.save(tmp_path / "fit.nc")
+    loaded = rs.load_fit(tmp_path)
+    pd.testing.assert_frame_equal(loaded.check(), fit.check())
+    assert (loaded.project(3, 100, draws=20, length=200)["females"] > 0).all()
+
+
+@pytest.mark.parametrize("mixture", ROBUST, ids=str)
+def test_emigration_and_abundance_are_those_that_were_simulated(mixture):
+    study, present = mixture.simulate(per_season=150)
+    survival = mixture.settings["survival"].replace("(1 | season)", "season")
+    best = mixture.model(study, survival=survival).maximize()
+    truth = {"detection_hours": 0.2}
+    if "emigration" in mixture:
+        truth |= {"emigration": 0.25, "returning": 0.5}
+    if "abundance" in mixture:
+        truth |= {f"abundance[{2001 + k}]": number for k, number in enumerate(present)}
+        truth["super_population"] = 150 * len(present)
+    rows = best.summary().loc[list(truth)]
+    assert (abs(rows["estimate"] - pd.Series(truth)) < 3.5 * rows["se"]).all()
+    assert (rows["se"] < 0.25 * rows["estimate"]).all()
+
+
+def disguised(mixture):
     """The same records in other units, under other names and in another order."""
-    tables = {name: getattr(study, name) for name in ("animals", "sightings", "seasons", "unsearched", "deaths")}
+    study = small(mixture)
+    names = ("animals", "sightings", "seasons", "unsearched", "deaths", "visits", "captures")
+    tables = {name: getattr(study, name) for name in names}
     tables = {name: table.sample(frac=1, random_state=0) for name, table in tables.items() if table is not None}
     tables = {name: t.assign(animal="x" + t["animal"]) if "animal" in t else t for name, t in tables.items()}
     animals = tables["animals"]
@@ -91,9 +149,8 @@ def disguised(study):
 
 
 @each
-def test_units_names_and_order_change_nothing(mixture):
-    fixed = {"survival": mixture.settings["survival"].replace(" + (1 | season)", "")}
-    one, other = (mixture.model(study, **fixed).maximize() for study in (small(mixture), disguised(small(mixture))))
+def test_units_names_and_order_change_nothing(mixture, checks_pass):
+    one, other = maximum(mixture), maximum(mixture, disguised)
     assert one.minus2_log_likelihood == pytest.approx(other.minus2_log_likelihood, abs=1e-5)
     np.testing.assert_allclose(
         *(best.summary(only=["survival[", "detection["]).iloc[:, :2] for best in (one, other)), atol=1e-3

@@ -7,8 +7,8 @@ from studies import quick_fit, quietly
 
 import resight as rs
 from resight.api.result import assessment_of
-from resight.results.tables.patterns import patterns
 from resight.report.text.findings import findings
+from resight.results.tables.patterns import patterns
 
 
 def population(first, recruits, detection, seed, survival=0.7):

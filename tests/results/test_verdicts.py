@@ -11,13 +11,13 @@ from studies import cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.result import assessment_of
-from resight.results.checks.advice import Adviser
 from resight.inference import search
 from resight.inference.mcmc.posterior import DRAWS
-from resight.model.description import Description, Statistic
 from resight.model.cures import add_terms, quality_mixture, use
+from resight.model.description import Description, Statistic
 from resight.parts.process.survival import Survival
 from resight.report.plots.figure_list import rate_requests
+from resight.results.checks.advice import Adviser
 
 TRUTH = {"survival": 0.7, "detection": 0.6}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import resight as rs
 
@@ -31,7 +31,11 @@ FEATURES = (
 )
 _NEEDS = {"unrecorded": "states", "memory": "states", "retagging": "tags", "square": "covariate"}
 _NEEDS |= {"causes": "deaths", "fidelity": "deaths", "missed_pups": "states"}
+ROBUST_FEATURES = ("visits", "emigration", "abundance")  # only `Mixture.draw_robust` draws these
+# What a count of the animals cannot have. For example, one that lost its tags would be counted twice.
+_NOT_WITH_ABUNDANCE = {"states", "tags", "unsearched"}
 SEASONS, DAYS, FIRST_BREEDING = 8, 10, 2
+HOURS = np.array([2, 6, 4])  # of searching, on each visit of a season
 _DISEASE = {"levels": ["healthy", "ill"], "transition": True, "recorded": "test", "error": "1"}
 FACTORS = {"quality": ("classes", {"levels": ["low", "high"]}), "disease": ("disease", _DISEASE)}
 
@@ -45,21 +49,36 @@ class Mixture:
     def draw(cls, seed):
         rng = np.random.default_rng([seed, 11])
         chosen = {name for name in FEATURES if rng.random() < (0.65 if name in _NEEDS.values() else 0.45)}
+        return cls._from_chosen(chosen, seed)
+
+    @classmethod
+    def draw_robust(cls, seed):
+        """The features of `draw` with visits in the place of counts, and perhaps emigration and abundance."""
+        rng = np.random.default_rng([seed, 15])
+        chosen = cls.draw(seed).features - {"counts"} | {"visits"}
+        chosen |= {name for name in ("emigration", "abundance") if rng.random() < 0.6}
+        if "abundance" in chosen:
+            chosen -= _NOT_WITH_ABUNDANCE
+        return cls._from_chosen(chosen, seed)
+
+    @classmethod
+    def _from_chosen(cls, chosen, seed):
         return cls(frozenset(name for name in chosen if _NEEDS.get(name, name) in chosen), seed)
 
     def __contains__(self, feature):
         return feature in self.features
 
     def __str__(self):
-        return "+".join(name for name in FEATURES if name in self) or "plain"
+        return "+".join(name for name in FEATURES + ROBUST_FEATURES if name in self) or "plain"
 
     @property
     def settings(self):
-        survival = ["C(age > 0)", *self._if("covariate", "length"), *self._if("square", "length2")]
+        age = "1" if "abundance" in self else "C(age > 0)"  # the age of a newcomer is not known
+        survival = [age, *self._if("covariate", "length"), *self._if("square", "length2")]
         survival += self._if("disease", "disease")
         found = {
             "survival": " + ".join(survival + self._if("year_effects", "(1 | season)")),
-            "detection": " + ".join(["0 + site", *self._if("classes", "quality")]),
+            "detection": " + ".join(["0 + site", *self._if("classes", "quality"), *self._if("visits", "hours")]),
             "factors": {name: FACTORS[name][1] for name in FACTORS if FACTORS[name][0] in self},
             "first_breeding_age": FIRST_BREEDING,
             "independent_tags": True,
@@ -75,6 +94,12 @@ class Mixture:
             found["fidelity"] = "1"
         if "missed_pups" in self:
             found["misclassification"] = "1"
+        if "emigration" in self:
+            found |= {"emigration": "1", "returning": "1"}
+        if "abundance" in self:
+            del found["first_breeding_age"], found["independent_tags"]
+            found |= {"entry": "1"} | ({"per_season": ["entry"]} if "intervals" in self else {})
+            found |= {"away_at_first": False} if "emigration" in self else {}
         return {name: value for name, value in found.items() if name != "breeding" or "states" in self}
 
     def _if(self, feature, term):
@@ -82,15 +107,19 @@ class Mixture:
 
     def survival(self, age, z, year, ill):
         slopes = ("covariate" in self) * 0.4 * z - ("square" in self) * 0.2 * z**2
-        return expit(0.7 + 1.2 * (age > 0) + slopes + year - 0.9 * ill)
+        return expit(0.7 + 1.2 * ((age > 0) | ("abundance" in self)) + slopes + year - 0.9 * ill)
 
     def breeding(self, age, state, before, own):
         """Of a survivor, who is `age` and in `state` now."""
         return (age + 1 >= FIRST_BREEDING) * expit(-0.3 + state + ("memory" in self) * 0.9 * before + own)
 
     def study(self, per_season=60):
+        return self.simulate(per_season)[0]
+
+    def simulate(self, per_season):
+        """A study, and the true number present in each season. With abundance, animals arrive unmarked."""
         rng = np.random.default_rng([self.seed, 12])
-        first = np.repeat(np.arange(SEASONS - 1), per_season)
+        first = np.repeat(np.arange(SEASONS if "abundance" in self else SEASONS - 1), per_season)
         count = len(first)
         z, site = rng.normal(size=count).round(1), rng.integers(2, size=count)
         own = rng.normal(0, 0.8 * ("animal_effects" in self), count)
@@ -102,12 +131,14 @@ class Mixture:
         fate = np.random.default_rng([self.seed, 13])
         hidden = np.random.default_rng([self.seed, 14])
         bold, ill = hidden.random((2, count)) < [[0.5 * ("classes" in self)], [0.25 * ("disease" in self)]]
+        trips = np.random.default_rng([self.seed, 16])
+        away, marked, captures, numbers = np.zeros(count, bool), np.zeros(count, bool), [], []
         for t in range(SEASONS):
             moving, age = first < t, t - 1 - first
             stays = self.survival(age, z, years[t], ill) ** (midpoint[t] - midpoint[t - 1] if t else 1)
             dies = alive & moving & ~(rng.random(count) < stays)
             alive &= ~dies
-            deaths.append(self._reports(fate, dies & (tags > 0), season=2000 + t))
+            deaths.append(self._reports(fate, dies & marked & (tags > 0), season=2000 + t))
             present &= ~(moving & ("fidelity" in self) & (fate.random(count) > 0.9))
             bred = rng.random(count) < self.breeding(age, state, before, own)
             state, before = np.where(moving, bred, 0), state
@@ -116,10 +147,16 @@ class Mixture:
             skipped = moving & ("unsearched" in self) & (rng.random(count) < 0.15)
             boldness = (2.4 * bold - 1.2) * ("classes" in self)
             chance = expit((-2.2 if "counts" in self else 0.3) + 0.5 * site + own * ("states" not in self) + boldness)
-            days = rng.binomial(DAYS if "counts" in self else 1, chance) * (
-                moving & alive & present & (tags > 0) & ~skipped
-            )
+            away ^= moving & ("emigration" in self) & (trips.random(count) < np.where(away, 0.5, 0.25))
+            there = (first <= t) & alive & present & ~away
+            numbers.append(there.sum())
+            findable = there & (tags > 0) & ~skipped
+            days = rng.binomial(DAYS if "counts" in self else 1, chance) * (moving & findable)
             seen = (days > 0) | (first == t)
+            if "visits" in self:
+                caught = self._visits(trips, chance, findable, is_entry=(first == t) & ("abundance" not in self))
+                seen = caught.any(1)
+            marked |= seen
             retagged = seen & (tags == 1) & ("retagging" in self) & (rng.random(count) < 0.7)
             blank = moving & ("unrecorded" in self) & (rng.random(count) < 0.4)
             rows = {"animal": np.arange(count).astype(str), "season": 2001 + t}
@@ -132,17 +169,38 @@ class Mixture:
             tags = np.where(retagged, 2, tags)
             lost = seen & ("losses" in self) & (rng.random(count) < 0.12)
             alive, last = alive & ~lost, np.where(lost, 2001 + t, last)
+            if "visits" in self:
+                caught[lost] &= caught[lost].cumsum(1) == 1  # an animal is lost on its first capture of the season
+                animal, visit = caught.nonzero()
+                captures.append(pd.DataFrame({"animal": animal.astype(str), "season": 2001 + t, "visit": visit + 1}))
         animals = {"animal": np.arange(count).astype(str), "first_season": 2001 + first, "birth_season": 2001 + first}
         animals |= {"length": 200 + 8 * z, "site": np.where(site, "south", "north")}
         seasons = {"season": 2001 + np.arange(SEASONS)} | ({"field_days": DAYS} if "counts" in self else {})
-        return rs.Study(
-            pd.DataFrame(animals | ({"last_season": last} if "losses" in self else {})),
+        animals = pd.DataFrame(animals | ({"last_season": last} if "losses" in self else {}))
+        if "abundance" in self:
+            first_caught = pd.concat(sightings).groupby("animal")["season"].min()
+            animals = animals[marked].drop(columns="birth_season")
+            animals["first_season"] = animals["animal"].map(first_caught)
+        visits = pd.DataFrame(seasons)[["season"]].merge(pd.DataFrame({"visit": [1, 2, 3], "hours": HOURS}), "cross")
+        study = rs.Study(
+            animals,
             pd.concat(sightings),
             pd.DataFrame(seasons | ({"midpoint": 2001 + midpoint} if "intervals" in self else {})),
             unsearched=pd.concat(unsearched) if "unsearched" in self else None,
             deaths=pd.concat(deaths) if "deaths" in self else None,
+            visits=visits if "visits" in self else None,
+            captures=pd.concat(captures) if "visits" in self else None,
             simulated=True,
         )
+        return study, np.array(numbers)
+
+    def _visits(self, rng, chance, findable, is_entry):
+        """Captures as (animals, visits). An animal that enters by being caught is drawn until it is."""
+        on_each = expit(logit(chance)[:, None] - 0.7 + 0.2 * (HOURS - 4)) * findable[:, None]
+        caught = rng.random(on_each.shape) < on_each
+        while (missed := is_entry & ~caught.any(1)).any():
+            caught[missed] = rng.random(on_each[missed].shape) < on_each[missed]
+        return caught
 
     def _written(self, rng, state, ill, blank):
         rows, looks = {}, rng.integers(1, 4, len(state)) * ~blank
@@ -167,4 +225,5 @@ class Mixture:
         return pd.DataFrame(rows)[found]
 
     def model(self, study, **changes):
-        return rs.BreedingModel(study, **self.settings | changes)
+        family = rs.AbundanceModel if "abundance" in self else rs.BreedingModel
+        return family(study, **self.settings | changes)
