@@ -8,7 +8,7 @@ from resight.api.model import Model, extension_of, spec_of, title_of, with_spec
 from resight.api.result import Estimates
 from resight.errors import warn
 from resight.files import PathLike
-from resight.inference import storage
+from resight.storage import fit_file
 from resight.inference.mcmc.posterior import DRAWS, Posterior
 from resight.results.assessment import Assessment
 
@@ -145,7 +145,7 @@ class Fit[M: Model](Estimates[M, Posterior]):
         ----------
         path : str or Path
         """
-        storage.save(self._result, self._assessment.conflicts, path)
+        fit_file.save(self._result, self._assessment.conflicts, path)
 
     def _heading(self) -> list[str]:
         chains, draws, _ = self._result.x.shape

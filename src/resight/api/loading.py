@@ -1,18 +1,25 @@
-"""Models and fits, from their files."""
+"""The functions that read models and fits from their files."""
 
 from collections.abc import Mapping
 
 from resight.api import catalogue
 from resight.api.estimable import Estimable
-from resight.api.families import CLASSES
+from resight.api.families import CLASSES, PupCountModel
 from resight.api.fit import Fit
 from resight.api.model import note_lost_additions
 from resight.api.result import assessment_of
-from resight.api.study import Study, as_study
+from resight.api.study import Study, as_study, tables_of
 from resight.errors import InputError, blaming, unknown
 from resight.files import PathLike, read_toml
-from resight.inference import storage
 from resight.settings import overlaid
+from resight.storage import fit_file, format_1
+from resight.storage.format_1_pups import FORMAT_1_PUP_COUNTS
+
+
+class Format1PupCountModel(PupCountModel):
+    """The `PupCountModel` of a fit that was saved in format 1."""
+
+    _family = FORMAT_1_PUP_COUNTS
 
 
 def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
@@ -40,9 +47,11 @@ def load_model(name: PathLike, study: Study, **changes: object) -> Estimable:
     'BreedingModel'
     """
     path = catalogue.find(name)
-    settings = overlaid({"name": path.stem} | read_toml(path), changes)
+    model = overlaid({"name": path.stem} | read_toml(path), changes)
     with blaming(path.name):
-        return _construct(settings, study)
+        if model.pop("conventions", None) == 1:
+            model = format_1.migrate_model(model, tables_of(study))
+        return _make_model(model, study)
 
 
 def load_fit(path: PathLike) -> Fit[Estimable]:
@@ -57,22 +66,24 @@ def load_fit(path: PathLike) -> Fit[Estimable]:
     -------
     Fit
     """
-    saved = storage.load(path)
-    fit = Fit(_construct(saved.model, as_study(saved.study)), saved.idata)
+    saved = fit_file.load(path)
+    fit = Fit(_make_model(saved.model, as_study(saved.study)), saved.idata)
     assessment_of(fit).conflicts = saved.conflicts
     if "extended" in saved.idata["posterior"].attrs:
         note_lost_additions(fit.model)
     return fit
 
 
-def _construct(description: Mapping[str, object], study: Study) -> Estimable:
-    settings = dict(description)
+def _make_model(model: Mapping[str, object], study: Study) -> Estimable:
+    """Make a model of the class that its `family` names, with its other settings."""
+    settings = dict(model)
     family = settings.pop("family", None)
     if family is None:
-        choices = ", ".join(CLASSES)
         raise InputError(
-            f'The model needs a first line such as family = "breeding". Choose from: {choices}.'
+            'The model needs a first line such as family = "breeding". Choose from: '
+            f"{', '.join(CLASSES)}."
         )
-    if str(family) not in CLASSES:
+    classes = CLASSES | {FORMAT_1_PUP_COUNTS.name: Format1PupCountModel}
+    if str(family) not in classes:
         raise unknown("family", family, CLASSES)
-    return CLASSES[str(family)](study, **settings)
+    return classes[str(family)](study, **settings)

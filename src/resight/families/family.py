@@ -1,110 +1,66 @@
-"""A family of models, and one model of it for one study."""
+"""A family of models: what its settings are, and how it makes a likelihood of a study."""
 
 from __future__ import annotations
 
-import hashlib
-import json
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from resight.model.assembly import assemble
+import numpy as np
+
+from resight.model.assembly import MakeParts, assemble
 from resight.model.build_context import BuildContext
+from resight.model.encounters.first_captures import FirstCaptures, GivenFirstCapture
 from resight.model.likelihood import Likelihood
-from resight.model.model_settings import MarkovSettings, ModelSettings, SamplerSettings
-from resight.model.predict.rate_set import Held
-from resight.model.protocols import Part
-from resight.parts.process.memory import memory_for
+from resight.model.model_settings import MarkovSettings, ModelSettings
+from resight.model.protocols.part import Part
+from resight.parts.process.memory import memory_parts
 from resight.study.tables import Tables
 
-_CAUTIOUS, _FAR = 0.98, 6
+
+class Reweighted(NamedTuple):
+    """A `family` with new weights, and the relative `change` in them."""
+
+    family: Family[Any]
+    change: float
 
 
 @dataclass(frozen=True)
-class Family[S: ModelSettings]:
-    """`name` is what model files and saved fits call it.
-
-    A family whose likelihood has an `objective` can be `weighted`: built with that objective, at a
-    given D².
-    """
+class Family[S: ModelSettings](ABC):
+    """A kind of model. Its `name` is what model files and saved fits call it."""
 
     name: str
     settings: type[S]
-    build: Callable[[Tables, S], Likelihood]
-    weighted: Callable[[float], Family[S]] | None = None
 
+    @abstractmethod
+    def build(self, study: Tables, settings: S) -> Likelihood:
+        """Return the likelihood of a study under a model of this family."""
 
-def of_parts[S: MarkovSettings](
-    name: str, settings: type[S], parts: Callable[[BuildContext[S]], Sequence[Part]]
-) -> Family[S]:
-    """The family whose models are these parts, with memory added if a formula asks for it."""
-    return Family(name, settings, partial(_assembled, parts))
+    def for_maximum(self) -> Family[S]:
+        """Return the family whose likelihood is maximised: this one, or a quasi-likelihood's."""
+        return self
 
-
-def _assembled[S: MarkovSettings](
-    parts: Callable[[BuildContext[S]], Sequence[Part]], study: Tables, settings: S
-) -> Likelihood:
-    build = BuildContext.of(study, settings)
-    own = parts(build)
-    return assemble(build, [*own, *memory_for(own, len(build.occasions.names))])
+    def reweight(self, likelihood: Likelihood, maximum: np.ndarray) -> Reweighted:
+        """Return the family with the weights that a maximum implies, if it has any weights."""
+        return Reweighted(self, change=0.0)
 
 
 @dataclass(frozen=True)
-class ModelSpec:
-    """All that it takes to make a `likelihood`.
+class MarkovFamily[S: MarkovSettings](Family[S]):
+    """A family of hidden Markov models of marked animals, whose parts come from `make_parts`."""
 
-    It is what is saved, and what is sent to another process.
-    """
+    make_parts: MakeParts[S]
 
-    family: Family[Any]
-    settings: ModelSettings
-    study: Tables
-    held: Held = field(default_factory=dict)
+    def first_captures(self, study: Tables, settings: S) -> FirstCaptures:
+        """Return how the likelihood conditions on each animal's first capture."""
+        return GivenFirstCapture()
 
-    @classmethod
-    def read(cls, family: Family[Any], given: Mapping[str, object], study: Tables) -> ModelSpec:
-        """From settings as a user gives them."""
-        return cls(family, family.settings.read(given), study)
+    def build(self, study: Tables, settings: S) -> Likelihood:
+        """Assemble the family's parts, with memory added if a formula asks for it."""
+        build = BuildContext.from_study(study, settings, self.first_captures(study, settings))
+        return assemble(build, self._parts_with_memory)
 
-    @cached_property
-    def likelihood(self) -> Likelihood:
-        """Built on first use."""
-        built = self.family.build(self.study, self.settings).noting_unused(self.study)
-        return built.holding(self.held) if self.held else built
-
-    @property
-    def given(self) -> dict[str, object]:
-        """The settings as the user gave them."""
-        return self.settings.model_dump(exclude_unset=True)
-
-    @property
-    def sampler(self) -> SamplerSettings:
-        """The user's. What they leave unsaid is set to suit the likelihood's shape."""
-        sampler, suited = self.settings.sampler, dict[str, float]()
-        # long trajectories cross them, and short steps find the way back
-        if self.likelihood.has_plateaus:
-            suited = {"min_depth": min(_FAR, sampler.max_depth), "target_accept": _CAUTIOUS}
-        if self.likelihood.labels.rugged:  # its ridges are narrow
-            suited["target_accept"] = _CAUTIOUS
-        unsaid = {
-            name: value for name, value in suited.items() if name not in sampler.model_fields_set
-        }
-        return sampler.changed(**unsaid) if unsaid else sampler
-
-    def on(self, study: Tables) -> ModelSpec:
-        """The same model for another study."""
-        return replace(self, study=study)
-
-    def changed(self, **settings: object) -> ModelSpec:
-        """The same model, but for these settings."""
-        return replace(self, settings=self.family.settings.read(self.given | settings))
-
-    def fingerprint(self, *more: object) -> str:
-        """A checksum of the model, its data, and whatever `more` a long run depends on."""
-        text = json.dumps([self.family.name, self.given, self.study.as_csv(), more], default=str)
-        return hashlib.sha256(text.encode()).hexdigest()
-
-    def __reduce__(self) -> tuple[type[ModelSpec], tuple[object, ...]]:
-        """A copy builds its own likelihood, which holds functions that cannot be pickled."""
-        return ModelSpec, (self.family, self.settings, self.study, self.held)
+    def _parts_with_memory(self, build: BuildContext[S]) -> Sequence[Part]:
+        parts = self.make_parts(build)
+        return [*parts, *memory_parts(parts, build.occasions.animal_count)]

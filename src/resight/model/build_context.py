@@ -1,246 +1,246 @@
-"""What a part is made from: the study, the user's settings, and the variables that formulas may
-name.
-"""
+"""What parts are built from: the study, the user's settings, and the means to make rates."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Unpack
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from resight.engine.expression import Array
 from resight.errors import InputError
+from resight.formula.effects.fixed_effect import PriorDefaults
 from resight.formula.language.syntax import Piece, parse_expression
 from resight.formula.language.variables import Variables
-from resight.formula.predictor import Defaults, Theta
 from resight.formula.rate_settings import RateSettings
-from resight.formula.rates.curves import Curve, Shape
-from resight.formula.rates.multinomial import Choice
-from resight.formula.rates.rate import Rate, RateOptions, Timing
-from resight.model.encounters.occasions import Occasions
-from resight.model.factor_settings import refuse_clashes
+from resight.formula.rates.curves import Curve, CurveRate
+from resight.formula.rates.multinomial import MultinomialRate
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import RateOptions, RateSpec, Timing, specify_rate
+from resight.model.encounters.first_captures import FirstCaptures
+from resight.model.encounters.occasions import Occasions, make_occasions
+from resight.model.factor_settings import refuse_name_clashes
 from resight.model.model_settings import MarkovSettings, ModelSettings
 from resight.study.tables import Tables
 
 
-@dataclass(frozen=True)
-class Form:
-    """A curve that stands in for a formula: its description, its function and parameters, and what
-    it reads.
-    """
-
-    text: str
-    function: Callable[[Theta, pd.DataFrame], Array]
-    shapes: Mapping[str, Shape]
-    reads: Sequence[str]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RateMaker[S: ModelSettings]:
-    """Makes each rate with what the user's settings say under its name, or else with its defaults."""
+    """A maker of rates, which gives each the user's settings that stand under its name.
+
+    Each rate is bound to its cells in `cells_by_rate`. Those are known only on the second of the
+    two passes in which a model is made.
+    """
 
     settings: S
     variables: Variables
-
-    @property
-    def _defaults(self) -> Defaults:
-        counts_animals = (
-            isinstance(self.settings, MarkovSettings) and self.settings.first_capture != "given"
-        )
-        return Defaults(
-            centred=self.settings.conventions > 1,
-            shared=not self.settings.independent_priors,
-            pooling="groups" if counts_animals else "none",
-        )
+    prior_defaults: PriorDefaults
+    cells_by_rate: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def given(self, name: str) -> RateSettings | None:
-        """What the user said of a rate, if anything."""
+        """Return the user's settings for a rate, if there are any."""
         return getattr(self.settings, name, None)
 
     def has_formula(self, name: str) -> bool:
-        """Whether the user gave a rate a formula."""
+        """Return whether the user gave a rate a formula."""
         given = self.given(name)
         return bool(given and given.formula)
 
     def is_always(self, name: str, value: float) -> bool:
-        """Whether the user fixed a rate at this value, in every cell."""
+        """Return whether the user fixed a rate at a value in every cell."""
         given = self.given(name)
         return bool(given and given.fixed == [{"value": value}])
 
-    def with_variables(self, names: Collection[str]) -> RateMaker[S]:
-        """For a rate whose formula may also name these."""
-        return RateMaker(
-            self.settings, replace(self.variables, base=self.variables.base | set(names))
+    def with_variables(self, names: Collection[str]) -> Self:
+        """Return a maker of rates whose formulas may also name some further base variables."""
+        variables = replace(self.variables, base=self.variables.base | set(names))
+        return replace(self, variables=variables)
+
+    def bind[R: Rate](self, rate: R) -> R:
+        """Return a rate bound to its cells in the study, if those are known yet."""
+        return rate.bind(self.cells_by_rate.get(rate.name))
+
+    def spec(
+        self,
+        name: str,
+        default_formula: str,
+        timing: Timing,
+        settings: RateSettings | None = None,
+        target: str | None = None,
+        **options: Unpack[RateOptions],
+    ) -> RateSpec:
+        """Return a rate's specification, from `settings` or else from those under its name."""
+        return specify_rate(
+            name,
+            settings or self.given(name) or RateSettings(),
+            default_formula,
+            self.variables,
+            timing,
+            prior_defaults=self.prior_defaults,
+            target=target,
+            **options,
         )
 
     def rate(
         self,
         name: str,
-        default: str,
+        default_formula: str,
         timing: Timing,
-        kind: type[Rate] = Rate,
         settings: RateSettings | None = None,
         **options: Unpack[RateOptions],
     ) -> Rate:
-        """A probability, or another `kind` of number, whose formula is `default` unless the user
-        gave one.
-        """
-        settings = settings or self.given(name) or RateSettings()
-        return kind(
-            name, settings, default, self.variables, timing, defaults=self._defaults, **options
-        )
+        """Return a rate that follows a formula. It is a probability, unless it has another link."""
+        spec = self.spec(name, default_formula, timing, settings, **options)
+        return self.bind(Rate(**spec.spec_fields()))
 
-    def choice(
+    def multinomial(
         self,
         name: str,
-        default: str,
+        default_formula: str,
         timing: Timing,
         target: str,
         levels: Sequence[str] | Sequence[int],
         origin: str | None = None,
         settings: RateSettings | None = None,
         **options: Unpack[RateOptions],
-    ) -> Choice:
-        """The probabilities of the `levels` of the variable `target`, from those of `origin` if
-        there is one.
-        """
-        settings, variables = (
-            settings or self.given(name) or RateSettings(),
-            self.with_variables([target]).variables,
-        )
-        return Choice(
-            name,
-            settings,
-            default,
-            variables,
-            timing,
-            target=target,
-            levels=levels,
-            origin=origin,
-            defaults=self._defaults,
-            **options,
-        )
+    ) -> MultinomialRate:
+        """Return the probabilities of the `levels` of a variable `target`, from any `origin`."""
+        maker = self.with_variables([target])
+        spec = maker.spec(name, default_formula, timing, settings, target, **options)
+        return self.bind(MultinomialRate.from_spec(spec, levels, origin))
 
-    def curve[C: Curve](
-        self, name: str, form: Form, timing: Timing, kind: type[C], **options: Unpack[RateOptions]
-    ) -> C:
-        """A rate that follows a curve of a few parameters."""
-        return kind(
-            name,
-            self.given(name) or RateSettings(),
-            form.text,
-            self.variables,
-            timing,
-            function=form.function,
-            shapes=form.shapes,
-            reads=form.reads,
-            **options,
-        )
+    def curve(
+        self,
+        name: str,
+        curve: Curve,
+        timing: Timing,
+        rate_class: type[CurveRate] = CurveRate,
+        more_fields: Mapping[str, Any] | None = None,
+        **options: Unpack[RateOptions],
+    ) -> CurveRate:
+        """Return a rate that follows a curve. A subclass of `CurveRate` may need `more_fields`."""
+        # A formula of the curve's variables makes the rate ask for them. It is never fitted.
+        spec = self.spec(name, " + ".join(curve.variables), timing, **options)
+        return self.bind(rate_class.from_spec(spec, curve, **(more_fields or {})))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BuildContext[S: MarkovSettings](RateMaker[S]):
-    """A maker of rates for a study of animals."""
+    """A maker of rates for a study of marked animals, with that study and its occasions."""
 
     study: Tables
     occasions: Occasions
 
     @classmethod
-    def of(cls, study: Tables, settings: S, are_releases: bool = False) -> BuildContext[S]:
-        """Lay a study out for a model with these settings.
+    def from_study(
+        cls, study: Tables, settings: S, first_captures: FirstCaptures
+    ) -> BuildContext[S]:
+        """Lay a study out for a model with these settings and this conditioning."""
+        occasions = make_occasions(study, settings, first_captures)
+        prior_defaults = PriorDefaults(
+            share_a_mean=not settings.independent_priors, pooling=first_captures.prior_pooling
+        )
+        return cls(
+            settings=settings,
+            variables=_variables_of_study(occasions, settings),
+            prior_defaults=prior_defaults,
+            study=study,
+            occasions=occasions,
+        )
 
-        Its animals may be only the releases of an m-array.
-        """
-        occasions = Occasions(study, settings, are_releases)
-        return cls(settings, _variables(occasions, settings), study, occasions)
+    @property
+    def first_captures(self) -> FirstCaptures:
+        """The way in which the model conditions on first captures."""
+        return self.occasions.first_captures
+
+    def entry_shares_formula(self, factor: str, is_recorded: bool = False) -> str:
+        """Return the default formula for a factor's shares at entry, where those may shift."""
+        return self.first_captures.entry_shares_formula(factor, self.occasions, is_recorded)
 
 
-def _variables(occasions: Occasions, settings: MarkovSettings) -> Variables:
-    seasons = occasions.study.seasons.set_index("season")
-    ours = [
-        "season",
-        "since_marking",
-        "seen_before",
-        "age",
-        "cohort",
-        "previous_state",
-        *settings.state_variables,
-    ]
+def _variables_of_study(occasions: Occasions, settings: MarkovSettings) -> Variables:
+    """Return the variables that every formula of a model may name."""
+    built_in = ["season", "since_marking", "seen_before", "age", "cohort", "previous_state"]
+    built_in += settings.state_variables
     if occasions.age_is_a_column:
-        ours.remove("age")
-    base = [*ours, *occasions.animals.columns.drop("animal"), *occasions.own_columns("covariates")]
-    refuse_clashes(
-        settings.factors, _what_each_is(occasions, settings, ours), type(settings).model_fields
-    )
-    base += settings.factors
-    meanings = Counter([*base, *seasons.columns, "age_class", "trend", *settings.variables])
+        built_in.remove("age")
+    other_meanings = _what_each_name_is(occasions, settings, built_in)
+    refuse_name_clashes(settings.factors, other_meanings, rates=type(settings).model_fields)
 
-    only_if_seen = "a column of sightings exists only when the animal is seen."
-    barred = dict.fromkeys(occasions.own_columns("sightings"), only_if_seen)
-    barred |= dict.fromkeys(
-        occasions.own_columns("deaths"), "a column of deaths exists only for those found dead."
+    seasons = occasions.study.seasons.set_index("season")
+    base = [
+        *built_in,
+        *occasions.animals.columns.drop("animal"),
+        *occasions.user_columns("covariates"),
+        *settings.factors,
+    ]
+    meaning_counts = Counter([*base, *seasons.columns, "age_class", "trend", *settings.variables])
+    ambiguous = frozenset(name for name, count in meaning_counts.items() if count > 1)
+
+    barred = _barred_names(occasions)
+    if np.isnan(occasions.birth_season).all():
+        reason = (
+            "animals has no birth_season. Try since_marking. RMark's age and cohort are factors: "
+            "C(since_marking) and C(first_season)."
+        )
+        barred |= dict.fromkeys(["age", "age_class", "cohort"], reason)
+        unknown = {"age", "cohort"}.intersection(built_in) - ambiguous
+        base = [name for name in base if name not in unknown]
+
+    return Variables(
+        base=frozenset(base),
+        seasons=seasons,
+        definitions={name: _definition(name, text) for name, text in settings.variables.items()},
+        age_classes=settings.age_classes,
+        ambiguous=ambiguous,
+        barred=barred,
+        season_times=occasions.clock("trend"),
     )
-    barred |= _of_visits(occasions)
+
+
+def _barred_names(occasions: Occasions) -> dict[str, str]:
+    """Return why a formula cannot name each variable that only certain rates may use.
+
+    The part that can use one adds it to the base variables of its own rates.
+    """
+    barred = {}
+    for name in occasions.user_columns("sightings"):
+        barred[name] = "a column of sightings exists only when the animal is seen."
+    for name in occasions.user_columns("deaths"):
+        barred[name] = "a column of deaths exists only for those found dead."
+    for name in ["visit", "caught_before", *occasions.user_columns("visits")]:
+        if "visits" in occasions.study:
+            barred[name] = (
+                "only detection goes by the visit, and not with counts = 'seen_or_not' or in a "
+                "model of pupping."
+            )
+        else:
+            barred[name] = (
+                "the study has no visits. Read it with the setting visits, or give it the tables "
+                "visits and captures."
+            )
     barred["cause"] = "only reporting and cause go by it, and only where deaths has causes."
     barred["animal"] = "write (1 | animal) for a random effect of the individual."
-    if np.isnan(occasions.birth).all():
-        cure = (
-            "Try since_marking. RMark's age and cohort are factors: C(since_marking) and "
-            "C(first_season)."
-        )
-        barred |= dict.fromkeys(
-            ["age", "age_class", "cohort"], f"animals has no birth_season. {cure}"
-        )
-        base = [
-            name
-            for name in base
-            if name not in {"age", "cohort"}.intersection(ours) or meanings[name] > 1
-        ]
-
-    definitions = {name: _definition(name, text) for name, text in settings.variables.items()}
-    ambiguous = frozenset(name for name, count in meanings.items() if count > 1)
-    return Variables(
-        frozenset(base),
-        seasons,
-        definitions,
-        settings.age_classes,
-        ambiguous,
-        barred,
-        occasions.clock("trend"),
-    )
+    return barred
 
 
-def _of_visits(occasions: Occasions) -> dict[str, str]:
-    """Why a formula cannot name each variable of the visits.
-
-    The part that can use them makes them its own.
-    """
-    reason = (
-        "only detection goes by the visit, and not with counts = 'seen_or_not' or in a model of "
-        "pupping."
-    )
-    if "visits" not in occasions.study:
-        reason = (
-            "the study has no visits. Read it with the setting visits, or give it the tables "
-            "visits and captures."
-        )
-    return dict.fromkeys(["visit", "caught_before", *occasions.own_columns("visits")], reason)
-
-
-def _what_each_is(
-    occasions: Occasions, settings: MarkovSettings, ours: Sequence[str]
+def _what_each_name_is(
+    occasions: Occasions, settings: MarkovSettings, built_in: Sequence[str]
 ) -> dict[str, str]:
-    found = dict.fromkeys(settings.variables, "in variables")
+    """Return what each name already means, for the message that refuses a factor of that name."""
+    meanings = dict.fromkeys(settings.variables, "in variables")
     for table in ("visits", "animals", "seasons", "covariates"):
-        found |= dict.fromkeys(occasions.study.frames.get(table, ()), f"a column of {table}")
-    return found | dict.fromkeys([*ours, "age_class", "trend"], "one of resight's own")
+        for name in occasions.study.frames.get(table, ()):
+            meanings[name] = f"a column of {table}"
+    for name in [*built_in, "age_class", "trend"]:
+        meanings[name] = "one of resight's own"
+    return meanings
 
 
 def _definition(name: str, text: str) -> Piece:
+    """Read the definition of one of the user's variables."""
     try:
         return parse_expression(text)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What a user may say of a factor of their own, and the names that it then takes."""
+"""The settings of a factor of the user's own, such as a hidden class, and the names that it takes."""
 
 import re
 from collections import Counter
@@ -11,42 +11,42 @@ from resight.errors import InputError
 from resight.formula.rate_settings import RateSettings
 from resight.settings import Names, Settings, as_name
 
-# Variables that some part adds, and what results and their methods call their own axes and options.
-_OF_PARTS = {
-    "tags",
-    "to_tags",
-    "side",
-    "to_state",
-    "recorded_state",
-    "cause",
-    "presence",
-    "brand",
-    "chip",
+_VARIABLES_OF_PARTS = {
     "animal",
+    "attendance",
+    "brand",
+    "caught_before",
+    "cause",
+    "chip",
+    "presence",
+    "recorded_state",
+    "side",
+    "tags",
+    "to_state",
+    "to_tags",
 }
-_OF_PARTS |= {"attendance", "caught_before"}
-_OF_RESULTS = {
+# Results use these for their own dimensions, and their methods for options.
+_NAMES_IN_RESULTS = {
+    "ax",
+    "by",
     "chain",
     "draw",
-    "quantile",
-    "model",
     "likeliest",
     "mean",
-    "value",
-    "x",
-    "by",
-    "ax",
+    "model",
+    "quantile",
     "seed",
+    "value",
     "without",
+    "x",
 }
 
 
-def _two_or_more(levels: list[str]) -> list[str]:
-    if (
-        len(levels) < 2
-        or len(set(levels)) < len(levels)
-        or any(level != level.strip() or not level for level in levels)
-    ):
+def _check_levels(levels: list[str]) -> list[str]:
+    """Refuse fewer than two levels, and names that are repeated, empty or padded with spaces."""
+    are_distinct = len(set(levels)) == len(levels)
+    are_named = all(level and level == level.strip() for level in levels)
+    if len(levels) < 2 or not are_distinct or not are_named:
         raise ValueError(
             'give two levels or more, each with a name of its own, as in ["low", "high"]'
         )
@@ -56,9 +56,9 @@ def _two_or_more(levels: list[str]) -> list[str]:
 
 
 class FactorSettings(Settings):
-    """As `MultistateModel` documents them."""
+    """The settings of one factor, which `MultistateModel` documents."""
 
-    levels: Annotated[Names, AfterValidator(_two_or_more)]
+    levels: Annotated[Names, AfterValidator(_check_levels)]
     initial: Annotated[RateSettings | None, BeforeValidator(as_name)] = None
     transition: RateSettings | None = None
     recorded: str | None = None
@@ -67,7 +67,7 @@ class FactorSettings(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _is_a_table(cls, given: object) -> object:
+    def _check_is_a_table(cls, given: object) -> object:
         if not isinstance(given, dict | cls):
             raise ValueError(
                 'write a factor as a table, such as [factors.quality] with levels = ["low", "high"]'
@@ -75,7 +75,7 @@ class FactorSettings(Settings):
         return given
 
     @model_validator(mode="after")
-    def _has_a_record_to_be_wrong(self) -> Self:
+    def _check_error_has_a_record(self) -> Self:
         if self.error and not self.recorded:
             raise ValueError(
                 'error needs the column of sightings that can be wrong, as in recorded = "test"'
@@ -83,66 +83,77 @@ class FactorSettings(Settings):
         return self
 
 
-class OwnNames(NamedTuple):
-    """Those of a factor's other variables, and of its rates."""
+class FactorNames(NamedTuple):
+    """The names that a factor takes beside its own: two variables, and three rates."""
 
-    next: str
-    recorded: str
+    next_level: str
+    recorded_level: str
     initial: str
     transition: str
     error: str
 
     @classmethod
-    def of(cls, factor: str) -> "OwnNames":
-        """From the factor's own."""
+    def for_factor(cls, factor: str) -> "FactorNames":
+        """Return the names that go with a factor's."""
         return cls(
-            f"to_{factor}",
-            f"recorded_{factor}",
-            f"initial_{factor}",
-            f"{factor}_transition",
-            f"{factor}_error",
+            next_level=f"to_{factor}",
+            recorded_level=f"recorded_{factor}",
+            initial=f"initial_{factor}",
+            transition=f"{factor}_transition",
+            error=f"{factor}_error",
         )
 
 
 def variables_of_factors(factors: Collection[str]) -> list[str]:
-    """Each factor, with its next level and its recorded one."""
-    return [
-        variable
-        for name in factors
-        for variable in (name, OwnNames.of(name).next, OwnNames.of(name).recorded)
-    ]
+    """Return the name of each factor, of its next level and of its recorded level."""
+    variables = []
+    for factor in factors:
+        names = FactorNames.for_factor(factor)
+        variables += [factor, names.next_level, names.recorded_level]
+    return variables
 
 
-def refuse_clashes(
-    factors: Collection[str], variables: Mapping[str, str], rates: Collection[str]
+def refuse_name_clashes(
+    factors: Collection[str], other_variables: Mapping[str, str], rates: Collection[str]
 ) -> None:
-    """No name that a factor takes may mean anything else.
+    """Refuse a factor if any name that it takes means something else.
 
-    `variables` says what each of the others is.
+    `other_variables` says what each other variable is, as in "a column of animals".
     """
-    taken = dict.fromkeys(_OF_PARTS | _OF_RESULTS, "one of resight's own") | dict(variables)
-    counts = Counter(own for name in factors for own in (name, *OwnNames.of(name)))
-    for name in factors:
-        if not re.fullmatch(r"[^\W\d_]\w*", name):
-            raise InputError(
-                f"factors.{name}: formulas could not name it. Use letters, digits and _, "
-                "beginning with a letter."
-            )
-        if name.startswith("mean_"):
-            raise InputError(
-                f"factors.{name}: names that begin with mean_ are for the rates' means. Rename "
-                "the factor."
-            )
-        own = OwnNames.of(name)
-        clashes = [(one, taken[one]) for one in variables_of_factors([name]) if one in taken]
-        clashes += [
-            (one, "another rate's")
-            for one in (own.initial, own.transition, own.error)
-            if one in rates
-        ]
-        clashes += [(one, "another factor's too") for one in (name, *own) if counts[one] > 1]
-        if clashes:
-            wanted, meaning = clashes[0]
-            raise InputError(
-                f"factors.{name} needs the name '{wanted}', which is {meaning}. Rename the factor."
-            )
+    reserved = _VARIABLES_OF_PARTS | _NAMES_IN_RESULTS
+    taken = dict.fromkeys(reserved, "one of resight's own") | dict(other_variables)
+    uses: Counter[str] = Counter()
+    for factor in factors:
+        uses.update([factor, *FactorNames.for_factor(factor)])
+
+    for factor in factors:
+        _refuse_unusable_name(factor)
+        names = FactorNames.for_factor(factor)
+        for name in variables_of_factors([factor]):
+            if name in taken:
+                raise _clash(factor, name, taken[name])
+        for name in (names.initial, names.transition, names.error):
+            if name in rates:
+                raise _clash(factor, name, "another rate's")
+        for name in (factor, *names):
+            if uses[name] > 1:
+                raise _clash(factor, name, "another factor's too")
+
+
+def _refuse_unusable_name(factor: str) -> None:
+    if not re.fullmatch(r"[^\W\d_]\w*", factor):
+        raise InputError(
+            f"factors.{factor}: formulas could not name it. Use letters, digits and _, beginning "
+            "with a letter."
+        )
+    if factor.startswith("mean_"):
+        raise InputError(
+            f"factors.{factor}: names that begin with mean_ are for the rates' means. Rename the "
+            "factor."
+        )
+
+
+def _clash(factor: str, name: str, meaning: str) -> InputError:
+    return InputError(
+        f"factors.{factor} needs the name '{name}', which is {meaning}. Rename the factor."
+    )

@@ -1,4 +1,4 @@
-"""Where each named parameter lies in the one vector that a sampler moves."""
+"""The place of each named parameter in the one vector that a sampler moves."""
 
 from __future__ import annotations
 
@@ -12,29 +12,8 @@ import xarray as xr
 from resight.engine.expression import concatenate
 from resight.engine.tape import Expr, Tape
 from resight.errors import InputError
-from resight.formula.priors.parameters import Parameter, in_order_of_drawing
+from resight.formula.priors.parameters import Parameter, parents_first
 from resight.formula.rates.rate import Rate
-
-type Numbers = Mapping[str, np.ndarray]  # each parameter's values, as (..., elements)
-
-
-def element_name(parameter: Parameter, label: str) -> str:
-    """What a summary calls one element of a parameter."""
-    return parameter.name if label == "all" else f"{parameter.name}[{label}]"
-
-
-class Unknowns(dict[str, Expr]):
-    """Each parameter as inputs of one tape.
-
-    A rate learns its parameters on first use, so they are made on demand.
-    """
-
-    def __init__(self, rates: Iterable[Rate]) -> None:
-        self.tape, self._rates = Tape(), list(rates)
-
-    def __missing__(self, name: str) -> Expr:
-        parameter = next(p for rate in self._rates for p in rate.parameters if p.name == name)
-        return self.setdefault(name, self.tape.inputs(len(parameter.labels)))
 
 
 @dataclass(frozen=True)
@@ -45,74 +24,96 @@ class Layout:
     parameters: tuple[Parameter, ...]
 
     @classmethod
-    def of(cls, rates: Iterable[Rate]) -> Layout:
-        """For rates that have all been used, and so know their parameters."""
+    def from_rates(cls, rates: Iterable[Rate]) -> Layout:
+        """Lay out the parameters of some rates, which must be bound to a study."""
         rates = tuple(rates)
-        parameters = tuple(p for rate in rates for p in rate.parameters)
+        parameters: list[Parameter] = []
+        for rate in rates:
+            parameters += rate.parameters
         if not parameters:
             raise InputError(
                 "The model has nothing to estimate. It needs animals followed beyond their first "
                 "season."
             )
-        return cls(rates, parameters)
+        return cls(rates, tuple(parameters))
 
     @property
     def size(self) -> int:
         """The length of the vector."""
-        return sum(len(p.labels) for p in self.parameters)
+        return sum(parameter.size for parameter in self.parameters)
 
     @property
     def names(self) -> list[str]:
         """A name for each element of the vector."""
-        return [element_name(p, label) for p in self.parameters for label in p.labels]
+        names = []
+        for parameter in self.parameters:
+            names += [element_name(parameter, label) for label in parameter.labels]
+        return names
+
+    def new_inputs(self) -> Expr:
+        """Return the vector as the inputs of a new tape."""
+        return Tape().inputs(self.size)
 
     def split[A: (Expr, np.ndarray)](self, x: A) -> dict[str, A]:
-        """Named parameters, from vectors of shape (..., size)."""
-        ends = np.cumsum([len(p.labels) for p in self.parameters])
-        return {
-            p.name: x[..., end - len(p.labels) : end]
-            for p, end in zip(self.parameters, ends, strict=True)
-        }
+        """Return the parameters by name, from vectors of shape (..., size)."""
+        theta = {}
+        start = 0
+        for parameter in self.parameters:
+            stop = start + parameter.size
+            theta[parameter.name] = x[..., start:stop]
+            start = stop
+        return theta
 
     def join[A: (Expr, np.ndarray)](self, theta: Mapping[str, A]) -> A:
-        """The inverse of `split`."""
-        return concatenate([theta[p.name] for p in self.parameters])
+        """Return vectors of shape (..., size), from the parameters by name."""
+        return concatenate([theta[parameter.name] for parameter in self.parameters])
 
     def dataset(self, x: np.ndarray, *dims: str) -> xr.Dataset:
-        """Labelled parameters, from vectors whose leading axes are `dims`."""
+        """Return labelled parameters, from vectors whose leading axes are `dims`."""
         theta = self.split(x)
-        coords = counting_coords(dims, x.shape) | {
-            p.dim: np.array(p.labels) for p in self.parameters
-        }
-        return xr.Dataset(
-            {p.name: ((*dims, p.dim), theta[p.name]) for p in self.parameters}, coords
-        )
+        coords = counting_coords(dims, x.shape)
+        variables = {}
+        for parameter in self.parameters:
+            coords[parameter.dim] = np.array(parameter.labels)
+            variables[parameter.name] = ((*dims, parameter.dim), theta[parameter.name])
+        return xr.Dataset(variables, coords)
 
     def from_dataset(self, values: xr.Dataset | xr.DataTree) -> np.ndarray:
-        """The inverse of `dataset`."""
-        return self.join(
-            {p.name: values[p.name].sel({p.dim: p.labels}).to_numpy() for p in self.parameters}
-        )
+        """Return vectors of shape (..., size), from labelled parameters."""
+        theta = {}
+        for parameter in self.parameters:
+            in_order = values[parameter.name].sel({parameter.dim: parameter.labels})
+            theta[parameter.name] = in_order.to_numpy()
+        return self.join(theta)
 
     def start(self) -> np.ndarray:
-        """A plausible vector, for a search to begin from."""
-        return self.join({p.name: np.broadcast_to(p.start, len(p.labels)) for p in self.parameters})
+        """Return a plausible vector, for a search to begin from."""
+        starts = [np.broadcast_to(parameter.start, parameter.size) for parameter in self.parameters]
+        return np.concatenate(starts)
 
     def log_prior[A: (Expr, np.ndarray)](self, x: A) -> A:
-        """Each element's log prior density, up to a constant."""
+        """Return a term for each element. They add up to the log prior, up to a constant."""
         theta = self.split(x)
-        return cast(
-            A, concatenate([p.prior.log_density(theta[p.name], theta) for p in self.parameters])
-        )
+        terms = []
+        for parameter in self.parameters:
+            terms.append(parameter.prior.log_density(theta[parameter.name], theta))
+        return cast(A, concatenate(terms))
 
     def prior_draws(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
-        """Vectors from the prior, as (*shape, size)."""
+        """Draw vectors from the prior, of shape (*shape, size)."""
         theta: dict[str, np.ndarray] = {}
-        for p in in_order_of_drawing(self.parameters):
-            theta[p.name] = p.prior.draw(rng, (*shape, len(p.labels)), theta)
+        for parameter in parents_first(self.parameters):
+            theta[parameter.name] = parameter.prior.draw(rng, (*shape, parameter.size), theta)
         return self.join(theta)
 
 
+def element_name(parameter: Parameter, label: str) -> str:
+    """Return what a summary calls one element of a parameter."""
+    if label == "all":
+        return parameter.name
+    return f"{parameter.name}[{label}]"
+
+
 def counting_coords(dims: Iterable[str], shape: Iterable[int]) -> dict[str, np.ndarray]:
-    """Coordinates 0, 1, 2… for the leading axes of an array, such as chain and draw."""
+    """Return the coordinates 0, 1, 2… for the leading axes of an array, such as chain and draw."""
     return {dim: np.arange(size) for dim, size in zip(dims, shape, strict=False)}

@@ -8,51 +8,60 @@ from resight.formula.rate_settings import AgeClasses
 from resight.model.factor_settings import FactorSettings
 from resight.settings import Settings
 
-# What a model makes of each animal's first capture: it takes all of it as given; or only its
-# season; or nothing.
-type FirstCapture = Literal["given", "season_given", "modelled"]
+# The variables and rates that go by the time that passed, unless a user lists them in `per_season`.
 type RunsInTime = Literal["age", "since_marking", "trend", "tag_loss", "fidelity", "entry"]
 
 
 class SamplerSettings(Settings):
-    """How NUTS runs."""
+    """The settings of NUTS."""
 
     draws: int = Field(default=2000, ge=1)
     tune: int = Field(default=500, ge=1)
     chains: int = Field(default=4, ge=1)
-    # longer trajectories, for a posterior with a long tail
-    min_depth: int = Field(default=0, ge=0, le=9)
+    min_depth: int = Field(default=0, ge=0, le=9)  # longer trajectories, for a long tail
     max_depth: int = Field(default=10, ge=1, le=20)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
-    # False leaves the ridge, the warp and the funnel out of the sampler's coordinates
+
+    # False leaves the ridge, the warp and the funnel out of the sampler's coordinates.
     reparameterize: bool = True
-    # a saved fit has its own among its attributes
+
+    # The seed is not saved with the model, since a saved fit has its own among its attributes.
     seed: int | None = Field(default=None, ge=0, lt=2**63, exclude=True)
 
     def changed(self, **changes: float | None) -> "SamplerSettings":
-        """These settings, with the changes that are not None."""
-        return self.read(
-            self.model_dump()
-            | {name: value for name, value in changes.items() if value is not None}
-        )
+        """Return these settings with those of the changes that are not None."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        return self.read(self.model_dump() | given)
 
 
 class ModelSettings(Settings):
-    """What any model file may hold."""
+    """The settings that any model file may hold.
+
+    With `independent_priors` each cell of a rate has a prior of its own, as in BUGS. By default the
+    cells share a mean.
+    """
 
     name: str = ""
     description: str = ""
     sampler: SamplerSettings = SamplerSettings()
-    # for each cell of a rate, as in BUGS, where by default the cells share a mean
     independent_priors: bool = False
-    # 1 gives a fit of that format the parameters and priors that it was made with
-    conventions: Literal[1, 2] = 2
 
 
 class MarkovSettings(ModelSettings):
-    """What the file of a model that is made of parts may hold."""
+    """The settings that the file of any model of marked animals may hold.
 
-    # those that the family's parts give to every formula
+    Attributes
+    ----------
+    state_variables
+        The variables that the family's parts give to every formula.
+    quadrature
+        The number of nodes at which `(1 | animal)` is integrated out.
+    per_season
+        The variables and rates that take each season for one step, whatever the intervals.
+    last_interval
+        The years for which deaths were sought after the last season.
+    """
+
     state_variables: ClassVar[tuple[str, ...]] = ("state",)
 
     age_classes: AgeClasses = None
@@ -60,11 +69,5 @@ class MarkovSettings(ModelSettings):
     assumed_entry_age: int | None = Field(default=None, ge=0)
     factors: dict[str, FactorSettings] = {}
     quadrature: int = Field(default=21, ge=3, le=201)
-    per_season: list[RunsInTime] = []  # what takes each season for one step, whatever the intervals
-    # the years for which deaths were sought after the last
+    per_season: list[RunsInTime] = []
     last_interval: float | None = Field(default=None, gt=0)
-
-    @property
-    def first_capture(self) -> FirstCapture:
-        """Only a model of abundance explains any of it."""
-        return "given"

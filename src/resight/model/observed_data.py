@@ -1,7 +1,8 @@
-"""What every likelihood can do with its data, whether those are histories or counts."""
+"""What a likelihood can do with its data, whether those are animals' histories or counts."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,71 +11,83 @@ from resight.engine.tape import Expr
 from resight.study.tables import Tables
 
 
-class Identity(NamedTuple):
-    """What a likelihood is a probability of. Fits can be ranked only if theirs are equal."""
+class DataIdentity(NamedTuple):
+    """The data that a likelihood is a probability of. Fits can be ranked only if theirs are equal."""
 
     outline: Mapping[str, ArrayLike]  # each under a name that completes "their … differ"
     columns: Mapping[str, np.ndarray]
 
 
-class Data[R](Protocol):
-    """Observations of type R, which fall into independent units.
+class ObservedData[R](ABC):
+    """Observations of the type R, which fall into independent units, such as animals.
 
-    `x` is one vector of parameters.
+    In these methods a *record* is the real observations or simulated ones, and `x` is one vector of
+    parameters.
     """
 
     unit: ClassVar[str]  # what the log-likelihood is a sum over
-    outcome_name: ClassVar[str]
+    outcome_name: ClassVar[str]  # what `outcome` gives
 
     @property
+    @abstractmethod
     def units(self) -> list[str]:
         """A name for each unit."""
 
     @property
+    @abstractmethod
     def record(self) -> R:
         """The real observations."""
 
     @property
     def sample_size(self) -> int:
-        """For AICc."""
+        """The sample size for AICc."""
         return len(self.units)
 
+    @abstractmethod
     def terms(self, record: R) -> Expr:
-        """Each unit's log-likelihood for any observations, as a function of the parameters."""
+        """Return each unit's log-likelihood for a record, on the model's tape."""
 
+    @abstractmethod
     def log_likelihood(self, x: np.ndarray, record: R) -> np.ndarray:
-        """The same on numbers, which is quicker for a record that is used once."""
+        """Return each unit's log-likelihood as numbers, which is quicker for a record used once."""
 
+    @abstractmethod
     def replicate(self, x: np.ndarray, rng: np.random.Generator) -> R:
-        """Simulated observations."""
-
-    def fair_replicate(self, x: np.ndarray, rng: np.random.Generator) -> R:
-        """A replicate that keeps all that the model conditions on, to be set beside the real data."""
-        return self.replicate(x, rng)
+        """Simulate a record."""
 
     def fair_replicates(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[R]:
-        """One from each of these vectors of parameters."""
-        return (self.fair_replicate(x, rng) for x in draws)
+        """Simulate a record from each vector of parameters, for a posterior predictive check.
 
+        A fair replicate keeps all that the model conditions on, so it can be set beside the real
+        data.
+        """
+        return (self.replicate(x, rng) for x in draws)
+
+    @abstractmethod
     def outcome(self, record: R) -> np.ndarray:
-        """One number for each unit, for ArviZ's predictive plots."""
+        """Return one number for each unit of a record, for ArviZ's predictive plots."""
 
     def outcomes(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The outcome of a fair replicate from each draw, as (draws, units)."""
-        return np.array([self.outcome(replicate) for replicate in self.fair_replicates(draws, rng)])
+        """Return the outcome of a fair replicate from each draw, of shape (draws, units)."""
+        replicates = self.fair_replicates(draws, rng)
+        return np.array([self.outcome(replicate) for replicate in replicates])
 
+    @abstractmethod
     def as_study(self, record: R) -> Tables:
-        """Simulated observations as a study."""
+        """Return a simulated record as the tables of a study."""
 
     def new_study(self, x: np.ndarray, rng: np.random.Generator) -> Tables:
         """Simulate a whole study, with the same entries and effort."""
         return self.as_study(self.replicate(x, rng))
 
+    @abstractmethod
     def pack(self, record: R) -> np.ndarray:
-        """Observations as one array, with a first axis over the units."""
+        """Return a record as one array for PyMC, with a first axis over the units."""
 
+    @abstractmethod
     def unpack(self, array: np.ndarray) -> R:
-        """The inverse of `pack`."""
+        """Return the record that was packed into an array."""
 
-    def identity(self) -> Identity:
-        """The real observations, in a form that another model's can be compared with."""
+    @abstractmethod
+    def identity(self) -> DataIdentity:
+        """Return the real observations, in a form that another model's can be compared with."""

@@ -1,4 +1,4 @@
-"""Checks of how often animals are caught, and of when they are caught for the first time."""
+"""Posterior predictive checks of how often animals are caught, and when for the first time."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,138 +6,153 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from resight.model.cures import Change, Cure, IfAlso, add_terms, quality_mixture
-from resight.model.description import Statistic
+from resight.model.descriptions.cures import Change, Cure, IfAlso, add_terms, quality_mixture
+from resight.model.descriptions.predictive_checks import Statistic
 from resight.model.encounters.histories import Histories
 from resight.model.encounters.record import BLANK
-from resight.model.protocols import FirstDetection
-from resight.parts.resighting_checks import pearson_ratio, tally
+from resight.model.protocols.observations import FirstDetection
+from resight.parts.resighting_checks import cross_tabulate, pearson_ratio
 
-UNEVEN = "Some animals are caught more often, and others less, than the model expects."
-FOR_UNEVEN = [*add_terms(["(1 | animal)"], "detection"), quality_mixture("detection")]
+HETEROGENEITY = "Some animals are caught more often, and others less, than the model expects."
+CURES_FOR_HETEROGENEITY = [*add_terms(["(1 | animal)"], "detection"), quality_mixture("detection")]
+
+_PERIOD_COUNT = 3  # the first season, the rest of the first half of a study, and the second half
 
 
-def of_visits(turns: Sequence[str], visits: np.ndarray) -> dict[str, Statistic]:
-    """For a record with these columns, and so many `visits` in each season."""
-    each = "season:visit" if np.count_nonzero(visits) > 1 else "visit"
+def visit_checks(visit_columns: Sequence[str], visit_counts: np.ndarray) -> dict[str, Statistic]:
+    """Return the checks of a record with a column for each visit, and so many visits a season."""
+    each_visit = "season:visit" if np.count_nonzero(visit_counts) > 1 else "visit"
     return {
         "captures_by_visit": Statistic(
-            "Misfit of captures by visit",
-            "Some visits catch more animals than the model expects, and others fewer. A measure "
-            "of each visit's effort may explain that.",
-            partial(_by_visit, turns=turns),
-            add_terms([each, f"(1 | {each})"], "detection"),
+            label="Misfit of captures by visit",
+            advice="Some visits catch more animals than the model expects, and others fewer. A measure of each visit's effort may explain that.",
+            measure=partial(_captures_by_visit, visit_columns=visit_columns),
+            cures=add_terms([each_visit, f"(1 | {each_visit})"], "detection"),
         ),
         "new_by_visit": Statistic(
-            "Lateness of first captures in a season",
-            "Animals are first caught earlier or later in a season than the model expects. A "
-            "capture may change their behaviour. If instead they come and go, the population is "
-            "not closed, and needs shorter seasons.",
-            partial(_lateness, turns=turns, visits=visits),
-            add_terms(["caught_before"], "detection"),
+            label="Lateness of first captures in a season",
+            advice="Animals are first caught earlier or later in a season than the model expects. A capture may change their behaviour. If instead they come and go, the population is not closed, and needs shorter seasons.",
+            measure=partial(_lateness, visit_columns=visit_columns, visit_counts=visit_counts),
+            cures=add_terms(["caught_before"], "detection"),
         ),
     }
 
 
-def of_frequencies(detection: FirstDetection) -> dict[str, Statistic]:
-    """For a model that counts animals."""
-    advice = f"{UNEVEN} Left out, such differences make abundance too low."
-    measure = partial(_frequencies, detection=detection)
-    if_away = "But animals that are sometimes away look the same, so first try emigration = '1'."
-    away = IfAlso("zeros", if_away, Change("add emigration", {"emigration": "1"}))
-    return {
-        "capture_frequencies": Statistic(
-            "Variance of captures over binomial", advice, measure, FOR_UNEVEN, away
-        )
-    }
+def frequency_checks(detection: FirstDetection) -> dict[str, Statistic]:
+    """Return the check of heterogeneity in capture, for a model that counts animals."""
+    if_away = IfAlso(
+        check="zeros",
+        advice="But animals that are sometimes away look the same, so first try emigration = '1'.",
+        cure=Change("add emigration", {"emigration": "1"}),
+    )
+    check = Statistic(
+        label="Variance of captures over binomial",
+        advice=f"{HETEROGENEITY} Left out, such differences make abundance too low.",
+        measure=partial(_capture_frequencies, detection=detection),
+        cures=CURES_FOR_HETEROGENEITY,
+        if_also=if_away,
+    )
+    return {"capture_frequencies": check}
 
 
-def of_newcomers(cures: Sequence[Cure]) -> dict[str, Statistic]:
-    """For a model of when animals arrive."""
-    advice = "Some seasons bring more new animals than the model expects, and others fewer."
-    return {
-        "new_by_season": Statistic("Misfit of new animals by season", advice, _new_by_season, cures)
-    }
+def newcomer_checks(cures: Sequence[Cure]) -> dict[str, Statistic]:
+    """Return the check of new animals by season, for a model of when animals arrive."""
+    check = Statistic(
+        label="Misfit of new animals by season",
+        advice="Some seasons bring more new animals than the model expects, and others fewer.",
+        measure=_new_by_season,
+        cures=cures,
+    )
+    return {"new_by_season": check}
 
 
-def of_kinds(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
-    """For the same, if animals differ by these columns of `animals`, or by state."""
+def newcomer_kind_checks(columns: Sequence[str], has_states: bool) -> dict[str, Statistic]:
+    """Return the check that early and late newcomers are alike in some columns and in state."""
     cures = add_terms([f"{name} * season" for name in columns], "entry", "recruitment")
     if has_states:
         cures += add_terms(["state:season"], "initial_state")
-    advice = "Early and late newcomers differ in kind, unlike in the model."
-    measure = partial(_new_by_kind, columns=columns)
-    return (
-        {"new_by_kind": Statistic("Misfit of early and late new animals", advice, measure, cures)}
-        if cures
-        else {}
+    if not cures:
+        return {}
+    check = Statistic(
+        label="Misfit of early and late new animals",
+        advice="Early and late newcomers differ in kind, unlike in the model.",
+        measure=partial(_new_by_kind, columns=columns),
+        cures=cures,
     )
+    return {"new_by_kind": check}
 
 
-def _outcomes(histories: Histories, turns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each sighting's season, and its outcome on each turn as (sightings, turns)."""
-    i, t = np.nonzero(histories.resighted)
-    return t, np.column_stack([histories.record[name][i, t] for name in turns])
+def _outcomes_by_visit(
+    histories: Histories, visit_columns: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sighting's time, and its outcome on each visit, of shape (sightings, visits)."""
+    animal, time = np.nonzero(histories.resighted)
+    outcomes = [histories.record[name][animal, time] for name in visit_columns]
+    return time, np.column_stack(outcomes)
 
 
-def _by_visit(histories: Histories, turns: Sequence[str]) -> np.ndarray:
-    t, outcome = _outcomes(histories, turns)
-    return np.column_stack([np.bincount(t, own == 1, histories.seasons) for own in outcome.T])
+def _captures_by_visit(histories: Histories, visit_columns: Sequence[str]) -> np.ndarray:
+    """Count the captures, with a row for each season and a column for each visit."""
+    time, outcomes = _outcomes_by_visit(histories, visit_columns)
+    is_caught = outcomes == 1
+    by_visit = [np.bincount(time, on_visit, histories.season_count) for on_visit in is_caught.T]
+    return np.column_stack(by_visit)
 
 
-def _lateness(histories: Histories, turns: Sequence[str], visits: np.ndarray) -> float:
-    """Given how often an animal is caught in a season, a response to capture makes the first one
-    late or early.
+def _lateness(histories: Histories, visit_columns: Sequence[str], visit_counts: np.ndarray) -> float:
+    """Return how late the first captures of a season are, given how often each animal is caught."""
+    time, outcomes = _outcomes_by_visit(histories, visit_columns)
+    is_caught = outcomes == 1
+    trials = visit_counts[time] - (outcomes == BLANK).sum(1)
+    expected_first = (trials + 1) / (is_caught.sum(1) + 1) - 1  # if the visits were drawn at random
+    excess = is_caught.argmax(1) - expected_first
+    return float(excess.sum() / np.sqrt(max(len(time), 1)))
+
+
+def _capture_frequencies(histories: Histories, detection: FirstDetection) -> float:
+    """Return the variance of animals' captures over binomial, while they are known to be there.
+
+    The first and the last capture, which show that, are left out.
     """
-    t, outcome = _outcomes(histories, turns)
-    caught, trials = outcome == 1, visits[t] - (outcome == BLANK).sum(1)
-    expected = (trials + 1) / (caught.sum(1) + 1) - 1  # the first of so many turns, drawn at random
-    return float((caught.argmax(1) - expected).sum() / np.sqrt(max(len(t), 1)))
-
-
-def _frequencies(histories: Histories, detection: FirstDetection) -> float:
-    """Over the seasons in which each animal is known to be there, without the captures that show
-    it.
-    """
-    record, time = histories.record, np.arange(histories.seasons)
-    known = (
-        (time >= record.first_seen[:, None])
-        & (time <= record.last_seen[:, None])
-        & histories.occasions.watched
-    )
-    ends = 1 + (record.last_seen > record.first_seen)
-    captures, trials = detection.captures(record).sum(1) - ends, known @ detection.trials() - ends
-    free = trials > 0
-    return (
-        pearson_ratio(np.zeros(free.sum(), int), captures[free], trials[free])
-        if free.any()
-        else np.nan
-    )
+    record = histories.record
+    time = np.arange(histories.season_count)
+    is_between = (time >= record.first_seen[:, None]) & (time <= record.last_seen[:, None])
+    is_known_there = is_between & histories.occasions.searched
+    end_captures = np.where(record.last_seen > record.first_seen, 2, 1)
+    captures = detection.captures(record).sum(1) - end_captures
+    trials = is_known_there @ detection.trials() - end_captures
+    has_trials = trials > 0
+    if not has_trials.any():
+        return np.nan
+    one_group = np.zeros(has_trials.sum(), int)
+    return pearson_ratio(one_group, captures[has_trials], trials[has_trials])
 
 
 def _new_by_season(histories: Histories) -> np.ndarray:
-    return np.bincount(histories.record.first_seen, minlength=histories.seasons)[None]
+    """Count the first captures in each season, as a table of one row."""
+    return np.bincount(histories.record.first_seen, minlength=histories.season_count)[None]
 
 
 def _new_by_kind(histories: Histories, columns: Sequence[str]) -> np.ndarray:
-    """A row for each kind of animal, by first capture: in the first season, the rest of the first
-    half, or later.
-    """
-    record, first = histories.record, histories.record.first_seen
-    period = 1 * (first > 0) + (first > histories.seasons / 2)
-    kinds = [_kinds(histories.occasions.animals[name]) for name in columns]
-    tables = [tally(kind, period, (kind.max() + 1, 3)) for kind in kinds]
+    """Count the first captures, with a row for each kind of animal and a column for each period."""
+    record = histories.record
+    first_seen = record.first_seen
+    period = (first_seen > 0).astype(int) + (first_seen > histories.season_count / 2)
+    tables = []
+    for name in columns:
+        kind = _kind_of_animal(histories.occasions.animals[name])
+        tables.append(cross_tabulate(kind, period, (kind.max() + 1, _PERIOD_COUNT)))
     if "status" in record:
-        tables.append(
-            tally(
-                record["status"][np.arange(len(first)), first] + 1, period, (histories.statuses, 3)
-            )
-        )
+        first_status = record["status"][np.arange(len(first_seen)), first_seen]
+        shape = (histories.status_count, _PERIOD_COUNT)
+        tables.append(cross_tabulate(first_status + 1, period, shape))
     return np.vstack(tables)
 
 
-def _kinds(column: pd.Series) -> np.ndarray:
-    """A code for each value; or for a measurement, whether it is above the median."""
+def _kind_of_animal(column: pd.Series) -> np.ndarray:
+    """Return a code for each value; or for a measurement, whether it is above the median."""
     if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
-        return (column > column.median()).to_numpy(int, na_value=0)
-    return pd.factorize(column, use_na_sentinel=False)[0]
+        is_above_median = column > column.median()
+        return is_above_median.to_numpy(int, na_value=0)
+    codes, _ = pd.factorize(column, use_na_sentinel=False)
+    return codes

@@ -1,26 +1,23 @@
-"""What a family says for itself."""
+"""A part that changes no probability, through which a family speaks for itself."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from resight.model.description import Description
-from resight.model.protocols import Part
+from resight.model.descriptions.description import Description
+from resight.model.protocols.part import Part
 
 
 @dataclass(frozen=True)
 class Remark(Part):
-    """A part that changes no probability.
+    """A `description` to add to a model's, and any `variables` to keep in its cells."""
 
-    It has something `said`, and may keep some `variables` in the cells.
-    """
-
-    said: Description
+    description: Description
     variables: Collection[str] = ()
 
-    def reads(self) -> Collection[str]:
-        """Those that a prediction may then be asked by."""
+    def variables_read(self) -> Collection[str]:
+        """Return the variables that a prediction may then be asked by."""
         return self.variables
 
     def describe(self) -> Description:
-        """What it says."""
-        return self.said
+        """Return the family's description."""
+        return self.description

@@ -1,81 +1,72 @@
-"""Where a model of abundance takes newcomers to be like the animals that were there before, though
-they may not be.
-"""
+"""Notes and refusals for a model that takes newcomers to be like the animals already there."""
 
 from collections.abc import Collection, Mapping
 
 from resight.errors import listing
 from resight.formula.rates.rate import Rate
 from resight.model.build_context import BuildContext
-from resight.model.factor_settings import OwnNames
+from resight.model.factor_settings import FactorNames
 
 
 def columns_that_matter(build: BuildContext, rates: Mapping[str, Rate]) -> list[str]:
-    """The columns of `animals` that survival goes by.
+    """Return the columns of `animals` that survival goes by.
 
-    The long-lived are commoner in a population than on arrival.
+    The long-lived are commoner in a population than among its newcomers.
     """
-    return sorted(rates["survival"].roots & set(build.occasions.own_columns("animals")))
+    columns = build.occasions.user_columns("animals")
+    return sorted(rates["survival"].base_variables.intersection(columns))
 
 
-def notes(build: BuildContext, rates: Mapping[str, Rate], has_states: bool) -> list[str]:
-    """For a form that models newcomers."""
-    found, arrival = [], rates.get("entry") or rates["recruitment"]
-    if left_out := [
-        name for name in columns_that_matter(build, rates) if name not in arrival.roots
-    ]:
-        formula = f"{left_out[0]} * season" if arrival.name == "entry" else left_out[0]
-        found.append(
-            f"survival goes by {listing(left_out)} and {arrival.name} does not, so the model "
-            "expects the longer-lived to grow commoner, and its numbers show that trend. Compare "
-            f"{arrival.name} = '{formula}'."
-        )
-    return found + alike_at_entry(build, rates, has_states)
-
-
-def alike_at_entry(build: BuildContext, rates: Mapping[str, Rate], has_states: bool) -> list[str]:
-    """Return a note if the user's own formula gives the first season's animals the same shares as
-    later newcomers.
-    """
-    found = []
-    shares = ["initial_state"] if has_states else []
-    shares += [OwnNames.of(name).initial for name in _factors_that_matter(build, rates)]
-    if alike := [name for name in shares if name in rates and _is_the_same_at_first(rates[name])]:
-        found.append(
-            f"{listing(alike)} is the same for the first season's animals as for later newcomers. "
-            "If those differ, as adults do from the young, the numbers are wrong. Add C(season > "
-            f"{build.occasions.seasons[0]}) to it."
-        )
-    return found
-
-
-def _factors_that_matter(build: BuildContext, rates: Mapping[str, Rate]) -> list[str]:
+def note_kinds_left_out(build: BuildContext, rates: Mapping[str, Rate]) -> list[str]:
+    """Say so if survival goes by a column of `animals`, and entry or recruitment does not."""
+    arrival = rates.get("entry") or rates["recruitment"]
+    columns = columns_that_matter(build, rates)
+    left_out = [name for name in columns if name not in arrival.base_variables]
+    if not left_out:
+        return []
+    formula = f"{left_out[0]} * season" if arrival.name == "entry" else left_out[0]
     return [
-        name
-        for name, own in build.settings.factors.items()
-        if own.transition or name in rates["survival"].roots
+        f"survival goes by {listing(left_out)} and {arrival.name} does not, so the model expects "
+        "the longer-lived to grow commoner, and its numbers show that trend. Compare "
+        f"{arrival.name} = '{formula}'."
     ]
 
 
-def _is_the_same_at_first(shares: Rate) -> bool:
-    return "season" not in shares.roots
-
-
-def shy_newcomers(rates: Mapping[str, Rate], hidden: Collection[str]) -> list[str]:
-    """Refuse Kendall's form where its later newcomers would include more of the shy animals,
-    unknown to it.
-
-    `hidden` are the factors that are never recorded.
-    """
-    detection = rates["detection"]
-    shares = (rates.get(OwnNames.of(name).initial) for name in detection.roots.intersection(hidden))
-    if not (detection.individual or any(one and _is_the_same_at_first(one) for one in shares)):
+def note_same_shares_at_first(
+    build: BuildContext, rates: Mapping[str, Rate], has_states: bool
+) -> list[str]:
+    """Say so if a formula gives the first season's animals the same shares as later newcomers."""
+    names = ["initial_state"] if has_states else []
+    for factor, settings in build.settings.factors.items():
+        if settings.transition or factor in rates["survival"].base_variables:
+            names.append(FactorNames.for_factor(factor).initial)
+    constant = [name for name in names if _is_the_same_in_every_season(rates.get(name))]
+    if not constant:
         return []
-    other_cure = (
-        "or a mixture" if detection.individual else "or let the factor's initial go by season"
-    )
+    return [
+        f"{listing(constant)} is the same for the first season's animals as for later newcomers. "
+        "If those differ, as adults do from the young, the numbers are wrong. Add "
+        f"C(season > {build.occasions.seasons[0]}) to it."
+    ]
+
+
+def refuse_shy_newcomers(rates: Mapping[str, Rate], hidden_factors: Collection[str]) -> list[str]:
+    """Refuse Kendall's form where, unknown to it, its later newcomers are the shyer animals."""
+    detection = rates["detection"]
+    factors = detection.base_variables.intersection(hidden_factors)
+    shares = [rates.get(FactorNames.for_factor(factor).initial) for factor in factors]
+    if detection.has_animal_effect:
+        other_cure = "or a mixture"
+    elif any(map(_is_the_same_in_every_season, shares)):
+        other_cure = "or let the factor's initial go by season"
+    else:
+        return []
     return [
         "Animals differ in detection here, so those first caught late are the shyer ones. "
-        "Kendall's form does not know that, and its abundance would be too high. Use form = "
-        f"'jolly_seber', {other_cure}."
+        "Kendall's form does not know that, and its abundance would be too high. Use "
+        f"form = 'jolly_seber', {other_cure}."
     ]
+
+
+def _is_the_same_in_every_season(shares: Rate | None) -> bool:
+    return shares is not None and "season" not in shares.base_variables

@@ -1,5 +1,5 @@
-"""Robinson and Butterworth's model: an age-structured population, fitted to moult counts and an
-m-array together.
+"""Robinson and Butterworth's age-structured model of penguins, from moult counts and an m-array.
 
-It follows no animal, so it is no hidden Markov model, and makes its `Likelihood` without parts.
+It follows no animal, so it is no hidden Markov model. Its parts are a `Population`, and two sources
+of `Evidence` about that.
 """

@@ -9,7 +9,7 @@ from resight.model.model_settings import ModelSettings
 
 
 class PenguinSettings(ModelSettings):
-    """As `PenguinModel` documents them."""
+    """The settings that `PenguinModel` documents."""
 
     m_array: Literal["poisson", "multinomial", "none"] = "poisson"
     drop_last_seen: list[int] = []

@@ -2,29 +2,30 @@
 
 from pydantic import Field
 
-from resight.families.family import of_parts
-from resight.families.pupping.cows import CowSettings, behaviour_counts, life_history
+from resight.families.family import MarkovFamily
+from resight.families.pupping.cows import CowSettings, life_history_parts, read_behaviour
 from resight.formula.rate_settings import RateSettings
 from resight.model.build_context import BuildContext
-from resight.model.protocols import Part
+from resight.model.protocols.part import Part
 from resight.parts.observation.criterion import BreedersAlwaysSeen, Criterion
 
 
 class CriterionSettings(CowSettings):
-    """As `CriterionModel` documents them."""
+    """The settings that `CriterionModel` documents."""
 
     k: int = Field(default=2, ge=1)
     detection: RateSettings | None = None
 
 
-def criterion(build: BuildContext[CriterionSettings]) -> list[Part]:
-    """Survive, pup, and be judged a breeder or not."""
-    settings, counts = build.settings, behaviour_counts(build)
+def criterion_parts(build: BuildContext[CriterionSettings]) -> list[Part]:
+    """Return the parts by which cows survive, pup, and are judged to be breeders or not."""
+    settings = build.settings
+    counts = read_behaviour(build.occasions, settings.first_breeding_age)
     return [
-        *life_history(build),
-        BreedersAlwaysSeen.of(build),
-        Criterion.of(build, counts, settings.k, settings.first_breeding_age),
+        *life_history_parts(build),
+        BreedersAlwaysSeen.make(build),
+        Criterion.make(build, counts, settings.k, settings.first_breeding_age),
     ]
 
 
-CRITERION = of_parts("criterion", CriterionSettings, criterion)
+CRITERION = MarkovFamily("criterion", CriterionSettings, criterion_parts)

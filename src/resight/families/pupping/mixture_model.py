@@ -1,14 +1,14 @@
-"""Gilbert and Chilvers' mixture: breeding is never recorded, and shows only in counts of behaviour."""
+"""Gilbert and Chilvers' mixture: breeding is never recorded, and shows in counts of behaviour."""
 
 from typing import Annotated
 
-from resight.families.distribution_settings import one_of, with_rates_of
-from resight.families.family import of_parts
-from resight.families.pupping.cows import CowSettings, behaviour_counts, life_history
+from resight.families.distribution_settings import one_of, with_shape_rates_of
+from resight.families.family import MarkovFamily
+from resight.families.pupping.cows import CowSettings, life_history_parts, read_behaviour
 from resight.formula.rate_settings import RateSettings
 from resight.model.build_context import BuildContext
-from resight.model.description import Description
-from resight.model.protocols import Part
+from resight.model.descriptions.description import Description
+from resight.model.protocols.part import Part
 from resight.parts.observation.behaviour import Behaviour
 from resight.parts.observation.count_distributions import BREEDER_OBSERVATIONS, OBSERVATIONS
 from resight.parts.remark import Remark
@@ -19,9 +19,9 @@ _METHOD = (
 )
 
 
-@with_rates_of(OBSERVATIONS, BREEDER_OBSERVATIONS)
+@with_shape_rates_of(OBSERVATIONS, BREEDER_OBSERVATIONS)
 class PuppingSettings(CowSettings):
-    """As `PuppingModel` documents them."""
+    """The settings that `PuppingModel` documents."""
 
     counts: Annotated[str, one_of(OBSERVATIONS.keys)] = "negative_binomial"
     breeder_counts: Annotated[str, one_of(BREEDER_OBSERVATIONS.keys)] = "beta_binomial"
@@ -35,23 +35,19 @@ class PuppingSettings(CowSettings):
     birth: RateSettings | None = None
 
 
-def pupping(build: BuildContext[PuppingSettings]) -> list[Part]:
-    """Survive, pup, and be seen doing things."""
-    settings, counts = build.settings, behaviour_counts(build)
-    return [
-        Remark(
-            Description(
-                {"counts": settings.counts, "breeder counts": settings.breeder_counts}, [_METHOD]
-            )
-        ),
-        *life_history(build),
-        Behaviour.of(
-            build,
-            counts,
-            OBSERVATIONS[settings.counts],
-            BREEDER_OBSERVATIONS[settings.breeder_counts],
-        ),
-    ]
+def pupping_parts(build: BuildContext[PuppingSettings]) -> list[Part]:
+    """Return the parts by which cows survive, pup, and are seen to behave as breeders or not."""
+    settings = build.settings
+    counts = read_behaviour(build.occasions, settings.first_breeding_age)
+    facts = {"counts": settings.counts, "breeder counts": settings.breeder_counts}
+    life_history = life_history_parts(build)
+    behaviour = Behaviour.make(
+        build,
+        counts,
+        total_distribution=OBSERVATIONS[settings.counts],
+        sign_distribution=BREEDER_OBSERVATIONS[settings.breeder_counts],
+    )
+    return [Remark(Description(facts, methods=[_METHOD])), *life_history, behaviour]
 
 
-PUPPING = of_parts("pupping", PuppingSettings, pupping)
+PUPPING = MarkovFamily("pupping", PuppingSettings, pupping_parts)

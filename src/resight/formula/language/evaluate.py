@@ -1,14 +1,13 @@
-"""The value of an expression in a formula, over a table of cells.
+"""Evaluating an expression from a formula over a table of cells.
 
-Only what is listed here can happen.
+Only the operators and functions that are listed here can be computed. A condition is 1 or 0, and
+missing data give NaN.
 """
 
 import ast
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
-from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from resight.study.cells import text
 
 type Column = np.ndarray | pd.Categorical  # floats or a factor, of shape (cells,)
 
-_ARITHMETIC: dict[type, Callable[..., np.ndarray]] = {
+_OPERATORS: dict[type, Callable[..., np.ndarray]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -28,7 +27,8 @@ _ARITHMETIC: dict[type, Callable[..., np.ndarray]] = {
     ast.And: np.minimum,
     ast.Or: np.maximum,
 }
-_FUNCTIONS: dict[tuple[str, int], Callable[..., np.ndarray]] = {  # by name and number of arguments
+# Each function is listed by its name and its number of arguments.
+_FUNCTIONS: dict[tuple[str, int], Callable[..., np.ndarray]] = {
     ("I", 1): np.positive,
     ("abs", 1): np.abs,
     ("exp", 1): np.exp,
@@ -37,77 +37,58 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., np.ndarray]] = {  # by name and 
     ("min", 2): np.minimum,
     ("max", 2): np.maximum,
 }
-_ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
-_POWERS = ("linear", "quadratic", "cubic")
-_SPLINE_OPTIONS = ("knots", "degree", "origin")
-_MOST_KNOTS = 50  # that a count may ask for
+_INEQUALITIES = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
 
 
-@dataclass(frozen=True)
-class Spline:
-    """A truncated power basis: free powers of x − origin, and a penalised column for each knot."""
+def evaluate(node: ast.expr, cells: pd.DataFrame) -> Column:
+    """Return an expression's value in each cell: as a `Categorical` for a factor, or as floats."""
+    with np.errstate(all="ignore"):
+        match node:
+            case ast.Name(name):
+                return as_column(cells[name])
+            case ast.Constant(int() | float() as value):
+                return np.full(len(cells), float(value))
+            case ast.UnaryOp(ast.USub(), operand):
+                return -evaluate_number(operand, cells)
+            case ast.UnaryOp(ast.Not(), operand):
+                return 1 - evaluate_number(operand, cells)
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _apply(_OPERATORS[type(op)], [left, right], cells)
+            case ast.BoolOp(conjunction, operands):
+                conditions = [evaluate_number(operand, cells) for operand in operands]
+                return reduce(_OPERATORS[type(conjunction)], conditions)
+            case ast.Compare():
+                return _evaluate_comparisons(node, cells)
+            case ast.Call(ast.Name("C"), [argument], []):
+                return _as_factor(evaluate(argument, cells))
+            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C" | "I")) as argument], []):
+                return evaluate(argument, cells)  # a factor inside I() stays a factor
+            case ast.Call(ast.Name(name), arguments, []) if (name, len(arguments)) in _FUNCTIONS:
+                return _apply(_FUNCTIONS[name, len(arguments)], arguments, cells)
+    raise InputError(f"'{ast.unparse(node)}' is not something that a formula can compute.")
 
-    knots: tuple[float, ...]
-    degree: int
-    origin: float
 
-    def columns(self, x: np.ndarray, penalised: bool) -> dict[str, np.ndarray]:
-        """The columns of the knots, or else of the free powers, by their labels."""
-        if penalised:
-            return {f"knot {knot:g}": np.maximum(x - knot, 0) ** self.degree for knot in self.knots}
-        return {
-            label: (x - self.origin) ** power
-            for power, label in enumerate(_POWERS[: self.degree], start=1)
-        }
-
-
-def is_spline(node: ast.expr) -> TypeGuard[ast.Call]:
-    """Whether this is a call of `spline`, which gives several columns and so is not for `evaluate`."""
-    return isinstance(node, ast.Call) and ast.unparse(node.func) == "spline"
-
-
-def spline(call: ast.Call, x: np.ndarray) -> Spline:
-    """The basis that `spline(x, knots=, degree=, origin=)` asks for, on data `x`."""
-    options = {option.arg: _literal(option.value) for option in call.keywords}
-    strays = options.keys() - set(_SPLINE_OPTIONS)
-    if strays:
-        raise unknown("option of spline", next(iter(strays)), _SPLINE_OPTIONS)
-    values = np.unique(x)
-    knots = _knots(options.get("knots", 4), values)
-    degree, origin = options.get("degree", 1), options.get("origin", float(values.mean()))
-    if (
-        len(call.args) != 1
-        or not knots
-        or not _is_number(origin)
-        or not (_is_number(degree) and degree in (1, 2, 3))
-    ):
+def evaluate_number(node: ast.expr, cells: pd.DataFrame) -> np.ndarray:
+    """Return an expression as floats. A factor such as `season` gives its levels as numbers."""
+    values = evaluate(node, cells)
+    if not isinstance(values, pd.Categorical):
+        return values
+    levels = pd.to_numeric(values.categories, errors="coerce").to_numpy(float)
+    if np.isnan(levels).all():
         raise InputError(
-            "Write a spline as spline(age, knots=[8, 12], degree=1, origin=4), of degree 1, 2 or 3."
+            f"'{ast.unparse(node)}' is not a number. Compare it with a level, as in sex == 'F'."
         )
-    for knot in knots:
-        if not values[0] <= knot < values[-1]:
-            name, span = ast.unparse(call.args[0]), f"{values[0]:g} to {values[-1]:g}"
-            raise InputError(
-                f"The knot at {knot:g} is outside the data, where {name} runs from {span}. Move "
-                "it inside."
-            )
-    return Spline(tuple(sorted(set(knots))), int(degree), origin)
+    levels_then_missing = np.append(levels, np.nan)  # a missing level has the code −1
+    return levels_then_missing[values.codes]
 
 
-def _knots(given: object, values: np.ndarray) -> list[float]:
-    """The knots listed, or that many at even quantiles of `values`. Anything else gives none."""
-    if isinstance(given, int) and 0 < given <= _MOST_KNOTS:
-        return np.quantile(values, np.linspace(0, 1, given + 2)[1:-1]).tolist()
-    if isinstance(given, list | tuple) and all(_is_number(knot) for knot in given):
-        return list(given)
-    return []
-
-
-def _is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float)
-
-
-def _literal(node: ast.expr) -> object:
+def evaluate_literal(node: ast.expr) -> object:
+    """Return the number, quoted text or list that stands in a formula."""
     try:
         return ast.literal_eval(node)
     except (ValueError, TypeError):
@@ -117,36 +98,19 @@ def _literal(node: ast.expr) -> object:
 
 
 def as_column(series: pd.Series) -> Column:
-    """A variable's values in the form that formulas compute with."""
-    return series.array if series.dtype == "category" else series.to_numpy(float)
-
-
-def factor(values: Column) -> pd.Categorical:
-    """The values as a factor, with a level for each distinct number."""
-    return values if isinstance(values, pd.Categorical) else pd.Categorical(values)
-
-
-def numeric(node: ast.expr, cells: pd.DataFrame) -> np.ndarray:
-    """An expression as floats.
-
-    A factor whose levels are numbers, as `season` is, gives those numbers.
-    """
-    values = evaluate(node, cells)
-    if not isinstance(values, pd.Categorical):
-        return values
-    levels = pd.to_numeric(values.categories, errors="coerce").to_numpy(float)
-    if np.isnan(levels).all():
-        raise InputError(
-            f"'{ast.unparse(node)}' is not a number. Compare it with a level, as in sex == 'F'."
-        )
-    return np.append(levels, np.nan)[values.codes]  # a missing level has the code −1
+    """Return a variable's values in the form that formulas compute with."""
+    if series.dtype == "category":
+        return series.array
+    return series.to_numpy(float)
 
 
 def matches(column: Column, wanted: object, name: str) -> np.ndarray:
-    """1 where a variable has the wanted value or one of them, 0 where not, and NaN where it is
-    missing.
+    """Return 1 where a variable has the wanted value, 0 where not, and NaN where it is missing.
+
+    `wanted` may be a list of values. `name` is the variable's name, for messages.
     """
-    options = list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
+    is_several = isinstance(wanted, list | tuple | set | range)
+    options = list(wanted) if is_several else [wanted]  # type: ignore[call-overload]
     if isinstance(column, pd.Categorical):
         levels = [text(level) for level in column.categories]
         for option in options:
@@ -154,55 +118,58 @@ def matches(column: Column, wanted: object, name: str) -> np.ndarray:
                 raise unknown(f"level of {name} called", option, levels)
         is_wanted = np.isin(levels, [text(option) for option in options])
         return np.append(is_wanted, np.nan)[column.codes]
-    if not all(isinstance(option, int | float | np.number) for option in options):
-        raise InputError(
-            f"{name} is a number, so it cannot equal {wanted!r}. Leave out the quotes."
-        )
-    return np.where(np.isnan(column), np.nan, np.isin(column, np.array(options)))
+
+    for option in options:
+        if not isinstance(option, int | float | np.number):
+            raise InputError(
+                f"{name} is a number, so it cannot equal {wanted!r}. Leave out the quotes."
+            )
+    is_wanted = np.isin(column, np.array(options))
+    return np.where(np.isnan(column), np.nan, is_wanted)
+
+
+def _apply(
+    function: Callable[..., np.ndarray], arguments: list[ast.expr], cells: pd.DataFrame
+) -> np.ndarray:
+    """Return a function of some numeric expressions."""
+    values = [evaluate_number(argument, cells) for argument in arguments]
+    return function(*values)
+
+
+def _as_factor(values: Column) -> pd.Categorical:
+    """Return values as a factor, with a level for each distinct number."""
+    if isinstance(values, pd.Categorical):
+        return values
+    return pd.Categorical(values)
+
+
+def _evaluate_comparisons(node: ast.Compare, cells: pd.DataFrame) -> np.ndarray:
+    """Return where every step of a chain of comparisons holds, as in `1 < age < 4`."""
+    steps = []
+    left = node.left
+    for op, right in zip(node.ops, node.comparators, strict=True):
+        steps.append(_compare(left, op, right, cells))
+        left = right
+    return reduce(np.minimum, steps)
 
 
 def _compare(left: ast.expr, op: ast.cmpop, right: ast.expr, cells: pd.DataFrame) -> np.ndarray:
-    if type(op) in _ORDER:
-        a, b = numeric(left, cells), numeric(right, cells)
-        return np.where(np.isnan(a + b), np.nan, _ORDER[type(op)](a, b))
-    with_a_variable = any(isinstance(node, ast.Name) for node in ast.walk(right))
-    if with_a_variable:
-        a, b = (np.asarray(evaluate(side, cells), object) for side in (left, right))
-        same = np.where(pd.isna(a) | pd.isna(b), np.nan, a == b)
+    """Return 1 where one comparison holds, 0 where not, and NaN where either side is missing."""
+    if type(op) in _INEQUALITIES:
+        left_values = evaluate_number(left, cells)
+        right_values = evaluate_number(right, cells)
+        holds = _INEQUALITIES[type(op)](left_values, right_values)
+        return np.where(np.isnan(left_values + right_values), np.nan, holds)
+
+    right_has_a_variable = any(isinstance(node, ast.Name) for node in ast.walk(right))
+    if right_has_a_variable:
+        left_values = np.asarray(evaluate(left, cells), object)
+        right_values = np.asarray(evaluate(right, cells), object)
+        is_missing = pd.isna(left_values) | pd.isna(right_values)
+        is_equal = np.where(is_missing, np.nan, left_values == right_values)
     else:
-        same = matches(evaluate(left, cells), _literal(right), ast.unparse(left))
-    return same if isinstance(op, ast.Eq | ast.In | ast.Is) else 1 - same
-
-
-def evaluate(node: ast.expr, cells: pd.DataFrame) -> Column:
-    """A factor as a `Categorical`, or else floats.
-
-    A condition is 1 or 0, and missing data give NaN.
-    """
-    with np.errstate(all="ignore"):
-        match node:
-            case ast.Name(name):
-                return as_column(cells[name])
-            case ast.Constant(int() | float() as value):
-                return np.full(len(cells), float(value))
-            case ast.UnaryOp(ast.USub(), operand):
-                return -numeric(operand, cells)
-            case ast.UnaryOp(ast.Not(), operand):
-                return 1 - numeric(operand, cells)
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _ARITHMETIC[type(op)](numeric(left, cells), numeric(right, cells))
-            case ast.BoolOp(joint, parts):
-                return reduce(_ARITHMETIC[type(joint)], (numeric(part, cells) for part in parts))
-            case ast.Compare(left, ops, rights):  # in a chain, as 1 < age < 4, every step must hold
-                steps = zip([left, *rights], ops, rights, strict=False)
-                return reduce(np.minimum, (_compare(*step, cells) for step in steps))
-            case ast.Call(ast.Name("C"), [argument], []):
-                return factor(evaluate(argument, cells))
-            # a factor stays one
-            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C" | "I")) as argument], []):
-                return evaluate(argument, cells)
-            case ast.Call(ast.Name(name), arguments, []) if (name, len(arguments)) in _FUNCTIONS:
-                return _FUNCTIONS[name, len(arguments)](
-                    *(numeric(argument, cells) for argument in arguments)
-                )
-    raise InputError(f"'{ast.unparse(node)}' is not something that a formula can compute.")
+        column = evaluate(left, cells)
+        is_equal = matches(column, evaluate_literal(right), ast.unparse(left))
+    if isinstance(op, ast.Eq | ast.In | ast.Is):
+        return is_equal
+    return 1 - is_equal

@@ -1,6 +1,11 @@
-"""The variables that formulas may name, and how the derived ones follow from the others."""
+"""The variables that formulas may name, and how the derived ones follow from the others.
 
-from collections.abc import Callable, Iterable, Sequence
+A *base* variable, such as `age` or `season`, comes with each cell. The others are derived: a column
+of the table `seasons` and `trend` from the season, `age_class` from the age, and the user's own
+variables from their definitions.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -8,48 +13,65 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown
-from resight.formula.language.evaluate import Column, evaluate, numeric
+from resight.formula.language.evaluate import Column, evaluate, evaluate_number
 from resight.formula.language.syntax import Piece, parse_expression
 
-_FROM_RMARK = {
+_RMARK_EQUIVALENTS = {
     "Age": "since_marking, or age from birth",
     "Cohort": "first_season",
     "stratum": "state",
     "tostratum": "to_state",
 }
+_SEASON = parse_expression("season")
 
 
 def as_variable(column: pd.Series) -> pd.Series:
-    """Text becomes a factor, and anything else floats."""
-    return column.astype(float if pd.api.types.is_numeric_dtype(column) else "category")
+    """Return a column of a study as a variable: numbers as floats, and text as a factor."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.astype(float)
+    return column.astype("category")
 
 
 @dataclass(frozen=True)
 class Variables:
-    """`base` variables come with each cell.
+    """The variables that one rate's formula may name.
 
-    The rest derive from them: by the season, or by a definition.
+    Attributes
+    ----------
+    base
+        The names of the variables that come with each cell.
+    seasons
+        The covariates of the seasons, indexed by season.
+    definitions
+        The user's own variables.
+    age_classes
+        The first age of each class.
+    ambiguous
+        Names that mean two things, and so are refused.
+    barred
+        Names that exist but cannot be used here, each with the reason.
+    season_times
+        Gives the time at which each season stands, for `trend`.
     """
 
     base: frozenset[str]
-    seasons: pd.DataFrame  # indexed by season
+    seasons: pd.DataFrame
     definitions: dict[str, Piece] = field(default_factory=dict)
     age_classes: Sequence[int] | None = None
-    ambiguous: frozenset[str] = frozenset()  # names that mean two things
-    # names that exist but not here, with the reason
+    ambiguous: frozenset[str] = frozenset()
     barred: dict[str, str] = field(default_factory=dict)
-    time_of: Callable[[np.ndarray], np.ndarray] = np.asarray  # each season, for a trend
+    season_times: Callable[[np.ndarray], np.ndarray] = np.asarray
 
     @property
     def names(self) -> list[str]:
-        """All that a user may write in a formula, in alphabetical order."""
-        derived = {"trend", *self.seasons.columns, *self.definitions}
+        """Every name that a user may write in a formula, in alphabetical order."""
+        names = {*self.base, "trend", *self.seasons.columns, *self.definitions}
         if "age" in self.base:
-            derived.add("age_class")
-        return sorted(name for name in self.base | derived if not name.startswith("_"))
+            names.add("age_class")
+        return sorted(name for name in names if not name.startswith("_"))
 
-    def inputs(self, name: str) -> list[str]:
-        """The variables from which `name` is directly derived."""
+    def direct_inputs(self, name: str) -> list[str]:
+        """Return the variables from which one is directly derived, or refuse an unknown name."""
         if name in self.ambiguous:
             raise InputError(
                 f"'{name}' means two things: a column has the name of another variable. Rename "
@@ -65,7 +87,53 @@ class Variables:
             return ["age"]
         raise self._explain_absence(name)
 
+    def base_of(self, names: Iterable[str]) -> set[str]:
+        """Return the base variables from which some variables follow in the end."""
+        return self._base_of(names, being_defined=())
+
+    def expand_definitions(self, names: Iterable[str]) -> list[str]:
+        """Return some variables, with each that the user defined replaced by its ingredients."""
+        expanded = []
+        for name in names:
+            if name in self.definitions:
+                expanded += self.expand_definitions(self.direct_inputs(name))
+            else:
+                expanded.append(name)
+        return list(dict.fromkeys(expanded))
+
+    def is_derivable(self, name: str, given: Collection[str]) -> bool:
+        """Return whether a variable is one of those given, or follows from them."""
+        inputs = self.direct_inputs(name)
+        if name in given:
+            return True
+        if not inputs:
+            return False
+        return all(self.is_derivable(one_input, given) for one_input in inputs)
+
+    def add_columns(self, cells: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+        """Return the cells with a column for each of some variables."""
+        for name in names:
+            if name not in cells:
+                cells = self.add_columns(cells, self.direct_inputs(name))
+                values = self._derive(name, cells)
+                cells = cells.assign(**{name: values})
+        return cells
+
+    def _base_of(self, names: Iterable[str], being_defined: tuple[str, ...]) -> set[str]:
+        """Find base variables within the definitions of others, none of which may recur."""
+        base = set()
+        for name in names:
+            if name in being_defined:
+                raise InputError(f"The variable '{name}' is defined in terms of itself.")
+            inputs = self.direct_inputs(name)
+            if inputs:
+                base |= self._base_of(inputs, (*being_defined, name))
+            else:
+                base.add(name)
+        return base
+
     def _explain_absence(self, name: str) -> InputError:
+        """Return the error for a name that this formula cannot use."""
         if name in self.barred:
             return InputError(f"'{name}' cannot be used here: {self.barred[name]}")
         if name in ("time", "Time"):
@@ -73,73 +141,51 @@ class Variables:
                 f"'{name}' is ambiguous. Use season for a factor (RMark's time), or trend for a "
                 "slope."
             )
-        if name.partition(".")[0] in self.names:
+        before_any_dot = name.partition(".")[0]
+        if before_any_dot in self.names:
             return InputError(
                 f"There is no variable '{name}', and an attribute is not something that a formula "
                 "can compute."
             )
-        if name in _FROM_RMARK:
-            return InputError(
-                f"There is no variable '{name}'. For RMark's, write {_FROM_RMARK[name]}."
-            )
+        if name in _RMARK_EQUIVALENTS:
+            ours = _RMARK_EQUIVALENTS[name]
+            return InputError(f"There is no variable '{name}'. For RMark's, write {ours}.")
         return unknown("variable", name, self.names)
 
-    def roots(self, names: Iterable[str]) -> set[str]:
-        """The variables, themselves derived from nothing, from which these follow in the end."""
-        return self._roots(names, within=())
-
-    def _roots(self, names: Iterable[str], within: tuple[str, ...]) -> set[str]:
-        found: set[str] = set()
-        for name in names:
-            if name in within:
-                raise InputError(f"The variable '{name}' is defined in terms of itself.")
-            found |= self._roots(self.inputs(name), (*within, name)) or {name}
-        return found
-
-    def sources(self, names: Iterable[str]) -> list[str]:
-        """These variables, with each that the user defined replaced by those that it is made of."""
-        found = []
-        for name in names:
-            found += self.sources(self.inputs(name)) if name in self.definitions else [name]
-        return list(dict.fromkeys(found))
-
-    def derivable(self, name: str, given: Iterable[str]) -> bool:
-        """Whether a variable is one of those given, or follows from them."""
-        inputs = self.inputs(name)
-        return name in given or (bool(inputs) and all(self.derivable(one, given) for one in inputs))
-
-    def add(self, cells: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-        """`cells` with a column for each of `names`."""
-        for name in names:
-            if name not in cells:
-                cells = self.add(cells, self.inputs(name))
-                cells = cells.assign(**{name: self._derive(name, cells)})
-        return cells
-
     def _derive(self, name: str, cells: pd.DataFrame) -> Column:
+        """Compute a derived variable, for cells that already have its direct inputs."""
         if name in self.definitions:
             return evaluate(self.definitions[name].node, cells)
         if name == "age_class":
-            return self._age_class(cells["age"].to_numpy(float))
-        season = numeric(parse_expression("season").node, cells)
+            return self._classify_ages(cells["age"].to_numpy(float))
+        season = evaluate_number(_SEASON.node, cells)
         if name == "trend":
-            return self.time_of(season) - self.time_of(self.seasons.index.to_numpy()).mean()
-        return as_variable(self.seasons[name]).reindex(season).array
+            study_times = self.season_times(self.seasons.index.to_numpy())
+            return self.season_times(season) - study_times.mean()
+        by_season = as_variable(self.seasons[name])
+        return by_season.reindex(season).array
 
-    def _age_class(self, age: np.ndarray) -> pd.Categorical:
-        cuts = self.age_classes
-        if not cuts:
+    def _classify_ages(self, age: np.ndarray) -> pd.Categorical:
+        """Return the class of each age. An unknown age has a class of its own."""
+        first_ages = self.age_classes
+        if not first_ages:
             raise InputError(
                 "age_class needs the first age of each class, as in age_classes = [0, 4, 15]."
             )
-        if (age < cuts[0]).any():
+        if (age < first_ages[0]).any():
             raise InputError(
-                f"age_classes starts at {cuts[0]}, but some animals are {np.nanmin(age):g}. Start "
-                "it lower."
+                f"age_classes starts at {first_ages[0]}, but some animals are {np.nanmin(age):g}. "
+                "Start it lower."
             )
-        labels = [
-            f"{first}-{stop - 1}" if stop - first > 1 else f"{first}"
-            for first, stop in pairwise(cuts)
-        ]
-        codes = np.where(np.isnan(age), len(cuts), np.searchsorted(cuts, age, "right") - 1)
-        return pd.Categorical.from_codes(codes, [*labels, f"{cuts[-1]}+", "unknown"])
+        labels = []
+        for first_age, next_first_age in pairwise(first_ages):
+            last_age = next_first_age - 1
+            if last_age > first_age:
+                labels.append(f"{first_age}-{last_age}")
+            else:
+                labels.append(f"{first_age}")
+        labels += [f"{first_ages[-1]}+", "unknown"]
+
+        codes = np.searchsorted(first_ages, age, "right") - 1
+        codes[np.isnan(age)] = labels.index("unknown")
+        return pd.Categorical.from_codes(codes, labels)

@@ -1,1 +1,1 @@
-"""Prior distributions, and the rules that choose a default for each term."""
+"""Parameters, and the prior distributions that they may have."""

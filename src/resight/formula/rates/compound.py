@@ -1,114 +1,154 @@
-"""A rate that follows from others, and has no parameters of its own."""
+"""A rate that follows from others and has no parameters of its own, such as 1 − survival."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
 from resight.engine.expression import Array
+from resight.formula.effects.effect import LinearEffect, PredictionTheta
 from resight.formula.language.variables import Variables
-from resight.formula.predictor import PredictionTheta, PredictorTerm
+from resight.formula.links.link import Link
+from resight.formula.links.logit import LOGIT
 from resight.formula.rate_settings import RateSettings
-from resight.formula.rates.rate import Rate, RateInfo
+from resight.formula.rates.rate import CellFinder, Rate
+from resight.formula.rates.rate_spec import RateInfo, specify_rate, unique
 
-type Function = Callable[[PredictionTheta | None, pd.DataFrame], Array]
+type RateFunction = Callable[[PredictionTheta | None, pd.DataFrame], Array]
 
 
-class Compound(Rate):
-    """`function` computes it from its `sources`, and `text` says how.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompoundRate(Rate):
+    """A rate that a `function` computes from its `components`. It goes by all their variables."""
 
-    It goes by all their variables.
+    components: Sequence[Rate]
+    function: RateFunction
 
-    The function itself must supply those that are `supplied`. Until `meet` is called, its cells are
-    its sources' own.
-    """
-
-    def __init__(
-        self,
+    @classmethod
+    def from_rates(
+        cls,
         name: str,
         text: str,
-        sources: Sequence[Rate],
-        function: Function,
-        supplied: Sequence[str] = (),
+        components: Sequence[Rate],
+        function: RateFunction,
+        *,
+        link: Link = LOGIT,
         info: RateInfo | None = None,
-        tabulated: bool = True,
-    ) -> None:
-        self._sources, self._function, self.supplied = sources, function, frozenset(supplied)
-        super().__init__(
-            name, RateSettings(), "1", _shared_variables(sources), sources[0].timing, info=info
-        )
-        self.text, self.tabulated = text, tabulated
-        self.fixed_needs = self._own(
-            [name for rate in sources for name in (*rate.fixed_needs, rate.target) if name]
-        )
-        self.needs = self._own(
-            [*self.fixed_needs, *(name for rate in sources for name in rate.needs)]
-        )
-        self.roots = self.variables.roots(self.needs)
-        self.as_factors = {name for rate in sources for name in rate.as_factors}
-        self.compared = {name for rate in sources for name in rate.compared}
+        supplied_variables: Sequence[str] = (),
+        is_tabulated: bool = True,
+    ) -> Self:
+        """Return a compound rate that has its components' cells.
 
-    def _own(self, names: Sequence[str]) -> list[str]:
-        return [name for name in dict.fromkeys(names) if name not in self.supplied]
+        `text` says how it is computed, and `link` only gives its range and its scale. The function
+        itself must fill in the `supplied_variables`.
+        """
+        fixed_variables = []
+        further_variables = []
+        factor_variables = set()
+        compared_variables = set()
+        for rate in components:
+            fixed_variables += rate.fixed_variables
+            if rate.target:
+                fixed_variables.append(rate.target)
+            further_variables += rate.all_variables
+            factor_variables |= rate.factor_variables
+            compared_variables |= rate.compared_variables
+        all_variables = _without(fixed_variables + further_variables, supplied_variables)
+
+        variables = _shared_variables(components)
+        timing = components[0].timing
+        spec = replace(
+            specify_rate(name, RateSettings(), "1", variables, timing, link=link, info=info),
+            text=text,
+            fixed_variables=_without(fixed_variables, supplied_variables),
+            all_variables=all_variables,
+            base_variables=variables.base_of(all_variables),
+            factor_variables=factor_variables,
+            compared_variables=compared_variables,
+            supplied_variables=frozenset(supplied_variables),
+            is_tabulated=is_tabulated,
+        )
+        rate = cls(**spec.spec_fields(), components=components, function=function)
+        return replace(rate, cells=rate._cells_of_components())
+
+    def note_cells(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> None:
+        """Tell a `CellFinder` where the rate has a value, since no likelihood calls it there."""
+        if isinstance(theta, CellFinder):
+            theta.note(self.name, cells)
+
+    def bind(self, cells: pd.DataFrame | None) -> Self:
+        """Return the rate with these cells in the place of its components'. None keeps theirs."""
+        if cells is None:
+            return self
+        distinct_cells = cells.iloc[self._number_cells(cells).first]
+        return replace(self, cells=self._add_derived_variables(distinct_cells))
+
+    def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        """Return the rate in each cell, of shape (..., cells)."""
+        for variables in _variables_with_age_classes(self.components):
+            if variables.age_classes != self.variables.age_classes:
+                # Each component then finds its own class from the age.
+                cells = cells.drop(columns="age_class", errors="ignore")
+        return self.function(theta, cells)
 
     @property
     def sources(self) -> Sequence[Rate]:
-        """The rates that have its parameters."""
-        return [source for rate in self._sources for source in rate.sources]
+        """The rates whose parameters it reads."""
+        sources: list[Rate] = []
+        for rate in self.components:
+            sources += rate.sources
+        return sources
 
     @property
-    def terms(self) -> Sequence[PredictorTerm]:
-        """Those of all its sources."""
-        return [term for rate in self._sources for term in rate.terms]
+    def linear_effects(self) -> Sequence[LinearEffect]:
+        """The linear effects of all its components."""
+        effects: list[LinearEffect] = []
+        for rate in self.components:
+            effects += rate.linear_effects
+        return effects
 
-    @property
-    def cells(self) -> pd.DataFrame:
-        """The distinct cells in which it has a value."""
-        if not self._met.empty:
-            return self._met
-        first, *others = self._sources
-        alike = [
-            rate.cells
-            for rate in others
-            if rate.timing == self.timing and not rate.target and len(rate.cells)
-        ]
-        if first.cells.empty or not alike:
+    def prediction_variables(self, given: Mapping[str, object]) -> list[str]:
+        """Return the variables that a prediction of any of its components needs."""
+        names = list(self.fixed_variables)
+        for rate in self.components:
+            names += rate.prediction_variables(given)
+        return _without(names, list(self.supplied_variables))
+
+    def _cells_of_components(self) -> pd.DataFrame:
+        """Return the first component's cells, with those of the others that act at the same time."""
+        first, *others = self.components
+        more_cells = []
+        for rate in others:
+            if rate.timing == self.timing and not rate.target and len(rate.cells):
+                more_cells.append(rate.cells)
+        if first.cells.empty or not more_cells:
             return first.cells
-        return self._complete(pd.concat([first.cells, *alike], join="inner", ignore_index=True))
-
-    @cells.setter
-    def cells(self, cells: pd.DataFrame) -> None:
-        self._met = cells
-
-    def meet(self, cells: pd.DataFrame) -> None:
-        """Learn the cells that can occur. No likelihood calls it, as it would any other rate."""
-        self.cells = self._complete(cells.iloc[self._distinct(cells).first])
-
-    def wanted(self, given: Mapping[str, object]) -> list[str]:
-        """Whatever its sources want."""
-        return self._own(
-            [*self.fixed_needs, *(name for rate in self._sources for name in rate.wanted(given))]
-        )
-
-    def __call__(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-        """Values of shape (..., cells)."""
-        if any(
-            own.age_classes != self.variables.age_classes for own in _with_classes(self._sources)
-        ):
-            # each source finds its own from the age
-            cells = cells.drop(columns="age_class", errors="ignore")
-        return self._function(theta, cells)
+        cells = pd.concat([first.cells, *more_cells], join="inner", ignore_index=True)
+        return self._add_derived_variables(cells)
 
 
-def _shared_variables(sources: Sequence[Rate]) -> Variables:
-    """Its age classes have the cuts of all its sources'."""
-    cuts = {cut for variables in _with_classes(sources) for cut in variables.age_classes or ()}
-    first, base = (
-        sources[0].variables,
-        frozenset().union(*(rate.variables.base for rate in sources)),
-    )
-    return replace(first, base=base, age_classes=sorted(cuts) or first.age_classes)
+def _without(names: Sequence[str], left_out: Sequence[str]) -> list[str]:
+    """Return the distinct names that are not left out."""
+    return [name for name in unique(names) if name not in left_out]
 
 
-def _with_classes(sources: Sequence[Rate]) -> list[Variables]:
-    return [rate.variables for rate in sources if "age_class" in rate.variables.sources(rate.needs)]
+def _shared_variables(components: Sequence[Rate]) -> Variables:
+    """Return the variables of all the components. Their age classes have the cuts of each."""
+    first_ages: set[int] = set()
+    for variables in _variables_with_age_classes(components):
+        first_ages.update(variables.age_classes or ())
+    base: frozenset[str] = frozenset()
+    for rate in components:
+        base |= rate.variables.base
+    variables = components[0].variables
+    return replace(variables, base=base, age_classes=sorted(first_ages) or variables.age_classes)
+
+
+def _variables_with_age_classes(components: Sequence[Rate]) -> list[Variables]:
+    """Return the `Variables` of each component that goes by `age_class`."""
+    found = []
+    for rate in components:
+        if "age_class" in rate.variables.expand_definitions(rate.all_variables):
+            found.append(rate.variables)
+    return found

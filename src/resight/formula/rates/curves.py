@@ -1,70 +1,97 @@
 """A rate that is a named curve of a few parameters, and not a formula."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, Unpack
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array
-from resight.errors import unknown
-from resight.formula.language.variables import Variables
-from resight.formula.predictor import PredictionTheta, values_of
-from resight.formula.priors.parameters import Parameter, Theta, parse_prior
-from resight.formula.rate_settings import RateSettings
-from resight.formula.rates.rate import Rate, RateOptions, Timing
+from resight.errors import InputError, unknown
+from resight.formula.effects.effect import PredictionTheta, values_of
+from resight.formula.priors.distributions import Bounds
+from resight.formula.priors.parameters import Parameter
+from resight.formula.priors.prior import Theta, parse_prior
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import RateSpec
 
 
-class Shape(NamedTuple):
-    """One parameter of a curve."""
+class CurveParameter(NamedTuple):
+    """One parameter of a curve, with its default prior."""
 
     prior: str
     start: float
-    bounds: tuple[float, float]
+    bounds: Bounds
 
 
-class Curve(Rate):
-    """`function(shape, cells)` gives the rate, where `shape` holds each parameter with a last axis
-    of one.
+@dataclass(frozen=True)
+class Curve:
+    """A function that stands in for a formula.
 
-    `text` describes the curve to a reader, and `reads` lists the variables that the function needs.
+    Attributes
+    ----------
+    text
+        A description of the curve for a reader.
+    function
+        Gives the rate from the parameters and some cells. The parameters have their short names,
+        and a last axis of length 1.
+    variables
+        The variables that the function reads from the cells.
     """
 
-    def __init__(
-        self,
-        name: str,
-        settings: RateSettings,
-        text: str,
-        variables: Variables,
-        timing: Timing,
-        *,
-        function: Callable[[Theta, pd.DataFrame], Array],
-        shapes: Mapping[str, Shape],
-        reads: Sequence[str],
-        **options: Unpack[RateOptions],
-    ) -> None:
-        # A formula of those variables makes the rate ask for them. It is never fitted.
-        super().__init__(name, settings, " + ".join(reads), variables, timing, **options)
-        self.text, self.function, self.shapes = text, function, shapes
-        strays = settings.priors.keys() - shapes.keys()
-        if strays:
-            raise unknown("prior for", next(iter(strays)), shapes, name)
-        self._parameters = [self._parameter(key, shape) for key, shape in shapes.items()]
+    text: str
+    function: Callable[[Theta, pd.DataFrame], Array]
+    parameters: Mapping[str, CurveParameter]
+    variables: Sequence[str]
 
-    def _parameter(self, key: str, shape: Shape) -> Parameter:
-        prior = parse_prior(self.settings.priors.get(key, shape.prior))
-        return Parameter(
-            f"{self.name}_{key}", ["all"], prior, "shape", shape.bounds, shape.start, term=key
-        )
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveRate(Rate):
+    """A rate that follows a `curve`. It has the same parameters, whichever cells occur."""
+
+    curve: Curve
+    curve_parameters: list[Parameter]
+
+    @classmethod
+    def from_spec(cls, spec: RateSpec, curve: Curve, **more_fields: Any) -> Self:
+        """Return an unbound rate. The formula of `spec` only lists the curve's variables."""
+        if spec.settings.link:
+            raise InputError(f"{spec.name} is a curve, and has no link. Give it a formula too.")
+        priors = spec.settings.priors
+        for key in priors:
+            if key not in curve.parameters:
+                raise unknown("prior for", key, curve.parameters, spec.name)
+
+        parameters = []
+        for key, default in curve.parameters.items():
+            parameter = Parameter(
+                name=f"{spec.name}_{key}",
+                labels=["all"],
+                prior=parse_prior(priors.get(key, default.prior)),
+                role="shape",
+                bounds=default.bounds,
+                start=default.start,
+                term=key,
+            )
+            parameters.append(parameter)
+        spec = replace(spec, text=curve.text)
+        return cls(**spec.spec_fields(), curve=curve, curve_parameters=parameters, **more_fields)
 
     @property
     def parameters(self) -> list[Parameter]:
-        """One for each of `shapes`."""
-        return self._parameters
+        """The parameters of the curve."""
+        return self.curve_parameters
 
-    def _values(self, theta: PredictionTheta | None, free: pd.DataFrame) -> Array:
+    def _build_predictor(
+        self, free_cells: pd.DataFrame, choice_of_cell: np.ndarray | None = None
+    ) -> None:
+        """Make nothing, since a curve has no linear predictor."""
+
+    def _free_values(self, theta: PredictionTheta | None, free_cells: pd.DataFrame) -> Array:
         if theta is None:  # any value will do that is neither 0 nor 1
-            return np.full(len(free), 0.5)
-        return self.function(
-            {key: values_of(theta, f"{self.name}_{key}") for key in self.shapes}, free
-        )
+            return np.full(len(free_cells), 0.5)
+        by_short_name = {}
+        for key in self.curve.parameters:
+            by_short_name[key] = values_of(theta, f"{self.name}_{key}")
+        return self.curve.function(by_short_name, free_cells)

@@ -1,88 +1,94 @@
-"""Which of a rate's random effects a prediction leaves out, and how a new season draws them again."""
+"""The random effects that a prediction leaves out, or draws again for a new season or cohort."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from resight.engine.tape import Expr
-from resight.formula.design_matrix import Block
+from resight.formula.blocks import Block
+from resight.formula.effects.effect import NewLevels
+from resight.formula.effects.random_effect import RandomEffect
 from resight.formula.language.syntax import variables_of
-from resight.formula.predictor import Redrawn
-from resight.formula.priors.parameters import Effects, Parameter, Theta
+from resight.formula.priors.parameters import Parameter
+from resight.formula.priors.prior import NumericTheta, Theta
 from resight.formula.rates.rate import Rate
 
 
 @dataclass(frozen=True)
-class Effect:
-    """A random effect whose level is not known.
+class OpenEffect:
+    """A random effect whose level a prediction does not know.
 
-    `roots` holds the base variables of each piece of its group.
+    `group_variables` holds the base variables of each piece of its group.
     """
 
-    block: Block
-    parameter: Parameter
-    roots: list[set[str]]
+    effect: RandomEffect
+    group_variables: list[set[str]]
+
+    @property
+    def block(self) -> Block:
+        """The effect's columns."""
+        return self.effect.block
+
+    @property
+    def parameter(self) -> Parameter:
+        """The effect's coefficients."""
+        return self.effect.coefficients
 
     def goes_by(self, variable: str) -> bool:
-        """Whether its group is this base variable, or has a piece that derives from it."""
-        return any(variable in roots for roots in self.roots)
+        """Return whether any piece of the group is this base variable, or derives from it."""
+        return any(variable in names for names in self.group_variables)
 
     def within(self, *variables: str) -> Block:
-        """Its columns within one level of these variables: for (1 | season:sex) and season, one for
-        each sex.
+        """Return the effect's columns within one level of some variables.
+
+        Within a season, `(1 | season:sex)` has a column for each sex.
         """
-        return self.block.regrouped(self._kept(variables))
+        return self.block.regroup(self._pieces_kept(variables))
 
-    def _kept(self, variables: Collection[str]) -> list[bool]:
-        return [roots.isdisjoint(variables) for roots in self.roots]
+    def draw(self, theta: Theta, rng: np.random.Generator, *variables: str) -> NewLevels:
+        """Draw the effect for a new level of some variables. `theta` must hold numbers."""
+        is_kept = self._pieces_kept(variables)
+        return self.effect.draw_new_levels(cast(NumericTheta, theta), rng, is_kept)
 
-    def redraw(self, theta: Theta, rng: np.random.Generator, *variables: str) -> Redrawn:
-        """Values for a new level of these variables.
-
-        As in the fit, each column's is independent of the others.
-        """
-        prior, kept, block = self.parameter.prior, self._kept(variables), self.within(*variables)
-        assert isinstance(prior, Effects)
-        which_sd = {
-            self.block.shortened(key, kept): k
-            for key, k in zip(self.block.keys, prior.index, strict=True)
-        }
-        sd = theta[prior.sd][..., [which_sd[key] for key in block.keys]]
-        assert not isinstance(sd, Expr), "nothing can be drawn on a tape"
-        return Redrawn(block, rng.normal(0, sd))
+    def _pieces_kept(self, variables: Collection[str]) -> list[bool]:
+        """Return which pieces of the group have nothing to do with some variables."""
+        return [names.isdisjoint(variables) for names in self.group_variables]
 
 
 class SplitEffects(NamedTuple):
-    """A rate's terms, sorted by whether a prediction knows the level of their group."""
+    """A rate's effects, sorted by whether a prediction knows the level of their group."""
 
-    needed: list[str]  # the variables of the terms that are settled
-    left_open: list[Effect]
-
-
-def apart_from_season(rate: Rate, names: Collection[str]) -> set[str]:
-    """These variables, less those that tell each season from every other, as `season` and `trend`
-    do.
-
-    A fixed term may read them, and a new season still has random effects of its own.
-    """
-    yearly = [name for name in names if rate.variables.roots([name]) == {"season"}]
-    cells = rate.variables.add(rate.cells, yearly)
-    return set(names) - {
-        name for name in yearly if cells[name].nunique() == cells["season"].nunique()
-    }
+    needed_variables: list[str]  # those of the effects that are settled
+    open_effects: list[OpenEffect]
 
 
 def split_effects(rate: Rate, known: Collection[str]) -> SplitEffects:
-    """The variables of the terms that the `known` ones settle, and the random effects that they
-    leave open.
+    """Sort a rate's effects by whether the `known` variables settle the level of their group."""
+    variables = rate.variables
+    needed_variables = []
+    open_effects = []
+    for effect in rate.linear_effects:
+        group = effect.block.group
+        is_settled = all(variables.is_derivable(name, known) for name in variables_of(group))
+        if is_settled:
+            needed_variables += effect.block.variables
+            continue
+        assert isinstance(effect, RandomEffect), "Only a random effect has a group."
+        group_variables = [variables.base_of(piece.variables) for piece in group]
+        open_effects.append(OpenEffect(effect, group_variables))
+    return SplitEffects(needed_variables, open_effects)
+
+
+def without_season_identifiers(rate: Rate, names: Collection[str]) -> set[str]:
+    """Return some variables, less those that tell each season from every other, as `trend` does.
+
+    A fixed term may read such a variable, and a new season still has random effects of its own.
     """
-    needed, left_open = [], []
-    for block, parameter in rate.terms:
-        if all(rate.variables.derivable(variable, known) for variable in variables_of(block.group)):
-            needed += block.variables
-        else:
-            roots = [rate.variables.roots(piece.variables) for piece in block.group]
-            left_open.append(Effect(block, parameter, roots))
-    return SplitEffects(needed, left_open)
+    of_seasons = [name for name in names if rate.variables.base_of([name]) == {"season"}]
+    cells = rate.variables.add_columns(rate.cells, of_seasons)
+    kept = set(names)
+    for name in of_seasons:
+        if cells[name].nunique() == cells["season"].nunique():
+            kept.remove(name)
+    return kept

@@ -1,101 +1,99 @@
-"""From a recipe to its maximum: of the likelihood, or of a paper's objective with D² iterated to a
-fixed point.
-"""
+"""The search for a model's maximum: of its likelihood, or of a quasi-likelihood that is reweighted."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from resight.errors import InputError
-from resight.families.family import Family, ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.formula.language.syntax import spell
-from resight.inference.mle.optimum import Optimum, Weighting
+from resight.inference.mle.optimum import Optimum
 from resight.inference.result import with_enough_points
-from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maximum, optimize, polish
+from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, agreed_maximum, climb, polish
 from resight.model.likelihood import Likelihood
 
-_STARTS = 5
-_ROUNDS = 50  # of reweighting
+_START_COUNT = 5
+_GRADIENT_TOLERANCE = 1e-9
+_MAX_REWEIGHTINGS = 50
+_FIXED_POINT = 1e-7  # the relative change in the weights at which reweighting stops
+_NEARLY_FIXED = 1e-4
+_FAR_ABOVE_START = 7  # on the link scale
 
 
-def maximize(spec: ModelSpec) -> Optimum:
-    """Priors are left out."""
+def maximize(spec: ModelSpec, cores: int = 1) -> Optimum:
+    """Return a model's maximum. Its priors are left out."""
     spec.likelihood.refuse_if_misleading()
-    if spec.family.weighted:
-        return _reweighted(spec, spec.family.weighted)
-    return with_enough_points(lambda one: Optimum(one, *_search(one.likelihood)), spec)
+    family = spec.family.for_maximum()
+    if family != spec.family:
+        return _maximize_and_reweight(replace(spec, family=family))
+
+    def maximize_once(spec: ModelSpec) -> Optimum:
+        return Optimum(spec, *_search(spec.likelihood, cores=cores))
+
+    return with_enough_points(maximize_once, spec)
 
 
 def estimate(spec: ModelSpec, rng: np.random.Generator) -> Optimum:
-    """As a design study refits. The search has a seed of its own."""
+    """Return the maximum, as a design study refits. The search has a seed of its own."""
     return maximize(spec)
 
 
 def refuse_penalties(likelihood: Likelihood) -> None:
-    """A random effect or a spline has no maximum."""
+    """Refuse a model with a random effect or a spline, which has no maximum."""
     for rate in likelihood.rates.values():
-        for block, parameter in rate.terms:
-            if not block.penalised:
+        for effect in rate.linear_effects:
+            block = effect.block
+            if not block.is_penalised:
                 continue
             instead = "a polynomial, such as age + I(age**2), or age_class"
             if block.group:
                 instead = f"the fixed effect {spell(block.term + block.group)}"
             raise InputError(
-                f"{rate.name} has {parameter.term}, whose joint maximum with its standard "
-                f"deviation is degenerate. Use fit(), or replace it with {instead}."
+                f"{rate.name} has {effect.coefficients.term}, whose joint maximum with its "
+                f"standard deviation is degenerate. Use fit(), or replace it with {instead}."
             )
 
 
 def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
     """Refuse a model with penalties, or with too many parameters."""
     refuse_penalties(likelihood)
-    if (size := likelihood.layout.size) > MAX_HESSIAN_SIZE:
+    if likelihood.layout.size > MOST_FOR_HESSIAN:
         raise InputError(
-            f"maximize handles up to {MAX_HESSIAN_SIZE} parameters, and this model has {size}. "
-            "Use fit()."
+            f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has "
+            f"{likelihood.layout.size}. Use fit()."
         )
 
 
-def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Space, Peak]:
-    """From several starts, or from a given one.
-
-    A peak on which the starts do not agree has not settled.
-    """
+def _search(
+    likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1
+) -> tuple[Space, Peak]:
+    """Climb from a given start, or else from several. Unless those agree, the peak is unsettled."""
     refuse_what_has_no_maximum(likelihood)
-    space = Space(likelihood.density, priors=False)
-    program, free = space.program(lambda x, _: space.log_likelihood(x)), np.ones(space.size, bool)
+    space = Space(likelihood.density, priors=False, cores=cores)
+    program = space.program(lambda x, _: space.log_likelihood(x))
+    all_free = np.ones(space.size, bool)
+    starts_agree = True
     with threadpool_limits(1):
-        is_agreed = True
         if start is None:
-            start, is_agreed = agreed_maximum(program, space, _STARTS, np.random.default_rng(0))
-        top = space.relabelled(
-            optimize(program, start, free, precise=True).point, likelihood.labels
-        )
-        peak = polish(program, top, free, 1e-9)
-    return space, peak._replace(settled=peak.settled and is_agreed)
+            rng = np.random.default_rng(0)
+            start, starts_agree = agreed_maximum(program, space, _START_COUNT, rng)
+        top = climb(program, start, all_free, precise=True).point
+        top = space.relabelled(top, likelihood.relabelling)
+        peak = polish(program, top, all_free, _GRADIENT_TOLERANCE)
+    return space, peak._replace(settled=peak.settled and starts_agree)
 
 
-def _reweighted(spec: ModelSpec, weighted: Callable[[float], Family]) -> Optimum:
-    """Maximise at one D², find D² at that maximum, and repeat."""
-    weight, start, spare = 1.0, None, None
-    for _ in range(_ROUNDS):
-        trial = replace(spec, family=weighted(weight))
-        space, peak = _search(trial.likelihood, start)
-        # off the bound on survival, which a new weight may leave
-        start = np.minimum(peak.point, space.start + 7)
-        objective = trial.likelihood.objective
-        assert objective is not None, "A family that can be weighted has an objective."
-        if spare is None:
-            spare = objective.spare_share(space.parameters(space.start))
-        terms = objective.terms(space.layout.split(space.parameters(peak.point)))
-        dispersion = terms.get("dispersion_D2", 1.0)
-        found = Weighting(terms, dispersion, dispersion / spare if spare else np.nan)
-        following = found.corrected_dispersion if objective.corrected and spare else dispersion
-        change, weight = abs(following - weight) / following, following
-        if change < 1e-7:
+def _maximize_and_reweight(spec: ModelSpec) -> Optimum:
+    """Maximise at some weights, find the weights at that maximum, and repeat until they stay."""
+    start = None
+    for _ in range(_MAX_REWEIGHTINGS):
+        space, peak = _search(spec.likelihood, start)
+        family, change = spec.family.reweight(spec.likelihood, space.parameters(peak.point))
+        maximised = spec
+        if change < _FIXED_POINT:
             break
-    return Optimum(
-        trial, space, Peak(peak.point, peak.curvature, peak.settled and change < 1e-4), found
-    )
+        spec = replace(spec, family=family)
+        # A rate on its upper bound starts a little off it, since new weights may move it away.
+        start = np.minimum(peak.point, space.start + _FAR_ABOVE_START)
+    return Optimum(maximised, space, peak._replace(settled=peak.settled and change < _NEARLY_FIXED))

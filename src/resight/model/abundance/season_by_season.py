@@ -1,5 +1,7 @@
-"""The census where newcomers are not modelled: each season's captures stand for the animals that
-were missed in it.
+"""The census of Kendall's robust design, in which newcomers are not modelled.
+
+Each season's captures stand for the animals that were missed in that season. An animal stands for
+others in its own state, which is drawn given its history. Any `(1 | animal)` is integrated out.
 """
 
 from functools import cached_property
@@ -8,87 +10,107 @@ import numpy as np
 
 from resight.engine.expression import Array, exp
 from resight.engine.numbering import distinct
-from resight.engine.tape import Expr
-from resight.model.abundance.census import CERTAIN, Census, Chances, Cohorts, Spread, stood_for
+from resight.model.abundance.census import (
+    CERTAIN,
+    Census,
+    CensusInputs,
+    CensusSpread,
+    Cohorts,
+    animals_missed,
+)
 from resight.model.abundance.headcount import Counts
+from resight.model.abundance.unmarked import unmarked_of
 from resight.model.markov.matrices import Matrices
-from resight.model.markov.sequences import sequences
+from resight.model.markov.sequences import lay_out_sequences
 
 
-class SeasonBySeason(Census):
-    """An animal stands for others in its own state, which is drawn given its history. (1 | animal)
-    is summed out.
-    """
+class SeasonBySeasonCensus(Census):
+    """A census whose `chance_caught` is for one season, of shape (contexts, living states)."""
+
+    def spread(self, x: np.ndarray) -> CensusSpread:
+        """Return the spread, where each animal caught is in a state by chance and stands for others."""
+        cohorts = self._cohorts
+        inputs = self._inputs_at(x)
+        in_state = self._state_chances_when_seen(inputs)
+        chance = np.where(in_state > 0, inputs.chance_caught[0, self._context], 1)
+
+        # An animal and those it stands for are geometric, with mean 1 / p and square (2 − p) / p².
+        itself = self._as_counts(in_state)
+        mean = self._as_counts(in_state / chance)
+        mean_square = self._as_counts(in_state * (2 - chance) / chance**2)
+        variance = {}
+        least = {}
+        for name in mean:
+            own_variance = mean_square[name] - mean[name] ** 2
+            variance[name] = self._sum_by_group(cohorts, cohorts.size, own_variance)
+            least[name] = self._sum_by_group(cohorts, cohorts.size, itself[name] > CERTAIN)
+        return CensusSpread(variance, least)
 
     @cached_property
     def _cohorts(self) -> Cohorts:
-        return self._each_animal(self.record).pooled()
+        return self._cohort_for_each_animal(self.record).pooled()
 
     @cached_property
-    def _sightings(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each (cohort, season): whether it is seen, and its context among those of the first
-        node.
-        """
-        animal, contexts = self._cohorts.animal, self.structure.contexts
-        seen = self.record.seen[animal]
-        context = (
-            contexts.at(self.record, animal[:, None], np.arange(seen.shape[1])) // contexts.width
-        )
-        return seen, np.where(seen, context, 0)
+    def _seen(self) -> np.ndarray:
+        """A mask (cohorts, seasons) of where each cohort is seen."""
+        return self.record.seen[self._cohorts.animal]
 
-    def _chances[A: (Expr, np.ndarray)](self, matrices: Matrices[A]) -> Chances[Array]:
-        assert matrices.unmarked is not None
-        weights, seen = self.structure.quadrature.weights, matrices.unmarked.seen
-        caught = (seen.reshape(-1, len(weights), seen.shape[-1]) * weights[:, None]).sum(1)
-        emissions = exp(sequences(self.structure, matrices, self.record).log_emissions)
-        return Chances(matrices.transitions, emissions, caught)
+    @cached_property
+    def _context(self) -> np.ndarray:
+        """The context (cohorts, seasons) of each sighting, not counting the quadrature's nodes."""
+        contexts = self.structure.contexts
+        time = np.arange(self._seen.shape[1])
+        at_first_node = contexts.at(self.record, self._cohorts.animal[:, None], time)
+        return np.where(self._seen, at_first_node // contexts.node_count, 0)
 
-    def _counts(self, chances: Chances[np.ndarray], rng: np.random.Generator | None) -> Counts:
-        cohorts, (seen, context), draws = self._cohorts, self._sightings, len(chances.caught)
-        cohort, t = np.nonzero(seen)
-        group, bins = self.headcount.group[cohorts.animal[cohort]], np.full(seen.shape, -1)
-        bins[seen], first = distinct(group, context[seen])
-        caught = self._tally(chances, cohorts, np.tile(cohorts.size, (draws, 1)), bins, rng)[0]
-        present = caught + stood_for(caught, chances.caught[:, context[seen][first]], rng)
+    def _inputs[A: Array](self, matrices: Matrices[A]) -> CensusInputs[Array]:
+        weights = self.structure.quadrature.weights
+        chance_seen = unmarked_of(matrices).chance_seen
+        by_node = chance_seen.reshape(-1, len(weights), chance_seen.shape[-1])
+        chance_caught = (by_node * weights[:, None]).sum(1)
+        sequences = lay_out_sequences(self.structure, matrices, self.record)
+        return CensusInputs(matrices.transitions, exp(sequences.log_emissions), chance_caught)
 
-        living = np.zeros((draws, self.headcount.groups, seen.shape[1], caught.shape[-1]))
-        np.add.at(np.moveaxis(living, 0, 2), (group[first], t[first]), np.moveaxis(present, 0, 1))
-        return self.headcount.counts(living, living)
-
-    def _unknown(self, x: np.ndarray) -> Counts:
-        """No catch can be scaled up from nothing, and a state that is never caught is missing from
-        every total.
-        """
+    def _count(self, inputs: CensusInputs[np.ndarray], rng: np.random.Generator | None) -> Counts:
         cohorts = self._cohorts
-        (chances,) = self._batches(x[None])
-        there = self._each_alone(chances, cohorts)[0] * self._sightings[0][..., None]
-        caught = self.headcount.counts(there, there)
-        unknown = {
-            name: self._by_group(cohorts, cohorts.size, values) == 0
-            for name, values in caught.items()
-        }
-        if (
-            "abundance_by_state" in unknown
-            and unknown["abundance_by_state"].all((0, 1, 2, 4)).any()
-        ):
-            unknown["abundance"] = np.array(True)
-        return unknown
+        draw_count = len(inputs.chance_caught)
 
-    def spread(self, x: np.ndarray) -> Spread:
-        """An animal caught is in each state by chance, and there counts for a geometric number."""
-        cohorts, (seen, context), (chances,) = (
-            self._cohorts,
-            self._sightings,
-            self._batches(x[None]),
-        )
-        there = self._each_alone(chances, cohorts)[0] * seen[..., None]
-        caught = np.where(there > 0, chances.caught[0, context], 1)
-        moments = (there, there / caught, there * (2 - caught) / caught**2)
-        itself, mean, square = (self.headcount.counts(values, values) for values in moments)
-        return Spread(
-            {
-                name: self._by_group(cohorts, cohorts.size, square[name] - mean[name] ** 2)
-                for name in mean
-            },
-            {name: self._by_group(cohorts, cohorts.size, itself[name] > CERTAIN) for name in mean},
-        )
+        # Sightings share a bin if they are of one group and in one context.
+        cohort, time = np.nonzero(self._seen)
+        group = self.headcount.group[cohorts.animal[cohort]]
+        context = self._context[self._seen]
+        bins = np.full(self._seen.shape, -1)
+        bins[self._seen], example = distinct(group, context)
+
+        sizes = np.tile(cohorts.size, (draw_count, 1))
+        caught, _ = self._tally(inputs, cohorts, sizes, bins, rng)
+        chance_caught = inputs.chance_caught[:, context[example]]
+        present = caught + animals_missed(caught, chance_caught, rng)
+
+        season_count = self._seen.shape[1]
+        living = np.zeros((draw_count, self.headcount.group_count, season_count, caught.shape[-1]))
+        by_group_and_season = np.moveaxis(living, 0, 2)
+        np.add.at(by_group_and_season, (group[example], time[example]), np.moveaxis(present, 0, 1))
+        return self._as_counts(living)
+
+    def _unknowable(self, x: np.ndarray) -> Counts:
+        """Return where nothing was caught to scale up. A state never caught spoils every total."""
+        cohorts = self._cohorts
+        caught = self._as_counts(self._state_chances_when_seen(self._inputs_at(x)))
+        unknowable = {}
+        for name, values in caught.items():
+            unknowable[name] = self._sum_by_group(cohorts, cohorts.size, values) == 0
+        if "abundance_by_state" in unknowable:
+            is_never_caught = unknowable["abundance_by_state"].all((0, 1, 2, 4))
+            if is_never_caught.any():
+                unknowable["abundance"] = np.array(True)
+        return unknowable
+
+    def _state_chances_when_seen(self, inputs: CensusInputs[np.ndarray]) -> np.ndarray:
+        """Return each cohort's chance of each state where it is seen, and 0 in other seasons."""
+        in_state, _ = self._chances_for_one(inputs, self._cohorts)
+        return in_state * self._seen[..., None]
+
+    def _as_counts(self, living: np.ndarray) -> Counts:
+        """Return the numbers for some living animals. This census knows of no arrivals."""
+        return self.headcount.counts(living, arrived=living)

@@ -1,6 +1,6 @@
-"""The census where histories run from arrival.
+"""The census of a model whose histories run from arrival, such as Jolly-Seber's.
 
-The animals that were missed have one too: that of never being seen.
+The animals that were missed have a history too: that of never being seen.
 """
 
 from functools import cached_property
@@ -9,228 +9,247 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.engine.expression import Array, concatenate, exp, where
-from resight.engine.tape import Expr
-from resight.model.abundance.census import CERTAIN, Census, Chances, Cohorts, Spread, stood_for
-from resight.model.abundance.headcount import EXPECTED, SURVIVORS, Counts, following
+from resight.model.abundance.census import (
+    CERTAIN,
+    Census,
+    CensusInputs,
+    CensusSpread,
+    Cohorts,
+    animals_missed,
+)
+from resight.model.abundance.headcount import EXPECTED, SURVIVORS, Counts, at_next_survey
+from resight.model.abundance.unmarked import chance_ever_caught, unmarked_of
 from resight.model.encounters.record import Record
 from resight.model.markov.matrices import Matrices
-from resight.model.markov.sequences import sequences
-from resight.model.markov.unmarked import ever_seen
+from resight.model.markov.sequences import lay_out_sequences
 
-_BLIND = 1e-5  # a chance of being seen in a season that is as good as none
+_NO_DETECTION = 1e-5  # a chance of being seen in a season that is as good as none
 _FEW_AWAY = 0.02  # a share of the population
 _TINY = 1e-300
 
 
 class _Population(NamedTuple):
-    """Its cohorts. The size of each that is `missed` is the number caught that stand for it."""
+    """The cohorts of a population.
+
+    Attributes
+    ----------
+    missed
+        The animals never seen. Each cohort's size is the number caught that stand for it.
+    unconditional
+        The same cohorts, whether seen or not.
+    lost, after_loss
+        The animals lost on capture, as they would have gone on; and a mask of the seasons after
+        that.
+    """
 
     caught: Cohorts
     missed: Cohorts
-    unwatched: Cohorts  # as `missed`, but seen or not
-    released: Cohorts  # those lost on capture, as they would have gone on
-    after_loss: np.ndarray  # (released, seasons)
+    unconditional: Cohorts
+    lost: Cohorts
+    after_loss: np.ndarray
 
 
-class WholePopulation(Census):
-    """The rows of its emissions are one that allows anything, then those of the caught, then those
-    of the missed.
+class WholePopulationCensus(Census):
+    """A census whose `chance_caught` is that of ever being caught, for each unseen course.
+
+    Its emissions are one that allows any state, then those of the caught, and then of the missed.
     """
+
+    def spread(self, x: np.ndarray) -> CensusSpread:
+        """Return the spread, where an animal caught counts by chance and the missed are geometric."""
+        inputs = self._inputs_at(x)
+        caught = self._population.caught
+        missed = self._population.missed
+        both = Cohorts(*(np.concatenate(pair) for pair in zip(caught, missed, strict=True)))
+        is_missed = np.arange(len(both.size)) >= len(caught.size)
+        odds_missed = animals_missed(
+            np.ones(len(missed.size)), self._chance_caught(inputs)[0], None
+        )
+        per_animal_caught = np.append(np.ones(len(caught.size)), odds_missed)
+        chance_counted = self.headcount.counts(*self._chances_for_one(inputs, both))
+
+        def covariance(in_one: np.ndarray, in_other: np.ndarray, in_both: np.ndarray) -> np.ndarray:
+            """Return that of two numbers, from an animal's chances of counting in each and in both."""
+            product_weights = both.size * np.where(is_missed, per_animal_caught**2, -1)
+            of_products = self._sum_by_group(both, product_weights, in_one * in_other)
+            return self._sum_by_group(both, both.size * per_animal_caught, in_both) + of_products
+
+        variance = {}
+        least = {}
+        for name, chance in chance_counted.items():
+            variance[name] = covariance(chance, chance, chance)
+            least[name] = self._sum_by_group(both, both.size * ~is_missed, chance > CERTAIN)
+        if self._is_open:
+            unconditional = self._chances_for_one(inputs, self._population.unconditional)
+            chance_present = self.headcount.counts(*unconditional)["abundance"]
+            variance_missed = missed.size * odds_missed * (1 + odds_missed)
+            variance[EXPECTED] = self._sum_by_group(missed, variance_missed, chance_present**2)
+        if SURVIVORS in chance_counted:
+            means = self._count(inputs, None)
+            ratios = self.headcount.with_ratios(means)
+            alive_next = at_next_survey(chance_counted["alive"])
+            for ratio, other in (("growth_rate", "alive"), ("seniority", SURVIVORS)):
+                shared = covariance(chance_counted[other], alive_next, chance_counted[SURVIVORS])
+                of_log = _variance_of_log_ratio(other, means, variance, shared)
+                variance[ratio] = of_log * (ratios[ratio] / self.headcount.years) ** 2
+
+        least = {name: least.get(name, np.zeros_like(values)) for name, values in variance.items()}
+        return CensusSpread(variance, least)
+
+    def blind_seasons(self, x: np.ndarray) -> np.ndarray:
+        """Return where a season's newcomers cannot be told from the next's, as (groups, surveys).
+
+        That is where each season's are free, and the detection of some animals is estimated at 0.
+        """
+        structure = self.structure
+        courses = structure.unseen_courses
+        newcomers = structure.parts.newcomers
+        are_free = newcomers is not None and newcomers.are_free_by_season()
+        chance_seen = unmarked_of(self.hmm.matrices_at(x)).chance_seen
+        best_chance = chance_seen[courses.context].max((1, 3))
+        by_course = are_free & (best_chance < _NO_DETECTION)
+        by_animal = by_course[courses.of_animal][:, structure.occasions.surveyed]
+        groups = range(self.headcount.group_count)
+        return np.array([by_animal[self.headcount.group == group].any(0) for group in groups])
 
     @cached_property
     def _population(self) -> _Population:
-        caught, missed = self._each_animal(self.record), self._each_animal(self._never_seen)
-        caught = caught._replace(emission=caught.emission + 1)
-        missed = missed._replace(emission=missed.emission + caught.emission.max() + 1)
-        lost = np.flatnonzero(self.record.lost.any(1))
-        released = caught._replace(step=np.where(caught.step < 0, missed.step, caught.step)).at(
-            lost
-        )
+        caught = self._cohort_for_each_animal(self.record)
+        caught = caught._replace(emission_index=caught.emission_index + 1)
+        missed = self._cohort_for_each_animal(self._never_seen)
+        first_emission = caught.emission_index.max() + 1
+        missed = missed._replace(emission_index=missed.emission_index + first_emission)
+
+        lost_animals = np.flatnonzero(self.record.lost.any(1))
+        has_ended = caught.matrix_index < 0
+        going_on = np.where(has_ended, missed.matrix_index, caught.matrix_index)
         missed = missed.pooled()
-        unwatched = missed._replace(emission=np.zeros_like(missed.emission))
-        return _Population(caught.pooled(), missed, unwatched, released, caught.step[lost, 0] < 0)
+        return _Population(
+            caught=caught.pooled(),
+            missed=missed,
+            unconditional=missed._replace(emission_index=np.zeros_like(missed.emission_index)),
+            lost=caught._replace(matrix_index=going_on).at(lost_animals),
+            after_loss=has_ended[lost_animals, 0],
+        )
 
     @property
     def _never_seen(self) -> Record:
-        return self.structure.blank(len(self.record.seen))
+        return self.structure.blank_record(len(self.record.seen))
 
     @property
     def _is_open(self) -> bool:
         return len(self.headcount.seasons) > 1
 
-    def _chances[A: (Expr, np.ndarray)](self, matrices: Matrices[A]) -> Chances[Array]:
-        assert matrices.unmarked is not None
-        structure, states = self.structure, self.structure.states
-        # no unmarked animal is reported dead
-        is_dead = np.arange(states.size) >= states.living + states.waiting
-        log_emissions = [
-            np.zeros((1, states.size)),
-            sequences(structure, matrices, self.record).log_emissions,
-            where(is_dead, 0.0, sequences(structure, matrices, self._never_seen).log_emissions),
-        ]
-        caught = ever_seen(structure, matrices.transitions, matrices.unmarked)
-        return Chances(matrices.transitions, exp(concatenate(log_emissions, 0)), caught)
+    def _inputs[A: Array](self, matrices: Matrices[A]) -> CensusInputs[Array]:
+        structure = self.structure
+        states = structure.states
+        of_caught = lay_out_sequences(structure, matrices, self.record).log_emissions
+        of_missed = lay_out_sequences(structure, matrices, self._never_seen).log_emissions
 
-    def _chance_caught(self, chances: Chances[np.ndarray]) -> np.ndarray:
-        """As (draws, cohorts missed)."""
-        return chances.caught[:, self.structure.courses.of_animal[self._population.missed.animal]]
-
-    def _counts(self, chances: Chances[np.ndarray], rng: np.random.Generator | None) -> Counts:
-        caught, missed, unwatched, released, after_loss = self._population
-        shape = (
-            2,
-            len(chances.caught),
-            self.headcount.groups,
-            len(self.structure.occasions.seasons),
-            -1,
+        # No unmarked animal is reported dead, so its history allows every dead state.
+        is_dead = np.arange(states.size) >= states.first_dead
+        log_emissions = [np.zeros((1, states.size)), of_caught, where(is_dead, 0.0, of_missed)]
+        emissions = exp(concatenate(log_emissions, 0))
+        return CensusInputs(
+            matrices.transitions, emissions, chance_ever_caught(structure, matrices)
         )
 
-        def tally(
-            cohorts: Cohorts,
-            sizes: np.ndarray,
-            rng: np.random.Generator | None,
-            when: np.ndarray | bool = True,
-        ) -> np.ndarray:
-            bins = np.where(
-                when,
-                self.headcount.group[cohorts.animal, None] * shape[3] + np.arange(shape[3]),
-                -1,
-            )
-            found = self._tally(
-                chances, cohorts, np.broadcast_to(sizes, (shape[1], len(bins))), bins, rng
-            )
-            unused = shape[2] * shape[3] - found.shape[2]
-            return np.pad(found, [(0, 0), (0, 0), (0, unused), (0, 0)]).reshape(shape)
+    def _chance_caught(self, inputs: CensusInputs[np.ndarray]) -> np.ndarray:
+        """Return the chance of ever being caught, of shape (draws, cohorts missed)."""
+        course = self.structure.unseen_courses.of_animal[self._population.missed.animal]
+        return inputs.chance_caught[:, course]
 
-        chance = self._chance_caught(chances)
-        unseen = stood_for(np.broadcast_to(missed.size, chance.shape), chance, rng)
-        counts = self.headcount.counts(
-            *(tally(caught, caught.size, rng) + tally(missed, unseen, rng))
-        )
+    def _count(self, inputs: CensusInputs[np.ndarray], rng: np.random.Generator | None) -> Counts:
+        caught, missed, unconditional, lost, after_loss = self._population
+        chance_caught = self._chance_caught(inputs)
+        standing_for = np.broadcast_to(missed.size, chance_caught.shape)
+        never_seen = animals_missed(standing_for, chance_caught, rng)
+        of_caught = self._tally_by_group(inputs, caught, caught.size, rng)
+        of_missed = self._tally_by_group(inputs, missed, never_seen, rng)
+        counts = self.headcount.counts(*(of_caught + of_missed))
         if not self._is_open:
             return counts
-        expected = tally(unwatched, missed.size + unseen, None)
+
+        expected = self._tally_by_group(inputs, unconditional, missed.size + never_seen, None)
         if len(after_loss):
-            expected -= tally(released, released.size, None, after_loss)
+            expected -= self._tally_by_group(inputs, lost, lost.size, None, when=after_loss)
         return counts | {EXPECTED: self.headcount.counts(*expected)["abundance"]}
 
-    def _unknown(self, x: np.ndarray) -> Counts:
-        """The numbers that rest on when animals arrived, where the data cannot say."""
-        unknown = self._around_blind_seasons(x)
+    def _tally_by_group(
+        self,
+        inputs: CensusInputs[np.ndarray],
+        cohorts: Cohorts,
+        sizes: np.ndarray,
+        rng: np.random.Generator | None,
+        when: np.ndarray | bool = True,
+    ) -> np.ndarray:
+        """Return the living and the arrived, of shape (2, draws, groups, seasons, living states)."""
+        draw_count = len(inputs.chance_caught)
+        group_count = self.headcount.group_count
+        season_count = len(self.structure.occasions.seasons)
+        group = self.headcount.group[cohorts.animal, None]
+        bins = np.where(when, group * season_count + np.arange(season_count), -1)
+        sizes = np.broadcast_to(sizes, (draw_count, len(bins)))
+        tallies = self._tally(inputs, cohorts, sizes, bins, rng)
+        unused_bins = group_count * season_count - tallies.shape[2]
+        tallies = np.pad(tallies, [(0, 0), (0, 0), (0, unused_bins), (0, 0)])
+        return tallies.reshape(2, draw_count, group_count, season_count, -1)
+
+    def _unknowable(self, x: np.ndarray) -> Counts:
+        """Return the numbers that rest on when animals arrived, where the data cannot say."""
+        unknowable = self._around_blind_seasons(x)
         for name, is_early in self._before_absentees_return(x).items():
-            unknown[name] = unknown.get(name, False) | is_early
-        return unknown
-
-    def blind_seasons(self, x: np.ndarray) -> np.ndarray:
-        """Return where a season's newcomers cannot be told from the next's, as (groups, seasons
-        with a survey).
-
-        That is where each season's are free, and the detection of some animals is estimated at 0.
-        """
-        structure = self.structure
-        newcomers = structure.roles.newcomers
-        unmarked = self.chain.matrices_at(x).unmarked
-        assert unmarked is not None
-        is_free = newcomers is not None and newcomers.are_free_by_season()
-        by_course = is_free & (unmarked.seen[structure.courses.context].max((1, 3)) < _BLIND)
-        by_animal = by_course[structure.courses.of_animal][:, structure.occasions.surveyed]
-        return np.array(
-            [by_animal[self.headcount.group == k].any(0) for k in range(self.headcount.groups)]
-        )
+            unknowable[name] = unknowable.get(name, False) | is_early
+        return unknowable
 
     def _around_blind_seasons(self, x: np.ndarray) -> Counts:
-        is_blind = self.blind_seasons(x)
-        is_beside = is_blind | np.pad(is_blind[:, 1:], [(0, 0), (0, 1)])
-        in_season = dict.fromkeys(
-            ["abundance", "abundance_by_state", "alive"], is_blind[..., None, None]
-        )
-        return in_season | dict.fromkeys(
-            ["recruits", "growth_rate", "seniority"], is_beside[..., None, None]
-        )
+        """Return the numbers in each blind season, and the flows into and out of it."""
+        is_blind = self.blind_seasons(x)[..., None, None]
+        is_next_blind = np.zeros_like(is_blind)
+        is_next_blind[:, :-1] = is_blind[:, 1:]
+        in_season = dict.fromkeys(["abundance", "abundance_by_state", "alive"], is_blind)
+        flows = dict.fromkeys(["recruits", "growth_rate", "seniority"], is_blind | is_next_blind)
+        return in_season | flows
 
     def _before_absentees_return(self, x: np.ndarray) -> Counts:
-        """Animals that were away in the first season would pass for recruits, until nearly all of
-        them are back.
+        """Return the numbers that animals away in the first season would spoil, until they are
+        back.
 
-        Those that die while away are in no number at all, so the super-population would be too
-        small.
+        They would pass for recruits. Those that die while away are in no number at all, so the
+        super-population would be too small.
         """
-        newcomers = self.structure.roles.newcomers
+        newcomers = self.structure.parts.newcomers
         if newcomers is None or not newcomers.omits_first_absentees():
             return {}
         leaves, stays_away = self._chances_of_being_away(x)
-        share_away = leaves / (leaves + 1 - stays_away + _TINY)
-        still_away = share_away * stays_away ** np.flatnonzero(self.structure.occasions.surveyed)
-        is_early = (still_away > _FEW_AWAY)[:, None, None]
+        long_run_share_away = leaves / (leaves + 1 - stays_away + _TINY)
+        survey_times = np.flatnonzero(self.structure.occasions.surveyed)
+        share_still_away = long_run_share_away * stays_away**survey_times
+        is_early = (share_still_away > _FEW_AWAY)[:, None, None]
         by_season = dict.fromkeys(["alive", "recruits", "growth_rate", "seniority"], is_early)
         return by_season | {"super_population": is_early[:1]}
 
     def _chances_of_being_away(self, x: np.ndarray) -> tuple[float, float]:
-        """Return the mean chance of being away next season, for a survivor that is present and for
-        one that is away.
-        """
+        """Return a survivor's mean chance of being away next season: if present, and if away."""
         states = self.structure.states
         present = np.flatnonzero(states.in_sight)
-        away = np.flatnonzero(~states.in_sight[: states.living] & states.in_population)
-        moves = self.chain.matrices_at(x).transitions[: len(self.structure.contexts)].sum(0)
+        away = np.flatnonzero(~states.living_in_sight & states.in_population)
+        transitions = self.hmm.matrices_at(x).transitions
+        moves = transitions[: len(self.structure.contexts)].sum(0)
 
         def share_going_away(origins: np.ndarray) -> float:
-            return moves[np.ix_(origins, away)].sum() / (
-                moves[origins, : states.living].sum() + _TINY
-            )
+            surviving = moves[origins, : states.living].sum()
+            return moves[np.ix_(origins, away)].sum() / (surviving + _TINY)
 
         return share_going_away(present), share_going_away(away)
 
-    def spread(self, x: np.ndarray) -> Spread:
-        """An animal caught is counted or not, by chance.
 
-        Those missed are a geometric number of such.
-        """
-        (chances,), (caught, missed, unwatched, *_) = self._batches(x[None]), self._population
-        both = Cohorts(*(np.concatenate(pair) for pair in zip(caught, missed, strict=True)))
-        is_missed = np.arange(len(both.size)) >= len(caught.size)
-        odds = stood_for(np.ones(len(missed.size)), self._chance_caught(chances)[0], None)
-        # the animals for each one that was caught
-        each = np.append(np.ones(len(caught.size)), odds)
-        counted = self.headcount.counts(*self._each_alone(chances, both))
-
-        def covariance(one: np.ndarray, other: np.ndarray, together: np.ndarray) -> np.ndarray:
-            apart = self._by_group(both, both.size * np.where(is_missed, each**2, -1), one * other)
-            return self._by_group(both, both.size * each, together) + apart
-
-        variance = {name: covariance(chance, chance, chance) for name, chance in counted.items()}
-        least = {
-            name: self._by_group(both, both.size * ~is_missed, one > CERTAIN)
-            for name, one in counted.items()
-        }
-        if self._is_open:
-            present = self.headcount.counts(*self._each_alone(chances, unwatched))["abundance"]
-            variance[EXPECTED] = self._by_group(missed, missed.size * odds * (1 + odds), present**2)
-        if SURVIVORS in counted:
-            means, later = self._counts(chances, None), following(counted["alive"])
-            for name, other in (("growth_rate", "alive"), ("seniority", SURVIVORS)):
-                shared = covariance(counted[other], later, counted[SURVIVORS])
-                of_log = _of_log_ratio(
-                    means[other], variance[other], means["alive"], variance["alive"], shared
-                )
-                variance[name] = (
-                    of_log * (self.headcount.with_ratios(means)[name] / self.headcount.years) ** 2
-                )
-        return Spread(
-            variance, {name: least.get(name, np.zeros_like(one)) for name, one in variance.items()}
-        )
-
-
-def _of_log_ratio(
-    mean: np.ndarray,
-    variance: np.ndarray,
-    alive: np.ndarray,
-    of_alive: np.ndarray,
-    covariance: np.ndarray,
+def _variance_of_log_ratio(
+    name: str, means: Counts, variances: Counts, covariance: np.ndarray
 ) -> np.ndarray:
-    """The variance of the log of a number over those `alive` at the following survey, by the delta
-    method.
-    """
-    later, of_later = following(alive), following(of_alive)
+    """Return the variance of log(a number / those alive at the next survey), by the delta method."""
+    alive_next = at_next_survey(means["alive"])
     with np.errstate(divide="ignore", invalid="ignore"):
-        return variance / mean**2 + of_later / later**2 - 2 * covariance / (mean * later)
+        of_number = variances[name] / means[name] ** 2
+        of_alive_next = at_next_survey(variances["alive"]) / alive_next**2
+        return of_number + of_alive_next - 2 * covariance / (means[name] * alive_next)

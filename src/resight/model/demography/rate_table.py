@@ -1,4 +1,4 @@
-"""One rate for every kind of female at every age, in some seasons."""
+"""One rate, evaluated for every kind of female at every age in some seasons."""
 
 from __future__ import annotations
 
@@ -10,86 +10,86 @@ import pandas as pd
 
 from resight.engine.expression import Array, scatter
 from resight.errors import InputError, listing
+from resight.formula.effects.effect import TYPICAL_IF_ABSENT, NewLevels
 from resight.formula.language.syntax import variables_of
-from resight.formula.predictor import Redrawn, Theta
-from resight.formula.rates.new_levels import Effect, apart_from_season, split_effects
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.new_levels import OpenEffect
 from resight.formula.rates.rate import COHORTS_BACK, Rate
-from resight.model.demography.life_cycle import Life
-from resight.model.predict.grid import Levels, typed
+from resight.model.demography.life_cycle import LifeCycle
+from resight.model.predict.grid import Levels, as_levels
 
 
 @dataclass(frozen=True)
 class RateTable:
-    """One rate's cells, as (age, kind, season, cohort).
+    """The cells of one rate in a life cycle.
 
-    The last two have one level unless the rate reads them.
-
-    `effects` are the random effects that a typical season leaves out. `probe` is the rate at some
-    small parameters, which shows the cells that have no estimate, and those that are exactly 0 or
-    1.
+    Attributes
+    ----------
+    cells
+        A row for each (age, kind, season, cohort). The last two have one level unless the rate goes
+        by them.
+    open_effects
+        The random effects that a typical season leaves out.
+    probe : (age, kind, season, cohort)
+        The rate at some small parameters. It shows the cells that have no estimate, and those that
+        are exactly 0 or 1.
     """
 
     rate: Rate
     ages: np.ndarray
     cells: pd.DataFrame
-    effects: list[Effect]
+    open_effects: list[OpenEffect]
     probe: np.ndarray
 
     @classmethod
-    def of(
+    def for_rate(
         cls,
-        life: Life,
+        life: LifeCycle,
         rate: Rate,
         ages: np.ndarray,
         seasons: np.ndarray,
-        by_name: bool,
-        to: object = None,
+        keeps_seasons: bool,
+        target_level: object = None,
     ) -> RateTable:
-        """For these ages and seasons; and of a transition, for the move `to` one level.
+        """Lay out a rate at some ages and seasons; and a transition, for the move to one level.
 
-        Seasons that were asked for `by_name` keep their own random effects.
+        If it `keeps_seasons`, those seasons have their own year effects.
         """
-        given = {name: value for name, value in life.variables.items() if name != "season"}
-        roots, effects = _needs(life, rate, given, by_name)
-        # such a rate goes by the age and season at the interval's end
-        later = int(rate.info.after_state)
-        given |= {} if to is None else {str(rate.target): to}
-        axes = {  # pups enter at the interval's end
-            "season": typed(rate, "season", seasons + (later or rate.timing == "entry"))
-            if "season" in roots
-            else None,
-            "cohort": _cohorts(rate) if "cohort" in roots else None,
-        }
+        given = {name: value for name, value in life.given.items() if name != "season"}
+        varying, open_effects = _varying_variables(life, rate, given, keeps_seasons)
+        if target_level is not None:
+            given[str(rate.target)] = target_level
+
+        # Pups enter at the end of an interval, and some rates go by the age and season there too.
+        age_shift = int(rate.info.goes_by_previous_state)
+        season_shift = 1 if rate.timing == "entry" else age_shift
+        season_levels = None
+        if "season" in varying:
+            season_levels = as_levels(rate, "season", seasons + season_shift)
+        cohort_levels = _cohort_levels(rate) if "cohort" in varying else None
+
         kinds = life.kinds()
-        shape = (
-            len(ages),
-            len(kinds),
-            *(1 if levels is None else len(levels) for levels in axes.values()),
-        )
-        age, kind, *places = np.indices(shape).reshape(4, -1)
-
-        cells = kinds.iloc[kind].reset_index(drop=True).assign(_typical_if_absent=True)
-        cells["age"] = np.minimum(ages[age], life.oldest) + float(later)
+        shape = (len(ages), len(kinds), _length(season_levels), _length(cohort_levels))
+        age, kind, season, cohort = np.indices(shape).reshape(4, -1)
+        cells = kinds.iloc[kind].reset_index(drop=True)
+        cells[TYPICAL_IF_ABSENT] = True
+        cells["age"] = np.minimum(ages[age], life.oldest_age) + float(age_shift)
         cells[COHORTS_BACK] = ages[age]
-        if "since_marking" in life.carried:
+        if "since_marking" in life.followed_variables:
             cells["since_marking"] = cells["age"]
-        for (name, levels), place in zip(axes.items(), places, strict=True):
-            if levels is not None:
-                cells[name] = levels.take(place)
+        if season_levels is not None:
+            cells["season"] = season_levels.take(season)
+        if cohort_levels is not None:
+            cells["cohort"] = cohort_levels.take(cohort)
         for name, value in given.items():
-            cells[name] = typed(rate, name, value).take(np.zeros_like(age))
+            cells[name] = as_levels(rate, name, value).take(np.zeros_like(age))
 
-        parameters = [p for source in rate.sources for p in source.parameters]
-        small = {
-            p.name: np.zeros(len(p.labels)) + (p.start if p.role == "shape" else 0)
-            for p in parameters
-        }
-        probe = rate.at({**small, **_zeroed(effects)}, cells)
-        return cls(rate, ages, cells, effects, np.asarray(probe).reshape(shape))
+        probe = rate.at(_small_parameters(rate) | _left_out(open_effects), cells)
+        return cls(rate, ages, cells, open_effects, np.asarray(probe).reshape(shape))
 
     @property
-    def known(self) -> np.ndarray:
-        """Which cells have an estimate."""
+    def has_estimate(self) -> np.ndarray:
+        """A mask of the cells that have an estimate."""
         return ~np.isnan(self.probe)
 
     @property
@@ -103,56 +103,64 @@ class RateTable:
         return self.probe.shape[3] > 1
 
     def refuse_open_slopes(self) -> None:
-        """A typical season has no random slopes, but a new one has, and they need their variables."""
-        variables, present = self.rate.variables, {*self.cells.columns, *self.rate.supplied}
-        for effect in self.effects:
-            lacking = [
-                v for v in variables_of(effect.block.term) if not variables.derivable(v, present)
-            ]
+        """Refuse random slopes whose covariates have no value, which a new season would need."""
+        variables = self.rate.variables
+        present = {*self.cells.columns, *self.rate.supplied_variables}
+        for effect in self.open_effects:
+            covariates = variables_of(effect.block.term)
+            lacking = [name for name in covariates if not variables.is_derivable(name, present)]
             if lacking:
-                names = listing(sorted(variables.roots(lacking) - {*self.cells}))
+                names = listing(sorted(variables.base_of(lacking).difference(self.cells)))
                 raise InputError(
                     f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}."
                 )
 
-    def values(self, theta: Theta, redrawn: Mapping[str, Redrawn]) -> Array:
-        """As (..., age, kind, season), averaged over cohorts, and 0 where there is no estimate."""
-        known = self.known
-        found = self.rate.at(
-            {**theta, **_zeroed(self.effects), **redrawn}, self.cells[known.ravel()]
-        )
-        return scatter(known, found).sum(-1) / np.maximum(known.sum(-1), 1)
+    def values(self, theta: Theta, new_levels: Mapping[str, NewLevels]) -> Array:
+        """Return the rate as (..., age, kind, season), averaged over cohorts. No estimate gives 0."""
+        has_estimate = self.has_estimate
+        changed = {**theta, **_left_out(self.open_effects), **new_levels}
+        values = self.rate.at(changed, self.cells[has_estimate.ravel()])
+        totals = scatter(has_estimate, values).sum(-1)
+        return totals / np.maximum(has_estimate.sum(-1), 1)
 
 
-def _zeroed(effects: list[Effect]) -> dict[str, None]:
+def _length(levels: Levels | None) -> int:
+    return 1 if levels is None else len(levels)
+
+
+def _left_out(effects: list[OpenEffect]) -> dict[str, None]:
+    """Return the entries of `theta` that leave some random effects out."""
     return {effect.parameter.name: None for effect in effects}
 
 
-def _needs(
-    life: Life, rate: Rate, given: Mapping[str, object], by_name: bool
-) -> tuple[set[str], list[Effect]]:
-    """The base variables that a rate's table must vary, and the random effects that it leaves out."""
-    variables, known = rate.variables, {*life.carried, *given, *rate.fixed_needs, *rate.supplied}
-    if not life.plain:
-        known = apart_from_season(rate, known) - ({"cohort"} - given.keys())
-    needed, effects = split_effects(rate, known | {"season"} if by_name else known)
-    for effect in effects:
-        # A population spread over sites with their own effects does not grow as one at a typical
-        # site does.
-        unplaced = set().union(*effect.roots) - life.settled - rate.supplied
-        if unplaced and not life.plain:
-            raise InputError(
-                f"The rates vary by {effect.parameter.term}. Give a value for "
-                f"{listing(sorted(unplaced))}."
-            )
-    slopes = variables_of(*(effect.block.term for effect in effects))
-    needed += [name for name in slopes if variables.roots([name]) & {"season", "cohort"}]
-    lacking = [
-        name for name in [*needed, *rate.fixed_needs] if not variables.derivable(name, given)
-    ]
-    return variables.roots(lacking) - given.keys(), effects
+def _small_parameters(rate: Rate) -> dict[str, np.ndarray]:
+    """Return zeros for a rate's coefficients, and starting values for the shape of any curve."""
+    theta = {}
+    for source in rate.sources:
+        for parameter in source.parameters:
+            value = parameter.start if parameter.role == "shape" else 0
+            theta[parameter.name] = np.zeros(parameter.size) + value
+    return theta
 
 
-def _cohorts(rate: Rate) -> Levels:
+def _varying_variables(
+    life: LifeCycle, rate: Rate, given: Mapping[str, object], keeps_seasons: bool
+) -> tuple[set[str], list[OpenEffect]]:
+    """Return the base variables that a rate's table must vary, and the effects that it leaves out."""
+    variables = rate.variables
+    needed, open_effects = life.split_effects(rate, given, keeps_seasons)
+    for effect in open_effects:
+        for name in variables_of(effect.block.term):
+            if variables.base_of([name]) & {"season", "cohort"}:
+                needed.append(name)
+    needed += rate.fixed_variables
+    lacking = [name for name in needed if not variables.is_derivable(name, given)]
+    return variables.base_of(lacking) - given.keys(), open_effects
+
+
+def _cohort_levels(rate: Rate) -> Levels:
+    """Return the cohorts in a rate's cells, without the unknown one unless it is alone."""
     cohorts = rate.cells["cohort"].drop_duplicates().sort_values()
-    return (cohorts[cohorts != "unknown"] if len(cohorts) > 1 else cohorts).array
+    if len(cohorts) > 1:
+        cohorts = cohorts[cohorts != "unknown"]
+    return cohorts.array

@@ -1,4 +1,4 @@
-"""What the parts say of survival and breeding, from which a population is projected."""
+"""The rates of survival and breeding that a model's parts give to a projection."""
 
 from __future__ import annotations
 
@@ -10,135 +10,158 @@ import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array
+from resight.formula.effects.effect import PredictionTheta
 from resight.formula.language.variables import Variables
-from resight.formula.predictor import PredictionTheta
-from resight.formula.rates.compound import Compound
+from resight.formula.rates.compound import CompoundRate
 from resight.formula.rates.rate import Rate
 from resight.model.build_context import BuildContext
-from resight.model.description import APPARENT, SurvivalIs
+from resight.model.descriptions.description import SurvivalIs
 from resight.model.encounters.occasions import Occasions
 from resight.model.model_settings import MarkovSettings
-from resight.model.protocols import (
-    Births,
-    Entry,
-    Factor,
-    Lifespan,
-    Mortality,
-    Part,
-    Process,
-    Recovery,
-    Reproduction,
-    Trait,
-)
+from resight.model.parts_by_kind import PartsByKind
+from resight.model.protocols.intervals import CausesOfDeath
+from resight.model.protocols.part import Part
+from resight.model.protocols.processes import Births, Factor, YearlySurvival
 
 BREEDING_STATES = ["nonbreeder", "breeder"]
 
-type Change = Callable[[Array, Array], Array]  # from survival and another rate
 
+class LifelongFactor(NamedTuple):
+    """A factor of the user's own, as a projection follows it through a life.
 
-class Course(NamedTuple):
-    """A factor of the user's own through a life: any `change`, and its levels `at_birth`.
-
-    Those are a rate, or else each animal's level at entry.
+    Its levels `at_birth` are given by a rate, or else by each real animal's level at entry.
     """
 
     factor: Factor
     at_birth: Rate | np.ndarray
-    change: Rate | None
-
-    @classmethod
-    def of(cls, trait: Trait, entry: Entry) -> Course:
-        """From its two parts."""
-        return cls(trait.factor(), entry.chances or entry.known, trait.change())
+    transition: Rate | None
 
     @property
     def is_sex(self) -> bool:
-        """Whether it seems to tell females from males, by its name or its levels."""
+        """Whether the factor seems to tell females from males, by its name or its levels."""
         levels = {str(level).lower() for level in self.factor.levels}
-        return (
-            self.factor.name.lower() in ("sex", "gender")
-            or levels >= {"f", "m"}
-            or levels >= {"female", "male"}
-        )
+        is_named_so = self.factor.name.lower() in ("sex", "gender")
+        return is_named_so or levels >= {"f", "m"} or levels >= {"female", "male"}
 
     @property
     def rates(self) -> list[Rate]:
-        """Those that it has."""
-        return [rate for rate in (self.at_birth, self.change) if isinstance(rate, Rate)]
+        """The factor's rates: any shares at birth, and any transition."""
+        return [rate for rate in (self.at_birth, self.transition) if isinstance(rate, Rate)]
 
 
 @dataclass(frozen=True)
-class Vitals:
-    """The very rates that the likelihood steps by, with the study that they were fitted to."""
+class VitalRates:
+    """The very rates that a likelihood steps by, with the study that they were fitted to.
 
-    lifespan: Lifespan
+    Attributes
+    ----------
+    follows_marks
+        Whether the loss of marks is told from death.
+    user_factors
+        The user's own factors, by name.
+    other_factors
+        The names of the state's other factors, besides those, breeding and marks.
+    some_leave
+        Whether a living animal can leave for good.
+    causes_removed
+        The causes of death that were taken away from survival.
+    cautions
+        What a reader should know of these rates.
+    """
+
+    survival: YearlySurvival
     births: Births
-    follows_marks: bool  # whether the loss of marks is told from death
-    courses: Mapping[str, Course]  # of the user's own factors
-    other_factors: frozenset[str]  # of the state, besides those, breeding and marks
-    some_leave: bool  # whether a living animal can leave for good
+    follows_marks: bool
+    user_factors: Mapping[str, LifelongFactor]
+    other_factors: frozenset[str]
+    some_leave: bool
     occasions: Occasions
     variables: Variables
     quadrature_points: int
     survival_is: SurvivalIs
-    causes: Rate | None  # their shares of the deaths
-    shares_are_of_the_found: bool  # and not of all deaths
-    without: Sequence[str] = ()  # the causes that were taken away
-    cautions: Sequence[str] = ()  # about these rates
+    causes: CausesOfDeath | None
+    causes_removed: Sequence[str] = ()
+    cautions: Sequence[str] = ()
 
     @classmethod
-    def of[S: MarkovSettings](cls, build: BuildContext[S], parts: Sequence[Part]) -> Vitals | None:
-        """None if no part breeds."""
-        breeding = next((part for part in parts if isinstance(part, Reproduction)), None)
-        if breeding is None:
+    def from_parts[S: MarkovSettings](
+        cls, build: BuildContext[S], part_list: Sequence[Part]
+    ) -> VitalRates | None:
+        """Gather the rates from a model's parts, or return None if no part breeds."""
+        parts = PartsByKind.from_parts(part_list)
+        births = None
+        factors = []
+        for process in parts.processes:
+            if process.births():
+                births = process.births()
+            else:
+                factors.append(process.factor())
+        if births is None:
             return None
-        lifespan = next(part for part in parts if isinstance(part, Mortality)).lifespan()
-        factors = [
-            part.factor() for part in parts if isinstance(part, Process) and part is not breeding
-        ]
-        recovery = next((part for part in parts if isinstance(part, Recovery)), None)
-        entries = {part.factor: part for part in parts if isinstance(part, Entry)}
-        traits = {part.factor().name: part for part in parts if isinstance(part, Trait)}
+
+        user_factors = {}
+        for name, process in parts.user_factors.items():
+            entry = parts.entries[name]
+            at_birth = entry.shares or entry.known_level
+            user_factors[name] = LifelongFactor(
+                process.factor(), at_birth, process.transition_rate()
+            )
+        others = [factor.name for factor in factors if not (factor.is_marks or factor.is_users)]
         return cls(
-            lifespan=lifespan,
-            births=breeding.births(),
-            follows_marks=any(factor.of_marks for factor in factors),
-            courses={name: Course.of(trait, entries[name]) for name, trait in traits.items()},
-            other_factors=frozenset(factor.name for factor in factors if not factor.of_marks)
-            - traits.keys(),
+            survival=parts.mortality.yearly_survival(),
+            births=births,
+            follows_marks=any(factor.is_marks for factor in factors),
+            user_factors=user_factors,
+            other_factors=frozenset(others),
             some_leave=any(factor.gone for factor in factors),
             occasions=build.occasions,
             variables=build.variables,
             quadrature_points=build.settings.quadrature,
-            survival_is=recovery.meaning() if recovery else APPARENT,
-            causes=recovery.shares() if recovery else None,
-            shares_are_of_the_found=recovery is not None and recovery.shares_are_of_the_found(),
+            survival_is=parts.survival_is,
+            causes=parts.fates.causes_of_death() if parts.fates else None,
         )
-
-    def with_survival(self, change: Change, other: Rate) -> Vitals:
-        """With survival at every age changed by some `other` rate.
-
-        If that is a choice, `change` picks the levels.
-        """
-
-        def changed(survival: Rate) -> Rate:
-            def function(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-                return change(survival(theta, cells), other(theta, cells))
-
-            supplied = [other.target] if other.target else []
-            return Compound(survival.name, survival.text, [survival, other], function, supplied)
-
-        rate, first_year, includes_tag_loss = self.lifespan
-        lifespan = Lifespan(changed(rate), first_year and changed(first_year), includes_tag_loss)
-        return replace(self, lifespan=lifespan)
 
     @property
     def rates(self) -> list[Rate]:
         """Survival from the youngest age up, and then breeding."""
-        first_year = [self.lifespan.first_year] if self.lifespan.first_year else []
-        return [*first_year, self.lifespan.rate, self.births.rate]
+        rates = [self.survival.rate, self.births.rate]
+        if self.survival.first_year:
+            return [self.survival.first_year, *rates]
+        return rates
 
     @property
     def sources(self) -> list[Rate]:
-        """The rates that have their parameters, once each."""
-        return list(dict.fromkeys(source for rate in self.rates for source in rate.sources))
+        """The distinct rates whose parameters survival and breeding read."""
+        return sources_of(self.rates)
+
+    def with_survival(self, combine: Callable[[Array, Array], Array], other: Rate) -> VitalRates:
+        """Return the rates with survival at every age replaced by `combine(survival, other)`.
+
+        If the other rate is multinomial, `combine` gets all its levels and must pick among them.
+        """
+
+        def changed(survival: Rate) -> Rate:
+            def function(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+                return combine(survival(theta, cells), other(theta, cells))
+
+            supplied = [other.target] if other.target else []
+            return CompoundRate.from_rates(
+                survival.name,
+                survival.text,
+                [survival, other],
+                function,
+                supplied_variables=supplied,
+            )
+
+        survival = self.survival._replace(rate=changed(self.survival.rate))
+        if survival.first_year:
+            survival = survival._replace(first_year=changed(survival.first_year))
+        return replace(self, survival=survival)
+
+
+def sources_of(rates: Sequence[Rate]) -> list[Rate]:
+    """Return the distinct rates whose parameters some rates read."""
+    sources: list[Rate] = []
+    for rate in rates:
+        sources += rate.sources
+    return list(dict.fromkeys(sources))

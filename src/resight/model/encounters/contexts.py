@@ -1,4 +1,13 @@
-"""The distinct circumstances in which rates must be computed, so that like animals share them."""
+"""The distinct circumstances in which rates must be computed, so that like animals share them.
+
+A *context* is one combination of the variables that a model reads from a study, such as the season,
+the age and the sex. It is what a regression calls a covariate pattern. The hidden state is no part
+of it: a context and a state together make a cell.
+
+Two variables depend on the history itself: whether the animal was seen last season, and whether it
+is retagged now. Each occasion has a context for every *variant* of those, so that a simulated
+history finds its rates too.
+"""
 
 from __future__ import annotations
 
@@ -10,117 +19,142 @@ import numpy as np
 import pandas as pd
 
 from resight.formula.rates.rate import distinct_cells
+from resight.model.encounters.covariates import variable_values
 from resight.model.encounters.occasions import Occasions
 from resight.model.encounters.quadrature import Quadrature
-from resight.model.encounters.record import RETAGGED, Record
+from resight.model.encounters.record import RETAGGED, Columns, Record
 
-# a column of cells: the level with which a retagged animal is released, or −1
-RELEASED = "_released"
+RELEASED = "_released"  # a variable: the level of tags that a retagged animal leaves with, or −1
 
 
 @dataclass(frozen=True)
 class Contexts:
-    """The distinct values that some variables take over all occasions, whatever each history turns
-    out to be.
+    """The contexts of a study.
 
     Attributes
     ----------
     table
-        A row for each context. Each stands `width` times in turn, once for each node of the
+        A row for each context. Each stands `node_count` times in turn, once for each node of the
         quadrature.
     variants : (seen before, retagged now, animals, seasons)
-        Each occasion's context, not counting the repeats; and −1 where the animal is not followed.
+        Each occasion's context, not counting those repeats; or −1 where the animal is not followed.
     """
 
     table: pd.DataFrame
     variants: np.ndarray
-    width: int
+    node_count: int
 
     @classmethod
-    def of(
+    def from_occasions(
         cls,
         occasions: Occasions,
         names: Collection[str],
         record: Record,
-        releases: Sequence[np.ndarray],
+        possible_releases: Sequence[np.ndarray],
         quadrature: Quadrature,
     ) -> Contexts:
-        """For these variables.
+        """Find the distinct values that some variables take over all occasions.
 
-        `releases` says, for each level, where a retagging may release an animal with it.
+        `possible_releases` says, for each level of tags, where a retagging may give it.
         """
-        i, t = np.nonzero(occasions.active)
-        found = {name: occasions.values(name, i, t) for name in sorted({"season", *names})}
-        fixed = pd.DataFrame({name: values for name, values in found.items() if values is not None})
-        befores = _seen_before(occasions, i, t) if "seen_before" in names else [{}]
-        nows = _released(occasions, record, releases, i, t) if RETAGGED in record else [{}]
-        every = pd.concat(
-            [fixed.assign(**now, **before) for before, now in product(befores, nows)],
-            ignore_index=True,
-        )
+        animal, time = np.nonzero(occasions.followed)
+        columns = {}
+        for name in sorted({"season", *names}):
+            values = variable_values(occasions, name, animal, time)
+            if values is not None:
+                columns[name] = values
+        by_occasion = pd.DataFrame(columns)
 
-        index, first = distinct_cells(every, list(every.columns))
-        variants = np.full((len(befores), len(nows), *occasions.active.shape), -1, np.int32)
-        variants[..., i, t] = index.reshape(len(befores), len(nows), -1)
+        seen_variants: list[Columns] = [{}]
+        if "seen_before" in names:
+            seen_variants = _seen_before_variants(occasions, animal, time)
+        tag_variants: list[Columns] = [{}]
+        if RETAGGED in record:
+            tag_variants = _retagging_variants(occasions, record, possible_releases, animal, time)
+        tables = []
+        for seen_variant, tag_variant in product(seen_variants, tag_variants):
+            tables.append(by_occasion.assign(**tag_variant, **seen_variant))
+        every_variant = pd.concat(tables, ignore_index=True)
+
+        context, example_row = distinct_cells(every_variant, list(every_variant.columns))
+        variant_counts = (len(seen_variants), len(tag_variants))
+        variants = np.full(variant_counts + occasions.shape, -1, np.int32)
+        variants[..., animal, time] = context.reshape(*variant_counts, -1)
 
         # One of its animals stands for each context, to be named if a covariate is missing.
-        examples = pd.Categorical(occasions.animals["animal"].array[i[first % len(i)]])
-        table = every.iloc[first].assign(_animal=examples)
-        table = table.iloc[np.repeat(np.arange(len(table)), len(quadrature))].reset_index(drop=True)
-        nodes = {name: np.tile(quadrature.nodes[name], len(first)) for name in quadrature.nodes}
-        return cls(table.assign(**nodes), variants, len(quadrature))
+        example_animal = animal[example_row % len(animal)]
+        example_names = pd.Categorical(occasions.animals["animal"].array[example_animal])
+        table = every_variant.iloc[example_row].assign(_animal=example_names)
+        return cls(_at_each_node(table, quadrature), variants, len(quadrature))
 
     @property
     def time(self) -> np.ndarray:
-        """Each context's place in the seasons."""
+        """The time of each context."""
         return self.table["season"].array.codes.astype(int)
 
     def at(
         self,
         record: Record,
-        i: np.ndarray,
-        t: np.ndarray | int,
+        animal: np.ndarray,
+        time: np.ndarray | int,
         node: np.ndarray | int = 0,
-        rows: np.ndarray | None = None,
+        row: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The contexts of animals `i` in seasons `t`, given when each was seen and retagged.
+        """Return the contexts of some occasions, given when each animal was seen and retagged.
 
-        Their histories stand in these `rows` of the record, if not in their own.
+        Each animal's history stands in this `row` of the record, if not in its own.
         """
-        rows = i if rows is None else rows
-        # the usual case, and indexing by fewer arrays is much quicker
-        if self.variants.shape[:2] == (1, 1):
-            return self.variants.ravel()[i * self.variants.shape[-1] + t] * self.width + node
-        before = record["seen"][rows, t - 1] if len(self.variants) > 1 else 0
-        now = record[RETAGGED][rows, t] if RETAGGED in record else 0
-        return self.variants[before, now, i, t] * self.width + node
+        seen_variants, tag_variants, _, season_count = self.variants.shape
+        if seen_variants == tag_variants == 1:  # the usual case, in which a flat index is quicker
+            context = self.variants.ravel()[animal * season_count + time]
+            return context * self.node_count + node
+
+        if row is None:
+            row = animal
+        seen_before = record["seen"][row, time - 1] if seen_variants > 1 else 0
+        retagged = record[RETAGGED][row, time] if RETAGGED in record else 0
+        context = self.variants[seen_before, retagged, animal, time]
+        return context * self.node_count + node
 
     def __len__(self) -> int:
         return len(self.table)
 
 
-def _seen_before(occasions: Occasions, i: np.ndarray, t: np.ndarray) -> list[dict[str, np.ndarray]]:
-    """The variable, for an animal that was missed last season and for one that was seen."""
-    later = ~occasions.opening[i, t]
-    just_marked = occasions.entry[i, t - 1] & (t > 0) & (not occasions.from_arrival)
-    if_missed, if_seen = later & just_marked, later & (just_marked | occasions.surveyed[t - 1])
-    return [{"seen_before": 1.0 * if_missed}, {"seen_before": 1.0 * if_seen}]
+def _at_each_node(table: pd.DataFrame, quadrature: Quadrature) -> pd.DataFrame:
+    """Return each row of a table once for every node of a quadrature, with the node's columns."""
+    rows = np.repeat(np.arange(len(table)), len(quadrature))
+    deviates = {name: np.tile(quadrature.nodes[name], len(table)) for name in quadrature.nodes}
+    return table.iloc[rows].reset_index(drop=True).assign(**deviates)
 
 
-def _released(
+def _seen_before_variants(
+    occasions: Occasions, animal: np.ndarray, time: np.ndarray
+) -> list[Columns]:
+    """Return `seen_before` for an animal that was missed last season, and for one that was seen."""
+    has_a_past = ~occasions.opening[animal, time]
+    if occasions.first_captures.from_arrival:
+        was_just_marked = np.zeros(len(animal), bool)
+    else:
+        was_just_marked = occasions.entry[animal, time - 1] & (time > 0)
+    if_missed = has_a_past & was_just_marked
+    if_seen = has_a_past & (was_just_marked | occasions.surveyed[time - 1])
+    return [{"seen_before": if_missed.astype(float)}, {"seen_before": if_seen.astype(float)}]
+
+
+def _retagging_variants(
     occasions: Occasions,
     record: Record,
-    releases: Sequence[np.ndarray],
-    i: np.ndarray,
-    t: np.ndarray,
-) -> list[dict[str, np.ndarray]]:
-    """The variable, for an animal that is left alone and for one given each level.
+    possible_releases: Sequence[np.ndarray],
+    animal: np.ndarray,
+    time: np.ndarray,
+) -> list[Columns]:
+    """Return `RELEASED` for an animal that is left alone, and for one given each level of tags.
 
     At entry it is as it really was.
     """
-    choices = [
-        np.full(len(i), -1),
-        *(np.where(offered[i, t], level, -1) for level, offered in enumerate(releases)),
-    ]
-    at_entry = record[RETAGGED][i, t] - 1
-    return [{RELEASED: np.where(occasions.entry[i, t], at_entry, later)} for later in choices]
+    later_choices = [np.full(len(animal), -1)]
+    for level, is_possible in enumerate(possible_releases):
+        later_choices.append(np.where(is_possible[animal, time], level, -1))
+    is_entry = occasions.entry[animal, time]
+    at_entry = record[RETAGGED][animal, time] - 1
+    return [{RELEASED: np.where(is_entry, at_entry, later)} for later in later_choices]

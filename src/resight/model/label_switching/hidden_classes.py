@@ -1,6 +1,4 @@
-"""The factors that a model does not see for certain: which rates read each, and the order of its
-levels.
-"""
+"""The factors that a model does not see for certain, and the order that their levels are given."""
 
 from __future__ import annotations
 
@@ -12,158 +10,174 @@ import numpy as np
 
 from resight.engine.program import Program
 from resight.errors import listing, unknown
-from resight.formula.priors.parameters import Theta
+from resight.formula.priors.prior import NumericTheta, Theta
 from resight.formula.rates.rate import Rate
-from resight.model.description import Description
-from resight.model.label_switching.relabelling import Labelling, Labels
-from resight.model.label_switching.swaps import swaps
-from resight.model.layout import Layout, Numbers
-from resight.model.markov.by_level import ByLevel, some_cells
+from resight.model.descriptions.description import Description
+from resight.model.label_switching.relabelling import FactorOrder, Relabelling
+from resight.model.label_switching.swaps import find_swaps
+from resight.model.layout import Layout
+from resight.model.markov.by_level import RateByLevel, sample_cells
 from resight.model.markov.entry_means import Entrants
 from resight.model.markov.structure import Structure
-from resight.model.protocols import Factor
+from resight.model.protocols.processes import Factor
 
-_OPPOSITES = [("low", "high"), ("frail", "robust"), ("poor", "good"), ("weak", "strong")]
+_LOW_AND_HIGH = [("low", "high"), ("frail", "robust"), ("poor", "good"), ("weak", "strong")]
 
 
 @dataclass(frozen=True)
-class Classes:
-    """A `factor` that is never recorded.
+class HiddenClasses:
+    """A factor of the user's that is never recorded, as in a finite mixture.
 
-    Its `readers` begin with the rate that orders its levels.
+    `readers` are the rates that go by it, beginning with the one that orders its levels.
     """
 
     factor: Factor
-    readers: Sequence[ByLevel]
+    readers: Sequence[RateByLevel]
     entrants: Entrants
-    change: Rate | None
+    transition: Rate | None
 
     def inflow(self, theta: Theta) -> np.ndarray:
-        """As (..., levels), the greater of each level's share at entry and its mean chance of being
-        moved into.
-        """
-        shares = self.entrants.by_level(theta, self.factor.name)
-        if self.change is None or self.change.cells.empty:
+        """Return the greater of each level's share at entry and its mean chance of being moved into."""
+        shares = self.entrants.shares_by_level(theta, self.factor.name)
+        if self.transition is None or self.transition.cells.empty:
             return shares
-        moves = _by_origin_and_target(self.change, {self.factor.name}, theta)
-        return np.maximum(shares, (moves * (1 - np.eye(shares.shape[-1]))).max(-2))
+        moves = _mean_by_origin_and_target(self.transition, {self.factor.name}, theta)
+        is_a_move = 1 - np.eye(shares.shape[-1])
+        return np.maximum(shares, (moves * is_a_move).max(-2))
+
+    def is_idle(self, rates: Iterable[Rate]) -> bool:
+        """Return whether none of a model's rates goes by the factor, but for its own."""
+        name = self.factor.name
+        for rate in rates:
+            if name in rate.base_variables and name not in (rate.origin, rate.target):
+                return False
+        return True
 
 
-def hidden_classes(structure: Structure, rates: Sequence[Rate]) -> list[Classes]:
-    """One for each of the user's factors that no column shows."""
-    roles, found = structure.roles, []
-    for name, trait in roles.traits.items():
-        own = (trait.change(), roles.entries[name].chances)
-        others = [
-            rate for rate in rates if name in rate.roots and rate.parameters and rate not in own
-        ]
-        readers = {
-            rate.name: one
-            for rate in others
-            if (one := ByLevel.of(rate, trait.factor(), {*roles.traits}))
-        }
-        if (first := trait.ordered_by()) and all(rate.name != first for rate in rates):
-            raise unknown("rate", first, readers, f"factors.{name}.ordered_by")
-        if all(shown.factor != name for shown in roles.shown.values()):
-            in_turn = sorted(
-                readers.values(),
-                key=lambda one: (one.rate.name != first, one.rate.timing == "entry"),
-            )
-            found.append(
-                Classes(trait.factor(), in_turn, Entrants.of(structure, [name]), trait.change())
-            )
-    return found
+def find_hidden_classes(structure: Structure, rates: Sequence[Rate]) -> list[HiddenClasses]:
+    """Return each of the user's factors that no column of the record shows."""
+    parts = structure.parts
+    recorded = {shown.factor for shown in parts.shown_factors.values()}
+    classes = []
+    for name, process in parts.user_factors.items():
+        factor = process.factor()
+        own_rates = (process.transition_rate(), parts.entries[name].shares)
+        readers = {}
+        for rate in rates:
+            if name in rate.base_variables and rate.parameters and rate not in own_rates:
+                by_level = RateByLevel.from_rate(rate, factor, set(parts.user_factors))
+                if by_level:
+                    readers[rate.name] = by_level
+        if factor.ordered_by and factor.ordered_by not in parts.rates:
+            raise unknown("rate", factor.ordered_by, readers, f"factors.{name}.ordered_by")
+        if name not in recorded:
+            in_turn = sorted(readers.values(), key=_precedence)
+            entrants = Entrants.from_structure(structure, [name])
+            classes.append(HiddenClasses(factor, in_turn, entrants, process.transition_rate()))
+    return classes
 
 
-def labels(
-    structure: Structure, classes: Sequence[Classes], layout: Layout, terms: Program
-) -> Labels:
-    """Hidden classes rise in the first rate that reads them.
+def find_relabelling(
+    structure: Structure,
+    classes: Sequence[HiddenClasses],
+    layout: Layout,
+    log_likelihood_terms: Program,
+) -> Relabelling:
+    """Return the order of every factor whose labels can switch.
 
-    A misread level is the one most often recorded as it.
+    Hidden classes rise in the first rate that reads them. A misclassified level is the one that is
+    most often recorded as it.
     """
-    roles, factors = structure.roles, structure.states.factors
-    merits = {one.factor.name: partial(_rising, one.readers[0]) for one in classes if one.readers}
-    for column, part in roles.misreadings.items():
-        if (error := part.confusion()) and error.parameters:
-            merits[roles.shown[column].factor] = partial(_by_origin_and_target, error, {*factors})
-    found = [
-        Labelling(name, swaps(layout, terms, factors[name]), merit)
-        for name, merit in merits.items()
-    ]
-    return Labels(
-        layout, [one for one in found if one.swaps], rugged=bool(classes or roles.misreadings)
-    )
+    parts = structure.parts
+    factors = structure.states.factors
+    merits = {}
+    for hidden in classes:
+        if hidden.readers:
+            merits[hidden.factor.name] = partial(_merit_of_rising, hidden.readers[0])
+    for column, misreading in parts.misreadings.items():
+        confusion = misreading.confusion_rate()
+        if confusion and confusion.parameters:
+            factor = parts.shown_factors[column].factor
+            merits[factor] = partial(_mean_by_origin_and_target, confusion, set(factors))
+
+    orders = []
+    for name, merit in merits.items():
+        swaps = find_swaps(layout, log_likelihood_terms, factors[name])
+        if swaps:
+            orders.append(FactorOrder(name, swaps, merit))
+    return Relabelling(layout, orders, is_multimodal=bool(classes or parts.misreadings))
 
 
-def _rising(reader: ByLevel, theta: Numbers) -> np.ndarray:
+def describe_labels(
+    classes: Sequence[HiddenClasses], relabelling: Relabelling, rates: Mapping[str, Rate]
+) -> Description:
+    """Say how each factor's levels got their names, and which hidden factors no rate reads."""
+    hidden_by_name = {hidden.factor.name: hidden for hidden in classes}
+    doubts = []
+    for name, hidden in hidden_by_name.items():
+        if hidden.is_idle(rates.values()):
+            doubts.append(
+                f"No rate goes by {name} and no column records it, so it changes nothing. Name it "
+                f"in a formula, as in detection = '0 + {name}', or leave it out."
+            )
+
+    relabelled_in_posterior = {order.factor for order in relabelling.under_priors.orders}
+    methods = []
+    notes = []
+    for order in relabelling.orders:
+        name = order.factor
+        priors_label_them = name not in relabelled_in_posterior
+        rule = "so that each is the one most often recorded as it"
+        if name in hidden_by_name:
+            hidden = hidden_by_name[name]
+            swappable = sorted(set().union(*order.swaps))
+            levels = listing(hidden.factor.levels[level] for level in swappable)
+            rule = f"so that {hidden.readers[0].rate.name} rises through {levels}"
+            note = f"No record tells the levels of {name} apart, so they are labelled {rule}."
+            if priors_label_them:
+                note += " That is at a maximum: in a posterior, their priors label them."
+            notes.append(note)
+            doubts += _misleading_names(hidden)
+        if priors_label_them:
+            when = "at a maximum, and by their priors in a posterior"
+        else:
+            when = "in each draw, or at the maximum"
+        methods.append(f"The levels of {name} were labelled {rule}, {when}.")
+    return Description(methods=methods, notes=notes, doubts=doubts)
+
+
+def _precedence(reader: RateByLevel) -> tuple[bool, bool]:
+    """Return a key that sorts the user's choice of ordering rate first, and shares at entry last."""
+    is_users_choice = reader.rate.name == reader.factor.ordered_by
+    return not is_users_choice, reader.rate.timing == "entry"
+
+
+def _merit_of_rising(reader: RateByLevel, theta: NumericTheta) -> np.ndarray:
+    """Return a merit whose total is greatest when a rate rises through the labels."""
     by_level = reader.mean(theta)
     return by_level[..., None] * np.arange(by_level.shape[-1])
 
 
-def _by_origin_and_target(choice: Rate, factors: set[str], theta: Theta) -> np.ndarray:
-    """A multinomial rate's mean over its other variables, as (..., origin, target)."""
-    cells = some_cells(choice, factors)
-    origin, target = (cells[name].array for name in (choice.origin, choice.target))
-    size = len(origin.categories)
-    member = np.eye(size * size)[origin.codes.astype(int) * size + target.codes]
-    means = np.asarray(choice.at(theta, cells)) @ (member / np.maximum(member.sum(0), 1))
-    return means.reshape(*means.shape[:-1], size, size)
+def _mean_by_origin_and_target(rate: Rate, factors: set[str], theta: Theta) -> np.ndarray:
+    """Return a multinomial rate's mean over its other variables, of shape (..., origin, target)."""
+    cells = sample_cells(rate, factors)
+    origin = cells[rate.origin].array
+    target = cells[rate.target].array
+    level_count = len(origin.categories)
+    pair = origin.codes.astype(int) * level_count + target.codes
+    is_member = np.eye(level_count**2)[pair]
+    weights = is_member / np.maximum(is_member.sum(0), 1)
+    means = np.asarray(rate.at(theta, cells)) @ weights
+    return means.reshape(*means.shape[:-1], level_count, level_count)
 
 
-def about_labels(
-    classes: Sequence[Classes], found: Labels, rates: Mapping[str, Rate]
-) -> Description:
-    """How each factor's levels got their names, and which factors no rate reads."""
-    ordering = {one.factor.name: one for one in classes}
-    methods, notes = [], []
-    for labelling in found.labellings:
-        name = labelling.factor
-        rule = "so that each is the one most often recorded as it"
-        if hidden := ordering.get(name):
-            levels = listing(
-                hidden.factor.levels[k]
-                for k in sorted({k for pair in labelling.swaps for k in pair})
-            )
-            rule = f"so that {hidden.readers[0].rate.name} rises through {levels}"
-            notes.append(
-                f"No record tells the levels of {name} apart, so they are labelled {rule}."
-            )
-        by_priors = all(one.factor != name for one in found.under_priors.labellings)
-        where = (
-            "at a maximum, and by their priors in a posterior"
-            if by_priors
-            else "in each draw, or at the maximum"
-        )
-        methods.append(f"The levels of {name} were labelled {rule}, {where}.")
-        if hidden and by_priors:
-            notes[-1] += " That is at a maximum: in a posterior, their priors label them."
-    doubts = [
-        f"No rate goes by {one.factor.name} and no column records it, so it changes nothing. Name "
-        f"it in a formula, as in detection = '0 + {one.factor.name}', or leave it out."
-        for one in classes
-        if is_idle(one, rates.values())
-    ]
-    doubts += filter(
-        None,
-        (_misnamed(ordering[one.factor]) for one in found.labellings if one.factor in ordering),
-    )
-    return Description(methods=methods, notes=notes, doubts=doubts)
-
-
-def _misnamed(classes: Classes) -> str:
-    levels = [str(level).lower() for level in classes.factor.levels]
-    for low, high in _OPPOSITES:
+def _misleading_names(hidden: HiddenClasses) -> list[str]:
+    """Return a doubt if a level such as "high" is listed first, and so gets the lower rate."""
+    levels = [str(level).lower() for level in hidden.factor.levels]
+    for low, high in _LOW_AND_HIGH:
         if low in levels and high in levels[: levels.index(low)]:
-            name, rate = classes.factor.name, classes.readers[0].rate.name
-            return (
-                f"{high} is listed before {low} in factors.{name}, so it has the lower {rate}. "
-                f"List {low} first."
-            )
-    return ""
-
-
-def is_idle(classes: Classes, rates: Iterable[Rate]) -> bool:
-    """Whether no rate reads a hidden factor, but for its own."""
-    name = classes.factor.name
-    return not any(name in rate.roots and name not in (rate.origin, rate.target) for rate in rates)
+            return [
+                f"{high} is listed before {low} in factors.{hidden.factor.name}, so it has the "
+                f"lower {hidden.readers[0].rate.name}. List {low} first."
+            ]
+    return []

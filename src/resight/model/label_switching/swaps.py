@@ -1,10 +1,9 @@
-"""The change of parameters that makes two levels of a factor trade places.
+"""Finding the change of parameters that makes two levels of a factor trade places.
 
-Each rate's predictor is linear in its coefficients, so that change is linear too, however the
-formula codes the factor.
+Each rate's predictor is linear in its coefficients, so that change is a matrix, however the formula
+codes the factor.
 """
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -12,112 +11,122 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from resight.engine.program import Program
-from resight.formula.design_matrix import triangle
-from resight.formula.predictor import PredictorTerm
-from resight.formula.priors.parameters import Effects
+from resight.formula.design_matrix import qr_triangle
+from resight.formula.effects.effect import LinearEffect
+from resight.formula.priors.conditional import RandomEffectPrior
 from resight.formula.rates.rate import Rate
 from resight.model.layout import Layout
 from resight.model.markov.by_level import with_levels
-from resight.model.protocols import Factor
+from resight.model.protocols.processes import Factor
 
-type Pair = tuple[int, int]  # places in the levels
+type LevelPair = tuple[int, int]
 
 _ROUNDING = 1e-7
 
 
-def swaps(layout: Layout, terms: Program, factor: Factor) -> dict[Pair, sparse.csr_array]:
-    """For each two levels that none of the likelihood's `terms` tells apart, the matrix that swaps
-    them.
-    """
-    unit, found = _units(layout), {}
-    point = layout.start() + unit * np.random.default_rng(0).uniform(-0.5, 0.5, layout.size)
-    before = terms(point)
+def find_swaps(
+    layout: Layout, log_likelihood_terms: Program, factor: Factor
+) -> dict[LevelPair, sparse.csr_array]:
+    """Return the matrix that swaps each two levels, for the pairs that no term tells apart."""
+    unit_change = _unit_changes(layout)
+    jitter = np.random.default_rng(0).uniform(-0.5, 0.5, layout.size)
+    point = layout.start() + unit_change * jitter
+    before = log_likelihood_terms(point)
+
+    swaps = {}
     for pair in combinations(range(len(factor.levels)), 2):
-        matrix = _matrix(layout, factor, pair, unit)
-        if matrix is not None and np.allclose(
-            terms(matrix @ point), before, rtol=1e-10, atol=1e-10
-        ):
-            found[pair] = matrix
-    return found
+        matrix = _candidate_swap(layout, factor, pair, unit_change)
+        if matrix is None:
+            continue
+        after = log_likelihood_terms(matrix @ point)
+        if np.allclose(after, before, rtol=1e-10, atol=1e-10):
+            swaps[pair] = matrix
+    return swaps
 
 
-def _units(layout: Layout) -> np.ndarray:
-    """A change in each parameter that moves no predictor by more than 1, and leaves no bounds."""
-    units = {p.name: np.full(len(p.labels), 0.1) * p.start for p in layout.parameters}
+def _unit_changes(layout: Layout) -> np.ndarray:
+    """Return a change in each parameter that moves no predictor by over 1, and leaves no bounds."""
+    changes = {p.name: np.full(p.size, 0.1) * p.start for p in layout.parameters}
     for rate in layout.rates:
-        for block, p in rate.terms if rate.predictor else ():
-            units[p.name] = (
-                1 / abs(block.matrix(rate.cells[rate.free])).max(axis=0).toarray().ravel()
-            )
-    return layout.join(units)
+        if rate.predictor is None:
+            continue
+        for effect in rate.linear_effects:
+            largest = abs(effect.block.matrix(rate.free_cells)).max(axis=0)
+            changes[effect.coefficients.name] = 1 / largest.toarray().ravel()
+    return layout.join(changes)
 
 
-def _matrix(
-    layout: Layout, factor: Factor, pair: Pair, unit: np.ndarray
+def _candidate_swap(
+    layout: Layout, factor: Factor, pair: LevelPair, unit_change: np.ndarray
 ) -> sparse.csr_array | None:
-    """It is right only if every formula and fixed cell treats the two alike, which the caller must
+    """Return the matrix that would swap two levels, or None if there can be none.
+
+    It is right only if every formula and fixed cell treats the two alike, which the caller must
     test.
     """
-    matrix, places = (
-        sparse.lil_array(sparse.eye_array(layout.size)),
-        layout.split(np.arange(layout.size)),
-    )
+    matrix = sparse.lil_array(sparse.eye_array(layout.size))
+    places = layout.split(np.arange(layout.size))
     variables = {factor.name, f"to_{factor.name}", f"previous_{factor.name}"}
     for rate in layout.rates:
-        if not rate.predictor or not variables & {*rate.roots, rate.target}:
+        if not rate.predictor or variables.isdisjoint({*rate.base_variables, rate.target}):
             continue
-        levels = {
-            name: _traded(rate.cells[name].array, pair) for name in variables if name in rate.cells
-        }
-        swapped = with_levels(rate, rate.cells, levels)
-        for terms in _groups(rate):
-            at = np.concatenate([places[term.parameter.name] for term in terms])
-            own = _among(rate, terms, swapped, unit[at])
-            if own is None:
+        traded = {name: _trade(rate.cells[name].array, pair) for name in variables & {*rate.cells}}
+        swapped_cells = with_levels(rate, rate.cells, traded)
+        for effects in _sets_of_effects(rate):
+            place = np.concatenate([places[effect.coefficients.name] for effect in effects])
+            own_swap = _swap_of_effects(rate, effects, swapped_cells, unit_change[place])
+            if own_swap is None:
                 return None
-            matrix[np.ix_(at, at)] = own
-            # each sd goes with its effects
-            if isinstance(prior := terms[0].parameter.prior, Effects):
-                sds = places[prior.sd][prior.index]
+            matrix[np.ix_(place, place)] = own_swap
+
+            prior = effects[0].coefficients.prior
+            if isinstance(prior, RandomEffectPrior):  # each sd goes with its effects
+                sd_place = places[prior.sd][prior.sd_index]
+                source_effect = abs(own_swap).argmax(1)
                 matrix[places[prior.sd], :] = 0
-                matrix[sds, sds[abs(own).argmax(1)]] = 1
+                matrix[sd_place, sd_place[source_effect]] = 1
     return matrix.tocsr()
 
 
-def _traded(levels: pd.Categorical, pair: Pair) -> pd.Categorical:
-    codes = np.arange(len(levels.categories))
-    codes[list(pair)] = pair[::-1]
-    return pd.Categorical.from_codes(codes[levels.codes], levels.categories)
+def _trade(levels: pd.Categorical, pair: LevelPair) -> pd.Categorical:
+    """Return a factor's values with two of its levels traded."""
+    new_code = np.arange(len(levels.categories))
+    new_code[list(pair)] = pair[::-1]
+    return pd.Categorical.from_codes(new_code[levels.codes], levels.categories)
 
 
-def _groups(rate: Rate) -> Iterator[list[PredictorTerm]]:
-    """The fixed terms together, and then each random effect by itself."""
-    if fixed := [term for term in rate.terms if not term.block.penalised]:
-        yield fixed
-    yield from ([term] for term in rate.terms if term.block.penalised)
+def _sets_of_effects(rate: Rate) -> list[list[LinearEffect]]:
+    """Return a rate's fixed effects together, and then each penalised effect by itself."""
+    sets: list[list[LinearEffect]] = []
+    if rate.fixed_effects:
+        sets.append(list(rate.fixed_effects))
+    return sets + [[effect] for effect in rate.linear_effects if effect.block.is_penalised]
 
 
-def _among(
-    rate: Rate, terms: list[PredictorTerm], swapped: pd.DataFrame, unit: np.ndarray
+def _swap_of_effects(
+    rate: Rate, effects: list[LinearEffect], swapped_cells: pd.DataFrame, unit_change: np.ndarray
 ) -> np.ndarray | None:
-    """Column k holds the coefficients that give each cell what coefficient k alone gives its
-    `swapped` one.
+    """Return the swap among some effects' coefficients, or None if a swapped cell has no value.
+
+    Its column k holds the coefficients that give each cell what coefficient k alone gives that
+    cell's swapped twin. They are found by least squares.
     """
-    ends = np.cumsum([len(term.parameter.labels) for term in terms])
-    theta = {p.name: np.zeros((len(unit), len(p.labels))) for p in rate.parameters}
-    theta |= {
-        term.parameter.name: part
-        for term, part in zip(terms, np.split(np.diag(unit), ends[:-1], 1), strict=True)
-    }
+    one_at_a_time = np.diag(unit_change)
+    theta = {p.name: np.zeros((len(unit_change), p.size)) for p in rate.parameters}
+    start = 0
+    for effect in effects:
+        stop = start + effect.coefficients.size
+        theta[effect.coefficients.name] = one_at_a_time[:, start:stop]
+        start = stop
     with np.errstate(divide="ignore", invalid="ignore"):
-        eta = np.array(
-            [rate.linear_values(values) for values in np.asarray(rate.at(theta, swapped))]
-        )
+        swapped_values = np.asarray(rate.at(theta, swapped_cells))
+        eta = np.array([rate.predictor_for(values) for values in swapped_values])
     if not np.isfinite(eta).all():
         return None
-    design = sparse.hstack(
-        [term.block.matrix(rate.cells[rate.free]) for term in terms]
-    ) @ sparse.diags_array(unit)
-    found = linalg.cho_solve((triangle(design), False), design.T @ eta.T) * unit[:, None] / unit
-    whole = abs(found - found.round()) * unit / unit[:, None] < _ROUNDING
-    return np.where(whole, found.round(), found)
+
+    design = sparse.hstack([effect.block.matrix(rate.free_cells) for effect in effects])
+    design = design @ sparse.diags_array(unit_change)
+    in_units = linalg.cho_solve((qr_triangle(design), False), design.T @ eta.T)
+    swap = in_units * unit_change[:, None] / unit_change
+    error_in_units = abs(swap - swap.round()) * unit_change / unit_change[:, None]
+    return np.where(error_in_units < _ROUNDING, swap.round(), swap)

@@ -1,7 +1,8 @@
-"""A rate at each level of a factor, with all else held."""
+"""Evaluating a rate at each level of a factor, with all its other variables held."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,67 +10,71 @@ import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array, stack
-from resight.formula.priors.parameters import Theta
+from resight.formula.effects.animal_effect import deviate_column
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.multinomial import is_rival
 from resight.formula.rates.rate import Rate, distinct_cells
-from resight.model.encounters.quadrature import own_effect
-from resight.model.protocols import Factor
+from resight.model.protocols.processes import Factor
 
-_MOST_CELLS = 50  # that stand for a rate, not counting the levels of factors
-
-
-def with_levels(
-    rate: Rate, cells: pd.DataFrame, levels: Mapping[str, pd.Categorical]
-) -> pd.DataFrame:
-    """The cells with these variables replaced, and without those that the rate must now derive from
-    them again.
-    """
-    stale = [
-        name
-        for name in rate.variables.definitions
-        if name in cells and rate.variables.roots([name]) & {*levels}
-    ]
-    return cells.drop(columns=stale).assign(**levels)
-
-
-def some_cells(rate: Rate, factors: set[str]) -> pd.DataFrame:
-    """An even sample of a typical animal's cells, which treats the levels of these factors alike."""
-    cells = rate.cells.drop(columns=own_effect(rate), errors="ignore")
-    kind, first = distinct_cells(cells, sorted(rate.roots - factors - {rate.target}))
-    sample = cells[kind % -(-len(first) // _MOST_CELLS) == 0]
-    return sample.iloc[
-        distinct_cells(sample, sorted({*rate.roots, *filter(None, [rate.target])})).first
-    ]
+_MAX_SAMPLED_CELLS = 50  # that stand for a rate, not counting the levels of factors
 
 
 @dataclass(frozen=True)
-class ByLevel:
-    """A `rate` that reads a `factor`, in some `cells` where it has a value at every level."""
+class RateByLevel:
+    """A `rate` that reads a `factor`, with some `cells` in which it has a value at every level."""
 
     rate: Rate
     factor: Factor
     cells: pd.DataFrame
 
     @classmethod
-    def of(cls, rate: Rate, factor: Factor, factors: set[str]) -> ByLevel | None:
-        """None if there are no such cells.
+    def from_rate(cls, rate: Rate, factor: Factor, all_factors: set[str]) -> RateByLevel | None:
+        """Choose such cells for a rate, or return None if it has none.
 
-        A multinomial rate stands by its rivals, since its levels add up to 1.
+        A multinomial rate stands by its rivals alone, since its levels add up to 1.
         """
-        cells = some_cells(rate, factors)
-        cells = cells[cells["_role"] == "rival"] if rate.target else cells
-        zeros = {p.name: np.zeros(len(p.labels)) + p.start for p in rate.parameters}
-        whole = ~np.isnan(np.asarray(cls(rate, factor, cells)(zeros))).any(-1)
-        return cls(rate, factor, cells[whole]) if whole.any() else None
+        cells = sample_cells(rate, all_factors)
+        if rate.target:
+            cells = cells[is_rival(cells)]
+        start = {p.name: np.zeros(p.size) + p.start for p in rate.parameters}
+        values = np.asarray(cls(rate, factor, cells)(start))
+        has_every_level = ~np.isnan(values).any(-1)
+        if not has_every_level.any():
+            return None
+        return cls(rate, factor, cells[has_every_level])
 
     def __call__(self, theta: Theta) -> Array:
-        """As (..., cells, levels)."""
-        name, codes = self.factor.name, np.zeros(len(self.cells), int)
-        each = (
-            with_levels(self.rate, self.cells, {name: self.factor.at(codes + k)})
-            for k in range(len(self.factor.levels))
-        )
-        return stack([self.rate.at(theta, cells) for cells in each])
+        """Return the rate, of shape (..., cells, levels)."""
+        by_level = []
+        for level in range(len(self.factor.levels)):
+            variable = self.factor.variable(np.full(len(self.cells), level))
+            cells = with_levels(self.rate, self.cells, {self.factor.name: variable})
+            by_level.append(self.rate.at(theta, cells))
+        return stack(by_level)
 
     def mean(self, theta: Theta) -> np.ndarray:
-        """Over the cells, as (..., levels)."""
+        """Return the rate's mean over the cells, of shape (..., levels)."""
         return np.asarray(self(theta)).mean(-2)
+
+
+def with_levels(
+    rate: Rate, cells: pd.DataFrame, levels: Mapping[str, pd.Categorical]
+) -> pd.DataFrame:
+    """Return the cells with some factors replaced, and without the variables derived from those."""
+    stale = []
+    for name in rate.variables.definitions:
+        if name in cells and not rate.variables.base_of([name]).isdisjoint(levels):
+            stale.append(name)
+    return cells.drop(columns=stale).assign(**levels)
+
+
+def sample_cells(rate: Rate, factors: set[str]) -> pd.DataFrame:
+    """Return an even sample of a typical animal's cells, which treats the factors' levels alike."""
+    cells = rate.cells.drop(columns=deviate_column(rate.name), errors="ignore")
+    other_variables = rate.base_variables - factors - {rate.target}
+    kind, examples = distinct_cells(cells, sorted(other_variables))
+    step = math.ceil(len(examples) / _MAX_SAMPLED_CELLS)
+    sample = cells[kind % step == 0]
+
+    variables = rate.base_variables | {rate.target} if rate.target else rate.base_variables
+    return sample.iloc[distinct_cells(sample, sorted(variables)).first]

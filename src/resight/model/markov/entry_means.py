@@ -1,8 +1,11 @@
-"""The levels of the animals that enter a study, and the mean of a rate over them."""
+"""The levels of the animals that enter a study, and the mean of a rate over those levels.
+
+With hidden classes, such a mean is the population's rate: `mean_survival` beside `survival`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,143 +13,174 @@ import pandas as pd
 
 from resight.engine.expression import Array, stack
 from resight.errors import listing
-from resight.formula.predictor import PredictionTheta
-from resight.formula.rates.compound import Compound
+from resight.formula.effects.animal_effect import DEVIATE_PREFIX
+from resight.formula.effects.effect import PredictionTheta
+from resight.formula.rates.compound import CompoundRate
 from resight.formula.rates.rate import Rate, distinct_cells
+from resight.formula.rates.rate_spec import unique
 from resight.model.markov.by_level import with_levels
-from resight.model.markov.initial_states import at_entry, in_turn
-from resight.model.markov.structure import States, Structure
+from resight.model.markov.initial_states import initial_probabilities, order_by_dependence
+from resight.model.markov.states import States
+from resight.model.markov.structure import Structure
+from resight.model.protocols.processes import UNKNOWN_LEVEL, Entry
 
-MOST_KINDS = 12  # values of a number that sorts animals into kinds
+MAX_KINDS = 12  # a number with more values is a measurement, and does not sort animals into kinds
 
 
 @dataclass(frozen=True)
 class Entrants:
-    """The `counts` of animals that enter in each of some `cells`, with each factor's level `known`
-    there, or −1.
+    """The animals that enter a study, counted in the distinct cells in which they do.
 
-    `states` are those of the factors wanted, and of any that their shares go by. `traits` are the
-    animals' own.
+    Attributes
+    ----------
+    states
+        The combinations of the factors wanted, and of any that their shares go by.
+    known_level
+        Each of those factors' level in each cell, or `UNKNOWN_LEVEL`.
+    lifelong_variables
+        The variables, such as sex, within which shares are taken.
     """
 
-    structure: Structure
+    entries: Mapping[str, Entry]
     states: States
     cells: pd.DataFrame
-    known: dict[str, np.ndarray]
+    known_level: dict[str, np.ndarray]
     counts: np.ndarray
-    traits: Sequence[str]
+    lifelong_variables: Sequence[str]
 
     @classmethod
-    def of(cls, structure: Structure, factors: Iterable[str], rate: Rate | None = None) -> Entrants:
-        """Those of a study, told apart by these factors, and by the traits for life that a `rate`
-        goes by.
-        """
-        entries, arrivals = structure.roles.entries, structure.arrivals
-        names = in_turn(entries, factors)
-        kind = arrivals.kind[:, 0]
-        cells = arrivals.cells.iloc[kind].filter(regex="^(?!_z_)")  # a typical animal's
-        traits = _traits_for_life(rate, structure.occasions.animals) if rate else []
-        cells = rate.variables.add(cells, traits) if rate else cells
-        roots = {
-            root for name in names if (shares := entries[name].chances) for root in shares.roots
-        }
-        known = {name: entries[name].known for name in names}
-        alike, first = distinct_cells(cells, sorted({*roots, *traits} & {*cells}), *known.values())
-        states = States.of([structure.states.factors[name] for name in names], dead=0)
-        known = {name: levels[first] for name, levels in known.items()}
-        return cls(structure, states, cells.iloc[first], known, np.bincount(alike), traits)
+    def from_structure(
+        cls, structure: Structure, factors: Iterable[str], rate: Rate | None = None
+    ) -> Entrants:
+        """Count the entrants by some factors, and by any lifelong variables that a rate goes by."""
+        entries = structure.parts.entries
+        factor_names = order_by_dependence(entries, factors)
+        cells = structure.arrivals.cells.iloc[structure.arrivals.kind[:, 0]]
+        cells = cells.filter(regex=f"^(?!{DEVIATE_PREFIX})")  # those of a typical animal
+        lifelong = []
+        if rate:
+            lifelong = _lifelong_variables(rate, structure.occasions.animals)
+            cells = rate.variables.add_columns(cells, lifelong)
 
-    def shares(self, theta: PredictionTheta | None, like: pd.DataFrame) -> Array:
-        """Of each of `states`, as (..., rows, states), among the animals with the traits of each
-        row of `like`.
-        """
-        each = at_entry(self.structure.roles.entries, self.states, self.cells, self.known, theta)
-        traits = [name for name in self.traits if name in like]
-        number, first = distinct_cells(like, traits)
-        found = []
-        for row in like[traits].to_numpy(object)[first]:
-            agree = (self.cells[traits].to_numpy(object) == row).all(1)
-            weights = self.counts * agree if agree.any() else self.counts
-            found.append((each * (weights / weights.sum())[:, None]).sum(-2))
-        return stack(found, -2)[..., number, :]
-
-    def by_level(self, theta: PredictionTheta | None, factor: str) -> np.ndarray:
-        """The shares of one factor's levels among all animals, as (..., levels)."""
-        shares = np.asarray(self.shares(theta, pd.DataFrame(index=[0])))[..., 0, :]
-        return shares @ np.eye(len(self.states.factors[factor].levels))[self.states.codes[factor]]
-
-
-def _traits_for_life(rate: Rate, animals: pd.DataFrame) -> list[str]:
-    """The columns of animals with few values, and the variables made of columns, that a rate goes
-    by.
-    """
-    lifelong = (
-        name
-        for name in {*rate.roots, *rate.needs}
-        if rate.variables.roots([name]) <= {*animals, "cohort"}
-    )
-    return sorted(name for name in lifelong if not rate.is_graded(name, MOST_KINDS))
-
-
-class EntryMean(Compound):
-    """A rate, averaged over the levels that some `factors` have among the animals that enter.
-
-    Where the rate goes by sex, or another trait for life, the mean for each sex is over the animals
-    of that sex.
-    """
-
-    def __init__(self, rate: Rate, factors: Sequence[str], structure: Structure) -> None:
-        variables = rate.variables
-        self._rate, self._factors, self._entrants = (
-            rate,
-            factors,
-            Entrants.of(structure, factors, rate),
+        relevant = set(lifelong)
+        known_level = {}
+        for name in factor_names:
+            known_level[name] = entries[name].known_level
+            shares = entries[name].shares
+            if shares:
+                relevant |= shares.base_variables
+        columns = sorted(relevant.intersection(cells))
+        kind, example = distinct_cells(cells, columns, *known_level.values())
+        return cls(
+            entries=entries,
+            states=States.from_factors([structure.states.factors[name] for name in factor_names]),
+            cells=cells.iloc[example],
+            known_level={name: levels[example] for name, levels in known_level.items()},
+            counts=np.bincount(kind),
+            lifelong_variables=lifelong,
         )
-        text = f"the mean of {rate.name} over {listing(factors)}, among the animals entering"
-        title = f"Mean {(rate.info.title or rate.name.replace('_', ' ')).lower()}"
-        noun = f"{rate.info.noun or rate.name.replace('_', ' ')} averaged over {listing(factors)}"
-        traits = replace(rate.info, title=title, noun=noun)
-        super().__init__(f"mean_{rate.name}", text, [rate], self._mean, info=traits)
-        self.link, self.bounds = rate.link, rate.bounds
 
-        def without_factors(names: Sequence[str]) -> list[str]:
-            opened = (
-                variables.sources([name]) if variables.roots([name]) & {*factors} else [name]
-                for name in names
-            )
-            return list(
-                dict.fromkeys(name for each in opened for name in each if name not in factors)
-            )
+    def shares(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        """Return the share of each state among the entrants like each cell, as (..., cells,
+        states).
 
-        origin = [rate.origin] if rate.origin else []
-        self.supplied = frozenset(factors)
-        self.fixed_needs = without_factors([*origin, *self.fixed_needs])
-        self.needs = without_factors([*origin, *self.needs])
-        self.roots = self.variables.roots(self.needs)
+        Entrants are like a cell if they have its lifelong variables. If none do, all count.
+        """
+        by_entrant = initial_probabilities(
+            self.entries, self.states, self.cells, self.known_level, theta
+        )
+        names = [name for name in self.lifelong_variables if name in cells]
+        kind, example = distinct_cells(cells, names)
+        entrants_values = self.cells[names].to_numpy(object)
+        by_kind = []
+        for values in cells[names].to_numpy(object)[example]:
+            is_alike = (entrants_values == values).all(1)
+            counts = self.counts * is_alike if is_alike.any() else self.counts
+            weights = counts / counts.sum()
+            by_kind.append((by_entrant * weights[:, None]).sum(-2))
+        return stack(by_kind, -2)[..., kind, :]
 
-    def _mean(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-        states, by_state = self._entrants.states, []
-        for state in range(states.living):
-            levels = states.variables(np.full(len(cells), state))
-            at_levels = with_levels(
-                self._rate, cells, {name: levels[name] for name in self._factors}
-            )
-            by_state.append(self._rate.at(theta, at_levels))
-        return (stack(by_state) * self._entrants.shares(theta, cells)).sum(-1)
+    def shares_by_level(self, theta: PredictionTheta | None, factor: str) -> np.ndarray:
+        """Return the shares of one factor's levels among all entrants, of shape (..., levels)."""
+        everyone = pd.DataFrame(index=[0])
+        by_state = np.asarray(self.shares(theta, everyone))[..., 0, :]
+        level_count = len(self.states.factors[factor].levels)
+        return by_state @ np.eye(level_count)[self.states.codes[factor]]
 
 
-def entry_mean(structure: Structure, rate: Rate) -> EntryMean | None:
-    """For a rate that goes by any of the user's factors in which animals enter unalike; but not for
-    their own rates.
+def mean_over_entrants(structure: Structure, rate: Rate) -> Rate | None:
+    """Return a rate's mean over the user's factors among the entrants, or None if it needs none.
+
+    It needs one if it goes by any such factor in which animals enter unalike, and is not that
+    factor's own rate. If it also goes by sex, the mean for each sex is over the animals of that
+    sex.
     """
-    roles = structure.roles
-    if (
-        rate not in rate.sources
-        or rate.cells.empty
-        or rate.timing == "entry"
-        or rate.origin in roles.traits
-    ):
+    factors = _factors_to_average(structure, rate)
+    if not factors:
         return None
-    known = {name: roles.entries[name].known for name in roles.traits if name in rate.roots}
-    factors = [name for name, levels in known.items() if np.ptp(levels) or levels[0] < 0]
-    return EntryMean(rate, factors, structure) if factors else None
+    entrants = Entrants.from_structure(structure, factors, rate)
+
+    def mean(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        by_state = []
+        for state in range(entrants.states.living):
+            levels = entrants.states.variables(np.full(len(cells), state))
+            at_state = with_levels(rate, cells, {name: levels[name] for name in factors})
+            by_state.append(rate.at(theta, at_state))
+        return (stack(by_state) * entrants.shares(theta, cells)).sum(-1)
+
+    words = rate.name.replace("_", " ")
+    info = replace(
+        rate.info,
+        title=f"Mean {(rate.info.title or words).lower()}",
+        noun=f"{rate.info.noun or words} averaged over {listing(factors)}",
+    )
+    text = f"the mean of {rate.name} over {listing(factors)}, among the animals entering"
+    compound = CompoundRate.from_rates(
+        f"mean_{rate.name}", text, [rate], mean, link=rate.link, info=info
+    )
+    all_variables = _without_factors(rate, compound.all_variables, factors)
+    return replace(
+        compound,
+        supplied_variables=frozenset(factors),
+        fixed_variables=_without_factors(rate, compound.fixed_variables, factors),
+        all_variables=all_variables,
+        base_variables=compound.variables.base_of(all_variables),
+    )
+
+
+def _factors_to_average(structure: Structure, rate: Rate) -> list[str]:
+    """Return the user's factors that a rate goes by, and in which animals do not all enter alike."""
+    user_factors = structure.parts.user_factors
+    is_compound = rate not in rate.sources
+    is_a_factors_own = rate.timing == "entry" or rate.origin in user_factors
+    if is_compound or is_a_factors_own or rate.cells.empty:
+        return []
+    factors = []
+    for name in user_factors:
+        levels = structure.parts.entries[name].known_level
+        enter_alike = np.ptp(levels) == 0 and levels[0] != UNKNOWN_LEVEL
+        if name in rate.base_variables and not enter_alike:
+            factors.append(name)
+    return factors
+
+
+def _without_factors(rate: Rate, names: Sequence[str], factors: Sequence[str]) -> list[str]:
+    """Return a rate's origin and some variables, less the factors and what is defined from them."""
+    variables = rate.variables
+    expanded = [rate.origin] if rate.origin else []
+    for name in names:
+        if variables.base_of([name]).isdisjoint(factors):
+            expanded.append(name)
+        else:
+            expanded += variables.expand_definitions([name])
+    return unique(name for name in expanded if name not in factors)
+
+
+def _lifelong_variables(rate: Rate, animals: pd.DataFrame) -> list[str]:
+    """Return the variables of a rate that come from the table `animals`, and have few values."""
+    names = []
+    for name in sorted({*rate.base_variables, *rate.all_variables}):
+        is_lifelong = rate.variables.base_of([name]) <= {*animals, "cohort"}
+        if is_lifelong and not rate.is_continuous(name, MAX_KINDS):
+            names.append(name)
+    return names

@@ -8,57 +8,56 @@ import pandas as pd
 
 from resight.engine.expression import Array, scatter
 from resight.errors import InputError, listing
-from resight.formula.predictor import PredictionTheta
+from resight.formula.effects.effect import PredictionTheta
 from resight.formula.rates.rate import Rate
-from resight.model.markov.structure import States, Structure
-from resight.model.protocols import Entry
+from resight.model.markov.states import States
+from resight.model.protocols.processes import UNKNOWN_LEVEL, Entry
 
 
-def at_entry(
+def initial_probabilities(
     entries: Mapping[str, Entry],
     states: States,
     cells: pd.DataFrame,
-    known: Mapping[str, np.ndarray],
+    known_level: Mapping[str, np.ndarray],
     theta: PredictionTheta | None,
 ) -> Array:
-    """As (..., cells, living states), for animals that enter in these `cells` with each level
-    `known`, or −1.
-    """
-    kind, state = np.indices((len(cells), states.living)).reshape(2, -1)
-    rows = cells.iloc[kind].assign(**states.variables(state))
-    unsure = {name: known[name][kind] < 0 for name in states.factors}
-    possible = np.all(
-        [
-            unsure[name] | (known[name][kind] == codes[state])
-            for name, codes in states.codes.items()
-        ],
-        0,
-    )
+    """Return the chance of each living state at entry, of shape (..., cells, living states).
 
-    joint: Array = 1.0 * possible
-    for name in in_turn(entries, states.factors):
-        rate, asked = entries[name].chances, possible & unsure[name]
-        if rate and asked.any():
-            _refuse_what_is_unknown(rate, rows)
-            joint = joint * scatter(asked, rate.at(theta, rows[asked]), 1.0)
-            possible &= np.asarray(scatter(asked, rate.at(None, rows[asked]), 1.0)) > 0
+    `known_level` gives each factor's level in each of the cells, or `UNKNOWN_LEVEL`.
+    """
+    cell, state = np.indices((len(cells), states.living)).reshape(2, -1)
+    rows = cells.iloc[cell].assign(**states.variables(state))
+    is_possible = np.ones(len(rows), bool)
+    is_unknown = {}
+    for name, codes in states.codes.items():
+        level = known_level[name][cell]
+        is_unknown[name] = level == UNKNOWN_LEVEL
+        is_possible &= is_unknown[name] | (level == codes[state])
+
+    joint: Array = is_possible.astype(float)
+    for name in order_by_dependence(entries, states.factors):
+        shares = entries[name].shares
+        is_needed = is_possible & is_unknown[name]
+        if not shares or not is_needed.any():
+            continue
+        _refuse_unavailable_variables(shares, rows)
+        joint = joint * scatter(is_needed, shares.at(theta, rows[is_needed]), 1.0)
+        zeros = scatter(is_needed, shares.at(None, rows[is_needed]), 1.0)
+        is_possible &= np.asarray(zeros) > 0
     return joint.reshape(*joint.shape[:-1], len(cells), states.living)
 
 
-def in_turn(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
-    """These factors, and any that their shares go by.
-
-    Each stands after those that its own shares go by.
-    """
-    goes_by, waiting = dict[str, list[str]](), list(factors)
-    for name in waiting:
-        rate = entries[name].chances
-        goes_by[name] = [
-            other for other in entries if other != name and rate and other in rate.roots
-        ]
-        waiting += [other for other in goes_by[name] if other not in waiting]
+def order_by_dependence(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
+    """Return some factors and any that their shares go by, each after those that its own go by."""
+    parents: dict[str, list[str]] = {}
+    to_visit = list(factors)
+    for name in to_visit:  # which grows as parents are found
+        shares = entries[name].shares
+        variables = shares.base_variables if shares else set()
+        parents[name] = [other for other in entries if other != name and other in variables]
+        to_visit += [other for other in parents[name] if other not in to_visit]
     try:
-        return list(TopologicalSorter(goes_by).static_order())
+        return list(TopologicalSorter(parents).static_order())
     except CycleError as error:
         circle = listing(sorted(set(error.args[1])))
         raise InputError(
@@ -66,39 +65,11 @@ def in_turn(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
         ) from None
 
 
-def entering_unseen(structure: Structure) -> list[str]:
-    """Return a refusal for each factor that lets an animal be marked where it cannot be seen, and
-    then leave.
-    """
-    if structure.occasions.counts_animals:
-        return []
-    roles, refusals = structure.roles, []
-    detection = roles.detection.rates()[0]
-    for name, entry in roles.entries.items():
-        # such a class may be of transients
-        lifelong = name in roles.traits and roles.traits[name].change() is None
-        if (
-            entry.chances is None
-            or name not in detection.pinning
-            or lifelong
-            or detection.cells.empty
-        ):
-            continue
-        ever_seen = detection.cells[name][detection.pinned(detection.cells) != 0]
-        entered = entry.chances.cells[name][
-            np.asarray(entry.chances.at(None, entry.chances.cells)) > 0
-        ]
-        if len(ever_seen) and (unseen := sorted({*entered} - {*ever_seen})):
-            refusals.append(
-                f"The model lets animals enter with {name} {listing(unseen)}, where they cannot "
-                f"be seen, though each is seen at entry. Fix {entry.chances.name} at 0 there."
-            )
-    return refusals
-
-
-def _refuse_what_is_unknown(rate: Rate, cells: pd.DataFrame) -> None:
-    if absent := sorted(rate.roots - {*cells}):
+def _refuse_unavailable_variables(shares: Rate, cells: pd.DataFrame) -> None:
+    """Refuse shares that go by a variable which has no value until the animal has entered."""
+    absent = sorted(shares.base_variables.difference(cells))
+    if absent:
         raise InputError(
-            f"{rate.name} cannot go by {listing(absent)}. For the marks at entry, use brand or "
+            f"{shares.name} cannot go by {listing(absent)}. For the marks at entry, use brand or "
             "chip."
         )

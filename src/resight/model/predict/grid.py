@@ -1,4 +1,8 @@
-"""Every combination of the values of a rate's variables, and which of them make sense."""
+"""The grid of a prediction: every combination of the values of a rate's variables.
+
+A variable that follows from others gets no dimension of its own, and combinations that contradict
+themselves are marked as impossible.
+"""
 
 from collections.abc import Iterable, Mapping
 from itertools import product
@@ -11,198 +15,207 @@ from pandas.api.extensions import ExtensionArray
 
 from resight.errors import InputError, listing, unknown
 from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import unique
 from resight.study.cells import text
 
-_MOST_LEVELS = 50  # a number with more values than this gets an even grid
-_MOST_CELLS = 200_000
+_MAX_LEVELS = 50  # a number with more values than this gets an even grid
+_MAX_CELLS = 200_000
 
 type Levels = np.ndarray | ExtensionArray
 
 
 class Grid(NamedTuple):
-    """The levels of each dimension; a row of `cells` for each combination of them; and which of
-    those can occur.
-    """
+    """The levels of each dimension, a row of `cells` for each combination, and which can occur."""
 
     coords: dict[str, Levels]
     cells: pd.DataFrame
     possible: np.ndarray
 
 
+def make_grid(rate: Rate, given: Mapping[str, object], needed: list[str]) -> Grid:
+    """Return a grid over the `given` variables, and those `needed` that follow from no others."""
+    coords = {name: as_levels(rate, name, value) for name, value in given.items()}
+    needed = _untangle(rate, needed, given)
+    free = []
+    for name in needed:
+        others = {*coords, *needed} - {name}
+        if name not in coords and not rate.variables.is_derivable(name, others):
+            free.append(name)
+    determined_by = _determined_by_others(rate, free, list(coords))
+    for name in free:
+        if name not in determined_by:
+            coords[name] = levels_in(rate, name)
+
+    cells = _combinations(rate, coords)
+    for name, finer_name in reversed(determined_by.items()):
+        cells[name] = _look_up(rate.cells, [finer_name], name, cells)
+    cells, ages_agree = _with_age(rate, cells)
+    return Grid(coords, cells, ages_agree & _conditions_agree(rate, cells))
+
+
 def is_many(value: object) -> bool:
-    """Whether a user gave several values, and not one."""
+    """Return whether a user gave several values, and not one."""
     return isinstance(value, set) or np.asarray(value, object).ndim > 0
 
 
-def typed(rate: Rate, variable: str, value: object) -> Levels:
-    """The user's value, or values, of a variable, as the rate's cells hold them."""
+def as_levels(rate: Rate, name: str, value: object) -> Levels:
+    """Return the user's value, or values, of a variable in the type that the rate's cells hold."""
     given = list(value) if isinstance(value, Iterable) and is_many(value) else [value]
-    values, table = (
-        [one.item() if isinstance(one, xr.DataArray) else one for one in given],
-        rate.cells,
-    )
-    if variable not in table and rate.variables.derivable(variable, table.columns):
-        table = rate.variables.add(table, [variable])
-    if variable not in table:  # the model does not use it
+    values = [item.item() if isinstance(item, xr.DataArray) else item for item in given]
+    cells = rate.cells
+    if name not in cells and rate.variables.is_derivable(name, cells.columns):
+        cells = rate.variables.add_columns(cells, [name])
+    if name not in cells:  # the model does not use it
         return pd.array(values)
+
     try:
-        if table[variable].dtype != "category":
+        if cells[name].dtype != "category":
             return np.array(values, float)
-        levels = list(table[variable].array.categories)
-        if variable == "season":  # a trend can be carried beyond the study
-            # what is no number is refused below
-            seasons = [int(cast(SupportsInt, one)) for one in values]
+        levels = list(cells[name].array.categories)
+        if name == "season":  # a trend can be carried beyond the study
+            seasons = [int(cast(SupportsInt, item)) for item in values]
             levels = sorted({*levels, *seasons})
     except (TypeError, ValueError):
-        raise InputError(f"{variable} must be a number, not {value!r}.") from None
-    names = [text(level) for level in levels]
-    for one in values:
-        if text(one) not in names:
-            raise unknown(f"level of {variable} called", one, names)
-    return pd.Categorical.from_codes([names.index(text(one)) for one in values], levels)
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+
+    level_names = [text(level) for level in levels]
+    codes = []
+    for item in values:
+        if text(item) not in level_names:
+            raise unknown(f"level of {name} called", item, level_names)
+        codes.append(level_names.index(text(item)))
+    return pd.Categorical.from_codes(codes, levels)
 
 
-def lay_out(rate: Rate, given: Mapping[str, object], needed: list[str]) -> Grid:
-    """A dimension for each `given` variable, and for each `needed` one that does not follow from
-    the others.
-    """
-    coords = {variable: typed(rate, variable, value) for variable, value in given.items()}
-    needed = _untangled(rate, needed, given)
-    free = [
-        v
-        for v in needed
-        if v not in coords and not rate.variables.derivable(v, {*coords, *needed} - {v})
-    ]
-    settled_by = _settled_by_others(rate, free, list(coords))
-    coords |= {
-        variable: levels_in(rate, variable) for variable in free if variable not in settled_by
-    }
-
-    cells = _combinations(rate, coords)
-    for variable, source in reversed(settled_by.items()):
-        cells[variable] = _look_up(rate.cells, [source], variable, cells)
-    cells, agree = _with_age(rate, cells)
-    return Grid(coords, cells, agree & _conditions_agree(rate, cells))
-
-
-def occurring(rate: Rate, cells: pd.DataFrame, names: list[str]) -> np.ndarray:
-    """Which cells have a combination of these variables that some animal can be in."""
-    if not names:
-        return np.ones(len(cells), bool)
-    return _keys(cells, names).isin(_keys(rate.variables.add(rate.cells, names), names))
-
-
-def _untangled(rate: Rate, needed: list[str], given: Mapping[str, object]) -> list[str]:
-    """Two functions of one covariate cannot vary apart, so the covariate takes their place."""
-    variables, found = rate.variables, []
-    for name in needed:
-        sources = variables.sources([name])
-        covariates = set(sources) - {"age", "state"}
-        kin = [
-            other
-            for other in needed
-            if other != name and covariates & set(variables.sources([other]))
-        ]
-        tangled = bool(kin) and name in variables.definitions and rate.is_graded(name, 2)
-        if (
-            tangled
-            and name in given
-            and not all(variables.derivable(other, given) for other in kin)
-        ):
-            raise InputError(
-                f"{name} and {listing(kin)} cannot vary apart. Give {listing(sources)} instead."
-            )
-        follows = variables.derivable(name, {*given} | ({*needed} - {name}))
-        found += sources if tangled and not follows else [name]
-    return list(dict.fromkeys(found))
-
-
-def _settled_by_others(rate: Rate, free: list[str], given: list[str]) -> dict[str, str]:
-    """Each function of age that a finer one settles, as an age class settles `adult`; and which one
-    that is.
-    """
-    table = rate.cells
-    settled_by: dict[str, str] = {}
-    for variable in sorted(free, key=lambda name: table[name].nunique()):
-        for other in [*given, *free]:
-            if other == variable or other in settled_by or other not in table:
-                continue
-            both_of_age = (
-                rate.variables.roots([variable]) == rate.variables.roots([other]) == {"age"}
-            )
-            if both_of_age and table.groupby(other, observed=True)[variable].nunique().max() == 1:
-                settled_by[variable] = other
-                break
-    return settled_by
-
-
-def levels_in(rate: Rate, variable: str) -> Levels:
-    """Those that a variable has where the rate applies; or for a number with many, an even grid."""
-    levels = rate.cells[variable].dropna().drop_duplicates().sort_values()
+def levels_in(rate: Rate, name: str) -> Levels:
+    """Return the values that a variable has in a rate's cells, or an even grid if they are many."""
+    levels = rate.cells[name].dropna().drop_duplicates().sort_values()
     if levels.dtype == "category":
         return levels.array
-    if len(levels) > _MOST_LEVELS and variable not in rate.as_factors:
-        return np.linspace(levels.min(), levels.max(), _MOST_LEVELS)
+    if len(levels) > _MAX_LEVELS and name not in rate.factor_variables:
+        return np.linspace(levels.min(), levels.max(), _MAX_LEVELS)
     return levels.to_numpy()
 
 
+def occurs_in_study(rate: Rate, cells: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Return which cells have a combination of some variables that an animal can be in."""
+    if not names:
+        return np.ones(len(cells), bool)
+    study_cells = rate.variables.add_columns(rate.cells, names)
+    return _as_index(cells, names).isin(_as_index(study_cells, names))
+
+
+def _untangle(rate: Rate, needed: list[str], given: Mapping[str, object]) -> list[str]:
+    """Put a covariate in the place of two functions of it, since those cannot vary apart."""
+    variables = rate.variables
+    untangled = []
+    for name in needed:
+        ingredients = variables.expand_definitions([name])
+        covariates = set(ingredients) - {"age", "state"}
+        others = [other for other in needed if other != name]
+        relatives = [o for o in others if covariates & set(variables.expand_definitions([o]))]
+        is_tangled = (
+            bool(relatives) and name in variables.definitions and rate.is_continuous(name, 2)
+        )
+        relatives_follow = all(variables.is_derivable(other, given) for other in relatives)
+        if is_tangled and name in given and not relatives_follow:
+            raise InputError(
+                f"{name} and {listing(relatives)} cannot vary apart. Give {listing(ingredients)} "
+                "instead."
+            )
+        if is_tangled and not variables.is_derivable(name, {*given, *others}):
+            untangled += ingredients
+        else:
+            untangled.append(name)
+    return unique(untangled)
+
+
+def _determined_by_others(rate: Rate, free: list[str], given: list[str]) -> dict[str, str]:
+    """Return each function of age that a finer one determines, with that one's name.
+
+    An age class determines `adult`, for example.
+    """
+    cells = rate.cells
+    determined_by: dict[str, str] = {}
+    coarsest_first = sorted(free, key=lambda name: cells[name].nunique())
+    for name in coarsest_first:
+        if not _is_of_age(rate, name):
+            continue
+        for other in [*given, *free]:
+            if other == name or other in determined_by or other not in cells:
+                continue
+            if not _is_of_age(rate, other):
+                continue
+            values_at_each_level = cells.groupby(other, observed=True)[name].nunique()
+            if values_at_each_level.max() == 1:
+                determined_by[name] = other
+                break
+    return determined_by
+
+
+def _is_of_age(rate: Rate, name: str) -> bool:
+    """Return whether a variable is the age, or follows from the age alone."""
+    return rate.variables.base_of([name]) == {"age"}
+
+
 def _combinations(rate: Rate, coords: Mapping[str, Levels]) -> pd.DataFrame:
+    """Return a cell for every combination of some levels, with the last varying fastest."""
     sizes = [len(levels) for levels in coords.values()]
-    if (size := np.prod(sizes, dtype=float)) > _MOST_CELLS:
+    cell_count = np.prod(sizes, dtype=float)
+    if cell_count > _MAX_CELLS:
         raise InputError(
-            f"That asks for {size:,.0f} values of {rate.name}. Give values for some of "
+            f"That asks for {cell_count:,.0f} values of {rate.name}. Give values for some of "
             f"{listing(coords)}."
         )
     index = np.array(list(product(*map(range, sizes))), int)
-    columns = {name: levels.take(index[:, k]) for k, (name, levels) in enumerate(coords.items())}
+    columns = {}
+    for axis, (name, levels) in enumerate(coords.items()):
+        columns[name] = levels.take(index[:, axis])
     return pd.DataFrame(columns, range(len(index)))
 
 
 def _with_age(rate: Rate, cells: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """The cells, with the oldest age of their class if they had none; and which ones' variables of
-    age agree.
+    """Return the cells with an age, and a mask of those whose functions of age agree.
+
+    Cells that have no age get the oldest of their class.
     """
     variables = rate.variables
-    by_age = [
-        v for v in cells if v != "age" and v in variables.names and variables.roots([v]) == {"age"}
-    ]
-    if not by_age or "age" not in rate.cells:
+    names = [name for name in cells if name != "age" and name in variables.names]
+    of_age = [name for name in names if _is_of_age(rate, name)]
+    if not of_age or "age" not in rate.cells:
         return cells, np.ones(len(cells), bool)
     if "age" in cells:
-        implied = variables.add(cells[["age"]], by_age)
-        return cells, (implied[by_age].astype(object) == cells[by_age].astype(object)).all(
-            axis=1
-        ).to_numpy()
-    cells = cells.assign(
-        age=_look_up(variables.add(rate.cells, by_age).sort_values("age"), by_age, "age", cells)
-    )
-    return cells, np.asarray(cells["age"].notna() | (cells.get("age_class") == "unknown"))
+        implied = variables.add_columns(cells[["age"]], of_age)
+        agrees = implied[of_age].astype(object) == cells[of_age].astype(object)
+        return cells, agrees.all(axis=1).to_numpy()
+
+    youngest_first = variables.add_columns(rate.cells, of_age).sort_values("age")
+    cells = cells.assign(age=_look_up(youngest_first, of_age, "age", cells))
+    is_of_unknown_age = cells.get("age_class") == "unknown"
+    return cells, np.asarray(cells["age"].notna() | is_of_unknown_age)
 
 
 def _conditions_agree(rate: Rate, cells: pd.DataFrame) -> np.ndarray:
-    """Conditions on one variable, such as `new` and `old`, occur only in some combinations."""
-    variables, possible = rate.variables, np.ones(len(cells), bool)
-    conditions = [
-        v
-        for v in cells
-        if v in variables.definitions and v in rate.cells and not rate.is_graded(v, 2)
-    ]
-    for root in variables.roots(conditions) - {"age"}:
-        kin = [name for name in conditions if root in variables.roots([name])]
-        if len(kin) > 1:
-            possible &= occurring(rate, cells, kin)
-    return possible
+    """Return where conditions on one variable, such as `new` and `old`, can hold together."""
+    variables = rate.variables
+    defined = [name for name in cells if name in variables.definitions and name in rate.cells]
+    conditions = [name for name in defined if not rate.is_continuous(name, 2)]
+    agree = np.ones(len(cells), bool)
+    for base_name in variables.base_of(conditions) - {"age"}:
+        relatives = [name for name in conditions if base_name in variables.base_of([name])]
+        if len(relatives) > 1:
+            agree &= occurs_in_study(rate, cells, relatives)
+    return agree
 
 
-def _keys(table: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
+def _as_index(table: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(table[names].astype(object))
 
 
 def _look_up(
     table: pd.DataFrame, keys: list[str], name: str, cells: pd.DataFrame
 ) -> ExtensionArray:
-    """A column of `table` for each cell, from its last row with that cell's `keys`."""
-    known = table.drop_duplicates(keys, keep="last")
-    return known[name].array.take(
-        _keys(known, keys).get_indexer(_keys(cells, keys)), allow_fill=True
-    )
+    """Return a column of a table for each cell, from its last row with that cell's `keys`."""
+    last_rows = table.drop_duplicates(keys, keep="last")
+    row = _as_index(last_rows, keys).get_indexer(_as_index(cells, keys))
+    return last_rows[name].array.take(row, allow_fill=True)

@@ -1,4 +1,4 @@
-"""A model's rates, with what a prediction must know of its study."""
+"""A model's rates by name, with what a prediction must know of its study."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,59 +8,62 @@ import pandas as pd
 
 from resight.errors import unknown
 from resight.formula.rates.rate import Rate
+from resight.model.encounters.covariates import variable_values
 from resight.model.encounters.occasions import Occasions
 
-# by rate and covariate: where a summary holds it, if not at its mean
-type Held = Mapping[tuple[str, str], float]
+# The values at which summaries hold some covariates in the place of their means, by rate and name.
+type HeldCovariates = Mapping[tuple[str, str], float]
 
 
 @dataclass(frozen=True, eq=False)
-class Rates(Mapping[str, Rate]):
-    """The rates by name.
+class RateSet(Mapping[str, Rate]):
+    """The rates of a model, by name.
 
-    Each of `limits` says which cells can occur; `occasions` is None if there are no animals.
+    Each of the `constraints` says which cells can occur. `occasions` is None if the model follows
+    no animals.
     """
 
     by_name: Mapping[str, Rate]
-    limits: Sequence[Callable[[pd.DataFrame], np.ndarray]] = ()
+    constraints: Sequence[Callable[[pd.DataFrame], np.ndarray]] = ()
     occasions: Occasions | None = None
-    held: Held = field(default_factory=dict)
+    held: HeldCovariates = field(default_factory=dict)
 
     def named(self, name: str) -> Rate:
-        """The rate that a user asks for."""
+        """Return the rate that a user asks for, or refuse an unknown name."""
         if name not in self.by_name:
             raise unknown("rate", name, self.by_name)
         return self.by_name[name]
 
-    def possible(self, cells: pd.DataFrame) -> np.ndarray:
-        """Which combinations of variables can occur, as far as those present tell."""
-        possible = np.ones(len(cells), bool)
+    def can_occur(self, cells: pd.DataFrame) -> np.ndarray:
+        """Return which cells can occur, as far as the variables present tell."""
+        can_occur = np.ones(len(cells), bool)
         if "age" in cells and "since_marking" in cells:
-            possible &= ~(cells["since_marking"] > cells["age"]).to_numpy()
-        for limit in self.limits:
-            possible &= limit(cells)
-        return possible
+            marked_before_birth = cells["since_marking"] > cells["age"]
+            can_occur &= ~marked_before_birth.to_numpy()
+        for constraint in self.constraints:
+            can_occur &= constraint(cells)
+        return can_occur
 
-    def mean_of(self, name: str, rate: Rate) -> float:
-        """A covariate's mean: over the seasons, the animals, or the occasions on which the rate
-        applies.
-        """
+    def covariate_mean(self, name: str, rate: Rate) -> float:
+        """Return a covariate's mean: over the seasons, the animals, or where a rate applies."""
         occasions = self.occasions
-        if occasions is None or rate.variables.roots([name]) == {"season"}:
-            return float(
-                rate.variables.add(rate.cells, [name]).drop_duplicates("season")[name].mean()
-            )
+        if occasions is None or rate.variables.base_of([name]) == {"season"}:
+            cells = rate.variables.add_columns(rate.cells, [name])
+            return float(cells.drop_duplicates("season")[name].mean())
         if name in occasions.animals:
             return float(occasions.animals[name].mean())
         for table in ("sightings", "visits"):
-            if name in occasions.own_columns(table):
+            if name in occasions.user_columns(table):
                 return float(occasions.study[table][name].mean())
-        applies = {
-            "interval": occasions.going_on,
+
+        masks = {
+            "interval": occasions.followed_to_next,
             "entry": occasions.opening,
-            "season": occasions.watched,
-        }[rate.timing]
-        return float(np.nanmean(np.asarray(occasions.values(name, *np.nonzero(applies)))))
+            "season": occasions.searched,
+        }
+        animal, time = np.nonzero(masks[rate.timing])
+        values = variable_values(occasions, name, animal, time)
+        return float(np.nanmean(np.asarray(values)))
 
     def __getitem__(self, name: str) -> Rate:
         return self.by_name[name]

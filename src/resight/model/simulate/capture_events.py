@@ -1,4 +1,4 @@
-"""What befalls an animal only when it is caught: a loss on capture, or a new brand or chip.
+"""The events that befall an animal only when it is caught: a loss on capture, or a new mark.
 
 The model takes their seasons as given. They tell of the history all the same, so a fair replicate
 must agree with them.
@@ -10,119 +10,144 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from resight.model.encounters.occasions import Occasions
+from resight.model.encounters.occasions import PERMANENT_MARKS, Occasions
 from resight.model.simulate.matched_resampling import MatchedResampling
 from resight.study.consistency import column
 
-# standard errors by which the animals that leave when seen must outnumber those dropped anyway
+# The standard errors by which animals that leave when seen must outnumber those dropped anyway.
 _BEYOND_CHANCE = 3
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Losses on capture, told apart from the animals that a study drops whether it sees them or
-    not.
+    """The real losses on capture, told apart from animals that a study drops whether seen or not.
+
+    Attributes
+    ----------
+    leaves : (animals, seasons)
+        A mask of where an animal is followed no further, before the study ends.
+    chance_at_entry
+        The chance of a loss at first capture.
+    at_resightings
+        Whether each resighting was the animal's last.
+    share_dropped : (seasons,)
+        The share of the unseen animals that were followed no further.
     """
 
-    # (animals, seasons): where one is followed no further, before the study ends
     leaves: np.ndarray
-    at_entry: float
-    leaving: MatchedResampling  # whether each resighting was the animal's last
-    dropped: np.ndarray  # by season, the share of the unseen animals that were followed no further
+    chance_at_entry: float
+    at_resightings: MatchedResampling
+    share_dropped: np.ndarray
 
     @classmethod
-    def of(cls, occasions: Occasions, seen: np.ndarray) -> Losses | None:
-        """None if no animal leaves early, or if they leave as often unseen as seen."""
-        at_risk = occasions.active & (occasions.seasons < occasions.end)
-        leaves, caught, unseen = at_risk & ~occasions.going_on, at_risk & seen, at_risk & ~seen
-        dropped = (leaves & unseen).sum(0) / np.maximum(unseen.sum(0), 1)
-        anyway, variance = dropped @ caught.sum(0), (dropped * (1 - dropped)) @ caught.sum(0)
-        if (leaves & caught).sum() <= anyway + _BEYOND_CHANCE * np.sqrt(variance):
+    def find(cls, occasions: Occasions, seen: np.ndarray) -> Losses | None:
+        """Return a study's losses, or None if animals leave no more often when seen than unseen."""
+        could_leave = occasions.followed & (occasions.seasons < occasions.end)
+        leaves = could_leave & ~occasions.followed_to_next
+        caught = could_leave & seen
+        unseen = could_leave & ~seen
+        share_dropped = (leaves & unseen).sum(0) / np.maximum(unseen.sum(0), 1)
+
+        expected_anyway = share_dropped @ caught.sum(0)
+        variance = (share_dropped * (1 - share_dropped)) @ caught.sum(0)
+        if (leaves & caught).sum() <= expected_anyway + _BEYOND_CHANCE * np.sqrt(variance):
             return None
+
         entries = caught & occasions.entry
-        at_entry = max((leaves & entries).sum() - dropped @ entries.sum(0), 0) / entries.sum()
-        leaving = MatchedResampling.of(occasions, caught & occasions.watched, leaves)
-        return cls(leaves, float(at_entry), leaving, dropped)
+        lost_at_entry = (leaves & entries).sum() - share_dropped @ entries.sum(0)
+        chance_at_entry = max(lost_at_entry, 0) / entries.sum()
+        at_resightings = MatchedResampling.from_outcome(
+            occasions, caught & occasions.searched, leaves
+        )
+        return cls(leaves, float(chance_at_entry), at_resightings, share_dropped)
 
-    def at_resighting(self, occasions: Occasions, like: np.ndarray) -> np.ndarray:
-        """The chance of a loss, as (animals, seasons).
+    def chance_at_resighting(self, occasions: Occasions, real_time: np.ndarray) -> np.ndarray:
+        """Return the chance of a loss at each occasion of a simulated study, if the animal is seen.
 
-        `like` gives the real season that each season copies.
+        `real_time` gives the real season that each simulated season copies.
         """
-        excess = np.maximum(self.leaving.chance(occasions, like) - self.dropped[like], 0)
-        return excess / np.maximum(1 - self.dropped[like], 1e-9)
+        dropped = self.share_dropped[real_time]
+        excess = np.maximum(self.at_resightings.chance(occasions, real_time) - dropped, 0)
+        return excess / np.maximum(1 - dropped, 1e-9)
 
 
 def marking_chances(
-    real: Occasions, seen: np.ndarray, simulated: Occasions, like: np.ndarray
+    real: Occasions, seen: np.ndarray, simulated: Occasions, real_time: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Return, for each mark that real animals got after entry, the chance that a resighted animal
-    without it gets it.
+    """Return the chance that a resighted animal without a mark gets it, on each simulated occasion.
 
-    Each is (animals, seasons) of the `simulated` study. `like` gives the real season that each
-    season copies.
+    Only the marks that real animals got after their entry are listed.
     """
-    caught = real.watched & seen
+    resighted = real.searched & seen
     chances = {}
-    for mark in ("brand", "chip"):
-        applied = marked_later(real, mark) & caught
-        if applied.any():
-            lacking = ~real.bears(mark, *np.indices(seen.shape))
-            chances[mark] = MatchedResampling.of(real, caught & lacking, applied).chance(
-                simulated, like
-            )
+    for mark in PERMANENT_MARKS:
+        is_given = _marked_after_entry(real, mark) & resighted
+        if is_given.any():
+            could_be_given = resighted & ~real.has_mark[mark]
+            resampling = MatchedResampling.from_outcome(real, could_be_given, is_given)
+            chances[mark] = resampling.chance(simulated, real_time)
     return chances
 
 
-def marked_later(occasions: Occasions, mark: str) -> np.ndarray:
-    """Where an animal gets this mark after its entry, as (animals, seasons)."""
-    applied = column(occasions.animals, f"{mark}_season").to_numpy(float)
-    return (applied[:, None] == occasions.seasons) & occasions.watched
+def _marked_after_entry(occasions: Occasions, mark: str) -> np.ndarray:
+    """Return a mask of the occasions after its entry on which an animal gets a mark."""
+    season_given = column(occasions.animals, f"{mark}_season").to_numpy(float)
+    return (season_given[:, None] == occasions.seasons) & occasions.searched
 
 
 @dataclass(frozen=True)
-class Events:
+class CaptureEvents:
     """The real losses, new marks and returns from a gap, as they bear on a replicate.
 
-    Each is (animals, seasons).
+    Attributes
+    ----------
+    must_be_seen : (animals, seasons)
+        Where the animal had an event.
+    must_be_unseen : (animals, seasons)
+        Where it left unseen, while others were lost on capture.
+    chance_uneventful : (animals, seasons)
+        Elsewhere, the chance that a sighting passes with no event, as the real record has it.
     """
 
-    seen: np.ndarray  # where the animal must be seen
-    unseen: np.ndarray  # where it must not be, since it left unseen while others were lost
-    # elsewhere, the chance that a sighting passes as the real record has it, with no event
-    uneventful: np.ndarray
+    must_be_seen: np.ndarray
+    must_be_unseen: np.ndarray
+    chance_uneventful: np.ndarray
 
     @classmethod
-    def of(cls, occasions: Occasions, seen: np.ndarray) -> Events | None:
-        """None if there are none."""
-        caught, same = occasions.watched & seen, np.arange(len(occasions.seasons))
-        needed, barred = np.zeros((2, *seen.shape), bool)
+    def find(cls, occasions: Occasions, seen: np.ndarray) -> CaptureEvents | None:
+        """Return a study's events, or None if it has none."""
+        resighted = occasions.searched & seen
+        same_seasons = np.arange(len(occasions.seasons))
+        must_be_seen = np.zeros(seen.shape, bool)
+        must_be_unseen = np.zeros(seen.shape, bool)
         uneventful = np.ones(seen.shape)
-        if losses := Losses.of(occasions, seen):
-            needed, barred = losses.leaves & seen, losses.leaves & ~seen
-            uneventful -= losses.at_resighting(occasions, same) * (
-                occasions.watched & occasions.going_on
-            )
-        for mark, chance in marking_chances(occasions, seen, occasions, same).items():
-            applied = marked_later(occasions, mark) & caught
-            lacking = ~occasions.bears(mark, *np.indices(seen.shape))
-            needed = needed | applied
-            uneventful *= 1 - chance * (occasions.watched & lacking & ~applied)
-        if occasions.left_out.any():  # an animal is known to have been away only if it comes back
-            gaps = occasions.left_out & occasions.going_on
-            needed = needed | (caught & np.roll(gaps, 1, axis=1))
-            uneventful *= (
-                1
-                - MatchedResampling.of(occasions, caught | gaps, gaps).chance(occasions, same)
-                * occasions.watched
-            )
-        return cls(needed, barred, uneventful) if needed.any() else None
 
-    def allow(self, animals: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Which of these drawn histories to keep, so that those kept are a sample given the real
-        events.
-        """
-        agrees = ~np.where(seen, self.unseen[animals], self.seen[animals]).any(1)
-        return agrees & (
-            rng.random(len(animals)) < np.where(seen, self.uneventful[animals], 1).prod(1)
-        )
+        losses = Losses.find(occasions, seen)
+        if losses:
+            must_be_seen |= losses.leaves & seen
+            must_be_unseen |= losses.leaves & ~seen
+            stayed = occasions.searched & occasions.followed_to_next
+            uneventful -= losses.chance_at_resighting(occasions, same_seasons) * stayed
+
+        for mark, chance in marking_chances(occasions, seen, occasions, same_seasons).items():
+            is_given = _marked_after_entry(occasions, mark) & resighted
+            must_be_seen |= is_given
+            stayed_unmarked = occasions.searched & ~occasions.has_mark[mark] & ~is_given
+            uneventful *= 1 - chance * stayed_unmarked
+
+        # An animal is known to have been away only if it comes back.
+        if occasions.interval_left_out.any():
+            gaps = occasions.interval_left_out & occasions.followed_to_next
+            must_be_seen |= resighted & np.roll(gaps, 1, axis=1)
+            resampling = MatchedResampling.from_outcome(occasions, resighted | gaps, gaps)
+            uneventful *= 1 - resampling.chance(occasions, same_seasons) * occasions.searched
+
+        if not must_be_seen.any():
+            return None
+        return cls(must_be_seen, must_be_unseen, uneventful)
+
+    def accept(self, animals: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Choose among plainly simulated histories, so that those kept are given the real events."""
+        contradicts = np.where(seen, self.must_be_unseen[animals], self.must_be_seen[animals])
+        chance = np.where(seen, self.chance_uneventful[animals], 1).prod(1)
+        return ~contradicts.any(1) & (rng.random(len(animals)) < chance)

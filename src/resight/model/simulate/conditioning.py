@@ -1,12 +1,11 @@
-"""Drawing histories given the real losses on capture and new marks: filtering backwards, and
-sampling forwards.
+"""Drawing histories given the real capture events, by filtering backwards and sampling forwards.
 
 The backward pass finds the chance of an animal's real events still to come, from each state in each
 season. A simulation that weights every step by those chances draws from the conditional
-distribution, however rare the events.
+distribution, however rare the events are.
 
-Retagging is the crew's habit, and has no matrix. So the pass takes the most favourable retagging at
-each sighting, and a history is accepted with the ratio of its own chance to that bound. Without
+Retagging is the crew's choice, and has no matrix. So the pass takes the most favourable retagging
+at each sighting, and a history is accepted with the ratio of its own chance to that bound. Without
 retagging, every history is accepted.
 """
 
@@ -21,141 +20,142 @@ from resight.model.encounters.record import Record
 from resight.model.markov.matrices import Matrices
 from resight.model.markov.sequences import chance_unseen
 from resight.model.markov.structure import Structure
-from resight.model.simulate.capture_events import Events
+from resight.model.simulate.capture_events import CaptureEvents
+
+_TINY = np.finfo(float).tiny
 
 
 def chance_missed(structure: Structure, matrices: Matrices[np.ndarray]) -> np.ndarray:
-    """Return the chance that an animal goes unseen, as (contexts, states)."""
+    """Return the chance that an animal goes unseen, of shape (contexts, states)."""
     missed = np.ones((len(structure.contexts), structure.states.size))
-    missed[:, : structure.states.living][matrices.observable] = np.asarray(
-        chance_unseen(structure, matrices)
-    )
+    of_living = missed[:, : structure.states.living]
+    of_living[matrices.observable] = np.asarray(chance_unseen(structure, matrices))
     return missed
 
 
 @dataclass(frozen=True)
 class Conditioning:
-    """The chances of the real events of some animals, up to a constant for each animal and season.
+    """The chances of some animals' real events, up to a constant for each animal and season.
+
+    The axis "seen before" has length 2 if a rate goes by `seen_before`, and otherwise 1.
 
     Attributes
     ----------
-    unseen, seen : (seasons, seen the season before or not, animals, nodes, states)
+    if_unseen, if_seen : (seasons, seen before, animals, nodes, states)
         The joint chance of going unseen, or of being seen, and of the events from then on.
-    ahead : (seasons, seen the season before or not, seen or not, animals, nodes, states)
+    bound_ahead : (seasons, seen before, seen now, animals, nodes, states)
         The bound on the chance of the events after each season.
     acceptance : (animals,)
-        The chance with which to accept each history. `next_states` lowers it as the history is
-        drawn.
-    own_set : (animals,)
-        Which of the interleaved sets of matrices serves each.
+        The chance with which to accept each history. `draw_states` lowers it as that is drawn.
+    matrix_set : (animals,)
+        Which of the interleaved sets of matrices serves each animal.
     """
 
-    unseen: np.ndarray
-    seen: np.ndarray
-    ahead: np.ndarray
+    if_unseen: np.ndarray
+    if_seen: np.ndarray
+    bound_ahead: np.ndarray
     acceptance: np.ndarray
-    own_set: np.ndarray
+    matrix_set: np.ndarray
 
     @classmethod
-    def of(
+    def filter_backwards(
         cls,
         structure: Structure,
         matrices: Matrices[np.ndarray],
         missed: np.ndarray,
-        events: Events,
+        events: CaptureEvents,
         animals: np.ndarray,
-        own_set: np.ndarray,
+        matrix_set: np.ndarray,
     ) -> Conditioning:
-        """Filter backwards for these `animals`, which may repeat.
+        """Run the backward pass for some animals, which may repeat.
 
-        The matrices are interleaved sets, and `missed` is their `chance_missed`, as (contexts,
+        The matrices are interleaved sets. `missed` is their `chance_missed`, of shape (contexts,
         sets, states).
         """
         occasions = structure.occasions
-        width = structure.contexts.width
-        seasons = len(occasions.seasons)
-        sets = missed.shape[1]
+        node_count = structure.contexts.node_count
+        season_count = len(occasions.seasons)
+        set_count = missed.shape[1]
 
-        # As (seasons, seen before, retagged, animals, nodes). Where an animal is not followed, any
-        # context will do.
+        # The contexts are (seasons, seen before, retagged, animals, nodes). Where an animal is not
+        # followed, any context will do.
         variants = np.moveaxis(structure.contexts.variants[:, :, animals], -1, 0)
-        contexts = np.maximum(variants, 0)[..., None] * width + np.arange(width)
-        memory = contexts.shape[1]  # 2 if a rate goes by `seen_before`, and otherwise 1
-        unseen = np.zeros((seasons, memory, len(animals), width, structure.states.size))
-        seen = np.zeros_like(unseen)
-        ahead = np.ones((seasons, memory, 2, *unseen.shape[2:]))
+        contexts = np.maximum(variants, 0)[..., None] * node_count + np.arange(node_count)
+        leading_shape = (season_count, contexts.shape[1])
+        trailing_shape = (len(animals), node_count, structure.states.size)
+        if_unseen = np.zeros(leading_shape + trailing_shape)
+        if_seen = np.zeros(leading_shape + trailing_shape)
+        bound_ahead = np.ones((*leading_shape, 2, *trailing_shape))
 
-        for t in reversed(range(seasons)):
-            going_on = np.flatnonzero(occasions.going_on[animals, t])
+        for time in reversed(range(season_count)):
+            ahead_if_unseen = bound_ahead[time, :, 0]
+            ahead_if_seen = bound_ahead[time, :, 1]
+            going_on = np.flatnonzero(occasions.followed_to_next[animals, time])
             if len(going_on):
-                following = (unseen[t + 1] + seen[t + 1])[:, going_on, ..., None]
-                moves = matrices.transitions[
-                    contexts[t][:, :, going_on] * sets + own_set[going_on, None]
-                ]
-                ahead[t, :, 0][:, going_on] = (moves[:, 0] @ following[0])[..., 0]
-                ahead[t, :, 1][:, going_on] = (moves @ following[-1])[..., 0].max(1)
+                from_next = (if_unseen[time + 1] + if_seen[time + 1])[:, going_on, ..., None]
+                matrix = contexts[time][:, :, going_on] * set_count + matrix_set[going_on, None]
+                moves = matrices.transitions[matrix]
+                ahead_if_unseen[:, going_on] = (moves[:, 0] @ from_next[0])[..., 0]
+                ahead_if_seen[:, going_on] = (moves @ from_next[-1])[..., 0].max(1)
 
-            watched = occasions.watched[animals, t, None, None]
-            entry = occasions.entry[animals, t, None, None]
-            chance_seen = np.where(watched, 1 - missed[contexts[t, :, 0], own_set[:, None]], entry)
-            if_unseen = ~(events.seen[animals, t, None, None] & watched)
-            if_seen = (events.uneventful[animals, t] * ~events.unseen[animals, t])[:, None, None]
-            unseen[t] = (1 - chance_seen) * if_unseen * ahead[t, :, 0]
-            seen[t] = chance_seen * if_seen * ahead[t, :, 1]
+            occasion = (animals, time, None, None)
+            is_searched = occasions.searched[occasion]
+            chance_detected = 1 - missed[contexts[time, :, 0], matrix_set[:, None]]
+            chance_seen = np.where(is_searched, chance_detected, occasions.entry[occasion])
+            may_be_unseen = ~(events.must_be_seen[occasion] & is_searched)
+            agrees_if_seen = events.chance_uneventful[occasion] * ~events.must_be_unseen[occasion]
+            if_unseen[time] = (1 - chance_seen) * may_be_unseen * ahead_if_unseen
+            if_seen[time] = chance_seen * agrees_if_seen * ahead_if_seen
 
-            scale = np.maximum((unseen[t] + seen[t]).max((0, 2, 3)), np.finfo(float).tiny)[
-                :, None, None
-            ]
-            unseen[t] /= scale
-            seen[t] /= scale
-        return cls(unseen, seen, ahead, np.ones(len(animals)), own_set)
+            greatest = (if_unseen[time] + if_seen[time]).max((0, 2, 3))
+            scale = np.maximum(greatest, _TINY)[:, None, None]
+            if_unseen[time] /= scale
+            if_seen[time] /= scale
+        return cls(if_unseen, if_seen, bound_ahead, np.ones(len(animals)), matrix_set)
 
-    def at_entry(self, first: np.ndarray) -> np.ndarray:
-        """Return the chance of each animal's events from its `first` season on, as (animals, nodes,
-        states).
-        """
-        return self.seen[first, 0, np.arange(len(first))]
+    def at_entry(self, first_time: np.ndarray) -> np.ndarray:
+        """Return the chance of each animal's events from its entry on, as (animals, nodes, states)."""
+        return self.if_seen[first_time, 0, np.arange(len(first_time))]
 
-    def next_states(
+    def draw_states(
         self,
         chances: np.ndarray,
         record: Record,
         rows: np.ndarray,
-        t: int,
+        time: int,
         node: np.ndarray,
-        state: np.ndarray,
+        last_state: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Draw the states in season `t` of some `rows`, from the `chances` of moving out of the
-        `state` before.
-        """
-        before = self._seen_before(record, rows, t)
-        weights = chances * (self.unseen[t, before, rows, node] + self.seen[t, before, rows, node])
-        bound = self.ahead[
-            t - 1,
-            self._seen_before(record, rows, t - 1),
-            record["seen"][rows, t - 1],
-            rows,
-            node,
-            state,
-        ]
+        """Draw the states of some rows in a season, from the plain `chances` of moving into each."""
+        now = (time, self._seen_before(record, rows, time), rows, node)
+        weights = chances * (self.if_unseen[now] + self.if_seen[now])
         total = weights.sum(1)
-        self.acceptance[rows] *= total / np.maximum(bound, np.finfo(float).tiny)
-        # a history with no way on is rejected
+
+        last_time = time - 1
+        seen_before_last = self._seen_before(record, rows, last_time)
+        seen_last = record["seen"][rows, last_time]
+        bound = self.bound_ahead[last_time, seen_before_last, seen_last, rows, node, last_state]
+        self.acceptance[rows] *= total / np.maximum(bound, _TINY)
+
+        # A history with no way on takes any step, since it will be rejected.
         return choose(np.where(total[:, None] > 0, weights, chances), rng)
 
-    def are_seen(
+    def draw_seen(
         self,
         record: Record,
         rows: np.ndarray,
-        t: int,
+        time: int,
         node: np.ndarray,
         state: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Draw which of some `rows` are seen in season `t`, in the `state` that each then has."""
-        place = (t, self._seen_before(record, rows, t), rows, node, state)
-        return rng.random(len(rows)) * (self.unseen[place] + self.seen[place]) < self.seen[place]
+        """Draw which of some rows are seen in a season, given the state that each then has."""
+        now = (time, self._seen_before(record, rows, time), rows, node, state)
+        total = self.if_unseen[now] + self.if_seen[now]
+        return rng.random(len(rows)) * total < self.if_seen[now]
 
-    def _seen_before(self, record: Record, rows: np.ndarray, t: int) -> np.ndarray:
-        return record["seen"][rows, t - 1] * (self.seen.shape[1] - 1)
+    def _seen_before(self, record: Record, rows: np.ndarray, time: int) -> np.ndarray:
+        """Return each row's index on the axis "seen before"."""
+        last_index = self.if_seen.shape[1] - 1
+        return record["seen"][rows, time - 1] * last_index

@@ -1,4 +1,10 @@
-"""What happened on real occasions like a simulated one: in its season, and to animals of its kind."""
+"""Matched resampling: giving a simulated occasion what happened on a real one like it.
+
+The model conditions on some things that a crew does, such as leaving a cell blank, and so has no
+rates for them. A simulation copies each from a *donor*: a real occasion in the same season, of an
+animal of the same kind. This is hot-deck imputation. The kinds go by whichever traits of the
+animals the outcome is associated with.
+"""
 
 from __future__ import annotations
 
@@ -11,144 +17,168 @@ import numpy as np
 import pandas as pd
 
 from resight.engine.numbering import distinct
-from resight.model.encounters.occasions import Occasions
+from resight.model.encounters.covariates import variable_values
+from resight.model.encounters.occasions import PERMANENT_MARKS, Occasions
 
 _CLOCKS = ("age", "since_marking")
-_MOST_LEVELS = 30  # of a column of animals that sorts them into kinds
-_MOST_TRAITS = 3
-_TELLING = 4  # standard errors of a chi-square, beyond which a trait has to do with the outcome
+_MAX_LEVELS = 30  # of a column of animals that sorts them into kinds
+_MAX_TRAITS = 3
+_MIN_Z_SCORE = 4  # of a chi-square, for a trait to count as associated with the outcome
 
 
 @dataclass(frozen=True)
-class Pools:
-    """For each simulated occasion, the real ones that are like it: `rows[low:high]`."""
+class DonorPools:
+    """The real occasions that are like each simulated one: `donors[start:stop]`."""
 
-    rows: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    donors: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
 
     @classmethod
-    def matching(
-        cls, real: Sequence[np.ndarray], wanted: Sequence[np.ndarray], needed: int = 0
-    ) -> Pools:
-        """Those that agree in every key, or else in the foremost that any does.
+    def match(
+        cls, real_keys: Sequence[np.ndarray], keys: Sequence[np.ndarray], required: int = 0
+    ) -> DonorPools:
+        """Find the real occasions that agree with each simulated one in some keys.
 
-        The first `needed` must agree.
+        They agree in every key if any do, and otherwise in as many of the foremost as can be. The
+        first `required` keys must agree, or else the pool is empty.
         """
-        count, rows = len(real[0]), [np.zeros(0, int)]
-        low, high = np.zeros((2, len(wanted[0])), int)
-        for optional in product([True, False], repeat=len(real) - needed):
-            waiting = np.flatnonzero(low == high)
-            if not waiting.size or not count:
+        real_count = len(real_keys[0])
+        start = np.zeros(len(keys[0]), int)
+        stop = np.zeros(len(keys[0]), int)
+        donors = np.zeros(0, int)
+        for optional_keys_used in product([True, False], repeat=len(keys) - required):
+            unmatched = np.flatnonzero(start == stop)
+            if not unmatched.size or not real_count:
                 break
-            keys = compress(zip(real, wanted, strict=True), [True] * needed + [*optional])
-            columns = (np.concatenate([theirs, ours[waiting]]).astype(int) for theirs, ours in keys)
-            kind = distinct(np.zeros(count + len(waiting), int), *columns)[0]
-            order, start = np.argsort(kind[:count], kind="stable"), sum(map(len, rows))
-            low[waiting] = start + np.searchsorted(kind[order], kind[count:], "left")
-            high[waiting] = start + np.searchsorted(kind[order], kind[count:], "right")
-            rows.append(order)
-        return cls(np.concatenate(rows), low, high)
+            is_used = [True] * required + list(optional_keys_used)
+            columns = [np.zeros(real_count + len(unmatched), int)]
+            for real_key, key in compress(zip(real_keys, keys, strict=True), is_used):
+                columns.append(np.concatenate([real_key, key[unmatched]]).astype(int))
+            real_kind, wanted_kind = np.split(distinct(*columns).number, [real_count])
 
-    def at(self, i: np.ndarray, t: int) -> Pools:
-        """Those of animals `i` in one season."""
-        return Pools(self.rows, self.low[i, t], self.high[i, t])
+            order = np.argsort(real_kind, kind="stable")
+            start[unmatched] = len(donors) + np.searchsorted(real_kind[order], wanted_kind, "left")
+            stop[unmatched] = len(donors) + np.searchsorted(real_kind[order], wanted_kind, "right")
+            donors = np.append(donors, order)
+        return cls(donors, start, stop)
+
+    def at(self, animal: np.ndarray, time: int) -> DonorPools:
+        """Return the donor pools for the given animals in one season."""
+        return DonorPools(self.donors, self.start[animal, time], self.stop[animal, time])
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """One real occasion from each pool, or −1 from an empty one."""
-        drawn, filled = np.full(len(self.low), -1), self.high > self.low
-        drawn[filled] = self.rows[rng.integers(self.low[filled], self.high[filled])]
+        """Draw one donor from each pool. An empty pool gives −1."""
+        drawn = np.full(len(self.start), -1)
+        has_donors = self.stop > self.start
+        place = rng.integers(self.start[has_donors], self.stop[has_donors])
+        drawn[has_donors] = self.donors[place]
         return drawn
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """Of the real occasions' values in each pool, or 0 for an empty one."""
-        totals = np.append(0, values[self.rows].cumsum())
-        return (totals[self.high] - totals[self.low]) / np.maximum(self.high - self.low, 1)
+    def mean(self, real_values: np.ndarray) -> np.ndarray:
+        """Return the mean of the donors' values in each pool. An empty pool gives 0."""
+        running_total = np.append(0, real_values[self.donors].cumsum())
+        totals = running_total[self.stop] - running_total[self.start]
+        return totals / np.maximum(self.stop - self.start, 1)
 
 
-class Keys(NamedTuple):
-    """Traits as whole numbers, which are equal where the traits are."""
+class MatchingKeys(NamedTuple):
+    """The traits to match on, as whole numbers that are equal where the traits are."""
 
     real: np.ndarray  # (traits, real occasions)
-    wanted: np.ndarray  # (traits, animals, seasons)
+    simulated: np.ndarray  # (traits, animals, seasons)
 
 
 @dataclass(frozen=True)
 class MatchedResampling:
-    """An `outcome` on some real occasions, with their `traits`: the season, and whatever else it
-    goes by.
+    """An `outcome` on some real occasions, with the `traits` that it goes by.
 
-    The traits stand in the order of how much they tell of it.
+    The season is always among the traits. They stand in the order of how much they tell of it.
     """
 
     outcome: np.ndarray
     traits: pd.DataFrame
 
     @classmethod
-    def of(cls, occasions: Occasions, mask: np.ndarray, outcome: np.ndarray) -> MatchedResampling:
-        """`mask` picks the occasions, and `outcome` holds whole numbers.
-
-        Both are (animals, seasons).
-        """
-        (i, t), outcome = np.nonzero(mask), outcome[mask].astype(int)
+    def from_outcome(
+        cls, occasions: Occasions, mask: np.ndarray, outcome: np.ndarray
+    ) -> MatchedResampling:
+        """Choose the traits for an outcome of whole numbers, on the real occasions in a mask."""
+        animal, time = np.nonzero(mask)
+        outcome = outcome[mask].astype(int)
         if len(np.unique(outcome)) < 2:
-            return cls(outcome, pd.DataFrame({"season": t}))
-        found = {name: np.asarray(occasions.values(name, i, t)) for name in _candidates(occasions)}
-        beyond_season = pd.Series(
-            {name: _evidence(outcome, values, t) for name, values in found.items()}
-        )
-        telling = beyond_season[beyond_season > _TELLING].nlargest(_MOST_TRAITS).index
-        traits = {"season": t} | {name: found[name] for name in telling}
-        ranked = sorted(
-            traits, key=lambda name: -_evidence(outcome, traits[name], np.zeros_like(t))
-        )
-        return cls(outcome, pd.DataFrame({name: traits[name] for name in ranked}))
+            return cls(outcome, pd.DataFrame({"season": time}))
 
-    def keys(self, occasions: Occasions, like: np.ndarray) -> Keys:
-        """The traits of the real occasions and of these.
+        candidates = {}
+        z_within_seasons = {}
+        for name in _candidate_traits(occasions):
+            candidates[name] = np.asarray(variable_values(occasions, name, animal, time))
+            z_within_seasons[name] = _association(outcome, candidates[name], stratum=time)
+        z_scores = pd.Series(z_within_seasons)
+        traits = {"season": time}
+        for name in z_scores[z_scores > _MIN_Z_SCORE].nlargest(_MAX_TRAITS).index:
+            traits[name] = candidates[name]
 
-        `like` gives the real season that each season copies.
+        one_stratum = np.zeros_like(time)
+        ranked = sorted(traits, key=lambda name: -_association(outcome, traits[name], one_stratum))
+        return cls(outcome, pd.DataFrame(traits)[ranked])
+
+    def keys(self, occasions: Occasions, real_time: np.ndarray) -> MatchingKeys:
+        """Return the traits of the real occasions, and of those of a simulated study.
+
+        `real_time` gives the real season that each simulated season copies.
         """
-        i, t = np.indices(occasions.active.shape).reshape(2, -1)
+        animal, time = np.indices(occasions.shape).reshape(2, -1)
         codes = []
-        for name, real in self.traits.items():
-            values = like[t] if name == "season" else np.asarray(occasions.values(str(name), i, t))
-            if name in _CLOCKS:  # a longer study has older animals
-                values = np.minimum(values, real.max())
-            codes.append(pd.factorize(np.concatenate([real.to_numpy(), values]))[0])
-        theirs, ours = np.split(np.array(codes), [len(self.outcome)], axis=1)
-        return Keys(theirs, ours.reshape(-1, *occasions.active.shape))
+        for name, real_values in self.traits.items():
+            if name == "season":
+                values = real_time[time]
+            else:
+                values = np.asarray(variable_values(occasions, str(name), animal, time))
+            if name in _CLOCKS:  # a longer study has older animals than any real one
+                values = np.minimum(values, real_values.max())
+            both = np.concatenate([real_values.to_numpy(), values])
+            codes.append(pd.factorize(both)[0])
+        real, simulated = np.split(np.array(codes), [len(self.outcome)], axis=1)
+        return MatchingKeys(real, simulated.reshape(-1, *occasions.shape))
 
-    def pools(self, occasions: Occasions, like: np.ndarray) -> Pools:
-        """The real occasions like each of these, by (animal, season)."""
-        keys, shape = self.keys(occasions, like), occasions.active.shape
-        flat = Pools.matching([*keys.real], [key.ravel() for key in keys.wanted])
-        return Pools(flat.rows, flat.low.reshape(shape), flat.high.reshape(shape))
+    def pools(self, occasions: Occasions, real_time: np.ndarray) -> DonorPools:
+        """Return the donor pool of each occasion of a simulated study, by (animal, season)."""
+        keys = self.keys(occasions, real_time)
+        flat = DonorPools.match(list(keys.real), [key.ravel() for key in keys.simulated])
+        start = flat.start.reshape(occasions.shape)
+        stop = flat.stop.reshape(occasions.shape)
+        return DonorPools(flat.donors, start, stop)
 
-    def chance(self, occasions: Occasions, like: np.ndarray) -> np.ndarray:
-        """Their mean outcome, as (animals, seasons)."""
-        return self.pools(occasions, like).mean(self.outcome)
-
-
-def _candidates(occasions: Occasions) -> list[str]:
-    columns = occasions.animals.drop(columns="animal")
-    kinds = [
-        name
-        for name in columns
-        if not name.endswith("season") and columns[name].nunique() <= _MOST_LEVELS
-    ]
-    return list(dict.fromkeys([*_CLOCKS, "brand", "chip", *kinds]))
+    def chance(self, occasions: Occasions, real_time: np.ndarray) -> np.ndarray:
+        """Return the donors' mean outcome for each occasion of a simulated study."""
+        return self.pools(occasions, real_time).mean(self.outcome)
 
 
-def _evidence(outcome: np.ndarray, trait: np.ndarray, stratum: np.ndarray) -> float:
-    """Pearson's chi-square for an outcome against a trait within strata, in standard errors above
-    chance.
-    """
+def _candidate_traits(occasions: Occasions) -> list[str]:
+    """Return the clocks, the marks, and the columns of `animals` that have few values."""
+    names = [*_CLOCKS, *PERMANENT_MARKS]
+    for name, values in occasions.animals.drop(columns="animal").items():
+        is_a_date = str(name).endswith("season")
+        if not is_a_date and name not in names and values.nunique() <= _MAX_LEVELS:
+            names.append(str(name))
+    return names
+
+
+def _association(outcome: np.ndarray, trait: np.ndarray, stratum: np.ndarray) -> float:
+    """Return Pearson's χ² of an outcome against a trait within strata, as a z-score."""
     codes = [pd.factorize(values, use_na_sentinel=False)[0] for values in (stratum, trait, outcome)]
     counts = np.zeros([code.max() + 1 for code in codes])
     np.add.at(counts, tuple(codes), 1)
-    by_trait, by_outcome = counts.sum(2), counts.sum(1)
-    expected = by_trait[:, :, None] * by_outcome[:, None, :] / counts.sum((1, 2), keepdims=True)
-    chi_square = ((counts - expected)[expected > 0] ** 2 / expected[expected > 0]).sum()
-    freedom = (((by_trait > 0).sum(1) - 1) * ((by_outcome > 0).sum(1) - 1)).sum()
-    return float((chi_square - freedom) / np.sqrt(2 * max(freedom, 1)))
+    by_trait = counts.sum(2)
+    by_outcome = counts.sum(1)
+    stratum_totals = counts.sum((1, 2), keepdims=True)
+    expected = by_trait[:, :, None] * by_outcome[:, None, :] / stratum_totals
+
+    is_possible = expected > 0
+    chi_square = ((counts - expected)[is_possible] ** 2 / expected[is_possible]).sum()
+    trait_levels = (by_trait > 0).sum(1)
+    outcome_levels = (by_outcome > 0).sum(1)
+    degrees_of_freedom = ((trait_levels - 1) * (outcome_levels - 1)).sum()
+    standard_error = np.sqrt(2 * max(degrees_of_freedom, 1))
+    return float((chi_square - degrees_of_freedom) / standard_error)

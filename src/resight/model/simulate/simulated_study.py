@@ -1,104 +1,90 @@
-"""A simulated record as the tables of a study."""
+"""Writing a simulated record as the tables of a study."""
 
 import numpy as np
 import pandas as pd
 
+from resight.model.encounters.covariates import variable_values
+from resight.model.encounters.occasions import PERMANENT_MARKS
 from resight.model.encounters.record import Record
 from resight.model.markov.structure import Structure
-from resight.model.simulate.death_reports import Found
 from resight.model.simulate.new_marks import given_column
-from resight.study import deaths
 from resight.study.consistency import column
 from resight.study.tables import Tables
 
-_OF_ONE_HISTORY = ["last_season", "birth_season", "brand_season", "chip_season"]
 
+def simulated_tables(
+    structure: Structure, record: Record, animals: pd.DataFrame, real_animal: np.ndarray
+) -> Tables:
+    """Return the study of a record, whose rows are the `animals` and are each like a real one.
 
-def as_study(structure: Structure, record: Record, like: np.ndarray | None = None) -> Tables:
-    """Of every animal; or of new ones, each `like` a real one.
-
-    Unless those are the first few, they get new names.
+    They keep the real identifiers only if they are the first few real animals, in order.
     """
     occasions = structure.occasions
-    like = np.arange(len(occasions.names)) if like is None else like
-    are_real = np.array_equal(like, np.arange(len(like)))
-    names = np.array(occasions.names)[like] if are_real else np.arange(1, len(like) + 1).astype(str)
-    tables = {
-        "animals": _animals(structure, record, like).assign(animal=names),
-        "sightings": _sightings(structure, record, like, names),
-        **structure.roles.detection.as_tables(record, names),
+    real_names = np.array(occasions.animal_names)[real_animal]
+    are_real = np.array_equal(real_animal, np.arange(len(real_animal)))
+    names = real_names if are_real else np.arange(1, len(real_animal) + 1).astype(str)
+
+    tables: dict[str, pd.DataFrame | None] = {
+        "animals": animals.assign(animal=names),
+        "sightings": _sightings(structure, record, real_animal, names),
     }
+    for part in structure.parts.recorded:
+        tables |= part.as_tables(record, names)
     if "covariates" in occasions.study and not are_real:
-        copies = pd.DataFrame({"animal": np.array(occasions.names)[like], "_name": names})
+        copies = pd.DataFrame({"animal": real_names, "_name": names})
         rows = copies.merge(occasions.study["covariates"])
         tables["covariates"] = rows.assign(animal=rows["_name"]).drop(columns="_name")
-    if recovery := structure.roles.recovery:
-        tables["deaths"] = Found.in_record(record).table(
-            names, occasions.seasons, recovery.cause_names()
-        )
-        tables["seasons"] = deaths.seasons_as_sought(occasions.study.frames)
     return occasions.study.with_simulated(**tables)
 
 
-def _animals(structure: Structure, record: Record, like: np.ndarray) -> pd.DataFrame:
-    occasions = structure.occasions
-    animals = occasions.animals.iloc[like].reset_index(drop=True)
-    if not occasions.counts_animals:
-        return _with_new_marks(animals, record, occasions.seasons)
-    moves = occasions.from_arrival and occasions.surveyed.sum() > 1
-    animals = animals.drop(columns=_OF_ONE_HISTORY if moves else ["last_season"], errors="ignore")
-    animals["first_season"] = occasions.seasons[record.first_seen]
-    if (lost := record.lost.any(1)).any():
-        animals["last_season"] = np.where(lost, occasions.seasons[record.last_seen], np.nan)
-    return animals
-
-
-def _with_new_marks(animals: pd.DataFrame, record: Record, seasons: np.ndarray) -> pd.DataFrame:
-    """Return the animals with the brands and chips that the record gave them after entry, and not
-    the real ones.
-    """
-    for mark in ("brand", "chip"):
+def with_new_marks(animals: pd.DataFrame, record: Record, seasons: np.ndarray) -> pd.DataFrame:
+    """Return the animals with the marks that a record gave them after entry, and not the real ones."""
+    for mark in PERMANENT_MARKS:
         if given_column(mark) not in record:
             continue
         given = record[given_column(mark)]
         is_given = given.any(1)
         real_season = column(animals, f"{mark}_season")
-        was_later = real_season > animals["first_season"]
-        season = real_season.mask(was_later).mask(is_given, seasons[given.argmax(1)])
+        was_really_later = real_season > animals["first_season"]
+        season = real_season.mask(was_really_later).mask(is_given, seasons[given.argmax(1)])
         animals = animals.assign(**{f"{mark}_season": season})
         if mark in animals:
-            animals[mark] = np.where(was_later | is_given, is_given, animals[mark])
+            animals[mark] = np.where(was_really_later | is_given, is_given, animals[mark])
     return animals
 
 
 def _sightings(
-    structure: Structure, record: Record, like: np.ndarray, names: np.ndarray
+    structure: Structure, record: Record, real_animal: np.ndarray, names: np.ndarray
 ) -> pd.DataFrame:
-    occasions, roles = structure.occasions, structure.roles
-    row, t = np.nonzero(
-        record.seen & (occasions.has_row | occasions.watched | ~occasions.entry)[like]
-    )
-    rows = pd.DataFrame({"animal": names[row], "season": occasions.seasons[t]})
-    rows = rows.assign(**structure.as_sightings(record.at(row, t)))
-    for name in occasions.own_columns("sightings"):
+    """Return the table `sightings`. A given entry has a row only if the real one had."""
+    occasions = structure.occasions
+    parts = structure.parts
+    gets_a_row = occasions.has_sighting | occasions.searched | ~occasions.entry
+    row, time = np.nonzero(record.seen & gets_a_row[real_animal])
+    animal = real_animal[row]
+
+    sightings = pd.DataFrame({"animal": names[row], "season": occasions.seasons[time]})
+    sightings = sightings.assign(**structure.as_sightings(record.at(row, time)))
+    for name in occasions.user_columns("sightings"):
         if name in structure.contexts.table:
-            rows[name] = np.asarray(occasions.values(name, like[row], t))
-    if not roles.keeps_entry_rows:
-        return rows
-    drawn = [
-        name for name, shown in roles.shown.items() if not roles.entries[shown.factor].from_rows
-    ]
-    return _with_real_entries(rows, occasions.entry[like[row], t], occasions.study.sightings, drawn)
+            sightings[name] = np.asarray(variable_values(occasions, name, animal, time))
+
+    is_entry = occasions.entry[animal, time]
+    keeps_entry_rows = any(entry.is_from_entry_rows for entry in parts.entries.values())
+    if not keeps_entry_rows or not is_entry.any():
+        return sightings
+    drawn_at_entry = []
+    for name, shown in parts.shown_factors.items():
+        if not parts.entries[shown.factor].is_from_entry_rows:
+            drawn_at_entry.append(name)
+    return _with_real_entries(sightings, is_entry, occasions.study.sightings, drawn_at_entry)
 
 
 def _with_real_entries(
-    rows: pd.DataFrame, entry: np.ndarray, real: pd.DataFrame, drawn: list[str]
+    sightings: pd.DataFrame, is_entry: np.ndarray, real: pd.DataFrame, drawn_columns: list[str]
 ) -> pd.DataFrame:
-    """The rows, with each `entry` as it really was, but for the columns that were `drawn` there
-    too.
-    """
-    if not entry.any():
-        return rows
-    entries = real.drop(columns=drawn).merge(rows.loc[entry, ["animal", "season", *drawn]])
-    shared = [name for name in rows if name in real]
-    return pd.concat([entries[shared], rows.loc[~entry, shared]])
+    """Return the sightings with each entry as it really was, but for some columns drawn there too."""
+    drawn = sightings.loc[is_entry, ["animal", "season", *drawn_columns]]
+    entries = real.drop(columns=drawn_columns).merge(drawn)
+    shared_columns = [name for name in sightings if name in real]
+    return pd.concat([entries[shared_columns], sightings.loc[~is_entry, shared_columns]])

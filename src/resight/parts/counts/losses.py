@@ -1,89 +1,96 @@
 """Losses on capture, in a model that counts animals.
 
-It takes them as given, and a replicate has as many.
+The model takes them as given, and a replicate has about as many.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array
-from resight.formula.predictor import Theta
-from resight.model.description import Description
+from resight.formula.priors.prior import NumericTheta, Theta
+from resight.model.descriptions.description import Description
 from resight.model.encounters.occasions import Occasions
-from resight.model.encounters.record import BLANK, LOST, Record
-from resight.model.layout import Numbers
-from resight.model.protocols import Columns, Given, Observation
+from resight.model.encounters.record import BLANK, LOST, Columns, Record
+from resight.model.protocols.observations import Observation, Quantities
 from resight.parts.observation.days_seen import DaysSeen
 from resight.parts.observation.visits_seen import VisitsSeen
 
 
 @dataclass(frozen=True)
 class LossesOnCapture(Observation):
-    """`lost` is (animals, seasons), and `chance` is for one capture in each season.
+    """The animals that were not released after a capture.
 
-    If the study says on which visit each was lost, a capture is one of the `turns`; otherwise it is
-    a whole season.
+    Attributes
+    ----------
+    lost : (animals, seasons)
+        1 where an animal is lost.
+    chance : (seasons,)
+        The share of captures that are losses.
+    visit_columns
+        The record's column for each visit, if the study says on which visit each animal was lost.
+        Otherwise there are none, and a capture is a whole season.
+    visit_counts : (seasons,)
+        The number of visits.
     """
 
     lost: np.ndarray
     chance: np.ndarray
-    turns: Sequence[str]
-    visits: np.ndarray  # (seasons,)
+    visit_columns: Sequence[str]
+    visit_counts: np.ndarray
 
     @classmethod
-    def of(cls, occasions: Occasions, detection: DaysSeen) -> LossesOnCapture | None:
-        """None if there are none."""
-        lost, captures, turns = (
-            occasions.removed & occasions.going_on,
-            1 * (occasions.has_row | occasions.entry),
-            [],
-        )
+    def make(cls, occasions: Occasions, detection: DaysSeen) -> LossesOnCapture | None:
+        """Make the part, or return None if no animal was lost."""
+        is_lost = occasions.removed & occasions.followed_to_next
+        captures = occasions.caught
+        visit_columns = []
         if isinstance(detection, VisitsSeen) and detection.has_losses:
-            rows = occasions.study["captures"][occasions.lost_captures]
-            lost |= occasions.grid(np.ones(len(rows)), 0, rows) == 1
-            captures, turns = detection.record()["days_seen"], list(detection.caught)
-        if not lost.any():
+            is_lost |= occasions.listed_in(occasions.study["captures"][occasions.lost_captures])
+            captures = detection.recorded_columns()["days_seen"]
+            visit_columns = list(detection.caught)
+        if not is_lost.any():
             return None
-        return cls(
-            1 * lost, lost.sum(0) / np.maximum(captures.sum(0), 1), turns, occasions.field_days
-        )
+        chance = is_lost.sum(0) / np.maximum(captures.sum(0), 1)
+        return cls(is_lost.astype(int), chance, visit_columns, occasions.field_days)
 
-    def record(self) -> Columns:
-        """The losses."""
+    def recorded_columns(self) -> Columns:
+        """Return the column `LOST`."""
         return {LOST: self.lost}
 
-    def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
-        """Nothing: they stand in `animals`."""
-        return {}
-
     def quantities(self, theta: Theta, cells: pd.DataFrame) -> dict[str, Array]:
-        """None."""
+        """Return nothing, since the chance of a loss has no parameters."""
         return {}
 
-    def log_probability(self, given: Given, rows: Record, time: np.ndarray) -> Array:
-        """Their chance tells nothing of the other rates, and is left out."""
+    def log_probability(self, given: Quantities, rows: Record, time: np.ndarray) -> Array:
+        """Return zeros, since the chance of a loss tells nothing of the other rates."""
         return np.zeros(len(time))
 
-    def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
-        """One that is lost on a visit is not looked for on the later ones."""
-        caught = np.column_stack([drawn[name] for name in self.turns or ["seen"]]) == 1
-        fatal = caught & (rng.random(caught.shape) < self.chance[time])
-        if not self.turns:
-            return {LOST: fatal[:, 0]}
-        after = (fatal.cumsum(1) > fatal) & (np.arange(len(self.turns)) < self.visits[time])
-        by_turn = dict(zip(self.turns, np.where(after, BLANK, caught).T, strict=True))
-        return by_turn | {"days_seen": (caught & ~after).sum(1), LOST: fatal.any(1)}
+    def draw(
+        self, given: NumericTheta, drawn: Columns, time: int, rng: np.random.Generator
+    ) -> Columns:
+        """Draw the losses. An animal that is lost on a visit is not looked for on later ones."""
+        capture_columns = self.visit_columns or ["seen"]
+        is_caught = np.column_stack([drawn[name] for name in capture_columns]) == 1
+        is_fatal = is_caught & (rng.random(is_caught.shape) < self.chance[time])
+        columns = {LOST: is_fatal.any(1)}
+        if not self.visit_columns:
+            return columns
+
+        was_made = np.arange(len(self.visit_columns)) < self.visit_counts[time]
+        is_after_loss = (is_fatal.cumsum(1) > is_fatal) & was_made
+        outcome = np.where(is_after_loss, BLANK, is_caught)
+        columns |= dict(zip(self.visit_columns, outcome.T, strict=True))
+        columns["days_seen"] = (outcome == 1).sum(1)
+        return columns
 
     def describe(self) -> Description:
-        """How many there were."""
-        return Description(
-            methods=[
-                f"The {self.lost.sum():,} animals that were lost on capture left the population "
-                "then."
-            ]
+        """Say how many animals were lost."""
+        sentence = (
+            f"The {self.lost.sum():,} animals that were lost on capture left the population then."
         )
+        return Description(methods=[sentence])

@@ -1,6 +1,4 @@
-"""Staying where a living animal can be seen, or leaving for good."""
-
-from __future__ import annotations
+"""Fidelity: staying where a living animal can be seen, and not leaving for good."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,59 +8,65 @@ import pandas as pd
 
 from resight.engine.expression import Array, stack
 from resight.errors import InputError
-from resight.formula.predictor import Theta
-from resight.formula.rates.rate import Prominence, Rate, RateInfo, only
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Prominence, RateInfo, only_where
 from resight.model.build_context import BuildContext
-from resight.model.description import Description
-from resight.model.encounters.clocks import over_interval
-from resight.model.protocols import Entry, Factor, Process
+from resight.model.descriptions.description import Description
+from resight.model.protocols.part import Part
+from resight.model.protocols.processes import Entry, Factor, Process
 
 _PRESENCE = Factor("presence", ["present", "gone"], out_of_sight=["gone"], gone=["gone"])
 
 
 @dataclass(frozen=True)
 class Fidelity(Process):
-    """A survivor `stays` with this yearly chance. One that has gone lives on like the others."""
+    """The yearly chance that a survivor `stays`. One that has gone lives on like the others."""
 
     stays: Rate
     intervals: np.ndarray  # (seasons,) in years
 
-    @classmethod
-    def of(cls, build: BuildContext) -> Fidelity:
-        """With the user's formula, or else one chance for all."""
-        if _PRESENCE.name in build.variables.names:
-            raise InputError(
-                f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or "
-                "variable."
-            )
-        applies, traits = (
-            only(_PRESENCE.name, "present"),
-            RateInfo(prominence=Prominence.SUPPORTING),
-        )
-        stays = build.rate("fidelity", "1", "interval", applies=applies, start=0.9, info=traits)
-        return cls(stays, build.occasions.years_ahead("fidelity"))
-
-    def entry(self, build: BuildContext) -> Entry:
-        """Every animal is present when it is marked."""
-        return Entry(_PRESENCE.name, np.zeros(len(build.occasions.names), int))
-
     def rates(self) -> Sequence[Rate]:
-        """Fidelity."""
+        """Return fidelity."""
         return [self.stays]
 
     def factor(self) -> Factor:
-        """Whether the animal is present."""
+        """Return the factor that says whether an animal is present, or gone for good."""
         return _PRESENCE
 
-    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """To stay, or to be gone."""
-        stays = over_interval(self.stays(theta, cells), self.intervals[cells["season"].array.codes])
+    def transition_probabilities(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Return the chances of being present and of being gone next season."""
+        years = self.intervals[cells["season"].array.codes]
+        stays = self.stays.link.over_interval(self.stays(theta, cells), years)
         return stack([stays, 1 - stays])
 
     def describe(self) -> Description:
-        """What becomes of those that leave."""
+        """Say what becomes of the animals that leave."""
         sentence = (
             "A survivor could leave for good (Burnham 1993). It was then never seen alive, but "
             "survived and was reported dead like those that stayed."
         )
         return Description(methods=[sentence])
+
+
+def fidelity_parts(build: BuildContext) -> list[Part]:
+    """Return the parts for fidelity, if the user asked for it. Every animal enters as present."""
+    if not build.given("fidelity"):
+        return []
+    if _PRESENCE.name in build.variables.names:
+        raise InputError(
+            f"fidelity needs the name {_PRESENCE.name} for itself. Rename that column or variable."
+        )
+    stays = build.rate(
+        "fidelity",
+        "1",
+        "interval",
+        applies=only_where(_PRESENCE.name, "present"),
+        start=0.9,
+        info=RateInfo(prominence=Prominence.SUPPORTING),
+    )
+    all_present = np.zeros(build.occasions.animal_count, int)
+    return [
+        Fidelity(stays, build.occasions.years_ahead("fidelity")),
+        Entry(_PRESENCE.name, all_present),
+    ]

@@ -1,6 +1,4 @@
-"""Where every death is known: survival over the whole study, and the Kaplan-Meier estimate to set
-beside it.
-"""
+"""Survival over a whole study in which every death is known, beside the Kaplan-Meier estimate."""
 
 from __future__ import annotations
 
@@ -11,35 +9,48 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from resight.engine.expression import Array, concatenate, exp, log, stack
+from resight.engine.expression import Array, concatenate, stack
 from resight.errors import listing
-from resight.formula.predictor import Theta
-from resight.formula.priors.parameters import UNIT
-from resight.formula.rates.rate import Prominence, Rate, RateInfo, distinct_cells
-from resight.model.description import Derived, Description, KaplanMeier, SurvivalCurve
+from resight.formula.priors.distributions import UNIT
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.rate import Rate, distinct_cells
+from resight.formula.rates.rate_spec import Prominence, RateInfo
+from resight.model.descriptions.description import Derived, Description
+from resight.model.descriptions.figure_kinds import KaplanMeier, SurvivalCurve
+from resight.model.encounters.covariates import variable_values
 from resight.model.encounters.occasions import Occasions
-from resight.model.predict.rate_set import Rates
-from resight.model.protocols import Part
-from resight.model.simulate.death_reports import Found
+from resight.model.predict.rate_set import RateSet
+from resight.model.protocols.part import Part
+from resight.parts.deaths.death_reports import DeathReports
 
-_MOST_GROUPS = 6
+_MAX_GROUPS = 6
+_STUDY_SURVIVAL_INFO = RateInfo(
+    noun="survival over the whole study", prominence=Prominence.SUPPORTING
+)
 
 
 @dataclass(frozen=True)
 class _Group:
-    """Some animals.
+    """A group of animals, with the cells in which they were at risk.
 
-    `cells` are those in which they were at risk; `weights` (intervals, cells) averages over them.
+    Attributes
+    ----------
+    kaplan_meier : (seasons,)
+        The share alive at the start, and after each interval.
+    cells
+        The distinct cells of survival. There are none if the model can give the group no curve.
+    weights : (intervals, cells)
+        The share of the animals at risk in each interval that were in each cell.
     """
 
-    observed: np.ndarray  # the Kaplan-Meier estimate at the start, and after each interval
+    kaplan_meier: np.ndarray
     cells: pd.DataFrame
     weights: np.ndarray
 
 
 @dataclass(frozen=True)
 class KnownFates(Part):
-    """It only derives quantities from `survival`, for animals that are always in one `state`.
+    """A part that only derives quantities from `survival`.
 
     As in the Kaplan-Meier estimate, each interval counts with the mean survival of the animals then
     at risk.
@@ -48,129 +59,132 @@ class KnownFates(Part):
     survival: Rate
     states: Sequence[str]
     occasions: Occasions
-    own_factors: Sequence[str]
+    user_factors: Sequence[str]
 
-    @property
-    def _beyond_reach(self) -> list[str]:
-        """What survival goes by that is not known of each animal at risk."""
-        nobody = np.zeros(0, int)
-        hidden = {
-            name
-            for name in self.survival.roots
-            if self.occasions.values(name, nobody, nobody) is None
-        }
-        hidden |= self.survival.roots.intersection(self.own_factors)
-        found = sorted(name for name in hidden if name != "state" or len(self.states) > 1)
-        return [*found, "(1 | animal)"] if self.survival.individual else found
-
-    @cached_property
-    def _factors(self) -> list[str]:
-        """The animals' own factors that survival goes by, unless they make too many groups."""
-        factors = self.occasions.animals.select_dtypes(exclude="number")
-        names = [name for name in factors if name in self.survival.roots]
-        return names if len(factors[names].drop_duplicates()) <= _MOST_GROUPS else []
-
-    @cached_property
-    def _groups(self) -> dict[str, _Group]:
-        animals = self.occasions.animals
-        if not self._factors:
-            return {"": self._everyone}
-        labels = animals[self._factors].astype(str).agg(", ".join, axis=1)
-        return {
-            label: self._group((labels == label).to_numpy()) for label in sorted(labels.unique())
-        }
-
-    @cached_property
-    def _everyone(self) -> _Group:
-        return self._group(np.ones(len(self.occasions.names), bool))
-
-    def _group(self, members: np.ndarray) -> _Group:
-        occasions, found = self.occasions, Found.in_study(self.occasions, ())
-        died = np.zeros(occasions.active.shape, bool)
-        died[found.animal, found.earliest] = True
-        # After an interval in which no death could be reported, only a sighting shows that an
-        # animal lived.
-        unsought = np.cumsum(~occasions.deaths_sought) - ~occasions.deaths_sought
-        last_seen = np.where(occasions.has_row | occasions.entry, np.arange(len(unsought)), 0).max(
-            1
-        )
-        alive = (died.cumsum(1) - died == 0) & (unsought <= unsought[last_seen, None])
-        at_risk = (
-            occasions.going_on
-            & alive
-            & ~occasions.left_out
-            & occasions.deaths_sought
-            & members[:, None]
-        )[:, :-1]
-        hazard = (died[:, :-1] & at_risk).sum(0) / np.maximum(at_risk.sum(0), 1)
-        observed = np.append(1, np.cumprod(1 - hazard))
-        if self._beyond_reach or not at_risk.any():
-            return _Group(observed, pd.DataFrame(), np.zeros(0))
-
-        # An interval with nobody at risk borrows the animals of the nearest that has any.
-        watched, time = np.flatnonzero(at_risk.any(0)), np.arange(at_risk.shape[1])
-        nearest = watched[abs(time[:, None] - watched).argmin(1)]
-        i, t = np.nonzero(at_risk[:, nearest])
-        own = {
-            name: occasions.values(name, i, nearest[t]) for name in self.survival.roots - {"state"}
-        }
-        cells = pd.DataFrame(own | {"season": occasions.values("season", i, t)})
-        cells["state"] = pd.Categorical.from_codes(np.zeros_like(i), self.states)
-        number, first = distinct_cells(cells, list(cells))
-        counts = np.zeros((len(time), len(first)))
-        np.add.at(counts, (t, number), 1)
-        return _Group(observed, cells.iloc[first], counts / counts.sum(1, keepdims=True))
-
-    def _surviving(self, group: _Group, theta: Theta) -> Array:
-        """The share alive at the start and after each interval, as (..., seasons)."""
-        season = group.cells["season"].array.codes
-        survival = exp(log(self.survival(theta, group.cells)) * self.occasions.intervals[season])
-        alive = [survival[..., 0] * 0.0 + 1]
-        for weights in group.weights:
-            at_risk = np.flatnonzero(weights)
-            alive.append(alive[-1] * (survival[..., at_risk] * weights[at_risk]).sum(-1))
-        return stack(alive)
-
-    def derived(self, rates: Rates) -> dict[str, Derived]:
-        """Survival from the first season to the end, in each group; and that of all animals to each
-        season.
-        """
+    def derived(self, rates: RateSet) -> dict[str, Derived]:
+        """Return each group's survival over the whole study, and that of all to each season."""
         groups = {label: group for label, group in self._groups.items() if not group.cells.empty}
         if not groups:
             return {}
 
-        def whole_study(theta: Theta) -> Array:
-            return concatenate(
-                [self._surviving(group, theta)[..., -1:] for group in groups.values()]
-            )
+        def study_survival(theta: Theta) -> Array:
+            curves = [self._share_alive(group, theta) for group in groups.values()]
+            return concatenate([curve[..., -1:] for curve in curves])
 
-        seasons = self.occasions.seasons.tolist()
-        traits = RateInfo(noun="survival over the whole study", prominence=Prominence.SUPPORTING)
-        return {
-            "study_survival": Derived(
-                whole_study, UNIT, ", ".join(self._factors), list(groups), traits
-            ),
-            "cumulative_survival": Derived(
-                partial(self._surviving, self._everyone), None, "season", seasons
-            ),
-        }
+        by_group = Derived(
+            study_survival, UNIT, self._group_title, list(groups), _STUDY_SURVIVAL_INFO
+        )
+        curve_of_all = partial(self._share_alive, self._all_animals)
+        by_season = Derived(curve_of_all, None, "season", self.occasions.seasons.tolist())
+        return {"study_survival": by_group, "cumulative_survival": by_season}
 
     def describe(self) -> Description:
-        """The figure; and why there is no model's curve in it, if there is none."""
-        curves = {
-            f"{', '.join(self._factors)} {label}".strip(): SurvivalCurve(
-                group.observed, None if group.cells.empty else partial(self._surviving, group)
-            )
-            for label, group in self._groups.items()
-        }
+        """Return the figure, and say why it has no curve from the model if it has none."""
+        curves = {}
+        for label, group in self._groups.items():
+            expected = None if group.cells.empty else partial(self._share_alive, group)
+            name = f"{self._group_title} {label}".strip()
+            curves[name] = SurvivalCurve(group.kaplan_meier, expected)
         figures = {"kaplan_meier": KaplanMeier(self.occasions.seasons, curves)}
-        if beyond := self._beyond_reach:
-            return Description(
-                notes=[f"study_survival cannot carry {listing(beyond)}, and is left out."],
-                figures=figures,
-            )
+        if self._unknown_variables:
+            note = f"study_survival cannot carry {listing(self._unknown_variables)}, and is left out."
+            return Description(notes=[note], figures=figures)
         method = (
             "Survival over the whole study is the product of each interval's mean among the "
             "animals then at risk."
         )
         return Description(methods=[method], figures=figures)
+
+    @cached_property
+    def _unknown_variables(self) -> list[str]:
+        """The variables of survival that are not known for each animal at risk."""
+        nobody = np.zeros(0, int)
+        unknown = []
+        for name in sorted(self.survival.base_variables):
+            if name == "state" and len(self.states) == 1:
+                continue
+            is_in_study = variable_values(self.occasions, name, nobody, nobody) is not None
+            if name in self.user_factors or not is_in_study:
+                unknown.append(name)
+        if self.survival.has_animal_effect:
+            unknown.append("(1 | animal)")
+        return unknown
+
+    @cached_property
+    def _grouping_columns(self) -> list[str]:
+        """The factors in `animals` that survival goes by, unless they make too many groups."""
+        factors = self.occasions.animals.select_dtypes(exclude="number")
+        names = [name for name in factors if name in self.survival.base_variables]
+        group_count = len(factors[names].drop_duplicates())
+        return names if group_count <= _MAX_GROUPS else []
+
+    @property
+    def _group_title(self) -> str:
+        return ", ".join(self._grouping_columns)
+
+    @cached_property
+    def _groups(self) -> dict[str, _Group]:
+        if not self._grouping_columns:
+            return {"": self._all_animals}
+        columns = self.occasions.animals[self._grouping_columns]
+        labels = columns.astype(str).agg(", ".join, axis=1).to_numpy()
+        return {label: self._make_group(labels == label) for label in sorted(set(labels))}
+
+    @cached_property
+    def _all_animals(self) -> _Group:
+        return self._make_group(np.ones(self.occasions.animal_count, bool))
+
+    def _make_group(self, is_member: np.ndarray) -> _Group:
+        dies, is_at_risk = _deaths_and_risk(self.occasions)
+        is_at_risk &= is_member[:, None]
+        hazard = (dies & is_at_risk).sum(0) / np.maximum(is_at_risk.sum(0), 1)
+        kaplan_meier = np.append(1, np.cumprod(1 - hazard))
+        if self._unknown_variables or not is_at_risk.any():
+            return _Group(kaplan_meier, pd.DataFrame(), np.zeros(0))
+
+        # An interval with nobody at risk borrows the animals of the nearest that has any.
+        interval_count = is_at_risk.shape[1]
+        occupied = np.flatnonzero(is_at_risk.any(0))
+        distance = abs(np.arange(interval_count)[:, None] - occupied)
+        nearest = occupied[distance.argmin(1)]
+        animal, time = np.nonzero(is_at_risk[:, nearest])
+
+        cells = pd.DataFrame()
+        for name in self.survival.base_variables - {"state"}:
+            cells[name] = variable_values(self.occasions, name, animal, nearest[time])
+        cells["season"] = variable_values(self.occasions, "season", animal, time)
+        cells["state"] = pd.Categorical.from_codes(np.zeros_like(animal), self.states)
+        cell_number, example = distinct_cells(cells, list(cells))
+        counts = np.zeros((interval_count, len(example)))
+        np.add.at(counts, (time, cell_number), 1)
+        return _Group(kaplan_meier, cells.iloc[example], counts / counts.sum(1, keepdims=True))
+
+    def _share_alive(self, group: _Group, theta: Theta) -> Array:
+        """Return the share alive at the start and after each interval, of shape (..., seasons)."""
+        years = self.occasions.intervals[group.cells["season"].array.codes]
+        survival = self.survival.link.over_interval(self.survival(theta, group.cells), years)
+        alive = [survival[..., 0] * 0.0 + 1]
+        for weights in group.weights:
+            at_risk = np.flatnonzero(weights)
+            mean_survival = (survival[..., at_risk] * weights[at_risk]).sum(-1)
+            alive.append(alive[-1] * mean_survival)
+        return stack(alive)
+
+
+def _deaths_and_risk(occasions: Occasions) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks (animals, intervals) of where each animal dies, and of where it is at risk."""
+    reports = DeathReports.in_study(occasions)
+    dies = np.zeros(occasions.shape, bool)
+    dies[reports.animal, reports.earliest] = True
+    has_died_before = dies.cumsum(1) > dies
+
+    # After an interval with no search for deaths, only a sighting shows that an animal lived.
+    is_unsought = ~occasions.deaths_sought
+    unsought_before = np.cumsum(is_unsought) - is_unsought
+    time = np.arange(len(occasions.seasons))
+    last_seen = np.where(occasions.caught, time, 0).max(1)
+    is_accounted_for = unsought_before <= unsought_before[last_seen, None]
+
+    is_watched = occasions.followed_to_next & occasions.deaths_sought & ~occasions.interval_left_out
+    is_at_risk = is_watched & is_accounted_for & ~has_died_before
+    return dies[:, :-1], is_at_risk[:, :-1]

@@ -1,8 +1,8 @@
-"""A factor whose record can be wrong: any level may be taken for any other."""
+"""Misclassification of a factor, in which any level may be taken for any other."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,85 +10,82 @@ import pandas as pd
 
 from resight.engine.expression import Array, log
 from resight.engine.hmm.paths import choose
-from resight.formula.predictor import Theta
+from resight.formula.priors.prior import Theta
 from resight.formula.rate_settings import RateSettings
-from resight.formula.rates.rate import Rate, RateInfo
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import RateInfo
 from resight.model.build_context import BuildContext
-from resight.model.description import Description
-from resight.model.encounters.record import BLANK, Record
-from resight.model.protocols import Columns, Factor, Misreading
+from resight.model.descriptions.description import Description
+from resight.model.encounters.record import BLANK, Columns, Record
+from resight.model.factor_settings import FactorNames
+from resight.model.protocols.observations import Misreading
+from resight.model.protocols.processes import Factor
 
 
 @dataclass(frozen=True)
-class Confusion(Misreading):
-    """The `error` gives the chance of each level in a `column`, for each true one."""
+class Misclassification(Misreading):
+    """The `confusion` of a `column`: the chance of each recorded level, given each true one."""
 
     column: str
-    error: Rate
+    confusion: Rate
 
     @classmethod
-    def of(
+    def make(
         cls,
         build: BuildContext,
         factor: Factor,
         column: str,
-        name: str,
+        rate_name: str,
         settings: RateSettings | None,
-    ) -> Confusion:
-        """With the user's formula, or else a chance for each pair of levels.
+    ) -> Misclassification:
+        """Make the part with the user's formula, or else with a chance for each pair of levels.
 
-        It may go by the sighting's columns.
+        The formula may name the other columns of `sightings`.
         """
-        maker = build.with_variables(set(build.occasions.own_columns("sightings")) - {column})
-        target = f"recorded_{factor.name}"
-        traits = RateInfo(
-            title="Probability",
-            if_confounded=f"For {name}, what is known of the record's errors can go in a prior or a fixed "
-            "cell.",
+        other_columns = set(build.occasions.user_columns("sightings")) - {column}
+        recorded_level = FactorNames.for_factor(factor.name).recorded_level
+        cure = (
+            f"For {rate_name}, what is known of the record's errors can go in a prior or a fixed "
+            "cell."
         )
-        formula = f"0 + {factor.name}:{target}"
-        error = maker.choice(
-            name, formula, "season", target, factor.levels, factor.name, settings, info=traits
+        confusion = build.with_variables(other_columns).multinomial(
+            rate_name,
+            f"0 + {factor.name}:{recorded_level}",
+            "season",
+            target=recorded_level,
+            levels=factor.levels,
+            origin=factor.name,
+            settings=settings,
+            info=RateInfo(title="Probability", if_confounded=cure),
         )
-        return cls(column, error)
+        return cls(column, confusion)
 
     def rates(self) -> Sequence[Rate]:
-        """The error."""
-        return [self.error]
+        """Return the confusion."""
+        return [self.confusion]
 
-    def record(self) -> Columns:
-        """None of its own."""
-        return {}
-
-    def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
-        """None of its own."""
-        return {}
-
-    def misread(self) -> str:
-        """The column."""
+    def misread_column(self) -> str:
+        """Return the name of the column that can be wrong."""
         return self.column
 
-    def looks(self) -> None:
-        """A season is one look."""
+    def confusion_rate(self) -> Rate:
+        """Return the confusion."""
+        return self.confusion
 
-    def confusion(self) -> Rate:
-        """The error."""
-        return self.error
+    def chances_on_one_look(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """Return the chance of recording each level."""
+        return self.confusion(theta, cells)
 
-    def on_one_look(self, theta: Theta, cells: pd.DataFrame) -> Array:
-        """Of each level."""
-        return self.error(theta, cells)
-
-    def log_chance(self, chances: Array, rows: Record) -> Array:
-        """Of the level recorded."""
+    def log_probability(self, chances: Array, rows: Record) -> Array:
+        """Return the log chance, in each state, of the level that each row records."""
         return log(chances[np.arange(len(chances)), :, rows[self.column]])
 
-    def written(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
-        """One level each."""
+    def draw(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
+        """Draw a recorded level for each animal that is looked at."""
         return {self.column: np.where(looks > 0, choose(chances, rng), BLANK)}
 
     def describe(self) -> Description:
-        """That it can be wrong."""
+        """Say that the column can be wrong."""
         sentence = (
             f"The column {self.column} could be wrong, at first capture too, with errors that "
             "were independent from one season to the next (Pradel 2005)."

@@ -1,7 +1,4 @@
-"""A mother who is seen without her pup passes for a non-breeder.
-
-No non-breeder passes for a mother.
-"""
+"""Missed pups: a mother seen without her pup passes for a non-breeder, but never the reverse."""
 
 from __future__ import annotations
 
@@ -11,42 +8,47 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import gammaln
 
 from resight.engine.expression import Array, stack, where, xlog
-from resight.formula.predictor import Theta
-from resight.formula.rates.rate import Prominence, Rate, RateInfo, only
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Prominence, RateInfo, only_where
 from resight.model.build_context import BuildContext
-from resight.model.cures import add_terms
-from resight.model.description import Description, Meaning, Statistic
+from resight.model.descriptions.cures import add_terms
+from resight.model.descriptions.description import Description, Meaning
+from resight.model.descriptions.predictive_checks import Statistic
 from resight.model.encounters.histories import Histories
-from resight.model.encounters.record import BLANK, Record
-from resight.model.protocols import Columns, Misreading
-from resight.parts import resighting_checks as statistics
+from resight.model.encounters.record import BLANK, Columns, Record
+from resight.model.protocols.observations import Misreading
+from resight.parts.observation.count_distributions import log_choose
 from resight.parts.process.breeding import is_breeder
+from resight.parts.resighting_checks import pearson_ratio
 from resight.study.consistency import column
 from resight.study.faults import Faults, unnumbered
 
-_LOOKS, _WITH_PUP = "observations", "breeder_observations"
+_LOOKS = "observations"
+_WITH_PUP = "breeder_observations"
 _MEANING = Meaning(
     if_one_lacks_it="only one of them counts the looks within a season, for misclassification"
 )
-_TRAITS = RateInfo(
+_INFO = RateInfo(
     title="Mother seen without her pup",
     noun="the chance that a look at a mother misses her pup",
     prominence=Prominence.SUPPORTING,
-    if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by "
-    "itself.",
+    if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by itself.",
 )
 
 
 @dataclass(frozen=True)
 class MissedPups(Misreading):
-    """On each look at a mother her pup is `missed` with this chance.
+    """The chance that a mother's pup is `missed`, on each look at her.
 
-    `counts` holds the looks and those that showed a pup, as (animals, seasons); or nothing, if each
-    season is one look. `uncounted` is the number of resightings that have only a status, where
-    others have counts.
+    Attributes
+    ----------
+    counts : each (animals, seasons)
+        The looks, and those that showed a pup; or nothing, if each season is one look.
+    uncounted
+        The number of resightings that have only a status, where others have counts.
     """
 
     missed: Rate
@@ -54,160 +56,166 @@ class MissedPups(Misreading):
     uncounted: int
 
     @classmethod
-    def of(cls, build: BuildContext, status: np.ndarray) -> MissedPups:
-        """From each sighting's `status`, as `status_by_looks` gives it.
+    def make(cls, build: BuildContext, status: np.ndarray) -> MissedPups:
+        """Make the part from each sighting's status. One that lacks the counts is one look."""
+        occasions = build.occasions
+        sightings = build.study.sightings
+        missed = build.with_variables(occasions.user_columns("sightings")).rate(
+            "misclassification",
+            "1",
+            "season",
+            applies=only_where("state", "breeder"),
+            start=0.3,
+            info=_INFO,
+        )
+        is_counted = _has_counts(sightings)
+        if not is_counted.any():
+            return cls(missed, counts={}, uncounted=0)
 
-        One that lacks the counts is one look.
-        """
-        occasions, rows = build.occasions, build.study.sightings
-        maker, breeders = (
-            build.with_variables(occasions.own_columns("sightings")),
-            only("state", "breeder"),
-        )
-        missed = maker.rate(
-            "misclassification", "1", "season", applies=breeders, start=0.3, info=_TRAITS
-        )
-        if not (counted := _counted(rows)).any():
-            return cls(missed, {}, 0)
-        looks = np.where(counted, column(rows, _LOOKS), status != BLANK)
-        with_pup = np.where(counted, column(rows, _WITH_PUP), status == 1)
-        uncounted = occasions.grid(~counted & (status != BLANK), 0)[occasions.watched].sum()
-        return cls(
-            missed,
-            {_LOOKS: occasions.grid(looks, 0), _WITH_PUP: occasions.grid(with_pup, 0)},
-            int(uncounted),
-        )
+        has_status = status != BLANK
+        looks = np.where(is_counted, column(sightings, _LOOKS), has_status)
+        with_pup = np.where(is_counted, column(sightings, _WITH_PUP), status == 1)
+        counts = {_LOOKS: occasions.as_grid(looks, 0), _WITH_PUP: occasions.as_grid(with_pup, 0)}
+        is_uncounted = occasions.as_grid(has_status & ~is_counted, 0)
+        return cls(missed, counts, int(is_uncounted[occasions.searched].sum()))
 
     def rates(self) -> Sequence[Rate]:
-        """The misclassification."""
+        """Return the chance of missing a pup."""
         return [self.missed]
 
-    def record(self) -> Columns:
-        """The counts."""
+    def recorded_columns(self) -> Columns:
+        """Return the counts of looks, if there are any."""
         return self.counts
 
     def as_sightings(self, rows: Record) -> Mapping[str, ArrayLike]:
-        """Empty where there was no look, since a count of 0 would say that the animal was not seen."""
+        """Return the counts, empty where there was no look, since 0 would mean not seen."""
         return {name: pd.arrays.IntegerArray(rows[name], rows[_LOOKS] == 0) for name in self.counts}
 
-    def misread(self) -> str:
-        """The status."""
+    def misread_column(self) -> str:
+        """Return the name of the status."""
         return "status"
 
-    def looks(self) -> str | None:
-        """The observations, if they are counted."""
+    def looks_column(self) -> str | None:
+        """Return the column that counts the looks, if they are counted."""
         return _LOOKS if self.counts else None
 
-    def confusion(self) -> None:
-        """It errs only one way."""
+    def chances_on_one_look(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """Return the chances of seeing no pup, and of seeing one."""
+        without_pup = where(is_breeder(cells), self.missed(theta, cells), 1.0)
+        return stack([without_pup, 1 - without_pup])
 
-    def on_one_look(self, theta: Theta, cells: pd.DataFrame) -> Array:
-        """Of no pup, and of a pup."""
-        alone = where(is_breeder(cells), self.missed(theta, cells), 1.0)
-        return stack([alone, 1 - alone])
+    def log_probability(self, chances: Array, rows: Record) -> Array:
+        """Return the binomial log probability of the looks with a pup, in each state."""
+        if self.counts:
+            looks = rows[_LOOKS][:, None]
+            with_pup = rows[_WITH_PUP][:, None]
+        else:
+            with_pup = rows["status"][:, None]
+            looks = np.ones_like(with_pup)
+        of_sequence = xlog(looks - with_pup, chances[..., 0]) + xlog(with_pup, chances[..., 1])
+        return of_sequence + log_choose(looks, with_pup)
 
-    def log_chance(self, chances: Array, rows: Record) -> Array:
-        """Binomial, given the looks."""
-        with_pup = rows[_WITH_PUP if self.counts else "status"][:, None]
-        without = (rows[_LOOKS][:, None] if self.counts else 1) - with_pup
-        orders = gammaln(with_pup + without + 1) - gammaln(with_pup + 1) - gammaln(without + 1)
-        return xlog(without, chances[..., 0]) + xlog(with_pup, chances[..., 1]) + orders
-
-    def written(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
-        """One look that shows a pup makes a breeder."""
+    def draw(self, chances: np.ndarray, looks: np.ndarray, rng: np.random.Generator) -> Columns:
+        """Draw the looks with a pup. One such look makes a breeder."""
         with_pup = rng.binomial(looks, chances[:, 1])
-        status = {"status": np.where(looks > 0, with_pup > 0, BLANK)}
-        return status | {_LOOKS: looks, _WITH_PUP: with_pup} if self.counts else status
+        columns = {"status": np.where(looks > 0, with_pup > 0, BLANK)}
+        if self.counts:
+            columns |= {_LOOKS: looks, _WITH_PUP: with_pup}
+        return columns
 
     def describe(self) -> Description:
-        """What was taken for a look, and the checks of the looks."""
+        """Say what was taken for a look, and return the checks of the looks."""
         sentence = "A breeder could be seen without her pup, but no non-breeder was seen with one."
         if not self.counts:
             return Description(
-                {"looks in a season": "one"}, [f"{sentence} Each season counted as one look."]
+                facts={"looks in a season": "one"},
+                methods=[f"{sentence} Each season counted as one look."],
             )
-        binomial = (
-            "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. "
-            "2003)."
-        )
-        lacking = (
-            f"{self.uncounted} resightings have a status but no {_LOOKS} or {_WITH_PUP}, and "
-            "count as one look each. If they stand for more, misclassification is too low: give "
-            "their counts."
-        )
+        binomial = "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. 2003)."
+        doubts = []
+        if self.uncounted:
+            doubts.append(
+                f"{self.uncounted} resightings have a status but no {_LOOKS} or {_WITH_PUP}, and "
+                "count as one look each. If they stand for more, misclassification is too low: give "
+                "their counts."
+            )
         return Description(
             facts={"looks in a season": _LOOKS},
             methods=[sentence, binomial],
-            doubts=[lacking] if self.uncounted else [],
-            checks=_CHECKS,
+            doubts=doubts,
+            checks=_checks(),
             meanings=dict.fromkeys(self.counts, _MEANING),
         )
 
 
-def _counted(sightings: pd.DataFrame) -> np.ndarray:
-    return ((column(sightings, _LOOKS) > 0) & column(sightings, _WITH_PUP).notna()).to_numpy()
-
-
 def counts_looks(sightings: pd.DataFrame) -> bool:
-    """Whether any row has its looks, and those with a pup."""
-    return bool(_counted(sightings).any())
+    """Return whether any sighting has its number of looks, and of those with a pup."""
+    return bool(_has_counts(sightings).any())
 
 
 def status_by_looks(
-    sightings: pd.DataFrame, status: np.ndarray, probable: np.ndarray, faults: Faults
+    sightings: pd.DataFrame, status: np.ndarray, is_probable: np.ndarray, faults: Faults
 ) -> np.ndarray:
-    """Each row's `status`, by its counts if it has any.
+    """Return each sighting's status, by its counts if it has any.
 
-    They settle a `probable`, and must agree with the others.
+    The counts settle a probable breeder. Any other status that contradicts them is a fault.
     """
-    counted, with_pup = _counted(sightings), (column(sightings, _WITH_PUP) > 0).to_numpy()
+    is_counted = _has_counts(sightings)
+    has_pup = (column(sightings, _WITH_PUP) > 0).to_numpy()
+    is_certain = (status != BLANK) & ~is_probable
+
+    def describe(row: pd.Series) -> str:
+        return (
+            f"animal {row['animal']} in {row['season']} is a {row['status']}, with "
+            f"{row[_WITH_PUP]:g} {_WITH_PUP} of {row[_LOOKS]:g}"
+        )
+
     faults.flag(
         "Status against its counts",
         unnumbered(sightings, "sightings"),
-        counted & (status != BLANK) & ~probable & (with_pup != (status == 1)),
-        lambda row: (
-            f"animal {row['animal']} in {row['season']} is a {row['status']}, with "
-            f"{row[_WITH_PUP]:g} {_WITH_PUP} of {row[_LOOKS]:g}"
-        ),
+        is_counted & is_certain & (has_pup != (status == 1)),
+        describe,
         "With misclassification, one look with a pup makes a breeder. Count any other proof in "
         f"{_WITH_PUP}, or leave the status empty, or drop that column, and let the counts decide.",
     )
-    return np.where(counted, with_pup, status)
+    return np.where(is_counted, has_pup, status)
 
 
-def _spread(histories: Histories) -> float:
+def _has_counts(sightings: pd.DataFrame) -> np.ndarray:
+    has_looks = column(sightings, _LOOKS) > 0
+    return (has_looks & column(sightings, _WITH_PUP).notna()).to_numpy()
+
+
+def _checks() -> dict[str, Statistic]:
+    return {
+        "pups_seen": Statistic(
+            label="Variance of looks with a pup over binomial",
+            advice="Some mothers are seen with their pups far more often than others, or looks are not independent. Then more are missed than the model finds. Count only one look a day.",
+            measure=_spread_of_pups_seen,
+            cures=add_terms(["(1 | animal)", "season"], "misclassification"),
+        ),
+        "looks": Statistic(
+            label="Further looks at mothers",
+            advice="Mothers get more or fewer looks than others, which the model takes as given, so breeding may be biased. PuppingModel models the looks, and so does this model if the study has days_seen and field_days.",
+            measure=_further_looks_at_mothers,
+            cures=add_terms(["state"], "detection"),
+        ),
+    }
+
+
+def _spread_of_pups_seen(histories: Histories) -> float:
+    """Return the variance of the looks with a pup over binomial, among the known mothers."""
     record = histories.record
-    i, t = np.nonzero(record[_WITH_PUP] > 0)
-    return statistics.pearson_ratio(np.zeros_like(t), record[_WITH_PUP][i, t], record[_LOOKS][i, t])
+    is_mother = record[_WITH_PUP] > 0
+    one_group = np.zeros(is_mother.sum(), int)
+    return pearson_ratio(one_group, record[_WITH_PUP][is_mother], record[_LOOKS][is_mother])
 
 
-def _looks_at_mothers(histories: Histories) -> float:
-    """The mean of the looks at those seen with a pup, less that at all who were seen again."""
-    looks, mothers = (
-        histories.record[_LOOKS],
-        histories.resighted & (histories.record[_WITH_PUP] > 0),
-    )
-    return (
-        looks[mothers].mean() - looks[histories.resighted & (looks > 0)].mean()
-        if mothers.any()
-        else np.nan
-    )
-
-
-_CHECKS = {
-    "pups_seen": Statistic(
-        "Variance of looks with a pup over binomial",
-        "Some mothers are seen with their pups far more often than others, or looks are not "
-        "independent. Then more are missed than the model finds. Count only one look a day.",
-        _spread,
-        add_terms(["(1 | animal)", "season"], "misclassification"),
-    ),
-    "looks": Statistic(
-        "Further looks at mothers",
-        "Mothers get more or fewer looks than others, which the model takes as given, so breeding "
-        "may be biased. PuppingModel models the looks, and so does this model if the study has "
-        "days_seen and field_days.",
-        _looks_at_mothers,
-        add_terms(["state"], "detection"),
-    ),
-}
+def _further_looks_at_mothers(histories: Histories) -> float:
+    """Return the mean number of looks at known mothers, less that at all who were seen again."""
+    looks = histories.record[_LOOKS]
+    is_mother = histories.resighted & (histories.record[_WITH_PUP] > 0)
+    if not is_mother.any():
+        return np.nan
+    had_looks = histories.resighted & (looks > 0)
+    return looks[is_mother].mean() - looks[had_looks].mean()

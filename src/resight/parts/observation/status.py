@@ -1,4 +1,4 @@
-"""The state as the crew writes it down, or fails to."""
+"""The status: an animal's state as the crew writes it down, or fails to."""
 
 from __future__ import annotations
 
@@ -7,35 +7,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from resight.formula.rates.rate import Condition, Rate
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Condition
 from resight.model.build_context import BuildContext
-from resight.model.description import Description, Meaning
-from resight.model.encounters.record import BLANK, Record
-from resight.model.protocols import Columns, Entry, Reading, Shown
+from resight.model.descriptions.description import Description, Meaning
+from resight.model.encounters.record import BLANK, Columns, Record
+from resight.model.protocols.observations import Reading, ShownFactor
+from resight.model.protocols.processes import UNKNOWN_LEVEL, Entry
 
 
 @dataclass(frozen=True)
 class StateAtEntry(Entry):
-    """The likelihood may have a term for each first status `only_for_errors`, where others take
-    that as given.
+    """The state at entry.
+
+    It is `explained_by_choice` if the likelihood has a term for each first status, although the data
+    would have let it take those as given.
     """
 
-    only_for_errors: bool = False
+    explained_by_choice: bool = False
 
     def describe(self) -> Description:
-        """A likelihood with that term cannot be ranked against one without."""
+        """Note any such term, since a likelihood with it cannot be ranked against one without."""
+        if not self.explained_by_choice:
+            return Description()
         name = (
             "terms for the first status, which is given unless there is misclassification or an "
             "initial_state,"
         )
-        return Description(data={name: [True]} if self.only_for_errors else {})
+        return Description(data={name: [True]})
 
 
 @dataclass(frozen=True)
 class Status(Reading):
-    """`recorded` holds each sighting's place in `states`, as (animals, seasons).
+    """The recorded state.
 
-    `assignment` is the chance that a status is recorded, where that may depend on the state.
+    Attributes
+    ----------
+    recorded : (animals, seasons)
+        Each sighting's index in `states`, or `BLANK`.
+    assignment
+        The chance that a status is recorded, where that may depend on the state.
     """
 
     states: Sequence[str]
@@ -45,73 +56,80 @@ class Status(Reading):
     meaning: Meaning
 
     @classmethod
-    def of(
+    def make(
         cls, build: BuildContext, states: Sequence[str], codes: np.ndarray, meaning: Meaning
     ) -> Status:
-        """From the code of each row of `sightings`."""
-        occasions, assignment = build.occasions, None
+        """Make the part from the code of each row of `sightings`."""
+        occasions = build.occasions
+        assignment = None
         if build.given("assignment"):
-            maker = build.with_variables(occasions.own_columns("sightings"))
+            maker = build.with_variables(occasions.user_columns("sightings"))
             assignment = maker.rate("assignment", "0 + state", "season")
-        recorded = occasions.grid(codes, BLANK)
-        has_blanks = bool((recorded[occasions.has_row | occasions.entry] == BLANK).any())
+        recorded = occasions.as_grid(codes, BLANK)
+        has_blanks = bool((recorded[occasions.caught] == BLANK).any())
         return cls(states, recorded, has_blanks, assignment, meaning)
 
     def entry(
-        self, build: BuildContext, possible: Condition | None, young: np.ndarray | bool
+        self, build: BuildContext, can_enter: Condition | None, is_too_young: np.ndarray | bool
     ) -> StateAtEntry:
-        """Each animal starts at its first status.
+        """Return the state at entry, which is each animal's first status.
 
-        If any lacks one, or it may be wrong, the model explains them all.
-
-        An animal marked at birth needs none, if it can be a non-breeder; and one too `young` to
-        breed is not misread. `possible` limits the states at entry.
+        If any animal lacks one, or it may be wrong, the model explains them all. But an animal marked
+        at birth is a non-breeder without a status, and one that `is_too_young` to breed is not
+        misread. `can_enter` limits the states at entry.
         """
-        first = self.recorded[build.occasions.entry]
-        assumed = build.occasions.newborn & (first == BLANK) & ("nonbreeder" in self.states)
-        lacking = explained = bool(((first == BLANK) & ~assumed).any())
+        occasions = build.occasions
+        first_status = self.recorded[occasions.entry]
+        is_blank = first_status == BLANK
+        is_nonbreeder = occasions.marked_at_birth & is_blank & ("nonbreeder" in self.states)
+        must_explain = bool((is_blank & ~is_nonbreeder).any())
+        explains = must_explain
         if build.given("misclassification"):
-            assumed |= young
-            explained = not assumed.all()
-        if build.occasions.from_arrival:  # where the first status is not that at arrival
-            assumed, lacking, explained = np.zeros_like(assumed), True, True
-        explained |= build.occasions.counts_animals and build.given("initial_state") is not None
-        chances = None
-        if explained:
-            first = np.full_like(first, BLANK)
-            formula = (
-                build.occasions.shares_at_entry("state", is_seen=True)
-                if len(self.states) > 1
-                else "0 + state"
+            is_nonbreeder |= is_too_young
+            explains = not is_nonbreeder.all()
+        if build.first_captures.from_arrival:  # where the first status is not that at arrival
+            is_nonbreeder[:] = False
+            must_explain = explains = True
+        if build.first_captures.are_modelled and build.given("initial_state"):
+            explains = True
+
+        known_level = first_status
+        shares = None
+        if explains:
+            known_level = np.full_like(first_status, UNKNOWN_LEVEL)
+            formula = build.entry_shares_formula("state", is_recorded=True)
+            shares = build.multinomial(
+                "initial_state", formula, "entry", "state", self.states, applies=can_enter
             )
-            chances = build.choice(
-                "initial_state", formula, "entry", "state", self.states, applies=possible
-            )
-        if assumed.any():
-            first[assumed] = self.states.index("nonbreeder")
-        return StateAtEntry("state", first, chances, only_for_errors=explained and not lacking)
+        if is_nonbreeder.any():
+            known_level[is_nonbreeder] = self.states.index("nonbreeder")
+        by_choice = explains and not must_explain
+        return StateAtEntry("state", known_level, shares, explained_by_choice=by_choice)
 
     def rates(self) -> Sequence[Rate]:
-        """The assignment, if any."""
+        """Return the assignment, if there is one."""
         return [self.assignment] if self.assignment else []
 
-    def record(self) -> Columns:
-        """The status."""
+    def recorded_columns(self) -> Columns:
+        """Return the column `status`."""
         return {"status": self.recorded}
 
-    def shows(self) -> Mapping[str, Shown]:
-        """The state itself."""
-        return {"status": Shown("state", np.arange(len(self.states)), self.assignment)}
+    def shown_factors(self) -> Mapping[str, ShownFactor]:
+        """Say that the status shows the state itself."""
+        return {"status": ShownFactor("state", np.arange(len(self.states)), self.assignment)}
 
     def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
-        """By the states' names."""
-        return {"status": np.array([*self.states, None])[rows["status"]]}
+        """Return the status by the states' names."""
+        names_then_blank = np.array([*self.states, None])
+        return {"status": names_then_blank[rows["status"]]}
 
     def describe(self) -> Description:
-        """How blanks are treated."""
-        at_random = self.has_blanks and not self.assignment
+        """Say how blanks are treated."""
+        methods = []
+        if self.has_blanks and not self.assignment:
+            methods.append("Unrecorded states were taken to be missing at random.")
         return Description(
-            methods=["Unrecorded states were taken to be missing at random."] if at_random else [],
+            methods=methods,
             meanings={"status": self.meaning},
             data={"treatment of unrecorded states": [bool(self.assignment)]},
         )

@@ -1,4 +1,7 @@
-"""On which of a season's visits an animal is caught."""
+"""Detection by the visits of a season on which an animal is caught: the robust design.
+
+A visit's *turn* is its place among its own season's visits, counted from 0.
+"""
 
 from __future__ import annotations
 
@@ -13,30 +16,32 @@ from resight.engine.hmm.paths import choose
 from resight.engine.tape import Operand
 from resight.errors import InputError, listing
 from resight.formula.language.variables import as_variable
-from resight.formula.predictor import Theta
-from resight.model.build_context import BuildContext, RateMaker
-from resight.model.description import Description, Meaning
+from resight.formula.priors.prior import NumericTheta, Theta
+from resight.model.build_context import BuildContext
+from resight.model.descriptions.description import Description, Meaning
 from resight.model.encounters.occasions import Occasions
-from resight.model.encounters.record import BLANK, Record
-from resight.model.layout import Numbers
-from resight.model.protocols import Columns, Given
-from resight.parts import capture_checks
+from resight.model.encounters.record import BLANK, Columns, Record
+from resight.model.protocols.observations import Quantities
+from resight.parts.capture_checks import CURES_FOR_HETEROGENEITY, HETEROGENEITY, visit_checks
 from resight.parts.observation.count_distributions import log_choose
 from resight.parts.observation.days_seen import DaysSeen
 
-_BEFORE = "caught_before"
+_CAUGHT_BEFORE = "caught_before"
 _MEANING = Meaning(if_one_lacks_it="only one of them says on which visits an animal was caught")
 
 
 @dataclass(frozen=True)
 class VisitsSeen(DaysSeen):
-    """The field days are `visits`.
+    """Days seen, where the field days are visits and the record says which caught each animal.
 
-    That table has the variables of each, its `_time` in the seasons and its `_turn`.
+    Where detection is the same on every visit, the days seen say all, and their order is chance.
 
-    `caught` has a column for each turn, which is 1 or 0; or `BLANK` after a loss on capture, if the
-    study `has_losses`. Where detection is the same on every visit, the days seen say all, and their
-    order is left to chance.
+    Attributes
+    ----------
+    visits
+        The variables of each visit, with its season's `_time`, its `_turn`, and `_visit` for messages.
+    caught
+        A column of the record for each turn. It is 1 or 0, or `BLANK` after a loss on capture.
     """
 
     visits: pd.DataFrame
@@ -46,226 +51,240 @@ class VisitsSeen(DaysSeen):
 
     @classmethod
     def from_captures(cls, build: BuildContext, counts: str) -> VisitsSeen:
-        """For a study with visits."""
-        occasions, own = build.occasions, build.occasions.own_columns("visits")
-        names, variables = {"visit", _BEFORE, *own}, build.variables
+        """Make the part for a study that has the tables `visits` and `captures`."""
+        occasions = build.occasions
+        names = {"visit", _CAUGHT_BEFORE, *occasions.user_columns("visits")}
         variables = replace(
-            variables,
-            base=variables.base | names,
-            ambiguous=variables.ambiguous | names.intersection(variables.names),
+            build.variables,
+            base=build.variables.base | names,
+            ambiguous=build.variables.ambiguous | names.intersection(build.variables.names),
         )
-        days = DaysSeen.of(build, counts, by_visit=RateMaker(build.settings, variables))
-        table = build.study["visits"]
-        visits = pd.DataFrame({name: as_variable(table[name]) for name in own}, table.index).assign(
-            visit=table["visit"].astype("category"),
-            _time=table["season"] - occasions.seasons[0],
-            _turn=table.groupby("season").cumcount(),
-            _visit=table["date"].astype("str")
-            if "date" in table
-            else "visit " + table["visit"].astype("str"),
-        )
-        # before any animal was marked, they found nothing to follow
-        visits = visits[visits["_time"] >= 0]
-        lost = bool(occasions.lost_captures.any())
+        days_seen = DaysSeen.make(build, counts, by_visit=replace(build, variables=variables))
+        visits = _visit_table(occasions)
         part = cls(
-            **vars(days),
+            **vars(days_seen),
             visits=visits,
-            caught=_caught(occasions, visits),
-            has_losses=lost,
+            caught=_caught_by_turn(occasions, visits),
+            has_losses=bool(occasions.lost_captures.any()),
             occasions=occasions,
         )
-        if part.varying and part.shape:
+        if part.varies_by and part.shape_rates:
             raise InputError(
-                f"counts = '{counts}' needs one chance for all of a season's visits, but "
-                f"detection goes by {listing(part.varying)}. For differences between animals, add "
+                f"counts = '{counts}' needs one chance for all of a season's visits, but detection "
+                f"goes by {listing(part.varies_by)}. For differences between animals, add "
                 "(1 | animal) to detection instead."
             )
         return part
 
     @property
-    def varying(self) -> list[str]:
+    def varies_by(self) -> list[str]:
         """The variables by which detection varies within a season."""
-        return [name for name in (*self.visits, _BEFORE) if name in self.detection.roots]
+        candidates = [*self.visits, _CAUGHT_BEFORE]
+        return [name for name in candidates if name in self.detection.base_variables]
 
-    def record(self) -> Columns:
-        """The days seen, and each turn."""
-        return super().record() | self.caught
+    def recorded_columns(self) -> Columns:
+        """Return the days seen, and the outcome of each turn."""
+        return super().recorded_columns() | self.caught
 
     def as_sightings(self, rows: Record) -> Mapping[str, np.ndarray]:
-        """Nothing: the days seen follow from the captures."""
+        """Return nothing, since the days seen follow from the table `captures`."""
         return {}
 
     def as_tables(self, record: Record, names: np.ndarray) -> Mapping[str, pd.DataFrame | None]:
-        """The captures."""
-        caught = self._by_turn(record) == 1
-        i, t, turn = np.nonzero(caught)
-        number = self.visits.set_index(["_time", "_turn"])["visit"].astype(int)
-        captures = pd.DataFrame({"animal": names[i], "season": self.occasions.seasons[t]})
-        captures["visit"] = number.reindex(pd.MultiIndex.from_arrays([t, turn])).to_numpy()
+        """Return the table `captures` for a simulated record."""
+        is_caught = self._outcome_by_turn(record) == 1
+        animal, time, turn = np.nonzero(is_caught)
+        visit_numbers = self.visits.set_index(["_time", "_turn"])["visit"].astype(int)
+        captures = pd.DataFrame({"animal": names[animal], "season": self.occasions.seasons[time]})
+        captures["visit"] = visit_numbers.reindex(pd.MultiIndex.from_arrays([time, turn])).to_numpy()
         if self.has_losses:
-            is_last = caught.cumsum(-1)[i, t, turn] == caught.sum(-1)[i, t]
-            captures["lost"] = 1 * (record.lost[i, t] & is_last)
+            captures_so_far = is_caught.cumsum(-1)[animal, time, turn]
+            is_last = captures_so_far == is_caught.sum(-1)[animal, time]
+            captures["lost"] = (record.lost[animal, time] & is_last).astype(int)
         elif record.lost.any():  # each was lost after the season's visits
             captures["lost"] = 0
         return {"captures": captures}
 
-    def possible(self, cells: pd.DataFrame) -> np.ndarray:
-        """A visit must be one that was made, and no animal is caught before the first."""
+    def can_occur(self, cells: pd.DataFrame) -> np.ndarray:
+        """Return the cells of a visit that was made. No animal is caught before a season's first."""
         if "visit" not in cells:
             return np.ones(len(cells), bool)
-        made = self._options().assign(season=lambda rows: self.occasions.seasons[rows["_time"]])
-        names = [name for name in ("season", "visit", _BEFORE) if name in cells]
-        return pd.MultiIndex.from_frame(cells[names].astype(float)).isin(
-            pd.MultiIndex.from_frame(made[names].astype(float))
-        )
-
-    def _options(self) -> pd.DataFrame:
-        """Each visit, for an animal not yet caught that season; and again for one that was, if it
-        can be.
-        """
-        again = self.visits[self.visits["_turn"] > 0]
-        return pd.concat(
-            [self.visits.assign(**{_BEFORE: 0.0}), again.assign(**{_BEFORE: 1.0})],
-            ignore_index=True,
-        )
+        made = self._visits_by_behaviour()
+        made["season"] = self.occasions.seasons[made["_time"]]
+        names = [name for name in ("season", "visit", _CAUGHT_BEFORE) if name in cells]
+        asked = pd.MultiIndex.from_frame(cells[names].astype(float))
+        return asked.isin(pd.MultiIndex.from_frame(made[names].astype(float)))
 
     def quantities(self, theta: Theta, cells: pd.DataFrame) -> dict[str, Array]:
-        """Where it varies, detection on each turn: at first, and again.
-
-        It is 0 on a turn that a season lacks.
-        """
-        if not self.varying:
+        """Return the rates. Where detection varies, it is given for each turn: at first, and again."""
+        if not self.varies_by:
             return super().quantities(theta, cells)
-        options = (
-            self._options() if _BEFORE in self.varying else self.visits.assign(**{_BEFORE: 0.0})
-        )
-        places = pd.DataFrame(
-            {"_cell": np.arange(len(cells)), "_time": cells["season"].array.codes.astype(int)}
-        )
-        pairs = places.merge(options).sort_values([_BEFORE, "_turn", "_cell"])
-        crossed = cells.iloc[pairs["_cell"]].assign(
-            **{name: pairs[name].array for name in (*self.varying, "_visit")}
-        )
-        self._refuse_blanks(crossed)
-
-        made = np.zeros((2, len(self.caught), len(cells)), bool)
-        made[pairs[_BEFORE].astype(int), pairs["_turn"], pairs["_cell"]] = True
-        chances = scatter(made, self.detection(theta, crossed))
-        found = {rate.name: rate(theta, cells) for rate in self.rates()[1:]}
+        chances = self._detection_by_turn(theta, cells)
+        quantities = {rate.name: rate(theta, cells) for rate in self.rates()[1:]}
         for turn, name in enumerate(self.caught):
-            found[name] = chances[0, turn]
-            if _BEFORE in self.varying:
-                found[f"{name} again"] = chances[1, turn]
-        return found
+            quantities[name] = chances[0, turn]
+            if _CAUGHT_BEFORE in self.varies_by:
+                quantities[f"{name} again"] = chances[1, turn]
+        return quantities
 
-    def _refuse_blanks(self, cells: pd.DataFrame) -> None:
-        for name in self.varying:
-            if (blank := cells[name].isna().to_numpy()).any():
-                cell, cure = (
-                    cells.iloc[blank.argmax()],
-                    "Fill it in, in visits or in the reader's effort.",
-                )
-                place = f"{cell['_visit']} of {cell['season']}"
-                raise InputError(f"detection goes by {name}, which is missing for {place}. {cure}")
-
-    def _chances(self, given: Given) -> tuple[Array, Array]:
-        """Of a first capture that season and of a later one, as (cases, turns)."""
-        again = [given.get(f"{name} again", given[name]) for name in self.caught]
-        return stack([given[name] for name in self.caught]), stack(again)
-
-    def _by_turn(self, record: Record) -> np.ndarray:
-        return np.stack([record[name] for name in self.caught], -1)
-
-    def _if_there(self, given: Given, rows: Record, time: np.ndarray) -> Array:
-        outcome = self._by_turn(rows)
-        if not self.varying:
-            days, trials = self.captures(rows), self.field_days[time] - (outcome == BLANK).sum(1)
-            return self.distribution.log_probability(
-                days, trials, given["detection"], given
-            ) - log_choose(trials, days)
-        caught, (at_first, again) = outcome == 1, self._chances(given)
-        chance = where(caught.cumsum(1) > caught, again, at_first)
-        return (xlog(1.0 * caught, chance) + xlog(1.0 * (outcome == 0), 1 - chance)).sum(1)
-
-    def _first_on_each_turn(self, given: Given) -> Array:
-        """The chance that the season's first capture is on each turn, as (cases, turns)."""
-        first: list[Array] = []
-        missed: Operand = 1.0
-        for name in self.caught:
-            first.append(missed * given[name])
-            missed = missed * (1 - given[name])
-        return stack(first)
-
-    def chance_seen(self, given: Given, time: np.ndarray) -> Array:
-        """There, and caught on some visit."""
-        if not self.varying:
+    def chance_seen(self, given: Quantities, time: np.ndarray) -> Array:
+        """Return the chance of being there, and caught on some visit."""
+        if not self.varies_by:
             return super().chance_seen(given, time)
-        return self._first_on_each_turn(given).sum(1) * given.get("availability", 1.0)
+        return self._first_capture_chances(given).sum(1) * given.get("availability", 1.0)
 
-    def draw(self, given: Numbers, drawn: Columns, time: int, rng: np.random.Generator) -> Columns:
-        """Whether it is seen, and then on which visits."""
-        if not self.varying:
-            return self._shuffled(super().draw(given, drawn, time, rng)["days_seen"], time, rng)
-        first = np.asarray(self._first_on_each_turn(given)) * np.reshape(
-            given.get("availability", 1), (-1, 1)
-        )
-        return self._from_first((first.cumsum(1) <= rng.random((len(first), 1))).sum(1), given, rng)
+    def draw(
+        self, given: NumericTheta, drawn: Columns, time: int, rng: np.random.Generator
+    ) -> Columns:
+        """Draw whether each animal is seen, and on which visits."""
+        if not self.varies_by:
+            days = super().draw(given, drawn, time, rng)["days_seen"]
+            return self._on_random_visits(days, time, rng)
+        availability = np.reshape(given.get("availability", 1), (-1, 1))
+        chances = np.asarray(self._first_capture_chances(given)) * availability
+        uniform = rng.random((len(chances), 1))
+        first_turn = (chances.cumsum(1) <= uniform).sum(1)  # beyond the last, if it is never caught
+        return self._draw_recaptures(first_turn, given, rng)
 
-    def draw_seen(self, given: Numbers, time: int, rng: np.random.Generator) -> Columns:
-        """On one visit or more."""
-        if not self.varying:
-            return self._shuffled(super().draw_seen(given, time, rng)["days_seen"], time, rng)
-        return self._from_first(
-            choose(np.asarray(self._first_on_each_turn(given)), rng), given, rng
-        )
+    def draw_seen(self, given: NumericTheta, time: int, rng: np.random.Generator) -> Columns:
+        """Draw the visits that catch each animal, given that one does."""
+        if not self.varies_by:
+            days = super().draw_seen(given, time, rng)["days_seen"]
+            return self._on_random_visits(days, time, rng)
+        first_turn = choose(np.asarray(self._first_capture_chances(given)), rng)
+        return self._draw_recaptures(first_turn, given, rng)
 
-    def _shuffled(self, days: np.ndarray, time: int, rng: np.random.Generator) -> Columns:
-        caught, made = np.zeros((len(days), len(self.caught)), bool), self.field_days[time]
-        caught[:, :made] = rng.permuted(np.arange(made) < days[:, None], axis=1)
-        return self._with_turns(caught)
-
-    def _from_first(self, first: np.ndarray, given: Numbers, rng: np.random.Generator) -> Columns:
-        """For animals that are first caught on these turns, or beyond the last."""
-        turn, again = np.arange(len(self.caught)), np.asarray(self._chances(given)[1])
-        return self._with_turns(
-            (turn == first[:, None]) | ((turn > first[:, None]) & (rng.random(again.shape) < again))
-        )
-
-    def _with_turns(self, caught: np.ndarray) -> Columns:
-        return self._columns(caught.sum(1)) | dict(zip(self.caught, 1 * caught.T, strict=True))
-
-    def effort(self) -> None:
-        """More effort is more visits."""
+    def effort_rate(self) -> None:
+        """Return None, since more effort is more visits."""
 
     def describe(self) -> Description:
-        """As for days seen, with the checks of the visits."""
-        said = super().describe()
-        sentence = (
-            "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
-        )
-        if self.availability or self.shape:
-            sentence = f"{sentence} {said.methods[0]}"
-        checks = {**said.checks, **capture_checks.of_visits(list(self.caught), self.field_days)}
-        if self.varying:
+        """Return what is said of days seen, with the checks of the visits."""
+        of_days = super().describe()
+        sentence = "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
+        if self.availability or self.shape_rates:
+            sentence = f"{sentence} {of_days.methods[0]}"
+        checks = {**of_days.checks, **visit_checks(list(self.caught), self.field_days)}
+        if self.varies_by:
             checks["dispersion"] = checks["dispersion"]._replace(
-                advice=capture_checks.UNEVEN, cures=capture_checks.FOR_UNEVEN
+                advice=HETEROGENEITY, cures=CURES_FOR_HETEROGENEITY
             )
-        meanings = {**said.meanings, **dict.fromkeys(self.caught, _MEANING)}
-        return replace(said, methods=[sentence], checks=checks, meanings=meanings)
+        meanings = {**of_days.meanings, **dict.fromkeys(self.caught, _MEANING)}
+        return replace(of_days, methods=[sentence], checks=checks, meanings=meanings)
+
+    def _visits_by_behaviour(self, with_recaptures: bool = True) -> pd.DataFrame:
+        """Return each visit for an animal not yet caught that season, and again for one that was."""
+        at_first = self.visits.assign(**{_CAUGHT_BEFORE: 0.0})
+        if not with_recaptures:
+            return at_first
+        again = self.visits[self.visits["_turn"] > 0].assign(**{_CAUGHT_BEFORE: 1.0})
+        return pd.concat([at_first, again], ignore_index=True)
+
+    def _detection_by_turn(self, theta: Theta, cells: pd.DataFrame) -> Array:
+        """Return detection as (caught before, turns, cells). It is 0 on a turn that a season lacks."""
+        visits = self._visits_by_behaviour(with_recaptures=_CAUGHT_BEFORE in self.varies_by)
+        time = cells["season"].array.codes.astype(int)
+        cell_times = pd.DataFrame({"_cell": np.arange(len(cells)), "_time": time})
+        pairs = cell_times.merge(visits).sort_values([_CAUGHT_BEFORE, "_turn", "_cell"])
+        of_visits = {name: pairs[name].array for name in (*self.varies_by, "_visit")}
+        crossed = cells.iloc[pairs["_cell"]].assign(**of_visits)
+        self._refuse_blanks(crossed)
+
+        is_made = np.zeros((2, len(self.caught), len(cells)), bool)
+        is_made[pairs[_CAUGHT_BEFORE].astype(int), pairs["_turn"], pairs["_cell"]] = True
+        return scatter(is_made, self.detection(theta, crossed))
+
+    def _refuse_blanks(self, cells: pd.DataFrame) -> None:
+        """Refuse a covariate of detection that is missing for some visit."""
+        for name in self.varies_by:
+            is_blank = cells[name].isna().to_numpy()
+            if is_blank.any():
+                cell = cells.iloc[is_blank.argmax()]
+                raise InputError(
+                    f"detection goes by {name}, which is missing for {cell['_visit']} of "
+                    f"{cell['season']}. Fill it in, in visits or in the reader's effort."
+                )
+
+    def _recapture_chances(self, given: Quantities) -> Array:
+        """Return the chance of a capture on each turn, for an animal caught earlier that season."""
+        return stack([given.get(f"{name} again", given[name]) for name in self.caught])
+
+    def _first_capture_chances(self, given: Quantities) -> Array:
+        """Return the chance that a season's first capture is on each turn, as (cases, turns)."""
+        chances: list[Array] = []
+        still_missed: Operand = 1.0
+        for name in self.caught:
+            chances.append(still_missed * given[name])
+            still_missed = still_missed * (1 - given[name])
+        return stack(chances)
+
+    def _outcome_by_turn(self, record: Record) -> np.ndarray:
+        return np.stack([record[name] for name in self.caught], -1)
+
+    def _log_probability_if_there(self, given: Quantities, rows: Record, time: np.ndarray) -> Array:
+        outcome = self._outcome_by_turn(rows)
+        if not self.varies_by:
+            days = self.captures(rows)
+            trials = self.field_days[time] - (outcome == BLANK).sum(1)
+            of_count = self.distribution.log_probability(days, trials, given["detection"], given)
+            return of_count - log_choose(trials, days)
+
+        is_caught = outcome == 1
+        is_missed = outcome == 0
+        was_caught_before = is_caught.cumsum(1) > is_caught
+        at_first = stack([given[name] for name in self.caught])
+        chance = where(was_caught_before, self._recapture_chances(given), at_first)
+        by_turn = xlog(is_caught.astype(float), chance) + xlog(is_missed.astype(float), 1 - chance)
+        return by_turn.sum(1)
+
+    def _on_random_visits(self, days: np.ndarray, time: int, rng: np.random.Generator) -> Columns:
+        """Return the columns for animals that are caught on so many visits, in any order."""
+        visit_count = self.field_days[time]
+        is_caught = np.zeros((len(days), len(self.caught)), bool)
+        is_caught[:, :visit_count] = rng.permuted(np.arange(visit_count) < days[:, None], axis=1)
+        return self._columns_by_turn(is_caught)
+
+    def _draw_recaptures(
+        self, first_turn: np.ndarray, given: NumericTheta, rng: np.random.Generator
+    ) -> Columns:
+        """Return the columns for animals that are first caught on given turns."""
+        turn = np.arange(len(self.caught))
+        chances = np.asarray(self._recapture_chances(given))
+        is_recaught = (turn > first_turn[:, None]) & (rng.random(chances.shape) < chances)
+        return self._columns_by_turn((turn == first_turn[:, None]) | is_recaught)
+
+    def _columns_by_turn(self, is_caught: np.ndarray) -> Columns:
+        by_turn = dict(zip(self.caught, is_caught.T.astype(int), strict=True))
+        return self._as_columns(is_caught.sum(1)) | by_turn
 
 
-def _caught(occasions: Occasions, visits: pd.DataFrame) -> Columns:
+def _visit_table(occasions: Occasions) -> pd.DataFrame:
+    """Return the variables of each visit that the model follows."""
+    table = occasions.study["visits"]
+    covariates = {name: as_variable(table[name]) for name in occasions.user_columns("visits")}
+    words = table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str")
+    visits = pd.DataFrame(covariates, table.index).assign(
+        visit=table["visit"].astype("category"),
+        _time=occasions.time_index(table),
+        _turn=table.groupby("season").cumcount(),
+        _visit=words,
+    )
+    return visits[visits["_time"] >= 0]  # before any animal was marked, there was nothing to follow
+
+
+def _caught_by_turn(occasions: Occasions, visits: pd.DataFrame) -> Columns:
+    """Return a column of the record for each turn, from the table `captures`."""
     captures = occasions.study["captures"]
-    i, t = occasions.places(captures), captures["season"].to_numpy() - occasions.seasons[0]
-    made = pd.MultiIndex.from_arrays([visits["_time"], visits["visit"].astype(int)])
-    turn = visits["_turn"].to_numpy()[
-        made.get_indexer(pd.MultiIndex.from_arrays([t, captures["visit"]]))
-    ]
+    animal = occasions.animal_index(captures)
+    time = occasions.time_index(captures)
+    visits_made = pd.MultiIndex.from_arrays([visits["_time"], visits["visit"].astype(int)])
+    visit_row = visits_made.get_indexer(pd.MultiIndex.from_arrays([time, captures["visit"]]))
+    turn = visits["_turn"].to_numpy()[visit_row]
 
-    turns = np.arange(visits["_turn"].max() + 1)
-    caught = np.zeros((len(turns), *occasions.active.shape), int)
-    lost = occasions.lost_captures
-    after_loss = (turns[:, None] > turn[lost]) & (turns[:, None] < occasions.field_days[t[lost]])
-    caught[:, i[lost], t[lost]] = np.where(after_loss, BLANK, 0)
-    caught[turn, i, t] = 1
-    return {f"visit {one + 1}": caught[one] for one in turns}
+    turn_count = visits["_turn"].max() + 1
+    outcome = np.zeros((turn_count, *occasions.shape), int)
+    is_lost = occasions.lost_captures
+    every_turn = np.arange(turn_count)[:, None]
+    is_after_loss = (every_turn > turn[is_lost]) & (every_turn < occasions.field_days[time[is_lost]])
+    outcome[:, animal[is_lost], time[is_lost]] = np.where(is_after_loss, BLANK, 0)
+    outcome[turn, animal, time] = 1
+    return {f"visit {index + 1}": outcome[index] for index in range(turn_count)}

@@ -1,77 +1,85 @@
-"""Being away for a season or more, and coming back."""
+"""Temporary emigration: being away for a season or more, and coming back."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array, scatter, stack, where
 from resight.errors import InputError
-from resight.formula.predictor import PredictionTheta, Theta
-from resight.formula.rates.compound import Compound
-from resight.formula.rates.rate import Prominence, Rate, RateInfo, only
+from resight.formula.effects.effect import PredictionTheta
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.compound import CompoundRate
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Prominence, RateInfo, only_where
 from resight.model.build_context import BuildContext
-from resight.model.description import Description
-from resight.model.encounters.record import BLANK
-from resight.model.protocols import Entry, Factor, Part, Process
+from resight.model.descriptions.description import Description
+from resight.model.protocols.part import Part
+from resight.model.protocols.processes import UNKNOWN_LEVEL, Entry, Factor, Process
 from resight.parts.remark import Remark
 
-_ATTENDANCE = Factor("attendance", ["present", "away"], out_of_sight=["away"])
+_NAME = "attendance"
+_ATTENDANCE = Factor(_NAME, ["present", "away"], out_of_sight=["away"])
 _TINY = 1e-300
-_CURE = "Only repeated visits within a season tell an animal that is away from one that is missed."
-_AWAY = RateInfo(
+_LEAVING_INFO = RateInfo(
     title="Away next season",
     noun="the chance of being away next season",
     prominence=Prominence.SUPPORTING,
-    if_confounded=_CURE,
+    if_confounded="Only repeated visits within a season tell an animal that is away from one that is missed.",
 )
-_BACK = RateInfo(
+_RETURNING_INFO = RateInfo(
     title="Back next season", noun="the chance of coming back", prominence=Prominence.SUPPORTING
 )
 
 
 @dataclass(frozen=True)
 class Emigration(Process):
-    """A survivor that is present `leaves` with this chance, and one that is away `returns` with
-    that.
+    """The chance that a survivor which is present `leaves`, and that one which is away `returns`.
 
-    Without the second, where an animal is next season does not depend on where it is now.
+    Without the second, emigration is random: where an animal is next season does not depend on where
+    it is now.
     """
 
     leaves: Rate
     returns: Rate | None
 
     def rates(self) -> Sequence[Rate]:
-        """Emigration, and any returning."""
+        """Return the chance of leaving, and any of returning."""
         return [self.leaves, self.returns] if self.returns else [self.leaves]
 
     def factor(self) -> Factor:
-        """Whether the animal is present this season."""
+        """Return the factor that says whether an animal is present this season."""
         return _ATTENDANCE
 
-    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """To be present, or away."""
-        away = self.leaves(theta, cells)
+    def transition_probabilities(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Return the chances of being present and of being away next season."""
+        away_next = self.leaves(theta, cells)
         if self.returns:
-            away = where(
-                (cells[_ATTENDANCE.name] == "away").to_numpy(), 1 - self.returns(theta, cells), away
-            )
-        return stack([1 - away, away])
+            away_next = where(_is_away(cells), 1 - self.returns(theta, cells), away_next)
+        return stack([1 - away_next, away_next])
+
+    def long_run_share_away(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
+        """Return the share of animals that are away, once they have long been coming and going."""
+        leaves = self.leaves(theta, _at_level(cells, "present"))
+        if self.returns is None:
+            return leaves
+        returns = self.returns(theta, _at_level(cells, "away"))
+        return leaves / (leaves + returns + _TINY)
 
     def describe(self) -> Description:
-        """Which kind it is."""
+        """Say whether emigration is random or Markovian."""
         kind = "Markovian" if self.returns else "random"
         sentence = (
-            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for "
-            "a whole season, when it was not seen, but survived and changed state like the others."
+            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for a "
+            "whole season, when it was not seen, but survived and changed state like the others."
         )
-        return Description({"temporary emigration": kind}, [sentence])
+        return Description(facts={"temporary emigration": kind}, methods=[sentence])
 
 
-def emigration(build: BuildContext, away_at_first: bool = False) -> list[Part]:
+def emigration_parts(build: BuildContext, away_at_first: bool = False) -> list[Part]:
     """Return the parts for temporary emigration, if the user asked for it.
 
     Every animal is present when it enters, unless those of the first season are `away_at_first` in
@@ -83,54 +91,56 @@ def emigration(build: BuildContext, away_at_first: bool = False) -> list[Part]:
                 "returning is for animals that are away. Give emigration too, or leave it out."
             )
         return []
-    name = _ATTENDANCE.name
-    if name in build.variables.names:
+    if _NAME in build.variables.names:
         raise InputError(
-            f"emigration needs the name {name} for itself. Rename that column or variable."
+            f"emigration needs the name {_NAME} for itself. Rename that column or variable."
         )
+
     returns = None
     if build.given("returning"):
+        if_away = only_where(_NAME, "away")
         returns = build.rate(
-            "returning", "1", "interval", applies=only(name, "away"), start=0.6, info=_BACK
+            "returning", "1", "interval", applies=if_away, start=0.6, info=_RETURNING_INFO
         )
-    applies = only(name, "present") if returns else None
-    leaves = build.rate("emigration", "1", "interval", applies=applies, start=0.2, info=_AWAY)
+    can_leave = only_where(_NAME, "present") if returns else None
+    leaves = build.rate(
+        "emigration", "1", "interval", applies=can_leave, start=0.2, info=_LEAVING_INFO
+    )
     process = Emigration(leaves, returns)
-    animals = len(build.occasions.names)
+
+    animal_count = build.occasions.animal_count
     if not away_at_first:
-        return [process, Entry(name, np.zeros(animals, int))]
+        return [process, Entry(_NAME, np.zeros(animal_count, int))]
+    shares = _attendance_at_entry(process, first_season=build.occasions.seasons[0])
+    entry = Entry(_NAME, np.full(animal_count, UNKNOWN_LEVEL), shares)
     sentence = (
         "In the first season the long-run share of the animals was away, and later newcomers "
         "arrived present."
     )
-    chances = _attendance_at_entry(process, build.occasions.seasons[0])
-    return [
-        process,
-        Entry(name, np.full(animals, BLANK), chances),
-        Remark(Description(methods=[sentence])),
-    ]
+    return [process, entry, Remark(Description(methods=[sentence]))]
 
 
 def _attendance_at_entry(process: Emigration, first_season: int) -> Rate:
-    """Return the chance of entering present, or away.
-
-    A standing population has been coming and going for long.
-    """
-    name = _ATTENDANCE.name
-
-    def long_run_share_away(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-        present, away = (_ATTENDANCE.at(np.full(len(cells), level)) for level in (0, 1))
-        leaves = process.leaves(theta, cells.assign(**{name: present}))
-        if process.returns is None:
-            return leaves
-        return leaves / (leaves + process.returns(theta, cells.assign(**{name: away})) + _TINY)
+    """Return the chance of entering present, or away. Only the first season's animals can be away."""
 
     def chance(theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-        is_first = (cells["season"] == first_season).to_numpy()
-        away = scatter(is_first, long_run_share_away(theta, cells[is_first]))
-        return where((cells[name] == "away").to_numpy(), away, 1 - away)
+        is_first_season = (cells["season"] == first_season).to_numpy()
+        share_away = process.long_run_share_away(theta, cells[is_first_season])
+        away = scatter(is_first_season, share_away)
+        return where(_is_away(cells), away, 1 - away)
 
     text = "away in the long-run share at first, and present for a later newcomer"
-    rate = Compound(f"initial_{name}", text, process.rates(), chance, tabulated=False)
-    rate.target = name
-    return rate
+    rate = CompoundRate.from_rates(
+        f"initial_{_NAME}", text, process.rates(), chance, is_tabulated=False
+    )
+    return replace(rate, target=_NAME)
+
+
+def _is_away(cells: pd.DataFrame) -> np.ndarray:
+    return (cells[_NAME] == "away").to_numpy()
+
+
+def _at_level(cells: pd.DataFrame, level: str) -> pd.DataFrame:
+    """Return the cells as they would be with every animal present, or away."""
+    codes = np.full(len(cells), _ATTENDANCE.levels.index(level))
+    return cells.assign(**{_NAME: _ATTENDANCE.variable(codes)})

@@ -1,4 +1,4 @@
-"""Last season's state, as a factor of its own; and the check that shows when a model needs it."""
+"""Memory: last season's state as a factor of its own, and the check that shows a need for it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,61 +8,74 @@ import pandas as pd
 
 from resight.engine.expression import Array
 from resight.engine.numbering import true_cells
-from resight.formula.predictor import Theta
-from resight.model.cures import use_formula
-from resight.model.description import Statistic
-from resight.model.encounters.histories import Histories, next_season, previous_season
+from resight.formula.priors.prior import Theta
+from resight.model.descriptions.cures import use_formula
+from resight.model.descriptions.predictive_checks import Statistic
+from resight.model.encounters.histories import Histories, next_time, previous_time
 from resight.model.encounters.record import BLANK
-from resight.model.protocols import Entry, Factor, Part, Process
+from resight.model.parts_by_kind import rates_of
+from resight.model.protocols.part import Part
+from resight.model.protocols.processes import Entry, Factor, Process
+from resight.parts.resighting_checks import cross_tabulate
 
 _NAME = "previous_state"
 
 
 @dataclass(frozen=True)
 class Memory(Process):
-    """Its levels are the `states`, and "none" for the season of entry."""
+    """The previous state. Its levels are the `states`, and "none" for the season of entry."""
 
     states: Sequence[str]
 
     def factor(self) -> Factor:
-        """The previous state."""
+        """Return the previous state."""
         return Factor(_NAME, [*self.states, "none"])
 
-    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """To the state that is being left."""
-        return np.eye(len(self.states) + 1)[cells["state"].array.codes]
+    def transition_probabilities(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Return a certain move to the state that is being left."""
+        level_count = len(self.states) + 1
+        return np.eye(level_count)[cells["state"].array.codes]
 
 
-def memory_for(parts: Sequence[Part], animals: int) -> list[Part]:
-    """The further parts that these need, if any of their formulas names the previous state."""
-    if not any(_NAME in rate.roots for part in parts for rate in part.rates()):
+def memory_parts(parts: Sequence[Part], animal_count: int) -> list[Part]:
+    """Return the parts for memory, if a formula of any other part names the previous state."""
+    rates = rates_of(parts).values()
+    if not any(_NAME in rate.base_variables for rate in rates):
         return []
-    factors = (part.factor() for part in parts if isinstance(part, Process))
-    states = next([*map(str, factor.levels)] for factor in factors if factor.name == "state")
-    return [Memory(states), Entry(_NAME, np.full(animals, len(states)))]
+    factors = [part.factor() for part in parts if isinstance(part, Process)]
+    state = next(factor for factor in factors if factor.name == "state")
+    states = [str(level) for level in state.levels]
+    none_at_entry = np.full(animal_count, len(states))
+    return [Memory(states), Entry(_NAME, none_at_entry)]
 
 
-def memory_check(rate: str, formula: str) -> Statistic:
-    """For a recorded state that changes by this rate, which this formula would give a memory."""
-    advice = "An animal's next state depends on its earlier one too, unlike in the model."
-    return Statistic("Returns to the earlier state", advice, _returns, [use_formula(rate, formula)])
+def memory_check(rate_name: str, formula_with_memory: str) -> Statistic:
+    """Return the check for memory in a recorded state that changes by a rate."""
+    return Statistic(
+        label="Returns to the earlier state",
+        advice="An animal's next state depends on its earlier one too, unlike in the model.",
+        measure=_returns_to_earlier_state,
+        cures=[use_formula(rate_name, formula_with_memory)],
+    )
 
 
-def _returns(histories: Histories) -> float:
-    """How much more often than by chance an animal goes back to where it came from, given where and
-    when it is.
+def _returns_to_earlier_state(histories: Histories) -> float:
+    """Return how much more often than by chance an animal goes back to where it came from.
+
+    Chance is reckoned among the animals that are in the same state in the same season.
     """
-    status, size = histories.record["status"], histories.statuses
-    recorded = status != BLANK
-    before, after = previous_season(recorded), next_season(recorded)
-    i, t = true_cells(recorded & (before >= 0) & (after < histories.seasons))
-    came, went, stratum = status[i, before[i, t]], status[i, after[i, t]], histories.stratum(i, t)
+    status = histories.record["status"]
+    is_recorded = status != BLANK
+    before = previous_time(is_recorded)
+    after = next_time(is_recorded)
+    animal, time = true_cells(is_recorded & (before >= 0) & (after < histories.season_count))
+    came_from = status[animal, before[animal, time]]
+    went_to = status[animal, after[animal, time]]
 
-    def by_stratum(state: np.ndarray) -> np.ndarray:
-        return np.bincount(stratum * size + state, minlength=histories.seasons * size**2).reshape(
-            -1, size
-        )
-
-    origins, destinations = by_stratum(came), by_stratum(went)
-    by_chance = ((origins * destinations).sum(1) / np.maximum(origins.sum(1), 1)).sum()
-    return ((came == went).sum() - by_chance) / np.sqrt(max(len(i), 1))
+    stratum = histories.stratum(animal, time)
+    shape = (histories.season_count * histories.status_count, histories.status_count)
+    origins = cross_tabulate(stratum, came_from, shape)
+    destinations = cross_tabulate(stratum, went_to, shape)
+    expected_by_stratum = (origins * destinations).sum(1) / np.maximum(origins.sum(1), 1)
+    excess = (came_from == went_to).sum() - expected_by_stratum.sum()
+    return excess / np.sqrt(max(len(animal), 1))

@@ -1,4 +1,4 @@
-"""Moving among the study's own states, such as sites."""
+"""Movement among a study's own states, such as sites."""
 
 from __future__ import annotations
 
@@ -9,55 +9,57 @@ import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array
-from resight.formula.predictor import Theta
-from resight.formula.rates.rate import Prominence, Rate, RateInfo
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Prominence, RateInfo
 from resight.model.build_context import RateMaker
-from resight.model.description import Description
-from resight.model.protocols import Factor, Process
+from resight.model.descriptions.description import Description
+from resight.model.protocols.processes import Factor, Process
 from resight.parts.process.memory import memory_check
+
+_INFO = RateInfo(title="Probability", noun="the chance of moving", prominence=Prominence.MAIN)
 
 
 @dataclass(frozen=True)
 class Movement(Process):
-    """A survivor may go to any of the `states`. With one state there is no `transition`."""
+    """A survivor's move to any of the `states`. With one state there is no `transition`."""
 
     states: Sequence[str]
     transition: Rate | None = None
 
     @classmethod
-    def of(cls, maker: RateMaker, states: Sequence[str]) -> Movement:
-        """With the user's formula, or else a chance for each pair of states."""
+    def make(cls, build: RateMaker, states: Sequence[str]) -> Movement:
+        """Make the part with the user's formula, or else with a chance for each pair of states."""
         if len(states) == 1:
             return cls(states)
-        formula = "0 + state:to_state"
-        traits = RateInfo(
-            title="Probability", noun="the chance of moving", prominence=Prominence.MAIN
+        transition = build.multinomial(
+            "transition",
+            "0 + state:to_state",
+            "interval",
+            target="to_state",
+            levels=states,
+            origin="state",
+            info=_INFO,
         )
-        return cls(
-            states,
-            maker.choice(
-                "transition", formula, "interval", "to_state", states, "state", info=traits
-            ),
-        )
+        return cls(states, transition)
 
     def rates(self) -> Sequence[Rate]:
-        """The transition, if any."""
+        """Return the transition, if there is one."""
         return [self.transition] if self.transition else []
 
     def factor(self) -> Factor:
-        """The state."""
+        """Return the state."""
         return Factor("state", self.states)
 
-    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """To each state."""
-        return self.transition(theta, cells) if self.transition else np.ones((len(cells), 1))
+    def transition_probabilities(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Return the chance of each state next season."""
+        if self.transition is None:
+            return np.ones((len(cells), 1))
+        return self.transition(theta, cells)
 
     def describe(self) -> Description:
-        """The check for memory."""
-        if not self.transition:
+        """Return the check for memory, if animals can move."""
+        if self.transition is None:
             return Description()
-        return Description(
-            checks={
-                "memory": memory_check(self.transition.name, "0 + previous_state:state:to_state")
-            }
-        )
+        check = memory_check(self.transition.name, "0 + previous_state:state:to_state")
+        return Description(checks={"memory": check})

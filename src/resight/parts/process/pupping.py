@@ -1,6 +1,4 @@
-"""Whether a surviving cow pups, as Gilbert and Chilvers count it: by her age in the season of the
-birth.
-"""
+"""Pupping as Gilbert and Chilvers count it: by a cow's age in the season of the birth."""
 
 from __future__ import annotations
 
@@ -11,58 +9,59 @@ import numpy as np
 import pandas as pd
 
 from resight.engine.expression import Array
-from resight.formula.predictor import Theta
-from resight.formula.rates.curves import Curve
-from resight.formula.rates.rate import Prominence, RateInfo, RateOptions
+from resight.formula.priors.prior import Theta
+from resight.formula.rates.rate_spec import Prominence, RateInfo, RateOptions
 from resight.model.build_context import BuildContext
-from resight.model.description import Description
+from resight.model.descriptions.description import Description
 from resight.model.model_settings import RunsInTime
 from resight.parts.process.age_curves import DOME
-from resight.parts.process.breeding import Breeding, old_enough
+from resight.parts.process.breeding import Breeding, is_old_enough
 
 _CLOCKS: tuple[RunsInTime, ...] = ("age", "since_marking")
-_TRAITS = RateInfo(
+_AGE_DECIMALS = 9
+_INFO = RateInfo(
     title="Pupping probability",
     noun="the chance of a pup",
     prominence=Prominence.MAIN,
     state_names={"breeder": "after a pup", "nonbreeder": "after no pup"},
-    after_state=True,
+    goes_by_previous_state=True,
 )
 
 
 @dataclass(frozen=True)
 class Pupping(Breeding):
-    """Breeding whose `chance` goes by this season's state, but by next season's age and year."""
+    """Breeding whose `chance` goes by this season's state, but by next season's age and year.
 
-    # how far each clock runs over the interval that each season opens
-    ahead: Mapping[RunsInTime, np.ndarray]
+    `years_ahead` says how far each clock runs over the interval that each season opens.
+    """
+
+    years_ahead: Mapping[RunsInTime, np.ndarray]
 
     @classmethod
-    def of(cls, maker: BuildContext, first_age: int) -> Pupping:
-        """With the user's formula, or else the report's dome."""
-        traits = replace(_TRAITS, least_age=first_age)
+    def make(cls, build: BuildContext, first_age: int) -> Pupping:
+        """Make the part with the user's formula, or else with the report's domed curve."""
         options: RateOptions = {
-            "applies": lambda cells: old_enough(cells, first_age),
-            "info": traits,
+            "applies": lambda cells: is_old_enough(cells, first_age),
+            "info": replace(_INFO, least_age=first_age),
         }
-        ahead = {name: maker.occasions.years_ahead(name) for name in _CLOCKS}
-        if maker.has_formula("pupping"):
-            return cls(maker.rate("pupping", "", "season", **options), first_age, ahead)
-        return cls(maker.curve("pupping", DOME, "season", Curve, **options), first_age, ahead)
+        if build.has_formula("pupping"):
+            chance = build.rate("pupping", "", "season", **options)
+        else:
+            chance = build.curve("pupping", DOME, "season", **options)
+        years_ahead = {name: build.occasions.years_ahead(name) for name in _CLOCKS}
+        return cls(chance, first_age, years_ahead)
 
-    def step(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
-        """As for breeding, once every clock has run to the next season."""
+    def transition_probabilities(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
+        """Return the chances of resting and of pupping, once every clock has run to next season."""
         season = cells["season"].array
-        clocks = {
-            name: (cells[name] + ahead[season.codes]).round(9)
-            for name, ahead in self.ahead.items()
-            if name in cells
-        }
-        later = cells.assign(
-            season=pd.Categorical.from_codes(season.codes + 1, season.categories), **clocks
+        next_cells = cells.assign(
+            season=pd.Categorical.from_codes(season.codes + 1, season.categories)
         )
-        return super().step(theta, later)
+        for name, years in self.years_ahead.items():
+            if name in cells:
+                next_cells[name] = (cells[name] + years[season.codes]).round(_AGE_DECIMALS)
+        return super().transition_probabilities(theta, next_cells)
 
     def describe(self) -> Description:
-        """Nothing: with no status recorded, there is no check for memory."""
+        """Return nothing, since with no status recorded there is no check for memory."""
         return Description()

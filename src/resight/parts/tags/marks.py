@@ -1,4 +1,4 @@
-"""The best mark that an animal bears, by which it can be told."""
+"""The best mark that an animal bears, by which it can be told from others."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,40 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight.model.protocols import Part
+from resight.model.protocols.part import Part
 
-MARKS = ["brand", "tag", "chip", "none"]  # the easiest to read first
+MARKS = ["brand", "tag", "chip", "none"]  # the easiest to read stands first
 
 
 def is_marked(cells: pd.DataFrame) -> np.ndarray:
-    """Which cells' animals can be told at all."""
-    return (cells["mark"] != "none").to_numpy() if "mark" in cells else np.ones(len(cells), bool)
+    """Return which cells' animals bear any mark."""
+    if "mark" not in cells:
+        return np.ones(len(cells), bool)
+    return (cells["mark"] != "none").to_numpy()
 
 
 @dataclass(frozen=True)
 class Marks(Part):
-    """Adds the variables `mark` and `two_tags`.
+    """A part that adds the variables `mark` and `two_tags`.
 
     Unless an earlier part `follows_tags`, each animal keeps one tag.
     """
 
     follows_tags: bool
 
-    def reads(self) -> Collection[str]:
-        """The marks that are never lost."""
+    def variables_read(self) -> Collection[str]:
+        """Return the marks that are never lost."""
         return ["brand", "chip"]
 
-    def annotate(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
-        """With the two variables."""
-        tags = cells["tags"].array.codes if self.follows_tags else np.ones(len(cells))
-        best = np.select(
-            [cells["brand"] == 1, tags > 0, cells["chip"] == 1], [0, 1, 2], MARKS.index("none")
-        )
-        two_tags = (best == MARKS.index("tag")) & (tags > 1)
-        return cells.assign(mark=pd.Categorical.from_codes(best, MARKS), two_tags=1.0 * two_tags)
+    def add_variables(self, cells: pd.DataFrame, leaving: bool) -> pd.DataFrame:
+        """Return the cells with `mark` and `two_tags`."""
+        tag_count = cells["tags"].array.codes if self.follows_tags else np.ones(len(cells))
+        bears = [cells["brand"] == 1, tag_count > 0, cells["chip"] == 1]
+        best = np.select(bears, range(len(bears)), default=MARKS.index("none"))
+        has_two_tags = (best == MARKS.index("tag")) & (tag_count > 1)
+        mark = pd.Categorical.from_codes(best, MARKS)
+        return cells.assign(mark=mark, two_tags=has_two_tags.astype(float))
 
-    def possible(self, cells: pd.DataFrame) -> np.ndarray:
-        """A second tag counts only where tags are the best mark."""
-        if "mark" in cells and "two_tags" in cells:
-            return ((cells["mark"] == "tag") | (cells["two_tags"] != 1)).to_numpy()
-        return np.ones(len(cells), bool)
+    def can_occur(self, cells: pd.DataFrame) -> np.ndarray:
+        """Return the cells that have a second tag only where tags are the best mark."""
+        if "mark" not in cells or "two_tags" not in cells:
+            return np.ones(len(cells), bool)
+        can_occur = (cells["mark"] == "tag") | (cells["two_tags"] != 1)
+        return can_occur.to_numpy()

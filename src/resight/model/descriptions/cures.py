@@ -1,6 +1,6 @@
 """Changes to a model that may cure a failed check.
 
-They are data, so that each can be tried before it is offered.
+They are data, so that each can be tried on the user's model before it is offered.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,14 +15,14 @@ class AddTerm(NamedTuple):
 
 
 class Change(NamedTuple):
-    """New `settings`, laid over the model's own. The `words` advise them, as in "add fidelity"."""
+    """New `settings` to lay over the model's own. The `words` advise them, as in "add fidelity"."""
 
     words: str
     settings: Mapping[str, object]
 
 
 class AddMixture(NamedTuple):
-    """A hidden `factor` with these `levels`, for a `rate` to go by."""
+    """A hidden `factor` with some `levels`, for a `rate` to go by."""
 
     rate: str
     factor: str
@@ -33,10 +33,7 @@ type Cure = AddTerm | Change | AddMixture
 
 
 class IfAlso(NamedTuple):
-    """Further `advice`, for when another `check` fails too.
-
-    It is given only if its `cure` suits the model.
-    """
+    """Further `advice` for when another `check` fails too. It is given only if its `cure` suits."""
 
     check: str
     advice: str
@@ -44,17 +41,20 @@ class IfAlso(NamedTuple):
 
 
 def add_terms(terms: Sequence[str], *rates: str) -> list[Cure]:
-    """Return the cures that add any one of these terms to any one of these rates."""
-    return [AddTerm(rate, term) for rate in rates for term in terms]
+    """Return the cures that add any one of some terms to any one of some rates."""
+    cures: list[Cure] = []
+    for rate in rates:
+        cures += [AddTerm(rate, term) for term in terms]
+    return cures
 
 
-def use(setting: str, value: str) -> Change:
-    """Return the cure that gives a setting this value."""
+def use_setting(setting: str, value: str) -> Change:
+    """Return the cure that gives a setting a value."""
     return Change(f"use {setting} = '{value}'", {setting: value})
 
 
 def use_formula(rate: str, formula: str) -> Change:
-    """Return the cure that gives a rate this formula, and keeps its fixed cells and priors."""
+    """Return the cure that gives a rate a formula, and keeps its fixed cells and priors."""
     return Change(f"use {rate} = '{formula}'", {rate: {"formula": formula}})
 
 

@@ -1,0 +1,207 @@
+"""Animals before their first capture: when they arrive, and when and how they are first caught.
+
+Arrays here are of shape (courses, nodes, steps, living states), as `Structure.unseen_courses` lays
+them out, and are on a tape or numbers.
+
+Let aₜ be the chances of arriving in each state at step t, Γₜ the transition matrix, and pₜ the
+chances of being seen. The animals that are there and still unmarked are
+
+    uₜ = aₜ + (uₜ₋₁ ⊙ (1 − pₜ₋₁)) Γₜ₋₁,
+
+and the chance of ever being caught is Σₜ uₜ · pₜ. It is computed as that sum, since
+1 − P(never seen) would lose its digits where detection is tiny, and a search would climb the
+rounding error.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.engine.expression import Array, concatenate, exp, log, scatter, stack, where
+from resight.formula.priors.prior import Theta
+from resight.model.markov.matrices import Matrices, Reachable
+from resight.model.markov.structure import Structure
+from resight.model.protocols.processes import Newcomers
+
+_TINY = 1e-300
+_LEAST_MORTALITY = 1e-7  # which keeps 0 / 0 away where survival is 1
+
+
+class Unmarked[A: Array](NamedTuple):
+    """The chances that govern an animal up to its first capture."""
+
+    arriving: A  # of being there for the first time at each step, and in each state
+    chance_seen: A  # (contexts, living states) of being seen at all in a season
+
+
+def unmarked_of[A: Array](matrices: Matrices[A]) -> Unmarked[A]:
+    """Return the chances that `add_unmarked` put among some matrices."""
+    return Unmarked(**matrices.extra)
+
+
+def add_unmarked(
+    structure: Structure, theta: Theta, matrices: Matrices[Array], reachable: Reachable
+) -> Matrices[Array]:
+    """Return the matrices with the chances of arriving and of being seen, and any way to arrive."""
+    context, state = np.nonzero(matrices.observable)
+    given = {name: values[context, state] for name, values in matrices.quantities[0].items()}
+    time = structure.contexts.time[context]
+    chance_seen = structure.parts.first_detection.chance_seen(given, time)
+    chance_seen = scatter(matrices.observable, chance_seen)
+
+    transitions = matrices.transitions
+    initial = transitions[len(structure.contexts) :, 0, : structure.states.living]
+    newcomers = structure.parts.newcomers
+    if newcomers is None:
+        arriving = initial[structure.unseen_courses.arrival]
+    else:
+        arriving = _arrivals(
+            structure, newcomers, theta, initial, transitions, chance_seen, reachable
+        )
+    if structure.states.waiting:
+        transitions = _with_ways_to_arrive(structure, transitions, arriving)
+    extra = Unmarked(arriving, chance_seen)._asdict()
+    return replace(matrices, transitions=transitions, extra=extra)
+
+
+def first_capture_chances[A: Array](
+    structure: Structure, transitions: A, unmarked: Unmarked[A]
+) -> Array:
+    """Return the chance of being caught for the first time at each step, and in each state.
+
+    Any leading axes of `unmarked.arriving` are kept.
+    """
+    context = structure.unseen_courses.context
+    first_caught = []
+    missed: Array | None = None
+    for step in range(context.shape[-1]):
+        uncaught: Array = unmarked.arriving[..., step, :]
+        if missed is not None:
+            uncaught = uncaught + _survivors(missed, transitions[context[..., step - 1]])
+        chance_seen = unmarked.chance_seen[context[..., step]]
+        first_caught.append(uncaught * chance_seen)
+        missed = uncaught * (1 - chance_seen)
+    return stack(first_caught, -2)
+
+
+def chance_ever_caught[A: Array](structure: Structure, matrices: Matrices[A]) -> Array:
+    """Return the chance of being caught at all, of shape (courses,)."""
+    chances = first_capture_chances(structure, matrices.transitions, unmarked_of(matrices))
+    return _sum_by_course(chances, structure.quadrature.weights)
+
+
+def _arrivals(
+    structure: Structure,
+    newcomers: Newcomers,
+    theta: Theta,
+    initial: Array,
+    transitions: Array,
+    chance_seen: Array,
+    reachable: Reachable,
+) -> Array:
+    """Return the chance of being there for the first time at each step, and in each state.
+
+    `initial` holds the chances of each state for each kind of arrival. An animal that comes between
+    two surveys arrives at the second, if it is still alive.
+    """
+    courses = structure.unseen_courses
+    occasions = structure.occasions
+    weights = structure.quadrature.weights
+    step_count = int(occasions.may_arrive[0].sum())
+    kinds_of_animal = structure.contexts.table.iloc[courses.context[:, 0, 0]]
+    from_outside = newcomers.arrivals(theta, kinds_of_animal)
+    recruits_each = _recruits_for_each(structure, newcomers, theta, reachable, step_count)
+    timing = newcomers.arrival_timing()
+    share_lost = newcomers.share_lost()
+
+    nobody = np.zeros((*courses.context.shape[:2], structure.states.living))
+    population: Array = nobody
+    since_last_survey: Array = nobody  # those of the population that have come since then
+    arrived: list[Array] = [nobody] * len(occasions.seasons)
+    for time in range(step_count):
+        next_survey = time + int(occasions.surveyed[time:].argmax())
+        counted_at = time if timing == "at_surveys" else next_survey
+        entry_shares = initial[courses.arrival[..., time]]
+        new = from_outside[:, counted_at, None, None] * entry_shares
+        if time > 0:
+            last_context = courses.context[..., time - 1]
+            moves = transitions[last_context]
+            years = occasions.intervals[time - 1]
+            if timing == "yearly" and years != 1:
+                new = new * _years_of_survivors(entry_shares, moves, years)[..., None]
+            if share_lost is not None:
+                population = population * (1 - chance_seen[last_context] * share_lost[time - 1])
+            recruits = ((population * recruits_each[last_context]).sum(-1) * weights).sum(-1)
+            new = new + recruits[:, None, None] * entry_shares
+            population = _survivors(population, moves)
+            since_last_survey = _survivors(since_last_survey, moves)
+        population = population + new
+        since_last_survey = since_last_survey + new
+        if not occasions.surveyed[time]:
+            continue
+
+        arrived[time] = since_last_survey * structure.states.in_population.astype(float)
+        since_last_survey = nobody
+        if timing == "net" and time > 0 and not occasions.surveyed[time - 1]:
+            total = (arrived[time].sum(-1) * weights).sum(-1)
+            rescaling = from_outside[:, time] / (total + _TINY)
+            arrived[time] = arrived[time] * rescaling[:, None, None]
+
+    numbers = stack(arrived, -2)
+    return numbers / _sum_by_course(numbers, weights)[:, None, None, None]
+
+
+def _recruits_for_each(
+    structure: Structure, newcomers: Newcomers, theta: Theta, reachable: Reachable, step_count: int
+) -> Array:
+    """Return the recruits that an animal brings next season, of shape (contexts, living states)."""
+    is_before_last_survey = structure.contexts.time < step_count - 1
+    can_recruit = reachable.leaving & structure.states.living_in_sight
+    can_recruit &= is_before_last_survey[:, None]
+    cells = structure.cells(can_recruit, leaving=True)
+    return scatter(can_recruit, newcomers.recruits(theta, cells))
+
+
+def _years_of_survivors(entry_shares: Array, moves: Array, years: float) -> Array:
+    """Return the newcomers that are alive after an interval of steady arrival, in one year's worth.
+
+    With a yearly survival S, that is (1 − S^years) / (1 − S).
+    """
+    survival = _survivors(entry_shares, moves).sum(-1) * (1 - _LEAST_MORTALITY)
+    yearly_survival = exp(log(survival) / years)
+    return (1 - survival) / (1 - yearly_survival)
+
+
+def _with_ways_to_arrive(structure: Structure, transitions: Array, arriving: Array) -> Array:
+    """Return the transitions with the ways out of the state of waiting to arrive.
+
+    They stand in that state's row, and in each history's first matrix. Their weights are the
+    chances of arriving themselves, so waiting has weight 1 for as long as any animal can still
+    come.
+    """
+    courses = structure.unseen_courses
+    states = structure.states
+    may_wait = np.append(structure.occasions.may_arrive[0, 1:], False)
+    to_other_states = np.zeros((*arriving.shape[:-1], states.size - states.living))
+    to_other_states[..., 0] = may_wait
+    new_rows = concatenate([arriving, to_other_states]).reshape(-1, states.size)
+
+    entry_matrix = len(structure.contexts) + courses.arrival[..., :1]
+    matrix_into_step = np.concatenate([entry_matrix, courses.context[..., :-1]], -1)
+    row_of_step = np.where(np.arange(len(may_wait)) > 0, states.living, 0)
+    new_row = np.full(transitions.shape[:2], -1)
+    new_row[matrix_into_step, row_of_step] = np.arange(len(new_rows)).reshape(courses.context.shape)
+    return where(new_row[..., None] >= 0, new_rows[new_row], transitions)
+
+
+def _survivors(living: Array, moves: Array) -> Array:
+    """Return the survivors by their next state, from matrices over all the states."""
+    size = living.shape[-1]
+    return (living[..., None] * moves[..., :size, :size]).sum(-2)
+
+
+def _sum_by_course(chances: Array, weights: np.ndarray) -> Array:
+    """Sum over the states and the steps, and average over the nodes."""
+    by_node = chances.sum(-1).sum(-1)
+    return (by_node * weights).sum(-1)

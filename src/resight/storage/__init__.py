@@ -1,0 +1,1 @@
+"""Saved fits: the file, and the migrations by which every earlier format still opens."""
