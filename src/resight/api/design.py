@@ -185,7 +185,7 @@ def _run_design_study(
     pattern = plain_spec_of(model, "design_study")
     if method not in ("maximize", "fit"):
         raise unknown("method", method, ["maximize", "fit"])
-    min_years = 1 if pattern.likelihood.captured else _MIN_YEARS_WITH_GIVEN_ENTRIES
+    min_years = 1 if pattern.likelihood.abundance_hmm else _MIN_YEARS_WITH_GIVEN_ENTRIES
     combinations = list(product(_distinct(tagged), _distinct(years), _distinct(effort)))
     are_possible = all(
         _is_possible(*combination, min_years=min_years) for combination in combinations

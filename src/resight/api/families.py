@@ -13,11 +13,12 @@ from resight.families.abundance.abundance_model import ABUNDANCE
 from resight.families.breeding_model import BREEDING
 from resight.families.family import Family
 from resight.families.multistate_model import MULTISTATE
+from resight.families.penguins import paper_objective
 from resight.families.penguins.penguin_model import PENGUINS
 from resight.families.pup_count_model import PUP_COUNTS
 from resight.families.pupping.criterion_model import CRITERION
 from resight.families.pupping.mixture_model import PUPPING
-from resight.formula.rates.values import resolve
+from resight.formula.rates.values import resolve_parameters
 
 _MAX_POPULATION = 1e15  # a float holds every whole number up to this
 
@@ -163,11 +164,11 @@ class AbundanceModel(Estimable):
             raise InputError("super_population must be a number of animals, from 1.")
 
         likelihood = self._likelihood
-        assert likelihood.captured is not None
+        assert likelihood.abundance_hmm is not None
         rng = np.random.default_rng(seed)
-        theta = resolve(likelihood.rates, values, rng)
+        theta = resolve_parameters(likelihood.rates, values, rng)
         x = likelihood.layout.join(theta)
-        tables = likelihood.captured.from_population(x, round(float(size)), rng)
+        tables = likelihood.abundance_hmm.simulate_population(x, round(float(size)), rng)
         return as_study(tables)
 
 
@@ -338,12 +339,10 @@ class PenguinModel(Estimable):
         dict of float
         """
         rates = self._likelihood.rates
-        objective = self._likelihood.objective
-        assert objective is not None
         values = by_name(parameters)
         if "dispersion" in rates and "dispersion_intercept" not in values:
             values.setdefault("dispersion", 2)  # any allowed value serves, since it is not used
-        return objective.terms(resolve(rates, values))
+        return paper_objective.objective_terms(self._likelihood, resolve_parameters(rates, values))
 
 
 # The class for each value of a model file's `family`.

@@ -8,9 +8,9 @@ from resight.api.model import Model, extension_of, spec_of, title_of, with_spec
 from resight.api.result import Estimates
 from resight.errors import warn
 from resight.files import PathLike
-from resight.storage import fit_file
 from resight.inference.mcmc.posterior import DRAWS, Posterior
 from resight.results.assessment import Assessment
+from resight.storage import fit_file
 
 
 class Fit[M: Model](Estimates[M, Posterior]):

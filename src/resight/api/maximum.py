@@ -9,7 +9,9 @@ import xarray as xr
 from resight.api.model import Model, spec_of, with_spec
 from resight.api.result import Estimates
 from resight.errors import unknown
-from resight.inference.mle.optimum import Optimum, Weighting
+from resight.families.penguins.paper_objective import estimate_dispersion, objective_terms
+from resight.families.penguins.penguin_model import PenguinFamily
+from resight.inference.mle.optimum import Optimum
 from resight.inference.search import Peak, Space
 
 
@@ -132,9 +134,12 @@ class PenguinMaximum[M: Model](Maximum[M]):
         D², over n and over n − k cells.
     """
 
-    def __init__(self, model: M, space: Space, peak: Peak, weighting: Weighting) -> None:
+    def __init__(self, model: M, space: Space, peak: Peak) -> None:
         super().__init__(model, space, peak.point, peak.curvature, peak.settled)
-        self.objective_terms, self.dispersion, self.corrected_dispersion = weighting
+        likelihood = self._result.likelihood
+        x = space.parameters(peak.point)
+        self.objective_terms = objective_terms(likelihood, likelihood.layout.split(x))
+        self.dispersion, self.corrected_dispersion = estimate_dispersion(likelihood, x)
 
     def _heading(self) -> list[str]:
         terms = ", ".join(f"{name} {value:.3f}" for name, value in self.objective_terms.items())
@@ -150,6 +155,6 @@ def as_maximum[M: Model](model: M, optimum: Optimum) -> Maximum[M]:
     """Wrap what a search found in its public class."""
     model = with_spec(model, optimum.spec)
     peak = optimum.peak
-    if optimum.weighting:
-        return PenguinMaximum(model, optimum.space, peak, optimum.weighting)
+    if isinstance(optimum.spec.family, PenguinFamily):
+        return PenguinMaximum(model, optimum.space, peak)
     return Maximum(model, optimum.space, peak.point, peak.curvature, peak.settled)

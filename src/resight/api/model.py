@@ -19,8 +19,9 @@ import xarray as xr
 
 from resight.api.study import Study, as_study, tables_of
 from resight.errors import InputError, listing
-from resight.families.family import Family, ModelSpec
-from resight.formula.rates.values import HasParameters, NamedValues, RateValues, resolve
+from resight.families.family import Family
+from resight.families.model_spec import ModelSpec
+from resight.formula.rates.values import HasParameters, NamedValues, RateValues, resolve_parameters
 from resight.model.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -125,7 +126,7 @@ class Model:
         >>> np.exp(values).round(2).values.tolist()
         [0.4, 0.6]
         """
-        values = self._likelihood.each(self._vector(parameters))
+        values = self._likelihood.pointwise(self._vector(parameters))
         data = self._likelihood.data
         return xr.DataArray(values, coords={data.unit: data.units}, name="log_likelihood")
 
@@ -168,12 +169,12 @@ class Model:
         (True, 3)
         """
         rng = np.random.default_rng(seed)
-        theta = resolve(self._likelihood.rates, parameters, rng)
+        theta = resolve_parameters(self._likelihood.rates, parameters, rng)
         return as_study(self._likelihood.simulate(theta, rng))
 
     def _vector(self, parameters: Parameters) -> np.ndarray:
         """Return a user's parameters as the flat vector that the likelihood takes."""
-        theta = resolve(self._likelihood.rates, parameters)
+        theta = resolve_parameters(self._likelihood.rates, parameters)
         return self._likelihood.layout.join(theta)
 
     def __getstate__(self) -> _Pickled:

@@ -18,10 +18,9 @@ from resight.api.maximum import Maximum, as_maximum
 from resight.api.model import plain_spec_of, spec_of
 from resight.api.result import Estimates
 from resight.errors import InputError, blaming
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.formula.rate_settings import RateSettings
 from resight.inference.mle import maximising
-from resight.model.label_switching.hidden_classes import is_idle
 
 _MAX_MODELS = 500
 
@@ -255,7 +254,9 @@ def _build_model(template: Estimable, settings: dict[str, object]) -> Estimable:
     model = type(template)(template.study, **settings)
     spec = spec_of(model)
     rates = spec.likelihood.rates.values()
-    idle = [classes.factor.name for classes in spec.likelihood.classes if is_idle(classes, rates)]
+    idle = [
+        classes.factor.name for classes in spec.likelihood.hidden_classes if classes.is_idle(rates)
+    ]
     factors = spec.given.get("factors")
     if not idle or not isinstance(factors, dict):
         return model

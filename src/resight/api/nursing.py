@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from resight.errors import unknown, warn
-from resight.formula.priors.parameters import parse_prior
+from resight.formula.priors.prior import parse_prior
 from resight.projection import nursing
 from resight.projection.nursing import JuvenileSurvival
 

@@ -17,7 +17,7 @@ from resight.api.splitting import for_groups
 from resight.files import PathLike
 from resight.inference.decoding import states
 from resight.inference.result import Result
-from resight.model.demography.life_cycle import Life
+from resight.model.demography.life_cycle import LifeCycle
 from resight.projection.bycatch import Outlook, project
 from resight.projection.growth import growth
 from resight.projection.removal import vitals_without
@@ -121,7 +121,7 @@ class Estimates[M: Model, R: Result]:
             probable path.
         """
         result = self._result
-        return states(result.likelihood.chain, result.thinned(draws), result.centre, of)
+        return states(result.likelihood.hmm, result.thinned(draws), result.centre, of)
 
     def abundance(
         self, by: str | Sequence[str] | None = None, *, seed: int | None = 0
@@ -260,11 +260,13 @@ class Estimates[M: Model, R: Result]:
         tag_loss: float | None,
         without: str | Sequence[str] | None,
         variables: Mapping[str, object],
-    ) -> Life:
+    ) -> LifeCycle:
         """Return the life cycle of a female, from the arguments of `growth` or `project`."""
         vitals = vitals_without(self._result, without)
         daughters_per_pup = female_share * survival_to_tagging
-        return Life.of(vitals, daughters_per_pup, tag_loss, variables, pup_survival=pup_survival)
+        return LifeCycle.checked(
+            vitals, daughters_per_pup, tag_loss, variables, pup_survival=pup_survival
+        )
 
     def plot(self, what: str = "survival", /, **options: object) -> Figure:
         """Draw a rate, the checks, or how the sampler went.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from resight.errors import warn
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.mle import maximising
 from resight.inference.result import Result
@@ -19,12 +19,12 @@ def for_groups(assessment: Assessment, by: Sequence[str]) -> Assessment:
     is returned as it is, to count or to refuse.
     """
     result = assessment.result
-    captured = result.likelihood.captured
+    captured = result.likelihood.abundance_hmm
     is_extended = isinstance(result, Posterior) and result.extended
     if captured is None or is_extended:
         return assessment
-    Headcount.of(captured.structure, by)  # a mistaken name is refused before any long run
-    newcomers = captured.newcomers_by(by)
+    Headcount.split_by(captured.structure, by)  # a mistaken name is refused before any long run
+    newcomers = captured.newcomers_needed_for(by)
     if newcomers is None or not newcomers.replaces_default:
         return assessment
 

@@ -24,7 +24,7 @@ def states(
     if hmm is None:
         raise InputError("This model follows counts and not animals, so it has no states.")
     occasions = hmm.structure.occasions
-    if occasions.are_releases:
+    if occasions.first_captures.are_releases:
         raise InputError(
             "An m-array holds releases and not animals, so it has no states. Read the whole "
             "histories."
@@ -32,15 +32,15 @@ def states(
     levels, level_of_state = _levels(hmm, factor)
 
     by_state = np.asarray(sum(_smooth(hmm, x)[0] for x in draws)) / len(draws)
-    after_known_death = ~occasions.followed(hmm.record)
+    after_known_death = ~occasions.history_mask(hmm.record)
     by_state[after_known_death, -1] = 1
     by_level = by_state @ np.eye(len(levels))[level_of_state]
-    by_level = np.where(occasions.active[..., None], by_level, np.nan)
+    by_level = np.where(occasions.followed[..., None], by_level, np.nan)
 
     path = level_of_state[_most_probable_paths(hmm, centre)]
-    likeliest = np.where(occasions.active, np.array(levels)[path], "")
+    likeliest = np.where(occasions.followed, np.array(levels)[path], "")
 
-    coords = {"animal": occasions.names, "season": occasions.seasons, factor: levels}
+    coords = {"animal": occasions.animal_names, "season": occasions.seasons, factor: levels}
     array = xr.DataArray(by_level, coords, dims=list(coords), name="probability")
     array = array.assign_coords(likeliest=(("animal", "season"), likeliest))
     if occasions.sought_after_last:  # The last occasion then holds deaths alone, and is no season.

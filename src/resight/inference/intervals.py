@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resight.formula.priors.parameters import REAL, constrain
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.parameters import constrain
 from resight.inference.summary import to_link
 
 # The notes of a summary.

@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from resight.formula.priors.parameters import UNIT
+from resight.formula.priors.distributions import UNIT
 from resight.inference.intervals import Moments, normal_scores, widen_to_profile
 from resight.inference.summary import row_label
 from resight.model.abundance.headcount import EXPECTED, RATIOS

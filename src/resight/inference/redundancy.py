@@ -27,12 +27,13 @@ from resight.engine.expression import concatenate
 from resight.engine.program import Program
 from resight.engine.tape import Expr
 from resight.errors import listing
-from resight.formula.priors.parameters import Effects, is_informative
+from resight.formula.priors.conditional import RandomEffectPrior
+from resight.formula.priors.parameters import is_informative
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.population_size import Cell, cells
 from resight.inference.search import MAX_HESSIAN_SIZE, Space
 from resight.inference.summary import Row, rows
 from resight.model import possible_histories
-from resight.model.layout import Numbers
 from resight.model.likelihood import Likelihood
 
 _STEP = 1e-5
@@ -62,7 +63,7 @@ class Redundancy:
 
     count: int = 0
     rows: Sequence[Row] = ()
-    walk: Numbers | None = None
+    walk: NumericTheta | None = None
     counts: Sequence[Cell] = ()
 
     @property
@@ -81,7 +82,7 @@ class Redundancy:
         """Whether only cells of nuisance rates are confounded, which a posterior integrates out."""
         return not self.numbers and all(_is_nuisance_cell(row) for row in self.rows)
 
-    def moves(self, function: Callable[[Numbers], np.ndarray]) -> np.ndarray:
+    def moves(self, function: Callable[[NumericTheta], np.ndarray]) -> np.ndarray:
         """Return which values of a function of the parameters are confounded."""
         if not self.walk:
             return np.array(False)
@@ -123,7 +124,7 @@ def _is_nuisance_cell(row: Row) -> bool:
     """Return whether a row is a cell of a rate that is of no interest in itself."""
     if row.rate is None:
         return False
-    return row.rate.info.nuisance and row.label.startswith(f"{row.rate.name}[")
+    return row.rate.info.is_nuisance and row.label.startswith(f"{row.rate.name}[")
 
 
 def find_redundancy(
@@ -167,7 +168,7 @@ def _places_without_random_effects(space: Space) -> np.ndarray:
     for parameter in space.layout.parameters:
         if parameter.role == "effect":
             is_tied_by_prior[space.places[parameter.name]] = True
-        if isinstance(parameter.prior, Effects):
+        if isinstance(parameter.prior, RandomEffectPrior):
             is_tied_by_prior[space.places[parameter.prior.sd]] = True
     return np.flatnonzero(~is_tied_by_prior)
 
@@ -225,13 +226,13 @@ def _sample_possible_histories(
     likelihood: Likelihood, space: Space, point: np.ndarray
 ) -> Iterator[Program]:
     """Yield the log probabilities of sample after sample of the histories the design allows."""
-    if likelihood.chain is None:
+    if likelihood.hmm is None:
         return
     rng = np.random.default_rng(0)
     moderate_x = space.parameters(space.near_start(point, max_distance=1))
     n_histories = max(_MIN_HISTORIES, _HISTORIES_PER_PARAMETER * space.size)
     while True:
-        yield possible_histories.log_probabilities(likelihood.chain, moderate_x, n_histories, rng)
+        yield possible_histories.log_probabilities(likelihood.hmm, moderate_x, n_histories, rng)
 
 
 def _null_vectors(derivatives: np.ndarray) -> np.ndarray:
@@ -249,7 +250,7 @@ def _null_vectors(derivatives: np.ndarray) -> np.ndarray:
 
 def _confounded_numbers(likelihood: Likelihood, walk: np.ndarray) -> list[Cell]:
     """Return the numbers of animals that change along a walk (step, element)."""
-    if likelihood.captured is None:
+    if likelihood.abundance_hmm is None:
         return []
     census = likelihood.census()
     means = census.headcount.labelled(census.mean(walk), {"step": range(len(walk))})

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from resight.engine.expression import Array
-from resight.families.family import ModelSpec
-from resight.formula.predictor import Theta
+from resight.families.model_spec import ModelSpec
+from resight.formula.priors.prior import Theta
 from resight.inference.redundancy import Redundancy
 from resight.model.likelihood import Likelihood
 from resight.model.model_settings import MarkovSettings
@@ -104,7 +104,7 @@ class Result(ABC):
     def _finer_quadrature(self) -> tuple[int, float]:
         """Twice the quadrature's points, and how far they would move the log-likelihood."""
         settings = self.spec.settings
-        has_quadrature = any(rate.individual for rate in self.likelihood.rates.values())
+        has_quadrature = any(rate.has_animal_effect for rate in self.likelihood.rates.values())
         if not isinstance(settings, MarkovSettings) or not has_quadrature:
             return 0, 0.0
         points = min(2 * settings.quadrature - 1, _MAX_QUADRATURE_POINTS)

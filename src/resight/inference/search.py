@@ -17,10 +17,11 @@ from resight.engine.expression import concatenate, linear
 from resight.engine.program import Program, substitute
 from resight.engine.tape import Expr, Tape
 from resight.errors import InputError
-from resight.formula.design_matrix import triangle
-from resight.formula.priors.parameters import REAL, constrain, unconstrain
+from resight.formula.design_matrix import qr_triangle
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.parameters import constrain, unconstrain
 from resight.formula.rates.rate import Rate
-from resight.model.label_switching.relabelling import Labels
+from resight.model.label_switching.relabelling import Relabelling
 from resight.model.likelihood import Density
 
 MAX_HESSIAN_SIZE = 1500  # parameters, above which no dense matrix over them is made
@@ -95,16 +96,17 @@ class Space:
             return
         blocks = []
         places: list[int] = []
-        for block, parameter in rate.predictor.terms:
-            if not block.penalised and self.supports[parameter.name] == REAL:
-                blocks.append(block)
-                places.extend(self.places[parameter.name])
+        for effect in rate.fixed_effects:
+            name = effect.coefficients.name
+            if self.supports[name] == REAL:
+                blocks.append(effect.block)
+                places.extend(self.places[name])
         if not 0 < len(places) <= MAX_HESSIAN_SIZE:
             return
 
-        cells = rate.cells[rate.free]
+        cells = rate.cells[rate.is_free]
         design = sparse.hstack([block.matrix(cells) for block in blocks], format="csc")
-        r_factor = triangle(design)
+        r_factor = qr_triangle(design)
         # Exact zeros keep the basis sparse.
         r_factor *= abs(r_factor) > _ROUNDING_ERROR * np.linalg.norm(r_factor, axis=0)
         cells_per_column = np.diff(design.indptr)
@@ -135,7 +137,7 @@ class Space:
             log_jacobians.append(log_jacobian)
         return concatenate(parameters), concatenate(log_jacobians)
 
-    def relabelled(self, point: np.ndarray, labels: Labels) -> np.ndarray:
+    def relabelled(self, point: np.ndarray, labels: Relabelling) -> np.ndarray:
         """Return the point that is equivalent to this one, with label switching undone."""
         x = self.parameters(point)
         ordered = labels.ordered(x)
@@ -242,7 +244,7 @@ def find_modes(
     """
     modes = [optimize(program, space.start, free)]
     modes += _restart(program, space, free, [1] * (n_starts - 1), rng)
-    if space.density.labels.rugged:
+    if space.density.relabelling.is_multimodal:
         for _ in range(_MAX_RESTART_ROUNDS):
             modes += _restart(program, space, free, _RESTART_SPREADS, rng)
             if _count_agreeing(modes, _SAME_MODE) >= _MIN_AGREEING_IF_RUGGED:
@@ -265,7 +267,7 @@ def agreed_maximum(
     that is said.
     """
     free = np.ones(space.size, bool)
-    is_rugged = space.density.labels.rugged
+    is_rugged = space.density.relabelling.is_multimodal
     n_needed = _MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING
 
     def is_agreed(modes: list[Mode]) -> bool:

@@ -14,11 +14,12 @@ import numpy as np
 
 from resight.engine.expression import Array, log
 from resight.engine.tape import Expr
-from resight.formula.predictor import Theta
-from resight.formula.priors.parameters import REAL, Parameter
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.parameters import Parameter
+from resight.formula.priors.prior import NumericTheta, Theta
 from resight.formula.rates.rate import Rate
-from resight.model.description import Derived
-from resight.model.layout import Numbers, element_name
+from resight.model.descriptions.description import Derived
+from resight.model.layout import element_name
 from resight.model.likelihood import Likelihood
 from resight.model.predict.query import Query
 
@@ -98,20 +99,20 @@ def row_label(name: str, cell: Mapping[str, object], plain: Sequence[str] = ()) 
     return f"{name}[{', '.join(parts)}]" if parts else name
 
 
-def rows(likelihood: Likelihood, theta: Numbers) -> list[Row]:
+def rows(likelihood: Likelihood, theta: NumericTheta) -> list[Row]:
     """Return the rows for each rate's cells and parameters, and then for derived quantities."""
     leading_shape = next(iter(theta.values())).shape[:-1]
     summary_rows: list[Row] = []
     for rate in likelihood.rates.values():
-        if rate.name in likelihood.tabulated:
-            summary_rows += _cell_rows(likelihood.tabulated[rate.name], theta, leading_shape)
+        if rate.name in likelihood.summary_queries:
+            summary_rows += _cell_rows(likelihood.summary_queries[rate.name], theta, leading_shape)
         summary_rows += _parameter_rows(rate, theta)
     for name, derived in likelihood.derived.items():
         summary_rows += _derived_rows(name, derived, theta, leading_shape)
     return summary_rows
 
 
-def _cell_rows(query: Query, theta: Numbers, leading_shape: tuple[int, ...]) -> Iterator[Row]:
+def _cell_rows(query: Query, theta: NumericTheta, leading_shape: tuple[int, ...]) -> Iterator[Row]:
     """Yield a row for each cell of a rate.
 
     A cell that is 0 or 1 by the model's own structure has no row, but one that the user fixed does.
@@ -119,7 +120,9 @@ def _cell_rows(query: Query, theta: Numbers, leading_shape: tuple[int, ...]) -> 
     rate = query.rate
     values = np.asarray(query.values(theta))
     values = np.broadcast_to(values, (*leading_shape, len(query.cells)))
-    fixed_values = rate.pinned(rate.variables.add(query.cells, rate.pinning))
+    fixed_values = rate.fixed_values(
+        rate.variables.add_columns(query.cells, rate.fixed_cell_variables)
+    )
     is_pinned = ~np.isnan(fixed_values)
 
     by_cell = values.reshape(math.prod(leading_shape), -1).T
@@ -146,7 +149,7 @@ def _values_of_cells(query: Query, cells: np.ndarray, theta: Theta) -> Array:
     return query.keeping(cells).values(theta)
 
 
-def _parameter_rows(rate: Rate, theta: Numbers) -> Iterator[Row]:
+def _parameter_rows(rate: Rate, theta: NumericTheta) -> Iterator[Row]:
     """Yield a row for each element of those parameters that a rate's cells do not stand for."""
     for parameter in rate.parameters:
         is_small_contrast = parameter.role == "contrast" and len(parameter.labels) <= 2
@@ -163,7 +166,7 @@ def _parameter_rows(rate: Rate, theta: Numbers) -> Iterator[Row]:
 
 
 def _derived_rows(
-    name: str, derived: Derived, theta: Numbers, leading_shape: tuple[int, ...]
+    name: str, derived: Derived, theta: NumericTheta, leading_shape: tuple[int, ...]
 ) -> Iterator[Row]:
     """Yield a row for each level of a derived quantity, if it has bounds and is defined."""
     if not derived.bounds:

@@ -109,6 +109,11 @@ class PartsByKind:
             parts.append(self.release)
         return [*parts, *self.interval_observations]
 
+    @property
+    def keeps_entry_rows(self) -> bool:
+        """Whether a simulated study must keep the real rows of `sightings` at entry."""
+        return any(entry.is_from_entry_rows for entry in self.entries.values())
+
     @cached_property
     def user_factors(self) -> dict[str, Process]:
         """The process of each factor that the user declared, by the factor's name."""

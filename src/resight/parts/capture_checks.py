@@ -25,13 +25,16 @@ def visit_checks(visit_columns: Sequence[str], visit_counts: np.ndarray) -> dict
     return {
         "captures_by_visit": Statistic(
             label="Misfit of captures by visit",
-            advice="Some visits catch more animals than the model expects, and others fewer. A measure of each visit's effort may explain that.",
+            advice="Some visits catch more animals than the model expects, and others fewer. A "
+            "measure of each visit's effort may explain that.",
             measure=partial(_captures_by_visit, visit_columns=visit_columns),
             cures=add_terms([each_visit, f"(1 | {each_visit})"], "detection"),
         ),
         "new_by_visit": Statistic(
             label="Lateness of first captures in a season",
-            advice="Animals are first caught earlier or later in a season than the model expects. A capture may change their behaviour. If instead they come and go, the population is not closed, and needs shorter seasons.",
+            advice="Animals are first caught earlier or later in a season than the model expects. A "
+            "capture may change their behaviour. If instead they come and go, the population "
+            "is not closed, and needs shorter seasons.",
             measure=partial(_lateness, visit_columns=visit_columns, visit_counts=visit_counts),
             cures=add_terms(["caught_before"], "detection"),
         ),
@@ -99,7 +102,9 @@ def _captures_by_visit(histories: Histories, visit_columns: Sequence[str]) -> np
     return np.column_stack(by_visit)
 
 
-def _lateness(histories: Histories, visit_columns: Sequence[str], visit_counts: np.ndarray) -> float:
+def _lateness(
+    histories: Histories, visit_columns: Sequence[str], visit_counts: np.ndarray
+) -> float:
     """Return how late the first captures of a season are, given how often each animal is caught."""
     time, outcomes = _outcomes_by_visit(histories, visit_columns)
     is_caught = outcomes == 1

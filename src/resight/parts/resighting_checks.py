@@ -65,13 +65,15 @@ def count_checks(
     return {
         "zeros": Statistic(
             label="Share of seasons unseen while known alive",
-            advice="Living animals go a whole season unseen more or less often than the model expects.",
+            advice="Living animals go a whole season unseen more or less often than the model "
+            "expects.",
             measure=_zeros,
             cures=cures_for_zeros,
         ),
         "dispersion": Statistic(
             label="Variance of counts over their mean",
-            advice="Counts vary among like animals more or less than the model expects. A covariate may explain that.",
+            advice="Counts vary among like animals more or less than the model expects. A covariate "
+            "may explain that.",
             measure=partial(_dispersion, column=column, signs_column=signs_column),
             cures=cures_for_spread,
         ),

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, unknown, warn
-from resight.families.family import ModelSpec
-from resight.formula.priors.parameters import REAL, constrain
-from resight.formula.rates.values import resolve
+from resight.families.model_spec import ModelSpec
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.parameters import constrain
+from resight.formula.rates.values import resolve_parameters
 from resight.inference.mle.maximising import refuse_penalties
 from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
@@ -123,9 +124,9 @@ def _refuse_what_cannot_work(scenario: Scenario, plan: Plan) -> None:
     likelihood = scenario.likelihood
     if plan.method == "maximize" and not plan.year_effects:
         refuse_penalties(likelihood)
-    theta = resolve(likelihood.rates, scenario.truth, np.random.default_rng(0))
+    theta = resolve_parameters(likelihood.rates, scenario.truth, np.random.default_rng(0))
     labels = [row.label for row in rows(likelihood, theta)]
-    if likelihood.captured:
+    if likelihood.abundance_hmm:
         labels += scenario.with_numbers(theta, np.random.default_rng(0))[1]
     if not any(label.startswith(plan.only) for label in labels):
         raise unknown("row of the summary that starts with", ", ".join(plan.only), labels)
@@ -136,7 +137,7 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
     told from zero.
     """
     likelihood, rng = scenario.likelihood, np.random.default_rng(seed)
-    theta = resolve(likelihood.rates, scenario.truth, rng)
+    theta = resolve_parameters(likelihood.rates, scenario.truth, rng)
     study, numbers = scenario.with_numbers(theta, rng)
     spec = replace(scenario.spec, study=study, held=scenario.held)
     result = plan.estimate(plan.year_effects.model(spec) if plan.year_effects else spec, rng)
@@ -147,7 +148,9 @@ def _refit(scenario: Scenario, plan: Plan, seed: list[int]) -> Outcome:
     of_survival = (
         np.maximum(widening, plan.year_effects.widening(result)) if plan.year_effects else widening
     )
-    labels = likelihood.labels if plan.method == "maximize" else likelihood.labels.under_priors
+    labels = (
+        likelihood.relabelling if plan.method == "maximize" else likelihood.relabelling.under_priors
+    )
     for row in rows(
         likelihood, likelihood.layout.split(labels.ordered(likelihood.layout.join(theta)))
     ):

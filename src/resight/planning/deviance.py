@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.inference.mle.maximising import maximize
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result

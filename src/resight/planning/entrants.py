@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError
+from resight.model.encounters.covariates import variable_values
 from resight.model.markov.structure import Structure
 from resight.study.consistency import column
 from resight.study.tables import Tables
@@ -39,7 +40,7 @@ def entrants(
         raise InputError(
             "A design study cannot invent a covariates table. Use a pattern without one."
         )
-    if real.occasions.counts_animals:  # where every animal is followed to the end
+    if real.occasions.first_captures.are_modelled:  # where every animal is followed to the end
         animals = animals.drop(columns="last_season", errors="ignore")
     elif "last_season" in animals:
         dropped = ~lost & (column(animals, "last_season") < real.occasions.end)
@@ -48,7 +49,7 @@ def entrants(
     names = np.arange(1, len(old) + 1).astype(str)
     every = [_moved(pattern, old, old["first_season"], np.repeat(tagging, count), names)]
     # or else a witness's row would tell of its state, and add to the model
-    if not real.roles.keeps_entry_rows:
+    if not real.parts.keeps_entry_rows:
         every.append(_witnesses(real, seasons["season"].max()))
 
     sightings = pd.concat([entries.sightings for entries in every], ignore_index=True)
@@ -74,7 +75,7 @@ def with_losses(entered: Tables, real: Structure, like: np.ndarray) -> Tables:
     """
     real_captures = real.occasions.study.get("captures")
     is_by_visit = real_captures is not None and (column(real_captures, "lost") == 1).any()
-    captures = real.roles.first_detection.captures(real.record) if is_by_visit else real.record.seen
+    captures = real.parts.first_detection.captures(real.record) if is_by_visit else real.record.seen
     share = real.record.lost.sum(0) / np.maximum(captures.sum(0), 1)
     # then a loss in the last season leaves no trace, and a longer design needs a share for it
     if not is_by_visit:
@@ -96,9 +97,9 @@ def _first_deaths(real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame)
     found dead.
     """
     vanished = (
-        real.occasions.followed(real.record)
-        & real.occasions.watched
-        & ~(real.record.seen | real.record.found_dead)
+        real.occasions.history_mask(real.record)
+        & real.occasions.searched
+        & ~(real.record.seen | real.record.known_dead)
     )
     sought = animals["first_season"].isin(seasons["season"][seasons["deaths_sought"] == 1])
     followed = ~(column(animals, "last_season") <= animals["first_season"])
@@ -112,16 +113,17 @@ def _fair_sample(real: Structure, seasons: int, count: int, rng: np.random.Gener
 
     Every refit has these same animals, so a lucky draw of a rare kind would not average out.
     """
-    occasions, everyone = real.occasions, np.arange(len(real.occasions.names))
+    occasions, everyone = real.occasions, np.arange(len(real.occasions.animal_names))
     read = [
         name
         for name in real.contexts.table
         if name in occasions.animals or name in ("age", "brand", "chip")
     ]
     traits = [
-        np.asarray(occasions.values(name, everyone, occasions.first)) for name in sorted(read)
+        np.asarray(variable_values(occasions, name, everyone, occasions.first_time))
+        for name in sorted(read)
     ]
-    traits += [real.roles.entries[factor].known for factor in real.states.factors]
+    traits += [real.parts.entries[factor].known_level for factor in real.states.factors]
     codes = sorted(
         (pd.factorize(trait, sort=True)[0] for trait in traits), key=np.ptp, reverse=True
     )
@@ -172,13 +174,13 @@ def _witnesses(real: Structure, season: int) -> _Entries:
     ]
     fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
     of_each_value = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
-    for part in real.roles.misreadings.values():
-        if looks := part.looks():
-            of_each_value.append(rows.dropna(subset=[*part.record()]).nlargest(1, looks))
+    for part in real.parts.misreadings.values():
+        if looks := part.looks_column():
+            of_each_value.append(rows.dropna(subset=[*part.recorded_columns()]).nlargest(1, looks))
     chosen = pd.concat([*of_each_value, fullest.head(1), *_lenders(real)]).drop_duplicates(
         ["animal", "season"]
     )
-    old = pattern.animals.iloc[real.occasions.places(chosen)].drop(
+    old = pattern.animals.iloc[real.occasions.animal_index(chosen)].drop(
         columns="last_season", errors="ignore"
     )
     names = np.array([f"witness {k}" for k in range(len(chosen))])
@@ -194,9 +196,9 @@ def _witnesses(real: Structure, season: int) -> _Entries:
 def _lenders(real: Structure) -> list[pd.DataFrame]:
     """A fair sample of the real resightings, if the model reads a covariate of theirs."""
     occasions, rows = real.occasions, real.occasions.study.sightings
-    names = [name for name in occasions.own_columns("sightings") if name in real.contexts.table]
+    names = [name for name in occasions.user_columns("sightings") if name in real.contexts.table]
     later = rows[
-        rows["season"] > occasions.seasons[occasions.first[occasions.places(rows)]]
+        rows["season"] > occasions.seasons[occasions.first_time[occasions.animal_index(rows)]]
     ].sort_values(names)
     if not names or later.empty:
         return []
@@ -205,16 +207,16 @@ def _lenders(real: Structure) -> list[pd.DataFrame]:
 
 def _completed(witnesses: pd.DataFrame, real: Structure) -> pd.DataFrame:
     """An entry with an empty cell would give the model a rate for the state at entry."""
-    rows, roles = real.occasions.study.sightings, real.roles
+    rows, roles = real.occasions.study.sightings, real.parts
     filled, recorded = witnesses.copy(), rows.dropna(axis=1, how="all")
     sides = [name for name in ("left_tag", "right_tag") if name in recorded]
     if "status" in recorded and "status" not in roles.misreadings:  # which has that rate anyway
         usual = "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
         filled["status"] = filled["status"].fillna(usual)
-    for name, shown in roles.shown.items():
-        if shown.factor in roles.traits:  # at a level in which animals can enter
+    for name, shown in roles.shown_factors.items():
+        if shown.factor in roles.user_factors:  # at a level in which animals can enter
             filled[name] = real.states.factors[shown.factor].levels[
-                max(roles.entries[shown.factor].known[0], 0)
+                max(roles.entries[shown.factor].known_level[0], 0)
             ]
     filled[sides] = "present"
     if "tags" in recorded:

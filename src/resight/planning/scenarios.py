@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, warn
-from resight.families.family import ModelSpec
-from resight.formula.rates.values import resolve
+from resight.families.model_spec import ModelSpec
+from resight.formula.priors.prior import NumericTheta
+from resight.formula.rates.values import resolve_parameters
 from resight.inference.population_size import cells
 from resight.model.encounters.occasions import Occasions
 from resight.model.hmm_likelihood import HiddenMarkovModel
-from resight.model.layout import Numbers
 from resight.model.likelihood import Likelihood
 from resight.model.markov.structure import Structure
 from resight.model.predict.query import held_at_means
-from resight.model.predict.rate_set import Held
+from resight.model.predict.rate_set import HeldCovariates
 from resight.model.simulate.capture_events import Losses
 from resight.model.simulate.matched_resampling import MatchedResampling
 from resight.model.simulate.recording_process import RecordingProcess
-from resight.model.simulate.simulated_study import as_study
 from resight.planning.entrants import entrants, with_losses
 from resight.planning.truth import recoded, with_effort
 from resight.study import deaths
@@ -58,8 +57,8 @@ class Scenario:
 
     spec: ModelSpec
     fieldwork: Fieldwork | None = None
-    held: Held = field(default_factory=dict)
-    truth: Numbers = field(default_factory=dict)
+    held: HeldCovariates = field(default_factory=dict)
+    truth: NumericTheta = field(default_factory=dict)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -73,31 +72,31 @@ class Scenario:
             (self.fieldwork.sizes**2).sum() / self.fieldwork.sizes.sum() if self.fieldwork else 1.0
         )
 
-    def simulate(self, theta: Numbers, rng: np.random.Generator) -> Tables:
+    def simulate(self, theta: NumericTheta, rng: np.random.Generator) -> Tables:
         """One study of this design."""
         return self.with_numbers(theta, rng)[0]
 
     def with_numbers(
-        self, theta: Numbers, rng: np.random.Generator
+        self, theta: NumericTheta, rng: np.random.Generator
     ) -> tuple[Tables, dict[str, float]]:
         """The same, with the true numbers of its population by label, if the model counts animals."""
-        likelihood, chain = self.spec.likelihood, self.spec.likelihood.chain
+        likelihood, chain = self.spec.likelihood, self.spec.likelihood.hmm
         if chain is None or self.fieldwork is None:
             return likelihood.simulate(theta, rng), {}
         (sizes, habits, losses), x = self.fieldwork, likelihood.layout.join(theta)
-        record = chain.fieldwork(habits, x, rng)
+        record = chain.simulate_fieldwork(habits, x, rng)
         kept = np.arange(len(sizes))
-        study = as_study(chain.structure, record.at(kept), kept)
+        study = chain.as_study(record.at(kept), kept)
         if losses is not None:
             lost = ((rng.random(losses.shape) < losses) & record.seen)[kept]
             study = _ended(
                 study,
                 np.where(lost.any(1), chain.structure.occasions.seasons[lost.argmax(1)], np.nan),
             )
-        if likelihood.captured is None:
+        if likelihood.abundance_hmm is None:
             return _with_companions(study, sizes), {}
-        census = likelihood.captured.census(record=record, first=len(sizes))
-        drawn = census.headcount.labelled(census.drawn(x[None], rng), {"draw": [0]})
+        census = likelihood.abundance_hmm.census(record=record, animal_count=len(sizes))
+        drawn = census.headcount.labelled(census.draw(x[None], rng), {"draw": [0]})
         return study, {cell.label: cell.values.item() for cell in cells(drawn, "draw")}
 
 
@@ -113,7 +112,7 @@ def build(
     Where animals are counted, the population is that in which the pattern's effort would catch so
     many.
     """
-    if pattern.likelihood.captured is None:
+    if pattern.likelihood.abundance_hmm is None:
         return _build(pattern, parameters, design, dispersion, rng)
     if dispersion > 1:
         raise InputError(
@@ -131,12 +130,12 @@ def build(
 def _population(scenario: Scenario) -> float:
     """The animals that one which is caught stands for, in typical seasons."""
     likelihood = scenario.likelihood
-    assert likelihood.captured is not None
+    assert likelihood.abundance_hmm is not None
     typical = {p.name: np.zeros(len(p.labels)) for p in likelihood.layout.parameters}
     return float(
         np.mean(
             1
-            / likelihood.captured.chance_caught(
+            / likelihood.abundance_hmm.chance_caught(
                 likelihood.layout.join(typical | dict(scenario.truth))
             )
         )
@@ -151,7 +150,7 @@ def _build(
     rng: np.random.Generator,
 ) -> Scenario:
     real, given = pattern.likelihood, dict(parameters)
-    if real.chain is None:  # it has its own rates for the number tagged and for dispersion
+    if real.hmm is None:  # it has its own rates for the number tagged and for dispersion
         scenario = _of_counts(pattern, design.years)
         chosen = (
             {"tagged": design.tagged, "dispersion": dispersion}
@@ -162,7 +161,7 @@ def _build(
             p.name for name in chosen if name in real.rates for p in real.rates[name].parameters
         }
         given = {name: value for name, value in given.items() if name not in overruled} | chosen
-    elif real.chain.structure.occasions.are_releases:
+    elif real.hmm.structure.occasions.first_captures.are_releases:
         raise InputError(
             "A design study copies marked animals, and an m-array has none. Use a pattern of "
             "histories."
@@ -183,21 +182,21 @@ def _build(
     unused = {
         p.name: 0.0 for rate in of_witnesses if rate.name not in given for p in rate.parameters
     }
-    truth = resolve(made.rates, recoded(unused | given, real.rates, made.rates), rng)
-    if design.effort != 1 and made.effort:
-        truth = with_effort(made.effort, truth, design.effort)
+    truth = resolve_parameters(made.rates, recoded(unused | given, real.rates, made.rates), rng)
+    if design.effort != 1 and made.effort_rate:
+        truth = with_effort(made.effort_rate, truth, design.effort)
     kept = [p.name for p in made.layout.parameters if p.role != "effect" or p.name in given]
     return replace(scenario, truth={name: truth[name] for name in kept})
 
 
 def warn_of_what_is_not_repeated(pattern: Likelihood, years: int) -> None:
     """Name the features of the pattern that a design of so many years keeps only as they stand."""
-    if pattern.chain is None:
+    if pattern.hmm is None:
         return
-    occasions = pattern.chain.structure.occasions
+    occasions = pattern.hmm.structure.occasions
     repeats = years > np.ptp(occasions.study.seasons["season"]) + 1
     for rate in pattern.rates.values():
-        if repeats and "season" in rate.pinning and not rate.info.anchored:
+        if repeats and "season" in rate.fixed_cell_variables and not rate.info.is_anchored:
             warn(
                 f"The fixed cells of {rate.name} hold in the seasons that they name, and not when "
                 "those seasons repeat. To repeat them, fix them by a column of seasons."
@@ -241,21 +240,21 @@ def _of_animals(
     real, settled = _structure(pattern), pattern.likelihood.description.settled
     model = pattern.changed(**settled) if settled else pattern
     seasons, surveyed, like = _calendar(real.occasions, design.years)
-    if pattern.likelihood.effort is None:
+    if pattern.likelihood.effort_rate is None:
         seasons["field_days"] = np.ceil(seasons["field_days"] * design.effort - 1e-9)
     calendar = {"seasons": seasons}
     if "visits" in pattern.study:
         calendar["visits"] = _visits(pattern.study, seasons)
 
-    losses = Losses.of(real.occasions, real.record.seen)
+    losses = Losses.find(real.occasions, real.record.seen)
     lost = (
         (losses.leaves & real.record.seen).any(1)
         if losses
-        else np.zeros(len(real.occasions.names), bool)
+        else np.zeros(len(real.occasions.animal_names), bool)
     )
     tagging = (
         surveyed
-        if real.occasions.sought_after_last or real.occasions.counts_animals
+        if real.occasions.sought_after_last or real.occasions.first_captures.are_modelled
         else surveyed[:-1]
     )
     entered = entrants(real, calendar, tagging, len(sizes), lost, rng)
@@ -269,10 +268,12 @@ def _of_animals(
     chance = None
     if losses:
         chance = np.where(
-            new.occasions.entry, losses.at_entry, losses.at_resighting(new.occasions, like)
+            new.occasions.entry,
+            losses.chance_at_entry,
+            losses.chance_at_resighting(new.occasions, like),
         )
     fieldwork = Fieldwork(
-        np.tile(sizes, len(tagging)), RecordingProcess.of(real, new, like), chance
+        np.tile(sizes, len(tagging)), RecordingProcess.copy_real(real, new, like), chance
     )
     return Scenario(spec, fieldwork, _held(spec.likelihood) | _held(pattern.likelihood))
 
@@ -301,7 +302,7 @@ def _calendar(real: Occasions, years: int) -> _Calendar:
     seasons = seasons[np.isin(copied, table["season"])]
 
     surveyed = seasons["season"][column(seasons, "field_days") != 0].to_numpy()
-    if real.counts_animals and real.surveyed.sum() == 1:
+    if real.first_captures.are_modelled and real.surveyed.sum() == 1:
         if years > 1:
             raise InputError(
                 "The pattern is a closed population, which has one season. Set years to 1."
@@ -360,10 +361,12 @@ def _with_unsearched(
     """Animals go unsearched as often as real ones of their kind did, in the season that each
     copies.
     """
-    missed = MatchedResampling.of(real, real.active & ~real.entry & real.surveyed, ~real.watched)
-    i, t = np.nonzero(new.watched & (rng.random(new.watched.shape) < missed.chance(new, like)))
-    unsearched = pd.DataFrame({"animal": np.array(new.names)[i], "season": new.seasons[t]})
-    if real.left_out.any():
+    missed = MatchedResampling.from_outcome(
+        real, real.followed & ~real.entry & real.surveyed, ~real.searched
+    )
+    i, t = np.nonzero(new.searched & (rng.random(new.searched.shape) < missed.chance(new, like)))
+    unsearched = pd.DataFrame({"animal": np.array(new.animal_names)[i], "season": new.seasons[t]})
+    if real.interval_left_out.any():
         unsearched["left_out"] = (
             rng.random(len(i)) < (column(real.study["unsearched"], "left_out") == 1).mean()
         )
@@ -378,9 +381,9 @@ def _held(likelihood: Likelihood) -> dict[tuple[str, str], float]:
     return {
         (rate.name, name): values[0]
         for rate in likelihood.rates.values()
-        if rate.tabulated and not rate.cells.empty
+        if rate.is_tabulated and not rate.cells.empty
         for name, values in held_at_means(likelihood.rates, rate).items()
-        if len(values) == 1 and rate.variables.roots([name]) != {"season"}
+        if len(values) == 1 and rate.variables.base_of([name]) != {"season"}
     }
 
 

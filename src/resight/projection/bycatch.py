@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from resight.errors import InputError
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.model.demography.life_cycle import Life
+from resight.model.demography.life_cycle import LifeCycle
 from resight.model.demography.schedule import Schedule
-from resight.model.layout import Numbers
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival, refuse_unmodelled_years
 from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
 from resight.projection.of_maxima import refuse_boundaries
@@ -46,7 +46,12 @@ class Outlook:
 
 
 def project(
-    life: Life, result: Result, outlook: Outlook, draws: int, rng: np.random.Generator, fails: Fails
+    life: LifeCycle,
+    result: Result,
+    outlook: Outlook,
+    draws: int,
+    rng: np.random.Generator,
+    fails: Fails,
 ) -> xr.Dataset:
     """One future for each of `draws`, with the result's uncertainty and with year-to-year
     variation.
@@ -64,7 +69,9 @@ def project(
     totals = np.concatenate([_follow(schedule, theta, outlook, rng) for theta in groups], 1)
     chance = (totals[..., -1] < outlook.females * (1 - outlook.decline)).mean(1)
 
-    besides = "the deaths that are left" if life.vitals.without else "any during the study"
+    besides = (
+        "the deaths that are left" if life.vital_rates.causes_removed else "any during the study"
+    )
     cautions = [f"Bycatch is in addition to {besides}. There is no density dependence."]
     if not schedule.varies:
         cautions.append("The model has no year effects, so every coming year has the same rates.")
@@ -78,7 +85,7 @@ def project(
 
 
 def _follow(
-    schedule: Schedule, theta: Numbers, outlook: Outlook, rng: np.random.Generator
+    schedule: Schedule, theta: NumericTheta, outlook: Outlook, rng: np.random.Generator
 ) -> np.ndarray:
     """Females aged 1 and over, as (bycatch, draw, year)."""
 

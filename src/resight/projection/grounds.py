@@ -7,7 +7,7 @@ import numpy as np
 from resight.errors import InputError
 from resight.formula.language.syntax import variables_of
 from resight.formula.rates.rate import Rate
-from resight.model.demography.life_cycle import Life
+from resight.model.demography.life_cycle import LifeCycle
 from resight.model.demography.rate_table import RateTable
 from resight.model.demography.schedule import Schedule
 
@@ -50,13 +50,13 @@ def refuse_unfounded_pup_survival(schedule: Schedule, fails: Fails) -> None:
             raise InputError(f"{_POOLED} The check {check} shows that they do not. {_CURE}")
 
 
-def _age_at_marking(life: Life) -> np.ndarray:
+def _age_at_marking(life: LifeCycle) -> np.ndarray:
     """Return each animal's place among the life's ages when it was marked.
 
     An unknown age counts as the oldest.
     """
-    occasions = life.vitals.occasions
-    age = occasions.seasons[occasions.first] - occasions.birth
+    occasions = life.vital_rates.occasions
+    age = occasions.seasons[occasions.first_time] - occasions.birth_season
     return np.fmin(age, life.ages[-1])
 
 

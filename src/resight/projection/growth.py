@@ -7,16 +7,17 @@ import xarray as xr
 from scipy import stats
 
 from resight.errors import InputError, listing, warn
+from resight.formula.effects.animal_effect import deviate_column
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.mcmc.posterior import DRAWS
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
 from resight.io.columns.surveys import spell
-from resight.model.demography.life_cycle import Life, VitalRates
+from resight.model.demography.life_cycle import LifeCycle, SeasonRates
 from resight.model.demography.schedule import Schedule
 from resight.model.demography.vital_rates import BREEDING_STATES
-from resight.model.description import APPARENT
-from resight.model.encounters.quadrature import own_effect
-from resight.model.layout import Layout, Numbers, counting_coords
+from resight.model.descriptions.description import APPARENT
+from resight.model.layout import Layout, counting_coords
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival
 from resight.projection.of_maxima import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium
@@ -34,27 +35,27 @@ _HARDIEST = (
 )
 
 
-def yearly_schedule(life: Life, result: Result) -> Schedule:
+def yearly_schedule(life: LifeCycle, result: Result) -> Schedule:
     """The rates of a study whose seasons are about a year apart, in the seasons that the result can
     estimate.
     """
-    years = life.vitals.occasions.intervals[:-1].mean()
+    years = life.vital_rates.occasions.intervals[:-1].mean()
     if abs(years - 1) > 0.1:
         raise InputError(
             "Growth takes one breeding season a year, but by midpoint these seasons are "
             f"{years:.2g} years apart."
         )
-    schedule = Schedule.of(life)
+    schedule = Schedule.for_life(life)
     return without_confounded_seasons(schedule, result) if isinstance(result, Optimum) else schedule
 
 
-def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbers]:
+def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[NumericTheta]:
     """The draws, in groups that fit in memory."""
     kinds = schedule.life.shape
     each = (
         sum(len(table.cells) for table in schedule.tables.every)
         * kinds.levels
-        * kinds.earlier_states
+        * kinds.previous_states
         * kinds.states
     )
     return [
@@ -63,17 +64,17 @@ def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[Numbe
     ]
 
 
-def _typical(schedule: Schedule, theta: Numbers) -> VitalRates:
+def _typical(schedule: Schedule, theta: NumericTheta) -> SeasonRates:
     """A kind that no pup grows into must not outlast the real ones."""
     rates, draws = schedule.typical(theta), len(next(iter(theta.values())))
     return rates._replace(survival=rates.survival * np.tile(schedule.possible, (draws, 1, 1)))
 
 
-def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
+def _ruled_by_the_hardiest(life: LifeCycle, stable: np.ndarray) -> np.ndarray:
     """In a decline, the few whose own survival is higher than the growth rate outlast all others in
     the end.
     """
-    own = life.kinds().get(own_effect(life.vitals.lifespan.rate))
+    own = life.kinds().get(deviate_column(life.vital_rates.survival.rate.name))
     return (
         np.zeros(len(stable), bool)
         if own is None
@@ -81,7 +82,7 @@ def _ruled_by_the_hardiest(life: Life, stable: np.ndarray) -> np.ndarray:
     )
 
 
-def starting_structure(schedule: Schedule, theta: Numbers) -> np.ndarray:
+def starting_structure(schedule: Schedule, theta: NumericTheta) -> np.ndarray:
     """The stable structure; or where the hardiest would rule that, the structure under a steady
     number of births.
     """
@@ -95,7 +96,7 @@ def starting_structure(schedule: Schedule, theta: Numbers) -> np.ndarray:
     return stable
 
 
-def _stable_population(schedule: Schedule, theta: Numbers) -> dict[str, np.ndarray]:
+def _stable_population(schedule: Schedule, theta: NumericTheta) -> dict[str, np.ndarray]:
     life, rates = schedule.life, _typical(schedule, theta)
     rate, stable, value, gain = equilibrium(life, rates)
 
@@ -133,7 +134,7 @@ def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np
     return stats.gmean(np.concatenate(rates).reshape(len(draws), runs), axis=1)
 
 
-def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
+def growth(life: LifeCycle, result: Result, fails: Fails) -> xr.Dataset:
     """Return the growth rate and the stable population: for a maximum's estimates, or for each draw
     of a posterior.
     """
@@ -165,7 +166,7 @@ def growth(life: Life, result: Result, fails: Fails) -> xr.Dataset:
 
 def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
     """What a reader of a growth rate or a projection should know, with `more` cautions at the end."""
-    life, vitals = schedule.life, schedule.life.vitals
+    life, vitals = schedule.life, schedule.life.vital_rates
     cautions = [
         "Survival is apparent: leaving for good looks like death, so growth may be too low."
     ]
@@ -176,7 +177,7 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
             "Females that leave stay in this population, and are taken to breed like the others."
         )
     cautions += vitals.cautions
-    if vitals.lifespan.includes_tag_loss:
+    if vitals.survival.includes_tag_loss:
         cautions.append(
             f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and "
             "not estimated."
@@ -194,19 +195,19 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
         cautions.append(
             "Survival does not vary with age here, so tagged pups survive like non-breeders."
         )
-    cautions.append(f"Animals older than {life.oldest} keep the rates of that age.")
+    cautions.append(f"Animals older than {life.oldest_age} keep the rates of that age.")
     if any(table.by_season for table in schedule.tables.every):
         cautions.append(
             f"Every rate is from the intervals that start in {spell(schedule.seasons)}."
         )
     if any(table.by_cohort for table in schedule.tables.every):
         cautions.append("Cohorts are averaged, so what differs between them adds no variation.")
-    if life.shape.own_effects > 1:
+    if life.shape.animal_effects > 1:
         cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
-    if life.courses:
+    if life.factors:
         like = (
             "were marked as pups"
-            if vitals.occasions.newborn.all()
+            if vitals.occasions.marked_at_birth.all()
             else "entered the study, though many were older"
         )
         factors = listing(life.levels.factors)
@@ -220,4 +221,4 @@ def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
         "data": data,
         "survival": vitals.survival_is.kind,
     }
-    return found | {"without": listing(vitals.without)} if vitals.without else found
+    return found | {"without": listing(vitals.causes_removed)} if vitals.causes_removed else found

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from resight.errors import InputError
+from resight.formula.effects.animal_effect import deviate_column
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.mle.optimum import Optimum
 from resight.model.demography.rate_table import RateTable
 from resight.model.demography.schedule import Schedule
-from resight.model.encounters.quadrature import own_effect
-from resight.model.layout import Numbers
 
 _TRIAL_DRAWS = 100
 _WIDEST = 20  # on the logit scale. Draws that span more put a rate at both 0 and 1
@@ -23,7 +23,7 @@ _USUAL = 2
 
 def without_confounded_seasons(schedule: Schedule, maximum: Optimum) -> Schedule:
     """Return the schedule for the seasons in which every rate that it needs has an estimate."""
-    estimable = np.ones(len(schedule.usable), bool)
+    estimable = np.ones(len(schedule.season_index), bool)
     for table in schedule.tables.every:
         withheld = maximum.moments(partial(_values, table), (0, 1)).is_withheld
         estimable &= ~_in_any_female(schedule, table, withheld)
@@ -40,7 +40,9 @@ def refuse_boundaries(schedule: Schedule, maximum: Optimum, rng: np.random.Gener
     uncertainty.
     """
     drawn = maximum.likelihood.layout.split(maximum.normal_draws(_TRIAL_DRAWS, rng))
-    own_effects = schedule.life.kinds().filter([own_effect(rate) for rate in schedule.life.sources])
+    own_effects = schedule.life.kinds().filter(
+        [deviate_column(rate.name) for rate in schedule.life.sources]
+    )
     is_usual = (abs(own_effects.to_numpy()) <= _USUAL).all(1)[:, None]
     for table in schedule.tables.every:
         is_estimated = ((table.probe > 0) & (table.probe < 1)).any(-1)
@@ -57,7 +59,7 @@ def refuse_boundaries(schedule: Schedule, maximum: Optimum, rng: np.random.Gener
             )
 
 
-def _values(table: RateTable, theta: Numbers) -> np.ndarray:
+def _values(table: RateTable, theta: NumericTheta) -> np.ndarray:
     return np.asarray(table.values(theta, {}))
 
 
@@ -67,5 +69,7 @@ def _in_any_female(schedule: Schedule, table: RateTable, flagged: np.ndarray) ->
     """
     by_season = (flagged & schedule.possible[table.ages, :, None]).any((0, 1))
     return (
-        by_season[schedule.usable] if len(by_season) > 1 else by_season.repeat(len(schedule.usable))
+        by_season[schedule.season_index]
+        if len(by_season) > 1
+        else by_season.repeat(len(schedule.season_index))
     )

@@ -7,17 +7,17 @@ import numpy as np
 
 from resight.engine.expression import Array, exp, log
 from resight.errors import InputError, listing, unknown, warn
-from resight.formula.rates.multinomial import Choice
+from resight.formula.rates.multinomial import MultinomialRate
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.model.demography.vital_rates import Vitals
+from resight.model.demography.vital_rates import VitalRates
 from resight.model.predict.query import Query
 
 
-def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vitals | None:
+def vitals_without(result: Result, without: str | Sequence[str] | None) -> VitalRates | None:
     """Causes are taken for additive hazards, so survival becomes S^(1 − their share)."""
     vitals, names = (
-        result.likelihood.vitals,
+        result.likelihood.vital_rates,
         list(dict.fromkeys([without] if isinstance(without, str) else without or ())),
     )
     if vitals is None:
@@ -25,8 +25,8 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
     vitals = replace(vitals, cautions=_confounded_rates(result, vitals))
     if not names:
         return vitals
-    shares = vitals.causes
-    if not isinstance(shares, Choice):
+    shares = vitals.causes.shares if vitals.causes else None
+    if not isinstance(shares, MultinomialRate):
         raise InputError(
             "without needs a model of deaths by cause. Give the study a table deaths, with a "
             "column cause."
@@ -54,12 +54,12 @@ def vitals_without(result: Result, without: str | Sequence[str] | None) -> Vital
         warn(doubt)
     return replace(
         vitals.with_survival(spared, shares),
-        without=names,
+        causes_removed=names,
         cautions=[*vitals.cautions, additive, *doubts],
     )
 
 
-def _confounded_rates(result: Result, vitals: Vitals) -> list[str]:
+def _confounded_rates(result: Result, vitals: VitalRates) -> list[str]:
     """Name those of a posterior, whose draws allow for it.
 
     The seasons that a maximum cannot estimate are left out.
@@ -71,16 +71,16 @@ def _confounded_rates(result: Result, vitals: Vitals) -> list[str]:
 
 
 def _refuse_an_unknown_share(
-    result: Result, vitals: Vitals, shares: Choice, names: list[str]
+    result: Result, vitals: VitalRates, shares: MultinomialRate, names: list[str]
 ) -> None:
     """Refuse to take away causes whose share of all deaths the data do not give."""
-    if vitals.shares_are_of_the_found:
+    if vitals.causes and vitals.causes.are_of_deaths_found:
         raise InputError(
             f"The share of {listing(names)} among all deaths is unknown, since causes may be "
             f"reported unequally. Let reporting go by cause. {shares.info.if_confounded} If all "
             "are reported alike, say so: reporting = '1'."
         )
-    query = Query.of(result.likelihood.rates, shares.name, {shares.target: names})
+    query = Query.for_rate(result.likelihood.rates, shares.name, {shares.target: names})
     if result.redundancy.moves(lambda theta: np.asarray(query.values(theta))).any():
         raise InputError(
             f"The share of {listing(names)} is confounded with its reporting, so the data do not "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import elementwise
 
-from resight.model.demography.life_cycle import Life, VitalRates
+from resight.model.demography.life_cycle import LifeCycle, SeasonRates
 
 _ABOVE = 1e-10  # growth lies above the survival of the oldest, by at least this share
 
@@ -26,7 +26,7 @@ class Equilibrium(NamedTuple):
 class Cohort:
     """The life of one season's pups."""
 
-    def __init__(self, life: Life, rates: VitalRates) -> None:
+    def __init__(self, life: LifeCycle, rates: SeasonRates) -> None:
         survival, breeding, changes, newborn = map(np.asarray, rates)
         self.life, draws, ages = life, len(survival), len(life.ages)
         # Own effects last a lifetime, so a female moves only among the `size` kinds that share
@@ -41,7 +41,7 @@ class Cohort:
 
             Her level and her state change apart.
             """
-            to_first_level = np.asarray(life.older(bred, rested, np.eye(levels)[0]))[
+            to_first_level = np.asarray(life.next_kinds(bred, rested, np.eye(levels)[0]))[
                 :, None, : size // levels
             ]
             return (changes * to_first_level).reshape(*changes.shape[:-2], size)
@@ -97,7 +97,7 @@ class Cohort:
         return np.stack(found[::-1], 1)
 
 
-def equilibrium(life: Life, rates: VitalRates) -> Equilibrium:
+def equilibrium(life: LifeCycle, rates: SeasonRates) -> Equilibrium:
     """Under these constant rates."""
     cohort = Cohort(life, rates)
     rate = cohort.growth_rate()

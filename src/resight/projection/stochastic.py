@@ -9,28 +9,28 @@ are its mirror image. And each of the study's seasons is copied equally often.
 
 import numpy as np
 
+from resight.formula.priors.prior import NumericTheta
 from resight.model.demography.schedule import Schedule
-from resight.model.layout import Numbers
 from resight.projection.renewal import Equilibrium
 
 _LEAST_YEARS = 20
 
 
 def long_run_growth(
-    schedule: Schedule, theta: Numbers, typical: Equilibrium, rng: np.random.Generator
+    schedule: Schedule, theta: NumericTheta, typical: Equilibrium, rng: np.random.Generator
 ) -> np.ndarray:
     """Return the rate for each draw of `theta`, starting from its stable population under `typical`
     rates.
     """
     draws = len(typical.growth_rate)
     has_seasons = any(table.by_season for table in schedule.tables.every)
-    seasons = schedule.usable if has_seasons else schedule.usable[:1]
+    seasons = schedule.season_index if has_seasons else schedule.season_index[:1]
     in_turn = np.tile(seasons, -(-_LEAST_YEARS // len(seasons)))
     copied = rng.permuted(np.tile(in_turn[:, None], draws), axis=0)
     years = len(copied)
 
     seed = rng.integers(2**32)
-    has_effects = any(table.effects for table in schedule.tables.every)
+    has_effects = any(table.open_effects for table in schedule.tables.every)
     values = np.where(np.isfinite(typical.value), typical.value, 1)
     log_growth = []
     for sign in (1, -1) if has_effects else (1,):

@@ -71,8 +71,8 @@ class Assessment:
 
     def quick_checks(self) -> dict[str, Check]:
         """Return the default checks if they are made or would take only seconds, or else none."""
-        chain = self.result.likelihood.chain
-        is_small = chain is None or chain.structure.occasions.active.size <= _MAX_QUICK_OCCASIONS
+        chain = self.result.likelihood.hmm
+        is_small = chain is None or chain.structure.occasions.followed.size <= _MAX_QUICK_OCCASIONS
         are_made = _CheckOptions(_DEFAULT_REPLICATES, _DEFAULT_SEED) in self._checks_made
         if is_small or are_made:
             return self.checks()

@@ -13,6 +13,7 @@ import xarray as xr
 
 from resight.errors import InputError
 from resight.families.breeding_model import BREEDING
+from resight.families.family import Family
 from resight.families.model_spec import ModelSpec
 from resight.families.multistate_model import MULTISTATE
 from resight.families.penguins.penguin_model import PENGUINS
@@ -30,7 +31,7 @@ from resight.study.tables import Tables
 
 type Model = dict[str, Any]  # a model's settings, with its `family`
 
-_FAMILIES = {
+_FAMILIES: dict[str, Family[Any]] = {
     "breeding": BREEDING,
     "multistate": MULTISTATE,
     "pupping": PUPPING,
@@ -132,7 +133,9 @@ def _uncentred_prior(rate: Rate, effect: FixedEffect) -> str:
 
     added_variance = 0.0
     for other in rate.fixed_effects:
-        is_above = effect.coefficients.role == "cell" or set(effect.block.term) < set(other.block.term)
+        is_above = effect.coefficients.role == "cell" or set(effect.block.term) < set(
+            other.block.term
+        )
         if other.coefficients.role == "slope" and is_above:
             columns = ColumnSummary.from_block(other.block, cells)
             added_variance += np.max((columns.mean / columns.spread) ** 2) * SLOPE_SD**2

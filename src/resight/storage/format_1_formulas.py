@@ -31,7 +31,9 @@ def with_formulas_respelt(model: Model) -> Model:
 
 def _respelt(text: str, parse: Callable[[str], object], is_arithmetic: bool) -> str:
     """Respell one text. A comment ran to its very end, and the three operators were one."""
-    tokens = list(takewhile(lambda token: not token[0].startswith("#"), tokenize(text, is_arithmetic)))
+    tokens = list(
+        takewhile(lambda token: not token[0].startswith("#"), tokenize(text, is_arithmetic))
+    )
     as_written = "".join(token for token, _ in tokens)
     try:
         parse(as_written)

@@ -195,8 +195,8 @@ class Population(Part):
         sentence = (
             "We fitted the age-structured model of Robinson and Butterworth (2009), with breeding "
             f"from age {settings.first_breeding_age}, a plus group at {settings.plus_group} and "
-            f"mortality of at least {settings.least_mortality}. Adult counts and the juvenile share "
-            f"were lognormal (σ = {settings.count_sd} and {settings.juvenile_sd})."
+            f"mortality of at least {settings.least_mortality}. Adult counts and the juvenile "
+            f"share were lognormal (σ = {settings.count_sd} and {settings.juvenile_sd})."
         )
         facts = {"m-array": settings.m_array, "survival at most": f"{ceiling:.4f}"}
         return Description(facts=facts, methods=[sentence])

@@ -103,7 +103,7 @@ def find_coordinates(
     log_posterior = space.program(partial(_log_posterior, space))
     modes = []
     for mode in find_modes(log_posterior, space, free, _N_STARTS, rng):
-        point = space.relabelled(mode.point, density.labels.under_priors)
+        point = space.relabelled(mode.point, density.relabelling.under_priors)
         modes.append(Mode(point, mode.log_density))
     centre, covariance = laplace_approximation(space, log_posterior, modes[0].point, places)
 
@@ -128,7 +128,7 @@ def find_coordinates(
 
 def _log_posterior(space: Space, x: Expr, log_jacobian: Expr) -> Expr:
     """Return the sum of the log prior, the terms of a log Jacobian, and the log-likelihood."""
-    log_prior = space.density.labels.under_priors.log_prior(x)
+    log_prior = space.density.relabelling.under_priors.log_prior(x)
     return total(concatenate([log_prior, log_jacobian])) + space.log_likelihood(x)
 
 
@@ -165,9 +165,10 @@ def _spline_rate_axes(space: Space) -> list[int]:
     """Return the places of the fixed effects of every rate that has a spline."""
     names = []
     for rate in space.layout.rates:
-        if not any(block.basis for block, _ in rate.terms):
+        if not any(effect.block.basis for effect in rate.linear_effects):
             continue
-        for _, parameter in rate.terms:
+        for effect in rate.linear_effects:
+            parameter = effect.coefficients
             if parameter.role != "effect" and parameter.name not in names:
                 names.append(parameter.name)
     axes: list[int] = []

@@ -10,16 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from resight.engine.expression import Array
-from resight.families.family import ModelSpec
-from resight.formula.predictor import Theta
-from resight.formula.priors.parameters import Effects
+from resight.families.model_spec import ModelSpec
+from resight.formula.priors.conditional import RandomEffectPrior
+from resight.formula.priors.prior import NumericTheta, Theta
 from resight.inference import population_size
 from resight.inference.mcmc import convergence
 from resight.inference.population_size import Cell
 from resight.inference.redundancy import Redundancy, find_redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import Row, rows
-from resight.model.layout import Numbers, counting_coords
+from resight.model.layout import counting_coords
 from resight.model.model_settings import SamplerSettings
 from resight.model.predict.query import Query
 
@@ -64,7 +64,7 @@ class Posterior(Result):
         return self.likelihood.layout.from_dataset(self.idata["posterior"].to_dataset())
 
     @property
-    def theta(self) -> Numbers:
+    def theta(self) -> NumericTheta:
         """The draws of each parameter by name, as (chain, draw, level)."""
         return self.likelihood.layout.split(self.x)
 
@@ -153,7 +153,7 @@ class Posterior(Result):
     def _rows(self) -> list[Row | Cell]:
         """The rows for rates and parameters, and then any for numbers of animals."""
         summary_rows: list[Row | Cell] = list(rows(self.likelihood, self.theta))
-        if self.likelihood.captured:
+        if self.likelihood.abundance_hmm:
             for cell in population_size.cells(self._default_numbers, *DRAWS):
                 if not np.isnan(cell.values).any():
                     summary_rows.append(cell)
@@ -173,7 +173,7 @@ class Posterior(Result):
     def _draw_numbers(self, by: Sequence[str], seed: int | None) -> xr.Dataset:
         """Draw the numbers of animals at each level of the variables `by`."""
         census = self.likelihood.census(by)
-        counts = census.drawn(self._pooled_draws, np.random.default_rng(seed))
+        counts = census.draw(self._pooled_draws, np.random.default_rng(seed))
         return census.headcount.labelled(counts, counting_coords(DRAWS, self.x.shape))
 
     def number_quantiles(self, by: Sequence[str] = ()) -> xr.Dataset:
@@ -210,7 +210,7 @@ class Posterior(Result):
         self, rate: str, given: Mapping[str, object], new_season: bool, seed: int | None
     ) -> xr.DataArray:
         """Return draws of a rate, at the `given` values of its variables."""
-        query = Query.of(self.likelihood.rates, rate, given, new_season)
+        query = Query.for_rate(self.likelihood.rates, rate, given, new_season)
         # The rate's name joins the seed, so that two rates do not share their new random effects.
         rate_seed = None if seed is None else [seed, *rate.encode()]
         return query.array(self.theta, DRAWS, np.random.default_rng(rate_seed))
@@ -232,7 +232,7 @@ class Posterior(Result):
         """Return the pointwise log-likelihood, as (chain, draw, unit)."""
         data = self.likelihood.data
         coords = self._draw_coords | {data.unit: data.units}
-        return xr.DataArray(self.likelihood.each(self.x), coords, name="log_likelihood")
+        return xr.DataArray(self.likelihood.pointwise(self.x), coords, name="log_likelihood")
 
     def to_arviz(self, rng: np.random.Generator) -> xr.DataTree:
         """Return `idata` with the groups that ArviZ's LOO and posterior predictive plots read."""
@@ -260,7 +260,7 @@ class Posterior(Result):
         for parameter in layout.parameters:
             constant = parameter.prior.log_constant()
             constants[parameter.name] = np.broadcast_to(constant, len(parameter.labels))
-            if not isinstance(parameter.prior, Effects):
+            if not isinstance(parameter.prior, RandomEffectPrior):
                 top_level.append(parameter.name)
         normalised = layout.log_prior(self.x) + layout.join(constants)
         log_priors = layout.dataset(normalised, *DRAWS)

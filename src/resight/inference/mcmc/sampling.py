@@ -16,7 +16,7 @@ import xarray as xr
 from loky import cpu_count
 from threadpoolctl import threadpool_limits
 
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.formula.priors.parameters import constrain, unconstrain
 from resight.inference.mcmc import nuts
 from resight.inference.mcmc.coordinates import find_coordinates
@@ -98,7 +98,7 @@ class _Sampler:
             )
         trace = self._run_to_min_depth(partial(nuts.sample_coordinates, coordinates))
         draws = coordinates.parameters(trace["posterior"]["z"].to_numpy())
-        relabelled = density.labels.under_priors.ordered(draws)
+        relabelled = density.relabelling.under_priors.ordered(draws)
         return _inference_data(density.layout.dataset(relabelled, *DRAWS), trace)
 
     def sample_graph(self, spec: ModelSpec, graph: object) -> Posterior:

@@ -23,7 +23,7 @@ from scipy import linalg, sparse
 
 from resight.engine.expression import concatenate, exp, linear, log
 from resight.engine.tape import Expr
-from resight.formula.priors.parameters import Effects
+from resight.formula.priors.conditional import RandomEffectPrior
 from resight.inference.search import Space
 
 _MIN_CORRELATION = 0.1  # A weaker one is not worth its cost in every gradient.
@@ -47,8 +47,8 @@ class Places:
         sd_of = np.full(space.size, -1)
         for parameter in space.layout.parameters:
             prior = parameter.prior
-            if isinstance(prior, Effects):
-                sd_of[space.places[parameter.name]] = space.places[prior.sd][prior.index]
+            if isinstance(prior, RandomEffectPrior):
+                sd_of[space.places[parameter.name]] = space.places[prior.sd][prior.sd_index]
         return cls(sd_of)
 
     @property

@@ -10,7 +10,7 @@ from resight.families.model_spec import ModelSpec
 from resight.formula.language.syntax import spell
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import with_enough_points
-from resight.inference.search import MOST_FOR_HESSIAN, Peak, Space, agreed_maximum, climb, polish
+from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maximum, optimize, polish
 from resight.model.likelihood import Likelihood
 
 _START_COUNT = 5
@@ -21,7 +21,7 @@ _NEARLY_FIXED = 1e-4
 _FAR_ABOVE_START = 7  # on the link scale
 
 
-def maximize(spec: ModelSpec, cores: int = 1) -> Optimum:
+def maximize(spec: ModelSpec) -> Optimum:
     """Return a model's maximum. Its priors are left out."""
     spec.likelihood.refuse_if_misleading()
     family = spec.family.for_maximum()
@@ -29,7 +29,7 @@ def maximize(spec: ModelSpec, cores: int = 1) -> Optimum:
         return _maximize_and_reweight(replace(spec, family=family))
 
     def maximize_once(spec: ModelSpec) -> Optimum:
-        return Optimum(spec, *_search(spec.likelihood, cores=cores))
+        return Optimum(spec, *_search(spec.likelihood))
 
     return with_enough_points(maximize_once, spec)
 
@@ -58,19 +58,17 @@ def refuse_penalties(likelihood: Likelihood) -> None:
 def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
     """Refuse a model with penalties, or with too many parameters."""
     refuse_penalties(likelihood)
-    if likelihood.layout.size > MOST_FOR_HESSIAN:
+    if likelihood.layout.size > MAX_HESSIAN_SIZE:
         raise InputError(
-            f"maximize handles up to {MOST_FOR_HESSIAN} parameters, and this model has "
+            f"maximize handles up to {MAX_HESSIAN_SIZE} parameters, and this model has "
             f"{likelihood.layout.size}. Use fit()."
         )
 
 
-def _search(
-    likelihood: Likelihood, start: np.ndarray | None = None, cores: int = 1
-) -> tuple[Space, Peak]:
+def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Space, Peak]:
     """Climb from a given start, or else from several. Unless those agree, the peak is unsettled."""
     refuse_what_has_no_maximum(likelihood)
-    space = Space(likelihood.density, priors=False, cores=cores)
+    space = Space(likelihood.density, priors=False)
     program = space.program(lambda x, _: space.log_likelihood(x))
     all_free = np.ones(space.size, bool)
     starts_agree = True
@@ -78,7 +76,7 @@ def _search(
         if start is None:
             rng = np.random.default_rng(0)
             start, starts_agree = agreed_maximum(program, space, _START_COUNT, rng)
-        top = climb(program, start, all_free, precise=True).point
+        top = optimize(program, start, all_free, precise=True).point
         top = space.relabelled(top, likelihood.relabelling)
         peak = polish(program, top, all_free, _GRADIENT_TOLERANCE)
     return space, peak._replace(settled=peak.settled and starts_agree)

@@ -13,9 +13,9 @@ from scipy import special
 
 from resight.engine.expression import Array
 from resight.errors import InputError, listing
-from resight.families.family import ModelSpec
-from resight.formula.predictor import Theta
+from resight.families.model_spec import ModelSpec
 from resight.formula.priors.parameters import constrain
+from resight.formula.priors.prior import NumericTheta, Theta
 from resight.inference import intervals, population_size
 from resight.inference.intervals import FIXED, NO_DATA, Moments
 from resight.inference.mle.delta_method import MIN_CURVATURE
@@ -25,21 +25,9 @@ from resight.inference.redundancy import Redundancy
 from resight.inference.result import QUANTILES, Result
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, prefixes, to_link
-from resight.model.layout import Numbers
 from resight.model.predict.query import Query
 
 _MAX_NAMED = 12  # in a warning
-
-
-class Weighting(NamedTuple):
-    """The `terms` of a quasi-likelihood objective at its minimum, and its dispersion D².
-
-    `dispersion` is D² over n cells, and `corrected_dispersion` over n − k, for k parameters.
-    """
-
-    terms: dict[str, float]
-    dispersion: float
-    corrected_dispersion: float
 
 
 class Score(NamedTuple):
@@ -72,19 +60,16 @@ class Optimum(Result):
 
     point_name = "Estimate"
 
-    def __init__(
-        self, spec: ModelSpec, space: Space, peak: Peak, weighting: Weighting | None = None
-    ) -> None:
+    def __init__(self, spec: ModelSpec, space: Space, peak: Peak) -> None:
         super().__init__(spec)
         self.space = space
         self.peak = peak
-        self.weighting = weighting
         self._uncertainty = Uncertainty(spec.likelihood, space, peak)
         self._number_moments: dict[tuple[str, ...], xr.Dataset] = {}
 
     def __reduce__(self) -> tuple[Callable[..., Optimum], tuple[object, ...]]:
         """Pickle the optimum without its space, which holds functions that cannot be pickled."""
-        return _unpickle, (self.spec, self.peak, self.weighting)
+        return _unpickle, (self.spec, self.peak)
 
     @cached_property
     def x(self) -> np.ndarray:
@@ -117,7 +102,7 @@ class Optimum(Result):
         for row in self._uncertainty.rows:
             if self._uncertainty.row_moments(row).notes == NO_DATA:
                 left_open.append(row.label)
-        if self.likelihood.captured:
+        if self.likelihood.abundance_hmm:
             numbers = population_size.summary(self.number_moments())
             left_open.extend(numbers.index[numbers["note"] == NO_DATA])
         if not left_open:
@@ -147,7 +132,7 @@ class Optimum(Result):
             return self.space.parameters(self.peak.point + deviates @ covariance_root.T)
 
     def moments(
-        self, function: Callable[[Numbers], np.ndarray], bounds: tuple[float, float]
+        self, function: Callable[[NumericTheta], np.ndarray], bounds: tuple[float, float]
     ) -> Moments:
         """Return the moments of a function of the parameters, which keeps their leading axis."""
         return self._uncertainty.moments(function, bounds)
@@ -169,7 +154,7 @@ class Optimum(Result):
 
     def predict(self, rate: str, given: Mapping[str, object]) -> xr.DataArray:
         """Return the estimate of a rate, at the `given` values of its variables."""
-        query = Query.of(self.likelihood.rates, rate, given)
+        query = Query.for_rate(self.likelihood.rates, rate, given)
         return query.array(self.space.layout.split(self.x), ())
 
     def spread(self, vector: Callable[[Theta], Array], bounds: tuple[float, float]) -> np.ndarray:
@@ -188,10 +173,10 @@ class Optimum(Result):
             raise InputError(
                 "A maximum has no year effects, so it cannot show a new season. Use fit()."
             )
-        query = Query.of(self.likelihood.rates, rate, given)
+        query = Query.for_rate(self.likelihood.rates, rate, given)
         bounds = query.rate.bounds
 
-        def values_at(theta: Numbers) -> np.ndarray:
+        def values_at(theta: NumericTheta) -> np.ndarray:
             return query.array(theta, ("step",)).to_numpy()
 
         limits = intervals.limits(self.moments(values_at, bounds), bounds, QUANTILES)
@@ -208,7 +193,7 @@ class Optimum(Result):
             all_labels.append(row.label)
             if row.label.startswith(starts):
                 chosen[row.label] = self._estimate(row, profiled)
-        if self.likelihood.captured:
+        if self.likelihood.abundance_hmm:
             numbers = population_size.summary(self.number_moments())
             if profiled:
                 numbers["note"] = numbers["note"].replace("", "log-normal interval")
@@ -241,7 +226,7 @@ class Optimum(Result):
         return _Estimate(estimate, float(moments.standard_error), lower, upper, note)
 
 
-def _unpickle(spec: ModelSpec, peak: Peak, weighting: Weighting | None) -> Optimum:
+def _unpickle(spec: ModelSpec, peak: Peak) -> Optimum:
     """Return an optimum from what was pickled of it, with a new space."""
     space = Space(spec.likelihood.density, priors=False)
-    return Optimum(spec, space, peak, weighting)
+    return Optimum(spec, space, peak)

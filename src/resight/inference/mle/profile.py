@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 from resight.engine.expression import linear
 from resight.engine.program import Program
 from resight.engine.tape import Tape
-from resight.formula.priors.parameters import REAL, constrain
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.parameters import constrain
 from resight.inference.search import Space, optimize
 from resight.inference.summary import Quantity, to_link
 

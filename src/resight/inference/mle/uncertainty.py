@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from resight.formula.priors.parameters import REAL, UNIT
+from resight.formula.priors.distributions import REAL, UNIT
+from resight.formula.priors.prior import NumericTheta
 from resight.inference import population_size
 from resight.inference.intervals import Moments
 from resight.inference.mle import delta_method, normality
@@ -21,7 +22,6 @@ from resight.inference.mle.delta_method import MAX_DRIFT, NEAR_BOUND, DeltaMetho
 from resight.inference.redundancy import Redundancy, find_redundancy, number_moved
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, rows
-from resight.model.layout import Numbers
 from resight.model.likelihood import Likelihood
 
 _MAX_RANGE = 1e3  # For a rate with no upper bound, a limit this high is as good as none.
@@ -46,7 +46,7 @@ class Uncertainty:
         return DeltaMethod.from_peak(self.peak)
 
     @cached_property
-    def stencil(self) -> Numbers:
+    def stencil(self) -> NumericTheta:
         """The parameters at the delta method's stencil."""
         return self.theta_at(delta_method.stencil(self.space, self.peak.point))
 
@@ -55,12 +55,12 @@ class Uncertainty:
         """The rows of the summary, with their values at the stencil."""
         return rows(self.likelihood, self.stencil)
 
-    def theta_at(self, points: np.ndarray) -> Numbers:
+    def theta_at(self, points: np.ndarray) -> NumericTheta:
         """Return the parameters by name at some points (point, coordinate)."""
         return self.space.layout.split(self.space.parameters(points))
 
     def moments(
-        self, function: Callable[[Numbers], np.ndarray], bounds: tuple[float, float]
+        self, function: Callable[[NumericTheta], np.ndarray], bounds: tuple[float, float]
     ) -> Moments:
         """Return the moments of a function of the parameters, which keeps their leading axis."""
         values = function(self.stencil)
@@ -85,7 +85,7 @@ class Uncertainty:
         """
         census = self.likelihood.census(by)
 
-        def means_at(theta: Numbers) -> dict[str, np.ndarray]:
+        def means_at(theta: NumericTheta) -> dict[str, np.ndarray]:
             return census.mean(self.likelihood.layout.join(theta))
 
         at_stencil = means_at(self.stencil)
@@ -186,7 +186,7 @@ class Uncertainty:
         return limits
 
     @cached_property
-    def _profile_ends(self) -> Numbers | None:
+    def _profile_ends(self) -> NumericTheta | None:
         """The parameters at the maximum and at each profile limit that matters, if any does."""
         limits = self._limits_to_profile()
         if not limits:
@@ -221,7 +221,7 @@ class Uncertainty:
         errors = self.delta.errors(at_stencil)
         return normality.is_beyond_wald(at_ends, errors.estimate, errors.se)
 
-    def _theta_at_peak_and(self, ends: np.ndarray) -> Numbers:
+    def _theta_at_peak_and(self, ends: np.ndarray) -> NumericTheta:
         """Return the parameters at the maximum, and then at these points.
 
         The maximum is included because a rate that is 1 at every point would have no row.

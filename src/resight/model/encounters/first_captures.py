@@ -13,7 +13,6 @@ runs, and where in it the animal is looked for.
 The last two let a model count animals. `model/abundance/` has their likelihood.
 """
 
-
 from typing import ClassVar, NamedTuple
 
 import numpy as np

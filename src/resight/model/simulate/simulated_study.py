@@ -70,8 +70,7 @@ def _sightings(
             sightings[name] = np.asarray(variable_values(occasions, name, animal, time))
 
     is_entry = occasions.entry[animal, time]
-    keeps_entry_rows = any(entry.is_from_entry_rows for entry in parts.entries.values())
-    if not keeps_entry_rows or not is_entry.any():
+    if not parts.keeps_entry_rows or not is_entry.any():
         return sightings
     drawn_at_entry = []
     for name, shown in parts.shown_factors.items():

@@ -32,7 +32,9 @@ class NewcomerKinds:
         measures = []
         for name in occasions.user_columns("animals"):
             values = occasions.animals[name]
-            readers = [rate for rate in rates if name in rate.variables.base_of(rate.fixed_variables)]
+            readers = [
+                rate for rate in rates if name in rate.variables.base_of(rate.fixed_variables)
+            ]
             if not readers or values.nunique() < 2:
                 continue
             is_used_as_factor = any(name in rate.factor_variables for rate in readers)

@@ -168,7 +168,9 @@ class Recruitment(ClosedPopulation):
         implied_rates = []
         if not animals_differ and not some_leave:
             implied_rates = _growth_and_seniority(survival, recruitment)
-        return cls(build.occasions, recruitment, survival, implied_rates, kinds, lost_animals_recruit)
+        return cls(
+            build.occasions, recruitment, survival, implied_rates, kinds, lost_animals_recruit
+        )
 
     def rates(self) -> Sequence[Rate]:
         """Return recruitment, and any rates that follow from it."""
@@ -228,7 +230,12 @@ def _growth_and_seniority(survival: Rate, recruitment: Rate) -> list[Rate]:
     growth_info = RateInfo(noun="the expected yearly growth rate", prominence=Prominence.SUPPORTING)
     return [
         CompoundRate.from_rates(
-            "expected_growth_rate", "survival + recruitment", both, growth, link=LOG, info=growth_info
+            "expected_growth_rate",
+            "survival + recruitment",
+            both,
+            growth,
+            link=LOG,
+            info=growth_info,
         ),
         CompoundRate.from_rates(
             "expected_seniority", "survival / (survival + recruitment)", both, seniority

@@ -41,7 +41,9 @@ def death_checks() -> dict[str, Statistic]:
         _deaths_by_delay,
         [
             *add_terms(["age", "C(since_marking == 0)"], "survival"),
-            Change("if they are found long after they were last seen, add fidelity", _WITH_FIDELITY),
+            Change(
+                "if they are found long after they were last seen, add fidelity", _WITH_FIDELITY
+            ),
         ],
     )
     return {"deaths_reported": total, "death_seasons": by_season, "death_delays": by_delay}

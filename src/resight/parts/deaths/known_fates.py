@@ -87,7 +87,9 @@ class KnownFates(Part):
             curves[name] = SurvivalCurve(group.kaplan_meier, expected)
         figures = {"kaplan_meier": KaplanMeier(self.occasions.seasons, curves)}
         if self._unknown_variables:
-            note = f"study_survival cannot carry {listing(self._unknown_variables)}, and is left out."
+            note = (
+                f"study_survival cannot carry {listing(self._unknown_variables)}, and is left out."
+            )
             return Description(notes=[note], figures=figures)
         method = (
             "Survival over the whole study is the product of each interval's mean among the "

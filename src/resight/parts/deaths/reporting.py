@@ -191,7 +191,9 @@ class Reporting(IntervalObservation):
         return Description(
             facts={
                 "survival": self.kind_of_survival.kind,
-                "deaths sought after the last season": "yes" if occasions.sought_after_last else "no",
+                "deaths sought after the last season": "yes"
+                if occasions.sought_after_last
+                else "no",
             },
             methods=[sentence],
             doubts=doubts + unclear_timing.doubts(occasions),

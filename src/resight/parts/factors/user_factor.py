@@ -64,13 +64,17 @@ class UserFactor(Process):
         column = self.settings.recorded
         course = "could change from season to season" if self.transition else "was fixed for life"
         record = f"was recorded in {column}" if column else "was never recorded"
-        sentence = f"Each animal had a level of {self.name} ({levels}), which {course} and {record}."
+        sentence = (
+            f"Each animal had a level of {self.name} ({levels}), which {course} and {record}."
+        )
         entry_level = _entry_level_of_all(self.settings)
         if entry_level:
             sentence += f" Every animal entered as {entry_level}."
         data = {}
         if self.is_given_at_entry:
-            terms = f"terms for the first {column}, which is given unless there is initial or error,"
+            terms = (
+                f"terms for the first {column}, which is given unless there is initial or error,"
+            )
             data[terms] = [True]
         return Description(facts={f"factor {self.name}": levels}, methods=[sentence], data=data)
 
@@ -110,7 +114,9 @@ def _parts_of_factor(build: BuildContext, name: str, settings: FactorSettings) -
 
     if settings.error:
         rate_name = FactorNames.for_factor(name).error
-        error = Misclassification.make(build, process.factor(), seen.column, rate_name, settings.error)
+        error = Misclassification.make(
+            build, process.factor(), seen.column, rate_name, settings.error
+        )
         return [process, entry, seen, error]
     may_change_before_capture = transition is not None and from_arrival
     if not may_change_before_capture:

@@ -1,4 +1,6 @@
-"""Gilbert and Chilvers' counts: how often a cow is seen, and acts as a mother, and if a birth is seen."""
+"""Gilbert and Chilvers' counts: how often a cow is seen, and acts as a mother, and if a birth is
+seen.
+"""
 
 from __future__ import annotations
 
@@ -38,8 +40,8 @@ class Behaviour(Detection):
     """The columns `observations`, `breeder_observations` and perhaps `birth`.
 
     The observations follow `total_distribution`, with a non-breeder's chance of none multiplied by
-    the rate `zero_factor`. The *signs*, which are those that show breeding, follow `sign_distribution`.
-    A brand multiplies both the mean count and the chance that a birth is seen.
+    the rate `zero_factor`. The *signs*, which are those that show breeding, follow
+    `sign_distribution`. A brand multiplies both the mean count and the chance that a birth is seen.
     """
 
     recorded: Columns
@@ -63,7 +65,15 @@ class Behaviour(Detection):
         rates = [
             mean_observations(build),
             _effort_rate(build),
-            build.rate("brand_factor", "1", "season", link=LOG, applies=if_branded, start=1, prior="Normal(0, 1)"),
+            build.rate(
+                "brand_factor",
+                "1",
+                "season",
+                link=LOG,
+                applies=if_branded,
+                start=1,
+                prior="Normal(0, 1)",
+            ),
             build.rate("zero_factor", "1", "season", applies=if_nonbreeder, start=0.8),
             build.rate("breeder_share", "0 + state", "season", start=0.1),
             *total_distribution.make_rates(build),
@@ -195,11 +205,16 @@ class Behaviour(Detection):
         chance_of_zero = exp(unadjusted.of_zero)
         rescaling = (1 - zero_factor * chance_of_zero) / (1 - chance_of_zero)
         of_total = unadjusted.of_count + where(total == 0, log(zero_factor), log(rescaling))
-        of_signs = self.sign_distribution.log_probability(signs, total, given["breeder_share"], given)
+        of_signs = self.sign_distribution.log_probability(
+            signs, total, given["breeder_share"], given
+        )
         return of_total + of_signs
 
     def _draw_total(self, given: NumericTheta, rng: np.random.Generator) -> np.ndarray:
-        """Draw the observations. A zero is kept with the chance `zero_factor`, or else redrawn above 0."""
+        """Draw the observations.
+
+        A zero is kept with the chance `zero_factor`, or else redrawn above 0.
+        """
         family, arguments = self.total_distribution.scipy_law(given["mean"], given)
         total = family.rvs(*arguments, size=len(given["mean"]), random_state=rng).astype(int)
         is_redrawn = (total == 0) & (rng.random(len(total)) > given["zero_factor"])

@@ -111,8 +111,14 @@ class Criterion(Reading):
     def describe(self) -> Description:
         """State the rule, and its bias."""
         rule = f"a birth, or at least {self.min_signs} breeder observations"
-        method = f"A cow was taken to have bred if she showed {rule}, and every breeder was taken to be seen."
-        note = "The criterion takes breeders who showed too few signs for non-breeders, so pupping is too low."
+        method = (
+            f"A cow was taken to have bred if she showed {rule}, and every breeder was taken to "
+            "be seen."
+        )
+        note = (
+            "The criterion takes breeders who showed too few signs for non-breeders, so pupping "
+            "is too low."
+        )
         return Description(
             facts={"breeder": rule},
             methods=[method],

@@ -200,7 +200,9 @@ class DaysSeen(FirstDetection):
 
     def _log_probability_if_there(self, given: Quantities, rows: Record, time: np.ndarray) -> Array:
         days = self.captures(rows)
-        return self.distribution.log_probability(days, self.field_days[time], given["detection"], given)
+        return self.distribution.log_probability(
+            days, self.field_days[time], given["detection"], given
+        )
 
     def _as_columns(self, days: np.ndarray) -> Columns:
         """Return the record's columns for some simulated numbers of days seen."""
@@ -212,7 +214,9 @@ class DaysSeen(FirstDetection):
         for_zeros = [
             use_setting("counts", _ZERO_INFLATED + self.counts),
             *add_terms(["season"], "availability"),
-            Change("if animals can be away for a season, use emigration = '1'", {"emigration": "1"}),
+            Change(
+                "if animals can be away for a season, use emigration = '1'", {"emigration": "1"}
+            ),
         ]
         prefix = _ZERO_INFLATED if self.availability else ""
         for_spread = [

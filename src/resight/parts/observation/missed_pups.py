@@ -35,7 +35,10 @@ _INFO = RateInfo(
     title="Mother seen without her pup",
     noun="the chance that a look at a mother misses her pup",
     prominence=Prominence.SUPPORTING,
-    if_confounded=f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by itself.",
+    if_confounded=(
+        f"Repeated looks within a season, in {_LOOKS} and {_WITH_PUP}, tell misclassification by "
+        "itself."
+    ),
 )
 
 
@@ -131,13 +134,16 @@ class MissedPups(Misreading):
                 facts={"looks in a season": "one"},
                 methods=[f"{sentence} Each season counted as one look."],
             )
-        binomial = "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. 2003)."
+        binomial = (
+            "Her looks with a pup were binomial, out of all her looks that season (Kendall et al. "
+            "2003)."
+        )
         doubts = []
         if self.uncounted:
             doubts.append(
                 f"{self.uncounted} resightings have a status but no {_LOOKS} or {_WITH_PUP}, and "
-                "count as one look each. If they stand for more, misclassification is too low: give "
-                "their counts."
+                "count as one look each. If they stand for more, misclassification is too low: "
+                "give their counts."
             )
         return Description(
             facts={"looks in a season": _LOOKS},
@@ -190,13 +196,17 @@ def _checks() -> dict[str, Statistic]:
     return {
         "pups_seen": Statistic(
             label="Variance of looks with a pup over binomial",
-            advice="Some mothers are seen with their pups far more often than others, or looks are not independent. Then more are missed than the model finds. Count only one look a day.",
+            advice="Some mothers are seen with their pups far more often than others, or looks are "
+            "not independent. Then more are missed than the model finds. Count only one look "
+            "a day.",
             measure=_spread_of_pups_seen,
             cures=add_terms(["(1 | animal)", "season"], "misclassification"),
         ),
         "looks": Statistic(
             label="Further looks at mothers",
-            advice="Mothers get more or fewer looks than others, which the model takes as given, so breeding may be biased. PuppingModel models the looks, and so does this model if the study has days_seen and field_days.",
+            advice="Mothers get more or fewer looks than others, which the model takes as given, so "
+            "breeding may be biased. PuppingModel models the looks, and so does this model if "
+            "the study has days_seen and field_days.",
             measure=_further_looks_at_mothers,
             cures=add_terms(["state"], "detection"),
         ),

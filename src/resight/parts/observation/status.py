@@ -20,8 +20,8 @@ from resight.model.protocols.processes import UNKNOWN_LEVEL, Entry
 class StateAtEntry(Entry):
     """The state at entry.
 
-    It is `explained_by_choice` if the likelihood has a term for each first status, although the data
-    would have let it take those as given.
+    It is `explained_by_choice` if the likelihood has a term for each first status, although the
+    data would have let it take those as given.
     """
 
     explained_by_choice: bool = False
@@ -74,9 +74,9 @@ class Status(Reading):
     ) -> StateAtEntry:
         """Return the state at entry, which is each animal's first status.
 
-        If any animal lacks one, or it may be wrong, the model explains them all. But an animal marked
-        at birth is a non-breeder without a status, and one that `is_too_young` to breed is not
-        misread. `can_enter` limits the states at entry.
+        If any animal lacks one, or it may be wrong, the model explains them all. But an animal
+        marked at birth is a non-breeder without a status, and one that `is_too_young` to breed is
+        not misread. `can_enter` limits the states at entry.
         """
         occasions = build.occasions
         first_status = self.recorded[occasions.entry]

@@ -39,7 +39,8 @@ class VisitsSeen(DaysSeen):
     Attributes
     ----------
     visits
-        The variables of each visit, with its season's `_time`, its `_turn`, and `_visit` for messages.
+        The variables of each visit, with its season's `_time`, its `_turn`, and `_visit` for
+        messages.
     caught
         A column of the record for each turn. It is 1 or 0, or `BLANK` after a loss on capture.
     """
@@ -96,7 +97,9 @@ class VisitsSeen(DaysSeen):
         animal, time, turn = np.nonzero(is_caught)
         visit_numbers = self.visits.set_index(["_time", "_turn"])["visit"].astype(int)
         captures = pd.DataFrame({"animal": names[animal], "season": self.occasions.seasons[time]})
-        captures["visit"] = visit_numbers.reindex(pd.MultiIndex.from_arrays([time, turn])).to_numpy()
+        captures["visit"] = visit_numbers.reindex(
+            pd.MultiIndex.from_arrays([time, turn])
+        ).to_numpy()
         if self.has_losses:
             captures_so_far = is_caught.cumsum(-1)[animal, time, turn]
             is_last = captures_so_far == is_caught.sum(-1)[animal, time]
@@ -160,7 +163,9 @@ class VisitsSeen(DaysSeen):
     def describe(self) -> Description:
         """Return what is said of days seen, with the checks of the visits."""
         of_days = super().describe()
-        sentence = "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
+        sentence = (
+            "An animal's state was taken to hold through the visits of a season (Pollock 1982)."
+        )
         if self.availability or self.shape_rates:
             sentence = f"{sentence} {of_days.methods[0]}"
         checks = {**of_days.checks, **visit_checks(list(self.caught), self.field_days)}
@@ -261,7 +266,9 @@ def _visit_table(occasions: Occasions) -> pd.DataFrame:
     """Return the variables of each visit that the model follows."""
     table = occasions.study["visits"]
     covariates = {name: as_variable(table[name]) for name in occasions.user_columns("visits")}
-    words = table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str")
+    words = (
+        table["date"].astype("str") if "date" in table else "visit " + table["visit"].astype("str")
+    )
     visits = pd.DataFrame(covariates, table.index).assign(
         visit=table["visit"].astype("category"),
         _time=occasions.time_index(table),
@@ -284,7 +291,9 @@ def _caught_by_turn(occasions: Occasions, visits: pd.DataFrame) -> Columns:
     outcome = np.zeros((turn_count, *occasions.shape), int)
     is_lost = occasions.lost_captures
     every_turn = np.arange(turn_count)[:, None]
-    is_after_loss = (every_turn > turn[is_lost]) & (every_turn < occasions.field_days[time[is_lost]])
+    is_after_loss = (every_turn > turn[is_lost]) & (
+        every_turn < occasions.field_days[time[is_lost]]
+    )
     outcome[:, animal[is_lost], time[is_lost]] = np.where(is_after_loss, BLANK, 0)
     outcome[turn, animal, time] = 1
     return {f"visit {index + 1}": outcome[index] for index in range(turn_count)}

@@ -116,7 +116,9 @@ def u_shaped_survival(build: RateMaker, least_age: float | Literal["free"]) -> Y
         return _survival_under_u(shape, age_of_least, cells["age"].to_numpy())
 
     lowest_at = "an estimated age" if least_age == "free" else f"age {least_age:g}"
-    curve = Curve(f"one minus a U-shaped mortality, least at {lowest_at}", survival, parameters, ["age"])
+    curve = Curve(
+        f"one minus a U-shaped mortality, least at {lowest_at}", survival, parameters, ["age"]
+    )
     first_year = build.rate("first_year_survival", "0 + cohort", "interval", info=_FIRST_YEAR_INFO)
     info = SURVIVAL_INFO
     if first_year.fixed_variables:  # or else the curve's own table has age 0 too

@@ -121,7 +121,8 @@ class Breeding(Process):
         if self.has_pups_and_older:
             checks["pup_survival"] = Statistic(
                 label="Pups never seen again (z)",
-                advice="Beside animals marked when older, pups are seen again less or more often than the model expects.",
+                advice="Beside animals marked when older, pups are seen again less or more often "
+                "than the model expects.",
                 measure=_pups_never_seen_again,
                 cures=add_terms(["C(age == 0)"], "survival"),
             )

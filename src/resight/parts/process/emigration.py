@@ -28,7 +28,9 @@ _LEAVING_INFO = RateInfo(
     title="Away next season",
     noun="the chance of being away next season",
     prominence=Prominence.SUPPORTING,
-    if_confounded="Only repeated visits within a season tell an animal that is away from one that is missed.",
+    if_confounded=(
+        "Only repeated visits within a season tell an animal that is away from one that is missed."
+    ),
 )
 _RETURNING_INFO = RateInfo(
     title="Back next season", noun="the chance of coming back", prominence=Prominence.SUPPORTING
@@ -39,8 +41,8 @@ _RETURNING_INFO = RateInfo(
 class Emigration(Process):
     """The chance that a survivor which is present `leaves`, and that one which is away `returns`.
 
-    Without the second, emigration is random: where an animal is next season does not depend on where
-    it is now.
+    Without the second, emigration is random: where an animal is next season does not depend on
+    where it is now.
     """
 
     leaves: Rate
@@ -73,8 +75,8 @@ class Emigration(Process):
         """Say whether emigration is random or Markovian."""
         kind = "Markovian" if self.returns else "random"
         sentence = (
-            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for a "
-            "whole season, when it was not seen, but survived and changed state like the others."
+            f"Temporary emigration was {kind} (Kendall et al. 1997): a survivor could be away for "
+            "a whole season, when it was not seen, but survived and changed state like the others."
         )
         return Description(facts={"temporary emigration": kind}, methods=[sentence])
 

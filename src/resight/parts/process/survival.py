@@ -80,7 +80,9 @@ class Survival(Mortality):
         """Return a note if lost tags pass for deaths, and a refusal if transients would be mistimed."""
         notes = []
         if self.yearly.includes_tag_loss:
-            notes.append("Mortality here includes the loss of all tags, so true survival is higher.")
+            notes.append(
+                "Mortality here includes the loss of all tags, so true survival is higher."
+            )
         return Description(notes=notes, refusals=self._refuse_transients_over_time())
 
     def _refuse_transients_over_time(self) -> list[str]:

@@ -155,7 +155,9 @@ class TagLoss(Process):
 
     def describe(self) -> Description:
         """Say why the tags are part of the state."""
-        sentence = "The tags borne were part of the state, so that tag loss was not taken for death."
+        sentence = (
+            "The tags borne were part of the state, so that tag loss was not taken for death."
+        )
         return Description(methods=[sentence])
 
     def _chances_by_number(self, theta: Theta | None, cells: pd.DataFrame) -> Array:
@@ -183,13 +185,19 @@ class TagLoss(Process):
         lone_is_right = where(has_both, left_lost, has_right)
         one_left = by_number[:, 1]
         return stack(
-            [by_number[:, 0], one_left * (1 - lone_is_right), one_left * lone_is_right, by_number[:, 2]]
+            [
+                by_number[:, 0],
+                one_left * (1 - lone_is_right),
+                one_left * lone_is_right,
+                by_number[:, 2],
+            ]
         )
 
     def _joint_loss_over_intervals(
         self, theta: Theta | None, cells: pd.DataFrame, years: np.ndarray
     ) -> Array:
-        """Raise the yearly matrix of a joint loss, of up to two tags, to the power of each interval.
+        """Raise the yearly matrix of a joint loss, of up to two tags, to the power of each
+        interval.
 
         If two tags are kept with chance a, and a lone one with chance b, the move from two to one
         over τ years is the yearly move times (a^τ − b^τ) / (a − b).
@@ -212,7 +220,8 @@ class TagLoss(Process):
             to_lone = yearly[row[has_two], lone] * factor
             chances = chances + rows_where(has_two, to_lone[:, None] * identity[lone], 0.0)
 
-        # A yearly loss of both tags that is rarer than their loss in turn would leave less than nothing.
+        # A yearly loss of both tags that is rarer than their loss in turn would leave less than
+        # nothing.
         loses_all = at_least(1 - chances.sum(1), yearly[row, 0] * _LEAST_SHARE)
         to_none = where(level == 0, 1.0, loses_all)
         chances = concatenate([to_none[:, None], chances[:, 1:]])

@@ -95,7 +95,7 @@ def estimate_sections(
 
 
 def _coefficients_heading(rate: Rate) -> str:
-    return f"On the {rate.link} scale" if rate.predictor else "Parameters"
+    return f"On the {rate.link.name} scale" if rate.predictor else "Parameters"
 
 
 def _folded_tables(tabulator: Tabulator, tidy: Tidy, findings: Findings) -> dict[str, pd.DataFrame]:

@@ -15,7 +15,7 @@ from resight.formula.language.syntax import variables_of
 from resight.formula.rates.rate import Rate
 from resight.inference.mcmc.posterior import Posterior
 from resight.model.predict.occupied import age_in_most_seasons
-from resight.model.predict.rate_set import Rates
+from resight.model.predict.rate_set import RateSet
 from resight.report.plots import abundance_plots
 from resight.report.plots.canvas import RecordedFigure, Undrawable
 from resight.report.plots.figures import plot, plot_rates
@@ -75,7 +75,7 @@ def estimate_figures(assessment: Assessment) -> Iterator[Captioned]:
         if tidy.rate:
             requests += rate_requests(rates, tidy.rate, row_count=len(tidy))
     for rate in rates.values():
-        is_curve = rate.parameters and not rate.tabulated
+        is_curve = rate.parameters and not rate.is_tabulated
         if is_curve:
             requests += rate_requests(rates, rate, row_count=0)
     requests += _plain_requests(likelihood.description.figures)
@@ -134,10 +134,10 @@ def _numbers_by_season(tabulator: Tabulator) -> list[str]:
     return names
 
 
-def rate_requests(rates: Rates, rate: Rate, row_count: int) -> list[FigureRequest]:
+def rate_requests(rates: RateSet, rate: Rate, row_count: int) -> list[FigureRequest]:
     """Return requests for the figures of a rate that has `row_count` rows in the summary."""
-    groupings = [block.group for block, _ in rate.terms]
-    has_random_year_effects = "season" in rate.variables.roots(variables_of(*groupings))
+    groupings = [effect.block.group for effect in rate.linear_effects]
+    has_random_year_effects = "season" in rate.variables.base_of(variables_of(*groupings))
     requests = []
     for x in _axes_worth_showing(rates, rate):
         if x == "state" and row_count == 1:
@@ -150,7 +150,7 @@ def rate_requests(rates: Rates, rate: Rate, row_count: int) -> list[FigureReques
             "x": x,
             "new_season": has_random_year_effects and x != "season",
         }
-        if x == "season" and "age" in rate.needs:
+        if x == "season" and "age" in rate.all_variables:
             age = int(age_in_most_seasons(rate, rate.cells["age"].median()))
             options["age"] = age
             caption += f", at age {age}"
@@ -158,17 +158,21 @@ def rate_requests(rates: Rates, rate: Rate, row_count: int) -> list[FigureReques
     return requests
 
 
-def _axes_worth_showing(rates: Rates, rate: Rate) -> list[str]:
+def _axes_worth_showing(rates: RateSet, rate: Rate) -> list[str]:
     """Return a rate's default axis, then age and season, and then its continuous covariates."""
-    continuous = [name for name in rate.fixed_needs if rate.is_graded(name, MAX_CATEGORIES)]
-    sources = rate.variables.sources(continuous)
+    continuous = [name for name in rate.fixed_variables if rate.is_continuous(name, MAX_CATEGORIES)]
+    sources = rate.variables.expand_definitions(continuous)
 
     default = default_axis(rates, rate.name)
     axes = [default] if default else []
-    axes += [name for name in ("age", "season") if name in rate.roots]
-    axes += [name for name in sources if name != "trend" and rate.is_graded(name, MAX_CATEGORIES)]
+    axes += [name for name in ("age", "season") if name in rate.base_variables]
+    axes += [
+        name for name in sources if name != "trend" and rate.is_continuous(name, MAX_CATEGORIES)
+    ]
 
-    goes_by_exact_age = "age" in rate.needs or "age" in sources  # and not only by classes of age
+    goes_by_exact_age = (
+        "age" in rate.all_variables or "age" in sources
+    )  # and not only by classes of age
     if not goes_by_exact_age:
         axes = [name for name in axes if name != "age"]
     return list(dict.fromkeys(axes))

@@ -46,7 +46,7 @@ def _overlay_plotters(likelihood: Likelihood, what: str) -> dict[str, _Plotter]:
     plotters |= dict.fromkeys(likelihood.description.figures, plot_model_vs_data)
     # If a model cannot estimate abundance, `plot_numbers` tells the user who asks for it why not.
     asks_for_abundance = what == "abundance" and what not in plotters
-    if likelihood.captured or asks_for_abundance:
+    if likelihood.abundance_hmm or asks_for_abundance:
         plotters |= dict.fromkeys(TITLES, plot_numbers)
     return plotters
 

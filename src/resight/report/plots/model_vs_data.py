@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from resight.errors import InputError
-from resight.formula.priors.parameters import POSITIVE, REAL, UNIT
+from resight.formula.priors.distributions import POSITIVE, REAL, UNIT
 from resight.inference.result import Result
-from resight.model.description import (
+from resight.model.descriptions.figure_kinds import (
     AgeProfile,
     DeathsBySeason,
     Frequencies,
@@ -198,7 +198,7 @@ def _plot_deaths(layers: list[_Layer[DeathsBySeason]], ax: Where = None) -> Figu
     _, first, spec, _ = layers[0]
     study = first.spec.study
     rng = np.random.default_rng(0)
-    tallies = [reported_deaths.by_season(layer.result, len(spec.causes), rng) for layer in layers]
+    tallies = [reported_deaths.by_season(layer.result, spec, rng) for layer in layers]
     seasons, observed, _ = tallies[0]
 
     # Row 0 of a tally is all deaths, and the others are the causes.

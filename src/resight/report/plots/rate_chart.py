@@ -91,7 +91,7 @@ class RateChart:
         is_crowded = bar_count > _MAX_BARS_IN_COLUMN and not self.x_axis.is_band
         across, height = self._grid(is_crowded)
         # Detection may differ a hundredfold from one panel to the next.
-        sharey = not self.rate.info.nuisance
+        sharey = not self.rate.info.is_nuisance
         with panels(
             ax, count, wide=is_crowded, across=across, height=height, sharex=True, sharey=sharey
         ) as canvas:
@@ -166,7 +166,7 @@ class RateChart:
         bottom, top = axes.get_ylim()
         if bottom < 0.25 * top:
             bottom = 0
-        if self.rate.link != "log":
+        if self.rate.link.name != "log":
             top = min(top, 1)
         axes.set_ylim(bottom, top)
 

@@ -15,7 +15,7 @@ from resight.formula.rates.rate import Rate
 from resight.inference.mle.optimum import Optimum
 from resight.model.predict.grid import is_many
 from resight.model.predict.query import Query
-from resight.model.predict.rate_set import Rates
+from resight.model.predict.rate_set import RateSet
 from resight.report.plots.canvas import Undrawable, Where
 from resight.report.plots.rate_chart import RateChart, XAxis
 from resight.report.plots.rate_values import (
@@ -106,7 +106,7 @@ def plot_rate(
 def _all_levels(rates: Sequence[Rate], variable: str, default: Rate) -> object:
     """Return the levels of a variable, from the first model whose rate uses it or else has it."""
     for rate in rates:
-        if variable in (*rate.needs, *rate.roots, rate.target):
+        if variable in (*rate.all_variables, *rate.base_variables, rate.target):
             return levels_of(rate, variable)
     for rate in rates:
         if variable in rate.cells:
@@ -167,11 +167,11 @@ def _occurring_levels(values: xr.DataArray, dims: list[str]) -> list[Levels]:
     return occurring
 
 
-def _has_typical_season(rates: Rates, rate: Rate) -> bool:
+def _has_typical_season(rates: RateSet, rate: Rate) -> bool:
     """Return whether a rate varies by season, by a random effect that a prediction leaves out."""
-    if "season" not in rate.roots:
+    if "season" not in rate.base_variables:
         return False
-    return bool(Query.of(rates, rate.name, {}).left_out)
+    return bool(Query.for_rate(rates, rate.name, {}).left_out)
 
 
 def _notes_on_selection(rate: Rate, held: Mapping[str, float], hides_stays: bool) -> list[str]:

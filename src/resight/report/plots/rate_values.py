@@ -17,7 +17,7 @@ from resight.inference.result import Result
 from resight.model.predict.grid import is_many
 from resight.model.predict.occupied import age_in_most_seasons, occupied
 from resight.model.predict.query import Query
-from resight.model.predict.rate_set import Rates
+from resight.model.predict.rate_set import RateSet
 from resight.results.compare.common_grid import (
     aligned,
     cells_of,
@@ -47,7 +47,7 @@ class Plottable(Protocol):
         """Return the `QUANTILES` of the numbers of animals."""
 
 
-def models_of(results: Mapping[str, Plottable]) -> dict[str, Rates]:
+def models_of(results: Mapping[str, Plottable]) -> dict[str, RateSet]:
     """Return the rates of every model behind some results, by a name for the model."""
     models = {}
     for title, result in results.items():
@@ -62,27 +62,27 @@ def models_of(results: Mapping[str, Plottable]) -> dict[str, Rates]:
 def levels_of(rate: Rate, variable: str) -> Sequence[object] | np.ndarray:
     """Return the values of a variable where a rate applies, or an even grid if they are many."""
     if variable not in rate.cells:
-        rate.variables.roots([variable])  # raises the error that suits an unknown name
-        if not rate.variables.derivable(variable, rate.cells.columns):
-            variables = listing(rate.needs) or "no variables"
+        rate.variables.base_of([variable])  # raises the error that suits an unknown name
+        if not rate.variables.is_derivable(variable, rate.cells.columns):
+            variables = listing(rate.all_variables) or "no variables"
             raise InputError(f"{rate.name} does not depend on {variable}. It has: {variables}.")
-    column = rate.variables.add(rate.cells, [variable])[variable]
+    column = rate.variables.add_columns(rate.cells, [variable])[variable]
     values = column.dropna().drop_duplicates().sort_values()
     if values.dtype != "category" and len(values) > _MAX_POINTS:
         return np.linspace(values.min(), values.max(), _MAX_POINTS)
     return values.tolist()
 
 
-def _prediction_dims(rates: Rates, name: str, given: Mapping[str, object]) -> list[str]:
+def _prediction_dims(rates: RateSet, name: str, given: Mapping[str, object]) -> list[str]:
     """Return the variables over which a prediction of a rate runs."""
-    return list(Query.of(rates, name, given).coords)
+    return list(Query.for_rate(rates, name, given).coords)
 
 
 def _is_continuous(rate: Rate, variable: str) -> bool:
-    return variable in rate.cells and rate.is_graded(variable, MAX_CATEGORIES)
+    return variable in rate.cells and rate.is_continuous(variable, MAX_CATEGORIES)
 
 
-def default_axis(rates: Rates, name: str) -> str | None:
+def default_axis(rates: RateSet, name: str) -> str | None:
     """Return the variable that a reader most likely wants a rate against, if it has any."""
     rate = rates.named(name)
     dims = _prediction_dims(rates, name, {})
@@ -93,13 +93,13 @@ def default_axis(rates: Rates, name: str) -> str | None:
     # These are in order of preference.
     candidates = [dim for dim in dims if _is_continuous(rate, dim)]
     candidates += [dim for dim in dims if dim != "state"]
-    if "season" in rate.roots:
+    if "season" in rate.base_variables:
         candidates.append("season")
     candidates += dims
     return candidates[0] if candidates else None
 
 
-def common_axis(models: Mapping[str, Rates], name: str) -> str | None:
+def common_axis(models: Mapping[str, RateSet], name: str) -> str | None:
     """Return the variable against which to draw a rate for several models.
 
     It is the first of their default axes, preferring one that is not the state. Where the models
@@ -116,12 +116,12 @@ def common_axis(models: Mapping[str, Rates], name: str) -> str | None:
     if not candidates:
         return None
     axis, rate = min(candidates, key=lambda candidate: candidate[0] == "state")
-    disputed_roots = rate.variables.roots([axis]) & unshared_roots(rate_of_each, dims_of_each)
+    disputed_roots = rate.variables.base_of([axis]) & unshared_roots(rate_of_each, dims_of_each)
     return min(disputed_roots, default=axis)
 
 
 def held_values(
-    models: Mapping[str, Rates], name: str, given: Mapping[str, object]
+    models: Mapping[str, RateSet], name: str, given: Mapping[str, object]
 ) -> dict[str, float]:
     """Return the value at which to hold each continuous variable that is not `given`."""
     held: dict[str, float] = {}
@@ -132,17 +132,17 @@ def held_values(
             dim for dim in _prediction_dims(rates, rate.name, settled) if dim not in settled
         ]
         continuous = [dim for dim in left_open if _is_continuous(rate, dim)]
-        for source in rate.variables.sources(continuous):
+        for source in rate.variables.expand_definitions(continuous):
             is_open = source not in given and source not in held
             if is_open and _is_continuous(rate, source):
                 held[source] = _typical_value(rates, rate, source, given)
     return held
 
 
-def _typical_value(rates: Rates, rate: Rate, variable: str, given: Mapping[str, object]) -> float:
+def _typical_value(rates: RateSet, rate: Rate, variable: str, given: Mapping[str, object]) -> float:
     """Return a variable's mean. For age it is a whole number, which most seasons shown have."""
     if variable != "age":
-        return float(rates.mean_of(variable, rate))
+        return float(rates.covariate_mean(variable, rate))
     age = np.round(rate.cells["age"].mean())
     if is_many(given.get("season")):
         age = age_in_most_seasons(rate, age)

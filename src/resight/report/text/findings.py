@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resight.formula.rates.rate import Prominence
+from resight.formula.rates.rate_spec import Prominence
 from resight.inference.intervals import BOUNDARY, CONFOUNDED, FIXED, NO_DATA
 from resight.report.text.names import capitalise, join_words, variable_name
 from resight.report.text.pattern_sentences import pattern_sentences
@@ -105,7 +105,7 @@ def prominent_tables(tabulator: Tabulator) -> list[Tidy]:
     tables = []
     for whole_table in tabulator.typical.values():
         tidy = whole_table.where(whole_table.notes != FIXED).moves
-        is_brief_nuisance = tidy.info.nuisance and len(tidy) <= _MAX_QUOTED
+        is_brief_nuisance = tidy.info.is_nuisance and len(tidy) <= _MAX_QUOTED
         if len(tidy) and (tidy.info.prominence or is_brief_nuisance):
             tables.append(tidy)
     least_prominent = max(Prominence) + 1
@@ -140,7 +140,7 @@ def _noun(tidy: Tidy) -> str:
     info = tidy.info
     if info.noun:
         return info.noun
-    if info.nuisance and info.title:
+    if info.is_nuisance and info.title:
         return info.title.lower()
     return variable_name(tidy.name)
 
@@ -222,9 +222,9 @@ def _typical_clause(tabulator: Tabulator, tidy: Tidy) -> str:
     """Return the words that say which random effects a table holds at zero, if any."""
     rates = tabulator.rates(tidy.name) if tidy.rate else []
     clauses = []
-    if "season" not in tidy.cells and any("season" in rate.needs for rate in rates):
+    if "season" not in tidy.cells and any("season" in rate.all_variables for rate in rates):
         clauses.append("in a typical season")
-    if any(rate.individual for rate in rates):
+    if any(rate.has_animal_effect for rate in rates):
         clauses.append("for a typical animal")
     return " and ".join(clauses)
 

@@ -53,11 +53,11 @@ def _data(likelihood: Likelihood) -> str:
     """Return the sentence on what was analysed."""
     study = likelihood.study
     opening = "We analysed simulated" if study.simulated else "We analysed"
-    if likelihood.chain is None:
+    if likelihood.hmm is None:
         return f"{opening} counts over {len(study['counts'])} seasons."
 
-    occasions = likelihood.chain.structure.occasions
-    units = "releases" if occasions.are_releases else "marked animals"
+    occasions = likelihood.hmm.structure.occasions
+    units = "releases" if occasions.first_captures.are_releases else "marked animals"
     seasons = occasions.study.seasons["season"]
     span = "in one season"
     if len(seasons) > 1:
@@ -66,19 +66,19 @@ def _data(likelihood: Likelihood) -> str:
         span = f"over {len(seasons)} seasons ({first} to {last})"
     if "visits" in study:
         span += f", with {len(study['visits']):,} visits"
-    return f"{opening} records of {len(occasions.names):,} {units} {span}."
+    return f"{opening} records of {len(occasions.animal_names):,} {units} {span}."
 
 
 def _estimated_rate(rate: Rate, with_priors: bool) -> str:
     """Return the sentence on a rate that has parameters: its link, its formula and its priors."""
     name = rate.name.replace("_", " ").capitalize()
     if rate.predictor:
-        link = "multinomial logit" if rate.target else rate.link
+        link = "multinomial logit" if rate.target else rate.link.name
         formula = "a constant" if rate.text == "1" else rate.text
         clauses = [f"{name} was modelled on the {link} scale as {formula}"]
     else:
         clauses = [f"{name} was {rate.text}"]
-    if "age_class" in rate.needs and rate.variables.age_classes:
+    if "age_class" in rate.all_variables and rate.variables.age_classes:
         clauses.append(f"with age classes from ages {listing(rate.variables.age_classes)}")
     clauses += _fixed_cells(rate)
     sentence = ", ".join(clauses)
@@ -141,7 +141,7 @@ def _maximising(optimum: Optimum) -> str:
         f"We maximised the likelihood with resight (AICc {optimum.score.aicc():.2f}).",
         "Intervals are 95% Wald intervals on the link scale.",
     ]
-    if optimum.likelihood.captured:
+    if optimum.likelihood.abundance_hmm:
         sentences.append(
             "Numbers are Horvitz-Thompson estimates, with log-normal intervals on those unseen."
         )

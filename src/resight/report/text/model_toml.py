@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.files import dump_toml, inline_toml
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import Result

@@ -13,8 +13,8 @@ from resight.formula.language.syntax import parse_formula
 from resight.inference.mle.maximising import refuse_what_has_no_maximum
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.model.cures import AddMixture, AddTerm, Change, Cure
-from resight.model.description import Discrepancy, Statistic
+from resight.model.descriptions.cures import AddMixture, AddTerm, Change, Cure
+from resight.model.descriptions.predictive_checks import Discrepancy, Statistic
 from resight.model.model_settings import MarkovSettings
 from resight.settings import overlaid
 
@@ -64,7 +64,7 @@ class Adviser:
         """Return whether a rate has no hidden classes yet, and can take those of the cure."""
         likelihood = self.result.likelihood
         rate = likelihood.rates[cure.rate]
-        if any(classes.factor.name in rate.roots for classes in likelihood.classes):
+        if any(classes.factor.name in rate.base_variables for classes in likelihood.hidden_classes):
             return False
         settings = {
             "factors": {cure.factor: {"levels": list(cure.levels)}},

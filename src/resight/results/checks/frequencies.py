@@ -50,10 +50,10 @@ def observed(result: Result, column: str, by: str, max_groups: int) -> tuple[Gro
     occasions = model.structure.occasions
     counts = model.record[column]
 
-    labels = occasions.seasons if by == "season" else occasions.birth[:, None].astype(int)
+    labels = occasions.seasons if by == "season" else occasions.birth_season[:, None].astype(int)
     level_of_occasion = np.broadcast_to(labels, counts.shape)
-    levels = np.unique(level_of_occasion[occasions.watched])[-max_groups:]
-    members = occasions.watched & (level_of_occasion == levels[:, None, None])
+    levels = np.unique(level_of_occasion[occasions.searched])[-max_groups:]
+    members = occasions.searched & (level_of_occasion == levels[:, None, None])
 
     positive = np.append(counts[counts > 0], 5)  # never empty, even if nothing was counted
     top = int(np.quantile(positive, _TOP_QUANTILE))
@@ -83,7 +83,7 @@ def predictive_limits(tallies: np.ndarray) -> np.ndarray:
 
 def _model_of_animals(result: Result) -> HiddenMarkovModel:
     """Return a result's hidden Markov model, and refuse a result that has none."""
-    model = result.likelihood.chain
+    model = result.likelihood.hmm
     if model is None:
         raise InputError("This model follows counts and not animals, so it has no such figure.")
     return model

@@ -9,9 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from resight.formula.priors.parameters import REAL, UNIT, Theta
+from resight.formula.priors.distributions import REAL, UNIT
+from resight.formula.priors.prior import Theta
 from resight.inference.result import QUANTILES, Result
-from resight.model.label_switching.hidden_classes import Classes, is_idle
+from resight.model.label_switching.hidden_classes import HiddenClasses
 
 _MIN_SHARE = 0.01  # of the animals, for a class not to be empty
 # A distance is clear of zero if its lower limit is over this share of its median.
@@ -30,8 +31,8 @@ def class_doubts(result: Result) -> list[str]:
     """Return the gravest doubt, if there is any, about each hidden factor that a rate reads."""
     likelihood = result.likelihood
     doubts = []
-    for classes in likelihood.classes:
-        if is_idle(classes, likelihood.rates.values()):
+    for classes in likelihood.hidden_classes:
+        if classes.is_idle(likelihood.rates.values()):
             continue
         doubt = _gravest_doubt(result, classes)
         if doubt:
@@ -39,7 +40,7 @@ def class_doubts(result: Result) -> list[str]:
     return doubts
 
 
-def _gravest_doubt(result: Result, classes: Classes) -> str | None:
+def _gravest_doubt(result: Result, classes: HiddenClasses) -> str | None:
     """Return the first warning that applies to one hidden factor, trying the gravest first."""
     shares = _share_quantiles(result, classes)
     if shares[_MEDIAN].min() < _MIN_SHARE:
@@ -52,7 +53,7 @@ def _gravest_doubt(result: Result, classes: Classes) -> str | None:
     return _label_switching_warning(result, classes)
 
 
-def _share_quantiles(result: Result, classes: Classes) -> np.ndarray:
+def _share_quantiles(result: Result, classes: HiddenClasses) -> np.ndarray:
     """Return the `QUANTILES` of the share of animals that enter each class, as (quantiles,
     classes).
 
@@ -65,7 +66,7 @@ def _share_quantiles(result: Result, classes: Classes) -> np.ndarray:
     return np.where(is_small_by_choice, 1, shares)
 
 
-def _empty_class_warning(classes: Classes, shares: np.ndarray, verdict: str) -> str:
+def _empty_class_warning(classes: HiddenClasses, shares: np.ndarray, verdict: str) -> str:
     """Return the warning about the class with the smallest share."""
     factor = classes.factor
     level = factor.levels[int(shares.argmin())]
@@ -75,7 +76,7 @@ def _empty_class_warning(classes: Classes, shares: np.ndarray, verdict: str) -> 
     )
 
 
-def _equal_classes_warning(result: Result, classes: Classes) -> str | None:
+def _equal_classes_warning(result: Result, classes: HiddenClasses) -> str | None:
     """Return a warning about the first two classes whose distance is not clear of zero."""
     if not classes.readers:
         return None
@@ -92,7 +93,7 @@ def _equal_classes_warning(result: Result, classes: Classes) -> str | None:
     return None
 
 
-def _distance(classes: Classes, first: int, second: int, theta: Theta) -> np.ndarray:
+def _distance(classes: HiddenClasses, first: int, second: int, theta: Theta) -> np.ndarray:
     """Return the Euclidean distance between two classes, over all the rates that read them.
 
     A rate that is no probability is compared on the log scale.
@@ -107,7 +108,7 @@ def _distance(classes: Classes, first: int, second: int, theta: Theta) -> np.nda
     return np.sqrt(np.sum(mean_squares, axis=0))
 
 
-def _label_switching_warning(result: Result, classes: Classes) -> str | None:
+def _label_switching_warning(result: Result, classes: HiddenClasses) -> str | None:
     """Return a warning if the labels switch between draws for a rate that does not order them.
 
     That happens if the ordering rate hardly differs between the classes. A rate that does differ
@@ -116,7 +117,7 @@ def _label_switching_warning(result: Result, classes: Classes) -> str | None:
     name = classes.factor.name
     likelihood = result.likelihood
     swappable_pairs: list[tuple[int, int]] = []
-    for labelling in likelihood.labels.under_priors.labellings:
+    for labelling in likelihood.relabelling.under_priors.orders:
         if labelling.factor == name:
             swappable_pairs += labelling.swaps
 

@@ -16,10 +16,10 @@ import pandas as pd
 from scipy import special
 
 from resight.errors import InputError
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.result import Result
-from resight.model.description import Discrepancy, Misfits, Statistic
+from resight.model.descriptions.predictive_checks import Discrepancy, Misfits, Statistic
 from resight.model.encounters.record import Record
-from resight.model.layout import Numbers
 from resight.model.likelihood import Likelihood
 from resight.results.checks.advice import Adviser
 
@@ -153,9 +153,9 @@ def _replicate_until_sure(
 
 def _max_replicates(likelihood: Likelihood) -> int:
     """Return the limit on the replicates of one check, which is lower for a large study."""
-    if likelihood.chain is None:
+    if likelihood.hmm is None:
         return _MAX_REPLICATES
-    occasion_count = likelihood.chain.structure.occasions.active.size
+    occasion_count = likelihood.hmm.structure.occasions.followed.size
     return min(_MAX_REPLICATES, _MAX_OCCASIONS // occasion_count)
 
 
@@ -163,9 +163,9 @@ def _statistics(
     likelihood: Likelihood, definitions: _Definitions, record: object
 ) -> dict[str, object]:
     """Measure a record by each of the checks that is a statistic."""
-    if likelihood.chain is None or not isinstance(record, Record):
+    if likelihood.hmm is None or not isinstance(record, Record):
         return {}
-    histories = likelihood.chain.histories(record)
+    histories = likelihood.hmm.histories(record)
     values: dict[str, object] = {}
     for name, definition in definitions.items():
         if isinstance(definition, Statistic):
@@ -192,9 +192,9 @@ def _discrepancies(
 def _deviance(likelihood: Likelihood) -> Discrepancy:
     """Return the discrepancy that every model has: minus twice the log-likelihood."""
 
-    def deviances(theta: Numbers, replicate: object, rng: np.random.Generator) -> Misfits:
+    def deviances(theta: NumericTheta, replicate: object, rng: np.random.Generator) -> Misfits:
         x = likelihood.layout.join(theta)
-        observed = -2 * likelihood.each(x).sum()
+        observed = -2 * likelihood.pointwise(x).sum()
         replicated = -2 * likelihood.data.log_likelihood(x, replicate).sum()
         return Misfits(observed, replicated)
 

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import special
 
 from resight.errors import listing
+from resight.formula.default_priors.shared_mean import EFFECT_SD
 from resight.formula.priors.parameters import shares_a_mean
-from resight.formula.priors.shared_mean import EFFECT_SD
+from resight.formula.priors.prior import NumericTheta
 from resight.formula.rates.rate import Rate
 from resight.inference.result import Result
 from resight.inference.summary import rows, to_link
-from resight.model.layout import Numbers
 
 _DRAWS = 2000
 # An estimate is mostly prior if it keeps over this share of the prior's width, and its median has
@@ -53,7 +53,7 @@ def prior_and_posterior(result: Result, count: int = _DRAWS) -> dict[str, PriorA
 
 def is_mostly_prior(
     result: Result,
-    function: Callable[[Numbers], np.ndarray],
+    function: Callable[[NumericTheta], np.ndarray],
     bounds: tuple[float, float],
     rate: Rate | None,
 ) -> np.ndarray:
@@ -74,11 +74,11 @@ def prior_overlap_warnings(result: Result) -> list[str]:
     ]
 
 
-def _prior_then_posterior_draws(result: Result, count: int) -> Numbers:
+def _prior_then_posterior_draws(result: Result, count: int) -> NumericTheta:
     """Return parameters whose first `count` draws are the prior's, and the rest the posterior's."""
     likelihood = result.likelihood
     prior = likelihood.layout.prior_draws(np.random.default_rng(0), count)
-    prior = likelihood.labels.under_priors.ordered(prior)
+    prior = likelihood.relabelling.under_priors.ordered(prior)
     posterior = result.thinned(count)
     return likelihood.layout.split(np.vstack([prior, posterior]))
 

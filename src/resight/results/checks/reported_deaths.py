@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from resight.inference.result import Result
+from resight.model.descriptions.figure_kinds import DeathsBySeason
 from resight.model.encounters.record import BLANK, Record
-from resight.model.simulate.death_reports import Found
 from resight.results.checks.frequencies import REPLICATES, predictive_limits
 
 
@@ -27,20 +27,20 @@ class Tallies(NamedTuple):
     replicated: np.ndarray
 
 
-def by_season(result: Result, cause_count: int, rng: np.random.Generator) -> Tallies:
+def by_season(result: Result, figure: DeathsBySeason, rng: np.random.Generator) -> Tallies:
     """Tally the deaths reported after each season, in the real data and in replicates."""
-    model = result.likelihood.chain
+    model = result.likelihood.hmm
     assert model is not None, "Only a model of animals offers this."
     occasions = model.structure.occasions
     season_count = len(occasions.seasons)
 
     def tally(record: Record) -> np.ndarray:
-        deaths = Found.in_record(record)
-        groups = [deaths.cause >= BLANK]
-        groups += [deaths.cause == cause for cause in range(cause_count)]
+        time, cause = figure.reports(record)
+        groups = [cause >= BLANK]
+        groups += [cause == index for index in range(len(figure.causes))]
         counts = []
         for is_member in groups:
-            counts.append(np.bincount(deaths.earliest[is_member], minlength=season_count))
+            counts.append(np.bincount(time[is_member], minlength=season_count))
         return np.array(counts)[:, occasions.deaths_sought]
 
     replicates = model.fair_replicates(result.repeated(REPLICATES), rng)

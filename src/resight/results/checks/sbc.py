@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special, stats
 
 from resight.errors import InputError, warn
-from resight.families.family import ModelSpec
+from resight.families.model_spec import ModelSpec
 from resight.inference.mcmc.sampling import sample
 from resight.inference.population_size import cells
 from resight.inference.result import thin
@@ -85,7 +85,7 @@ def _simulate_and_rank(spec: ModelSpec, settings: SamplerSettings, seed: list[in
     layout = likelihood.layout
     rng = np.random.default_rng(seed)
 
-    truth = likelihood.labels.under_priors.ordered(layout.prior_draws(rng))
+    truth = likelihood.relabelling.under_priors.ordered(layout.prior_draws(rng))
     record = likelihood.data.replicate(truth, rng)
     density = likelihood.density_of(likelihood.data.terms(record))
     sampler_seed = int(rng.integers(2**31))
@@ -126,10 +126,10 @@ def _draw_abundances(
 
     The draw at the true parameters serves as a true abundance that fits the record.
     """
-    if likelihood.captured is None:
+    if likelihood.abundance_hmm is None:
         return {}
-    census = likelihood.captured.census(record=record)
-    numbers = census.headcount.labelled(census.drawn(x, rng), {"draw": range(len(x))})
+    census = likelihood.abundance_hmm.census(record=record)
+    numbers = census.headcount.labelled(census.draw(x, rng), {"draw": range(len(x))})
     abundance = numbers[["abundance"]].fillna(0)
     return {cell.label: cell.values for cell in cells(abundance, "draw")}
 

@@ -5,7 +5,7 @@ import numpy as np
 from resight.errors import listing
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.result import Result
-from resight.model.abundance.whole_population import WholePopulation
+from resight.model.abundance.whole_population import WholePopulationCensus
 from resight.model.layout import Layout
 
 _RARELY_SEEN = 0.1  # a chance of ever being caught
@@ -20,7 +20,7 @@ _MIN_DRAWS_TO_REWEIGHT = 400
 
 def abundance_doubts(result: Result) -> list[str]:
     """Return the warnings about a result's numbers of animals, if it estimates any."""
-    if result.likelihood.captured is None:
+    if result.likelihood.abundance_hmm is None:
         return []
     doubts = _zero_detection_warnings(result) + _rarely_seen_warnings(result)
     if isinstance(result, Posterior):
@@ -31,7 +31,7 @@ def abundance_doubts(result: Result) -> list[str]:
 def _zero_detection_warnings(result: Result) -> list[str]:
     """Return a warning of the seasons in which detection is estimated at zero, if there are any."""
     census = result.likelihood.census(())
-    if not isinstance(census, WholePopulation):
+    if not isinstance(census, WholePopulationCensus):
         return []
     occasions = census.structure.occasions
     is_blind = census.blind_seasons(result.centre).any(axis=0)
@@ -48,10 +48,10 @@ def _zero_detection_warnings(result: Result) -> list[str]:
 
 def _rarely_seen_warnings(result: Result) -> list[str]:
     """Return a warning if much of the total is animals that have little chance of capture."""
-    captured = result.likelihood.captured
+    captured = result.likelihood.abundance_hmm
     assert captured is not None
     draws = result.thinned(_DRAWS_FOR_SHARE)
-    share = np.mean([captured.share_under(_RARELY_SEEN, x) for x in draws])
+    share = np.mean([captured.share_rarely_caught(_RARELY_SEEN, x) for x in draws])
     if not share > _MAX_RARELY_SEEN_SHARE:
         return []
     return [

@@ -18,15 +18,15 @@ import pandas as pd
 import xarray as xr
 
 from resight.errors import InputError, listing
+from resight.formula.priors.prior import NumericTheta
 from resight.formula.rates.rate import Rate
 from resight.inference.intervals import MATTERS
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label
-from resight.model.description import Derived
-from resight.model.layout import Numbers
+from resight.model.descriptions.description import Derived
 from resight.model.likelihood import Likelihood
 from resight.model.predict.query import Query
-from resight.model.predict.rate_set import Rates
+from resight.model.predict.rate_set import RateSet
 from resight.model.predict.summary_cells import summary_query
 from resight.results.compare.common_grid import (
     Given,
@@ -40,7 +40,7 @@ from resight.results.compare.common_grid import (
 
 type Bounds = tuple[float, float]
 # A function of one model's parameters. It keeps their leading axis, as the dimension `draw`.
-type Function = Callable[[Numbers], xr.DataArray]
+type Function = Callable[[NumericTheta], xr.DataArray]
 type SummaryRow = dict[str, object]
 
 
@@ -125,7 +125,7 @@ class Averaged[R: Result](ABC):
         return [results[index] for index in order]
 
     @property
-    def models(self) -> dict[str, Rates]:
+    def models(self) -> dict[str, RateSet]:
         """The rates of each model, by the model's name."""
         return {name: result.likelihood.rates for name, result in self.results.items()}
 
@@ -178,7 +178,7 @@ class Averaged[R: Result](ABC):
         rows: dict[str, SummaryRow] = {}
         for quantity in [*rates, *self.shared_derived()]:
             rows |= self._summary_rows(quantity)
-        if self.members[0].likelihood.captured:
+        if self.members[0].likelihood.abundance_hmm:
             rows |= self._number_rows()
         return pd.DataFrame(rows.values(), index=pd.Index(rows, name="quantity"))
 
@@ -239,7 +239,7 @@ class Averaged[R: Result](ABC):
         rng = np.random.default_rng(entropy)
         functions = []
         for model, rate, request in zip(self.models.values(), rates, request_of_each, strict=True):
-            query = Query.of(model, rate.name, request, new_season)
+            query = Query.for_rate(model, rate.name, request, new_season)
             functions.append(partial(query.array, dims=("draw",), rng=rng))
         return Quantity(name, functions, rates[0].bounds)
 
@@ -248,7 +248,7 @@ class Averaged[R: Result](ABC):
         rates = []
         for model in self.models.values():
             rate = rate_in(model, name)
-            if rate is None or rate.cells.empty or not rate.tabulated:
+            if rate is None or rate.cells.empty or not rate.is_tabulated:
                 return False
             rates.append(rate)
         return _are_alike(rates) and not self._mismatched_factors_of(rates)
@@ -273,7 +273,7 @@ class Averaged[R: Result](ABC):
         """Return the rates' hidden factors whose classes differ between the weighty models."""
         variables = set()
         for rate in rates:
-            variables |= {*rate.roots, rate.target}
+            variables |= {*rate.base_variables, rate.target}
         factors = _mismatched_factors(self._weighty_likelihoods())
         return [factor for factor in factors if factor in variables]
 
@@ -304,7 +304,7 @@ def _mismatched_factors(likelihoods: Sequence[Likelihood]) -> list[str]:
     """Return the hidden factors whose levels, or whose ordering rate, differ between models."""
     meanings: dict[str, set[tuple[object, ...]]] = {}
     for likelihood in likelihoods:
-        for classes in likelihood.classes:
+        for classes in likelihood.hidden_classes:
             if classes.readers:
                 ordering_rate = classes.readers[0].rate.name
                 meaning = (ordering_rate, *classes.factor.levels)
@@ -317,11 +317,11 @@ def _are_alike(rates: Sequence[Rate]) -> bool:
     meanings = set()
     for rate in rates:
         targets = tuple(source.target for source in rate.sources)
-        meanings.add((targets, rate.info.given))
+        meanings.add((targets, rate.info.conditional_on))
     return len(meanings) == 1
 
 
-def _derived_values(derived: Derived, theta: Numbers) -> xr.DataArray:
+def _derived_values(derived: Derived, theta: NumericTheta) -> xr.DataArray:
     """Return a derived quantity by draw, and by its own dimension if it has one."""
     any_parameter = next(iter(theta.values()))
     shape = (len(any_parameter), len(derived.levels))

@@ -18,12 +18,12 @@ from resight.errors import InputError, listing, unknown
 from resight.formula.rates.rate import Rate
 from resight.model.predict.grid import levels_in
 from resight.model.predict.query import Query, held_at_means
-from resight.model.predict.rate_set import Rates
+from resight.model.predict.rate_set import RateSet
 
 type Given = Mapping[str, object]
 
 
-def rate_names(models: Mapping[str, Rates]) -> list[str]:
+def rate_names(models: Mapping[str, RateSet]) -> list[str]:
     """Return the name of every rate that any of the models has, once each."""
     names: list[str] = []
     for rates in models.values():
@@ -31,7 +31,7 @@ def rate_names(models: Mapping[str, Rates]) -> list[str]:
     return names
 
 
-def rate_in(rates: Rates, name: str) -> Rate | None:
+def rate_in(rates: RateSet, name: str) -> Rate | None:
     """Return a model's rate of this name, or None.
 
     A rate that goes by no factor of the user's is its own mean, so it also answers to `mean_…`.
@@ -41,7 +41,7 @@ def rate_in(rates: Rates, name: str) -> Rate | None:
     return rates.get(name.removeprefix("mean_"))
 
 
-def rate_in_each(models: Mapping[str, Rates], name: str) -> list[Rate]:
+def rate_in_each(models: Mapping[str, RateSet], name: str) -> list[Rate]:
     """Return each model's rate of this name, and refuse if any model lacks it."""
     if name not in rate_names(models):
         raise unknown("rate", name, rate_names(models))
@@ -74,7 +74,7 @@ def given_for(rate: Rate, given: Given, others: Sequence[Rate]) -> dict[str, obj
 
 
 def requests(
-    models: Mapping[str, Rates], name: str, given: Given, new_season: bool = False
+    models: Mapping[str, RateSet], name: str, given: Given, new_season: bool = False
 ) -> list[dict[str, object]]:
     """Return what to ask of each model for a rate, so that a dimension means the same in all."""
     rates = rate_in_each(models, name)
@@ -92,7 +92,7 @@ def requests(
     request_of_each = []
     for rate, dims in zip(rates, dims_of_each, strict=True):
         request = given_for(rate, given, rates)
-        roots_to_add = (common_dims & rate.roots) - set(dims)
+        roots_to_add = (common_dims & rate.base_variables) - set(dims)
         for root in sorted(roots_to_add):
             request[root] = levels_in(rate, root)
         request_of_each.append(request)
@@ -100,7 +100,7 @@ def requests(
 
 
 def summary_requests(
-    models: Mapping[str, Rates], name: str, given: Mapping[str, Sized]
+    models: Mapping[str, RateSet], name: str, given: Mapping[str, Sized]
 ) -> list[dict[str, Sized]]:
     """Return what to ask of each model for a rate's rows in a summary.
 
@@ -121,7 +121,7 @@ def summary_requests(
     for rate, full_request in zip(rates, full_requests, strict=True):
         request = {}
         for variable, values in full_request.items():
-            if rate.variables.roots([variable]) <= rate.roots:
+            if rate.variables.base_of([variable]) <= rate.base_variables:
                 request[variable] = cast(Sized, values)
         request_of_each.append(request)
     return request_of_each
@@ -134,15 +134,15 @@ def unshared_roots(rates: Sequence[Rate], dims_of_each: Sequence[Sequence[str]])
     """
     divisions: dict[str, set[frozenset[object]]] = {}
     for rate, dims in zip(rates, dims_of_each, strict=True):
-        for root in rate.variables.roots(dims):
-            derived_dims = [dim for dim in dims if root in rate.variables.roots([dim])]
+        for root in rate.variables.base_of(dims):
+            derived_dims = [dim for dim in dims if root in rate.variables.base_of([dim])]
             division = frozenset(_meaning(rate, dim) for dim in derived_dims)
             divisions.setdefault(root, set()).add(division)
     return {root for root, ways in divisions.items() if len(ways) > 1}
 
 
 def _covariate_means(
-    models: Mapping[str, Rates], rates: Sequence[Rate], given: Given
+    models: Mapping[str, RateSet], rates: Sequence[Rate], given: Given
 ) -> dict[str, list[float]]:
     """Return the mean of each continuous covariate that does not follow from the given variables.
 
@@ -152,19 +152,19 @@ def _covariate_means(
     for model, rate in zip(models.values(), rates, strict=True):
         means = {}
         for variable, mean in held_at_means(model, rate).items():
-            if not rate.variables.derivable(variable, given):
+            if not rate.variables.is_derivable(variable, given):
                 means[variable] = mean
         held = means | held
     return held
 
 
 def _free_dimensions(
-    models: Mapping[str, Rates], rates: Sequence[Rate], given: Given, new_season: bool
+    models: Mapping[str, RateSet], rates: Sequence[Rate], given: Given, new_season: bool
 ) -> list[list[str]]:
     """Return the dimensions that each model would add by itself to the given variables."""
     dims_of_each = []
     for model, rate in zip(models.values(), rates, strict=True):
-        query = Query.of(model, rate.name, given_for(rate, given, rates), new_season)
+        query = Query.for_rate(model, rate.name, given_for(rate, given, rates), new_season)
         dims_of_each.append([dim for dim in query.coords if dim not in given])
     return dims_of_each
 
@@ -186,7 +186,7 @@ def _determined_by(dims: set[str], rates: Sequence[Rate], given: Given) -> dict[
     for name in given:
         for rate in rates:
             if _meaning(rate, name):
-                roots_of[name] = rate.variables.roots([name]) - {name}
+                roots_of[name] = rate.variables.base_of([name]) - {name}
 
     determined = {}
     for name, roots in roots_of.items():
@@ -207,7 +207,7 @@ def _meaning(rate: Rate, name: str) -> tuple[object, ...]:
         return (name, definition.text, *sources)
     if name == "age_class":
         return (name, *variables.age_classes) if variables.age_classes else ()
-    if name in variables.names or name in rate.needs:
+    if name in variables.names or name in rate.all_variables:
         return (name,)
     return ()
 
@@ -218,8 +218,8 @@ def _refuse_other_meanings(rates: Sequence[Rate], given: Given) -> None:
         roots: set[str] = set()
         for rate in rates:
             if _meaning(rate, name):
-                roots |= rate.variables.roots([name])
-        meanings = {_meaning(rate, name) for rate in rates if rate.roots & roots}
+                roots |= rate.variables.base_of([name])
+        meanings = {_meaning(rate, name) for rate in rates if rate.base_variables & roots}
         if len(meanings) > 1:
             raise InputError(
                 f"{name} does not mean the same in every model. Give {listing(sorted(roots))} "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from resight.formula.priors.parameters import REAL
+from resight.formula.priors.distributions import REAL
 from resight.inference import population_size
 from resight.inference.intervals import FIXED
 from resight.inference.mcmc.posterior import Posterior
@@ -54,7 +54,7 @@ class MixedDraws(Averaged[Posterior]):
         for result, count in zip(self.results.values(), self.counts, strict=True):
             census = result.likelihood.census(by)
             x = _at_least_one_draw(result, count)
-            numbers = census.headcount.labelled(census.drawn(x, rng), {"draw": range(len(x))})
+            numbers = census.headcount.labelled(census.draw(x, rng), {"draw": range(len(x))})
             numbers_of_each.append(numbers.isel(draw=slice(count)))
         mixed = xr.concat(numbers_in_common(numbers_of_each), "draw")
         mixed = mixed.assign_coords(draw=np.arange(mixed.sizes["draw"]))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from resight.errors import InputError, listing
-from resight.model.description import Meaning
+from resight.model.descriptions.description import Meaning
 from resight.model.likelihood import Likelihood
 
 

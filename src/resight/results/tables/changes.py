@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from resight.formula.priors.parameters import REAL
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.result import QUANTILES, Result
-from resight.model.layout import Numbers
 from resight.results.compare.averaging import Quantity
 from resight.results.tables.slices import weighted_sums
 from resight.results.tables.tabulator import Tabulator
@@ -77,7 +77,7 @@ def _limits_from_maxima(tabulator: Tabulator, tidy: Tidy, contrasts: np.ndarray)
 
 
 def _summed_numbers(
-    result: Result, tidy: Tidy, weights: np.ndarray, theta: Numbers
+    result: Result, tidy: Tidy, weights: np.ndarray, theta: NumericTheta
 ) -> xr.DataArray:
     """Return weighted sums of the Horvitz-Thompson estimates, at each draw of the parameters."""
     census = result.likelihood.census(())

@@ -63,9 +63,9 @@ def _implied_variables(tidy: Tidy) -> dict[str, np.ndarray]:
     variables = tidy.rate.variables
     time_columns = [name for name in ("age", "season") if name in tidy.cells]
     times = tidy.cells[time_columns]
-    absent = [name for name in tidy.rate.fixed_needs if name not in (*tidy.cells, "trend")]
-    names = [name for name in absent if variables.derivable(name, times.columns)]
-    extended = variables.add(times, names)
+    absent = [name for name in tidy.rate.fixed_variables if name not in (*tidy.cells, "trend")]
+    names = [name for name in absent if variables.is_derivable(name, times.columns)]
+    extended = variables.add_columns(times, names)
 
     implied = {}
     for name in names:

@@ -90,7 +90,7 @@ def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
     for variable in _variables_to_compare(tabulator, typical, rates):
         tidy = _over_range(tabulator, typical, rates, variable)
         comparisons += _compare_by(tabulator, tidy, variable)
-    if "season" in typical.cells or any("season" in rate.needs for rate in rates):
+    if "season" in typical.cells or any("season" in rate.all_variables for rate in rates):
         comparisons += _trends(tabulator, typical)
     return comparisons
 
@@ -103,7 +103,9 @@ def is_left_out_by_some(tabulator: Tabulator, tidy: Tidy, variable: str) -> bool
     if tidy.rate is None:
         return False
     rates = tabulator.averaged.weighty(tabulator.rates(tidy.name))
-    goes_by_variable = [variable in rate.needs or variable in rate.roots for rate in rates]
+    goes_by_variable = [
+        variable in rate.all_variables or variable in rate.base_variables for rate in rates
+    ]
     return any(goes_by_variable) and not all(goes_by_variable)
 
 
@@ -115,12 +117,14 @@ def _variables_to_compare(tabulator: Tabulator, tidy: Tidy, rates: Sequence[Rate
     """
     hidden_factors = set()
     for member in tabulator.source.members:
-        hidden_factors |= {classes.factor.name for classes in member.likelihood.classes}
+        hidden_factors |= {classes.factor.name for classes in member.likelihood.hidden_classes}
 
     excluded: set[str | None] = {"season"}
     for rate in rates:
         excluded |= {rate.origin, rate.target}
-        excluded |= {name for name in rate.needs if rate.variables.roots([name]) & hidden_factors}
+        excluded |= {
+            name for name in rate.all_variables if rate.variables.base_of([name]) & hidden_factors
+        }
     return [name for name in tidy.cells.columns if name not in excluded]
 
 
@@ -133,9 +137,12 @@ def _over_range(tabulator: Tabulator, typical: Tidy, rates: Sequence[Rate], vari
     if typical.cells[variable].nunique() != 1:
         return typical
     for rate in rates:
-        fixed_variables = {*rate.variables.sources(rate.fixed_needs), *rate.fixed_needs}
-        if variable in fixed_variables and rate.is_graded(variable, 1):
-            values = rate.variables.add(rate.cells, [variable])[variable]
+        fixed_variables = {
+            *rate.variables.expand_definitions(rate.fixed_variables),
+            *rate.fixed_variables,
+        }
+        if variable in fixed_variables and rate.is_continuous(variable, 1):
+            values = rate.variables.add_columns(rate.cells, [variable])[variable]
             steps = np.linspace(values.min(), values.max(), _COVARIATE_POINTS)
             return tabulator.at(typical.name, {variable: steps})
     return typical

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight.formula.priors.parameters import REAL
+from resight.formula.priors.distributions import REAL
+from resight.formula.priors.prior import NumericTheta
 from resight.inference.result import QUANTILES
-from resight.model.layout import Numbers
 from resight.results.compare.averaging import Function, Quantity
 from resight.results.compare.common_grid import values_in_cells
 from resight.results.tables.tabulator import Tabulator
@@ -117,7 +117,7 @@ def weighted_sums(array: xr.DataArray, cells: pd.DataFrame, weights: np.ndarray)
 
 
 def _contrast_values(
-    function: Function, cells: pd.DataFrame, contrasts: np.ndarray, theta: Numbers
+    function: Function, cells: pd.DataFrame, contrasts: np.ndarray, theta: NumericTheta
 ) -> xr.DataArray:
     """Return contrasts among the cells of a function of the parameters, by draw and contrast."""
     return weighted_sums(function(theta), cells, contrasts)

@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from resight.errors import InputError, listing, unknown
-from resight.formula.rates.rate import Prominence, Rate, RateInfo
+from resight.formula.priors.prior import NumericTheta
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import Prominence, RateInfo
 from resight.inference import population_size
 from resight.inference.intervals import CONFOUNDED, FIXED
 from resight.inference.mcmc.posterior import Posterior
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.model.layout import Numbers
 from resight.model.predict.grid import is_many, levels_in
 from resight.model.predict.occupied import occupied
 from resight.results.checks.prior_overlap import is_mostly_prior
@@ -153,7 +154,7 @@ class Tabulator:
     def _typical_rate(self, name: str) -> Tidy:
         """Return a rate's typical table, or with a trend its seasons, since none is typical."""
         for rate in self.rates(name):
-            if "trend" in rate.variables.sources(rate.fixed_needs):
+            if "trend" in rate.variables.expand_definitions(rate.fixed_variables):
                 return self.at(name, self._seasons(name, given={}))
         return self.at(name, {})
 
@@ -163,8 +164,10 @@ class Tabulator:
         The dict is empty unless the rate varies by season in a way that `given` leaves open.
         """
         for rate in self.rates(name):
-            left_open = [need for need in rate.needs if not rate.variables.derivable(need, given)]
-            if "season" in rate.variables.roots(left_open) and not rate.cells.empty:
+            left_open = [
+                need for need in rate.all_variables if not rate.variables.is_derivable(need, given)
+            ]
+            if "season" in rate.variables.base_of(left_open) and not rate.cells.empty:
                 return {"season": list(levels_in(rate, "season"))}
         return {}
 
@@ -204,7 +207,7 @@ class Tabulator:
 
     def _number_tables(self) -> list[Tidy]:
         """Return a table for each number of animals that the summary lists."""
-        if not self.source.members[0].likelihood.captured:
+        if not self.source.members[0].likelihood.abundance_hmm:
             return []
         summary = self.source.summary()
         confounded_labels = []
@@ -245,6 +248,6 @@ def _as_average(source: Result | Averaged) -> Averaged:
     return MixedDraws({"": source}, np.ones(1))
 
 
-def _cell_values(function: Function, cells: pd.DataFrame, theta: Numbers) -> np.ndarray:
+def _cell_values(function: Function, cells: pd.DataFrame, theta: NumericTheta) -> np.ndarray:
     """Return a function of the parameters in some cells, as (draws, cells)."""
     return values_in_cells(function(theta), cells)

@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from resight.formula.rates.rate import Rate, RateInfo
+from resight.formula.rates.rate import Rate
+from resight.formula.rates.rate_spec import RateInfo
 from resight.model.abundance.headcount import RATIOS
 from resight.results.compare.averaging import Quantity
 
