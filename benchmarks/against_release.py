@@ -51,7 +51,7 @@ def serve():
         if hasattr(model, "_total"):  # the release
             total, each = model._total, model._each
         else:
-            total, each = model._likelihood.density.program, model._likelihood.each
+            total, each = model._likelihood.density.program, model._likelihood.pointwise
         x = np.random.default_rng(0).uniform(0.001, 0.02, total.size)
         found = each(x), total.value_and_gradient(x)[1]
         pickle.dump((seconds_each(lambda: total.value_and_gradient(x), 2), *found), sys.stdout.buffer)

@@ -15,13 +15,14 @@ from populations import Population
 
 import resight as rs
 from resight.api.examples import pupping_design
-from resight.families.breeding_model import BREEDING, breeding
+from resight.families.breeding_model import BREEDING
+from resight.families.breeding_model import breeding_parts
 
 
 class Mistaken(rs.BreedingModel):
     """Its likelihood takes availability for a fifth less than its simulator does."""
 
-    _family = with_planted_error(BREEDING, breeding, "availability", 0.8)
+    _family = with_planted_error(BREEDING, breeding_parts, "availability", 0.8)
 
 
 tagged = entries(25, 5, field_days=8, status=["nonbreeder", "breeder"], tags=[1, 2])

@@ -51,12 +51,12 @@ def test_every_parameter_is_documented(thing):
 )
 def test_every_setting_is_documented(model):
     own = documented(model) | (documented(rs.BreedingModel) if model is rs.PupCountModel else set())
-    assert own - {"study", "settings"} == model._family.settings.model_fields.keys() - {"conventions"}
+    assert own - {"study", "settings"} == model._family.settings.model_fields.keys()
 
 
 def test_every_setting_of_abundance_is_documented():
     named = documented(rs.AbundanceModel) | documented(rs.MultistateModel)
-    assert named - {"study", "settings"} == rs.AbundanceModel._family.settings.model_fields.keys() - {"conventions"}
+    assert named - {"study", "settings"} == rs.AbundanceModel._family.settings.model_fields.keys()
 
 
 @pytest.mark.parametrize("thing", WITH_EXAMPLES, ids=PUBLIC.get)

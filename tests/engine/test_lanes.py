@@ -148,9 +148,11 @@ def test_animals_apart_give_what_pooled_ones_do(options, formulas, monkeypatch):
     apart = likelihood_of(quietly(rs.MultistateModel, study, **formulas))
     monkeypatch.setattr(structure, "_LEAST_APART", np.inf)
     pooled = likelihood_of(quietly(rs.MultistateModel, study, **formulas))
-    assert (apart.chain.structure.apart, pooled.chain.structure.apart) == (True, False)
+    assert (apart.hmm.structure.is_unpooled, pooled.hmm.structure.is_unpooled) == (True, False)
     x = apart.layout.prior_draws(np.random.default_rng(0))
-    np.testing.assert_allclose(apart.each(x), apart.data.log_likelihood(x, apart.data.record), rtol=1e-11, atol=1e-12)
+    np.testing.assert_allclose(
+        apart.pointwise(x), apart.data.log_likelihood(x, apart.data.record), rtol=1e-11, atol=1e-12
+    )
     found, expected = (np.hstack(one.density.program.value_and_gradient(x)) for one in (apart, pooled))
     np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-10)
 

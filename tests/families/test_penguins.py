@@ -8,7 +8,7 @@ from studies import quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import penguin_parameters
-from resight.families.penguins.m_array import MArray, Tagging
+from resight.families.penguins.m_array import MArray, TaggingRates
 
 TRUTH = penguin_parameters(np.random.default_rng(1))
 
@@ -22,8 +22,8 @@ def test_objective_terms_of_the_reference_study():
 
 def test_likelihoods_equal_scipy():
     cells = pd.DataFrame({"last_seen": [0, 0, 1], "next_seen": [1, 2, 2], "count": [20, 9, 6]})
-    rates = Tagging(np.array([0.8, 0.7]), np.array([0.3, 0.4]), np.array([90.0])), np.array([3.0])
-    poisson, multinomial = (MArray(cells, [], kind) for kind in ("poisson", "multinomial"))
+    rates = TaggingRates(np.array([0.8, 0.7]), np.array([0.3, 0.4]), np.array([90.0])), np.array([3.0])
+    poisson, multinomial = (MArray.from_table(cells, [], kind) for kind in ("poisson", "multinomial"))
     means = np.array([90 * 0.8 * 0.3, (90 * 0.8 - 20) * 0.7 * 0.4, 20 * 0.7 * 0.4])
     np.testing.assert_allclose(
         poisson.log_likelihood(poisson.counts, *rates), stats.nbinom.logpmf([20, 9, 6], means / 2, 1 / 3)

@@ -6,7 +6,8 @@ from scipy.special import expit, logit
 from studies import breeders, cjs, entries, quietly
 
 import resight as rs
-from resight.formula.priors.parameters import Shares, parse_prior
+from resight.formula.priors.multivariate import DirichletLogits
+from resight.formula.priors.prior import parse_prior
 
 
 def levels(model, parameter):
@@ -148,7 +149,7 @@ def test_dirichlet_and_beta_on_logits():
             + np.log(shares).sum()
         )
 
-    prior, points = Shares(np.array([0, 1, 1]), 2, 2, ""), np.random.default_rng(0).normal(size=(4, 3))
+    prior, points = DirichletLogits(np.array([0, 1, 1]), 2, 2, ""), np.random.default_rng(0).normal(size=(4, 3))
     assert np.ptp([prior.log_density(x, {}).sum() - expected(x) for x in points]) < 1e-12
     model = rs.BreedingModel(breeders(), survival={"priors": {"coefficients": "Beta(8, 2)"}})
     draws = prior_draws(model, 4000)["survival_state"][:, 0]

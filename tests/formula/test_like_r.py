@@ -33,7 +33,7 @@ def test_terms(formula, terms):
 
 def test_random_effects():
     groups = parse_formula("(1 | a / b) + (x || c)").random
-    assert [spell(group) for _, group in groups] == ["a", "a:b", "c"]
+    assert [spell(effect.group) for effect in groups] == ["a", "a:b", "c"]
 
 
 @pytest.mark.parametrize(

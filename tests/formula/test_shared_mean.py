@@ -21,7 +21,7 @@ def prior_covariance_of_logits(formula, **cells):
     pairs = layout.log_prior(unit[:, None] + unit).sum(-1)
     singles = layout.log_prior(unit).sum(-1)
     precision = singles[:, None] + singles - pairs - layout.log_prior(np.zeros(layout.size)).sum()
-    design = logit(Query.of(likelihood.rates, "survival", cells).values(layout.split(unit)))
+    design = logit(Query.for_rate(likelihood.rates, "survival", cells).values(layout.split(unit)))
     return design.T @ np.linalg.inv(precision) @ design
 
 
@@ -60,7 +60,7 @@ def test_a_covariates_origin_does_not_move_the_cells_prior():
     spreads = []
     for study in (cjs(), shifted):
         model = rs.MultistateModel(study, survival="sex * season + weight")
-        query = Query.of(likelihood_of(model).rates, "survival", {"weight": study.animals["weight"].mean()})
+        query = Query.for_rate(likelihood_of(model).rates, "survival", {"weight": study.animals["weight"].mean()})
         spreads.append(np.quantile(query.values(prior_draws(model, 2000)), [0.25, 0.75], axis=0))
     np.testing.assert_allclose(*spreads, atol=1e-6)
 

@@ -30,7 +30,7 @@ def test_posterior_equals_a_grid_integral():
 
 def test_random_effects_keep_their_prior_when_the_data_say_nothing(monkeypatch):
     # Nobody can be seen again, so the posterior is the prior, whatever coordinates the sampler uses.
-    monkeypatch.setattr("resight.model.assembly.never_seen_again", lambda structure: [])
+    monkeypatch.setattr("resight.model.markov.refusals.never_seen_again", lambda structure: [])
     survival = {"formula": "(1 | season)", "priors": {"sd": "Gamma(4, 4)", "coefficients": "Normal(1, 2)"}}
     model = rs.MultistateModel(entries(5), survival=survival, detection={"fixed": [{"value": 0}]})
     with pytest.warns(rs.ResightWarning, match="confounded"):

@@ -46,7 +46,9 @@ def test_a_nutpie_without_our_options_samples_without_them(monkeypatch):
 
 
 def test_the_tails_of_a_normal_posterior_mix(monkeypatch):
-    monkeypatch.setattr(nuts, "_MIN_SIZE_FOR_EXACT_NORMAL", 0)  # unchecked, exact trajectories would only mirror each draw
+    monkeypatch.setattr(
+        nuts, "_MIN_SIZE_FOR_EXACT_NORMAL", 0
+    )  # unchecked, exact trajectories would only mirror each draw
     draws = rs.MultistateModel(cjs()).fit(1, progress=False).predict("survival").to_numpy()
     distance = abs(draws - np.median(draws))
     assert np.corrcoef(distance[:, 1:].ravel(), distance[:, :-1].ravel())[0, 1] < 0.5

@@ -33,16 +33,18 @@ def test_conditioning_gives_what_rejection_does(features, detection):
     study = Mixture(frozenset({"losses", *features}), 0).study(40)
     family = rs.BreedingModel if "tags" in features else rs.MultistateModel
     likelihood = likelihood_of(quietly(family, study, detection=detection))
-    rng, chain = np.random.default_rng(0), likelihood.chain
-    matrices = chain.matrices_at(likelihood.layout.start() + 0.8)
-    simulator, events = chain.simulator, chain.simulator.events
-    wait = np.where(events.seen.any(1), events.seen.argmax(1) - chain.structure.occasions.first, 0)
+    rng, hmm = np.random.default_rng(0), likelihood.hmm
+    matrices = hmm.matrices_at(likelihood.layout.start() + 0.8)
+    simulator, events = hmm.simulator, hmm.simulator.events
+    wait = np.where(events.must_be_seen.any(1), events.must_be_seen.argmax(1) - hmm.structure.occasions.first_time, 0)
     animals = np.full(40_000, np.flatnonzero(wait == 3)[0])
 
     plain = simulator.histories(animals, matrices, rng)
-    plain = plain.at(events.allow(animals, plain.seen, rng))
-    missed = chance_missed(chain.structure, matrices)[:, None]
-    conditioning = Conditioning.of(chain.structure, matrices, missed, events, animals[:3000], np.zeros(3000, int))
+    plain = plain.at(events.accept(animals, plain.seen, rng))
+    missed = chance_missed(hmm.structure, matrices)[:, None]
+    conditioning = Conditioning.filter_backwards(
+        hmm.structure, matrices, missed, events, animals[:3000], np.zeros(3000, int)
+    )
     given = simulator.histories(animals[:3000], matrices, rng, conditioning=conditioning)
     given = given.at(rng.random(3000) < conditioning.acceptance)
     assert min(len(plain["seen"]), len(given["seen"])) > 500

@@ -16,6 +16,11 @@ def maximum(*features, per_season=150):
     return quietly(mixture.model(mixture.study(per_season)).maximize)
 
 
+def seen_in_replicates(best, rng):
+    draws = np.tile(estimates_of(best), (20, 1))
+    return [record["seen"] for record in likelihood_of(best.model).data.fair_replicates(draws, rng)]
+
+
 def test_replicates_follow_the_rule_for_retagging():
     """The crew retags 70% of the animals that it finds with one tag, and no others."""
     best = maximum("tags", "retagging")
@@ -28,9 +33,9 @@ def test_replicates_follow_the_rule_for_retagging():
 
 def test_replicates_keep_the_real_losses_on_capture():
     best = maximum("losses", per_season=400)
-    model, rng = best.model, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     lost = best.study.animals["last_season"].fillna(2008).to_numpy(int) - 2001
-    seen = [likelihood_of(model).data.fair_replicate(estimates_of(best), rng)["seen"] for _ in range(20)]
+    seen = seen_in_replicates(best, rng)
     assert all(one[np.flatnonzero(lost < 7), lost[lost < 7]].all() for one in seen)
     totals = [one.sum() for one in seen]
     assert np.mean(totals) == pytest.approx(len(best.study.sightings), abs=np.std(totals) * 2) and np.std(totals) > 10
@@ -76,16 +81,16 @@ def dropped_after(study, season, share):
 def test_replicates_are_seen_as_often_as_real_animals_whatever_befalls_them_when_caught(habits, share):
     study = dropped_after(field_study(0, count=800, **habits), 2006, share)
     best = rs.MultistateModel(study, detection="0 + mark").maximize()
-    model, rng = best.model, np.random.default_rng(0)
-    replicates = [likelihood_of(model).data.fair_replicate(estimates_of(best), rng)["seen"] for _ in range(20)]
+    rng = np.random.default_rng(0)
+    replicates = seen_in_replicates(best, rng)
     for group in (study.animals["site"] == "south", study.animals["brand_season"].isna()):
         totals = [seen[group].sum() for seen in replicates]
         assert np.mean(totals) == pytest.approx(
-            likelihood_of(model).data.record["seen"][group].sum(), abs=3 * np.std(totals)
+            likelihood_of(best.model).data.record["seen"][group].sum(), abs=3 * np.std(totals)
         )
         assert np.std(totals) > 10
     likelihoods = [
-        likelihood_of(model).data.log_likelihood(estimates_of(best), Record({"seen": seen})).sum()
+        likelihood_of(best.model).data.log_likelihood(estimates_of(best), Record({"seen": seen})).sum()
         for seen in replicates
     ]
     assert np.mean(likelihoods) == pytest.approx(-best.minus2_log_likelihood / 2, abs=3 * np.std(likelihoods))

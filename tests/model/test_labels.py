@@ -43,9 +43,9 @@ def test_relabelling_orders_the_levels_and_keeps_the_likelihood(factors, detecti
     likelihood, x = scattered(model)
     for name, at in likelihood.layout.split(np.arange(x.shape[1])).items():
         x[:, at] *= 1e-3 if name.endswith("effect") else 1
-    ordered = likelihood.labels.under_priors.ordered(x)
+    ordered = likelihood.relabelling.under_priors.ordered(x)
     assert (ordered != x).any()
-    np.testing.assert_allclose(likelihood.each(ordered), likelihood.each(x), atol=1e-9)
+    np.testing.assert_allclose(likelihood.pointwise(ordered), likelihood.pointwise(x), atol=1e-9)
     assert (predicted(model, ordered, "detection").diff("quality") > 0).all()
 
 
@@ -54,7 +54,7 @@ def test_the_first_rate_orders_unless_another_is_named():
         factors = {"quality": TWO["quality"] | chosen}
         model = rs.MultistateModel(mixture(per_season=3), survival="quality", detection="quality", factors=factors)
         likelihood, x = scattered(model)
-        assert (predicted(model, likelihood.labels.ordered(x), rate).diff("quality") > 0).all()
+        assert (predicted(model, likelihood.relabelling.ordered(x), rate).diff("quality") > 0).all()
         assert f"so that {rate} rises through low, high" in repr(model)
 
 
@@ -71,14 +71,14 @@ def test_the_first_rate_orders_unless_another_is_named():
 )
 def test_levels_that_the_user_tells_apart_keep_their_labels(settings):
     likelihood, x = scattered(rs.MultistateModel(mixture(per_season=3), **{"factors": TWO} | settings))
-    np.testing.assert_array_equal(likelihood.labels.under_priors.ordered(x), x)
+    np.testing.assert_array_equal(likelihood.relabelling.under_priors.ordered(x), x)
 
 
 def test_only_the_levels_that_are_alike_trade_places():
     detection = {"formula": "0 + quality", "fixed": [{"quality": "middle", "value": 0.01}]}
     model = rs.MultistateModel(mixture(per_season=3), detection=detection, factors=THREE)
     likelihood, x = scattered(model)
-    low, middle, high = predicted(model, likelihood.labels.ordered(x), "detection").T
+    low, middle, high = predicted(model, likelihood.relabelling.ordered(x), "detection").T
     assert (low < high).all() and (middle == 0.01).all()
 
 
@@ -89,8 +89,8 @@ def test_a_misread_level_is_the_one_most_often_recorded_as_it():
         (rs.MultistateModel(study, misclassification=True), "misclassification"),
     ):
         likelihood, x = scattered(model)
-        ordered = likelihood.labels.ordered(x)
-        np.testing.assert_allclose(likelihood.each(ordered), likelihood.each(x), atol=1e-9)
+        ordered = likelihood.relabelling.ordered(x)
+        np.testing.assert_allclose(likelihood.pointwise(ordered), likelihood.pointwise(x), atol=1e-9)
         assert (np.trace(predicted(model, ordered, rate), axis1=1, axis2=2) > 1).all() and (ordered != x).any()
 
 
@@ -101,7 +101,9 @@ def test_a_factor_that_is_ordered_by_the_rate_of_another_whose_labels_move():
         entries(3, test=["healthy", "ill"]), survival="disease", detection="quality", factors=factors
     )
     likelihood, x = scattered(model)
-    assert (predicted(model, likelihood.labels.ordered(x), "initial_disease", disease="ill").diff("quality") > 0).all()
+    assert (
+        predicted(model, likelihood.relabelling.ordered(x), "initial_disease", disease="ill").diff("quality") > 0
+    ).all()
 
 
 def test_draws_under_a_prior_on_a_difference_are_those_of_every_order():

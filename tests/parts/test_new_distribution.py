@@ -24,7 +24,7 @@ class TwoBouts(distributions.Binomial):
         easy, hard = (exp(binomial(count, trials, p, given)) for p in (chance, chance / 2))
         return log((easy + hard) / 2)
 
-    def own_chance(self, chance, given, rng):
+    def draw_own_chance(self, chance, given, rng):
         return chance / rng.integers(1, 3, len(chance))
 
 
@@ -52,7 +52,7 @@ def test_it_is_inflated_simulated_maximised_and_described(tmp_path):
 
 def test_a_rate_of_its_own_takes_a_formula():
     code = """
-from resight.parts import distributions as d
+from resight.parts.observation import count_distributions as d
 d.DAYS_SEEN["shy"] = d.BetaBinomial(d.ShapeRate("shyness", "1", 0.05), lambda shyness: 1 / shyness - 1)
 import resight as rs
 print(rs.BreedingModel(rs.example("sea_lions"), counts="shy", shyness="0 + state"))"""

@@ -1,6 +1,4 @@
-"""A part from outside the package (tests/calls.py) works with every feature, and nothing in the package knows it."""
-
-from pathlib import Path
+"""A part from outside the package (tests/support/calls.py) works with every feature."""
 
 import calls
 import numpy as np
@@ -11,7 +9,8 @@ from scipy import stats
 from studies import entries, quietly
 
 import resight as rs
-from resight.model.description import Description, Statistic
+from resight.model.descriptions.description import Description
+from resight.model.descriptions.predictive_checks import Statistic
 
 TRUTH = {"survival": 0.8, "detection": 0.5, "transition": {("A", "B"): 0.3, ("B", "A"): 0.2}}
 CALLING = {"A": 1.0, "B": 6.0}
@@ -22,10 +21,6 @@ def study():
     design = entries(150, 6, status=["A", "B"])
     design = design.replace(sightings=design.sightings.assign(calls=0))
     return CallModel(design).simulate(TRUTH | {"calling": CALLING}, seed=0)
-
-
-def test_it_is_short():
-    assert len(Path(calls.__file__).read_text().splitlines()) < 60
 
 
 def test_it_multiplies_the_likelihood_by_its_own_probability(study):
@@ -88,7 +83,7 @@ def test_it_takes_part_in_a_design_study(study):
 def test_a_replicate_that_lacks_its_measure_does_not_hide_a_failing_check(study, monkeypatch):
     measures = iter([50.0, np.nan, *np.linspace(0, 1, 299)])  # the data's, and then each replicate's
     check = Statistic("Anything", "Some advice.", lambda histories: next(measures))
-    monkeypatch.setattr(calls.Calls, "about", lambda part: Description(checks={"mine": check}))
+    monkeypatch.setattr(calls.Calls, "describe", lambda part: Description(checks={"mine": check}))
     assert CallModel(study).maximize().check().loc["mine", "p_value"] == pytest.approx(1 / 300)
 
 

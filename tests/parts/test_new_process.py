@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import resight as rs
-from resight.families.breeding_model import BreedingSettings, breeding
-from resight.families.family import of_parts
-from resight.model.protocols import Entry, Factor, Process
+from resight.families.breeding_model import BreedingSettings, breeding_parts
+from resight.families.family import MarkovFamily
+from resight.model.protocols.processes import Entry, Factor, Process
 
 LEVELS, STEP = ["fit", "frail"], np.array([[0.7, 0.3], [0.1, 0.9]])
 
@@ -21,7 +21,7 @@ class Health(Process):
     def factor(self):
         return Factor("health", LEVELS)
 
-    def step(self, theta, cells):
+    def transition_probabilities(self, theta, cells):
         return STEP[cells["health"].array.codes]
 
 
@@ -30,12 +30,12 @@ class HealthSettings(BreedingSettings):
 
 
 def with_health(build):
-    chances = build.choice("initial_health", "0 + health", "entry", "health", LEVELS)
-    return [*breeding(build), Health(), Entry("health", np.full(len(build.occasions.names), -1), chances)]
+    chances = build.multinomial("initial_health", "0 + health", "entry", "health", LEVELS)
+    return [*breeding_parts(build), Health(), Entry("health", np.full(build.occasions.animal_count, -1), chances)]
 
 
 class HealthModel(rs.BreedingModel):
-    _family = of_parts("health", HealthSettings, with_health)
+    _family = MarkovFamily("health", HealthSettings, with_health)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from studies import breeders, cjs, entries, quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import sea_lion_design
-from resight.model.demography.life_cycle import Life
+from resight.model.demography.life_cycle import LifeCycle
 from resight.model.demography.schedule import Schedule
 from resight.projection.renewal import equilibrium
 
@@ -50,11 +50,11 @@ def test_growth_equals_a_long_simulation_of_individuals(best):
 
 
 def life_of(model):
-    return Life.of(likelihood_of(model).vitals, 0.5, None, {})
+    return LifeCycle.checked(likelihood_of(model).vital_rates, 0.5, None, {})
 
 
 def typical_rates(model, x):
-    return Schedule.of(life_of(model)).typical(likelihood_of(model).layout.split(x))
+    return Schedule.for_life(life_of(model)).typical(likelihood_of(model).layout.split(x))
 
 
 @pytest.mark.parametrize(("age", "state"), [(0, 0), (3, 0), (6, 1), (19, 0)])

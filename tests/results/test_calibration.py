@@ -6,13 +6,13 @@ from inside import with_planted_error
 from studies import entries
 
 import resight as rs
-from resight.families.multistate_model import MULTISTATE, multistate
+from resight.families.multistate_model import MULTISTATE, multistate_parts
 
 
 class Mistaken(rs.MultistateModel):
     """Its likelihood takes detection for a third less than its simulator does."""
 
-    _family = with_planted_error(MULTISTATE, multistate, "detection", 0.65)
+    _family = with_planted_error(MULTISTATE, multistate_parts, "detection", 0.65)
 
 
 @pytest.mark.parametrize("family", [rs.MultistateModel, Mistaken])

@@ -7,12 +7,14 @@ from scipy.special import gammaln
 
 import resight as rs
 from resight.engine.expression import xlog
-from resight.families.family import of_parts
-from resight.families.multistate_model import MultistateSettings, multistate
+from resight.families.family import MarkovFamily
+from resight.families.multistate_model import MultistateSettings, multistate_parts
+from resight.formula.links.log import LOG
 from resight.formula.rate_settings import RateSettings
-from resight.formula.rates.rate import Positive, Rate
-from resight.model.description import Description, Statistic
-from resight.model.protocols import Observation
+from resight.formula.rates.rate import Rate
+from resight.model.descriptions.description import Description
+from resight.model.descriptions.predictive_checks import Statistic
+from resight.model.protocols.observations import Observation
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Calls(Observation):
     def rates(self):
         return [self.mean]
 
-    def record(self):
+    def recorded_columns(self):
         return {"calls": self.heard}
 
     def as_sightings(self, rows):
@@ -52,9 +54,9 @@ class CallSettings(MultistateSettings):
 
 
 def with_calls(build):
-    mean = build.rate("calling", "0 + state", "season", Positive, start=2)
-    return [*multistate(build), Calls(mean, build.occasions.grid(build.study.sightings["calls"], 0))]
+    mean = build.rate("calling", "0 + state", "season", link=LOG, start=2)
+    return [*multistate_parts(build), Calls(mean, build.occasions.as_grid(build.study.sightings["calls"], 0))]
 
 
 class CallModel(rs.MultistateModel):
-    _family = of_parts("calls", CallSettings, with_calls)
+    _family = MarkovFamily("calls", CallSettings, with_calls)

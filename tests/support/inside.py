@@ -8,8 +8,7 @@ import xarray as xr
 import resight as rs
 from resight.api.model import by_name, spec_of
 from resight.api.result import assessment_of
-from resight.families.family import of_parts
-from resight.formula.rates.values import resolve
+from resight.formula.rates.values import resolve_parameters
 from resight.parts.observation.days_seen import DaysSeen
 from resight.planning import scenarios
 
@@ -20,7 +19,7 @@ def likelihood_of(model):
 
 def vector_of(model, parameters):
     likelihood = likelihood_of(model)
-    return likelihood.layout.join(resolve(likelihood.rates, parameters))
+    return likelihood.layout.join(resolve_parameters(likelihood.rates, parameters))
 
 
 def fit_at(model, parameters):
@@ -62,4 +61,4 @@ def with_planted_error(family, parts, rate, factor):
             for part in parts(build)
         ]
 
-    return replace(family, build=of_parts(family.name, family.settings, mistaken).build)
+    return replace(family, make_parts=mistaken)

@@ -360,7 +360,7 @@ def test_replicates_have_the_likelihoods_chances(form):
     own = OWN_SETTINGS[form]
     simulated = rs.AbundanceModel(many, form=form, **SETTINGS, **own).simulate(truth, seed=0)
     model = rs.AbundanceModel(simulated, form=form, **SETTINGS, **own)
-    x, each = vector_of(model, truth), likelihood_of(model).each
+    x, each = vector_of(model, truth), likelihood_of(model).pointwise
     scores = (each(x + 1e-5 * np.eye(len(x))) - each(x - 1e-5 * np.eye(len(x)))) / 2e-5
     assert abs(scores.sum(1) / np.sqrt((scores**2).sum(1))).max() < 3.5
     assert simulated.captures["lost"].sum() == pytest.approx(3000, rel=0.35)

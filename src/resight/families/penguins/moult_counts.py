@@ -9,7 +9,6 @@ import pandas as pd
 
 from resight.engine.expression import Array, stack
 from resight.families.penguins.age_structure import Population
-from resight.formula.priors.distributions import LOG_ROOT_2_PI
 from resight.formula.priors.prior import NumericTheta, Theta
 from resight.model.descriptions.description import Description
 from resight.model.descriptions.figure_kinds import Series
@@ -60,7 +59,7 @@ class MoultCounts(Evidence):
         is_used = self.is_used()
         sd = np.broadcast_to(self._sd, is_used.shape)[is_used]
         residual = (self._expected(theta)[is_used] - values[is_used]) / sd
-        return residual * residual * -0.5 - (np.log(sd) + LOG_ROOT_2_PI)
+        return residual * residual * -0.5 - np.log(sd * np.sqrt(2 * np.pi))
 
     def draw(self, theta: NumericTheta, rng: np.random.Generator) -> np.ndarray:
         """Draw both series, with the real gaps."""
