@@ -13,8 +13,9 @@ import resight as rs
 from resight.api.result import assessment_of
 from resight.inference import search
 from resight.inference.mcmc.posterior import DRAWS
-from resight.model.cures import add_terms, quality_mixture, use
-from resight.model.description import Description, Statistic
+from resight.model.descriptions.cures import add_terms, quality_mixture, use_setting
+from resight.model.descriptions.description import Description
+from resight.model.descriptions.predictive_checks import Statistic
 from resight.parts.process.survival import Survival
 from resight.report.plots.figure_list import rate_requests
 from resight.results.checks.advice import Adviser
@@ -98,7 +99,7 @@ def test_advice_names_no_term_whose_estimate_would_be_refused():
 
 
 def test_advice_names_no_setting_or_mixture_that_the_model_has():
-    cures = [use("counts", "beta_binomial"), quality_mixture("detection")]
+    cures = [use_setting("counts", "beta_binomial"), quality_mixture("detection")]
     study = rs.MultistateModel(entries(10, field_days=5)).simulate(TRUTH, seed=0)
     assert advice(fit_at(rs.MultistateModel(study), TRUTH), cures).startswith("Bad. Use counts = 'beta_binomial'; or d")
     model = rs.MultistateModel(
