@@ -9,6 +9,8 @@ from studies import entries, quietly
 
 import resight as rs
 
+pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
+
 SURVIVAL = {"formula": "student(season)", "priors": {"sd": "Gamma(4, 4)", "coefficients": "Normal(1, 2)"}}
 
 

@@ -11,7 +11,7 @@ from resight.files import PathLike, as_path, shipped
 
 def bundled() -> dict[str, Path]:
     """Return the path of each bundled model file, by the model's name."""
-    paths = sorted(shipped("models").glob("*.toml"))
+    paths = sorted(shipped("models").rglob("*.toml"), key=lambda path: path.name)
     return {path.stem: path for path in paths}
 
 

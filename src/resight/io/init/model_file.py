@@ -47,7 +47,7 @@ class ModelDraft:
     @property
     def bundled_path(self) -> Path:
         """The file of the bundled model."""
-        return shipped("models") / f"{self.name}.toml"
+        return next(shipped("models").rglob(f"{self.name}.toml"))
 
     def change(self, rate: str, key: str, value: object, why: str) -> None:
         """Change a setting of a rate, or one above the tables if `rate` is ""."""

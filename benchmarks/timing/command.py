@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import measure
+from benchmarks.common import measure
 
 resight = Path(sys.executable).with_name("resight")
 with tempfile.TemporaryDirectory() as folder:

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from common import ROOT, sampler_row, seconds_each
+from benchmarks.common import ROOT, sampler_row, seconds_each
 from inside import likelihood_of, vector_of
 
 import resight as rs

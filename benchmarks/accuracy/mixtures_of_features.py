@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from mixtures import FIRST_BREEDING, Mixture
 from scipy.special import expit, logit
 

@@ -1,6 +1,6 @@
 """The case where nothing pools: every animal of a simulated study has its own weight.
 
-    uv run --group benchmarks python benchmarks/own_covariates.py [ANIMALS] [DRAWS]
+    uv run --group benchmarks python -m benchmarks.timing.own_covariates [ANIMALS] [DRAWS]
 
 Prints each tool's least bulk ESS for a CPU second, warm-up included and compiling left out, and last their ratio.
 """
@@ -18,7 +18,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from shapes import BY_WEIGHT, SEASONS, weighed, weighed_histories
 
 import resight as rs

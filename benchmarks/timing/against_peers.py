@@ -1,6 +1,6 @@
 """Least bulk ESS for a CPU second in resight, NumPyro, Stan and JAGS, on the reference sea lion study.
 
-    uv run --group benchmarks python benchmarks/against_peers.py [TOOL...]
+    uv run --group benchmarks python -m benchmarks.timing.against_peers [TOOL...]
 
 The tool `release` is resight at a692552: set RELEASE_PYTHON to the Python of an environment that has it.
 Each fit has a process of its own, two at a time, and takes up to 20 minutes. Each result is added to
@@ -18,9 +18,9 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from common import ROOT, SEA_LIONS
+from benchmarks.common import ROOT, SEA_LIONS
 
-RESULTS = ROOT / "benchmarks/against_peers.csv"
+RESULTS = ROOT / "benchmarks/timing/against_peers.csv"
 
 
 def run(tool, seed):

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from populations import Population
 
 import resight as rs

@@ -3,7 +3,7 @@
 import time
 import warnings
 
-from common import ROOT, sampler_row
+from benchmarks.common import ROOT, sampler_row
 
 import resight as rs
 

@@ -6,7 +6,7 @@ Writes nine_models.csv. Give names to refresh only those rows.
 import sys
 
 import pandas as pd
-from common import ROOT, sampler_row
+from benchmarks.common import ROOT, sampler_row
 
 import resight as rs
 from resight.api.catalogue import bundled
@@ -18,6 +18,6 @@ for name in (name for name in bundled() if name.startswith(tuple(sys.argv[1:]) o
         rows.append({"model": name, "breeder": breeder, "seed": seed, "data": "simulated"} | sampler_row(fit))
         del rows[-1]["seconds"]
         print(*rows[-1].values(), flush=True)
-path = ROOT / "benchmarks/nine_models.csv"
+path = ROOT / "benchmarks/accuracy/nine_models.csv"
 table = pd.concat([pd.read_csv(path), pd.DataFrame(rows)]) if sys.argv[1:] else pd.DataFrame(rows)
 table.drop_duplicates(["model", "seed"], keep="last").sort_values("model", kind="stable").to_csv(path, index=False)

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from studies import entries
 from inside import with_planted_error
 from populations import Population

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import measure, seconds_each
+from benchmarks.common import measure, seconds_each
 from inside import likelihood_of
 from shapes import BY_WEIGHT, weighed
 
@@ -29,7 +29,7 @@ if len(sys.argv) > 1:  # one fit, in a process of its own
 for animals in (10_000, 100_000):
     print(
         f"{animals:,} with their own weights: a fit takes",
-        "{:.0f} s, {:.2f} GB".format(*measure(sys.executable, __file__, animals)),
+        "{:.0f} s, {:.2f} GB".format(*measure(sys.executable, "-m", __spec__.name, animals)),
     )
 
 models = {animals: by_weight(animals) for animals in (1000, 10_000, 100_000)}

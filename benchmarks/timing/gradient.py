@@ -1,12 +1,12 @@
 """One gradient of the reference sea lion likelihood: resight, hand-written NumPyro, and PyTensor's `scan`.
 
-uv run --group benchmarks python benchmarks/gradient.py
+uv run --group benchmarks python -m benchmarks.timing.gradient
 """
 
 import json
 
 import jax
-from common import SEA_LIONS, seconds_each
+from benchmarks.common import SEA_LIONS, seconds_each
 from references import sea_lion_truth
 from sealion_numpyro import at_truth, make_likelihood
 from sealion_scan import compile_gradient

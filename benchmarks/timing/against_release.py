@@ -1,6 +1,6 @@
 """Gradients and the README's command, beside those of release a692552. The studies are simulated.
 
-    uv run python benchmarks/against_release.py PYTHON [gradients] [command]
+    uv run python -m benchmarks.timing.against_release PYTHON [gradients] [command]
 
 PYTHON is that of an environment with the release installed. The two take turns, and each time is a median.
 """
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import SEA_LIONS, measure, seconds_each
+from benchmarks.common import SEA_LIONS, measure, seconds_each
 from shapes import BY_WEIGHT, many_states, weighed
 
 import resight as rs
@@ -60,7 +60,7 @@ def serve():
 
 def gradients(pythons):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    servers = [subprocess.Popen([python, __file__, "--serve"], **pipes) for python in pythons]
+    servers = [subprocess.Popen([python, "-m", __spec__.name, "--serve"], **pipes) for python in pythons]
 
     def ask(server, name):
         server.stdin.write(f"{name}\n".encode())

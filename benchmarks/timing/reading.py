@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import measure
+from benchmarks.common import measure
 
 READ = """import resight as rs, sys
 rs.read_study(sys.argv[1], season_start="10-01", codes={"status": {3: "breeder", "*": "nonbreeder"}},

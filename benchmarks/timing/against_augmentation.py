@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from common import ROOT
+from benchmarks.common import ROOT
 from jolly_seber_jags import chain
 
 import resight as rs

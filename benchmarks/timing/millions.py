@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from populations import Population
 
 import resight as rs
@@ -30,4 +30,4 @@ if sys.argv[1:]:
     count(float(sys.argv[1]))
 else:
     for detection in (0.3, 0.00009) * 5:
-        subprocess.run([sys.executable, "-W", "ignore", __file__, str(detection)], check=True)
+        subprocess.run([sys.executable, "-W", "ignore", "-m", __spec__.name, str(detection)], check=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import SEA_LIONS, sampler_row
+from benchmarks.common import SEA_LIONS, sampler_row
 from sealion_resight import named
 
 import resight as rs

@@ -3,7 +3,7 @@
 import resource
 
 import numpy as np
-from common import SEA_LIONS, sampler_row
+from benchmarks.common import SEA_LIONS, sampler_row
 from references import penguin_truth
 from inside import estimates_of, vector_of
 

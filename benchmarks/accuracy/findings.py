@@ -5,7 +5,7 @@ import time
 import warnings
 
 import numpy as np
-from common import ROOT  # noqa: F401
+from benchmarks.common import ROOT  # noqa: F401
 from scipy.special import expit, logit
 
 import resight as rs
