@@ -185,6 +185,35 @@ def test_a_fit_of_format_1_keeps_its_pups_and_says_what_they_leave_out():
     assert "leave out the random effects of animal, previous_state" in " ".join(fit.diagnose())
 
 
+def test_a_fit_of_format_1_keeps_terms_that_are_now_read_otherwise(tmp_path):
+    """Made and measured by the release of that format, on simulated data. Never rewrite it.
+
+    That release dropped the square of the year, took `weight and not fat` for a minimum, and had no tag loss for
+    two tags before any animal was given two.
+    """
+    quietly(rs.load_fit, SAVED_FITS / "format_1_terms.nc").save(tmp_path / "again.nc")
+    fit = quietly(rs.load_fit, tmp_path / "again.nc")
+    found = fit.log_likelihood().sum("animal").mean(), fit.predict("survival", season=2003, weight=0.5, fat=0.7).mean()
+    assert found == pytest.approx((-423.6214103728342, 0.8807589098122897), abs=1e-9)
+    assert fit.model.parameters["prior"][:3].tolist() == ["Logistic(0, 1.11e+03)", "Normal(0, 1.01)", "Normal(0, 7.3)"]
+    assert fit.predict("tag_loss", tags=2, season=2001).std() > 0.2  # no data, and so its prior
+
+
+def test_a_resaved_fit_of_format_1_keeps_its_pups(tmp_path):
+    rs.load_fit(SAVED_FITS / "format_1_pups.nc").save(tmp_path / "again.nc")
+    fit = rs.load_fit(tmp_path / "again.nc")
+    assert isinstance(fit.model, rs.PupCountModel)
+    assert quietly(fit.summary).loc["pups[2011]", "mean"] == pytest.approx(298.926851, abs=1e-5)
+
+
+@pytest.mark.parametrize(("conventions", "prior"), [(1, "Logistic(0, 8.88)"), (2, "Logistic(0, 1) with covariates")])
+def test_a_model_file_that_names_its_conventions_still_opens(conventions, prior, tmp_path):
+    study = rs.load_fit(SAVED_FITS / "format_1_covariates.nc").study
+    path = tmp_path / "model.toml"
+    path.write_text(f'family = "multistate"\nconventions = {conventions}\nsurvival = "weight + sex:weight"')
+    assert rs.load_model(path, study).parameters["prior"][0].startswith(prior)
+
+
 def test_format_version_2_still_opens():
     """The file is a fit of simulated data, and the numbers are those that its own release gave. Never rewrite it."""
     fit = rs.load_fit(SAVED_FITS / "format_2.nc")

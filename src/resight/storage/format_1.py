@@ -91,7 +91,13 @@ def _without_terms_never_drawn(
         coefficients = [effect.coefficients for effect in rate.fixed_effects]
         terms = [parameter.term for parameter in coefficients if parameter.name not in drawn]
         if terms:
-            model[rate.name] = _settings_of(rate) | {"formula": " - ".join([rate.text, *terms])}
+            formula = " - ".join([rate.text, *terms])
+            dropped = {_without_spaces(term) for term in terms}
+            priors = dict(rate.settings.priors)
+            for key in rate.settings.priors:
+                if _without_spaces(key) in dropped:
+                    del priors[key]
+            model[rate.name] = _settings_of(rate) | {"formula": formula, "priors": priors}
     return model
 
 
@@ -114,10 +120,10 @@ def _with_priors_written_out(model: Model, likelihood: Likelihood) -> Model:
 def _has_default_prior(rate: Rate, effect: FixedEffect) -> bool:
     """Return whether a term has a default prior on the link scale."""
     parameter = effect.coefficients
-    keys = {"coefficients", parameter.term.replace(" ", "")}
+    keys = {"coefficients", _without_spaces(parameter.term)}
     if parameter.role == "slope":
         keys.add("slopes")
-    is_users = any(key.replace(" ", "") in keys for key in rate.settings.priors)
+    is_users = any(_without_spaces(key) in keys for key in rate.settings.priors)
     return not is_users and not isinstance(parameter.prior, DirichletLogits)
 
 
@@ -175,3 +181,7 @@ def _with_new_coefficients(draws: xr.Dataset, likelihood: Likelihood) -> xr.Data
         from_prior = parameter.prior.draw(rng, values.shape, theta)
         draws[parameter.name].values = np.where(inert_by_name[parameter.name], from_prior, values)
     return draws
+
+
+def _without_spaces(key: str) -> str:
+    return key.replace(" ", "")

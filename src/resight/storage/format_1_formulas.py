@@ -9,7 +9,7 @@ from typing import Any
 from resight.errors import InputError
 from resight.formula.effects.effect import as_identifier
 from resight.formula.language.r_to_python import tokenize
-from resight.formula.language.syntax import Term, parse_expression, parse_formula, spell
+from resight.formula.language.syntax import INTERCEPT, Term, parse_expression, parse_formula, spell
 
 type Model = dict[str, Any]  # a model's settings, with its `family`
 
@@ -62,13 +62,16 @@ def with_logic_as_arithmetic(model: Model) -> Model:
         pieces = [ast.unparse(_AsVariables(definitions).visit(piece.node)) for piece in term]
         return ":".join(pieces) or "1"
 
+    def respell_sum(terms: list[Term]) -> str:
+        summands = [respell(term) for term in terms]
+        return " + ".join(summands if INTERCEPT in terms else ["0", *summands])
+
     for name, rate in _rates_with_formulas(model).items():
         formula = parse_formula(rate["formula"])
         new_terms = {spell(term): respell(term) for term in formula.fixed}
-        summands = ["0", *new_terms.values()]
+        summands = [respell_sum(formula.fixed)]
         for effect in formula.random:
-            within_group = " + ".join(["0", *map(respell, effect.terms)])
-            summands.append(f"({within_group} | {respell(effect.group)})")
+            summands.append(f"({respell_sum(effect.terms)} | {respell(effect.group)})")
         priors = {new_terms.get(key, key): prior for key, prior in rate.get("priors", {}).items()}
         model[name] = rate | {"formula": " + ".join(summands), "priors": priors}
     return model | {"variables": definitions}

@@ -2,6 +2,8 @@
 
 A model reaches the kernel as data, so Numba compiles the kernel once and caches it for every model.
 
+The kernel checks no index. `tests/engine/test_lanes.py` runs it with and without AVX2.
+
 These words are used throughout:
 
 - A *node* is one number in a computation, known by its index.

@@ -8,9 +8,7 @@ levels can swap. Instead:
    kept only if L(Sθ) = L(θ) for every animal, at a random θ. So any coding of a formula works, and
    whatever tells the levels apart is noticed.
 2. `hidden_classes.py` says which order is wanted: that in which the first rate that reads the
-factor
-   rises, or in which each level is the one most often recorded as it.
+   factor rises, or in which each level is the one most often recorded as it.
 3. `relabelling.py` applies the swaps to each draw, to a maximum, or to a simulation's truth. It
-also
-   makes the prior symmetric, as Σ p(Sθ) over all orders, so that every chain has the same target.
+   also makes the prior symmetric, as Σ p(Sθ) over all orders, so that all chains have one target.
 """
