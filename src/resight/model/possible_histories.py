@@ -23,8 +23,7 @@ _MAX_MORTALITY = 0.3
 def log_probabilities(
     hmm: HiddenMarkovModel, x: np.ndarray, count: int, rng: np.random.Generator
 ) -> Program:
-    """Return the log probabilities of about `count` possible histories, as a function of
-    parameters.
+    """Return a function that gives the log probabilities of about `count` possible histories.
 
     The histories are observed as they would be at the parameters `x`.
     """

@@ -6,7 +6,7 @@ one's log Jacobian is added to the density. They are fitted in this order, each 
 the earlier ones leave:
 
 1. `Standardisation` takes out scale and correlation, and centres each random effect as far as its
-data warrant.
+   data warrant.
 2. A `Ridge` shortens the way to where a spline soars.
 3. A `Warp` bends each axis to take out its skew.
 4. A `Funnel` follows what changes as each random effect's standard deviation grows.

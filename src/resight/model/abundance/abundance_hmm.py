@@ -139,9 +139,7 @@ class AbundanceHmm(HiddenMarkovModel):
         return census_class(self, record or self.record, headcount, is_counted.astype(float))
 
     def newcomers_needed_for(self, by: Sequence[str]) -> FormulaByGroup | None:
-        """Return the formula that newcomers need before numbers can be split, or None if they have
-        it.
-        """
+        """Return any formula that newcomers still need before numbers can be split."""
         newcomers = self.structure.parts.newcomers
         if newcomers is None:
             return None

@@ -162,9 +162,7 @@ class Census(ABC):
         return Program(self.hmm.inputs, outputs), [array.shape for array in arrays]
 
     def _cohort_for_each_animal(self, record: Record) -> Cohorts:
-        """Return a record's animals as cohorts of one, with the patterns by which they can be
-        joined.
-        """
+        """Return a record's animals as cohorts of one, with the patterns that can join them."""
         # How a record is laid out does not depend on the parameters, so any matrices will do.
         any_matrices = self.hmm.matrices.map_arrays(lambda array: np.full(array.shape, 0.5))
         sequences = lay_out_sequences(self.structure, any_matrices, record)
@@ -199,8 +197,7 @@ class Census(ABC):
         bins: np.ndarray,
         rng: np.random.Generator | None,
     ) -> np.ndarray:
-        """Return the animals alive, and those just arrived, of shape (2, draws, bins, living
-        states).
+        """Return the animals alive and the new arrivals, as (2, draws, bins, living states).
 
         `sizes` is (draws, cohorts). `bins` is (cohorts, seasons), and −1 where nothing is counted.
         """

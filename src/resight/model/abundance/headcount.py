@@ -114,8 +114,7 @@ class Headcount:
         return np.append(np.diff(at_surveys), np.nan)[:, None, None]
 
     def counts(self, living: np.ndarray, arrived: np.ndarray) -> Counts:
-        """Return the numbers, from the animals in each state and those that have just arrived
-        there.
+        """Return the numbers, from the animals in each state and the new arrivals in it.
 
         Both are of shape (..., groups, all seasons, living states).
         """

@@ -212,8 +212,7 @@ class WholePopulationCensus(Census):
         return in_season | flows
 
     def _before_absentees_return(self, x: np.ndarray) -> Counts:
-        """Return the numbers that animals away in the first season would spoil, until they are
-        back.
+        """Return the numbers that the first season's absentees spoil until they are back.
 
         They would pass for recruits. Those that die while away are in no number at all, so the
         super-population would be too small.

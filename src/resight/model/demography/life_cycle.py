@@ -276,8 +276,7 @@ class LifeCycle:
     def split_effects(
         self, rate: Rate, given: Collection[str], keeps_seasons: bool
     ) -> tuple[list[str], list[OpenEffect]]:
-        """Return the variables of a rate's settled effects, and the effects of a new season or
-        cohort.
+        """Return the variables of a rate's settled effects, and the effects that stay open.
 
         If it `keeps_seasons`, the study's own year effects count as settled.
         """
@@ -312,9 +311,7 @@ class LifeCycle:
         return concatenate([pups, older[..., :-2, :], oldest], -2)
 
     def next_kinds(self, breeders: Array, nonbreeders: Array, level_changes: Array) -> Array:
-        """Return survivors by their kind next season, from those of each kind that will breed or
-        not.
-        """
+        """Return the survivors by next season's kind, from those that will breed and will not."""
         by_next_state = stack(
             [
                 self._change_levels(nonbreeders, level_changes),

@@ -64,9 +64,7 @@ class RateTables(NamedTuple):
         return tables + self.at_birth
 
     def gather(self, life: LifeCycle, values_of: Callable[[RateTable], Array]) -> SeasonRates:
-        """Return a season's rates, from the values (..., age, kind) that a function gives each
-        table.
-        """
+        """Return a season's rates. `values_of` gives each table's, as (..., age, kind)."""
         kinds = life.kinds()
         level_changes: Array = np.ones((len(life.ages), len(kinds), life.levels.living))
         for factor, _, transition in life.factors:

@@ -81,8 +81,7 @@ class Entrants:
         )
 
     def shares(self, theta: PredictionTheta | None, cells: pd.DataFrame) -> Array:
-        """Return the share of each state among the entrants like each cell, as (..., cells,
-        states).
+        """Return each state's share of the entrants like each cell, as (..., cells, states).
 
         Entrants are like a cell if they have its lifelong variables. If none do, all count.
         """

@@ -1,6 +1,4 @@
-"""Gilbert and Chilvers' counts: how often a cow is seen, and acts as a mother, and if a birth is
-seen.
-"""
+"""Gilbert and Chilvers' counts of a cow's sightings, of her acts as a mother, and of births."""
 
 from __future__ import annotations
 

@@ -196,8 +196,7 @@ class TagLoss(Process):
     def _joint_loss_over_intervals(
         self, theta: Theta | None, cells: pd.DataFrame, years: np.ndarray
     ) -> Array:
-        """Raise the yearly matrix of a joint loss, of up to two tags, to the power of each
-        interval.
+        """Raise the yearly matrix of the joint loss of up to two tags to each interval.
 
         If two tags are kept with chance a, and a lone one with chance b, the move from two to one
         over τ years is the yearly move times (a^τ − b^τ) / (a − b).

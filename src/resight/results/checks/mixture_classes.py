@@ -54,8 +54,7 @@ def _gravest_doubt(result: Result, classes: HiddenClasses) -> str | None:
 
 
 def _share_quantiles(result: Result, classes: HiddenClasses) -> np.ndarray:
-    """Return the `QUANTILES` of the share of animals that enter each class, as (quantiles,
-    classes).
+    """Return the `QUANTILES` of each class's share at entry, as (quantiles, classes).
 
     A class that the user's fixed cells keep small is no fault, so it is given a share of 1.
     """
