@@ -1,1 +1,1 @@
-"""For each family of models, its settings and its list of parts. Private."""
+"""The families of models, each with its settings and its list of parts."""

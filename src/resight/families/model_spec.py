@@ -21,7 +21,7 @@ _LONG_TRAJECTORY_DEPTH = 6
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """All that it takes to make a `likelihood`. It is what is saved, and sent to other processes.
+    """The inputs of a `likelihood`, which are what is saved and what is sent to a worker.
 
     `held` gives any values at which summaries hold covariates, in the place of their means.
     """

@@ -1,1 +1,1 @@
-"""From a likelihood to posterior draws or to a maximum, and the saved file. Private."""
+"""Estimation, which takes a likelihood to posterior draws or to a maximum."""

@@ -1,4 +1,4 @@
-"""What parts are built from: the study, the user's settings, and the means to make rates."""
+"""The context in which parts are built: the study, the user's settings, and the means to make rates."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ type EvidenceRecord = Mapping[str, np.ndarray]  # the values of each source, by 
 
 @dataclass(frozen=True)
 class EvidenceData(ObservedData[EvidenceRecord]):
-    """Some sources of data, in which each value that is used is a unit of the likelihood.
+    """Sources of data, in which each value that is used is a unit of the likelihood.
 
     `weights` are any that the sources' terms carry, by a name that completes "their … differ".
     """

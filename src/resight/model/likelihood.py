@@ -126,7 +126,7 @@ class Likelihood:
 
     @cached_property
     def pointwise(self) -> Program:
-        """Each unit's log-likelihood, ready to run."""
+        """The log-likelihood of each unit, ready to run."""
         return Program(self.inputs, self.terms)
 
     @cached_property

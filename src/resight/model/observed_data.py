@@ -1,4 +1,4 @@
-"""What a likelihood can do with its data, whether those are animals' histories or counts."""
+"""The protocol of a likelihood's data, whether those are animals' histories or counts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""What a formula's coefficients would be if its covariates were centred and of unit size.
+"""The coefficients that a formula would have if its covariates were centred and of unit size.
 
 Shifting a covariate adds lower terms to each of its own: the intercept to x, and x to x². So each
 column is taken less what the terms of lower degree explain, and is measured by the size of what is

@@ -1,4 +1,4 @@
-"""What an effect must say, and what it is built from.
+"""The protocol of an effect in a linear predictor, and the context from which one is built.
 
 An effect is one summand of a linear predictor. It has parameters, whose priors are its log prior,
 and a value in each cell. A random effect can also be drawn for levels that the study lacks.
@@ -43,7 +43,7 @@ def values_of(theta: PredictionTheta, name: str) -> Array:
 
 
 class Effect(ABC):
-    """One summand of a linear predictor."""
+    """A summand of a linear predictor."""
 
     @property
     @abstractmethod
@@ -93,7 +93,7 @@ class LinearEffect(Effect):
 
 @dataclass(frozen=True)
 class EffectContext:
-    """What the effects of one rate are built from: its estimated cells, and its prior rules."""
+    """The inputs to the effects of one rate: its estimated cells, and its prior rules."""
 
     rate_name: str
     cells: pd.DataFrame

@@ -1,4 +1,4 @@
-"""What a link function must say, and the table from which a user chooses one."""
+"""The definition of a link function, and the table from which a user chooses one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

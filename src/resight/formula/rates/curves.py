@@ -18,7 +18,7 @@ from resight.formula.rates.rate_spec import RateSpec
 
 
 class CurveParameter(NamedTuple):
-    """One parameter of a curve, with its default prior."""
+    """A parameter of a curve, with its default prior."""
 
     prior: str
     start: float

@@ -26,7 +26,7 @@ _CHOICE = "_choice"  # a number that is shared by the levels that compete
 
 
 class _Options(NamedTuple):
-    """Some distinct cells, each at every level. The arrays are of shape (cells, levels)."""
+    """Distinct cells, each at every level. The arrays are of shape (cells, levels)."""
 
     table: pd.DataFrame  # a row for each cell and level
     applies: np.ndarray

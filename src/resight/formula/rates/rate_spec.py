@@ -42,7 +42,7 @@ class Prominence(IntEnum):
 
 @dataclass(frozen=True)
 class RateInfo:
-    """What summaries, figures and advice should know of a rate, so that none goes by its name.
+    """The facts about a rate that summaries, figures and advice need, so none goes by its name.
 
     Attributes
     ----------

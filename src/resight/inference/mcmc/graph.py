@@ -78,7 +78,7 @@ def loads(pickled: bytes) -> pm.Model:
 
 
 class _KernelTerms:
-    """Some terms of a tape, as a function of a PyTensor vector that has a gradient."""
+    """Terms on a tape, as a function of a PyTensor vector that has a gradient."""
 
     def __init__(self, inputs: Expr, terms: Expr) -> None:
         self.pointwise = Program(inputs, terms).code

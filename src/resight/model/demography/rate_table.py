@@ -1,4 +1,4 @@
-"""One rate, evaluated for every kind of female at every age in some seasons."""
+"""A rate that is evaluated for every kind of female at every age in some seasons."""
 
 from __future__ import annotations
 

@@ -57,7 +57,7 @@ class RateTables(NamedTuple):
 
     @property
     def every(self) -> list[RateTable]:
-        """All the tables in one list."""
+        """The tables of every rate, in one list."""
         tables = [*self.survival, self.breeding]
         for of_factor in self.transitions.values():
             tables += of_factor
@@ -192,7 +192,7 @@ class Schedule:
 
     @property
     def _open_effects(self) -> list[tuple[OpenEffect, np.ndarray]]:
-        """Each random effect that a typical season leaves out, with the ages of its table."""
+        """The random effects that a typical season leaves out, each with its table's ages."""
         effects = []
         for table in self.tables.every:
             effects += [(effect, table.ages) for effect in table.open_effects]

@@ -1,6 +1,6 @@
-"""What a model makes of each animal's first capture, which is what its likelihood conditions on.
+"""The ways in which a likelihood may condition on each animal's first capture.
 
-There are four answers, and a family picks one. Each decides over which seasons an animal's history
+There are four, and a family picks one. Each decides over which seasons an animal's history
 runs, and where in it the animal is looked for.
 
 | Class | The likelihood is given | Used by |

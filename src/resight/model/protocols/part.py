@@ -1,4 +1,4 @@
-"""What any part of a model may say."""
+"""The base class of every part of a model."""
 
 from collections.abc import Collection, Sequence
 

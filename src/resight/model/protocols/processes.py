@@ -37,7 +37,7 @@ class Mortality(Part, ABC):
 
 
 class Factor(NamedTuple):
-    """One component of a living animal's state. Cells hold it as a variable of this name.
+    """A component of a living animal's state. Cells hold it as a variable of this name.
 
     Attributes
     ----------

@@ -68,7 +68,7 @@ class NewMarks:
 
     @property
     def matrix_set(self) -> np.ndarray:
-        """Each animal's set of matrices, in the order of `structures_by_marks`."""
+        """The set of matrices of each animal, in the order of `structures_by_marks`."""
         digits = [bears.astype(int) for bears in self.bearing.values()]
         return np.ravel_multi_index(digits, [2] * len(digits))
 

@@ -1,4 +1,4 @@
-"""One run of a simulation, which takes some animals through the seasons together.
+"""A single run of a simulation, which takes some animals through the seasons together.
 
 In each season the animals move to new states, are seen or missed, and those that are seen have
 their factors read off them. Arrays here have a *row* for each simulated history, and each row is

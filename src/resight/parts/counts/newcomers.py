@@ -56,7 +56,7 @@ class ClosedPopulation(Newcomers):
 
 @dataclass(frozen=True)
 class SuperPopulation(ClosedPopulation):
-    """All the animals of a study, which `entry` shares among the surveys at which they arrive."""
+    """A study's animals in all, which `entry` shares among the surveys at which they arrive."""
 
     entry: Rate
     kinds: NewcomerKinds

@@ -71,7 +71,7 @@ class TagLevels:
 
     @property
     def numbers(self) -> np.ndarray:
-        """Each number of tags that an animal can bear."""
+        """The numbers of tags that an animal can bear."""
         return np.arange(self.count[-1] + 1)
 
 
