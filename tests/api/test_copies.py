@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 
+import pandas as pd
 import pymc as pm
 import pytest
 from studies import cjs, entries
@@ -42,7 +43,17 @@ def test_an_extended_model_has_the_same_density_in_another_process():
     assert float(there.stdout) == pytest.approx(sum(model.pymc.point_logps().values()))
 
 
-def test_a_fit_that_has_been_checked_can_be_pickled():
-    fit = rs.MultistateModel(cjs()).fit(1, progress=False)
-    checks = fit.check()
-    assert str(pickle.loads(pickle.dumps(fit)).check()) == str(checks)
+@pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the run is short
+@pytest.mark.parametrize("kind", ["fit", "maximum"])
+def test_a_result_that_has_been_used_can_be_pickled(kind):
+    """Its mortality, recovery and fidelity are rates that hold functions."""
+    design = entries(30, 5).replace(deaths=pd.DataFrame({"animal": [], "season": []}))
+    truth = {"survival": 0.7, "detection": 0.5, "reporting": 0.4, "fidelity": 0.8}
+    model = rs.MultistateModel(rs.MultistateModel(design, fidelity="1").simulate(truth, seed=0), fidelity="1")
+    result = model.fit(1, draws=100, progress=False) if kind == "fit" else model.maximize()
+
+    def use(one):
+        return [str(shown) for shown in (one.summary(), one.check(), one.table("fidelity"), one.diagnose(), one)]
+
+    before = use(result)
+    assert use(pickle.loads(pickle.dumps(result))) == before

@@ -146,7 +146,7 @@ def test_animals_apart_give_what_pooled_ones_do(options, formulas, monkeypatch):
     truth = {"survival": 0.8, "detection": 0.4} | ({"transition": 0.2} if "status" in options else {})
     study = rs.MultistateModel(weighed(**options)).simulate(truth, seed=1)
     apart = likelihood_of(quietly(rs.MultistateModel, study, **formulas))
-    monkeypatch.setattr(structure, "_LEAST_APART", np.inf)
+    monkeypatch.setattr(structure, "_MIN_UNPOOLED_ANIMALS", np.inf)
     pooled = likelihood_of(quietly(rs.MultistateModel, study, **formulas))
     assert (apart.hmm.structure.is_unpooled, pooled.hmm.structure.is_unpooled) == (True, False)
     x = apart.layout.prior_draws(np.random.default_rng(0))

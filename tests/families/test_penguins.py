@@ -8,6 +8,7 @@ from studies import quick_fit, quietly
 
 import resight as rs
 from resight.api.examples import penguin_parameters
+from resight.api.model import spec_of
 from resight.families.penguins.m_array import MArray, TaggingRates
 
 TRUTH = penguin_parameters(np.random.default_rng(1))
@@ -54,7 +55,7 @@ def test_maximum_is_a_fixed_point_of_the_papers_objective(name, settings, cells)
         sum(unit.startswith("m_array") for unit in likelihood_of(model).data.units) == cells
         and len(estimates_of(best)) == 50
     )
-    assert likelihood_of(best.model).data.weight == pytest.approx(best.dispersion, rel=1e-4)
+    assert spec_of(best.model).family.dispersion == pytest.approx(best.dispersion, rel=1e-4)
     # Of 17 parameters, T goes with the first survival and the last p with the last; model B loses the first p too.
     assert best.corrected_dispersion == pytest.approx(best.dispersion * cells / (cells - (15 if cells == 36 else 14)))
     assert best.predict("survival").max() <= np.exp(-0.02)

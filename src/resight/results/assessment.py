@@ -45,6 +45,10 @@ class Assessment:
     by_group: dict[str, "Assessment"] = field(default_factory=dict)
     _checks_made: dict[_CheckOptions, dict[str, Check]] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Pickle the assessment without its tabulator, which holds rates and so functions."""
+        return {name: value for name, value in vars(self).items() if name != "tabulator"}
+
     @property
     def lacks_conflicts(self) -> bool:
         """Whether the model has sources of data that could conflict, and nobody has looked."""

@@ -324,7 +324,7 @@ def test_kendalls_numbers_come_from_each_seasons_own_visits():
 def test_draws_have_those_means_and_variances(form):
     model, truth = model_of(form)
     census, draws = likelihood_of(model).census(["sex"]), 20_000
-    drawn = census.drawn(np.tile(vector_of(model, truth), (draws, 1)), np.random.default_rng(0))
+    drawn = census.draw(np.tile(vector_of(model, truth), (draws, 1)), np.random.default_rng(0))
     drawn = census.headcount.labelled(drawn, {"draw": range(draws)}).drop_vars(
         ["growth_rate", "seniority"], errors="ignore"
     )
@@ -345,7 +345,7 @@ def test_the_chance_error_of_the_ratios_is_that_of_their_draws():
         many, away_at_first=True, **SETTINGS | {"detection": "state + quality + effort + caught_before"}
     )
     truth = truth | {"detection": 0.4}
-    drawn = likelihood_of(model).census().drawn(np.tile(vector_of(model, truth), (5000, 1)), np.random.default_rng(0))
+    drawn = likelihood_of(model).census().draw(np.tile(vector_of(model, truth), (5000, 1)), np.random.default_rng(0))
     _, variances = numbers_at(model, truth)
     for name in ("growth_rate", "seniority"):
         np.testing.assert_allclose(drawn[name].var(0).ravel(), variances[name], rtol=0.08)

@@ -58,6 +58,10 @@ class Posterior(Result):
         super().__init__(spec)
         self.idata = idata
 
+    def __reduce__(self) -> tuple[type["Posterior"], tuple[object, ...]]:
+        """Pickle the posterior without its caches, which hold rates and so functions."""
+        return type(self), (self.spec, self.idata)
+
     @cached_property
     def x(self) -> np.ndarray:
         """The draws of the parameter vector, as (chain, draw, element)."""
