@@ -195,6 +195,15 @@ def test_a_design_study_simulates_studies_like_its_pattern(mixture):
     assert found.failures.empty
 
 
+def test_a_design_loses_as_many_animals_as_a_pattern_that_does_not_say_on_which_visit():
+    mixture = Mixture(frozenset({"visits", "abundance", "losses"}), 0)
+    best = mixture.model(mixture.study()).maximize()
+    scenario = scenario_of(best.model, best.parameters, 60, 8, 1, 1, np.random.default_rng(0))
+    made = as_study(scenario.simulate(scenario.truth, np.random.default_rng(1)))
+    assert "lost" not in best.study.captures
+    assert habits_of(made)["lost"] == pytest.approx(habits_of(best.study)["lost"], rel=0.2)
+
+
 def habits_of(study):
     rows = study.sightings.merge(study.animals).query("season > first_season")
     found = {f"{name} filled in": rows[name].notna().mean() for name in study.sightings}

@@ -74,7 +74,7 @@ def with_losses(entered: Tables, real: Structure, like: np.ndarray) -> Tables:
     many in each simulation. `like` gives the real season that each season copies.
     """
     real_captures = real.occasions.study.get("captures")
-    is_by_visit = real_captures is not None and (column(real_captures, "lost") == 1).any()
+    is_by_visit = real_captures is not None and real.occasions.lost_captures.any()
     captures = real.parts.first_detection.captures(real.record) if is_by_visit else real.record.seen
     share = real.record.lost.sum(0) / np.maximum(captures.sum(0), 1)
     # then a loss in the last season leaves no trace, and a longer design needs a share for it
