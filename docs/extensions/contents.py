@@ -12,7 +12,7 @@ def add_toctrees(app: Sphinx, name: str, source: list[str]) -> None:
     toctrees = []
     for section in source[0].split("\n## ")[1:]:
         heading = section.splitlines()[0]
-        pages = re.findall(r"(?m)^\| \[(.+?)\]\((\w+)\.md\)", section)
+        pages = re.findall(r"(?m)^\| \[(.+?)\]\(([\w/]+)\.md\)", section)
         if pages:
             entries = "\n".join(f"{title} <{page}>" for title, page in pages)
             toctrees.append(f"```{{toctree}}\n:hidden:\n:caption: {heading}\n\n{entries}\n```")

@@ -51,7 +51,8 @@ def cards(table: re.Match[str]) -> str:
 
 def link_to_copies(app: Sphinx, name: str, source: list[str]) -> None:
     """Point a page's links at the copies, and lay out the gallery."""
-    source[0] = source[0].replace("](../notebooks/", "](notebooks/")
+    to_docs = "../" * name.count("/")
+    source[0] = source[0].replace(f"]({to_docs}../notebooks/", f"]({to_docs}notebooks/")
     if name == "gallery":
         source[0] = TABLE.sub(cards, source[0])
 

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. docs/results.md gives the format."""
+"""A fit as one netCDF file. docs/analysis/results.md gives the format."""
 
 import hashlib
 import io
