@@ -1,6 +1,6 @@
 """Figures that set a fitted model beside its data: graphical posterior predictive checks.
 
-A model's parts say which of these figures it has, each by a *spec* from `model/description.py`,
+A model's parts say which of these figures it has, each by a *spec* from `figure_kinds.py`,
 which holds the observed values and says how to get the expected ones. There is one function here
 for each kind of spec.
 """
