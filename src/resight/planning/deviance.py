@@ -1,5 +1,9 @@
-"""Analysis of deviance (Skalski, Hoffmann and Smith 1993): a covariate of the seasons, tested
-against their scatter.
+"""Analysis of deviance: a covariate of the seasons, tested against the seasons' own scatter.
+
+The method is that of Skalski, Hoffmann and Smith (1993). Let D be the deviance between the model
+with the covariate and one whose survival is free in each season, on d degrees of freedom. Wald's
+standard errors are then multiplied by √(D / d), and Student's t on d degrees takes the normal's
+place.
 """
 
 from typing import NamedTuple
@@ -14,9 +18,7 @@ from resight.inference.result import Result
 
 
 class AnalysisOfDeviance(NamedTuple):
-    """Survival is estimated by a `formula` of the seasons, and judged against survival that is free
-    in each.
-    """
+    """An analysis in which survival goes by a `formula` of the seasons' covariates."""
 
     formula: str
 
@@ -25,17 +27,16 @@ class AnalysisOfDeviance(NamedTuple):
         return spec.changed(survival=self.formula)
 
     def widening(self, fitted: Result) -> float:
-        """Return the factor that makes that model's 95% Wald intervals into t intervals for the
-        seasons' scatter.
+        """Return the factor that turns that model's 95% Wald intervals into t intervals.
 
-        It is NaN if the formula leaves no season over, by which to measure that scatter.
+        It is NaN if the formula leaves no season over, by which to measure the scatter.
         """
         assert isinstance(fitted, Optimum)
-        free = maximize(fitted.spec.changed(survival="season"))
-        freedom = free.space.size - fitted.space.size
-        if freedom < 1:
+        by_season = maximize(fitted.spec.changed(survival="season"))
+        degrees_of_freedom = by_season.space.size - fitted.space.size
+        if degrees_of_freedom < 1:
             return np.nan
-        unexplained = max(fitted.score.minus2_log_likelihood - free.score.minus2_log_likelihood, 0)
-        return float(
-            np.sqrt(unexplained / freedom) * special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-        )
+        deviance = fitted.score.minus2_log_likelihood - by_season.score.minus2_log_likelihood
+        scale = np.sqrt(max(deviance, 0) / degrees_of_freedom)
+        t_quantile = special.stdtrit(degrees_of_freedom, 0.975)
+        return float(scale * t_quantile / special.ndtri(0.975))

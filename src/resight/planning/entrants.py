@@ -1,6 +1,11 @@
-"""The animals that enter a design, drawn from those that entered its pattern."""
+"""The animals that enter a design, drawn from those that entered its pattern.
 
-from collections.abc import Mapping
+A model takes its states and columns from what its study shows, and a study of entries alone may not
+show them all. So the design's study also holds *witnesses*: real sightings, made into entries in
+the last season, where they add nothing to a likelihood. They show each status, count of tags and
+retagging that the pattern has, and they lend it the covariates of sightings.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -9,216 +14,277 @@ import pandas as pd
 from resight.errors import InputError
 from resight.model.encounters.covariates import variable_values
 from resight.model.markov.structure import Structure
+from resight.planning.survey_calendar import Calendar
 from resight.study.consistency import column
 from resight.study.tables import Tables
 
-_LENDERS = 500
+_N_COVARIATE_WITNESSES = 500
+_STATE_COLUMNS = ("status", "tags", "left_tag", "right_tag", "tags_released")
+_DATED_COLUMNS = ("birth_season", "last_season", "brand_season", "chip_season")
 
 
 class _Entries(NamedTuple):
+    """New animals, and the sighting with which each enters."""
+
     animals: pd.DataFrame
     sightings: pd.DataFrame
 
 
 def entrants(
     real: Structure,
-    calendar: Mapping[str, pd.DataFrame],
-    tagging: np.ndarray,
-    count: int,
-    lost: np.ndarray,
+    calendar: Calendar,
+    n_per_season: int,
+    was_lost: np.ndarray,
     rng: np.random.Generator,
 ) -> Tables:
-    """A study of `count` new animals in each of the `tagging` seasons.
+    """Return a study of the entries of so many new animals in each tagging season.
 
-    `lost` marks the real ones lost on capture.
-
-    `calendar` holds its `seasons`, and any `visits`.
+    `was_lost` marks the real animals that were lost on capture.
     """
-    seasons = calendar["seasons"]
-    pattern, animals = real.occasions.study, real.occasions.animals
+    pattern = real.occasions.study
     if "covariates" in pattern:
         raise InputError(
             "A design study cannot invent a covariates table. Use a pattern without one."
         )
-    if real.occasions.first_captures.are_modelled:  # where every animal is followed to the end
-        animals = animals.drop(columns="last_season", errors="ignore")
-    elif "last_season" in animals:
-        dropped = ~lost & (column(animals, "last_season") < real.occasions.end)
-        animals = animals.assign(last_season=animals["last_season"].where(dropped))
-    old = animals.iloc[_fair_sample(real, len(tagging), count, rng)]
-    names = np.arange(1, len(old) + 1).astype(str)
-    every = [_moved(pattern, old, old["first_season"], np.repeat(tagging, count), names)]
-    # or else a witness's row would tell of its state, and add to the model
+    chosen = _balanced_sample(real, len(calendar.tagging_seasons), n_per_season, rng)
+    originals = _animals_to_copy(real, was_lost).iloc[chosen]
+    tagged = _copy_entries(
+        pattern,
+        originals,
+        old_seasons=originals["first_season"].to_numpy(),
+        new_seasons=np.repeat(calendar.tagging_seasons, n_per_season),
+        names=np.arange(1, len(originals) + 1).astype(str),
+    )
+    groups = [tagged]
+    # Where rows at entry are data, a witness's row would tell of its state, and add to the model.
     if not real.parts.keeps_entry_rows:
-        every.append(_witnesses(real, seasons["season"].max()))
+        groups.append(_witnesses(real, calendar.seasons["season"].max()))
 
-    sightings = pd.concat([entries.sightings for entries in every], ignore_index=True)
+    animals = pd.concat([group.animals for group in groups], ignore_index=True)
+    sightings = pd.concat([group.sightings for group in groups], ignore_index=True)
     if "days_seen" in sightings:
         sightings["days_seen"] = 1
-    captures = None
-    if "visits" in calendar:
-        captures = sightings[["animal", "season"]].merge(
-            calendar["visits"].groupby("season")["visit"].min().reset_index()
-        )
-    animals = pd.concat([entries.animals for entries in every], ignore_index=True)
-    deaths = _first_deaths(real, animals, seasons) if "deaths" in pattern else None
-    tables = {"animals": animals, "sightings": sightings, "deaths": deaths, "captures": captures}
-    return Tables.check({**tables, **calendar}, simulated=True)
+    tables = {"animals": animals, "sightings": sightings, "seasons": calendar.seasons}
+    if "deaths" in pattern:
+        tables["deaths"] = _placeholder_deaths(real, animals, calendar.seasons)
+    if calendar.visits is not None:
+        first_visits = calendar.visits.groupby("season")["visit"].min().reset_index()
+        tables["captures"] = sightings[["animal", "season"]].merge(first_visits)
+        tables["visits"] = calendar.visits
+    return Tables.check(tables, simulated=True)
 
 
-def with_losses(entered: Tables, real: Structure, like: np.ndarray) -> Tables:
-    """Return the entrants, with as great a share of each season's lost on capture as the real
-    captures were.
+def with_losses(study: Tables, real: Structure, copied: np.ndarray) -> Tables:
+    """Return the entrants, with as great a share lost on capture as in the real season `copied`.
 
-    A model that counts animals takes its chance of a loss from its study's share, and so draws as
-    many in each simulation. `like` gives the real season that each season copies.
+    A model of abundance takes its chance of a loss from its study's share, and so draws as many in
+    each simulation.
     """
     real_captures = real.occasions.study.get("captures")
-    is_by_visit = real_captures is not None and real.occasions.lost_captures.any()
-    captures = real.parts.first_detection.captures(real.record) if is_by_visit else real.record.seen
-    share = real.record.lost.sum(0) / np.maximum(captures.sum(0), 1)
-    # then a loss in the last season leaves no trace, and a longer design needs a share for it
-    if not is_by_visit:
-        share[-1] = real.record.lost.sum() / captures[:, :-1].sum()
+    is_by_visit = real_captures is not None and bool(real.occasions.lost_captures.any())
+    share_lost = _share_lost_by_season(real, is_by_visit)
 
-    animals = entered.animals
-    season = animals["first_season"].to_numpy()
-    expected = np.cumsum(share[like[season - entered.seasons["season"].min()]])
-    is_lost = np.diff(np.floor(expected + 0.5), prepend=0) > 0
-    tables = {"animals": animals.assign(last_season=np.where(is_lost, season, np.nan))}
+    animals = study.animals
+    first_season = animals["first_season"].to_numpy()
+    chance = share_lost[copied[first_season - study.seasons["season"].min()]]
+    # Systematic sampling: an animal is lost each time the rounded expected total rises.
+    total_lost = np.floor(np.cumsum(chance) + 0.5)
+    is_lost = np.diff(total_lost, prepend=0) > 0
+
+    tables = {"animals": animals.assign(last_season=np.where(is_lost, first_season, np.nan))}
     if is_by_visit:
-        rows = entered["captures"]
-        tables["captures"] = rows.assign(lost=1 * rows["animal"].isin(animals["animal"][is_lost]))
-    return entered.replace(**tables)
+        captures = study["captures"]
+        is_of_lost_animal = captures["animal"].isin(animals["animal"][is_lost])
+        tables["captures"] = captures.assign(lost=is_of_lost_animal.astype(int))
+    return study.replace(**tables)
 
 
-def _first_deaths(real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame) -> pd.DataFrame:
-    """None; but where every real fate is known, a model may forbid an animal to vanish, so each is
-    found dead.
+def _share_lost_by_season(real: Structure, is_by_visit: bool) -> np.ndarray:
+    """Return the share of each real season's captures in which the animal was lost."""
+    record = real.record
+    captures = real.parts.first_detection.captures(record) if is_by_visit else record.seen
+    share = record.lost.sum(axis=0) / np.maximum(captures.sum(axis=0), 1)
+    if not is_by_visit:
+        # A loss in the last season then leaves no trace, and a longer design needs a share for it.
+        share[-1] = record.lost.sum() / captures[:, :-1].sum()
+    return share
+
+
+def _animals_to_copy(real: Structure, was_lost: np.ndarray) -> pd.DataFrame:
+    """Return the real animals, with a `last_season` only for those that were dropped."""
+    animals = real.occasions.animals
+    if "last_season" not in animals:
+        return animals
+    if real.occasions.first_captures.are_modelled:  # Every animal is then followed to the end.
+        return animals.drop(columns="last_season")
+    was_dropped = ~was_lost & (column(animals, "last_season") < real.occasions.end)
+    return animals.assign(last_season=animals["last_season"].where(was_dropped))
+
+
+def _placeholder_deaths(
+    real: Structure, animals: pd.DataFrame, seasons: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the table of deaths for a study of entries, which is usually empty.
+
+    Where every real fate is known, a model may forbid an animal to vanish, so each is found dead.
     """
-    vanished = (
-        real.occasions.history_mask(real.record)
-        & real.occasions.searched
-        & ~(real.record.seen | real.record.known_dead)
-    )
-    sought = animals["first_season"].isin(seasons["season"][seasons["deaths_sought"] == 1])
-    followed = ~(column(animals, "last_season") <= animals["first_season"])
-    dead = animals[sought & followed & (not vanished.any())]
+    was_sought = real.occasions.history_mask(real.record) & real.occasions.searched
+    was_found = real.record.seen | real.record.known_dead
+    if (was_sought & ~was_found).any():
+        dead = animals.iloc[:0]
+    else:
+        searched_seasons = seasons["season"][seasons["deaths_sought"] == 1]
+        is_sought = animals["first_season"].isin(searched_seasons)
+        ends_at_entry = column(animals, "last_season") <= animals["first_season"]
+        dead = animals[is_sought & ~ends_at_entry]
     return pd.DataFrame({"animal": dead["animal"], "season": dead["first_season"]})
 
 
-def _fair_sample(real: Structure, seasons: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Real animals, `count` for each season, with each kind in its real share as nearly as whole
-    numbers allow.
+def _balanced_sample(
+    real: Structure, n_seasons: int, n_per_season: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the indices of real animals to copy, season by season.
 
-    Every refit has these same animals, so a lucky draw of a rare kind would not average out.
+    This is a systematic sample, so each kind of animal has its real share as nearly as whole
+    numbers allow. Every refit has these same animals, so a lucky draw of a rare kind would not
+    average out.
     """
-    occasions, everyone = real.occasions, np.arange(len(real.occasions.animal_names))
-    read = [
-        name
-        for name in real.contexts.table
-        if name in occasions.animals or name in ("age", "brand", "chip")
-    ]
-    traits = [
-        np.asarray(variable_values(occasions, name, everyone, occasions.first_time))
-        for name in sorted(read)
-    ]
-    traits += [real.parts.entries[factor].known_level for factor in real.states.factors]
-    codes = sorted(
-        (pd.factorize(trait, sort=True)[0] for trait in traits), key=np.ptp, reverse=True
-    )
-    # the trait with the fewest values first
-    in_order = np.lexsort([rng.random(len(everyone)), *codes])
-    places = (np.arange(seasons * count) + rng.random()) * len(everyone) / (seasons * count)
-    dealt = rng.permuted(in_order[places.astype(int)].reshape(count, seasons), axis=1)
+    n_real = len(real.occasions.animal_names)
+    n_wanted = n_seasons * n_per_season
+    codes = [pd.factorize(trait, sort=True)[0] for trait in _traits_at_entry(real)]
+    # `lexsort` sorts by its last key first, which is to be the trait with the fewest values.
+    codes.sort(key=np.ptp, reverse=True)
+    tie_breaker = rng.random(n_real)
+    sorted_animals = np.lexsort([tie_breaker, *codes])
+
+    positions = (np.arange(n_wanted) + rng.random()) * n_real / n_wanted
+    sample = sorted_animals[positions.astype(int)]
+    # Each run of similar animals is dealt out among the seasons, and then each season is shuffled.
+    dealt = rng.permuted(sample.reshape(n_per_season, n_seasons), axis=1)
     return rng.permuted(dealt.T, axis=1).ravel()
 
 
-def _moved(
-    pattern: Tables, old: pd.DataFrame, then: pd.Series, now: np.ndarray, names: np.ndarray
+def _traits_at_entry(real: Structure) -> list[np.ndarray]:
+    """Return each real animal's value at entry, for each variable and factor the model reads."""
+    occasions = real.occasions
+    everyone = np.arange(len(occasions.animal_names))
+    traits = []
+    for name in sorted(real.contexts.table):
+        if name in occasions.animals or name in ("age", "brand", "chip"):
+            values = variable_values(occasions, name, everyone, occasions.first_time)
+            traits.append(np.asarray(values))
+    for factor in real.states.factors:
+        traits.append(real.parts.entries[factor].known_level)
+    return traits
+
+
+def _copy_entries(
+    pattern: Tables,
+    originals: pd.DataFrame,
+    old_seasons: np.ndarray,
+    new_seasons: np.ndarray,
+    names: np.ndarray,
 ) -> _Entries:
-    """New animals that enter `now`, each as an `old` one was `then`: with its age, marks and
-    record.
+    """Return animals that enter in `new_seasons` just as the originals were in `old_seasons`.
+
+    Each has its original's age, marks and sighting.
     """
-    old, shift = old.reset_index(drop=True), now - then.to_numpy()
-    dated = [
-        name
-        for name in ("birth_season", "last_season", "brand_season", "chip_season")
-        if name in old
+    originals = originals.reset_index(drop=True)
+    shift = new_seasons - old_seasons
+    animals = originals.assign(animal=names, first_season=new_seasons)
+    for name in _DATED_COLUMNS:
+        if name in originals:
+            animals[name] = originals[name] + shift
+
+    links = pd.DataFrame(
+        {
+            "animal": originals["animal"],
+            "season": old_seasons,
+            "_new_animal": names,
+            "_new_season": new_seasons,
+        }
+    )
+    sightings = links.merge(pattern.sightings)
+    sightings["animal"] = sightings.pop("_new_animal")
+    sightings["season"] = sightings.pop("_new_season")
+    return _Entries(animals, sightings)
+
+
+def _witnesses(real: Structure, last_season: int) -> _Entries:
+    """Return the witnesses, which enter in the design's last season."""
+    pattern = real.occasions.study
+    chosen = pd.concat([*_sightings_of_each_state(real), *_sightings_for_covariates(real)])
+    chosen = chosen.drop_duplicates(["animal", "season"])
+    originals = pattern.animals.iloc[real.occasions.animal_index(chosen)]
+    animals, sightings = _copy_entries(
+        pattern,
+        originals.drop(columns="last_season", errors="ignore"),
+        old_seasons=chosen["season"].to_numpy(),
+        new_seasons=np.full(len(chosen), last_season),
+        names=np.array([f"witness {number}" for number in range(len(chosen))]),
+    )
+    if real.occasions.sought_after_last:
+        animals = animals.assign(last_season=last_season)
+    return _Entries(animals, _fill_states(sightings, real))
+
+
+def _sightings_of_each_state(real: Structure) -> list[pd.DataFrame]:
+    """Return real sightings that between them show every value of every column about the state."""
+    sightings = real.occasions.study.sightings
+    columns = [name for name in _STATE_COLUMNS if name in sightings]
+    n_filled = sightings[columns].notna().sum(axis=1).to_numpy()
+    fullest_first = sightings.iloc[np.argsort(-n_filled, kind="stable")]
+
+    examples = [fullest_first.dropna(subset=name).drop_duplicates(name) for name in columns]
+    for misreading in real.parts.misreadings.values():
+        looks_column = misreading.looks_column()
+        if looks_column:
+            complete = sightings.dropna(subset=list(misreading.recorded_columns()))
+            examples.append(complete.nlargest(1, looks_column))
+    examples.append(fullest_first.head(1))
+    return examples
+
+
+def _sightings_for_covariates(real: Structure) -> list[pd.DataFrame]:
+    """Return a systematic sample of the real resightings, if the model reads their covariates."""
+    occasions = real.occasions
+    sightings = occasions.study.sightings
+    covariates = [
+        name for name in occasions.user_columns("sightings") if name in real.contexts.table
     ]
-    animals = old.assign(
-        animal=names, first_season=now, **{name: old[name] + shift for name in dated}
-    )
-    link = pd.DataFrame(
-        {"animal": old["animal"], "season": then.to_numpy(), "_name": names, "_now": now}
-    )
-    rows = link.merge(pattern.sightings)
-    return _Entries(
-        animals,
-        rows.assign(animal=rows["_name"], season=rows["_now"]).drop(columns=["_name", "_now"]),
-    )
-
-
-def _witnesses(real: Structure, season: int) -> _Entries:
-    """Real sightings, made into entries in the last season, where they add nothing to a likelihood.
-
-    They show each status, count of tags and retagging that the pattern has, though its entries may
-    not. So the design's model has the pattern's states and columns. They also lend it the
-    covariates of sightings.
-    """
-    pattern, rows = real.occasions.study, real.occasions.study.sightings
-    shown = [
-        name
-        for name in ("status", "tags", "left_tag", "right_tag", "tags_released")
-        if name in rows
-    ]
-    fullest = rows.iloc[np.argsort(-rows[shown].notna().sum(axis=1).to_numpy(), kind="stable")]
-    of_each_value = [fullest.dropna(subset=name).drop_duplicates(name) for name in shown]
-    for part in real.parts.misreadings.values():
-        if looks := part.looks_column():
-            of_each_value.append(rows.dropna(subset=[*part.recorded_columns()]).nlargest(1, looks))
-    chosen = pd.concat([*of_each_value, fullest.head(1), *_lenders(real)]).drop_duplicates(
-        ["animal", "season"]
-    )
-    old = pattern.animals.iloc[real.occasions.animal_index(chosen)].drop(
-        columns="last_season", errors="ignore"
-    )
-    names = np.array([f"witness {k}" for k in range(len(chosen))])
-    moved = _moved(pattern, old, chosen["season"], np.full(len(chosen), season), names)
-    animals = (
-        moved.animals.assign(last_season=season)
-        if real.occasions.sought_after_last
-        else moved.animals
-    )
-    return _Entries(animals, _completed(moved.sightings, real))
-
-
-def _lenders(real: Structure) -> list[pd.DataFrame]:
-    """A fair sample of the real resightings, if the model reads a covariate of theirs."""
-    occasions, rows = real.occasions, real.occasions.study.sightings
-    names = [name for name in occasions.user_columns("sightings") if name in real.contexts.table]
-    later = rows[
-        rows["season"] > occasions.seasons[occasions.first_time[occasions.animal_index(rows)]]
-    ].sort_values(names)
-    if not names or later.empty:
+    first_season = occasions.seasons[occasions.first_time[occasions.animal_index(sightings)]]
+    resightings = sightings[sightings["season"] > first_season]
+    if not covariates or resightings.empty:
         return []
-    return [later.iloc[((np.arange(_LENDERS) + 0.5) * len(later) / _LENDERS).astype(int)]]
+    midpoints = np.arange(_N_COVARIATE_WITNESSES) + 0.5
+    positions = midpoints * len(resightings) / _N_COVARIATE_WITNESSES
+    return [resightings.sort_values(covariates).iloc[positions.astype(int)]]
 
 
-def _completed(witnesses: pd.DataFrame, real: Structure) -> pd.DataFrame:
-    """An entry with an empty cell would give the model a rate for the state at entry."""
-    rows, roles = real.occasions.study.sightings, real.parts
-    filled, recorded = witnesses.copy(), rows.dropna(axis=1, how="all")
+def _fill_states(witnesses: pd.DataFrame, real: Structure) -> pd.DataFrame:
+    """Return the witnesses' sightings with every state known.
+
+    An entry with an empty cell would give the model a rate for the state at entry.
+    """
+    sightings = real.occasions.study.sightings
+    parts = real.parts
+    recorded = sightings.dropna(axis=1, how="all").columns
+    filled = witnesses.copy()
+
+    # A status that can be misread has that rate anyway.
+    if "status" in recorded and "status" not in parts.misreadings:
+        has_nonbreeders = (sightings["status"] == "nonbreeder").any()
+        usual_status = "nonbreeder" if has_nonbreeders else sightings["status"].mode()[0]
+        filled["status"] = filled["status"].fillna(usual_status)
+
+    for name, shown in parts.shown_factors.items():
+        if shown.factor in parts.user_factors:
+            # The first real animal's level is one in which animals can enter.
+            level = max(parts.entries[shown.factor].known_level[0], 0)
+            filled[name] = real.states.factors[shown.factor].levels[level]
+
     sides = [name for name in ("left_tag", "right_tag") if name in recorded]
-    if "status" in recorded and "status" not in roles.misreadings:  # which has that rate anyway
-        usual = "nonbreeder" if (rows["status"] == "nonbreeder").any() else rows["status"].mode()[0]
-        filled["status"] = filled["status"].fillna(usual)
-    for name, shown in roles.shown_factors.items():
-        if shown.factor in roles.user_factors:  # at a level in which animals can enter
-            filled[name] = real.states.factors[shown.factor].levels[
-                max(roles.entries[shown.factor].known_level[0], 0)
-            ]
     filled[sides] = "present"
     if "tags" in recorded:
-        filled["tags"] = 2 if sides else rows["tags"].max()
+        filled["tags"] = 2 if sides else sightings["tags"].max()
     return filled

@@ -1,6 +1,4 @@
-"""A population projected through coming years, with some further deaths in each, to its chance of a
-decline.
-"""
+"""A population projected through coming years with extra deaths, and its chance of a decline."""
 
 from dataclasses import dataclass
 
@@ -13,20 +11,28 @@ from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
 from resight.model.demography.life_cycle import LifeCycle
 from resight.model.demography.schedule import Schedule
+from resight.projection.cautions import attributes
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival, refuse_unmodelled_years
-from resight.projection.growth import attributes, batches, starting_structure, yearly_schedule
+from resight.projection.growth import batches, starting_structure, yearly_schedule
 from resight.projection.of_maxima import refuse_boundaries
 
-_MOST_YEARS = 500
+_MAX_YEARS = 500
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """`females` aged 1 and over are followed for some `years`, once for each number of `deaths` a
-    year.
+    """The user's choices for a projection.
 
-    Those fall on females aged `from_age` and over. `decline` is the fall that counts as one, as a
-    share.
+    Attributes
+    ----------
+    females
+        The number of females aged 1 and over at the start.
+    deaths
+        The extra deaths a year. The population is projected once for each number.
+    from_age
+        The youngest age on which those deaths fall.
+    decline
+        The share by which the population must fall for that to count as a decline.
     """
 
     years: int
@@ -37,10 +43,16 @@ class Outlook:
 
     def check(self, oldest: int) -> None:
         """Refuse what cannot be projected."""
-        counts = 1 <= self.years <= _MOST_YEARS and self.females > 0 and (self.deaths >= 0).all()
-        if not (counts and 0 <= self.decline < 1 and 0 <= self.from_age <= oldest):
+        is_valid = (
+            1 <= self.years <= _MAX_YEARS
+            and self.females > 0
+            and (self.deaths >= 0).all()
+            and 0 <= self.decline < 1
+            and 0 <= self.from_age <= oldest
+        )
+        if not is_valid:
             raise InputError(
-                f"Give years from 1 to {_MOST_YEARS}, females above 0, bycatch from 0, decline "
+                f"Give years from 1 to {_MAX_YEARS}, females above 0, bycatch from 0, decline "
                 f"from 0 to under 1, and from_age up to {oldest}."
             )
 
@@ -53,9 +65,7 @@ def project(
     rng: np.random.Generator,
     fails: Fails,
 ) -> xr.Dataset:
-    """One future for each of `draws`, with the result's uncertainty and with year-to-year
-    variation.
-    """
+    """Simulate `draws` futures, with the result's uncertainty and with year-to-year variation."""
     outlook.check(oldest=life.ages[-1])
     schedule = yearly_schedule(life.cohort_by_cohort(), result)
     refuse_unfounded_pup_survival(schedule, fails)
@@ -65,18 +75,22 @@ def project(
         parameters = result.normal_draws(draws, rng)
     else:
         parameters = result.repeated(draws)
-    groups = batches(schedule, result.likelihood.layout, parameters)
-    totals = np.concatenate([_follow(schedule, theta, outlook, rng) for theta in groups], 1)
-    chance = (totals[..., -1] < outlook.females * (1 - outlook.decline)).mean(1)
 
-    besides = (
+    by_batch = []
+    for theta in batches(schedule, result.likelihood.layout, parameters):
+        by_batch.append(_simulate_futures(schedule, theta, outlook, rng))
+    females = np.concatenate(by_batch, axis=1)
+    has_declined = females[..., -1] < outlook.females * (1 - outlook.decline)
+    chance = has_declined.mean(axis=1)
+
+    other_deaths = (
         "the deaths that are left" if life.vital_rates.causes_removed else "any during the study"
     )
-    cautions = [f"Bycatch is in addition to {besides}. There is no density dependence."]
+    cautions = [f"Bycatch is in addition to {other_deaths}. There is no density dependence."]
     if not schedule.varies:
         cautions.append("The model has no year effects, so every coming year has the same rates.")
     arrays = {
-        "females": (("bycatch", "draw", "year"), totals),
+        "females": (("bycatch", "draw", "year"), females),
         "chance_of_decline": ("bycatch", chance),
         "chance_of_decline_mcse": ("bycatch", np.sqrt(chance * (1 - chance) / draws)),
     }
@@ -84,28 +98,27 @@ def project(
     return xr.Dataset(arrays, coords, attributes(schedule, *cautions))
 
 
-def _follow(
+def _simulate_futures(
     schedule: Schedule, theta: NumericTheta, outlook: Outlook, rng: np.random.Generator
 ) -> np.ndarray:
-    """Females aged 1 and over, as (bycatch, draw, year)."""
+    """Return the number of females aged 1 and over, as (bycatch, draw, year)."""
+    life = schedule.life
+    structure = starting_structure(schedule, theta)
+    rates_in = schedule.future(theta, outlook.years, rng)
+    is_exposed = (life.ages >= outlook.from_age)[:, None]
 
-    def count(numbers: np.ndarray) -> np.ndarray:
-        return numbers[..., 1:, :].sum((-2, -1))
-
-    life, shares = schedule.life, starting_structure(schedule, theta)
-    rates, exposed = (
-        schedule.future(theta, outlook.years, rng),
-        (life.ages >= outlook.from_age)[:, None],
-    )
-    numbers = np.tile(
-        shares * outlook.females / count(shares)[:, None, None], (len(outlook.deaths), 1, 1, 1)
-    )
-    totals = [count(numbers)]
+    at_start = structure * outlook.females / _count_without_pups(structure)[:, None, None]
+    females = np.tile(at_start, (len(outlook.deaths), 1, 1, 1))  # (bycatch, draw, age, kind)
+    totals = [_count_without_pups(females)]
     for year in range(outlook.years):
-        at_risk = (numbers * exposed).sum((-2, -1))
-        taken = np.minimum(outlook.deaths[:, None] / np.maximum(at_risk, 1e-12), 1)
-        numbers = np.asarray(
-            life.advance(numbers * (1 - taken[..., None, None] * exposed), rates(year))
-        )
-        totals.append(count(numbers))
-    return np.stack(totals, -1)
+        at_risk = np.where(is_exposed, females, 0).sum(axis=(-2, -1))
+        share_killed = np.minimum(outlook.deaths[:, None] / np.maximum(at_risk, 1e-12), 1)
+        share_spared = np.where(is_exposed, 1 - share_killed[..., None, None], 1)
+        females = np.asarray(life.advance(females * share_spared, rates_in(year)))
+        totals.append(_count_without_pups(females))
+    return np.stack(totals, axis=-1)
+
+
+def _count_without_pups(females: np.ndarray) -> np.ndarray:
+    """Return the total aged 1 and over, from numbers (..., age, kind)."""
+    return females[..., 1:, :].sum(axis=(-2, -1))

@@ -1,224 +1,195 @@
-"""From survival and breeding to a population of females, by age and state, counted in the breeding
-season.
+"""The growth rate and the stable structure of a population, from its survival and breeding.
+
+The population is of females, by age and state, counted in the breeding season. A `Schedule` holds
+its rates in each of the study's seasons, and *typical* rates are those without year-to-year
+variation.
+
+With `(1 | animal)` in survival, a declining population is in the end *ruled by the hardiest*: the
+few females whose own survival is higher than the growth rate outlast all the others.
 """
+
+import math
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from resight.errors import InputError, listing, warn
+from resight.errors import InputError, warn
 from resight.formula.effects.animal_effect import deviate_column
 from resight.formula.priors.prior import NumericTheta
 from resight.inference.mcmc.posterior import DRAWS
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import Result
-from resight.io.columns.surveys import spell
 from resight.model.demography.life_cycle import LifeCycle, SeasonRates
 from resight.model.demography.schedule import Schedule
 from resight.model.demography.vital_rates import BREEDING_STATES
-from resight.model.descriptions.description import APPARENT
 from resight.model.layout import Layout, counting_coords
+from resight.projection.cautions import attributes
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival
 from resight.projection.of_maxima import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium
 from resight.projection.stochastic import long_run_growth
 
-_AT_ONCE = 2_000_000  # numbers held for one batch of draws
-_LEAST_RUNS = 200  # of the simulation behind a long-run growth rate, over all draws
-_EXCEPTIONAL = 3.0  # standard deviations of an animal's own effect on survival
-_RULING = 0.25  # a share of the stable population
-_SHARES = "stable_shares_of_"  # before the name of a factor
-_HARDIEST = (
+_MAX_BATCH_SIZE = 2_000_000  # numbers held for one batch of draws
+_MIN_RUNS = 200  # of the simulation behind a long-run growth rate, over all draws
+_MAX_INTERVAL_ERROR = 0.1  # years by which the mean interval between seasons may differ from one
+_MIN_HARDY_EFFECT = 3.0  # standard deviations of an animal's own effect on survival
+_MIN_RULING_SHARE = 0.25  # of the stable population
+_STEADY_RATE = 1 + 1e-9  # just above 1, so that the sum over the oldest ages always converges
+
+_SAMPLE = "_sample"  # the dimension of all draws together, under a name that no factor has
+
+_RULED_BY_THE_HARDIEST = (
     "With (1 | animal) in survival, a declining population ends as its few hardiest females, so "
     "its long-run growth rate is theirs and too high. Use project(), which follows the decline "
     "itself."
 )
 
 
+def growth(life: LifeCycle, result: Result, fails: Fails) -> xr.Dataset:
+    """Return the growth rate and the stable population, for a maximum or each posterior draw."""
+    schedule = yearly_schedule(life, result)
+    refuse_unfounded_pup_survival(schedule, fails)
+    layout = result.likelihood.layout
+    draws = result.x.reshape(-1, layout.size)
+
+    by_batch = [_stable_population(schedule, theta) for theta in batches(schedule, layout, draws)]
+    population = xr.concat(by_batch, _SAMPLE)
+    _check_share_ruled(float(population["is_ruled"].mean()))
+    population = population.drop_vars("is_ruled")
+    if schedule.varies:
+        by_cohort = yearly_schedule(life.cohort_by_cohort(), result)
+        population["growth_rate"] = (_SAMPLE, _long_run_rates(by_cohort, layout, draws))
+
+    # A posterior's samples are (chain, draw). A maximum has one sample, and no dimension for it.
+    draw_shape = result.x.shape[:-1]
+    draw_dims = DRAWS[: len(draw_shape)]
+    arrays = {}
+    for name, array in population.items():
+        dims = draw_dims + array.dims[1:]
+        arrays[name] = (dims, array.to_numpy().reshape(draw_shape + array.shape[1:]))
+    coords = {**counting_coords(draw_dims, draw_shape), "age": life.ages, "state": BREEDING_STATES}
+    for name, factor in life.levels.factors.items():
+        coords[name] = list(factor.levels)
+    return xr.Dataset(arrays, coords, attributes(schedule))
+
+
 def yearly_schedule(life: LifeCycle, result: Result) -> Schedule:
-    """The rates of a study whose seasons are about a year apart, in the seasons that the result can
-    estimate.
-    """
+    """Return the rates in the seasons that a result can estimate, which must be a year apart."""
     years = life.vital_rates.occasions.intervals[:-1].mean()
-    if abs(years - 1) > 0.1:
+    if abs(years - 1) > _MAX_INTERVAL_ERROR:
         raise InputError(
             "Growth takes one breeding season a year, but by midpoint these seasons are "
             f"{years:.2g} years apart."
         )
     schedule = Schedule.for_life(life)
-    return without_confounded_seasons(schedule, result) if isinstance(result, Optimum) else schedule
+    if isinstance(result, Optimum):
+        return without_confounded_seasons(schedule, result)
+    return schedule
 
 
 def batches(schedule: Schedule, layout: Layout, draws: np.ndarray) -> list[NumericTheta]:
-    """The draws, in groups that fit in memory."""
+    """Return the parameters for some draws (draw, element), in batches that fit in memory."""
     kinds = schedule.life.shape
-    each = (
-        sum(len(table.cells) for table in schedule.tables.every)
-        * kinds.levels
-        * kinds.previous_states
-        * kinds.states
-    )
-    return [
-        layout.split(some)
-        for some in np.array_split(draws, min(1 + len(draws) * each // _AT_ONCE, len(draws)))
-    ]
-
-
-def _typical(schedule: Schedule, theta: NumericTheta) -> SeasonRates:
-    """A kind that no pup grows into must not outlast the real ones."""
-    rates, draws = schedule.typical(theta), len(next(iter(theta.values())))
-    return rates._replace(survival=rates.survival * np.tile(schedule.possible, (draws, 1, 1)))
-
-
-def _ruled_by_the_hardiest(life: LifeCycle, stable: np.ndarray) -> np.ndarray:
-    """In a decline, the few whose own survival is higher than the growth rate outlast all others in
-    the end.
-    """
-    own = life.kinds().get(deviate_column(life.vital_rates.survival.rate.name))
-    return (
-        np.zeros(len(stable), bool)
-        if own is None
-        else stable[..., own > _EXCEPTIONAL].sum((1, 2)) > _RULING
-    )
+    n_cells = sum(len(table.cells) for table in schedule.tables.every)
+    size_per_draw = n_cells * kinds.levels * kinds.previous_states * kinds.states
+    n_batches = 1 + len(draws) * size_per_draw // _MAX_BATCH_SIZE
+    return [layout.split(batch) for batch in np.array_split(draws, min(n_batches, len(draws)))]
 
 
 def starting_structure(schedule: Schedule, theta: NumericTheta) -> np.ndarray:
-    """The stable structure; or where the hardiest would rule that, the structure under a steady
-    number of births.
+    """Return the females (draw, age, kind), up to a factor, with which a projection starts.
+
+    That is the stable structure; or where the hardiest would rule that, the structure under a
+    steady number of births.
     """
-    life, rates = schedule.life, _typical(schedule, theta)
+    life = schedule.life
+    rates = _typical_rates(schedule, theta)
     stable = equilibrium(life, rates).stable
-    if (ruled := _ruled_by_the_hardiest(life, stable)).any():
-        steady = Cohort(life, rates).structure(
-            np.full(ruled.sum(), 1 + 1e-9), np.flatnonzero(ruled)
-        )
-        stable[ruled] = steady.reshape(stable[ruled].shape)
+    ruled_draws = np.flatnonzero(_is_ruled_by_the_hardiest(life, stable))
+    if len(ruled_draws):
+        steady_rate = np.full(len(ruled_draws), _STEADY_RATE)
+        steady = Cohort.from_rates(life, rates).structure(steady_rate, ruled_draws)
+        stable[ruled_draws] = steady.reshape(stable[ruled_draws].shape)
     return stable
 
 
-def _stable_population(schedule: Schedule, theta: NumericTheta) -> dict[str, np.ndarray]:
-    life, rates = schedule.life, _typical(schedule, theta)
-    rate, stable, value, gain = equilibrium(life, rates)
+def _typical_rates(schedule: Schedule, theta: NumericTheta) -> SeasonRates:
+    """Return the rates in a typical year.
 
-    def by_state(values: np.ndarray) -> np.ndarray:
-        return values.reshape(*values.shape[:2], -1, len(BREEDING_STATES)).sum(2)
+    A kind that no pup grows into gets no survival, since it must not outlast the real ones.
+    """
+    rates = schedule.typical(theta)
+    n_draws = len(next(iter(theta.values())))
+    can_occur = np.tile(schedule.possible, (n_draws, 1, 1))
+    return rates._replace(survival=rates.survival * can_occur)
 
-    breeders = by_state(stable)[..., BREEDING_STATES.index("breeder")].sum(1)
+
+def _is_ruled_by_the_hardiest(life: LifeCycle, stable: np.ndarray) -> np.ndarray:
+    """Return whether exceptionally hardy females rule each draw's stable population."""
+    effect_on_survival = life.kinds().get(deviate_column(life.vital_rates.survival.rate.name))
+    if effect_on_survival is None:
+        return np.zeros(len(stable), bool)
+    hardy = stable[..., effect_on_survival > _MIN_HARDY_EFFECT]
+    return hardy.sum(axis=(1, 2)) > _MIN_RULING_SHARE
+
+
+def _check_share_ruled(share: float) -> None:
+    """Refuse a growth rate if the hardiest rule in most draws, and warn if they do in some."""
+    if share > 0.5:
+        raise InputError(_RULED_BY_THE_HARDIEST)
+    if share > 0.01:
+        warn(f"{_RULED_BY_THE_HARDIEST} This holds for {share:.0%} of draws.")
+
+
+def _stable_population(schedule: Schedule, theta: NumericTheta) -> xr.Dataset:
+    """Return the stable population at typical rates, with the draws along a first dimension."""
+    life = schedule.life
+    rates = _typical_rates(schedule, theta)
+    growth_rate, stable, value, gain = equilibrium(life, rates)
+
+    structure = _sum_by_state(stable)
+    breeders = structure[..., BREEDING_STATES.index("breeder")].sum(axis=1)
+    older_than_pups = stable[:, 1:].sum(axis=(1, 2))
     will_breed = stable * np.asarray(rates.survival * rates.breeding)
-    found = {
-        "growth_rate": rate,
-        "typical_growth_rate": rate,
-        "females_per_pup": stable[:, 1:].sum((1, 2)) / breeders,
-        "stable_structure": by_state(stable),
-        "survival_elasticity": by_state(value * stable),
-        "breeding_elasticity": by_state(will_breed * gain / rate[:, None, None]),
-        "ruled": _ruled_by_the_hardiest(life, stable),
-    }
+    breeding_elasticity = will_breed * gain / growth_rate[:, None, None]
+
+    by_state = (_SAMPLE, "age", "state")
+    population = xr.Dataset(
+        {
+            "growth_rate": (_SAMPLE, growth_rate),
+            "typical_growth_rate": (_SAMPLE, growth_rate),
+            "females_per_pup": (_SAMPLE, older_than_pups / breeders),
+            "stable_structure": (by_state, structure),
+            "survival_elasticity": (by_state, _sum_by_state(value * stable)),
+            "breeding_elasticity": (by_state, _sum_by_state(breeding_elasticity)),
+            "is_ruled": (_SAMPLE, _is_ruled_by_the_hardiest(life, stable)),
+        }
+    )
     kinds = life.kinds()
     for name, factor in life.levels.factors.items():
-        found[_SHARES + name] = stable.sum(1) @ np.eye(len(factor.levels))[kinds[name].array.codes]
-    return found
+        has_level = np.eye(len(factor.levels))[kinds[name].array.codes]
+        shares = stable.sum(axis=1) @ has_level
+        population[f"stable_shares_of_{name}"] = ((_SAMPLE, name), shares)
+    return population
+
+
+def _sum_by_state(values: np.ndarray) -> np.ndarray:
+    """Return the sums of values (draw, age, kind) within each state, as (draw, age, state)."""
+    n_draws, n_ages, _ = values.shape
+    return values.reshape(n_draws, n_ages, -1, len(BREEDING_STATES)).sum(axis=2)
 
 
 def _long_run_rates(schedule: Schedule, layout: Layout, draws: np.ndarray) -> np.ndarray:
     """Return each draw's stochastic growth rate.
 
-    Where the draws are few, each is the mean of several runs.
+    Where the draws are few, each is the geometric mean of several runs.
     """
-    runs = -(-_LEAST_RUNS // len(draws))
+    runs_per_draw = math.ceil(_MIN_RUNS / len(draws))
     rng = np.random.default_rng(0)
-    rates = [
-        long_run_growth(schedule, theta, equilibrium(schedule.life, _typical(schedule, theta)), rng)
-        for theta in batches(schedule, layout, draws.repeat(runs, axis=0))
-    ]
-    return stats.gmean(np.concatenate(rates).reshape(len(draws), runs), axis=1)
-
-
-def growth(life: LifeCycle, result: Result, fails: Fails) -> xr.Dataset:
-    """Return the growth rate and the stable population: for a maximum's estimates, or for each draw
-    of a posterior.
-    """
-    schedule = yearly_schedule(life, result)
-    refuse_unfounded_pup_survival(schedule, fails)
-    layout = result.likelihood.layout
-    lead = result.x.shape[:-1]
-    draws = result.x.reshape(-1, layout.size)
-    parts = [_stable_population(schedule, theta) for theta in batches(schedule, layout, draws)]
-    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    ruled = found.pop("ruled").mean()
-    if ruled > 0.5:
-        raise InputError(_HARDIEST)
-    if ruled > 0.01:
-        warn(f"{_HARDIEST} This holds for {ruled:.0%} of draws.")
-    if schedule.varies:
-        found["growth_rate"] = _long_run_rates(
-            yearly_schedule(life.cohort_by_cohort(), result), layout, draws
-        )
-
-    dims, arrays = DRAWS[: len(lead)], {}
-    for name, values in found.items():
-        own_dims = [(), (name.removeprefix(_SHARES),), ("age", "state")][values.ndim - 1]
-        arrays[name] = ((*dims, *own_dims), values.reshape(lead + values.shape[1:]))
-    coords = {**counting_coords(dims, lead), "age": life.ages, "state": BREEDING_STATES}
-    coords |= {name: list(factor.levels) for name, factor in life.levels.factors.items()}
-    return xr.Dataset(arrays, coords, attributes(schedule))
-
-
-def attributes(schedule: Schedule, *more: str) -> dict[str, str]:
-    """What a reader of a growth rate or a projection should know, with `more` cautions at the end."""
-    life, vitals = schedule.life, schedule.life.vital_rates
-    cautions = [
-        "Survival is apparent: leaving for good looks like death, so growth may be too low."
-    ]
-    if vitals.survival_is != APPARENT:
-        cautions = [vitals.survival_is.sentence]
-    if vitals.some_leave:
-        cautions.append(
-            "Females that leave stay in this population, and are taken to breed like the others."
-        )
-    cautions += vitals.cautions
-    if vitals.survival.includes_tag_loss:
-        cautions.append(
-            f"Survival was raised for a yearly tag loss of {life.tag_loss}, which was given and "
-            "not estimated."
-        )
-    elif not vitals.follows_marks:
-        cautions.append(
-            "The study counts no tags, so any tag loss passes for death and for decline."
-        )
-    if life.pup_survival is not None:
-        cautions.append(
-            f"The pups' first-year survival of {life.pup_survival} was given, and is taken as "
-            "exact."
-        )
-    elif not life.survival_goes_by_age:
-        cautions.append(
-            "Survival does not vary with age here, so tagged pups survive like non-breeders."
-        )
-    cautions.append(f"Animals older than {life.oldest_age} keep the rates of that age.")
-    if any(table.by_season for table in schedule.tables.every):
-        cautions.append(
-            f"Every rate is from the intervals that start in {spell(schedule.seasons)}."
-        )
-    if any(table.by_cohort for table in schedule.tables.every):
-        cautions.append("Cohorts are averaged, so what differs between them adds no variation.")
-    if life.shape.animal_effects > 1:
-        cautions.append("Each pup draws its own (1 | animal) effects, whatever its mother's.")
-    if life.factors:
-        like = (
-            "were marked as pups"
-            if vitals.occasions.marked_at_birth.all()
-            else "entered the study, though many were older"
-        )
-        factors = listing(life.levels.factors)
-        cautions.append(
-            f"Pups start at the levels of {factors} of the animals that {like}, whatever their "
-            "mothers'."
-        )
-    data = "simulated" if vitals.occasions.study.simulated else "as given"
-    found = {
-        "cautions": " ".join([*cautions, *more]),
-        "data": data,
-        "survival": vitals.survival_is.kind,
-    }
-    return found | {"without": listing(vitals.causes_removed)} if vitals.causes_removed else found
+    rates = []
+    for theta in batches(schedule, layout, draws.repeat(runs_per_draw, axis=0)):
+        typical = equilibrium(schedule.life, _typical_rates(schedule, theta))
+        rates.append(long_run_growth(schedule, theta, typical, rng))
+    by_run = np.concatenate(rates).reshape(len(draws), runs_per_draw)
+    return stats.gmean(by_run, axis=1)

@@ -1,4 +1,13 @@
-"""Polacheck's method: juvenile survival from the share of immature animals that are still nursing."""
+"""Polacheck's method: juvenile survival from the share of immature animals that are still nursing.
+
+In a stable population, numbers fall with age at the rate r + m, where r is the log of the growth
+rate and m is the mortality. A stage that lasts T years therefore holds
+
+    (1 − exp(−(r + m) T)) / (r + m)
+
+animals for each that enters it in a year. The mortality of nursing calves is given. That of weaned
+young is the one at which the two stages have the observed ratio.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +18,9 @@ from scipy.special import exprel
 
 from resight.errors import InputError
 
-_LARGEST_EXPONENT = 600  # at which exp is still finite, with room to spare
+_MAX_EXPONENT = 600  # at which exp is still finite, with room to spare
+_MAX_DECAY = 1e7
+_GRID_SIZE = 200_001
 
 
 class JuvenileSurvival(NamedTuple):
@@ -30,27 +41,6 @@ class JuvenileSurvival(NamedTuple):
     flagged: np.ndarray
 
 
-def _require(condition: np.ndarray | bool, message: str) -> None:
-    if not np.all(condition):
-        raise InputError(message)
-
-
-def _as_arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
-    return np.broadcast_arrays(*(np.asarray(value, float) for value in values))
-
-
-def _stock(rate: np.ndarray, years: np.ndarray, monthly: bool) -> np.ndarray:
-    """The number in a stage, for each that enters it in a year, where numbers fall with age at
-    `rate`.
-    """
-    if not monthly:
-        return years * exprel(-rate * years)
-    whole, part = np.divmod(12 * years, 1)
-    return (
-        whole * exprel(-rate * whole / 12) / exprel(-rate / 12) + part * np.exp(-rate * whole / 12)
-    ) / 12
-
-
 def solve(
     share: ArrayLike,
     weaning: ArrayLike,
@@ -60,9 +50,10 @@ def solve(
     mean_lactation: bool,
     monthly: bool,
 ) -> JuvenileSurvival:
-    """The survival of weaned young that makes this `share` of the immature still nursing.
+    """Return the juvenile survival at which this `share` of the immature are still nursing.
 
-    `weaning` is an age; or a `mean_lactation`, which calves' deaths cut short.
+    `survival` is that of nursing calves. `weaning` is an age; or with `mean_lactation` it is the
+    mean length of lactation, which calves' deaths cut short.
     """
     share, weaning, maturity, survival, growth = _as_arrays(
         share, weaning, maturity, survival, growth
@@ -72,58 +63,100 @@ def solve(
         (survival > 0) & (survival <= 1) & (growth > 0) & (weaning > 0),
         "nursing_survival must be in (0, 1], and growth_rate and weaning_age above 0.",
     )
-    increase, mortality = np.log(growth), -np.log(survival)
+    increase = np.log(growth)
+    mortality = -np.log(survival)
     if mean_lactation:
-        _require(
-            weaning * mortality < 1,
-            "With nursing_survival so low, the mean lactation of Method I cannot be so long.",
-        )
-        dies = mortality > 0
-        weaning = np.where(
-            dies, -np.log1p(-weaning * mortality) / np.where(dies, mortality, 1), weaning
-        )
+        weaning = _weaning_age(weaning, mortality)
     _require(weaning < maturity, "Weaning must come before maturity. Give both ages in years.")
 
-    fall, span = increase + mortality, maturity - weaning
-    nursing_per_weaner = _stock(fall, weaning, monthly) * np.exp(fall * weaning)
-    found = find_root(
-        lambda rate, years, wanted: np.log(_stock(rate, years, monthly) / wanted),
-        (-_LARGEST_EXPONENT / (span + 1), 1e7),
-        args=(span, nursing_per_weaner * (1 - share) / share),
-    )
+    # Both stages are counted for each calf that is weaned in a year.
+    nursing_decay = increase + mortality
+    births = np.exp(nursing_decay * weaning)
+    n_nursing = _stage_size(nursing_decay, weaning, monthly) * births
+    n_weaned = n_nursing * (1 - share) / share
+
+    def log_ratio(decay: np.ndarray, years: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return np.log(_stage_size(decay, years, monthly) / target)
+
+    years_weaned = maturity - weaning
+    bracket = (-_MAX_EXPONENT / (years_weaned + 1), _MAX_DECAY)
+    weaned_decay = find_root(log_ratio, bracket, args=(years_weaned, n_weaned))
     _require(
-        found.success,
+        weaned_decay.success,
         "No survival gives that share nursing. Check proportion_nursing and the two ages.",
     )
-    weaned = np.exp(increase - found.x)
-    overall = (survival**weaning * weaned**span) ** (1 / maturity)
-    return JuvenileSurvival(weaned[()], overall[()], (weaned > 1)[()])
+    weaned = np.exp(increase - weaned_decay.x)
+    overall = (survival**weaning * weaned**years_weaned) ** (1 / maturity)
+    flagged = weaned > 1
+    # An empty index turns an array with no dimensions into a scalar.
+    return JuvenileSurvival(weaned[()], overall[()], flagged[()])
 
 
 def survival_of_calves(mean_lactation: ArrayLike, weaning_age: ArrayLike) -> np.ndarray:
-    """The yearly survival that cuts lactation from `weaning_age` down to this mean."""
+    """Return the yearly survival that cuts lactation from `weaning_age` down to this mean."""
     mean, age = _as_arrays(mean_lactation, weaning_age)
     _require((mean > 0) & (age > 0), "Both lengths must be above 0, in years.")
-    found = find_root(
-        lambda mortality, years, wanted: np.log(_stock(mortality, years, monthly=False) / wanted),
-        (-_LARGEST_EXPONENT / age, 2 / mean),
-        args=(age, mean),
-    )
-    return np.exp(-found.x)[()]
+
+    def log_ratio(mortality: np.ndarray, years: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return np.log(_stage_size(mortality, years, monthly=False) / target)
+
+    bracket = (-_MAX_EXPONENT / age, 2 / mean)
+    mortality = find_root(log_ratio, bracket, args=(age, mean)).x
+    return np.exp(-mortality)[()]
 
 
 def shares_nursing(
     lactating: int, immature: int, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draws of the share nursing, under a uniform prior.
+    """Return posterior draws of the share nursing, under a uniform prior.
 
-    Each mother stands for one calf of either sex.
+    Each mother stands for one calf of either sex, so a share p gives odds of 2p that a female in
+    the sample is lactating and not immature.
     """
     _require(
         lactating >= 0 and immature > 0,
         "Give the numbers of lactating and of immature females in the sample.",
     )
-    grid = np.linspace(0, 1, 200_001)[1:-1]
-    log_density = lactating * np.log(2 * grid) - (lactating + immature) * np.log1p(2 * grid)
-    mass = np.exp(log_density - log_density.max()).cumsum()
-    return np.interp(rng.random(draws), mass / mass[-1], grid)
+    grid = np.linspace(0, 1, _GRID_SIZE)[1:-1]
+    odds = 2 * grid
+    log_density = lactating * np.log(odds) - (lactating + immature) * np.log1p(odds)
+    cumulative = np.exp(log_density - log_density.max()).cumsum()
+    return np.interp(rng.random(draws), cumulative / cumulative[-1], grid)
+
+
+def _weaning_age(mean_lactation: np.ndarray, mortality: np.ndarray) -> np.ndarray:
+    """Return the age at weaning that gives this mean lactation, at this mortality of calves."""
+    share_dying = mean_lactation * mortality
+    _require(
+        share_dying < 1,
+        "With nursing_survival so low, the mean lactation of Method I cannot be so long.",
+    )
+    some_die = mortality > 0
+    age = -np.log1p(-share_dying) / np.where(some_die, mortality, 1)
+    return np.where(some_die, age, mean_lactation)
+
+
+def _stage_size(decay: np.ndarray, years: np.ndarray, monthly: bool) -> np.ndarray:
+    """Return the number in a stage for each that enters it in a year, at a `decay` of r + m.
+
+    If `monthly`, numbers fall in steps of a month, and otherwise continuously.
+    """
+    if not monthly:
+        return years * exprel(-decay * years)
+    months, part_month = np.divmod(12 * years, 1)
+    log_remaining = -decay * months / 12
+    in_whole_months = months * exprel(log_remaining) / exprel(-decay / 12)
+    in_part_month = part_month * np.exp(log_remaining)
+    return (in_whole_months + in_part_month) / 12
+
+
+def _require(condition: np.ndarray | bool, message: str) -> None:
+    """Raise an `InputError` unless a condition holds everywhere."""
+    if not np.all(condition):
+        raise InputError(message)
+
+
+def _as_arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
+    """Return the values as arrays of floats with one shape."""
+    arrays = [np.asarray(value, float) for value in values]
+    return np.broadcast_arrays(*arrays)
