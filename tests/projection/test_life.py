@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from inside import estimates_of, fit_at, likelihood_of
@@ -241,6 +242,21 @@ def test_a_projection_needs_the_variables_of_random_slopes():
         with pytest.raises(rs.InputError, match=r"\(site \| season\). Give a value for site"):
             call()
     assert fit.project(2, 100, draws=50, site="north")["females"][0, :, 1].std() > 1
+
+
+@pytest.mark.parametrize(("group", "given"), [("season", {"season": 2002}), ("state", {})])
+def test_a_random_slope_needs_its_variable_where_its_group_is_known(group, given):
+    fit = at({"survival_age_class": [0.7, 2]}, survival=f"0 + age_class + (0 + site | {group})")
+    with pytest.raises(rs.InputError, match=rf"\(site \| {group}\). Give a value for site"):
+        fit.growth(**given)
+    right = eigenvalue([(1, expit(0.7), expit(2), 0.5)])
+    assert rate_of(fit, site="north", **given) == pytest.approx(right)
+
+
+def test_pup_counts_refuse_a_random_slope_on_a_column_of_animals():
+    counted = study().replace(counts=pd.DataFrame({"season": [2002, 2003, 2004], "pups": 300}))
+    with pytest.raises(rs.InputError, match=r"survival varies by \(site \| season\)"):
+        rs.PupCountModel(counted, **SETTINGS | {"survival": "0 + age_class + (0 + site | season)"})
 
 
 def test_a_projection_takes_a_random_slopes_covariate_from_the_seasons():

@@ -30,6 +30,11 @@ class Layout:
         parameters: list[Parameter] = []
         for rate in rates:
             parameters += rate.parameters
+        if not parameters and any(rate.settings.fixed for rate in rates):
+            raise InputError(
+                "The model has nothing to estimate: each rate is fixed, or applies to no animal. "
+                "Check the fixed cells, since a rate of 0 can put the others out of reach."
+            )
         if not parameters:
             raise InputError(
                 "The model has nothing to estimate. It needs animals followed beyond their first "

@@ -10,7 +10,7 @@ import pandas as pd
 
 from resight.engine.expression import Array, scatter
 from resight.errors import InputError, listing
-from resight.formula.effects.effect import TYPICAL_IF_ABSENT, NewLevels
+from resight.formula.effects.effect import TYPICAL_IF_ABSENT, LinearEffect, NewLevels
 from resight.formula.language.syntax import variables_of
 from resight.formula.priors.prior import Theta
 from resight.formula.rates.new_levels import OpenEffect
@@ -84,7 +84,11 @@ class RateTable:
         for name, value in given.items():
             cells[name] = as_levels(rate, name, value).take(np.zeros_like(age))
 
-        probe = rate.at(_small_parameters(rate) | _left_out(open_effects), cells)
+        left_out = _left_out(open_effects)
+        for effect in rate.linear_effects:
+            if effect.block.group and effect.coefficients.name not in left_out:
+                _refuse_slope_without_value(rate, effect, cells)
+        probe = rate.at(_small_parameters(rate) | left_out, cells)
         return cls(rate, ages, cells, open_effects, np.asarray(probe).reshape(shape))
 
     @property
@@ -104,16 +108,8 @@ class RateTable:
 
     def refuse_open_slopes(self) -> None:
         """Refuse random slopes whose covariates have no value, which a new season would need."""
-        variables = self.rate.variables
-        present = {*self.cells.columns, *self.rate.supplied_variables}
         for effect in self.open_effects:
-            covariates = variables_of(effect.block.term)
-            lacking = [name for name in covariates if not variables.is_derivable(name, present)]
-            if lacking:
-                names = listing(sorted(variables.base_of(lacking).difference(self.cells)))
-                raise InputError(
-                    f"{self.rate.name} varies by {effect.parameter.term}. Give a value for {names}."
-                )
+            _refuse_slope_without_value(self.rate, effect.effect, self.cells)
 
     def values(self, theta: Theta, new_levels: Mapping[str, NewLevels]) -> Array:
         """Return the rate as (..., age, kind, season), averaged over cohorts. No estimate gives 0."""
@@ -122,6 +118,19 @@ class RateTable:
         values = self.rate.at(changed, self.cells[has_estimate.ravel()])
         totals = scatter(has_estimate, values).sum(-1)
         return totals / np.maximum(has_estimate.sum(-1), 1)
+
+
+def _refuse_slope_without_value(rate: Rate, effect: LinearEffect, cells: pd.DataFrame) -> None:
+    """Refuse a random slope on a covariate that the cells lack."""
+    variables = rate.variables
+    present = {*cells.columns, *rate.supplied_variables}
+    covariates = variables_of(effect.block.term)
+    lacking = [name for name in covariates if not variables.is_derivable(name, present)]
+    if lacking:
+        names = listing(sorted(variables.base_of(lacking).difference(cells)))
+        raise InputError(
+            f"{rate.name} varies by {effect.coefficients.term}. Give a value for {names}."
+        )
 
 
 def _length(levels: Levels | None) -> int:
