@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,16 +43,6 @@ def fit(
     catalogue.find(model)  # a misspelt name is refused before the slow imports
     with _figure_workers(cores or cpu_count()) as map_figures:
         built = _build_model(model, data, out)
-
-        from resight.api.study import tables_of
-        from resight.report.html.pages import report_page
-        from resight.report.plots.figure_list import study_figures
-        from resight.report.plots.pictures import render_figure
-
-        # The figures of the records need no fit, so the workers can start on them now.
-        render = partial(render_figure, with_files=True)
-        study_pictures = map_figures(render, study_figures(tables_of(built.study)))
-
         announce("Sampling")
         with without_warnings():
             result = built.fit(
@@ -64,8 +53,7 @@ def fit(
                 cores=cores,
                 target_accept=target_accept,
             )
-        make_page = partial(report_page, map_figures=map_figures, study_pictures=study_pictures)
-        write_results(result, out, save_fit=result.save, make_page=make_page)
+        write_results(result, out, save_fit=result.save, map_figures=map_figures)
 
 
 @contextmanager

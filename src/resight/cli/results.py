@@ -18,9 +18,8 @@ from resight.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from resight.parallel import Map
     from resight.report.html.pages import Page
-
-type _PageMaker = Callable[..., Page]
 
 FIT_FILE = "fit.nc"
 _RESULTS = ResultKind("results.sha256", main_files=(FIT_FILE, "summary.csv", "report.html"))
@@ -38,19 +37,19 @@ def write_results(
     result: rs.Fit | rs.Maximum,
     out: Path,
     save_fit: Callable[[Path], object] | None = None,
-    make_page: _PageMaker | None = None,
+    map_figures: Map = map,
 ) -> None:
     """Replace the results in the folder `out`, and print the findings.
 
-    A fit is saved first, by `save_fit`, so that no later failure can lose it. `make_page` stands
-    in for `report_page`, if it is given.
+    A fit is saved first, by `save_fit`, so that no later failure can lose it. The figures are
+    rendered through `map_figures`, which may be the `map` of a pool of workers.
     """
     with replacing_results(out, _RESULTS, precious=FIT_FILE) as draft:
         if save_fit:
             save_fit(draft / FIT_FILE)
         try:
             with step("Checking the model, and drawing the figures"):
-                page = _write_tables_and_report(result, draft, make_page)
+                page = _write_tables_and_report(result, draft, map_figures)
         except BaseException as error:
             if not save_fit:
                 raise
@@ -63,9 +62,7 @@ def write_results(
     print(f"Results are in {out}. Start with {report.name}.")
 
 
-def _write_tables_and_report(
-    result: rs.Fit | rs.Maximum, draft: Path, make_page: _PageMaker | None
-) -> Page:
+def _write_tables_and_report(result: rs.Fit | rs.Maximum, draft: Path, map_figures: Map) -> Page:
     """Write every file but the saved fit, and return the report's page."""
     from resight.api.model import title_of
     from resight.api.result import assessment_of, with_conflicts
@@ -74,8 +71,7 @@ def _write_tables_and_report(
     from resight.report.text.model_toml import model_file_of
 
     assessment = with_conflicts(assessment_of(result))
-    make_page = make_page or report_page
-    page = make_page(assessment, title_of(result.model), with_files=True)
+    page = report_page(assessment, title_of(result.model), with_files=True, map_figures=map_figures)
     page.write(draft / "report.html")
     page.write_figures(draft / "figures")
     write_summary(result.summary(), result.study.simulated, draft / "summary.csv")

@@ -55,7 +55,6 @@ def report_page(
     title: str,
     with_files: bool = False,
     map_figures: Map = map,
-    study_pictures: Iterable[Picture] | None = None,
 ) -> Page:
     """Return the report: findings, estimates, checks, data, methods, and how to repeat the run.
 
@@ -67,8 +66,6 @@ def report_page(
         Whether each picture also gets its PDF, PNG and CSV.
     map_figures : callable
         A `map` by which the figures are rendered, such as that of a pool of workers.
-    study_pictures : iterable of Picture, optional
-        The rendered `study_figures`. They need no fit, so a caller may have begun them earlier.
     """
     result = assessment.result
     study = result.spec.study
@@ -76,8 +73,7 @@ def report_page(
     render = partial(render_figure, with_files=with_files)
 
     # Any workers render these figures while this process makes the checks and the text.
-    if study_pictures is None:
-        study_pictures = map_figures(render, study_figures(study))
+    study_pictures = map_figures(render, study_figures(study))
     estimate_pictures = map_figures(render, estimate_figures(assessment))
     checks = assessment.checks()
     check_pictures = [render(figure) for figure in check_figures(assessment)]
