@@ -1,6 +1,6 @@
-"""Gradients and the README's command, beside those of release a692552. The studies are simulated.
+"""Gradients, the README's command and the sampler's efficiency, beside those of a release. The studies are simulated.
 
-    uv run python -m benchmarks.timing.against_release PYTHON [gradients] [command]
+    uv run python -m benchmarks.timing.against_release PYTHON [gradients] [command] [efficiency]
 
 PYTHON is that of an environment with the release installed. The two take turns, and each time is a median.
 """
@@ -9,6 +9,8 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from shapes import BY_WEIGHT, many_states, weighed
 
 import resight as rs
 
-TURNS, SEEDS = 3, 5
+TURNS, SEEDS, FITS = 3, 5, 8
 
 
 def sea_lions(name, **changes):
@@ -48,7 +50,7 @@ def serve():
     for line in sys.stdin:
         if line != built:
             built, model = line, MODELS[line.strip()]()
-        if hasattr(model, "_total"):  # the release
+        if hasattr(model, "_total"):  # release a692552
             total, each = model._total, model._each
         else:
             total, each = model._likelihood.density.program, model._likelihood.pointwise
@@ -89,9 +91,38 @@ def command(pythons):
     print(f"The command: {new:.1f} s against {old:.1f}, {old / new:.2f} ×. Each seed: {np.round(turns, 1).tolist()}")
 
 
+def fit_sea_lions():
+    """Print the least and the median bulk ESS for a CPU second of each default fit, on one core."""
+    warnings.simplefilter("ignore")  # a low ESS shows in the figures
+    for study in (rs.example("sea_lions"), rs.read_study(SEA_LIONS)):
+        model = rs.load_model("sealion_classes_zib", study)
+        model.fit(0, draws=10, tune=20, progress=False)  # loads the sampler and the kernel
+        for seed in range(1, 1 + FITS):
+            began = time.process_time()
+            fit = model.fit(seed, cores=1, progress=False)
+            seconds = time.process_time() - began
+            ess = fit.summary()["ess_bulk"]
+            print(ess.min() / seconds, ess.median() / seconds)
+
+
+def efficiency(pythons):
+    def rates(python):
+        printed = subprocess.check_output([python, "-m", __spec__.name, "--fit"], text=True)
+        return np.loadtxt(printed.splitlines()).reshape(2, FITS, 2)  # study, seed, least and median
+
+    for study, old, new in zip(("The example", "The reference study"), *map(rates, pythons), strict=True):
+        for column, which in enumerate(("least", "median")):
+            ours, theirs = new[:, column], old[:, column]
+            spread = [f"{one.mean():.0f} ({one.min():.0f} to {one.max():.0f})" for one in (ours, theirs)]
+            ratio = ours.mean() / theirs.mean()
+            print(f"{study}, {which} ESS for a CPU second: {' against '.join(spread)}, {ratio:.2f} ×")
+
+
 if sys.argv[1] == "--serve":
     serve()
+elif sys.argv[1] == "--fit":
+    fit_sea_lions()
 else:
-    for task in (gradients, command):
+    for task in (gradients, command, efficiency):
         if task.__name__ in (sys.argv[2:] or [task.__name__]):
             task([sys.argv[1], sys.executable])
