@@ -52,6 +52,8 @@ def serve():
             built, model = line, MODELS[line.strip()]()
         if hasattr(model, "_total"):  # release a692552
             total, each = model._total, model._each
+        elif hasattr(model._likelihood, "each"):  # release fcf4cf5
+            total, each = model._likelihood.density.program, model._likelihood.each
         else:
             total, each = model._likelihood.density.program, model._likelihood.pointwise
         x = np.random.default_rng(0).uniform(0.001, 0.02, total.size)
