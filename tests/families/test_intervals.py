@@ -158,3 +158,35 @@ def test_steady_entry_brings_the_survivors_of_every_year(table):
     expected = arrivals / arrivals.sum() * np.append(1 - 0.8**years, 1)
     found = np.exp(model.log_likelihood({"survival": 0.8, "entry_intercept": np.log(0.3)}))
     np.testing.assert_allclose(found.sel(animal=names), expected, rtol=1e-6)
+
+
+def first_seen_in_each(table):
+    """Three animals, one for each season. The first is reported dead at once, and no other is seen again."""
+    names = ["first", "second", "third"]
+    return rs.Study(
+        pd.DataFrame({"animal": names, "first_season": table["season"]}),
+        pd.DataFrame({"animal": names, "season": table["season"]}),
+        table,
+        deaths=pd.DataFrame({"animal": ["first"], "season": [1]}),
+    )
+
+
+@pytest.mark.parametrize("table", [seasons([0, 1, 4]), pd.DataFrame({"season": [1, 2, 5]})])
+@pytest.mark.parametrize("form", ["jolly_seber", "pradel"])
+def test_newcomers_may_leave_for_good_before_their_first_survey(form, table):
+    steady = {"entry": "1"} if form == "jolly_seber" else {}
+    always = {"fixed": [{"value": 1}]}
+    model = rs.AbundanceModel(first_seen_in_each(table), form=form, fidelity="1", detection=always, **steady)
+    truth = {"survival": 0.8, "fidelity": 0.5, "reporting": 0.2}
+    truth |= {"entry_intercept": np.log(0.3)} if steady else {"recruitment": 0.3}
+
+    population, unmarked, first_seen = 1.0, 0.0, [1.0]
+    for is_survey in [True, False, False, True]:
+        arrivals = 0.3 if steady else 0.3 * population
+        population = population * 0.8 * 0.5 + arrivals
+        unmarked = unmarked * 0.8 * 0.5 + arrivals
+        if is_survey:
+            first_seen.append(unmarked)
+            unmarked = 0.0
+    found = np.exp(model.log_likelihood(truth).sel(animal="third").item())
+    assert found == pytest.approx(first_seen[2] / sum(first_seen), rel=1e-6)

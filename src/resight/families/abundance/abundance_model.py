@@ -96,6 +96,8 @@ def abundance_parts(build: BuildContext[AbundanceSettings]) -> list[Part]:
     )
     parts: list[Part] = [introduce(build, states, sentence)]
     parts += life_and_record_parts(build, survival, detection, away_at_first)
+    if isinstance(newcomers, Recruitment) and build.occasions.runs_in_time("fidelity"):
+        newcomers = replace(newcomers, fidelity=rates_of(parts).get("fidelity"))
     if newcomers:
         parts.append(newcomers)
     losses = LossesOnCapture.make(build.occasions, detection)

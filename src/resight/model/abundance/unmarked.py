@@ -114,6 +114,7 @@ def _arrivals(
     recruits_each = _recruits_for_each(structure, newcomers, theta, reachable, step_count)
     timing = newcomers.arrival_timing()
     share_lost = newcomers.share_lost()
+    in_population = structure.states.in_population.astype(float)
 
     nobody = np.zeros((*courses.context.shape[:2], structure.states.living))
     population: Array = nobody
@@ -129,7 +130,8 @@ def _arrivals(
             moves = transitions[last_context]
             years = occasions.intervals[time - 1]
             if timing == "yearly" and years != 1:
-                new = new * _years_of_survivors(entry_shares, moves, years)[..., None]
+                staying = _survivors(entry_shares, moves) * in_population
+                new = new * _years_of_arrivals(staying.sum(-1), years)[..., None]
             if share_lost is not None:
                 population = population * (1 - chance_seen[last_context] * share_lost[time - 1])
             recruits = ((population * recruits_each[last_context]).sum(-1) * weights).sum(-1)
@@ -141,7 +143,7 @@ def _arrivals(
         if not occasions.surveyed[time]:
             continue
 
-        arrived[time] = since_last_survey * structure.states.in_population.astype(float)
+        arrived[time] = since_last_survey * in_population
         since_last_survey = nobody
         if timing == "net" and time > 0 and not occasions.surveyed[time - 1]:
             total = (arrived[time].sum(-1) * weights).sum(-1)
@@ -163,14 +165,15 @@ def _recruits_for_each(
     return scatter(can_recruit, newcomers.recruits(theta, cells))
 
 
-def _years_of_survivors(entry_shares: Array, moves: Array, years: float) -> Array:
-    """Return the newcomers that are alive after an interval of steady arrival, in one year's worth.
+def _years_of_arrivals(chance_staying: Array, years: float) -> Array:
+    """Return the newcomers that are left after an interval of steady arrival, in one year's worth.
 
-    With a yearly survival S, that is (1 − S^years) / (1 − S).
+    `chance_staying` is that of neither dying nor leaving for good in the whole interval. With a
+    yearly chance S of that, the result is (1 − S^years) / (1 − S).
     """
-    survival = _survivors(entry_shares, moves).sum(-1) * (1 - _LEAST_MORTALITY)
-    yearly_survival = exp(log(survival) / years)
-    return (1 - survival) / (1 - yearly_survival)
+    over_interval = chance_staying * (1 - _LEAST_MORTALITY)
+    yearly = exp(log(over_interval) / years)
+    return (1 - over_interval) / (1 - yearly)
 
 
 def _with_ways_to_arrive(structure: Structure, transitions: Array, arriving: Array) -> Array:

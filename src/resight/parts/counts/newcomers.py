@@ -133,7 +133,8 @@ class SuperPopulation(ClosedPopulation):
 class Recruitment(ClosedPopulation):
     """A population in which each animal present brings in `recruitment` more in a year.
 
-    `implied_rates` are growth and seniority, where those follow from the two rates.
+    `implied_rates` are growth and seniority, where those follow from the two rates. `fidelity` is
+    the yearly chance of not leaving for good, if the model has one.
     """
 
     recruitment: Rate
@@ -141,6 +142,7 @@ class Recruitment(ClosedPopulation):
     implied_rates: Sequence[Rate]
     kinds: NewcomerKinds
     lost_animals_recruit: bool
+    fidelity: Rate | None = None
 
     @classmethod
     def make(
@@ -177,12 +179,14 @@ class Recruitment(ClosedPopulation):
         return [self.recruitment, *self.implied_rates]
 
     def recruits(self, theta: Theta, cells: pd.DataFrame) -> Array:
-        """Return the growth over each cell's own interval, less the survivors."""
+        """Return the growth over each cell's own interval, less the survivors that stay."""
         yearly_recruits = self.recruitment(theta, cells)
-        survival = self.survival(theta, cells)
+        staying = self.survival(theta, cells)
+        if self.fidelity:
+            staying = staying * self.fidelity(theta, cells)
         years = self.occasions.intervals[cells["season"].array.codes]
-        growth = power_of_years(survival + yearly_recruits, years)
-        return where(years == 1, yearly_recruits, growth - power_of_years(survival, years))
+        growth = power_of_years(staying + yearly_recruits, years)
+        return where(years == 1, yearly_recruits, growth - power_of_years(staying, years))
 
     def are_free_by_season(self) -> bool:
         """Return whether each season has its own recruitment."""
