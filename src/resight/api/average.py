@@ -19,7 +19,7 @@ from resight.api.result import (
 )
 from resight.errors import InputError, blaming
 from resight.files import PathLike
-from resight.inference.intervals import MATTERS
+from resight.inference.intervals import MIN_MODEL_WEIGHT
 from resight.projection.averaged import mean_growth, mixed_futures, mixed_growth
 from resight.results.assessment import Assessment
 from resight.results.compare.mixed_draws import MixedDraws, apportion
@@ -281,7 +281,7 @@ class Average:
         from resight.report.text.findings import findings
         from resight.report.text.verdict import verdict_on_several
 
-        subject = f"model with {MATTERS:.0%} of the weight or more"
+        subject = f"model with {MIN_MODEL_WEIGHT:.0%} of the weight or more"
         verdict = verdict_on_several(
             self._weighty_assessments(),
             checks_of,

@@ -292,11 +292,13 @@ class Estimates[M: Model, R: Result]:
         -------
         matplotlib.figure.Figure
         """
-        from resight.report.plots.abundance_plots import TITLES
+        from resight.report.plots.abundance_plots import ABUNDANCE_TITLES
         from resight.report.plots.figures import plot
 
         assessment = self._assessment
-        if what in TITLES:  # a figure of numbers of animals, which may need a refit to split them
+        if (
+            what in ABUNDANCE_TITLES
+        ):  # a figure of numbers of animals, which may need a refit to split them
             by = cast("str | Sequence[str] | None", options.get("by"))
             assessment = for_groups(assessment, names_in(by))
         return plot({"": assessment}, what or "survival", **options)

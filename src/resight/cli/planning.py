@@ -210,10 +210,10 @@ def _complete_true_values(
     Random effects are estimated too if `with_effects`, and otherwise left to be drawn afresh.
     """
     from resight.api.model import spec_of
-    from resight.planning.truth import left_open
+    from resight.planning.truth import missing_parameters
 
     likelihood = spec_of(model).likelihood
-    missing = left_open(likelihood.rates, given, with_effects)
+    missing = missing_parameters(likelihood.rates, given, with_effects)
     if not missing:
         return given
     if fit is None and _has_random_effects(model):

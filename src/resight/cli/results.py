@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from resight.report.html.pages import Page
 
 FIT_FILE = "fit.nc"
-_RESULTS = ResultKind("results.sha256", main_files=(FIT_FILE, "summary.csv", "report.html"))
+_RESULTS = ResultKind(
+    manifest="results.sha256", main_files=(FIT_FILE, "summary.csv", "report.html")
+)
 
 
 def refuse_to_replace_a_fit(out: Path) -> None:
@@ -41,8 +43,9 @@ def write_results(
 ) -> None:
     """Replace the results in the folder `out`, and print the findings.
 
-    A fit is saved first, by `save_fit`, so that no later failure can lose it. The figures are
-    rendered through `map_figures`, which may be the `map` of a pool of workers.
+    The files are written to a draft folder, and moved into place together. A fit is saved first, by
+    `save_fit`, and stays in the draft if the rest fails or is interrupted. The figures are rendered
+    through `map_figures`, which may be the `map` of a pool of workers.
     """
     with replacing_results(out, _RESULTS, precious=FIT_FILE) as draft:
         if save_fit:
@@ -70,7 +73,7 @@ def _write_tables_and_report(result: rs.Fit | rs.Maximum, draft: Path, map_figur
     from resight.report.html.pages import report_page
     from resight.report.text.model_toml import model_file_of
 
-    assessment = with_conflicts(assessment_of(result))
+    assessment = with_conflicts(assessment_of(result))  # between the sources of data, if several
     page = report_page(assessment, title_of(result.model), with_files=True, map_figures=map_figures)
     page.write(draft / "report.html")
     page.write_figures(draft / "figures")

@@ -22,22 +22,24 @@ FIXED = "fixed"
 NO_DATA = "no data"
 
 BOUNDARY_TOLERANCE = 1e-4  # An estimate this near a bound is on it.
-MATTERS = 0.01  # the model weight from which a model's faults are those of an average
+# A model average gets a note such as "confounded" if the models that have it weigh this much.
+MIN_MODEL_WEIGHT = 0.01
 
 
 class Moments(NamedTuple):
-    """The estimates and errors of some quantities, from one maximum or an average of several.
+    """Estimates, with their standard errors, their profile limits and flags for unusual cases.
 
-    Every array has the shape of the quantities.
+    They come from one maximum-likelihood fit, or from a model average of several. Every array has
+    the shape of the quantities that are estimated.
 
     Attributes
     ----------
     estimate, se
         The standard error is by the delta method, with any estimates on a boundary held there.
     lowest, highest
-        The extremes of each quantity within the 95% likelihood region, as those estimates move off
-        their boundaries and as any whose likelihood is far from normal move to the ends of their
-        profiles.
+        The extremes of each quantity at the ends of some 95% profile-likelihood intervals. The
+        estimates that are profiled are those on a boundary, and those whose likelihood is far from
+        normal.
     confounded
         1 if the design cannot identify the quantity, and otherwise 0. In an average, this and the
         next three hold the weight of the models for which they are 1.
@@ -62,13 +64,13 @@ class Moments(NamedTuple):
     def notes(self) -> np.ndarray:
         """The first reason why each estimate is not an ordinary one, or else an empty string."""
         is_always_fixed = np.isclose(self.fixed, 1)
-        is_never_inside = np.isclose(self.on_boundary + self.fixed, 1)
+        is_always_boundary_or_fixed = np.isclose(self.on_boundary + self.fixed, 1)
         reasons = {
-            CONFOUNDED: self.confounded >= MATTERS,
-            NO_DATA: self.no_data >= MATTERS,
+            CONFOUNDED: self.confounded >= MIN_MODEL_WEIGHT,
+            NO_DATA: self.no_data >= MIN_MODEL_WEIGHT,
             FIXED: is_always_fixed & (self.se == 0),
-            BOUNDARY: is_never_inside & (self.on_boundary > 0),
-            BOUNDARY_IN_SOME: self.on_boundary >= MATTERS,
+            BOUNDARY: is_always_boundary_or_fixed & (self.on_boundary > 0),
+            BOUNDARY_IN_SOME: self.on_boundary >= MIN_MODEL_WEIGHT,
         }
         return np.select(list(reasons.values()), list(reasons), default="")
 
@@ -91,7 +93,7 @@ def distance_to_bound(values: np.ndarray, bounds: tuple[float, float]) -> np.nda
 
 
 def link_slope(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    """Return the derivative of the link that takes values within these bounds to the real line."""
+    """Return the derivative of the link for these bounds: the identity, the log or the logit."""
     if bounds == REAL:
         return np.ones_like(values)
     low, high = bounds
@@ -100,7 +102,10 @@ def link_slope(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
 
 
 def limits(moments: Moments, bounds: tuple[float, float], levels: Sequence[float]) -> np.ndarray:
-    """Return confidence limits along a new first axis: Wald's, or on a boundary the profile's."""
+    """Return confidence limits along a new first axis: Wald's, widened to any profile limits.
+
+    `levels` are cumulative probabilities, such as [0.025, 0.975] for a 95% interval.
+    """
     estimate = moments.estimate
     scores = normal_scores(levels, np.ndim(estimate))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -113,14 +118,18 @@ def limits(moments: Moments, bounds: tuple[float, float], levels: Sequence[float
 
 
 def normal_scores(levels: Sequence[float], ndim: int) -> np.ndarray:
-    """Return the normal quantiles of some levels, along an axis before `ndim` axes of length 1."""
+    """Return the normal quantiles of some probabilities, with `ndim` more axes of length 1."""
     return special.ndtri(levels).reshape(-1, *[1] * ndim)
 
 
 def widen_to_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray) -> np.ndarray:
-    """Return limits widened to what the profiles allow, and NaN where they are withheld."""
+    """Return Wald limits widened to the profile limits, or NaN where there is no interval.
+
+    `quantiles` holds the Wald limit for each of the normal `scores`, along its first axis.
+    """
     estimate = moments.estimate
-    # Off a boundary the deviance rises in proportion to the distance, and not to its square.
+    # The profile limits are for 95%. Off a boundary the deviance rises in proportion to the
+    # distance, and not to its square, so at another level the distance scales as the squared score.
     share = (scores / special.ndtri(0.975)) ** 2
     with np.errstate(invalid="ignore"):
         profile_lower = estimate + share * (moments.lowest - estimate)

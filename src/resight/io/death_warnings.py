@@ -1,4 +1,9 @@
-"""The reader's remarks on deaths: when they were sought, and which may have gone unread."""
+"""Warnings that a user's files may hold dead recoveries which were not read as such.
+
+The setting `dead` lists the codes for a death. It is None unless the user gives it, and `dead = []`
+says that there are no deaths, which silences these warnings. `ReadContext.guess` words each one as
+"read {subject} as {read_as}. {doubt}. To decide, set {cure}."
+"""
 
 import re
 from pathlib import Path
@@ -19,8 +24,8 @@ _HEADING_ABOUT_DEATH = re.compile(
 )
 
 
-def review_study(tables: Frames, context: ReadContext) -> None:
-    """Note when a checked study's deaths were sought or, if it has none, warn of signs of any."""
+def review_deaths(tables: Frames, context: ReadContext) -> None:
+    """Warn of any sign of deaths in a study that has none, or else note when they were sought."""
     if "deaths" in tables:
         _note_when_deaths_were_sought(tables, context)
         return
@@ -30,6 +35,7 @@ def review_study(tables: Frames, context: ReadContext) -> None:
             covariates = [name for name in tables[kind] if name not in schema.fields(kind)]
             _warn_of_death_columns(tables[kind], covariates, context)
     options = context.options
+    # If the study was cut to a `span` of seasons, its deaths may all lie outside that.
     if options.dead and "animals" in tables and not options.span:
         context.guess(
             source(tables["animals"]),
@@ -43,11 +49,14 @@ def review_study(tables: Frames, context: ReadContext) -> None:
 def warn_of_unused_columns(rows: pd.DataFrame, context: ReadContext) -> None:
     """Warn of unused columns that may record deaths, in rows of sightings that report none.
 
-    A column that spells out a death is passed over, because it has had its warning already.
+    A column that holds a word such as "dead" is skipped, because it has had its warning already.
     """
     names = []
     for name in rows:
-        if recognition.is_unused(name) and not cells.where(rows[name], vocabulary.means_dead).any():
+        if not recognition.is_unused(name):
+            continue
+        says_dead = cells.where(rows[name], vocabulary.means_dead)
+        if not says_dead.any():
             names.append(name)
     _warn_of_death_columns(rows, names, context)
 
@@ -67,6 +76,7 @@ def warn_of_file_beside(path: Path, tables: Frames, context: ReadContext) -> Non
 
 
 def _note_when_deaths_were_sought(tables: Frames, context: ReadContext) -> None:
+    """Record, in the study's audit, the intervals for which `deaths_sought` is taken to be 1."""
     is_sought = deaths.sought(tables)
     seasons = surveys.spell(is_sought.index[is_sought].to_numpy()) or "no season"
     after_last = "so also" if is_sought.iloc[-1] else "but not"

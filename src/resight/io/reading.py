@@ -91,7 +91,7 @@ def _check(tables: Frames, context: ReadContext) -> Tables:
     if context.faults.thorough and "sightings" in validated:
         check_tags(validated["sightings"], context.faults)
     context.faults.raise_any()
-    death_warnings.review_study(validated, context)
+    death_warnings.review_deaths(validated, context)
 
     spans_new_year = options.spans_new_year
     if spans_new_year is None:

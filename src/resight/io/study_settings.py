@@ -14,8 +14,8 @@ from resight.io.options import Options
 from resight.settings import as_names
 
 SETTINGS_FILE = "study.toml"
-# The key under which `resight init` lists its doubts. A guess that it writes as a setting would
-# otherwise pass for the user's word.
+# The key under which `resight init` lists the settings that it guessed. Each entry gives a warning
+# until the user deletes it, so that a guess is not mistaken for the user's own choice.
 TO_CHECK = "to_check"
 
 
@@ -52,7 +52,7 @@ def make_request(
 
     if not has_settings:
         return Request([path], options, home)
-    if not options.file:
+    if not options.file:  # The settings name no data files, so their whole folder is read.
         return Request([home], options, home)
     return Request([home / as_path(name) for name in options.file], options, home)
 
@@ -71,7 +71,7 @@ def _settings_candidate(path: Path) -> Path:
 
 
 def _read_settings(path: Path) -> dict[str, object]:
-    """Return a file's settings, with a warning for each doubt that it still lists."""
+    """Return a file's settings, with a warning for each entry still under `to_check`."""
     settings = read_toml(path)
     for doubt in as_names(settings.pop(TO_CHECK, [])):
         warn(f"{path.name}: {doubt} Once you have checked that, delete it from {TO_CHECK}.")

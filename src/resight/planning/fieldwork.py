@@ -1,6 +1,7 @@
-"""The parts of a design's fieldwork that its model does not describe.
+"""What a simulated study needs besides its model, to be like the real study that it copies.
 
-These are animals that go unsearched, animals lost on capture, and companions that share a history.
+Some animals are not looked for in some seasons, and some are lost on capture. For overdispersion,
+animals come in groups of *companions*, which all have the same capture history.
 """
 
 from typing import NamedTuple
@@ -17,27 +18,39 @@ from resight.study.tables import Tables
 
 
 class Fieldwork(NamedTuple):
-    """The fieldwork that a design of marked animals copies from its pattern."""
+    """The fieldwork of a planned study of marked animals.
 
-    group_sizes: np.ndarray  # of the group that each simulated animal stands for
+    Attributes
+    ----------
+    group_sizes : (animals,)
+        The number of companions that each simulated animal stands for, itself included.
+    recording
+        How the crew fills in its records, as in the real study.
+    loss_chance : (animals, seasons)
+        The chance of loss on capture, or None if the real study has no such losses.
+    """
+
+    group_sizes: np.ndarray
     recording: RecordingProcess
-    loss_chance: np.ndarray | None  # that a capture is the animal's last, as (animal, season)
+    loss_chance: np.ndarray | None
 
 
 def with_unsearched(
     real: Occasions, new: Occasions, copied: np.ndarray, rng: np.random.Generator
 ) -> Tables:
-    """Return the `new` study with a table of the animals that go unsearched.
+    """Return the `new` study with a random table of the seasons in which animals are not sought.
 
-    Each does so as often as real animals of its kind did, in the real season that is `copied`.
+    `copied` holds the index of the real season that each new season copies. An animal goes
+    unsearched as often as similar real animals did in that season.
     """
     could_be_searched = real.followed & ~real.entry & real.surveyed
-    missed = MatchedResampling.from_outcome(real, could_be_searched, ~real.searched)
-    is_missed = rng.random(new.searched.shape) < missed.chance(new, copied)
-    animals, seasons = np.nonzero(new.searched & is_missed)
+    resampling = MatchedResampling.from_outcome(real, could_be_searched, ~real.searched)
+    is_skipped = rng.random(new.searched.shape) < resampling.chance(new, copied)
+    animals, seasons = np.nonzero(new.searched & is_skipped)
     unsearched = pd.DataFrame(
         {"animal": np.array(new.animal_names)[animals], "season": new.seasons[seasons]}
     )
+    # A row that is `left_out` also takes its interval out of the likelihood of survival.
     if real.interval_left_out.any():
         share_left_out = (column(real.study["unsearched"], "left_out") == 1).mean()
         unsearched["left_out"] = rng.random(len(unsearched)) < share_left_out
@@ -45,7 +58,10 @@ def with_unsearched(
 
 
 def end_at_losses(study: Tables, is_lost: np.ndarray, seasons: np.ndarray) -> Tables:
-    """Return the study with each animal followed only to its first loss in (animal, season)."""
+    """Return the study with each animal censored at its first loss on capture.
+
+    `is_lost` is a mask of shape (animals, seasons).
+    """
     season_lost = np.where(is_lost.any(axis=1), seasons[is_lost.argmax(axis=1)], np.nan)
     last_season = np.fmin(season_lost, column(study.animals, "last_season"))
     animals = _without_later_marks(study.animals.assign(last_season=last_season))
@@ -59,6 +75,7 @@ def end_at_losses(study: Tables, is_lost: np.ndarray, seasons: np.ndarray) -> Ta
             tables[name] = table[~is_too_late]
     if "deaths" in study:
         table = study["deaths"]
+        # A death is dated by the season before it, so one in the last season is after the loss.
         is_too_late = deaths.latest(table) >= table["animal"].map(last_by_animal)
         tables["deaths"] = table[~is_too_late]
     return study.replace(**tables)

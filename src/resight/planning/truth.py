@@ -1,4 +1,7 @@
-"""The true parameters of a design's model, from those that the user gave for its pattern.
+"""The true parameter values from which a planned study is simulated.
+
+The user gives values for the *pattern*, which is a model of a real study. They are carried over to
+the *design*, which is the same model of the planned study, and may have other seasons or levels.
 
 Nothing here draws a random effect. One that the user leaves out is drawn for each simulated study,
 by its prior's own `draw`.
@@ -21,11 +24,12 @@ from resight.formula.rates.values import (
 from resight.model.predict.rate_set import RateSet
 
 
-def left_open(rates: RateSet, given: Collection[str], with_effects: bool) -> list[str]:
-    """Return the names of the parameters that the `given` rates and parameters do not settle.
+def missing_parameters(rates: RateSet, given: Collection[str], with_effects: bool) -> list[str]:
+    """Return the parameters that still need a true value, after the `given` rates and parameters.
 
-    Random effects can be left to chance. If `with_effects` is set, those whose standard deviation
-    is not given are listed too.
+    A given rate determines its fixed effects. Random effects need no values, since they can be
+    drawn. A caller that can take them from a fit sets `with_effects`, and they are then listed,
+    unless the user gave a standard deviation to draw them with.
     """
     parameter_names: list[str] = []
     for rate in rates.values():
@@ -40,9 +44,11 @@ def left_open(rates: RateSet, given: Collection[str], with_effects: bool) -> lis
         for effect in rate.linear_effects:
             block = effect.block
             parameter = effect.coefficients
-            if rate.name in given and not block.is_penalised:
+            is_fixed_effect = not block.is_penalised
+            is_random_effect = bool(block.group)
+            if is_fixed_effect and rate.name in given:
                 settled.add(parameter.name)
-            if block.group:
+            if is_random_effect:
                 sd_name = cast(RandomEffectPrior, parameter.prior).sd
                 if not with_effects or sd_name in given:
                     settled.add(parameter.name)
@@ -52,7 +58,7 @@ def left_open(rates: RateSet, given: Collection[str], with_effects: bool) -> lis
 def recode(given: dict[str, object], pattern: RateSet, design: RateSet) -> dict[str, object]:
     """Return the `given` values, with the pattern's coefficients turned into the design's.
 
-    A design may lack a factor's first level, and its contrasts are then from another.
+    A design may lack a factor's reference level, and its contrasts are then with another level.
     """
     recoded = dict(given)
     for name, rate in design.items():
@@ -78,7 +84,7 @@ def _recode_rate(given: dict[str, object], pattern: Rate, design: Rate) -> dict[
     for parameter in parameters:
         try:
             values = values_by_label(given[parameter.name], parameter.labels, parameter.name)
-        except InputError:  # They were given for the design.
+        except InputError:  # The labels are not the pattern's, so they may be the design's already.
             return given
         theta[parameter.name] = values
 
@@ -93,25 +99,36 @@ def _recode_rate(given: dict[str, object], pattern: Rate, design: Rate) -> dict[
 
 
 def with_effort(rate: Rate, truth: dict[str, np.ndarray], effort: float) -> dict[str, np.ndarray]:
-    """Return the truth with a typical animal's rate of encounters multiplied by `effort`.
+    """Return the true parameters after the field effort is multiplied by `effort`.
 
-    That rate is a mean count, or the hazard behind a probability p, which becomes 1 − (1 −
-    p)^effort. The new values are met as nearly as the rate's formula allows.
+    `rate` is the one that effort raises. A mean count is multiplied by `effort`, and a probability
+    p becomes 1 − (1 − p)^effort. That holds with the random effects at zero, and as nearly as the
+    rate's formula allows.
     """
-    if any(cell["value"] not in rate.bounds for cell in rate.settings.fixed):
+    # A cell that is fixed at a bound, such as 0 or 1, is the same at any effort.
+    low, high = rate.bounds
+    if any(cell["value"] not in (low, high) for cell in rate.settings.fixed):
         warn(
             f"effort does not change the fixed cells of {rate.name}. Fix them at the values of "
             "that effort."
         )
     elif not rate.parameters:
         warn(f"effort changes nothing here, since {rate.name} is fixed.")
-    if rate.predictor is None:
+    if rate.predictor is None:  # It is fixed, or is a curve whose parameters are mean counts.
         names = [parameter.name for parameter in rate.parameters]
         return truth | {name: truth[name] * effort for name in names}
 
-    cells = rate.cells.drop(columns=deviate_column(rate.name), errors="ignore")
-    effects = [parameter.name for parameter in rate.parameters if parameter.role == "effect"]
-    without_effects = truth | dict.fromkeys(effects)
-    typical = np.asarray(rate(without_effects, cells))
-    scaled = typical * effort if rate.link.name == "log" else 1 - (1 - typical) ** effort
+    typical = _without_random_effects(rate, truth)
+    if rate.link.name == "log":
+        scaled = typical * effort
+    else:
+        scaled = 1 - (1 - typical) ** effort
     return truth | coefficients_for_values(rate, lambda _: scaled, exactly=False)
+
+
+def _without_random_effects(rate: Rate, truth: dict[str, np.ndarray]) -> np.ndarray:
+    """Return a rate's value in each of its cells, with every random effect at zero."""
+    cells = rate.cells.drop(columns=deviate_column(rate.name), errors="ignore")  # (1 | animal)
+    effects = [parameter.name for parameter in rate.parameters if parameter.role == "effect"]
+    theta = truth | dict.fromkeys(effects, None)  # A rate leaves out an effect that is None.
+    return np.asarray(rate(theta, cells))

@@ -14,7 +14,7 @@ from resight.model.demography.schedule import Schedule
 from resight.projection.cautions import attributes
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival, refuse_unmodelled_years
 from resight.projection.growth import batches, starting_structure, yearly_schedule
-from resight.projection.of_maxima import refuse_boundaries
+from resight.projection.mle_checks import refuse_boundaries
 
 _MAX_YEARS = 500
 

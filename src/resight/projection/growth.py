@@ -26,7 +26,7 @@ from resight.model.demography.vital_rates import BREEDING_STATES
 from resight.model.layout import Layout, counting_coords
 from resight.projection.cautions import attributes
 from resight.projection.grounds import Fails, refuse_unfounded_pup_survival
-from resight.projection.of_maxima import without_confounded_seasons
+from resight.projection.mle_checks import without_confounded_seasons
 from resight.projection.renewal import Cohort, equilibrium
 from resight.projection.stochastic import long_run_growth
 

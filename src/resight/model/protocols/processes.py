@@ -135,7 +135,11 @@ class Entry(Part):
 
 
 class FormulaByGroup(NamedTuple):
-    """The `formula` under which the newcomers' `rate` would follow some groups of animals."""
+    """The `formula` under which the newcomers' `rate` would differ among some groups of animals.
+
+    `replaces_default` says that the user set nothing of that rate, so the model may be refitted
+    with this formula without asking.
+    """
 
     rate: str
     formula: str

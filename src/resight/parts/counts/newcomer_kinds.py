@@ -1,4 +1,9 @@
-"""The kinds of animal that a model of newcomers should tell apart, and its default formulas."""
+"""The default formulas for `entry` (Jolly-Seber) and `recruitment` (Pradel).
+
+*Newcomers* are the animals that join a population. By default their rate depends on every
+individual covariate that survival or detection depends on. Otherwise a change in the mix of
+animals, such as in the sex ratio, would be mistaken for a change in their number.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +21,15 @@ from resight.model.protocols.processes import FormulaByGroup
 
 @dataclass(frozen=True)
 class NewcomerKinds:
-    """The columns of `animals` that newcomers go by: those that make `groups`, and `measures`."""
+    """The individual covariates that the newcomers' rate depends on, as columns of `animals`.
+
+    Attributes
+    ----------
+    groups
+        The categorical covariates, such as sex.
+    measures
+        The continuous covariates, such as length.
+    """
 
     occasions: Occasions
     groups: Sequence[str]
@@ -24,20 +37,17 @@ class NewcomerKinds:
 
     @classmethod
     def from_rates(cls, occasions: Occasions, rates: Sequence[Rate]) -> NewcomerKinds:
-        """Return the columns that any of some rates goes by.
-
-        If newcomers did not follow those, a change in the kinds would pass for one in numbers.
-        """
+        """Collect the individual covariates that vary, and are in the fixed terms of any rate."""
         groups = []
         measures = []
         for name in occasions.user_columns("animals"):
             values = occasions.animals[name]
-            readers = [
+            rates_using = [
                 rate for rate in rates if name in rate.variables.base_of(rate.fixed_variables)
             ]
-            if not readers or values.nunique() < 2:
+            if not rates_using or values.nunique() < 2:
                 continue
-            is_used_as_factor = any(name in rate.factor_variables for rate in readers)
+            is_used_as_factor = any(name in rate.factor_variables for rate in rates_using)
             if is_used_as_factor or values.nunique() == 2 or not is_numeric_dtype(values):
                 groups.append(name)
             else:
@@ -45,27 +55,37 @@ class NewcomerKinds:
         return cls(occasions, groups, measures)
 
     def formula(self, by_season: bool) -> str:
-        """Return a formula with a coefficient for each group, and a slope for each measure."""
+        """Return a formula with a coefficient for each group, and a slope for each measure.
+
+        With `by_season`, each group has a coefficient for each season, and in a study of three
+        surveys or more each slope has a trend: "0 + sex:season + length + length:trend".
+        """
         factors = [self._as_factor(name) for name in self.groups]
         slopes = [_quoted(name) for name in self.measures]
         if by_season:
             factors.append("season")
         if by_season and self.occasions.survey_count > 2:
             slopes += [f"{slope}:trend" for slope in slopes]
-        cells = f"0 + {':'.join(factors)}" if factors else "1"
-        return " + ".join([cells, *slopes])
+        intercepts = f"0 + {':'.join(factors)}" if factors else "1"
+        return " + ".join([intercepts, *slopes])
 
     def formula_by_group(
         self, rate: Rate, columns: Sequence[str], by_season: bool
     ) -> FormulaByGroup | None:
-        """Return the formula for a rate with further groups, or None if the rate has them."""
+        """Return the formula that `rate` needs before abundance can be split by some `columns`.
+
+        It is the default formula with those columns among its groups. The result is None if the
+        rate's present formula will do.
+        """
         groups = unique([*self.groups, *columns])
         measures = [name for name in self.measures if name not in groups]
         formula = replace(self, groups=groups, measures=measures).formula(by_season)
-        is_settled = bool(rate.settings.formula) or rate.text == formula
-        if is_settled and rate.base_variables.issuperset(columns):
+        is_users_formula = bool(rate.settings.formula)
+        has_columns = rate.base_variables.issuperset(columns)
+        if has_columns and (is_users_formula or rate.text == formula):
             return None
-        return FormulaByGroup(rate.name, formula, replaces_default=rate.settings == RateSettings())
+        has_default_settings = rate.settings == RateSettings()
+        return FormulaByGroup(rate.name, formula, replaces_default=has_default_settings)
 
     def _as_factor(self, name: str) -> str:
         if is_numeric_dtype(self.occasions.animals[name]):

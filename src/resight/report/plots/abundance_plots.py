@@ -14,7 +14,7 @@ from resight.report.plots.canvas import Undrawable, Where, panels
 from resight.report.plots.rate_values import Plottable
 from resight.report.text.names import display_name, interval_name, season_name, state_name
 
-TITLES = {
+ABUNDANCE_TITLES = {
     "abundance": "Animals present",
     "alive": "Animals alive",
     "recruits": "Recruits",
@@ -75,7 +75,7 @@ def plot_numbers(
             if name in RATIOS:
                 axes.axhline(1, color=style.GREY, linewidth=0.6)
             is_leftmost = panel % 2 == 0
-            axes.set(title=group, ylabel=TITLES[name] if is_leftmost else "")
+            axes.set(title=group, ylabel=ABUNDANCE_TITLES[name] if is_leftmost else "")
 
         if name not in RATIOS:
             # The scale reaches at least 1, or else rounding error about 0 would fill it.

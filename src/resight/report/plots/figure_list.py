@@ -128,7 +128,9 @@ def _numbers_by_season(tabulator: Tabulator) -> list[str]:
     """Return the names of the numbers of animals that can be drawn by season."""
     names = []
     for tidy in tabulator.typical.values():
-        is_number_of_animals = tidy.quantity is None and tidy.name in abundance_plots.TITLES
+        is_number_of_animals = (
+            tidy.quantity is None and tidy.name in abundance_plots.ABUNDANCE_TITLES
+        )
         if is_number_of_animals and len(tidy) > 1:
             names.append(tidy.name)
     return names

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from resight.errors import InputError, unknown
 from resight.model.likelihood import Likelihood
-from resight.report.plots.abundance_plots import TITLES, plot_numbers
+from resight.report.plots.abundance_plots import ABUNDANCE_TITLES, plot_numbers
 from resight.report.plots.diagnostics import plot_checks, plot_comparison, plot_deviance
 from resight.report.plots.model_vs_data import plot_model_vs_data
 from resight.report.plots.overview import OVERVIEW, plot_overview
@@ -23,7 +24,10 @@ type _Plotter = Callable[..., Figure]
 
 
 def plot(assessments: Mapping[str, Assessment], what: str, /, **options: object) -> Figure:
-    """Draw the figure called `what`, with the results overlaid if there are several."""
+    """Draw the figure called `what`, with the results overlaid if there are several.
+
+    The keys of `assessments` are the results' names in the legend.
+    """
     first = next(iter(assessments.values()))
     likelihood = first.result.likelihood
 
@@ -47,7 +51,7 @@ def _overlay_plotters(likelihood: Likelihood, what: str) -> dict[str, _Plotter]:
     # If a model cannot estimate abundance, `plot_numbers` tells the user who asks for it why not.
     asks_for_abundance = what == "abundance" and what not in plotters
     if likelihood.abundance_hmm or asks_for_abundance:
-        plotters |= dict.fromkeys(TITLES, plot_numbers)
+        plotters |= dict.fromkeys(ABUNDANCE_TITLES, plot_numbers)
     return plotters
 
 
@@ -56,7 +60,7 @@ def _single_plotters(likelihood: Likelihood) -> dict[str, _Plotter]:
     plotters: dict[str, _Plotter] = {}
     for name in likelihood.description.checks:
         plotters[name] = partial(plot_checks, names=[name])
-    plotters[OVERVIEW] = lambda result, **options: plot_overview(result.tabulator, **options)
+    plotters[OVERVIEW] = _plot_overview
     plotters["checks"] = plot_checks
     plotters["deviance"] = plot_deviance
     plotters["trace"] = plot_trace
@@ -64,9 +68,13 @@ def _single_plotters(likelihood: Likelihood) -> dict[str, _Plotter]:
     return plotters
 
 
+def _plot_overview(assessment: Assessment, **options: Any) -> Figure:
+    return plot_overview(assessment.tabulator, **options)
+
+
 def plot_rates(results: Mapping[str, Plottable], what: str, /, **options: object) -> Figure:
-    """Draw a rate or a number of animals, for averages and for any other results beside them."""
-    plotter: _Plotter = plot_numbers if what in TITLES else plot_rate
+    """Draw a rate or a number of animals, for results that may include model averages."""
+    plotter: _Plotter = plot_numbers if what in ABUNDANCE_TITLES else plot_rate
     return plotter(results, what, **options)
 
 

@@ -43,7 +43,7 @@ class _Trace(NamedTuple):
 
 
 def plot_trace(assessment: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """Draw the chains of the rows of the summary that start as `only` does.
+    """Draw a trace plot for each row of the summary whose label has a prefix in `only`.
 
     By default the figure shows the main estimates, and then whatever mixed most slowly.
     """
@@ -104,7 +104,7 @@ def _traces(posterior: Posterior) -> dict[str, _Trace]:
 
 
 def plot_prior(assessment: Assessment, only: str | Sequence[str] = "", ax: Where = None) -> Figure:
-    """Draw the prior against the posterior, for the rows of the summary that start as `only` does.
+    """Draw prior against posterior, for each row of the summary whose label has a prefix in `only`.
 
     By default the figure shows the main estimates, and then the parameters.
     """
@@ -116,7 +116,7 @@ def plot_prior(assessment: Assessment, only: str | Sequence[str] = "", ax: Where
 
     main = _main_labels(assessment, [rows[label] for label in available])
     parameters = [label for label, row in rows.items() if isinstance(row, Row) and row.parameter]
-    default = main + parameters or available
+    default = (main + parameters) or available
     labels = _choose(available, only, default[:_PRIOR_PANELS])
 
     with panels(ax, len(labels), across=3, height=1.2) as canvas:
@@ -172,13 +172,13 @@ def _require_posterior(assessment: Assessment, kind: str) -> Posterior:
 
 
 def _main_labels(assessment: Assessment, rows: Sequence[Row | Cell]) -> list[str]:
-    """Return the labels of those rows that the findings rest on, the most prominent first."""
+    """Return the labels of the rows that a report's findings quote, the most prominent first."""
     medians = assessment.result.summary()["median"]
     main = []
-    for tidy in prominent_tables(assessment.tabulator):
-        rows_of_quantity = [row for row in rows if row.name == tidy.name]
-        cells = tidy.levels
-        quoted_rows = [row for row in rows_of_quantity if row.levels in cells]
+    for table in prominent_tables(assessment.tabulator):
+        rows_of_quantity = [row for row in rows if row.name == table.name]
+        quoted_levels = table.levels
+        quoted_rows = [row for row in rows_of_quantity if row.levels in quoted_levels]
         labels = [row.label for row in quoted_rows or rows_of_quantity]
         if len(labels) > _MAX_ROWS_OF_QUANTITY:
             labels = [medians[labels].idxmin(), medians[labels].idxmax()]
@@ -189,7 +189,7 @@ def _main_labels(assessment: Assessment, rows: Sequence[Row | Cell]) -> list[str
 def _choose(
     labels: Sequence[str], only: str | Sequence[str], default: Sequence[str]
 ) -> Sequence[str]:
-    """Return the labels that start as `only` does, or the default ones if it is empty."""
+    """Return the labels that have a prefix in `only`, or the default ones if it is empty."""
     chosen = default
     if only:
         chosen = [label for label in labels if label.startswith(prefixes(only))]

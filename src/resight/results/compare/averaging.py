@@ -4,7 +4,7 @@
 subclasses do the arithmetic: `MixedDraws` for fits, and `WeightedMaxima` for maxima.
 
 A *combined* array holds what is known of an averaged quantity along its first axis: draws for
-fits, and `Moments` for maxima. A model is *weighty* if its weight is at least `MATTERS`.
+fits, and `Moments` for maxima. A model is *weighty* if its weight is at least `MIN_MODEL_WEIGHT`.
 """
 
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ import xarray as xr
 from resight.errors import InputError, listing
 from resight.formula.priors.prior import NumericTheta
 from resight.formula.rates.rate import Rate
-from resight.inference.intervals import MATTERS
+from resight.inference.intervals import MIN_MODEL_WEIGHT
 from resight.inference.result import QUANTILES, Result
 from resight.inference.summary import row_label
 from resight.model.descriptions.description import Derived
@@ -131,7 +131,7 @@ class Averaged[R: Result](ABC):
 
     def weighty[T](self, items: Iterable[T]) -> list[T]:
         """Return the items of the weighty models, from one item for each model."""
-        return list(compress(items, self.weights >= MATTERS))
+        return list(compress(items, self.weights >= MIN_MODEL_WEIGHT))
 
     def doubts(self) -> list[str]:
         """Return warnings that the weighty models give one name to different things."""

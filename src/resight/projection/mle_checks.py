@@ -1,6 +1,10 @@
-"""The limits on what a maximum-likelihood fit can tell a projection.
+"""Checks that maximum-likelihood estimates are fit to project a population from.
 
-No prior stands behind a maximum, so it has nothing where the data say nothing.
+Without a prior, a confounded rate has no estimate. And a projection draws the parameters from their
+normal approximation, which fails on a boundary.
+
+A `Schedule` holds a table of each vital rate, by age, *kind* of female and season. A kind is one
+combination of breeding state, other factors, and value of the individual random effect.
 """
 
 from functools import partial
@@ -19,8 +23,7 @@ from resight.model.demography.schedule import Schedule
 
 _N_TRIAL_DRAWS = 100
 _MAX_LOGIT_RANGE = 20  # Draws that span more put a rate at both 0 and 1.
-# This is in standard deviations of an animal's own effect. Beyond it a rate may well be near 0 or
-# 1.
+# An individual random effect beyond so many standard deviations may well put a rate near 0 or 1.
 _MAX_USUAL_EFFECT = 2
 
 
@@ -42,10 +45,11 @@ def refuse_boundaries(schedule: Schedule, maximum: Optimum, rng: np.random.Gener
     """Refuse estimates on or near a boundary, where the normal approximation fails."""
     draws = maximum.likelihood.layout.split(maximum.normal_draws(_N_TRIAL_DRAWS, rng))
     effect_names = [deviate_column(rate.name) for rate in schedule.life.sources]
-    own_effects = schedule.life.kinds().filter(effect_names).to_numpy()
-    is_usual_kind = (abs(own_effects) <= _MAX_USUAL_EFFECT).all(axis=1)
+    individual_effects = schedule.life.kinds().filter(effect_names).to_numpy()  # (kind, rate)
+    is_usual_kind = (abs(individual_effects) <= _MAX_USUAL_EFFECT).all(axis=1)
 
     for table in schedule.tables.every:
+        # The probe is the rate at arbitrary parameters, so it is 0 or 1 only where that is fixed.
         is_estimated = ((table.probe > 0) & (table.probe < 1)).any(axis=-1)
         with np.errstate(invalid="ignore", over="ignore"):
             logit_range = np.ptp(special.logit(_values(table, draws)), axis=0)
@@ -62,7 +66,7 @@ def refuse_boundaries(schedule: Schedule, maximum: Optimum, rng: np.random.Gener
 
 def _values(table: RateTable, theta: NumericTheta) -> np.ndarray:
     """Return a table's rates, as (..., age, kind, season)."""
-    return np.asarray(table.values(theta, {}))
+    return np.asarray(table.values(theta, new_levels={}))
 
 
 def _moments(table: RateTable, maximum: Optimum) -> Moments:
@@ -76,4 +80,4 @@ def _flagged_seasons(schedule: Schedule, table: RateTable, is_flagged: np.ndarra
     by_season = (is_flagged & can_occur).any(axis=(0, 1))
     if len(by_season) > 1:
         return by_season[schedule.season_index]
-    return by_season.repeat(len(schedule.season_index))
+    return by_season.repeat(len(schedule.season_index))  # The rate is the same in every season.
