@@ -35,8 +35,8 @@ class MultistateModel(Estimable):
     survival, transition, detection, availability : str or dict, optional
     overdispersion, assignment, initial_state : str or dict, optional
         A formula, or a dict with any of `formula`, `priors`, `fixed`, `age_classes` and, if
-        multinomial, `reference`. In a study with `visits`, `detection` may go by `visit`, by that
-        table's columns, and by `caught_before`.
+        multinomial, `reference`. In a study with `visits`, `detection` may depend on `visit`, on
+        that table's columns, and on `caught_before`.
     misclassification : str or dict, optional
         A rate that is there only if you ask for it: the chance of each `recorded_state`, given the
         true `state`.
@@ -113,7 +113,7 @@ class AbundanceModel(Estimable):
         as in the robust design; or there are none, and a study of several seasons is refused.
     entry : str or dict, optional
         The shares of the super-population that arrive in each season. By default each is free, in
-        each group that survival or detection goes by. "1" is steady recruitment after the first
+        each group that survival or detection depends on. "1" is steady recruitment after the first
         season.
     recruitment : str or dict, optional
         The yearly recruits for each animal that is present. By default it is constant in each of

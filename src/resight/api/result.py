@@ -132,8 +132,8 @@ class Estimates[M: Model, R: Result]:
         ----------
         by : str or list of str, optional
             Columns of `animals`, or `factors`, to split every number by, as in `by="sex"`. If the
-            default `entry` or `recruitment` does not go by those columns, the model is estimated
-            again with one that does.
+            default `entry` or `recruitment` does not depend on those columns, the model is
+            estimated again with one that does.
         seed : int, optional
             For a fit's draws of the animals that were missed.
 

@@ -303,5 +303,5 @@ def _group_uses(lane: np.ndarray, operand_cells: list[np.ndarray]) -> np.ndarray
         cost_of_group += picked_sources / _SOURCES_PER_INSTRUCTION
     cost_in_turn = np.bincount(block[in_turn.first], weights=cost_of_group)
 
-    goes_by_operands = cost_by_operands <= cost_in_turn
-    return np.where(goes_by_operands[block], by_operands.number, in_turn.number)
+    groups_by_operands = cost_by_operands <= cost_in_turn
+    return np.where(groups_by_operands[block], by_operands.number, in_turn.number)

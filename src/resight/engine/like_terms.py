@@ -8,7 +8,7 @@ multiples of nodes that many animals share, such as ln φ for one season. Opened
 where the v[k] are the nodes that are neither sums nor multiples. The weight w[k] is how many times
 node k counts: for ln φ, the number of animals known to survive. The weights depend on the data
 alone, so they are found once, by one pass backwards along the tape, as adjoints are. After that, a
-gradient's cost goes by the number of distinct nodes and not by the number of animals.
+gradient's cost grows with the number of distinct nodes and not with the number of animals.
 """
 
 import numpy as np

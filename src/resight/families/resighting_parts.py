@@ -84,7 +84,7 @@ def make_survival(build: BuildContext, start: float) -> Survival:
 
 
 def make_detection(build: BuildContext, counts: str) -> DaysSeen:
-    """Make detection. It goes by visit if the study has visits, and the user counts them."""
+    """Make detection. It is modelled by visit if the study has visits, and the user counts them."""
     if "visits" in build.study and counts != SEEN_OR_NOT:
         return VisitsSeen.from_captures(build, counts)
     return DaysSeen.make(build, counts)

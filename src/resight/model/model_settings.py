@@ -8,7 +8,7 @@ from resight.formula.rate_settings import AgeClasses
 from resight.model.factor_settings import FactorSettings
 from resight.settings import Settings
 
-# The variables and rates that go by the time that passed, unless a user lists them in `per_season`.
+# The variables and rates that count elapsed time, unless a user lists them in `per_season`.
 type RunsInTime = Literal["age", "since_marking", "trend", "tag_loss", "fidelity", "entry"]
 
 

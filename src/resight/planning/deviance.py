@@ -18,12 +18,12 @@ from resight.inference.result import Result
 
 
 class AnalysisOfDeviance(NamedTuple):
-    """An analysis in which survival goes by a `formula` of the seasons' covariates."""
+    """An analysis in which survival follows a `formula` of the seasons' covariates."""
 
     formula: str
 
     def model(self, spec: ModelSpec) -> ModelSpec:
-        """Return the model whose survival goes by the formula alone."""
+        """Return the model whose survival follows the formula alone."""
         return spec.changed(survival=self.formula)
 
     def widening(self, fitted: Result) -> float:

@@ -9,7 +9,7 @@ import xarray as xr
 from resight.inference.mcmc.posterior import DRAWS
 from resight.inference.result import thin
 
-# The other variables go by each model's own ages and levels, and so cannot be averaged.
+# The other variables are indexed by each model's own ages and levels, and so cannot be averaged.
 _SHARED_VARIABLES = ["growth_rate", "typical_growth_rate", "females_per_pup"]
 _SENTENCE_BREAK = re.compile(r"(?<=\.) (?=[A-Z])")
 

@@ -52,7 +52,7 @@ def _on_survival(life: LifeCycle) -> list[str]:
             f"The pups' first-year survival of {life.pup_survival} was given, and is taken as "
             "exact."
         )
-    elif not life.survival_goes_by_age:
+    elif not life.survival_depends_on_age:
         cautions.append(
             "Survival does not vary with age here, so tagged pups survive like non-breeders."
         )

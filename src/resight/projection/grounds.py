@@ -46,7 +46,7 @@ def refuse_unfounded_pup_survival(schedule: Schedule, fails: Fails) -> None:
     checks = []
     if n_pups < len(age_at_marking):
         checks.append("pup_survival")
-    if not life.survival_goes_by_age:
+    if not life.survival_depends_on_age:
         checks.append("transience")
     for check in checks:
         if fails(check):

@@ -37,7 +37,7 @@ class Assessment:
         Warnings that the sources of data disagree. They take long to find, so the caller sets
         them. None means that nobody has looked.
     by_group : dict
-        Refits in which the newcomers go by group, by the formula for those newcomers.
+        Refits in which the newcomers differ among groups, keyed by the formula for those newcomers.
     """
 
     result: Result

@@ -21,7 +21,7 @@ from resight.parts.remark import Remark
 
 
 class _AgeAndStateOnly(LifeCycle):
-    """A life cycle that takes every random effect as zero, unless it goes by age, state or season."""
+    """A life cycle that takes every random effect as zero, but for those of age, state or season."""
 
     @cached_property
     def followed_variables(self) -> set[str]:

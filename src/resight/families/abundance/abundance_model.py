@@ -165,12 +165,12 @@ def _describe_count(
     has_states = len(states) > 1
     hidden = {name for name, factor in build.settings.factors.items() if not factor.recorded}
     detection_rate = detection.detection
-    goes_by_hidden_class = bool(detection_rate.base_variables & hidden)
+    depends_on_hidden_class = bool(detection_rate.base_variables & hidden)
 
     notes = []
     refusals = []
     checks = frequency_checks(detection)
-    if detection_rate.has_animal_effect or detection.shape_rates or goes_by_hidden_class:
+    if detection_rate.has_animal_effect or detection.shape_rates or depends_on_hidden_class:
         notes.append(_HETEROGENEITY_IS_UNIDENTIFIED)
     if detection.availability:
         notes.append(_INCLUDES_THE_UNAVAILABLE)

@@ -113,7 +113,7 @@ def _refuse_other_histories(occasions: Occasions, detection: DaysSeen) -> None:
 
 
 def refuse_what_the_uncaught_lack(build: BuildContext, form: str, rates: Iterable[Rate]) -> None:
-    """Refuse a rate that goes by anything which depends on an animal's capture.
+    """Refuse a rate that uses any variable which depends on an animal's capture.
 
     An animal that was never caught takes the covariates of one that was.
     """
@@ -128,7 +128,7 @@ def refuse_what_the_uncaught_lack(build: BuildContext, form: str, rates: Iterabl
 
 
 def _unknown_variables(occasions: Occasions, is_open: bool, timing: Timing) -> dict[str, str]:
-    """Return why a rate cannot go by each of some variables."""
+    """Return why a rate cannot depend on each of some variables."""
     reasons = {"last_season": "an animal never caught has none."}
     if is_open:
         for name in _CLOCKS:

@@ -17,7 +17,7 @@ import scipy
 
 from resight.formula.rates.rate import Rate
 from resight.model.encounters.occasions import Occasions
-from resight.model.markov.refusals import goes_by_effort
+from resight.model.markov.refusals import depends_on_effort
 
 _BY_CHANCE = 0.01  # for a jump in the catch, or in its share of unmarked animals
 _FEWEST_ANIMALS = 10
@@ -106,7 +106,7 @@ def _change_in_effort(is_caught: np.ndarray, occasions: Occasions, detection: Ra
     caught_again = (is_caught[:, :-1] & is_caught[:, 1:]).sum(0)
     return_rate = (caught_again + 1) / (is_caught[:, :-1].sum(0) + 2)
     field_days = occasions.field_days[occasions.surveyed]
-    effort_may_explain = goes_by_effort(detection, occasions) or field_days[1] > field_days[0]
+    effort_may_explain = depends_on_effort(detection, occasions) or field_days[1] > field_days[0]
     at_second_survey = np.inf if effort_may_explain else 1
     return np.append([1, at_second_survey], return_rate[1:] / return_rate[:-1])
 

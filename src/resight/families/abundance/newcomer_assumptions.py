@@ -9,7 +9,7 @@ from resight.model.factor_settings import FactorNames
 
 
 def columns_that_matter(build: BuildContext, rates: Mapping[str, Rate]) -> list[str]:
-    """Return the columns of `animals` that survival goes by.
+    """Return the columns of `animals` that survival depends on.
 
     The long-lived are commoner in a population than among its newcomers.
     """
@@ -18,7 +18,7 @@ def columns_that_matter(build: BuildContext, rates: Mapping[str, Rate]) -> list[
 
 
 def note_kinds_left_out(build: BuildContext, rates: Mapping[str, Rate]) -> list[str]:
-    """Say so if survival goes by a column of `animals`, and entry or recruitment does not."""
+    """Return a note if survival depends on a column of `animals`, and the newcomers do not."""
     arrival = rates.get("entry") or rates["recruitment"]
     columns = columns_that_matter(build, rates)
     left_out = [name for name in columns if name not in arrival.base_variables]

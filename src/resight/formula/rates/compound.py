@@ -20,7 +20,7 @@ type RateFunction = Callable[[PredictionTheta | None, pd.DataFrame], Array]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CompoundRate(Rate):
-    """A rate that a `function` computes from its `components`. It goes by all their variables."""
+    """A rate that a `function` computes from its `components`. It has all their variables."""
 
     components: Sequence[Rate]
     function: RateFunction
@@ -146,7 +146,7 @@ def _shared_variables(components: Sequence[Rate]) -> Variables:
 
 
 def _variables_with_age_classes(components: Sequence[Rate]) -> list[Variables]:
-    """Return the `Variables` of each component that goes by `age_class`."""
+    """Return the `Variables` of each component that depends on `age_class`."""
     found = []
     for rate in components:
         if "age_class" in rate.variables.expand_definitions(rate.all_variables):

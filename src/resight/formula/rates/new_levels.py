@@ -35,7 +35,7 @@ class OpenEffect:
         """The effect's coefficients."""
         return self.effect.coefficients
 
-    def goes_by(self, variable: str) -> bool:
+    def depends_on(self, variable: str) -> bool:
         """Return whether any piece of the group is this base variable, or derives from it."""
         return any(variable in names for names in self.group_variables)
 

@@ -42,7 +42,7 @@ class Prominence(IntEnum):
 
 @dataclass(frozen=True)
 class RateInfo:
-    """The facts about a rate that summaries, figures and advice need, so none goes by its name.
+    """The facts about a rate that summaries, figures and advice need, so none tests its name.
 
     Attributes
     ----------
@@ -56,8 +56,8 @@ class RateInfo:
         The age below which the rate is 0, and so where its first class of age starts.
     is_nuisance
         Whether it is of no interest in itself, as detection is.
-    goes_by_previous_state
-        Whether it goes by this season's age, but by last season's state.
+    depends_on_previous_state
+        Whether it depends on this season's age, but on last season's state.
     is_anchored
         Whether its fixed cell only sets its scale.
     conditional_on
@@ -74,7 +74,7 @@ class RateInfo:
     state_names: Mapping[str, str] = field(default_factory=dict)
     least_age: int = 0
     is_nuisance: bool = False
-    goes_by_previous_state: bool = False
+    depends_on_previous_state: bool = False
     is_anchored: bool = False
     conditional_on: str = ""
     if_confounded: str = ""

@@ -1,8 +1,8 @@
 """The numbers that are given of a population, and how they are split and labelled.
 
 Each number is an array of shape (..., groups, seasons, states, levels), with an axis of length 1
-wherever it does not vary. The *groups* go by columns of the table `animals`, and the *levels* by
-factors of the state.
+wherever it does not vary. The *groups* are defined by columns of the table `animals`, and the
+*levels* by factors of the state.
 """
 
 from __future__ import annotations

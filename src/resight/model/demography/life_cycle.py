@@ -120,7 +120,7 @@ class LifeCycle:
 
     @cached_property
     def factors(self) -> list[LifelongFactor]:
-        """The user's factors that are held, that a vital rate goes by, or that any of those goes by."""
+        """The user's factors that are held, or that a vital rate depends on, even indirectly."""
         all_factors = self.vital_rates.user_factors
         relevant = {name: all_factors[name] for name in self.held_factors}
         rates = self.vital_rates.rates
@@ -166,8 +166,8 @@ class LifeCycle:
         return {*self.followed_variables, *self.given, "season", "cohort"}
 
     @property
-    def survival_goes_by_age(self) -> bool:
-        """Whether survival goes by any variable that tells pups from older non-breeders."""
+    def survival_depends_on_age(self) -> bool:
+        """Whether survival depends on any variable that tells pups from older non-breeders."""
         of_age = {"age", "since_marking", "previous_state"} & self.followed_variables
         return not of_age.isdisjoint(self.vital_rates.survival.rate.base_variables)
 
@@ -343,7 +343,7 @@ class LifeCycle:
 
 
 def _refuse_factors_not_followed(life: LifeCycle) -> None:
-    """Refuse rates that go by a factor which a projection cannot follow, or by sex."""
+    """Refuse rates that depend on a factor which a projection cannot follow, or on sex."""
     # Held at one level, such a factor would stand still where the model lets it change.
     not_followed = life.base_variables & life.vital_rates.other_factors - {"previous_state"}
     if not_followed:
@@ -374,7 +374,7 @@ def _refuse_bad_given_values(life: LifeCycle) -> None:
 
 
 def _refuse_open_variables(life: LifeCycle) -> None:
-    """Refuse rates whose fixed terms go by a variable that is neither followed nor given."""
+    """Refuse rates whose fixed terms depend on a variable that is neither followed nor given."""
     for rate in life.sources:
         variables = rate.variables
         needed = [name for name in rate.fixed_variables if name != rate.target]

@@ -26,8 +26,8 @@ class RateTable:
     Attributes
     ----------
     cells
-        A row for each (age, kind, season, cohort). The last two have one level unless the rate goes
-        by them.
+        A row for each (age, kind, season, cohort). The last two have one level unless the rate
+        depends on them.
     open_effects
         The random effects that a typical season leaves out.
     probe : (age, kind, season, cohort)
@@ -60,8 +60,8 @@ class RateTable:
         if target_level is not None:
             given[str(rate.target)] = target_level
 
-        # Pups enter at the end of an interval, and some rates go by the age and season there too.
-        age_shift = int(rate.info.goes_by_previous_state)
+        # Pups enter at the end of an interval, and some rates use the age and season there too.
+        age_shift = int(rate.info.depends_on_previous_state)
         season_shift = 1 if rate.timing == "entry" else age_shift
         season_levels = None
         if "season" in varying:

@@ -132,7 +132,7 @@ class Schedule:
         if len(self.seasons) > 1 and any(table.by_season for table in self.tables.every):
             return True
         effects = [effect for effect, _ in self._open_effects]
-        return any(effect.goes_by("season") or effect.goes_by("cohort") for effect in effects)
+        return any(effect.depends_on("season") or effect.depends_on("cohort") for effect in effects)
 
     def typical(self, theta: Theta) -> SeasonRates:
         """Return the rates with random effects at zero, averaged over the seasons."""
@@ -163,7 +163,7 @@ class Schedule:
         draw_count = len(next(iter(theta.values())))
         by_cohort = {}
         for effect, _ in self._open_effects:
-            if effect.goes_by("cohort") and not effect.goes_by("season"):
+            if effect.depends_on("cohort") and not effect.depends_on("season"):
                 cohorts = range(years + oldest + 1)
                 by_cohort[effect.parameter.name] = [
                     effect.draw(theta, rng, "cohort") for _ in cohorts
@@ -175,11 +175,11 @@ class Schedule:
                 name = effect.parameter.name
                 if name in by_cohort:
                     drawn = _by_age([by_cohort[name][year + oldest - age] for age in ages], ages)
-                elif effect.goes_by("season") and effect.goes_by("cohort"):
+                elif effect.depends_on("season") and effect.depends_on("cohort"):
                     drawn = _by_age(
                         [effect.draw(theta, rng, "season", "cohort") for _ in ages], ages
                     )
-                elif effect.goes_by("season"):
+                elif effect.depends_on("season"):
                     drawn = effect.draw(theta, rng, "season")
                 else:
                     continue

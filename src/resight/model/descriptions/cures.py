@@ -22,7 +22,7 @@ class Change(NamedTuple):
 
 
 class AddMixture(NamedTuple):
-    """A hidden `factor` with some `levels`, for a `rate` to go by."""
+    """A hidden `factor` with some `levels`, for a `rate` to depend on."""
 
     rate: str
     factor: str

@@ -54,7 +54,7 @@ class Calendar:
         return int(self.surveyed.sum())
 
     def runs_in_time(self, name: RunsInTime) -> bool:
-        """Return whether a variable or a rate goes by the time that passed, and not by season."""
+        """Return whether a variable or a rate counts elapsed time, and not seasons."""
         return name not in self.per_season
 
     def clock(self, name: RunsInTime) -> Clock:

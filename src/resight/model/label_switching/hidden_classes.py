@@ -28,7 +28,7 @@ _LOW_AND_HIGH = [("low", "high"), ("frail", "robust"), ("poor", "good"), ("weak"
 class HiddenClasses:
     """A factor of the user's that is never recorded, as in a finite mixture.
 
-    `readers` are the rates that go by it, beginning with the one that orders its levels.
+    `readers` are the rates that depend on it, beginning with the one that orders its levels.
     """
 
     factor: Factor
@@ -46,7 +46,7 @@ class HiddenClasses:
         return np.maximum(shares, (moves * is_a_move).max(-2))
 
     def is_idle(self, rates: Iterable[Rate]) -> bool:
-        """Return whether none of a model's rates goes by the factor, but for its own."""
+        """Return whether none of a model's rates depends on the factor, but for its own."""
         name = self.factor.name
         for rate in rates:
             if name in rate.base_variables and name not in (rate.origin, rate.target):

@@ -48,7 +48,7 @@ class Relabelling:
     def ordered(self, x: np.ndarray) -> np.ndarray:
         """Return vectors of parameters (..., size), each relabelled. Its likelihood is as it was."""
         draws = np.array(x, float).reshape(-1, x.shape[-1])
-        # One factor's merit may go by another's labels, so each is visited again as those settle.
+        # One factor's merit may depend on another's labels, so each is revisited as those settle.
         for order in list(self.orders) * len(self.orders):
             merit = order.merit(self.layout.split(draws))
             level_count = merit.shape[-1]

@@ -34,7 +34,7 @@ class Entrants:
     Attributes
     ----------
     states
-        The combinations of the factors wanted, and of any that their shares go by.
+        The combinations of the factors wanted, and of any that their shares depend on.
     known_level
         Each of those factors' level in each cell, or `UNKNOWN_LEVEL`.
     lifelong_variables
@@ -52,7 +52,7 @@ class Entrants:
     def from_structure(
         cls, structure: Structure, factors: Iterable[str], rate: Rate | None = None
     ) -> Entrants:
-        """Count the entrants by some factors, and by any lifelong variables that a rate goes by."""
+        """Count the entrants by some factors, and by any lifelong variables that a rate uses."""
         entries = structure.parts.entries
         factor_names = order_by_dependence(entries, factors)
         cells = structure.arrivals.cells.iloc[structure.arrivals.kind[:, 0]]
@@ -110,8 +110,8 @@ class Entrants:
 def mean_over_entrants(structure: Structure, rate: Rate) -> Rate | None:
     """Return a rate's mean over the user's factors among the entrants, or None if it needs none.
 
-    It needs one if it goes by any such factor in which animals enter unalike, and is not that
-    factor's own rate. If it also goes by sex, the mean for each sex is over the animals of that
+    It needs one if it depends on any such factor in which animals enter unalike, and is not that
+    factor's own rate. If it also depends on sex, the mean for each sex is over the animals of that
     sex.
     """
     factors = _factors_to_average(structure, rate)
@@ -148,7 +148,7 @@ def mean_over_entrants(structure: Structure, rate: Rate) -> Rate | None:
 
 
 def _factors_to_average(structure: Structure, rate: Rate) -> list[str]:
-    """Return the user's factors that a rate goes by, and in which animals do not all enter alike."""
+    """Return the user's factors that a rate depends on, and in which animals differ at entry."""
     user_factors = structure.parts.user_factors
     is_compound = rate not in rate.sources
     is_a_factors_own = rate.timing == "entry" or rate.origin in user_factors

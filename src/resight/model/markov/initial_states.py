@@ -1,4 +1,4 @@
-"""The chance of each state at entry. One factor's shares may go by the level of another."""
+"""The chance of each state at entry. One factor's shares may depend on the level of another."""
 
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -48,7 +48,7 @@ def initial_probabilities(
 
 
 def order_by_dependence(entries: Mapping[str, Entry], factors: Iterable[str]) -> list[str]:
-    """Return some factors and any that their shares go by, each after those that its own go by."""
+    """Return some factors and all that their shares depend on, in topological order."""
     parents: dict[str, list[str]] = {}
     to_visit = list(factors)
     for name in to_visit:  # which grows as parents are found
@@ -66,7 +66,7 @@ def order_by_dependence(entries: Mapping[str, Entry], factors: Iterable[str]) ->
 
 
 def _refuse_unavailable_variables(shares: Rate, cells: pd.DataFrame) -> None:
-    """Refuse shares that go by a variable which has no value until the animal has entered."""
+    """Refuse shares that depend on a variable which has no value until the animal has entered."""
     absent = sorted(shares.base_variables.difference(cells))
     if absent:
         raise InputError(

@@ -53,7 +53,7 @@ def empty_surveys(structure: Structure) -> list[str]:
     """Refuse a listed season that can have had no survey, if detection takes it for a usual one."""
     occasions = structure.occasions
     detection = structure.parts.rates.get("detection")
-    if detection is None or detection.settings.fixed or goes_by_effort(detection, occasions):
+    if detection is None or detection.settings.fixed or depends_on_effort(detection, occasions):
         return []
 
     seen = structure.record.seen
@@ -74,8 +74,8 @@ def empty_surveys(structure: Structure) -> list[str]:
     ]
 
 
-def goes_by_effort(detection: Rate, occasions: Occasions) -> bool:
-    """Return whether detection goes by the season, the visit, or any column of their tables."""
+def depends_on_effort(detection: Rate, occasions: Occasions) -> bool:
+    """Return whether detection depends on the season, the visit, or any column of their tables."""
     effort_variables = ["season", "visit"]
     effort_variables += occasions.user_columns("seasons")
     effort_variables += occasions.user_columns("visits")

@@ -63,13 +63,13 @@ class Query:
             known = without_season_identifiers(rate, known)
         of_settled_effects, left_out = split_effects(rate, known)
         needed += of_settled_effects
-        drawn_afresh = [effect for effect in left_out if new_season and effect.goes_by("season")]
+        drawn_afresh = [effect for effect in left_out if new_season and effect.depends_on("season")]
         for effect in drawn_afresh:
             needed += effect.within("season").variables
         needed = [variable for variable in unique(needed) if not _is_supplied(rate, variable)]
 
         coords, cells, possible = make_grid(rate, given, needed)
-        if not rate.info.goes_by_previous_state:  # or else its state is not that of its age
+        if not rate.info.depends_on_previous_state:  # or else its state is not that of its age
             possible &= rates.can_occur(cells)
         scalars = [variable for variable, value in given.items() if not is_many(value)]
         if "state" not in given and len(coords.get("state", ())) == 1:

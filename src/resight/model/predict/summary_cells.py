@@ -67,7 +67,7 @@ def _sets_that_limit_each_other(rate: Rate, names: list[str]) -> list[list[str]]
             kinds_by_name[name] = {"life"}
         else:
             kinds_by_name[name] = set(map(_kind_of, rate.variables.base_of([name])))
-    if rate.info.goes_by_previous_state:
+    if rate.info.depends_on_previous_state:
         kinds_by_name.pop("state", None)
 
     all_kinds = set().union(*kinds_by_name.values())

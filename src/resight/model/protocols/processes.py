@@ -188,6 +188,6 @@ class Newcomers(Part, ABC):
     def formula_by_group(self, columns: Sequence[str]) -> FormulaByGroup | None:
         """Return the formula that gives some groups their own trends, or None if they have them.
 
-        The groups go by these `columns` of the table `animals`.
+        The groups are defined by these `columns` of the table `animals`.
         """
         return None

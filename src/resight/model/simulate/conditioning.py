@@ -37,7 +37,7 @@ def chance_missed(structure: Structure, matrices: Matrices[np.ndarray]) -> np.nd
 class Conditioning:
     """The chances of some animals' real events, up to a constant for each animal and season.
 
-    The axis "seen before" has length 2 if a rate goes by `seen_before`, and otherwise 1.
+    The axis "seen before" has length 2 if a rate depends on `seen_before`, and otherwise 1.
 
     Attributes
     ----------

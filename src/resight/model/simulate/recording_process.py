@@ -22,7 +22,7 @@ from resight.model.protocols.intervals import IntervalSampler
 from resight.model.simulate.capture_events import marking_chances
 from resight.model.simulate.matched_resampling import DonorPools, MatchedResampling, MatchingKeys
 
-_MANY_LOOKS = 6  # more count as so many, in finding which traits the looks go by
+_MANY_LOOKS = 6  # more count as so many, in finding which traits the looks depend on
 
 
 class _LookDonors(NamedTuple):

@@ -156,7 +156,7 @@ class Recruitment(ClosedPopulation):
         """Make the part with the user's formula, or else with a rate for each kind.
 
         Growth is survival plus recruitment only if no animal leaves, and neither rate has
-        (1 | animal) or goes by any of the `state_factors`.
+        (1 | animal) or depends on any of the `state_factors`.
         """
         formula = kinds.formula(by_season=False)
         recruitment = build.rate(

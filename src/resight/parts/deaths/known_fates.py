@@ -114,7 +114,7 @@ class KnownFates(Part):
 
     @cached_property
     def _grouping_columns(self) -> list[str]:
-        """The factors in `animals` that survival goes by, unless they make too many groups."""
+        """The factors in `animals` that survival depends on, unless they make too many groups."""
         factors = self.occasions.animals.select_dtypes(exclude="number")
         names = [name for name in factors if name in self.survival.base_variables]
         group_count = len(factors[names].drop_duplicates())

@@ -144,7 +144,7 @@ class Behaviour(Detection):
         """Return the chances that a breeder is unseen, and seen but not recognised.
 
         She is tagged and of middle age, in a season of average effort. There are none if the counts
-        go by any factor of the user's.
+        depend on any factor of the user's.
         """
         if any(rate.base_variables & self.user_factors for rate in self.rates()):
             return {}

@@ -42,7 +42,7 @@ class _CohortByAge(NamedTuple):
 class Cohort(Part):
     """A part that only derives quantities from survival and pupping.
 
-    It derives none if any of the `cow_rates` goes by more of a cow's past than her age and state.
+    It derives none if any of the `cow_rates` uses more of a cow's past than her age and state.
     """
 
     survival: YearlySurvival
@@ -112,7 +112,7 @@ class Cohort(Part):
         return Description(figures={"pupping_rate": figure})
 
     def _not_carried(self) -> list[str]:
-        """Return what the rates go by that a cohort by age and state cannot carry."""
+        """Return the variables of the rates that a cohort by age and state cannot carry."""
         names = []
         for name in ("previous_state", "since_marking", *self.user_factors):
             if any(name in rate.base_variables for rate in self.cow_rates):

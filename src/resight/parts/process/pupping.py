@@ -24,13 +24,13 @@ _INFO = RateInfo(
     noun="the chance of a pup",
     prominence=Prominence.MAIN,
     state_names={"breeder": "after a pup", "nonbreeder": "after no pup"},
-    goes_by_previous_state=True,
+    depends_on_previous_state=True,
 )
 
 
 @dataclass(frozen=True)
 class Pupping(Breeding):
-    """Breeding whose `chance` goes by this season's state, but by next season's age and year.
+    """Breeding whose `chance` depends on this season's state, but on next season's age and year.
 
     `years_ahead` says how far each clock runs over the interval that each season opens.
     """

@@ -130,8 +130,8 @@ class TagsSeen(Reading):
 def _tags_found(histories: Histories) -> np.ndarray:
     """Count the resightings, with a column for each number of tags found.
 
-    The rows go by the tags at the last count, the time since marking, and whether a season was
-    skipped.
+    The rows are split by the tags at the last count, the time since marking, and whether a season
+    was skipped.
     """
     record = histories.record
     occasions = histories.occasions

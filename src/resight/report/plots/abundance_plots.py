@@ -126,7 +126,7 @@ def _group_title(variables: Sequence[str], levels: Sequence[object]) -> str:
 def _number_caught(result: Plottable, variables: Sequence[str], group: str) -> np.ndarray | None:
     """Return how many of a group were caught in each season.
 
-    That is not known, and is None, if the groups go by a hidden factor.
+    That is not known, and is None, if the groups are levels of a hidden factor.
     """
     census = result.members[0].likelihood.census(variables)
     headcount = census.headcount

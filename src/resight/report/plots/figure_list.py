@@ -172,9 +172,8 @@ def _axes_worth_showing(rates: RateSet, rate: Rate) -> list[str]:
         name for name in sources if name != "trend" and rate.is_continuous(name, MAX_CATEGORIES)
     ]
 
-    goes_by_exact_age = (
-        "age" in rate.all_variables or "age" in sources
-    )  # and not only by classes of age
-    if not goes_by_exact_age:
+    # A rate that has only classes of age needs no axis for the age itself.
+    depends_on_exact_age = "age" in rate.all_variables or "age" in sources
+    if not depends_on_exact_age:
         axes = [name for name in axes if name != "age"]
     return list(dict.fromkeys(axes))

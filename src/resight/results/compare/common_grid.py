@@ -34,7 +34,7 @@ def rate_names(models: Mapping[str, RateSet]) -> list[str]:
 def rate_in(rates: RateSet, name: str) -> Rate | None:
     """Return a model's rate of this name, or None.
 
-    A rate that goes by no factor of the user's is its own mean, so it also answers to `mean_…`.
+    A rate that depends on no factor of the user's is its own mean, so it also answers to `mean_…`.
     """
     if name in rates:
         return rates[name]
@@ -213,7 +213,7 @@ def _meaning(rate: Rate, name: str) -> tuple[object, ...]:
 
 
 def _refuse_other_meanings(rates: Sequence[Rate], given: Given) -> None:
-    """Refuse a given variable that is not the same thing in every rate that goes by its roots."""
+    """Refuse a given variable that is not the same thing in every rate that uses its roots."""
     for name in given:
         roots: set[str] = set()
         for rate in rates:

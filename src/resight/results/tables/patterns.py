@@ -96,17 +96,17 @@ def patterns(tabulator: Tabulator, name: str) -> list[Pattern]:
 
 
 def is_left_out_by_some(tabulator: Tabulator, tidy: Tidy, variable: str) -> bool:
-    """Return whether only some of an average's weighty models let a rate go by a variable.
+    """Return whether only some of an average's weighty models let a rate depend on a variable.
 
     The other models then draw each difference towards zero.
     """
     if tidy.rate is None:
         return False
     rates = tabulator.averaged.weighty(tabulator.rates(tidy.name))
-    goes_by_variable = [
+    depends_on_variable = [
         variable in rate.all_variables or variable in rate.base_variables for rate in rates
     ]
-    return any(goes_by_variable) and not all(goes_by_variable)
+    return any(depends_on_variable) and not all(depends_on_variable)
 
 
 def _variables_to_compare(tabulator: Tabulator, tidy: Tidy, rates: Sequence[Rate]) -> list[str]:
