@@ -1,9 +1,9 @@
-"""The funnel: how other coordinates move and widen as a random effect's standard deviation grows.
+"""A reparameterisation that removes the funnel made by a random effect's standard deviation.
 
 Where survival is near 1, years that vary more have a higher mean logit, and the data say less of
 each. The Laplace approximation knows nothing of that, and the posterior is left with a shape like
 Neal's (2003) funnel. This transform takes it out, so that the sampler need not follow it. If s is a
-standard deviation over its mode, then its *growth* is
+standard deviation divided by its mode, then its *growth* is
 
     g = √((1 + s² / 2²) / (1 + s² / 5²)),
 
@@ -13,8 +13,8 @@ which rises from 1 and levels off. Each other coordinate is then
 
 with sums over the standard deviations. The shifts a and the widenings b are learnt from the
 gradient at random points, by variational inference: given the standard deviations, the other
-coordinates are taken as independent normals. Each standard deviation is itself bent by a `Warp`, to
-suit its marginal density.
+coordinates are taken as independent normals. Each standard deviation is itself transformed by a
+`Warp`, to suit its marginal density.
 """
 
 from dataclasses import dataclass, replace
@@ -28,9 +28,8 @@ from resight.engine.program import Program
 from resight.engine.tape import Expr
 from resight.inference.mcmc.warp import Warp
 
-# These are multiples of a standard deviation's mode. Its effect grows as its square up to the knee,
-# and levels off at the ceiling. An effect that went on growing, beyond where it was learnt, would
-# wall off the far tail.
+# The 2 and the 5 in the formula for g, which rises as s² up to the knee and levels off at the
+# ceiling. If it went on rising beyond where it was learnt, the sampler could not reach the far tail.
 _KNEE = 2.0
 _CEILING = 5.0
 
@@ -41,7 +40,8 @@ _MIN_PAIRS = 80  # of random points in a round
 # tails.
 _SD_OVERDISPERSION = 1.3
 _RIDGE_PENALTY = 0.5
-_MIN_EFFECT = 0.07  # a typical shift, or change in log spread, that is worth its cost
+# A coefficient is dropped unless its typical shift, or change in log spread, is over this.
+_MIN_EFFECT = 0.07
 
 # A standard deviation's marginal density is evaluated at these logs of s. A prior such as
 # Gamma(0.1, 0.1) reaches very far down.
@@ -58,11 +58,9 @@ class Funnel:
     Attributes
     ----------
     warp
-        The bend of the standard deviations. On its axes, u is the log of a standard deviation over
-        its mode.
-    shift, widening
-        The coefficients a and b, as (1 + standard deviations, element). The first row is the
-        constant.
+        The transform of the standard deviations themselves. On its axes, u is log s.
+    shift, widening : (1 + standard deviations, coordinates)
+        The coefficients a and b. The first rows hold the constants a₀ and b₀.
     """
 
     warp: Warp
@@ -78,7 +76,7 @@ class Funnel:
 
     @property
     def sds(self) -> np.ndarray:
-        """The places of the standard deviations."""
+        """The indices of the standard deviations among the coordinates."""
         return self.warp.axes
 
     def forward(self, z: Expr) -> tuple[Expr, Expr]:
@@ -96,7 +94,7 @@ class Funnel:
         return self.warp.inverse(warped)
 
     def shift_and_widen(self, warped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return u and the log spreads, both (point, element), for points already warped."""
+        """Return u and the log spreads, both (point, coordinate), for points already warped."""
         growth, log_growth = _growth_regressors(warped[:, self.sds])
         log_spread = log_growth @ self.widening
         u = warped * np.exp(log_spread) + growth @ self.shift
@@ -104,7 +102,10 @@ class Funnel:
 
 
 def learn_funnel(log_density: Program, sds: np.ndarray, rng: np.random.Generator) -> Funnel:
-    """Fit a funnel to a density that is nearly standard normal while the `sds` are at zero."""
+    """Fit a funnel to a density, in which the coordinates with the indices `sds` hold log s.
+
+    While those are zero, the density of the others must be nearly standard normal.
+    """
     funnel = Funnel.neutral(log_density.size, sds)
     for round_number, step_size in enumerate(_STEP_SIZES, start=1):
         funnel = _natural_gradient_step(funnel, log_density, step_size, rng)
@@ -116,7 +117,7 @@ def learn_funnel(log_density: Program, sds: np.ndarray, rng: np.random.Generator
 def _draw_antithetic_pairs(
     funnel: Funnel, n_pairs: int, sd_spread: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return normal z (point, element), and those points after the funnel's warp.
+    """Return normal z (point, coordinate), and those points after the funnel's warp.
 
     Each point comes with its mirror image in all but the standard deviations.
     """
@@ -145,10 +146,13 @@ def _natural_gradient_step(
     misfit = np.where(np.isfinite(gradients), gradients * spread + z, 0)
     misfit[:, funnel.sds] = 0
 
-    # A few points lie up a wall, where the gradient is out of all proportion, so it is clipped.
+    # These are the natural gradients of a normal's mean and of its log standard deviation. They are
+    # clipped, since a few points fall where the density is extremely steep.
+    mean_gradient = np.clip(misfit, -3, 3) * spread
+    log_spread_gradient = np.clip(misfit * z, -5, 5) / 2
     growth, log_growth = _growth_regressors(warped[:, funnel.sds])
-    shift_step = _ridge_regression(growth, np.clip(misfit, -3, 3) * spread)
-    widening_step = _ridge_regression(log_growth, np.clip(misfit * z, -5, 5) / 2)
+    shift_step = _ridge_regression(growth, mean_gradient)
+    widening_step = _ridge_regression(log_growth, log_spread_gradient)
     return replace(
         funnel,
         shift=funnel.shift + step_size * shift_step,
@@ -166,7 +170,7 @@ def _ridge_regression(regressors: np.ndarray, responses: np.ndarray) -> np.ndarr
 
 
 def _refit_warp(funnel: Funnel, log_density: Program, rng: np.random.Generator) -> Funnel:
-    """Return the funnel with each standard deviation bent to suit its marginal density."""
+    """Return the funnel with each standard deviation warped to suit its marginal density."""
     _, points = _draw_antithetic_pairs(funnel, n_pairs=8, sd_spread=0.5, rng=rng)
     with np.errstate(over="ignore", invalid="ignore"):
         marginals = [_log_marginal(funnel, log_density, points, axis) for axis in funnel.sds]
@@ -177,7 +181,11 @@ def _refit_warp(funnel: Funnel, log_density: Program, rng: np.random.Generator) 
 def _log_marginal(
     funnel: Funnel, log_density: Program, points: np.ndarray, axis: int
 ) -> np.ndarray:
-    """Return one standard deviation's log density at the probes, averaged over some `points`."""
+    """Return one standard deviation's log marginal density at the `_PROBES`, up to a constant.
+
+    It is the mean, over some `points` of the other coordinates, of the joint density relative to
+    that at s = 1.
+    """
     warped = np.tile(points, (len(_PROBES), 1))
     warped[:, axis] = _PROBES.repeat(len(points))
     u, log_spread = funnel.shift_and_widen(warped)
@@ -189,12 +197,12 @@ def _log_marginal(
 
 
 def _prune(funnel: Funnel, rng: np.random.Generator) -> Funnel:
-    """Return the funnel without the coefficients that are not worth their cost in each gradient."""
+    """Return the funnel with its negligible coefficients at zero, so that gradients cost less."""
     _, warped = _draw_antithetic_pairs(funnel, _MIN_PAIRS, _SD_OVERDISPERSION, rng)
     growth, log_growth = _growth_regressors(warped[:, funnel.sds])
     keeps_shift = abs(funnel.shift) * growth.std(axis=0)[:, None] > _MIN_EFFECT
     keeps_widening = abs(funnel.widening) * log_growth.std(axis=0)[:, None] > _MIN_EFFECT
-    # An element keeps its two constants if any standard deviation affects it.
+    # A coordinate keeps its two constants if any standard deviation affects it.
     is_affected = (keeps_shift | keeps_widening).any(axis=0)
     keeps_shift[0] = is_affected
     keeps_widening[0] = is_affected
@@ -216,7 +224,7 @@ def _growth_regressors[A: (Expr, np.ndarray)](log_sd: A) -> tuple[A, A]:
 
 
 def _sparse_product(regressors: Expr, coefficients: np.ndarray) -> Expr:
-    """Return `regressors @ coefficients`, with an exact zero for each element that has none."""
+    """Return `regressors @ coefficients`, with an exact zero for each column of zeros."""
     is_affected = coefficients.any(axis=0)
     products = linear(coefficients.T[is_affected], regressors)
     return regressors.tape.lift(scatter(is_affected, products))
