@@ -112,7 +112,7 @@ def test_a_thousand_steps_do_not_underflow(seed):
 @given(seeds)
 def test_smoother_and_likeliest_path_equal_enumeration(seed):
     model = RandomModel(seed, sequences=4)
-    states, best = paths.smooth(*model.unpooled()).states, paths.likeliest(*model.unpooled())
+    states, best = paths.smooth(*model.unpooled()).states, paths.viterbi(*model.unpooled())
     for i in range(4):
         found, expected = list(model.every_path(i)), np.zeros(states.shape[1:])
         for times, path, chance in found:

@@ -1,8 +1,14 @@
 """Filtering, smoothing and decoding of single sequences, on numbers and without pooling.
 
-These are the textbook algorithms (Rabiner 1989, Proceedings of the IEEE 77: 257–286). They take the
-arrays that this package describes, but with `log_emissions` laid out in full, as (sequences, steps,
-states).
+These are the textbook algorithms (Rabiner 1989, Proceedings of the IEEE 77: 257–286). They take:
+
+transitions : (matrices, states, states)
+    Transition matrices, from row to column. A sequence's first matrix holds its initial
+    distribution in row 0, and zeros below.
+step : (sequences, steps)
+    The matrix that leads into each step. It is −1 before and after the sequence.
+log_emissions : (sequences, steps, states)
+    The log-probability of each step's observation in each state.
 """
 
 from itertools import pairwise
@@ -25,7 +31,7 @@ def forward(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray
     """
     filtered = np.zeros(log_emissions.shape)
     log_likelihood = np.zeros(len(step))
-    current = np.ones_like(filtered[:, 0])
+    current = np.ones_like(filtered[:, 0])  # Ones times a first matrix give its row 0.
     for t in range(step.shape[1]):
         active = np.flatnonzero(step[:, t] >= 0)
         matrices = transitions[step[active, t]]
@@ -59,7 +65,7 @@ def smooth(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray)
     return Filtered(log_likelihood, states)
 
 
-def likeliest(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> np.ndarray:
+def viterbi(transitions: np.ndarray, step: np.ndarray, log_emissions: np.ndarray) -> np.ndarray:
     """Return the most probable path of each sequence, by the Viterbi algorithm.
 
     The result has the shape (sequences, steps), and is −1 outside a sequence.
