@@ -1,7 +1,9 @@
 """Animals before their first capture: when they arrive, and when and how they are first caught.
 
-Arrays here are of shape (courses, nodes, steps, living states), as `Structure.unseen_courses` lays
-them out, and are on a tape or numbers.
+Arrays here are of shape (courses, nodes, steps, living states), and hold numbers or expressions on
+a tape. A *course* is the covariates, season by season, that some animals have while they are
+uncaught, and its *steps* are those seasons. A *node* is one value of the individual random effect,
+in its quadrature. `Structure.unseen_courses` gives the *context*, or covariate pattern, of each.
 
 Let aₜ be the chances of arriving in each state at step t, Γₜ the transition matrix, and pₜ the
 chances of being seen. The animals that are there and still unmarked are
@@ -9,8 +11,8 @@ chances of being seen. The animals that are there and still unmarked are
     uₜ = aₜ + (uₜ₋₁ ⊙ (1 − pₜ₋₁)) Γₜ₋₁,
 
 and the chance of ever being caught is Σₜ uₜ · pₜ. It is computed as that sum, since
-1 − P(never seen) would lose its digits where detection is tiny, and a search would climb the
-rounding error.
+1 − P(never seen) would lose its digits where detection is tiny, and the optimiser would
+follow the rounding error.
 """
 
 from dataclasses import replace
@@ -43,7 +45,10 @@ def unmarked_of[A: Array](matrices: Matrices[A]) -> Unmarked[A]:
 def add_unmarked(
     structure: Structure, theta: Theta, matrices: Matrices[Array], reachable: Reachable
 ) -> Matrices[Array]:
-    """Return the matrices with the chances of arriving and of being seen, and any way to arrive."""
+    """Return the matrices with an `Unmarked` among them.
+
+    If the model has a state for animals that have not yet arrived, its transitions are filled in.
+    """
     context, state = np.nonzero(matrices.observable)
     given = {name: values[context, state] for name, values in matrices.quantities[0].items()}
     time = structure.contexts.time[context]
@@ -51,7 +56,8 @@ def add_unmarked(
     chance_seen = scatter(matrices.observable, chance_seen)
 
     transitions = matrices.transitions
-    initial = transitions[len(structure.contexts) :, 0, : structure.states.living]
+    entry_matrices = slice(len(structure.contexts), None)  # Each has its distribution in row 0.
+    initial = transitions[entry_matrices, 0, : structure.states.living]
     newcomers = structure.parts.newcomers
     if newcomers is None:
         arriving = initial[structure.unseen_courses.arrival]
@@ -60,7 +66,7 @@ def add_unmarked(
             structure, newcomers, theta, initial, transitions, chance_seen, reachable
         )
     if structure.states.waiting:
-        transitions = _with_ways_to_arrive(structure, transitions, arriving)
+        transitions = _with_arrival_transitions(structure, transitions, arriving)
     extra = Unmarked(arriving, chance_seen)._asdict()
     return replace(matrices, transitions=transitions, extra=extra)
 
@@ -88,7 +94,7 @@ def first_capture_chances[A: Array](
 def chance_ever_caught[A: Array](structure: Structure, matrices: Matrices[A]) -> Array:
     """Return the chance of being caught at all, of shape (courses,)."""
     chances = first_capture_chances(structure, matrices.transitions, unmarked_of(matrices))
-    return _sum_by_course(chances, structure.quadrature.weights)
+    return _sum_over_steps(chances, structure.quadrature.weights)
 
 
 def _arrivals(
@@ -104,6 +110,10 @@ def _arrivals(
 
     `initial` holds the chances of each state for each kind of arrival. An animal that comes between
     two surveys arrives at the second, if it is still alive.
+
+    The expected population is projected forwards. Each season it gains the newcomers from outside
+    (Jolly-Seber's entry), and recruits in proportion to itself (Pradel's recruitment). The arrivals
+    are then scaled to sum to 1 in each course.
     """
     courses = structure.unseen_courses
     occasions = structure.occasions
@@ -111,7 +121,7 @@ def _arrivals(
     step_count = int(occasions.may_arrive[0].sum())
     kinds_of_animal = structure.contexts.table.iloc[courses.context[:, 0, 0]]
     from_outside = newcomers.arrivals(theta, kinds_of_animal)
-    recruits_each = _recruits_for_each(structure, newcomers, theta, reachable, step_count)
+    per_capita = _per_capita_recruits(structure, newcomers, theta, reachable, step_count)
     timing = newcomers.arrival_timing()
     share_lost = newcomers.share_lost()
     in_population = structure.states.in_population.astype(float)
@@ -134,7 +144,7 @@ def _arrivals(
                 new = new * _years_of_arrivals(staying.sum(-1), years)[..., None]
             if share_lost is not None:
                 population = population * (1 - chance_seen[last_context] * share_lost[time - 1])
-            recruits = ((population * recruits_each[last_context]).sum(-1) * weights).sum(-1)
+            recruits = _sum_in_one_step(population * per_capita[last_context], weights)
             new = new + recruits[:, None, None] * entry_shares
             population = _survivors(population, moves)
             since_last_survey = _survivors(since_last_survey, moves)
@@ -146,15 +156,16 @@ def _arrivals(
         arrived[time] = since_last_survey * in_population
         since_last_survey = nobody
         if timing == "net" and time > 0 and not occasions.surveyed[time - 1]:
-            total = (arrived[time].sum(-1) * weights).sum(-1)
+            # After a gap in the surveys, `from_outside` counts only those alive at this survey.
+            total = _sum_in_one_step(arrived[time], weights)
             rescaling = from_outside[:, time] / (total + _TINY)
             arrived[time] = arrived[time] * rescaling[:, None, None]
 
     numbers = stack(arrived, -2)
-    return numbers / _sum_by_course(numbers, weights)[:, None, None, None]
+    return numbers / _sum_over_steps(numbers, weights)[:, None, None, None]
 
 
-def _recruits_for_each(
+def _per_capita_recruits(
     structure: Structure, newcomers: Newcomers, theta: Theta, reachable: Reachable, step_count: int
 ) -> Array:
     """Return the recruits that an animal brings next season, of shape (contexts, living states)."""
@@ -166,36 +177,38 @@ def _recruits_for_each(
 
 
 def _years_of_arrivals(chance_staying: Array, years: float) -> Array:
-    """Return the newcomers that are left after an interval of steady arrival, in one year's worth.
+    """Return how many newcomers are left at the end of an interval, if one arrives each year.
 
     `chance_staying` is that of neither dying nor leaving for good in the whole interval. With a
-    yearly chance S of that, the result is (1 − S^years) / (1 − S).
+    yearly chance S of that, the result is 1 + S + S² + … = (1 − S^years) / (1 − S).
     """
     over_interval = chance_staying * (1 - _LEAST_MORTALITY)
     yearly = exp(log(over_interval) / years)
     return (1 - over_interval) / (1 - yearly)
 
 
-def _with_ways_to_arrive(structure: Structure, transitions: Array, arriving: Array) -> Array:
-    """Return the transitions with the ways out of the state of waiting to arrive.
+def _with_arrival_transitions(structure: Structure, transitions: Array, arriving: Array) -> Array:
+    """Return the transitions with the moves out of the state "not yet arrived" filled in.
 
-    They stand in that state's row, and in each history's first matrix. Their weights are the
-    chances of arriving themselves, so waiting has weight 1 for as long as any animal can still
-    come.
+    Those moves are in that state's row, and in row 0 of each history's first matrix. They hold the
+    unconditional chances of arriving, so such a row does not sum to 1: to go on waiting has weight
+    1, for as long as any animal can still come.
     """
     courses = structure.unseen_courses
     states = structure.states
     may_wait = np.append(structure.occasions.may_arrive[0, 1:], False)
     to_other_states = np.zeros((*arriving.shape[:-1], states.size - states.living))
-    to_other_states[..., 0] = may_wait
+    to_other_states[..., 0] = may_wait  # The waiting state is the first after the living.
     new_rows = concatenate([arriving, to_other_states]).reshape(-1, states.size)
 
     entry_matrix = len(structure.contexts) + courses.arrival[..., :1]
     matrix_into_step = np.concatenate([entry_matrix, courses.context[..., :-1]], -1)
     row_of_step = np.where(np.arange(len(may_wait)) > 0, states.living, 0)
-    new_row = np.full(transitions.shape[:2], -1)
-    new_row[matrix_into_step, row_of_step] = np.arange(len(new_rows)).reshape(courses.context.shape)
-    return where(new_row[..., None] >= 0, new_rows[new_row], transitions)
+    # For each (matrix, row), the index of the new row that replaces it, or −1.
+    replacement = np.full(transitions.shape[:2], -1)
+    new_row_index = np.arange(len(new_rows)).reshape(courses.context.shape)
+    replacement[matrix_into_step, row_of_step] = new_row_index
+    return where(replacement[..., None] >= 0, new_rows[replacement], transitions)
 
 
 def _survivors(living: Array, moves: Array) -> Array:
@@ -204,7 +217,13 @@ def _survivors(living: Array, moves: Array) -> Array:
     return (living[..., None] * moves[..., :size, :size]).sum(-2)
 
 
-def _sum_by_course(chances: Array, weights: np.ndarray) -> Array:
+def _sum_in_one_step(numbers: Array, weights: np.ndarray) -> Array:
+    """Sum one step's numbers (courses, nodes, states) over the states, and average over the nodes."""
+    by_node = numbers.sum(-1)
+    return (by_node * weights).sum(-1)
+
+
+def _sum_over_steps(chances: Array, weights: np.ndarray) -> Array:
     """Sum over the states and the steps, and average over the nodes."""
     by_node = chances.sum(-1).sum(-1)
     return (by_node * weights).sum(-1)

@@ -1,6 +1,9 @@
-"""The census of a model whose histories run from arrival, such as Jolly-Seber's.
+"""Abundance in a model that follows animals from their arrival, such as Jolly-Seber's.
 
-The animals that were missed have a history too: that of never being seen.
+Each animal that was caught stands for a geometric number of like ones that were *missed*, as
+`census.py` explains. Those have a capture history too: that of never being seen. So the states of
+both can be decoded and counted. A *cohort* here is a set of animals with equivalent histories, and
+not a year class.
 """
 
 from functools import cached_property
@@ -33,13 +36,19 @@ class _Population(NamedTuple):
 
     Attributes
     ----------
+    caught
+        The animals of the study.
     missed
-        The animals never seen. Each cohort's size is the number caught that stand for it.
+        The animals never seen. A cohort's `size` is not their number, which is random, but that of
+        the like animals that were caught.
     unconditional
-        The same cohorts, whether seen or not.
-    lost, after_loss
-        The animals lost on capture, as they would have gone on; and a mask of the seasons after
-        that.
+        The cohorts of `missed` with no observations at all, so that only the rates govern their
+        states. They give the expected abundance.
+    lost
+        The animals lost on capture, as they would have gone on. The expected abundance leaves them
+        out.
+    after_loss : (lost animals, seasons)
+        A mask of the seasons after each loss.
     """
 
     caught: Cohorts
@@ -50,29 +59,35 @@ class _Population(NamedTuple):
 
 
 class WholePopulationCensus(Census):
-    """A census whose `chance_caught` is that of ever being caught, for each unseen course.
+    """A census that counts the animals never caught by following them through every season.
 
-    Its emissions are one that allows any state, then those of the caught, and then of the missed.
+    In its `CensusInputs`, `chance_caught` is the chance of ever being caught. Row 0 of `emissions`
+    allows any state. The rows for the caught come next, and then those for the missed.
     """
 
     def spread(self, x: np.ndarray) -> CensusSpread:
-        """Return the spread, where an animal caught counts by chance and the missed are geometric."""
+        """Return the variance of each number at the parameters `x`, and the least that it can be.
+
+        Let an animal count in two numbers with the chances a and b, and in both with the chance c.
+        One that was caught adds c − ab to their covariance. The missed animals that it stands for
+        are a geometric number with some mean m, and they add mc + m²ab, with their own chances.
+        """
         inputs = self._inputs_at(x)
         caught = self._population.caught
         missed = self._population.missed
         both = Cohorts(*(np.concatenate(pair) for pair in zip(caught, missed, strict=True)))
         is_missed = np.arange(len(both.size)) >= len(caught.size)
-        odds_missed = animals_missed(
-            np.ones(len(missed.size)), self._chance_caught(inputs)[0], None
-        )
+        chance_caught = self._chance_caught(inputs)[0]
+        odds_missed = animals_missed(np.ones(len(missed.size)), chance_caught, rng=None)
         per_animal_caught = np.append(np.ones(len(caught.size)), odds_missed)
         chance_counted = self.headcount.counts(*self._chances_for_one(inputs, both))
 
         def covariance(in_one: np.ndarray, in_other: np.ndarray, in_both: np.ndarray) -> np.ndarray:
-            """Return that of two numbers, from an animal's chances of counting in each and in both."""
+            """Return the covariance of two numbers, from the chances a, b and c of each cohort."""
             product_weights = both.size * np.where(is_missed, per_animal_caught**2, -1)
             of_products = self._sum_by_group(both, product_weights, in_one * in_other)
-            return self._sum_by_group(both, both.size * per_animal_caught, in_both) + of_products
+            of_joint = self._sum_by_group(both, both.size * per_animal_caught, in_both)
+            return of_joint + of_products
 
         variance = {}
         least = {}
@@ -85,9 +100,10 @@ class WholePopulationCensus(Census):
             variance_missed = missed.size * odds_missed * (1 + odds_missed)
             variance[EXPECTED] = self._sum_by_group(missed, variance_missed, chance_present**2)
         if SURVIVORS in chance_counted:
-            means = self._count(inputs, None)
+            means = self._count(inputs, rng=None)
             ratios = self.headcount.with_ratios(means)
             alive_next = at_next_survey(chance_counted["alive"])
+            # Each ratio is between the number alive at the next survey and one other number.
             for ratio, other in (("growth_rate", "alive"), ("seniority", SURVIVORS)):
                 shared = covariance(chance_counted[other], alive_next, chance_counted[SURVIVORS])
                 of_log = _variance_of_log_ratio(other, means, variance, shared)
@@ -97,16 +113,17 @@ class WholePopulationCensus(Census):
         return CensusSpread(variance, least)
 
     def blind_seasons(self, x: np.ndarray) -> np.ndarray:
-        """Return where a season's newcomers cannot be told from the next's, as (groups, surveys).
+        """Return a mask (groups, surveys) of where entry is confounded with the next season's.
 
-        That is where each season's are free, and the detection of some animals is estimated at 0.
+        That happens if each season has its own entry, and detection is estimated at 0 for some
+        animals.
         """
         structure = self.structure
         courses = structure.unseen_courses
         newcomers = structure.parts.newcomers
         are_free = newcomers is not None and newcomers.are_free_by_season()
         chance_seen = unmarked_of(self.hmm.matrices_at(x)).chance_seen
-        best_chance = chance_seen[courses.context].max((1, 3))
+        best_chance = chance_seen[courses.context].max((1, 3))  # over the nodes and the states
         by_course = are_free & (best_chance < _NO_DETECTION)
         by_animal = by_course[courses.of_animal][:, structure.occasions.surveyed]
         groups = range(self.headcount.group_count)
@@ -114,6 +131,7 @@ class WholePopulationCensus(Census):
 
     @cached_property
     def _population(self) -> _Population:
+        """The cohorts, whose emission indices point into the rows that `_inputs` stacks."""
         caught = self._cohort_for_each_animal(self.record)
         caught = caught._replace(emission_index=caught.emission_index + 1)
         missed = self._cohort_for_each_animal(self._never_seen)
@@ -162,17 +180,18 @@ class WholePopulationCensus(Census):
     def _count(self, inputs: CensusInputs[np.ndarray], rng: np.random.Generator | None) -> Counts:
         caught, missed, unconditional, lost, after_loss = self._population
         chance_caught = self._chance_caught(inputs)
-        standing_for = np.broadcast_to(missed.size, chance_caught.shape)
-        never_seen = animals_missed(standing_for, chance_caught, rng)
+        number_caught = np.broadcast_to(missed.size, chance_caught.shape)
+        never_seen = animals_missed(number_caught, chance_caught, rng)
         of_caught = self._tally_by_group(inputs, caught, caught.size, rng)
         of_missed = self._tally_by_group(inputs, missed, never_seen, rng)
         counts = self.headcount.counts(*(of_caught + of_missed))
         if not self._is_open:
             return counts
 
-        expected = self._tally_by_group(inputs, unconditional, missed.size + never_seen, None)
+        super_population = missed.size + never_seen
+        expected = self._tally_by_group(inputs, unconditional, super_population, rng=None)
         if len(after_loss):
-            expected -= self._tally_by_group(inputs, lost, lost.size, None, when=after_loss)
+            expected -= self._tally_by_group(inputs, lost, lost.size, rng=None, when=after_loss)
         return counts | {EXPECTED: self.headcount.counts(*expected)["abundance"]}
 
     def _tally_by_group(
@@ -183,7 +202,11 @@ class WholePopulationCensus(Census):
         rng: np.random.Generator | None,
         when: np.ndarray | bool = True,
     ) -> np.ndarray:
-        """Return the living and the arrived, of shape (2, draws, groups, seasons, living states)."""
+        """Count the animals alive and the new arrivals, in cohorts of these `sizes`.
+
+        The result is of shape (2, draws, groups, seasons, living states). `when` is a mask (cohorts,
+        seasons) of what is counted. Without `rng`, the counts are means and not draws.
+        """
         draw_count = len(inputs.chance_caught)
         group_count = self.headcount.group_count
         season_count = len(self.structure.occasions.seasons)
@@ -196,14 +219,14 @@ class WholePopulationCensus(Census):
         return tallies.reshape(2, draw_count, group_count, season_count, -1)
 
     def _unknowable(self, x: np.ndarray) -> Counts:
-        """Return the numbers that rest on when animals arrived, where the data cannot say."""
+        """Return masks of the numbers that need times of arrival which the data cannot identify."""
         unknowable = self._around_blind_seasons(x)
         for name, is_early in self._before_absentees_return(x).items():
             unknowable[name] = unknowable.get(name, False) | is_early
         return unknowable
 
     def _around_blind_seasons(self, x: np.ndarray) -> Counts:
-        """Return the numbers in each blind season, and the flows into and out of it."""
+        """Return masks of the numbers in the `blind_seasons`, and in the intervals beside those."""
         is_blind = self.blind_seasons(x)[..., None, None]
         is_next_blind = np.zeros_like(is_blind)
         is_next_blind[:, :-1] = is_blind[:, 1:]
@@ -212,10 +235,10 @@ class WholePopulationCensus(Census):
         return in_season | flows
 
     def _before_absentees_return(self, x: np.ndarray) -> Counts:
-        """Return the numbers that the first season's absentees spoil until they are back.
+        """Return masks of the numbers that are biased by temporary emigrants of the first season.
 
-        They would pass for recruits. Those that die while away are in no number at all, so the
-        super-population would be too small.
+        Those animals look like recruits when they return. Any that die while away are in no number
+        at all, so the super-population would be too small.
         """
         newcomers = self.structure.parts.newcomers
         if newcomers is None or not newcomers.omits_first_absentees():

@@ -1,9 +1,9 @@
 """Matched resampling: giving a simulated occasion what happened on a real one like it.
 
 The model conditions on some things that a crew does, such as leaving a cell blank, and so has no
-rates for them. A simulation copies each from a *donor*: a real occasion in the same season, of an
-animal of the same kind. This is hot-deck imputation. The kinds go by whichever traits of the
-animals the outcome is associated with.
+rates for them. A simulation copies each such *outcome* from a *donor*: a real occasion (one animal
+in one season) that matches in the season and in some *traits*. This is hot-deck imputation. The
+traits are the individual covariates, such as age or sex, with which the outcome is associated.
 """
 
 from __future__ import annotations
@@ -20,15 +20,18 @@ from resight.engine.numbering import distinct
 from resight.model.encounters.covariates import variable_values
 from resight.model.encounters.occasions import PERMANENT_MARKS, Occasions
 
-_CLOCKS = ("age", "since_marking")
-_MAX_LEVELS = 30  # of a column of animals that sorts them into kinds
+_CLOCKS = ("age", "since_marking")  # the traits that rise with time
+_MAX_LEVELS = 30  # A column of `animals` with more values is not matched on.
 _MAX_TRAITS = 3
 _MIN_Z_SCORE = 4  # of a chi-square, for a trait to count as associated with the outcome
 
 
 @dataclass(frozen=True)
 class DonorPools:
-    """The real occasions that are like each simulated one: `donors[start:stop]`."""
+    """The real occasions that match each simulated one.
+
+    The pool of simulated occasion i is `donors[start[i]:stop[i]]`, as indices of real occasions.
+    """
 
     donors: np.ndarray
     start: np.ndarray
@@ -40,8 +43,9 @@ class DonorPools:
     ) -> DonorPools:
         """Find the real occasions that agree with each simulated one in some keys.
 
-        They agree in every key if any do, and otherwise in as many of the foremost as can be. The
-        first `required` keys must agree, or else the pool is empty.
+        A key is an array with a whole number for each occasion, and the most important comes first.
+        Where no real occasion agrees in every key, the later keys are given up before the earlier.
+        The first `required` keys are never given up, so a pool may be empty.
         """
         real_count = len(real_keys[0])
         start = np.zeros(len(keys[0]), int)
@@ -52,14 +56,16 @@ class DonorPools:
             if not unmatched.size or not real_count:
                 break
             is_used = [True] * required + list(optional_keys_used)
+            # With no key in use, this constant column matches every occasion with every other.
             columns = [np.zeros(real_count + len(unmatched), int)]
             for real_key, key in compress(zip(real_keys, keys, strict=True), is_used):
                 columns.append(np.concatenate([real_key, key[unmatched]]).astype(int))
-            real_kind, wanted_kind = np.split(distinct(*columns).number, [real_count])
+            combination = distinct(*columns).number
+            of_real, of_unmatched = np.split(combination, [real_count])
 
-            order = np.argsort(real_kind, kind="stable")
-            start[unmatched] = len(donors) + np.searchsorted(real_kind[order], wanted_kind, "left")
-            stop[unmatched] = len(donors) + np.searchsorted(real_kind[order], wanted_kind, "right")
+            order = np.argsort(of_real, kind="stable")
+            start[unmatched] = len(donors) + np.searchsorted(of_real[order], of_unmatched, "left")
+            stop[unmatched] = len(donors) + np.searchsorted(of_real[order], of_unmatched, "right")
             donors = np.append(donors, order)
         return cls(donors, start, stop)
 
@@ -91,9 +97,10 @@ class MatchingKeys(NamedTuple):
 
 @dataclass(frozen=True)
 class MatchedResampling:
-    """An `outcome` on some real occasions, with the `traits` that it goes by.
+    """An `outcome` on some real occasions, with the `traits` on which donors are matched.
 
-    The season is always among the traits. They stand in the order of how much they tell of it.
+    Both have a row for each of those occasions. The season is always among the traits, and the one
+    most strongly associated with the outcome comes first.
     """
 
     outcome: np.ndarray
@@ -156,7 +163,7 @@ class MatchedResampling:
 
 
 def _candidate_traits(occasions: Occasions) -> list[str]:
-    """Return the clocks, the marks, and the columns of `animals` that have few values."""
+    """Return the `_CLOCKS`, brands and chips, and the columns of `animals` with few values."""
     names = [*_CLOCKS, *PERMANENT_MARKS]
     for name, values in occasions.animals.drop(columns="animal").items():
         is_a_date = str(name).endswith("season")

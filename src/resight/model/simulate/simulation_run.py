@@ -1,8 +1,8 @@
 """A single run of a simulation, which takes some animals through the seasons together.
 
-In each season the animals move to new states, are seen or missed, and those that are seen have
-their factors read off them. Arrays here have a *row* for each simulated history, and each row is
-like one real animal.
+In each season the animals move to new states, and are seen or missed. Of those that are seen, the
+crew records *readings*, such as the breeding state and the tags. Arrays here have a *row* for each
+simulated history, and each row has the covariates of one real animal.
 """
 
 from collections.abc import Callable
@@ -39,9 +39,10 @@ class SimulationRun:
     Attributes
     ----------
     matrices, set_count, matrix_set
-        Some interleaved sets of matrices, their number, and the set that serves each row.
+        Several sets of matrices, their number, and the set that each row uses. The sets are
+        interleaved: the matrix for covariate pattern c in set k is at `c * set_count + k`.
     animals : (rows,)
-        The real animal that each row is like.
+        The real animal that each row copies.
     record
         What has been drawn so far.
     conditioning
@@ -81,14 +82,14 @@ class SimulationRun:
             self._handle_those_seen(is_searched, time)
         return self._with_interval_observations()
 
-    def _matrix_rows(self, rows: np.ndarray, time: int) -> np.ndarray:
-        """Return the row of the interleaved matrices that serves each of some rows in a season."""
+    def _matrix_index(self, rows: np.ndarray, time: int) -> np.ndarray:
+        """Return each row's index into the first axis of the `matrices`, in one season."""
         node = self.first_capture.node[rows]
         context = self.structure.contexts.at(self.record, self.animals[rows], time, node, rows)
-        matrix_rows = context * self.set_count + self.matrix_set[rows]
+        matrix_index = context * self.set_count + self.matrix_set[rows]
         if self.marks:
-            self.marks.refuse_without_rate(matrix_rows)
-        return matrix_rows
+            self.marks.refuse_without_rate(matrix_index)
+        return matrix_index
 
     def _write(self, rows: np.ndarray, time: int, columns: Columns) -> None:
         for name, values in columns.items():
@@ -100,9 +101,10 @@ class SimulationRun:
         rows = np.flatnonzero(may_move & (self.state < states.living))
         self.last_alive[rows] = time - 1
         last_state = self.state[rows]
-        matrix_rows = self._matrix_rows(rows, max(time - 1, 0))
+        matrix_index = self._matrix_index(rows, max(time - 1, 0))
+        # This is `transitions[matrix_index, last_state]`, by a flat index.
         by_origin = self.matrices.transitions.reshape(-1, states.size)
-        chances = by_origin.take(matrix_rows * states.size + last_state, axis=0)
+        chances = by_origin.take(matrix_index * states.size + last_state, axis=0)
         if self.conditioning:
             node = self.first_capture.node[rows]
             self.state[rows] = self.conditioning.draw_states(
@@ -130,10 +132,10 @@ class SimulationRun:
     def _draw_observations(self, rows: np.ndarray, time: int, is_seen: bool = False) -> Columns:
         """Draw the columns of every observation for some rows, perhaps given that each is seen."""
         parts = self.structure.parts
-        place = (self._matrix_rows(rows, time), self.state[rows])
+        cell = (self._matrix_index(rows, time), self.state[rows])
         drawn: Columns = {}
         for part, quantities in zip(parts.observations, self.matrices.quantities, strict=True):
-            given = {name: values[place] for name, values in quantities.items()}
+            given = {name: values[cell] for name, values in quantities.items()}
             if is_seen and part is parts.detection:
                 drawn |= parts.first_detection.draw_seen(given, time, self.rng)
             else:
@@ -154,13 +156,18 @@ class SimulationRun:
         if self.marks:
             self.marks.give(rows[is_searched[rows]], time, self.rng)
         ends = self.structure.occasions.first_captures.ends_history(drawn, is_searched[rows])
-        self.state[rows[ends]] = self.structure.states.size - 1
+        unreported_dead = self.structure.states.size - 1
+        self.state[rows[ends]] = unreported_dead
 
     def _draw_readings(self, rows: np.ndarray, drawn: Record, time: int) -> Columns:
-        """Draw what the crew reads off some animals that it sees, and how it retags them."""
+        """Draw what the crew reads off some animals that it sees, and how it retags them.
+
+        Each reading may be left blank. At entry it is blank if the real animal's was, and later if
+        a matched real sighting's was, unless the model has its own chance of recording it.
+        """
         structure = self.structure
         parts = structure.parts
-        place = (self._matrix_rows(rows, time), self.state[rows])
+        cell = (self._matrix_index(rows, time), self.state[rows])
         if not parts.readings:
             return {}
         animal = self.animals[rows]
@@ -173,12 +180,13 @@ class SimulationRun:
             is_filled = np.where(is_entry, was_filled, filled_like_donors[name])
             if name in self.matrices.recording:
                 is_given = is_entry & ~parts.entries[shown.factor].is_unknown[animal]
-                by_chance = self.rng.random(len(rows)) < self.matrices.recording[name][place]
+                by_chance = self.rng.random(len(rows)) < self.matrices.recording[name][cell]
                 is_filled = np.where(is_given, is_filled, by_chance)
             if name in parts.misreadings:
                 misreading = parts.misreadings[name]
-                looks = is_filled * self._draw_looks(misreading.looks_column(), drawn, animal, time)
-                readings |= misreading.draw(self.matrices.misreading[name][place], looks, self.rng)
+                looks = self._draw_looks(misreading.looks_column(), drawn, animal, time)
+                code_chances = self.matrices.misreading[name][cell]
+                readings |= misreading.draw(code_chances, is_filled * looks, self.rng)
             else:
                 level = structure.states.codes[shown.factor][self.state[rows]]
                 readings[name] = np.where(is_filled, shown.codes[level], BLANK)
@@ -189,7 +197,7 @@ class SimulationRun:
     def _draw_looks(
         self, column: str | None, drawn: Record, animal: np.ndarray, time: int
     ) -> np.ndarray:
-        """Draw how often each animal is looked at, if at all. At entry it is as it really was."""
+        """Draw how many times each animal's factor is read. At entry that is the real number."""
         if column is None:
             return np.ones(len(animal), int)
         like_donors = self.recording.draw_looks(column, drawn, animal, time, self.rng)
@@ -197,21 +205,24 @@ class SimulationRun:
         return np.where(is_entry, np.maximum(drawn[column], 1), like_donors)
 
     def _draw_retagging(self, readings: Columns, animal: np.ndarray, time: int) -> np.ndarray:
-        """Draw the column `RETAGGED` for some animals. At entry it is as it really was."""
+        """Draw the column `RETAGGED`, which is 0 for no retagging. At entry it is the real value."""
         release = self.structure.parts.release
         assert release is not None
         tags_found = {name: readings[name] for name in release.deciding_columns()}
         like_donors = self.recording.draw_retagging(tags_found, animal, time, self.rng)
-        is_possible = [np.ones(len(animal), bool)]  # to be left alone
+
+        possible_by_code = [np.ones(len(animal), bool)]  # Code 0 is always possible.
         for mask in release.possible_releases():
-            is_possible.append(mask[animal, time])
-        later = like_donors * np.array(is_possible)[like_donors, np.arange(len(animal))]
+            possible_by_code.append(mask[animal, time])
+        is_possible = np.array(possible_by_code)[like_donors, np.arange(len(animal))]
+        after_entry = like_donors * is_possible
         is_entry = self.structure.occasions.entry[animal, time]
-        return np.where(is_entry, self.structure.record[RETAGGED][animal, time], later)
+        return np.where(is_entry, self.structure.record[RETAGGED][animal, time], after_entry)
 
     def _with_interval_observations(self) -> Record:
         """Return the record with what is learnt between seasons, such as the deaths reported."""
         states = self.structure.states
+        # A fate is any dead state but the last, which is for deaths that are never reported.
         has_a_fate = (self.state >= states.first_dead) & (self.state < states.size - 1)
         lives = SimulatedLives(
             fate=np.where(has_a_fate, self.state - states.first_dead, NO_FATE),
@@ -225,7 +236,7 @@ class SimulationRun:
 
 
 def _draw_until_seen(draw: Callable[[np.ndarray], Columns], count: int) -> Columns:
-    """Return draws for so many animals in which each is seen. `draw` takes their indices."""
+    """Draw by rejection until each of `count` animals is seen. `draw` takes their indices."""
     columns = {name: values.copy() for name, values in draw(np.arange(count)).items()}
     while True:
         unseen = np.flatnonzero(columns["seen"] == 0)
