@@ -185,7 +185,7 @@ class Study:
             The m-array, and the sightings by season, cohort, status and tags; and any visits and
             deaths.
         """
-        return tallies.by_eye(self._tables.frames)
+        return tallies.summary_tables(self._tables.frames)
 
     def select(self, **conditions: object) -> Study:
         """Keep some of the animals.

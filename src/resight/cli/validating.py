@@ -75,10 +75,10 @@ def _print_choices(choices: pd.DataFrame) -> None:
 def _print_tables(study: rs.Study) -> None:
     """Print some capture histories, the study's tallies, and the top of each audit table."""
     from resight.api.study import tables_of
-    from resight.study.tallies import some_histories
+    from resight.study.tallies import example_histories
 
     if study.animals is not None:
-        histories = some_histories(tables_of(study).frames)
+        histories = example_histories(tables_of(study).frames)
         print("histories, to set beside the file")
         print(histories.to_string(), end="\n\n")
     for name, table in study.tallies().items():

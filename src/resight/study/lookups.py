@@ -1,6 +1,6 @@
 """Looking up the rows of one table in another, without losing the first table's row numbers.
 
-A merge would replace the index, which faults need in order to cite a row.
+A merge would replace the index, by which an error message cites the row of the user's file.
 """
 
 import numpy as np

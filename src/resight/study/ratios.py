@@ -71,7 +71,11 @@ def _was_looked_for(study: Tables, alive: pd.DataFrame, shift: int = 0) -> np.nd
 
 
 def _pupping(study: Tables, alive: pd.DataFrame, bred: pd.Series) -> pd.DataFrame:
-    """Return the share that bred at each age: of all cows, and by their record a season before."""
+    """Return the share that bred at each age: of all cows, and by their record a season before.
+
+    `alive` has a row for each cow and season in which she is known alive. `bred` has a value for
+    each sighting, by animal and season. The result's column `last_season` holds the record.
+    """
     # These are NaN where the cow was not seen.
     bred_now = bred.reindex(_animal_seasons(alive)).to_numpy(float)
     bred_before = bred.reindex(_animal_seasons(alive, shift=-1)).to_numpy(float)
@@ -82,7 +86,8 @@ def _pupping(study: Tables, alive: pd.DataFrame, bred: pd.Series) -> pd.DataFram
         default="unseen",
     )
     cows = alive.assign(breeders=bred_now == 1, last_season=record_before)
-    cows = cows[_was_looked_for(study, alive) & ~alive["at_marking"].to_numpy()]
+    is_after_marking = ~alive["at_marking"].to_numpy()
+    cows = cows[_was_looked_for(study, alive) & is_after_marking]
 
     with_record = cows[cows["last_season"] != ""]
     groups = pd.concat([cows.assign(last_season="all"), with_record])
@@ -93,7 +98,8 @@ def _pupping(study: Tables, alive: pd.DataFrame, bred: pd.Series) -> pd.DataFram
 
 def _survival(study: Tables, alive: pd.DataFrame) -> pd.DataFrame:
     """Return the share of each cohort, at each age, that is known to be alive a season later."""
-    followed = _was_looked_for(study, alive, shift=1) & ~alive["follow_up_over"].to_numpy()
+    is_censored = alive["follow_up_over"].to_numpy()
+    followed = _was_looked_for(study, alive, shift=1) & ~is_censored
     # Before the surveys only the survivors are known, so a ratio can start only in a season of
     # marking or in a surveyed one.
     can_start = _was_looked_for(study, alive) | alive["at_marking"].to_numpy()

@@ -157,9 +157,9 @@ class Tables:
         return self["seasons"]
 
     @cached_property
-    def by_eye(self) -> Frames:
+    def summary_tables(self) -> Frames:
         """The summary tables that figures show, by name. They are shared, so never change one."""
-        return tallies.by_eye(self.frames)
+        return tallies.summary_tables(self.frames)
 
     def m_array(self) -> pd.DataFrame | None:
         """Return the m-array that was given, or else that of the sightings, or else None."""

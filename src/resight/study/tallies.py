@@ -22,7 +22,7 @@ def encounters(tables: Frames) -> pd.DataFrame:
 
     end_of_study = tables["seasons"]["season"].max()
     if "deaths" in tables and deaths.sought(tables)[end_of_study]:
-        end_of_study += 1
+        end_of_study += 1  # An animal released in the last season can still be found dead.
     end_of_follow_up = column(animals, "last_season").fillna(np.inf).clip(upper=end_of_study)
     return rows.assign(
         next_seen=rows.groupby("animal")["season"].shift(-1).astype("Int64"),
@@ -41,7 +41,7 @@ def m_array(tables: Frames) -> pd.DataFrame:
     return pairs.groupby(["last_seen", "next_seen"]).size().reset_index(name="count")
 
 
-def by_eye(tables: Frames) -> Frames:
+def summary_tables(tables: Frames) -> Frames:
     """Return every summary table that the study's tables allow, by name.
 
     An m-array that was given replaces the computed one.
@@ -138,7 +138,7 @@ def _count_deaths_by_season(tables: Frames) -> pd.DataFrame:
 
 
 def recovery_matrix(tables: Frames) -> pd.DataFrame:
-    """Return the deaths by the season of marking, and by the season that opens their interval."""
+    """Return the dead recoveries by season of marking, and by the season before the death."""
     markings = tables["animals"][["animal", "first_season"]]
     dead = tables["deaths"][ANIMAL_SEASON].merge(markings, on="animal")
     matrix = pd.crosstab(dead["first_season"], dead["season"])
@@ -159,7 +159,7 @@ def filter_animals(tables: Frames, identifiers: pd.Series) -> Frames:
     }
 
 
-def some_histories(tables: Frames, count: int = 3) -> pd.DataFrame:
+def example_histories(tables: Frames, count: int = 3) -> pd.DataFrame:
     """Return a few animals' histories in words, by season, to compare with the user's file.
 
     The animals are the first, the last, and some evenly spaced between them.

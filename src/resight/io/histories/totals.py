@@ -13,16 +13,16 @@ def set_aside_totals(table: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
     """Return the table without its closing notes, and without its rows of sums."""
     table = context.set_aside(table, _is_labelled_total(table), "total")
     table = context.set_aside(table, _is_closing_note(table), "note under the table")
-    names = list(largest_set(table.columns))
-    if not names:
+    season_columns = list(largest_set(table.columns))
+    if not season_columns:
         return table
 
-    for position in (-1, 0):
-        if len(table) > 2 and _adds_up(table[names], position):
+    for position in (-1, 0):  # the last row, and then the first
+        if len(table) > 2 and _adds_up(table[season_columns], position):
             table = context.set_aside(table, table.index == table.index[position], "total")
 
     codes_are_set = context.is_set("cells") or context.options.states
-    if len(table) > 2 and not codes_are_set and _ends_with_summary(table, names):
+    if len(table) > 2 and not codes_are_set and _ends_with_summary(table, season_columns):
         last_row = table.index[-1]
         context.guess(
             source(table),
@@ -36,23 +36,24 @@ def set_aside_totals(table: pd.DataFrame, context: ReadContext) -> pd.DataFrame:
 
 
 def _is_labelled_total(table: pd.DataFrame) -> np.ndarray:
-    """Return the rows that have a label such as "Total", and are no ordinary history.
+    """Return a mask of the rows that have a label such as "Total", and are no ordinary history.
 
     The label alone is not enough, since it may be a covariate's level or an animal's name.
     """
     labels = [cells.where(table[name], vocabulary.means_total) for name in table]
     has_label = np.any(labels, axis=0)
-    if "ch" in table:
+    if "ch" in table:  # Each history is one string, as in RMark.
         has_history = cells.where(
             table["ch"], lambda cell: len(cell) > 1 and not vocabulary.means_total(cell)
         )
         return has_label & ~has_history
 
-    names = largest_set(table.columns)
-    usual_codes = codes_in(table[~has_label], names) | vocabulary.YES | vocabulary.NO | {"0", "n"}
+    season_columns = largest_set(table.columns)
+    usual_codes = codes_in(table[~has_label], season_columns)
+    usual_codes |= vocabulary.YES | vocabulary.NO | {"0", "n"}
     is_total = has_label.copy()
     for position in np.flatnonzero(has_label):
-        codes = codes_in(table.iloc[[position]], names)
+        codes = codes_in(table.iloc[[position]], season_columns)
         is_ordinary = bool(codes) and codes <= usual_codes
         is_only_footer = (
             position == len(table) - 1
@@ -64,7 +65,7 @@ def _is_labelled_total(table: pd.DataFrame) -> np.ndarray:
 
 
 def _is_closing_note(table: pd.DataFrame) -> np.ndarray:
-    """Return the last rows, as far up as each has several words in its first cell and no more."""
+    """Return a mask of the notes that end a table: rows with only a first cell, of several words."""
     may_be_blank_history = "animal" in table and "ch" not in table
     if table.shape[1] <= 1 or may_be_blank_history:
         return np.zeros(len(table), bool)
@@ -91,10 +92,13 @@ def _adds_up(table: pd.DataFrame, position: int) -> bool:
     return numbers in (sums, counts)
 
 
-def _ends_with_summary(table: pd.DataFrame, names: list[str]) -> bool:
-    """Return whether the last row has several new numbers, where the rest have just one mark."""
-    last_codes = codes_in(table.tail(1), names)
-    earlier_codes = codes_in(table.iloc[:-1], names)
+def _ends_with_summary(table: pd.DataFrame, season_columns: list[str]) -> bool:
+    """Return whether the last row looks like a summary, though it does not add up.
+
+    It does if it has several numbers that no other row has, and those have one code for "seen".
+    """
+    last_codes = codes_in(table.tail(1), season_columns)
+    earlier_codes = codes_in(table.iloc[:-1], season_columns)
     codes_for_seen = earlier_codes - vocabulary.NO_OR_INITIAL
     new_numbers = [code for code in last_codes - earlier_codes - {"0"} if code.isdecimal()]
     return len(codes_for_seen) == 1 and len(new_numbers) > 1

@@ -24,7 +24,10 @@ _TOTALS_OF_A_MARKING = {"days_seen": 1, "observations": 0, "breeder_observations
 
 
 def make_tables(rows: pd.DataFrame, marked: pd.DataFrame | None, context: ReadContext) -> Frames:
-    """Return `animals` and `sightings`, from the rows of living animals and any `marked` ones."""
+    """Return the tables `animals` and `sightings`, from `rows` that each record a live sighting.
+
+    `marked` is the user's own table of the animals that were marked, if there is one.
+    """
     sightings = _merge_by_season(rows, context)
     animals = _merge_by_animal(rows, marked, context)
     if marked is not None:
@@ -103,7 +106,10 @@ def _tally_field(rows: pd.DataFrame, name: str, group: np.ndarray) -> pd.DataFra
 
 
 def _is_after_retagging(rows: pd.DataFrame, group: np.ndarray) -> np.ndarray:
-    """Return the rows that follow their group's first retagging, or are others of the same day."""
+    """Return a mask of the rows after their group's first retagging.
+
+    Other sightings on the day of the retagging count as after it.
+    """
     is_retagging = rows["tags_released"].notna()
     retagging_day = rows["date"].where(is_retagging).groupby(group).transform("min")
     on_a_later_day = rows["date"] > retagging_day
@@ -129,7 +135,10 @@ def _settle_field(name: str, tally: pd.DataFrame, status_order: list[str]) -> pd
 
 
 def _strongest(tally: pd.DataFrame, order: list[str], setting: str) -> pd.Series:
-    """Return each group's first value in the `order` that a setting gives, or its commonest."""
+    """Return the value of each group that comes first in `order`, or with no order its commonest.
+
+    `setting` names the order in an error.
+    """
     if not order:
         return _best_in_group(tally, merit=tally["times"])
     if unlisted := sorted(set(tally["value"].unique()) - set(order)):
@@ -190,9 +199,10 @@ def _count_behaviour(
 def _merge_by_animal(
     rows: pd.DataFrame, marked: pd.DataFrame | None, context: ReadContext
 ) -> pd.DataFrame:
-    """Return the marked animals, or else those seen, which then enter when first seen.
+    """Return the table `animals`, with a row for each `marked` animal, or else for each one seen.
 
-    Each column of the rows that describes no sighting or season describes the animal for life.
+    An animal that is only seen enters at its first sighting. Any column of `rows` that describes no
+    sighting or season is taken as a lifelong covariate, such as sex.
     """
     of_sightings = [*SIGHTING_FIELDS, *context.options.by_season, "date"]
     if marked is None:
@@ -226,16 +236,18 @@ def _is_unknown(cell: str) -> bool:
 def _lifelong_values(
     rows: pd.DataFrame, name: str, at_marking: pd.Series, context: ReadContext
 ) -> pd.Series:
-    """Return each animal's first known value of a column, by animal. A different one is a fault.
+    """Return each animal's first known value of a column, by animal.
 
-    A known value takes the place of an unknown one, as a sex that is learnt later does.
+    A known value takes the place of an unknown one, as a sex that is learnt later does. Two known
+    values that differ are reported as an error in the data.
     """
     later = rows[["animal", name]].drop_duplicates().astype({"animal": "str"})
     later[name] = later[name].map(cells.text).astype(object)
     first = at_marking.map(cells.text).astype(object)
     recorded = pd.concat([first, later.set_index("animal")[name]])
     recorded = recorded[~recorded.isin(schema.missing_values())]
-    known_first = recorded.iloc[np.argsort(cells.where(recorded, _is_unknown), kind="stable")]
+    is_unknown = cells.where(recorded, _is_unknown)
+    known_first = recorded.iloc[np.argsort(is_unknown, kind="stable")]
     values = known_first[~known_first.index.duplicated()]
 
     taken = later["animal"].map(values).map(cells.text)

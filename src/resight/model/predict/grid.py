@@ -1,7 +1,7 @@
 """The grid of a prediction: every combination of the values of a rate's variables.
 
-A variable that follows from others gets no dimension of its own, and combinations that contradict
-themselves are marked as impossible.
+A variable that follows from others gets no dimension of its own, as `age_class` follows from `age`.
+Combinations that contradict themselves, such as an adult of age 0, are marked as impossible.
 """
 
 from collections.abc import Iterable, Mapping
@@ -35,7 +35,7 @@ class Grid(NamedTuple):
 def make_grid(rate: Rate, given: Mapping[str, object], needed: list[str]) -> Grid:
     """Return a grid over the `given` variables, and those `needed` that follow from no others."""
     coords = {name: as_levels(rate, name, value) for name, value in given.items()}
-    needed = _untangle(rate, needed, given)
+    needed = _use_underlying_covariates(rate, needed, given)
     free = []
     for name in needed:
         others = {*coords, *needed} - {name}
@@ -105,35 +105,43 @@ def occurs_in_study(rate: Rate, cells: pd.DataFrame, names: list[str]) -> np.nda
     return _as_index(cells, names).isin(_as_index(study_cells, names))
 
 
-def _untangle(rate: Rate, needed: list[str], given: Mapping[str, object]) -> list[str]:
-    """Put a covariate in the place of two functions of it, since those cannot vary apart."""
+def _use_underlying_covariates(
+    rate: Rate, needed: list[str], given: Mapping[str, object]
+) -> list[str]:
+    """Return the `needed` variables, with two functions of one covariate replaced by that covariate.
+
+    If a user defines `log_mass` and `mass_squared`, those cannot vary apart, so the grid is over
+    `mass`.
+    """
     variables = rate.variables
-    untangled = []
+    replaced = []
     for name in needed:
         ingredients = variables.expand_definitions([name])
         covariates = set(ingredients) - {"age", "state"}
         others = [other for other in needed if other != name]
-        relatives = [o for o in others if covariates & set(variables.expand_definitions([o]))]
-        is_tangled = (
-            bool(relatives) and name in variables.definitions and rate.is_continuous(name, 2)
-        )
+        relatives = []  # the other variables that share a covariate with this one
+        for other in others:
+            if covariates.intersection(variables.expand_definitions([other])):
+                relatives.append(other)
+        is_defined = name in variables.definitions
+        is_tied = bool(relatives) and is_defined and rate.is_continuous(name, max_levels=2)
         relatives_follow = all(variables.is_derivable(other, given) for other in relatives)
-        if is_tangled and name in given and not relatives_follow:
+        if is_tied and name in given and not relatives_follow:
             raise InputError(
                 f"{name} and {listing(relatives)} cannot vary apart. Give {listing(ingredients)} "
                 "instead."
             )
-        if is_tangled and not variables.is_derivable(name, {*given, *others}):
-            untangled += ingredients
+        if is_tied and not variables.is_derivable(name, {*given, *others}):
+            replaced += ingredients
         else:
-            untangled.append(name)
-    return unique(untangled)
+            replaced.append(name)
+    return unique(replaced)
 
 
 def _determined_by_others(rate: Rate, free: list[str], given: list[str]) -> dict[str, str]:
-    """Return each function of age that a finer one determines, with that one's name.
+    """Map each `free` function of age to a finer one that determines it, if there is one.
 
-    An age class determines `adult`, for example.
+    The result may be {"adult": "age_class"}, for example.
     """
     cells = rate.cells
     determined_by: dict[str, str] = {}
@@ -196,10 +204,14 @@ def _with_age(rate: Rate, cells: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray
 
 
 def _conditions_agree(rate: Rate, cells: pd.DataFrame) -> np.ndarray:
-    """Return where conditions on one variable, such as `new` and `old`, can hold together."""
+    """Return a mask of the cells whose binary variables can hold together.
+
+    A user may define several from one covariate, such as `light` and `heavy`. A combination of
+    those is possible only if it occurs in the study.
+    """
     variables = rate.variables
     defined = [name for name in cells if name in variables.definitions and name in rate.cells]
-    conditions = [name for name in defined if not rate.is_continuous(name, 2)]
+    conditions = [name for name in defined if not rate.is_continuous(name, max_levels=2)]
     agree = np.ones(len(cells), bool)
     for base_name in variables.base_of(conditions) - {"age"}:
         relatives = [name for name in conditions if base_name in variables.base_of([name])]

@@ -60,7 +60,7 @@ def available_figures(study: Tables) -> dict[str, _Drawer]:
         drawers["deaths"] = _draw_deaths
     if "counts" in study:
         drawers["counts"] = _draw_counts
-    if len(study.by_eye.get("m_array", ())):
+    if len(study.summary_tables.get("m_array", ())):
         drawers["m_array"] = _draw_m_array
     return drawers
 
@@ -68,7 +68,7 @@ def available_figures(study: Tables) -> dict[str, _Drawer]:
 def _grid_shape(study: Tables, kind: str) -> tuple[int, int]:
     """Return the rows and columns of cells that a figure needs room for, which may be none."""
     if kind in ("cohorts", "m_array"):
-        return study.by_eye[kind].shape
+        return study.summary_tables[kind].shape
     if kind == "deaths":
         return recovery_matrix(study.frames).shape
     if kind == "visits":
@@ -87,7 +87,7 @@ def _label_seasons(axes: Axes, study: Tables, seasons: pd.Index | pd.Series) -> 
 def _draw_seasons(study: Tables, canvas: Canvas) -> None:
     """Draw the numbers of animals that were marked and resighted in each season."""
     (axes,) = canvas.axes
-    table = study.by_eye["seasons"]
+    table = study.summary_tables["seasons"]
     marked = table["marked"]
     resighted = table["resighted"]
     marked_bars = axes.bar(table.index, marked, color=style.BLUE)
@@ -112,7 +112,7 @@ def _draw_effort(study: Tables, canvas: Canvas) -> None:
 def _draw_visits(study: Tables, canvas: Canvas) -> None:
     """Draw the number of animals that were caught on each visit."""
     (axes,) = canvas.axes
-    table = study.by_eye["visits"].reset_index()
+    table = study.summary_tables["visits"].reset_index()
     season_number, _ = pd.factorize(table["season"])
     x = np.arange(len(table)) + season_number  # which leaves a gap between seasons
     new = table["new_this_season"]
@@ -162,14 +162,14 @@ def _draw_days_seen(study: Tables, canvas: Canvas) -> None:
 
 def _draw_cohorts(study: Tables, canvas: Canvas) -> None:
     """Draw how many of each cohort were seen in each season."""
-    table = study.by_eye["cohorts"]
+    table = study.summary_tables["cohorts"]
     y_title = "Cohort born in" if table.index.name == "birth_season" else "Marked in"
     _draw_grid(study, canvas, table, y_title, x_title="Season marked or seen")
 
 
 def _draw_m_array(study: Tables, canvas: Canvas) -> None:
     """Draw the m-array: how many of each season's releases were next seen in each later one."""
-    table = study.by_eye["m_array"].drop(columns="released", errors="ignore")
+    table = study.summary_tables["m_array"].drop(columns="released", errors="ignore")
     _draw_grid(study, canvas, table, y_title="Last seen in", x_title="Next seen in")
 
 
