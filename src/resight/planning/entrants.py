@@ -74,11 +74,14 @@ def entrants(
     return Tables.check(tables, simulated=True)
 
 
-def with_losses(study: Tables, real: Structure, copied: np.ndarray) -> Tables:
+def with_losses(
+    study: Tables, real: Structure, copied: np.ndarray, trial: Tables | None = None
+) -> Tables:
     """Return the entrants, with as great a share lost on capture as in the real season `copied`.
 
     A model of abundance takes its chance of a loss from its study's share, and so draws as many in
-    each simulation.
+    each simulation. Given a simulated `trial`, each entrant is caught as often in its season as the
+    animals there were, so that the share of the season's animals that is lost is right too.
     """
     real_captures = real.occasions.study.get("captures")
     is_by_visit = real_captures is not None and bool(real.occasions.lost_captures.any())
@@ -86,17 +89,43 @@ def with_losses(study: Tables, real: Structure, copied: np.ndarray) -> Tables:
 
     animals = study.animals
     first_season = animals["first_season"].to_numpy()
+    n_captures = np.ones(len(animals), int)
+    if trial is not None and is_by_visit:
+        n_captures = _whole_numbers(_captures_per_animal(trial, first_season))
     chance = share_lost[copied[first_season - study.seasons["season"].min()]]
-    # Systematic sampling: an animal is lost each time the rounded expected total rises.
-    total_lost = np.floor(np.cumsum(chance) + 0.5)
-    is_lost = np.diff(total_lost, prepend=0) > 0
+    is_lost = _whole_numbers(chance * n_captures) > 0
 
-    tables = {"animals": animals.assign(last_season=np.where(is_lost, first_season, np.nan))}
-    if is_by_visit:
-        captures = study["captures"]
-        is_of_lost_animal = captures["animal"].isin(animals["animal"][is_lost])
-        tables["captures"] = captures.assign(lost=is_of_lost_animal.astype(int))
-    return study.replace(**tables)
+    animals = animals.assign(last_season=np.where(is_lost, first_season, np.nan))
+    if not is_by_visit:
+        return study.replace(animals=animals)
+    entries = pd.DataFrame(
+        {"animal": animals["animal"], "season": first_season, "n": n_captures, "lost": is_lost}
+    )
+    sightings = study.sightings.drop(columns="days_seen", errors="ignore")
+    captures = _on_first_visits(entries, study["visits"])
+    return study.replace(animals=animals, sightings=sightings, captures=captures)
+
+
+def _whole_numbers(expected: np.ndarray) -> np.ndarray:
+    """Round some expected numbers up or down, so that their running total stays nearly right."""
+    totals = np.floor(np.cumsum(expected) + 0.5)
+    return np.diff(totals, prepend=0).astype(int)
+
+
+def _captures_per_animal(study: Tables, seasons: np.ndarray) -> np.ndarray:
+    """Return the mean number of captures of an animal that was caught, in each of some seasons."""
+    by_animal = study["captures"].groupby(["season", "animal"], observed=True).size()
+    by_season = by_animal.groupby("season").mean()
+    return by_season.reindex(seasons, fill_value=1).to_numpy()
+
+
+def _on_first_visits(entries: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
+    """Return captures on the first `n` visits of each entry's season. A loss is on the last."""
+    captures = entries.merge(visits[["season", "visit"]])
+    order = captures.groupby("animal", observed=True)["visit"].rank()
+    is_fatal = captures["lost"] & (order == captures["n"])
+    captures = captures.assign(lost=is_fatal.astype(int))
+    return captures[order <= captures["n"]].drop(columns="n")
 
 
 def _share_lost_by_season(real: Structure, is_by_visit: bool) -> np.ndarray:

@@ -125,7 +125,12 @@ def build(
         )
 
     def build_for(variant: Design) -> Scenario:
-        return _build_as_given(pattern, parameters, variant, dispersion=1, rng=rng)
+        scenario = _build_as_given(pattern, parameters, variant, dispersion=1, rng=rng)
+        if not _recruits_depend_on_recaptures(scenario.spec):
+            return scenario
+        theta = resolve_parameters(scenario.likelihood.rates, scenario.truth, rng)
+        trial = scenario.simulate(theta, rng)
+        return _build_as_given(pattern, parameters, variant, dispersion=1, rng=rng, trial=trial)
 
     at_usual_effort = build_for(design._replace(effort=1))
     if design.effort == 1:
@@ -164,6 +169,12 @@ def group_sizes(count: int, dispersion: float) -> np.ndarray:
     return sizes[sizes > 0]
 
 
+def _recruits_depend_on_recaptures(spec: ModelSpec) -> bool:
+    """Return whether lost animals bring no recruits, and each visit's capture risks a loss."""
+    newcomers = _structure(spec).parts.newcomers
+    return newcomers is not None and newcomers.share_lost() is not None and "visits" in spec.study
+
+
 def _animals_per_catch(scenario: Scenario) -> float:
     """Return how many animals each one that is caught stands for, in typical seasons."""
     likelihood = scenario.likelihood
@@ -181,8 +192,12 @@ def _build_as_given(
     design: Design,
     dispersion: float,
     rng: np.random.Generator,
+    trial: Tables | None = None,
 ) -> Scenario:
-    """Return the scenario in which exactly the design's number of animals are tagged."""
+    """Return the scenario in which exactly the design's number of animals are tagged.
+
+    A `trial` is a simulated study of the design, which shows how often an animal is caught.
+    """
     given = dict(parameters)
     if pattern.likelihood.hmm is None:
         scenario = _scenario_of_counts(pattern, design.years)
@@ -190,7 +205,7 @@ def _build_as_given(
     else:
         _refuse_what_cannot_be_copied(pattern)
         sizes = group_sizes(design.tagged, dispersion)
-        scenario = _scenario_of_animals(pattern, design, sizes, rng)
+        scenario = _scenario_of_animals(pattern, design, sizes, rng, trial)
     truth = _resolve_truth(given, pattern.likelihood, scenario.spec.likelihood, design.effort, rng)
     return replace(scenario, truth=truth)
 
@@ -262,7 +277,11 @@ def _scenario_of_counts(pattern: ModelSpec, years: int) -> Scenario:
 
 
 def _scenario_of_animals(
-    pattern: ModelSpec, design: Design, sizes: np.ndarray, rng: np.random.Generator
+    pattern: ModelSpec,
+    design: Design,
+    sizes: np.ndarray,
+    rng: np.random.Generator,
+    trial: Tables | None,
 ) -> Scenario:
     """Return the scenario, without its truth, that tags groups of these sizes each season."""
     real = _structure(pattern)
@@ -278,7 +297,7 @@ def _scenario_of_animals(
         was_lost = (losses.leaves & real.record.seen).any(axis=1)
     study = entrants(real, calendar, len(sizes), was_lost, rng)
     if real.record.lost.any():
-        study = with_losses(study, real, calendar.copied)
+        study = with_losses(study, real, calendar.copied, trial)
     spec = model.on(study)
     if "unsearched" in pattern.study:
         study = with_unsearched(real.occasions, _structure(spec).occasions, calendar.copied, rng)

@@ -298,6 +298,15 @@ def test_a_design_loses_as_many_captures_as_its_pattern(share):
     assert scenario.simulate(scenario.truth, rng)["captures"]["lost"].mean() == pytest.approx(share, abs=0.04)
 
 
+def test_a_design_with_losses_by_visit_has_the_recruitment_that_was_asked_for():
+    """An animal is caught about twice a season, so the share of animals lost is twice that of captures."""
+    study = Population(visits=(3, 3, 3), recruitment=0.4, loss=0.2).simulate(1).study
+    pattern = rs.AbundanceModel(study, form="pradel")
+    truth = {"survival": 0.8, "detection": 0.4, "recruitment": 0.4}
+    found = rs.design_study(pattern, truth, 1000, 3, 2, replicates=2, only="recruitment", cores=1, progress=False)
+    assert found.estimates["estimate"].mean() == pytest.approx(0.4, abs=0.05)
+
+
 def test_calibration_ranks_abundance_too():
     found = rs.calibrate(rs.load_model("closed", closed(size=40)), 20, draws=200, tune=150, cores=1, progress=False)
     assert found.passed and "abundance[2001]" in found.table.index
