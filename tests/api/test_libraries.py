@@ -42,13 +42,14 @@ def test_data_given_by_observe_take_part():
         model.pymc = pm.observe(model.pymc, {"survival_intercept": np.zeros(1)})
 
 
-@pytest.mark.parametrize("how", [copy.copy, copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
-def test_a_copy_keeps_added_data(how):
+def test_a_copy_keeps_added_data():
     model = with_radio_tags(observed=30_000)
     point = model.pymc.initial_point()
-    assert how(model).pymc.compile_logp()(point) == pytest.approx(model.pymc.compile_logp()(point))
-    with pytest.raises(rs.InputError, match="added to model.pymc"):
-        how(model).maximize()
+    log_density = model.pymc.compile_logp()(point)
+    for duplicate in (copy.copy(model), copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        assert duplicate.pymc.compile_logp()(point) == pytest.approx(log_density)
+        with pytest.raises(rs.InputError, match="added to model.pymc"):
+            duplicate.maximize()
 
 
 def test_what_cannot_use_added_data_says_so():

@@ -98,7 +98,7 @@ CHECK_OF_FEATURE = {"states": "breeders_by_season", "tags": "tag_states", "cause
 
 
 @each
-def test_the_true_model_passes_its_checks_and_a_short_run_is_diagnosed(mixture, tmp_path):
+def test_the_true_model_passes_its_checks_and_a_short_run_is_diagnosed(mixture, tmp_path, blank_images):
     fit = short_fit(mixture)
     if mixture in (*MIXTURES[:2], ROBUST[0]):
         fit.report(tmp_path / "report.html")

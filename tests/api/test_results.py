@@ -58,7 +58,7 @@ def test_a_result_in_place_of_its_model_is_named():
 
 
 @pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the study is small
-def test_a_figure_that_a_model_cannot_offer_is_left_out_of_its_report_and_refused_in_an_overlay(tmp_path):
+def test_a_figure_that_a_model_cannot_offer_is_left_out_of_its_report_and_refused_in_an_overlay(tmp_path, blank_images):
     study = rs.PuppingModel(pupping_design(0.15)).simulate(PUPPING_PARAMETERS, seed=0)
     plain = rs.CriterionModel(study, pupping="0 + state").maximize()
     by_past = rs.CriterionModel(study, pupping="0 + state + since_marking").maximize()

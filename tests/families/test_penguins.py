@@ -65,7 +65,7 @@ def test_maximum_is_a_fixed_point_of_the_papers_objective(name, settings, cells)
     )
 
 
-def test_fit_recovers_saves_and_reports(tmp_path):
+def test_fit_recovers_saves_and_reports(tmp_path, blank_images):
     fit = quick_fit(rs.load_model("penguin_a", rs.example("penguins")), draws=500)
     for season in range(2001, 2007):
         draws = fit.predict("survival", season=season)

@@ -20,6 +20,11 @@ def fit(model):
     return quick_fit(model)
 
 
+@pytest.fixture(scope="module")
+def best(model):
+    return quietly(model.maximize)
+
+
 def test_likelihood_of_each_reference_cow():
     folder = shared("reference/pupping")
     found = rs.load_model("pupping_mixture", rs.read_study(folder)).log_likelihood(pupping_truth())
@@ -94,14 +99,13 @@ def test_fit_predicts_checks_and_saves(fit, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "row"), [({"counts": "poisson"}, "dispersion"), ({"breeder_counts": "binomial"}, "breeder_dispersion")]
 )
-def test_a_model_without_overdispersion_is_rejected(fit, settings, row):
-    plain = quick_fit(rs.PuppingModel(fit.study, **settings), draws=100)
+def test_a_model_without_overdispersion_is_rejected(best, settings, row):
+    plain = quietly(rs.PuppingModel(best.study, **settings).maximize)
     assert not plain.check(100).loc[row, "passed"]
-    assert quietly(rs.compare, {"plain": plain, "mixture": fit}).index[0] == "mixture"
+    assert quietly(rs.compare, {"plain": plain, "mixture": best}).index[0] == "mixture"
 
 
-def test_maximum_with_a_profile_interval_and_the_criterions_bias(model):
-    best = quietly(model.maximize)
+def test_maximum_with_a_profile_interval_and_the_criterions_bias(model, best):
     row = best.summary("profile", only="pupping_rate[age=11]").iloc[0]
     assert row["lower"] < 0.5195 < row["upper"] and row["upper"] - row["lower"] == pytest.approx(
         3.92 * row["se"], rel=0.2

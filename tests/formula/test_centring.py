@@ -1,5 +1,7 @@
 """Default priors do not depend on a covariate's origin or unit."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from studies import cjs, entries, quick_fit
 import resight as rs
 
 
+@cache
 def with_covariates(origin, unit):
     rng, count = np.random.default_rng(0), len(cjs().animals)
     values = {"x": rng.normal(size=count).round(1), "z": rng.poisson(2, count), "wet": rng.integers(2, size=count)}
@@ -37,15 +40,16 @@ def with_covariates(origin, unit):
         "x + I(age > 3) + I(age > 3):x",
     ],
 )
-@pytest.mark.parametrize(("origin", "unit"), [(200, 8), (-0.05, 0.001)])
-def test_the_prior_on_the_rate_is_the_same(formula, origin, unit):
+def test_the_prior_on_the_rate_is_the_same(formula):
     def under_the_prior(origin, unit):
         model = rs.MultistateModel(with_covariates(origin, unit), survival=formula, variables={"square": "x * x"})
         theta = prior_draws(model, 50)
         cells = likelihood_of(model).rates["survival"].cells
         return likelihood_of(model).rates["survival"].predictor(theta, cells)
 
-    np.testing.assert_allclose(under_the_prior(origin, unit), under_the_prior(0, 1), atol=1e-5)
+    standard = under_the_prior(0, 1)
+    np.testing.assert_allclose(under_the_prior(200, 8), standard, atol=1e-5)
+    np.testing.assert_allclose(under_the_prior(-0.05, 0.001), standard, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["season", "cohort"])
@@ -72,14 +76,14 @@ def test_the_prior_is_uniform_at_the_mean_with_a_slope_of_one_and_a_half_an_sd()
     model = rs.MultistateModel(with_covariates(200, 8), survival="x")
     x = likelihood_of(model).rates["survival"].cells["x"]
     points = np.random.default_rng(0).normal([0, 0, 0], [10, 0.05, 1], (4, 3))
+    log_prior = model.pymc.compile_logp(model.pymc.free_RVs)
     for point in points:
         intercept, slope, detection = point
         expected = stats.logistic.logpdf([intercept + slope * x.mean(), detection]).sum()
         expected += stats.norm(0, 1.5 / x.std(ddof=0)).logpdf(slope)
         constant = sum(np.sum(p.prior.log_constant()) for p in likelihood_of(model).layout.parameters)
         assert likelihood_of(model).layout.log_prior(point).sum() + constant == pytest.approx(expected)
-        graph = model.pymc
-        assert graph.compile_logp(graph.free_RVs)(likelihood_of(model).layout.split(point)) == pytest.approx(expected)
+        assert log_prior(likelihood_of(model).layout.split(point)) == pytest.approx(expected)
 
 
 def test_coefficients_keep_their_meaning_and_users_priors_stay_on_them():

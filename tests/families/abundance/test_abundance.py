@@ -231,7 +231,7 @@ def test_numbers_by_sex():
             fitted().abundance(by=name)
 
 
-def test_saving_reporting_and_arviz(tmp_path):
+def test_saving_reporting_and_arviz(tmp_path, blank_images):
     fitted().save(tmp_path / "fit.nc")
     assert rs.load_fit(tmp_path).abundance().equals(fitted().abundance())
     assert len(fitted().plot("abundance", by="state").axes) == 2
@@ -243,7 +243,7 @@ def test_saving_reporting_and_arviz(tmp_path):
     assert az.loo(fit.to_arviz()).elpd == pytest.approx(rs.compare({"a": fit})["elpd"].item(), abs=0.1)
 
 
-def test_averages_of_numbers(tmp_path):
+def test_averages_of_numbers(tmp_path, blank_images):
     maxima = rs.model_set(rs.load_model("closed", closed()), detection=["1", "caught_before"]).maximize(progress=False)
     mean, each = rs.average(maxima, [1, 3]), [one.abundance() for one in maxima.values()]
     estimates, errors = (np.array([one[name].item() for one in each]) for name in ("abundance", "abundance_se"))

@@ -1,5 +1,6 @@
 """The likelihood of deaths against a plain recursion over every path, written without the engine."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -33,6 +34,12 @@ TRUTH = {
     "cause": {(state, cause): share for state, own in SHARES.items() for cause, share in own.items()},
     "reporting": REPORTING,
 }
+binomial = cache(stats.binom.pmf)
+
+
+@cache
+def tags_kept(years):
+    return fractional_matrix_power(list(KEEP.values()), years)
 
 
 def paths(study, sought, years=None, left_out=()):
@@ -40,9 +47,10 @@ def paths(study, sought, years=None, left_out=()):
 
     `sought` lists the seasons that open an interval in which a death could be reported.
     """
-    animal, rows = study.animals.iloc[0].dropna(), {r["season"]: r.dropna() for _, r in study.sightings.iterrows()}
+    animal = dict(study.animals.iloc[0].dropna())
+    rows = {r["season"]: dict(r.dropna()) for _, r in study.sightings.iterrows()}
     days = dict(zip(study.seasons["season"], study.seasons.get("field_days", [1] * 99), strict=False))
-    death = study.deaths.iloc[0].dropna() if len(study.deaths) else None
+    death = dict(study.deaths.iloc[0].dropna()) if len(study.deaths) else None
     end = min(animal.get("last_season", 99), max(max(days), max(sought) + 1))
 
     def if_it_dies(t, state, tags):
@@ -61,7 +69,7 @@ def paths(study, sought, years=None, left_out=()):
         tags = rows.get(t, {}).get("tags_released", tags)
         length = (years or {}).get(t, 1)
         survival = 1 if t in left_out else SURVIVAL[state] ** length
-        keep = fractional_matrix_power(list(KEEP.values()), length)
+        keep = tags_kept(length)
         if max(rows) <= t:
             yield path + [None] * (end - t), (1 - survival) * if_it_dies(t, state, tags)
         for stays, new, left in product([True, False], SURVIVAL, range(3)):
@@ -70,7 +78,7 @@ def paths(study, sought, years=None, left_out=()):
             chance *= row.get("status", new) == new and row.get("tags", left) == left
             if t + 1 in days and t + 1 not in left_out:
                 visible = stays and (left > 0 or animal.get("chip", 0) == 1)
-                chance *= stats.binom.pmf(row.get("days_seen", t + 1 in rows), days[t + 1], DETECTION * visible)
+                chance *= binomial(row.get("days_seen", t + 1 in rows), days[t + 1], DETECTION * visible)
             if chance:
                 yield from ((whole, chance * rest) for whole, rest in go_on(t + 1, [*path, (new, stays)], left))
 

@@ -1,5 +1,6 @@
 """Factors and misread states against a plain sum over every path, written without the engine."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -38,12 +39,14 @@ SETTINGS = {
         },
     },
 }
+binomial = cache(stats.binom.pmf)
 
 
 def table(rows):
     return {(key, level): row[k] for key, row in rows.items() for k, level in enumerate(HEALTHS)}
 
 
+@cache
 def survival(state, health):
     return expit(logit({"nonbreeder": 0.7, "breeder": 0.9}[state]) + SICKNESS[health])
 
@@ -68,13 +71,14 @@ def written(row, state, health):
     chance = TEST[health][HEALTHS.index(row["test"])] if "test" in row else 1
     shows_pup = (1 - MISSED) * (state == "breeder")
     if "observations" in row:
-        return chance * stats.binom.pmf(row["breeder_observations"], row["observations"], shows_pup)
+        return chance * binomial(row["breeder_observations"], row["observations"], shows_pup)
     return chance * {"breeder": shows_pup, "nonbreeder": 1 - shows_pup, None: 1}[row.get("status")]
 
 
 def paths(study):
     """The one animal's (state, quality, health) by season, or None once dead, and the chance of that and its record."""
-    rows, end = {r["season"]: r.dropna() for _, r in study.sightings.iterrows()}, study.seasons["season"].max()
+    rows = {r["season"]: dict(r.dropna()) for _, r in study.sightings.iterrows()}
+    end = study.seasons["season"].max()
     born, died = study.animals["birth_season"].item(), [*study.deaths["season"], None][0]
 
     def go_on(t, path, tags):
@@ -91,7 +95,7 @@ def paths(study):
         breeds = BREEDING[state, quality] * (t + 1 - born >= 2)
         for new, (k, later), left in product(STATES, enumerate(HEALTHS), range(tags + 1)):
             chance = survival(state, health) * abs((new == "nonbreeder") - breeds) * COURSE[health][k]
-            chance *= stats.binom.pmf(left, tags, 1 - TAG_LOSS)
+            chance *= binomial(left, tags, 1 - TAG_LOSS)
             seen = DETECTION[quality] * (left > 0)
             chance *= 1 - seen if row is None else seen * written(row, new, later) * (row.get("tags", left) == left)
             if chance:
