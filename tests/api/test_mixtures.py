@@ -15,12 +15,15 @@ from studies import quietly
 import resight as rs
 from resight.api.study import as_study
 
-MIXTURES = [Mixture.draw(seed) for seed in (0, 1, 2, 3, 5, 9)]  # quick ones, that cover every feature
+MIXTURES = [Mixture.draw(seed) for seed in (0, 1, 2, 3, 5, 9)]  # which cover every feature
 ROBUST = [Mixture.draw_robust(seed) for seed in (0, 2, 5)]
 MIXTURES += ROBUST
 POINTS = 5  # for (1 | animal). The identities hold for any number, and each point costs time
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ResightWarning")  # the runs are short
-each = pytest.mark.parametrize("mixture", MIXTURES, ids=str)
+EVERYDAY = [MIXTURES[0], MIXTURES[4], ROBUST[0], ROBUST[2]]  # CI adds the rest
+each = pytest.mark.parametrize(
+    "mixture", [pytest.param(one, marks=() if one in EVERYDAY else pytest.mark.slow) for one in MIXTURES], ids=str
+)
 
 
 def test_the_mixtures_cover_every_feature():

@@ -27,6 +27,7 @@ def test_local_cores_give_the_serial_numbers(serial):
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask's own, as it starts and stops
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_numbers(serial):
     distributed = pytest.importorskip("distributed")
     with (

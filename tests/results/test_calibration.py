@@ -23,6 +23,7 @@ def test_calibration_passes_unless_the_likelihood_is_wrong(family):
     assert len(found.plot().axes) == 3
 
 
+@pytest.mark.slow
 def test_threads_give_the_ranks_that_one_core_does():
     model, settings = rs.MultistateModel(entries(30, 5)), {"draws": 100, "tune": 100, "progress": False}
     with ThreadPoolExecutor(4) as threads:

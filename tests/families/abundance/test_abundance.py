@@ -165,6 +165,7 @@ def young_and_old():
     return pattern.simulate(truth, seed=0), settings | OLD_LAST
 
 
+@pytest.mark.slow
 def test_the_first_seasons_animals_are_not_taken_for_newcomers():
     study, settings = young_and_old()
     best = rs.AbundanceModel(study, **settings).maximize()
@@ -176,6 +177,7 @@ def test_the_first_seasons_animals_are_not_taken_for_newcomers():
     assert "initial_state" in alike.check(200).query("not passed").loc["new_by_kind", "advice"]
 
 
+@pytest.mark.slow
 def test_survival_by_sex_asks_for_entry_by_sex():
     def steady(sex, survival):
         study = Population(600, (2,) * 6, survival, newcomers=600 * (1 - survival)).simulate(0).study
@@ -269,6 +271,7 @@ def test_a_simulated_population_has_the_size_asked_for():
     assert study.simulated and abs(found["abundance"] - 20_000) < 3 * found["abundance_se"]
 
 
+@pytest.mark.slow
 def test_a_design_keeps_its_population_as_the_effort_changes():
     pattern = rs.load_model("closed", closed())
     found = rs.design_study(pattern, {"detection": 0.1}, 200, 1, [1, 2], replicates=12, cores=1, progress=False)
@@ -278,6 +281,7 @@ def test_a_design_keeps_its_population_as_the_effort_changes():
 
 
 @pytest.mark.parametrize("form", ["jolly_seber", "kendall"])
+@pytest.mark.slow
 def test_a_design_of_an_open_population(form):
     best = rs.AbundanceModel(simulated().study, form=form, **TRUE).maximize()
     found = rs.design_study(best.model, best, 80, 5, replicates=3, only="abundance[", cores=1, progress=False)
@@ -307,6 +311,7 @@ def test_a_design_with_losses_by_visit_has_the_recruitment_that_was_asked_for():
     assert found.estimates["estimate"].mean() == pytest.approx(0.4, abs=0.05)
 
 
+@pytest.mark.slow
 def test_calibration_ranks_abundance_too():
     found = rs.calibrate(rs.load_model("closed", closed(size=40)), 20, draws=200, tune=150, cores=1, progress=False)
     assert found.passed and "abundance[2001]" in found.table.index

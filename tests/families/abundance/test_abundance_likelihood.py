@@ -352,6 +352,7 @@ def test_the_chance_error_of_the_ratios_is_that_of_their_draws():
 
 
 @pytest.mark.parametrize("form", [*NEWCOMERS, "kendall"])
+@pytest.mark.slow
 def test_replicates_have_the_likelihoods_chances(form):
     """Under the true distribution the score has mean zero, whatever the parameter."""
     model, truth = model_of(form)

@@ -161,6 +161,7 @@ def copies(study, count):
     return study.replace(animals=animals, sightings=rows.assign(animal=np.tile(names, len(study.sightings))))
 
 
+@pytest.mark.slow
 def test_simulated_records_have_the_likelihoods_chances():
     count, study = 30_000, animal(seen(1, None, "healthy", looks=(0, 2)), seen(2, None, "healthy", looks=(1, 2)))
     study = study.replace(seasons=pd.DataFrame({"season": [1, 2]}))
