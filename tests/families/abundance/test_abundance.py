@@ -302,6 +302,15 @@ def test_a_design_loses_as_many_captures_as_its_pattern(share):
     assert scenario.simulate(scenario.truth, rng)["captures"]["lost"].mean() == pytest.approx(share, abs=0.04)
 
 
+def test_a_simulation_with_losses_by_visit_has_the_recruitment_that_was_asked_for():
+    """The simulated animals are caught far more often than the real ones, and each capture risks a loss."""
+    study = Population(size=2000, visits=(5,) * 4, detection=0.05, recruitment=0.4, loss=0.15).simulate(1).study
+    truth = {"survival": 0.8, "detection": 0.5, "recruitment": 0.4, "super_population": 10_000}
+    made = rs.AbundanceModel(study, form="pradel").simulate(truth, seed=0)
+    found = rs.AbundanceModel(made, form="pradel").maximize().summary().loc["recruitment"]
+    assert abs(found["estimate"] - 0.4) < 3 * found["se"] < 0.05
+
+
 def test_a_design_with_losses_by_visit_has_the_recruitment_that_was_asked_for():
     """An animal is caught about twice a season, so the share of animals lost is twice that of captures."""
     study = Population(visits=(3, 3, 3), recruitment=0.4, loss=0.2).simulate(1).study

@@ -100,7 +100,8 @@ def abundance_parts(build: BuildContext[AbundanceSettings]) -> list[Part]:
         newcomers = replace(newcomers, fidelity=rates_of(parts).get("fidelity"))
     if newcomers:
         parts.append(newcomers)
-    losses = LossesOnCapture.make(build.occasions, detection)
+    share_lost = newcomers.share_lost() if newcomers else None
+    losses = LossesOnCapture.make(build.occasions, detection, share_lost)
     if losses:
         parts.append(losses)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from resight.engine.expression import Array
 from resight.formula.priors.prior import NumericTheta, Theta
@@ -36,15 +37,21 @@ class LossesOnCapture(Observation):
         Otherwise there are none, and a capture is a whole season.
     visit_counts : (seasons,)
         The number of visits.
+    share_lost : (seasons,) or None
+        The share of the animals caught that is lost, if the model's recruits depend on it. A
+        replicate must then lose this share, however often its animals are caught.
     """
 
     lost: np.ndarray
     chance: np.ndarray
     visit_columns: Sequence[str]
     visit_counts: np.ndarray
+    share_lost: np.ndarray | None
 
     @classmethod
-    def make(cls, occasions: Occasions, detection: DaysSeen) -> LossesOnCapture | None:
+    def make(
+        cls, occasions: Occasions, detection: DaysSeen, share_lost: np.ndarray | None
+    ) -> LossesOnCapture | None:
         """Make the part, or return None if no animal was lost."""
         is_lost = occasions.removed & occasions.followed_to_next
         captures = occasions.caught
@@ -56,7 +63,7 @@ class LossesOnCapture(Observation):
         if not is_lost.any():
             return None
         chance = is_lost.sum(0) / np.maximum(captures.sum(0), 1)
-        return cls(is_lost.astype(int), chance, visit_columns, occasions.field_days)
+        return cls(is_lost.astype(int), chance, visit_columns, occasions.field_days, share_lost)
 
     def recorded_columns(self) -> Columns:
         """Return the column `LOST`."""
@@ -76,7 +83,8 @@ class LossesOnCapture(Observation):
         """Draw the losses. An animal that is lost on a visit is not looked for on later ones."""
         capture_columns = self.visit_columns or ["seen"]
         is_caught = np.column_stack([drawn[name] for name in capture_columns]) == 1
-        is_fatal = is_caught & (rng.random(is_caught.shape) < self.chance[time])
+        chance = self._chance_at_each_capture(is_caught.sum(1), time)
+        is_fatal = is_caught & (rng.random(is_caught.shape) < chance)
         columns = {LOST: is_fatal.any(1)}
         if not self.visit_columns:
             return columns
@@ -87,6 +95,18 @@ class LossesOnCapture(Observation):
         columns |= dict(zip(self.visit_columns, outcome.T, strict=True))
         columns["days_seen"] = (outcome == 1).sum(1)
         return columns
+
+    def _chance_at_each_capture(self, capture_counts: np.ndarray, time: int) -> float:
+        """Return the chance of a loss, for animals that would be caught so often in a season."""
+        counts = capture_counts[capture_counts > 0]
+        share = 0 if self.share_lost is None else self.share_lost[time]
+        if not (self.visit_columns and share and len(counts)):
+            return self.chance[time]
+
+        def excess_share_lost(chance: float) -> float:
+            return np.mean(1 - (1 - chance) ** counts) - share
+
+        return brentq(excess_share_lost, 0, 1)
 
     def describe(self) -> Description:
         """Say how many animals were lost."""
