@@ -19,3 +19,9 @@ def checks_pass(monkeypatch):
 def blank_images(monkeypatch):
     """For tests of a report's words and tables. Its figures are drawn, but not saved as images."""
     monkeypatch.setattr("resight.report.plots.pictures._save", lambda figure, **options: b"")
+
+
+@pytest.fixture
+def few_replicates(monkeypatch):
+    """For tests whose verdicts are clear. Otherwise some other check near its line may draw thousands of replicates."""
+    monkeypatch.setattr("resight.results.checks.predictive._MAX_REPLICATES", 600)

@@ -307,6 +307,7 @@ def test_a_killed_run_leaves_the_earlier_results_whole_and_no_worker(earlier, fo
     assert list(earlier.glob("unfinished-*/fit.nc"))
 
 
+@pytest.mark.usefixtures("few_replicates")
 def test_check(tmp_path):
     fit = quick_fit(rs.BreedingModel(breeders()))
     fit.save(tmp_path / "fit.nc")

@@ -77,6 +77,7 @@ def test_fit_recovers_saves_and_reports(tmp_path, blank_images):
     assert "Robinson and Butterworth" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("few_replicates")
 def test_counts_that_stray_fail_their_check():
     fit = quick_fit(rs.load_model("penguin_a", rs.example("penguins"), count_sd=0.03, survival="1"), draws=100)
     assert not fit.check(100).loc["adult_counts", "passed"]

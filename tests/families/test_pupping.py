@@ -99,6 +99,7 @@ def test_fit_predicts_checks_and_saves(fit, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "row"), [({"counts": "poisson"}, "dispersion"), ({"breeder_counts": "binomial"}, "breeder_dispersion")]
 )
+@pytest.mark.usefixtures("few_replicates")
 def test_a_model_without_overdispersion_is_rejected(best, settings, row):
     plain = quietly(rs.PuppingModel(best.study, **settings).maximize)
     assert not plain.check(100).loc[row, "passed"]

@@ -100,6 +100,7 @@ def misfit():
     ],
     ids=["unconverged", "misfit", "unconverged average", "misfit average"],
 )
+@pytest.mark.usefixtures("few_replicates")
 def test_a_warning_comes_before_any_finding(result, warning, blank_images):
     result = result()
     for text in (text_of(page_of(result)), str(result), text_of(result._repr_html_())):
@@ -143,6 +144,7 @@ def test_the_ages_that_are_compared_do_not_follow_the_peak(peak):
     assert "no clear difference by age" not in said(best)
 
 
+@pytest.mark.usefixtures("few_replicates")
 def test_an_average_does_not_deny_a_difference_that_one_of_its_models_forbids():
     study = simulated({"F": 0.8, "M": 0.6}, "sex").study
     fits = {formula: quick_fit(rs.MultistateModel(study, survival=formula)) for formula in ("sex", "1")}

@@ -60,6 +60,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("row", FAULTS)
+@pytest.mark.usefixtures("few_replicates")
 def test_planted_fault_and_its_cure(row):
     recorded, cure, truth, words = FAULTS[row]
     family = rs.BreedingModel if {"tag_loss", "breeding"} & set(cure) else rs.MultistateModel

@@ -142,6 +142,7 @@ def test_a_total_of_animals_that_are_almost_never_seen_is_doubted():
         ({"effort": 2.0}, "captures_by_visit", {"detection": "effort"}),
     ],
 )
+@pytest.mark.usefixtures("few_replicates")
 def test_each_check_finds_its_fault_and_passes_with_the_cure(changes, check, cure):
     def passes(**settings):
         return quietly(rs.AbundanceModel(closed(**changes), **settings).maximize).check(200).loc[check, "passed"]
@@ -149,6 +150,7 @@ def test_each_check_finds_its_fault_and_passes_with_the_cure(changes, check, cur
     assert not passes() and passes(**cure)
 
 
+@pytest.mark.usefixtures("few_replicates")
 def test_the_checks_of_animals_that_are_sometimes_away_advise_emigration():
     study = simulated(Population(visits=(5,) * 5, newcomers=35, emigration=0.3, returning=0.7)).study
     advice = rs.AbundanceModel(study).maximize().check(200).query("not passed")["advice"]
@@ -166,6 +168,7 @@ def young_and_old():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_replicates")
 def test_the_first_seasons_animals_are_not_taken_for_newcomers():
     study, settings = young_and_old()
     best = rs.AbundanceModel(study, **settings).maximize()
@@ -178,6 +181,7 @@ def test_the_first_seasons_animals_are_not_taken_for_newcomers():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_replicates")
 def test_survival_by_sex_asks_for_entry_by_sex():
     def steady(sex, survival):
         study = Population(600, (2,) * 6, survival, newcomers=600 * (1 - survival)).simulate(0).study

@@ -188,6 +188,7 @@ PLANTED = {
 
 
 @pytest.mark.parametrize("check", PLANTED)
+@pytest.mark.usefixtures("few_replicates")
 def test_a_planted_fault_fails_its_check_and_the_true_model_passes(check):
     true, values, wrong = PLANTED[check]
     true = true | ({"causes": ["net", "other"]} if check == "causes" else {})

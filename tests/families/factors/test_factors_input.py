@@ -127,6 +127,7 @@ def test_a_likelihood_with_terms_for_the_first_record_is_not_ranked_against_one_
     assert 0 <= table["minus2_log_likelihood"]["exact"] - table["minus2_log_likelihood"]["wrong"] + 1e-6 < 7
 
 
+@pytest.mark.usefixtures("few_replicates")
 def test_a_fit_keeps_its_factors_in_its_file_its_copy_and_its_report(tmp_path, blank_images):
     factors = {"class": TWO, "d": DISEASE | {"error": {"formula": "0 + d", "priors": {"coefficients": "Beta(1, 9)"}}}}
     settings = {"factors": factors, "detection": "class", "misclassification": True}
