@@ -1,7 +1,7 @@
 """Confidence intervals for maximum-likelihood estimates, and the notes that explain unusual ones.
 
 An interval is Wald's on the link scale. It is widened to hold the values that the estimate takes at
-the ends of some profile intervals, which `mle/boundary.py` finds.
+the ends of some profile intervals, which `mle/profiled_limits.py` chooses.
 """
 
 from collections.abc import Sequence
@@ -38,8 +38,8 @@ class Moments(NamedTuple):
         The standard error is by the delta method, with any estimates on a boundary held there.
     lowest, highest
         The extremes of each quantity at the ends of some 95% profile-likelihood intervals. The
-        estimates that are profiled are those on a boundary, and those whose likelihood is far from
-        normal.
+        estimates that are profiled are those on a boundary, and those whose Wald interval is too
+        narrow. A limit that the search could not find is NaN.
     confounded
         1 if the design cannot identify the quantity, and otherwise 0. In an average, this and the
         next three hold the weight of the models for which they are 1.
@@ -114,7 +114,8 @@ def limits(moments: Moments, bounds: tuple[float, float], levels: Sequence[float
         wald, _ = constrain(on_link, bounds)
     is_near_bound = distance_to_bound(estimate, bounds) < BOUNDARY_TOLERANCE
     has_no_wald = (moments.notes == BOUNDARY) | is_near_bound | (moments.se == 0)
-    return widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
+    widened = widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
+    return np.clip(widened, *bounds)
 
 
 def normal_scores(levels: Sequence[float], ndim: int) -> np.ndarray:
@@ -134,8 +135,8 @@ def widen_to_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray
     with np.errstate(invalid="ignore"):
         profile_lower = estimate + share * (moments.lowest - estimate)
         profile_upper = estimate + share * (moments.highest - estimate)
-        lower = np.fmin(quantiles, profile_lower)
-        upper = np.fmax(quantiles, profile_upper)
+        lower = np.where(np.isnan(moments.lowest), np.nan, np.fmin(quantiles, profile_lower))
+        upper = np.where(np.isnan(moments.highest), np.nan, np.fmax(quantiles, profile_upper))
     widened = np.select([scores < 0, scores > 0], [lower, upper], default=estimate)
 
     has_no_range = moments.highest - moments.lowest < BOUNDARY_TOLERANCE

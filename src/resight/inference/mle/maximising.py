@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from resight.engine.program import Program
 from resight.errors import InputError
 from resight.families.model_spec import ModelSpec
 from resight.formula.language.syntax import spell
+from resight.inference.mle.delta_method import MIN_CURVATURE
 from resight.inference.mle.optimum import Optimum
+from resight.inference.mle.region import LikelihoodRegion, searching
 from resight.inference.result import with_enough_points
 from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maximum, optimize, polish
 from resight.model.likelihood import Likelihood
@@ -18,7 +21,10 @@ _GRADIENT_TOLERANCE = 1e-9
 _MAX_REWEIGHTINGS = 50
 _FIXED_POINT = 1e-7  # the relative change in the weights at which reweighting stops
 _NEARLY_FIXED = 1e-4
-_FAR_ABOVE_START = 7  # on the link scale
+_FAR_FROM_START = 7  # on the link scale, which is as good as on a boundary
+_MIN_GAIN = 0.05  # in log-likelihood, for a point to be higher than a peak
+_NUDGE = 1e-3  # of each coordinate, to either side of a kink
+_MAX_GRADIENT_ERROR = 0.05  # as a share of the gradient's change, where there is no kink
 
 
 def maximize(spec: ModelSpec) -> Optimum:
@@ -71,15 +77,57 @@ def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Sp
     space = Space(likelihood.density, priors=False)
     program = space.program(lambda x, _: space.log_likelihood(x))
     all_free = np.ones(space.size, bool)
-    starts_agree = True
-    with threadpool_limits(1):
-        if start is None:
-            rng = np.random.default_rng(0)
-            start, starts_agree = agreed_maximum(program, space, _START_COUNT, rng)
+
+    def climb_from(start: np.ndarray) -> Peak:
         top = optimize(program, start, all_free, precise=True).point
         top = space.relabelled(top, likelihood.relabelling)
         peak = polish(program, top, all_free, _GRADIENT_TOLERANCE)
+        return peak._replace(curvature=_curvature_beside_kinks(program, peak))
+
+    with threadpool_limits(1):
+        if start is not None:
+            return space, climb_from(start)
+        rng = np.random.default_rng(0)
+        start, starts_agree = agreed_maximum(program, space, _START_COUNT, rng)
+        peak = climb_from(start)
+        higher_point = _higher_point(space, peak)
+        if higher_point is not None:
+            peak = climb_from(higher_point)
     return space, peak._replace(settled=peak.settled and starts_agree)
+
+
+def _higher_point(space: Space, peak: Peak) -> np.ndarray | None:
+    """Return a point above a peak that is on a boundary, if there seems to be one.
+
+    Several searches can all overshoot onto the same wrong boundary, and stay there. These ones are
+    held off every boundary until they are near a maximum.
+    """
+    if abs(peak.point - space.start).max() < _FAR_FROM_START:
+        return None
+    region = LikelihoodRegion(space, peak)
+    starts = [peak.point, space.start, *region.scattered_starts(_START_COUNT)]
+    with searching():
+        points = [region.maximise(region.maximise_off_boundaries(start)) for start in starts]
+    higher_points = [point for point in points if region.fall(point) < -_MIN_GAIN]
+    return min(higher_points, key=region.fall, default=None)
+
+
+def _curvature_beside_kinks(program: Program, peak: Peak) -> np.ndarray:
+    """Return the curvature at a peak or, if it lies on a kink, the mean of that on either side.
+
+    A maximum often lies where a probability is capped, as at min(1, birth × brand factor). The
+    gradient jumps there, so differences across the kink give a vast curvature, and standard errors
+    near zero. The sign of a kink is that they foretell the gradient badly a little further off.
+    """
+    nudge = _NUDGE * np.random.default_rng(0).standard_normal(len(peak.point))
+    sides = [peak.point - nudge, peak.point + nudge]
+    below, above = [program.value_and_gradient(side)[1] for side in sides]
+    foretold = peak.curvature @ (2 * nudge)
+    error = np.linalg.norm(below - above - foretold)
+    if not error > _MAX_GRADIENT_ERROR * np.linalg.norm(foretold) + _NUDGE * MIN_CURVATURE:
+        return peak.curvature
+    hessians = [program.hessian(side, step=_NUDGE / 1000) for side in sides]
+    return np.nan_to_num(-np.mean(hessians, axis=0))
 
 
 def _maximize_and_reweight(spec: ModelSpec) -> Optimum:
@@ -93,5 +141,5 @@ def _maximize_and_reweight(spec: ModelSpec) -> Optimum:
             break
         spec = replace(spec, family=family)
         # A rate on its upper bound starts a little off it, since new weights may move it away.
-        start = np.minimum(peak.point, space.start + _FAR_ABOVE_START)
+        start = np.minimum(peak.point, space.start + _FAR_FROM_START)
     return Optimum(maximised, space, peak._replace(settled=peak.settled and change < _NEARLY_FIXED))

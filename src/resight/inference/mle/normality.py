@@ -2,19 +2,21 @@
 
 If the likelihood were normal, then at a Wald limit the log-likelihood would have fallen by half of
 χ²₁ at 95%. It has not where two rates trade off along a curved ridge, as survival and reporting do
-among long-lived animals. That is a quick screen. The suspects' profiles are then followed, and one
-that ends near Wald's limit changes nothing.
+among long-lived animals. That is only a quick screen: a suspect's profile may still end near Wald's
+limit, and then it changes nothing.
 """
 
 import numpy as np
 from scipy import special
 
-from resight.inference.mle.profile import CRITICAL_FALL
+from resight.inference.intervals import link_slope
+from resight.inference.mle.delta_method import Errors
+from resight.inference.mle.region import CRITICAL_FALL
 from resight.inference.search import Space
+from resight.inference.summary import to_link
 
 # The factor by which the fall may be off, and by which a profile may outreach Wald's limit.
 _MAX_RATIO = 1.25
-_MAX_SUSPECTS = 4  # Other estimates on the same ridge are widened with them.
 
 
 def find_suspects(
@@ -37,15 +39,14 @@ def find_suspects(
         falls = log_likelihood(peak) - np.array([at_upper, at_lower])
         ratios = np.exp(abs(np.log(falls / CRITICAL_FALL)))
         worse_ratio = np.nan_to_num(ratios, nan=np.inf).max(axis=0)
-    worst = np.argsort(-worse_ratio)[:_MAX_SUSPECTS]
+    worst = np.argsort(-worse_ratio)
     return worst[worse_ratio[worst] > _MAX_RATIO]
 
 
-def is_beyond_wald(at_ends: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return which ends of profiles put some probability well outside its logit Wald interval.
+def tolerated_limit(errors: Errors, bounds: tuple[float, float], sign: int) -> float:
+    """Return the value on the link scale beyond which a profile is well outside Wald's interval.
 
-    `at_ends` is (end, probability), and `errors` holds the standard errors of the `estimates`.
+    The value is on the lower (−1) or the upper (1) side of the estimate.
     """
-    half_width = special.ndtri(0.975) * errors / (estimates * (1 - estimates))
-    distance = abs(special.logit(at_ends) - special.logit(estimates))
-    return (distance > _MAX_RATIO * half_width).any(axis=1)
+    half_width = special.ndtri(0.975) * errors.se * link_slope(errors.estimate, bounds)
+    return float(to_link(errors.estimate, bounds) + sign * _MAX_RATIO * half_width)

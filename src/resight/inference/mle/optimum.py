@@ -19,7 +19,7 @@ from resight.formula.priors.prior import NumericTheta, Theta
 from resight.inference import intervals, population_size
 from resight.inference.intervals import FIXED, NO_DATA, Moments
 from resight.inference.mle.delta_method import MIN_CURVATURE
-from resight.inference.mle.profile import profile
+from resight.inference.mle.profile import find_end
 from resight.inference.mle.uncertainty import Uncertainty
 from resight.inference.redundancy import Redundancy
 from resight.inference.result import QUANTILES, Result
@@ -98,21 +98,7 @@ class Optimum(Result):
 
         A posterior has its prior to fall back on for the second, but a maximum has nothing.
         """
-        left_open = []
-        for row in self._uncertainty.rows:
-            if self._uncertainty.row_moments(row).notes == NO_DATA:
-                left_open.append(row.label)
-        if self.likelihood.abundance_hmm:
-            numbers = population_size.summary(self.number_moments())
-            left_open.extend(numbers.index[numbers["note"] == NO_DATA])
-        if not left_open:
-            return self.redundancy.messages
-        warning = (
-            f"These data say nothing of {listing(left_open, _MAX_NAMED)}, so there is no "
-            "estimate. Too few animals were seen again there. Merge those cells with others, by a "
-            "simpler formula."
-        )
-        return [*self.redundancy.messages, warning]
+        return [*self.redundancy.messages, *self._left_open_warnings(), *self._limit_warnings()]
 
     @cached_property
     def score(self) -> Score:
@@ -209,17 +195,48 @@ class Optimum(Result):
         """Return each quantity's estimate and the 95% interval of the default summary."""
         return self.summary()[["estimate", "lower", "upper"]]
 
+    def _left_open_warnings(self) -> list[str]:
+        """Return a warning that names what these data leave open, if they leave anything."""
+        left_open = []
+        for row in self._uncertainty.rows:
+            if self._uncertainty.row_moments(row).notes == NO_DATA:
+                left_open.append(row.label)
+        if self.likelihood.abundance_hmm:
+            numbers = population_size.summary(self.number_moments())
+            left_open.extend(numbers.index[numbers["note"] == NO_DATA])
+        if not left_open:
+            return []
+        return [
+            f"These data say nothing of {listing(left_open, _MAX_NAMED)}, so there is no "
+            "estimate. Too few animals were seen again there. Merge those cells with others, by a "
+            "simpler formula."
+        ]
+
+    def _limit_warnings(self) -> list[str]:
+        """Return a warning that names the estimates with a limit that no search found, if any."""
+        profiled = self._uncertainty.profiled
+        labels = []
+        for side, end in profiled.ends.items():
+            is_shown = not self._uncertainty.row_moments(profiled.rows[side.label]).is_withheld
+            if np.isnan(end.limit) and is_shown and side.label not in labels:
+                labels.append(side.label)
+        if not labels:
+            return []
+        return [
+            f"The profile likelihood of {listing(labels, _MAX_NAMED)} could not be followed to its "
+            "end, so a limit is left empty. Simplify the model, or use fit()."
+        ]
+
     def _estimate(self, row: Row, profiled: bool) -> _Estimate:
         """Return one row's estimate, standard error, interval and note."""
         bounds = row.quantity.bounds
         moments = self._uncertainty.row_moments(row)
         note = str(moments.notes)
         if profiled and note != FIXED:
-            se_on_link = np.nan
-            if not note:
-                with np.errstate(invalid="ignore"):
-                    se_on_link = float(moments.se * intervals.link_slope(moments.estimate, bounds))
-            lower, upper = profile(self.space, self.peak.point, row.quantity, se_on_link)
+            region = self._uncertainty.profiled.region
+            known = self._uncertainty.profiled.points
+            lower = find_end(region, row.quantity, -1, known, thorough=True).limit
+            upper = find_end(region, row.quantity, 1, known, thorough=True).limit
         else:
             lower, upper = intervals.limits(moments, bounds, [0.025, 0.975])
         estimate = np.nan if note == NO_DATA else float(moments.estimate)

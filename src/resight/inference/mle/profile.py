@@ -1,127 +1,302 @@
-"""Profile likelihood intervals, for any quantity of a summary.
+"""The search for one limit of a quantity's 95% profile likelihood interval.
 
 For a quantity η(θ) on its link scale, the profile log-likelihood is
 
     ℓₚ(t) = the maximum of ℓ(θ) over all θ with η(θ) = t,
 
-and the 95% interval holds each t at which ℓₚ is within χ²₁(0.95) / 2 of the maximum (Venzon and
-Moolgavkar 1988). A quantity need not be a parameter, so the constraint is imposed by a quadratic
-penalty: θ maximises ℓ(θ) − k (η(θ) − target)². That θ misses the target slightly, but lies exactly
-on the profile at its own η. Brent's method then moves the target until ℓ has fallen far enough.
+and the upper limit is the highest t at which ℓₚ is within χ²₁(0.95) / 2 of the maximum (Venzon and
+Moolgavkar 1988). That is on the *edge* of the 95% likelihood region. A lower limit is the upper one
+of −η.
+
+A quantity need not be a parameter, so the constraint is imposed by a quadratic penalty: θ maximises
+ℓ(θ) − k (η(θ) − target)². That θ misses the target slightly, but lies exactly on the profile at its
+own η. Brent's method then moves the target until ℓ has fallen far enough.
+
+A maximisation can stop at a local maximum, as when another rate stays on a boundary that it should
+have left. The profile then seems to fall too soon, and the interval is too narrow. So a thorough
+search *challenges* its limit from other starts, and follows the profile on from any that passes it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 from scipy.optimize import brentq
-from threadpoolctl import threadpool_limits
 
-from resight.engine.expression import linear
 from resight.engine.program import Program
-from resight.engine.tape import Tape
 from resight.formula.priors.distributions import REAL
 from resight.formula.priors.parameters import constrain
-from resight.inference.search import Space, optimize
-from resight.inference.summary import Quantity, to_link
+from resight.inference.mle.region import CRITICAL_FALL, LikelihoodRegion, searching
+from resight.inference.summary import Quantity
 
-# The fall in log-likelihood at the ends of a 95% interval.
-CRITICAL_FALL = special.chdtri(1, 0.05) / 2
-
-_MAX_ETA = 16.0  # A profile that is still flat this far out on the link scale runs to the bound.
 _PENALTY = 10  # for missing the target by one standard error
-_MAX_DOUBLINGS = 11  # of the distance from the estimate, in the search for a limit
+_MAX_RESUMPTIONS = 12  # of one profile, from a point further out
+_RANDOM_STARTS = 4
+_MIN_AGREEING = 2  # challengers that must come to the same limit
+_MIN_AGREEING_IF_RUGGED = 4
+
+# These are on the link scale.
+_START_DISTANCE = 8  # within which the first search's coordinates are of the space's start
+_DISTANT_ETA = 8.0  # at which a profile is tried in case it rises again
+_MAX_ETA = 16.0  # A profile that is still flat this far out runs to the bound.
+_SATURATED_ETA = 25.0  # beyond which a probability has too few digits to give a gradient
+
+# These are in standard errors.
+_FIRST_STRIDE = 1.5
+_MAX_RETREAT = 32  # from a first target that is outside the region
+_MIN_GAIN = 0.01  # by which a challenger must pass a limit
+_SAME_ETA = 0.05
+
+# These are in log-likelihood.
+_FALL_TOLERANCE = 2e-4
+_SAME_FALL = 0.15
+_HOPELESS_FALL = 6.0  # A rough search that ends so far down is not refined.
 
 
-def profile(
-    space: Space, peak: np.ndarray, quantity: Quantity, standard_error: float
-) -> np.ndarray:
-    """Return the two limits of a quantity's 95% profile interval.
+class End(NamedTuple):
+    """A limit of a profile interval, and the point of the likelihood region that comes nearest.
 
-    The `standard_error` is on the link scale, and may be NaN. It only sets the size of the steps.
+    The `limit` is on the quantity's own scale. It is NaN if the search could not find it.
     """
-    scale = float(np.clip(np.nan_to_num(standard_error, nan=1), 1e-6, 1))
-    search = _Profile.from_quantity(space, peak, quantity, scale)
-    with threadpool_limits(1), np.errstate(invalid="ignore"):
-        on_link = np.array([search.find_limit(sign=-1), search.find_limit(sign=1)])
-        limits, _ = constrain(on_link, quantity.bounds)
-    return limits
+
+    limit: float
+    point: np.ndarray
+
+
+def find_end(
+    region: LikelihoodRegion, quantity: Quantity, sign: int, known: np.ndarray, thorough: bool
+) -> End:
+    """Return the lower (−1) or the upper (1) end of a quantity's 95% profile interval.
+
+    `known` holds points (point, coordinate) of the region, which the interval is sure to reach.
+    """
+    with searching():
+        profile = _Profile.from_quantity(region, quantity, sign)
+        furthest, eta = profile.find_limit(known, thorough)
+        limit, _ = constrain(np.array(sign * eta), quantity.bounds)
+    return End(float(limit), furthest.point)
+
+
+def reaches(region: LikelihoodRegion, quantity: Quantity, sign: int, value_on_link: float) -> bool:
+    """Return whether one search finds that a lower (−1) or upper (1) limit is about this far out."""
+    with searching():
+        profile = _Profile.from_quantity(region, quantity, sign)
+        target = min(sign * value_on_link, profile.max_eta)
+        return profile.maximise(profile.first_start(), target).fall < CRITICAL_FALL
+
+
+class _Step(NamedTuple):
+    """A point, with the quantity's η and the fall in log-likelihood there."""
+
+    point: np.ndarray
+    eta: float
+    fall: float
 
 
 @dataclass(frozen=True)
 class _Profile:
-    """The profile of one quantity. Each program takes a point, with the target appended.
+    """The profile of one quantity, to be followed upwards. Every number is on its link scale.
 
     Attributes
     ----------
     eta
-        The quantity on its link scale. `estimate`, `max_eta` and `scale` are on that scale too.
-    start
-        The point from which each maximisation begins.
-    cutoff
-        The log-likelihood at the ends of the interval.
+        The quantity as a function of the point, negated for a lower limit.
+    inner_point
+        A point off every boundary, at which `eta` has a gradient.
+    scale
+        A rough standard error, which sets the size of the strides.
+    distant_eta
+        A target well beyond any ordinary limit, or −inf where none is tried.
+    max_eta
+        The target at which the profile is taken to have run to its bound.
     """
 
-    penalised: Program
+    region: LikelihoodRegion
     eta: Program
-    log_likelihood: Program
-    start: np.ndarray
-    estimate: float
-    cutoff: float
-    max_eta: float
+    inner_point: np.ndarray
     scale: float
+    distant_eta: float
+    max_eta: float
 
     @classmethod
-    def from_quantity(
-        cls, space: Space, peak: np.ndarray, quantity: Quantity, scale: float
-    ) -> "_Profile":
-        """Return the profile of a quantity, for a likelihood whose maximum is at `peak`."""
-        inputs = Tape().inputs(space.size + 1)
-        point = inputs[:-1]
-        target = inputs[-1]
-        x, _ = space.constrained(linear(space.basis, point))
-        value = inputs.tape.lift(quantity(space.layout.split(x)))
-        eta = to_link(value, quantity.bounds)
-        log_likelihood = space.log_likelihood(x)
-        miss = (eta - target) / scale
-        penalised = Program(inputs, log_likelihood - miss * miss * _PENALTY)
-        eta_at = Program(inputs, eta)
-        log_likelihood_at = Program(inputs, log_likelihood)
+    def from_quantity(cls, region: LikelihoodRegion, quantity: Quantity, sign: int) -> "_Profile":
+        """Return the profile of a quantity, towards its lower (−1) or its upper (1) limit."""
+        eta = region.on_link(quantity, sign)
+        is_coefficient = quantity.bounds == REAL
+        is_probability = np.isfinite(quantity.bounds).all()
+        inner_point = region.inner_point
+        if not is_coefficient and not abs(eta(inner_point)) < _SATURATED_ETA:
+            inner_point = region.space.start
+        inner_eta, gradient = eta.value_and_gradient(inner_point)
+        error = float(np.linalg.norm(gradient @ region.preconditioner))
+        scale = error if error > 0 else 1.0
 
-        at_peak = np.append(peak, 0)
-        max_eta = np.inf if quantity.bounds == REAL else _MAX_ETA
-        return cls(
-            penalised=penalised,
-            eta=eta_at,
-            log_likelihood=log_likelihood_at,
-            # On a boundary the coordinates are far out and flat, so searches start from nearer in.
-            start=space.near_start(peak, max_distance=8),
-            estimate=float(np.clip(eta_at(at_peak), -max_eta, max_eta)),
-            cutoff=float(log_likelihood_at(at_peak)) - CRITICAL_FALL,
-            max_eta=max_eta,
-            scale=scale,
-        )
+        if is_coefficient:
+            # A slope is in its covariate's units, but the coordinates are on the link scale.
+            unit = float(np.linalg.norm(gradient))
+            distant_eta = inner_eta + _DISTANT_ETA * unit
+            max_eta = inner_eta + _MAX_ETA * unit
+        elif is_probability:
+            scale = min(scale, 1)
+            distant_eta = _DISTANT_ETA
+            max_eta = _MAX_ETA
+        else:
+            scale = min(scale, 1)
+            distant_eta = -np.inf
+            max_eta = max(inner_eta, 0) + _MAX_ETA
+        return cls(region, eta, inner_point, scale, distant_eta, max_eta)
 
-    def find_limit(self, sign: int) -> float:
-        """Return the lower (−1) or upper (1) limit on the link scale, which may be infinite."""
-        inside = self.estimate
-        for doublings in range(1, _MAX_DOUBLINGS + 1):
-            target = self.estimate + sign * self.scale * 2.0**doublings
-            target = float(np.clip(target, -self.max_eta, self.max_eta))
-            if self._excess_over_cutoff(target) < 0:
-                root = brentq(self._excess_over_cutoff, inside, target, xtol=1e-5 * self.scale)
-                return float(self.eta(self._maximise_near(root)))
-            if abs(target) == self.max_eta:
+    def find_limit(self, known: np.ndarray, thorough: bool) -> tuple[_Step, float]:
+        """Return the furthest step found in the region, and the limit, which may be inf or NaN."""
+        candidates = np.vstack([self.region.peak, known])
+        furthest = self._step_at(candidates[np.argmax(np.fmax(self.eta(candidates), -np.inf))])
+        if self._is_at_bound(furthest):
+            return furthest, np.inf
+
+        start = self.first_start()
+        target = float(self.eta(self.inner_point)) + _FIRST_STRIDE * self.scale
+        for _ in range(_MAX_RESUMPTIONS):
+            steps, edge_target = self._follow(start, target)
+            furthest = max([furthest, *steps], key=lambda step: step.eta)
+            if self._is_at_bound(furthest):
+                return furthest, np.inf
+            is_on_edge = abs(furthest.fall - CRITICAL_FALL) < _SAME_FALL
+            has_followed_to_edge = is_on_edge and any(self._agree(s, furthest) for s in steps)
+            is_stalled = self.eta(start) > furthest.eta - _MIN_GAIN * self.scale
+            if has_followed_to_edge and not thorough:
+                return furthest, furthest.eta
+
+            if has_followed_to_edge or is_stalled:
+                never_falls = edge_target == np.inf  # as where the model allows no greater value
+                target = furthest.eta if never_falls else max(edge_target, furthest.eta)
+                challenger = self._challenge(furthest, target)
+                if challenger is None:
+                    return furthest, furthest.eta if is_on_edge or never_falls else np.nan
+                furthest = challenger
+            start = furthest.point
+            target = furthest.eta + self.scale / 2
+        return furthest, np.nan
+
+    def first_start(self) -> np.ndarray:
+        """Return the maximum, with its coordinates drawn in far enough for rates to move."""
+        start = self.region.space.near_start(self.region.peak, _START_DISTANCE)
+        is_usable = abs(self.eta(start)) < _SATURATED_ETA and np.isfinite(self.region.fall(start))
+        return start if is_usable else self.inner_point
+
+    def maximise(self, start: np.ndarray, target: float) -> _Step:
+        """Return the step that a target leads to from a start."""
+        return self._step_at(self.region.maximise(start, partial(self._penalty, target)))
+
+    def _follow(self, start: np.ndarray, target: float) -> tuple[list[_Step], float]:
+        """Follow the profile from a first target to the edge of the region.
+
+        Return the steps that fell inside the region, and the target at the edge.
+        """
+        inside: list[_Step] = []
+
+        @cache
+        def excess_at(target: float) -> float:
+            step = self.maximise(inside[-1].point if inside else start, target)
+            if step.fall < CRITICAL_FALL + _FALL_TOLERANCE:
+                inside.append(step)
+            return _excess(step.fall)
+
+        target = min(target, self.max_eta)
+        if excess_at(target) < 0:
+            edge_target = _find_root(excess_at, target, self.max_eta, self.scale)
+            return inside, np.inf if edge_target is None else edge_target
+        lowest = np.fmax(self.eta(self.region.peak), target - _MAX_RETREAT * self.scale)
+        edge_target = _find_root(excess_at, target, min(lowest, target), self.scale)
+        return inside, lowest if edge_target is None else edge_target
+
+    def _challenge(self, limit: _Step, target: float) -> _Step | None:
+        """Return a step in the region beyond a supposed limit, if another start leads to one.
+
+        Each start aims far past the limit, since a profile may rise again, and then just past the
+        `target` that led to it. Starts are tried until enough of them agree with the limit.
+        """
+        space = self.region.space
+        just_beyond = target + 2 * _MIN_GAIN * self.scale
+        is_rugged = space.density.relabelling.is_multimodal
+        n_agreeing = 0
+        for start in [space.start, limit.point, *self.region.scattered_starts(_RANDOM_STARTS)]:
+            if limit.eta < self.distant_eta:
+                challenger = self._maximise_afresh(start, self.distant_eta)
+                if self._passes(challenger, limit):
+                    return challenger
+            challenger = self._maximise_afresh(start, just_beyond)
+            if self._passes(challenger, limit):
+                return challenger
+            if self._agree(challenger, limit):
+                n_agreeing += 1
+            else:
+                is_rugged = True
+            if n_agreeing >= (_MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING):
                 break
-            inside = target
-        return sign * np.inf
+        return None
 
-    def _maximise_near(self, target: float) -> np.ndarray:
-        """Return the programs' inputs at the point of the profile that a target leads to."""
-        inputs = np.append(self.start, target)
-        free = np.arange(len(inputs)) < len(self.start)
-        return optimize(self.penalised, inputs, free, precise=True).point
+    def _maximise_afresh(self, start: np.ndarray, target: float) -> _Step:
+        """Return the step that a target leads to, by a path that keeps rates off boundaries."""
+        penalty = partial(self._penalty, target)
+        rough = self._step_at(self.region.maximise_off_boundaries(start, penalty))
+        cost_of_keeping_off = self.region.fall(self.region.inner_point)
+        if rough.fall > 2 * cost_of_keeping_off + _HOPELESS_FALL:
+            return rough
+        return self.maximise(rough.point, target)
 
-    def _excess_over_cutoff(self, target: float) -> float:
-        """Return the profile log-likelihood near a target, less the cutoff."""
-        return float(self.log_likelihood(self._maximise_near(target))) - self.cutoff
+    def _passes(self, challenger: _Step, limit: _Step) -> bool:
+        """Return whether a challenger is in the region beyond a limit, with its labels in order.
+
+        With its hidden classes swapped, it would show the limit of another class's rate.
+        """
+        is_beyond = challenger.eta > limit.eta + _MIN_GAIN * self.scale
+        is_inside = challenger.fall < CRITICAL_FALL
+        return is_beyond and is_inside and not self.region.has_switched_labels(challenger.point)
+
+    def _agree(self, one: _Step, other: _Step) -> bool:
+        """Return whether two steps are at the same place on the profile."""
+        has_same_eta = abs(one.eta - other.eta) < _SAME_ETA * self.scale
+        return has_same_eta and abs(one.fall - other.fall) < _SAME_FALL
+
+    def _is_at_bound(self, step: _Step) -> bool:
+        """Return whether a step is so far out that the interval runs to the quantity's bound."""
+        return step.eta > self.max_eta - self.scale / 2
+
+    def _penalty(self, target: float, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the penalty for missing a target at a point, and its gradient."""
+        eta, gradient = self.eta.value_and_gradient(point)
+        miss = (eta - target) / self.scale
+        return _PENALTY * miss * miss, 2 * _PENALTY * miss / self.scale * gradient
+
+    def _step_at(self, point: np.ndarray) -> _Step:
+        """Return a point with its η and its fall."""
+        return _Step(point, float(self.eta(point)), self.region.fall(point))
+
+
+def _find_root(
+    function: Callable[[float], float], first: float, last: float, scale: float
+) -> float | None:
+    """Return a root between two values, if strides that double from `scale` come upon one."""
+    stride = scale
+    near = first
+    while near != last:
+        far = float(np.clip(last, near - stride, near + stride))
+        if function(near) * function(far) <= 0:
+            return brentq(function, near, far, xtol=1e-4 * scale)
+        near = far
+        stride *= 2
+    return None
+
+
+def _excess(fall: float) -> float:
+    """Return how far a fall is beyond the critical one, on the scale of a normal deviate.
+
+    A normal likelihood's is linear in η, so Brent's method needs few steps. It is exactly 0 within
+    the tolerance, at which that method stops.
+    """
+    if abs(fall - CRITICAL_FALL) < _FALL_TOLERANCE:
+        return 0.0
+    finite_fall = np.clip(np.nan_to_num(fall, nan=np.inf), 0, 1e3)
+    return float(np.sqrt(2 * finite_fall) - np.sqrt(2 * CRITICAL_FALL))

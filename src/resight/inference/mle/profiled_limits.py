@@ -1,0 +1,238 @@
+"""Which limits of a maximum's default intervals are found by profile likelihood.
+
+Wald's interval fails for an estimate on a boundary, and for one whose likelihood is far from
+normal. The *end* of a profile is a point of the 95% likelihood region, at which other estimates
+have moved too. Profiles are followed in three stages:
+
+1. Thoroughly, those of the estimates that are on a boundary, or that the data leave open.
+2. Those of the *rough* estimates, whose errors are large, if they may end well beyond Wald's limit.
+   The ones that do not are forgotten.
+3. That of any estimate which some end has taken well beyond its Wald limit, or past its own end.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from resight.formula.priors.distributions import REAL, UNIT
+from resight.inference.intervals import BOUNDARY_TOLERANCE
+from resight.inference.mle import delta_method, normality
+from resight.inference.mle.delta_method import DeltaMethod, Errors
+from resight.inference.mle.profile import End, find_end, reaches
+from resight.inference.mle.region import LikelihoodRegion
+from resight.inference.search import Peak, Space
+from resight.inference.summary import Row, to_link
+
+_MAX_THOROUGH_SUSPECTS = 4  # The others on the same ridge are moved by their ends.
+_MAX_ROUNDS = 3  # of the third stage
+_MAX_OVERSHOOT = 1.02  # the factor by which another end may outreach a profile's own
+_ROUNDING_ERROR = 1e-6
+
+
+class Side(NamedTuple):
+    """The lower (−1) or the upper (1) side of the interval of the row with a label."""
+
+    label: str
+    sign: int
+
+
+@dataclass(frozen=True)
+class ProfiledLimits:
+    """The profile limits that the default intervals of a maximum need.
+
+    Attributes
+    ----------
+    rows
+        The rows of the summary by label, with their values at the delta method's stencil.
+    confounded
+        The labels of the rows that the design cannot identify.
+    """
+
+    space: Space
+    peak: Peak
+    delta: DeltaMethod
+    rows: Mapping[str, Row]
+    confounded: Collection[str]
+
+    @cached_property
+    def region(self) -> LikelihoodRegion:
+        """The 95% likelihood region."""
+        return LikelihoodRegion(self.space, self.peak)
+
+    @cached_property
+    def ends(self) -> dict[Side, End]:
+        """The end of each profile that counts."""
+        ends: dict[Side, End] = {}
+        self._follow(self._sides_without_wald(), ends, thorough=True)
+
+        suspects = self._suspects()
+        probabilities = [label for label in suspects if self.rows[label].quantity.bounds == UNIT]
+        worst = _both_sides(probabilities[:_MAX_THOROUGH_SUSPECTS])
+        self._follow(worst, ends, thorough=True)
+        # The screen for suspects holds any boundaries fixed, so beside one it clears nothing.
+        doubtful = _both_sides(self._rough if self._on_boundary else suspects)
+        others = [side for side in doubtful if side not in worst and self._may_outreach(side)]
+        self._follow(others, ends, thorough=False)
+        self._forget_those_near_wald(worst + others, ends)
+
+        for _ in range(_MAX_ROUNDS):
+            outreached = self._outreached_sides(ends)
+            if not outreached:
+                break
+            self._follow(outreached, ends, thorough=False)
+        return ends
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """The points (point, coordinate) of the maximum, and then of the `ends`."""
+        return self._points_of(list(self.ends.values()))
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """Each row's values at the `points`, by its label."""
+        return self._values_at(self.points)
+
+    def is_infinite_coefficient(self, row: Row) -> bool:
+        """Return whether a row is a coefficient that runs off, as a contrast with a rate of 1 does."""
+        if row.quantity.bounds != REAL or not self._errors[row.label].drifts(REAL):
+            return False
+        return any(self.rows[label].rate is row.rate for label in self._on_boundary)
+
+    @cached_property
+    def _errors(self) -> dict[str, Errors]:
+        """The delta method's errors of each row, by its label."""
+        return {label: self.delta.errors(row.values) for label, row in self.rows.items()}
+
+    @cached_property
+    def _on_boundary(self) -> list[str]:
+        """The labels of the estimates that are on a boundary.
+
+        Confounded ones are among them, since a ridge that ends on a boundary cannot be seen from
+        there.
+        """
+        labels = []
+        for label, row in self.rows.items():
+            if self._errors[label].on_boundary(row.quantity.bounds):
+                labels.append(label)
+        return labels
+
+    @cached_property
+    def _left_open(self) -> list[str]:
+        """The labels of the estimates off a boundary that these data leave open."""
+        labels = []
+        for label, row in self.rows.items():
+            is_candidate = label not in self.confounded and label not in self._on_boundary
+            if is_candidate and self._errors[label].drifts(row.quantity.bounds):
+                labels.append(label)
+        return labels
+
+    @cached_property
+    def _with_wald(self) -> list[str]:
+        """The labels of the estimates that have a Wald interval."""
+        excluded = {*self.confounded, *self._on_boundary, *self._left_open}
+        has_error = [label for label, errors in self._errors.items() if errors.se > 0]
+        return [label for label in has_error if label not in excluded]
+
+    @cached_property
+    def _rough(self) -> list[str]:
+        """The labels of the estimates whose Wald interval is wide."""
+        labels = []
+        for label in self._with_wald:
+            if self._errors[label].is_rough(self.rows[label].quantity.bounds):
+                labels.append(label)
+        return labels
+
+    def _sides_without_wald(self) -> list[Side]:
+        """Return each side on which an estimate with no Wald interval has room to move."""
+        sides = []
+        for side in _both_sides(self._on_boundary + self._left_open):
+            low, high = self.rows[side.label].quantity.bounds
+            bound = high if side.sign > 0 else low
+            if abs(bound - self._errors[side.label].estimate) > BOUNDARY_TOLERANCE:
+                sides.append(side)
+        return sides
+
+    def _suspects(self) -> list[str]:
+        """Return the rough estimates whose likelihood looks far from normal, the worst first."""
+        if not self._rough:
+            return []
+        gradients = [delta_method.gradient(self.rows[label].values) for label in self._rough]
+        suspects = normality.find_suspects(
+            self.space, self.peak.point, self.delta.covariance_root, np.array(gradients)
+        )
+        return [self._rough[index] for index in suspects]
+
+    def _follow(self, sides: Sequence[Side], ends: dict[Side, End], thorough: bool) -> None:
+        """Find the end of the profile on each of these sides, and put it in `ends`."""
+        for side in sides:
+            quantity = self.rows[side.label].quantity
+            known = self._points_of(list(ends.values()))
+            ends[side] = find_end(self.region, quantity, side.sign, known, thorough)
+
+    def _may_outreach(self, side: Side) -> bool:
+        """Return whether one quick search suggests that a profile ends well beyond Wald's limit."""
+        quantity = self.rows[side.label].quantity
+        return reaches(self.region, quantity, side.sign, self._tolerated_limit(side))
+
+    def _forget_those_near_wald(self, sides: Sequence[Side], ends: dict[Side, End]) -> None:
+        """Remove the ends on these sides that leave every rough estimate near its Wald interval."""
+        found = [side for side in sides if not np.isnan(ends[side].limit)]
+        if not found:
+            return
+        at_ends = self._values_at(np.array([ends[side].point for side in found]))
+        is_telling = np.zeros(len(found), bool)
+        for side in _both_sides(self._rough):
+            is_telling |= self._is_beyond_wald(side, at_ends[side.label])
+        for side in compress(found, ~is_telling):
+            del ends[side]
+
+    def _outreached_sides(self, ends: Mapping[Side, End]) -> list[Side]:
+        """Return the sides on which some end lies well beyond the limit that a row has so far."""
+        if not ends:
+            return []
+        at_ends = self._values_at(self._points_of(list(ends.values())))
+        sides = []
+        for side, end in ends.items():
+            estimate = self._errors[side.label].estimate
+            reach = side.sign * (at_ends[side.label] - estimate)
+            own_reach = side.sign * (end.limit - estimate)
+            if (reach > _MAX_OVERSHOOT * own_reach + _ROUNDING_ERROR).any():
+                sides.append(side)
+        for side in _both_sides(self._with_wald):
+            if side not in ends and self._is_beyond_wald(side, at_ends[side.label]).any():
+                sides.append(side)
+        return sides
+
+    def _tolerated_limit(self, side: Side) -> float:
+        """Return the value on the link scale past which a row is well beyond its Wald limit."""
+        bounds = self.rows[side.label].quantity.bounds
+        return normality.tolerated_limit(self._errors[side.label], bounds, side.sign)
+
+    def _is_beyond_wald(self, side: Side, values: np.ndarray) -> np.ndarray:
+        """Return which values of a row are well beyond its Wald limit on one side."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            on_link = to_link(values, self.rows[side.label].quantity.bounds)
+        return side.sign * (on_link - self._tolerated_limit(side)) > 0
+
+    def _points_of(self, ends: Sequence[End]) -> np.ndarray:
+        """Return the points (point, coordinate) of the maximum, and then of some ends."""
+        return np.array([self.peak.point, *[end.point for end in ends]])
+
+    def _values_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each row's values at some points (point, coordinate), by its label."""
+        theta = self.space.layout.split(self.space.parameters(points))
+        evaluate = cache(lambda vector: np.asarray(vector(theta)))  # Many rows share one vector.
+        values = {}
+        for label, row in self.rows.items():
+            vector, place, _ = row.quantity
+            values[label] = np.broadcast_to(evaluate(vector)[..., place], len(points))
+        return values
+
+
+def _both_sides(labels: Sequence[str]) -> list[Side]:
+    """Return the lower and the upper side of each of these rows."""
+    return [Side(label, sign) for label in labels for sign in (-1, 1)]

@@ -1,0 +1,143 @@
+"""The 95% likelihood region about a maximum, and the penalised searches that explore it.
+
+The region holds every point at which the log-likelihood has fallen from its maximum by less than
+half of χ²₁ at 95%. A quantity's profile interval is the range of its values over the region, so any
+point that is found there shows how far that interval must reach at least.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import linalg, special
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+from resight.engine.expression import linear
+from resight.engine.program import Program
+from resight.engine.tape import Expr, Numbers, Tape
+from resight.inference.search import Peak, Space
+from resight.inference.summary import Quantity, to_link
+
+# The fall in log-likelihood at the ends of a 95% interval.
+CRITICAL_FALL = special.chdtri(1, 0.05) / 2
+
+# A penalty takes a point, and returns its value and its gradient there.
+type Penalty = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+_MIN_CURVATURE = 0.25  # with which a search's steps are scaled
+_OPTIONS = {"maxiter": 500, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 20}
+_ROUGH_OPTIONS = _OPTIONS | {"maxiter": 100, "ftol": 1e-5}
+_START_SPREAD = 1.0
+_SHRINKAGE = 0.02  # the weight of a coordinate's squared excess over its free distance
+
+# These distances are of a coordinate from the space's start.
+_OFF_BOUNDARY_DISTANCE = 3
+_SAFE_DISTANCE = 50  # Far beyond it, rates underflow or overflow.
+
+
+@contextmanager
+def searching() -> Iterator[None]:
+    """Run on one thread, which is quickest, and let trial points overflow without a warning."""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        yield
+
+
+class LikelihoodRegion:
+    """The 95% likelihood region about a `peak`, in the coordinates of a `space`.
+
+    Attributes
+    ----------
+    preconditioner
+        The basis in which searches move, which makes the peak nearly round.
+    """
+
+    def __init__(self, space: Space, peak: Peak) -> None:
+        self.space = space
+        self.peak = peak.point
+        eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
+        self.preconditioner = eigenvectors / np.sqrt(np.maximum(eigenvalues, _MIN_CURVATURE))
+        self._log_likelihood = space.program(lambda x, _: space.log_likelihood(x))
+        self._maximum = float(self._log_likelihood(peak.point))
+        self._safe_distances = np.maximum(abs(peak.point - space.start), _SAFE_DISTANCE)
+
+        self._point = Tape().inputs(space.size)
+        x, _ = space.constrained(linear(space.basis, self._point))
+        self._theta = space.layout.split(x)
+        self._vectors: dict[Callable[..., object], Expr] = {}  # Many quantities share one vector.
+
+    @cached_property
+    def inner_point(self) -> np.ndarray:
+        """A point near the maximum at which no rate is on a boundary."""
+        return self.maximise_off_boundaries(self.peak)
+
+    def fall(self, point: np.ndarray) -> float:
+        """Return how far the log-likelihood at a point is below its maximum."""
+        return self._maximum - float(self._log_likelihood(point))
+
+    def on_link(self, quantity: Quantity, sign: int) -> Program:
+        """Return `sign` times a quantity on its link scale, as a function of the point."""
+        if quantity.vector not in self._vectors:
+            self._vectors[quantity.vector] = self._point.tape.lift(quantity.vector(self._theta))
+        value = self._vectors[quantity.vector][quantity.place]
+        return Program(self._point, to_link(value, quantity.bounds) * sign)
+
+    def has_switched_labels(self, point: np.ndarray) -> bool:
+        """Return whether hidden classes are out of order at a point."""
+        x = self.space.parameters(point)
+        return not np.array_equal(x, self.space.density.relabelling.ordered(x))
+
+    def maximise(self, start: np.ndarray, *penalties: Penalty) -> np.ndarray:
+        """Return a local maximum of the log-likelihood less some penalties."""
+        shrinkage = partial(self._shrinkage, self._safe_distances)
+        return self._optimize(start, [*penalties, shrinkage], _OPTIONS)
+
+    def maximise_off_boundaries(self, start: np.ndarray, *penalties: Penalty) -> np.ndarray:
+        """Return a rough maximum, with a slight shrinkage that holds rates off their boundaries.
+
+        On a boundary a rate's logit is huge and its gradient vanishes, so a search never brings it
+        back. From the point that is returned, every rate can move.
+        """
+        shrinkage = partial(self._shrinkage, _OFF_BOUNDARY_DISTANCE)
+        return self._optimize(start, [*penalties, shrinkage], _ROUGH_OPTIONS)
+
+    def scattered_starts(self, count: int) -> np.ndarray:
+        """Return random points (point, coordinate) about the space's start, the same each time."""
+        deviates = np.random.default_rng(0).standard_normal((count, self.space.size))
+        return self.space.start + _START_SPREAD * deviates
+
+    def _shrinkage(self, free_distance: Numbers, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a penalty on coordinates that are far from the space's start, and its gradient."""
+        offset = point - self.space.start
+        excess = offset - np.minimum(np.maximum(offset, -free_distance), free_distance)
+        return _SHRINKAGE * excess @ excess, 2 * _SHRINKAGE * excess
+
+    def _optimize(
+        self, start: np.ndarray, penalties: Sequence[Penalty], options: dict[str, float]
+    ) -> np.ndarray:
+        """Return the point at which L-BFGS finds the least sum of the fall and the penalties."""
+
+        def loss_at(point: np.ndarray) -> tuple[float, np.ndarray]:
+            log_likelihood, slope = self._log_likelihood.value_and_gradient(point)
+            loss = self._maximum - log_likelihood
+            gradient = -slope
+            for penalty in penalties:
+                value, slope = penalty(point)
+                loss += value
+                gradient += slope
+            return loss, gradient
+
+        start_loss, _ = loss_at(start)
+        # An infinite loss would end the line search. A large one makes it step back.
+        loss_if_impossible = start_loss * 2 + 1e3
+
+        def loss_and_gradient(move: np.ndarray) -> tuple[float, np.ndarray]:
+            loss, gradient = loss_at(start + self.preconditioner @ move)
+            if np.isfinite(loss) and np.isfinite(gradient).all():
+                return loss, gradient @ self.preconditioner
+            return loss_if_impossible, np.zeros(len(move))
+
+        no_move = np.zeros(len(start))
+        result = minimize(loss_and_gradient, no_move, jac=True, method="L-BFGS-B", options=options)
+        return start + self.preconditioner @ result.x
