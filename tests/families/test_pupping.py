@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from inside import likelihood_of, vector_of
 from references import pupping_truth, shared
-from scipy import stats
+from scipy import special, stats
 from studies import quick_fit, quietly, tiny
 
 import resight as rs
@@ -112,6 +112,30 @@ def test_maximum_with_a_profile_interval_and_the_criterions_bias(model, best):
         3.92 * row["se"], rel=0.2
     )
     assert quietly(rs.CriterionModel(model.study, k=3).maximize).derived()["pupping_rate"].sel(age=11) < row["lower"]
+
+
+def test_a_maximum_on_the_cap_of_a_branded_cows_birth_has_honest_errors(model, best):
+    rows = best.summary().loc[["brand_factor", "birth[2007]"]]
+    assert rows["estimate"].prod() == pytest.approx(1, abs=1e-4)
+
+    # Along the cap, the likelihood falls too little to rule out a brand factor 5% higher.
+    moved = best.parameters.copy(deep=True)
+    moved["brand_factor_intercept"] += np.log(1.05)
+    moved["birth_season"][:] = special.logit(special.expit(moved["birth_season"].to_numpy()) / 1.05)
+    assert -2 * model.log_likelihood(moved).sum() < best.minus2_log_likelihood + stats.chi2.ppf(0.95, 1)
+    assert rows.loc["brand_factor", "upper"] > 1.05 * rows.loc["brand_factor", "estimate"]
+    assert rows.loc["birth[2007]", "lower"] < rows.loc["birth[2007]", "estimate"] / 1.05
+
+
+@pytest.mark.slow
+def test_limits_on_a_small_study_reach_the_other_shape_of_mortality_that_fits_it(model):
+    """The expected limits are the extremes over the likelihood region that SLSQP found, from many starts."""
+    study = model.study.select(animal=list(model.study.animals["animal"][::4]))
+    summary = quietly(rs.load_model("pupping_mixture", study).maximize).summary()
+    assert summary.loc["survival_mortality_at_20", "note"] == "no data"  # It can be anything from 0 to 1.
+    assert summary.loc["survival[age=19]", "lower"] == pytest.approx(0.21, abs=0.01)
+    assert summary.loc["survival[age=2]", "lower"] == pytest.approx(0.974, abs=0.002)
+    assert summary.loc["first_year_survival[cohort=2003]", "lower"] == pytest.approx(0.762, abs=0.005)
 
 
 def test_either_curve_can_be_a_formula():

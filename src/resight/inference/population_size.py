@@ -24,7 +24,7 @@ from resight.model.abundance.headcount import EXPECTED, RATIOS
 
 # The labels of a first axis, `moment`. `least` is the number of animals known to be there.
 MOMENTS = [*Moments._fields, "least"]
-_BOUNDARY_TOLERANCE = 1e-3
+BOUNDARY_TOLERANCE = 1e-3  # A number this near a bound is on it.
 _INTERVAL_LEVELS = [0.025, 0.5, 0.975]
 
 
@@ -71,9 +71,9 @@ def on_boundary(estimate: np.ndarray, name: str) -> np.ndarray:
 
     The delta method would call such a number certain.
     """
-    is_zero = estimate < _BOUNDARY_TOLERANCE
+    is_zero = estimate < BOUNDARY_TOLERANCE
     if RATIOS.get(name) == UNIT:
-        return is_zero | (estimate > 1 - _BOUNDARY_TOLERANCE)
+        return is_zero | (estimate > 1 - BOUNDARY_TOLERANCE)
     return is_zero
 
 

@@ -18,6 +18,7 @@ from scipy import linalg
 
 from resight.inference import intervals
 from resight.inference.search import Peak, Space
+from resight.inference.summary import Row
 
 # A lesser curvature is flat. It would give a standard error of over 30 on the link scale.
 MIN_CURVATURE = 1e-3
@@ -30,22 +31,32 @@ _MIN_ROUGH_SE = 0.2  # on the link scale. Below it, the likelihood is taken to b
 
 
 class Errors(NamedTuple):
-    """The delta method's errors of some quantities. `fixed` marks those that nothing moves."""
+    """The delta method's errors of some quantities.
+
+    Attributes
+    ----------
+    fixed
+        Whether nothing moves a quantity.
+    unit
+        For a slope, the change in it that moves its rate by about 1 on the link scale.
+    """
 
     estimate: np.ndarray
     se: np.ndarray
     drift: np.ndarray
     fixed: np.ndarray
+    unit: float = 1.0
 
     def drifts(self, bounds: tuple[float, float]) -> np.ndarray:
         """Return which estimates could move far on the link scale at no cost in likelihood."""
         with np.errstate(invalid="ignore"):
-            return self.drift * intervals.link_slope(self.estimate, bounds) > MAX_DRIFT
+            drift_on_link = self.drift * intervals.link_slope(self.estimate, bounds) / self.unit
+        return drift_on_link > MAX_DRIFT
 
     def is_rough(self, bounds: tuple[float, float]) -> np.ndarray:
         """Return which estimates have a large, but finite, standard error on the link scale."""
         with np.errstate(invalid="ignore"):
-            se_on_link = self.se * intervals.link_slope(self.estimate, bounds)
+            se_on_link = self.se * intervals.link_slope(self.estimate, bounds) / self.unit
         return (se_on_link > _MIN_ROUGH_SE) & ~self.drifts(bounds)
 
     def on_boundary(self, bounds: tuple[float, float]) -> np.ndarray:
@@ -89,6 +100,13 @@ class DeltaMethod:
             drift=np.linalg.norm(along_flat, axis=0),
             fixed=(values == values[0]).all(axis=0),
         )
+
+    def row_errors(self, row: Row) -> Errors:
+        """Return the errors of a row of a summary, from its values at the stencil."""
+        errors = self.errors(row.values)
+        if row.parameter is None or row.parameter.role != "slope":
+            return errors
+        return errors._replace(unit=float(np.linalg.norm(gradient(row.values))))
 
 
 def stencil(space: Space, point: np.ndarray) -> np.ndarray:

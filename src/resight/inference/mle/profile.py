@@ -13,8 +13,9 @@ A quantity need not be a parameter, so the constraint is imposed by a quadratic 
 own η. Brent's method then moves the target until ℓ has fallen far enough.
 
 A maximisation can stop at a local maximum, as when another rate stays on a boundary that it should
-have left. The profile then seems to fall too soon, and the interval is too narrow. So a thorough
-search *challenges* its limit from other starts, and follows the profile on from any that passes it.
+have left. The profile then seems to fall too soon, and the interval is too narrow. So each limit is
+*challenged* by a search that first draws every rate off its boundary, and the profile is followed
+on if that passes the limit. A thorough search makes such challenges from several starts.
 """
 
 from collections.abc import Callable
@@ -46,7 +47,7 @@ _SATURATED_ETA = 25.0  # beyond which a probability has too few digits to give a
 # These are in standard errors.
 _FIRST_STRIDE = 1.5
 _MAX_RETREAT = 32  # from a first target that is outside the region
-_MIN_GAIN = 0.01  # by which a challenger must pass a limit
+_MIN_GAIN = 0.002  # by which a challenger must pass a limit
 _SAME_ETA = 0.05
 
 # These are in log-likelihood.
@@ -165,18 +166,19 @@ class _Profile:
             is_on_edge = abs(furthest.fall - CRITICAL_FALL) < _SAME_FALL
             has_followed_to_edge = is_on_edge and any(self._agree(s, furthest) for s in steps)
             is_stalled = self.eta(start) > furthest.eta - _MIN_GAIN * self.scale
-            if has_followed_to_edge and not thorough:
-                return furthest, furthest.eta
-
             if has_followed_to_edge or is_stalled:
                 never_falls = edge_target == np.inf  # as where the model allows no greater value
                 target = furthest.eta if never_falls else max(edge_target, furthest.eta)
-                challenger = self._challenge(furthest, target)
+                just_beyond = target + 2 * _MIN_GAIN * self.scale
+                if thorough or not is_on_edge:
+                    challenger = self._challenge_from_many_starts(furthest, just_beyond)
+                else:
+                    challenger = self._challenge(furthest, furthest.point, just_beyond)
                 if challenger is None:
                     return furthest, furthest.eta if is_on_edge or never_falls else np.nan
                 furthest = challenger
             start = furthest.point
-            target = furthest.eta + self.scale / 2
+            target = furthest.eta
         return furthest, np.nan
 
     def first_start(self) -> np.ndarray:
@@ -211,21 +213,25 @@ class _Profile:
         edge_target = _find_root(excess_at, target, min(lowest, target), self.scale)
         return inside, lowest if edge_target is None else edge_target
 
-    def _challenge(self, limit: _Step, target: float) -> _Step | None:
-        """Return a step in the region beyond a supposed limit, if another start leads to one.
+    def _challenge(self, limit: _Step, start: np.ndarray, target: float) -> _Step | None:
+        """Return a step in the region beyond a supposed limit, if one fresh search finds one."""
+        challenger = self._maximise_afresh(start, target)
+        return challenger if self._passes(challenger, limit) else None
 
-        Each start aims far past the limit, since a profile may rise again, and then just past the
-        `target` that led to it. Starts are tried until enough of them agree with the limit.
+    def _challenge_from_many_starts(self, limit: _Step, just_beyond: float) -> _Step | None:
+        """Return a step in the region beyond a supposed limit, if some start leads to one.
+
+        Each start aims far past the limit, since a profile may rise again, and then just beyond it.
+        Starts are tried until enough of them agree with the limit.
         """
         space = self.region.space
-        just_beyond = target + 2 * _MIN_GAIN * self.scale
         is_rugged = space.density.relabelling.is_multimodal
         n_agreeing = 0
         for start in [space.start, limit.point, *self.region.scattered_starts(_RANDOM_STARTS)]:
             if limit.eta < self.distant_eta:
-                challenger = self._maximise_afresh(start, self.distant_eta)
-                if self._passes(challenger, limit):
-                    return challenger
+                distant = self._challenge(limit, start, self.distant_eta)
+                if distant is not None:
+                    return distant
             challenger = self._maximise_afresh(start, just_beyond)
             if self._passes(challenger, limit):
                 return challenger

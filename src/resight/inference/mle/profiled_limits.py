@@ -105,7 +105,7 @@ class ProfiledLimits:
     @cached_property
     def _errors(self) -> dict[str, Errors]:
         """The delta method's errors of each row, by its label."""
-        return {label: self.delta.errors(row.values) for label, row in self.rows.items()}
+        return {label: self.delta.row_errors(row) for label, row in self.rows.items()}
 
     @cached_property
     def _on_boundary(self) -> list[str]:

@@ -16,7 +16,7 @@ from resight.formula.priors.prior import NumericTheta
 from resight.inference import population_size
 from resight.inference.intervals import Moments
 from resight.inference.mle import delta_method
-from resight.inference.mle.delta_method import MAX_DRIFT, NEAR_BOUND, DeltaMethod
+from resight.inference.mle.delta_method import MAX_DRIFT, NEAR_BOUND, DeltaMethod, Errors
 from resight.inference.mle.profiled_limits import ProfiledLimits
 from resight.inference.redundancy import Redundancy, find_redundancy, number_moved
 from resight.inference.search import Peak, Space
@@ -75,14 +75,16 @@ class Uncertainty:
         """Return the moments of a function of the parameters, which keeps their leading axis."""
         values = function(self.stencil)
         at_ends = function(self._profile_ends) if self._profile_ends else values[:0]
-        return self._moments_from_values(values, at_ends, self.redundancy.moves(function), bounds)
+        is_confounded = self.redundancy.moves(function)
+        return self._moments(self.delta.errors(values), values, at_ends, is_confounded, bounds)
 
     def row_moments(self, row: Row) -> Moments:
         """Return the moments of one of the `rows`."""
         bounds = row.quantity.bounds
         at_ends = self.profiled.values[row.label]
         is_confounded = np.array(row.label in self.redundancy.labels)
-        moments = self._moments_from_values(row.values, at_ends, is_confounded, bounds)
+        errors = self.delta.row_errors(row)
+        moments = self._moments(errors, row.values, at_ends, is_confounded, bounds)
         has_no_limit = moments.lowest == -np.inf and moments.highest == np.inf
         if self.profiled.is_infinite_coefficient(row) and not has_no_limit:
             return moments._replace(no_data=np.array(False), on_boundary=np.array(True))
@@ -108,29 +110,31 @@ class Uncertainty:
             errors = self.delta.errors(values)
             chance_variance = np.maximum(variances[name][0], 0)
             lowest, highest = _extremes(values[0], at_ends[name] if at_ends else values[:0])
+            is_on_boundary = population_size.on_boundary(errors.estimate, name)
+            can_be_zero = (lowest < population_size.BOUNDARY_TOLERANCE) & ~is_on_boundary
             never = np.zeros_like(errors.se)
             moments = Moments(
                 estimate=errors.estimate,
                 se=np.sqrt(errors.se**2 + chance_variance),
-                lowest=lowest,
+                lowest=np.where(can_be_zero, 0, lowest),
                 highest=highest,
                 confounded=number_moved(along_walk[name]) if along_walk else never,
                 no_data=errors.drift > MAX_DRIFT * np.maximum(highest, 1),
-                on_boundary=population_size.on_boundary(errors.estimate, name) & ~errors.fixed,
+                on_boundary=is_on_boundary & ~errors.fixed,
                 fixed=never,
             )
             arrays[name] = np.array([*moments, seen[name][0]], float)
         return census.headcount.labelled(arrays, {"moment": population_size.MOMENTS})
 
-    def _moments_from_values(
+    def _moments(
         self,
+        errors: Errors,
         at_stencil: np.ndarray,
         at_ends: np.ndarray,
         is_confounded: np.ndarray,
         bounds: tuple[float, float],
     ) -> Moments:
         """Return the moments of quantities, from their values at the stencil and profile ends."""
-        errors = self.delta.errors(at_stencil)
         lowest, highest = self._extremes_with_own_limits(at_stencil, at_ends)
         on_boundary = errors.on_boundary(bounds)
         whole_range = min(bounds[1] - bounds[0], _MAX_RANGE)
@@ -152,16 +156,17 @@ class Uncertainty:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the extremes of some quantities over the profile ends.
 
-        No point shows a limit that is infinite, or one that could not be found. Such a limit is
+        No point shows a limit that is on a bound, or one that could not be found. Such a limit is
         given to each quantity that has the same values at the stencil as the row that it is for.
         """
         lowest, highest = _extremes(at_stencil[0], at_ends)
         by_quantity = np.moveaxis(at_stencil, 0, -1)
         for side, end in self.profiled.ends.items():
-            if np.isfinite(end.limit):
+            row = self.profiled.rows[side.label]
+            low, high = row.quantity.bounds
+            if low < end.limit < high:
                 continue
-            own_values = self.profiled.rows[side.label].values
-            is_same = np.isclose(by_quantity, own_values, rtol=1e-9, atol=0).all(axis=-1)
+            is_same = np.isclose(by_quantity, row.values, rtol=1e-9, atol=0).all(axis=-1)
             if side.sign < 0:
                 lowest = np.where(is_same, end.limit, lowest)
             else:
