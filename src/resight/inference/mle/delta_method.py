@@ -101,6 +101,14 @@ class DeltaMethod:
             fixed=(values == values[0]).all(axis=0),
         )
 
+    def direction(self, values: np.ndarray) -> np.ndarray:
+        """Return a quantity's unit vector over the curved directions, from its values (stencil,).
+
+        The product of two such vectors is the correlation of the two estimates.
+        """
+        along_curved = gradient(values) @ self.covariance_root
+        return along_curved / np.linalg.norm(along_curved)
+
     def row_errors(self, row: Row) -> Errors:
         """Return the errors of a row of a summary, from its values at the stencil."""
         errors = self.errors(row.values)

@@ -20,14 +20,12 @@ _MAX_RATIO = 1.25
 
 
 def find_suspects(
-    space: Space, peak: np.ndarray, covariance_root: np.ndarray, gradients: np.ndarray
+    space: Space, peak: np.ndarray, covariance_root: np.ndarray, directions: np.ndarray
 ) -> np.ndarray:
     """Return the indices of the estimates whose likelihood looks far from normal, the worst first.
 
-    `covariance_root` is (coordinate, direction), and `gradients` is (estimate, coordinate).
+    `covariance_root` is (coordinate, direction), and `directions` is (estimate, direction).
     """
-    whitened = gradients @ covariance_root
-    directions = whitened / np.linalg.norm(whitened, axis=1, keepdims=True)
     to_wald_limit = special.ndtri(0.975) * directions @ covariance_root.T
 
     def log_likelihood(points: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ import numpy as np
 
 from resight.formula.priors.distributions import REAL, UNIT
 from resight.inference.intervals import BOUNDARY_TOLERANCE
-from resight.inference.mle import delta_method, normality
+from resight.inference.mle import normality
 from resight.inference.mle.delta_method import DeltaMethod, Errors
 from resight.inference.mle.profile import End, find_end, reaches
 from resight.inference.mle.region import LikelihoodRegion
@@ -28,6 +28,7 @@ from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, to_link
 
 _MAX_THOROUGH_SUSPECTS = 4  # The others on the same ridge are moved by their ends.
+_MAX_CORRELATION = 0.99  # above which two estimates move in step
 _MAX_ROUNDS = 3  # of the third stage
 _MAX_OVERSHOOT = 1.02  # the factor by which another end may outreach a profile's own
 _ROUNDING_ERROR = 1e-6
@@ -71,10 +72,11 @@ class ProfiledLimits:
 
         suspects = self._suspects()
         probabilities = [label for label in suspects if self.rows[label].quantity.bounds == UNIT]
-        worst = _both_sides(probabilities[:_MAX_THOROUGH_SUSPECTS])
+        worst = _both_sides(self._without_repeats(probabilities)[:_MAX_THOROUGH_SUSPECTS])
         self._follow(worst, ends, thorough=True)
         # The screen for suspects holds any boundaries fixed, so beside one it clears nothing.
-        doubtful = _both_sides(self._rough if self._on_boundary else suspects)
+        unscreened = self._rough if self._on_boundary else []
+        doubtful = _both_sides(self._without_repeats([*probabilities, *suspects, *unscreened]))
         others = [side for side in doubtful if side not in worst and self._may_outreach(side)]
         self._follow(others, ends, thorough=False)
         self._forget_those_near_wald(worst + others, ends)
@@ -156,15 +158,34 @@ class ProfiledLimits:
                 sides.append(side)
         return sides
 
+    @cached_property
+    def _directions(self) -> dict[str, np.ndarray]:
+        """The direction of each rough estimate, by its label."""
+        return {label: self.delta.direction(self.rows[label].values) for label in self._rough}
+
     def _suspects(self) -> list[str]:
         """Return the rough estimates whose likelihood looks far from normal, the worst first."""
         if not self._rough:
             return []
-        gradients = [delta_method.gradient(self.rows[label].values) for label in self._rough]
+        directions = np.array(list(self._directions.values()))
         suspects = normality.find_suspects(
-            self.space, self.peak.point, self.delta.covariance_root, np.array(gradients)
+            self.space, self.peak.point, self.delta.covariance_root, directions
         )
         return [self._rough[index] for index in suspects]
+
+    def _without_repeats(self, labels: Sequence[str]) -> list[str]:
+        """Return some rough estimates, less those that move in step with an earlier one.
+
+        Many cells of a rate may lie on one curve. The end of one's profile moves its neighbours.
+        """
+        kept: list[str] = []
+        kept_directions = np.zeros((0, self.delta.covariance_root.shape[1]))
+        for label in labels:
+            direction = self._directions[label]
+            if (abs(kept_directions @ direction) < _MAX_CORRELATION).all():
+                kept.append(label)
+                kept_directions = np.vstack([kept_directions, direction])
+        return kept
 
     def _follow(self, sides: Sequence[Side], ends: dict[Side, End], thorough: bool) -> None:
         """Find the end of the profile on each of these sides, and put it in `ends`."""
