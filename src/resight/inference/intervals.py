@@ -138,7 +138,4 @@ def widen_to_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray
         lower = np.where(np.isnan(moments.lowest), np.nan, np.fmin(quantiles, profile_lower))
         upper = np.where(np.isnan(moments.highest), np.nan, np.fmax(quantiles, profile_upper))
     widened = np.select([scores < 0, scores > 0], [lower, upper], default=estimate)
-
-    has_no_range = moments.highest - moments.lowest < BOUNDARY_TOLERANCE
-    lacks_profile = (moments.notes == BOUNDARY) & has_no_range & (scores != 0)
-    return np.where(moments.is_withheld | lacks_profile, np.nan, widened)
+    return np.where(moments.is_withheld, np.nan, widened)

@@ -18,13 +18,14 @@ import xarray as xr
 from scipy import special
 
 from resight.formula.priors.distributions import UNIT
-from resight.inference.intervals import Moments, normal_scores, widen_to_profile
+from resight.inference.intervals import BOUNDARY, Moments, normal_scores, widen_to_profile
 from resight.inference.summary import row_label
 from resight.model.abundance.headcount import EXPECTED, RATIOS
 
 # The labels of a first axis, `moment`. `least` is the number of animals known to be there.
 MOMENTS = [*Moments._fields, "least"]
 BOUNDARY_TOLERANCE = 1e-3  # A number this near a bound is on it.
+_MIN_RANGE = 1e-4
 _INTERVAL_LEVELS = [0.025, 0.5, 0.975]
 
 
@@ -95,7 +96,12 @@ def limits(values: np.ndarray, name: str, levels: Sequence[float]) -> np.ndarray
             log_sd = np.sqrt(np.log1p((moments.se / unseen) ** 2))
             wald = seen + unseen * np.exp(scores * log_sd)
     has_no_wald = np.isnan(wald) | on_boundary(estimate, name)
-    return widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
+    widened = widen_to_profile(np.where(has_no_wald, estimate, wald), moments, scores)
+
+    # A number has no profile of its own, and those of the rates may not have moved it.
+    has_no_range = moments.highest - moments.lowest < _MIN_RANGE
+    lacks_profile = (moments.notes == BOUNDARY) & has_no_range & (scores != 0)
+    return np.where(lacks_profile, np.nan, widened)
 
 
 def quantiles(moments: xr.Dataset, levels: Sequence[float]) -> xr.Dataset:

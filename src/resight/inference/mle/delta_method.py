@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from resight.formula.priors.distributions import REAL
 from resight.inference import intervals
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Row
@@ -26,6 +27,8 @@ MAX_DRIFT = 0.05  # on the link scale, for an estimate that the data give
 NEAR_BOUND = 0.01  # a distance within which a vague estimate counts as on the boundary
 
 _STEP = 1e-5
+_NO_ERROR = 1e-6
+_MIN_CHANGE = 1e-4
 _MIN_VAGUE_SE = 5.0  # on the link scale
 _MIN_ROUGH_SE = 0.2  # on the link scale. Below it, the likelihood is taken to be normal.
 
@@ -37,6 +40,8 @@ class Errors(NamedTuple):
     ----------
     fixed
         Whether nothing moves a quantity.
+    held
+        Whether a quantity has no error only because the rates that move it are on boundaries.
     unit
         For a slope, the change in it that moves its rate by about 1 on the link scale.
     """
@@ -45,6 +50,7 @@ class Errors(NamedTuple):
     se: np.ndarray
     drift: np.ndarray
     fixed: np.ndarray
+    held: np.ndarray
     unit: float = 1.0
 
     def drifts(self, bounds: tuple[float, float]) -> np.ndarray:
@@ -65,7 +71,8 @@ class Errors(NamedTuple):
         is_on_bound = distance < intervals.BOUNDARY_TOLERANCE
         is_vague = self.drifts(bounds) | (self.se > _MIN_VAGUE_SE * distance)
         is_near_and_vague = (distance < NEAR_BOUND) & is_vague
-        return ~self.fixed & (is_on_bound | is_near_and_vague)
+        is_held = self.held & ~self.drifts(bounds) & (bounds != REAL)
+        return ~self.fixed & (is_on_bound | is_near_and_vague | is_held)
 
 
 @dataclass(frozen=True)
@@ -94,11 +101,14 @@ class DeltaMethod:
         slopes = gradient(values)
         along_curved = np.tensordot(self.covariance_root.T, slopes, axes=1)
         along_flat = np.tensordot(self.flat_directions.T, slopes, axes=1)
+        se = np.linalg.norm(along_curved, axis=0)
+        change_off_boundaries = abs(values[-1] - values[0])
         return Errors(
             estimate=values[0],
-            se=np.linalg.norm(along_curved, axis=0),
+            se=se,
             drift=np.linalg.norm(along_flat, axis=0),
             fixed=(values == values[0]).all(axis=0),
+            held=(se < _NO_ERROR) & (change_off_boundaries > _MIN_CHANGE),
         )
 
     def direction(self, values: np.ndarray) -> np.ndarray:

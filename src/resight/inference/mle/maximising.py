@@ -22,7 +22,7 @@ _MAX_REWEIGHTINGS = 50
 _FIXED_POINT = 1e-7  # the relative change in the weights at which reweighting stops
 _NEARLY_FIXED = 1e-4
 _FAR_FROM_START = 7  # on the link scale, which is as good as on a boundary
-_MIN_GAIN = 0.05  # in log-likelihood, for a point to be higher than a peak
+_MIN_RISE = 0.005  # in log-likelihood, for a point to be higher than a peak
 _NUDGE = 1e-3  # of each coordinate, to either side of a kink
 _MAX_GRADIENT_ERROR = 0.05  # as a share of the gradient's change, where there is no kink
 
@@ -105,10 +105,10 @@ def _higher_point(space: Space, peak: Peak) -> np.ndarray | None:
     if abs(peak.point - space.start).max() < _FAR_FROM_START:
         return None
     region = LikelihoodRegion(space, peak)
-    starts = [peak.point, space.start, *region.scattered_starts(_START_COUNT)]
+    starts = [peak.point, space.start, *region.scattered_starts(_START_COUNT, spread=2)]
     with searching():
         points = [region.maximise(region.maximise_off_boundaries(start)) for start in starts]
-    higher_points = [point for point in points if region.fall(point) < -_MIN_GAIN]
+    higher_points = [point for point in points if region.fall(point) < -_MIN_RISE]
     return min(higher_points, key=region.fall, default=None)
 
 

@@ -118,10 +118,16 @@ class Optimum(Result):
             return self.space.parameters(self.peak.point + deviates @ covariance_root.T)
 
     def moments(
-        self, function: Callable[[NumericTheta], np.ndarray], bounds: tuple[float, float]
+        self,
+        function: Callable[[NumericTheta], np.ndarray],
+        bounds: tuple[float, float],
+        query: Query | None = None,
     ) -> Moments:
-        """Return the moments of a function of the parameters, which keeps their leading axis."""
-        return self._uncertainty.moments(function, bounds)
+        """Return the moments of a function of the parameters, which keeps their leading axis.
+
+        If the function gives the cells of a rate, `query` is the request for them.
+        """
+        return self._uncertainty.moments(function, bounds, query)
 
     def number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
         """Return the `population_size.MOMENTS` of the numbers of animals."""
@@ -165,7 +171,7 @@ class Optimum(Result):
         def values_at(theta: NumericTheta) -> np.ndarray:
             return query.array(theta, ("step",)).to_numpy()
 
-        limits = intervals.limits(self.moments(values_at, bounds), bounds, QUANTILES)
+        limits = intervals.limits(self.moments(values_at, bounds, query), bounds, QUANTILES)
         repeated_peak = np.tile(self.peak.point, (len(QUANTILES), 1))
         template = query.array(self._uncertainty.theta_at(repeated_peak), ("quantile",))
         return template.copy(data=limits).assign_coords(quantile=QUANTILES)

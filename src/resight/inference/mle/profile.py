@@ -35,18 +35,20 @@ from resight.inference.summary import Quantity
 _PENALTY = 10  # for missing the target by one standard error
 _MAX_RESUMPTIONS = 12  # of one profile, from a point further out
 _RANDOM_STARTS = 4
+_FAR_STARTS = 8
+_MAX_SIZE_FOR_FAR_STARTS = 15  # parameters
 _MIN_AGREEING = 2  # challengers that must come to the same limit
 _MIN_AGREEING_IF_RUGGED = 4
 
 # These are on the link scale.
 _START_DISTANCE = 8  # within which the first search's coordinates are of the space's start
 _DISTANT_ETA = 8.0  # at which a profile is tried in case it rises again
-_MAX_ETA = 16.0  # A profile that is still flat this far out runs to the bound.
+_MAX_ETA = 16.0  # A probability this far out is as good as 0 or 1.
+_MAX_COEFFICIENT = 500.0
 _SATURATED_ETA = 25.0  # beyond which a probability has too few digits to give a gradient
 
 # These are in standard errors.
 _FIRST_STRIDE = 1.5
-_MAX_RETREAT = 32  # from a first target that is outside the region
 _MIN_GAIN = 0.002  # by which a challenger must pass a limit
 _SAME_ETA = 0.05
 
@@ -54,6 +56,8 @@ _SAME_ETA = 0.05
 _FALL_TOLERANCE = 2e-4
 _SAME_FALL = 0.15
 _HOPELESS_FALL = 6.0  # A rough search that ends so far down is not refined.
+
+_FLAT_CHANGE = 0.01  # in the normal deviate, over a stride along a flat profile
 
 
 class End(NamedTuple):
@@ -108,17 +112,22 @@ class _Profile:
         A point off every boundary, at which `eta` has a gradient.
     scale
         A rough standard error, which sets the size of the strides.
+    min_eta
+        A limit below this is as good as on the opposite bound.
     distant_eta
         A target well beyond any ordinary limit, or −inf where none is tried.
-    max_eta
-        The target at which the profile is taken to have run to its bound.
+    flat_eta, max_eta
+        The interval runs to the quantity's bound if the profile is flat beyond the first of these,
+        or is still in the region at the second.
     """
 
     region: LikelihoodRegion
     eta: Program
     inner_point: np.ndarray
     scale: float
+    min_eta: float
     distant_eta: float
+    flat_eta: float
     max_eta: float
 
     @classmethod
@@ -137,23 +146,31 @@ class _Profile:
         if is_coefficient:
             # A slope is in its covariate's units, but the coordinates are on the link scale.
             unit = float(np.linalg.norm(gradient))
+            min_eta = -np.inf
             distant_eta = inner_eta + _DISTANT_ETA * unit
-            max_eta = inner_eta + _MAX_ETA * unit
+            flat_eta = inner_eta + _MAX_ETA * unit
+            max_eta = inner_eta + _MAX_COEFFICIENT * unit
         elif is_probability:
             scale = min(scale, 1)
+            min_eta = -_MAX_ETA
             distant_eta = _DISTANT_ETA
-            max_eta = _MAX_ETA
+            flat_eta = max_eta = _MAX_ETA
         else:
             scale = min(scale, 1)
+            min_eta = min(inner_eta, 0) - _MAX_ETA
             distant_eta = -np.inf
-            max_eta = max(inner_eta, 0) + _MAX_ETA
-        return cls(region, eta, inner_point, scale, distant_eta, max_eta)
+            flat_eta = max_eta = max(inner_eta, 0) + _MAX_ETA
+        return cls(region, eta, inner_point, scale, min_eta, distant_eta, flat_eta, max_eta)
 
     def find_limit(self, known: np.ndarray, thorough: bool) -> tuple[_Step, float]:
-        """Return the furthest step found in the region, and the limit, which may be inf or NaN."""
+        """Return the furthest step found in the region, and the limit, which may be inf or NaN.
+
+        The profile is followed, and then resumed from the furthest step so far, until that is where
+        it meets the edge or it gets no further. That step is the limit unless a challenger passes.
+        """
         candidates = np.vstack([self.region.peak, known])
         furthest = self._step_at(candidates[np.argmax(np.fmax(self.eta(candidates), -np.inf))])
-        if self._is_at_bound(furthest):
+        if self._has_reached(furthest, self.max_eta):
             return furthest, np.inf
 
         start = self.first_start()
@@ -161,21 +178,25 @@ class _Profile:
         for _ in range(_MAX_RESUMPTIONS):
             steps, edge_target = self._follow(start, target)
             furthest = max([furthest, *steps], key=lambda step: step.eta)
-            if self._is_at_bound(furthest):
+            never_meets_edge = edge_target == np.inf
+            if never_meets_edge and self._has_reached(furthest, self.flat_eta):
                 return furthest, np.inf
+
             is_on_edge = abs(furthest.fall - CRITICAL_FALL) < _SAME_FALL
-            has_followed_to_edge = is_on_edge and any(self._agree(s, furthest) for s in steps)
-            is_stalled = self.eta(start) > furthest.eta - _MIN_GAIN * self.scale
-            if has_followed_to_edge or is_stalled:
-                never_falls = edge_target == np.inf  # as where the model allows no greater value
-                target = furthest.eta if never_falls else max(edge_target, furthest.eta)
-                just_beyond = target + 2 * _MIN_GAIN * self.scale
+            has_met_edge = is_on_edge and any(self._agree(step, furthest) for step in steps)
+            got_no_further = furthest.eta < self.eta(start) + _MIN_GAIN * self.scale
+            if has_met_edge or got_no_further:
+                last_target = furthest.eta if never_meets_edge else max(edge_target, furthest.eta)
+                just_beyond = last_target + 2 * _MIN_GAIN * self.scale
                 if thorough or not is_on_edge:
                     challenger = self._challenge_from_many_starts(furthest, just_beyond)
                 else:
                     challenger = self._challenge(furthest, furthest.point, just_beyond)
                 if challenger is None:
-                    return furthest, furthest.eta if is_on_edge or never_falls else np.nan
+                    # A limit is inside the region if the model allows no greater value, or if it is
+                    # too near the opposite bound to be told from the estimate.
+                    is_found = is_on_edge or never_meets_edge or edge_target <= self.min_eta
+                    return furthest, furthest.eta if is_found else np.nan
                 furthest = challenger
             start = furthest.point
             target = furthest.eta
@@ -194,7 +215,8 @@ class _Profile:
     def _follow(self, start: np.ndarray, target: float) -> tuple[list[_Step], float]:
         """Follow the profile from a first target to the edge of the region.
 
-        Return the steps that fell inside the region, and the target at the edge.
+        Return the steps that fell inside the region, and the target at the edge. That is infinite
+        if the profile never falls so far.
         """
         inside: list[_Step] = []
 
@@ -207,11 +229,31 @@ class _Profile:
 
         target = min(target, self.max_eta)
         if excess_at(target) < 0:
-            edge_target = _find_root(excess_at, target, self.max_eta, self.scale)
+            edge_target = self._find_root(excess_at, target, self.max_eta)
             return inside, np.inf if edge_target is None else edge_target
-        lowest = np.fmax(self.eta(self.region.peak), target - _MAX_RETREAT * self.scale)
-        edge_target = _find_root(excess_at, target, min(lowest, target), self.scale)
+        lowest = np.fmax(self.eta(self.region.peak), self.min_eta)
+        edge_target = self._find_root(excess_at, target, min(lowest, target))
         return inside, lowest if edge_target is None else edge_target
+
+    def _find_root(
+        self, excess_at: Callable[[float], float], first: float, last: float
+    ) -> float | None:
+        """Return a target between two others at which the excess is 0, if any is come upon.
+
+        The strides double from one standard error, until they cross the edge or the profile is flat.
+        """
+        stride = self.scale
+        near = first
+        while near != last:
+            far = float(np.clip(last, near - stride, near + stride))
+            if excess_at(near) * excess_at(far) <= 0:
+                return brentq(excess_at, near, far, xtol=1e-4 * self.scale)
+            is_flat = abs(excess_at(far) - excess_at(near)) < _FLAT_CHANGE
+            if is_flat and far > self.flat_eta + self.scale:
+                break
+            near = far
+            stride *= 2
+        return None
 
     def _challenge(self, limit: _Step, start: np.ndarray, target: float) -> _Step | None:
         """Return a step in the region beyond a supposed limit, if one fresh search finds one."""
@@ -227,7 +269,8 @@ class _Profile:
         space = self.region.space
         is_rugged = space.density.relabelling.is_multimodal
         n_agreeing = 0
-        for start in [space.start, limit.point, *self.region.scattered_starts(_RANDOM_STARTS)]:
+        scattered = self.region.scattered_starts(_RANDOM_STARTS, spread=1)
+        for start in [space.start, limit.point, *scattered]:
             if limit.eta < self.distant_eta:
                 distant = self._challenge(limit, start, self.distant_eta)
                 if distant is not None:
@@ -241,6 +284,20 @@ class _Profile:
                 is_rugged = True
             if n_agreeing >= (_MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING):
                 break
+        return self._challenge_from_boundaries(limit, just_beyond)
+
+    def _challenge_from_boundaries(self, limit: _Step, just_beyond: float) -> _Step | None:
+        """Return a step in the region beyond a supposed limit, if a far-flung start leads to one.
+
+        A small study may fit nearly as well with some coefficient infinite, which searches that
+        keep off boundaries miss. Among many parameters, such starts lead nowhere.
+        """
+        if self.region.space.size > _MAX_SIZE_FOR_FAR_STARTS:
+            return None
+        for start in self.region.scattered_starts(_FAR_STARTS, spread=5):
+            challenger = self.maximise(start, just_beyond)
+            if self._passes(challenger, limit):
+                return challenger
         return None
 
     def _maximise_afresh(self, start: np.ndarray, target: float) -> _Step:
@@ -253,22 +310,18 @@ class _Profile:
         return self.maximise(rough.point, target)
 
     def _passes(self, challenger: _Step, limit: _Step) -> bool:
-        """Return whether a challenger is in the region beyond a limit, with its labels in order.
-
-        With its hidden classes swapped, it would show the limit of another class's rate.
-        """
+        """Return whether a challenger is in the region, and beyond a limit."""
         is_beyond = challenger.eta > limit.eta + _MIN_GAIN * self.scale
-        is_inside = challenger.fall < CRITICAL_FALL
-        return is_beyond and is_inside and not self.region.has_switched_labels(challenger.point)
+        return is_beyond and challenger.fall < CRITICAL_FALL
 
     def _agree(self, one: _Step, other: _Step) -> bool:
         """Return whether two steps are at the same place on the profile."""
         has_same_eta = abs(one.eta - other.eta) < _SAME_ETA * self.scale
         return has_same_eta and abs(one.fall - other.fall) < _SAME_FALL
 
-    def _is_at_bound(self, step: _Step) -> bool:
-        """Return whether a step is so far out that the interval runs to the quantity's bound."""
-        return step.eta > self.max_eta - self.scale / 2
+    def _has_reached(self, step: _Step, target: float) -> bool:
+        """Return whether a step is as far out as a target, allowing for the usual miss."""
+        return step.eta > target - self.scale / 2
 
     def _penalty(self, target: float, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the penalty for missing a target at a point, and its gradient."""
@@ -279,21 +332,6 @@ class _Profile:
     def _step_at(self, point: np.ndarray) -> _Step:
         """Return a point with its η and its fall."""
         return _Step(point, float(self.eta(point)), self.region.fall(point))
-
-
-def _find_root(
-    function: Callable[[float], float], first: float, last: float, scale: float
-) -> float | None:
-    """Return a root between two values, if strides that double from `scale` come upon one."""
-    stride = scale
-    near = first
-    while near != last:
-        far = float(np.clip(last, near - stride, near + stride))
-        if function(near) * function(far) <= 0:
-            return brentq(function, near, far, xtol=1e-4 * scale)
-        near = far
-        stride *= 2
-    return None
 
 
 def _excess(fall: float) -> float:

@@ -18,16 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resight.formula.priors.distributions import REAL, UNIT
-from resight.inference.intervals import BOUNDARY_TOLERANCE
+from resight.formula.priors.distributions import UNIT
 from resight.inference.mle import normality
 from resight.inference.mle.delta_method import DeltaMethod, Errors
 from resight.inference.mle.profile import End, find_end, reaches
 from resight.inference.mle.region import LikelihoodRegion
-from resight.inference.search import Peak, Space
 from resight.inference.summary import Row, to_link
 
-_MAX_THOROUGH_SUSPECTS = 4  # The others on the same ridge are moved by their ends.
 _MAX_CORRELATION = 0.99  # above which two estimates move in step
 _MAX_ROUNDS = 3  # of the third stage
 _MAX_OVERSHOOT = 1.02  # the factor by which another end may outreach a profile's own
@@ -48,31 +45,32 @@ class ProfiledLimits:
     Attributes
     ----------
     rows
-        The rows of the summary by label, with their values at the delta method's stencil.
+        The estimates by label, with their values at the delta method's stencil.
     confounded
         The labels of the rows that the design cannot identify.
+    known
+        The points (point, coordinate) of the region that are known so far, the maximum first.
+    n_thorough
+        How many of the least normal estimates are profiled thoroughly. The others on the same ridge
+        are moved by their ends.
     """
 
-    space: Space
-    peak: Peak
+    region: LikelihoodRegion
     delta: DeltaMethod
     rows: Mapping[str, Row]
     confounded: Collection[str]
-
-    @cached_property
-    def region(self) -> LikelihoodRegion:
-        """The 95% likelihood region."""
-        return LikelihoodRegion(self.space, self.peak)
+    known: np.ndarray
+    n_thorough: int = 4
 
     @cached_property
     def ends(self) -> dict[Side, End]:
         """The end of each profile that counts."""
         ends: dict[Side, End] = {}
-        self._follow(self._sides_without_wald(), ends, thorough=True)
+        self._follow(_both_sides(self._on_boundary + self._left_open), ends, thorough=True)
 
         suspects = self._suspects()
         probabilities = [label for label in suspects if self.rows[label].quantity.bounds == UNIT]
-        worst = _both_sides(self._without_repeats(probabilities)[:_MAX_THOROUGH_SUSPECTS])
+        worst = _both_sides(self._without_repeats(probabilities)[: self.n_thorough])
         self._follow(worst, ends, thorough=True)
         # The screen for suspects holds any boundaries fixed, so beside one it clears nothing.
         unscreened = self._rough if self._on_boundary else []
@@ -90,7 +88,7 @@ class ProfiledLimits:
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The points (point, coordinate) of the maximum, and then of the `ends`."""
+        """The `known` points (point, coordinate), and then those of the `ends`."""
         return self._points_of(list(self.ends.values()))
 
     @cached_property
@@ -98,11 +96,15 @@ class ProfiledLimits:
         """Each row's values at the `points`, by its label."""
         return self._values_at(self.points)
 
-    def is_infinite_coefficient(self, row: Row) -> bool:
-        """Return whether a row is a coefficient that runs off, as a contrast with a rate of 1 does."""
-        if row.quantity.bounds != REAL or not self._errors[row.label].drifts(REAL):
-            return False
-        return any(self.rows[label].rate is row.rate for label in self._on_boundary)
+    @cached_property
+    def unshown_limits(self) -> dict[Side, float]:
+        """The limits that no point shows: those on a bound, and those that were not found."""
+        limits = {}
+        for side, end in self.ends.items():
+            low, high = self.rows[side.label].quantity.bounds
+            if not low < end.limit < high:
+                limits[side] = end.limit
+        return limits
 
     @cached_property
     def _errors(self) -> dict[str, Errors]:
@@ -148,16 +150,6 @@ class ProfiledLimits:
                 labels.append(label)
         return labels
 
-    def _sides_without_wald(self) -> list[Side]:
-        """Return each side on which an estimate with no Wald interval has room to move."""
-        sides = []
-        for side in _both_sides(self._on_boundary + self._left_open):
-            low, high = self.rows[side.label].quantity.bounds
-            bound = high if side.sign > 0 else low
-            if abs(bound - self._errors[side.label].estimate) > BOUNDARY_TOLERANCE:
-                sides.append(side)
-        return sides
-
     @cached_property
     def _directions(self) -> dict[str, np.ndarray]:
         """The direction of each rough estimate, by its label."""
@@ -169,7 +161,7 @@ class ProfiledLimits:
             return []
         directions = np.array(list(self._directions.values()))
         suspects = normality.find_suspects(
-            self.space, self.peak.point, self.delta.covariance_root, directions
+            self.region.space, self.region.peak, self.delta.covariance_root, directions
         )
         return [self._rough[index] for index in suspects]
 
@@ -213,9 +205,10 @@ class ProfiledLimits:
 
     def _outreached_sides(self, ends: Mapping[Side, End]) -> list[Side]:
         """Return the sides on which some end lies well beyond the limit that a row has so far."""
-        if not ends:
+        points = self._points_of(list(ends.values()))
+        if len(points) == 1:
             return []
-        at_ends = self._values_at(self._points_of(list(ends.values())))
+        at_ends = self._values_at(points)
         sides = []
         for side, end in ends.items():
             estimate = self._errors[side.label].estimate
@@ -240,17 +233,19 @@ class ProfiledLimits:
         return side.sign * (on_link - self._tolerated_limit(side)) > 0
 
     def _points_of(self, ends: Sequence[End]) -> np.ndarray:
-        """Return the points (point, coordinate) of the maximum, and then of some ends."""
-        return np.array([self.peak.point, *[end.point for end in ends]])
+        """Return the `known` points (point, coordinate), and then those of some ends."""
+        return np.array([*self.known, *[end.point for end in ends]])
 
     def _values_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Return each row's values at some points (point, coordinate), by its label."""
-        theta = self.space.layout.split(self.space.parameters(points))
+        space = self.region.space
+        theta = space.layout.split(space.parameters(points))
         evaluate = cache(lambda vector: np.asarray(vector(theta)))  # Many rows share one vector.
         values = {}
-        for label, row in self.rows.items():
-            vector, place, _ = row.quantity
-            values[label] = np.broadcast_to(evaluate(vector)[..., place], len(points))
+        with np.errstate(all="ignore"):  # An end may lie so far out that some rate overflows.
+            for label, row in self.rows.items():
+                vector, place, _ = row.quantity
+                values[label] = np.broadcast_to(evaluate(vector)[..., place], len(points))
         return values
 
 

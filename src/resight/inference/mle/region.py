@@ -3,6 +3,9 @@
 The region holds every point at which the log-likelihood has fallen from its maximum by less than
 half of χ²₁ at 95%. A quantity's profile interval is the range of its values over the region, so any
 point that is found there shows how far that interval must reach at least.
+
+Hidden classes have the same likelihood with their labels swapped. Such points are kept out by a
+steep penalty, or else the interval of one class's rate would take in that of the other.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from resight.engine.expression import linear
 from resight.engine.program import Program
 from resight.engine.tape import Expr, Numbers, Tape
+from resight.formula.priors.distributions import REAL
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Quantity, to_link
 
@@ -29,12 +33,14 @@ type Penalty = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _MIN_CURVATURE = 0.25  # with which a search's steps are scaled
 _OPTIONS = {"maxiter": 500, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 20}
 _ROUGH_OPTIONS = _OPTIONS | {"maxiter": 100, "ftol": 1e-5}
-_START_SPREAD = 1.0
+_DISORDER_PENALTY = 1e4
 _SHRINKAGE = 0.02  # the weight of a coordinate's squared excess over its free distance
 
 # These distances are of a coordinate from the space's start.
 _OFF_BOUNDARY_DISTANCE = 3
-_SAFE_DISTANCE = 50  # Far beyond it, rates underflow or overflow.
+# Far beyond these, rates underflow or overflow.
+_SAFE_DISTANCE_OF_COEFFICIENT = 600
+_SAFE_DISTANCE_OF_BOUNDED = 50
 
 
 @contextmanager
@@ -58,9 +64,9 @@ class LikelihoodRegion:
         self.peak = peak.point
         eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
         self.preconditioner = eigenvectors / np.sqrt(np.maximum(eigenvalues, _MIN_CURVATURE))
-        self._log_likelihood = space.program(lambda x, _: space.log_likelihood(x))
+        self._log_likelihood = space.program(lambda x, _: self._log_likelihood_in_order(x))
         self._maximum = float(self._log_likelihood(peak.point))
-        self._safe_distances = np.maximum(abs(peak.point - space.start), _SAFE_DISTANCE)
+        self._safe_distances = np.maximum(abs(peak.point - space.start), _safe_distances(space))
 
         self._point = Tape().inputs(space.size)
         x, _ = space.constrained(linear(space.basis, self._point))
@@ -83,11 +89,6 @@ class LikelihoodRegion:
         value = self._vectors[quantity.vector][quantity.place]
         return Program(self._point, to_link(value, quantity.bounds) * sign)
 
-    def has_switched_labels(self, point: np.ndarray) -> bool:
-        """Return whether hidden classes are out of order at a point."""
-        x = self.space.parameters(point)
-        return not np.array_equal(x, self.space.density.relabelling.ordered(x))
-
     def maximise(self, start: np.ndarray, *penalties: Penalty) -> np.ndarray:
         """Return a local maximum of the log-likelihood less some penalties."""
         shrinkage = partial(self._shrinkage, self._safe_distances)
@@ -102,10 +103,20 @@ class LikelihoodRegion:
         shrinkage = partial(self._shrinkage, _OFF_BOUNDARY_DISTANCE)
         return self._optimize(start, [*penalties, shrinkage], _ROUGH_OPTIONS)
 
-    def scattered_starts(self, count: int) -> np.ndarray:
-        """Return random points (point, coordinate) about the space's start, the same each time."""
-        deviates = np.random.default_rng(0).standard_normal((count, self.space.size))
-        return self.space.start + _START_SPREAD * deviates
+    def scattered_starts(self, count: int, spread: float) -> list[np.ndarray]:
+        """Return normal points about the space's start, with this SD. They are the same each time."""
+        space = self.space
+        rng = np.random.default_rng(0)
+        starts = []
+        for _ in range(count):
+            start = space.start + rng.normal(0, spread, space.size)
+            starts.append(space.relabelled(start, space.density.relabelling))
+        return starts
+
+    def _log_likelihood_in_order(self, x: Expr) -> Expr:
+        """Return the log-likelihood, less the penalty on hidden classes that are out of order."""
+        disorder = self.space.density.relabelling.disorder(x)
+        return self.space.log_likelihood(x) - disorder * _DISORDER_PENALTY
 
     def _shrinkage(self, free_distance: Numbers, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a penalty on coordinates that are far from the space's start, and its gradient."""
@@ -141,3 +152,12 @@ class LikelihoodRegion:
         no_move = np.zeros(len(start))
         result = minimize(loss_and_gradient, no_move, jac=True, method="L-BFGS-B", options=options)
         return start + self.preconditioner @ result.x
+
+
+def _safe_distances(space: Space) -> np.ndarray:
+    """Return how far each coordinate may go from the space's start without any shrinkage."""
+    distances = np.full(space.size, _SAFE_DISTANCE_OF_BOUNDED)
+    for name, places in space.places.items():
+        if space.supports[name] == REAL:
+            distances[places] = _SAFE_DISTANCE_OF_COEFFICIENT
+    return distances

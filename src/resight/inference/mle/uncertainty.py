@@ -6,24 +6,28 @@ evaluated at the delta method's stencil and at those ends, which gives its `Mome
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
+from resight.formula.priors.distributions import REAL
 from resight.formula.priors.prior import NumericTheta
 from resight.inference import population_size
 from resight.inference.intervals import Moments
 from resight.inference.mle import delta_method
 from resight.inference.mle.delta_method import MAX_DRIFT, NEAR_BOUND, DeltaMethod, Errors
-from resight.inference.mle.profiled_limits import ProfiledLimits
+from resight.inference.mle.profiled_limits import ProfiledLimits, Side
+from resight.inference.mle.region import LikelihoodRegion
 from resight.inference.redundancy import Redundancy, find_redundancy, number_moved
 from resight.inference.search import Peak, Space
-from resight.inference.summary import Row, rows
+from resight.inference.summary import Quantity, Row, rows
 from resight.model.likelihood import Likelihood
+from resight.model.predict.query import Query
 
 _MAX_RANGE = 1e3  # For a rate with no upper bound, a limit this high is as good as none.
+_MAX_MULTIPLE = 1e4  # The same holds for a number of animals, at this multiple of its estimate.
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,11 @@ class Uncertainty:
     def profiled(self) -> ProfiledLimits:
         """The profile limits that the default intervals need."""
         return ProfiledLimits(
-            space=self.space,
-            peak=self.peak,
+            region=LikelihoodRegion(self.space, self.peak),
             delta=self.delta,
             rows={row.label: row for row in self.rows},
             confounded=self.redundancy.labels,
+            known=self.peak.point[None],
         )
 
     def theta_at(self, points: np.ndarray) -> NumericTheta:
@@ -70,23 +74,46 @@ class Uncertainty:
         return self.space.layout.split(self.space.parameters(points))
 
     def moments(
-        self, function: Callable[[NumericTheta], np.ndarray], bounds: tuple[float, float]
+        self,
+        function: Callable[[NumericTheta], np.ndarray],
+        bounds: tuple[float, float],
+        query: Query | None = None,
     ) -> Moments:
-        """Return the moments of a function of the parameters, which keeps their leading axis."""
-        values = function(self.stencil)
-        at_ends = function(self._profile_ends) if self._profile_ends else values[:0]
-        is_confounded = self.redundancy.moves(function)
-        return self._moments(self.delta.errors(values), values, at_ends, is_confounded, bounds)
+        """Return the moments of a function of the parameters, which keeps their leading axis.
+
+        If the function gives the cells of a `query`, they are profiled as the summary's rows are.
+        """
+        stages = [self.profiled]
+        if query is not None and not query.cells.empty:
+            stages.append(self._profile_other_cells(query))
+        at_stencil = function(self.stencil)
+        errors = self.delta.errors(at_stencil)
+        with np.errstate(all="ignore"):  # An end may lie so far out that some rate overflows.
+            at_ends = function(self.theta_at(stages[-1].points))
+        lowest, highest = _extremes(errors.estimate, at_ends)
+
+        unshown = {}
+        for stage in stages:
+            for side, limit in stage.unshown_limits.items():
+                unshown[_signature(stage.rows[side.label].values), side.sign] = limit
+        for cell in np.ndindex(lowest.shape if unshown else (0,)):
+            signature = _signature(at_stencil[:, *cell])
+            lowest[cell] = unshown.get((signature, -1), lowest[cell])
+            highest[cell] = unshown.get((signature, 1), highest[cell])
+        return _moments(errors, lowest, highest, self.redundancy.moves(function), bounds)
 
     def row_moments(self, row: Row) -> Moments:
         """Return the moments of one of the `rows`."""
         bounds = row.quantity.bounds
-        at_ends = self.profiled.values[row.label]
-        is_confounded = np.array(row.label in self.redundancy.labels)
         errors = self.delta.row_errors(row)
-        moments = self._moments(errors, row.values, at_ends, is_confounded, bounds)
-        has_no_limit = moments.lowest == -np.inf and moments.highest == np.inf
-        if self.profiled.is_infinite_coefficient(row) and not has_no_limit:
+        lowest, highest = _extremes(errors.estimate, self.profiled.values[row.label])
+        lowest = np.array(self.profiled.unshown_limits.get(Side(row.label, -1), lowest))
+        highest = np.array(self.profiled.unshown_limits.get(Side(row.label, 1), highest))
+        is_confounded = np.array(row.label in self.redundancy.labels)
+        moments = _moments(errors, lowest, highest, is_confounded, bounds)
+
+        # A contrast with a rate of 1 is infinite, but the data still give it one limit.
+        if bounds == REAL and moments.no_data and np.isinf(lowest) != np.isinf(highest):
             return moments._replace(no_data=np.array(False), on_boundary=np.array(True))
         return moments
 
@@ -103,21 +130,23 @@ class Uncertainty:
         at_stencil = means_at(self.stencil)
         variances, seen = census.spread(self.space.parameters(self.peak.point))
         along_walk = means_at(self.redundancy.walk) if self.redundancy.walk else None
-        at_ends = means_at(self._profile_ends) if self._profile_ends else None
+        with np.errstate(all="ignore"):
+            at_ends = means_at(self.theta_at(self.profiled.points))
 
         arrays = {}
         for name, values in at_stencil.items():
             errors = self.delta.errors(values)
             chance_variance = np.maximum(variances[name][0], 0)
-            lowest, highest = _extremes(values[0], at_ends[name] if at_ends else values[:0])
+            lowest, highest = _extremes(values[0], at_ends[name])
             is_on_boundary = population_size.on_boundary(errors.estimate, name)
             can_be_zero = (lowest < population_size.BOUNDARY_TOLERANCE) & ~is_on_boundary
+            is_unbounded = highest > _MAX_MULTIPLE * np.maximum(errors.estimate, 1)
             never = np.zeros_like(errors.se)
             moments = Moments(
                 estimate=errors.estimate,
                 se=np.sqrt(errors.se**2 + chance_variance),
                 lowest=np.where(can_be_zero, 0, lowest),
-                highest=highest,
+                highest=np.where(is_unbounded, np.inf, highest),
                 confounded=number_moved(along_walk[name]) if along_walk else never,
                 no_data=errors.drift > MAX_DRIFT * np.maximum(highest, 1),
                 on_boundary=is_on_boundary & ~errors.fixed,
@@ -126,60 +155,65 @@ class Uncertainty:
             arrays[name] = np.array([*moments, seen[name][0]], float)
         return census.headcount.labelled(arrays, {"moment": population_size.MOMENTS})
 
-    def _moments(
-        self,
-        errors: Errors,
-        at_stencil: np.ndarray,
-        at_ends: np.ndarray,
-        is_confounded: np.ndarray,
-        bounds: tuple[float, float],
-    ) -> Moments:
-        """Return the moments of quantities, from their values at the stencil and profile ends."""
-        lowest, highest = self._extremes_with_own_limits(at_stencil, at_ends)
-        on_boundary = errors.on_boundary(bounds)
-        whole_range = min(bounds[1] - bounds[0], _MAX_RANGE)
-        spans_whole_range = highest - lowest > (1 - NEAR_BOUND) * whole_range
-        no_data = np.where(on_boundary, spans_whole_range, errors.drifts(bounds))
-        return Moments(
-            estimate=errors.estimate,
-            se=errors.se,
-            lowest=lowest,
-            highest=highest,
-            confounded=np.broadcast_to(is_confounded, no_data.shape),
-            no_data=no_data,
-            on_boundary=on_boundary,
-            fixed=errors.fixed,
+    def _profile_other_cells(self, query: Query) -> ProfiledLimits:
+        """Return the profile limits of a query's cells that are not among the summary's rows."""
+
+        def values_at(theta: NumericTheta) -> np.ndarray:
+            n_points = len(next(iter(theta.values())))
+            return np.broadcast_to(np.asarray(query.values(theta)), (n_points, len(query.cells)))
+
+        is_confounded = np.broadcast_to(self.redundancy.moves(values_at), len(query.cells))
+        seen = {_signature(row.values) for row in self.rows}
+        other_cells = {}
+        confounded = []
+        for place, values in enumerate(values_at(self.stencil).T):
+            if _signature(values) in seen or np.isnan(values).any():
+                continue
+            seen.add(_signature(values))
+            label = str(place)
+            quantity = Quantity(query.values, place, query.rate.bounds)
+            other_cells[label] = Row(label, values, quantity, query.rate)
+            if is_confounded[place]:
+                confounded.append(label)
+        return replace(
+            self.profiled,
+            rows=other_cells,
+            confounded=confounded,
+            known=self.profiled.points,
+            n_thorough=0,
         )
 
-    def _extremes_with_own_limits(
-        self, at_stencil: np.ndarray, at_ends: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the extremes of some quantities over the profile ends.
 
-        No point shows a limit that is on a bound, or one that could not be found. Such a limit is
-        given to each quantity that has the same values at the stencil as the row that it is for.
-        """
-        lowest, highest = _extremes(at_stencil[0], at_ends)
-        by_quantity = np.moveaxis(at_stencil, 0, -1)
-        for side, end in self.profiled.ends.items():
-            row = self.profiled.rows[side.label]
-            low, high = row.quantity.bounds
-            if low < end.limit < high:
-                continue
-            is_same = np.isclose(by_quantity, row.values, rtol=1e-9, atol=0).all(axis=-1)
-            if side.sign < 0:
-                lowest = np.where(is_same, end.limit, lowest)
-            else:
-                highest = np.where(is_same, end.limit, highest)
-        return lowest, highest
+def _moments(
+    errors: Errors,
+    lowest: np.ndarray,
+    highest: np.ndarray,
+    is_confounded: np.ndarray,
+    bounds: tuple[float, float],
+) -> Moments:
+    """Return the moments of quantities, from their errors and their extremes at profile ends."""
+    on_boundary = errors.on_boundary(bounds)
+    whole_range = min(bounds[1] - bounds[0], _MAX_RANGE)
+    spans_whole_range = highest - lowest > (1 - NEAR_BOUND) * whole_range
+    no_data = np.where(on_boundary, spans_whole_range, errors.drifts(bounds))
+    return Moments(
+        estimate=errors.estimate,
+        se=errors.se,
+        lowest=lowest,
+        highest=highest,
+        confounded=np.broadcast_to(is_confounded, no_data.shape),
+        no_data=no_data,
+        on_boundary=on_boundary,
+        fixed=errors.fixed,
+    )
 
-    @cached_property
-    def _profile_ends(self) -> NumericTheta | None:
-        """The parameters at the maximum and at the end of each profile that counts, if any does."""
-        return self.theta_at(self.profiled.points) if self.profiled.ends else None
+
+def _signature(at_stencil: np.ndarray) -> bytes:
+    """Return a key that is the same for the same quantity, however it was asked for."""
+    return np.round(at_stencil.astype(float), 12).tobytes()
 
 
 def _extremes(estimate: np.ndarray, at_ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the least and the greatest of some estimates and their values (end, ...)."""
     values = np.concatenate([estimate[None], at_ends])
-    return np.fmin.reduce(values), np.fmax.reduce(values)
+    return np.array(np.fmin.reduce(values)), np.array(np.fmax.reduce(values))

@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from resight.engine.expression import Array, linear
 from resight.engine.program import Program
 from resight.errors import listing, unknown
-from resight.formula.priors.prior import NumericTheta, Theta
+from resight.formula.priors.prior import Theta
 from resight.formula.rates.rate import Rate
 from resight.model.descriptions.description import Description
 from resight.model.label_switching.relabelling import FactorOrder, Relabelling
@@ -41,7 +42,7 @@ class HiddenClasses:
         shares = self.entrants.shares_by_level(theta, self.factor.name)
         if self.transition is None or self.transition.cells.empty:
             return shares
-        moves = _mean_by_origin_and_target(self.transition, {self.factor.name}, theta)
+        moves = np.asarray(_mean_by_origin_and_target(self.transition, {self.factor.name}, theta))
         is_a_move = 1 - np.eye(shares.shape[-1])
         return np.maximum(shares, (moves * is_a_move).max(-2))
 
@@ -152,13 +153,13 @@ def _precedence(reader: RateByLevel) -> tuple[bool, bool]:
     return not is_users_choice, reader.rate.timing == "entry"
 
 
-def _merit_of_rising(reader: RateByLevel, theta: NumericTheta) -> np.ndarray:
+def _merit_of_rising(reader: RateByLevel, theta: Theta) -> Array:
     """Return a merit whose total is greatest when a rate rises through the labels."""
     by_level = reader.mean(theta)
     return by_level[..., None] * np.arange(by_level.shape[-1])
 
 
-def _mean_by_origin_and_target(rate: Rate, factors: set[str], theta: Theta) -> np.ndarray:
+def _mean_by_origin_and_target(rate: Rate, factors: set[str], theta: Theta) -> Array:
     """Return a multinomial rate's mean over its other variables, of shape (..., origin, target)."""
     cells = sample_cells(rate, factors)
     origin = cells[rate.origin].array
@@ -167,7 +168,7 @@ def _mean_by_origin_and_target(rate: Rate, factors: set[str], theta: Theta) -> n
     pair = origin.codes.astype(int) * level_count + target.codes
     is_member = np.eye(level_count**2)[pair]
     weights = is_member / np.maximum(is_member.sum(0), 1)
-    means = np.asarray(rate.at(theta, cells)) @ weights
+    means = linear(weights.T, rate.at(theta, cells))
     return means.reshape(*means.shape[:-1], level_count, level_count)
 
 

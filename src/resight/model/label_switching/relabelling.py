@@ -9,10 +9,10 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import sparse
 
-from resight.engine.expression import at_least, concatenate, exp, linear, log
+from resight.engine.expression import Array, at_least, concatenate, exp, linear, log
 from resight.engine.like_terms import total
 from resight.engine.tape import Expr
-from resight.formula.priors.prior import NumericTheta
+from resight.formula.priors.prior import Theta
 from resight.model.label_switching.swaps import LevelPair
 from resight.model.layout import Layout
 
@@ -31,7 +31,7 @@ class FactorOrder:
 
     factor: str
     swaps: Mapping[LevelPair, sparse.csr_array]
-    merit: Callable[[NumericTheta], np.ndarray]
+    merit: Callable[[Theta], Array]
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,22 @@ class Relabelling:
         draws = np.array(x, float).reshape(-1, x.shape[-1])
         # One factor's merit may depend on another's labels, so each is revisited as those settle.
         for order in list(self.orders) * len(self.orders):
-            merit = order.merit(self.layout.split(draws))
+            merit = np.array(order.merit(self.layout.split(draws)))
             level_count = merit.shape[-1]
             for _ in range(level_count**2):
                 if not _swap_where_better(draws, merit, order.swaps):
                     break
         return draws.reshape(x.shape)
+
+    def disorder(self, x: Expr) -> Expr:
+        """Return the sum of the squares of what each swap would gain in merit. In order, it is 0."""
+        disorder = x.tape.lift(0.0)
+        for order in self.orders:
+            merit = x.tape.lift(order.merit(self.layout.split(x)))
+            for first, second in order.swaps:
+                gain = at_least(_gain_of_swap(merit, first, second), 0)
+                disorder = disorder + gain * gain
+        return disorder
 
     @cached_property
     def under_priors(self) -> Relabelling:
@@ -129,13 +139,18 @@ def _swap_where_better(
     """Try each swap once, on the draws and their merit in place. Return whether any was made."""
     any_made = False
     for (first, second), swap in swaps.items():
-        gain_of_first = merit[:, first, second] - merit[:, first, first]
-        gain_of_second = merit[:, second, first] - merit[:, second, second]
-        is_better = gain_of_first + gain_of_second > 0
+        is_better = _gain_of_swap(merit, first, second) > 0
         draws[is_better] = draws[is_better] @ swap.T
         merit[np.ix_(is_better, [first, second])] = merit[np.ix_(is_better, [second, first])]
         any_made |= bool(is_better.any())
     return any_made
+
+
+def _gain_of_swap[A: (Expr, np.ndarray)](merit: A, first: int, second: int) -> A:
+    """Return the gain in total merit (..., level, label) if two levels swapped their labels."""
+    gain_of_first = merit[..., first, second] - merit[..., first, first]
+    gain_of_second = merit[..., second, first] - merit[..., second, second]
+    return gain_of_first + gain_of_second
 
 
 def _have_like_medians(draws: np.ndarray, swapped: np.ndarray) -> bool:

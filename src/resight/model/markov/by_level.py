@@ -52,9 +52,9 @@ class RateByLevel:
             by_level.append(self.rate.at(theta, cells))
         return stack(by_level)
 
-    def mean(self, theta: Theta) -> np.ndarray:
+    def mean(self, theta: Theta) -> Array:
         """Return the rate's mean over the cells, of shape (..., levels)."""
-        return np.asarray(self(theta)).mean(-2)
+        return self(theta).sum(-2) / len(self.cells)
 
 
 def with_levels(

@@ -122,7 +122,7 @@ def _label_switching_warning(result: Result, classes: HiddenClasses) -> str | No
 
     for reader in classes.readers[1:]:
         theta = likelihood.layout.split(result.thinned(_DRAWS))
-        class_means = reader.mean(theta)
+        class_means = np.asarray(reader.mean(theta))
         for first, second in swappable_pairs:
             difference = class_means[:, second] - class_means[:, first]
             lowest_decile, median = np.quantile(abs(difference), [0.1, 0.5])

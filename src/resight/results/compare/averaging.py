@@ -47,13 +47,15 @@ type SummaryRow = dict[str, object]
 class Quantity(NamedTuple):
     """A quantity that several models share, with the function that computes it in each.
 
-    The levels of its `plain` variables need no name in a label.
+    The levels of its `plain` variables need no name in a label. A rate also has the
+    `queries` for its cells, one for each model.
     """
 
     name: str
     functions: Sequence[Function]
     bounds: Bounds
     plain: Sequence[str] = ()
+    queries: Sequence[Query] = ()
 
 
 class Estimated(NamedTuple):
@@ -192,12 +194,12 @@ class Averaged[R: Result](ABC):
         """Return a rate in the cells that a summary lists, at any `given` values of variables."""
         rates = self._averageable_rates(name)
         request_of_each = summary_requests(self.models, name, given or {})
-        functions = []
+        queries = []
         for model, rate, request in zip(self.models.values(), rates, request_of_each, strict=True):
-            query = summary_query(model, rate, request)
-            functions.append(partial(query.array, dims=("draw",)))
+            queries.append(summary_query(model, rate, request))
+        functions = [partial(query.array, dims=("draw",)) for query in queries]
         first = rates[0]
-        return Quantity(name, functions, first.bounds, first.info.plain_variables)
+        return Quantity(name, functions, first.bounds, first.info.plain_variables, queries)
 
     def shared_derived(self) -> Iterator[Quantity]:
         """Yield the derived quantities that a summary lists.
@@ -237,11 +239,11 @@ class Averaged[R: Result](ABC):
         # The name is part of the seed, so that two rates do not get the same year effects.
         entropy = None if seed is None else [seed, *name.encode()]
         rng = np.random.default_rng(entropy)
-        functions = []
+        queries = []
         for model, rate, request in zip(self.models.values(), rates, request_of_each, strict=True):
-            query = Query.for_rate(model, rate.name, request, new_season)
-            functions.append(partial(query.array, dims=("draw",), rng=rng))
-        return Quantity(name, functions, rates[0].bounds)
+            queries.append(Query.for_rate(model, rate.name, request, new_season))
+        functions = [partial(query.array, dims=("draw",), rng=rng) for query in queries]
+        return Quantity(name, functions, rates[0].bounds, queries=queries)
 
     def _is_shared(self, name: str) -> bool:
         """Return whether every model tabulates a rate, and it is the same thing in all of them."""

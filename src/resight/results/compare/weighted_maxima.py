@@ -9,6 +9,7 @@ profile limits.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from resight.inference import intervals, population_size
 from resight.inference.intervals import BOUNDARY, NO_DATA, Moments
 from resight.inference.mle.optimum import Optimum
 from resight.inference.result import QUANTILES
+from resight.model.predict.query import Query
 from resight.results.compare.averaging import (
     Averaged,
     Bounds,
@@ -42,7 +44,8 @@ class WeightedMaxima(Averaged[Optimum]):
 
     def predict(self, rate: str, given: Given, new_season: bool, seed: int | None) -> xr.DataArray:
         """Return the weighted mean of a rate."""
-        moments = self._combine(self._predicted_rate(rate, given, new_season))
+        unprofiled = self._predicted_rate(rate, given, new_season)._replace(queries=())
+        moments = self._combine(unprofiled)
         estimate = moments[0]
         return estimate.rename(rate)
 
@@ -81,8 +84,9 @@ class WeightedMaxima(Averaged[Optimum]):
     def _combine(self, quantity: Quantity) -> xr.DataArray:
         """Return the `Moments` of a quantity's average, along the dimension `moment`."""
         arrays = []
-        for optimum, function in zip(self.results.values(), quantity.functions, strict=True):
-            arrays.append(_labelled_moments(optimum, function, quantity.bounds))
+        by_model = zip_longest(self.results.values(), quantity.functions, quantity.queries)
+        for optimum, function, query in by_model:
+            arrays.append(_labelled_moments(optimum, function, quantity.bounds, query))
         arrays = aligned(arrays, exclude="moment")
         mean = self._average_moments(Moments(*np.stack(arrays, axis=1)))
         return arrays[0].copy(data=np.array(mean))
@@ -127,9 +131,11 @@ class WeightedMaxima(Averaged[Optimum]):
         return moments.standard_error, moments.notes
 
 
-def _labelled_moments(optimum: Optimum, function: Function, bounds: Bounds) -> xr.DataArray:
+def _labelled_moments(
+    optimum: Optimum, function: Function, bounds: Bounds, query: Query | None
+) -> xr.DataArray:
     """Return the `Moments` of a function at one maximum, with the function's own dimensions."""
-    moments = optimum.moments(lambda theta: function(theta).to_numpy(), bounds)
+    moments = optimum.moments(lambda theta: function(theta).to_numpy(), bounds, query)
     theta = optimum.likelihood.layout.split(optimum.x[None])
     one_draw = function(theta).drop_vars("draw", errors="ignore")
     template = one_draw.isel(draw=[0] * len(moments)).rename(draw="moment")

@@ -50,6 +50,10 @@ class Tabulator:
         self.source = source
         self.averaged = _as_average(source)
 
+    def __reduce__(self) -> tuple[type["Tabulator"], tuple[object, ...]]:
+        """Pickle the tabulator without its tables, which hold rates and so functions."""
+        return Tabulator, (self.source,)
+
     @property
     def study(self) -> Tables:
         """The study, which every model shares."""
