@@ -57,3 +57,12 @@ def test_a_result_that_has_been_used_can_be_pickled(kind):
 
     before = use(result)
     assert use(pickle.loads(pickle.dumps(result))) == before
+
+
+def test_an_average_that_has_been_used_can_be_pickled():
+    """The derived quantities in its tables hold functions."""
+    counts = {"1111": 20, "1101": 8, "1100": 9, "1000": 10, "0111": 12, "0110": 5, "0011": 9, "0010": 4, "0001": 14}
+    study = rs.read_study(pd.DataFrame({"ch": list(counts), "freq": list(counts.values())}))
+    average = rs.average({rate: rs.load_model("pradel", study, survival=rate).maximize() for rate in ("1", "trend")})
+    before = average.table()
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(average)).table(), before)

@@ -10,6 +10,7 @@ import resight as rs
 from resight.inference.mle import profile
 
 FALL = stats.chi2.ppf(0.95, 1) / 2
+ALWAYS = {"fixed": [{"value": 1.0}]}
 
 # Simulated histories, each with the formula for detection. Survival depends on the season.
 SPARSE = [
@@ -155,3 +156,88 @@ def test_the_limits_of_a_hidden_class_do_not_leap_to_the_other_class():
     limits = rs.load_model("mixture", study).maximize().summary("profile", only="detection")
     low, high = limits[["lower", "upper"]].to_numpy()
     assert 0.05 < low[0] < low[1] < 0.3 and 0.7 < high[0] < high[1] < 0.95
+
+
+def test_limits_keep_two_classes_in_order_where_one_class_fits_nearly_as_well():
+    rng = np.random.default_rng(0)
+    detection = np.repeat([0.45, 0.65], 20)[:, None]
+    is_seen = rng.random((40, 6)) < detection
+    study = rs.read_study(pd.DataFrame({"ch": ["1" + "".join(map(str, row.astype(int))) for row in is_seen]}))
+    best = quietly(rs.load_model("mixture", study, survival=ALWAYS).maximize)
+    limits = best.summary("profile", only="detection")
+
+    times_seen = np.bincount(is_seen.sum(axis=1), minlength=7)
+    rates = np.linspace(0, 1, 201).clip(1e-6, 1 - 1e-6)
+    chances = rates[:, None] ** np.arange(7) * (1 - rates[:, None]) ** np.arange(6, -1, -1)
+    by_share = [np.log(share * chances[:, None] + (1 - share) * chances) @ times_seen for share in rates[::2]]
+    low, high = np.nonzero(np.triu(np.max(by_share, axis=0) > np.max(by_share) - FALL))
+    assert (low == high).any()
+    assert limits["upper"].iloc[0] == pytest.approx(rates[low.max()], abs=0.006)
+    assert limits["lower"].iloc[1] == pytest.approx(rates[high.min()], abs=0.006)
+
+
+def logistic_fall(deaths, weight, log_odds):
+    """The fall in log-likelihood of `known_fates` when the log odds of survival at one weight are held."""
+
+    def deviance(at_weight, slope):
+        dying = special.expit(-at_weight - slope * (np.arange(len(deaths)) - weight))
+        return -stats.binom.logpmf(deaths, 10, dying).sum()
+
+    least = optimize.minimize(lambda both: deviance(*both), [0, 0], method="Nelder-Mead", tol=1e-9).fun
+    return optimize.minimize_scalar(lambda slope: deviance(log_odds, slope), bounds=(0, 8)).fun - least
+
+
+def test_a_cell_on_a_boundary_has_its_profile_limit_though_no_summary_lists_it():
+    deaths = np.array([9, 3, 0, 0])
+    best = rs.load_model("known_fate", known_fates(deaths, 1.0), survival="weight").maximize()
+    for result in (best, rs.average({"one": best, "same": best})):
+        table = result.table("survival", weight=[4.5, 5.5])
+        assert table["note"].tolist() == ["boundary"] * 2
+        for weight, lower in zip(table["weight"], table["lower"], strict=True):
+            assert logistic_fall(deaths, weight, special.logit(lower)) == pytest.approx(FALL, abs=2e-3)
+
+
+def test_a_steep_but_finite_slope_has_two_finite_limits():
+    weights = np.array([-100, -1, 0, 1, 100])
+    deaths = np.array([10, 9, 5, 1, 0])
+    study = known_fates(deaths, 1.0)
+    study = study.replace(animals=study.animals.assign(weight=np.repeat(weights, 10)))
+    row = rs.load_model("known_fate", study, survival="weight").maximize().summary("profile").loc["survival_weight"]
+
+    def log_likelihood(slope):  # By symmetry, the best intercept is 0 at any slope.
+        return stats.binom.logpmf(deaths, 10, special.expit(-slope * weights)).sum()
+
+    falls = [log_likelihood(special.logit(0.9)) - log_likelihood(row[side]) for side in ("lower", "upper")]
+    assert falls == pytest.approx([FALL, FALL], abs=2e-3)
+
+
+@pytest.mark.parametrize("deaths", [0, 1])
+def test_a_rate_within_a_hair_of_one_in_a_large_study_has_both_limits(deaths):
+    counts = pd.DataFrame({"ch": ["11", "10"], "freq": [20_000 - deaths, deaths]}).query("freq > 0")
+    row = rs.MultistateModel(rs.read_study(counts), detection=ALWAYS).maximize().summary().loc["survival"]
+
+    def fall(survival):
+        return stats.binom.logpmf(deaths, 20_000, deaths / 20_000) - stats.binom.logpmf(deaths, 20_000, 1 - survival)
+
+    assert fall(row["lower"]) == pytest.approx(FALL, abs=2e-3)
+    assert fall(row["upper"]) == pytest.approx(FALL if deaths else 0, abs=2e-3)
+
+
+def test_a_removal_study_with_little_decline_puts_no_upper_limit_on_abundance():
+    """At 12, 10 and 9 first captures, an endless population with no decline is in the 95% region."""
+    first_captures = np.array([12, 10, 9])
+    saturated = stats.multinomial.logpmf(first_captures, 31, first_captures / 31)
+    assert saturated - stats.multinomial.logpmf(first_captures, 31, [1 / 3] * 3) < FALL
+
+    counts = pd.DataFrame({"ch": ["100", "110", "010", "011", "001"], "freq": [8, 4, 7, 3, 9]})
+    model = rs.AbundanceModel(rs.read_study(counts, visits="all"), detection="0 + C(caught_before)")
+    best = quietly(model.maximize)
+    assert best.table("abundance")["upper"].item() == np.inf
+    assert "to ∞" in str(best)
+    axes = best.plot("abundance").axes[0]
+    tops = [segment[:, 1].max() for bars in axes.collections for segment in bars.get_segments() if segment.size]
+    assert max(tops) == axes.get_ylim()[1]
+
+    maxima = {"removal": best, "constant": rs.AbundanceModel(model.study).maximize()}
+    assert rs.average(maxima, [0.3, 0.7]).table("abundance")["upper"].item() == np.inf
+    assert np.isfinite(rs.average(maxima, [0.001, 0.999]).table("abundance")["upper"].item())

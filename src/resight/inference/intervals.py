@@ -24,6 +24,7 @@ NO_DATA = "no data"
 BOUNDARY_TOLERANCE = 1e-4  # An estimate this near a bound is on it.
 # A model average gets a note such as "confounded" if the models that have it weigh this much.
 MIN_MODEL_WEIGHT = 0.01
+_ALMOST_WHOLE = 0.999
 
 
 class Moments(NamedTuple):
@@ -135,6 +136,10 @@ def widen_to_profile(quantiles: np.ndarray, moments: Moments, scores: np.ndarray
     with np.errstate(invalid="ignore"):
         profile_lower = estimate + share * (moments.lowest - estimate)
         profile_upper = estimate + share * (moments.highest - estimate)
+        # An infinite 95% limit says nothing of a narrower interval.
+        is_narrower = share < _ALMOST_WHOLE
+        profile_lower = np.where(is_narrower & np.isinf(profile_lower), estimate, profile_lower)
+        profile_upper = np.where(is_narrower & np.isinf(profile_upper), estimate, profile_upper)
         lower = np.where(np.isnan(moments.lowest), np.nan, np.fmin(quantiles, profile_lower))
         upper = np.where(np.isnan(moments.highest), np.nan, np.fmax(quantiles, profile_upper))
     widened = np.select([scores < 0, scores > 0], [lower, upper], default=estimate)

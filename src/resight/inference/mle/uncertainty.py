@@ -112,8 +112,9 @@ class Uncertainty:
         is_confounded = np.array(row.label in self.redundancy.labels)
         moments = _moments(errors, lowest, highest, is_confounded, bounds)
 
-        # A contrast with a rate of 1 is infinite, but the data still give it one limit.
-        if bounds == REAL and moments.no_data and np.isinf(lowest) != np.isinf(highest):
+        # A contrast with a rate of 1 is infinite, and a steep slope nearly so, but the data still
+        # give each a limit.
+        if bounds == REAL and moments.no_data and np.isfinite([lowest, highest]).any():
             return moments._replace(no_data=np.array(False), on_boundary=np.array(True))
         return moments
 

@@ -63,4 +63,4 @@ def format_number(value: float, places: int) -> str:
     """Return a number with a true minus sign and commas between thousands, or nothing for NaN."""
     if np.isnan(value):
         return ""
-    return f"{value:z,.{places}f}".replace("-", "−")
+    return f"{value:z,.{places}f}".replace("-", "−").replace("inf", "∞")

@@ -93,6 +93,7 @@ class WeightedMaxima(Averaged[Optimum]):
 
     def _average_moments(self, by_model: Moments) -> Moments:
         """Average moments whose first axis is over the models, by the module's formula."""
+        by_model = self._without_stray_limits(by_model)
         mean = Moments(*(self._weighted_mean(values) for values in by_model))
 
         profile_error = (by_model.highest - by_model.lowest) / special.ndtri(0.975)
@@ -105,6 +106,17 @@ class WeightedMaxima(Averaged[Optimum]):
         lowest = mean.estimate + (mean.lowest - mean.estimate) * self.c_hat
         highest = mean.estimate + (mean.highest - mean.estimate) * self.c_hat
         return mean._replace(se=np.sqrt(variance), lowest=lowest, highest=highest)
+
+    def _without_stray_limits(self, by_model: Moments) -> Moments:
+        """Replace an infinite or missing limit by the estimate, in models that weigh very little."""
+        has_little_weight = self.weights < intervals.MIN_MODEL_WEIGHT
+        extremes = []
+        for limits in (by_model.lowest, by_model.highest):
+            is_stray = ~np.isfinite(limits)
+            is_stray[~has_little_weight] = False
+            extremes.append(np.where(is_stray, by_model.estimate, limits))
+        lowest, highest = extremes
+        return by_model._replace(lowest=lowest, highest=highest)
 
     def _weighted_mean(self, values: np.ndarray) -> np.ndarray:
         """Return the mean over the first axis, which is that of the models."""

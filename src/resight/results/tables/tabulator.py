@@ -217,8 +217,8 @@ class Tabulator:
         confounded_labels = []
         for result in self.averaged.weighty(self.averaged.results.values()):
             confounded_labels += [cell.label for cell in result.redundancy.counts]
-        # A withheld number is NaN, and would have no cell. Infinity holds its place.
-        quantiles = self.source.number_quantiles().fillna(np.inf)
+        # A withheld number is NaN, and would have no cell. Minus infinity holds its place.
+        quantiles = self.source.number_quantiles().fillna(-np.inf)
         all_cells = population_size.cells(quantiles, "quantile")
         listed_cells = [cell for cell in all_cells if cell.label in summary.index]
         error_column = "sd" if self.has_draws else "se"
@@ -234,7 +234,7 @@ class Tabulator:
                 name=name,
                 info=_NUMBER_INFO.get(name, RateInfo()),
                 cells=pd.DataFrame([cell.levels for cell in cells], index=range(len(cells))),
-                limits=np.where(np.isinf(limits), np.nan, limits),
+                limits=np.where(np.isneginf(limits), np.nan, limits),
                 error=rows[error_column].to_numpy(float),
                 notes=np.where(is_confounded, CONFOUNDED, rows.get("note", "")),
             )
