@@ -234,9 +234,7 @@ def test_a_removal_study_with_little_decline_puts_no_upper_limit_on_abundance():
     best = quietly(model.maximize)
     assert best.table("abundance")["upper"].item() == np.inf
     assert "to ∞" in str(best)
-    axes = best.plot("abundance").axes[0]
-    tops = [segment[:, 1].max() for bars in axes.collections for segment in bars.get_segments() if segment.size]
-    assert max(tops) == axes.get_ylim()[1]
+    assert "^" in [line.get_marker() for line in best.plot("abundance").axes[0].lines]
 
     maxima = {"removal": best, "constant": rs.AbundanceModel(model.study).maximize()}
     assert rs.average(maxima, [0.3, 0.7]).table("abundance")["upper"].item() == np.inf

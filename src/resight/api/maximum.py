@@ -65,8 +65,8 @@ class Maximum[M: Model](Estimates[M, Optimum]):
         Parameters
         ----------
         intervals : "wald" or "profile"
-            Wald's are normal on the link scale, and an estimate on a boundary has its profile
-            interval. Profile intervals for every row are slower.
+            Wald's are normal on the link scale. They are widened by profile likelihood on or near a
+            boundary, and where they are much too narrow. Profile intervals for every row are slower.
         only : str or list of str
             Keeps the rows whose names start so.
 

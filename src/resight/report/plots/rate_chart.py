@@ -135,7 +135,7 @@ class RateChart:
         """Draw and record the quantiles at some levels, and return their entry for the legend."""
         limits = _select(self.values, levels)
         draw = style.bands if self.x_axis.is_band else style.bars
-        handle = draw(axes, x, np.minimum(limits, self._ceiling()), look)
+        handle = draw(axes, x, limits, look)
 
         is_shown = ~np.isnan(limits).all(axis=0)
         columns = self.held | levels
@@ -168,14 +168,7 @@ class RateChart:
             bottom = 0
         if self.rate.link.name != "log":
             top = min(top, 1)
-        axes.set_ylim(bottom, min(top, self._ceiling()))
-
-    def _ceiling(self) -> float:
-        """Return the top of the scale, to which any interval with no upper limit is drawn."""
-        values = self.values.to_numpy()
-        if not np.isposinf(values).any():
-            return np.inf
-        return 2 * values[np.isfinite(values)].max()
+        axes.set_ylim(bottom, top)
 
 
 def _select(values: xr.DataArray, levels: Levels) -> np.ndarray:
