@@ -35,7 +35,7 @@ from resight.inference.summary import Quantity
 _PENALTY = 10  # for missing the target by one standard error
 _MAX_RESUMPTIONS = 12  # of one profile, from a point further out
 _RANDOM_STARTS = 4
-_FAR_STARTS = 8
+_FAR_STARTS = 8  # which are scattered widely enough to put rates on boundaries
 _MAX_SIZE_FOR_FAR_STARTS = 15  # parameters
 _MIN_AGREEING = 2  # challengers that must come to the same limit
 _MIN_AGREEING_IF_RUGGED = 4
@@ -44,7 +44,7 @@ _MIN_AGREEING_IF_RUGGED = 4
 _START_DISTANCE = 8  # within which the first search's coordinates are of the space's start
 _DISTANT_ETA = 8.0  # at which a profile is tried in case it rises again
 _MAX_ETA = 16.0  # A probability this far out is as good as 0 or 1.
-_MAX_COEFFICIENT = 500.0
+_MAX_COEFFICIENT = 500.0  # A coefficient this far out is as good as infinite.
 _SATURATED_ETA = 25.0  # beyond which a probability has too few digits to give a gradient
 
 # These are in standard errors.
@@ -169,12 +169,15 @@ class _Profile:
         it meets the edge or it gets no further. That step is the limit unless a challenger passes.
         """
         candidates = np.vstack([self.region.peak, known])
-        furthest = self._step_at(candidates[np.argmax(np.fmax(self.eta(candidates), -np.inf))])
+        etas = np.fmax(self.eta(candidates), -np.inf)  # without NaN
+        furthest = self._step_at(candidates[np.argmax(etas)])
         if self._has_reached(furthest, self.max_eta):
             return furthest, np.inf
 
         start = self.first_start()
         target = float(self.eta(self.inner_point)) + _FIRST_STRIDE * self.scale
+        if not np.isfinite(target):  # The quantity is on a cap, where it has no gradient to follow.
+            return furthest, np.nan
         for _ in range(_MAX_RESUMPTIONS):
             steps, edge_target = self._follow(start, target)
             furthest = max([furthest, *steps], key=lambda step: step.eta)

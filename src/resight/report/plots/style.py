@@ -69,7 +69,7 @@ def dots(axes: Axes, x: ArrayLike, y: ArrayLike) -> Line2D:
 
 def bands(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
     """Draw a median as a line, within bands for its 50% and 95% intervals."""
-    lower_95, lower_50, median, upper_50, upper_95 = _with_arrows(axes, x, quantiles, look)
+    lower_95, lower_50, median, upper_50, upper_95 = _with_arrows(axes, x, quantiles, look.colour)
     axes.fill_between(x, lower_95, upper_95, color=look.colour, alpha=0.15, linewidth=0)
     axes.fill_between(x, lower_50, upper_50, color=look.colour, alpha=0.25, linewidth=0)
     return line(axes, x, median, look._replace(marker=""))
@@ -80,7 +80,7 @@ def bars(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
 
     The thin bar passes over the point, so that even a very short one shows.
     """
-    lower_95, lower_50, median, upper_50, upper_95 = _with_arrows(axes, x, quantiles, look)
+    lower_95, lower_50, median, upper_50, upper_95 = _with_arrows(axes, x, quantiles, look.colour)
     axes.vlines(x, lower_95, upper_95, color=look.colour, linewidth=0.7, zorder=3)
     axes.vlines(x, lower_50, upper_50, color=look.colour, linewidth=2.2)
     points = line(axes, x, median, look._replace(dashes=""), size=3.2)
@@ -88,22 +88,29 @@ def bars(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> Line2D:
     return points
 
 
-def _with_arrows(axes: Axes, x: ArrayLike, quantiles: np.ndarray, look: Look) -> np.ndarray:
+def _with_arrows(
+    axes: Axes, places: ArrayLike, quantiles: np.ndarray, colour: str, horizontal: bool = False
+) -> np.ndarray:
     """Return quantiles with any infinite upper limit brought into view, and draw an arrow there."""
     has_no_limit = np.isposinf(quantiles[-1])
     if not has_no_limit.any():
         return quantiles
-    top = 1.5 * quantiles[np.isfinite(quantiles)].max()
-    open_x = np.broadcast_to(x, has_no_limit.shape)[has_no_limit]
-    axes.plot(open_x, np.full(len(open_x), top), "^", color=look.colour, markersize=4)
-    return np.minimum(quantiles, top)
+    end = 1.5 * quantiles[np.isfinite(quantiles)].max()
+    open_places = np.broadcast_to(places, has_no_limit.shape)[has_no_limit]
+    ends = np.full(len(open_places), end)
+    if horizontal:
+        axes.plot(ends, open_places, ">", color=colour, markersize=4)
+    else:
+        axes.plot(open_places, ends, "^", color=colour, markersize=4)
+    return np.minimum(quantiles, end)
 
 
 def horizontal_bars(axes: Axes, y: ArrayLike, quantiles: np.ndarray) -> None:
     """Draw one series as a forest plot: points on horizontal bars for the 50% and 95% intervals."""
-    lower_95, lower_50, median, upper_50, upper_95 = quantiles
+    in_view = _with_arrows(axes, y, quantiles, BLUE, horizontal=True)
+    lower_95, lower_50, median, upper_50, upper_95 = in_view
     axes.hlines(y, lower_95, upper_95, color=BLUE, linewidth=0.7)
-    ends = np.append(lower_95, upper_95)
+    ends = np.append(lower_95, quantiles[-1])
     axes.plot(ends, np.tile(y, 2), "|", color=BLUE, markersize=5.5, markeredgewidth=0.7)
     axes.hlines(y, lower_50, upper_50, color=BLUE, linewidth=2.2)
     axes.plot(median, y, "o", color=BLUE, markerfacecolor="white")
