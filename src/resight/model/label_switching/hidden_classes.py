@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from resight.engine.expression import Array, linear
+from resight.engine.expression import Array, stack
 from resight.engine.program import Program
 from resight.errors import listing, unknown
 from resight.formula.priors.prior import Theta
@@ -166,9 +166,12 @@ def _mean_by_origin_and_target(rate: Rate, factors: set[str], theta: Theta) -> A
     target = cells[rate.target].array
     level_count = len(origin.categories)
     pair = origin.codes.astype(int) * level_count + target.codes
-    is_member = np.eye(level_count**2)[pair]
-    weights = is_member / np.maximum(is_member.sum(0), 1)
-    means = linear(weights.T, rate.at(theta, cells))
+    values = rate.at(theta, cells)
+    by_pair = []
+    for code in range(level_count**2):
+        members = np.flatnonzero(pair == code)
+        by_pair.append(values[..., members].sum(-1) / max(len(members), 1))
+    means = stack(by_pair)
     return means.reshape(*means.shape[:-1], level_count, level_count)
 
 
