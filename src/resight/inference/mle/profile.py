@@ -54,6 +54,8 @@ _SAME_ETA = 0.05
 
 # These are in log-likelihood.
 _FALL_TOLERANCE = 2e-4
+_MIN_RISE = 0.01  # by which one branch of a profile must be above another
+_STEEPEST_SLOPE = 4.0  # for a standard error, which is twice a normal profile's at its limit
 _SAME_FALL = 0.15
 _HOPELESS_FALL = 6.0  # A rough search that ends so far down is not refined.
 
@@ -178,6 +180,7 @@ class _Profile:
         target = float(self.eta(self.inner_point)) + _FIRST_STRIDE * self.scale
         if not np.isfinite(target):  # The quantity is on a cap, where it has no gradient to follow.
             return furthest, np.nan
+        last_challenged = -np.inf
         for _ in range(_MAX_RESUMPTIONS):
             steps, edge_target = self._follow(start, target)
             furthest = max([furthest, *steps], key=lambda step: step.eta)
@@ -188,21 +191,28 @@ class _Profile:
             is_on_edge = abs(furthest.fall - CRITICAL_FALL) < _SAME_FALL
             has_met_edge = is_on_edge and any(self._agree(step, furthest) for step in steps)
             got_no_further = furthest.eta < self.eta(start) + _MIN_GAIN * self.scale
-            if has_met_edge or got_no_further:
-                last_target = furthest.eta if never_meets_edge else max(edge_target, furthest.eta)
-                just_beyond = last_target + 2 * _MIN_GAIN * self.scale
-                if thorough or not is_on_edge:
-                    challenger = self._challenge_from_many_starts(furthest, just_beyond)
-                else:
-                    challenger = self._challenge(furthest, furthest.point, just_beyond)
-                if challenger is None:
-                    # A limit is inside the region if the model allows no greater value, or if it is
-                    # too near the opposite bound to be told from the estimate.
-                    is_found = is_on_edge or never_meets_edge or edge_target <= self.min_eta
-                    return furthest, furthest.eta if is_found else np.nan
-                furthest = challenger
-            start = furthest.point
-            target = furthest.eta
+            if not (has_met_edge or got_no_further):
+                start = furthest.point
+                target = furthest.eta
+                continue
+
+            last_target = furthest.eta if never_meets_edge else max(edge_target, furthest.eta)
+            just_beyond = last_target + 2 * _MIN_GAIN * self.scale
+            if furthest.eta < last_challenged + _MIN_GAIN * self.scale:
+                challenger = None  # The last one led no further.
+            elif thorough or not is_on_edge:
+                challenger = self._challenge_from_many_starts(furthest, just_beyond)
+            else:
+                challenger = self._challenge(furthest, furthest.point, just_beyond)
+            if challenger is None:
+                # A limit is inside the region if the model allows no greater value, or if it is
+                # too near the opposite bound to be told from the estimate.
+                is_found = is_on_edge or never_meets_edge or edge_target <= self.min_eta
+                return furthest, furthest.eta if is_found else np.nan
+            last_challenged = furthest.eta
+            furthest = max(furthest, challenger, key=lambda step: step.eta)
+            start = challenger.point
+            target = challenger.eta
         return furthest, np.nan
 
     def first_start(self) -> np.ndarray:
@@ -269,6 +279,10 @@ class _Profile:
         Each start aims far past the limit, since a profile may rise again, and then just beyond it.
         Starts are tried until enough of them agree with the limit.
         """
+        challenger = self.maximise(self._peak_with_quantity_freed(), just_beyond)
+        if self._passes(challenger, limit):
+            return challenger
+
         space = self.region.space
         is_rugged = space.density.relabelling.is_multimodal
         n_agreeing = 0
@@ -288,6 +302,14 @@ class _Profile:
             if n_agreeing >= (_MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING):
                 break
         return self._challenge_from_boundaries(limit, just_beyond)
+
+    def _peak_with_quantity_freed(self) -> np.ndarray:
+        """Return the maximum, with only the coordinates that move the quantity off boundaries.
+
+        Other starts draw every coordinate in, and so can lose a long ridge on which the maximum lies.
+        """
+        _, gradient = self.eta.value_and_gradient(self.inner_point)
+        return np.where(gradient != 0, self.inner_point, self.region.peak)
 
     def _challenge_from_boundaries(self, limit: _Step, just_beyond: float) -> _Step | None:
         """Return a step in the region beyond a supposed limit, if a far-flung start leads to one.
@@ -313,9 +335,17 @@ class _Profile:
         return self.maximise(rough.point, target)
 
     def _passes(self, challenger: _Step, limit: _Step) -> bool:
-        """Return whether a challenger is in the region, and beyond a limit."""
-        is_beyond = challenger.eta > limit.eta + _MIN_GAIN * self.scale
-        return is_beyond and challenger.fall < CRITICAL_FALL
+        """Return whether a challenger shows that the region reaches beyond a limit.
+
+        It does if it is further out, or if it is just short but on a higher branch of the profile.
+        """
+        if not challenger.fall < CRITICAL_FALL:
+            return False
+        shortfall = (limit.eta - challenger.eta) / self.scale
+        if shortfall < -_MIN_GAIN:
+            return True
+        fall_at_limit = challenger.fall + _STEEPEST_SLOPE * max(shortfall, 0)
+        return fall_at_limit < limit.fall - _MIN_RISE
 
     def _agree(self, one: _Step, other: _Step) -> bool:
         """Return whether two steps are at the same place on the profile."""
