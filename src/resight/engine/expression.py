@@ -56,6 +56,15 @@ def at_least[A: Array](x: A, floor: A | float) -> A:
     return elementwise(MAX, x, floor)
 
 
+def one_minus_exp(x: Array) -> Array:
+    """Return 1 − eˣ for x ≤ 0, with eight digits or more however near 0 it is.
+
+    The subtraction alone loses every digit there, so it is held between −x − x²/2 and −x.
+    """
+    above_lower_bound = at_least(1 - exp(x), -x * (1 + x / 2))
+    return -at_least(-above_lower_bound, x)
+
+
 def log_gamma[A: Operand](x: A) -> A:
     """Return ln Γ(x), or NaN unless x is positive."""
     return elementwise(LOG_GAMMA, x)

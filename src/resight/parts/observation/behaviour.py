@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight.engine.expression import Array, at_least, exp, log, where
+from resight.engine.expression import Array, at_least, exp, log, one_minus_exp, where
 from resight.formula.links.log import LOG
 from resight.formula.priors.distributions import UNIT
 from resight.formula.priors.prior import NumericTheta, Theta
@@ -200,8 +200,7 @@ class Behaviour(Detection):
         """Return the log probability of the observations, and of the signs among them."""
         unadjusted = self.total_distribution.log_probability(total, given["mean"], given)
         zero_factor = given["zero_factor"]
-        chance_of_zero = exp(unadjusted.of_zero)
-        rescaling = (1 - zero_factor * chance_of_zero) / (1 - chance_of_zero)
+        rescaling = zero_factor + (1 - zero_factor) / one_minus_exp(unadjusted.of_zero)
         of_total = unadjusted.of_count + where(total == 0, log(zero_factor), log(rescaling))
         of_signs = self.sign_distribution.log_probability(
             signs, total, given["breeder_share"], given
