@@ -30,7 +30,7 @@ _STEP = 1e-5
 _NO_ERROR = 1e-6
 _MIN_CHANGE = 1e-4
 _MIN_VAGUE_SE = 5.0  # on the link scale
-_MIN_ROUGH_SE = 0.2  # on the link scale. Below it, the likelihood is taken to be normal.
+_MIN_ROUGH_SE = 0.1  # on the link scale. Below it, the likelihood is taken to be normal.
 
 
 class Errors(NamedTuple):

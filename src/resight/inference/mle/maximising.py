@@ -17,6 +17,7 @@ from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maxim
 from resight.model.likelihood import Likelihood
 
 _START_COUNT = 5
+_MAX_CLIMBS = 4  # each from a point above the last peak
 _GRADIENT_TOLERANCE = 1e-9
 _MAX_REWEIGHTINGS = 50
 _FIXED_POINT = 1e-7  # the relative change in the weights at which reweighting stops
@@ -33,11 +34,7 @@ def maximize(spec: ModelSpec) -> Optimum:
     family = spec.family.for_maximum()
     if family != spec.family:
         return _maximize_and_reweight(replace(spec, family=family))
-
-    def maximize_once(spec: ModelSpec) -> Optimum:
-        return Optimum(spec, *_search(spec.likelihood))
-
-    return with_enough_points(maximize_once, spec)
+    return with_enough_points(_search, spec)
 
 
 def estimate(spec: ModelSpec, rng: np.random.Generator) -> Optimum:
@@ -71,43 +68,51 @@ def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
         )
 
 
-def _search(likelihood: Likelihood, start: np.ndarray | None = None) -> tuple[Space, Peak]:
-    """Climb from a given start, or else from several. Unless those agree, the peak is unsettled."""
-    refuse_what_has_no_maximum(likelihood)
-    space = Space(likelihood.density, priors=False)
-    program = space.program(lambda x, _: space.log_likelihood(x))
-    all_free = np.ones(space.size, bool)
+def _search(spec: ModelSpec) -> Optimum:
+    """Return the highest peak that several starts lead to. Unless they agree, it is unsettled."""
+    refuse_what_has_no_maximum(spec.likelihood)
+    space = Space(spec.likelihood.density, priors=False)
+    program = _log_likelihood(space)
+    with threadpool_limits(1):
+        start, starts_agree = agreed_maximum(program, space, _START_COUNT, np.random.default_rng(0))
 
-    def climb_from(start: np.ndarray) -> Peak:
+    for _ in range(_MAX_CLIMBS):
+        peak = _climb(space, program, start)
+        optimum = Optimum(spec, space, peak._replace(settled=peak.settled and starts_agree))
+        higher_point = _higher_point(optimum.region)
+        if higher_point is None:
+            return optimum
+        start = higher_point
+    return Optimum(spec, space, peak._replace(settled=False))
+
+
+def _log_likelihood(space: Space) -> Program:
+    """Return the log-likelihood as a function of the point."""
+    return space.program(lambda x, _: space.log_likelihood(x))
+
+
+def _climb(space: Space, program: Program, start: np.ndarray) -> Peak:
+    """Return the peak of the log-likelihood that one start leads to, with its classes in order."""
+    all_free = np.ones(space.size, bool)
+    with threadpool_limits(1):
         top = optimize(program, start, all_free, precise=True).point
-        top = space.relabelled(top, likelihood.relabelling)
+        top = space.relabelled(top, space.density.relabelling)
         peak = polish(program, top, all_free, _GRADIENT_TOLERANCE)
         return peak._replace(curvature=_curvature_beside_kinks(program, peak))
 
-    with threadpool_limits(1):
-        if start is not None:
-            return space, climb_from(start)
-        rng = np.random.default_rng(0)
-        start, starts_agree = agreed_maximum(program, space, _START_COUNT, rng)
-        peak = climb_from(start)
-        higher_point = _higher_point(space, peak)
-        if higher_point is not None:
-            peak = climb_from(higher_point)
-    return space, peak._replace(settled=peak.settled and starts_agree)
 
+def _higher_point(region: LikelihoodRegion) -> np.ndarray | None:
+    """Return a point above the peak of a region, if a search from some other start finds one.
 
-def _higher_point(space: Space, peak: Peak) -> np.ndarray | None:
-    """Return a point above a peak that is on a boundary, if there seems to be one.
-
-    Several searches can all overshoot onto the same wrong boundary, and stay there. These ones are
-    held off every boundary until they are near a maximum.
+    Several searches can all overshoot onto the same wrong boundary, and stay there. So a peak on a
+    boundary is also tried by searches that are held off every boundary until they are near a maximum.
     """
-    if abs(peak.point - space.start).max() < _FAR_FROM_START:
-        return None
-    region = LikelihoodRegion(space, peak)
-    starts = [peak.point, space.start, *region.scattered_starts(_START_COUNT, spread=2)]
-    with searching():
-        points = [region.maximise(region.maximise_off_boundaries(start)) for start in starts]
+    space = region.space
+    points = list(region.local_maxima)
+    if abs(region.peak - space.start).max() > _FAR_FROM_START:
+        with searching():
+            for start in [region.peak, space.start, *region.scattered_starts([2] * _START_COUNT)]:
+                points.append(region.maximise(region.maximise_off_boundaries(start)))
     higher_points = [point for point in points if region.fall(point) < -_MIN_RISE]
     return min(higher_points, key=region.fall, default=None)
 
@@ -132,14 +137,16 @@ def _curvature_beside_kinks(program: Program, peak: Peak) -> np.ndarray:
 
 def _maximize_and_reweight(spec: ModelSpec) -> Optimum:
     """Maximise at some weights, find the weights at that maximum, and repeat until they stay."""
-    start = None
+    first = _search(spec)
+    space = first.space
+    peak = first.peak
     for _ in range(_MAX_REWEIGHTINGS):
-        space, peak = _search(spec.likelihood, start)
         family, change = spec.family.reweight(spec.likelihood, space.parameters(peak.point))
-        maximised = spec
         if change < _FIXED_POINT:
             break
         spec = replace(spec, family=family)
+        space = Space(spec.likelihood.density, priors=False)
         # A rate on its upper bound starts a little off it, since new weights may move it away.
         start = np.minimum(peak.point, space.start + _FAR_FROM_START)
-    return Optimum(maximised, space, peak._replace(settled=peak.settled and change < _NEARLY_FIXED))
+        peak = _climb(space, _log_likelihood(space), start)
+    return Optimum(spec, space, peak._replace(settled=peak.settled and change < _NEARLY_FIXED))

@@ -19,7 +19,8 @@ from resight.formula.priors.prior import NumericTheta, Theta
 from resight.inference import intervals, population_size
 from resight.inference.intervals import FIXED, NO_DATA, Moments
 from resight.inference.mle.delta_method import MIN_CURVATURE
-from resight.inference.mle.profile import find_end
+from resight.inference.mle.profile_end import find_end
+from resight.inference.mle.region import LikelihoodRegion
 from resight.inference.mle.uncertainty import Uncertainty
 from resight.inference.redundancy import Redundancy
 from resight.inference.result import QUANTILES, Result
@@ -80,6 +81,11 @@ class Optimum(Result):
     def redundancy(self) -> Redundancy:
         """The parameter redundancy near the maximum."""
         return self._uncertainty.redundancy
+
+    @property
+    def region(self) -> LikelihoodRegion:
+        """The 95% likelihood region about the maximum."""
+        return self._uncertainty.region
 
     @cached_property
     def convergence(self) -> list[str]:
@@ -239,10 +245,9 @@ class Optimum(Result):
         moments = self._uncertainty.row_moments(row)
         note = str(moments.notes)
         if profiled and note != FIXED:
-            region = self._uncertainty.profiled.region
             known = self._uncertainty.profiled.points
-            lower = find_end(region, row.quantity, -1, known, thorough=True).limit
-            upper = find_end(region, row.quantity, 1, known, thorough=True).limit
+            lower = find_end(self.region, row.quantity, -1, known, thorough=True).limit
+            upper = find_end(self.region, row.quantity, 1, known, thorough=True).limit
         else:
             lower, upper = intervals.limits(moments, bounds, [0.025, 0.975])
         estimate = np.nan if note == NO_DATA else float(moments.estimate)

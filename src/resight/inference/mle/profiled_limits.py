@@ -7,7 +7,8 @@ have moved too. Profiles are followed in three stages:
 1. Thoroughly, those of the estimates that are on a boundary, or that the data leave open.
 2. Those of the *rough* estimates, whose errors are large, if they may end well beyond Wald's limit.
    The ones that do not are forgotten.
-3. That of any estimate which some end has taken well beyond its Wald limit, or past its own end.
+3. That of any estimate which some end, or some other peak of the likelihood, has taken well beyond
+   its Wald limit or past its own end.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -21,7 +22,7 @@ import numpy as np
 from resight.formula.priors.distributions import UNIT
 from resight.inference.mle import normality
 from resight.inference.mle.delta_method import DeltaMethod, Errors
-from resight.inference.mle.profile import End, find_end, reaches
+from resight.inference.mle.profile_end import End, find_end, find_point_near
 from resight.inference.mle.region import LikelihoodRegion
 from resight.inference.summary import Row, to_link
 
@@ -72,11 +73,12 @@ class ProfiledLimits:
         probabilities = [label for label in suspects if self.rows[label].quantity.bounds == UNIT]
         worst = _both_sides(self._without_repeats(probabilities)[: self.n_thorough])
         self._follow(worst, ends, thorough=True)
-        # The screen for suspects holds any boundaries fixed, so beside one it clears nothing.
-        unscreened = self._rough if self._on_boundary else []
-        doubtful = _both_sides(self._without_repeats([*probabilities, *suspects, *unscreened]))
-        others = [side for side in doubtful if side not in worst and self._may_outreach(side)]
-        self._follow(others, ends, thorough=False)
+        # The screen for suspects sees only the one peak, and holds any boundaries fixed.
+        can_trust_screen = not (self._on_boundary or self.region.is_rugged)
+        doubtful = _both_sides(suspects if can_trust_screen else self._rough)
+        others = [side for side in doubtful if side not in worst]
+        for side in others:
+            self._follow_if_outreaching(side, ends)
         self._forget_those_near_wald(worst + others, ends)
 
         for _ in range(_MAX_ROUNDS):
@@ -186,14 +188,17 @@ class ProfiledLimits:
             known = self._points_of(list(ends.values()))
             ends[side] = find_end(self.region, quantity, side.sign, known, thorough)
 
-    def _may_outreach(self, side: Side) -> bool:
-        """Return whether one quick search suggests that a profile ends well beyond Wald's limit."""
+    def _follow_if_outreaching(self, side: Side, ends: dict[Side, End]) -> None:
+        """Put a profile's end in `ends`, if a quick search gets well beyond Wald's limit."""
         quantity = self.rows[side.label].quantity
-        return reaches(self.region, quantity, side.sign, self._tolerated_limit(side))
+        point = find_point_near(self.region, quantity, side.sign, self._tolerated_limit(side))
+        if point is not None:
+            known = np.vstack([self._points_of(list(ends.values())), point])
+            ends[side] = find_end(self.region, quantity, side.sign, known, thorough=False)
 
     def _forget_those_near_wald(self, sides: Sequence[Side], ends: dict[Side, End]) -> None:
         """Remove the ends on these sides that leave every rough estimate near its Wald interval."""
-        found = [side for side in sides if not np.isnan(ends[side].limit)]
+        found = [side for side in sides if side in ends and not np.isnan(ends[side].limit)]
         if not found:
             return
         at_ends = self._values_at(np.array([ends[side].point for side in found]))
@@ -205,10 +210,7 @@ class ProfiledLimits:
 
     def _outreached_sides(self, ends: Mapping[Side, End]) -> list[Side]:
         """Return the sides on which some end lies well beyond the limit that a row has so far."""
-        points = self._points_of(list(ends.values()))
-        if len(points) == 1:
-            return []
-        at_ends = self._values_at(points)
+        at_ends = self._values_at(self._points_of(list(ends.values())))
         sides = []
         for side, end in ends.items():
             estimate = self._errors[side.label].estimate

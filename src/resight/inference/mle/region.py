@@ -4,6 +4,10 @@ The region holds every point at which the log-likelihood has fallen from its max
 half of χ²₁ at 95%. A quantity's profile interval is the range of its values over the region, so any
 point that is found there shows how far that interval must reach at least.
 
+The region need not be in one piece. A small study may fit nearly as well at a second peak, or on a
+shelf where some rate has reached a boundary, and no profile from the maximum need lead there. So
+the likelihood is also maximised from many scattered starts.
+
 Hidden classes have the same likelihood with their labels swapped. Such points are kept out by a
 steep penalty, or else the interval of one class's rate would take in that of the other.
 """
@@ -33,6 +37,12 @@ type Penalty = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _MIN_CURVATURE = 0.25  # with which a search's steps are scaled
 _OPTIONS = {"maxiter": 500, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 20}
 _ROUGH_OPTIONS = _OPTIONS | {"maxiter": 100, "ftol": 1e-5}
+_SPREADS = [1, 2, 3, 5]  # the standard deviations of one round of scattered starts
+_ROUNDS = 10
+_ROUNDS_IF_SHARP = 2
+_MIN_SHARP_CURVATURE = 25  # in every direction, which gives standard errors under 0.2
+_SAME_HEIGHT = 0.02  # a difference in log-likelihood within which two searches found one peak
+_MAX_OTHER_PEAKS = 3
 _DISORDER_PENALTY = 1e4
 _SHRINKAGE = 0.02  # the weight of a coordinate's squared excess over its free distance
 
@@ -64,6 +74,7 @@ class LikelihoodRegion:
         self.peak = peak.point
         eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
         self.preconditioner = eigenvectors / np.sqrt(np.maximum(eigenvalues, _MIN_CURVATURE))
+        self._is_sharp = eigenvalues.min() > _MIN_SHARP_CURVATURE
         self._log_likelihood = space.program(lambda x, _: self._log_likelihood_in_order(x))
         self._maximum = float(self._log_likelihood(peak.point))
         self._safe_distances = np.maximum(abs(peak.point - space.start), _safe_distances(space))
@@ -77,6 +88,34 @@ class LikelihoodRegion:
     def inner_point(self) -> np.ndarray:
         """A point near the maximum at which no rate is on a boundary."""
         return self.maximise_off_boundaries(self.peak)
+
+    @cached_property
+    def local_maxima(self) -> np.ndarray:
+        """The points (point, coordinate) of the region at which scattered searches come to rest.
+
+        The maximum is the first, and most of the others are the maximum again.
+        """
+        rounds = _ROUNDS_IF_SHARP if self._is_sharp else _ROUNDS
+        with searching():
+            points = [self.maximise(start) for start in self.scattered_starts(_SPREADS * rounds)]
+            inside = [point for point in points if -np.inf < self.fall(point) < CRITICAL_FALL]
+        return np.array([self.peak, *inside])
+
+    @cached_property
+    def other_peaks(self) -> list[np.ndarray]:
+        """The highest few of the `local_maxima` that differ in height from each other and the peak."""
+        peaks = []
+        last_fall = 0.0
+        for point in sorted(self.local_maxima, key=self.fall):
+            if self.fall(point) > last_fall + _SAME_HEIGHT:
+                peaks.append(point)
+                last_fall = self.fall(point)
+        return peaks[:_MAX_OTHER_PEAKS]
+
+    @cached_property
+    def is_rugged(self) -> bool:
+        """Whether the region has other peaks, or hidden classes, which often give it arms."""
+        return self.space.density.relabelling.is_multimodal or bool(self.other_peaks)
 
     def fall(self, point: np.ndarray) -> float:
         """Return how far the log-likelihood at a point is below its maximum."""
@@ -103,12 +142,12 @@ class LikelihoodRegion:
         shrinkage = partial(self._shrinkage, _OFF_BOUNDARY_DISTANCE)
         return self._optimize(start, [*penalties, shrinkage], _ROUGH_OPTIONS)
 
-    def scattered_starts(self, count: int, spread: float) -> list[np.ndarray]:
-        """Return normal points about the space's start, with this SD. They are the same each time."""
+    def scattered_starts(self, spreads: Sequence[float]) -> list[np.ndarray]:
+        """Return a normal point about the space's start for each SD. They are the same each time."""
         space = self.space
         rng = np.random.default_rng(0)
         starts = []
-        for _ in range(count):
+        for spread in spreads:
             start = space.start + rng.normal(0, spread, space.size)
             starts.append(space.relabelled(start, space.density.relabelling))
         return starts

@@ -59,14 +59,19 @@ class Uncertainty:
         return rows(self.likelihood, self.stencil)
 
     @cached_property
+    def region(self) -> LikelihoodRegion:
+        """The 95% likelihood region about the maximum."""
+        return LikelihoodRegion(self.space, self.peak)
+
+    @cached_property
     def profiled(self) -> ProfiledLimits:
         """The profile limits that the default intervals need."""
         return ProfiledLimits(
-            region=LikelihoodRegion(self.space, self.peak),
+            region=self.region,
             delta=self.delta,
             rows={row.label: row for row in self.rows},
             confounded=self.redundancy.labels,
-            known=self.peak.point[None],
+            known=self.region.local_maxima,
         )
 
     def theta_at(self, points: np.ndarray) -> NumericTheta:
