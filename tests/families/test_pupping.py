@@ -32,6 +32,22 @@ def test_likelihood_of_each_reference_cow():
     np.testing.assert_allclose(found.sel(animal=expected.index.tolist()), expected, atol=1e-8, rtol=0)
 
 
+@pytest.mark.parametrize("mean", [1e-3, 1e-9, 1e-13, 1e-15, 1e-20])
+def test_a_young_cow_by_hand_where_her_mean_count_is_tiny(mean):
+    study = tiny(
+        [{"season": 1, "observations": 2, "breeder_observations": 0, "birth": 0}], [1], first_season=0, birth_season=0
+    )
+    truth = {key: value for key, value in PUPPING_PARAMETERS.items() if key not in ("effort", "brand_factor")}
+    changed = {"first_year_survival": 0.5, "birth": 0.3, "observations_age_1_2": mean}
+    found = rs.PuppingModel(study).log_likelihood(truth | changed)
+    size = mean / (14.65 - 1)
+    of_zero = 14.65**-size
+    of_two = of_zero * size * (size + 1) / 2 * (1 - 1 / 14.65) ** 2
+    of_any = -np.expm1(-size * np.log(14.65))
+    no_signs = stats.betabinom(2, 10.24 * 0.003, 10.24 * 0.997).pmf(0)
+    assert found.item() == pytest.approx(np.log(0.5 * of_two * (1 - 0.86 * of_zero) / of_any * no_signs), abs=1e-6)
+
+
 def test_one_cow_by_hand():
     study = tiny(
         [{"season": 4, "observations": 5, "breeder_observations": 2, "birth": 0}], [4], first_season=0, birth_season=0
@@ -136,6 +152,16 @@ def test_limits_on_a_small_study_reach_the_other_shape_of_mortality_that_fits_it
     assert summary.loc["survival[age=19]", "lower"] == pytest.approx(0.21, abs=0.01)
     assert summary.loc["survival[age=2]", "lower"] == pytest.approx(0.974, abs=0.002)
     assert summary.loc["first_year_survival[cohort=2003]", "lower"] == pytest.approx(0.762, abs=0.005)
+
+
+@pytest.mark.slow
+def test_ages_on_the_plateau_do_not_share_limits_where_it_may_end_sooner(model):
+    """SLSQP, from many starts, found points of the likelihood region with these low rates."""
+    study = model.study.select(animal=list(model.study.animals["animal"][3::8]))
+    lower = quietly(rs.load_model("pupping_mixture", study).maximize).summary()["lower"]
+    assert lower["pupping[age=15, breeder]"] < 0.442
+    assert lower["pupping[age=16, breeder]"] == pytest.approx(0.055, abs=0.01)
+    assert lower["pupping[age=9, breeder]"] > 0.6
 
 
 def test_either_curve_can_be_a_formula():

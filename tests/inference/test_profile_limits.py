@@ -30,8 +30,8 @@ def histories_of(text):
 
 def cjs_deviance(histories, survival, detection):
     """−2 log L. `survival[t]` leads from season t to the next, and `detection[t]` is in that next one."""
-    never_again = np.ones(5)
-    for t in range(3, -1, -1):
+    never_again = np.ones(len(survival) + 1)
+    for t in reversed(range(len(survival))):
         never_again[t] = 1 - survival[t] + survival[t] * (1 - detection[t]) * never_again[t + 1]
     chances = []
     for history in histories:
@@ -78,6 +78,28 @@ def test_limits_beside_a_boundary_are_those_of_a_search_by_hand(detection, text)
 
     table = best.table("survival").query("note in ['', 'boundary']")
     np.testing.assert_allclose(table[["lower", "upper"]], default.filter(like="survival", axis=0)[["lower", "upper"]])
+
+
+def test_a_limit_is_found_where_a_coefficient_of_an_additive_model_is_infinite():
+    groups = {
+        "a": histories_of("1000*4 0010*6 0100 0011*2 0110*2"),
+        "b": histories_of("0100*2 0110*4 0010*3 0111 1010*2 1000 1001"),
+    }
+    rows = [(history, group) for group, histories in groups.items() for history in histories]
+    study = rs.read_study(pd.DataFrame(rows, columns=["ch", "g"]))
+    best = quietly(rs.MultistateModel(study, survival="g + season").maximize)
+    lower = best.summary().loc["survival[g=a, 2]", "lower"]
+
+    def deviance(free):
+        first, third, gain_of_b, detection = free
+        of_a = np.array([first, special.logit(lower), third])
+        detections = special.expit([detection] * 3)
+        by_group = [("a", of_a), ("b", of_a + gain_of_b)]
+        return sum(cjs_deviance(groups[group], special.expit(logits), detections) for group, logits in by_group)
+
+    starts = [[-gain / 2, 0, gain, 0] for gain in (0, 4, 20)]
+    least = min(optimize.minimize(deviance, start).fun for start in starts)
+    assert (least - best.minus2_log_likelihood) / 2 == pytest.approx(FALL, abs=5e-3)
 
 
 def recoveries():
@@ -136,6 +158,18 @@ def test_an_infinite_slope_has_the_finite_limit_of_its_profile_in_any_units(unit
     row = best.summary().loc["survival_weight"]
     assert (row["note"], row["upper"]) == ("boundary", np.inf)
     assert row["lower"] * unit == pytest.approx(optimize.brentq(lambda slope: fall(slope) - FALL, 0, 5), rel=2e-3)
+
+
+def test_a_mean_of_rates_that_are_all_on_boundaries_is_not_called_certain():
+    """The light animals all die and the heavy ones all live, so half of the study survives."""
+    deaths = np.array([10, 10, 0, 0])
+    best = quietly(rs.load_model("known_fate", known_fates(deaths, 1.0), survival="weight").maximize)
+    row = best.summary().loc["study_survival"]
+    assert row["note"] == "boundary"
+
+    # At the edge of the region, ten animals of one weight all live with the chance exp(−FALL).
+    reach = (1 - np.exp(-FALL / 10)) / 4
+    assert [row["lower"], row["upper"]] == pytest.approx([0.5 - reach, 0.5 + reach], abs=2e-3)
 
 
 def test_a_limit_that_no_search_finds_is_left_empty_with_a_warning(monkeypatch):

@@ -28,6 +28,7 @@ from resight.model.predict.query import Query
 
 _MAX_RANGE = 1e3  # For a rate with no upper bound, a limit this high is as good as none.
 _MAX_MULTIPLE = 1e4  # The same holds for a number of animals, at this multiple of its estimate.
+_MAX_RELATIVE_DRIFT = 0.5  # A number that is 1 / p drifts by all of itself as p runs to 0.
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,8 @@ class Uncertainty:
             is_on_boundary = population_size.on_boundary(errors.estimate, name)
             can_be_zero = (lowest < population_size.BOUNDARY_TOLERANCE) & ~is_on_boundary
             is_unbounded = highest > _MAX_MULTIPLE * np.maximum(errors.estimate, 1)
+            is_left_open = errors.drift > MAX_DRIFT * np.maximum(highest, 1)
+            runs_to_infinity = errors.drift > _MAX_RELATIVE_DRIFT * np.maximum(errors.estimate, 1)
             never = np.zeros_like(errors.se)
             moments = Moments(
                 estimate=errors.estimate,
@@ -154,7 +157,7 @@ class Uncertainty:
                 lowest=np.where(can_be_zero, 0, lowest),
                 highest=np.where(is_unbounded, np.inf, highest),
                 confounded=number_moved(along_walk[name]) if along_walk else never,
-                no_data=errors.drift > MAX_DRIFT * np.maximum(highest, 1),
+                no_data=is_left_open | runs_to_infinity,
                 on_boundary=is_on_boundary & ~errors.fixed,
                 fixed=never,
             )
