@@ -80,3 +80,58 @@ def test_a_hidden_class_that_may_be_empty_has_no_limit_on_its_own_side():
     summary = two_classes.summary()
     assert summary.loc["detection[quality=low]", "lower"] == pytest.approx(0, abs=1e-3)
     assert summary.loc["detection[quality=high]", "upper"] == pytest.approx(1, abs=1e-3)
+
+
+def simulate_with_weights(seed):
+    """Return sightings (animal, season) after a common first season, and each animal's centred weight."""
+    rng = np.random.default_rng(seed)
+    weight = rng.normal(size=25)
+    weight -= weight.mean()
+    is_alive = (rng.random((25, 4)) < special.expit(1.5 + weight)[:, None]).cumprod(axis=1)
+    return is_alive * (rng.random((25, 4)) < special.expit(-0.3 - weight)[:, None]), weight
+
+
+def weighted_maximum(is_seen, weight):
+    histories = ["1" + "".join(map(str, row)) for row in is_seen]
+    study = rs.read_study(pd.DataFrame({"ch": histories, "weight": weight}))
+    return quietly(rs.MultistateModel(study, survival="weight", detection="weight").maximize)
+
+
+def weighted_deviance(is_seen, survival, detection):
+    """−2 log L of the CJS model in which each animal has its own two rates."""
+    alive, dead = np.ones(len(is_seen)), np.zeros(len(is_seen))
+    for seen in is_seen.T:
+        dead = (dead + alive * (1 - survival)) * (1 - seen)
+        alive = alive * survival * np.where(seen, detection, 1 - detection)
+    return -2 * np.log(alive + dead + 1e-300).sum()
+
+
+@pytest.mark.parametrize("seed", [53, 76])
+def test_a_slope_has_no_upper_limit_if_a_threshold_in_its_covariate_fits(seed):
+    """On these simulated studies, the few lightest animals are never seen again."""
+    is_seen, weight = simulate_with_weights(seed)
+    best = weighted_maximum(is_seen, weight)
+    survives = weight >= weight[is_seen.any(axis=1)].min()
+
+    def deviance(coefficients):
+        survival = np.where(weight == weight[survives].min(), special.expit(coefficients[2]), survives)
+        return weighted_deviance(is_seen, survival, special.expit(coefficients[0] + coefficients[1] * weight))
+
+    assert optimize.minimize(deviance, [0, 0, 0]).fun - best.minus2_log_likelihood < DEVIANCE_AT_LIMIT
+    assert best.summary().loc["survival_weight", "upper"] == np.inf
+
+
+def test_a_threshold_in_survival_widens_the_interval_of_the_slope_in_detection():
+    is_seen, weight = simulate_with_weights(44)
+    best = weighted_maximum(is_seen, weight)
+    summary = best.summary()
+    upper = summary.loc["detection_weight", "upper"]
+
+    def deviance(coefficients):
+        survival = special.expit(coefficients[0] + coefficients[1] * weight)
+        return weighted_deviance(is_seen, survival, special.expit(coefficients[2] + upper * weight))
+
+    starts = [[2, 0, 0], [30, -30, 0], [30, 30, 0], [60, -30, 0], [60, 30, 0]]
+    least = min(optimize.minimize(deviance, start).fun for start in starts)
+    assert least - best.minus2_log_likelihood == pytest.approx(DEVIANCE_AT_LIMIT, abs=0.01)
+    assert "survival[weight=0]" in summary.index  # A centred covariate's mean is not shown as 1e-17.

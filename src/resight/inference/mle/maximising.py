@@ -12,11 +12,13 @@ from resight.formula.language.syntax import spell
 from resight.inference.mle.delta_method import MIN_CURVATURE
 from resight.inference.mle.optimum import Optimum
 from resight.inference.mle.region import LikelihoodRegion, searching
+from resight.inference.mle.starts import scattered_starts
 from resight.inference.result import with_enough_points
 from resight.inference.search import MAX_HESSIAN_SIZE, Peak, Space, agreed_maximum, optimize, polish
 from resight.model.likelihood import Likelihood
 
 _START_COUNT = 5
+_SPREADS = [2] * 5  # the standard deviations of the starts that are held off boundaries
 _MAX_CLIMBS = 4  # each from a point above the last peak
 _GRADIENT_TOLERANCE = 1e-9
 _MAX_REWEIGHTINGS = 50
@@ -29,7 +31,7 @@ _MAX_GRADIENT_ERROR = 0.05  # as a share of the gradient's change, where there i
 
 
 def maximize(spec: ModelSpec) -> Optimum:
-    """Return a model's maximum. Its priors are left out."""
+    """Return a model's maximum, with enough quadrature points for any integral. Priors are left out."""
     spec.likelihood.refuse_if_misleading()
     family = spec.family.for_maximum()
     if family != spec.family:
@@ -69,7 +71,10 @@ def refuse_what_has_no_maximum(likelihood: Likelihood) -> None:
 
 
 def _search(spec: ModelSpec) -> Optimum:
-    """Return the highest peak that several starts lead to. Unless they agree, it is unsettled."""
+    """Return the highest peak that any start leads to.
+
+    It is unsettled if the first few starts disagree, or if higher points keep being found.
+    """
     refuse_what_has_no_maximum(spec.likelihood)
     space = Space(spec.likelihood.density, priors=False)
     program = _log_likelihood(space)
@@ -111,7 +116,7 @@ def _higher_point(region: LikelihoodRegion) -> np.ndarray | None:
     points = list(region.local_maxima)
     if abs(region.peak - space.start).max() > _FAR_FROM_START:
         with searching():
-            for start in [region.peak, space.start, *region.scattered_starts([2] * _START_COUNT)]:
+            for start in [region.peak, space.start, *scattered_starts(space, _SPREADS)]:
                 points.append(region.maximise(region.maximise_off_boundaries(start)))
     higher_points = [point for point in points if region.fall(point) < -_MIN_RISE]
     return min(higher_points, key=region.fall, default=None)
@@ -122,7 +127,7 @@ def _curvature_beside_kinks(program: Program, peak: Peak) -> np.ndarray:
 
     A maximum often lies where a probability is capped, as at min(1, birth × brand factor). The
     gradient jumps there, so differences across the kink give a vast curvature, and standard errors
-    near zero. The sign of a kink is that they foretell the gradient badly a little further off.
+    near zero. A kink is detected when they foretell the gradient badly a little further off.
     """
     nudge = _NUDGE * np.random.default_rng(0).standard_normal(len(peak.point))
     sides = [peak.point - nudge, peak.point + nudge]
@@ -136,7 +141,10 @@ def _curvature_beside_kinks(program: Program, peak: Peak) -> np.ndarray:
 
 
 def _maximize_and_reweight(spec: ModelSpec) -> Optimum:
-    """Maximise at some weights, find the weights at that maximum, and repeat until they stay."""
+    """Return the maximum of a quasi-likelihood, whose weights depend on the estimates.
+
+    The weights are found at one maximum, the next is climbed to from there, and so on until they stay.
+    """
     first = _search(spec)
     space = first.space
     peak = first.peak

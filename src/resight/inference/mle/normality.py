@@ -2,8 +2,8 @@
 
 If the likelihood were normal, then at a Wald limit the log-likelihood would have fallen by half of
 χ²₁ at 95%. It has not where two rates trade off along a curved ridge, as survival and reporting do
-among long-lived animals. That is only a quick screen: a suspect's profile may still end near Wald's
-limit, and then it changes nothing.
+among long-lived animals. That is only a quick screen, which chooses the estimates whose profiles are
+followed most thoroughly. A suspect's profile may still end near Wald's limit.
 """
 
 import numpy as np

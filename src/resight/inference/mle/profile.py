@@ -9,8 +9,8 @@ Moolgavkar 1988). That is on the *edge* of the 95% likelihood region. A lower li
 of −η.
 
 A quantity need not be a parameter, so the constraint is imposed by a quadratic penalty: θ maximises
-ℓ(θ) − k (η(θ) − target)². That θ misses the target slightly, but lies exactly on the profile at its
-own η. Brent's method then moves the target until ℓ has fallen far enough.
+ℓ(θ) − k (η(θ) − target)². That θ misses the target slightly, but lies on the profile at its own η.
+Brent's method then moves the target until ℓ has fallen far enough.
 """
 
 from collections.abc import Callable
@@ -38,6 +38,7 @@ _SATURATED_ETA = 25.0  # beyond which a probability has too few digits to give a
 
 # These are in standard errors.
 _FIRST_STRIDE = 1.5
+_STRIDE_IF_STUCK = 0.2
 _MIN_GAIN = 0.002  # by which one step must be beyond another
 _SAME_ETA = 0.05
 
@@ -73,7 +74,7 @@ class Limit(NamedTuple):
     Attributes
     ----------
     eta
-        The limit. It is infinite if the profile never falls far enough, and NaN if it was lost.
+        The limit. It is infinite if the profile runs to the quantity's bound, and NaN if it was lost.
     furthest
         The furthest step that was found in the region.
     just_beyond
@@ -156,6 +157,12 @@ class Profile:
         """Return a point with its η and its fall."""
         return Step(point, float(self.eta(point)), self.region.fall(point))
 
+    def furthest_of(self, points: np.ndarray) -> Step:
+        """Return the step with the highest η, among the maximum and some points (point, coordinate)."""
+        candidates = np.vstack([self.region.peak, points])
+        etas = np.fmax(self.eta(candidates), -np.inf)  # without NaN
+        return self.step_at(candidates[np.argmax(etas)])
+
     def first_start(self) -> np.ndarray:
         """Return the maximum, with its coordinates drawn in far enough for rates to move."""
         start = self.region.space.near_start(self.region.peak, _START_DISTANCE)
@@ -185,14 +192,12 @@ class Profile:
 
         `known` holds points (point, coordinate) of the region, which the limit is sure to reach.
         """
-        candidates = np.vstack([self.region.peak, known])
-        etas = np.fmax(self.eta(candidates), -np.inf)  # without NaN
-        furthest = self.step_at(candidates[np.argmax(etas)])
-        if self._has_reached(furthest, self.max_eta):
+        furthest = self.furthest_of(known)
+        if self.has_reached(furthest, self.max_eta):
             return Limit(np.inf, furthest)
 
         target = float(self.eta(self.inner_point)) + _FIRST_STRIDE * self.scale
-        if not np.isfinite(target):  # The quantity is on a cap, where it has no gradient to follow.
+        if not np.isfinite(target):  # A probability that is capped at 1 has no gradient to follow.
             return Limit(np.nan, furthest)
         return self.follow(self.first_start(), target, furthest)
 
@@ -205,7 +210,8 @@ class Profile:
         for _ in range(_MAX_RESUMPTIONS):
             steps, edge_target = self._walk(start, target)
             furthest = max([furthest, *steps], key=lambda step: step.eta)
-            if edge_target == np.inf and self._has_reached(furthest, self.flat_eta):
+            has_no_edge = edge_target == np.inf or self.region.is_held_back(furthest.point)
+            if has_no_edge and self.has_reached(furthest, self.flat_eta):
                 return Limit(np.inf, furthest)
 
             has_walked_there = any(self.agree(step, furthest) for step in steps)
@@ -222,12 +228,12 @@ class Profile:
         The step should be on the edge. It may be inside if the model allows no greater value, or
         if it is too near the opposite bound to be told from the estimate. Otherwise it is no limit.
         """
-        allows_no_more = edge_target == np.inf
+        if edge_target == np.inf:  # The model allows no greater value.
+            return Limit(furthest.eta, furthest, furthest.eta + 2 * self.min_gain)
         is_on_opposite_bound = edge_target <= self.min_eta
-        is_limit = furthest.is_on_edge or allows_no_more or is_on_opposite_bound
-        last_target = furthest.eta if allows_no_more else max(edge_target, furthest.eta)
-        just_beyond = last_target + 2 * self.min_gain
-        return Limit(furthest.eta if is_limit else np.nan, furthest, just_beyond)
+        if furthest.is_on_edge or is_on_opposite_bound:
+            return Limit(furthest.eta, furthest, max(edge_target, furthest.eta) + 2 * self.min_gain)
+        return Limit(np.nan, furthest, furthest.eta + _STRIDE_IF_STUCK * self.scale)
 
     def _walk(self, start: np.ndarray, target: float) -> tuple[list[Step], float]:
         """Step along the profile from a first target to the edge of the region.
@@ -272,7 +278,7 @@ class Profile:
             stride *= 2
         return None
 
-    def _has_reached(self, step: Step, target: float) -> bool:
+    def has_reached(self, step: Step, target: float) -> bool:
         """Return whether a step is as far out as a target, allowing for the usual miss."""
         return step.eta > target - self.scale / 2
 

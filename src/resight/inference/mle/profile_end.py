@@ -3,7 +3,8 @@
 A maximisation can stop at a local maximum, as when another rate stays on a boundary that it should
 have left. The profile then seems to fall too soon, and the interval is too narrow. So each limit is
 *challenged* by a search that first draws every rate off its boundary, and the profile is followed
-on if that passes the limit. A thorough search makes such challenges from several starts.
+on if that passes the limit. Further challenges come from other peaks and from scattered starts, if
+the search is `thorough` or the profile has stopped short of the region's edge.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from resight.formula.priors.parameters import constrain
 from resight.inference.mle.profile import Limit, Profile, Step
 from resight.inference.mle.region import LikelihoodRegion, searching
+from resight.inference.mle.starts import scattered_starts
 from resight.inference.summary import Quantity
 
 _MAX_CHALLENGES = 12  # of one limit
@@ -21,7 +23,7 @@ _NEAR_SPREADS = [1] * 4  # the standard deviations of scattered starts
 _FAR_SPREADS = [5] * 8  # which are wide enough to put rates on boundaries
 _MAX_SIZE_FOR_FAR_STARTS = 15  # parameters, among more of which such starts lead nowhere
 _MIN_AGREEING = 2  # challengers that must come to the same limit
-_MIN_AGREEING_IF_RUGGED = 4
+_MIN_AGREEING_IF_IN_DOUBT = 4  # with hidden classes, or once a challenger has ended elsewhere
 
 # These are in log-likelihood.
 _MIN_RISE = 0.01  # by which one branch of a profile must be above another
@@ -52,20 +54,29 @@ def find_end(
     return End(float(on_own_scale), limit.furthest.point)
 
 
-def find_point_near(
-    region: LikelihoodRegion, quantity: Quantity, sign: int, value_on_link: float
+def probe(
+    region: LikelihoodRegion, quantity: Quantity, sign: int, value_on_link: float, known: np.ndarray
 ) -> np.ndarray | None:
-    """Return a point of the region at which a quantity is near a low (−1) or high (1) value.
+    """Aim quick searches at a low (−1) or a high (1) value of a quantity.
 
-    The search is a quick one, which gives None if it finds no such point.
+    Return a point of the region at which one comes near that value, or None if none does. `known`
+    holds points (point, coordinate) of the region, from which they may start.
     """
     with searching():
         profile = Profile.from_quantity(region, quantity, sign)
         target = min(sign * value_on_link, profile.max_eta)
-        step = profile.maximise(profile.first_start(), target)
-        if region.is_rugged and not step.is_inside:
-            step = profile.maximise_afresh(region.space.start, target)
-    return step.point if step.is_inside else None
+        for step in _probes(profile, target, known):
+            if step.is_inside and profile.has_reached(step, target):
+                return step.point
+    return None
+
+
+def _probes(profile: Profile, target: float, known: np.ndarray) -> Iterator[Step]:
+    """Yield the step that a target leads to from the maximum, and if need be from other starts."""
+    yield profile.maximise(profile.first_start(), target)
+    if profile.region.is_rugged:
+        yield profile.maximise(profile.furthest_of(known).point, target)
+        yield profile.maximise_afresh(profile.region.space.start, target)
 
 
 def _challenge_until_upheld(profile: Profile, limit: Limit, thorough: bool) -> Limit:
@@ -87,7 +98,7 @@ def _challenge_until_upheld(profile: Profile, limit: Limit, thorough: bool) -> L
 
 
 def _challengers(profile: Profile, limit: Limit, thorough: bool) -> Iterator[Step]:
-    """Yield the steps at which searches end that aim beyond a limit, the likeliest first."""
+    """Yield the steps at which searches end that aim beyond a limit, the cheapest first."""
     region = profile.region
     if limit.furthest.is_on_edge and not thorough:
         yield profile.maximise_afresh(limit.furthest.point, limit.just_beyond)
@@ -98,22 +109,23 @@ def _challengers(profile: Profile, limit: Limit, thorough: bool) -> Iterator[Ste
     yield from _fresh_challengers(profile, limit)
     # A small study may fit nearly as well with some coefficient infinite, which fresh searches miss.
     if region.space.size <= _MAX_SIZE_FOR_FAR_STARTS:
-        for start in region.scattered_starts(_FAR_SPREADS):
+        for start in scattered_starts(region.space, _FAR_SPREADS):
             yield profile.maximise(start, limit.just_beyond)
 
 
 def _fresh_challengers(profile: Profile, limit: Limit) -> Iterator[Step]:
     """Yield the steps of searches that keep off boundaries, until enough agree with a limit.
 
-    Each start aims far past the limit, since a profile may rise again, and then just beyond it.
+    Each start aims just beyond the limit. For a probability or a coefficient it first aims far
+    beyond, since a profile may rise again.
     """
     region = profile.region
-    is_rugged = region.space.density.relabelling.is_multimodal
+    is_in_doubt = region.space.density.relabelling.is_multimodal
     n_agreeing = 0
     for start in [
         region.space.start,
         limit.furthest.point,
-        *region.scattered_starts(_NEAR_SPREADS),
+        *scattered_starts(region.space, _NEAR_SPREADS),
     ]:
         if limit.furthest.eta < profile.distant_eta:
             yield profile.maximise_afresh(start, profile.distant_eta)
@@ -123,8 +135,8 @@ def _fresh_challengers(profile: Profile, limit: Limit) -> Iterator[Step]:
         if profile.agree(challenger, limit.furthest):
             n_agreeing += 1
         else:
-            is_rugged = True
-        if n_agreeing >= (_MIN_AGREEING_IF_RUGGED if is_rugged else _MIN_AGREEING):
+            is_in_doubt = True
+        if n_agreeing >= (_MIN_AGREEING_IF_IN_DOUBT if is_in_doubt else _MIN_AGREEING):
             return
 
 

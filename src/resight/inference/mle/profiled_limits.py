@@ -22,7 +22,7 @@ import numpy as np
 from resight.formula.priors.distributions import UNIT
 from resight.inference.mle import normality
 from resight.inference.mle.delta_method import DeltaMethod, Errors
-from resight.inference.mle.profile_end import End, find_end, find_point_near
+from resight.inference.mle.profile_end import End, find_end, probe
 from resight.inference.mle.region import LikelihoodRegion
 from resight.inference.summary import Row, to_link
 
@@ -69,14 +69,10 @@ class ProfiledLimits:
         ends: dict[Side, End] = {}
         self._follow(_both_sides(self._on_boundary + self._left_open), ends, thorough=True)
 
-        suspects = self._suspects()
-        probabilities = [label for label in suspects if self.rows[label].quantity.bounds == UNIT]
-        worst = _both_sides(self._without_repeats(probabilities)[: self.n_thorough])
+        suspects = [label for label in self._suspects() if self.rows[label].quantity.bounds == UNIT]
+        worst = _both_sides(self._without_repeats(suspects)[: self.n_thorough])
         self._follow(worst, ends, thorough=True)
-        # The screen for suspects sees only the one peak, and holds any boundaries fixed.
-        can_trust_screen = not (self._on_boundary or self.region.is_rugged)
-        doubtful = _both_sides(suspects if can_trust_screen else self._rough)
-        others = [side for side in doubtful if side not in worst]
+        others = [side for side in _both_sides(self._rough) if side not in worst]
         for side in others:
             self._follow_if_outreaching(side, ends)
         self._forget_those_near_wald(worst + others, ends)
@@ -191,9 +187,10 @@ class ProfiledLimits:
     def _follow_if_outreaching(self, side: Side, ends: dict[Side, End]) -> None:
         """Put a profile's end in `ends`, if a quick search gets well beyond Wald's limit."""
         quantity = self.rows[side.label].quantity
-        point = find_point_near(self.region, quantity, side.sign, self._tolerated_limit(side))
+        known = self._points_of(list(ends.values()))
+        point = probe(self.region, quantity, side.sign, self._tolerated_limit(side), known)
         if point is not None:
-            known = np.vstack([self._points_of(list(ends.values())), point])
+            known = np.vstack([known, point])
             ends[side] = find_end(self.region, quantity, side.sign, known, thorough=False)
 
     def _forget_those_near_wald(self, sides: Sequence[Side], ends: dict[Side, End]) -> None:

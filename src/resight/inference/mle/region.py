@@ -6,7 +6,7 @@ point that is found there shows how far that interval must reach at least.
 
 The region need not be in one piece. A small study may fit nearly as well at a second peak, or on a
 shelf where some rate has reached a boundary, and no profile from the maximum need lead there. So
-the likelihood is also maximised from many scattered starts.
+the likelihood is also maximised from many other starts.
 
 Hidden classes have the same likelihood with their labels swapped. Such points are kept out by a
 steep penalty, or else the interval of one class's rate would take in that of the other.
@@ -25,6 +25,7 @@ from resight.engine.expression import linear
 from resight.engine.program import Program
 from resight.engine.tape import Expr, Numbers, Tape
 from resight.formula.priors.distributions import REAL
+from resight.inference.mle.starts import scattered_starts, threshold_starts
 from resight.inference.search import Peak, Space
 from resight.inference.summary import Quantity, to_link
 
@@ -37,14 +38,13 @@ type Penalty = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _MIN_CURVATURE = 0.25  # with which a search's steps are scaled
 _OPTIONS = {"maxiter": 500, "ftol": 1e-7, "gtol": 1e-4, "maxcor": 20}
 _ROUGH_OPTIONS = _OPTIONS | {"maxiter": 100, "ftol": 1e-5}
-_SPREADS = [1, 2, 3, 5]  # the standard deviations of one round of scattered starts
-_ROUNDS = 10
-_ROUNDS_IF_SHARP = 2
-_MIN_SHARP_CURVATURE = 25  # in every direction, which gives standard errors under 0.2
+_SPREADS = [1, 2, 3, 5] * 10  # the standard deviations of the scattered starts
+_SPREADS_IF_PRECISE = [1, 2, 3, 5] * 2
+_MAX_PRECISE_SE = 0.2  # of a coordinate
 _SAME_HEIGHT = 0.02  # a difference in log-likelihood within which two searches found one peak
 _MAX_OTHER_PEAKS = 3
 _DISORDER_PENALTY = 1e4
-_SHRINKAGE = 0.02  # the weight of a coordinate's squared excess over its free distance
+_SHRINKAGE = 0.02  # the weight of the square by which a coordinate exceeds a distance below
 
 # These distances are of a coordinate from the space's start.
 _OFF_BOUNDARY_DISTANCE = 3
@@ -74,7 +74,6 @@ class LikelihoodRegion:
         self.peak = peak.point
         eigenvalues, eigenvectors = linalg.eigh(peak.curvature)
         self.preconditioner = eigenvectors / np.sqrt(np.maximum(eigenvalues, _MIN_CURVATURE))
-        self._is_sharp = eigenvalues.min() > _MIN_SHARP_CURVATURE
         self._log_likelihood = space.program(lambda x, _: self._log_likelihood_in_order(x))
         self._maximum = float(self._log_likelihood(peak.point))
         self._safe_distances = np.maximum(abs(peak.point - space.start), _safe_distances(space))
@@ -91,13 +90,15 @@ class LikelihoodRegion:
 
     @cached_property
     def local_maxima(self) -> np.ndarray:
-        """The points (point, coordinate) of the region at which scattered searches come to rest.
+        """The points (point, coordinate) of the region at which searches from afar come to rest.
 
         The maximum is the first, and most of the others are the maximum again.
         """
-        rounds = _ROUNDS_IF_SHARP if self._is_sharp else _ROUNDS
+        is_rough = np.linalg.norm(self.preconditioner, axis=1) > _MAX_PRECISE_SE
+        starts = scattered_starts(self.space, _SPREADS if is_rough.any() else _SPREADS_IF_PRECISE)
+        starts += threshold_starts(self.space, self.peak, is_rough)
         with searching():
-            points = [self.maximise(start) for start in self.scattered_starts(_SPREADS * rounds)]
+            points = [self.maximise(start) for start in starts]
             inside = [point for point in points if -np.inf < self.fall(point) < CRITICAL_FALL]
         return np.array([self.peak, *inside])
 
@@ -114,11 +115,14 @@ class LikelihoodRegion:
 
     @cached_property
     def is_rugged(self) -> bool:
-        """Whether the region has other peaks, or hidden classes, which often give it arms."""
+        """Whether there are `other_peaks`, or hidden classes, which often give the region arms."""
         return self.space.density.relabelling.is_multimodal or bool(self.other_peaks)
 
     def fall(self, point: np.ndarray) -> float:
-        """Return how far the log-likelihood at a point is below its maximum."""
+        """Return how far the log-likelihood at a point is below its maximum.
+
+        The penalty on hidden classes that are out of order counts as part of the fall.
+        """
         return self._maximum - float(self._log_likelihood(point))
 
     def on_link(self, quantity: Quantity, sign: int) -> Program:
@@ -129,7 +133,10 @@ class LikelihoodRegion:
         return Program(self._point, to_link(value, quantity.bounds) * sign)
 
     def maximise(self, start: np.ndarray, *penalties: Penalty) -> np.ndarray:
-        """Return a local maximum of the log-likelihood less some penalties."""
+        """Return a local maximum of the log-likelihood less some penalties.
+
+        A further penalty holds back any coordinate that goes so far that its rate would overflow.
+        """
         shrinkage = partial(self._shrinkage, self._safe_distances)
         return self._optimize(start, [*penalties, shrinkage], _OPTIONS)
 
@@ -142,15 +149,9 @@ class LikelihoodRegion:
         shrinkage = partial(self._shrinkage, _OFF_BOUNDARY_DISTANCE)
         return self._optimize(start, [*penalties, shrinkage], _ROUGH_OPTIONS)
 
-    def scattered_starts(self, spreads: Sequence[float]) -> list[np.ndarray]:
-        """Return a normal point about the space's start for each SD. They are the same each time."""
-        space = self.space
-        rng = np.random.default_rng(0)
-        starts = []
-        for spread in spreads:
-            start = space.start + rng.normal(0, spread, space.size)
-            starts.append(space.relabelled(start, space.density.relabelling))
-        return starts
+    def is_held_back(self, point: np.ndarray) -> bool:
+        """Return whether a point is so far out that `maximise` holds some coordinate back."""
+        return bool((abs(point - self.space.start) > self._safe_distances + 1).any())
 
     def _log_likelihood_in_order(self, x: Expr) -> Expr:
         """Return the log-likelihood, less the penalty on hidden classes that are out of order."""

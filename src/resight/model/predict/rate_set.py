@@ -11,6 +11,8 @@ from resight.formula.rates.rate import Rate
 from resight.model.encounters.covariates import variable_values
 from resight.model.encounters.occasions import Occasions
 
+_ROUNDING_ERROR = 1e-14
+
 # The values at which summaries hold some covariates in the place of their means, by rate and name.
 type HeldCovariates = Mapping[tuple[str, str], float]
 
@@ -45,16 +47,22 @@ class RateSet(Mapping[str, Rate]):
         return can_occur
 
     def covariate_mean(self, name: str, rate: Rate) -> float:
-        """Return a covariate's mean: over the seasons, the animals, or where a rate applies."""
+        """Return a covariate's mean. That of a centred one is exactly 0, and not rounding error."""
+        values = self._covariate_values(name, rate)
+        mean = float(values.mean())
+        return 0.0 if abs(mean) < _ROUNDING_ERROR * values.abs().max() else mean
+
+    def _covariate_values(self, name: str, rate: Rate) -> pd.Series:
+        """Return a covariate's values: over the seasons, the animals, or where a rate applies."""
         occasions = self.occasions
         if occasions is None or rate.variables.base_of([name]) == {"season"}:
             cells = rate.variables.add_columns(rate.cells, [name])
-            return float(cells.drop_duplicates("season")[name].mean())
+            return cells.drop_duplicates("season")[name]
         if name in occasions.animals:
-            return float(occasions.animals[name].mean())
+            return occasions.animals[name]
         for table in ("sightings", "visits"):
             if name in occasions.user_columns(table):
-                return float(occasions.study[table][name].mean())
+                return occasions.study[table][name]
 
         masks = {
             "interval": occasions.followed_to_next,
@@ -62,8 +70,7 @@ class RateSet(Mapping[str, Rate]):
             "season": occasions.searched,
         }
         animal, time = np.nonzero(masks[rate.timing])
-        values = variable_values(occasions, name, animal, time)
-        return float(np.nanmean(np.asarray(values)))
+        return pd.Series(np.asarray(variable_values(occasions, name, animal, time)))
 
     def __getitem__(self, name: str) -> Rate:
         return self.by_name[name]
