@@ -175,10 +175,12 @@ def test_a_mean_of_rates_that_are_all_on_boundaries_is_not_called_certain():
 def test_a_limit_that_no_search_finds_is_left_empty_with_a_warning(monkeypatch):
     monkeypatch.setattr(profile, "_MAX_RESUMPTIONS", 0)
     model = rs.load_model("known_fate", known_fates([4, 0], 1), survival="0 + C(weight)")
+    best = model.maximize()
     with pytest.warns(rs.ResightWarning, match=r"profile likelihood of .*survival\[weight=1\].* could not be"):
-        best = model.maximize()
-    assert np.isnan(best.summary().loc["survival[weight=1]", "lower"])
-    assert np.isnan(best.table("survival")["lower"].iloc[1])
+        assert np.isnan(best.summary().loc["survival[weight=1]", "lower"])
+    with pytest.warns(rs.ResightWarning, match="could not be followed"):
+        assert np.isnan(best.table("survival")["lower"].iloc[1])
+    assert "could not be followed" in best.diagnose()[0]
 
 
 def test_the_limits_of_a_hidden_class_do_not_leap_to_the_other_class():

@@ -62,6 +62,11 @@ class Result(ABC):
     def confounding(self) -> list[str]:
         """Warnings of the estimates that the data cannot tell apart."""
 
+    @property
+    def interval_warnings(self) -> list[str]:
+        """Warnings of limits that could not be found. Only a maximum has any."""
+        return []
+
     @abstractmethod
     def summary(self) -> pd.DataFrame:
         """Return a table with a row for each quantity."""

@@ -98,8 +98,8 @@ class Assessment:
         return self.result.convergence + self.doubts()
 
     def diagnosis(self) -> list[str]:
-        """Return the warnings, and which estimates of a posterior are only their prior."""
-        return self.warnings() + self._prior_overlap_warnings
+        """Return the warnings, any limits that were not found, and estimates that are only prior."""
+        return self.warnings() + self.result.interval_warnings + self._prior_overlap_warnings
 
     def _conflict_warnings(self) -> list[str]:
         """Return the conflicts between the sources of data, or a reminder to look for them."""

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import special
 
 from resight.engine.expression import Array
-from resight.errors import InputError, listing
+from resight.errors import InputError, listing, warn
 from resight.families.model_spec import ModelSpec
 from resight.formula.priors.parameters import constrain
 from resight.formula.priors.prior import NumericTheta, Theta
@@ -104,7 +104,23 @@ class Optimum(Result):
 
         A posterior has its prior to fall back on for the second, but a maximum has nothing.
         """
-        return [*self.redundancy.messages, *self._left_open_warnings(), *self._limit_warnings()]
+        return [*self.redundancy.messages, *self._left_open_warnings()]
+
+    @cached_property
+    def interval_warnings(self) -> list[str]:
+        """A warning that names the estimates with a limit that no search found, if any."""
+        profiled = self._uncertainty.profiled
+        labels = []
+        for side, end in profiled.ends.items():
+            is_shown = not self._uncertainty.row_moments(profiled.rows[side.label]).is_withheld
+            if np.isnan(end.limit) and is_shown and side.label not in labels:
+                labels.append(side.label)
+        if not labels:
+            return []
+        return [
+            f"The profile likelihood of {listing(labels, _MAX_NAMED)} could not be followed to its "
+            "end, so a limit is left empty. Simplify the model, or use fit()."
+        ]
 
     @cached_property
     def score(self) -> Score:
@@ -133,6 +149,7 @@ class Optimum(Result):
 
         If the function gives the cells of a rate, `query` is the request for them.
         """
+        self._warn_of_lost_limits()
         return self._uncertainty.moments(function, bounds, query)
 
     def number_moments(self, by: Sequence[str] = ()) -> xr.Dataset:
@@ -184,6 +201,7 @@ class Optimum(Result):
 
     def summary(self, profiled: bool = False, only: str | Sequence[str] = "") -> pd.DataFrame:
         """Return the rows whose labels start with `only`, with Wald or else profile intervals."""
+        self._warn_of_lost_limits()
         starts = prefixes(only)
         all_labels = []
         chosen = {}
@@ -209,6 +227,8 @@ class Optimum(Result):
 
     def _left_open_warnings(self) -> list[str]:
         """Return a warning that names what these data leave open, if they leave anything."""
+        if self._uncertainty.is_regular:  # Then no profile need be followed until it is asked for.
+            return []
         left_open = []
         for row in self._uncertainty.rows:
             if self._uncertainty.row_moments(row).notes == NO_DATA:
@@ -224,20 +244,10 @@ class Optimum(Result):
             "simpler formula."
         ]
 
-    def _limit_warnings(self) -> list[str]:
-        """Return a warning that names the estimates with a limit that no search found, if any."""
-        profiled = self._uncertainty.profiled
-        labels = []
-        for side, end in profiled.ends.items():
-            is_shown = not self._uncertainty.row_moments(profiled.rows[side.label]).is_withheld
-            if np.isnan(end.limit) and is_shown and side.label not in labels:
-                labels.append(side.label)
-        if not labels:
-            return []
-        return [
-            f"The profile likelihood of {listing(labels, _MAX_NAMED)} could not be followed to its "
-            "end, so a limit is left empty. Simplify the model, or use fit()."
-        ]
+    def _warn_of_lost_limits(self) -> None:
+        """Issue the `interval_warnings`, for a caller who is about to be given intervals."""
+        for message in self.interval_warnings:
+            warn(message)
 
     def _estimate(self, row: Row, profiled: bool) -> _Estimate:
         """Return one row's estimate, standard error, interval and note."""

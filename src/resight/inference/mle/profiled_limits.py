@@ -67,7 +67,7 @@ class ProfiledLimits:
     def ends(self) -> dict[Side, End]:
         """The end of each profile that counts."""
         ends: dict[Side, End] = {}
-        self._follow(_both_sides(self._on_boundary + self._left_open), ends, thorough=True)
+        self._follow(_both_sides(self.on_boundary + self._left_open), ends, thorough=True)
 
         suspects = [label for label in self._suspects() if self.rows[label].quantity.bounds == UNIT]
         worst = _both_sides(self._without_repeats(suspects)[: self.n_thorough])
@@ -110,7 +110,7 @@ class ProfiledLimits:
         return {label: self.delta.row_errors(row) for label, row in self.rows.items()}
 
     @cached_property
-    def _on_boundary(self) -> list[str]:
+    def on_boundary(self) -> list[str]:
         """The labels of the estimates that are on a boundary.
 
         Confounded ones are among them, since a ridge that ends on a boundary cannot be seen from
@@ -127,7 +127,7 @@ class ProfiledLimits:
         """The labels of the estimates off a boundary that these data leave open."""
         labels = []
         for label, row in self.rows.items():
-            is_candidate = label not in self.confounded and label not in self._on_boundary
+            is_candidate = label not in self.confounded and label not in self.on_boundary
             if is_candidate and self._errors[label].drifts(row.quantity.bounds):
                 labels.append(label)
         return labels
@@ -135,7 +135,7 @@ class ProfiledLimits:
     @cached_property
     def _with_wald(self) -> list[str]:
         """The labels of the estimates that have a Wald interval."""
-        excluded = {*self.confounded, *self._on_boundary, *self._left_open}
+        excluded = {*self.confounded, *self.on_boundary, *self._left_open}
         has_error = [label for label, errors in self._errors.items() if errors.se > 0]
         return [label for label in has_error if label not in excluded]
 

@@ -14,12 +14,12 @@ steep penalty, or else the interval of one class's rate would take in that of th
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import linalg, special
 from scipy.optimize import minimize
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from resight.engine.expression import linear
 from resight.engine.program import Program
@@ -53,10 +53,16 @@ _SAFE_DISTANCE_OF_COEFFICIENT = 600
 _SAFE_DISTANCE_OF_BOUNDED = 50
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Return the thread pools of the numerical libraries, which are slow to find."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def searching() -> Iterator[None]:
     """Run on one thread, which is quickest, and let trial points overflow without a warning."""
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         yield
 
 

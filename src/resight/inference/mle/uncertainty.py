@@ -60,6 +60,11 @@ class Uncertainty:
         return rows(self.likelihood, self.stencil)
 
     @cached_property
+    def is_regular(self) -> bool:
+        """Whether the likelihood is curved in every direction, with no estimate on a boundary."""
+        return not self.delta.flat_directions.size and not self.profiled.on_boundary
+
+    @cached_property
     def region(self) -> LikelihoodRegion:
         """The 95% likelihood region about the maximum."""
         return LikelihoodRegion(self.space, self.peak)
