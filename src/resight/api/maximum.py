@@ -50,7 +50,10 @@ class Maximum[M: Model](Estimates[M, Optimum]):
     def __init__(
         self, model: M, space: Space, point: np.ndarray, curvature: np.ndarray, settled: bool
     ) -> None:
-        optimum = Optimum(spec_of(model), space, Peak(point, curvature, settled))
+        self._wrap(model, Optimum(spec_of(model), space, Peak(point, curvature, settled)))
+
+    def _wrap(self, model: M, optimum: Optimum) -> None:
+        """Take an optimum as the result, and set the public attributes from it."""
         super().__init__(model, optimum)
         self.parameters = optimum.likelihood.layout.dataset(optimum.x)
         score = optimum.score
@@ -136,8 +139,11 @@ class PenguinMaximum[M: Model](Maximum[M]):
 
     def __init__(self, model: M, space: Space, peak: Peak) -> None:
         super().__init__(model, space, peak.point, peak.curvature, peak.settled)
-        likelihood = self._result.likelihood
-        x = space.parameters(peak.point)
+
+    def _wrap(self, model: M, optimum: Optimum) -> None:
+        super()._wrap(model, optimum)
+        likelihood = optimum.likelihood
+        x = optimum.x
         self.objective_terms = objective_terms(likelihood, likelihood.layout.split(x))
         self.dispersion, self.corrected_dispersion = estimate_dispersion(likelihood, x)
 
@@ -152,9 +158,9 @@ class PenguinMaximum[M: Model](Maximum[M]):
 
 
 def as_maximum[M: Model](model: M, optimum: Optimum) -> Maximum[M]:
-    """Wrap what a search found in its public class."""
-    model = with_spec(model, optimum.spec)
-    peak = optimum.peak
-    if isinstance(optimum.spec.family, PenguinFamily):
-        return PenguinMaximum(model, optimum.space, peak)
-    return Maximum(model, optimum.space, peak.point, peak.curvature, peak.settled)
+    """Wrap what a search found in its public class, keeping all that was worked out about it."""
+    is_penguin = isinstance(optimum.spec.family, PenguinFamily)
+    # The public constructors would make a new Optimum, which has nothing cached.
+    maximum: Maximum[M] = object.__new__(PenguinMaximum if is_penguin else Maximum)
+    maximum._wrap(with_spec(model, optimum.spec), optimum)  # noqa: SLF001
+    return maximum

@@ -27,6 +27,7 @@ from resight.inference.mle.region import LikelihoodRegion
 from resight.inference.summary import Row, to_link
 
 _MAX_CORRELATION = 0.99  # above which two estimates move in step
+_MAX_THOROUGH = 4  # rough estimates. The others on the same ridge are moved by their ends.
 _MAX_ROUNDS = 3  # of the third stage
 _MAX_OVERSHOOT = 1.02  # the factor by which another end may outreach a profile's own
 _ROUNDING_ERROR = 1e-6
@@ -51,9 +52,9 @@ class ProfiledLimits:
         The labels of the rows that the design cannot identify.
     known
         The points (point, coordinate) of the region that are known so far, the maximum first.
-    n_thorough
-        How many of the least normal estimates are profiled thoroughly. The others on the same ridge
-        are moved by their ends.
+    are_further_cells
+        Whether the rows are further cells of a rate, such as the hundreds along a curve in a
+        figure. The `known` points then hold the ends of the summary's rows, so less is searched.
     """
 
     region: LikelihoodRegion
@@ -61,7 +62,7 @@ class ProfiledLimits:
     rows: Mapping[str, Row]
     confounded: Collection[str]
     known: np.ndarray
-    n_thorough: int = 4
+    are_further_cells: bool = False
 
     @cached_property
     def ends(self) -> dict[Side, End]:
@@ -69,10 +70,14 @@ class ProfiledLimits:
         ends: dict[Side, End] = {}
         self._follow(_both_sides(self.on_boundary + self._left_open), ends, thorough=True)
 
-        suspects = [label for label in self._suspects() if self.rows[label].quantity.bounds == UNIT]
-        worst = _both_sides(self._without_repeats(suspects)[: self.n_thorough])
+        if self.are_further_cells:
+            worst = []
+            doubtful = self._without_repeats(self._rough)
+        else:
+            worst = _both_sides(self._without_repeats(self._suspects())[:_MAX_THOROUGH])
+            doubtful = self._rough
         self._follow(worst, ends, thorough=True)
-        others = [side for side in _both_sides(self._rough) if side not in worst]
+        others = [side for side in _both_sides(doubtful) if side not in worst]
         for side in others:
             self._follow_if_outreaching(side, ends)
         self._forget_those_near_wald(worst + others, ends)
@@ -154,14 +159,15 @@ class ProfiledLimits:
         return {label: self.delta.direction(self.rows[label].values) for label in self._rough}
 
     def _suspects(self) -> list[str]:
-        """Return the rough estimates whose likelihood looks far from normal, the worst first."""
+        """Return the rough probabilities whose likelihood looks far from normal, the worst first."""
         if not self._rough:
             return []
         directions = np.array(list(self._directions.values()))
         suspects = normality.find_suspects(
             self.region.space, self.region.peak, self.delta.covariance_root, directions
         )
-        return [self._rough[index] for index in suspects]
+        labels = [self._rough[index] for index in suspects]
+        return [label for label in labels if self.rows[label].quantity.bounds == UNIT]
 
     def _without_repeats(self, labels: Sequence[str]) -> list[str]:
         """Return some rough estimates, less those that move in step with an earlier one.

@@ -194,7 +194,7 @@ class Uncertainty:
             rows=other_cells,
             confounded=confounded,
             known=self.profiled.points,
-            n_thorough=0,
+            are_further_cells=True,
         )
 
 
