@@ -24,6 +24,7 @@ from resight.inference.mle import normality
 from resight.inference.mle.delta_method import DeltaMethod, Errors
 from resight.inference.mle.profile_end import End, find_end, probe
 from resight.inference.mle.region import LikelihoodRegion
+from resight.inference.mle.starts import scattered_starts
 from resight.inference.summary import Row, to_link
 
 _MAX_CORRELATION = 0.99  # above which two estimates move in step
@@ -31,6 +32,7 @@ _MAX_THOROUGH = 4  # rough estimates. The others on the same ridge are moved by 
 _MAX_ROUNDS = 3  # of the third stage
 _MAX_OVERSHOOT = 1.02  # the factor by which another end may outreach a profile's own
 _ROUNDING_ERROR = 1e-6
+_TWIN_SPREADS = [0.5, 1] * 4  # the standard deviations of the points at which rows are compared
 
 
 class Side(NamedTuple):
@@ -103,16 +105,33 @@ class ProfiledLimits:
     def unshown_limits(self) -> dict[Side, float]:
         """The limits that no point shows: those on a bound, and those that were not found."""
         limits = {}
-        for side, end in self.ends.items():
+        for side in _both_sides(list(self.rows)):
+            end = self.ends.get(Side(self._first_twins[side.label], side.sign))
             low, high = self.rows[side.label].quantity.bounds
-            if not low < end.limit < high:
+            if end is not None and not low < end.limit < high:
                 limits[side] = end.limit
         return limits
 
     @cached_property
+    def _first_twins(self) -> dict[str, str]:
+        """For each row's label, that of the first row which is the same quantity.
+
+        Many cells of a rate may share a value, as the ages in one class do. Rows are twins if they
+        are equal both near the maximum and far from it. Only the first of them is profiled.
+        """
+        far_off = self._values_at(np.array(scattered_starts(self.region.space, _TWIN_SPREADS)))
+        first_by_values: dict[tuple[object, ...], str] = {}
+        first_twins = {}
+        for label, row in self.rows.items():
+            values = (row.quantity.bounds, row.values.tobytes(), far_off[label].tobytes())
+            first_twins[label] = first_by_values.setdefault(values, label)
+        return first_twins
+
+    @cached_property
     def _errors(self) -> dict[str, Errors]:
-        """The delta method's errors of each row, by its label."""
-        return {label: self.delta.row_errors(row) for label, row in self.rows.items()}
+        """The delta method's errors of each row that is the first of its twins, by its label."""
+        labels = dict.fromkeys(self._first_twins.values())
+        return {label: self.delta.row_errors(self.rows[label]) for label in labels}
 
     @cached_property
     def on_boundary(self) -> list[str]:
@@ -122,8 +141,8 @@ class ProfiledLimits:
         there.
         """
         labels = []
-        for label, row in self.rows.items():
-            if self._errors[label].on_boundary(row.quantity.bounds):
+        for label, errors in self._errors.items():
+            if errors.on_boundary(self.rows[label].quantity.bounds):
                 labels.append(label)
         return labels
 
@@ -131,9 +150,9 @@ class ProfiledLimits:
     def _left_open(self) -> list[str]:
         """The labels of the estimates off a boundary that these data leave open."""
         labels = []
-        for label, row in self.rows.items():
+        for label, errors in self._errors.items():
             is_candidate = label not in self.confounded and label not in self.on_boundary
-            if is_candidate and self._errors[label].drifts(row.quantity.bounds):
+            if is_candidate and errors.drifts(self.rows[label].quantity.bounds):
                 labels.append(label)
         return labels
 
