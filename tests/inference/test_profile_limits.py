@@ -80,6 +80,20 @@ def test_limits_beside_a_boundary_are_those_of_a_search_by_hand(detection, text)
     np.testing.assert_allclose(table[["lower", "upper"]], default.filter(like="survival", axis=0)[["lower", "upper"]])
 
 
+def test_a_vague_estimate_just_off_a_boundary_has_its_profile_limit():
+    """Survival is 0.97 ± 0.21 on these simulated histories, so Wald's lower limit would be under 0.0001."""
+    histories = histories_of(
+        "11000*2 11010 01000*6 00100*3 00110*2 10000*3 00011*6 00111*2 00010*4 10010*2 01001 01110 10011 11100 "
+        "01100*2 00101 11111 01010"
+    )
+    study = rs.read_study(pd.DataFrame({"ch": histories}))
+    best = quietly(rs.MultistateModel(study, survival="season", detection="1").maximize)
+    row = best.summary().loc["survival[1]"]
+    assert row["estimate"] < 0.98
+    at_limit = least_cjs_deviance(histories, "1", "survival[1]", row["lower"])
+    assert (at_limit - best.minus2_log_likelihood) / 2 == pytest.approx(FALL, abs=2e-3)
+
+
 def test_a_limit_is_found_where_a_coefficient_of_an_additive_model_is_infinite():
     groups = {
         "a": histories_of("1000*4 0010*6 0100 0011*2 0110*2"),

@@ -24,12 +24,13 @@ from resight.inference.summary import Row
 # A lesser curvature is flat. It would give a standard error of over 30 on the link scale.
 MIN_CURVATURE = 1e-3
 MAX_DRIFT = 0.05  # on the link scale, for an estimate that the data give
-NEAR_BOUND = 0.01  # a distance within which a vague estimate counts as on the boundary
+NEAR_BOUND = 0.01  # a distance within which an estimate that drifts counts as on the boundary
 
 _STEP = 1e-5
 _NO_ERROR = 1e-6
 _MIN_CHANGE = 1e-4
-_MIN_VAGUE_SE = 5.0  # on the link scale
+_MIN_VAGUE_SE = 5.0  # on the link scale, at which Wald's interval runs all but from bound to bound
+_NEAR_IF_VAGUE = 0.1  # a distance within which so vague an estimate counts as on the boundary
 _MIN_ROUGH_SE = 0.1  # on the link scale. Below it, the likelihood is taken to be normal.
 
 
@@ -69,10 +70,12 @@ class Errors(NamedTuple):
         """Return which estimates are on a boundary, or too near it for Wald's interval."""
         distance = intervals.distance_to_bound(self.estimate, bounds)
         is_on_bound = distance < intervals.BOUNDARY_TOLERANCE
-        is_vague = self.drifts(bounds) | (self.se > _MIN_VAGUE_SE * distance)
-        is_near_and_vague = (distance < NEAR_BOUND) & is_vague
-        is_held = self.held & ~self.drifts(bounds) & (bounds != REAL)
-        return ~self.fixed & (is_on_bound | is_near_and_vague | is_held)
+        drifts = self.drifts(bounds)
+        is_near_and_drifting = (distance < NEAR_BOUND) & drifts
+        is_vague = (self.se > _MIN_VAGUE_SE * distance) & ~drifts
+        is_near_and_vague = (distance < _NEAR_IF_VAGUE) & is_vague
+        is_held = self.held & ~drifts & (bounds != REAL)
+        return ~self.fixed & (is_on_bound | is_near_and_drifting | is_near_and_vague | is_held)
 
 
 @dataclass(frozen=True)
