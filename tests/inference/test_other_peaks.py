@@ -106,7 +106,7 @@ def weighted_deviance(is_seen, survival, detection):
     return -2 * np.log(alive + dead + 1e-300).sum()
 
 
-@pytest.mark.parametrize("seed", [53, 76])
+@pytest.mark.parametrize("seed", [53, 76, 2453])
 def test_a_slope_has_no_upper_limit_if_a_threshold_in_its_covariate_fits(seed):
     """On these simulated studies, the few lightest animals are never seen again."""
     is_seen, weight = simulate_with_weights(seed)

@@ -9,7 +9,9 @@ from resight.formula.priors.distributions import REAL
 from resight.formula.rates.rate import Rate
 from resight.inference.search import Space
 
-_STEEP_SLOPE = 30  # on the link scale, for one standard deviation of a covariate
+# These are on the link scale, for one standard deviation of a covariate. The steepest can separate
+# two animals whose covariates are nearly equal.
+_STEEP_SLOPES = [-30, 30, -200, 200]
 _THRESHOLDS = [-2, -1, 1, 2]  # in standard deviations from a covariate's mean
 
 
@@ -33,7 +35,7 @@ def threshold_starts(space: Space, peak: np.ndarray, is_rough: np.ndarray) -> li
     for rate in space.layout.rates:
         intercepts = _places(space, rate, "cell")
         slopes = [place for place in _places(space, rate, "slope") if is_rough[place]]
-        for place, slope, threshold in product(slopes, [-_STEEP_SLOPE, _STEEP_SLOPE], _THRESHOLDS):
+        for place, slope, threshold in product(slopes, _STEEP_SLOPES, _THRESHOLDS):
             start = peak.copy()
             start[place] = slope
             start[intercepts] = -slope * threshold
